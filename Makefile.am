@@ -1,0 +1,64 @@
+# Seeded traffic must not depend on whether the processor can fuse a multiply and an add.
+AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS)
+AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
+LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
+
+bin_PROGRAMS = freshet freshetd
+noinst_LIBRARIES = libfreshet.a
+
+freshet_SOURCES = \
+	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/foreground.c \
+	src/cli/foreground.h src/cli/main.c src/cli/run.c
+
+freshetd_SOURCES = src/daemon/main.c
+
+libfreshet_a_SOURCES = \
+	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
+	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
+	src/base/flags.c src/base/flags.h src/base/histogram.c src/base/histogram.h \
+	src/base/json_scan.c src/base/json_scan.h src/base/limits.h src/base/log.c \
+	src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h src/base/node.c \
+	src/base/node.h src/base/random.c src/base/random.h src/base/stable_math.c \
+	src/base/stable_math.h src/base/text.c src/base/text.h src/base/text_file.c \
+	src/base/text_file.h src/base/thread.c src/base/thread.h src/base/units.c \
+	src/base/units.h src/base/variates.c src/base/variates.h \
+	src/control/client.c src/control/client.h src/control/methods.c src/control/methods.h \
+	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
+	src/control/socket.c src/control/socket.h \
+	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
+	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
+	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
+	src/dist/whole.h \
+	src/engine/due_tree.c src/engine/due_tree.h src/engine/engine.c src/engine/engine.h \
+	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
+	src/engine/source.c src/engine/source.h src/engine/stream.c src/engine/stream.h \
+	src/engine/window.c src/engine/window.h \
+	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/markov.c \
+	src/model/markov.h src/model/mmpp.c src/model/model.h src/model/model_private.h \
+	src/model/models.c src/model/onoff.c src/model/onoff.h src/model/poisson.c \
+	src/model/selfsimilar.c src/model/speech.c src/model/work.h \
+	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
+	src/output/csv.c src/output/destination.c src/output/destination.h src/output/endpoint.c \
+	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/interface.c \
+	src/output/neighbours.c src/output/neighbours.h src/output/netlink.c \
+	src/output/netlink.h src/output/output.c src/output/output.h src/output/path.c \
+	src/output/path.h src/output/pcap.c src/output/spool.c src/output/spool.h \
+	src/output/tally.h src/output/udp.c src/output/udp.h src/output/udp_port.c \
+	src/packet/address.c src/packet/address.h src/packet/discovery.c src/packet/discovery.h \
+	src/packet/field_values.c src/packet/field_values.h src/packet/frame.c \
+	src/packet/frame.h src/packet/packet.h src/packet/range.c src/packet/range.h \
+	src/packet/stamp.h src/packet/wire.h \
+	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
+	src/report/text_report.c \
+	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \
+	src/runtime/main_loop.h src/runtime/margin.h src/runtime/outputs.c src/runtime/pump.c \
+	src/runtime/pump.h src/runtime/runtime.c src/runtime/runtime.h \
+	src/runtime/runtime_private.h src/runtime/scheduling.c src/runtime/scheduling.h \
+	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
+	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
+	src/runtime/worker.h \
+	src/scenario/daemon_config.c src/scenario/daemon_config.h src/scenario/scenario.c \
+	src/scenario/scenario.h src/scenario/scenario_flags.c src/scenario/scenario_flags.h \
+	src/scenario/sizes.c src/scenario/sizes.h src/scenario/source_flags.c \
+	src/scenario/source_reader.c src/scenario/source_reader.h
+

@@ -1,0 +1,24 @@
+AC_INIT([Freshet], [0.1.0], [], [freshet])
+AC_CONFIG_SRCDIR([src/daemon/main.c])
+AC_CONFIG_AUX_DIR([.build-aux])
+AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
+AM_SILENT_RULES([yes])
+
+AC_PROG_CC
+AM_PROG_AR
+AC_PROG_RANLIB
+
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 jansson >= 2.14 libmnl])
+
+AC_ARG_WITH([xdp], [AS_HELP_STRING([--without-xdp], [leave out the AF_XDP back end])], [],
+            [with_xdp=check])
+AS_IF([test "$with_xdp" != no],
+      [PKG_CHECK_MODULES([XDP], [libxdp libbpf], [AC_DEFINE([HAVE_XDP])],
+         [AS_IF([test "$with_xdp" = yes], [AC_MSG_ERROR([libxdp and libbpf are missing])],
+                [AC_MSG_WARN([libxdp is missing, so interfaces will use AF_PACKET only])])])])
+
+PKG_CHECK_MODULES([TEST], [cunit libpcap], [],
+                  [AC_MSG_WARN([CUnit or libpcap is missing, so make check will fail])])
+
+AC_CONFIG_FILES([Makefile])
+AC_OUTPUT

@@ -1,0 +1,24 @@
+#include "base/clock.h"
+
+nanos clock_wall_offset(void)
+{
+    /* The narrowest of a few brackets, in case the thread is interrupted inside one. */
+    nanos narrowest = NEVER;
+    nanos offset = 0;
+    for (int attempt = 0; attempt < 3; attempt++) {
+        nanos before = clock_monotonic();
+        nanos wall = clock_read(CLOCK_REALTIME);
+        nanos width = clock_monotonic() - before;
+        if (width < narrowest) {
+            narrowest = width;
+            offset = wall - before - width / 2;
+        }
+    }
+    return offset;
+}
+
+void clock_sleep(nanos span)
+{
+    struct timespec request = {.tv_sec = span / SECOND, .tv_nsec = span % SECOND};
+    nanosleep(&request, NULL);
+}

@@ -1,0 +1,13 @@
+/* Finds places in JSON text, because jansson keeps no line numbers. */
+#pragma once
+
+#include <stddef.h>
+
+/* The length of the string that starts at `quote`, with its quotes. It ends with the line at the
+ * latest. */
+size_t json_scan_string(const char *quote);
+
+/* Where the pointer's key or item starts in valid JSON, or else its nearest ancestor. */
+const char *json_scan_find(const char *text, const char *pointer);
+
+int json_scan_line(const char *text, const char *place);

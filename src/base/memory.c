@@ -1,0 +1,148 @@
+#include "base/memory.h"
+
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include "base/log.h"
+
+#define HUGE_PAGE ((size_t)2 << 20)
+
+struct arena_block {
+    struct arena_block *previous;
+    max_align_t data[];
+};
+
+static void *or_exit(void *block)
+{
+    if (!block) {
+        log_info("out of memory");
+        _exit(STATUS_FAILED);
+    }
+    return block;
+}
+
+void *must_allocate(size_t count, size_t size)
+{
+    return or_exit(calloc(count ? count : 1, size));
+}
+
+void *must_resize(void *block, size_t count, size_t size)
+{
+    return or_exit(reallocarray(block, count ? count : 1, size));
+}
+
+char *must_copy_text(const char *text)
+{
+    return or_exit(strdup(text));
+}
+
+void *must_reserve(void *array, size_t *capacity, size_t needed, size_t size)
+{
+    if (needed <= *capacity)
+        return array;
+    *capacity = needed > 2 * *capacity ? needed : 2 * *capacity;
+    return must_resize(array, *capacity, size);
+}
+
+void *bulk_allocate(size_t bytes)
+{
+    if (bytes < HUGE_PAGE) {
+        size_t rounded = (bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+        void *block = aligned_alloc(CACHE_LINE, rounded ? rounded : CACHE_LINE);
+        return block ? memset(block, 0, bytes) : NULL;
+    }
+    void *block = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (block == MAP_FAILED)
+        return NULL;
+    madvise(block, bytes, MADV_HUGEPAGE);
+    return block;
+}
+
+void *must_bulk_allocate(size_t bytes)
+{
+    return or_exit(bulk_allocate(bytes));
+}
+
+void bulk_free(void *block, size_t bytes)
+{
+    if (bytes < HUGE_PAGE)
+        free(block);
+    else if (block)
+        munmap(block, bytes);
+}
+
+/* Finds the line that starts with `label`, and leaves the rest of it in `value`. */
+static bool read_labelled(const char *path, const char *label, char *value, size_t capacity)
+{
+    FILE *file = fopen(path, "re");
+    if (!file)
+        return false;
+    char line[512];
+    bool found = false;
+    while (!found && fgets(line, sizeof line, file))
+        found = strncmp(line, label, strlen(label)) == 0;
+    fclose(file);
+    if (found)
+        snprintf(value, capacity, "%.*s", (int)strcspn(line + strlen(label), "\n"),
+                 line + strlen(label));
+    return found;
+}
+
+static double read_number(const char *path, const char *label, double otherwise)
+{
+    char value[64];
+    if (!read_labelled(path, label, value, sizeof value))
+        return otherwise;
+    char *end;
+    double number = strtod(value, &end);
+    return end == value ? otherwise : number;
+}
+
+double memory_available(void)
+{
+    double available = 1024 * read_number("/proc/meminfo", "MemAvailable:", INFINITY);
+    char group[400];
+    if (read_labelled("/proc/self/cgroup", "0::", group, sizeof group)) {
+        char path[512];
+        snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.max", group);
+        double most = read_number(path, "", INFINITY);
+        snprintf(path, sizeof path, "/sys/fs/cgroup%s/memory.stat", group);
+        available = fmin(available, most - read_number(path, "anon ", 0));
+    }
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
+        available = fmin(available, (double)limit.rlim_cur -
+                                        1024 * read_number("/proc/self/status", "VmSize:", 0));
+    return fmax(available, 0);
+}
+
+void *arena_allocate(struct arena *arena, size_t count, size_t size)
+{
+    struct arena_block *block = must_allocate(1, sizeof *block + count * size);
+    block->previous = arena->last;
+    arena->last = block;
+    return block->data;
+}
+
+char *arena_copy_text(struct arena *arena, const char *text)
+{
+    size_t size = strlen(text) + 1;
+    return memcpy(arena_allocate(arena, size, 1), text, size);
+}
+
+void arena_free(struct arena *arena)
+{
+    /* The arena may itself live in one of its blocks. */
+    struct arena_block *block = arena->last;
+    arena->last = NULL;
+    while (block) {
+        struct arena_block *previous = block->previous;
+        free(block);
+        block = previous;
+    }
+}

@@ -1,0 +1,29 @@
+/* Allocation. Small requests end the program when they fail; bulk ones return NULL. */
+#pragma once
+
+#include <stddef.h>
+
+void *must_allocate(size_t count, size_t size) __attribute__((returns_nonnull)); /* zeroed */
+void *must_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));
+char *must_copy_text(const char *text) __attribute__((returns_nonnull));
+
+/* Makes room for `needed` items in a growing array, and returns the array. */
+void *must_reserve(void *array, size_t *capacity, size_t needed, size_t size);
+
+/* Zeroed memory that starts on a cache line, on huge pages where it is large. */
+void *bulk_allocate(size_t bytes);
+void *must_bulk_allocate(size_t bytes) __attribute__((returns_nonnull));
+void bulk_free(void *block, size_t bytes);
+
+/* What this process can still get: the least of free memory, its cgroup's room and its rlimit. */
+double memory_available(void);
+
+/* Blocks that are freed together. A zeroed arena is empty. */
+struct arena {
+    struct arena_block *last;
+};
+
+void *arena_allocate(struct arena *arena, size_t count, size_t size)
+    __attribute__((returns_nonnull));
+char *arena_copy_text(struct arena *arena, const char *text) __attribute__((returns_nonnull));
+void arena_free(struct arena *arena);

@@ -1,0 +1,18 @@
+/*
+ * Functions that give the same bits on every machine. The C library's differ with the
+ * processor and the version, and anything that shapes seeded traffic must not.
+ */
+#pragma once
+
+double stable_exp(double x);
+double stable_log(double x);
+double stable_log1p(double x);
+double stable_pow(double base, double exponent); /* base >= 0 */
+double stable_log_gamma(double x);               /* x > 0 */
+
+/* The regularised incomplete gamma functions, P(a, x) and Q(a, x) = 1 - P(a, x). */
+double stable_gamma_lower(double a, double x);
+double stable_gamma_upper(double a, double x);
+
+/* P(Z > z) for a standard normal Z. */
+double stable_normal_survival(double z);

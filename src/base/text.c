@@ -1,0 +1,132 @@
+#include "base/text.h"
+
+#include <ctype.h>
+#include <stdarg.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <string.h>
+#include <strings.h>
+
+void text_append(char *buffer, size_t capacity, const char *format, ...)
+{
+    size_t used = strlen(buffer);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(buffer + used, capacity - used, format, arguments);
+    va_end(arguments);
+}
+
+/* The length of the printable UTF-8 character at `text`, or 0. */
+static size_t printable_length(const unsigned char *text)
+{
+    static const uint32_t least[] = {0, 0, 0xa0, 0x800, 0x10000};
+    if (text[0] < 0x80)
+        return text[0] >= ' ' && text[0] != 0x7f;
+    if (text[0] < 0xc0 || text[0] > 0xf4)
+        return 0;
+    size_t length = text[0] >= 0xf0 ? 4 : text[0] >= 0xe0 ? 3 : 2;
+    uint32_t code = text[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((text[i] & 0xc0) != 0x80)
+            return 0;
+        code = code << 6 | (text[i] & 0x3fU);
+    }
+    bool surrogate = code >= 0xd800 && code <= 0xdfff;
+    return code < least[length] || code > 0x10ffff || surrogate ? 0 : length;
+}
+
+void text_make_printable(char *text)
+{
+    while (*text) {
+        size_t length = printable_length((const unsigned char *)text);
+        if (length)
+            text += length;
+        else
+            *text++ = '?';
+    }
+}
+
+bool text_is_printable(const char *text)
+{
+    for (size_t length; *text; text += length) {
+        length = printable_length((const unsigned char *)text);
+        if (!length)
+            return false;
+    }
+    return true;
+}
+
+static const char *next_word(const char *words, size_t length)
+{
+    return words + length + (words[length] == ' ');
+}
+
+static int find(const char *words, const char *word,
+                int (*compare)(const char *, const char *, size_t))
+{
+    size_t wanted = strlen(word);
+    for (int position = 0; *words; position++) {
+        size_t length = strcspn(words, " ");
+        if (length == wanted && compare(words, word, length) == 0)
+            return position;
+        words = next_word(words, length);
+    }
+    return -1;
+}
+
+int words_find(const char *words, const char *word)
+{
+    return find(words, word, strncmp);
+}
+
+int words_find_any_case(const char *words, const char *word)
+{
+    return find(words, word, strncasecmp);
+}
+
+static size_t least_of(size_t a, size_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Levenshtein's distance, over the first characters of the typo. */
+static size_t edit_distance(const char *word, size_t length, const char *typo)
+{
+    size_t row[64];
+    size_t columns = strnlen(typo, LENGTH(row) - 1);
+    for (size_t j = 0; j <= columns; j++)
+        row[j] = j;
+    for (size_t i = 0; i < length; i++) {
+        size_t diagonal = row[0]++;
+        for (size_t j = 1; j <= columns; j++) {
+            bool differs = tolower((unsigned char)word[i]) != tolower((unsigned char)typo[j - 1]);
+            size_t cost = least_of(diagonal + differs, least_of(row[j], row[j - 1]) + 1);
+            diagonal = row[j];
+            row[j] = cost;
+        }
+    }
+    return row[columns];
+}
+
+void words_suggest(const char *words, const char *typo, char *buffer, size_t capacity)
+{
+    const char *nearest = words;
+    double nearest_score = 2;
+    char list[512] = "";
+    while (*words) {
+        size_t length = strcspn(words, " ");
+        /* Relative to the lengths, or every short word would look near. */
+        double score = (double)edit_distance(words, length, typo) / (double)(length + strlen(typo));
+        if (score < nearest_score) {
+            nearest_score = score;
+            nearest = words;
+        }
+        text_append(list, sizeof list, "%s%.*s", *list ? ", " : "", (int)length, words);
+        words = next_word(words, length);
+    }
+    if (*list)
+        snprintf(buffer, capacity, "did you mean \"%.*s\"? Valid: %s", (int)strcspn(nearest, " "),
+                 nearest, list);
+    else
+        snprintf(buffer, capacity, "none is valid here");
+}

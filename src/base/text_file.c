@@ -1,0 +1,105 @@
+#include "base/text_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/limits.h"
+#include "base/memory.h"
+
+#define READ_STEP ((size_t)1 << 16)
+
+struct bytes {
+    char *data;
+    size_t length;
+};
+
+static bool read_all(int fd, const char *path, struct bytes *bytes, struct error *error)
+{
+    struct stat status;
+    bool too_large = fstat(fd, &status) == 0 && status.st_size > LIMIT_DOCUMENT_BYTES;
+    for (size_t capacity = 0; !too_large; too_large = bytes->length > LIMIT_DOCUMENT_BYTES) {
+        bytes->data = must_reserve(bytes->data, &capacity, bytes->length + READ_STEP + 1, 1);
+        ssize_t count = read(fd, bytes->data + bytes->length, READ_STEP);
+        if (count < 0 && errno != EINTR)
+            return fail_input(error, "%s: cannot read it: %s", path, strerror(errno));
+        bytes->length += count > 0 ? (size_t)count : 0;
+        bytes->data[bytes->length] = '\0';
+        if (count == 0)
+            return true;
+    }
+    return fail_input(error, "%s: is over the limit of %d MiB; split it", path,
+                      LIMIT_DOCUMENT_BYTES >> 20);
+}
+
+/* Replaces the bytes with their UTF-8, if they are valid in the encoding. */
+static bool convert(struct bytes *bytes, const char *encoding)
+{
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return false;
+    size_t unread = bytes->length;
+    size_t room = 3 * unread;
+    char *converted = must_allocate(room + 1, 1);
+    char *from = bytes->data;
+    char *to = converted;
+    bool valid = iconv(converter, &from, &unread, &to, &room) != (size_t)-1;
+    iconv_close(converter);
+    free(valid ? bytes->data : converted);
+    if (valid)
+        *bytes = (struct bytes){converted, (size_t)(to - converted)};
+    return valid;
+}
+
+static bool decode(struct bytes *bytes)
+{
+    const unsigned char *start = (const unsigned char *)bytes->data;
+    if (bytes->length >= 2 && ((start[0] == 0xff && start[1] == 0xfe) || (start[0] && !start[1])))
+        return convert(bytes, "UTF-16LE");
+    if (bytes->length >= 2 && ((start[0] == 0xfe && start[1] == 0xff) || (!start[0] && start[1])))
+        return convert(bytes, "UTF-16BE");
+    for (size_t i = 0; i < bytes->length; i++)
+        if (start[i] >= 0x80)
+            return convert(bytes, "UTF-8") || convert(bytes, "WINDOWS-1252");
+    return true;
+}
+
+static void tidy(char *text, size_t length)
+{
+    if (length > 0 && text[length - 1] == '\x1a') /* the end-of-file mark of DOS tools */
+        text[--length] = '\0';
+    for (char *at = strchr(text, '\r'); at; at = strchr(at + 1, '\r'))
+        if (at[1] != '\n' && at[1] != '\r')
+            *at = '\n';
+    size_t marks = 0;
+    while (strncmp(text + marks, "\ufeff", 3) == 0)
+        marks += 3;
+    memmove(text, text + marks, length - marks + 1);
+}
+
+char *text_file_load(const char *path, struct error *error)
+{
+    bool is_input = strcmp(path, "-") == 0;
+    int fd = is_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0) {
+        error_set(error, STATUS_BAD_INPUT, "%s: cannot open it: %s", path, strerror(errno));
+        return NULL;
+    }
+    struct bytes bytes = {0};
+    bool loaded = read_all(fd, path, &bytes, error);
+    if (!is_input)
+        close(fd);
+    if (loaded && (!decode(&bytes) || strlen(bytes.data) != bytes.length))
+        loaded = fail_input(error, "%s: is not a text file; save it as plain UTF-8 text", path);
+    if (!loaded) {
+        free(bytes.data);
+        return NULL;
+    }
+    tidy(bytes.data, bytes.length);
+    return bytes.data;
+}

@@ -1,0 +1,10 @@
+/* Reads a text file in any of the forms that editors save. */
+#pragma once
+
+#include "base/error.h"
+
+/*
+ * Returns the whole file as UTF-8, with "\n" or "\r\n" line ends and no byte-order mark, or NULL.
+ * The path "-" is standard input.
+ */
+char *text_file_load(const char *path, struct error *error);

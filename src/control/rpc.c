@@ -1,0 +1,124 @@
+#include "control/rpc.h"
+
+#include "control/methods.h"
+
+static json_t *error_reply(json_t *id, enum rpc_code code, const struct error *error)
+{
+    struct error shown = *error;
+    if (*shown.place)
+        error_prefix(&shown, "%s", shown.place);
+    json_t *details = json_pack("{si ss}", "code", code, "message", shown.text);
+    if (*error->pointer)
+        json_object_set_new(details, "data", json_pack("{ss}", "pointer", error->pointer));
+    return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "error", details);
+}
+
+json_t *rpc_refusal(enum rpc_code code, const char *message)
+{
+    struct error error;
+    error_set(&error, STATUS_BAD_INPUT, "%s", message);
+    return error_reply(NULL, code, &error);
+}
+
+static bool is_id(const json_t *id)
+{
+    return json_is_string(id) || json_is_number(id) || json_is_null(id);
+}
+
+static bool check_envelope(json_t *request, struct error *error)
+{
+    struct node root = node_root(request, NULL, error);
+    json_t *version = json_object_get(request, "jsonrpc");
+    json_t *id = json_object_get(request, "id");
+    json_t *params = json_object_get(request, "params");
+    if (!json_is_string(json_object_get(request, "method")))
+        return fail_input(
+            error, "a request is an object with a \"method\", such as {\"method\": \"stats\"}");
+    if (version && (!json_is_string(version) || strcmp(json_string_value(version), "2.0") != 0))
+        return fail_input(error, "\"jsonrpc\" must be \"2.0\"");
+    if (id && !is_id(id))
+        return fail_input(error, "\"id\" must be text or a number");
+    if (params && !json_is_object(params) && !json_is_array(params) && !json_is_null(params))
+        return fail_input(error, "\"params\" must be an object");
+    /* Otherwise "name" beside "method" would go unnoticed, and the call would mean something else.
+     */
+    return node_keys(root, "jsonrpc id method params", "");
+}
+
+static json_t *call(struct rpc *rpc, json_t *request, json_t *id)
+{
+    struct error error;
+    const char *name = json_string_value(json_object_get(request, "method"));
+    const struct method *method = method_find(name, &error);
+    if (!method)
+        return error_reply(id, RPC_METHOD_NOT_FOUND, &error);
+    if (rpc->shutting_down) {
+        error_set(&error, STATUS_FAILED, "the daemon is shutting down");
+        return error_reply(id, RPC_FAILED, &error);
+    }
+    json_t *given = json_object_get(request, "params");
+    bool none = !json_is_object(given) && json_array_size(given) == 0;
+    json_t *params = none ? json_object() : json_incref(given);
+    struct node root = node_root(params, NULL, &error);
+    json_t *result = node_keys(root, method->keys, "") ? method->run(rpc, &root) : NULL;
+    json_decref(params);
+    if (!result)
+        return error_reply(id, error.status == STATUS_BAD_INPUT ? RPC_INVALID_PARAMS : RPC_FAILED,
+                           &error);
+    return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result", result);
+}
+
+static json_t *answer_one(struct rpc *rpc, json_t *request)
+{
+    struct error error;
+    json_t *id = json_object_get(request, "id");
+    if (!check_envelope(request, &error))
+        return error_reply(is_id(id) ? id : NULL, RPC_INVALID_REQUEST, &error);
+    json_t *reply = call(rpc, request, id);
+    if (id || !json_object_get(request, "jsonrpc"))
+        return reply;
+    json_decref(reply); /* a notification */
+    return NULL;
+}
+
+static json_t *answer_batch(struct rpc *rpc, json_t *batch)
+{
+    if (json_array_size(batch) == 0 || json_array_size(batch) > LIMIT_REQUEST_BATCH) {
+        struct error error;
+        error_set(&error, STATUS_BAD_INPUT, "a batch holds 1 to %d requests", LIMIT_REQUEST_BATCH);
+        return error_reply(NULL, RPC_INVALID_REQUEST, &error);
+    }
+    json_t *replies = json_array();
+    size_t index;
+    json_t *request;
+    json_array_foreach (batch, index, request) {
+        json_t *reply = answer_one(rpc, request);
+        if (reply)
+            json_array_append_new(replies, reply);
+    }
+    if (json_array_size(replies) > 0)
+        return replies;
+    json_decref(replies);
+    return NULL;
+}
+
+json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
+{
+    size_t blank = length >= 3 && memcmp(line, "\ufeff", 3) == 0 ? 3 : 0;
+    while (blank < length && (line[blank] == ' ' || line[blank] == '\t' || line[blank] == '\r'))
+        blank++;
+    if (blank == length)
+        return NULL;
+    json_error_t failure;
+    json_t *request = json_loadb(line + blank, length - blank,
+                                 JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &failure);
+    if (!request) {
+        struct error error;
+        error_set(&error, STATUS_BAD_INPUT, "%s, at byte %d; send one JSON object on each line",
+                  failure.text, failure.position);
+        return error_reply(NULL, RPC_PARSE_ERROR, &error);
+    }
+    json_t *reply = json_is_array(request) ? answer_batch(rpc, request) : answer_one(rpc, request);
+    json_decref(request);
+    return reply;
+}

@@ -1,0 +1,23 @@
+/* JSON-RPC 2.0 over the runtime: one line in, at most one line out. It knows nothing of sockets. */
+#pragma once
+
+#include "runtime/runtime.h"
+
+enum rpc_code {
+    RPC_PARSE_ERROR = -32700,
+    RPC_INVALID_REQUEST = -32600,
+    RPC_METHOD_NOT_FOUND = -32601,
+    RPC_INVALID_PARAMS = -32602,
+    RPC_FAILED = -32000,
+};
+
+struct rpc {
+    struct runtime *runtime;
+    bool shutting_down;
+};
+
+/* The reply, or NULL where none is due. */
+json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length);
+
+/* A reply to a request whose id is unknown. */
+json_t *rpc_refusal(enum rpc_code code, const char *message);

@@ -1,0 +1,125 @@
+/* freshetd */
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "control/server.h"
+#include "control/socket.h"
+#include "report/report.h"
+#include "runtime/main_loop.h"
+#include "scenario/scenario_flags.h"
+
+static const struct flag daemon_flags[] = {
+    {"config", 'c', "FILE", "a scenario, which may have no sources"},
+    {"socket", 's', "PATH", "the control socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {"json", 0, NULL, "print the last report as one JSON object"},
+    {0},
+};
+
+static const struct flag_group groups[] = {
+    {"Outputs (any of the first four replaces all of the config's)", output_flags},
+    {"The config's sources", scenario_flags},
+    {"Timing", timing_flags},
+    {"Other", daemon_flags},
+    {0},
+};
+
+static const struct command_help help = {
+    "freshetd [-c CONFIG] [-s SOCKET] [FLAG...]\n\nRuns sources in real time, and takes commands "
+    "on a Unix socket. It stays in the foreground.",
+    groups,
+    "  freshetd -s ./control.sock -w out.pcap\n"
+    "  freshetd -i lab0 --gateway 198.18.0.254\n"
+    "  freshetd -c soak.json\n",
+};
+
+static void print_last_report(const struct command_line *line, struct runtime *runtime, FILE *out)
+{
+    struct selection all = runtime_select(runtime, NULL);
+    json_t *report = runtime_report(runtime, all);
+    (flags_has(line, "json") ? report_print_json : report_print_run)(report, out);
+    json_decref(report);
+    free(all.sources);
+}
+
+static int serve(const struct command_line *line, struct main_loop *loop,
+                 const struct run_settings *settings, struct scenario *config, int listener,
+                 const char *path)
+{
+    struct error error;
+    FILE *out = scenario_uses_standard_output(config) ? stderr : stdout;
+    struct runtime *runtime =
+        runtime_create(loop->base, settings, config, flags_name_outputs(line), &error);
+    struct server *server = runtime ? server_create(loop->base, listener, runtime, &error) : NULL;
+    int status = server ? STATUS_DONE : log_failure(&error);
+    if (server) {
+        log_info("listening on %s", path);
+        main_loop_run(loop);
+        runtime_finish(runtime);
+    }
+    /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
+    unlink(path);
+    if (server) {
+        server_free(server);
+        print_last_report(line, runtime, out);
+        status = runtime_failure(runtime) ? log_failure(runtime_failure(runtime)) : STATUS_DONE;
+    }
+    if (runtime)
+        runtime_free(runtime);
+    return status;
+}
+
+static bool configure(const struct command_line *line, struct run_settings *settings,
+                      struct scenario *config, struct error *error)
+{
+    if (line->word_count > 0)
+        return fail_input(error, "\"%s\" is not a flag; name a config with -c", line->words[0]);
+    if (!run_settings_from_flags(line, settings, error) ||
+        !scenario_from_flags(line, flags_text(line, "config"),
+                             (struct scenario_context){.needs_outputs = true}, config, error))
+        return false;
+    settings->is_daemon = true;
+    struct stat status;
+    const char *directory = config->daemon.directory;
+    if (*directory && (stat(directory, &status) < 0 || !S_ISDIR(status.st_mode))) {
+        error_set(error, STATUS_BAD_INPUT,
+                  "%s: daemon.directory: %.400s is not a folder; create it, or name another",
+                  flags_text(line, "config"), directory);
+        scenario_free(config);
+        return false;
+    }
+    return true;
+}
+
+static int run(const struct command_line *line)
+{
+    struct error error;
+    struct run_settings settings;
+    struct scenario config;
+    struct main_loop loop;
+    if (!configure(line, &settings, &config, &error))
+        return log_failure(&error);
+    const char *path = socket_path(flags_text(line, "socket"), config.daemon.socket);
+    bool has_loop = main_loop_open(&loop, &error);
+    int listener = has_loop ? socket_listen(path, &error) : -1;
+    int status =
+        listener < 0 ? log_failure(&error) : serve(line, &loop, &settings, &config, listener, path);
+    if (listener >= 0)
+        close(listener);
+    if (has_loop)
+        main_loop_close(&loop);
+    scenario_free(&config);
+    return status;
+}
+
+int main(int argc, char **argv)
+{
+    struct error error;
+    struct command_line line;
+    if (!flags_parse(&line, &help, argc, argv, &error))
+        return log_failure(&error);
+    int status = run(&line);
+    flags_free(&line);
+    return status;
+}

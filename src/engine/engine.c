@@ -1,0 +1,272 @@
+#include "engine/engine.h"
+
+#include <math.h>
+
+void engine_init(struct engine *engine, uint64_t packet_limit)
+{
+    *engine = (struct engine){.packets_left = packet_limit};
+    roster_init(&engine->roster);
+}
+
+void engine_free(struct engine *engine)
+{
+    roster_free(&engine->roster);
+    window_free(&engine->window);
+}
+
+nanos engine_next(const struct engine *engine)
+{
+    return nanos_min(window_earliest(&engine->window, &engine->roster),
+                     engine->roster.agenda.earliest);
+}
+
+static void end_run(struct engine *engine)
+{
+    struct roster *roster = &engine->roster;
+    engine->window.next = engine->window.ready = engine->window.count = 0;
+    engine->batch_left = 0;
+    for (size_t slot = 0; slot < roster->stream_slots; slot++)
+        if (roster->streams[slot])
+            roster_remove(roster, roster->streams[slot]);
+}
+
+static uint32_t draw_whole(const struct whole_dist *whole, uint64_t key, uint32_t copy,
+                           uint64_t ordinal)
+{
+    if (whole_dist_is_constant(whole))
+        return whole->least;
+    struct random random = random_for_packet(key, copy, ordinal);
+    return whole_dist_draw(whole, &random);
+}
+
+static void use_up(struct engine *engine, struct stream *stream, uint64_t packets)
+{
+    if (stream->packets_left == NO_LIMIT)
+        return;
+    stream->packets_left -= packets;
+    /* It cannot be removed while arrivals in the window point to it. */
+    if (stream->packets_left == 0)
+        roster_schedule(&engine->roster, stream, engine->window.drawn_until);
+}
+
+static uint64_t least_of(uint64_t a, uint64_t b)
+{
+    return a < b ? a : b;
+}
+
+/* Takes as much of the front arrival as fits, whatever its source is like. Returns the packets
+ * made. */
+static size_t take_general(struct engine *engine, const struct arrival *arrival, bool stale,
+                           struct packet *packets, size_t capacity)
+{
+    struct stream *stream = arrival->owner;
+    const struct source *source = stream->source;
+    struct strand *lead = arrival->lead;
+    bool opens_batch = engine->batch_left == 0;
+    if (opens_batch)
+        engine->batch_left =
+            draw_whole(&source->batch, stream->batch_key, arrival->copy, lead->ordinal);
+    bool is_own = stream->sent.step == 1 ? stream->sent.first == 0
+                                         : arrival->copy % stream->sent.step == stream->sent.first;
+    uint64_t allowed =
+        least_of(engine->batch_left, least_of(stream->packets_left, engine->packets_left));
+    uint64_t taken = is_own && !stale ? least_of(allowed, capacity) : allowed;
+    size_t made = 0;
+    for (; is_own && !stale && made < taken; made++) {
+        uint64_t ordinal = lead->ordinal + made;
+        packets[made] = (struct packet){
+            .route = stream->route,
+            .time = arrival->time,
+            .sequence = lead->sequence++,
+            .ordinal = ordinal,
+            .copy = arrival->copy,
+            .size = draw_whole(&source->size, stream->size_key, arrival->copy, ordinal),
+            .marker = arrival->tag & TAG_MARKER && opens_batch && made == 0,
+        };
+    }
+    if (is_own && stale)
+        counter_add(&stream->route->tally->skipped, taken);
+    /* An empty batch takes a turn too, or the next one would be drawn from the same key. */
+    lead->ordinal += engine->batch_left ? taken : 1;
+    engine->packets_left -= taken;
+    engine->batch_left = taken == allowed ? 0 : engine->batch_left - (uint32_t)taken;
+    engine->window.next += engine->batch_left == 0;
+    if (taken > 0) {
+        engine->reached = arrival->time;
+        use_up(engine, stream, taken);
+    }
+    return made;
+}
+
+/* Takes the run of ordinary arrivals at the front: one packet each, of a fixed size, on time. */
+static size_t take_plain(struct engine *engine, const struct demand *demand,
+                         struct packet *restrict packets, size_t capacity)
+{
+    const struct window window = engine->window;
+    const nanos due_by = demand->due_by;
+    size_t most = least_of(least_of(capacity, window.ready - window.next), engine->packets_left);
+    size_t made = 0;
+    for (; made < most; made++) {
+        const struct arrival *arrival = window_at(&window, window.next + made);
+        const struct stream *stream = arrival->owner;
+        if (arrival->time > due_by || !stream->is_plain)
+            break;
+        packets[made] = (struct packet){
+            .route = stream->route,
+            .time = arrival->time,
+            .sequence = arrival->lead->sequence++,
+            .ordinal = arrival->lead->ordinal++,
+            .copy = arrival->copy,
+            .size = stream->fixed_size,
+            .marker = arrival->tag & TAG_MARKER,
+        };
+    }
+    engine->window.next += made;
+    engine->packets_left -= made;
+    engine->reached = packets[made - 1].time;
+    return made;
+}
+
+static size_t take_ready(struct engine *engine, const struct demand *demand, struct packet *packets,
+                         size_t capacity)
+{
+    const struct window *window = &engine->window;
+    size_t made = 0;
+    while (made < capacity && window->next < window->ready && engine->packets_left > 0) {
+        const struct arrival *arrival = window_at(window, window->next);
+        if (arrival->time > demand->due_by)
+            break;
+        bool stale = arrival->time < demand->stale_before;
+        if (((const struct stream *)arrival->owner)->is_plain && !stale)
+            made += take_plain(engine, demand, packets + made, capacity - made);
+        else
+            made += take_general(engine, arrival, stale, packets + made, capacity - made);
+    }
+    return made;
+}
+
+static void keep_agenda(struct engine *engine, const struct demand *demand)
+{
+    struct roster *roster = &engine->roster;
+    nanos at = roster->agenda.earliest;
+    if (at >= demand->draw_before || at > window_earliest(&engine->window, roster))
+        return;
+    /* A stream that ran out of packets has ended already, with the last of them. */
+    size_t count;
+    const uint32_t *slots = due_tree_collect(&roster->agenda, at + 1, &count);
+    engine->window.drawn_until = nanos_max(engine->window.drawn_until, at);
+    for (size_t i = 0; i < count; i++) {
+        struct stream *stream = roster->streams[slots[i]];
+        if (stream->packets_left > 0)
+            engine->reached = at;
+        roster_review(roster, stream, at);
+    }
+}
+
+size_t engine_take(struct engine *engine, const struct demand *demand, struct packet *packets,
+                   size_t capacity)
+{
+    struct window *window = &engine->window;
+    if (engine->packets_left == 0) {
+        end_run(engine);
+        return 0;
+    }
+    keep_agenda(engine, demand);
+    size_t made = take_ready(engine, demand, packets, capacity);
+    nanos limit = nanos_min(demand->draw_before, engine->roster.agenda.earliest);
+    if (made < capacity && window->next == window->ready &&
+        window_earliest(window, &engine->roster) < limit) {
+        window_refill(window, &engine->roster, limit);
+        made += take_ready(engine, demand, packets + made, capacity - made);
+    }
+    return made;
+}
+
+void engine_attach(struct engine *engine, struct stream *stream, nanos origin, nanos end)
+{
+    const struct source *source = stream->source;
+    struct load load = source_load(source, source->count, 1);
+    stream->start = nanos_add(origin, source->start);
+    stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
+    stream->pace = factor_make(load.pace, stream->start);
+    stream->population = factor_make(load.copies, stream->start);
+    roster_add(&engine->roster, stream);
+}
+
+static bool is_attached(const struct stream *stream)
+{
+    return !atomic_load_explicit(&stream->finished, memory_order_relaxed);
+}
+
+void engine_stop(struct engine *engine, struct stream *stream)
+{
+    if (is_attached(stream))
+        roster_remove(&engine->roster, stream);
+}
+
+void engine_pause(struct engine *engine, struct stream *stream, bool paused, nanos at)
+{
+    if (!is_attached(stream))
+        return;
+    stream->paused = paused;
+    roster_review(&engine->roster, stream, at);
+}
+
+/* Repeating a command must not restart its ramp. */
+static bool retarget(struct factor *factor, nanos at, double target, nanos over)
+{
+    bool unchanged = factor->steady == target && (over > 0 || factor->steady_from <= at);
+    if (!unchanged)
+        factor_change(factor, at, target, over);
+    return !unchanged;
+}
+
+void engine_rescale(struct engine *engine, struct stream *stream, struct load load,
+                    struct copies *more, nanos at, nanos over)
+{
+    if (!is_attached(stream)) {
+        copies_free(more);
+        return;
+    }
+    if (more)
+        roster_add_copies(&engine->roster, stream, more);
+    if (retarget(&stream->pace, at, load.pace, over))
+        roster_repace(&engine->roster, stream, at);
+    retarget(&stream->population, at, load.copies, over);
+    roster_review(&engine->roster, stream, at);
+}
+
+static void leap_stream(struct engine *engine, struct stream *stream, nanos from, nanos to)
+{
+    const struct source *source = stream->source;
+    from = nanos_min(nanos_max(from, stream->leapt_until), to);
+    double seconds =
+        work_to_double(factor_work(&stream->pace, to) - factor_work(&stream->pace, from)) / 1e9;
+    double arrivals = source->model.mean_rate * seconds;
+    /* A quiet stream is drawn exactly, so that a noisy neighbour does not change its traffic. */
+    double events = arrivals + source->model.change_rate * nanos_to_seconds(to - from);
+    if (events < 2 * source->model.strands ||
+        (events * stream->active < 1e3 && roster_stream_count(&engine->roster) < 1000))
+        return;
+    roster_postpone(&engine->roster, stream, from, to);
+    stream->leapt_until = to;
+    double expected = stream->unreported + arrivals * source->batch.mean * stream->active;
+    uint64_t passed = least_of((uint64_t)fmin(expected, 0x1p62),
+                               least_of(stream->packets_left, engine->packets_left));
+    stream->unreported = expected - floor(expected);
+    engine->packets_left -= passed;
+    engine->has_estimated = true;
+    counter_add(&stream->route->tally->skipped, passed / (stream->sent.step / stream->drawn.step));
+    if (passed > 0)
+        use_up(engine, stream, passed);
+}
+
+void engine_leap(struct engine *engine, nanos to)
+{
+    struct roster *roster = &engine->roster;
+    nanos from = engine_earliest_change(engine);
+    to = nanos_min(to, roster->agenda.earliest);
+    for (size_t slot = 0; slot < roster->stream_slots && from < to; slot++)
+        if (roster->streams[slot] && roster->streams[slot]->active > 0)
+            leap_stream(engine, roster->streams[slot], from, to);
+}

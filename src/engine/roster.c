@@ -1,0 +1,188 @@
+#include "engine/roster.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#define HOLES_WORTH_CLOSING 1024
+
+void roster_init(struct roster *roster)
+{
+    *roster = (struct roster){.in_name_order = true};
+    due_tree_reserve(&roster->dues, 1);
+    due_tree_reserve(&roster->agenda, 1);
+}
+
+void roster_free(struct roster *roster)
+{
+    due_tree_free(&roster->dues);
+    due_tree_free(&roster->agenda);
+    free(roster->owners);
+    free(roster->streams);
+    free(roster->vacant);
+}
+
+void roster_schedule(struct roster *roster, const struct stream *stream, nanos time)
+{
+    due_tree_slots(&roster->agenda)[stream->agenda_slot] = time;
+    due_tree_update(&roster->agenda, stream->agenda_slot, 1);
+}
+
+static void place(struct roster *roster, const struct stream *stream, struct cohort *cohort)
+{
+    const struct stream *last = roster->last_placed;
+    if (roster->slot_count > 0 && last != stream &&
+        (!last || strcmp(last->source->name, stream->source->name) > 0))
+        roster->in_name_order = false;
+    roster->last_placed = stream;
+
+    cohort->first_slot = (uint32_t)roster->slot_count;
+    roster->slot_count += cohort->slots;
+    due_tree_reserve(&roster->dues, roster->slot_count);
+    roster->owners = must_reserve(roster->owners, &roster->slot_capacity, roster->slot_count,
+                                  sizeof(struct cohort *));
+    for (size_t slot = cohort->first_slot; slot < roster->slot_count; slot++)
+        roster->owners[slot] = cohort;
+}
+
+void roster_add_copies(struct roster *roster, struct stream *stream, struct copies *copies)
+{
+    copies->next = stream->copies;
+    stream->copies = copies;
+    place(roster, stream, &copies->cohort);
+}
+
+void roster_add(struct roster *roster, struct stream *stream)
+{
+    stream->agenda_slot = roster->vacant_count ? roster->vacant[--roster->vacant_count]
+                                               : (uint32_t)roster->stream_slots++;
+    due_tree_reserve(&roster->agenda, roster->stream_slots);
+    roster->streams = must_reserve(roster->streams, &roster->stream_capacity, roster->stream_slots,
+                                   sizeof(struct stream *));
+    roster->streams[stream->agenda_slot] = stream;
+    for (struct copies *copies = stream->copies; copies; copies = copies->next)
+        place(roster, stream, &copies->cohort);
+    roster_schedule(roster, stream, nanos_min(stream->start, stream->end));
+}
+
+static void close_holes(struct roster *roster)
+{
+    nanos *dues = due_tree_slots(&roster->dues);
+    size_t kept = 0;
+    for (size_t slot = 0; slot < roster->slot_count; slot++) {
+        struct cohort *owner = roster->owners[slot];
+        nanos due = dues[slot];
+        dues[slot] = NEVER;
+        if (!owner)
+            continue;
+        if (kept == 0 || roster->owners[kept - 1] != owner)
+            owner->first_slot = (uint32_t)kept;
+        roster->owners[kept] = owner;
+        dues[kept++] = due;
+    }
+    due_tree_update(&roster->dues, 0, roster->slot_count);
+    roster->slot_count = kept;
+    roster->hole_count = 0;
+    roster->in_name_order |= kept == 0;
+}
+
+void roster_remove(struct roster *roster, struct stream *stream)
+{
+    for (const struct copies *copies = stream->copies; copies; copies = copies->next) {
+        const struct cohort *cohort = &copies->cohort;
+        for (size_t slot = cohort->first_slot; slot < cohort->first_slot + cohort->slots; slot++) {
+            due_tree_slots(&roster->dues)[slot] = NEVER;
+            roster->owners[slot] = NULL;
+        }
+        due_tree_update(&roster->dues, cohort->first_slot, cohort->slots);
+        roster->hole_count += cohort->slots;
+    }
+    if (roster->hole_count > HOLES_WORTH_CLOSING && 2 * roster->hole_count > roster->slot_count)
+        close_holes(roster);
+    if (roster->last_placed == stream)
+        roster->last_placed = NULL;
+
+    roster_schedule(roster, stream, NEVER);
+    roster->streams[stream->agenda_slot] = NULL;
+    roster->vacant = must_reserve(roster->vacant, &roster->vacant_capacity,
+                                  roster->vacant_count + 1, sizeof *roster->vacant);
+    roster->vacant[roster->vacant_count++] = stream->agenda_slot;
+    atomic_store_explicit(&stream->finished, true, memory_order_release);
+}
+
+/* A move of some copies in time. Their events then come no sooner than `due_from`. */
+struct move {
+    uint32_t first_rank, end_rank;
+    nanos time;
+    work reading;
+    nanos due_from; /* NEVER parks them */
+};
+
+static void move_strands(const struct cohort *cohort, size_t first, size_t end,
+                         const struct move *move, nanos *dues)
+{
+    const struct factor factor = *cohort->factor;
+    const size_t stride = cohort->model->strand_bytes;
+    const bool shifts = move->time != 0 || move->reading != 0;
+    for (size_t index = first; index < end; index++) {
+        struct strand *strand = (struct strand *)(cohort->strands + index * stride);
+        if (shifts) {
+            if (strand->mark < WORK_NEVER)
+                strand->mark += move->reading;
+            strand->change = nanos_add(strand->change, move->time);
+        }
+        dues[index] = nanos_max(strand_due(strand, &factor), move->due_from);
+    }
+}
+
+static void move_copies(struct roster *roster, const struct stream *stream, struct move move)
+{
+    /* The newest copies, with the highest ranks, come first. */
+    for (const struct copies *copies = stream->copies; copies && move.first_rank < move.end_rank;
+         copies = copies->next) {
+        if (copies->first_rank >= move.end_rank)
+            continue;
+        const struct cohort *cohort = &copies->cohort;
+        uint32_t from = move.first_rank > copies->first_rank ? move.first_rank : copies->first_rank;
+        size_t first = (size_t)(from - copies->first_rank) * cohort->model->strands;
+        size_t end = (size_t)(move.end_rank - copies->first_rank) * cohort->model->strands;
+        move_strands(cohort, first, end, &move, due_tree_slots(&roster->dues) + cohort->first_slot);
+        due_tree_update(&roster->dues, cohort->first_slot + first, end - first);
+        move.end_rank = from;
+    }
+}
+
+void roster_repace(struct roster *roster, struct stream *stream, nanos now)
+{
+    move_copies(roster, stream, (struct move){.end_rank = stream->active, .due_from = now});
+}
+
+void roster_postpone(struct roster *roster, struct stream *stream, nanos from, nanos to)
+{
+    work passed = factor_work(&stream->pace, to) - factor_work(&stream->pace, from);
+    move_copies(roster, stream, (struct move){0, stream->active, to - from, passed, to});
+}
+
+void roster_review(struct roster *roster, struct stream *stream, nanos now)
+{
+    if (now >= stream->end || stream->packets_left == 0) {
+        roster_remove(roster, stream);
+        return;
+    }
+    if (now < stream->start) {
+        roster_schedule(roster, stream, nanos_min(stream->start, stream->end));
+        return;
+    }
+    uint32_t wanted =
+        stream->paused
+            ? 0
+            : share_count(stream->drawn, (uint32_t)round(factor_value(&stream->population, now)));
+    work reading = factor_work(&stream->pace, now);
+    if (wanted > stream->active)
+        move_copies(roster, stream, (struct move){stream->active, wanted, now, reading, now});
+    else
+        move_copies(roster, stream, (struct move){wanted, stream->active, -now, -reading, NEVER});
+    stream->active = wanted;
+    roster_schedule(roster, stream,
+                    nanos_min(stream->end,
+                              stream->paused ? NEVER : factor_next_step(&stream->population, now)));
+}

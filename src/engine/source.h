@@ -1,0 +1,50 @@
+/* A source as it was read: immutable, and shared by every worker. */
+#pragma once
+
+#include "dist/whole.h"
+#include "model/model.h"
+#include "output/output.h"
+
+#define NO_LIMIT UINT64_MAX
+
+struct source {
+    const char *name;
+    uint64_t key; /* from the seed and the name; every random stream comes from it */
+    uint32_t count;
+    double scale;
+    bool starts_paused;
+    nanos start, duration;
+    uint64_t packets; /* of all copies together */
+
+    struct model model;
+    struct whole_dist size, batch;
+    struct frame frame;
+
+    const struct output_spec **outputs; /* the one that its counters follow comes first */
+    size_t output_count;
+
+    json_t *json;
+    struct arena arena; /* holds all of this, the struct too */
+};
+
+void source_free(struct source *source);
+
+/* How many copies run, and at what pace, under a count and a factor. */
+struct load {
+    double copies;
+    double pace;
+};
+
+struct load source_load(const struct source *source, uint32_t count, double factor);
+
+struct rate_basis source_rate_basis(const struct source *source);
+
+/* The long-run mean of all copies together. */
+double source_packet_rate(const struct source *source, struct load load);
+
+/* Bytes of memory that this many copies take. */
+double source_memory(const struct source *source, double copies);
+
+/* Whether the load is within the limits, and the memory for `added` more copies is there. */
+bool source_load_fits(const struct source *source, struct load load, double added,
+                      double free_memory, struct error *error);

@@ -1,0 +1,15 @@
+#include "output/backend.h"
+
+#include "base/clock.h"
+#include "output/ethtool.h"
+
+enum refusal link_port_obstacle(struct port *port)
+{
+    struct link_port *own = (struct link_port *)port;
+    nanos now = clock_monotonic();
+    if (now - own->carrier_checked_at >= MILLISECOND) {
+        own->no_carrier = !ethtool_has_carrier(own->link->name);
+        own->carrier_checked_at = now;
+    }
+    return own->no_carrier ? REFUSAL_NO_CARRIER : REFUSAL_QUEUE_FULL;
+}

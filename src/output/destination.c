@@ -1,0 +1,173 @@
+#include "output/destination.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/openat2.h>
+#include <poll.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define MOST_NUMBERED_FILES 1000000
+
+static int open_inside(const char *folder, const char *name, int flags)
+{
+    int base = open(folder ? folder : ".", O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (base < 0)
+        return -1;
+    struct open_how how = {
+        .flags = (unsigned)flags, .mode = flags & O_CREAT ? 0666 : 0, .resolve = RESOLVE_BENEATH};
+    int fd = (int)syscall(SYS_openat2, base, name, &how, sizeof how);
+    /* Without openat2, only a name in the folder itself is known to be safe. */
+    if (fd < 0 && errno == ENOSYS && !strchr(name, '/'))
+        fd = openat(base, name, flags | O_NOFOLLOW, 0666);
+    int failure = errno;
+    close(base);
+    errno = failure;
+    return fd;
+}
+
+static int open_named(struct destination *destination, const char *name,
+                      const struct output *output, int flags)
+{
+    bool relative = output->spec->folder && *name != '/';
+    size_t length =
+        (size_t)snprintf(destination->path, sizeof destination->path, "%s%s%s",
+                         relative ? output->spec->folder : "", relative ? "/" : "", name);
+    if (length >= sizeof destination->path) {
+        errno = ENAMETOOLONG;
+        return -1;
+    }
+    flags |= O_WRONLY | O_CLOEXEC | O_NOCTTY;
+    /* A pipe that nobody reads must not hold up the daemon. */
+    return output->settings.confined ? open_inside(output->spec->folder, name, flags | O_NONBLOCK)
+                                     : open(destination->path, flags, 0666);
+}
+
+static bool holds_data(int fd)
+{
+    struct stat status;
+    return fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0;
+}
+
+/* out.pcap becomes out.1.pcap. */
+static void number_name(const char *target, int number, char name[PATH_MAX])
+{
+    const char *slash = strrchr(target, '/');
+    const char *base = slash ? slash + 1 : target;
+    const char *dot = strrchr(base, '.');
+    const char *extension = dot && dot != base ? dot : strchr(base, '\0');
+    snprintf(name, PATH_MAX, "%.*s.%d%s", (int)(extension - target), target, number, extension);
+}
+
+static int open_or_create(struct destination *destination, const char *target,
+                          const struct output *output)
+{
+    int fd = open_named(destination, target, output, O_CREAT | O_EXCL);
+    if (fd < 0 && errno == EEXIST) {
+        fd = open_named(destination, target, output, O_CREAT);
+        bool in_the_way = fd >= 0 ? holds_data(fd) : errno == EACCES;
+        if (!output->settings.never_overwrite || !in_the_way)
+            return fd;
+        if (fd >= 0)
+            close(fd);
+        errno = EEXIST;
+        fd = -1;
+    }
+    for (int number = 1; fd < 0 && errno == EEXIST && number < MOST_NUMBERED_FILES; number++) {
+        char name[PATH_MAX];
+        number_name(target, number, name);
+        fd = open_named(destination, name, output, O_CREAT | O_EXCL);
+    }
+    destination->is_unused = fd >= 0;
+    return fd;
+}
+
+/* Clients may name a file in the daemon's folder by its whole path. */
+static const char *relative_to_folder(const char *target, const struct output *output)
+{
+    char folder[PATH_MAX];
+    if (!output->settings.confined || *target != '/' ||
+        !realpath(output->spec->folder ? output->spec->folder : ".", folder))
+        return target;
+    size_t length = strcmp(folder, "/") ? strlen(folder) : 0;
+    return strncmp(target, folder, length) == 0 && target[length] == '/' ? target + length + 1
+                                                                         : target;
+}
+
+bool destination_open(struct destination *destination, const struct output *output,
+                      struct error *error)
+{
+    const char *target = output->spec->target;
+    *destination = (struct destination){.fd = -1};
+    if (strcmp(target, "-") != 0) {
+        destination->fd = open_or_create(destination, relative_to_folder(target, output), output);
+    } else if (output->settings.confined) {
+        return fail_input(error,
+                          "the daemon's standard output is not a client's to use; name a file");
+    } else {
+        destination->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+        destination->is_standard_output = true;
+        strcpy(destination->path, "-");
+    }
+    if (destination->fd < 0 && errno == EXDEV)
+        return fail_input(error, "%s is outside the daemon's directory; give a path inside it",
+                          target);
+    if (destination->fd < 0 && errno == ENXIO)
+        return fail_running(error, "nothing reads %s; start its reader first", destination->path);
+    if (destination->fd < 0)
+        return fail_running(
+            error, "cannot open %s for writing: %s; check that its folder exists and is writable",
+            destination->path, strerror(errno));
+
+    struct stat status;
+    destination->is_regular = fstat(destination->fd, &status) == 0 && S_ISREG(status.st_mode);
+    if (destination->is_regular && !destination->is_standard_output &&
+        flock(destination->fd, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK)
+        return fail_input(error, "%s is already being written; give each output a file of its own",
+                          destination->path);
+    return true;
+}
+
+bool destination_truncate(struct destination *destination, struct error *error)
+{
+    destination->is_unused = false;
+    if (destination->is_regular && !destination->is_standard_output &&
+        ftruncate(destination->fd, 0) < 0)
+        return fail_running(error, "cannot empty %s: %s", destination->path, strerror(errno));
+    return true;
+}
+
+size_t destination_write(struct destination *destination, const void *bytes, size_t length)
+{
+    size_t written = 0;
+    while (written < length) {
+        ssize_t count = write(destination->fd, (const char *)bytes + written, length - written);
+        if (count >= 0)
+            written += (size_t)count;
+        else if (errno == EAGAIN)
+            poll(&(struct pollfd){.fd = destination->fd, .events = POLLOUT}, 1, -1);
+        else if (errno != EINTR)
+            break;
+    }
+    return written;
+}
+
+void destination_take_back(struct destination *destination, size_t length)
+{
+    off_t end = destination->is_regular ? lseek(destination->fd, -(off_t)length, SEEK_CUR) : -1;
+    if (end >= 0 && ftruncate(destination->fd, end) < 0)
+        destination->is_regular = false;
+}
+
+bool destination_close(struct destination *destination)
+{
+    int fd = destination->fd;
+    destination->fd = -1;
+    if (fd >= 0 && destination->is_unused)
+        unlink(destination->path);
+    return fd < 0 || close(fd) == 0;
+}

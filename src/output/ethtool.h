@@ -1,0 +1,13 @@
+/* What a network driver says of itself. */
+#pragma once
+
+#include <stdbool.h>
+
+/* Bits a second, or 0 when it is unknown. */
+double ethtool_speed(const char *name);
+
+/* Whether it is up and has a carrier, at this moment. */
+bool ethtool_has_carrier(const char *name);
+
+/* Whether a feature that `ethtool -k` lists is on. */
+bool ethtool_feature_is_on(const char *name, const char *feature);

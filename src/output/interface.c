@@ -1,0 +1,196 @@
+/* Whole frames on a network interface, through the best back end that it allows. */
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "output/backend.h"
+#include "output/ethtool.h"
+#include "output/neighbours.h"
+
+enum {
+    BACKEND_AUTO,
+    BACKEND_PACKET,
+    BACKEND_XDP
+};
+
+struct interface_options {
+    int backend;
+    bool through_qdisc;
+    bool has_dst_mac;
+    struct mac dst_mac;
+    struct address gateway;
+};
+
+struct interface {
+    struct link link;
+    const struct backend *backend;
+    char reason[256];
+    bool had_carrier;
+    struct neighbours neighbours;
+};
+
+static bool parse(const struct node *node, struct output_spec *spec)
+{
+    struct interface_options *options = arena_allocate(node->arena, 1, sizeof *options);
+    options->has_dst_mac = node_has(node, "dst_mac");
+    spec->options = options;
+    struct link link;
+    if (netlink_link(spec->target, 0, &link)) {
+        spec->mtu = link.mtu;
+        spec->speed = spec->speed > 0 ? spec->speed : ethtool_speed(link.name);
+    }
+    return node_word(node_member(node, "backend"), "auto packet xdp", &options->backend) &&
+           node_flag(node_member(node, "qdisc"), &options->through_qdisc) &&
+           node_either(node, "dst_mac", "gateway") &&
+           node_mac(node_member(node, "dst_mac"), &options->dst_mac) &&
+           node_address(node_member(node, "gateway"), &options->gateway);
+}
+
+static bool refuse_unknown(const char *name, struct error *error)
+{
+    char names[256] = "";
+    char advice[600];
+    struct if_nameindex *all = if_nameindex();
+    for (const struct if_nameindex *each = all; each && each->if_name; each++)
+        text_append(names, sizeof names, "%s%s", *names ? " " : "", each->if_name);
+    if (all)
+        if_freenameindex(all);
+    words_suggest(names, name, advice, sizeof advice);
+    return fail_input(error, "there is no interface \"%.60s\"; %s", name, advice);
+}
+
+static bool check_privilege(const char *name, struct error *error)
+{
+    int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
+    if (fd >= 0)
+        close(fd);
+    else if (errno == EPERM || errno == EACCES)
+        return fail_running(error,
+                            "sending frames on %s needs the CAP_NET_RAW capability; run as root, "
+                            "or use --to HOST:PORT, which needs no privileges",
+                            name);
+    return true;
+}
+
+static void close_ports(struct output *output)
+{
+    const struct interface *interface = output->state;
+    while (output->port_count > 0) {
+        struct port *port = output->ports[--output->port_count];
+        interface->backend->close(port);
+        free(port);
+    }
+}
+
+static bool open_ports(struct output *output, const struct backend *backend, struct error *error)
+{
+    struct interface *interface = output->state;
+    const struct interface_options *options = output->spec->options;
+    interface->backend = backend;
+    for (unsigned queue = 0; queue < output->settings.threads; queue++) {
+        if (!backend->open(output, &interface->link, queue, options->through_qdisc, error)) {
+            close_ports(output);
+            return false;
+        }
+        ((struct link_port *)output->ports[queue])->no_carrier = !interface->link.has_carrier;
+    }
+    return true;
+}
+
+static bool choose_backend(struct output *output, struct error *error)
+{
+    struct interface *interface = output->state;
+    int wanted = ((const struct interface_options *)output->spec->options)->backend;
+    const char *reason = wanted == BACKEND_AUTO ? "the fastest that works here" : "as asked";
+    bool opened = wanted != BACKEND_PACKET && open_ports(output, &xdp_backend, error);
+    if (!opened && wanted == BACKEND_XDP) {
+        text_append(error->text, sizeof error->text, "; --backend packet works without it");
+        return false;
+    }
+    text_append(interface->reason, sizeof interface->reason, "%s",
+                opened || wanted == BACKEND_PACKET ? reason : error->text);
+    return opened || open_ports(output, &packet_backend, error);
+}
+
+static bool open_output(struct output *output, struct error *error)
+{
+    const char *name = output->spec->target;
+    struct interface *interface = output->state = must_allocate(1, sizeof *interface);
+    interface->had_carrier = true;
+    if (!netlink_link(name, 0, &interface->link))
+        return refuse_unknown(name, error);
+    if (!check_privilege(name, error))
+        return false;
+    if (!interface->link.is_ethernet && !interface->link.is_loopback)
+        return fail_input(error, "%s does not carry Ethernet frames; use --to HOST:PORT instead",
+                          name);
+    if (!interface->link.is_up)
+        return fail_running(
+            error, "%s is down, so it has no carrier; bring it up with `ip link set %s up`", name,
+            name);
+    return choose_backend(output, error);
+}
+
+static bool prepare(struct output *output, struct route *route, UNUSED uint32_t copies,
+                    struct error *error)
+{
+    struct interface *interface = output->state;
+    const struct interface_options *options = output->spec->options;
+    struct frame *frame = &route->frame;
+    if (!frame->has_src_mac)
+        memcpy(frame->bytes + MAC_BYTES, interface->link.mac.bytes, MAC_BYTES);
+    if (frame->has_dst_mac)
+        return true;
+    struct mac mac = options->dst_mac;
+    if (!options->has_dst_mac && !interface->link.is_loopback &&
+        !neighbours_find(&interface->neighbours, &interface->link, &options->gateway, frame, &mac,
+                         error))
+        return false;
+    memcpy(frame->bytes, mac.bytes, MAC_BYTES);
+    return true;
+}
+
+static void watch(struct output *output)
+{
+    struct interface *interface = output->state;
+    bool has_carrier = ethtool_has_carrier(interface->link.name);
+    if (has_carrier && !interface->had_carrier)
+        log_info("%s has a carrier again", interface->link.name);
+    if (!has_carrier && interface->had_carrier)
+        log_warning("%s has no carrier, so its packets are dropped", interface->link.name);
+    interface->had_carrier = has_carrier;
+}
+
+static void drain(struct output *output)
+{
+    const struct backend *backend = ((const struct interface *)output->state)->backend;
+    for (unsigned i = 0; i < output->port_count && backend->drain; i++)
+        backend->drain(output->ports[i]);
+}
+
+static void describe(const struct output *output, json_t *report)
+{
+    const struct interface *interface = output->state;
+    json_object_set_new(report, "backend", json_string(interface->backend->name));
+    if (interface->backend->mode)
+        json_object_set_new(report, "mode",
+                            json_string(interface->backend->mode(output->ports[0])));
+    json_object_set_new(report, "reason", json_string(interface->reason));
+    json_object_set_new(report, "carrier", json_boolean(ethtool_has_carrier(interface->link.name)));
+}
+
+const struct output_kind interface_output = {
+    .name = "interface",
+    .keys = "interface backend qdisc dst_mac gateway",
+    .is_network = true,
+    .is_framed = true,
+    .parse = parse,
+    .open = open_output,
+    .prepare = prepare,
+    .watch = watch,
+    .drain = drain,
+    .describe = describe,
+    .close = close_ports,
+};

@@ -1,0 +1,128 @@
+#include "output/netlink.h"
+
+#include <libmnl/libmnl.h>
+#include <linux/if.h>
+#include <linux/rtnetlink.h>
+#include <net/if_arp.h>
+#include <stdalign.h>
+#include <stdio.h>
+
+#define MOST_ATTRIBUTES 64
+
+/* A request, and then its answer with the attributes indexed by type. */
+struct exchange {
+    alignas(struct nlmsghdr) char buffer[16384];
+    struct nlmsghdr *message;
+    size_t header_bytes;
+    const struct nlattr *attributes[MOST_ATTRIBUTES];
+};
+
+static void *begin_request(struct exchange *exchange, uint16_t type, size_t header_bytes)
+{
+    memset(exchange, 0, sizeof *exchange);
+    exchange->message = mnl_nlmsg_put_header(exchange->buffer);
+    exchange->message->nlmsg_type = type;
+    exchange->message->nlmsg_flags = NLM_F_REQUEST;
+    exchange->header_bytes = header_bytes;
+    return mnl_nlmsg_put_extra_header(exchange->message, header_bytes);
+}
+
+static int index_attribute(const struct nlattr *attribute, void *table)
+{
+    if (mnl_attr_get_type(attribute) < MOST_ATTRIBUTES)
+        ((const struct nlattr **)table)[mnl_attr_get_type(attribute)] = attribute;
+    return MNL_CB_OK;
+}
+
+/* The answer replaces the request, so the header that begin_request() gave is then the answer's. */
+static bool ask(struct exchange *exchange)
+{
+    struct mnl_socket *socket = mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC);
+    if (!socket)
+        return false;
+    ssize_t length = -1;
+    if (mnl_socket_sendto(socket, exchange->message, exchange->message->nlmsg_len) > 0)
+        length = mnl_socket_recvfrom(socket, exchange->buffer, sizeof exchange->buffer);
+    mnl_socket_close(socket);
+    return length > 0 && mnl_nlmsg_ok(exchange->message, (int)length) &&
+           exchange->message->nlmsg_type != NLMSG_ERROR &&
+           mnl_attr_parse(exchange->message, (unsigned)exchange->header_bytes, index_attribute,
+                          exchange->attributes) >= 0;
+}
+
+static void copy_text(const struct nlattr *attribute, char *text, size_t capacity)
+{
+    snprintf(text, capacity, "%s", attribute ? mnl_attr_get_str(attribute) : "");
+}
+
+static bool copy_bytes(const struct nlattr *attribute, void *bytes, size_t length)
+{
+    if (!attribute || mnl_attr_get_payload_len(attribute) != length)
+        return false;
+    memcpy(bytes, mnl_attr_get_payload(attribute), length);
+    return true;
+}
+
+bool netlink_link(const char *name, int index, struct link *link)
+{
+    struct exchange exchange;
+    struct ifinfomsg *header = begin_request(&exchange, RTM_GETLINK, sizeof *header);
+    header->ifi_index = name ? 0 : index;
+    if (name && strlen(name) >= IF_NAMESIZE)
+        return false;
+    if (name)
+        mnl_attr_put_strz(exchange.message, IFLA_IFNAME, name);
+    mnl_attr_put_u32(exchange.message, IFLA_EXT_MASK, RTEXT_FILTER_SKIP_STATS);
+    if (!ask(&exchange))
+        return false;
+
+    *link = (struct link){
+        .index = header->ifi_index,
+        .is_ethernet = header->ifi_type == ARPHRD_ETHER,
+        .is_loopback = header->ifi_type == ARPHRD_LOOPBACK,
+        .is_up = header->ifi_flags & IFF_UP,
+        .has_carrier = header->ifi_flags & IFF_LOWER_UP,
+        .resolves_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
+    };
+    const struct nlattr *details[MOST_ATTRIBUTES] = {0};
+    if (exchange.attributes[IFLA_LINKINFO])
+        mnl_attr_parse_nested(exchange.attributes[IFLA_LINKINFO], index_attribute, details);
+    copy_text(details[IFLA_INFO_KIND], link->kind, sizeof link->kind);
+    copy_text(exchange.attributes[IFLA_IFNAME], link->name, sizeof link->name);
+    copy_text(exchange.attributes[IFLA_QDISC], link->qdisc, sizeof link->qdisc);
+    copy_bytes(exchange.attributes[IFLA_ADDRESS], link->mac.bytes, MAC_BYTES);
+    return copy_bytes(exchange.attributes[IFLA_MTU], &link->mtu, sizeof link->mtu);
+}
+
+bool netlink_route(const struct address *destination, int link, struct next_hop *hop)
+{
+    struct exchange exchange;
+    size_t length = address_length(destination);
+    struct rtmsg *header = begin_request(&exchange, RTM_GETROUTE, sizeof *header);
+    header->rtm_family = (uint8_t)destination->family;
+    header->rtm_dst_len = (uint8_t)(8 * length);
+    mnl_attr_put(exchange.message, RTA_DST, length, destination->bytes);
+    if (link)
+        mnl_attr_put_u32(exchange.message, RTA_OIF, (uint32_t)link);
+    if (!ask(&exchange))
+        return false;
+
+    *hop = (struct next_hop){.address = *destination};
+    copy_bytes(exchange.attributes[RTA_GATEWAY], hop->address.bytes, length);
+    if (copy_bytes(exchange.attributes[RTA_PREFSRC], hop->source.bytes, length))
+        hop->source.family = destination->family;
+    return copy_bytes(exchange.attributes[RTA_OIF], &hop->link, sizeof hop->link);
+}
+
+bool netlink_neighbour(const struct address *address, int link, struct mac *mac)
+{
+    const int usable =
+        NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE;
+    struct exchange exchange;
+    struct ndmsg *header = begin_request(&exchange, RTM_GETNEIGH, sizeof *header);
+    header->ndm_family = (uint8_t)address->family;
+    header->ndm_ifindex = link;
+    mnl_attr_put(exchange.message, NDA_DST, address_length(address), address->bytes);
+    return ask(&exchange) && header->ndm_state & usable &&
+           copy_bytes(exchange.attributes[NDA_LLADDR], mac->bytes, MAC_BYTES);
+}

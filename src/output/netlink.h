@@ -1,0 +1,31 @@
+/* What the kernel knows of links, routes and neighbours. None of it needs privileges. */
+#pragma once
+
+#include <net/if.h>
+
+#include "packet/address.h"
+
+struct link {
+    int index;
+    char name[IF_NAMESIZE];
+    char kind[16]; /* "veth", or empty for hardware */
+    char qdisc[16];
+    struct mac mac;
+    uint32_t mtu;
+    bool is_ethernet, is_loopback, is_up, has_carrier, resolves_neighbours;
+};
+
+struct next_hop {
+    int link;
+    struct address address; /* the gateway, or the destination where it is on the link */
+    struct address source;  /* the host's own address for it, if it has one */
+};
+
+/* By name, or by index where the name is NULL. */
+bool netlink_link(const char *name, int index, struct link *link);
+
+/* Through one link, or through any where `link` is 0. */
+bool netlink_route(const struct address *destination, int link, struct next_hop *hop);
+
+/* False where the neighbour is unknown or did not answer. */
+bool netlink_neighbour(const struct address *address, int link, struct mac *mac);

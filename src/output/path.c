@@ -1,0 +1,64 @@
+#include "output/path.h"
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "output/ethtool.h"
+
+#define NEIGHBOUR_PATIENCE (200 * MILLISECOND)
+
+static enum path_state look(struct path *path)
+{
+    struct next_hop hop;
+    struct mac mac;
+    /* With no route, sending fails openly. */
+    if (!netlink_route(&path->destination, 0, &hop) || !netlink_link(NULL, hop.link, &path->link))
+        return PATH_GOOD;
+    if (!path->link.has_carrier)
+        return PATH_NO_CARRIER;
+    bool has_neighbour = path->link.is_ethernet && path->link.resolves_neighbours &&
+                         !address_group_mac(&hop.address, &mac);
+    return has_neighbour && !netlink_neighbour(&hop.address, hop.link, &mac) ? PATH_UNCONFIRMED
+                                                                             : PATH_GOOD;
+}
+
+void path_open(struct path *path, const struct address *destination)
+{
+    path->destination = *destination;
+    path_watch(path, false);
+}
+
+void path_watch(struct path *path, bool in_use)
+{
+    if (path->link.is_loopback)
+        return;
+    enum path_state before = path->state;
+    enum path_state state = look(path);
+    if (state != PATH_UNCONFIRMED)
+        path->unconfirmed_since = 0;
+    else if (path->unconfirmed_since &&
+             clock_monotonic() - path->unconfirmed_since > NEIGHBOUR_PATIENCE)
+        state = PATH_NO_NEIGHBOUR;
+    else if (!path->unconfirmed_since && in_use)
+        path->unconfirmed_since = clock_monotonic();
+    path->state = state;
+
+    if (state == PATH_NO_CARRIER && before != state)
+        log_warning("%s has no carrier, so packets for %s are dropped", path->link.name,
+                    address_format(&path->destination).text);
+    if (state == PATH_NO_NEIGHBOUR && before != state)
+        log_warning("the next hop for %s does not answer, so its packets are dropped",
+                    address_format(&path->destination).text);
+}
+
+const char *path_objection_to_offload(const struct path *path)
+{
+    /* A shaper cuts such a packet up, and reports success if it kept any of the pieces. */
+    if (words_find("noqueue mq fq fq_codel pfifo pfifo_fast", path->link.qdisc) < 0)
+        return "the qdisc could drop segments without saying so";
+    if (strcmp(path->link.kind, "veth") == 0 &&
+        ethtool_feature_is_on(path->link.name, "tx-udp-segmentation"))
+        return "the veth would pass many packets as one (see `ethtool -K IFACE tx-udp-segmentation "
+               "off`)";
+    return NULL;
+}

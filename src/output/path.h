@@ -1,0 +1,31 @@
+/*
+ * The first hop of a socket's traffic. The kernel accepts datagrams for a link with no carrier
+ * and for a neighbour that does not answer, so the sender has to look for itself.
+ */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "output/netlink.h"
+
+enum path_state {
+    PATH_GOOD,
+    PATH_UNCONFIRMED,
+    PATH_NO_NEIGHBOUR,
+    PATH_NO_CARRIER
+};
+
+struct path {
+    _Atomic enum path_state state;
+    struct address destination;
+    struct link link;
+    nanos unconfirmed_since; /* 0 until a packet has made the kernel ask */
+};
+
+void path_open(struct path *path, const struct address *destination);
+
+/* Looks again. `in_use` says that packets have been sent since the last look. */
+void path_watch(struct path *path, bool in_use);
+
+/* Why segmentation offload would hide packets from the counts on this path, or NULL. */
+const char *path_objection_to_offload(const struct path *path);

@@ -1,0 +1,194 @@
+#include "output/spool.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "base/text.h"
+#include "base/thread.h"
+
+/* 32 MiB of records may wait for the disk. */
+#define MOST_CHUNKS 128
+#define FLUSH_AFTER (200 * MILLISECOND)
+
+static struct spool *spool_of(const struct output *output)
+{
+    return (struct spool *)output->ports[0];
+}
+
+static void fail_to_write(struct spool *spool, int failure)
+{
+    const char *remedy = failure == ENOSPC || failure == EDQUOT
+                             ? "; free some space, or write less with --snaplen"
+                             : "";
+    const char *name =
+        spool->destination.is_standard_output ? "standard output" : spool->destination.path;
+    output_fail(spool->port.output, "cannot write to %s: %s%s", name, strerror(failure), remedy);
+}
+
+static void write_chunk(struct spool *spool, struct chunk *chunk)
+{
+    bool failed_before = output_has_failed(spool->port.output);
+    size_t written =
+        failed_before ? 0 : destination_write(&spool->destination, chunk->bytes, chunk->used);
+    if (written < chunk->used) {
+        int failure = errno;
+        size_t whole = 0;
+        for (const struct record *record = chunk->records; record < chunk->records + chunk->count;
+             record++) {
+            if (record->end <= written)
+                whole = record->end;
+            else
+                port_recall(&spool->port, record->tally, record->size, REFUSAL_OUTPUT_FAILED);
+        }
+        destination_take_back(&spool->destination, written - whole);
+        fail_to_write(spool, failure);
+    }
+    chunk->used = 0;
+    chunk->count = 0;
+}
+
+static void *write_queued(void *argument)
+{
+    struct spool *spool = argument;
+    pthread_mutex_lock(&spool->lock);
+    while (spool->first_queued || !spool->closing) {
+        struct chunk *chunk = spool->first_queued;
+        if (!chunk) {
+            pthread_cond_wait(&spool->wake, &spool->lock);
+            continue;
+        }
+        pthread_mutex_unlock(&spool->lock);
+        write_chunk(spool, chunk);
+        pthread_mutex_lock(&spool->lock);
+        spool->first_queued = chunk->next;
+        chunk->next = spool->spare;
+        spool->spare = chunk;
+    }
+    pthread_mutex_unlock(&spool->lock);
+    return NULL;
+}
+
+static struct chunk *new_chunk(struct spool *spool)
+{
+    struct chunk *chunk = spool->chunks < MOST_CHUNKS ? calloc(1, sizeof *chunk) : NULL;
+    spool->chunks += chunk != NULL;
+    return chunk;
+}
+
+bool spool_turn(struct spool *spool)
+{
+    struct chunk *full = spool->filling;
+    spool->flush_at = 0;
+    if (!spool->has_writer) {
+        write_chunk(spool, full);
+        return true;
+    }
+    pthread_mutex_lock(&spool->lock);
+    if (full) {
+        full->next = NULL;
+        *(spool->first_queued ? &spool->last_queued->next : &spool->first_queued) = full;
+        spool->last_queued = full;
+    }
+    spool->filling = spool->spare;
+    if (spool->spare)
+        spool->spare = spool->spare->next;
+    pthread_mutex_unlock(&spool->lock);
+    if (full)
+        pthread_cond_signal(&spool->wake);
+    if (!spool->filling)
+        spool->filling = new_chunk(spool);
+    return spool->filling != NULL;
+}
+
+enum refusal spool_obstacle(UNUSED struct port *port)
+{
+    return REFUSAL_SLOW_DISK;
+}
+
+static bool writer_is_busy(struct spool *spool)
+{
+    pthread_mutex_lock(&spool->lock);
+    bool busy = spool->first_queued != NULL;
+    pthread_mutex_unlock(&spool->lock);
+    return busy;
+}
+
+nanos spool_tend(struct port *port, nanos now, bool everything)
+{
+    struct spool *spool = (struct spool *)port;
+    if (!spool->filling || spool->filling->used == 0)
+        return NEVER;
+    if (!spool->flush_at)
+        spool->flush_at = now + FLUSH_AFTER;
+    if (!everything && now < spool->flush_at)
+        return spool->flush_at;
+    /* Behind a stalled write, nearly empty chunks would only use up the buffer. */
+    if (writer_is_busy(spool))
+        return spool->flush_at = now + FLUSH_AFTER / 10;
+    spool_turn(spool);
+    return NEVER;
+}
+
+bool spool_open(struct output *output, const struct port_ops *ops, struct error *error)
+{
+    struct spool *spool = output_add_port(output, ops, sizeof *spool);
+    pthread_mutex_init(&spool->lock, NULL);
+    pthread_cond_init(&spool->wake, NULL);
+    spool->filling = must_allocate(1, sizeof *spool->filling);
+    spool->chunks = 1;
+    return destination_open(&spool->destination, output, error);
+}
+
+bool spool_begin(struct output *output, const void *header, size_t length, struct error *error)
+{
+    struct spool *spool = spool_of(output);
+    if (!destination_truncate(&spool->destination, error))
+        return false;
+    if (destination_write(&spool->destination, header, length) < length) {
+        fail_to_write(spool, errno);
+        *error = output->failure;
+        return false;
+    }
+    spool->has_writer = output->settings.realtime &&
+                        thread_start(&spool->writer, "writer", write_queued, spool, error);
+    return spool->has_writer == output->settings.realtime;
+}
+
+void spool_drain(struct output *output)
+{
+    struct spool *spool = spool_of(output);
+    if (spool->has_writer) {
+        pthread_mutex_lock(&spool->lock);
+        spool->closing = true;
+        pthread_cond_signal(&spool->wake);
+        pthread_mutex_unlock(&spool->lock);
+        pthread_join(spool->writer, NULL);
+        spool->has_writer = false;
+    }
+    if (spool->filling)
+        write_chunk(spool, spool->filling);
+    if (!destination_close(&spool->destination))
+        fail_to_write(spool, errno);
+}
+
+void spool_describe(const struct output *output, json_t *report)
+{
+    char path[PATH_MAX];
+    memcpy(path, spool_of(output)->destination.path, sizeof path);
+    text_make_printable(path);
+    json_object_set_new(report, "file", json_string(path));
+}
+
+void spool_close(struct output *output)
+{
+    struct spool *spool = spool_of(output);
+    spool_drain(output);
+    free(spool->filling);
+    while (spool->spare) {
+        struct chunk *next = spool->spare->next;
+        free(spool->spare);
+        spool->spare = next;
+    }
+    pthread_cond_destroy(&spool->wake);
+    pthread_mutex_destroy(&spool->lock);
+}

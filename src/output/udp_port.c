@@ -1,0 +1,220 @@
+/* One worker's pool of UDP sockets. */
+#include <errno.h>
+#include <netinet/udp.h>
+#include <stdalign.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "output/udp.h"
+
+#define BUFFER_BYTES ((size_t)64 << 10)
+#define MOST_SEGMENTS 64
+#define MOST_OFFLOAD_BYTES 65000
+#define PROBE_EVERY (500 * MILLISECOND)
+
+/* Consecutive packets of one flow, size and traffic class, which the kernel will cut apart. */
+struct datagram {
+    struct iovec bytes;
+    uint32_t segments, segment_bytes;
+    int traffic_class;
+    alignas(struct cmsghdr) char control[2 * CMSG_SPACE(sizeof(int))];
+};
+
+struct doubt {
+    struct tally *tally;
+    uint32_t size;
+};
+
+struct udp_port {
+    struct port port;
+    struct udp *udp;
+    int sockets[UDP_SOCKETS];
+    int socket_count;
+    uint32_t largest_segment; /* that may be offloaded */
+    nanos probed_at;
+    struct doubt *doubts;
+    size_t doubt_count, doubt_capacity;
+    struct mmsghdr messages[SEND_BATCH];
+    struct datagram datagrams[SEND_BATCH];
+    uint8_t frame[2 * BUFFER_BYTES];
+    uint8_t payloads[2 * BUFFER_BYTES];
+};
+
+static int socket_for(const struct udp_port *port, const struct packet *packet)
+{
+    return port->sockets[(packet->route->first_flow + packet->copy) % UDP_SOCKETS];
+}
+
+static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size)
+{
+    struct cmsghdr *header =
+        (struct cmsghdr *)((char *)message->msg_control + message->msg_controllen);
+    *header = (struct cmsghdr){.cmsg_len = CMSG_LEN(size), .cmsg_level = level, .cmsg_type = type};
+    memcpy(CMSG_DATA(header), value, size);
+    message->msg_controllen += CMSG_SPACE(size);
+}
+
+static struct msghdr message_for(const struct udp_port *port, struct datagram *datagram)
+{
+    struct msghdr message = {
+        .msg_iov = &datagram->bytes, .msg_iovlen = 1, .msg_control = datagram->control};
+    bool ipv6 = port->udp->path.destination.family == AF_INET6;
+    uint16_t segment_bytes = (uint16_t)datagram->segment_bytes;
+    if (datagram->segments > 1)
+        add_control(&message, SOL_UDP, UDP_SEGMENT, &segment_bytes, sizeof segment_bytes);
+    if (datagram->traffic_class)
+        add_control(&message, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_TCLASS : IP_TOS,
+                    &datagram->traffic_class, sizeof(int));
+    return message;
+}
+
+static bool can_join(const struct udp_port *port, const struct datagram *last, uint32_t length,
+                     int traffic_class)
+{
+    return last->segment_bytes == length && last->traffic_class == traffic_class && length > 0 &&
+           length <= port->largest_segment && last->segments < MOST_SEGMENTS &&
+           last->bytes.iov_len + length <= MOST_OFFLOAD_BYTES;
+}
+
+/* Fills `messages` from the packets at the front that share a socket. */
+static unsigned gather(struct udp_port *port, const struct packet *packets, size_t count,
+                       nanos sent)
+{
+    int fd = socket_for(port, packets);
+    unsigned gathered = 0;
+    size_t used = 0;
+    for (const struct packet *packet = packets;
+         packet < packets + count && used < BUFFER_BYTES && socket_for(port, packet) == fd;
+         packet++) {
+        const struct frame *frame = &packet->route->frame;
+        uint32_t length = packet->size - frame_payload_at(frame);
+        frame_write(frame, packet, sent, port->frame);
+        memcpy(port->payloads + used, port->frame + frame_payload_at(frame), length);
+        int traffic_class = (uint8_t)(get16(port->frame + frame->ip_at) >> (frame->ipv6 ? 4 : 0));
+        if (gathered == 0 || !can_join(port, &port->datagrams[gathered - 1], length, traffic_class))
+            port->datagrams[gathered++] = (struct datagram){.bytes.iov_base = port->payloads + used,
+                                                            .segment_bytes = length,
+                                                            .traffic_class = traffic_class};
+        port->datagrams[gathered - 1].bytes.iov_len += length;
+        port->datagrams[gathered - 1].segments++;
+        used += length;
+    }
+    for (unsigned i = 0; i < gathered; i++)
+        port->messages[i].msg_hdr = message_for(port, &port->datagrams[i]);
+    return gathered;
+}
+
+/* An ICMP error fails the next send, which is not its cause. */
+static void absorb_rejections(struct udp_port *port, int fd)
+{
+    uint64_t count = 0;
+    while (recvmsg(fd, &(struct msghdr){0}, MSG_ERRQUEUE | MSG_DONTWAIT) >= 0)
+        count++;
+    atomic_fetch_add_explicit(&port->udp->rejections, count, memory_order_relaxed);
+}
+
+static size_t transmit(struct udp_port *port, struct packet *packets, size_t count, nanos sent)
+{
+    size_t done = 0;
+    for (bool retried = false; done < count;) {
+        int fd = socket_for(port, &packets[done]);
+        int accepted = sendmmsg(fd, port->messages,
+                                gather(port, packets + done, count - done, sent), MSG_DONTWAIT);
+        int failure = accepted < 0 ? errno : 0;
+        for (int i = 0; i < accepted; i++)
+            done += port->datagrams[i].segments;
+        if (failure == EAGAIN || failure == ENOBUFS || failure == ENOMEM)
+            break;
+        if ((failure == EINVAL || failure == EIO || failure == EMSGSIZE) &&
+            port->datagrams[0].segments > 1) {
+            port->largest_segment = port->datagrams[0].segment_bytes - 1;
+        } else if (failure && !retried) {
+            absorb_rejections(port, fd);
+            retried = true;
+            continue;
+        } else if (failure) {
+            packets[done++].refusal = failure == EMSGSIZE ? REFUSAL_TOO_BIG : REFUSAL_UNREACHABLE;
+        }
+        retried = false;
+    }
+    return done;
+}
+
+static void note_doubtful(struct udp_port *port, const struct packet *packets, size_t count)
+{
+    port->doubts = must_reserve(port->doubts, &port->doubt_capacity, port->doubt_count + count,
+                                sizeof *port->doubts);
+    for (size_t i = 0; i < count; i++)
+        if (!packets[i].refusal)
+            port->doubts[port->doubt_count++] =
+                (struct doubt){packets[i].route->tally, packets[i].size};
+}
+
+void udp_port_recall_doubtful(struct port *base)
+{
+    struct udp_port *port = (struct udp_port *)base;
+    for (size_t i = 0; i < port->doubt_count; i++)
+        port_recall(base, port->doubts[i].tally, port->doubts[i].size, REFUSAL_UNREACHABLE);
+    port->doubt_count = 0;
+}
+
+static size_t send_packets(struct port *base, struct packet *packets, size_t count, nanos sent)
+{
+    struct udp_port *port = (struct udp_port *)base;
+    enum path_state state = port->udp->path.state;
+    if (state == PATH_GOOD || state == PATH_UNCONFIRMED) {
+        size_t done = transmit(port, packets, count, sent);
+        if (state == PATH_GOOD)
+            port->doubt_count = 0;
+        else
+            note_doubtful(port, packets, done);
+        return done;
+    }
+    udp_port_recall_doubtful(base);
+    /* The kernel looks for a neighbour only while it has a packet for it. */
+    if (state == PATH_NO_NEIGHBOUR && llabs(sent - port->probed_at) > PROBE_EVERY) {
+        port->probed_at = sent;
+        transmit(port, packets, 1, sent);
+    }
+    return 0;
+}
+
+static enum refusal obstacle(struct port *base)
+{
+    enum path_state state = ((struct udp_port *)base)->udp->path.state;
+    return state == PATH_NO_CARRIER     ? REFUSAL_NO_CARRIER
+           : state == PATH_NO_NEIGHBOUR ? REFUSAL_UNREACHABLE
+                                        : REFUSAL_QUEUE_FULL;
+}
+
+bool udp_port_open(struct output *output, struct error *error)
+{
+    static const struct port_ops ops = {send_packets, obstacle, NULL};
+    struct udp_port *port = output_add_port(output, &ops, sizeof *port);
+    struct udp *udp = port->udp = output->state;
+    port->largest_segment = udp->offload_objection ? 0 : MOST_OFFLOAD_BYTES;
+    bool ipv6 = udp->address.any.sa_family == AF_INET6;
+    int yes = 1;
+    while (port->socket_count < UDP_SOCKETS) {
+        int fd = socket(udp->address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+        if (fd >= 0)
+            port->sockets[port->socket_count++] = fd;
+        /* Without RECVERR, the kernel hides a full qdisc. */
+        if (fd < 0 ||
+            setsockopt(fd, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR, &yes,
+                       sizeof yes) < 0 ||
+            connect(fd, &udp->address.any, udp->address.length) < 0)
+            return fail_running(error,
+                                "cannot send to %s: %s; check the address and the route to it",
+                                output->spec->target, strerror(errno));
+    }
+    return true;
+}
+
+void udp_port_close(struct port *base)
+{
+    struct udp_port *port = (struct udp_port *)base;
+    for (int i = 0; i < port->socket_count; i++)
+        close(port->sockets[i]);
+    free(port->doubts);
+}

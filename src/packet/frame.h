@@ -1,0 +1,168 @@
+/* A source's frame template, and how a packet is written from it. */
+#pragma once
+
+#include "packet/address.h"
+#include "packet/range.h"
+#include "packet/stamp.h"
+
+#define FRAME_TEMPLATE_BYTES 128
+
+/* frame_write() copies whole blocks, so a buffer needs this much room past the frame's end. */
+#define FRAME_SLACK 128
+
+enum transport {
+    TRANSPORT_UDP,
+    TRANSPORT_TCP,
+    TRANSPORT_ICMP,
+    TRANSPORT_RTP
+};
+
+/* What a model that sends real media asks of its packets. */
+struct media {
+    uint32_t payload; /* bytes after the RTP header; 0 where the model has no media */
+    uint32_t clock_rate;
+    uint8_t payload_type;
+    uint8_t fill;
+};
+
+struct frame {
+    /* Fields that differ between packets are 0 here, and left out of `sums`. */
+    uint8_t bytes[FRAME_TEMPLATE_BYTES];
+    struct sums sums;
+    const struct range *ranges;
+    nanos origin; /* the source's start, which RTP timestamps count from */
+    uint32_t stamp_source;
+    uint32_t identity;
+    uint32_t clock_rate;
+    uint32_t most_payload;
+
+    /* Copy i takes the next source port, and after the last one the next source address. */
+    uint32_t first_port, port_step, port_count;
+    uint32_t first_address, address_step;
+
+    uint8_t ip_at, address_at, transport_at, port_at, header_bytes;
+    uint8_t stamp_bytes;
+    uint8_t fill;
+    uint8_t transport;
+    bool ipv6;
+
+    /* For the outputs. */
+    bool has_src_mac, has_dst_mac;
+    struct address src, dst; /* the first, where there is a range */
+};
+
+/* Reads a source's `packet`, which may be absent. `name` picks the default ports. */
+bool frame_parse(struct node node, const char *name, uint64_t key, const struct media *media,
+                 struct frame *frame);
+
+static inline uint32_t frame_vlan_tags(const struct frame *frame)
+{
+    return (uint32_t)(frame->ip_at - ETHERNET_BYTES) / VLAN_BYTES;
+}
+
+/* Where the transport's payload starts. An RTP header is part of it. */
+static inline uint32_t frame_payload_at(const struct frame *frame)
+{
+    return frame->header_bytes - (frame->transport == TRANSPORT_RTP ? (uint32_t)RTP_BYTES : 0);
+}
+
+/* The largest frame that IP's length field allows. */
+static inline uint32_t frame_most_size(const struct frame *frame)
+{
+    return (frame->ipv6 ? frame->transport_at : frame->ip_at) + (uint32_t)UINT16_MAX;
+}
+
+/* Writes the payload, and returns its sum. */
+ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame, const struct packet *packet,
+                                           nanos sent, uint8_t *out)
+{
+    uint32_t filled = packet->size - frame->header_bytes - frame->stamp_bytes;
+    uint64_t sum = (uint64_t)frame->fill * (filled / 2 * 0x101 + filled % 2 * 0x100);
+    if (frame->stamp_bytes) {
+        struct stamp stamp = {frame->stamp_source, packet->copy, (uint32_t)packet->sequence, sent};
+        sum += stamp_write(out + packet->size - STAMP_BYTES, stamp) << filled % 2 * 8;
+    }
+    return sum;
+}
+
+ALWAYS_INLINE uint64_t frame_write_rtp(const struct frame *frame, const struct packet *packet,
+                                       uint8_t *rtp)
+{
+    /* Odd multipliers keep every copy's SSRC distinct, and scatter the initial values. */
+    uint32_t ssrc = frame->identity + packet->copy * 0x9e3779b1U;
+    uint32_t sequence = (uint16_t)((ssrc >> 16) + packet->sequence);
+    uint64_t age = (uint64_t)(packet->time - frame->origin);
+    uint64_t ticks = age / SECOND * frame->clock_rate + age % SECOND * frame->clock_rate / SECOND;
+    uint32_t timestamp = ssrc * 0x85ebca6bU + (uint32_t)ticks;
+    uint32_t marker = packet->marker ? 0x80 : 0;
+    rtp[1] = (uint8_t)(frame->bytes[frame->transport_at + UDP_BYTES + 1] | marker);
+    put16(rtp + 2, sequence);
+    put32(rtp + 4, timestamp);
+    put32(rtp + 8, ssrc);
+    return (uint64_t)marker + sequence + timestamp + ssrc;
+}
+
+/* Finishes the transport header, given the sum of all else that its checksum covers. */
+ALWAYS_INLINE void frame_write_transport(const struct frame *frame, const struct packet *packet,
+                                         uint64_t sum, uint8_t *header)
+{
+    uint32_t length = packet->size - frame->transport_at;
+    if (frame->transport == TRANSPORT_TCP) {
+        uint32_t sequence = 1 + (uint32_t)packet->sequence * frame->most_payload;
+        put32(header + 4, sequence);
+        put16(header + 16, checksum_of(sum + length + sequence));
+    } else if (frame->transport == TRANSPORT_ICMP) {
+        uint16_t sequence = (uint16_t)packet->sequence;
+        put16(header + 6, sequence);
+        put16(header + 2, checksum_of(sum + (frame->ipv6 ? length : 0) + sequence));
+    } else {
+        if (frame->transport == TRANSPORT_RTP)
+            sum += frame_write_rtp(frame, packet, header + UDP_BYTES);
+        uint16_t checksum = checksum_of(sum + 2 * (uint64_t)length);
+        put16(header + 4, length);
+        put16(header + 6, checksum ? checksum : 0xffff); /* 0 would mean "no checksum" */
+    }
+}
+
+/* Writes the packet's `size` bytes. `sent` is the wall-clock time for its stamp. */
+ALWAYS_INLINE void frame_write(const struct frame *restrict frame,
+                               const struct packet *restrict packet, nanos sent,
+                               uint8_t *restrict out)
+{
+    memcpy(out, frame->bytes, FRAME_TEMPLATE_BYTES / 2);
+    if (packet->size > FRAME_TEMPLATE_BYTES / 2) {
+        memcpy(out + FRAME_TEMPLATE_BYTES / 2, frame->bytes + FRAME_TEMPLATE_BYTES / 2,
+               FRAME_TEMPLATE_BYTES / 2);
+        if (packet->size > FRAME_TEMPLATE_BYTES)
+            memset(out + FRAME_TEMPLATE_BYTES, frame->fill, packet->size - FRAME_TEMPLATE_BYTES);
+    }
+
+    uint32_t turn = packet->copy;
+    uint32_t address = frame->first_address;
+    if (turn >= frame->port_count) {
+        address += turn / frame->port_count * frame->address_step;
+        turn %= frame->port_count;
+    }
+    uint32_t port = frame->first_port + turn * frame->port_step;
+    put32(out + frame->address_at, address);
+    put16(out + frame->port_at, port);
+
+    struct sums sums = frame->sums;
+    if (UNLIKELY(frame->ranges)) {
+        struct sums drawn = ranges_write(frame->ranges, packet, out);
+        sums.ip += drawn.ip;
+        sums.transport += drawn.transport;
+    }
+    uint8_t *ip = out + frame->ip_at;
+    if (frame->ipv6) {
+        put16(ip + 4, packet->size - frame->transport_at);
+    } else {
+        uint32_t length = packet->size - frame->ip_at;
+        put16(ip + 2, length);
+        put16(ip + 10, checksum_of(sums.ip + length + address));
+    }
+    if (frame->ipv6 || frame->transport != TRANSPORT_ICMP) /* ICMPv4 has no pseudo-header */
+        sums.transport += address;
+    uint64_t sum = sums.transport + port + frame_write_payload(frame, packet, sent, out);
+    frame_write_transport(frame, packet, sum, out + frame->transport_at);
+}

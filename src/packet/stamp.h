@@ -1,0 +1,40 @@
+/* The 18 bytes that end a payload and identify the packet. freshet-scenario(5) gives the format. */
+#pragma once
+
+#include <stdbool.h>
+
+#include "base/nanos.h"
+#include "packet/wire.h"
+
+#define STAMP_BYTES 18
+#define STAMP_VERSION 0xf1
+#define STAMP_SOURCES (1 << 24)
+#define STAMP_TIME_BITS 40
+#define STAMP_TIME_MASK ((UINT64_C(1) << STAMP_TIME_BITS) - 1)
+
+struct stamp {
+    uint32_t source;   /* 24 bits; new each time a source starts */
+    uint32_t copy;     /* 24 bits */
+    uint32_t sequence; /* the low bits of the copy's count */
+    nanos sent;        /* the low 40 bits of the wall clock */
+};
+
+static inline uint16_t stamp_check(uint64_t first, uint64_t second)
+{
+    return (
+        uint16_t)((first * UINT64_C(0x9e3779b97f4a7c15) + second * UINT64_C(0xbf58476d1ce4e5b9)) >>
+                  48);
+}
+
+/* Returns what the bytes add to a checksum when they start on an even offset. */
+static inline uint64_t stamp_write(uint8_t *at, struct stamp stamp)
+{
+    uint64_t first =
+        (uint64_t)stamp.source << STAMP_TIME_BITS | ((uint64_t)stamp.sent & STAMP_TIME_MASK);
+    uint64_t second = (uint64_t)STAMP_VERSION << 56 | (uint64_t)stamp.copy << 32 | stamp.sequence;
+    uint16_t check = stamp_check(first, second);
+    put64(at, first);
+    put64(at + 8, second);
+    put16(at + 16, check);
+    return sum_of64(first) + sum_of64(second) + check;
+}

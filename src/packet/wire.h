@@ -1,0 +1,90 @@
+/* Big-endian fields, the Internet checksum, and the protocols' numbers. */
+#pragma once
+
+#include <endian.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+enum {
+    MAC_BYTES = 6,
+    ETHERNET_BYTES = 14,
+    VLAN_BYTES = 4,
+    IPV4_BYTES = 20,
+    IPV6_BYTES = 40,
+    UDP_BYTES = 8,
+    TCP_BYTES = 20,
+    ICMP_BYTES = 8,
+    RTP_BYTES = 12,
+    ETHERNET_LEAST_FRAME = 60,
+};
+
+enum {
+    TYPE_IPV4 = 0x0800,
+    TYPE_ARP = 0x0806,
+    TYPE_VLAN = 0x8100,
+    TYPE_IPV6 = 0x86dd,
+    TYPE_OUTER_VLAN = 0x88a8
+};
+
+static inline void put16(uint8_t *at, uint32_t value)
+{
+    uint16_t big = htobe16((uint16_t)value);
+    memcpy(at, &big, sizeof big);
+}
+
+static inline void put32(uint8_t *at, uint32_t value)
+{
+    uint32_t big = htobe32(value);
+    memcpy(at, &big, sizeof big);
+}
+
+static inline void put64(uint8_t *at, uint64_t value)
+{
+    uint64_t big = htobe64(value);
+    memcpy(at, &big, sizeof big);
+}
+
+static inline uint16_t get16(const uint8_t *at)
+{
+    return (uint16_t)(at[0] << 8 | at[1]);
+}
+
+static inline uint32_t get32(const uint8_t *at)
+{
+    return (uint32_t)get16(at) << 16 | get16(at + 2);
+}
+
+static inline uint64_t get64(const uint8_t *at)
+{
+    return (uint64_t)get32(at) << 32 | get32(at + 4);
+}
+
+/*
+ * A checksum is a sum modulo 65535, in which 2^16 counts as 1. So a field that ends on an even
+ * offset can be added whole, as a number, and one that ends on an odd offset counts 256 times.
+ */
+static inline uint64_t sum_of64(uint64_t value)
+{
+    return (value >> 32) + (uint32_t)value;
+}
+
+static inline uint64_t sum_of_bytes(const uint8_t *bytes, size_t length)
+{
+    uint64_t sum = length % 2 ? (uint64_t)bytes[length - 1] << 8 : 0;
+    for (size_t i = 0; i + 1 < length; i += 2)
+        sum += get16(bytes + i);
+    return sum;
+}
+
+static inline uint16_t sum_fold(uint64_t sum)
+{
+    /* Adding a value to its own rotation leaves the end-around sum in the upper half. */
+    uint32_t half = (uint32_t)((sum + (sum << 32 | sum >> 32)) >> 32);
+    return (uint16_t)((half + (half << 16 | half >> 16)) >> 16);
+}
+
+static inline uint16_t checksum_of(uint64_t sum)
+{
+    return (uint16_t)~sum_fold(sum);
+}

@@ -1,0 +1,71 @@
+#include "report/report.h"
+
+#include <string.h>
+
+static const struct {
+    const char *name, *meaning;
+} reasons[REFUSALS] = {
+    [REFUSAL_NO_CARRIER] = {"no_carrier",
+                            "the link had no carrier; check the cable and the far end"},
+    [REFUSAL_QUEUE_FULL] =
+        {"queue_full",
+         "the transmit queue was full; the link or its qdisc is slower than this load"},
+    [REFUSAL_TOO_BIG] = {"too_big", "they were over the MTU"},
+    [REFUSAL_UNREACHABLE] = {"unreachable",
+                             "the next hop did not answer, or a route or a firewall refused them"},
+    [REFUSAL_SLOW_DISK] = {"slow_disk", "the disk or the pipe could not keep up; try --snaplen"},
+    [REFUSAL_OUTPUT_FAILED] = {"output_failed", "the output had failed"},
+};
+
+void report_add_totals(json_t *object, const struct totals *totals)
+{
+    report_set(object, "scheduled", json_integer((json_int_t)totals_scheduled(totals)));
+    report_set(object, "packets", json_integer((json_int_t)totals->packets));
+    report_set(object, "bytes", json_integer((json_int_t)totals->bytes));
+    report_set(object, "dropped", json_integer((json_int_t)totals->dropped));
+    report_set(object, "skipped", json_integer((json_int_t)totals->skipped));
+    report_set(object, "impaired", json_integer((json_int_t)totals->impaired));
+}
+
+json_t *report_percentiles(const struct histogram *times)
+{
+    return json_pack("{sf sf sf}", "p50", nanos_to_seconds(histogram_quantile(times, 0.5)), "p99",
+                     nanos_to_seconds(histogram_quantile(times, 0.99)), "max",
+                     nanos_to_seconds(histogram_quantile(times, 1)));
+}
+
+json_t *report_drops(const uint64_t refused[REFUSALS])
+{
+    json_t *drops = json_object();
+    for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)
+        if (refused[reason] > 0)
+            report_set(drops, reasons[reason].name, json_integer((json_int_t)refused[reason]));
+    return drops;
+}
+
+const char *report_drop_meaning(const char *name)
+{
+    for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)
+        if (strcmp(reasons[reason].name, name) == 0)
+            return reasons[reason].meaning;
+    return name;
+}
+
+bool report_missed(const json_t *report, double tolerance)
+{
+    size_t index;
+    json_t *output;
+    json_array_foreach (json_object_get(report, "outputs"), index, output) {
+        if (report_number(output, "dropped") > tolerance * report_number(report, "scheduled"))
+            return true;
+    }
+    return report_number(report, "dropped") + report_number(report, "skipped") >
+           tolerance * report_number(report, "scheduled");
+}
+
+void report_print_json(const json_t *report, FILE *out)
+{
+    /* Sixteen digits keep a date to the microsecond, and still print 0.1 as 0.1. */
+    json_dumpf(report, out, JSON_INDENT(2) | JSON_REAL_PRECISION(16) | JSON_ENCODE_ANY);
+    fputc('\n', out);
+}

@@ -1,0 +1,49 @@
+/* Reports are JSON trees. The other forms are rendered from those, so all of them agree. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "base/histogram.h"
+#include "output/tally.h"
+
+static inline void report_set(json_t *object, const char *key, json_t *value)
+{
+    json_object_set_new_nocheck(object, key, value);
+}
+
+/* 0 where the member is absent. */
+static inline double report_number(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+static inline uint64_t report_count(const json_t *object, const char *key)
+{
+    return (uint64_t)json_integer_value(json_object_get(object, key));
+}
+
+/* "" where the member is absent. */
+static inline const char *report_text(const json_t *object, const char *key)
+{
+    const char *text = json_string_value(json_object_get(object, key));
+    return text ? text : "";
+}
+
+void report_add_totals(json_t *object, const struct totals *totals);
+json_t *report_percentiles(const struct histogram *times);
+
+/* The reasons that have any drops, by name. */
+json_t *report_drops(const uint64_t refused[REFUSALS]);
+
+/* What a reason's name means, for people. */
+const char *report_drop_meaning(const char *name);
+
+/* Whether the run, or any one output, missed more than this fraction of its packets. */
+bool report_missed(const json_t *report, double tolerance);
+
+void report_print_json(const json_t *report, FILE *out);
+void report_print_run(const json_t *report, FILE *out);
+void report_print_list(const json_t *report, FILE *out);
+void report_print_check(const json_t *report, FILE *out);

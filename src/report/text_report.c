@@ -1,0 +1,161 @@
+/* Reports for people. */
+#include <inttypes.h>
+#include <string.h>
+
+#include "base/units.h"
+#include "report/report.h"
+#include "report/table.h"
+
+#define MOST_ROWS 50
+
+static struct phrase count_of(const json_t *object, const char *key)
+{
+    return phrase_count(report_count(object, key));
+}
+
+static struct phrase scaled(const json_t *object, const char *key, const char *unit)
+{
+    return phrase_scaled(report_number(object, key), unit);
+}
+
+static struct phrase time_of(const json_t *object, const char *key)
+{
+    return phrase_time(report_number(object, key));
+}
+
+static struct phrase plain(double number)
+{
+    struct phrase phrase;
+    snprintf(phrase.text, sizeof phrase.text, "%.5g", number);
+    return phrase;
+}
+
+static void print_sources(const json_t *report, const char *alignment, const char *const *headings,
+                          void (*add_row)(struct table *, const json_t *), size_t most, FILE *out)
+{
+    const json_t *sources = json_object_get(report, "sources");
+    struct table table = {.alignment = alignment};
+    table_add_row(&table, headings);
+    for (size_t i = 0; i < json_array_size(sources) && i < most; i++)
+        add_row(&table, json_array_get(sources, i));
+    table_print(&table, out);
+    if (json_array_size(sources) > most)
+        fprintf(out, "... and %s more, which --json lists\n",
+                phrase_count(json_array_size(sources) - most).text);
+}
+
+static void print_output(const json_t *output, FILE *out)
+{
+    const char *file = report_text(output, "file");
+    fprintf(out, "Output    %s %s", report_text(output, "kind"),
+            *file ? file : report_text(output, "target"));
+    if (*report_text(output, "backend"))
+        fprintf(out, ", through %s", report_text(output, "backend"));
+    if (*report_text(output, "mode"))
+        fprintf(out, " (%s)", report_text(output, "mode"));
+    if (*report_text(output, "reason"))
+        fprintf(out, ": %s", report_text(output, "reason"));
+    fputc('\n', out);
+    if (*report_text(output, "error"))
+        fprintf(out, "          failed: %s\n", report_text(output, "error"));
+    if (report_count(output, "rejections") > 0)
+        fprintf(out, "          %s ICMP errors came back: the port is closed or out of reach\n",
+                count_of(output, "rejections").text);
+    const char *reason;
+    json_t *count;
+    json_object_foreach (json_object_get(output, "drops"), reason, count) {
+        fprintf(out, "          dropped %s: %s\n",
+                phrase_count((uint64_t)json_integer_value(count)).text,
+                report_drop_meaning(reason));
+    }
+}
+
+static const char *explain_bottleneck(const char *name)
+{
+    if (strcmp(name, "sending") == 0)
+        return "the generator could not keep up: sending took most of its time; add --threads, or "
+               "lower the rate";
+    if (strcmp(name, "drawing") == 0)
+        return "the generator could not keep up: its models took most of its time; add --threads, "
+               "or lower the load";
+    if (strcmp(name, "queue") == 0)
+        return "the generator waited for a full queue";
+    return "the generator was stalled, and could not keep up; give it a free core with --cpus";
+}
+
+static void add_run_row(struct table *table, const json_t *source)
+{
+    table_add_row(
+        table, (const char *[]){report_text(source, "name"), report_text(source, "state"),
+                                count_of(source, "count").text, count_of(source, "packets").text,
+                                scaled(source, "bytes", "B").text, count_of(source, "dropped").text,
+                                count_of(source, "skipped").text});
+}
+
+void report_print_run(const json_t *report, FILE *out)
+{
+    bool is_virtual = strcmp(report_text(report, "clock"), "virtual") == 0;
+    const json_t *lateness = json_object_get(report, "lateness");
+    fprintf(out, "Sent      %s packets (%s) in %s%s: %s, %s\n", count_of(report, "packets").text,
+            scaled(report, "bytes", "B").text, time_of(report, "elapsed").text,
+            is_virtual ? " of virtual time" : "", scaled(report, "pps", "pps").text,
+            scaled(report, "bps", "bit/s").text);
+    fprintf(out, "Missed    %s dropped and %s%s skipped, of %s scheduled\n",
+            count_of(report, "dropped").text,
+            json_is_true(json_object_get(report, "skipped_is_estimate")) ? "about " : "",
+            count_of(report, "skipped").text, count_of(report, "scheduled").text);
+    if (*report_text(report, "bottleneck"))
+        fprintf(out, "Behind    %s\n", explain_bottleneck(report_text(report, "bottleneck")));
+    if (report_number(lateness, "max") > 0)
+        fprintf(out, "Lateness  median %s, 99th percentile %s, worst %s\n",
+                time_of(lateness, "p50").text, time_of(lateness, "p99").text,
+                time_of(lateness, "max").text);
+    size_t index;
+    json_t *output;
+    json_array_foreach (json_object_get(report, "outputs"), index, output) {
+        print_output(output, out);
+    }
+    fprintf(out, "Seed      %" PRIu64 "\n\n", report_count(report, "seed"));
+    print_sources(
+        report, "llrrrrr",
+        (const char *[]){"SOURCE", "STATE", "COPIES", "PACKETS", "BYTES", "DROPPED", "SKIPPED"},
+        add_run_row, MOST_ROWS, out);
+}
+
+static void add_list_row(struct table *table, const json_t *source)
+{
+    table_add_row(table,
+                  (const char *[]){report_text(source, "name"), report_text(source, "state"),
+                                   report_text(source, "model"), count_of(source, "count").text,
+                                   plain(report_number(source, "factor")).text,
+                                   scaled(source, "pps", "pps").text,
+                                   scaled(source, "bps", "bit/s").text});
+}
+
+void report_print_list(const json_t *report, FILE *out)
+{
+    print_sources(report, "lllrrrr",
+                  (const char *[]){"SOURCE", "STATE", "MODEL", "COPIES", "FACTOR", "MEAN", "LOAD"},
+                  add_list_row, SIZE_MAX, out);
+}
+
+static void add_check_row(struct table *table, const json_t *source)
+{
+    bool bounded = json_is_number(json_object_get(source, "peak_pps"));
+    struct phrase peak = scaled(source, "peak_pps", "pps");
+    table_add_row(table, (const char *[]){report_text(source, "name"), report_text(source, "model"),
+                                          count_of(source, "count").text,
+                                          plain(report_number(source, "mean_size")).text,
+                                          scaled(source, "pps", "pps").text,
+                                          scaled(source, "bps", "bit/s").text,
+                                          bounded ? peak.text : "unbounded"});
+}
+
+void report_print_check(const json_t *report, FILE *out)
+{
+    print_sources(report, "llrrrrr",
+                  (const char *[]){"SOURCE", "MODEL", "COPIES", "SIZE", "MEAN", "LOAD", "PEAK"},
+                  add_check_row, MOST_ROWS, out);
+    fprintf(out, "\nIn all, %s and %s, in about %s of memory.\n", scaled(report, "pps", "pps").text,
+            scaled(report, "bps", "bit/s").text, scaled(report, "memory", "B").text);
+}

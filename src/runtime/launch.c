@@ -1,0 +1,253 @@
+/* Starts sources: all that can fail is done first, and then they begin at one instant. */
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "base/text.h"
+#include "runtime/runtime_private.h"
+
+struct newcomer {
+    struct source *plan;
+    struct part *parts;
+    uint32_t stamp_source;
+    struct live_source *record;
+};
+
+struct launch {
+    struct runtime *runtime;
+    struct newcomer *newcomers; /* as written */
+    struct newcomer **by_name;
+    size_t count;
+    size_t first_output; /* of those that are new */
+    nanos duration;
+    bool warned_of_keys, warned_of_threads;
+};
+
+static void warn_of_ignored_keys(struct launch *launch, const struct source *plan)
+{
+    const struct output_kind *kind = plan->outputs[0]->kind;
+    char ignored[200] = "";
+    const char *key;
+    json_t *value;
+    json_object_foreach (json_object_get(plan->json, "packet"), key, value) {
+        bool shapes_payload = strcmp(key, "protocol") == 0 &&
+                              plan->frame.transport != TRANSPORT_TCP &&
+                              plan->frame.transport != TRANSPORT_ICMP;
+        if (kind->packet_keys && words_find(kind->packet_keys, key) < 0 && !shapes_payload)
+            text_append(ignored, sizeof ignored, "%s%s", *ignored ? ", " : "", key);
+    }
+    if (*ignored && !launch->warned_of_keys)
+        log_warning("\"%s\" sends through a socket to %s, which ignores these packet keys: %s",
+                    plan->name, plan->outputs[0]->target, ignored);
+    launch->warned_of_keys = *ignored && launch->count > 100;
+}
+
+static bool feeds_a_file(const struct source *plan)
+{
+    for (size_t i = 0; i < plan->output_count; i++)
+        if (!plan->outputs[i]->kind->is_network)
+            return true;
+    return false;
+}
+
+static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
+                        struct route *routes, struct error *error)
+{
+    const struct source *plan = newcomer->plan;
+    for (size_t i = 0; i < plan->output_count; i++) {
+        struct output *output = outputs_find(launch->runtime, plan->outputs[i])->output;
+        if (output_has_failed(output))
+            return fail_running(error, "the output \"%s\" has failed: %.500s", output->spec->name,
+                                output->failure.text);
+        /* A file gets the frames as the first output sends them. */
+        routes[i].frame = i > 0 && !output->spec->kind->is_network ? routes[0].frame : plan->frame;
+        routes[i].frame.stamp_source = newcomer->stamp_source;
+        routes[i].source_name = plan->name;
+        if (output->spec->kind->prepare &&
+            !output->spec->kind->prepare(output, &routes[i], plan->count, error))
+            return false;
+    }
+    return true;
+}
+
+static bool make_part(struct runtime *runtime, struct newcomer *newcomer, unsigned worker,
+                      const struct route *planned, struct share drawn, struct share sent)
+{
+    const struct source *plan = newcomer->plan;
+    struct part *part = &newcomer->parts[worker];
+    part->routes = must_allocate(plan->output_count, sizeof *part->routes);
+    for (size_t i = 0; i < plan->output_count; i++) {
+        part->routes[i] = planned[i];
+        part->routes[i].port = outputs_find(runtime, plan->outputs[i])->output->ports[worker];
+        part->routes[i].also = i + 1 < plan->output_count ? &part->routes[i + 1] : NULL;
+    }
+    part->stream = stream_create(plan, part->routes, drawn, sent);
+    return stream_make_copies(part->stream, 0, (uint32_t)source_load(plan, plan->count, 1).copies,
+                              &part->stream->copies);
+}
+
+/* Deals the copies out to the workers. */
+static bool make_parts(struct launch *launch, struct newcomer *newcomer,
+                       const struct route *planned)
+{
+    struct runtime *runtime = launch->runtime;
+    const struct share all = {0, 1};
+    const struct share none = {UINT32_MAX, 1};
+    unsigned workers = runtime->worker_count;
+    unsigned first =
+        feeds_a_file(newcomer->plan) ? 0 : (unsigned)(runtime->started_count % workers);
+    /* A file has one writer, and a source's own limit needs its copies in one order. */
+    bool is_whole = feeds_a_file(newcomer->plan) || newcomer->plan->packets != NO_LIMIT;
+    if (workers > 1 && feeds_a_file(newcomer->plan) && !launch->warned_of_threads)
+        log_warning("sources that feed a file all run on the first thread");
+    launch->warned_of_threads |= feeds_a_file(newcomer->plan);
+
+    /* Under a limit on the whole run, each worker draws everything, to see where the limit falls.
+     */
+    bool draws_all = runtime->settings.packets != NO_LIMIT;
+    newcomer->parts = must_allocate(workers, sizeof *newcomer->parts);
+    for (unsigned worker = 0; worker < workers; worker++) {
+        struct share sent = {(worker + workers - first) % workers, workers};
+        if (is_whole)
+            sent = worker == first ? all : none;
+        if ((draws_all || sent.first != none.first) &&
+            !make_part(runtime, newcomer, worker, planned, draws_all ? all : sent, sent))
+            return false;
+    }
+    return true;
+}
+
+static bool prepare(struct launch *launch, struct newcomer *newcomer, struct error *error)
+{
+    struct runtime *runtime = launch->runtime;
+    newcomer->stamp_source = sources_take_stamp(runtime, newcomer->plan->key);
+    struct route *planned = must_allocate(newcomer->plan->output_count, sizeof *planned);
+    bool prepared = plan_routes(launch, newcomer, planned, error);
+    if (prepared && !make_parts(launch, newcomer, planned))
+        prepared = fail_running(
+            error, "there is not enough memory for the copies of \"%s\"; lower \"count\"",
+            newcomer->plan->name);
+    free(planned);
+    runtime->started_count++;
+    if (prepared && !launch->warned_of_keys)
+        warn_of_ignored_keys(launch, newcomer->plan);
+    return prepared;
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp((*(struct newcomer *const *)a)->plan->name,
+                  (*(struct newcomer *const *)b)->plan->name);
+}
+
+static bool check_names(const struct launch *launch, struct error *error)
+{
+    size_t names = launch->runtime->source_count;
+    for (size_t i = 0; i < launch->count; i++) {
+        const char *name = launch->newcomers[i].plan->name;
+        const struct live_source *holder = sources_find(launch->runtime, name);
+        if (holder && source_is_live(launch->runtime, holder))
+            return fail_input(
+                error,
+                "a source called \"%s\" is already running; stop it first, or choose another name",
+                name);
+        names += holder == NULL;
+    }
+    if (names > LIMIT_SOURCES)
+        return fail_input(
+            error,
+            "the daemon keeps the counters of at most %d names; use those of stopped sources again",
+            LIMIT_SOURCES);
+    return true;
+}
+
+static bool prepare_all(struct launch *launch, struct scenario *scenario, bool is_request,
+                        struct error *error)
+{
+    struct runtime *runtime = launch->runtime;
+    if (!check_names(launch, error) || !outputs_open(runtime, scenario, is_request, error))
+        return false;
+    for (size_t i = 0; i < launch->count; i++)
+        if (!prepare(launch, launch->by_name[i], error))
+            return false;
+    for (size_t i = launch->first_output; i < runtime->output_count && runtime->is_running; i++) {
+        if (!output_begin(runtime->outputs[i].output, error))
+            return false;
+        output_set_zero_date(runtime->outputs[i].output, runtime_date(runtime, 0));
+    }
+    return true;
+}
+
+static void enrol(struct runtime *runtime, struct newcomer *newcomer)
+{
+    const struct source *plan = newcomer->plan;
+    struct live_source *record = newcomer->record = sources_claim(runtime, plan->name);
+    record->plan = newcomer->plan;
+    record->parts = newcomer->parts;
+    record->model = plan->model.kind->name;
+    record->stamp_source = newcomer->stamp_source;
+    record->count = plan->count;
+    record->factor = 1;
+    record->load = source_load(plan, plan->count, 1);
+    record->copies_made = (uint32_t)record->load.copies;
+    record->paused = plan->starts_paused;
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        if (record->parts[i].stream)
+            record->parts[i].routes[0].tally = &record->tallies[i].tally;
+    for (size_t i = 0; i < plan->output_count; i++)
+        outputs_find(runtime, plan->outputs[i])->users++;
+    runtime->live_count++;
+}
+
+static void attach(struct worker *worker, void *argument, nanos at)
+{
+    const struct launch *launch = argument;
+    for (size_t i = launch->first_output; i < launch->runtime->output_count; i++) {
+        const struct output *output = launch->runtime->outputs[i].output;
+        if (worker->index < output->port_count)
+            sender_add_port(&worker->pump.sender, output->ports[worker->index]);
+    }
+    for (size_t i = 0; i < launch->count; i++) {
+        const struct part *part = &launch->by_name[i]->parts[worker->index];
+        if (!part->stream)
+            continue;
+        engine_attach(&worker->pump.engine, part->stream, at, nanos_add(at, launch->duration));
+        for (size_t j = 0; j < part->stream->source->output_count; j++)
+            part->routes[j].frame.origin = part->stream->start;
+    }
+}
+
+bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
+                    struct error *error)
+{
+    struct launch launch = {
+        .runtime = runtime,
+        .newcomers = must_allocate(scenario->source_count, sizeof(struct newcomer)),
+        .by_name = must_allocate(scenario->source_count, sizeof(struct newcomer *)),
+        .count = scenario->source_count,
+        .first_output = runtime->output_count,
+        .duration = runtime->settings.topspeed ? NEVER : scenario->duration,
+    };
+    for (size_t i = 0; i < launch.count; i++) {
+        launch.newcomers[i].plan = scenario->sources[i];
+        launch.by_name[i] = &launch.newcomers[i];
+    }
+    qsort(launch.by_name, launch.count, sizeof(struct newcomer *), by_name);
+
+    bool prepared = prepare_all(&launch, scenario, is_request, error);
+    if (prepared) {
+        for (size_t i = 0; i < launch.count; i++) {
+            enrol(runtime, &launch.newcomers[i]);
+            scenario->sources[i] = NULL;
+        }
+        *at = runtime_call(runtime, attach, &launch);
+        for (size_t i = 0; i < launch.count; i++)
+            launch.newcomers[i].record->start = nanos_add(*at, launch.newcomers[i].plan->start);
+    } else {
+        for (size_t i = 0; i < launch.count; i++)
+            parts_free(launch.newcomers[i].parts, runtime->worker_count);
+        outputs_abandon(runtime, launch.first_output);
+    }
+    free(launch.newcomers);
+    free(launch.by_name);
+    return prepared;
+}

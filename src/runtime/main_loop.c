@@ -1,0 +1,61 @@
+#include "runtime/main_loop.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+
+/* `timeout` and shells send a signal twice in a moment; only a later one is impatience. */
+#define SECOND_THOUGHTS (500 * MILLISECOND)
+
+static const int stop_signals[] = {SIGINT, SIGTERM};
+static _Atomic nanos stopping_since;
+
+static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *base)
+{
+    event_base_loopbreak(base);
+}
+
+static void on_signal_while_stopping(int number)
+{
+    if (clock_monotonic() - stopping_since > SECOND_THOUGHTS)
+        _exit(128 + number);
+}
+
+bool main_loop_open(struct main_loop *loop, struct error *error)
+{
+    *loop = (struct main_loop){.base = event_base_new()};
+    for (size_t i = 0; i < LENGTH(stop_signals); i++) {
+        loop->signals[i] =
+            loop->base ? evsignal_new(loop->base, stop_signals[i], on_signal, loop->base) : NULL;
+        if (!loop->signals[i] || evsignal_add(loop->signals[i], NULL) < 0) {
+            int failure = errno;
+            main_loop_close(loop);
+            return fail_running(error, "cannot create the event loop: %s", strerror(failure));
+        }
+    }
+    return true;
+}
+
+void main_loop_run(struct main_loop *loop)
+{
+    event_base_dispatch(loop->base);
+    stopping_since = clock_monotonic();
+    for (size_t i = 0; i < LENGTH(stop_signals); i++)
+        signal(stop_signals[i], on_signal_while_stopping);
+}
+
+void main_loop_close(struct main_loop *loop)
+{
+    for (size_t i = 0; i < LENGTH(stop_signals); i++) {
+        if (!loop->signals[i])
+            continue;
+        event_free(loop->signals[i]);
+        if (stopping_since) /* libevent has just put the default action back */
+            signal(stop_signals[i], on_signal_while_stopping);
+    }
+    if (loop->base)
+        event_base_free(loop->base);
+}

@@ -1,0 +1,17 @@
+/* An event loop that SIGINT and SIGTERM break. A second signal ends the process at once. */
+#pragma once
+
+#include <event2/event.h>
+
+#include "base/error.h"
+
+struct main_loop {
+    struct event_base *base;
+    struct event *signals[2];
+};
+
+bool main_loop_open(struct main_loop *loop, struct error *error);
+
+/* Until something breaks the loop. */
+void main_loop_run(struct main_loop *loop);
+void main_loop_close(struct main_loop *loop);

@@ -1,0 +1,141 @@
+/* The runtime's open outputs. */
+#include <stdlib.h>
+
+#include "base/log.h"
+#include "runtime/runtime_private.h"
+
+struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec)
+{
+    struct live_output *live = runtime->outputs;
+    while (live->spec != spec)
+        live++;
+    return live;
+}
+
+static bool is_used(const struct scenario *scenario, const struct output_spec *spec)
+{
+    for (size_t i = 0; i < scenario->source_count; i++)
+        for (size_t j = 0; j < scenario->sources[i]->output_count; j++)
+            if (scenario->sources[i]->outputs[j] == spec)
+                return true;
+    return false;
+}
+
+static bool check_standard_output(const struct runtime *runtime, const struct output_spec *spec,
+                                  struct error *error)
+{
+    for (size_t i = 0; i < runtime->output_count; i++)
+        if (output_spec_is_standard_output(spec) &&
+            output_spec_is_standard_output(runtime->outputs[i].spec))
+            return fail_input(error,
+                              "two outputs cannot share standard output; name a file for one");
+    return true;
+}
+
+bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_request,
+                  struct error *error)
+{
+    struct output_settings settings = {
+        .threads = runtime->worker_count,
+        .realtime = runtime->pace != PACE_VIRTUAL,
+        .confined = is_request,
+        .never_overwrite = runtime->settings.is_daemon,
+    };
+    bool keeps_all = runtime->settings.is_daemon && !is_request; /* for the sources to come */
+    for (size_t i = 0; i < scenario->output_count; i++) {
+        struct output_spec *spec = scenario->outputs[i];
+        if (!keeps_all && !is_used(scenario, spec)) {
+            log_warning("no source uses the output \"%s\", so it is left alone", spec->name);
+            continue;
+        }
+        struct output *output = check_standard_output(runtime, spec, error)
+                                    ? output_open(spec, &settings, error)
+                                    : NULL;
+        if (!output)
+            return false;
+        runtime->outputs[runtime->output_count++] =
+            (struct live_output){.spec = spec, .output = output, .is_temporary = is_request};
+        scenario->outputs[i] = NULL;
+    }
+    return true;
+}
+
+static void close_output(struct live_output *live)
+{
+    output_close(live->output);
+    output_spec_free(live->spec);
+}
+
+void outputs_abandon(struct runtime *runtime, size_t first)
+{
+    while (runtime->output_count > first)
+        close_output(&runtime->outputs[--runtime->output_count]);
+}
+
+static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    const struct output *output = argument;
+    if (worker->index < output->port_count)
+        sender_remove_port(&worker->pump.sender, output->ports[worker->index]);
+}
+
+static bool tell_failure(struct live_output *live)
+{
+    bool is_news = output_has_failed(live->output) && !live->failure_told;
+    if (is_news)
+        log_warning("the output \"%s\" has failed: %s", live->spec->name,
+                    live->output->failure.text);
+    live->failure_told |= is_news;
+    return is_news;
+}
+
+void outputs_close_unused(struct runtime *runtime)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < runtime->output_count; i++) {
+        struct live_output *live = &runtime->outputs[i];
+        if (!live->is_temporary || live->users > 0) {
+            runtime->outputs[kept++] = *live;
+            continue;
+        }
+        runtime_call(runtime, forget_ports, live->output);
+        output_drain(live->output);
+        tell_failure(live);
+        close_output(live);
+    }
+    runtime->output_count = kept;
+}
+
+static void stop_stranded_sources(struct runtime *runtime)
+{
+    struct selection stranded = runtime_select(runtime, NULL);
+    size_t count = 0;
+    for (size_t i = 0; i < stranded.count; i++)
+        if (stranded.sources[i]->plan && source_state(runtime, stranded.sources[i]) == STATE_FAILED)
+            stranded.sources[count++] = stranded.sources[i];
+    stranded.count = count;
+    nanos at;
+    runtime_stop(runtime, stranded, &at);
+    free(stranded.sources);
+}
+
+void outputs_watch(struct runtime *runtime)
+{
+    bool has_news = false;
+    for (size_t i = 0; i < runtime->output_count; i++) {
+        struct live_output *live = &runtime->outputs[i];
+        if (live->spec->kind->watch)
+            live->spec->kind->watch(live->output);
+        has_news |= runtime->settings.is_daemon && tell_failure(live);
+    }
+    if (has_news)
+        stop_stranded_sources(runtime);
+}
+
+const struct error *runtime_failure(const struct runtime *runtime)
+{
+    for (size_t i = 0; i < runtime->output_count; i++)
+        if (output_has_failed(runtime->outputs[i].output))
+            return &runtime->outputs[i].output->failure;
+    return NULL;
+}

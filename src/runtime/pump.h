@@ -1,0 +1,39 @@
+/* Moves packets from an engine to its ports by the clock, and copes with being late. It never
+ * sleeps. */
+#pragma once
+
+#include "base/histogram.h"
+#include "engine/engine.h"
+#include "runtime/sender.h"
+
+/* How far the models may run ahead of the clock, and so how soon a command can take effect. */
+#define PUMP_LOOKAHEAD (200 * MICROSECOND)
+
+/* Where the time went while the pump was behind. */
+enum delay {
+    DELAY_DRAWING,
+    DELAY_SENDING,
+    DELAY_QUEUE,
+    DELAY_STALL,
+    DELAYS
+};
+
+struct pump {
+    struct engine engine;
+    struct sender sender;
+    struct histogram lateness;
+    counter delays[DELAYS];
+    atomic_bool has_estimated;
+
+    nanos stepped_until; /* the clock at the end of the last step */
+    bool is_skipping;
+    nanos skipping_since, lag_when_skipping_began, leap_cost;
+    struct packet batch[SEND_BATCH];
+};
+
+void pump_init(struct pump *pump, struct timebase *time, enum pace pace,
+               const struct run_settings *settings);
+void pump_free(struct pump *pump);
+
+/* Sends at most one batch, of packets before `fence`. */
+void pump_step(struct pump *pump, nanos now, nanos fence);

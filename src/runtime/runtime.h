@@ -1,0 +1,80 @@
+/*
+ * Running sources, their outputs and the workers that drive them. `freshet run` and the daemon are
+ * both this. Every function belongs to the control thread.
+ */
+#pragma once
+
+#include <event2/event.h>
+
+#include "runtime/settings.h"
+#include "scenario/scenario.h"
+
+struct runtime;
+
+/*
+ * Opens the scenario's outputs and starts its sources, which it takes out of the scenario. No
+ * existing file is changed unless all else has worked. A run that is no daemon breaks the event
+ * loop when it ends.
+ */
+struct runtime *runtime_create(struct event_base *base, const struct run_settings *settings,
+                               struct scenario *scenario, bool outputs_are_flags,
+                               struct error *error);
+
+/* Stops every source and drains the outputs. Reports are final after it. */
+void runtime_finish(struct runtime *runtime);
+void runtime_free(struct runtime *runtime);
+
+/* The sources that a name or a glob picks, in the order in which they first started. */
+struct selection {
+    struct live_source **sources;
+    size_t count;
+};
+
+/* NULL picks them all. The caller frees `sources`. */
+struct selection runtime_select(struct runtime *runtime, const char *pattern);
+json_t *selection_names(struct selection selection);
+
+/* Each change gives the wall-clock time at which it takes effect. A failed one changes nothing. */
+
+/* `request` holds `sources`, and perhaps `outputs`. `names` is a list that gains the new sources'
+ * names. */
+bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
+                   struct error *error);
+void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at);
+bool runtime_pause(struct runtime *runtime, struct selection selection, bool paused, nanos *at,
+                   struct error *error);
+
+struct rescale {
+    enum {
+        RESCALE_FACTOR,
+        RESCALE_RATE,
+        RESCALE_COUNT
+    } by;
+    double factor;
+    struct rate rate;
+    uint32_t count;
+    nanos over;
+};
+
+bool runtime_rescale(struct runtime *runtime, struct selection selection,
+                     const struct rescale *rescale, nanos *at, struct error *error);
+
+/* The run's report as of now. Its totals are those of the selection. */
+json_t *runtime_report(struct runtime *runtime, struct selection selection);
+
+/* Each source's name, state and settings. */
+json_t *runtime_list(struct runtime *runtime, struct selection selection);
+
+/* What runs now, as a scenario. */
+json_t *runtime_dump(struct runtime *runtime);
+
+struct progress {
+    double elapsed;
+    double fraction; /* of the run, or negative where it has no known end */
+    struct totals totals;
+};
+
+struct progress runtime_progress(struct runtime *runtime);
+
+/* The reason why an output failed, or NULL. */
+const struct error *runtime_failure(const struct runtime *runtime);

@@ -1,0 +1,127 @@
+/* The runtime's own records. */
+#pragma once
+
+#include "runtime/runtime.h"
+#include "runtime/worker.h"
+
+struct live_output {
+    struct output_spec *spec;
+    struct output *output;
+    size_t users;      /* sources that have not ended */
+    bool is_temporary; /* it came with a request, and closes after its last user */
+    bool failure_told;
+};
+
+/* A source on one worker. */
+struct part {
+    struct stream *stream; /* NULL where the worker has none of the source */
+    struct route *routes;
+    struct copies *more; /* on their way to the worker */
+};
+
+struct padded_tally {
+    _Alignas(CACHE_LINE) struct tally tally;
+};
+
+enum source_state {
+    STATE_WAITING,
+    STATE_RUNNING,
+    STATE_PAUSED,
+    STATE_STOPPED,
+    STATE_FINISHED,
+    STATE_FAILED
+};
+
+/* It lasts as long as the runtime, because a port may still recall a packet into its tallies. */
+struct live_source {
+    char *name;
+    struct padded_tally *tallies; /* one for each worker */
+    struct totals earlier;        /* what they held when the name was used again */
+
+    struct source *plan; /* NULL, with `parts`, once the source has ended */
+    struct part *parts;
+    enum source_state ending;
+
+    const char *model;
+    uint32_t stamp_source;
+    uint32_t count, copies_made;
+    double factor;
+    struct load load;
+    bool paused;
+    nanos start;
+};
+
+struct runtime {
+    struct run_settings settings;
+    enum pace pace;
+    uint64_t seed;
+    nanos duration, epoch;
+    char *directory;
+
+    struct worker *workers[LIMIT_THREADS];
+    unsigned worker_count;
+    bool is_running;
+    nanos zero, zero_date; /* time 0, by the monotonic clock and in the files */
+    nanos ended;           /* on the run's real clock, or NEVER */
+    uint64_t departures_seen;
+
+    struct live_output outputs[LIMIT_OUTPUTS];
+    size_t output_count;
+    bool outputs_are_flags;
+
+    struct live_source **sources;
+    size_t source_count, source_capacity, live_count;
+    json_t *positions; /* in `sources`, by name */
+    uint64_t started_count;
+    uint8_t *stamps_used; /* a bit for each source id */
+    uint32_t stamps_used_count;
+
+    struct event_base *base;
+    struct event *tick, *done;
+    int done_fd;
+};
+
+/* runtime.c */
+
+nanos runtime_now(const struct runtime *runtime);
+
+/* Runs a job on every worker at one instant, and returns that instant on the run's clock. */
+nanos runtime_call(struct runtime *runtime, worker_job *job, void *argument);
+
+nanos runtime_date(const struct runtime *runtime, nanos time);
+
+/* Releases the sources that have ended, and the outputs that only they used. */
+void runtime_reap(struct runtime *runtime);
+
+/* launch.c */
+
+/* Takes the scenario's outputs and sources and starts them all, or leaves everything as it was. */
+bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
+                    struct error *error);
+
+/* outputs.c */
+
+struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec);
+bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_request,
+                  struct error *error);
+
+/* Closes those from `first` on, which no worker knows yet. */
+void outputs_abandon(struct runtime *runtime, size_t first);
+void outputs_close_unused(struct runtime *runtime);
+void outputs_watch(struct runtime *runtime);
+
+/* sources.c */
+
+struct live_source *sources_find(const struct runtime *runtime, const char *name);
+
+/* The record for this name, which is new or has ended. */
+struct live_source *sources_claim(struct runtime *runtime, const char *name);
+uint32_t sources_take_stamp(struct runtime *runtime, uint64_t key);
+enum source_state source_state(const struct runtime *runtime, const struct live_source *source);
+bool source_is_live(const struct runtime *runtime, const struct live_source *source);
+struct totals source_totals(const struct runtime *runtime, const struct live_source *source);
+
+/* Frees what it needed to run. No worker may still hold it. */
+void source_release(struct runtime *runtime, struct live_source *source, enum source_state ending);
+void parts_free(struct part *parts, unsigned count);
+void sources_free(struct runtime *runtime);

@@ -1,0 +1,143 @@
+#include "runtime/sender.h"
+
+#define RETRY_AFTER (10 * MICROSECOND)
+
+/* Waiting for one port holds up the worker's others. */
+#define SHARED_PATIENCE MILLISECOND
+#define TOP_SPEED_PATIENCE (500 * MILLISECOND)
+
+void sender_add_port(struct sender *sender, struct port *port)
+{
+    sender->ports[sender->port_count++] = port;
+}
+
+void sender_remove_port(struct sender *sender, const struct port *port)
+{
+    for (size_t i = 0; i < sender->port_count; i++)
+        if (sender->ports[i] == port)
+            sender->ports[i] = sender->ports[--sender->port_count];
+}
+
+nanos sender_tend(struct sender *sender, nanos now, bool everything)
+{
+    nanos next = NEVER;
+    for (size_t i = 0; i < sender->port_count; i++)
+        if (sender->ports[i]->ops->tend)
+            next = nanos_min(next, sender->ports[i]->ops->tend(sender->ports[i], now, everything));
+    return next;
+}
+
+static void count_fates(struct port *port, const struct packet *packets, size_t count)
+{
+    uint64_t bytes = 0;
+    uint64_t dropped = 0;
+    for (size_t i = 0; i < count;) {
+        /* By runs of one source, since an addition in memory must wait for the one before. */
+        const struct route *route = packets[i].route;
+        uint8_t refusal = packets[i].refusal;
+        uint64_t run = 0;
+        uint64_t run_bytes = 0;
+        for (; i < count && packets[i].route == route && packets[i].refusal == refusal; i++, run++)
+            run_bytes += packets[i].size;
+        if (UNLIKELY(refusal)) {
+            dropped += run;
+            atomic_fetch_add_explicit(&port->refused[refusal], run, memory_order_relaxed);
+            if (route->tally)
+                counter_add(&route->tally->dropped, run);
+            continue;
+        }
+        bytes += run_bytes;
+        if (route->tally) {
+            counter_add(&route->tally->packets, run);
+            counter_add(&route->tally->bytes, run_bytes);
+        }
+    }
+    counter_add(&port->tally.packets, count - dropped);
+    counter_add(&port->tally.bytes, bytes);
+    counter_add(&port->tally.dropped, dropped);
+}
+
+/* When to give a packet up. It is before the packet would count as skipped, which would blame the
+ * generator. */
+static nanos deadline_of(const struct sender *sender, const struct port *port,
+                         const struct packet *packet, nanos blocked_since)
+{
+    if (sender->pace != PACE_REAL)
+        return port->congested ? 0 : blocked_since + TOP_SPEED_PATIENCE;
+    nanos patience = sender->max_lag / 2;
+    return packet->time +
+           (sender->port_count > 1 ? nanos_min(patience, SHARED_PATIENCE) : patience);
+}
+
+static void send_through(struct sender *sender, struct port *port, struct packet *packets,
+                         size_t count, nanos now)
+{
+    size_t done = 0;
+    for (nanos blocked_since = now; done < count;) {
+        size_t taken = output_has_failed(port->output)
+                           ? 0
+                           : port->ops->send(port, packets + done, count - done,
+                                             sender->time->zero_date + now);
+        done += taken;
+        if (taken > 0) {
+            port->congested = false;
+            blocked_since = now;
+        }
+        if (done == count)
+            break;
+        enum refusal obstacle =
+            output_has_failed(port->output) ? REFUSAL_OUTPUT_FAILED : port->ops->obstacle(port);
+        bool may_clear = obstacle == REFUSAL_QUEUE_FULL || obstacle == REFUSAL_SLOW_DISK;
+        for (; done < count &&
+               (!may_clear || now >= deadline_of(sender, port, &packets[done], blocked_since));
+             done++) {
+            packets[done].refusal = (uint8_t)obstacle;
+            port->congested = true;
+        }
+        if (done < count) {
+            nanos before = now;
+            sender->time->rest(sender->time, RETRY_AFTER);
+            now = sender->time->now(sender->time);
+            sender->waited += now - before;
+        }
+    }
+    sender->saw_failure |= output_has_failed(port->output);
+    count_fates(port, packets, count);
+}
+
+static size_t gather(struct sender *sender, const struct port *port, const struct packet *packets,
+                     size_t count)
+{
+    size_t gathered = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct route *route = packets[i].route;
+        while (route && route->port != port)
+            route = route->also;
+        sender->gathered[gathered] = packets[i];
+        sender->gathered[gathered].route = route;
+        gathered += route != NULL;
+    }
+    return gathered;
+}
+
+void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now)
+{
+    if (sender->port_count == 1) {
+        send_through(sender, sender->ports[0], packets, count, now);
+        return;
+    }
+    struct port *used[LIMIT_OUTPUTS];
+    size_t used_count = 0;
+    for (size_t i = 0; i < count; i++) {
+        for (const struct route *route = packets[i].route; route; route = route->also) {
+            if (!route->port->listed)
+                used[used_count++] = route->port;
+            route->port->listed = true;
+        }
+    }
+    for (size_t i = 0; i < used_count; i++) {
+        used[i]->listed = false;
+        send_through(sender, used[i], sender->gathered, gather(sender, used[i], packets, count),
+                     i ? sender->time->now(sender->time) : now);
+    }
+}

@@ -1,0 +1,26 @@
+/* Takes batches to their ports, waits a bounded time for one that blocks, and counts every packet.
+ */
+#pragma once
+
+#include "output/output.h"
+#include "runtime/settings.h"
+#include "runtime/timebase.h"
+
+struct sender {
+    struct timebase *time;
+    enum pace pace;
+    nanos max_lag;
+    struct port *ports[LIMIT_OUTPUTS];
+    size_t port_count;
+    nanos waited; /* for blocked ports, in all */
+    bool saw_failure;
+    struct packet gathered[SEND_BATCH];
+};
+
+void sender_add_port(struct sender *sender, struct port *port);
+void sender_remove_port(struct sender *sender, const struct port *port);
+
+void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now);
+
+/* Lets each port push on what it holds. Returns when to call again. */
+nanos sender_tend(struct sender *sender, nanos now, bool everything);

@@ -1,0 +1,93 @@
+#include "runtime/settings.h"
+
+#include <ctype.h>
+#include <sched.h>
+#include <stdlib.h>
+
+#include "scenario/scenario_flags.h"
+
+const struct flag timing_flags[] = {
+    {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
+    {"max-lag", 0, "TIME", "skip packets that are later than this (100ms)"},
+    {"threads", 0, "N", "worker threads (default 1)"},
+    {"cpus", 0, "LIST", "pin the workers to these, such as 2,4-6"},
+    {"priority", 0, "N", "give the workers a real-time priority, 1 to 99"},
+    {"lock-memory", 0, NULL, "keep all memory resident"},
+    {0},
+};
+
+const struct flag run_flags[] = {
+    {"packets", 0, "N", "stop after the first N packets"},
+    {"realtime", 0, NULL, "pace a file by the clock"},
+    {"topspeed", 0, NULL, "keep the order and contents, and ignore the times"},
+    {"epoch", 0, "DATE", "the date of time 0 in a file (default 1970)"},
+    {"tolerance", 0, "FRACTION", "exit with 3 if more is missed (default 0.001)"},
+    {0},
+};
+
+static bool read_cpus(struct node node, struct run_settings *settings)
+{
+    const char *text = "";
+    if (!node_text(node, &text))
+        return false;
+    for (const char *at = text; *at; at += *at == ',') {
+        char *end = NULL;
+        unsigned long first = isdigit((unsigned char)*at) ? strtoul(at, &end, 10) : CPU_SETSIZE;
+        unsigned long last = end && *end == '-' && isdigit((unsigned char)end[1])
+                                 ? strtoul(end + 1, &end, 10)
+                                 : first;
+        if (!end || last < first || last >= CPU_SETSIZE || (*end && *end != ','))
+            return node_fail(node, "\"%.60s\" is not a list of CPUs; write one such as 2,4-6",
+                             text);
+        for (; first <= last && settings->cpu_count < LIMIT_THREADS; first++)
+            settings->cpus[settings->cpu_count++] = (unsigned)first;
+        at = end;
+    }
+    return true;
+}
+
+static bool read_tolerance(struct node node, double *tolerance)
+{
+    const char *text = json_string_value(node.json);
+    struct rate share = {0};
+    if (!text || !strchr(text, '%'))
+        return node_quantity(node, DIMENSION_NONE, 0, 1, tolerance);
+    if (!node_rate(node, &share))
+        return false;
+    *tolerance = share.value;
+    return share.value <= 1 || node_fail(node, "%s is out of range; give at most 100%%", text);
+}
+
+bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
+                             struct error *error)
+{
+    *settings = (struct run_settings){
+        .realtime = flags_has(line, "realtime"),
+        .topspeed = flags_has(line, "topspeed"),
+        .locks_memory = flags_has(line, "lock-memory"),
+        .max_lag = 100 * MILLISECOND,
+        .packets = NO_LIMIT,
+        .tolerance = 0.001,
+    };
+    struct node flags = node_root(line->flags, NULL, error);
+    int relaxed = 0;
+    uint64_t threads = 1;
+    uint64_t priority = 0;
+    if (!node_word(node_member(&flags, "timing"), "precise relaxed", &relaxed) ||
+        !node_span(node_member(&flags, "max-lag"), &settings->max_lag) ||
+        !node_whole(node_member(&flags, "threads"), 1, LIMIT_THREADS, &threads) ||
+        !read_cpus(node_member(&flags, "cpus"), settings) ||
+        !node_whole(node_member(&flags, "priority"), 1, 99, &priority) ||
+        !node_whole(node_member(&flags, "packets"), 0, LIMIT_EXACT, &settings->packets) ||
+        !read_tolerance(node_member(&flags, "tolerance"), &settings->tolerance)) {
+        flags_explain(line, error);
+        return false;
+    }
+    settings->spins = !relaxed;
+    settings->threads = (unsigned)threads;
+    settings->priority = (int)priority;
+    if (settings->cpu_count > 0 && settings->cpu_count < threads)
+        return fail_input(error, "--cpus lists fewer CPUs than the %u threads; give each its own",
+                          settings->threads);
+    return true;
+}

@@ -1,0 +1,32 @@
+/* How a run is driven, as opposed to what it sends. */
+#pragma once
+
+#include "base/flags.h"
+#include "base/limits.h"
+#include "base/nanos.h"
+
+enum pace {
+    PACE_VIRTUAL, /* no clock: as fast as the files take it */
+    PACE_REAL,
+    PACE_TOP, /* the order and the contents, as fast as the outputs take them */
+};
+
+struct run_settings {
+    bool is_daemon;
+    bool realtime, topspeed;
+    bool spins; /* up to each departure, after sleeping for most of the gap */
+    unsigned threads;
+    nanos max_lag;
+    uint64_t packets;
+    double tolerance;
+
+    unsigned cpu_count; /* 0 leaves the workers unpinned */
+    unsigned cpus[LIMIT_THREADS];
+    int priority; /* SCHED_FIFO's, or 0 */
+    bool locks_memory;
+};
+
+extern const struct flag timing_flags[], run_flags[];
+
+bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
+                             struct error *error);

@@ -1,0 +1,15 @@
+/* A scenario's `daemon` object. */
+#pragma once
+
+#include <limits.h>
+
+#include "base/node.h"
+
+/* An empty path is one that was not given. */
+struct daemon_config {
+    char socket[PATH_MAX];
+    char directory[PATH_MAX];
+};
+
+/* The node may be absent. Paths are relative to `folder`, which may be NULL. */
+bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config);

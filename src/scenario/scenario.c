@@ -1,0 +1,269 @@
+#include "scenario/scenario.h"
+
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+
+#include "base/document.h"
+#include "base/limits.h"
+#include "base/text.h"
+#include "scenario/source_reader.h"
+
+#define KEYS "version seed duration outputs sources epoch daemon $schema"
+
+/* The program, its libraries and its buffers. */
+#define BASE_MEMORY 8e6
+
+static void free_outputs(struct scenario *scenario)
+{
+    while (scenario->output_count > 0)
+        output_spec_free(scenario->outputs[--scenario->output_count]);
+}
+
+void scenario_free(struct scenario *scenario)
+{
+    for (size_t i = 0; i < scenario->source_count; i++)
+        source_free(scenario->sources[i]);
+    free_outputs(scenario);
+    free(scenario->sources);
+    free(scenario->outputs);
+    *scenario = (struct scenario){0};
+}
+
+static json_t *with_output_keys(json_t *output, json_t *keys)
+{
+    const struct output_kind *kind = output_kind_of(output);
+    json_t *merged = json_copy(output);
+    const char *key;
+    json_t *value;
+    json_object_foreach (keys, key, value) {
+        if (!kind || (words_find(kind->keys, key) < 0 && strcmp(key, "speed") != 0))
+            continue;
+        if (words_find("dst_mac gateway", key) >= 0) { /* either one replaces the other */
+            json_object_del(merged, "dst_mac");
+            json_object_del(merged, "gateway");
+        }
+        json_object_set(merged, key, value);
+    }
+    return merged;
+}
+
+static const struct output_spec *find_open(const struct scenario_context *context, const char *name)
+{
+    for (size_t i = 0; i < context->open_count; i++)
+        if (strcmp(context->open_outputs[i]->name, name) == 0)
+            return context->open_outputs[i];
+    return NULL;
+}
+
+static bool read_output(struct node node, const struct scenario_context *context,
+                        const char *folder, struct scenario *scenario)
+{
+    const struct output_spec *open = find_open(context, node.key);
+    if (open)
+        return json_equal(open->json, node.json) ||
+               node_fail(node,
+                         "the daemon already has a different output called \"%.60s\"; choose "
+                         "another name",
+                         node.key);
+    if (!name_is_valid(node, node.key))
+        return false;
+    node.json = with_output_keys(node.json, context->output_keys);
+    struct output_spec *spec = output_spec_parse(node, node.key, folder);
+    json_decref(node.json);
+    if (!spec)
+        return false;
+    scenario->outputs[scenario->output_count++] = spec;
+    if (context->is_request && spec->kind->is_network)
+        return node_fail(node, "a network output can come only from the daemon's config or flags; "
+                               "remove it here, and name one of those in \"output\"");
+    return true;
+}
+
+static bool read_outputs(struct node outputs, const struct scenario_context *context,
+                         const char *folder, struct scenario *scenario)
+{
+    if (outputs.json && !node_require(&outputs, ""))
+        return false;
+    if (output_kind_of(outputs.json) &&
+        json_is_string(json_object_get(outputs.json, output_kind_of(outputs.json)->name)))
+        return node_fail(
+            outputs, "each output needs a name; write it as \"outputs\": {\"NAME\": {\"%s\": ...}}",
+            output_kind_of(outputs.json)->name);
+    if (json_object_size(outputs.json) + context->open_count > LIMIT_OUTPUTS)
+        return node_fail(outputs, "that is over the limit of %d outputs; let sources share them",
+                         LIMIT_OUTPUTS);
+    const char *name;
+    json_t *value;
+    json_object_foreach (outputs.json, name, value) {
+        if (!read_output(node_member(&outputs, name), context, folder, scenario))
+            return false;
+    }
+    return true;
+}
+
+static bool read_each_source(struct node list, struct source_context *context,
+                             struct scenario *scenario)
+{
+    json_t *names = json_object();
+    bool valid = true;
+    scenario->sources = must_allocate(json_array_size(list.json), sizeof(struct source *));
+    for (size_t i = 0; valid && i < json_array_size(list.json); i++) {
+        struct node item = node_item(&list, i);
+        struct source *source = source_read(item, context);
+        valid = source != NULL;
+        if (!valid)
+            break;
+        scenario->sources[scenario->source_count++] = source;
+        if (json_object_get(names, source->name))
+            valid = node_fail(node_member(&item, "name"),
+                              "an earlier source is also called \"%s\"; give each its own name",
+                              source->name);
+        json_object_set_new_nocheck(names, source->name, json_null());
+    }
+    json_decref(names);
+    return valid;
+}
+
+static bool read_sources(const struct node *root, const struct scenario_context *context,
+                         struct scenario *scenario)
+{
+    struct node list = node_member(root, "sources");
+    if (context->needs_sources && !node_require(root, "sources"))
+        return false;
+    if (list.json && !node_list(list, context->needs_sources, LIMIT_SOURCES))
+        return false;
+
+    const struct output_spec *named[LIMIT_OUTPUTS];
+    struct source_context reading = {
+        .seed = scenario->seed,
+        .scale = context->scale > 0 ? context->scale : 1,
+        .free_memory = memory_available(),
+        .named = named,
+        .unnamed = named,
+        .ignores_names = context->flag_outputs != NULL,
+        .needs_outputs = context->needs_outputs,
+    };
+    for (size_t i = 0; i < scenario->output_count; i++)
+        named[reading.named_count++] = scenario->outputs[i];
+    for (size_t i = 0; i < context->open_count; i++)
+        named[reading.named_count++] = context->open_outputs[i];
+
+    json_t *own = json_object_get(root->json, "outputs");
+    const struct output_spec *reused =
+        json_object_size(own) == 1 ? find_open(context, json_object_iter_key(json_object_iter(own)))
+                                   : NULL;
+    if (context->flag_outputs || json_object_size(own) == 1) {
+        reading.unnamed = reused ? &reused : named;
+        reading.unnamed_count = reused ? 1 : scenario->output_count;
+    } else if (json_object_size(own) == 0) {
+        reading.unnamed = context->default_outputs;
+        reading.unnamed_count = context->default_count;
+    }
+    return read_each_source(list, &reading, scenario);
+}
+
+static bool read_settings(const struct node *root, const struct scenario_context *context,
+                          struct scenario *scenario)
+{
+    uint64_t version = SCENARIO_VERSION;
+    if (!node_whole(node_member(root, "version"), 1, LIMIT_EXACT, &version))
+        return false;
+    if (version > SCENARIO_VERSION)
+        return node_fail(node_member(root, "version"),
+                         "this release reads scenarios up to version %d; upgrade Freshet",
+                         SCENARIO_VERSION);
+    scenario->seed = context->has_default_seed ? context->seed : random_fresh_seed();
+    scenario->duration = NEVER;
+    if (!node_keys(*root, KEYS, "") ||
+        !node_whole(node_member(root, "seed"), 0, LIMIT_EXACT, &scenario->seed) ||
+        !node_span(node_member(root, "duration"), &scenario->duration) ||
+        !node_date(node_member(root, "epoch"), &scenario->epoch))
+        return false;
+    if (context->overrides_seed)
+        scenario->seed = context->seed;
+    return daemon_config_read(node_member(root, "daemon"), context->folder, &scenario->daemon);
+}
+
+bool scenario_read(json_t *json, const struct scenario_context *context, struct scenario *scenario,
+                   struct error *error)
+{
+    *scenario =
+        (struct scenario){.outputs = must_allocate(LIMIT_OUTPUTS, sizeof(struct output_spec *))};
+    struct node root = node_root(json, NULL, error);
+    bool valid = read_settings(&root, context, scenario) &&
+                 read_outputs(node_member(&root, "outputs"), context, context->folder, scenario);
+    if (valid && context->flag_outputs) {
+        free_outputs(scenario);
+        valid = read_outputs(node_root(context->flag_outputs, NULL, error),
+                             &(struct scenario_context){0}, NULL, scenario);
+    }
+    if (valid && read_sources(&root, context, scenario))
+        return true;
+    scenario_free(scenario);
+    return false;
+}
+
+static bool spares_itself(const char *path, const struct scenario *scenario, struct error *error)
+{
+    struct stat own;
+    struct stat other;
+    for (size_t i = 0; i < scenario->output_count && stat(path, &own) == 0 && S_ISREG(own.st_mode);
+         i++) {
+        const struct output_spec *spec = scenario->outputs[i];
+        char target[PATH_MAX] = "";
+        if (spec->folder && *spec->target != '/')
+            text_append(target, sizeof target, "%s/", spec->folder);
+        text_append(target, sizeof target, "%s", spec->target);
+        if (!spec->kind->is_network && stat(target, &other) == 0 && other.st_dev == own.st_dev &&
+            other.st_ino == own.st_ino)
+            return fail_input(error, "%s: the output %s is the scenario itself; name another file",
+                              path, spec->target);
+    }
+    return true;
+}
+
+bool scenario_load(const char *path, const struct scenario_context *context,
+                   struct scenario *scenario, struct error *error)
+{
+    struct document document;
+    if (!document_load(&document, path, error))
+        return false;
+    char *copy = must_copy_text(path);
+    struct scenario_context located = *context;
+    /* A pipe, as from <(...), has no folder of its own. */
+    located.folder =
+        strchr(path, '/') && strncmp(path, "/dev/fd/", 8) != 0 && strcmp(path, "/dev/stdin") != 0
+            ? dirname(copy)
+            : NULL;
+    bool valid = scenario_read(document.root, &located, scenario, error);
+    if (!valid) {
+        document_explain(&document, error);
+    } else if (!spares_itself(path, scenario, error)) {
+        scenario_free(scenario);
+        valid = false;
+    }
+    free(copy);
+    document_free(&document);
+    return valid;
+}
+
+bool scenario_uses_standard_output(const struct scenario *scenario)
+{
+    for (size_t i = 0; i < scenario->output_count; i++)
+        if (output_spec_is_standard_output(scenario->outputs[i]))
+            return true;
+    return false;
+}
+
+double scenario_memory(const struct scenario *scenario)
+{
+    double bytes = BASE_MEMORY;
+    for (size_t i = 0; i < scenario->source_count; i++)
+        bytes +=
+            source_memory(scenario->sources[i],
+                          source_load(scenario->sources[i], scenario->sources[i]->count, 1).copies);
+    return bytes;
+}

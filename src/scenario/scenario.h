@@ -1,0 +1,55 @@
+/* From a scenario's JSON to an immutable plan. Reading resolves no name and opens no output. */
+#pragma once
+
+#include "engine/source.h"
+#include "scenario/daemon_config.h"
+
+#define SCENARIO_VERSION 1
+
+struct scenario {
+    uint64_t seed;
+    nanos duration; /* or NEVER */
+    nanos epoch;
+
+    /* Whoever takes one of these over sets its entry to NULL. */
+    struct output_spec **outputs;
+    struct source **sources; /* in the order written */
+    size_t output_count, source_count;
+
+    struct daemon_config daemon;
+};
+
+/* What flags, or a running daemon, add to the scenario's own words. Zeroed, it adds nothing. */
+struct scenario_context {
+    const char *folder;
+    bool needs_sources, needs_outputs;
+
+    bool overrides_seed, has_default_seed;
+    uint64_t seed;
+    double scale; /* on every source; 0 counts as 1 */
+
+    json_t *flag_outputs; /* they replace the scenario's, and every source feeds them all */
+    json_t *output_keys;  /* set in each of the scenario's outputs that has such a key */
+
+    /* The daemon's outputs. With `is_request`, the scenario may add only files to them. */
+    bool is_request;
+    const struct output_spec *const *open_outputs;
+    size_t open_count;
+    const struct output_spec *const *default_outputs; /* for a source that names none */
+    size_t default_count;
+};
+
+/* An error points at the value at fault. After one, there is nothing to free. */
+bool scenario_read(json_t *root, const struct scenario_context *context, struct scenario *scenario,
+                   struct error *error);
+
+/* The same from a file, whose name and line an error then gives. */
+bool scenario_load(const char *path, const struct scenario_context *context,
+                   struct scenario *scenario, struct error *error);
+
+void scenario_free(struct scenario *scenario);
+
+bool scenario_uses_standard_output(const struct scenario *scenario);
+
+/* Bytes of memory that running it takes. */
+double scenario_memory(const struct scenario *scenario);

@@ -1,0 +1,24 @@
+/* The flags that describe or override a scenario, which both programs take. */
+#pragma once
+
+#include "base/flags.h"
+#include "scenario/scenario.h"
+
+extern const struct flag output_flags[], scenario_flags[], source_flags[];
+
+/*
+ * Loads the file with the flags applied. With no file, the source flags give its one source.
+ * `needs` sets only `needs_sources` and `needs_outputs`.
+ */
+bool scenario_from_flags(const struct command_line *line, const char *path,
+                         struct scenario_context needs, struct scenario *scenario,
+                         struct error *error);
+
+/* Whether the flags name any output, and so replace the scenario's. */
+bool flags_name_outputs(const struct command_line *line);
+
+/* The source that the flags describe, or NULL in `*source` when there are none of them. */
+bool source_from_flags(const struct command_line *line, json_t **source, struct error *error);
+
+/* Names the flag behind an error about a value that came from one. */
+void flags_explain(const struct command_line *line, struct error *error);

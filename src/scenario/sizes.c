@@ -1,0 +1,108 @@
+#include "scenario/sizes.h"
+
+#include <math.h>
+#include <strings.h>
+
+#define LARGEST_UNFRAMED INT32_MAX
+
+struct sizing {
+    struct node node; /* the key that gave the size, or else the source */
+    struct dist dist;
+    uint32_t offset; /* from what that key counts to the frame's size */
+};
+
+static bool is_framed(const struct source *source)
+{
+    for (size_t i = 0; i < source->output_count; i++)
+        if (source->outputs[i]->kind->is_framed)
+            return true;
+    return source->output_count == 0;
+}
+
+static bool read_given(const struct node *node, const struct frame *frame, struct sizing *sizing)
+{
+    static const double imix_sizes[] = {60, 590, 1514};
+    static const double imix_weights[] = {7, 4, 1};
+    bool is_payload = node_has(node, "payload");
+    sizing->node = node_member(node, is_payload ? "payload" : "size");
+    sizing->offset = is_payload ? frame_payload_at(frame) : 0;
+    const char *text = json_string_value(sizing->node.json);
+    if (text && strcasecmp(text, "imix") == 0) {
+        sizing->dist = dist_choice(node->arena, imix_sizes, imix_weights, LENGTH(imix_sizes));
+        return !is_payload ||
+               node_fail(sizing->node, "IMIX gives the sizes of frames; use \"size\" for it");
+    }
+    if (!dist_parse(sizing->node, DIMENSION_SIZE, &sizing->dist))
+        return false;
+    if (sizing->dist.most < 0 ||
+        (!json_is_object(sizing->node.json) && sizing->dist.most != floor(sizing->dist.most)))
+        return node_fail(sizing->node, "%g is not a size; give a whole number of bytes",
+                         sizing->dist.most);
+    return true;
+}
+
+static bool check_mtu(const struct sizing *sizing, const struct source *source)
+{
+    const struct frame *frame = &source->frame;
+    for (size_t i = 0; i < source->output_count; i++) {
+        const struct output_spec *output = source->outputs[i];
+        /* The kernel allows for one tag, and for that only when it is 802.1Q. */
+        uint32_t most =
+            output->mtu + ETHERNET_BYTES + (frame_vlan_tags(frame) == 1 ? VLAN_BYTES : 0);
+        if (output->mtu == 0 || source->size.most <= most)
+            continue;
+        return node_fail(sizing->node,
+                         "a frame of %u bytes is over the MTU of %s, %u; %s %u, or raise the MTU",
+                         source->size.most, output->target, output->mtu,
+                         json_is_object(sizing->node.json) ? "give the distribution a \"max\" of"
+                                                           : "give at most",
+                         most - sizing->offset);
+    }
+    return true;
+}
+
+static bool fit_to_frame(const struct sizing *sizing, struct source *source)
+{
+    struct frame *frame = &source->frame;
+    uint32_t least = frame->header_bytes + frame->stamp_bytes;
+    uint32_t most = frame_most_size(frame);
+    bool constant = sizing->dist.least == sizing->dist.most;
+    if (constant && sizing->dist.most + sizing->offset < least)
+        return node_fail(sizing->node, "%g bytes cannot hold the headers%s; give at least %u%s",
+                         sizing->dist.most, frame->stamp_bytes ? " and the stamp" : "",
+                         least - sizing->offset,
+                         frame->stamp_bytes ? ", or set \"stamp\": false to save 18" : "");
+    if (sizing->dist.least + sizing->offset > most)
+        return node_fail(sizing->node, "%g bytes are more than an IP packet holds; give at most %u",
+                         sizing->dist.least, most - sizing->offset);
+    source->size = whole_dist_make(sizing->dist, sizing->offset, least, most);
+    frame->most_payload = source->size.most - frame->header_bytes;
+    return check_mtu(sizing, source);
+}
+
+bool sizes_read(const struct node *node, const struct media *media, struct source *source)
+{
+    struct frame *frame = &source->frame;
+    bool given = node_has(node, "size") || node_has(node, "payload");
+    bool stamped = given || media->payload == 0 ||
+                   media->payload >= STAMP_BYTES; /* a codec's frame may be too short */
+    if (!node_either(node, "size", "payload") || !node_flag(node_member(node, "stamp"), &stamped))
+        return false;
+    frame->stamp_bytes = stamped ? STAMP_BYTES : 0;
+
+    struct sizing sizing = {.node = *node};
+    double usual = media->payload
+                       ? frame->header_bytes + media->payload
+                       : fmax(ETHERNET_LEAST_FRAME, frame->header_bytes + frame->stamp_bytes);
+    if (!given)
+        sizing.dist = dist_constant(node->arena, usual);
+    else if (!read_given(node, frame, &sizing))
+        return false;
+    if (is_framed(source))
+        return fit_to_frame(&sizing, source);
+    if (sizing.dist.least + sizing.offset > LARGEST_UNFRAMED)
+        return node_fail(sizing.node, "%g bytes are over the limit; give at most %d",
+                         sizing.dist.least, LARGEST_UNFRAMED);
+    source->size = whole_dist_make(sizing.dist, sizing.offset, sizing.offset, LARGEST_UNFRAMED);
+    return true;
+}

@@ -1,0 +1,188 @@
+#include "scenario/source_reader.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/limits.h"
+#include "base/text.h"
+#include "scenario/sizes.h"
+
+#define KEYS                                                                                       \
+    "name count arrivals size payload stamp batch packet start duration packets output scale "     \
+    "paused"
+
+bool name_is_valid(struct node node, const char *name)
+{
+    if (!*name || strlen(name) > LIMIT_NAME_BYTES)
+        return node_fail(node, "a name has 1 to %d bytes, and this has %zu; change it",
+                         LIMIT_NAME_BYTES, strlen(name));
+    if (!text_is_printable(name))
+        return node_fail(
+            node, "a name cannot hold control characters such as tabs and line ends; remove them");
+    return true;
+}
+
+static bool read_name(const struct node *node, struct source *source)
+{
+    char numbered[32];
+    snprintf(numbered, sizeof numbered, "source%zu", node->index + 1);
+    const char *name = numbered;
+    if (!node_text(node_member(node, "name"), &name) ||
+        !name_is_valid(node_member(node, "name"), name))
+        return false;
+    source->name = arena_copy_text(node->arena, name);
+    return true;
+}
+
+static void list_outputs(const struct source_context *context, char *names, size_t capacity)
+{
+    *names = '\0';
+    for (size_t i = 0; i < context->named_count; i++)
+        text_append(names, capacity, "%s%s", i ? " " : "", context->named[i]->name);
+}
+
+static bool add_named_output(struct node node, const struct source_context *context,
+                             struct source *source)
+{
+    const char *name = "";
+    if (!node_text(node, &name))
+        return false;
+    for (size_t i = 0; i < source->output_count; i++)
+        if (strcmp(source->outputs[i]->name, name) == 0)
+            return node_fail(node, "the output \"%.60s\" is named twice; remove one", name);
+    for (size_t i = 0; i < context->named_count; i++) {
+        if (strcmp(context->named[i]->name, name) == 0) {
+            source->outputs[source->output_count++] = context->named[i];
+            return true;
+        }
+    }
+    char names[400];
+    char advice[600] = "add it to \"outputs\"";
+    list_outputs(context, names, sizeof names);
+    if (*names)
+        words_suggest(names, name, advice, sizeof advice);
+    return node_fail(node, "there is no output \"%.60s\"; %s", name, advice);
+}
+
+static bool read_output_names(struct node output, const struct source_context *context,
+                              struct source *source)
+{
+    bool listed = json_is_array(output.json);
+    if (listed && !node_list(output, 1, LIMIT_OUTPUTS))
+        return false;
+    size_t count = listed ? json_array_size(output.json) : 1;
+    source->outputs = arena_allocate(output.arena, count, sizeof(struct output_spec *));
+    for (size_t i = 0; i < count; i++)
+        if (!add_named_output(listed ? node_item(&output, i) : output, context, source))
+            return false;
+    return true;
+}
+
+static bool read_outputs(const struct node *node, const struct source_context *context,
+                         struct source *source)
+{
+    char names[400];
+    if (node_has(node, "output") && !context->ignores_names) {
+        if (!read_output_names(node_member(node, "output"), context, source))
+            return false;
+    } else if (context->unnamed_count > 0) {
+        source->outputs =
+            arena_allocate(node->arena, context->unnamed_count, sizeof(struct output_spec *));
+        for (; source->output_count < context->unnamed_count; source->output_count++)
+            source->outputs[source->output_count] = context->unnamed[source->output_count];
+    } else if (context->named_count > 0) {
+        list_outputs(context, names, sizeof names);
+        return node_fail(
+            *node,
+            "there are several outputs, so the source must choose; add \"output\" with one of: %s",
+            names);
+    } else if (context->needs_outputs) {
+        return node_fail(*node, "no output is named, and none is a default; add \"outputs\", or "
+                                "pass -w FILE, --csv FILE, -i IFACE or --to HOST:PORT");
+    }
+    /* Counters follow the first output, and the network matters more than a copy on disk. */
+    for (size_t i = 1; i < source->output_count && !source->outputs[0]->kind->is_network; i++) {
+        const struct output_spec *other = source->outputs[i];
+        if (other->kind->is_network) {
+            source->outputs[i] = source->outputs[0];
+            source->outputs[0] = other;
+        }
+    }
+    return true;
+}
+
+static bool read_batch(struct node node, struct source *source)
+{
+    struct dist batch = {0};
+    uint64_t constant = 1;
+    bool drawn = json_is_object(node.json);
+    if (drawn ? !dist_parse(node, DIMENSION_NONE, &batch)
+              : !node_whole(node, 1, LIMIT_BATCH, &constant))
+        return false;
+    source->batch = whole_dist_make(drawn ? batch : dist_constant(node.arena, (double)constant), 0,
+                                    0, LIMIT_BATCH);
+    if (source->batch.mean < 1e-3)
+        return node_fail(node, "nearly every batch would be empty; raise its values to 1 or more");
+    return true;
+}
+
+static bool read_traffic(const struct node *node, struct source *source)
+{
+    struct media media;
+    struct node arrivals = node_member(node, "arrivals");
+    if (!node_require(node, "arrivals") || !model_identify(arrivals, &source->model, &media) ||
+        !frame_parse(node_member(node, "packet"), source->name, source->key, &media,
+                     &source->frame) ||
+        !sizes_read(node, &media, source) || !read_batch(node_member(node, "batch"), source))
+        return false;
+    struct rate_basis basis = source_rate_basis(source);
+    return model_parse(arrivals, &basis, &source->model);
+}
+
+static bool read_load(const struct node *node, struct source_context *context,
+                      struct source *source)
+{
+    uint64_t count = 1;
+    source->scale = 1;
+    if (!node_whole(node_member(node, "count"), 0, LIMIT_EXACT, &count) ||
+        !node_quantity(node_member(node, "scale"), DIMENSION_NONE, 0, LIMIT_FACTOR, &source->scale))
+        return false;
+    source->scale *= context->scale;
+    source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);
+    struct load load = source_load(source, source->count, 1);
+    if (count > LIMIT_COPIES)
+        load.copies = (double)count;
+    if (!source_load_fits(source, load, load.copies, context->free_memory, node->error)) {
+        node_blame(node_has(node, "count") ? node_member(node, "count") : *node);
+        return false;
+    }
+    context->free_memory -= source_memory(source, load.copies);
+    return true;
+}
+
+static bool read_limits(const struct node *node, struct source *source)
+{
+    source->duration = NEVER;
+    source->packets = NO_LIMIT;
+    return node_span(node_member(node, "start"), &source->start) &&
+           node_span(node_member(node, "duration"), &source->duration) &&
+           node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
+           node_flag(node_member(node, "paused"), &source->starts_paused);
+}
+
+struct source *source_read(struct node node, struct source_context *context)
+{
+    struct arena arena = {0};
+    struct source *source = arena_allocate(&arena, 1, sizeof *source);
+    source->arena = arena;
+    source->json = json_incref(node.json);
+    node.arena = &source->arena;
+    if (node_keys(node, KEYS, "") && read_name(&node, source)) {
+        source->key = random_key_of_text(context->seed, source->name);
+        if (read_outputs(&node, context, source) && read_traffic(&node, source) &&
+            read_load(&node, context, source) && read_limits(&node, source))
+            return source;
+    }
+    source_free(source);
+    return NULL;
+}
