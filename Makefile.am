@@ -62,3 +62,28 @@ libfreshet_a_SOURCES = \
 	src/scenario/sizes.c src/scenario/sizes.h src/scenario/source_flags.c \
 	src/scenario/source_reader.c src/scenario/source_reader.h
 
+check_PROGRAMS = unit-tests
+TESTS = unit-tests
+unit_tests_LDADD = $(LDADD) $(TEST_LIBS)
+
+unit_tests_SOURCES = \
+	tests/unit/main.c tests/unit/sample.c tests/unit/sample.h tests/unit/simulation.c \
+	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c \
+	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
+	tests/unit/test_math.c tests/unit/test_models.c tests/unit/test_pump.c \
+	tests/unit/test_units.c
+
+dist_man_MANS = man/freshet.1 man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
+
+examplesdir = $(docdir)/examples
+dist_examples_DATA = \
+	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
+	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
+	conf/examples/speech.json
+
+dist_doc_DATA = README.md docs/architecture.md docs/performance.md
+
+EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system
+
+dist-hook:
+	find $(distdir) -name __pycache__ -prune -exec rm -r {} +

@@ -66,12 +66,12 @@ static double invert_survival(const struct dist *dist, double probability)
         return family->exceeded_with(dist->parameters, probability);
     double low = just_below(dist->low);
     double high = dist->high;
-    for (double step = 1; isinf(high); step *= 2)
-        if (family->survival(dist->parameters, low + step) <= probability)
-            high = low + step;
-    for (double step = 1; isinf(low); step *= 2)
-        if (family->survival(dist->parameters, high - step) > probability)
-            low = high - step;
+    for (int bits = 0; isinf(high); bits++)
+        if (family->survival(dist->parameters, low + ldexp(1, bits)) <= probability)
+            high = low + ldexp(1, bits);
+    for (int bits = 0; isinf(low); bits++)
+        if (family->survival(dist->parameters, high - ldexp(1, bits)) > probability)
+            low = high - ldexp(1, bits);
     for (;;) {
         double middle = low / 2 + high / 2;
         if (middle <= low || middle >= high)

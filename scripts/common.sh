@@ -1,0 +1,39 @@
+# Shared by the scripts beside it. It moves to the top of the checkout.
+# shellcheck shell=bash
+
+cd "$(dirname "${BASH_SOURCE[0]}")/.." || exit 1
+
+# Debian's Python packages belong to this one, whichever is first on the path.
+export PYTHON=/usr/bin/python3
+export PYTHONDONTWRITEBYTECODE=1
+export PATH="$PATH:/usr/sbin:/sbin"
+JOBS=$(nproc)
+
+# install_packages PACKAGE...: installs those that are missing.
+install_packages() {
+    local package missing=() as_root=()
+    if ! command -v dpkg-query >/dev/null; then
+        echo "This is not Debian, so these must be installed already: $*" >&2
+        return
+    fi
+    for package; do
+        [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    ((EUID == 0)) || as_root=(sudo)
+    echo "Installing ${missing[*]}" >&2
+    "${as_root[@]}" apt-get update -qq >&2
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# build_in FOLDER CFLAGS [TARGET...]: configures the folder if need be, and builds there.
+build_in() {
+    local folder=$1 flags=$2 top=$PWD
+    shift 2
+    [[ configure -nt configure.ac && -f Makefile.in ]] || { autoreconf -i && touch configure; }
+    mkdir -p "$folder"
+    [[ -f $folder/Makefile ]] || (cd "$folder" && "$top/configure" -q CFLAGS="$flags")
+    make -s -j"$JOBS" -C "$folder" V=0 "$@" >/dev/null
+}
