@@ -3,6 +3,8 @@ AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
+ARFLAGS = cr
+
 bin_PROGRAMS = freshet freshetd
 noinst_LIBRARIES = libfreshet.a
 
@@ -72,6 +74,11 @@ unit_tests_SOURCES = \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_math.c tests/unit/test_models.c tests/unit/test_pump.c \
 	tests/unit/test_units.c
+
+EXTRA_PROGRAMS = ceiling
+ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
+ceiling_LDADD = $(TEST_LIBS) $(XDP_LIBS) -lm
+CLEANFILES = ceiling
 
 dist_man_MANS = man/freshet.1 man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
 

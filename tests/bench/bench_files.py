@@ -1,0 +1,71 @@
+"""Captures in virtual time, on one core. The working folder is a tmpfs."""
+import json
+from pathlib import Path
+
+from bench_wire import POISSON, TRAFGEN_PACKET
+from harness import (CEILING, FRESHET, interleave, measure, median, mpps, print_row, ratio,
+                     report_of)
+
+PERIOD = {"dist": "exponential", "mean": 0.1}
+
+# Copies, the frame's size, and the model.
+KINDS = {
+    "cbr": (1000, 60, {"rate": 1000}),
+    "speech": (1000, 214, {}),
+    "poisson": (1000, 60, {"rate": 1000}),
+    "mmpp": (1000, 60, {"rates": [100, 1000], "generator": [[-1, 1], [4, -4]]}),
+    "onoff": (1000, 60, {"rate": 1000, "on": PERIOD, "off": PERIOD}),
+    "selfsimilar": (5, 60, {"rate": 200000, "hurst": 0.8}),
+}
+
+
+def file_rate(command, count):
+    seconds = measure(command).seconds
+    Path("out.pcap").unlink(missing_ok=True)
+    return count / seconds
+
+
+def tmpfs(lab):
+    count = 10_000_000
+    Path("t.cfg").write_text(TRAFGEN_PACKET)
+    rates = interleave(
+        trafgen=lambda: file_rate(f"trafgen -i t.cfg -o out.pcap -P1 -C -n {count}", count),
+        ours=lambda: file_rate(f"{FRESHET} run {POISSON} --packets {count} -w out.pcap", count),
+        bare=lambda: file_rate(f"{CEILING} write out.pcap {count} 60", count))
+    lead = ratio(rates["ours"], rates["trafgen"])
+    print_row("10,000 Poisson sources into tmpfs", mpps(rates["ours"]), f"{lead:.2f} × trafgen",
+              "2.5 ×", lead >= 2.5, f"trafgen {mpps(rates['trafgen'])}",
+              f"writes alone {mpps(rates['bare'])}")
+
+
+def kinds(lab):
+    count = 20_000_000
+    for kind, (copies, size, keys) in KINDS.items():
+        arrivals = json.dumps({"model": kind, **keys})
+        rates = interleave(
+            ours=lambda: file_rate(f"{FRESHET} run --arrivals '{arrivals}' --count {copies} "
+                                   f"--packets {count} -w /dev/null", count),
+            bare=lambda: file_rate(f"{CEILING} dump /dev/null {count} {size}", count))
+        lead = ratio(rates["ours"], rates["bare"])
+        print_row(f"{copies:,} `{kind}` sources into /dev/null", mpps(rates["ours"]),
+                  f"{lead:.2f} × the loop", "1 ×", lead >= 1,
+                  ceiling=f"`pcap_dump` {mpps(rates['bare'])}")
+
+
+def million(lab):
+    count = 40_000_000
+
+    def speech(copies, packets):
+        return f"run --model speech --count {copies} --packets {packets} -w /dev/null"
+
+    def memory(copies):
+        return measure(f"{FRESHET} {speech(copies, 5_000_000)}").memory
+
+    costs = interleave(few=lambda: report_of(speech(1000, count))["wall_time"] / count,
+                       many=lambda: report_of(speech(1_000_000, count))["wall_time"] / count)
+    growth = ratio(costs["many"], costs["few"])
+    each = (memory(1_000_000) - memory(1000)) / 999_000
+    print_row("1,000,000 speech sources against 1,000",
+              f"{median(costs['many']) * 1e9:.1f} ns a packet against "
+              f"{median(costs['few']) * 1e9:.1f}", f"{growth:.2f} ×, {each:.0f} bytes a source",
+              "3 ×, 200 bytes", growth <= 3 and each <= 200)

@@ -1,0 +1,39 @@
+"""Prints the table of benchmarks. Arguments name the ones to run; the default is all."""
+import importlib
+import os
+import subprocess
+import sys
+import tempfile
+
+import harness
+import network
+
+BENCHMARKS = {
+    "bench_wire": ["frames", "sockets"],
+    "bench_files": ["tmpfs", "kinds", "million"],
+    "bench_timing": ["cbr", "poisson"],
+    "bench_daemon": ["named_sources", "commands", "idle"],
+}
+
+
+def main():
+    modules = {name: module for module, names in BENCHMARKS.items() for name in names}
+    chosen = sys.argv[1:] or list(modules)
+    if not set(chosen) <= set(modules):
+        sys.exit(f"usage: scripts/bench [{'|'.join(modules)}]...")
+    network.isolate()  # before NumPy starts threads, which would forbid a user namespace
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["mount", "-t", "tmpfs", "tmpfs", folder], check=True)
+        os.chdir(folder)
+        try:
+            harness.print_heading()
+            for name in chosen:
+                lab = network.Lab()
+                getattr(importlib.import_module(modules[name]), name)(lab)
+                lab.close()
+        finally:
+            os.chdir("/")
+            subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+main()
