@@ -63,6 +63,10 @@ static const char *advice_for(const json_error_t *failure)
     if (strstr(failure->text, "\u201c") || strstr(failure->text, "\u201d") ||
         strstr(failure->text, "'''"))
         return "use straight double quotes (\")";
+    if (json_error_code(failure) == json_error_null_character)
+        return "remove the \\u0000";
+    if (strstr(failure->text, "'`'"))
+        return "remove the Markdown fences (```) around the JSON";
     if (strstr(failure->text, "invalid escape"))
         return "write a backslash as \\\\";
     return "look for a missing comma, quote or bracket; a value with a unit needs quotes";

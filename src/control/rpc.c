@@ -2,6 +2,9 @@
 
 #include "control/methods.h"
 
+/* A batch's replies are all held at once, and a short request can ask for a long one. */
+#define BATCH_REPLY_BYTES ((size_t)8 << 20)
+
 static json_t *error_reply(json_t *id, enum rpc_code code, const struct error *error)
 {
     struct error shown = *error;
@@ -45,15 +48,18 @@ static bool check_envelope(json_t *request, struct error *error)
     return node_keys(root, "jsonrpc id method params", "");
 }
 
-static json_t *call(struct rpc *rpc, json_t *request, json_t *id)
+static json_t *call(struct rpc *rpc, json_t *request, json_t *id, bool has_room)
 {
     struct error error;
     const char *name = json_string_value(json_object_get(request, "method"));
     const struct method *method = method_find(name, &error);
     if (!method)
         return error_reply(id, RPC_METHOD_NOT_FOUND, &error);
-    if (rpc->shutting_down) {
-        error_set(&error, STATUS_FAILED, "the daemon is shutting down");
+    if (rpc->shutting_down || !has_room) {
+        error_set(&error, STATUS_FAILED, "%s",
+                  has_room ? "the daemon is shutting down"
+                           : "not carried out, because the replies before it are too long; send "
+                             "smaller batches");
         return error_reply(id, RPC_FAILED, &error);
     }
     json_t *given = json_object_get(request, "params");
@@ -68,13 +74,13 @@ static json_t *call(struct rpc *rpc, json_t *request, json_t *id)
     return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result", result);
 }
 
-static json_t *answer_one(struct rpc *rpc, json_t *request)
+static json_t *answer_one(struct rpc *rpc, json_t *request, bool has_room)
 {
     struct error error;
     json_t *id = json_object_get(request, "id");
     if (!check_envelope(request, &error))
         return error_reply(is_id(id) ? id : NULL, RPC_INVALID_REQUEST, &error);
-    json_t *reply = call(rpc, request, id);
+    json_t *reply = call(rpc, request, id, has_room);
     if (id || !json_object_get(request, "jsonrpc"))
         return reply;
     json_decref(reply); /* a notification */
@@ -89,12 +95,15 @@ static json_t *answer_batch(struct rpc *rpc, json_t *batch)
         return error_reply(NULL, RPC_INVALID_REQUEST, &error);
     }
     json_t *replies = json_array();
+    size_t bytes = 0;
     size_t index;
     json_t *request;
     json_array_foreach (batch, index, request) {
-        json_t *reply = answer_one(rpc, request);
-        if (reply)
-            json_array_append_new(replies, reply);
+        json_t *reply = answer_one(rpc, request, bytes < BATCH_REPLY_BYTES);
+        if (!reply)
+            continue;
+        bytes += json_dumpb(reply, NULL, 0, JSON_COMPACT);
+        json_array_append_new(replies, reply);
     }
     if (json_array_size(replies) > 0)
         return replies;
@@ -118,7 +127,8 @@ json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
                   failure.text, failure.position);
         return error_reply(NULL, RPC_PARSE_ERROR, &error);
     }
-    json_t *reply = json_is_array(request) ? answer_batch(rpc, request) : answer_one(rpc, request);
+    json_t *reply =
+        json_is_array(request) ? answer_batch(rpc, request) : answer_one(rpc, request, true);
     json_decref(request);
     return reply;
 }

@@ -1,5 +1,7 @@
 /* freshetd */
+#include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -121,5 +123,9 @@ int main(int argc, char **argv)
         return log_failure(&error);
     int status = run(&line);
     flags_free(&line);
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        log_info("cannot write the report: %s", strerror(errno));
+        return STATUS_FAILED;
+    }
     return status;
 }

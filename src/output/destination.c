@@ -11,7 +11,10 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/log.h"
+
 #define MOST_NUMBERED_FILES 1000000
+#define READER_PATIENCE_MS 1000
 
 static int open_inside(const char *folder, const char *name, int flags)
 {
@@ -30,6 +33,18 @@ static int open_inside(const char *folder, const char *name, int flags)
     return fd;
 }
 
+/* Opening a pipe waits for its reader, which would look like a hang. */
+static int open_anywhere(const char *path, int flags)
+{
+    int fd = open(path, flags | O_NONBLOCK, 0666);
+    if (fd >= 0 || (errno != ENXIO && errno != EWOULDBLOCK))
+        return fd;
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISFIFO(status.st_mode))
+        log_info("waiting for something to read %s", path);
+    return open(path, flags, 0666);
+}
+
 static int open_named(struct destination *destination, const char *name,
                       const struct output *output, int flags)
 {
@@ -44,7 +59,7 @@ static int open_named(struct destination *destination, const char *name,
     flags |= O_WRONLY | O_CLOEXEC | O_NOCTTY;
     /* A pipe that nobody reads must not hold up the daemon. */
     return output->settings.confined ? open_inside(output->spec->folder, name, flags | O_NONBLOCK)
-                                     : open(destination->path, flags, 0666);
+                                     : open_anywhere(destination->path, flags);
 }
 
 static bool holds_data(int fd)
@@ -102,7 +117,7 @@ bool destination_open(struct destination *destination, const struct output *outp
                       struct error *error)
 {
     const char *target = output->spec->target;
-    *destination = (struct destination){.fd = -1};
+    *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
     if (strcmp(target, "-") != 0) {
         destination->fd = open_or_create(destination, relative_to_folder(target, output), output);
     } else if (output->settings.confined) {
@@ -116,7 +131,7 @@ bool destination_open(struct destination *destination, const struct output *outp
     if (destination->fd < 0 && errno == EXDEV)
         return fail_input(error, "%s is outside the daemon's directory; give a path inside it",
                           target);
-    if (destination->fd < 0 && errno == ENXIO)
+    if (destination->fd < 0 && (errno == ENXIO || errno == EINTR))
         return fail_running(error, "nothing reads %s; start its reader first", destination->path);
     if (destination->fd < 0)
         return fail_running(
@@ -141,6 +156,15 @@ bool destination_truncate(struct destination *destination, struct error *error)
     return true;
 }
 
+static bool await_room(const struct destination *destination)
+{
+    struct pollfd room = {.fd = destination->fd, .events = POLLOUT};
+    if (poll(&room, 1, READER_PATIENCE_MS) != 0 || !destination->is_hurried)
+        return true;
+    errno = ETIMEDOUT;
+    return false;
+}
+
 size_t destination_write(struct destination *destination, const void *bytes, size_t length)
 {
     size_t written = 0;
@@ -148,9 +172,7 @@ size_t destination_write(struct destination *destination, const void *bytes, siz
         ssize_t count = write(destination->fd, (const char *)bytes + written, length - written);
         if (count >= 0)
             written += (size_t)count;
-        else if (errno == EAGAIN)
-            poll(&(struct pollfd){.fd = destination->fd, .events = POLLOUT}, 1, -1);
-        else if (errno != EINTR)
+        else if (errno == EAGAIN ? !await_room(destination) : errno != EINTR)
             break;
     }
     return written;

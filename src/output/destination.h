@@ -11,6 +11,9 @@ struct destination {
     bool is_regular;
     bool is_standard_output;
     bool is_unused; /* this run created it, and has not begun to write */
+
+    /* The control thread is waiting, so a client's pipe that stays full is given up on. */
+    atomic_bool is_hurried;
 };
 
 /* Opens or creates it without cutting it. */

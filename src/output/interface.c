@@ -156,6 +156,11 @@ static void watch(struct output *output)
 {
     struct interface *interface = output->state;
     bool has_carrier = ethtool_has_carrier(interface->link.name);
+    char name[IF_NAMESIZE];
+    if (!has_carrier && !if_indextoname((unsigned)interface->link.index, name) && errno == ENXIO) {
+        output_fail(output, "cannot send on %s: the interface is gone", interface->link.name);
+        return;
+    }
     if (has_carrier && !interface->had_carrier)
         log_info("%s has a carrier again", interface->link.name);
     if (!has_carrier && interface->had_carrier)

@@ -62,7 +62,7 @@ static struct neighbour_query plan_query(const struct link *link, const struct a
     bool routed = netlink_route(&query.wanted, link->index, &hop) && hop.link == link->index;
     if (routed && !gateway->family)
         query.wanted = hop.address;
-    if (routed && hop.source.family && query.tag_bytes == 0)
+    if (routed && hop.source.family == query.wanted.family && query.tag_bytes == 0)
         query.own = hop.source;
     else if (frame->src.family == query.wanted.family)
         query.own = frame->src;

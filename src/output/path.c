@@ -1,5 +1,7 @@
 #include "output/path.h"
 
+#include <sys/ioctl.h>
+
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -12,7 +14,10 @@ static enum path_state look(struct path *path)
     struct next_hop hop;
     struct mac mac;
     /* With no route, sending fails openly. */
-    if (!netlink_route(&path->destination, 0, &hop) || !netlink_link(NULL, hop.link, &path->link))
+    bool routed =
+        netlink_route(&path->destination, 0, &hop) && netlink_link(NULL, hop.link, &path->link);
+    path->link_index = routed && !path->link.is_loopback ? hop.link : 0;
+    if (!routed)
         return PATH_GOOD;
     if (!path->link.has_carrier)
         return PATH_NO_CARRIER;
@@ -49,6 +54,19 @@ void path_watch(struct path *path, bool in_use)
     if (state == PATH_NO_NEIGHBOUR && before != state)
         log_warning("the next hop for %s does not answer, so its packets are dropped",
                     address_format(&path->destination).text);
+}
+
+bool path_is_running(const struct path *path, int fd, struct path_glance *glance)
+{
+    int index = path->link_index;
+    if (index == 0)
+        return true;
+    if (index != glance->link_index && !if_indextoname((unsigned)index, glance->link_name))
+        return true;
+    glance->link_index = index;
+    struct ifreq request = {0};
+    memcpy(request.ifr_name, glance->link_name, IF_NAMESIZE);
+    return ioctl(fd, SIOCGIFFLAGS, &request) < 0 || request.ifr_flags & IFF_RUNNING;
 }
 
 const char *path_objection_to_offload(const struct path *path)

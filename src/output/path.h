@@ -19,13 +19,26 @@ struct path {
     _Atomic enum path_state state;
     struct address destination;
     struct link link;
+    atomic_int link_index;   /* for the workers; 0 for loopback, or with no route */
     nanos unconfirmed_since; /* 0 until a packet has made the kernel ask */
+};
+
+/* One worker's memory of the link. */
+struct path_glance {
+    int link_index;
+    char link_name[IF_NAMESIZE];
 };
 
 void path_open(struct path *path, const struct address *destination);
 
 /* Looks again. `in_use` says that packets have been sent since the last look. */
 void path_watch(struct path *path, bool in_use);
+
+/*
+ * For workers, between looks: false once the kernel has begun to discard what the link is given.
+ * It is one call on the socket `fd`, and takes no lock.
+ */
+bool path_is_running(const struct path *path, int fd, struct path_glance *glance);
 
 /* Why segmentation offload would hide packets from the counts on this path, or NULL. */
 const char *path_objection_to_offload(const struct path *path);

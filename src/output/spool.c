@@ -19,7 +19,8 @@ static void fail_to_write(struct spool *spool, int failure)
 {
     const char *remedy = failure == ENOSPC || failure == EDQUOT
                              ? "; free some space, or write less with --snaplen"
-                             : "";
+                         : failure == ETIMEDOUT ? "; its reader has stopped reading"
+                                                : "";
     const char *name =
         spool->destination.is_standard_output ? "standard output" : spool->destination.path;
     output_fail(spool->port.output, "cannot write to %s: %s%s", name, strerror(failure), remedy);
@@ -149,6 +150,7 @@ bool spool_begin(struct output *output, const void *header, size_t length, struc
         *error = output->failure;
         return false;
     }
+    spool->destination.is_hurried = false;
     spool->has_writer = output->settings.realtime &&
                         thread_start(&spool->writer, "writer", write_queued, spool, error);
     return spool->has_writer == output->settings.realtime;
@@ -157,6 +159,7 @@ bool spool_begin(struct output *output, const void *header, size_t length, struc
 void spool_drain(struct output *output)
 {
     struct spool *spool = spool_of(output);
+    spool->destination.is_hurried = output->settings.confined;
     if (spool->has_writer) {
         pthread_mutex_lock(&spool->lock);
         spool->closing = true;
@@ -181,6 +184,8 @@ void spool_describe(const struct output *output, json_t *report)
 
 void spool_close(struct output *output)
 {
+    if (output->port_count == 0) /* it was refused before spool_open() */
+        return;
     struct spool *spool = spool_of(output);
     spool_drain(output);
     free(spool->filling);

@@ -32,6 +32,8 @@ struct udp_port {
     int socket_count;
     uint32_t largest_segment; /* that may be offloaded */
     nanos probed_at;
+    struct path_glance glance;
+    enum path_state state; /* as of the last send */
     struct doubt *doubts;
     size_t doubt_count, doubt_capacity;
     struct mmsghdr messages[SEND_BATCH];
@@ -162,6 +164,9 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
 {
     struct udp_port *port = (struct udp_port *)base;
     enum path_state state = port->udp->path.state;
+    if (!path_is_running(&port->udp->path, port->sockets[0], &port->glance))
+        state = PATH_NO_CARRIER;
+    port->state = state;
     if (state == PATH_GOOD || state == PATH_UNCONFIRMED) {
         size_t done = transmit(port, packets, count, sent);
         if (state == PATH_GOOD)
@@ -181,7 +186,7 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
 
 static enum refusal obstacle(struct port *base)
 {
-    enum path_state state = ((struct udp_port *)base)->udp->path.state;
+    enum path_state state = ((struct udp_port *)base)->state;
     return state == PATH_NO_CARRIER     ? REFUSAL_NO_CARRIER
            : state == PATH_NO_NEIGHBOUR ? REFUSAL_UNREACHABLE
                                         : REFUSAL_QUEUE_FULL;

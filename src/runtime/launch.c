@@ -237,6 +237,7 @@ bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_
     if (prepared) {
         for (size_t i = 0; i < launch.count; i++) {
             enrol(runtime, &launch.newcomers[i]);
+            launch.newcomers[i].record->run_duration = launch.duration;
             scenario->sources[i] = NULL;
         }
         *at = runtime_call(runtime, attach, &launch);

@@ -24,6 +24,15 @@ static void on_signal_while_stopping(int number)
         _exit(128 + number);
 }
 
+/* Before the loop runs, a signal can end a wait, as for a pipe's reader, only by failing it. */
+static void let_interrupt(int number)
+{
+    struct sigaction action;
+    sigaction(number, NULL, &action);
+    action.sa_flags &= ~SA_RESTART;
+    sigaction(number, &action, NULL);
+}
+
 bool main_loop_open(struct main_loop *loop, struct error *error)
 {
     *loop = (struct main_loop){.base = event_base_new()};
@@ -35,6 +44,7 @@ bool main_loop_open(struct main_loop *loop, struct error *error)
             main_loop_close(loop);
             return fail_running(error, "cannot create the event loop: %s", strerror(failure));
         }
+        let_interrupt(stop_signals[i]);
     }
     return true;
 }

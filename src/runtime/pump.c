@@ -59,7 +59,7 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
 {
     struct sender *sender = &pump->sender;
     nanos next = engine_next(&pump->engine);
-    bool behind = now - next > nanos_min(BEHIND, sender->max_lag);
+    bool behind = next < now - nanos_min(BEHIND, sender->max_lag);
     struct demand demand = {now, now - sender->max_lag, nanos_min(fence, now + PUMP_LOOKAHEAD)};
     size_t count = engine_take(&pump->engine, &demand, pump->batch, WIRE_BATCH);
     nanos drawn = behind ? read_clock(pump) : now;

@@ -28,6 +28,7 @@ void runtime_free(struct runtime *runtime);
 struct selection {
     struct live_source **sources;
     size_t count;
+    bool is_whole_run; /* no name narrowed it */
 };
 
 /* NULL picks them all. The caller frees `sources`. */

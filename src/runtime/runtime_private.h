@@ -49,6 +49,7 @@ struct live_source {
     struct load load;
     bool paused;
     nanos start;
+    nanos run_duration; /* of the scenario that it came in, or NEVER */
 };
 
 struct runtime {

@@ -154,7 +154,8 @@ struct selection runtime_select(struct runtime *runtime, const char *pattern)
     /* A name stands for itself first, even one with a * in it. */
     struct live_source *exact = pattern ? sources_find(runtime, pattern) : NULL;
     struct selection selection = {
-        must_allocate(exact ? 1 : runtime->source_count, sizeof(struct live_source *)), 0};
+        must_allocate(exact ? 1 : runtime->source_count, sizeof(struct live_source *)), 0,
+        !pattern};
     if (exact)
         selection.sources[selection.count++] = exact;
     for (size_t i = 0; !exact && i < runtime->source_count; i++)

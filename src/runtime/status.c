@@ -134,6 +134,9 @@ json_t *runtime_report(struct runtime *runtime, struct selection selection)
         json_t *entry = describe_source(runtime, selection.sources[i]);
         struct totals totals = source_totals(runtime, selection.sources[i]);
         add_totals(&sum, totals);
+        /* A name that is used again counts afresh, but the far end has still seen the rest. */
+        if (selection.is_whole_run)
+            add_totals(&sum, selection.sources[i]->earlier);
         report_add_totals(entry, &totals);
         json_array_append_new(sources, entry);
     }
@@ -164,6 +167,10 @@ static json_t *dump_source(const struct live_source *source)
     report_set(entry, "output", output_names(source->plan));
     if (source->plan->scale * source->factor != 1)
         report_set(entry, "scale", json_real(source->plan->scale * source->factor));
+    /* Without its scenario's limit, a bounded source would reload as an endless one. */
+    nanos allowed = nanos_max(source->run_duration - source->plan->start, 0);
+    if (source->run_duration != NEVER && allowed < source->plan->duration)
+        report_set(entry, "duration", json_real(nanos_to_seconds(allowed)));
     if (source->paused)
         report_set(entry, "paused", json_true());
     return entry;

@@ -88,7 +88,7 @@ static void wait_until(struct worker *worker, nanos due, nanos chores)
     nanos wake = nanos_min(due == NEVER || !spins ? due : due - worker->margin, chores);
     if (due <= now)
         return;
-    if (wake - now >= SHORTEST_SLEEP || (!spins && wake > now)) {
+    if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
         if (wake < chores && !has_job(worker))
             worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
