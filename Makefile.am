@@ -18,12 +18,12 @@ libfreshet_a_SOURCES = \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
 	src/base/flags.c src/base/flags.h src/base/histogram.c src/base/histogram.h \
-	src/base/json_scan.c src/base/json_scan.h src/base/limits.h src/base/log.c \
-	src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h src/base/node.c \
-	src/base/node.h src/base/random.c src/base/random.h src/base/stable_math.c \
-	src/base/stable_math.h src/base/text.c src/base/text.h src/base/text_file.c \
-	src/base/text_file.h src/base/thread.c src/base/thread.h src/base/units.c \
-	src/base/units.h src/base/variates.c src/base/variates.h \
+	src/base/json_scan.c src/base/json_scan.h src/base/json_text.c src/base/json_text.h \
+	src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h \
+	src/base/nanos.h src/base/node.c src/base/node.h src/base/random.c src/base/random.h \
+	src/base/stable_math.c src/base/stable_math.h src/base/text.c src/base/text.h \
+	src/base/text_file.c src/base/text_file.h src/base/thread.c src/base/thread.h \
+	src/base/units.c src/base/units.h src/base/variates.c src/base/variates.h \
 	src/control/client.c src/control/client.h src/control/methods.c src/control/methods.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
 	src/control/socket.c src/control/socket.h \
@@ -31,10 +31,10 @@ libfreshet_a_SOURCES = \
 	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
 	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
 	src/dist/whole.h \
-	src/engine/due_tree.c src/engine/due_tree.h src/engine/engine.c src/engine/engine.h \
-	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
-	src/engine/source.c src/engine/source.h src/engine/stream.c src/engine/stream.h \
-	src/engine/window.c src/engine/window.h \
+	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
+	src/engine/engine.c src/engine/engine.h src/engine/roster.c src/engine/roster.h \
+	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
+	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
 	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/markov.c \
 	src/model/markov.h src/model/mmpp.c src/model/model.h src/model/model_private.h \
 	src/model/models.c src/model/onoff.c src/model/onoff.h src/model/poisson.c \
@@ -72,8 +72,8 @@ unit_tests_SOURCES = \
 	tests/unit/main.c tests/unit/sample.c tests/unit/sample.h tests/unit/simulation.c \
 	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
-	tests/unit/test_math.c tests/unit/test_models.c tests/unit/test_pump.c \
-	tests/unit/test_units.c
+	tests/unit/test_json_text.c tests/unit/test_math.c tests/unit/test_models.c \
+	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_units.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

@@ -54,5 +54,7 @@ static inline uint32_t random_choice(struct random *random, const struct alias_t
     uint128 scaled = (uint128)random_bits(random) * table->count;
     uint32_t index = (uint32_t)(scaled >> 64);
     struct alias_cell cell = table->cells[index];
-    return (uint32_t)(scaled >> 32) < cell.keep_below ? index : cell.alias;
+    uint32_t keep = 0U - ((uint32_t)(scaled >> 32) <
+                          cell.keep_below); /* a mask, as a branch could not be predicted */
+    return (index & keep) | (cell.alias & ~keep);
 }

@@ -1,7 +1,6 @@
 #include "cli/foreground.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/clock.h"
@@ -57,9 +56,8 @@ static void run_with_progress(struct main_loop *loop, struct runtime *runtime)
 static int conclude(const struct command_line *line, struct runtime *runtime, double tolerance,
                     FILE *out)
 {
-    struct selection all = runtime_select(runtime, NULL);
-    json_t *report = runtime_report(runtime, all);
-    free(all.sources);
+    json_t *report = runtime_report(runtime);
+
     bool missed = report_missed(report, tolerance);
     command_print(line, report, report_print_run, out);
     fflush(out);

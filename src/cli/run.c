@@ -8,8 +8,8 @@ static bool has_end(const struct scenario *scenario, const struct run_settings *
 {
     bool all_end = true;
     for (size_t i = 0; i < scenario->source_count; i++)
-        all_end &=
-            scenario->sources[i]->duration != NEVER || scenario->sources[i]->packets != NO_LIMIT;
+        all_end &= scenario->sources[i]->starts_paused || scenario->sources[i]->duration != NEVER ||
+                   scenario->sources[i]->packets != NO_LIMIT;
     return all_end || scenario->duration != NEVER || settings->packets != NO_LIMIT;
 }
 
@@ -24,6 +24,10 @@ static int run(const struct command_line *line)
             line, path, (struct scenario_context){.needs_sources = true, .needs_outputs = true},
             &scenario, &error))
         return log_failure(&error);
+    for (size_t i = 0; i < scenario.source_count; i++)
+        if (scenario.sources[i]->starts_paused)
+            log_warning("\"%s\" is paused, and only the daemon can resume it",
+                        scenario.sources[i]->name);
     if (!has_end(&scenario, &settings))
         log_info("this run has no --duration or --packets, so it goes on until Ctrl-C");
     int status = foreground_run(line, &settings, &scenario);

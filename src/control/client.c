@@ -10,9 +10,14 @@
 #include "control/socket.h"
 #include "report/report.h"
 
+#define PATIENCE_SECONDS 120
+
 static json_t *exchange(int fd, const json_t *request)
 {
     signal(SIGPIPE, SIG_IGN);
+    struct timeval patience = {.tv_sec = PATIENCE_SECONDS};
+    setsockopt(fd, SOL_SOCKET, SO_RCVTIMEO, &patience, sizeof patience);
+    setsockopt(fd, SOL_SOCKET, SO_SNDTIMEO, &patience, sizeof patience);
     char *text = json_dumps(request, JSON_COMPACT);
     bool sent = text && dprintf(fd, "%s\n", text) > 0;
     free(text);

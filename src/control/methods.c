@@ -123,7 +123,7 @@ static json_t *describe_selection(struct rpc *rpc, const struct node *params,
 
 static json_t *stats(struct rpc *rpc, const struct node *params)
 {
-    return describe_selection(rpc, params, runtime_report);
+    return describe_selection(rpc, params, runtime_stats);
 }
 
 static json_t *list(struct rpc *rpc, const struct node *params)

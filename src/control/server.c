@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "base/json_text.h"
 
 /* A client with this much unread is not listened to until it has read it. */
 #define BACKLOG_BYTES ((size_t)256 << 10)
@@ -51,17 +52,20 @@ static void drop(struct client *client)
     free(client);
 }
 
-static int append(const char *text, size_t length, void *buffer)
+static void release_text(const void *bytes, UNUSED size_t length, UNUSED void *argument)
 {
-    return evbuffer_add(buffer, text, length);
+    free((void *)bytes);
 }
 
 static void send_reply(struct client *client, json_t *reply)
 {
-    struct evbuffer *output = bufferevent_get_output(client->stream);
+    struct json_text text = {0};
     if (reply && !client->is_deaf) {
-        json_dump_callback(reply, append, output, JSON_COMPACT);
-        evbuffer_add(output, "\n", 1);
+        json_text_write(&text, reply);
+        json_text_add(&text, "\n", 1);
+        if (evbuffer_add_reference(bufferevent_get_output(client->stream), text.bytes, text.length,
+                                   release_text, NULL) < 0)
+            free(text.bytes);
     }
     json_decref(reply);
 }

@@ -1,6 +1,5 @@
 /* freshetd */
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -38,11 +37,9 @@ static const struct command_help help = {
 
 static void print_last_report(const struct command_line *line, struct runtime *runtime, FILE *out)
 {
-    struct selection all = runtime_select(runtime, NULL);
-    json_t *report = runtime_report(runtime, all);
+    json_t *report = runtime_report(runtime);
     (flags_has(line, "json") ? report_print_json : report_print_run)(report, out);
     json_decref(report);
-    free(all.sources);
 }
 
 static int serve(const struct command_line *line, struct main_loop *loop,

@@ -8,7 +8,9 @@
 static uint32_t settle(double x, uint32_t offset, uint32_t least, uint32_t most)
 {
     double raised = x + offset + 0.5;
-    return raised <= least ? least : raised >= most ? most : (uint32_t)raised;
+    int64_t rounded = (int64_t)(fabs(raised) < 0x1p40 ? raised : copysign(0x1p40, raised));
+    rounded = rounded < least ? least : rounded;
+    return (uint32_t)(rounded > most ? most : rounded);
 }
 
 uint32_t whole_dist_draw(const struct whole_dist *whole, struct random *random)

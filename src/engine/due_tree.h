@@ -4,11 +4,8 @@
  */
 #pragma once
 
-#include <stddef.h>
+#include "engine/due_scan.h"
 
-#include "base/nanos.h"
-
-#define DUE_TREE_FANOUT 8
 #define DUE_TREE_MOST_LEVELS 11
 
 /* A zeroed tree is ready for due_tree_reserve(). */
@@ -20,6 +17,7 @@ struct due_tree {
     } levels[DUE_TREE_MOST_LEVELS];
     size_t depth;
     nanos earliest;
+    const struct due_scan *scan;
 };
 
 /* Makes room for this many slots. New ones are due NEVER. */
@@ -34,8 +32,9 @@ static inline nanos *due_tree_slots(const struct due_tree *tree)
 /* After writing to these slots. */
 void due_tree_update(struct due_tree *tree, size_t first, size_t count);
 
-/* Lists, in ascending order, the slots that are due before `until`. */
-const uint32_t *due_tree_collect(struct due_tree *tree, nanos until, size_t *count);
+/* Lists, in ascending order, the slots that are due before `until`. The caller may overwrite the
+ * list. */
+uint32_t *due_tree_collect(struct due_tree *tree, nanos until, size_t *count);
 
 /* After writing to the slots that were collected. */
 void due_tree_update_collected(struct due_tree *tree);

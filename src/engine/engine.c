@@ -98,7 +98,7 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
     return made;
 }
 
-/* Takes the run of ordinary arrivals at the front: one packet each, of a fixed size, on time. */
+/* Takes the run of ordinary arrivals at the front: one packet each, and on time. */
 static size_t take_plain(struct engine *engine, const struct demand *demand,
                          struct packet *restrict packets, size_t capacity)
 {
@@ -111,13 +111,17 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
         const struct stream *stream = arrival->owner;
         if (arrival->time > due_by || !stream->is_plain)
             break;
+        uint32_t size = LIKELY(stream->fixed_size)
+                            ? stream->fixed_size
+                            : draw_whole(&stream->source->size, stream->size_key, arrival->copy,
+                                         arrival->lead->ordinal);
         packets[made] = (struct packet){
             .route = stream->route,
             .time = arrival->time,
             .sequence = arrival->lead->sequence++,
             .ordinal = arrival->lead->ordinal++,
             .copy = arrival->copy,
-            .size = stream->fixed_size,
+            .size = size,
             .marker = arrival->tag & TAG_MARKER,
         };
     }

@@ -7,7 +7,7 @@
 
 void roster_init(struct roster *roster)
 {
-    *roster = (struct roster){.in_name_order = true};
+    *roster = (struct roster){0};
     due_tree_reserve(&roster->dues, 1);
     due_tree_reserve(&roster->agenda, 1);
 }
@@ -27,14 +27,8 @@ void roster_schedule(struct roster *roster, const struct stream *stream, nanos t
     due_tree_update(&roster->agenda, stream->agenda_slot, 1);
 }
 
-static void place(struct roster *roster, const struct stream *stream, struct cohort *cohort)
+static void place(struct roster *roster, struct cohort *cohort)
 {
-    const struct stream *last = roster->last_placed;
-    if (roster->slot_count > 0 && last != stream &&
-        (!last || strcmp(last->source->name, stream->source->name) > 0))
-        roster->in_name_order = false;
-    roster->last_placed = stream;
-
     cohort->first_slot = (uint32_t)roster->slot_count;
     roster->slot_count += cohort->slots;
     due_tree_reserve(&roster->dues, roster->slot_count);
@@ -48,7 +42,7 @@ void roster_add_copies(struct roster *roster, struct stream *stream, struct copi
 {
     copies->next = stream->copies;
     stream->copies = copies;
-    place(roster, stream, &copies->cohort);
+    place(roster, &copies->cohort);
 }
 
 void roster_add(struct roster *roster, struct stream *stream)
@@ -60,7 +54,7 @@ void roster_add(struct roster *roster, struct stream *stream)
                                    sizeof(struct stream *));
     roster->streams[stream->agenda_slot] = stream;
     for (struct copies *copies = stream->copies; copies; copies = copies->next)
-        place(roster, stream, &copies->cohort);
+        place(roster, &copies->cohort);
     roster_schedule(roster, stream, nanos_min(stream->start, stream->end));
 }
 
@@ -82,7 +76,6 @@ static void close_holes(struct roster *roster)
     due_tree_update(&roster->dues, 0, roster->slot_count);
     roster->slot_count = kept;
     roster->hole_count = 0;
-    roster->in_name_order |= kept == 0;
 }
 
 void roster_remove(struct roster *roster, struct stream *stream)
@@ -98,8 +91,6 @@ void roster_remove(struct roster *roster, struct stream *stream)
     }
     if (roster->hole_count > HOLES_WORTH_CLOSING && 2 * roster->hole_count > roster->slot_count)
         close_holes(roster);
-    if (roster->last_placed == stream)
-        roster->last_placed = NULL;
 
     roster_schedule(roster, stream, NEVER);
     roster->streams[stream->agenda_slot] = NULL;

@@ -12,10 +12,6 @@ struct roster {
     struct cohort **owners; /* of each slot; NULL in a hole */
     size_t slot_count, slot_capacity, hole_count;
 
-    /* Whether slots ascend by source name and copy, which settles ties for free. */
-    bool in_name_order;
-    const struct stream *last_placed;
-
     struct due_tree agenda;
     struct stream **streams; /* by agenda slot; NULL where it is vacant */
     uint32_t *vacant;

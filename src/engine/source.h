@@ -9,6 +9,7 @@
 
 struct source {
     const char *name;
+    uint64_t seed;
     uint64_t key; /* from the seed and the name; every random stream comes from it */
     uint32_t count;
     double scale;

@@ -21,8 +21,8 @@ struct copies {
 struct stream {
     /* What every packet needs. */
     const struct route *route;
-    uint32_t fixed_size;
-    bool is_plain; /* no draws, batches or limits, and it sends all that it draws */
+    uint32_t fixed_size; /* 0 where it is drawn */
+    bool is_plain;       /* no batches or limits, and it sends all that it draws */
     const struct source *source;
     uint64_t size_key, batch_key;
     uint64_t packets_left;

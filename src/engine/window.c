@@ -10,6 +10,7 @@
 #define LEAST_TARGET 512
 #define MOST_TARGET 4096
 #define SPARE_TARGETS 8
+#define FEW_SLOTS 12
 
 void window_free(struct window *window)
 {
@@ -54,16 +55,24 @@ static int by_source_and_copy(const void *left, const void *right, void *window)
     return (a > b) - (a < b);
 }
 
+static bool is_tie(const uint64_t *pair)
+{
+    return (pair[0] ^ pair[1]) >> WINDOW_INDEX_BITS == 0;
+}
+
 static void settle_ties(struct window *window)
 {
     uint64_t *order = window->order;
-    for (size_t first = 0, end; first < window->count; first = end) {
+    for (size_t first = 0, count = window->count; first + 1 < count; first++) {
+        if (LIKELY(!is_tie(order + first)))
+            continue;
         bool settled = true;
-        for (end = first + 1;
-             end < window->count && (order[end] ^ order[first]) >> WINDOW_INDEX_BITS == 0; end++)
-            settled = settled && by_source_and_copy(&order[end - 1], &order[end], window) < 0;
+        size_t last = first;
+        for (; last + 1 < count && is_tie(order + last); last++)
+            settled = settled && by_source_and_copy(&order[last], &order[last + 1], window) < 0;
         if (!settled)
-            qsort_r(order + first, end - first, sizeof *order, by_source_and_copy, window);
+            qsort_r(order + first, last + 1 - first, sizeof *order, by_source_and_copy, window);
+        first = last;
     }
 }
 
@@ -74,8 +83,10 @@ static void put_in_order(struct window *window, nanos from, bool is_sorted)
     uint64_t all_bits = 0;
     for (size_t i = 0, count = window->count; i < count; i++)
         all_bits |= order[i] = (uint64_t)(arrivals[i].time - from) << WINDOW_INDEX_BITS | i;
-    if (!is_sorted)
-        sort_keys(order, window->scratch, window->count, all_bits);
+    if (is_sorted)
+        return;
+    sort_keys(order, window->scratch, window->count, all_bits);
+    settle_ties(window);
 }
 
 static void adapt_width(struct window *window, nanos used, size_t events, size_t target)
@@ -88,6 +99,29 @@ static void adapt_width(struct window *window, nanos used, size_t events, size_t
     window->width = nanos_min(nanos_max(width, 1), MOST_WIDTH);
 }
 
+/*
+ * Many slots take one event each, round after round, so that no branch waits for a draw. A few
+ * run to the end one by one. Returns the number of events; an overflow counts as many more.
+ */
+static size_t draw(struct roster *roster, struct sweep *sweep, uint32_t *slots, size_t due,
+                   size_t budget)
+{
+    size_t events = 0;
+    while (due > 0 && events + due <= budget) {
+        size_t spare = due <= FEW_SLOTS ? budget - events - due : 0;
+        sweep->slot = sweep->again = slots;
+        sweep->slots_end = slots + due;
+        sweep->spare = spare;
+        while (sweep->slot < sweep->slots_end) {
+            const struct cohort *cohort = roster->owners[*sweep->slot];
+            cohort->model->kind->advance(cohort, sweep);
+        }
+        events += due + spare - sweep->spare;
+        due = (size_t)(sweep->again - slots);
+    }
+    return due > 0 ? 4 * events : events;
+}
+
 void window_refill(struct window *window, struct roster *roster, nanos limit)
 {
     size_t target = roster->slot_count / 8;
@@ -97,26 +131,18 @@ void window_refill(struct window *window, struct roster *roster, nanos limit)
     size_t waiting = keep_waiting(window);
 
     size_t due;
-    const uint32_t *slots = due_tree_collect(&roster->dues, until, &due);
-    const int64_t spare = (int64_t)(SPARE_TARGETS * target + due);
-    make_room(window, waiting + due + (size_t)spare);
+    uint32_t *slots = due_tree_collect(&roster->dues, until, &due);
+    size_t budget = 2 * due + SPARE_TARGETS * target;
+    make_room(window, waiting + budget);
     struct sweep sweep = {
-        slots, slots + due, due_tree_slots(&roster->dues), until, window->arrivals + waiting,
-        spare};
-    while (sweep.slot < sweep.slots_end) {
-        const struct cohort *cohort = roster->owners[*sweep.slot];
-        cohort->model->kind->advance(cohort, &sweep);
-    }
+        .dues = due_tree_slots(&roster->dues), .until = until, .next = window->arrivals + waiting};
+    adapt_width(window, until - from, draw(roster, &sweep, slots, due, budget), target);
     due_tree_update_collected(&roster->dues);
-    /* A slot that ran out of turns hides how many events it had left. */
-    adapt_width(window, until - from,
-                due + (size_t)(spare - sweep.spare) * (sweep.spare < 0 ? 4 : 1), target);
     window->drawn_until = nanos_max(window->drawn_until, until);
 
     window->count = (size_t)(sweep.next - window->arrivals);
     put_in_order(window, from, waiting == 0 && due == 1);
-    if (waiting > 0 || !roster->in_name_order)
-        settle_ties(window);
+
     window->next = 0;
     window->ready = window->count;
     nanos safe = nanos_min(roster->dues.earliest, limit);

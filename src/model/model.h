@@ -45,10 +45,11 @@ struct arrival {
 /* One pass over the slots that are due before `until`. */
 struct sweep {
     const uint32_t *slot, *slots_end; /* ascending */
+    uint32_t *again;                  /* lists the slots that are still due afterwards */
     nanos *dues;
     nanos until;
     struct arrival *next;
-    int64_t spare; /* each slot gets one event; further ones use this up */
+    size_t spare; /* each slot gets one event; further ones use this up */
 };
 
 struct model {

@@ -27,7 +27,8 @@ ALWAYS_INLINE void sweep_cohort(const struct cohort *shared, struct sweep *sweep
     const nanos until = sweep->until;
     const uint32_t *slot = sweep->slot;
     struct arrival *next = sweep->next;
-    int64_t spare = sweep->spare;
+    uint32_t *again = sweep->again;
+    size_t spare = sweep->spare;
 
     for (; slot < sweep->slots_end && *slot - cohort.first_slot < cohort.slots; slot++) {
         if (sweep->slots_end - slot > PREFETCH_AHEAD &&
@@ -43,7 +44,7 @@ ALWAYS_INLINE void sweep_cohort(const struct cohort *shared, struct sweep *sweep
         struct strand *lead = (struct strand *)(cohort.strands + (size_t)rank * members * stride);
         uint32_t copy = cohort.first_copy + rank * cohort.copy_step;
         nanos due = sweep->dues[*slot];
-        do {
+        for (;; spare--) {
             if (change && strand->change <= due)
                 change(parameters, strand, cohort.factor);
             else
@@ -51,10 +52,15 @@ ALWAYS_INLINE void sweep_cohort(const struct cohort *shared, struct sweep *sweep
                     (struct arrival){due, lead, cohort.owner, copy, arrive(parameters, strand)};
             due = nanos_max(due, change ? strand_due(strand, cohort.factor)
                                         : factor_time(cohort.factor, strand->mark));
-        } while (due < until && spare-- > 0);
+            if (spare == 0 || due >= until)
+                break;
+        }
         sweep->dues[*slot] = due;
+        *again = *slot;
+        again += due < until;
     }
     sweep->slot = slot;
+    sweep->again = again;
     sweep->next = next;
     sweep->spare = spare;
 }

@@ -42,7 +42,7 @@ bool endpoint_resolve(const struct endpoint *endpoint, struct socket_address *ad
                           endpoint->host, gai_strerror(failure));
     /* A datagram cannot try each in turn, and a server with one address more often has IPv4. */
     const struct addrinfo *chosen = found;
-    for (const struct addrinfo *each = found; each; each = each->ai_next)
+    for (const struct addrinfo *each = found->ai_next; each; each = each->ai_next)
         if (each->ai_family == AF_INET && chosen->ai_family != AF_INET)
             chosen = each;
     *address = (struct socket_address){.length = chosen->ai_addrlen};

@@ -21,6 +21,6 @@ struct udp {
 bool udp_port_open(struct output *output, struct error *error);
 
 /* Takes back what was sent while the next hop was unconfirmed. */
-void udp_port_recall_doubtful(struct port *port);
+void udp_port_recall_doubtful(struct port *base);
 
-void udp_port_close(struct port *port);
+void udp_port_close(struct port *base);

@@ -233,6 +233,7 @@ static void plan_copies(struct builder *builder)
         frame->port_step = frame->transport == TRANSPORT_RTP ? 2 : 1;
         frame->port_count += (UINT16_MAX - frame->first_port) / frame->port_step;
     }
+    frame->port_reciprocal = ((UINT64_C(1) << FRAME_RECIPROCAL_BITS) - 1) / frame->port_count + 1;
 }
 
 static void sum_template(struct frame *frame)

@@ -10,6 +10,9 @@
 /* frame_write() copies whole blocks, so a buffer needs this much room past the frame's end. */
 #define FRAME_SLACK 128
 
+/* Enough to divide any 24-bit copy by any count of ports exactly. */
+#define FRAME_RECIPROCAL_BITS 40
+
 enum transport {
     TRANSPORT_UDP,
     TRANSPORT_TCP,
@@ -39,6 +42,7 @@ struct frame {
     /* Copy i takes the next source port, and after the last one the next source address. */
     uint32_t first_port, port_step, port_count;
     uint32_t first_address, address_step;
+    uint64_t port_reciprocal;
 
     uint8_t ip_at, address_at, transport_at, port_at, header_bytes;
     uint8_t stamp_bytes;
@@ -137,13 +141,9 @@ ALWAYS_INLINE void frame_write(const struct frame *restrict frame,
             memset(out + FRAME_TEMPLATE_BYTES, frame->fill, packet->size - FRAME_TEMPLATE_BYTES);
     }
 
-    uint32_t turn = packet->copy;
-    uint32_t address = frame->first_address;
-    if (turn >= frame->port_count) {
-        address += turn / frame->port_count * frame->address_step;
-        turn %= frame->port_count;
-    }
-    uint32_t port = frame->first_port + turn * frame->port_step;
+    uint32_t lap = (uint32_t)(packet->copy * frame->port_reciprocal >> FRAME_RECIPROCAL_BITS);
+    uint32_t address = frame->first_address + lap * frame->address_step;
+    uint32_t port = frame->first_port + (packet->copy - lap * frame->port_count) * frame->port_step;
     put32(out + frame->address_at, address);
     put16(out + frame->port_at, port);
 

@@ -190,6 +190,7 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->load = source_load(plan, plan->count, 1);
     record->copies_made = (uint32_t)record->load.copies;
     record->paused = plan->starts_paused;
+    record->is_delayed = plan->start > 0;
     for (unsigned i = 0; i < runtime->worker_count; i++)
         if (record->parts[i].stream)
             record->parts[i].routes[0].tally = &record->tallies[i].tally;

@@ -7,10 +7,10 @@
 #define MARGIN_LEAST (3 * MICROSECOND)
 #define MARGIN_MOST (150 * MICROSECOND)
 
-/* It settles where one wake-up in twenty is later than the margin. */
+/* It settles where one wake-up in ten is later than the margin. */
 static inline nanos margin_after(nanos margin, nanos overslept)
 {
-    nanos step = margin / 256;
-    return nanos_min(nanos_max(margin + (overslept > margin ? 19 * step : -step), MARGIN_LEAST),
+    nanos step = margin / 128;
+    return nanos_min(nanos_max(margin + (overslept > margin ? 9 * step : -step), MARGIN_LEAST),
                      MARGIN_MOST);
 }

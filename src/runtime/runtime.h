@@ -60,8 +60,12 @@ struct rescale {
 bool runtime_rescale(struct runtime *runtime, struct selection selection,
                      const struct rescale *rescale, nanos *at, struct error *error);
 
-/* The run's report as of now. Its totals are those of the selection. */
-json_t *runtime_report(struct runtime *runtime, struct selection selection);
+json_t *runtime_report(struct runtime *runtime);
+
+/* These three are for the socket: their `sources` is ready text, for json_text_write(). */
+
+/* The report as of now. Its totals are those of the selection. */
+json_t *runtime_stats(struct runtime *runtime, struct selection selection);
 
 /* Each source's name, state and settings. */
 json_t *runtime_list(struct runtime *runtime, struct selection selection);

@@ -47,7 +47,7 @@ struct live_source {
     uint32_t count, copies_made;
     double factor;
     struct load load;
-    bool paused;
+    bool paused, is_delayed;
     nanos start;
     nanos run_duration; /* of the scenario that it came in, or NEVER */
 };

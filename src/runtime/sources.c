@@ -88,8 +88,11 @@ bool source_is_live(const struct runtime *runtime, const struct live_source *sou
     return false;
 }
 
-static bool has_lost_every_output(const struct live_source *source)
+static bool has_lost_every_output(const struct runtime *runtime, const struct live_source *source)
 {
+    if (!runtime_failure(runtime))
+        return false;
+
     const struct part *part = source->parts;
     while (!part->stream)
         part++;
@@ -103,14 +106,14 @@ enum source_state source_state(const struct runtime *runtime, const struct live_
 {
     if (!source->plan)
         return source->ending;
-    if (has_lost_every_output(source))
+    if (has_lost_every_output(runtime, source))
         return STATE_FAILED;
     if (!source_is_live(runtime, source))
         return STATE_FINISHED;
     if (source->paused)
         return STATE_PAUSED;
-    return source->plan->start > 0 && runtime_now(runtime) < source->start ? STATE_WAITING
-                                                                           : STATE_RUNNING;
+    return source->is_delayed && runtime_now(runtime) < source->start ? STATE_WAITING
+                                                                      : STATE_RUNNING;
 }
 
 void parts_free(struct part *parts, unsigned count)
@@ -124,7 +127,7 @@ void parts_free(struct part *parts, unsigned count)
 
 void source_release(struct runtime *runtime, struct live_source *source, enum source_state ending)
 {
-    source->ending = has_lost_every_output(source) ? STATE_FAILED : ending;
+    source->ending = has_lost_every_output(runtime, source) ? STATE_FAILED : ending;
     for (size_t i = 0; i < source->plan->output_count; i++)
         outputs_find(runtime, source->plan->outputs[i])->users--;
     parts_free(source->parts, runtime->worker_count);

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/json_text.h"
 #include "base/text.h"
 #include "report/report.h"
 #include "runtime/runtime_private.h"
@@ -65,7 +66,7 @@ static json_t *output_names(const struct source *plan)
 
 json_t *runtime_list(struct runtime *runtime, struct selection selection)
 {
-    json_t *list = json_array();
+    struct json_text list = {0};
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         json_t *entry = describe_source(runtime, source);
@@ -74,9 +75,9 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
         report_set(entry, "pps", json_real(pps));
         report_set(entry, "bps", json_real(pps > 0 ? 8 * pps * source->plan->size.mean : 0));
         report_set(entry, "outputs", output_names(source->plan));
-        json_array_append_new(list, entry);
+        json_text_add_item(&list, entry);
     }
-    return json_pack("{so}", "sources", list);
+    return json_pack("{so}", "sources", json_text_end_list(&list));
 }
 
 static json_t *describe_output(const struct live_output *live)
@@ -125,10 +126,11 @@ static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *
     free(lateness);
 }
 
-json_t *runtime_report(struct runtime *runtime, struct selection selection)
+static json_t *build_report(struct runtime *runtime, struct selection selection, bool as_text)
 {
     struct totals sum = {0};
-    json_t *sources = json_array();
+    struct json_text text = {0};
+    json_t *sources = as_text ? NULL : json_array();
     double seconds = nanos_to_seconds(elapsed(runtime));
     for (size_t i = 0; i < selection.count; i++) {
         json_t *entry = describe_source(runtime, selection.sources[i]);
@@ -138,7 +140,10 @@ json_t *runtime_report(struct runtime *runtime, struct selection selection)
         if (selection.is_whole_run)
             add_totals(&sum, selection.sources[i]->earlier);
         report_add_totals(entry, &totals);
-        json_array_append_new(sources, entry);
+        if (as_text)
+            json_text_add_item(&text, entry);
+        else
+            json_array_append_new(sources, entry);
     }
     json_t *outputs = json_array();
     for (size_t i = 0; i < runtime->output_count; i++)
@@ -153,11 +158,24 @@ json_t *runtime_report(struct runtime *runtime, struct selection selection)
     report_set(report, "bps", json_real(seconds > 0 ? 8 * (double)sum.bytes / seconds : 0));
     add_timing(runtime, sum.skipped > 0, report);
     report_set(report, "outputs", outputs);
-    report_set(report, "sources", sources);
+    report_set(report, "sources", as_text ? json_text_end_list(&text) : sources);
     return report;
 }
 
-static json_t *dump_source(const struct live_source *source)
+json_t *runtime_stats(struct runtime *runtime, struct selection selection)
+{
+    return build_report(runtime, selection, true);
+}
+
+json_t *runtime_report(struct runtime *runtime)
+{
+    struct selection all = runtime_select(runtime, NULL);
+    json_t *report = build_report(runtime, all, false);
+    free(all.sources);
+    return report;
+}
+
+static json_t *dump_source(const struct live_source *source, uint64_t seed)
 {
     json_t *entry = json_pack("{ss}", "name", source->name);
     json_object_update(entry, source->plan->json);
@@ -171,6 +189,8 @@ static json_t *dump_source(const struct live_source *source)
     nanos allowed = nanos_max(source->run_duration - source->plan->start, 0);
     if (source->run_duration != NEVER && allowed < source->plan->duration)
         report_set(entry, "duration", json_real(nanos_to_seconds(allowed)));
+    if (source->plan->seed != seed)
+        report_set(entry, "seed", json_integer((json_int_t)source->plan->seed));
     if (source->paused)
         report_set(entry, "paused", json_true());
     return entry;
@@ -180,12 +200,13 @@ json_t *runtime_dump(struct runtime *runtime)
 {
     runtime_reap(runtime);
     json_t *outputs = json_object();
-    json_t *sources = json_array();
+    struct json_text sources = {0};
     for (size_t i = 0; i < runtime->output_count; i++)
         json_object_set(outputs, runtime->outputs[i].spec->name, runtime->outputs[i].spec->json);
     for (size_t i = 0; i < runtime->source_count; i++)
         if (source_is_live(runtime, runtime->sources[i]))
-            json_array_append_new(sources, dump_source(runtime->sources[i]));
+            json_text_add_item(&sources, dump_source(runtime->sources[i], runtime->seed));
     return json_pack("{si sI so so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", outputs, "sources", sources);
+                     (json_int_t)runtime->seed, "outputs", outputs, "sources",
+                     json_text_end_list(&sources));
 }

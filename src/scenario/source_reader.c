@@ -9,7 +9,7 @@
 
 #define KEYS                                                                                       \
     "name count arrivals size payload stamp batch packet start duration packets output scale "     \
-    "paused"
+    "seed paused"
 
 bool name_is_valid(struct node node, const char *name)
 {
@@ -177,8 +177,10 @@ struct source *source_read(struct node node, struct source_context *context)
     source->arena = arena;
     source->json = json_incref(node.json);
     node.arena = &source->arena;
-    if (node_keys(node, KEYS, "") && read_name(&node, source)) {
-        source->key = random_key_of_text(context->seed, source->name);
+    source->seed = context->seed;
+    if (node_keys(node, KEYS, "") && read_name(&node, source) &&
+        node_whole(node_member(&node, "seed"), 0, LIMIT_EXACT, &source->seed)) {
+        source->key = random_key_of_text(source->seed, source->name);
         if (read_outputs(&node, context, source) && read_traffic(&node, source) &&
             read_load(&node, context, source) && read_limits(&node, source))
             return source;

@@ -19,6 +19,7 @@ _SANITIZED = 99
 _ENVIRONMENT = {
     "ASAN_OPTIONS": f"exitcode={_SANITIZED}:detect_leaks=1",
     "UBSAN_OPTIONS": f"exitcode={_SANITIZED}:halt_on_error=1:print_stacktrace=1",
+    "TSAN_OPTIONS": f"exitcode={_SANITIZED}:halt_on_error=1",
     "FRESHET_SOCKET": "control.sock",
 }
 _started = []

@@ -119,6 +119,14 @@ def test_a_dump_keeps_the_limit_that_a_start_set(daemon):
     assert [each["duration"] for each in daemon.call("dump")["sources"]] == [3600, "1min", 3000]
 
 
+def test_a_dump_keeps_the_seed_of_a_start(daemon):
+    daemon.start(source("a", model="poisson"), seed=77)
+    Path("dump.json").write_text(freshet("ctl dump").out)
+    freshet("run dump.json --packets 50 --csv dumped.csv")
+    freshet("run --name a --model poisson --rate 1000 --seed 77 --packets 50 --csv direct.csv")
+    assert captures.read_csv("dumped.csv") == captures.read_csv("direct.csv")
+
+
 def test_a_report_that_cannot_be_written_is_a_failure(start_daemon):
     with open("/dev/full", "wb") as full:
         daemon = start_daemon(stdout=full)
