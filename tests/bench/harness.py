@@ -55,7 +55,8 @@ def measure(command, statuses=(0,), **options):
         if os.waitstatus_to_exitcode(status) not in statuses:
             raise RuntimeError(f"failed: {command}")
         output.seek(0)
-        return Usage(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024, output.read())
+        cpu = usage.ru_utime + usage.ru_stime
+        return Usage(seconds, cpu, usage.ru_maxrss * 1024, output.read())
 
 
 def report_of(command, **options):
