@@ -10,20 +10,24 @@ noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
 	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/foreground.c \
-	src/cli/foreground.h src/cli/main.c src/cli/run.c
+	src/cli/foreground.h src/cli/main.c src/cli/replay.c src/cli/run.c
 
 freshetd_SOURCES = src/daemon/main.c
 
 libfreshet_a_SOURCES = \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
-	src/base/flags.c src/base/flags.h src/base/histogram.c src/base/histogram.h \
-	src/base/json_scan.c src/base/json_scan.h src/base/json_text.c src/base/json_text.h \
-	src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h \
-	src/base/nanos.h src/base/node.c src/base/node.h src/base/random.c src/base/random.h \
-	src/base/stable_math.c src/base/stable_math.h src/base/text.c src/base/text.h \
-	src/base/text_file.c src/base/text_file.h src/base/thread.c src/base/thread.h \
-	src/base/units.c src/base/units.h src/base/variates.c src/base/variates.h \
+	src/base/files.c src/base/files.h src/base/flags.c src/base/flags.h src/base/histogram.c \
+	src/base/histogram.h src/base/json_scan.c src/base/json_scan.h src/base/json_text.c \
+	src/base/json_text.h src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c \
+	src/base/memory.h src/base/nanos.h src/base/node.c src/base/node.h src/base/random.c \
+	src/base/random.h src/base/stable_math.c src/base/stable_math.h src/base/text.c \
+	src/base/text.h src/base/text_file.c src/base/text_file.h src/base/thread.c \
+	src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
+	src/base/variates.h \
+	src/capture/classic.c src/capture/filter.c src/capture/filter.h src/capture/format.h \
+	src/capture/input.c src/capture/input.h src/capture/link_types.c \
+	src/capture/link_types.h src/capture/pcapng.c src/capture/reader.c src/capture/reader.h \
 	src/control/client.c src/control/client.h src/control/methods.c src/control/methods.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
 	src/control/socket.c src/control/socket.h \
@@ -35,10 +39,10 @@ libfreshet_a_SOURCES = \
 	src/engine/engine.c src/engine/engine.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
-	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/markov.c \
-	src/model/markov.h src/model/mmpp.c src/model/model.h src/model/model_private.h \
-	src/model/models.c src/model/onoff.c src/model/onoff.h src/model/poisson.c \
-	src/model/selfsimilar.c src/model/speech.c src/model/work.h \
+	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/feed.h \
+	src/model/markov.c src/model/markov.h src/model/mmpp.c src/model/model.h \
+	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
+	src/model/poisson.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/csv.c src/output/destination.c src/output/destination.h src/output/endpoint.c \
 	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/interface.c \
@@ -47,9 +51,16 @@ libfreshet_a_SOURCES = \
 	src/output/path.h src/output/pcap.c src/output/spool.c src/output/spool.h \
 	src/output/tally.h src/output/udp.c src/output/udp.h src/output/udp_port.c \
 	src/packet/address.c src/packet/address.h src/packet/discovery.c src/packet/discovery.h \
+	src/packet/dissect.c src/packet/dissect.h src/packet/edit.c src/packet/edit.h \
 	src/packet/field_values.c src/packet/field_values.h src/packet/frame.c \
 	src/packet/frame.h src/packet/packet.h src/packet/range.c src/packet/range.h \
-	src/packet/stamp.h src/packet/wire.h \
+	src/packet/recorded.c src/packet/recorded.h src/packet/stamp.h src/packet/wire.h \
+	src/replay/maps.c src/replay/maps.h src/replay/options.c src/replay/options.h \
+	src/replay/player.c src/replay/playlist.c src/replay/playlist.h src/replay/reassembly.c \
+	src/replay/reassembly.h src/replay/recorder.c src/replay/recorder.h src/replay/replay.c \
+	src/replay/replay.h src/replay/replay_private.h src/replay/rewrite.c \
+	src/replay/rewrite.h src/replay/segment.c src/replay/segment.h src/replay/sides.c \
+	src/replay/sides.h src/replay/tape.c src/replay/tape.h \
 	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
 	src/report/text_report.c \
 	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \
@@ -59,10 +70,11 @@ libfreshet_a_SOURCES = \
 	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
 	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
 	src/runtime/worker.h \
-	src/scenario/daemon_config.c src/scenario/daemon_config.h src/scenario/scenario.c \
-	src/scenario/scenario.h src/scenario/scenario_flags.c src/scenario/scenario_flags.h \
-	src/scenario/sizes.c src/scenario/sizes.h src/scenario/source_flags.c \
-	src/scenario/source_reader.c src/scenario/source_reader.h
+	src/scenario/daemon_config.c src/scenario/daemon_config.h src/scenario/replay_source.c \
+	src/scenario/replay_source.h src/scenario/scenario.c src/scenario/scenario.h \
+	src/scenario/scenario_flags.c src/scenario/scenario_flags.h src/scenario/sizes.c \
+	src/scenario/sizes.h src/scenario/source_flags.c src/scenario/source_reader.c \
+	src/scenario/source_reader.h
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests
@@ -77,7 +89,7 @@ unit_tests_SOURCES = \
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
-ceiling_LDADD = $(TEST_LIBS) $(XDP_LIBS) -lm
+ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
 dist_man_MANS = man/freshet.1 man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7

@@ -8,7 +8,7 @@ AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
 
-PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 jansson >= 2.14 libmnl])
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 jansson >= 2.14 libmnl libpcap zlib libzstd])
 
 AC_ARG_WITH([xdp], [AS_HELP_STRING([--without-xdp], [leave out the AF_XDP back end])], [],
             [with_xdp=check])
@@ -17,8 +17,8 @@ AS_IF([test "$with_xdp" != no],
          [AS_IF([test "$with_xdp" = yes], [AC_MSG_ERROR([libxdp and libbpf are missing])],
                 [AC_MSG_WARN([libxdp is missing, so interfaces will use AF_PACKET only])])])])
 
-PKG_CHECK_MODULES([TEST], [cunit libpcap], [],
-                  [AC_MSG_WARN([CUnit or libpcap is missing, so make check will fail])])
+PKG_CHECK_MODULES([TEST], [cunit], [],
+                  [AC_MSG_WARN([CUnit is missing, so make check will fail])])
 
 AC_CONFIG_FILES([Makefile])
 AC_OUTPUT

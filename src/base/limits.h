@@ -7,6 +7,7 @@
 #define LIMIT_CONNECTIONS 2000
 #define LIMIT_SOURCES 1000000
 #define LIMIT_OUTPUTS 256
+#define LIMIT_CAPTURES 100000
 #define LIMIT_NAME_BYTES 200
 #define LIMIT_COPIES (1 << 24)  /* the stamp has 24 bits for the copy */
 #define LIMIT_STRANDS (1 << 26) /* copies, times the members of an aggregate */

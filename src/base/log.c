@@ -8,7 +8,7 @@
 
 #include "base/text.h"
 
-static bool progress_shown;
+static _Atomic bool progress_shown;
 
 void log_progress(const char *line)
 {

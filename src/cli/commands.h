@@ -14,7 +14,7 @@ struct command {
     int (*run)(const struct command_line *line);
 };
 
-extern const struct command check_command, ctl_command, run_command;
+extern const struct command check_command, ctl_command, replay_command, run_command;
 extern const struct flag report_flags[];
 
 /* Prints the report as the flags ask, and releases it. */

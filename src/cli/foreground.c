@@ -15,6 +15,7 @@
 struct meter {
     struct runtime *runtime;
     struct progress last;
+    bool keeps_lines;
 };
 
 static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
@@ -34,16 +35,22 @@ static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *ar
     if (now.totals.dropped + now.totals.skipped > 0)
         text_append(line, sizeof line, "  %s missed",
                     phrase_count(now.totals.dropped + now.totals.skipped).text);
-    log_progress(line);
+    if (meter->keeps_lines)
+        log_info("%s", line);
+    else
+        log_progress(line);
     meter->last = now;
 }
 
-static void run_with_progress(struct main_loop *loop, struct runtime *runtime)
+static void run_with_progress(const struct command_line *line, struct main_loop *loop,
+                              struct runtime *runtime, nanos every)
 {
-    struct meter meter = {.runtime = runtime};
+    struct meter meter = {.runtime = runtime, .keeps_lines = flags_has(line, "stats")};
+    bool shows = meter.keeps_lines || (isatty(STDERR_FILENO) && !flags_has(line, "quiet"));
     struct event *timer =
-        isatty(STDERR_FILENO) ? event_new(loop->base, -1, EV_PERSIST, show_progress, &meter) : NULL;
-    struct timeval interval = clock_timeval(PROGRESS_EVERY);
+        shows ? event_new(loop->base, -1, EV_PERSIST, show_progress, &meter) : NULL;
+    struct timeval interval =
+        clock_timeval(every > 0 ? nanos_max(every, 10 * MILLISECOND) : PROGRESS_EVERY);
     if (timer)
         evtimer_add(timer, &interval);
     main_loop_run(loop);
@@ -59,10 +66,15 @@ static int conclude(const struct command_line *line, struct runtime *runtime, do
     json_t *report = runtime_report(runtime);
 
     bool missed = report_missed(report, tolerance);
-    command_print(line, report, report_print_run, out);
+    if (flags_has(line, "quiet") && !flags_has(line, "json") && !missed)
+        json_decref(report);
+    else
+        command_print(line, report, report_print_run, out);
     fflush(out);
     if (runtime_failure(runtime))
         return log_failure(runtime_failure(runtime));
+    if (runtime_input_failure(runtime))
+        return log_failure(runtime_input_failure(runtime));
     /* Standard error may be holding the JSON, which must stay one object. */
     if (missed && out != stderr)
         log_info("more than %g of the packets were dropped or skipped; the report says why",
@@ -76,12 +88,18 @@ int foreground_run(const struct command_line *line, const struct run_settings *s
     FILE *out = scenario_uses_standard_output(scenario) ? stderr : stdout;
     struct error error;
     struct main_loop loop;
+    struct node flags = node_root(line->flags, NULL, &error);
+    nanos every = 0;
+    if (!node_span(node_member(&flags, "stats"), &every)) {
+        error_prefix(&error, "--stats");
+        return log_failure(&error);
+    }
     if (!main_loop_open(&loop, &error))
         return log_failure(&error);
     struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
     int status = runtime ? STATUS_DONE : log_failure(&error);
     if (runtime) {
-        run_with_progress(&loop, runtime);
+        run_with_progress(line, &loop, runtime, every);
         status = conclude(line, runtime, settings->tolerance, out);
         runtime_free(runtime);
     }

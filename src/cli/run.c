@@ -8,7 +8,8 @@ static bool has_end(const struct scenario *scenario, const struct run_settings *
 {
     bool all_end = true;
     for (size_t i = 0; i < scenario->source_count; i++)
-        all_end &= scenario->sources[i]->starts_paused || scenario->sources[i]->duration != NEVER ||
+        all_end &= scenario->sources[i]->starts_paused || scenario->sources[i]->ends_by_itself ||
+                   scenario->sources[i]->duration != NEVER ||
                    scenario->sources[i]->packets != NO_LIMIT;
     return all_end || scenario->duration != NEVER || settings->packets != NO_LIMIT;
 }

@@ -39,14 +39,17 @@ static uint32_t draw_whole(const struct whole_dist *whole, uint64_t key, uint32_
     return whole_dist_draw(whole, &random);
 }
 
+static void end_stream(struct engine *engine, struct stream *stream)
+{
+    /* It cannot be removed while arrivals in the window point to it. */
+    stream->packets_left = 0;
+    roster_schedule(&engine->roster, stream, engine->window.drawn_until);
+}
+
 static void use_up(struct engine *engine, struct stream *stream, uint64_t packets)
 {
-    if (stream->packets_left == NO_LIMIT)
-        return;
-    stream->packets_left -= packets;
-    /* It cannot be removed while arrivals in the window point to it. */
-    if (stream->packets_left == 0)
-        roster_schedule(&engine->roster, stream, engine->window.drawn_until);
+    if (stream->packets_left != NO_LIMIT && (stream->packets_left -= packets) == 0)
+        end_stream(engine, stream);
 }
 
 static uint64_t least_of(uint64_t a, uint64_t b)
@@ -131,6 +134,41 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
     return made;
 }
 
+/* Takes the front arrival of a feed, however late it is. Returns the packets made. */
+static size_t take_recorded(struct engine *engine, const struct arrival *arrival,
+                            struct packet *packet)
+{
+    struct stream *stream = arrival->owner;
+    const struct recorded *recorded = arrival->recorded;
+    engine->window.next++;
+    if (stream->packets_left == 0)
+        return 0;
+    if (!recorded) {
+        if (++stream->ended >= stream->active)
+            end_stream(engine, stream);
+        return 0;
+    }
+    if (recorded->flags & RECORDED_STARTS_BLOCK)
+        stream->source->model.feed->ops->passed(stream->source->model.feed, recorded,
+                                                engine->batches);
+    const struct route *route = stream->route + (stream->source->has_server_output &&
+                                                 recorded->flags & RECORDED_FROM_SERVER);
+    engine->packets_left--;
+    engine->reached = arrival->time;
+    use_up(engine, stream, 1);
+    if (recorded->flags & RECORDED_TOO_BIG) {
+        route_drop(route, REFUSAL_TOO_BIG);
+        return 0;
+    }
+    *packet = (struct packet){.route = route,
+                              .recorded = recorded,
+                              .time = arrival->time,
+                              .ordinal = arrival->tag,
+                              .copy = arrival->copy,
+                              .size = recorded->size};
+    return 1;
+}
+
 static size_t take_ready(struct engine *engine, const struct demand *demand, struct packet *packets,
                          size_t capacity)
 {
@@ -141,8 +179,11 @@ static size_t take_ready(struct engine *engine, const struct demand *demand, str
         if (arrival->time > demand->due_by)
             break;
         bool stale = arrival->time < demand->stale_before;
-        if (((const struct stream *)arrival->owner)->is_plain && !stale)
+        const struct stream *stream = arrival->owner;
+        if (stream->is_plain && !stale)
             made += take_plain(engine, demand, packets + made, capacity - made);
+        else if (stream->source->model.feed)
+            made += take_recorded(engine, arrival, packets + made);
         else
             made += take_general(engine, arrival, stale, packets + made, capacity - made);
     }
@@ -175,12 +216,13 @@ size_t engine_take(struct engine *engine, const struct demand *demand, struct pa
         end_run(engine);
         return 0;
     }
+    engine->batches++;
     keep_agenda(engine, demand);
     size_t made = take_ready(engine, demand, packets, capacity);
     nanos limit = nanos_min(demand->draw_before, engine->roster.agenda.earliest);
     if (made < capacity && window->next == window->ready &&
         window_earliest(window, &engine->roster) < limit) {
-        window_refill(window, &engine->roster, limit);
+        window_refill(window, &engine->roster, demand, limit);
         made += take_ready(engine, demand, packets + made, capacity - made);
     }
     return made;
@@ -271,6 +313,7 @@ void engine_leap(struct engine *engine, nanos to)
     nanos from = engine_earliest_change(engine);
     to = nanos_min(to, roster->agenda.earliest);
     for (size_t slot = 0; slot < roster->stream_slots && from < to; slot++)
-        if (roster->streams[slot] && roster->streams[slot]->active > 0)
+        if (roster->streams[slot] && roster->streams[slot]->active > 0 &&
+            !roster->streams[slot]->source->model.feed)
             leap_stream(engine, roster->streams[slot], from, to);
 }

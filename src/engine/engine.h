@@ -10,15 +10,10 @@ struct engine {
     struct roster roster;
     struct window window;
     uint64_t packets_left; /* of the whole run */
-    uint32_t batch_left;   /* of the arrival at the window's front */
-    nanos reached;         /* the time of the last packet, or of the last stream's end */
-    bool has_estimated;    /* a leap has counted packets without drawing them */
-};
-
-struct demand {
-    nanos due_by;       /* packets up to and including this time are taken */
-    nanos stale_before; /* earlier ones are counted as skipped instead */
-    nanos draw_before;  /* the models may run ahead to here, and no further */
+    uint64_t batches;
+    uint32_t batch_left; /* of the arrival at the window's front */
+    nanos reached;       /* the time of the last packet, or of the last stream's end */
+    bool has_estimated;  /* a leap has counted packets without drawing them */
 };
 
 void engine_init(struct engine *engine, uint64_t packet_limit);

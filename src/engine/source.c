@@ -14,6 +14,8 @@ void source_free(struct source *source)
 {
     if (!source)
         return;
+    if (source->model.feed)
+        source->model.feed->ops->close(source->model.feed);
     json_decref(source->json);
     arena_free(&source->arena);
 }
@@ -22,7 +24,7 @@ struct load source_load(const struct source *source, uint32_t count, double fact
 {
     if (source->model.kind->scales_population)
         return (struct load){round(count * source->scale * factor), 1};
-    return (struct load){count, source->scale * factor};
+    return (struct load){count, source->scale * source->model.speed * factor};
 }
 
 struct rate_basis source_rate_basis(const struct source *source)
@@ -64,7 +66,7 @@ bool source_load_fits(const struct source *source, struct load load, double adde
         return fail_input(
             error, "a factor of %g is over the limit of %g; raise the source's own rate instead",
             load.pace, LIMIT_FACTOR);
-    if (load.pace * source->model.mean_rate > LIMIT_RATE)
+    if (load.pace * source->model.mean_rate > LIMIT_RATE && !source->model.feed)
         return fail_input(
             error, "%.3g packets a second is over the limit of %.0e for one copy; lower the factor",
             load.pace * source->model.mean_rate, LIMIT_RATE);

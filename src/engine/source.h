@@ -23,6 +23,9 @@ struct source {
 
     const struct output_spec **outputs; /* the one that its counters follow comes first */
     size_t output_count;
+    bool has_server_output; /* the second output has the servers' frames, and the first has the rest
+                             */
+    bool ends_by_itself;
 
     json_t *json;
     struct arena arena; /* holds all of this, the struct too */

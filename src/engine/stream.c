@@ -8,7 +8,7 @@ struct stream *stream_create(const struct source *source, const struct route *ro
     struct stream *stream = must_allocate(1, sizeof *stream);
     stream->route = route;
     stream->fixed_size = whole_dist_is_constant(&source->size) ? source->size.least : 0;
-    stream->is_plain = source->batch.least == 1 && source->batch.most == 1 &&
+    stream->is_plain = !source->model.feed && source->batch.least == 1 && source->batch.most == 1 &&
                        source->packets == NO_LIMIT && drawn.first == sent.first &&
                        drawn.step == sent.step;
     stream->source = source;
@@ -54,7 +54,7 @@ static void start_strands(const struct source *source, const struct copies *copi
             struct strand *strand = (struct strand *)next;
             strand->change = NEVER;
             strand->random = random_stream(random_key(random_key(arrivals_key, copy), member));
-            model->kind->start(model->parameters, strand, source->count == 1 && copy == 0);
+            model->kind->start(model->parameters, strand, (struct birth){copy, source->count});
         }
     }
 }

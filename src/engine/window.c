@@ -11,6 +11,7 @@
 #define MOST_TARGET 4096
 #define SPARE_TARGETS 8
 #define FEW_SLOTS 12
+#define MOST_WAITING 4096
 
 void window_free(struct window *window)
 {
@@ -122,7 +123,8 @@ static size_t draw(struct roster *roster, struct sweep *sweep, uint32_t *slots, 
     return due > 0 ? 4 * events : events;
 }
 
-void window_refill(struct window *window, struct roster *roster, nanos limit)
+void window_refill(struct window *window, struct roster *roster, const struct demand *demand,
+                   nanos limit)
 {
     size_t target = roster->slot_count / 8;
     target = target < LEAST_TARGET ? LEAST_TARGET : target > MOST_TARGET ? MOST_TARGET : target;
@@ -134,8 +136,11 @@ void window_refill(struct window *window, struct roster *roster, nanos limit)
     uint32_t *slots = due_tree_collect(&roster->dues, until, &due);
     size_t budget = 2 * due + SPARE_TARGETS * target;
     make_room(window, waiting + budget);
-    struct sweep sweep = {
-        .dues = due_tree_slots(&roster->dues), .until = until, .next = window->arrivals + waiting};
+    struct sweep sweep = {.dues = due_tree_slots(&roster->dues),
+                          .until = until,
+                          .now = demand->due_by,
+                          .stale_before = demand->stale_before,
+                          .next = window->arrivals + waiting};
     adapt_width(window, until - from, draw(roster, &sweep, slots, due, budget), target);
     due_tree_update_collected(&roster->dues);
     window->drawn_until = nanos_max(window->drawn_until, until);
@@ -146,6 +151,8 @@ void window_refill(struct window *window, struct roster *roster, nanos limit)
     window->next = 0;
     window->ready = window->count;
     nanos safe = nanos_min(roster->dues.earliest, limit);
+    /* An instant that does not end, as in a capture without times, must not fill the memory. */
+    safe += safe == from && waiting > MOST_WAITING;
     while (window->ready > 0 && window_at(window, window->ready - 1)->time >= safe)
         window->ready--;
 }

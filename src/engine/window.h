@@ -8,6 +8,12 @@
 
 #define WINDOW_INDEX_BITS 28
 
+struct demand {
+    nanos due_by;       /* packets up to and including this time are taken */
+    nanos stale_before; /* earlier ones are counted as skipped instead */
+    nanos draw_before;  /* the models may run ahead to here, and no further */
+};
+
 /* A zeroed window is empty. */
 struct window {
     struct arrival *arrivals; /* as they were drawn */
@@ -38,6 +44,7 @@ static inline nanos window_earliest(const struct window *window, const struct ro
 
 /* Draws a bounded amount, all before `limit`. Nothing may be ready, and something must be earlier.
  */
-void window_refill(struct window *window, struct roster *roster, nanos limit);
+void window_refill(struct window *window, struct roster *roster, const struct demand *demand,
+                   nanos limit);
 
 void window_free(struct window *window);

@@ -17,12 +17,12 @@ static double draw_offset(const struct cbr *cbr, struct strand *strand)
     return cbr->jitter * (2 * random_uniform(&strand->random) - 1);
 }
 
-static void start(const void *parameters, struct strand *strand, bool alone)
+static void start(const void *parameters, struct strand *strand, struct birth birth)
 {
     const struct cbr *cbr = parameters;
     struct cbr_strand *own = (struct cbr_strand *)strand;
     own->offset = draw_offset(cbr, strand);
-    if (cbr->phase < 0 && !alone) {
+    if (cbr->phase < 0 && (birth.count != 1 || birth.copy != 0)) {
         strand->mark = work_of(random_uniform(&strand->random) * work_to_double(cbr->interval));
         return;
     }

@@ -45,7 +45,7 @@ static inline void draw_first_gap(struct mmpp_strand *own, work now)
         arrive(NULL, &own->strand);
 }
 
-static void start(const void *parameters, struct strand *strand, UNUSED bool alone)
+static void start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
 {
     const struct mmpp *mmpp = parameters;
     struct mmpp_strand *own = (struct mmpp_strand *)strand;

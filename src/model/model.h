@@ -7,6 +7,7 @@
 #include "base/node.h"
 #include "base/random.h"
 #include "model/factor.h"
+#include "model/feed.h"
 #include "packet/frame.h"
 
 /*
@@ -36,7 +37,10 @@ struct cohort {
 /* What a model has drawn, before it is put in order. */
 struct arrival {
     nanos time;
-    struct strand *lead; /* the copy's first strand */
+    union {
+        struct strand *lead;             /* the copy's first strand */
+        const struct recorded *recorded; /* from a feed; NULL where the copy ends */
+    };
     void *owner;
     uint32_t copy;
     uint32_t tag;
@@ -48,6 +52,7 @@ struct sweep {
     uint32_t *again;                  /* lists the slots that are still due afterwards */
     nanos *dues;
     nanos until;
+    nanos now, stale_before; /* for a feed; `now` is NEVER where there is no clock to keep */
     struct arrival *next;
     size_t spare; /* each slot gets one event; further ones use this up */
 };
@@ -55,11 +60,18 @@ struct sweep {
 struct model {
     const struct model_kind *kind;
     const void *parameters;
+    struct feed *feed; /* or NULL */
+    double speed;      /* a factor of the model's own */
     uint32_t strand_bytes;
     uint32_t strands;   /* for each copy */
     double mean_rate;   /* a copy's arrivals a second, in the long run */
     double peak_rate;   /* INFINITY where there is no bound */
     double change_rate; /* a copy's changes of state a second */
+};
+
+/* Which copy a strand is part of, and how many its source starts with. */
+struct birth {
+    uint32_t copy, count;
 };
 
 struct model_kind {
@@ -72,18 +84,17 @@ struct model_kind {
 
     bool (*parse)(const struct node *node, const struct rate_basis *basis, struct model *model);
 
-    /*
-     * Puts a zeroed strand, whose random stream is set, in its steady state at time 0 and work 0.
-     * `alone` says that the source starts with this one copy.
-     */
-    void (*start)(const void *parameters, struct strand *strand, bool alone);
+    /* Puts a zeroed strand, whose random stream is set, in its steady state at time and work 0. */
+    void (*start)(const void *parameters, struct strand *strand, struct birth birth);
 
     /* Takes the sweep past the cohort's slots. Models write it with sweep_cohort(). */
     void (*advance)(const struct cohort *cohort, struct sweep *sweep);
 };
 
-/* The first step in reading `arrivals`: which model it is, and its media if it has any. */
-bool model_identify(struct node node, struct model *model, struct media *media);
+/* The first step in reading `arrivals`: which model it is, and its media if it has any. `extra` is
+ * a kind from a later layer. */
+bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
+                    struct media *media);
 bool model_parse(struct node node, const struct rate_basis *basis, struct model *model);
 
 ALWAYS_INLINE nanos strand_due(const struct strand *strand, const struct factor *factor)

@@ -49,7 +49,7 @@ ALWAYS_INLINE void sweep_cohort(const struct cohort *shared, struct sweep *sweep
                 change(parameters, strand, cohort.factor);
             else
                 *next++ =
-                    (struct arrival){due, lead, cohort.owner, copy, arrive(parameters, strand)};
+                    (struct arrival){due, {lead}, cohort.owner, copy, arrive(parameters, strand)};
             due = nanos_max(due, change ? strand_due(strand, cohort.factor)
                                         : factor_time(cohort.factor, strand->mark));
             if (spare == 0 || due >= until)

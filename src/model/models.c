@@ -9,18 +9,20 @@ static const struct model_kind *const kinds[] = {
     &cbr_model, &speech_model, &poisson_model, &mmpp_model, &onoff_model, &selfsimilar_model,
 };
 
-bool model_identify(struct node node, struct model *model, struct media *media)
+bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
+                    struct media *media)
 {
     char names[256] = "";
     for (size_t i = 0; i < LENGTH(kinds); i++)
         text_append(names, sizeof names, "%s%s", i ? " " : "", kinds[i]->name);
+    text_append(names, sizeof names, " %s", extra->name);
     int position = 0;
     if (json_is_object(node.json) && !node_has(&node, "model"))
         return node_fail(node, "\"model\" is missing; add one of: %s", names);
     if (!node_require(&node, "model") || !node_word(node_member(&node, "model"), names, &position))
         return false;
-    const struct model_kind *kind = kinds[position];
-    *model = (struct model){.kind = kind, .strands = 1, .peak_rate = INFINITY};
+    const struct model_kind *kind = (size_t)position < LENGTH(kinds) ? kinds[position] : extra;
+    *model = (struct model){.kind = kind, .speed = 1, .strands = 1, .peak_rate = INFINITY};
     *media = (struct media){0};
     return node_keys(node, kind->keys, "model") &&
            (!kind->parse_media || kind->parse_media(&node, media));

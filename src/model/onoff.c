@@ -13,7 +13,7 @@ struct onoff_strand {
     double remaining;
 };
 
-void onoff_start(const void *parameters, struct strand *strand, UNUSED bool alone)
+void onoff_start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
 {
     const struct onoff *onoff = parameters;
     struct onoff_strand *own = (struct onoff_strand *)strand;

@@ -8,5 +8,5 @@
 void onoff_define(struct model *model, struct arena *arena, double rate, struct dist on,
                   struct dist off);
 
-void onoff_start(const void *parameters, struct strand *strand, bool alone);
+void onoff_start(const void *parameters, struct strand *strand, struct birth birth);
 void onoff_advance(const struct cohort *cohort, struct sweep *sweep);

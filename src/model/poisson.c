@@ -7,7 +7,7 @@ static inline uint32_t arrive(const void *mean_gap, struct strand *strand)
     return 0;
 }
 
-static void start(const void *mean_gap, struct strand *strand, UNUSED bool alone)
+static void start(const void *mean_gap, struct strand *strand, UNUSED struct birth birth)
 {
     arrive(mean_gap, strand);
 }

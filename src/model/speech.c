@@ -49,7 +49,7 @@ static void begin_spurt(const struct speech *speech, struct strand *strand, nano
     ((struct speech_strand *)strand)->tag = TAG_MARKER;
 }
 
-static void start(const void *parameters, struct strand *strand, UNUSED bool alone)
+static void start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
 {
     const struct speech *speech = parameters;
     struct random *random = &strand->random;

@@ -21,7 +21,7 @@ static unsigned write_frames(struct packet_port *port, const struct packet *pack
     unsigned written = 0;
     for (size_t used = 0; written < count && used < BUFFER_BYTES; written++) {
         const struct packet *packet = &packets[written];
-        frame_write(&packet->route->frame, packet, sent, port->buffer + used);
+        packet_write(packet, sent, port->buffer + used);
         port->pieces[written] = (struct iovec){port->buffer + used, packet->size};
         used += packet->size;
     }

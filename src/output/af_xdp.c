@@ -111,7 +111,7 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         /* Frames at the same offset in every page would share a few cache sets. */
         uint64_t address = (uint64_t)frame * port->frame_bytes +
                            (packet->size <= 512 ? frame / 2 % 16 * CACHE_LINE : 0);
-        frame_write(&packet->route->frame, packet, sent, port->memory + address);
+        packet_write(packet, sent, port->memory + address);
         port->contents[frame].tally = packet->route->tally;
         port->contents[frame].size = packet->size;
         *xsk_ring_prod__tx_desc(&port->transmit, first + i) =

@@ -2,36 +2,18 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/openat2.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <sys/stat.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/files.h"
 #include "base/log.h"
 
 #define MOST_NUMBERED_FILES 1000000
 #define READER_PATIENCE_MS 1000
-
-static int open_inside(const char *folder, const char *name, int flags)
-{
-    int base = open(folder ? folder : ".", O_PATH | O_DIRECTORY | O_CLOEXEC);
-    if (base < 0)
-        return -1;
-    struct open_how how = {
-        .flags = (unsigned)flags, .mode = flags & O_CREAT ? 0666 : 0, .resolve = RESOLVE_BENEATH};
-    int fd = (int)syscall(SYS_openat2, base, name, &how, sizeof how);
-    /* Without openat2, only a name in the folder itself is known to be safe. */
-    if (fd < 0 && errno == ENOSYS && !strchr(name, '/'))
-        fd = openat(base, name, flags | O_NOFOLLOW, 0666);
-    int failure = errno;
-    close(base);
-    errno = failure;
-    return fd;
-}
 
 /* Opening a pipe waits for its reader, which would look like a hang. */
 static int open_anywhere(const char *path, int flags)
@@ -48,14 +30,8 @@ static int open_anywhere(const char *path, int flags)
 static int open_named(struct destination *destination, const char *name,
                       const struct output *output, int flags)
 {
-    bool relative = output->spec->folder && *name != '/';
-    size_t length =
-        (size_t)snprintf(destination->path, sizeof destination->path, "%s%s%s",
-                         relative ? output->spec->folder : "", relative ? "/" : "", name);
-    if (length >= sizeof destination->path) {
-        errno = ENAMETOOLONG;
+    if (!path_join(output->spec->folder, name, destination->path))
         return -1;
-    }
     flags |= O_WRONLY | O_CLOEXEC | O_NOCTTY;
     /* A pipe that nobody reads must not hold up the daemon. */
     return output->settings.confined ? open_inside(output->spec->folder, name, flags | O_NONBLOCK)
@@ -101,25 +77,13 @@ static int open_or_create(struct destination *destination, const char *target,
     return fd;
 }
 
-/* Clients may name a file in the daemon's folder by its whole path. */
-static const char *relative_to_folder(const char *target, const struct output *output)
-{
-    char folder[PATH_MAX];
-    if (!output->settings.confined || *target != '/' ||
-        !realpath(output->spec->folder ? output->spec->folder : ".", folder))
-        return target;
-    size_t length = strcmp(folder, "/") ? strlen(folder) : 0;
-    return strncmp(target, folder, length) == 0 && target[length] == '/' ? target + length + 1
-                                                                         : target;
-}
-
 bool destination_open(struct destination *destination, const struct output *output,
                       struct error *error)
 {
     const char *target = output->spec->target;
     *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
     if (strcmp(target, "-") != 0) {
-        destination->fd = open_or_create(destination, relative_to_folder(target, output), output);
+        destination->fd = open_or_create(destination, target, output);
     } else if (output->settings.confined) {
         return fail_input(error,
                           "the daemon's standard output is not a client's to use; name a file");

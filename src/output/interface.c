@@ -141,8 +141,11 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     struct frame *frame = &route->frame;
     if (!frame->has_src_mac)
         memcpy(frame->bytes + MAC_BYTES, interface->link.mac.bytes, MAC_BYTES);
-    if (frame->has_dst_mac)
+    /* A capture keeps its own addresses, unless a next hop is named. */
+    if (frame->has_dst_mac ||
+        (route->is_recorded && !options->has_dst_mac && !options->gateway.family))
         return true;
+    frame->has_dst_mac = route->is_recorded;
     struct mac mac = options->dst_mac;
     if (!options->has_dst_mac && !interface->link.is_loopback &&
         !neighbours_find(&interface->neighbours, &interface->link, &options->gateway, frame, &mac,

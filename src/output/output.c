@@ -150,3 +150,12 @@ void port_recall(struct port *port, struct tally *tally, uint32_t size, enum ref
     tally_recall(&port->tally, size);
     atomic_fetch_add_explicit(&port->refused[refusal], 1, memory_order_relaxed);
 }
+
+void route_drop(const struct route *route, enum refusal refusal)
+{
+    counter_add(&route->tally->dropped, 1);
+    for (; route; route = route->also) {
+        counter_add(&route->port->tally.dropped, 1);
+        atomic_fetch_add_explicit(&route->port->refused[refusal], 1, memory_order_relaxed);
+    }
+}

@@ -7,6 +7,7 @@
 #include "base/node.h"
 #include "output/tally.h"
 #include "packet/frame.h"
+#include "packet/recorded.h"
 
 /* No port is given more packets at once. */
 #define SEND_BATCH 256
@@ -61,8 +62,23 @@ struct route {
     struct tally *tally;      /* the source's. Only its first output counts there: else NULL. */
     const struct route *also; /* the way to its next output */
     const char *source_name;
+    bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
+    bool keeps_order;    /* among the source's outputs too */
     uint32_t first_flow; /* the flows that the output had before this source */
 };
+
+/* Writes the packet's `size` bytes, and perhaps FRAME_SLACK more. `sent` goes in its stamp. */
+ALWAYS_INLINE void packet_write(const struct packet *packet, nanos sent, uint8_t *out)
+{
+    const struct frame *frame = &packet->route->frame;
+    if (LIKELY(!packet->recorded)) {
+        frame_write(frame, packet, sent, out);
+        return;
+    }
+    recorded_write(packet, out);
+    if (frame->has_dst_mac)
+        memcpy(out, frame->bytes, MAC_BYTES);
+}
 
 struct port_ops {
     /*
@@ -148,3 +164,6 @@ void *output_add_port(struct output *output, const struct port_ops *ops, size_t 
 
 /* Takes back a packet that was accepted. `tally` is its route's. */
 void port_recall(struct port *port, struct tally *tally, uint32_t size, enum refusal refusal);
+
+/* On the worker: counts a packet that none of the route's outputs can be offered. */
+void route_drop(const struct route *route, enum refusal refusal);

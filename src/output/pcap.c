@@ -16,12 +16,13 @@ ALWAYS_INLINE size_t write_record(const void *options, const struct packet *pack
 {
     uint64_t date = (uint64_t)due;
     uint64_t snaplen = ((const struct pcap_options *)options)->snaplen;
-    uint64_t kept = packet->size < snaplen ? packet->size : snaplen;
+    uint64_t known = packet->recorded ? packet->recorded->length : packet->size;
+    uint64_t kept = known < snaplen ? known : snaplen;
     uint64_t header[2] = {htole64(date % SECOND << 32 | date / SECOND),
                           htole64((uint64_t)packet->size << 32 | kept)};
     memcpy(out, &header[0], sizeof header[0]);
     memcpy(out + sizeof header[0], &header[1], sizeof header[1]);
-    frame_write(&packet->route->frame, packet, due, out + sizeof header);
+    packet_write(packet, due, out + sizeof header);
     return sizeof header + kept;
 }
 

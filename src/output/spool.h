@@ -10,7 +10,7 @@
 
 #define CHUNK_BYTES ((size_t)256 << 10)
 #define LEAST_RECORD_BYTES 16
-#define MOST_RECORD_BYTES ((size_t)66 << 10)
+#define MOST_RECORD_BYTES ((size_t)257 << 10)
 
 /* Enough to take a record back if it never reaches the file. */
 struct record {

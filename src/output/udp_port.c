@@ -44,7 +44,8 @@ struct udp_port {
 
 static int socket_for(const struct udp_port *port, const struct packet *packet)
 {
-    return port->sockets[(packet->route->first_flow + packet->copy) % UDP_SOCKETS];
+    uint32_t flow = packet->copy + (packet->recorded ? packet->recorded->flow : 0);
+    return port->sockets[(packet->route->first_flow + flow) % UDP_SOCKETS];
 }
 
 static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size)
@@ -78,6 +79,23 @@ static bool can_join(const struct udp_port *port, const struct datagram *last, u
            last->bytes.iov_len + length <= MOST_OFFLOAD_BYTES;
 }
 
+static uint32_t write_payload(struct udp_port *port, const struct packet *packet, nanos sent,
+                              uint8_t *out, int *traffic_class)
+{
+    const struct recorded *recorded = packet->recorded;
+    const struct frame *frame = &packet->route->frame;
+    if (recorded) {
+        *traffic_class = recorded->traffic_class;
+        memcpy(out, recorded->bytes + recorded->payload_at, recorded->payload_bytes);
+        return recorded->payload_bytes;
+    }
+    uint32_t length = packet->size - frame_payload_at(frame);
+    frame_write(frame, packet, sent, port->frame);
+    *traffic_class = (uint8_t)(get16(port->frame + frame->ip_at) >> (frame->ipv6 ? 4 : 0));
+    memcpy(out, port->frame + frame_payload_at(frame), length);
+    return length;
+}
+
 /* Fills `messages` from the packets at the front that share a socket. */
 static unsigned gather(struct udp_port *port, const struct packet *packets, size_t count,
                        nanos sent)
@@ -88,11 +106,8 @@ static unsigned gather(struct udp_port *port, const struct packet *packets, size
     for (const struct packet *packet = packets;
          packet < packets + count && used < BUFFER_BYTES && socket_for(port, packet) == fd;
          packet++) {
-        const struct frame *frame = &packet->route->frame;
-        uint32_t length = packet->size - frame_payload_at(frame);
-        frame_write(frame, packet, sent, port->frame);
-        memcpy(port->payloads + used, port->frame + frame_payload_at(frame), length);
-        int traffic_class = (uint8_t)(get16(port->frame + frame->ip_at) >> (frame->ipv6 ? 4 : 0));
+        int traffic_class;
+        uint32_t length = write_payload(port, packet, sent, port->payloads + used, &traffic_class);
         if (gathered == 0 || !can_join(port, &port->datagrams[gathered - 1], length, traffic_class))
             port->datagrams[gathered++] = (struct datagram){.bytes.iov_base = port->payloads + used,
                                                             .segment_bytes = length,

@@ -61,7 +61,7 @@ bool frame_parse(struct node node, const char *name, uint64_t key, const struct 
 
 static inline uint32_t frame_vlan_tags(const struct frame *frame)
 {
-    return (uint32_t)(frame->ip_at - ETHERNET_BYTES) / VLAN_BYTES;
+    return frame->ip_at ? (uint32_t)(frame->ip_at - ETHERNET_BYTES) / VLAN_BYTES : 0;
 }
 
 /* Where the transport's payload starts. An RTP header is part of it. */

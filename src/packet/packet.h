@@ -5,13 +5,15 @@
 
 #include "base/nanos.h"
 
+struct recorded;
 struct route;
 
 struct packet {
     const struct route *route;
-    nanos time;        /* when it is due, on the run's clock */
-    uint64_t sequence; /* counts the copy's packets, less the skipped ones */
-    uint64_t ordinal;  /* counts them all, and keys the packet's random draws */
+    const struct recorded *recorded; /* NULL where the route's template makes the frame */
+    nanos time;                      /* when it is due, on the run's clock */
+    uint64_t sequence;               /* counts the copy's packets, less the skipped ones */
+    uint64_t ordinal;                /* counts them all, and keys the packet's random draws */
     uint32_t copy;
     uint32_t size;
     bool marker;     /* it starts a talkspurt */

@@ -71,9 +71,14 @@ static inline uint64_t sum_of64(uint64_t value)
 
 static inline uint64_t sum_of_bytes(const uint8_t *bytes, size_t length)
 {
-    uint64_t sum = length % 2 ? (uint64_t)bytes[length - 1] << 8 : 0;
-    for (size_t i = 0; i + 1 < length; i += 2)
-        sum += get16(bytes + i);
+    uint64_t sum = 0;
+    size_t i = 0;
+    for (uint64_t word; i + sizeof word <= length; i += sizeof word) {
+        memcpy(&word, bytes + i, sizeof word);
+        sum += sum_of64(be64toh(word));
+    }
+    for (; i < length; i++)
+        sum += (uint64_t)bytes[i] << (i % 2 ? 0 : 8);
     return sum;
 }
 

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/units.h"
+#include "capture/link_types.h"
 #include "report/report.h"
 #include "report/table.h"
 
@@ -70,6 +71,21 @@ static void print_output(const json_t *output, FILE *out)
     }
 }
 
+static void print_replay(const json_t *source, FILE *out)
+{
+    const json_t *reasons = json_object_get(source, "unusable_reasons");
+    for (enum unusable reason = USABLE + 1; reasons && reason < UNUSABLES; reason++)
+        if (report_count(reasons, unusable_name(reason)) > 0)
+            fprintf(out, "Unusable  %s in %s: %s\n", count_of(reasons, unusable_name(reason)).text,
+                    report_text(source, "name"), unusable_meaning(reason));
+    if (report_count(source, "filtered") > 0)
+        fprintf(out, "Filtered  %s out of %s\n", count_of(source, "filtered").text,
+                report_text(source, "name"));
+    if (report_number(source, "slid") > 0)
+        fprintf(out, "Slid      %s fell %s behind its schedule\n", report_text(source, "name"),
+                time_of(source, "slid").text);
+}
+
 static const char *explain_bottleneck(const char *name)
 {
     if (strcmp(name, "sending") == 0)
@@ -112,6 +128,10 @@ void report_print_run(const json_t *report, FILE *out)
                 time_of(lateness, "max").text);
     size_t index;
     json_t *output;
+    json_t *source;
+    json_array_foreach (json_object_get(report, "sources"), index, source) {
+        print_replay(source, out);
+    }
     json_array_foreach (json_object_get(report, "outputs"), index, output) {
         print_output(output, out);
     }

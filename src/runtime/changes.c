@@ -122,7 +122,7 @@ static bool factor_for_rate(const struct source *plan, struct rate rate, double 
                           plan->model.kind->name);
     if (!rate_to_arrivals(rate, &basis, &arrivals, error))
         return false;
-    *factor = arrivals / plan->model.mean_rate / plan->scale;
+    *factor = arrivals / plan->model.mean_rate / plan->model.speed / plan->scale;
     return plan->scale > 0 ||
            fail_input(error,
                       "it started with a \"scale\" of 0, which no factor changes; start it again");
@@ -136,6 +136,11 @@ static bool plan_target(const struct live_source *source, const struct rescale *
     if (rescale->by == RESCALE_RATE &&
         !factor_for_rate(source->plan, rescale->rate, &target->factor, error))
         return false;
+    if (target->count != source->count && source->plan->model.feed &&
+        source->plan->model.feed->fixed_count)
+        return fail_input(
+            error,
+            "its capture is streamed, so its clones are fixed; start it with \"preload\": true");
     target->load = source_load(source->plan, target->count, target->factor);
     double added =
         target->load.copies > source->copies_made ? target->load.copies - source->copies_made : 0;

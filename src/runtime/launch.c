@@ -59,9 +59,13 @@ static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
             return fail_running(error, "the output \"%s\" has failed: %.500s", output->spec->name,
                                 output->failure.text);
         /* A file gets the frames as the first output sends them. */
-        routes[i].frame = i > 0 && !output->spec->kind->is_network ? routes[0].frame : plan->frame;
+        routes[i].frame = i > 0 && !output->spec->kind->is_network && !plan->has_server_output
+                              ? routes[0].frame
+                              : plan->frame;
         routes[i].frame.stamp_source = newcomer->stamp_source;
         routes[i].source_name = plan->name;
+        routes[i].is_recorded = plan->model.feed != NULL;
+        routes[i].keeps_order = plan->has_server_output;
         if (output->spec->kind->prepare &&
             !output->spec->kind->prepare(output, &routes[i], plan->count, error))
             return false;
@@ -80,6 +84,8 @@ static bool make_part(struct runtime *runtime, struct newcomer *newcomer, unsign
         part->routes[i].port = outputs_find(runtime, plan->outputs[i])->output->ports[worker];
         part->routes[i].also = i + 1 < plan->output_count ? &part->routes[i + 1] : NULL;
     }
+    if (plan->has_server_output)
+        part->routes[0].also = part->routes[1].also;
     part->stream = stream_create(plan, part->routes, drawn, sent);
     return stream_make_copies(part->stream, 0, (uint32_t)source_load(plan, plan->count, 1).copies,
                               &part->stream->copies);
@@ -96,7 +102,8 @@ static bool make_parts(struct launch *launch, struct newcomer *newcomer,
     unsigned first =
         feeds_a_file(newcomer->plan) ? 0 : (unsigned)(runtime->started_count % workers);
     /* A file has one writer, and a source's own limit needs its copies in one order. */
-    bool is_whole = feeds_a_file(newcomer->plan) || newcomer->plan->packets != NO_LIMIT;
+    bool is_whole = feeds_a_file(newcomer->plan) || newcomer->plan->packets != NO_LIMIT ||
+                    newcomer->plan->model.feed;
     if (workers > 1 && feeds_a_file(newcomer->plan) && !launch->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
     launch->warned_of_threads |= feeds_a_file(newcomer->plan);
@@ -187,13 +194,16 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->stamp_source = newcomer->stamp_source;
     record->count = plan->count;
     record->factor = 1;
+    record->has_feed = plan->model.feed != NULL;
+    json_decref(record->details);
+    record->details = NULL;
     record->load = source_load(plan, plan->count, 1);
     record->copies_made = (uint32_t)record->load.copies;
     record->paused = plan->starts_paused;
     record->is_delayed = plan->start > 0;
     for (unsigned i = 0; i < runtime->worker_count; i++)
-        if (record->parts[i].stream)
-            record->parts[i].routes[0].tally = &record->tallies[i].tally;
+        for (size_t side = 0; record->parts[i].stream && side <= plan->has_server_output; side++)
+            record->parts[i].routes[side].tally = &record->tallies[i].tally;
     for (size_t i = 0; i < plan->output_count; i++)
         outputs_find(runtime, plan->outputs[i])->users++;
     runtime->live_count++;

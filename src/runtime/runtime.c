@@ -96,8 +96,12 @@ static void choose_pace(struct runtime *runtime, const struct scenario *scenario
 {
     bool by_clock = runtime->settings.is_daemon || runtime->settings.realtime;
     bool uses_network = false;
-    for (size_t i = 0; i < scenario->source_count; i++)
+    for (size_t i = 0; i < scenario->source_count; i++) {
         uses_network |= !only_files(scenario->sources[i]);
+        /* Threads share a limit by each drawing everything, and a feed can be drawn only once. */
+        if (scenario->sources[i]->model.feed && runtime->settings.packets != NO_LIMIT)
+            runtime->settings.threads = 1;
+    }
     runtime->pace = by_clock || uses_network ? PACE_REAL : PACE_VIRTUAL;
     if (runtime->settings.topspeed && runtime->pace == PACE_REAL)
         runtime->pace = PACE_TOP;
@@ -228,4 +232,9 @@ void runtime_free(struct runtime *runtime)
         close(runtime->done_fd);
     free(runtime->directory);
     free(runtime);
+}
+
+const struct error *runtime_input_failure(const struct runtime *runtime)
+{
+    return runtime->input_failure.status ? &runtime->input_failure : NULL;
 }

@@ -83,3 +83,6 @@ struct progress runtime_progress(struct runtime *runtime);
 
 /* The reason why an output failed, or NULL. */
 const struct error *runtime_failure(const struct runtime *runtime);
+
+/* Why a source that has ended could not read all of its input, or NULL. */
+const struct error *runtime_input_failure(const struct runtime *runtime);

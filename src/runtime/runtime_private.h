@@ -41,13 +41,14 @@ struct live_source {
     struct source *plan; /* NULL, with `parts`, once the source has ended */
     struct part *parts;
     enum source_state ending;
+    json_t *details; /* what its feed last reported, or NULL */
 
     const char *model;
     uint32_t stamp_source;
     uint32_t count, copies_made;
     double factor;
     struct load load;
-    bool paused, is_delayed;
+    bool paused, is_delayed, has_feed;
     nanos start;
     nanos run_duration; /* of the scenario that it came in, or NEVER */
 };
@@ -65,6 +66,7 @@ struct runtime {
     nanos zero, zero_date; /* time 0, by the monotonic clock and in the files */
     nanos ended;           /* on the run's real clock, or NEVER */
     uint64_t departures_seen;
+    struct error input_failure;
 
     struct live_output outputs[LIMIT_OUTPUTS];
     size_t output_count;
@@ -121,6 +123,9 @@ uint32_t sources_take_stamp(struct runtime *runtime, uint64_t key);
 enum source_state source_state(const struct runtime *runtime, const struct live_source *source);
 bool source_is_live(const struct runtime *runtime, const struct live_source *source);
 struct totals source_totals(const struct runtime *runtime, const struct live_source *source);
+
+/* Adds what a feed has to say. */
+void source_add_details(const struct live_source *source, json_t *report);
 
 /* Frees what it needed to run. No worker may still hold it. */
 void source_release(struct runtime *runtime, struct live_source *source, enum source_state ending);

@@ -120,12 +120,9 @@ static size_t gather(struct sender *sender, const struct port *port, const struc
     return gathered;
 }
 
-void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now)
+static void send_by_port(struct sender *sender, const struct packet *packets, size_t count,
+                         nanos now)
 {
-    if (sender->port_count == 1) {
-        send_through(sender, sender->ports[0], packets, count, now);
-        return;
-    }
     struct port *used[LIMIT_OUTPUTS];
     size_t used_count = 0;
     for (size_t i = 0; i < count; i++) {
@@ -139,5 +136,31 @@ void sender_send(struct sender *sender, struct packet *packets, size_t count, na
         used[i]->listed = false;
         send_through(sender, used[i], sender->gathered, gather(sender, used[i], packets, count),
                      i ? sender->time->now(sender->time) : now);
+    }
+}
+
+/* How many packets at the front may be regrouped by port: none may pass one from the other side. */
+static size_t count_unordered(const struct packet *packets, size_t count)
+{
+    const struct route *ordered = NULL;
+    for (size_t i = 0; i < count; i++) {
+        if (!packets[i].route->keeps_order)
+            continue;
+        if (ordered && ordered != packets[i].route)
+            return i;
+        ordered = packets[i].route;
+    }
+    return count;
+}
+
+void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now)
+{
+    if (sender->port_count == 1) {
+        send_through(sender, sender->ports[0], packets, count, now);
+        return;
+    }
+    for (size_t done = 0, run; done < count; done += run) {
+        run = count_unordered(packets + done, count - done);
+        send_by_port(sender, packets + done, run, done ? sender->time->now(sender->time) : now);
     }
 }

@@ -19,7 +19,7 @@ const struct flag timing_flags[] = {
 const struct flag run_flags[] = {
     {"packets", 0, "N", "stop after the first N packets"},
     {"realtime", 0, NULL, "pace a file by the clock"},
-    {"topspeed", 0, NULL, "keep the order and contents, and ignore the times"},
+    {"topspeed", 't', NULL, "keep the order and contents, and ignore the times"},
     {"epoch", 0, "DATE", "the date of time 0 in a file (default 1970)"},
     {"tolerance", 0, "FRACTION", "exit with 3 if more is missed (default 0.001)"},
     {0},

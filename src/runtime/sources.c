@@ -2,6 +2,7 @@
 #include <fnmatch.h>
 #include <stdlib.h>
 
+#include "base/log.h"
 #include "runtime/runtime_private.h"
 
 struct live_source *sources_find(const struct runtime *runtime, const char *name)
@@ -102,6 +103,23 @@ static bool has_lost_every_output(const struct runtime *runtime, const struct li
     return true;
 }
 
+static const struct error *input_failure(const struct live_source *source)
+{
+    const struct feed *feed = source->plan->model.feed;
+    return feed ? feed->ops->failure(feed) : NULL;
+}
+
+void source_add_details(const struct live_source *source, json_t *report)
+{
+    if (source->details)
+        json_object_update(report, source->details);
+    if (!source->has_feed || !source->plan)
+        return;
+    source->plan->model.feed->ops->describe(source->plan->model.feed, report);
+    if (input_failure(source))
+        json_object_set_new(report, "error", json_string(input_failure(source)->text));
+}
+
 enum source_state source_state(const struct runtime *runtime, const struct live_source *source)
 {
     if (!source->plan)
@@ -109,7 +127,7 @@ enum source_state source_state(const struct runtime *runtime, const struct live_
     if (has_lost_every_output(runtime, source))
         return STATE_FAILED;
     if (!source_is_live(runtime, source))
-        return STATE_FINISHED;
+        return input_failure(source) ? STATE_FAILED : STATE_FINISHED;
     if (source->paused)
         return STATE_PAUSED;
     return source->is_delayed && runtime_now(runtime) < source->start ? STATE_WAITING
@@ -127,7 +145,17 @@ void parts_free(struct part *parts, unsigned count)
 
 void source_release(struct runtime *runtime, struct live_source *source, enum source_state ending)
 {
-    source->ending = has_lost_every_output(runtime, source) ? STATE_FAILED : ending;
+    source->ending =
+        has_lost_every_output(runtime, source) || input_failure(source) ? STATE_FAILED : ending;
+    if (input_failure(source) && runtime->settings.is_daemon)
+        log_warning("\"%s\" has failed: %s", source->name, input_failure(source)->text);
+    else if (input_failure(source))
+        runtime->input_failure = *input_failure(source);
+    if (source->has_feed) {
+        json_t *details = json_object();
+        source_add_details(source, details);
+        source->details = details;
+    }
     for (size_t i = 0; i < source->plan->output_count; i++)
         outputs_find(runtime, source->plan->outputs[i])->users--;
     parts_free(source->parts, runtime->worker_count);
@@ -144,6 +172,7 @@ void sources_free(struct runtime *runtime)
         parts_free(source->parts, runtime->worker_count);
         source_free(source->plan);
         bulk_free(source->tallies, runtime->worker_count * sizeof *source->tallies);
+        json_decref(source->details);
         free(source->name);
         free(source);
     }

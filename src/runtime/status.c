@@ -129,6 +129,8 @@ static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *
 static json_t *build_report(struct runtime *runtime, struct selection selection, bool as_text)
 {
     struct totals sum = {0};
+    uint64_t unusable = 0;
+    bool has_slid = false;
     struct json_text text = {0};
     json_t *sources = as_text ? NULL : json_array();
     double seconds = nanos_to_seconds(elapsed(runtime));
@@ -140,6 +142,9 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
         if (selection.is_whole_run)
             add_totals(&sum, selection.sources[i]->earlier);
         report_add_totals(entry, &totals);
+        source_add_details(selection.sources[i], entry);
+        unusable += selection.sources[i]->has_feed ? report_count(entry, "unusable") : 0;
+        has_slid |= selection.sources[i]->has_feed && report_number(entry, "slid") > 0;
         if (as_text)
             json_text_add_item(&text, entry);
         else
@@ -154,9 +159,10 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
                   runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real",
                   "elapsed", seconds, "wall_time", nanos_to_seconds(runtime_now(runtime)));
     report_add_totals(report, &sum);
+    report_set(report, "unusable", json_integer((json_int_t)unusable));
     report_set(report, "pps", json_real(seconds > 0 ? (double)sum.packets / seconds : 0));
     report_set(report, "bps", json_real(seconds > 0 ? 8 * (double)sum.bytes / seconds : 0));
-    add_timing(runtime, sum.skipped > 0, report);
+    add_timing(runtime, sum.skipped > 0 || has_slid, report);
     report_set(report, "outputs", outputs);
     report_set(report, "sources", as_text ? json_text_end_list(&text) : sources);
     return report;

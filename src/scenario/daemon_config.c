@@ -1,15 +1,13 @@
 #include "scenario/daemon_config.h"
 
-#include <stdio.h>
+#include "base/files.h"
 
 static bool read_path(struct node node, const char *folder, char path[PATH_MAX])
 {
     const char *text = "";
     if (!node_text(node, &text))
         return false;
-    bool relative = folder && *text && *text != '/';
-    if (snprintf(path, PATH_MAX, "%s%s%s", relative ? folder : "", relative ? "/" : "", text) >=
-        PATH_MAX)
+    if (!path_join(folder, text, path))
         return node_fail(node, "the path is over %d bytes long; shorten it", PATH_MAX);
     return true;
 }

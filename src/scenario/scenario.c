@@ -5,8 +5,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 #include "base/document.h"
+#include "base/files.h"
 #include "base/limits.h"
 #include "base/text.h"
 #include "scenario/source_reader.h"
@@ -140,6 +142,8 @@ static bool read_sources(const struct node *root, const struct scenario_context 
     struct source_context reading = {
         .seed = scenario->seed,
         .scale = context->scale > 0 ? context->scale : 1,
+        .folder = context->folder,
+        .confined = context->is_request,
         .free_memory = memory_available(),
         .named = named,
         .unnamed = named,
@@ -187,6 +191,31 @@ static bool read_settings(const struct node *root, const struct scenario_context
     return daemon_config_read(node_member(root, "daemon"), context->folder, &scenario->daemon);
 }
 
+/* Whether the output is a file that exists already. */
+static bool find_file(const struct output_spec *spec, struct stat *status)
+{
+    char path[PATH_MAX];
+    if (output_spec_is_standard_output(spec))
+        return fstat(STDOUT_FILENO, status) == 0;
+    return !spec->kind->is_network && path_join(spec->folder, spec->target, path) &&
+           stat(path, status) == 0;
+}
+
+static bool spares_inputs(const struct output_spec *spec, const struct scenario *scenario,
+                          struct error *error)
+{
+    struct stat status;
+    if (!find_file(spec, &status))
+        return true;
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        const struct feed *feed = scenario->sources[i]->model.feed;
+        if (feed && feed->ops->reads(feed, &status))
+            return fail_input(error, "the output %s is also an input; write to another file",
+                              spec->target);
+    }
+    return true;
+}
+
 bool scenario_read(json_t *json, const struct scenario_context *context, struct scenario *scenario,
                    struct error *error)
 {
@@ -200,7 +229,10 @@ bool scenario_read(json_t *json, const struct scenario_context *context, struct 
         valid = read_outputs(node_root(context->flag_outputs, NULL, error),
                              &(struct scenario_context){0}, NULL, scenario);
     }
-    if (valid && read_sources(&root, context, scenario))
+    valid = valid && read_sources(&root, context, scenario);
+    for (size_t i = 0; valid && i < scenario->output_count; i++)
+        valid = spares_inputs(scenario->outputs[i], scenario, error);
+    if (valid)
         return true;
     scenario_free(scenario);
     return false;
@@ -213,12 +245,7 @@ static bool spares_itself(const char *path, const struct scenario *scenario, str
     for (size_t i = 0; i < scenario->output_count && stat(path, &own) == 0 && S_ISREG(own.st_mode);
          i++) {
         const struct output_spec *spec = scenario->outputs[i];
-        char target[PATH_MAX] = "";
-        if (spec->folder && *spec->target != '/')
-            text_append(target, sizeof target, "%s/", spec->folder);
-        text_append(target, sizeof target, "%s", spec->target);
-        if (!spec->kind->is_network && stat(target, &other) == 0 && other.st_dev == own.st_dev &&
-            other.st_ino == own.st_ino)
+        if (find_file(spec, &other) && other.st_dev == own.st_dev && other.st_ino == own.st_ino)
             return fail_input(error, "%s: the output %s is the scenario itself; name another file",
                               path, spec->target);
     }

@@ -50,7 +50,7 @@ void flags_explain(const struct command_line *line, struct error *error)
         }
     }
     const char *within_source = strchr(error->place, '.');
-    if (within_source)
+    if (within_source && !strstr(within_source, ".file")) /* those errors name the file */
         error_prefix(error, "%s", within_source + 1);
 }
 
@@ -157,16 +157,14 @@ static bool read_either(const struct command_line *line, const char *path, json_
     return valid;
 }
 
-bool scenario_from_flags(const struct command_line *line, const char *path,
-                         struct scenario_context needs, struct scenario *scenario,
-                         struct error *error)
+/* It takes over `source`, which may be NULL. */
+static bool read_with_overrides(const struct command_line *line, const char *path, json_t *source,
+                                struct scenario_context context, struct scenario *scenario,
+                                struct error *error)
 {
-    struct scenario_context context = needs;
     nanos duration = -1;
     nanos epoch = -1;
-    json_t *source = NULL;
     bool valid = read_overrides(line, &context, &duration, &epoch, error) &&
-                 source_from_flags(line, &source, error) &&
                  read_either(line, path, source, &context, scenario, error);
     if (valid && duration >= 0)
         scenario->duration = duration;
@@ -176,4 +174,23 @@ bool scenario_from_flags(const struct command_line *line, const char *path,
     json_decref(context.flag_outputs);
     json_decref(context.output_keys);
     return valid;
+}
+
+bool scenario_from_flags(const struct command_line *line, const char *path,
+                         struct scenario_context needs, struct scenario *scenario,
+                         struct error *error)
+{
+    json_t *source = NULL;
+    if (source_from_flags(line, &source, error))
+        return read_with_overrides(line, path, source, needs, scenario, error);
+    json_decref(source);
+    return false;
+}
+
+bool scenario_of_source(const struct command_line *line, json_t *source, struct scenario *scenario,
+                        struct error *error)
+{
+    return read_with_overrides(
+        line, NULL, json_incref(source),
+        (struct scenario_context){.needs_sources = true, .needs_outputs = true}, scenario, error);
 }

@@ -14,6 +14,10 @@ bool scenario_from_flags(const struct command_line *line, const char *path,
                          struct scenario_context needs, struct scenario *scenario,
                          struct error *error);
 
+/* The same for a command that makes its one source itself. */
+bool scenario_of_source(const struct command_line *line, json_t *source, struct scenario *scenario,
+                        struct error *error);
+
 /* Whether the flags name any output, and so replace the scenario's. */
 bool flags_name_outputs(const struct command_line *line);
 

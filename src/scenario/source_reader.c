@@ -5,6 +5,8 @@
 
 #include "base/limits.h"
 #include "base/text.h"
+#include "replay/replay.h"
+#include "scenario/replay_source.h"
 #include "scenario/sizes.h"
 
 #define KEYS                                                                                       \
@@ -126,12 +128,17 @@ static bool read_batch(struct node node, struct source *source)
     return true;
 }
 
-static bool read_traffic(const struct node *node, struct source *source)
+static bool read_traffic(const struct node *node, const struct source_context *context,
+                         struct source *source)
 {
     struct media media;
     struct node arrivals = node_member(node, "arrivals");
-    if (!node_require(node, "arrivals") || !model_identify(arrivals, &source->model, &media) ||
-        !frame_parse(node_member(node, "packet"), source->name, source->key, &media,
+    if (!node_require(node, "arrivals") ||
+        !model_identify(arrivals, &replay_model, &source->model, &media))
+        return false;
+    if (source->model.kind == &replay_model)
+        return replay_source_read(node, context, source);
+    if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
                      &source->frame) ||
         !sizes_read(node, &media, source) || !read_batch(node_member(node, "batch"), source))
         return false;
@@ -139,19 +146,12 @@ static bool read_traffic(const struct node *node, struct source *source)
     return model_parse(arrivals, &basis, &source->model);
 }
 
-static bool read_load(const struct node *node, struct source_context *context,
-                      struct source *source)
+static bool check_load(const struct node *node, struct source_context *context,
+                       const struct source *source)
 {
-    uint64_t count = 1;
-    source->scale = 1;
-    if (!node_whole(node_member(node, "count"), 0, LIMIT_EXACT, &count) ||
-        !node_quantity(node_member(node, "scale"), DIMENSION_NONE, 0, LIMIT_FACTOR, &source->scale))
-        return false;
-    source->scale *= context->scale;
-    source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);
     struct load load = source_load(source, source->count, 1);
-    if (count > LIMIT_COPIES)
-        load.copies = (double)count;
+    if (source->count > LIMIT_COPIES)
+        node_quantity(node_member(node, "count"), DIMENSION_NONE, 0, LIMIT_EXACT, &load.copies);
     if (!source_load_fits(source, load, load.copies, context->free_memory, node->error)) {
         node_blame(node_has(node, "count") ? node_member(node, "count") : *node);
         return false;
@@ -160,14 +160,23 @@ static bool read_load(const struct node *node, struct source_context *context,
     return true;
 }
 
-static bool read_limits(const struct node *node, struct source *source)
+static bool read_extent(const struct node *node, const struct source_context *context,
+                        struct source *source)
 {
+    uint64_t count = 1;
+    source->scale = 1;
     source->duration = NEVER;
     source->packets = NO_LIMIT;
-    return node_span(node_member(node, "start"), &source->start) &&
-           node_span(node_member(node, "duration"), &source->duration) &&
-           node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
-           node_flag(node_member(node, "paused"), &source->starts_paused);
+    bool valid = node_whole(node_member(node, "count"), 0, LIMIT_EXACT, &count) &&
+                 node_quantity(node_member(node, "scale"), DIMENSION_NONE, 0, LIMIT_FACTOR,
+                               &source->scale) &&
+                 node_span(node_member(node, "start"), &source->start) &&
+                 node_span(node_member(node, "duration"), &source->duration) &&
+                 node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
+                 node_flag(node_member(node, "paused"), &source->starts_paused);
+    source->scale *= context->scale;
+    source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);
+    return valid;
 }
 
 struct source *source_read(struct node node, struct source_context *context)
@@ -181,8 +190,8 @@ struct source *source_read(struct node node, struct source_context *context)
     if (node_keys(node, KEYS, "") && read_name(&node, source) &&
         node_whole(node_member(&node, "seed"), 0, LIMIT_EXACT, &source->seed)) {
         source->key = random_key_of_text(source->seed, source->name);
-        if (read_outputs(&node, context, source) && read_traffic(&node, source) &&
-            read_load(&node, context, source) && read_limits(&node, source))
+        if (read_outputs(&node, context, source) && read_extent(&node, context, source) &&
+            read_traffic(&node, context, source) && check_load(&node, context, source))
             return source;
     }
     source_free(source);

@@ -6,6 +6,8 @@
 struct source_context {
     uint64_t seed;
     double scale;
+    const char *folder; /* of the files that it reads, or NULL */
+    bool confined;
     double free_memory; /* each source takes its share off this */
 
     const struct output_spec *const *named; /* what `output` may name */

@@ -1,0 +1,33 @@
+/*
+ * Reads pcap and pcapng. libpcap is not used for this, because it refuses a pcapng whose
+ * interfaces differ, and does not say where a file is damaged.
+ */
+#pragma once
+
+#include "base/nanos.h"
+#include "capture/input.h"
+
+#define CAPTURE_MOST_BYTES 262144
+
+struct capture_record {
+    const uint8_t *bytes; /* valid until the next record is read */
+    uint32_t length;      /* that was kept */
+    uint32_t size;        /* on the wire; never less than `length` */
+    uint32_t link_type;
+    bool has_time;
+    nanos time;
+};
+
+struct capture;
+
+/* Takes over the descriptor, even on failure. `name` must outlive the capture. */
+struct capture *capture_open(int fd, const char *name, int cancel_fd, bool warns,
+                             struct error *error);
+
+/* False at the end, or at damage. */
+bool capture_next(struct capture *capture, struct capture_record *record);
+
+/* What ended it early, or NULL. A file that merely stops short draws a warning instead. */
+const struct error *capture_damage(const struct capture *capture);
+
+void capture_close(struct capture *capture);

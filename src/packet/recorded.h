@@ -1,0 +1,27 @@
+/* A frame from a capture, ready to send. */
+#pragma once
+
+#include "packet/packet.h"
+
+enum {
+    RECORDED_FROM_SERVER = 1,
+    RECORDED_TOO_BIG = 2, /* it has no bytes, and counts as dropped */
+    RECORDED_STARTS_PASS = 4,
+    RECORDED_STARTS_BLOCK = 8,
+};
+
+struct recorded {
+    nanos gap;                          /* since the one before */
+    uint32_t length, size;              /* kept, and on the wire */
+    uint16_t payload_at, payload_bytes; /* for a UDP socket */
+    uint16_t flow;
+    uint8_t traffic_class;
+    uint8_t flags;
+    uint8_t bytes[];
+};
+
+/*
+ * Writes the packet's `size` bytes, with zeros where the capture has none. Its `ordinal` is added
+ * to the low 24 bits of each unicast address.
+ */
+void recorded_write(const struct packet *packet, uint8_t *out);
