@@ -1,11 +1,16 @@
 /* freshet replay: its flags become the keys of one `replay` source. */
+#include <math.h>
 #include <stdio.h>
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/foreground.h"
 #include "scenario/scenario_flags.h"
+
+/* Below 1, so that a replay that sent nothing is never a success. */
+#define MOST_TOLERANCE 0.999999
 
 static const struct flag pace_flags[] = {
     {"multiplier", 'x', "X", "X times the capture's own speed"},
@@ -91,6 +96,12 @@ static bool check_usage(const struct command_line *line, struct error *error)
         (flags_has(line, "multiplier") || flags_has(line, "pps") || flags_has(line, "mbps")))
         return fail_input(
             error, "--topspeed ignores the times, so it does not go with -x, -p or -M; remove one");
+    struct node flags = node_root(line->flags, NULL, error);
+    uint64_t count = 1;
+    if (!node_whole(node_member(&flags, "count"), 0, LIMIT_EXACT, &count))
+        return false;
+    if (count == 0)
+        return fail_input(error, "--count 0 would send nothing; give 1 or more");
     if (!flags_has(line, "intf2"))
         return true;
     json_t *interfaces = json_object_get(line->every, "interface");
@@ -107,6 +118,7 @@ static int replay(const struct command_line *line)
     struct scenario scenario;
     if (!check_usage(line, &error) || !run_settings_from_flags(line, &settings, &error))
         return log_failure(&error);
+    settings.tolerance = fmin(settings.tolerance, MOST_TOLERANCE);
     json_t *source = describe_source(line);
     bool valid = scenario_of_source(line, source, &scenario, &error);
     json_decref(source);

@@ -101,7 +101,7 @@ bool address_map_parse(struct node node, struct networks *map)
 static uint8_t mask_of(const struct network *network, uint32_t byte)
 {
     uint32_t bits = network->prefix - 8 * byte;
-    return bits >= 8 ? 0xff : (uint8_t)(0xff00 >> bits);
+    return (uint8_t)(bits >= 8 ? 0xff : 0xff00 >> bits);
 }
 
 static bool contains(const struct network *network, const uint8_t *address, uint32_t bytes)

@@ -74,6 +74,9 @@ static void *read_ahead(void *argument)
     struct replay *replay = argument;
     struct recorder *recorder = replay->recorder;
     while (!atomic_load_explicit(&replay->tape.is_cancelled, memory_order_relaxed)) {
+        /* No clone needs more than the limit, and a pipe may never bring another record. */
+        if (replay->options.limit && recorder->frames >= replay->options.limit)
+            break;
         if (recorder_step(recorder))
             continue;
         /* A pass that gave nothing, as when the file has gone, would be repeated for ever. */
