@@ -13,21 +13,22 @@ STAMP_BYTES = 18
 HEADER_BYTES = 24
 
 
-def parse(data):
-    """The records of a capture, all of which must be whole."""
+def parse(data, may_be_cut=False):
+    """The records of a capture. Only the snapshot length may cut them, unless `may_be_cut`."""
     magic, major, minor, _, _, snaplen, link = struct.unpack_from("<IHHiIII", data)
     assert (magic, major, minor, link) == (0xA1B23C4D, 2, 4, 1)
     records, at = [], HEADER_BYTES
     while at < len(data):
         seconds, nanoseconds, kept, size = struct.unpack_from("<4I", data, at)
         at += 16 + kept
-        assert at <= len(data) and kept == min(size, snaplen) and nanoseconds < SECOND
+        assert at <= len(data) and nanoseconds < SECOND
+        assert kept <= min(size, snaplen) if may_be_cut else kept == min(size, snaplen)
         records.append(Record(seconds * SECOND + nanoseconds, size, data[at - kept:at]))
     return records
 
 
-def read(path):
-    return parse(Path(path).read_bytes())
+def read(path, may_be_cut=False):
+    return parse(Path(path).read_bytes(), may_be_cut)
 
 
 def has_records(path):

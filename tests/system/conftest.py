@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-pytest.register_assert_rewrite("captures", "control", "programs")
+pytest.register_assert_rewrite("captures", "control", "programs", "replaying")
 
 import control  # noqa: E402
 import network  # noqa: E402

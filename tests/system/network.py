@@ -97,13 +97,15 @@ class Tap:
 
     def __init__(self, interface):
         size = self.SLOT * self.SLOTS
-        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+        self.socket = socket.socket(socket.AF_PACKET, socket.SOCK_RAW,
+                                    0 if interface else socket.htons(3))
         self.socket.setsockopt(self.SOL_PACKET, self.VERSION, 1)
         self.socket.setsockopt(self.SOL_PACKET, self.IGNORE_OUTGOING, 1)
         self.socket.setsockopt(self.SOL_PACKET, self.RX_RING, struct.pack(
             "4I", self.BLOCK, size // self.BLOCK, self.SLOT, self.SLOTS))
         self.ring = mmap.mmap(self.socket.fileno(), size)
-        self.socket.bind((interface, 3))
+        if interface:
+            self.socket.bind((interface, 3))
 
     def frames(self):
         """Without their outer VLAN tags, which the kernel takes off."""

@@ -1,0 +1,107 @@
+"""When replayed packets leave: speeds, loops, limits and several files."""
+import signal
+import time
+
+import pytest
+
+import captures
+from captures import SECOND
+from handmade import MS, number, numbered, save
+from programs import freshet, spawn, wait_until
+from replaying import replay
+
+
+@pytest.mark.parametrize("flags, milliseconds", [
+    ("", [0, 10, 20, 90]), ("-x 2", [0, 5, 10, 45]), ("--multiplier=0.5", [0, 20, 40, 180]),
+    ("--scale 10", [0, 1, 2, 9]), ("-p 100", [0, 10, 20, 30]), ("--pps 500", [0, 2, 4, 6]),
+    ("-M 1", [0, 1, 2, 3]), ("--mbps 0.5 -l 2 -L 6", [0, 2, 4, 6, 8, 10]),
+    ("--maxsleep 15", [0, 10, 20, 35]), ("-x 2 --maxsleep 15", [0, 5, 10, 25]),
+    ("-L 2", [0, 10]), ("--packets 3", [0, 10, 20]), ("--duration 50ms", [0, 10, 20]),
+    ("-l 2", [0, 10, 20, 90, 120, 130, 140, 210]), ("-K --loop 0 --limit 5", [0, 10, 20, 90, 120]),
+    ("-l 2 --loopdelay-ms 100 -L 5", [0, 10, 20, 90, 220]),
+    ("-l 2 -x 10 --loopdelay-ms 100 -L 5", [0, 1, 2, 9, 112])])
+def test_the_schedule(flags, milliseconds):
+    capture = save(numbered(4, size=125), times=[0, 10 * MS, 20 * MS, 90 * MS])
+    assert replay(capture, flags).times == [each * MS for each in milliseconds]
+
+
+def test_errors_do_not_add_up():
+    capture = save(numbered(1) * 100_001, gap=SECOND)
+    assert replay(capture, "-x 20000").times == list(range(0, 5 * SECOND + 1, 50_000))
+
+
+@pytest.mark.parametrize("flags", ["-x 3", "-p 3000", "-M 1.44"])
+def test_gaps_that_are_no_whole_nanoseconds_do_not_drift(flags):
+    assert abs(replay(save(numbered(10)), "-l 0 -L 9001", flags).times[-1] - 3 * SECOND) <= 1
+
+
+def test_top_speed_ignores_the_times():
+    frames = numbered(20)
+    assert replay(save(frames, gap=3600 * SECOND), "-t --realtime -l 2").frames == frames * 2
+
+
+def test_time_never_runs_backwards():
+    frames = numbered(5)
+    result = replay(save(frames, times=[each * MS for each in (10, 30, 20, 0, 40)]))
+    assert (result.frames, result.times) == (frames, [0, 20 * MS, 20 * MS, 20 * MS, 30 * MS])
+
+
+def test_a_long_gap_is_warned_of_once():
+    capture = save(numbered(3), gap=61 * SECOND)
+    assert replay(capture, "-l 2").err.count("--maxsleep") == 1
+    assert "--maxsleep" not in replay(capture, "--maxsleep 5").err
+
+
+def test_a_file_follows_the_last_by_one_mean_gap():
+    first = save(numbered(3), "a", times=[500 * MS, 501 * MS, 520 * MS])
+    result = replay(first, save(numbered(2, first=3), "b"))
+    assert result.frames == numbered(5)
+    assert result.times == [0, MS, 20 * MS, 30 * MS, 31 * MS]
+
+
+def test_merge_interleaves_by_time():
+    frames = numbered(6)
+    odd = save(frames[1::2], "odd", times=[MS, 3 * MS, 5 * MS])
+    result = replay("--merge -l 2", odd, save(frames[::2], "even", gap=2 * MS))
+    assert (result.frames, result.times) == (frames * 2, [index * MS for index in range(12)])
+
+
+def test_one_packet_looped_for_ever_still_reaches_its_duration():
+    assert 0 < len(replay(save(numbered(1)), "-l 0 --duration 10ms -L 200000").frames) < 200_000
+
+
+def test_csv_rows_give_times_and_sizes():
+    freshet("replay --csv out.csv", save(numbered(3, size=99)))
+    rows = captures.read_csv("out.csv")
+    assert [(float(row["time"]), row["size"]) for row in rows] == [
+        (0, "99"), (0.001, "99"), (0.002, "99")]
+
+
+def test_a_stall_slides_the_schedule_and_skips_nothing():
+    process = spawn("replay --json --realtime --timing relaxed --max-lag 20ms -w out.pcap -l 0",
+                    save(numbered(100)))
+    wait_until(lambda: captures.has_records("out.pcap"))
+    process.signal(signal.SIGSTOP)
+    time.sleep(0.4)
+    process.signal(signal.SIGCONT)
+    resumed = time.time_ns()
+
+    def last_time():
+        with open("out.pcap", "rb") as file:
+            data = file.read()
+        return captures.parse(data[:len(data) - (len(data) - 24) % 76])[-1].time
+
+    wait_until(lambda: last_time() > resumed)
+    process.signal(signal.SIGINT)
+    report, records = process.wait().report, captures.read("out.pcap")
+    assert report["skipped"] == 0 and report["sources"][0]["slid"] > 0.2
+    assert [number(each.frame) for each in records] == [n % 100 for n in range(report["packets"])]
+    gaps = [after.time - before.time for before, after in zip(records, records[1:])]
+    assert min(gaps) >= 0 and max(gaps) > 200 * MS
+
+
+def test_quiet_prints_less_and_stats_prints_more():
+    command = ("replay --realtime --timing relaxed", save(numbered(2), gap=300 * MS))
+    runs = [spawn(*command, flags, "-w /dev/null") for flags in ("-q", "", "--stats 0.1")]
+    quiet, usual, chatty = [len(each.wait().out + each.err) for each in runs]
+    assert quiet < usual < chatty
