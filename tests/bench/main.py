@@ -13,6 +13,7 @@ BENCHMARKS = {
     "bench_files": ["tmpfs", "kinds", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
+    "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],
 }
 
 
