@@ -9,6 +9,8 @@ struct factor factor_make(double value, nanos origin)
         .steady = value,
         .inverse = value > 0 ? 1 / value : INFINITY,
         .is_one = value == 1,
+        .is_plain = value == 1,
+        .bias = work_of_nanos(origin) + WORK_NANOSECOND / 2,
         .ramp_from = origin,
         .ramp_first = value,
     };
@@ -23,6 +25,8 @@ void factor_change(struct factor *factor, nanos at, double target, nanos over)
     factor->ramp_first = over > 0 ? first : target;
     factor->ramp_work = reading;
     factor->steady_work = reading + work_of((double)over * (first + target) / 2);
+    factor->bias -= factor->steady_work;
+    factor->is_plain &= over == 0;
 }
 
 static double slope_of(const struct factor *factor)

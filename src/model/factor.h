@@ -16,6 +16,8 @@ struct factor {
     nanos steady_from;
     double steady, inverse;
     bool is_one;
+    bool is_plain; /* 1, with no ramp: a time is then a reading plus `bias` */
+    work bias;
 
     work ramp_work;
     nanos ramp_from;
@@ -48,14 +50,15 @@ static inline work factor_work(const struct factor *factor, nanos time)
 /* When the clock passes a reading, to the nearest nanosecond, or NEVER. */
 ALWAYS_INLINE nanos factor_time(const struct factor *factor, work reading)
 {
+    if (LIKELY(factor->is_plain)) {
+        work time = reading + factor->bias;
+        return (int64_t)(time >> 64) < NANOS_HORIZON >> (64 - WORK_FRACTION_BITS)
+                   ? (nanos)(time >> WORK_FRACTION_BITS)
+                   : NEVER;
+    }
     work ahead = reading - factor->steady_work;
     if (UNLIKELY(ahead < 0))
         return factor_time_on_ramp(factor, reading);
-    if (factor->is_one) {
-        work span = (ahead + WORK_NANOSECOND / 2) >> WORK_FRACTION_BITS;
-        return span < NANOS_HORIZON - factor->steady_from ? factor->steady_from + (nanos)span
-                                                          : NEVER;
-    }
     if (reading >= WORK_NEVER)
         return NEVER;
     return nanos_add(factor->steady_from, nanos_round(work_to_double(ahead) * factor->inverse));

@@ -31,8 +31,8 @@ static inline nanos draw_sojourn(const struct mmpp *mmpp, struct mmpp_strand *ow
 
 static inline uint32_t arrive(UNUSED const void *parameters, struct strand *strand)
 {
-    strand->mark += work_of(((struct mmpp_strand *)strand)->state->mean_gap *
-                            random_exponential(&strand->random));
+    strand->mark += work_of_draw(((struct mmpp_strand *)strand)->state->mean_gap *
+                                 random_exponential(&strand->random));
     return 0;
 }
 

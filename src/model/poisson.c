@@ -3,7 +3,7 @@
 
 static inline uint32_t arrive(const void *mean_gap, struct strand *strand)
 {
-    strand->mark += work_of(*(const double *)mean_gap * random_exponential(&strand->random));
+    strand->mark += work_of_draw(*(const double *)mean_gap * random_exponential(&strand->random));
     return 0;
 }
 

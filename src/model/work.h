@@ -30,6 +30,13 @@ static inline work work_of(double span)
     return (work)((uint128)high << 64 | low);
 }
 
+/* The same, sooner, for a random gap, which does not miss what lies below a femtosecond. */
+static inline work work_of_draw(double span)
+{
+    return LIKELY(span < 0x1p42) ? (work)((uint128)(uint64_t)(int64_t)(span * 0x1p20) << 32)
+                                 : work_of(span);
+}
+
 static inline work work_of_signed(double span)
 {
     return span < 0 ? -work_of(-span) : work_of(span);

@@ -21,6 +21,7 @@
 /* Older kernels send 32 frames a call, and may show no progress until the ring is empty. */
 #define FRUITLESS_KICKS (SEND_FRAMES / 32 + 1)
 
+#define MAX_TX_SKB_BUDGET 9
 #define BUSY_ATTEMPTS 100
 #define DRAIN_PATIENCE (200 * MILLISECOND)
 
@@ -266,6 +267,10 @@ static bool open_port(struct output *output, const struct link *link, unsigned q
     if (failure == ENOBUFS)
         return fail_running(
             error, "AF_XDP needs more locked memory (raise `ulimit -l`, or grant CAP_IPC_LOCK)");
+    /* Since Linux 6.17, one call may send a whole batch. */
+    if (failure == 0)
+        setsockopt(xsk_socket__fd(port->socket), SOL_XDP, MAX_TX_SKB_BUDGET, &(int){SEND_FRAMES},
+                   sizeof(int));
     return failure == 0 ||
            fail_running(error, "AF_XDP is not available on %s: %s", link->name, strerror(failure));
 }

@@ -91,7 +91,8 @@ static uint32_t write_payload(struct udp_port *port, const struct packet *packet
     }
     uint32_t length = packet->size - frame_payload_at(frame);
     frame_write(frame, packet, sent, port->frame);
-    *traffic_class = (uint8_t)(get16(port->frame + frame->ip_at) >> (frame->ipv6 ? 4 : 0));
+    *traffic_class =
+        (uint8_t)(get16(port->frame + frame->layout.ip_at) >> (frame->layout.ipv6 ? 4 : 0));
     memcpy(out, port->frame + frame_payload_at(frame), length);
     return length;
 }

@@ -45,6 +45,7 @@ static bool place(struct builder *builder, struct node node, struct field field,
             random_key(random_key_of_text(builder->key, node.key ? node.key : "vlan"), node.index);
         range->next = (struct range *)builder->frame->ranges;
         builder->frame->ranges = range;
+        builder->frame->layout.has_ranges = true;
         return range_parse(node, read, range);
     }
     if (node.json && !read(node, &field, &otherwise))
@@ -78,11 +79,11 @@ static bool choose_addresses(struct builder *builder)
         !read_first_address(builder, "dst", &frame->dst))
         return false;
     /* The defaults are in the blocks that are set aside for benchmarks. */
-    frame->ipv6 = frame->src.family == AF_INET6 || frame->dst.family == AF_INET6;
+    frame->layout.ipv6 = frame->src.family == AF_INET6 || frame->dst.family == AF_INET6;
     if (!frame->src.family)
-        address_parse(frame->ipv6 ? "2001:2::1" : "198.18.0.1", &frame->src);
+        address_parse(frame->layout.ipv6 ? "2001:2::1" : "198.18.0.1", &frame->src);
     if (!frame->dst.family)
-        address_parse(frame->ipv6 ? "2001:2:0:1::1" : "198.19.0.1", &frame->dst);
+        address_parse(frame->layout.ipv6 ? "2001:2:0:1::1" : "198.19.0.1", &frame->dst);
     return true;
 }
 
@@ -104,8 +105,8 @@ static bool build_vlan_tags(struct builder *builder)
             !place_key(builder, "pcp", field_at(at + 2, 2, 13), read_pcp, 0))
             return false;
     }
-    put16(frame->bytes + at, frame->ipv6 ? TYPE_IPV6 : TYPE_IPV4);
-    frame->ip_at = (uint8_t)(at + 2);
+    put16(frame->bytes + at, frame->layout.ipv6 ? TYPE_IPV6 : TYPE_IPV4);
+    frame->layout.ip_at = (uint8_t)(at + 2);
     return true;
 }
 
@@ -127,21 +128,21 @@ static bool build_ethernet(struct builder *builder)
 
 static bool has_pseudo_header(const struct frame *frame)
 {
-    return frame->ipv6 || frame->transport != TRANSPORT_ICMP;
+    return frame->layout.ipv6 || frame->layout.transport != TRANSPORT_ICMP;
 }
 
 static uint8_t ip_protocol(const struct frame *frame)
 {
-    if (frame->transport == TRANSPORT_ICMP)
-        return frame->ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
-    return frame->transport == TRANSPORT_TCP ? IPPROTO_TCP : IPPROTO_UDP;
+    if (frame->layout.transport == TRANSPORT_ICMP)
+        return frame->layout.ipv6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP;
+    return frame->layout.transport == TRANSPORT_TCP ? IPPROTO_TCP : IPPROTO_UDP;
 }
 
 static bool place_address(struct builder *builder, const char *key, const struct address *address,
                           int at)
 {
     struct frame *frame = builder->frame;
-    int length = frame->ipv6 ? 16 : 4;
+    int length = frame->layout.ipv6 ? 16 : 4;
     if (!node_has(builder->packet, key))
         memcpy(frame->bytes + at, address->bytes, (size_t)length);
     return place_key(builder, key, in_sums(field_at(at, length, 0), true, has_pseudo_header(frame)),
@@ -151,12 +152,12 @@ static bool place_address(struct builder *builder, const char *key, const struct
 static bool build_ip(struct builder *builder)
 {
     struct frame *frame = builder->frame;
-    bool ipv6 = frame->ipv6;
-    int ip = frame->ip_at;
+    bool ipv6 = frame->layout.ipv6;
+    int ip = frame->layout.ip_at;
     int length = ipv6 ? 16 : 4;
-    frame->transport_at = (uint8_t)(ip + (ipv6 ? IPV6_BYTES : IPV4_BYTES));
-    int src_at = frame->transport_at - 2 * length;
-    frame->address_at = (uint8_t)(src_at + length - 4);
+    frame->layout.transport_at = (uint8_t)(ip + (ipv6 ? IPV6_BYTES : IPV4_BYTES));
+    int src_at = frame->layout.transport_at - 2 * length;
+    frame->layout.address_at = (uint8_t)(src_at + length - 4);
 
     frame->bytes[ip] = ipv6 ? 0x60 : 0x45;
     frame->bytes[ip + (ipv6 ? 6 : 9)] = ip_protocol(frame);
@@ -190,59 +191,62 @@ static bool build_transport(struct builder *builder, const char *name, const str
                                       [TRANSPORT_ICMP] = ICMP_BYTES,
                                       [TRANSPORT_RTP] = UDP_BYTES + RTP_BYTES};
     struct frame *frame = builder->frame;
-    uint8_t *header = frame->bytes + frame->transport_at;
-    bool icmp = frame->transport == TRANSPORT_ICMP;
-    frame->header_bytes = frame->transport_at + lengths[frame->transport];
-    frame->port_at = (uint8_t)(frame->transport_at + (icmp ? 4 : 0)); /* an echo's identifier */
+    uint8_t *header = frame->bytes + frame->layout.transport_at;
+    bool icmp = frame->layout.transport == TRANSPORT_ICMP;
+    frame->layout.header_bytes = frame->layout.transport_at + lengths[frame->layout.transport];
+    frame->layout.port_at =
+        (uint8_t)(frame->layout.transport_at + (icmp ? 4 : 0)); /* an echo's identifier */
 
-    if (frame->transport != TRANSPORT_TCP && node_has(builder->packet, "tcp_flags"))
+    if (frame->layout.transport != TRANSPORT_TCP && node_has(builder->packet, "tcp_flags"))
         return node_fail(node_member(builder->packet, "tcp_flags"),
                          "only TCP has flags; add \"protocol\": \"tcp\"");
     if (icmp && node_has(builder->packet, "dst_port"))
         return node_fail(node_member(builder->packet, "dst_port"),
                          "ICMP has no ports; remove this key");
-    if (frame->transport == TRANSPORT_TCP && !build_tcp(builder, header))
+    if (frame->layout.transport == TRANSPORT_TCP && !build_tcp(builder, header))
         return false;
     if (icmp)
-        header[0] = frame->ipv6 ? 128 : 8; /* echo request */
-    if (frame->transport == TRANSPORT_RTP) {
+        header[0] = frame->layout.ipv6 ? 128 : 8; /* echo request */
+    if (frame->layout.transport == TRANSPORT_RTP) {
         header[UDP_BYTES] = 0x80;
         header[UDP_BYTES + 1] = media->payload ? media->payload_type : 96;
         frame->clock_rate = media->payload ? media->clock_rate : 90000;
     }
     /* The name alone picks the ports, so that a filter keeps working when the seed changes. */
     uint64_t hash = random_key_of_text(0, name);
-    return place_key(builder, "src_port", in_sums(field_at(frame->port_at, 2, 0), false, true),
-                     read_port, DEFAULT_SRC_PORT + 2 * (hash % DEFAULT_SRC_PORTS)) &&
+    return place_key(builder, "src_port",
+                     in_sums(field_at(frame->layout.port_at, 2, 0), false, true), read_port,
+                     DEFAULT_SRC_PORT + 2 * (hash % DEFAULT_SRC_PORTS)) &&
            (icmp ||
-            place_key(builder, "dst_port", in_sums(field_at(frame->port_at + 2, 2, 0), false, true),
-                      read_port, DEFAULT_DST_PORT + 2 * ((hash >> 32) % DEFAULT_DST_PORTS)));
+            place_key(builder, "dst_port",
+                      in_sums(field_at(frame->layout.port_at + 2, 2, 0), false, true), read_port,
+                      DEFAULT_DST_PORT + 2 * ((hash >> 32) % DEFAULT_DST_PORTS)));
 }
 
 /* Lifts the source port and address out of the template, since each copy has its own. */
 static void plan_copies(struct builder *builder)
 {
     struct frame *frame = builder->frame;
-    frame->first_port = get16(frame->bytes + frame->port_at);
-    frame->first_address = get32(frame->bytes + frame->address_at);
-    put16(frame->bytes + frame->port_at, 0);
-    put32(frame->bytes + frame->address_at, 0);
-    frame->address_step = !is_range(builder, "src");
+    frame->first_port = get16(frame->bytes + frame->layout.port_at);
+    frame->first_address = get32(frame->bytes + frame->layout.address_at);
+    put16(frame->bytes + frame->layout.port_at, 0);
+    put32(frame->bytes + frame->layout.address_at, 0);
+    frame->layout.address_step = !is_range(builder, "src");
     frame->port_count = 1;
     if (!is_range(builder, "src_port")) {
-        frame->port_step = frame->transport == TRANSPORT_RTP ? 2 : 1;
-        frame->port_count += (UINT16_MAX - frame->first_port) / frame->port_step;
+        frame->layout.port_step = frame->layout.transport == TRANSPORT_RTP ? 2 : 1;
+        frame->port_count += (UINT16_MAX - frame->first_port) / frame->layout.port_step;
     }
     frame->port_reciprocal = ((UINT64_C(1) << FRAME_RECIPROCAL_BITS) - 1) / frame->port_count + 1;
 }
 
 static void sum_template(struct frame *frame)
 {
-    size_t addresses = frame->ipv6 ? 32 : 8;
-    const uint8_t *header = frame->bytes + frame->transport_at;
-    frame->sums.ip = sum_of_bytes(frame->bytes + frame->ip_at, IPV4_BYTES);
+    size_t addresses = frame->layout.ipv6 ? 32 : 8;
+    const uint8_t *header = frame->bytes + frame->layout.transport_at;
+    frame->sums.ip = sum_of_bytes(frame->bytes + frame->layout.ip_at, IPV4_BYTES);
     frame->sums.transport =
-        sum_of_bytes(header, (size_t)(frame->header_bytes - frame->transport_at));
+        sum_of_bytes(header, (size_t)(frame->layout.header_bytes - frame->layout.transport_at));
     if (has_pseudo_header(frame))
         frame->sums.transport += sum_of_bytes(header - addresses, addresses) + ip_protocol(frame);
 }
@@ -250,20 +254,20 @@ static void sum_template(struct frame *frame)
 bool frame_parse(struct node node, const char *name, uint64_t key, const struct media *media,
                  struct frame *frame)
 {
-    *frame = (struct frame){.fill = media->fill,
+    *frame = (struct frame){.layout.fill = media->fill,
                             .identity = (uint32_t)random_key(key, PURPOSE_IDENTITY)};
     struct builder builder = {&node, frame, random_key(key, PURPOSE_FIELDS)};
     int transport = media->payload ? TRANSPORT_RTP : TRANSPORT_UDP;
     if ((node.json && !node_keys(node, KEYS, "")) ||
         !node_word(node_member(&node, "protocol"), "udp tcp icmp rtp", &transport))
         return false;
-    frame->transport = (uint8_t)transport;
+    frame->layout.transport = (uint8_t)transport;
     if (!choose_addresses(&builder) || !build_ethernet(&builder) || !build_ip(&builder) ||
         !build_transport(&builder, name, media))
         return false;
     plan_copies(&builder);
     sum_template(frame);
-    memset(frame->bytes + frame->header_bytes, frame->fill,
-           (size_t)(FRAME_TEMPLATE_BYTES - frame->header_bytes));
+    memset(frame->bytes + frame->layout.header_bytes, frame->layout.fill,
+           (size_t)(FRAME_TEMPLATE_BYTES - frame->layout.header_bytes));
     return true;
 }

@@ -28,6 +28,28 @@ struct media {
     uint8_t fill;
 };
 
+/* All that decides which instructions write a frame. */
+struct layout {
+    uint8_t ip_at, address_at, transport_at, port_at, header_bytes;
+    uint8_t port_step, address_step;
+    uint8_t stamp_bytes;
+    uint8_t fill;
+    uint8_t transport;
+    bool ipv6, has_ranges;
+};
+
+/* Untagged, stamped UDP over IPv4, with no ranges. */
+static const struct layout usual_layout = {
+    .ip_at = ETHERNET_BYTES,
+    .address_at = ETHERNET_BYTES + 12,
+    .transport_at = ETHERNET_BYTES + IPV4_BYTES,
+    .port_at = ETHERNET_BYTES + IPV4_BYTES,
+    .header_bytes = ETHERNET_BYTES + IPV4_BYTES + UDP_BYTES,
+    .port_step = 1,
+    .address_step = 1,
+    .stamp_bytes = STAMP_BYTES,
+};
+
 struct frame {
     /* Fields that differ between packets are 0 here, and left out of `sums`. */
     uint8_t bytes[FRAME_TEMPLATE_BYTES];
@@ -40,15 +62,12 @@ struct frame {
     uint32_t most_payload;
 
     /* Copy i takes the next source port, and after the last one the next source address. */
-    uint32_t first_port, port_step, port_count;
-    uint32_t first_address, address_step;
+    uint32_t first_port, port_count;
+    uint32_t first_address;
     uint64_t port_reciprocal;
 
-    uint8_t ip_at, address_at, transport_at, port_at, header_bytes;
-    uint8_t stamp_bytes;
-    uint8_t fill;
-    uint8_t transport;
-    bool ipv6;
+    struct layout layout;
+    bool is_usual;
 
     /* For the outputs. */
     bool has_src_mac, has_dst_mac;
@@ -61,36 +80,40 @@ bool frame_parse(struct node node, const char *name, uint64_t key, const struct 
 
 static inline uint32_t frame_vlan_tags(const struct frame *frame)
 {
-    return frame->ip_at ? (uint32_t)(frame->ip_at - ETHERNET_BYTES) / VLAN_BYTES : 0;
+    return frame->layout.ip_at ? (uint32_t)(frame->layout.ip_at - ETHERNET_BYTES) / VLAN_BYTES : 0;
 }
 
 /* Where the transport's payload starts. An RTP header is part of it. */
 static inline uint32_t frame_payload_at(const struct frame *frame)
 {
-    return frame->header_bytes - (frame->transport == TRANSPORT_RTP ? (uint32_t)RTP_BYTES : 0);
+    return frame->layout.header_bytes -
+           (frame->layout.transport == TRANSPORT_RTP ? (uint32_t)RTP_BYTES : 0);
 }
 
 /* The largest frame that IP's length field allows. */
 static inline uint32_t frame_most_size(const struct frame *frame)
 {
-    return (frame->ipv6 ? frame->transport_at : frame->ip_at) + (uint32_t)UINT16_MAX;
+    return (frame->layout.ipv6 ? frame->layout.transport_at : frame->layout.ip_at) +
+           (uint32_t)UINT16_MAX;
 }
 
 /* Writes the payload, and returns its sum. */
-ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame, const struct packet *packet,
-                                           nanos sent, uint8_t *out)
+ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame,
+                                           const struct layout *restrict layout,
+                                           const struct packet *packet, nanos sent, uint8_t *out)
 {
-    uint32_t filled = packet->size - frame->header_bytes - frame->stamp_bytes;
-    uint64_t sum = (uint64_t)frame->fill * (filled / 2 * 0x101 + filled % 2 * 0x100);
-    if (frame->stamp_bytes) {
+    uint32_t filled = packet->size - layout->header_bytes - layout->stamp_bytes;
+    uint64_t sum = (uint64_t)layout->fill * (filled / 2 * 0x101 + filled % 2 * 0x100);
+    if (layout->stamp_bytes) {
         struct stamp stamp = {frame->stamp_source, packet->copy, (uint32_t)packet->sequence, sent};
         sum += stamp_write(out + packet->size - STAMP_BYTES, stamp) << filled % 2 * 8;
     }
     return sum;
 }
 
-ALWAYS_INLINE uint64_t frame_write_rtp(const struct frame *frame, const struct packet *packet,
-                                       uint8_t *rtp)
+ALWAYS_INLINE uint64_t frame_write_rtp(const struct frame *frame,
+                                       const struct layout *restrict layout,
+                                       const struct packet *packet, uint8_t *rtp)
 {
     /* Odd multipliers keep every copy's SSRC distinct, and scatter the initial values. */
     uint32_t ssrc = frame->identity + packet->copy * 0x9e3779b1U;
@@ -99,7 +122,7 @@ ALWAYS_INLINE uint64_t frame_write_rtp(const struct frame *frame, const struct p
     uint64_t ticks = age / SECOND * frame->clock_rate + age % SECOND * frame->clock_rate / SECOND;
     uint32_t timestamp = ssrc * 0x85ebca6bU + (uint32_t)ticks;
     uint32_t marker = packet->marker ? 0x80 : 0;
-    rtp[1] = (uint8_t)(frame->bytes[frame->transport_at + UDP_BYTES + 1] | marker);
+    rtp[1] = (uint8_t)(frame->bytes[layout->transport_at + UDP_BYTES + 1] | marker);
     put16(rtp + 2, sequence);
     put32(rtp + 4, timestamp);
     put32(rtp + 8, ssrc);
@@ -107,62 +130,81 @@ ALWAYS_INLINE uint64_t frame_write_rtp(const struct frame *frame, const struct p
 }
 
 /* Finishes the transport header, given the sum of all else that its checksum covers. */
-ALWAYS_INLINE void frame_write_transport(const struct frame *frame, const struct packet *packet,
-                                         uint64_t sum, uint8_t *header)
+ALWAYS_INLINE void frame_write_transport(const struct frame *frame,
+                                         const struct layout *restrict layout,
+                                         const struct packet *packet, uint64_t sum, uint8_t *header)
 {
-    uint32_t length = packet->size - frame->transport_at;
-    if (frame->transport == TRANSPORT_TCP) {
+    uint32_t length = packet->size - layout->transport_at;
+    if (layout->transport == TRANSPORT_TCP) {
         uint32_t sequence = 1 + (uint32_t)packet->sequence * frame->most_payload;
         put32(header + 4, sequence);
         put16(header + 16, checksum_of(sum + length + sequence));
-    } else if (frame->transport == TRANSPORT_ICMP) {
+    } else if (layout->transport == TRANSPORT_ICMP) {
         uint16_t sequence = (uint16_t)packet->sequence;
         put16(header + 6, sequence);
-        put16(header + 2, checksum_of(sum + (frame->ipv6 ? length : 0) + sequence));
+        put16(header + 2, checksum_of(sum + (layout->ipv6 ? length : 0) + sequence));
     } else {
-        if (frame->transport == TRANSPORT_RTP)
-            sum += frame_write_rtp(frame, packet, header + UDP_BYTES);
+        if (layout->transport == TRANSPORT_RTP)
+            sum += frame_write_rtp(frame, layout, packet, header + UDP_BYTES);
         uint16_t checksum = checksum_of(sum + 2 * (uint64_t)length);
         put16(header + 4, length);
         put16(header + 6, checksum ? checksum : 0xffff); /* 0 would mean "no checksum" */
     }
 }
 
-/* Writes the packet's `size` bytes. `sent` is the wall-clock time for its stamp. */
-ALWAYS_INLINE void frame_write(const struct frame *restrict frame,
-                               const struct packet *restrict packet, nanos sent,
-                               uint8_t *restrict out)
+ALWAYS_INLINE void frame_write_any(const struct frame *restrict frame,
+                                   const struct layout *restrict layout,
+                                   const struct packet *restrict packet, nanos sent,
+                                   uint8_t *restrict out)
 {
     memcpy(out, frame->bytes, FRAME_TEMPLATE_BYTES / 2);
     if (packet->size > FRAME_TEMPLATE_BYTES / 2) {
         memcpy(out + FRAME_TEMPLATE_BYTES / 2, frame->bytes + FRAME_TEMPLATE_BYTES / 2,
                FRAME_TEMPLATE_BYTES / 2);
         if (packet->size > FRAME_TEMPLATE_BYTES)
-            memset(out + FRAME_TEMPLATE_BYTES, frame->fill, packet->size - FRAME_TEMPLATE_BYTES);
+            memset(out + FRAME_TEMPLATE_BYTES, layout->fill, packet->size - FRAME_TEMPLATE_BYTES);
     }
 
     uint32_t lap = (uint32_t)(packet->copy * frame->port_reciprocal >> FRAME_RECIPROCAL_BITS);
-    uint32_t address = frame->first_address + lap * frame->address_step;
-    uint32_t port = frame->first_port + (packet->copy - lap * frame->port_count) * frame->port_step;
-    put32(out + frame->address_at, address);
-    put16(out + frame->port_at, port);
+    uint32_t address = frame->first_address + lap * layout->address_step;
+    uint32_t port =
+        frame->first_port + (packet->copy - lap * frame->port_count) * layout->port_step;
+    put32(out + layout->address_at, address);
+    put16(out + layout->port_at, port);
 
     struct sums sums = frame->sums;
-    if (UNLIKELY(frame->ranges)) {
+    if (UNLIKELY(layout->has_ranges)) {
         struct sums drawn = ranges_write(frame->ranges, packet, out);
         sums.ip += drawn.ip;
         sums.transport += drawn.transport;
     }
-    uint8_t *ip = out + frame->ip_at;
-    if (frame->ipv6) {
-        put16(ip + 4, packet->size - frame->transport_at);
+    uint8_t *ip = out + layout->ip_at;
+    if (layout->ipv6) {
+        put16(ip + 4, packet->size - layout->transport_at);
     } else {
-        uint32_t length = packet->size - frame->ip_at;
+        uint32_t length = packet->size - layout->ip_at;
         put16(ip + 2, length);
         put16(ip + 10, checksum_of(sums.ip + length + address));
     }
-    if (frame->ipv6 || frame->transport != TRANSPORT_ICMP) /* ICMPv4 has no pseudo-header */
+    if (layout->ipv6 || layout->transport != TRANSPORT_ICMP) /* ICMPv4 has no pseudo-header */
         sums.transport += address;
-    uint64_t sum = sums.transport + port + frame_write_payload(frame, packet, sent, out);
-    frame_write_transport(frame, packet, sum, out + frame->transport_at);
+    uint64_t sum = sums.transport + port + frame_write_payload(frame, layout, packet, sent, out);
+    frame_write_transport(frame, layout, packet, sum, out + layout->transport_at);
+}
+
+static inline void frame_set_stamp(struct frame *frame, bool stamped)
+{
+    frame->layout.stamp_bytes = stamped ? STAMP_BYTES : 0;
+    frame->is_usual = memcmp(&frame->layout, &usual_layout, sizeof usual_layout) == 0;
+}
+
+/* Writes the packet's `size` bytes. `sent` is the wall-clock time for its stamp. */
+ALWAYS_INLINE void frame_write(const struct frame *frame, const struct packet *packet, nanos sent,
+                               uint8_t *out)
+{
+    /* With a constant layout, the compiler leaves out much of the code. */
+    if (frame->is_usual)
+        frame_write_any(frame, &usual_layout, packet, sent, out);
+    else
+        frame_write_any(frame, &frame->layout, packet, sent, out);
 }

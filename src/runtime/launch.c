@@ -30,8 +30,8 @@ static void warn_of_ignored_keys(struct launch *launch, const struct source *pla
     json_t *value;
     json_object_foreach (json_object_get(plan->json, "packet"), key, value) {
         bool shapes_payload = strcmp(key, "protocol") == 0 &&
-                              plan->frame.transport != TRANSPORT_TCP &&
-                              plan->frame.transport != TRANSPORT_ICMP;
+                              plan->frame.layout.transport != TRANSPORT_TCP &&
+                              plan->frame.layout.transport != TRANSPORT_ICMP;
         if (kind->packet_keys && words_find(kind->packet_keys, key) < 0 && !shapes_payload)
             text_append(ignored, sizeof ignored, "%s%s", *ignored ? ", " : "", key);
     }

@@ -64,19 +64,19 @@ static bool check_mtu(const struct sizing *sizing, const struct source *source)
 static bool fit_to_frame(const struct sizing *sizing, struct source *source)
 {
     struct frame *frame = &source->frame;
-    uint32_t least = frame->header_bytes + frame->stamp_bytes;
+    uint32_t least = frame->layout.header_bytes + frame->layout.stamp_bytes;
     uint32_t most = frame_most_size(frame);
     bool constant = sizing->dist.least == sizing->dist.most;
     if (constant && sizing->dist.most + sizing->offset < least)
         return node_fail(sizing->node, "%g bytes cannot hold the headers%s; give at least %u%s",
-                         sizing->dist.most, frame->stamp_bytes ? " and the stamp" : "",
+                         sizing->dist.most, frame->layout.stamp_bytes ? " and the stamp" : "",
                          least - sizing->offset,
-                         frame->stamp_bytes ? ", or set \"stamp\": false to save 18" : "");
+                         frame->layout.stamp_bytes ? ", or set \"stamp\": false to save 18" : "");
     if (sizing->dist.least + sizing->offset > most)
         return node_fail(sizing->node, "%g bytes are more than an IP packet holds; give at most %u",
                          sizing->dist.least, most - sizing->offset);
     source->size = whole_dist_make(sizing->dist, sizing->offset, least, most);
-    frame->most_payload = source->size.most - frame->header_bytes;
+    frame->most_payload = source->size.most - frame->layout.header_bytes;
     return check_mtu(sizing, source);
 }
 
@@ -88,12 +88,12 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
                    media->payload >= STAMP_BYTES; /* a codec's frame may be too short */
     if (!node_either(node, "size", "payload") || !node_flag(node_member(node, "stamp"), &stamped))
         return false;
-    frame->stamp_bytes = stamped ? STAMP_BYTES : 0;
+    frame_set_stamp(frame, stamped);
 
     struct sizing sizing = {.node = *node};
-    double usual = media->payload
-                       ? frame->header_bytes + media->payload
-                       : fmax(ETHERNET_LEAST_FRAME, frame->header_bytes + frame->stamp_bytes);
+    double usual = media->payload ? frame->layout.header_bytes + media->payload
+                                  : fmax(ETHERNET_LEAST_FRAME,
+                                         frame->layout.header_bytes + frame->layout.stamp_bytes);
     if (!given)
         sizing.dist = dist_constant(node->arena, usual);
     else if (!read_given(node, frame, &sizing))

@@ -25,13 +25,19 @@ def file_rate(command, count):
     return count / seconds
 
 
+def tmpfs_rate(command, count):
+    """A virtual machine is slow to touch memory that has been idle, so it is touched first."""
+    file_rate(f"{CEILING} write out.pcap {2 * count} 60", count)
+    return file_rate(command, count)
+
+
 def tmpfs(lab):
-    count = 10_000_000
+    count = 4_000_000
     Path("t.cfg").write_text(TRAFGEN_PACKET)
     rates = interleave(
-        trafgen=lambda: file_rate(f"trafgen -i t.cfg -o out.pcap -P1 -C -n {count}", count),
-        ours=lambda: file_rate(f"{FRESHET} run {POISSON} --packets {count} -w out.pcap", count),
-        bare=lambda: file_rate(f"{CEILING} write out.pcap {count} 60", count))
+        trafgen=lambda: tmpfs_rate(f"trafgen -i t.cfg -o out.pcap -P1 -C -n {count}", count),
+        ours=lambda: tmpfs_rate(f"{FRESHET} run {POISSON} --packets {count} -w out.pcap", count),
+        bare=lambda: tmpfs_rate(f"{CEILING} write out.pcap {count} 60", count))
     lead = ratio(rates["ours"], rates["trafgen"])
     print_row("10,000 Poisson sources into tmpfs", mpps(rates["ours"]), f"{lead:.2f} × trafgen",
               "2.5 ×", lead >= 2.5, f"trafgen {mpps(rates['trafgen'])}",

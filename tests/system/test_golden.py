@@ -20,7 +20,7 @@ GOLDEN = {
     "models": (one_of_each_model(count=30),
                "3a185a5de7e0d271889d764801d2512d"),
     "sizes": ([source(f"s{i}", "2Mbps", "poisson", size=size) for i, size in enumerate(SIZES)],
-              "7f15d4f5cb1f2573824adefcdb4e3cfb"),
+              "54921aec7ed8d375ed2db329f47bbc8a"),
     "fields": ([source("f", count=3, scale=1.7, packet=FIELDS,
                        batch={"dist": "exponential", "mean": 2})],
                "e1a5affd3b152550fafbf8ac4db1f82d"),

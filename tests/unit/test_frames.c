@@ -35,7 +35,7 @@ static size_t count_bad_frames(struct frame frame, struct random *random)
     static uint8_t bytes[66000];
     size_t bad = 0;
     for (int i = 0; i < 600; i++) {
-        frame.stamp_bytes = i % 3 ? STAMP_BYTES : 0;
+        frame_set_stamp(&frame, i % 3);
         frame.stamp_source = (uint32_t)(random_bits(random) >> 40);
         frame.most_payload = 1400;
         struct packet packet = {
@@ -44,7 +44,7 @@ static size_t count_bad_frames(struct frame frame, struct random *random)
             .ordinal = random_bits(random),
             .copy = (uint32_t)(random_bits(random) >> (i % 2 ? 40 : 60)),
             .size = i == 0 ? frame_most_size(&frame)
-                           : frame.header_bytes + frame.stamp_bytes +
+                           : frame.layout.header_bytes + frame.layout.stamp_bytes +
                                  (uint32_t)(random_bits(random) % 300),
             .marker = i % 5 == 0,
         };
