@@ -1,6 +1,7 @@
 /* freshet replay: its flags become the keys of one `replay` source. */
 #include <math.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/limits.h"
 #include "base/log.h"
@@ -82,6 +83,10 @@ static json_t *describe_source(const struct command_line *line)
     json_t *arrivals = json_pack("{ss so}", "model", "replay", "file", files);
     copy_flags(line, pace_flags, arrivals);
     copy_flags(line, rewrite_flags, arrivals);
+    /* The reader must know the limit too, or it would wait on a silent pipe. */
+    if (!flags_has(line, "limit") && flags_has(line, "packets") &&
+        strcmp(flags_text(line, "packets"), "0") != 0)
+        json_object_set(arrivals, "limit", json_object_get(line->flags, "packets"));
     if (flags_has(line, "intf2") && !flags_has(line, "split"))
         json_object_set_new(arrivals, "split", json_string("auto"));
     return json_pack("{ss so sO*}", "name", "replay", "arrivals", arrivals, "count",

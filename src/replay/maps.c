@@ -147,6 +147,7 @@ bool port_map_parse(struct node node, const uint16_t **ports)
     if (!text || !*text)
         return text != NULL;
     uint16_t *table = arena_allocate(node.arena, PORTS, sizeof *table);
+    bool *is_mapped = arena_allocate(node.arena, PORTS, sizeof *is_mapped);
     for (size_t port = 0; port < PORTS; port++)
         table[port] = (uint16_t)port;
     for (const char *at = text; *at; at += *at == ',') {
@@ -166,8 +167,10 @@ bool port_map_parse(struct node node, const uint16_t **ports)
                              "cannot read \"%.60s\"; write ports up to 65535 as FROM:TO, such as "
                              "80:8080,5000-5999:53",
                              text);
-        for (unsigned long port = first; port <= last; port++)
-            table[port] = table[port] == port ? (uint16_t)target : table[port];
+        for (unsigned long port = first; port <= last; port++) {
+            table[port] = is_mapped[port] ? table[port] : (uint16_t)target;
+            is_mapped[port] = true;
+        }
         at += *at == '+';
     }
     *ports = table;

@@ -10,8 +10,9 @@
 
 nanos recorder_closing_gap(const struct recorder *recorder)
 {
+    nanos most = nanos_round((double)recorder->options->most_gap * recorder->options->multiplier);
     if (recorder->track_span <= 0)
-        return GAP_WHERE_NONE_IS_KNOWN;
+        return most > 0 ? nanos_min(most, GAP_WHERE_NONE_IS_KNOWN) : GAP_WHERE_NONE_IS_KNOWN;
     return nanos_max(nanos_round(recorder->track_span / (double)(recorder->track_records - 1)), 1);
 }
 

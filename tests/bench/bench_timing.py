@@ -78,7 +78,7 @@ def poisson(lab):
     def ditg():
         with running("ITGRecv", inside=lab.far, pinned=False):
             time.sleep(0.3)
-            return distance(f"ITGSend -a {FAR_IP} -rp 5000 -T UDP -O {rate} -c 20 -poll "
+            return distance(f"ITGSend -a {FAR_IP} -rp 5000 -T UDP -E {rate} -c 20 -poll "
                             f"-t {SECONDS * 1000}")
 
     found = interleave(
