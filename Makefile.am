@@ -61,6 +61,11 @@ libfreshet_a_SOURCES = \
 	src/replay/replay.h src/replay/replay_private.h src/replay/rewrite.c \
 	src/replay/rewrite.h src/replay/segment.c src/replay/segment.h src/replay/sides.c \
 	src/replay/sides.h src/replay/tape.c src/replay/tape.h \
+	src/report/axis.c src/report/axis.h src/report/check_words.c src/report/check_words.h \
+	src/report/figure.c src/report/figure.h src/report/html.c src/report/html.h \
+	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
+	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
+	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
 	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
 	src/report/text_report.c \
 	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \

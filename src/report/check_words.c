@@ -1,0 +1,46 @@
+#include "report/check_words.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "report/figure.h"
+#include "report/report.h"
+
+static const struct {
+    const char *name;
+    enum figure figure;
+    bool is_lower_limit;
+} metrics[] = {
+    {"loss", FIGURE_FRACTION, false}, {"missed", FIGURE_FRACTION, false},
+    {"latency", FIGURE_TIME, false},  {"jitter", FIGURE_TIME, false},
+    {"mos", FIGURE_NUMBER, true},     {"throughput", FIGURE_PPS, true},
+    {"scale", FIGURE_NUMBER, true},
+};
+
+struct check_words check_words_of(const json_t *check)
+{
+    struct check_words words = {.name = report_text(check, "name"),
+                                .metric = report_text(check, "metric"),
+                                .bound = "at most",
+                                .passed = json_is_true(json_object_get(check, "passed"))};
+    enum figure figure = FIGURE_NUMBER;
+    for (size_t i = 0; i < LENGTH(metrics); i++) {
+        if (strcmp(metrics[i].name, words.metric) != 0)
+            continue;
+        figure = metrics[i].figure;
+        if (metrics[i].is_lower_limit)
+            words.bound = "at least";
+    }
+    double value = figure_number(check, "value");
+    words.limit = figure_phrase(report_number(check, "limit"), figure);
+    words.value = isnan(value) ? (struct phrase){"not measured"} : figure_phrase(value, figure);
+    return words;
+}
+
+size_t checks_failed(const json_t *checks)
+{
+    size_t failed = 0;
+    for (size_t i = 0; i < json_array_size(checks); i++)
+        failed += !json_is_true(json_object_get(json_array_get(checks, i), "passed"));
+    return failed;
+}

@@ -1,0 +1,18 @@
+/* The words for one of a verdict's checks, which the page and the JUnit file share. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+#include "base/units.h"
+
+struct check_words {
+    const char *name, *metric;
+    const char *bound; /* "at most" or "at least" */
+    struct phrase limit, value;
+    bool passed;
+};
+
+struct check_words check_words_of(const json_t *check);
+
+size_t checks_failed(const json_t *checks);

@@ -1,0 +1,27 @@
+/* The members of a report, found by path and worded with their units. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/units.h"
+
+enum figure {
+    FIGURE_TEXT,
+    FIGURE_OUTCOME, /* true for a pass */
+    FIGURE_NUMBER,
+    FIGURE_COUNT,
+    FIGURE_TIME,
+    FIGURE_FRACTION,
+    FIGURE_PERCENT,
+    FIGURE_PPS,
+    FIGURE_BPS,
+    FIGURE_BYTES
+};
+
+struct phrase figure_phrase(double value, enum figure figure);
+
+/* The member at a path such as "latency.p99", or NULL where it is absent or null. */
+const json_t *figure_find(const json_t *object, const char *path);
+
+/* NAN where the member is not a number. */
+double figure_number(const json_t *object, const char *path);

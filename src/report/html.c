@@ -1,0 +1,55 @@
+#include "report/html.h"
+
+#include <string.h>
+
+#include "report/check_words.h"
+#include "report/html_private.h"
+#include "report/page.h"
+
+static const struct page_field check_fields[] = {
+    {"Result", "passed", FIGURE_OUTCOME}, {"Of", "name", FIGURE_TEXT},
+    {"Metric", "metric", FIGURE_TEXT},    {"Measured", "value", FIGURE_NUMBER},
+    {"Limit", "limit", FIGURE_NUMBER},    {0},
+};
+
+static void write_checks(const json_t *checks, FILE *out)
+{
+    json_t *rows = json_array();
+    for (size_t i = 0; i < json_array_size(checks); i++) {
+        struct check_words check = check_words_of(json_array_get(checks, i));
+        json_array_append_new(rows, json_pack("{sb si ss ss ss ss++}", "passed", check.passed,
+                                              "failures", !check.passed, "name", check.name,
+                                              "metric", check.metric, "value", check.value.text,
+                                              "limit", check.bound, " ", check.limit.text));
+    }
+    page_table_of_worst("Checks", rows, check_fields, "failures", out);
+    json_decref(rows);
+}
+
+static void write_verdict(const json_t *verdict, FILE *out)
+{
+    const json_t *checks = figure_find(verdict, "checks");
+    bool passed = json_is_true(figure_find(verdict, "passed"));
+    size_t count = json_array_size(checks);
+    if (!verdict || (passed && count == 0))
+        return;
+    fprintf(out, "<p class=\"verdict %s\">%s: %s of %s %s held</p>\n", passed ? "pass" : "fail",
+            passed ? "Passed" : "Failed", phrase_count(count - checks_failed(checks)).text,
+            phrase_count(count).text, count == 1 ? "limit" : "limits");
+    write_checks(checks, out);
+}
+
+void report_write_html(const json_t *report, const char *command, FILE *out)
+{
+    page_begin(command, out);
+    write_verdict(figure_find(report, "verdict"), out);
+    if (strcmp(command, "recv") == 0)
+        html_write_recv(report, out);
+    else if (strcmp(command, "rfc2544") == 0)
+        html_write_rfc2544(report, out);
+    else if (strcmp(command, "search") == 0)
+        html_write_search(report, out);
+    else
+        html_write_run(report, out);
+    page_end(out);
+}

@@ -1,0 +1,10 @@
+/* What each command's page holds below its verdict. */
+#pragma once
+
+#include <jansson.h>
+#include <stdio.h>
+
+void html_write_run(const json_t *report, FILE *out);
+void html_write_recv(const json_t *report, FILE *out);
+void html_write_rfc2544(const json_t *report, FILE *out);
+void html_write_search(const json_t *report, FILE *out);

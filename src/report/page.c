@@ -1,0 +1,178 @@
+#include "report/page.h"
+
+#include <stdlib.h>
+
+#include "base/memory.h"
+#include "report/markup.h"
+
+/* The series' colours are Okabe and Ito's, which colour-blind readers can tell apart. */
+static const char style[] =
+    ":root{color-scheme:light dark;--ink:#1c2430;--faint:#5b6675;--rule:#dde2e8;--paper:#fff;"
+    "--pass:#17692f;--fail:#b3261e}\n"
+    "@media(prefers-color-scheme:dark){:root{--ink:#e4e8ee;--faint:#9aa5b4;--rule:#333c48;"
+    "--paper:#14181e;--pass:#6fd08c;--fail:#ff8a80}}\n"
+    "body{font:15px/1.45 system-ui,sans-serif;color:var(--ink);background:var(--paper);"
+    "max-width:1080px;margin:2em auto;padding:0 1em}\n"
+    "h1{font-size:1.6em}h2{font-size:1.25em;margin-top:1.6em;border-bottom:1px solid var(--rule)}\n"
+    "dl{display:grid;grid-template-columns:repeat(auto-fill,minmax(10em,1fr));gap:.8em 1em}\n"
+    "dt,th,footer,.note,.legend{color:var(--faint);font-size:13px}\n"
+    "dd{margin:0;font-size:1.1em;overflow-wrap:anywhere}footer{margin-top:3em}\n"
+    ".table{overflow-x:auto;margin:1.2em 0}\n"
+    "table{border-collapse:collapse;font-size:14px;font-variant-numeric:tabular-nums}\n"
+    "caption,figcaption{font-weight:600;text-align:left;padding-bottom:.3em}\n"
+    "th,td{padding:.25em .6em;text-align:right;border-bottom:1px solid var(--rule)}\n"
+    "td{white-space:nowrap}.text{text-align:left}\n"
+    "td.text{max-width:20em;overflow:hidden;text-overflow:ellipsis}\n"
+    ".pass{color:var(--pass)}.fail{color:var(--fail)}\n"
+    ".verdict{font-size:1.2em;font-weight:600;border:1px solid;border-left-width:8px;"
+    "padding:.6em 1em}\n"
+    "figure{display:inline-block;vertical-align:top;width:520px;max-width:100%;"
+    "margin:1em 16px .5em 0;break-inside:avoid}\n"
+    "svg{display:block}text{font-size:12px;fill:var(--faint);text-anchor:middle}\n"
+    "text.y{text-anchor:end}\n"
+    "path{fill:none;stroke:currentColor;stroke-width:2;stroke-linecap:round;"
+    "stroke-linejoin:round}\n"
+    ".grid{stroke:var(--rule);stroke-width:1}.dots{stroke-width:7}\n"
+    ".legend{margin:0;padding:0;text-align:center}\n"
+    ".legend li{display:inline-block;margin:0 .6em}\n"
+    ".s0{color:#0072b2}.s1{color:#d55e00}.s2{color:#009e73}.s3{color:#cc79a7}\n"
+    ".s4{color:#e69f00}.s5{color:#56b4e9}.s6{color:var(--ink)}.s7{color:#999}\n";
+
+void page_begin(const char *command, FILE *out)
+{
+    fprintf(out,
+            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
+            "<meta http-equiv=\"Content-Security-Policy\" "
+            "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+            "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
+            "<title>freshet %s</title>\n<style>\n%s</style>\n</head>\n"
+            "<body>\n<h1>freshet %s</h1>\n",
+            command, style, command);
+}
+
+void page_end(FILE *out)
+{
+    fputs("<footer>Freshet " PACKAGE_VERSION "</footer>\n</body>\n</html>\n", out);
+}
+
+void page_heading(const char *text, FILE *out)
+{
+    markup_element("h2", text, out);
+    fputc('\n', out);
+}
+
+void page_note(const char *text, FILE *out)
+{
+    fputs("<p class=\"note\">", out);
+    markup_text(text, out);
+    fputs("</p>\n", out);
+}
+
+static void write_value(const json_t *value, enum figure figure, FILE *out)
+{
+    if (json_is_string(value))
+        markup_text(json_string_value(value), out);
+    else if (json_is_number(value))
+        fputs(figure_phrase(json_number_value(value), figure).text, out);
+    else if (!json_is_boolean(value))
+        fputs("&#8211;", out);
+    else if (figure != FIGURE_OUTCOME)
+        fputs(json_is_true(value) ? "yes" : "no", out);
+    else
+        fputs(json_is_true(value) ? "<b class=\"pass\">pass</b>" : "<b class=\"fail\">fail</b>",
+              out);
+}
+
+void page_facts(const json_t *object, const struct page_field *fields, FILE *out)
+{
+    fputs("<dl>\n", out);
+    for (const struct page_field *field = fields; field->label; field++) {
+        const json_t *value = figure_find(object, field->path);
+        if (!value)
+            continue;
+        fputs("<div>", out);
+        markup_element("dt", field->label, out);
+        fputs("<dd>", out);
+        write_value(value, field->figure, out);
+        fputs("</dd></div>\n", out);
+    }
+    fputs("</dl>\n", out);
+}
+
+static bool any_row_has(const json_t *rows, const char *path)
+{
+    for (size_t i = 0; i < json_array_size(rows) && i < PAGE_MOST_ROWS; i++)
+        if (figure_find(json_array_get(rows, i), path))
+            return true;
+    return false;
+}
+
+/* With no row, the headings. */
+static void write_row(const json_t *rows, const json_t *row, const struct page_field *fields,
+                      FILE *out)
+{
+    const char *tag = row ? "td" : "th";
+    fputs("<tr>", out);
+    for (const struct page_field *field = fields; field->label; field++) {
+        if (!any_row_has(rows, field->path))
+            continue;
+        bool is_text = field->figure == FIGURE_TEXT || field->figure == FIGURE_OUTCOME;
+        fprintf(out, "<%s%s>", tag, is_text ? " class=\"text\"" : "");
+        if (row)
+            write_value(figure_find(row, field->path), field->figure, out);
+        else
+            markup_text(field->label, out);
+        fprintf(out, "</%s>", tag);
+    }
+    fputs("</tr>\n", out);
+}
+
+void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
+{
+    size_t count = json_array_size(rows);
+    if (count == 0)
+        return;
+    fputs("<div class=\"table\"><table>", out);
+    markup_element("caption", caption, out);
+    write_row(rows, NULL, fields, out);
+    for (size_t i = 0; i < count && i < PAGE_MOST_ROWS; i++)
+        write_row(rows, json_array_get(rows, i), fields, out);
+    fputs("</table></div>\n", out);
+    if (count > PAGE_MOST_ROWS)
+        fprintf(out, "<p class=\"note\">... and %s more, which --json lists.</p>\n",
+                phrase_count(count - PAGE_MOST_ROWS).text);
+}
+
+struct ranked {
+    double rank;
+    size_t index;
+};
+
+static int worst_first(const void *one, const void *other)
+{
+    const struct ranked *a = one, *b = other;
+    if (a->rank != b->rank)
+        return a->rank > b->rank ? -1 : 1;
+    return (a->index > b->index) - (a->index < b->index);
+}
+
+void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
+                         const char *path, FILE *out)
+{
+    size_t count = json_array_size(rows);
+    if (count <= PAGE_MOST_ROWS) {
+        page_table(caption, rows, fields, out);
+        return;
+    }
+    struct ranked *order = must_allocate(count, sizeof *order);
+    for (size_t i = 0; i < count; i++)
+        order[i] =
+            (struct ranked){json_number_value(figure_find(json_array_get(rows, i), path)), i};
+    qsort(order, count, sizeof *order, worst_first);
+    json_t *sorted = json_array();
+    for (size_t i = 0; i < count; i++)
+        json_array_append(sorted, json_array_get(rows, order[i].index));
+    page_table(caption, sorted, fields, out);
+    json_decref(sorted);
+    free(order);
+}

@@ -1,0 +1,32 @@
+/* The parts of an HTML page that needs no script and no other file. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "report/figure.h"
+
+#define PAGE_MOST_ROWS 100
+
+/* A member to show. A list of them ends with {0}. Those that a report lacks are left out. */
+struct page_field {
+    const char *label, *path;
+    enum figure figure;
+};
+
+void page_begin(const char *command, FILE *out);
+void page_end(FILE *out);
+
+void page_heading(const char *text, FILE *out);
+void page_note(const char *text, FILE *out);
+
+/* One object's members, each under its label. */
+void page_facts(const json_t *object, const struct page_field *fields, FILE *out);
+
+/* An array of objects, cut to PAGE_MOST_ROWS. An empty one writes nothing. */
+void page_table(const char *caption, const json_t *rows, const struct page_field *fields,
+                FILE *out);
+
+/* The same, but if rows must be cut, it keeps those with the most of the member at `path`. */
+void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
+                         const char *path, FILE *out);

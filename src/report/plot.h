@@ -1,0 +1,40 @@
+/* Plots as inline SVG. Their colours and fonts come from the page's style sheet. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdio.h>
+
+#include "report/figure.h"
+
+enum plot_style {
+    PLOT_LINE, /* x must be in order */
+    PLOT_DOTS,
+    PLOT_CROSSES,
+    PLOT_JOINED_DOTS
+};
+
+struct plot_scale {
+    const char *label;
+    enum figure figure;
+    bool is_log;
+};
+
+/* Start from {.title = ..., .x = ..., .y = ...}. */
+struct plot {
+    const char *title;
+    struct plot_scale x, y;
+    struct plot_series *series;
+    size_t count, capacity;
+};
+
+void plot_begin_series(struct plot *plot, const char *name, enum plot_style style);
+
+/* Adds to the last series. A NAN, or what a logarithmic axis cannot show, breaks the line. */
+void plot_add_point(struct plot *plot, double x, double y);
+
+/* A whole series, from two members of each object in an array. */
+void plot_add_rows(struct plot *plot, const char *name, enum plot_style style, const json_t *rows,
+                   const char *x_path, const char *y_path);
+
+/* Also frees it. A plot with no points writes nothing. */
+void plot_write(struct plot *plot, FILE *out);
