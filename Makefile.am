@@ -44,6 +44,8 @@ libfreshet_a_SOURCES = \
 	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
 	src/model/poisson.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
+	src/output/connection.c src/output/connection.h src/output/payload.h \
+	src/output/replies.c src/output/replies.h src/output/tcp.c \
 	src/output/csv.c src/output/destination.c src/output/destination.h src/output/endpoint.c \
 	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/interface.c \
 	src/output/neighbours.c src/output/neighbours.h src/output/netlink.c \
@@ -52,6 +54,7 @@ libfreshet_a_SOURCES = \
 	src/output/tally.h src/output/udp.c src/output/udp.h src/output/udp_port.c \
 	src/packet/address.c src/packet/address.h src/packet/discovery.c src/packet/discovery.h \
 	src/packet/dissect.c src/packet/dissect.h src/packet/edit.c src/packet/edit.h \
+	src/packet/content.c src/packet/content.h src/packet/tunnel.c src/packet/tunnel.h \
 	src/packet/field_values.c src/packet/field_values.h src/packet/frame.c \
 	src/packet/frame.h src/packet/packet.h src/packet/range.c src/packet/range.h \
 	src/packet/recorded.c src/packet/recorded.h src/packet/stamp.h src/packet/wire.h \
@@ -75,6 +78,7 @@ libfreshet_a_SOURCES = \
 	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
 	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
 	src/runtime/worker.h \
+	src/scenario/content_reader.c src/scenario/content_reader.h \
 	src/scenario/daemon_config.c src/scenario/daemon_config.h src/scenario/replay_source.c \
 	src/scenario/replay_source.h src/scenario/scenario.c src/scenario/scenario.h \
 	src/scenario/scenario_flags.c src/scenario/scenario_flags.h src/scenario/sizes.c \
@@ -103,7 +107,7 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
-	conf/examples/speech.json
+	conf/examples/speech.json conf/examples/syslog.json conf/examples/vxlan.json
 
 dist_doc_DATA = README.md docs/architecture.md docs/performance.md
 

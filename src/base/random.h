@@ -18,7 +18,8 @@ enum purpose {
     PURPOSE_SIZE,
     PURPOSE_BATCH,
     PURPOSE_FIELDS,
-    PURPOSE_IDENTITY
+    PURPOSE_IDENTITY,
+    PURPOSE_CONTENT
 };
 
 static inline uint64_t random_mix(uint64_t x)

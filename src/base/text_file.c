@@ -82,18 +82,10 @@ static void tidy(char *text, size_t length)
     memmove(text, text + marks, length - marks + 1);
 }
 
-char *text_file_load(const char *path, struct error *error)
+char *text_file_read(int fd, const char *path, struct error *error)
 {
-    bool is_input = strcmp(path, "-") == 0;
-    int fd = is_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
-    if (fd < 0) {
-        error_set(error, STATUS_BAD_INPUT, "%s: cannot open it: %s", path, strerror(errno));
-        return NULL;
-    }
     struct bytes bytes = {0};
     bool loaded = read_all(fd, path, &bytes, error);
-    if (!is_input)
-        close(fd);
     if (loaded && (!decode(&bytes) || strlen(bytes.data) != bytes.length))
         loaded = fail_input(error, "%s: is not a text file; save it as plain UTF-8 text", path);
     if (!loaded) {
@@ -102,4 +94,18 @@ char *text_file_load(const char *path, struct error *error)
     }
     tidy(bytes.data, bytes.length);
     return bytes.data;
+}
+
+char *text_file_load(const char *path, struct error *error)
+{
+    bool is_input = strcmp(path, "-") == 0;
+    int fd = is_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0) {
+        error_set(error, STATUS_BAD_INPUT, "%s: cannot open it: %s", path, strerror(errno));
+        return NULL;
+    }
+    char *text = text_file_read(fd, path, error);
+    if (!is_input)
+        close(fd);
+    return text;
 }

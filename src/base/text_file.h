@@ -8,3 +8,6 @@
  * The path "-" is standard input.
  */
 char *text_file_load(const char *path, struct error *error);
+
+/* The same for a file that is open already. `path` names it in errors. */
+char *text_file_read(int fd, const char *path, struct error *error);

@@ -39,6 +39,15 @@ static uint32_t draw_whole(const struct whole_dist *whole, uint64_t key, uint32_
     return whole_dist_draw(whole, &random);
 }
 
+static uint32_t draw_size(const struct stream *stream, uint32_t copy, uint64_t sequence,
+                          uint64_t ordinal)
+{
+    const struct frame *frame = &stream->source->frame;
+    if (content_sets_size(frame->content))
+        return frame->layout.header_bytes + content_length(frame->content, copy, sequence, ordinal);
+    return draw_whole(&stream->source->size, stream->size_key, copy, ordinal);
+}
+
 static void end_stream(struct engine *engine, struct stream *stream)
 {
     /* It cannot be removed while arrivals in the window point to it. */
@@ -77,13 +86,14 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
     size_t made = 0;
     for (; is_own && !stale && made < taken; made++) {
         uint64_t ordinal = lead->ordinal + made;
+        uint64_t sequence = lead->sequence++;
         packets[made] = (struct packet){
             .route = stream->route,
             .time = arrival->time,
-            .sequence = lead->sequence++,
+            .sequence = sequence,
             .ordinal = ordinal,
             .copy = arrival->copy,
-            .size = draw_whole(&source->size, stream->size_key, arrival->copy, ordinal),
+            .size = draw_size(stream, arrival->copy, sequence, ordinal),
             .marker = arrival->tag & TAG_MARKER && opens_batch && made == 0,
         };
     }
@@ -114,10 +124,10 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
         const struct stream *stream = arrival->owner;
         if (arrival->time > due_by || !stream->is_plain)
             break;
-        uint32_t size = LIKELY(stream->fixed_size)
-                            ? stream->fixed_size
-                            : draw_whole(&stream->source->size, stream->size_key, arrival->copy,
-                                         arrival->lead->ordinal);
+        uint32_t size =
+            LIKELY(stream->fixed_size)
+                ? stream->fixed_size
+                : draw_size(stream, arrival->copy, arrival->lead->sequence, arrival->lead->ordinal);
         packets[made] = (struct packet){
             .route = stream->route,
             .time = arrival->time,

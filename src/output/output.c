@@ -7,10 +7,10 @@
 
 #include "base/text.h"
 
-extern const struct output_kind csv_output, interface_output, pcap_output, udp_output;
+extern const struct output_kind csv_output, interface_output, pcap_output, tcp_output, udp_output;
 
 static const struct output_kind *const kinds[] = {&pcap_output, &csv_output, &interface_output,
-                                                  &udp_output};
+                                                  &udp_output, &tcp_output};
 
 const struct output_kind *output_kind_of(const json_t *json)
 {

@@ -22,7 +22,7 @@ static enum path_state look(struct path *path)
     if (!path->link.has_carrier)
         return PATH_NO_CARRIER;
     bool has_neighbour = path->link.is_ethernet && path->link.resolves_neighbours &&
-                         !address_group_mac(&hop.address, &mac);
+                         !address_group_mac(&path->destination, &mac);
     return has_neighbour && !netlink_neighbour(&hop.address, hop.link, &mac) ? PATH_UNCONFIRMED
                                                                              : PATH_GOOD;
 }

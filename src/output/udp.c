@@ -19,29 +19,45 @@ static bool open_output(struct output *output, struct error *error)
     struct address host = socket_address_host(&udp->address);
     path_open(&udp->path, &host);
     udp->offload_objection = path_objection_to_offload(&udp->path);
+    udp->replies = replies_create(&udp->rejections);
     for (unsigned i = 0; i < output->settings.threads; i++)
         if (!udp_port_open(output, error))
             return false;
-    return true;
+    return replies_start(udp->replies, error);
+}
+
+static bool may_have_no_ttl(const struct frame *frame)
+{
+    for (const struct range *range = frame->ranges; range; range = range->next)
+        if (range->field.offset == (frame_ttl_at(frame) & ~1U))
+            return range->from == 0;
+    return frame->has_ttl && frame->bytes[frame_ttl_at(frame)] == 0;
 }
 
 static bool prepare(struct output *output, struct route *route, uint32_t copies,
-                    UNUSED struct error *error)
+                    struct error *error)
 {
     struct udp *udp = output->state;
+    if (udp->address.any.sa_family == AF_INET && may_have_no_ttl(&route->frame))
+        return fail_input(error,
+                          "\"%s\" has a TTL of 0, which an IPv4 socket cannot send; give 1 or more",
+                          route->source_name);
     route->first_flow = udp->flows;
     udp->flows += copies;
     return true;
 }
 
-static void watch(struct output *output)
+static uint64_t count_sent(const struct output *output)
 {
-    struct udp *udp = output->state;
     uint64_t packets = 0;
     for (unsigned i = 0; i < output->port_count; i++)
         packets += counter_read(&output->ports[i]->tally.packets);
-    path_watch(&udp->path, packets != udp->packets_at_last_watch);
-    udp->packets_at_last_watch = packets;
+    return packets;
+}
+
+static void warn_of_rejections(struct output *output)
+{
+    struct udp *udp = output->state;
     if (counter_read(&udp->rejections) > 0 && !udp->warned_of_rejections) {
         log_warning("%s answers that the port is closed or out of reach; sending goes on",
                     output->spec->target);
@@ -49,9 +65,19 @@ static void watch(struct output *output)
     }
 }
 
+static void watch(struct output *output)
+{
+    struct udp *udp = output->state;
+    uint64_t packets = count_sent(output);
+    path_watch(&udp->path, packets != udp->packets_at_last_watch);
+    udp->packets_at_last_watch = packets;
+    warn_of_rejections(output);
+}
+
 static void drain(struct output *output)
 {
-    const struct path *path = &((struct udp *)output->state)->path;
+    struct udp *udp = output->state;
+    const struct path *path = &udp->path;
     watch(output);
     while (path->state == PATH_UNCONFIRMED && path->unconfirmed_since) {
         clock_sleep(10 * MILLISECOND);
@@ -59,6 +85,8 @@ static void drain(struct output *output)
     }
     for (unsigned i = 0; i < output->port_count && path->state != PATH_GOOD; i++)
         udp_port_recall_doubtful(output->ports[i]);
+    replies_finish(udp->replies, count_sent(output));
+    warn_of_rejections(output);
 }
 
 static void describe(const struct output *output, json_t *report)
@@ -70,10 +98,12 @@ static void describe(const struct output *output, json_t *report)
         json_object_set_new(report, "reason", json_string(udp->offload_objection));
     json_object_set_new(report, "rejections",
                         json_integer((json_int_t)counter_read(&udp->rejections)));
+    json_object_set_new(report, "replies", replies_describe(udp->replies));
 }
 
 static void close_output(struct output *output)
 {
+    replies_free(((struct udp *)output->state)->replies);
     for (unsigned i = 0; i < output->port_count; i++)
         udp_port_close(output->ports[i]);
 }
@@ -83,7 +113,7 @@ const struct output_kind udp_output = {
     .keys = "udp",
     .is_network = true,
     .is_framed = true,
-    .packet_keys = "dscp ecn",
+    .packet_keys = "dscp ecn ttl",
     .parse = parse,
     .open = open_output,
     .prepare = prepare,

@@ -4,6 +4,7 @@
 #include "output/endpoint.h"
 #include "output/output.h"
 #include "output/path.h"
+#include "output/replies.h"
 
 /* For each worker. Flows beyond these share source ports. */
 #define UDP_SOCKETS 64
@@ -11,6 +12,7 @@
 struct udp {
     struct socket_address address;
     struct path path;
+    struct replies *replies;
     const char *offload_objection;
     uint32_t flows;
     uint64_t packets_at_last_watch;

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "output/payload.h"
 #include "output/udp.h"
 
 #define BUFFER_BYTES ((size_t)64 << 10)
@@ -12,12 +13,12 @@
 #define MOST_OFFLOAD_BYTES 65000
 #define PROBE_EVERY (500 * MILLISECOND)
 
-/* Consecutive packets of one flow, size and traffic class, which the kernel will cut apart. */
+/* Consecutive packets of one flow, size, traffic class and TTL, which the kernel will cut apart. */
 struct datagram {
     struct iovec bytes;
     uint32_t segments, segment_bytes;
-    int traffic_class;
-    alignas(struct cmsghdr) char control[2 * CMSG_SPACE(sizeof(int))];
+    int traffic_class, ttl;
+    alignas(struct cmsghdr) char control[3 * CMSG_SPACE(sizeof(int))];
 };
 
 struct doubt {
@@ -38,14 +39,13 @@ struct udp_port {
     size_t doubt_count, doubt_capacity;
     struct mmsghdr messages[SEND_BATCH];
     struct datagram datagrams[SEND_BATCH];
-    uint8_t frame[2 * BUFFER_BYTES];
+    uint8_t frame[PAYLOAD_SCRATCH_BYTES];
     uint8_t payloads[2 * BUFFER_BYTES];
 };
 
 static int socket_for(const struct udp_port *port, const struct packet *packet)
 {
-    uint32_t flow = packet->copy + (packet->recorded ? packet->recorded->flow : 0);
-    return port->sockets[(packet->route->first_flow + flow) % UDP_SOCKETS];
+    return port->sockets[payload_flow(packet) % UDP_SOCKETS];
 }
 
 static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size)
@@ -68,33 +68,18 @@ static struct msghdr message_for(const struct udp_port *port, struct datagram *d
     if (datagram->traffic_class)
         add_control(&message, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_TCLASS : IP_TOS,
                     &datagram->traffic_class, sizeof(int));
+    if (datagram->ttl >= 0)
+        add_control(&message, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_HOPLIMIT : IP_TTL,
+                    &datagram->ttl, sizeof(int));
     return message;
 }
 
-static bool can_join(const struct udp_port *port, const struct datagram *last, uint32_t length,
-                     int traffic_class)
+static bool can_join(const struct udp_port *port, const struct datagram *last, struct payload next)
 {
-    return last->segment_bytes == length && last->traffic_class == traffic_class && length > 0 &&
-           length <= port->largest_segment && last->segments < MOST_SEGMENTS &&
-           last->bytes.iov_len + length <= MOST_OFFLOAD_BYTES;
-}
-
-static uint32_t write_payload(struct udp_port *port, const struct packet *packet, nanos sent,
-                              uint8_t *out, int *traffic_class)
-{
-    const struct recorded *recorded = packet->recorded;
-    const struct frame *frame = &packet->route->frame;
-    if (recorded) {
-        *traffic_class = recorded->traffic_class;
-        memcpy(out, recorded->bytes + recorded->payload_at, recorded->payload_bytes);
-        return recorded->payload_bytes;
-    }
-    uint32_t length = packet->size - frame_payload_at(frame);
-    frame_write(frame, packet, sent, port->frame);
-    *traffic_class =
-        (uint8_t)(get16(port->frame + frame->layout.ip_at) >> (frame->layout.ipv6 ? 4 : 0));
-    memcpy(out, port->frame + frame_payload_at(frame), length);
-    return length;
+    return last->segment_bytes == next.length && last->traffic_class == next.traffic_class &&
+           last->ttl == next.ttl && next.length > 0 && next.length <= port->largest_segment &&
+           last->segments < MOST_SEGMENTS &&
+           last->bytes.iov_len + next.length <= MOST_OFFLOAD_BYTES;
 }
 
 /* Fills `messages` from the packets at the front that share a socket. */
@@ -107,12 +92,14 @@ static unsigned gather(struct udp_port *port, const struct packet *packets, size
     for (const struct packet *packet = packets;
          packet < packets + count && used < BUFFER_BYTES && socket_for(port, packet) == fd;
          packet++) {
-        int traffic_class;
-        uint32_t length = write_payload(port, packet, sent, port->payloads + used, &traffic_class);
-        if (gathered == 0 || !can_join(port, &port->datagrams[gathered - 1], length, traffic_class))
+        struct payload payload = payload_of(packet, sent, port->frame);
+        uint32_t length = payload.length;
+        memcpy(port->payloads + used, payload.bytes, length);
+        if (gathered == 0 || !can_join(port, &port->datagrams[gathered - 1], payload))
             port->datagrams[gathered++] = (struct datagram){.bytes.iov_base = port->payloads + used,
                                                             .segment_bytes = length,
-                                                            .traffic_class = traffic_class};
+                                                            .traffic_class = payload.traffic_class,
+                                                            .ttl = payload.ttl};
         port->datagrams[gathered - 1].bytes.iov_len += length;
         port->datagrams[gathered - 1].segments++;
         used += length;
@@ -120,15 +107,6 @@ static unsigned gather(struct udp_port *port, const struct packet *packets, size
     for (unsigned i = 0; i < gathered; i++)
         port->messages[i].msg_hdr = message_for(port, &port->datagrams[i]);
     return gathered;
-}
-
-/* An ICMP error fails the next send, which is not its cause. */
-static void absorb_rejections(struct udp_port *port, int fd)
-{
-    uint64_t count = 0;
-    while (recvmsg(fd, &(struct msghdr){0}, MSG_ERRQUEUE | MSG_DONTWAIT) >= 0)
-        count++;
-    atomic_fetch_add_explicit(&port->udp->rejections, count, memory_order_relaxed);
 }
 
 static size_t transmit(struct udp_port *port, struct packet *packets, size_t count, nanos sent)
@@ -147,7 +125,8 @@ static size_t transmit(struct udp_port *port, struct packet *packets, size_t cou
             port->datagrams[0].segments > 1) {
             port->largest_segment = port->datagrams[0].segment_bytes - 1;
         } else if (failure && !retried) {
-            absorb_rejections(port, fd);
+            /* An ICMP error fails the next send, which is not its cause. */
+            replies_absorb_rejections(fd, &port->udp->rejections);
             retried = true;
             continue;
         } else if (failure) {
@@ -228,6 +207,7 @@ bool udp_port_open(struct output *output, struct error *error)
             return fail_running(error,
                                 "cannot send to %s: %s; check the address and the route to it",
                                 output->spec->target, strerror(errno));
+        replies_add_socket(udp->replies, fd);
     }
     return true;
 }

@@ -47,6 +47,17 @@ bool address_group_mac(const struct address *address, struct mac *mac)
     return true;
 }
 
+bool address_fill_defaults(struct address *src, struct address *dst)
+{
+    /* The defaults are in the blocks that are set aside for benchmarks. */
+    bool ipv6 = src->family == AF_INET6 || dst->family == AF_INET6;
+    if (!src->family)
+        address_parse(ipv6 ? "2001:2::1" : "198.18.0.1", src);
+    if (!dst->family)
+        address_parse(ipv6 ? "2001:2:0:1::1" : "198.19.0.1", dst);
+    return ipv6;
+}
+
 bool node_address(struct node node, struct address *address)
 {
     const char *text = NULL;

@@ -37,5 +37,8 @@ struct address_text mac_format(const struct mac *mac);
 /* The MAC that a multicast or broadcast address maps to; false for any other address. */
 bool address_group_mac(const struct address *address, struct mac *mac);
 
+/* Gives an absent address its default, of the other's version. True if either is IPv6. */
+bool address_fill_defaults(struct address *src, struct address *dst);
+
 bool node_address(struct node node, struct address *address);
 bool node_mac(struct node node, struct mac *mac);

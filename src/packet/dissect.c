@@ -3,7 +3,6 @@
 #include <netinet/ip.h>
 
 enum {
-    TYPE_MPLS = 0x8847,
     TYPE_MPLS_MULTICAST = 0x8848,
     TYPE_PPPOE = 0x8864,
     TYPE_OLD_OUTER_VLAN = 0x9100

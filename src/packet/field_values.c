@@ -64,6 +64,16 @@ bool read_ttl(struct node node, UNUSED const struct field *field, uint128 *value
     return read_up_to(node, UINT8_MAX, value);
 }
 
+bool read_label(struct node node, UNUSED const struct field *field, uint128 *value)
+{
+    return read_up_to(node, (1 << 20) - 1, value);
+}
+
+bool read_vni(struct node node, UNUSED const struct field *field, uint128 *value)
+{
+    return read_up_to(node, (1 << 24) - 1, value);
+}
+
 static bool is_name(struct node node)
 {
     return json_is_string(node.json) && isalpha((unsigned char)*json_string_value(node.json));

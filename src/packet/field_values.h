@@ -4,6 +4,7 @@
 #include "packet/range.h"
 
 value_reader read_address, read_mac, read_port, read_vlan, read_pcp, read_dscp, read_ecn, read_ttl;
+value_reader read_label, read_vni;
 
 /* A number, names such as "SYN,ACK", or a list of names. */
 bool read_tcp_flags(struct node node, uint8_t *flags);

@@ -6,8 +6,11 @@
 
 #include "base/limits.h"
 #include "packet/field_values.h"
+#include "packet/tunnel.h"
 
-#define KEYS "src dst src_port dst_port src_mac dst_mac vlan pcp dscp ecn ttl protocol tcp_flags"
+#define KEYS                                                                                       \
+    "src dst src_port dst_port src_mac dst_mac vlan pcp mpls vxlan dscp ecn ttl protocol "         \
+    "tcp_flags"
 
 /* No analyser decodes these ports as a protocol of its own. All defaults are even, for RTP. */
 #define DEFAULT_DST_PORT 50000
@@ -19,6 +22,7 @@ struct builder {
     const struct node *packet;
     struct frame *frame;
     uint64_t key;
+    struct address src, dst; /* the innermost */
 };
 
 static struct field field_at(int offset, int bytes, int shift)
@@ -41,8 +45,8 @@ static bool place(struct builder *builder, struct node node, struct field field,
     if (json_is_object(node.json)) {
         struct range *range = arena_allocate(node.arena, 1, sizeof *range);
         range->field = field;
-        range->key =
-            random_key(random_key_of_text(builder->key, node.key ? node.key : "vlan"), node.index);
+        range->key = random_key(
+            random_key_of_text(builder->key, node.key ? node.key : node.parent->key), node.index);
         range->next = (struct range *)builder->frame->ranges;
         builder->frame->ranges = range;
         builder->frame->layout.has_ranges = true;
@@ -75,18 +79,17 @@ static bool read_first_address(const struct builder *builder, const char *key,
 static bool choose_addresses(struct builder *builder)
 {
     struct frame *frame = builder->frame;
-    if (!read_first_address(builder, "src", &frame->src) ||
-        !read_first_address(builder, "dst", &frame->dst))
+    if (!read_first_address(builder, "src", &builder->src) ||
+        !read_first_address(builder, "dst", &builder->dst))
         return false;
-    /* The defaults are in the blocks that are set aside for benchmarks. */
-    frame->layout.ipv6 = frame->src.family == AF_INET6 || frame->dst.family == AF_INET6;
-    if (!frame->src.family)
-        address_parse(frame->layout.ipv6 ? "2001:2::1" : "198.18.0.1", &frame->src);
-    if (!frame->dst.family)
-        address_parse(frame->layout.ipv6 ? "2001:2:0:1::1" : "198.19.0.1", &frame->dst);
-    return true;
+    frame->layout.ipv6 = address_fill_defaults(&builder->src, &builder->dst);
+    frame->src = builder->src;
+    frame->dst = builder->dst;
+    return !node_has(builder->packet, "vxlan") ||
+           tunnel_choose_addresses(node_member(builder->packet, "vxlan"), frame);
 }
 
+/* Each header in front of the innermost IP is built at `ip_at`, and moves it on. */
 static bool build_vlan_tags(struct builder *builder)
 {
     struct frame *frame = builder->frame;
@@ -105,25 +108,94 @@ static bool build_vlan_tags(struct builder *builder)
             !place_key(builder, "pcp", field_at(at + 2, 2, 13), read_pcp, 0))
             return false;
     }
-    put16(frame->bytes + at, frame->layout.ipv6 ? TYPE_IPV6 : TYPE_IPV4);
+    put16(frame->bytes + at, frame->dst.family == AF_INET6 ? TYPE_IPV6 : TYPE_IPV4);
+    frame->layout.vlan_tags = (uint8_t)tags;
     frame->layout.ip_at = (uint8_t)(at + 2);
+    return true;
+}
+
+static bool build_mpls_labels(struct builder *builder)
+{
+    struct frame *frame = builder->frame;
+    struct node mpls = node_member(builder->packet, "mpls");
+    bool listed = json_is_array(mpls.json);
+    if (listed && !node_list(mpls, 0, LIMIT_MPLS_LABELS))
+        return false;
+    size_t labels = listed ? json_array_size(mpls.json) : mpls.json != NULL;
+    int at = frame->layout.ip_at;
+    if (labels > 0)
+        put16(frame->bytes + at - 2, TYPE_MPLS);
+    for (size_t i = 0; i < labels; i++, at += MPLS_BYTES) {
+        frame->bytes[at + 2] = i + 1 == labels; /* the bottom of the stack */
+        frame->bytes[at + 3] = 64;              /* the TTL */
+        if (!place(builder, listed ? node_item(&mpls, i) : mpls, field_at(at, MPLS_BYTES, 12),
+                   read_label, 0))
+            return false;
+    }
+    frame->layout.ip_at = (uint8_t)at;
+    return true;
+}
+
+/* Gives the Ethernet header at `at` the MAC address of `dst`, if that is a group. */
+static bool address_to_group(struct builder *builder, const struct address *dst, int at)
+{
+    struct mac group;
+    if (!address_group_mac(dst, &group))
+        return false;
+    memcpy(builder->frame->bytes + at, group.bytes, MAC_BYTES);
+    bool is_innermost = at > 0 || !node_has(builder->packet, "vxlan");
+    if (is_innermost && is_range(builder, "dst"))
+        builder->frame->layout.group_mac_at = (uint8_t)(at + 1);
+    return true;
+}
+
+void frame_write_group_mac(const struct layout *layout, uint8_t *out)
+{
+    struct address dst = address_from_bytes(layout->ipv6 ? AF_INET6 : AF_INET,
+                                            out + layout->transport_at - (layout->ipv6 ? 16 : 4));
+    struct mac group;
+    if (address_group_mac(&dst, &group))
+        memcpy(out + layout->group_mac_at - 1, group.bytes, MAC_BYTES);
+}
+
+static bool place_macs(struct builder *builder, struct node dst, struct node src, int at)
+{
+    return place(builder, dst, field_at(at, MAC_BYTES, 0), read_mac, 0x020000000002) &&
+           place(builder, src, field_at(at + MAC_BYTES, MAC_BYTES, 0), read_mac, 0x020000000001);
+}
+
+static bool build_vxlan(struct builder *builder)
+{
+    struct frame *frame = builder->frame;
+    struct node vxlan = node_member(builder->packet, "vxlan");
+    if (!vxlan.json)
+        return true;
+    frame->layout.tunnel_at = frame->layout.ip_at;
+    int at = tunnel_vxlan_at(&frame->layout);
+    int inner = at + VXLAN_BYTES;
+    if (!tunnel_build(vxlan, frame) ||
+        !place(builder, json_is_object(vxlan.json) ? node_member(&vxlan, "vni") : vxlan,
+               field_at(at + 4, 4, 8), read_vni, 0) ||
+        !place_macs(builder, node_member(&vxlan, "inner_dst_mac"),
+                    node_member(&vxlan, "inner_src_mac"), inner))
+        return false;
+    if (!node_has(&vxlan, "inner_dst_mac"))
+        address_to_group(builder, &builder->dst, inner);
+    frame->layout.ip_at = (uint8_t)(inner + ETHERNET_BYTES);
+    put16(frame->bytes + frame->layout.ip_at - 2, frame->layout.ipv6 ? TYPE_IPV6 : TYPE_IPV4);
     return true;
 }
 
 static bool build_ethernet(struct builder *builder)
 {
     struct frame *frame = builder->frame;
-    struct mac group;
-    frame->has_src_mac = node_has(builder->packet, "src_mac");
-    frame->has_dst_mac = node_has(builder->packet, "dst_mac");
-    if (!place_key(builder, "dst_mac", field_at(0, MAC_BYTES, 0), read_mac, 0x020000000002) ||
-        !place_key(builder, "src_mac", field_at(MAC_BYTES, MAC_BYTES, 0), read_mac, 0x020000000001))
+    if (!place_macs(builder, node_member(builder->packet, "dst_mac"),
+                    node_member(builder->packet, "src_mac"), 0))
         return false;
-    if (!frame->has_dst_mac && address_group_mac(&frame->dst, &group)) {
-        memcpy(frame->bytes, group.bytes, MAC_BYTES);
-        frame->has_dst_mac = true;
-    }
-    return build_vlan_tags(builder);
+    frame->has_src_mac = node_has(builder->packet, "src_mac");
+    frame->has_dst_mac =
+        node_has(builder->packet, "dst_mac") || address_to_group(builder, &frame->dst, 0);
+    return build_vlan_tags(builder) && build_mpls_labels(builder) && build_vxlan(builder);
 }
 
 static bool has_pseudo_header(const struct frame *frame)
@@ -163,14 +235,15 @@ static bool build_ip(struct builder *builder)
     frame->bytes[ip + (ipv6 ? 6 : 9)] = ip_protocol(frame);
     if (!ipv6)
         frame->bytes[ip + 6] = 0x40; /* "don't fragment", which lets the id stay 0 (RFC 6864) */
+    frame->has_ttl = node_has(builder->packet, "ttl");
     struct field ttl = ipv6 ? field_at(ip + 6, 2, 0) : field_at(ip + 8, 2, 8);
     return place_key(builder, "dscp", in_sums(field_at(ip, 2, ipv6 ? 6 : 2), true, false),
                      read_dscp, 0) &&
            place_key(builder, "ecn", in_sums(field_at(ip, 2, ipv6 ? 4 : 0), true, false), read_ecn,
                      0) &&
            place_key(builder, "ttl", in_sums(ttl, true, false), read_ttl, 64) &&
-           place_address(builder, "src", &frame->src, src_at) &&
-           place_address(builder, "dst", &frame->dst, src_at + length);
+           place_address(builder, "src", &builder->src, src_at) &&
+           place_address(builder, "dst", &builder->dst, src_at + length);
 }
 
 static bool build_tcp(struct builder *builder, uint8_t *header)
@@ -256,7 +329,8 @@ bool frame_parse(struct node node, const char *name, uint64_t key, const struct 
 {
     *frame = (struct frame){.layout.fill = media->fill,
                             .identity = (uint32_t)random_key(key, PURPOSE_IDENTITY)};
-    struct builder builder = {&node, frame, random_key(key, PURPOSE_FIELDS)};
+    struct builder builder = {
+        .packet = &node, .frame = frame, .key = random_key(key, PURPOSE_FIELDS)};
     int transport = media->payload ? TRANSPORT_RTP : TRANSPORT_UDP;
     if ((node.json && !node_keys(node, KEYS, "")) ||
         !node_word(node_member(&node, "protocol"), "udp tcp icmp rtp", &transport))

@@ -2,10 +2,14 @@
 #pragma once
 
 #include "packet/address.h"
+#include "packet/content.h"
 #include "packet/range.h"
 #include "packet/stamp.h"
 
-#define FRAME_TEMPLATE_BYTES 128
+#define FRAME_TEMPLATE_BYTES 256
+
+/* Only deep encapsulation has headers beyond this much of the template. */
+#define FRAME_HEAD_BYTES 128
 
 /* frame_write() copies whole blocks, so a buffer needs this much room past the frame's end. */
 #define FRAME_SLACK 128
@@ -28,14 +32,17 @@ struct media {
     uint8_t fill;
 };
 
-/* All that decides which instructions write a frame. */
+/* All that decides which instructions write a frame. In a tunnel, `ip_at` is the inner header. */
 struct layout {
     uint8_t ip_at, address_at, transport_at, port_at, header_bytes;
     uint8_t port_step, address_step;
     uint8_t stamp_bytes;
     uint8_t fill;
     uint8_t transport;
-    bool ipv6, has_ranges;
+    uint8_t vlan_tags;
+    uint8_t tunnel_at;    /* the outer IP header, or 0 */
+    uint8_t group_mac_at; /* 1 more than the offset of a MAC that follows a range of groups, or 0 */
+    bool ipv6, tunnel_ipv6, has_ranges, has_content;
 };
 
 /* Untagged, stamped UDP over IPv4, with no ranges. */
@@ -55,7 +62,8 @@ struct frame {
     uint8_t bytes[FRAME_TEMPLATE_BYTES];
     struct sums sums;
     const struct range *ranges;
-    nanos origin; /* the source's start, which RTP timestamps count from */
+    const struct content *content; /* NULL for filler */
+    nanos origin;                  /* the source's start, which RTP timestamps count from */
     uint32_t stamp_source;
     uint32_t identity;
     uint32_t clock_rate;
@@ -70,8 +78,8 @@ struct frame {
     bool is_usual;
 
     /* For the outputs. */
-    bool has_src_mac, has_dst_mac;
-    struct address src, dst; /* the first, where there is a range */
+    bool has_src_mac, has_dst_mac, has_ttl;
+    struct address src, dst; /* the outermost; the first, where there is a range */
 };
 
 /* Reads a source's `packet`, which may be absent. `name` picks the default ports. */
@@ -80,7 +88,18 @@ bool frame_parse(struct node node, const char *name, uint64_t key, const struct 
 
 static inline uint32_t frame_vlan_tags(const struct frame *frame)
 {
-    return frame->layout.ip_at ? (uint32_t)(frame->layout.ip_at - ETHERNET_BYTES) / VLAN_BYTES : 0;
+    return frame->layout.vlan_tags;
+}
+
+static inline uint32_t frame_ttl_at(const struct frame *frame)
+{
+    return frame->layout.ip_at + (frame->layout.ipv6 ? 7U : 8U);
+}
+
+/* The DSCP and ECN bits of a frame that has been written. */
+static inline uint8_t frame_traffic_class(const struct layout *layout, const uint8_t *bytes)
+{
+    return (uint8_t)(get16(bytes + layout->ip_at) >> (layout->ipv6 ? 4 : 0));
 }
 
 /* Where the transport's payload starts. An RTP header is part of it. */
@@ -93,9 +112,17 @@ static inline uint32_t frame_payload_at(const struct frame *frame)
 /* The largest frame that IP's length field allows. */
 static inline uint32_t frame_most_size(const struct frame *frame)
 {
-    return (frame->layout.ipv6 ? frame->layout.transport_at : frame->layout.ip_at) +
-           (uint32_t)UINT16_MAX;
+    const struct layout *layout = &frame->layout;
+    if (layout->tunnel_at)
+        return layout->tunnel_at + (layout->tunnel_ipv6 ? IPV6_BYTES : 0U) + UINT16_MAX;
+    return (layout->ipv6 ? layout->transport_at : layout->ip_at) + (uint32_t)UINT16_MAX;
 }
+
+/* Completes the outer headers, once all that they carry is written. */
+void frame_write_tunnel(const struct layout *layout, uint32_t size, uint8_t *out);
+
+/* Gives the frame the MAC address of the group that was drawn for it. */
+void frame_write_group_mac(const struct layout *layout, uint8_t *out);
 
 /* Writes the payload, and returns its sum. */
 ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame,
@@ -104,6 +131,10 @@ ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame,
 {
     uint32_t filled = packet->size - layout->header_bytes - layout->stamp_bytes;
     uint64_t sum = (uint64_t)layout->fill * (filled / 2 * 0x101 + filled % 2 * 0x100);
+    if (layout->has_content) {
+        content_write(frame->content, packet, out + layout->header_bytes, filled);
+        sum = sum_of_bytes(out + layout->header_bytes, filled);
+    }
     if (layout->stamp_bytes) {
         struct stamp stamp = {frame->stamp_source, packet->copy, (uint32_t)packet->sequence, sent};
         sum += stamp_write(out + packet->size - STAMP_BYTES, stamp) << filled % 2 * 8;
@@ -157,12 +188,14 @@ ALWAYS_INLINE void frame_write_any(const struct frame *restrict frame,
                                    const struct packet *restrict packet, nanos sent,
                                    uint8_t *restrict out)
 {
-    memcpy(out, frame->bytes, FRAME_TEMPLATE_BYTES / 2);
-    if (packet->size > FRAME_TEMPLATE_BYTES / 2) {
-        memcpy(out + FRAME_TEMPLATE_BYTES / 2, frame->bytes + FRAME_TEMPLATE_BYTES / 2,
-               FRAME_TEMPLATE_BYTES / 2);
-        if (packet->size > FRAME_TEMPLATE_BYTES)
-            memset(out + FRAME_TEMPLATE_BYTES, layout->fill, packet->size - FRAME_TEMPLATE_BYTES);
+    memcpy(out, frame->bytes, FRAME_HEAD_BYTES / 2);
+    if (packet->size > FRAME_HEAD_BYTES / 2) {
+        memcpy(out + FRAME_HEAD_BYTES / 2, frame->bytes + FRAME_HEAD_BYTES / 2,
+               FRAME_HEAD_BYTES / 2);
+        if (packet->size > FRAME_HEAD_BYTES)
+            memset(out + FRAME_HEAD_BYTES, layout->fill, packet->size - FRAME_HEAD_BYTES);
+        if (layout->header_bytes > FRAME_HEAD_BYTES)
+            memcpy(out, frame->bytes, layout->header_bytes);
     }
 
     uint32_t lap = (uint32_t)(packet->copy * frame->port_reciprocal >> FRAME_RECIPROCAL_BITS);
@@ -177,6 +210,8 @@ ALWAYS_INLINE void frame_write_any(const struct frame *restrict frame,
         struct sums drawn = ranges_write(frame->ranges, packet, out);
         sums.ip += drawn.ip;
         sums.transport += drawn.transport;
+        if (layout->group_mac_at)
+            frame_write_group_mac(layout, out);
     }
     uint8_t *ip = out + layout->ip_at;
     if (layout->ipv6) {
@@ -190,6 +225,8 @@ ALWAYS_INLINE void frame_write_any(const struct frame *restrict frame,
         sums.transport += address;
     uint64_t sum = sums.transport + port + frame_write_payload(frame, layout, packet, sent, out);
     frame_write_transport(frame, layout, packet, sum, out + layout->transport_at);
+    if (layout->tunnel_at)
+        frame_write_tunnel(layout, packet->size, out);
 }
 
 static inline void frame_set_stamp(struct frame *frame, bool stamped)

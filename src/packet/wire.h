@@ -10,6 +10,7 @@ enum {
     MAC_BYTES = 6,
     ETHERNET_BYTES = 14,
     VLAN_BYTES = 4,
+    MPLS_BYTES = 4,
     IPV4_BYTES = 20,
     IPV6_BYTES = 40,
     UDP_BYTES = 8,
@@ -24,6 +25,7 @@ enum {
     TYPE_ARP = 0x0806,
     TYPE_VLAN = 0x8100,
     TYPE_IPV6 = 0x86dd,
+    TYPE_MPLS = 0x8847,
     TYPE_OUTER_VLAN = 0x88a8
 };
 

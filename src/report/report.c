@@ -9,10 +9,12 @@ static const struct {
                             "the link had no carrier; check the cable and the far end"},
     [REFUSAL_QUEUE_FULL] =
         {"queue_full",
-         "the transmit queue was full; the link or its qdisc is slower than this load"},
+         "the transmit queue was full; the link, its qdisc or the server is slower than this load"},
     [REFUSAL_TOO_BIG] = {"too_big", "they were over the MTU"},
     [REFUSAL_UNREACHABLE] = {"unreachable",
                              "the next hop did not answer, or a route or a firewall refused them"},
+    [REFUSAL_NO_CONNECTION] =
+        {"no_connection", "the server refused or closed the connection; check that it listens"},
     [REFUSAL_SLOW_DISK] = {"slow_disk", "the disk or the pipe could not keep up; try --snaplen"},
     [REFUSAL_OUTPUT_FAILED] = {"output_failed", "the output had failed"},
 };

@@ -45,6 +45,36 @@ static void print_sources(const json_t *report, const char *alignment, const cha
                 phrase_count(json_array_size(sources) - most).text);
 }
 
+static void print_replies(const json_t *replies, FILE *out)
+{
+    const json_t *trips = json_object_get(replies, "rtt");
+    fprintf(out, "          %s replies (%s)\n", count_of(replies, "packets").text,
+            scaled(replies, "bytes", "B").text);
+    if (json_is_object(trips))
+        fprintf(out, "          round trip: least %s, median %s, 99th percentile %s, worst %s\n",
+                time_of(trips, "min").text, time_of(trips, "p50").text, time_of(trips, "p99").text,
+                time_of(trips, "max").text);
+    if (report_count(replies, "overflow") > 0)
+        fprintf(out,
+                "          %s more overflowed Freshet's own sockets; raise net.core.rmem_max\n",
+                count_of(replies, "overflow").text);
+}
+
+static void print_connections(const json_t *output, FILE *out)
+{
+    const json_t *pressure = json_object_get(output, "backpressure");
+    fprintf(out, "          %s connections (%s of them reconnects), %s of replies\n",
+            count_of(output, "connects").text, count_of(output, "reconnects").text,
+            scaled(output, "reply_bytes", "B").text);
+    if (*report_text(output, "last_error"))
+        fprintf(out, "          %s attempts failed and %s connections were lost: %s\n",
+                count_of(output, "connect_failures").text, count_of(output, "disconnects").text,
+                report_text(output, "last_error"));
+    if (report_count(pressure, "stalls") > 0)
+        fprintf(out, "          back-pressure held up sending %s times, for %s in all\n",
+                count_of(pressure, "stalls").text, time_of(pressure, "time").text);
+}
+
 static void print_output(const json_t *output, FILE *out)
 {
     const char *file = report_text(output, "file");
@@ -62,6 +92,10 @@ static void print_output(const json_t *output, FILE *out)
     if (report_count(output, "rejections") > 0)
         fprintf(out, "          %s ICMP errors came back: the port is closed or out of reach\n",
                 count_of(output, "rejections").text);
+    if (json_object_get(output, "replies"))
+        print_replies(json_object_get(output, "replies"), out);
+    if (json_object_get(output, "connects"))
+        print_connections(output, out);
     const char *reason;
     json_t *count;
     json_object_foreach (json_object_get(output, "drops"), reason, count) {

@@ -10,6 +10,8 @@ const struct flag output_flags[] = {
     {"csv", 0, "FILE", "write time,size,source,copy rows"},
     {"interface", 'i', "IFACE", "send frames on an interface"},
     {"to", 0, "HOST:PORT", "send through UDP sockets, with no privileges"},
+    {"tcp", 0, "HOST:PORT", "send through TCP connections, with no privileges"},
+    {"connections", 0, "N", "the most TCP connections for each thread (default 64)"},
     {"snaplen", 0, "N", "keep only the first N bytes of each record"},
     {"backend", 0, "NAME", "auto (the default), xdp or packet"},
     {"qdisc", 0, NULL, "send through the interface's qdisc and its captures"},
@@ -28,10 +30,11 @@ const struct flag scenario_flags[] = {
 
 /* Each flag and the key of an output that it stands for. */
 static const char *const target_keys[][2] = {
-    {"write", "pcap"}, {"csv", "csv"}, {"interface", "interface"}, {"to", "udp"}};
+    {"write", "pcap"}, {"csv", "csv"}, {"interface", "interface"}, {"to", "udp"}, {"tcp", "tcp"}};
 static const char *const option_keys[][2] = {
-    {"snaplen", "snaplen"}, {"backend", "backend"}, {"qdisc", "qdisc"}, {"dst-mac", "dst_mac"},
-    {"gateway", "gateway"}, {"speed", "speed"},     {"epoch", "epoch"}};
+    {"snaplen", "snaplen"}, {"backend", "backend"},        {"qdisc", "qdisc"},
+    {"dst-mac", "dst_mac"}, {"gateway", "gateway"},        {"speed", "speed"},
+    {"epoch", "epoch"},     {"connections", "connections"}};
 
 void flags_explain(const struct command_line *line, struct error *error)
 {

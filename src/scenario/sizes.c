@@ -5,6 +5,9 @@
 
 #define LARGEST_UNFRAMED INT32_MAX
 
+/* {seq} widens as a copy runs, so its mean needs a length of run where the source has none. */
+#define ASSUMED_PACKETS 1e6
+
 struct sizing {
     struct node node; /* the key that gave the size, or else the source */
     struct dist dist;
@@ -54,8 +57,9 @@ static bool check_mtu(const struct sizing *sizing, const struct source *source)
         return node_fail(sizing->node,
                          "a frame of %u bytes is over the MTU of %s, %u; %s %u, or raise the MTU",
                          source->size.most, output->target, output->mtu,
-                         json_is_object(sizing->node.json) ? "give the distribution a \"max\" of"
-                                                           : "give at most",
+                         json_is_object(sizing->node.json) && !content_sets_size(frame->content)
+                             ? "give the distribution a \"max\" of"
+                             : "give at most",
                          most - sizing->offset);
     }
     return true;
@@ -80,9 +84,40 @@ static bool fit_to_frame(const struct sizing *sizing, struct source *source)
     return check_mtu(sizing, source);
 }
 
+static bool fit_to_content(const struct node *node, struct source *source)
+{
+    struct frame *frame = &source->frame;
+    struct sizing sizing = {.node = node_member(node, "content"),
+                            .offset = frame->layout.header_bytes};
+    bool stamped = false;
+    if (!node_either(node, "content", "size") || !node_either(node, "content", "payload") ||
+        !node_flag(node_member(node, "stamp"), &stamped))
+        return false;
+    if (stamped)
+        return node_fail(node_member(node, "stamp"),
+                         "text, hex and lines carry no stamp; remove this key");
+    frame_set_stamp(frame, false);
+    double copies = fmax(source->count, 1);
+    struct content_lengths lengths = content_lengths(
+        frame->content, copies,
+        source->packets == NO_LIMIT ? ASSUMED_PACKETS : (double)source->packets / copies);
+    uint32_t room = frame_most_size(frame) - sizing.offset;
+    if (lengths.most > room)
+        return node_fail(sizing.node,
+                         "a message of %.0f bytes is more than an IP packet holds; give at most %u",
+                         lengths.most, room);
+    frame->most_payload = (uint32_t)lengths.most;
+    source->size = (struct whole_dist){.least = sizing.offset + (uint32_t)lengths.least,
+                                       .most = sizing.offset + frame->most_payload,
+                                       .mean = sizing.offset + lengths.mean};
+    return check_mtu(&sizing, source);
+}
+
 bool sizes_read(const struct node *node, const struct media *media, struct source *source)
 {
     struct frame *frame = &source->frame;
+    if (content_sets_size(frame->content))
+        return fit_to_content(node, source);
     bool given = node_has(node, "size") || node_has(node, "payload");
     bool stamped = given || media->payload == 0 ||
                    media->payload >= STAMP_BYTES; /* a codec's frame may be too short */

@@ -18,6 +18,10 @@ const struct flag source_flags[] = {
     {"count", 0, "N", "independent copies, each its own flow"},
     {"size", 0, "SIZE", "the frame without its FCS: bytes, imix or JSON"},
     {"payload", 0, "SIZE", "the UDP payload's length instead"},
+    {"text", 0, "TEXT", "the payload, which may hold {seq}, {copy} and {random}"},
+    {"hex", 0, "DIGITS", "the payload, in hex"},
+    {"lines", 0, "FILE", "a payload from each line, in turn"},
+    {"content", 0, "random", "random bytes in place of zeros"},
     {"batch", 0, "N", "packets for each arrival"},
     {"protocol", 0, "NAME", "udp, tcp, icmp or rtp"},
     {"src", 0, "IP", "the source address"},
@@ -31,6 +35,7 @@ const struct flag source_flags[] = {
 };
 
 #define ARRIVAL_FLAGS "model rate interval hurst codec on off"
+#define CONTENT_FLAGS "text hex lines"
 #define PACKET_FLAGS "protocol src dst src-port dst-port vlan dscp"
 
 static json_t *value_of(const struct command_line *line, const char *name, struct error *error)
@@ -38,7 +43,8 @@ static json_t *value_of(const struct command_line *line, const char *name, struc
     const char *text = flags_text(line, name);
     const char *start = text + strspn(text, " \t\n");
     bool must_be_json = words_find("arrivals packet", name) >= 0;
-    if (!must_be_json && ((*start != '{' && *start != '[') || strcmp(name, "name") == 0))
+    bool is_literal = words_find("name " CONTENT_FLAGS, name) >= 0;
+    if (!must_be_json && ((*start != '{' && *start != '[') || is_literal))
         return json_incref(json_object_get(line->flags, name));
     char label[32];
     snprintf(label, sizeof label, "--%s", name);
@@ -71,6 +77,8 @@ static void put(json_t *source, const char *flag, json_t *value)
         json_object_set(member_object(source, "arrivals"), key, value);
     else if (words_find(PACKET_FLAGS, flag) >= 0)
         json_object_set(member_object(source, "packet"), key, value);
+    else if (words_find(CONTENT_FLAGS, flag) >= 0)
+        json_object_set(member_object(source, "content"), key, value);
     else if (words_find("arrivals packet", flag) >= 0)
         json_object_update_missing(member_object(source, key), value);
     else
@@ -80,6 +88,11 @@ static void put(json_t *source, const char *flag, json_t *value)
 bool source_from_flags(const struct command_line *line, json_t **source, struct error *error)
 {
     *source = NULL;
+    if (flags_has(line, "text") + flags_has(line, "hex") + flags_has(line, "lines") +
+            flags_has(line, "content") >
+        1)
+        return fail_input(error,
+                          "--text, --hex, --lines and --content each give the payload; keep one");
     for (const struct flag *flag = source_flags; flag->name; flag++) {
         if (!flags_has(line, flag->name))
             continue;

@@ -6,11 +6,13 @@
 #include "base/limits.h"
 #include "base/text.h"
 #include "replay/replay.h"
+#include "scenario/content_reader.h"
 #include "scenario/replay_source.h"
 #include "scenario/sizes.h"
 
 #define KEYS                                                                                       \
-    "name count arrivals size payload stamp batch packet start duration packets output scale "     \
+    "name count arrivals size payload content stamp batch packet start duration packets output "   \
+    "scale "                                                                                       \
     "seed paused"
 
 bool name_is_valid(struct node node, const char *name)
@@ -140,6 +142,7 @@ static bool read_traffic(const struct node *node, const struct source_context *c
         return replay_source_read(node, context, source);
     if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
                      &source->frame) ||
+        !content_read(node_member(node, "content"), context, source) ||
         !sizes_read(node, &media, source) || !read_batch(node_member(node, "batch"), source))
         return false;
     struct rate_basis basis = source_rate_basis(source);

@@ -1,0 +1,142 @@
+#include "scenario/content_reader.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <strings.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "base/files.h"
+#include "base/text_file.h"
+
+static size_t occurrences(const char *text, char wanted)
+{
+    size_t count = 0;
+    for (; *text; text++)
+        count += *text == wanted;
+    return count;
+}
+
+static void add_bytes(struct content *content, const char *bytes, size_t length)
+{
+    if (length > 0)
+        content->pieces[content->count++] = (struct piece){bytes, (uint32_t)length, PIECE_BYTES};
+}
+
+/* Any other braces are plain text, so that JSON needs no escapes. */
+static void split_text(struct arena *arena, const char *text, struct content *content)
+{
+    static const struct piece placeholders[] = {
+        {"{seq}", 0, PIECE_SEQUENCE}, {"{copy}", 0, PIECE_COPY}, {"{random}", 9, PIECE_RANDOM}};
+    text = arena_copy_text(arena, text);
+    content->pieces = arena_allocate(arena, 2 * occurrences(text, '{') + 1, sizeof(struct piece));
+    for (const char *brace = strchr(text, '{'); brace; brace = strchr(brace + 1, '{')) {
+        for (size_t i = 0; i < LENGTH(placeholders); i++) {
+            size_t length = strlen(placeholders[i].bytes);
+            if (strncmp(brace, placeholders[i].bytes, length) != 0)
+                continue;
+            add_bytes(content, text, (size_t)(brace - text));
+            content->pieces[content->count++] = placeholders[i];
+            text = brace + length;
+        }
+    }
+    add_bytes(content, text, strlen(text));
+}
+
+static bool read_hex(struct node node, const char *text, struct content *content)
+{
+    uint8_t *bytes = arena_allocate(node.arena, strlen(text) / 2 + 1, 1);
+    size_t digits = 0;
+    for (const char *at = text + (strncasecmp(text, "0x", 2) == 0 ? 2 : 0); *at; at++) {
+        int c = tolower((unsigned char)*at);
+        if (isspace(c) || c == ':' || c == '-')
+            continue;
+        if (!isxdigit(c))
+            return node_fail(node, "character %td is not a hex digit; write bytes as \"12 ab ff\"",
+                             at - text + 1);
+        uint8_t *byte = &bytes[digits++ / 2];
+        *byte = (uint8_t)(*byte << 4 | (isdigit(c) ? c - '0' : c - 'a' + 10));
+    }
+    if (digits == 0 || digits % 2)
+        return node_fail(node, "has %zu hex digits; give two for each byte", digits);
+    content->pieces = arena_allocate(node.arena, 1, sizeof(struct piece));
+    add_bytes(content, (const char *)bytes, digits / 2);
+    return true;
+}
+
+static char *load_file(const char *name, const struct source_context *context, struct error *error)
+{
+    char path[PATH_MAX];
+    int fd = -1;
+    /* A client's pipe must not hold up the daemon. */
+    if (path_join(context->folder, name, path))
+        fd = context->confined
+                 ? open_inside(context->folder, name, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK)
+                 : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    struct stat status;
+    char *text = NULL;
+    if (fd < 0 && errno == EXDEV)
+        error_set(error, STATUS_BAD_INPUT,
+                  "%s is outside the daemon's directory; give a path inside it", name);
+    else if (fd < 0)
+        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check the path", path,
+                  strerror(errno));
+    else if (context->confined && (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)))
+        error_set(error, STATUS_BAD_INPUT, "%s is not a regular file; save the lines in one", path);
+    else
+        text = text_file_read(fd, path, error);
+    if (fd >= 0)
+        close(fd);
+    return text;
+}
+
+static bool read_lines(struct node node, const char *name, const struct source_context *context,
+                       struct content *content)
+{
+    char *loaded = load_file(name, context, node.error);
+    if (!loaded) {
+        node_blame(node);
+        return false;
+    }
+    const char *text = arena_copy_text(node.arena, loaded);
+    free(loaded);
+    size_t lines = 0;
+    for (const char *at = text; *(at += strspn(at, "\r\n")); at += strcspn(at, "\r\n"))
+        lines++;
+    if (lines == 0)
+        return node_fail(node, "%s has no lines; put one message on each line", name);
+    content->kind = CONTENT_LINES;
+    content->pieces = arena_allocate(node.arena, lines, sizeof(struct piece));
+    for (const char *at = text; *(at += strspn(at, "\r\n")); at += strcspn(at, "\r\n"))
+        add_bytes(content, at, strcspn(at, "\r\n"));
+    return true;
+}
+
+bool content_read(struct node node, const struct source_context *context, struct source *source)
+{
+    if (!node.json)
+        return true;
+    struct content *content = arena_allocate(node.arena, 1, sizeof *content);
+    content->key = random_key(source->key, PURPOSE_CONTENT);
+    source->frame.content = content;
+    source->frame.layout.has_content = true;
+    if (json_is_string(node.json) && strcasecmp(json_string_value(node.json), "random") == 0) {
+        content->kind = CONTENT_RANDOM;
+        return true;
+    }
+    if (json_object_size(node.json) != 1)
+        return node_fail(node, "give exactly one of {\"text\": TEXT}, {\"hex\": DIGITS}, "
+                               "{\"lines\": FILE} and \"random\"");
+    struct node value = node_member(&node, json_object_iter_key(json_object_iter(node.json)));
+    const char *text = "";
+    if (!node_keys(node, "text hex lines", "") || !node_text(value, &text))
+        return false;
+    if (node_has(&node, "lines"))
+        return read_lines(value, text, context, content);
+    if (node_has(&node, "hex"))
+        return read_hex(value, text, content);
+    split_text(node.arena, text, content);
+    return true;
+}
