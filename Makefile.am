@@ -10,7 +10,9 @@ noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
 	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/foreground.c \
-	src/cli/foreground.h src/cli/main.c src/cli/replay.c src/cli/run.c
+	src/cli/foreground.h src/cli/main.c src/cli/progress.c src/cli/progress.h src/cli/recv.c \
+	src/cli/replay.c src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
+	src/cli/run.c src/cli/search.c
 
 freshetd_SOURCES = src/daemon/main.c
 
@@ -36,28 +38,35 @@ libfreshet_a_SOURCES = \
 	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
 	src/dist/whole.h \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
-	src/engine/engine.c src/engine/engine.h src/engine/roster.c src/engine/roster.h \
-	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
-	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
+	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
+	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
+	src/engine/source.c src/engine/source.h src/engine/stream.c src/engine/stream.h \
+	src/engine/window.c src/engine/window.h \
+	src/measure/flow.c src/measure/flow.h src/measure/hardware_clock.c \
+	src/measure/hardware_clock.h src/measure/meter.c src/measure/meter.h \
+	src/measure/meter_report.c src/measure/meter_report.h src/measure/receiver.c \
+	src/measure/receiver.h src/measure/responder.c src/measure/responder.h \
+	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.h src/measure/timeline.c \
+	src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
 	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/feed.h \
 	src/model/markov.c src/model/markov.h src/model/mmpp.c src/model/model.h \
 	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
 	src/model/poisson.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
-	src/output/connection.c src/output/connection.h src/output/payload.h \
-	src/output/replies.c src/output/replies.h src/output/tcp.c \
-	src/output/csv.c src/output/destination.c src/output/destination.h src/output/endpoint.c \
+	src/output/connection.c src/output/connection.h src/output/csv.c \
+	src/output/destination.c src/output/destination.h src/output/endpoint.c \
 	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/interface.c \
 	src/output/neighbours.c src/output/neighbours.h src/output/netlink.c \
 	src/output/netlink.h src/output/output.c src/output/output.h src/output/path.c \
-	src/output/path.h src/output/pcap.c src/output/spool.c src/output/spool.h \
-	src/output/tally.h src/output/udp.c src/output/udp.h src/output/udp_port.c \
-	src/packet/address.c src/packet/address.h src/packet/discovery.c src/packet/discovery.h \
-	src/packet/dissect.c src/packet/dissect.h src/packet/edit.c src/packet/edit.h \
-	src/packet/content.c src/packet/content.h src/packet/tunnel.c src/packet/tunnel.h \
-	src/packet/field_values.c src/packet/field_values.h src/packet/frame.c \
-	src/packet/frame.h src/packet/packet.h src/packet/range.c src/packet/range.h \
-	src/packet/recorded.c src/packet/recorded.h src/packet/stamp.h src/packet/wire.h \
+	src/output/path.h src/output/payload.h src/output/pcap.c src/output/replies.c \
+	src/output/replies.h src/output/spool.c src/output/spool.h src/output/tally.h \
+	src/output/tcp.c src/output/udp.c src/output/udp.h src/output/udp_port.c \
+	src/packet/address.c src/packet/address.h src/packet/content.c src/packet/content.h \
+	src/packet/discovery.c src/packet/discovery.h src/packet/dissect.c src/packet/dissect.h \
+	src/packet/edit.c src/packet/edit.h src/packet/field_values.c src/packet/field_values.h \
+	src/packet/frame.c src/packet/frame.h src/packet/packet.h src/packet/range.c \
+	src/packet/range.h src/packet/recorded.c src/packet/recorded.h src/packet/stamp.h \
+	src/packet/tunnel.c src/packet/tunnel.h src/packet/wire.h \
 	src/replay/maps.c src/replay/maps.h src/replay/options.c src/replay/options.h \
 	src/replay/player.c src/replay/playlist.c src/replay/playlist.h src/replay/reassembly.c \
 	src/replay/reassembly.h src/replay/recorder.c src/replay/recorder.h src/replay/replay.c \
@@ -70,20 +79,22 @@ libfreshet_a_SOURCES = \
 	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
 	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
 	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
-	src/report/text_report.c \
+	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
+	src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \
 	src/runtime/main_loop.h src/runtime/margin.h src/runtime/outputs.c src/runtime/pump.c \
-	src/runtime/pump.h src/runtime/runtime.c src/runtime/runtime.h \
+	src/runtime/pump.h src/runtime/receiving.c src/runtime/runtime.c src/runtime/runtime.h \
 	src/runtime/runtime_private.h src/runtime/scheduling.c src/runtime/scheduling.h \
 	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
 	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
 	src/runtime/worker.h \
-	src/scenario/content_reader.c src/scenario/content_reader.h \
-	src/scenario/daemon_config.c src/scenario/daemon_config.h src/scenario/replay_source.c \
-	src/scenario/replay_source.h src/scenario/scenario.c src/scenario/scenario.h \
-	src/scenario/scenario_flags.c src/scenario/scenario_flags.h src/scenario/sizes.c \
-	src/scenario/sizes.h src/scenario/source_flags.c src/scenario/source_reader.c \
-	src/scenario/source_reader.h
+	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
+	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
+	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
+	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
+	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
+	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
+	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests

@@ -1,13 +1,13 @@
 #include "base/clock.h"
 
-nanos clock_wall_offset(void)
+nanos clock_offset_of(clockid_t id)
 {
     /* The narrowest of a few brackets, in case the thread is interrupted inside one. */
     nanos narrowest = NEVER;
     nanos offset = 0;
     for (int attempt = 0; attempt < 3; attempt++) {
         nanos before = clock_monotonic();
-        nanos wall = clock_read(CLOCK_REALTIME);
+        nanos wall = clock_read(id);
         nanos width = clock_monotonic() - before;
         if (width < narrowest) {
             narrowest = width;

@@ -18,8 +18,14 @@ static inline nanos clock_monotonic(void)
     return clock_read(CLOCK_MONOTONIC);
 }
 
-/* Wall time less monotonic time. It changes only when the wall clock is stepped. */
-nanos clock_wall_offset(void);
+/* A clock's time less monotonic time. */
+nanos clock_offset_of(clockid_t id);
+
+/* It changes only when the wall clock is stepped. */
+static inline nanos clock_wall_offset(void)
+{
+    return clock_offset_of(CLOCK_REALTIME);
+}
 
 void clock_sleep(nanos span);
 

@@ -33,3 +33,10 @@ nanos histogram_quantile(const struct histogram *histogram, double fraction)
     }
     return largest;
 }
+
+json_t *histogram_percentiles(const struct histogram *times)
+{
+    return json_pack("{sf sf sf}", "p50", nanos_to_seconds(histogram_quantile(times, 0.5)), "p99",
+                     nanos_to_seconds(histogram_quantile(times, 0.99)), "max",
+                     nanos_to_seconds(histogram_quantile(times, 1)));
+}

@@ -1,6 +1,8 @@
 /* A histogram of times, within 1.6% over the whole range. One thread records; any may merge it. */
 #pragma once
 
+#include <jansson.h>
+
 #include "base/counter.h"
 #include "base/nanos.h"
 
@@ -26,3 +28,6 @@ void histogram_merge(struct histogram *sum, const struct histogram *part);
 
 /* The time that this fraction of the values do not exceed; 0 when there are none. */
 nanos histogram_quantile(const struct histogram *histogram, double fraction);
+
+/* `p50`, `p99` and `max`, in seconds. */
+json_t *histogram_percentiles(const struct histogram *times);

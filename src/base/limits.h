@@ -7,6 +7,10 @@
 #define LIMIT_CONNECTIONS 2000
 #define LIMIT_SOURCES 1000000
 #define LIMIT_OUTPUTS 256
+#define LIMIT_MEASURED_FLOWS (1 << 21)
+#define LIMIT_MEASURED_SOURCES (1 << 17)
+#define LIMIT_MEASURED_HISTOGRAMS 4096 /* sources with percentiles of their own */
+#define LIMIT_ANSWERED_RANGES 4096     /* of addresses, on one interface */
 #define LIMIT_CAPTURES 100000
 #define LIMIT_NAME_BYTES 200
 #define LIMIT_COPIES (1 << 24)  /* the stamp has 24 bits for the copy */

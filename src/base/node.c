@@ -191,6 +191,18 @@ bool node_positive(struct node node, enum dimension dimension, double *value)
     return true;
 }
 
+bool node_fraction(struct node node, double *value)
+{
+    const char *text = json_string_value(node.json);
+    struct rate share = {0};
+    if (!text || !strchr(text, '%'))
+        return node_quantity(node, DIMENSION_NONE, 0, 1, value);
+    if (!node_rate(node, &share))
+        return false;
+    *value = share.value;
+    return share.value <= 1 || node_fail(node, "%.40s is out of range; give at most 100%%", text);
+}
+
 bool node_whole(struct node node, double least, double most, uint64_t *value)
 {
     if (!node.json)

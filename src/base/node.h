@@ -60,6 +60,7 @@ bool node_word(struct node node, const char *words, int *position);
 bool node_quantity(struct node node, enum dimension dimension, double least, double most,
                    double *value);
 bool node_positive(struct node node, enum dimension dimension, double *value);
+bool node_fraction(struct node node, double *value); /* 0 to 1, or a percentage */
 bool node_whole(struct node node, double least, double most, uint64_t *value);
 bool node_span(struct node node, nanos *span); /* a time that is not negative */
 bool node_date(struct node node, nanos *date);

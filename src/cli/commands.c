@@ -1,6 +1,9 @@
 #include "cli/commands.h"
 
+#include "base/log.h"
+#include "cli/report_files.h"
 #include "report/report.h"
+#include "report/verdict.h"
 
 const struct flag report_flags[] = {
     {"json", 0, NULL, "print the report as one JSON object"},
@@ -12,6 +15,32 @@ void command_print(const struct command_line *line, json_t *report,
 {
     (flags_has(line, "json") ? report_print_json : print_text)(report, out);
     json_decref(report);
+}
+
+int command_conclude(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out)
+{
+    struct error error;
+    bool passed = verdict_passed(json_object_get(report, "verdict"));
+    bool written = report_files_write(line, command, report, &error);
+    if (print_text)
+        command_print(line, report, print_text, out);
+    else
+        json_decref(report);
+    fflush(out);
+    return !written ? log_failure(&error) : passed ? STATUS_DONE : STATUS_MISSED;
+}
+
+int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
+                            report_printer *print_text, struct trials *trials, bool ran)
+{
+    int status = STATUS_DONE;
+    trials_close(trials);
+    if (ran || trials->count > 1)
+        status = command_conclude(line, command, report, print_text, stdout);
+    else
+        json_decref(report);
+    return ran ? status : log_failure(&trials->error);
 }
 
 bool command_file(const struct command_line *line, const char **path, struct error *error)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 
 #include "base/flags.h"
+#include "trial/trial.h"
 
 struct command {
     const char *name;
@@ -14,12 +15,23 @@ struct command {
     int (*run)(const struct command_line *line);
 };
 
-extern const struct command check_command, ctl_command, replay_command, run_command;
+extern const struct command check_command, ctl_command, recv_command, replay_command,
+    rfc2544_command, search_command, run_command;
 extern const struct flag report_flags[];
 
 /* Prints the report as the flags ask, and releases it. */
 void command_print(const struct command_line *line, json_t *report,
                    void (*print_text)(const json_t *, FILE *), FILE *out);
+
+typedef void report_printer(const json_t *report, FILE *out);
+
+/* The same, and writes its files. Returns the exit status that they and the verdict call for. */
+int command_conclude(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out);
+
+/* The same after trials, which it closes. Where they did not run to the end, it says why. */
+int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
+                            report_printer *print_text, struct trials *trials, bool ran);
 
 /* The command's one file, or NULL in `*path` where it has none. */
 bool command_file(const struct command_line *line, const char **path, struct error *error);

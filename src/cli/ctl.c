@@ -43,6 +43,7 @@ static bool build_start(struct request *request, struct error *error)
     json_object_update(request->params, root);
     /* These mean nothing to a daemon that is already running. */
     json_object_del(request->params, "daemon");
+    json_object_del(request->params, "receive");
     json_object_del(request->params, "epoch");
     json_object_del(request->params, "$schema");
     return true;

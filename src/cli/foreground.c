@@ -1,76 +1,38 @@
 #include "cli/foreground.h"
 
 #include <math.h>
-#include <unistd.h>
 
-#include "base/clock.h"
 #include "base/log.h"
-#include "base/text.h"
 #include "cli/commands.h"
+#include "cli/progress.h"
+#include "cli/report_files.h"
 #include "report/report.h"
+#include "report/verdict.h"
 #include "runtime/main_loop.h"
 
-#define PROGRESS_EVERY (500 * MILLISECOND)
-
-struct meter {
-    struct runtime *runtime;
-    struct progress last;
-    bool keeps_lines;
-};
-
-static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
+/* A verdict on the device is worth nothing if the load was not offered. */
+static void add_own_check(json_t *report, double tolerance)
 {
-    struct meter *meter = argument;
-    struct progress now = runtime_progress(meter->runtime);
-    double seconds = fmax(now.elapsed - meter->last.elapsed, 1e-9);
-    double packets = fmax((double)now.totals.packets - (double)meter->last.totals.packets, 0);
-    double bytes = fmax((double)now.totals.bytes - (double)meter->last.totals.bytes, 0);
-    char line[200] = "";
-    text_append(line, sizeof line, "%.1f s", now.elapsed);
-    if (now.fraction >= 0)
-        text_append(line, sizeof line, " (%.0f%%)", 100 * fmin(now.fraction, 1));
-    text_append(line, sizeof line, "  %s packets  %s  %s", phrase_count(now.totals.packets).text,
-                phrase_scaled(packets / seconds, "pps").text,
-                phrase_scaled(8 * bytes / seconds, "bit/s").text);
-    if (now.totals.dropped + now.totals.skipped > 0)
-        text_append(line, sizeof line, "  %s missed",
-                    phrase_count(now.totals.dropped + now.totals.skipped).text);
-    if (meter->keeps_lines)
-        log_info("%s", line);
-    else
-        log_progress(line);
-    meter->last = now;
+    double missed = report_number(report, "dropped") + report_number(report, "skipped");
+    if (!json_object_get(report, "verdict"))
+        report_set(report, "verdict", verdict_create());
+    verdict_add(json_object_get(report, "verdict"), NULL, "missed", tolerance,
+                missed / fmax(report_number(report, "scheduled"), 1));
 }
 
-static void run_with_progress(const struct command_line *line, struct main_loop *loop,
-                              struct runtime *runtime, nanos every)
+static int conclude(const struct command_line *line, const char *command, struct follower *follower,
+                    double tolerance, FILE *out)
 {
-    struct meter meter = {.runtime = runtime, .keeps_lines = flags_has(line, "stats")};
-    bool shows = meter.keeps_lines || (isatty(STDERR_FILENO) && !flags_has(line, "quiet"));
-    struct event *timer =
-        shows ? event_new(loop->base, -1, EV_PERSIST, show_progress, &meter) : NULL;
-    struct timeval interval =
-        clock_timeval(every > 0 ? nanos_max(every, 10 * MILLISECOND) : PROGRESS_EVERY);
-    if (timer)
-        evtimer_add(timer, &interval);
-    main_loop_run(loop);
-    if (timer)
-        event_free(timer);
-    log_progress("");
-    runtime_finish(runtime);
-}
-
-static int conclude(const struct command_line *line, struct runtime *runtime, double tolerance,
-                    FILE *out)
-{
+    struct runtime *runtime = follower->runtime;
     json_t *report = runtime_report(runtime);
-
     bool missed = report_missed(report, tolerance);
-    if (flags_has(line, "quiet") && !flags_has(line, "json") && !missed)
-        json_decref(report);
-    else
-        command_print(line, report, report_print_run, out);
-    fflush(out);
+    if (json_object_get(report, "verdict") || flags_has(line, "junit") || flags_has(line, "html"))
+        add_own_check(report, tolerance);
+    if (follower->samples)
+        report_set(report, "intervals", follower_intervals(follower));
+    bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed &&
+                     verdict_passed(json_object_get(report, "verdict"));
+    int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (runtime_failure(runtime))
         return log_failure(runtime_failure(runtime));
     if (runtime_input_failure(runtime))
@@ -79,28 +41,46 @@ static int conclude(const struct command_line *line, struct runtime *runtime, do
     if (missed && out != stderr)
         log_info("more than %g of the packets were dropped or skipped; the report says why",
                  tolerance);
-    return missed ? STATUS_MISSED : STATUS_DONE;
+    return missed && status == STATUS_DONE ? STATUS_MISSED : status;
 }
 
-int foreground_run(const struct command_line *line, const struct run_settings *settings,
-                   struct scenario *scenario)
+static bool check_limits(const struct run_settings *settings, const struct scenario *scenario,
+                         struct error *error)
+{
+    bool receives = json_array_size(scenario->receive) > 0;
+    bool has_replies = false;
+    for (size_t i = 0; i < scenario->output_count; i++)
+        has_replies |= strcmp(scenario->outputs[i]->kind->name, "udp") == 0;
+    if (expectations_any(&settings->expect) && !receives && !has_replies)
+        return fail_input(
+            error, "--max-loss and --max-latency judge what comes back; add --receive IFACE");
+    for (size_t i = 0; i < scenario->source_count && !receives; i++) {
+        if (expectations_any(&scenario->sources[i]->expect)) {
+            log_warning("nothing is received, so \"expect\" is not checked; add --receive IFACE");
+            break;
+        }
+    }
+    return true;
+}
+
+int foreground_run(const struct command_line *line, const char *command,
+                   const struct run_settings *settings, struct scenario *scenario)
 {
     FILE *out = scenario_uses_standard_output(scenario) ? stderr : stdout;
     struct error error;
     struct main_loop loop;
-    struct node flags = node_root(line->flags, NULL, &error);
-    nanos every = 0;
-    if (!node_span(node_member(&flags, "stats"), &every)) {
-        error_prefix(&error, "--stats");
-        return log_failure(&error);
-    }
-    if (!main_loop_open(&loop, &error))
+    struct follower follower;
+    if (!follower_configure(&follower, line, &error) || !check_limits(settings, scenario, &error) ||
+        !report_files_check(line, &error) || !main_loop_open(&loop, &error))
         return log_failure(&error);
     struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
     int status = runtime ? STATUS_DONE : log_failure(&error);
     if (runtime) {
-        run_with_progress(line, &loop, runtime, every);
-        status = conclude(line, runtime, settings->tolerance, out);
+        follower_start(&follower, loop.base, runtime);
+        main_loop_run(&loop);
+        follower_stop(&follower);
+        runtime_finish(runtime);
+        status = conclude(line, command, &follower, settings->tolerance, out);
         runtime_free(runtime);
     }
     main_loop_close(&loop);

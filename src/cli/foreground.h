@@ -4,5 +4,5 @@
 #include "runtime/runtime.h"
 
 /* Returns the exit status. */
-int foreground_run(const struct command_line *line, const struct run_settings *settings,
-                   struct scenario *scenario);
+int foreground_run(const struct command_line *line, const char *command,
+                   const struct run_settings *settings, struct scenario *scenario);

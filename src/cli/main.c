@@ -5,7 +5,8 @@
 #include "base/text.h"
 #include "cli/commands.h"
 
-static const struct command *const commands[] = {&run_command, &replay_command, &check_command,
+static const struct command *const commands[] = {&run_command,     &replay_command, &recv_command,
+                                                 &rfc2544_command, &search_command, &check_command,
                                                  &ctl_command};
 
 static void print_usage(FILE *out)

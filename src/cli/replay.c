@@ -8,6 +8,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/foreground.h"
+#include "cli/report_files.h"
 #include "scenario/scenario_flags.h"
 
 /* Below 1, so that a replay that sent nothing is never a success. */
@@ -129,15 +130,16 @@ static int replay(const struct command_line *line)
     json_decref(source);
     if (!valid)
         return log_failure(&error);
-    int status = foreground_run(line, &settings, &scenario);
+    int status = foreground_run(line, "replay", &settings, &scenario);
     scenario_free(&scenario);
     return status;
 }
 
 static const struct flag_group groups[] = {
-    {"Outputs", output_flags},    {"The replay", pace_flags},  {"", own_flags},
-    {"Rewriting", rewrite_flags}, {"The run", scenario_flags}, {"", run_flags},
-    {"Timing", timing_flags},     {"Other", report_flags},     {0},
+    {"Outputs", output_flags},    {"The replay", pace_flags},   {"", own_flags},
+    {"Rewriting", rewrite_flags}, {"The run", scenario_flags},  {"", run_flags},
+    {"Timing", timing_flags},     {"Receiving", receive_flags}, {"", limit_flags},
+    {"Other", report_file_flags}, {"", report_flags},           {0},
 };
 
 const struct command replay_command = {

@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/foreground.h"
+#include "cli/report_files.h"
 #include "scenario/scenario_flags.h"
 
 static bool has_end(const struct scenario *scenario, const struct run_settings *settings)
@@ -31,7 +32,7 @@ static int run(const struct command_line *line)
                         scenario.sources[i]->name);
     if (!has_end(&scenario, &settings))
         log_info("this run has no --duration or --packets, so it goes on until Ctrl-C");
-    int status = foreground_run(line, &settings, &scenario);
+    int status = foreground_run(line, "run", &settings, &scenario);
     scenario_free(&scenario);
     return status;
 }
@@ -42,7 +43,10 @@ static const struct flag_group groups[] = {
     {"", run_flags},
     {"Timing", timing_flags},
     {"One source, in place of a file", source_flags},
-    {"Other", report_flags},
+    {"Receiving", receive_flags},
+    {"", limit_flags},
+    {"Other", report_file_flags},
+    {"", report_flags},
     {0},
 };
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dist/whole.h"
+#include "engine/expect.h"
 #include "model/model.h"
 #include "output/output.h"
 
@@ -20,6 +21,7 @@ struct source {
     struct model model;
     struct whole_dist size, batch;
     struct frame frame;
+    struct expectations expect;
 
     const struct output_spec **outputs; /* the one that its counters follow comes first */
     size_t output_count;
@@ -32,6 +34,13 @@ struct source {
 };
 
 void source_free(struct source *source);
+
+/* Whether a receiver could measure it. */
+static inline bool source_is_stamped(const struct source *source)
+{
+    return source->frame.layout.stamp_bytes > 0 && source->output_count > 0 &&
+           source->outputs[0]->kind->is_network;
+}
 
 /* How many copies run, and at what pace, under a count and a factor. */
 struct load {

@@ -52,9 +52,9 @@ bool address_fill_defaults(struct address *src, struct address *dst)
     /* The defaults are in the blocks that are set aside for benchmarks. */
     bool ipv6 = src->family == AF_INET6 || dst->family == AF_INET6;
     if (!src->family)
-        address_parse(ipv6 ? "2001:2::1" : "198.18.0.1", src);
+        address_parse(ipv6 ? DEFAULT_SRC_IPV6 : DEFAULT_SRC_IPV4, src);
     if (!dst->family)
-        address_parse(ipv6 ? "2001:2:0:1::1" : "198.19.0.1", dst);
+        address_parse(ipv6 ? DEFAULT_DST_IPV6 : DEFAULT_DST_IPV4, dst);
     return ipv6;
 }
 

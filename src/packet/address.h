@@ -6,6 +6,11 @@
 #include "base/node.h"
 #include "packet/wire.h"
 
+#define DEFAULT_SRC_IPV4 "198.18.0.1"
+#define DEFAULT_DST_IPV4 "198.19.0.1"
+#define DEFAULT_SRC_IPV6 "2001:2::1"
+#define DEFAULT_DST_IPV6 "2001:2:0:1::1"
+
 struct address {
     int family; /* AF_INET, AF_INET6, or AF_UNSPEC for none */
     uint8_t bytes[16];

@@ -19,3 +19,11 @@ size_t discovery_write_request(const struct neighbour_query *query,
 /* Whether the frame, which may be anything, is an answer for `wanted`. */
 bool discovery_read_answer(const uint8_t *frame, size_t length, const struct address *wanted,
                            struct mac *mac);
+
+/* Whether the frame, which may be anything, asks for another host's address. `query` then points
+ * into it. */
+bool discovery_read_request(const uint8_t *frame, size_t length, struct neighbour_query *query);
+
+/* Writes the answer that the wanted address is at `mac`, and returns its length. */
+size_t discovery_write_answer(const struct neighbour_query *query, const struct mac *mac,
+                              uint8_t frame[DISCOVERY_MOST_BYTES]);

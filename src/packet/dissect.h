@@ -52,3 +52,8 @@ static inline bool layers_have_ports(const struct layers *layers, uint32_t lengt
             protocol == IPPROTO_DCCP) &&
            layers_have(layers, protocol, 4, length);
 }
+
+static inline uint8_t layers_traffic_class(const struct layers *layers, const uint8_t *frame)
+{
+    return (uint8_t)(get16(frame + layers->network_at) >> (layers->version == 6 ? 4 : 0));
+}

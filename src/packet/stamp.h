@@ -26,6 +26,25 @@ static inline uint16_t stamp_check(uint64_t first, uint64_t second)
                   48);
 }
 
+/* False where the bytes are no stamp. */
+static inline bool stamp_read(const uint8_t *at, struct stamp *stamp)
+{
+    uint64_t first = get64(at);
+    uint64_t second = get64(at + 8);
+    *stamp =
+        (struct stamp){(uint32_t)(first >> STAMP_TIME_BITS), (uint32_t)(second >> 32) & 0xffffff,
+                       (uint32_t)second, (nanos)(first & STAMP_TIME_MASK)};
+    return at[8] == STAMP_VERSION && get16(at + 16) == stamp_check(first, second);
+}
+
+/* `later` less `earlier`, of which only the low bits count. It is right within nine minutes either
+ * way. */
+static inline nanos stamp_time_between(nanos earlier, nanos later)
+{
+    const nanos half = (nanos)1 << (STAMP_TIME_BITS - 1);
+    return (nanos)((uint64_t)(later - earlier + half) & STAMP_TIME_MASK) - half;
+}
+
 /* Returns what the bytes add to a checksum when they start on an even offset. */
 static inline uint64_t stamp_write(uint8_t *at, struct stamp stamp)
 {

@@ -114,7 +114,7 @@ static enum unusable emit_payload(struct recorder *recorder, struct ethernet_fra
     recorder->header.payload_bytes = (uint16_t)held;
     recorder->header.flags |= held > UINT16_MAX ? RECORDED_TOO_BIG : 0;
     recorder->header.flow = (uint16_t)flow_hash(frame, layers);
-    recorder->header.traffic_class = traffic_class_of(frame->bytes, layers);
+    recorder->header.traffic_class = layers_traffic_class(layers, frame->bytes);
     emit(recorder, frame);
     return USABLE;
 }

@@ -29,13 +29,6 @@ void report_add_totals(json_t *object, const struct totals *totals)
     report_set(object, "impaired", json_integer((json_int_t)totals->impaired));
 }
 
-json_t *report_percentiles(const struct histogram *times)
-{
-    return json_pack("{sf sf sf}", "p50", nanos_to_seconds(histogram_quantile(times, 0.5)), "p99",
-                     nanos_to_seconds(histogram_quantile(times, 0.99)), "max",
-                     nanos_to_seconds(histogram_quantile(times, 1)));
-}
-
 json_t *report_drops(const uint64_t refused[REFUSALS])
 {
     json_t *drops = json_object();

@@ -32,7 +32,6 @@ static inline const char *report_text(const json_t *object, const char *key)
 }
 
 void report_add_totals(json_t *object, const struct totals *totals);
-json_t *report_percentiles(const struct histogram *times);
 
 /* The reasons that have any drops, by name. */
 json_t *report_drops(const uint64_t refused[REFUSALS]);

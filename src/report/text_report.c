@@ -6,6 +6,7 @@
 #include "capture/link_types.h"
 #include "report/report.h"
 #include "report/table.h"
+#include "report/text_measured.h"
 
 #define MOST_ROWS 50
 
@@ -174,6 +175,10 @@ void report_print_run(const json_t *report, FILE *out)
         report, "llrrrrr",
         (const char *[]){"SOURCE", "STATE", "COPIES", "PACKETS", "BYTES", "DROPPED", "SKIPPED"},
         add_run_row, MOST_ROWS, out);
+    if (json_object_get(report, "received"))
+        fputc('\n', out);
+    report_print_received(json_object_get(report, "received"), out);
+    report_print_verdict(json_object_get(report, "verdict"), out);
 }
 
 static void add_list_row(struct table *table, const json_t *source)

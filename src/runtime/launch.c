@@ -126,7 +126,8 @@ static bool make_parts(struct launch *launch, struct newcomer *newcomer,
 static bool prepare(struct launch *launch, struct newcomer *newcomer, struct error *error)
 {
     struct runtime *runtime = launch->runtime;
-    newcomer->stamp_source = sources_take_stamp(runtime, newcomer->plan->key);
+    newcomer->stamp_source =
+        sources_take_stamp(runtime, newcomer->plan->key + runtime->settings.stamp_salt);
     struct route *planned = must_allocate(newcomer->plan->output_count, sizeof *planned);
     bool prepared = plan_routes(launch, newcomer, planned, error);
     if (prepared && !make_parts(launch, newcomer, planned))
@@ -207,6 +208,10 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     for (size_t i = 0; i < plan->output_count; i++)
         outputs_find(runtime, plan->outputs[i])->users++;
     runtime->live_count++;
+    record->is_measured = source_is_stamped(plan);
+    record->expect = plan->expect;
+    record->unit_rate = source_packet_rate(plan, (struct load){1, 1});
+    receiving_answer_for(runtime, record);
 }
 
 static void attach(struct worker *worker, void *argument, nanos at)

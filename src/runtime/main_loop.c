@@ -13,9 +13,11 @@
 static const int stop_signals[] = {SIGINT, SIGTERM};
 static _Atomic nanos stopping_since;
 
-static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *base)
+static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *argument)
 {
-    event_base_loopbreak(base);
+    struct main_loop *loop = argument;
+    loop->was_interrupted = true;
+    event_base_loopbreak(loop->base);
 }
 
 static void on_signal_while_stopping(int number)
@@ -38,7 +40,7 @@ bool main_loop_open(struct main_loop *loop, struct error *error)
     *loop = (struct main_loop){.base = event_base_new()};
     for (size_t i = 0; i < LENGTH(stop_signals); i++) {
         loop->signals[i] =
-            loop->base ? evsignal_new(loop->base, stop_signals[i], on_signal, loop->base) : NULL;
+            loop->base ? evsignal_new(loop->base, stop_signals[i], on_signal, loop) : NULL;
         if (!loop->signals[i] || evsignal_add(loop->signals[i], NULL) < 0) {
             int failure = errno;
             main_loop_close(loop);

@@ -8,6 +8,7 @@
 struct main_loop {
     struct event_base *base;
     struct event *signals[2];
+    bool was_interrupted;
 };
 
 bool main_loop_open(struct main_loop *loop, struct error *error);

@@ -189,8 +189,9 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
     choose_pace(runtime, scenario);
     prepare_process();
     nanos at;
-    if (create_workers(runtime, error) && runtime_launch(runtime, scenario, false, &at, error) &&
-        begin(runtime, error))
+    runtime->receive = json_incref(scenario->receive);
+    if (create_workers(runtime, error) && receiving_open(runtime, scenario, error) &&
+        runtime_launch(runtime, scenario, false, &at, error) && begin(runtime, error))
         return runtime;
     runtime_free(runtime);
     return NULL;
@@ -207,6 +208,8 @@ void runtime_finish(struct runtime *runtime)
     for (size_t i = 0; i < runtime->output_count; i++)
         output_drain(runtime->outputs[i].output);
     runtime->ended = runtime->pace == PACE_VIRTUAL ? runtime_now(runtime) : ended;
+
+    receiving_finish(runtime);
 
     bool ran_its_course = all_done(runtime) && !runtime_failure(runtime);
     for (size_t i = 0; i < runtime->source_count; i++) {
@@ -230,6 +233,8 @@ void runtime_free(struct runtime *runtime)
         event_free(runtime->done);
     if (runtime->done_fd >= 0)
         close(runtime->done_fd);
+    receiver_free(runtime->receiver);
+    json_decref(runtime->receive);
     free(runtime->directory);
     free(runtime);
 }

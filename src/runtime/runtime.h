@@ -74,7 +74,7 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection);
 json_t *runtime_dump(struct runtime *runtime);
 
 struct progress {
-    double elapsed;
+    double elapsed, wall_time;
     double fraction; /* of the run, or negative where it has no known end */
     struct totals totals;
 };

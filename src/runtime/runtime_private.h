@@ -1,6 +1,7 @@
 /* The runtime's own records. */
 #pragma once
 
+#include "measure/receiver.h"
 #include "runtime/runtime.h"
 #include "runtime/worker.h"
 
@@ -48,7 +49,10 @@ struct live_source {
     uint32_t count, copies_made;
     double factor;
     struct load load;
-    bool paused, is_delayed, has_feed;
+    bool paused, is_delayed, has_feed, is_measured;
+    struct expectations expect;
+    double unit_rate; /* of one copy at a pace of 1 */
+    nanos ended;
     nanos start;
     nanos run_duration; /* of the scenario that it came in, or NEVER */
 };
@@ -67,6 +71,8 @@ struct runtime {
     nanos ended;           /* on the run's real clock, or NEVER */
     uint64_t departures_seen;
     struct error input_failure;
+    struct receiver *receiver; /* or NULL */
+    json_t *receive;
 
     struct live_output outputs[LIMIT_OUTPUTS];
     size_t output_count;
@@ -112,6 +118,20 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
 void outputs_abandon(struct runtime *runtime, size_t first);
 void outputs_close_unused(struct runtime *runtime);
 void outputs_watch(struct runtime *runtime);
+
+/* receiving.c. Each does nothing where there is no receiver. */
+
+bool receiving_open(struct runtime *runtime, const struct scenario *scenario, struct error *error);
+void receiving_answer_for(struct runtime *runtime, const struct live_source *source);
+
+/* Before its name is used again. */
+void receiving_forget(struct runtime *runtime, const struct live_source *source);
+
+/* Waits for the last packets. */
+void receiving_finish(struct runtime *runtime);
+
+/* Adds `received` and `verdict`. */
+void receiving_report(struct runtime *runtime, struct selection selection, json_t *report);
 
 /* sources.c */
 

@@ -25,6 +25,19 @@ const struct flag run_flags[] = {
     {0},
 };
 
+const struct flag receive_flags[] = {
+    {"receive", 0, "IFACE", "measure what comes back on this interface; repeatable"},
+    {"linger", 0, "TIME", "wait at most this long for the last packets"},
+    {0},
+};
+
+const struct flag limit_flags[] = {
+    {"max-loss", 0, "FRACTION", "fail if more is lost, such as 0.1%"},
+    {"max-latency", 0, "TIME", "fail if the 99th percentile is higher"},
+    {"flows", 0, NULL, "report on each flow too"},
+    {0},
+};
+
 static bool read_cpus(struct node node, struct run_settings *settings)
 {
     const char *text = "";
@@ -46,18 +59,6 @@ static bool read_cpus(struct node node, struct run_settings *settings)
     return true;
 }
 
-static bool read_tolerance(struct node node, double *tolerance)
-{
-    const char *text = json_string_value(node.json);
-    struct rate share = {0};
-    if (!text || !strchr(text, '%'))
-        return node_quantity(node, DIMENSION_NONE, 0, 1, tolerance);
-    if (!node_rate(node, &share))
-        return false;
-    *tolerance = share.value;
-    return share.value <= 1 || node_fail(node, "%s is out of range; give at most 100%%", text);
-}
-
 bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
                              struct error *error)
 {
@@ -68,6 +69,9 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         .max_lag = 100 * MILLISECOND,
         .packets = NO_LIMIT,
         .tolerance = 0.001,
+        .linger = SECOND,
+        .expect = NO_EXPECTATIONS,
+        .lists_flows = flags_has(line, "flows"),
     };
     struct node flags = node_root(line->flags, NULL, error);
     int relaxed = 0;
@@ -79,7 +83,11 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !read_cpus(node_member(&flags, "cpus"), settings) ||
         !node_whole(node_member(&flags, "priority"), 1, 99, &priority) ||
         !node_whole(node_member(&flags, "packets"), 0, LIMIT_EXACT, &settings->packets) ||
-        !read_tolerance(node_member(&flags, "tolerance"), &settings->tolerance)) {
+        !node_fraction(node_member(&flags, "tolerance"), &settings->tolerance) ||
+        !node_span(node_member(&flags, "linger"), &settings->linger) ||
+        !node_fraction(node_member(&flags, "max-loss"), &settings->expect.loss) ||
+        !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
+                       &settings->expect.latency)) {
         flags_explain(line, error);
         return false;
     }

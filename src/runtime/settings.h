@@ -4,6 +4,7 @@
 #include "base/flags.h"
 #include "base/limits.h"
 #include "base/nanos.h"
+#include "engine/expect.h"
 
 enum pace {
     PACE_VIRTUAL, /* no clock: as fast as the files take it */
@@ -20,13 +21,18 @@ struct run_settings {
     uint64_t packets;
     double tolerance;
 
+    nanos linger;
+    struct expectations expect; /* of all that is received */
+    bool lists_flows;
+    uint64_t stamp_salt; /* tells runs with one seed apart */
+
     unsigned cpu_count; /* 0 leaves the workers unpinned */
     unsigned cpus[LIMIT_THREADS];
     int priority; /* SCHED_FIFO's, or 0 */
     bool locks_memory;
 };
 
-extern const struct flag timing_flags[], run_flags[];
+extern const struct flag timing_flags[], run_flags[], receive_flags[], limit_flags[];
 
 bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
                              struct error *error);

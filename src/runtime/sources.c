@@ -40,6 +40,7 @@ struct live_source *sources_claim(struct runtime *runtime, const char *name)
     if (source) {
         if (source->plan)
             source_release(runtime, source, STATE_FINISHED);
+        receiving_forget(runtime, source);
         source->earlier = lifetime_totals(runtime, source);
         return source;
     }
@@ -162,6 +163,7 @@ void source_release(struct runtime *runtime, struct live_source *source, enum so
     source_free(source->plan);
     source->parts = NULL;
     source->plan = NULL;
+    source->ended = runtime_now(runtime);
     runtime->live_count--;
 }
 

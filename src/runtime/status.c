@@ -34,7 +34,9 @@ static void add_totals(struct totals *sum, struct totals part)
 
 struct progress runtime_progress(struct runtime *runtime)
 {
-    struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)), .fraction = -1};
+    struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)),
+                                .wall_time = nanos_to_seconds(runtime_now(runtime)),
+                                .fraction = -1};
     for (size_t i = 0; i < runtime->source_count; i++)
         add_totals(&progress.totals, source_totals(runtime, runtime->sources[i]));
     if (runtime->duration != NEVER && runtime->duration > 0)
@@ -120,7 +122,7 @@ static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *
     for (int cause = 0; cause < DELAYS; cause++)
         worst = delays[cause] > delays[worst] ? cause : worst;
     fell_behind |= histogram_quantile(lateness, 0.5) > 10 * MILLISECOND;
-    report_set(report, "lateness", report_percentiles(lateness));
+    report_set(report, "lateness", histogram_percentiles(lateness));
     report_set(report, "bottleneck", fell_behind ? json_string(delay_names[worst]) : json_null());
     report_set(report, "skipped_is_estimate", json_boolean(estimated));
     free(lateness);
@@ -165,6 +167,7 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
     add_timing(runtime, sum.skipped > 0 || has_slid, report);
     report_set(report, "outputs", outputs);
     report_set(report, "sources", as_text ? json_text_end_list(&text) : sources);
+    receiving_report(runtime, selection, report);
     return report;
 }
 
@@ -212,7 +215,7 @@ json_t *runtime_dump(struct runtime *runtime)
     for (size_t i = 0; i < runtime->source_count; i++)
         if (source_is_live(runtime, runtime->sources[i]))
             json_text_add_item(&sources, dump_source(runtime->sources[i], runtime->seed));
-    return json_pack("{si sI so so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", outputs, "sources",
-                     json_text_end_list(&sources));
+    return json_pack("{si sI so sO* so}", "version", SCENARIO_VERSION, "seed",
+                     (json_int_t)runtime->seed, "outputs", outputs, "receive", runtime->receive,
+                     "sources", json_text_end_list(&sources));
 }

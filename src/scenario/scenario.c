@@ -13,7 +13,7 @@
 #include "base/text.h"
 #include "scenario/source_reader.h"
 
-#define KEYS "version seed duration outputs sources epoch daemon $schema"
+#define KEYS "version seed duration outputs sources receive epoch daemon $schema"
 
 /* The program, its libraries and its buffers. */
 #define BASE_MEMORY 8e6
@@ -31,6 +31,7 @@ void scenario_free(struct scenario *scenario)
     free_outputs(scenario);
     free(scenario->sources);
     free(scenario->outputs);
+    json_decref(scenario->receive);
     *scenario = (struct scenario){0};
 }
 
@@ -169,6 +170,19 @@ static bool read_sources(const struct node *root, const struct scenario_context 
     return read_each_source(list, &reading, scenario);
 }
 
+static bool read_receive(struct node node, struct scenario *scenario)
+{
+    bool listed = json_is_array(node.json);
+    const char *name;
+    if (listed && !node_list(node, 0, LIMIT_OUTPUTS))
+        return false;
+    for (size_t i = 0; i < (listed ? json_array_size(node.json) : 1); i++)
+        if (!node_text(listed ? node_item(&node, i) : node, &name))
+            return false;
+    scenario->receive = listed || !node.json ? json_incref(node.json) : json_pack("[O]", node.json);
+    return true;
+}
+
 static bool read_settings(const struct node *root, const struct scenario_context *context,
                           struct scenario *scenario)
 {
@@ -188,7 +202,17 @@ static bool read_settings(const struct node *root, const struct scenario_context
         return false;
     if (context->overrides_seed)
         scenario->seed = context->seed;
-    return daemon_config_read(node_member(root, "daemon"), context->folder, &scenario->daemon);
+    /* Flags that send only to files leave nothing to receive. */
+    bool keeps_receivers = !context->flag_outputs;
+    const char *name;
+    json_t *output;
+    json_object_foreach (context->flag_outputs, name, output) {
+        keeps_receivers |= output_kind_of(output)->is_network;
+    }
+    struct node receive = context->receive ? node_root(context->receive, NULL, root->error)
+                                           : node_member(root, "receive");
+    return (!(keeps_receivers || context->receive) || read_receive(receive, scenario)) &&
+           daemon_config_read(node_member(root, "daemon"), context->folder, &scenario->daemon);
 }
 
 /* Whether the output is a file that exists already. */

@@ -16,6 +16,7 @@ struct scenario {
     struct source **sources; /* in the order written */
     size_t output_count, source_count;
 
+    json_t *receive; /* a list of interfaces, or NULL */
     struct daemon_config daemon;
 };
 
@@ -29,6 +30,7 @@ struct scenario_context {
     double scale; /* on every source; 0 counts as 1 */
 
     json_t *flag_outputs; /* they replace the scenario's, and every source feeds them all */
+    json_t *receive;      /* replaces the scenario's */
     json_t *output_keys;  /* set in each of the scenario's outputs that has such a key */
 
     /* The daemon's outputs. With `is_request`, the scenario may add only files to them. */

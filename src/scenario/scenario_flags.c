@@ -80,7 +80,7 @@ static json_t *output_with_options(const struct command_line *line, const char *
     return output;
 }
 
-static json_t *outputs_from_flags(const struct command_line *line)
+json_t *flags_outputs(const struct command_line *line)
 {
     json_t *outputs = json_object();
     for (size_t i = 0; i < LENGTH(target_keys); i++) {
@@ -120,7 +120,8 @@ static bool read_overrides(const struct command_line *line, struct scenario_cont
 {
     struct node flags = node_root(line->flags, NULL, error);
     context->overrides_seed = flags_has(line, "seed");
-    context->flag_outputs = flags_name_outputs(line) ? outputs_from_flags(line) : NULL;
+    context->flag_outputs = flags_name_outputs(line) ? flags_outputs(line) : NULL;
+    context->receive = json_object_get(line->every, "receive");
     context->output_keys = json_object();
     for (size_t i = 0; i < LENGTH(option_keys); i++)
         if (flags_has(line, option_keys[i][0]))

@@ -8,7 +8,7 @@ extern const struct flag output_flags[], scenario_flags[], source_flags[];
 
 /*
  * Loads the file with the flags applied. With no file, the source flags give its one source.
- * `needs` sets only `needs_sources` and `needs_outputs`.
+ * `needs` sets only what is needed, and a default seed.
  */
 bool scenario_from_flags(const struct command_line *line, const char *path,
                          struct scenario_context needs, struct scenario *scenario,
@@ -20,6 +20,9 @@ bool scenario_of_source(const struct command_line *line, json_t *source, struct 
 
 /* Whether the flags name any output, and so replace the scenario's. */
 bool flags_name_outputs(const struct command_line *line);
+
+/* Those outputs, as in a scenario. */
+json_t *flags_outputs(const struct command_line *line);
 
 /* The source that the flags describe, or NULL in `*source` when there are none of them. */
 bool source_from_flags(const struct command_line *line, json_t **source, struct error *error);

@@ -13,7 +13,7 @@
 #define KEYS                                                                                       \
     "name count arrivals size payload content stamp batch packet start duration packets output "   \
     "scale "                                                                                       \
-    "seed paused"
+    "seed paused expect"
 
 bool name_is_valid(struct node node, const char *name)
 {
@@ -176,7 +176,8 @@ static bool read_extent(const struct node *node, const struct source_context *co
                  node_span(node_member(node, "start"), &source->start) &&
                  node_span(node_member(node, "duration"), &source->duration) &&
                  node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
-                 node_flag(node_member(node, "paused"), &source->starts_paused);
+                 node_flag(node_member(node, "paused"), &source->starts_paused) &&
+                 expectations_parse(node_member(node, "expect"), &source->expect);
     source->scale *= context->scale;
     source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);
     return valid;

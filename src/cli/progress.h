@@ -1,0 +1,28 @@
+/* Follows a run: its progress line, and its rate over time. */
+#pragma once
+
+#include "runtime/runtime.h"
+
+#define PROGRESS_SAMPLES 256
+
+struct follower {
+    struct runtime *runtime;
+    bool shows, keeps_lines, samples;
+    nanos every;
+
+    struct progress last_shown;
+    nanos shown_at;
+    struct progress history[PROGRESS_SAMPLES];
+    size_t history_count;
+    uint64_t ticks, ticks_per_sample;
+    struct event *timer;
+};
+
+/* From --stats, --quiet and --html. */
+bool follower_configure(struct follower *follower, const struct command_line *line,
+                        struct error *error);
+void follower_start(struct follower *follower, struct event_base *base, struct runtime *runtime);
+void follower_stop(struct follower *follower);
+
+/* Once the run has ended: `time`, `pps` and `bps` of each interval. */
+json_t *follower_intervals(struct follower *follower);

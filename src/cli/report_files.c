@@ -1,0 +1,72 @@
+#include "cli/report_files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "report/html.h"
+#include "report/junit.h"
+
+const struct flag report_file_flags[] = {
+    {"html", 0, "FILE", "also write the report as one web page"},
+    {"junit", 0, "FILE", "also write the verdict for a CI system"},
+    {0},
+};
+
+static void (*const writers[])(const json_t *report, const char *command,
+                               FILE *out) = {report_write_html, report_write_junit};
+
+static bool is_same_file(const struct stat *file, const char *other)
+{
+    struct stat status;
+    return other && stat(other, &status) == 0 && S_ISREG(status.st_mode) &&
+           status.st_dev == file->st_dev && status.st_ino == file->st_ino;
+}
+
+static bool check_one(const struct command_line *line, const char *flag, const char *path,
+                      struct error *error)
+{
+    struct stat status;
+    bool exists = stat(path, &status) == 0;
+    for (size_t i = 0; exists && i <= line->word_count; i++)
+        if (is_same_file(&status, i < line->word_count ? line->words[i] : flags_text(line, "read")))
+            return fail_input(error, "--%s: %s is also an input; write to another file", flag,
+                              path);
+    if (exists && !S_ISDIR(status.st_mode) && access(path, W_OK) == 0)
+        return true;
+    int fd = open(path, O_WRONLY | O_CLOEXEC | (exists ? 0 : O_CREAT | O_EXCL), 0666);
+    if (fd < 0)
+        return fail_input(error,
+                          "--%s: cannot write %s: %s; check that its folder exists and is writable",
+                          flag, path, strerror(errno));
+    close(fd);
+    if (!exists)
+        unlink(path);
+    return true;
+}
+
+bool report_files_check(const struct command_line *line, struct error *error)
+{
+    for (const struct flag *flag = report_file_flags; flag->name; flag++)
+        if (flags_has(line, flag->name) &&
+            !check_one(line, flag->name, flags_text(line, flag->name), error))
+            return false;
+    return true;
+}
+
+bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
+                        struct error *error)
+{
+    for (size_t i = 0; i < LENGTH(writers); i++) {
+        const char *path = flags_text(line, report_file_flags[i].name);
+        FILE *file = path ? fopen(path, "we") : NULL;
+        if (file)
+            writers[i](report, command, file);
+        bool is_whole = file && !ferror(file);
+        if (path && (!file || fclose(file) != 0 || !is_whole))
+            return fail_running(error, "cannot write %s: %s", path, strerror(errno));
+    }
+    return true;
+}

@@ -1,0 +1,12 @@
+/* --html and --junit. */
+#pragma once
+
+#include "base/flags.h"
+
+extern const struct flag report_file_flags[];
+
+/* Before a long run: whether the files can be written. It changes none. */
+bool report_files_check(const struct command_line *line, struct error *error);
+
+bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
+                        struct error *error);

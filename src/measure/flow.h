@@ -1,0 +1,47 @@
+/* Loss, duplicates, reordering and jitter of one flow, from its sequence numbers. */
+#pragma once
+
+#include "packet/stamp.h"
+
+/* A packet that is further behind than this cannot be told from a duplicate. */
+#define FLOW_WINDOW 1024
+
+/* A packet's effect on these is added to its flow and to its source. */
+struct flow_counts {
+    int64_t packets; /* with the duplicates */
+    int64_t missing; /* between the lowest and the highest number */
+    int64_t duplicates, reordered;
+    int64_t bursts; /* runs of missing numbers */
+    double jitter;  /* RFC 3550's, in nanoseconds */
+};
+
+/* Zeroed, it has seen nothing. */
+struct flow {
+    struct flow_counts counts;
+    int64_t lowest, highest; /* unwrapped */
+    nanos highest_sent, last_transit, least_transit, most_transit;
+    double transit_sum;
+    uint8_t dscp; /* the latest */
+
+    /* The longest run that late packets can still fill, and the longest that they cannot. */
+    int64_t open_gap_start, open_gap, closed_gap;
+    uint64_t seen[FLOW_WINDOW / 64];
+};
+
+/* Returns the change in the flow's counts. */
+struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit);
+
+static inline void flow_counts_add(struct flow_counts *sum, const struct flow_counts *change)
+{
+    sum->packets += change->packets;
+    sum->missing += change->missing;
+    sum->duplicates += change->duplicates;
+    sum->reordered += change->reordered;
+    sum->bursts += change->bursts;
+    sum->jitter += change->jitter;
+}
+
+static inline int64_t flow_longest_gap(const struct flow *flow)
+{
+    return flow->open_gap > flow->closed_gap ? flow->open_gap : flow->closed_gap;
+}

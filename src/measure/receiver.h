@@ -1,0 +1,34 @@
+/* A thread that feeds one meter from any number of taps, and answers for emulated addresses. */
+#pragma once
+
+#include "measure/meter_report.h"
+#include "measure/responder.h"
+
+struct receiver;
+
+/* `interval` is the first length of the timeline's intervals. */
+struct receiver *receiver_create(nanos interval, uint64_t packet_limit);
+void receiver_free(struct receiver *receiver);
+
+/* These come before receiver_start(). */
+bool receiver_add_interface(struct receiver *receiver, const char *name, bool measures,
+                            struct error *error);
+bool receiver_add_socket(struct receiver *receiver, const struct endpoint *endpoint,
+                         struct error *error);
+bool receiver_start(struct receiver *receiver, struct error *error);
+
+/* On the interface with this name, or with NULL on every one that measures but `except`, which may
+ * be NULL. */
+void receiver_answer_for(struct receiver *receiver, const char *interface,
+                         const struct address_span *span, const char *except);
+
+/* Takes what has already arrived, and ends the thread. */
+void receiver_stop(struct receiver *receiver);
+
+/* The meter is the caller's until it is given back. */
+struct meter *receiver_borrow(struct receiver *receiver);
+void receiver_give_back(struct receiver *receiver);
+
+/* Stamped packets so far, with any that the receiver dropped. */
+uint64_t receiver_arrivals(struct receiver *receiver);
+json_t *receiver_report(struct receiver *receiver, const struct meter_query *query);

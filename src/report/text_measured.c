@@ -1,0 +1,206 @@
+#include "report/text_measured.h"
+
+#include <string.h>
+
+#include "base/text.h"
+#include "report/report.h"
+#include "report/table.h"
+#include "report/verdict.h"
+
+#define MOST_ROWS 50
+
+/* A member of an object, or of an object in it, and how to show it. */
+struct column {
+    const char *heading, *key, *inner_key;
+    enum {
+        AS_TEXT,
+        AS_COUNT,
+        AS_NUMBER,
+        AS_TIME,
+        AS_PERCENT,
+        AS_PPS,
+        AS_BPS
+    } form;
+};
+
+static struct phrase show(const json_t *value, unsigned form)
+{
+    struct phrase phrase = {"-"};
+    double number = json_number_value(value);
+    if (!json_is_number(value))
+        return phrase;
+    if (form == AS_COUNT || form == AS_TEXT)
+        return phrase_count((uint64_t)(number + 0.5));
+    if (form == AS_TIME)
+        return phrase_time(number);
+    if (form == AS_PPS || form == AS_BPS)
+        return phrase_scaled(number, form == AS_PPS ? "pps" : "bit/s");
+    snprintf(phrase.text, sizeof phrase.text, form == AS_PERCENT ? "%.3g%%" : "%.4g",
+             form == AS_PERCENT ? 100 * number : number);
+    return phrase;
+}
+
+static struct phrase member(const json_t *object, const char *key, unsigned form)
+{
+    return show(json_object_get(object, key), form);
+}
+
+static void print_rows(const char *title, const json_t *rows, const struct column *columns,
+                       FILE *out)
+{
+    if (json_array_size(rows) == 0)
+        return;
+    char alignment[16] = "";
+    struct table table = {.alignment = alignment};
+    for (const struct column *column = columns; column->heading; column++) {
+        text_append(alignment, sizeof alignment, column->form == AS_TEXT ? "l" : "r");
+        table_add(&table, column->heading);
+    }
+    for (size_t i = 0; i < json_array_size(rows) && i < MOST_ROWS; i++) {
+        for (const struct column *column = columns; column->heading; column++) {
+            const json_t *value = json_object_get(json_array_get(rows, i), column->key);
+            value = column->inner_key ? json_object_get(value, column->inner_key) : value;
+            struct phrase shown = show(value, column->form);
+            table_add(&table, json_is_string(value) ? json_string_value(value) : shown.text);
+        }
+    }
+    fprintf(out, *title ? "\n%s\n" : "\n%s", title);
+    table_print(&table, out);
+    if (json_array_size(rows) > MOST_ROWS)
+        fprintf(out, "... and %s more, which --json lists\n",
+                phrase_count(json_array_size(rows) - MOST_ROWS).text);
+}
+
+void report_print_received(const json_t *received, FILE *out)
+{
+    static const struct column sources[] = {
+        {"SOURCE", "name", NULL, AS_TEXT},       {"ID", "id", NULL, AS_COUNT},
+        {"RECEIVED", "packets", NULL, AS_COUNT}, {"LOST", "lost", NULL, AS_COUNT},
+        {"LOSS", "loss", NULL, AS_PERCENT},      {"MEDIAN", "latency", "p50", AS_TIME},
+        {"P99", "latency", "p99", AS_TIME},      {"JITTER", "jitter", NULL, AS_TIME},
+        {"MOS", "mos", NULL, AS_NUMBER},         {0},
+    };
+    static const struct column flows[] = {
+        {"SOURCE", "name", NULL, AS_TEXT},   {"ID", "source", NULL, AS_COUNT},
+        {"COPY", "copy", NULL, AS_COUNT},    {"RECEIVED", "packets", NULL, AS_COUNT},
+        {"LOST", "lost", NULL, AS_COUNT},    {"MEAN", "latency", "mean", AS_TIME},
+        {"JITTER", "jitter", NULL, AS_TIME}, {0},
+    };
+    if (!received)
+        return;
+    const json_t *latency = json_object_get(received, "latency");
+    fprintf(
+        out,
+        "Received  %s packets: %s lost (%s), %s duplicates, %s reordered, and %s foreign besides\n",
+        member(received, "packets", AS_COUNT).text, member(received, "lost", AS_COUNT).text,
+        member(received, "loss", AS_PERCENT).text, member(received, "duplicates", AS_COUNT).text,
+        member(received, "reordered", AS_COUNT).text, member(received, "foreign", AS_COUNT).text);
+    if (report_count(received, "packets") > 0)
+        fprintf(out,
+                "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s (%s "
+                "timestamps)\n",
+                member(latency, "min", AS_TIME).text, member(latency, "p50", AS_TIME).text,
+                member(latency, "p99", AS_TIME).text, member(latency, "max", AS_TIME).text,
+                member(received, "jitter", AS_TIME).text, report_text(received, "clock"));
+    if (report_number(latency, "min") < 0)
+        fprintf(out, "          some came before they were sent, so the two clocks disagree\n");
+    if (report_count(received, "cut") > 0)
+        fprintf(out,
+                "Cut       %s were cut short of where a stamp would be; capture whole frames\n",
+                member(received, "cut", AS_COUNT).text);
+    if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0)
+        fprintf(out,
+                "Unseen    the receiver dropped %s and had no room to track %s; they do not count "
+                "as lost\n",
+                member(received, "capture_drops", AS_COUNT).text,
+                member(received, "untracked", AS_COUNT).text);
+    print_rows("", json_object_get(received, "sources"), sources, out);
+    print_rows("", json_object_get(received, "flows"), flows, out);
+}
+
+static unsigned form_of_metric(const char *metric)
+{
+    if (words_find("loss missed", metric) >= 0)
+        return AS_PERCENT;
+    return words_find("latency jitter", metric) >= 0 ? AS_TIME
+           : strcmp(metric, "throughput") == 0       ? AS_PPS
+                                                     : AS_NUMBER;
+}
+
+void report_print_verdict(const json_t *verdict, FILE *out)
+{
+    size_t index;
+    json_t *check;
+    json_array_foreach (json_object_get(verdict, "checks"), index, check) {
+        unsigned form = form_of_metric(report_text(check, "metric"));
+        fprintf(out, "%s%s  %s is %s, and the limit is %s\n", index ? "" : "\n",
+                verdict_passed(check) ? "PASS" : "FAIL", report_text(check, "name"),
+                json_is_null(json_object_get(check, "value")) ? "unmeasured"
+                                                              : member(check, "value", form).text,
+                member(check, "limit", form).text);
+    }
+}
+
+void report_print_recv(const json_t *report, FILE *out)
+{
+    report_print_received(report, out);
+    report_print_verdict(json_object_get(report, "verdict"), out);
+}
+
+void report_print_rfc2544(const json_t *report, FILE *out)
+{
+    static const struct column throughput[] = {
+        {"SIZE", "frame_size", NULL, AS_COUNT},
+        {"RATE", "pps", NULL, AS_PPS},
+        {"LOAD", "bps", NULL, AS_BPS},
+        {"MOST", "max_pps", NULL, AS_PPS},
+        {"LIMITED BY", "limited_by", NULL, AS_TEXT},
+        {0},
+    };
+    static const struct column latency[] = {
+        {"SIZE", "frame_size", NULL, AS_COUNT},
+        {"RATE", "pps", NULL, AS_PPS},
+        {"LEAST", "min", NULL, AS_TIME},
+        {"MEAN", "mean", NULL, AS_TIME},
+        {"P99", "p99", NULL, AS_TIME},
+        {"WORST", "max", NULL, AS_TIME},
+        {0},
+    };
+    static const struct column frame_loss[] = {
+        {"SIZE", "frame_size", NULL, AS_COUNT},
+        {"PERCENT", "percent", NULL, AS_NUMBER},
+        {"RATE", "pps", NULL, AS_PPS},
+        {"LOSS", "loss", NULL, AS_PERCENT},
+        {"LIMITED BY", "limited_by", NULL, AS_TEXT},
+        {0},
+    };
+    static const struct column back_to_back[] = {
+        {"SIZE", "frame_size", NULL, AS_COUNT},      {"FRAMES", "frames", NULL, AS_COUNT},
+        {"DEVIATION", "stddev", NULL, AS_NUMBER},    {"RATE", "pps", NULL, AS_PPS},
+        {"LIMITED BY", "limited_by", NULL, AS_TEXT}, {0},
+    };
+    fprintf(out, "RFC 2544, %s, with trials of %s. Sizes include the FCS.\n",
+            json_is_true(json_object_get(report, "bidirectional"))
+                ? "both ways at once (rates are for each)"
+                : "one way",
+            member(report, "trial", AS_TIME).text);
+    print_rows("Throughput", json_object_get(report, "throughput"), throughput, out);
+    print_rows("Latency", json_object_get(report, "latency"), latency, out);
+    print_rows("Frame loss", json_object_get(report, "frame_loss"), frame_loss, out);
+    print_rows("Back to back", json_object_get(report, "back_to_back"), back_to_back, out);
+    report_print_verdict(json_object_get(report, "verdict"), out);
+}
+
+void report_print_search(const json_t *report, FILE *out)
+{
+    static const struct column trials[] = {
+        {"SCALE", "scale", NULL, AS_NUMBER},        {"OFFERED", "offered_pps", NULL, AS_PPS},
+        {"LOSS", "loss", NULL, AS_PERCENT},         {"P99", "latency", NULL, AS_TIME},
+        {"FAILED BY", "limited_by", NULL, AS_TEXT}, {0},
+    };
+    fprintf(out, "The limits hold up to a scale of %s: %s, %s. Limited by: %s.\n",
+            member(report, "scale", AS_NUMBER).text, member(report, "pps", AS_PPS).text,
+            member(report, "bps", AS_BPS).text, report_text(report, "limited_by"));
+    print_rows("", json_object_get(report, "trials"), trials, out);
+    report_print_verdict(json_object_get(report, "verdict"), out);
+}

@@ -1,0 +1,168 @@
+/* The runtime's receiver: what it answers for, when it stops, and how it is judged. */
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "report/report.h"
+#include "report/verdict.h"
+#include "runtime/runtime_private.h"
+
+#define FIRST_INTERVAL (100 * MILLISECOND)
+
+/* While a source runs, this much of its traffic may be on its way and not lost. */
+#define IN_FLIGHT (500 * MILLISECOND)
+#define IN_FLIGHT_PACKETS 64
+
+static bool is_interface(const struct output_spec *spec)
+{
+    return strcmp(spec->kind->name, "interface") == 0;
+}
+
+bool receiving_open(struct runtime *runtime, const struct scenario *scenario, struct error *error)
+{
+    if (json_array_size(scenario->receive) == 0)
+        return true;
+    if (runtime->pace == PACE_VIRTUAL)
+        return fail_input(error, "nothing can be received, because nothing is sent on a network; "
+                                 "add -i IFACE or --to HOST:PORT");
+    runtime->receiver = receiver_create(FIRST_INTERVAL, NO_LIMIT);
+    for (size_t i = 0; i < json_array_size(scenario->receive); i++)
+        if (!receiver_add_interface(runtime->receiver,
+                                    json_string_value(json_array_get(scenario->receive, i)), true,
+                                    error))
+            return false;
+    /* An interface that does not exist is the output's to complain of. */
+    for (size_t i = 0; i < scenario->output_count; i++)
+        if (is_interface(scenario->outputs[i]) && scenario->outputs[i]->mtu &&
+            !receiver_add_interface(runtime->receiver, scenario->outputs[i]->target, false, error))
+            return false;
+    return receiver_start(runtime->receiver, error);
+}
+
+static struct address_span span_from(const struct frame *frame, const struct address *first,
+                                     uint128 steps)
+{
+    size_t length = address_length(first);
+    uint128 number = 0;
+    for (size_t i = 0; i < length; i++)
+        number = number << 8 | first->bytes[i];
+    for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
+         range = range->next)
+        if (range->field.bytes == length && range->from == number)
+            steps = range->last_step;
+    struct address_span span = {*first, *first};
+    number += steps;
+    for (size_t i = length; i-- > 0; number >>= 8)
+        span.last.bytes[i] = (uint8_t)number;
+    return span;
+}
+
+void receiving_answer_for(struct runtime *runtime, const struct live_source *source)
+{
+    const struct frame *frame = &source->plan->frame;
+    if (!runtime->receiver || source->has_feed)
+        return;
+    struct address_span senders = span_from(frame, &frame->src,
+                                            source->copies_made && !frame->layout.tunnel_at
+                                                ? (source->copies_made - 1) / frame->port_count
+                                                : 0);
+    struct address_span receivers = span_from(frame, &frame->dst, 0);
+    for (size_t i = 0; i < source->plan->output_count; i++) {
+        if (!is_interface(source->plan->outputs[i]))
+            continue;
+        receiver_answer_for(runtime->receiver, source->plan->outputs[i]->target, &senders, NULL);
+        receiver_answer_for(runtime->receiver, NULL, &receivers, source->plan->outputs[i]->target);
+    }
+}
+
+void receiving_forget(struct runtime *runtime, const struct live_source *source)
+{
+    if (!runtime->receiver || !source->is_measured)
+        return;
+    meter_forget(receiver_borrow(runtime->receiver), source->stamp_source,
+                 source_totals(runtime, source).packets);
+    receiver_give_back(runtime->receiver);
+}
+
+void receiving_finish(struct runtime *runtime)
+{
+    if (!runtime->receiver)
+        return;
+    uint64_t sent = 0;
+    for (size_t i = 0; i < runtime->source_count; i++)
+        sent += runtime->sources[i]->is_measured
+                    ? source_totals(runtime, runtime->sources[i]).packets +
+                          runtime->sources[i]->earlier.packets
+                    : 0;
+    for (nanos deadline = clock_monotonic() + runtime->settings.linger;
+         receiver_arrivals(runtime->receiver) < sent && clock_monotonic() < deadline;)
+        clock_sleep(2 * MILLISECOND);
+    receiver_stop(runtime->receiver);
+}
+
+static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source)
+{
+    bool has_settled = !source->plan && (runtime->ended != NEVER ||
+                                         runtime_now(runtime) - source->ended > IN_FLIGHT);
+    return has_settled
+               ? 0
+               : IN_FLIGHT_PACKETS + (uint64_t)(source->unit_rate * source->load.copies *
+                                                source->load.pace * nanos_to_seconds(IN_FLIGHT));
+}
+
+/* Without a receiver, a server's replies stand for what was received. */
+static json_t *replies_as_received(const json_t *report)
+{
+    size_t index;
+    json_t *output;
+    json_array_foreach (json_object_get(report, "outputs"), index, output) {
+        const json_t *replies = json_object_get(output, "replies");
+        double sent = report_number(output, "packets");
+        double lost = sent - report_number(replies, "packets");
+        if (replies)
+            return json_pack("{sO sI sf sO?}", "packets", json_object_get(replies, "packets"),
+                             "lost", (json_int_t)(lost > 0 ? lost : 0), "loss",
+                             lost > 0 ? lost / sent : 0, "latency",
+                             json_object_get(replies, "rtt"));
+    }
+    return NULL;
+}
+
+static json_t *describe_received(struct runtime *runtime, struct selection selection,
+                                 json_t *verdict)
+{
+    struct sent_source *sent = must_allocate(selection.count, sizeof *sent);
+    struct meter_query query = {sent, 0, selection.is_whole_run, runtime->settings.lists_flows,
+                                selection.is_whole_run};
+    for (size_t i = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        struct totals totals = source_totals(runtime, source);
+        if (source->is_measured)
+            sent[query.sent_count++] =
+                (struct sent_source){source->name, source->stamp_source, totals.packets,
+                                     totals.dropped, in_flight(runtime, source)};
+    }
+    json_t *received = receiver_report(runtime->receiver, &query);
+    for (size_t i = 0, row = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        verdict_add_expectations(verdict, source->name, &source->expect,
+                                 source->is_measured
+                                     ? json_array_get(json_object_get(received, "sources"), row++)
+                                     : NULL);
+    }
+    free(sent);
+    return received;
+}
+
+void receiving_report(struct runtime *runtime, struct selection selection, json_t *report)
+{
+    json_t *verdict = verdict_create();
+    json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
+                                         : replies_as_received(report);
+    verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received);
+    if (runtime->receiver)
+        json_object_set(report, "received", received);
+    if (verdict_size(verdict) > 0)
+        json_object_set(report, "verdict", verdict);
+    json_decref(received);
+    json_decref(verdict);
+}

@@ -1,0 +1,222 @@
+#include "trial/trial.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "report/report.h"
+#include "report/verdict.h"
+#include "scenario/scenario_flags.h"
+
+#define ATTEMPTS 3
+
+/* A shortfall beyond this is no passing stall, so trying again would not help. */
+#define HOPELESS_SHORTFALL 0.15
+
+/* RFC 2544's waits around a trial of 60 s. Shorter trials wait in proportion. */
+#define FULL_TRIAL (60 * SECOND)
+#define FULL_LINGER (2 * SECOND)
+#define FULL_SETTLE (5 * SECOND)
+#define LEAST_LINGER (200 * MILLISECOND)
+
+const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
+
+const struct flag trial_flags[] = {
+    {"trial", 0, "TIME", "the length of each trial"},
+    {"resolution", 0, "FRACTION", "stop when the result is known to within this"},
+    {"settle", 0, "TIME", "the pause between trials (5s; less for short ones)"},
+    {"seed", 0, "N", "the random seed, which every trial reuses"},
+    {"tolerance", 0, "FRACTION", "the shortfall that a trial may have (0.01)"},
+    {0},
+};
+
+bool trials_open(struct trials *trials, const struct command_line *line)
+{
+    struct error *error = &trials->error;
+    struct node flags = node_root(line->flags, NULL, error);
+    double seconds = nanos_to_seconds(trials->duration);
+    if (!run_settings_from_flags(line, &trials->settings, error))
+        return false;
+    bool valid = node_quantity(node_member(&flags, "trial"), DIMENSION_TIME, 0.01, LIMIT_SECONDS,
+                               &seconds) &&
+                 node_fraction(node_member(&flags, "resolution"), &trials->resolution);
+    trials->duration = nanos_from_seconds(seconds);
+    trials->resolution = fmax(trials->resolution, 1e-6);
+    trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
+    if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle)) {
+        flags_explain(line, error);
+        return false;
+    }
+    /* Catching up after a stall would hit the device with a burst that nobody asked for. */
+    if (!flags_has(line, "max-lag"))
+        trials->settings.max_lag = MILLISECOND;
+    if (!flags_has(line, "tolerance"))
+        trials->settings.tolerance = 0.01;
+    if (!flags_has(line, "linger"))
+        trials->settings.linger = nanos_min(
+            FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
+    trials->clock = "kernel";
+    return main_loop_open(&trials->loop, error);
+}
+
+void trials_close(struct trials *trials)
+{
+    log_progress("");
+    main_loop_close(&trials->loop);
+}
+
+json_t *limit_name(enum limit limit)
+{
+    static const char *const names[] = {[LIMIT_DEVICE] = "device",
+                                        [LIMIT_GENERATOR] = "generator",
+                                        [LIMIT_RECEIVER] = "receiver",
+                                        [LIMIT_MAX_RATE] = "max_rate"};
+    return limit ? json_string(names[limit]) : json_null();
+}
+
+json_t *trial_describe(const struct trial *trial)
+{
+    return json_pack("{sf sf sI sI sf so sb so}", "pps", trial->pps, "offered_pps",
+                     trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
+                     (json_int_t)trial->lost, "loss", trial->loss, "latency",
+                     isnan(trial->latency[3]) ? json_null() : json_real(trial->latency[3]),
+                     "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
+}
+
+static void judge(struct trials *trials, const json_t *whole, const json_t *judged,
+                  struct trial *trial)
+{
+    const json_t *received = json_object_get(judged, "received");
+    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    trial->sent = report_count(whole, "packets");
+    trial->offered_pps = report_number(whole, "pps");
+    trial->received = report_count(received, "packets") - report_count(received, "duplicates");
+    trial->lost = report_count(received, "lost");
+    trial->loss = report_number(received, "loss");
+    trial->most_lateness = report_number(json_object_get(whole, "lateness"), "max");
+    for (size_t i = 0; i < LENGTH(trial->latency); i++) {
+        const json_t *value =
+            json_object_get(json_object_get(received, "latency"), trial_latency_keys[i]);
+        trial->latency[i] = json_is_number(value) ? json_number_value(value) : NAN;
+    }
+    trials->clock = strcmp(report_text(received, "clock"), "hardware") == 0 ? "hardware" : "kernel";
+
+    double max_lag = nanos_to_seconds(trials->settings.max_lag);
+    if (missed > trials->settings.tolerance * report_number(whole, "scheduled")) {
+        trial->limited_by = LIMIT_GENERATOR;
+        trial->may_be_own_fault = missed < HOPELESS_SHORTFALL * report_number(whole, "scheduled");
+    } else if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0) {
+        trial->limited_by = LIMIT_RECEIVER;
+        trial->may_be_own_fault = true;
+    } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
+        trial->limited_by = LIMIT_DEVICE;
+        trial->may_be_own_fault = trial->most_lateness > max_lag / 2 && max_lag < 1 &&
+                                  (double)trial->lost <= missed + trial->pps * max_lag;
+    }
+}
+
+static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
+{
+    const struct trials *trials = argument;
+    double each = nanos_to_seconds(trials->duration + trials->settle);
+    double left = fmax(
+        trials->trials_left * each - nanos_to_seconds(clock_monotonic() - trials->last_ended), 0);
+    char line[160] = "";
+    text_append(line, sizeof line, "%s: trial %s, about %.0f min %02.0f s left", trials->label,
+                phrase_count(trials->count).text, floor(left / 60), floor(fmod(left, 60)));
+    log_progress(line);
+}
+
+static bool wait_in_loop(struct trials *trials)
+{
+    struct event *timer = event_new(trials->loop.base, -1, EV_PERSIST, show_progress, trials);
+    if (timer)
+        evtimer_add(timer, &(struct timeval){.tv_sec = 1});
+    event_base_dispatch(trials->loop.base);
+    if (timer)
+        event_free(timer);
+    return !trials->loop.was_interrupted ||
+           fail_running(&trials->error, "interrupted; the results so far are in the report");
+}
+
+static bool let_settle(struct trials *trials)
+{
+    struct timeval pause = clock_timeval(trials->count ? trials->settle : 0);
+    event_base_loopexit(trials->loop.base, &pause);
+    return wait_in_loop(trials);
+}
+
+static bool measure(struct trials *trials, struct runtime *runtime, struct trial *trial)
+{
+    bool was_completed = wait_in_loop(trials);
+    runtime_finish(runtime);
+    if (runtime_failure(runtime))
+        trials->error = *runtime_failure(runtime);
+    if (!was_completed || runtime_failure(runtime))
+        return false;
+    /* Never the whole run, which would include stragglers from the last trial. */
+    struct selection selection = runtime_select(runtime, trials->judged ? trials->judged : "*");
+    json_t *whole = runtime_report(runtime);
+    json_t *judged = runtime_stats(runtime, selection);
+    judge(trials, whole, judged, trial);
+    json_decref(whole);
+    json_decref(judged);
+    free(selection.sources);
+    return true;
+}
+
+static bool attempt(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    struct scenario scenario;
+    *trial = (struct trial){0};
+    if (!let_settle(trials) || !make(context, &scenario, &trials->error))
+        return false;
+    for (size_t i = 0; i < scenario.source_count; i++) {
+        const struct source *source = scenario.sources[i];
+        double pps = source_packet_rate(source, source_load(source, source->count, 1));
+        trial->pps += pps;
+        trial->bps += 8 * pps * source->size.mean;
+    }
+    trials->settings.stamp_salt = ++trials->count;
+    struct runtime *runtime =
+        runtime_create(trials->loop.base, &trials->settings, &scenario, false, &trials->error);
+    bool measured = runtime && measure(trials, runtime, trial);
+    if (runtime)
+        runtime_free(runtime);
+    scenario_free(&scenario);
+    trials->last_ended = clock_monotonic();
+    return measured;
+}
+
+static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
+{
+    static const char *const outcomes[] = {"passed", "failed", "the generator fell short",
+                                           "the receiver fell short"};
+    log_info("%s: %s offered, %s lost: %s%s; about %.0f s left", trials->label,
+             phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text,
+             outcomes[trial->limited_by],
+             repeats ? ", perhaps through a stall, so it is repeated" : "",
+             trials->trials_left * nanos_to_seconds(trials->duration + trials->settle));
+}
+
+bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    struct trial first = {0};
+    trials->last_ended = clock_monotonic();
+    for (int tries = 1;; tries++) {
+        if (!attempt(trials, make, context, trial))
+            return false;
+        bool repeats = trial->may_be_own_fault && tries < ATTEMPTS;
+        trials->trials_left = fmax(trials->trials_left - !repeats, 0);
+        tell(trials, trial, repeats);
+        /* A full load that the device failed says more than a load that fell short. */
+        first = first.limited_by == LIMIT_DEVICE ? first : *trial;
+        if (repeats)
+            continue;
+        if (trial->limited_by > LIMIT_DEVICE && first.limited_by == LIMIT_DEVICE)
+            *trial = first;
+        return true;
+    }
+}
