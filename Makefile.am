@@ -124,5 +124,25 @@ dist_doc_DATA = README.md docs/architecture.md docs/performance.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system
 
+dist_systemdsystemunit_DATA = systemd/freshet.socket
+sysusersdir = $(prefix)/lib/sysusers.d
+EXTRA_DIST += conf/freshet.json systemd/freshet.service systemd/freshet.sysusers
+
+# The unit gets this installation's paths, and a config that is already there is kept.
+install-data-local:
+	$(MKDIR_P) '$(DESTDIR)$(systemdsystemunitdir)' '$(DESTDIR)$(sysusersdir)' \
+		'$(DESTDIR)$(sysconfdir)/freshet'
+	sed -e 's|/usr/bin/freshetd|$(bindir)/freshetd|' -e 's|/etc/freshet/|$(sysconfdir)/freshet/|' \
+		$(srcdir)/systemd/freshet.service >'$(DESTDIR)$(systemdsystemunitdir)/freshet.service'
+	chmod 644 '$(DESTDIR)$(systemdsystemunitdir)/freshet.service'
+	$(INSTALL_DATA) $(srcdir)/systemd/freshet.sysusers '$(DESTDIR)$(sysusersdir)/freshet.conf'
+	test -e '$(DESTDIR)$(sysconfdir)/freshet/freshet.json' || \
+		$(INSTALL_DATA) $(srcdir)/conf/freshet.json '$(DESTDIR)$(sysconfdir)/freshet'
+
+uninstall-local:
+	rm -f '$(DESTDIR)$(systemdsystemunitdir)/freshet.service' '$(DESTDIR)$(sysusersdir)/freshet.conf'
+	if cmp -s $(srcdir)/conf/freshet.json '$(DESTDIR)$(sysconfdir)/freshet/freshet.json'; then \
+		rm '$(DESTDIR)$(sysconfdir)/freshet/freshet.json'; fi
+
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -r {} +

@@ -17,6 +17,14 @@ AS_IF([test "$with_xdp" != no],
          [AS_IF([test "$with_xdp" = yes], [AC_MSG_ERROR([libxdp and libbpf are missing])],
                 [AC_MSG_WARN([libxdp is missing, so interfaces will use AF_PACKET only])])])])
 
+AC_ARG_WITH([systemdsystemunitdir],
+            [AS_HELP_STRING([--with-systemdsystemunitdir=DIR],
+                            [where the units go @<:@PREFIX/lib/systemd/system@:>@])],
+            [], [with_systemdsystemunitdir='${prefix}/lib/systemd/system'])
+AS_CASE([$with_systemdsystemunitdir], [yes|no],
+        [AC_MSG_ERROR([--with-systemdsystemunitdir needs a folder])])
+AC_SUBST([systemdsystemunitdir], [$with_systemdsystemunitdir])
+
 PKG_CHECK_MODULES([TEST], [cunit], [],
                   [AC_MSG_WARN([CUnit is missing, so make check will fail])])
 
