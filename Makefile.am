@@ -112,7 +112,8 @@ ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceilin
 ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
-dist_man_MANS = man/freshet.1 man/freshet-replay.1 man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
+dist_man_MANS = man/freshet.1 man/freshet-measure.1 man/freshet-replay.1 \
+	man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \

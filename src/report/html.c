@@ -7,9 +7,11 @@
 #include "report/page.h"
 
 static const struct page_field check_fields[] = {
-    {"Result", "passed", FIGURE_OUTCOME}, {"Of", "name", FIGURE_TEXT},
-    {"Metric", "metric", FIGURE_TEXT},    {"Measured", "value", FIGURE_NUMBER},
-    {"Limit", "limit", FIGURE_NUMBER},    {0},
+    {"Result", "passed", FIGURE_OUTCOME},
+    {"Check", "name", FIGURE_TEXT},
+    {"Measured", "value", FIGURE_NUMBER},
+    {"Limit", "limit", FIGURE_NUMBER},
+    {0},
 };
 
 static void write_checks(const json_t *checks, FILE *out)
@@ -17,10 +19,10 @@ static void write_checks(const json_t *checks, FILE *out)
     json_t *rows = json_array();
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
-        json_array_append_new(rows, json_pack("{sb si ss ss ss ss++}", "passed", check.passed,
+        json_array_append_new(rows, json_pack("{sb si ss ss ss++}", "passed", check.passed,
                                               "failures", !check.passed, "name", check.name,
-                                              "metric", check.metric, "value", check.value.text,
-                                              "limit", check.bound, " ", check.limit.text));
+                                              "value", check.value.text, "limit", check.bound, " ",
+                                              check.limit.text));
     }
     page_table_of_worst("Checks", rows, check_fields, "failures", out);
     json_decref(rows);
@@ -33,9 +35,9 @@ static void write_verdict(const json_t *verdict, FILE *out)
     size_t count = json_array_size(checks);
     if (!verdict || (passed && count == 0))
         return;
-    fprintf(out, "<p class=\"verdict %s\">%s: %s of %s %s held</p>\n", passed ? "pass" : "fail",
-            passed ? "Passed" : "Failed", phrase_count(count - checks_failed(checks)).text,
-            phrase_count(count).text, count == 1 ? "limit" : "limits");
+    fprintf(out, "<p class=\"verdict %s\">%s: %s of %s %s %s</p>\n", passed ? "pass" : "fail",
+            passed ? "Passed" : "Failed", phrase_count(passed ? count : checks_failed(checks)).text,
+            phrase_count(count).text, count == 1 ? "limit" : "limits", passed ? "held" : "missed");
     write_checks(checks, out);
 }
 

@@ -94,7 +94,7 @@ static void write_rate(struct plot plot, const char *path, const json_t *sent,
                        const json_t *received, FILE *out)
 {
     plot_add_rows(&plot, "sent", PLOT_LINE, sent, "time", path);
-    plot_add_rows(&plot, "received", PLOT_LINE, received, "time", path);
+    plot_add_rows(&plot, "received", sent ? PLOT_DASHES : PLOT_LINE, received, "time", path);
     plot_write(&plot, out);
 }
 

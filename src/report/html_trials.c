@@ -31,6 +31,7 @@ static const struct page_field latency_fields[] = {
     {"Median", "p50", FIGURE_TIME},
     {"p99", "p99", FIGURE_TIME},
     {"Worst", "max", FIGURE_TIME},
+    {"Limited by", "limited_by", FIGURE_TEXT},
     {0},
 };
 
@@ -115,7 +116,7 @@ static struct plot by_size(const char *title, const char *label, enum figure fig
 
 static void write_throughput(const json_t *rows, FILE *out)
 {
-    write_results("The highest rate without loss", rows, throughput_fields, out);
+    write_results("The highest rate that passed", rows, throughput_fields, out);
     struct plot packets = by_size("Throughput", "rate", FIGURE_PPS);
     plot_add_rows(&packets, "measured", PLOT_JOINED_DOTS, rows, "frame_size", "pps");
     plot_add_rows(&packets, "maximum", PLOT_CROSSES, rows, "frame_size", "max_pps");
@@ -133,7 +134,7 @@ static void write_throughput(const json_t *rows, FILE *out)
 
 static void write_latency(const json_t *rows, FILE *out)
 {
-    page_table("Latency at the throughput", rows, latency_fields, out);
+    write_results("Latency at the throughput", rows, latency_fields, out);
     struct plot plot = by_size("Latency", "latency", FIGURE_TIME);
     plot.y.is_log = true;
     plot_add_rows(&plot, "median", PLOT_JOINED_DOTS, rows, "frame_size", "p50");
@@ -154,9 +155,7 @@ static void write_frame_loss(const json_t *rows, FILE *out)
             size = size_of(row);
             plot_begin_series(&plot, size.text, PLOT_JOINED_DOTS);
         }
-        /* Such a trial says nothing about the device at that load. */
-        if (!is_limited_by_tester(row))
-            plot_add_point(&plot, figure_number(row, "percent"), figure_number(row, "loss"));
+        plot_add_point(&plot, figure_number(row, "percent"), figure_number(row, "loss"));
     }
     plot_write(&plot, out);
     write_results("Loss at each load", rows, frame_loss_fields, out);
@@ -164,7 +163,7 @@ static void write_frame_loss(const json_t *rows, FILE *out)
 
 static void write_bursts(const json_t *rows, FILE *out)
 {
-    write_results("The longest burst without loss", rows, burst_fields, out);
+    write_results("The longest burst that passed", rows, burst_fields, out);
 }
 
 void html_write_rfc2544(const json_t *report, FILE *out)
@@ -179,7 +178,7 @@ void html_write_rfc2544(const json_t *report, FILE *out)
         {"Back-to-back", "back_to_back", write_bursts},
     };
     page_facts(report, rfc2544_facts, out);
-    page_note("Frame sizes include the FCS.", out);
+    page_note("Frame sizes and bit rates include the FCS. Rates are for each direction.", out);
     for (size_t i = 0; i < LENGTH(tests); i++) {
         const json_t *rows = figure_find(report, tests[i].key);
         if (json_array_size(rows) == 0)

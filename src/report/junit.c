@@ -13,11 +13,8 @@ static void write_finding(const struct check_words *check, FILE *out)
 
 static void write_case(const struct check_words *check, const char *command, FILE *out)
 {
-    /* CI servers tell cases apart by name, and one source can have several limits. */
     fprintf(out, "    <testcase classname=\"freshet.%s\" name=\"", command);
     markup_text(check->name, out);
-    fputs(*check->name ? ": " : "", out);
-    markup_text(check->metric, out);
     fputs("\">\n", out);
     fputs(check->passed ? "      <system-out>" : "      <failure message=\"", out);
     write_finding(check, out);

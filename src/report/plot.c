@@ -119,7 +119,7 @@ static void write_axes(const struct plot *plot, const struct axes *axes, FILE *o
 static void write_line(const struct plot_series *series, const struct axes *axes, FILE *out)
 {
     bool is_joined = false;
-    fputs("<path class=\"line\" d=\"", out);
+    fprintf(out, "<path class=\"%s\" d=\"", series->style == PLOT_DASHES ? "dashed" : "line");
     for (size_t i = 0; i < series->count;) {
         struct point first = series->points[i++];
         if (isnan(first.x)) {
@@ -155,6 +155,7 @@ static void write_marks(const struct plot_series *series, const struct axes *axe
 static void write_legend(const struct plot *plot, FILE *out)
 {
     static const char *const symbols[] = {[PLOT_LINE] = "&#9473;",
+                                          [PLOT_DASHES] = "&#9549;",
                                           [PLOT_DOTS] = "&#9679;",
                                           [PLOT_CROSSES] = "&#10005;",
                                           [PLOT_JOINED_DOTS] = "&#9679;"};
@@ -182,9 +183,9 @@ static void write_figure(const struct plot *plot, const struct axes *axes, FILE 
         if (!series->is_visible)
             continue;
         fprintf(out, "<g class=\"s%zu\">", i % COLOURS);
-        if (series->style == PLOT_LINE || series->style == PLOT_JOINED_DOTS)
+        if (series->style != PLOT_DOTS && series->style != PLOT_CROSSES)
             write_line(series, axes, out);
-        if (series->style != PLOT_LINE)
+        if ((series->style != PLOT_LINE && series->style != PLOT_DASHES) || series->count == 1)
             write_marks(series, axes, out);
         fputs("</g>\n", out);
     }

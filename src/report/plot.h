@@ -7,7 +7,8 @@
 #include "report/figure.h"
 
 enum plot_style {
-    PLOT_LINE, /* x must be in order */
+    PLOT_LINE,   /* x must be in order */
+    PLOT_DASHES, /* a line that lets an equal one show through */
     PLOT_DOTS,
     PLOT_CROSSES,
     PLOT_JOINED_DOTS

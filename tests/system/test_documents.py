@@ -38,6 +38,15 @@ def test_every_flag_in_the_help_is_in_the_manual(program, command, page):
     assert flags - set(re.findall(r"--[a-z][a-z-]*", manual(page))) == set()
 
 
+@pytest.mark.parametrize("command, pages", [
+    ("recv", ["freshet-measure.1"]), ("rfc2544", ["freshet-measure.1"]),
+    ("search", ["freshet-measure.1", "freshet.1"])])
+def test_every_measuring_flag_is_in_the_manual(command, pages):
+    flags = set(re.findall(r"--[a-z][a-z-]*", freshet(command, "--help").out))
+    assert "--html" in flags
+    assert flags - set(re.findall(r"--[a-z][a-z-]*", "".join(map(manual, pages)))) == set()
+
+
 def test_every_method_is_in_the_manual():
     verbs = freshet("ctl", status=2).err.rsplit(":", 1)[1].split()
     assert "rescale" in verbs
