@@ -10,6 +10,7 @@ import network
 
 BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
+    "bench_receive": ["receive"],
     "bench_files": ["tmpfs", "kinds", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],

@@ -4,11 +4,12 @@ import subprocess
 
 import pytest
 
-pytest.register_assert_rewrite("captures", "control", "programs", "replaying")
+pytest.register_assert_rewrite("captures", "control", "measuring", "programs", "replaying")
 
 import control  # noqa: E402
 import network  # noqa: E402
 import programs  # noqa: E402
+from router import Router  # noqa: E402
 
 
 def pytest_configure(config):
@@ -48,6 +49,24 @@ def make_lab():
 @pytest.fixture
 def lab(make_lab):
     return make_lab()
+
+
+@pytest.fixture
+def make_router():
+    routers = []
+
+    def make(ipv6=False):
+        routers.append(Router(ipv6))
+        return routers[-1]
+
+    yield make
+    for each in routers:
+        each.close()
+
+
+@pytest.fixture
+def router(make_router):
+    return make_router()
 
 
 @pytest.fixture

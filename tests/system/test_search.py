@@ -1,0 +1,66 @@
+"""`freshet search`, and the worked examples of docs/load-testing.md."""
+import signal
+
+import pytest
+
+from measuring import NEEDS_SPEED
+from programs import ROOT, scenario, source, spawn, wait_until
+
+EXAMPLES = ROOT / "conf/examples"
+BRIEF = "--trial 300ms --linger 100ms --tolerance 0.3"
+
+
+def search(router, *arguments, **options):
+    return router.freshet("search --json", *arguments, **options).json
+
+
+def test_the_scale_of_a_policer_is_found(router):
+    router.police(3000, burst=20)
+    report = search(router, scenario([source("web")]), "--max-scale 8 --resolution 0.1", BRIEF)
+    assert report["limited_by"] == "device" and report["scale"] == pytest.approx(3, rel=0.2)
+    assert report["pps"] == pytest.approx(1000 * report["scale"], rel=0.3)
+
+
+def test_max_scale_ends_the_search(router):
+    report = search(router, scenario([source("web")]), "--max-scale 2", BRIEF)
+    assert (report["scale"], report["limited_by"]) == (2, "max_rate")
+
+
+def test_a_limit_that_never_holds_fails(router):
+    report = search(router, scenario([source("web")]), "--max-scale 1 --max-latency 1ns",
+                    "--resolution 0.25 --trial 100ms --linger 50ms --tolerance 0.5", status=3)
+    assert report["scale"] == 0
+
+
+def test_only_the_judged_sources_count(router):
+    router.rule("udp dport 7000 drop")
+    sources = [source("calls"), source("bulk", packet={"dst_port": 7000})]
+    report = search(router, scenario(sources), "--vary bulk --judge calls --max-scale 2", BRIEF)
+    assert (report["scale"], report["limited_by"]) == (2, "max_rate")
+
+
+def test_an_interrupt_ends_a_trial_and_reports(router):
+    process = spawn("search --json --trial 50s", scenario([source("web")]), router.ports,
+                    inside=router.tester)
+    wait_until(lambda: router.tester.received("lab1")[0] > 100)
+    process.signal(signal.SIGINT)
+    process.popen.wait(10)
+    assert process.wait((0, 1, 3)).json["limited_by"] != "device"
+
+
+@NEEDS_SPEED
+def test_burstier_traffic_overflows_a_short_queue_sooner(router):
+    router.queue("20mbit", 8000)
+    reports = [search(router, EXAMPLES / f"queue-{model}.json", "--max-loss 0.5% --max-scale 1.2",
+                      "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1")
+               for model in ("selfsimilar", "poisson", "cbr")]
+    assert [each["limited_by"] for each in reports] == ["device"] * 3
+    assert 0 < reports[0]["pps"] < reports[1]["pps"] < reports[2]["pps"] < 2600
+
+
+@NEEDS_SPEED
+def test_bulk_traffic_is_raised_until_the_calls_suffer(router):
+    router.queue("20mbit", 250_000)
+    report = search(router, EXAMPLES / "voice-and-bulk.json", "--vary bulk --judge calls",
+                    "--max-scale 4 --resolution 0.1 --trial 500ms --linger 200ms --tolerance 0.1")
+    assert report["limited_by"] == "device" and 1 < report["scale"] < 2.1
