@@ -41,8 +41,10 @@ static bool apply_scale(struct search *search, struct scenario *scenario, struct
                           "--vary: no source matches \"%s\"; `freshet check` lists their names",
                           search->varied);
     if (judged == 0)
-        return fail_input(error, "no source with a stamp is judged, so nothing could be measured; "
-                                 "check --judge, and that \"stamp\" is not false");
+        return fail_input(error,
+                          "no source with a stamp matches \"%s\", so nothing could be measured; "
+                          "check --judge, and that \"stamp\" is not false",
+                          search->trials.judged ? search->trials.judged : "*");
     if (json_array_size(scenario->receive) == 0)
         return fail_input(error,
                           "a search must see what comes back; name the interface with --receive");

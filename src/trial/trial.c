@@ -41,7 +41,9 @@ bool trials_open(struct trials *trials, const struct command_line *line)
         return false;
     bool valid = node_quantity(node_member(&flags, "trial"), DIMENSION_TIME, 0.01, LIMIT_SECONDS,
                                &seconds) &&
-                 node_fraction(node_member(&flags, "resolution"), &trials->resolution);
+                 node_fraction(node_member(&flags, "resolution"), &trials->resolution) &&
+                 (trials->resolution > 0 ||
+                  node_fail(node_member(&flags, "resolution"), "give a fraction above 0"));
     trials->duration = nanos_from_seconds(seconds);
     trials->resolution = fmax(trials->resolution, 1e-6);
     trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
