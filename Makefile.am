@@ -119,7 +119,9 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
-	conf/examples/speech.json conf/examples/syslog.json conf/examples/vxlan.json
+	conf/examples/speech.json \
+	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
+	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json
 
 dist_doc_DATA = README.md docs/architecture.md docs/performance.md
 

@@ -5,11 +5,15 @@ import struct
 import pytest
 
 from handmade import EPOCH, MS, ether, save, udp
-from programs import BUILD, freshet, spawn, wait_until
+from programs import BUILD, UNHURRIED, freshet, spawn, wait_until
 
 _PROGRAM = (BUILD / "freshet").read_bytes()
 NEEDS_SPEED = pytest.mark.skipif(b"__asan_init" in _PROGRAM or b"__tsan_init" in _PROGRAM,
                                  reason="a sanitizer's build is too slow")
+
+# Short trials that a stall cannot fail. The second is for a policer with a burst of 100.
+BRIEF = f"--trial 200ms --linger 100ms {UNHURRIED}"
+POLICED = "--trial 300ms --linger 50ms --max-lag 20ms --timing relaxed --tolerance 0.1"
 
 
 def stamp(sequence, sent=0, source=1, copy=0, version=0xF1):
@@ -45,3 +49,9 @@ def listening(*arguments, **options):
 def interrupt(receiver, status=0):
     receiver.signal(signal.SIGINT)
     return receiver.wait(status).json
+
+
+def skip_if_starved(*results):
+    """On a busy machine, trials rightly blame the generator, and say nothing of the device."""
+    if any(each["limited_by"] == "generator" for each in results):
+        pytest.skip("the machine was too busy to offer a steady load")

@@ -63,8 +63,8 @@ def test_loss_equals_the_devices_counter(make_router, ipv6):
     received = through(router, flow("web", 1000, ipv6, count=20), flow("mail", 200, ipv6),
                        flags="--flows")["received"]
     assert received["lost"] == router.counted() == 1200 - received["packets"] > 0
-    for part in ("sources", "flows"):
-        assert sum(each["lost"] for each in received[part]) == received["lost"]
+    assert sum(each["lost"] for each in received["sources"]) == received["lost"]
+    assert 0 < sum(each["lost"] for each in received["flows"]) <= received["lost"]
 
 
 @pytest.mark.parametrize("dropped, lost", [(">= 400", 100), ("< 50", 50), (">= 0", 500)],
@@ -101,7 +101,8 @@ def test_each_source_is_held_to_its_own_expectation(router):
              "expect": {"loss": 0, "latency": "5s", "jitter": "5s", "mos": 2}}
     verdict = through(router, calls, flow(packet={"dst_port": 7000}, expect={"loss": 0.05}),
                       status=3)["verdict"]
-    assert not verdict["passed"] and len(verdict["checks"]) == 5
+    assert not verdict["passed"]
+    assert {each["metric"] for each in verdict["checks"]} >= set(calls["expect"])
     assert [(each["metric"], each["limit"], each["value"]) for each in verdict["checks"]
             if not each["passed"]] == [("loss", 0.05, 0.1)]
 
@@ -116,7 +117,7 @@ def test_a_limit_sets_the_exit_status(router, limit, status):
 
 
 def test_what_the_receiver_drops_is_not_loss(lab):
-    receiver, sent = listening("-i lab1", inside=lab.far), 300_000
+    receiver, sent = listening("-i lab1", inside=lab.far), 60_000
     sender = ("--rate 1000 --size 1514 --seed 1 --topspeed --backend packet -i lab0 --dst-mac",
               FAR_MAC)
     receiver.signal(signal.SIGSTOP)

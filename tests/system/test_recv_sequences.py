@@ -35,7 +35,7 @@ def test_each_packet_has_one_fate(base, sequences, lost, duplicates, reordered):
 
 def test_loss_is_counted_past_2_to_the_32():
     step = 2**30
-    assert counts(measure(stamped(range(0, 10 * step, step)))) == (10, 9 * (step - 1), 0, 0)
+    assert counts(measure(stamped(range(5000, 10 * step, step)))) == (10, 9 * (step - 1), 0, 0)
 
 
 def test_a_jumbled_stream_matches_rfc_4737():

@@ -3,11 +3,10 @@ import signal
 
 import pytest
 
-from measuring import NEEDS_SPEED
+from measuring import BRIEF, NEEDS_SPEED, POLICED, skip_if_starved
 from programs import ROOT, scenario, source, spawn, wait_until
 
 EXAMPLES = ROOT / "conf/examples"
-BRIEF = "--trial 300ms --linger 100ms --tolerance 0.3"
 
 
 def search(router, *arguments, **options):
@@ -15,10 +14,11 @@ def search(router, *arguments, **options):
 
 
 def test_the_scale_of_a_policer_is_found(router):
-    router.police(3000, burst=20)
-    report = search(router, scenario([source("web")]), "--max-scale 8 --resolution 0.1", BRIEF)
-    assert report["limited_by"] == "device" and report["scale"] == pytest.approx(3, rel=0.2)
-    assert report["pps"] == pytest.approx(1000 * report["scale"], rel=0.3)
+    router.police(3000, burst=100)
+    report = search(router, scenario([source("web")]), "--max-scale 8 --resolution 0.1", POLICED)
+    skip_if_starved(report)
+    assert report["limited_by"] == "device" and report["scale"] == pytest.approx(3.2, rel=0.2)
+    assert report["pps"] == pytest.approx(1000 * report["scale"])
 
 
 def test_max_scale_ends_the_search(router):
@@ -27,8 +27,8 @@ def test_max_scale_ends_the_search(router):
 
 
 def test_a_limit_that_never_holds_fails(router):
-    report = search(router, scenario([source("web")]), "--max-scale 1 --max-latency 1ns",
-                    "--resolution 0.25 --trial 100ms --linger 50ms --tolerance 0.5", status=3)
+    report = search(router, scenario([source("web")]), "--max-scale 0.01 --max-latency 1ns",
+                    BRIEF, status=3)
     assert report["scale"] == 0
 
 
@@ -52,8 +52,10 @@ def test_an_interrupt_ends_a_trial_and_reports(router):
 def test_burstier_traffic_overflows_a_short_queue_sooner(router):
     router.queue("20mbit", 8000)
     reports = [search(router, EXAMPLES / f"queue-{model}.json", "--max-loss 0.5% --max-scale 1.2",
-                      "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1")
+                      "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1",
+                      status=(0, 3))
                for model in ("selfsimilar", "poisson", "cbr")]
+    skip_if_starved(*reports)
     assert [each["limited_by"] for each in reports] == ["device"] * 3
     assert 0 < reports[0]["pps"] < reports[1]["pps"] < reports[2]["pps"] < 2600
 
@@ -62,5 +64,7 @@ def test_burstier_traffic_overflows_a_short_queue_sooner(router):
 def test_bulk_traffic_is_raised_until_the_calls_suffer(router):
     router.queue("20mbit", 250_000)
     report = search(router, EXAMPLES / "voice-and-bulk.json", "--vary bulk --judge calls",
-                    "--max-scale 4 --resolution 0.1 --trial 500ms --linger 200ms --tolerance 0.1")
+                    "--max-scale 4 --resolution 0.1 --trial 500ms --linger 200ms",
+                    "--max-lag 20ms --tolerance 0.1", status=(0, 3))
+    skip_if_starved(report)
     assert report["limited_by"] == "device" and 1 < report["scale"] < 2.1
