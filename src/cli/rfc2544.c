@@ -127,6 +127,10 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
     bool valid = source_from_flags(line, &forward, error);
     forward = forward ? forward : json_object();
     json_object_update_missing_new(forward, json_pack("{s{}}", "packet"));
+    json_t *packet = json_object_get(forward, "packet");
+    if (flags_has(line, "gateway") && strchr(flags_text(line, "gateway"), ':') &&
+        !json_object_get(packet, "src") && !json_object_get(packet, "dst"))
+        report_set(packet, "dst", json_string(DEFAULT_DST_IPV6));
     json_object_update_new(forward, json_pack("{ss ss sI}", "name", "forward", "output",
                                               "interface", "count", (json_int_t)count));
     if (both_ways)
