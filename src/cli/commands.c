@@ -36,7 +36,7 @@ int command_conclude_trials(const struct command_line *line, const char *command
 {
     int status = STATUS_DONE;
     trials_close(trials);
-    if (ran || trials->count > 1)
+    if (ran || trials->count > 1 || trials->loop.was_interrupted)
         status = command_conclude(line, command, report, print_text, stdout);
     else
         json_decref(report);
