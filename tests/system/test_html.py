@@ -1,0 +1,96 @@
+"""--html, as a browser sees it."""
+import re
+from pathlib import Path
+
+from browser import Page
+from measuring import measure, stamped
+from programs import UNHURRIED, freshet, run, scenario, source
+
+HOSTILE = "</td><script>document.write(1)</script><img src='x'>&lt;\"é"
+
+
+def load():
+    """The page, which must run nothing, fetch nothing and draw only at real coordinates."""
+    page = Page("out.html")
+    elements = list(page.root.iter())
+    assert not {each.tag for each in elements} & {"script", "img", "link", "iframe", "object"}
+    assert [name for each in elements for name in each.attrib
+            if re.fullmatch("src|href|on.*", name)] == []
+    assert not re.search(r"url\(|@import", page.root.findtext("head/style"))
+    assert not any(re.search("nan|inf", path.get("d")) for path in page.root.iter("path"))
+    return page
+
+
+def test_a_run_shows_its_verdict_tables_and_plots(router):
+    router.rule("udp dport 7000 numgen inc mod 10 0 drop")
+    path = scenario([source(HOSTILE, packets=500, packet={"dst_port": 7000}, expect={"loss": 0.01}),
+                     source("clean", packets=500, expect={"loss": 0})])
+    report = router.freshet("run --json --html out.html", path, UNHURRIED, status=3).report
+    page = load()
+    assert page.verdict == "Failed: 1 of 3 limits missed"
+    assert [(row["Check"], row["Measured"], row["Limit"]) for row in page.table("Checks")
+            if row["Result"] == "fail"] == [(f"{HOSTILE} loss", "10%", "at most 1%")]
+    sent, received = page.facts
+    assert (sent["Packets"], sent["Seed"]) == ("1,000", str(report["seed"]))
+    assert (received["Packets"], received["Lost"]) == ("950", "50")
+    assert {row["Source"]: row["Lost"] for row in page.table("Received by source")} == {
+        HOSTILE: "50", "clean": "0"}
+    assert page.plots == {"Packet rate": ["sent", "received"], "Bit rate": ["sent", "received"],
+                          "Loss": ["lost"], "Latency": ["median", "p99", "worst"]}
+
+
+def test_many_sources_make_a_small_page_that_keeps_the_busiest():
+    sources = [source(f"s{i}", 10) for i in range(4999)] + [source("busy", 1000)]
+    run(scenario(sources), "--duration 1s -w /dev/null --html out.html")
+    page = load()
+    rows = page.table("Sent by source")
+    assert (len(rows), rows[0]["Source"]) == (100, "busy")
+    assert "4,900 more" in page.text
+    assert Path("out.html").stat().st_size < 100_000
+
+
+def test_recv_shows_its_flows():
+    measure(stamped([0, 1, 1, 3]), "--flows --max-loss 0.5 --html out.html")
+    page = load()
+    assert page.verdict == "Passed: 1 of 1 limit held"
+    flow, = page.table("Received by flow")
+    assert (flow["Lost"], flow["Duplicates"]) == ("1", "1")
+
+
+def test_recv_of_nothing_draws_no_latency():
+    measure([bytes(60)], "--html out.html")
+    page = load()
+    assert (page.facts[0]["Packets"], page.facts[0]["Foreign"]) == ("0", "1")
+    assert "Latency" not in page.plots
+
+
+def test_replay_has_a_page():
+    run("--rate 1000 --packets 100 -w in.pcap")
+    freshet("replay in.pcap -w out.pcap --html out.html")
+    page = load()
+    assert page.root.findtext("body/h1") == "freshet replay"
+    assert page.facts[0]["Packets"] == "100"
+
+
+def test_rfc2544_shows_each_test(router):
+    report = router.freshet("rfc2544 --json --sizes 64,imix --max-rate 2kpps --trial 100ms "
+                            "--max-lag 1s --html out.html").json
+    page = load()
+    assert [(row["Frame size"], row["Limited by"])
+            for row in page.table("The highest rate that passed")] == [
+        (str(row["frame_size"]), row["limited_by"]) for row in report["throughput"]]
+    assert len(page.table("IMIX")) == len(report["throughput"][1]["trials"])
+    assert len(page.table("Loss at each load")) == len(report["frame_loss"])
+    assert len(page.table("The longest burst that passed")) == 2
+    assert page.plots.keys() >= {"Throughput", "Latency", "Frame loss"}
+
+
+def test_search_shows_each_trial(router):
+    router.police(2000, 20)
+    report = router.freshet("search --json", scenario([source("web")]),
+                            "--trial 100ms --max-lag 1s --resolution 0.2 --html out.html").json
+    page = load()
+    assert [row["Result"] == "pass" for row in page.table("In the order run")] == [
+        trial["passed"] for trial in report["trials"]]
+    assert page.facts[0]["Limited by"] == report["limited_by"]
+    assert "failed" in page.plots["Loss"]

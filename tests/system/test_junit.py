@@ -1,0 +1,43 @@
+"""--junit, as a CI server reads it."""
+from xml.etree import ElementTree
+
+from measuring import measure, stamped
+from programs import UNHURRIED, scenario, source
+
+HOSTILE = "\"/><failure/>]]>&amp;'é"
+
+
+def failures():
+    """For each case's name, the message of its failure or None. The suite's totals must agree."""
+    suite, = ElementTree.parse("out.xml").getroot()
+    found = {case.get("name"): next((each.get("message") for each in case.iter("failure")), None)
+             for case in suite}
+    assert int(suite.get("tests")) == len(suite) == len(found)
+    assert int(suite.get("failures")) == sum(map(bool, found.values()))
+    return found
+
+
+def test_each_limit_is_a_case_and_names_stay_text(router):
+    router.rule("udp dport 7000 numgen inc mod 10 0 drop")
+    path = scenario([
+        source(HOSTILE, packets=100, packet={"dst_port": 7000},
+               expect={"loss": 0.01, "latency": "10s"}),
+        source("not in XML \uffff", packets=100, expect={"loss": 0})])
+    report = router.freshet("run --json --junit out.xml", path, UNHURRIED, status=3).report
+    found = failures()
+    assert len(found) == len(report["verdict"]["checks"])
+    assert found.pop(f"{HOSTILE} loss") == "loss was 10%; it must be at most 1%"
+    assert found.keys() >= {f"{HOSTILE} latency", "not in XML ? loss"}
+    assert set(found.values()) == {None}
+
+
+def test_a_limit_that_held_is_a_pass():
+    measure(stamped([0, 1, 3]), "--max-loss 0.5 --junit out.xml")
+    assert list(failures().values()) == [None]
+
+
+def test_throughput_is_a_lower_limit(router):
+    router.freshet("rfc2544 --tests throughput --sizes 64 --max-rate 1kpps --trial 100ms "
+                   "--max-lag 1s --expect 64:5kpps --junit out.xml", status=3)
+    message, = failures().values()
+    assert message.endswith("it must be at least 5 kpps")
