@@ -14,7 +14,8 @@ freshet_SOURCES = \
 	src/cli/replay.c src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
 	src/cli/run.c src/cli/search.c
 
-freshetd_SOURCES = src/daemon/main.c
+freshetd_SOURCES = \
+	src/daemon/config.c src/daemon/config.h src/daemon/main.c
 
 libfreshet_a_SOURCES = \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
@@ -46,8 +47,8 @@ libfreshet_a_SOURCES = \
 	src/measure/hardware_clock.h src/measure/meter.c src/measure/meter.h \
 	src/measure/meter_report.c src/measure/meter_report.h src/measure/receiver.c \
 	src/measure/receiver.h src/measure/responder.c src/measure/responder.h \
-	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.h src/measure/timeline.c \
-	src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
+	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.c src/measure/tap.h \
+	src/measure/timeline.c src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
 	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/feed.h \
 	src/model/markov.c src/model/markov.h src/model/mmpp.c src/model/model.h \
 	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
@@ -59,8 +60,9 @@ libfreshet_a_SOURCES = \
 	src/output/neighbours.c src/output/neighbours.h src/output/netlink.c \
 	src/output/netlink.h src/output/output.c src/output/output.h src/output/path.c \
 	src/output/path.h src/output/payload.h src/output/pcap.c src/output/replies.c \
-	src/output/replies.h src/output/spool.c src/output/spool.h src/output/tally.h \
-	src/output/tcp.c src/output/udp.c src/output/udp.h src/output/udp_port.c \
+	src/output/replies.h src/output/rotation.c src/output/rotation.h src/output/spool.c \
+	src/output/spool.h src/output/tally.h src/output/tcp.c src/output/udp.c src/output/udp.h \
+	src/output/udp_port.c \
 	src/packet/address.c src/packet/address.h src/packet/content.c src/packet/content.h \
 	src/packet/discovery.c src/packet/discovery.h src/packet/dissect.c src/packet/dissect.h \
 	src/packet/edit.c src/packet/edit.h src/packet/field_values.c src/packet/field_values.h \
@@ -83,11 +85,11 @@ libfreshet_a_SOURCES = \
 	src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \
 	src/runtime/main_loop.h src/runtime/margin.h src/runtime/outputs.c src/runtime/pump.c \
-	src/runtime/pump.h src/runtime/receiving.c src/runtime/runtime.c src/runtime/runtime.h \
-	src/runtime/runtime_private.h src/runtime/scheduling.c src/runtime/scheduling.h \
-	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
-	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
-	src/runtime/worker.h \
+	src/runtime/pump.h src/runtime/receiving.c src/runtime/reload.c src/runtime/reopen.c \
+	src/runtime/runtime.c src/runtime/runtime.h src/runtime/runtime_private.h \
+	src/runtime/scheduling.c src/runtime/scheduling.h src/runtime/sender.c \
+	src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h src/runtime/sources.c \
+	src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
 	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \

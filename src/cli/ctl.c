@@ -130,6 +130,7 @@ static const struct verb {
      print_change},
     {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
     {"list", "[NAME]", 0, 1, "", build_name, report_print_list},
+    {"reload", "", 0, 0, "", build_name, print_change},
     {"dump", "", 0, 0, "", build_name, print_scenario},
     {"shutdown", "", 0, 0, "", build_name, print_change},
     {"version", "", 0, 0, "", build_name, print_version},
@@ -218,6 +219,7 @@ const struct command ctl_command = {
              "  rescale NAME 2x|RATE|count=N change a source's load\n"
              "  stats [NAME]                 the report, as of now\n"
              "  list [NAME]                  each source's state and load\n"
+             "  reload                       apply the changes in the daemon's config\n"
              "  dump                         what runs now, as a scenario\n"
              "  shutdown, version",
              groups,

@@ -30,6 +30,13 @@ static bool check_one(const struct command_line *line, const char *flag, const c
 {
     struct stat status;
     bool exists = stat(path, &status) == 0;
+    static const char *const rivals[] = {"write", "csv", "html"};
+    for (size_t i = 0; i < LENGTH(rivals); i++) {
+        const char *other = strcmp(rivals[i], flag) ? flags_text(line, rivals[i]) : NULL;
+        if (other && (exists ? is_same_file(&status, other) : strcmp(other, path) == 0))
+            return fail_input(error, "--%s: %s is also the file of --%s; give each its own", flag,
+                              path, rivals[i]);
+    }
     for (size_t i = 0; exists && i <= line->word_count; i++)
         if (is_same_file(&status, i < line->word_count ? line->words[i] : flags_text(line, "read")))
             return fail_input(error, "--%s: %s is also an input; write to another file", flag,

@@ -136,6 +136,11 @@ static json_t *dump(struct rpc *rpc, UNUSED const struct node *params)
     return runtime_dump(rpc->runtime);
 }
 
+static json_t *reload(struct rpc *rpc, const struct node *params)
+{
+    return runtime_reload(rpc->runtime, params->error);
+}
+
 static json_t *shut_down(struct rpc *rpc, UNUSED const struct node *params)
 {
     /* The reply then says that the captures are whole. */
@@ -158,6 +163,7 @@ static const struct method methods[] = {
     {"rescale", "name factor rate count over", rescale},
     {"stats", "name", stats},
     {"list", "name", list},
+    {"reload", "", reload},
     {"dump", "", dump},
     {"shutdown", "", shut_down},
     {"version", "", version},

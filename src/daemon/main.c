@@ -1,12 +1,13 @@
 /* freshetd */
 #include <errno.h>
 #include <string.h>
-#include <sys/stat.h>
+
 #include <unistd.h>
 
 #include "base/log.h"
 #include "control/server.h"
 #include "control/socket.h"
+#include "daemon/config.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
 #include "scenario/scenario_flags.h"
@@ -54,8 +55,11 @@ static int serve(const struct command_line *line, struct main_loop *loop,
     struct server *server = runtime ? server_create(loop->base, listener, runtime, &error) : NULL;
     int status = server ? STATUS_DONE : log_failure(&error);
     if (server) {
+        struct reloader reloader = {.line = line, .first = config->daemon, .runtime = runtime};
+        reloader_start(&reloader, loop->base);
         log_info("listening on %s", path);
         main_loop_run(loop);
+        reloader_stop(&reloader);
         runtime_finish(runtime);
     }
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
@@ -75,21 +79,10 @@ static bool configure(const struct command_line *line, struct run_settings *sett
 {
     if (line->word_count > 0)
         return fail_input(error, "\"%s\" is not a flag; name a config with -c", line->words[0]);
-    if (!run_settings_from_flags(line, settings, error) ||
-        !scenario_from_flags(line, flags_text(line, "config"),
-                             (struct scenario_context){.needs_outputs = true}, config, error))
+    if (!run_settings_from_flags(line, settings, error))
         return false;
     settings->is_daemon = true;
-    struct stat status;
-    const char *directory = config->daemon.directory;
-    if (*directory && (stat(directory, &status) < 0 || !S_ISDIR(status.st_mode))) {
-        error_set(error, STATUS_BAD_INPUT,
-                  "%s: daemon.directory: %.400s is not a folder; create it, or name another",
-                  flags_text(line, "config"), directory);
-        scenario_free(config);
-        return false;
-    }
-    return true;
+    return config_load(line, (struct scenario_context){0}, config, error);
 }
 
 static int run(const struct command_line *line)

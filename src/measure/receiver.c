@@ -25,7 +25,7 @@ struct receiver {
     } taps[MOST_TAPS];
     size_t tap_count;
     pthread_t thread;
-    bool has_thread;
+    bool has_thread, has_kernel_clock;
     int stop_fd;
 };
 
@@ -43,8 +43,11 @@ static bool add_tap(struct receiver *receiver, struct listening listening)
 {
     if (!listening.tap)
         return false;
-    if (listening.tap->has_hardware_clock)
-        receiver->meter->clock = "hardware";
+    /* The coarsest clock is the one that the totals rest on. */
+    if (!listening.is_responder) {
+        receiver->has_kernel_clock |= !listening.tap->has_hardware_clock;
+        receiver->meter->clock = receiver->has_kernel_clock ? "kernel" : "hardware";
+    }
     receiver->taps[receiver->tap_count++] = listening;
     return true;
 }
@@ -111,6 +114,20 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
             responder_add(each->tap, span);
     }
     receiver_give_back(receiver);
+}
+
+void receiver_follow_links(struct receiver *receiver)
+{
+    for (const struct listening *each = receiver->taps; each < receiver->taps + receiver->tap_count;
+         each++) {
+        struct link link;
+        int index = each->tap->attach ? (int)if_nametoindex(each->interface) : 0;
+        if (index == 0 || index == each->tap->link_index || !netlink_link(NULL, index, &link))
+            continue;
+        receiver_borrow(receiver);
+        each->tap->attach(each->tap, &link);
+        receiver_give_back(receiver);
+    }
 }
 
 static bool take_from_each(struct receiver *receiver)

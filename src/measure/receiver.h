@@ -22,6 +22,9 @@ bool receiver_start(struct receiver *receiver, struct error *error);
 void receiver_answer_for(struct receiver *receiver, const char *interface,
                          const struct address_span *span, const char *except);
 
+/* Moves on to any interface that has been deleted and made again. */
+void receiver_follow_links(struct receiver *receiver);
+
 /* Takes what has already arrived, and ends the thread. */
 void receiver_stop(struct receiver *receiver);
 

@@ -112,20 +112,21 @@ static bool attach_filter(int fd)
     return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0;
 }
 
+static bool attach(struct tap *tap, const struct link *link)
+{
+    ((struct responder *)tap)->mac = link->mac;
+    return tap_bind(tap, link, PACKET_MR_ALLMULTI);
+}
+
 struct tap *responder_open(const struct link *link, struct error *error)
 {
     struct responder *own = must_allocate(1, sizeof *own);
     int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
-    own->tap = (struct tap){.fd = fd, .take = take, .close = close_responder};
-    own->mac = link->mac;
-    struct sockaddr_ll place = {
-        .sll_family = AF_PACKET, .sll_protocol = htobe16(ETH_P_ALL), .sll_ifindex = link->index};
-    struct packet_mreq every_group = {.mr_ifindex = link->index, .mr_type = PACKET_MR_ALLMULTI};
+    own->tap = (struct tap){.fd = fd, .take = take, .close = close_responder, .attach = attach};
     if (fd >= 0 && attach_filter(fd) &&
         setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int)) == 0 &&
         setsockopt(fd, SOL_PACKET, PACKET_AUXDATA, &(int){1}, sizeof(int)) == 0 &&
-        setsockopt(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &every_group, sizeof every_group) == 0 &&
-        bind(fd, (struct sockaddr *)&place, sizeof place) == 0)
+        attach(&own->tap, link))
         return &own->tap;
     error_set(error, STATUS_FAILED, "cannot answer ARP on %s: %s", link->name, strerror(errno));
     close_responder(&own->tap);

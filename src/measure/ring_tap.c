@@ -1,6 +1,6 @@
 /* Every frame that reaches an interface, through a ring that is shared with the kernel. */
 #include <errno.h>
-#include <linux/if_ether.h>
+
 #include <linux/if_packet.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -72,6 +72,11 @@ static void close_tap(struct tap *tap)
     free(own);
 }
 
+static bool attach(struct tap *tap, const struct link *link)
+{
+    return tap_bind(tap, link, PACKET_MR_PROMISC);
+}
+
 static bool set_up(struct ring_tap *own, const struct link *link)
 {
     int fd = own->tap.fd;
@@ -83,9 +88,6 @@ static bool set_up(struct ring_tap *own, const struct link *link)
         .tp_frame_nr = BLOCKS * BLOCK_BYTES / nominal_frame,
         .tp_retire_blk_tov = BLOCK_MILLISECONDS,
     };
-    struct packet_mreq promiscuous = {.mr_ifindex = link->index, .mr_type = PACKET_MR_PROMISC};
-    struct sockaddr_ll place = {
-        .sll_family = AF_PACKET, .sll_protocol = htobe16(ETH_P_ALL), .sll_ifindex = link->index};
     if (fd < 0 || setsockopt(fd, SOL_PACKET, PACKET_VERSION, &(int){TPACKET_V3}, sizeof(int)) < 0 ||
         setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape) < 0)
         return false;
@@ -97,10 +99,7 @@ static bool set_up(struct ring_tap *own, const struct link *link)
         setsockopt(fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){SOF_TIMESTAMPING_RAW_HARDWARE},
                    sizeof(int));
     own->ring = mmap(NULL, BLOCKS * BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    return own->ring != MAP_FAILED &&
-           setsockopt(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &promiscuous, sizeof promiscuous) ==
-               0 &&
-           bind(fd, (struct sockaddr *)&place, sizeof place) == 0;
+    return own->ring != MAP_FAILED && attach(&own->tap, link);
 }
 
 struct tap *ring_tap_open(const struct link *link, struct error *error)
@@ -108,8 +107,10 @@ struct tap *ring_tap_open(const struct link *link, struct error *error)
     struct ring_tap *own = must_allocate(1, sizeof *own);
     own->ring = MAP_FAILED;
     memcpy(own->interface, link->name, sizeof own->interface);
-    own->tap = (struct tap){
-        .fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), .take = take, .close = close_tap};
+    own->tap = (struct tap){.fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0),
+                            .take = take,
+                            .close = close_tap,
+                            .attach = attach};
     if (set_up(own, link))
         return &own->tap;
     if (errno == EPERM)

@@ -55,7 +55,7 @@ static size_t send_packets(struct port *port, struct packet *packets, size_t cou
 static bool open_output(struct output *output, struct error *error)
 {
     static const struct port_ops ops = {send_packets, spool_obstacle, spool_tend};
-    return spool_open(output, &ops, error);
+    return spool_open(output, &ops, (struct rotation){0}, error);
 }
 
 static bool begin(struct output *output, struct error *error)

@@ -1,5 +1,6 @@
 #include "output/destination.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -12,7 +13,7 @@
 #include "base/files.h"
 #include "base/log.h"
 
-#define MOST_NUMBERED_FILES 1000000
+#define MOST_NUMBER 2000000000
 #define READER_PATIENCE_MS 1000
 
 /* Opening a pipe waits for its reader, which would look like a hang. */
@@ -44,46 +45,127 @@ static bool holds_data(int fd)
     return fstat(fd, &status) == 0 && S_ISREG(status.st_mode) && status.st_size > 0;
 }
 
+static const char *extension_of(const char *base)
+{
+    const char *dot = strrchr(base, '.');
+    return dot && dot != base ? dot : strchr(base, '\0');
+}
+
+static const char *base_of(const char *target)
+{
+    return strrchr(target, '/') ? strrchr(target, '/') + 1 : target;
+}
+
 /* out.pcap becomes out.1.pcap. */
 static void number_name(const char *target, int number, char name[PATH_MAX])
 {
-    const char *slash = strrchr(target, '/');
-    const char *base = slash ? slash + 1 : target;
-    const char *dot = strrchr(base, '.');
-    const char *extension = dot && dot != base ? dot : strchr(base, '\0');
-    snprintf(name, PATH_MAX, "%.*s.%d%s", (int)(extension - target), target, number, extension);
+    const char *extension = extension_of(base_of(target));
+    snprintf(name, PATH_MAX, "%.*s%s%.0d%s", (int)(extension - target), target, number ? "." : "",
+             number, extension);
 }
 
-static int open_or_create(struct destination *destination, const char *target,
-                          const struct output *output)
+void destination_path(const struct output *output, int number, char path[PATH_MAX])
 {
-    int fd = open_named(destination, target, output, O_CREAT | O_EXCL);
-    if (fd < 0 && errno == EEXIST) {
+    char name[PATH_MAX];
+    number_name(output->spec->target, number, name);
+    path_join(output_spec_is_standard_output(output->spec) ? NULL : output->spec->folder, name,
+              path);
+}
+
+/* The folder that holds the output's files, or -1. */
+static int open_parent(const struct output *output)
+{
+    const char *target = output->spec->target;
+    const int flags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
+    char name[PATH_MAX];
+    char path[PATH_MAX];
+    snprintf(name, sizeof name, "%.*s.", (int)(base_of(target) - target), target);
+    if (output->settings.confined)
+        return open_inside(output->spec->folder, name, flags);
+    return path_join(output->spec->folder, name, path) ? open(path, flags) : -1;
+}
+
+void destination_delete(const struct output *output, int number)
+{
+    char name[PATH_MAX];
+    int parent = open_parent(output);
+    number_name(base_of(output->spec->target), number, name);
+    if (parent < 0)
+        return;
+    unlinkat(parent, name, 0);
+    close(parent);
+}
+
+/* Numbers carry on from the highest, so that they stay in time order when old files are deleted. */
+static int highest_number(const struct output *output)
+{
+    const char *base = base_of(output->spec->target);
+    const char *extension = extension_of(base);
+    size_t stem = (size_t)(extension - base);
+    int parent = open_parent(output);
+    DIR *folder = parent >= 0 ? fdopendir(parent) : NULL;
+    long highest = 0;
+    for (const struct dirent *entry; folder && (entry = readdir(folder));) {
+        char *end = NULL;
+        long number = strncmp(entry->d_name, base, stem) == 0 && entry->d_name[stem] == '.'
+                          ? strtol(entry->d_name + stem + 1, &end, 10)
+                          : 0;
+        if (number > highest && number < MOST_NUMBER / 2 && strcmp(end, extension) == 0)
+            highest = number;
+    }
+    if (folder)
+        closedir(folder);
+    return (int)highest;
+}
+
+static int create_numbered(struct destination *destination, const struct output *output, int after)
+{
+    int fd = -1;
+    errno = EEXIST;
+    while (fd < 0 && errno == EEXIST && after < MOST_NUMBER) {
+        char name[PATH_MAX];
+        number_name(output->spec->target, ++after, name);
+        fd = open_named(destination, name, output, O_CREAT | O_EXCL);
+    }
+    destination->number = after;
+    return fd;
+}
+
+static int open_or_create(struct destination *destination, const struct output *output, bool spares)
+{
+    const char *target = output->spec->target;
+    int highest = spares ? highest_number(output) : 0;
+    int fd = highest ? -1 : open_named(destination, target, output, O_CREAT | O_EXCL);
+    bool is_taken = highest > 0;
+    if (fd < 0 && !is_taken && errno == EEXIST) {
         fd = open_named(destination, target, output, O_CREAT);
-        bool in_the_way = fd >= 0 ? holds_data(fd) : errno == EACCES;
-        if (!output->settings.never_overwrite || !in_the_way)
+        is_taken = spares && (fd >= 0 ? holds_data(fd) : errno == EACCES);
+        if (!is_taken)
             return fd;
         if (fd >= 0)
             close(fd);
-        errno = EEXIST;
-        fd = -1;
     }
-    for (int number = 1; fd < 0 && errno == EEXIST && number < MOST_NUMBERED_FILES; number++) {
-        char name[PATH_MAX];
-        number_name(target, number, name);
-        fd = open_named(destination, name, output, O_CREAT | O_EXCL);
-    }
+    fd = is_taken ? create_numbered(destination, output, highest) : fd;
     destination->is_unused = fd >= 0;
     return fd;
 }
 
-bool destination_open(struct destination *destination, const struct output *output,
+bool destination_open_next(struct destination *destination, const struct output *output,
+                           struct error *error)
+{
+    destination->fd = create_numbered(destination, output, destination->number);
+    return destination->fd >= 0 ||
+           fail_running(error, "cannot create %s: %s", destination->path, strerror(errno));
+}
+
+bool destination_open(struct destination *destination, const struct output *output, bool in_series,
                       struct error *error)
 {
     const char *target = output->spec->target;
     *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
     if (strcmp(target, "-") != 0) {
-        destination->fd = open_or_create(destination, target, output);
+        destination->fd =
+            open_or_create(destination, output, in_series || output->settings.never_overwrite);
     } else if (output->settings.confined) {
         return fail_input(error,
                           "the daemon's standard output is not a client's to use; name a file");

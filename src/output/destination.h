@@ -8,6 +8,7 @@
 struct destination {
     int fd;
     char path[PATH_MAX]; /* as opened, with any number that was added */
+    _Atomic int number;  /* that was added to its name, or 0 */
     bool is_regular;
     bool is_standard_output;
     bool is_unused; /* this run created it, and has not begun to write */
@@ -16,8 +17,16 @@ struct destination {
     atomic_bool is_hurried;
 };
 
-/* Opens or creates it without cutting it. */
-bool destination_open(struct destination *destination, const struct output *output,
+/* Creates the file that follows it in its series, once it is closed. */
+bool destination_open_next(struct destination *destination, const struct output *output,
+                           struct error *error);
+
+/* The path of a file of the output's series, for any thread. */
+void destination_path(const struct output *output, int number, char path[PATH_MAX]);
+void destination_delete(const struct output *output, int number);
+
+/* Opens or creates it without cutting it. One of a series never replaces a file. */
+bool destination_open(struct destination *destination, const struct output *output, bool in_series,
                       struct error *error);
 
 bool destination_truncate(struct destination *destination, struct error *error);

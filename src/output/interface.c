@@ -171,6 +171,19 @@ static void watch(struct output *output)
     interface->had_carrier = has_carrier;
 }
 
+static bool has_returned(const struct output_spec *spec)
+{
+    struct link link;
+    return netlink_link(spec->target, 0, &link) && link.is_up && link.has_carrier;
+}
+
+static bool falls_back(const struct output *output)
+{
+    const struct interface_options *options = output->spec->options;
+    return options->backend == BACKEND_AUTO &&
+           ((const struct interface *)output->state)->backend != &xdp_backend;
+}
+
 static void drain(struct output *output)
 {
     const struct backend *backend = ((const struct interface *)output->state)->backend;
@@ -198,6 +211,8 @@ const struct output_kind interface_output = {
     .open = open_output,
     .prepare = prepare,
     .watch = watch,
+    .has_returned = has_returned,
+    .falls_back = falls_back,
     .drain = drain,
     .describe = describe,
     .close = close_ports,

@@ -29,7 +29,8 @@ struct output_spec {
 struct output_settings {
     unsigned threads;
     bool realtime;
-    bool confined; /* a file stays inside its folder */
+    bool is_lasting; /* it may fail for a while, and come back */
+    bool confined;   /* a file stays inside its folder */
     bool never_overwrite;
 };
 
@@ -119,6 +120,12 @@ struct output_kind {
     /* Optional. Called several times a second while sources run, to notice silent losses. */
     void (*watch)(struct output *output);
 
+    /* Optional, where the target can vanish and be made again: whether it is worth opening anew. */
+    bool (*has_returned)(const struct output_spec *spec);
+
+    /* Optional. Whether it had to take a slower way than it wanted. */
+    bool (*falls_back)(const struct output *output);
+
     /* Optional. Waits for what is still queued, once no worker uses the ports. */
     void (*drain)(struct output *output);
 
@@ -154,6 +161,13 @@ void output_close(struct output *output);
 static inline bool output_has_failed(const struct output *output)
 {
     return atomic_load_explicit(&output->failed, memory_order_acquire);
+}
+
+/* It has failed, but its sources are to wait for it. */
+static inline bool output_is_absent(const struct output *output)
+{
+    return output->settings.is_lasting && output->spec->kind->has_returned &&
+           output_has_failed(output);
 }
 
 /* From any thread. The first reason is kept. */

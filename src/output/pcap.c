@@ -9,6 +9,7 @@
 
 struct pcap_options {
     uint64_t snaplen;
+    struct rotation_policy rotation;
 };
 
 ALWAYS_INLINE size_t write_record(const void *options, const struct packet *packet, nanos due,
@@ -52,7 +53,15 @@ static bool parse(const struct node *node, struct output_spec *spec)
         return false;
     if (options->snaplen == 0) /* as in tcpdump */
         options->snaplen = FULL_SNAPLEN;
-    return node_date(node_member(node, "epoch"), &spec->epoch);
+    return rotation_parse(node, &options->rotation) &&
+           node_date(node_member(node, "epoch"), &spec->epoch);
+}
+
+static nanos date_of(const uint8_t *record)
+{
+    uint32_t time[2];
+    memcpy(time, record, sizeof time);
+    return le32toh(time[0]) * SECOND + le32toh(time[1]);
 }
 
 static bool open_output(struct output *output, struct error *error)
@@ -61,7 +70,9 @@ static bool open_output(struct output *output, struct error *error)
     if (strcmp(output->spec->target, "-") == 0 && isatty(STDOUT_FILENO))
         return fail_input(error, "a capture would garble the terminal; pipe it to a reader such as "
                                  "`tcpdump -nr -`, or name a file");
-    return spool_open(output, &ops, error);
+    const struct pcap_options *options = output->spec->options;
+    return spool_open(output, &ops,
+                      (struct rotation){.policy = options->rotation, .date_of = date_of}, error);
 }
 
 static bool begin(struct output *output, struct error *error)
@@ -75,7 +86,7 @@ static bool begin(struct output *output, struct error *error)
 
 const struct output_kind pcap_output = {
     .name = "pcap",
-    .keys = "pcap snaplen epoch",
+    .keys = "pcap snaplen epoch rotate keep",
     .is_framed = true,
     .parse = parse,
     .open = open_output,

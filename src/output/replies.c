@@ -66,21 +66,20 @@ void replies_absorb_rejections(int fd, counter *rejections)
     atomic_fetch_add_explicit(rejections, count, memory_order_relaxed);
 }
 
-static void time_reply(struct replies *replies, const struct msghdr *message, const uint8_t *stamp)
+static void time_reply(struct replies *replies, const struct msghdr *message, const uint8_t *bytes)
 {
     const struct cmsghdr *control = CMSG_FIRSTHDR(message);
-    if (!control || control->cmsg_type != SCM_TIMESTAMPNS || stamp[8] != STAMP_VERSION ||
-        get16(stamp + 16) != stamp_check(get64(stamp), get64(stamp + 8)))
+    struct stamp stamp;
+    if (!control || control->cmsg_type != SCM_TIMESTAMPNS || !stamp_read(bytes, &stamp))
         return;
     struct timespec arrival;
     memcpy(&arrival, CMSG_DATA(control), sizeof arrival);
-    uint64_t trip =
-        ((uint64_t)(arrival.tv_sec * SECOND + arrival.tv_nsec) - get64(stamp)) & STAMP_TIME_MASK;
-    if (trip > STAMP_TIME_MASK / 2) /* negative: the clock was set back meanwhile */
+    nanos trip = stamp_time_between(stamp.sent, arrival.tv_sec * SECOND + arrival.tv_nsec);
+    if (trip < 0) /* negative: the clock was set back meanwhile */
         return;
-    histogram_record(&replies->round_trips, (nanos)trip);
-    if (trip < counter_read(&replies->shortest))
-        counter_set(&replies->shortest, trip);
+    histogram_record(&replies->round_trips, trip);
+    if ((uint64_t)trip < counter_read(&replies->shortest))
+        counter_set(&replies->shortest, (uint64_t)trip);
 }
 
 /* True where more may be waiting. */

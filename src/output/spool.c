@@ -26,24 +26,63 @@ static void fail_to_write(struct spool *spool, int failure)
     output_fail(spool->port.output, "cannot write to %s: %s%s", name, strerror(failure), remedy);
 }
 
+static uint32_t start_of(const struct chunk *chunk, uint32_t index)
+{
+    return index ? chunk->records[index - 1].end : 0;
+}
+
+/* Returns the end of those that were written whole. */
+static uint32_t write_records(struct spool *spool, const struct chunk *chunk, uint32_t first,
+                              uint32_t end)
+{
+    size_t length = start_of(chunk, end) - start_of(chunk, first);
+    size_t written =
+        destination_write(&spool->destination, chunk->bytes + start_of(chunk, first), length);
+    if (written == length)
+        return end;
+    int failure = errno;
+    written += start_of(chunk, first);
+    while (start_of(chunk, end) > written)
+        end--;
+    destination_take_back(&spool->destination, written - start_of(chunk, end));
+    fail_to_write(spool, failure);
+    return end;
+}
+
+static bool write_header(struct spool *spool)
+{
+    if (destination_write(&spool->destination, spool->header, spool->header_bytes) ==
+        spool->header_bytes)
+        return true;
+    fail_to_write(spool, errno);
+    return false;
+}
+
+static void begin_next_file(struct spool *spool)
+{
+    struct error error;
+    if (!rotation_turn(&spool->rotation, &spool->destination, spool->port.output, &error))
+        output_fail(spool->port.output, "%s", error.text);
+    else if (!write_header(spool)) /* a file without one is no capture */
+        spool->destination.is_unused = true;
+}
+
 static void write_chunk(struct spool *spool, struct chunk *chunk)
 {
-    bool failed_before = output_has_failed(spool->port.output);
-    size_t written =
-        failed_before ? 0 : destination_write(&spool->destination, chunk->bytes, chunk->used);
-    if (written < chunk->used) {
-        int failure = errno;
-        size_t whole = 0;
-        for (const struct record *record = chunk->records; record < chunk->records + chunk->count;
-             record++) {
-            if (record->end <= written)
-                whole = record->end;
-            else
-                port_recall(&spool->port, record->tally, record->size, REFUSAL_OUTPUT_FAILED);
-        }
-        destination_take_back(&spool->destination, written - whole);
-        fail_to_write(spool, failure);
+    uint32_t done = 0;
+    while (done < chunk->count && !output_has_failed(spool->port.output)) {
+        uint32_t end = rotation_is_on(&spool->rotation.policy) ? done : chunk->count;
+        while (end < chunk->count && rotation_takes(&spool->rotation, spool->header_bytes,
+                                                    chunk->bytes + start_of(chunk, end),
+                                                    chunk->records[end].end - start_of(chunk, end)))
+            end++;
+        done = write_records(spool, chunk, done, end);
+        if (done == end && done < chunk->count)
+            begin_next_file(spool);
     }
+    for (; done < chunk->count; done++)
+        port_recall(&spool->port, chunk->records[done].tally, chunk->records[done].size,
+                    REFUSAL_OUTPUT_FAILED);
     chunk->used = 0;
     chunk->count = 0;
 }
@@ -130,14 +169,23 @@ nanos spool_tend(struct port *port, nanos now, bool everything)
     return NEVER;
 }
 
-bool spool_open(struct output *output, const struct port_ops *ops, struct error *error)
+bool spool_open(struct output *output, const struct port_ops *ops, struct rotation rotation,
+                struct error *error)
 {
     struct spool *spool = output_add_port(output, ops, sizeof *spool);
     pthread_mutex_init(&spool->lock, NULL);
     pthread_cond_init(&spool->wake, NULL);
     spool->filling = must_allocate(1, sizeof *spool->filling);
     spool->chunks = 1;
-    return destination_open(&spool->destination, output, error);
+    spool->rotation = rotation;
+    bool rotates = rotation_is_on(&rotation.policy);
+    if (!destination_open(&spool->destination, output, rotates, error))
+        return false;
+    if (rotates && (!spool->destination.is_regular || spool->destination.is_standard_output))
+        return fail_input(
+            error, "%s is not a plain file, so it cannot rotate; name one, or remove \"rotate\"",
+            output->spec->target);
+    return true;
 }
 
 bool spool_begin(struct output *output, const void *header, size_t length, struct error *error)
@@ -145,8 +193,9 @@ bool spool_begin(struct output *output, const void *header, size_t length, struc
     struct spool *spool = spool_of(output);
     if (!destination_truncate(&spool->destination, error))
         return false;
-    if (destination_write(&spool->destination, header, length) < length) {
-        fail_to_write(spool, errno);
+    memcpy(spool->header, header, length);
+    spool->header_bytes = length;
+    if (!write_header(spool)) {
         *error = output->failure;
         return false;
     }
@@ -177,7 +226,7 @@ void spool_drain(struct output *output)
 void spool_describe(const struct output *output, json_t *report)
 {
     char path[PATH_MAX];
-    memcpy(path, spool_of(output)->destination.path, sizeof path);
+    destination_path(output, spool_of(output)->destination.number, path);
     text_make_printable(path);
     json_object_set_new(report, "file", json_string(path));
 }
@@ -188,6 +237,7 @@ void spool_close(struct output *output)
         return;
     struct spool *spool = spool_of(output);
     spool_drain(output);
+    free(spool->rotation.numbers);
     free(spool->filling);
     while (spool->spare) {
         struct chunk *next = spool->spare->next;

@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "output/destination.h"
+#include "output/rotation.h"
 
 #define CHUNK_BYTES ((size_t)256 << 10)
 #define LEAST_RECORD_BYTES 16
@@ -28,6 +28,9 @@ struct chunk {
 struct spool {
     struct port port;
     struct destination destination;
+    struct rotation rotation;
+    uint8_t header[32]; /* of each file */
+    size_t header_bytes;
     struct chunk *filling;
     nanos flush_at; /* 0 until `tend` sees the chunk's first record */
 
@@ -70,7 +73,8 @@ ALWAYS_INLINE size_t spool_send(struct spool *spool, const struct packet *packet
 }
 
 /* The rest of a file output's operations. */
-bool spool_open(struct output *output, const struct port_ops *ops, struct error *error);
+bool spool_open(struct output *output, const struct port_ops *ops, struct rotation rotation,
+                struct error *error);
 bool spool_begin(struct output *output, const void *header, size_t length, struct error *error);
 enum refusal spool_obstacle(struct port *port);
 nanos spool_tend(struct port *port, nanos now, bool everything);

@@ -7,12 +7,11 @@ bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nano
                    struct error *error)
 {
     runtime_reap(runtime);
+    outputs_revive(runtime);
     const struct output_spec *open[LIMIT_OUTPUTS];
-    size_t lasting = 0; /* they come first, from the config or the flags */
-    for (size_t i = 0; i < runtime->output_count; i++) {
-        open[i] = runtime->outputs[i].spec;
-        lasting += !runtime->outputs[i].is_temporary;
-    }
+    size_t lasting = 0; /* from the config or the flags; they go first */
+    for (size_t i = 0, last = runtime->output_count; i < runtime->output_count; i++)
+        open[runtime->outputs[i].is_temporary ? --last : lasting++] = runtime->outputs[i].spec;
     size_t candidates = lasting ? lasting : runtime->output_count;
     struct scenario_context context = {
         .folder = runtime->directory,
@@ -67,15 +66,21 @@ static void stop_stream(struct engine *engine, UNUSED const struct live_source *
     engine_stop(engine, part->stream);
 }
 
-void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at)
+nanos runtime_end_sources(struct runtime *runtime, struct selection selection)
 {
     for (size_t i = 0; i < selection.count; i++)
         if (selection.sources[i]->plan && !source_is_live(runtime, selection.sources[i]))
             source_release(runtime, selection.sources[i], STATE_FINISHED);
-    *at = make_change(runtime, (struct change){selection, stop_stream, 0});
+    nanos at = make_change(runtime, (struct change){selection, stop_stream, 0});
     for (size_t i = 0; i < selection.count; i++)
         if (selection.sources[i]->plan)
             source_release(runtime, selection.sources[i], STATE_STOPPED);
+    return at;
+}
+
+void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at)
+{
+    *at = runtime_end_sources(runtime, selection);
     outputs_close_unused(runtime);
 }
 

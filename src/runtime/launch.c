@@ -153,7 +153,7 @@ static bool check_names(const struct launch *launch, struct error *error)
     for (size_t i = 0; i < launch->count; i++) {
         const char *name = launch->newcomers[i].plan->name;
         const struct live_source *holder = sources_find(launch->runtime, name);
-        if (holder && source_is_live(launch->runtime, holder))
+        if (holder && !holder->is_outgoing && source_is_live(launch->runtime, holder))
             return fail_input(
                 error,
                 "a source called \"%s\" is already running; stop it first, or choose another name",
@@ -232,8 +232,8 @@ static void attach(struct worker *worker, void *argument, nanos at)
     }
 }
 
-bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
-                    struct error *error)
+static bool launch_in_place_of(struct runtime *runtime, struct scenario *scenario, bool is_request,
+                               struct selection outgoing, nanos *at, struct error *error)
 {
     struct launch launch = {
         .runtime = runtime,
@@ -251,8 +251,11 @@ bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_
 
     bool prepared = prepare_all(&launch, scenario, is_request, error);
     if (prepared) {
+        if (outgoing.count > 0)
+            runtime_end_sources(runtime, outgoing);
         for (size_t i = 0; i < launch.count; i++) {
             enrol(runtime, &launch.newcomers[i]);
+            launch.newcomers[i].record->is_configured = !is_request;
             launch.newcomers[i].record->run_duration = launch.duration;
             scenario->sources[i] = NULL;
         }
@@ -267,4 +270,16 @@ bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_
     free(launch.newcomers);
     free(launch.by_name);
     return prepared;
+}
+
+bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
+                    struct error *error)
+{
+    return launch_in_place_of(runtime, scenario, is_request, (struct selection){0}, at, error);
+}
+
+bool runtime_replace(struct runtime *runtime, struct scenario *config, struct selection outgoing,
+                     nanos *at, struct error *error)
+{
+    return launch_in_place_of(runtime, config, false, outgoing, at, error);
 }

@@ -38,6 +38,7 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
     struct output_settings settings = {
         .threads = runtime->worker_count,
         .realtime = runtime->pace != PACE_VIRTUAL,
+        .is_lasting = runtime->settings.is_daemon,
         .confined = is_request,
         .never_overwrite = runtime->settings.is_daemon,
     };
@@ -130,6 +131,7 @@ void outputs_watch(struct runtime *runtime)
     }
     if (has_news)
         stop_stranded_sources(runtime);
+    outputs_revive(runtime);
 }
 
 const struct error *runtime_failure(const struct runtime *runtime)

@@ -190,6 +190,7 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
     prepare_process();
     nanos at;
     runtime->receive = json_incref(scenario->receive);
+    runtime->definitions = settings->is_daemon ? reload_definitions(scenario) : NULL;
     if (create_workers(runtime, error) && receiving_open(runtime, scenario, error) &&
         runtime_launch(runtime, scenario, false, &at, error) && begin(runtime, error))
         return runtime;
@@ -235,6 +236,7 @@ void runtime_free(struct runtime *runtime)
         close(runtime->done_fd);
     receiver_free(runtime->receiver);
     json_decref(runtime->receive);
+    json_decref(runtime->definitions);
     free(runtime->directory);
     free(runtime);
 }

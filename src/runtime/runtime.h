@@ -45,6 +45,14 @@ void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at
 bool runtime_pause(struct runtime *runtime, struct selection selection, bool paused, nanos *at,
                    struct error *error);
 
+/* Reads the config again. `seed` is for one that gives none. */
+typedef bool config_loader(void *context, uint64_t seed, struct scenario *config,
+                           struct error *error);
+void runtime_set_config_loader(struct runtime *runtime, config_loader *load, void *context);
+
+/* Gives `at`, the `sources` that it started and those that it `stopped`, or NULL. */
+json_t *runtime_reload(struct runtime *runtime, struct error *error);
+
 struct rescale {
     enum {
         RESCALE_FACTOR,

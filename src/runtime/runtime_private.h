@@ -11,6 +11,8 @@ struct live_output {
     size_t users;      /* sources that have not ended */
     bool is_temporary; /* it came with a request, and closes after its last user */
     bool failure_told;
+    bool is_kept; /* by the reload at hand */
+    nanos retry_at;
 };
 
 /* A source on one worker. */
@@ -50,6 +52,8 @@ struct live_source {
     double factor;
     struct load load;
     bool paused, is_delayed, has_feed, is_measured;
+    bool is_configured; /* and not started by a client */
+    bool is_outgoing;   /* the reload at hand replaces or removes it */
     struct expectations expect;
     double unit_rate; /* of one copy at a pace of 1 */
     nanos ended;
@@ -73,6 +77,10 @@ struct runtime {
     struct error input_failure;
     struct receiver *receiver; /* or NULL */
     json_t *receive;
+
+    config_loader *load_config;
+    void *loader_context;
+    json_t *definitions; /* of the config's sources, by name */
 
     struct live_output outputs[LIMIT_OUTPUTS];
     size_t output_count;
@@ -107,6 +115,26 @@ void runtime_reap(struct runtime *runtime);
 /* Takes the scenario's outputs and sources and starts them all, or leaves everything as it was. */
 bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
                     struct error *error);
+
+/* The same for a config, whose sources take over from `outgoing`, which are marked as such. */
+bool runtime_replace(struct runtime *runtime, struct scenario *config, struct selection outgoing,
+                     nanos *at, struct error *error);
+
+/* changes.c */
+
+/* Stops them, and leaves every output open. Returns the wall-clock time. */
+nanos runtime_end_sources(struct runtime *runtime, struct selection selection);
+
+/* reload.c */
+
+json_t *reload_definitions(const struct scenario *config);
+
+/* reopen.c */
+
+bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct error *error);
+
+/* Reopens the outputs and receivers whose interfaces have been made again. */
+void outputs_revive(struct runtime *runtime);
 
 /* outputs.c */
 

@@ -85,8 +85,9 @@ static void send_through(struct sender *sender, struct port *port, struct packet
         }
         if (done == count)
             break;
-        enum refusal obstacle =
-            output_has_failed(port->output) ? REFUSAL_OUTPUT_FAILED : port->ops->obstacle(port);
+        enum refusal obstacle = output_is_absent(port->output)    ? REFUSAL_NO_CARRIER
+                                : output_has_failed(port->output) ? REFUSAL_OUTPUT_FAILED
+                                                                  : port->ops->obstacle(port);
         bool may_clear = obstacle == REFUSAL_QUEUE_FULL || obstacle == REFUSAL_SLOW_DISK;
         for (; done < count &&
                (!may_clear || now >= deadline_of(sender, port, &packets[done], blocked_since));

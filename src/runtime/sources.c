@@ -99,7 +99,7 @@ static bool has_lost_every_output(const struct runtime *runtime, const struct li
     while (!part->stream)
         part++;
     for (const struct route *route = part->routes; route; route = route->also)
-        if (!output_has_failed(route->port->output))
+        if (!output_has_failed(route->port->output) || output_is_absent(route->port->output))
             return false;
     return true;
 }

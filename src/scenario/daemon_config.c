@@ -1,5 +1,7 @@
 #include "scenario/daemon_config.h"
 
+#include <string.h>
+
 #include "base/files.h"
 
 static bool read_path(struct node node, const char *folder, char path[PATH_MAX])
@@ -17,4 +19,10 @@ bool daemon_config_read(struct node node, const char *folder, struct daemon_conf
     return (!node.json || node_keys(node, "socket directory", "")) &&
            read_path(node_member(&node, "socket"), folder, config->socket) &&
            read_path(node_member(&node, "directory"), folder, config->directory);
+}
+
+bool daemon_config_needs_restart(const struct daemon_config *before,
+                                 const struct daemon_config *after)
+{
+    return strcmp(before->socket, after->socket) != 0;
 }

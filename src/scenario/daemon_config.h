@@ -13,3 +13,7 @@ struct daemon_config {
 
 /* The node may be absent. Paths are relative to `folder`, which may be NULL. */
 bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config);
+
+/* Whether anything but the directory differs. */
+bool daemon_config_needs_restart(const struct daemon_config *before,
+                                 const struct daemon_config *after);

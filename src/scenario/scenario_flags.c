@@ -13,6 +13,8 @@ const struct flag output_flags[] = {
     {"tcp", 0, "HOST:PORT", "send through TCP connections, with no privileges"},
     {"connections", 0, "N", "the most TCP connections for each thread (default 64)"},
     {"snaplen", 0, "N", "keep only the first N bytes of each record"},
+    {"rotate", 0, "SIZE|TIME", "start the next numbered capture at this size or age"},
+    {"keep", 0, "N", "delete all but the newest N of those"},
     {"backend", 0, "NAME", "auto (the default), xdp or packet"},
     {"qdisc", 0, NULL, "send through the interface's qdisc and its captures"},
     {"dst-mac", 0, "MAC", "the next hop's MAC address"},
@@ -31,10 +33,11 @@ const struct flag scenario_flags[] = {
 /* Each flag and the key of an output that it stands for. */
 static const char *const target_keys[][2] = {
     {"write", "pcap"}, {"csv", "csv"}, {"interface", "interface"}, {"to", "udp"}, {"tcp", "tcp"}};
-static const char *const option_keys[][2] = {
-    {"snaplen", "snaplen"}, {"backend", "backend"},        {"qdisc", "qdisc"},
-    {"dst-mac", "dst_mac"}, {"gateway", "gateway"},        {"speed", "speed"},
-    {"epoch", "epoch"},     {"connections", "connections"}};
+static const char *const option_keys[][2] = {{"snaplen", "snaplen"}, {"backend", "backend"},
+                                             {"qdisc", "qdisc"},     {"dst-mac", "dst_mac"},
+                                             {"gateway", "gateway"}, {"speed", "speed"},
+                                             {"epoch", "epoch"},     {"connections", "connections"},
+                                             {"rotate", "rotate"},   {"keep", "keep"}};
 
 void flags_explain(const struct command_line *line, struct error *error)
 {

@@ -133,3 +133,8 @@ def test_a_full_disk_keeps_every_whole_row(small_disk):
     report = run("--rate 10kpps --duration 20s --csv small/out.csv", status=1)
     assert Path("small/out.csv").read_text().endswith(",0\n")
     assert report["packets"] == len(captures.read_csv("small/out.csv"))
+
+
+def test_a_report_never_replaces_the_capture():
+    refusal = freshet("run --rate 1 --packets 1 -w same --html same", status=2)
+    assert "--write" in refusal.err and not Path("same").exists()

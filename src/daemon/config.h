@@ -1,0 +1,17 @@
+/* The daemon's config: read at the start, and again on `reload` or SIGHUP. */
+#pragma once
+
+#include "runtime/runtime.h"
+
+bool config_load(const struct command_line *line, struct scenario_context needs,
+                 struct scenario *config, struct error *error);
+
+struct reloader {
+    const struct command_line *line;
+    struct daemon_config first;
+    struct runtime *runtime;
+    struct event *hangup;
+};
+
+void reloader_start(struct reloader *reloader, struct event_base *base);
+void reloader_stop(struct reloader *reloader);

@@ -1,0 +1,106 @@
+/* Puts a fresh output under the sources that use it, as when an interface has been made again. */
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "runtime/runtime_private.h"
+
+/* An attempt can wait a second or two for the next hop. */
+#define TRY_AGAIN_AFTER (2 * SECOND)
+
+struct new_way {
+    const struct live_source *source;
+    size_t position; /* among its outputs */
+    uint8_t macs[2 * MAC_BYTES];
+};
+
+struct swap {
+    struct output *stale, *fresh;
+    struct new_way *ways;
+    size_t count, capacity;
+};
+
+static bool find_new_ways(const struct runtime *runtime, struct swap *swap, struct error *error)
+{
+    for (size_t i = 0; i < runtime->source_count; i++) {
+        const struct source *plan = runtime->sources[i]->plan;
+        for (size_t position = 0; plan && position < plan->output_count; position++) {
+            if (plan->outputs[position] != swap->fresh->spec)
+                continue;
+            struct route route = {.frame = plan->frame, .is_recorded = plan->model.feed != NULL};
+            if (!swap->fresh->spec->kind->prepare(swap->fresh, &route, plan->count, error))
+                return false;
+            swap->ways =
+                must_reserve(swap->ways, &swap->capacity, swap->count + 1, sizeof *swap->ways);
+            swap->ways[swap->count] =
+                (struct new_way){.source = runtime->sources[i], .position = position};
+            memcpy(swap->ways[swap->count++].macs, route.frame.bytes, sizeof swap->ways->macs);
+        }
+    }
+    return true;
+}
+
+static void change_ports(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    const struct swap *swap = argument;
+    struct port *port = swap->fresh->ports[worker->index];
+    sender_remove_port(&worker->pump.sender, swap->stale->ports[worker->index]);
+    sender_add_port(&worker->pump.sender, port);
+    for (const struct new_way *way = swap->ways; way < swap->ways + swap->count; way++) {
+        struct route *routes = way->source->parts[worker->index].routes;
+        if (!routes)
+            continue;
+        routes[way->position].port = port;
+        memcpy(routes[way->position].frame.bytes, way->macs, sizeof way->macs);
+    }
+}
+
+/* Each worker adds to its own port, since it is that tally's only writer. */
+static void inherit_counts(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    const struct swap *swap = argument;
+    const struct port *stale = swap->stale->ports[worker->index];
+    struct port *fresh = swap->fresh->ports[worker->index];
+    struct totals totals = {0};
+    totals_add_tally(&totals, &stale->tally);
+    counter_add(&fresh->tally.packets, totals.packets);
+    counter_add(&fresh->tally.bytes, totals.bytes);
+    counter_add(&fresh->tally.dropped, totals.dropped);
+    for (int reason = 0; reason < REFUSALS; reason++)
+        atomic_fetch_add(&fresh->refused[reason], counter_read(&stale->refused[reason]));
+}
+
+bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct error *error)
+{
+    struct swap swap = {.stale = live->output,
+                        .fresh = output_open(live->spec, &live->output->settings, error)};
+    bool reopened = swap.fresh && find_new_ways(runtime, &swap, error);
+    if (reopened) {
+        runtime_call(runtime, change_ports, &swap);
+        output_drain(swap.stale);
+        runtime_call(runtime, inherit_counts, &swap);
+        live->output = swap.fresh;
+        live->failure_told = false;
+    }
+    output_close(reopened ? swap.stale : swap.fresh);
+    free(swap.ways);
+    return reopened;
+}
+
+void outputs_revive(struct runtime *runtime)
+{
+    if (runtime->receiver)
+        receiver_follow_links(runtime->receiver);
+    for (struct live_output *live = runtime->outputs;
+         live < runtime->outputs + runtime->output_count; live++) {
+        if (!output_is_absent(live->output) || clock_monotonic() < live->retry_at ||
+            !live->spec->kind->has_returned(live->spec))
+            continue;
+        struct error error;
+        if (outputs_reopen(runtime, live, &error))
+            log_info("%s is back, and its traffic resumes", live->spec->target);
+        else
+            log_warning("%s is back, but cannot be used yet: %s", live->spec->target, error.text);
+        live->retry_at = output_is_absent(live->output) ? clock_monotonic() + TRY_AGAIN_AFTER : 0;
+    }
+}
