@@ -53,9 +53,9 @@ def test_burstier_traffic_overflows_a_short_queue_sooner(router):
     router.queue("20mbit", 8000)
     reports = [search(router, EXAMPLES / f"queue-{model}.json", "--max-loss 0.5% --max-scale 1.2",
                       "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1",
-                      status=(0, 3))
+                      "--max-lag 2ms --timing relaxed", status=(0, 3))
                for model in ("selfsimilar", "poisson", "cbr")]
-    skip_if_starved(*reports)
+    skip_if_starved(*(trial for each in reports for trial in each["trials"]))
     assert [each["limited_by"] for each in reports] == ["device"] * 3
     assert 0 < reports[0]["pps"] < reports[1]["pps"] < reports[2]["pps"] < 2600
 
