@@ -149,5 +149,24 @@ uninstall-local:
 	if cmp -s $(srcdir)/conf/freshet.json '$(DESTDIR)$(sysconfdir)/freshet/freshet.json'; then \
 		rm '$(DESTDIR)$(sysconfdir)/freshet/freshet.json'; fi
 
+dist_pkgdata_DATA = conf/scenario.schema.json
+
+EXTRA_DIST += conf/freshet.bash \
+	debian/changelog debian/control debian/copyright debian/rules debian/source/format
+
+# Bash looks for a completion under the name of each program.
+completionsdir = $(datadir)/bash-completion/completions
+install-data-hook:
+	$(MKDIR_P) '$(DESTDIR)$(completionsdir)'
+	$(INSTALL_DATA) $(srcdir)/conf/freshet.bash '$(DESTDIR)$(completionsdir)/freshet'
+	ln -sf freshet '$(DESTDIR)$(completionsdir)/freshetd'
+
+uninstall-hook:
+	rm -f '$(DESTDIR)$(completionsdir)/freshet' '$(DESTDIR)$(completionsdir)/freshetd'
+
+installcheck-local:
+	FRESHET_BUILD='$(DESTDIR)$(bindir)' $${PYTHON:-python3} -B -m pytest -q -p no:cacheprovider \
+		$(srcdir)/tests/system/test_main_job.py
+
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -r {} +
