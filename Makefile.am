@@ -14,8 +14,11 @@ freshet_SOURCES = \
 	src/cli/replay.c src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
 	src/cli/run.c src/cli/search.c
 
+freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
+freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
 freshetd_SOURCES = \
-	src/daemon/config.c src/daemon/config.h src/daemon/main.c
+	src/daemon/config.c src/daemon/config.h src/daemon/listener.c src/daemon/listener.h \
+	src/daemon/main.c src/daemon/supervisor.c src/daemon/supervisor.h
 
 libfreshet_a_SOURCES = \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
@@ -31,9 +34,9 @@ libfreshet_a_SOURCES = \
 	src/capture/classic.c src/capture/filter.c src/capture/filter.h src/capture/format.h \
 	src/capture/input.c src/capture/input.h src/capture/link_types.c \
 	src/capture/link_types.h src/capture/pcapng.c src/capture/reader.c src/capture/reader.h \
-	src/control/client.c src/control/client.h src/control/methods.c src/control/methods.h \
-	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
-	src/control/socket.c src/control/socket.h \
+	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
+	src/control/methods.c src/control/methods.h src/control/rpc.c src/control/rpc.h \
+	src/control/server.c src/control/server.h src/control/socket.c src/control/socket.h \
 	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
 	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
 	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
@@ -83,13 +86,14 @@ libfreshet_a_SOURCES = \
 	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
 	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
 	src/report/verdict.c src/report/verdict.h \
-	src/runtime/changes.c src/runtime/launch.c src/runtime/main_loop.c \
-	src/runtime/main_loop.h src/runtime/margin.h src/runtime/outputs.c src/runtime/pump.c \
-	src/runtime/pump.h src/runtime/receiving.c src/runtime/reload.c src/runtime/reopen.c \
-	src/runtime/runtime.c src/runtime/runtime.h src/runtime/runtime_private.h \
-	src/runtime/scheduling.c src/runtime/scheduling.h src/runtime/sender.c \
-	src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h src/runtime/sources.c \
-	src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
+	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
+	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
+	src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h src/runtime/receiving.c \
+	src/runtime/reload.c src/runtime/reopen.c src/runtime/runtime.c src/runtime/runtime.h \
+	src/runtime/runtime_private.h src/runtime/scheduling.c src/runtime/scheduling.h \
+	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
+	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
+	src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
 	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \

@@ -10,6 +10,8 @@ AC_PROG_RANLIB
 
 PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 jansson >= 2.14 libmnl libpcap zlib libzstd])
 
+PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
+
 AC_ARG_WITH([xdp], [AS_HELP_STRING([--without-xdp], [leave out the AF_XDP back end])], [],
             [with_xdp=check])
 AS_IF([test "$with_xdp" != no],

@@ -20,7 +20,7 @@ struct arena_block {
 static void *or_exit(void *block)
 {
     if (!block) {
-        log_info("out of memory");
+        log_at(LEVEL_ERROR, "out of memory");
         _exit(STATUS_FAILED);
     }
     return block;

@@ -68,10 +68,13 @@ static json_t *call(struct rpc *rpc, json_t *request, json_t *id, bool has_room)
     struct node root = node_root(params, NULL, &error);
     json_t *result = node_keys(root, method->keys, "") ? method->run(rpc, &root) : NULL;
     json_decref(params);
-    if (!result)
-        return error_reply(id, error.status == STATUS_BAD_INPUT ? RPC_INVALID_PARAMS : RPC_FAILED,
-                           &error);
-    return json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result", result);
+    json_t *reply =
+        result ? json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result",
+                           result)
+               : error_reply(id, error.status == STATUS_BAD_INPUT ? RPC_INVALID_PARAMS : RPC_FAILED,
+                             &error);
+    audit_record(&rpc->peer, method->name, given, reply);
+    return reply;
 }
 
 static json_t *answer_one(struct rpc *rpc, json_t *request, bool has_room)

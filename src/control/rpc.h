@@ -1,6 +1,7 @@
 /* JSON-RPC 2.0 over the runtime: one line in, at most one line out. It knows nothing of sockets. */
 #pragma once
 
+#include "control/audit.h"
 #include "runtime/runtime.h"
 
 enum rpc_code {
@@ -13,6 +14,7 @@ enum rpc_code {
 
 struct rpc {
     struct runtime *runtime;
+    struct ucred peer; /* who sent the line */
     bool shutting_down;
 };
 

@@ -25,6 +25,7 @@ struct client {
     struct server *server;
     struct bufferevent *stream;
     struct event *next_turn;
+    struct ucred peer;
     size_t searched; /* bytes of input known to hold no line end */
     size_t buffered;
     bool discarding; /* the rest of a line that was too long */
@@ -95,6 +96,7 @@ static bool serve_line(struct client *client)
         client->searched = evbuffer_get_length(input);
         return false;
     }
+    client->server->rpc.peer = client->peer;
     if (!client->discarding && length > 0)
         send_reply(client,
                    rpc_answer(&client->server->rpc,
@@ -195,6 +197,7 @@ static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd
     struct client *client = must_allocate(1, sizeof *client);
     client->server = server;
     client->stream = stream;
+    client->peer = audit_identify(fd);
     client->next_turn = evtimer_new(server->base, on_turn, client);
     LIST_INSERT_HEAD(&server->clients, client, link);
     server->client_count++;

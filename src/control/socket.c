@@ -1,6 +1,7 @@
 #include "control/socket.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
@@ -81,7 +82,7 @@ static bool clear_the_way(const struct sockaddr_un *address, struct error *error
         path);
 }
 
-int socket_listen(const char *path, struct error *error)
+int socket_listen(const char *path, gid_t group, struct error *error)
 {
     struct sockaddr_un address;
     if (!address_of(path, &address, error) || !clear_the_way(&address, error))
@@ -90,6 +91,17 @@ int socket_listen(const char *path, struct error *error)
     mode_t mask = umask(0117);
     bool bound = fd >= 0 && bind(fd, (const struct sockaddr *)&address, sizeof address) == 0;
     umask(mask);
+    /* Before listen(), so that the daemon's own group never gets in. */
+    if (bound && group != SOCKET_OWN_GROUP &&
+        fchownat(AT_FDCWD, path, (uid_t)-1, group, AT_SYMLINK_NOFOLLOW) < 0) {
+        error_set(error, STATUS_FAILED,
+                  "daemon.socket_group: cannot give %s to group %u: %s; add the daemon's user to "
+                  "that group",
+                  path, group, strerror(errno));
+        unlink(path);
+        close(fd);
+        return -1;
+    }
     if (bound && listen(fd, LIMIT_CONNECTIONS) == 0)
         return fd;
     error_set(error, STATUS_FAILED,

@@ -8,6 +8,8 @@
 #include "control/server.h"
 #include "control/socket.h"
 #include "daemon/config.h"
+#include "daemon/listener.h"
+#include "daemon/supervisor.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
 #include "scenario/scenario_flags.h"
@@ -15,6 +17,7 @@
 static const struct flag daemon_flags[] = {
     {"config", 'c', "FILE", "a scenario, which may have no sources"},
     {"socket", 's', "PATH", "the control socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {"log-level", 0, "LEVEL", "error, warning, info (the default) or debug"},
     {"json", 0, NULL, "print the last report as one JSON object"},
     {0},
 };
@@ -45,29 +48,37 @@ static void print_last_report(const struct command_line *line, struct runtime *r
 }
 
 static int serve(const struct command_line *line, struct main_loop *loop,
-                 const struct run_settings *settings, struct scenario *config, int listener,
-                 const char *path)
+                 const struct run_settings *settings, struct scenario *config,
+                 const struct listener *listener)
 {
     struct error error;
     FILE *out = scenario_uses_standard_output(config) ? stderr : stdout;
     struct runtime *runtime =
         runtime_create(loop->base, settings, config, flags_name_outputs(line), &error);
-    struct server *server = runtime ? server_create(loop->base, listener, runtime, &error) : NULL;
+    struct server *server =
+        runtime ? server_create(loop->base, listener->fd, runtime, &error) : NULL;
     int status = server ? STATUS_DONE : log_failure(&error);
     if (server) {
         struct reloader reloader = {.line = line, .first = config->daemon, .runtime = runtime};
         reloader_start(&reloader, loop->base);
-        log_info("listening on %s", path);
-        main_loop_run(loop);
+        /* Last, because SIGHUP may follow readiness at once. */
+        struct supervisor *supervisor = supervisor_create(loop->base, runtime, &error);
+        if (supervisor) {
+            log_info("listening on %s", listener->path);
+            main_loop_run(loop);
+            supervisor_free(supervisor);
+        } else {
+            status = log_failure(&error);
+        }
         reloader_stop(&reloader);
         runtime_finish(runtime);
     }
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
-    unlink(path);
+    listener_withdraw(listener);
     if (server) {
         server_free(server);
         print_last_report(line, runtime, out);
-        status = runtime_failure(runtime) ? log_failure(runtime_failure(runtime)) : STATUS_DONE;
+        status = runtime_failure(runtime) ? log_failure(runtime_failure(runtime)) : status;
     }
     if (runtime)
         runtime_free(runtime);
@@ -79,6 +90,8 @@ static bool configure(const struct command_line *line, struct run_settings *sett
 {
     if (line->word_count > 0)
         return fail_input(error, "\"%s\" is not a flag; name a config with -c", line->words[0]);
+    if (flags_has(line, "log-level") && !log_set_level(flags_text(line, "log-level"), error))
+        return false;
     if (!run_settings_from_flags(line, settings, error))
         return false;
     settings->is_daemon = true;
@@ -93,13 +106,13 @@ static int run(const struct command_line *line)
     struct main_loop loop;
     if (!configure(line, &settings, &config, &error))
         return log_failure(&error);
-    const char *path = socket_path(flags_text(line, "socket"), config.daemon.socket);
+    struct listener listener;
     bool has_loop = main_loop_open(&loop, &error);
-    int listener = has_loop ? socket_listen(path, &error) : -1;
-    int status =
-        listener < 0 ? log_failure(&error) : serve(line, &loop, &settings, &config, listener, path);
-    if (listener >= 0)
-        close(listener);
+    bool listens =
+        has_loop && listener_open(&listener, flags_text(line, "socket"), &config.daemon, &error);
+    int status = listens ? serve(line, &loop, &settings, &config, &listener) : log_failure(&error);
+    if (listens)
+        close(listener.fd);
     if (has_loop)
         main_loop_close(&loop);
     scenario_free(&config);
@@ -110,12 +123,13 @@ int main(int argc, char **argv)
 {
     struct error error;
     struct command_line line;
+    log_as_service();
     if (!flags_parse(&line, &help, argc, argv, &error))
         return log_failure(&error);
     int status = run(&line);
     flags_free(&line);
     if (fflush(stdout) != 0 || ferror(stdout)) {
-        log_info("cannot write the report: %s", strerror(errno));
+        log_at(LEVEL_ERROR, "cannot write the report: %s", strerror(errno));
         return STATUS_FAILED;
     }
     return status;

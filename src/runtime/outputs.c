@@ -32,6 +32,21 @@ static bool check_standard_output(const struct runtime *runtime, const struct ou
     return true;
 }
 
+/* A daemon's report may be weeks away, and a slower back end should be known of at once. */
+static void tell_backend(const struct output *output)
+{
+    json_t *facts = json_object();
+    if (output->spec->kind->describe)
+        output->spec->kind->describe(output, facts);
+    const char *backend = json_string_value(json_object_get(facts, "backend"));
+    const char *reason = json_string_value(json_object_get(facts, "reason"));
+    const char *mode = json_string_value(json_object_get(facts, "mode"));
+    if (backend && reason)
+        log_info("%s uses the %s%s%s back end: %s", output->spec->target, backend, mode ? " " : "",
+                 mode ? mode : "", reason);
+    json_decref(facts);
+}
+
 bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_request,
                   struct error *error)
 {
@@ -54,6 +69,8 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
                                     : NULL;
         if (!output)
             return false;
+        if (runtime->settings.is_daemon && spec->kind->is_network)
+            tell_backend(output);
         runtime->outputs[runtime->output_count++] =
             (struct live_output){.spec = spec, .output = output, .is_temporary = is_request};
         scenario->outputs[i] = NULL;

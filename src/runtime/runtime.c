@@ -63,6 +63,8 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
         runtime_reap(runtime);
     else if (runtime_failure(runtime))
         event_base_loopbreak(runtime->base);
+    if (runtime->tick_listener)
+        runtime->tick_listener(runtime->tick_argument, runtime->live_count == 0);
     if (runtime->live_count == 0) /* an idle daemon has no timer at all */
         evtimer_del(runtime->tick);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "measure/receiver.h"
+#include "runtime/health.h"
 #include "runtime/runtime.h"
 #include "runtime/worker.h"
 
@@ -95,6 +96,8 @@ struct runtime {
 
     struct event_base *base;
     struct event *tick, *done;
+    tick_listener *tick_listener;
+    void *tick_argument;
     int done_fd;
 };
 

@@ -130,6 +130,7 @@ static void *work_loop(void *argument)
     struct worker *worker = argument;
     prctl(PR_SET_TIMERSLACK, 1);
     while (!worker->quitting) {
+        counter_add(&worker->laps, 1);
         nanos now = read_time(&worker->time);
         nanos fence = NEVER;
         if (has_job(worker) && (fence = try_job(worker, now)) == NEVER)

@@ -27,7 +27,9 @@ struct worker {
     atomic_bool done;      /* a run that is no daemon has nothing left to send */
     _Atomic nanos reached; /* its progress, on the run's clock */
     counter departures;    /* grows when streams finish */
-    int done_fd;           /* an eventfd that it signals with `done` */
+    counter laps;          /* grows for as long as it is not stuck */
+    uint64_t laps_seen;
+    int done_fd; /* an eventfd that it signals with `done` */
 
     worker_job *_Atomic job;
     void *argument;

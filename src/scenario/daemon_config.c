@@ -14,10 +14,28 @@ static bool read_path(struct node node, const char *folder, char path[PATH_MAX])
     return true;
 }
 
+static bool read_group(struct node node, char group[LOGIN_NAME_MAX])
+{
+    if (json_is_number(node.json)) {
+        uint64_t number = 0;
+        if (!node_whole(node, 0, UINT32_MAX - 1, &number))
+            return false;
+        snprintf(group, LOGIN_NAME_MAX, "%u", (unsigned)number);
+        return true;
+    }
+    const char *name = "";
+    if (!node_text(node, &name))
+        return false;
+    if (snprintf(group, LOGIN_NAME_MAX, "%s", name) >= LOGIN_NAME_MAX)
+        return node_fail(node, "a group's name is at most %d bytes long", LOGIN_NAME_MAX - 1);
+    return true;
+}
+
 bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config)
 {
-    return (!node.json || node_keys(node, "socket directory", "")) &&
+    return (!node.json || node_keys(node, "socket socket_group directory", "")) &&
            read_path(node_member(&node, "socket"), folder, config->socket) &&
+           read_group(node_member(&node, "socket_group"), config->socket_group) &&
            read_path(node_member(&node, "directory"), folder, config->directory);
 }
 

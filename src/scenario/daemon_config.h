@@ -8,6 +8,7 @@
 /* An empty path is one that was not given. */
 struct daemon_config {
     char socket[PATH_MAX];
+    char socket_group[LOGIN_NAME_MAX]; /* a name or a number */
     char directory[PATH_MAX];
 };
 

@@ -35,13 +35,16 @@ def _words(arguments):
 
 
 class Process:
-    def __init__(self, program, *arguments, inside=None, privileged=True, **streams):
+    def __init__(self, program, *arguments, inside=None, privileged=True, wrapper=(),
+                 environment=(), **streams):
         self._out, self._err = tempfile.TemporaryFile("a+b"), tempfile.TemporaryFile("a+b")
-        wrapper = [] if privileged else ["setpriv", "--bounding-set=-all", "--inh-caps=-all"]
+        if not privileged:
+            wrapper = ["setpriv", "--bounding-set=-all", "--inh-caps=-all", *wrapper]
+        environment = {**os.environ, **_ENVIRONMENT, **dict(environment)}
         streams = {"stdin": subprocess.DEVNULL, "stdout": self._out, "stderr": self._err, **streams}
         with inside.entered() if inside else contextlib.nullcontext():
             self.popen = subprocess.Popen([*wrapper, BUILD / program, *_words(arguments)],
-                                          env={**os.environ, **_ENVIRONMENT}, **streams)
+                                          env=environment, **streams)
         _started.append(self.popen)
 
     @staticmethod

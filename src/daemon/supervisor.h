@@ -1,0 +1,13 @@
+/* Tells a service manager that the daemon is ready, what it is doing, and that it still works. */
+#pragma once
+
+#include "runtime/runtime.h"
+
+struct supervisor;
+
+/* Announces readiness. Without $NOTIFY_SOCKET, it does nothing and sets no timer. */
+struct supervisor *supervisor_create(struct event_base *base, struct runtime *runtime,
+                                     struct error *error);
+
+/* Announces that the daemon is stopping. */
+void supervisor_free(struct supervisor *supervisor);
