@@ -45,7 +45,7 @@ def require_root():
 def as_unit_user(groups=()):
     """A wrapper that leaves a program only what the unit grants."""
     def only(setting):
-        return ",".join(["-all", *["+" + name[4:].lower() for name in settings(setting)[0].split()]])
+        return "-all" + "".join(f",+{name[4:].lower()}" for name in settings(setting)[0].split())
 
     require_root()
     return ["setpriv", f"--reuid={USER}", f"--regid={GROUP}", "--no-new-privs",

@@ -41,7 +41,7 @@ def test_each_change_is_recorded_with_its_author(daemon):
     assert start.startswith(f"{os.getpid()} start ") and start.endswith(' sources=["web","wiki"]')
     pid, method, params, sources = rescale.split()
     assert (int(pid), method, sources) == (script.popen.pid, "rescale", 'sources=["web","wiki"]')
-    assert json.loads(params) == {"name": "w*", "factor": 2}
+    assert json.loads(params) == {"name": "w*", "factor": "2"}
     assert stop.startswith(f'{os.getpid()} stop {{"name":"mail"}} refused=')
 
 
@@ -61,7 +61,7 @@ def test_hostile_names_stay_text(daemon):
 @pytest.mark.parametrize("level, count", [("error", 0), ("warning", 1), ("info", 2), ("debug", 3)])
 def test_levels(level, count):
     log = converse(Process("freshetd", "--log-level", level)).err
-    shown = [text in log for text in ("warning: no source uses", " start {", " list")]
+    shown = [text in log for text in ("warning: no source uses", " start {", " list\n")]
     assert shown == [True] * count + [False] * (3 - count)
 
 

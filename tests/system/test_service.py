@@ -116,6 +116,19 @@ def test_an_idle_daemon_without_a_watchdog_never_wakes(manager, start_daemon, wa
     assert manager.receive(0) is None
 
 
+def test_a_worker_that_is_late_for_a_chore_still_takes_commands(start_daemon):
+    # Each look at the connections takes so long that the next is already due.
+    slow_polls = ["strace", "-Df", "-o", "calls", "-e", "trace=poll",
+                  "-e", "inject=poll:delay_exit=20ms"]
+    with socket.create_server(("127.0.0.1", 5000)):
+        daemon = start_daemon("--tcp 127.0.0.1:5000", wrapper=slow_polls,
+                              environment={"ASAN_OPTIONS": "detect_leaks=0"})
+        daemon.start(source("brief", packets=3))
+        daemon.await_state("brief", "finished")
+        time.sleep(0.1)
+        assert daemon.shutdown()["scheduled"] == 3
+
+
 def activate(*arguments, flags=()):
     path = Path("activated.sock").resolve()
     kept = [f"--setenv={name}_OPTIONS" for name in ("ASAN", "UBSAN", "TSAN")]

@@ -58,7 +58,8 @@ def exercise(program, lab, backend, *flags, **options):
     sources = [source(name, output=name, packets=20) for name in outputs]
     sources.append({"name": "tape", "output": "file",
                     "arrivals": {"model": "replay", "file": "tape.pcap"}})
-    config = scenario([], outputs=outputs, receive="lo", daemon={"socket_group": os.stat(".").st_gid})
+    config = scenario([], outputs=outputs, receive="lo",
+                      daemon={"socket_group": os.stat(".").st_gid})
     for name in (config, "tape.pcap"):
         os.chmod(name, 0o644)
     tap = lab.tap()
@@ -88,7 +89,7 @@ def test_systemd_accepts_the_units_and_creates_their_user(tmp_path):
     text = (UNITS / "freshet.service").read_text()
     Path("freshet.service").write_text(text.replace("/usr/bin/freshetd", str(BUILD / "freshetd")))
     shutil.copy(UNITS / "freshet.socket", ".")
-    verified = tool("systemd-analyze", "verify", "--man=no", "./freshet.service", "./freshet.socket")
+    verified = tool("systemd-analyze", "verify", "--man=no", *Path.cwd().glob("freshet.*"))
     assert verified.returncode == 0 and "freshet" not in verified.stderr, verified.stderr
     Path("etc").mkdir()
     tool("systemd-sysusers", f"--root={tmp_path}", UNITS / "freshet.sysusers")
@@ -107,13 +108,15 @@ def test_the_installed_config_sends_nothing(start_daemon, tmp_path):
 
 
 @pytest.mark.parametrize("backend", ["auto", "packet"])
-def test_the_filters_allow_all_that_the_daemon_calls(make_lab, backend):
+def test_the_filters_allow_all_that_the_daemon_calls(lab, backend):
     manager = service.Manager()
     # The leak checker cannot run under a tracer.
     environment = {**manager.environment, "ASAN_OPTIONS": "detect_leaks=0"}
     with manager.socket:
-        exercise("freshetd", make_lab(), backend, "--cpus", min(os.sched_getaffinity(0)),
-                 environment=environment, wrapper=["strace", "-f", "-o", "calls"])
+        process = exercise("freshetd", lab, backend, "--cpus", min(os.sched_getaffinity(0)),
+                           environment=environment, wrapper=["strace", "-Df", "-o", "calls"])
+    wait_until(lambda: re.search(rf"^{process.popen.pid} +\+\+\+ exited",
+                                 Path("calls").read_text(), re.M))
     trace = Path("calls").read_text()
     calls = set(re.findall(r"^\d+ +(\w+)\(", trace, re.M))
     assert {"socket", "fchownat", "sched_setaffinity"} <= calls
