@@ -94,7 +94,7 @@ static void wait_until(struct worker *worker, nanos due, nanos chores)
             worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
-        while (read_time(&worker->time) < due)
+        while (read_time(&worker->time) < nanos_min(due, chores))
             continue;
     }
 }
