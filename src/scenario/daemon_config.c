@@ -42,5 +42,6 @@ bool daemon_config_read(struct node node, const char *folder, struct daemon_conf
 bool daemon_config_needs_restart(const struct daemon_config *before,
                                  const struct daemon_config *after)
 {
-    return strcmp(before->socket, after->socket) != 0;
+    return strcmp(before->socket, after->socket) != 0 ||
+           strcmp(before->socket_group, after->socket_group) != 0;
 }

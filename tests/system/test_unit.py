@@ -178,6 +178,14 @@ def test_only_the_sockets_group_gets_in(home):
     assert f"uid={USER + 1} gid={OTHER_GROUP} pid={member.popen.pid} shutdown" in process.wait().err
 
 
+def test_a_reload_says_that_a_new_group_needs_a_restart(start_daemon):
+    daemon = start_daemon("-c", scenario([]))
+    scenario([], daemon={"socket_group": os.getegid()})
+    daemon.call("reload")
+    assert "without a restart" in daemon.process.err
+    assert f"pid={os.getpid()} reload" in daemon.process.err
+
+
 @pytest.mark.parametrize("group", ["no such group", "4294967295", "g" * 300, -1, 1.5, ["root"]],
                          ids=range(6))
 def test_a_bad_group_is_refused(group):
