@@ -1,7 +1,9 @@
 # Seeded traffic must not depend on whether the processor can fuse a multiply and an add.
-AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS)
+AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS) $(CURSES_CFLAGS)
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
+
+freshet_LDADD = $(LDADD) $(CURSES_LIBS)
 
 ARFLAGS = cr
 
@@ -12,7 +14,8 @@ freshet_SOURCES = \
 	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/foreground.c \
 	src/cli/foreground.h src/cli/main.c src/cli/progress.c src/cli/progress.h src/cli/recv.c \
 	src/cli/replay.c src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
-	src/cli/run.c src/cli/search.c
+	src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
+	src/cli/top_screen.c src/cli/top_screen.h
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
 freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
@@ -35,8 +38,10 @@ libfreshet_a_SOURCES = \
 	src/capture/input.c src/capture/input.h src/capture/link_types.c \
 	src/capture/link_types.h src/capture/pcapng.c src/capture/reader.c src/capture/reader.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
-	src/control/methods.c src/control/methods.h src/control/rpc.c src/control/rpc.h \
-	src/control/server.c src/control/server.h src/control/socket.c src/control/socket.h \
+	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
+	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
+	src/control/socket.c src/control/socket.h src/control/subscriber.c \
+	src/control/subscriber.h src/control/subscription.c src/control/subscription.h \
 	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
 	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
 	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
@@ -83,17 +88,18 @@ libfreshet_a_SOURCES = \
 	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
 	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
 	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
+	src/report/prometheus.c src/report/prometheus.h src/report/rates.c src/report/rates.h \
 	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
 	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
 	src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
-	src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h src/runtime/receiving.c \
-	src/runtime/reload.c src/runtime/reopen.c src/runtime/runtime.c src/runtime/runtime.h \
-	src/runtime/runtime_private.h src/runtime/scheduling.c src/runtime/scheduling.h \
-	src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c src/runtime/settings.h \
-	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
-	src/runtime/worker.h \
+	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
+	src/runtime/receiving.c src/runtime/reload.c src/runtime/reopen.c src/runtime/runtime.c \
+	src/runtime/runtime.h src/runtime/runtime_private.h src/runtime/scheduling.c \
+	src/runtime/scheduling.h src/runtime/sender.c src/runtime/sender.h \
+	src/runtime/settings.c src/runtime/settings.h src/runtime/sources.c src/runtime/status.c \
+	src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
 	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
@@ -111,7 +117,8 @@ unit_tests_SOURCES = \
 	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_json_text.c tests/unit/test_math.c tests/unit/test_models.c \
-	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_units.c
+	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_units.c \
+	tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

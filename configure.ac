@@ -8,7 +8,8 @@ AC_PROG_CC
 AM_PROG_AR
 AC_PROG_RANLIB
 
-PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 jansson >= 2.14 libmnl libpcap zlib libzstd])
+PKG_CHECK_MODULES([CURSES], [ncursesw])
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libpcap zlib libzstd])
 
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 

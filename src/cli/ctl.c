@@ -6,6 +6,7 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
+#include "cli/subscribe.h"
 #include "control/client.h"
 #include "control/socket.h"
 #include "report/report.h"
@@ -131,6 +132,7 @@ static const struct verb {
     {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
     {"list", "[NAME]", 0, 1, "", build_name, report_print_list},
     {"reload", "", 0, 0, "", build_name, print_change},
+    {"subscribe", "[--interval TIME]", 0, 0, "interval", NULL, NULL},
     {"dump", "", 0, 0, "", build_name, print_scenario},
     {"shutdown", "", 0, 0, "", build_name, print_change},
     {"version", "", 0, 0, "", build_name, print_version},
@@ -176,8 +178,10 @@ static const struct verb *find_verb(const struct command_line *line, struct erro
 static int control(const struct command_line *line)
 {
     struct error error;
-    struct request request = {.line = line, .params = json_object()};
     const struct verb *verb = find_verb(line, &error);
+    if (verb && strcmp(verb->name, "subscribe") == 0)
+        return subscribe_and_print(line);
+    struct request request = {.line = line, .params = json_object()};
     json_t *result = NULL;
     if (verb && verb->build(&request, &error)) {
         result = client_call(socket_path(flags_text(line, "socket"), NULL), verb->name,
@@ -220,6 +224,7 @@ const struct command ctl_command = {
              "  stats [NAME]                 the report, as of now\n"
              "  list [NAME]                  each source's state and load\n"
              "  reload                       apply the changes in the daemon's config\n"
+             "  subscribe [--interval TIME]  follow the totals and each change of state\n"
              "  dump                         what runs now, as a scenario\n"
              "  shutdown, version",
              groups,

@@ -7,7 +7,7 @@
 
 static const struct command *const commands[] = {&run_command,     &replay_command, &recv_command,
                                                  &rfc2544_command, &search_command, &check_command,
-                                                 &ctl_command};
+                                                 &ctl_command,     &top_command};
 
 static void print_usage(FILE *out)
 {

@@ -4,6 +4,7 @@
 
 #include "base/clock.h"
 #include "base/text.h"
+#include "control/subscription.h"
 
 #define PROTOCOL_VERSION 1
 
@@ -131,6 +132,15 @@ static json_t *list(struct rpc *rpc, const struct node *params)
     return describe_selection(rpc, params, runtime_list);
 }
 
+static json_t *subscribe(struct rpc *rpc, const struct node *params)
+{
+    double seconds = 1;
+    if (!node_quantity(node_member(params, "interval"), DIMENSION_TIME, 0.01, 3600, &seconds) ||
+        !subscription_begin(rpc->subscription, nanos_from_seconds(seconds), params->error))
+        return NULL;
+    return json_pack("{sf}", "interval", seconds);
+}
+
 static json_t *dump(struct rpc *rpc, UNUSED const struct node *params)
 {
     return runtime_dump(rpc->runtime);
@@ -162,6 +172,7 @@ static const struct method methods[] = {
     {"resume", "name", resume},
     {"rescale", "name factor rate count over", rescale},
     {"stats", "name", stats},
+    {"subscribe", "interval", subscribe},
     {"list", "name", list},
     {"reload", "", reload},
     {"dump", "", dump},

@@ -14,7 +14,8 @@ enum rpc_code {
 
 struct rpc {
     struct runtime *runtime;
-    struct ucred peer; /* who sent the line */
+    struct ucred peer;                 /* who sent the line */
+    struct subscription *subscription; /* of the client that is being answered */
     bool shutting_down;
 };
 

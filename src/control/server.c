@@ -4,15 +4,14 @@
 #include <event2/buffer.h>
 #include <event2/bufferevent.h>
 #include <event2/listener.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/queue.h>
 #include <unistd.h>
 
 #include "base/clock.h"
 #include "base/json_text.h"
-
-/* A client with this much unread is not listened to until it has read it. */
-#define BACKLOG_BYTES ((size_t)256 << 10)
+#include "control/subscription.h"
 
 /* Of all clients together. Past it, the one that holds most is cut off. */
 #define BUFFERED_BYTES ((size_t)512 << 20)
@@ -26,6 +25,7 @@ struct client {
     struct bufferevent *stream;
     struct event *next_turn;
     struct ucred peer;
+    struct subscription subscription;
     size_t searched; /* bytes of input known to hold no line end */
     size_t buffered;
     bool discarding; /* the rest of a line that was too long */
@@ -35,6 +35,7 @@ struct client {
 
 struct server {
     struct rpc rpc;
+    struct publisher publisher;
     struct event_base *base;
     struct evconnlistener *listener;
     struct event *resume;
@@ -47,6 +48,7 @@ static void drop(struct client *client)
     client->server->client_count--;
     client->server->buffered -= client->buffered;
     LIST_REMOVE(client, link);
+    subscription_end(&client->subscription);
     if (client->next_turn)
         event_free(client->next_turn);
     bufferevent_free(client->stream);
@@ -122,14 +124,25 @@ static void enforce_budget(struct client *client)
     drop(largest);
 }
 
+/* A subscriber that has only closed its sending half, as socat does, still listens. */
+static bool has_left(const struct client *client)
+{
+    struct pollfd peer = {.fd = bufferevent_getfd(client->stream)};
+    return client->is_deaf || (client->has_ended && poll(&peer, 1, 0) > 0);
+}
+
 static void serve(struct client *client)
 {
     struct server *server = client->server;
     struct evbuffer *output = bufferevent_get_output(client->stream);
     nanos deadline = clock_monotonic() + TURN;
     bool more = true;
+    server->rpc.subscription = &client->subscription;
     while (more && evbuffer_get_length(output) < BACKLOG_BYTES && clock_monotonic() < deadline)
         more = serve_line(client);
+    if (client->subscription.timer && has_left(client))
+        subscription_end(&client->subscription);
+    subscription_flush(&client->subscription);
 
     if (more || client->has_ended)
         bufferevent_disable(client->stream, EV_READ);
@@ -139,7 +152,8 @@ static void serve(struct client *client)
         evtimer_add(client->next_turn, &(struct timeval){0});
     if (server->rpc.shutting_down)
         event_base_loopbreak(server->base);
-    if (client->has_ended && !more && (client->is_deaf || evbuffer_get_length(output) == 0))
+    if (client->has_ended && !more && !client->subscription.timer &&
+        (client->is_deaf || evbuffer_get_length(output) == 0))
         drop(client);
     else
         enforce_budget(client);
@@ -199,6 +213,9 @@ static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd
     client->stream = stream;
     client->peer = audit_identify(fd);
     client->next_turn = evtimer_new(server->base, on_turn, client);
+    client->subscription = (struct subscription){.publisher = &server->publisher,
+                                                 .output = bufferevent_get_output(stream),
+                                                 .wake = client->next_turn};
     LIST_INSERT_HEAD(&server->clients, client, link);
     server->client_count++;
     bufferevent_set_max_single_write(stream, WRITE_BYTES);
@@ -225,6 +242,7 @@ struct server *server_create(struct event_base *base, int listener, struct runti
 {
     struct server *server = must_allocate(1, sizeof *server);
     server->rpc.runtime = runtime;
+    server->publisher.runtime = runtime;
     server->base = base;
     server->resume = evtimer_new(base, on_resume, server);
     server->listener =

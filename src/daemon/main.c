@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/log.h"
+#include "control/metrics.h"
 #include "control/server.h"
 #include "control/socket.h"
 #include "daemon/config.h"
@@ -53,12 +54,21 @@ static int serve(const struct command_line *line, struct main_loop *loop,
 {
     struct error error;
     FILE *out = scenario_uses_standard_output(config) ? stderr : stdout;
+    struct metrics *metrics = NULL;
+    if (config->daemon.metrics.port) {
+        metrics = metrics_listen(loop->base, &config->daemon.metrics, &error);
+        if (!metrics) {
+            listener_withdraw(listener);
+            return log_failure(&error);
+        }
+    }
     struct runtime *runtime =
         runtime_create(loop->base, settings, config, flags_name_outputs(line), &error);
     struct server *server =
         runtime ? server_create(loop->base, listener->fd, runtime, &error) : NULL;
     int status = server ? STATUS_DONE : log_failure(&error);
     if (server) {
+        metrics_attach(metrics, runtime);
         struct reloader reloader = {.line = line, .first = config->daemon, .runtime = runtime};
         reloader_start(&reloader, loop->base);
         /* Last, because SIGHUP may follow readiness at once. */
@@ -75,6 +85,7 @@ static int serve(const struct command_line *line, struct main_loop *loop,
     }
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
     listener_withdraw(listener);
+    metrics_free(metrics);
     if (server) {
         server_free(server);
         print_last_report(line, runtime, out);

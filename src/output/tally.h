@@ -20,6 +20,9 @@ struct tally {
 
     /* Packets that were counted as sent and turned out not to be. Any thread may add to these. */
     counter recalled_packets, recalled_bytes;
+
+    /* In nanoseconds, summed over a source's packets. An integer would wrap in a long overload. */
+    _Atomic double lateness;
 };
 
 struct totals {
@@ -30,6 +33,16 @@ static inline void tally_recall(struct tally *tally, uint32_t size)
 {
     atomic_fetch_add_explicit(&tally->recalled_packets, 1, memory_order_relaxed);
     atomic_fetch_add_explicit(&tally->recalled_bytes, size, memory_order_relaxed);
+}
+
+static inline double tally_lateness(const struct tally *tally)
+{
+    return atomic_load_explicit(&tally->lateness, memory_order_relaxed);
+}
+
+static inline void tally_add_lateness(struct tally *tally, double amount)
+{
+    atomic_store_explicit(&tally->lateness, tally_lateness(tally) + amount, memory_order_relaxed);
 }
 
 static inline void totals_add_tally(struct totals *totals, const struct tally *tally)

@@ -38,6 +38,11 @@ json_t *report_drops(const uint64_t refused[REFUSALS])
     return drops;
 }
 
+const char *report_drop_name(enum refusal reason)
+{
+    return reasons[reason].name;
+}
+
 const char *report_drop_meaning(const char *name)
 {
     for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)

@@ -36,6 +36,8 @@ void report_add_totals(json_t *object, const struct totals *totals);
 /* The reasons that have any drops, by name. */
 json_t *report_drops(const uint64_t refused[REFUSALS]);
 
+const char *report_drop_name(enum refusal reason);
+
 /* What a reason's name means, for people. */
 const char *report_drop_meaning(const char *name);
 

@@ -262,6 +262,8 @@ static bool launch_in_place_of(struct runtime *runtime, struct scenario *scenari
         *at = runtime_call(runtime, attach, &launch);
         for (size_t i = 0; i < launch.count; i++)
             launch.newcomers[i].record->start = nanos_add(*at, launch.newcomers[i].plan->start);
+        for (size_t i = 0; i < launch.count; i++)
+            observer_introduce(runtime, launch.newcomers[i].record, *at);
     } else {
         for (size_t i = 0; i < launch.count; i++)
             parts_free(launch.newcomers[i].parts, runtime->worker_count);

@@ -55,6 +55,20 @@ static void catch_up(struct pump *pump, nanos now, nanos fence)
     pump->lag_when_skipping_began = lag;
 }
 
+static void record_lateness(struct pump *pump, size_t count, nanos handed_over)
+{
+    for (size_t i = 0; i < count;) {
+        const struct route *route = pump->batch[i].route;
+        nanos sum = 0;
+        for (; i < count && pump->batch[i].route == route; i++) {
+            nanos lateness = nanos_max(handed_over - pump->batch[i].time, 0);
+            histogram_record(&pump->lateness, lateness);
+            sum += lateness;
+        }
+        tally_add_lateness(route->tally, (double)sum);
+    }
+}
+
 static void step_by_clock(struct pump *pump, nanos now, nanos fence)
 {
     struct sender *sender = &pump->sender;
@@ -67,8 +81,7 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
     if (count > 0)
         sender_send(sender, pump->batch, count, drawn);
     waited = sender->waited - waited;
-    for (size_t i = 0; i < count; i++)
-        histogram_record(&pump->lateness, drawn + waited - pump->batch[i].time);
+    record_lateness(pump, count, drawn + waited);
     if (!behind) {
         pump->is_skipping = false;
         return;

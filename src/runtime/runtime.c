@@ -59,6 +59,7 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
 {
     struct runtime *runtime = argument;
     outputs_watch(runtime);
+    observer_tick(runtime);
     if (runtime->settings.is_daemon)
         runtime_reap(runtime);
     else if (runtime_failure(runtime))

@@ -70,6 +70,21 @@ bool runtime_rescale(struct runtime *runtime, struct selection selection,
 
 json_t *runtime_report(struct runtime *runtime);
 
+/*
+ * The report, with at most this many sources listed, the live ones first. It adds `unlisted`, and
+ * `states`, which counts the sources in each.
+ */
+json_t *runtime_summary(struct runtime *runtime, size_t most_listed);
+
+/* Hears of each change of a source's state, and must change nothing. Positions last for ever. */
+typedef void state_observer(void *argument, size_t position);
+
+/* There is one observer at most. NULL removes it. */
+void runtime_observe(struct runtime *runtime, state_observer *observer, void *argument);
+
+/* `name`, `state` and `at`, as the observer last heard them. */
+json_t *runtime_last_change(const struct runtime *runtime, size_t position);
+
 /* These three are for the socket: their `sources` is ready text, for json_text_write(). */
 
 /* The report as of now. Its totals are those of the selection. */

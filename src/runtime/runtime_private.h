@@ -41,6 +41,10 @@ struct live_source {
     char *name;
     struct padded_tally *tallies; /* one for each worker */
     struct totals earlier;        /* what they held when the name was used again */
+    double earlier_lateness;
+    size_t position;        /* in the runtime's list */
+    enum source_state told; /* what the observer last heard */
+    nanos told_at;
 
     struct source *plan; /* NULL, with `parts`, once the source has ended */
     struct part *parts;
@@ -71,7 +75,7 @@ struct runtime {
 
     struct worker *workers[LIMIT_THREADS];
     unsigned worker_count;
-    bool is_running;
+    bool is_running, has_unsettled_states;
     nanos zero, zero_date; /* time 0, by the monotonic clock and in the files */
     nanos ended;           /* on the run's real clock, or NEVER */
     uint64_t departures_seen;
@@ -93,6 +97,9 @@ struct runtime {
     uint64_t started_count;
     uint8_t *stamps_used; /* a bit for each source id */
     uint32_t stamps_used_count;
+
+    state_observer *observer; /* or NULL */
+    void *observer_argument;
 
     struct event_base *base;
     struct event *tick, *done;
@@ -139,6 +146,16 @@ bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct er
 /* Reopens the outputs and receivers whose interfaces have been made again. */
 void outputs_revive(struct runtime *runtime);
 
+/* observer.c */
+
+void observer_introduce(struct runtime *runtime, struct live_source *source, nanos at);
+
+/* Tells of the source's state, if that has changed. */
+void observer_check(struct runtime *runtime, struct live_source *source);
+
+/* Looks for the changes that time or a failed output brings. */
+void observer_tick(struct runtime *runtime);
+
 /* outputs.c */
 
 struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec);
@@ -172,8 +189,12 @@ struct live_source *sources_find(const struct runtime *runtime, const char *name
 struct live_source *sources_claim(struct runtime *runtime, const char *name);
 uint32_t sources_take_stamp(struct runtime *runtime, uint64_t key);
 enum source_state source_state(const struct runtime *runtime, const struct live_source *source);
+const char *source_state_name(enum source_state state);
 bool source_is_live(const struct runtime *runtime, const struct live_source *source);
 struct totals source_totals(const struct runtime *runtime, const struct live_source *source);
+
+/* In seconds, summed over its packets. */
+double source_lateness(const struct runtime *runtime, const struct live_source *source);
 
 /* Adds what a feed has to say. */
 void source_add_details(const struct live_source *source, json_t *report);

@@ -34,6 +34,19 @@ struct totals source_totals(const struct runtime *runtime, const struct live_sou
                            less(all.impaired, earlier->impaired)};
 }
 
+static double lifetime_lateness(const struct runtime *runtime, const struct live_source *source)
+{
+    double sum = 0;
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        sum += tally_lateness(&source->tallies[i].tally);
+    return sum;
+}
+
+double source_lateness(const struct runtime *runtime, const struct live_source *source)
+{
+    return (lifetime_lateness(runtime, source) - source->earlier_lateness) / 1e9;
+}
+
 struct live_source *sources_claim(struct runtime *runtime, const char *name)
 {
     struct live_source *source = sources_find(runtime, name);
@@ -42,10 +55,12 @@ struct live_source *sources_claim(struct runtime *runtime, const char *name)
             source_release(runtime, source, STATE_FINISHED);
         receiving_forget(runtime, source);
         source->earlier = lifetime_totals(runtime, source);
+        source->earlier_lateness = lifetime_lateness(runtime, source);
         return source;
     }
     source = must_allocate(1, sizeof *source);
     source->name = must_copy_text(name);
+    source->position = runtime->source_count;
     source->tallies = must_bulk_allocate(runtime->worker_count * sizeof *source->tallies);
     json_object_set_new_nocheck(runtime->positions, name,
                                 json_integer((json_int_t)runtime->source_count));
@@ -165,6 +180,7 @@ void source_release(struct runtime *runtime, struct live_source *source, enum so
     source->plan = NULL;
     source->ended = runtime_now(runtime);
     runtime->live_count--;
+    observer_check(runtime, source);
 }
 
 void sources_free(struct runtime *runtime)

@@ -17,6 +17,11 @@ static const char *const delay_names[] = {[DELAY_DRAWING] = "drawing",
                                           [DELAY_QUEUE] = "queue",
                                           [DELAY_STALL] = "stall"};
 
+const char *source_state_name(enum source_state state)
+{
+    return state_names[state];
+}
+
 static nanos elapsed(const struct runtime *runtime)
 {
     bool by_schedule = runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed;
@@ -128,7 +133,14 @@ static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *
     free(lateness);
 }
 
-static json_t *build_report(struct runtime *runtime, struct selection selection, bool as_text)
+static json_t *describe_lateness(double total, const struct totals *totals)
+{
+    uint64_t count = totals->packets + totals->dropped;
+    return json_pack("{sf sf}", "mean", count ? total / (double)count : 0, "total", total);
+}
+
+static json_t *build_report(struct runtime *runtime, struct selection selection, bool as_text,
+                            size_t most_listed)
 {
     struct totals sum = {0};
     uint64_t unusable = 0;
@@ -137,13 +149,17 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
     json_t *sources = as_text ? NULL : json_array();
     double seconds = nanos_to_seconds(elapsed(runtime));
     for (size_t i = 0; i < selection.count; i++) {
-        json_t *entry = describe_source(runtime, selection.sources[i]);
         struct totals totals = source_totals(runtime, selection.sources[i]);
         add_totals(&sum, totals);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
             add_totals(&sum, selection.sources[i]->earlier);
+        if (i >= most_listed)
+            continue;
+        json_t *entry = describe_source(runtime, selection.sources[i]);
         report_add_totals(entry, &totals);
+        report_set(entry, "lateness",
+                   describe_lateness(source_lateness(runtime, selection.sources[i]), &totals));
         source_add_details(selection.sources[i], entry);
         unusable += selection.sources[i]->has_feed ? report_count(entry, "unusable") : 0;
         has_slid |= selection.sources[i]->has_feed && report_number(entry, "slid") > 0;
@@ -173,15 +189,36 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
 
 json_t *runtime_stats(struct runtime *runtime, struct selection selection)
 {
-    return build_report(runtime, selection, true);
+    return build_report(runtime, selection, true, SIZE_MAX);
 }
 
 json_t *runtime_report(struct runtime *runtime)
 {
     struct selection all = runtime_select(runtime, NULL);
-    json_t *report = build_report(runtime, all, false);
+    json_t *report = build_report(runtime, all, false, SIZE_MAX);
     free(all.sources);
     return report;
+}
+
+json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
+{
+    struct selection all = runtime_select(runtime, NULL);
+    json_int_t counts[LENGTH(state_names)] = {0};
+    /* Ended sources fill the list from its end, so the newest of them are listed first. */
+    for (size_t i = 0, live = 0, ended = all.count; i < all.count; i++) {
+        struct live_source *source = runtime->sources[i];
+        counts[source_state(runtime, source)]++;
+        all.sources[source->plan ? live++ : --ended] = source;
+    }
+    json_t *summary = build_report(runtime, all, false, most_listed);
+    json_t *states = json_object();
+    for (size_t state = 0; state < LENGTH(state_names); state++)
+        report_set(states, state_names[state], json_integer(counts[state]));
+    report_set(summary, "states", states);
+    report_set(summary, "unlisted",
+               json_integer(all.count > most_listed ? (json_int_t)(all.count - most_listed) : 0));
+    free(all.sources);
+    return summary;
 }
 
 static json_t *dump_source(const struct live_source *source, uint64_t seed)

@@ -33,15 +33,19 @@ static bool read_group(struct node node, char group[LOGIN_NAME_MAX])
 
 bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config)
 {
-    return (!node.json || node_keys(node, "socket socket_group directory", "")) &&
+    return (!node.json || node_keys(node, "socket socket_group metrics directory", "")) &&
            read_path(node_member(&node, "socket"), folder, config->socket) &&
            read_group(node_member(&node, "socket_group"), config->socket_group) &&
+           (!node_has(&node, "metrics") ||
+            node_endpoint(node_member(&node, "metrics"), &config->metrics)) &&
            read_path(node_member(&node, "directory"), folder, config->directory);
 }
 
 bool daemon_config_needs_restart(const struct daemon_config *before,
                                  const struct daemon_config *after)
 {
-    return strcmp(before->socket, after->socket) != 0 ||
+    return strcmp(before->metrics.host, after->metrics.host) != 0 ||
+           before->metrics.port != after->metrics.port ||
+           strcmp(before->socket, after->socket) != 0 ||
            strcmp(before->socket_group, after->socket_group) != 0;
 }

@@ -4,12 +4,14 @@
 #include <limits.h>
 
 #include "base/node.h"
+#include "output/endpoint.h"
 
 /* An empty path is one that was not given. */
 struct daemon_config {
     char socket[PATH_MAX];
     char socket_group[LOGIN_NAME_MAX]; /* a name or a number */
     char directory[PATH_MAX];
+    struct endpoint metrics; /* its port is 0 where they are off */
 };
 
 /* The node may be absent. Paths are relative to `folder`, which may be NULL. */

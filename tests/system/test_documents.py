@@ -30,7 +30,7 @@ def test_each_model_has_an_example():
 @pytest.mark.parametrize("program, command, page", [
     ("freshet", "run", "freshet.1"), ("freshet", "check", "freshet.1"),
     ("freshet", "ctl", "freshet.1"), ("freshet", "replay", "freshet-replay.1"),
-    ("freshetd", "", "freshetd.8")])
+    ("freshet", "top", "freshet.1"), ("freshetd", "", "freshetd.8")])
 def test_every_flag_in_the_help_is_in_the_manual(program, command, page):
     text = Process(program, command, "--help").wait().out
     flags = set(re.findall(r"--[a-z][a-z-]*", text))

@@ -1,0 +1,70 @@
+#include "report/rates.h"
+
+#include <math.h>
+
+#include "report/report.h"
+
+static double growth(const json_t *before, const json_t *now, const char *key)
+{
+    return fmax(report_number(now, key) - report_number(before, key), 0);
+}
+
+static json_t *ratio(double part, double whole)
+{
+    return whole > 0 ? json_real(part / whole) : json_null();
+}
+
+static double handed_over(const json_t *before, const json_t *now)
+{
+    return growth(before, now, "packets") + growth(before, now, "dropped");
+}
+
+static double added_lateness(const json_t *before, const json_t *now)
+{
+    return growth(json_object_get(before, "lateness"), json_object_get(now, "lateness"), "total");
+}
+
+static json_t *describe(const json_t *before, const json_t *now, double seconds, double lateness,
+                        const json_t *received)
+{
+    return json_pack("{so so so so sO?}", "pps", ratio(growth(before, now, "packets"), seconds),
+                     "bps", ratio(8 * growth(before, now, "bytes"), seconds), "lateness",
+                     ratio(lateness, handed_over(before, now)), "missed",
+                     ratio(growth(before, now, "dropped") + growth(before, now, "skipped"),
+                           growth(before, now, "scheduled")),
+                     "loss", json_object_get(received, "loss"));
+}
+
+json_t *report_rates(const json_t *before, const json_t *now)
+{
+    static const char *const kept[] = {"name", "state", "count", "factor"};
+    double seconds = before ? growth(before, now, "elapsed") : 0;
+    double all_lateness = 0;
+    const json_t *received = json_object_get(now, "received");
+    json_t *measured = json_object();
+    json_t *rows = json_array();
+    size_t index;
+    json_t *source;
+    json_array_foreach (json_object_get(received, "sources"), index, source)
+        json_object_set(measured, report_text(source, "name"), source);
+    /* A name keeps its place in the list, but its counters start afresh when it is used again. */
+    json_array_foreach (json_object_get(now, "sources"), index, source) {
+        const json_t *earlier = json_array_get(json_object_get(before, "sources"), index);
+        if (report_number(earlier, "scheduled") > report_number(source, "scheduled"))
+            earlier = NULL;
+        double lateness = added_lateness(earlier, source);
+        json_t *row = json_object();
+        for (size_t i = 0; i < sizeof kept / sizeof *kept; i++)
+            json_object_set(row, kept[i], json_object_get(source, kept[i]));
+        json_object_update_new(row, describe(earlier, source, seconds, lateness,
+                                             json_object_get(measured, report_text(row, "name"))));
+        json_array_append_new(rows, row);
+        all_lateness += lateness;
+    }
+    json_decref(measured);
+    json_t *rates =
+        json_pack("{sf sf}", "elapsed", report_number(now, "elapsed"), "interval", seconds);
+    json_object_update_new(rates, describe(before, now, seconds, all_lateness, received));
+    report_set(rates, "sources", rows);
+    return rates;
+}
