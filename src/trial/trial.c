@@ -213,6 +213,12 @@ bool trial_run(struct trials *trials, scenario_maker *make, void *context, struc
         bool repeats = trial->may_be_own_fault && tries < ATTEMPTS;
         trials->trials_left = fmax(trials->trials_left - !repeats, 0);
         tell(trials, trial, repeats);
+        if (!repeats && trial->may_be_own_fault && trial->limited_by == LIMIT_GENERATOR &&
+            !trials->has_warned_of_stalls) {
+            log_warning("this host keeps stalling the generator; give it a free core with --cpus, "
+                        "or allow more with --max-lag or --tolerance");
+            trials->has_warned_of_stalls = true;
+        }
         /* A full load that the device failed says more than a load that fell short. */
         first = first.limited_by == LIMIT_DEVICE ? first : *trial;
         if (repeats)

@@ -22,6 +22,7 @@ struct trials {
     const char *judged; /* a glob, or NULL for every source */
     const char *clock;
     uint64_t count;
+    bool has_warned_of_stalls;
     nanos last_ended;
     double trials_left; /* an estimate, for the progress line */
     char label[64];
