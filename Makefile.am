@@ -11,10 +11,11 @@ bin_PROGRAMS = freshet freshetd
 noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
-	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/foreground.c \
-	src/cli/foreground.h src/cli/main.c src/cli/progress.c src/cli/progress.h src/cli/recv.c \
-	src/cli/replay.c src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
-	src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
+	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/fleet.c \
+	src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
+	src/cli/progress.c src/cli/progress.h src/cli/recv.c src/cli/replay.c \
+	src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c src/cli/run.c \
+	src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
 	src/cli/top_screen.c src/cli/top_screen.h
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
@@ -51,6 +52,9 @@ libfreshet_a_SOURCES = \
 	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
 	src/engine/source.c src/engine/source.h src/engine/stream.c src/engine/stream.h \
 	src/engine/window.c src/engine/window.h \
+	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
+	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
+	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
 	src/measure/flow.c src/measure/flow.h src/measure/hardware_clock.c \
 	src/measure/hardware_clock.h src/measure/meter.c src/measure/meter.h \
 	src/measure/meter_report.c src/measure/meter_report.h src/measure/receiver.c \
@@ -98,8 +102,9 @@ libfreshet_a_SOURCES = \
 	src/runtime/receiving.c src/runtime/reload.c src/runtime/reopen.c src/runtime/runtime.c \
 	src/runtime/runtime.h src/runtime/runtime_private.h src/runtime/scheduling.c \
 	src/runtime/scheduling.h src/runtime/sender.c src/runtime/sender.h \
-	src/runtime/settings.c src/runtime/settings.h src/runtime/sources.c src/runtime/status.c \
-	src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
+	src/runtime/settings.c src/runtime/settings.h src/runtime/shard.c src/runtime/shard.h \
+	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
+	src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
 	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
@@ -125,7 +130,7 @@ ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceilin
 ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
-dist_man_MANS = man/freshet.1 man/freshet-measure.1 man/freshet-replay.1 \
+dist_man_MANS = man/freshet.1 man/freshet-measure.1 man/freshet-replay.1 man/freshet-fleet.1 \
 	man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
 
 examplesdir = $(docdir)/examples

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
 
 #include "base/counter.h"
 #include "base/nanos.h"
@@ -14,12 +15,17 @@ struct histogram {
     counter bins[HISTOGRAM_BINS];
 };
 
+static inline uint64_t histogram_bin(uint64_t value)
+{
+    int shift = 63 - HISTOGRAM_STEP_BITS - __builtin_clzll(value | 1 << HISTOGRAM_STEP_BITS);
+    return ((uint64_t)shift << HISTOGRAM_STEP_BITS) + (value >> shift);
+}
+
 /* A negative time counts as 0. */
 static inline void histogram_record(struct histogram *histogram, nanos time)
 {
     uint64_t value = (uint64_t)nanos_max(time, 0);
-    int shift = 63 - HISTOGRAM_STEP_BITS - __builtin_clzll(value | 1 << HISTOGRAM_STEP_BITS);
-    counter_add(&histogram->bins[((uint64_t)shift << HISTOGRAM_STEP_BITS) + (value >> shift)], 1);
+    counter_add(&histogram->bins[histogram_bin(value)], 1);
     if (value > counter_read(&histogram->largest))
         counter_set(&histogram->largest, value);
 }
@@ -31,3 +37,10 @@ nanos histogram_quantile(const struct histogram *histogram, double fraction);
 
 /* `p50`, `p99` and `max`, in seconds. */
 json_t *histogram_percentiles(const struct histogram *times);
+
+/* The bins that are not empty, as an object: each one's least time in nanoseconds, and its count.
+ */
+json_t *histogram_to_json(const struct histogram *histogram);
+
+/* Adds such bins, but leaves `largest` to the caller. False where they are not of that form. */
+bool histogram_add_json(struct histogram *sum, json_t *bins);

@@ -49,6 +49,9 @@ static bool check_limits(const struct run_settings *settings, const struct scena
 {
     bool receives = json_array_size(scenario->receive) > 0;
     bool has_replies = false;
+    if (settings->shard.is_named && scenario->seed_is_drawn)
+        return fail_input(error, "--shard needs a seed, so that the shards are parts of one run; "
+                                 "give each the same --seed N");
     for (size_t i = 0; i < scenario->output_count; i++)
         has_replies |= strcmp(scenario->outputs[i]->kind->name, "udp") == 0;
     if (expectations_any(&settings->expect) && !receives && !has_replies)

@@ -5,9 +5,9 @@
 #include "base/text.h"
 #include "cli/commands.h"
 
-static const struct command *const commands[] = {&run_command,     &replay_command, &recv_command,
-                                                 &rfc2544_command, &search_command, &check_command,
-                                                 &ctl_command,     &top_command};
+static const struct command *const commands[] = {
+    &run_command,   &replay_command, &recv_command,  &rfc2544_command, &search_command,
+    &fleet_command, &merge_command,  &check_command, &ctl_command,     &top_command};
 
 static void print_usage(FILE *out)
 {

@@ -136,10 +136,19 @@ static int replay(const struct command_line *line)
 }
 
 static const struct flag_group groups[] = {
-    {"Outputs", output_flags},    {"The replay", pace_flags},   {"", own_flags},
-    {"Rewriting", rewrite_flags}, {"The run", scenario_flags},  {"", run_flags},
-    {"Timing", timing_flags},     {"Receiving", receive_flags}, {"", limit_flags},
-    {"Other", report_file_flags}, {"", report_flags},           {0},
+    {"Outputs", output_flags},
+    {"The replay", pace_flags},
+    {"", own_flags},
+    {"Rewriting", rewrite_flags},
+    {"The run", scenario_flags},
+    {"", run_flags},
+    {"Timing", timing_flags},
+    {"Many hosts", shard_flags},
+    {"Receiving", receive_flags},
+    {"", limit_flags},
+    {"Other", report_file_flags},
+    {"", report_flags},
+    {0},
 };
 
 const struct command replay_command = {

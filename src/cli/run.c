@@ -43,6 +43,7 @@ static const struct flag_group groups[] = {
     {"", run_flags},
     {"Timing", timing_flags},
     {"One source, in place of a file", source_flags},
+    {"Many hosts", shard_flags},
     {"Receiving", receive_flags},
     {"", limit_flags},
     {"Other", report_file_flags},

@@ -121,6 +121,13 @@ static json_t *describe_reception(const struct reception *reception, int64_t los
     return entry;
 }
 
+static void add_histogram(json_t *entry, const struct reception *reception)
+{
+    if (reception->latency)
+        json_object_set_new(json_object_get(entry, "latency"), "histogram",
+                            histogram_to_json(reception->latency));
+}
+
 static int64_t longest_gap(const struct metered_source *source)
 {
     int64_t longest = 0;
@@ -208,10 +215,14 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         longest = greater(longest, own_longest);
         reception_add(&sum, reception_of(&rows[i]));
         json_array_append_new(sources, describe_row(&rows[i], own_longest));
+        if (query->lists_histograms)
+            add_histogram(json_array_get(sources, i), reception_of(&rows[i]));
         if (flows)
             list_flows(&rows[i], blamed, flows);
     }
     json_t *report = describe_reception(&sum, lost, longest);
+    if (query->lists_histograms)
+        add_histogram(report, &sum);
     json_object_update_new(
         report,
         json_pack("{sI sI sI sI ss so so* so*}", "foreign", (json_int_t)meter->foreign, "cut",

@@ -15,7 +15,7 @@ struct meter_query {
     const struct sent_source *sent;
     size_t sent_count;
     bool includes_others; /* than the `sent` ones */
-    bool lists_flows, lists_intervals;
+    bool lists_flows, lists_intervals, lists_histograms;
 };
 
 /* Its `sources` start with the `sent` ones, in their order. */

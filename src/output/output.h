@@ -32,6 +32,7 @@ struct output_settings {
     bool is_lasting; /* it may fail for a while, and come back */
     bool confined;   /* a file stays inside its folder */
     bool never_overwrite;
+    bool lists_histograms;
 };
 
 struct output {

@@ -199,11 +199,14 @@ static json_t *describe_round_trips(const struct replies *replies)
     return times;
 }
 
-json_t *replies_describe(const struct replies *replies)
+json_t *replies_describe(const struct replies *replies, bool lists_histogram)
 {
+    json_t *times = describe_round_trips(replies);
+    if (lists_histogram && json_is_object(times))
+        json_object_set_new(times, "histogram", histogram_to_json(&replies->round_trips));
     return json_pack("{sI sI sI so}", "packets", (json_int_t)counter_read(&replies->packets),
                      "bytes", (json_int_t)counter_read(&replies->bytes), "overflow",
-                     (json_int_t)count_overflow(replies), "rtt", describe_round_trips(replies));
+                     (json_int_t)count_overflow(replies), "rtt", times);
 }
 
 void replies_free(struct replies *replies)

@@ -19,7 +19,7 @@ bool replies_start(struct replies *replies, struct error *error);
 /* Waits briefly for the answers to `sent` packets, and stops reading. */
 void replies_finish(struct replies *replies, uint64_t sent);
 
-json_t *replies_describe(const struct replies *replies);
+json_t *replies_describe(const struct replies *replies, bool lists_histogram);
 void replies_free(struct replies *replies);
 
 /* From any thread: empties a socket's queue of ICMP errors, and counts them. */

@@ -98,7 +98,8 @@ static void describe(const struct output *output, json_t *report)
         json_object_set_new(report, "reason", json_string(udp->offload_objection));
     json_object_set_new(report, "rejections",
                         json_integer((json_int_t)counter_read(&udp->rejections)));
-    json_object_set_new(report, "replies", replies_describe(udp->replies));
+    json_object_set_new(report, "replies",
+                        replies_describe(udp->replies, output->settings.lists_histograms));
 }
 
 static void close_output(struct output *output)

@@ -143,6 +143,15 @@ static void add_run_row(struct table *table, const json_t *source)
                                 count_of(source, "skipped").text});
 }
 
+static void print_shard(const json_t *shard, FILE *out)
+{
+    fprintf(out, "Shard     %" PRIu64 "/%" PRIu64 " on %s", report_count(shard, "index"),
+            report_count(shard, "count"), report_text(shard, "host"));
+    if (report_number(shard, "late") > 0)
+        fprintf(out, ", started %s late", time_of(shard, "late").text);
+    fputc('\n', out);
+}
+
 void report_print_run(const json_t *report, FILE *out)
 {
     bool is_virtual = strcmp(report_text(report, "clock"), "virtual") == 0;
@@ -170,6 +179,10 @@ void report_print_run(const json_t *report, FILE *out)
     json_array_foreach (json_object_get(report, "outputs"), index, output) {
         print_output(output, out);
     }
+    if (json_object_get(report, "shard"))
+        print_shard(json_object_get(report, "shard"), out);
+    for (size_t i = 0; i < json_array_size(json_object_get(report, "shards")); i++)
+        print_shard(json_array_get(json_object_get(report, "shards"), i), out);
     fprintf(out, "Seed      %" PRIu64 "\n\n", report_count(report, "seed"));
     print_sources(
         report, "llrrrrr",

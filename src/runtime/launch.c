@@ -91,19 +91,18 @@ static bool make_part(struct runtime *runtime, struct newcomer *newcomer, unsign
                               &part->stream->copies);
 }
 
-/* Deals the copies out to the workers. */
+/* Deals the copies out to the workers. A file has one writer. */
 static bool make_parts(struct launch *launch, struct newcomer *newcomer,
                        const struct route *planned)
 {
     struct runtime *runtime = launch->runtime;
     const struct share all = {0, 1};
-    const struct share none = {UINT32_MAX, 1};
     unsigned workers = runtime->worker_count;
-    unsigned first =
-        feeds_a_file(newcomer->plan) ? 0 : (unsigned)(runtime->started_count % workers);
-    /* A file has one writer, and a source's own limit needs its copies in one order. */
-    bool is_whole = feeds_a_file(newcomer->plan) || newcomer->plan->packets != NO_LIMIT ||
-                    newcomer->plan->model.feed;
+    /* A source's own limit needs its copies in one order, and a feed can be drawn only once. */
+    struct deal deal = {.position = runtime->started_count,
+                        .workers = feeds_a_file(newcomer->plan) ? 1 : workers,
+                        .is_whole =
+                            newcomer->plan->packets != NO_LIMIT || newcomer->plan->model.feed};
     if (workers > 1 && feeds_a_file(newcomer->plan) && !launch->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
     launch->warned_of_threads |= feeds_a_file(newcomer->plan);
@@ -113,10 +112,8 @@ static bool make_parts(struct launch *launch, struct newcomer *newcomer,
     bool draws_all = runtime->settings.packets != NO_LIMIT;
     newcomer->parts = must_allocate(workers, sizeof *newcomer->parts);
     for (unsigned worker = 0; worker < workers; worker++) {
-        struct share sent = {(worker + workers - first) % workers, workers};
-        if (is_whole)
-            sent = worker == first ? all : none;
-        if ((draws_all || sent.first != none.first) &&
+        struct share sent = shard_deal(&runtime->settings.shard, deal, worker);
+        if ((draws_all || sent.first != NO_COPY) &&
             !make_part(runtime, newcomer, worker, planned, draws_all ? all : sent, sent))
             return false;
     }
@@ -185,6 +182,14 @@ static bool prepare_all(struct launch *launch, struct scenario *scenario, bool i
     return true;
 }
 
+static bool is_in_other_shards(const struct runtime *runtime, const struct live_source *source)
+{
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        if (source->parts[i].stream && source->parts[i].stream->copies)
+            return false;
+    return runtime->settings.shard.count > 1;
+}
+
 static void enrol(struct runtime *runtime, struct newcomer *newcomer)
 {
     const struct source *plan = newcomer->plan;
@@ -196,6 +201,7 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->count = plan->count;
     record->factor = 1;
     record->has_feed = plan->model.feed != NULL;
+    record->is_elsewhere = is_in_other_shards(runtime, record);
     json_decref(record->details);
     record->details = NULL;
     record->load = source_load(plan, plan->count, 1);

@@ -54,6 +54,7 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
         .threads = runtime->worker_count,
         .realtime = runtime->pace != PACE_VIRTUAL,
         .is_lasting = runtime->settings.is_daemon,
+        .lists_histograms = runtime->settings.lists_histograms,
         .confined = is_request,
         .never_overwrite = runtime->settings.is_daemon,
     };

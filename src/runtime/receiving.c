@@ -131,8 +131,12 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
                                  json_t *verdict)
 {
     struct sent_source *sent = must_allocate(selection.count, sizeof *sent);
-    struct meter_query query = {sent, 0, selection.is_whole_run, runtime->settings.lists_flows,
-                                selection.is_whole_run};
+    struct meter_query query = {sent,
+                                0,
+                                selection.is_whole_run,
+                                runtime->settings.lists_flows,
+                                selection.is_whole_run,
+                                runtime->settings.lists_histograms};
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         struct totals totals = source_totals(runtime, source);
@@ -141,13 +145,14 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
                 (struct sent_source){source->name, source->stamp_source, totals.packets,
                                      totals.dropped, in_flight(runtime, source)};
     }
+    const struct expectations none = NO_EXPECTATIONS;
     json_t *received = receiver_report(runtime->receiver, &query);
     for (size_t i = 0, row = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
-        verdict_add_expectations(verdict, source->name, &source->expect,
-                                 source->is_measured
-                                     ? json_array_get(json_object_get(received, "sources"), row++)
-                                     : NULL);
+        verdict_add_expectations(
+            verdict, source->name, source->is_elsewhere ? &none : &source->expect,
+            source->is_measured ? json_array_get(json_object_get(received, "sources"), row++)
+                                : NULL);
     }
     free(sent);
     return received;

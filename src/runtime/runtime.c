@@ -162,10 +162,14 @@ static void start_clock(struct worker *worker, void *argument, UNUSED nanos at)
 static bool begin(struct runtime *runtime, struct error *error)
 {
     runtime_call(runtime, wake_copies, NULL);
+    evtimer_del(runtime->tick); /* it watches outputs, and they have not begun */
+    if (!shard_await_start(&runtime->settings.shard, runtime->base, error))
+        return false;
     for (size_t i = 0; i < runtime->output_count; i++)
         if (!output_begin(runtime->outputs[i].output, error))
             return false;
-    runtime->zero = clock_monotonic() + (runtime->pace == PACE_REAL ? START_LEAD : 0);
+    runtime->zero =
+        shard_start(&runtime->settings.shard, runtime->pace == PACE_REAL ? START_LEAD : 0);
     runtime->zero_date = runtime->pace == PACE_VIRTUAL ? runtime->epoch : runtime_date(runtime, 0);
     for (size_t i = 0; i < runtime->output_count; i++)
         output_set_zero_date(runtime->outputs[i].output, runtime->zero_date);

@@ -59,6 +59,7 @@ struct live_source {
     bool paused, is_delayed, has_feed, is_measured;
     bool is_configured; /* and not started by a client */
     bool is_outgoing;   /* the reload at hand replaces or removes it */
+    bool is_elsewhere;  /* other shards have all of its copies */
     struct expectations expect;
     double unit_rate; /* of one copy at a pace of 1 */
     nanos ended;

@@ -71,6 +71,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         .tolerance = 0.001,
         .linger = SECOND,
         .expect = NO_EXPECTATIONS,
+        .lists_histograms = flags_has(line, "histograms") || flags_has(line, "shard"),
         .lists_flows = flags_has(line, "flows"),
     };
     struct node flags = node_root(line->flags, NULL, error);
@@ -80,6 +81,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     if (!node_word(node_member(&flags, "timing"), "precise relaxed", &relaxed) ||
         !node_span(node_member(&flags, "max-lag"), &settings->max_lag) ||
         !node_whole(node_member(&flags, "threads"), 1, LIMIT_THREADS, &threads) ||
+        !shard_read(&flags, &settings->shard) ||
         !read_cpus(node_member(&flags, "cpus"), settings) ||
         !node_whole(node_member(&flags, "priority"), 1, 99, &priority) ||
         !node_whole(node_member(&flags, "packets"), 0, LIMIT_EXACT, &settings->packets) ||

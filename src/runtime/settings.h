@@ -5,6 +5,7 @@
 #include "base/limits.h"
 #include "base/nanos.h"
 #include "engine/expect.h"
+#include "runtime/shard.h"
 
 enum pace {
     PACE_VIRTUAL, /* no clock: as fast as the files take it */
@@ -23,7 +24,8 @@ struct run_settings {
 
     nanos linger;
     struct expectations expect; /* of all that is received */
-    bool lists_flows;
+    bool lists_flows, lists_histograms;
+    struct shard shard;
     uint64_t stamp_salt; /* tells runs with one seed apart */
 
     unsigned cpu_count; /* 0 leaves the workers unpinned */

@@ -129,7 +129,7 @@ void source_add_details(const struct live_source *source, json_t *report)
 {
     if (source->details)
         json_object_update(report, source->details);
-    if (!source->has_feed || !source->plan)
+    if (!source->has_feed || !source->plan || source->is_elsewhere)
         return;
     source->plan->model.feed->ops->describe(source->plan->model.feed, report);
     if (input_failure(source))

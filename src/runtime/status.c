@@ -128,6 +128,8 @@ static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *
         worst = delays[cause] > delays[worst] ? cause : worst;
     fell_behind |= histogram_quantile(lateness, 0.5) > 10 * MILLISECOND;
     report_set(report, "lateness", histogram_percentiles(lateness));
+    if (runtime->settings.lists_histograms)
+        report_set(json_object_get(report, "lateness"), "histogram", histogram_to_json(lateness));
     report_set(report, "bottleneck", fell_behind ? json_string(delay_names[worst]) : json_null());
     report_set(report, "skipped_is_estimate", json_boolean(estimated));
     free(lateness);
@@ -176,6 +178,7 @@ static json_t *build_report(struct runtime *runtime, struct selection selection,
         json_pack("{sI ss sf sf}", "seed", (json_int_t)runtime->seed, "clock",
                   runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real",
                   "elapsed", seconds, "wall_time", nanos_to_seconds(runtime_now(runtime)));
+    shard_describe(&runtime->settings.shard, report);
     report_add_totals(report, &sum);
     report_set(report, "unusable", json_integer((json_int_t)unusable));
     report_set(report, "pps", json_real(seconds > 0 ? (double)sum.packets / seconds : 0));

@@ -194,6 +194,8 @@ static bool read_settings(const struct node *root, const struct scenario_context
                          "this release reads scenarios up to version %d; upgrade Freshet",
                          SCENARIO_VERSION);
     scenario->seed = context->has_default_seed ? context->seed : random_fresh_seed();
+    scenario->seed_is_drawn =
+        !context->has_default_seed && !context->overrides_seed && !node_has(root, "seed");
     scenario->duration = NEVER;
     if (!node_keys(*root, KEYS, "") ||
         !node_whole(node_member(root, "seed"), 0, LIMIT_EXACT, &scenario->seed) ||

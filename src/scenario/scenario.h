@@ -8,6 +8,7 @@
 
 struct scenario {
     uint64_t seed;
+    bool seed_is_drawn;
     nanos duration; /* or NEVER */
     nanos epoch;
 

@@ -40,6 +40,8 @@ def test_every_flag_in_the_help_is_in_the_manual(program, command, page):
 
 @pytest.mark.parametrize("command, pages", [
     ("recv", ["freshet-measure.1"]), ("rfc2544", ["freshet-measure.1"]),
+    ("fleet", ["freshet-fleet.1", "freshet-measure.1", "freshet.1"]),
+    ("merge", ["freshet-fleet.1", "freshet.1"]),
     ("search", ["freshet-measure.1", "freshet.1"])])
 def test_every_measuring_flag_is_in_the_manual(command, pages):
     flags = set(re.findall(r"--[a-z][a-z-]*", freshet(command, "--help").out))

@@ -1,0 +1,270 @@
+#include "fleet/sum.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "base/memory.h"
+#include "base/text.h"
+#include "report/report.h"
+#include "report/verdict.h"
+
+/* Other numbers are counters. These go by name, because tools such as jq turn 1.0 into 1. */
+#define REAL_KEYS "elapsed wall_time factor pps bps loss jitter mean mos slid time limit value"
+#define COMMON_KEYS "seed id"
+#define TIMES_KEYS "lateness latency rtt"
+#define DROPPED_KEYS "shard shards intervals hosts problems missing"
+
+static const char *add_object(json_t *sum, json_t *part, const char *name);
+
+static double weighted(const json_t *a, double a_weight, const json_t *b, double b_weight,
+                       const char *key)
+{
+    double weight = a_weight + b_weight;
+    return weight > 0
+               ? (report_number(a, key) * a_weight + report_number(b, key) * b_weight) / weight
+               : 0;
+}
+
+static double count_binned(const json_t *times)
+{
+    double total = 0;
+    const char *key;
+    json_t *count;
+    json_object_foreach (json_object_get(times, "histogram"), key, count) {
+        total += json_number_value(count);
+    }
+    return total;
+}
+
+static bool set_percentiles(json_t *sum, const json_t *part)
+{
+    struct histogram *all = must_allocate(1, sizeof *all);
+    bool valid = histogram_add_json(all, json_object_get(sum, "histogram")) &&
+                 histogram_add_json(all, json_object_get(part, "histogram"));
+    double most = fmin(fmax(report_number(sum, "max"), 0), LIMIT_SECONDS);
+    counter_set(&all->largest, (uint64_t)llround(most * 1e9));
+    double least = report_number(sum, "min");
+    double top = report_number(sum, "max");
+    report_set(sum, "p50",
+               json_real(fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.5)), least), top)));
+    report_set(sum, "p99",
+               json_real(fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.99)), least), top)));
+    report_set(sum, "histogram", histogram_to_json(all));
+    free(all);
+    return valid;
+}
+
+static bool add_times(json_t *sum, json_t *part)
+{
+    if (!json_is_number(json_object_get(part, "max"))) /* nothing arrived there */
+        return true;
+    if (!json_is_number(json_object_get(sum, "max"))) {
+        json_object_update_new(sum, json_deep_copy(part));
+        return true;
+    }
+    if (json_object_get(sum, "min"))
+        report_set(sum, "min",
+                   json_real(fmin(report_number(sum, "min"), report_number(part, "min"))));
+    report_set(sum, "max", json_real(fmax(report_number(sum, "max"), report_number(part, "max"))));
+    if (!json_object_get(sum, "histogram") || !json_object_get(part, "histogram")) {
+        /* Past the receiver's limit on histograms. Percentiles alone cannot be added. */
+        json_object_update_new(sum, json_pack("{sn sn sn}", "mean", "p50", "p99"));
+        json_object_del(sum, "histogram");
+        return true;
+    }
+    if (json_object_get(sum, "mean"))
+        report_set(sum, "mean",
+                   json_real(weighted(sum, count_binned(sum), part, count_binned(part), "mean")));
+    return set_percentiles(sum, part);
+}
+
+/* A row has a name, or else the id that its stamps carry. */
+static json_t *row_key(const json_t *row)
+{
+    return *report_text(row, "name") ? json_sprintf("=%s", report_text(row, "name"))
+                                     : json_sprintf("#%.0f", report_number(row, "id"));
+}
+
+/* NOLINTBEGIN(misc-no-recursion): the JSON parser bounds the depth */
+
+static const char *add_rows(json_t *sum, json_t *part, const char *name)
+{
+    json_t *by_key = json_object();
+    const char *fault = NULL;
+    size_t known = json_array_size(sum);
+    for (size_t i = 0; !fault && i < known + json_array_size(part); i++) {
+        json_t *row = i < known ? json_array_get(sum, i) : json_array_get(part, i - known);
+        json_t *key = row_key(row);
+        json_t *same = json_object_get(by_key, json_string_value(key));
+        if (!json_is_object(row))
+            fault = name;
+        else if (i < known)
+            json_object_set(by_key, json_string_value(key), row);
+        else if (same)
+            fault = add_object(same, row, name);
+        else
+            json_array_append_new(sum, json_deep_copy(row));
+        json_decref(key);
+    }
+    json_decref(by_key);
+    return fault;
+}
+
+static bool add_whole(json_t *sum, json_int_t part, const char *key, const char *parent)
+{
+    json_int_t total = json_integer_value(sum);
+    bool is_copies = strcmp(key, "count") == 0 && strcmp(parent, "sources") == 0;
+    if (is_copies || words_find(COMMON_KEYS, key) >= 0)
+        return total == part;
+    if (strcmp(key, "longest") == 0)
+        total = part > total ? part : total;
+    else if (__builtin_add_overflow(total, part, &total))
+        return false;
+    return json_integer_set(sum, total) == 0;
+}
+
+static double add_real(double sum, double part, const char *key)
+{
+    return strcmp(key, "time") == 0  ? sum + part
+           : strcmp(key, "mos") == 0 ? fmin(sum, part)
+                                     : fmax(sum, part);
+}
+
+static int gravity(const json_t *state)
+{
+    return words_find("running stopped failed", json_string_value(state));
+}
+
+static const char *add_member(json_t *sum, const char *key, json_t *part, const char *parent)
+{
+    json_t *own = json_object_get(sum, key);
+    if (!own || json_is_null(own))
+        report_set(sum, key, json_deep_copy(part));
+    else if (json_is_boolean(own) && json_is_boolean(part))
+        report_set(sum, key,
+                   json_boolean(strcmp(key, "carrier") == 0
+                                    ? json_is_true(own) && json_is_true(part)
+                                    : json_is_true(own) || json_is_true(part)));
+    else if (json_is_number(own) && json_is_number(part) && words_find(REAL_KEYS, key) >= 0)
+        report_set(sum, key,
+                   json_real(add_real(json_number_value(own), json_number_value(part), key)));
+    else if (json_typeof(own) != json_typeof(part))
+        return json_is_null(part) ? NULL : key;
+    else if (json_is_object(own) && words_find(TIMES_KEYS, key) >= 0)
+        return add_times(own, part) ? NULL : key;
+    else if (json_is_object(own))
+        return add_object(own, part, key);
+    else if (json_is_array(own) && strcmp(key, "flows") == 0)
+        json_array_extend(own, part);
+    else if (json_is_array(own))
+        return add_rows(own, part, key);
+    else if (json_is_integer(own))
+        return add_whole(own, json_integer_value(part), key, parent) ? NULL : key;
+    else if (strcmp(key, "state") == 0 && gravity(part) > gravity(own))
+        json_string_set(own, json_string_value(part));
+    return NULL;
+}
+
+static const char *add_object(json_t *sum, json_t *part, const char *name)
+{
+    bool is_bursts = strcmp(name, "loss_bursts") == 0;
+    const char *average = is_bursts ? "mean" : "jitter";
+    const char *weight = is_bursts ? "count" : "flow_count";
+    double mean =
+        weighted(sum, report_number(sum, weight), part, report_number(part, weight), average);
+    const char *key;
+    json_t *value;
+    json_object_foreach (part, key, value) {
+        const char *fault =
+            words_find(DROPPED_KEYS, key) < 0 ? add_member(sum, key, value, name) : NULL;
+        if (fault)
+            return fault;
+    }
+    if (json_object_get(sum, average))
+        report_set(sum, average, json_real(mean));
+    double lost = report_number(sum, "lost");
+    double sent = lost + report_number(sum, "packets") - report_number(sum, "duplicates");
+    if (json_object_get(sum, "loss"))
+        report_set(sum, "loss", json_real(sent > 0 ? lost / sent : 0));
+    return NULL;
+}
+
+/* NOLINTEND(misc-no-recursion) */
+
+const char *sum_add(json_t *sum, json_t *report)
+{
+    const char *fault = add_object(sum, report, "");
+    json_object_del(json_object_get(sum, "received"), "intervals");
+    return fault;
+}
+
+/* What a check on this source, or on the whole run, measures. NULL where only replies came. */
+static const json_t *find_received(const json_t *sum, const char *subject)
+{
+    const json_t *received = json_object_get(sum, "received");
+    size_t index;
+    json_t *row;
+    json_array_foreach (json_object_get(received, "sources"), index, row) {
+        if (subject && strcmp(report_text(row, "name"), subject) == 0)
+            return row;
+    }
+    return subject ? NULL : received;
+}
+
+/* Without a receiver, a server's replies stand for what was received, as in one host's run. */
+static double measure_replies(const json_t *sum, const char *metric)
+{
+    size_t index;
+    json_t *output;
+    json_array_foreach (json_object_get(sum, "outputs"), index, output) {
+        const json_t *replies = json_object_get(output, "replies");
+        const json_t *p99 = json_object_get(json_object_get(replies, "rtt"), "p99");
+        if (replies && strcmp(metric, "loss") == 0)
+            return fmax(1 - report_number(replies, "packets") /
+                                fmax(report_number(output, "packets"), 1),
+                        0);
+        if (replies)
+            return json_is_number(p99) ? json_number_value(p99) : NAN;
+    }
+    return NAN;
+}
+
+static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
+{
+    const char *metric = report_text(check, "metric");
+    double limit = report_number(check, "limit");
+    char *name = must_copy_text(report_text(check, "name"));
+    char *space = strrchr(name, ' ');
+    if (space)
+        *space = '\0';
+    const char *subject = space ? name : NULL;
+    struct expectations limits = {.loss = strcmp(metric, "loss") == 0 ? limit : -1,
+                                  .latency = strcmp(metric, "latency") == 0 ? limit : -1,
+                                  .jitter = strcmp(metric, "jitter") == 0 ? limit : -1,
+                                  .mos = strcmp(metric, "mos") == 0 ? limit : -1};
+    if (strcmp(metric, "missed") == 0)
+        verdict_add(verdict, NULL, metric, limit,
+                    (report_number(sum, "dropped") + report_number(sum, "skipped")) /
+                        fmax(report_number(sum, "scheduled"), 1));
+    else if (!subject && !json_object_get(sum, "received"))
+        verdict_add(verdict, NULL, metric, limit, measure_replies(sum, metric));
+    else
+        verdict_add_expectations(verdict, subject, &limits, find_received(sum, subject));
+    free(name);
+}
+
+void sum_conclude(json_t *sum)
+{
+    double seconds = report_number(sum, "elapsed");
+    report_set(sum, "pps", json_real(seconds > 0 ? report_number(sum, "packets") / seconds : 0));
+    report_set(sum, "bps", json_real(seconds > 0 ? 8 * report_number(sum, "bytes") / seconds : 0));
+    const json_t *checks = json_object_get(json_object_get(sum, "verdict"), "checks");
+    if (!checks)
+        return;
+    json_t *verdict = verdict_create();
+    for (size_t i = 0; i < json_array_size(checks); i++)
+        judge_again(sum, json_array_get(checks, i), verdict);
+    report_set(sum, "verdict", verdict);
+}

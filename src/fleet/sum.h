@@ -1,0 +1,11 @@
+/* The arithmetic of adding one run's report to another's. */
+#pragma once
+
+#include <jansson.h>
+#include <stdbool.h>
+
+/* Returns NULL, or the key of a member that cannot be added. The sum is then of no use. */
+const char *sum_add(json_t *sum, json_t *report);
+
+/* Works out the rates and the verdict from the totals. */
+void sum_conclude(json_t *sum);

@@ -1,0 +1,104 @@
+#include "runtime/shard.h"
+
+#include <ctype.h>
+#include <limits.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/clock.h"
+#include "base/text.h"
+
+/* Time for the outputs to begin, which they do only once the start is certain. */
+#define LAST_STRETCH (100 * MILLISECOND)
+
+const struct flag shard_flags[] = {
+    {"shard", 0, "I/N", "run part I (from 0) of N; it needs a seed"},
+    {"start-at", 0, "TIME", "start at this date: RFC 3339, or Unix seconds"},
+    {"histograms", 0, NULL, "put histograms in the report, as a shard does"},
+    {0},
+};
+
+static bool read_fraction(struct node node, struct shard *shard)
+{
+    const char *text = "0/1";
+    if (!node_text(node, &text))
+        return false;
+    char *end;
+    unsigned long index = strtoul(text, &end, 10);
+    bool has_both = isdigit((unsigned char)*text) && *end == '/' && isdigit((unsigned char)end[1]);
+    unsigned long count = has_both ? strtoul(end + 1, &end, 10) : 0;
+    if (*end || index >= count || count > LIMIT_SHARDS)
+        return node_fail(node,
+                         "\"%.60s\" is not a shard; write I/N, with I from 0 to N - 1 and N at "
+                         "most %d, such as 0/3",
+                         text, LIMIT_SHARDS);
+    shard->index = (uint32_t)index;
+    shard->count = (uint32_t)count;
+    return true;
+}
+
+bool shard_read(const struct node *flags, struct shard *shard)
+{
+    shard->is_named = node_has(flags, "shard");
+    shard->has_start = node_has(flags, "start-at");
+    if (shard->is_named && node_has(flags, "packets"))
+        return node_fail(
+            node_member(flags, "shard"),
+            "--packets counts the whole run, which no shard sees; use --duration, or a "
+            "source's own \"packets\"");
+    return read_fraction(node_member(flags, "shard"), shard) &&
+           node_date(node_member(flags, "start-at"), &shard->start_at);
+}
+
+/* Copy c goes to lane (c + position) mod lanes, and a lane to shard (lane mod shards). */
+struct share shard_deal(const struct shard *shard, struct deal deal, unsigned worker)
+{
+    uint32_t shards = shard->count ? shard->count : 1;
+    uint32_t lanes = shards * deal.workers;
+    uint32_t lane = worker * shards + shard->index;
+    uint32_t first = (lane + lanes - (uint32_t)(deal.position % lanes)) % lanes;
+    if (worker >= deal.workers || (deal.is_whole && first != 0))
+        return (struct share){NO_COPY, 1};
+    return (struct share){first, deal.is_whole ? 1 : lanes};
+}
+
+bool shard_await_start(const struct shard *shard, struct event_base *base, struct error *error)
+{
+    while (shard->has_start) {
+        nanos left = shard->start_at - LAST_STRETCH - clock_read(CLOCK_REALTIME);
+        if (left <= 0)
+            break;
+        /* A second at a time, in case the wall clock is stepped. */
+        struct timeval span = clock_timeval(nanos_min(left, SECOND));
+        event_base_loopexit(base, &span);
+        if (event_base_dispatch(base) < 0 || event_base_got_break(base))
+            return fail_running(error, SHARD_CALLED_OFF);
+    }
+    return true;
+}
+
+nanos shard_start(struct shard *shard, nanos lead)
+{
+    nanos offset = clock_wall_offset();
+    nanos wanted = shard->has_start ? shard->start_at - offset : 0;
+    while (lead == 0 && clock_monotonic() < wanted)
+        clock_sleep(wanted - clock_monotonic());
+    nanos zero = nanos_max(clock_monotonic() + lead, wanted);
+    shard->started = zero + offset;
+    return zero;
+}
+
+void shard_describe(const struct shard *shard, json_t *report)
+{
+    if (!shard->is_named && !shard->has_start)
+        return;
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    text_make_printable(host);
+    nanos late = shard->has_start ? shard->started - shard->start_at : 0;
+    json_object_set_new(report, "shard",
+                        json_pack("{sI sI ss sf sf}", "index", (json_int_t)shard->index, "count",
+                                  (json_int_t)shard->count, "host", host, "started",
+                                  nanos_to_seconds(shard->started), "late",
+                                  nanos_to_seconds(late)));
+}
