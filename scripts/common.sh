@@ -34,6 +34,15 @@ install_packages() {
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
+# install_server PACKAGE UNIT: the tests start their own, so a newly installed service is turned off.
+install_server() {
+    local as_root=()
+    ((EUID == 0)) || as_root=(sudo)
+    [[ $(dpkg-query -W -f '${db:Status-Status}' "$1" 2>/dev/null) != installed ]] || return 0
+    install_packages "$1"
+    [[ ! -d /run/systemd/system ]] || "${as_root[@]}" systemctl disable --now "$2"
+}
+
 # build_in FOLDER CFLAGS [TARGET...]: configures the folder if need be, and builds there.
 build_in() {
     local folder=$1 flags=$2 top=$PWD

@@ -110,7 +110,7 @@ static int highest_number(const struct output *output)
         long number = strncmp(entry->d_name, base, stem) == 0 && entry->d_name[stem] == '.'
                           ? strtol(entry->d_name + stem + 1, &end, 10)
                           : 0;
-        if (number > highest && number < MOST_NUMBER / 2 && strcmp(end, extension) == 0)
+        if (end && number > highest && number < MOST_NUMBER / 2 && strcmp(end, extension) == 0)
             highest = number;
     }
     if (folder)

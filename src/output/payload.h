@@ -19,8 +19,8 @@ static inline struct payload payload_of(const struct packet *packet, nanos sent,
     const struct recorded *recorded = packet->recorded;
     const struct frame *frame = &packet->route->frame;
     if (recorded)
-        return (struct payload){recorded->bytes + recorded->payload_at, recorded->payload_bytes,
-                                recorded->traffic_class, -1};
+        return (struct payload){recorded_bytes(recorded) + recorded->payload_at,
+                                recorded->payload_bytes, recorded->traffic_class, -1};
     frame_write(frame, packet, sent, scratch);
     return (struct payload){scratch + frame_payload_at(frame),
                             packet->size - frame_payload_at(frame),

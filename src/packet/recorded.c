@@ -20,7 +20,7 @@ void recorded_write(const struct packet *packet, uint8_t *out)
 {
     const struct recorded *recorded = packet->recorded;
     uint32_t shift = packet->ordinal & SHIFTED_BITS;
-    memcpy(out, recorded->bytes, recorded->length);
+    memcpy(out, recorded_bytes(recorded), recorded->length);
     if (recorded->length < recorded->size)
         memset(out + recorded->length, 0, recorded->size - recorded->length);
     if (shift == 0)

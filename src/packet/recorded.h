@@ -17,8 +17,13 @@ struct recorded {
     uint16_t flow;
     uint8_t traffic_class;
     uint8_t flags;
-    uint8_t bytes[];
 };
+
+/* The bytes follow their header. */
+static inline const uint8_t *recorded_bytes(const struct recorded *recorded)
+{
+    return (const uint8_t *)(recorded + 1);
+}
 
 /*
  * Writes the packet's `size` bytes, with zeros where the capture has none. Its `ordinal` is added

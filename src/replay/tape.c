@@ -55,7 +55,7 @@ void tape_append(struct tape *tape, struct recorded header, const uint8_t *bytes
     }
     struct recorded *recorded = (struct recorded *)(tape->last->bytes + tape->used);
     *recorded = header;
-    memcpy(recorded->bytes, bytes, header.length);
+    memcpy(recorded + 1, bytes, header.length);
     tape->used += tape_record_bytes(&header);
     atomic_store_explicit(&tape->last->used, tape->used, memory_order_release);
 }
