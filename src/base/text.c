@@ -89,23 +89,30 @@ static size_t least_of(size_t a, size_t b)
     return a < b ? a : b;
 }
 
-/* Levenshtein's distance, over the first characters of the typo. */
+static bool is_same_letter(char a, char b)
+{
+    return tolower((unsigned char)a) == tolower((unsigned char)b);
+}
+
+/* Over the first characters of the typo. Swapping two neighbours counts as one edit. */
 static size_t edit_distance(const char *word, size_t length, const char *typo)
 {
-    size_t row[64];
-    size_t columns = strnlen(typo, LENGTH(row) - 1);
+    size_t rows[3][64] = {{0}};
+    size_t columns = strnlen(typo, LENGTH(rows[0]) - 1);
     for (size_t j = 0; j <= columns; j++)
-        row[j] = j;
-    for (size_t i = 0; i < length; i++) {
-        size_t diagonal = row[0]++;
+        rows[0][j] = j;
+    for (size_t i = 1; i <= length; i++) {
+        size_t *row = rows[i % 3], *above = rows[(i + 2) % 3], *two_above = rows[(i + 1) % 3];
+        row[0] = i;
         for (size_t j = 1; j <= columns; j++) {
-            bool differs = tolower((unsigned char)word[i]) != tolower((unsigned char)typo[j - 1]);
-            size_t cost = least_of(diagonal + differs, least_of(row[j], row[j - 1]) + 1);
-            diagonal = row[j];
-            row[j] = cost;
+            row[j] = least_of(above[j - 1] + !is_same_letter(word[i - 1], typo[j - 1]),
+                              least_of(above[j], row[j - 1]) + 1);
+            if (i > 1 && j > 1 && is_same_letter(word[i - 1], typo[j - 2]) &&
+                is_same_letter(word[i - 2], typo[j - 1]))
+                row[j] = least_of(row[j], two_above[j - 2] + 1);
         }
     }
-    return row[columns];
+    return rows[length % 3][columns];
 }
 
 void words_suggest(const char *words, const char *typo, char *buffer, size_t capacity)

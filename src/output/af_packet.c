@@ -43,7 +43,8 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
             break;
         } else if (errno != EINTR) {
             output_fail(base->output, "cannot send on %s: %s", port->base.link->name,
-                        strerror(errno));
+                        errno == ENXIO || errno == ENODEV ? "the interface is gone"
+                                                          : strerror(errno));
             break;
         }
     }

@@ -44,7 +44,7 @@ def test_a_terminal_shows_progress_and_then_the_report(terminal):
     process = spawn("run --rate 1kpps --duration 50s --realtime -w out.pcap", UNHURRIED,
                     stderr=terminal[1])
     shown = ""
-    while not re.search(r"\r.*\d s \(\d+%\) +[\d,]+ packets .*pps .*bit/s", shown):
+    while not re.search(r"\r.*\d s \(\d+%, \d+ s left\) +[\d,]+ packets .*pps .*bit/s", shown):
         assert select.select([terminal[0]], [], [], PATIENCE)[0], shown
         shown += os.read(terminal[0], 4096).decode()
     process.signal(signal.SIGINT)
