@@ -61,10 +61,12 @@ libfreshet_a_SOURCES = \
 	src/measure/receiver.h src/measure/responder.c src/measure/responder.h \
 	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.c src/measure/tap.h \
 	src/measure/timeline.c src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
-	src/model/cbr.c src/model/factor.c src/model/factor.h src/model/feed.h \
-	src/model/markov.c src/model/markov.h src/model/mmpp.c src/model/model.h \
-	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
-	src/model/poisson.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
+	src/model/cbr.c src/model/channel.c src/model/channel.h src/model/factor.c \
+	src/model/factor.h src/model/feed.h src/model/map.c src/model/map_matrices.c \
+	src/model/map_matrices.h src/model/markov.c src/model/markov.h src/model/mmpp.c \
+	src/model/model.h src/model/model_private.h src/model/models.c src/model/onoff.c \
+	src/model/onoff.h src/model/poisson.c src/model/profile.c src/model/profile.h \
+	src/model/renewal.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c \
 	src/output/destination.c src/output/destination.h src/output/endpoint.c \
@@ -121,9 +123,9 @@ unit_tests_SOURCES = \
 	tests/unit/main.c tests/unit/sample.c tests/unit/sample.h tests/unit/simulation.c \
 	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
-	tests/unit/test_json_text.c tests/unit/test_math.c tests/unit/test_models.c \
-	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_units.c \
-	tests/unit/test_watching.c
+	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
+	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
+	tests/unit/test_queue.c tests/unit/test_units.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

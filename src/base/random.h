@@ -19,7 +19,8 @@ enum purpose {
     PURPOSE_BATCH,
     PURPOSE_FIELDS,
     PURPOSE_IDENTITY,
-    PURPOSE_CONTENT
+    PURPOSE_CONTENT,
+    PURPOSE_ERRORS
 };
 
 static inline uint64_t random_mix(uint64_t x)

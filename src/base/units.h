@@ -1,6 +1,8 @@
 /* Quantities as people write them: "20ms", "64kB", "1Gbps L1". */
 #pragma once
 
+#include <stddef.h>
+
 #include "base/error.h"
 #include "base/nanos.h"
 
@@ -33,6 +35,14 @@ struct rate_basis {
     double mean_size;
     double mean_batch;
     double link_speed; /* bits a second, or 0 when it is unknown */
+
+    /* What else a model may need to know of its source. */
+    size_t state_count; /* 0 unless each state has a size of its own */
+    const double *state_sizes;
+    uint32_t least_size, most_size; /* that the headers and the outputs allow */
+    bool has_size;                  /* the source gives one */
+    const char *folder;             /* of the files that it reads, or NULL */
+    bool confined;                  /* to that folder */
 };
 
 bool rate_to_arrivals(struct rate rate, const struct rate_basis *basis, double *arrivals,

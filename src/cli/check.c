@@ -6,16 +6,25 @@
 #include "report/report.h"
 #include "scenario/scenario_flags.h"
 
-static json_t *describe_source(const struct source *source)
+static json_t *describe_source(const struct source *source, nanos duration)
 {
     struct load load = source_load(source, source->count, 1);
     double pps = source_packet_rate(source, load);
+    /* A profile that does not repeat says little about the long run, so a bounded run's own mean is
+     * given. */
+    nanos length =
+        nanos_min(source->duration, duration == NEVER ? NEVER : duration - source->start);
+    if (source->profile && !source->profile->period && length > 0 && length != NEVER)
+        pps = source->model.mean_rate * source->batch.mean * load.pace * load.population *
+              (double)(profile_area(source->profile, length) / length);
     double peak = source->model.peak_rate * load.pace * load.copies * source->batch.most;
+    if (source->profile && !source->model.kind->scales_population)
+        peak *= source->profile->peak;
     bool bounded = isfinite(peak) && isfinite(source->batch.dist.most);
     return json_pack("{ss ss sI sf sf sf so sI}", "name", source->name, "model",
-                     source->model.kind->name, "count", (json_int_t)load.copies, "mean_size",
-                     source->size.mean, "pps", pps, "bps", 8 * pps * source->size.mean, "peak_pps",
-                     bounded ? json_real(peak) : json_null(), "memory",
+                     source->model.kind->name, "count", (json_int_t)round(load.population),
+                     "mean_size", source->size.mean, "pps", pps, "bps", 8 * pps * source->size.mean,
+                     "peak_pps", bounded ? json_real(peak) : json_null(), "memory",
                      (json_int_t)source_memory(source, load.copies));
 }
 
@@ -25,7 +34,7 @@ static json_t *describe(const struct scenario *scenario)
     double pps = 0;
     double bps = 0;
     for (size_t i = 0; i < scenario->source_count; i++) {
-        json_t *entry = describe_source(scenario->sources[i]);
+        json_t *entry = describe_source(scenario->sources[i], scenario->duration);
         pps += report_number(entry, "pps");
         bps += report_number(entry, "bps");
         json_array_append_new(sources, entry);

@@ -39,13 +39,34 @@ static uint32_t draw_whole(const struct whole_dist *whole, uint64_t key, uint32_
     return whole_dist_draw(whole, &random);
 }
 
-static uint32_t draw_size(const struct stream *stream, uint32_t copy, uint64_t sequence,
-                          uint64_t ordinal)
+static uint32_t draw_size(const struct stream *stream, const struct arrival *arrival,
+                          uint64_t sequence, uint64_t ordinal)
 {
-    const struct frame *frame = &stream->source->frame;
-    if (content_sets_size(frame->content))
-        return frame->layout.header_bytes + content_length(frame->content, copy, sequence, ordinal);
-    return draw_whole(&stream->source->size, stream->size_key, copy, ordinal);
+    const struct source *source = stream->source;
+    if (source->model.sets_sizes)
+        return tag_value(arrival->tag);
+    if (content_sets_size(source->frame.content))
+        return source->frame.layout.header_bytes +
+               content_length(source->frame.content, arrival->copy, sequence, ordinal);
+    return draw_whole(source->state_sizes ? &source->state_sizes[tag_value(arrival->tag)]
+                                          : &source->size,
+                      stream->size_key, arrival->copy, ordinal);
+}
+
+/* Gives a copy's next packet its number. False where the source's channel then drops it. */
+static bool number_packet(const struct stream *stream, const struct arrival *arrival,
+                          uint64_t *sequence)
+{
+    /* The channel's state rides in the top bit, so that other sources pay nothing for it. */
+    const int state_bit = 63;
+    bool is_bad = arrival->lead->sequence >> state_bit;
+    *sequence = arrival->lead->sequence & ~(UINT64_C(1) << state_bit);
+    bool is_lost = stream->source->channel &&
+                   channel_drops(stream->source->channel, arrival->copy, *sequence, &is_bad);
+    arrival->lead->sequence = (*sequence + 1) | (uint64_t)is_bad << state_bit;
+    if (is_lost)
+        counter_add(&stream->route->tally->impaired, 1);
+    return !is_lost;
 }
 
 static void end_stream(struct engine *engine, struct stream *stream)
@@ -84,17 +105,18 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
         least_of(engine->batch_left, least_of(stream->packets_left, engine->packets_left));
     uint64_t taken = is_own && !stale ? least_of(allowed, capacity) : allowed;
     size_t made = 0;
-    for (; is_own && !stale && made < taken; made++) {
-        uint64_t ordinal = lead->ordinal + made;
-        uint64_t sequence = lead->sequence++;
-        packets[made] = (struct packet){
+    for (uint64_t i = 0, sequence; is_own && !stale && i < taken; i++) {
+        uint64_t ordinal = lead->ordinal + i;
+        if (!number_packet(stream, arrival, &sequence))
+            continue;
+        packets[made++] = (struct packet){
             .route = stream->route,
             .time = arrival->time,
             .sequence = sequence,
             .ordinal = ordinal,
             .copy = arrival->copy,
-            .size = draw_size(stream, arrival->copy, sequence, ordinal),
-            .marker = arrival->tag & TAG_MARKER && opens_batch && made == 0,
+            .size = draw_size(stream, arrival, sequence, ordinal),
+            .marker = arrival->tag & TAG_MARKER && opens_batch && i == 0,
         };
     }
     if (is_own && stale)
@@ -127,7 +149,7 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
         uint32_t size =
             LIKELY(stream->fixed_size)
                 ? stream->fixed_size
-                : draw_size(stream, arrival->copy, arrival->lead->sequence, arrival->lead->ordinal);
+                : draw_size(stream, arrival, arrival->lead->sequence, arrival->lead->ordinal);
         packets[made] = (struct packet){
             .route = stream->route,
             .time = arrival->time,
@@ -244,8 +266,10 @@ void engine_attach(struct engine *engine, struct stream *stream, nanos origin, n
     struct load load = source_load(source, source->count, 1);
     stream->start = nanos_add(origin, source->start);
     stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
-    stream->pace = factor_make(load.pace, stream->start);
-    stream->population = factor_make(load.copies, stream->start);
+    bool by_population = source->model.kind->scales_population;
+    stream->pace = factor_make(load.pace, stream->start, by_population ? NULL : source->profile);
+    stream->population =
+        factor_make(load.population, stream->start, by_population ? source->profile : NULL);
     roster_add(&engine->roster, stream);
 }
 
@@ -288,7 +312,7 @@ void engine_rescale(struct engine *engine, struct stream *stream, struct load lo
         roster_add_copies(&engine->roster, stream, more);
     if (retarget(&stream->pace, at, load.pace, over))
         roster_repace(&engine->roster, stream, at);
-    retarget(&stream->population, at, load.copies, over);
+    retarget(&stream->population, at, load.population, over);
     roster_review(&engine->roster, stream, at);
 }
 

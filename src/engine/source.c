@@ -22,14 +22,17 @@ void source_free(struct source *source)
 
 struct load source_load(const struct source *source, uint32_t count, double factor)
 {
-    if (source->model.kind->scales_population)
-        return (struct load){round(count * source->scale * factor), 1};
-    return (struct load){count, source->scale * source->model.speed * factor};
+    if (!source->model.kind->scales_population)
+        return (struct load){count, source->scale * source->model.speed * factor, count};
+    double population = count * source->scale * factor;
+    if (source->profile)
+        return (struct load){round(population * source->profile->peak), 1, population};
+    return (struct load){round(population), 1, round(population)};
 }
 
 struct rate_basis source_rate_basis(const struct source *source)
 {
-    struct rate_basis basis = {source->size.mean, source->batch.mean, 0};
+    struct rate_basis basis = {.mean_size = source->size.mean, .mean_batch = source->batch.mean};
     for (size_t i = 0; i < source->output_count && basis.link_speed == 0; i++)
         basis.link_speed = source->outputs[i]->speed;
     return basis;
@@ -37,7 +40,8 @@ struct rate_basis source_rate_basis(const struct source *source)
 
 double source_packet_rate(const struct source *source, struct load load)
 {
-    return source->model.mean_rate * source->batch.mean * load.pace * load.copies;
+    return source->model.mean_rate * source->batch.mean * load.pace * load.population *
+           (source->profile ? source->profile->mean : 1);
 }
 
 double source_memory(const struct source *source, double copies)
@@ -62,6 +66,8 @@ bool source_load_fits(const struct source *source, struct load load, double adde
                           "\"count\", or split the source",
                           load.copies,
                           fmin(LIMIT_COPIES, floor((double)LIMIT_STRANDS / source->model.strands)));
+    if (source->profile && !source->model.kind->scales_population)
+        load.pace *= source->profile->peak;
     if (load.pace > LIMIT_FACTOR)
         return fail_input(
             error, "a factor of %g is over the limit of %g; raise the source's own rate instead",

@@ -3,6 +3,7 @@
 
 #include "dist/whole.h"
 #include "engine/expect.h"
+#include "model/channel.h"
 #include "model/model.h"
 #include "output/output.h"
 
@@ -19,7 +20,11 @@ struct source {
     uint64_t packets; /* of all copies together */
 
     struct model model;
-    struct whole_dist size, batch;
+    const struct profile *profile;  /* or NULL */
+    const struct channel *channel;  /* or NULL */
+    struct whole_dist size, batch;  /* with `state_sizes`, `size` has only their bounds and mean */
+    struct whole_dist *state_sizes; /* or NULL */
+    size_t state_size_count;
     struct frame frame;
     struct expectations expect;
 
@@ -44,8 +49,9 @@ static inline bool source_is_stamped(const struct source *source)
 
 /* How many copies run, and at what pace, under a count and a factor. */
 struct load {
-    double copies;
+    double copies; /* at most, under a profile */
     double pace;
+    double population; /* before a profile and rounding */
 };
 
 struct load source_load(const struct source *source, uint32_t count, double factor);

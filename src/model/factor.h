@@ -8,9 +8,10 @@
 
 #include <stdbool.h>
 
+#include "model/profile.h"
 #include "model/work.h"
 
-/* A linear ramp, which may have no length, and then a steady value. */
+/* A linear ramp, which may have no length, and then a steady value; both times any profile. */
 struct factor {
     work steady_work; /* the reading at `steady_from` */
     nanos steady_from;
@@ -22,25 +23,34 @@ struct factor {
     work ramp_work;
     nanos ramp_from;
     double ramp_first;
+
+    const struct profile *profile; /* or NULL */
+    nanos origin;                  /* of the profile */
+    long double steady_area;       /* the profile's, at `steady_from` */
 };
 
 /* A steady factor whose work clock reads 0 at `origin`. */
-struct factor factor_make(double value, nanos origin);
+struct factor factor_make(double value, nanos origin, const struct profile *profile);
 
 /* Moves from the value at `at` to `target`, in a straight line over `over`. */
 void factor_change(struct factor *factor, nanos at, double target, nanos over);
 
 double factor_value(const struct factor *factor, nanos time);
 
-/* The first time after `time` at which the value rounds to another whole number, or NEVER. */
+/* A time after `time`, no later than the first at which the value rounds to another whole number.
+ */
 nanos factor_next_step(const struct factor *factor, nanos time);
 
+work factor_work_with_profile(const struct factor *factor, nanos time);
+nanos factor_time_with_profile(const struct factor *factor, work reading);
 work factor_work_on_ramp(const struct factor *factor, nanos time);
 nanos factor_time_on_ramp(const struct factor *factor, work reading);
 
 static inline work factor_work(const struct factor *factor, nanos time)
 {
     nanos since = time - factor->steady_from;
+    if (UNLIKELY(factor->profile))
+        return factor_work_with_profile(factor, time);
     if (UNLIKELY(since < 0))
         return factor_work_on_ramp(factor, time);
     return factor->steady_work +
@@ -56,6 +66,8 @@ ALWAYS_INLINE nanos factor_time(const struct factor *factor, work reading)
                    ? (nanos)(time >> WORK_FRACTION_BITS)
                    : NEVER;
     }
+    if (factor->profile)
+        return factor_time_with_profile(factor, reading);
     work ahead = reading - factor->steady_work;
     if (UNLIKELY(ahead < 0))
         return factor_time_on_ramp(factor, reading);

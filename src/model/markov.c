@@ -4,9 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Relative to a row's size. It lets through thirds written as 0.333. */
-#define ROW_TOLERANCE 1.5e-3
-
 bool markov_read_matrix(struct node node, size_t order, double **matrix)
 {
     if (!node_list(node, order, order))
@@ -38,7 +35,7 @@ bool markov_check_rows(struct node node, const double *matrix, size_t order, dou
             others += i == j ? 0 : entry;
         }
         double sum = others + matrix[i * order + i];
-        if (fabs(sum - total) <= ROW_TOLERANCE * fmax(others, total))
+        if (fabs(sum - total) <= MARKOV_ROW_TOLERANCE * fmax(others, total))
             continue;
         if (total > 0)
             return node_fail(row, "this row sums to %g; make its probabilities sum to 1", sum);

@@ -3,6 +3,9 @@
 
 #include "base/node.h"
 
+/* Relative to a row's size. It lets through thirds written as 0.333. */
+#define MARKOV_ROW_TOLERANCE 1.5e-3
+
 /* Reads a matrix of the given order into the arena. */
 bool markov_read_matrix(struct node node, size_t order, double **matrix);
 

@@ -5,7 +5,8 @@
 
 struct state {
     double mean_gap; /* INFINITY in a silent state */
-    double stay;     /* scales an exponential to the sojourn: in nanoseconds, or else in slots */
+    uint32_t tag;
+    double stay; /* scales an exponential to the sojourn: in nanoseconds, or else in slots */
     struct alias_table next;
 };
 
@@ -33,7 +34,7 @@ static inline uint32_t arrive(UNUSED const void *parameters, struct strand *stra
 {
     strand->mark += work_of_draw(((struct mmpp_strand *)strand)->state->mean_gap *
                                  random_exponential(&strand->random));
-    return 0;
+    return ((struct mmpp_strand *)strand)->state->tag;
 }
 
 /* Gaps have no memory, so a new state may draw afresh. */
@@ -120,13 +121,19 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
         !markov_stationary(chain, matrix, order, &shares))
         return false;
 
+    double *packets = arena_allocate(node->arena, order, sizeof *packets);
+    model->state_count = order;
+    model->state_rates = packets;
     struct state *states = arena_allocate(node->arena, order, sizeof *states);
     for (size_t i = 0; i < order; i++) {
         double rate = 0;
-        if (!model_rate(node_item(&rates, i), basis, true, &rate))
+        struct rate_basis own = *basis;
+        own.mean_size = i < basis->state_count ? basis->state_sizes[i] : basis->mean_size;
+        if (!model_rate(node_item(&rates, i), &own, true, &rate))
             return false;
+        states[i].tag = tag_of((uint32_t)i);
         states[i].mean_gap = rate > 0 ? 1e9 / rate : INFINITY;
-        model->mean_rate += shares[i] * rate;
+        model->mean_rate += packets[i] = shares[i] * rate;
         model->change_rate += shares[i] * define_exits(&states[i], node->arena, matrix + i * order,
                                                        order, i, mmpp->slot);
     }

@@ -34,6 +34,17 @@ struct cohort {
 
 #define TAG_MARKER 1U
 
+/* The rest of a tag is the state that the arrival came from, or with `sets_sizes` its size. */
+static inline uint32_t tag_of(uint32_t value)
+{
+    return value << 1;
+}
+
+static inline uint32_t tag_value(uint32_t tag)
+{
+    return tag >> 1;
+}
+
 /* What a model has drawn, before it is put in order. */
 struct arrival {
     nanos time;
@@ -62,6 +73,16 @@ struct model {
     const void *parameters;
     struct feed *feed; /* or NULL */
     double speed;      /* a factor of the model's own */
+
+    /* Where sizes may depend on the state: each state's share of the packets, in any unit. */
+    size_t state_count;
+    const double *state_rates;
+
+    /* Where the model chooses the sizes, within the basis's bounds: their mean and the largest. */
+    bool sets_sizes;
+    double mean_size;
+    uint32_t most_size;
+
     uint32_t strand_bytes;
     uint32_t strands;   /* for each copy */
     double mean_rate;   /* a copy's arrivals a second, in the long run */

@@ -2,11 +2,12 @@
 #include "base/text.h"
 #include "model/model_private.h"
 
-extern const struct model_kind cbr_model, mmpp_model, onoff_model, poisson_model, selfsimilar_model,
-    speech_model;
+extern const struct model_kind cbr_model, map_model, mmpp_model, renewal_model, onoff_model,
+    poisson_model, selfsimilar_model, speech_model;
 
 static const struct model_kind *const kinds[] = {
-    &cbr_model, &speech_model, &poisson_model, &mmpp_model, &onoff_model, &selfsimilar_model,
+    &cbr_model,   &speech_model,      &poisson_model, &mmpp_model,
+    &onoff_model, &selfsimilar_model, &renewal_model, &map_model,
 };
 
 bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
@@ -32,6 +33,12 @@ bool model_parse(struct node node, const struct rate_basis *basis, struct model 
 {
     if (!model->kind->parse(&node, basis, model))
         return false;
+    if (basis->state_count > 0 && basis->state_count != model->state_count)
+        return node_fail(
+            node_member(node.parent, node_has(node.parent, "size") ? "size" : "payload"),
+            "a list gives one size for each state of an mmpp or a map, and this model has %zu; "
+            "give that many, or one size",
+            model->state_count);
     if (!(model->change_rate <= LIMIT_CHANGE_RATE))
         return node_fail(node,
                          "its state would change %.3g times a second, over the limit of %.0e; "

@@ -164,6 +164,9 @@ void report_print_run(const json_t *report, FILE *out)
             count_of(report, "dropped").text,
             json_is_true(json_object_get(report, "skipped_is_estimate")) ? "about " : "",
             count_of(report, "skipped").text, count_of(report, "scheduled").text);
+    if (report_count(report, "impaired") > 0)
+        fprintf(out, "Impaired  %s were dropped on purpose, by \"errors\"\n",
+                count_of(report, "impaired").text);
     if (*report_text(report, "bottleneck"))
         fprintf(out, "Behind    %s\n", explain_bottleneck(report_text(report, "bottleneck")));
     if (report_number(lateness, "max") > 0)

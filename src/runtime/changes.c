@@ -130,6 +130,8 @@ static bool factor_for_rate(const struct source *plan, struct rate rate, double 
     if (!rate_to_arrivals(rate, &basis, &arrivals, error))
         return false;
     *factor = arrivals / plan->model.mean_rate / plan->model.speed / plan->scale;
+    if (plan->profile && plan->profile->mean > 0)
+        *factor /= plan->profile->mean;
     return plan->scale > 0 ||
            fail_input(error,
                       "it started with a \"scale\" of 0, which no factor changes; start it again");

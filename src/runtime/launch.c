@@ -216,7 +216,8 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     runtime->live_count++;
     record->is_measured = source_is_stamped(plan);
     record->expect = plan->expect;
-    record->unit_rate = source_packet_rate(plan, (struct load){1, 1});
+    record->unit_rate =
+        plan->model.mean_rate * plan->batch.mean * (plan->profile ? plan->profile->peak : 1);
     receiving_answer_for(runtime, record);
 }
 

@@ -141,9 +141,9 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
         const struct live_source *source = selection.sources[i];
         struct totals totals = source_totals(runtime, source);
         if (source->is_measured)
-            sent[query.sent_count++] =
-                (struct sent_source){source->name, source->stamp_source, totals.packets,
-                                     totals.dropped, in_flight(runtime, source)};
+            sent[query.sent_count++] = (struct sent_source){
+                source->name, source->stamp_source, totals.packets + totals.impaired,
+                totals.dropped, in_flight(runtime, source)};
     }
     const struct expectations none = NO_EXPECTATIONS;
     json_t *received = receiver_report(runtime->receiver, &query);

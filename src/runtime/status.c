@@ -58,7 +58,7 @@ static json_t *describe_source(const struct runtime *runtime, const struct live_
     report_set(entry, "name", json_string_nocheck(source->name));
     report_set(entry, "state", json_string_nocheck(state_names[source_state(runtime, source)]));
     report_set(entry, "model", json_string_nocheck(source->model));
-    report_set(entry, "count", json_integer((json_int_t)source->load.copies));
+    report_set(entry, "count", json_integer((json_int_t)round(source->load.population)));
     report_set(entry, "factor", json_real(source->factor));
     return entry;
 }

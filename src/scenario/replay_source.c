@@ -4,7 +4,8 @@
 
 static bool refuse_packet_keys(const struct node *node)
 {
-    static const char *const keys[] = {"size", "payload", "content", "stamp", "batch", "packet"};
+    static const char *const keys[] = {"size",  "payload", "content", "stamp",
+                                       "batch", "errors",  "packet"};
     for (size_t i = 0; i < LENGTH(keys); i++)
         if (node_has(node, keys[i]))
             return node_fail(node_member(node, keys[i]),

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <strings.h>
 
+#include "base/limits.h"
+
 #define LARGEST_UNFRAMED INT32_MAX
 
 /* {seq} widens as a copy runs, so its mean needs a length of run where the source has none. */
@@ -27,7 +29,6 @@ static bool read_given(const struct node *node, const struct frame *frame, struc
     static const double imix_sizes[] = {60, 590, 1514};
     static const double imix_weights[] = {7, 4, 1};
     bool is_payload = node_has(node, "payload");
-    sizing->node = node_member(node, is_payload ? "payload" : "size");
     sizing->offset = is_payload ? frame_payload_at(frame) : 0;
     const char *text = json_string_value(sizing->node.json);
     if (text && strcasecmp(text, "imix") == 0) {
@@ -44,14 +45,19 @@ static bool read_given(const struct node *node, const struct frame *frame, struc
     return true;
 }
 
+/* The kernel allows for one tag, and for that only when it is 802.1Q. */
+static uint32_t largest_on(const struct output_spec *output, const struct frame *frame)
+{
+    return output->mtu + ETHERNET_BYTES + (frame_vlan_tags(frame) == 1 ? VLAN_BYTES : 0);
+}
+
 static bool check_mtu(const struct sizing *sizing, const struct source *source)
 {
     const struct frame *frame = &source->frame;
     for (size_t i = 0; i < source->output_count; i++) {
         const struct output_spec *output = source->outputs[i];
-        /* The kernel allows for one tag, and for that only when it is 802.1Q. */
-        uint32_t most =
-            output->mtu + ETHERNET_BYTES + (frame_vlan_tags(frame) == 1 ? VLAN_BYTES : 0);
+
+        uint32_t most = largest_on(output, frame);
         if (output->mtu == 0 || source->size.most <= most)
             continue;
         return node_fail(sizing->node,
@@ -113,6 +119,34 @@ static bool fit_to_content(const struct node *node, struct source *source)
     return check_mtu(&sizing, source);
 }
 
+static bool fit(const struct sizing *sizing, struct source *source)
+{
+    if (is_framed(source))
+        return fit_to_frame(sizing, source);
+    if (sizing->dist.least + sizing->offset > LARGEST_UNFRAMED)
+        return node_fail(sizing->node, "%g bytes are over the limit; give at most %d",
+                         sizing->dist.least, LARGEST_UNFRAMED);
+    source->size = whole_dist_make(sizing->dist, sizing->offset, sizing->offset, LARGEST_UNFRAMED);
+    return true;
+}
+
+static bool read_state_sizes(const struct node *node, const struct node *list,
+                             struct source *source)
+{
+    if (!node_list(*list, 1, LIMIT_STATES))
+        return false;
+    source->state_size_count = json_array_size(list->json);
+    source->state_sizes =
+        arena_allocate(node->arena, source->state_size_count, sizeof *source->state_sizes);
+    for (size_t i = 0; i < source->state_size_count; i++) {
+        struct sizing sizing = {.node = node_item(list, i)};
+        if (!read_given(node, &source->frame, &sizing) || !fit(&sizing, source))
+            return false;
+        source->state_sizes[i] = source->size;
+    }
+    return true;
+}
+
 bool sizes_read(const struct node *node, const struct media *media, struct source *source)
 {
     struct frame *frame = &source->frame;
@@ -129,15 +163,51 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
     double usual = media->payload ? frame->layout.header_bytes + media->payload
                                   : fmax(ETHERNET_LEAST_FRAME,
                                          frame->layout.header_bytes + frame->layout.stamp_bytes);
-    if (!given)
+    struct node key = node_member(node, node_has(node, "payload") ? "payload" : "size");
+    if (json_is_array(key.json))
+        return read_state_sizes(node, &key, source);
+    if (!given) {
         sizing.dist = dist_constant(node->arena, usual);
-    else if (!read_given(node, frame, &sizing))
-        return false;
-    if (is_framed(source))
-        return fit_to_frame(&sizing, source);
-    if (sizing.dist.least + sizing.offset > LARGEST_UNFRAMED)
-        return node_fail(sizing.node, "%g bytes are over the limit; give at most %d",
-                         sizing.dist.least, LARGEST_UNFRAMED);
-    source->size = whole_dist_make(sizing.dist, sizing.offset, sizing.offset, LARGEST_UNFRAMED);
-    return true;
+        return fit(&sizing, source);
+    }
+    sizing.node = key;
+    return read_given(node, frame, &sizing) && fit(&sizing, source);
+}
+
+void sizes_describe(const struct node *node, const struct source *source, struct rate_basis *basis)
+{
+    const struct frame *frame = &source->frame;
+    double *means = arena_allocate(node->arena, source->state_size_count, sizeof *means);
+    for (size_t i = 0; i < source->state_size_count; i++)
+        means[i] = source->state_sizes[i].mean;
+    basis->state_count = source->state_size_count;
+    basis->state_sizes = means;
+    basis->has_size =
+        node_has(node, "size") || node_has(node, "payload") || content_sets_size(frame->content);
+    basis->least_size =
+        is_framed(source) ? (uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes : 0;
+    basis->most_size = is_framed(source) ? frame_most_size(frame) : LARGEST_UNFRAMED;
+    for (size_t i = 0; i < source->output_count; i++)
+        if (source->outputs[i]->mtu && largest_on(source->outputs[i], frame) < basis->most_size)
+            basis->most_size = largest_on(source->outputs[i], frame);
+}
+
+void sizes_settle(struct source *source)
+{
+    const struct model *model = &source->model;
+    struct whole_dist *size = &source->size;
+    if (!model->sets_sizes && !source->state_sizes)
+        return;
+    /* Its least is 0, so that it never passes for a constant. */
+    *size = (struct whole_dist){.most = model->most_size ? model->most_size : 1,
+                                .mean = model->mean_size};
+    double total = 0;
+    for (size_t i = 0; i < source->state_size_count; i++)
+        total += model->state_rates[i];
+    for (size_t i = 0; i < source->state_size_count; i++) {
+        size->mean += model->state_rates[i] / total * source->state_sizes[i].mean;
+        size->most =
+            source->state_sizes[i].most > size->most ? source->state_sizes[i].most : size->most;
+    }
+    source->frame.most_payload = size->most - source->frame.layout.header_bytes;
 }

@@ -5,3 +5,9 @@
 
 /* The source's frame and outputs are already read. */
 bool sizes_read(const struct node *node, const struct media *media, struct source *source);
+
+/* Tells the model about the sizes, before it is read. */
+void sizes_describe(const struct node *node, const struct source *source, struct rate_basis *basis);
+
+/* Finds the mean and the largest, where they depend on the model. */
+void sizes_settle(struct source *source);

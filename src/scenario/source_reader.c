@@ -13,7 +13,7 @@
 #define KEYS                                                                                       \
     "name count arrivals size payload content stamp batch packet start duration packets output "   \
     "scale "                                                                                       \
-    "seed paused expect"
+    "seed paused expect profile errors"
 
 bool name_is_valid(struct node node, const char *name)
 {
@@ -146,7 +146,13 @@ static bool read_traffic(const struct node *node, const struct source_context *c
         !sizes_read(node, &media, source) || !read_batch(node_member(node, "batch"), source))
         return false;
     struct rate_basis basis = source_rate_basis(source);
-    return model_parse(arrivals, &basis, &source->model);
+    basis.folder = context->folder;
+    basis.confined = context->confined;
+    sizes_describe(node, source, &basis);
+    if (!model_parse(arrivals, &basis, &source->model))
+        return false;
+    sizes_settle(source);
+    return channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 
 static bool check_load(const struct node *node, struct source_context *context,
@@ -177,6 +183,7 @@ static bool read_extent(const struct node *node, const struct source_context *co
                  node_span(node_member(node, "duration"), &source->duration) &&
                  node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
                  node_flag(node_member(node, "paused"), &source->starts_paused) &&
+                 profile_parse(node_member(node, "profile"), &source->profile) &&
                  expectations_parse(node_member(node, "expect"), &source->expect);
     source->scale *= context->scale;
     source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);

@@ -16,7 +16,7 @@ TEST(cbr_at_line_rate_does_not_drift_by_a_nanosecond)
     simulation_free(simulation);
 
     /* Marks add exactly, so a product stands for a year of them. */
-    struct factor unit = factor_make(1, 0);
+    struct factor unit = factor_make(1, 0, NULL);
     CHECK_EQUAL(factor_time(&unit, work_between((double)rate) * rate * (YEAR / SECOND)), YEAR);
 }
 

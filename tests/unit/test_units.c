@@ -56,7 +56,9 @@ TEST(rates_become_arrivals)
         struct rate rate = {0};
         double arrivals = 0;
         CHECK(units_parse_rate(cases[i].text, &rate, &error) &&
-              rate_to_arrivals(rate, &(struct rate_basis){60, 1, 1e10}, &arrivals, &error));
+              rate_to_arrivals(
+                  rate, &(struct rate_basis){.mean_size = 60, .mean_batch = 1, .link_speed = 1e10},
+                  &arrivals, &error));
         CHECK_CLOSE(arrivals, cases[i].arrivals, 1e-15);
     }
 }
