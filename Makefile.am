@@ -14,9 +14,9 @@ freshet_SOURCES = \
 	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/fleet.c \
 	src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
 	src/cli/progress.c src/cli/progress.h src/cli/recv.c src/cli/replay.c \
-	src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c src/cli/run.c \
-	src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
-	src/cli/top_screen.c src/cli/top_screen.h
+	src/cli/replicate.c src/cli/replicate.h src/cli/report_files.c src/cli/report_files.h \
+	src/cli/rfc2544.c src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h \
+	src/cli/top.c src/cli/top_screen.c src/cli/top_screen.h
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
 freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
@@ -95,9 +95,10 @@ libfreshet_a_SOURCES = \
 	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
 	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
 	src/report/prometheus.c src/report/prometheus.h src/report/rates.c src/report/rates.h \
-	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
-	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
-	src/report/verdict.c src/report/verdict.h \
+	src/report/replications.c src/report/replications.h src/report/report.c \
+	src/report/report.h src/report/table.c src/report/table.h src/report/text_measured.c \
+	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
+	src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
@@ -112,6 +113,7 @@ libfreshet_a_SOURCES = \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
 	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
 	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
+	src/stats/confidence.c src/stats/confidence.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 
@@ -139,7 +141,8 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
-	conf/examples/speech.json \
+	conf/examples/speech.json conf/examples/day.json conf/examples/map.json \
+	conf/examples/renewal.json \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json
 

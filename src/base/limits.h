@@ -17,6 +17,7 @@
 #define LIMIT_STRANDS (1 << 26) /* copies, times the members of an aggregate */
 #define LIMIT_THREADS 64
 #define LIMIT_STATES 1024
+#define LIMIT_REPLICATIONS 10000
 #define LIMIT_PROFILE_POINTS 1000000
 #define LIMIT_AGGREGATE 100000
 #define LIMIT_BATCH 1000000

@@ -2,6 +2,7 @@
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/foreground.h"
+#include "cli/replicate.h"
 #include "cli/report_files.h"
 #include "scenario/scenario_flags.h"
 
@@ -30,9 +31,16 @@ static int run(const struct command_line *line)
         if (scenario.sources[i]->starts_paused)
             log_warning("\"%s\" is paused, and only the daemon can resume it",
                         scenario.sources[i]->name);
+    bool replicates = flags_has(line, "replications");
+    int status = STATUS_BAD_INPUT;
     if (!has_end(&scenario, &settings))
-        log_info("this run has no --duration or --packets, so it goes on until Ctrl-C");
-    int status = foreground_run(line, "run", &settings, &scenario);
+        log_info(replicates
+                     ? "a replication must end; add --duration or --packets"
+                     : "this run has no --duration or --packets, so it goes on until Ctrl-C");
+    if (!replicates)
+        status = foreground_run(line, "run", &settings, &scenario);
+    else if (has_end(&scenario, &settings))
+        status = replicate(line, path, settings, &scenario);
     scenario_free(&scenario);
     return status;
 }
@@ -41,6 +49,7 @@ static const struct flag_group groups[] = {
     {"Outputs (any of the first four replaces all of the file's)", output_flags},
     {"The run", scenario_flags},
     {"", run_flags},
+    {"", replication_flags},
     {"Timing", timing_flags},
     {"One source, in place of a file", source_flags},
     {"Many hosts", shard_flags},

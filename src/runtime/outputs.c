@@ -56,7 +56,7 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
         .is_lasting = runtime->settings.is_daemon,
         .lists_histograms = runtime->settings.lists_histograms,
         .confined = is_request,
-        .never_overwrite = runtime->settings.is_daemon,
+        .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
     };
     bool keeps_all = runtime->settings.is_daemon && !is_request; /* for the sources to come */
     for (size_t i = 0; i < scenario->output_count; i++) {

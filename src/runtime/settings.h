@@ -15,6 +15,7 @@ enum pace {
 
 struct run_settings {
     bool is_daemon;
+    bool numbers_files; /* where they exist, as the daemon always does */
     bool realtime, topspeed;
     bool spins; /* up to each departure, after sleeping for most of the gap */
     unsigned threads;

@@ -5,6 +5,7 @@ from pathlib import Path
 from bench_wire import POISSON, TRAFGEN_PACKET
 from harness import (CEILING, FRESHET, interleave, measure, median, mpps, print_row, ratio,
                      report_of)
+from programs import ROOT
 
 PERIOD = {"dist": "exponential", "mean": 0.1}
 
@@ -56,6 +57,30 @@ def kinds(lab):
         print_row(f"{copies:,} `{kind}` sources into /dev/null", mpps(rates["ours"]),
                   f"{lead:.2f} × the loop", "1 ×", lead >= 1,
                   ceiling=f"`pcap_dump` {mpps(rates['bare'])}")
+
+
+def models(lab):
+    count = 10_000_000
+    examples = ROOT / "conf/examples"
+    measure(f"{FRESHET} run --model poisson --rate 1000 --packets 100000 --csv trace.csv")
+    workloads = {
+        "renewal": {"model": "renewal", "gap": {"dist": "weibull", "shape": 2, "scale": 0.001}},
+        "map": {"model": "map", "d0": [[-1e4, 0], [0, -200]], "d1": [[9950, 50], [2, 198]]},
+        "series": {"model": "series", "slot": 0.04, "mean": 40, "stddev": 10, "unit": "packets",
+                   "process": {"fgn": 0.8}},
+        "trace": {"model": "trace", "file": "trace.csv", "loop": 0},
+    }
+    flags = {name: f"--arrivals '{json.dumps(keys)}' --count 1000 --size 60"
+             for name, keys in workloads.items()}
+    flags["users"] = f"{examples / 'web.json'} --duration 3000d"
+    for name, source in flags.items():
+        rates = interleave(
+            ours=lambda: file_rate(f"{FRESHET} run {source} --packets {count} -w /dev/null", count),
+            poisson=lambda: file_rate(f"{FRESHET} run --model poisson --rate 1000 --count 1000 "
+                                      f"--packets {count} -w /dev/null", count))
+        share = ratio(rates["ours"], rates["poisson"])
+        print_row(f"`{name}` sources into /dev/null", mpps(rates["ours"]), f"{share:.2f} × Poisson",
+                  "0.5 ×", share >= 0.5, ceiling=f"Poisson {mpps(rates['poisson'])}")
 
 
 def million(lab):

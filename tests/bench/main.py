@@ -11,7 +11,7 @@ import network
 BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
     "bench_receive": ["receive"],
-    "bench_files": ["tmpfs", "kinds", "million"],
+    "bench_files": ["tmpfs", "kinds", "models", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
     "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],

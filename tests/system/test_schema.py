@@ -40,6 +40,8 @@ PLACES = {
     "source": lambda keys: with_source(**keys),
     "content": lambda keys: with_source(content=keys),
     "expect": lambda keys: with_source(expect=keys),
+    "profile": lambda keys: with_source(profile=keys),
+    "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
     "packet": lambda keys: with_packet(**keys),
     "vxlan": lambda keys: with_packet(vxlan=keys),
     "range": lambda keys: with_packet(ttl=keys),
