@@ -98,6 +98,13 @@ double dist_draw(const struct dist *dist, struct random *random)
     return dist->family->draw(dist->parameters, random) + dist->shift;
 }
 
+double dist_quantile(const struct dist *dist, double probability)
+{
+    double above = fmin(fmax(1 - probability, 0x1p-53), 1 - 0x1p-53);
+    double x = invert_survival(dist, dist->mass_above + dist->mass * above);
+    return fmin(fmax(x + dist->shift, dist->least), dist->most);
+}
+
 double dist_draw_remainder(const struct dist *dist, struct random *random)
 {
     /* The remainder's CDF is E[min(X, x)] / E[X]. */

@@ -31,6 +31,9 @@ struct dist dist_choice(struct arena *arena, const double *values, const double 
 
 double dist_draw(const struct dist *dist, struct random *random);
 
+/* The least x with P(X <= x) >= probability, which is kept just inside 0 and 1. */
+double dist_quantile(const struct dist *dist, double probability);
+
 /* What is left of the period that covers a random instant. For periods with a positive mean. */
 double dist_draw_remainder(const struct dist *dist, struct random *random);
 
