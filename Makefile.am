@@ -146,7 +146,8 @@ dist_examples_DATA = \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json
 
-dist_doc_DATA = README.md docs/architecture.md docs/load-testing.md docs/performance.md
+dist_doc_DATA = README.md docs/architecture.md docs/load-testing.md docs/models.md docs/models.svg \
+	docs/performance.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system
 
