@@ -45,8 +45,8 @@ libfreshet_a_SOURCES = \
 	src/control/subscriber.h src/control/subscription.c src/control/subscription.h \
 	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
 	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
-	src/dist/pareto.c src/dist/uniform.c src/dist/weibull.c src/dist/whole.c \
-	src/dist/whole.h \
+	src/dist/pareto.c src/dist/pieces.c src/dist/pieces.h src/dist/uniform.c \
+	src/dist/weibull.c src/dist/whole.c src/dist/whole.h \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
 	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
@@ -66,7 +66,9 @@ libfreshet_a_SOURCES = \
 	src/model/map_matrices.h src/model/markov.c src/model/markov.h src/model/mmpp.c \
 	src/model/model.h src/model/model_private.h src/model/models.c src/model/onoff.c \
 	src/model/onoff.h src/model/poisson.c src/model/profile.c src/model/profile.h \
-	src/model/renewal.c src/model/selfsimilar.c src/model/speech.c src/model/work.h \
+	src/model/renewal.c src/model/selfsimilar.c src/model/speech.c src/model/user_graph.c \
+	src/model/user_graph.h src/model/user_state.c src/model/user_state.h src/model/users.c \
+	src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c \
 	src/output/destination.c src/output/destination.h src/output/endpoint.c \
@@ -127,7 +129,8 @@ unit_tests_SOURCES = \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
 	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
-	tests/unit/test_queue.c tests/unit/test_units.c tests/unit/test_watching.c
+	tests/unit/test_queue.c tests/unit/test_units.c tests/unit/test_users.c \
+	tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
@@ -141,7 +144,7 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
-	conf/examples/speech.json conf/examples/day.json conf/examples/map.json \
+	conf/examples/speech.json conf/examples/web.json conf/examples/day.json conf/examples/map.json \
 	conf/examples/renewal.json \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json

@@ -94,13 +94,18 @@ static void solve(double *rates, size_t order, double *shares)
     }
 }
 
+bool markov_is_reducible(const double *matrix, size_t order, size_t *from, size_t *to)
+{
+    *from = find_cut_off(matrix, order, 1, order);
+    *to = *from ? 0 : find_cut_off(matrix, order, order, 1);
+    return *from || *to;
+}
+
 bool markov_stationary(struct node node, const double *matrix, size_t order, double **shares)
 {
-    size_t unreached = find_cut_off(matrix, order, order, 1);
-    size_t trapped = find_cut_off(matrix, order, 1, order);
-    if (unreached || trapped) {
-        size_t from = trapped;
-        size_t to = trapped ? 0 : unreached;
+    size_t from;
+    size_t to;
+    if (markov_is_reducible(matrix, order, &from, &to)) {
         return node_fail(node_item(&node, from),
                          "the chain is reducible: state %zu never leads to state %zu (counting "
                          "from 0); add a transition, or split the source",

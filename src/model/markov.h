@@ -15,6 +15,9 @@ bool markov_read_matrix(struct node node, size_t order, double **matrix);
  */
 bool markov_check_rows(struct node node, const double *matrix, size_t order, double total);
 
+/* Whether some state never leads to some other, and if so which. */
+bool markov_is_reducible(const double *matrix, size_t order, size_t *from, size_t *to);
+
 /* Requires that every state reaches every other, and gives their long-run shares. It ignores the
  * diagonal. */
 bool markov_stationary(struct node node, const double *matrix, size_t order, double **shares);

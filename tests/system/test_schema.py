@@ -42,6 +42,9 @@ PLACES = {
     "expect": lambda keys: with_source(expect=keys),
     "profile": lambda keys: with_source(profile=keys),
     "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
+    "state": lambda keys: with_arrivals("users", states={"a": keys}),
+    "popularity": lambda keys: with_arrivals(
+        "users", states={"a": {"packets": 1, "next": "a", "popularity": keys}}),
     "packet": lambda keys: with_packet(**keys),
     "vxlan": lambda keys: with_packet(vxlan=keys),
     "range": lambda keys: with_packet(ttl=keys),

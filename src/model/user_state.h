@@ -1,0 +1,23 @@
+/* What a user does in one state: some rounds, each a burst and then a think time. */
+#pragma once
+
+#include "dist/pieces.h"
+#include "model/work.h"
+
+#define USER_STATE_KEYS "packets bytes size rate popularity think repeat"
+
+struct user_state {
+    struct pieces rounds;
+    struct pieces burst; /* of packets, or of bytes in frames */
+    bool in_bytes;
+    struct whole_dist size;
+    uint32_t least_size;
+    double gap_seconds; /* after each packet */
+    packed_work gap;
+    struct dist think;
+};
+
+bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
+                      struct user_state *state);
+
+double user_state_burst_bytes(const struct user_state *state); /* on average */
