@@ -61,14 +61,15 @@ libfreshet_a_SOURCES = \
 	src/measure/receiver.h src/measure/responder.c src/measure/responder.h \
 	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.c src/measure/tap.h \
 	src/measure/timeline.c src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
-	src/model/cbr.c src/model/channel.c src/model/channel.h src/model/factor.c \
-	src/model/factor.h src/model/feed.h src/model/map.c src/model/map_matrices.c \
+	src/model/arma.c src/model/arma.h src/model/cbr.c src/model/channel.c \
+	src/model/channel.h src/model/factor.c src/model/factor.h src/model/feed.h \
+	src/model/long_memory.c src/model/long_memory.h src/model/map.c src/model/map_matrices.c \
 	src/model/map_matrices.h src/model/markov.c src/model/markov.h src/model/mmpp.c \
 	src/model/model.h src/model/model_private.h src/model/models.c src/model/onoff.c \
-	src/model/onoff.h src/model/poisson.c src/model/profile.c src/model/profile.h \
-	src/model/renewal.c src/model/selfsimilar.c src/model/speech.c src/model/user_graph.c \
-	src/model/user_graph.h src/model/user_state.c src/model/user_state.h src/model/users.c \
-	src/model/work.h \
+	src/model/onoff.h src/model/poisson.c src/model/process.c src/model/process.h \
+	src/model/profile.c src/model/profile.h src/model/renewal.c src/model/selfsimilar.c \
+	src/model/series.c src/model/speech.c src/model/user_graph.c src/model/user_graph.h \
+	src/model/user_state.c src/model/user_state.h src/model/users.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c \
 	src/output/destination.c src/output/destination.h src/output/endpoint.c \
@@ -129,8 +130,8 @@ unit_tests_SOURCES = \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
 	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
-	tests/unit/test_queue.c tests/unit/test_units.c tests/unit/test_users.c \
-	tests/unit/test_watching.c
+	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_units.c \
+	tests/unit/test_users.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
@@ -145,7 +146,7 @@ dist_examples_DATA = \
 	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
 	conf/examples/speech.json conf/examples/web.json conf/examples/day.json conf/examples/map.json \
-	conf/examples/renewal.json \
+	conf/examples/renewal.json conf/examples/video.json \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json
 

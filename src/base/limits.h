@@ -18,6 +18,7 @@
 #define LIMIT_THREADS 64
 #define LIMIT_STATES 1024
 #define LIMIT_REPLICATIONS 10000
+#define LIMIT_LAG 10080 /* slots that a series reaches back: a week of minutes */
 #define LIMIT_PROFILE_POINTS 1000000
 #define LIMIT_AGGREGATE 100000
 #define LIMIT_BATCH 1000000

@@ -14,6 +14,10 @@ def arrivals(model, **keys):
     return {"arrivals": {"model": model, **keys}}
 
 
+def series(**process):
+    return arrivals("series", slot=1, mean=10, stddev=1, process=process)
+
+
 def onoff(on):
     return arrivals("onoff", rate=10, on=on, off=1)
 
@@ -29,6 +33,10 @@ SOURCES = {
                 "arrivals.generator[1]", "sum to 0", "-2"),
     "reducible chain": (arrivals("mmpp", rates=[1, 2], generator=[[-1, 1], [0, 0]]),
                         "arrivals.generator[1]", "reducible", "add a transition"),
+    "explosive": (series(ar=[0.7, 0.4]), "arrivals.process.ar", "explosive", "shrink"),
+    "seasonal unit root": (series(seasonal={"period": 4, "ar": [1]}),
+                           "arrivals.process.seasonal.ar", "unit root", '"d"'),
+    "half a difference": (series(d=0.5), "arrivals.process.d", "steady state", "0.49"),
     "infinite mean": (onoff({"dist": "pareto", "shape": 0.9, "scale": 1}),
                       "arrivals.on", "infinite", "max"),
     "zero gaps": (arrivals("cbr", interval=0), "arrivals.interval", "0", "give"),
