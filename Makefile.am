@@ -35,9 +35,12 @@ libfreshet_a_SOURCES = \
 	src/base/text.h src/base/text_file.c src/base/text_file.h src/base/thread.c \
 	src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
 	src/base/variates.h \
-	src/capture/classic.c src/capture/filter.c src/capture/filter.h src/capture/format.h \
-	src/capture/input.c src/capture/input.h src/capture/link_types.c \
+	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/filter.c \
+	src/capture/filter.h src/capture/format.h src/capture/input.c src/capture/input.h \
+	src/capture/lines.c src/capture/lines.h src/capture/link_types.c \
 	src/capture/link_types.h src/capture/pcapng.c src/capture/reader.c src/capture/reader.h \
+	src/capture/trace.c src/capture/trace.h src/capture/trace_table.c \
+	src/capture/trace_table.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
@@ -68,8 +71,9 @@ libfreshet_a_SOURCES = \
 	src/model/model.h src/model/model_private.h src/model/models.c src/model/onoff.c \
 	src/model/onoff.h src/model/poisson.c src/model/process.c src/model/process.h \
 	src/model/profile.c src/model/profile.h src/model/renewal.c src/model/selfsimilar.c \
-	src/model/series.c src/model/speech.c src/model/user_graph.c src/model/user_graph.h \
-	src/model/user_state.c src/model/user_state.h src/model/users.c src/model/work.h \
+	src/model/series.c src/model/speech.c src/model/trace.c src/model/user_graph.c \
+	src/model/user_graph.h src/model/user_state.c src/model/user_state.h src/model/users.c \
+	src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c \
 	src/output/destination.c src/output/destination.h src/output/endpoint.c \

@@ -89,8 +89,16 @@ static bool begin(struct capture *capture, struct error *error)
 struct capture *capture_open(int fd, const char *name, int cancel_fd, bool warns,
                              struct error *error)
 {
+    struct input input;
+    input_open(&input, fd, cancel_fd);
+    return capture_adopt(&input, name, warns, error);
+}
+
+struct capture *capture_adopt(const struct input *input, const char *name, bool warns,
+                              struct error *error)
+{
     struct capture *capture = must_allocate(1, sizeof *capture);
-    input_open(&capture->input, fd, cancel_fd);
+    capture->input = *input;
     capture->name = name;
     capture->warns = warns;
     if (begin(capture, error))

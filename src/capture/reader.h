@@ -24,6 +24,10 @@ struct capture;
 struct capture *capture_open(int fd, const char *name, int cancel_fd, bool warns,
                              struct error *error);
 
+/* The same, taking over an input that has only been peeked at. */
+struct capture *capture_adopt(const struct input *input, const char *name, bool warns,
+                              struct error *error);
+
 /* False at the end, or at damage. */
 bool capture_next(struct capture *capture, struct capture_record *record);
 

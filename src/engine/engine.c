@@ -116,7 +116,8 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
             .ordinal = ordinal,
             .copy = arrival->copy,
             .size = draw_size(stream, arrival, sequence, ordinal),
-            .marker = arrival->tag & TAG_MARKER && opens_batch && i == 0,
+            .marker =
+                arrival->tag & TAG_MARKER && opens_batch && i == 0 && !source->model.is_finite,
         };
     }
     if (is_own && stale)
@@ -130,6 +131,9 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
         engine->reached = arrival->time;
         use_up(engine, stream, taken);
     }
+    if (source->model.is_finite && arrival->tag & TAG_LAST && engine->batch_left == 0 &&
+        ++stream->ended >= stream->active)
+        end_stream(engine, stream);
     return made;
 }
 
@@ -348,6 +352,7 @@ void engine_leap(struct engine *engine, nanos to)
     to = nanos_min(to, roster->agenda.earliest);
     for (size_t slot = 0; slot < roster->stream_slots && from < to; slot++)
         if (roster->streams[slot] && roster->streams[slot]->active > 0 &&
-            !roster->streams[slot]->source->model.feed)
+            !roster->streams[slot]->source->model.feed &&
+            !roster->streams[slot]->source->model.is_finite)
             leap_stream(engine, roster->streams[slot], from, to);
 }

@@ -8,9 +8,10 @@ struct stream *stream_create(const struct source *source, const struct route *ro
     struct stream *stream = must_allocate(1, sizeof *stream);
     stream->route = route;
     stream->fixed_size = whole_dist_is_constant(&source->size) ? source->size.least : 0;
-    stream->is_plain = !source->model.feed && !source->channel && source->batch.least == 1 &&
-                       source->batch.most == 1 && source->packets == NO_LIMIT &&
-                       drawn.first == sent.first && drawn.step == sent.step;
+    stream->is_plain = !source->model.feed && !source->model.is_finite && !source->channel &&
+                       source->batch.least == 1 && source->batch.most == 1 &&
+                       source->packets == NO_LIMIT && drawn.first == sent.first &&
+                       drawn.step == sent.step;
     stream->source = source;
     stream->size_key = random_key(source->key, PURPOSE_SIZE);
     stream->batch_key = random_key(source->key, PURPOSE_BATCH);

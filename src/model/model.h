@@ -33,6 +33,7 @@ struct cohort {
 };
 
 #define TAG_MARKER 1U
+#define TAG_LAST 1U /* the same bit, from a finite model: the copy's last arrival */
 
 /* The rest of a tag is the state that the arrival came from, or with `sets_sizes` its size. */
 static inline uint32_t tag_of(uint32_t value)
@@ -82,6 +83,9 @@ struct model {
     bool sets_sizes;
     double mean_size;
     uint32_t most_size;
+
+    bool is_finite;          /* each copy ends, with TAG_LAST */
+    const struct stat *file; /* that it was read from, or NULL */
 
     uint32_t strand_bytes;
     uint32_t strands;   /* for each copy */

@@ -3,11 +3,11 @@
 #include "model/model_private.h"
 
 extern const struct model_kind cbr_model, map_model, mmpp_model, renewal_model, onoff_model,
-    poisson_model, selfsimilar_model, series_model, speech_model, users_model;
+    poisson_model, selfsimilar_model, series_model, speech_model, trace_model, users_model;
 
 static const struct model_kind *const kinds[] = {
-    &cbr_model,         &speech_model,  &poisson_model, &mmpp_model,   &onoff_model,
-    &selfsimilar_model, &renewal_model, &map_model,     &series_model, &users_model,
+    &cbr_model,     &speech_model, &poisson_model, &mmpp_model,  &onoff_model, &selfsimilar_model,
+    &renewal_model, &map_model,    &series_model,  &trace_model, &users_model,
 };
 
 bool model_identify(struct node node, const struct model_kind *extra, struct model *model,

@@ -101,8 +101,8 @@ static bool make_parts(struct launch *launch, struct newcomer *newcomer,
     /* A source's own limit needs its copies in one order, and a feed can be drawn only once. */
     struct deal deal = {.position = runtime->started_count,
                         .workers = feeds_a_file(newcomer->plan) ? 1 : workers,
-                        .is_whole =
-                            newcomer->plan->packets != NO_LIMIT || newcomer->plan->model.feed};
+                        .is_whole = newcomer->plan->packets != NO_LIMIT ||
+                                    newcomer->plan->model.feed || newcomer->plan->model.is_finite};
     if (workers > 1 && feeds_a_file(newcomer->plan) && !launch->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
     launch->warned_of_threads |= feeds_a_file(newcomer->plan);

@@ -235,7 +235,9 @@ static bool spares_inputs(const struct output_spec *spec, const struct scenario 
         return true;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct feed *feed = scenario->sources[i]->model.feed;
-        if (feed && feed->ops->reads(feed, &status))
+        const struct stat *file = scenario->sources[i]->model.file;
+        if ((feed && feed->ops->reads(feed, &status)) ||
+            (file && file->st_dev == status.st_dev && file->st_ino == status.st_ino))
             return fail_input(error, "the output %s is also an input; write to another file",
                               spec->target);
     }

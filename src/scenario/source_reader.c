@@ -152,6 +152,7 @@ static bool read_traffic(const struct node *node, const struct source_context *c
     if (!model_parse(arrivals, &basis, &source->model))
         return false;
     sizes_settle(source);
+    source->ends_by_itself = source->model.is_finite;
     return channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 

@@ -1,0 +1,44 @@
+/* Reads a whole trace, which is a capture or a text table, plain or compressed. */
+#pragma once
+
+#include "capture/cell.h"
+#include "capture/input.h"
+
+#define TRACE_COLUMN_WORDS "gap gap,size time time,size value"
+
+/* In the order of the words. */
+enum trace_columns {
+    COLUMNS_GAP,
+    COLUMNS_GAP_SIZE,
+    COLUMNS_TIME,
+    COLUMNS_TIME_SIZE,
+    COLUMNS_VALUE,
+    COLUMNS_UNKNOWN
+};
+
+struct trace_row {
+    exact number; /* the value, or the packet's time in seconds since the trace began */
+    uint32_t size;
+};
+
+/* A trace of times begins with its first packet, and one of gaps a gap before that. */
+struct trace {
+    enum trace_columns columns;
+    struct trace_row *rows;
+    size_t count, capacity;
+};
+
+static inline bool columns_have_sizes(enum trace_columns columns)
+{
+    return columns == COLUMNS_GAP_SIZE || columns == COLUMNS_TIME_SIZE;
+}
+
+static inline bool columns_have_gaps(enum trace_columns columns)
+{
+    return columns == COLUMNS_GAP || columns == COLUMNS_GAP_SIZE;
+}
+
+/* Takes over the descriptor. Unknown columns are inferred and logged. It gives at least one row. */
+bool trace_read(int fd, const char *name, enum trace_columns columns, struct trace *trace,
+                struct error *error);
+void trace_free(struct trace *trace);
