@@ -46,10 +46,15 @@ libfreshet_a_SOURCES = \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
 	src/control/socket.c src/control/socket.h src/control/subscriber.c \
 	src/control/subscriber.h src/control/subscription.c src/control/subscription.h \
+	src/dist/bernoulli.c src/dist/beta.c src/dist/binomial.c src/dist/bins.c \
 	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
-	src/dist/exponential.c src/dist/families.c src/dist/family.h src/dist/lognormal.c \
-	src/dist/pareto.c src/dist/pieces.c src/dist/pieces.h src/dist/uniform.c \
-	src/dist/weibull.c src/dist/whole.c src/dist/whole.h \
+	src/dist/empirical.c src/dist/exponential.c src/dist/families.c src/dist/family.h \
+	src/dist/gamma.c src/dist/geometric.c src/dist/hypererlang.c src/dist/hyperexponential.c \
+	src/dist/integrate.c src/dist/loglogistic.c src/dist/lognormal.c src/dist/mixture.c \
+	src/dist/negbinomial.c src/dist/normal.c src/dist/pareto.c src/dist/pearson5.c \
+	src/dist/pearson6.c src/dist/phasetype.c src/dist/pieces.c src/dist/pieces.h \
+	src/dist/poisson.c src/dist/tabulate.c src/dist/triangular.c src/dist/uniform.c \
+	src/dist/weibull.c src/dist/whole.c src/dist/whole.h src/dist/zipf.c \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
 	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \

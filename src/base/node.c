@@ -10,14 +10,26 @@
 
 struct node node_member(const struct node *object, const char *key)
 {
-    return (struct node){
-        json_object_get(object->json, key), object, key, 0, object->error, object->arena};
+    return (struct node){json_object_get(object->json, key),
+                         object,
+                         key,
+                         0,
+                         object->error,
+                         object->arena,
+                         object->folder,
+                         object->confined};
 }
 
 struct node node_item(const struct node *array, size_t index)
 {
-    return (struct node){
-        json_array_get(array->json, index), array, NULL, index, array->error, array->arena};
+    return (struct node){json_array_get(array->json, index),
+                         array,
+                         NULL,
+                         index,
+                         array->error,
+                         array->arena,
+                         array->folder,
+                         array->confined};
 }
 
 static void append_path(const struct node *node, struct error *error)

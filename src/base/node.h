@@ -18,6 +18,8 @@ struct node {
     size_t index;
     struct error *error;
     struct arena *arena; /* owns whatever is built from the value */
+    const char *folder;  /* of the files that it names, or NULL */
+    bool confined;       /* to that folder */
 };
 
 static inline struct node node_root(json_t *json, struct arena *arena, struct error *error)

@@ -140,3 +140,39 @@ double stable_normal_survival(double z)
     double tail = stable_gamma_upper(0.5, z * z / 2) / 2;
     return z < 0 ? 1 - tail : tail;
 }
+
+double stable_log_beta(double a, double b)
+{
+    return stable_log_gamma(a) + stable_log_gamma(b) - stable_log_gamma(a + b);
+}
+
+/* By Lentz's method. It converges fast for x up to (a + 1) / (a + b + 2). */
+static double beta_by_fraction(double a, double b, double x, double complement)
+{
+    double fraction = 1;
+    double numerators = 1;
+    double denominators = 0;
+    for (int n = 1; n < MOST_TERMS; n++) {
+        double m = floor(n / 2.0);
+        double top = (n % 2 ? -(a + m) * (a + b + m) : m * (b - m)) * x / ((a + n - 1) * (a + n));
+        denominators = 1 / (1 + top * denominators);
+        numerators = 1 + top / numerators;
+        fraction *= numerators * denominators;
+        if (n % 2 && fabs(numerators * denominators - 1) < 4e-16)
+            break;
+    }
+    return stable_exp(a * stable_log(x) + b * stable_log(complement) - stable_log_beta(a, b)) /
+           (a * fraction);
+}
+
+double stable_beta_lower(double a, double b, double part, double rest)
+{
+    if (part <= 0 || rest == INFINITY)
+        return 0;
+    if (rest <= 0 || isinf(part))
+        return 1;
+    double x = part / (part + rest);
+    double complement = rest / (part + rest);
+    return x <= (a + 1) / (a + b + 2) ? beta_by_fraction(a, b, x, complement)
+                                      : 1 - beta_by_fraction(b, a, complement, x);
+}

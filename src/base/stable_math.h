@@ -16,3 +16,7 @@ double stable_gamma_upper(double a, double x);
 
 /* P(Z > z) for a standard normal Z. */
 double stable_normal_survival(double z);
+
+/* ln B(a, b), and the regularised incomplete beta function at x = part / (part + rest). */
+double stable_log_beta(double a, double b);
+double stable_beta_lower(double a, double b, double part, double rest);

@@ -11,3 +11,6 @@ char *text_file_load(const char *path, struct error *error);
 
 /* The same for a file that is open already. `path` names it in errors. */
 char *text_file_read(int fd, const char *path, struct error *error);
+
+/* The same for a name relative to a folder, or NULL. If confined, a regular file inside it. */
+char *text_file_load_from(const char *folder, bool confined, const char *name, struct error *error);

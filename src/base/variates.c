@@ -1,5 +1,6 @@
 #include "base/variates.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -40,6 +41,20 @@ double random_normal(struct random *random)
         double x = random_exponential(random);
         if (2 * random_exponential(random) >= (x - 1) * (x - 1))
             return random_bits(random) >> 63 ? x : -x;
+    }
+}
+
+double random_gamma(struct random *random, double shape)
+{
+    /* Marsaglia and Tsang's method, which reaches a shape below 1 from the one above it. */
+    double factor = shape < 1 ? stable_exp(-random_exponential(random) / shape) : 1;
+    double d = (shape < 1 ? shape + 1 : shape) - 1.0 / 3;
+    for (;;) {
+        double z = random_normal(random);
+        double root = 1 + z / sqrt(9 * d);
+        double cube = root * root * root;
+        if (root > 0 && -random_exponential(random) < z * z / 2 + d * (1 - cube + stable_log(cube)))
+            return fmax(d * cube * factor, DBL_MIN);
     }
 }
 

@@ -25,6 +25,7 @@ static inline double random_exponential(struct random *random)
 }
 
 double random_normal(struct random *random);
+double random_gamma(struct random *random, double shape); /* scale 1, and never 0 */
 
 /* Ranks 1 to n, with weights rank^-exponent, in constant time and memory. */
 struct zipf {

@@ -66,6 +66,8 @@ static double invert_survival(const struct dist *dist, double probability)
         return family->exceeded_with(dist->parameters, probability);
     double low = just_below(dist->low);
     double high = dist->high;
+    if (isinf(low) && isinf(high))
+        *(family->survival(dist->parameters, 0) > probability ? &low : &high) = 0;
     for (int bits = 0; isinf(high); bits++)
         if (family->survival(dist->parameters, low + ldexp(1, bits)) <= probability)
             high = low + ldexp(1, bits);
@@ -123,6 +125,20 @@ double dist_draw_remainder(const struct dist *dist, struct random *random)
         x += missing / survival;
     }
     return fmin(x, dist->most);
+}
+
+double dist_density(const struct dist *dist, double x)
+{
+    if (x < dist->least || x > dist->most || isinf(x))
+        return 0;
+    const struct family *family = dist->family;
+    double own = fmin(fmax(x - dist->shift, dist->low), dist->high);
+    if (family->density)
+        return family->density(dist->parameters, own) / dist->mass;
+    double slack = 4 * DBL_EPSILON * fabs(dist->shift);
+    return (family->survival(dist->parameters, just_below(own - slack)) -
+            family->survival(dist->parameters, own + slack)) /
+           dist->mass;
 }
 
 double dist_survival(const struct dist *dist, double x)

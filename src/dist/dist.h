@@ -37,6 +37,9 @@ double dist_quantile(const struct dist *dist, double probability);
 /* What is left of the period that covers a random instant. For periods with a positive mean. */
 double dist_draw_remainder(const struct dist *dist, struct random *random);
 
+/* Where only some values occur, this is P(X = x). */
+double dist_density(const struct dist *dist, double x);
+
 double dist_survival(const struct dist *dist, double x);     /* P(X > x) */
 double dist_at_least(const struct dist *dist, double x);     /* P(X >= x) */
 double dist_partial_mean(const struct dist *dist, double x); /* E[X; X <= x] */

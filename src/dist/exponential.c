@@ -11,6 +11,11 @@ static double survival(const void *mean, double x)
     return x <= 0 ? 1 : stable_exp(-x / *(const double *)mean);
 }
 
+static double density(const void *parameters, double x)
+{
+    return survival(parameters, x) / *(const double *)parameters;
+}
+
 static double partial_mean(const void *parameters, double x)
 {
     double mean = *(const double *)parameters;
@@ -39,6 +44,7 @@ const struct family exponential_family = {
     .parse = parse,
     .draw = draw,
     .survival = survival,
+    .density = density,
     .partial_mean = partial_mean,
     .exceeded_with = exceeded_with,
     .draw_remainder = draw,

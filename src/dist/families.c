@@ -2,13 +2,39 @@
 #include "base/text.h"
 #include "dist/family.h"
 
-extern const struct family choice_family, exponential_family, lognormal_family, pareto_family,
-    uniform_family, weibull_family;
+#define MOST_NESTING 8
+
+extern const struct family bernoulli_family, beta_family, binomial_family, choice_family,
+    empirical_family, exponential_family, gamma_family, geometric_family, hypererlang_family,
+    hyperexponential_family, loglogistic_family, lognormal_family, mixture_family,
+    negbinomial_family, normal_family, pareto_family, pearson5_family, pearson6_family,
+    phasetype_family, poisson_family, triangular_family, uniform_family, weibull_family,
+    zipf_family;
 
 static const struct family *const families[] = {
-    &choice_family, &exponential_family, &lognormal_family,
-    &pareto_family, &uniform_family,     &weibull_family,
+    &bernoulli_family,   &beta_family,
+    &binomial_family,    &choice_family,
+    &empirical_family,   &exponential_family,
+    &gamma_family,       &geometric_family,
+    &hypererlang_family, &hyperexponential_family,
+    &loglogistic_family, &lognormal_family,
+    &mixture_family,     &negbinomial_family,
+    &normal_family,      &pareto_family,
+    &pearson5_family,    &pearson6_family,
+    &phasetype_family,   &poisson_family,
+    &triangular_family,  &uniform_family,
+    &weibull_family,     &zipf_family,
 };
+
+static bool check_nesting(const struct node *node)
+{
+    int depth = 0;
+    for (const struct node *at = node; at; at = at->parent)
+        depth += node_has(at, "dist");
+    return depth <= MOST_NESTING ||
+           node_fail(*node, "distributions are nested more than %d deep; flatten the mixture",
+                     MOST_NESTING);
+}
 
 static bool find_family(const struct node *node, const struct family **family)
 {
@@ -37,7 +63,8 @@ bool dist_parse(struct node node, enum dimension dimension, struct dist *dist)
     double shift = 0;
     double min = -INFINITY;
     double max = INFINITY;
-    if (!find_family(&node, &family) || !node_keys(node, family->keys, "dist shift min max") ||
+    if (!check_nesting(&node) || !find_family(&node, &family) ||
+        !node_keys(node, family->keys, "dist shift min max") ||
         !family->parse(&node, dimension, dist) ||
         !node_quantity(node_member(&node, "shift"), dimension, -DBL_MAX, DBL_MAX, &shift) ||
         !node_quantity(node_member(&node, "min"), dimension, -DBL_MAX, DBL_MAX, &min) ||

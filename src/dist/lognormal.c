@@ -23,6 +23,13 @@ static double survival(const void *parameters, double x)
     return stable_normal_survival(standardised(parameters, x));
 }
 
+static double density(const void *parameters, double x)
+{
+    const struct lognormal *lognormal = parameters;
+    double z = standardised(lognormal, x);
+    return x > 0 ? stable_exp(-z * z / 2) / (x * lognormal->sigma * sqrt(2 * M_PI)) : 0;
+}
+
 static double partial_mean(const void *parameters, double x)
 {
     const struct lognormal *lognormal = parameters;
@@ -47,5 +54,6 @@ const struct family lognormal_family = {
     .parse = parse,
     .draw = draw,
     .survival = survival,
+    .density = density,
     .partial_mean = partial_mean,
 };

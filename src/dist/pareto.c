@@ -19,6 +19,12 @@ static double survival(const void *parameters, double x)
     return x <= pareto->scale ? 1 : stable_pow(pareto->scale / x, pareto->shape);
 }
 
+static double density(const void *parameters, double x)
+{
+    const struct pareto *pareto = parameters;
+    return pareto->shape / x * survival(parameters, x);
+}
+
 static double partial_mean(const void *parameters, double x)
 {
     const struct pareto *pareto = parameters;
@@ -71,6 +77,7 @@ const struct family pareto_family = {
     .parse = parse,
     .draw = draw,
     .survival = survival,
+    .density = density,
     .partial_mean = partial_mean,
     .exceeded_with = exceeded_with,
 };

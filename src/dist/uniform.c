@@ -24,6 +24,12 @@ static double survival(const void *parameters, double x)
     return fmin(fmax((uniform->high - x) / (uniform->high - uniform->low), 0), 1);
 }
 
+static double density(const void *parameters, double x)
+{
+    const struct uniform *uniform = parameters;
+    return x >= uniform->low && x <= uniform->high ? 1 / (uniform->high - uniform->low) : 0;
+}
+
 static double partial_mean(const void *parameters, double x)
 {
     const struct uniform *uniform = parameters;
@@ -50,6 +56,7 @@ const struct family uniform_family = {
     .parse = parse,
     .draw = draw,
     .survival = survival,
+    .density = density,
     .partial_mean = partial_mean,
     .exceeded_with = exceeded_with,
 };

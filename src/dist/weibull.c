@@ -27,6 +27,16 @@ static double survival(const void *parameters, double x)
     return stable_exp(-to_exponential(parameters, x));
 }
 
+static double density(const void *parameters, double x)
+{
+    const struct weibull *weibull = parameters;
+    double above = survival(parameters, x);
+    if (above == 0)
+        return 0;
+    return weibull->shape / weibull->scale * stable_pow(x / weibull->scale, weibull->shape - 1) *
+           above;
+}
+
 static double partial_mean(const void *parameters, double x)
 {
     const struct weibull *weibull = parameters;
@@ -57,6 +67,7 @@ const struct family weibull_family = {
     .parse = parse,
     .draw = draw,
     .survival = survival,
+    .density = density,
     .partial_mean = partial_mean,
     .exceeded_with = exceeded_with,
 };

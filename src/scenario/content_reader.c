@@ -1,14 +1,9 @@
 #include "scenario/content_reader.h"
 
 #include <ctype.h>
-#include <errno.h>
-#include <fcntl.h>
 #include <stdlib.h>
 #include <strings.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
-#include "base/files.h"
 #include "base/text_file.h"
 
 static size_t occurrences(const char *text, char wanted)
@@ -66,36 +61,10 @@ static bool read_hex(struct node node, const char *text, struct content *content
     return true;
 }
 
-static char *load_file(const char *name, const struct source_context *context, struct error *error)
-{
-    char path[PATH_MAX];
-    int fd = -1;
-    /* A client's pipe must not hold up the daemon. */
-    if (path_join(context->folder, name, path))
-        fd = context->confined
-                 ? open_inside(context->folder, name, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK)
-                 : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
-    struct stat status;
-    char *text = NULL;
-    if (fd < 0 && errno == EXDEV)
-        error_set(error, STATUS_BAD_INPUT,
-                  "%s is outside the daemon's directory; give a path inside it", name);
-    else if (fd < 0)
-        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check the path", path,
-                  strerror(errno));
-    else if (context->confined && (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)))
-        error_set(error, STATUS_BAD_INPUT, "%s is not a regular file; save the lines in one", path);
-    else
-        text = text_file_read(fd, path, error);
-    if (fd >= 0)
-        close(fd);
-    return text;
-}
-
 static bool read_lines(struct node node, const char *name, const struct source_context *context,
                        struct content *content)
 {
-    char *loaded = load_file(name, context, node.error);
+    char *loaded = text_file_load_from(context->folder, context->confined, name, node.error);
     if (!loaded) {
         node_blame(node);
         return false;

@@ -198,6 +198,8 @@ struct source *source_read(struct node node, struct source_context *context)
     source->arena = arena;
     source->json = json_incref(node.json);
     node.arena = &source->arena;
+    node.folder = context->folder;
+    node.confined = context->confined;
     source->seed = context->seed;
     if (node_keys(node, KEYS, "") && read_name(&node, source) &&
         node_whole(node_member(&node, "seed"), 0, LIMIT_EXACT, &source->seed)) {

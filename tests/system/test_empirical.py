@@ -1,0 +1,35 @@
+"""Empirical distributions that are read from files."""
+from pathlib import Path
+
+from programs import freshet, scenario, source
+
+
+def sized_from(name):
+    return source("a", packets=200, size={"dist": "empirical", "file": name})
+
+
+def write_scenario(sizes):
+    Path("home").mkdir()
+    Path("home/sizes.txt").write_text(sizes)
+    scenario([sized_from("sizes.txt")], "home/a.json")
+
+
+def test_a_file_is_relative_to_the_scenario():
+    write_scenario("# bytes\r\n 1kB # the only size\r\n\r\n")
+    freshet("run home/a.json -w out.pcap")
+    assert Path("out.pcap").stat().st_size == 24 + 200 * (16 + 1000)
+
+
+def test_a_bad_line_is_named():
+    write_scenario("100\n\nlarge\n")
+    assert "sizes.txt:3" in freshet("check home/a.json", status=2).err
+
+
+def test_a_client_reads_only_inside_the_daemons_directory(start_daemon):
+    write_scenario("100\n")
+    Path("out.txt").write_text("100\n")
+    daemon = start_daemon("-c", scenario([], daemon={"directory": "home"}), "-w out.pcap")
+    error = daemon.refused("start", sources=[sized_from("../out.txt")])
+    assert "outside the daemon's directory" in error["message"]
+    daemon.start(sized_from("sizes.txt"))
+    daemon.shutdown()
