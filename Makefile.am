@@ -57,9 +57,9 @@ libfreshet_a_SOURCES = \
 	src/dist/weibull.c src/dist/whole.c src/dist/whole.h src/dist/zipf.c \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
-	src/engine/roster.c src/engine/roster.h src/engine/sort.c src/engine/sort.h \
-	src/engine/source.c src/engine/source.h src/engine/stream.c src/engine/stream.h \
-	src/engine/window.c src/engine/window.h \
+	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
+	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
+	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
@@ -82,13 +82,13 @@ libfreshet_a_SOURCES = \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c \
 	src/output/destination.c src/output/destination.h src/output/endpoint.c \
-	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/interface.c \
-	src/output/neighbours.c src/output/neighbours.h src/output/netlink.c \
-	src/output/netlink.h src/output/output.c src/output/output.h src/output/path.c \
-	src/output/path.h src/output/payload.h src/output/pcap.c src/output/replies.c \
-	src/output/replies.h src/output/rotation.c src/output/rotation.h src/output/spool.c \
-	src/output/spool.h src/output/tally.h src/output/tcp.c src/output/udp.c src/output/udp.h \
-	src/output/udp_port.c \
+	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/http_client.c \
+	src/output/http_client.h src/output/interface.c src/output/neighbours.c \
+	src/output/neighbours.h src/output/netlink.c src/output/netlink.h src/output/output.c \
+	src/output/output.h src/output/path.c src/output/path.h src/output/payload.h \
+	src/output/pcap.c src/output/replies.c src/output/replies.h src/output/rotation.c \
+	src/output/rotation.h src/output/spool.c src/output/spool.h src/output/tally.h \
+	src/output/tcp.c src/output/udp.c src/output/udp.h src/output/udp_port.c \
 	src/packet/address.c src/packet/address.h src/packet/content.c src/packet/content.h \
 	src/packet/discovery.c src/packet/discovery.h src/packet/dissect.c src/packet/dissect.h \
 	src/packet/edit.c src/packet/edit.h src/packet/field_values.c src/packet/field_values.h \

@@ -214,8 +214,9 @@ static size_t take_ready(struct engine *engine, const struct demand *demand, str
         const struct arrival *arrival = window_at(window, window->next);
         if (arrival->time > demand->due_by)
             break;
-        bool stale = arrival->time < demand->stale_before;
         const struct stream *stream = arrival->owner;
+        /* A user in closed loop would wait for ever for the reply to a skipped request. */
+        bool stale = arrival->time < demand->stale_before && !stream->source->http;
         if (stream->is_plain && !stale)
             made += take_plain(engine, demand, packets + made, capacity - made);
         else if (stream->source->model.feed)
@@ -352,7 +353,7 @@ void engine_leap(struct engine *engine, nanos to)
     to = nanos_min(to, roster->agenda.earliest);
     for (size_t slot = 0; slot < roster->stream_slots && from < to; slot++)
         if (roster->streams[slot] && roster->streams[slot]->active > 0 &&
-            !roster->streams[slot]->source->model.feed &&
+            !roster->streams[slot]->source->model.feed && !roster->streams[slot]->source->http &&
             !roster->streams[slot]->source->model.is_finite)
             leap_stream(engine, roster->streams[slot], from, to);
 }

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "base/limits.h"
+#include "output/http_client.h"
 
 /* A slot's share of the tree, its lists and its owner. */
 #define BYTES_PER_SLOT 22
@@ -16,6 +17,7 @@ void source_free(struct source *source)
         return;
     if (source->model.feed)
         source->model.feed->ops->close(source->model.feed);
+    http_client_free(source->http);
     json_decref(source->json);
     arena_free(&source->arena);
 }

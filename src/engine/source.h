@@ -25,6 +25,7 @@ struct source {
     struct whole_dist size, batch;  /* with `state_sizes`, `size` has only their bounds and mean */
     struct whole_dist *state_sizes; /* or NULL */
     size_t state_size_count;
+    struct http_client *http; /* of users in closed loop, or NULL */
     struct frame frame;
     struct expectations expect;
 

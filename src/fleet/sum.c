@@ -13,7 +13,7 @@
 /* Other numbers are counters. These go by name, because tools such as jq turn 1.0 into 1. */
 #define REAL_KEYS "elapsed wall_time factor pps bps loss jitter mean mos slid time limit value"
 #define COMMON_KEYS "seed id"
-#define TIMES_KEYS "lateness latency rtt"
+#define TIMES_KEYS "lateness latency rtt response_time"
 #define DROPPED_KEYS "shard shards intervals hosts problems missing"
 
 static const char *add_object(json_t *sum, json_t *part, const char *name);

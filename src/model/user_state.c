@@ -26,24 +26,33 @@ static bool read_amount(struct node node, enum dimension dimension, double most,
     return true;
 }
 
-/* Gives each object one amount. The state's name is their only seed, so `check` knows them. */
-static bool read_popularity(const struct node *state, struct dist *amount)
+bool user_popularity_parse(struct node node, struct zipf *popularity)
 {
-    struct node node = node_member(state, "popularity");
     uint64_t objects = 0;
     double exponent = 1;
-    if (!node.json)
-        return true;
     if (!node_keys(node, "objects exponent", "") || !node_require(&node, "objects") ||
         !node_whole(node_member(&node, "objects"), 1, LIMIT_OBJECTS, &objects) ||
         !node_quantity(node_member(&node, "exponent"), DIMENSION_NONE, 0, 10, &exponent))
         return false;
+    *popularity = zipf_make((double)objects, exponent);
+    return true;
+}
+
+/* Gives each object one amount. The state's name is their only seed, so `check` knows them. */
+static bool read_popularity(const struct node *state, struct dist *amount)
+{
+    struct zipf popularity;
+    if (!node_has(state, "popularity"))
+        return true;
+    if (!user_popularity_parse(node_member(state, "popularity"), &popularity))
+        return false;
+    size_t objects = (size_t)popularity.n;
     struct random random = random_stream(random_key_of_text(0, state->key));
     double *values = must_allocate(objects, sizeof *values);
     double *weights = must_allocate(objects, sizeof *weights);
     for (size_t i = 0; i < objects; i++) {
         values[i] = dist_draw(amount, &random);
-        weights[i] = stable_exp(-exponent * stable_log((double)i + 1));
+        weights[i] = stable_exp(-popularity.exponent * stable_log((double)i + 1));
     }
     *amount = dist_choice(state->arena, values, weights, objects);
     free(values);
@@ -91,17 +100,26 @@ static bool read_burst(const struct node *node, const struct rate_basis *basis,
     return true;
 }
 
+bool user_rounds_parse(const struct node *node, struct user_state *state)
+{
+    struct dist repeat = dist_constant(node->arena, 1);
+    state->think = dist_constant(node->arena, 0);
+    if (!read_amount(node_member(node, "repeat"), DIMENSION_NONE, LIMIT_BATCH, &repeat) ||
+        !dist_parse_period(node_member(node, "think"), &state->think))
+        return false;
+    state->rounds = pieces_make(whole_dist_make(repeat, 0, 0, LIMIT_BATCH), 1, 1);
+    return true;
+}
+
 bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
                       struct user_state *state)
 {
-    struct dist repeat = dist_constant(node->arena, 1);
-    struct node think = node_member(node, "think");
-    state->think = dist_constant(node->arena, 0);
-    if (!read_burst(node, basis, state) ||
-        !read_amount(node_member(node, "repeat"), DIMENSION_NONE, LIMIT_BATCH, &repeat) ||
-        !dist_parse_period(think, &state->think))
+    if (node_has(node, "path"))
+        return node_fail(
+            node_member(node, "path"),
+            "only users in closed loop ask for paths; add \"http\": {} beside \"states\"");
+    if (!read_burst(node, basis, state) || !user_rounds_parse(node, state))
         return false;
-    state->rounds = pieces_make(whole_dist_make(repeat, 0, 0, LIMIT_BATCH), 1, 1);
     if (!node_has(node, "rate"))
         return true;
 

@@ -1,10 +1,11 @@
 /* What a user does in one state: some rounds, each a burst and then a think time. */
 #pragma once
 
+#include "base/variates.h"
 #include "dist/pieces.h"
 #include "model/work.h"
 
-#define USER_STATE_KEYS "packets bytes size rate popularity think repeat"
+#define USER_STATE_KEYS "path packets bytes size rate popularity think repeat"
 
 struct user_state {
     struct pieces rounds;
@@ -16,6 +17,10 @@ struct user_state {
     packed_work gap;
     struct dist think;
 };
+
+/* The parts that users in closed loop have too. */
+bool user_rounds_parse(const struct node *node, struct user_state *state);
+bool user_popularity_parse(struct node node, struct zipf *popularity);
 
 bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
                       struct user_state *state);

@@ -161,7 +161,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind users_model = {
     .name = "users",
-    .keys = "states",
+    .keys = "states http",
     .scales_population = true,
     .parse = parse,
     .start = start,

@@ -63,6 +63,7 @@ struct route {
     struct port *port;
     struct tally *tally;      /* the source's. Only its first output counts there: else NULL. */
     const struct route *also; /* the way to its next output */
+    struct http_client *http; /* where its packets stand for requests, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool keeps_order;    /* among the source's outputs too */

@@ -5,6 +5,7 @@
 #include "base/limits.h"
 #include "base/log.h"
 #include "output/connection.h"
+#include "output/http_client.h"
 
 #define DEFAULT_CONNECTIONS 64
 #define SERVICE_EVERY MILLISECOND
@@ -75,6 +76,10 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         service(port, now);
     size_t done = 0;
     for (; done < count; done++) {
+        if (packets[done].route->http) {
+            http_client_submit(packets[done].route->http, &packets[done]);
+            continue;
+        }
         struct connection *connection = connection_for(port, &packets[done]);
         if (!connection_has_room(connection))
             connection_flush(connection, now);
@@ -145,9 +150,12 @@ static bool open_output(struct output *output, struct error *error)
 }
 
 static bool prepare(struct output *output, struct route *route, uint32_t copies,
-                    UNUSED struct error *error)
+                    struct error *error)
 {
     struct tcp *tcp = output->state;
+    const struct tcp_options *options = output->spec->options;
+    if (route->http)
+        return http_client_start(route->http, &tcp->server.address, options->connections, error);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
     return true;

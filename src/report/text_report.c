@@ -121,6 +121,25 @@ static void print_replay(const json_t *source, FILE *out)
                 time_of(source, "slid").text);
 }
 
+static void print_http(const json_t *source, FILE *out)
+{
+    const json_t *http = json_object_get(source, "http");
+    const json_t *status = json_object_get(http, "status");
+    const json_t *errors = json_object_get(http, "errors");
+    const json_t *times = json_object_get(http, "response_time");
+    if (!http)
+        return;
+    fprintf(out, "HTTP      %s: %s responses (%s 2xx, %s 3xx, %s 4xx, %s 5xx)\n",
+            report_text(source, "name"), count_of(http, "responses").text,
+            count_of(status, "2xx").text, count_of(status, "3xx").text,
+            count_of(status, "4xx").text, count_of(status, "5xx").text);
+    fprintf(out, "          median %s, 99%% %s, most %s\n", time_of(times, "p50").text,
+            time_of(times, "p99").text, time_of(times, "max").text);
+    fprintf(out, "          %s not connected, %s timed out, %s broken\n",
+            count_of(errors, "connect").text, count_of(errors, "timeout").text,
+            count_of(errors, "broken").text);
+}
+
 static const char *explain_bottleneck(const char *name)
 {
     if (strcmp(name, "sending") == 0)
@@ -178,6 +197,7 @@ void report_print_run(const json_t *report, FILE *out)
     json_t *source;
     json_array_foreach (json_object_get(report, "sources"), index, source) {
         print_replay(source, out);
+        print_http(source, out);
     }
     json_array_foreach (json_object_get(report, "outputs"), index, output) {
         print_output(output, out);

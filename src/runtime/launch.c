@@ -63,6 +63,7 @@ static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
                               ? routes[0].frame
                               : plan->frame;
         routes[i].frame.stamp_source = newcomer->stamp_source;
+        routes[i].http = plan->http;
         routes[i].source_name = plan->name;
         routes[i].is_recorded = plan->model.feed != NULL;
         routes[i].keeps_order = plan->has_server_output;
@@ -201,6 +202,7 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->count = plan->count;
     record->factor = 1;
     record->has_feed = plan->model.feed != NULL;
+    record->lists_histograms = runtime->settings.lists_histograms;
     record->is_elsewhere = is_in_other_shards(runtime, record);
     json_decref(record->details);
     record->details = NULL;

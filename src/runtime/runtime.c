@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "output/http_client.h"
 #include "runtime/runtime_private.h"
 #include "runtime/scheduling.h"
 
@@ -102,7 +103,8 @@ static void choose_pace(struct runtime *runtime, const struct scenario *scenario
     for (size_t i = 0; i < scenario->source_count; i++) {
         uses_network |= !only_files(scenario->sources[i]);
         /* Threads share a limit by each drawing everything, and a feed can be drawn only once. */
-        if (scenario->sources[i]->model.feed && runtime->settings.packets != NO_LIMIT)
+        if ((scenario->sources[i]->model.feed || scenario->sources[i]->http) &&
+            runtime->settings.packets != NO_LIMIT)
             runtime->settings.threads = 1;
     }
     runtime->pace = by_clock || uses_network ? PACE_REAL : PACE_VIRTUAL;
@@ -233,6 +235,10 @@ void runtime_free(struct runtime *runtime)
 {
     for (unsigned i = 0; i < runtime->worker_count; i++)
         worker_free(runtime->workers[i]);
+    /* A client takes requests back from its port, so it must stop before that closes. */
+    for (size_t i = 0; i < runtime->source_count; i++)
+        if (runtime->sources[i]->plan && runtime->sources[i]->plan->http)
+            http_client_stop(runtime->sources[i]->plan->http);
     outputs_abandon(runtime, 0);
     sources_free(runtime);
     if (runtime->tick)

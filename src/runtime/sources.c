@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "output/http_client.h"
 #include "runtime/runtime_private.h"
 
 struct live_source *sources_find(const struct runtime *runtime, const char *name)
@@ -129,6 +130,9 @@ void source_add_details(const struct live_source *source, json_t *report)
 {
     if (source->details)
         json_object_update(report, source->details);
+    if (source->plan && source->plan->http)
+        json_object_set_new(report, "http",
+                            http_client_describe(source->plan->http, source->lists_histograms));
     if (!source->has_feed || !source->plan || source->is_elsewhere)
         return;
     source->plan->model.feed->ops->describe(source->plan->model.feed, report);
@@ -167,7 +171,9 @@ void source_release(struct runtime *runtime, struct live_source *source, enum so
         log_warning("\"%s\" has failed: %s", source->name, input_failure(source)->text);
     else if (input_failure(source))
         runtime->input_failure = *input_failure(source);
-    if (source->has_feed) {
+    if (source->plan->http)
+        http_client_stop(source->plan->http);
+    if (source->has_feed || source->plan->http) {
         json_t *details = json_object();
         source_add_details(source, details);
         source->details = details;

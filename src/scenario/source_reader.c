@@ -5,6 +5,7 @@
 
 #include "base/limits.h"
 #include "base/text.h"
+#include "engine/http_users.h"
 #include "replay/replay.h"
 #include "scenario/content_reader.h"
 #include "scenario/replay_source.h"
@@ -140,6 +141,8 @@ static bool read_traffic(const struct node *node, const struct source_context *c
         return false;
     if (source->model.kind == &replay_model)
         return replay_source_read(node, context, source);
+    if (node_has(&arrivals, "http"))
+        return http_users_read(node, source);
     if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
                      &source->frame) ||
         !content_read(node_member(node, "content"), context, source) ||

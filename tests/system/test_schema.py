@@ -42,6 +42,7 @@ PLACES = {
     "expect": lambda keys: with_source(expect=keys),
     "profile": lambda keys: with_source(profile=keys),
     "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
+    "http": lambda keys: with_arrivals("users", states={}, http=keys),
     "state": lambda keys: with_arrivals("users", states={"a": keys}),
     "popularity": lambda keys: with_arrivals(
         "users", states={"a": {"packets": 1, "next": "a", "popularity": keys}}),

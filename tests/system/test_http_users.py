@@ -1,0 +1,141 @@
+"""Users in closed loop, judged by nginx's own log."""
+import socket
+import subprocess
+from collections import Counter
+from pathlib import Path
+
+import pytest
+
+from control import Daemon
+from programs import UNHURRIED, freshet, run, scenario, wait_until
+
+CONFIG = """
+daemon off; master_process off; pid nginx.pid; events {}
+http {
+    log_format brief '$uri $connection $request_length'; access_log access.log brief;
+    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
+    uwsgi_temp_path .; scgi_temp_path .;
+    limit_req_zone $server_port zone=slow:1m rate=20r/s;
+    server {
+        listen 127.0.0.1:PORT; root .;
+        location /ok { return 200 hello; }
+        location /hangup { return 444; }
+        location /slow { limit_req zone=slow burst=100; empty_gif; }
+    }
+}
+"""
+
+
+@pytest.fixture
+def port():
+    with socket.socket() as holder:
+        holder.bind(("127.0.0.1", 0))
+        return holder.getsockname()[1]
+
+
+@pytest.fixture
+def nginx(port):
+    Path("nginx.conf").write_text(CONFIG.replace("PORT", str(port)))
+    with subprocess.Popen(["/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
+                           "-e", "error.log"]) as server:
+        try:
+            wait_until(Path("nginx.pid").exists)
+            yield port
+        finally:
+            server.kill()
+
+
+def logged():
+    return [line.split() for line in Path("access.log").read_text().splitlines()]
+
+
+def users(count=4, http=(), **states):
+    return {"name": "web", "count": count,
+            "arrivals": {"model": "users", "http": dict(http), "states": states}}
+
+
+def asking(path, **keys):
+    return users(a={"path": path, "think": "5ms", "next": "a"}, **keys)
+
+
+def against(port, *sources, **keys):
+    return scenario(sources, outputs={"server": {"tcp": f"127.0.0.1:{port}", **keys}})
+
+
+def test_the_report_agrees_with_the_servers_log(nginx):
+    source = users(8, a={"path": "/ok/{object}", "popularity": {"objects": 12}, "next": "b"},
+                   b={"path": "/missing", "next": "c"}, c={"think": "2ms", "next": "a"})
+    report = run(against(nginx, source, connections=2), UNHURRIED, "--packets 400 --tolerance 1")
+    http = report["sources"][0]["http"]
+    assert report["scheduled"] == 400
+    assert report["packets"] == http["responses"] + http["unanswered"] >= 392
+    wait_until(lambda: len(logged()) >= http["responses"])
+    paths = Counter(line[0] for line in logged())
+    assert 0 <= paths["/missing"] - http["status"]["4xx"] <= 2
+    assert 0 <= paths.total() - paths["/missing"] - http["status"]["2xx"] <= 2
+    assert paths["/ok/1"] > 2 * paths["/ok/12"]
+    assert len({line[1] for line in logged()}) <= 2
+    assert 0 <= report["bytes"] - sum(int(line[2]) for line in logged()) <= 2 * 60
+
+
+def test_a_slow_server_lowers_the_load(nginx):
+    report = run(against(nginx, asking("/slow")), UNHURRIED, "--packets 24 --tolerance 1")
+    # In open loop these would take 30 ms. The server answers one every 50 ms.
+    assert report["elapsed"] > 0.9
+    assert report["sources"][0]["http"]["response_time"]["max"] > 0.04
+
+
+@pytest.mark.parametrize("wrapper", [(), ("unshare", "-Urn")], ids=["closed", "no route"])
+def test_a_port_out_of_reach_is_reported(port, wrapper):
+    done = freshet("run --json", against(port, asking("/")), UNHURRIED, "--packets 40", status=3,
+                   wrapper=wrapper)
+    assert "cannot connect" in done.err
+    assert done.report["dropped"] >= done.report["sources"][0]["http"]["errors"]["connect"] >= 36
+
+
+def test_users_outlive_hangups_and_silence(nginx):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        cases = (nginx, "broken", 30), (silent.getsockname()[1], "timeout", 0.2)
+        for port, fault, timeout in cases:
+            source = asking("/hangup", count=1, http={"timeout": timeout})
+            report = run(against(port, source), UNHURRIED, "--packets 4 --tolerance 1")
+            assert report["sources"][0]["http"]["errors"][fault] >= 3
+
+
+def test_shards_share_the_users_and_merge(nginx):
+    file = against(nginx, asking("/ok"))
+    flags = f"--json --seed 1 --duration 0.5 --tolerance 1 {UNHURRIED}"
+    parts = [freshet(f"run --shard {i}/2", flags, file) for i in range(2)]
+    for i, part in enumerate(parts):
+        Path(f"{i}.json").write_text(part.out)
+    each = [part.report["sources"][0]["http"] for part in parts]
+    merged = freshet("merge --json 0.json 1.json", status=(0, 3)).json["sources"][0]["http"]
+    assert merged["status"]["2xx"] == sum(http["responses"] for http in each) > 0
+    assert merged["response_time"]["max"] == max(http["response_time"]["max"] for http in each)
+    assert merged["response_time"]["p50"] <= merged["response_time"]["max"]
+
+
+def test_the_daemon_pauses_rescales_and_stops_users(nginx):
+    daemon = Daemon("-c", against(nginx), "--threads 2")
+    daemon.start(asking("/ok"))
+    daemon.await_more(20)
+    daemon.call("pause", name="web")
+    paused_at = daemon.packets()
+    wait_until(lambda: len(logged()) == paused_at == daemon.packets())
+    daemon.call("rescale", name="web", factor=3)
+    daemon.call("resume", name="web")
+    daemon.await_more(50)
+    daemon.call("stop", name="web")
+    web = daemon.call("stats")["sources"][0]
+    assert web["count"] == 12
+    assert web["packets"] == web["http"]["responses"] + web["http"]["unanswered"]
+    daemon.start(asking("/slow"))
+    daemon.await_more(5)
+    daemon.shutdown()
+    daemon.close()
+
+
+@pytest.mark.parametrize("path, flags, words", [
+    ("/", "-w out.pcap", "one tcp output"), ("/a\r\nb", "", "ASCII"), ("a", "", "begins with")])
+def test_bad_input_is_refused(port, path, flags, words):
+    assert words in freshet("run --packets 1", flags, against(port, asking(path)), status=2).err
