@@ -16,7 +16,6 @@ KINDS = {
     "poisson": (1000, 60, {"rate": 1000}),
     "mmpp": (1000, 60, {"rates": [100, 1000], "generator": [[-1, 1], [4, -4]]}),
     "onoff": (1000, 60, {"rate": 1000, "on": PERIOD, "off": PERIOD}),
-    "series": (1000, 60, {"slot": 0.04, "mean": 40, "stddev": 10, "process": {"fgn": 0.8}}),
     "selfsimilar": (5, 60, {"rate": 200000, "hurst": 0.8}),
 }
 
