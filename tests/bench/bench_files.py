@@ -68,7 +68,7 @@ def models(lab):
         "map": {"model": "map", "d0": [[-1e4, 0], [0, -200]], "d1": [[9950, 50], [2, 198]]},
         "series": {"model": "series", "slot": 0.04, "mean": 40, "stddev": 10, "unit": "packets",
                    "process": {"fgn": 0.8}},
-        "trace": {"model": "trace", "file": "trace.csv", "loop": 0},
+        "trace": {"model": "trace", "file": "trace.csv", "loop": True},
     }
     flags = {name: f"--arrivals '{json.dumps(keys)}' --count 1000 --size 60"
              for name, keys in workloads.items()}
