@@ -64,9 +64,10 @@ static void print_replies(const json_t *replies, FILE *out)
 static void print_connections(const json_t *output, FILE *out)
 {
     const json_t *pressure = json_object_get(output, "backpressure");
-    fprintf(out, "          %s connections (%s of them reconnects), %s of replies\n",
-            count_of(output, "connects").text, count_of(output, "reconnects").text,
-            scaled(output, "reply_bytes", "B").text);
+    if (report_count(output, "connects") > 0)
+        fprintf(out, "          %s connections (%s of them reconnects), %s of replies\n",
+                count_of(output, "connects").text, count_of(output, "reconnects").text,
+                scaled(output, "reply_bytes", "B").text);
     if (*report_text(output, "last_error"))
         fprintf(out, "          %s attempts failed and %s connections were lost: %s\n",
                 count_of(output, "connect_failures").text, count_of(output, "disconnects").text,
