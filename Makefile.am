@@ -152,12 +152,13 @@ dist_man_MANS = man/freshet.1 man/freshet-measure.1 man/freshet-replay.1 man/fre
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \
-	conf/examples/cbr.json conf/examples/mix.json conf/examples/mmpp.json \
-	conf/examples/onoff.json conf/examples/poisson.json conf/examples/selfsimilar.json \
-	conf/examples/speech.json conf/examples/web.json conf/examples/day.json conf/examples/map.json \
-	conf/examples/renewal.json conf/examples/video.json \
-	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
-	conf/examples/queue-selfsimilar.json conf/examples/voice-and-bulk.json conf/examples/syslog.json conf/examples/vxlan.json
+	conf/examples/cbr.json conf/examples/day.json conf/examples/map.json \
+	conf/examples/mix.json conf/examples/mmpp.json conf/examples/onoff.json \
+	conf/examples/poisson.json conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
+	conf/examples/queue-selfsimilar.json conf/examples/renewal.json \
+	conf/examples/selfsimilar.json conf/examples/speech.json conf/examples/syslog.json \
+	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json \
+	conf/examples/web.json
 
 dist_doc_DATA = README.md docs/architecture.md docs/load-testing.md docs/models.md docs/models.svg \
 	docs/performance.md
