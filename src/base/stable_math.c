@@ -1,5 +1,6 @@
 #include "base/stable_math.h"
 
+#include <float.h>
 #include <math.h>
 #include <stdint.h>
 #include <string.h>
@@ -46,6 +47,24 @@ static double twice_atanh(double s)
     return 2 * s + 2 * s * z * (low + z4 * (middle + z4 * high));
 }
 
+/* x = mantissa * 2^twos, with the mantissa in [sqrt(1/2), sqrt(2)), and no branch to mispredict. */
+static double split_near_one(double x, int *twos)
+{
+    const int64_t root_of_half = 0x3fe6a09e667f3bcd;
+    int raised = 0;
+    if (x < DBL_MIN) {
+        x *= 0x1p54;
+        raised = 54;
+    }
+    int64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    int64_t exponent = (bits - root_of_half) >> 52;
+    bits -= exponent * ((int64_t)1 << 52);
+    memcpy(&x, &bits, sizeof x);
+    *twos = (int)exponent - raised;
+    return x;
+}
+
 double stable_log(double x)
 {
     if (!(x > 0))
@@ -53,11 +72,7 @@ double stable_log(double x)
     if (isinf(x))
         return x;
     int twos;
-    double mantissa = frexp(x, &twos);
-    if (mantissa < M_SQRT1_2) {
-        mantissa *= 2;
-        twos--;
-    }
+    double mantissa = split_near_one(x, &twos);
     return twos * LN2_HIGH + (twice_atanh((mantissa - 1) / (mantissa + 1)) + twos * LN2_LOW);
 }
 

@@ -64,7 +64,9 @@ def models(lab):
     examples = ROOT / "conf/examples"
     measure(f"{FRESHET} run --model poisson --rate 1000 --packets 100000 --csv trace.csv")
     workloads = {
-        "renewal": {"model": "renewal", "gap": {"dist": "weibull", "shape": 2, "scale": 0.001}},
+        "renewal, exponential": {"model": "renewal", "gap": {"dist": "exponential", "mean": 0.001}},
+        "renewal, Weibull": {"model": "renewal",
+                             "gap": {"dist": "weibull", "shape": 2, "scale": 0.001}},
         "map": {"model": "map", "d0": [[-1e4, 0], [0, -200]], "d1": [[9950, 50], [2, 198]]},
         "series": {"model": "series", "slot": 0.04, "mean": 40, "stddev": 10, "unit": "packets",
                    "process": {"fgn": 0.8}},
