@@ -7,6 +7,14 @@
 #include <string.h>
 #include <strings.h>
 
+bool text_is_comment(const char *line)
+{
+    const char *first = line + strspn(line, " \t");
+    size_t word = strcspn(first, " \t\r,;");
+    return *first == '#' && strncmp(first, "#N/A", 4) != 0 &&
+           !(isupper((unsigned char)first[1]) && strchr("!?", first[word - 1]));
+}
+
 void text_append(char *buffer, size_t capacity, const char *format, ...)
 {
     size_t used = strlen(buffer);

@@ -13,6 +13,9 @@ void text_append(char *buffer, size_t capacity, const char *format, ...) PRINTF_
 void text_make_printable(char *text);
 bool text_is_printable(const char *text);
 
+/* Whether a line starts with #, but not as a spreadsheet's "#N/A" and "#DIV/0!" do. */
+bool text_is_comment(const char *line);
+
 /* The word's position in the list, or -1. */
 int words_find(const char *words, const char *word);
 int words_find_any_case(const char *words, const char *word);

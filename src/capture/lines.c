@@ -3,6 +3,8 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "base/text.h"
+
 void lines_begin(struct lines *lines, struct input *input)
 {
     *lines = (struct lines){.input = input, .unit_bytes = 1};
@@ -57,12 +59,7 @@ bool lines_next(struct lines *lines)
 {
     while (read_line(lines)) {
         const char *text = lines->line.text;
-        const char *first = text + strspn(text, " \t");
-        /* "#N/A" and "#DIV/0!" are a spreadsheet's failed cells. */
-        size_t word = strcspn(first, " \t,;");
-        bool is_comment = *first == '#' && strncmp(first, "#N/A", 4) != 0 &&
-                          !(isupper((unsigned char)first[1]) && strchr("!?", first[word - 1]));
-        if (!is_comment && text[strspn(text, " \t,;\"")])
+        if (!text_is_comment(text) && text[strspn(text, " \t,;\"")])
             return true;
     }
     return false;

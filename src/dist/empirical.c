@@ -2,8 +2,20 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "base/text_file.h"
 #include "dist/family.h"
+
+/* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
+static char *bare_value(char *line)
+{
+    char *value = line + strspn(line, " \t\"");
+    size_t length = strcspn(value, *value == '#' ? "\r" : "#\r");
+    while (length > 0 && strchr(" \t\",;", value[length - 1]))
+        length--;
+    value[length] = '\0';
+    return value;
+}
 
 static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
                        size_t *count)
@@ -14,9 +26,8 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
         lines += *at == '\n';
     *values = arena_allocate(node.arena, lines, sizeof **values);
     for (size_t number = 1; text; number++) {
-        char *line = strsep(&text, "\n");
-        line[strcspn(line, "#\r")] = '\0';
-        if (!line[strspn(line, " \t")])
+        const char *line = bare_value(strsep(&text, "\n"));
+        if (!*line || text_is_comment(line))
             continue;
         double *value = &(*values)[(*count)++];
         if (!units_parse(line, dimension, value, node.error) ||

@@ -1,6 +1,8 @@
 """Empirical distributions that are read from files."""
 from pathlib import Path
 
+import pytest
+
 from programs import freshet, scenario, source
 
 
@@ -14,14 +16,17 @@ def write_scenario(sizes):
     scenario([sized_from("sizes.txt")], "home/a.json")
 
 
-def test_a_file_is_relative_to_the_scenario():
-    write_scenario("# bytes\r\n 1kB # the only size\r\n\r\n")
+@pytest.mark.parametrize("text", ["# bytes\r\n 1kB # the only size\r\n\r\n",
+                                  '"1000",\n"",\n1000;;'])
+def test_a_file_is_relative_to_the_scenario(text):
+    write_scenario(text)
     freshet("run home/a.json -w out.pcap")
     assert Path("out.pcap").stat().st_size == 24 + 200 * (16 + 1000)
 
 
-def test_a_bad_line_is_named():
-    write_scenario("100\n\nlarge\n")
+@pytest.mark.parametrize("line", ["large", "#N/A", "#DIV/0!", "1,500"])
+def test_a_bad_line_is_named(line):
+    write_scenario(f"100\n\n{line}\n")
     assert "sizes.txt:3" in freshet("check home/a.json", status=2).err
 
 
