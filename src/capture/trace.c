@@ -4,8 +4,25 @@
 
 #include "base/log.h"
 #include "base/memory.h"
+#include "base/units.h"
 #include "capture/format.h"
 #include "capture/trace_table.h"
+
+#define FEW_ROWS 65536
+
+bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error)
+{
+    /* The rows are about to double, and whoever uses them will need as much again. */
+    if (trace->count == trace->capacity && trace->count >= FEW_ROWS &&
+        3 * (double)(trace->count * sizeof row) > memory_available())
+        return fail_input(
+            error,
+            "%s: more than %s packets do not fit in the free memory; use a part of the trace", name,
+            phrase_count(trace->count).text);
+    trace->rows = must_reserve(trace->rows, &trace->capacity, trace->count + 1, sizeof row);
+    trace->rows[trace->count++] = row;
+    return true;
+}
 
 static bool read_records(struct capture *capture, const char *name, struct trace *trace,
                          struct error *error)
@@ -22,10 +39,9 @@ static bool read_records(struct capture *capture, const char *name, struct trace
             first = latest = record.time;
         early += record.time < latest;
         latest = nanos_max(latest, record.time);
-        trace->rows =
-            must_reserve(trace->rows, &trace->capacity, trace->count + 1, sizeof *trace->rows);
-        trace->rows[trace->count++] =
-            (struct trace_row){((exact)latest - first) * (EXACT_ONE / SECOND), record.size};
+        struct trace_row row = {((exact)latest - first) * (EXACT_ONE / SECOND), record.size};
+        if (!trace_add(trace, row, name, error))
+            return false;
     }
     if (capture_damage(capture)) {
         *error = *capture_damage(capture);

@@ -42,3 +42,6 @@ static inline bool columns_have_gaps(enum trace_columns columns)
 bool trace_read(int fd, const char *name, enum trace_columns columns, struct trace *trace,
                 struct error *error);
 void trace_free(struct trace *trace);
+
+/* For the readers. It fails when the memory runs short. */
+bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error);

@@ -261,10 +261,7 @@ static bool read_row(struct table *table)
         return fail_line(table, "the time goes backwards; sort the rows, oldest first");
     if (row.number < 0 && (table->role == ROLE_GAP || (table->role == ROLES && has_size)))
         return fail_line(table, "a gap cannot be negative; mend the row, or name the columns");
-    trace->rows =
-        must_reserve(trace->rows, &trace->capacity, trace->count + 1, sizeof *trace->rows);
-    trace->rows[trace->count++] = row;
-    return true;
+    return trace_add(trace, row, table->name, table->error);
 }
 
 /* Numbers that nearly always rise are times, of which some may be out of order. */

@@ -5,11 +5,9 @@ import struct
 import pytest
 
 from handmade import EPOCH, MS, ether, save, udp
-from programs import BUILD, UNHURRIED, freshet, spawn, wait_until
+from programs import IS_SANITIZED, UNHURRIED, freshet, spawn, wait_until
 
-_PROGRAM = (BUILD / "freshet").read_bytes()
-NEEDS_SPEED = pytest.mark.skipif(b"__asan_init" in _PROGRAM or b"__tsan_init" in _PROGRAM,
-                                 reason="a sanitizer's build is too slow")
+NEEDS_SPEED = pytest.mark.skipif(IS_SANITIZED, reason="a sanitizer's build is too slow")
 
 # Short trials that a stall cannot fail. The second is for a policer with a burst of 100.
 BRIEF = f"--trial 200ms --linger 100ms {UNHURRIED}"

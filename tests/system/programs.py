@@ -10,6 +10,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("FRESHET_BUILD", ROOT / "build")).resolve()
+IS_SANITIZED = b"san_init" in (BUILD / "freshet").read_bytes()
 PATIENCE = 60
 
 # For runs by the clock that must not skip, however busy the machine is.

@@ -10,12 +10,9 @@ from pathlib import Path
 import pytest
 
 import captures
-import programs
 from control import Client
 from network import FAR_IP, NEAR_IP
-from programs import source, wait_until
-
-IS_SANITIZED = b"san_" in (programs.BUILD / "freshetd").read_bytes()
+from programs import IS_SANITIZED, source, wait_until
 
 # Steps the wall clock of one process, once a file exists.
 STEPPED_CLOCK = """

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import captures
-from programs import freshet, run, scenario
+from programs import IS_SANITIZED, freshet, run, scenario
 
 PACKETS = [(0, 100), (250_000_001, 1500), (1_000_000_000, 64)]
 CLEAN = "time,size\n5,100\n5.250000001,1500\n6,64\n"
@@ -128,3 +128,11 @@ def test_the_published_fit_runs_at_the_predicted_rate():
     source = {**json.loads(path.read_text())["sources"][0], "count": 4000}
     report = run(scenario([source]), "--duration 0.5s --seed 1 -w /dev/null")
     assert report["packets"] == pytest.approx(predicted * 2000, rel=0.05)
+
+
+@pytest.mark.skipif(IS_SANITIZED, reason="a sanitizer needs all of the address space")
+def test_a_trace_that_does_not_fit_in_memory_is_refused():
+    Path("trace").write_bytes(gzip.compress(b"gap\n" + b"1\n" * 8_000_000, 1))
+    process = freshet("check", scenario([traced()]), status=2,
+                      wrapper=["prlimit", "--as=200000000"])
+    assert "do not fit in the free memory" in process.err
