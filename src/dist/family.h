@@ -60,6 +60,15 @@ struct dist dist_gamma(struct arena *arena, double shape, double scale);
 struct dist dist_mixture(struct arena *arena, const struct dist *parts, const double *weights,
                          size_t count);
 
+/* Reads a "shape" from `least` to `most`, and a positive "scale". */
+static inline bool dist_parse_shape_scale(const struct node *node, enum dimension dimension,
+                                          double least, double most, double *shape, double *scale)
+{
+    return node_require(node, "shape scale") &&
+           node_quantity(node_member(node, "shape"), DIMENSION_NONE, least, most, shape) &&
+           node_positive(node_member(node, "scale"), dimension, scale);
+}
+
 /* Reads the weights of a mixture or of phases, and scales away any rounding in their sum of 1. */
 bool dist_parse_shares(struct node node, double **shares, size_t *count);
 

@@ -42,10 +42,8 @@ struct dist dist_gamma(struct arena *arena, double shape, double scale)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct gamma gamma = {0};
-    if (!node_require(node, "shape scale") ||
-        !node_quantity(node_member(node, "shape"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
-                       &gamma.shape) ||
-        !node_positive(node_member(node, "scale"), dimension, &gamma.scale))
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &gamma.shape,
+                                &gamma.scale))
         return false;
     *dist = dist_gamma(node->arena, gamma.shape, gamma.scale);
     return true;

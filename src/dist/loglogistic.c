@@ -53,10 +53,8 @@ static double partial_mean(const void *parameters, double x)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct loglogistic loglogistic = {0};
-    if (!node_require(node, "shape scale") ||
-        !node_quantity(node_member(node, "shape"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
-                       &loglogistic.shape) ||
-        !node_positive(node_member(node, "scale"), dimension, &loglogistic.scale))
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &loglogistic.shape,
+                                &loglogistic.scale))
         return false;
     *dist = dist_define(node->arena, &loglogistic_family, &loglogistic, sizeof loglogistic, 0,
                         INFINITY);

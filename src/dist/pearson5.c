@@ -40,10 +40,8 @@ static double partial_mean(const void *parameters, double x)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct pearson5 pearson5 = {0};
-    if (!node_require(node, "shape scale") ||
-        !node_quantity(node_member(node, "shape"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
-                       &pearson5.shape) ||
-        !node_positive(node_member(node, "scale"), dimension, &pearson5.scale))
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &pearson5.shape,
+                                &pearson5.scale))
         return false;
     pearson5.log_gamma = stable_log_gamma(pearson5.shape);
     *dist = dist_define(node->arena, &pearson5_family, &pearson5, sizeof pearson5, 0, INFINITY);

@@ -53,9 +53,7 @@ static double exceeded_with(const void *parameters, double probability)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct weibull weibull = {0};
-    if (!node_require(node, "shape scale") ||
-        !node_quantity(node_member(node, "shape"), DIMENSION_NONE, 0.01, 1e6, &weibull.shape) ||
-        !node_positive(node_member(node, "scale"), dimension, &weibull.scale))
+    if (!dist_parse_shape_scale(node, dimension, 0.01, 1e6, &weibull.shape, &weibull.scale))
         return false;
     *dist = dist_define(node->arena, &weibull_family, &weibull, sizeof weibull, 0, INFINITY);
     return true;
