@@ -1,9 +1,10 @@
 # Seeded traffic must not depend on whether the processor can fuse a multiply and an add.
-AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS) $(CURSES_CFLAGS)
+AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS) $(CURSES_CFLAGS) \
+	$(NUMERIC_CFLAGS)
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
-freshet_LDADD = $(LDADD) $(CURSES_LIBS)
+freshet_LDADD = $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
 
 ARFLAGS = cr
 
@@ -131,7 +132,7 @@ libfreshet_a_SOURCES = \
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests
-unit_tests_LDADD = $(LDADD) $(TEST_LIBS)
+unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 
 unit_tests_SOURCES = \
 	tests/unit/main.c tests/unit/sample.c tests/unit/sample.h tests/unit/simulation.c \

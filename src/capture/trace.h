@@ -2,6 +2,7 @@
 #pragma once
 
 #include "capture/cell.h"
+#include "capture/flows.h"
 #include "capture/input.h"
 
 #define TRACE_COLUMN_WORDS "gap gap,size time time,size value"
@@ -19,6 +20,7 @@ enum trace_columns {
 struct trace_row {
     exact number; /* the value, or the packet's time in seconds since the trace began */
     uint32_t size;
+    uint32_t flow; /* its place in the trace's flows, if there are any */
 };
 
 /* A trace of times begins with its first packet, and one of gaps a gap before that. */
@@ -26,6 +28,15 @@ struct trace {
     enum trace_columns columns;
     struct trace_row *rows;
     size_t count, capacity;
+    struct flow_table flows;
+};
+
+/* What to take from a trace. A part of one is given as times, which count from its first packet. */
+struct trace_choice {
+    enum trace_columns columns; /* unknown ones are inferred, and logged */
+    const char *filter;         /* BPF, or NULL */
+    nanos from, until;          /* after the trace's beginning; an `until` of 0 is its end */
+    bool keeps_flows;           /* of a capture */
 };
 
 static inline bool columns_have_sizes(enum trace_columns columns)
@@ -38,8 +49,8 @@ static inline bool columns_have_gaps(enum trace_columns columns)
     return columns == COLUMNS_GAP || columns == COLUMNS_GAP_SIZE;
 }
 
-/* Takes over the descriptor. Unknown columns are inferred and logged. It gives at least one row. */
-bool trace_read(int fd, const char *name, enum trace_columns columns, struct trace *trace,
+/* Takes over the descriptor. It gives at least one row. */
+bool trace_read(int fd, const char *name, const struct trace_choice *choice, struct trace *trace,
                 struct error *error);
 void trace_free(struct trace *trace);
 

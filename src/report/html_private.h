@@ -5,6 +5,9 @@
 #include <stdio.h>
 
 void html_write_run(const json_t *report, FILE *out);
+void html_write_analysis(const json_t *report, FILE *out);
+void html_write_distributions(const json_t *report, FILE *out);
+void html_write_clusters(const json_t *report, FILE *out);
 void html_write_recv(const json_t *report, FILE *out);
 void html_write_rfc2544(const json_t *report, FILE *out);
 void html_write_search(const json_t *report, FILE *out);

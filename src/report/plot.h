@@ -11,13 +11,18 @@ enum plot_style {
     PLOT_DASHES, /* a line that lets an equal one show through */
     PLOT_DOTS,
     PLOT_CROSSES,
-    PLOT_JOINED_DOTS
+    PLOT_JOINED_DOTS,
+    PLOT_SPECKS, /* small dots, for a scatter of thousands */
+    PLOT_PATH,   /* a thin line through points in any order, as for a box or a tree */
+    PLOT_BARS    /* each reaches from its x to the next point's; the last point is only an edge */
 };
 
 struct plot_scale {
     const char *label;
     enum figure figure;
     bool is_log;
+    bool is_tight;       /* a linear one need not include 0 */
+    const json_t *names; /* or NULL: a list of texts, which mark 0, 1, 2 and so on */
 };
 
 /* Start from {.title = ..., .x = ..., .y = ...}. */

@@ -1,5 +1,5 @@
 #include "dist/whole.h"
-#include "sample.h"
+#include "draws.h"
 
 /* Means, CDFs and densities are closed forms, or else SciPy's. */
 static const struct {
@@ -185,10 +185,10 @@ TEST(every_sampler_follows_its_cdf)
     for (size_t i = 0; i < LENGTH(cases); i++) {
         struct dist dist = parse(cases[i].json);
         struct random random = random_stream(i);
-        struct sample draws = sample_make(10000);
+        struct draws draws = draws_make(10000);
         for (size_t j = 0; j < draws.count; j++)
             draws.values[j] = dist_draw(&dist, &random);
-        CHECK_NEAR(sample_ks(draws, own_cdf, &dist), 0, 1.95);
+        CHECK_NEAR(draws_ks(draws, own_cdf, &dist), 0, 1.95);
         CHECK(draws.values[0] >= dist.least && draws.values[draws.count - 1] <= dist.most);
     }
 }
@@ -198,12 +198,12 @@ TEST(remainders_follow_the_equilibrium_distribution)
     for (size_t i = 0; i < LENGTH(cases); i++) {
         struct dist dist = parse(cases[i].json);
         struct random random = random_stream(100 + i);
-        struct sample draws = sample_make(1000);
+        struct draws draws = draws_make(1000);
         if (dist.least < 0)
             continue;
         for (size_t j = 0; j < draws.count; j++)
             draws.values[j] = dist_draw_remainder(&dist, &random);
-        CHECK_NEAR(sample_ks(draws, remainder_cdf, &dist), 0, 1.95);
+        CHECK_NEAR(draws_ks(draws, remainder_cdf, &dist), 0, 1.95);
     }
 }
 
@@ -218,10 +218,10 @@ TEST(whole_numbers_report_the_mean_that_they_have)
         parse("{'dist':'choice','values':[60,590,1514],'weights':[7,4,1]}"), 0, 80, 65549);
     CHECK_CLOSE(imix.mean, (7 * 80 + 4 * 590 + 1514) / 12.0, 1e-12);
     struct random random = random_stream(4);
-    struct sample draws = sample_make(100000);
+    struct draws draws = draws_make(100000);
     for (size_t i = 0; i < draws.count; i++)
         draws.values[i] = whole_dist_draw(&imix, &random);
-    CHECK_CLOSE(sample_mean(draws), imix.mean, 0.012);
+    CHECK_CLOSE(draws_mean(draws), imix.mean, 0.012);
 }
 
 TEST(impossible_distributions_are_refused)

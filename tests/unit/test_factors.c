@@ -1,4 +1,4 @@
-#include "sample.h"
+#include "draws.h"
 
 static struct simulation *begin(const char *source)
 {
@@ -62,8 +62,8 @@ TEST(a_factor_leaves_periods_and_states_their_lengths)
             simulate(test_json("{'arrivals':{'model':%s}}", models[i]), 2, 10);
         struct simulation *tripled =
             simulate(test_json("{'scale':3,'arrivals':{'model':%s}}", models[i]), 2, 10);
-        struct sample before = sample_of_counts(plain, 0.1, 10);
-        struct sample after = sample_of_counts(tripled, 0.1, 10);
+        struct draws before = draws_of_counts(plain, 0.1, 10);
+        struct draws after = draws_of_counts(tripled, 0.1, 10);
         for (size_t bin = 0; bin < before.count; bin++)
             CHECK_NEAR(after.values[bin], 3 * before.values[bin],
                        15 * sqrt(before.values[bin] + 1));

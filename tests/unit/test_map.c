@@ -1,11 +1,11 @@
 /* Renewal processes and MAPs against their exact moments. */
-#include "sample.h"
+#include "draws.h"
 
-static struct sample gaps_of(const char *arrivals, double seconds, double rate)
+static struct draws gaps_of(const char *arrivals, double seconds, double rate)
 {
     struct simulation *simulation =
         simulate(test_json("{'arrivals':{'model':%s}}", arrivals), 1, seconds);
-    struct sample gaps = sample_of_gaps(simulation);
+    struct draws gaps = draws_of_gaps(simulation);
     CHECK_CLOSE(simulation_predicted_rate(simulation), rate, 1e-6);
     simulation_free(simulation);
     return gaps;
@@ -13,22 +13,22 @@ static struct sample gaps_of(const char *arrivals, double seconds, double rate)
 
 TEST(renewal_gaps_are_independent_and_have_their_moments)
 {
-    struct sample gaps = gaps_of("'renewal','gap':{'dist':'uniform','low':1,'high':3}", 2e5, 0.5);
-    CHECK_CLOSE(sample_mean(gaps), 2, 0.003);
-    CHECK_CLOSE(sample_scv(gaps), 1.0 / 12, 0.01);
-    CHECK_NEAR(sample_autocorrelation(gaps, 1), 0, 0.01);
+    struct draws gaps = gaps_of("'renewal','gap':{'dist':'uniform','low':1,'high':3}", 2e5, 0.5);
+    CHECK_CLOSE(draws_mean(gaps), 2, 0.003);
+    CHECK_CLOSE(draws_scv(gaps), 1.0 / 12, 0.01);
+    CHECK_NEAR(draws_autocorrelation(gaps, 1), 0, 0.01);
 }
 
 TEST(a_map_can_have_negative_correlation)
 {
-    struct sample gaps = gaps_of("'map','d0':[[-0.1,0,0],[0,-1,0],[0,0,-10]],'d1':[[0.005,0.09,0."
+    struct draws gaps = gaps_of("'map','d0':[[-0.1,0,0],[0,-1,0],[0,0,-10]],'d1':[[0.005,0.09,0."
                                  "005],[0.05,0.05,0.9],[9,0.5,0.5]]",
                                  2e6, 1 / 3.7);
-    CHECK_CLOSE(sample_mean(gaps), 3.7, 0.007);
-    CHECK_CLOSE(sample_scv(gaps), 3.918919, 0.015);
-    CHECK_NEAR(sample_autocorrelation(gaps, 1), -0.158276, 0.005);
-    CHECK_NEAR(sample_autocorrelation(gaps, 2), -0.134534, 0.005);
-    CHECK_NEAR(sample_autocorrelation(gaps, 3), 0.228709, 0.005);
+    CHECK_CLOSE(draws_mean(gaps), 3.7, 0.007);
+    CHECK_CLOSE(draws_scv(gaps), 3.918919, 0.015);
+    CHECK_NEAR(draws_autocorrelation(gaps, 1), -0.158276, 0.005);
+    CHECK_NEAR(draws_autocorrelation(gaps, 2), -0.134534, 0.005);
+    CHECK_NEAR(draws_autocorrelation(gaps, 3), 0.228709, 0.005);
 }
 
 #define ROUNDED                                                                                    \
@@ -38,22 +38,22 @@ TEST(a_map_can_have_negative_correlation)
 
 TEST(a_rounded_map_keeps_its_slow_decay)
 {
-    struct sample gaps = gaps_of("'map'," ROUNDED, 2e6, 1);
-    CHECK_CLOSE(sample_scv(gaps), 10, 0.06);
-    CHECK_NEAR(sample_autocorrelation(gaps, 1), 0.45 * 0.99, 0.01);
-    CHECK_NEAR(sample_autocorrelation(gaps, 50), 0.45 * pow(0.99, 50), 0.015);
+    struct draws gaps = gaps_of("'map'," ROUNDED, 2e6, 1);
+    CHECK_CLOSE(draws_scv(gaps), 10, 0.06);
+    CHECK_NEAR(draws_autocorrelation(gaps, 1), 0.45 * 0.99, 0.01);
+    CHECK_NEAR(draws_autocorrelation(gaps, 50), 0.45 * pow(0.99, 50), 0.015);
 }
 
 TEST(kronecker_factors_multiply_their_moments)
 {
     /* The second moments, 1.5 and 11, multiply and are halved. */
-    struct sample gaps = gaps_of("'map','kronecker':[{" ERLANG "},{" ROUNDED "}]", 2e6, 1);
-    CHECK_CLOSE(sample_scv(gaps), 1.5 * 11 / 2 - 1, 0.06);
+    struct draws gaps = gaps_of("'map','kronecker':[{" ERLANG "},{" ROUNDED "}]", 2e6, 1);
+    CHECK_CLOSE(draws_scv(gaps), 1.5 * 11 / 2 - 1, 0.06);
 }
 
 TEST(a_discrete_map_brings_batches_on_its_slots)
 {
-    struct sample gaps =
+    struct draws gaps =
         gaps_of("'map','slot':'1ms','d':[[[0.7]],[[0.2]],[[0]],[[0.1]]]", 200, 500);
     size_t together = 0;
     size_t off_grid = 0;
@@ -73,7 +73,7 @@ TEST(renewal_and_map_start_in_their_steady_states)
     for (size_t i = 0; i < LENGTH(models); i++) {
         struct simulation *simulation =
             simulate(test_json("{'count':50000,'arrivals':{'model':%s}}", models[i]), 2, 1);
-        struct sample counts = sample_of_counts(simulation, 0.25, 1);
+        struct draws counts = draws_of_counts(simulation, 0.25, 1);
         for (size_t bin = 0; bin < counts.count; bin++)
             CHECK_CLOSE(counts.values[bin], 12500, 0.03);
         simulation_free(simulation);

@@ -1,7 +1,7 @@
 #include "base/histogram.h"
 #include "base/stable_math.h"
 #include "base/variates.h"
-#include "sample.h"
+#include "draws.h"
 
 TEST(stable_functions_agree_with_the_c_library)
 {
@@ -45,8 +45,8 @@ static double exponential_cdf(UNUSED const void *context, double x)
 TEST(the_ziggurat_is_exponential_in_its_body_and_its_tail)
 {
     struct random random = random_stream(2);
-    struct sample body = sample_make(200000);
-    struct sample tail = sample_make(3000);
+    struct draws body = draws_make(200000);
+    struct draws tail = draws_make(3000);
     size_t beyond = 0;
     const size_t draws = 2000000;
     for (size_t i = 0; i < draws; i++) {
@@ -55,9 +55,9 @@ TEST(the_ziggurat_is_exponential_in_its_body_and_its_tail)
             tail.values[beyond++] = x - 7;
     }
     tail.count = beyond;
-    CHECK_NEAR(sample_ks(body, exponential_cdf, NULL), 0, 1.63);
+    CHECK_NEAR(draws_ks(body, exponential_cdf, NULL), 0, 1.63);
     CHECK_CLOSE(beyond, (double)draws * exp(-7), 0.08);
-    CHECK_NEAR(sample_ks(tail, exponential_cdf, NULL), 0, 1.63);
+    CHECK_NEAR(draws_ks(tail, exponential_cdf, NULL), 0, 1.63);
 }
 
 TEST(zipf_ranks_have_their_weights)

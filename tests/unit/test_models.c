@@ -1,5 +1,5 @@
 /* Each model against its closed forms. */
-#include "sample.h"
+#include "draws.h"
 
 #define YEAR (SECOND * 86400 * 365)
 
@@ -50,12 +50,12 @@ TEST(cbr_jitter_is_uniform_about_the_slot_and_does_not_add_up)
     struct simulation *simulation = simulate(
         test_json("{'arrivals':{'model':'cbr','interval':'1ms','phase':'500us','jitter':'300us'}}"),
         2, 20);
-    struct sample offsets = sample_make(simulation->count);
+    struct draws offsets = draws_make(simulation->count);
     for (size_t i = 0; i < offsets.count; i++)
         offsets.values[i] =
             (double)(simulation->packets[i].time - (nanos)i * MILLISECOND - 200 * MICROSECOND);
     CHECK_EQUAL(simulation->count, 20000);
-    CHECK_NEAR(sample_ks(offsets, uniform_cdf, &(double){6e5}), 0, 1.63);
+    CHECK_NEAR(draws_ks(offsets, uniform_cdf, &(double){6e5}), 0, 1.63);
     simulation_free(simulation);
 }
 
@@ -63,11 +63,11 @@ TEST(cbr_copies_start_at_random_phases)
 {
     struct simulation *simulation =
         simulate(test_json("{'count':5000,'arrivals':{'model':'cbr','rate':1}}"), 3, 1);
-    struct sample phases = sample_make(simulation->count);
+    struct draws phases = draws_make(simulation->count);
     for (size_t i = 0; i < phases.count; i++)
         phases.values[i] = (double)simulation->packets[i].time;
     CHECK_EQUAL(simulation->count, 5000);
-    CHECK_NEAR(sample_ks(phases, uniform_cdf, &(double){1e9}), 0, 1.63);
+    CHECK_NEAR(draws_ks(phases, uniform_cdf, &(double){1e9}), 0, 1.63);
     simulation_free(simulation);
 }
 
@@ -84,17 +84,17 @@ TEST(poisson_gaps_are_independent_and_exponential)
             simulate(test_json("{'count':%d,'arrivals':{'model':'poisson','rate':%d}}", counts[i],
                                10000 / counts[i]),
                      4, 10);
-        struct sample gaps = sample_of_gaps(simulation);
-        CHECK_NEAR(sample_autocorrelation(gaps, 1), 0, 0.01);
-        CHECK_NEAR(sample_ks(gaps, exponential_cdf, &(double){10000}), 0, 1.63);
+        struct draws gaps = draws_of_gaps(simulation);
+        CHECK_NEAR(draws_autocorrelation(gaps, 1), 0, 0.01);
+        CHECK_NEAR(draws_ks(gaps, exponential_cdf, &(double){10000}), 0, 1.63);
         simulation_free(simulation);
     }
 }
 
 static double dispersion(const struct simulation *simulation, double bin, double seconds)
 {
-    struct sample counts = sample_of_counts(simulation, bin, seconds);
-    return sample_variance(counts) / sample_mean(counts);
+    struct draws counts = draws_of_counts(simulation, bin, seconds);
+    return draws_variance(counts) / draws_mean(counts);
 }
 
 TEST(mmpp_has_its_exact_moments_and_correlation)
@@ -102,11 +102,11 @@ TEST(mmpp_has_its_exact_moments_and_correlation)
     struct simulation *simulation = simulate(
         test_json("{'arrivals':{'model':'mmpp','rates':[100,1000],'generator':[[-1,1],[4,-4]]}}"),
         5, 8000);
-    struct sample gaps = sample_of_gaps(simulation);
+    struct draws gaps = draws_of_gaps(simulation);
     CHECK_CLOSE(simulation_predicted_rate(simulation), 280, 1e-12);
-    CHECK_CLOSE(1 / sample_mean(gaps), 280, 0.025);
-    CHECK_CLOSE(sample_scv(gaps), 3.556213, 0.025);
-    CHECK_NEAR(sample_autocorrelation(gaps, 1), 0.354439, 0.006);
+    CHECK_CLOSE(1 / draws_mean(gaps), 280, 0.025);
+    CHECK_CLOSE(draws_scv(gaps), 3.556213, 0.025);
+    CHECK_NEAR(draws_autocorrelation(gaps, 1), 0.354439, 0.006);
     CHECK_CLOSE(dispersion(simulation, 0.01, 8000), 5.552, 0.02);
     CHECK_CLOSE(dispersion(simulation, 0.1, 8000), 40.447, 0.03);
     CHECK_CLOSE(dispersion(simulation, 1, 8000), 149.364, 0.06);
@@ -120,7 +120,7 @@ TEST(mmpp_in_discrete_time_changes_state_only_between_slots)
         simulate(test_json("{'arrivals':{'model':'mmpp','rates':[0,30000,0],'slot':'1ms','"
                            "transitions':[[0,1,0],[0,0,1],[1,0,0]]}}"),
                  6, 9);
-    struct sample gaps = sample_of_gaps(simulation);
+    struct draws gaps = draws_of_gaps(simulation);
     size_t silences = 0;
     for (size_t i = 0; i < gaps.count; i++)
         silences += gaps.values[i] > 0.002 && gaps.values[i] < 0.003;
@@ -132,10 +132,10 @@ TEST(mmpp_in_discrete_time_changes_state_only_between_slots)
     simulation = simulate(test_json("{'arrivals':{'model':'mmpp','rates':[0,20000],'slot':'1ms','"
                                     "transitions':[[0.9,0.1],[0.3,0.7]]}}"),
                           7, 100);
-    struct sample counts = sample_of_counts(simulation, 0.001, 100);
+    struct draws counts = draws_of_counts(simulation, 0.001, 100);
     CHECK_CLOSE(simulation_predicted_rate(simulation), 5000, 1e-12);
-    CHECK_CLOSE(sample_mean(counts), 5, 0.03);
-    CHECK_NEAR(sample_autocorrelation(counts, 3) / sample_autocorrelation(counts, 2), 0.6, 0.03);
+    CHECK_CLOSE(draws_mean(counts), 5, 0.03);
+    CHECK_NEAR(draws_autocorrelation(counts, 3) / draws_autocorrelation(counts, 2), 0.6, 0.03);
     simulation_free(simulation);
 }
 
@@ -207,7 +207,7 @@ TEST(every_model_starts_in_its_steady_state)
         struct simulation *simulation = simulate(
             test_json("{'count':%d,'arrivals':{'model':%s}}", cases[i].count, cases[i].arrivals),
             11, cases[i].seconds);
-        struct sample counts = sample_of_counts(simulation, cases[i].seconds / 4, cases[i].seconds);
+        struct draws counts = draws_of_counts(simulation, cases[i].seconds / 4, cases[i].seconds);
         for (size_t bin = 0; bin < counts.count; bin++)
             CHECK_CLOSE(counts.values[bin],
                         simulation_predicted_rate(simulation) * cases[i].seconds / 4, 0.025);
@@ -232,7 +232,7 @@ static double estimate_hurst(double hurst)
                                hurst),
                      (uint64_t)run, seconds);
         for (size_t i = 0; i < LENGTH(scales); i++) {
-            struct sample counts = sample_of_counts(simulation, scales[i], seconds);
+            struct draws counts = draws_of_counts(simulation, scales[i], seconds);
             double energy = 0;
             for (size_t j = 1; j < counts.count; j++)
                 energy +=

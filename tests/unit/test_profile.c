@@ -1,5 +1,5 @@
 /* Profiles and channels. */
-#include "sample.h"
+#include "draws.h"
 
 TEST(a_ramp_from_zero_and_back_is_exact)
 {

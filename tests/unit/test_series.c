@@ -1,6 +1,6 @@
 /* Time series against their closed forms. Every slot lasts a second. */
 #include "model/process.h"
-#include "sample.h"
+#include "draws.h"
 
 #define SERIES "'arrivals':{'model':'series','slot':1,"
 #define IN_BYTES "'size':1000," SERIES "'unit':'bytes',"
@@ -14,13 +14,13 @@ static struct process process_of(const char *text)
 }
 
 /* `each` successive values from every one of `runs` fresh starts. */
-static struct sample values_of(const char *text, size_t runs, size_t each)
+static struct draws values_of(const char *text, size_t runs, size_t each)
 {
     struct process process = process_of(text);
-    struct sample values = sample_make(runs * each);
+    struct draws values = draws_make(runs * each);
     for (size_t run = 0; run < runs; run++) {
         struct process_position position = {.random = random_stream(run)};
-        double *numbers = sample_make(process_numbers(&process)).values;
+        double *numbers = draws_make(process_numbers(&process)).values;
         process_start(&process, &position, numbers);
         for (size_t i = 0; i < each; i++)
             values.values[run * each + i] = process_step(&process, &position, numbers);
@@ -30,9 +30,9 @@ static struct sample values_of(const char *text, size_t runs, size_t each)
 
 static void check_correlation(const char *text, size_t lag, double expected)
 {
-    struct sample values = values_of(text, 1, 100000);
-    CHECK_NEAR(sample_variance(values), 1, 0.03);
-    CHECK_NEAR(sample_autocorrelation(values, lag), expected, 0.015);
+    struct draws values = values_of(text, 1, 100000);
+    CHECK_NEAR(draws_variance(values), 1, 0.03);
+    CHECK_NEAR(draws_autocorrelation(values, lag), expected, 0.015);
 }
 
 TEST(processes_have_their_textbook_correlations)
@@ -86,7 +86,7 @@ TEST(a_process_starts_in_its_steady_state)
                                         "{'ar':[0.6],'ma':[0.5],'d':0.45}",
                                         "{'ar':[0.5],'seasonal':{'period':3,'d':0.4}}"};
     for (size_t i = 0; i < LENGTH(texts); i++)
-        CHECK_NEAR(sample_variance(values_of(texts[i], 4000, 1)), 1, 0.07);
+        CHECK_NEAR(draws_variance(values_of(texts[i], 4000, 1)), 1, 0.07);
 }
 
 TEST(differencing_an_integrated_process_gives_the_stationary_one)
@@ -98,10 +98,10 @@ TEST(differencing_an_integrated_process_gives_the_stationary_one)
         CHECK_NEAR(sums[i] - sums[i - 1] - sums[i - 4] + sums[i - 5], steps[i], 1e-9);
 }
 
-static struct sample counts_of(const char *source, double seconds, double predicted)
+static struct draws counts_of(const char *source, double seconds, double predicted)
 {
     struct simulation *simulation = simulate(test_json("%s", source), 1, seconds);
-    struct sample counts = sample_of_counts(simulation, 1, seconds);
+    struct draws counts = draws_of_counts(simulation, 1, seconds);
     CHECK_CLOSE(simulation_predicted_rate(simulation), predicted, 1e-5);
     simulation_free(simulation);
     return counts;
@@ -109,28 +109,28 @@ static struct sample counts_of(const char *source, double seconds, double predic
 
 TEST(a_factor_multiplies_the_counts_of_the_same_slots)
 {
-    struct sample counts =
+    struct draws counts =
         counts_of("{'scale':2," SERIES "'mean':12,'stddev':3,'process':{'ar':[0.6]}}}", 2e4, 24);
-    CHECK_CLOSE(sample_mean(counts), 24, 0.01);
-    CHECK_CLOSE(sample_variance(counts), 36, 0.05);
-    CHECK_NEAR(sample_autocorrelation(counts, 1), 0.6, 0.02);
+    CHECK_CLOSE(draws_mean(counts), 24, 0.01);
+    CHECK_CLOSE(draws_variance(counts), 36, 0.05);
+    CHECK_NEAR(draws_autocorrelation(counts, 1), 0.6, 0.02);
 }
 
 TEST(fractions_carry_over_and_negative_values_count_as_none)
 {
     double mean = 0.2 * 1.0833155; /* E[max(Z + 1, 0)] */
-    CHECK_CLOSE(sample_mean(counts_of("{" SERIES "'mean':0.2,'stddev':0.2}}", 1e5, mean)), mean,
+    CHECK_CLOSE(draws_mean(counts_of("{" SERIES "'mean':0.2,'stddev':0.2}}", 1e5, mean)), mean,
                 0.01);
 }
 
 TEST(a_marginal_shapes_the_counts_and_keeps_their_rank_correlation)
 {
-    struct sample counts = counts_of(
+    struct draws counts = counts_of(
         "{" SERIES "'marginal':{'dist':'uniform','low':0,'high':30},'process':{'ar':[0.6]}}}", 2e4,
         15);
-    CHECK_CLOSE(sample_mean(counts), 15, 0.025);
-    CHECK_CLOSE(sample_variance(counts), 75, 0.03);
-    CHECK_NEAR(sample_autocorrelation(counts, 1), 6 / M_PI * asin(0.3), 0.02);
+    CHECK_CLOSE(draws_mean(counts), 15, 0.025);
+    CHECK_CLOSE(draws_variance(counts), 75, 0.03);
+    CHECK_NEAR(draws_autocorrelation(counts, 1), 6 / M_PI * asin(0.3), 0.02);
 }
 
 TEST(bytes_are_cut_into_frames_within_their_slot)

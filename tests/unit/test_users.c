@@ -1,5 +1,5 @@
 /* Users against closed forms. */
-#include "sample.h"
+#include "draws.h"
 
 #define USERS(count, states)                                                                       \
     "{'count':" #count ",'arrivals':{'model':'users','states':{" states "}}}"
@@ -82,10 +82,10 @@ TEST(bursts_and_think_times_give_the_gaps_their_moments)
     struct simulation *simulation = simulate(
         test_json(USERS(1, "'a':{'packets':4,'think':{'dist':'exponential','mean':1},'next':'a'}")),
         1, 5e4);
-    struct sample gaps = sample_of_gaps(simulation);
-    CHECK_CLOSE(sample_scv(gaps), 7, 0.03);
-    CHECK_NEAR(sample_autocorrelation(gaps, 1), -1.0 / 7, 0.01);
-    CHECK_NEAR(sample_autocorrelation(gaps, 4), 3.0 / 7, 0.015);
+    struct draws gaps = draws_of_gaps(simulation);
+    CHECK_CLOSE(draws_scv(gaps), 7, 0.03);
+    CHECK_NEAR(draws_autocorrelation(gaps, 1), -1.0 / 7, 0.01);
+    CHECK_NEAR(draws_autocorrelation(gaps, 4), 3.0 / 7, 0.015);
     simulation_free(simulation);
 }
 

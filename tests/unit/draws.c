@@ -1,24 +1,24 @@
-#include "sample.h"
+#include "draws.h"
 
 #include <stdlib.h>
 
-struct sample sample_make(size_t count)
+struct draws draws_make(size_t count)
 {
-    return (struct sample){arena_allocate(test_json("0").arena, count, sizeof(double)), count};
+    return (struct draws){arena_allocate(test_json("0").arena, count, sizeof(double)), count};
 }
 
-struct sample sample_of_gaps(const struct simulation *simulation)
+struct draws draws_of_gaps(const struct simulation *simulation)
 {
-    struct sample gaps = sample_make(simulation->count - 1);
+    struct draws gaps = draws_make(simulation->count - 1);
     for (size_t i = 0; i < gaps.count; i++)
         gaps.values[i] =
             nanos_to_seconds(simulation->packets[i + 1].time - simulation->packets[i].time);
     return gaps;
 }
 
-struct sample sample_of_counts(const struct simulation *simulation, double bin, double seconds)
+struct draws draws_of_counts(const struct simulation *simulation, double bin, double seconds)
 {
-    struct sample counts = sample_make((size_t)(seconds / bin + 1e-9));
+    struct draws counts = draws_make((size_t)(seconds / bin + 1e-9));
     for (size_t i = 0; i < simulation->count; i++) {
         size_t index = (size_t)(simulation->packets[i].time / nanos_from_seconds(bin));
         if (index < counts.count)
@@ -27,7 +27,7 @@ struct sample sample_of_counts(const struct simulation *simulation, double bin, 
     return counts;
 }
 
-double sample_mean(struct sample sample)
+double draws_mean(struct draws sample)
 {
     double sum = 0;
     for (size_t i = 0; i < sample.count; i++)
@@ -35,28 +35,28 @@ double sample_mean(struct sample sample)
     return sum / (double)sample.count;
 }
 
-static double autocovariance(struct sample sample, size_t lag)
+static double autocovariance(struct draws sample, size_t lag)
 {
-    double mean = sample_mean(sample);
+    double mean = draws_mean(sample);
     double sum = 0;
     for (size_t i = lag; i < sample.count; i++)
         sum += (sample.values[i] - mean) * (sample.values[i - lag] - mean);
     return sum / (double)sample.count;
 }
 
-double sample_variance(struct sample sample)
+double draws_variance(struct draws sample)
 {
     return autocovariance(sample, 0);
 }
 
-double sample_scv(struct sample sample)
+double draws_scv(struct draws sample)
 {
-    return sample_variance(sample) / pow(sample_mean(sample), 2);
+    return draws_variance(sample) / pow(draws_mean(sample), 2);
 }
 
-double sample_autocorrelation(struct sample sample, size_t lag)
+double draws_autocorrelation(struct draws sample, size_t lag)
 {
-    return autocovariance(sample, lag) / sample_variance(sample);
+    return autocovariance(sample, lag) / draws_variance(sample);
 }
 
 static int ascending(const void *a, const void *b)
@@ -64,7 +64,7 @@ static int ascending(const void *a, const void *b)
     return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
 }
 
-double sample_ks(struct sample sample, double (*cdf)(const void *context, double x),
+double draws_ks(struct draws sample, double (*cdf)(const void *context, double x),
                  const void *context)
 {
     qsort(sample.values, sample.count, sizeof(double), ascending);

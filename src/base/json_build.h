@@ -1,0 +1,17 @@
+/* Builds the JSON of a report, which cannot hold NAN or an infinity. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/compiler.h"
+
+/* null for what is not finite. */
+json_t *json_figure(double value);
+json_t *json_figures(const double *values, size_t count);
+void json_set_figure(json_t *object, const char *key, double value);
+
+/* To this many significant digits, for what people will read or edit. */
+json_t *json_rounded(double value, int digits);
+
+/* Adds a sentence to a list of them, such as a report's `notes`. */
+void json_add_sentence(json_t *list, const char *format, ...) PRINTF_LIKE(2, 3);

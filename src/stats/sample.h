@@ -1,0 +1,34 @@
+/* A list of observations, and what is first asked of one. Moments divide by n. */
+#pragma once
+
+#include <stddef.h>
+
+struct sample {
+    double *at;
+    size_t count;
+};
+
+struct sample sample_make(size_t count); /* zeroed */
+void sample_free(struct sample *sample);
+
+/* These two are copies, which the caller frees. Blocks give their means; a last short one is cut. */
+struct sample sample_sorted(struct sample sample);
+struct sample sample_aggregate(struct sample sample, size_t block);
+
+/* What the data cannot give, such as the skewness of a constant, is NAN. */
+struct moments {
+    double mean, variance, scv, skewness;
+    double kurtosis; /* 3 for a normal distribution */
+    double least, most;
+};
+
+struct moments sample_moments(struct sample sample);
+
+/* It interpolates, as NumPy and R do by default. */
+double sorted_quantile(struct sample sorted, double probability);
+
+/* Pearson's, of two samples of one length. NAN where either is constant. */
+double sample_correlation(struct sample x, struct sample y);
+
+/* At the lags from 0 to `most_lag`, or as far as the sample goes. Empty for a constant. */
+struct sample sample_autocorrelation(struct sample sample, size_t most_lag);
