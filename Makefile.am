@@ -12,12 +12,13 @@ bin_PROGRAMS = freshet freshetd
 noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
-	src/cli/check.c src/cli/commands.c src/cli/commands.h src/cli/ctl.c src/cli/fleet.c \
-	src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
-	src/cli/progress.c src/cli/progress.h src/cli/recv.c src/cli/replay.c \
-	src/cli/replicate.c src/cli/replicate.h src/cli/report_files.c src/cli/report_files.h \
-	src/cli/rfc2544.c src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h \
-	src/cli/top.c src/cli/top_screen.c src/cli/top_screen.h
+	src/cli/analyze.c src/cli/check.c src/cli/cluster.c src/cli/commands.c src/cli/commands.h \
+	src/cli/ctl.c src/cli/fit.c src/cli/fleet.c src/cli/foreground.c src/cli/foreground.h \
+	src/cli/main.c src/cli/merge.c src/cli/progress.c src/cli/progress.h src/cli/recv.c \
+	src/cli/replay.c src/cli/replicate.c src/cli/replicate.h src/cli/report_files.c \
+	src/cli/report_files.h src/cli/rfc2544.c src/cli/run.c src/cli/search.c \
+	src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c src/cli/top_screen.c \
+	src/cli/top_screen.h src/cli/trace_flags.c src/cli/trace_flags.h
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
 freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
@@ -26,21 +27,25 @@ freshetd_SOURCES = \
 	src/daemon/main.c src/daemon/supervisor.c src/daemon/supervisor.h
 
 libfreshet_a_SOURCES = \
+	src/analysis/long_memory.c src/analysis/long_memory.h src/analysis/tail.c \
+	src/analysis/tail.h \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
 	src/base/files.c src/base/files.h src/base/flags.c src/base/flags.h src/base/histogram.c \
-	src/base/histogram.h src/base/json_scan.c src/base/json_scan.h src/base/json_text.c \
-	src/base/json_text.h src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c \
-	src/base/memory.h src/base/nanos.h src/base/node.c src/base/node.h src/base/random.c \
-	src/base/random.h src/base/stable_math.c src/base/stable_math.h src/base/text.c \
-	src/base/text.h src/base/text_file.c src/base/text_file.h src/base/thread.c \
-	src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
+	src/base/histogram.h src/base/json_build.c src/base/json_build.h src/base/json_scan.c \
+	src/base/json_scan.h src/base/json_text.c src/base/json_text.h src/base/limits.h \
+	src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h \
+	src/base/node.c src/base/node.h src/base/progress_bar.c src/base/progress_bar.h \
+	src/base/random.c src/base/random.h src/base/stable_math.c src/base/stable_math.h \
+	src/base/text.c src/base/text.h src/base/text_file.c src/base/text_file.h \
+	src/base/thread.c src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
 	src/base/variates.h \
 	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/filter.c \
-	src/capture/filter.h src/capture/format.h src/capture/input.c src/capture/input.h \
-	src/capture/lines.c src/capture/lines.h src/capture/link_types.c \
-	src/capture/link_types.h src/capture/pcapng.c src/capture/reader.c src/capture/reader.h \
-	src/capture/trace.c src/capture/trace.h src/capture/trace_table.c \
+	src/capture/filter.h src/capture/flows.c src/capture/flows.h src/capture/format.h \
+	src/capture/input.c src/capture/input.h src/capture/lines.c src/capture/lines.h \
+	src/capture/link_types.c src/capture/link_types.h src/capture/pcapng.c \
+	src/capture/reader.c src/capture/reader.h src/capture/trace.c src/capture/trace.h \
+	src/capture/trace_capture.c src/capture/trace_capture.h src/capture/trace_table.c \
 	src/capture/trace_table.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
@@ -70,26 +75,25 @@ libfreshet_a_SOURCES = \
 	src/measure/receiver.h src/measure/responder.c src/measure/responder.h \
 	src/measure/ring_tap.c src/measure/socket_tap.c src/measure/tap.c src/measure/tap.h \
 	src/measure/timeline.c src/measure/timeline.h src/measure/voice.c src/measure/voice.h \
-	src/model/arma.c src/model/arma.h src/model/cbr.c src/model/channel.c \
-	src/model/channel.h src/model/factor.c src/model/factor.h src/model/feed.h \
-	src/model/long_memory.c src/model/long_memory.h src/model/map.c src/model/map_matrices.c \
-	src/model/map_matrices.h src/model/markov.c src/model/markov.h src/model/mmpp.c \
-	src/model/model.h src/model/model_private.h src/model/models.c src/model/onoff.c \
-	src/model/onoff.h src/model/poisson.c src/model/process.c src/model/process.h \
-	src/model/profile.c src/model/profile.h src/model/renewal.c src/model/selfsimilar.c \
-	src/model/series.c src/model/speech.c src/model/trace.c src/model/user_graph.c \
-	src/model/user_graph.h src/model/user_state.c src/model/user_state.h src/model/users.c \
-	src/model/work.h \
+	src/model/arma.c src/model/arma.h src/model/cbr.c src/model/channel.c src/model/channel.h \
+	src/model/factor.c src/model/factor.h src/model/feed.h src/model/long_memory.c \
+	src/model/long_memory.h src/model/map.c src/model/map_matrices.c src/model/map_matrices.h \
+	src/model/markov.c src/model/markov.h src/model/mmpp.c src/model/model.h \
+	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
+	src/model/poisson.c src/model/process.c src/model/process.h src/model/profile.c \
+	src/model/profile.h src/model/renewal.c src/model/selfsimilar.c src/model/series.c \
+	src/model/speech.c src/model/trace.c src/model/user_graph.c src/model/user_graph.h \
+	src/model/user_state.c src/model/user_state.h src/model/users.c src/model/work.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
-	src/output/connection.c src/output/connection.h src/output/csv.c \
-	src/output/destination.c src/output/destination.h src/output/endpoint.c \
-	src/output/endpoint.h src/output/ethtool.c src/output/ethtool.h src/output/http_client.c \
-	src/output/http_client.h src/output/interface.c src/output/neighbours.c \
-	src/output/neighbours.h src/output/netlink.c src/output/netlink.h src/output/output.c \
-	src/output/output.h src/output/path.c src/output/path.h src/output/payload.h \
-	src/output/pcap.c src/output/replies.c src/output/replies.h src/output/rotation.c \
-	src/output/rotation.h src/output/spool.c src/output/spool.h src/output/tally.h \
-	src/output/tcp.c src/output/udp.c src/output/udp.h src/output/udp_port.c \
+	src/output/connection.c src/output/connection.h src/output/csv.c src/output/destination.c \
+	src/output/destination.h src/output/endpoint.c src/output/endpoint.h src/output/ethtool.c \
+	src/output/ethtool.h src/output/http_client.c src/output/http_client.h \
+	src/output/interface.c src/output/neighbours.c src/output/neighbours.h \
+	src/output/netlink.c src/output/netlink.h src/output/output.c src/output/output.h \
+	src/output/path.c src/output/path.h src/output/payload.h src/output/pcap.c \
+	src/output/replies.c src/output/replies.h src/output/rotation.c src/output/rotation.h \
+	src/output/spool.c src/output/spool.h src/output/tally.h src/output/tcp.c \
+	src/output/udp.c src/output/udp.h src/output/udp_port.c \
 	src/packet/address.c src/packet/address.h src/packet/content.c src/packet/content.h \
 	src/packet/discovery.c src/packet/discovery.h src/packet/dissect.c src/packet/dissect.h \
 	src/packet/edit.c src/packet/edit.h src/packet/field_values.c src/packet/field_values.h \
@@ -99,34 +103,36 @@ libfreshet_a_SOURCES = \
 	src/replay/maps.c src/replay/maps.h src/replay/options.c src/replay/options.h \
 	src/replay/player.c src/replay/playlist.c src/replay/playlist.h src/replay/reassembly.c \
 	src/replay/reassembly.h src/replay/recorder.c src/replay/recorder.h src/replay/replay.c \
-	src/replay/replay.h src/replay/replay_private.h src/replay/rewrite.c \
-	src/replay/rewrite.h src/replay/segment.c src/replay/segment.h src/replay/sides.c \
-	src/replay/sides.h src/replay/tape.c src/replay/tape.h \
+	src/replay/replay.h src/replay/replay_private.h src/replay/rewrite.c src/replay/rewrite.h \
+	src/replay/segment.c src/replay/segment.h src/replay/sides.c src/replay/sides.h \
+	src/replay/tape.c src/replay/tape.h \
+	src/report/analysis_hurst.c src/report/analysis_parts.h src/report/analysis_tail.c \
 	src/report/axis.c src/report/axis.h src/report/check_words.c src/report/check_words.h \
 	src/report/figure.c src/report/figure.h src/report/html.c src/report/html.h \
+	src/report/html_analysis.c src/report/html_clusters.c src/report/html_distributions.c \
 	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
 	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
 	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
-	src/report/prometheus.c src/report/prometheus.h src/report/rates.c src/report/rates.h \
-	src/report/replications.c src/report/replications.h src/report/report.c \
-	src/report/report.h src/report/table.c src/report/table.h src/report/text_measured.c \
-	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
-	src/report/verdict.h \
+	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
+	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
+	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
+	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
+	src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
 	src/runtime/receiving.c src/runtime/reload.c src/runtime/reopen.c src/runtime/runtime.c \
 	src/runtime/runtime.h src/runtime/runtime_private.h src/runtime/scheduling.c \
-	src/runtime/scheduling.h src/runtime/sender.c src/runtime/sender.h \
-	src/runtime/settings.c src/runtime/settings.h src/runtime/shard.c src/runtime/shard.h \
-	src/runtime/sources.c src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c \
-	src/runtime/worker.h \
+	src/runtime/scheduling.h src/runtime/sender.c src/runtime/sender.h src/runtime/settings.c \
+	src/runtime/settings.h src/runtime/shard.c src/runtime/shard.h src/runtime/sources.c \
+	src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
 	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
 	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
 	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
-	src/stats/confidence.c src/stats/confidence.h \
+	src/stats/confidence.c src/stats/confidence.h src/stats/line.c src/stats/line.h \
+	src/stats/sample.c src/stats/sample.h src/stats/workload.c src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 
@@ -135,21 +141,22 @@ TESTS = unit-tests
 unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 
 unit_tests_SOURCES = \
-	tests/unit/main.c tests/unit/sample.c tests/unit/sample.h tests/unit/simulation.c \
-	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c \
-	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
-	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
-	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
-	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_units.c \
-	tests/unit/test_users.c tests/unit/test_watching.c
+	tests/unit/draws.c tests/unit/draws.h tests/unit/main.c tests/unit/simulation.c \
+	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c tests/unit/test_engine.c \
+	tests/unit/test_factors.c tests/unit/test_frames.c tests/unit/test_json_text.c \
+	tests/unit/test_map.c tests/unit/test_math.c tests/unit/test_models.c \
+	tests/unit/test_profile.c tests/unit/test_pump.c tests/unit/test_queue.c \
+	tests/unit/test_series.c tests/unit/test_units.c tests/unit/test_users.c \
+	tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
 ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
-dist_man_MANS = man/freshet.1 man/freshet-measure.1 man/freshet-replay.1 man/freshet-fleet.1 \
-	man/freshetd.8 man/freshet-scenario.5 man/freshet-control.7
+dist_man_MANS = \
+	man/freshet-control.7 man/freshet-fleet.1 man/freshet-measure.1 man/freshet-replay.1 \
+	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \
@@ -161,7 +168,9 @@ dist_examples_DATA = \
 	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json \
 	conf/examples/web.json
 
-dist_doc_DATA = README.md docs/architecture.md docs/load-testing.md docs/models.md docs/models.svg \
+dist_doc_DATA = \
+	README.md \
+	docs/architecture.md docs/load-testing.md docs/models.md docs/models.svg \
 	docs/performance.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system

@@ -15,7 +15,7 @@ struct flow_key {
 struct traced_flow {
     struct flow_key key;
     uint8_t dscp;     /* of its first packet */
-    bool is_rtp;      /* each packet that shows its payload begins as RTP does */
+    bool is_rtp;      /* each of its payloads begins as RTP does */
     uint8_t rtp_type; /* of its first packet */
     uint64_t packets, bytes;
     double first, last; /* seconds from the trace's beginning */

@@ -1,89 +1,105 @@
 #include "capture/trace.h"
 
+#include <errno.h>
+#include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
-#include "base/log.h"
 #include "base/memory.h"
+#include "base/progress_bar.h"
 #include "base/units.h"
 #include "capture/format.h"
+#include "capture/trace_capture.h"
 #include "capture/trace_table.h"
 
 #define FEW_ROWS 65536
 
+/* The rows are about to double, and their flows and whoever uses them need room too. */
+#define ROOM_PER_ROW 96
+
 bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error)
 {
-    /* The rows are about to double, and whoever uses them will need as much again. */
     if (trace->count == trace->capacity && trace->count >= FEW_ROWS &&
-        3 * (double)(trace->count * sizeof row) > memory_available())
+        (double)(trace->count * ROOM_PER_ROW + 2 * trace->flows.count * sizeof *trace->flows.at) >
+            memory_available())
         return fail_input(
             error,
             "%s: more than %s packets do not fit in the free memory; use a part of the trace", name,
             phrase_count(trace->count).text);
     trace->rows = must_reserve(trace->rows, &trace->capacity, trace->count + 1, sizeof row);
     trace->rows[trace->count++] = row;
+    if (trace->count % FEW_ROWS == 0)
+        progress_bar_count("Reading", trace->count);
     return true;
 }
 
-static bool read_records(struct capture *capture, const char *name, struct trace *trace,
-                         struct error *error)
+const char *trace_name(const char *path)
 {
-    struct capture_record record;
-    nanos first = 0;
-    nanos latest = 0;
-    size_t early = 0;
-    while (capture_next(capture, &record)) {
-        if (!record.has_time)
-            return fail_input(error, "%s: packet %zu has no time; capture it again with times",
-                              name, trace->count + 1);
-        if (trace->count == 0)
-            first = latest = record.time;
-        early += record.time < latest;
-        latest = nanos_max(latest, record.time);
-        struct trace_row row = {((exact)latest - first) * (EXACT_ONE / SECOND), record.size};
-        if (!trace_add(trace, row, name, error))
-            return false;
-    }
-    if (capture_damage(capture)) {
-        *error = *capture_damage(capture);
-        return false;
-    }
-    if (early > 0)
-        log_warning("%s: %zu packets are out of order, and each gets a gap of 0; reordercap sorts "
-                    "a capture",
-                    name, early);
-    return trace->count > 0 ||
-           fail_input(error, "%s: the capture has no packets; give one that has", name);
+    return strcmp(path, "-") == 0 ? "standard input" : path;
 }
 
-static bool read_capture(struct input *input, const char *name, struct trace *trace,
-                         struct error *error)
+bool trace_open(const char *path, struct input *input, struct error *error)
 {
-    struct capture *capture = capture_adopt(input, name, true, error);
-    if (!capture)
-        return false;
-    bool valid = trace->columns != COLUMNS_VALUE ||
-                 fail_input(error, "%s: a capture has times, not values; name no columns", name);
-    bool has_sizes = trace->columns == COLUMNS_UNKNOWN || columns_have_sizes(trace->columns);
-    trace->columns = has_sizes ? COLUMNS_TIME_SIZE : COLUMNS_TIME;
-    valid = valid && read_records(capture, name, trace, error);
-    capture_close(capture);
-    return valid;
+    struct stat status;
+    int fd = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return fail_input(error, "cannot open %s: %s; check its name", path, strerror(errno));
+    if (fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)) {
+        close(fd);
+        return fail_input(error, "%s is a folder; name a capture or a table in it", path);
+    }
+    input_open(input, fd, -1);
+    return true;
 }
 
-bool trace_read(int fd, const char *name, enum trace_columns columns, struct trace *trace,
-                struct error *error)
+bool input_is_capture(struct input *input)
 {
-    struct input input;
-    input_open(&input, fd, -1);
-    *trace = (struct trace){.columns = columns};
-    const uint8_t *magic = input_peek(&input, 4);
+    const uint8_t *magic = input_peek(input, 4);
+    return magic && (classic_recognises(magic) || pcapng_recognises(magic));
+}
+
+static bool cut_table(struct trace *trace, const char *name, const struct trace_choice *choice,
+                      struct error *error)
+{
+    if (!choice->from && !choice->until)
+        return true;
+    if (trace->columns == COLUMNS_VALUE)
+        return fail_input(error, "%s has values and no times; drop --from and --until", name);
+    exact first = 0, last = trace->rows[trace->count - 1].number;
+    size_t kept = 0;
+    for (size_t i = 0; i < trace->count; i++) {
+        struct trace_row row = trace->rows[i];
+        if (!trace_choice_covers(choice, row.number))
+            continue;
+        first = kept ? first : row.number;
+        row.number -= first;
+        trace->rows[kept++] = row;
+    }
+    trace->count = kept;
+    trace->columns = columns_have_sizes(trace->columns) ? COLUMNS_TIME_SIZE : COLUMNS_TIME;
+    return kept > 0 || fail_input(error,
+                                  "%s lasts %s, and has no packet in that part; change --from or "
+                                  "--until, which count from its beginning",
+                                  name, phrase_time((double)last / (double)EXACT_ONE).text);
+}
+
+bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
+                struct trace *trace, struct error *error)
+{
+    *trace = (struct trace){.columns = choice->columns};
     bool valid;
-    if (magic && (classic_recognises(magic) || pcapng_recognises(magic))) {
-        valid = read_capture(&input, name, trace, error);
+    if (input_is_capture(input)) {
+        valid = trace_read_capture(input, name, choice, trace, error);
     } else {
-        valid = trace_read_table(&input, name, trace, error);
-        input_close(&input);
+        valid = (!choice->filter ||
+                 fail_input(error, "%s is a table, which has no headers; drop --filter", name)) &&
+                trace_read_table(input, name, trace, error) &&
+                cut_table(trace, name, choice, error);
+        input_close(input);
     }
+    progress_bar_hide();
     if (!valid)
         trace_free(trace);
     return valid;
@@ -92,5 +108,6 @@ bool trace_read(int fd, const char *name, enum trace_columns columns, struct tra
 void trace_free(struct trace *trace)
 {
     free(trace->rows);
+    flow_table_free(&trace->flows);
     *trace = (struct trace){0};
 }

@@ -18,7 +18,8 @@ enum trace_columns {
 };
 
 struct trace_row {
-    exact number; /* the value, or the packet's time in seconds since the trace began */
+    exact number; /* the packet's time, in seconds since the trace began */
+    double value; /* in its place, in a trace of values */
     uint32_t size;
     uint32_t flow; /* its place in the trace's flows, if there are any */
 };
@@ -49,9 +50,20 @@ static inline bool columns_have_gaps(enum trace_columns columns)
     return columns == COLUMNS_GAP || columns == COLUMNS_GAP_SIZE;
 }
 
-/* Takes over the descriptor. It gives at least one row. */
-bool trace_read(int fd, const char *name, const struct trace_choice *choice, struct trace *trace,
-                struct error *error);
+static inline bool trace_choice_covers(const struct trace_choice *choice, exact time)
+{
+    return time >= choice->from * (EXACT_ONE / SECOND) &&
+           (!choice->until || time < choice->until * (EXACT_ONE / SECOND));
+}
+
+/* The path "-" is standard input. */
+bool trace_open(const char *path, struct input *input, struct error *error);
+const char *trace_name(const char *path); /* for messages */
+bool input_is_capture(struct input *input);
+
+/* Takes over the input. It gives at least one row. */
+bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
+                struct trace *trace, struct error *error);
 void trace_free(struct trace *trace);
 
 /* For the readers. It fails when the memory runs short. */

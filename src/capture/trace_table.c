@@ -308,6 +308,8 @@ static bool settle(struct table *table)
         log_warning("%s: its times are taken for seconds; if they are a spreadsheet's days, save "
                     "them as 2024-01-31 12:00:00.25",
                     table->name);
+    for (size_t i = 0; i < trace->count && table->role == ROLE_VALUE; i++)
+        trace->rows[i].value = (double)trace->rows[i].number / (double)EXACT_ONE;
     for (size_t i = 0; i < trace->count && table->role != ROLE_VALUE; i++) {
         if (table->role == ROLE_TIME)
             trace->rows[i].number -= first;

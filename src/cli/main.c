@@ -1,4 +1,5 @@
 #include <errno.h>
+#include <gsl/gsl_errno.h>
 #include <string.h>
 
 #include "base/log.h"
@@ -6,8 +7,9 @@
 #include "cli/commands.h"
 
 static const struct command *const commands[] = {
-    &run_command,   &replay_command, &recv_command,  &rfc2544_command, &search_command,
-    &fleet_command, &merge_command,  &check_command, &ctl_command,     &top_command};
+    &run_command,     &replay_command,  &recv_command,  &rfc2544_command, &search_command,
+    &fleet_command,   &merge_command,   &check_command, &ctl_command,     &top_command,
+    &analyze_command, &cluster_command, &fit_command};
 
 static void print_usage(FILE *out)
 {
@@ -41,6 +43,7 @@ static int execute(const struct command *command, int argc, char **argv)
 
 int main(int argc, char **argv)
 {
+    gsl_set_error_handler_off(); /* it would abort; callers check the statuses */
     if (argc < 2) {
         print_usage(stderr);
         return STATUS_BAD_INPUT;

@@ -9,8 +9,12 @@
 #include "report/html.h"
 #include "report/junit.h"
 
+#define HTML_FLAG "html", 0, "FILE", "also write the report as one web page"
+
+const struct flag html_flags[] = {{HTML_FLAG}, {0}};
+
 const struct flag report_file_flags[] = {
-    {"html", 0, "FILE", "also write the report as one web page"},
+    {HTML_FLAG},
     {"junit", 0, "FILE", "also write the verdict for a CI system"},
     {0},
 };

@@ -4,6 +4,7 @@
 #include "base/flags.h"
 
 extern const struct flag report_file_flags[];
+extern const struct flag html_flags[]; /* for a command that has no verdict */
 
 /* Before a long run: whether the files can be written. It changes none. */
 bool report_files_check(const struct command_line *line, struct error *error);

@@ -150,7 +150,9 @@ static bool load(struct node file, const struct rate_basis *basis, enum trace_co
         close(fd);
         return node_fail(file, "%s is not a regular file; save the trace in one", name);
     }
-    if (trace_read(fd, name, columns, trace, file.error))
+    struct input input;
+    input_open(&input, fd, -1);
+    if (trace_read(&input, name, &(struct trace_choice){.columns = columns}, trace, file.error))
         return true;
     node_blame(file);
     return false;

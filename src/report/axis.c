@@ -16,10 +16,11 @@ static double round_step(double step)
 
 struct axis axis_spanning(double least, double greatest, bool is_log)
 {
-    double low = is_log ? log10(least) : fmin(least, 0);
-    double high = is_log ? log10(greatest) : fmax(greatest, 0);
+    double low = is_log ? log10(least) : least;
+    double high = is_log ? log10(greatest) : greatest;
     double rough = (high - low) / MOST_STEPS;
-    double step = is_log ? fmax(ceil(rough), 1) : round_step(rough > 0 ? rough : 1);
+    double step = is_log ? fmax(ceil(rough), 1)
+                         : round_step(rough > fabs(high) * SLACK ? rough : fmax(fabs(high), 1));
     double first = floor(low / step + SLACK);
     double steps = fmin(fmax(ceil(high / step - SLACK) - first, 1), AXIS_MOST_TICKS - 1);
     struct axis axis = {.is_log = is_log, .count = (size_t)steps + 1};

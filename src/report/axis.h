@@ -12,7 +12,7 @@ struct axis {
     size_t count;
 };
 
-/* A linear axis includes 0. The values of a logarithmic one must be above 0. */
+/* The values of a logarithmic one must be above 0. */
 struct axis axis_spanning(double least, double greatest, bool is_log);
 
 /* From 0 at the first tick to 1 at the last. */

@@ -41,17 +41,22 @@ static void write_verdict(const json_t *verdict, FILE *out)
     write_checks(checks, out);
 }
 
+static const struct {
+    const char *command;
+    void (*write)(const json_t *report, FILE *out);
+} bodies[] = {
+    {"run", html_write_run},          {"replay", html_write_run},
+    {"recv", html_write_recv},        {"rfc2544", html_write_rfc2544},
+    {"search", html_write_search},    {"analyze", html_write_analysis},
+    {"cluster", html_write_clusters}, {"fit --model distribution", html_write_distributions},
+};
+
 void report_write_html(const json_t *report, const char *command, FILE *out)
 {
     page_begin(command, out);
     write_verdict(figure_find(report, "verdict"), out);
-    if (strcmp(command, "recv") == 0)
-        html_write_recv(report, out);
-    else if (strcmp(command, "rfc2544") == 0)
-        html_write_rfc2544(report, out);
-    else if (strcmp(command, "search") == 0)
-        html_write_search(report, out);
-    else
-        html_write_run(report, out);
+    for (size_t i = 0; i < LENGTH(bodies); i++)
+        if (strcmp(command, bodies[i].command) == 0)
+            bodies[i].write(report, out);
     page_end(out);
 }

@@ -4,5 +4,5 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* `command` is "run", "replay", "recv", "rfc2544" or "search". */
+/* `command` picks the body, from the table in html.c, and is the title. */
 void report_write_html(const json_t *report, const char *command, FILE *out);

@@ -220,10 +220,10 @@ void html_write_search(const json_t *report, FILE *out)
         note_tester_limit(out);
     page_heading("Trials", out);
     plot_trials(trials, "Loss", "loss",
-                (struct plot_scale){"share of packets", FIGURE_FRACTION, false}, out);
+                (struct plot_scale){"share of packets", FIGURE_FRACTION, .is_log = false}, out);
     plot_trials(trials, "Latency", "latency",
-                (struct plot_scale){"99th percentile", FIGURE_TIME, true}, out);
+                (struct plot_scale){"99th percentile", FIGURE_TIME, .is_log = true}, out);
     plot_trials(trials, "Offered rate", "offered_pps",
-                (struct plot_scale){"rate", FIGURE_PPS, false}, out);
+                (struct plot_scale){"rate", FIGURE_PPS, .is_log = false}, out);
     page_table("In the order run", trials, trial_fields, out);
 }

@@ -34,7 +34,8 @@ static const char style[] =
     "path{fill:none;stroke:currentColor;stroke-width:2;stroke-linecap:round;"
     "stroke-linejoin:round}\n"
     ".grid{stroke:var(--rule);stroke-width:1}.dots{stroke-width:7}\n"
-    ".dashed{stroke-dasharray:4 6}\n"
+    ".dashed{stroke-dasharray:4 6}.thin{stroke-width:1.2}.specks{stroke-width:3.5;opacity:.6}\n"
+    ".bars{fill:currentColor;fill-opacity:.3;stroke-width:.6}\n"
     ".legend{margin:0;padding:0;text-align:center}\n"
     ".legend li{display:inline-block;margin:0 .6em}\n"
     ".s0{color:#0072b2}.s1{color:#d55e00}.s2{color:#009e73}.s3{color:#cc79a7}\n"
@@ -68,6 +69,15 @@ void page_note(const char *text, FILE *out)
     fputs("<p class=\"note\">", out);
     markup_text(text, out);
     fputs("</p>\n", out);
+}
+
+void page_paragraphs(const json_t *sentences, FILE *out)
+{
+    for (size_t i = 0; i < json_array_size(sentences); i++) {
+        fputs("<p class=\"words\">", out);
+        markup_text(json_string_value(json_array_get(sentences, i)), out);
+        fputs("</p>\n", out);
+    }
 }
 
 static void write_value(const json_t *value, enum figure figure, FILE *out)

@@ -19,6 +19,7 @@ void page_end(FILE *out);
 
 void page_heading(const char *text, FILE *out);
 void page_note(const char *text, FILE *out);
+void page_paragraphs(const json_t *sentences, FILE *out); /* a list of texts */
 
 /* One object's members, each under its label. */
 void page_facts(const json_t *object, const struct page_field *fields, FILE *out);

@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
 #include "report/axis.h"
@@ -14,6 +15,7 @@ enum {
     RIGHT = WIDTH - 32,
     TOP = 10,
     BOTTOM = HEIGHT - 44,
+    LETTER = 6, /* about the width of one */
     COLOURS = 8 /* the classes s0 to s7 of the style sheet */
 };
 
@@ -52,7 +54,9 @@ void plot_add_point(struct plot *plot, double x, double y)
     bool is_visible = can_show(&plot->x, x) && can_show(&plot->y, y);
     series->points =
         must_reserve(series->points, &series->capacity, series->count + 1, sizeof(struct point));
-    series->points[series->count++] = is_visible ? (struct point){x, y} : (struct point){NAN, NAN};
+    bool is_edge = series->style == PLOT_BARS && can_show(&plot->x, x);
+    series->points[series->count++] =
+        (struct point){is_visible || is_edge ? x : NAN, is_visible ? y : NAN};
     series->is_visible |= is_visible;
 }
 
@@ -63,6 +67,16 @@ void plot_add_rows(struct plot *plot, const char *name, enum plot_style style, c
     for (size_t i = 0; i < json_array_size(rows); i++)
         plot_add_point(plot, figure_number(json_array_get(rows, i), x_path),
                        figure_number(json_array_get(rows, i), y_path));
+}
+
+static struct axis fit_axis(const struct plot_scale *scale, double least, double greatest)
+{
+    if (scale->names)
+        return (struct axis){.ticks = {-0.5, (double)json_array_size(scale->names) - 0.5},
+                             .count = 2};
+    if (scale->is_log || scale->is_tight)
+        return axis_spanning(least, greatest, scale->is_log);
+    return axis_spanning(fmin(least, 0), fmax(greatest, 0), false);
 }
 
 /* False where there is no point to show. */
@@ -76,10 +90,10 @@ static bool fit_axes(const struct plot *plot, struct axes *axes)
             greatest = (struct point){fmax(greatest.x, point.x), fmax(greatest.y, point.y)};
         }
     }
-    if (isnan(least.x))
+    if (isnan(least.y))
         return false;
-    axes->x = axis_spanning(least.x, greatest.x, plot->x.is_log);
-    axes->y = axis_spanning(least.y, greatest.y, plot->y.is_log);
+    axes->x = fit_axis(&plot->x, least.x, greatest.x);
+    axes->y = fit_axis(&plot->y, least.y, greatest.y);
     return true;
 }
 
@@ -93,15 +107,43 @@ static double down(const struct axes *axes, double y)
     return BOTTOM - (BOTTOM - TOP) * axis_position(&axes->y, y);
 }
 
+static void write_name(const json_t *names, size_t index, size_t room, FILE *out)
+{
+    char text[64];
+    const char *name = json_string_value(json_array_get(names, index));
+    room = room < sizeof text - 1 ? room : sizeof text - 1;
+    size_t length = strnlen(name, room);
+    while ((name[length] & 0xc0) == 0x80) /* inside a character */
+        length--;
+    snprintf(text, sizeof text, "%.*s", (int)length, name);
+    markup_text(text, out);
+    fputs(name[length] ? "&#8230;</text>\n" : "</text>\n", out);
+}
+
+static void write_names(const struct plot *plot, const struct axes *axes, FILE *out)
+{
+    size_t columns = json_array_size(plot->x.names);
+    for (size_t i = 0; i < columns; i++) {
+        fprintf(out, "<text class=\"x\" x=\"%.1f\" y=\"%d\">", across(axes, (double)i),
+                BOTTOM + 17);
+        write_name(plot->x.names, i, (RIGHT - LEFT) / LETTER / columns, out);
+    }
+    for (size_t i = 0; i < json_array_size(plot->y.names); i++) {
+        fprintf(out, "<text class=\"y\" x=\"%d\" y=\"%.1f\">", LEFT - 7, down(axes, (double)i) + 4);
+        write_name(plot->y.names, i, (LEFT - 24) / LETTER, out);
+    }
+}
+
 static void write_axes(const struct plot *plot, const struct axes *axes, FILE *out)
 {
-    for (size_t i = 0; i < axes->x.count; i++) {
+    write_names(plot, axes, out);
+    for (size_t i = 0; i < axes->x.count && !plot->x.names; i++) {
         double x = across(axes, axes->x.ticks[i]);
         fprintf(out, "<path class=\"grid\" d=\"M%.1f %dV%d\"/>", x, TOP, BOTTOM);
         fprintf(out, "<text class=\"x\" x=\"%.1f\" y=\"%d\">%s</text>\n", x, BOTTOM + 17,
                 figure_phrase(axes->x.ticks[i], plot->x.figure).text);
     }
-    for (size_t i = 0; i < axes->y.count; i++) {
+    for (size_t i = 0; i < axes->y.count && !plot->y.names; i++) {
         double y = down(axes, axes->y.ticks[i]);
         fprintf(out, "<path class=\"grid\" d=\"M%d %.1fH%d\"/>", LEFT, y, RIGHT);
         fprintf(out, "<text class=\"y\" x=\"%d\" y=\"%.1f\">%s</text>\n", LEFT - 7, y + 4,
@@ -144,26 +186,68 @@ static void write_line(const struct plot_series *series, const struct axes *axes
 static void write_marks(const struct plot_series *series, const struct axes *axes, FILE *out)
 {
     bool is_cross = series->style == PLOT_CROSSES;
-    fprintf(out, "<path class=\"%s\" d=\"", is_cross ? "crosses" : "dots");
+    fprintf(out, "<path class=\"%s\" d=\"",
+            is_cross                       ? "crosses"
+            : series->style == PLOT_SPECKS ? "specks"
+                                           : "dots");
     for (size_t i = 0; i < series->count; i++)
-        if (!isnan(series->points[i].x))
+        if (!isnan(series->points[i].y))
             fprintf(out, "M%.1f %.1f%s", across(axes, series->points[i].x),
                     down(axes, series->points[i].y), is_cross ? "m-4-4l8 8m0-8l-8 8" : "h0");
     fputs("\"/>", out);
 }
 
+static void write_path(const struct plot_series *series, const struct axes *axes, FILE *out)
+{
+    fputs("<path class=\"thin\" d=\"", out);
+    for (size_t i = 0; i < series->count; i++)
+        if (!isnan(series->points[i].x))
+            fprintf(out, "%c%.1f %.1f", i == 0 || isnan(series->points[i - 1].x) ? 'M' : 'L',
+                    across(axes, series->points[i].x), down(axes, series->points[i].y));
+    fputs("\"/>", out);
+}
+
+static void write_bars(const struct plot_series *series, const struct axes *axes, FILE *out)
+{
+    double floor = axes->y.is_log ? BOTTOM : fmin(down(axes, 0), BOTTOM);
+    fputs("<path class=\"bars\" d=\"", out);
+    for (size_t i = 0; i + 1 < series->count; i++) {
+        const struct point *bar = &series->points[i];
+        if (!isnan(bar->y) && !isnan(bar[1].x))
+            fprintf(out, "M%.1f %.1fV%.1fH%.1fV%.1fZ", across(axes, bar->x), floor,
+                    down(axes, bar->y), across(axes, bar[1].x), floor);
+    }
+    fputs("\"/>", out);
+}
+
+static void write_joined_marks(const struct plot_series *series, const struct axes *axes, FILE *out)
+{
+    write_line(series, axes, out);
+    write_marks(series, axes, out);
+}
+
+static const struct {
+    const char *symbol;
+    void (*write)(const struct plot_series *series, const struct axes *axes, FILE *out);
+} styles[] = {
+    [PLOT_LINE] = {"&#9473;", write_line},
+    [PLOT_DASHES] = {"&#9549;", write_line},
+    [PLOT_DOTS] = {"&#9679;", write_marks},
+    [PLOT_CROSSES] = {"&#10005;", write_marks},
+    [PLOT_JOINED_DOTS] = {"&#9679;", write_joined_marks},
+    [PLOT_SPECKS] = {"&#9679;", write_marks},
+    [PLOT_PATH] = {"&#9472;", write_path},
+    [PLOT_BARS] = {"&#9632;", write_bars},
+};
+
 static void write_legend(const struct plot *plot, FILE *out)
 {
-    static const char *const symbols[] = {[PLOT_LINE] = "&#9473;",
-                                          [PLOT_DASHES] = "&#9549;",
-                                          [PLOT_DOTS] = "&#9679;",
-                                          [PLOT_CROSSES] = "&#10005;",
-                                          [PLOT_JOINED_DOTS] = "&#9679;"};
     fputs("<ul class=\"legend\">", out);
     for (size_t i = 0; i < plot->count; i++) {
-        if (!plot->series[i].is_visible)
+        if (!plot->series[i].is_visible || !*plot->series[i].name)
             continue;
-        fprintf(out, "<li><b class=\"s%zu\">%s</b> ", i % COLOURS, symbols[plot->series[i].style]);
+        fprintf(out, "<li><b class=\"s%zu\">%s</b> ", i % COLOURS,
+                styles[plot->series[i].style].symbol);
         markup_text(plot->series[i].name, out);
         fputs("</li>", out);
     }
@@ -183,10 +267,7 @@ static void write_figure(const struct plot *plot, const struct axes *axes, FILE 
         if (!series->is_visible)
             continue;
         fprintf(out, "<g class=\"s%zu\">", i % COLOURS);
-        if (series->style != PLOT_DOTS && series->style != PLOT_CROSSES)
-            write_line(series, axes, out);
-        if ((series->style != PLOT_LINE && series->style != PLOT_DASHES) || series->count == 1)
-            write_marks(series, axes, out);
+        (series->count == 1 ? write_marks : styles[series->style].write)(series, axes, out);
         fputs("</g>\n", out);
     }
     fputs("</svg>", out);

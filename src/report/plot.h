@@ -33,6 +33,7 @@ struct plot {
     size_t count, capacity;
 };
 
+/* A series named "" stays out of the legend. */
 void plot_begin_series(struct plot *plot, const char *name, enum plot_style style);
 
 /* Adds to the last series. A NAN, or what a logarithmic axis cannot show, breaks the line. */

@@ -11,7 +11,8 @@ struct sample {
 struct sample sample_make(size_t count); /* zeroed */
 void sample_free(struct sample *sample);
 
-/* These two are copies, which the caller frees. Blocks give their means; a last short one is cut. */
+/* These two are copies, which the caller frees. Blocks give their means; a last short one is cut.
+ */
 struct sample sample_sorted(struct sample sample);
 struct sample sample_aggregate(struct sample sample, size_t block);
 
@@ -22,10 +23,12 @@ struct moments {
     double least, most;
 };
 
+double sample_mean(struct sample sample);
 struct moments sample_moments(struct sample sample);
 
 /* It interpolates, as NumPy and R do by default. */
 double sorted_quantile(struct sample sorted, double probability);
+size_t sorted_count_below(struct sample sorted, double value);
 
 /* Pearson's, of two samples of one length. NAN where either is constant. */
 double sample_correlation(struct sample x, struct sample y);

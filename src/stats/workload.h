@@ -20,6 +20,10 @@ struct workload {
 /* The path "-" is standard input. A workload has at least one packet or value. */
 bool workload_load(const char *path, const struct trace_choice *choice, struct workload *workload,
                    struct error *error);
+
+/* The same from an open input, which it takes over. */
+bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
+                   struct workload *workload, struct error *error);
 void workload_free(struct workload *workload);
 
 static inline bool workload_has_times(const struct workload *workload)

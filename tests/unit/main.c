@@ -1,5 +1,6 @@
 /* Runs every test, or those whose file's name contains the argument. */
 #include <CUnit/Basic.h>
+#include <gsl/gsl_errno.h>
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdlib.h>
@@ -85,6 +86,7 @@ static void tidy_up(void)
 
 int main(int argc, char **argv)
 {
+    gsl_set_error_handler_off();
     documents = json_array();
     CU_initialize_registry();
     CU_pSuite suite = NULL;
