@@ -66,6 +66,7 @@ libfreshet_a_SOURCES = \
 	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
+	src/fit/distribution.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
@@ -108,16 +109,16 @@ libfreshet_a_SOURCES = \
 	src/replay/tape.c src/replay/tape.h \
 	src/report/analysis_hurst.c src/report/analysis_parts.h src/report/analysis_tail.c \
 	src/report/axis.c src/report/axis.h src/report/check_words.c src/report/check_words.h \
-	src/report/figure.c src/report/figure.h src/report/html.c src/report/html.h \
-	src/report/html_analysis.c src/report/html_clusters.c src/report/html_distributions.c \
-	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
-	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
-	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
-	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
-	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
-	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
-	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
-	src/report/verdict.c src/report/verdict.h \
+	src/report/distributions.h src/report/figure.c src/report/figure.h src/report/html.c \
+	src/report/html.h src/report/html_analysis.c src/report/html_clusters.c \
+	src/report/html_distributions.c src/report/html_private.h src/report/html_traffic.c \
+	src/report/html_trials.c src/report/junit.c src/report/junit.h src/report/markup.c \
+	src/report/markup.h src/report/page.c src/report/page.h src/report/plot.c \
+	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
+	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
+	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
+	src/report/table.h src/report/text_measured.c src/report/text_measured.h \
+	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
