@@ -27,8 +27,8 @@ freshetd_SOURCES = \
 	src/daemon/main.c src/daemon/supervisor.c src/daemon/supervisor.h
 
 libfreshet_a_SOURCES = \
-	src/analysis/long_memory.c src/analysis/long_memory.h src/analysis/tail.c \
-	src/analysis/tail.h \
+	src/analysis/long_memory.c src/analysis/long_memory.h src/analysis/mass_disparity.c \
+	src/analysis/mass_disparity.h src/analysis/tail.c src/analysis/tail.h \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
 	src/base/files.c src/base/files.h src/base/flags.c src/base/flags.h src/base/histogram.c \
@@ -132,8 +132,11 @@ libfreshet_a_SOURCES = \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
 	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
 	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
-	src/stats/confidence.c src/stats/confidence.h src/stats/line.c src/stats/line.h \
-	src/stats/sample.c src/stats/sample.h src/stats/workload.c src/stats/workload.h \
+	src/stats/confidence.c src/stats/confidence.h src/stats/hurst.c src/stats/hurst.h \
+	src/stats/hurst_law.c src/stats/hurst_private.h src/stats/hurst_rescaled_range.c \
+	src/stats/hurst_variance_time.c src/stats/hurst_wavelet.c src/stats/hurst_whittle.c \
+	src/stats/line.c src/stats/line.h src/stats/sample.c src/stats/sample.h \
+	src/stats/tail_index.c src/stats/tail_index.h src/stats/workload.c src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 
