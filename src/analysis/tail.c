@@ -138,6 +138,7 @@ json_t *analysis_tail(struct sample sorted, const char *what, json_t *notes)
     json_t *tail = json_object();
     json_set_figure(tail, "llcd", index.llcd.index);
     json_set_figure(tail, "hill", index.hill.index);
+    json_set_figure(tail, "far_hill", index.far_index);
     json_object_set_new(tail, "is_heavy", json_boolean(index.shape == TAIL_HEAVY));
     json_object_set_new(tail, "is_straight", json_boolean(index.is_straight));
     json_object_set_new(tail, "shape", json_string(shape_names[index.shape]));

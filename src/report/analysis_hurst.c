@@ -39,7 +39,7 @@ static const char *verdict_words(const json_t *hurst)
         return "No sign of long-range dependence: H is not clearly above 0.5.";
     if (strcmp(verdict, "unconfirmed") == 0)
         return "Long-range dependence is not shown: H is above 0.5 on some scales, but short "
-               "memory could do the same. A longer trace would tell.";
+               "memory or a trend could do the same.";
     if (strcmp(verdict, "nonstationary") == 0)
         return "H reaches 1, which points to a trend, a shift of level, or memory too long for "
                "this series to measure.";

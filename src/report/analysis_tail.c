@@ -39,10 +39,10 @@ static const char *shape_words(const json_t *tail)
     bool is_straight = json_is_true(figure_find(tail, "is_straight"));
     if (strcmp(shape, "heavy") == 0)
         return is_straight ? "heavy, like a power law with no finite variance"
-                           : "heavy, but not one power law: the index changes farther out";
+                           : "heavy, but it bends, unlike a power law";
     if (strcmp(shape, "light") == 0)
         return is_straight ? "not shown to be heavy, which takes an index below 2"
-                           : "not heavy, and no power law: the index changes farther out";
+                           : "not heavy, and it bends, unlike a power law";
     if (strcmp(shape, "bounded") == 0)
         return "bounded, so it has no index";
     return strcmp(shape, "tied") == 0 ? "made of ties, so it has no index"
@@ -76,6 +76,9 @@ static json_t *describe(const json_t *tail, struct quantity quantity)
                           figure_number(tail, "details.hill.high"), figure_number(tail, "llcd"),
                           figure_number(tail, "details.llcd.low"),
                           figure_number(tail, "details.llcd.high"));
+    if (figure_find(tail, "far_hill") && !json_is_true(figure_find(tail, "is_straight")))
+        json_add_sentence(words, "Over the largest tenth of those, it is %.2f by Hill.",
+                          figure_number(tail, "far_hill"));
     if (figure_find(tail, "mass_disparity"))
         describe_disparity(figure_find(tail, "mass_disparity"), quantity, words);
     return words;

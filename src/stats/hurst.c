@@ -5,8 +5,8 @@
 
 #include "stats/hurst_private.h"
 
-#define SLIGHT 0.03      /* a difference in H that does not matter, however sure it is */
-#define NEARLY_ONE 0.985 /* Whittle's estimate cannot pass 1, and so stops here */
+#define SLIGHT 0.03     /* a difference in H that does not matter, however sure it is */
+#define NEARLY_ONE 0.94 /* where Whittle's estimate, which cannot pass 1, may stand for more */
 #define COARSER_BY 16
 #define COARSE_VALUES 64
 
@@ -59,13 +59,15 @@ static enum hurst_verdict judge(struct sample series, size_t first_block, const 
 {
     if (!(hurst->low > 0.5 && hurst->estimate > 0.5 + SLIGHT))
         return HURST_SHORT_RANGE;
-    if (hurst->estimate > NEARLY_ONE || hurst->fits[HURST_WAVELET].low > 1)
+    if ((hurst->estimate > NEARLY_ONE && hurst->high > 0.985) || hurst->fits[HURST_WAVELET].low > 1)
         return HURST_NONSTATIONARY;
     for (int i = 0; i < HURST_METHODS; i++)
-        if (hurst->fits[i].hurst <= 0.5)
+        if (hurst->fits[i].hurst <= 0.5 || hurst->fits[i].hurst >= 1)
             return HURST_UNCONFIRMED;
-    /* Short memory leaves R/S too high long after the others have settled. */
-    bool is_confirmed = hurst->is_scaling && !(hurst->fits[HURST_RS].low > hurst->high) &&
+    /* Only wavelets are blind to a trend. Short memory leaves R/S high when the rest have settled.
+     */
+    bool is_confirmed = hurst->is_scaling && hurst->fits[HURST_WAVELET].low > 0.5 &&
+                        !(hurst->fits[HURST_RS].low > hurst->high) &&
                         lasts_at_coarse_scales(series, first_block, hurst->estimate);
     return is_confirmed ? HURST_LONG_RANGE : HURST_UNCONFIRMED;
 }

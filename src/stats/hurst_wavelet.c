@@ -15,7 +15,8 @@ enum {
     LEAST_DETAILS = 4,
     LEAST_OCTAVES = 5,  /* to be left when fine ones are given up */
     MARGIN_OCTAVES = 2, /* a bend that is too slight to detect still biases the slope */
-    EXACT_OCTAVES = 5,  /* beyond these, sampled noise obeys the plain power law */
+    BEND_OCTAVES = 3,
+    EXACT_OCTAVES = 5, /* beyond these, sampled noise obeys the plain power law */
     LAGS = TAPS << EXACT_OCTAVES
 };
 
@@ -105,11 +106,9 @@ static double expected_variance(double scale, double hurst, double length)
     return (2 * hurst - 1) * log(scale) + departure;
 }
 
-/* Fits from this point on, and returns the chance of so bad a fit. */
-static double fit_from(struct hurst_fit *fit, size_t first)
+/* Of the estimate from this point on, if the power law holds. */
+static double estimate_variance(const struct hurst_fit *fit, size_t first)
 {
-    static const struct hurst_law law = {expected_variance, 0, -3, 4};
-    double misfit = hurst_match_law(fit, &law, fit->points[first].scale);
     double weights = 0, sum = 0, squares = 0;
     for (size_t i = first; i < fit->count; i++) {
         double x = log(fit->points[i].scale), weight = fit->points[i].weight;
@@ -117,10 +116,29 @@ static double fit_from(struct hurst_fit *fit, size_t first)
         sum += weight * x;
         squares += weight * x * x;
     }
+    return 0.25 / (squares - sum * sum / weights);
+}
+
+/* Fits from this point on, and returns the chance of so bad a fit. */
+static double fit_from(struct hurst_fit *fit, size_t first)
+{
+    static const struct hurst_law law = {expected_variance, 0, -3, 4};
+    double misfit = hurst_match_law(fit, &law, fit->points[first].scale);
     double freedom = (double)(fit->count - first) - 2;
-    double slope_variance = fmax(misfit / freedom, 1) / (squares - sum * sum / weights);
-    hurst_set_interval(fit, sqrt(slope_variance) / 2);
+    hurst_set_interval(fit, sqrt(fmax(misfit / freedom, 1) * estimate_variance(fit, first)));
     return gsl_cdf_chisq_Q(misfit, freedom);
+}
+
+/* The same, but also aimed at a slow bend, which shows as another slope farther on. */
+static double test_from(struct hurst_fit *fit, size_t first)
+{
+    size_t farther = first + BEND_OCTAVES;
+    if (farther + LEAST_OCTAVES > fit->count)
+        return fit_from(fit, first);
+    fit_from(fit, farther);
+    double far_hurst = fit->hurst, chance = fit_from(fit, first);
+    double variance = estimate_variance(fit, farther) - estimate_variance(fit, first);
+    return fmin(chance, gsl_cdf_chisq_Q(pow(far_hurst - fit->hurst, 2) / variance, 1));
 }
 
 size_t hurst_by_wavelets(struct sample series, struct hurst_fit *fit, bool *is_scaling)
@@ -135,9 +153,9 @@ size_t hurst_by_wavelets(struct sample series, struct hurst_fit *fit, bool *is_s
     if (fit->count < 3)
         return 1;
     size_t first = 0, last = fit->count > LEAST_OCTAVES ? fit->count - LEAST_OCTAVES : 0;
-    *is_scaling = fit_from(fit, first) >= FIRST_LEVEL;
+    *is_scaling = test_from(fit, first) >= FIRST_LEVEL;
     while (!*is_scaling && first < last)
-        *is_scaling = fit_from(fit, ++first) >= LATER_LEVEL;
+        *is_scaling = test_from(fit, ++first) >= LATER_LEVEL;
     if (first > 0)
         fit_from(fit, first + MARGIN_OCTAVES < last ? first + MARGIN_OCTAVES : last);
     return (size_t)fit->first_scale / 2;

@@ -96,6 +96,7 @@ static void judge(struct sample sorted, struct tail_index *tail)
     tail->is_straight = true;
     if (count_different(far.values) >= LEAST_DIFFERENT) {
         struct tail_estimate far_hill = by_hill(far);
+        tail->far_index = far_hill.index;
         double noise = 2.576 / sqrt((double)far.values.count);
         tail->is_straight = fabs(log(far_hill.index / tail->hill.index)) < fmax(noise, SLIGHT_BEND);
         is_lighter_far_out = far_hill.low > 2;
@@ -108,7 +109,7 @@ static void judge(struct sample sorted, struct tail_index *tail)
 struct tail_index tail_index_of(struct sample sorted)
 {
     struct tail_estimate none = {NAN, NAN, NAN};
-    struct tail_index tail = {TAIL_TOO_FEW, 0, NAN, none, none, NAN, false};
+    struct tail_index tail = {TAIL_TOO_FEW, 0, NAN, none, none, NAN, NAN, false};
     size_t count = count_above(sorted, 0);
     if (count < TAIL_LEAST_VALUES)
         return tail;
@@ -117,14 +118,12 @@ struct tail_index tail_index_of(struct sample sorted)
     /* More values let the tail begin farther out, and still give it more of them. */
     struct excess excess =
         largest(positive, (size_t)fmin((double)count / 10, pow((double)count, 0.75)));
-    bool has_body = positive.at[0] < positive.at[count - 1];
-    if (excess.values.count == 0 && has_body)
-        tail.shape = TAIL_BOUNDED;
-    else if (count_different(excess.values) < LEAST_DIFFERENT)
+    bool is_capped = excess.values.count == 0 && positive.at[0] < positive.at[count - 1];
+    if (!is_capped && count_different(excess.values) < LEAST_DIFFERENT) {
         tail.shape = TAIL_TIED;
-    else if (is_bounded(excess))
+    } else if (is_capped || is_bounded(excess)) {
         tail.shape = TAIL_BOUNDED;
-    else {
+    } else {
         tail.used = excess.values.count;
         tail.threshold = excess.threshold;
         tail.hill = by_hill(excess);

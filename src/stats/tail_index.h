@@ -26,6 +26,7 @@ struct tail_index {
     double threshold; /* which they exceed */
     struct tail_estimate hill, llcd;
     double llcd_at_threshold; /* the share above the threshold, by the fitted line */
+    double far_index;         /* Hill's, of the largest tenth of those; NAN if they are too few */
     bool is_straight;         /* the index is the same farther out, as in a power law */
 };
 
