@@ -40,12 +40,17 @@ libfreshet_a_SOURCES = \
 	src/base/text.c src/base/text.h src/base/text_file.c src/base/text_file.h \
 	src/base/thread.c src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
 	src/base/variates.h \
-	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/filter.c \
-	src/capture/filter.h src/capture/flows.c src/capture/flows.h src/capture/format.h \
-	src/capture/input.c src/capture/input.h src/capture/lines.c src/capture/lines.h \
-	src/capture/link_types.c src/capture/link_types.h src/capture/pcapng.c \
-	src/capture/reader.c src/capture/reader.h src/capture/trace.c src/capture/trace.h \
-	src/capture/trace_capture.c src/capture/trace_capture.h src/capture/trace_table.c \
+	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/date.c \
+	src/capture/date.h src/capture/exact.h src/capture/filter.c src/capture/filter.h \
+	src/capture/flows.c src/capture/flows.h src/capture/format.h src/capture/heading.c \
+	src/capture/heading.h src/capture/input.c src/capture/input.h src/capture/lines.c \
+	src/capture/lines.h src/capture/link_types.c src/capture/link_types.h \
+	src/capture/matrix.c src/capture/matrix.h src/capture/pcapng.c src/capture/reader.c \
+	src/capture/reader.h src/capture/split.c src/capture/split.h src/capture/table.c \
+	src/capture/table.h src/capture/table_layout.c src/capture/table_layout.h \
+	src/capture/table_shape.c src/capture/table_shape.h src/capture/trace.c \
+	src/capture/trace.h src/capture/trace_capture.c src/capture/trace_capture.h \
+	src/capture/trace_layout.c src/capture/trace_layout.h src/capture/trace_table.c \
 	src/capture/trace_table.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
@@ -150,8 +155,8 @@ unit_tests_SOURCES = \
 	tests/unit/test_factors.c tests/unit/test_frames.c tests/unit/test_json_text.c \
 	tests/unit/test_map.c tests/unit/test_math.c tests/unit/test_models.c \
 	tests/unit/test_profile.c tests/unit/test_pump.c tests/unit/test_queue.c \
-	tests/unit/test_series.c tests/unit/test_units.c tests/unit/test_users.c \
-	tests/unit/test_watching.c
+	tests/unit/test_series.c tests/unit/test_tables.c tests/unit/test_units.c \
+	tests/unit/test_users.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

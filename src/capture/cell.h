@@ -1,18 +1,56 @@
-/* The numbers and dates in a table's cells. */
+/* What one cell of a table holds. */
 #pragma once
 
-#include <stdbool.h>
+#include "base/units.h"
+#include "capture/date.h"
 
-#include "base/compiler.h"
+/* A unit is `times` * 10^`exponent` seconds, bytes or ones. */
+struct unit_size {
+    enum dimension dimension;
+    int exponent;
+    uint64_t times; /* 0 where there is no unit */
+};
 
-/* A decimal with 18 places. A double would lose the nanoseconds of a date, and drift in a sum. */
-typedef int128 exact;
+struct decimal {
+    int128 digits;
+    int exponent;
+    struct unit_size unit;
+};
 
-#define EXACT_ONE ((exact)1000000000000000000)
-#define EXACT_MOST (EXACT_ONE * EXACT_ONE)
+/* The two ways to write a number, and the two ways to write a date with slashes. */
+enum style {
+    STYLE_NONE,
+    STYLE_POINT,
+    STYLE_COMMA,
+    STYLE_DAY_FIRST,
+    STYLE_MONTH_FIRST
+};
 
-/* `mark` gets the decimal point or comma, or 0 where there is none. */
-bool cell_number(const char *text, exact *number, char *mark);
+struct cell {
+    enum {
+        CELL_MISSING, /* empty, or a mark such as n/a */
+        CELL_TEXT,
+        CELL_NUMBER,
+        CELL_DATE
+    } kind;
+    enum style style; /* in which it was read */
+    bool is_doubtful; /* 1,234 and 01/02/2024 can be read in the other one too */
+    struct decimal number;
+    struct date date;
+};
 
-/* A date and time, or a time of day, in seconds. Without a zone it is taken for UTC. */
-bool cell_date(const char *text, exact *seconds);
+void cell_read(const char *text, struct cell *cell);
+
+/* Gives a doubtful cell the meaning that it has in the style. */
+void cell_settle(struct cell *cell, enum style style);
+
+bool cell_unit(const char *text, struct unit_size *unit);
+
+static inline bool cell_has_value(const struct cell *cell)
+{
+    return cell->kind == CELL_NUMBER || cell->kind == CELL_DATE;
+}
+
+/* These apply the unit, and are false for a number that is too large. */
+bool decimal_to_exact(const struct decimal *decimal, exact *number);
+bool decimal_to_double(const struct decimal *decimal, double *number);

@@ -1,120 +1,209 @@
 #include "capture/lines.h"
 
-#include <ctype.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "base/memory.h"
 #include "base/text.h"
+
+#define MOST_AHEAD_BYTES ((size_t)32 << 20)
+#define TOO_LONG "the line is too long for a table"
+#define NOT_TEXT "this is not text"
 
 void lines_begin(struct lines *lines, struct input *input)
 {
     *lines = (struct lines){.input = input, .unit_bytes = 1};
-    const uint8_t *start = input_peek(input, 3);
-    if (!start)
-        return;
-    bool is_marked = memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0;
-    if (is_marked || !start[0] != !start[1]) {
+    const char *encoding = "UTF-8";
+    const uint8_t *start = input_peek(input, 2);
+    if (start && (memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0 ||
+                  !start[0] != !start[1])) {
         lines->unit_bytes = 2;
         lines->low_byte = start[0] == 0xfe || start[0] == 0;
-        input_skip(input, is_marked ? 2 : 0);
-    } else if (memcmp(start, "\xef\xbb\xbf", 3) == 0) {
-        input_skip(input, 3);
+        encoding = lines->low_byte ? "UTF-16BE" : "UTF-16LE";
     }
+    lines->from_unicode = iconv_open("UTF-8", encoding);
+    lines->from_windows = iconv_open("UTF-8", "WINDOWS-1252");
 }
 
-/* -1 at the end. Of UTF-16, only ASCII and the micro sign can matter to a table of numbers. */
-static int peek(const struct lines *lines)
+static bool is_open(iconv_t converter)
 {
-    const uint8_t *unit = input_peek(lines->input, lines->unit_bytes);
-    if (!unit)
-        return -1;
-    return lines->unit_bytes == 2 && unit[1 - lines->low_byte] ? '?' : unit[lines->low_byte];
+    return (intptr_t)converter != -1;
 }
 
-static bool read_line(struct lines *lines)
+void lines_end(struct lines *lines)
+{
+    for (size_t i = lines->first; i < lines->end; i++)
+        free(lines->ahead[i].text);
+    free(lines->ahead);
+    if (is_open(lines->from_unicode))
+        iconv_close(lines->from_unicode);
+    if (is_open(lines->from_windows))
+        iconv_close(lines->from_windows);
+}
+
+static bool stop(struct lines *lines, const char *problem)
+{
+    lines->problem = problem;
+    lines->problem_line = lines->count;
+    return false;
+}
+
+static unsigned unit_at(const struct lines *lines, const uint8_t *at)
+{
+    return lines->unit_bytes == 1 ? *at
+                                  : at[lines->low_byte] | (unsigned)at[1 - lines->low_byte] << 8;
+}
+
+/* Copies a line's bytes to `raw`. `bits` gets the union of its code units. */
+static bool read_raw(struct lines *lines, size_t *length, unsigned *bits)
 {
     struct input *input = lines->input;
-    size_t length = 0;
-    int c;
-    lines->line.number++;
-    while ((c = peek(lines)) >= 0) {
-        input_skip(input, lines->unit_bytes);
-        if (c == '\r' && peek(lines) == '\n')
-            continue;
-        if (c == '\r' || c == '\n')
-            break;
-        if (c == 0 || length == LINE_MOST_BYTES - 1) {
-            lines->problem = c ? "the line is too long for a table" : "this is not text";
-            return false;
+    size_t step = lines->unit_bytes;
+    lines->count++;
+    while (input_peek(input, step)) {
+        const uint8_t *at = input->next;
+        unsigned unit = ' ';
+        unsigned seen = 0;
+        for (; at + step <= input->end; at += step, seen |= unit)
+            if ((unit = unit_at(lines, at)) <= '\r' && (!unit || unit == '\n' || unit == '\r'))
+                break;
+        size_t count = (size_t)(at - input->next);
+        if (!unit || *length + count >= LINE_MOST_BYTES * step)
+            return stop(lines, unit ? TOO_LONG : NOT_TEXT);
+        memcpy(lines->raw + *length, input->next, count);
+        input_skip(input, count);
+        *length += count;
+        *bits |= seen;
+        if (unit == '\n' || unit == '\r') {
+            input_skip(input, step);
+            if (unit == '\r' && input_peek(input, step) && unit_at(lines, input->next) == '\n')
+                input_skip(input, step);
+            return true;
         }
-        lines->line.text[length++] = (char)c;
     }
-    lines->line.text[length] = '\0';
-    if (c < 0)
-        lines->problem =
-            input->is_cut || input->next < input->end ? "the file stops short" : input->problem;
-    return !lines->problem && (c >= 0 || length > 0);
+    if (input->is_cut || input->next < input->end)
+        return stop(lines, "the file stops short");
+    return input->problem ? stop(lines, input->problem) : *length > 0;
+}
+
+static bool convert(iconv_t converter, char *from, size_t length, char *to, size_t room)
+{
+    if (!is_open(converter) || iconv(converter, &from, &length, &to, &room) == (size_t)-1)
+        return false;
+    *to = '\0';
+    return true;
+}
+
+/* `room` does not count the final NUL. */
+static bool read_text(struct lines *lines, char *text, size_t room)
+{
+    size_t length = 0;
+    unsigned bits = 0;
+    if (!read_raw(lines, &length, &bits))
+        return false;
+    if (length > room * lines->unit_bytes)
+        return stop(lines, TOO_LONG);
+    bool is_wide = lines->unit_bytes == 2;
+    if ((is_wide || bits >= 0x80) && convert(lines->from_unicode, lines->raw, length, text, room)) {
+        /* Files that were joined have a byte-order mark in the middle too. */
+        if (strncmp(text, "\ufeff", 3) == 0)
+            memmove(text, text + 3, strlen(text) - 2);
+    } else if (is_wide) {
+        return stop(lines, NOT_TEXT);
+    } else if (bits < 0x80 || !convert(lines->from_windows, lines->raw, length, text, room)) {
+        memcpy(text, lines->raw, length);
+        text[length] = '\0';
+    }
+    return true;
+}
+
+/* Whether quotes that began a cell are open after the text. */
+static bool ends_in_quotes(const char *text, bool is_quoted)
+{
+    for (const char *at = strchr(text, '"'); at; at = strchr(at + 1, '"')) {
+        if (is_quoted && at[1] == '"')
+            at++;
+        else if (is_quoted)
+            is_quoted = false;
+        else
+            is_quoted = at == text || strchr(",;\t", at[-1]);
+    }
+    return is_quoted;
+}
+
+/* A spreadsheet's cell may hold line breaks, which become spaces. */
+static bool join_quoted(struct lines *lines, struct line *line)
+{
+    char *end = line->text;
+    for (bool is_quoted = ends_in_quotes(end, false); is_quoted;) {
+        end += strlen(end);
+        size_t room = (size_t)(line->text + LINE_MOST_BYTES - 1 - end);
+        bool has_more = room > 0 && read_text(lines, end + 1, room - 1);
+        if (has_more) {
+            *end++ = ' ';
+            is_quoted = ends_in_quotes(end, true);
+        }
+        const char *quote = has_more ? strchr(end, '"') : NULL;
+        if (!has_more || (quote && !strchr(",;\t\"", quote[1]))) {
+            lines->count = line->number;
+            return stop(lines, "a quote is not closed");
+        }
+        if (!lines->first_joined)
+            lines->first_joined = line->number;
+    }
+    return true;
+}
+
+static bool read_line(struct lines *lines, struct line *line)
+{
+    const char *text = line->text;
+    line->follows_gap = false;
+    while (!lines->problem && read_text(lines, line->text, LINE_MOST_BYTES - 1)) {
+        line->number = lines->count;
+        bool is_plain = *text >= '0' && *text != ';';
+        if (!is_plain && !text[strspn(text, " \t,;\"\x1a")])
+            line->follows_gap = true;
+        else if (is_plain || !text_is_comment(text))
+            return join_quoted(lines, line);
+    }
+    return false;
+}
+
+static size_t cost_of(const char *text)
+{
+    return strlen(text) + 2 * sizeof(struct line);
 }
 
 bool lines_next(struct lines *lines)
 {
-    while (read_line(lines)) {
-        const char *text = lines->line.text;
-        if (!text_is_comment(text) && text[strspn(text, " \t,;\"")])
-            return true;
+    lines->taken++;
+    lines->line.text = lines->current;
+    if (lines->first == lines->end)
+        return read_line(lines, &lines->line);
+    struct line held = lines->ahead[lines->first++];
+    lines->line = (struct line){held.number, held.follows_gap, lines->current};
+    memcpy(lines->current, held.text, strlen(held.text) + 1);
+    lines->ahead_bytes -= cost_of(held.text);
+    free(held.text);
+    if (2 * lines->first >= lines->end) {
+        lines->end -= lines->first;
+        memmove(lines->ahead, lines->ahead + lines->first, lines->end * sizeof held);
+        lines->first = 0;
     }
-    return false;
+    return true;
 }
 
-char line_separator(const char *text)
+bool lines_peek(struct lines *lines, size_t index, struct line *line)
 {
-    bool seen[256] = {0};
-    bool is_quoted = false;
-    bool has_spaced_digits = false;
-    for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
-        is_quoted ^= *c == '"';
-        seen[*c] |= !is_quoted;
-        if (!is_quoted && isdigit(*c) && c[1] == ' ')
-            has_spaced_digits |= isdigit(c[1 + strspn((const char *)c + 1, " ")]) != 0;
+    while (lines->first + index >= lines->end) {
+        struct line read = {.text = lines->spare};
+        if (lines->ahead_bytes > MOST_AHEAD_BYTES || !read_line(lines, &read))
+            return false;
+        read.text = must_copy_text(read.text);
+        lines->ahead_bytes += cost_of(read.text);
+        lines->ahead = must_reserve(lines->ahead, &lines->capacity, lines->end + 1, sizeof read);
+        lines->ahead[lines->end++] = read;
     }
-    if (seen[';'] && !seen['\t'])
-        return ';';
-    if (seen['\t'])
-        return '\t';
-    bool has_decimal_comma = has_spaced_digits && !seen['.'] && !seen[':'];
-    return seen[','] && !has_decimal_comma ? ',' : ' ';
-}
-
-/* A space does not part a date from its time, nor a heading from its unit. */
-static bool continues(const char *cell, const char *end, const char *rest)
-{
-    bool is_date = end - cell == 10 && cell[4] == '-' && cell[7] == '-';
-    return is_date || rest[1] == '(' || rest[1] == '[';
-}
-
-bool line_split(const char *text, char separator, struct cells *cells)
-{
-    char *out = cells->text;
-    cells->count = 0;
-    for (size_t index = 0; index < LINE_MOST_CELLS; index++) {
-        text += strspn(text, separator == '\t' ? " " : " \t");
-        const char *cell = cells->at[index] = out;
-        bool may_quote = *text == '"';
-        bool is_quoted = false;
-        for (; *text; text++) {
-            if (*text == separator && !is_quoted && !(*text == ' ' && continues(cell, out, text)))
-                break;
-            if (*text == '"' && may_quote)
-                is_quoted = !is_quoted;
-            else if (out > cell || *text != ' ')
-                *out++ = *text;
-        }
-        while (out > cell && isblank((unsigned char)out[-1]))
-            out--;
-        if (out > cell)
-            cells->count = index + 1;
-        *out++ = '\0';
-        if (!*text++)
-            return !is_quoted;
-    }
-    return false;
+    *line = lines->ahead[lines->first + index];
+    return true;
 }

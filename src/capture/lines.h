@@ -1,36 +1,42 @@
-/* The lines of a text table, in UTF-8 or UTF-16 and with any line ending, and their cells. */
+/* The lines of a text table as UTF-8, whatever its encoding and line ends, with a look ahead. */
 #pragma once
+
+#include <iconv.h>
 
 #include "capture/input.h"
 
-#define LINE_MOST_BYTES 8192
-#define LINE_MOST_CELLS 256
+#define LINE_MOST_BYTES 32768
 
 struct line {
     size_t number;
-    char text[LINE_MOST_BYTES];
+    bool follows_gap; /* an empty row comes before it */
+    char *text;
 };
 
 struct lines {
+    struct line line;    /* the current one */
+    size_t taken;        /* how many have been current */
+    const char *problem; /* why they end early, or NULL */
+    size_t problem_line;
+    size_t first_joined; /* the first line with a line break inside quotes, or 0 */
+
     struct input *input;
     size_t unit_bytes, low_byte; /* of one code unit */
-    const char *problem;         /* why they ended early, or NULL */
-    struct line line;
-};
-
-struct cells {
-    size_t count; /* without the empty ones at the end */
-    const char *at[LINE_MOST_CELLS];
-    char text[LINE_MOST_BYTES];
+    iconv_t from_unicode, from_windows;
+    size_t count;
+    struct line *ahead;
+    size_t first, end, capacity, ahead_bytes;
+    char current[LINE_MOST_BYTES], spare[LINE_MOST_BYTES], raw[2 * LINE_MOST_BYTES];
 };
 
 void lines_begin(struct lines *lines, struct input *input);
+void lines_end(struct lines *lines);
 
 /* Passes over comments and empty rows. False at the end, or at a problem. */
 bool lines_next(struct lines *lines);
 
-/* The likeliest of tab, semicolon, comma and space. */
-char line_separator(const char *text);
-
-/* Removes quotes and padding. False for a quote that is not closed, or too many cells. */
-bool line_split(const char *text, char separator, struct cells *cells);
+/*
+ * A line to come, from 0, whose text lasts until it is current. False past the end, and past the
+ * memory that is set aside for looking ahead.
+ */
+bool lines_peek(struct lines *lines, size_t index, struct line *line);

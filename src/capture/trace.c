@@ -95,7 +95,7 @@ bool trace_read(struct input *input, const char *name, const struct trace_choice
     } else {
         valid = (!choice->filter ||
                  fail_input(error, "%s is a table, which has no headers; drop --filter", name)) &&
-                trace_read_table(input, name, trace, error) &&
+                trace_read_table(input, name, choice, trace, error) &&
                 cut_table(trace, name, choice, error);
         input_close(input);
     }

@@ -1,7 +1,7 @@
 /* Reads a whole trace, which is a capture or a text table, plain or compressed. */
 #pragma once
 
-#include "capture/cell.h"
+#include "capture/exact.h"
 #include "capture/flows.h"
 #include "capture/input.h"
 
@@ -38,6 +38,7 @@ struct trace_choice {
     const char *filter;         /* BPF, or NULL */
     nanos from, until;          /* after the trace's beginning; an `until` of 0 is its end */
     bool keeps_flows;           /* of a capture */
+    bool needs_times; /* so a lone column is never taken for values because of its heading */
 };
 
 static inline bool columns_have_sizes(enum trace_columns columns)

@@ -1,337 +1,299 @@
 #include "capture/trace_table.h"
 
-#include <ctype.h>
-#include <stdio.h>
-#include <string.h>
+#include <math.h>
 
 #include "base/log.h"
-#include "base/memory.h"
-#include "base/text.h"
-#include "capture/lines.h"
-
-#define MOST_TITLE_LINES 50
-#define NOWHERE SIZE_MAX
+#include "capture/trace_layout.h"
 
 /* Spreadsheets keep a date as the days since 1900. */
 #define SHEET_YEAR_2000 36526
 #define SHEET_YEAR_2050 54789
 
-enum role {
-    ROLE_TIME,
-    ROLE_GAP,
-    ROLE_VALUE,
-    ROLE_SIZE,
-    ROLES
+#define UNIX_YEAR_2000 946684800.0
+#define UNIX_YEAR_2100 4102444800.0
+
+/* A capture's packets can be a little out of order, but not by this much. */
+#define LEAST_DISORDER EXACT_ONE
+#define LEAST_GAP 1e-12
+
+/* How the numbers run. Lines are those of the first such row, or 0. */
+struct course {
+    size_t rises, falls, early;
+    size_t early_line, far_early_line, negative_line;
+    exact latest;
+    double largest;
 };
 
-static const char *const headings[ROLES] = {
-    [ROLE_TIME] = "time times timestamp ts date datetime frame.time frame.time_epoch "
-                  "frame.time_relative frame.time_utc _ws.col.time",
-    [ROLE_GAP] = "gap gaps iat delta interarrival inter-arrival frame.time_delta "
-                 "frame.time_delta_displayed",
-    [ROLE_VALUE] = "value values",
-    [ROLE_SIZE] = "size sizes length len bytes frame.len",
-};
-
-struct table {
-    exact per_second;
-    const char *name;
-    struct error *error;
+struct reading {
+    struct table *table;
     struct trace *trace;
-    struct lines lines;
-    struct line header; /* its number is 0 where there is none */
-    struct cells cells;
-    size_t width, number_at, size_at;
-    enum role role; /* of the numbers; ROLES until it is known */
-    char separator, mark;
-    bool has_dates;
+    struct trace_layout layout;
+    bool needs_times, has_dates;
+    int period;   /* of the first date */
+    exact passed; /* the days that times of day have gone round */
+    struct course course;
 };
 
-#define fail_line(table, format, ...)                                                              \
-    fail_input((table)->error, "%s, line %zu: " format, (table)->name,                             \
-               (table)->lines.line.number __VA_OPT__(, ) __VA_ARGS__)
-
-/* What a heading such as "Time (ms)" or "packet_size" names, and in what unit. */
-static enum role role_of(const char *heading, exact *per_second)
+static bool fail_unreadable(struct table *table, size_t column)
 {
-    static const char *const units[] = {"ms msec millis milliseconds",
-                                        "us usec micros microseconds \xc2\xb5s \xb5s \xce\xbcs ?s",
-                                        "ns nsec nanos nanoseconds"};
-    char text[128];
-    snprintf(text, sizeof text, "%s", heading);
-    for (char *c = text; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
-    enum role found = ROLES;
-    *per_second = 1;
-    char *rest;
-    bool is_wireshark_field = strncmp(text, "frame.", 6) == 0 || strncmp(text, "_ws.", 4) == 0;
-    const char *breaks = is_wireshark_field ? " " : " _()[]/";
-    for (char *word = strtok_r(text, breaks, &rest); word; word = strtok_r(NULL, breaks, &rest)) {
-        for (enum role role = 0; role < ROLES; role++)
-            if (words_find(headings[role], word) >= 0 && (found == ROLES || role == ROLE_GAP))
-                found = role;
-        exact scale = 1000;
-        for (size_t i = 0; i < LENGTH(units); i++, scale *= 1000)
-            if (words_find(units[i], word) >= 0)
-                *per_second = scale;
-    }
-    return found;
+    const char *text = cells_get(&table->cells, column);
+    const char *name = table_column_name(table, column);
+    if (!*text)
+        return fail_line(table, "\"%s\" is empty; fill it in, or start the line with #", name);
+    return fail_line(table,
+                     "cannot read \"%.40s\" in \"%s\"; write a number such as 0.25 or a time such "
+                     "as 2024-01-31 12:00:00.25, or start the line with #",
+                     text, name);
 }
 
-static bool is_data(struct table *table)
+/* A time that steps back by most of a day is of the next day. */
+static void pass_midnight(struct reading *reading, int period, exact *time)
 {
-    const char *text = table->lines.line.text;
-    char separator = line_separator(text);
-    if (isdigit((unsigned char)text[strspn(text, " \t\"+-.")]))
+    exact lap = period * EXACT_ONE;
+    exact latest = reading->course.latest;
+    *time += reading->passed;
+    if (*time < latest - lap / 2) {
+        if (!reading->passed)
+            log_info("%s, line %zu: the clock is taken to have gone round", reading->table->name,
+                     reading->table->lines.line.number);
+        reading->passed += lap;
+        *time += lap;
+    } else if (reading->passed && *time > latest + lap - LEAST_DISORDER) {
+        *time -= lap;
+    }
+}
+
+static bool read_date(struct reading *reading, struct date *date, exact *time)
+{
+    struct table *table = reading->table;
+    struct trace_layout *layout = &reading->layout;
+    if (layout->clock_at != NO_COLUMN) {
+        struct cell clock;
+        cell_read(cells_get(&table->cells, layout->clock_at), &clock);
+        if (clock.kind != CELL_DATE || clock.date.has_day)
+            return fail_unreadable(table, layout->clock_at);
+        date->clock = clock.date.clock;
+    }
+    if ((layout->role != ROLE_TIME && layout->role != ROLE_NONE) || !date_seconds(date, time))
+        return fail_unreadable(table, layout->number_at);
+    if (reading->trace->count == 0)
+        reading->period = date->period;
+    if (date->period != reading->period)
+        return fail_line(table, "\"%.40s\" has other parts than the times above; write all alike",
+                         table->cells.at[layout->number_at]);
+    layout->role = ROLE_TIME;
+    if (date->period && reading->trace->count > 0)
+        pass_midnight(reading, date->period, time);
+    return true;
+}
+
+/* Logs count from 1970 in seconds, or in ms, us or ns. */
+static void notice_unix_time(struct reading *reading, const struct decimal *first)
+{
+    static const char *const names[] = {"s", "ms", "us", "ns"};
+    struct trace_layout *layout = &reading->layout;
+    const struct column_profile *seen = &reading->table->columns[layout->number_at].profile;
+    double number;
+    if (layout->unit.times || first->unit.times || !decimal_to_double(first, &number) ||
+        !(layout->role == ROLE_TIME ||
+          (layout->role == ROLE_NONE && seen->rises > 2 * seen->falls)))
+        return;
+    for (int i = 0; i < (int)LENGTH(names); i++, number /= 1000) {
+        if (number < UNIX_YEAR_2000 || number > UNIX_YEAR_2100)
+            continue;
+        layout->role = ROLE_TIME;
+        layout->unit = (struct unit_size){DIMENSION_TIME, -3 * i, 1};
+        if (i > 0)
+            log_warning("%s: its times are taken for %s since 1970; a heading such as \"time (s)\" "
+                        "gives another unit",
+                        reading->table->name, names[i]);
+    }
+}
+
+static bool read_decimal(struct reading *reading, struct decimal *number, struct trace_row *row)
+{
+    struct table *table = reading->table;
+    struct trace_layout *layout = &reading->layout;
+    if (reading->trace->count == 0)
+        notice_unix_time(reading, number);
+    bool may_be_value =
+        layout->role == ROLE_VALUE || (layout->role == ROLE_NONE && layout->size_at == NO_COLUMN);
+    if (number->unit.times && number->unit.dimension != DIMENSION_TIME) {
+        if (!may_be_value)
+            return fail_unreadable(table, layout->number_at);
+        layout->role = ROLE_VALUE;
+    }
+    if (!number->unit.times)
+        number->unit = layout->unit;
+    if (may_be_value && !decimal_to_double(number, &row->value))
+        return fail_unreadable(table, layout->number_at);
+    if (layout->role == ROLE_VALUE || decimal_to_exact(number, &row->number))
         return true;
-    if (separator == ' ' || !line_split(text, separator, &table->cells))
+    layout->role = ROLE_VALUE;
+    return may_be_value || fail_line(table, "\"%.40s\" is over 1e18 s; give times in seconds",
+                                     table->cells.at[layout->number_at]);
+}
+
+static bool read_number(struct reading *reading, struct trace_row *row)
+{
+    struct table *table = reading->table;
+    const struct trace_layout *layout = &reading->layout;
+    bool is_time = layout->role == ROLE_NONE ? reading->needs_times || layout->size_at != NO_COLUMN
+                                             : layout->role != ROLE_VALUE;
+    struct cell cell;
+    if (!table_read(table, layout->number_at, is_time ? DOUBT_IS_FRACTION : DOUBT_IS_REFUSED,
+                    &cell))
         return false;
-    exact number;
-    char mark;
-    for (size_t i = 0; i < table->cells.count; i++)
-        if (cell_number(table->cells.at[i], &number, &mark))
-            return true;
-    return false;
+    if (!cell_has_value(&cell))
+        return fail_unreadable(table, layout->number_at);
+    bool is_date = cell.kind == CELL_DATE;
+    if (reading->trace->count > 0 && is_date != reading->has_dates)
+        return fail_line(table, "\"%.40s\" mixes dates with numbers; use one or the other",
+                         table->cells.at[layout->number_at]);
+    reading->has_dates = is_date;
+    return is_date ? read_date(reading, &cell.date, &row->number)
+                   : read_decimal(reading, &cell.number, row);
 }
 
-static void pass_title(struct table *table)
+static bool read_size(struct table *table, size_t column, uint32_t *size)
 {
-    if (table->header.number)
-        log_warning("%s, line %zu: \"%.40s\" is taken for a title, and skipped", table->name,
-                    table->header.number, table->header.text);
-    table->header.number = 0;
-}
-
-static bool fail_unread(struct table *table)
-{
-    return fail_line(table, "%s; give a whole text table or capture", table->lines.problem);
-}
-
-/* Stops at the first row of data. The line before it may be the header. */
-static bool find_data(struct table *table)
-{
-    for (int i = 0; i < MOST_TITLE_LINES && lines_next(&table->lines); i++) {
-        if (is_data(table))
-            return true;
-        pass_title(table);
-        table->header = table->lines.line;
-    }
-    if (table->lines.problem)
-        return fail_unread(table);
-    return fail_input(table->error, "%s: no row of numbers was found; give one for each packet",
-                      table->name);
-}
-
-/* False where no heading names the numbers. */
-static bool read_header(struct table *table)
-{
-    char separator = line_separator(table->header.text);
-    if (!table->header.number || !line_split(table->header.text, separator, &table->cells))
+    struct cell cell;
+    if (!table_read(table, column, DOUBT_IS_THOUSANDS, &cell))
         return false;
-    size_t at[ROLES + 1] = {NOWHERE, NOWHERE, NOWHERE, NOWHERE};
-    for (size_t i = table->cells.count; i-- > 0;)
-        at[role_of(table->cells.at[i], &table->per_second)] = i;
-    table->per_second = 1;
-    enum role role = ROLE_TIME;
-    while (role < ROLE_SIZE && at[role] == NOWHERE)
-        role++;
-    if (table->role != ROLES && at[table->role] != NOWHERE)
-        role = table->role;
-    if (role == ROLE_SIZE)
-        return false;
-    role_of(table->cells.at[at[role]], &table->per_second);
-    table->width = table->cells.count;
-    /* A title can have such words too, but then it is wider than the rows. */
-    if (separator == ' ' && line_split(table->lines.line.text, ' ', &table->cells) &&
-        table->cells.count < table->width) {
-        table->width = 1;
-        if (table->cells.count > 1 || line_separator(table->lines.line.text) != ' ') {
-            table->per_second = 1;
-            return false;
-        }
-        at[role] = 0;
-        at[ROLE_SIZE] = NOWHERE;
-    }
-    table->separator = separator;
-    table->role = table->role == ROLES ? role : table->role;
-    table->number_at = at[role];
-    table->size_at = at[ROLE_SIZE];
-    if (table->size_at == NOWHERE && columns_have_sizes(table->trace->columns) && at[role] == 0)
-        table->size_at = 1;
-    return true;
-}
-
-static bool lay_out_by_position(struct table *table)
-{
-    const char *text = table->lines.line.text;
-    enum trace_columns columns = table->trace->columns;
-    exact number;
-    char mark;
-    pass_title(table);
-    table->separator = line_separator(text);
-    if (cell_number(text, &number, &mark) && mark == ',' && !columns_have_sizes(columns))
-        return fail_line(
-            table, "\"%.40s\" is one number or two; add a header, such as gap or gap,size", text);
-    line_split(text, table->separator, &table->cells);
-    table->width = table->cells.count;
-    table->size_at = table->width > 1 ? 1 : NOWHERE;
-    if (table->width > 2 && columns == COLUMNS_UNKNOWN)
+    const struct unit_size *unit = &cell.number.unit;
+    double bytes;
+    bool is_read = cell.kind == CELL_NUMBER && decimal_to_double(&cell.number, &bytes) &&
+                   (!unit->times || unit->dimension == DIMENSION_SIZE);
+    /* 1.1 kB is not exact in binary. */
+    if (!is_read || bytes < 0 || bytes > INT32_MAX || fabs(bytes - rint(bytes)) > 1e-6)
         return fail_line(table,
-                         "none of its %zu columns is headed time, gap or value; add such a header, "
-                         "or name the first columns",
-                         table->width);
+                         "\"%.40s\" in \"%s\" is not a size; write whole bytes, such as 1500",
+                         cells_get(&table->cells, column), table_column_name(table, column));
+    *size = (uint32_t)lrint(bytes);
     return true;
 }
 
-static bool lay_out(struct table *table)
+static void follow(struct reading *reading, const struct trace_row *row)
 {
-    enum trace_columns columns = table->trace->columns;
-    table->role = columns == COLUMNS_UNKNOWN   ? ROLES
-                  : columns == COLUMNS_VALUE   ? ROLE_VALUE
-                  : columns_have_gaps(columns) ? ROLE_GAP
-                                               : ROLE_TIME;
-    if (!read_header(table) && !lay_out_by_position(table))
-        return false;
-    if (columns_have_sizes(columns) && table->size_at == NOWHERE)
-        return fail_line(table, "there is no column of sizes; add one, or name only the other");
-    if (table->role == ROLE_VALUE || (columns != COLUMNS_UNKNOWN && !columns_have_sizes(columns)))
-        table->size_at = NOWHERE;
-    return true;
+    const struct trace *trace = reading->trace;
+    struct course *course = &reading->course;
+    size_t line = reading->table->lines.line.number;
+    exact previous = trace->count ? trace->rows[trace->count - 1].number : row->number;
+    course->rises += row->number > previous;
+    course->falls += row->number < previous;
+    if (trace->count == 0 || row->number >= course->latest)
+        course->latest = row->number;
+    else if (course->early++ == 0)
+        course->early_line = line;
+    if (!course->far_early_line && row->number <= course->latest - LEAST_DISORDER)
+        course->far_early_line = line;
+    if (!course->negative_line && (row->number < 0 || row->value < 0))
+        course->negative_line = line;
+    if (row->value > course->largest)
+        course->largest = row->value;
 }
 
-static bool read_number(struct table *table, const char *text, exact *number)
+static bool read_row(struct reading *reading)
 {
-    char mark = 0;
-    bool is_date = !cell_number(text, number, &mark);
-    if (is_date && ((table->role != ROLE_TIME && table->role != ROLES) || !cell_date(text, number)))
-        return fail_line(table,
-                         "cannot read \"%.40s\"; write a number such as 0.25 or a time such as "
-                         "2024-01-31 12:00:00.25, or start the line with #",
-                         text);
-    if (table->trace->count > 0 && is_date != table->has_dates)
-        return fail_line(table, "\"%.40s\" mixes dates with numbers; use one or the other", text);
-    table->has_dates = is_date;
-    if (is_date) {
-        table->role = ROLE_TIME;
-        return true;
-    }
-    if (mark && table->mark && mark != table->mark)
-        return fail_line(table,
-                         "\"%.40s\" has another decimal mark than the rows above; use one mark, "
-                         "and none between thousands",
-                         text);
-    if (mark)
-        table->mark = mark;
-    *number /= table->per_second;
-    return true;
-}
-
-static bool read_size(struct table *table, const char *text, uint32_t *size)
-{
-    exact number;
-    char mark;
-    /* 1,000 and 1.000 may be a thousand. */
-    if (!cell_number(text, &number, &mark) || number < 0 || number % EXACT_ONE != 0 ||
-        number / EXACT_ONE > INT32_MAX || (mark && strlen(strchr(text, mark)) == 4))
-        return fail_line(table, "\"%.40s\" is not a size; write whole bytes, such as 1500", text);
-    *size = (uint32_t)(number / EXACT_ONE);
-    return true;
-}
-
-static bool read_row(struct table *table)
-{
-    struct trace *trace = table->trace;
-    const struct cells *cells = &table->cells;
+    struct table *table = reading->table;
+    size_t size_at = reading->layout.size_at;
     struct trace_row row = {0};
-    bool has_size = table->size_at != NOWHERE;
-    if (!line_split(table->lines.line.text, table->separator, &table->cells))
-        return fail_line(table, "a quote is open, or there are over %d cells; mend the row",
-                         LINE_MOST_CELLS);
-    if (cells->count > table->width || cells->count <= table->number_at ||
-        (has_size && cells->count <= table->size_at))
-        return fail_line(table,
-                         "\"%.40s\" has %zu cells where the table has %zu; mend the row, or start "
-                         "it with #",
-                         table->lines.line.text, cells->count, table->width);
-    if (!read_number(table, cells->at[table->number_at], &row.number) ||
-        (has_size && !read_size(table, cells->at[table->size_at], &row.size)))
+    if (!read_number(reading, &row) ||
+        (size_at != NO_COLUMN && !read_size(table, size_at, &row.size)))
         return false;
-    if (table->role == ROLE_TIME && trace->count > 0 &&
-        row.number < trace->rows[trace->count - 1].number)
-        return fail_line(table, "the time goes backwards; sort the rows, oldest first");
-    if (row.number < 0 && (table->role == ROLE_GAP || (table->role == ROLES && has_size)))
-        return fail_line(table, "a gap cannot be negative; mend the row, or name the columns");
-    return trace_add(trace, row, table->name, table->error);
+    follow(reading, &row);
+    return trace_add(reading->trace, row, table->name, table->error);
 }
 
 /* Numbers that nearly always rise are times, of which some may be out of order. */
-static bool infer_role(struct table *table)
+static enum role infer_role(const struct reading *reading)
 {
-    const struct trace *trace = table->trace;
-    size_t rises = 0;
-    size_t falls = 0;
-    size_t first_fall = 0;
-    bool has_negative = trace->rows[0].number < 0;
-    for (size_t i = 1; i < trace->count; i++) {
-        rises += trace->rows[i].number > trace->rows[i - 1].number;
-        if (trace->rows[i].number < trace->rows[i - 1].number && falls++ == 0)
-            first_fall = i + 1;
-        has_negative |= trace->rows[i].number < 0;
-    }
-    if (falls > 0 && rises > 10 * falls)
-        return fail_input(table->error,
-                          "%s: its numbers look like times, but row %zu goes backwards; sort the "
-                          "rows, or name the columns",
-                          table->name, first_fall);
-    table->role = rises > 0 && falls == 0 ? ROLE_TIME : has_negative ? ROLE_VALUE : ROLE_GAP;
-    return true;
+    const struct course *course = &reading->course;
+    bool is_lone = reading->layout.size_at == NO_COLUMN && !reading->layout.is_export;
+    if (is_lone && !reading->needs_times && course->largest > 0 && course->largest < LEAST_GAP)
+        return ROLE_VALUE;
+    if (course->rises > 10 * course->falls)
+        return ROLE_TIME;
+    return is_lone && course->negative_line ? ROLE_VALUE : ROLE_GAP;
 }
 
-static bool settle(struct table *table)
+static bool check_order(struct reading *reading)
 {
-    static const char *const names[] = {"gap", "gap,size", "time", "time,size", "value"};
-    struct trace *trace = table->trace;
-    if (table->role == ROLES && !infer_role(table))
-        return false;
-    if (trace->columns == COLUMNS_UNKNOWN) {
-        trace->columns = table->role == ROLE_VALUE ? COLUMNS_VALUE
-                         : table->role == ROLE_GAP ? COLUMNS_GAP
-                                                   : COLUMNS_TIME;
-        if (table->role != ROLE_VALUE && table->size_at != NOWHERE)
-            trace->columns = table->role == ROLE_GAP ? COLUMNS_GAP_SIZE : COLUMNS_TIME_SIZE;
-        log_info("%s: %zu rows, whose columns are taken to be %s", table->name, trace->count,
-                 names[trace->columns]);
-    }
+    const struct course *course = &reading->course;
+    bool is_export = reading->layout.is_export;
+    if (reading->layout.role == ROLE_GAP)
+        return !course->negative_line || is_export ||
+               fail_at_line(reading->table, course->negative_line,
+                            "a gap cannot be negative; mend the row, or name the columns");
+    bool is_far = course->far_early_line && !is_export;
+    bool is_unsorted = is_export ? 2 * course->falls > course->rises + 1
+                                 : 4 * course->early > reading->trace->count;
+    return !(is_far || is_unsorted) ||
+           fail_at_line(
+               reading->table, is_far ? course->far_early_line : course->early_line,
+               "the time goes backwards; sort the rows, oldest first, or name the columns");
+}
+
+/* Turns times or gaps into times since the beginning, which never fall, as a capture's do not. */
+static bool count_from_beginning(struct reading *reading)
+{
+    struct trace *trace = reading->trace;
+    const char *name = reading->table->name;
+    bool has_gaps = reading->layout.role == ROLE_GAP;
     exact first = trace->rows[0].number;
-    if (table->role == ROLE_TIME && !table->has_dates && first >= SHEET_YEAR_2000 * EXACT_ONE &&
+    if (!has_gaps && !reading->has_dates && first >= SHEET_YEAR_2000 * EXACT_ONE &&
         first < SHEET_YEAR_2050 * EXACT_ONE)
         log_warning("%s: its times are taken for seconds; if they are a spreadsheet's days, save "
                     "them as 2024-01-31 12:00:00.25",
-                    table->name);
-    for (size_t i = 0; i < trace->count && table->role == ROLE_VALUE; i++)
-        trace->rows[i].value = (double)trace->rows[i].number / (double)EXACT_ONE;
-    for (size_t i = 0; i < trace->count && table->role != ROLE_VALUE; i++) {
-        if (table->role == ROLE_TIME)
-            trace->rows[i].number -= first;
-        else if (i > 0)
-            trace->rows[i].number += trace->rows[i - 1].number;
-        if (trace->rows[i].number > EXACT_MOST)
-            return fail_input(table->error, "%s: it lasts over 1e18 s; give times in seconds",
-                              table->name);
+                    name);
+    exact time = 0, latest = 0;
+    size_t early = 0;
+    for (size_t i = 0; i < trace->count; i++) {
+        time = trace->rows[i].number + (has_gaps ? time : -first);
+        if (time > EXACT_MOST || time < -EXACT_MOST)
+            return fail_input(reading->table->error,
+                              "%s: it lasts over 1e18 s; give times in seconds", name);
+        early += time < latest;
+        trace->rows[i].number = latest = time < latest ? latest : time;
     }
+    if (early > 0)
+        log_warning("%s: %zu rows are out of order, from line %zu, and each gets a gap of 0", name,
+                    early, has_gaps ? reading->course.negative_line : reading->course.early_line);
     return true;
 }
 
-bool trace_read_table(struct input *input, const char *name, struct trace *trace,
-                      struct error *error)
+static bool settle(struct reading *reading)
 {
-    struct table table = {.name = name, .error = error, .trace = trace, .per_second = 1};
-    lines_begin(&table.lines, input);
-    if (!find_data(&table) || !lay_out(&table))
+    static const char *const names[] = {"gap", "gap,size", "time", "time,size", "value"};
+    struct trace *trace = reading->trace;
+    struct trace_layout *layout = &reading->layout;
+    if (layout->role == ROLE_NONE)
+        layout->role = infer_role(reading);
+    if (layout->role != ROLE_VALUE && (!check_order(reading) || !count_from_beginning(reading)))
         return false;
-    do {
-        if (!read_row(&table))
-            return false;
-    } while (lines_next(&table.lines));
-    return table.lines.problem ? fail_unread(&table) : settle(&table);
+    if (trace->columns != COLUMNS_UNKNOWN)
+        return true;
+    bool has_sizes = layout->size_at != NO_COLUMN;
+    trace->columns = layout->role == ROLE_VALUE ? COLUMNS_VALUE
+                     : layout->role == ROLE_GAP ? (has_sizes ? COLUMNS_GAP_SIZE : COLUMNS_GAP)
+                                                : (has_sizes ? COLUMNS_TIME_SIZE : COLUMNS_TIME);
+    log_info("%s: %zu rows, whose columns are taken to be %s", reading->table->name, trace->count,
+             names[trace->columns]);
+    return true;
+}
+
+bool trace_read_table(struct input *input, const char *name, const struct trace_choice *choice,
+                      struct trace *trace, struct error *error)
+{
+    enum pairs pairs = columns_have_sizes(choice->columns) ? PAIRS_ARE_COLUMNS : PAIRS_ARE_REFUSED;
+    struct table *table = table_open(input, name, pairs, error);
+    if (!table)
+        return false;
+    struct reading reading = {.table = table, .trace = trace, .needs_times = choice->needs_times};
+    bool valid = trace_lay_out(table, choice, &reading.layout);
+    while (valid && table_next(table))
+        valid = read_row(&reading);
+    valid = valid && !table->has_failed && settle(&reading);
+    table_close(table);
+    return valid;
 }

@@ -1,8 +1,8 @@
-/* Finds a trace's columns in a text table, and reads them. */
+/* Reads a trace from a text table. */
 #pragma once
 
 #include "capture/trace.h"
 
-/* The trace is empty, and has the columns that the user named. */
-bool trace_read_table(struct input *input, const char *name, struct trace *trace,
-                      struct error *error);
+/* The trace is empty. */
+bool trace_read_table(struct input *input, const char *name, const struct trace_choice *choice,
+                      struct trace *trace, struct error *error);

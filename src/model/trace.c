@@ -152,7 +152,8 @@ static bool load(struct node file, const struct rate_basis *basis, enum trace_co
     }
     struct input input;
     input_open(&input, fd, -1);
-    if (trace_read(&input, name, &(struct trace_choice){.columns = columns}, trace, file.error))
+    if (trace_read(&input, name, &(struct trace_choice){.columns = columns, .needs_times = true},
+                   trace, file.error))
         return true;
     node_blame(file);
     return false;

@@ -75,9 +75,9 @@ def test_own_output_comes_back_and_is_never_overwritten(flag):
 
 @pytest.mark.parametrize("text, cause", [
     ("", "no row"), ("gap\n1\nx\n", "line 3"), ("gap\n1\n#N/A\n", "line 3"),
-    ("0,5\n0,25\n", "one number or two"), ("time\n2\n1\n", "backwards"), ("gap\n0\n", "no time"),
-    ("gap;size\n1;1.000\n", "not a size"), ("gap,size\n0,5,100\n", "3 cells"),
-    ("time\n01/02/2024 10:00\n", "line 2"), ("value\n1\n", "values")])
+    ("1,5\n2,25\n", "one number or two"), ("time\n2\n1\n", "backwards"), ("gap\n0\n", "no time"),
+    ("gap;size\n1;1.000\n", "decimals or thousands"), ("gap,size\n0,5,100\n", "3 cells"),
+    ("time\n01/02/2024 10:00\n02/02/2024 10:00\n", "line 3"), ("value\n1\n", "values")])
 def test_bad_tables_are_explained(text, cause):
     Path("trace").write_text(text)
     assert cause in freshet("check", scenario([traced()]), status=2).err

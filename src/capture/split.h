@@ -1,0 +1,26 @@
+/* Parts a table's line into cells. */
+#pragma once
+
+#include "capture/lines.h"
+
+#define LINE_MOST_CELLS 1024
+
+/* The likelier ones come first. */
+#define SEPARATORS "\t;, "
+
+struct cells {
+    size_t count; /* without the empty ones at the end */
+    const char *at[LINE_MOST_CELLS];
+    char text[LINE_MOST_BYTES];
+};
+
+/* The likeliest of the separators. */
+char line_separator(const char *text);
+
+/* Removes quotes and padding. False for a quote that is not closed, or too many cells. */
+bool line_split(const char *text, char separator, struct cells *cells);
+
+static inline const char *cells_get(const struct cells *cells, size_t index)
+{
+    return index < cells->count ? cells->at[index] : "";
+}

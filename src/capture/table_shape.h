@@ -1,0 +1,22 @@
+/* What a table's first rows show: the separator, the width and what each column holds. */
+#pragma once
+
+#include "capture/table.h"
+
+#define SAMPLE_LINES 400
+
+/* From the lines to come, of which the first may be titles. False where none has a number. */
+bool table_guess_shape(struct table *table);
+
+/* Fills the columns' profiles from the lines to come, and returns the usual number of cells. */
+size_t table_profile(struct table *table, size_t from);
+
+enum commas {
+    COMMAS_PART,
+    COMMAS_ARE_UNCLEAR,
+    COMMAS_MAY_JOIN, /* they part, unless the header has one name */
+    COMMAS_JOIN
+};
+
+/* Whether the lines to come are each one number, such as 0,25, or two. */
+enum commas table_judge_commas(struct table *table, size_t from);
