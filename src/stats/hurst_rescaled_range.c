@@ -4,6 +4,7 @@
 #include "stats/hurst_private.h"
 
 #define SMALLEST_BLOCK 8
+#define LEAST_CHANGES 7
 #define LEAST_BLOCKS 2
 #define AMPLE_BLOCKS 16
 #define LEAST_POINTS 4
@@ -64,7 +65,7 @@ static double smallest_useful_block(struct sample series)
     double changes = 1;
     for (size_t i = 1; i < series.count; i++)
         changes += series.at[i] != series.at[i - 1];
-    return SMALLEST_BLOCK * (double)series.count / changes;
+    return LEAST_CHANGES * (double)series.count / changes;
 }
 
 void hurst_by_rescaled_range(struct sample series, size_t first_block, struct hurst_fit *fit)

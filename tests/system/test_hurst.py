@@ -67,7 +67,8 @@ def test_each_estimator_recovers_a_known_value(known):
 def test_intervals_are_neither_too_narrow_nor_too_wide():
     fits = [hurst_of(fractional_noise(1024, 0.7, seed)) for seed in range(30)]
     for key in METHODS:
-        low, high = np.array([[fit["details"][key][end] for fit in fits] for end in ("low", "high")])
+        details = [fit["details"][key] for fit in fits]
+        low, high = np.array([(each["low"], each["high"]) for each in details]).T
         assert np.sum((low < 0.7) & (high > 0.7)) >= 26
         assert 0.6 < np.median(high - low) / 3.92 / np.std([fit[key] for fit in fits]) < 1.8
 

@@ -87,7 +87,8 @@ def test_rounding_and_zeros_leave_the_index():
 def test_what_has_no_index_is_explained(values, shape, words):
     report = analyze(values, "--json").json
     tail = report["tail"]
-    assert (tail["shape"], tail["hill"], tail["llcd"], tail["is_heavy"]) == (shape, None, None, False)
+    assert (tail["shape"], tail["hill"], tail["llcd"]) == (shape, None, None)
+    assert not tail["is_heavy"]
     assert any(words in note for note in report["notes"])
     shown = analyze(values, "--html page.html").out + Path("page.html").read_text()
     assert not re.search(r"\b(nan|inf)\b", shown)
