@@ -27,6 +27,8 @@
 #define LIMIT_VLAN_TAGS 8
 #define LIMIT_MPLS_LABELS 8
 #define LIMIT_TCP_POOL 1024
+#define LIMIT_HISTOGRAM_CELLS 1000
+#define LIMIT_BINS (1 << 24) /* of time, in an analysis */
 #define LIMIT_FACTOR 1e6
 #define LIMIT_RATE 1e10                /* arrivals a second, for one copy */
 #define LIMIT_CHANGE_RATE 1e7          /* changes of state a second */

@@ -21,6 +21,12 @@ struct traced_flow {
     double first, last; /* seconds from the trace's beginning */
 };
 
+/* A quarter of all payloads begin so by chance. */
+static inline bool flow_is_rtp(const struct traced_flow *flow)
+{
+    return flow->is_rtp && flow->packets >= 10;
+}
+
 /* Zeroed, it is empty. */
 struct flow_table {
     struct traced_flow *at; /* in the order of their first packets */

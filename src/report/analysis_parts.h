@@ -5,6 +5,8 @@
 
 #include "report/figure.h"
 
+void text_write_analysis(const json_t *report, FILE *out);
+
 void text_write_hurst(const json_t *hurst, FILE *out);
 void html_write_hurst(const json_t *hurst, FILE *out);
 

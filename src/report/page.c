@@ -111,7 +111,7 @@ void page_facts(const json_t *object, const struct page_field *fields, FILE *out
     fputs("</dl>\n", out);
 }
 
-static bool any_row_has(const json_t *rows, const char *path)
+bool page_any_row_has(const json_t *rows, const char *path)
 {
     for (size_t i = 0; i < json_array_size(rows) && i < PAGE_MOST_ROWS; i++)
         if (figure_find(json_array_get(rows, i), path))
@@ -126,7 +126,7 @@ static void write_row(const json_t *rows, const json_t *row, const struct page_f
     const char *tag = row ? "td" : "th";
     fputs("<tr>", out);
     for (const struct page_field *field = fields; field->label; field++) {
-        if (!any_row_has(rows, field->path))
+        if (!page_any_row_has(rows, field->path))
             continue;
         bool is_text = field->figure == FIGURE_TEXT || field->figure == FIGURE_OUTCOME;
         fprintf(out, "<%s%s>", tag, is_text ? " class=\"text\"" : "");

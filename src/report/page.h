@@ -24,6 +24,8 @@ void page_paragraphs(const json_t *sentences, FILE *out); /* a list of texts */
 /* One object's members, each under its label. */
 void page_facts(const json_t *object, const struct page_field *fields, FILE *out);
 
+bool page_any_row_has(const json_t *rows, const char *path);
+
 /* An array of objects, cut to PAGE_MOST_ROWS. An empty one writes nothing. */
 void page_table(const char *caption, const json_t *rows, const struct page_field *fields,
                 FILE *out);

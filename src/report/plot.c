@@ -76,7 +76,7 @@ static struct axis fit_axis(const struct plot_scale *scale, double least, double
                              .count = 2};
     if (scale->is_log || scale->is_tight)
         return axis_spanning(least, greatest, scale->is_log);
-    return axis_spanning(fmin(least, 0), fmax(greatest, 0), false);
+    return axis_spanning(fmin(least, 0), fmax(greatest, scale->reach), false);
 }
 
 /* False where there is no point to show. */

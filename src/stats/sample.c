@@ -2,6 +2,7 @@
 
 #include <gsl/gsl_fft_halfcomplex.h>
 #include <gsl/gsl_fft_real.h>
+#include <gsl/gsl_sort_double.h>
 #include <math.h>
 #include <stdint.h>
 #include <stdlib.h>
@@ -26,12 +27,6 @@ void sample_free(struct sample *sample)
     *sample = (struct sample){0};
 }
 
-static int ascending(const void *one, const void *other)
-{
-    double a = *(const double *)one, b = *(const double *)other;
-    return (a > b) - (a < b);
-}
-
 /* Of a number's bits, changed so that they rise with it. */
 static size_t digit_of(double value, int shift)
 {
@@ -40,33 +35,68 @@ static size_t digit_of(double value, int shift)
     return (bits >> 63 ? ~bits : bits | UINT64_C(1) << 63) >> shift & (DIGIT_VALUES - 1);
 }
 
-/* A radix sort, because qsort() would take most of the time of an analysis. */
+/* One pass of a radix sort. `places` holds where each value stood at first, or is NULL. */
+static void sort_by_digit(struct sample *values, struct sample *spare, int shift,
+                          uint32_t *places[2])
+{
+    size_t next[DIGIT_VALUES + 1] = {0};
+    for (size_t i = 0; i < values->count; i++)
+        next[digit_of(values->at[i], shift) + 1]++;
+    if (next[digit_of(values->at[0], shift) + 1] == values->count)
+        return;
+    for (size_t digit = 1; digit < DIGIT_VALUES; digit++)
+        next[digit] += next[digit - 1];
+    for (size_t i = 0; i < values->count; i++) {
+        size_t to = next[digit_of(values->at[i], shift)]++;
+        spare->at[to] = values->at[i];
+        if (places[0])
+            places[1][to] = places[0][i];
+    }
+    struct sample emptied = *values;
+    *values = *spare;
+    *spare = emptied;
+    uint32_t *unused = places[0];
+    places[0] = places[1];
+    places[1] = unused;
+}
+
+/* qsort() would take most of the time of an analysis. */
+static struct sample sorted_copy(struct sample sample, uint32_t *places[2])
+{
+    struct sample sorted = sample_make(sample.count), spare = sample_make(sample.count);
+    if (sample.count > 0)
+        memcpy(sorted.at, sample.at, sample.count * sizeof *sorted.at);
+    if (sample.count <= FEW_TO_SORT && !places[0])
+        gsl_sort(sorted.at, 1, sorted.count);
+    else
+        for (int shift = 0; shift < 64; shift += DIGIT_BITS)
+            sort_by_digit(&sorted, &spare, shift, places);
+    sample_free(&spare);
+    return sorted;
+}
+
 struct sample sample_sorted(struct sample sample)
 {
-    struct sample from = sample_make(sample.count);
-    if (sample.count > 0)
-        memcpy(from.at, sample.at, sample.count * sizeof *from.at);
-    if (sample.count <= FEW_TO_SORT) {
-        qsort(from.at, from.count, sizeof *from.at, ascending);
-        return from;
+    return sorted_copy(sample, (uint32_t *[]){NULL, NULL});
+}
+
+struct sample sample_ranks(struct sample sample)
+{
+    uint32_t *places[2] = {must_allocate(sample.count + 1, sizeof(uint32_t)),
+                           must_allocate(sample.count + 1, sizeof(uint32_t))};
+    for (size_t i = 0; i < sample.count; i++)
+        places[0][i] = (uint32_t)i;
+    struct sample sorted = sorted_copy(sample, places), ranks = sample_make(sample.count);
+    for (size_t first = 0, end = 1; first < sorted.count; first = end++) {
+        while (end < sorted.count && sorted.at[end] == sorted.at[first])
+            end++;
+        for (size_t i = first; i < end; i++)
+            ranks.at[places[0][i]] = (double)(first + end + 1) / 2;
     }
-    struct sample to = sample_make(sample.count);
-    for (int shift = 0; shift < 64; shift += DIGIT_BITS) {
-        size_t places[DIGIT_VALUES + 1] = {0};
-        for (size_t i = 0; i < from.count; i++)
-            places[digit_of(from.at[i], shift) + 1]++;
-        if (places[digit_of(from.at[0], shift) + 1] == from.count)
-            continue;
-        for (size_t digit = 1; digit < DIGIT_VALUES; digit++)
-            places[digit] += places[digit - 1];
-        for (size_t i = 0; i < from.count; i++)
-            to.at[places[digit_of(from.at[i], shift)]++] = from.at[i];
-        struct sample emptied = from;
-        from = to;
-        to = emptied;
-    }
-    sample_free(&to);
-    return from;
+    sample_free(&sorted);
+    free(places[0]);
+    free(places[1]);
+    return ranks;
 }
 
 struct sample sample_aggregate(struct sample sample, size_t block)
@@ -204,4 +234,17 @@ struct sample sample_autocorrelation(struct sample sample, size_t most_lag)
     for (size_t lag = sums.count; lag-- > 0;)
         sums.at[lag] /= sums.at[0];
     return sums;
+}
+
+size_t next_round_lag(size_t lag)
+{
+    static const size_t tenths[] = {12, 15, 20, 25, 30, 40, 50, 60, 80, 100};
+    if (lag < 10)
+        return lag + 1;
+    size_t unit = 1, step = 0;
+    while (100 * unit <= lag)
+        unit *= 10;
+    while (tenths[step] * unit <= lag)
+        step++;
+    return tenths[step] * unit;
 }

@@ -11,9 +11,10 @@ struct sample {
 struct sample sample_make(size_t count); /* zeroed */
 void sample_free(struct sample *sample);
 
-/* These two are copies, which the caller frees. Blocks give their means; a last short one is cut.
+/* The caller frees these. Blocks give their means; a last short one is cut.
  */
 struct sample sample_sorted(struct sample sample);
+struct sample sample_ranks(struct sample sample); /* from 1; ties share the mean of theirs */
 struct sample sample_aggregate(struct sample sample, size_t block);
 
 /* What the data cannot give, such as the skewness of a constant, is NAN. */
@@ -35,3 +36,6 @@ double sample_correlation(struct sample x, struct sample y);
 
 /* At the lags from 0 to `most_lag`, or as far as the sample goes. Empty for a constant. */
 struct sample sample_autocorrelation(struct sample sample, size_t most_lag);
+
+/* Every lag to 10, and then 12, 15, 20, 25, 30, 40, 50, 60, 80, 100, 120 and so on. */
+size_t next_round_lag(size_t lag);

@@ -4,10 +4,23 @@
 #include <stdlib.h>
 
 #include "base/memory.h"
+#include "base/random.h"
 
 static double to_double(exact number)
 {
     return (double)number / (double)EXACT_ONE;
+}
+
+static double common_step(const struct trace *trace)
+{
+    exact step = 0;
+    for (size_t i = 0; i < trace->count; i++)
+        for (exact other = trace->rows[i].number; other && (!step || other % step);) {
+            exact rest = step % other;
+            step = other;
+            other = rest;
+        }
+    return to_double(step);
 }
 
 static void take_packets(struct trace *trace, struct workload *workload)
@@ -29,6 +42,7 @@ static void take_packets(struct trace *trace, struct workload *workload)
         if (workload->flow_of)
             workload->flow_of[i] = row->flow;
     }
+    workload->resolution = common_step(trace);
     workload->flows = trace->flows;
     trace->flows = (struct flow_table){0};
 }
@@ -75,19 +89,66 @@ double workload_duration(const struct workload *workload)
     return workload->times.count ? workload->times.at[workload->times.count - 1] : 0;
 }
 
-/* A time on a bin's edge belongs to the later bin, however the division rounds. */
-static size_t bin_of(double time, double bin)
-{
-    return (size_t)(time / bin * (1 + 0x1p-50));
-}
-
 struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes)
 {
-    struct sample counts = sample_make(bin_of(workload_duration(workload), bin));
+    struct sample counts = sample_make((size_t)window_of(workload_duration(workload), bin));
     for (size_t i = 0; i < workload->times.count; i++) {
-        size_t at = bin_of(workload->times.at[i], bin);
+        size_t at = (size_t)window_of(workload->times.at[i], bin);
         if (at < counts.count)
             counts.at[at] += of_bytes ? workload->sizes.at[i] : 1;
     }
     return counts;
+}
+
+struct sample workload_unrounded_times(const struct workload *workload)
+{
+    struct random random = random_stream(0);
+    struct sample times = sample_make(workload->gaps.count + 1);
+    size_t origin = times.count - workload->times.count;
+    for (size_t i = 0; i < times.count; i++)
+        times.at[i] = (i < origin ? 0 : workload->times.at[i - origin]) +
+                      workload->resolution * random_uniform(&random);
+    struct sample sorted = sample_sorted(times);
+    for (size_t i = 0; i < times.count; i++)
+        times.at[i] = sorted.at[i] - sorted.at[0];
+    sample_free(&sorted);
+    return times;
+}
+
+static void recount_flows(struct workload *workload)
+{
+    for (size_t i = 0; i < workload->flows.count; i++)
+        workload->flows.at[i].packets = workload->flows.at[i].bytes = 0;
+    for (size_t i = 0; i < workload->times.count; i++) {
+        struct traced_flow *flow = &workload->flows.at[workload->flow_of[i]];
+        flow->last = workload->times.at[i];
+        flow->first = flow->packets++ ? flow->first : flow->last;
+        flow->bytes += workload->sizes.at ? (uint64_t)workload->sizes.at[i] : 0;
+    }
+}
+
+size_t workload_splice(struct workload *workload, packet_test *keeps, const void *context)
+{
+    size_t count = workload->times.count, gapless = count - workload->gaps.count, kept = gapless;
+    long double time = 0;
+    for (size_t i = gapless; i < count; i++) {
+        double gap = workload->gaps.at[i - gapless];
+        double size = workload->sizes.at ? workload->sizes.at[i] : 0;
+        if (!keeps(context, workload->times.at[i], gap, size))
+            continue;
+        workload->gaps.at[kept - gapless] = gap;
+        time += gap;
+        workload->times.at[kept] = (double)time;
+        if (workload->sizes.at)
+            workload->sizes.at[kept] = size;
+        if (workload->flow_of)
+            workload->flow_of[kept] = workload->flow_of[i];
+        kept++;
+    }
+    workload->times.count = kept;
+    workload->gaps.count = kept - gapless;
+    workload->sizes.count = workload->sizes.at ? kept : 0;
+    if (workload->flow_of)
+        recount_flows(workload);
+    return count - kept;
 }

@@ -11,6 +11,7 @@ struct workload {
     struct sample times; /* of each packet, in seconds from the trace's beginning */
     struct sample gaps;  /* the last one leads to the last packet */
     struct sample sizes; /* of each packet */
+    double resolution; /* the longest step that every time is a multiple of */
 
     /* Only from a capture. */
     struct flow_table flows;
@@ -34,5 +35,28 @@ static inline bool workload_has_times(const struct workload *workload)
 /* The sum of the gaps. */
 double workload_duration(const struct workload *workload);
 
+/* NAN where there is no gap. */
+static inline double workload_mean_gap(const struct workload *workload)
+{
+    return workload_duration(workload) / (double)workload->gaps.count;
+}
+
+/* A time on a window's edge belongs to the later one, however the division rounds. */
+static inline double window_of(double time, double window)
+{
+    double place = time / window * (1 + 0x1p-50);
+    return place < 0x1p62 ? (double)(int64_t)place : place;
+}
+
 /* The packets, or the bytes, in each whole bin of this many seconds. The caller frees it. */
 struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes);
+
+/*
+ * The ends of all the gaps, from 0, each moved at random within its step of the clock. That undoes
+ * what rounding does to a Poisson process, ties included. The caller frees them.
+ */
+struct sample workload_unrounded_times(const struct workload *workload);
+
+/* Removes packets, each with the gap before it, and returns how many. */
+typedef bool packet_test(const void *context, double time, double gap, double size);
+size_t workload_splice(struct workload *workload, packet_test *keeps, const void *context);
