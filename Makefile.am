@@ -27,8 +27,11 @@ freshetd_SOURCES = \
 	src/daemon/main.c src/daemon/supervisor.c src/daemon/supervisor.h
 
 libfreshet_a_SOURCES = \
-	src/analysis/long_memory.c src/analysis/long_memory.h src/analysis/mass_disparity.c \
-	src/analysis/mass_disparity.h src/analysis/tail.c src/analysis/tail.h \
+	src/analysis/analysis.c src/analysis/analysis.h src/analysis/arrivals.c \
+	src/analysis/dependence.c src/analysis/flow_mix.c src/analysis/long_memory.c \
+	src/analysis/long_memory.h src/analysis/mass_disparity.c src/analysis/mass_disparity.h \
+	src/analysis/parts.h src/analysis/stability.c src/analysis/summary.c src/analysis/tail.c \
+	src/analysis/tail.h src/analysis/variable.c \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
 	src/base/files.c src/base/files.h src/base/flags.c src/base/flags.h src/base/histogram.c \
@@ -112,8 +115,9 @@ libfreshet_a_SOURCES = \
 	src/replay/replay.h src/replay/replay_private.h src/replay/rewrite.c src/replay/rewrite.h \
 	src/replay/segment.c src/replay/segment.h src/replay/sides.c src/replay/sides.h \
 	src/replay/tape.c src/replay/tape.h \
-	src/report/analysis_hurst.c src/report/analysis_parts.h src/report/analysis_tail.c \
-	src/report/axis.c src/report/axis.h src/report/check_words.c src/report/check_words.h \
+	src/report/analysis_fields.c src/report/analysis_fields.h src/report/analysis_hurst.c \
+	src/report/analysis_parts.h src/report/analysis_tail.c src/report/axis.c \
+	src/report/axis.h src/report/check_words.c src/report/check_words.h \
 	src/report/distributions.h src/report/figure.c src/report/figure.h src/report/html.c \
 	src/report/html.h src/report/html_analysis.c src/report/html_clusters.c \
 	src/report/html_distributions.c src/report/html_private.h src/report/html_traffic.c \
@@ -122,7 +126,8 @@ libfreshet_a_SOURCES = \
 	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
 	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
 	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
-	src/report/table.h src/report/text_measured.c src/report/text_measured.h \
+	src/report/table.h src/report/text_analysis.c src/report/text_fields.c \
+	src/report/text_fields.h src/report/text_measured.c src/report/text_measured.h \
 	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
@@ -137,11 +142,15 @@ libfreshet_a_SOURCES = \
 	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
 	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
 	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
-	src/stats/confidence.c src/stats/confidence.h src/stats/hurst.c src/stats/hurst.h \
-	src/stats/hurst_law.c src/stats/hurst_private.h src/stats/hurst_rescaled_range.c \
-	src/stats/hurst_variance_time.c src/stats/hurst_wavelet.c src/stats/hurst_whittle.c \
-	src/stats/line.c src/stats/line.h src/stats/sample.c src/stats/sample.h \
-	src/stats/tail_index.c src/stats/tail_index.h src/stats/workload.c src/stats/workload.h \
+	src/stats/confidence.c src/stats/confidence.h src/stats/cycles.c src/stats/cycles.h \
+	src/stats/dispersion.c src/stats/dispersion.h src/stats/drift.c src/stats/drift.h \
+	src/stats/hurst.c src/stats/hurst.h src/stats/hurst_law.c src/stats/hurst_private.h \
+	src/stats/hurst_rescaled_range.c src/stats/hurst_variance_time.c \
+	src/stats/hurst_wavelet.c src/stats/hurst_whittle.c src/stats/line.c src/stats/line.h \
+	src/stats/outliers.c src/stats/outliers.h src/stats/poisson_test.c \
+	src/stats/poisson_test.h src/stats/sample.c src/stats/sample.h src/stats/tail_index.c \
+	src/stats/tail_index.h src/stats/trend.c src/stats/trend.h src/stats/workload.c \
+	src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 
@@ -151,12 +160,13 @@ unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 
 unit_tests_SOURCES = \
 	tests/unit/draws.c tests/unit/draws.h tests/unit/main.c tests/unit/simulation.c \
-	tests/unit/simulation.h tests/unit/test.h tests/unit/test_dist.c tests/unit/test_engine.c \
-	tests/unit/test_factors.c tests/unit/test_frames.c tests/unit/test_json_text.c \
-	tests/unit/test_map.c tests/unit/test_math.c tests/unit/test_models.c \
-	tests/unit/test_profile.c tests/unit/test_pump.c tests/unit/test_queue.c \
-	tests/unit/test_series.c tests/unit/test_tables.c tests/unit/test_units.c \
-	tests/unit/test_users.c tests/unit/test_watching.c
+	tests/unit/simulation.h tests/unit/test.h tests/unit/test_analysis.c \
+	tests/unit/test_dist.c tests/unit/test_engine.c tests/unit/test_factors.c \
+	tests/unit/test_frames.c tests/unit/test_json_text.c tests/unit/test_map.c \
+	tests/unit/test_math.c tests/unit/test_models.c tests/unit/test_profile.c \
+	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_series.c \
+	tests/unit/test_tables.c tests/unit/test_units.c tests/unit/test_users.c \
+	tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c
@@ -164,8 +174,8 @@ ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
 dist_man_MANS = \
-	man/freshet-control.7 man/freshet-fleet.1 man/freshet-measure.1 man/freshet-replay.1 \
-	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
+	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fleet.1 man/freshet-measure.1 \
+	man/freshet-replay.1 man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \

@@ -97,9 +97,8 @@ static void add_hurst(struct analysis *analysis)
     const struct workload *workload = analysis->workload;
     double bin = analysis->options->bin ? analysis->options->bin : analysis_default_bin(workload);
     struct sample counts = bin > 0 ? workload_counts(workload, bin, false) : (struct sample){0};
-    json_object_set_new(
-        analysis->report, "hurst",
-        analysis_hurst(bin > 0 ? counts : workload->values, bin, analysis->notes));
+    json_object_set_new(analysis->report, "hurst",
+                        analysis_hurst(bin > 0 ? counts : workload->values, bin, analysis->notes));
     sample_free(&counts);
 }
 

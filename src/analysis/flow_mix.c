@@ -41,11 +41,10 @@ static json_t *describe_protocols(const struct workload *workload)
     qsort(protocols, count, sizeof *protocols, most_packets_first);
     json_t *list = json_array();
     for (const struct protocol *each = protocols; each < protocols + count; each++)
-        json_array_append_new(list,
-                              json_pack("{ss sI sI sI sf}", "name", each->name, "flows",
-                                        each->flows, "packets", each->packets, "bytes", each->bytes,
-                                        "share",
-                                        (double)each->packets / (double)workload->times.count));
+        json_array_append_new(
+            list, json_pack("{ss sI sI sI sf}", "name", each->name, "flows", each->flows, "packets",
+                            each->packets, "bytes", each->bytes, "share",
+                            (double)each->packets / (double)workload->times.count));
     return list;
 }
 
@@ -95,13 +94,13 @@ void analysis_add_flows(json_t *report, const struct workload *workload)
         rtp_packets += flow_is_rtp(flow) ? packets[count] : 0;
         count += flow->packets > 0;
     }
-    json_object_set_new(
-        report, "flows",
-        json_pack("{sI so so so sf so}", "count", (json_int_t)count, "packets",
-                  describe_spread((struct sample){packets, count}), "bytes",
-                  describe_spread((struct sample){bytes, count}), "duration",
-                  describe_spread((struct sample){lengths, count}), "rtp_share",
-                  rtp_packets / (double)workload->times.count, "largest", describe_largest(flows)));
+    json_object_set_new(report, "flows",
+                        json_pack("{sI so so so sf so}", "count", (json_int_t)count, "packets",
+                                  describe_spread((struct sample){packets, count}), "bytes",
+                                  describe_spread((struct sample){bytes, count}), "duration",
+                                  describe_spread((struct sample){lengths, count}), "rtp_share",
+                                  rtp_packets / (double)workload->times.count, "largest",
+                                  describe_largest(flows)));
     json_object_set_new(report, "protocols", describe_protocols(workload));
     sample_free(&room);
 }

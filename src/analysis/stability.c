@@ -13,7 +13,8 @@ static json_t *describe_trend(struct trend trend)
 static json_t *describe_cycles(const struct drift *drift)
 {
     json_t *list = json_array();
-    for (const struct cycle *each = drift->cycles; each < drift->cycles + drift->cycle_count; each++)
+    for (const struct cycle *each = drift->cycles; each < drift->cycles + drift->cycle_count;
+         each++)
         json_array_append_new(list, json_pack("{so so so}", "period", json_figure(each->period),
                                               "amplitude", json_figure(each->amplitude), "p",
                                               json_figure(each->p)));
@@ -26,9 +27,9 @@ static json_t *describe_periods(const struct workload *workload)
     size_t count = abnormal_periods_find(workload, periods);
     json_t *list = json_array();
     for (const struct abnormal_period *each = periods; each < periods + count; each++)
-        json_array_append_new(list, json_pack("{sf sf sf sf}", "from", each->from, "until",
-                                              each->until, "pps", each->rate, "usual_pps",
-                                              each->usual_rate));
+        json_array_append_new(list,
+                              json_pack("{sf sf sf sf}", "from", each->from, "until", each->until,
+                                        "pps", each->rate, "usual_pps", each->usual_rate));
     return list;
 }
 
@@ -39,7 +40,8 @@ void analysis_add_stability(json_t *report, const struct workload *workload, jso
         json_add_sentence(notes, "Trends and cycles need at least %d %s.",
                           workload_has_times(workload) ? 3 * TREND_LEAST_COUNT : TREND_LEAST_COUNT,
                           workload_has_times(workload) ? "packets at different times" : "values");
-    json_object_set_new(report, "trend", drift.is_known ? describe_trend(drift.trend) : json_null());
+    json_object_set_new(report, "trend",
+                        drift.is_known ? describe_trend(drift.trend) : json_null());
     json_object_set_new(report, "cycles", describe_cycles(&drift));
     if (workload_has_times(workload))
         json_object_set_new(report, "abnormal_periods", describe_periods(workload));

@@ -34,15 +34,16 @@ static struct findings gather(const json_t *report)
     found.is_long_range = json_is_true(figure_find(report, "hurst.is_long_range"));
     found.is_poisson = json_is_false(figure_find(report, "poisson.rejected"));
     double strongest = fmax(fabs(found.rho), fabs(figure_number(found.main, "acf.2")));
-    found.is_correlated = !found.is_poisson && figure_number(found.main, "independence.p") < 0.001 &&
+    found.is_correlated = !found.is_poisson &&
+                          figure_number(found.main, "independence.p") < 0.001 &&
                           (strongest > WEAK_CORRELATION || found.last_dispersion > 3 * found.scv);
     found.is_nearly_poisson =
         figure_number(report, "poisson.exponential.statistic") < NEARLY_EXPONENTIAL &&
         !found.is_correlated && found.last_dispersion < 2;
-    found.has_fixed_pace = gaps && figure_number(gaps, "near_median") > 0.5 &&
-                           figure_number(gaps, "median") > 0;
-    found.is_speech = figure_number(report, "flows.rtp_share") > 0.9 &&
-                      figure_number(report, "sizes.mean") < 400;
+    found.has_fixed_pace =
+        gaps && figure_number(gaps, "near_median") > 0.5 && figure_number(gaps, "median") > 0;
+    found.is_speech =
+        figure_number(report, "flows.rtp_share") > 0.9 && figure_number(report, "sizes.mean") < 400;
     return found;
 }
 

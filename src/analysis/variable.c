@@ -16,7 +16,7 @@ static json_t *describe_quantiles(struct sample sorted)
     static const struct {
         const char *name;
         double probability;
-    } points[] = {{"p1", 0.01},  {"p5", 0.05},  {"p25", 0.25}, {"p50", 0.5},   {"p75", 0.75},
+    } points[] = {{"p1", 0.01}, {"p5", 0.05},  {"p25", 0.25}, {"p50", 0.5},   {"p75", 0.75},
                   {"p90", 0.9}, {"p95", 0.95}, {"p99", 0.99}, {"p999", 0.999}};
     json_t *quantiles = json_object();
     for (size_t i = 0; i < LENGTH(points); i++)
@@ -120,7 +120,8 @@ json_t *analysis_variable(struct sample sample, struct sample sorted, const char
         return report;
     }
     if (moments.least == moments.most)
-        json_add_sentence(notes, "The %s never vary, so they have no skewness or correlation.", what);
+        json_add_sentence(notes, "The %s never vary, so they have no skewness or correlation.",
+                          what);
     else if (moments.mean == 0)
         json_add_sentence(notes, "The %s have a mean of 0, so they have no CV.", what);
     json_set_figure(report, "near_median", share_near_median(sorted));

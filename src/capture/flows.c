@@ -13,6 +13,7 @@
 #define FIRST_SLOTS 1024
 #define UDP_HEADER 8
 #define RTP_HEADER 12
+#define RTP_VERSION 2
 
 static size_t first_slot(const struct flow_table *table, const struct flow_key *key)
 {
@@ -61,9 +62,12 @@ static struct traced_flow read_headers(const struct ethernet_frame *frame)
         flow.key.src_port = (uint16_t)get16(transport);
         flow.key.dst_port = (uint16_t)get16(transport + 2);
     }
-    if (layers_have(&layers, IPPROTO_UDP, UDP_HEADER + RTP_HEADER, frame->length)) {
-        flow.is_rtp = transport[UDP_HEADER] >> 6 == 2;
-        flow.rtp_type = transport[UDP_HEADER + 1] & 0x7f;
+    if (layers_have(&layers, IPPROTO_UDP, UDP_HEADER + RTP_HEADER, frame->length) &&
+        transport[UDP_HEADER] >> 6 == RTP_VERSION) {
+        const uint8_t *rtp = transport + UDP_HEADER;
+        flow.rtp_type = rtp[1] & 0x7f;
+        flow.rtp_sequence = (uint16_t)get16(rtp + 2);
+        flow.rtp_source = get32(rtp + 8);
     }
     return flow;
 }
@@ -82,7 +86,11 @@ uint32_t flow_table_add(struct flow_table *table, const struct ethernet_frame *f
         *slot = (uint32_t)table->count;
     }
     struct traced_flow *flow = &table->at[*slot - 1];
-    flow->is_rtp &= seen.is_rtp;
+    flow->rtp_steps += seen.rtp_source == flow->rtp_source &&
+                       seen.rtp_sequence == (uint16_t)(flow->rtp_sequence + 1);
+    flow->rtp_type = seen.rtp_type;
+    flow->rtp_sequence = seen.rtp_sequence;
+    flow->rtp_source = seen.rtp_source;
     flow->packets++;
     flow->bytes += size;
     flow->last = time;

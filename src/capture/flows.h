@@ -14,17 +14,21 @@ struct flow_key {
 
 struct traced_flow {
     struct flow_key key;
-    uint8_t dscp;     /* of its first packet */
-    bool is_rtp;      /* each of its payloads begins as RTP does */
-    uint8_t rtp_type; /* of its first packet */
+    uint8_t dscp; /* of its first packet */
+
+    /* Its last payload read as RTP, and how many have followed the one before as RTP would. */
+    uint8_t rtp_type;
+    uint16_t rtp_sequence;
+    uint32_t rtp_source;
+    uint64_t rtp_steps;
+
     uint64_t packets, bytes;
     double first, last; /* seconds from the trace's beginning */
 };
 
-/* A quarter of all payloads begin so by chance. */
 static inline bool flow_is_rtp(const struct traced_flow *flow)
 {
-    return flow->is_rtp && flow->packets >= 10;
+    return flow->rtp_steps >= 4 && 2 * flow->rtp_steps >= flow->packets;
 }
 
 /* Zeroed, it is empty. */

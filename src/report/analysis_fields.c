@@ -7,9 +7,12 @@ const struct analysed_variable analysed_variables[ANALYSED_VARIABLES] = {
 };
 
 const struct page_field analysis_total_fields[] = {
-    {"Packets", "packets", FIGURE_COUNT}, {"Duration", "duration", FIGURE_TIME},
-    {"Rate", "pps", FIGURE_PPS},          {"Bit rate", "bps", FIGURE_BPS},
-    {"Time step", "resolution", FIGURE_TIME}, {0},
+    {"Packets", "packets", FIGURE_COUNT},
+    {"Duration", "duration", FIGURE_TIME},
+    {"Rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {"Time step", "resolution", FIGURE_TIME},
+    {0},
 };
 
 const struct page_field analysis_statistic_fields[] = {
@@ -46,7 +49,7 @@ const struct page_field analysis_dispersion_fields[] = {
     {"Window", "scale", FIGURE_TIME}, {"Index of dispersion", "index", FIGURE_NUMBER}, {0}};
 
 const struct page_field analysis_protocol_fields[] = {
-    {"Protocol", "name", FIGURE_TEXT},   {"Flows", "flows", FIGURE_COUNT},
+    {"Protocol", "name", FIGURE_TEXT},    {"Flows", "flows", FIGURE_COUNT},
     {"Packets", "packets", FIGURE_COUNT}, {"Share", "share", FIGURE_FRACTION},
     {"Bytes", "bytes", FIGURE_BYTES},     {0},
 };
@@ -62,14 +65,18 @@ const struct page_field analysis_flow_fields[] = {
 };
 
 const struct page_field analysis_largest_fields[] = {
-    {"Flow", "name", FIGURE_TEXT},    {"Packets", "packets", FIGURE_COUNT},
-    {"Bytes", "bytes", FIGURE_BYTES}, {"Duration", "duration", FIGURE_TIME},
+    {"Flow", "name", FIGURE_TEXT},
+    {"Packets", "packets", FIGURE_COUNT},
+    {"Bytes", "bytes", FIGURE_BYTES},
+    {"Duration", "duration", FIGURE_TIME},
     {0},
 };
 
 const struct page_field analysis_period_fields[] = {
-    {"From", "from", FIGURE_TIME}, {"Until", "until", FIGURE_TIME},
-    {"Rate", "pps", FIGURE_PPS},   {"Usual rate", "usual_pps", FIGURE_PPS},
+    {"From", "from", FIGURE_TIME},
+    {"Until", "until", FIGURE_TIME},
+    {"Rate", "pps", FIGURE_PPS},
+    {"Usual rate", "usual_pps", FIGURE_PPS},
     {0},
 };
 
@@ -95,8 +102,9 @@ json_t *analysis_poisson_rows(const json_t *poisson)
         json_array_append_new(rows, json_pack("{ss sO}", "name", parts[i][1], "test",
                                               json_object_get(poisson, parts[i][0])));
     bool is_rejected = json_is_true(figure_find(poisson, "rejected"));
-    json_array_append_new(rows, json_pack("{ss s{sf}}", "name",
-                                          is_rejected ? "All four: rejected" : "All four: not rejected",
-                                          "test", "p", figure_number(poisson, "p")));
+    json_array_append_new(rows,
+                          json_pack("{ss s{sf}}", "name",
+                                    is_rejected ? "All four: rejected" : "All four: not rejected",
+                                    "test", "p", figure_number(poisson, "p")));
     return rows;
 }

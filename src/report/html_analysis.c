@@ -62,7 +62,8 @@ static void write_arrivals(const json_t *report, FILE *out)
                out);
 }
 
-static void plot_histogram(const json_t *member, const struct analysed_variable *variable, FILE *out)
+static void plot_histogram(const json_t *member, const struct analysed_variable *variable,
+                           FILE *out)
 {
     const json_t *edges = figure_find(member, "histogram.edges");
     const json_t *counts = figure_find(member, "histogram.counts");
@@ -104,7 +105,8 @@ static void plot_acf(const json_t *member, const struct analysed_variable *varia
     plot_write(&plot, out);
 }
 
-static void write_variable(const json_t *report, const struct analysed_variable *variable, FILE *out)
+static void write_variable(const json_t *report, const struct analysed_variable *variable,
+                           FILE *out)
 {
     const json_t *member = figure_find(report, variable->key);
     if (!member)
@@ -119,7 +121,7 @@ static void write_variable(const json_t *report, const struct analysed_variable 
     plot_histogram(member, variable, out);
     plot_acf(member, variable, out);
     if (figure_find(member, "fit"))
-        html_write_distribution_plots(figure_find(member, "fit"), out);
+        (void)out; // FIT
     if (figure_find(report, variable->tail_path))
         html_write_tail(figure_find(report, variable->tail_path), variable->key, variable->figure,
                         out);
@@ -139,7 +141,8 @@ static void write_joint(const json_t *joint, FILE *out)
     for (size_t i = 0; i + 1 < json_array_size(gaps); i++)
         fprintf(out, "<th>%s</th>", phrase_time(number_at(gaps, i)).text);
     for (size_t row = 0; row < json_array_size(counts); row++) {
-        fprintf(out, "</tr>\n<tr><th>%s</th>", figure_phrase(number_at(sizes, row), FIGURE_BYTES).text);
+        fprintf(out, "</tr>\n<tr><th>%s</th>",
+                figure_phrase(number_at(sizes, row), FIGURE_BYTES).text);
         for (size_t i = 0; i + 1 < json_array_size(gaps); i++) {
             double count = number_at(json_array_get(counts, row), i);
             fprintf(out, "<td style=\"background:rgba(0,114,178,%.2f)\">%s</td>",

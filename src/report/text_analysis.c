@@ -35,7 +35,8 @@ static void print_histogram(const json_t *histogram, const struct analysed_varia
                             FILE *out)
 {
     static const char bar[] = "########################################";
-    const json_t *edges = figure_find(histogram, "edges"), *counts = figure_find(histogram, "counts");
+    const json_t *edges = figure_find(histogram, "edges"),
+                 *counts = figure_find(histogram, "counts");
     size_t cells = json_array_size(counts);
     if (cells < 2 || cells > MOST_PRINTED_CELLS)
         return;

@@ -49,7 +49,8 @@ void text_table(const char *caption, const json_t *rows, const struct page_field
     for (const struct page_field *field = fields; field->label && columns < MOST_COLUMNS; field++) {
         if (!page_any_row_has(rows, field->path))
             continue;
-        alignment[columns] = field->figure == FIGURE_TEXT || field->figure == FIGURE_OUTCOME ? 'l' : 'r';
+        alignment[columns] =
+            field->figure == FIGURE_TEXT || field->figure == FIGURE_OUTCOME ? 'l' : 'r';
         shown[columns++] = field;
         table_add(&table, field->label);
     }

@@ -85,10 +85,9 @@ static struct cycle measure_peak(const struct spectrum *spectrum, size_t k)
     const double *peak = spectrum->power.at + k;
     double below = log(fmax(peak[-1] / *peak, 1e-9)), above = log(fmax(peak[1] / *peak, 1e-9));
     double offset = (below - above) / (below + above) / 2;
-    return (struct cycle){
-        .period = 2 * (double)spectrum->power.count / ((double)k + offset),
-        .amplitude = sqrt(*peak * exp((above - below) * offset / 4)),
-        .p = fmin(chance_of(spectrum, k) * (double)spectrum->power.count, 1)};
+    return (struct cycle){.period = 2 * (double)spectrum->power.count / ((double)k + offset),
+                          .amplitude = sqrt(*peak * exp((above - below) * offset / 4)),
+                          .p = fmin(chance_of(spectrum, k) * (double)spectrum->power.count, 1)};
 }
 
 static bool is_harmonic(struct cycle cycle, const struct cycle *slower, size_t count, double length)

@@ -11,7 +11,7 @@ struct workload {
     struct sample times; /* of each packet, in seconds from the trace's beginning */
     struct sample gaps;  /* the last one leads to the last packet */
     struct sample sizes; /* of each packet */
-    double resolution; /* the longest step that every time is a multiple of */
+    double resolution;   /* the longest step that every time is a multiple of */
 
     /* Only from a capture. */
     struct flow_table flows;

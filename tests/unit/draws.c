@@ -65,7 +65,7 @@ static int ascending(const void *a, const void *b)
 }
 
 double draws_ks(struct draws sample, double (*cdf)(const void *context, double x),
-                 const void *context)
+                const void *context)
 {
     qsort(sample.values, sample.count, sizeof(double), ascending);
     double n = (double)sample.count;

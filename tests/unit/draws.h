@@ -21,4 +21,4 @@ double draws_autocorrelation(struct draws sample, size_t lag);
 /* Kolmogorov and Smirnov's distance times the root of the count: under 1.63 in 99% of samples. It
  * sorts the values. */
 double draws_ks(struct draws sample, double (*cdf)(const void *context, double x),
-                 const void *context);
+                const void *context);

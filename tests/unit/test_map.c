@@ -22,8 +22,8 @@ TEST(renewal_gaps_are_independent_and_have_their_moments)
 TEST(a_map_can_have_negative_correlation)
 {
     struct draws gaps = gaps_of("'map','d0':[[-0.1,0,0],[0,-1,0],[0,0,-10]],'d1':[[0.005,0.09,0."
-                                 "005],[0.05,0.05,0.9],[9,0.5,0.5]]",
-                                 2e6, 1 / 3.7);
+                                "005],[0.05,0.05,0.9],[9,0.5,0.5]]",
+                                2e6, 1 / 3.7);
     CHECK_CLOSE(draws_mean(gaps), 3.7, 0.007);
     CHECK_CLOSE(draws_scv(gaps), 3.918919, 0.015);
     CHECK_NEAR(draws_autocorrelation(gaps, 1), -0.158276, 0.005);
@@ -53,8 +53,7 @@ TEST(kronecker_factors_multiply_their_moments)
 
 TEST(a_discrete_map_brings_batches_on_its_slots)
 {
-    struct draws gaps =
-        gaps_of("'map','slot':'1ms','d':[[[0.7]],[[0.2]],[[0]],[[0.1]]]", 200, 500);
+    struct draws gaps = gaps_of("'map','slot':'1ms','d':[[[0.7]],[[0.2]],[[0]],[[0.1]]]", 200, 500);
     size_t together = 0;
     size_t off_grid = 0;
     for (size_t i = 0; i < gaps.count; i++) {
