@@ -13,12 +13,12 @@ noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
 	src/cli/analyze.c src/cli/check.c src/cli/cluster.c src/cli/commands.c src/cli/commands.h \
-	src/cli/ctl.c src/cli/fit.c src/cli/fleet.c src/cli/foreground.c src/cli/foreground.h \
-	src/cli/main.c src/cli/merge.c src/cli/progress.c src/cli/progress.h src/cli/recv.c \
-	src/cli/replay.c src/cli/replicate.c src/cli/replicate.h src/cli/report_files.c \
-	src/cli/report_files.h src/cli/rfc2544.c src/cli/run.c src/cli/search.c \
-	src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c src/cli/top_screen.c \
-	src/cli/top_screen.h src/cli/trace_flags.c src/cli/trace_flags.h
+	src/cli/ctl.c src/cli/fit.c src/cli/fit_distribution.c src/cli/fit_distribution.h \
+	src/cli/fleet.c src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
+	src/cli/progress.c src/cli/progress.h src/cli/recv.c src/cli/replay.c src/cli/replicate.c \
+	src/cli/replicate.h src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
+	src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
+	src/cli/top_screen.c src/cli/top_screen.h src/cli/trace_flags.c src/cli/trace_flags.h
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
 freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
@@ -74,7 +74,12 @@ libfreshet_a_SOURCES = \
 	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
-	src/fit/distribution.h \
+	src/fit/dist_candidate.c src/fit/dist_continuous.c src/fit/dist_data.c \
+	src/fit/dist_data.h src/fit/dist_discrete.c src/fit/dist_em.c src/fit/dist_estimate.c \
+	src/fit/dist_form.h src/fit/dist_goodness.c src/fit/dist_goodness.h \
+	src/fit/dist_p_values.c src/fit/dist_pictures.c src/fit/dist_pictures.h \
+	src/fit/dist_ranking.c src/fit/dist_ranking.h src/fit/dist_rounding.c \
+	src/fit/distribution.c src/fit/distribution.h src/fit/optimise.c src/fit/optimise.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
@@ -126,9 +131,10 @@ libfreshet_a_SOURCES = \
 	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
 	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
 	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
-	src/report/table.h src/report/text_analysis.c src/report/text_fields.c \
-	src/report/text_fields.h src/report/text_measured.c src/report/text_measured.h \
-	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
+	src/report/table.h src/report/text_analysis.c src/report/text_distributions.c \
+	src/report/text_fields.c src/report/text_fields.h src/report/text_measured.c \
+	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
+	src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \

@@ -4,6 +4,14 @@
 #include <jansson.h>
 #include <stdio.h>
 
+#include "report/figure.h"
+
+/* How to word the values that were fitted. */
+enum figure distributions_figure(const json_t *report);
+
+/* On one line, for a scenario. The caller frees it. */
+char *distribution_text(const json_t *candidate);
+
 void report_print_distributions(const json_t *report, FILE *out);
 
 /* Only the plots, for a page that has begun. Nothing for a report without "pictures". */
