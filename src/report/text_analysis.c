@@ -77,9 +77,11 @@ void text_write_analysis(const json_t *report, FILE *out)
         const struct analysed_variable *variable = &analysed_variables[i];
         const json_t *member = figure_find(report, variable->key);
         print_histogram(figure_find(member, "histogram"), variable, out);
-        if (member && figure_find(report, variable->tail_path))
-            text_write_tail(figure_find(report, variable->tail_path), variable->key,
-                            variable->figure, out);
+        if (!member || !figure_find(report, variable->tail_path))
+            continue;
+        fputc('\n', out);
+        text_write_tail(figure_find(report, variable->tail_path), variable->key, variable->figure,
+                        out);
     }
     text_facts(NULL, figure_find(report, "dependence"), analysis_dependence_fields, out);
     text_table(NULL, figure_find(report, "protocols"), analysis_protocol_fields, out);
@@ -90,6 +92,7 @@ void text_write_analysis(const json_t *report, FILE *out)
     json_t *tests = analysis_poisson_rows(figure_find(report, "poisson"));
     text_table("Is it a Poisson process?", tests, analysis_poisson_fields, out);
     json_decref(tests);
+    fputc('\n', out);
     text_write_hurst(figure_find(report, "hurst"), out);
     text_table("Abnormal periods", figure_find(report, "abnormal_periods"), analysis_period_fields,
                out);
