@@ -102,7 +102,7 @@ static bool choose_columns(struct reading *reading, const char *wanted)
     struct data_matrix *matrix = reading->matrix;
     for (size_t i = table->width; i-- > 0;) {
         const struct column *column = &table->columns[i];
-        if (!column_has_numbers(column) && column->profile.texts + column->profile.dates > 0)
+        if (!column_has_numbers(column) && !column_is_empty(column))
             reading->names_at = i;
     }
     if (!(wanted ? choose_wanted(reading, wanted) : choose_all(reading)))
@@ -121,16 +121,8 @@ static bool read_number(struct table *table, size_t column, double *number)
     struct cell cell;
     if (!table_read(table, column, DOUBT_IS_REFUSED, &cell))
         return false;
-    if (cell.kind == CELL_NUMBER && decimal_to_double(&cell.number, number))
-        return true;
-    const char *text = cells_get(&table->cells, column);
-    const char *name = table_column_name(table, column);
-    if (!*text)
-        return fail_line(table, "\"%s\" is empty; fill it in, or start the line with #", name);
-    return fail_line(table,
-                     "cannot read \"%.40s\" in \"%s\"; write a number such as 0.25, or start the "
-                     "line with #",
-                     text, name);
+    return (cell.kind == CELL_NUMBER && decimal_to_double(&cell.number, number)) ||
+           table_fail_cell(table, column, "a number such as 0.25");
 }
 
 /* Asks each time that the size has doubled. Whoever uses the rows will need as much again. */

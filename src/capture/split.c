@@ -63,6 +63,18 @@ static bool is_padding(char c, char separator)
     return c == ' ' || (c == '\t' && separator != '\t');
 }
 
+/* Drops padding, tshark's single quotes, and a stray separator after a number. Returns the end. */
+static char *trim(char *cell, char *end)
+{
+    while (end > cell &&
+           (is_padding(end[-1], 0) || ((end[-1] == ',' || end[-1] == ';') && is_digit(*cell))))
+        end--;
+    if (end - cell < 2 || *cell != '\'' || end[-1] != '\'')
+        return end;
+    memmove(cell, cell + 1, (size_t)(end - cell - 2));
+    return end - 2;
+}
+
 bool line_split(const char *text, char separator, struct cells *cells)
 {
     char *out = cells->text;
@@ -70,7 +82,8 @@ bool line_split(const char *text, char separator, struct cells *cells)
     for (size_t index = 0; index < LINE_MOST_CELLS; index++) {
         while (is_padding(*text, separator))
             text++;
-        const char *cell = cells->at[index] = out;
+        char *cell = out;
+        cells->at[index] = cell;
         bool may_quote = *text == '"';
         bool is_quoted = false;
         if (separator == ' ' || (separator == ',' && *text >= 'A'))
@@ -91,8 +104,7 @@ bool line_split(const char *text, char separator, struct cells *cells)
             else if (out > cell || *text != ' ')
                 *out++ = *text;
         }
-        while (out > cell && is_padding(out[-1], 0))
-            out--;
+        out = trim(cell, out);
         if (out > cell)
             cells->count = index + 1;
         *out++ = '\0';

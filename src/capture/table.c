@@ -41,6 +41,16 @@ const char *table_column_name(struct table *table, size_t column)
                                         : arena_copy_text(&table->arena, name);
 }
 
+bool table_fail_cell(struct table *table, size_t column, const char *wanted)
+{
+    const char *text = cells_get(&table->cells, column);
+    const char *name = table_column_name(table, column);
+    if (!*text)
+        return fail_line(table, "\"%s\" is empty; fill it in, or start the line with #", name);
+    return fail_line(table, "cannot read \"%.40s\" in \"%s\"; write %s, or start the line with #",
+                     text, name, wanted);
+}
+
 /* A total or a sentence. A word alone, or a row with one bad cell, is a mistake instead. */
 static bool may_be_footer(struct table *table, const struct line *line)
 {

@@ -72,6 +72,9 @@ bool table_next(struct table *table);
 /* Reads a cell of the row in its column's style. It may still be text, or missing. */
 bool table_read(struct table *table, size_t column, enum doubt doubt, struct cell *cell);
 
+/* Says that the row's cell is empty, or is not `wanted`, such as "a number". */
+bool table_fail_cell(struct table *table, size_t column, const char *wanted);
+
 /* The heading, or "column 2". It lasts as long as the table. */
 const char *table_column_name(struct table *table, size_t column);
 
@@ -85,6 +88,11 @@ static inline bool column_has_values(const struct column *column)
 {
     const struct column_profile *seen = &column->profile;
     return seen->numbers + seen->dates > 0 && seen->numbers + seen->dates >= seen->texts;
+}
+
+static inline bool column_is_empty(const struct column *column)
+{
+    return column->profile.numbers + column->profile.dates + column->profile.texts == 0;
 }
 
 #define fail_at_line(table, line, format, ...)                                                     \

@@ -119,19 +119,34 @@ static bool has_numbered_headings(const struct cells *cells)
     return may_be && cells->count > 2;
 }
 
+/* A number gone wrong, such as 1O, <5, "about 5" or one in full-width digits. */
+static bool is_mistyped(const char *text)
+{
+    const char *digit = strpbrk(text, "0123456789");
+    char before[16];
+    snprintf(before, sizeof before, "%.*s", (int)strcspn(text, " 0123456789"), text);
+    if (strncmp(text, "\uff10", 2) == 0 && (unsigned char)text[2] >> 4 == 9)
+        return true;
+    return digit &&
+           (words_find_any_case("about approx approx. ca. circa", before) >= 0 ||
+            (!isalpha((unsigned char)*text) && digit <= text + 1 && line_count_words(text) == 0));
+}
+
 /* Whether the line has words where the rows have numbers. */
 static bool is_wordy(struct table *table, size_t index)
 {
     const char *text = line_at(table, index).text;
     const struct cells *cells = cells_at(table, index);
     size_t words = 0, values = 0, others = 0;
+    if (table->width == 1 ? is_mistyped(text) : table_fits(table, cells))
+        return false;
     for (size_t i = 0; i < cells->count; i++) {
         struct cell cell;
         cell_read(cells->at[i], &cell);
-        bool is_mistyped = is_digit(*cells->at[i]) && line_count_words(cells->at[i]) == 0;
+
         if (i < table->width && !column_has_values(&table->columns[i]))
             others += cell.kind == CELL_TEXT;
-        else if (cell_has_value(&cell) || is_mistyped)
+        else if (cell_has_value(&cell) || is_mistyped(cells->at[i]))
             values++;
         else
             words += cell.kind == CELL_TEXT;
@@ -192,7 +207,10 @@ static bool find_head(struct table *table, struct head *head)
     while (line_is_rule(line_at(table, head->first_row).text) && head->first_row < first)
         head->first_row++;
     if (head->header != NO_LINE && head->header > 0 &&
-        is_units_row(cells_at(table, head->header)) && is_wordy(table, head->header - 1) &&
+        is_units_row(cells_at(table, head->header)) &&
+        (table->width > 1 ||
+         (table->cells.count == 1 && cells_at(table, head->header - 1)->count == 1)) &&
+        is_wordy(table, head->header - 1) &&
         cells_at(table, head->header - 1)->count >= table->width)
         head->units = head->header--;
     return true;
@@ -207,12 +225,15 @@ static bool settle_commas(struct table *table, const struct head *head, enum pai
         return true;
     enum commas commas = table_judge_commas(table, head->first_row);
     struct heading heading = heading_read(header);
-    bool is_named = *header && !line_at(table, head->first_row).follows_gap &&
-                    (heading.is_one_word || heading.unit.times);
     struct line row = line_at(table, head->first_row);
+    bool is_named = heading.role != ROLE_NONE
+                        ? heading.is_one_word || heading.unit.times
+                        : *header && heading.is_one_word && !row.follows_gap &&
+                              commas != COMMAS_ARE_UNEVEN && commas != COMMAS_RARELY_JOIN;
     if (commas == COMMAS_JOIN || (commas != COMMAS_PART && is_named))
         table->separator = '\t';
-    else if (commas == COMMAS_ARE_UNCLEAR && pairs == PAIRS_ARE_REFUSED)
+    else if ((commas == COMMAS_ARE_UNCLEAR || commas == COMMAS_ARE_UNEVEN) &&
+             pairs == PAIRS_ARE_REFUSED)
         return fail_at_line(table, row.number,
                             "\"%.40s\" is one number or two; add a header, such as gap or gap,size",
                             row.text);
@@ -237,11 +258,15 @@ static void name_column(struct table *table, size_t index, const char *name, con
 static bool read_header(struct table *table, const struct head *head)
 {
     struct line line = line_at(table, head->header);
+
     struct cells *names = &table->cells;
     char own = line_separator(line.text);
     line_split(line.text, own, names);
-    bool is_sure = has_role(names) && (names->count > 1 ? own != ' ' || names->count == table->width
-                                                        : heading_read(names->at[0]).is_one_word);
+    bool is_sure =
+        has_role(names) &&
+        (names->count > 1 ? own != ' ' || (names->count >= table->width &&
+                                           !column_is_empty(&table->columns[names->count - 1]))
+                          : heading_read(names->at[0]).is_one_word);
     if (is_sure && own != ' ' && own != table->separator) {
         table->separator = own;
         table->width = table_profile(table, head->first_row);
@@ -253,9 +278,11 @@ static bool read_header(struct table *table, const struct head *head)
                    (!column_has_values(&table->columns[0]) ||
                     (*line.text == '"' && table->columns[0].profile.counts_rows));
     size_t count = names->count + shift;
-    if (!is_sure &&
-        (is_lone ? !has_role(names) && line_at(table, head->first_row).follows_gap
-                 : count < table->width || (table->separator == ' ' && count > table->width)))
+    bool is_title = count < table->width || (table->separator == ' ' && count > table->width);
+    if (is_lone)
+        is_title = !has_role(names) && !heading_read(line.text).is_one_word &&
+                   line_at(table, head->first_row).follows_gap;
+    if (is_title && !is_sure)
         return false;
     table->other_cells.count = 0;
     if (head->units != NO_LINE)

@@ -112,11 +112,13 @@ bool table_guess_shape(struct table *table)
 enum commas table_judge_commas(struct table *table, size_t from)
 {
     size_t pairs = 0, bare = 0, zeros = 0, padded = 0;
-    bool may_be_unclear = true;
+    size_t places = 0, timely = 0;
+    bool may_be_unclear = true, is_uneven = false;
     struct line line;
     for (size_t i = from; lines_peek(&table->lines, i, &line); i++) {
         struct cell cell;
-        line_split(line.text, '\t', &table->cells);
+        if (!line_split(line.text, '\t', &table->cells) || table->cells.count > 1)
+            continue;
         const char *text = cells_get(&table->cells, 0);
         const char *comma = strrchr(text, ',');
         cell_read(text, &cell);
@@ -129,10 +131,13 @@ enum commas table_judge_commas(struct table *table, size_t from)
             bare++;
             continue;
         }
-        if (*line.text == '"' || (comma[1] == '0' && is_digit(comma[2])) || strcasestr(comma, "e-"))
+        if (*line.text == '"' || (comma[1] == '0' && is_digit(comma[2])) || strpbrk(comma, "+-"))
             return COMMAS_JOIN;
-        may_be_unclear &= cell.kind == CELL_NUMBER && cell.style == STYLE_COMMA;
-        pairs++;
+        bool is_timely = cell.kind == CELL_DATE || memchr(text, '.', (size_t)(comma - text));
+        timely += is_timely;
+        may_be_unclear &= !is_timely && cell.style == STYLE_COMMA;
+        is_uneven |= pairs++ > 0 && strlen(comma) != places;
+        places = strlen(comma);
         zeros += strncmp(text + (*text == '-'), "0,", 2) == 0;
         /* A format that leaves out the comma of 12,0 would not write 12,50 either. */
         padded += cell.style == STYLE_COMMA && !cell.is_doubtful && text[strlen(text) - 1] == '0';
@@ -143,5 +148,7 @@ enum commas table_judge_commas(struct table *table, size_t from)
         return COMMAS_PART;
     if ((zeros == pairs && pairs > 1) || (bare > 0 && !padded && (bare > 1 || pairs < 10)))
         return COMMAS_JOIN;
-    return may_be_unclear ? COMMAS_ARE_UNCLEAR : COMMAS_MAY_JOIN;
+    if (!may_be_unclear)
+        return timely == pairs ? COMMAS_RARELY_JOIN : COMMAS_MAY_JOIN;
+    return is_uneven && padded ? COMMAS_ARE_UNEVEN : COMMAS_ARE_UNCLEAR;
 }

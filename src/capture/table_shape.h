@@ -14,7 +14,9 @@ size_t table_profile(struct table *table, size_t from);
 enum commas {
     COMMAS_PART,
     COMMAS_ARE_UNCLEAR,
-    COMMAS_MAY_JOIN, /* they part, unless the header has one name */
+    COMMAS_ARE_UNEVEN,  /* unclear too, but no program writes decimals as 1,50 and 2,125 */
+    COMMAS_RARELY_JOIN, /* as in 1.250,64 and 12:00:00,64, unless a heading names a quantity */
+    COMMAS_MAY_JOIN,    /* they part, unless the header has one name */
     COMMAS_JOIN
 };
 

@@ -1,5 +1,7 @@
 #include "capture/trace_layout.h"
 
+#include <string.h>
+
 #include "base/log.h"
 
 static size_t find_headed(const struct table *table, enum role role)
@@ -61,9 +63,6 @@ static bool find_values(struct table *table, struct trace_layout *layout)
         return fail_input(table->error,
                           "%s has %zu columns of numbers; head the one to read \"value\"",
                           table->name, numeric);
-    if (table->width > 1)
-        log_info("%s: the values are those of \"%s\"", table->name,
-                 table_column_name(table, layout->number_at));
     return true;
 }
 
@@ -86,9 +85,11 @@ static bool lay_out_by_heading(const struct table *table, enum trace_columns col
     const struct column *column = &table->columns[layout->number_at];
     layout->unit = column->heading.unit;
     /* Wireshark heads its column "Time" even when it shows the time since the last packet. */
-    bool may_be_gaps = role == ROLE_TIME && table->columns[0].heading.is_wireshark &&
-                       !column->heading.is_wireshark && column->profile.first.number.digits == 0 &&
-                       !is_ordered(column);
+    const struct column *first = &table->columns[0];
+    bool may_be_gaps = role == ROLE_TIME && first->heading.is_wireshark &&
+                       strncmp(column->name, "frame.", 6) != 0 &&
+                       column->profile.first.number.digits == 0 && !is_ordered(column) &&
+                       (!first->heading.is_id || is_ordered(first));
     if (layout->role == ROLE_NONE && !may_be_gaps)
         layout->role = role;
     return true;
@@ -129,7 +130,8 @@ static bool lay_out_by_position(struct table *table, const struct trace_choice *
     size_t headed_size = find_headed(table, ROLE_SIZE);
     if (count > 2 && headed_size != NO_COLUMN && column->profile.dates > 0)
         layout->size_at = headed_size;
-    else if (!is_named && (count > 2 || (table->width > 2 && count > 1 && !is_ordered(column))))
+    else if (!is_named && (count > 2 || (count > 1 && !column_is_empty(&table->columns[2]) &&
+                                         !is_ordered(column))))
         return fail_input(table->error,
                           "%s: none of its %zu columns is headed time, gap or value; add such a "
                           "header, or name the first columns",
@@ -155,10 +157,15 @@ bool trace_lay_out(struct table *table, const struct trace_choice *choice,
                    : columns == COLUMNS_VALUE   ? ROLE_VALUE
                    : columns_have_gaps(columns) ? ROLE_GAP
                                                 : ROLE_TIME;
-    if (columns == COLUMNS_VALUE)
-        return find_values(table, layout);
-    if (!lay_out_by_heading(table, columns, layout) && !lay_out_by_position(table, choice, layout))
+    if (columns == COLUMNS_VALUE ? !find_values(table, layout)
+                                 : !lay_out_by_heading(table, columns, layout) &&
+                                       !lay_out_by_position(table, choice, layout))
         return false;
+    if (layout->role == ROLE_VALUE &&
+        table->columns[layout->number_at].heading.role != ROLE_VALUE &&
+        (table->width > 1 || table->header.number))
+        log_info("%s: the values are those under \"%s\"", table->name,
+                 table_column_name(table, layout->number_at));
     if (columns_have_sizes(columns) && layout->size_at == NO_COLUMN)
         return fail_input(table->error,
                           "%s: there is no column of sizes; add one, or name only the other",

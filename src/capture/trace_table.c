@@ -36,14 +36,8 @@ struct reading {
 
 static bool fail_unreadable(struct table *table, size_t column)
 {
-    const char *text = cells_get(&table->cells, column);
-    const char *name = table_column_name(table, column);
-    if (!*text)
-        return fail_line(table, "\"%s\" is empty; fill it in, or start the line with #", name);
-    return fail_line(table,
-                     "cannot read \"%.40s\" in \"%s\"; write a number such as 0.25 or a time such "
-                     "as 2024-01-31 12:00:00.25, or start the line with #",
-                     text, name);
+    return table_fail_cell(table, column,
+                           "a number such as 0.25 or a time such as 2024-01-31 12:00:00.25");
 }
 
 /* A time that steps back by most of a day is of the next day. */
@@ -166,9 +160,7 @@ static bool read_size(struct table *table, size_t column, uint32_t *size)
                    (!unit->times || unit->dimension == DIMENSION_SIZE);
     /* 1.1 kB is not exact in binary. */
     if (!is_read || bytes < 0 || bytes > INT32_MAX || fabs(bytes - rint(bytes)) > 1e-6)
-        return fail_line(table,
-                         "\"%.40s\" in \"%s\" is not a size; write whole bytes, such as 1500",
-                         cells_get(&table->cells, column), table_column_name(table, column));
+        return table_fail_cell(table, column, "a size in whole bytes, such as 1500");
     *size = (uint32_t)lrint(bytes);
     return true;
 }

@@ -1,10 +1,15 @@
 /* Observations or grouped counts, with an optional theoretical tail. */
+#include <ctype.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/log.h"
 #include "base/text.h"
 #include "base/text_file.h"
 #include "dist/family.h"
+
+#define MOST_HEADINGS 8
 
 /* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
 static char *bare_value(char *line)
@@ -17,6 +22,44 @@ static char *bare_value(char *line)
     return value;
 }
 
+/* Words, but not those that stand for a value that is missing. */
+static bool is_heading(const char *line)
+{
+    bool starts_with_letter = isalpha((unsigned char)*line) || (unsigned char)*line >= 0xc3;
+    return (starts_with_letter || strchr("([", *line)) && strncmp(line, "\u2212", 3) != 0 &&
+           words_find_any_case("na n/a nan null none inf infinity", line) < 0;
+}
+
+/* What "gap (ms)", "gap_ms" or "ms" makes of a plain number. */
+static double unit_of_heading(const char *heading, enum dimension dimension)
+{
+    size_t end = strlen(heading);
+    end -= strchr(")]", heading[end - 1]) != NULL;
+    size_t start = end;
+    while (start > 0 && !strchr(" _([", heading[start - 1]))
+        start--;
+    char one[32];
+    snprintf(one, sizeof one, "1 %.*s", (int)(end - start), heading + start);
+    double size;
+    struct error unused;
+    /* "gap_min" and "Lab D" name no unit. */
+    bool is_set_off = start > 0 && strchr("([", heading[start - 1]);
+    return units_parse(one, dimension, &size, &unused) &&
+                   (is_set_off || dimension != DIMENSION_TIME || size < 1)
+               ? size
+               : 1;
+}
+
+static bool read_value(const char *line, enum dimension dimension, double unit, double *value,
+                       struct error *error)
+{
+    if (!units_parse(line, dimension, value, error))
+        return false;
+    if (strchr("0123456789.", line[strlen(line) - 1]))
+        *value = unit < 1 ? *value / rint(1 / unit) : *value * unit;
+    return fabs(*value) <= 1e100 || fail_input(error, "is too large; correct it");
+}
+
 static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
                        size_t *count)
 {
@@ -25,13 +68,17 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
     for (const char *at = text; *at; at++)
         lines += *at == '\n';
     *values = arena_allocate(node.arena, lines, sizeof **values);
+    double unit = 1;
+    size_t headings = 0;
     for (size_t number = 1; text; number++) {
         const char *line = bare_value(strsep(&text, "\n"));
         if (!*line || text_is_comment(line))
             continue;
-        double *value = &(*values)[(*count)++];
-        if (!units_parse(line, dimension, value, node.error) ||
-            (fabs(*value) > 1e100 && !fail_input(node.error, "is too large; correct it"))) {
+        if (*count == 0 && is_heading(line) && headings++ < MOST_HEADINGS) {
+            unit = unit_of_heading(line, dimension);
+            log_at(strpbrk(line, "0123456789") ? LEVEL_WARNING : LEVEL_INFO,
+                   "%s:%zu: \"%.40s\" is taken for a heading", name, number, line);
+        } else if (!read_value(line, dimension, unit, &(*values)[(*count)++], node.error)) {
             error_prefix(node.error, "%s:%zu", name, number);
             return false;
         }

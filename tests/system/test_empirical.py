@@ -17,7 +17,7 @@ def write_scenario(sizes):
 
 
 @pytest.mark.parametrize("text", ["# bytes\r\n 1kB # the only size\r\n\r\n",
-                                  '"1000",\n"",\n1000;;'])
+                                  '"1000",\n"",\n1000;;', "Lab\n\nSize (kB)\n1\n1000 B\n"])
 def test_a_file_is_relative_to_the_scenario(text):
     write_scenario(text)
     freshet("run home/a.json -w out.pcap")

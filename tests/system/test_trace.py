@@ -3,6 +3,8 @@ import gzip
 import itertools
 import json
 import os
+import shutil
+import subprocess
 from decimal import Decimal
 from pathlib import Path
 
@@ -18,6 +20,7 @@ FORMS = {
     "bare": "5.0 100\n 5.250000001   1500\n6 64\n",
     "gzip": gzip.compress(CLEAN.encode()),
     "utf-16": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "unmarked": ("Größe 𝄞\n" + CLEAN).encode("utf-16-be"),
     "sheet": "\ufeffLab;\n;\nSize;Time (ms)\n100;0\n# note\n1500;250,000001\n\n64;1000\n",
     "dates": "2024-02-29 23:59:59.5,100\n2024-02-29T23:59:59.750000001Z,1500\n"
              "2024-03-01T01:00:00.5+01:00,64\n",
@@ -56,6 +59,23 @@ def test_every_form_gives_the_same_packets(form):
     data = FORMS[form]
     Path("trace").write_bytes(data if isinstance(data, bytes) else data.encode())
     assert [packet[:2] for packet in play(traced())] == PACKETS
+
+
+def test_tshark_s_fields_give_the_packets_of_their_capture():
+    if not shutil.which("tshark"):
+        pytest.skip("tshark is not installed")
+    run("--model poisson --rate 1000 --size imix --packets 50 --seed 1 -w trace")
+    packets = play(traced())
+    names = ["frame.number", "frame.time", "frame.time_epoch", "frame.time_delta", "frame.len"]
+    fields = subprocess.run(
+        ["tshark", "-n", "-r", "trace", "-T", "fields", "-E", "header=y",
+         *(f"-e{name}" for name in names)],
+        env={**os.environ, "TZ": "CET-1"}, capture_output=True, text=True, check=True).stdout
+    rows = [line.split("\t") for line in fields.splitlines()]
+    for first_row, columns in [(1, (0, 1, 4)), (1, (2, 4)), (0, (4, 3))]:
+        Path("table").write_text("".join(
+            "\t".join(row[column] for column in columns) + "\n" for row in rows[first_row:]))
+        assert play(traced("table")) == packets and len(packets) == 50
 
 
 @pytest.mark.parametrize("flag", ["-w", "--csv"])
