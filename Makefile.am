@@ -46,15 +46,15 @@ libfreshet_a_SOURCES = \
 	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/date.c \
 	src/capture/date.h src/capture/exact.h src/capture/filter.c src/capture/filter.h \
 	src/capture/flows.c src/capture/flows.h src/capture/format.h src/capture/heading.c \
-	src/capture/heading.h src/capture/input.c src/capture/input.h src/capture/lines.c \
-	src/capture/lines.h src/capture/link_types.c src/capture/link_types.h \
-	src/capture/matrix.c src/capture/matrix.h src/capture/pcapng.c src/capture/reader.c \
-	src/capture/reader.h src/capture/split.c src/capture/split.h src/capture/table.c \
-	src/capture/table.h src/capture/table_layout.c src/capture/table_layout.h \
-	src/capture/table_shape.c src/capture/table_shape.h src/capture/trace.c \
-	src/capture/trace.h src/capture/trace_capture.c src/capture/trace_capture.h \
-	src/capture/trace_layout.c src/capture/trace_layout.h src/capture/trace_table.c \
-	src/capture/trace_table.h \
+	src/capture/heading.h src/capture/input.c src/capture/input.h src/capture/line_kinds.c \
+	src/capture/line_kinds.h src/capture/lines.c src/capture/lines.h src/capture/link_types.c \
+	src/capture/link_types.h src/capture/matrix.c src/capture/matrix.h src/capture/pcapng.c \
+	src/capture/reader.c src/capture/reader.h src/capture/split.c src/capture/split.h \
+	src/capture/table.c src/capture/table.h src/capture/table_layout.c \
+	src/capture/table_layout.h src/capture/table_shape.c src/capture/table_shape.h \
+	src/capture/trace.c src/capture/trace.h src/capture/trace_capture.c \
+	src/capture/trace_capture.h src/capture/trace_layout.c src/capture/trace_layout.h \
+	src/capture/trace_table.c src/capture/trace_table.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \

@@ -137,7 +137,7 @@ bool cell_unit(const char *text, struct unit_size *unit)
     size_t length = strlen(text);
     if (length == 0 || length > sizeof one - 3 || strpbrk(text, "0123456789"))
         return false;
-    memcpy(one + 2, text, length);
+    memcpy(one + 2, text, length + 1);
     struct error unused;
     struct rate rate;
     double size;

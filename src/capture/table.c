@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/log.h"
+#include "capture/line_kinds.h"
 #include "capture/table_layout.h"
 
 #define MOST_FOOTER_LINES 12

@@ -1,12 +1,11 @@
 #include "capture/table_layout.h"
 
-#include <ctype.h>
 #include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/log.h"
 #include "base/text.h"
+#include "capture/line_kinds.h"
 #include "capture/table_shape.h"
 
 #define MOST_TITLE_LINES 50
@@ -16,52 +15,6 @@
 struct head {
     size_t header, units, first_row;
 };
-
-bool cells_are_summary(const struct cells *cells)
-{
-    static const char words[] = "total totals subtotal grand sum average avg mean median min max "
-                                "minimum maximum count stdev std summe gesamt";
-    size_t first = 0;
-    while (first + 1 < cells->count && !*cells->at[first])
-        first++;
-    const char *label = cells_get(cells, first);
-    char word[16] = "";
-    size_t length = isalpha((unsigned char)*label) ? strcspn(label, " :") : 0;
-    if (length == 0 || length >= sizeof word)
-        return false;
-    memcpy(word, label, length);
-    int place = words_find_any_case(words, word);
-    /* "Total bytes" is one, but "Max Weber" is not. */
-    return place >= 0 && (label[length] != ' ' || place <= words_find(words, "average"));
-}
-
-bool table_fits(const struct table *table, const struct cells *cells)
-{
-    for (size_t i = 0; i < table->width; i++) {
-        struct cell cell;
-        if (!column_has_values(&table->columns[i]))
-            continue;
-        cell_read(cells_get(cells, i), &cell);
-        if (!cell_has_value(&cell))
-            return false;
-    }
-    return true;
-}
-
-bool line_is_rule(const char *text)
-{
-    return strncmp(text, "```", 3) == 0 || (strlen(text) >= 3 && !text[strspn(text, "-=_+ \t,;")]);
-}
-
-size_t line_count_words(const char *text)
-{
-    size_t words = 0;
-    for (size_t run = 0; *text; text++) {
-        run = isalpha((unsigned char)*text) || (unsigned char)*text >= 0x80 ? run + 1 : 0;
-        words += run == 3;
-    }
-    return words;
-}
 
 void table_warn_skipped(const struct table *table, const struct line *line, const char *what)
 {
@@ -103,42 +56,13 @@ static bool has_role(const struct cells *cells)
     return false;
 }
 
-/* As in ",0,1,2" and "country,2020,2021". */
-static bool has_numbered_headings(const struct cells *cells)
-{
-    struct cell cell;
-    cell_read(cells_get(cells, 0), &cell);
-    long first = strtol(cells_get(cells, 1), NULL, 10);
-    bool may_be = cell.kind == CELL_TEXT ? first >= 1900 && first <= 2100
-                                         : !*cells_get(cells, 0) && first == 0;
-    for (size_t i = 1; i < cells->count && may_be; i++) {
-        char expected[24];
-        snprintf(expected, sizeof expected, "%ld", first + (long)i - 1);
-        may_be = strcmp(cells->at[i], expected) == 0;
-    }
-    return may_be && cells->count > 2;
-}
-
-/* A number gone wrong, such as 1O, <5, "about 5" or one in full-width digits. */
-static bool is_mistyped(const char *text)
-{
-    const char *digit = strpbrk(text, "0123456789");
-    char before[16];
-    snprintf(before, sizeof before, "%.*s", (int)strcspn(text, " 0123456789"), text);
-    if (strncmp(text, "\uff10", 2) == 0 && (unsigned char)text[2] >> 4 == 9)
-        return true;
-    return digit &&
-           (words_find_any_case("about approx approx. ca. circa", before) >= 0 ||
-            (!isalpha((unsigned char)*text) && digit <= text + 1 && line_count_words(text) == 0));
-}
-
 /* Whether the line has words where the rows have numbers. */
 static bool is_wordy(struct table *table, size_t index)
 {
     const char *text = line_at(table, index).text;
     const struct cells *cells = cells_at(table, index);
     size_t words = 0, values = 0, others = 0;
-    if (table->width == 1 ? is_mistyped(text) : table_fits(table, cells))
+    if (table->width == 1 ? text_is_mistyped(text) : table_fits(table, cells))
         return false;
     for (size_t i = 0; i < cells->count; i++) {
         struct cell cell;
@@ -146,7 +70,7 @@ static bool is_wordy(struct table *table, size_t index)
 
         if (i < table->width && !column_has_values(&table->columns[i]))
             others += cell.kind == CELL_TEXT;
-        else if (cell_has_value(&cell) || is_mistyped(cells->at[i]))
+        else if (cell_has_value(&cell) || text_is_mistyped(cells->at[i]))
             values++;
         else
             words += cell.kind == CELL_TEXT;
@@ -156,22 +80,6 @@ static bool is_wordy(struct table *table, size_t index)
             (cells->count != table->width || !is_digit(*text)))
             return true;
     return words > values || (!values && others && cells->count < table->width);
-}
-
-static bool is_units_row(const struct cells *cells)
-{
-    size_t units = 0, filled = 0;
-    for (size_t i = 0; i < cells->count; i++) {
-        struct unit_size unit;
-        const char *text = cells->at[i];
-        struct heading heading = heading_read(text);
-        if (heading.role < ROLE_SIZE)
-            return false;
-        filled += *text && *text != '-';
-        units += *text == '(' || *text == '[' || cell_unit(text, &unit) ||
-                 (heading.unit.times && heading.is_one_word && !strpbrk(text, "_(["));
-    }
-    return units > 0 && 2 * units >= filled;
 }
 
 /* The nearest line of words above, or NO_LINE. */
@@ -198,16 +106,15 @@ static bool find_head(struct table *table, struct head *head)
         return false;
     *head = (struct head){find_words_before(table, first), NO_LINE, 0};
     size_t next = head->header + 1;
-    if (lines_peek(&table->lines, next + 1, &line) &&
-        has_numbered_headings(cells_at(table, next)) &&
-        !has_numbered_headings(cells_at(table, next + 1)))
+    if (lines_peek(&table->lines, next + 1, &line) && cells_are_numbered(cells_at(table, next)) &&
+        !cells_are_numbered(cells_at(table, next + 1)))
         head->header = next;
     if (head->header != NO_LINE)
         head->first_row = head->header + 1;
     while (line_is_rule(line_at(table, head->first_row).text) && head->first_row < first)
         head->first_row++;
     if (head->header != NO_LINE && head->header > 0 &&
-        is_units_row(cells_at(table, head->header)) &&
+        cells_are_units(cells_at(table, head->header)) &&
         (table->width > 1 ||
          (table->cells.count == 1 && cells_at(table, head->header - 1)->count == 1)) &&
         is_wordy(table, head->header - 1) &&

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "capture/table_layout.h"
+#include "capture/line_kinds.h"
 
 /* Splits a line that has a number or a date, and is no total, into the table's cells. */
 static bool split_row(struct table *table, const char *text, char separator)
@@ -131,7 +131,9 @@ enum commas table_judge_commas(struct table *table, size_t from)
             bare++;
             continue;
         }
-        if (*line.text == '"' || (comma[1] == '0' && is_digit(comma[2])) || strpbrk(comma, "+-"))
+        if (strchr(line.text, '"'))
+            return COMMAS_PART;
+        if ((comma[1] == '0' && is_digit(comma[2])) || strpbrk(comma, "+-"))
             return COMMAS_JOIN;
         bool is_timely = cell.kind == CELL_DATE || memchr(text, '.', (size_t)(comma - text));
         timely += is_timely;
@@ -140,7 +142,7 @@ enum commas table_judge_commas(struct table *table, size_t from)
         places = strlen(comma);
         zeros += strncmp(text + (*text == '-'), "0,", 2) == 0;
         /* A format that leaves out the comma of 12,0 would not write 12,50 either. */
-        padded += cell.style == STYLE_COMMA && !cell.is_doubtful && text[strlen(text) - 1] == '0';
+        padded += cell.style == STYLE_COMMA && !cell.is_doubtful && cell.number.digits % 10 == 0;
         if (i > from + SAMPLE_LINES && !may_be_unclear && !bare)
             break;
     }

@@ -92,8 +92,9 @@ static void notice_unix_time(struct reading *reading, const struct decimal *firs
         !(layout->role == ROLE_TIME ||
           (layout->role == ROLE_NONE && seen->rises > 2 * seen->falls)))
         return;
-    for (int i = 0; i < (int)LENGTH(names); i++, number /= 1000) {
-        if (number < UNIX_YEAR_2000 || number > UNIX_YEAR_2100)
+    for (int i = 0; i < (int)LENGTH(names); i++) {
+        double seconds = number / pow(1000, i);
+        if (seconds < UNIX_YEAR_2000 || seconds > UNIX_YEAR_2100)
             continue;
         layout->role = ROLE_TIME;
         layout->unit = (struct unit_size){DIMENSION_TIME, -3 * i, 1};

@@ -22,11 +22,14 @@ static char *bare_value(char *line)
     return value;
 }
 
-/* Words, but not those that stand for a value that is missing. */
+/* Words, but not a value that is missing or mistyped, as "n/a" and "about 5" are. */
 static bool is_heading(const char *line)
 {
-    bool starts_with_letter = isalpha((unsigned char)*line) || (unsigned char)*line >= 0xc3;
-    return (starts_with_letter || strchr("([", *line)) && strncmp(line, "\u2212", 3) != 0 &&
+    unsigned char first = (unsigned char)*line;
+    bool is_symbol = first == 0xe2 || first == 0xef; /* such as a full-width digit */
+    bool is_phrase =
+        islower(first) && strchr(line, ' ') && isdigit((unsigned char)strrchr(line, ' ')[1]);
+    return (isalpha(first) || first >= 0xc3 || strchr("([", first)) && !is_symbol && !is_phrase &&
            words_find_any_case("na n/a nan null none inf infinity", line) < 0;
 }
 

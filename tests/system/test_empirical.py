@@ -30,6 +30,11 @@ def test_a_bad_line_is_named(line):
     assert "sizes.txt:3" in freshet("check home/a.json", status=2).err
 
 
+def test_a_mistyped_first_value_is_no_heading():
+    write_scenario("size\nabout 100\n200\n")
+    assert "sizes.txt:2: " in freshet("check home/a.json", status=2).err
+
+
 def test_a_client_reads_only_inside_the_daemons_directory(start_daemon):
     write_scenario("100\n")
     Path("out.txt").write_text("100\n")

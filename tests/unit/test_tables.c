@@ -123,8 +123,7 @@ TEST(titles_headers_and_footers_leave_the_rows_alone)
         "time,size\n5,100\n5.25,1500\n7,64\nTotal,1664\nMean,554.7\n\nMade by hand\n",
         "time size\n5 100\n5.25 1500\n7 64\n3 packets captured\n",
         "\ufefftime,size\n5,100\n\ufefftime,size\n5.25,1500\n,\n7,64,\n",
-        "Gr\xf6\xdf"
-        "e;Time (\xb5s);Size\na;5000000;100\nb;5250000;1500\nc;7000000;64\n",
+        "L\xe4rm;Time (\xb5s);Size\na;5000000;100\nb;5250000;1500\nc;7000000;64\n",
         "time,size,note\n5,100,\"two\n\nlines, \"\"2\"\"\"\n5.25,1500,5\" disk\n7,64,\n",
         "\"time\" \"size\"\n\"1\" 5 100\n\"2\" 5.25 1500\n\"3\" 7 64\n",
         "1\t5.000\t10.0.0.1\t100\n2\t5.250\t192.168.100.200\t1500\n3\t7.000\t\t64\n",
@@ -202,6 +201,8 @@ TEST(a_lone_column_is_read_for_what_it_is)
         {"2024-01-31 12:00:00,050\n2024-01-31 12:00:01,300\n", "times 0 1.25"},
         {"Jan 31, 2024 12:00:00.25 UTC\nJan 31, 2024 12:00:01 UTC\n", "times 0 0.75"},
         {"3.5,\n2\n1;\n", "gaps 3.5 5.5 6.5"},
+        {"\"0\",\"100\"\n\"1\",\"64\"\n", "times 0/100 1/64"},
+        {"\"3,5\"\n2\n", "gaps 3.5 5.5"},
         {"7\n", "gaps 7"},
     };
     check_traces(examples, LENGTH(examples), COLUMNS_UNKNOWN);
@@ -266,7 +267,7 @@ TEST(a_late_row_settles_the_style_of_the_first)
 {
     static char text[20000] = "value\n";
     for (int i = 0; i < 3000; i++)
-        memcpy(text + 6 + 6 * i, "1.250\n", 6);
+        text_append(text, sizeof text, "1.250\n");
     text_append(text, sizeof text, "0,5\n");
     struct trace_choice choice = {.columns = COLUMNS_UNKNOWN};
     CHECK_CONTAINS(read_trace(text, choice).text, "values 1250 1250");

@@ -1,0 +1,24 @@
+/* Signs that a table's line is a row, or something else. */
+#pragma once
+
+#include "capture/table.h"
+
+/* Whether the first cell that is filled says "Total" or the like. */
+bool cells_are_summary(const struct cells *cells);
+
+/* Whether every column of numbers or dates has one in these cells. */
+bool table_fits(const struct table *table, const struct cells *cells);
+
+/* A row of dashes, or a code fence. */
+bool line_is_rule(const char *text);
+
+/* The runs of three or more letters. */
+size_t line_count_words(const char *text);
+
+/* Headings such as ",0,1,2" and "country,2020,2021". */
+bool cells_are_numbered(const struct cells *cells);
+
+bool cells_are_units(const struct cells *cells);
+
+/* A number gone wrong, such as 1O, <5, "about 5" or one in full-width digits. */
+bool text_is_mistyped(const char *text);
