@@ -80,6 +80,7 @@ libfreshet_a_SOURCES = \
 	src/fit/dist_p_values.c src/fit/dist_pictures.c src/fit/dist_pictures.h \
 	src/fit/dist_ranking.c src/fit/dist_ranking.h src/fit/dist_rounding.c \
 	src/fit/distribution.c src/fit/distribution.h src/fit/optimise.c src/fit/optimise.h \
+	src/fit/thinning.c src/fit/thinning.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
@@ -167,12 +168,12 @@ unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 unit_tests_SOURCES = \
 	tests/unit/draws.c tests/unit/draws.h tests/unit/main.c tests/unit/simulation.c \
 	tests/unit/simulation.h tests/unit/test.h tests/unit/test_analysis.c \
-	tests/unit/test_dist.c tests/unit/test_engine.c tests/unit/test_factors.c \
-	tests/unit/test_frames.c tests/unit/test_json_text.c tests/unit/test_map.c \
-	tests/unit/test_math.c tests/unit/test_models.c tests/unit/test_profile.c \
-	tests/unit/test_pump.c tests/unit/test_queue.c tests/unit/test_series.c \
-	tests/unit/test_tables.c tests/unit/test_units.c tests/unit/test_users.c \
-	tests/unit/test_watching.c
+	tests/unit/test_dist.c tests/unit/test_distribution_fit.c tests/unit/test_engine.c \
+	tests/unit/test_factors.c tests/unit/test_frames.c tests/unit/test_json_text.c \
+	tests/unit/test_map.c tests/unit/test_math.c tests/unit/test_models.c \
+	tests/unit/test_profile.c tests/unit/test_pump.c tests/unit/test_queue.c \
+	tests/unit/test_series.c tests/unit/test_tables.c tests/unit/test_units.c \
+	tests/unit/test_users.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

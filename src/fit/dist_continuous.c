@@ -213,13 +213,13 @@ static bool guess_beta(const struct digest *digest, double *values)
     return match_beta(digest, values);
 }
 
-static bool guess_unit_beta(const struct digest *digest, double *values)
+static bool guess_standard_beta(const struct digest *digest, double *values)
 {
     const struct dist_data *data = digest->data;
     values[2] = 0;
     values[3] = 1;
     /* Small numbers, such as gaps, are not fractions. */
-    return data->least >= 0 && data->most > 0.25 && data->most < 1 + data->step / 2 &&
+    return data->least >= 0 && digest->mean > 0.02 && data->most < 1 + data->step / 2 &&
            !data->is_whole && match_beta(digest, values);
 }
 
@@ -250,7 +250,7 @@ const struct form continuous_forms[] = {
     {"triangular", {"low", "mode", "high"}, {ROLE_LOW, ROLE_PLACE, ROLE_HIGH}, TRAIT_ROUGH,
      guess_triangular, match_triangular, 0},
     {"beta", {"shape1", "shape2", "low", "high"}, {ROLE_SHAPE, ROLE_SHAPE, ROLE_FIXED, ROLE_FIXED},
-     0, guess_unit_beta, match_beta, 0},
+     TRAIT_STANDARD, guess_standard_beta, match_beta, 0},
     {"beta", {"shape1", "shape2", "low", "high"}, {ROLE_SHAPE, ROLE_SHAPE, ROLE_LOW, ROLE_HIGH},
      0, guess_beta, match_beta, 0},
     {0},

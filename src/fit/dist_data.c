@@ -97,6 +97,7 @@ struct dist_data dist_data_make(struct sample sorted, double step)
         data.spread = data.most - data.least;
     for (size_t i = 0; data.is_whole && i < data.distinct.count; i++)
         data.is_whole = data.distinct.at[i].value == rint(data.distinct.at[i].value);
+    data.widening = dist_rounding_widening(data.distinct, step);
     data.condensed = condense(&data);
     return data;
 }
@@ -137,7 +138,8 @@ double dist_log_likelihood(const struct dist_data *data, struct cells cells,
 {
     double log_step = data->step > 0 ? log(data->step) : 0;
     double half = data->step / 2;
-    double sum = 0, last_edge = -INFINITY, above = 1;
+    double sum = is_discrete ? 0 : data->widening;
+    double last_edge = -INFINITY, above = 1;
     for (const struct cell *cell = cells.at; cell < cells.at + cells.count; cell++) {
         double chance = 0;
         if (cell->is_wide) {

@@ -18,9 +18,10 @@ struct cells {
 struct dist_data {
     struct sample sorted;
     double n, least, most;
-    double spread; /* the scale of the bulk, above 0 unless the data is constant */
-    double step;   /* each value stands for an interval this wide; 0 if it is not rounded */
-    bool is_whole; /* whole numbers, with a step of 1 */
+    double spread;   /* the scale of the bulk, above 0 unless the data is constant */
+    double step;     /* each value stands for an interval this wide; 0 if it is not rounded */
+    bool is_whole;   /* whole numbers, with a step of 1 */
+    double widening; /* see dist_rounding_widening() */
     struct cells distinct;
     struct cells condensed; /* a few hundred cells with nearly the same likelihood */
 };
@@ -31,6 +32,12 @@ void dist_data_free(struct dist_data *data);
 
 /* The step to which the values are rounded, or 0 if there is none that matters. */
 double dist_rounding_step(struct sample sorted, enum dimension dimension);
+
+/*
+ * Values that were saved to a few significant digits stand for wider intervals as they grow. This
+ * is what that adds to a density's log-likelihood, without which a choice would always beat it.
+ */
+double dist_rounding_widening(struct cells distinct, double step);
 
 /* What a fit to all of the data is judged on: `distinct` where that is cheap. */
 struct cells dist_data_finest(const struct dist_data *data);

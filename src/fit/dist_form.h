@@ -22,11 +22,12 @@ enum role {
 
 enum trait {
     TRAIT_DISCRETE = 1,
-    TRAIT_POSITIVE = 2,  /* it begins at 0, or at `origin`, unless it is shifted */
-    TRAIT_SHIFTS = 4,    /* a shift is worth trying */
-    TRAIT_EXACT = 8,     /* `guess` gives the maximum of the likelihood, if nothing is rounded */
-    TRAIT_ROUGH = 16,    /* the likelihood has kinks */
-    TRAIT_FROM_ZERO = 32 /* a Pareto distribution, shifted back by its scale */
+    TRAIT_POSITIVE = 2,   /* it begins at 0, or at `origin`, unless it is shifted */
+    TRAIT_SHIFTS = 4,     /* a shift is worth trying */
+    TRAIT_EXACT = 8,      /* `guess` gives the maximum of the likelihood, if nothing is rounded */
+    TRAIT_ROUGH = 16,     /* the likelihood has kinks */
+    TRAIT_FROM_ZERO = 32, /* a Pareto distribution, shifted back by its scale */
+    TRAIT_STANDARD = 64   /* its bounds are 0 and 1 */
 };
 
 /* Both estimators fail, or give a value that a scenario refuses, if the form does not suit. */

@@ -226,6 +226,15 @@ static struct replicate draw_replicate(const struct bootstrap *bootstrap, struct
     return replicate;
 }
 
+/* Whether each parameter costs chi-square one degree of freedom. A bound costs less. */
+static bool is_regular(const struct candidate *candidate)
+{
+    for (size_t k = 0; k < candidate->count; k++)
+        if (candidate->roles[k] == ROLE_LOW || candidate->roles[k] == ROLE_HIGH)
+            return false;
+    return candidate->method == FIT_MLE;
+}
+
 void goodness_judge(struct goodness *goodness, const struct fitted *fitted,
                     const struct dist_data *data, uint64_t seed)
 {
@@ -253,7 +262,7 @@ void goodness_judge(struct goodness *goodness, const struct fitted *fitted,
     goodness->ad.p = beyond.ad / (REPLICATES + 1);
     goodness->chi2.p = beyond.chi2 / (REPLICATES + 1);
     int freedom = (int)goodness->cells - (int)fitted->parameters - 1;
-    if (freedom > 0 && fitted->candidate.method == FIT_MLE) {
+    if (freedom > 0 && is_regular(&fitted->candidate)) {
         goodness->freedom = freedom;
         goodness->chi2.p = gsl_cdf_chisq_Q(fmin(goodness->chi2.statistic, 1e4), freedom);
     }

@@ -5,6 +5,8 @@
 
 #define FEW_VALUES 12
 #define NOTABLE_TIES 0.01
+#define MANY_VALUES 32
+#define MOST_SIGNIFICANT_DIGITS 5
 
 static uint64_t common_divisor(uint64_t a, uint64_t b)
 {
@@ -23,7 +25,7 @@ static double step_in_units(struct sample sorted, double unit, double slack)
     for (size_t i = sorted.count; i-- > 0;) {
         double units = fabs(sorted.at[i] / unit);
         double whole = rint(units);
-        if (fabs(units - whole) > slack || whole > 0x1p53)
+        if (fabs(units - whole) > (whole > 0 ? slack : 0) || whole > 0x1p53)
             return 0;
         if (divisor != 1)
             divisor = common_divisor((uint64_t)whole, divisor);
@@ -101,4 +103,32 @@ double dist_rounding_step(struct sample sorted, enum dimension dimension)
     }
     bool has_ties = (double)distinct < (1 - NOTABLE_TIES) * (double)sorted.count;
     return has_ties || sorted.at[0] == 0 ? step : 0;
+}
+
+/* NAN if some value has more digits. */
+static double widening_at(struct cells distinct, double step, int digits)
+{
+    double sum = 0;
+    for (size_t i = 0; i < distinct.count; i++) {
+        double size = fabs(distinct.at[i].value);
+        if (size == 0)
+            continue;
+        double unit = pow(10, floor(log10(size) + 1e-9) + 1 - digits);
+        if (fabs(size / unit - rint(size / unit)) > 1e-6)
+            return NAN;
+        sum += distinct.at[i].weight * log(fmax(unit / step, 1));
+    }
+    return sum;
+}
+
+double dist_rounding_widening(struct cells distinct, double step)
+{
+    if (step == 0 || distinct.count < MANY_VALUES)
+        return 0;
+    for (int digits = 1; digits <= MOST_SIGNIFICANT_DIGITS; digits++) {
+        double widening = widening_at(distinct, step, digits);
+        if (!isnan(widening))
+            return widening;
+    }
+    return 0;
 }

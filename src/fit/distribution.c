@@ -9,19 +9,16 @@
 #include "fit/dist_goodness.h"
 #include "fit/dist_pictures.h"
 #include "fit/dist_ranking.h"
+#include "fit/thinning.h"
 
 #define PICTURED 3
 #define FEW_OBSERVATIONS 30
 #define MANY_OBSERVATIONS 10000
 #define LEVEL 0.05
+#define NOTABLE_MISS 0.1
 
 #define FEW_DISTINCT 32
 #define ZERO_EXCESS 20 /* times as many zeros as rounding explains */
-
-#define STRONG_CORRELATION 0.2
-#define WEAK_CORRELATION 0.05
-#define CHECKED_LAGS 10
-#define MOST_STRIDE 1000
 
 struct study {
     const struct distribution_options *options;
@@ -61,37 +58,19 @@ static void prepare(struct study *study, struct sample sample)
                           100 * (double)study->zeros / study->all.n);
     }
     study->tested = study->fitted;
+    struct phrase step = phrase_time(study->fitted.step);
+    if (dimension != DIMENSION_TIME)
+        snprintf(step.text, sizeof step.text, "%.4g", study->fitted.step);
     if (study->fitted.step > 0 && !study->fitted.is_whole)
         json_add_sentence(study->notes,
-                          "The values come in steps of %.4g%s, so each stands for an interval.",
-                          study->fitted.step, dimension == DIMENSION_TIME ? " s" : "");
-}
-
-/* The least spacing at which the values are nearly uncorrelated; 1 if they never were much. */
-static size_t choose_stride(struct sample sample, double *strongest)
-{
-    double noise = 1 / sqrt((double)sample.count);
-    struct sample acf = sample_autocorrelation(sample, CHECKED_LAGS);
-    *strongest = 0;
-    for (size_t lag = 1; lag < acf.count; lag++)
-        *strongest = fabs(acf.at[lag]) > fabs(*strongest) ? acf.at[lag] : *strongest;
-    sample_free(&acf);
-    if (fabs(*strongest) <= fmax(STRONG_CORRELATION, 3 * noise))
-        return 1;
-    size_t most = (size_t)fmax(fmin((double)sample.count / FEW_OBSERVATIONS, MOST_STRIDE), 2);
-    acf = sample_autocorrelation(sample, 2 * most);
-    double weak = fmax(WEAK_CORRELATION, 2 * noise);
-    size_t stride = 2;
-    while (stride < most && fmax(fabs(acf.at[stride]), fabs(acf.at[2 * stride])) > weak)
-        stride++;
-    sample_free(&acf);
-    return stride;
+                          "The values come in steps of %s, so each stands for an interval.",
+                          step.text);
 }
 
 static void thin_if_correlated(struct study *study, struct sample sample)
 {
     double strongest;
-    size_t stride = choose_stride(sample, &strongest);
+    size_t stride = thinning_stride(sample, &strongest);
     if (stride == 1)
         return;
     struct sample kept = sample_make(sample.count / stride + 1);
@@ -150,6 +129,13 @@ static const char *method_name(enum fit_method method)
     return (const char *[]){"mle", "moments", "least-squares", "percentiles"}[method];
 }
 
+static const char *variant_of(const struct candidate *candidate)
+{
+    if (candidate->is_shifted || candidate->form->traits & TRAIT_FROM_ZERO)
+        return "shifted ";
+    return candidate->form->traits & TRAIT_STANDARD ? "standard " : "";
+}
+
 static json_t *describe(const struct study *study, const struct fitted *fitted)
 {
     const struct candidate *candidate = &fitted->candidate;
@@ -163,9 +149,9 @@ static json_t *describe(const struct study *study, const struct fitted *fitted)
         parameters++;
         likelihood += zeros * log(zeros / n) + (n - zeros) * log1p(-zeros / n);
     }
-    bool is_shifted = candidate->is_shifted || candidate->form->traits & TRAIT_FROM_ZERO;
+
     json_t *entry = json_pack(
-        "{ss+ ss so ss si}", "name", is_shifted ? "shifted " : "", candidate->form->name, "family",
+        "{ss+ ss so ss si}", "name", variant_of(candidate), candidate->form->name, "family",
         candidate->form->name, "distribution", distribution, "method",
         candidate->branches ? "em" : method_name(candidate->method), "parameters", (int)parameters);
     json_set_figure(entry, "mean", fitted->dist.mean * (1 - zeros / n));
@@ -205,6 +191,12 @@ static void remark_on_best(const struct study *study, const struct fitted *best,
         json_add_sentence(study->warnings,
                           "The best fit's tail is too heavy to have a mean, so it has a \"max\". "
                           "The mean depends on that: set it to the largest value that can occur.");
+    double miss = best->dist.mean / dist_digest(&study->fitted, 0).mean - 1;
+    if (study->fitted.least >= 0 && fabs(miss) > NOTABLE_MISS)
+        json_add_sentence(study->warnings,
+                          "The best fit's mean is %.0f%% %s the data's, so it would give another "
+                          "load. The method of moments keeps the mean.",
+                          100 * fabs(miss), miss > 0 ? "above" : "below");
     if (best->candidate.form == &choice_form)
         json_add_sentence(study->notes, "A choice repeats the data's own frequencies, so no test "
                                         "can reject it.");
@@ -274,6 +266,8 @@ json_t *fit_distribution(struct sample sample, const struct distribution_options
         (sample.count == 0 && !fail_input(error, "there are no values to fit")))
         return NULL;
     struct study study = {options, .stride = 1, .notes = json_array(), .warnings = json_array()};
+    if (options->with_tests)
+        progress_bar_show("Fitting", NAN);
     prepare(&study, sample);
     json_t *candidates = json_array();
     study.report = json_pack("{sI ss ss sf so so so}", "n", (json_int_t)sample.count, "unit",
@@ -288,6 +282,7 @@ json_t *fit_distribution(struct sample sample, const struct distribution_options
         found = add_candidates(&study, sample, candidates, error);
     if (options->with_tests) {
         json_object_set_new(study.report, "tested", json_integer((json_int_t)study.tested.n));
+        json_object_set_new(study.report, "stride", json_integer((json_int_t)study.stride));
         json_object_set_new(study.report, "seed", json_integer((json_int_t)options->seed));
         progress_bar_hide();
     }

@@ -35,18 +35,18 @@ static void begin_series(struct plot *plot, const struct pictures *pictures, siz
     plot_begin_series(plot, json_string_value(member(pictures, series, "name")), style);
 }
 
-/* Bars, or points at the bins' middles. A density divides each share by its bin's width. */
-static void add_bins(struct plot *plot, const json_t *edges, const json_t *shares, bool is_bars,
+/* At this fraction of the way across each bin; bars are at 0. A density is a share by width. */
+static void add_bins(struct plot *plot, const json_t *edges, const json_t *shares, double place,
                      bool is_density)
 {
     size_t count = json_array_size(shares);
     for (size_t i = 0; i < count; i++) {
         double low = item(edges, i), high = item(edges, i + 1);
         double width = plot->x.is_log ? log10(high / low) : high - low;
-        double middle = plot->x.is_log ? sqrt(low * high) : (low + high) / 2;
-        plot_add_point(plot, is_bars ? low : middle, item(shares, i) / (is_density ? width : 1));
+        plot_add_point(plot, plot->x.is_log ? low * pow(10, place * width) : low + place * width,
+                       item(shares, i) / (is_density ? width : 1));
     }
-    if (is_bars)
+    if (place == 0)
         plot_add_point(plot, item(edges, count), 0);
 }
 
@@ -63,7 +63,8 @@ static void write_histogram(const struct pictures *pictures, bool is_density, FI
         bool is_curve = s > 0 && is_density;
         begin_series(&plot, pictures, s, s == 0 ? PLOT_BARS : is_curve ? PLOT_LINE : PLOT_DOTS);
         add_bins(&plot, is_curve ? pictures->curve_edges : pictures->edges,
-                 member(pictures, s, is_curve ? "curve" : "shares"), s == 0, is_density);
+                 member(pictures, s, is_curve ? "curve" : "shares"),
+                 is_curve ? 0.5 : (double)s / (double)pictures->count, is_density);
     }
     plot_write(&plot, out);
 }
