@@ -9,6 +9,7 @@
 #include "base/limits.h"
 #include "base/progress_bar.h"
 #include "base/units.h"
+#include "fit/distribution.h"
 #include "stats/dispersion.h"
 #include "stats/outliers.h"
 
@@ -30,6 +31,21 @@ double analysis_default_bin(const struct workload *workload)
     double bin = next_round_scale(fmax(duration / MOST_DEFAULT_BINS, workload_mean_gap(workload)));
     double ticks = bin / workload->resolution;
     return ticks < 1000 ? ceil(ticks - 1e-6) * workload->resolution : bin;
+}
+
+/* It is the slowest part, and only the page shows it. */
+static void add_fit(const struct analysis *analysis, json_t *variable, struct sample sample,
+                    enum dimension dimension)
+{
+    struct distribution_options options = {.dimension = dimension, .with_pictures = true};
+    struct error error;
+    if (!analysis->options->with_pictures)
+        return;
+    json_t *fit = fit_distribution(sample, &options, &error);
+    if (fit)
+        json_object_set_new(variable, "fit", fit);
+    else
+        json_add_sentence(analysis->notes, "No distribution is drawn: %s.", error.text);
 }
 
 static void add_totals(struct analysis *analysis)
@@ -56,6 +72,8 @@ static void add_main_variable(struct analysis *analysis)
     json_object_set_new(analysis->report, analysis->what,
                         analysis_variable(analysis->main, analysis->sorted, analysis->what,
                                           analysis->options, analysis->notes));
+    add_fit(analysis, json_object_get(analysis->report, analysis->what), analysis->main,
+            workload_has_times(analysis->workload) ? DIMENSION_TIME : DIMENSION_NONE);
     json_object_set_new(analysis->report, "tail",
                         analysis_tail(analysis->sorted, analysis->what, analysis->notes));
 }
@@ -71,6 +89,7 @@ static void add_sizes(struct analysis *analysis)
     if (sorted.at[0] < sorted.at[sorted.count - 1])
         json_object_set_new(sizes, "tail", analysis_tail(sorted, "sizes", analysis->notes));
     sample_free(&sorted);
+    add_fit(analysis, sizes, workload->sizes, DIMENSION_SIZE);
     json_object_set_new(analysis->report, "sizes", sizes);
     json_object_set_new(analysis->report, "dependence",
                         analysis_dependence(workload, analysis->sorted));

@@ -74,7 +74,7 @@ static void plot_histogram(const json_t *member, const struct analysed_variable 
     struct plot plot = {
         .title = title,
         .x = {.label = variable->singular, .figure = variable->figure, .is_tight = true},
-        .y = {.label = "count", .figure = FIGURE_NUMBER, .is_log = is_log}};
+        .y = {.label = "count", .figure = FIGURE_NUMBER, .is_log = is_log, .reach = 0.5}};
     plot_begin_series(&plot, "", PLOT_BARS);
     for (size_t i = 0; i < json_array_size(edges) && figure_number(member, "variance") > 0; i++)
         plot_add_point(&plot, number_at(edges, i), number_at(counts, i));
@@ -120,8 +120,7 @@ static void write_variable(const json_t *report, const struct analysed_variable 
     page_facts(member, fields, out);
     plot_histogram(member, variable, out);
     plot_acf(member, variable, out);
-    if (figure_find(member, "fit"))
-        (void)out; // FIT
+    html_write_distribution_plots(figure_find(member, "fit"), out);
     if (figure_find(report, variable->tail_path))
         html_write_tail(figure_find(report, variable->tail_path), variable->key, variable->figure,
                         out);

@@ -74,9 +74,13 @@ static struct axis fit_axis(const struct plot_scale *scale, double least, double
     if (scale->names)
         return (struct axis){.ticks = {-0.5, (double)json_array_size(scale->names) - 0.5},
                              .count = 2};
+    if (scale->reach != 0) {
+        least = fmin(least, scale->reach);
+        greatest = fmax(greatest, scale->reach);
+    }
     if (scale->is_log || scale->is_tight)
         return axis_spanning(least, greatest, scale->is_log);
-    return axis_spanning(fmin(least, 0), fmax(greatest, scale->reach), false);
+    return axis_spanning(fmin(least, 0), fmax(greatest, 0), false);
 }
 
 /* False where there is no point to show. */

@@ -22,7 +22,7 @@ struct plot_scale {
     enum figure figure;
     bool is_log;
     bool is_tight;       /* a linear one need not include 0 */
-    double reach;        /* a linear one that is not tight includes this too */
+    double reach;        /* it includes this too, unless that is 0 */
     const json_t *names; /* or NULL: a list of texts, which mark 0, 1, 2 and so on */
 };
 
