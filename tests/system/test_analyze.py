@@ -165,7 +165,7 @@ def test_the_page_has_every_plot_and_stays_small():
     titles = " | ".join(page.plots)
     assert titles.count("The trace, in bins") == titles.count("Poisson, in bins") == 5
     for part in ("Index of dispersion", "Histogram of the sizes", "Autocorrelation of the gaps",
-                 "Q-Q", "P-P", "Variance-time", "R/S", "Hill"):
+                 "Q-Q", "P-P", "Variance-time", "Rescaled range", "Hill"):
         assert part in titles
     assert page.table("Protocols")[0]["Packets"] == "100,000" and "--model mmpp" in page.text
     assert Path("page.html").stat().st_size < 300_000
