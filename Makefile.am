@@ -176,12 +176,12 @@ unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 unit_tests_SOURCES = \
 	tests/unit/draws.c tests/unit/draws.h tests/unit/main.c tests/unit/simulation.c \
 	tests/unit/simulation.h tests/unit/test.h tests/unit/test_analysis.c \
-	tests/unit/test_dist.c tests/unit/test_distribution_fit.c tests/unit/test_engine.c \
-	tests/unit/test_factors.c tests/unit/test_frames.c tests/unit/test_json_text.c \
-	tests/unit/test_map.c tests/unit/test_math.c tests/unit/test_models.c \
-	tests/unit/test_profile.c tests/unit/test_pump.c tests/unit/test_queue.c \
-	tests/unit/test_series.c tests/unit/test_tables.c tests/unit/test_units.c \
-	tests/unit/test_users.c tests/unit/test_watching.c
+	tests/unit/test_cluster.c tests/unit/test_dist.c tests/unit/test_distribution_fit.c \
+	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
+	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
+	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
+	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_tables.c \
+	tests/unit/test_units.c tests/unit/test_users.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

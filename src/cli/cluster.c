@@ -12,7 +12,7 @@
 #include "scenario/scenario_flags.h"
 
 static const struct flag capture_flags[] = {
-    {"filter", 0, "BPF", "take only the packets that match, in tcpdump's syntax"},
+    {"filter", 0, "BPF", "take only matching packets, in tcpdump's syntax"},
     {"from", 0, "TIME", "begin this long after the capture does"},
     {"until", 0, "TIME", "end this long after the capture begins"},
     {0},
@@ -149,13 +149,13 @@ static int cluster(const struct command_line *line)
 }
 
 static const struct flag own_flags[] = {
-    {"method", 0, "NAME", "kmeans (the default), centroid, single or divisive"},
+    {"method", 0, "NAME", "kmeans (default), centroid, single or divisive"},
     {"classes", 'k', "N", "how many classes (default: as suggested)"},
     {"cut", 0, "DISTANCE", "cut a hierarchy at this distance"},
-    {"scaling", 0, "NAME", "none, zscore (for a table), range or log (for flows)"},
-    {"distance", 0, "NAME", "euclidean (default), manhattan, chebyshev, chi-square"},
+    {"scaling", 0, "NAME", "none, zscore (tables), range or log (flows)"},
+    {"distance", 0, "NAME", "euclidean, manhattan, chebyshev or chi-square"},
     {"drop-outliers", 0, NULL, "leave out the rows that lie far from the others"},
-    {"seed", 0, "N", "for the starts of k-means, and samples (default 0)"},
+    {"seed", 0, "N", "for k-means and for samples (default 0)"},
     {0},
 };
 

@@ -36,7 +36,7 @@ static json_t *row_name(const struct cluster_input *input, size_t row)
     char name[FLOW_NAME_BYTES];
     if (input->row_names && *input->row_names[row])
         return json_name(input->row_names[row]);
-    if (!input->flows)
+    if (input->lines)
         return json_sprintf("line %zu", input->lines[row]);
     flow_name(&input->flows[row].key, name);
     return json_string(name);

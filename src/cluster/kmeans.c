@@ -72,7 +72,7 @@ static struct points seed_centres(struct points points, size_t classes, enum dis
     double *squares = must_allocate(points.rows, sizeof *squares);
     for (size_t row = 0; row < points.rows; row++)
         squares[row] = INFINITY;
-    rows[0] = random_bits(random) % points.rows;
+    rows[0] = (size_t)(random_uniform(random) * (double)points.rows);
     double cost = cost_with(points, distance, rows[0], squares, true);
     for (; count < classes && cost > 0; count++) {
         double least = INFINITY;

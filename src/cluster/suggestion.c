@@ -10,6 +10,8 @@
 /* With fewer rows, chance varies too much to tell anything. */
 #define CHANCE_LEAST_ROWS 30
 #define CLOUD_TERMS 64
+#define SMALL_ROWS 100
+#define SMALL_CLOUDS 4 /* small ones differ more, so the best of several counts */
 
 static struct partition cut_for_rows(struct hierarchy tree, size_t classes, const size_t *rows,
                                      size_t count)
@@ -80,7 +82,10 @@ struct suggestion suggest_classes(struct points points, const struct hierarchy *
         partition_free(&partition);
     }
     if (suggestion.classes > 1 && count >= CHANCE_LEAST_ROWS) {
-        suggestion.chance = silhouette_by_chance(sample, suggestion.classes, distance, &random);
+        for (int cloud = 0; cloud < (count <= SMALL_ROWS ? SMALL_CLOUDS : 1); cloud++)
+            suggestion.chance =
+                fmax(suggestion.chance,
+                     silhouette_by_chance(sample, suggestion.classes, distance, &random));
         /* The margin covers how much two clouds of this many rows differ. */
         if (best < suggestion.chance + 0.02 + 0.5 / sqrt((double)count))
             suggestion.classes = 1;

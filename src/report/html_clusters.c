@@ -81,12 +81,11 @@ static void write_scree(const json_t *eigenvalues, FILE *out)
     json_t *names = json_array();
     for (size_t i = 0; i < count; i++)
         json_array_append_new(names, json_sprintf("%zu", i + 1));
-    struct plot plot = {
-        .title = "Scree",
-        .x = {.label = "Principal component",
-              .figure = FIGURE_NUMBER,
-              .names = count <= CLUSTER_SHOWN_COLUMNS ? names : NULL},
-        .y = {.label = "Eigenvalue (one column's variance is 1)", .figure = FIGURE_NUMBER}};
+    struct plot plot = {.title = "Scree",
+                        .x = {.label = "Principal component",
+                              .figure = FIGURE_NUMBER,
+                              .names = count <= CLUSTER_SHOWN_COLUMNS ? names : NULL},
+                        .y = {.label = "Eigenvalue (1 per column)", .figure = FIGURE_NUMBER}};
     plot_begin_series(&plot, "eigenvalue", PLOT_JOINED_DOTS);
     for (size_t i = 0; i < count; i++)
         plot_add_point(&plot, (double)(plot.x.names ? i : i + 1), number_at(eigenvalues, i));

@@ -1,0 +1,35 @@
+#include "cluster/flow_classes.h"
+#include "test.h"
+
+enum {
+    FLOWS = 9,
+    ROUNDS = 40
+};
+
+/* Every third flow sends a large packet in each round; the rest, a small one in each tenth. */
+TEST(flows_fall_into_their_kinds)
+{
+    double times[FLOWS * ROUNDS], sizes[FLOWS * ROUNDS];
+    uint32_t flow_of[FLOWS * ROUNDS];
+    size_t count = 0;
+    for (uint32_t tick = 0; tick < FLOWS * ROUNDS; tick++) {
+        uint32_t flow = tick % FLOWS;
+        if (flow % 3 != 0 && tick / FLOWS % 10 != 0)
+            continue;
+        times[count] = tick * 0.001;
+        sizes[count] = (flow % 3 == 0 ? 1400 : 80) + flow;
+        flow_of[count++] = flow;
+    }
+    struct workload workload = {.times = {times, count},
+                                .sizes = {sizes, count},
+                                .flows = {.count = FLOWS},
+                                .flow_of = flow_of};
+    struct partition suggested = flow_classes(&workload, 0, 0);
+    struct partition asked = flow_classes(&workload, 4, 0);
+    CHECK_EQUAL(suggested.classes, 2);
+    CHECK_EQUAL(asked.classes, 4);
+    for (size_t flow = 0; flow < FLOWS; flow++)
+        CHECK_EQUAL(suggested.labels[flow], flow % 3 == 0);
+    partition_free(&suggested);
+    partition_free(&asked);
+}
