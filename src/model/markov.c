@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/square.h"
+
 bool markov_read_matrix(struct node node, size_t order, double **matrix)
 {
     if (!node_list(node, order, order))
@@ -68,32 +70,6 @@ static size_t find_cut_off(const double *matrix, size_t order, size_t from_strid
     return state;
 }
 
-/* Grassmann, Taksar and Heyman's elimination. It never subtracts, so it keeps tiny rates. */
-static void solve(double *rates, size_t order, double *shares)
-{
-    for (size_t last = order - 1; last > 0; last--) {
-        const double *leaving = rates + last * order;
-        double total = 0;
-        for (size_t j = 0; j < last; j++)
-            total += leaving[j];
-        for (size_t i = 0; i < last; i++) {
-            double *row = rates + i * order;
-            double through = row[last] /= total;
-            for (size_t j = 0; j < last && through > 0; j++)
-                row[j] += through * leaving[j];
-        }
-    }
-    shares[0] = 1;
-    for (size_t j = 1; j < order; j++) {
-        for (size_t i = 0; i < j; i++)
-            shares[j] += shares[i] * rates[i * order + j];
-        /* Normalising at each step keeps a long chain from overflowing. */
-        double total = 1 + shares[j];
-        for (size_t i = 0; i <= j; i++)
-            shares[i] /= total;
-    }
-}
-
 bool markov_is_reducible(const double *matrix, size_t order, size_t *from, size_t *to)
 {
     *from = find_cut_off(matrix, order, 1, order);
@@ -111,11 +87,8 @@ bool markov_stationary(struct node node, const double *matrix, size_t order, dou
                          "from 0); add a transition, or split the source",
                          from, to);
     }
-    double *rates =
-        memcpy(must_allocate(order * order, sizeof *rates), matrix, order * order * sizeof *rates);
     *shares = arena_allocate(node.arena, order, sizeof **shares);
-    solve(rates, order, *shares);
-    free(rates);
+    square_stationary(order, matrix, *shares);
     for (size_t i = 0; i < order; i++)
         if (!isfinite((*shares)[i]))
             return node_fail(node, "its rates are too far apart to solve; bring them closer");
