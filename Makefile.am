@@ -13,8 +13,9 @@ noinst_LIBRARIES = libfreshet.a
 
 freshet_SOURCES = \
 	src/cli/analyze.c src/cli/check.c src/cli/cluster.c src/cli/commands.c src/cli/commands.h \
-	src/cli/ctl.c src/cli/fit.c src/cli/fit_distribution.c src/cli/fit_distribution.h \
-	src/cli/fleet.c src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
+	src/cli/compare.c src/cli/ctl.c src/cli/fit.c src/cli/fit_distribution.c \
+	src/cli/fit_distribution.h src/cli/fit_model.c src/cli/fit_model.h src/cli/fleet.c \
+	src/cli/foreground.c src/cli/foreground.h src/cli/main.c src/cli/merge.c \
 	src/cli/progress.c src/cli/progress.h src/cli/recv.c src/cli/replay.c src/cli/replicate.c \
 	src/cli/replicate.h src/cli/report_files.c src/cli/report_files.h src/cli/rfc2544.c \
 	src/cli/run.c src/cli/search.c src/cli/subscribe.c src/cli/subscribe.h src/cli/top.c \
@@ -38,8 +39,9 @@ libfreshet_a_SOURCES = \
 	src/base/histogram.h src/base/json_build.c src/base/json_build.h src/base/json_scan.c \
 	src/base/json_scan.h src/base/json_text.c src/base/json_text.h src/base/limits.h \
 	src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h \
-	src/base/node.c src/base/node.h src/base/progress_bar.c src/base/progress_bar.h \
-	src/base/random.c src/base/random.h src/base/stable_math.c src/base/stable_math.h \
+	src/base/node.c src/base/node.h src/base/parallel.c src/base/parallel.h \
+	src/base/progress_bar.c src/base/progress_bar.h src/base/random.c src/base/random.h \
+	src/base/square.c src/base/square.h src/base/stable_math.c src/base/stable_math.h \
 	src/base/text.c src/base/text.h src/base/text_file.c src/base/text_file.h \
 	src/base/thread.c src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
 	src/base/variates.h \
@@ -62,6 +64,7 @@ libfreshet_a_SOURCES = \
 	src/cluster/partition.h src/cluster/pca.c src/cluster/pca.h src/cluster/points.c \
 	src/cluster/points.h src/cluster/scaling.c src/cluster/scaling.h \
 	src/cluster/single_linkage.c src/cluster/suggestion.c src/cluster/suggestion.h \
+	src/compare/compare.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
@@ -81,12 +84,18 @@ libfreshet_a_SOURCES = \
 	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
-	src/fit/dist_candidate.c src/fit/dist_continuous.c src/fit/dist_data.c \
-	src/fit/dist_data.h src/fit/dist_discrete.c src/fit/dist_em.c src/fit/dist_estimate.c \
-	src/fit/dist_form.h src/fit/dist_goodness.c src/fit/dist_goodness.h \
-	src/fit/dist_p_values.c src/fit/dist_pictures.c src/fit/dist_pictures.h \
-	src/fit/dist_ranking.c src/fit/dist_ranking.h src/fit/dist_rounding.c \
-	src/fit/distribution.c src/fit/distribution.h src/fit/optimise.c src/fit/optimise.h \
+	src/fit/chain_em.c src/fit/chain_em.h src/fit/chain_refine.c src/fit/chain_refine.h \
+	src/fit/coded_gaps.c src/fit/coded_gaps.h src/fit/dist_candidate.c \
+	src/fit/dist_continuous.c src/fit/dist_data.c src/fit/dist_data.h src/fit/dist_discrete.c \
+	src/fit/dist_em.c src/fit/dist_estimate.c src/fit/dist_form.h src/fit/dist_goodness.c \
+	src/fit/dist_goodness.h src/fit/dist_p_values.c src/fit/dist_pictures.c \
+	src/fit/dist_pictures.h src/fit/dist_ranking.c src/fit/dist_ranking.h \
+	src/fit/dist_rounding.c src/fit/distribution.c src/fit/distribution.h \
+	src/fit/erlang_chain.c src/fit/erlang_chain.h src/fit/fit_cbr.c src/fit/fit_kpc.c \
+	src/fit/fit_map.c src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c \
+	src/fit/fit_renewal.c src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c \
+	src/fit/fit_sizes.h src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c \
+	src/fit/map_goals.c src/fit/map_goals.h src/fit/optimise.c src/fit/optimise.h \
 	src/fit/thinning.c src/fit/thinning.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
@@ -133,17 +142,18 @@ libfreshet_a_SOURCES = \
 	src/report/axis.h src/report/check_words.c src/report/check_words.h \
 	src/report/cluster_tables.c src/report/clusters.h src/report/distributions.h \
 	src/report/figure.c src/report/figure.h src/report/html.c src/report/html.h \
-	src/report/html_analysis.c src/report/html_clusters.c src/report/html_dendrogram.c \
-	src/report/html_distributions.c src/report/html_private.h src/report/html_traffic.c \
-	src/report/html_trials.c src/report/junit.c src/report/junit.h src/report/markup.c \
-	src/report/markup.h src/report/page.c src/report/page.h src/report/plot.c \
-	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
-	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
-	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
-	src/report/table.h src/report/text_analysis.c src/report/text_clusters.c \
-	src/report/text_distributions.c src/report/text_fields.c src/report/text_fields.h \
-	src/report/text_measured.c src/report/text_measured.h src/report/text_report.c \
-	src/report/verdict.c src/report/verdict.h \
+	src/report/html_analysis.c src/report/html_clusters.c src/report/html_comparison.c \
+	src/report/html_dendrogram.c src/report/html_distributions.c src/report/html_fit.c \
+	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
+	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
+	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
+	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
+	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
+	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
+	src/report/text_analysis.c src/report/text_clusters.c src/report/text_distributions.c \
+	src/report/text_fields.c src/report/text_fields.h src/report/text_measured.c \
+	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
+	src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
@@ -162,10 +172,11 @@ libfreshet_a_SOURCES = \
 	src/stats/hurst.c src/stats/hurst.h src/stats/hurst_law.c src/stats/hurst_private.h \
 	src/stats/hurst_rescaled_range.c src/stats/hurst_variance_time.c \
 	src/stats/hurst_wavelet.c src/stats/hurst_whittle.c src/stats/line.c src/stats/line.h \
-	src/stats/outliers.c src/stats/outliers.h src/stats/poisson_test.c \
+	src/stats/map_process.c src/stats/map_process.h src/stats/map_queue.c \
+	src/stats/map_queue.h src/stats/outliers.c src/stats/outliers.h src/stats/poisson_test.c \
 	src/stats/poisson_test.h src/stats/sample.c src/stats/sample.h src/stats/tail_index.c \
-	src/stats/tail_index.h src/stats/trend.c src/stats/trend.h src/stats/workload.c \
-	src/stats/workload.h \
+	src/stats/tail_index.h src/stats/trace_queue.c src/stats/trace_queue.h src/stats/trend.c \
+	src/stats/trend.h src/stats/workload.c src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 

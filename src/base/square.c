@@ -79,6 +79,12 @@ void square_add(size_t order, double scale, const double *a, double *sum)
     add_scaled(order * order, scale, a, sum);
 }
 
+void square_add_outer(size_t order, const double *column, const double *row, double *sum)
+{
+    for (size_t i = 0; i < order; i++)
+        add_scaled(order, column[i], row, sum + i * order);
+}
+
 static void swap(double *a, size_t one, size_t other, size_t count, size_t stride)
 {
     for (size_t i = 0; i < count && one != other; i++) {

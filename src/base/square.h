@@ -18,6 +18,9 @@ void square_shift(size_t order, double scale, const double *a, double diagonal, 
 /* sum += scale * a */
 void square_add(size_t order, double scale, const double *a, double *sum);
 
+/* sum += column * row */
+void square_add_outer(size_t order, const double *column, const double *row, double *sum);
+
 /* In place. False if it is singular. */
 bool square_invert(size_t order, double *a);
 

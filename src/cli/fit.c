@@ -3,14 +3,17 @@
 #include "base/node.h"
 #include "cli/commands.h"
 #include "cli/fit_distribution.h"
+#include "cli/fit_model.h"
 #include "cli/report_files.h"
 #include "cli/trace_flags.h"
+#include "fit/fitter.h"
 #include "scenario/scenario_flags.h"
 
-#define MODEL_NAMES "distribution"
+#define MODEL_NAMES "distribution " FITTER_NAMES
 
 static const struct flag fit_flags[] = {
     {"model", 0, "NAME", "what to fit: distribution"},
+    {"output", 'o', "FILE", "write the scenario here"},
     {"order", 0, "N", "the branches of a mixture (default: chosen by BIC)"},
     {"seed", 0, "N", "the random seed (default 1)"},
     {0},
@@ -35,7 +38,7 @@ static int run(const struct command_line *line)
     if (!command_trace(line, &path, &error) || !read_model(line, &model, &error) ||
         !report_files_check(line, &error))
         return log_failure(&error);
-    return fit_distribution_run(line, path);
+    return (model == 0 ? fit_distribution_run : fit_model_run)(line, path);
 }
 
 static const struct flag_group groups[] = {

@@ -9,7 +9,7 @@
 static const struct command *const commands[] = {
     &run_command,     &replay_command,  &recv_command,  &rfc2544_command, &search_command,
     &fleet_command,   &merge_command,   &check_command, &ctl_command,     &top_command,
-    &analyze_command, &cluster_command, &fit_command};
+    &analyze_command, &cluster_command, &fit_command,   &compare_command};
 
 static void print_usage(FILE *out)
 {

@@ -48,6 +48,7 @@ static const struct {
     {"run", html_write_run},          {"replay", html_write_run},
     {"recv", html_write_recv},        {"rfc2544", html_write_rfc2544},
     {"search", html_write_search},    {"analyze", html_write_analysis},
+    {"fit", html_write_fit},          {"compare", html_write_comparison},
     {"cluster", html_write_clusters}, {"fit --model distribution", html_write_distributions},
 };
 

@@ -8,6 +8,8 @@ void html_write_run(const json_t *report, FILE *out);
 void html_write_analysis(const json_t *report, FILE *out);
 void html_write_distributions(const json_t *report, FILE *out);
 void html_write_clusters(const json_t *report, FILE *out);
+void html_write_fit(const json_t *report, FILE *out);
+void html_write_comparison(const json_t *report, FILE *out);
 void html_write_recv(const json_t *report, FILE *out);
 void html_write_rfc2544(const json_t *report, FILE *out);
 void html_write_search(const json_t *report, FILE *out);

@@ -1,0 +1,50 @@
+/* Fits one kind of arrival model to a workload. Each is one file, and one line in fitters.c. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/clock.h"
+#include "stats/workload.h"
+
+/* Enough for a fit to be read back exactly as it was judged, and few enough to read. */
+#define FITTED_DIGITS 9
+
+struct fit_request {
+    const struct workload *workload; /* with `least_gaps`, and a duration above 0 */
+    size_t order;                    /* the states or terms that were asked for, or 0 */
+    uint64_t seed;
+    nanos deadline; /* monotonic. It is a safeguard: counts bound the work, so a seed repeats. */
+};
+
+static inline bool fit_is_late(const struct fit_request *request)
+{
+    return clock_monotonic() > request->deadline;
+}
+
+/* The caller makes these empty. */
+struct fitted {
+    json_t *source;  /* gets `arrivals`, and any `count`, `batch`, `packet` or `size` of its own */
+    json_t *details; /* for the report: what the method found */
+    json_t *notes;   /* sentences for the user */
+};
+
+struct fitter {
+    const char *name;
+    size_t least_gaps;
+    size_t most_order; /* 0 where it takes none */
+    bool takes_values; /* it also fits a table of values, where `least_gaps` counts those */
+
+    /* When it is late, it gives the best valid model so far. It shows its own progress. */
+    bool (*fit)(const struct fit_request *request, struct fitted *fitted, struct error *error);
+};
+
+#define FITTER_NAMES "cbr poisson renewal onoff speech mmpp selfsimilar series kpc map"
+
+extern const struct fitter cbr_fitter, poisson_fitter, renewal_fitter, onoff_fitter, speech_fitter,
+    mmpp_fitter, selfsimilar_fitter, series_fitter, kpc_fitter, map_fitter;
+
+/* NULL for any other name. */
+const struct fitter *fitter_named(const char *name);
+
+/* A matrix that is stored by rows, times `scale`, as a scenario gives one. */
+json_t *fitted_matrix(size_t order, const double *matrix, double scale);
