@@ -9,8 +9,8 @@
 struct map_queue {
     const struct map_process *map;
     double service_rate;
-    double *r; /* P(N >= k) = shares R^k arrivals */
-    double *g; /* the state in which the queue first gets shorter by one */
+    double *r;        /* P(N >= k) = shares R^k arrivals */
+    double *g;        /* the state in which the queue first gets shorter by one */
     double *arrivals; /* each state's rate of arrivals, over the mean rate */
 };
 

@@ -1,4 +1,5 @@
-/* What one exponential server makes of a trace's gaps, by simulation. The same gaps give the same. */
+/* What one exponential server makes of a trace's gaps, by simulation. The same gaps give the same.
+ */
 #pragma once
 
 #include "stats/sample.h"
