@@ -93,10 +93,11 @@ libfreshet_a_SOURCES = \
 	src/fit/dist_rounding.c src/fit/distribution.c src/fit/distribution.h \
 	src/fit/erlang_chain.c src/fit/erlang_chain.h src/fit/fit_cbr.c src/fit/fit_kpc.c \
 	src/fit/fit_map.c src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c \
-	src/fit/fit_renewal.c src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c \
-	src/fit/fit_sizes.h src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c \
-	src/fit/map_goals.c src/fit/map_goals.h src/fit/optimise.c src/fit/optimise.h \
-	src/fit/thinning.c src/fit/thinning.h \
+	src/fit/fit_profile.c src/fit/fit_profile.h src/fit/fit_renewal.c \
+	src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h \
+	src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c \
+	src/fit/map_goals.h src/fit/optimise.c src/fit/optimise.h src/fit/rate_curve.c \
+	src/fit/rate_curve.h src/fit/thinning.c src/fit/thinning.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
