@@ -55,12 +55,21 @@ static void release(struct point *point)
     map_process_free(&point->map);
 }
 
+static double largest_size(const double *misses, size_t count)
+{
+    double largest = 0;
+    for (size_t i = 0; i < count; i++)
+        largest = fmax(largest, fabs(misses[i]));
+    return largest;
+}
+
 static void evaluate(const struct map_goals *goals, const struct erlang_chain *chain,
                      struct point *point)
 {
     struct refined_chain *refined = &point->refined;
     release(point);
-    *refined = (struct refined_chain){.chain = *chain, .cost = INFINITY, .worst = INFINITY};
+    *refined = (struct refined_chain){
+        .chain = *chain, .cost = INFINITY, .worst = INFINITY, .worst_of_gaps = INFINITY};
     if (!erlang_chain_to_map(chain, &point->map))
         return;
     for (size_t i = 0; i < GOAL_QUEUE_MISSES; i++) {
@@ -76,9 +85,8 @@ static void evaluate(const struct map_goals *goals, const struct erlang_chain *c
     if (!isfinite(cost))
         return;
     refined->cost = cost;
-    refined->worst = 0;
-    for (size_t i = 0; i < point->miss_count; i++)
-        refined->worst = fmax(refined->worst, fabs(point->misses[i]));
+    refined->worst_of_gaps = largest_size(point->misses + GOAL_QUEUE_MISSES, point->miss_count - GOAL_QUEUE_MISSES);
+    refined->worst = largest_size(point->misses, point->miss_count);
 }
 
 /* The queues are solved once, and their slopes stand in for them at each nudged chain. */
@@ -153,7 +161,8 @@ static bool improve(struct search *search)
 }
 
 void chain_refine(const struct map_goals *goals, const struct erlang_chain *start,
-                  const struct fit_request *request, struct refined_chain *result)
+                  const struct fit_request *request, struct refined_chain *before,
+                  struct refined_chain *after)
 {
     struct search *search = must_allocate(1, sizeof *search);
     search->goals = goals;
@@ -161,7 +170,8 @@ void chain_refine(const struct map_goals *goals, const struct erlang_chain *star
     search->tried = &search->points[1];
     search->parameters = start->branches * (start->branches + 1);
     evaluate(goals, start, search->here);
-    search->damping = search->here->refined.cost;
+    *before = search->here->refined;
+    search->damping = before->cost;
     double costs[MOST_STEPS];
     for (int step = 0; step < MOST_STEPS && !fit_is_late(request); step++) {
         const struct refined_chain *here = &search->here->refined;
@@ -170,7 +180,7 @@ void chain_refine(const struct map_goals *goals, const struct erlang_chain *star
         if (isinf(here->cost) || here->worst < GOOD_ENOUGH || has_stalled || !improve(search))
             break;
     }
-    *result = search->here->refined;
+    *after = search->here->refined;
     release(search->here);
     release(search->tried);
     free(search);

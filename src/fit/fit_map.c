@@ -14,12 +14,13 @@
 #include "fit/fit_sizes.h"
 
 #define PLANS_PER_RUNG 2
+#define FEW_BRANCHES 3 /* one more is always tried, to see whether the likelihood has peaked */
 #define MOST_EM_GAPS (1 << 20)
 #define GAPS_PER_PROBABILITY 3
 #define UNUSED_SIZE 128 /* for a state that sends nothing; it holds any fitted header */
 
-/* A larger chain that the likelihood does not call for must mend a miss of at least this. */
-#define NOISY_MISS 3
+/* Misses below this may be the trace's own noise, so they do not call for a larger chain. */
+#define NOISY_MISS 4
 
 static const struct rung {
     size_t states;
@@ -40,7 +41,7 @@ struct climb {
     struct coded_gaps *gaps;
     struct map_goals goals;
     const struct rung *rung;
-    struct refined_chain tried[PLANS_PER_RUNG], best;
+    struct refined_chain unrefined[PLANS_PER_RUNG], tried[PLANS_PER_RUNG], likeliest, best;
     double bics[PLANS_PER_RUNG], best_bic;
 };
 
@@ -55,8 +56,16 @@ static void try_plan(void *context, size_t index)
     if (order || climb->goals.scv < 1.0 / (double)states)
         states = order ? order : MOST_CHAIN_STATES;
     climb->bics[index] = chain_em(part, &climb->rung->plans[index], states, climb->request, &start);
-    chain_refine(&climb->goals, &start, climb->request, &climb->tried[index]);
+    chain_refine(&climb->goals, &start, climb->request, &climb->unrefined[index],
+                 &climb->tried[index]);
     free(part);
+}
+
+/* Then the trace's queue differs from the chain's by chance, and is not worth following. */
+static bool may_be_the_source(const struct climb *climb, const struct refined_chain *chain)
+{
+    return chain->chain.branches <= FEW_BRANCHES + 1 && chain->worst_of_gaps < NOISY_MISS &&
+           map_goals_allow_queues(&climb->goals, chain->queues, climb->gaps->count);
 }
 
 /* False once a larger chain is not called for. */
@@ -69,12 +78,18 @@ static bool try_rung(struct climb *climb, json_t *table)
         table, json_pack("{sI sI so so}", "branches", (json_int_t)better->chain.branches, "states",
                          (json_int_t)erlang_chain_states(&better->chain), "bic", json_figure(bic),
                          "worst_miss", json_figure(better->worst)));
-    if (bic >= climb->best_bic && climb->best.worst < NOISY_MISS)
+    if (bic < climb->best_bic) {
+        climb->best_bic = bic;
+        climb->likeliest = climb->unrefined[climb->bics[1] < climb->bics[0]];
+    } else if (may_be_the_source(climb, &climb->likeliest)) {
+        climb->best = climb->likeliest;
         return false;
-    climb->best_bic = fmin(climb->best_bic, bic);
-    if (better->cost < climb->best.cost)
+    } else if (climb->best.worst < NOISY_MISS) {
+        return false;
+    }
+    if (better->cost < climb->best.cost && climb->best.worst > 1)
         climb->best = *better;
-    return climb->best.worst > 1;
+    return climb->best.worst > 1 || climb->best.chain.branches <= FEW_BRANCHES;
 }
 
 static json_t *climb_rungs(struct climb *climb)

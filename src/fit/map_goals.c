@@ -13,6 +13,7 @@
 #define SUM_TOLERANCE 0.25
 #define SURVIVAL_TOLERANCE 0.05
 
+#define MOST_NOISE 0.25
 #define NEGLIGIBLE_QUEUE 0.002
 #define NEGLIGIBLE_VARIANCE 0.02
 #define MOST_LAG 10000
@@ -20,7 +21,7 @@
 #define ARRIVALS_PER_GAP 200
 #define MOST_ARRIVALS 16e6
 
-const double goal_utilizations[GOAL_LOADS] = {0.17, 0.27, 0.37, 0.46, 0.54, 0.62, 0.69, 0.76, 0.83};
+const double goal_utilizations[GOAL_LOADS] = {0.17, 0.27, 0.37, 0.46, 0.54, 0.62, 0.69, 0.77, 0.82};
 
 struct measuring {
     struct sample gaps;
@@ -42,14 +43,11 @@ static void measure_queue(void *context, size_t load)
 
 static void measure_correlations(struct sample gaps, struct map_goals *goals)
 {
-    struct sample acf = sample_autocorrelation(gaps, MOST_LAG + MOST_LAG / 10);
+    struct sample acf = sample_autocorrelation(gaps, MOST_LAG);
     goals->correlation_tolerance = fmax(CORRELATION_TOLERANCE, 3 / sqrt((double)gaps.count));
-    for (size_t lag = 1; lag <= MOST_LAG && lag <= acf.count * 9 / 10 && lag <= gaps.count / 20;
-         lag = next_round_lag(lag)) {
-        size_t reach = lag / 12;
+    for (size_t lag = 1; lag < acf.count && lag <= gaps.count / 20; lag = next_round_lag(lag)) {
         goals->lags[goals->lag_count] = lag;
-        goals->correlations[goals->lag_count++] =
-            sample_mean((struct sample){acf.at + lag - reach, 2 * reach + 1});
+        goals->correlations[goals->lag_count++] = acf.at[lag];
     }
     sample_free(&acf);
 }
@@ -118,6 +116,9 @@ size_t map_goals_gap_misses(const struct map_goals *goals, const struct erlang_c
     for (size_t i = 0; i < goals->quantile_count; i++)
         *next++ = (erlang_chain_survival(chain, goals->quantiles[i]) - goals->survivals[i]) /
                   SURVIVAL_TOLERANCE;
+    /* Far misses, except the SCV's, are softened, so that what no chain can match does not cost the queue its fit. */
+    for (double *miss = misses + 1; miss < next; miss++)
+        *miss = 2 * asinh(*miss / 2);
     return (size_t)(next - misses);
 }
 
@@ -125,4 +126,16 @@ double queue_goal_miss(const struct map_goals *goals, size_t index, double mean)
 {
     return log_ratio(mean, goals->queues[index].mean, NEGLIGIBLE_QUEUE) /
            (index % 2 ? DISCOUNTED_TOLERANCE : QUEUE_TOLERANCE);
+}
+
+/* A queue forgets its past in about its mean over 1 - utilisation arrivals. */
+bool map_goals_allow_queues(const struct map_goals *goals, const double *queues, size_t gaps)
+{
+    for (size_t load = 0; load < GOAL_LOADS; load++) {
+        double mean = queues[2 * load], memory = (1 + mean) / (1 - goal_utilizations[load]);
+        double noise = fmin(sqrt(4 * memory / (double)gaps), MOST_NOISE);
+        if (!(fabs(log_ratio(mean, goals->queues[2 * load].mean, NEGLIGIBLE_QUEUE)) < QUEUE_TOLERANCE + 2 * noise))
+            return false;
+    }
+    return true;
 }

@@ -36,3 +36,6 @@ size_t map_goals_gap_misses(const struct map_goals *goals, const struct erlang_c
                             double *misses);
 
 double queue_goal_miss(const struct map_goals *goals, size_t index, double mean);
+
+/* Whether a process with these queues could give the trace's, in that many gaps. */
+bool map_goals_allow_queues(const struct map_goals *goals, const double *queues, size_t gaps);
