@@ -85,7 +85,8 @@ static void evaluate(const struct map_goals *goals, const struct erlang_chain *c
     if (!isfinite(cost))
         return;
     refined->cost = cost;
-    refined->worst_of_gaps = largest_size(point->misses + GOAL_QUEUE_MISSES, point->miss_count - GOAL_QUEUE_MISSES);
+    refined->worst_of_gaps =
+        largest_size(point->misses + GOAL_QUEUE_MISSES, point->miss_count - GOAL_QUEUE_MISSES);
     refined->worst = largest_size(point->misses, point->miss_count);
 }
 

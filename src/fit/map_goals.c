@@ -116,7 +116,8 @@ size_t map_goals_gap_misses(const struct map_goals *goals, const struct erlang_c
     for (size_t i = 0; i < goals->quantile_count; i++)
         *next++ = (erlang_chain_survival(chain, goals->quantiles[i]) - goals->survivals[i]) /
                   SURVIVAL_TOLERANCE;
-    /* Far misses, except the SCV's, are softened, so that what no chain can match does not cost the queue its fit. */
+    /* Far misses, except the SCV's, are softened, so that what no chain can match does not cost the
+     * queue its fit. */
     for (double *miss = misses + 1; miss < next; miss++)
         *miss = 2 * asinh(*miss / 2);
     return (size_t)(next - misses);
@@ -134,7 +135,8 @@ bool map_goals_allow_queues(const struct map_goals *goals, const double *queues,
     for (size_t load = 0; load < GOAL_LOADS; load++) {
         double mean = queues[2 * load], memory = (1 + mean) / (1 - goal_utilizations[load]);
         double noise = fmin(sqrt(4 * memory / (double)gaps), MOST_NOISE);
-        if (!(fabs(log_ratio(mean, goals->queues[2 * load].mean, NEGLIGIBLE_QUEUE)) < QUEUE_TOLERANCE + 2 * noise))
+        if (!(fabs(log_ratio(mean, goals->queues[2 * load].mean, NEGLIGIBLE_QUEUE)) <
+              QUEUE_TOLERANCE + 2 * noise))
             return false;
     }
     return true;
