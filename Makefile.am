@@ -97,6 +97,7 @@ libfreshet_a_SOURCES = \
 	src/fit/fit_profile.h src/fit/fit_renewal.c src/fit/fit_selfsimilar.c \
 	src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h src/fit/fit_speech.c \
 	src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c src/fit/map_goals.h \
+	src/fit/mmpp_em.c src/fit/mmpp_em.h src/fit/mmpp_pass.c src/fit/mmpp_pass.h \
 	src/fit/optimise.c src/fit/optimise.h src/fit/periods.c src/fit/periods.h \
 	src/fit/rate_curve.c src/fit/rate_curve.h src/fit/thinning.c src/fit/thinning.h \
 	src/fit/ties.c src/fit/ties.h \
