@@ -1,4 +1,8 @@
 """Describing and modelling a trace. The working folder is a tmpfs."""
+import json
+import os
+from pathlib import Path
+
 from harness import FRESHET, interleave, measure, median, print_row, ratio
 
 TRAFFIC = "--model selfsimilar --rate 10kpps --size imix --count 10 --seed 1 --snaplen 96"
@@ -23,3 +27,19 @@ def analyze(lab):
               "{:.1f} and {:.1f} × the time".format(*growth), "13 ×", max(growth) <= 13)
     for name in sizes:
         measure(f"rm {name}.pcap")
+
+
+def fit(lab):
+    """On the Bellcore trace where it is at hand, and otherwise on Freshet's own traffic."""
+    trace = Path(os.environ.get("FRESHET_DATA", "."), "traces/bc-paug89.iat.txt.gz")
+    if not trace.exists():
+        trace = "million.csv"
+        measure(f"{FRESHET} run --model selfsimilar --rate 10kpps --seed 1 --packets 1000000 "
+                f"--csv {trace}")
+    for model in ("map", "kpc", "auto"):
+        used = measure(f"{FRESHET} fit {trace} --model {model} -o model.json --json", pinned=False)
+        errors = ", ".join(f"{each['other'] / each['trace'] - 1:+.0%}"
+                           for each in json.loads(used.output)["comparison"]["queue"])
+        print_row(f"`fit --model {model}` of a million gaps", f"queue errors {errors}",
+                  f"{used.seconds:.0f} s on {used.cpu / used.seconds:.1f} cores", "60 s",
+                  used.seconds <= 60)

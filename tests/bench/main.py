@@ -15,7 +15,7 @@ BENCHMARKS = {
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
     "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],
-    "bench_analysis": ["analyze"],
+    "bench_analysis": ["analyze", "fit"],
 }
 
 
