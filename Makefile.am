@@ -64,7 +64,10 @@ libfreshet_a_SOURCES = \
 	src/cluster/partition.h src/cluster/pca.c src/cluster/pca.h src/cluster/points.c \
 	src/cluster/points.h src/cluster/scaling.c src/cluster/scaling.h \
 	src/cluster/single_linkage.c src/cluster/suggestion.c src/cluster/suggestion.h \
-	src/compare/compare.h \
+	src/compare/checks.c src/compare/checks.h src/compare/compare.c src/compare/compare.h \
+	src/compare/comparison_report.c src/compare/comparison_report.h src/compare/draw.c \
+	src/compare/draw.h src/compare/exact.c src/compare/exact.h src/compare/runs.c \
+	src/compare/runs.h src/compare/traits.c src/compare/traits.h \
 	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
 	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
 	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \

@@ -108,3 +108,20 @@ double map_process_autocorrelation(const struct map_process *map, size_t lag)
     free(spare);
     return (sum_and_free(order, row) / (map->mean * map->mean) - 1) / map_process_scv(map);
 }
+
+void map_process_autocorrelations(const struct map_process *map, size_t count, double *values)
+{
+    size_t order = map->order;
+    double *row = row_after_arrival(map), *waits = must_allocate(order, sizeof *waits);
+    double scv = map_process_scv(map);
+    for (size_t i = 0; i < order * order; i++)
+        waits[i / order] += map->sojourn[i];
+    advance_row(order, row, map->sojourn);
+    for (size_t lag = 0; lag < count; lag++) {
+        double product = row_times_column(order, row, waits) / (map->mean * map->mean);
+        values[lag] = lag ? (product - 1) / scv : 1;
+        advance_row(order, row, map->embedded);
+    }
+    free(row);
+    free(waits);
+}
