@@ -147,20 +147,20 @@ libfreshet_a_SOURCES = \
 	src/report/analysis_fields.c src/report/analysis_fields.h src/report/analysis_hurst.c \
 	src/report/analysis_parts.h src/report/analysis_tail.c src/report/axis.c \
 	src/report/axis.h src/report/check_words.c src/report/check_words.h \
-	src/report/cluster_tables.c src/report/clusters.h src/report/distributions.h \
-	src/report/figure.c src/report/figure.h src/report/html.c src/report/html.h \
-	src/report/html_analysis.c src/report/html_clusters.c src/report/html_comparison.c \
-	src/report/html_dendrogram.c src/report/html_distributions.c src/report/html_fit.c \
-	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
-	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
-	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
-	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
-	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
-	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
-	src/report/text_analysis.c src/report/text_clusters.c src/report/text_distributions.c \
-	src/report/text_fields.c src/report/text_fields.h src/report/text_measured.c \
-	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
-	src/report/verdict.h \
+	src/report/cluster_tables.c src/report/clusters.h src/report/comparison.h \
+	src/report/distributions.h src/report/figure.c src/report/figure.h src/report/html.c \
+	src/report/html.h src/report/html_analysis.c src/report/html_clusters.c \
+	src/report/html_comparison.c src/report/html_dendrogram.c src/report/html_distributions.c \
+	src/report/html_fit.c src/report/html_private.h src/report/html_traffic.c \
+	src/report/html_trials.c src/report/junit.c src/report/junit.h src/report/markup.c \
+	src/report/markup.h src/report/page.c src/report/page.h src/report/plot.c \
+	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
+	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
+	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
+	src/report/table.h src/report/text_analysis.c src/report/text_clusters.c \
+	src/report/text_comparison.c src/report/text_distributions.c src/report/text_fields.c \
+	src/report/text_fields.h src/report/text_measured.c src/report/text_measured.h \
+	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \
