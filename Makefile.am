@@ -35,16 +35,17 @@ libfreshet_a_SOURCES = \
 	src/analysis/tail.h src/analysis/variable.c \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
-	src/base/files.c src/base/files.h src/base/flags.c src/base/flags.h src/base/histogram.c \
-	src/base/histogram.h src/base/json_build.c src/base/json_build.h src/base/json_scan.c \
-	src/base/json_scan.h src/base/json_text.c src/base/json_text.h src/base/limits.h \
-	src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h \
-	src/base/node.c src/base/node.h src/base/parallel.c src/base/parallel.h \
-	src/base/progress_bar.c src/base/progress_bar.h src/base/random.c src/base/random.h \
-	src/base/square.c src/base/square.h src/base/stable_math.c src/base/stable_math.h \
-	src/base/text.c src/base/text.h src/base/text_file.c src/base/text_file.h \
-	src/base/thread.c src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
-	src/base/variates.h \
+	src/base/file_replace.c src/base/file_replace.h src/base/files.c src/base/files.h \
+	src/base/flags.c src/base/flags.h src/base/histogram.c src/base/histogram.h \
+	src/base/json_build.c src/base/json_build.h src/base/json_readable.c \
+	src/base/json_readable.h src/base/json_scan.c src/base/json_scan.h src/base/json_text.c \
+	src/base/json_text.h src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c \
+	src/base/memory.h src/base/nanos.h src/base/node.c src/base/node.h src/base/parallel.c \
+	src/base/parallel.h src/base/progress_bar.c src/base/progress_bar.h src/base/random.c \
+	src/base/random.h src/base/square.c src/base/square.h src/base/stable_math.c \
+	src/base/stable_math.h src/base/text.c src/base/text.h src/base/text_file.c \
+	src/base/text_file.h src/base/thread.c src/base/thread.h src/base/units.c \
+	src/base/units.h src/base/variates.c src/base/variates.h \
 	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/date.c \
 	src/capture/date.h src/capture/exact.h src/capture/filter.c src/capture/filter.h \
 	src/capture/flows.c src/capture/flows.h src/capture/format.h src/capture/heading.c \
@@ -122,6 +123,12 @@ libfreshet_a_SOURCES = \
 	src/model/profile.h src/model/renewal.c src/model/selfsimilar.c src/model/series.c \
 	src/model/speech.c src/model/trace.c src/model/user_graph.c src/model/user_graph.h \
 	src/model/user_state.c src/model/user_state.h src/model/users.c src/model/work.h \
+	src/modelling/attempt.c src/modelling/attempt.h src/modelling/choice.c \
+	src/modelling/choice.h src/modelling/classes.c src/modelling/classes.h \
+	src/modelling/flow_groups.c src/modelling/flow_groups.h src/modelling/framing.c \
+	src/modelling/framing.h src/modelling/group_traffic.c src/modelling/group_traffic.h \
+	src/modelling/modelling.c src/modelling/modelling.h src/modelling/signs.c \
+	src/modelling/signs.h \
 	src/output/af_packet.c src/output/af_xdp.c src/output/backend.c src/output/backend.h \
 	src/output/connection.c src/output/connection.h src/output/csv.c src/output/destination.c \
 	src/output/destination.h src/output/endpoint.c src/output/endpoint.h src/output/ethtool.c \
@@ -148,18 +155,19 @@ libfreshet_a_SOURCES = \
 	src/report/analysis_parts.h src/report/analysis_tail.c src/report/axis.c \
 	src/report/axis.h src/report/check_words.c src/report/check_words.h \
 	src/report/cluster_tables.c src/report/clusters.h src/report/comparison.h \
-	src/report/distributions.h src/report/figure.c src/report/figure.h src/report/html.c \
-	src/report/html.h src/report/html_analysis.c src/report/html_clusters.c \
-	src/report/html_comparison.c src/report/html_dendrogram.c src/report/html_distributions.c \
-	src/report/html_fit.c src/report/html_private.h src/report/html_traffic.c \
-	src/report/html_trials.c src/report/junit.c src/report/junit.h src/report/markup.c \
-	src/report/markup.h src/report/page.c src/report/page.h src/report/plot.c \
-	src/report/plot.h src/report/prometheus.c src/report/prometheus.h src/report/prose.c \
-	src/report/prose.h src/report/rates.c src/report/rates.h src/report/replications.c \
-	src/report/replications.h src/report/report.c src/report/report.h src/report/table.c \
-	src/report/table.h src/report/text_analysis.c src/report/text_clusters.c \
-	src/report/text_comparison.c src/report/text_distributions.c src/report/text_fields.c \
-	src/report/text_fields.h src/report/text_measured.c src/report/text_measured.h \
+	src/report/distributions.h src/report/figure.c src/report/figure.h \
+	src/report/fit_report.c src/report/fit_report.h src/report/html.c src/report/html.h \
+	src/report/html_analysis.c src/report/html_clusters.c src/report/html_comparison.c \
+	src/report/html_dendrogram.c src/report/html_distributions.c src/report/html_fit.c \
+	src/report/html_private.h src/report/html_traffic.c src/report/html_trials.c \
+	src/report/junit.c src/report/junit.h src/report/markup.c src/report/markup.h \
+	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
+	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
+	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
+	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
+	src/report/text_analysis.c src/report/text_clusters.c src/report/text_comparison.c \
+	src/report/text_distributions.c src/report/text_fields.c src/report/text_fields.h \
+	src/report/text_fit.c src/report/text_measured.c src/report/text_measured.h \
 	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \

@@ -1,4 +1,7 @@
 /* freshet fit */
+#include <ctype.h>
+#include <string.h>
+
 #include "base/log.h"
 #include "base/node.h"
 #include "cli/commands.h"
@@ -9,53 +12,90 @@
 #include "fit/fitter.h"
 #include "scenario/scenario_flags.h"
 
-#define MODEL_NAMES "distribution " FITTER_NAMES
+#define MODEL_NAMES "auto " FITTER_NAMES " classes distribution"
+#define MODEL_NAME_BYTES 16
 
 static const struct flag fit_flags[] = {
-    {"model", 0, "NAME", "what to fit: distribution"},
-    {"output", 'o', "FILE", "write the scenario here"},
-    {"order", 0, "N", "the branches of a mixture (default: chosen by BIC)"},
+    {"model", 0, "NAME", "what to fit, from the list above (default auto)"},
+    {"order", 0, "N", "how many states, terms, branches or classes (default: chosen)"},
     {"seed", 0, "N", "the random seed (default 1)"},
     {0},
 };
 
-static bool read_model(const struct command_line *line, int *model, struct error *error)
+static bool read_model(const struct command_line *line, char model[MODEL_NAME_BYTES],
+                       struct error *error)
 {
     struct node flags = node_root(line->flags, NULL, error);
-    if (!flags_has(line, "model"))
-        return fail_input(error, "say what to fit, with --model distribution");
-    if (node_word(node_member(&flags, "model"), MODEL_NAMES, model))
-        return true;
-    flags_explain(line, error);
-    return false;
+    int position;
+    if (!node_word(node_member(&flags, "model"), MODEL_NAMES, &position)) {
+        flags_explain(line, error);
+        return false;
+    }
+    snprintf(model, MODEL_NAME_BYTES, "%s",
+             flags_has(line, "model") ? flags_text(line, "model") : "auto");
+    for (char *letter = model; *letter; letter++)
+        *letter = (char)tolower((unsigned char)*letter);
+    return true;
+}
+
+static const char *first_given(const struct command_line *line, const struct flag *flags)
+{
+    while (flags->name && !flags_has(line, flags->name))
+        flags++;
+    return flags->name;
 }
 
 static int run(const struct command_line *line)
 {
     struct error error;
     const char *path;
-    int model;
-    if (!command_trace(line, &path, &error) || !read_model(line, &model, &error) ||
+    char model[MODEL_NAME_BYTES];
+    if (!command_trace(line, &path, &error) || !read_model(line, model, &error) ||
         !report_files_check(line, &error))
         return log_failure(&error);
-    return (model == 0 ? fit_distribution_run : fit_model_run)(line, path);
+    if (strcmp(model, "distribution") == 0) {
+        for (const struct flag *flag = arrival_model_flags; flag->name; flag++)
+            if (flags_has(line, flag->name))
+                log_warning("--%s is ignored: --model distribution makes no scenario", flag->name);
+        return fit_distribution_run(line, path);
+    }
+    const char *stray = first_given(line, distribution_flags);
+    if (!stray)
+        return fit_model_run(line, path, model);
+    error_set(&error, STATUS_BAD_INPUT,
+              "--%s is only for --model distribution; add that, or "
+              "remove it",
+              stray);
+    return log_failure(&error);
 }
 
 static const struct flag_group groups[] = {
-    {"The model", fit_flags},   {"With --model distribution", distribution_flags},
-    {"The trace", trace_flags}, {"Other", html_flags},
-    {"", report_flags},         {0},
+    {"The model", fit_flags},
+    {"The scenario", arrival_model_flags},
+    {"With --model distribution", distribution_flags},
+    {"The trace", trace_flags},
+    {"Other", html_flags},
+    {"", report_flags},
+    {0},
 };
 
 const struct command fit_command = {
     .name = "fit",
-    .summary = "find the distribution that fits a trace",
-    .help = {"freshet fit TRACE --model distribution [FLAG...]\n\n"
-             "Fits every family that suits a capture's or a table's gaps, sizes or values, ranks\n"
-             "and tests the fits, and prints each as JSON for a scenario.",
-             groups,
-             "  freshet fit office.pcap --model distribution --html gaps.html\n"
-             "  freshet fit office.pcap --model distribution --of sizes\n"
-             "  freshet fit waits.txt --model distribution --family gamma,weibull --json\n"},
+    .summary = "turn a capture or a table into a scenario",
+    .help =
+        {"freshet fit TRACE -o SCENARIO [FLAG...]\n\n"
+         "Fits a model to a capture or a table, writes it as a scenario, and compares the two.\n"
+         "\n"
+         "  auto          the simplest model that matches the trace\n"
+         "  cbr, poisson, renewal, onoff, speech, mmpp, selfsimilar, series\n"
+         "                that arrival model\n"
+         "  map, kpc      a Markovian arrival process: the best, or the published method's\n"
+         "  classes       a source for each class of a capture's flows\n"
+         "  distribution  no scenario, but the distributions of gaps, sizes or values, ranked",
+         groups,
+         "  freshet fit office.pcap -o office.json\n"
+         "  freshet fit office.pcap --model classes -o office.json --html office.html\n"
+         "  freshet fit gaps.txt --model map --order 32 -o map.json\n"
+         "  freshet fit office.pcap --model distribution --of sizes\n"},
     .run = run,
 };

@@ -1,0 +1,134 @@
+#include "modelling/choice.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "base/json_build.h"
+#include "base/progress_bar.h"
+#include "modelling/signs.h"
+#include "report/figure.h"
+#include "report/report.h"
+
+#define MOST_CANDIDATES 10
+
+struct candidates {
+    const struct fitter *at[MOST_CANDIDATES];
+    size_t count;
+};
+
+struct search {
+    const struct subject *subject;
+    struct baseline *baseline; /* NULL for a trace that is too short to compare */
+    json_t *tried, *best;
+    double least_distance;
+    struct error first_error;
+};
+
+static void offer(struct candidates *list, const struct fitter *fitter, bool suits)
+{
+    for (size_t i = 0; i < list->count; i++)
+        suits &= list->at[i] != fitter;
+    if (suits)
+        list->at[list->count++] = fitter;
+}
+
+/* A model whose own mark is on the trace comes before the general ones that could mimic it. */
+static struct candidates list_candidates(const struct subject *subject, enum choice choice)
+{
+    struct signs seen = signs_of(subject->request.workload);
+    struct signs steady = subject->profile ? signs_of(&subject->steady) : seen;
+    struct candidates list = {0};
+    bool takes_all = choice == CHOICE_OF_ALL;
+    offer(&list, &cbr_fitter, seen.is_regular || steady.is_regular);
+    offer(&list, &speech_fitter, takes_all && seen.is_voice);
+    offer(&list, &poisson_fitter, true);
+    offer(&list, &onoff_fitter, seen.has_peak_rate || steady.has_peak_rate);
+    offer(&list, &series_fitter, takes_all && seen.has_slots && !seen.has_peak_rate);
+    offer(&list, &renewal_fitter, !takes_all || !seen.is_correlated || !steady.is_correlated);
+    offer(&list, &selfsimilar_fitter, takes_all && seen.has_long_memory);
+    offer(&list, &mmpp_fitter, seen.is_bursty);
+    offer(&list, &series_fitter, takes_all && seen.has_long_memory);
+    offer(&list, &map_fitter, takes_all);
+    return list;
+}
+
+static bool is_settled(const struct search *search)
+{
+    return search->best && (!search->baseline || attempt_matches(search->best) ||
+                            fit_is_late(&search->subject->request));
+}
+
+static void try_model(struct search *search, const struct fitter *fitter, bool with_profile)
+{
+    struct error error;
+    json_t *row =
+        json_pack("{ss sb sb}", "model", fitter->name, "profile", with_profile, "match", false);
+    json_array_append_new(search->tried, row);
+    json_t *attempt = attempt_fit(search->subject, fitter, with_profile, &error);
+    if (!attempt || (search->baseline && !attempt_compare(attempt, search->baseline, &error))) {
+        report_set(row, "failures", json_pack("[s]", error.text));
+        if (!search->first_error.status)
+            search->first_error = error;
+        json_decref(attempt);
+        return;
+    }
+    json_t *comparison = json_object_get(attempt, "comparison");
+    double distance = fmin(figure_number(attempt, "comparison.distance"), INFINITY);
+    report_set(row, "match", comparison ? json_boolean(attempt_matches(attempt)) : json_null());
+    json_set_figure(row, "distance", distance);
+    report_set(row, "failures",
+               comparison ? json_incref(json_object_get(comparison, "failures")) : json_array());
+    if (search->best && distance >= search->least_distance) {
+        json_decref(attempt);
+        return;
+    }
+    json_decref(search->best);
+    search->best = attempt;
+    search->least_distance = distance;
+}
+
+static json_t *explain(const struct search *search)
+{
+    const char *model = report_text(search->best, "model");
+    const char *with =
+        json_object_get(attempt_source(search->best), "profile") ? " with a profile" : "";
+    if (!search->baseline)
+        return json_sprintf("The trace is too short to judge models by, and `%s` is the simplest "
+                            "that suits it.",
+                            model);
+    if (attempt_matches(search->best))
+        return json_sprintf("`%s`%s is the simplest model that suits the trace and matches it.",
+                            model, with);
+    return json_sprintf("No model that was tried matches the trace; `%s`%s is the closest.", model,
+                        with);
+}
+
+json_t *choose_model(const struct subject *subject, enum choice choice, struct error *error)
+{
+    struct compare_options options = {.seed = subject->request.seed, .is_quick = true};
+    progress_bar_show("Measuring the trace", 0);
+    struct candidates list = list_candidates(subject, choice);
+    struct search search = {.subject = subject,
+                            .baseline = baseline_make(subject->request.workload, &options, error),
+                            .tried = json_array()};
+    for (size_t i = 0; i < list.count && !is_settled(&search); i++) {
+        char step[40];
+        snprintf(step, sizeof step, "Trying %s", list.at[i]->name);
+        progress_bar_show(step, (double)(i + 1) / (double)(list.count + 1));
+        /* The drift may be the model's own slow changes, so each is also tried without it. */
+        if (subject->profile && fitter_takes_profile(list.at[i]))
+            try_model(&search, list.at[i], true);
+        if (!is_settled(&search))
+            try_model(&search, list.at[i], false);
+    }
+    if (search.best) {
+        report_set(search.best, "reason", explain(&search));
+        json_object_set(search.best, "tried", search.tried);
+    } else {
+        *error = search.first_error;
+    }
+    json_decref(search.tried);
+    if (search.baseline)
+        baseline_free(search.baseline);
+    return search.best;
+}

@@ -1,0 +1,14 @@
+/* Quick signs of which models could suit a trace. */
+#pragma once
+
+#include "stats/workload.h"
+
+struct signs {
+    bool is_regular;    /* its gaps vary no more than jitter makes them */
+    bool is_voice;      /* mostly RTP, or frames on grids that last through silences */
+    bool has_peak_rate; /* most gaps are the same, and the rest are longer */
+    bool has_slots;     /* its packets are evenly spaced, at a rate that keeps changing */
+    bool is_correlated, is_bursty, has_long_memory;
+};
+
+struct signs signs_of(const struct workload *workload);

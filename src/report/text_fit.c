@@ -1,0 +1,31 @@
+/* The text of `freshet fit`. */
+#include "report/comparison.h"
+#include "report/fit_report.h"
+#include "report/prose.h"
+#include "report/text_fields.h"
+
+static void write_facts(const json_t *object, const struct page_field *fields, FILE *out)
+{
+    text_facts(NULL, object, fields, out);
+}
+
+static void write_sentences(const json_t *sentences, FILE *out)
+{
+    if (json_array_size(sentences) > 0)
+        fputc('\n', out);
+    prose_print(sentences, "", out);
+}
+
+void text_write_fit(const json_t *report, FILE *out)
+{
+    static const struct fit_writer writer = {write_facts, text_table, write_sentences};
+    const json_t *comparison = json_object_get(report, "comparison");
+    json_t *outcome = fit_report_outcome(report);
+    fit_report_write(report, &writer, out);
+    if (comparison) {
+        text_write_comparison_queue(comparison, out);
+        text_write_comparison_checks(comparison, out);
+    }
+    write_sentences(outcome, out);
+    json_decref(outcome);
+}
