@@ -101,9 +101,13 @@ libfreshet_a_SOURCES = \
 	src/fit/fit_profile.h src/fit/fit_renewal.c src/fit/fit_selfsimilar.c \
 	src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h src/fit/fit_speech.c \
 	src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c src/fit/map_goals.h \
-	src/fit/mmpp_em.c src/fit/mmpp_em.h src/fit/mmpp_pass.c src/fit/mmpp_pass.h \
-	src/fit/optimise.c src/fit/optimise.h src/fit/periods.c src/fit/periods.h \
-	src/fit/rate_curve.c src/fit/rate_curve.h src/fit/thinning.c src/fit/thinning.h \
+	src/fit/member_pace.c src/fit/member_pace.h src/fit/mmpp_em.c src/fit/mmpp_em.h \
+	src/fit/mmpp_pass.c src/fit/mmpp_pass.h src/fit/onoff_sum.c src/fit/onoff_sum.h \
+	src/fit/optimise.c src/fit/optimise.h src/fit/periodogram.c src/fit/periodogram.h \
+	src/fit/periods.c src/fit/periods.h src/fit/queue_distance.c src/fit/queue_distance.h \
+	src/fit/rate_curve.c src/fit/rate_curve.h src/fit/series_marginal.c \
+	src/fit/series_marginal.h src/fit/series_process.c src/fit/series_process.h \
+	src/fit/series_slot.c src/fit/series_slot.h src/fit/thinning.c src/fit/thinning.h \
 	src/fit/ties.c src/fit/ties.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
