@@ -88,27 +88,27 @@ libfreshet_a_SOURCES = \
 	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
-	src/fit/bins.c src/fit/bins.h src/fit/chain_em.c src/fit/chain_em.h \
-	src/fit/chain_refine.c src/fit/chain_refine.h src/fit/coded_gaps.c src/fit/coded_gaps.h \
-	src/fit/dist_candidate.c src/fit/dist_continuous.c src/fit/dist_data.c \
-	src/fit/dist_data.h src/fit/dist_discrete.c src/fit/dist_em.c src/fit/dist_estimate.c \
-	src/fit/dist_form.h src/fit/dist_goodness.c src/fit/dist_goodness.h \
-	src/fit/dist_p_values.c src/fit/dist_pictures.c src/fit/dist_pictures.h \
-	src/fit/dist_ranking.c src/fit/dist_ranking.h src/fit/dist_rounding.c \
-	src/fit/distribution.c src/fit/distribution.h src/fit/erlang_chain.c \
-	src/fit/erlang_chain.h src/fit/fit_cbr.c src/fit/fit_kpc.c src/fit/fit_map.c \
-	src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c src/fit/fit_profile.c \
-	src/fit/fit_profile.h src/fit/fit_renewal.c src/fit/fit_selfsimilar.c \
-	src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h src/fit/fit_speech.c \
-	src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c src/fit/map_goals.h \
-	src/fit/member_pace.c src/fit/member_pace.h src/fit/mmpp_em.c src/fit/mmpp_em.h \
-	src/fit/mmpp_pass.c src/fit/mmpp_pass.h src/fit/onoff_sum.c src/fit/onoff_sum.h \
-	src/fit/optimise.c src/fit/optimise.h src/fit/periodogram.c src/fit/periodogram.h \
-	src/fit/periods.c src/fit/periods.h src/fit/queue_distance.c src/fit/queue_distance.h \
-	src/fit/rate_curve.c src/fit/rate_curve.h src/fit/series_marginal.c \
-	src/fit/series_marginal.h src/fit/series_process.c src/fit/series_process.h \
-	src/fit/series_slot.c src/fit/series_slot.h src/fit/thinning.c src/fit/thinning.h \
-	src/fit/ties.c src/fit/ties.h \
+	src/fit/bins.c src/fit/bins.h src/fit/bursts.c src/fit/bursts.h src/fit/calls.c \
+	src/fit/calls.h src/fit/chain_em.c src/fit/chain_em.h src/fit/chain_refine.c \
+	src/fit/chain_refine.h src/fit/coded_gaps.c src/fit/coded_gaps.h src/fit/dist_candidate.c \
+	src/fit/dist_continuous.c src/fit/dist_data.c src/fit/dist_data.h src/fit/dist_discrete.c \
+	src/fit/dist_em.c src/fit/dist_estimate.c src/fit/dist_form.h src/fit/dist_goodness.c \
+	src/fit/dist_goodness.h src/fit/dist_p_values.c src/fit/dist_pictures.c \
+	src/fit/dist_pictures.h src/fit/dist_ranking.c src/fit/dist_ranking.h \
+	src/fit/dist_rounding.c src/fit/distribution.c src/fit/distribution.h \
+	src/fit/erlang_chain.c src/fit/erlang_chain.h src/fit/fit_cbr.c src/fit/fit_kpc.c \
+	src/fit/fit_map.c src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c \
+	src/fit/fit_profile.c src/fit/fit_profile.h src/fit/fit_renewal.c \
+	src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h \
+	src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c \
+	src/fit/map_goals.h src/fit/member_pace.c src/fit/member_pace.h src/fit/mmpp_em.c \
+	src/fit/mmpp_em.h src/fit/mmpp_pass.c src/fit/mmpp_pass.h src/fit/onoff_sum.c \
+	src/fit/onoff_sum.h src/fit/optimise.c src/fit/optimise.h src/fit/periodogram.c \
+	src/fit/periodogram.h src/fit/periods.c src/fit/periods.h src/fit/queue_distance.c \
+	src/fit/queue_distance.h src/fit/rate_curve.c src/fit/rate_curve.h \
+	src/fit/series_marginal.c src/fit/series_marginal.h src/fit/series_process.c \
+	src/fit/series_process.h src/fit/series_slot.c src/fit/series_slot.h src/fit/thinning.c \
+	src/fit/thinning.h src/fit/ties.c src/fit/ties.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
@@ -210,8 +210,9 @@ unit_tests_SOURCES = \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
 	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
-	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_tables.c \
-	tests/unit/test_units.c tests/unit/test_users.c tests/unit/test_watching.c
+	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_size_fit.c \
+	tests/unit/test_tables.c tests/unit/test_units.c tests/unit/test_users.c \
+	tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

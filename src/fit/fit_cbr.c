@@ -63,6 +63,8 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     double step = request->workload->resolution;
     /* Rounding alone makes gaps of two neighbouring lengths, and no generator resolves 1 ns. */
     bool is_exact = gaps.most - gaps.least < 1.5 * fmax(step, 1e-9);
+    if (is_exact && ties.gaps.count >= LEAST_JUDGED * WANDER_LAG)
+        is_exact = span_variance(ties.gaps, WANDER_LAG) < fmax(step * step, 1e-18) / 2;
     double variance = is_exact ? 0 : fmax(gaps.variance - step * step / 6, 0);
     bool is_even = check_even(&ties, step, variance, error);
     if (is_even)
