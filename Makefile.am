@@ -100,15 +100,16 @@ libfreshet_a_SOURCES = \
 	src/fit/fit_map.c src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c \
 	src/fit/fit_profile.c src/fit/fit_profile.h src/fit/fit_renewal.c \
 	src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h \
-	src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c src/fit/map_goals.c \
-	src/fit/map_goals.h src/fit/member_pace.c src/fit/member_pace.h src/fit/mmpp_em.c \
-	src/fit/mmpp_em.h src/fit/mmpp_pass.c src/fit/mmpp_pass.h src/fit/onoff_sum.c \
-	src/fit/onoff_sum.h src/fit/optimise.c src/fit/optimise.h src/fit/periodogram.c \
-	src/fit/periodogram.h src/fit/periods.c src/fit/periods.h src/fit/queue_distance.c \
-	src/fit/queue_distance.h src/fit/rate_curve.c src/fit/rate_curve.h \
-	src/fit/series_marginal.c src/fit/series_marginal.h src/fit/series_process.c \
-	src/fit/series_process.h src/fit/series_slot.c src/fit/series_slot.h src/fit/thinning.c \
-	src/fit/thinning.h src/fit/ties.c src/fit/ties.h \
+	src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c src/fit/kpc_product.c \
+	src/fit/kpc_product.h src/fit/kpc_search.c src/fit/kpc_search.h src/fit/kpc_trace.c \
+	src/fit/kpc_trace.h src/fit/map_goals.c src/fit/map_goals.h src/fit/member_pace.c \
+	src/fit/member_pace.h src/fit/mmpp_em.c src/fit/mmpp_em.h src/fit/mmpp_pass.c \
+	src/fit/mmpp_pass.h src/fit/onoff_sum.c src/fit/onoff_sum.h src/fit/optimise.c \
+	src/fit/optimise.h src/fit/periodogram.c src/fit/periodogram.h src/fit/periods.c \
+	src/fit/periods.h src/fit/queue_distance.c src/fit/queue_distance.h src/fit/rate_curve.c \
+	src/fit/rate_curve.h src/fit/series_marginal.c src/fit/series_marginal.h \
+	src/fit/series_process.c src/fit/series_process.h src/fit/series_slot.c \
+	src/fit/series_slot.h src/fit/thinning.c src/fit/thinning.h src/fit/ties.c src/fit/ties.h \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \

@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/json_build.h"
+#include "base/limits.h"
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "base/progress_bar.h"
@@ -22,6 +23,7 @@
 #define MOST_WORK 4e6 /* in gaps times passes, for one finalist */
 #define LEAST_PASSES 22
 #define MOST_PASSES 150
+#define SLOWING_ROUNDS 100
 
 struct search {
     const struct fit_request *request;
@@ -154,6 +156,35 @@ static struct mmpp_chain slowest_first(struct mmpp_chain chain)
     return sorted;
 }
 
+static double mean_rate_of(const struct mmpp_chain *chain, double *shares)
+{
+    double rate = 0;
+    square_stationary(chain->order, chain->rates, shares);
+    for (size_t i = 0; i < chain->order; i++)
+        rate += shares[i] * chain->rates[i * chain->order + i];
+    return rate;
+}
+
+/* A state that is too fast for a scenario sends as many packets over a longer stay. */
+static bool keep_within_limit(struct mmpp_chain *chain, double mean_gap)
+{
+    size_t order = chain->order;
+    for (int round = 0; round < SLOWING_ROUNDS; round++) {
+        double shares[MMPP_MOST_STATES];
+        double most = LIMIT_RATE * mean_gap * mean_rate_of(chain, shares);
+        bool is_within = true;
+        for (size_t i = 0; i < order; i++) {
+            double excess = chain->rates[i * order + i] / most;
+            for (size_t j = 0; j < order && excess > 1; j++)
+                chain->rates[i * order + j] *= 0.95 / excess;
+            is_within &= excess <= 1;
+        }
+        if (is_within)
+            return true;
+    }
+    return false;
+}
+
 static void add_sizes(const struct search *search, const struct mmpp_chain *chain,
                       const double *packet_shares, json_t *source)
 {
@@ -182,10 +213,7 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
 {
     size_t order = chain->order;
     double shares[MMPP_MOST_STATES], packets[MMPP_MOST_STATES], generator[LENGTH(chain->rates)];
-    double mean_rate = 0;
-    square_stationary(order, chain->rates, shares);
-    for (size_t i = 0; i < order; i++)
-        mean_rate += packets[i] = shares[i] * chain->rates[i * order + i];
+    double mean_rate = mean_rate_of(chain, shares);
     double scale = 1 / mean_rate / workload_mean_gap(search->request->workload);
     if (!isnormal(scale))
         return false;
@@ -195,8 +223,8 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
         double *row = generator + i * order, rate = row[i] * scale, leaving = 0;
         for (size_t j = 0; j < order; j++)
             leaving += i == j ? 0 : row[j];
+        packets[i] = shares[i] * row[i] / mean_rate;
         row[i] = -leaving;
-        packets[i] /= mean_rate;
         json_array_append_new(rates, json_rounded(rate, FITTED_DIGITS));
         json_array_append_new(table, json_pack("{so so so so}", "pps", json_figure(rate),
                                                "mean_stay", json_figure(1 / leaving / scale),
@@ -221,7 +249,9 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     search.trial = excerpt(search.all, MOST_TRIAL_GAPS);
     struct mmpp_fit best = choose_order(&search, fitted);
     struct mmpp_chain chain = slowest_first(mmpp_balanced(&best));
-    bool is_fitted = isfinite(best.likelihood) && describe(&search, &chain, fitted);
+    bool is_fitted = isfinite(best.likelihood) &&
+                     keep_within_limit(&chain, workload_mean_gap(request->workload)) &&
+                     describe(&search, &chain, fitted);
     free(search.all.points);
     free(search.used.points);
     free(search.trial.points);

@@ -259,7 +259,9 @@ void mmpp_draw_states(struct mmpp_pass *pass, const struct mmpp_chain *chain, st
                 (t < count ? pass->waits[pass->gaps.points[t]].matrix[i * order + states[t]] : 1);
         normalise(order, chances);
         double left = random_uniform(random);
-        for (size_t i = 0; i < order && left > 0; left -= chances[i++])
+        for (size_t i = 0; i < order && left > 0; i++) {
             states[t - 1] = (uint16_t)i;
+            left -= chances[i];
+        }
     }
 }

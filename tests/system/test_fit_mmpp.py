@@ -32,7 +32,7 @@ def mean_rate(arrivals):
 
 @pytest.mark.parametrize("model", [TWO, THREE, SILENT], ids=["two", "three", "silent"])
 def test_a_known_model_comes_back(model):
-    arrivals, _ = fit(traffic(model, 60000))
+    arrivals, _ = fit(traffic(model, 40000))
     assert arrivals["rates"] == pytest.approx(model["rates"], rel=0.05)
     assert np.array(arrivals["generator"]) == pytest.approx(np.array(model["generator"]), rel=0.3)
 
@@ -64,8 +64,9 @@ def test_one_change_of_rate_keeps_both_rates_and_the_mean():
     assert mean_rate(arrivals) == pytest.approx(1 / gaps.mean(), rel=1e-6)
 
 
-@pytest.mark.parametrize("gaps", [[0.5] * 200, [0] * 199 + [1], [1e-6, 2e-6] * 100 + [1e4]],
-                         ids=["constant", "tied", "outage"])
+@pytest.mark.parametrize("gaps", [[0.5] * 200, [0] * 199 + [1], [1e-6, 2e-6] * 100 + [1e4],
+                                  ([0] * 99 + [1.001e-6]) * 2],
+                         ids=["constant", "tied", "outage", "faster-than-a-scenario"])
 def test_odd_gaps_give_a_model_that_runs(gaps):
     arrivals, _ = fit(table(gap=gaps), "--order 3")
     assert mean_rate(arrivals) == pytest.approx(1 / np.mean(gaps), rel=1e-4)
