@@ -7,6 +7,7 @@
 #include "fit/periods.h"
 
 #define LEAST_PACED 0.2 /* of the gaps */
+#define LEAST_PACED_GAPS 10
 #define MOST_SCATTER 0.3
 #define PACE_ROUNDS 4
 #define UNMERGING_ROUNDS 10
@@ -49,7 +50,8 @@ bool pace_find(struct sample gaps, double step, double leeway, struct pace *pace
         paced.count = sorted_count_below(sorted, pace->limit);
         pace->gap = sample_mean(paced);
     }
-    bool found = mode > 0 && (double)paced.count >= LEAST_PACED * (double)sorted.count;
+    bool found = mode > 0 &&
+                 (double)paced.count >= fmax(LEAST_PACED * (double)sorted.count, LEAST_PACED_GAPS);
     if (found) {
         pace->scatter = sqrt(fmax(sample_moments(paced).variance - reach * reach / 6, 0));
         pace->silences = sorted.count - paced.count;

@@ -27,8 +27,11 @@ static bool check_even(const struct ties *ties, double step, double variance, st
                           "the gaps are too uneven for a constant rate: their SCV is %.3g, and "
                           "cbr allows %g; %s",
                           scv, MOST_SCV, advice);
-    if (!ties->is_coarse || ties->runs.count == 0)
+    if (!ties->is_coarse)
         return true;
+    if (ties->runs.count == 0)
+        return fail_input(error, "the packets share two times, which shows no constant rate; give "
+                                 "a longer trace, or try --model poisson");
     struct moments runs = sample_moments(ties->runs);
     return runs.most - runs.least <= MOST_RUN_RANGE ||
            fail_input(error,

@@ -3,6 +3,8 @@
 #include "base/json_build.h"
 #include "fit/calls.h"
 #include "fit/fit_sizes.h"
+#include "model/model.h"
+#include "packet/frame.h"
 
 #define SHORTEST_SPURT 0.015
 #define HEADERS 54       /* Ethernet, IPv4, UDP and RTP */
@@ -10,20 +12,38 @@
 #define RATE_ALLOWED 0.008
 #define LONG_SILENCE 6 /* times the mean; a flow that is quiet for longer has ended */
 #define UNBROKEN_SPURT "1d"
+#define FINEST_FRAME 125e-6
+#define ROUND_FRAME 2.5e-3
 
-/* As in RFC 3551, with the model's rate for Opus. Those of one size are in order of preference. */
-static const struct codec {
-    const char *name;
-    int rtp_type;
-    double frame, bytes_a_second;
-} codecs[] = {
-    {"g711a", 8, 125e-6, 8000}, {"g711u", 0, 125e-6, 8000}, {"g722", 9, 125e-6, 8000},
-    {"g729", 18, 10e-3, 1000},  {"gsm", 3, 20e-3, 1650},    {"opus", 111, 2.5e-3, 4000},
-};
+extern const struct model_kind speech_model;
 
-static bool is_multiple(double interval, double frame, double allowed)
+/* Those of one size are in order of preference. */
+static const char *const codecs[] = {"g711a", "g711u", "g722", "g729", "gsm", "opus"};
+
+static double round_interval(double pace)
 {
-    return fabs(round(interval / frame) * frame / interval - 1) <= allowed;
+    double interval = round(pace / ROUND_FRAME) * ROUND_FRAME;
+    return fabs(interval / pace - 1) <= RATE_ALLOWED ? interval
+                                                     : round(pace / FINEST_FRAME) * FINEST_FRAME;
+}
+
+static json_t *arrivals_of(const char *codec, double interval)
+{
+    return json_pack("{ss ss so}", "model", "speech", "codec", codec, "interval",
+                     json_rounded(interval, FITTED_DIGITS));
+}
+
+/* What the model would send. False if the codec has no such interval. */
+static bool media_of(const char *codec, double interval, struct media *media)
+{
+    json_t *arrivals = arrivals_of(codec, interval);
+    struct arena arena = {0};
+    struct error unused;
+    struct node node = node_root(arrivals, &arena, &unused);
+    bool valid = speech_model.parse_media(&node, media);
+    arena_free(&arena);
+    json_decref(arrivals);
+    return valid;
 }
 
 /* That of most packets, or -1. */
@@ -41,22 +61,23 @@ static int usual_rtp_type(const struct flow_table *flows)
     return usual;
 }
 
-static const struct codec *find_codec(const struct workload *workload, double interval,
-                                      struct fitted *fitted)
+static const char *find_codec(const struct workload *workload, double interval,
+                              struct fitted *fitted)
 {
     int type = workload->flow_of ? usual_rtp_type(&workload->flows) : -1;
     struct sample sizes = sample_sorted(workload->sizes);
     double payload = sizes.count ? sorted_quantile(sizes, 0.5) - HEADERS : NAN;
     sample_free(&sizes);
+    struct media media;
     for (int by_size = 0; by_size < 2; by_size++)
-        for (const struct codec *codec = codecs; codec < codecs + LENGTH(codecs); codec++)
-            if (is_multiple(interval, codec->frame, 1e-9) &&
-                (by_size ? fabs(codec->bytes_a_second * interval - payload) < 0.5
-                         : codec->rtp_type == type))
-                return codec;
-    json_add_sentence(fitted->notes, "Neither an RTP type nor the size names a codec, so it is "
-                                     "taken to be g711a.");
-    return codecs;
+        for (size_t i = 0; i < LENGTH(codecs); i++)
+            if (media_of(codecs[i], interval, &media) &&
+                (by_size ? media.payload == payload : media.payload_type == type))
+                return codecs[i];
+    json_add_sentence(fitted->notes,
+                      "Neither an RTP type nor the size names a codec, so it is taken to be %s.",
+                      codecs[0]);
+    return codecs[0];
 }
 
 struct population {
@@ -83,8 +104,7 @@ static struct population survey(const struct calls *calls, double duration)
 
 static void set_size(struct sample sizes, struct fitted *fitted)
 {
-    json_t *size = fit_sizes(sizes);
-    json_object_set_new(fitted->source, "size", size);
+    json_object_set_new(fitted->source, "size", fit_sizes(sizes));
     if (sample_moments(sizes).least < LEAST_STAMPED)
         json_object_set_new(fitted->source, "stamp", json_false());
 }
@@ -93,15 +113,13 @@ static bool describe(const struct fit_request *request, const struct calls *call
                      struct fitted *fitted, struct error *error)
 {
     const struct workload *workload = request->workload;
-    double frame = is_multiple(calls->pace.gap, 2.5e-3, RATE_ALLOWED) ? 2.5e-3 : codecs[0].frame;
-    double interval = round(calls->pace.gap / frame) * frame;
-    const char *codec = find_codec(workload, interval, fitted)->name;
+    double interval = round_interval(calls->pace.gap);
+    const char *codec = find_codec(workload, interval, fitted);
     struct population population = survey(calls, workload_duration(workload));
     double talking = interval / workload_mean_gap(workload);
     double count = fmax(round(population.concurrent), ceil(talking / (1 + RATE_ALLOWED)));
 
-    json_t *arrivals = json_pack("{ss ss so}", "model", "speech", "codec", codec, "interval",
-                                 json_rounded(interval, FITTED_DIGITS));
+    json_t *arrivals = arrivals_of(codec, interval);
     json_object_set_new(fitted->source, "count", json_integer((json_int_t)count));
     json_object_set_new(fitted->source, "arrivals", arrivals);
     if (workload->sizes.count > 0)

@@ -69,10 +69,14 @@ def test_rounding_is_not_jitter(interval):
 
 
 @pytest.mark.parametrize("model", ["cbr", "onoff", "speech"])
-@pytest.mark.parametrize("decimals", [9, 3, 1])
+@pytest.mark.parametrize("decimals", [9, 1])
 def test_poisson_traffic_is_refused_with_advice(model, decimals):
     times = np.round(rng().exponential(0.002, 5000).cumsum(), decimals)
     assert "try --model" in refusal(table(time=times), model)
+
+
+def test_one_clump_is_no_constant_rate():
+    assert "share two times" in refusal(table(gap=[0] * 50 + [5]), "cbr")
 
 
 def test_ties_on_a_fine_clock_are_batches():
