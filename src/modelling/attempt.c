@@ -2,11 +2,13 @@
 
 #include <math.h>
 
+#include "base/json_build.h"
 #include "fit/fit_profile.h"
 #include "model/profile.h"
 #include "report/figure.h"
 #include "report/report.h"
 
+#define MOST_DIGITS 12 /* so that the file and the report hold the same numbers */
 #define PROFILE_PROBES 4096
 #define MOST_ROUNDING_ERROR 0.02
 
@@ -84,6 +86,21 @@ static bool settle_profile(const struct subject *subject, json_t *attempt, struc
     return true;
 }
 
+static void round_numbers(json_t *value)
+{
+    const char *key;
+    json_t *member;
+    if (json_is_real(value)) {
+        json_t *rounded = json_rounded(json_real_value(value), MOST_DIGITS);
+        json_real_set(value, json_number_value(rounded));
+        json_decref(rounded);
+    }
+    json_object_foreach (value, key, member)
+        round_numbers(member);
+    for (size_t i = 0; i < json_array_size(value); i++)
+        round_numbers(json_array_get(value, i));
+}
+
 static bool check_length(const struct workload *workload, const struct fitter *fitter,
                          struct error *error)
 {
@@ -117,6 +134,7 @@ json_t *attempt_fit(const struct subject *subject, const struct fitter *fitter, 
                             json_object_get(attempt, "notes")};
     if (fitter->fit(&request, &fitted, error)) {
         framing_apply(subject->framing, sizes, fitted.source, fitted.notes);
+        round_numbers(fitted.source);
         if (with_profile)
             json_object_set(fitted.source, "profile", subject->profile);
         if (settle_profile(subject, attempt, error))

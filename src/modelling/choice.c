@@ -10,6 +10,7 @@
 #include "report/report.h"
 
 #define MOST_CANDIDATES 10
+#define SLIGHT_DRIFT 0.15
 
 struct candidates {
     const struct fitter *at[MOST_CANDIDATES];
@@ -87,6 +88,26 @@ static void try_model(struct search *search, const struct fitter *fitter, bool w
     search->least_distance = distance;
 }
 
+static bool is_slight_trend(const json_t *profile)
+{
+    const json_t *points = json_object_get(profile, "points");
+    for (size_t i = 0; i < json_array_size(points); i++)
+        if (fabs(json_number_value(json_array_get(json_array_get(points, i), 1)) - 1) >
+            SLIGHT_DRIFT)
+            return false;
+    return !json_object_get(profile, "period");
+}
+
+/* The drift may be the model's own slow changes, and a slight trend may be chance. */
+static void try_with_and_without_profile(struct search *search, const struct fitter *fitter)
+{
+    const json_t *profile = fitter_takes_profile(fitter) ? search->subject->profile : NULL;
+    bool profile_first = profile && !is_slight_trend(profile);
+    try_model(search, fitter, profile_first);
+    if (profile && !is_settled(search))
+        try_model(search, fitter, !profile_first);
+}
+
 static json_t *explain(const struct search *search)
 {
     const char *model = report_text(search->best, "model");
@@ -115,11 +136,7 @@ json_t *choose_model(const struct subject *subject, enum choice choice, struct e
         char step[40];
         snprintf(step, sizeof step, "Trying %s", list.at[i]->name);
         progress_bar_show(step, (double)(i + 1) / (double)(list.count + 1));
-        /* The drift may be the model's own slow changes, so each is also tried without it. */
-        if (subject->profile && fitter_takes_profile(list.at[i]))
-            try_model(&search, list.at[i], true);
-        if (!is_settled(&search))
-            try_model(&search, list.at[i], false);
+        try_with_and_without_profile(&search, list.at[i]);
     }
     if (search.best) {
         report_set(search.best, "reason", explain(&search));
@@ -128,7 +145,6 @@ json_t *choose_model(const struct subject *subject, enum choice choice, struct e
         *error = search.first_error;
     }
     json_decref(search.tried);
-    if (search.baseline)
-        baseline_free(search.baseline);
+    baseline_free(search.baseline);
     return search.best;
 }

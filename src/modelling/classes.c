@@ -97,10 +97,11 @@ static void fit_class(void *context, size_t index)
         class->attempt = fit_copies(class);
 }
 
-static void add_class(json_t *report, const struct class *class, size_t number)
+static void add_class(json_t *report, const struct class *class, size_t number,
+                      json_t *names_by_note)
 {
     const struct flow_group *group = class->group;
-    json_t *fitted = attempt_source(class->attempt), *notes = json_object_get(report, "notes");
+    json_t *fitted = attempt_source(class->attempt);
     json_t *name = json_sprintf("%s%zu", carrier_names[group->framing.carrier], number);
     json_t *source = json_pack("{so sI}", "name", name, "count",
                                (json_int_t)fmax(1, report_number(fitted, "count")));
@@ -115,14 +116,30 @@ static void add_class(json_t *report, const struct class *class, size_t number)
                   json_object_get(source, "count"), "model",
                   json_object_get(class->attempt, "model"), "pps", class->pps, "bps", bps));
     if (group->framing.carrier == CARRIER_OTHER)
-        json_add_sentence(notes,
-                          "%s: Its packets are not UDP, TCP or ICMP over IP, and are sent as UDP "
-                          "of the same sizes.",
-                          json_string_value(name));
+        json_add_sentence(class->notes,
+                          "What is not UDP, TCP or ICMP over IP is sent as UDP of the "
+                          "same sizes.");
     json_array_extend(class->notes, json_object_get(class->attempt, "notes"));
-    for (size_t i = 0; i < json_array_size(class->notes); i++)
-        json_add_sentence(notes, "%s: %s", json_string_value(name),
-                          json_string_value(json_array_get(class->notes, i)));
+    for (size_t i = 0; i < json_array_size(class->notes); i++) {
+        const char *note = json_string_value(json_array_get(class->notes, i));
+        const char *others = report_text(names_by_note, note);
+        report_set(names_by_note, note,
+                   json_sprintf("%s%s%s", others, *others ? ", " : "", json_string_value(name)));
+    }
+}
+
+/* A note that several classes share is given once. */
+static void add_classes(json_t *report, const struct class *classes, size_t count)
+{
+    json_t *names_by_note = json_object(), *names;
+    const char *note;
+    report_set(json_object_get(report, "details"), "classes", json_array());
+    for (size_t i = 0; i < count; i++)
+        add_class(report, &classes[i], i + 1, names_by_note);
+    json_object_foreach (names_by_note, note, names)
+        json_add_sentence(json_object_get(report, "notes"), "%s: %s", json_string_value(names),
+                          note);
+    json_decref(names_by_note);
 }
 
 static void explain(json_t *report, const struct fit_request *request, size_t classes)
@@ -164,10 +181,9 @@ json_t *fit_classes(const struct fit_request *request, struct error *error)
                                     .notes = json_array()};
     parallel_for(groups.count, fit_class, classes);
     json_t *report = attempt_make("classes", json_array());
-    report_set(json_object_get(report, "details"), "classes", json_array());
     explain(report, request, groups.count);
+    add_classes(report, classes, groups.count);
     for (size_t i = 0; i < groups.count; i++) {
-        add_class(report, &classes[i], i + 1);
         json_decref(classes[i].attempt);
         json_decref(classes[i].notes);
     }

@@ -6,6 +6,7 @@
 #include "cluster/flow_classes.h"
 #include "cluster/kmeans.h"
 #include "cluster/suggestion.h"
+#include "modelling/group_traffic.h"
 
 #define KINDS ((size_t)CARRIERS * DSCPS)
 #define RTP_TYPES 128
@@ -15,6 +16,10 @@
 
 /* Fewer packets than this cannot show that a class has a model of its own. */
 #define PACKETS_PER_CLASS 100
+
+/* What chance may do to the logarithm of a lasting flow's rate before its timing counts less. */
+#define HARMLESS_NOISE 0.04
+#define CALL_TIMING_WEIGHT 0.02 /* how much a caller talks is chance */
 
 /* The flows of one protocol and DSCP. */
 struct kind {
@@ -69,6 +74,35 @@ static struct points log_features(const struct workload *workload)
             points_row(points, row)[i] =
                 log(fmax(points_row(points, row)[i] + flow_feature_log_offsets[i], 1e-9));
     return points;
+}
+
+/* For each flow, its packets in the capture's first half less those in the second. */
+static struct sample half_differences(const struct workload *workload)
+{
+    struct sample differences = sample_make(workload->flows.count);
+    for (size_t i = 0; i < workload->times.count; i++)
+        differences.at[workload->flow_of[i]] +=
+            2 * workload->times.at[i] < workload_duration(workload) ? 1 : -1;
+    return differences;
+}
+
+/* Lasting flows that differ from each other no more than each does from itself are alike. */
+static void discount_chance(const struct workload *workload, struct sample differences,
+                            struct kind *kind)
+{
+    const struct flow_group *all = &kind->all;
+    double squares = 0, weight = 1;
+    for (size_t i = 0; i < all->count; i++)
+        squares += pow(
+            differences.at[all->flows[i]] / (double)workload->flows.at[all->flows[i]].packets, 2);
+    if (all->framing.carrier == CARRIER_RTP)
+        weight = CALL_TIMING_WEIGHT;
+    else if (squares > 0 && group_copies(workload, all) == all->count)
+        weight = fmin(1, HARMLESS_NOISE / sqrt(squares / (double)all->count));
+    for (size_t row = 0; row < all->count; row++)
+        for (size_t i = 0; i < FLOW_FEATURES; i++)
+            if (i != FEATURE_MEAN_SIZE && i != FEATURE_SIZE_CV)
+                points_row(kind->points, row)[i] *= weight;
 }
 
 struct shape {
@@ -147,6 +181,10 @@ static size_t list_kinds(const struct workload *workload, struct kind *kinds)
             kinds[count++] =
                 (struct kind){.all = all, .points = points_select(points, all.flows, all.count)};
     }
+    struct sample differences = half_differences(workload);
+    for (size_t i = 0; i < count; i++)
+        discount_chance(workload, differences, &kinds[i]);
+    sample_free(&differences);
     points_free(&points);
     free(labels);
     return count;

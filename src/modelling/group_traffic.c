@@ -8,6 +8,7 @@
 /* Flows last if on average they cover this much of the capture. */
 #define LASTING 0.75
 
+#define STEADY_PACKETS 20
 #define MOST_COPIES_ASKED 256 /* whether they are free, for each flow */
 
 /* Were its packets scattered over the whole capture, the ends would hide about this much. */
@@ -107,6 +108,19 @@ static size_t *deal_flows(const struct workload *workload, const struct flow_gro
     return copy_of;
 }
 
+/* Where two steady flows meet, the gap is only the difference of their phases. */
+static void hide_seams(struct workload *part, const size_t *ends, size_t copies)
+{
+    double mean = workload_mean_gap(part), time = 0, *gaps = part->gaps.at;
+    for (size_t copy = 0, start = 0; copy < copies; start = ends[copy++])
+        if (ends[copy] - start >= STEADY_PACKETS && gaps[start] <= 2.5 * mean)
+            gaps[start] = gaps[start + 1];
+    for (size_t i = 0; i < part->gaps.count; i++) {
+        time += gaps[i];
+        part->times.at[i] = time;
+    }
+}
+
 struct workload group_end_to_end(const struct workload *workload, const struct flow_group *group,
                                  size_t copies)
 {
@@ -123,6 +137,8 @@ struct workload group_end_to_end(const struct workload *workload, const struct f
         part.sizes.at[next[copy]++] = workload->sizes.at[i];
     }
     close_ring(&part, (double)copies * duration);
+    if (copies == group->count)
+        hide_seams(&part, next, copies);
     free(places);
     free(copy_of);
     free(next);

@@ -11,7 +11,7 @@ struct workload group_together(const struct workload *workload, const struct flo
 
 /*
  * As one copy sends them. The flows are dealt out to the copies, whose shares of the capture are
- * then put end to end, so that the rate is exactly the class's over `copies`.
+ * then put end to end, so that the rate is the class's over `copies`.
  */
 struct workload group_end_to_end(const struct workload *workload, const struct flow_group *group,
                                  size_t copies);

@@ -12,6 +12,8 @@
 #include "report/report.h"
 #include "stats/outliers.h"
 
+#define LEAST_GAPS_FOR_SILENCE 20
+
 size_t modelling_most_order(const char *model)
 {
     const struct fitter *fitter = fitter_named(model);
@@ -29,6 +31,20 @@ static bool check_duration(const struct workload *workload, struct error *error)
                           poisson_fitter.least_gaps);
     return fail_input(error, "its packets all have one time, so it has no duration and no rate; "
                              "give a trace with finer times, or check --columns");
+}
+
+/* Captures that were joined, or a clock that was set, would pass for a very low rate. */
+static void warn_of_silence(const struct workload *workload, json_t *notes)
+{
+    if (workload->gaps.count < LEAST_GAPS_FOR_SILENCE)
+        return;
+    double longest = sample_moments(workload->gaps).most;
+    if (longest > workload_duration(workload) / 2)
+        json_add_sentence(notes,
+                          "One silence of %s is most of the trace, and the model's mean rate "
+                          "includes it. To model the traffic around it, give --drop-outliers, or "
+                          "--from and --until.",
+                          phrase_time(longest).text);
 }
 
 static json_t *fit_one_source(struct subject *subject, const char *model, json_t *notes,
@@ -59,11 +75,17 @@ static void add_comparison(json_t *report, const struct fit_request *request, js
     struct error error;
     struct compare_options options = {.seed = request->seed};
     progress_bar_show("Comparing the model with the trace", 0.95);
-    struct baseline *baseline = baseline_make(request->workload, &options, &error);
-    if (!baseline || !attempt_compare(report, baseline, &error))
-        json_add_sentence(notes, "The model was not compared with the trace: %s.", error.text);
-    if (baseline)
+    if (!workload_has_times(request->workload)) {
+        json_add_sentence(notes, "The model was not compared with the trace: only packets can be.");
+    } else if (request->workload->gaps.count < COMPARE_LEAST_GAPS) {
+        json_add_sentence(notes, "The model was not compared with the trace: that needs %d gaps.",
+                          COMPARE_LEAST_GAPS);
+    } else {
+        struct baseline *baseline = baseline_make(request->workload, &options, &error);
+        if (!baseline || !attempt_compare(report, baseline, &error))
+            json_add_sentence(notes, "The model was not compared with the trace: %s.", error.text);
         baseline_free(baseline);
+    }
 }
 
 static void name_trace(json_t *report, const struct workload *workload)
@@ -101,6 +123,7 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
     if (options->drops_outliers)
         json_add_sentence(notes, "Left out as outliers or in abnormal periods: %s.",
                           phrase_count(workload_drop_outliers(workload)).text);
+    warn_of_silence(workload, notes);
     if (check_duration(workload, error))
         report = strcmp(options->model, "classes") == 0
                      ? fit_classes(&subject.request, error)
