@@ -166,7 +166,7 @@ static double mean_rate_of(const struct mmpp_chain *chain, double *shares)
 }
 
 /* A state that is too fast for a scenario sends as many packets over a longer stay. */
-static bool keep_within_limit(struct mmpp_chain *chain, double mean_gap)
+static bool limit_rates(struct mmpp_chain *chain, double mean_gap)
 {
     size_t order = chain->order;
     for (int round = 0; round < SLOWING_ROUNDS; round++) {
@@ -183,6 +183,24 @@ static bool keep_within_limit(struct mmpp_chain *chain, double mean_gap)
             return true;
     }
     return false;
+}
+
+/* Slowing every move alike keeps the states' shares, and so the mean rate. */
+static void limit_changes(struct mmpp_chain *chain, double mean_gap, json_t *notes)
+{
+    size_t order = chain->order;
+    double shares[MMPP_MOST_STATES], changes = 0;
+    double most = 0.99 * LIMIT_CHANGE_RATE * mean_gap * mean_rate_of(chain, shares);
+    for (size_t i = 0; i < order * order; i++)
+        changes += i % (order + 1) ? shares[i / order] * chain->rates[i] : 0;
+    if (changes <= most)
+        return;
+    for (size_t i = 0; i < order * order; i++)
+        chain->rates[i] *= i % (order + 1) ? most / changes : 1;
+    json_add_sentence(notes,
+                      "The states last %.3g times as long as the trace's, which change faster "
+                      "than a scenario may; `map` has no such limit.",
+                      changes / most);
 }
 
 static void add_sizes(const struct search *search, const struct mmpp_chain *chain,
@@ -249,9 +267,12 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     search.trial = excerpt(search.all, MOST_TRIAL_GAPS);
     struct mmpp_fit best = choose_order(&search, fitted);
     struct mmpp_chain chain = slowest_first(mmpp_balanced(&best));
-    bool is_fitted = isfinite(best.likelihood) &&
-                     keep_within_limit(&chain, workload_mean_gap(request->workload)) &&
-                     describe(&search, &chain, fitted);
+    double mean_gap = workload_mean_gap(request->workload);
+    bool is_fitted = isfinite(best.likelihood) && limit_rates(&chain, mean_gap);
+    if (is_fitted) {
+        limit_changes(&chain, mean_gap, fitted->notes);
+        is_fitted = describe(&search, &chain, fitted);
+    }
     free(search.all.points);
     free(search.used.points);
     free(search.trial.points);

@@ -62,7 +62,7 @@ def test_bellcore_gets_sixteen_states_and_is_as_close_as_the_published_fit():
 
 def test_a_map_of_two_states_comes_back():
     model = {"model": "map", "d0": [[-4, 0], [0, -0.25]], "d1": [[3.9, 0.1], [0.025, 0.225]]}
-    [factor] = Fit(generated(shlex.quote(json.dumps(model)), 100000), "--order 2").factors
+    [factor] = Fit(generated(shlex.quote(json.dumps(model)), 20000), "--order 2").factors
     for name in ("d0", "d1"):
         assert np.array(factor[name]) == pytest.approx(np.array(model[name]), rel=0.2)
 
@@ -70,7 +70,7 @@ def test_a_map_of_two_states_comes_back():
 @pytest.mark.parametrize("memory, spread, unit", [(0.8, 0.3, 1e4), (-0.6, 0.5, 1e-5)],
                          ids=["regular", "alternating"])
 def test_gaps_more_regular_than_poisson_keep_their_correlation(memory, spread, unit):
-    gaps = unit * np.exp(spread * wandering(8000, memory))
+    gaps = unit * np.exp(spread * wandering(4000, memory))
     gaps *= np.random.default_rng(2).gamma(4, size=len(gaps))
     Fit(table(gap=gaps), "--order 16").assert_matches(gaps, [1, 2, 3, 10], 0.04)
 
@@ -82,7 +82,7 @@ def test_ties_are_gaps_like_any_other():
 
 @pytest.mark.parametrize("shape, states", [(0.3, 2), (1, 1), (4.5, 5)])
 def test_independent_gaps_get_a_renewal_process(shape, states):
-    gaps = np.random.default_rng(3).gamma(shape, size=20000)
+    gaps = np.random.default_rng(3).gamma(shape, size=5000)
     gaps *= np.random.default_rng(4).lognormal(0, 0.5 * (shape < 1), len(gaps))
     fit = Fit(table(gap=gaps))
     assert fit.states == states

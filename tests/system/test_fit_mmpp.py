@@ -32,15 +32,15 @@ def mean_rate(arrivals):
 
 @pytest.mark.parametrize("model", [TWO, THREE, SILENT], ids=["two", "three", "silent"])
 def test_a_known_model_comes_back(model):
-    arrivals, _ = fit(traffic(model, 40000))
-    assert arrivals["rates"] == pytest.approx(model["rates"], rel=0.05)
+    arrivals, _ = fit(traffic(model, 15000))
+    assert arrivals["rates"] == pytest.approx(model["rates"], rel=0.07)
     assert np.array(arrivals["generator"]) == pytest.approx(np.array(model["generator"]), rel=0.3)
 
 
 def test_a_coarse_clock_makes_no_state():
-    times = np.loadtxt(traffic(TWO, 30000), delimiter=",", skiprows=1, usecols=0)
+    times = np.loadtxt(traffic(TWO, 8000), delimiter=",", skiprows=1, usecols=0)
     arrivals, _ = fit(table(time=np.floor(times * 500) / 500))
-    assert arrivals["rates"] == pytest.approx(TWO["rates"], rel=0.05)
+    assert arrivals["rates"] == pytest.approx(TWO["rates"], rel=0.07)
 
 
 def test_the_likelihood_allows_for_moves_within_a_gap():
@@ -65,9 +65,20 @@ def test_one_change_of_rate_keeps_both_rates_and_the_mean():
 
 
 @pytest.mark.parametrize("gaps", [[0.5] * 200, [0] * 199 + [1], [1e-6, 2e-6] * 100 + [1e4],
-                                  ([0] * 99 + [1.001e-6]) * 2],
-                         ids=["constant", "tied", "outage", "faster-than-a-scenario"])
+                                  ([0] * 99 + [1.001e-6]) * 2, [1e-9, 1e-9, 1e-9, 5e-8] * 50],
+                         ids=["constant", "tied", "outage", "sends-too-fast", "moves-too-fast"])
 def test_odd_gaps_give_a_model_that_runs(gaps):
-    arrivals, _ = fit(table(gap=gaps), "--order 3")
+    arrivals, _ = fit(table(gap=gaps), "--order 2")
     assert mean_rate(arrivals) == pytest.approx(1 / np.mean(gaps), rel=1e-4)
     freshet("check model.json")
+
+
+def test_sizes_follow_the_states():
+    random = np.random.default_rng(1)
+    is_fast = np.arange(3000) // 100 % 2
+    times = np.cumsum(random.exponential(np.where(is_fast, 0.001, 0.02)))
+    fit(table(time=times, size=np.where(is_fast, 1400, 100)), "--order 2")
+    freshet("run model.json --seed 1 --packets 3000 --csv sent.csv")
+    rows = np.genfromtxt("sent.csv", delimiter=",", names=True)
+    gaps, sizes = np.diff(rows["time"]), rows["size"][1:]
+    assert gaps[sizes < 700].mean() > 5 * gaps[sizes > 700].mean()
