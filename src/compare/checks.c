@@ -21,14 +21,14 @@ struct rule {
 
 /* In the order of the traits. */
 static const struct rule rules[] = {
-    {"rate", "mean rate", TRAIT_RATE, true, 0.05, 0.6, 0},
+    {"rate", "mean rate", TRAIT_RATE, true, 0.05, 0.85, 0},
     {"scv", "SCV of the gaps", TRAIT_SCV, true, 0.2, 9, 0.05},
     {NULL, NULL, TRAIT_SKEWNESS, false, 0, 0, 0},
     {"mean_size", "mean size", TRAIT_MEAN_SIZE, true, 0.1, 1, 1},
     {"hurst", "Hurst parameter", TRAIT_HURST, false, 0.15, 0.5, 0},
     {"gaps", "distribution of the gaps", TRAIT_GAP_DISTANCE, false, 0.1, 0.3, 0},
     {"sizes", "distribution of the sizes", TRAIT_SIZE_DISTANCE, false, 0.1, 0.3, 0},
-    {"autocorrelation", "autocorrelation", TRAIT_LAGS, false, 0.05, 0.3, 0},
+    {"autocorrelation", "autocorrelation", TRAIT_LAGS, false, 0.05, 0.45, 0},
     {"dispersion", "dispersion", TRAIT_WINDOWS, true, 1, 9, 0.25},
     {"queue", "mean queue", TRAIT_QUEUES, true, 0.3, 29, 0.02},
     {"queue_p99", "queue's 99th percentile", TRAIT_TAILS, true, 1, 29, 2},

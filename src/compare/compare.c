@@ -20,8 +20,8 @@
 
 #define FIRST_RUNS 4 /* are enough to rule out a model that is this far off: */
 #define HOPELESS_DISTANCE 3
-#define LEAST_RUNS 8
-#define MOST_RUNS 24
+#define LEAST_RUNS 12
+#define MOST_RUNS 40
 #define EVENTS_OF_ALL_RUNS 4e6
 #define CONFIDENCE 0.998    /* for each trait, since there are dozens */
 #define STANDARD_ERRORS 3.5 /* the same, between two traces */
@@ -199,11 +199,11 @@ static bool replicate(struct replication *replication, size_t count, struct comp
     replication->plain.count = replication->seen.count = count;
     runs_typical(replication->plain, &comparison->other);
     runs_typical(replication->seen, &seen);
-    if (isnan(seen.at[TRAIT_RATE])) /* it is all over within one step of the clock */
+    bool is_seen = !isnan(seen.at[TRAIT_RATE]); /* it may be over within one step of the clock */
+    if (!is_seen)
         seen = comparison->other;
-    runs_spread(isnan(replication->seen.at->at[TRAIT_RATE]) ? replication->plain
-                                                            : replication->seen,
-                &seen, comparison->slack, comparison->chance);
+    runs_spread(is_seen ? replication->seen : replication->plain, &seen, comparison->trace,
+                comparison->slack, comparison->chance);
     for (size_t trait = 0; trait < TRAITS; trait++)
         comparison->chance[trait] *= student_critical(CONFIDENCE, count - 1);
     bool is_exact =
@@ -256,9 +256,10 @@ json_t *compare_with_scenario(const struct baseline *baseline, const struct scen
         replication.coarse_step = comparison.slack.step;
         replication.seen.at += replication.planned;
     }
-    bool is_quick = baseline->options.is_quick;
-    bool is_exact = is_quick && replicate(&replication, FIRST_RUNS, &comparison);
-    if (!is_quick || checks_distance(&comparison) < HOPELESS_DISTANCE)
+    bool is_exact = replicate(&replication, FIRST_RUNS, &comparison);
+    bool is_hopeless = baseline->options.is_quick ? checks_distance(&comparison) > HOPELESS_DISTANCE
+                                                  : isnan(comparison.other.at[TRAIT_RATE]);
+    if (!is_hopeless)
         is_exact = replicate(&replication, replication.planned, &comparison);
     json_t *report = NULL;
     if (replication.lacks_memory) {

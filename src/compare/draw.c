@@ -9,8 +9,9 @@
 
 #define TAKEN_AT_ONCE 512
 #define MOST_IDLE_EVENTS 3e7 /* that bring no packet, in one run */
-#define LONGEST_RUN 4e9      /* seconds */
-#define MOST_EXCESS 3        /* times the trace's packets, in a run of its duration */
+#define MOST_DRAWN_PER_SENT 200
+#define LONGEST_RUN 4e9 /* seconds */
+#define MOST_EXCESS 3   /* times the trace's packets, in a run of its duration */
 #define PATIENCE (120 * SECOND)
 
 static bool gives_sizes(const struct source *source)
@@ -130,7 +131,8 @@ bool drawing_run(const struct drawing *drawing, uint64_t seed, struct workload *
     struct route route = {.tally = &tally};
     struct engine engine;
     /* The limit counts the packets that a source's `errors` drop. */
-    engine_init(&engine, drawing->packets + (uint64_t)MOST_IDLE_EVENTS);
+    engine_init(&engine, (uint64_t)fmin(MOST_DRAWN_PER_SENT * (double)drawing->packets,
+                                        (double)drawing->packets + MOST_IDLE_EVENTS));
     bool has_memory = true;
     for (size_t i = 0; has_memory && i < scenario->source_count; i++)
         has_memory = attach(&engine, &sources[i], scenario->sources[i], &route, seed);

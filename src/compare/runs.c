@@ -9,6 +9,7 @@
 
 #define PARTS 8
 #define LEAST_RUNS 3
+#define FAR_SIDE_WEIGHT 0.1
 #define MOST_MEMORY 0.9 /* the highest Hurst parameter that an error is scaled by */
 
 /* Of the first `count` values, less those that are NAN. */
@@ -64,17 +65,34 @@ void runs_typical(struct runs runs, struct traits *typical)
         pool_distributions(runs, typical);
 }
 
-void runs_spread(struct runs runs, const struct traits *typical, struct slack slack, double *spread)
+/* `side` is above 0 for the spread upwards, below 0 for downwards, and otherwise for both. */
+static double spread_of(struct runs runs, const struct traits *typical, size_t trait, double side,
+                        struct slack slack)
 {
-    for (size_t trait = 0; trait < TRAITS; trait++) {
-        double squares = 0, count = 0;
-        for (const struct traits *run = runs.at; run < runs.at + runs.count; run++) {
-            double difference = trait_difference(trait, run, typical, slack);
-            squares += isnan(difference) ? 0 : difference * difference;
-            count += !isnan(difference);
-        }
-        spread[trait] = count >= LEAST_RUNS ? sqrt(squares / (count - 1)) : NAN;
+    double squares = 0, weights = 0, furthest = 0;
+    size_t count = 0;
+    for (const struct traits *run = runs.at; run < runs.at + runs.count; run++) {
+        double difference = trait_difference(trait, run, typical, slack);
+        if (isnan(difference))
+            continue;
+        double weight = difference * side < 0 ? FAR_SIDE_WEIGHT : 1;
+        squares += weight * difference * difference;
+        weights += weight;
+        furthest = fmax(furthest, weight * fabs(difference));
+        count++;
     }
+    if (count < LEAST_RUNS)
+        return NAN;
+    /* With heavy tails, the one run that strays says more than the deviation of them all. */
+    return fmax(sqrt(squares / weights * (double)count / (double)(count - 1)), furthest / 3);
+}
+
+void runs_spread(struct runs runs, const struct traits *typical, const struct traits *towards,
+                 struct slack slack, double *spread)
+{
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        spread[trait] = spread_of(runs, typical, trait,
+                                  trait_difference(trait, towards, typical, slack), slack);
 }
 
 struct parting {
@@ -109,19 +127,40 @@ static void spread_by_length(const struct traits *whole, double *spread)
                                                  : error;
 }
 
+/*
+ * Parts miss the swings that are slower than themselves. Those show as a difference between the
+ * whole and a typical part, and as a change of load, to which a long queue is very sensitive.
+ */
+static void add_unsettled(const struct traits *whole, const struct traits *part,
+                          const struct grid *grid, struct slack slack, double *spread)
+{
+    for (size_t trait = TRAIT_SCV; trait < TRAITS; trait++)
+        spread[trait] = hypot(spread[trait], trait_difference(trait, whole, part, slack) / 2);
+    for (size_t i = 0; i < grid->utilization_count; i++) {
+        double response = spread[TRAIT_RATE] / (1 - grid->utilizations[i]);
+        spread[TRAIT_QUEUES + i] = hypot(spread[TRAIT_QUEUES + i], response);
+        spread[TRAIT_TAILS + i] = hypot(spread[TRAIT_TAILS + i], response);
+    }
+}
+
 void trace_spread(const struct workload *trace, const struct traits *whole, const struct grid *grid,
                   struct slack slack, double *spread)
 {
     struct traits *parts = must_allocate(PARTS + 1, sizeof *parts), *typical = parts + PARTS;
     parallel_for(PARTS, measure_part, &(struct parting){trace, grid, parts});
     runs_typical((struct runs){parts, PARTS}, typical);
-    runs_spread((struct runs){parts, PARTS}, typical, slack, spread);
+    runs_spread((struct runs){parts, PARTS}, typical, typical, slack, spread);
     /* With long memory, the whole is little steadier than a part. */
     double hurst = fmin(fmax(whole->at[TRAIT_HURST], 0.5), MOST_MEMORY);
+    double shrinking = pow(PARTS, hurst - 1);
     for (size_t trait = 0; trait < TRAITS; trait++)
-        spread[trait] *= pow(PARTS, hurst - 1);
+        spread[trait] *= shrinking;
+    /* And the parts share the whole's error, which their differences leave out. */
+    spread[TRAIT_RATE] *= sqrt((1 - 1.0 / PARTS) / (1 - shrinking * shrinking));
     if (isnan(typical->at[TRAIT_RATE]))
         spread_by_length(whole, spread);
+    else
+        add_unsettled(whole, typical, grid, slack, spread);
     spread[TRAIT_HURST] = whole->hurst_error;
     free(parts);
 }

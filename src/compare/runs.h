@@ -12,9 +12,10 @@ struct runs {
 /* The median of each trait, with the distributions pooled. Runs that are too short are left out. */
 void runs_typical(struct runs runs, struct traits *typical);
 
-/* The standard deviation of each trait about the typical; NAN where few runs have it. */
-void runs_spread(struct runs runs, const struct traits *typical, struct slack slack,
-                 double *spread);
+/* Each trait's standard deviation about the typical, or NAN where few runs have it. Queues are
+ * skewed, so it goes mainly by the runs that lie on the same side as `towards`. */
+void runs_spread(struct runs runs, const struct traits *typical, const struct traits *towards,
+                 struct slack slack, double *spread);
 
 /* The standard error of each trait of a trace, from how much its parts differ. */
 void trace_spread(const struct workload *trace, const struct traits *whole, const struct grid *grid,

@@ -16,6 +16,7 @@
 #define MOST_SORTED 50000
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
+#define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
 #define SIDEWAYS 0.05 /* as the mean rate's tolerance, or two steady rates could never match */
 
 /* Below these, the traffic is steady, and correlations would describe only its clock. */
@@ -104,7 +105,9 @@ static void measure_counts(struct traits *traits, const struct workload *workloa
         struct hurst hurst;
         hurst_estimate(counts, &hurst);
         traits->at[TRAIT_HURST] = hurst.estimate;
-        traits->hurst_error = (hurst.high - hurst.low) / 4;
+        bool is_sure = hurst.verdict == HURST_LONG_RANGE ||
+                       (hurst.verdict == HURST_SHORT_RANGE && hurst.agree);
+        traits->hurst_error = fmax((hurst.high - hurst.low) / 4, is_sure ? 0 : UNSURE_HURST_ERROR);
     }
     sample_free(&counts);
 }

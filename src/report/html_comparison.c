@@ -3,6 +3,7 @@
 #include "report/markup.h"
 #include "report/plot.h"
 
+#define RAREST_SHARE 1e-6
 #define WIDE_RANGE 100 /* a ratio of values that calls for a logarithmic axis */
 
 static void overlay(struct plot plot, const json_t *rows, const char *x_path, FILE *out)
@@ -23,15 +24,27 @@ static void plot_means(const json_t *queues, FILE *out)
     plot_write(&plot, out);
 }
 
+static void add_tail(struct plot *plot, const char *side, enum plot_style style, const json_t *rows)
+{
+    plot_begin_series(plot, side, style);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        if (figure_number(row, side) >= RAREST_SHARE)
+            plot_add_point(plot, figure_number(row, "packets"), figure_number(row, side));
+    }
+}
+
 static void plot_tail(const json_t *queue, FILE *out)
 {
     char title[64];
     snprintf(title, sizeof title, "The queue's tail at a utilisation of %g",
              figure_number(queue, "utilization"));
-    overlay((struct plot){.title = title,
-                          .x = {"packets", FIGURE_NUMBER, .is_log = true},
-                          .y = {"share that find at least this", FIGURE_NUMBER, .is_log = true}},
-            figure_find(queue, "tail"), "packets", out);
+    struct plot plot = {.title = title,
+                        .x = {"packets", FIGURE_NUMBER, .is_log = true},
+                        .y = {"share that find at least this", FIGURE_NUMBER, .is_log = true}};
+    add_tail(&plot, "trace", PLOT_JOINED_DOTS, figure_find(queue, "tail"));
+    add_tail(&plot, "other", PLOT_DASHES, figure_find(queue, "tail"));
+    plot_write(&plot, out);
 }
 
 static void plot_distribution(const char *title, struct plot_scale x, const json_t *rows, FILE *out)
