@@ -211,9 +211,9 @@ unit_tests_SOURCES = \
 	tests/unit/test_engine.c tests/unit/test_factors.c tests/unit/test_frames.c \
 	tests/unit/test_json_text.c tests/unit/test_map.c tests/unit/test_math.c \
 	tests/unit/test_models.c tests/unit/test_profile.c tests/unit/test_pump.c \
-	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_size_fit.c \
-	tests/unit/test_tables.c tests/unit/test_units.c tests/unit/test_users.c \
-	tests/unit/test_watching.c
+	tests/unit/test_queue.c tests/unit/test_series.c tests/unit/test_series_fit.c \
+	tests/unit/test_size_fit.c tests/unit/test_tables.c tests/unit/test_units.c \
+	tests/unit/test_users.c tests/unit/test_watching.c
 
 EXTRA_PROGRAMS = ceiling
 ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceiling_files.c

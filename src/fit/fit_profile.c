@@ -46,20 +46,18 @@ static void fill_cells(struct sample times, const struct rate_curve *known,
 }
 
 /* How much of the counts a fold explains, once it is smoothed against noise. */
-static double sharpness(struct sample times, const struct rate_curve *trend, double period)
+static double sharpness(struct sample times, const struct rate_curve *trend, double period,
+                        int reach)
 {
-    enum {
-        REACH = 4
-    };
     struct rate_cells cells = {.count = CURVE_CELLS, .span = period};
     fill_cells(times, trend, &cells);
     double sum = 0;
     for (size_t i = 0; i < CURVE_CELLS; i++) {
         double seen = 0, due = 0;
-        for (int away = 1 - REACH; away < REACH; away++) {
+        for (int away = 1 - reach; away < reach; away++) {
             size_t j = (size_t)((int)i + away + CURVE_CELLS) % CURVE_CELLS;
-            seen += cells.seen[j] * (REACH - abs(away));
-            due += cells.due[j] * (REACH - abs(away));
+            seen += cells.seen[j] * (reach - abs(away));
+            due += cells.due[j] * (reach - abs(away));
         }
         sum += due > 0 ? (seen - due) * (seen - due) / due : 0;
     }
@@ -67,13 +65,14 @@ static double sharpness(struct sample times, const struct rate_curve *trend, dou
 }
 
 /* A round period, such as a day, is preferred if the trace cannot tell it from the best. */
-static double refine_period(struct sample times, const struct rate_curve *trend, double period)
+static double refine_period(struct sample times, const struct rate_curve *trend, double period,
+                            int reach)
 {
     double slip = period * period / times.at[times.count - 1]; /* a whole turn over the trace */
     for (int round = 0; round < 4; round++) {
         double step = slip / 24 / pow(4, round), middle = period, most = -1;
         for (int i = -4; i <= 4; i++) {
-            double score = sharpness(times, trend, middle + i * step);
+            double score = sharpness(times, trend, middle + i * step, reach);
             period = score > most ? middle + i * step : period;
             most = fmax(most, score);
         }
@@ -189,9 +188,10 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
     struct sample times = ends_of_gaps(workload);
     struct rate_curve trend = level, curve = level;
     if (period > 0) {
-        /* Each is fitted with the other taken out. */
-        for (int round = 0; round < (drift.trend.is_found ? 2 : 1); round++) {
-            period = refine_period(times, &trend, period);
+        /* Each is fitted with the other taken out. A gentle cycle is smoothed more. */
+        for (int round = 0; round < 2; round++) {
+            int reach = curve.is_linear ? CURVE_CELLS / 2 / (int)(curve.count + 2) : 4;
+            period = refine_period(times, &trend, period, reach);
             fit_curve(times, &trend, period, &curve);
             if (drift.trend.is_found)
                 fit_curve(times, &curve, 0, &trend);

@@ -7,6 +7,7 @@
 
 #include "base/limits.h"
 #include "base/parallel.h"
+#include "base/random.h"
 #include "fit/fitter.h"
 #include "fit/member_pace.h"
 #include "fit/onoff_sum.h"
@@ -17,11 +18,16 @@
 #define MOST_BINS (1 << 21)
 #define BAND 0.25
 #define LEAST_PERIOD 1e-7
-#define QUEUE_PACKETS 60000
+#define QUEUE_PACKETS 40000
+#define QUEUE_RUNS 3
+#define FAR 10 /* the distance of a run with no packets */
 
 /* Errors that no length of trace removes, in the logarithms of a band's power and of the share. */
 #define BAND_ERROR 0.04
 #define SHARE_ERROR 0.05
+
+/* Troughs deeper than this are filled by the aliases of the pace. */
+#define LEAKED_POWER 0.2
 
 /* With a misfit under this, the pace is taken for a member's. */
 #define CLOSE_MISFIT 4
@@ -33,12 +39,12 @@ struct candidate {
     const struct search *search;
     double members; /* or 0, where the pace gives them */
     struct onoff_sum sum;
-    double misfit, queue_distance;
+    double misfit, queue_distance, scv_distance;
 };
 
 struct search {
     const struct fit_request *request;
-    double rate, duration;
+    double rate, duration, scv;
     struct periodogram seen; /* in hertz, and over the power of Poisson packets */
     struct member_pace pace;
     size_t queue_packets;
@@ -59,7 +65,7 @@ static struct periodogram spectrum_of(const struct workload *workload)
     for (size_t i = 0; i < seen.count; i++) {
         double angle = M_PI * seen.at[i].frequency, kept = pow(sin(angle) / angle, 2);
         double power = seen.at[i].power / mean;
-        seen.at[i].power = fmax(power > 1 ? 1 + (power - 1) / kept : power, 1e-9);
+        seen.at[i].power = fmax(1 + (power - 1) / kept, 0);
         seen.at[i].frequency /= bin;
     }
     sample_free(&counts);
@@ -111,7 +117,8 @@ static double misfit(void *context, const double *x)
         /* A peak at the pace is too narrow to be judged from a band's middle. */
         if (candidate->members == 0 && turns > 0.75 && (turns > 2 || fabs(turns - 1.5) > 0.25))
             continue;
-        double ratio = band.power / onoff_sum_power(&sum, band.frequency, BAND * band.frequency);
+        double due = onoff_sum_power(&sum, band.frequency, BAND * band.frequency);
+        double ratio = (band.power + LEAKED_POWER) / (due + LEAKED_POWER);
         total += 2 * (ratio - 1 - log(ratio)) / (1 / band.count + square(BAND_ERROR));
         count++;
     }
@@ -155,31 +162,37 @@ static void judge_candidate(void *context, size_t index)
 {
     struct search *search = context;
     struct candidate *candidate = &search->candidates[index];
-    candidate->queue_distance = INFINITY;
     if (index > 0 && (index == 1 || !fit_is_late(search->request)))
         fit_candidate(search, index);
     if (!isfinite(candidate->misfit))
         return;
-    struct sample gaps =
-        onoff_sum_draw(&candidate->sum, search->queue_packets, search->request->seed);
-    candidate->queue_distance = 10;
-    if (gaps.count > 1)
-        candidate->queue_distance =
-            queue_distance(search->queue, queue_response(gaps, sample_mean(gaps)));
-    sample_free(&gaps);
+    /* With heavy tails, one run may resemble the trace by luck. */
+    for (uint64_t run = 0; run < QUEUE_RUNS; run++) {
+        struct sample gaps = onoff_sum_draw(&candidate->sum, search->queue_packets,
+                                            random_key(search->request->seed, run));
+        double queue = FAR, scv = FAR;
+        if (gaps.count > 1) {
+            queue = queue_distance(search->queue, queue_response(gaps, sample_mean(gaps)));
+            scv = fabs(log((sample_moments(gaps).scv + 1) / (search->scv + 1)));
+        }
+        candidate->queue_distance += queue / QUEUE_RUNS;
+        candidate->scv_distance += scv / QUEUE_RUNS;
+        sample_free(&gaps);
+    }
 }
 
 static double demerit(const struct candidate *candidate)
 {
-    return candidate->queue_distance + log(candidate->misfit + 1) / 2;
+    return candidate->queue_distance + candidate->scv_distance + log(candidate->misfit + 1) / 2;
 }
 
 static const struct candidate *choose_by_queue(struct search *search, json_t *details)
 {
     struct sample gaps = search->request->workload->gaps;
     search->queue_packets =
-        (size_t)fmin((double)gaps.count, fmax(QUEUE_PACKETS, (double)gaps.count / 2));
+        (size_t)fmin((double)gaps.count, fmax(QUEUE_PACKETS, (double)gaps.count / QUEUE_RUNS));
     search->queue = queue_response(gaps, 1 / search->rate);
+    search->scv = sample_moments(gaps).scv;
     parallel_for(CANDIDATES, judge_candidate, search);
     const struct candidate *best = &search->candidates[1];
     json_t *table = json_array();
