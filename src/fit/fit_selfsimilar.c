@@ -2,6 +2,7 @@
  * Matches the variance of the counts at each time scale, as their spectrum, to the model's own.
  * That hardly tells few fast members from many slow ones: their pace does, or else a queue.
  */
+#include <gsl/gsl_sf_trig.h>
 #include <math.h>
 #include <stdlib.h>
 
@@ -63,7 +64,9 @@ static struct periodogram spectrum_of(const struct workload *workload)
     while (seen.count > 0 && seen.at[seen.count - 1].frequency > highest)
         seen.count--;
     for (size_t i = 0; i < seen.count; i++) {
-        double angle = M_PI * seen.at[i].frequency, kept = pow(sin(angle) / angle, 2);
+        /* Bins blur the packets' times once, and rounding and unrounding twice more. */
+        double kept = pow(gsl_sf_sinc(seen.at[i].frequency), 2) *
+                      pow(gsl_sf_sinc(seen.at[i].frequency * workload->resolution / bin), 4);
         double power = seen.at[i].power / mean;
         seen.at[i].power = fmax(1 + (power - 1) / kept, 0);
         seen.at[i].frequency /= bin;

@@ -16,6 +16,7 @@
 #define LONGEST_SEASON 400
 #define WIDEST_BAND (0.1 / LONGEST_SEASON)
 #define LISTED 8
+#define MISS_WEIGHT 20
 
 enum memory {
     MEMORY_SHORT,
@@ -110,6 +111,21 @@ static struct sample spectrum_of(const struct search *search, const struct candi
     return power;
 }
 
+/* The square of how far a spectrum's autocorrelation at one lag is from the series' own. */
+static double correlation_miss(const struct search *search, struct sample power, size_t lag)
+{
+    double seen = 0, seen_total = 0, due = 0, due_total = 0;
+    for (size_t i = 0; i < power.count; i++) {
+        struct power_band band = search->seen.at[i];
+        double wave = cos(2 * M_PI * band.frequency * (double)lag);
+        seen += band.count * band.power * wave;
+        seen_total += band.count * band.power;
+        due += band.count * power.at[i] * wave;
+        due_total += band.count * power.at[i];
+    }
+    return pow(seen / seen_total - due / due_total, 2);
+}
+
 struct trial {
     const struct search *search;
     struct candidate model;
@@ -129,8 +145,11 @@ static double whittle(void *context, const double *x)
         logs += band.count * log(power.at[i]);
         count += band.count;
     }
+    /* A fixed pattern, such as video's, is best predicted by a process that looks nothing like it.
+     */
+    double miss = trial->model.season ? correlation_miss(trial->search, power, 1) : 0;
     sample_free(&power);
-    return 2 * (count * log(ratios / count + 1e-300) + logs);
+    return 2 * (count * log(ratios / count + 1e-300) + logs) + MISS_WEIGHT * count * miss;
 }
 
 static json_t *terms_json(const double *x, size_t count, double sign)

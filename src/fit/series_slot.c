@@ -9,6 +9,7 @@
 
 #define SEARCH_BINS (1 << 17)
 #define PHASE_CELLS 4096
+#define BEND_GAPS 4
 #define MOST_SLOTS 2e6
 #define LEAST_SLOT 2e-7
 #define QUEUE_PACKETS 50000
@@ -18,6 +19,7 @@
 enum sign {
     SIGN_SHORT_FRAME,
     SIGN_NEW_PACE,
+    SIGN_BEND, /* a new pace that a coarse clock shows only over several gaps */
     SIGN_PAUSE,
     SIGN_ANY_GAP,
     SIGNS
@@ -27,6 +29,24 @@ enum sign {
 struct marks {
     struct sample starts, ends;
 };
+
+/* How much longer or shorter the gaps after this one are than those before it. */
+static double bend_at(struct sample times, size_t i)
+{
+    if (i < BEND_GAPS || i + 1 + BEND_GAPS >= times.count)
+        return 0;
+    const double *time = times.at + i;
+    return fabs(time[1 + BEND_GAPS] - time[1] - (time[0] - time[-BEND_GAPS]));
+}
+
+static bool is_sharpest_bend(struct sample times, size_t i, double slack)
+{
+    double bend = bend_at(times, i);
+    bool is_sharpest = bend > slack && i >= BEND_GAPS;
+    for (size_t away = 1; away < BEND_GAPS && is_sharpest; away++)
+        is_sharpest = bend > bend_at(times, i - away) && bend >= bend_at(times, i + away);
+    return is_sharpest;
+}
 
 static struct marks find_marks(const struct workload *workload, enum sign sign, double full_size)
 {
@@ -40,7 +60,7 @@ static struct marks find_marks(const struct workload *workload, enum sign sign, 
             full_size > 0 &&
                 workload->sizes.at[i]<full_size, fabs(time[i] - time[i - 1] - gap)> slack &&
                 fabs(time[i + 2] - time[i + 1] - gap) > slack,
-            gap > pause, gap > 0};
+            sign == SIGN_BEND && is_sharpest_bend(workload->times, i, slack), gap > pause, gap > 0};
         if (shows[sign]) {
             marks.starts.at[found] = time[i];
             marks.ends.at[found++] = time[i + 1];
@@ -204,8 +224,8 @@ static bool find_own_slots(const struct workload *workload, enum sign sign, stru
 {
     double full_size = workload->sizes.count ? sample_moments(workload->sizes).most : 0;
     struct marks marks = find_marks(workload, sign, full_size);
-    double period =
-        find_period(marks.ends, workload->resolution, sign == SIGN_NEW_PACE ? 0.2 : 0.5);
+    bool is_paced = sign == SIGN_NEW_PACE || sign == SIGN_BEND;
+    double period = find_period(marks.ends, workload->resolution, is_paced ? 0.2 : 0.5);
     double edge = period > 0 ? find_edge(&marks, period) : 0;
     bool is_found =
         period > 0 && (sign != SIGN_SHORT_FRAME || is_cut_from_bytes(&marks, edge, period));
@@ -214,7 +234,7 @@ static bool find_own_slots(const struct workload *workload, enum sign sign, stru
             (struct slots){period, true, .full_size = sign == SIGN_SHORT_FRAME ? full_size : 0};
         bool is_crowded = coherence(workload->times, period) > 0.3;
         slots->is_bursty = is_crowded && period > 2 * workload_mean_gap(workload);
-        slots->amounts = amounts_in(workload, slots, edge, sign == SIGN_NEW_PACE && !is_crowded);
+        slots->amounts = amounts_in(workload, slots, edge, is_paced && !is_crowded);
     }
     sample_free(&marks.starts);
     sample_free(&marks.ends);

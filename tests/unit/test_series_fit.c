@@ -83,6 +83,14 @@ TEST(a_series_gives_back_its_long_memory_and_its_season)
     CHECK_NEAR(number(season, "ar"), 0.6, 0.04);
 }
 
+TEST(a_coarse_clock_still_shows_the_slot)
+{
+    json_t *arrivals =
+        fitted_series("{" SERIES "'mean':20,'stddev':5,'process':{'ar':[0.8]}}}", MILLISECOND / 2);
+    CHECK_NEAR(number(arrivals, "slot"), 0.04, 0);
+    CHECK_NEAR(number(json_object_get(arrivals, "process"), "ar"), 0.8, 0.05);
+}
+
 TEST(a_series_of_bytes_gives_back_its_marginal)
 {
     json_t *arrivals = fitted_series("{" SERIES "'unit':'bytes','marginal':{'dist':'lognormal','mu'"
