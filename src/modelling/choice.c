@@ -15,6 +15,7 @@
 struct candidates {
     const struct fitter *at[MOST_CANDIDATES];
     size_t count;
+    bool memory_is_unsure; /* so `selfsimilar` must also be closer than `mmpp` */
 };
 
 struct search {
@@ -40,15 +41,20 @@ static struct candidates list_candidates(const struct subject *subject, enum cho
     struct signs steady = subject->profile ? signs_of(&subject->steady) : seen;
     struct candidates list = {0};
     bool takes_all = choice == CHOICE_OF_ALL;
+    bool is_clustered = seen.is_clustered && steady.is_clustered;
+    bool is_correlated = takes_all && seen.is_correlated && steady.is_correlated;
     offer(&list, &cbr_fitter, seen.is_regular || steady.is_regular);
     offer(&list, &speech_fitter, takes_all && seen.is_voice);
-    offer(&list, &poisson_fitter, true);
+    offer(&list, &poisson_fitter, !is_clustered);
     offer(&list, &onoff_fitter, seen.has_peak_rate || steady.has_peak_rate);
     offer(&list, &series_fitter, takes_all && seen.has_slots && !seen.has_peak_rate);
-    offer(&list, &renewal_fitter, !takes_all || !seen.is_correlated || !steady.is_correlated);
-    offer(&list, &selfsimilar_fitter, takes_all && seen.has_long_memory);
+    offer(&list, &renewal_fitter, !is_clustered && !is_correlated);
+    offer(&list, &selfsimilar_fitter, takes_all && is_clustered && seen.may_have_long_memory);
+    list.memory_is_unsure = !seen.has_long_memory;
     offer(&list, &mmpp_fitter, seen.is_bursty);
     offer(&list, &series_fitter, takes_all && seen.has_long_memory);
+    offer(&list, &poisson_fitter, true);
+    offer(&list, &renewal_fitter, !is_correlated);
     offer(&list, &map_fitter, takes_all);
     return list;
 }
@@ -132,7 +138,11 @@ json_t *choose_model(const struct subject *subject, enum choice choice, struct e
     struct search search = {.subject = subject,
                             .baseline = baseline_make(subject->request.workload, &options, error),
                             .tried = json_array()};
-    for (size_t i = 0; i < list.count && !is_settled(&search); i++) {
+    for (size_t i = 0; i < list.count; i++) {
+        bool is_rival = i > 0 && list.memory_is_unsure && list.at[i - 1] == &selfsimilar_fitter &&
+                        list.at[i] == &mmpp_fitter && !fit_is_late(&subject->request);
+        if (is_settled(&search) && !is_rival)
+            break;
         char step[40];
         snprintf(step, sizeof step, "Trying %s", list.at[i]->name);
         progress_bar_show(step, (double)(i + 1) / (double)(list.count + 1));

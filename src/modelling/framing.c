@@ -35,13 +35,10 @@ static size_t count_below(struct sample sizes, double size)
     return count;
 }
 
-/* Not where leaving it out lets more than a few packets keep their sizes. */
 static bool keeps_stamp(struct framing framing, struct sample sizes)
 {
-    double headers = header_bytes(framing.carrier);
-    return framing.needs_stamp ||
-           (double)(count_below(sizes, headers + STAMP_BYTES) - count_below(sizes, headers)) <=
-               FEW * (double)sizes.count;
+    size_t raised = count_below(sizes, header_bytes(framing.carrier) + STAMP_BYTES);
+    return framing.needs_stamp || (double)raised <= FEW * (double)sizes.count;
 }
 
 static double least_size(struct framing framing, struct sample sizes)

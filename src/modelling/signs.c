@@ -10,6 +10,8 @@
 #define CLEAR_CORRELATION 0.1
 #define PROBES 2000
 #define FRAMES_PAST_SILENCE 200
+#define LEAST_WINDOWS 50
+#define GAPS_PER_WINDOW 500
 #define HURST_BINS 65536
 
 static double share_of_rtp(const struct workload *workload)
@@ -74,27 +76,31 @@ static bool is_correlated(struct sample gaps)
            CLEAR_CORRELATION + 3 / sqrt((double)gaps.count);
 }
 
-static bool has_long_memory(const struct workload *workload)
+static void weigh_memory(const struct workload *workload, struct signs *signs)
 {
     struct hurst hurst;
     double bins = fmin(HURST_BINS, ceil((double)workload->gaps.count / 4));
     struct sample counts = workload_counts(workload, workload_duration(workload) / bins, false);
     hurst_estimate(counts, &hurst);
     sample_free(&counts);
-    return hurst.verdict == HURST_LONG_RANGE;
+    signs->has_long_memory = hurst.verdict == HURST_LONG_RANGE;
+    signs->may_have_long_memory = hurst.verdict >= HURST_UNCONFIRMED;
 }
 
 struct signs signs_of(const struct workload *workload)
 {
-    double scv = sample_moments(workload->gaps).scv, mean = workload_mean_gap(workload);
-    double window = fmin(1000 * mean, workload_duration(workload) / 20);
+    double scv = sample_moments(workload->gaps).scv;
+    double windows = fmax(LEAST_WINDOWS, (double)workload->gaps.count / GAPS_PER_WINDOW);
+    double dispersion = dispersion_index(workload->times, workload_duration(workload) / windows);
     struct signs signs = {
         .is_regular = scv <= MOST_JITTER_SCV,
         .is_voice = share_of_rtp(workload) > 0.5 || has_frame_grids(workload),
         .is_correlated = is_correlated(workload->gaps),
-        .is_bursty = scv > 1 || dispersion_index(workload->times, window) > 1,
-        .has_long_memory = has_long_memory(workload),
+        .is_bursty = scv > 1 || dispersion > 1,
+        /* For independent gaps the dispersion tends to their SCV. */
+        .is_clustered = dispersion > fmax(scv, 0.5) * (1.1 + 4 * sqrt(2 / windows)),
     };
     weigh_spacing(workload, &signs);
+    weigh_memory(workload, &signs);
     return signs;
 }

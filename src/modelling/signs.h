@@ -8,7 +8,10 @@ struct signs {
     bool is_voice;      /* mostly RTP, or frames on grids that last through silences */
     bool has_peak_rate; /* most gaps are the same, and the rest are longer */
     bool has_slots;     /* its packets are evenly spaced, at a rate that keeps changing */
-    bool is_correlated, is_bursty, has_long_memory;
+    bool is_correlated; /* from one gap to the next */
+    bool is_bursty;     /* more than Poisson */
+    bool is_clustered;  /* its counts vary more than independent gaps could make them */
+    bool has_long_memory, may_have_long_memory;
 };
 
 struct signs signs_of(const struct workload *workload);
