@@ -5,6 +5,7 @@
 #include <gsl/gsl_sf_trig.h>
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/limits.h"
 #include "base/parallel.h"
@@ -39,6 +40,7 @@ static const double member_counts[] = {1, 2, 4, 8, 20, 50, 200};
 struct candidate {
     const struct search *search;
     double members; /* or 0, where the pace gives them */
+    double peak;    /* the pace whose harmonics are left out, or 0 */
     struct onoff_sum sum;
     double misfit, queue_distance, scv_distance;
 };
@@ -116,9 +118,9 @@ static double misfit(void *context, const double *x)
     double pace = onoff_sum_pace(&sum), total = 0, count = 0;
     for (size_t i = 0; i < search->seen.count; i++) {
         struct power_band band = search->seen.at[i];
-        double turns = band.frequency * pace;
+        double turns = band.frequency * candidate->peak;
         /* A peak at the pace is too narrow to be judged from a band's middle. */
-        if (candidate->members == 0 && turns > 0.75 && (turns > 2 || fabs(turns - 1.5) > 0.25))
+        if (turns > 0.75 && (turns > 2 || fabs(turns - 1.5) > 0.25))
             continue;
         double due = onoff_sum_power(&sum, band.frequency, BAND * band.frequency);
         double ratio = (band.power + LEAKED_POWER) / (due + LEAKED_POWER);
@@ -143,7 +145,9 @@ static void fit_candidate(void *context, size_t index)
     double least[] = {5 * 0.505, log(fmax(gap / 1000, LEAST_PERIOD)), -4};
     double most[] = {5 * 0.98, fmax(log(search->duration / 4), least[1] + 1), 8};
     struct optimisation problem = {misfit, candidate, 3, least, most, 0.5, 3e-3, 120, false};
+    double best[3] = {0};
     candidate->misfit = INFINITY;
+    candidate->peak = members ? 0 : search->pace.gap;
     for (int start = 0; start < (members ? 2 : 4); start++) {
         double ratio = (double[]){9, 1, 60, 0.2}[start];
         double pace = members ? members * gap / (1 + ratio) : search->pace.gap;
@@ -152,8 +156,17 @@ static void fit_candidate(void *context, size_t index)
         double cost = optimise(&problem, x);
         if (cost < candidate->misfit) {
             candidate->misfit = cost;
-            candidate->sum = sum_at(candidate, x);
+            memcpy(best, x, sizeof best);
         }
+    }
+    candidate->sum = sum_at(candidate, best);
+    /* The first misfit stands, since rivals must be judged on the same bands. */
+    if (members > 0 && isfinite(candidate->misfit)) {
+        candidate->peak = onoff_sum_pace(&candidate->sum);
+        double afresh[] = {5 * 0.78, log(candidate->peak), best[2]};
+        if (optimise(&problem, afresh) < optimise(&problem, best))
+            memcpy(best, afresh, sizeof best);
+        candidate->sum = sum_at(candidate, best);
     }
     struct onoff_sum *sum = &candidate->sum;
     double active = onoff_sum_pace(sum) * sum->rate;
@@ -191,11 +204,16 @@ static double demerit(const struct candidate *candidate)
 
 static const struct candidate *choose_by_queue(struct search *search, json_t *details)
 {
-    struct sample gaps = search->request->workload->gaps;
+    /* The model has no ties, so those of a coarse clock must not count. */
+    struct sample gaps = workload_unrounded_times(search->request->workload);
+    gaps.count--;
+    for (size_t i = 0; i < gaps.count; i++)
+        gaps.at[i] = gaps.at[i + 1] - gaps.at[i];
     search->queue_packets =
         (size_t)fmin((double)gaps.count, fmax(QUEUE_PACKETS, (double)gaps.count / QUEUE_RUNS));
     search->queue = queue_response(gaps, 1 / search->rate);
     search->scv = sample_moments(gaps).scv;
+    sample_free(&gaps);
     parallel_for(CANDIDATES, judge_candidate, search);
     const struct candidate *best = &search->candidates[1];
     json_t *table = json_array();

@@ -145,6 +145,13 @@ TEST(a_selfsimilar_sum_gives_back_its_parameters)
     }
 }
 
+TEST(a_clock_that_hides_the_pace_still_gives_the_hurst_parameter)
+{
+    struct node source = test_json("{'arrivals':{'model':'selfsimilar','rate':2000}}");
+    struct node fitted = fit_with(&selfsimilar_fitter, workload_of(source, 20, MILLISECOND), NULL);
+    CHECK_NEAR(number(json_object_get(fitted.json, "arrivals"), "hurst"), 0.8, 0.05);
+}
+
 TEST(smooth_traffic_is_not_selfsimilar)
 {
     const char *models[] = {"poisson", "cbr"};
