@@ -126,8 +126,9 @@ libfreshet_a_SOURCES = \
 	src/model/model_private.h src/model/models.c src/model/onoff.c src/model/onoff.h \
 	src/model/poisson.c src/model/process.c src/model/process.h src/model/profile.c \
 	src/model/profile.h src/model/renewal.c src/model/selfsimilar.c src/model/series.c \
-	src/model/speech.c src/model/trace.c src/model/user_graph.c src/model/user_graph.h \
-	src/model/user_state.c src/model/user_state.h src/model/users.c src/model/work.h \
+	src/model/speech.c src/model/speech.h src/model/trace.c src/model/user_graph.c \
+	src/model/user_graph.h src/model/user_state.c src/model/user_state.h src/model/users.c \
+	src/model/work.h \
 	src/modelling/attempt.c src/modelling/attempt.h src/modelling/choice.c \
 	src/modelling/choice.h src/modelling/classes.c src/modelling/classes.h \
 	src/modelling/flow_groups.c src/modelling/flow_groups.h src/modelling/framing.c \

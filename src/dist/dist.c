@@ -75,6 +75,10 @@ static double invert_survival(const struct dist *dist, double probability)
         if (family->survival(dist->parameters, high - ldexp(1, bits)) > probability)
             low = high - ldexp(1, bits);
     for (;;) {
+        /* Halving alone would take a thousand steps to close in on a value of 0. */
+        double next = family->next_value ? family->next_value(dist->parameters, low) : INFINITY;
+        if (next <= high && family->survival(dist->parameters, next) <= probability)
+            return next;
         double middle = low / 2 + high / 2;
         if (middle <= low || middle >= high)
             return high;

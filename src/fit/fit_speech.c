@@ -3,10 +3,9 @@
 #include "base/json_build.h"
 #include "fit/calls.h"
 #include "fit/fit_sizes.h"
-#include "model/model.h"
+#include "model/speech.h"
 #include "packet/frame.h"
 
-#define SHORTEST_SPURT 0.015
 #define HEADERS 54       /* Ethernet, IPv4, UDP and RTP */
 #define LEAST_STAMPED 72 /* the frame that also holds the stamp */
 #define RATE_ALLOWED 0.008
@@ -14,8 +13,6 @@
 #define UNBROKEN_SPURT "1d"
 #define FINEST_FRAME 125e-6
 #define ROUND_FRAME 2.5e-3
-
-extern const struct model_kind speech_model;
 
 /* Those of one size are in order of preference. */
 static const char *const codecs[] = {"g711a", "g711u", "g722", "g729", "gsm", "opus"};

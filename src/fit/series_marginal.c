@@ -38,15 +38,12 @@ static json_t *as_choice(struct sample sorted, double stretch)
     for (size_t i = 0; i < sorted.count; i = end_of_tie(sorted, i))
         if (++distinct > MOST_CHOICES || 8 * distinct > sorted.count)
             return NULL;
-    /* A quantile is found by bisection, which takes a thousand steps to close in on 0. */
-    double lift = sorted.at[0] == 0;
     json_t *values = json_array(), *weights = json_array();
     for (size_t i = 0; i < sorted.count; i = end_of_tie(sorted, i)) {
-        json_array_append_new(values, json_real(sorted.at[i] * stretch + lift));
+        json_array_append_new(values, json_real(sorted.at[i] * stretch));
         json_array_append_new(weights, json_integer((json_int_t)(end_of_tie(sorted, i) - i)));
     }
-    return json_pack("{ss so so so*}", "dist", "choice", "values", values, "weights", weights,
-                     "shift", lift > 0 ? json_real(-lift) : NULL);
+    return json_pack("{ss so so}", "dist", "choice", "values", values, "weights", weights);
 }
 
 /* Lognormal or gamma with the same moments, if one is near enough in Kolmogorov's distance. */

@@ -1,9 +1,10 @@
 /* The table of models, and what reading any of them involves. */
 #include "base/text.h"
 #include "model/model_private.h"
+#include "model/speech.h"
 
 extern const struct model_kind cbr_model, map_model, mmpp_model, renewal_model, onoff_model,
-    poisson_model, selfsimilar_model, series_model, speech_model, trace_model, users_model;
+    poisson_model, selfsimilar_model, series_model, trace_model, users_model;
 
 static const struct model_kind *const kinds[] = {
     &cbr_model,     &speech_model, &poisson_model, &mmpp_model,  &onoff_model, &selfsimilar_model,

@@ -1,9 +1,8 @@
 /* A voice call with silence suppression: a frame at each point of a grid that a spurt covers. */
+#include "model/speech.h"
+
 #include "dist/dist.h"
 #include "model/model_private.h"
-
-/* A voice detector ignores anything shorter. */
-#define SHORTEST_SPURT 0.015
 
 #define CODEC_NAMES "g711a g711u g722 g729 gsm opus"
 
