@@ -47,13 +47,12 @@ static struct candidates list_candidates(const struct subject *subject, enum cho
     offer(&list, &speech_fitter, takes_all && seen.is_voice);
     offer(&list, &poisson_fitter, !is_clustered);
     offer(&list, &onoff_fitter, seen.has_peak_rate || steady.has_peak_rate);
-    offer(&list, &series_fitter, takes_all && seen.has_slots && !seen.has_peak_rate);
+    offer(&list, &series_fitter, takes_all && seen.has_slots);
     offer(&list, &renewal_fitter, !is_clustered && !is_correlated);
     offer(&list, &selfsimilar_fitter, takes_all && is_clustered && seen.may_have_long_memory);
     list.memory_is_unsure = !seen.has_long_memory;
     offer(&list, &mmpp_fitter, seen.is_bursty);
-    offer(&list, &series_fitter, takes_all && seen.has_long_memory);
-    offer(&list, &poisson_fitter, true);
+    offer(&list, &series_fitter, takes_all && seen.may_have_slots);
     offer(&list, &renewal_fitter, !is_correlated);
     offer(&list, &map_fitter, takes_all);
     return list;

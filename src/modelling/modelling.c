@@ -80,7 +80,7 @@ static void add_comparison(json_t *report, const struct fit_request *request, js
     } else if (request->workload->gaps.count < COMPARE_LEAST_GAPS) {
         json_add_sentence(notes, "The model was not compared with the trace: that needs %d gaps.",
                           COMPARE_LEAST_GAPS);
-    } else {
+    } else if (!attempt_matches(report)) { /* only a miss is judged in haste while choosing */
         struct baseline *baseline = baseline_make(request->workload, &options, &error);
         if (!baseline || !attempt_compare(report, baseline, &error))
             json_add_sentence(notes, "The model was not compared with the trace: %s.", error.text);

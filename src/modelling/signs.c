@@ -67,6 +67,7 @@ static void weigh_spacing(const struct workload *workload, struct signs *signs)
     sample_free(&sorted);
     signs->has_peak_rate = low > 0 && 2 * at_peak > gaps.count;
     signs->has_slots = 2 * repeated > gaps.count;
+    signs->may_have_slots = 5 * repeated > gaps.count;
 }
 
 static bool is_correlated(struct sample gaps)
@@ -98,7 +99,8 @@ struct signs signs_of(const struct workload *workload)
         .is_correlated = is_correlated(workload->gaps),
         .is_bursty = scv > 1 || dispersion > 1,
         /* For independent gaps the dispersion tends to their SCV. */
-        .is_clustered = dispersion > fmax(scv, 0.5) * (1.1 + 4 * sqrt(2 / windows)),
+        .is_clustered = workload->gaps.count >= GAPS_PER_WINDOW &&
+                        dispersion > fmax(scv, 0.5) * (1.1 + 4 * sqrt(2 / windows)),
     };
     weigh_spacing(workload, &signs);
     weigh_memory(workload, &signs);
