@@ -143,6 +143,18 @@ static void add_unsettled(const struct traits *whole, const struct traits *part,
     }
 }
 
+/* Memory that fades within the trace can raise the estimate, but the dispersion then levels off. */
+static double lasting_hurst(const struct traits *whole, const struct grid *grid)
+{
+    double hurst = fmin(fmax(whole->at[TRAIT_HURST], 0.5), MOST_MEMORY);
+    if (grid->window_count < 3)
+        return hurst;
+    const double *window = grid->windows + grid->window_count - 3;
+    const double *dispersion = whole->at + TRAIT_WINDOWS + grid->window_count - 3;
+    double slope = log(dispersion[2] / dispersion[0]) / log(window[2] / window[0]);
+    return fmax(fmin(hurst, (1 + slope) / 2), 0.5);
+}
+
 void trace_spread(const struct workload *trace, const struct traits *whole, const struct grid *grid,
                   struct slack slack, double *spread)
 {
@@ -151,8 +163,7 @@ void trace_spread(const struct workload *trace, const struct traits *whole, cons
     runs_typical((struct runs){parts, PARTS}, typical);
     runs_spread((struct runs){parts, PARTS}, typical, typical, slack, spread);
     /* With long memory, the whole is little steadier than a part. */
-    double hurst = fmin(fmax(whole->at[TRAIT_HURST], 0.5), MOST_MEMORY);
-    double shrinking = pow(PARTS, hurst - 1);
+    double shrinking = pow(PARTS, lasting_hurst(whole, grid) - 1);
     for (size_t trait = 0; trait < TRAITS; trait++)
         spread[trait] *= shrinking;
     /* And the parts share the whole's error, which their differences leave out. */

@@ -14,6 +14,7 @@
 #define TRACE_WINDOWS 64 /* of the longest kind, at least */
 #define LEAST_WINDOWS 6
 #define MOST_SORTED 50000
+#define LEAST_ARRIVALS 30000 /* all runs share their service times, so their luck must be small */
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
 #define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
@@ -153,6 +154,7 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
         traits->at[TRAIT_MEAN_SIZE] = sample_mean(workload->sizes);
         quantiles_of(workload->sizes, traits->sizes);
     }
+    arrivals = arrivals > LEAST_ARRIVALS ? arrivals : LEAST_ARRIVALS;
     parallel_for(2 + grid->utilization_count, measure_part,
                  &(struct measuring){traits, workload, grid, arrivals});
 }

@@ -47,7 +47,7 @@ void grid_make(struct grid *grid, const struct workload *trace,
 bool traits_are_measurable(const struct workload *workload);
 void traits_clear(struct traits *traits);
 
-/* Each queue is simulated for about `arrivals`, and for at least two passes. */
+/* Each queue is simulated for about `arrivals`, or for more where that is few. */
 void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
                     size_t arrivals);
 

@@ -166,14 +166,14 @@ def test_a_scenario_that_is_silent_or_far_off_ends_without_a_match(source, failu
 
 
 def test_the_text_and_the_page_give_the_verdict():
-    trace = table("<b>.csv", gap=np.full(3000, 0.001))
+    trace = table("<b>.csv", gap=np.full(200, 0.001))
     with open(scenario({"model": "cbr", "rate": 1010}), "rb") as piped:
         assert "Match: all" in freshet("compare", trace, "-", stdin=piped).out
     text = freshet("compare", trace, scenario(POISSON), "--html page.html", status=3).out
     page = Path("page.html").read_text()
     assert "No match: they differ in the SCV" in text and "exact" in text and "nan" not in text
     assert "No match" in page and "&#60;b&#62;.csv" in page and "<b>.csv" not in page
-    assert page.count("<svg") == 9
+    assert page.count("<svg") == 9 and "nan" not in page.split("</style>")[1]
 
 
 @pytest.mark.parametrize("arguments, message", [
