@@ -11,6 +11,7 @@
 #define CYCLE_POINTS 24
 #define TREND_POINTS 6
 #define TREND_CELLS 48
+#define DAY 86400.0
 
 /* A cycle with fewer packets, or a short one that repeats often, is the model's own pace. */
 #define LEAST_PACKETS 100
@@ -18,6 +19,28 @@
 #define FEW_REPEATS 100
 
 static const struct rate_curve level = {.count = 1, .at = {{.value = 1}}};
+
+/* A cycle must repeat to be found, but in a single day a wave of that length needs no proof. */
+static bool is_one_busy_day(const struct workload *workload)
+{
+    double duration = workload_duration(workload);
+    if (duration < 0.95 * DAY || duration > 2 * DAY || workload->gaps.count < 24 * LEAST_PACKETS)
+        return false;
+    struct sample hours = workload_counts(workload, DAY / 24, false);
+    hours.count = hours.count < 24 ? hours.count : 24;
+    struct moments moments = sample_moments(hours);
+    double sine = 0, cosine = 0;
+    for (size_t i = 0; i < hours.count; i++) {
+        sine += (hours.at[i] - moments.mean) * sin(2 * M_PI * (double)i / 24) / 12;
+        cosine += (hours.at[i] - moments.mean) * cos(2 * M_PI * (double)i / 24) / 12;
+    }
+    /* A straight trend puts 61% of its variance into that wave, but its ends are far apart. */
+    bool closes =
+        fabs(hours.at[0] - hours.at[hours.count - 1]) < (moments.most - moments.least) / 2;
+    sample_free(&hours);
+    double amplitude = hypot(sine, cosine);
+    return closes && amplitude > 0.15 * moments.mean && amplitude * amplitude > moments.variance;
+}
 
 static double slow_period(const struct workload *workload, const struct drift *drift)
 {
@@ -183,6 +206,11 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
         return NULL;
     struct drift drift = drift_find(workload);
     double period = slow_period(workload, &drift), duration = workload_duration(workload);
+    bool is_one_day = period == 0 && is_one_busy_day(workload);
+    if (is_one_day) {
+        period = DAY;
+        drift.trend.is_found = false;
+    }
     if (period == 0 && !drift.trend.is_found)
         return NULL;
     struct sample times = ends_of_gaps(workload);
@@ -191,7 +219,7 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
         /* Each is fitted with the other taken out. A gentle cycle is smoothed more. */
         for (int round = 0; round < 2; round++) {
             int reach = curve.is_linear ? CURVE_CELLS / 2 / (int)(curve.count + 2) : 4;
-            period = refine_period(times, &trend, period, reach);
+            period = is_one_day ? period : refine_period(times, &trend, period, reach);
             fit_curve(times, &trend, period, &curve);
             if (drift.trend.is_found)
                 fit_curve(times, &curve, 0, &trend);

@@ -112,11 +112,11 @@ static bool check_length(const struct workload *workload, const struct fitter *f
                           "--model distribution, or --columns gap if they are gaps",
                           fitter->name);
     return count >= fitter->least_gaps ||
-           fail_input(error,
-                      "`%s` needs at least %s %s, and the trace has %s; give a longer one, or a "
-                      "simpler model",
+           fail_input(error, "`%s` needs at least %s %s, and the trace has %s; give a longer one%s",
                       fitter->name, phrase_count(fitter->least_gaps).text,
-                      has_times ? "gaps" : "values", phrase_count(count).text);
+                      has_times ? "gaps" : "values", phrase_count(count).text,
+                      has_times && count >= poisson_fitter.least_gaps ? ", or a simpler model"
+                                                                      : "");
 }
 
 json_t *attempt_fit(const struct subject *subject, const struct fitter *fitter, bool with_profile,

@@ -68,13 +68,19 @@ def test_auto_picks_the_kind_that_made_the_trace(arrivals):
     assert all(row["failures"] and not row["match"] for row in report["tried"][:-1])
 
 
-def test_a_daily_cycle_becomes_a_profile_with_the_same_mean():
+@pytest.mark.parametrize("days", [1, 5])
+def test_a_daily_cycle_becomes_a_profile_with_the_same_mean(days):
     day = {"points": [[0, 0.3], ["12h", 1.7], ["24h", 0.3]], "shape": "linear", "period": "24h"}
-    report = fitted(captured([{"arrivals": {"model": "poisson", "rate": 0.01}, "profile": day}],
-                             "--duration 120h"))
+    source = {"arrivals": {"model": "poisson", "rate": 0.05 / days}, "profile": day}
+    report = fitted(captured([source], f"--duration {24 * days}h"))
     assert report["model"] == "poisson"
     assert report["scenario"]["sources"][0]["profile"]["period"] == pytest.approx(86400, rel=0.02)
-    assert report["pps"] == pytest.approx(0.01, rel=0.05)
+    assert report["pps"] == pytest.approx(0.05 / days, rel=0.05)
+
+
+def test_a_short_steady_trace_matches_its_own_model():
+    report = fitted(table(gap=np.full(235, 0.03)))
+    assert report["model"] == "cbr" and report["comparison"]["match"]
 
 
 def test_a_fit_that_does_not_match_is_written_and_says_so():
