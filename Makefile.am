@@ -222,8 +222,9 @@ ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
 dist_man_MANS = \
-	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fleet.1 man/freshet-measure.1 \
-	man/freshet-replay.1 man/freshet-scenario.5 man/freshet.1 man/freshetd.8
+	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
+	man/freshet-measure.1 man/freshet-replay.1 man/freshet-scenario.5 man/freshet.1 \
+	man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \
