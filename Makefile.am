@@ -238,7 +238,7 @@ dist_examples_DATA = \
 
 dist_doc_DATA = \
 	README.md \
-	docs/architecture.md docs/load-testing.md docs/models.md docs/models.svg \
+	docs/architecture.md docs/fitting.md docs/load-testing.md docs/models.md docs/models.svg \
 	docs/performance.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system
