@@ -83,36 +83,36 @@ libfreshet_a_SOURCES = \
 	src/dist/pearson6.c src/dist/phasetype.c src/dist/pieces.c src/dist/pieces.h \
 	src/dist/poisson.c src/dist/tabulate.c src/dist/triangular.c src/dist/uniform.c \
 	src/dist/weibull.c src/dist/whole.c src/dist/whole.h src/dist/zipf.c \
+	src/distfit/candidate.c src/distfit/continuous.c src/distfit/data.c src/distfit/data.h \
+	src/distfit/discrete.c src/distfit/distribution.c src/distfit/distribution.h \
+	src/distfit/em.c src/distfit/estimate.c src/distfit/form.h src/distfit/goodness.c \
+	src/distfit/goodness.h src/distfit/p_values.c src/distfit/pictures.c \
+	src/distfit/pictures.h src/distfit/ranking.c src/distfit/ranking.h src/distfit/rounding.c \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
 	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
 	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
 	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
 	src/fit/bins.c src/fit/bins.h src/fit/bursts.c src/fit/bursts.h src/fit/calls.c \
-	src/fit/calls.h src/fit/chain_em.c src/fit/chain_em.h src/fit/chain_refine.c \
-	src/fit/chain_refine.h src/fit/coded_gaps.c src/fit/coded_gaps.h src/fit/dist_candidate.c \
-	src/fit/dist_continuous.c src/fit/dist_data.c src/fit/dist_data.h src/fit/dist_discrete.c \
-	src/fit/dist_em.c src/fit/dist_estimate.c src/fit/dist_form.h src/fit/dist_goodness.c \
-	src/fit/dist_goodness.h src/fit/dist_p_values.c src/fit/dist_pictures.c \
-	src/fit/dist_pictures.h src/fit/dist_ranking.c src/fit/dist_ranking.h \
-	src/fit/dist_rounding.c src/fit/distribution.c src/fit/distribution.h \
-	src/fit/erlang_chain.c src/fit/erlang_chain.h src/fit/fit_cbr.c src/fit/fit_kpc.c \
-	src/fit/fit_map.c src/fit/fit_mmpp.c src/fit/fit_onoff.c src/fit/fit_poisson.c \
-	src/fit/fit_profile.c src/fit/fit_profile.h src/fit/fit_renewal.c \
-	src/fit/fit_selfsimilar.c src/fit/fit_series.c src/fit/fit_sizes.c src/fit/fit_sizes.h \
-	src/fit/fit_speech.c src/fit/fitter.h src/fit/fitters.c src/fit/kpc_product.c \
-	src/fit/kpc_product.h src/fit/kpc_search.c src/fit/kpc_search.h src/fit/kpc_trace.c \
-	src/fit/kpc_trace.h src/fit/map_goals.c src/fit/map_goals.h src/fit/member_pace.c \
-	src/fit/member_pace.h src/fit/mmpp_em.c src/fit/mmpp_em.h src/fit/mmpp_pass.c \
-	src/fit/mmpp_pass.h src/fit/onoff_sum.c src/fit/onoff_sum.h src/fit/optimise.c \
-	src/fit/optimise.h src/fit/periodogram.c src/fit/periodogram.h src/fit/periods.c \
-	src/fit/periods.h src/fit/queue_distance.c src/fit/queue_distance.h src/fit/rate_curve.c \
+	src/fit/calls.h src/fit/fitter.c src/fit/fitter.h src/fit/member_pace.c \
+	src/fit/member_pace.h src/fit/onoff_sum.c src/fit/onoff_sum.h src/fit/periods.c \
+	src/fit/periods.h src/fit/profile.c src/fit/profile.h src/fit/rate_curve.c \
 	src/fit/rate_curve.h src/fit/series_marginal.c src/fit/series_marginal.h \
 	src/fit/series_process.c src/fit/series_process.h src/fit/series_slot.c \
-	src/fit/series_slot.h src/fit/thinning.c src/fit/thinning.h src/fit/ties.c src/fit/ties.h \
+	src/fit/series_slot.h src/fit/sizes.c src/fit/sizes.h src/fit/ties.c src/fit/ties.h \
+	src/fitters/cbr.c src/fitters/fitters.c src/fitters/fitters.h src/fitters/kpc.c \
+	src/fitters/map.c src/fitters/mmpp.c src/fitters/onoff.c src/fitters/poisson.c \
+	src/fitters/renewal.c src/fitters/selfsimilar.c src/fitters/series.c src/fitters/speech.c \
 	src/fleet/bundle.c src/fleet/bundle.h src/fleet/clush.c src/fleet/clush.h \
 	src/fleet/fleet.c src/fleet/fleet.h src/fleet/fleet_report.c src/fleet/merge.c \
 	src/fleet/merge.h src/fleet/sum.c src/fleet/sum.h \
+	src/markov/chain_em.c src/markov/chain_em.h src/markov/chain_refine.c \
+	src/markov/chain_refine.h src/markov/coded_gaps.c src/markov/coded_gaps.h \
+	src/markov/erlang_chain.c src/markov/erlang_chain.h src/markov/kpc_product.c \
+	src/markov/kpc_product.h src/markov/kpc_search.c src/markov/kpc_search.h \
+	src/markov/kpc_trace.c src/markov/kpc_trace.h src/markov/map_goals.c \
+	src/markov/map_goals.h src/markov/mmpp_em.c src/markov/mmpp_em.h src/markov/mmpp_pass.c \
+	src/markov/mmpp_pass.h \
 	src/measure/flow.c src/measure/flow.h src/measure/hardware_clock.c \
 	src/measure/hardware_clock.h src/measure/meter.c src/measure/meter.h \
 	src/measure/meter_report.c src/measure/meter_report.h src/measure/receiver.c \
@@ -194,10 +194,13 @@ libfreshet_a_SOURCES = \
 	src/stats/hurst_rescaled_range.c src/stats/hurst_variance_time.c \
 	src/stats/hurst_wavelet.c src/stats/hurst_whittle.c src/stats/line.c src/stats/line.h \
 	src/stats/map_process.c src/stats/map_process.h src/stats/map_queue.c \
-	src/stats/map_queue.h src/stats/outliers.c src/stats/outliers.h src/stats/poisson_test.c \
-	src/stats/poisson_test.h src/stats/sample.c src/stats/sample.h src/stats/tail_index.c \
-	src/stats/tail_index.h src/stats/trace_queue.c src/stats/trace_queue.h src/stats/trend.c \
-	src/stats/trend.h src/stats/workload.c src/stats/workload.h \
+	src/stats/map_queue.h src/stats/optimise.c src/stats/optimise.h src/stats/outliers.c \
+	src/stats/outliers.h src/stats/periodogram.c src/stats/periodogram.h \
+	src/stats/poisson_test.c src/stats/poisson_test.h src/stats/queue_distance.c \
+	src/stats/queue_distance.h src/stats/sample.c src/stats/sample.h src/stats/tail_index.c \
+	src/stats/tail_index.h src/stats/thinning.c src/stats/thinning.h src/stats/trace_queue.c \
+	src/stats/trace_queue.h src/stats/trend.c src/stats/trend.h src/stats/workload.c \
+	src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 

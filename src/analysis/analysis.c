@@ -9,7 +9,7 @@
 #include "base/limits.h"
 #include "base/progress_bar.h"
 #include "base/units.h"
-#include "fit/distribution.h"
+#include "distfit/distribution.h"
 #include "stats/dispersion.h"
 #include "stats/outliers.h"
 

@@ -9,7 +9,7 @@
 #include "cli/fit_model.h"
 #include "cli/report_files.h"
 #include "cli/trace_flags.h"
-#include "fit/fitter.h"
+#include "fitters/fitters.h"
 #include "scenario/scenario_flags.h"
 
 #define MODEL_NAMES "auto " FITTER_NAMES " classes distribution"

@@ -8,7 +8,7 @@
 #include "base/text.h"
 #include "cli/commands.h"
 #include "cli/trace_flags.h"
-#include "fit/distribution.h"
+#include "distfit/distribution.h"
 #include "report/distributions.h"
 #include "report/report.h"
 #include "scenario/scenario_flags.h"

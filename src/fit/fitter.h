@@ -1,4 +1,4 @@
-/* Fits one kind of arrival model to a workload. Each is one file, and one line in fitters.c. */
+/* What the fitter of an arrival model is given, and what it gives. */
 #pragma once
 
 #include <jansson.h>
@@ -37,14 +37,6 @@ struct fitter {
     /* When it is late, it gives the best valid model so far. It shows its own progress. */
     bool (*fit)(const struct fit_request *request, struct fitted *fitted, struct error *error);
 };
-
-#define FITTER_NAMES "cbr poisson renewal onoff speech mmpp selfsimilar series kpc map"
-
-extern const struct fitter cbr_fitter, poisson_fitter, renewal_fitter, onoff_fitter, speech_fitter,
-    mmpp_fitter, selfsimilar_fitter, series_fitter, kpc_fitter, map_fitter;
-
-/* NULL for any other name. */
-const struct fitter *fitter_named(const char *name);
 
 /* A matrix that is stored by rows, times `scale`, as a scenario gives one. */
 json_t *fitted_matrix(size_t order, const double *matrix, double scale);

@@ -7,10 +7,10 @@
 #include "base/json_build.h"
 #include "base/text.h"
 #include "dist/dist.h"
+#include "distfit/distribution.h"
 #include "fit/bins.h"
-#include "fit/distribution.h"
 #include "fit/fitter.h"
-#include "fit/optimise.h"
+#include "stats/optimise.h"
 
 #define FAMILIES                                                                                   \
     "exponential,gamma,weibull,lognormal,pareto,loglogistic,uniform,triangular,normal,"            \

@@ -6,9 +6,9 @@
 #include <stdlib.h>
 
 #include "base/parallel.h"
-#include "fit/optimise.h"
-#include "fit/periodogram.h"
 #include "model/process.h"
+#include "stats/optimise.h"
+#include "stats/periodogram.h"
 
 #define USUAL_TERMS 3
 #define MOST_PARAMETERS (SERIES_MOST_TERMS + 2)

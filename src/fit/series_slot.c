@@ -3,9 +3,9 @@
 #include <complex.h>
 #include <math.h>
 
-#include "fit/optimise.h"
-#include "fit/queue_distance.h"
 #include "stats/cycles.h"
+#include "stats/optimise.h"
+#include "stats/queue_distance.h"
 
 #define SEARCH_BINS (1 << 17)
 #define PHASE_CELLS 4096

@@ -3,7 +3,8 @@
 #include <math.h>
 
 #include "base/json_build.h"
-#include "fit/fit_profile.h"
+#include "fit/profile.h"
+#include "fitters/fitters.h"
 #include "model/profile.h"
 #include "report/figure.h"
 #include "report/report.h"

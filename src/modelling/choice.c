@@ -5,6 +5,7 @@
 
 #include "base/json_build.h"
 #include "base/progress_bar.h"
+#include "fitters/fitters.h"
 #include "modelling/signs.h"
 #include "report/figure.h"
 #include "report/report.h"

@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/parallel.h"
 #include "base/progress_bar.h"
+#include "fitters/fitters.h"
 #include "modelling/choice.h"
 #include "modelling/group_traffic.h"
 #include "report/report.h"

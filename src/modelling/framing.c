@@ -6,7 +6,7 @@
 
 #include "base/json_build.h"
 #include "base/units.h"
-#include "fit/fit_sizes.h"
+#include "fit/sizes.h"
 #include "packet/stamp.h"
 #include "packet/wire.h"
 #include "report/report.h"

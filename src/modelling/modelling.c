@@ -7,6 +7,7 @@
 #include "base/memory.h"
 #include "base/progress_bar.h"
 #include "base/text.h"
+#include "fitters/fitters.h"
 #include "modelling/choice.h"
 #include "modelling/classes.h"
 #include "report/report.h"

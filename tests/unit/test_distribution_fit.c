@@ -1,8 +1,8 @@
 #include <string.h>
 
-#include "fit/dist_goodness.h"
-#include "fit/optimise.h"
+#include "distfit/goodness.h"
 #include "report/figure.h"
+#include "stats/optimise.h"
 #include "test.h"
 
 /* Rounded to the step, unless that is 0. The caller frees it. */

@@ -1,6 +1,6 @@
 /* Simulated traffic gives back the series, the self-similar sum or the profile that made it. */
-#include "fit/fit_profile.h"
-#include "fit/fitter.h"
+#include "fit/profile.h"
+#include "fitters/fitters.h"
 #include "model/profile.h"
 #include "simulation.h"
 

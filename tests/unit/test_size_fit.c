@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "dist/dist.h"
-#include "fit/fit_sizes.h"
+#include "fit/sizes.h"
 #include "test.h"
 
 #define PACKETS 12000
