@@ -25,9 +25,9 @@ static bool next_record(struct capture *capture, struct capture_record *record)
     if (!header)
         return capture_ends(capture);
     record->length = capture_u32(capture, header + 8);
-    if (record->length > CAPTURE_MOST_BYTES)
+    if (record->length > LIMIT_FRAME_BYTES)
         return capture_is_damaged(capture, "a record claims %u bytes, and none has over %d",
-                                  record->length, CAPTURE_MOST_BYTES);
+                                  record->length, LIMIT_FRAME_BYTES);
     size_t total = capture->record_header_bytes + record->length;
     header = input_peek(&capture->input, total);
     if (!header)

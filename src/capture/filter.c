@@ -5,9 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/memory.h"
-
-#define MOST_FILTER_BYTES 16384
 
 struct filter {
     struct bpf_program program;
@@ -32,15 +31,15 @@ static bool check_no_names(const char *text, struct error *error)
 
 struct filter *filter_compile(const char *text, struct error *error)
 {
-    if (strlen(text) > MOST_FILTER_BYTES) {
+    if (strlen(text) > LIMIT_FILTER_BYTES) {
         error_set(error, STATUS_BAD_INPUT, "a filter is limited to %d bytes; shorten it",
-                  MOST_FILTER_BYTES);
+                  LIMIT_FILTER_BYTES);
         return NULL;
     }
     if (!check_no_names(text, error))
         return NULL;
     struct filter *filter = must_allocate(1, sizeof *filter);
-    pcap_t *compiler = pcap_open_dead(DLT_EN10MB, CAPTURE_MOST_BYTES);
+    pcap_t *compiler = pcap_open_dead(DLT_EN10MB, LIMIT_FRAME_BYTES);
     if (!compiler || pcap_compile(compiler, &filter->program, text, 1, PCAP_NETMASK_UNKNOWN) < 0) {
         error_set(error, STATUS_BAD_INPUT, "%s; see pcap-filter(7) for the syntax",
                   compiler ? pcap_geterr(compiler) : "out of memory");

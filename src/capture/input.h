@@ -5,8 +5,7 @@
 #include <stdint.h>
 
 #include "base/error.h"
-
-#define INPUT_MOST_PEEK ((size_t)16 << 20)
+#include "base/limits.h"
 
 struct input {
     uint8_t *next, *end; /* what is buffered */

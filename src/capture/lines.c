@@ -68,7 +68,7 @@ static bool read_raw(struct lines *lines, size_t *length, unsigned *bits)
             if ((unit = unit_at(lines, at)) <= '\r' && (!unit || unit == '\n' || unit == '\r'))
                 break;
         size_t count = (size_t)(at - input->next);
-        if (!unit || *length + count >= LINE_MOST_BYTES * step)
+        if (!unit || *length + count >= LIMIT_LINE_BYTES * step)
             return stop(lines, unit ? TOO_LONG : NOT_TEXT);
         memcpy(lines->raw + *length, input->next, count);
         input_skip(input, count);
@@ -137,7 +137,7 @@ static bool join_quoted(struct lines *lines, struct line *line)
     char *end = line->text;
     for (bool is_quoted = ends_in_quotes(end, false); is_quoted;) {
         end += strlen(end);
-        size_t room = (size_t)(line->text + LINE_MOST_BYTES - 1 - end);
+        size_t room = (size_t)(line->text + LIMIT_LINE_BYTES - 1 - end);
         bool has_more = room > 0 && read_text(lines, end + 1, room - 1);
         if (has_more) {
             *end++ = ' ';
@@ -158,7 +158,7 @@ static bool read_line(struct lines *lines, struct line *line)
 {
     const char *text = line->text;
     line->follows_gap = false;
-    while (!lines->problem && read_text(lines, line->text, LINE_MOST_BYTES - 1)) {
+    while (!lines->problem && read_text(lines, line->text, LIMIT_LINE_BYTES - 1)) {
         line->number = lines->count;
         bool is_plain = *text >= '0' && *text != ';';
         if (!is_plain && !text[strspn(text, " \t,;\"\x1a")])

@@ -3,9 +3,8 @@
 
 #include <iconv.h>
 
+#include "base/limits.h"
 #include "capture/input.h"
-
-#define LINE_MOST_BYTES 32768
 
 struct line {
     size_t number;
@@ -26,7 +25,7 @@ struct lines {
     size_t count;
     struct line *ahead;
     size_t first, end, capacity, ahead_bytes;
-    char current[LINE_MOST_BYTES], spare[LINE_MOST_BYTES], raw[2 * LINE_MOST_BYTES];
+    char current[LIMIT_LINE_BYTES], spare[LIMIT_LINE_BYTES], raw[2 * LIMIT_LINE_BYTES];
 };
 
 void lines_begin(struct lines *lines, struct input *input);

@@ -1,6 +1,7 @@
 /* Turns a record of any link type into an Ethernet frame. */
 #pragma once
 
+#include "base/limits.h"
 #include "capture/reader.h"
 
 /* Why a record cannot be used. */
@@ -18,7 +19,7 @@ enum unusable {
 };
 
 /* Room for the largest record, with a new header and tags. */
-#define ETHERNET_FRAME_ROOM (CAPTURE_MOST_BYTES + 64)
+#define ETHERNET_FRAME_ROOM (LIMIT_FRAME_BYTES + 64)
 
 struct ethernet_frame {
     uint8_t *bytes;

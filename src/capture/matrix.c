@@ -14,7 +14,7 @@
 struct reading {
     struct table *table;
     struct data_matrix *matrix;
-    size_t sources[LINE_MOST_CELLS]; /* the table's column for each of the matrix's */
+    size_t sources[LIMIT_LINE_CELLS]; /* the table's column for each of the matrix's */
     size_t names_at;
     size_t number_capacity, name_capacity, line_capacity;
     size_t bytes, checked_bytes;
@@ -47,7 +47,7 @@ static bool choose_wanted(struct reading *reading, const char *list)
 {
     struct table *table = reading->table;
     struct cells *wanted = &table->other_cells;
-    if (strlen(list) >= LINE_MOST_BYTES || !line_split(list, ',', wanted) || wanted->count == 0)
+    if (strlen(list) >= LIMIT_LINE_BYTES || !line_split(list, ',', wanted) || wanted->count == 0)
         return fail_input(table->error,
                           "\"%.40s\" is no list of columns; write names or numbers, such as 2,3",
                           list);

@@ -1,9 +1,9 @@
 /* pcapng: any number of sections, each with its own byte order and interfaces. */
+#include "base/limits.h"
 #include "capture/format.h"
 
 #define BYTE_ORDER_MAGIC 0x1a2b3c4d
 #define FRAMING_BYTES 12 /* a block's type, and its length at both ends */
-#define MOST_INTERFACES 65536
 
 enum {
     INTERFACE_BLOCK = 1,
@@ -40,7 +40,7 @@ static bool peek_block(struct capture *capture, struct block *block)
             return capture_is_damaged(capture, "a section does not give its byte order");
     }
     uint32_t total = capture_u32(capture, start + 4);
-    if (total < FRAMING_BYTES || total % 4 != 0 || total > INPUT_MOST_PEEK)
+    if (total < FRAMING_BYTES || total % 4 != 0 || total > LIMIT_BLOCK_BYTES)
         return capture_is_damaged(capture, "a block claims a length of %u", total);
     start = input_peek(&capture->input, total);
     if (!start)
@@ -61,7 +61,7 @@ static uint128 ticks_per_second(uint8_t resolution)
 
 static bool read_interface(struct capture *capture, struct block block)
 {
-    if (block.length < 8 || capture->interface_count == MOST_INTERFACES)
+    if (block.length < 8 || capture->interface_count == LIMIT_CAPTURE_INTERFACES)
         return capture_is_damaged(capture,
                                   "an interface's block is too short, or there are too many");
     struct capture_interface interface = {
@@ -126,7 +126,7 @@ static bool read_packet(struct capture *capture, struct block block, struct capt
         record->time = time_of(interface, (uint64_t)capture_u32(capture, block.body + 4) << 32 |
                                               capture_u32(capture, block.body + 8));
     }
-    if (record->length > room || record->length > CAPTURE_MOST_BYTES)
+    if (record->length > room || record->length > LIMIT_FRAME_BYTES)
         return capture_is_damaged(capture, "a packet claims %u bytes, in a block with room for %u",
                                   record->length, room);
     capture_settle(capture, interface, record);

@@ -38,10 +38,10 @@ void capture_settle(struct capture *capture, const struct capture_interface *int
                     struct capture_record *record)
 {
     record->link_type = interface->link_type;
-    if (UNLIKELY(record->size < record->length || record->size > CAPTURE_MOST_BYTES)) {
+    if (UNLIKELY(record->size < record->length || record->size > LIMIT_FRAME_BYTES)) {
         /* Some writers leave the length on the wire at 0. */
         uint32_t size =
-            record->size == 0 || record->size > CAPTURE_MOST_BYTES ? record->length : record->size;
+            record->size == 0 || record->size > LIMIT_FRAME_BYTES ? record->length : record->size;
         if (capture->warns && !capture->has_warned_of_length)
             log_warning("%s: the record at offset %" PRIu64
                         " claims %u bytes of %u; it is clamped to %u, as are any others like it",

@@ -4,10 +4,9 @@
  */
 #pragma once
 
+#include "base/limits.h"
 #include "base/nanos.h"
 #include "capture/input.h"
-
-#define CAPTURE_MOST_BYTES 262144
 
 struct capture_record {
     const uint8_t *bytes; /* valid until the next record is read */

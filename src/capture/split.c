@@ -79,7 +79,7 @@ bool line_split(const char *text, char separator, struct cells *cells)
 {
     char *out = cells->text;
     cells->count = 0;
-    for (size_t index = 0; index < LINE_MOST_CELLS; index++) {
+    for (size_t index = 0; index < LIMIT_LINE_CELLS; index++) {
         while (is_padding(*text, separator))
             text++;
         char *cell = out;

@@ -1,17 +1,16 @@
 /* Parts a table's line into cells. */
 #pragma once
 
+#include "base/limits.h"
 #include "capture/lines.h"
-
-#define LINE_MOST_CELLS 1024
 
 /* The likelier ones come first. */
 #define SEPARATORS "\t;, "
 
 struct cells {
     size_t count; /* without the empty ones at the end */
-    const char *at[LINE_MOST_CELLS];
-    char text[LINE_MOST_BYTES];
+    const char *at[LIMIT_LINE_CELLS];
+    char text[LIMIT_LINE_BYTES];
 };
 
 /* The likeliest of the separators. */

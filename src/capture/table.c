@@ -4,11 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "capture/line_kinds.h"
 #include "capture/table_layout.h"
-
-#define MOST_FOOTER_LINES 12
 
 struct table *table_open(struct input *input, const char *name, enum pairs pairs,
                          struct error *error)
@@ -16,7 +15,7 @@ struct table *table_open(struct input *input, const char *name, enum pairs pairs
     struct table *table = must_allocate(1, sizeof *table);
     table->name = name;
     table->error = error;
-    for (size_t i = 0; i < LINE_MOST_CELLS; i++)
+    for (size_t i = 0; i < LIMIT_LINE_CELLS; i++)
         table->columns[i] = (struct column){.name = "", .heading.role = ROLE_NONE};
     lines_begin(&table->lines, input);
     if (table_lay_out(table, pairs))
@@ -78,7 +77,7 @@ static bool pass_footer(struct table *table)
     struct line line = table->lines.line;
     size_t count = 0;
     do {
-        if (count == MOST_FOOTER_LINES || !may_be_footer(table, &line))
+        if (count == LIMIT_FOOTER_LINES || !may_be_footer(table, &line))
             return false;
     } while (lines_peek(&table->lines, count++, &line));
     do {
@@ -109,7 +108,7 @@ bool table_next(struct table *table)
             break;
         if (!is_split)
             return fail_line(table, "a quote is open, or there are over %d cells; mend the row",
-                             LINE_MOST_CELLS);
+                             LIMIT_LINE_CELLS);
         table->has_rows = true;
         return table->cells.count <= table->width ||
                fail_line(table,

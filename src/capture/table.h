@@ -1,6 +1,7 @@
 /* A text table as people save it: finds its header and its rows, and reads their cells. */
 #pragma once
 
+#include "base/limits.h"
 #include "base/memory.h"
 #include "capture/heading.h"
 #include "capture/split.h"
@@ -48,7 +49,7 @@ struct table {
     bool has_failed;
     struct line header; /* its number is 0 where there is none */
     size_t width;
-    struct column columns[LINE_MOST_CELLS];
+    struct column columns[LIMIT_LINE_CELLS];
     struct cells cells; /* of the current row */
 
     char separator;

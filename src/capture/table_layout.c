@@ -3,12 +3,12 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "capture/line_kinds.h"
 #include "capture/table_shape.h"
 
-#define MOST_TITLE_LINES 50
 #define NO_LINE SIZE_MAX
 
 /* Places among the lines to come. */
@@ -99,10 +99,10 @@ static bool find_head(struct table *table, struct head *head)
            (!table_fits(table, cells_at(table, first)) || is_wordy(table, first)))
         first++;
     /* Every row lacks something, so the header is looked for from the top. */
-    if (!lines_peek(&table->lines, first, &line) || first > MOST_TITLE_LINES)
+    if (!lines_peek(&table->lines, first, &line) || first > LIMIT_TITLE_LINES)
         for (first = 0; lines_peek(&table->lines, first, &line) && is_wordy(table, first);)
             first++;
-    if (first > MOST_TITLE_LINES || !lines_peek(&table->lines, first, &line))
+    if (first > LIMIT_TITLE_LINES || !lines_peek(&table->lines, first, &line))
         return false;
     *head = (struct head){find_words_before(table, first), NO_LINE, 0};
     size_t next = head->header + 1;

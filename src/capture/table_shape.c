@@ -44,9 +44,9 @@ static void add_cell(struct column_profile *seen, const char *text)
 
 size_t table_profile(struct table *table, size_t from)
 {
-    size_t votes[LINE_MOST_CELLS + 1] = {0};
+    size_t votes[LIMIT_LINE_CELLS + 1] = {0};
     size_t usual = 0;
-    for (size_t i = 0; i < LINE_MOST_CELLS; i++)
+    for (size_t i = 0; i < LIMIT_LINE_CELLS; i++)
         table->columns[i].profile = (struct column_profile){0};
     struct line line;
     for (size_t i = from; i < from + SAMPLE_LINES && lines_peek(&table->lines, i, &line); i++) {

@@ -117,7 +117,7 @@ static bool lay_out_by_position(struct table *table, const struct trace_choice *
                                 struct trace_layout *layout)
 {
     bool is_named = choice->columns != COLUMNS_UNKNOWN;
-    size_t at[LINE_MOST_CELLS] = {0};
+    size_t at[LIMIT_LINE_CELLS] = {0};
     size_t count = list_filled(table, is_named, at);
     const struct column *first = &table->columns[at[0]];
     const struct column *second = &table->columns[at[count > 1]];

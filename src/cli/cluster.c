@@ -28,9 +28,9 @@ static bool check_options(const struct command_line *line, const struct cluster_
     if (flags_has(line, "cut") && is_kmeans)
         return fail_input(error, "--cut: k-means has no tree to cut; give -k, or --method "
                                  "centroid, single or divisive");
-    if (is_kmeans && options->classes > CLUSTER_MOST_CLASSES)
+    if (is_kmeans && options->classes > LIMIT_CLUSTER_CLASSES)
         return fail_input(error, "-k: the limit for k-means is %d classes; ask for fewer",
-                          CLUSTER_MOST_CLASSES);
+                          LIMIT_CLUSTER_CLASSES);
     if (options->distance == DISTANCE_CHI_SQUARE && gives_negatives)
         return fail_input(error, "--scaling: zscore and log give negative values, which the "
                                  "chi-square distance cannot take; use none or range");
@@ -48,9 +48,9 @@ static bool read_options(const struct command_line *line, enum scaling usual_sca
     if (!node_word(node_member(&flags, "method"), METHOD_WORDS, &method) ||
         !node_word(node_member(&flags, "scaling"), SCALING_WORDS, &scaling) ||
         !node_word(node_member(&flags, "distance"), DISTANCE_WORDS, &distance) ||
-        !node_whole(node_member(&flags, "classes"), 1, CLUSTER_MOST_ROWS, &classes) ||
+        !node_whole(node_member(&flags, "classes"), 1, LIMIT_CLUSTER_ROWS, &classes) ||
         !node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &seed) ||
-        !node_quantity(node_member(&flags, "cut"), DIMENSION_NONE, 0, CLUSTER_MOST_VALUE, &cut)) {
+        !node_quantity(node_member(&flags, "cut"), DIMENSION_NONE, 0, LIMIT_VALUE, &cut)) {
         flags_explain(line, error);
         return false;
     }

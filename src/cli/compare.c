@@ -35,9 +35,8 @@ static bool add_utilization(const char *text, size_t length, struct compare_opti
                           "0.3,0.6,0.9",
                           length < 40 ? (int)length : 40, text, LEAST_UTILIZATION,
                           MOST_UTILIZATION);
-    if (options->utilization_count == COMPARE_MOST_UTILIZATIONS)
-        return fail_input(error, "--utilization: give at most %d values",
-                          COMPARE_MOST_UTILIZATIONS);
+    if (options->utilization_count == LIMIT_UTILIZATIONS)
+        return fail_input(error, "--utilization: give at most %d values", LIMIT_UTILIZATIONS);
     options->utilizations[options->utilization_count++] = value;
     return true;
 }
@@ -93,7 +92,7 @@ static bool load_scenario(const char *path, struct input *input, struct scenario
     struct stat status;
     if (strcmp(path, "-") != 0 && stat(path, &status) == 0 && S_ISREG(status.st_mode))
         return scenario_load(path, &context, scenario, error);
-    if (input_peek(input, INPUT_MOST_PEEK))
+    if (input_peek(input, LIMIT_BLOCK_BYTES))
         return fail_input(error, "%s: the scenario is too long for a pipe; save it as a file",
                           trace_name(path));
     size_t length = (size_t)(input->end - input->next);

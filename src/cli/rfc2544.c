@@ -69,8 +69,8 @@ static bool parse_size(const char *text, uint32_t *size, struct error *error)
 
 static bool read_size(struct rfc2544 *test, const char *item, struct error *error)
 {
-    if (test->size_count == RFC2544_MOST_SIZES)
-        return fail_input(error, "that is over the limit of %d sizes", RFC2544_MOST_SIZES);
+    if (test->size_count == LIMIT_TRIAL_SIZES)
+        return fail_input(error, "that is over the limit of %d sizes", LIMIT_TRIAL_SIZES);
     return parse_size(item, &test->sizes[test->size_count++], error);
 }
 
@@ -153,8 +153,9 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
     test->latency_repeats = flags_has(line, "trial") ? 1 : LATENCY_REPEATS;
     test->burst_repeats = flags_has(line, "trial") ? 1 : BURST_REPEATS;
     if (!node_rate(node_member(&flags, "max-rate"), &test->max_rate) ||
-        !node_whole(node_member(&flags, "repeats"), 1, 1000, &test->latency_repeats) ||
-        !node_whole(node_member(&flags, "repeats"), 1, 1000, &test->burst_repeats) ||
+        !node_whole(node_member(&flags, "repeats"), 1, LIMIT_TRIAL_REPEATS,
+                    &test->latency_repeats) ||
+        !node_whole(node_member(&flags, "repeats"), 1, LIMIT_TRIAL_REPEATS, &test->burst_repeats) ||
         !node_whole(node_member(&flags, "count"), 1, LIMIT_COPIES, &count) ||
         (test->max_rate.value == 0 &&
          !node_fail(node_member(&flags, "max-rate"), "give a rate above 0"))) {

@@ -12,25 +12,25 @@ static bool check_size(const struct cluster_input *input, struct cluster_options
 {
     size_t rows = input->points.rows;
     const char *fewer = input->flows ? "--filter, --from or --until" : "a sample of them";
-    if (input->points.columns > CLUSTER_MOST_COLUMNS)
+    if (input->points.columns > LIMIT_CLUSTER_COLUMNS)
         return fail_input(error, "it has %zu columns, and the limit is %d; choose with --columns",
-                          input->points.columns, CLUSTER_MOST_COLUMNS);
-    if (rows > CLUSTER_MOST_ROWS)
+                          input->points.columns, LIMIT_CLUSTER_COLUMNS);
+    if (rows > LIMIT_CLUSTER_ROWS)
         return fail_input(error, "it has %s %ss, and the limit is %s; use %s",
                           phrase_count(rows).text, cluster_row_word(input),
-                          phrase_count(CLUSTER_MOST_ROWS).text, fewer);
-    if (options.method != METHOD_KMEANS && rows > CLUSTER_MOST_TREE_ROWS)
+                          phrase_count(LIMIT_CLUSTER_ROWS).text, fewer);
+    if (options.method != METHOD_KMEANS && rows > LIMIT_TREE_ROWS)
         return fail_input(
             error, "it has %s %ss, and the limit for a hierarchy is %s; use --method kmeans, or %s",
-            phrase_count(rows).text, cluster_row_word(input),
-            phrase_count(CLUSTER_MOST_TREE_ROWS).text, fewer);
+            phrase_count(rows).text, cluster_row_word(input), phrase_count(LIMIT_TREE_ROWS).text,
+            fewer);
     return true;
 }
 
 /* Why a value cannot be used, or NULL. */
 static const char *objection_to(double value, struct cluster_options options)
 {
-    if (!(fabs(value) <= CLUSTER_MOST_VALUE))
+    if (!(fabs(value) <= LIMIT_VALUE))
         return "is beyond 1e100; use a larger unit";
     if (value < 0 && options.scaling == SCALING_LOG)
         return "has no logarithm; use --scaling zscore, or leave the column out with --columns";

@@ -4,15 +4,10 @@
 #include <jansson.h>
 
 #include "base/error.h"
+#include "base/limits.h"
 #include "capture/flows.h"
 #include "cluster/pca.h"
 #include "cluster/suggestion.h"
-
-#define CLUSTER_MOST_ROWS 2000000
-#define CLUSTER_MOST_COLUMNS 256
-#define CLUSTER_MOST_CLASSES 1000 /* of k-means */
-#define CLUSTER_MOST_TREE_ROWS 50000
-#define CLUSTER_MOST_VALUE 1e100 /* so that sums of squares can be held */
 
 #define METHOD_WORDS "kmeans centroid single divisive"
 

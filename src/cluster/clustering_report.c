@@ -129,7 +129,7 @@ static json_t *list_scores(const struct clustering *clustering)
     count = count > 2 && count * points.rows > MOST_SCORES ? 2 : count;
     json_t *list = list_of_nulls(clustering);
     for (size_t i = 0; i < points.rows; i++) {
-        double scores[CLUSTER_MOST_COLUMNS];
+        double scores[LIMIT_CLUSTER_COLUMNS];
         for (size_t component = 0; component < count; component++)
             scores[component] = pca_score(&clustering->pca, points_row(points, i), component);
         json_array_set_new(list, clustering->rows[i], json_figures(scores, count));
@@ -227,7 +227,7 @@ json_t *clustering_report(const struct clustering *clustering)
     json_object_set_new(report, "outliers", list_outliers(clustering));
     json_object_set_new(report, "pca", describe_pca(clustering));
     json_object_set_new(report, "labels", list_labels(clustering));
-    if (input->row_names || input->flows || input->points.rows <= CLUSTER_MOST_TREE_ROWS)
+    if (input->row_names || input->flows || input->points.rows <= LIMIT_TREE_ROWS)
         json_object_set_new(report, "names", list_names(input));
     json_object_set_new(report, "merges", list_merges(clustering));
     return report;

@@ -6,7 +6,7 @@
 #include "base/json_build.h"
 #include "base/units.h"
 
-#define MOST_CHECKS (8 + 2 * COMPARE_MOST_UTILIZATIONS)
+#define MOST_CHECKS (8 + 2 * LIMIT_UTILIZATIONS)
 #define NO_TRAFFIC_DISTANCE 1e9
 
 /* The error of a ratio is the larger value over the smaller, less 1. */

@@ -3,11 +3,11 @@
 
 #include <jansson.h>
 
+#include "base/limits.h"
 #include "scenario/scenario.h"
 #include "stats/workload.h"
 
 #define COMPARE_LEAST_GAPS 50
-#define COMPARE_MOST_UTILIZATIONS 16
 
 /* A trace's own figures, worked out once for any number of comparisons. */
 struct baseline;
@@ -15,8 +15,8 @@ struct baseline;
 struct compare_options {
     uint64_t seed; /* of the traffic that a scenario is judged by */
     bool is_quick; /* for choosing between models: less is simulated, and the verdict is the same */
-    double utilizations[COMPARE_MOST_UTILIZATIONS]; /* each above 0 and below 1 */
-    size_t utilization_count;                       /* 0 for the usual five */
+    double utilizations[LIMIT_UTILIZATIONS]; /* each above 0 and below 1 */
+    size_t utilization_count;                /* 0 for the usual five */
 };
 
 /* The workload must outlive it. NULL, with the reason, if it is too short to compare. */

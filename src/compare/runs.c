@@ -34,7 +34,7 @@ static void pool_distributions(struct runs runs, struct traits *typical)
             continue;
         memcpy(gaps.at + pooled * QUANTILES, run->gaps, sizeof run->gaps);
         memcpy(sizes.at + pooled++ * QUANTILES, run->sizes, sizeof run->sizes);
-        for (size_t queue = 0; queue < COMPARE_MOST_UTILIZATIONS; queue++)
+        for (size_t queue = 0; queue < LIMIT_UTILIZATIONS; queue++)
             for (size_t i = 0; i < QUEUE_LEVELS; i++)
                 typical->at_least[queue][i] +=
                     (run->at_least[queue][i] - typical->at_least[queue][i]) / (double)pooled;

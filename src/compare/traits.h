@@ -1,6 +1,7 @@
 /* The figures by which two runs of traffic are compared. */
 #pragma once
 
+#include "base/limits.h"
 #include "compare/compare.h"
 
 #define MOST_LAGS 32
@@ -21,13 +22,13 @@ enum trait {
     TRAIT_LAGS,
     TRAIT_WINDOWS = TRAIT_LAGS + MOST_LAGS,
     TRAIT_QUEUES = TRAIT_WINDOWS + MOST_WINDOWS,
-    TRAIT_TAILS = TRAIT_QUEUES + COMPARE_MOST_UTILIZATIONS,
-    TRAITS = TRAIT_TAILS + COMPARE_MOST_UTILIZATIONS
+    TRAIT_TAILS = TRAIT_QUEUES + LIMIT_UTILIZATIONS,
+    TRAITS = TRAIT_TAILS + LIMIT_UTILIZATIONS
 };
 
 /* Where the curves are read. The trace sets it for both sides. */
 struct grid {
-    double lags[MOST_LAGS], windows[MOST_WINDOWS], utilizations[COMPARE_MOST_UTILIZATIONS];
+    double lags[MOST_LAGS], windows[MOST_WINDOWS], utilizations[LIMIT_UTILIZATIONS];
     size_t lag_count, window_count, utilization_count;
     double levels[QUEUE_LEVELS];
 };
@@ -37,7 +38,7 @@ struct traits {
     double at[TRAITS];  /* NAN where the traffic has none */
     double hurst_error; /* a standard error */
     double gaps[QUANTILES], sizes[QUANTILES];
-    double at_least[COMPARE_MOST_UTILIZATIONS][QUEUE_LEVELS]; /* the share that find each level */
+    double at_least[LIMIT_UTILIZATIONS][QUEUE_LEVELS]; /* the share that find each level */
 };
 
 void grid_make(struct grid *grid, const struct workload *trace,

@@ -43,9 +43,9 @@ static bool parse(const struct node *node, enum dimension dimension, struct dist
 {
     struct beta beta = {.high = 1};
     if (!node_require(node, "shape1 shape2") ||
-        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
+        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
                        &beta.shape1) ||
-        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
+        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
                        &beta.shape2) ||
         !node_quantity(node_member(node, "low"), dimension, -1e100, 1e100, &beta.low) ||
         !node_quantity(node_member(node, "high"), dimension, -1e100, 1e100, &beta.high))

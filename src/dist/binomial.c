@@ -5,7 +5,8 @@ static bool parse(const struct node *node, UNUSED enum dimension dimension, stru
 {
     uint64_t n = 0;
     double p = 0;
-    if (!node_require(node, "n p") || !node_whole(node_member(node, "n"), 1, 1e15, &n) ||
+    if (!node_require(node, "n p") ||
+        !node_whole(node_member(node, "n"), 1, LIMIT_POPULATION, &n) ||
         !node_fraction(node_member(node, "p"), &p))
         return false;
     if (p == 1) {

@@ -4,12 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "base/text_file.h"
 #include "dist/family.h"
-
-#define MOST_HEADINGS 8
 
 /* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
 static char *bare_value(char *line)
@@ -60,7 +59,7 @@ static bool read_value(const char *line, enum dimension dimension, double unit, 
         return false;
     if (strchr("0123456789.", line[strlen(line) - 1]))
         *value = unit < 1 ? *value / rint(1 / unit) : *value * unit;
-    return fabs(*value) <= 1e100 || fail_input(error, "is too large; correct it");
+    return fabs(*value) <= LIMIT_VALUE || fail_input(error, "is too large; correct it");
 }
 
 static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
@@ -77,7 +76,7 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
         const char *line = bare_value(strsep(&text, "\n"));
         if (!*line || text_is_comment(line))
             continue;
-        if (*count == 0 && is_heading(line) && headings++ < MOST_HEADINGS) {
+        if (*count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
             unit = unit_of_heading(line, dimension);
             log_at(strpbrk(line, "0123456789") ? LEVEL_WARNING : LEVEL_INFO,
                    "%s:%zu: \"%.40s\" is taken for a heading", name, number, line);

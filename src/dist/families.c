@@ -1,8 +1,7 @@
 /* The table of families, and how a distribution is read. */
+#include "base/limits.h"
 #include "base/text.h"
 #include "dist/family.h"
-
-#define MOST_NESTING 8
 
 extern const struct family bernoulli_family, beta_family, binomial_family, choice_family,
     empirical_family, exponential_family, gamma_family, geometric_family, hypererlang_family,
@@ -31,9 +30,9 @@ static bool check_nesting(const struct node *node)
     int depth = 0;
     for (const struct node *at = node; at; at = at->parent)
         depth += node_has(at, "dist");
-    return depth <= MOST_NESTING ||
+    return depth <= LIMIT_MIXTURE_DEPTH ||
            node_fail(*node, "distributions are nested more than %d deep; flatten the mixture",
-                     MOST_NESTING);
+                     LIMIT_MIXTURE_DEPTH);
 }
 
 static bool find_family(const struct node *node, const struct family **family)

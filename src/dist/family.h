@@ -4,15 +4,13 @@
 #include <float.h>
 #include <math.h>
 
+#include "base/limits.h"
 #include "base/stable_math.h"
 #include "base/variates.h"
 #include "dist/dist.h"
 
 /* The shapes for which the gamma and beta functions keep their precision. */
 #define LEAST_SHAPE 0.01
-#define MOST_SHAPE 1e6
-
-#define MOST_SHARES 64 /* parts of a mixture, or phases */
 
 struct family {
     const char *name;

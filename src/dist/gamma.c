@@ -42,7 +42,7 @@ struct dist dist_gamma(struct arena *arena, double shape, double scale)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct gamma gamma = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &gamma.shape,
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &gamma.shape,
                                 &gamma.scale))
         return false;
     *dist = dist_gamma(node->arena, gamma.shape, gamma.scale);

@@ -16,7 +16,7 @@ static bool parse(const struct node *node, enum dimension dimension, struct dist
         double mean = 0;
         uint64_t shape = 1;
         if (!node_positive(node_item(&means, i), dimension, &mean) ||
-            !node_whole(node_item(&stages, i), 1, MOST_SHAPE, &shape))
+            !node_whole(node_item(&stages, i), 1, LIMIT_SHAPE, &shape))
             return false;
         parts[i] = dist_gamma(node->arena, (double)shape, mean / (double)shape);
     }

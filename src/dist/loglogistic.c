@@ -53,7 +53,7 @@ static double partial_mean(const void *parameters, double x)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct loglogistic loglogistic = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &loglogistic.shape,
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &loglogistic.shape,
                                 &loglogistic.scale))
         return false;
     *dist = dist_define(node->arena, &loglogistic_family, &loglogistic, sizeof loglogistic, 0,

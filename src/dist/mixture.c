@@ -58,7 +58,7 @@ struct dist dist_mixture(struct arena *arena, const struct dist *parts, const do
 
 bool dist_parse_shares(struct node node, double **shares, size_t *count)
 {
-    if (!node_list(node, 1, MOST_SHARES) ||
+    if (!node_list(node, 1, LIMIT_PARTS) ||
         !node_quantities(node, DIMENSION_NONE, 0, shares, count))
         return false;
     double total = 0;

@@ -40,7 +40,7 @@ static double partial_mean(const void *parameters, double x)
 static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
 {
     struct pearson5 pearson5 = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, MOST_SHAPE, &pearson5.shape,
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &pearson5.shape,
                                 &pearson5.scale))
         return false;
     pearson5.log_gamma = stable_log_gamma(pearson5.shape);

@@ -43,9 +43,9 @@ static bool parse(const struct node *node, enum dimension dimension, struct dist
 {
     struct pearson6 pearson6 = {0};
     if (!node_require(node, "shape1 shape2 scale") ||
-        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
+        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
                        &pearson6.shape1) ||
-        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, MOST_SHAPE,
+        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
                        &pearson6.shape2) ||
         !node_positive(node_member(node, "scale"), dimension, &pearson6.scale))
         return false;

@@ -1,10 +1,10 @@
 /* The time until a Markov chain leaves its phases. */
 #include <string.h>
 
+#include "base/limits.h"
 #include "dist/family.h"
 
 #define MOST_DOUBLINGS 64
-#define MOST_JUMPS 1e6
 #define ROW_ROUNDING 1e-3
 
 struct phase {
@@ -36,10 +36,10 @@ static double dot(const double *left, const double *right, size_t stride, size_t
 static void creep(const struct phasetype *phasetype, double *shares, double time)
 {
     size_t n = phasetype->count;
-    double term[MOST_SHARES];
+    double term[LIMIT_PARTS];
     memcpy(term, shares, n * sizeof *term);
     for (int order = 1; order <= 24; order++) {
-        double next[MOST_SHARES];
+        double next[LIMIT_PARTS];
         memset(next, 0, n * sizeof *next);
         for (size_t i = 0; i < n; i++)
             for (size_t j = 0; j < n; j++)
@@ -64,7 +64,7 @@ static struct remnant remnant_at(const struct phasetype *phasetype, double x)
     double steps = fmax(x, 0) / phasetype->step;
     if (isinf(steps))
         return remnant;
-    double shares[MOST_SHARES];
+    double shares[LIMIT_PARTS];
     memcpy(shares, phasetype->alpha, n * sizeof *shares);
     creep(phasetype, shares, (steps - floor(steps)) * phasetype->step);
     for (int k = 0; ldexp(steps, -k) >= 1; k++) {
@@ -72,7 +72,7 @@ static struct remnant remnant_at(const struct phasetype *phasetype, double x)
             return remnant;
         if (fmod(ldexp(steps, -k), 2) < 1)
             continue;
-        double before[MOST_SHARES];
+        double before[LIMIT_PARTS];
         memcpy(before, shares, n * sizeof *before);
         for (size_t j = 0; j < n; j++)
             shares[j] = dot(before, phasetype->powers[k] + j, n, n);
@@ -127,7 +127,7 @@ static bool read_row(struct node row, size_t own, struct phasetype *phasetype)
     double leaving = -phase->rates[own];
     if (leaving < 1e-100)
         return node_fail(node_item(&row, own), "is on the diagonal; make it negative");
-    double weights[MOST_SHARES + 1] = {0};
+    double weights[LIMIT_PARTS + 1] = {0};
     double moving = 0;
     for (size_t j = 0; j < n; j++) {
         weights[j] = j == own ? 0 : phase->rates[j];
@@ -147,7 +147,7 @@ static bool read_row(struct node row, size_t own, struct phasetype *phasetype)
 static bool solve_means(const struct node *t, struct phasetype *phasetype)
 {
     size_t n = phasetype->count;
-    double rows[MOST_SHARES][MOST_SHARES + 2] = {0};
+    double rows[LIMIT_PARTS][LIMIT_PARTS + 2] = {0};
     for (size_t i = 0; i < n; i++) {
         for (size_t j = 0; j < n; j++)
             rows[i][j] = -phasetype->phases[i].rates[j];
@@ -155,7 +155,7 @@ static bool solve_means(const struct node *t, struct phasetype *phasetype)
         rows[i][n + 1] = rows[i][i];
     }
     for (size_t k = 0; k < n; k++) {
-        if (!(rows[k][k] * MOST_JUMPS > rows[k][n + 1]))
+        if (!(rows[k][k] * LIMIT_PHASE_JUMPS > rows[k][n + 1]))
             return node_fail(node_item(t, k),
                              "the chain never ends from this phase, or only after a million jumps; "
                              "let it reach a row whose sum is further below 0");

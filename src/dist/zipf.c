@@ -57,7 +57,8 @@ static bool parse(const struct node *node, UNUSED enum dimension dimension, stru
 {
     uint64_t n = 1;
     double exponent = 0;
-    if (!node_require(node, "n exponent") || !node_whole(node_member(node, "n"), 1, 1e15, &n) ||
+    if (!node_require(node, "n exponent") ||
+        !node_whole(node_member(node, "n"), 1, LIMIT_POPULATION, &n) ||
         !node_quantity(node_member(node, "exponent"), DIMENSION_NONE, 0, 100, &exponent))
         return false;
     struct ranks ranks = {zipf_make((double)n, exponent), power_sum(exponent, 1, (double)n)};

@@ -123,7 +123,7 @@ static double run(struct search *search)
         most[i] = x[i] + 20;
         if (role == ROLE_SHAPE) {
             least[i] = log(LEAST_SHAPE * 1.001);
-            most[i] = log(MOST_SHAPE / 1.001);
+            most[i] = log(LIMIT_SHAPE / 1.001);
         } else if (role == ROLE_LOW || role == ROLE_HIGH) {
             most[i] = log(most_clearance(data, role));
             least[i] = fmin(log(least_clearance(data, role)), most[i] - 1);

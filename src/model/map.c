@@ -1,12 +1,12 @@
 /* A Markovian arrival process: some of a chain's moves bring packets. */
 #include <stdlib.h>
 
+#include "base/limits.h"
 #include "base/stable_math.h"
 #include "model/map_matrices.h"
 #include "model/model_private.h"
 
 /* Each is a step of the sampler, so this bounds the cost of a packet. */
-#define MOST_MOVES_PER_ARRIVAL 1e4
 
 struct move {
     uint16_t to, batch;
@@ -121,9 +121,9 @@ static bool parse(const struct node *node, UNUSED const struct rate_basis *basis
         mean.arrivals += matrices.shares[i] * activity.arrivals;
         mean.packets += packets[i] = matrices.shares[i] * activity.packets;
     }
-    if (mean.packets == 0 || mean.moves > MOST_MOVES_PER_ARRIVAL * mean.arrivals)
+    if (mean.packets == 0 || mean.moves > LIMIT_STEPS_PER_PACKET * mean.arrivals)
         return node_fail(*node, "under one move in %.0f brings a packet; raise D1, or use `mmpp`",
-                         MOST_MOVES_PER_ARRIVAL);
+                         LIMIT_STEPS_PER_PACKET);
 
     struct map *map = arena_allocate(node->arena, 1, sizeof *map);
     *map = (struct map){states, alias_make(node->arena, matrices.shares, matrices.order),

@@ -6,8 +6,6 @@
 #include "base/limits.h"
 #include "base/variates.h"
 
-#define MOST_WARM_UP 100000
-
 /* Nearer than this to a whole number, `d` has no effect that a run could show. */
 #define LEAST_FRACTION 1e-6
 
@@ -79,8 +77,8 @@ static bool add_memory(struct node node, struct long_memory memory, struct proce
     struct long_memory *kept = arena_allocate(node.arena, 1, sizeof *kept);
     *kept = memory;
     process->memory = kept;
-    double *response = must_allocate(MOST_WARM_UP, sizeof *response);
-    size_t length = arma_response(&process->filter, node.arena, response, MOST_WARM_UP);
+    double *response = must_allocate(LIMIT_WARM_UP, sizeof *response);
+    size_t length = arma_response(&process->filter, node.arena, response, LIMIT_WARM_UP);
     double variance = 0;
     for (size_t lane = 0; lane < process->lanes && lane < length; lane++)
         variance += long_memory_variance(kept, response + lane, length - lane, process->lanes);
@@ -89,7 +87,7 @@ static bool add_memory(struct node node, struct long_memory memory, struct proce
         return node_fail(node,
                          "with a fractional \"d\", the autoregression must die away within %d "
                          "slots; shrink \"ar\", or make \"d\" whole",
-                         MOST_WARM_UP);
+                         LIMIT_WARM_UP);
     process->warm_up = length - 1;
     process->scale = 1 / sqrt(variance);
     return true;

@@ -1,10 +1,10 @@
 /* A user who walks a behaviour graph, and sends bursts whatever becomes of them. */
+#include "base/limits.h"
 #include "model/model_private.h"
 #include "model/user_graph.h"
 #include "model/user_state.h"
 
 /* Each is a step of the sampler, so this bounds the cost of a packet. */
-#define MOST_STEPS_PER_PACKET 1e4
 
 struct users {
     const struct user_state *states;
@@ -119,11 +119,11 @@ static bool find_means(const struct node *node, const struct user_graph *graph, 
         if (users->sets_sizes && state->size.most > model->most_size)
             model->most_size = state->size.most;
     }
-    if (visit.steps > MOST_STEPS_PER_PACKET * visit.packets)
+    if (visit.steps > LIMIT_STEPS_PER_PACKET * visit.packets)
         return node_fail(*node,
                          "under one round in %.0f brings a packet; give a state more \"packets\" "
                          "or \"bytes\"",
-                         MOST_STEPS_PER_PACKET);
+                         LIMIT_STEPS_PER_PACKET);
     if (visit.packets > LIMIT_RATE * visit.seconds)
         return node_fail(*node, "the walk takes no time; give a state a \"think\" or a \"rate\"");
     users->first = alias_make(node->arena, times, 2 * graph->count);

@@ -17,7 +17,6 @@
 #include "base/thread.h"
 
 #define CALLS_PER_PAGE 4096
-#define MOST_HEADER_BYTES 65536
 #define STATUS_CLASSES 5
 
 enum fault {
@@ -147,7 +146,7 @@ static void make_connection(const struct http_client *client, struct line *line)
     if (!line->connection)
         return;
     evhttp_connection_set_timeout_tv(line->connection, &client->timeout);
-    evhttp_connection_set_max_headers_size(line->connection, MOST_HEADER_BYTES);
+    evhttp_connection_set_max_headers_size(line->connection, LIMIT_HTTP_HEADER_BYTES);
     evbuffer_add_cb(bufferevent_get_output(evhttp_connection_get_bufferevent(line->connection)),
                     on_output, line);
 }

@@ -4,8 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/limits.h"
+
 #define PORTS 65536
-#define MOST_NETWORKS 4096
 
 /* Joins a list's texts with commas, and drops the spaces. */
 static char *joined_text(struct node node)
@@ -66,9 +67,9 @@ static bool parse_networks(struct node node, bool in_pairs, struct networks *net
     size_t most = 2;
     for (const char *at = text; *at; at++)
         most += *at == ',' ? 2 : 0;
-    if (most > 2 * MOST_NETWORKS)
+    if (most > 2 * LIMIT_NETWORKS)
         return node_fail(node, "that is over the limit of %d entries; use wider prefixes",
-                         MOST_NETWORKS);
+                         LIMIT_NETWORKS);
     *networks = (struct networks){arena_allocate(node.arena, most, sizeof(struct network)), 0};
     for (const char *at = text; *at; at += *at == ',') {
         const char *entry = at;

@@ -181,7 +181,7 @@ static bool read_selection(const struct node *node, struct replay_options *optio
     if (!((split && strcasecmp(split, "auto") == 0) ||
           networks_parse(node_member(node, "split"), &options->clients)) ||
         !node_word(node_member(node, "fixlen"), "pad trunc del", &cut) ||
-        !node_whole(node_member(node, "mtu"), 68, CAPTURE_MOST_BYTES, &options->mtu) ||
+        !node_whole(node_member(node, "mtu"), 68, LIMIT_FRAME_BYTES, &options->mtu) ||
         !node_text(node_member(node, "filter"), &filter))
         return false;
     options->cut = (unsigned)cut;

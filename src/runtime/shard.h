@@ -4,9 +4,8 @@
 #include <event2/event.h>
 
 #include "base/flags.h"
+#include "base/limits.h"
 #include "engine/stream.h"
-
-#define LIMIT_SHARDS 65536
 
 #define SHARD_CALLED_OFF "stopped before the start, so nothing was sent"
 

@@ -1,10 +1,10 @@
 /* The benchmarks of RFC 2544, section 26. */
 #pragma once
 
+#include "base/limits.h"
 #include "trial/trial.h"
 
 #define RFC2544_IMIX 0
-#define RFC2544_MOST_SIZES 64
 #define RFC2544_TESTS "throughput latency frame_loss back_to_back"
 
 enum {
@@ -19,11 +19,11 @@ struct rfc2544 {
     struct trials trials;
     json_t *scenario; /* with a source for each direction, which lacks its size and its arrivals */
     bool tests[TESTS];
-    uint32_t sizes[RFC2544_MOST_SIZES]; /* with the FCS */
+    uint32_t sizes[LIMIT_TRIAL_SIZES]; /* with the FCS */
     size_t size_count;
     struct rate max_rate;
     uint64_t latency_repeats, burst_repeats;
-    struct rate expected[RFC2544_MOST_SIZES]; /* by size; 0 for none */
+    struct rate expected[LIMIT_TRIAL_SIZES]; /* by size; 0 for none */
 
     /* The trial at hand. Rates and counts are for one direction. */
     uint32_t size;
