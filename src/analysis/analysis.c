@@ -144,7 +144,7 @@ json_t *analysis_of(struct workload *workload, const struct analysis_options *op
         add_totals, add_main_variable, add_sizes, add_arrivals, add_hurst, add_stability};
     if (!check_bin(workload, options->bin, error))
         return NULL;
-    json_t *report = json_object();
+    json_t *report = json_pack("{so}", "input", json_printable(workload->name));
     if (options->drops_outliers)
         json_object_set_new(report, "left_out",
                             json_integer((json_int_t)workload_drop_outliers(workload)));

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "base/memory.h"
 #include "base/text.h"
 
 json_t *json_figure(double value)
@@ -32,6 +33,15 @@ json_t *json_rounded(double value, int digits)
     return json_figure(strtod(text, NULL));
 }
 
+json_t *json_printable(const char *text)
+{
+    char *copy = must_copy_text(text);
+    text_make_printable(copy);
+    json_t *string = json_string(copy);
+    free(copy);
+    return string;
+}
+
 void json_add_sentence(json_t *list, const char *format, ...)
 {
     char text[1024];
@@ -39,6 +49,5 @@ void json_add_sentence(json_t *list, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    text_make_printable(text);
-    json_array_append_new(list, json_string(text));
+    json_array_append_new(list, json_printable(text));
 }

@@ -13,5 +13,8 @@ void json_set_figure(json_t *object, const char *key, double value);
 /* To this many significant digits, for what people will read or edit. */
 json_t *json_rounded(double value, int digits);
 
+/* A name that came from outside, such as a file's, after text_make_printable(). */
+json_t *json_printable(const char *text);
+
 /* Adds a sentence to a list of them, such as a report's `notes`. */
 void json_add_sentence(json_t *list, const char *format, ...) PRINTF_LIKE(2, 3);

@@ -54,7 +54,9 @@ static const struct flag own_flags[] = {
 };
 
 static const struct flag_group groups[] = {
-    {"The trace", trace_flags}, {"Other", own_flags}, {"", html_flags}, {"", report_flags}, {0}};
+    {"The trace", column_flags}, {"", excerpt_flags}, {"The analysis", own_flags},
+    {"Other", html_flags},       {"", report_flags},  {0},
+};
 
 const struct command analyze_command = {
     .name = "analyze",

@@ -11,13 +11,6 @@
 #include "report/clusters.h"
 #include "scenario/scenario_flags.h"
 
-static const struct flag capture_flags[] = {
-    {"filter", 0, "BPF", "take only matching packets, in tcpdump's syntax"},
-    {"from", 0, "TIME", "begin this long after the capture does"},
-    {"until", 0, "TIME", "end this long after the capture begins"},
-    {0},
-};
-
 static bool check_options(const struct command_line *line, const struct cluster_options *options,
                           struct error *error)
 {
@@ -43,13 +36,13 @@ static bool read_options(const struct command_line *line, enum scaling usual_sca
     struct node flags = node_root(line->flags, NULL, error);
     int method = flags_has(line, "cut") ? METHOD_CENTROID : METHOD_KMEANS;
     int scaling = -1, distance = DISTANCE_EUCLIDEAN;
-    uint64_t classes = 0, seed = 0;
+    uint64_t classes = 0, seed;
     double cut = NAN;
     if (!node_word(node_member(&flags, "method"), METHOD_WORDS, &method) ||
         !node_word(node_member(&flags, "scaling"), SCALING_WORDS, &scaling) ||
         !node_word(node_member(&flags, "distance"), DISTANCE_WORDS, &distance) ||
         !node_whole(node_member(&flags, "classes"), 1, LIMIT_CLUSTER_ROWS, &classes) ||
-        !node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &seed) ||
+        !read_seed(&flags, &seed) ||
         !node_quantity(node_member(&flags, "cut"), DIMENSION_NONE, 0, LIMIT_VALUE, &cut)) {
         flags_explain(line, error);
         return false;
@@ -113,7 +106,7 @@ static json_t *report_on_table(const struct command_line *line, struct input *fi
     struct cluster_options options;
     struct data_matrix matrix;
     bool suits = true;
-    for (const struct flag *flag = capture_flags; suits && flag->name; flag++)
+    for (const struct flag *flag = excerpt_flags; suits && flag->name; flag++)
         suits = !flags_has(line, flag->name) ||
                 fail_input(error, "--%s: it is for a capture, and %s is a table; leave it out",
                            flag->name, name);
@@ -144,18 +137,17 @@ static int cluster(const struct command_line *line)
     json_t *report = input_is_capture(&file)
                          ? report_on_capture(line, &file, trace_name(path), &error)
                          : report_on_table(line, &file, trace_name(path), &error);
-    return report ? command_conclude(line, "cluster", report, report_print_clusters, stdout)
+    return report ? command_conclude(line, "cluster", report, text_write_clusters, stdout)
                   : log_failure(&error);
 }
 
 static const struct flag own_flags[] = {
-    {"method", 0, "NAME", "kmeans (default), centroid, single or divisive"},
+    {"method", 0, "NAME", "kmeans (the default), centroid, single or divisive"},
     {"classes", 'k', "N", "how many classes (default: as suggested)"},
     {"cut", 0, "DISTANCE", "cut a hierarchy at this distance"},
     {"scaling", 0, "NAME", "none, zscore (tables), range or log (flows)"},
     {"distance", 0, "NAME", "euclidean, manhattan, chebyshev or chi-square"},
     {"drop-outliers", 0, NULL, "leave out the rows that lie far from the others"},
-    {"seed", 0, "N", "for k-means and for samples (default 0)"},
     {0},
 };
 
@@ -164,9 +156,15 @@ static const struct flag table_flags[] = {
     {0},
 };
 
-static const struct flag_group groups[] = {{"Flags", own_flags},         {"", html_flags},
-                                           {"", report_flags},           {"A table", table_flags},
-                                           {"A capture", capture_flags}, {0}};
+static const struct flag_group groups[] = {
+    {"A table", table_flags},
+    {"A capture", excerpt_flags},
+    {"The classes", own_flags},
+    {"", seed_flags},
+    {"Other", html_flags},
+    {"", report_flags},
+    {0},
+};
 
 const struct command cluster_command = {
     .name = "cluster",

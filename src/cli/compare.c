@@ -7,17 +7,16 @@
 #include <sys/stat.h>
 
 #include "base/document.h"
+#include "base/json_build.h"
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/progress_bar.h"
-#include "base/text.h"
 #include "cli/commands.h"
 #include "cli/report_files.h"
 #include "cli/trace_flags.h"
 #include "report/comparison.h"
 #include "scenario/scenario_flags.h"
 
-#define DEFAULT_SEED 1
 #define LEAST_UTILIZATION 0.01
 #define MOST_UTILIZATION 0.99
 #define LONGEST_PREAMBLE 65536 /* of comments before a scenario's first brace */
@@ -45,13 +44,13 @@ static bool read_options(const struct command_line *line, struct compare_options
                          struct error *error)
 {
     struct node flags = node_root(line->flags, NULL, error);
-    *options = (struct compare_options){.seed = DEFAULT_SEED};
+    *options = (struct compare_options){0};
     if (line->word_count != 2)
         return fail_input(error, "name two files: a trace, and then a scenario or a second trace; "
                                  "see --help");
     if (strcmp(line->words[0], "-") == 0 && strcmp(line->words[1], "-") == 0)
         return fail_input(error, "only one side can be standard input; name a file for the other");
-    if (!node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &options->seed)) {
+    if (!read_seed(&flags, &options->seed)) {
         flags_explain(line, error);
         return false;
     }
@@ -117,13 +116,11 @@ static json_t *against_scenario(const struct baseline *baseline, const char *pat
         return NULL;
     json_t *report = compare_with_scenario(baseline, &scenario, error);
     scenario_free(&scenario);
-    char *name = must_copy_text(trace_name(path));
-    text_make_printable(name);
     if (report)
-        json_object_set_new(json_object_get(report, "other"), "name", json_string(name));
+        json_object_set_new(json_object_get(report, "other"), "name",
+                            json_printable(trace_name(path)));
     else
-        error_prefix(error, "%s", name);
-    free(name);
+        error_prefix(error, "%s", trace_name(path));
     return report;
 }
 
@@ -183,12 +180,18 @@ static int compare(const struct command_line *line)
 
 static const struct flag own_flags[] = {
     {"utilization", 0, "LIST", "the queue's loads (default 0.2,0.35,0.5,0.65,0.8)"},
-    {"seed", 0, "N", "the random seed of a scenario's runs (default 1)"},
     {0},
 };
 
 static const struct flag_group groups[] = {
-    {"The traces", trace_flags}, {"Other", own_flags}, {"", html_flags}, {"", report_flags}, {0}};
+    {"The traces", column_flags},
+    {"", excerpt_flags},
+    {"The comparison", own_flags},
+    {"", seed_flags},
+    {"Other", html_flags},
+    {"", report_flags},
+    {0},
+};
 
 const struct command compare_command = {
     .name = "compare",

@@ -18,7 +18,6 @@
 static const struct flag fit_flags[] = {
     {"model", 0, "NAME", "what to fit, from the list above (default auto)"},
     {"order", 0, "N", "how many states, terms, branches or classes (default: chosen)"},
-    {"seed", 0, "N", "the random seed (default 1)"},
     {0},
 };
 
@@ -63,17 +62,17 @@ static int run(const struct command_line *line)
     if (!stray)
         return fit_model_run(line, path, model);
     error_set(&error, STATUS_BAD_INPUT,
-              "--%s is only for --model distribution; add that, or "
-              "remove it",
-              stray);
+              "--%s is only for --model distribution; add that, or remove it", stray);
     return log_failure(&error);
 }
 
 static const struct flag_group groups[] = {
+    {"The trace", column_flags},
+    {"", excerpt_flags},
     {"The model", fit_flags},
+    {"", seed_flags},
     {"The scenario", arrival_model_flags},
     {"With --model distribution", distribution_flags},
-    {"The trace", trace_flags},
     {"Other", html_flags},
     {"", report_flags},
     {0},

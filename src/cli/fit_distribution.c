@@ -1,11 +1,8 @@
 #include "cli/fit_distribution.h"
 
-#include <stdlib.h>
-
-#include "base/limits.h"
+#include "base/json_build.h"
 #include "base/log.h"
 #include "base/node.h"
-#include "base/text.h"
 #include "cli/commands.h"
 #include "cli/trace_flags.h"
 #include "distfit/distribution.h"
@@ -32,11 +29,11 @@ static bool read_options(const struct command_line *line, struct distribution_op
 {
     struct node flags = node_root(line->flags, NULL, error);
     int method = FIT_MLE;
-    uint64_t order = 0, seed = 1;
+    uint64_t order = 0, seed;
     if (!node_word(node_member(&flags, "of"), "gaps sizes values", subject) ||
         !node_word(node_member(&flags, "method"), FIT_METHOD_NAMES, &method) ||
         !node_whole(node_member(&flags, "order"), 1, FIT_MOST_BRANCHES, &order) ||
-        !node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &seed)) {
+        !read_seed(&flags, &seed)) {
         flags_explain(line, error);
         return false;
     }
@@ -91,11 +88,8 @@ static json_t *fit(const struct workload *workload, int subject,
         error_prefix(error, "%s", workload->name);
         return NULL;
     }
-    char *name = must_copy_text(workload->name);
-    text_make_printable(name);
-    report_set(report, "trace", json_string(name));
+    report_set(report, "input", json_printable(workload->name));
     report_set(report, "of", json_string((const char *[]){"gaps", "sizes", "values"}[subject]));
-    free(name);
     return report;
 }
 
@@ -112,6 +106,6 @@ int fit_distribution_run(const struct command_line *line, const char *path)
     workload_free(&workload);
     if (!report)
         return log_failure(&error);
-    return command_conclude(line, "fit --model distribution", report, report_print_distributions,
+    return command_conclude(line, "fit --model distribution", report, text_write_distributions,
                             stdout);
 }

@@ -6,7 +6,6 @@
 
 #include "base/file_replace.h"
 #include "base/json_readable.h"
-#include "base/limits.h"
 #include "base/log.h"
 #include "base/node.h"
 #include "cli/commands.h"
@@ -37,7 +36,7 @@ static bool read_options(const struct command_line *line, struct modelling_optio
                           "as mmpp or map",
                           options->model);
     if (!node_whole(node_member(&flags, "order"), 1, (double)most_order, &order) ||
-        !node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &options->seed) ||
+        !read_seed(&flags, &options->seed) ||
         !node_positive(node_member(&flags, "time-limit"), DIMENSION_TIME, &time_limit)) {
         flags_explain(line, error);
         return false;
@@ -83,7 +82,7 @@ int fit_model_run(const struct command_line *line, const char *path, const char 
 {
     struct error error;
     struct workload workload;
-    struct modelling_options options = {.model = model, .seed = 1};
+    struct modelling_options options = {.model = model};
     if (!read_options(line, &options, &error) || !check_output(line, path, &error) ||
         !workload_from_flags(line, path, &workload, &error))
         return log_failure(&error);

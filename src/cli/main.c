@@ -6,18 +6,34 @@
 #include "base/text.h"
 #include "cli/commands.h"
 
-static const struct command *const commands[] = {
-    &run_command,     &replay_command,  &recv_command,  &rfc2544_command, &search_command,
-    &fleet_command,   &merge_command,   &check_command, &ctl_command,     &top_command,
-    &analyze_command, &cluster_command, &fit_command,   &compare_command};
+static const struct {
+    const struct command *command;
+    const char *heading; /* of the group that it begins */
+} commands[] = {
+    {&run_command, "that make traffic"},
+    {&replay_command, NULL},
+    {&check_command, NULL},
+    {&recv_command, "that measure a device"},
+    {&rfc2544_command, NULL},
+    {&search_command, NULL},
+    {&ctl_command, "for the daemon"},
+    {&top_command, NULL},
+    {&fleet_command, "for many hosts"},
+    {&merge_command, NULL},
+    {&analyze_command, "that study a trace"},
+    {&cluster_command, NULL},
+    {&fit_command, NULL},
+    {&compare_command, NULL},
+};
 
 static void print_usage(FILE *out)
 {
-    fprintf(
-        out,
-        "Usage: freshet COMMAND [FLAG...]\n\nFreshet generates network traffic.\n\nCommands:\n");
-    for (size_t i = 0; i < LENGTH(commands); i++)
-        fprintf(out, "  %-9s %s\n", commands[i]->name, commands[i]->summary);
+    fprintf(out, "Usage: freshet COMMAND [FLAG...]\n\nFreshet generates network traffic.\n");
+    for (size_t i = 0; i < LENGTH(commands); i++) {
+        if (commands[i].heading)
+            fprintf(out, "\nCommands %s:\n", commands[i].heading);
+        fprintf(out, "  %-9s %s\n", commands[i].command->name, commands[i].command->summary);
+    }
     fprintf(out,
             "\nExamples:\n"
             "  freshet run --model poisson --rate 10kpps --duration 5s -w out.pcap\n"
@@ -52,11 +68,11 @@ int main(int argc, char **argv)
     const char *name = wants_help && argc > 2 ? argv[2] : argv[1];
     char names[256] = "";
     for (size_t i = 0; i < LENGTH(commands); i++) {
-        if (strcmp(commands[i]->name, name) == 0)
-            return wants_help
-                       ? execute(commands[i], 2, (char *[]){argv[2], (char[]){"--help"}, NULL})
-                       : execute(commands[i], argc - 1, argv + 1);
-        text_append(names, sizeof names, "%s%s", i ? " " : "", commands[i]->name);
+        const struct command *command = commands[i].command;
+        if (strcmp(command->name, name) == 0)
+            return wants_help ? execute(command, 2, (char *[]){argv[2], (char[]){"--help"}, NULL})
+                              : execute(command, argc - 1, argv + 1);
+        text_append(names, sizeof names, "%s%s", i ? " " : "", command->name);
     }
     if (wants_help) {
         print_usage(stdout);

@@ -53,7 +53,7 @@ static const struct flag own_flags[] = {
 };
 
 static const struct flag_group groups[] = {
-    {"Flags", own_flags}, {"", report_file_flags}, {"", report_flags}, {0}};
+    {"The reports", own_flags}, {"Other", report_file_flags}, {"", report_flags}, {0}};
 
 const struct command merge_command = {
     .name = "merge",

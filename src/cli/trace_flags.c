@@ -1,15 +1,30 @@
 #include "cli/trace_flags.h"
 
-#include "base/node.h"
+#include "base/limits.h"
 #include "scenario/scenario_flags.h"
 
-const struct flag trace_flags[] = {
+const struct flag column_flags[] = {
     {"columns", 0, "NAMES", "a table's: gap, gap,size, time, time,size or value"},
+    {0},
+};
+
+const struct flag excerpt_flags[] = {
     {"filter", 0, "BPF", "take only the packets that match, in tcpdump's syntax"},
     {"from", 0, "TIME", "begin this long after the trace does"},
     {"until", 0, "TIME", "end this long after the trace begins"},
     {0},
 };
+
+const struct flag seed_flags[] = {
+    {"seed", 0, "N", "the random seed (default 1)"},
+    {0},
+};
+
+bool read_seed(const struct node *flags, uint64_t *seed)
+{
+    *seed = 1;
+    return node_whole(node_member(flags, "seed"), 0, LIMIT_EXACT, seed);
+}
 
 bool trace_choice_from_flags(const struct command_line *line, struct trace_choice *choice,
                              struct error *error)

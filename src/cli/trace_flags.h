@@ -1,10 +1,14 @@
-/* The flags that say which part of a trace to read, and how. */
+/* The flags that the commands on traces share. */
 #pragma once
 
 #include "base/flags.h"
+#include "base/node.h"
 #include "stats/workload.h"
 
-extern const struct flag trace_flags[];
+extern const struct flag column_flags[], excerpt_flags[], seed_flags[];
+
+/* Its default is fixed, so that a command repeats its result. */
+bool read_seed(const struct node *flags, uint64_t *seed);
 
 bool trace_choice_from_flags(const struct command_line *line, struct trace_choice *choice,
                              struct error *error);

@@ -15,15 +15,6 @@ static json_t *json_count(size_t count)
     return json_integer((json_int_t)count);
 }
 
-static json_t *json_name(const char *name)
-{
-    char *printable = must_copy_text(name);
-    text_make_printable(printable);
-    json_t *text = json_string(printable);
-    free(printable);
-    return text;
-}
-
 static json_t *json_word(const char *words, unsigned position)
 {
     for (; position > 0; position--)
@@ -35,7 +26,7 @@ static json_t *row_name(const struct cluster_input *input, size_t row)
 {
     char name[FLOW_NAME_BYTES];
     if (input->row_names && *input->row_names[row])
-        return json_name(input->row_names[row]);
+        return json_printable(input->row_names[row]);
     if (input->lines)
         return json_sprintf("line %zu", input->lines[row]);
     flow_name(&input->flows[row].key, name);
@@ -55,10 +46,11 @@ static json_t *list_columns(const struct clustering *clustering)
     json_t *list = json_array();
     for (size_t column = 0; column < clustering->original.columns; column++) {
         struct column_summary summary = column_summarize(clustering->original, column);
-        json_array_append_new(list, json_pack("{so sf sf sf sf}", "name",
-                                              json_name(clustering->input->column_names[column]),
-                                              "mean", summary.mean, "stddev", summary.deviation,
-                                              "min", summary.least, "max", summary.most));
+        json_array_append_new(list,
+                              json_pack("{so sf sf sf sf}", "name",
+                                        json_printable(clustering->input->column_names[column]),
+                                        "mean", summary.mean, "stddev", summary.deviation, "min",
+                                        summary.least, "max", summary.most));
     }
     return list;
 }
@@ -176,7 +168,7 @@ static json_t *list_outliers(const struct clustering *clustering)
         if (column == NO_COLUMN)
             continue;
         json_t *outlier = describe_row(input, row);
-        json_object_set_new(outlier, "column", json_name(input->column_names[column]));
+        json_object_set_new(outlier, "column", json_printable(input->column_names[column]));
         json_set_figure(outlier, "value", points_row(input->points, row)[column]);
         json_array_append_new(list, outlier);
     }
@@ -209,7 +201,7 @@ json_t *clustering_report(const struct clustering *clustering)
     const struct cluster_input *input = clustering->input;
     struct cluster_options options = clustering->options;
     json_t *report =
-        json_pack("{so ss so so so so so so so}", "input", json_name(input->name), "kind",
+        json_pack("{so ss so so so so so so so}", "input", json_printable(input->name), "kind",
                   input->flows ? "flows" : "rows", "rows", json_count(input->points.rows),
                   "dropped", json_count(input->points.rows - clustering->scaled.rows), "method",
                   json_word(METHOD_WORDS, options.method), "scaling",

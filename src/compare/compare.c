@@ -107,19 +107,12 @@ static void allow_for_least_size(struct comparison *comparison)
         growth_of_sizes(comparison->trace, comparison->slack.least_size);
 }
 
-static void name_side(json_t *report, const char *side, const char *name)
-{
-    char *text = must_copy_text(name ? name : side);
-    text_make_printable(text);
-    json_object_set_new(json_object_get(report, side), "name", json_string(text));
-    free(text);
-}
-
 static json_t *report_of(const struct baseline *baseline, const struct comparison *comparison,
                          const char *kind, bool is_exact)
 {
     json_t *report = comparison_report(comparison), *other = json_object_get(report, "other");
-    name_side(report, "trace", baseline->trace->name);
+    json_object_set_new(json_object_get(report, "trace"), "name",
+                        json_printable(baseline->trace->name));
     json_object_set_new(other, "kind", json_string(kind));
     json_object_set_new(other, "method", json_string(is_exact ? "exact" : "simulation"));
     return report;
@@ -161,7 +154,7 @@ json_t *compare_with_trace(const struct baseline *baseline, const struct workloa
     for (size_t trait = 0; trait < TRAITS; trait++)
         comparison.chance[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
     json_t *report = report_of(baseline, &comparison, "trace", false);
-    name_side(report, "other", other->name);
+    json_object_set_new(json_object_get(report, "other"), "name", json_printable(other->name));
     return report;
 }
 

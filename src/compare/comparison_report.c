@@ -15,7 +15,7 @@ static json_t *side_of(const struct traits *traits)
 {
     json_t *side = json_pack("{sI}", "packets", (json_int_t)traits->packets);
     json_set_figure(side, "duration", traits->duration);
-    json_set_figure(side, "rate", traits->at[TRAIT_RATE]);
+    json_set_figure(side, "pps", traits->at[TRAIT_RATE]);
     json_set_figure(side, "mean_gap", 1 / traits->at[TRAIT_RATE]);
     json_set_figure(side, "scv", traits->at[TRAIT_SCV]);
     json_set_figure(side, "skewness", traits->at[TRAIT_SKEWNESS]);

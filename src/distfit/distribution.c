@@ -27,7 +27,7 @@ struct study {
     struct dist_data tested; /* `fitted`, or a thinned copy */
     size_t zeros;            /* that were set apart */
     size_t stride;
-    json_t *report, *notes, *warnings;
+    json_t *report, *notes;
 };
 
 /* Zeros that rounding cannot explain, as between the packets of a batch, are a part of their own.
@@ -88,7 +88,7 @@ static void thin_if_correlated(struct study *study, struct sample sample)
     } else {
         sample_free(&sorted);
     }
-    json_add_sentence(study->warnings,
+    json_add_sentence(study->notes,
                       "The values are correlated (autocorrelation %.2f), which draws from a "
                       "distribution will not be. The tests assume independence, so %s.",
                       strongest, remedy);
@@ -183,17 +183,17 @@ static void remark_on_best(const struct study *study, const struct fitted *best,
 {
     const json_t *p = json_object_get(json_object_get(entry, "ad"), "p");
     if (study->fitted.n < FEW_OBSERVATIONS)
-        json_add_sentence(study->warnings,
+        json_add_sentence(study->notes,
                           "%.0f values are too few to tell families apart, and the p-values are "
                           "rough. Collect at least %d.",
                           study->fitted.n, FEW_OBSERVATIONS);
     if (best->is_capped)
-        json_add_sentence(study->warnings,
+        json_add_sentence(study->notes,
                           "The best fit's tail is too heavy to have a mean, so it has a \"max\". "
                           "The mean depends on that: set it to the largest value that can occur.");
     double miss = best->dist.mean / dist_digest(&study->fitted, 0).mean - 1;
     if (study->fitted.least >= 0 && fabs(miss) > NOTABLE_MISS)
-        json_add_sentence(study->warnings,
+        json_add_sentence(study->notes,
                           "The best fit's mean is %.0f%% %s the data's, so it would give another "
                           "load. The method of moments keeps the mean.",
                           100 * fabs(miss), miss > 0 ? "above" : "below");
@@ -265,15 +265,15 @@ json_t *fit_distribution(struct sample sample, const struct distribution_options
     if (!fit_check_families(options->families, error) ||
         (sample.count == 0 && !fail_input(error, "there are no values to fit")))
         return NULL;
-    struct study study = {options, .stride = 1, .notes = json_array(), .warnings = json_array()};
+    struct study study = {options, .stride = 1, .notes = json_array()};
     if (options->with_tests)
         progress_bar_show("Fitting", NAN);
     prepare(&study, sample);
     json_t *candidates = json_array();
-    study.report = json_pack("{sI ss ss sf so so so}", "n", (json_int_t)sample.count, "unit",
+    study.report = json_pack("{sI ss ss sf so so}", "n", (json_int_t)sample.count, "unit",
                              (const char *[]){"", "s", "B"}[options->dimension], "method",
                              method_name(options->method), "step", study.fitted.step, "candidates",
-                             candidates, "warnings", study.warnings, "notes", study.notes);
+                             candidates, "notes", study.notes);
     json_set_figure(study.report, "mean", dist_digest(&study.all, 0).mean);
     bool found = true;
     if (study.all.distinct.count == 1)

@@ -89,14 +89,6 @@ static void add_comparison(json_t *report, const struct fit_request *request, js
     }
 }
 
-static void name_trace(json_t *report, const struct workload *workload)
-{
-    char *name = must_copy_text(workload->name);
-    text_make_printable(name);
-    report_set(report, "trace", json_string(name));
-    free(name);
-}
-
 static void add_load(json_t *report)
 {
     struct scenario scenario;
@@ -138,7 +130,7 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
                               "The time limit of %s cut the search short, so this fit may be worse "
                               "and may not repeat; raise --time-limit.",
                               phrase_time(nanos_to_seconds(options->time_limit)).text);
-        name_trace(report, workload);
+        report_set(report, "input", json_printable(workload->name));
         report_set(report, "seed", json_integer((json_int_t)options->seed));
         report_set(report, "timed_out", json_boolean(is_late));
         add_load(report);

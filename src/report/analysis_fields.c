@@ -7,12 +7,9 @@ const struct analysed_variable analysed_variables[ANALYSED_VARIABLES] = {
 };
 
 const struct page_field analysis_total_fields[] = {
-    {"Packets", "packets", FIGURE_COUNT},
-    {"Duration", "duration", FIGURE_TIME},
-    {"Rate", "pps", FIGURE_PPS},
-    {"Bit rate", "bps", FIGURE_BPS},
-    {"Time step", "resolution", FIGURE_TIME},
-    {0},
+    {"Packets", "packets", FIGURE_COUNT},     {"Duration", "duration", FIGURE_TIME},
+    {"Packet rate", "pps", FIGURE_PPS},       {"Bit rate", "bps", FIGURE_BPS},
+    {"Time step", "resolution", FIGURE_TIME}, {0},
 };
 
 const struct page_field analysis_statistic_fields[] = {
@@ -75,7 +72,7 @@ const struct page_field analysis_largest_fields[] = {
 const struct page_field analysis_period_fields[] = {
     {"From", "from", FIGURE_TIME},
     {"Until", "until", FIGURE_TIME},
-    {"Rate", "pps", FIGURE_PPS},
+    {"Packet rate", "pps", FIGURE_PPS},
     {"Usual rate", "usual_pps", FIGURE_PPS},
     {0},
 };

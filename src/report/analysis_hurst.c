@@ -92,7 +92,7 @@ void text_write_hurst(const json_t *hurst, FILE *out)
         table_print(&table, out);
     }
     json_t *words = json_pack("[s]", verdict_words(hurst));
-    prose_print(words, "", out);
+    prose_print(words, out);
     json_decref(words);
     json_decref(rows);
 }

@@ -95,7 +95,7 @@ static struct phrase change_phrase(const json_t *row, const char *key)
 void text_write_tail(const json_t *tail, const char *what, enum figure figure, FILE *out)
 {
     json_t *words = describe(tail, (struct quantity){what, figure});
-    prose_print(words, "", out);
+    prose_print(words, out);
     json_decref(words);
 
     const json_t *rows = figure_find(tail, "without_largest");

@@ -7,7 +7,7 @@
 
 bool clusters_are_of_flows(const json_t *report);
 
-void report_print_clusters(const json_t *report, FILE *out);
+void text_write_clusters(const json_t *report, FILE *out);
 void html_write_dendrogram(const json_t *report, FILE *out);
 
 #define CLUSTER_SHOWN_COLUMNS 12

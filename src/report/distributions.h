@@ -12,7 +12,7 @@ enum figure distributions_figure(const json_t *report);
 /* On one line, for a scenario. The caller frees it. */
 char *distribution_text(const json_t *candidate);
 
-void report_print_distributions(const json_t *report, FILE *out);
+void text_write_distributions(const json_t *report, FILE *out);
 
 /* Only the plots, for a page that has begun. Nothing for a report without "pictures". */
 void html_write_distribution_plots(const json_t *report, FILE *out);

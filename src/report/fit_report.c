@@ -11,7 +11,7 @@
 #define LABEL_BYTES 48
 
 static const struct page_field facts[] = {
-    {"Trace", "trace", FIGURE_TEXT},
+    {"Input", "input", FIGURE_TEXT},
     {"Model", "model", FIGURE_TEXT},
     {"Packet rate", "pps", FIGURE_PPS},
     {"Bit rate", "bps", FIGURE_BPS},
@@ -120,7 +120,7 @@ void fit_report_write(const json_t *report, const struct fit_writer *writer, FIL
     json_decref(reason);
     write_tried(json_object_get(report, "tried"), writer, out);
     write_details(json_object_get(report, "details"), writer, out);
-    writer->sentences(json_object_get(report, "notes"), out);
+    writer->notes(json_object_get(report, "notes"), out);
 }
 
 json_t *fit_report_outcome(const json_t *report)

@@ -11,6 +11,7 @@ struct fit_writer {
     void (*table)(const char *caption, const json_t *rows, const struct page_field *fields,
                   FILE *out);
     void (*sentences)(const json_t *sentences, FILE *out);
+    void (*notes)(const json_t *notes, FILE *out);
 };
 
 /* Everything but the comparison. */

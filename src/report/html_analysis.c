@@ -154,11 +154,10 @@ static void write_joint(const json_t *joint, FILE *out)
 void html_write_analysis(const json_t *report, FILE *out)
 {
     page_paragraphs(figure_find(report, "summary"), out);
+    page_facts(report, (const struct page_field[]){{"Input", "input", FIGURE_TEXT}, {0}}, out);
     if (figure_find(report, "gaps"))
         page_facts(report, analysis_total_fields, out);
-    const json_t *notes = figure_find(report, "notes");
-    for (size_t i = 0; i < json_array_size(notes); i++)
-        page_note(json_string_value(json_array_get(notes, i)), out);
+    page_paragraphs(figure_find(report, "notes"), out);
     write_arrivals(report, out);
     html_write_hurst(figure_find(report, "hurst"), out);
     for (size_t i = 0; i < ANALYSED_VARIABLES; i++)

@@ -163,12 +163,6 @@ void html_write_distribution_plots(const json_t *report, FILE *out)
     write_boxes(&pictures, out);
 }
 
-static void write_sentences(const json_t *sentences, FILE *out)
-{
-    for (size_t i = 0; i < json_array_size(sentences); i++)
-        markup_element("p", json_string_value(json_array_get(sentences, i)), out);
-}
-
 static void write_candidates(const json_t *report, FILE *out)
 {
     const json_t *candidates = json_object_get(report, "candidates");
@@ -204,7 +198,7 @@ static void write_candidates(const json_t *report, FILE *out)
 void html_write_distributions(const json_t *report, FILE *out)
 {
     const struct page_field facts[] = {
-        {"Trace", "trace", FIGURE_TEXT},
+        {"Input", "input", FIGURE_TEXT},
         {"Fitted", "of", FIGURE_TEXT},
         {"Observations", "n", FIGURE_COUNT},
         {"Tested", "tested", FIGURE_COUNT},
@@ -213,8 +207,7 @@ void html_write_distributions(const json_t *report, FILE *out)
         {0},
     };
     page_facts(report, facts, out);
-    write_sentences(json_object_get(report, "warnings"), out);
-    write_sentences(json_object_get(report, "notes"), out);
+    page_paragraphs(json_object_get(report, "notes"), out);
     html_write_distribution_plots(report, out);
     write_candidates(report, out);
 }

@@ -5,7 +5,8 @@
 
 void html_write_fit(const json_t *report, FILE *out)
 {
-    static const struct fit_writer writer = {page_facts, page_table, page_paragraphs};
+    static const struct fit_writer writer = {page_facts, page_table, page_paragraphs,
+                                             page_paragraphs};
     const json_t *comparison = json_object_get(report, "comparison");
     json_t *outcome = fit_report_outcome(report);
     page_paragraphs(outcome, out);

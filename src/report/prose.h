@@ -4,5 +4,9 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* Each text of the list, after the prefix, wrapped under itself. */
-void prose_print(const json_t *sentences, const char *prefix, FILE *out);
+/* Each text of the list, wrapped. */
+void prose_print(const json_t *sentences, FILE *out);
+
+/* These begin with an empty line, unless the list is empty. */
+void prose_paragraph(const json_t *sentences, FILE *out);
+void prose_notes(const json_t *notes, FILE *out);

@@ -4,6 +4,7 @@
 #include "report/analysis_fields.h"
 #include "report/analysis_parts.h"
 #include "report/prose.h"
+#include "report/report.h"
 #include "report/table.h"
 #include "report/text_fields.h"
 
@@ -70,7 +71,12 @@ static void print_dispersion(const json_t *scales, FILE *out)
 
 void text_write_analysis(const json_t *report, FILE *out)
 {
-    if (figure_find(report, "gaps"))
+    bool has_times = figure_find(report, "gaps");
+    uint64_t count = has_times ? report_count(report, "packets")
+                               : report_count(figure_find(report, "values"), "n");
+    fprintf(out, "%s: %s %s%s\n", report_text(report, "input"), phrase_count(count).text,
+            has_times ? "packet" : "value", count == 1 ? "" : "s");
+    if (has_times)
         text_facts(NULL, report, analysis_total_fields, out);
     print_statistics(report, out);
     for (size_t i = 0; i < ANALYSED_VARIABLES; i++) {
@@ -96,9 +102,6 @@ void text_write_analysis(const json_t *report, FILE *out)
     text_write_hurst(figure_find(report, "hurst"), out);
     text_table("Abnormal periods", figure_find(report, "abnormal_periods"), analysis_period_fields,
                out);
-    if (json_array_size(figure_find(report, "notes")) > 0)
-        fputc('\n', out);
-    prose_print(figure_find(report, "notes"), "Note: ", out);
-    fputc('\n', out);
-    prose_print(figure_find(report, "summary"), "", out);
+    prose_notes(figure_find(report, "notes"), out);
+    prose_paragraph(figure_find(report, "summary"), out);
 }

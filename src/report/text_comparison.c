@@ -12,7 +12,7 @@
 const struct page_field comparison_side_fields[] = {
     {"", "side", FIGURE_TEXT},
     {"Packets", "packets", FIGURE_COUNT},
-    {"Rate", "rate", FIGURE_PPS},
+    {"Packet rate", "pps", FIGURE_PPS},
     {"Mean gap", "mean_gap", FIGURE_TIME},
     {"SCV", "scv", FIGURE_NUMBER},
     {"Skewness", "skewness", FIGURE_NUMBER},
@@ -126,13 +126,12 @@ void text_write_comparison(const json_t *report, FILE *out)
 {
     json_t *introduction = comparison_introduction(report), *sides = comparison_side_rows(report);
     json_t *verdict = json_pack("[o]", comparison_verdict(report));
-    prose_print(introduction, "", out);
+    prose_print(introduction, out);
     text_table(NULL, sides, comparison_side_fields, out);
     text_write_comparison_queue(report, out);
     text_write_comparison_checks(report, out);
-    fputc('\n', out);
-    prose_print(figure_find(report, "notes"), "Note: ", out);
-    prose_print(verdict, "", out);
+    prose_notes(figure_find(report, "notes"), out);
+    prose_paragraph(verdict, out);
     json_decref(introduction);
     json_decref(sides);
     json_decref(verdict);

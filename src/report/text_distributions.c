@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "report/distributions.h"
+#include "report/prose.h"
 #include "report/report.h"
 #include "report/table.h"
 
@@ -58,15 +59,9 @@ static void print_ranking(const json_t *report, FILE *out)
     table_print(&table, out);
 }
 
-static void print_sentences(const json_t *sentences, const char *prefix, FILE *out)
+void text_write_distributions(const json_t *report, FILE *out)
 {
-    for (size_t i = 0; i < json_array_size(sentences); i++)
-        fprintf(out, "\n%s%s\n", prefix, json_string_value(json_array_get(sentences, i)));
-}
-
-void report_print_distributions(const json_t *report, FILE *out)
-{
-    fprintf(out, "Fitted %s %s, with a mean of %s, by %s.\n\n",
+    fprintf(out, "%s: %s %s, with a mean of %s (method %s)\n\n", report_text(report, "input"),
             phrase_count(report_count(report, "n")).text, report_text(report, "of"),
             figure_phrase(report_number(report, "mean"), distributions_figure(report)).text,
             report_text(report, "method"));
@@ -81,6 +76,5 @@ void report_print_distributions(const json_t *report, FILE *out)
                 text && (i == 0 || strlen(text) <= LONGEST_RUNNER_UP) ? text : "(see --json)");
         free(text);
     }
-    print_sentences(json_object_get(report, "notes"), "", out);
-    print_sentences(json_object_get(report, "warnings"), "Warning: ", out);
+    prose_notes(json_object_get(report, "notes"), out);
 }

@@ -9,7 +9,7 @@ const char *field_text(const json_t *value, enum figure figure, struct phrase *r
     if (json_is_string(value))
         return json_string_value(value);
     if (json_is_boolean(value) && figure == FIGURE_OUTCOME)
-        return json_is_true(value) ? "pass" : "FAIL";
+        return json_is_true(value) ? "PASS" : "FAIL";
     if (json_is_boolean(value))
         return json_is_true(value) ? "yes" : "no";
     if (!json_is_number(value))

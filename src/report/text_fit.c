@@ -9,16 +9,9 @@ static void write_facts(const json_t *object, const struct page_field *fields, F
     text_facts(NULL, object, fields, out);
 }
 
-static void write_sentences(const json_t *sentences, FILE *out)
-{
-    if (json_array_size(sentences) > 0)
-        fputc('\n', out);
-    prose_print(sentences, "", out);
-}
-
 void text_write_fit(const json_t *report, FILE *out)
 {
-    static const struct fit_writer writer = {write_facts, text_table, write_sentences};
+    static const struct fit_writer writer = {write_facts, text_table, prose_paragraph, prose_notes};
     const json_t *comparison = json_object_get(report, "comparison");
     json_t *outcome = fit_report_outcome(report);
     fit_report_write(report, &writer, out);
@@ -26,6 +19,6 @@ void text_write_fit(const json_t *report, FILE *out)
         text_write_comparison_queue(comparison, out);
         text_write_comparison_checks(comparison, out);
     }
-    write_sentences(outcome, out);
+    prose_paragraph(outcome, out);
     json_decref(outcome);
 }

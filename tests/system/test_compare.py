@@ -114,7 +114,7 @@ def test_bursty_traffic_matches_its_model_and_not_poisson(arrivals):
     report = compare(trace, scenario(arrivals, size="imix"))
     assert report["match"] and "sizes" in column(report["checks"], "name")
     assert compare(trace, generated(arrivals, 8000, "--size imix --seed 2", file="b.pcap"))["match"]
-    poisson = compare(trace, scenario({**POISSON, "rate": report["trace"]["rate"]}))
+    poisson = compare(trace, scenario({**POISSON, "rate": report["trace"]["pps"]}))
     assert "dispersion" in failed(poisson) and "rate" not in failed(poisson)
 
 
@@ -150,7 +150,7 @@ def test_sources_are_merged_and_a_profile_is_followed_and_no_output_is_opened():
         {"sources": sources, "outputs": {"out": {"pcap": "out.pcap"}}}))
     report = compare("trace.csv model.json")
     assert report["match"] and report["other"]["method"] == "simulation"
-    assert report["other"]["rate"] == pytest.approx(1000, rel=0.03)
+    assert report["other"]["pps"] == pytest.approx(1000, rel=0.03)
     assert not Path("out.pcap").exists()
     assert compare("trace.csv model.json") == report
     assert compare("trace.csv model.json --seed 2")["queue"] != report["queue"]

@@ -43,7 +43,7 @@ def anderson_darling(values, frozen):
 def test_estimates_and_statistics_agree_with_scipy(random):
     values = stats.betaprime(6, 8, scale=0.01).rvs(1000, random_state=random)
     report = fit(values, "--json").json
-    assert (report["of"], report["n"], report["warnings"]) == ("gaps", 1000, [])
+    assert (report["of"], report["n"], report["notes"]) == ("gaps", 1000, [])
     assert np.diff([candidate["bic"] for candidate in report["candidates"]]).min() > -0.01
     for name, (family, keys) in SCIPY.items():
         candidate = by_name(report)[name]
@@ -114,10 +114,10 @@ def test_order_sets_the_branches(random):
     assert [len(each["distribution"]["means"]) for each in report["candidates"]] == [5, 5]
 
 
-def test_correlated_values_get_a_warning_and_are_thinned(random):
+def test_correlated_values_get_a_note_and_are_thinned(random):
     values = signal.lfilter([1], [1, -0.9], random.normal(size=5000))
     report = fit(values, "--json --columns value --family normal").json
-    assert "correlated" in report["warnings"][0] and 30 <= report["tested"] < 500
+    assert "correlated" in report["notes"][0] and 30 <= report["tested"] < 500
     normal, = report["candidates"]
     frozen = stats.norm(values.mean(), values.std())
     assert normal["distance"] == approx(stats.kstest(values, frozen.cdf).statistic, rel=1e-4)
@@ -127,10 +127,11 @@ def test_correlated_values_get_a_warning_and_are_thinned(random):
         anderson_darling(kept, stats.norm(kept.mean(), kept.std())), rel=1e-4)
 
 
-def test_a_fit_that_would_change_the_load_gets_a_warning(random):
+def test_a_fit_that_would_change_the_load_gets_a_note(random):
     values = random.exponential(1, 500)
     assert "above the data's" in fit(values, "--family lognormal").out
-    assert "Warning" not in fit(values, "--family lognormal --method moments").out
+    assert "the data's," not in " ".join(
+        fit(values, "--family lognormal --method moments --json").json["notes"])
 
 
 @pytest.mark.parametrize("values, words", [
@@ -160,7 +161,7 @@ def test_bad_requests_are_refused(flags, words):
 def test_the_page_has_every_plot(random):
     fit(random.gamma(3, 1e-3, 2000), "--html page.html --family gamma,normal", file="<b>x.txt")
     page = Page("page.html")
-    assert page.facts[0]["Trace"] == "<b>x.txt"
+    assert page.facts[0]["Input"] == "<b>x.txt"
     assert [row["Family"] for row in page.table("Candidates, best first")] == ["gamma", "normal"]
     plots = page.plots
     assert plots.pop("Box plots: quartiles, and the 1st and 99th percentiles") == []
