@@ -43,15 +43,28 @@ static size_t printable_length(const unsigned char *text)
     return code < least[length] || code > 0x10ffff || surrogate ? 0 : length;
 }
 
+/* U+2028 to U+202E and U+2066 to U+2069 break a line, or reorder the text that follows. */
+static bool rearranges(const unsigned char *character)
+{
+    return character[0] == 0xe2 &&
+           ((character[1] == 0x80 && character[2] >= 0xa8 && character[2] <= 0xae) ||
+            (character[1] == 0x81 && character[2] >= 0xa6 && character[2] <= 0xa9));
+}
+
 void text_make_printable(char *text)
 {
+    char *out = text;
     while (*text) {
         size_t length = printable_length((const unsigned char *)text);
-        if (length)
-            text += length;
-        else
-            *text++ = '?';
+        if (length && !rearranges((const unsigned char *)text)) {
+            memmove(out, text, length);
+            out += length;
+        } else {
+            *out++ = '?';
+        }
+        text += length ? length : 1;
     }
+    *out = '\0';
 }
 
 bool text_is_printable(const char *text)

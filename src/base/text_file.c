@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/files.h"
+#include "base/inputs.h"
 #include "base/limits.h"
 #include "base/memory.h"
 
@@ -131,6 +132,8 @@ char *text_file_load_from(const char *folder, bool confined, const char *name, s
         error_set(error, STATUS_BAD_INPUT, "%s is not a regular file; save the lines in one", path);
     else
         text = text_file_read(fd, path, error);
+    if (text)
+        inputs_note(fd);
     if (fd >= 0)
         close(fd);
     return text;

@@ -12,8 +12,9 @@
 struct column_profile {
     size_t numbers, dates, texts;
     size_t rises, falls;
-    bool has_fractions;
-    bool counts_rows; /* it goes 1, 2, 3 or 0, 1, 2 */
+    bool has_fractions; /* as written, so 5.0 has one */
+    bool has_parts;     /* some number is not whole */
+    bool counts_rows;   /* it goes 1, 2, 3 or 0, 1, 2 */
     struct cell first;
     double last;
 };

@@ -1,5 +1,6 @@
 #include "capture/table_shape.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "capture/line_kinds.h"
@@ -35,6 +36,7 @@ static void add_cell(struct column_profile *seen, const char *text)
     if (cell.kind == CELL_DATE || !decimal_to_double(&cell.number, &number))
         return;
     seen->has_fractions |= cell.number.exponent < 0 && !cell.is_doubtful;
+    seen->has_parts |= number != floor(number) && !cell.is_doubtful;
     seen->rises += !is_first && number > seen->last;
     seen->falls += !is_first && number < seen->last;
     seen->counts_rows = !cell.style && (is_first ? number == 0 || number == 1

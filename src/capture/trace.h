@@ -38,7 +38,8 @@ struct trace_choice {
     const char *filter;         /* BPF, or NULL */
     nanos from, until;          /* after the trace's beginning; an `until` of 0 is its end */
     bool keeps_flows;           /* of a capture */
-    bool needs_times; /* so a lone column is never taken for values because of its heading */
+    bool needs_times;       /* so a lone column is never taken for values because of its heading */
+    bool has_plain_seconds; /* even where they look like ms or us since 1970 */
 };
 
 static inline bool columns_have_sizes(enum trace_columns columns)

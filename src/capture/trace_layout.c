@@ -105,7 +105,8 @@ static size_t list_filled(const struct table *table, bool is_named, size_t *at)
     const struct column *first = &table->columns[at[0]];
     const struct column *second = &table->columns[at[count > 1]];
     bool is_counter = first->heading.is_id || first->profile.counts_rows;
-    bool has_time_next = second->profile.has_fractions || second->profile.dates > 0;
+    /* Whole numbers such as 1500.0 are sizes, after times of 1, 2, 3. */
+    bool has_time_next = second->profile.has_parts || second->profile.dates > 0;
     if (count < 2 || !is_counter || !(has_time_next || (count == 3 && !is_named)))
         return count;
     for (size_t i = 1; i < count; i++)

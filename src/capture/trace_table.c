@@ -28,7 +28,7 @@ struct reading {
     struct table *table;
     struct trace *trace;
     struct trace_layout layout;
-    bool needs_times, has_dates;
+    bool needs_times, has_plain_seconds, has_dates;
     int period;   /* of the first date */
     exact passed; /* the days that times of day have gone round */
     struct course course;
@@ -97,6 +97,13 @@ static void notice_unix_time(struct reading *reading, const struct decimal *firs
         if (seconds < UNIX_YEAR_2000 || seconds > UNIX_YEAR_2100)
             continue;
         layout->role = ROLE_TIME;
+        /* As seconds, ns since 1970 are out of range, so they can mean nothing else. */
+        if (reading->has_plain_seconds && (i == 1 || i == 2)) {
+            log_warning("%s: its times are taken for seconds; if they are %s since 1970, head them "
+                        "\"time (%s)\"",
+                        reading->table->name, names[i], names[i]);
+            return;
+        }
         layout->unit = (struct unit_size){DIMENSION_TIME, -3 * i, 1};
         if (i > 0)
             log_warning("%s: its times are taken for %s since 1970; a heading such as \"time (s)\" "
@@ -282,7 +289,10 @@ bool trace_read_table(struct input *input, const char *name, const struct trace_
     struct table *table = table_open(input, name, pairs, error);
     if (!table)
         return false;
-    struct reading reading = {.table = table, .trace = trace, .needs_times = choice->needs_times};
+    struct reading reading = {.table = table,
+                              .trace = trace,
+                              .needs_times = choice->needs_times,
+                              .has_plain_seconds = choice->has_plain_seconds};
     bool valid = trace_lay_out(table, choice, &reading.layout);
     while (valid && table_next(table))
         valid = read_row(&reading);

@@ -74,7 +74,8 @@ int foreground_run(const struct command_line *line, const char *command,
     struct main_loop loop;
     struct follower follower;
     if (!follower_configure(&follower, line, &error) || !check_limits(settings, scenario, &error) ||
-        !report_files_check(line, &error) || !main_loop_open(&loop, &error))
+        !report_files_check(line, &error) || !report_files_spare_outputs(line, scenario, &error) ||
+        !main_loop_open(&loop, &error))
         return log_failure(&error);
     struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
     int status = runtime ? STATUS_DONE : log_failure(&error);

@@ -2,6 +2,7 @@
 #include <gsl/gsl_errno.h>
 #include <string.h>
 
+#include "base/inputs.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "cli/commands.h"
@@ -48,7 +49,9 @@ static int execute(const struct command *command, int argc, char **argv)
     struct error error;
     if (!flags_parse(&line, &command->help, argc, argv, &error))
         return log_failure(&error);
+    inputs_begin();
     int status = command->run(&line);
+    inputs_end();
     flags_free(&line);
     if (fflush(stdout) != 0 || ferror(stdout)) {
         log_info("cannot write the report: %s", strerror(errno));

@@ -6,6 +6,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file_replace.h"
+#include "base/files.h"
+#include "base/inputs.h"
 #include "report/html.h"
 #include "report/junit.h"
 
@@ -29,6 +32,13 @@ static bool is_same_file(const struct stat *file, const char *other)
            status.st_dev == file->st_dev && status.st_ino == file->st_ino;
 }
 
+static bool spares_inputs(const char *flag, const char *path, struct error *error)
+{
+    struct stat status;
+    return stat(path, &status) != 0 || !inputs_include(&status) ||
+           fail_input(error, "--%s: %s is also an input; write to another file", flag, path);
+}
+
 static bool check_one(const struct command_line *line, const char *flag, const char *path,
                       struct error *error)
 {
@@ -37,7 +47,7 @@ static bool check_one(const struct command_line *line, const char *flag, const c
     static const char *const rivals[] = {"write", "csv", "html"};
     for (size_t i = 0; i < LENGTH(rivals); i++) {
         const char *other = strcmp(rivals[i], flag) ? flags_text(line, rivals[i]) : NULL;
-        if (other && (exists ? is_same_file(&status, other) : strcmp(other, path) == 0))
+        if (other && paths_are_one_file(path, other))
             return fail_input(error, "--%s: %s is also the file of --%s; give each its own", flag,
                               path, rivals[i]);
     }
@@ -45,6 +55,8 @@ static bool check_one(const struct command_line *line, const char *flag, const c
         if (is_same_file(&status, i < line->word_count ? line->words[i] : flags_text(line, "read")))
             return fail_input(error, "--%s: %s is also an input; write to another file", flag,
                               path);
+    if (!spares_inputs(flag, path, error))
+        return false;
     if (exists && !S_ISDIR(status.st_mode) && access(path, W_OK) == 0)
         return true;
     int fd = open(path, O_WRONLY | O_CLOEXEC | (exists ? 0 : O_CREAT | O_EXCL), 0666);
@@ -67,11 +79,32 @@ bool report_files_check(const struct command_line *line, struct error *error)
     return true;
 }
 
+bool report_files_spare_outputs(const struct command_line *line, const struct scenario *scenario,
+                                struct error *error)
+{
+    for (const struct flag *flag = report_file_flags; flag->name; flag++) {
+        const char *path = flags_text(line, flag->name);
+        for (size_t i = 0; path && i < scenario->output_count; i++) {
+            const struct output_spec *spec = scenario->outputs[i];
+            char target[PATH_MAX];
+            if (!spec->kind->is_network && path_join(spec->folder, spec->target, target) &&
+                paths_are_one_file(path, target))
+                return fail_input(
+                    error, "--%s: %s is also the file of the output \"%s\"; give each its own",
+                    flag->name, path, spec->name);
+        }
+    }
+    return true;
+}
+
 bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
                         struct error *error)
 {
     for (size_t i = 0; i < LENGTH(writers); i++) {
         const char *path = flags_text(line, report_file_flags[i].name);
+        /* Some commands read a scenario's files only after their first check. */
+        if (path && !spares_inputs(report_file_flags[i].name, path, error))
+            return false;
         FILE *file = path ? fopen(path, "we") : NULL;
         if (file)
             writers[i](report, command, file);

@@ -153,6 +153,23 @@ void roster_postpone(struct roster *roster, struct stream *stream, nanos from, n
     move_copies(roster, stream, (struct move){0, stream->active, to - from, passed, to});
 }
 
+/* No arrival is left in the window when the copies change, so a copy with none to come has ended.
+ */
+static uint32_t count_ended(const struct stream *stream, uint32_t first_rank, uint32_t end_rank)
+{
+    const struct model *model = &stream->source->model;
+    uint32_t ended = 0;
+    for (const struct copies *copies = stream->copies;
+         copies && first_rank < end_rank && (model->feed || model->is_finite);
+         copies = copies->next) {
+        for (; end_rank > first_rank && end_rank > copies->first_rank; end_rank--) {
+            size_t offset = (end_rank - 1 - copies->first_rank) * model->strand_bytes;
+            ended += ((const struct strand *)(copies->cohort.strands + offset))->mark >= WORK_NEVER;
+        }
+    }
+    return ended;
+}
+
 void roster_review(struct roster *roster, struct stream *stream, nanos now)
 {
     if (now >= stream->end || stream->packets_left == 0) {
@@ -172,7 +189,13 @@ void roster_review(struct roster *roster, struct stream *stream, nanos now)
         move_copies(roster, stream, (struct move){stream->active, wanted, now, reading, now});
     else
         move_copies(roster, stream, (struct move){wanted, stream->active, -now, -reading, NEVER});
+    stream->ended += count_ended(stream, stream->active, wanted);
+    stream->ended -= count_ended(stream, wanted, stream->active);
     stream->active = wanted;
+    if (wanted > 0 && stream->ended >= wanted) {
+        roster_remove(roster, stream);
+        return;
+    }
     roster_schedule(roster, stream,
                     nanos_min(stream->end,
                               stream->paused ? NEVER : factor_next_step(&stream->population, now)));

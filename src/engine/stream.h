@@ -35,7 +35,7 @@ struct stream {
     bool paused;
     uint32_t active; /* the others are parked: their times count from 0 */
     struct copies *copies;
-    uint32_t ended; /* copies of a feed */
+    uint32_t ended; /* active copies that have sent their last */
     uint32_t agenda_slot;
     nanos leapt_until;
     double unreported; /* the fraction of a packet that leaps have passed over */

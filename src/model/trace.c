@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "base/files.h"
+#include "base/inputs.h"
 #include "base/log.h"
 #include "model/model_private.h"
 
@@ -150,10 +151,12 @@ static bool load(struct node file, const struct rate_basis *basis, enum trace_co
         close(fd);
         return node_fail(file, "%s is not a regular file; save the trace in one", name);
     }
+    inputs_note(fd);
+    const struct trace_choice choice = {
+        .columns = columns, .needs_times = true, .has_plain_seconds = true};
     struct input input;
     input_open(&input, fd, -1);
-    if (trace_read(&input, name, &(struct trace_choice){.columns = columns, .needs_times = true},
-                   trace, file.error))
+    if (trace_read(&input, name, &choice, trace, file.error))
         return true;
     node_blame(file);
     return false;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/files.h"
+#include "base/inputs.h"
 
 static bool open_track(struct playlist *playlist, size_t index, struct error *error)
 {
@@ -30,8 +31,10 @@ static bool open_track(struct playlist *playlist, size_t index, struct error *er
         return fail_input(error, "%s: is not a file; name a capture", track->name);
     }
     bool is_first_time = track->status.st_mode == 0;
-    if (is_first_time)
+    if (is_first_time) {
         track->status = status;
+        inputs_note(fd);
+    }
     posix_fadvise(fd, 0, 0, POSIX_FADV_SEQUENTIAL);
     track->capture = capture_open(fd, track->name, playlist->cancel_fd, playlist->pass == 0, error);
     return track->capture != NULL;

@@ -9,6 +9,7 @@
 
 #include "base/document.h"
 #include "base/files.h"
+#include "base/inputs.h"
 #include "base/limits.h"
 #include "base/text.h"
 #include "scenario/source_reader.h"
@@ -233,15 +234,15 @@ static bool spares_inputs(const struct output_spec *spec, const struct scenario 
     struct stat status;
     if (!find_file(spec, &status))
         return true;
-    for (size_t i = 0; i < scenario->source_count; i++) {
+    bool is_input = inputs_include(&status);
+    for (size_t i = 0; i < scenario->source_count && !is_input; i++) {
         const struct feed *feed = scenario->sources[i]->model.feed;
         const struct stat *file = scenario->sources[i]->model.file;
-        if ((feed && feed->ops->reads(feed, &status)) ||
-            (file && file->st_dev == status.st_dev && file->st_ino == status.st_ino))
-            return fail_input(error, "the output %s is also an input; write to another file",
-                              spec->target);
+        is_input = (feed && feed->ops->reads(feed, &status)) ||
+                   (file && file->st_dev == status.st_dev && file->st_ino == status.st_ino);
     }
-    return true;
+    return !is_input ||
+           fail_input(error, "the output %s is also an input; write to another file", spec->target);
 }
 
 bool scenario_read(json_t *json, const struct scenario_context *context, struct scenario *scenario,
