@@ -171,11 +171,12 @@ libfreshet_a_SOURCES = \
 	src/report/page.c src/report/page.h src/report/plot.c src/report/plot.h \
 	src/report/prometheus.c src/report/prometheus.h src/report/prose.c src/report/prose.h \
 	src/report/rates.c src/report/rates.h src/report/replications.c src/report/replications.h \
-	src/report/report.c src/report/report.h src/report/table.c src/report/table.h \
-	src/report/text_analysis.c src/report/text_clusters.c src/report/text_comparison.c \
-	src/report/text_distributions.c src/report/text_fields.c src/report/text_fields.h \
-	src/report/text_fit.c src/report/text_measured.c src/report/text_measured.h \
-	src/report/text_report.c src/report/verdict.c src/report/verdict.h \
+	src/report/report.c src/report/report.h src/report/shown.h src/report/table.c \
+	src/report/table.h src/report/text_analysis.c src/report/text_clusters.c \
+	src/report/text_comparison.c src/report/text_distributions.c src/report/text_fields.c \
+	src/report/text_fields.h src/report/text_fit.c src/report/text_measured.c \
+	src/report/text_measured.h src/report/text_report.c src/report/verdict.c \
+	src/report/verdict.h \
 	src/runtime/changes.c src/runtime/health.c src/runtime/health.h src/runtime/launch.c \
 	src/runtime/main_loop.c src/runtime/main_loop.h src/runtime/margin.h \
 	src/runtime/observer.c src/runtime/outputs.c src/runtime/pump.c src/runtime/pump.h \

@@ -5,6 +5,7 @@
 #include "base/units.h"
 #include "capture/link_types.h"
 #include "report/report.h"
+#include "report/shown.h"
 #include "report/table.h"
 #include "report/text_measured.h"
 
@@ -113,13 +114,13 @@ static void print_replay(const json_t *source, FILE *out)
     for (enum unusable reason = USABLE + 1; reasons && reason < UNUSABLES; reason++)
         if (report_count(reasons, unusable_name(reason)) > 0)
             fprintf(out, "Unusable  %s in %s: %s\n", count_of(reasons, unusable_name(reason)).text,
-                    report_text(source, "name"), unusable_meaning(reason));
+                    shown(report_text(source, "name")).text, unusable_meaning(reason));
     if (report_count(source, "filtered") > 0)
         fprintf(out, "Filtered  %s out of %s\n", count_of(source, "filtered").text,
-                report_text(source, "name"));
+                shown(report_text(source, "name")).text);
     if (report_number(source, "slid") > 0)
-        fprintf(out, "Slid      %s fell %s behind its schedule\n", report_text(source, "name"),
-                time_of(source, "slid").text);
+        fprintf(out, "Slid      %s fell %s behind its schedule\n",
+                shown(report_text(source, "name")).text, time_of(source, "slid").text);
 }
 
 static void print_http(const json_t *source, FILE *out)
@@ -131,7 +132,7 @@ static void print_http(const json_t *source, FILE *out)
     if (!http)
         return;
     fprintf(out, "HTTP      %s: %s responses (%s 2xx, %s 3xx, %s 4xx, %s 5xx)\n",
-            report_text(source, "name"), count_of(http, "responses").text,
+            shown(report_text(source, "name")).text, count_of(http, "responses").text,
             count_of(status, "2xx").text, count_of(status, "3xx").text,
             count_of(status, "4xx").text, count_of(status, "5xx").text);
     fprintf(out, "          median %s, 99%% %s, most %s\n", time_of(times, "p50").text,

@@ -24,7 +24,7 @@ def distributions(mean):
         "empirical": {"edges": [0, mean, 2 * mean], "counts": [3, 2]},
         "exponential": {"mean": mean},
         "gamma": {"shape": 0.5, "scale": 2 * mean},
-        "geometric": {"p": 0.9, "shift": mean - 1} if mean > 1 else {"p": 0.999, "shift": -0.99},
+        "geometric": {"p": 0.9 if mean > 1 else 0.999, "shift": mean - 1},
         "hypererlang": {"weights": [0.5, 0.5], "stages": [1, 3], "means": [mean / 2, 2 * mean]},
         "hyperexponential": {"weights": [0.9, 0.1], "means": [mean / 2, 5 * mean]},
         "loglogistic": {"shape": 3, "scale": mean},

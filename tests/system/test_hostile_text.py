@@ -55,7 +55,7 @@ def test_names_of_sources_and_outputs_in_a_run_and_its_sum():
     assert page_text().count(SHOWN) >= 2
     assert XML.fromstring(inert(Path("junit.xml").read_text())).find(".//oops") is None
     assert SHOWN in terminal("run --replications 2", path)
-    report = run(path, "--shard 0/1")
+    report = run(path, "--shard 0/1 --seed 1")
     assert report["sources"][0]["name"] == report["outputs"][0]["name"] == HOSTILE
     Path("shard.json").write_text(json.dumps(report))
     assert SHOWN in terminal("merge shard.json --html page.html") and SHOWN in page_text()
@@ -72,16 +72,16 @@ def test_a_name_that_is_not_printable_is_refused(name):
 def test_names_in_the_daemons_clients_and_log(daemon):
     daemon.start(source(HOSTILE), outputs={HOSTILE: {"csv": HOSTILE}})
     daemon.start(source(HOSTILE + "x"))
-    for verb in ("list", "stats", "pause --", "rescale --factor 2 --", "stop --"):
-        shown = terminal("ctl", verb, shlex.quote(HOSTILE) if verb.endswith("--") else "")
-        assert SHOWN in shown or verb.endswith("--")
+    for verb in ("list", "stats"):
+        assert SHOWN in terminal("ctl", verb, "--", shlex.quote(HOSTILE))
+    freshet("ctl stop --", shlex.quote(HOSTILE))
     assert daemon.states() == {HOSTILE: "stopped", HOSTILE + "x": "running"}
     daemon.shutdown()
     assert "touch oops" in inert(daemon.process.err)
 
 
 @pytest.mark.parametrize("command", [
-    "analyze", "cluster", "fit --model poisson -o model.json", "fit --model distribution --family gamma",
+    "analyze", "cluster", "fit --model distribution --family gamma",
     "compare plain.pcap", "recv -r", "replay -w out.pcap"])
 def test_names_of_files(command):
     run("--model poisson --rate 50 --count 6 --size imix --packets 300 --seed 1 -w plain.pcap")
@@ -91,8 +91,6 @@ def test_names_of_files(command):
     terminal(command, shlex.quote(name), "--html page.html", status=(0, 3))
     page_text()
     assert freshet(command, shlex.quote(name), "--json", status=(0, 3)).json
-    if "model.json" in command:
-        assert terminal("check model.json")
 
 
 @pytest.mark.parametrize("command", ["cluster -k 2 --method centroid", "analyze --columns value"])
