@@ -226,6 +226,15 @@ ceiling_SOURCES = tests/bench/ceiling.c tests/bench/ceiling.h tests/bench/ceilin
 ceiling_LDADD = $(CORE_LIBS) $(XDP_LIBS) -lm
 CLEANFILES = ceiling
 
+# Only clang can link this; scripts/fuzz builds and runs it.
+EXTRA_PROGRAMS += fuzzer
+fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
+	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
+	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
+	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
+fuzzer_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=memory_available
+CLEANFILES += fuzzer
+
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
 	man/freshet-measure.1 man/freshet-replay.1 man/freshet-scenario.5 man/freshet.1 \
@@ -246,7 +255,7 @@ dist_doc_DATA = \
 	docs/architecture.md docs/fitting.md docs/load-testing.md docs/models.md docs/models.svg \
 	docs/performance.md
 
-EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/system
+EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system
 
 dist_systemdsystemunit_DATA = systemd/freshet.socket
 sysusersdir = $(prefix)/lib/sysusers.d

@@ -52,3 +52,16 @@ build_in() {
     [[ -f $folder/Makefile ]] || (cd "$folder" && "$top/configure" -q CFLAGS="$flags")
     make -s -j"$JOBS" -C "$folder" V=0 "$@" >/dev/null
 }
+
+# build_with_clang FOLDER COVERAGE [TARGET...]: under ASan and UBSan, with that flag for libFuzzer.
+build_with_clang() {
+    local flags="-O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all $2"
+    install_packages clang libclang-rt-dev
+    grep -qsx 'CC = clang' "$1/Makefile" || rm -rf "$1"
+    CC=clang build_in "$1" "$flags -Wno-missing-field-initializers" "${@:3}"
+}
+
+# build_sanitized [TARGET...]: its coverage is cheap, so the tests and brief fuzzing share build/asan.
+build_sanitized() {
+    build_with_clang build/asan -fsanitize-coverage=inline-8bit-counters,pc-table "$@"
+}

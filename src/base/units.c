@@ -130,7 +130,7 @@ bool units_parse_rate(const char *text, struct rate *rate, struct error *error)
         rate->unit = RATE_LINE_BITS;
     else if (words_find_any_case("pps p/s packets/s", base) < 0)
         return fail_input(error, "unknown unit \"%s\" in \"%.60s\"; %s", unit, text, RATE_ADVICE);
-    return true;
+    return isfinite(rate->value) || fail_input(error, "\"%.60s\" is too large", text);
 }
 
 bool rate_to_arrivals(struct rate rate, const struct rate_basis *basis, double *arrivals,

@@ -21,12 +21,12 @@ static bool is_ordered(const struct column *column)
 
 static bool has_only_day(const struct column *column)
 {
-    return column->profile.dates > 0 && !column->profile.first.date.has_clock;
+    return column->profile.first.kind == CELL_DATE && !column->profile.first.date.has_clock;
 }
 
 static bool has_only_clock(const struct column *column)
 {
-    return column->profile.dates > 0 && !column->profile.first.date.has_day;
+    return column->profile.first.kind == CELL_DATE && !column->profile.first.date.has_day;
 }
 
 static size_t find_clock(const struct table *table, size_t day_at)

@@ -140,12 +140,11 @@ static const uint8_t *mac_in_advertisement(const uint8_t *ip, size_t length,
 bool discovery_read_answer(const uint8_t *frame, size_t length, const struct address *wanted,
                            struct mac *mac)
 {
-    size_t at = ETHERNET_BYTES;
-    while (at <= length &&
-           (get16(frame + at - 2) == TYPE_VLAN || get16(frame + at - 2) == TYPE_OUTER_VLAN))
-        at += VLAN_BYTES;
+    struct layers layers;
+    dissect_frame(frame, (uint32_t)length, (uint32_t)length, &layers);
+    size_t at = layers.network_at;
     bool ipv6 = wanted->family == AF_INET6;
-    if (at > length || get16(frame + at - 2) != (ipv6 ? TYPE_IPV6 : TYPE_ARP))
+    if (at > length || layers.type != (ipv6 ? TYPE_IPV6 : TYPE_ARP))
         return false;
     const uint8_t *found =
         ipv6 ? mac_in_advertisement(frame + at, length - at, wanted, frame + MAC_BYTES)
