@@ -70,11 +70,12 @@ libfreshet_a_SOURCES = \
 	src/compare/comparison_report.c src/compare/comparison_report.h src/compare/draw.c \
 	src/compare/draw.h src/compare/exact.c src/compare/exact.h src/compare/runs.c \
 	src/compare/runs.h src/compare/traits.c src/compare/traits.h \
-	src/control/audit.c src/control/audit.h src/control/client.c src/control/client.h \
-	src/control/methods.c src/control/methods.h src/control/metrics.c src/control/metrics.h \
-	src/control/rpc.c src/control/rpc.h src/control/server.c src/control/server.h \
-	src/control/socket.c src/control/socket.h src/control/subscriber.c \
-	src/control/subscriber.h src/control/subscription.c src/control/subscription.h \
+	src/control/audit.c src/control/audit.h src/control/back_off.c src/control/back_off.h \
+	src/control/client.c src/control/client.h src/control/methods.c src/control/methods.h \
+	src/control/metrics.c src/control/metrics.h src/control/rpc.c src/control/rpc.h \
+	src/control/server.c src/control/server.h src/control/socket.c src/control/socket.h \
+	src/control/subscriber.c src/control/subscriber.h src/control/subscription.c \
+	src/control/subscription.h \
 	src/dist/bernoulli.c src/dist/beta.c src/dist/binomial.c src/dist/bins.c \
 	src/dist/choice.c src/dist/constant.c src/dist/dist.c src/dist/dist.h \
 	src/dist/empirical.c src/dist/exponential.c src/dist/families.c src/dist/family.h \
@@ -91,9 +92,10 @@ libfreshet_a_SOURCES = \
 	src/distfit/pictures.h src/distfit/ranking.c src/distfit/ranking.h src/distfit/rounding.c \
 	src/engine/due_scan.c src/engine/due_scan.h src/engine/due_tree.c src/engine/due_tree.h \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
-	src/engine/http_users.c src/engine/http_users.h src/engine/roster.c src/engine/roster.h \
-	src/engine/sort.c src/engine/sort.h src/engine/source.c src/engine/source.h \
-	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
+	src/engine/http_users.c src/engine/http_users.h src/engine/numbering.c \
+	src/engine/numbering.h src/engine/roster.c src/engine/roster.h src/engine/sort.c \
+	src/engine/sort.h src/engine/source.c src/engine/source.h src/engine/stream.c \
+	src/engine/stream.h src/engine/window.c src/engine/window.h \
 	src/fit/bins.c src/fit/bins.h src/fit/bursts.c src/fit/bursts.h src/fit/calls.c \
 	src/fit/calls.h src/fit/fitter.c src/fit/fitter.h src/fit/member_pace.c \
 	src/fit/member_pace.h src/fit/onoff_sum.c src/fit/onoff_sum.h src/fit/periods.c \

@@ -27,6 +27,35 @@ static const char *relative_to_folder(const char *folder, const char *name)
     return strncmp(name, whole, length) == 0 && name[length] == '/' ? name + length + 1 : name;
 }
 
+static int open_step(int folder, const char *name, size_t length, int flags)
+{
+    char step[NAME_MAX + 1];
+    errno = ENAMETOOLONG;
+    if (snprintf(step, sizeof step, "%.*s", (int)length, name) > NAME_MAX)
+        return -1;
+    errno = EXDEV;
+    return *name == '/' || strcmp(step, "..") == 0 ? -1
+                                                   : openat(folder, step, flags | O_NOFOLLOW, 0666);
+}
+
+/* Stricter than the kernel's way: it follows no link and no "..", wherever they lead. */
+static int open_by_steps(int base, const char *name, int flags)
+{
+    for (int folder = base;;) {
+        size_t length = strcspn(name, "/");
+        const char *rest = name + length + strspn(name + length, "/");
+        int fd = open_step(folder, name, length, *rest ? O_PATH | O_DIRECTORY | O_CLOEXEC : flags);
+        int failure = errno;
+        if (folder != base)
+            close(folder);
+        errno = failure;
+        if (fd < 0 || !*rest)
+            return fd;
+        folder = fd;
+        name = rest;
+    }
+}
+
 int open_inside(const char *folder, const char *name, int flags)
 {
     name = relative_to_folder(folder, name);
@@ -36,9 +65,9 @@ int open_inside(const char *folder, const char *name, int flags)
     struct open_how how = {
         .flags = (unsigned)flags, .mode = flags & O_CREAT ? 0666 : 0, .resolve = RESOLVE_BENEATH};
     int fd = (int)syscall(SYS_openat2, base, name, &how, sizeof how);
-    /* Without openat2, only a name in the folder itself is known to be safe. */
-    if (fd < 0 && errno == ENOSYS && !strchr(name, '/'))
-        fd = openat(base, name, flags | O_NOFOLLOW, 0666);
+    /* It came with Linux 5.6, sandboxes refuse it, and a rename anywhere can upset it. */
+    if (fd < 0 && (errno == ENOSYS || errno == EPERM || errno == EAGAIN))
+        fd = open_by_steps(base, name, flags);
     int failure = errno;
     close(base);
     errno = failure;

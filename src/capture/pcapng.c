@@ -5,6 +5,10 @@
 #define BYTE_ORDER_MAGIC 0x1a2b3c4d
 #define FRAMING_BYTES 12 /* a block's type, and its length at both ends */
 
+/* A packet's flags can give the length of its FCS, in place of the interface's. */
+#define FLAGS_FCS_SHIFT 5
+#define FLAGS_FCS_MASK (15U << FLAGS_FCS_SHIFT)
+
 enum {
     INTERFACE_BLOCK = 1,
     OLD_PACKET_BLOCK = 2,
@@ -13,6 +17,7 @@ enum {
     SECTION_BLOCK = 0x0a0d0d0a
 };
 enum {
+    OPTION_PACKET_FLAGS = 2,
     OPTION_RESOLUTION = 9,
     OPTION_FCS_LENGTH = 13,
     OPTION_TIME_OFFSET = 14
@@ -59,6 +64,21 @@ static uint128 ticks_per_second(uint8_t resolution)
     return ticks;
 }
 
+/* The value of an option of this code and length, among those from `at` on; or NULL. */
+static const uint8_t *find_option(const struct capture *capture, struct block block, uint32_t at,
+                                  uint16_t wanted, uint32_t wanted_length)
+{
+    for (uint32_t length; at + 4 <= block.length; at += 4 + (length + 3) / 4 * 4) {
+        uint16_t code = capture_u16(capture, block.body + at);
+        length = capture_u16(capture, block.body + at + 2);
+        if (code == 0 || at + 4 + length > block.length)
+            break;
+        if (code == wanted && length == wanted_length)
+            return block.body + at + 4;
+    }
+    return NULL;
+}
+
 static bool read_interface(struct capture *capture, struct block block)
 {
     if (block.length < 8 || capture->interface_count == LIMIT_CAPTURE_INTERFACES)
@@ -69,22 +89,16 @@ static bool read_interface(struct capture *capture, struct block block)
         .snaplen = capture_u32(capture, block.body + 4),
         .ticks_per_second = SECOND / MICROSECOND,
     };
-    for (uint32_t at = 8, length; at + 4 <= block.length; at += 4 + (length + 3) / 4 * 4) {
-        uint16_t code = capture_u16(capture, block.body + at);
-        const uint8_t *value = block.body + at + 4;
-        length = capture_u16(capture, block.body + at + 2);
-        if (code == 0 || at + 4 + length > block.length)
-            break;
-        if (code == OPTION_RESOLUTION && length == 1)
-            interface.ticks_per_second = ticks_per_second(*value);
-        if (code == OPTION_FCS_LENGTH && length == 1) /* writers differ on bits or bytes */
-            interface.fcs_bytes = *value >= 8 ? *value / 8U : *value;
-        if (code == OPTION_TIME_OFFSET && length == 8) {
-            uint64_t seconds;
-            memcpy(&seconds, value, sizeof seconds);
-            interface.offset_seconds =
-                (int64_t)(capture->is_swapped ? __builtin_bswap64(seconds) : seconds);
-        }
+    const uint8_t *value;
+    if ((value = find_option(capture, block, 8, OPTION_RESOLUTION, 1)))
+        interface.ticks_per_second = ticks_per_second(*value);
+    if ((value = find_option(capture, block, 8, OPTION_FCS_LENGTH, 1)))
+        interface.fcs_bytes = *value >= 8 ? *value / 8U : *value; /* in bits, or in bytes */
+    if ((value = find_option(capture, block, 8, OPTION_TIME_OFFSET, 8))) {
+        uint64_t seconds;
+        memcpy(&seconds, value, sizeof seconds);
+        interface.offset_seconds =
+            (int64_t)(capture->is_swapped ? __builtin_bswap64(seconds) : seconds);
     }
     capture_add_interface(capture, interface);
     return true;
@@ -129,7 +143,14 @@ static bool read_packet(struct capture *capture, struct block block, struct capt
     if (record->length > room || record->length > LIMIT_FRAME_BYTES)
         return capture_is_damaged(capture, "a packet claims %u bytes, in a block with room for %u",
                                   record->length, room);
-    capture_settle(capture, interface, record);
+    const uint8_t *flags = is_simple
+                               ? NULL
+                               : find_option(capture, block, header + (record->length + 3) / 4 * 4,
+                                             OPTION_PACKET_FLAGS, 4);
+    struct capture_interface own = *interface;
+    if (flags && capture_u32(capture, flags) & FLAGS_FCS_MASK)
+        own.fcs_bytes = (capture_u32(capture, flags) & FLAGS_FCS_MASK) >> FLAGS_FCS_SHIFT;
+    capture_settle(capture, &own, record);
     return true;
 }
 

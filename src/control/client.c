@@ -12,6 +12,12 @@
 
 #define PATIENCE_SECONDS 120
 
+/* With a timeout set, even Ctrl-Z and `fg` interrupt a read. */
+static size_t read_reply(void *buffer, size_t room, void *fd)
+{
+    return (size_t)TEMP_FAILURE_RETRY(read(*(int *)fd, buffer, room));
+}
+
 static json_t *exchange(int fd, const json_t *request)
 {
     signal(SIGPIPE, SIG_IGN);
@@ -22,15 +28,11 @@ static json_t *exchange(int fd, const json_t *request)
     bool sent = text && dprintf(fd, "%s\n", text) > 0;
     free(text);
     shutdown(fd, SHUT_WR);
-    FILE *replies = fdopen(fd, "r");
     /* A daemon that turns a client away says why, even if the request was not taken. */
-    json_t *reply = replies && (sent || errno == EPIPE)
-                        ? json_loadf(replies, JSON_DISABLE_EOF_CHECK, NULL)
+    json_t *reply = sent || errno == EPIPE
+                        ? json_load_callback(read_reply, &fd, JSON_DISABLE_EOF_CHECK, NULL)
                         : NULL;
-    if (replies)
-        fclose(replies);
-    else
-        close(fd);
+    close(fd);
     return reply;
 }
 

@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "control/back_off.h"
 #include "report/prometheus.h"
 
 #define MOST_SOURCES 1000
@@ -114,6 +115,7 @@ static bool bind_http(struct metrics *metrics, struct event_base *base,
                             "cannot listen on port %u of %s: %s; name a free port on an address "
                             "of this host",
                             endpoint->port, endpoint->host, strerror(errno));
+    back_off_on_errors(listener);
     metrics->http = evhttp_new(base);
     metrics->admission = evtimer_new(base, on_admission, metrics);
     if (metrics->http && metrics->admission && evhttp_bind_listener(metrics->http, listener))

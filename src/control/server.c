@@ -11,6 +11,7 @@
 
 #include "base/clock.h"
 #include "base/json_text.h"
+#include "control/back_off.h"
 #include "control/subscription.h"
 
 /* Of all clients together. Past it, the one that holds most is cut off. */
@@ -38,7 +39,6 @@ struct server {
     struct publisher publisher;
     struct event_base *base;
     struct evconnlistener *listener;
-    struct event *resume;
     LIST_HEAD(, client) clients;
     size_t client_count, buffered;
 };
@@ -224,19 +224,6 @@ static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd
         drop(client);
 }
 
-static void on_resume(UNUSED evutil_socket_t fd, UNUSED short what, void *server)
-{
-    evconnlistener_enable(((struct server *)server)->listener);
-}
-
-/* Out of descriptors, accept() would fail again at once, for ever. */
-static void on_accept_error(struct evconnlistener *listener, void *server)
-{
-    struct timeval pause = clock_timeval(100 * MILLISECOND);
-    evconnlistener_disable(listener);
-    evtimer_add(((struct server *)server)->resume, &pause);
-}
-
 struct server *server_create(struct event_base *base, int listener, struct runtime *runtime,
                              struct error *error)
 {
@@ -244,15 +231,14 @@ struct server *server_create(struct event_base *base, int listener, struct runti
     server->rpc.runtime = runtime;
     server->publisher.runtime = runtime;
     server->base = base;
-    server->resume = evtimer_new(base, on_resume, server);
     server->listener =
         evconnlistener_new(base, on_accept, server, LEV_OPT_CLOSE_ON_EXEC, 0, listener);
-    if (!server->resume || !server->listener) {
+    if (!server->listener) {
         error_set(error, STATUS_FAILED, "cannot serve the socket: %s", strerror(errno));
         server_free(server);
         return NULL;
     }
-    evconnlistener_set_error_cb(server->listener, on_accept_error);
+    back_off_on_errors(server->listener);
     return server;
 }
 
@@ -268,7 +254,5 @@ void server_free(struct server *server)
     }
     if (server->listener)
         evconnlistener_free(server->listener);
-    if (server->resume)
-        event_free(server->resume);
     free(server);
 }

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/compiler.h"
+#include "base/limits.h"
 #include "base/memory.h"
 #include "measure/voice.h"
 
@@ -13,6 +14,7 @@ struct row {
     const char *name;
     uint32_t id;
     int64_t lost;
+    const struct sent_source *sent; /* NULL for another sender's */
 };
 
 static const struct reception nothing;
@@ -49,7 +51,7 @@ static size_t list_rows(struct meter *meter, const struct meter_query *query, st
     for (; count < query->sent_count; count++) {
         const struct sent_source *sent = &query->sent[count];
         struct metered_source *source = meter_find(meter, sent->id);
-        rows[count] = (struct row){source, sent->name, sent->id, 0};
+        rows[count] = (struct row){source, sent->name, sent->id, 0, sent};
         rows[count].lost = lost_of_sent(sent, &reception_of(&rows[count])->counts);
         if (source)
             source->report_mark = meter->reports;
@@ -58,7 +60,7 @@ static size_t list_rows(struct meter *meter, const struct meter_query *query, st
         for (const struct metered_source *source = meter->buckets[i]; source; source = source->next)
             if (source->report_mark != meter->reports)
                 rows[count++] =
-                    (struct row){source, NULL, source->id, source->reception.counts.missing};
+                    (struct row){source, NULL, source->id, source->reception.counts.missing, NULL};
     qsort(rows + query->sent_count, count - query->sent_count, sizeof *rows, by_id);
     return count;
 }
@@ -155,26 +157,55 @@ static json_t *describe_row(const struct row *row, int64_t longest)
     return entry;
 }
 
+static json_t *describe_flow(const struct row *row, size_t copy, const struct flow *flow,
+                             int64_t lost)
+{
+    int64_t count = flow->counts.packets - flow->counts.duplicates;
+    json_t *entry = json_pack("{sI ss* sI}", "source", (json_int_t)row->id, "name", row->name,
+                              "copy", (json_int_t)copy);
+    json_object_update_new(entry, describe_counts(&flow->counts, 1, lost, flow_longest_gap(flow)));
+    json_object_set_new(entry, "latency",
+                        count > 0
+                            ? json_pack("{sf sf sf}", "min", nanos_to_seconds(flow->least_transit),
+                                        "mean", flow->transit_sum / (double)count / 1e9, "max",
+                                        nanos_to_seconds(flow->most_transit))
+                            : json_pack("{sn sn sn}", "min", "mean", "max"));
+    json_object_set_new(entry, "dscp", count > 0 ? json_integer(flow->dscp) : json_null());
+    return entry;
+}
+
+static const struct flow *flow_of(const struct row *row, size_t copy)
+{
+    static const struct flow unheard;
+    bool is_heard = row->source && copy < row->source->flow_capacity && row->source->flows[copy];
+    return is_heard ? row->source->flows[copy] : &unheard;
+}
+
+static int64_t absent_from(const struct row *row, size_t copy)
+{
+    const struct flow_counts *counts = &flow_of(row, copy)->counts;
+    return greater((int64_t)row->sent->numbered[copy] - (counts->packets - counts->duplicates), 0);
+}
+
+/* The sender's and receiver's own drops are no loss, so each flow gets its share of the rest. */
 static void list_flows(const struct row *row, double blamed, json_t *flows)
 {
-    for (size_t copy = 0; row->source && copy < row->source->flow_capacity; copy++) {
-        const struct flow *flow = row->source->flows[copy];
-        if (!flow)
-            continue;
-        json_t *entry = json_pack("{sI ss* sI}", "source", (json_int_t)row->id, "name", row->name,
-                                  "copy", (json_int_t)copy);
-        json_object_update_new(entry,
-                               describe_counts(&flow->counts, 1,
-                                               (int64_t)((double)flow->counts.missing * blamed),
-                                               flow_longest_gap(flow)));
-        json_object_set_new(
-            entry, "latency",
-            json_pack("{sf sf sf}", "min", nanos_to_seconds(flow->least_transit), "mean",
-                      flow->transit_sum / (double)(flow->counts.packets - flow->counts.duplicates) /
-                          1e9,
-                      "max", nanos_to_seconds(flow->most_transit)));
-        json_object_set_new(entry, "dscp", json_integer(flow->dscp));
-        json_array_append_new(flows, entry);
+    size_t known = row->sent ? row->sent->copies : 0;
+    size_t heard = row->source ? row->source->flow_capacity : 0;
+    int64_t absent = 0;
+    for (size_t copy = 0; copy < known; copy++)
+        absent += absent_from(row, copy);
+    int64_t left = row->lost < absent ? row->lost : absent;
+    for (size_t copy = 0; copy < known || copy < heard; copy++) {
+        const struct flow *flow = flow_of(row, copy);
+        int64_t lost = (int64_t)((double)flow->counts.missing * blamed);
+        if (copy < known && row->sent->numbered[copy] > 0) {
+            lost = absent > 0 ? (int64_t)((int128)absent_from(row, copy) * left / absent) : 0;
+            absent -= absent_from(row, copy);
+            left -= lost;
+        }
+        if (flow->counts.packets > 0 || (lost > 0 && json_array_size(flows) < LIMIT_MEASURED_FLOWS))
+            json_array_append_new(flows, describe_flow(row, copy, flow, lost));
     }
 }
 

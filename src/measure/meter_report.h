@@ -8,7 +8,9 @@ struct sent_source {
     const char *name;
     uint32_t id;
     uint64_t packets, dropped;
-    uint64_t in_flight; /* at most */
+    uint64_t in_flight;       /* at most */
+    const uint64_t *numbered; /* the sequence numbers that each of `copies` has used */
+    size_t copies;            /* 0 where that is unknown */
 };
 
 struct meter_query {

@@ -1,5 +1,6 @@
 #include "measure/receiver.h"
 
+#include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
@@ -34,7 +35,7 @@ struct receiver *receiver_create(nanos interval, uint64_t packet_limit)
     struct receiver *receiver = must_allocate(1, sizeof *receiver);
     receiver->meter = meter_create("kernel", interval);
     receiver->meter->limit = packet_limit;
-    receiver->stop_fd = eventfd(0, EFD_CLOEXEC);
+    receiver->stop_fd = -1;
     pthread_mutex_init(&receiver->lock, NULL);
     return receiver;
 }
@@ -153,6 +154,10 @@ static void *receive(void *argument)
 
 bool receiver_start(struct receiver *receiver, struct error *error)
 {
+    receiver->stop_fd = eventfd(0, EFD_CLOEXEC);
+    if (receiver->stop_fd < 0)
+        return fail_running(error, "cannot start receiving: %s; raise the limit on open files",
+                            strerror(errno));
     return receiver->has_thread =
                thread_start(&receiver->thread, "receiver", receive, receiver, error);
 }
@@ -192,7 +197,8 @@ void receiver_free(struct receiver *receiver)
     receiver_stop(receiver);
     for (size_t i = 0; i < receiver->tap_count; i++)
         receiver->taps[i].tap->close(receiver->taps[i].tap);
-    close(receiver->stop_fd);
+    if (receiver->stop_fd >= 0)
+        close(receiver->stop_fd);
     pthread_mutex_destroy(&receiver->lock);
     meter_free(receiver->meter);
     free(receiver);

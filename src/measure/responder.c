@@ -91,10 +91,13 @@ static void close_responder(struct tap *tap)
     free(tap);
 }
 
-/* Passes ARP and neighbour solicitations, under at most one tag that the kernel left on. */
+/* Passes incoming ARP and neighbour solicitations, under at most one tag that the kernel left on.
+ */
 static bool attach_filter(int fd)
 {
     struct sock_filter program[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 11, 0),
         BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 12),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_VLAN, 0, 1),
         BPF_STMT(BPF_LDX | BPF_IMM, VLAN_BYTES),
@@ -123,8 +126,10 @@ struct tap *responder_open(const struct link *link, struct error *error)
     struct responder *own = must_allocate(1, sizeof *own);
     int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
     own->tap = (struct tap){.fd = fd, .take = take, .close = close_responder, .attach = attach};
+    /* Since Linux 4.20, what is sent need not even reach the filter. */
+    if (fd >= 0)
+        setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
     if (fd >= 0 && attach_filter(fd) &&
-        setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int)) == 0 &&
         setsockopt(fd, SOL_PACKET, PACKET_AUXDATA, &(int){1}, sizeof(int)) == 0 &&
         attach(&own->tap, link))
         return &own->tap;

@@ -10,14 +10,15 @@
 #include "measure/tap.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
-#define BLOCKS 256
+#define MOST_BLOCKS 256
+#define FEWEST_BLOCKS 16
 #define BLOCK_MILLISECONDS 4
 
 struct ring_tap {
     struct tap tap;
     char interface[IF_NAMESIZE];
     uint8_t *ring;
-    size_t next_block;
+    uint32_t blocks, next_block;
     struct hardware_clock clock;
 };
 
@@ -49,7 +50,7 @@ static bool take(struct tap *tap, struct meter *meter)
     if (is_ready) {
         take_block(own, block, meter);
         __atomic_store_n(&block->hdr.bh1.block_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
-        own->next_block = (own->next_block + 1) % BLOCKS;
+        own->next_block = (own->next_block + 1) % own->blocks;
     } else { /* a link that went down leaves an error, which would keep poll() from sleeping */
         getsockopt(tap->fd, SOL_SOCKET, SO_ERROR, &(int){0}, &(socklen_t){sizeof(int)});
     }
@@ -66,7 +67,7 @@ static void close_tap(struct tap *tap)
     if (tap->has_hardware_clock)
         hardware_clock_close(&own->clock, tap->fd, own->interface);
     if (own->ring != MAP_FAILED)
-        munmap(own->ring, BLOCKS * BLOCK_BYTES);
+        munmap(own->ring, own->blocks * BLOCK_BYTES);
     if (tap->fd >= 0)
         close(tap->fd);
     free(own);
@@ -77,19 +78,30 @@ static bool attach(struct tap *tap, const struct link *link)
     return tap_bind(tap, link, PACKET_MR_PROMISC);
 }
 
+/* The ring cannot be swapped out, so a small host may have room only for a shorter one. */
+static bool make_ring(struct ring_tap *own)
+{
+    const uint32_t nominal_frame = 2048;
+    for (own->blocks = MOST_BLOCKS;; own->blocks /= 2) {
+        struct tpacket_req3 shape = {
+            .tp_block_size = BLOCK_BYTES,
+            .tp_block_nr = own->blocks,
+            .tp_frame_size = nominal_frame,
+            .tp_frame_nr = own->blocks * (uint32_t)(BLOCK_BYTES / nominal_frame),
+            .tp_retire_blk_tov = BLOCK_MILLISECONDS,
+        };
+        if (setsockopt(own->tap.fd, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape) == 0)
+            return true;
+        if (errno != ENOMEM || own->blocks == FEWEST_BLOCKS)
+            return false;
+    }
+}
+
 static bool set_up(struct ring_tap *own, const struct link *link)
 {
     int fd = own->tap.fd;
-    const uint32_t nominal_frame = 2048;
-    struct tpacket_req3 shape = {
-        .tp_block_size = BLOCK_BYTES,
-        .tp_block_nr = BLOCKS,
-        .tp_frame_size = nominal_frame,
-        .tp_frame_nr = BLOCKS * BLOCK_BYTES / nominal_frame,
-        .tp_retire_blk_tov = BLOCK_MILLISECONDS,
-    };
     if (fd < 0 || setsockopt(fd, SOL_PACKET, PACKET_VERSION, &(int){TPACKET_V3}, sizeof(int)) < 0 ||
-        setsockopt(fd, SOL_PACKET, PACKET_RX_RING, &shape, sizeof shape) < 0)
+        !make_ring(own))
         return false;
     setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
     /* This makes the kernel stamp a packet as it arrives, and not when it reaches the ring. */
@@ -98,7 +110,7 @@ static bool set_up(struct ring_tap *own, const struct link *link)
     if (own->tap.has_hardware_clock)
         setsockopt(fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){SOF_TIMESTAMPING_RAW_HARDWARE},
                    sizeof(int));
-    own->ring = mmap(NULL, BLOCKS * BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    own->ring = mmap(NULL, own->blocks * BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
     return own->ring != MAP_FAILED && attach(&own->tap, link);
 }
 

@@ -13,7 +13,6 @@
 
 struct socket_tap {
     struct tap tap;
-    uint32_t header_bytes; /* of the frame that a datagram came in */
     uint32_t drops_seen;
     struct mmsghdr messages[BATCH];
     struct {
@@ -23,12 +22,15 @@ struct socket_tap {
     } slots[BATCH];
 };
 
-static void take_message(const struct socket_tap *own, struct mmsghdr *message, struct meter *meter)
+static void take_message(struct mmsghdr *message, struct meter *meter)
 {
     struct timespec time = {0};
     int traffic_class = 0;
+    uint32_t ip_bytes = IPV4_BYTES; /* an IPv6 socket hears both versions */
     for (struct cmsghdr *part = CMSG_FIRSTHDR(&message->msg_hdr); part;
          part = CMSG_NXTHDR(&message->msg_hdr, part)) {
+        if (part->cmsg_level == SOL_IPV6)
+            ip_bytes = IPV6_BYTES;
         if (part->cmsg_level == SOL_SOCKET && part->cmsg_type == SCM_TIMESTAMPNS)
             memcpy(&time, CMSG_DATA(part), sizeof time);
         else if (part->cmsg_level == SOL_IP && part->cmsg_type == IP_TOS)
@@ -37,8 +39,8 @@ static void take_message(const struct socket_tap *own, struct mmsghdr *message, 
             memcpy(&traffic_class, CMSG_DATA(part), sizeof traffic_class);
     }
     meter_add_payload(meter, message->msg_hdr.msg_iov->iov_base, message->msg_len,
-                      own->header_bytes + message->msg_len, (uint8_t)traffic_class >> 2,
-                      time.tv_sec * SECOND + time.tv_nsec);
+                      ETHERNET_BYTES + ip_bytes + UDP_BYTES + message->msg_len,
+                      (uint8_t)traffic_class >> 2, time.tv_sec * SECOND + time.tv_nsec);
 }
 
 static bool take(struct tap *tap, struct meter *meter)
@@ -53,7 +55,7 @@ static bool take(struct tap *tap, struct meter *meter)
     }
     int count = recvmmsg(tap->fd, own->messages, BATCH, MSG_DONTWAIT, NULL);
     for (int i = 0; i < count; i++)
-        take_message(own, &own->messages[i], meter);
+        take_message(&own->messages[i], meter);
     uint32_t memory[SK_MEMINFO_VARS];
     if (getsockopt(tap->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof memory}) == 0) {
         meter->capture_drops += memory[SK_MEMINFO_DROPS] - own->drops_seen;
@@ -88,8 +90,6 @@ struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error
     struct socket_tap *own = must_allocate(1, sizeof *own);
     int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     own->tap = (struct tap){.fd = fd, .take = take, .close = close_tap};
-    own->header_bytes =
-        ETHERNET_BYTES + UDP_BYTES + (address.any.sa_family == AF_INET6 ? IPV6_BYTES : IPV4_BYTES);
     if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){BUFFER_WANTED}, sizeof(int)) < 0)
         setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){BUFFER_WANTED}, sizeof(int));
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));

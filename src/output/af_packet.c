@@ -41,10 +41,12 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
             packets[done++].refusal = REFUSAL_TOO_BIG;
         } else if (errno == EAGAIN || errno == ENOBUFS || errno == ENOMEM || errno == ENETDOWN) {
             break;
+        } else if (errno == ENXIO || errno == ENODEV) {
+            link_output_lose(base->output, port->base.link);
+            break;
         } else if (errno != EINTR) {
             output_fail(base->output, "cannot send on %s: %s", port->base.link->name,
-                        errno == ENXIO || errno == ENODEV ? "the interface is gone"
-                                                          : strerror(errno));
+                        strerror(errno));
             break;
         }
     }

@@ -11,6 +11,7 @@
 #include <xdp/xsk.h>
 
 #include "base/clock.h"
+#include "output/ethtool.h"
 
 #define SEND_FRAMES 512
 #define RECEIVE_FRAMES 256 /* a zero-copy queue receives the host's own traffic into these */
@@ -84,8 +85,7 @@ static void push(struct xdp_port *port)
         int failure = kick(port);
         bool reclaimed = reclaim(port) > 0;
         if (failure == ENXIO || failure == ENODEV)
-            output_fail(port->base.port.output, "cannot send on %s: the interface is gone",
-                        port->base.link->name);
+            link_output_lose(port->base.port.output, port->base.link);
         if (failure == ENETDOWN)
             link_port_obstacle(&port->base.port);
         if (port->zero_copy || (failure && failure != EAGAIN && failure != EBUSY))
@@ -246,19 +246,25 @@ static bool open_port(struct output *output, const struct link *link, unsigned q
     for (; port->idle_count < SEND_FRAMES; port->idle_count++)
         port->idle[port->idle_count] = port->idle_count;
 
-    uint32_t largest = link->mtu + ETHERNET_BYTES + VLAN_BYTES;
+    /* Sizes were checked against the first MTU, and an interface can come back with a lower one. */
+    uint32_t mtu = link->mtu > output->spec->mtu ? link->mtu : output->spec->mtu;
+    uint32_t largest = mtu + ETHERNET_BYTES + VLAN_BYTES;
     port->frame_bytes =
         largest <= SMALL_FRAME_BYTES - DRIVER_HEADROOM ? SMALL_FRAME_BYTES : LARGE_FRAME_BYTES;
     if (through_qdisc)
         return fail_input(error, "AF_XDP cannot send through the qdisc");
     if (largest > LARGE_FRAME_BYTES)
         return fail_running(error, "the MTU of %s, %u, is more than an AF_XDP frame holds",
-                            link->name, link->mtu);
+                            link->name, mtu);
 
     libbpf_set_print(NULL);
     libxdp_set_print(NULL);
-    int failure = bind_fastest(port, queue);
-    if (failure == EINVAL && queue > 0)
+    /* The kernel would bind to a queue that only receives, and then send nothing. */
+    int failure = queue < ethtool_transmit_queues(link->name) ? bind_fastest(port, queue) : EINVAL;
+    if (failure == EINVAL && queue == 0)
+        return fail_running(error, "the kernel refuses AF_XDP on %s; it needs Linux 5.4 or later",
+                            link->name);
+    if (failure == EINVAL)
         return fail_running(
             error, "AF_XDP needs a queue for each thread, and %s has %u (see `ethtool -L`)",
             link->name, queue);

@@ -3,6 +3,11 @@
 #include "base/clock.h"
 #include "output/ethtool.h"
 
+void link_output_lose(struct output *output, const struct link *link)
+{
+    output_fail(output, "cannot send on %s: the interface is gone", link->name);
+}
+
 enum refusal link_port_obstacle(struct port *port)
 {
     struct link_port *own = (struct link_port *)port;

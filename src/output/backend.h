@@ -28,6 +28,9 @@ struct backend {
 
 extern const struct backend packet_backend, xdp_backend;
 
+/* Fails an output whose interface has been deleted. */
+void link_output_lose(struct output *output, const struct link *link);
+
 /* Why the link refuses frames. It asks the driver at most once a millisecond. */
 enum refusal link_port_obstacle(struct port *port);
 

@@ -1,5 +1,7 @@
 #include "output/ethtool.h"
 
+#include <errno.h>
+#include <limits.h>
 #include <linux/ethtool.h>
 #include <linux/sockios.h>
 #include <net/if.h>
@@ -47,7 +49,16 @@ bool ethtool_has_carrier(const char *name)
         return command.data;
     /* This flag can trail the carrier by a second, so it comes second. */
     struct ifreq request = {0};
-    return ask(name, SIOCGIFFLAGS, &request) && request.ifr_flags & IFF_RUNNING;
+    if (ask(name, SIOCGIFFLAGS, &request))
+        return request.ifr_flags & IFF_RUNNING;
+    return errno != ENODEV; /* a lack of descriptors says nothing of the link */
+}
+
+unsigned ethtool_transmit_queues(const char *name)
+{
+    struct ethtool_channels command = {.cmd = ETHTOOL_GCHANNELS};
+    unsigned count = ask_driver(name, &command) ? command.tx_count + command.combined_count : 0;
+    return count ? count : UINT_MAX;
 }
 
 bool ethtool_feature_is_on(const char *name, const char *feature)

@@ -11,3 +11,6 @@ bool ethtool_has_carrier(const char *name);
 
 /* Whether a feature that `ethtool -k` lists is on. */
 bool ethtool_feature_is_on(const char *name, const char *feature);
+
+/* UINT_MAX where the driver does not say. */
+unsigned ethtool_transmit_queues(const char *name);

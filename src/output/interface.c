@@ -161,7 +161,7 @@ static void watch(struct output *output)
     bool has_carrier = ethtool_has_carrier(interface->link.name);
     char name[IF_NAMESIZE];
     if (!has_carrier && !if_indextoname((unsigned)interface->link.index, name) && errno == ENXIO) {
-        output_fail(output, "cannot send on %s: the interface is gone", interface->link.name);
+        link_output_lose(output, &interface->link);
         return;
     }
     if (has_carrier && !interface->had_carrier)

@@ -1,10 +1,12 @@
 #include "output/netlink.h"
 
+#include <errno.h>
 #include <libmnl/libmnl.h>
 #include <linux/if.h>
 #include <linux/rtnetlink.h>
 #include <net/if_arp.h>
 #include <stdalign.h>
+#include <stddef.h>
 #include <stdio.h>
 
 #define MOST_ATTRIBUTES 64
@@ -44,9 +46,13 @@ static bool ask(struct exchange *exchange)
     if (mnl_socket_sendto(socket, exchange->message, exchange->message->nlmsg_len) > 0)
         length = mnl_socket_recvfrom(socket, exchange->buffer, sizeof exchange->buffer);
     mnl_socket_close(socket);
-    return length > 0 && mnl_nlmsg_ok(exchange->message, (int)length) &&
-           exchange->message->nlmsg_type != NLMSG_ERROR &&
-           mnl_attr_parse(exchange->message, (unsigned)exchange->header_bytes, index_attribute,
+    if (length <= 0 || !mnl_nlmsg_ok(exchange->message, (int)length))
+        return false;
+    if (exchange->message->nlmsg_type == NLMSG_ERROR) {
+        errno = -((const struct nlmsgerr *)mnl_nlmsg_get_payload(exchange->message))->error;
+        return false;
+    }
+    return mnl_attr_parse(exchange->message, (unsigned)exchange->header_bytes, index_attribute,
                           exchange->attributes) >= 0;
 }
 
@@ -94,6 +100,20 @@ bool netlink_link(const char *name, int index, struct link *link)
     return copy_bytes(exchange.attributes[IFLA_MTU], &link->mtu, sizeof link->mtu);
 }
 
+uint64_t netlink_transmit_drops(int link)
+{
+    struct exchange exchange;
+    struct if_stats_msg *header = begin_request(&exchange, RTM_GETSTATS, sizeof *header);
+    header->ifindex = (uint32_t)link;
+    header->filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64);
+    const size_t at = offsetof(struct rtnl_link_stats64, tx_dropped);
+    const struct nlattr *counters = ask(&exchange) ? exchange.attributes[IFLA_STATS_LINK_64] : NULL;
+    uint64_t drops = 0;
+    if (counters && mnl_attr_get_payload_len(counters) >= at + sizeof drops)
+        memcpy(&drops, (const char *)mnl_attr_get_payload(counters) + at, sizeof drops);
+    return drops;
+}
+
 /* An IPv4 route may lead through an IPv6 neighbour (RFC 8950). */
 static void read_gateway_of_other_family(const struct nlattr *attribute, struct address *gateway)
 {
@@ -134,6 +154,9 @@ bool netlink_neighbour(const struct address *address, int link, struct mac *mac)
     header->ndm_family = (uint8_t)address->family;
     header->ndm_ifindex = link;
     mnl_attr_put(exchange.message, NDA_DST, address_length(address), address->bytes);
-    return ask(&exchange) && header->ndm_state & usable &&
+    if (!ask(&exchange))
+        return false;
+    errno = ENOENT;
+    return header->ndm_state & usable &&
            copy_bytes(exchange.attributes[NDA_LLADDR], mac->bytes, MAC_BYTES);
 }

@@ -27,5 +27,8 @@ bool netlink_link(const char *name, int index, struct link *link);
 /* Through one link, or through any where `link` is 0. */
 bool netlink_route(const struct address *destination, int link, struct next_hop *hop);
 
-/* False where the neighbour is unknown or did not answer. */
+/* False with errno at ENOENT where the neighbour is unknown or did not answer. */
 bool netlink_neighbour(const struct address *address, int link, struct mac *mac);
+
+/* The packets that the link has discarded on their way out, or 0 if that is unknown. */
+uint64_t netlink_transmit_drops(int link);

@@ -1,6 +1,9 @@
 #include "output/path.h"
 
+#include <errno.h>
+#include <netinet/udp.h>
 #include <sys/ioctl.h>
+#include <unistd.h>
 
 #include "base/clock.h"
 #include "base/log.h"
@@ -14,17 +17,21 @@ static enum path_state look(struct path *path)
     struct next_hop hop;
     struct mac mac;
     /* With no route, sending fails openly. */
-    bool routed =
-        netlink_route(&path->destination, 0, &hop) && netlink_link(NULL, hop.link, &path->link);
+    bool routed = netlink_route(&path->destination, 0, &hop);
+    uint64_t drops = routed ? netlink_transmit_drops(hop.link) : 0; /* before the carrier is seen */
+    routed = routed && netlink_link(NULL, hop.link, &path->link);
     path->link_index = routed && !path->link.is_loopback ? hop.link : 0;
     if (!routed)
         return PATH_GOOD;
     if (!path->link.has_carrier)
         return PATH_NO_CARRIER;
+    path->explained_drops = drops;
     bool has_neighbour = path->link.is_ethernet && path->link.resolves_neighbours &&
                          !address_group_mac(&path->destination, &mac);
-    return has_neighbour && !netlink_neighbour(&hop.address, hop.link, &mac) ? PATH_UNCONFIRMED
-                                                                             : PATH_GOOD;
+    /* Before Linux 5.0, one neighbour cannot be asked for, so it is taken on trust. */
+    return has_neighbour && !netlink_neighbour(&hop.address, hop.link, &mac) && errno == ENOENT
+               ? PATH_UNCONFIRMED
+               : PATH_GOOD;
 }
 
 void path_open(struct path *path, const struct address *destination)
@@ -69,8 +76,28 @@ bool path_is_running(const struct path *path, int fd, struct path_glance *glance
     return ioctl(fd, SIOCGIFFLAGS, &request) < 0 || request.ifr_flags & IFF_RUNNING;
 }
 
+uint64_t path_claim_drops(struct path *path, uint64_t most)
+{
+    uint64_t drops = netlink_transmit_drops(path->link_index);
+    uint64_t explained = atomic_fetch_add(&path->explained_drops, most);
+    return drops <= explained ? 0 : drops - explained < most ? drops - explained : most;
+}
+
+/* A kernel that lacks it ignores the request, and sends the segments as one datagram. */
+static bool kernel_can_segment(void)
+{
+    int fd = socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    if (fd < 0)
+        return false;
+    bool can = getsockopt(fd, SOL_UDP, UDP_SEGMENT, &(int){0}, &(socklen_t){sizeof(int)}) == 0;
+    close(fd);
+    return can;
+}
+
 const char *path_objection_to_offload(const struct path *path)
 {
+    if (!kernel_can_segment())
+        return "it needs Linux 4.18 or later";
     /* A shaper cuts such a packet up, and reports success if it kept any of the pieces. */
     if (words_find("noqueue mq fq fq_codel pfifo pfifo_fast", path->link.qdisc) < 0)
         return "the qdisc could drop segments without saying so";

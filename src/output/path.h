@@ -19,8 +19,9 @@ struct path {
     _Atomic enum path_state state;
     struct address destination;
     struct link link;
-    atomic_int link_index;   /* for the workers; 0 for loopback, or with no route */
-    nanos unconfirmed_since; /* 0 until a packet has made the kernel ask */
+    atomic_int link_index;            /* for the workers; 0 for loopback, or with no route */
+    _Atomic uint64_t explained_drops; /* of the link's count: old, reported or claimed */
+    nanos unconfirmed_since;          /* 0 until a packet has made the kernel ask */
 };
 
 /* One worker's memory of the link. */
@@ -39,6 +40,15 @@ void path_watch(struct path *path, bool in_use);
  * It is one call on the socket `fd`, and takes no lock.
  */
 bool path_is_running(const struct path *path, int fd, struct path_glance *glance);
+
+/* A send has failed openly, so that drop is no silent one. */
+static inline void path_note_refusal(struct path *path)
+{
+    path->explained_drops++;
+}
+
+/* Takes up to `most` of the datagrams that the link has silently discarded since it was good. */
+uint64_t path_claim_drops(struct path *path, uint64_t most);
 
 /* Why segmentation offload would hide packets from the counts on this path, or NULL. */
 const char *path_objection_to_offload(const struct path *path);

@@ -15,6 +15,9 @@
 #include "base/thread.h"
 #include "packet/stamp.h"
 
+/* It needs struct timespec first. */
+#include <linux/errqueue.h>
+
 #define READ_BATCH 32
 #define MOST_BATCHES 64 /* from one socket, before the others have a turn */
 #define DATAGRAM_BYTES 65536
@@ -58,11 +61,26 @@ void replies_add_socket(struct replies *replies, int fd)
     add_polled(replies, fd);
 }
 
+/* The queue also holds the host's own errors, such as for a datagram that is too long. */
+static bool is_from_icmp(struct msghdr *message)
+{
+    struct sock_extended_err details = {0};
+    for (struct cmsghdr *part = CMSG_FIRSTHDR(message); part; part = CMSG_NXTHDR(message, part))
+        if (part->cmsg_level != SOL_SOCKET && part->cmsg_len >= CMSG_LEN(sizeof details))
+            memcpy(&details, CMSG_DATA(part), sizeof details);
+    return details.ee_origin == SO_EE_ORIGIN_ICMP || details.ee_origin == SO_EE_ORIGIN_ICMP6;
+}
+
 void replies_absorb_rejections(int fd, counter *rejections)
 {
+    alignas(struct cmsghdr) char control[256];
     uint64_t count = 0;
-    while (recvmsg(fd, &(struct msghdr){0}, MSG_ERRQUEUE | MSG_DONTWAIT) >= 0)
-        count++;
+    for (;;) {
+        struct msghdr message = {.msg_control = control, .msg_controllen = sizeof control};
+        if (recvmsg(fd, &message, MSG_ERRQUEUE | MSG_DONTWAIT) < 0)
+            break;
+        count += is_from_icmp(&message);
+    }
     atomic_fetch_add_explicit(rejections, count, memory_order_relaxed);
 }
 

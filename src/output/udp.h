@@ -22,7 +22,7 @@ struct udp {
 
 bool udp_port_open(struct output *output, struct error *error);
 
-/* Takes back what was sent while the next hop was unconfirmed. */
+/* Takes back what was sent while the next hop was unconfirmed, or as the carrier went. */
 void udp_port_recall_doubtful(struct port *base);
 
 void udp_port_close(struct port *base);

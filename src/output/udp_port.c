@@ -1,8 +1,10 @@
 /* One worker's pool of UDP sockets. */
 #include <errno.h>
+#include <linux/sockios.h>
 #include <netinet/udp.h>
 #include <stdalign.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "output/payload.h"
@@ -24,6 +26,8 @@ struct datagram {
 struct doubt {
     struct tally *tally;
     uint32_t size;
+    int fd;
+    bool starts_datagram;
 };
 
 struct udp_port {
@@ -35,6 +39,7 @@ struct udp_port {
     nanos probed_at;
     struct path_glance glance;
     enum path_state state; /* as of the last send */
+    bool was_confirmed;    /* the next hop, at the last send; `doubts` is then only that batch */
     struct doubt *doubts;
     size_t doubt_count, doubt_capacity;
     struct mmsghdr messages[SEND_BATCH];
@@ -109,16 +114,35 @@ static unsigned gather(struct udp_port *port, const struct packet *packets, size
     return gathered;
 }
 
+/* Returns the packets in the first `accepted` datagrams. */
+static size_t note_accepted(struct udp_port *port, const struct packet *packets, int accepted,
+                            int fd)
+{
+    const struct packet *packet = packets;
+    struct doubt *doubt = port->doubts + port->doubt_count;
+    for (int i = 0; i < accepted; i++)
+        for (uint32_t segment = 0; segment < port->datagrams[i].segments; segment++, packet++)
+            *doubt++ = (struct doubt){packet->route->tally, packet->size, fd, segment == 0};
+    port->doubt_count += (size_t)(packet - packets);
+    return (size_t)(packet - packets);
+}
+
 static size_t transmit(struct udp_port *port, struct packet *packets, size_t count, nanos sent)
 {
     size_t done = 0;
+    port->doubts = must_reserve(port->doubts, &port->doubt_capacity, port->doubt_count + count,
+                                sizeof *port->doubts);
     for (bool retried = false; done < count;) {
         int fd = socket_for(port, &packets[done]);
-        int accepted = sendmmsg(fd, port->messages,
-                                gather(port, packets + done, count - done, sent), MSG_DONTWAIT);
+        unsigned offered = gather(port, packets + done, count - done, sent);
+        int accepted = sendmmsg(fd, port->messages, offered, MSG_DONTWAIT);
         int failure = accepted < 0 ? errno : 0;
-        for (int i = 0; i < accepted; i++)
-            done += port->datagrams[i].segments;
+        done += note_accepted(port, packets + done, accepted, fd);
+        /* A short count hides its error. */
+        if (failure ? failure == ENOBUFS : accepted < (int)offered)
+            path_note_refusal(&port->udp->path);
+        if (failure == EINTR)
+            continue;
         if (failure == EAGAIN || failure == ENOBUFS || failure == ENOMEM)
             break;
         if ((failure == EINVAL || failure == EIO || failure == EMSGSIZE) &&
@@ -137,20 +161,28 @@ static size_t transmit(struct udp_port *port, struct packet *packets, size_t cou
     return done;
 }
 
-static void note_doubtful(struct udp_port *port, const struct packet *packets, size_t count)
+/* The last batch may have met a dead link, which discards it or holds it for a lost neighbour. */
+static void recall_last_batch(struct udp_port *port)
 {
-    port->doubts = must_reserve(port->doubts, &port->doubt_capacity, port->doubt_count + count,
-                                sizeof *port->doubts);
-    for (size_t i = 0; i < count; i++)
-        if (!packets[i].refusal)
-            port->doubts[port->doubt_count++] =
-                (struct doubt){packets[i].route->tally, packets[i].size};
+    uint64_t datagrams = 0;
+    for (size_t i = 0; i < port->doubt_count; i++)
+        datagrams += port->doubts[i].starts_datagram;
+    uint64_t discarded = path_claim_drops(&port->udp->path, datagrams);
+    for (size_t i = port->doubt_count; i-- > 0;) {
+        const struct doubt *doubt = &port->doubts[i];
+        int held = 0;
+        if (discarded > 0 || (ioctl(doubt->fd, SIOCOUTQ, &held) == 0 && held > 0))
+            port_recall(&port->port, doubt->tally, doubt->size, REFUSAL_NO_CARRIER);
+        discarded -= discarded > 0 && doubt->starts_datagram;
+    }
 }
 
 void udp_port_recall_doubtful(struct port *base)
 {
     struct udp_port *port = (struct udp_port *)base;
-    for (size_t i = 0; i < port->doubt_count; i++)
+    if (port->was_confirmed && port->doubt_count > 0)
+        recall_last_batch(port);
+    for (size_t i = 0; !port->was_confirmed && i < port->doubt_count; i++)
         port_recall(base, port->doubts[i].tally, port->doubts[i].size, REFUSAL_UNREACHABLE);
     port->doubt_count = 0;
 }
@@ -163,18 +195,17 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         state = PATH_NO_CARRIER;
     port->state = state;
     if (state == PATH_GOOD || state == PATH_UNCONFIRMED) {
-        size_t done = transmit(port, packets, count, sent);
-        if (state == PATH_GOOD)
+        if (state == PATH_GOOD || port->was_confirmed)
             port->doubt_count = 0;
-        else
-            note_doubtful(port, packets, done);
-        return done;
+        port->was_confirmed = state == PATH_GOOD;
+        return transmit(port, packets, count, sent);
     }
     udp_port_recall_doubtful(base);
     /* The kernel looks for a neighbour only while it has a packet for it. */
     if (state == PATH_NO_NEIGHBOUR && llabs(sent - port->probed_at) > PROBE_EVERY) {
         port->probed_at = sent;
         transmit(port, packets, 1, sent);
+        port->doubt_count = 0;
     }
     return 0;
 }

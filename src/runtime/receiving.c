@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "engine/numbering.h"
 #include "report/report.h"
 #include "report/verdict.h"
 #include "runtime/runtime_private.h"
@@ -74,8 +75,21 @@ void receiving_answer_for(struct runtime *runtime, const struct live_source *sou
     }
 }
 
-void receiving_forget(struct runtime *runtime, const struct live_source *source)
+void receiving_note_end(const struct runtime *runtime, struct live_source *source)
 {
+    if (!runtime->receiver || !runtime->settings.lists_flows || !source->is_measured ||
+        source->has_feed || source->copies_made > LIMIT_MEASURED_FLOWS)
+        return;
+    source->numbered = must_allocate(source->copies_made, sizeof *source->numbered);
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        if (source->parts[i].stream)
+            numbering_add_used(source->parts[i].stream, source->numbered);
+}
+
+void receiving_forget(struct runtime *runtime, struct live_source *source)
+{
+    free(source->numbered);
+    source->numbered = NULL;
     if (!runtime->receiver || !source->is_measured)
         return;
     meter_forget(receiver_borrow(runtime->receiver), source->stamp_source,
@@ -141,9 +155,14 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
         const struct live_source *source = selection.sources[i];
         struct totals totals = source_totals(runtime, source);
         if (source->is_measured)
-            sent[query.sent_count++] = (struct sent_source){
-                source->name, source->stamp_source, totals.packets + totals.impaired,
-                totals.dropped, in_flight(runtime, source)};
+            sent[query.sent_count++] =
+                (struct sent_source){source->name,
+                                     source->stamp_source,
+                                     totals.packets + totals.impaired,
+                                     totals.dropped,
+                                     in_flight(runtime, source),
+                                     source->numbered,
+                                     source->numbered ? source->copies_made : 0};
     }
     const struct expectations none = NO_EXPECTATIONS;
     json_t *received = receiver_report(runtime->receiver, &query);

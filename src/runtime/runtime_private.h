@@ -49,7 +49,8 @@ struct live_source {
     struct source *plan; /* NULL, with `parts`, once the source has ended */
     struct part *parts;
     enum source_state ending;
-    json_t *details; /* what its feed last reported, or NULL */
+    json_t *details;    /* what its feed last reported, or NULL */
+    uint64_t *numbered; /* for a list of flows: each copy's packets once it has ended, or NULL */
 
     const char *model;
     uint32_t stamp_source;
@@ -173,8 +174,11 @@ void outputs_watch(struct runtime *runtime);
 bool receiving_open(struct runtime *runtime, const struct scenario *scenario, struct error *error);
 void receiving_answer_for(struct runtime *runtime, const struct live_source *source);
 
+/* Once the workers have let go of its streams. */
+void receiving_note_end(const struct runtime *runtime, struct live_source *source);
+
 /* Before its name is used again. */
-void receiving_forget(struct runtime *runtime, const struct live_source *source);
+void receiving_forget(struct runtime *runtime, struct live_source *source);
 
 /* Waits for the last packets. */
 void receiving_finish(struct runtime *runtime);

@@ -180,6 +180,7 @@ void source_release(struct runtime *runtime, struct live_source *source, enum so
     }
     for (size_t i = 0; i < source->plan->output_count; i++)
         outputs_find(runtime, source->plan->outputs[i])->users--;
+    receiving_note_end(runtime, source);
     parts_free(source->parts, runtime->worker_count);
     source_free(source->plan);
     source->parts = NULL;
@@ -197,6 +198,7 @@ void sources_free(struct runtime *runtime)
         source_free(source->plan);
         bulk_free(source->tallies, runtime->worker_count * sizeof *source->tallies);
         json_decref(source->details);
+        free(source->numbered);
         free(source->name);
         free(source);
     }

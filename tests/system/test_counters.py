@@ -43,8 +43,7 @@ def test_a_carrier_that_goes_and_returns_is_counted_exactly(lab, way):
     process.signal(signal.SIGINT)
     report = process.wait((0, 3)).report
     assert drops(report)["no_carrier"] > 0
-    # A socket cannot learn the fate of the one batch that was on its way as the carrier went.
-    assert 0 <= report["packets"] - lab.arrived() <= (64 if way == "socket" else 0)
+    assert report["packets"] == lab.arrived()
 
 
 @pytest.mark.parametrize("way", [WAYS["socket"], f"{LINK} --qdisc"], ids=["socket", "qdisc"])

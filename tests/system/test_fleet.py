@@ -1,4 +1,5 @@
 """`freshet fleet`, through clush and a real sshd in each of three namespaces."""
+import contextlib
 import os
 import shlex
 import shutil
@@ -62,6 +63,11 @@ class Hosts:
 
     def close(self):
         for server in self.servers:
+            # A session behind a cut link would outlive its server, until TCP gave up.
+            children = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text()
+            for session in children.split():
+                with contextlib.suppress(ProcessLookupError):
+                    os.kill(int(session), signal.SIGTERM)
             server.terminate()
             server.wait()
         for space in (self.leader, *self.spaces):

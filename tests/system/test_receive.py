@@ -64,7 +64,17 @@ def test_loss_equals_the_devices_counter(make_router, ipv6):
                        flags="--flows")["received"]
     assert received["lost"] == router.counted() == 1200 - received["packets"] > 0
     assert sum(each["lost"] for each in received["sources"]) == received["lost"]
-    assert 0 < sum(each["lost"] for each in received["flows"]) <= received["lost"]
+    assert sum(each["lost"] for each in received["flows"]) == received["lost"]
+
+
+def test_a_flows_loss_includes_both_ends_and_a_flow_that_never_arrives(router):
+    router.rule("udp sport 5000 numgen inc mod 1000 < 7 drop")
+    router.rule("udp sport 5001 numgen inc mod 1000 >= 39 drop")
+    router.rule("udp sport 5002 drop")
+    calls = source("calls", 500, count=4, duration="100ms", packet={"src_port": 5000})
+    flows = through(router, calls, flags="--flows --threads 2")["received"]["flows"]
+    assert [counts(each)[:2] for each in flows] == [(43, 7), (39, 11), (0, 50), (50, 0)]
+    assert flows[2]["latency"]["mean"] is None and flows[2]["loss"] == 1
 
 
 @pytest.mark.parametrize("dropped, lost", [(">= 400", 100), ("< 50", 50), (">= 0", 500)],

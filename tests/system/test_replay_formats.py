@@ -59,6 +59,22 @@ def test_pcapng_sections_have_their_own_order_interfaces_and_clocks():
     assert result.frames == FRAMES[:4]
 
 
+def test_a_packets_flags_declare_its_fcs():
+    section = Section(">")
+
+    def flagged(frame, flags):
+        options = struct.pack(">HH4s HHI I", 1, 3, b"abc", 2, 4, flags, 0)
+        return section.block(6, "5I", 0, 0, 0, len(frame), len(frame),
+                             data=frame + bytes(-len(frame) % 4) + options)
+
+    Path("in").write_bytes(section.header() + section.interface()
+                           + flagged(FRAMES[0] + b"FCS!", 4 << 5 | 1) + flagged(FRAMES[1], 1))
+    seen = subprocess.run("tshark -r in -Tfields -e eth.fcs".split(), capture_output=True,
+                          text=True, check=True).stdout
+    assert seen.splitlines() == ["0x" + b"FCS!".hex(), ""]
+    assert replay("in").frames == FRAMES[:2]
+
+
 def test_simple_blocks_are_cut_by_the_snapshot_length_and_take_no_time():
     section = Section()
     Path("in").write_bytes(b"".join([
