@@ -36,17 +36,17 @@ libfreshet_a_SOURCES = \
 	src/base/clock.c src/base/clock.h src/base/compiler.h src/base/counter.h \
 	src/base/document.c src/base/document.h src/base/error.c src/base/error.h \
 	src/base/file_replace.c src/base/file_replace.h src/base/files.c src/base/files.h \
-	src/base/flags.c src/base/flags.h src/base/histogram.c src/base/histogram.h \
-	src/base/inputs.c src/base/inputs.h src/base/json_build.c src/base/json_build.h \
-	src/base/json_readable.c src/base/json_readable.h src/base/json_scan.c \
-	src/base/json_scan.h src/base/json_text.c src/base/json_text.h src/base/limits.h \
-	src/base/log.c src/base/log.h src/base/memory.c src/base/memory.h src/base/nanos.h \
-	src/base/node.c src/base/node.h src/base/parallel.c src/base/parallel.h \
-	src/base/progress_bar.c src/base/progress_bar.h src/base/random.c src/base/random.h \
-	src/base/square.c src/base/square.h src/base/stable_math.c src/base/stable_math.h \
-	src/base/text.c src/base/text.h src/base/text_file.c src/base/text_file.h \
-	src/base/thread.c src/base/thread.h src/base/units.c src/base/units.h src/base/variates.c \
-	src/base/variates.h \
+	src/base/flag_slips.c src/base/flag_slips.h src/base/flags.c src/base/flags.h \
+	src/base/histogram.c src/base/histogram.h src/base/inputs.c src/base/inputs.h \
+	src/base/json_build.c src/base/json_build.h src/base/json_readable.c \
+	src/base/json_readable.h src/base/json_scan.c src/base/json_scan.h src/base/json_text.c \
+	src/base/json_text.h src/base/limits.h src/base/log.c src/base/log.h src/base/memory.c \
+	src/base/memory.h src/base/nanos.h src/base/node.c src/base/node.h src/base/parallel.c \
+	src/base/parallel.h src/base/progress_bar.c src/base/progress_bar.h src/base/random.c \
+	src/base/random.h src/base/square.c src/base/square.h src/base/stable_math.c \
+	src/base/stable_math.h src/base/text.c src/base/text.h src/base/text_file.c \
+	src/base/text_file.h src/base/thread.c src/base/thread.h src/base/units.c \
+	src/base/units.h src/base/variates.c src/base/variates.h \
 	src/capture/cell.c src/capture/cell.h src/capture/classic.c src/capture/date.c \
 	src/capture/date.h src/capture/exact.h src/capture/filter.c src/capture/filter.h \
 	src/capture/flows.c src/capture/flows.h src/capture/format.h src/capture/heading.c \
@@ -239,8 +239,8 @@ CLEANFILES += fuzzer
 
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
-	man/freshet-measure.1 man/freshet-replay.1 man/freshet-scenario.5 man/freshet.1 \
-	man/freshetd.8
+	man/freshet-limits.7 man/freshet-measure.1 man/freshet-replay.1 man/freshet-scenario.5 \
+	man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \

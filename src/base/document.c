@@ -79,6 +79,10 @@ static bool parse_text(struct document *document, struct error *error)
     if (!document->text[strspn(document->text, " \t\r\n")])
         return fail_input(error, "%s: is empty; it should hold JSON, such as {\"sources\": [...]}",
                           document->name);
+    if (!json_scan_fits(document->text, strlen(document->text), error)) {
+        error_prefix(error, "%s", document->name);
+        return false;
+    }
     json_error_t failure;
     document->root = json_loads(document->text, JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &failure);
     return document->root || fail_input(error, "%s:%d: %s; %s", document->name, failure.line,

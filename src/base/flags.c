@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/flag_slips.h"
 #include "base/text.h"
 
 #define MOST_FLAGS 128
@@ -122,6 +123,8 @@ bool flags_parse(struct command_line *line, const struct command_help *help, int
         add_flags(&parser, group->flags);
     add_flags(&parser, built_in);
 
+    if (!flag_slips_check(help, argv + 1, error))
+        return false;
     *line = (struct command_line){.flags = json_object(), .every = json_object()};
     optind = 0;
     for (int code; (code = getopt_long(argc, argv, parser.letters, parser.options, NULL)) != -1;) {
@@ -143,6 +146,7 @@ bool flags_parse(struct command_line *line, const struct command_help *help, int
         flags_free(line);
         exit(STATUS_DONE);
     }
+    flag_slips_warn(line);
     line->words = argv + optind;
     line->word_count = (size_t)(argc - optind);
     return true;

@@ -4,6 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/memory.h"
+#include "base/units.h"
+
 size_t json_scan_string(const char *quote)
 {
     const char *at = quote + 1;
@@ -61,6 +64,20 @@ const char *json_scan_find(const char *text, const char *pointer)
         value = *value == '[' ? child : skip_space(skip_space(child + json_scan_string(child)) + 1);
     }
     return found;
+}
+
+bool json_scan_fits(const char *text, size_t length, struct error *error)
+{
+    /* What Jansson allocates for the object, list, member, item or string that each stands for. */
+    static const unsigned char costs[256] = {
+        ['{'] = 224, ['['] = 128, [':'] = 96, [','] = 48, ['"'] = 16};
+    size_t bytes = length;
+    for (size_t i = 0; i < length; i++)
+        bytes += costs[(unsigned char)text[i]];
+    return memory_holds((double)bytes) ||
+           fail_input(error, "its values need about %s of memory, and %s is free; split it",
+                      phrase_scaled((double)bytes, "B").text,
+                      phrase_scaled(memory_available(), "B").text);
 }
 
 int json_scan_line(const char *text, const char *place)

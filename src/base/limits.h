@@ -8,6 +8,7 @@
 #define LIMIT_JSON_DEPTH 2048 /* Jansson's own */
 #define LIMIT_LINE_BYTES 32768
 #define LIMIT_LINE_CELLS 1024
+#define LIMIT_IDLE_LINES 4000000 /* empty, or comments; a spreadsheet has 1,048,576 rows */
 #define LIMIT_TITLE_LINES 50
 #define LIMIT_FOOTER_LINES 12
 #define LIMIT_VALUE 1e100 /* so that sums of squares can be held */

@@ -11,6 +11,15 @@
 #include "base/log.h"
 
 #define HUGE_PAGE ((size_t)2 << 20)
+#define SMALL_BYTES 0x1p23
+#define LEAST_RESERVE 0x1p25
+#define MOST_RESERVE 0x1p28
+#define BLOCKS_PER_TABLE 8
+
+/* Of the blocks since memory_is_running_out() last asked the kernel. */
+static _Thread_local struct {
+    double total, largest;
+} recent;
 
 struct arena_block {
     struct arena_block *previous;
@@ -26,8 +35,15 @@ static void *or_exit(void *block)
     return block;
 }
 
+static void note_block(double bytes)
+{
+    recent.total += bytes;
+    recent.largest = bytes > recent.largest ? bytes : recent.largest;
+}
+
 void *must_allocate(size_t count, size_t size)
 {
+    note_block((double)count * (double)size);
     return or_exit(calloc(count ? count : 1, size));
 }
 
@@ -51,6 +67,7 @@ void *must_reserve(void *array, size_t *capacity, size_t needed, size_t size)
 
 void *bulk_allocate(size_t bytes)
 {
+    note_block((double)bytes);
     if (bytes < HUGE_PAGE) {
         size_t rounded = (bytes + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
         void *block = aligned_alloc(CACHE_LINE, rounded ? rounded : CACHE_LINE);
@@ -119,6 +136,20 @@ double memory_available(void)
         available = fmin(available, (double)limit.rlim_cur -
                                         1024 * read_number("/proc/self/status", "VmSize:", 0));
     return fmax(available, 0);
+}
+
+bool memory_holds(double bytes)
+{
+    return bytes < SMALL_BYTES || bytes <= memory_available();
+}
+
+bool memory_is_running_out(void)
+{
+    if (recent.total < SMALL_BYTES)
+        return false;
+    double reserve = fmin(LEAST_RESERVE + BLOCKS_PER_TABLE * recent.largest, MOST_RESERVE);
+    recent.total = recent.largest = 0;
+    return memory_available() < reserve;
 }
 
 void *arena_allocate(struct arena *arena, size_t count, size_t size)

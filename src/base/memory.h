@@ -1,6 +1,7 @@
 /* Allocation. Small requests end the program when they fail; bulk ones return NULL. */
 #pragma once
 
+#include <stdbool.h>
 #include <stddef.h>
 
 void *must_allocate(size_t count, size_t size) __attribute__((returns_nonnull)); /* zeroed */
@@ -17,6 +18,12 @@ void bulk_free(void *block, size_t bytes);
 
 /* What this process can still get: the least of free memory, its cgroup's room and its rlimit. */
 double memory_available(void);
+
+/* Whether this much more fits. It is cheap for small amounts, which always do. */
+bool memory_holds(double bytes);
+
+/* Whether too little is left for more of what this thread has been allocating. It is cheap. */
+bool memory_is_running_out(void);
 
 /* Blocks that are freed together. A zeroed arena is empty. */
 struct arena {

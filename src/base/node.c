@@ -133,6 +133,13 @@ bool node_list(struct node node, size_t least, size_t most)
     return true;
 }
 
+bool node_has_room(struct node node)
+{
+    return !memory_is_running_out() ||
+           node_fail(node, "the scenario's tables and files up to here fill the free memory; make "
+                           "them smaller, or use \"count\" for sources that are alike");
+}
+
 bool node_flag(struct node node, bool *value)
 {
     if (!node.json)

@@ -53,6 +53,9 @@ bool node_either(const struct node *object, const char *key, const char *other);
 /* Requires a list with this many items. */
 bool node_list(struct node node, size_t least, size_t most);
 
+/* Comes before a table is built, because a short scenario can ask for very many. */
+bool node_has_room(struct node node);
+
 bool node_flag(struct node node, bool *value);
 bool node_text(struct node node, const char **value); /* borrowed from the JSON */
 

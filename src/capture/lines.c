@@ -158,13 +158,16 @@ static bool read_line(struct lines *lines, struct line *line)
 {
     const char *text = line->text;
     line->follows_gap = false;
-    while (!lines->problem && read_text(lines, line->text, LIMIT_LINE_BYTES - 1)) {
+    for (size_t idle = 1; !lines->problem && read_text(lines, line->text, LIMIT_LINE_BYTES - 1);
+         idle++) {
         line->number = lines->count;
         bool is_plain = *text >= '0' && *text != ';';
         if (!is_plain && !text[strspn(text, " \t,;\"\x1a")])
             line->follows_gap = true;
         else if (is_plain || !text_is_comment(text))
             return join_quoted(lines, line);
+        if (idle > LIMIT_IDLE_LINES)
+            return stop(lines, "too many lines in a row are empty or comments");
     }
     return false;
 }

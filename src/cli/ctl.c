@@ -64,6 +64,7 @@ static bool add_amount(json_t *params, const char *word, struct error *error)
     const char *equals = strchr(word, '=');
     char *end;
     strtod(word, &end);
+    size_t known = json_object_size(params);
     if (equals)
         json_object_setn_new_nocheck(params, word, (size_t)(equals - word),
                                      json_string_nocheck(equals + 1));
@@ -76,7 +77,8 @@ static bool add_amount(json_t *params, const char *word, struct error *error)
             error,
             "\"%.40s\" could be a factor, a rate or a count; write %.40sx, %.40spps or count=%.40s",
             word, word, word, word);
-    return true;
+    return json_object_size(params) > known ||
+           fail_input(error, "\"%.40s\" would replace an earlier amount; give one", word);
 }
 
 static bool build_rescale(struct request *request, struct error *error)

@@ -1,5 +1,6 @@
 #include "control/rpc.h"
 
+#include "base/json_scan.h"
 #include "control/methods.h"
 
 /* A batch's replies are all held at once, and a short request can ask for a long one. */
@@ -121,11 +122,15 @@ json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
         blank++;
     if (blank == length)
         return NULL;
+    struct error error;
+    if (!json_scan_fits(line, length, &error)) {
+        error_prefix(&error, "the request");
+        return error_reply(NULL, RPC_PARSE_ERROR, &error);
+    }
     json_error_t failure;
     json_t *request = json_loadb(line + blank, length - blank,
                                  JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &failure);
     if (!request) {
-        struct error error;
         error_set(&error, STATUS_BAD_INPUT, "%s, at byte %d; send one JSON object on each line",
                   failure.text, failure.position);
         return error_reply(NULL, RPC_PARSE_ERROR, &error);

@@ -10,6 +10,8 @@
 #include "base/text_file.h"
 #include "dist/family.h"
 
+#define BYTES_PER_VALUE 64 /* with its tables, at their peak */
+
 /* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
 static char *bare_value(char *line)
 {
@@ -69,6 +71,9 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
     size_t lines = 1;
     for (const char *at = text; *at; at++)
         lines += *at == '\n';
+    if (!memory_holds((double)lines * BYTES_PER_VALUE))
+        return fail_input(node.error, "%s: %s lines do not fit in the free memory; use a sample",
+                          name, phrase_count(lines).text);
     *values = arena_allocate(node.arena, lines, sizeof **values);
     double unit = 1;
     size_t headings = 0;

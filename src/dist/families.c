@@ -62,7 +62,7 @@ bool dist_parse(struct node node, enum dimension dimension, struct dist *dist)
     double shift = 0;
     double min = -INFINITY;
     double max = INFINITY;
-    if (!check_nesting(&node) || !find_family(&node, &family) ||
+    if (!check_nesting(&node) || !node_has_room(node) || !find_family(&node, &family) ||
         !node_keys(node, family->keys, "dist shift min max") ||
         !family->parse(&node, dimension, dist) ||
         !node_quantity(node_member(&node, "shift"), dimension, -DBL_MAX, DBL_MAX, &shift) ||

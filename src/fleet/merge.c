@@ -2,7 +2,9 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
+#include <string.h>
 
+#include "base/json_scan.h"
 #include "base/text.h"
 #include "fleet/sum.h"
 #include "report/report.h"
@@ -135,6 +137,10 @@ bool merge_add(struct merge *merge, const char *name, const char *text, struct e
 {
     if (!merge->sum)
         *merge = (struct merge){json_object(), json_array(), json_object(), name};
+    if (!json_scan_fits(text, strlen(text), error)) {
+        error_prefix(error, "%s", name);
+        return false;
+    }
     json_error_t failure;
     json_t *report = json_loads(text, JSON_REJECT_DUPLICATES, &failure);
     bool valid = report ? check_form(report, error) && enrol(merge, report, name, error)

@@ -44,7 +44,8 @@ static bool read_popularity(const struct node *state, struct dist *amount)
     struct zipf popularity;
     if (!node_has(state, "popularity"))
         return true;
-    if (!user_popularity_parse(node_member(state, "popularity"), &popularity))
+    if (!node_has_room(*state) ||
+        !user_popularity_parse(node_member(state, "popularity"), &popularity))
         return false;
     size_t objects = (size_t)popularity.n;
     struct random random = random_stream(random_key_of_text(0, state->key));

@@ -69,11 +69,15 @@ static bool read_lines(struct node node, const char *name, const struct source_c
         node_blame(node);
         return false;
     }
-    const char *text = arena_copy_text(node.arena, loaded);
-    free(loaded);
     size_t lines = 0;
-    for (const char *at = text; *(at += strspn(at, "\r\n")); at += strcspn(at, "\r\n"))
+    for (const char *at = loaded; *(at += strspn(at, "\r\n")); at += strcspn(at, "\r\n"))
         lines++;
+    bool fits = memory_holds((double)(strlen(loaded) + lines * sizeof(struct piece)));
+    const char *text = fits ? arena_copy_text(node.arena, loaded) : NULL;
+    free(loaded);
+    if (!fits)
+        return node_fail(node, "%s: %s lines do not fit in the free memory; use a sample", name,
+                         phrase_count(lines).text);
     if (lines == 0)
         return node_fail(node, "%s has no lines; put one message on each line", name);
     content->kind = CONTENT_LINES;

@@ -204,7 +204,7 @@ struct source *source_read(struct node node, struct source_context *context)
     node.folder = context->folder;
     node.confined = context->confined;
     source->seed = context->seed;
-    if (node_keys(node, KEYS, "") && read_name(&node, source) &&
+    if (node_has_room(node) && node_keys(node, KEYS, "") && read_name(&node, source) &&
         node_whole(node_member(&node, "seed"), 0, LIMIT_EXACT, &source->seed)) {
         source->key = random_key_of_text(source->seed, source->name);
         if (read_outputs(&node, context, source) && read_extent(&node, context, source) &&

@@ -16,6 +16,7 @@ BENCHMARKS = {
     "bench_daemon": ["named_sources", "commands", "idle"],
     "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],
     "bench_analysis": ["analyze", "fit"],
+    "bench_growth": ["growth"],
 }
 
 
