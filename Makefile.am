@@ -94,8 +94,8 @@ libfreshet_a_SOURCES = \
 	src/engine/engine.c src/engine/engine.h src/engine/expect.c src/engine/expect.h \
 	src/engine/http_users.c src/engine/http_users.h src/engine/numbering.c \
 	src/engine/numbering.h src/engine/roster.c src/engine/roster.h src/engine/sort.c \
-	src/engine/sort.h src/engine/source.c src/engine/source.h src/engine/stream.c \
-	src/engine/stream.h src/engine/window.c src/engine/window.h \
+	src/engine/sort.h src/engine/source.c src/engine/source.h src/engine/steering.c \
+	src/engine/stream.c src/engine/stream.h src/engine/window.c src/engine/window.h \
 	src/fit/bins.c src/fit/bins.h src/fit/bursts.c src/fit/bursts.h src/fit/calls.c \
 	src/fit/calls.h src/fit/fitter.c src/fit/fitter.h src/fit/member_pace.c \
 	src/fit/member_pace.h src/fit/onoff_sum.c src/fit/onoff_sum.h src/fit/periods.c \
@@ -202,9 +202,9 @@ libfreshet_a_SOURCES = \
 	src/stats/outliers.h src/stats/periodogram.c src/stats/periodogram.h \
 	src/stats/poisson_test.c src/stats/poisson_test.h src/stats/queue_distance.c \
 	src/stats/queue_distance.h src/stats/sample.c src/stats/sample.h src/stats/tail_index.c \
-	src/stats/tail_index.h src/stats/thinning.c src/stats/thinning.h src/stats/trace_queue.c \
-	src/stats/trace_queue.h src/stats/trend.c src/stats/trend.h src/stats/workload.c \
-	src/stats/workload.h \
+	src/stats/tail_index.h src/stats/test_result.h src/stats/thinning.c src/stats/thinning.h \
+	src/stats/trace_queue.c src/stats/trace_queue.h src/stats/trend.c src/stats/trend.h \
+	src/stats/workload.c src/stats/workload.h \
 	src/trial/bracket.c src/trial/bracket.h src/trial/rfc2544.c src/trial/rfc2544.h \
 	src/trial/search.c src/trial/search.h src/trial/trial.c src/trial/trial.h
 

@@ -23,7 +23,8 @@ struct analysis {
     json_t *report, *notes;
 };
 
-double analysis_default_bin(const struct workload *workload)
+/* A round length that gives a few packets a bin, and not too many bins. 0 with no duration. */
+static double default_bin(const struct workload *workload)
 {
     double duration = workload_duration(workload);
     if (duration <= 0)
@@ -114,7 +115,7 @@ static void add_arrivals(struct analysis *analysis)
 static void add_hurst(struct analysis *analysis)
 {
     const struct workload *workload = analysis->workload;
-    double bin = analysis->options->bin ? analysis->options->bin : analysis_default_bin(workload);
+    double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
     struct sample counts = bin > 0 ? workload_counts(workload, bin, false) : (struct sample){0};
     json_object_set_new(analysis->report, "hurst",
                         analysis_hurst(bin > 0 ? counts : workload->values, bin, analysis->notes));

@@ -24,6 +24,3 @@ struct analysis_options {
 /* NULL after an error. */
 json_t *analysis_of(struct workload *workload, const struct analysis_options *options,
                     struct error *error);
-
-/* A round length that gives a few packets a bin, and not too many bins. 0 with no duration. */
-double analysis_default_bin(const struct workload *workload);

@@ -30,11 +30,6 @@ json_t *analysis_dispersion(const struct workload *workload)
     return list;
 }
 
-static json_t *describe_test(struct test_result test)
-{
-    return json_pack("{so so}", "statistic", json_figure(test.statistic), "p", json_figure(test.p));
-}
-
 json_t *analysis_poisson(const struct workload *workload, json_t *notes)
 {
     if (workload->gaps.count < POISSON_TEST_LEAST_GAPS || workload_duration(workload) <= 0) {
@@ -44,9 +39,9 @@ json_t *analysis_poisson(const struct workload *workload, json_t *notes)
     }
     struct poisson_test test = poisson_test(workload);
     return json_pack("{sb so so so so so}", "rejected", test.p < LEVEL, "p", json_figure(test.p),
-                     "exponential", describe_test(test.exponential), "independent",
-                     describe_test(test.independent), "steady", describe_test(test.steady),
-                     "dispersion", describe_test(test.dispersed));
+                     "exponential", test_result_json(test.exponential), "independent",
+                     test_result_json(test.independent), "steady", test_result_json(test.steady),
+                     "dispersion", test_result_json(test.dispersed));
 }
 
 /* Around the middle packet, so that even the shortest stretch has some traffic. */

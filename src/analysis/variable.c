@@ -85,7 +85,7 @@ static json_t *describe_outliers(struct sample sample, struct sample sorted)
 static double share_near_median(struct sample sorted)
 {
     double median = sorted_quantile(sorted, 0.5), reach = 0.05 * fabs(median);
-    return (double)(sorted_count_below(sorted, nextafter(median + reach, INFINITY)) -
+    return (double)(sorted_count_up_to(sorted, median + reach) -
                     sorted_count_below(sorted, median - reach)) /
            (double)sorted.count;
 }
@@ -94,8 +94,7 @@ static json_t *describe_independence(struct sample sample)
 {
     if (sample.count < POISSON_TEST_LEAST_GAPS)
         return json_null();
-    struct test_result test = independence_test(sample);
-    return json_pack("{so so}", "statistic", json_figure(test.statistic), "p", json_figure(test.p));
+    return test_result_json(independence_test(sample));
 }
 
 json_t *analysis_variable(struct sample sample, struct sample sorted, const char *what,

@@ -10,6 +10,11 @@ json_t *json_figure(double value);
 json_t *json_figures(const double *values, size_t count);
 void json_set_figure(json_t *object, const char *key, double value);
 
+static inline double json_number_at(const json_t *list, size_t index)
+{
+    return json_number_value(json_array_get(list, index));
+}
+
 /* To this many significant digits, for what people will read or edit. */
 json_t *json_rounded(double value, int digits);
 

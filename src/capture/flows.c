@@ -11,8 +11,6 @@
 #include "packet/dissect.h"
 
 #define FIRST_SLOTS 1024
-#define UDP_HEADER 8
-#define RTP_HEADER 12
 #define RTP_VERSION 2
 
 static size_t first_slot(const struct flow_table *table, const struct flow_key *key)
@@ -59,14 +57,14 @@ static struct traced_flow read_headers(const struct ethernet_frame *frame)
     memcpy(flow.key.dst, frame->bytes + layers.dst_at, layers.address_bytes);
     const uint8_t *transport = frame->bytes + layers.transport_at;
     if (layers_have_ports(&layers, frame->length)) {
-        flow.key.src_port = (uint16_t)get16(transport);
-        flow.key.dst_port = (uint16_t)get16(transport + 2);
+        flow.key.src_port = get16(transport);
+        flow.key.dst_port = get16(transport + 2);
     }
-    if (layers_have(&layers, IPPROTO_UDP, UDP_HEADER + RTP_HEADER, frame->length) &&
-        transport[UDP_HEADER] >> 6 == RTP_VERSION) {
-        const uint8_t *rtp = transport + UDP_HEADER;
+    if (layers_have(&layers, IPPROTO_UDP, UDP_BYTES + RTP_BYTES, frame->length) &&
+        transport[UDP_BYTES] >> 6 == RTP_VERSION) {
+        const uint8_t *rtp = transport + UDP_BYTES;
         flow.rtp_type = rtp[1] & 0x7f;
-        flow.rtp_sequence = (uint16_t)get16(rtp + 2);
+        flow.rtp_sequence = get16(rtp + 2);
         flow.rtp_source = get32(rtp + 8);
     }
     return flow;

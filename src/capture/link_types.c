@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "packet/wire.h"
+
 #define HEADER_BYTES 14
 #define MAC_BYTES 6
 #define LARGEST_LLC_FRAME 1500
@@ -50,11 +52,6 @@ struct envelope {
     uint32_t type, header_bytes, trailer_bytes;
 };
 
-static uint32_t big16(const uint8_t *at)
-{
-    return (uint32_t)at[0] << 8 | at[1];
-}
-
 static uint32_t little32(const uint8_t *at)
 {
     return (uint32_t)at[3] << 24 | (uint32_t)at[2] << 16 | (uint32_t)at[1] << 8 | at[0];
@@ -86,7 +83,7 @@ static enum unusable open_cooked(const struct capture_record *record, bool secon
     envelope->src =
         address[-1] == MAC_BYTES && memcmp(address, nobody, MAC_BYTES) != 0 ? address : NULL;
     envelope->dst = header[second ? 10 : 1] == broadcast ? everyone : NULL;
-    envelope->type = big16(header + (second ? 0 : 14));
+    envelope->type = get16(header + (second ? 0 : 14));
     if (envelope->type != llc)
         return envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
     envelope->type = record->size - envelope->header_bytes; /* 802.3 has a length there */
@@ -130,7 +127,7 @@ static enum unusable open_wifi(const struct capture_record *record, uint32_t at,
         return UNUSABLE_NO_ETHERTYPE;
     envelope->dst = header + (direction & TO_DS ? 16 : 4);
     envelope->src = header + (direction == FROM_DS ? 16 : direction & FROM_DS ? 24 : 10);
-    envelope->type = big16(header + length + 6);
+    envelope->type = get16(header + length + 6);
     envelope->header_bytes = at + length + SNAP_BYTES;
     return USABLE;
 }

@@ -6,6 +6,7 @@
 #include "cluster/kmeans.h"
 #include "cluster/scaling.h"
 #include "cluster/suggestion.h"
+#include "stats/confidence.h"
 
 const char *const flow_feature_names[FLOW_FEATURES] = {
     "packets", "bytes", "duration", "mean_size", "size_cv", "mean_gap", "gap_cv"};
@@ -14,26 +15,14 @@ const double flow_feature_log_offsets[FLOW_FEATURES] = {
     [FEATURE_BYTES] = 1,     [FEATURE_DURATION] = 1e-3, [FEATURE_MEAN_SIZE] = 1,
     [FEATURE_SIZE_CV] = 0.1, [FEATURE_MEAN_GAP] = 1e-5, [FEATURE_GAP_CV] = 0.1};
 
-/* Welford's running mean, and sum of squares about it. */
-struct running {
-    double count, mean, squares;
-};
-
 struct flow_tally {
-    struct running sizes, gaps;
+    struct running_mean sizes, gaps;
     double bytes, first, last;
 };
 
-static void running_add(struct running *running, double value)
+static double running_cv(struct running_mean running)
 {
-    double away = value - running->mean;
-    running->mean += away / ++running->count;
-    running->squares += away * (value - running->mean);
-}
-
-static double running_cv(struct running running)
-{
-    return running.mean > 0 ? sqrt(running.squares / running.count) / running.mean : 0;
+    return running.mean > 0 ? sqrt(running.squares / (double)running.count) / running.mean : 0;
 }
 
 struct points flow_features(const struct workload *workload)
@@ -44,17 +33,17 @@ struct points flow_features(const struct workload *workload)
         struct flow_tally *tally = &tallies[workload->flow_of[i]];
         double time = workload->times.at[i];
         if (tally->sizes.count > 0)
-            running_add(&tally->gaps, time - tally->last);
+            running_mean_add(&tally->gaps, time - tally->last);
         else
             tally->first = time;
         tally->last = time;
         tally->bytes += workload->sizes.at[i];
-        running_add(&tally->sizes, workload->sizes.at[i]);
+        running_mean_add(&tally->sizes, workload->sizes.at[i]);
     }
     for (size_t flow = 0; flow < features.rows; flow++) {
         const struct flow_tally *tally = &tallies[flow];
         double *row = points_row(features, flow);
-        row[FEATURE_PACKETS] = tally->sizes.count;
+        row[FEATURE_PACKETS] = (double)tally->sizes.count;
         row[FEATURE_BYTES] = tally->bytes;
         row[FEATURE_DURATION] = tally->last - tally->first;
         row[FEATURE_MEAN_SIZE] = tally->sizes.mean;

@@ -19,10 +19,7 @@ static double median_of(double *values, size_t count)
     for (size_t i = 0; i < count; i++)
         if (!isnan(values[i]))
             values[kept++] = values[i];
-    struct sample sorted = sample_sorted((struct sample){values, kept});
-    double median = 2 * kept > count ? sorted_quantile(sorted, 0.5) : NAN;
-    sample_free(&sorted);
-    return median;
+    return 2 * kept > count ? sample_median((struct sample){values, kept}) : NAN;
 }
 
 static void pool_distributions(struct runs runs, struct traits *typical)

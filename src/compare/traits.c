@@ -45,7 +45,8 @@ void grid_make(struct grid *grid, const struct workload *trace,
         grid->levels[i] = (double)level;
 }
 
-bool traits_are_measurable(const struct workload *workload)
+/* Whether it has enough gaps, and takes some time. */
+static bool is_measurable(const struct workload *workload)
 {
     return workload->gaps.count >= COMPARE_LEAST_GAPS && workload_duration(workload) > 0;
 }
@@ -147,7 +148,7 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
     traits_clear(traits);
     traits->packets = (double)workload->times.count;
     traits->duration = workload_duration(workload);
-    if (!traits_are_measurable(workload))
+    if (!is_measurable(workload))
         return;
     traits->at[TRAIT_RATE] = 1 / workload_mean_gap(workload);
     if (workload->sizes.count > 0) {

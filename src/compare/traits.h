@@ -43,9 +43,6 @@ struct traits {
 
 void grid_make(struct grid *grid, const struct workload *trace,
                const struct compare_options *options);
-
-/* Whether it has enough gaps, and takes some time. */
-bool traits_are_measurable(const struct workload *workload);
 void traits_clear(struct traits *traits);
 
 /* Each queue is simulated for about `arrivals`, or for more where that is few. */

@@ -36,9 +36,10 @@ static size_t zeros_to_set_apart(const struct dist_data *data)
 {
     if (data->least != 0 || data->distinct.count < (data->step > 0 ? FEW_DISTINCT : 3))
         return 0;
-    size_t zeros = count_up_to(data->sorted, 0);
+    size_t zeros = sorted_count_up_to(data->sorted, 0);
     double near = data->sorted.at[(size_t)fmin((double)zeros + 10, data->n - 1)];
-    double explained = (double)(count_up_to(data->sorted, near) - zeros) * data->step / 2 / near;
+    double explained =
+        (double)(sorted_count_up_to(data->sorted, near) - zeros) * data->step / 2 / near;
     return (double)zeros > ZERO_EXCESS * explained ? zeros : 0;
 }
 
@@ -94,12 +95,6 @@ static void thin_if_correlated(struct study *study, struct sample sample)
                       strongest, remedy);
 }
 
-static json_t *test_json(struct test_result result)
-{
-    return json_pack("{so so}", "statistic", json_figure(result.statistic), "p",
-                     json_figure(result.p));
-}
-
 /* A thinned sample gets its own fit of the form, since the p-values allow for just that. */
 static void add_tests(const struct study *study, const struct fitted *fitted, json_t *entry)
 {
@@ -112,13 +107,13 @@ static void add_tests(const struct study *study, const struct fitted *fitted, js
     if (study->stride > 1)
         goodness = goodness_measure(&judged->dist, &study->tested);
     goodness_judge(&goodness, judged, &study->tested, study->options->seed);
-    json_t *chi2 = test_json(goodness.chi2);
+    json_t *chi2 = test_result_json(goodness.chi2);
     json_object_set_new(chi2, "cells", json_integer((json_int_t)goodness.cells));
     if (goodness.freedom > 0)
         json_object_set_new(chi2, "df", json_integer(goodness.freedom));
     json_object_set_new(entry, "chi2", chi2);
-    json_object_set_new(entry, "ks", test_json(goodness.ks));
-    json_object_set_new(entry, "ad", test_json(goodness.ad));
+    json_object_set_new(entry, "ks", test_result_json(goodness.ks));
+    json_object_set_new(entry, "ad", test_result_json(goodness.ad));
     if (is_refitted)
         json_decref(again.json);
     arena_free(&arena);
@@ -244,7 +239,7 @@ static void add_constant(const struct study *study, json_t *candidates)
                               "log_likelihood", 0.0, "aic", 2.0, "bic", log(study->all.n));
     static const char *const tests[] = {"chi2", "ks", "ad"};
     for (size_t i = 0; study->options->with_tests && i < LENGTH(tests); i++)
-        json_object_set_new(entry, tests[i], test_json((struct test_result){0, 1}));
+        json_object_set_new(entry, tests[i], test_result_json((struct test_result){0, 1}));
     json_array_append_new(candidates, entry);
     json_add_sentence(study->notes, "%s %.15g, so the data is a constant, with nothing to fit.",
                       study->all.n > 1 ? "Every value is" : "The only value is", value);

@@ -8,19 +8,6 @@
 #define MOST_EVALUATED 20000 /* with more distinct values, most are interpolated */
 #define LEAST_TAIL 1e-16
 
-size_t count_up_to(struct sample sorted, double x)
-{
-    size_t low = 0;
-    for (size_t high = sorted.count; low < high;) {
-        size_t middle = (low + high) / 2;
-        if (sorted.at[middle] > x)
-            high = middle;
-        else
-            low = middle + 1;
-    }
-    return low;
-}
-
 double goodness_edge(const struct dist *dist, const struct dist_data *data, double probability)
 {
     double x = dist_quantile(dist, probability);
@@ -44,7 +31,7 @@ static void measure_chi2(const struct dist *dist, const struct dist_data *data,
         double rest = data->n - expected_below - expected;
         if (i < count && fmin(expected, rest) < LEAST_EXPECTED - 1e-6)
             continue;
-        double seen = (double)count_up_to(data->sorted, edge) - seen_below;
+        double seen = (double)sorted_count_up_to(data->sorted, edge) - seen_below;
         goodness->chi2.statistic += (seen - expected) * (seen - expected) / expected;
         goodness->edges[goodness->cells++] = edge;
         expected_below += expected;

@@ -2,12 +2,9 @@
 #pragma once
 
 #include "distfit/form.h"
+#include "stats/test_result.h"
 
 #define MOST_CHI2_CELLS 64
-
-struct test_result {
-    double statistic, p;
-};
 
 struct goodness {
     struct test_result chi2, ks, ad;
@@ -25,6 +22,3 @@ void goodness_judge(struct goodness *goodness, const struct fitted *fitted,
 
 /* The quantile, moved to the nearest end of a rounding interval. */
 double goodness_edge(const struct dist *dist, const struct dist_data *data, double probability);
-
-/* How many of the values are at most x. */
-size_t count_up_to(struct sample sorted, double x);

@@ -16,14 +16,9 @@ struct range {
     bool is_log;
 };
 
-static double item(const json_t *list, size_t index)
-{
-    return json_number_value(json_array_get(list, index));
-}
-
 static struct range choose_range(const struct dist_data *data)
 {
-    size_t zeros = count_up_to(data->sorted, 0);
+    size_t zeros = sorted_count_up_to(data->sorted, 0);
     struct sample positive = {data->sorted.at + zeros, data->sorted.count - zeros};
     bool is_log =
         data->least >= 0 && positive.count > 0 &&
@@ -63,16 +58,18 @@ static json_t *make_edges(const struct dist_data *data, struct range range, size
 /* From here on, a `dist` of NULL stands for the data. */
 static double share_up_to(const struct dist_data *data, const struct dist *dist, double x)
 {
-    return dist ? 1 - dist_survival(dist, x) : (double)count_up_to(data->sorted, x) / data->n;
+    return dist ? 1 - dist_survival(dist, x)
+                : (double)sorted_count_up_to(data->sorted, x) / data->n;
 }
 
 static json_t *shares_in(const json_t *edges, const struct dist_data *data, const struct dist *dist)
 {
     json_t *shares = json_array();
     for (size_t i = 1; i < json_array_size(edges); i++)
-        json_array_append_new(shares, json_rounded(share_up_to(data, dist, item(edges, i)) -
-                                                       share_up_to(data, dist, item(edges, i - 1)),
-                                                   5));
+        json_array_append_new(
+            shares, json_rounded(share_up_to(data, dist, json_number_at(edges, i)) -
+                                     share_up_to(data, dist, json_number_at(edges, i - 1)),
+                                 5));
     return shares;
 }
 
@@ -81,7 +78,7 @@ static json_t *quantiles_at(const json_t *probabilities, const struct dist_data 
 {
     json_t *quantiles = json_array();
     for (size_t i = 0; i < json_array_size(probabilities); i++) {
-        double probability = item(probabilities, i);
+        double probability = json_number_at(probabilities, i);
         double x = dist ? dist_quantile(dist, probability)
                         : data->sorted.at[(size_t)(probability * data->n)];
         json_array_append_new(quantiles, json_figure(x));
@@ -97,7 +94,8 @@ void dist_pictures_add(json_t *pictures, const struct dist_data *data, const cha
     json_t *below = json_array();
     for (size_t i = 0; i < json_array_size(places); i++)
         json_array_append_new(
-            below, json_rounded(share_up_to(data, dist, item(places, i) + data->step / 2), 7));
+            below,
+            json_rounded(share_up_to(data, dist, json_number_at(places, i) + data->step / 2), 7));
     json_decref(places);
     json_t *box = json_pack("[fffff]", 0.01, 0.25, 0.5, 0.75, 0.99);
     json_array_append_new(

@@ -28,7 +28,7 @@ static bool is_normal(struct sample series, struct moments moments)
 
 static size_t end_of_tie(struct sample sorted, size_t first)
 {
-    return sorted_count_below(sorted, nextafter(sorted.at[first], INFINITY));
+    return sorted_count_up_to(sorted, sorted.at[first]);
 }
 
 /* A histogram of values that recur, such as small counts. */

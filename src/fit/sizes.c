@@ -46,7 +46,7 @@ struct crossing {
 
 static size_t end_of_run(struct sample sorted, size_t place)
 {
-    return sorted_count_below(sorted, nextafter(sorted.at[place], INFINITY));
+    return sorted_count_up_to(sorted, sorted.at[place]);
 }
 
 /* Each of a few sizes is a class, as is each common one. Others are grouped by quantile. */

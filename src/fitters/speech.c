@@ -63,9 +63,7 @@ static const char *find_codec(const struct workload *workload, double interval,
                               struct fitted *fitted)
 {
     int type = workload->flow_of ? usual_rtp_type(&workload->flows) : -1;
-    struct sample sizes = sample_sorted(workload->sizes);
-    double payload = sizes.count ? sorted_quantile(sizes, 0.5) - HEADERS : NAN;
-    sample_free(&sizes);
+    double payload = workload->sizes.count ? sample_median(workload->sizes) - HEADERS : NAN;
     struct media media;
     for (int by_size = 0; by_size < 2; by_size++)
         for (size_t i = 0; i < LENGTH(codecs); i++)

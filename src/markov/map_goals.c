@@ -75,8 +75,7 @@ static void measure_quantiles(struct sample gaps, double mean, struct map_goals 
     struct sample sorted = sample_sorted(gaps);
     for (size_t i = 0; i < GOAL_QUANTILES; i++) {
         double gap = sorted_quantile(sorted, shares[i]);
-        size_t ends =
-            sorted_count_below(sorted, gap) + sorted_count_below(sorted, nextafter(gap, INFINITY));
+        size_t ends = sorted_count_below(sorted, gap) + sorted_count_up_to(sorted, gap);
         goals->quantiles[goals->quantile_count] = gap / mean;
         goals->survivals[goals->quantile_count] = 1 - (double)ends / 2 / (double)sorted.count;
         goals->quantile_count += gap > 0;

@@ -24,15 +24,6 @@ struct address_text address_format(const struct address *address)
     return result;
 }
 
-struct address_text mac_format(const struct mac *mac)
-{
-    struct address_text result;
-    const uint8_t *b = mac->bytes;
-    snprintf(result.text, sizeof result.text, "%02x:%02x:%02x:%02x:%02x:%02x", b[0], b[1], b[2],
-             b[3], b[4], b[5]);
-    return result;
-}
-
 bool address_group_mac(const struct address *address, struct mac *mac)
 {
     const uint8_t *b = address->bytes;

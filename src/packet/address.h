@@ -37,7 +37,6 @@ static inline bool address_equal(const struct address *a, const struct address *
 struct address address_from_bytes(int family, const void *bytes);
 bool address_parse(const char *text, struct address *address);
 struct address_text address_format(const struct address *address);
-struct address_text mac_format(const struct mac *mac);
 
 /* The MAC that a multicast or broadcast address maps to; false for any other address. */
 bool address_group_mac(const struct address *address, struct mac *mac);

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/json_build.h"
 #include "report/analysis_fields.h"
 #include "report/analysis_parts.h"
 #include "report/distributions.h"
@@ -11,17 +12,12 @@
 #define MOST_FIELDS 24
 #define NORMAL_95_PERCENT 1.96
 
-static double number_at(const json_t *list, size_t index)
-{
-    return json_number_value(json_array_get(list, index));
-}
-
 static void plot_time_scale(const json_t *scale, bool of_poisson, FILE *out)
 {
     const json_t *counts = figure_find(scale, "counts"), *poisson = figure_find(scale, "poisson");
     double bin = figure_number(scale, "bin"), most = 0;
     for (size_t i = 0; i < json_array_size(counts); i++)
-        most = fmax(most, fmax(number_at(counts, i), number_at(poisson, i)));
+        most = fmax(most, fmax(json_number_at(counts, i), json_number_at(poisson, i)));
     char title[100], label[100];
     snprintf(title, sizeof title, "%s, in bins of %s", of_poisson ? "Poisson" : "The trace",
              phrase_time(bin).text);
@@ -33,7 +29,7 @@ static void plot_time_scale(const json_t *scale, bool of_poisson, FILE *out)
         plot_begin_series(&plot, "", PLOT_BARS);
     plot_begin_series(&plot, "", PLOT_BARS);
     for (size_t i = 0; i <= json_array_size(counts); i++)
-        plot_add_point(&plot, (double)i * bin, number_at(of_poisson ? poisson : counts, i));
+        plot_add_point(&plot, (double)i * bin, json_number_at(of_poisson ? poisson : counts, i));
     plot_write(&plot, out);
 }
 
@@ -70,14 +66,14 @@ static void plot_histogram(const json_t *member, const struct analysed_variable 
     char title[100];
     snprintf(title, sizeof title, "Histogram of the %s", variable->key);
     /* A long tail would leave one bar, and nothing else to see. */
-    bool is_log = number_at(counts, 0) > 0.8 * figure_number(member, "n");
+    bool is_log = json_number_at(counts, 0) > 0.8 * figure_number(member, "n");
     struct plot plot = {
         .title = title,
         .x = {.label = variable->singular, .figure = variable->figure, .is_tight = true},
         .y = {.label = "count", .figure = FIGURE_NUMBER, .is_log = is_log, .reach = 0.5}};
     plot_begin_series(&plot, "", PLOT_BARS);
     for (size_t i = 0; i < json_array_size(edges) && figure_number(member, "variance") > 0; i++)
-        plot_add_point(&plot, number_at(edges, i), number_at(counts, i));
+        plot_add_point(&plot, json_number_at(edges, i), json_number_at(counts, i));
     plot_write(&plot, out);
 }
 
@@ -133,17 +129,17 @@ static void write_joint(const json_t *joint, FILE *out)
     double most = 1;
     for (size_t row = 0; row < json_array_size(counts); row++)
         for (size_t i = 0; i + 1 < json_array_size(gaps); i++)
-            most = fmax(most, number_at(json_array_get(counts, row), i));
+            most = fmax(most, json_number_at(json_array_get(counts, row), i));
     fputs("<div class=\"table\"><table><caption>Packets by size, and by the gap before them"
           "</caption>\n<tr><th>from</th>",
           out);
     for (size_t i = 0; i + 1 < json_array_size(gaps); i++)
-        fprintf(out, "<th>%s</th>", phrase_time(number_at(gaps, i)).text);
+        fprintf(out, "<th>%s</th>", phrase_time(json_number_at(gaps, i)).text);
     for (size_t row = 0; row < json_array_size(counts); row++) {
         fprintf(out, "</tr>\n<tr><th>%s</th>",
-                figure_phrase(number_at(sizes, row), FIGURE_BYTES).text);
+                figure_phrase(json_number_at(sizes, row), FIGURE_BYTES).text);
         for (size_t i = 0; i + 1 < json_array_size(gaps); i++) {
-            double count = number_at(json_array_get(counts, row), i);
+            double count = json_number_at(json_array_get(counts, row), i);
             fprintf(out, "<td style=\"background:rgba(0,114,178,%.2f)\">%s</td>",
                     0.55 * sqrt(count / most), figure_phrase(count, FIGURE_COUNT).text);
         }

@@ -1,4 +1,5 @@
 /* The page of `freshet cluster`. */
+#include "base/json_build.h"
 #include "report/clusters.h"
 #include "report/html_private.h"
 #include "report/plot.h"
@@ -21,11 +22,6 @@ static const struct page_field facts[] = {
     {0},
 };
 
-static double number_at(const json_t *list, size_t index)
-{
-    return json_number_value(json_array_get(list, index));
-}
-
 /* The classes from `first` to before `end`, thinned evenly. Returns whether they were thinned. */
 static bool add_scores(struct plot *plot, const json_t *report, size_t first, size_t end)
 {
@@ -42,12 +38,12 @@ static bool add_scores(struct plot *plot, const json_t *report, size_t first, si
     plot_begin_series(plot, name, json_array_size(labels) > MOST_DOTS ? PLOT_SPECKS : PLOT_DOTS);
     for (size_t row = 0; row < json_array_size(labels); row++) {
         const json_t *score = json_array_get(scores, row);
-        size_t label = (size_t)number_at(labels, row);
+        size_t label = (size_t)json_number_at(labels, row);
         if (json_is_null(score) || label < first || label >= end ||
             seen++ * MOST_SPECKS % count >= MOST_SPECKS)
             continue;
-        plot_add_point(plot, number_at(score, 0),
-                       json_array_size(score) > 1 ? number_at(score, 1) : (double)row + 1);
+        plot_add_point(plot, json_number_at(score, 0),
+                       json_array_size(score) > 1 ? json_number_at(score, 1) : (double)row + 1);
     }
     return count > MOST_SPECKS;
 }
@@ -60,10 +56,11 @@ static bool write_scatter(const json_t *report, FILE *out)
     char x_label[64], y_label[64] = "Row number";
     if (json_array_size(shares) == 0)
         return false;
-    snprintf(x_label, sizeof x_label, "PC1 score (%.1f%% of variance)", 100 * number_at(shares, 0));
+    snprintf(x_label, sizeof x_label, "PC1 score (%.1f%% of variance)",
+             100 * json_number_at(shares, 0));
     if (json_array_size(shares) > 1)
         snprintf(y_label, sizeof y_label, "PC2 score (%.1f%% of variance)",
-                 100 * number_at(shares, 1));
+                 100 * json_number_at(shares, 1));
     struct plot plot = {.title = "Classes on the principal components",
                         .x = {.label = x_label, .figure = FIGURE_NUMBER},
                         .y = {.label = y_label, .figure = FIGURE_NUMBER}};
@@ -88,7 +85,7 @@ static void write_scree(const json_t *eigenvalues, FILE *out)
                         .y = {.label = "Eigenvalue (1 per column)", .figure = FIGURE_NUMBER}};
     plot_begin_series(&plot, "eigenvalue", PLOT_JOINED_DOTS);
     for (size_t i = 0; i < count; i++)
-        plot_add_point(&plot, (double)(plot.x.names ? i : i + 1), number_at(eigenvalues, i));
+        plot_add_point(&plot, (double)(plot.x.names ? i : i + 1), json_number_at(eigenvalues, i));
     plot_write(&plot, out);
     json_decref(names);
 }

@@ -1,12 +1,11 @@
 /* Whittle's approximate likelihood, with the spectrum of fractional Gaussian noise. */
-#include <gsl/gsl_fft_real.h>
 #include <gsl/gsl_math.h>
 #include <gsl/gsl_sf_zeta.h>
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
 #include "stats/hurst_private.h"
+#include "stats/periodogram.h"
 
 #define LEAST_VALUES 32
 #define ANY_LENGTH 1024 /* up to here, even a prime length is quick to transform */
@@ -15,56 +14,12 @@
 #define LEAST_HURST 0.001
 #define MOST_HURST 0.999
 
-/* Neighbouring ordinates of the periodogram. */
-struct band {
-    double frequency; /* in cycles for each value */
-    double power, count;
-};
-
-struct periodogram {
-    struct band *bands;
-    size_t count, capacity;
-    double length;
-};
-
 static bool is_quick_length(size_t length)
 {
     for (size_t factor = 2; factor <= 7; factor++)
         while (length % factor == 0)
             length /= factor;
     return length == 1;
-}
-
-/* In place. It may leave out the last 3% or less of the series. */
-static bool transform(struct sample *series)
-{
-    while (series->count > ANY_LENGTH && !is_quick_length(series->count))
-        series->count--;
-    gsl_fft_real_wavetable *table = gsl_fft_real_wavetable_alloc(series->count);
-    gsl_fft_real_workspace *space = gsl_fft_real_workspace_alloc(series->count);
-    bool is_done =
-        table && space && gsl_fft_real_transform(series->at, 1, series->count, table, space) == 0;
-    gsl_fft_real_wavetable_free(table);
-    gsl_fft_real_workspace_free(space);
-    return is_done;
-}
-
-/* Each band is `width` times its frequency wide, or one ordinate. */
-static struct periodogram gather_bands(struct sample spectrum, double width)
-{
-    struct periodogram result = {.length = (double)spectrum.count};
-    size_t ordinates = (spectrum.count - 1) / 2;
-    for (size_t first = 1, last; first <= ordinates; first = last + 1) {
-        last = GSL_MIN(first + (size_t)(width * (double)first), ordinates);
-        double power = 0, count = (double)(last - first + 1);
-        for (size_t i = 2 * first - 1; i <= 2 * last; i++)
-            power += spectrum.at[i] * spectrum.at[i];
-        result.bands =
-            must_reserve(result.bands, &result.capacity, result.count + 1, sizeof *result.bands);
-        result.bands[result.count++] = (struct band){(double)(first + last) / 2 / result.length,
-                                                     power / count / result.length, count};
-    }
-    return result;
 }
 
 static double noise_spectrum(double frequency, double hurst)
@@ -80,7 +35,7 @@ static double contrast(const struct periodogram *periodogram, double hurst, doub
 {
     double ratios = 0, logs = 0, count = 0;
     for (size_t i = 0; i < periodogram->count; i++) {
-        struct band band = periodogram->bands[i];
+        struct power_band band = periodogram->at[i];
         double expected = noise_spectrum(band.frequency, hurst);
         ratios += band.count * band.power / expected;
         logs += band.count * log(expected);
@@ -118,7 +73,7 @@ static double standard_error(const struct periodogram *periodogram, double hurst
     const double step = LEAST_HURST / 2;
     double sum = 0, squares = 0, count = 0;
     for (size_t i = 0; i < periodogram->count; i++) {
-        struct band band = periodogram->bands[i];
+        struct power_band band = periodogram->at[i];
         double score = log(noise_spectrum(band.frequency, hurst + step) /
                            noise_spectrum(band.frequency, hurst - step)) /
                        (2 * step);
@@ -132,19 +87,19 @@ static double standard_error(const struct periodogram *periodogram, double hurst
 /* A point's scale is the period. */
 static void add_points(struct sample spectrum, double block, double level, struct hurst_fit *fit)
 {
-    struct periodogram coarse = gather_bands(spectrum, PLOT_BAND);
+    struct periodogram coarse = periodogram_of_waves(spectrum, PLOT_BAND, 1);
     for (size_t i = coarse.count; i-- > 0 && fit->count < HURST_MOST_POINTS;) {
-        struct band band = coarse.bands[i];
+        struct power_band band = coarse.at[i];
         fit->points[fit->count++] = (struct hurst_point){
             block / band.frequency, block * band.power,
             block * level * noise_spectrum(band.frequency, fit->hurst), band.count};
     }
-    free(coarse.bands);
+    free(coarse.at);
 }
 
 static void fit_spectrum(struct sample spectrum, double block, struct hurst_fit *fit)
 {
-    struct periodogram periodogram = gather_bands(spectrum, FIT_BAND);
+    struct periodogram periodogram = periodogram_of_waves(spectrum, FIT_BAND, 1);
     double level, hurst = likeliest_hurst(&periodogram, &level);
     if (level > 1e-20) {
         fit->hurst = fit->corrected = hurst;
@@ -153,14 +108,16 @@ static void fit_spectrum(struct sample spectrum, double block, struct hurst_fit 
         hurst_set_interval(fit, standard_error(&periodogram, hurst));
         add_points(spectrum, block, level, fit);
     }
-    free(periodogram.bands);
+    free(periodogram.at);
 }
 
 void hurst_by_whittle(struct sample series, size_t block, struct hurst_fit *fit)
 {
     *fit = hurst_no_fit();
     struct sample means = sample_aggregate(series, block);
-    if (means.count >= LEAST_VALUES && transform(&means))
+    while (means.count > ANY_LENGTH && !is_quick_length(means.count))
+        means.count--; /* by 3% at most */
+    if (means.count >= LEAST_VALUES && fourier_transform(means))
         fit_spectrum(means, (double)block, fit);
     sample_free(&means);
 }

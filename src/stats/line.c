@@ -18,11 +18,10 @@ struct line_fit line_fit(const double *x, const double *y, const double *weights
         yy += weight * dy * (y[i] - mean_y);
     }
     if (!(xx > 0))
-        return (struct line_fit){NAN, NAN, NAN, NAN};
+        return (struct line_fit){NAN, NAN, NAN};
     double slope = xy / xx, unexplained = fmax(yy - slope * xy, 0);
     return (struct line_fit){.slope = slope,
                              .intercept = mean_y - slope * mean_x,
                              .slope_error =
-                                 count > 2 ? sqrt(unexplained / (double)(count - 2) / xx) : NAN,
-                             .r_squared = yy > 0 ? 1 - unexplained / yy : 1};
+                                 count > 2 ? sqrt(unexplained / (double)(count - 2) / xx) : NAN};
 }

@@ -6,7 +6,6 @@
 struct line_fit {
     double slope, intercept;
     double slope_error; /* the standard error, if the residuals are independent; NAN for 2 points */
-    double r_squared;
 };
 
 /* `weights` may be NULL. All is NAN for fewer than two different x. */

@@ -91,24 +91,6 @@ double map_process_scv(const struct map_process *map)
     return map_process_moment(map, 2) / (map->mean * map->mean) - 1;
 }
 
-double map_process_autocorrelation(const struct map_process *map, size_t lag)
-{
-    size_t order = map->order;
-    double *row = row_after_arrival(map);
-    double *power = square_copy(order, map->embedded), *spare = square_make(order);
-    advance_row(order, row, map->sojourn);
-    for (; lag > 0; lag /= 2) {
-        if (lag % 2)
-            advance_row(order, row, power);
-        square_multiply(order, power, power, spare);
-        memcpy(power, spare, order * order * sizeof *power);
-    }
-    advance_row(order, row, map->sojourn);
-    free(power);
-    free(spare);
-    return (sum_and_free(order, row) / (map->mean * map->mean) - 1) / map_process_scv(map);
-}
-
 void map_process_autocorrelations(const struct map_process *map, size_t count, double *values)
 {
     size_t order = map->order;

@@ -22,7 +22,6 @@ void map_process_free(struct map_process *map);
 
 double map_process_moment(const struct map_process *map, int power);
 double map_process_scv(const struct map_process *map);
-double map_process_autocorrelation(const struct map_process *map, size_t lag);
 
-/* At each lag below `count`, from 0. For many lags it is quicker than the above. */
+/* At each lag below `count`, from 0. */
 void map_process_autocorrelations(const struct map_process *map, size_t count, double *values);

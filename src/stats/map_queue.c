@@ -103,25 +103,6 @@ double map_queue_mean(const struct map_queue *queue, double z)
     return mean;
 }
 
-double map_queue_at_least(const struct map_queue *queue, size_t packets)
-{
-    size_t order = queue->map->order;
-    double *power = square_copy(order, queue->r), *spare = square_make(order);
-    double *column = memcpy(square_make(order), queue->arrivals, order * sizeof *column);
-    for (; packets > 0; packets /= 2) {
-        if (packets % 2) {
-            square_times_column(order, power, column, spare);
-            memcpy(column, spare, order * sizeof *column);
-        }
-        multiply_by(order, power, power, power, spare);
-    }
-    double probability = row_times_column(order, queue->map->shares, column);
-    free(power);
-    free(spare);
-    free(column);
-    return probability;
-}
-
 /* Turns S into the sum of G^k S R^k over all k, by doubling the terms in each round. */
 static void sum_both_sides(const struct map_queue *queue, double *sum)
 {

@@ -21,8 +21,6 @@ void map_queue_free(struct map_queue *queue);
 /* E[1 + z + ... + z^(N - 1)]. At z = 1 it is the mean, and a lower z discounts long queues. */
 double map_queue_mean(const struct map_queue *queue, double z);
 
-double map_queue_at_least(const struct map_queue *queue, size_t packets);
-
 /*
  * For fitting: how map_queue_mean() responds to a small change of the MAP at the same mean gap. It
  * changes as the sum of these weights times the members of the same names.

@@ -54,21 +54,13 @@ struct fences outlier_fences(struct sample sorted)
                            sorted.at[sorted.count - 1 - count_outliers(sorted, true)]};
 }
 
-static double median_of(struct sample sample)
-{
-    struct sample sorted = sample_sorted(sample);
-    double median = sorted_quantile(sorted, 0.5);
-    sample_free(&sorted);
-    return median;
-}
-
 /* On square roots, Poisson counts have a spread of a half whatever their mean. */
 static struct fences fences_of_counts(struct sample counts, double usual)
 {
     struct sample deviations = sample_make(counts.count);
     for (size_t i = 0; i < counts.count; i++)
         deviations.at[i] = fabs(sqrt(counts.at[i]) - sqrt(usual));
-    double reach = ABNORMAL_SIGMAS * fmax(MAD_TO_SIGMA * median_of(deviations), 0.5);
+    double reach = ABNORMAL_SIGMAS * fmax(MAD_TO_SIGMA * sample_median(deviations), 0.5);
     sample_free(&deviations);
     return (struct fences){fmin(pow(fmax(sqrt(usual) - reach, 0), 2), usual / 2),
                            fmax(pow(sqrt(usual) + reach, 2), 2 * usual)};
@@ -82,7 +74,7 @@ size_t abnormal_periods_find(const struct workload *workload,
         return 0;
     double window = workload_duration(workload) / windows;
     struct sample counts = workload_counts(workload, window, false);
-    double usual = median_of(counts);
+    double usual = sample_median(counts);
     struct fences fences = fences_of_counts(counts, usual);
     size_t found = 0, covered = 0;
     for (size_t i = 0; i < counts.count; i++) {

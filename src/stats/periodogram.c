@@ -18,20 +18,22 @@ static size_t quick_length(size_t length)
     }
 }
 
-struct periodogram periodogram_make(struct sample series, double share, double widest)
+bool fourier_transform(struct sample series)
 {
-    series.count = quick_length(series.count);
-    struct sample waves = sample_aggregate(series, 1);
-    gsl_fft_real_wavetable *table = gsl_fft_real_wavetable_alloc(waves.count);
-    gsl_fft_real_workspace *space = gsl_fft_real_workspace_alloc(waves.count);
-    size_t ordinates = 0, capacity = 0;
-    if (table && space && gsl_fft_real_transform(waves.at, 1, waves.count, table, space) == 0)
-        ordinates = (waves.count - 1) / 2;
+    gsl_fft_real_wavetable *table = gsl_fft_real_wavetable_alloc(series.count);
+    gsl_fft_real_workspace *space = gsl_fft_real_workspace_alloc(series.count);
+    bool is_done =
+        table && space && gsl_fft_real_transform(series.at, 1, series.count, table, space) == 0;
     gsl_fft_real_wavetable_free(table);
     gsl_fft_real_workspace_free(space);
+    return is_done;
+}
 
-    struct periodogram result = {0};
-    double length = (double)waves.count;
+struct periodogram periodogram_of_waves(struct sample waves, double share, double widest)
+{
+    struct periodogram result = {.length = (double)waves.count};
+    double length = result.length;
+    size_t ordinates = (waves.count - 1) / 2, capacity = 0;
     for (size_t first = 1, last; first <= ordinates; first = last + 1) {
         last = first + (size_t)fmin(share * (double)first, widest * length);
         last = last < ordinates ? last : ordinates;
@@ -42,6 +44,16 @@ struct periodogram periodogram_make(struct sample series, double share, double w
         result.at[result.count++] =
             (struct power_band){(double)(first + last) / 2 / length, power / count / length, count};
     }
+    return result;
+}
+
+struct periodogram periodogram_make(struct sample series, double share, double widest)
+{
+    series.count = quick_length(series.count);
+    struct sample waves = sample_aggregate(series, 1);
+    struct periodogram result = {0};
+    if (fourier_transform(waves))
+        result = periodogram_of_waves(waves, share, widest);
     sample_free(&waves);
     return result;
 }

@@ -1,13 +1,10 @@
 /* Whether arrivals could be a Poisson process. */
 #pragma once
 
+#include "stats/test_result.h"
 #include "stats/workload.h"
 
 #define POISSON_TEST_LEAST_GAPS 30
-
-struct test_result {
-    double statistic, p;
-};
 
 struct poisson_test {
     struct test_result exponential; /* Kolmogorov and Smirnov's distance, with the mean estimated */

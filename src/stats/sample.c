@@ -153,6 +153,27 @@ double sorted_quantile(struct sample sorted, double probability)
     return sorted.at[below] + (place - (double)below) * (sorted.at[below + 1] - sorted.at[below]);
 }
 
+double sample_median(struct sample sample)
+{
+    struct sample sorted = sample_sorted(sample);
+    double median = sorted_quantile(sorted, 0.5);
+    sample_free(&sorted);
+    return median;
+}
+
+size_t sorted_count_up_to(struct sample sorted, double value)
+{
+    size_t low = 0;
+    for (size_t high = sorted.count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (sorted.at[middle] > value)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
 size_t sorted_count_below(struct sample sorted, double value)
 {
     size_t low = 0, high = sorted.count;

@@ -29,7 +29,10 @@ struct moments sample_moments(struct sample sample);
 
 /* It interpolates, as NumPy and R do by default. */
 double sorted_quantile(struct sample sorted, double probability);
+double sample_median(struct sample sample);
+
 size_t sorted_count_below(struct sample sorted, double value);
+size_t sorted_count_up_to(struct sample sorted, double value);
 
 /* Pearson's, of two samples of one length. NAN where either is constant. */
 double sample_correlation(struct sample x, struct sample y);

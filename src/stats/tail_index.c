@@ -17,7 +17,7 @@ struct excess {
 
 static size_t count_above(struct sample sorted, double value)
 {
-    return sorted.count - sorted_count_below(sorted, nextafter(value, INFINITY));
+    return sorted.count - sorted_count_up_to(sorted, value);
 }
 
 /* A run of ties is never split. It stands for a rounded range, which ends halfway to the next. */

@@ -16,6 +16,8 @@ struct trace_queue trace_queue_run(struct sample gaps, double mean_gap, double u
                                    size_t arrivals);
 void trace_queue_free(struct trace_queue *queue);
 
-/* As map_queue_mean() and map_queue_at_least(). */
+/* As map_queue_mean(). */
 double trace_queue_mean(const struct trace_queue *queue, double z);
+
+/* The share of the arrivals that find this many packets or more. */
 double trace_queue_at_least(const struct trace_queue *queue, size_t packets);

@@ -1,11 +1,9 @@
 """Packets and capture files, built by hand. Checksums are right unless a test spoils them."""
-import os
 import struct
 from ipaddress import ip_address
 from pathlib import Path
 
-import pytest
-
+import workloads
 from captures import SECOND
 
 MS = SECOND // 1000
@@ -184,7 +182,4 @@ def pcapng(frames, order="<"):
 
 
 def public(name):
-    """The path of a public capture. Without them, the test is skipped."""
-    if not os.environ.get("FRESHET_DATA"):
-        pytest.skip("FRESHET_DATA does not name the folder of public data")
-    return Path(os.environ["FRESHET_DATA"], "captures", name)
+    return workloads.public(f"captures/{name}")

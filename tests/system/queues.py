@@ -47,3 +47,20 @@ def correlations(gaps, lags):
     power = abs(np.fft.rfft(gaps - gaps.mean(), 2 ** int(np.log2(len(gaps) + lags) + 1))) ** 2
     sums = np.fft.irfft(power)
     return sums[1:lags + 1] / sums[0]
+
+
+def found_by_arrivals(d0, d1, load, levels=400):
+    """Solves the balance of a finite queue, level by level from the top."""
+    one = np.eye(len(d0))
+    shares = np.linalg.lstsq(np.vstack([(d0 + d1).T, np.ones(len(d0))]),
+                             np.eye(len(d0) + 1)[-1], rcond=None)[0]
+    service = (shares @ d1).sum() / load
+    steps = [d1 @ np.linalg.inv(service * one - d0 - d1)]
+    for _ in range(levels):
+        steps.append(d1 @ np.linalg.inv(service * one - d0 - service * steps[-1]))
+    row = np.linalg.svd(d0 + service * steps[-1])[0][:, -1]
+    found = []
+    for step in reversed(steps):
+        found.append((row @ d1).sum())
+        row = row @ step
+    return np.array(found) / sum(found)

@@ -7,6 +7,7 @@ import pytest
 from scipy import optimize
 
 from programs import freshet
+from queues import Map, found_by_arrivals
 from workloads import generated, public, table
 
 LOADS = [0.2, 0.35, 0.5, 0.65, 0.8]
@@ -40,23 +41,6 @@ def exponential(count, seed=1):
     return np.random.default_rng(seed).exponential(0.001, count)
 
 
-def found_by_arrivals(d0, d1, load, levels=400):
-    """Solves the balance of a finite queue, level by level from the top."""
-    one = np.eye(len(d0))
-    shares = np.linalg.lstsq(np.vstack([(d0 + d1).T, np.ones(len(d0))]),
-                             np.eye(len(d0) + 1)[-1], rcond=None)[0]
-    service = (shares @ d1).sum() / load
-    steps = [d1 @ np.linalg.inv(service * one - d0 - d1)]
-    for _ in range(levels):
-        steps.append(d1 @ np.linalg.inv(service * one - d0 - service * steps[-1]))
-    row = np.linalg.svd(d0 + service * steps[-1])[0][:, -1]
-    found = []
-    for step in reversed(steps):
-        found.append((row @ d1).sum())
-        row = row @ step
-    return np.array(found) / sum(found)
-
-
 @pytest.mark.parametrize("arrivals", [MMPP, HIDDEN_MOVES], ids=["mmpp", "map"])
 def test_a_map_is_solved_exactly(arrivals):
     if arrivals is MMPP:  # a scale speeds the packets up, and not the chain
@@ -74,15 +58,12 @@ def test_a_map_is_solved_exactly(arrivals):
         assert queue["other_p99"] == np.searchsorted(found.cumsum(), 0.99)
         assert column(queue["tail"], "other") == pytest.approx(
             [found[level:].sum() for level in column(queue["tail"], "packets")], rel=1e-4)
-    sojourn = np.linalg.inv(-d0)
-    after = np.linalg.matrix_power(sojourn @ d1, 10000)[0]
-    mean, second = (after @ sojourn).sum(), 2 * (after @ sojourn @ sojourn).sum()
-    assert report["other"]["mean_gap"] == pytest.approx(mean)
-    assert report["other"]["scv"] == pytest.approx(second / mean**2 - 1)
-    for point in report["autocorrelation"]:
-        product = after @ sojourn @ np.linalg.matrix_power(sojourn @ d1, point["lag"]) @ sojourn
-        assert point["other"] == pytest.approx((product.sum() - mean**2) / (second - mean**2),
-                                               abs=1e-6)
+    exact, points = Map({"d0": d0, "d1": d1}), report["autocorrelation"]
+    assert report["other"]["mean_gap"] == pytest.approx(exact.mean)
+    assert report["other"]["scv"] == pytest.approx(exact.scv)
+    lags = np.array(column(points, "lag"), int)
+    assert column(points, "other") == pytest.approx(exact.correlations(lags.max())[lags - 1],
+                                                    abs=1e-6)
 
 
 def test_simulated_queues_are_those_of_mm1_and_dm1():

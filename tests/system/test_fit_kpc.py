@@ -8,10 +8,11 @@ import pytest
 from scipy.signal import lfilter
 
 from programs import freshet
+from queues import Map
 from workloads import generated, public, table
 
 
-class Fit:
+class Fit(Map):
     def __init__(self, trace, *flags):
         self.report = freshet("fit", trace, "--model kpc -o model.json --json", *flags).json
         freshet("check model.json")
@@ -20,28 +21,18 @@ class Fit:
         d0, d1 = -np.eye(1), np.eye(1)
         for factor in self.factors:
             d0, d1 = -np.kron(d0, factor["d0"]), np.kron(d1, factor["d1"])
-        d0 -= np.diag((d0 + d1).sum(1))
-        self.states = len(d0)
-        self.stay = np.linalg.inv(-d0)
-        self.step = self.stay @ d1
-        balance = self.step - np.eye(self.states)
-        balance[:, 0] = 1
-        self.after = np.linalg.inv(balance)[0]
-        self.mean = self.after @ self.stay.sum(1)
-        self.stay /= self.mean
-        self.scv = 2 * self.after @ self.stay @ self.stay.sum(1) - 1
-        self.third = 6 * self.after @ self.stay @ self.stay @ self.stay.sum(1)
+        super().__init__({"d0": d0, "d1": d1})
+        self.third = 6 * (self.after @ np.linalg.matrix_power(self.sojourn / self.mean, 3)).sum()
 
-    def correlations(self, lags):
-        return np.array([self.after @ self.stay @ np.linalg.matrix_power(self.step, lag)
-                         @ self.stay.sum(1) - 1 for lag in lags]) / self.scv
+    def correlations_at(self, lags):
+        return self.correlations(max(lags))[np.array(lags) - 1]
 
     def assert_matches(self, gaps, lags, within):
         centred = gaps - gaps.mean()
         measured = [centred[lag:] @ centred[:-lag] / (centred @ centred) for lag in lags]
         assert self.mean == pytest.approx(gaps.mean(), rel=1e-6)
         assert self.scv == pytest.approx(gaps.var() / gaps.mean() ** 2, rel=0.03)
-        assert self.correlations(lags) == pytest.approx(measured, abs=within)
+        assert self.correlations_at(lags) == pytest.approx(measured, abs=within)
 
 
 def wandering(count, memory):
@@ -56,7 +47,7 @@ def test_bellcore_gets_sixteen_states_and_is_as_close_as_the_published_fit():
     assert [len(factor["d0"]) for factor in fit.factors] == [2] * 4
     assert fit.mean == pytest.approx(0.00314282, rel=2e-6)
     assert fit.scv == pytest.approx(3.22361, rel=1e-3)
-    assert fit.correlations([1, 2, 10, 100, 1000]) == pytest.approx(
+    assert fit.correlations_at([1, 2, 10, 100, 1000]) == pytest.approx(
         [0.200048, 0.189274, 0.098796, 0.015726, 0.013776], abs=0.027)
 
 
@@ -85,8 +76,8 @@ def test_independent_gaps_get_a_renewal_process(shape, states):
     gaps = np.random.default_rng(3).gamma(shape, size=5000)
     gaps *= np.random.default_rng(4).lognormal(0, 0.5 * (shape < 1), len(gaps))
     fit = Fit(table(gap=gaps))
-    assert fit.states == states
-    assert fit.correlations([1, 2]) == pytest.approx(0, abs=1e-7)
+    assert fit.order == states
+    assert fit.correlations_at([1, 2]) == pytest.approx(0, abs=1e-7)
     assert any("renewal" in note for note in fit.report["notes"])
     fit.assert_matches(gaps, [1], 0.03)
     if shape < 1:

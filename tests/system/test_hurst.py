@@ -1,5 +1,4 @@
 """The Hurst parameter of `freshet analyze`, on series whose memory is known."""
-import os
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +6,7 @@ import pytest
 from scipy import signal
 
 from programs import freshet, scenario
+from workloads import public
 
 METHODS = ("variance_time", "rs", "wavelet", "whittle")
 
@@ -30,15 +30,8 @@ def hurst_of(values):
     return analyze(values, "--json").json["hurst"]
 
 
-def public_trace(name):
-    path = Path(os.environ.get("FRESHET_DATA", "")) / "traces" / name
-    if not path.exists():
-        pytest.skip(f"FRESHET_DATA has no traces/{name}")
-    return path
-
-
 def test_the_nile_has_its_published_value():
-    path = public_trace("nile-minima.txt.gz")
+    path = public("traces/nile-minima.txt.gz")
     report = freshet("analyze --json --columns value", path).json
     assert report["hurst"]["whittle"] == pytest.approx(0.837, abs=0.0005)
     assert report["hurst"]["is_long_range"]
@@ -46,7 +39,7 @@ def test_the_nile_has_its_published_value():
 
 
 def test_bellcore_is_long_range_dependent():
-    path = public_trace("bc-paug89.iat.txt.gz")
+    path = public("traces/bc-paug89.iat.txt.gz")
     hurst = freshet("analyze --json --bin 100ms", path).json["hurst"]
     assert [hurst[key] for key in METHODS] == pytest.approx([0.834, 0.813, 0.795, 0.838], abs=0.02)
     assert hurst["is_long_range"] and hurst["agree"]
