@@ -10,7 +10,16 @@ enum {
     RECORDED_STARTS_BLOCK = 8,
 };
 
+#define SHIFTED_BITS 0xffffffU
+
+/* Says which of an address's SHIFTED_BITS may change. */
+struct shift_fence {
+    uint32_t (*free_bits)(const void *context, const uint8_t *address, uint32_t bytes);
+    const void *context;
+};
+
 struct recorded {
+    const struct shift_fence *fence;    /* or NULL */
     nanos gap;                          /* since the one before */
     uint32_t length, size;              /* kept, and on the wire */
     uint16_t payload_at, payload_bytes; /* for a UDP socket */
@@ -27,6 +36,6 @@ static inline const uint8_t *recorded_bytes(const struct recorded *recorded)
 
 /*
  * Writes the packet's `size` bytes, with zeros where the capture has none. Its `ordinal` is added
- * to the low 24 bits of each unicast address.
+ * to the low 24 bits of each unicast address, or to those that its fence leaves free.
  */
 void recorded_write(const struct packet *packet, uint8_t *out);

@@ -172,7 +172,11 @@ static enum unusable record_frame(struct recorder *recorder, struct ethernet_fra
         (options->cut == CUT_TRUNCATE ? shorten : pad)(frame, &layers);
 
     enum side side = side_of(recorder, frame, &layers);
-    recorder->header = (struct recorded){.flags = side == SIDE_SERVER ? RECORDED_FROM_SERVER : 0};
+    recorder->header = (struct recorded){.fence = &recorder->fence,
+                                         .flags = side == SIDE_SERVER ? RECORDED_FROM_SERVER : 0};
+    if (options->rewrites.fixes_checksums && layers.has_zero_length &&
+        layers.end - layers.network_at <= UINT16_MAX)
+        edit_set_end(frame->bytes, &layers, layers.end);
     /* A receiver would discard a packet that its sender's hardware was to finish. */
     bool is_unfinished = (on_network || options->mtu) &&
                          edit_checksum_is_unfinished(frame->bytes, frame->length, &layers);
@@ -217,6 +221,7 @@ void recorder_init(struct recorder *recorder, struct playlist *playlist, struct 
     recorder->setting = playlist->setting;
     recorder->playlist = playlist;
     recorder->tape = tape;
+    recorder->fence = (struct shift_fence){rewrite_free_bits, &recorder->options->rewrites};
     recorder->starts_pass = true;
     recorder->segmenter.emit = emit;
     recorder->segmenter.context = recorder;

@@ -15,6 +15,7 @@ struct recorder {
     struct tape *tape;
     struct sides *sides;
     struct reassembly *reassembly;
+    struct shift_fence fence;
 
     /* Of the first pass. Any thread may read them. */
     counter unusable[UNUSABLES], filtered;

@@ -1,11 +1,32 @@
 #include "replay/rewrite.h"
 
+#include "packet/recorded.h"
+
 #define TAG_AT (2 * MAC_BYTES)
 
 static void map_address(const void *context, uint8_t *address, uint32_t bytes, bool is_source)
 {
     const struct rewrites *rewrites = context;
     address_map_apply(is_source ? &rewrites->src_map : &rewrites->dst_map, address, bytes);
+}
+
+static uint32_t free_bits_in(const struct networks *map, const uint8_t *address, uint32_t bytes)
+{
+    uint32_t bits = SHIFTED_BITS;
+    for (size_t to = 1; to < map->count; to += 2) {
+        uint32_t host_bits = 8 * bytes - map->items[to].prefix;
+        if (host_bits < 32 &&
+            networks_contain(&(struct networks){map->items + to, 1}, address, bytes))
+            bits &= (1U << host_bits) - 1;
+    }
+    return bits;
+}
+
+uint32_t rewrite_free_bits(const void *context, const uint8_t *address, uint32_t bytes)
+{
+    const struct rewrites *rewrites = context;
+    return free_bits_in(&rewrites->src_map, address, bytes) &
+           free_bits_in(&rewrites->dst_map, address, bytes);
 }
 
 static void change_tags(const struct rewrites *rewrites, struct ethernet_frame *frame,

@@ -74,6 +74,18 @@ def test_a_clone_moves_every_address_and_keeps_every_checksum_right():
     assert rewritten(first, "--unique-ip -l 2") == first + second
 
 
+@pytest.mark.parametrize("flags", ["--count 300", "--loop 300 --unique-ip"])
+def test_moved_addresses_stay_in_the_networks_of_a_map(flags):
+    def both_ways(client, server):
+        return [ether(udp(src=client, dst=server)), ether(udp(src=server, dst=client))]
+
+    frames = rewritten(both_ways("10.1.0.1", "10.2.0.1"), flags,
+                       "--pnat 10.1.0.0/16:198.18.0.0/16,10.2.0.0/24:198.19.7.0/24")
+    assert sorted(frames) == sorted(frame for step in range(300) for frame in both_ways(
+        str(ip_address("198.18.0.0") + (1 + 263 * step) % 2**16),
+        str(ip_address("198.19.7.0") + (1 + 263 * step) % 2**8)))
+
+
 @pytest.mark.parametrize("flags", ["", "--fixcsum"])
 def test_a_route_under_way_is_summed_with_its_last_stop(flags):
     last, other = "fd00:7::7", "fd00:8::8"

@@ -85,3 +85,10 @@ def test_a_record_that_holds_more_than_its_length_is_clamped():
     result = replay(save([(frame + bytes(16), 785), FULL]))
     assert (result.frames, result.sizes) == ([frame, FULL], [785, 1514])
     assert "warning" in result.err
+
+
+def test_fixcsum_fills_in_a_length_of_0():
+    whole = ether(tcp(PAYLOAD))
+    six = ether(tcp(PAYLOAD, **SIX))
+    assert rewritten([ether(offloaded(tcp(PAYLOAD))), patched(six, 18, b"\0\0")],
+                     "--fixcsum") == [whole, six]
