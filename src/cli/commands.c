@@ -35,6 +35,9 @@ int command_conclude_trials(const struct command_line *line, const char *command
                             report_printer *print_text, struct trials *trials, bool ran)
 {
     int status = STATUS_DONE;
+    json_object_set(report, "flows", trials->flows);
+    if (!ran)
+        json_object_set_new(report, "error", json_string(trials->error.text));
     trials_close(trials);
     if (ran || trials->count > 1 || trials->loop.was_interrupted)
         status = command_conclude(line, command, report, print_text, stdout);

@@ -71,6 +71,7 @@ const struct command search_command = {
          "largest at which the limits hold.",
          groups,
          "  freshet search mix.json -i lab0 --receive lab1 --gateway 198.18.0.254 --max-loss 0.1%\n"
-         "  freshet search office.json --vary bulk --judge calls --max-latency 20ms\n"},
+         "  freshet search voice-and-bulk.json --vary bulk --judge calls --max-latency 20ms \\\n"
+         "      -i lab0 --receive lab1 --gateway 198.18.0.254\n"},
     .run = run,
 };

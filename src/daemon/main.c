@@ -106,7 +106,12 @@ static bool configure(const struct command_line *line, struct run_settings *sett
     if (!run_settings_from_flags(line, settings, error))
         return false;
     settings->is_daemon = true;
-    return config_load(line, (struct scenario_context){0}, config, error);
+    if (!config_load(line, (struct scenario_context){0}, config, error))
+        return false;
+    if (config->source_count == 0 && (flags_has(line, "scale") || flags_has(line, "duration")))
+        log_warning("--scale and --duration affect only the config's sources, and there are none; "
+                    "give a client's sources their own \"scale\" or \"duration\"");
+    return true;
 }
 
 static int run(const struct command_line *line)

@@ -213,24 +213,6 @@ static const json_t *find_received(const json_t *sum, const char *subject)
     return subject ? NULL : received;
 }
 
-/* Without a receiver, a server's replies stand for what was received, as in one host's run. */
-static double measure_replies(const json_t *sum, const char *metric)
-{
-    size_t index;
-    json_t *output;
-    json_array_foreach (json_object_get(sum, "outputs"), index, output) {
-        const json_t *replies = json_object_get(output, "replies");
-        const json_t *p99 = json_object_get(json_object_get(replies, "rtt"), "p99");
-        if (replies && strcmp(metric, "loss") == 0)
-            return fmax(1 - report_number(replies, "packets") /
-                                fmax(report_number(output, "packets"), 1),
-                        0);
-        if (replies)
-            return json_is_number(p99) ? json_number_value(p99) : NAN;
-    }
-    return NAN;
-}
-
 static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
 {
     const char *metric = report_text(check, "metric");
@@ -244,14 +226,16 @@ static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
                                   .latency = strcmp(metric, "latency") == 0 ? limit : -1,
                                   .jitter = strcmp(metric, "jitter") == 0 ? limit : -1,
                                   .mos = strcmp(metric, "mos") == 0 ? limit : -1};
+    json_t *replies =
+        subject || json_object_get(sum, "received") ? NULL : verdict_replies_as_received(sum);
     if (strcmp(metric, "missed") == 0)
         verdict_add(verdict, NULL, metric, limit,
                     (report_number(sum, "dropped") + report_number(sum, "skipped")) /
                         fmax(report_number(sum, "scheduled"), 1));
-    else if (!subject && !json_object_get(sum, "received"))
-        verdict_add(verdict, NULL, metric, limit, measure_replies(sum, metric));
     else
-        verdict_add_expectations(verdict, subject, &limits, find_received(sum, subject));
+        verdict_add_expectations(verdict, subject, &limits,
+                                 replies ? replies : find_received(sum, subject));
+    json_decref(replies);
     free(name);
 }
 

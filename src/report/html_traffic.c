@@ -77,6 +77,11 @@ static const struct page_field arrival_fields[] = {
     {0},
 };
 
+void html_write_flows(const char *caption, const json_t *holder, FILE *out)
+{
+    page_table_of_worst(caption, figure_find(holder, "flows"), arrival_fields, "lost", out);
+}
+
 static const struct page_field dscp_fields[] = {
     {"DSCP", "dscp", FIGURE_NUMBER},
     {"Packets", "packets", FIGURE_COUNT},
@@ -143,8 +148,7 @@ static void write_received_tables(const json_t *received, FILE *out)
 {
     page_table_of_worst("Received by source", figure_find(received, "sources"), arrival_fields,
                         "lost", out);
-    page_table_of_worst("Received by flow", figure_find(received, "flows"), arrival_fields, "lost",
-                        out);
+    html_write_flows("Received by flow", received, out);
     write_dscp(received, out);
 }
 

@@ -1,5 +1,7 @@
 #include "report/junit.h"
 
+#include <string.h>
+
 #include "report/check_words.h"
 #include "report/figure.h"
 #include "report/markup.h"
@@ -22,18 +24,39 @@ static void write_case(const struct check_words *check, const char *command, FIL
     fputs("    </testcase>\n", out);
 }
 
+/* For what no check can say. `kind` is error or skipped. */
+static void write_remark(const char *name, const char *kind, const char *message,
+                         const char *command, FILE *out)
+{
+    fprintf(out, "    <testcase classname=\"freshet.%s\" name=\"%s\">\n      <%s message=\"",
+            command, name, kind);
+    markup_text(message, out);
+    fputs("\"/>\n    </testcase>\n", out);
+}
+
 void report_write_junit(const json_t *report, const char *command, FILE *out)
 {
     const json_t *checks = figure_find(report, "verdict.checks");
+    const char *error = json_string_value(json_object_get(report, "error"));
+    /* CI servers take a file without cases for a broken job. */
+    bool is_unjudged = !error && json_array_size(checks) == 0;
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
-            "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"0\" "
-            "time=\"%.3f\">\n",
-            command, json_array_size(checks), checks_failed(checks),
-            report_number(report, "elapsed"));
+            "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
+            "skipped=\"%d\" time=\"%.3f\">\n",
+            command, json_array_size(checks) + (error || is_unjudged), checks_failed(checks),
+            error != NULL, is_unjudged, report_number(report, "elapsed"));
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
         write_case(&check, command, out);
     }
+    if (error)
+        write_remark("completed", "error", error, command, out);
+    if (is_unjudged)
+        write_remark("limits", "skipped",
+                     strcmp(command, "rfc2544") == 0
+                         ? "nothing was judged; give a limit with --expect SIZE:RATE"
+                         : "nothing was judged; give a limit with --max-loss or --max-latency",
+                     command, out);
     fputs("  </testsuite>\n</testsuites>\n", out);
 }

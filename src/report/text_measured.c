@@ -7,6 +7,7 @@
 #include "report/table.h"
 #include "report/verdict.h"
 
+#define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 #define MOST_ROWS 50
 
 /* A member of an object, or of an object in it, and how to show it. */
@@ -71,6 +72,17 @@ static void print_rows(const char *title, const json_t *rows, const struct colum
                 phrase_count(json_array_size(rows) - MOST_ROWS).text);
 }
 
+static void print_flows(const char *title, const json_t *holder, FILE *out)
+{
+    static const struct column flows[] = {
+        {"SOURCE", "name", NULL, AS_TEXT},   {"ID", "source", NULL, AS_COUNT},
+        {"COPY", "copy", NULL, AS_COUNT},    {"RECEIVED", "packets", NULL, AS_COUNT},
+        {"LOST", "lost", NULL, AS_COUNT},    {"MEAN", "latency", "mean", AS_TIME},
+        {"JITTER", "jitter", NULL, AS_TIME}, {0},
+    };
+    print_rows(title, json_object_get(holder, "flows"), flows, out);
+}
+
 void report_print_received(const json_t *received, FILE *out)
 {
     static const struct column sources[] = {
@@ -79,12 +91,6 @@ void report_print_received(const json_t *received, FILE *out)
         {"LOSS", "loss", NULL, AS_PERCENT},      {"MEDIAN", "latency", "p50", AS_TIME},
         {"P99", "latency", "p99", AS_TIME},      {"JITTER", "jitter", NULL, AS_TIME},
         {"MOS", "mos", NULL, AS_NUMBER},         {0},
-    };
-    static const struct column flows[] = {
-        {"SOURCE", "name", NULL, AS_TEXT},   {"ID", "source", NULL, AS_COUNT},
-        {"COPY", "copy", NULL, AS_COUNT},    {"RECEIVED", "packets", NULL, AS_COUNT},
-        {"LOST", "lost", NULL, AS_COUNT},    {"MEAN", "latency", "mean", AS_TIME},
-        {"JITTER", "jitter", NULL, AS_TIME}, {0},
     };
     if (!received)
         return;
@@ -115,7 +121,7 @@ void report_print_received(const json_t *received, FILE *out)
                 member(received, "capture_drops", AS_COUNT).text,
                 member(received, "untracked", AS_COUNT).text);
     print_rows("", json_object_get(received, "sources"), sources, out);
-    print_rows("", json_object_get(received, "flows"), flows, out);
+    print_flows("", received, out);
 }
 
 static unsigned form_of_metric(const char *metric)
@@ -188,6 +194,7 @@ void report_print_rfc2544(const json_t *report, FILE *out)
     print_rows("Latency", json_object_get(report, "latency"), latency, out);
     print_rows("Frame loss", json_object_get(report, "frame_loss"), frame_loss, out);
     print_rows("Back to back", json_object_get(report, "back_to_back"), back_to_back, out);
+    print_flows(TRIAL_FLOWS, report, out);
     report_print_verdict(json_object_get(report, "verdict"), out);
 }
 
@@ -202,5 +209,6 @@ void report_print_search(const json_t *report, FILE *out)
             member(report, "scale", AS_NUMBER).text, member(report, "pps", AS_PPS).text,
             member(report, "bps", AS_BPS).text, report_text(report, "limited_by"));
     print_rows("", json_object_get(report, "trials"), trials, out);
+    print_flows(TRIAL_FLOWS, report, out);
     report_print_verdict(json_object_get(report, "verdict"), out);
 }

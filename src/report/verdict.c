@@ -46,3 +46,30 @@ void verdict_add_expectations(json_t *verdict, const char *subject,
     if (limits->mos >= 0)
         verdict_add(verdict, subject, "mos", limits->mos, measured(received, "mos"));
 }
+
+json_t *verdict_replies_as_received(const json_t *report)
+{
+    double sent = 0;
+    double lost = 0;
+    double slowest = -INFINITY;
+    bool has_server = false;
+    size_t index;
+    json_t *output;
+    json_array_foreach (json_object_get(report, "outputs"), index, output) {
+        const json_t *replies = json_object_get(output, "replies");
+        double own = report_number(output, "packets");
+        has_server |= replies != NULL;
+        if (!replies || own == 0)
+            continue;
+        sent += own;
+        /* One server's extra replies do not make up for another's silence. */
+        lost += fmax(own - report_number(replies, "packets"), 0);
+        double p99 = measured(json_object_get(replies, "rtt"), "p99");
+        slowest = isnan(p99) ? INFINITY : fmax(slowest, p99);
+    }
+    if (!has_server)
+        return NULL;
+    return json_pack("{sI sI sf s{so}}", "packets", (json_int_t)(sent - lost), "lost",
+                     (json_int_t)lost, "loss", lost / fmax(sent, 1), "latency", "p99",
+                     isfinite(slowest) ? json_real(slowest) : json_null());
+}

@@ -25,3 +25,6 @@ static inline size_t verdict_size(const json_t *verdict)
 {
     return json_array_size(json_object_get(verdict, "checks"));
 }
+
+/* A run's replies as a `received` object, for want of a receiver. NULL if no output has any. */
+json_t *verdict_replies_as_received(const json_t *report);

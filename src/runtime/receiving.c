@@ -123,24 +123,6 @@ static uint64_t in_flight(const struct runtime *runtime, const struct live_sourc
                                                 source->load.pace * nanos_to_seconds(IN_FLIGHT));
 }
 
-/* Without a receiver, a server's replies stand for what was received. */
-static json_t *replies_as_received(const json_t *report)
-{
-    size_t index;
-    json_t *output;
-    json_array_foreach (json_object_get(report, "outputs"), index, output) {
-        const json_t *replies = json_object_get(output, "replies");
-        double sent = report_number(output, "packets");
-        double lost = sent - report_number(replies, "packets");
-        if (replies)
-            return json_pack("{sO sI sf sO?}", "packets", json_object_get(replies, "packets"),
-                             "lost", (json_int_t)(lost > 0 ? lost : 0), "loss",
-                             lost > 0 ? lost / sent : 0, "latency",
-                             json_object_get(replies, "rtt"));
-    }
-    return NULL;
-}
-
 static json_t *describe_received(struct runtime *runtime, struct selection selection,
                                  json_t *verdict)
 {
@@ -181,7 +163,7 @@ void receiving_report(struct runtime *runtime, struct selection selection, json_
 {
     json_t *verdict = verdict_create();
     json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
-                                         : replies_as_received(report);
+                                         : verdict_replies_as_received(report);
     verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received);
     if (runtime->receiver)
         json_object_set(report, "received", received);

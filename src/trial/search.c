@@ -8,6 +8,7 @@
 #include "trial/bracket.h"
 
 #define LEAST_SCALE 1e-3
+#define LEARNING (100 * MILLISECOND)
 
 static bool matches(const char *pattern, const char *name)
 {
@@ -71,6 +72,22 @@ static bool make_scenario(void *context, struct scenario *scenario, struct error
     return false;
 }
 
+static bool make_learning_scenario(void *context, struct scenario *scenario, struct error *error)
+{
+    if (!make_scenario(context, scenario, error))
+        return false;
+    scenario->duration = nanos_min(scenario->duration, LEARNING);
+    return true;
+}
+
+/* A router loses packets while it asks for its neighbours, which would fail the first trial. */
+static bool let_device_learn(struct search *search, double scale)
+{
+    search->scale = scale;
+    snprintf(search->trials.label, sizeof search->trials.label, "learning");
+    return trial_rehearse(&search->trials, make_learning_scenario, search);
+}
+
 bool search_run(struct search *search, json_t *report)
 {
     struct trials *trials = &search->trials;
@@ -79,7 +96,7 @@ bool search_run(struct search *search, json_t *report)
                      search->max_scale, trials->resolution);
     struct trial best = {0};
     json_t *list = json_array();
-    bool ran = true;
+    bool ran = let_device_learn(search, bracket_next(&bracket));
     while (ran && (search->scale = bracket_next(&bracket)) > 0) {
         struct trial trial;
         snprintf(trials->label, sizeof trials->label, "scale %.4g", search->scale);

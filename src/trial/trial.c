@@ -66,6 +66,7 @@ bool trials_open(struct trials *trials, const struct command_line *line)
 void trials_close(struct trials *trials)
 {
     log_progress("");
+    json_decref(trials->flows);
     main_loop_close(&trials->loop);
 }
 
@@ -150,6 +151,16 @@ static bool let_settle(struct trials *trials)
     return wait_in_loop(trials);
 }
 
+static void keep_flows(struct trials *trials, const json_t *judged, const struct trial *trial)
+{
+    bool has_device_failed = trial->limited_by == LIMIT_DEVICE;
+    if (!trials->settings.lists_flows || (trials->has_device_failed && !has_device_failed))
+        return;
+    trials->has_device_failed = has_device_failed;
+    json_decref(trials->flows);
+    trials->flows = json_incref(json_object_get(json_object_get(judged, "received"), "flows"));
+}
+
 static bool measure(struct trials *trials, struct runtime *runtime, struct trial *trial)
 {
     bool was_completed = wait_in_loop(trials);
@@ -163,6 +174,7 @@ static bool measure(struct trials *trials, struct runtime *runtime, struct trial
     json_t *whole = runtime_report(runtime);
     json_t *judged = runtime_stats(runtime, selection);
     judge(trials, whole, judged, trial);
+    keep_flows(trials, judged, trial);
     json_decref(whole);
     json_decref(judged);
     free(selection.sources);
@@ -192,12 +204,22 @@ static bool attempt(struct trials *trials, scenario_maker *make, void *context, 
     return measured;
 }
 
+bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context)
+{
+    struct trial ignored;
+    trials->last_ended = clock_monotonic();
+    return attempt(trials, make, context, &ignored);
+}
+
 static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
 {
     static const char *const outcomes[] = {"passed", "failed", "the generator fell short",
                                            "the receiver fell short"};
-    log_info("%s: %s offered, %s lost: %s%s; about %.0f s left", trials->label,
-             phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text,
+    char latency[80] = "";
+    if (!isnan(trial->latency[3]))
+        text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency[3]).text);
+    log_info("%s: %s offered, %s lost%s: %s%s; about %.0f s left", trials->label,
+             phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text, latency,
              outcomes[trial->limited_by],
              repeats ? ", perhaps through a stall, so it is repeated" : "",
              trials->trials_left * nanos_to_seconds(trials->duration + trials->settle));

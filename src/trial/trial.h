@@ -23,6 +23,8 @@ struct trials {
     const char *clock;
     uint64_t count;
     bool has_warned_of_stalls;
+    json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
+    bool has_device_failed;
     nanos last_ended;
     double trials_left; /* an estimate, for the progress line */
     char label[64];
@@ -53,6 +55,9 @@ void trials_close(struct trials *trials);
 /* Repeats it where the host, and not the device, may have failed it. False after an error or a
  * signal. */
 bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
+
+/* A run that is not judged, or logged. False after an error or a signal. */
+bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context);
 
 json_t *trial_describe(const struct trial *trial);
 json_t *limit_name(enum limit limit);

@@ -41,3 +41,18 @@ def test_throughput_is_a_lower_limit(router):
                    "--max-lag 1s --expect 64:5kpps --junit out.xml", status=3)
     message, = failures().values()
     assert message.endswith("it must be at least 5 kpps")
+
+
+def test_without_limits_one_case_is_skipped():
+    measure(stamped([0, 1, 3]), "--junit out.xml")
+    assert failures() == {"limits": None}
+    assert "--max-loss" in ElementTree.parse("out.xml").find(".//skipped").get("message")
+
+
+def test_trials_that_could_not_finish_are_an_error(router):
+    router.rule("drop")
+    router.freshet("rfc2544 --sizes 64 --max-rate 1kpps --trial 100ms --linger 10ms", UNHURRIED,
+                   "--expect 64:500pps --junit out.xml", status=1)
+    suite, = ElementTree.parse("out.xml").getroot()
+    assert (suite.get("tests"), suite.get("errors")) == ("1", "1")
+    assert "nothing came back" in suite.find("testcase/error").get("message")

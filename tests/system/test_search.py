@@ -1,5 +1,6 @@
-"""`freshet search`, and the worked examples of docs/load-testing.md."""
+"""`freshet search`, and the example scenarios that are meant for it."""
 import signal
+from pathlib import Path
 
 import pytest
 
@@ -46,6 +47,20 @@ def test_an_interrupt_ends_a_trial_and_reports(router):
     process.signal(signal.SIGINT)
     process.popen.wait(10)
     assert process.wait((0, 1, 3)).json["limited_by"] != "device"
+
+
+def test_loss_while_the_device_learns_fails_no_trial(router):
+    router.rule("numgen inc mod 1000000 lt 5 drop")
+    report = search(router, "--rate 1kpps --max-scale 1", BRIEF)
+    assert [trial["passed"] for trial in report["trials"]] == [True]
+
+
+def test_flows_are_those_of_the_trial_that_failed(router):
+    router.rule("udp sport 7001 numgen inc mod 4 0 drop")
+    report = search(router, "--rate 200kpps --count 2 --src-port 7000 --max-scale 0.001",
+                    "--flows --html out.html", BRIEF, status=3)
+    assert {flow["copy"]: flow["lost"] > 0 for flow in report["flows"]} == {0: False, 1: True}
+    assert "Flows of the last trial" in Path("out.html").read_text()
 
 
 @NEEDS_SPEED

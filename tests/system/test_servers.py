@@ -42,6 +42,18 @@ def test_replies_are_counted_and_echoed_stamps_are_timed(host):
     assert times == sorted(times) and times[0] > 0
 
 
+def test_limits_judge_the_replies_of_every_server():
+    (echo, first), (silent, second) = udp_listener(), udp_listener()
+    with echo, silent:
+        process = spawn("run --json --rate 1kpps --packets 10 --max-loss 0 --max-latency 1min",
+                        "--to", first, "--to", second, UNHURRIED)
+        for _ in range(10):
+            echo.sendto(*echo.recvfrom(2000))
+        checks = process.wait(3).report["verdict"]["checks"]
+    values = {check["name"]: check["value"] for check in checks}
+    assert values["loss"] >= 0.5 and values["latency"] is None
+
+
 def test_replies_that_overflow_the_socket_are_counted_apart(start_daemon):
     listener, target = udp_listener()
     with listener:
