@@ -244,17 +244,20 @@ dist_man_MANS = \
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \
-	conf/examples/cbr.json conf/examples/day.json conf/examples/map.json \
-	conf/examples/mix.json conf/examples/mmpp.json conf/examples/onoff.json \
-	conf/examples/poisson.json conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
+	conf/examples/arrivals-csv.sh conf/examples/cbr.json conf/examples/day.json \
+	conf/examples/double.sh conf/examples/firewall.sh conf/examples/lab.sh \
+	conf/examples/map.json conf/examples/mix.json conf/examples/mmpp.json \
+	conf/examples/onoff.json conf/examples/poisson.json conf/examples/priority.sh \
+	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/renewal.json \
-	conf/examples/selfsimilar.json conf/examples/speech.json conf/examples/syslog.json \
+	conf/examples/rfc2544-ci.sh conf/examples/selfsimilar.json conf/examples/soak.sh \
+	conf/examples/speech.json conf/examples/syslog.json conf/examples/udp-server.sh \
 	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json \
-	conf/examples/web.json
+	conf/examples/web-session.sh conf/examples/web.json
 
 dist_doc_DATA = \
 	README.md \
-	docs/architecture.md docs/fitting.md docs/load-testing.md docs/models.md docs/models.svg \
+	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
 	docs/performance.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system
@@ -290,6 +293,7 @@ install-data-hook:
 	$(MKDIR_P) '$(DESTDIR)$(completionsdir)'
 	$(INSTALL_DATA) $(srcdir)/conf/freshet.bash '$(DESTDIR)$(completionsdir)/freshet'
 	ln -sf freshet '$(DESTDIR)$(completionsdir)/freshetd'
+	find '$(DESTDIR)$(examplesdir)' -name '*.sh' ! -name lab.sh -exec chmod 755 {} +
 
 uninstall-hook:
 	rm -f '$(DESTDIR)$(completionsdir)/freshet' '$(DESTDIR)$(completionsdir)/freshetd'
