@@ -188,10 +188,11 @@ libfreshet_a_SOURCES = \
 	src/runtime/settings.h src/runtime/shard.c src/runtime/shard.h src/runtime/sources.c \
 	src/runtime/status.c src/runtime/timebase.h src/runtime/worker.c src/runtime/worker.h \
 	src/scenario/content_reader.c src/scenario/content_reader.h src/scenario/daemon_config.c \
-	src/scenario/daemon_config.h src/scenario/replay_source.c src/scenario/replay_source.h \
-	src/scenario/scenario.c src/scenario/scenario.h src/scenario/scenario_flags.c \
-	src/scenario/scenario_flags.h src/scenario/sizes.c src/scenario/sizes.h \
-	src/scenario/source_flags.c src/scenario/source_reader.c src/scenario/source_reader.h \
+	src/scenario/daemon_config.h src/scenario/output_reader.c src/scenario/output_reader.h \
+	src/scenario/replay_source.c src/scenario/replay_source.h src/scenario/scenario.c \
+	src/scenario/scenario.h src/scenario/scenario_flags.c src/scenario/scenario_flags.h \
+	src/scenario/sizes.c src/scenario/sizes.h src/scenario/source_flags.c \
+	src/scenario/source_reader.c src/scenario/source_reader.h \
 	src/stats/confidence.c src/stats/confidence.h src/stats/cycles.c src/stats/cycles.h \
 	src/stats/dispersion.c src/stats/dispersion.h src/stats/drift.c src/stats/drift.h \
 	src/stats/hurst.c src/stats/hurst.h src/stats/hurst_law.c src/stats/hurst_private.h \

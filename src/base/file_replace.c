@@ -145,8 +145,7 @@ bool paths_are_one_file(const char *path, const char *other)
     struct stat first, second;
     struct place first_place, second_place;
     if (stat(path, &first) == 0 && stat(other, &second) == 0)
-        return S_ISREG(first.st_mode) && first.st_dev == second.st_dev &&
-               first.st_ino == second.st_ino;
+        return S_ISREG(first.st_mode) && files_are_one(&first, &second);
     return find_place(path, &first_place) && find_place(other, &second_place) &&
            strcmp(first_place.path, second_place.path) == 0;
 }

@@ -3,9 +3,15 @@
 
 #include <limits.h>
 #include <stdbool.h>
+#include <sys/stat.h>
 
 /* `folder` may be NULL. False, with errno, when the result is too long. */
 bool path_join(const char *folder, const char *name, char path[PATH_MAX]);
 
 /* As open(), but it fails with EXDEV where the name leaves the folder, by any means. */
 int open_inside(const char *folder, const char *name, int flags);
+
+static inline bool files_are_one(const struct stat *one, const struct stat *other)
+{
+    return one->st_dev == other->st_dev && one->st_ino == other->st_ino;
+}

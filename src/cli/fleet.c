@@ -18,8 +18,8 @@ static const struct flag own_flags[] = {
     {"program", 0, "PATH", "freshet on the hosts (default: on their PATH)"},
     {"lead", 0, "TIME", "start this long after all are ready (default 2s)"},
     {"start-at", 0, "TIME", "or at this date: RFC 3339, or Unix seconds"},
-    {"max-skew", 0, "TIME", "name a host whose clock or start is further off (10ms)"},
-    {"host-timeout", 0, "TIME", "this much silence is a lost connection (10s)"},
+    {"max-skew", 0, "TIME", "name a host whose clock or start is further off (default 10ms)"},
+    {"host-timeout", 0, "TIME", "this much silence is a lost connection (default 10s)"},
     {0},
 };
 

@@ -34,7 +34,7 @@ static bool read_capture(struct listener *listener, nanos *elapsed, struct error
     const char *path = flags_text(listener->line, "read");
     int fd = strcmp(path, "-") ? open(path, O_RDONLY | O_CLOEXEC) : dup(STDIN_FILENO);
     if (fd < 0)
-        return fail_input(error, "%s: cannot open it: %s", path, strerror(errno));
+        return fail_input(error, "cannot open %s: %s; check its name", path, strerror(errno));
     struct capture *capture = capture_open(fd, path, -1, true, error);
     if (!capture)
         return false;
@@ -196,7 +196,7 @@ static const struct flag own_flags[] = {
     {"address", 0, "IP", "answer ARP or NDP for this (the default destinations)"},
     {"duration", 0, "TIME", "stop after this long"},
     {"packets", 0, "N", "stop after N stamped packets"},
-    {"interval", 0, "TIME", "the least length of the report's intervals (100ms)"},
+    {"interval", 0, "TIME", "the least length of the report's intervals (default 100ms)"},
     {0},
 };
 

@@ -28,7 +28,7 @@ static const struct flag pace_flags[] = {
     {"split", 0, "auto|CIDR", "tell clients from servers, for two ports"},
     {"unique-ip", 0, NULL, "give each pass fresh addresses"},
     {"stagger", 0, "TIME", "the delay from one clone to the next"},
-    {"address-step", 0, "N", "how far each clone or pass moves an address (263)"},
+    {"address-step", 0, "N", "how far each clone or pass moves an address (default 263)"},
     {0},
 };
 

@@ -29,7 +29,7 @@ static bool is_same_file(const struct stat *file, const char *other)
 {
     struct stat status;
     return other && stat(other, &status) == 0 && S_ISREG(status.st_mode) &&
-           status.st_dev == file->st_dev && status.st_ino == file->st_ino;
+           files_are_one(&status, file);
 }
 
 static bool spares_inputs(const char *flag, const char *path, struct error *error)

@@ -199,11 +199,11 @@ static const struct flag port_flags[] = {
 };
 
 static const struct flag own_flags[] = {
-    {"tests", 0, "LIST", "of throughput, latency, frame_loss and back_to_back (all)"},
-    {"sizes", 0, "LIST", "with the FCS, or imix (" STANDARD_SIZES ")"},
-    {"max-rate", 0, "RATE", "the highest rate to try (100%)"},
+    {"tests", 0, "LIST", "of throughput, latency, frame_loss and back_to_back (default all)"},
+    {"sizes", 0, "LIST", "with the FCS, or imix (default " STANDARD_SIZES ")"},
+    {"max-rate", 0, "RATE", "the highest rate to try (default 100%)"},
     {"bidirectional", 0, NULL, "send both ways at once"},
-    {"repeats", 0, "N", "of latency and back_to_back (20 and 50; 1 with --trial)"},
+    {"repeats", 0, "N", "of latency and back_to_back (default 20 and 50; 1 with --trial)"},
     {"expect", 0, "SIZE:RATE", "exit with 3 if the throughput is lower; repeatable"},
     {0},
 };

@@ -46,7 +46,7 @@ static int run(const struct command_line *line)
 static const struct flag own_flags[] = {
     {"vary", 0, "GLOB", "scale only these sources"},
     {"judge", 0, "GLOB", "apply the limits only to these"},
-    {"max-scale", 0, "X", "go no higher (10000)"},
+    {"max-scale", 0, "X", "go no higher (default 10000)"},
     {0},
 };
 

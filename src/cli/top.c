@@ -143,7 +143,7 @@ static int run_top(const struct command_line *line)
 
 static const struct flag top_flags[] = {
     {"socket", 's', "PATH", "the daemon's socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
-    {"interval", 0, "TIME", "between updates (1s)"},
+    {"interval", 0, "TIME", "between updates (default 1s)"},
     {"json", 0, NULL, "print one interval's figures as one JSON object, and exit"},
     {0},
 };

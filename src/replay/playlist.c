@@ -24,7 +24,8 @@ static bool open_track(struct playlist *playlist, size_t index, struct error *er
         return fail_input(error, "%s is outside the daemon's directory; give a path inside it",
                           file);
     if (fd < 0)
-        return fail_input(error, "%s: cannot open it: %s", track->name, strerror(errno));
+        return fail_input(error, "cannot open %s: %s; check its name", track->name,
+                          strerror(errno));
     struct stat status = {0};
     if (fstat(fd, &status) < 0 || isatty(fd) || (setting->confined && !S_ISREG(status.st_mode))) {
         close(fd);

@@ -2,6 +2,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "base/files.h"
 #include "base/text.h"
 #include "base/thread.h"
 #include "replay/replay_private.h"
@@ -21,8 +22,7 @@ static bool reads(const struct feed *feed, const struct stat *file)
     const struct replay *replay = (const struct replay *)feed;
     for (size_t i = 0; i < replay->options.file_count; i++) {
         const struct stat *own = &replay->playlist.tracks[i].status;
-        if (own->st_dev == file->st_dev && own->st_ino == file->st_ino &&
-            (S_ISREG(own->st_mode) || S_ISFIFO(own->st_mode)))
+        if (files_are_one(own, file) && (S_ISREG(own->st_mode) || S_ISFIFO(own->st_mode)))
             return true;
     }
     return false;

@@ -8,7 +8,7 @@
 
 const struct flag timing_flags[] = {
     {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
-    {"max-lag", 0, "TIME", "catch up no more than this after a stall (100ms)"},
+    {"max-lag", 0, "TIME", "catch up no more than this after a stall (default 100ms)"},
     {"threads", 0, "N", "worker threads (default 1)"},
     {"cpus", 0, "LIST", "pin the workers to these, such as 2,4-6"},
     {"priority", 0, "N", "give the workers a real-time priority, 1 to 99"},

@@ -26,9 +26,9 @@ const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
 const struct flag trial_flags[] = {
     {"trial", 0, "TIME", "the length of each trial"},
     {"resolution", 0, "FRACTION", "stop when the result is known to within this"},
-    {"settle", 0, "TIME", "the pause between trials (5s; less for short ones)"},
+    {"settle", 0, "TIME", "the pause between trials (default 5s; less for short ones)"},
     {"seed", 0, "N", "the random seed, which every trial reuses"},
-    {"tolerance", 0, "FRACTION", "the shortfall that a trial may have (0.01)"},
+    {"tolerance", 0, "FRACTION", "the shortfall that a trial may have (default 0.01)"},
     {0},
 };
 

@@ -12,6 +12,7 @@ import pytest
 
 import captures
 from programs import IS_SANITIZED, freshet, run, scenario
+from workloads import public
 
 PACKETS = [(0, 100), (250_000_001, 1500), (1_000_000_000, 64)]
 CLEAN = "time,size\n5,100\n5.250000001,1500\n6,64\n"
@@ -46,12 +47,6 @@ def play(source, *flags):
     rows = captures.read_csv("out.csv")
     return [(int((Decimal(row["time"]) - Decimal(rows[0]["time"])) * 10**9), int(row["size"]),
              int(row["copy"])) for row in rows if row["source"] == "t"]
-
-
-def public(name):
-    if not os.environ.get("FRESHET_DATA"):
-        pytest.skip("FRESHET_DATA does not name the folder of public data")
-    return Path(os.environ["FRESHET_DATA"], "traces", name)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -131,7 +126,7 @@ def test_it_finishes_in_the_daemon(start_daemon, count):
 
 
 def test_bellcore_is_played_gap_for_gap():
-    path = public("bc-paug89.iat.txt.gz")
+    path = public("traces/bc-paug89.iat.txt.gz")
     predicted = freshet("check --json", scenario([traced(path)])).json["pps"]
     assert 1 / predicted == pytest.approx(0.00314282, rel=1e-5)
     with gzip.open(path, "rt") as file:
@@ -141,7 +136,7 @@ def test_bellcore_is_played_gap_for_gap():
 
 
 def test_the_published_fit_runs_at_the_predicted_rate():
-    path = public("bellcore-kpc16.json")
+    path = public("traces/bellcore-kpc16.json")
     predicted = freshet("check --json", path).json["pps"]
     assert run(path, "--packets 1000 -w /dev/null")["packets"] == 1000
     # One copy's mean settles only over hours, so many are averaged.
