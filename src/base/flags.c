@@ -91,8 +91,11 @@ static bool refuse(const struct parser *parser, int code, const char *word, stru
     char advice[128];
     snprintf(typo, sizeof typo, "%.*s", (int)strcspn(word, "="), word);
     words_suggest(parser->names, typo, advice, sizeof advice);
-    return fail_input(error, "unknown flag %s; %.*s? See --help", typo, (int)strcspn(advice, "?"),
-                      advice);
+    error_set(error, STATUS_BAD_INPUT, "unknown flag %s; %.*s? See --help", typo,
+              (int)strcspn(advice, "?"), advice);
+    text_make_printable(typo);
+    snprintf(error->place, sizeof error->place, "%s", typo);
+    return false;
 }
 
 static void record(struct command_line *line, const struct flag *flag)

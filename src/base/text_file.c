@@ -15,17 +15,26 @@
 #include "base/memory.h"
 
 #define READ_STEP ((size_t)1 << 16)
+#define GROWTH_IN_UTF8 3
 
 struct bytes {
     char *data;
     size_t length;
 };
 
+static bool check_room(size_t length, const char *path, struct error *error)
+{
+    return memory_holds((double)length * GROWTH_IN_UTF8) ||
+           fail_input(error, "%s: does not fit in the free memory; split it", path);
+}
+
 static bool read_all(int fd, const char *path, struct bytes *bytes, struct error *error)
 {
     struct stat status;
     bool too_large = fstat(fd, &status) == 0 && status.st_size > LIMIT_DOCUMENT_BYTES;
     for (size_t capacity = 0; !too_large; too_large = bytes->length > LIMIT_DOCUMENT_BYTES) {
+        if (bytes->length + READ_STEP >= capacity && !check_room(bytes->length, path, error))
+            return false;
         bytes->data = must_reserve(bytes->data, &capacity, bytes->length + READ_STEP + 1, 1);
         ssize_t count = read(fd, bytes->data + bytes->length, READ_STEP);
         if (count < 0 && errno != EINTR)
@@ -46,7 +55,7 @@ static bool convert(struct bytes *bytes, const char *encoding)
     if ((intptr_t)converter == -1)
         return false;
     size_t unread = bytes->length;
-    size_t room = 3 * unread;
+    size_t room = GROWTH_IN_UTF8 * unread;
     char *converted = must_allocate(room + 1, 1);
     char *from = bytes->data;
     char *to = converted;
@@ -84,10 +93,10 @@ static void tidy(char *text, size_t length)
     memmove(text, text + marks, length - marks + 1);
 }
 
-char *text_file_read(int fd, const char *path, struct error *error)
+/* Takes over the bytes, which end with a NUL. */
+static char *text_of(struct bytes bytes, const char *path, struct error *error)
 {
-    struct bytes bytes = {0};
-    bool loaded = read_all(fd, path, &bytes, error);
+    bool loaded = check_room(bytes.length, path, error);
     if (loaded && (!decode(&bytes) || strlen(bytes.data) != bytes.length))
         loaded = fail_input(error, "%s: is not a text file; save it as plain UTF-8 text", path);
     if (!loaded) {
@@ -96,6 +105,21 @@ char *text_file_read(int fd, const char *path, struct error *error)
     }
     tidy(bytes.data, bytes.length);
     return bytes.data;
+}
+
+char *text_file_read(int fd, const char *path, struct error *error)
+{
+    struct bytes bytes = {0};
+    if (read_all(fd, path, &bytes, error))
+        return text_of(bytes, path, error);
+    free(bytes.data);
+    return NULL;
+}
+
+char *text_file_copy(const void *data, size_t length, const char *path, struct error *error)
+{
+    char *copy = memcpy(must_allocate(length + 1, 1), data, length);
+    return text_of((struct bytes){copy, length}, path, error);
 }
 
 char *text_file_load(const char *path, struct error *error)

@@ -11,6 +11,7 @@
 #include "base/limits.h"
 #include "base/log.h"
 #include "base/progress_bar.h"
+#include "base/text_file.h"
 #include "cli/commands.h"
 #include "cli/report_files.h"
 #include "cli/trace_flags.h"
@@ -64,7 +65,7 @@ static bool read_options(const struct command_line *line, struct compare_options
     return true;
 }
 
-/* Whether a brace comes first, after any comments. The zeros of UTF-16 are passed over. */
+/* Whether a brace or a fence comes first, after any comments. UTF-16's zeros are passed over. */
 static bool holds_scenario(struct input *input)
 {
     bool is_in_comment = false;
@@ -76,7 +77,7 @@ static bool holds_scenario(struct input *input)
         if (is_in_comment || byte <= ' ' || (i < 3 && byte >= 0x80))
             continue;
         if (byte != '#' && byte != '/')
-            return byte == '{' || (previous == '/' && byte == '*');
+            return byte == '{' || byte == '`' || (previous == '/' && byte == '*');
         is_in_comment = byte == '#' || previous == '/';
         previous = is_in_comment ? 0 : byte;
     }
@@ -94,11 +95,12 @@ static bool load_scenario(const char *path, struct input *input, struct scenario
     if (input_peek(input, LIMIT_BLOCK_BYTES))
         return fail_input(error, "%s: the scenario is too long for a pipe; save it as a file",
                           trace_name(path));
-    size_t length = (size_t)(input->end - input->next);
-    char *text = memcpy(must_allocate(length + 1, 1), input->next, length);
-    size_t mark = strncmp(text, "\ufeff", 3) == 0 ? 3 : 0;
+    char *text =
+        text_file_copy(input->next, (size_t)(input->end - input->next), trace_name(path), error);
+    if (!text)
+        return false;
     struct document document;
-    bool is_valid = document_parse(&document, trace_name(path), text + mark, error);
+    bool is_valid = document_parse(&document, trace_name(path), text, error);
     free(text);
     if (is_valid && !(is_valid = scenario_read(document.root, &context, scenario, error)))
         document_explain(&document, error);

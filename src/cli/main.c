@@ -2,6 +2,7 @@
 #include <gsl/gsl_errno.h>
 #include <string.h>
 
+#include "base/flag_slips.h"
 #include "base/inputs.h"
 #include "base/log.h"
 #include "base/text.h"
@@ -43,12 +44,28 @@ static void print_usage(FILE *out)
             "`freshet COMMAND --help` lists a command's flags, and `man freshet` has the rest.\n");
 }
 
+/* If the word at fault is a flag of other commands, says which. */
+static void name_owners(const struct command *command, struct error *error)
+{
+    const char *flag = error->place;
+    char owners[128] = "";
+    for (size_t i = 0; i < LENGTH(commands) && strncmp(flag, "--", 2) == 0; i++)
+        if (flag_named(&commands[i].command->help, flag + 2, strlen(flag + 2)))
+            text_append(owners, sizeof owners, "%s%s", *owners ? ", " : "",
+                        commands[i].command->name);
+    if (*owners)
+        text_append(error->text, sizeof error->text, ". It is a flag of %s, but not of %s", owners,
+                    command->name);
+}
+
 static int execute(const struct command *command, int argc, char **argv)
 {
     struct command_line line;
     struct error error;
-    if (!flags_parse(&line, &command->help, argc, argv, &error))
+    if (!flags_parse(&line, &command->help, argc, argv, &error)) {
+        name_owners(command, &error);
         return log_failure(&error);
+    }
     inputs_begin();
     int status = command->run(&line);
     inputs_end();
@@ -84,6 +101,10 @@ int main(int argc, char **argv)
     if (words_find("version --version", name) >= 0) {
         flags_print_version();
         return STATUS_DONE;
+    }
+    if (*name == '-') {
+        log_info("name a command before any flag, as in `freshet run --help`");
+        return STATUS_BAD_INPUT;
     }
     char advice[400];
     words_suggest(names, name, advice, sizeof advice);

@@ -94,6 +94,7 @@ CASES = {
     "nesting": (lambda: f"check {file('[' * 100_000)}", "nest it less deeply"),
     "json values": (lambda: f"check {file('[' + '{},' * 1_000_000 + '1]')}", "of memory"),
     "report values": (lambda: f"merge {file('[' + '{},' * 1_000_000 + '1]')}", "of memory"),
+    "endless scenario": (lambda: "check /dev/zero", "free memory"),
     "endless table": (lambda: "analyze /dev/zero", "not text"),
     "endless capture": (lambda: f"{REPLAY} /dev/zero", "not a capture"),
     "bomb of empty lines": (
@@ -135,7 +136,8 @@ CASES = {
             + ",".join(["10.0.0.1:10.0.0.2"] * past("NETWORKS")), "limit of 4096"),
     "filter": (lambda: f"{REPLAY} {pcap()} --filter {'a' * past('FILTER_BYTES')}", "16384"),
     "threads": (lambda: f"{RUN} --threads {past('THREADS')}", "at most 64"),
-    "shards": (lambda: f"run --rate 1 --duration 1 -w /dev/null --shard 0/{past('SHARDS')}", "65536"),
+    "shards": (
+        lambda: f"run --rate 1 --duration 1 -w /dev/null --shard 0/{past('SHARDS')}", "65536"),
     "bins": (lambda: f"analyze {table(1000, 1)} --columns gap --bin 1ns", "16,777,216"),
     "columns": (lambda: f"cluster {table(9, past('CLUSTER_COLUMNS'))}", "256"),
     "hierarchy": (lambda: f"cluster {table(past('TREE_ROWS'), 2)} --method single", "50,000"),
