@@ -10,6 +10,7 @@
 #include "control/client.h"
 #include "control/socket.h"
 #include "report/report.h"
+#include "report/shown.h"
 #include "scenario/scenario_flags.h"
 
 #define MOST_NAMES_SHOWN 8
@@ -100,7 +101,8 @@ static void print_change(const json_t *result, FILE *out)
     size_t count = json_array_size(names);
     fprintf(out, "Done");
     for (size_t i = 0; i < count && i < MOST_NAMES_SHOWN; i++)
-        fprintf(out, "%s%s", i ? ", " : ": ", json_string_value(json_array_get(names, i)));
+        fprintf(out, "%s%s", i ? ", " : ": ",
+                shown(json_string_value(json_array_get(names, i))).text);
     if (count > MOST_NAMES_SHOWN)
         fprintf(out, " and %s more", phrase_count(count - MOST_NAMES_SHOWN).text);
     fputc('\n', out);

@@ -7,7 +7,8 @@ from programs import run, scenario, wait_until
 
 
 def test_a_replay_ends_when_its_last_unfinished_clone_is_removed(daemon):
-    arrivals = {"model": "replay", "file": str(handmade.save(handmade.numbered(3))), "stagger": "1h"}
+    handmade.save(handmade.numbered(3))
+    arrivals = {"model": "replay", "file": "in.pcap", "stagger": "1h"}
     daemon.start({"name": "a", "count": 2, "arrivals": arrivals})
     wait_until(lambda: daemon.packets() == 3)
     daemon.call("pause", name="a")

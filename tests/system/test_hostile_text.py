@@ -49,7 +49,8 @@ def page_text(path="page.html"):
 
 def test_names_of_sources_and_outputs_in_a_run_and_its_sum():
     path = scenario([source(HOSTILE, packets=5, output=HOSTILE, expect={"loss": 0})],
-                    outputs={HOSTILE: {"pcap": HOSTILE + "\x1b\x9b\n"}, HOSTILE + "2": {"csv": "b"}})
+                    outputs={HOSTILE: {"pcap": HOSTILE + "\x1b\x9b\n"},
+                             HOSTILE + "2": {"csv": "b"}})
     assert SHOWN in terminal("check", path)
     assert terminal("run", path, "--html page.html --junit junit.xml").count(SHOWN) >= 3
     assert page_text().count(SHOWN) >= 2
@@ -74,7 +75,7 @@ def test_names_in_the_daemons_clients_and_log(daemon):
     daemon.start(source(HOSTILE + "x"))
     for verb in ("list", "stats"):
         assert SHOWN in terminal("ctl", verb, "--", shlex.quote(HOSTILE))
-    freshet("ctl stop --", shlex.quote(HOSTILE))
+    assert SHOWN in terminal("ctl stop --", shlex.quote(HOSTILE))
     assert daemon.states() == {HOSTILE: "stopped", HOSTILE + "x": "running"}
     daemon.shutdown()
     assert "touch oops" in inert(daemon.process.err)

@@ -29,14 +29,16 @@ def reading(kind):
 def test_a_run_spares_what_its_sources_read(kind):
     data, reader = reading(kind)
     for flags in ("-w alias", "--csv alias", "-w out --html alias", "-w out --junit alias"):
-        assert "also an input" in freshet("run --packets 1", scenario([reader]), flags, status=2).err
+        refusal = freshet("run --packets 1", scenario([reader]), flags, status=2)
+        assert "also an input" in refusal.err
     assert Path("input").read_bytes() == data and not Path("out").exists()
 
 
 def test_compare_spares_what_its_scenario_reads():
     data, reader = reading("empirical")
     freshet("run --model poisson --rate 500 --packets 200 --seed 1 --csv trace.csv")
-    assert "also an input" in freshet("compare trace.csv --html alias", scenario([reader]), status=2).err
+    refusal = freshet("compare trace.csv --html alias", scenario([reader]), status=2)
+    assert "also an input" in refusal.err
     assert Path("input").read_bytes() == data
 
 

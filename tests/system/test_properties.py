@@ -115,7 +115,8 @@ def test_counters_add_up_and_times_rise_under_any_commands(daemon, seed):
         before = now
     report, records = daemon.shutdown(), captures.read("out.pcap")
     assert accepted > 10 and counters(report) and times_rise(records)
-    assert (len(records), sum(each.size for each in records)) == (report["packets"], report["bytes"])
+    assert len(records) == report["packets"]
+    assert sum(each.size for each in records) == report["bytes"]
 
 
 @pytest.mark.parametrize("seed", seeds(4))
@@ -161,7 +162,8 @@ def test_a_rewrite_and_its_inverse_restore_every_frame(seed):
     port, hops = draw.randint(1, 6999), draw.randint(1, 55)
     maps = draw.one("--pnat", "--srcipmap", "--dstipmap")
     pairs = draw.sample([
-        (f"{maps} 10.0.0.0/14:{net},[fd00::/30]:{net6}", f"{maps} {net}:10.0.0.0/14,{net6}:[fd00::/30]"),
+        (f"{maps} 10.0.0.0/14:{net},[fd00::/30]:{net6}",
+         f"{maps} {net}:10.0.0.0/14,{net6}:[fd00::/30]"),
         (f"--portmap 7000:{port}", f"--portmap {port}:7000"),
         (f"--ttl +{hops}", f"--ttl=-{hops}"),
         draw.one((f"--dscp {hops}", "--dscp 0"),
