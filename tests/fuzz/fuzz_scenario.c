@@ -13,10 +13,11 @@
 #define MOST_COPY_BYTES 1e5
 #define TAKES 4
 
-/* Sources may name these. They are read and never opened. */
-static const char known_outputs[] =
-    "{\"wire\": {\"interface\": \"lo\", \"speed\": \"1Gbps\"}, \"udp\": {\"udp\": "
-    "\"127.0.0.1:9\"}, \"tcp\": {\"tcp\": \"127.0.0.1:9\"}}";
+/* Sources may name these, and the first is the default. They are read and never opened. */
+static const char known_outputs[] = "{\"file\": {\"pcap\": \"file.pcap\"},"
+                                    " \"wire\": {\"interface\": \"lo\", \"speed\": \"1Gbps\"},"
+                                    " \"udp\": {\"udp\": \"127.0.0.1:9\"},"
+                                    " \"tcp\": {\"tcp\": \"127.0.0.1:9\"}}";
 
 static struct scenario_context confined_context(void)
 {
@@ -33,6 +34,8 @@ static struct scenario_context confined_context(void)
         .has_default_seed = true,
         .open_outputs = (const struct output_spec *const *)known.outputs,
         .open_count = known.output_count,
+        .default_outputs = (const struct output_spec *const *)known.outputs,
+        .default_count = 1,
     };
 }
 
@@ -71,7 +74,7 @@ static void draw_packets(const struct source *source, uint32_t copies)
         size_t count = engine_take(&engine, &demand, packets, LENGTH(packets));
         for (size_t i = 0; i < count; latest = packets[i++].time) {
             REQUIRE(packets[i].time >= latest && packets[i].copy < copies);
-            if (source->output_count == 0)
+            if (source->output_count && strcmp(source->outputs[0]->kind->name, "pcap") == 0)
                 require_right_frame(&packets[i]);
         }
     }
