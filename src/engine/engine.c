@@ -293,7 +293,8 @@ static void leap_stream(struct engine *engine, struct stream *stream, nanos from
 void engine_leap(struct engine *engine, nanos to)
 {
     struct roster *roster = &engine->roster;
-    nanos from = engine_earliest_change(engine);
+    /* A load that jumps overflows its window, and leaves any amount to draw before that ends. */
+    nanos from = nanos_min(engine_earliest_change(engine), roster->dues.earliest);
     to = nanos_min(to, roster->agenda.earliest);
     for (size_t slot = 0; slot < roster->stream_slots && from < to; slot++)
         if (roster->streams[slot] && roster->streams[slot]->active > 0 &&

@@ -86,6 +86,23 @@ TEST(more_than_can_be_drawn_is_leapt_over_and_spares_the_neighbours)
     simulation_free(simulation);
 }
 
+TEST(a_command_gets_through_after_the_load_jumps)
+{
+    struct simulation *simulation = begin("{'arrivals':{'model':'poisson','rate':1000}}");
+    struct engine *engine = &simulation->pump.engine;
+    simulation_rescale(simulation, SECOND, 1000, 1e6, 0);
+    simulation->now = SECOND;
+    pump_step(&simulation->pump, SECOND, NEVER);
+    nanos at = engine_earliest_change(engine);
+    CHECK(at > SECOND + 100 * MICROSECOND);
+    for (int step = 0; step < 200 && engine_next(engine) < at; step++)
+        pump_step(&simulation->pump, simulation->now += MILLISECOND, at);
+    CHECK(engine_next(engine) >= at);
+    struct totals totals = simulation_totals(simulation);
+    CHECK_CLOSE(totals_scheduled(&totals), 1e12 * nanos_to_seconds(at - SECOND), 1e-3);
+    simulation_free(simulation);
+}
+
 TEST(a_queue_that_stays_full_drops_and_skips_nothing)
 {
     struct simulation *simulation = begin(STEADY);
