@@ -53,6 +53,8 @@ static enum figure figure_of(const char *key, const json_t *value)
         return FIGURE_TEXT;
     if (strcmp(key, "pps") == 0 || strcmp(key, "bps") == 0)
         return *key == 'p' ? FIGURE_PPS : FIGURE_BPS;
+    if (strcmp(key, "mean_stay") == 0)
+        return FIGURE_TIME;
     return json_is_integer(value) && json_integer_value(value) >= 0 ? FIGURE_COUNT : FIGURE_NUMBER;
 }
 

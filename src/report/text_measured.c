@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "report/check_words.h"
 #include "report/report.h"
 #include "report/table.h"
-#include "report/verdict.h"
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 #define MOST_ROWS 50
@@ -124,26 +124,15 @@ void report_print_received(const json_t *received, FILE *out)
     print_flows("", received, out);
 }
 
-static unsigned form_of_metric(const char *metric)
-{
-    if (words_find("loss missed", metric) >= 0)
-        return AS_PERCENT;
-    return words_find("latency jitter", metric) >= 0 ? AS_TIME
-           : strcmp(metric, "throughput") == 0       ? AS_PPS
-                                                     : AS_NUMBER;
-}
-
 void report_print_verdict(const json_t *verdict, FILE *out)
 {
     size_t index;
     json_t *check;
     json_array_foreach (json_object_get(verdict, "checks"), index, check) {
-        unsigned form = form_of_metric(report_text(check, "metric"));
-        fprintf(out, "%s%s  %s is %s, and the limit is %s\n", index ? "" : "\n",
-                verdict_passed(check) ? "PASS" : "FAIL", report_text(check, "name"),
-                json_is_null(json_object_get(check, "value")) ? "unmeasured"
-                                                              : member(check, "value", form).text,
-                member(check, "limit", form).text);
+        struct check_words words = check_words_of(check);
+        fprintf(out, "%s%s  %s is %s, and must be %s %s\n", index ? "" : "\n",
+                words.passed ? "PASS" : "FAIL", words.name, words.value.text, words.bound,
+                words.limit.text);
     }
 }
 

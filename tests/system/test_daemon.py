@@ -193,3 +193,10 @@ def test_a_full_disk_fails_only_the_sources_that_write_to_it(small_disk, daemon)
     daemon.await_more(10, "safe")
     daemon.call("stop", name="doomed")
     assert daemon.packets("doomed") == len(captures.read("small/x.pcap")) > 0
+
+
+def test_a_scale_with_no_sources_to_act_on_draws_a_warning(start_daemon):
+    daemon = start_daemon("-w out.pcap --scale 2")
+    daemon.start(source("web", 100))
+    assert daemon.call("list")["sources"][0]["pps"] == 100
+    assert "--scale and --duration affect only the config's sources" in daemon.process.err

@@ -5,7 +5,6 @@ import os
 import re
 import signal
 import subprocess
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy
@@ -17,7 +16,7 @@ from programs import BUILD, IS_SANITIZED, PATIENCE, ROOT, UNHURRIED
 
 pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="other tests run these commands")
 
-EXAMPLES = Path(os.environ.get("FRESHET_EXAMPLES", ROOT / "conf/examples"))
+EXAMPLES = ROOT / "conf/examples"
 DURATIONS = {"priority": 0.4, "firewall": 1, "soak": 0.5, "double": 20, "rfc2544-ci": 0.3,
              "udp-server": 1, "arrivals-csv": 40}
 

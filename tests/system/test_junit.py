@@ -31,6 +31,12 @@ def test_each_limit_is_a_case_and_names_stay_text(router):
     assert set(found.values()) == {None}
 
 
+def test_the_text_says_which_way_a_limit_lies(router):
+    text = router.freshet("rfc2544 --tests throughput --sizes 64 --max-rate 1kpps --trial 20ms",
+                          UNHURRIED, "--expect 64:5kpps", status=3).out
+    assert "FAIL  64 bytes throughput is 1 kpps, and must be at least 5 kpps" in text
+
+
 def test_a_limit_that_held_is_a_pass():
     measure(stamped([0, 1, 3]), "--max-loss 0.5 --junit out.xml")
     assert list(failures().values()) == [None]
