@@ -1,17 +1,62 @@
-"""The examples work, and the manuals keep up with the programs."""
+"""The examples work, and the manuals keep up with the programs, which supply every list."""
+import functools
+import json
 import re
 
 import pytest
 
 import captures
+import released
 from programs import ROOT, Process, freshet, run
 
 EXAMPLES = sorted((ROOT / "conf/examples").glob("*.json"))
+SCHEMA = json.loads((ROOT / "conf/scenario.schema.json").read_text())
+UNKNOWN = "zzz"
 
 
 def manual(name):
-    text = (ROOT / "man" / name).read_text()
-    return re.sub(r"\\f[BIRP]|\\[%&]", "", text).replace("\\-", "-")
+    return re.sub(r"\\[%&]", "", (ROOT / "man" / name).read_text()).replace("\\-", "-")
+
+
+def terms(text):
+    """The words in bold or in a heading. A word in passing documents nothing."""
+    bold = re.findall(r"\\fB(.*?)(?=\\f|$)|^\.(?:B|BI|BR|SS) (.*)", text, re.M)
+    return {word for pair in bold for word in re.findall(r"[-$\w]+", " ".join(pair))}
+
+
+def subsections(page, name):
+    """The text of those whose heading names it."""
+    return "".join(part for part in re.split(r"(?m)^(?=\.S[SH] )", manual(page))
+                   if name in re.findall(r"\w+", part.partition("\n")[0]))
+
+
+@functools.cache
+def commands():
+    listed = re.findall(r"(?m)^  (\w+)  +\w", freshet("--help").out)
+    assert {"run", "compare"} <= set(listed)
+    return listed
+
+
+def text_on(command):
+    """The pages that have it in their synopsis, or failing those the overview."""
+    pages = [path.name for path in ROOT.glob("man/freshet-*.1")
+             if command in terms(subsections(path.name, "SYNOPSIS"))]
+    return "".join(map(manual, pages if pages and command != "run" else ["freshet.1"]))
+
+
+def flags_of(program, command=""):
+    text = Process(program, command, "--help").wait().out
+    flags = {flag for pair in re.findall(r"(?m)^ +(?:(-\w), )?(--[-\w]+)", text) for flag in pair}
+    assert "Examples:" in text and "--json" in flags
+    return flags - {""}
+
+
+def undocumented(names_by_command):
+    """What a command shares with `run` may stand once, where that of `run` does."""
+    overview = terms(manual("freshet.1"))
+    missing = {command: names - terms(text_on(command)) - (names_by_command["run"] & overview)
+               for command, names in names_by_command.items()}
+    return {command: names for command, names in missing.items() if names}
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
@@ -27,29 +72,57 @@ def test_each_model_has_an_example():
     assert models >= {"cbr", "speech", "poisson", "mmpp", "onoff", "selfsimilar"}
 
 
-@pytest.mark.parametrize("program, command, page", [
-    ("freshet", "run", "freshet.1"), ("freshet", "check", "freshet.1"),
-    ("freshet", "ctl", "freshet.1"), ("freshet", "replay", "freshet-replay.1"),
-    ("freshet", "top", "freshet.1"), ("freshetd", "", "freshetd.8")])
-def test_every_flag_in_the_help_is_in_the_manual(program, command, page):
-    text = Process(program, command, "--help").wait().out
-    flags = set(re.findall(r"--[a-z][a-z-]*", text))
-    assert "Examples:" in text and "--json" in flags
-    assert flags - set(re.findall(r"--[a-z][a-z-]*", manual(page))) == set()
+def test_every_flag_is_on_its_commands_page():
+    assert undocumented({command: flags_of("freshet", command) for command in commands()}) == {}
+    assert flags_of("freshetd") - terms(manual("freshetd.8")) == set()
+    assert set(commands()) <= terms(subsections("freshet.1", "SYNOPSIS"))
 
 
-@pytest.mark.parametrize("command, pages", [
-    ("recv", ["freshet-measure.1"]), ("rfc2544", ["freshet-measure.1"]),
-    ("fleet", ["freshet-fleet.1", "freshet-measure.1", "freshet.1"]),
-    ("merge", ["freshet-fleet.1", "freshet.1"]),
-    ("search", ["freshet-measure.1", "freshet.1"])])
-def test_every_measuring_flag_is_in_the_manual(command, pages):
-    flags = set(re.findall(r"--[a-z][a-z-]*", freshet(command, "--help").out))
-    assert "--html" in flags
-    assert flags - set(re.findall(r"--[a-z][a-z-]*", "".join(map(manual, pages)))) == set()
+def test_every_member_of_a_report_is_on_its_commands_page():
+    members = {}
+    for name, report in released.reports(released.RELEASES[-1]).items():
+        members.setdefault(name.split("-")[0], set()).update(report)
+    assert members.keys() == set(commands())
+    members["ctl"] -= terms(manual("freshet-control.7"))
+    assert undocumented(members) == {}
 
 
-def test_every_method_is_in_the_manual():
-    verbs = freshet("ctl", status=2).err.rsplit(":", 1)[1].split()
-    assert "rescale" in verbs
-    assert [verb for verb in verbs if verb not in manual("freshet-control.7")] == []
+def terms_for(group, kind=None):
+    """Those of the part of the manual that describes one object of the schema."""
+    page = "freshet-scenario.5"
+    if (group, kind) == ("model", "replay"):
+        return {word.lstrip("-").replace("-", "_") for word in terms(manual("freshet-replay.1"))}
+    if group in ("model", "output"):
+        shared = subsections(page, "MODELS" if group == "model" else "OUTPUTS")
+        return terms(subsections(page, kind) + shared)
+    if group == "dist":
+        text = subsections(page, "DISTRIBUTIONS")
+        entries = re.split(r"(?m)^\.(?=TP|PP)", text)
+        return terms("".join(entry for entry in entries
+                             if not entry.startswith("TP") or f"\n.B {kind}\n" in entry))
+    return terms(manual("freshetd.8" if group == "daemon" else page))
+
+
+def test_every_key_model_and_distribution_is_in_its_section():
+    """test_schema.py holds the schema to the parser's own lists."""
+    missing = {}
+    for name, schema in {"scenario": SCHEMA, **SCHEMA["definitions"]}.items():
+        if schema.get("additionalProperties") is False:
+            group, *kind = name.split(".")
+            missing[name] = {*schema["properties"], *kind} - terms_for(group, *kind) - {"model"}
+    assert {"model.cbr", "dist.zipf", "packet"} <= missing.keys()
+    assert {name: keys for name, keys in missing.items() if keys} == {}
+
+
+def test_every_method_and_parameter_is_in_its_section(daemon):
+    def valid(error):
+        return set(re.findall(r"\w+", error["message"].partition("Valid: ")[2]))
+
+    methods = valid(daemon.refused(UNKNOWN))
+    wanted = {method: {method} | valid(daemon.refused(method, **{UNKNOWN: 1}))
+              for method in methods}
+    assert "over" in wanted["rescale"]
+    assert {method: missing for method, words in wanted.items()
+            if (missing := words - terms(subsections("freshet-control.7", method)))} == {}
+    verbs = set(freshet("ctl", status=2).err.rsplit(":", 1)[1].split())
+    assert verbs == methods and verbs <= terms(subsections("freshet.1", "ctl"))
