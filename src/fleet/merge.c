@@ -136,7 +136,7 @@ static bool enrol(struct merge *merge, json_t *report, const char *name, struct 
 bool merge_add(struct merge *merge, const char *name, const char *text, struct error *error)
 {
     if (!merge->sum)
-        *merge = (struct merge){json_object(), json_array(), json_object(), name};
+        *merge = (struct merge){json_object(), json_array(), json_object(), json_object(), name};
     if (!json_scan_fits(text, strlen(text), error)) {
         error_prefix(error, "%s", name);
         return false;
@@ -146,7 +146,7 @@ bool merge_add(struct merge *merge, const char *name, const char *text, struct e
     bool valid = report ? check_form(report, error) && enrol(merge, report, name, error)
                         : fail_input(error, "is damaged at line %d (%s); " AGAIN, failure.line,
                                      failure.text);
-    const char *fault = valid ? sum_add(merge->sum, report) : NULL;
+    const char *fault = valid ? sum_add(merge->indexes, merge->sum, report) : NULL;
     if (fault)
         valid = fail_input(
             error,
@@ -175,6 +175,7 @@ json_t *merge_finish(struct merge *merge)
     report_set(sum, "missing", missing);
     json_decref(merge->shards);
     json_decref(merge->origins);
+    json_decref(merge->indexes);
     *merge = (struct merge){0};
     return sum;
 }

@@ -10,6 +10,7 @@ struct merge {
     json_t *sum;
     json_t *shards;  /* by index, with null for those that have not come */
     json_t *origins; /* the name of the report that had each shard, or each unsharded run */
+    json_t *indexes; /* for sum_add() */
     const char *first_name;
 };
 

@@ -1,6 +1,7 @@
 #include "fleet/sum.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,7 +17,7 @@
 #define TIMES_KEYS "lateness latency rtt response_time"
 #define DROPPED_KEYS "shard shards intervals hosts problems missing"
 
-static const char *add_object(json_t *sum, json_t *part, const char *name);
+static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const char *name);
 
 static double weighted(const json_t *a, double a_weight, const json_t *b, double b_weight,
                        const char *key)
@@ -87,28 +88,54 @@ static json_t *row_key(const json_t *row)
                                      : json_sprintf("#%.0f", report_number(row, "id"));
 }
 
+/* False if one of the rows from `first` on is no object. */
+static bool enter_rows(json_t *by_key, const json_t *rows, size_t first)
+{
+    for (size_t i = first; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i);
+        if (!json_is_object(row))
+            return false;
+        json_t *key = row_key(row);
+        json_object_set(by_key, json_string_value(key), row);
+        json_decref(key);
+    }
+    return true;
+}
+
+/* The rows by key, or NULL. An index holds on to its list, so the list's address stays its own. */
+static json_t *index_of(json_t *indexes, json_t *rows)
+{
+    char address[32];
+    snprintf(address, sizeof address, "%p", (void *)rows);
+    json_t *by_key = json_object_get(indexes, address);
+    if (by_key)
+        return by_key;
+    by_key = json_pack("{sO}", "list", rows);
+    json_object_set_new(indexes, address, by_key);
+    return enter_rows(by_key, rows, 0) ? by_key : NULL;
+}
+
 /* NOLINTBEGIN(misc-no-recursion): the JSON parser bounds the depth */
 
-static const char *add_rows(json_t *sum, json_t *part, const char *name)
+static const char *add_rows(json_t *indexes, json_t *sum, json_t *part, const char *name)
 {
-    json_t *by_key = json_object();
-    const char *fault = NULL;
+    json_t *by_key = index_of(indexes, sum);
+    const char *fault = by_key ? NULL : name;
     size_t known = json_array_size(sum);
-    for (size_t i = 0; !fault && i < known + json_array_size(part); i++) {
-        json_t *row = i < known ? json_array_get(sum, i) : json_array_get(part, i - known);
+    for (size_t i = 0; !fault && i < json_array_size(part); i++) {
+        json_t *row = json_array_get(part, i);
         json_t *key = row_key(row);
         json_t *same = json_object_get(by_key, json_string_value(key));
         if (!json_is_object(row))
             fault = name;
-        else if (i < known)
-            json_object_set(by_key, json_string_value(key), row);
         else if (same)
-            fault = add_object(same, row, name);
+            fault = add_object(indexes, same, row, name);
         else
             json_array_append_new(sum, json_deep_copy(row));
         json_decref(key);
     }
-    json_decref(by_key);
+    if (!fault)
+        enter_rows(by_key, sum, known);
     return fault;
 }
 
@@ -137,7 +164,8 @@ static int gravity(const json_t *state)
     return words_find("running stopped failed", json_string_value(state));
 }
 
-static const char *add_member(json_t *sum, const char *key, json_t *part, const char *parent)
+static const char *add_member(json_t *indexes, json_t *sum, const char *key, json_t *part,
+                              const char *parent)
 {
     json_t *own = json_object_get(sum, key);
     if (!own || json_is_null(own))
@@ -155,11 +183,11 @@ static const char *add_member(json_t *sum, const char *key, json_t *part, const 
     else if (json_is_object(own) && words_find(TIMES_KEYS, key) >= 0)
         return add_times(own, part) ? NULL : key;
     else if (json_is_object(own))
-        return add_object(own, part, key);
+        return add_object(indexes, own, part, key);
     else if (json_is_array(own) && strcmp(key, "flows") == 0)
         json_array_extend(own, part);
     else if (json_is_array(own))
-        return add_rows(own, part, key);
+        return add_rows(indexes, own, part, key);
     else if (json_is_integer(own))
         return add_whole(own, json_integer_value(part), key, parent) ? NULL : key;
     else if (strcmp(key, "state") == 0 && gravity(part) > gravity(own))
@@ -167,7 +195,7 @@ static const char *add_member(json_t *sum, const char *key, json_t *part, const 
     return NULL;
 }
 
-static const char *add_object(json_t *sum, json_t *part, const char *name)
+static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const char *name)
 {
     bool is_bursts = strcmp(name, "loss_bursts") == 0;
     const char *average = is_bursts ? "mean" : "jitter";
@@ -178,7 +206,7 @@ static const char *add_object(json_t *sum, json_t *part, const char *name)
     json_t *value;
     json_object_foreach (part, key, value) {
         const char *fault =
-            words_find(DROPPED_KEYS, key) < 0 ? add_member(sum, key, value, name) : NULL;
+            words_find(DROPPED_KEYS, key) < 0 ? add_member(indexes, sum, key, value, name) : NULL;
         if (fault)
             return fault;
     }
@@ -193,9 +221,9 @@ static const char *add_object(json_t *sum, json_t *part, const char *name)
 
 /* NOLINTEND(misc-no-recursion) */
 
-const char *sum_add(json_t *sum, json_t *report)
+const char *sum_add(json_t *indexes, json_t *sum, json_t *report)
 {
-    const char *fault = add_object(sum, report, "");
+    const char *fault = add_object(indexes, sum, report, "");
     json_object_del(json_object_get(sum, "received"), "intervals");
     return fault;
 }

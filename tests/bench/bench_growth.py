@@ -74,9 +74,9 @@ def analyzed_flows(count):
 
 
 def merged_reports(count):
-    report = report_of(f"run --rate 1kpps --duration 1 --seed 1 -w /dev/null --shard 0/{count}")
+    report = report_of(f"run --rate 1kpps {SHORT_RUN} --histograms")
     for i in range(count):
-        report["shard"]["index"] = i
+        report["sources"][0]["name"] = f"s{i}"
         Path(f"{i}.json").write_text(json.dumps(report))
     return "merge " + " ".join(f"{i}.json" for i in range(count))
 
