@@ -127,7 +127,8 @@ char *text_file_load(const char *path, struct error *error)
     bool is_input = strcmp(path, "-") == 0;
     int fd = is_input ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0) {
-        error_set(error, STATUS_BAD_INPUT, "%s: cannot open it: %s", path, strerror(errno));
+        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check its name", path,
+                  strerror(errno));
         return NULL;
     }
     char *text = text_file_read(fd, path, error);
@@ -150,7 +151,7 @@ char *text_file_load_from(const char *folder, bool confined, const char *name, s
         error_set(error, STATUS_BAD_INPUT,
                   "%s is outside the daemon's directory; give a path inside it", name);
     else if (fd < 0)
-        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check the path", path,
+        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check its name", path,
                   strerror(errno));
     else if (confined && (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)))
         error_set(error, STATUS_BAD_INPUT, "%s is not a regular file; save the lines in one", path);
