@@ -59,6 +59,9 @@ static bool set_percentiles(json_t *sum, const json_t *part)
 
 static bool add_times(json_t *sum, json_t *part)
 {
+    if (json_object_get(part, "total")) /* a source's lateness, whose mean comes last */
+        report_set(sum, "total",
+                   json_real(report_number(sum, "total") + report_number(part, "total")));
     if (!json_is_number(json_object_get(part, "max"))) /* nothing arrived there */
         return true;
     if (!json_is_number(json_object_get(sum, "max"))) {
@@ -272,6 +275,14 @@ void sum_conclude(json_t *sum)
     double seconds = report_number(sum, "elapsed");
     report_set(sum, "pps", json_real(seconds > 0 ? report_number(sum, "packets") / seconds : 0));
     report_set(sum, "bps", json_real(seconds > 0 ? 8 * report_number(sum, "bytes") / seconds : 0));
+    size_t index;
+    json_t *source;
+    json_array_foreach (json_object_get(sum, "sources"), index, source) {
+        json_t *lateness = json_object_get(source, "lateness");
+        double count = report_number(source, "packets") + report_number(source, "dropped");
+        if (json_is_object(lateness) && count > 0)
+            report_set(lateness, "mean", json_real(report_number(lateness, "total") / count));
+    }
     const json_t *checks = json_object_get(json_object_get(sum, "verdict"), "checks");
     if (!checks)
         return;

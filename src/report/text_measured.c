@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "report/check_words.h"
 #include "report/report.h"
+#include "report/shown.h"
 #include "report/table.h"
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
@@ -131,8 +132,8 @@ void report_print_verdict(const json_t *verdict, FILE *out)
     json_array_foreach (json_object_get(verdict, "checks"), index, check) {
         struct check_words words = check_words_of(check);
         fprintf(out, "%s%s  %s is %s, and must be %s %s\n", index ? "" : "\n",
-                words.passed ? "PASS" : "FAIL", words.name, words.value.text, words.bound,
-                words.limit.text);
+                words.passed ? "PASS" : "FAIL", shown(words.name).text, words.value.text,
+                words.bound, words.limit.text);
     }
 }
 

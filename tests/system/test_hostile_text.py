@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from programs import freshet, run, scenario, source
+from programs import UNHURRIED, freshet, run, scenario, source
 
 HOSTILE = "-=<oops a='\"'>&lt;]]>\\%n%s$(touch oops)*[\u202e\u2066\u2028"
 UNPRINTABLE = "\x1b[2J\x9b\n\udcff"  # the last is the byte 0xff
@@ -60,6 +60,15 @@ def test_names_of_sources_and_outputs_in_a_run_and_its_sum():
     assert report["sources"][0]["name"] == report["outputs"][0]["name"] == HOSTILE
     Path("shard.json").write_text(json.dumps(report))
     assert SHOWN in terminal("merge shard.json --html page.html") and SHOWN in page_text()
+
+
+def test_a_name_in_a_verdict(router):
+    path = scenario([source(HOSTILE, packets=5, expect={"loss": 0.5})])
+    shown = terminal("run", path, router.ports, UNHURRIED, "--flows --junit junit.xml",
+                     inside=router.tester)
+    assert f"{SHOWN} loss" in shown
+    cases = XML.fromstring(inert(Path("junit.xml").read_text())).iter("testcase")
+    assert f"-={SHOWN} loss" in [case.get("name") for case in cases]
 
 
 @pytest.mark.parametrize("name", ["a\x1b[2J", "a\x9b2J", "a\nb", "a\udcff"])

@@ -84,6 +84,15 @@ def test_percentiles_come_from_the_summed_histograms():
     assert math.isclose(lateness["p99"], 1048576e-9, rel_tol=0.02) and lateness["max"] == 0.0084
 
 
+def test_each_sources_lateness_is_summed():
+    reports, _ = shard_reports(2, "--seed 1 --rate 100 --count 3 --duration 1")
+    for report, total in zip(reports, (1, 5)):
+        (row,) = report["sources"]
+        row["lateness"] = {"mean": total / row["packets"], "total": total}
+    (merged,) = freshet("merge --json", save(reports)).report["sources"]
+    assert merged["lateness"] == {"mean": 6 / 300, "total": 6}
+
+
 def test_merge_names_the_report_that_does_not_belong():
     reports, names = shard_reports(3, "--seed 1 --rate 100 --count 3 --duration 1")
     good = reports[2]
