@@ -227,6 +227,9 @@ bool node_whole(struct node node, double least, double most, uint64_t *value)
     if (!node.json)
         return true;
     double number = 0;
+    const char *text = json_string_value(node.json);
+    if (text && !strpbrk(text, "0123456789"))
+        return node_fail(node, "\"%.60s\" is not a number; write a whole one, in digits", text);
     if (!node_quantity(node, DIMENSION_NONE, least, most, &number))
         return false;
     if (number != floor(number))

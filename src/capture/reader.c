@@ -60,7 +60,7 @@ void capture_add_interface(struct capture *capture, struct capture_interface int
     capture->interfaces[capture->interface_count++] = interface;
 }
 
-static bool is_capture(struct input *input)
+bool input_is_capture(struct input *input)
 {
     const uint8_t *magic = input_peek(input, 4);
     return magic && (classic_recognises(magic) || pcapng_recognises(magic));
@@ -68,7 +68,7 @@ static bool is_capture(struct input *input)
 
 static bool begin(struct capture *capture, struct error *error)
 {
-    if (!is_capture(&capture->input)) {
+    if (!input_is_capture(&capture->input)) {
         const char *problem = capture->input.problem;
         if (problem)
             return fail_input(error, "%s: cannot read it at offset 0: %s", capture->name, problem);

@@ -19,6 +19,9 @@ struct capture_record {
 
 struct capture;
 
+/* By its first bytes, which it only peeks at. */
+bool input_is_capture(struct input *input);
+
 /* Takes over the descriptor, even on failure. `name` must outlive the capture. */
 struct capture *capture_open(int fd, const char *name, int cancel_fd, bool warns,
                              struct error *error);

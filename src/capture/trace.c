@@ -10,7 +10,6 @@
 #include "base/memory.h"
 #include "base/progress_bar.h"
 #include "base/units.h"
-#include "capture/format.h"
 #include "capture/trace_capture.h"
 #include "capture/trace_table.h"
 
@@ -52,12 +51,6 @@ bool trace_open(const char *path, struct input *input, struct error *error)
     }
     input_open(input, fd, -1);
     return true;
-}
-
-bool input_is_capture(struct input *input)
-{
-    const uint8_t *magic = input_peek(input, 4);
-    return magic && (classic_recognises(magic) || pcapng_recognises(magic));
 }
 
 static bool cut_table(struct trace *trace, const char *name, const struct trace_choice *choice,

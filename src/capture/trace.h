@@ -61,7 +61,6 @@ static inline bool trace_choice_covers(const struct trace_choice *choice, exact 
 /* The path "-" is standard input. */
 bool trace_open(const char *path, struct input *input, struct error *error);
 const char *trace_name(const char *path); /* for messages */
-bool input_is_capture(struct input *input);
 
 /* Takes over the input. It gives at least one row. */
 bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
