@@ -191,7 +191,7 @@ static bool assume_mark(struct table *table, size_t index, enum doubt doubt,
                           ? cell->number.digits % 1000 != 0 || column->has_bare
                           : doubt == DOUBT_IS_REFUSED && is_comma && !is_usual &&
                                 column->has_bare && column->has_padded;
-    column->mark = common_mark(table);
+    column->mark = doubt == DOUBT_IS_FRACTION ? STYLE_NONE : common_mark(table);
     if (column->mark)
         return true;
     if (is_grouped) {
