@@ -5,6 +5,10 @@
 /* A span of pieces with less probability than this is summed as if it were smooth. */
 #define SMOOTH_MASS 1e-5
 
+/* Thinning that would keep a smaller share of its draws takes too long. */
+#define LEAST_KEPT 1e-3
+#define DOUBLINGS 32
+
 /* P(amount > x), for a whole x. */
 static double above(const struct whole_dist *amount, double x)
 {
@@ -72,10 +76,32 @@ static double draw_before(const struct pieces *pieces, struct random *random)
     }
 }
 
+/* The same, under a cover that is flat over 1, 2, 4... pieces. It keeps at least a third. */
+static double draw_before_by_doubling(const struct pieces *pieces, struct random *random)
+{
+    double covers[DOUBLINGS], sums[DOUBLINGS], sum = 0;
+    for (int i = 0; i < DOUBLINGS; i++) {
+        covers[i] = above(&pieces->amount, (ldexp(1, i) - 1) * pieces->unit);
+        sums[i] = sum += ldexp(covers[i], i);
+    }
+    while (sum > 0) {
+        double x = random_uniform(random) * sum;
+        int i = 0;
+        while (i < DOUBLINGS - 1 && x >= sums[i])
+            i++;
+        double before = (ldexp(1, i) - 1 + floor(ldexp(random_uniform(random), i))) * pieces->unit;
+        if (random_uniform(random) * covers[i] < above(&pieces->amount, before))
+            return before;
+    }
+    return 0;
+}
+
 uint32_t pieces_draw_rest(const struct pieces *pieces, struct random *random)
 {
+    /* Few are kept where most of the mean is past the limit, or most amounts round to 0. */
+    double kept = pieces->mean_count * pieces->unit / (pieces->amount.dist.mean + pieces->unit);
+    double before = (kept > LEAST_KEPT ? draw_before : draw_before_by_doubling)(pieces, random);
     /* Bisection inverts the amount's distribution, given that it reaches the picked piece. */
-    double before = draw_before(pieces, random);
     double target = random_uniform(random) * above(&pieces->amount, before);
     double low = before;
     double high = pieces->amount.most;

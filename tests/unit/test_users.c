@@ -1,4 +1,5 @@
 /* Users against closed forms. */
+#include "dist/pieces.h"
 #include "draws.h"
 
 #define USERS(count, states)                                                                       \
@@ -61,6 +62,27 @@ TEST(bytes_are_cut_into_frames_from_the_first_instant)
     CHECK_CLOSE(mean_size(simulation), size, 0.005);
     CHECK_NEAR(simulation->count, 50000, 1);
     simulation_free(simulation);
+}
+
+static double mean_rest(const char *amount, uint32_t most)
+{
+    const int draws = 4000;
+    struct dist dist;
+    CHECK(dist_parse(test_json("%s", amount), DIMENSION_NONE, &dist));
+    struct pieces pieces = pieces_make(whole_dist_make(dist, 0, 0, most), 1, 1);
+    struct random random = random_stream(1);
+    double sum = 0;
+    for (int i = 0; i < draws; i++)
+        sum += pieces_draw_rest(&pieces, &random);
+    return sum / draws;
+}
+
+TEST(a_burst_is_entered_at_random_however_far_its_mean_is_from_its_count)
+{
+    /* Of 110 packets, 10 are in a burst of 10, and 100 in one that is cut to 100. */
+    CHECK_CLOSE(mean_rest("{'dist':'choice','values':[10,1e12]}", 100),
+                (10 * 4.5 + 100 * 49.5) / 110, 0.03);
+    CHECK_CLOSE(mean_rest("{'dist':'choice','values':[0,5],'weights':[1,1e-12]}", 100), 2, 0.04);
 }
 
 TEST(a_heavy_tailed_burst_has_its_exact_mean)
