@@ -45,12 +45,14 @@ static size_t least_spike(struct sample sorted)
         distinct++;
     if (distinct <= MOST_CHOICES && 2 * distinct <= sorted.count)
         return 1;
-    for (double share = SPIKE_SHARE;; share *= 1.1) {
+    double share = SPIKE_SHARE;
+    for (;;) {
         size_t least = (size_t)fmax(LEAST_SPIKE, share * (double)sorted.count), spikes = 0;
         for (size_t i = 0, run; i < sorted.count; i += run)
             spikes += (run = run_at(sorted, i)) >= least;
         if (spikes <= MOST_SPIKES)
             return least;
+        share *= 1.1;
     }
 }
 
