@@ -130,7 +130,7 @@ bool user_state_parse(const struct node *node, const struct rate_basis *basis, b
     double rate = 0;
     if (!model_rate(node_member(node, "rate"), &own, false, &rate))
         return false;
-    state->gap_seconds = 1 / rate;
+    state->gap_seconds = fmin(1 / rate, 1e100); /* finite, so that no means become NaN */
     state->gap = work_between(rate);
     return true;
 }
