@@ -25,6 +25,8 @@ class Router:
             self.tester.ip(f"link add lab{port} type veth peer name dut{port} "
                            f"netns {self.device.path}", f"link set lab{port} up")
             self.device.ip(f"link set dut{port} up", f"address add {address} dev dut{port}")
+            # Or a busy host, which is slow to answer for an address, makes the router lose packets.
+            self.device.sysctl(f"net.ipv{6 if ipv6 else 4}.neigh.dut{port}.unres_qlen_bytes", 2**23)
 
     def rule(self, text, hook="forward", kind="filter"):
         self.device.run("nft -f -", f"table inet dut {{ chain {hook} {{ "

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from programs import IS_SANITIZED, freshet, run
+from programs import IS_SANITIZED, PATIENCE, run, spawn
 from queues import Map, correlations, trace_queue
 from workloads import generated, public, table
 
@@ -17,7 +17,9 @@ UTILIZATIONS = np.arange(0.2, 0.81, 0.075)
 
 
 def fit(trace, *flags, **options):
-    freshet("fit --model map -o model.json", trace, *flags, **options)
+    fitting = spawn("fit --model map -o model.json", trace, *flags, **options)
+    fitting.popen.wait(10 * PATIENCE)
+    fitting.wait()
     return Map(json.loads(Path("model.json").read_text())["sources"][0]["arrivals"])
 
 

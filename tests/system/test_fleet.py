@@ -64,8 +64,8 @@ class Hosts:
     def close(self):
         for server in self.servers:
             # A session behind a cut link would outlive its server, until TCP gave up.
-            children = Path(f"/proc/{server.pid}/task/{server.pid}/children").read_text()
-            for session in children.split():
+            children = Path(f"/proc/{server.pid}/task/{server.pid}/children")
+            for session in children.read_text().split() if server.poll() is None else []:
                 with contextlib.suppress(ProcessLookupError):
                     os.kill(int(session), signal.SIGTERM)
             server.terminate()
