@@ -96,8 +96,9 @@ void map_process_autocorrelations(const struct map_process *map, size_t count, d
     size_t order = map->order;
     double *row = row_after_arrival(map), *waits = must_allocate(order, sizeof *waits);
     double scv = map_process_scv(map);
-    for (size_t i = 0; i < order * order; i++)
-        waits[i / order] += map->sojourn[i];
+    for (size_t i = 0; i < order; i++)
+        for (size_t j = 0; j < order; j++)
+            waits[i] += map->sojourn[i * order + j];
     advance_row(order, row, map->sojourn);
     for (size_t lag = 0; lag < count; lag++) {
         double product = row_times_column(order, row, waits) / (map->mean * map->mean);
