@@ -92,7 +92,9 @@ def million(lab):
         return f"run --model speech --count {copies} --packets {packets} -w /dev/null"
 
     def memory(copies):
-        return measure(f"{FRESHET} {speech(copies, 5_000_000)}").memory
+        """Through time(1), because a child's ru_maxrss starts from this process's size."""
+        measure(f"/usr/bin/time -f %M -o peak.txt {FRESHET} {speech(copies, 5_000_000)}")
+        return int(Path("peak.txt").read_text()) * 1024
 
     costs = interleave(few=lambda: report_of(speech(1000, count))["wall_time"] / count,
                        many=lambda: report_of(speech(1_000_000, count))["wall_time"] / count)

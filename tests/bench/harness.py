@@ -20,7 +20,7 @@ LONGEST_RUN = 120
 # The control thread and the harness keep to the other core.
 CORE = max(os.sched_getaffinity(0))
 
-Usage = namedtuple("Usage", "seconds cpu memory output")
+Usage = namedtuple("Usage", "seconds cpu output")
 
 
 def launch(command, inside=None, pinned=True, output=subprocess.DEVNULL):
@@ -47,7 +47,7 @@ def running(command, **options):
 
 
 def measure(command, statuses=(0,), **options):
-    """Runs it to its end. The memory is the peak resident size, in bytes."""
+    """Runs it to its end."""
     with tempfile.TemporaryFile() as output:
         began = time.perf_counter()
         _, status, usage = os.wait4(launch(command, output=output, **options).pid, 0)
@@ -56,7 +56,7 @@ def measure(command, statuses=(0,), **options):
             raise RuntimeError(f"failed: {command}")
         output.seek(0)
         cpu = usage.ru_utime + usage.ru_stime
-        return Usage(seconds, cpu, usage.ru_maxrss * 1024, output.read())
+        return Usage(seconds, cpu, output.read())
 
 
 def report_of(command, **options):
