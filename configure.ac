@@ -9,7 +9,7 @@ AM_PROG_AR
 AC_PROG_RANLIB
 
 PKG_CHECK_MODULES([CURSES], [ncursesw])
-PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libpcap zlib libzstd])
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd])
 
 PKG_CHECK_MODULES([NUMERIC], [gsl >= 2.5 nlopt >= 2.6])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])

@@ -9,7 +9,7 @@
 #include "capture/link_types.h"
 #include "cli/commands.h"
 #include "cli/report_files.h"
-#include "measure/receiver.h"
+#include "receive/receiver.h"
 #include "report/report.h"
 #include "report/text_measured.h"
 #include "report/verdict.h"
@@ -104,11 +104,13 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
 {
     struct listener *listener = argument;
     nanos elapsed = clock_monotonic() - listener->began;
+    receiver_watch(listener->receiver);
     const struct meter *meter = receiver_borrow(listener->receiver);
     uint64_t stamped = meter->stamped;
     uint64_t foreign = meter->foreign;
     receiver_give_back(listener->receiver);
-    if (elapsed >= listener->duration || stamped >= listener->settings.packets)
+    if (elapsed >= listener->duration || stamped >= listener->settings.packets ||
+        receiver_failure(listener->receiver))
         event_base_loopbreak(listener->loop.base);
     if (elapsed - listener->shown < SECOND / 2)
         return;
@@ -135,6 +137,8 @@ static bool listen_live(struct listener *listener, nanos *elapsed, struct error 
     *elapsed = clock_monotonic() - listener->began;
     log_progress("");
     receiver_stop(listener->receiver);
+    if (receiver_failure(listener->receiver))
+        listener->damage = *receiver_failure(listener->receiver);
     event_free(timer);
     main_loop_close(&listener->loop);
     return true;
@@ -169,7 +173,10 @@ static int receive(const struct command_line *line)
     nanos elapsed = 0;
     if (!configure(&listener, &error))
         return log_failure(&error);
-    listener.receiver = receiver_create(listener.interval, listener.settings.packets);
+    listener.receiver =
+        receiver_create(&(struct receiver_options){.interval = listener.interval,
+                                                   .packet_limit = listener.settings.packets,
+                                                   .timestamps = listener.settings.timestamps});
     bool measured =
         (flags_has(line, "read") ? read_capture : listen_live)(&listener, &elapsed, &error);
     struct meter_query query = {.includes_others = true,
@@ -197,6 +204,7 @@ static const struct flag own_flags[] = {
     {"duration", 0, "TIME", "stop after this long"},
     {"packets", 0, "N", "stop after N stamped packets"},
     {"interval", 0, "TIME", "the least length of the report's intervals (default 100ms)"},
+    {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
     {0},
 };
 

@@ -148,6 +148,8 @@ void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t len
         return;
     }
     meter->stamped++;
+    meter->stamped_bytes += size;
+    stamp.sent = stamp_clock_steady(&meter->stamp_clock, stamp.sent, time);
     struct metered_source *source = meter_find(meter, stamp.source);
     source = source ? source : add_source(meter, stamp.source);
     struct flow *flow = source ? find_flow(meter, source, stamp.copy) : NULL;

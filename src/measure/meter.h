@@ -1,7 +1,11 @@
 /* Sorts arriving packets by their stamps, and keeps their statistics. It has no clock or lock. */
 #pragma once
 
+#include <net/if.h>
+
+#include "base/limits.h"
 #include "measure/flow.h"
+#include "measure/stamp_clock.h"
 #include "measure/timeline.h"
 
 #define METER_BUCKETS 65536
@@ -27,10 +31,20 @@ struct metered_source {
     uint64_t report_mark;
 };
 
+/* An interface that the meter is fed from. */
+struct metered_port {
+    char name[IF_NAMESIZE];
+    uint64_t packets, bytes; /* of test packets */
+    int64_t drops;           /* of any frames, by the port's own counters; negative if unknown */
+};
+
 struct meter {
     const char *clock;
     uint64_t limit; /* on stamped packets, after which all is ignored */
-    uint64_t stamped, foreign, cut, untracked, capture_drops;
+    uint64_t stamped, stamped_bytes, foreign, cut, untracked, capture_drops;
+    struct metered_port ports[LIMIT_OUTPUTS];
+    size_t port_count;
+    struct stamp_clock stamp_clock;
     struct reception forgotten;
     int64_t forgotten_lost;
     struct timeline timeline;
@@ -44,7 +58,7 @@ struct meter *meter_create(const char *clock, nanos interval);
 void meter_free(struct meter *meter);
 
 /* An Ethernet frame of any content, of which `length` bytes were kept. `time` is its wall-clock
- * arrival. */
+ * arrival, or NEVER where that is unknown. */
 void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
                      nanos time);
 

@@ -11,7 +11,7 @@
 #include <xdp/xsk.h>
 
 #include "base/clock.h"
-#include "output/ethtool.h"
+#include "net/ethtool.h"
 
 #define SEND_FRAMES 512
 #define RECEIVE_FRAMES 256 /* a zero-copy queue receives the host's own traffic into these */

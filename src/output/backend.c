@@ -1,7 +1,7 @@
 #include "output/backend.h"
 
 #include "base/clock.h"
-#include "output/ethtool.h"
+#include "net/ethtool.h"
 
 void link_output_lose(struct output *output, const struct link *link)
 {

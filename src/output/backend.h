@@ -1,7 +1,7 @@
 /* The ways of putting frames on an interface. */
 #pragma once
 
-#include "output/netlink.h"
+#include "net/netlink.h"
 #include "output/output.h"
 
 /* Every back end's port starts with this. */

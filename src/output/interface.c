@@ -5,9 +5,9 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "net/ethtool.h"
+#include "net/neighbours.h"
 #include "output/backend.h"
-#include "output/ethtool.h"
-#include "output/neighbours.h"
 
 enum {
     BACKEND_AUTO,

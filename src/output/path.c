@@ -8,7 +8,7 @@
 #include "base/clock.h"
 #include "base/log.h"
 #include "base/text.h"
-#include "output/ethtool.h"
+#include "net/ethtool.h"
 
 #define NEIGHBOUR_PATIENCE (200 * MILLISECOND)
 

@@ -6,7 +6,7 @@
 
 #include <stdatomic.h>
 
-#include "output/netlink.h"
+#include "net/netlink.h"
 
 enum path_state {
     PATH_GOOD,

@@ -212,7 +212,7 @@ bool runtime_rescale(struct runtime *runtime, struct selection selection,
         source->load = targets[i].load;
         if (source->load.copies > source->copies_made)
             source->copies_made = (uint32_t)source->load.copies;
-        receiving_answer_for(runtime, source);
+        ports_answer_for(runtime, source->plan, source->copies_made);
     }
     if (valid)
         *at = make_change(runtime, (struct change){selection, rescale_stream, rescale->over});

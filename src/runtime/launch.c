@@ -172,6 +172,11 @@ static bool prepare_all(struct launch *launch, struct scenario *scenario, bool i
     struct runtime *runtime = launch->runtime;
     if (!check_names(launch, error) || !outputs_open(runtime, scenario, is_request, error))
         return false;
+    /* First, since with two ports on one cable the next hop is one of these addresses. */
+    for (size_t i = 0; i < launch->count; i++) {
+        const struct source *plan = launch->newcomers[i].plan;
+        ports_answer_for(runtime, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+    }
     for (size_t i = 0; i < launch->count; i++)
         if (!prepare(launch, launch->by_name[i], error))
             return false;
@@ -220,7 +225,6 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->expect = plan->expect;
     record->unit_rate =
         plan->model.mean_rate * plan->batch.mean * (plan->profile ? plan->profile->peak : 1);
-    receiving_answer_for(runtime, record);
 }
 
 static void attach(struct worker *worker, void *argument, nanos at)

@@ -90,7 +90,7 @@ bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct er
 void outputs_revive(struct runtime *runtime)
 {
     if (runtime->receiver)
-        receiver_follow_links(runtime->receiver);
+        receiver_watch(runtime->receiver);
     for (struct live_output *live = runtime->outputs;
          live < runtime->outputs + runtime->output_count; live++) {
         if (!output_is_absent(live->output) || clock_monotonic() < live->retry_at ||

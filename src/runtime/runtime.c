@@ -200,7 +200,7 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
     nanos at;
     runtime->receive = json_incref(scenario->receive);
     runtime->definitions = settings->is_daemon ? reload_definitions(scenario) : NULL;
-    if (create_workers(runtime, error) && receiving_open(runtime, scenario, error) &&
+    if (create_workers(runtime, error) && ports_open(runtime, scenario, error) &&
         runtime_launch(runtime, scenario, false, &at, error) && begin(runtime, error))
         return runtime;
     runtime_free(runtime);

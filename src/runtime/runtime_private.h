@@ -1,8 +1,9 @@
 /* The runtime's own records. */
 #pragma once
 
-#include "measure/receiver.h"
+#include "receive/receiver.h"
 #include "runtime/health.h"
+#include "runtime/ports.h"
 #include "runtime/runtime.h"
 #include "runtime/worker.h"
 
@@ -79,6 +80,7 @@ struct runtime {
     unsigned worker_count;
     bool is_running, has_unsettled_states;
     nanos zero, zero_date; /* time 0, by the monotonic clock and in the files */
+    nanos wall_offset;     /* as the workers have it */
     nanos ended;           /* on the run's real clock, or NEVER */
     uint64_t departures_seen;
     struct error input_failure;
@@ -170,9 +172,6 @@ void outputs_close_unused(struct runtime *runtime);
 void outputs_watch(struct runtime *runtime);
 
 /* receiving.c. Each does nothing where there is no receiver. */
-
-bool receiving_open(struct runtime *runtime, const struct scenario *scenario, struct error *error);
-void receiving_answer_for(struct runtime *runtime, const struct live_source *source);
 
 /* Once the workers have let go of its streams. */
 void receiving_note_end(const struct runtime *runtime, struct live_source *source);

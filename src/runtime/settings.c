@@ -28,6 +28,7 @@ const struct flag run_flags[] = {
 const struct flag receive_flags[] = {
     {"receive", 0, "IFACE", "measure what comes back on this interface; repeatable"},
     {"linger", 0, "TIME", "wait at most this long for the last packets"},
+    {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
     {0},
 };
 
@@ -76,6 +77,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     };
     struct node flags = node_root(line->flags, NULL, error);
     int relaxed = 0;
+    int timestamps = TIMESTAMPS_AUTO;
     uint64_t threads = 1;
     uint64_t priority = 0;
     if (!node_word(node_member(&flags, "timing"), "precise relaxed", &relaxed) ||
@@ -87,6 +89,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !node_whole(node_member(&flags, "packets"), 0, LIMIT_EXACT, &settings->packets) ||
         !node_fraction(node_member(&flags, "tolerance"), &settings->tolerance) ||
         !node_span(node_member(&flags, "linger"), &settings->linger) ||
+        !node_word(node_member(&flags, "timestamps"), "auto software hardware", &timestamps) ||
         !node_fraction(node_member(&flags, "max-loss"), &settings->expect.loss) ||
         !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
                        &settings->expect.latency)) {
@@ -94,6 +97,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         return false;
     }
     settings->spins = !relaxed;
+    settings->timestamps = (enum timestamps)timestamps;
     settings->threads = (unsigned)threads;
     settings->priority = (int)priority;
     if (settings->cpu_count > 0 && settings->cpu_count < threads)

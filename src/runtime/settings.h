@@ -5,6 +5,7 @@
 #include "base/limits.h"
 #include "base/nanos.h"
 #include "engine/expect.h"
+#include "receive/tap.h"
 #include "runtime/shard.h"
 
 enum pace {
@@ -24,7 +25,9 @@ struct run_settings {
     double tolerance;
 
     nanos linger;
-    struct expectations expect; /* of all that is received */
+    enum timestamps timestamps;
+    struct kept_ports *kept_ports; /* for a series of runs, or NULL */
+    struct expectations expect;    /* of all that is received */
     bool lists_flows, lists_histograms;
     struct shard shard;
     uint64_t stamp_salt; /* tells runs with one seed apart */

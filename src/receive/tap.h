@@ -2,8 +2,15 @@
 #pragma once
 
 #include "measure/meter.h"
+#include "net/netlink.h"
 #include "output/endpoint.h"
-#include "output/netlink.h"
+
+/* Where arrival times come from. */
+enum timestamps {
+    TIMESTAMPS_AUTO,
+    TIMESTAMPS_SOFTWARE,
+    TIMESTAMPS_HARDWARE
+};
 
 struct tap {
     int fd;

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "measure/tap.h"
+#include "receive/tap.h"
 
 #define BATCH 32
 #define MOST_DATAGRAM 65536

@@ -1,4 +1,4 @@
-#include "output/ethtool.h"
+#include "net/ethtool.h"
 
 #include <errno.h>
 #include <limits.h>

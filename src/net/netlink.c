@@ -1,4 +1,4 @@
-#include "output/netlink.h"
+#include "net/netlink.h"
 
 #include <errno.h>
 #include <libmnl/libmnl.h>

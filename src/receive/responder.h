@@ -2,7 +2,7 @@
  * in for. */
 #pragma once
 
-#include "measure/tap.h"
+#include "receive/tap.h"
 
 /* Both ends are included. */
 struct address_span {

@@ -6,8 +6,8 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "measure/hardware_clock.h"
-#include "measure/tap.h"
+#include "receive/hardware_clock.h"
+#include "receive/tap.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
 #define MOST_BLOCKS 256

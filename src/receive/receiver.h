@@ -2,12 +2,18 @@
 #pragma once
 
 #include "measure/meter_report.h"
-#include "measure/responder.h"
+#include "receive/responder.h"
 
 struct receiver;
 
-/* `interval` is the first length of the timeline's intervals. */
-struct receiver *receiver_create(nanos interval, uint64_t packet_limit);
+struct receiver_options {
+    nanos interval; /* the first length of the timeline's intervals */
+    uint64_t packet_limit;
+    enum timestamps timestamps;
+    bool is_lasting; /* an interface may be missing for a while */
+};
+
+struct receiver *receiver_create(const struct receiver_options *options);
 void receiver_free(struct receiver *receiver);
 
 /* These come before receiver_start(). */
@@ -22,8 +28,11 @@ bool receiver_start(struct receiver *receiver, struct error *error);
 void receiver_answer_for(struct receiver *receiver, const char *interface,
                          const struct address_span *span, const char *except);
 
-/* Moves on to any interface that has been deleted and made again. */
-void receiver_follow_links(struct receiver *receiver);
+/* To be called several times a second. It follows the interfaces, and the wall clock. */
+void receiver_watch(struct receiver *receiver);
+
+/* Why it cannot measure as it was asked to, or NULL. */
+const struct error *receiver_failure(struct receiver *receiver);
 
 /* Takes what has already arrived, and ends the thread. */
 void receiver_stop(struct receiver *receiver);

@@ -1,4 +1,4 @@
-#include "measure/tap.h"
+#include "receive/tap.h"
 
 #include <linux/if_ether.h>
 #include <linux/if_packet.h>

@@ -1,4 +1,4 @@
-#include "measure/hardware_clock.h"
+#include "receive/hardware_clock.h"
 
 #include <fcntl.h>
 #include <linux/ethtool.h>

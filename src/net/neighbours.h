@@ -1,7 +1,7 @@
 /* Finds the MAC address of a frame's next hop, and remembers it for the sources that follow. */
 #pragma once
 
-#include "output/netlink.h"
+#include "net/netlink.h"
 #include "packet/frame.h"
 
 #define REMEMBERED_NEIGHBOURS 16

@@ -1,4 +1,4 @@
-#include "measure/receiver.h"
+#include "receive/receiver.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -28,13 +28,14 @@ struct receiver {
     pthread_t thread;
     bool has_thread, has_kernel_clock;
     int stop_fd;
+    struct error failure;
 };
 
-struct receiver *receiver_create(nanos interval, uint64_t packet_limit)
+struct receiver *receiver_create(const struct receiver_options *options)
 {
     struct receiver *receiver = must_allocate(1, sizeof *receiver);
-    receiver->meter = meter_create("kernel", interval);
-    receiver->meter->limit = packet_limit;
+    receiver->meter = meter_create("kernel", options->interval);
+    receiver->meter->limit = options->packet_limit;
     receiver->stop_fd = -1;
     pthread_mutex_init(&receiver->lock, NULL);
     return receiver;
@@ -117,7 +118,7 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
     receiver_give_back(receiver);
 }
 
-void receiver_follow_links(struct receiver *receiver)
+void receiver_watch(struct receiver *receiver)
 {
     for (const struct listening *each = receiver->taps; each < receiver->taps + receiver->tap_count;
          each++) {
@@ -173,6 +174,11 @@ void receiver_stop(struct receiver *receiver)
     for (nanos deadline = clock_monotonic() + DRAIN_LIMIT;
          take_from_each(receiver) && clock_monotonic() < deadline;)
         continue;
+}
+
+const struct error *receiver_failure(struct receiver *receiver)
+{
+    return receiver->failure.status ? &receiver->failure : NULL;
 }
 
 uint64_t receiver_arrivals(struct receiver *receiver)

@@ -1,4 +1,4 @@
-#include "output/neighbours.h"
+#include "net/neighbours.h"
 
 #include <net/ethernet.h>
 #include <netpacket/packet.h>

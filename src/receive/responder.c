@@ -1,4 +1,4 @@
-#include "measure/responder.h"
+#include "receive/responder.h"
 
 #include <errno.h>
 #include <linux/filter.h>

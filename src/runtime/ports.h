@@ -1,0 +1,12 @@
+/* The runtime's dealings with interfaces that it receives on. */
+#pragma once
+
+#include "scenario/scenario.h"
+
+struct runtime;
+
+/* Starts the receiver, if the scenario receives anything. */
+bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct error *error);
+
+/* Answers ARP and neighbour discovery for the source's addresses, at both of its ends. */
+void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies);
