@@ -38,6 +38,8 @@ _freshet() {
 
     if [[ $pending == IFACE ]]; then
         words=$(sed -nE 's/^ *([[:alnum:]_.-]+):.*/\1/p' /proc/net/dev)
+    elif [[ $pending == SOURCE ]]; then
+        words='auto software hardware'
     elif [[ $pending ]]; then
         words=
     elif [[ $current == -* ]]; then

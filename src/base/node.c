@@ -214,8 +214,15 @@ bool node_fraction(struct node node, double *value)
 {
     const char *text = json_string_value(node.json);
     struct rate share = {0};
-    if (!text || !strchr(text, '%'))
+    if (!text || !strchr(text, '%')) {
+        double number = 0;
+        /* Whoever writes 5 means 5%, and "at most 1" would lead them to 100%. */
+        if (node_quantity(node, DIMENSION_NONE, 0, 100, &number) && number > 1)
+            return node_fail(node,
+                             "%g is out of range for a fraction; for a percentage, write %g%%",
+                             number, number);
         return node_quantity(node, DIMENSION_NONE, 0, 1, value);
+    }
     if (!node_rate(node, &share))
         return false;
     *value = share.value;

@@ -26,18 +26,22 @@ static int conclude(const struct command_line *line, const char *command, struct
     struct runtime *runtime = follower->runtime;
     json_t *report = runtime_report(runtime);
     bool missed = report_missed(report, tolerance);
-    if (json_object_get(report, "verdict") || flags_has(line, "junit") || flags_has(line, "html"))
+    if (verdict_size(json_object_get(report, "verdict")) > 0 || flags_has(line, "junit") ||
+        flags_has(line, "html"))
         add_own_check(report, tolerance);
     if (follower->samples)
         report_set(report, "intervals", follower_intervals(follower));
     bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed &&
                      verdict_passed(json_object_get(report, "verdict"));
+    const char *silence = report_silence(json_object_get(report, "received"));
+    /* Standard error may be holding the JSON, which must stay one object. */
+    if (silence && report_count(report, "packets") > 0 && out != stderr)
+        log_warning("%s", silence);
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (runtime_failure(runtime))
         return log_failure(runtime_failure(runtime));
     if (runtime_input_failure(runtime))
         return log_failure(runtime_input_failure(runtime));
-    /* Standard error may be holding the JSON, which must stay one object. */
     if (missed && out != stderr)
         log_info("more than %g of the packets were dropped or skipped; the report says why",
                  tolerance);
@@ -55,8 +59,11 @@ static bool check_limits(const struct run_settings *settings, const struct scena
     for (size_t i = 0; i < scenario->output_count; i++)
         has_replies |= strcmp(scenario->outputs[i]->kind->name, "udp") == 0;
     if (expectations_any(&settings->expect) && !receives && !has_replies)
-        return fail_input(
-            error, "--max-loss and --max-latency judge what comes back; add --receive IFACE");
+        return fail_input(error, "--max-loss, --max-latency, --max-outage and --min-rate judge "
+                                 "what comes back; add --receive IFACE");
+    if (settings->expect.outage >= 0 && !receives)
+        return fail_input(error, "--max-outage cannot be judged by a server's replies; add "
+                                 "--receive IFACE, or use --max-loss");
     for (size_t i = 0; i < scenario->source_count && !receives; i++) {
         if (expectations_any(&scenario->sources[i]->expect)) {
             log_warning("nothing is received, so \"expect\" is not checked; add --receive IFACE");

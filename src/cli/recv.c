@@ -187,11 +187,11 @@ static int receive(const struct command_line *line)
     if (!measured)
         return log_failure(&error);
     report_set(report, "elapsed", json_real(nanos_to_seconds(elapsed)));
-    if (expectations_any(&listener.settings.expect)) {
-        report_set(report, "verdict", verdict_create());
-        verdict_add_expectations(json_object_get(report, "verdict"), NULL,
-                                 &listener.settings.expect, report);
-    }
+    json_t *verdict = verdict_create();
+    verdict_add_expectations(verdict, NULL, &listener.settings.expect, report, report);
+    report_set(report, "verdict", verdict);
+    if (report_silence(report))
+        log_warning("%s", report_silence(report));
     int status = command_conclude(line, "recv", report, report_print_recv, stdout);
     return listener.damage.status ? log_failure(&listener.damage) : status;
 }

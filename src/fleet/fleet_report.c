@@ -7,6 +7,7 @@
 #include "fleet/fleet.h"
 #include "fleet/merge.h"
 #include "report/report.h"
+#include "report/verdict.h"
 
 static void add_problem(json_t *problems, const struct host *host, const char *kind, char *text)
 {
@@ -78,7 +79,7 @@ json_t *fleet_report(struct fleet *fleet, const struct fleet_plan *plan, enum st
         log_info("no host was started, so nothing was sent");
     json_t *report = merge_finish(&merge);
     /* A verdict on the sum overrules those on its parts. */
-    has_missed &= !json_object_get(report, "verdict");
+    has_missed &= !verdict_is_judged(json_object_get(report, "verdict"));
     *status = has_failed                                    ? STATUS_FAILED
               : has_missed || json_array_size(problems) > 0 ? STATUS_MISSED
                                                             : STATUS_DONE;

@@ -12,7 +12,8 @@
 #include "report/verdict.h"
 
 /* Other numbers are counters. These go by name, because tools such as jq turn 1.0 into 1. */
-#define REAL_KEYS "elapsed wall_time factor pps bps loss jitter mean mos slid time limit value"
+#define REAL_KEYS                                                                                  \
+    "elapsed wall_time factor pps bps loss jitter jitter_max mean mos slid time limit value"
 #define COMMON_KEYS "seed id"
 #define TIMES_KEYS "lateness latency rtt response_time"
 #define DROPPED_KEYS "shard shards intervals hosts problems missing"
@@ -253,10 +254,7 @@ static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
     if (space)
         *space = '\0';
     const char *subject = space ? name : NULL;
-    struct expectations limits = {.loss = strcmp(metric, "loss") == 0 ? limit : -1,
-                                  .latency = strcmp(metric, "latency") == 0 ? limit : -1,
-                                  .jitter = strcmp(metric, "jitter") == 0 ? limit : -1,
-                                  .mos = strcmp(metric, "mos") == 0 ? limit : -1};
+    struct expectations limits = verdict_limit_of(check);
     json_t *replies =
         subject || json_object_get(sum, "received") ? NULL : verdict_replies_as_received(sum);
     if (strcmp(metric, "missed") == 0)
@@ -265,7 +263,8 @@ static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
                         fmax(report_number(sum, "scheduled"), 1));
     else
         verdict_add_expectations(verdict, subject, &limits,
-                                 replies ? replies : find_received(sum, subject));
+                                 replies ? replies : find_received(sum, subject),
+                                 json_object_get(sum, "received"));
     json_decref(replies);
     free(name);
 }

@@ -88,6 +88,20 @@ static bool has_restarted(struct flow *flow, const struct stamp *stamp, int64_t 
     return (is_old || went_round) && stamp_time_between(flow->highest_sent, stamp->sent) > 0;
 }
 
+static void take_transit(struct flow *flow, nanos transit, struct flow_counts *change)
+{
+    bool is_first = flow->counts.timed == 0;
+    double step = flow->last_transit == NEVER ? 0 : fabs((double)(transit - flow->last_transit));
+    change->timed = 1;
+    change->jitter = (step - flow->counts.jitter) / 16;
+    if (flow->counts.jitter + change->jitter > flow->jitter_max)
+        flow->jitter_max = (float)(flow->counts.jitter + change->jitter);
+    flow->last_transit = transit;
+    flow->least_transit = is_first ? transit : nanos_min(flow->least_transit, transit);
+    flow->most_transit = is_first ? transit : nanos_max(flow->most_transit, transit);
+    flow->transit_sum += (double)transit;
+}
+
 struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit)
 {
     struct flow_counts change = {.packets = 1};
@@ -97,7 +111,7 @@ struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos 
         number = flow->lowest = flow->highest = stamp->sequence;
         flow->closed_gap = flow_longest_gap(flow);
         flow->open_gap = 0;
-        flow->last_transit = transit;
+        flow->last_transit = NEVER;
         memset(flow->seen, 0, sizeof flow->seen);
     } else if (number > flow->highest) {
         advance(flow, number, &change);
@@ -109,13 +123,8 @@ struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos 
             *word_of(flow, number) |= bit_of(number);
         if (number == flow->highest)
             flow->highest_sent = stamp->sent;
-        change.jitter = (fabs((double)(transit - flow->last_transit)) - flow->counts.jitter) / 16;
-        flow->last_transit = transit;
-        flow->least_transit =
-            flow->counts.packets ? nanos_min(flow->least_transit, transit) : transit;
-        flow->most_transit =
-            flow->counts.packets ? nanos_max(flow->most_transit, transit) : transit;
-        flow->transit_sum += (double)transit;
+        if (transit != NEVER)
+            take_transit(flow, transit, &change);
     }
     flow_counts_add(&flow->counts, &change);
     return change;

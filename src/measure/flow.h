@@ -12,6 +12,7 @@ struct flow_counts {
     int64_t missing; /* between the lowest and the highest number */
     int64_t duplicates, reordered;
     int64_t bursts; /* runs of missing numbers */
+    int64_t timed;  /* packets that gave a latency */
     double jitter;  /* RFC 3550's, in nanoseconds */
 };
 
@@ -21,6 +22,7 @@ struct flow {
     int64_t lowest, highest; /* unwrapped */
     nanos highest_sent, last_transit, least_transit, most_transit;
     double transit_sum;
+    float jitter_max;
     uint8_t dscp; /* the latest */
 
     /* The longest run that late packets can still fill, and the longest that they cannot. */
@@ -28,7 +30,7 @@ struct flow {
     uint64_t seen[FLOW_WINDOW / 64];
 };
 
-/* Returns the change in the flow's counts. */
+/* Returns the change in the flow's counts. `transit` is NEVER where it is unknown. */
 struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit);
 
 static inline void flow_counts_add(struct flow_counts *sum, const struct flow_counts *change)
@@ -38,6 +40,7 @@ static inline void flow_counts_add(struct flow_counts *sum, const struct flow_co
     sum->duplicates += change->duplicates;
     sum->reordered += change->reordered;
     sum->bursts += change->bursts;
+    sum->timed += change->timed;
     sum->jitter += change->jitter;
 }
 

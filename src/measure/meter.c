@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/clock.h"
 #include "base/limits.h"
 #include "base/memory.h"
 #include "measure/voice.h"
@@ -61,18 +62,20 @@ static int64_t unique_packets(const struct reception *reception)
 
 static void widen_latency(struct reception *reception, nanos least, nanos most)
 {
-    bool is_first = unique_packets(reception) == 0;
+    bool is_first = reception->counts.timed == 0;
     reception->least_latency = is_first ? least : nanos_min(reception->least_latency, least);
     reception->most_latency = is_first ? most : nanos_max(reception->most_latency, most);
 }
 
 void reception_add(struct reception *sum, const struct reception *part)
 {
-    if (unique_packets(part) > 0)
+    if (part->counts.timed > 0)
         widen_latency(sum, part->least_latency, part->most_latency);
     flow_counts_add(&sum->counts, &part->counts);
     sum->bytes += part->bytes;
     sum->flow_count += part->flow_count;
+    sum->timed_flows += part->timed_flows;
+    sum->jitter_max = part->jitter_max > sum->jitter_max ? part->jitter_max : sum->jitter_max;
     sum->latency_sum += part->latency_sum;
     if (sum->latency && part->latency)
         histogram_merge(sum->latency, part->latency);
@@ -137,19 +140,36 @@ static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp 
     return is_rtp && voice_is_codec(payload[1] & 0x7f) ? payload[1] & 0x7f : -1;
 }
 
-void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
-                       uint8_t dscp, nanos time)
+/* A stamp has only the low bits of its time, so the rest comes from a time that is near. */
+static nanos departure_of(struct meter *meter, nanos stamped, nanos arrival)
 {
-    struct stamp stamp;
-    if (meter->stamped == meter->limit)
-        return;
-    if (length < STAMP_BYTES || !stamp_read(payload + length - STAMP_BYTES, &stamp)) {
-        meter->foreign++;
-        return;
-    }
+    nanos near = arrival != NEVER ? arrival
+                 : meter->latest  ? meter->latest
+                                  : clock_read(CLOCK_REALTIME);
+    nanos sent =
+        near - stamp_time_between(stamp_clock_steady(&meter->stamp_clock, stamped, arrival), near);
+    meter->latest = arrival != NEVER ? arrival : sent;
+    return sent;
+}
+
+static void count_latency(struct meter *meter, struct reception *reception, const struct flow *flow,
+                          nanos latency)
+{
+    widen_latency(reception, latency, latency);
+    reception->latency_sum += (double)latency;
+    reception->timed_flows += flow->counts.timed == 1;
+    if (flow->jitter_max > reception->jitter_max)
+        reception->jitter_max = flow->jitter_max;
+    /* Those without a histogram of their own still count in the totals' percentiles. */
+    histogram_record(reception->latency ? reception->latency : meter->forgotten.latency, latency);
+}
+
+void meter_count(struct meter *meter, const struct test_packet *packet)
+{
+    struct stamp stamp = packet->stamp;
     meter->stamped++;
-    meter->stamped_bytes += size;
-    stamp.sent = stamp_clock_steady(&meter->stamp_clock, stamp.sent, time);
+    meter->stamped_bytes += packet->size;
+    stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
     struct metered_source *source = meter_find(meter, stamp.source);
     source = source ? source : add_source(meter, stamp.source);
     struct flow *flow = source ? find_flow(meter, source, stamp.copy) : NULL;
@@ -158,22 +178,32 @@ void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t len
         return;
     }
     struct reception *reception = &source->reception;
-    nanos latency = stamp_time_between(stamp.sent, time);
+    nanos latency = packet->arrival == NEVER ? NEVER : packet->arrival - stamp.sent;
     struct flow_counts change = flow_add(flow, &stamp, latency);
     if (reception->counts.packets == 0)
-        source->codec = codec_of(payload, length, &stamp);
-    if (!change.duplicates) {
-        widen_latency(reception, latency, latency);
-        reception->latency_sum += (double)latency;
-        /* Those without a histogram of their own still count in the totals' percentiles. */
-        histogram_record(reception->latency ? reception->latency : meter->forgotten.latency,
-                         latency);
-        timeline_add(&meter->timeline, time, size, change.missing, latency);
-    }
+        source->codec = packet->codec;
+    if (change.timed)
+        count_latency(meter, reception, flow, latency);
+    if (!change.duplicates)
+        timeline_add(&meter->timeline, meter->latest, packet->size, change.missing, latency);
     flow_counts_add(&reception->counts, &change);
-    reception->bytes += size;
-    reception->dscp[dscp]++;
-    flow->dscp = dscp;
+    reception->bytes += packet->size;
+    reception->dscp[packet->dscp]++;
+    flow->dscp = packet->dscp;
+}
+
+void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
+                       uint8_t dscp, nanos time)
+{
+    struct test_packet packet = {.size = size, .dscp = dscp, .arrival = time};
+    if (meter->stamped == meter->limit)
+        return;
+    if (length < STAMP_BYTES || !stamp_read(payload + length - STAMP_BYTES, &packet.stamp)) {
+        meter->foreign++;
+        return;
+    }
+    packet.codec = codec_of(payload, length, &packet.stamp);
+    meter_count(meter, &packet);
 }
 
 void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,

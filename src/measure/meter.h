@@ -15,6 +15,8 @@
 struct reception {
     struct flow_counts counts; /* `jitter` is the sum over the flows */
     int64_t bytes, flow_count;
+    int64_t timed_flows; /* those that gave a latency */
+    double jitter_max;
     nanos least_latency, most_latency;
     double latency_sum;
     struct histogram *latency; /* NULL past the limit on them */
@@ -45,6 +47,7 @@ struct meter {
     struct metered_port ports[LIMIT_OUTPUTS];
     size_t port_count;
     struct stamp_clock stamp_clock;
+    nanos latest; /* the last packet's arrival, or else its departure; 0 before the first */
     struct reception forgotten;
     int64_t forgotten_lost;
     struct timeline timeline;
@@ -65,6 +68,18 @@ void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length,
 /* A UDP payload, from a frame of `size`. */
 void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
                        uint8_t dscp, nanos time);
+
+/* A packet whose flow and number are known. */
+struct test_packet {
+    struct stamp stamp;
+    nanos arrival; /* or NEVER */
+    uint32_t size;
+    int codec; /* the RTP payload type of speech, or -1 */
+    uint8_t dscp;
+};
+
+/* What the two above do once they have recognised a packet. */
+void meter_count(struct meter *meter, const struct test_packet *packet);
 
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);
 

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "base/compiler.h"
+#include "base/json_build.h"
 #include "base/limits.h"
 #include "base/memory.h"
 #include "measure/voice.h"
@@ -13,7 +14,7 @@ struct row {
     const struct metered_source *source; /* NULL where nothing arrived */
     const char *name;
     uint32_t id;
-    int64_t lost;
+    int64_t lost, excused;
     const struct sent_source *sent; /* NULL for another sender's */
 };
 
@@ -51,7 +52,7 @@ static size_t list_rows(struct meter *meter, const struct meter_query *query, st
     for (; count < query->sent_count; count++) {
         const struct sent_source *sent = &query->sent[count];
         struct metered_source *source = meter_find(meter, sent->id);
-        rows[count] = (struct row){source, sent->name, sent->id, 0, sent};
+        rows[count] = (struct row){source, sent->name, sent->id, 0, 0, sent};
         rows[count].lost = lost_of_sent(sent, &reception_of(&rows[count])->counts);
         if (source)
             source->report_mark = meter->reports;
@@ -59,8 +60,8 @@ static size_t list_rows(struct meter *meter, const struct meter_query *query, st
     for (size_t i = 0; query->includes_others && i < METER_BUCKETS; i++)
         for (const struct metered_source *source = meter->buckets[i]; source; source = source->next)
             if (source->report_mark != meter->reports)
-                rows[count++] =
-                    (struct row){source, NULL, source->id, source->reception.counts.missing, NULL};
+                rows[count++] = (struct row){
+                    source, NULL, source->id, source->reception.counts.missing, 0, NULL};
     qsort(rows + query->sent_count, count - query->sent_count, sizeof *rows, by_id);
     return count;
 }
@@ -80,20 +81,20 @@ static json_t *describe_counts(const struct flow_counts *counts, int64_t flows, 
 {
     bool has_bursts = lost > 0 && counts->bursts > 0;
     return json_pack(
-        "{sI sI sf sI sI s{sI sf sI} sf}", "packets", (json_int_t)counts->packets, "lost",
+        "{sI sI sf sI sI s{sI sf sI} so}", "packets", (json_int_t)counts->packets, "lost",
         (json_int_t)lost, "loss", loss_of(counts, lost), "duplicates",
         (json_int_t)counts->duplicates, "reordered", (json_int_t)counts->reordered, "loss_bursts",
         "count", (json_int_t)(has_bursts ? counts->bursts : 0), "mean",
         has_bursts ? mean_burst(counts) : 0, "longest",
         (json_int_t)(has_bursts ? greater(longest, (int64_t)ceil(mean_burst(counts))) : 0),
-        "jitter", flows > 0 ? fmax(counts->jitter, 0) / (double)flows / 1e9 : 0);
+        "jitter", json_figure(flows > 0 ? fmax(counts->jitter, 0) / (double)flows / 1e9 : NAN));
 }
 
 static json_t *describe_latency(const struct reception *reception)
 {
     static const char *const keys[] = {"p50", "p99"};
     static const double fractions[] = {0.5, 0.99};
-    int64_t count = reception->counts.packets - reception->counts.duplicates;
+    int64_t count = reception->counts.timed;
     if (count == 0)
         return json_pack("{sn sn sn sn sn}", "min", "mean", "p50", "p99", "max");
     json_t *latency = json_pack("{sf sf}", "min", nanos_to_seconds(reception->least_latency),
@@ -116,7 +117,9 @@ static json_t *describe_reception(const struct reception *reception, int64_t los
         if (reception->dscp[value] > 0 && snprintf(key, sizeof key, "%d", value) > 0)
             json_object_set_new(dscp, key, json_integer(reception->dscp[value]));
     }
-    json_t *entry = describe_counts(&reception->counts, reception->flow_count, lost, longest);
+    json_t *entry = describe_counts(&reception->counts, reception->timed_flows, lost, longest);
+    json_set_figure(entry, "jitter_max",
+                    reception->timed_flows ? reception->jitter_max / 1e9 : NAN);
     json_object_update_new(entry, json_pack("{sI so so sI}", "bytes", (json_int_t)reception->bytes,
                                             "latency", describe_latency(reception), "dscp", dscp,
                                             "flow_count", (json_int_t)reception->flow_count));
@@ -146,13 +149,13 @@ static json_t *describe_row(const struct row *row, int64_t longest)
     const struct flow_counts *counts = &reception->counts;
     json_t *entry = json_pack("{ss* sI}", "name", row->name, "id", (json_int_t)row->id);
     json_object_update_new(entry, describe_reception(reception, row->lost, longest));
-    if (row->source && row->source->codec >= 0)
+    json_object_set_new(entry, "excused", json_integer(row->excused));
+    if (row->source && row->source->codec >= 0 && counts->timed > 0)
         json_object_set_new(
             entry, "mos",
             json_real(voice_mos((uint8_t)row->source->codec,
-                                reception->latency_sum /
-                                    (double)(counts->packets - counts->duplicates) / 1e9,
-                                counts->jitter / (double)reception->flow_count / 1e9,
+                                reception->latency_sum / (double)counts->timed / 1e9,
+                                counts->jitter / (double)reception->timed_flows / 1e9,
                                 loss_of(counts, row->lost), mean_burst(counts))));
     return entry;
 }
@@ -160,17 +163,19 @@ static json_t *describe_row(const struct row *row, int64_t longest)
 static json_t *describe_flow(const struct row *row, size_t copy, const struct flow *flow,
                              int64_t lost)
 {
-    int64_t count = flow->counts.packets - flow->counts.duplicates;
+    int64_t count = flow->counts.timed;
     json_t *entry = json_pack("{sI ss* sI}", "source", (json_int_t)row->id, "name", row->name,
                               "copy", (json_int_t)copy);
-    json_object_update_new(entry, describe_counts(&flow->counts, 1, lost, flow_longest_gap(flow)));
+    json_object_update_new(entry,
+                           describe_counts(&flow->counts, count > 0, lost, flow_longest_gap(flow)));
     json_object_set_new(entry, "latency",
                         count > 0
                             ? json_pack("{sf sf sf}", "min", nanos_to_seconds(flow->least_transit),
                                         "mean", flow->transit_sum / (double)count / 1e9, "max",
                                         nanos_to_seconds(flow->most_transit))
                             : json_pack("{sn sn sn}", "min", "mean", "max"));
-    json_object_set_new(entry, "dscp", count > 0 ? json_integer(flow->dscp) : json_null());
+    json_object_set_new(entry, "dscp",
+                        flow->counts.packets > 0 ? json_integer(flow->dscp) : json_null());
     return entry;
 }
 
@@ -209,22 +214,51 @@ static void list_flows(const struct row *row, double blamed, json_t *flows)
     }
 }
 
+struct excuse {
+    int64_t capture_drops;
+    int64_t packets; /* that are missing, and do not count as lost */
+    double blamed;   /* the share of the missing that do */
+};
+
 /* What the receiver itself dropped is no loss. Whose packets those were is unknown, so each gets
  * its share. */
-static double excuse_own_drops(const struct meter *meter, struct row *rows, size_t count,
-                               int64_t *lost)
+static struct excuse excuse_own_drops(const struct meter *meter, struct row *rows, size_t count,
+                                      int64_t *lost)
 {
     int64_t absent = *lost;
     for (size_t i = 0; i < count; i++)
         absent += rows[i].lost;
-    int64_t left = *lost = greater(absent - (int64_t)(meter->capture_drops + meter->untracked), 0);
-    double blamed = absent > 0 ? (double)*lost / (double)absent : meter->capture_drops == 0;
+    int64_t left = greater(absent - (int64_t)(meter->capture_drops + meter->untracked), 0);
+    struct excuse excuse = {.capture_drops = (int64_t)meter->capture_drops};
+    /* A port also counts others' frames, so it answers for no more than are missing. */
+    for (size_t i = 0; i < meter->port_count; i++) {
+        int64_t drops = greater(meter->ports[i].drops, 0);
+        drops = drops < left ? drops : left;
+        excuse.capture_drops += drops;
+        left -= drops;
+    }
+    *lost = left;
+    excuse.packets = absent - left;
+    excuse.blamed = absent > 0 ? (double)left / (double)absent : meter->capture_drops == 0;
     for (size_t i = 0; i < count && absent > 0; i++) {
         int64_t own = (int64_t)((int128)rows[i].lost * left / absent);
         absent -= rows[i].lost;
+        rows[i].excused = rows[i].lost - own;
         left -= rows[i].lost = own;
     }
-    return blamed;
+    return excuse;
+}
+
+static json_t *describe_ports(const struct meter *meter)
+{
+    json_t *ports = json_array();
+    for (const struct metered_port *port = meter->ports; port < meter->ports + meter->port_count;
+         port++)
+        json_array_append_new(
+            ports, json_pack("{so sI sI so}", "name", json_printable(port->name), "packets",
+                             (json_int_t)port->packets, "bytes", (json_int_t)port->bytes, "drops",
+                             port->drops < 0 ? json_null() : json_integer(port->drops)));
+    return ports;
 }
 
 json_t *meter_report(struct meter *meter, const struct meter_query *query)
@@ -233,7 +267,8 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         query->sent_count + (query->includes_others ? meter->source_count : 0), sizeof *rows);
     size_t count = list_rows(meter, query, rows);
     int64_t lost = query->includes_others ? meter->forgotten_lost : 0;
-    double blamed = excuse_own_drops(meter, rows, count, &lost);
+    struct excuse excuse = excuse_own_drops(meter, rows, count, &lost);
+    double blamed = excuse.blamed;
 
     struct reception sum = {.latency = must_allocate(1, sizeof(struct histogram))};
     if (query->includes_others)
@@ -256,9 +291,10 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         add_histogram(report, &sum);
     json_object_update_new(
         report,
-        json_pack("{sI sI sI sI ss so so* so*}", "foreign", (json_int_t)meter->foreign, "cut",
+        json_pack("{sI sI sI sI sI so ss so so* so*}", "foreign", (json_int_t)meter->foreign, "cut",
                   (json_int_t)meter->cut, "untracked", (json_int_t)meter->untracked,
-                  "capture_drops", (json_int_t)meter->capture_drops, "clock", meter->clock,
+                  "capture_drops", (json_int_t)excuse.capture_drops, "excused",
+                  (json_int_t)excuse.packets, "ports", describe_ports(meter), "clock", meter->clock,
                   "sources", sources, "flows", flows, "intervals",
                   query->lists_intervals ? timeline_report(&meter->timeline, blamed) : NULL));
     free(sum.latency);

@@ -20,11 +20,11 @@ static inline void stamp_clock_step(struct stamp_clock *clock, nanos lead, nanos
     *clock = (struct stamp_clock){lead, clock->lead, at};
 }
 
-/* Gives the low bits, as a stamp has them. */
+/* Gives the low bits, as a stamp has them. `arrival` may be NEVER. */
 static inline nanos stamp_clock_steady(const struct stamp_clock *clock, nanos sent, nanos arrival)
 {
     nanos lead = clock->lead;
-    if (arrival - clock->stepped_at < STAMP_CLOCK_IN_FLIGHT) {
+    if (arrival != NEVER && arrival - clock->stepped_at < STAMP_CLOCK_IN_FLIGHT) {
         nanos latency = stamp_time_between(sent - lead, arrival);
         if (latency < 0 || arrival - latency < clock->stepped_at)
             lead = clock->earlier_lead;

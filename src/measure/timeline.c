@@ -41,6 +41,8 @@ void timeline_add(struct timeline *timeline, nanos time, uint32_t size, int64_t 
     interval->packets++;
     interval->bytes += size;
     interval->missing += missing;
+    if (latency == NEVER)
+        return;
     if (!interval->latency)
         interval->latency = must_allocate(1, sizeof *interval->latency);
     histogram_record(interval->latency, latency);

@@ -14,7 +14,8 @@ static const struct {
     {"loss", FIGURE_FRACTION, false}, {"missed", FIGURE_FRACTION, false},
     {"latency", FIGURE_TIME, false},  {"jitter", FIGURE_TIME, false},
     {"mos", FIGURE_NUMBER, true},     {"throughput", FIGURE_PPS, true},
-    {"scale", FIGURE_NUMBER, true},
+    {"scale", FIGURE_NUMBER, true},   {"outage", FIGURE_TIME, false},
+    {"rate", FIGURE_PPS, true},
 };
 
 struct check_words check_words_of(const json_t *check)
@@ -31,9 +32,13 @@ struct check_words check_words_of(const json_t *check)
         if (metrics[i].is_lower_limit)
             words.bound = "at least";
     }
+    if (strncmp(report_text(check, "unit"), "bps", 3) == 0)
+        figure = FIGURE_BPS;
     double value = figure_number(check, "value");
     words.limit = figure_phrase(report_number(check, "limit"), figure);
     words.value = isnan(value) ? (struct phrase){"not measured"} : figure_phrase(value, figure);
+    if (json_object_get(check, "limited_by"))
+        words.value = (struct phrase){"hidden by the receiver's own drops"};
     return words;
 }
 

@@ -6,6 +6,9 @@
 
 #include "base/units.h"
 
+#define UNJUDGED_WORDS "no limit was set on what arrives"
+#define LIMIT_FLAGS "--max-loss, --max-latency, --max-outage or --min-rate"
+
 struct check_words {
     const char *name, *metric;
     const char *bound; /* "at most" or "at least" */

@@ -5,6 +5,7 @@
 #include "report/check_words.h"
 #include "report/html_private.h"
 #include "report/page.h"
+#include "report/verdict.h"
 
 static const struct page_field check_fields[] = {
     {"Result", "passed", FIGURE_OUTCOME},
@@ -33,8 +34,13 @@ static void write_verdict(const json_t *verdict, FILE *out)
     const json_t *checks = figure_find(verdict, "checks");
     bool passed = json_is_true(figure_find(verdict, "passed"));
     size_t count = json_array_size(checks);
-    if (!verdict || (passed && count == 0))
+    if (!verdict)
         return;
+    if (passed && !verdict_is_judged(verdict)) {
+        fputs("<p class=\"verdict unjudged\">Unjudged: " UNJUDGED_WORDS "</p>\n", out);
+        write_checks(checks, out);
+        return;
+    }
     fprintf(out, "<p class=\"verdict %s\">%s: %s of %s %s %s</p>\n", passed ? "pass" : "fail",
             passed ? "Passed" : "Failed", phrase_count(passed ? count : checks_failed(checks)).text,
             phrase_count(count).text, count == 1 ? "limit" : "limits", passed ? "held" : "missed");

@@ -47,6 +47,7 @@ static const struct page_field received_facts[] = {
     {"Latency, p99", "latency.p99", FIGURE_TIME},
     {"Latency, worst", "latency.max", FIGURE_TIME},
     {"Jitter", "jitter", FIGURE_TIME},
+    {"Jitter, worst", "jitter_max", FIGURE_TIME},
     {"Timestamps", "clock", FIGURE_TEXT},
     {"Duplicates", "duplicates", FIGURE_COUNT},
     {"Reordered", "reordered", FIGURE_COUNT},
@@ -54,6 +55,7 @@ static const struct page_field received_facts[] = {
     {"Cut", "cut", FIGURE_COUNT},
     {"Untracked", "untracked", FIGURE_COUNT},
     {"Capture drops", "capture_drops", FIGURE_COUNT},
+    {"Excused", "excused", FIGURE_COUNT},
     {"Elapsed", "elapsed", FIGURE_TIME},
     {0},
 };
@@ -73,6 +75,7 @@ static const struct page_field arrival_fields[] = {
     {"Latency, median", "latency.p50", FIGURE_TIME},
     {"Latency, p99", "latency.p99", FIGURE_TIME},
     {"Jitter", "jitter", FIGURE_TIME},
+    {"Jitter, worst", "jitter_max", FIGURE_TIME},
     {"MOS", "mos", FIGURE_NUMBER},
     {0},
 };
@@ -81,6 +84,14 @@ void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 {
     page_table_of_worst(caption, figure_find(holder, "flows"), arrival_fields, "lost", out);
 }
+
+static const struct page_field port_fields[] = {
+    {"Port", "name", FIGURE_TEXT},
+    {"Packets", "packets", FIGURE_COUNT},
+    {"Bytes", "bytes", FIGURE_BYTES},
+    {"Own drops", "drops", FIGURE_COUNT},
+    {0},
+};
 
 static const struct page_field dscp_fields[] = {
     {"DSCP", "dscp", FIGURE_NUMBER},
@@ -139,6 +150,8 @@ static void write_received_facts(const json_t *received, FILE *out)
 {
     page_heading("Received", out);
     page_facts(received, received_facts, out);
+    if (report_silence(received))
+        page_note(report_silence(received), out);
     if (report_count(received, "capture_drops") > 0)
         page_note("The receiver could not keep up. Capture drops are its own, not the device's.",
                   out);
@@ -149,6 +162,7 @@ static void write_received_tables(const json_t *received, FILE *out)
     page_table_of_worst("Received by source", figure_find(received, "sources"), arrival_fields,
                         "lost", out);
     html_write_flows("Received by flow", received, out);
+    page_table("Receiving ports", figure_find(received, "ports"), port_fields, out);
     write_dscp(received, out);
 }
 
@@ -171,7 +185,9 @@ void html_write_recv(const json_t *report, FILE *out)
 {
     write_received_facts(report, out);
     write_plots(NULL, figure_find(report, "intervals"), out);
-    if (json_array_size(figure_find(report, "sources")) > 0)
+    if (json_array_size(figure_find(report, "sources")) +
+            json_array_size(figure_find(report, "ports")) >
+        0)
         page_heading("Details", out);
     write_received_tables(report, out);
 }

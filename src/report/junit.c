@@ -6,6 +6,7 @@
 #include "report/figure.h"
 #include "report/markup.h"
 #include "report/report.h"
+#include "report/verdict.h"
 
 static void write_finding(const struct check_words *check, FILE *out)
 {
@@ -38,8 +39,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
 {
     const json_t *checks = figure_find(report, "verdict.checks");
     const char *error = json_string_value(json_object_get(report, "error"));
-    /* CI servers take a file without cases for a broken job. */
-    bool is_unjudged = !error && json_array_size(checks) == 0;
+    /* Or a CI server would show a pass, or take a file without cases for a broken job. */
+    bool is_unjudged = !error && !verdict_is_judged(figure_find(report, "verdict"));
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
             "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
@@ -55,8 +56,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     if (is_unjudged)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0
-                         ? "nothing was judged; give a limit with --expect SIZE:RATE"
-                         : "nothing was judged; give a limit with --max-loss or --max-latency",
+                         ? "unjudged: nothing was judged; give a limit with --expect SIZE:RATE"
+                         : "unjudged: nothing was judged; give a limit with " LIMIT_FLAGS,
                      command, out);
     fputs("  </testsuite>\n</testsuites>\n", out);
 }

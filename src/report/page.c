@@ -24,7 +24,7 @@ static const char style[] =
     "th,td{padding:.25em .6em;text-align:right;border-bottom:1px solid var(--rule)}\n"
     "td{white-space:nowrap}.text{text-align:left}\n"
     "td.text{max-width:20em;overflow:hidden;text-overflow:ellipsis}\n"
-    ".pass{color:var(--pass)}.fail{color:var(--fail)}\n"
+    ".pass{color:var(--pass)}.fail{color:var(--fail)}.unjudged{color:var(--faint)}\n"
     ".verdict{font-size:1.2em;font-weight:600;border:1px solid;border-left-width:8px;"
     "padding:.6em 1em}\n"
     "figure{display:inline-block;vertical-align:top;width:max(50% - 22px,380px);max-width:100%;"

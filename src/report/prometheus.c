@@ -58,6 +58,8 @@ static const struct metric reception_metrics[] = {
     {"reordered_packets_total", "reordered", NULL, "Packets received out of order.", NULL},
     {"latency_seconds", "latency", NULL, "One-way latency since the start.", "statistic"},
     {"jitter_seconds", "jitter", NULL, "Interarrival jitter.", NULL},
+    {"jitter_max_seconds", "jitter_max", NULL, "The highest jitter of any flow.", NULL},
+    {"excused_packets", "excused", NULL, "Packets missing through the receiver's own drops.", NULL},
     {"mos", "mos", NULL, "Estimated mean opinion score of speech.", NULL},
     {0},
 };
@@ -65,6 +67,18 @@ static const struct metric reception_metrics[] = {
 static const struct metric receiver_metrics[] = {
     {"foreign_packets_total", "foreign", NULL, "Packets received without a stamp.", NULL},
     {"capture_drops_total", "capture_drops", NULL, "Packets that the receiver dropped.", NULL},
+    {0},
+};
+
+static const struct metric port_metrics[] = {
+    {"packets_total", "packets", NULL, "Stamped packets received.", NULL},
+    {"bytes_total", "bytes", NULL, "Bytes of stamped packets received.", NULL},
+    {"drops_total", "drops", NULL, "Frames of any kind that the port itself dropped.", NULL},
+    {0},
+};
+
+static const struct metric verdict_metrics[] = {
+    {"outcome", "outcomes", NULL, "1 for the outcome of the sources' limits so far.", "outcome"},
     {0},
 };
 
@@ -182,8 +196,20 @@ static void write_received(struct evbuffer *out, const json_t *received, const j
     write_metrics(out, (struct subjects){"received_", NULL, received}, reception_metrics);
     write_metrics(out, (struct subjects){"received_", NULL, received}, receiver_metrics);
     write_metrics(out, (struct subjects){"source_received_", "source", listed}, reception_metrics);
+    write_metrics(out,
+                  (struct subjects){"port_received_", "port", json_object_get(received, "ports")},
+                  port_metrics);
     json_decref(listed);
     json_decref(measured);
+}
+
+static void write_outcome(struct evbuffer *out, const char *outcome)
+{
+    json_t *verdict =
+        json_pack("{s{si si si}}", "outcomes", "passed", 0, "failed", 0, "unjudged", 0);
+    report_set(json_object_get(verdict, "outcomes"), outcome, json_integer(1));
+    write_metrics(out, (struct subjects){"verdict_", NULL, verdict}, verdict_metrics);
+    json_decref(verdict);
 }
 
 void prometheus_write(const json_t *summary, struct evbuffer *out)
@@ -196,6 +222,8 @@ void prometheus_write(const json_t *summary, struct evbuffer *out)
     write_outputs(out, summary);
     if (json_object_get(summary, "received"))
         write_received(out, json_object_get(summary, "received"), sources);
+    if (json_object_get(summary, "verdict"))
+        write_outcome(out, report_text(json_object_get(summary, "verdict"), "outcome"));
     json_decref(sources);
 }
 

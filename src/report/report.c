@@ -63,6 +63,20 @@ bool report_missed(const json_t *report, double tolerance)
            tolerance * report_number(report, "scheduled");
 }
 
+const char *report_silence(const json_t *received)
+{
+    if (!received || report_count(received, "packets") > 0)
+        return NULL;
+    if (report_count(received, "capture_drops") + report_count(received, "cut") > 0)
+        return "nothing arrived whole: the receiver dropped or cut short what came; lower the "
+               "rate, or capture whole frames";
+    if (strcmp(report_text(received, "clock"), "capture") == 0)
+        return "nothing arrived: the capture has no packet with a stamp; check where it was "
+               "taken, and that the source's \"stamp\" is not false";
+    return "nothing arrived with a stamp; check the cables and the receiving port, the next hop "
+           "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall";
+}
+
 void report_print_json(const json_t *report, FILE *out)
 {
     /* Sixteen digits keep a date to the microsecond, and still print 0.1 as 0.1. */

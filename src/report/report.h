@@ -44,6 +44,9 @@ const char *report_drop_meaning(const char *name);
 /* Whether the run, or any one output, missed more than this fraction of its packets. */
 bool report_missed(const json_t *report, double tolerance);
 
+/* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
+const char *report_silence(const json_t *received);
+
 void report_print_json(const json_t *report, FILE *out);
 void report_print_run(const json_t *report, FILE *out);
 void report_print_list(const json_t *report, FILE *out);

@@ -93,6 +93,13 @@ void report_print_received(const json_t *received, FILE *out)
         {"P99", "latency", "p99", AS_TIME},      {"JITTER", "jitter", NULL, AS_TIME},
         {"MOS", "mos", NULL, AS_NUMBER},         {0},
     };
+    static const struct column ports[] = {
+        {"PORT", "name", NULL, AS_TEXT},
+        {"RECEIVED", "packets", NULL, AS_COUNT},
+        {"BYTES", "bytes", NULL, AS_COUNT},
+        {"OWN DROPS", "drops", NULL, AS_COUNT},
+        {0},
+    };
     if (!received)
         return;
     const json_t *latency = json_object_get(received, "latency");
@@ -102,13 +109,15 @@ void report_print_received(const json_t *received, FILE *out)
         member(received, "packets", AS_COUNT).text, member(received, "lost", AS_COUNT).text,
         member(received, "loss", AS_PERCENT).text, member(received, "duplicates", AS_COUNT).text,
         member(received, "reordered", AS_COUNT).text, member(received, "foreign", AS_COUNT).text);
-    if (report_count(received, "packets") > 0)
+    if (json_is_number(json_object_get(latency, "max")))
         fprintf(out,
-                "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s (%s "
+                "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s, at most "
+                "%s (%s "
                 "timestamps)\n",
                 member(latency, "min", AS_TIME).text, member(latency, "p50", AS_TIME).text,
                 member(latency, "p99", AS_TIME).text, member(latency, "max", AS_TIME).text,
-                member(received, "jitter", AS_TIME).text, report_text(received, "clock"));
+                member(received, "jitter", AS_TIME).text,
+                member(received, "jitter_max", AS_TIME).text, report_text(received, "clock"));
     if (report_number(latency, "min") < 0)
         fprintf(out, "          some came before they were sent, so the two clocks disagree\n");
     if (report_count(received, "cut") > 0)
@@ -118,10 +127,11 @@ void report_print_received(const json_t *received, FILE *out)
     if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0)
         fprintf(out,
                 "Unseen    the receiver dropped %s and had no room to track %s; they do not count "
-                "as lost\n",
+                "as lost,\n          so the tester's receiver was the limit\n",
                 member(received, "capture_drops", AS_COUNT).text,
                 member(received, "untracked", AS_COUNT).text);
     print_rows("", json_object_get(received, "sources"), sources, out);
+    print_rows("", json_object_get(received, "ports"), ports, out);
     print_flows("", received, out);
 }
 
@@ -135,6 +145,10 @@ void report_print_verdict(const json_t *verdict, FILE *out)
                 words.passed ? "PASS" : "FAIL", shown(words.name).text, words.value.text,
                 words.bound, words.limit.text);
     }
+    const char *outcome = report_text(verdict, "outcome");
+    if (*outcome)
+        fprintf(out, "\nOutcome   %s%s\n", outcome,
+                strcmp(outcome, "unjudged") == 0 ? ": " UNJUDGED_WORDS : "");
 }
 
 void report_print_recv(const json_t *report, FILE *out)

@@ -5,15 +5,23 @@
 
 #include "engine/expect.h"
 
+/* Its outcome is `unjudged` until it has a check on what arrived, or one fails. */
 json_t *verdict_create(void);
 
 /* A value that is NaN was not measured, and fails. `subject` may be NULL. */
 void verdict_add(json_t *verdict, const char *subject, const char *metric, double limit,
                  double value);
 
-/* Checks a `received` object, or one of its sources. */
+/* Checks a `received` object, or one of its sources. `whole` is that object in either case. */
 void verdict_add_expectations(json_t *verdict, const char *subject,
-                              const struct expectations *limits, const json_t *received);
+                              const struct expectations *limits, const json_t *received,
+                              const json_t *whole);
+
+/* The one limit that a check on what arrived was made from. */
+struct expectations verdict_limit_of(const json_t *check);
+
+/* Whether any limit was set on what arrives. */
+bool verdict_is_judged(const json_t *verdict);
 
 /* NULL counts as passed. */
 static inline bool verdict_passed(const json_t *verdict)

@@ -89,7 +89,8 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
         verdict_add_expectations(
             verdict, source->name, source->is_elsewhere ? &none : &source->expect,
             source->is_measured ? json_array_get(json_object_get(received, "sources"), row++)
-                                : NULL);
+                                : NULL,
+            received);
     }
     free(sent);
     return received;
@@ -100,10 +101,10 @@ void receiving_report(struct runtime *runtime, struct selection selection, json_
     json_t *verdict = verdict_create();
     json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
                                          : verdict_replies_as_received(report);
-    verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received);
+    verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received, received);
     if (runtime->receiver)
         json_object_set(report, "received", received);
-    if (verdict_size(verdict) > 0)
+    if (runtime->receiver || verdict_size(verdict) > 0)
         json_object_set(report, "verdict", verdict);
     json_decref(received);
     json_decref(verdict);

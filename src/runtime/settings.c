@@ -90,7 +90,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !node_fraction(node_member(&flags, "tolerance"), &settings->tolerance) ||
         !node_span(node_member(&flags, "linger"), &settings->linger) ||
         !node_word(node_member(&flags, "timestamps"), "auto software hardware", &timestamps) ||
-        !node_fraction(node_member(&flags, "max-loss"), &settings->expect.loss) ||
+        !expectations_read_loss(node_member(&flags, "max-loss"), &settings->expect.loss) ||
         !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
                        &settings->expect.latency)) {
         flags_explain(line, error);

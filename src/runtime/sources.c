@@ -111,9 +111,12 @@ static bool has_lost_every_output(const struct runtime *runtime, const struct li
     if (!runtime_failure(runtime))
         return false;
 
+    /* It has no part at all where other shards have its copies. */
     const struct part *part = source->parts;
-    while (!part->stream)
+    while (part < source->parts + runtime->worker_count && !part->stream)
         part++;
+    if (part == source->parts + runtime->worker_count)
+        return false;
     for (const struct route *route = part->routes; route; route = route->also)
         if (!output_has_failed(route->port->output) || output_is_absent(route->port->output))
             return false;

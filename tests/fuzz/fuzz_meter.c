@@ -44,7 +44,8 @@ static double number_at(const json_t *object, const char *key)
 static void require_sound(const json_t *entry)
 {
     double packets = number_at(entry, "packets");
-    REQUIRE(number_at(entry, "lost") >= 0 && number_at(entry, "jitter") >= 0);
+    REQUIRE(number_at(entry, "lost") >= 0);
+    REQUIRE(packets == 0 || number_at(entry, "jitter") >= 0);
     REQUIRE(number_at(entry, "loss") >= 0 && number_at(entry, "loss") <= 1);
     REQUIRE(number_at(entry, "duplicates") + number_at(entry, "reordered") <= packets);
     const json_t *bursts = json_object_get(entry, "loss_bursts");

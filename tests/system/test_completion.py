@@ -46,6 +46,7 @@ def test_every_flag_of_every_command_is_offered():
     ("freshet ru", {"run"}), ("freshet --v", {"--version"}), ("freshet ctl resc", {"rescale"}),
     ("freshet run --dur", {"--duration"}), ("freshetd --conf", {"--config"}),
     ("freshet run -i l", {"lo"}), ("freshetd --interface = l", {"lo"}),
+    ("freshet recv --timestamps ", {"auto", "software", "hardware"}),
     ("freshet run --json --dur", {"--duration"}),
     # These are left to Bash, which offers files.
     ("freshet run ", set()), ("freshet run -w -", set()), ("freshet ctl -s st", set()),

@@ -1,0 +1,70 @@
+#include "metering.h"
+
+/* Of 1,000 packets, `missing` in the middle do not reach the meter. */
+static json_t *through_port(uint32_t missing, int64_t drops)
+{
+    struct meter *meter = meter_create("kernel", SECOND);
+    for (uint32_t i = 0; i < 1000; i++)
+        if (i < 500 || i >= 500 + missing)
+            deliver(meter, (struct stamp){1, 0, i, i * MILLISECOND}, (i + 1) * MILLISECOND);
+    meter->ports[meter->port_count++] =
+        (struct metered_port){"lab1", meter->stamped, meter->stamped_bytes, drops};
+    json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true});
+    meter_free(meter);
+    return report;
+}
+
+TEST(a_port_answers_for_no_more_than_are_missing)
+{
+    static const struct {
+        uint32_t missing;
+        int drops, capture_drops, lost;
+    } cases[] = {{0, 50, 0, 0}, {20, 50, 20, 0}, {80, 50, 50, 30}, {80, -1, 0, 80}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        json_t *report = through_port(cases[i].missing, cases[i].drops);
+        const json_t *port = item_of(report, "ports", 0);
+        CHECK_EQUAL(figure_number(report, "capture_drops"), cases[i].capture_drops);
+        CHECK_EQUAL(figure_number(report, "lost"), cases[i].lost);
+        CHECK_EQUAL(figure_number(port, "bytes"), 100 * (1000 - cases[i].missing));
+        CHECK(cases[i].drops < 0 ? json_is_null(json_object_get(port, "drops"))
+                                 : figure_number(port, "drops") == cases[i].drops);
+        json_decref(report);
+    }
+}
+
+TEST(a_limit_that_the_receivers_drops_could_have_broken_is_not_passed)
+{
+    json_t *report = through_port(80, 50);
+    CHECK_CONTAINS(judged(report, "{'loss':0.08}"), "passed");
+    CHECK_CONTAINS(judged(report, "{'loss':0.05}"), "receiver");
+    CHECK_CONTAINS(judged(report, "{'loss':0.02}"), "failed");
+    json_decref(report);
+    report = through_port(0, 50);
+    CHECK_CONTAINS(judged(report, "{'loss':0}"), "passed");
+    json_decref(report);
+}
+
+TEST(a_packet_without_an_arrival_time_is_counted_but_not_timed)
+{
+    struct meter *meter = meter_create("hardware", SECOND);
+    struct meter_query query = {.includes_others = true, .lists_intervals = true};
+    deliver(meter, (struct stamp){1, 0, 0, 0}, MILLISECOND);
+    for (uint32_t i = 0; i < 10; i++) {
+        deliver(meter, (struct stamp){1, 0, i + 1, i * SECOND}, NEVER);
+        deliver(meter, (struct stamp){2, 0, i, i * SECOND}, NEVER);
+    }
+    deliver(meter, (struct stamp){1, 0, 11, 10 * SECOND}, 10 * SECOND + MILLISECOND);
+    json_t *report = meter_report(meter, &query);
+    const json_t *untimed = item_of(report, "sources", 1);
+    CHECK_EQUAL(meter->stamped_bytes, 2200);
+    CHECK_EQUAL(figure_number(report, "packets"), 22);
+    CHECK_NEAR(figure_number(report, "latency.mean"), 0.001, 1e-12);
+    CHECK_NEAR(figure_number(report, "latency.max"), 0.001, 1e-12);
+    CHECK(figure_number(report, "jitter_max") == 0);
+    CHECK_EQUAL(json_array_size(figure_find(report, "intervals")), 11);
+    CHECK(!figure_find(untimed, "latency.p99") && !figure_find(untimed, "jitter"));
+    CHECK_CONTAINS(judged(untimed, "{'latency':1}"), "failed");
+    CHECK_CONTAINS(judged(untimed, "{'jitter':1}"), "failed");
+    json_decref(report);
+    meter_free(meter);
+}
