@@ -29,7 +29,7 @@ static json_t *exchange(int fd, const json_t *request)
     free(text);
     shutdown(fd, SHUT_WR);
     /* A daemon that turns a client away says why, even if the request was not taken. */
-    json_t *reply = sent || errno == EPIPE
+    json_t *reply = sent || errno == EPIPE || errno == ECONNRESET
                         ? json_load_callback(read_reply, &fd, JSON_DISABLE_EOF_CHECK, NULL)
                         : NULL;
     close(fd);

@@ -6,6 +6,9 @@
 bool config_load(const struct command_line *line, struct scenario_context needs,
                  struct scenario *config, struct error *error);
 
+/* Refuses, as bad input, a file that a service could not open however often it were restarted. */
+bool config_check_files(const struct scenario *config, struct error *error);
+
 struct reloader {
     const struct command_line *line;
     struct daemon_config first;

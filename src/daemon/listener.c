@@ -3,15 +3,22 @@
 #include <errno.h>
 #include <event2/util.h>
 #include <grp.h>
+#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/un.h>
 #include <systemd/sd-daemon.h>
 #include <unistd.h>
 
 #include "base/log.h"
+#include "control/rpc.h"
 #include "control/socket.h"
+
+/* Each client starts a failed daemon anew, and systemd fails a socket that does so 20 times in 2 s.
+ */
+#define PAUSE_AFTER_REFUSING_MICROSECONDS 150000
 
 static bool inherit(struct listener *listener, int count, struct error *error)
 {
@@ -52,7 +59,7 @@ bool listener_open(struct listener *listener, const char *flag, const struct dae
                    struct error *error)
 {
     *listener = (struct listener){.fd = -1};
-    int count = sd_listen_fds(1);
+    int count = sd_listen_fds(0);
     if (count < 0)
         return fail_input(error, "cannot take the sockets in $LISTEN_FDS: %s; unset it",
                           strerror(-count));
@@ -72,6 +79,43 @@ bool listener_open(struct listener *listener, const char *flag, const struct dae
     snprintf(listener->path, sizeof listener->path, "%s", path);
     listener->fd = socket_listen(path, group, error);
     return listener->fd >= 0;
+}
+
+void listener_link(const struct listener *listener)
+{
+    const char *link = getenv("FRESHET_SOCKET_LINK");
+    char whole[PATH_MAX];
+    if (!link || !*link)
+        return;
+    struct stat status;
+    if (lstat(link, &status) == 0 && S_ISLNK(status.st_mode))
+        unlink(link);
+    if (!realpath(listener->path, whole) || symlink(whole, link) < 0)
+        log_warning("cannot link %s to the socket: %s; `systemctl reload` will fail, so use "
+                    "`freshet ctl reload`",
+                    link, strerror(errno));
+}
+
+void listener_refuse_waiting(const struct error *reason)
+{
+    struct error told = *reason;
+    error_prefix(&told, "freshetd cannot start");
+    json_t *refusal = rpc_refusal(RPC_FAILED, told.text);
+    char *line = json_dumps(refusal, JSON_COMPACT);
+    int count = sd_listen_fds(0);
+    size_t refused = 0;
+    signal(SIGPIPE, SIG_IGN);
+    for (int fd = SD_LISTEN_FDS_START; fd < SD_LISTEN_FDS_START + count; fd++) {
+        evutil_make_socket_nonblocking(fd);
+        for (int client; refused < SOMAXCONN && (client = accept(fd, NULL, NULL)) >= 0; refused++) {
+            dprintf(client, "%s\n", line ? line : "");
+            close(client);
+        }
+    }
+    if (refused > 0)
+        usleep(PAUSE_AFTER_REFUSING_MICROSECONDS);
+    free(line);
+    json_decref(refusal);
 }
 
 void listener_withdraw(const struct listener *listener)

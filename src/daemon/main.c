@@ -48,6 +48,13 @@ static void print_last_report(const struct command_line *line, struct runtime *r
     json_decref(report);
 }
 
+static int fail_to_start(const struct error *error)
+{
+    int status = log_failure(error);
+    listener_refuse_waiting(error);
+    return status;
+}
+
 static int serve(const struct command_line *line, struct main_loop *loop,
                  const struct run_settings *settings, struct scenario *config,
                  const struct listener *listener)
@@ -59,18 +66,19 @@ static int serve(const struct command_line *line, struct main_loop *loop,
         metrics = metrics_listen(loop->base, &config->daemon.metrics, &error);
         if (!metrics) {
             listener_withdraw(listener);
-            return log_failure(&error);
+            return fail_to_start(&error);
         }
     }
     struct runtime *runtime =
         runtime_create(loop->base, settings, config, flags_name_outputs(line), &error);
     struct server *server =
         runtime ? server_create(loop->base, listener->fd, runtime, &error) : NULL;
-    int status = server ? STATUS_DONE : log_failure(&error);
+    int status = server ? STATUS_DONE : fail_to_start(&error);
     if (server) {
         metrics_attach(metrics, runtime);
         struct reloader reloader = {.line = line, .first = config->daemon, .runtime = runtime};
         reloader_start(&reloader, loop->base);
+        listener_link(listener);
         /* Last, because SIGHUP may follow readiness at once. */
         struct supervisor *supervisor = supervisor_create(loop->base, runtime, &error);
         if (supervisor) {
@@ -78,7 +86,7 @@ static int serve(const struct command_line *line, struct main_loop *loop,
             main_loop_run(loop);
             supervisor_free(supervisor);
         } else {
-            status = log_failure(&error);
+            status = fail_to_start(&error);
         }
         reloader_stop(&reloader);
         runtime_finish(runtime);
@@ -108,6 +116,10 @@ static bool configure(const struct command_line *line, struct run_settings *sett
     settings->is_daemon = true;
     if (!config_load(line, (struct scenario_context){0}, config, error))
         return false;
+    if (supervisor_is_present() && !config_check_files(config, error)) {
+        scenario_free(config);
+        return false;
+    }
     if (config->source_count == 0 && (flags_has(line, "scale") || flags_has(line, "duration")))
         log_warning("--scale and --duration affect only the config's sources, and there are none; "
                     "give a client's sources their own \"scale\" or \"duration\"");
@@ -121,12 +133,13 @@ static int run(const struct command_line *line)
     struct scenario config;
     struct main_loop loop;
     if (!configure(line, &settings, &config, &error))
-        return log_failure(&error);
+        return fail_to_start(&error);
     struct listener listener;
     bool has_loop = main_loop_open(&loop, &error);
     bool listens =
         has_loop && listener_open(&listener, flags_text(line, "socket"), &config.daemon, &error);
-    int status = listens ? serve(line, &loop, &settings, &config, &listener) : log_failure(&error);
+    int status =
+        listens ? serve(line, &loop, &settings, &config, &listener) : fail_to_start(&error);
     if (listens)
         close(listener.fd);
     if (has_loop)
@@ -141,7 +154,7 @@ int main(int argc, char **argv)
     struct command_line line;
     log_as_service();
     if (!flags_parse(&line, &help, argc, argv, &error))
-        return log_failure(&error);
+        return fail_to_start(&error);
     int status = run(&line);
     flags_free(&line);
     if (fflush(stdout) != 0 || ferror(stdout)) {

@@ -74,13 +74,17 @@ static bool start_watchdog(struct supervisor *supervisor, struct event_base *bas
     return supervisor->watchdog && evtimer_add(supervisor->watchdog, &interval) == 0;
 }
 
+bool supervisor_is_present(void)
+{
+    return getenv("NOTIFY_SOCKET") != NULL;
+}
+
 struct supervisor *supervisor_create(struct event_base *base, struct runtime *runtime,
                                      struct error *error)
 {
     struct supervisor *supervisor = must_allocate(1, sizeof *supervisor);
     supervisor->runtime = runtime;
-    const char *address = getenv("NOTIFY_SOCKET");
-    if (!address)
+    if (!supervisor_is_present())
         return supervisor;
     if (!start_watchdog(supervisor, base)) {
         error_set(error, STATUS_FAILED, "cannot create the watchdog's timer");
@@ -93,7 +97,7 @@ struct supervisor *supervisor_create(struct event_base *base, struct runtime *ru
     if (result < 0)
         log_warning("cannot reach the service manager at %s: %s; unset $NOTIFY_SOCKET if there is "
                     "none",
-                    address, strerror(-result));
+                    getenv("NOTIFY_SOCKET"), strerror(-result));
     return supervisor;
 }
 

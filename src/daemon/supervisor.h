@@ -5,6 +5,8 @@
 
 struct supervisor;
 
+bool supervisor_is_present(void);
+
 /* Announces readiness. Without $NOTIFY_SOCKET, it does nothing and sets no timer. */
 struct supervisor *supervisor_create(struct event_base *base, struct runtime *runtime,
                                      struct error *error);

@@ -35,8 +35,10 @@ static int open_named(struct destination *destination, const char *name,
         return -1;
     flags |= O_WRONLY | O_CLOEXEC | O_NOCTTY;
     /* A pipe that nobody reads must not hold up the daemon. */
-    return output->settings.confined ? open_inside(output->spec->folder, name, flags | O_NONBLOCK)
-                                     : open_anywhere(destination->path, flags);
+    if (output->settings.confined)
+        return open_inside(output->spec->folder, name, flags | O_NONBLOCK);
+    return destination->is_hurried ? open(destination->path, flags | O_NONBLOCK, 0666)
+                                   : open_anywhere(destination->path, flags);
 }
 
 static bool holds_data(int fd)
@@ -158,11 +160,27 @@ bool destination_open_next(struct destination *destination, const struct output 
            fail_running(error, "cannot create %s: %s", destination->path, strerror(errno));
 }
 
-bool destination_open(struct destination *destination, const struct output *output, bool in_series,
-                      struct error *error)
+bool destination_is_writable(const struct output_spec *spec, char path[PATH_MAX])
+{
+    struct stat status;
+    if (!path_join(spec->folder, spec->target, path))
+        return false;
+    bool exists = stat(path, &status) == 0;
+    if (exists && S_ISDIR(status.st_mode)) {
+        errno = EISDIR;
+        return false;
+    }
+    if (exists && (!S_ISREG(status.st_mode) || status.st_size == 0) && eaccess(path, W_OK) == 0)
+        return true;
+    char folder[PATH_MAX];
+    snprintf(folder, sizeof folder, "%.*s.", (int)(base_of(path) - path), path);
+    return eaccess(folder, W_OK | X_OK) == 0;
+}
+
+static bool open_target(struct destination *destination, const struct output *output,
+                        bool in_series, struct error *error)
 {
     const char *target = output->spec->target;
-    *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
     if (strcmp(target, "-") != 0) {
         destination->fd =
             open_or_create(destination, output, in_series || output->settings.never_overwrite);
@@ -181,8 +199,11 @@ bool destination_open(struct destination *destination, const struct output *outp
         return fail_running(error, "nothing reads %s; start its reader first", destination->path);
     if (destination->fd < 0)
         return fail_running(
-            error, "cannot open %s for writing: %s; check that its folder exists and is writable",
-            destination->path, strerror(errno));
+            error, "cannot open %s for writing: %s; check that its folder exists and is writable%s",
+            destination->path, strerror(errno),
+            errno == EROFS && output->settings.is_lasting
+                ? ", which under systemd takes ReadWritePaths= in the unit"
+                : "");
 
     struct stat status;
     destination->is_regular = fstat(destination->fd, &status) == 0 && S_ISREG(status.st_mode);
@@ -191,6 +212,21 @@ bool destination_open(struct destination *destination, const struct output *outp
         return fail_input(error, "%s is already being written; give each output a file of its own",
                           destination->path);
     return true;
+}
+
+bool destination_open(struct destination *destination, const struct output *output, bool in_series,
+                      struct error *error)
+{
+    *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
+    return open_target(destination, output, in_series, error);
+}
+
+bool destination_open_again(struct destination *destination, const struct output *output,
+                            struct error *error)
+{
+    destination_close(destination);
+    destination->number = 0;
+    return open_target(destination, output, false, error);
 }
 
 bool destination_truncate(struct destination *destination, struct error *error)

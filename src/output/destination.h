@@ -29,6 +29,13 @@ void destination_delete(const struct output *output, int number);
 bool destination_open(struct destination *destination, const struct output *output, bool in_series,
                       struct error *error);
 
+/* Closes it first, since a deleted file takes up the disk for as long as it is open. */
+bool destination_open_again(struct destination *destination, const struct output *output,
+                            struct error *error);
+
+/* Whether the daemon, which never overwrites, may write the file at `path`. If not, see errno. */
+bool destination_is_writable(const struct output_spec *spec, char path[PATH_MAX]);
+
 bool destination_truncate(struct destination *destination, struct error *error);
 
 /* Returns the bytes written, which fall short only on an error, left in errno. */

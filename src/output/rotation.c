@@ -52,9 +52,11 @@ bool rotation_turn(struct rotation *rotation, struct destination *destination,
                    const struct output *output, struct error *error)
 {
     rotation->written = 0;
+    /* After a turn that failed there is no file, or an empty one that closing removes. */
+    bool has_file = destination->fd >= 0 && !destination->is_unused;
     if (!destination_close(destination))
         return fail_running(error, "cannot write to %s: %s", destination->path, strerror(errno));
-    if (rotation->policy.keep) {
+    if (rotation->policy.keep && has_file) {
         rotation->numbers =
             must_reserve(rotation->numbers, &rotation->capacity, rotation->count + 1, sizeof(int));
         rotation->numbers[rotation->count++] = destination->number;

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "base/text.h"
 #include "base/thread.h"
@@ -203,6 +204,40 @@ bool spool_begin(struct output *output, const void *header, size_t length, struc
     spool->has_writer = output->settings.realtime &&
                         thread_start(&spool->writer, "writer", write_queued, spool, error);
     return spool->has_writer == output->settings.realtime;
+}
+
+static bool begin_again(struct spool *spool, struct error *error)
+{
+    struct destination *destination = &spool->destination;
+    const struct output *output = spool->port.output;
+    if (destination->is_standard_output) /* a file there ends with a whole record, and goes on */
+        return destination->is_regular ||
+               fail_running(error, "standard output cannot be opened again; restart the daemon");
+    if (!(rotation_is_on(&spool->rotation.policy)
+              ? rotation_turn(&spool->rotation, destination, output, error)
+              : destination_open_again(destination, output, error)))
+        return false;
+    bool has_header =
+        destination_write(destination, spool->header, spool->header_bytes) == spool->header_bytes;
+    destination->is_unused = !has_header && destination->is_regular;
+    return has_header || fail_running(error, "still cannot write to %s: %s; free some space first",
+                                      destination->path, strerror(errno));
+}
+
+bool spool_recover(struct output *output, struct error *error)
+{
+    struct spool *spool = spool_of(output);
+    /* The writer is only taking records back by now, and then leaves the file alone. */
+    while (writer_is_busy(spool))
+        usleep(1000);
+    spool->destination.is_hurried = true;
+    bool has_begun = begin_again(spool, error);
+    spool->destination.is_hurried = false;
+    if (has_begun) {
+        atomic_flag_clear(&output->failure_claimed);
+        atomic_store_explicit(&output->failed, false, memory_order_release);
+    }
+    return has_begun;
 }
 
 void spool_drain(struct output *output)

@@ -72,6 +72,9 @@ ALWAYS_INLINE size_t spool_send(struct spool *spool, const struct packet *packet
     return done;
 }
 
+/* Gives a daemon's failed output a new file, while its sources keep their ports. */
+bool spool_recover(struct output *output, struct error *error);
+
 /* The rest of a file output's operations. */
 bool spool_open(struct output *output, const struct port_ops *ops, struct rotation rotation,
                 struct error *error);

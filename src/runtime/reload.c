@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "output/spool.h"
 #include "runtime/runtime_private.h"
 
 /* All that makes a configured source what it is. */
@@ -62,9 +63,7 @@ static bool keep_open_outputs(struct runtime *runtime, struct scenario *config, 
     for (size_t i = 0; i < config->output_count; i++) {
         struct output_spec *spec = config->outputs[i];
         struct live_output *live = find_output(runtime, spec->name);
-        /* One that has failed, as on a full disk, gets another try. */
-        if (!live || live->is_temporary || !json_equal(live->spec->json, spec->json) ||
-            (output_has_failed(live->output) && !output_is_absent(live->output))) {
+        if (!live || live->is_temporary || !json_equal(live->spec->json, spec->json)) {
             valid = valid && (!live || check_replaceable(runtime, live, error));
             config->outputs[remaining++] = spec;
             continue;
@@ -85,6 +84,33 @@ static bool keep_open_outputs(struct runtime *runtime, struct scenario *config, 
     return valid;
 }
 
+static bool is_failed_file(const struct live_output *live)
+{
+    return !live->spec->kind->is_network && output_has_failed(live->output);
+}
+
+/* A kept file that has failed, as on a full disk, gets another try. */
+static bool recover_files(struct runtime *runtime, struct error *error)
+{
+    for (size_t i = 0; i < runtime->output_count; i++) {
+        struct live_output *live = &runtime->outputs[i];
+        if (!live->is_kept || !is_failed_file(live))
+            continue;
+        if (!spool_recover(live->output, error))
+            return false;
+        live->failure_told = false;
+        log_info("the output \"%s\" works again", live->spec->name);
+    }
+    return true;
+}
+
+/* It ended for want of an output, and not for a fault in what it replays. */
+static bool is_stranded(const struct runtime *runtime, const struct live_source *source)
+{
+    return source_state(runtime, source) == STATE_FAILED &&
+           !json_object_get(source->details, "error");
+}
+
 /* Takes the sources that have not changed out of the config, and lists the others that must stop.
  */
 static struct selection find_changes(struct runtime *runtime, struct scenario *config,
@@ -100,8 +126,9 @@ static struct selection find_changes(struct runtime *runtime, struct scenario *c
                                   json_object_get(definitions, source->name));
         for (size_t j = 0; j < config->output_count; j++)
             is_same = is_same && !uses(source, config->outputs[j]);
-        if (is_same) {
-            sources_find(runtime, source->name)->is_outgoing = false;
+        struct live_source *live = is_same ? sources_find(runtime, source->name) : NULL;
+        if (live && !is_stranded(runtime, live)) {
+            live->is_outgoing = false;
             source_free(source);
         } else {
             config->sources[remaining++] = source;
@@ -153,20 +180,45 @@ void runtime_set_config_loader(struct runtime *runtime, config_loader *load, voi
     runtime->loader_context = context;
 }
 
+static json_t *describe_reload(const struct runtime *runtime, nanos at, json_t *started,
+                               json_t *stopped)
+{
+    return json_pack("{sf so so}", "at", nanos_to_seconds(runtime_date(runtime, at)), "sources",
+                     started, "stopped", stopped);
+}
+
+static json_t *reload_without_config(struct runtime *runtime, struct error *error)
+{
+    bool has_failed_file = false;
+    for (size_t i = 0; i < runtime->output_count; i++) {
+        struct live_output *live = &runtime->outputs[i];
+        live->is_kept = !live->is_temporary;
+        has_failed_file |= live->is_kept && is_failed_file(live);
+    }
+    if (!has_failed_file)
+        error_set(error, STATUS_FAILED,
+                  "the daemon has no config file to read again; start it with -c FILE");
+    return has_failed_file && recover_files(runtime, error)
+               ? describe_reload(runtime, runtime_now(runtime), json_array(), json_array())
+               : NULL;
+}
+
 json_t *runtime_reload(struct runtime *runtime, struct error *error)
 {
+    outputs_watch(runtime);
+    runtime_reap(runtime);
+    if (!runtime->load_config)
+        return reload_without_config(runtime, error);
     struct scenario config;
     if (!runtime->load_config(runtime->loader_context, runtime->seed, &config, error)) {
         error->place[0] = error->pointer[0] =
             '\0'; /* they point into the file, which the text names */
         return NULL;
     }
-    runtime_reap(runtime);
-    outputs_revive(runtime);
     json_t *definitions = reload_definitions(&config);
     json_t *result = NULL;
     size_t old_count = runtime->output_count;
-    if (keep_open_outputs(runtime, &config, error)) {
+    if (keep_open_outputs(runtime, &config, error) && recover_files(runtime, error)) {
         struct selection outgoing = find_changes(runtime, &config, definitions);
         json_t *started = json_array();
         for (size_t i = 0; i < config.source_count; i++)
@@ -177,8 +229,7 @@ json_t *runtime_reload(struct runtime *runtime, struct error *error)
             adopt_settings(runtime, &config);
             json_decref(runtime->definitions);
             runtime->definitions = json_incref(definitions);
-            result = json_pack("{sf sO so}", "at", nanos_to_seconds(runtime_date(runtime, at)),
-                               "sources", started, "stopped", selection_names(outgoing));
+            result = describe_reload(runtime, at, json_incref(started), selection_names(outgoing));
         }
         for (size_t i = 0; i < runtime->source_count; i++)
             runtime->sources[i]->is_outgoing = false;

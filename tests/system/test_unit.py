@@ -87,7 +87,7 @@ def test_the_unit_scores_well():
 
 def test_systemd_accepts_the_units_and_creates_their_user(tmp_path):
     text = (UNITS / "freshet.service").read_text()
-    Path("freshet.service").write_text(text.replace("/usr/bin/freshetd", str(BUILD / "freshetd")))
+    Path("freshet.service").write_text(text.replace("/usr/bin/freshet", str(BUILD / "freshet")))
     shutil.copy(UNITS / "freshet.socket", ".")
     verified = tool("systemd-analyze", "verify", "--man=no", *Path.cwd().glob("freshet.*"))
     assert verified.returncode == 0 and "freshet" not in verified.stderr, verified.stderr
@@ -98,10 +98,9 @@ def test_systemd_accepts_the_units_and_creates_their_user(tmp_path):
     assert settings("ListenStream", "freshet.socket")[0] in Process("freshetd", "-h").wait().out
 
 
-def test_the_installed_config_sends_nothing(start_daemon, tmp_path):
-    text = (ROOT / "conf/freshet.json").read_text()
-    Path("config.json").write_text(text.replace(settings("WorkingDirectory")[0], str(tmp_path)))
-    daemon = start_daemon("-c config.json")
+def test_the_installed_config_sends_nothing_and_needs_no_folder(start_daemon):
+    assert '"directory"' not in (ROOT / "conf/freshet.json").read_text()
+    daemon = start_daemon("-c", ROOT / "conf/freshet.json")
     assert daemon.states() == {}
     assert "no output" in daemon.refused("start", sources=[source("web")])["message"]
     assert daemon.shutdown()["scheduled"] == 0
