@@ -98,7 +98,7 @@ EXTRA_DIST += conf/freshet.json systemd/freshet.service systemd/freshet.sysusers
 install-data-local:
 	$(MKDIR_P) '$(DESTDIR)$(systemdsystemunitdir)' '$(DESTDIR)$(sysusersdir)' \
 		'$(DESTDIR)$(sysconfdir)/freshet'
-	sed -e 's|/usr/bin/freshetd|$(bindir)/freshetd|' -e 's|/etc/freshet/|$(sysconfdir)/freshet/|' \
+	sed -e 's|/usr/bin/freshet|$(bindir)/freshet|' -e 's|/etc/freshet/|$(sysconfdir)/freshet/|' \
 		$(srcdir)/systemd/freshet.service >'$(DESTDIR)$(systemdsystemunitdir)/freshet.service'
 	chmod 644 '$(DESTDIR)$(systemdsystemunitdir)/freshet.service'
 	$(INSTALL_DATA) $(srcdir)/systemd/freshet.sysusers '$(DESTDIR)$(sysusersdir)/freshet.conf'
@@ -113,7 +113,8 @@ uninstall-local:
 dist_pkgdata_DATA = conf/scenario.schema.json
 
 EXTRA_DIST += conf/freshet.bash \
-	debian/changelog debian/control debian/copyright debian/rules debian/source/format
+	debian/changelog debian/control debian/copyright debian/postinst debian/postrm debian/prerm \
+	debian/rules debian/source/format
 
 # Bash looks for a completion under the name of each program.
 completionsdir = $(datadir)/bash-completion/completions
