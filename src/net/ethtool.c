@@ -16,6 +16,7 @@
 #include "base/memory.h"
 
 #define MOST_FEATURES 512
+#define SPARE_COUNTERS ((size_t)32768)
 
 static bool ask(const char *name, unsigned long call, struct ifreq *request)
 {
@@ -59,6 +60,26 @@ unsigned ethtool_transmit_queues(const char *name)
     struct ethtool_channels command = {.cmd = ETHTOOL_GCHANNELS};
     unsigned count = ask_driver(name, &command) ? command.tx_count + command.combined_count : 0;
     return count ? count : UINT_MAX;
+}
+
+unsigned ethtool_mtu(const char *name)
+{
+    struct ifreq request = {0};
+    return ask(name, SIOCGIFMTU, &request) ? (unsigned)request.ifr_mtu : 0;
+}
+
+void ethtool_update_counters(const char *name)
+{
+    struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
+    if (!ask_driver(name, &driver) || driver.n_stats == 0)
+        return;
+    /* The kernel writes as many as there are by then, and each new queue brings more. */
+    size_t room = driver.n_stats + SPARE_COUNTERS;
+    struct ethtool_stats *counters = must_allocate(1, sizeof *counters + room * sizeof(uint64_t));
+    counters->cmd = ETHTOOL_GSTATS;
+    counters->n_stats = driver.n_stats;
+    ask_driver(name, counters);
+    free(counters);
 }
 
 bool ethtool_feature_is_on(const char *name, const char *feature)

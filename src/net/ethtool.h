@@ -14,3 +14,9 @@ bool ethtool_feature_is_on(const char *name, const char *feature);
 
 /* UINT_MAX where the driver does not say. */
 unsigned ethtool_transmit_queues(const char *name);
+
+/* 0 where the interface is gone. */
+unsigned ethtool_mtu(const char *name);
+
+/* Intel's drivers fetch the card's counters only every second or two, unless this asks them to. */
+void ethtool_update_counters(const char *name);

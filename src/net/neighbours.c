@@ -1,105 +1,223 @@
 #include "net/neighbours.h"
 
-#include <net/ethernet.h>
-#include <netpacket/packet.h>
+#include <errno.h>
+#include <linux/if_packet.h>
 #include <poll.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "packet/discovery.h"
+#include "base/log.h"
+#include "net/discovery_socket.h"
 
-#define ATTEMPTS 4
-#define FIRST_WAIT (100 * MILLISECOND)
-#define REMEMBER_FOR (30 * SECOND)
+#define ASK_AGAIN_AFTER (200 * MILLISECOND)
+#define REFRESH_AFTER (30 * SECOND)
 
-static bool await_answer(int fd, const struct address *wanted, nanos deadline, struct mac *mac)
+/* After this many, one that stays silent is asked only once a second. */
+#define QUICK_REQUESTS 15
+
+/* So that one call is short, whatever the link is flooded with. */
+#define MOST_READS 1024
+#define MOST_REQUESTS 32
+
+void neighbours_init(struct neighbours *neighbours, const struct link *link)
 {
-    for (nanos left; (left = deadline - clock_monotonic()) > 0;) {
-        uint8_t frame[256];
-        poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, (int)(left / MILLISECOND) + 1);
-        ssize_t length = recv(fd, frame, sizeof frame, MSG_DONTWAIT);
-        if (length > 0 && discovery_read_answer(frame, (size_t)length, wanted, mac))
-            return true;
+    *neighbours = (struct neighbours){.link = link, .fd = -1};
+}
+
+void neighbours_free(struct neighbours *neighbours)
+{
+    if (neighbours->fd >= 0)
+        close(neighbours->fd);
+    free(neighbours->known);
+}
+
+static void learn(struct neighbours *neighbours, struct neighbour *hop, const struct mac *mac)
+{
+    const uint8_t *at = mac->bytes;
+    if (hop->is_known && memcmp(&hop->mac, mac, sizeof *mac) != 0) {
+        log_info("the next hop %s on %s has moved to %02x:%02x:%02x:%02x:%02x:%02x",
+                 address_format(&hop->address).text, neighbours->link->name, at[0], at[1], at[2],
+                 at[3], at[4], at[5]);
+        neighbours->has_changes = true;
     }
+    hop->mac = *mac;
+    hop->is_known = true;
+    /* A frame that nobody asked for may have waited in the socket for long. */
+    if (hop->unanswered > 0)
+        hop->ask_at = clock_monotonic() + REFRESH_AFTER;
+    hop->unanswered = 0;
+}
+
+/* A device may answer with another priority, or another type of tag. */
+static bool is_on_vlan(const struct neighbour *hop, const uint8_t *tags, size_t tag_bytes)
+{
+    const uint16_t id_bits = 0xfff;
+    for (size_t at = 0; at < hop->tag_bytes || at < tag_bytes; at += VLAN_BYTES)
+        if ((at < hop->tag_bytes ? get16(hop->tags + at + 2) & id_bits : 0) !=
+            (at < tag_bytes ? get16(tags + at + 2) & id_bits : 0))
+            return false;
+    return true;
+}
+
+static void read_frames(struct neighbours *neighbours)
+{
+    struct discovery_frame frame;
+    struct neighbour_claim claim;
+    for (int i = 0; i < MOST_READS && discovery_socket_read(neighbours->fd, &frame); i++) {
+        if (!discovery_read_claim(frame.bytes, frame.length, &claim))
+            continue;
+        for (size_t j = 0; j < neighbours->count; j++) {
+            struct neighbour *hop = &neighbours->known[j];
+            if (address_equal(&hop->address, &claim.address) && !hop->is_static &&
+                is_on_vlan(hop, claim.tags, claim.tag_bytes))
+                learn(neighbours, hop, &claim.mac);
+        }
+    }
+}
+
+static enum neighbour_state ask_kernel(const struct neighbours *neighbours,
+                                       const struct neighbour *hop, struct mac *mac)
+{
+    return hop->tag_bytes ? NEIGHBOUR_UNKNOWN
+                          : netlink_neighbour(&hop->address, neighbours->link->index, mac);
+}
+
+static void send_request(const struct neighbours *neighbours, const struct neighbour *hop)
+{
+    struct neighbour_query query = {neighbours->link->mac, hop->asker, hop->address, hop->tags,
+                                    hop->tag_bytes};
+    uint8_t request[DISCOVERY_MOST_BYTES];
+    send(neighbours->fd, request, discovery_write_request(&query, request), MSG_DONTWAIT);
+}
+
+static void ask(struct neighbours *neighbours, struct neighbour *hop)
+{
+    struct mac mac;
+    enum neighbour_state state = ask_kernel(neighbours, hop, &mac);
+    hop->is_static = state == NEIGHBOUR_STATIC;
+    hop->ask_at =
+        clock_monotonic() + (++hop->unanswered < QUICK_REQUESTS ? ASK_AGAIN_AFTER : SECOND);
+    /* Once we follow it ourselves, the kernel's entry may be the older one. */
+    bool takes_kernels = hop->is_static || (state != NEIGHBOUR_UNKNOWN && !hop->is_known);
+    if (takes_kernels)
+        learn(neighbours, hop, &mac);
+    if (!takes_kernels || state == NEIGHBOUR_STALE)
+        send_request(neighbours, hop);
+}
+
+static struct neighbour next_hop_of(const struct link *link, const struct address *gateway,
+                                    const struct frame *frame)
+{
+    struct neighbour hop = {.address = gateway->family ? *gateway : frame->dst,
+                            .tag_bytes = (size_t)frame_vlan_tags(frame) * VLAN_BYTES};
+    memcpy(hop.tags, frame->bytes + ETHERNET_BYTES - 2, hop.tag_bytes);
+    /* With no route, as on a bare port, the destination is taken to be on the link. */
+    struct next_hop route;
+    bool routed = netlink_route(&hop.address, link->index, &route) && route.link == link->index;
+    if (routed && !gateway->family)
+        hop.address = route.address;
+    if (routed && route.source.family == hop.address.family && hop.tag_bytes == 0)
+        hop.asker = route.source;
+    else if (frame->src.family == hop.address.family)
+        hop.asker = frame->src;
+    else
+        address_parse(hop.address.family == AF_INET6 ? "fe80::1" : "0.0.0.0", &hop.asker);
+    return hop;
+}
+
+static size_t position_of(struct neighbours *neighbours, const struct neighbour *hop)
+{
+    for (size_t i = neighbours->count; i-- > 0;)
+        if (address_equal(&neighbours->known[i].address, &hop->address) &&
+            is_on_vlan(&neighbours->known[i], hop->tags, hop->tag_bytes))
+            return i;
+    neighbours->known =
+        must_reserve(neighbours->known, &neighbours->capacity, neighbours->count + 1, sizeof *hop);
+    neighbours->known[neighbours->count] = *hop;
+    return neighbours->count++;
+}
+
+static bool open_socket(struct neighbours *neighbours, struct error *error)
+{
+    neighbours->fd = discovery_socket_open();
+    /* IPv6 announces to groups that a port with no address has not joined. */
+    if (neighbours->fd >= 0 &&
+        packet_socket_bind(neighbours->fd, neighbours->link, PACKET_MR_ALLMULTI))
+        return true;
+    error_set(error, STATUS_FAILED, "cannot ask for the next hop on %s: %s", neighbours->link->name,
+              strerror(errno));
+    if (neighbours->fd >= 0)
+        close(neighbours->fd);
+    neighbours->fd = -1;
     return false;
 }
 
-/* Asks by itself, so that it works on a port with no address and under any VLAN tags. */
-static bool ask_on_link(const struct link *link, const struct neighbour_query *query,
-                        struct mac *mac)
+static bool await_answer(struct neighbours *neighbours, struct neighbour *hop, nanos timeout)
 {
-    int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
-    if (fd < 0)
-        return false;
-    int yes = 1;
-    setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &yes, sizeof yes);
-    struct sockaddr_ll place = {
-        .sll_family = AF_PACKET, .sll_protocol = htobe16(ETH_P_ALL), .sll_ifindex = link->index};
-    bool bound = bind(fd, (struct sockaddr *)&place, sizeof place) == 0;
-
-    uint8_t request[DISCOVERY_MOST_BYTES];
-    size_t length = discovery_write_request(query, request);
-    bool found = false;
-    for (int attempt = 0; bound && !found && attempt < ATTEMPTS; attempt++) {
-        send(fd, request, length, MSG_DONTWAIT);
-        found = await_answer(fd, &query->wanted, clock_monotonic() + (FIRST_WAIT << attempt), mac);
+    read_frames(neighbours);
+    for (nanos now = clock_monotonic(), deadline = now + timeout; now < deadline;
+         now = clock_monotonic()) {
+        if (now >= hop->ask_at)
+            ask(neighbours, hop);
+        if (hop->unanswered == 0)
+            return true;
+        int milliseconds = (int)((nanos_min(hop->ask_at, deadline) - now) / MILLISECOND) + 1;
+        poll(&(struct pollfd){.fd = neighbours->fd, .events = POLLIN}, 1, milliseconds);
+        read_frames(neighbours);
     }
-    close(fd);
-    return found;
+    return hop->unanswered == 0;
 }
 
-static struct neighbour_query plan_query(const struct link *link, const struct address *gateway,
-                                         const struct frame *frame)
-{
-    struct neighbour_query query = {
-        .own_mac = link->mac,
-        .wanted = gateway->family ? *gateway : frame->dst,
-        .tags = frame->bytes + ETHERNET_BYTES - 2,
-        .tag_bytes = (size_t)frame_vlan_tags(frame) * VLAN_BYTES,
-    };
-    /* With no route, as on a bare port, the destination is taken to be on the link. */
-    struct next_hop hop;
-    bool routed = netlink_route(&query.wanted, link->index, &hop) && hop.link == link->index;
-    if (routed && !gateway->family)
-        query.wanted = hop.address;
-    if (routed && hop.source.family == query.wanted.family && query.tag_bytes == 0)
-        query.own = hop.source;
-    else if (frame->src.family == query.wanted.family)
-        query.own = frame->src;
-    else
-        address_parse(query.wanted.family == AF_INET6 ? "fe80::1" : "0.0.0.0", &query.own);
-    return query;
-}
-
-bool neighbours_find(struct neighbours *neighbours, const struct link *link,
-                     const struct address *gateway, const struct frame *frame, struct mac *mac,
+bool neighbours_find(struct neighbours *neighbours, const struct address *gateway,
+                     const struct frame *frame, nanos timeout, size_t *position,
                      struct error *error)
 {
-    struct neighbour_query query = plan_query(link, gateway, frame);
-    struct neighbour found = {.address = query.wanted, .found_at = clock_monotonic()};
-    memcpy(found.tags, query.tags, query.tag_bytes);
-    for (size_t i = 0; i < REMEMBERED_NEIGHBOURS; i++) {
-        const struct neighbour *known = &neighbours->known[i];
-        if (address_equal(&known->address, &found.address) &&
-            memcmp(known->tags, found.tags, sizeof found.tags) == 0 &&
-            found.found_at - known->found_at < REMEMBER_FOR) {
-            *mac = known->mac;
-            return true;
-        }
+    if (neighbours->fd < 0 && !open_socket(neighbours, error))
+        return false;
+    struct neighbour wanted = next_hop_of(neighbours->link, gateway, frame);
+    *position = position_of(neighbours, &wanted);
+    struct neighbour *hop = &neighbours->known[*position];
+    hop->asker = wanted.asker;
+    if (await_answer(neighbours, hop, timeout))
+        return true;
+    if (!hop->is_known) /* so it is the last, and no source has it */
+        neighbours->count--;
+    struct link now;
+    bool no_carrier = netlink_link(NULL, neighbours->link->index, &now) && !now.has_carrier;
+    return fail_running(error,
+                        "the next hop, %s, does not answer %s on %s%s; name the next hop with "
+                        "--gateway IP or --dst-mac MAC",
+                        address_format(&wanted.address).text,
+                        wanted.address.family == AF_INET6 ? "neighbour discovery" : "ARP",
+                        neighbours->link->name, no_carrier ? ", which has no carrier" : "");
+}
+
+void neighbours_expire(struct neighbours *neighbours)
+{
+    for (size_t i = 0; i < neighbours->count; i++) {
+        neighbours->known[i].ask_at = 0;
+        neighbours->known[i].unanswered = 0;
     }
-    bool in_kernel =
-        query.tag_bytes == 0 && netlink_neighbour(&query.wanted, link->index, &found.mac);
-    if (!in_kernel && !ask_on_link(link, &query, &found.mac)) {
-        struct link now;
-        bool no_carrier = netlink_link(NULL, link->index, &now) && !now.has_carrier;
-        return fail_running(error,
-                            "the next hop, %s, does not answer %s on %s%s; name the next hop with "
-                            "--gateway IP or --dst-mac MAC",
-                            address_format(&query.wanted).text,
-                            query.wanted.family == AF_INET6 ? "neighbour discovery" : "ARP",
-                            link->name, no_carrier ? ", which has no carrier" : "");
+}
+
+bool neighbours_watch(struct neighbours *neighbours)
+{
+    if (neighbours->count == 0)
+        return false;
+    read_frames(neighbours);
+    nanos now = clock_monotonic();
+    for (size_t i = 0, asked = 0; i < neighbours->count && asked < MOST_REQUESTS; i++) {
+        struct neighbour *hop = &neighbours->known[i];
+        if (now < hop->ask_at || !neighbours->link->has_carrier)
+            continue;
+        if (hop->unanswered == QUICK_REQUESTS)
+            log_warning("the next hop %s has stopped answering on %s, so its packets may be lost",
+                        address_format(&hop->address).text, neighbours->link->name);
+        ask(neighbours, hop);
+        asked++;
     }
-    neighbours->known[neighbours->next++ % REMEMBERED_NEIGHBOURS] = found;
-    *mac = found.mac;
-    return true;
+    bool has_changes = neighbours->has_changes;
+    neighbours->has_changes = false;
+    return has_changes;
 }

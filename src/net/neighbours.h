@@ -1,22 +1,45 @@
-/* Finds the MAC address of a frame's next hop, and remembers it for the sources that follow. */
+/*
+ * The MAC addresses of one link's next hops. It asks for them itself, so that it works on a port
+ * with no address and under any VLAN tags, and follows them as they change.
+ */
 #pragma once
 
+#include "base/limits.h"
 #include "net/netlink.h"
 #include "packet/frame.h"
 
-#define REMEMBERED_NEIGHBOURS 16
-
-struct neighbours {
-    struct neighbour {
-        struct address address;
-        uint8_t tags[FRAME_TEMPLATE_BYTES / 2];
-        struct mac mac;
-        nanos found_at;
-    } known[REMEMBERED_NEIGHBOURS];
-    size_t next;
+struct neighbour {
+    struct address address, asker;
+    uint8_t tags[LIMIT_VLAN_TAGS * VLAN_BYTES];
+    size_t tag_bytes;
+    struct mac mac;
+    bool is_known;
+    bool is_static;      /* in the kernel's table, so the link has no say */
+    unsigned unanswered; /* requests in a row */
+    nanos ask_at;
 };
 
-/* `gateway` replaces the routing table where it has a family. This can wait a few seconds. */
-bool neighbours_find(struct neighbours *neighbours, const struct link *link,
-                     const struct address *gateway, const struct frame *frame, struct mac *mac,
+struct neighbours {
+    const struct link *link;
+    int fd; /* negative until a next hop is needed */
+    struct neighbour *known;
+    size_t count, capacity;
+    bool has_changes;
+};
+
+void neighbours_init(struct neighbours *neighbours, const struct link *link);
+void neighbours_free(struct neighbours *neighbours);
+
+/*
+ * Gives the position in `known` of the frame's next hop, and waits up to `timeout` for its answer.
+ * `gateway` replaces the routing table where it has a family.
+ */
+bool neighbours_find(struct neighbours *neighbours, const struct address *gateway,
+                     const struct frame *frame, nanos timeout, size_t *position,
                      struct error *error);
+
+/* After the carrier was lost, another device may be on the cable. */
+void neighbours_expire(struct neighbours *neighbours);
+
+/* Reads and asks without waiting. True if a MAC address has changed since the last call. */
+bool neighbours_watch(struct neighbours *neighbours);

@@ -6,7 +6,6 @@
 #include <linux/rtnetlink.h>
 #include <net/if_arp.h>
 #include <stdalign.h>
-#include <stddef.h>
 #include <stdio.h>
 
 #define MOST_ATTRIBUTES 64
@@ -97,21 +96,40 @@ bool netlink_link(const char *name, int index, struct link *link)
     copy_text(exchange.attributes[IFLA_IFNAME], link->name, sizeof link->name);
     copy_text(exchange.attributes[IFLA_QDISC], link->qdisc, sizeof link->qdisc);
     copy_bytes(exchange.attributes[IFLA_ADDRESS], link->mac.bytes, MAC_BYTES);
+    copy_bytes(exchange.attributes[IFLA_CARRIER_CHANGES], &link->carrier_changes,
+               sizeof link->carrier_changes);
     return copy_bytes(exchange.attributes[IFLA_MTU], &link->mtu, sizeof link->mtu);
 }
 
-uint64_t netlink_transmit_drops(int link)
+static bool read_counters(int link, struct rtnl_link_stats64 *counters)
 {
     struct exchange exchange;
     struct if_stats_msg *header = begin_request(&exchange, RTM_GETSTATS, sizeof *header);
     header->ifindex = (uint32_t)link;
     header->filter_mask = IFLA_STATS_FILTER_BIT(IFLA_STATS_LINK_64);
-    const size_t at = offsetof(struct rtnl_link_stats64, tx_dropped);
-    const struct nlattr *counters = ask(&exchange) ? exchange.attributes[IFLA_STATS_LINK_64] : NULL;
-    uint64_t drops = 0;
-    if (counters && mnl_attr_get_payload_len(counters) >= at + sizeof drops)
-        memcpy(&drops, (const char *)mnl_attr_get_payload(counters) + at, sizeof drops);
-    return drops;
+    const struct nlattr *found = ask(&exchange) ? exchange.attributes[IFLA_STATS_LINK_64] : NULL;
+    *counters = (struct rtnl_link_stats64){0};
+    if (!found)
+        return false;
+    size_t length = mnl_attr_get_payload_len(found); /* it grows from kernel to kernel */
+    memcpy(counters, mnl_attr_get_payload(found),
+           length < sizeof *counters ? length : sizeof *counters);
+    return true;
+}
+
+uint64_t netlink_transmit_drops(int link)
+{
+    struct rtnl_link_stats64 counters;
+    read_counters(link, &counters);
+    return counters.tx_dropped;
+}
+
+bool netlink_receive_drops(int link, uint64_t *drops)
+{
+    struct rtnl_link_stats64 counters;
+    bool is_known = read_counters(link, &counters);
+    *drops = counters.rx_dropped + counters.rx_missed_errors;
+    return is_known;
 }
 
 /* An IPv4 route may lead through an IPv6 neighbour (RFC 8950). */
@@ -145,18 +163,21 @@ bool netlink_route(const struct address *destination, int link, struct next_hop 
     return copy_bytes(exchange.attributes[RTA_OIF], &hop->link, sizeof hop->link);
 }
 
-bool netlink_neighbour(const struct address *address, int link, struct mac *mac)
+enum neighbour_state netlink_neighbour(const struct address *address, int link, struct mac *mac)
 {
-    const int usable =
-        NUD_PERMANENT | NUD_NOARP | NUD_REACHABLE | NUD_STALE | NUD_DELAY | NUD_PROBE;
     struct exchange exchange;
     struct ndmsg *header = begin_request(&exchange, RTM_GETNEIGH, sizeof *header);
     header->ndm_family = (uint8_t)address->family;
     header->ndm_ifindex = link;
     mnl_attr_put(exchange.message, NDA_DST, address_length(address), address->bytes);
     if (!ask(&exchange))
-        return false;
+        return NEIGHBOUR_UNKNOWN;
     errno = ENOENT;
-    return header->ndm_state & usable &&
-           copy_bytes(exchange.attributes[NDA_LLADDR], mac->bytes, MAC_BYTES);
+    if (!copy_bytes(exchange.attributes[NDA_LLADDR], mac->bytes, MAC_BYTES))
+        return NEIGHBOUR_UNKNOWN;
+    if (header->ndm_state & (NUD_PERMANENT | NUD_NOARP))
+        return NEIGHBOUR_STATIC;
+    if (header->ndm_state & (NUD_STALE | NUD_DELAY | NUD_PROBE))
+        return NEIGHBOUR_STALE;
+    return header->ndm_state & NUD_REACHABLE ? NEIGHBOUR_REACHABLE : NEIGHBOUR_UNKNOWN;
 }

@@ -12,6 +12,7 @@ struct link {
     char qdisc[16];
     struct mac mac;
     uint32_t mtu;
+    uint32_t carrier_changes;
     bool is_ethernet, is_loopback, is_up, has_carrier, resolves_neighbours;
 };
 
@@ -27,8 +28,18 @@ bool netlink_link(const char *name, int index, struct link *link);
 /* Through one link, or through any where `link` is 0. */
 bool netlink_route(const struct address *destination, int link, struct next_hop *hop);
 
-/* False with errno at ENOENT where the neighbour is unknown or did not answer. */
-bool netlink_neighbour(const struct address *address, int link, struct mac *mac);
+enum neighbour_state {
+    NEIGHBOUR_UNKNOWN,
+    NEIGHBOUR_STALE,
+    NEIGHBOUR_REACHABLE,
+    NEIGHBOUR_STATIC
+};
+
+/* Where it is unknown, errno is ENOENT if the kernel could be asked. */
+enum neighbour_state netlink_neighbour(const struct address *address, int link, struct mac *mac);
 
 /* The packets that the link has discarded on their way out, or 0 if that is unknown. */
 uint64_t netlink_transmit_drops(int link);
+
+/* The frames that the card, its driver or the kernel's backlog dropped on their way in. */
+bool netlink_receive_drops(int link, uint64_t *drops);

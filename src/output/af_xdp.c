@@ -7,11 +7,16 @@
 #include <bpf/libbpf.h>
 #include <errno.h>
 #include <sys/mman.h>
+#include <unistd.h>
 #include <xdp/libxdp.h>
 #include <xdp/xsk.h>
 
 #include "base/clock.h"
+#include "base/log.h"
+#include "base/text.h"
+#include "net/carrier.h"
 #include "net/ethtool.h"
+#include "output/xdp_program.h"
 
 #define SEND_FRAMES 512
 #define RECEIVE_FRAMES 256 /* a zero-copy queue receives the host's own traffic into these */
@@ -26,6 +31,10 @@
 #define BUSY_ATTEMPTS 100
 #define DRAIN_PATIENCE (200 * MILLISECOND)
 
+/* A driver refuses wake-ups for a moment around a reset, even with a carrier. */
+#define WAKE_UP_ATTEMPTS 20
+#define REFUSAL_TIMEOUT SECOND
+
 struct xdp_port {
     struct link_port base;
     struct xsk_socket *socket;
@@ -36,12 +45,16 @@ struct xdp_port {
     size_t memory_bytes;
     uint32_t frame_bytes;
     bool zero_copy;
+    int program;         /* holds the attachment, or is negative */
+    nanos refused_since; /* of wake-ups in a row, or 0 */
+    char why_copy[200];
 
     uint32_t idle_count;
     uint32_t idle[SEND_FRAMES];
     struct {
         struct tally *tally;
         uint32_t size;
+        uint32_t least_mtu;
     } contents[SEND_FRAMES];
 };
 
@@ -67,13 +80,35 @@ static uint32_t reclaim(struct xdp_port *port)
 
 static void recall_frame(struct xdp_port *port, uint32_t frame)
 {
-    port_recall(&port->base.port, port->contents[frame].tally, port->contents[frame].size,
-                link_port_obstacle(&port->base.port));
+    enum refusal refusal = link_port_obstacle(&port->base.port);
+    if (refusal == REFUSAL_QUEUE_FULL && port->contents[frame].least_mtu > port->base.mtu)
+        refusal = REFUSAL_TOO_BIG;
+    port_recall(&port->base.port, port->contents[frame].tally, port->contents[frame].size, refusal);
 }
 
 static int kick(const struct xdp_port *port)
 {
     return sendto(xsk_socket__fd(port->socket), NULL, 0, MSG_DONTWAIT, NULL, 0) < 0 ? errno : 0;
+}
+
+static bool is_refusal(int failure)
+{
+    return failure && failure != EAGAIN && failure != EBUSY && failure != ENOBUFS &&
+           failure != EINTR;
+}
+
+/* Or frames that the driver will never take would be blamed on a full queue. */
+static void note_wake_up(struct xdp_port *port, int failure)
+{
+    if (!is_refusal(failure) || link_port_obstacle(&port->base.port) == REFUSAL_NO_CARRIER)
+        port->refused_since = 0;
+    else if (!port->refused_since)
+        port->refused_since = clock_monotonic();
+    else if (clock_monotonic() - port->refused_since > REFUSAL_TIMEOUT)
+        output_fail(port->base.port.output,
+                    "the driver of %s has stopped taking frames through AF_XDP (%s); --backend "
+                    "packet works without it",
+                    port->base.link->name, strerror(failure));
 }
 
 /* In copy mode the kernel sends only inside the call, and there it owns up to every drop. */
@@ -84,11 +119,10 @@ static void push(struct xdp_port *port)
             return;
         int failure = kick(port);
         bool reclaimed = reclaim(port) > 0;
-        if (failure == ENXIO || failure == ENODEV)
+        if ((failure == ENXIO || failure == ENODEV) && ethtool_mtu(port->base.link->name) == 0)
             link_output_lose(port->base.port.output, port->base.link);
-        if (failure == ENETDOWN)
-            link_port_obstacle(&port->base.port);
-        if (port->zero_copy || (failure && failure != EAGAIN && failure != EBUSY))
+        note_wake_up(port, failure);
+        if (port->zero_copy || is_refusal(failure))
             return;
         if (failure == EBUSY && reclaimed) /* the driver dropped one, which completed last */
             recall_frame(port, port->idle[port->idle_count - 1]);
@@ -96,11 +130,16 @@ static void push(struct xdp_port *port)
     }
 }
 
-static size_t send_packets(struct port *base, struct packet *packets, size_t count, nanos sent)
+/* As for a packet socket, one VLAN tag comes on top of the MTU. */
+static uint32_t least_mtu_of(const struct packet *packet)
 {
-    struct xdp_port *port = (struct xdp_port *)base;
-    if (link_port_is_dead(&port->base))
-        return 0;
+    bool may_be_tagged = packet->recorded || frame_vlan_tags(&packet->route->frame) > 0;
+    uint32_t headers = ETHERNET_BYTES + (may_be_tagged ? VLAN_BYTES : 0);
+    return packet->size > headers ? packet->size - headers : 0;
+}
+
+static size_t submit(struct xdp_port *port, const struct packet *packets, size_t count, nanos sent)
+{
     if (port->idle_count < count)
         reclaim(port);
     uint32_t room = count < port->idle_count ? (uint32_t)count : port->idle_count;
@@ -115,12 +154,32 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         packet_write(packet, sent, port->memory + address);
         port->contents[frame].tally = packet->route->tally;
         port->contents[frame].size = packet->size;
+        port->contents[frame].least_mtu = least_mtu_of(packet);
         *xsk_ring_prod__tx_desc(&port->transmit, first + i) =
             (struct xdp_desc){.addr = address, .len = packet->size};
     }
     xsk_ring_prod__submit(&port->transmit, room);
     push(port);
     return room;
+}
+
+/* The kernel does not hold these frames to the MTU, and a driver may cut or drop them unasked. */
+static size_t send_packets(struct port *base, struct packet *packets, size_t count, nanos sent)
+{
+    struct xdp_port *port = (struct xdp_port *)base;
+    size_t done = 0;
+    while (done < count && !link_port_is_dead(&port->base)) {
+        uint32_t mtu = atomic_load_explicit(&port->base.mtu, memory_order_relaxed);
+        size_t end = done;
+        while (end < count && least_mtu_of(&packets[end]) <= mtu &&
+               packets[end].size <= port->frame_bytes)
+            end++;
+        done += end > done ? submit(port, packets + done, end - done, sent) : 0;
+        if (done < end || done == count)
+            break;
+        packets[done++].refusal = REFUSAL_TOO_BIG;
+    }
+    return done;
 }
 
 static nanos tend(struct port *base, nanos now, UNUSED bool everything)
@@ -153,9 +212,8 @@ static void drain(struct port *base)
                                port->frame_bytes);
 }
 
-static void close_port(struct port *base)
+static void unbind(struct xdp_port *port)
 {
-    struct xdp_port *port = (struct xdp_port *)base;
     if (port->socket)
         xsk_socket__delete(port->socket);
     if (port->umem)
@@ -165,6 +223,19 @@ static void close_port(struct port *base)
     port->socket = NULL;
     port->umem = NULL;
     port->memory = NULL;
+}
+
+static void detach_program(struct xdp_port *port)
+{
+    if (port->program >= 0)
+        close(port->program);
+    port->program = -1;
+}
+
+static void close_port(struct port *base)
+{
+    unbind((struct xdp_port *)base);
+    detach_program((struct xdp_port *)base);
 }
 
 static void offer_receive_frames(struct xdp_port *port)
@@ -178,9 +249,9 @@ static void offer_receive_frames(struct xdp_port *port)
 }
 
 /* Returns 0 or an errno. */
-static int bind_once(struct xdp_port *port, unsigned queue, bool load_program)
+static int bind_once(struct xdp_port *port, unsigned queue)
 {
-    close_port(&port->base.port);
+    unbind(port);
     port->memory_bytes =
         (size_t)(SEND_FRAMES + (port->zero_copy ? RECEIVE_FRAMES : 0)) * port->frame_bytes;
     /* One page more than the kernel is given, as slack behind the last frame. */
@@ -196,7 +267,7 @@ static int bind_once(struct xdp_port *port, unsigned queue, bool load_program)
         .fill_size = RECEIVE_FRAMES, .comp_size = SEND_FRAMES, .frame_size = port->frame_bytes};
     struct xsk_socket_config socket = {
         .tx_size = SEND_FRAMES,
-        .libxdp_flags = load_program ? 0 : XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
+        .libxdp_flags = XSK_LIBXDP_FLAGS__INHIBIT_PROG_LOAD,
         .bind_flags = XDP_USE_NEED_WAKEUP | (port->zero_copy ? XDP_ZEROCOPY : XDP_COPY),
     };
     int result =
@@ -209,32 +280,95 @@ static int bind_once(struct xdp_port *port, unsigned queue, bool load_program)
     return -result;
 }
 
-static int bind_queue(struct xdp_port *port, unsigned queue, bool zero_copy, bool load_program)
+static int bind_queue(struct xdp_port *port, unsigned queue, bool zero_copy)
 {
     /* The kernel frees a queue, and the memory that a socket locked, a moment after its close. */
     port->zero_copy = zero_copy;
-    int failure = bind_once(port, queue, load_program);
+    int failure = bind_once(port, queue);
     for (int attempt = 0; attempt < BUSY_ATTEMPTS && (failure == EBUSY || failure == ENOBUFS);
          attempt++) {
         clock_sleep(5 * MILLISECOND);
-        failure = bind_once(port, queue, load_program);
+        failure = bind_once(port, queue);
     }
+    return failure;
+}
+
+/* Binding, attaching and detaching can each reset the card. Returns 0 or an errno. */
+static int await_reset(const struct xdp_port *port)
+{
+    struct error ignored;
+    const struct link *link = port->base.link;
+    return !link->has_carrier || carrier_await(link->name, &ignored) ? 0 : EINTR;
+}
+
+/* A bind proves nothing: some drivers take it, and then refuse every wake-up. */
+static int try_wake_up(const struct xdp_port *port)
+{
+    for (int attempt = 1;; attempt++) {
+        if (await_reset(port) == EINTR)
+            return EINTR;
+        bool has_carrier = ethtool_has_carrier(port->base.link->name);
+        int failure = kick(port);
+        if (!is_refusal(failure))
+            return 0;
+        if (failure != ENETDOWN || !has_carrier || attempt == WAKE_UP_ATTEMPTS)
+            return failure;
+        clock_sleep(5 * MILLISECOND);
+    }
+}
+
+static int try_with_program(struct xdp_port *port)
+{
+    port->program = xdp_program_attach(port->base.link->index);
+    if (port->program < 0) {
+        text_append(port->why_copy, sizeof port->why_copy,
+                    "zero copy needs an XDP program with this driver, and none can be attached: %s",
+                    port->program == -EPERM ? "that needs CAP_BPF and CAP_NET_ADMIN"
+                                            : strerror(-port->program));
+        return -port->program;
+    }
+    log_info("the driver of %s needs an XDP program for zero copy, so one is attached",
+             port->base.link->name);
+    return try_wake_up(port);
+}
+
+/* Returns 0, or an errno with `why_copy` set. */
+static int bind_zero_copy(struct xdp_port *port, unsigned queue)
+{
+    int failure = bind_queue(port, queue, true);
+    if (failure) {
+        text_append(port->why_copy, sizeof port->why_copy, "the driver has no zero-copy mode");
+        if (failure != EOPNOTSUPP)
+            text_append(port->why_copy, sizeof port->why_copy, " here: %s", strerror(failure));
+        return failure;
+    }
+    failure = try_wake_up(port);
+    if (failure && !ethtool_has_carrier(port->base.link->name))
+        text_append(port->why_copy, sizeof port->why_copy,
+                    "zero copy cannot be tried without a carrier");
+    else if (failure && failure != EINTR && queue == 0)
+        failure = try_with_program(port);
+    if (failure && !*port->why_copy)
+        text_append(port->why_copy, sizeof port->why_copy,
+                    "the driver refuses to send with zero copy: %s", strerror(failure));
     return failure;
 }
 
 static int bind_fastest(struct xdp_port *port, unsigned queue)
 {
     /* A link with a kind is virtual, and has no zero-copy driver. */
-    int failure = *port->base.link->kind ? EOPNOTSUPP : bind_queue(port, queue, true, false);
-    if (failure == EBUSY)
-        return failure;
-    if (failure == 0) {
-        /* Some drivers run their zero-copy queues only while a program is attached. */
-        int refusal = kick(port);
-        if ((refusal != ENXIO && refusal != EINVAL) || bind_queue(port, queue, true, true) == 0)
-            return 0;
+    const struct xdp_port *first = (const struct xdp_port *)port->base.port.output->ports[0];
+    if (!*port->base.link->kind && (queue == 0 || first->zero_copy)) {
+        int failure = bind_zero_copy(port, queue);
+        bool is_queue_taken = failure == EBUSY && !port->socket;
+        if (failure == 0 || failure == EINTR || is_queue_taken)
+            return failure;
+        close_port(&port->base.port);
     }
-    return bind_queue(port, queue, false, false);
+    int failure = bind_queue(port, queue, false);
+    if (failure == 0)
+        failure = try_wake_up(port);
+    return failure == ENETDOWN && !ethtool_has_carrier(port->base.link->name) ? 0 : failure;
 }
 
 static bool open_port(struct output *output, const struct link *link, unsigned queue,
@@ -243,6 +377,7 @@ static bool open_port(struct output *output, const struct link *link, unsigned q
     static const struct port_ops ops = {send_packets, link_port_obstacle, tend};
     struct xdp_port *port = output_add_port(output, &ops, sizeof *port);
     port->base.link = link;
+    port->program = -1;
     for (; port->idle_count < SEND_FRAMES; port->idle_count++)
         port->idle[port->idle_count] = port->idle_count;
 
@@ -261,6 +396,11 @@ static bool open_port(struct output *output, const struct link *link, unsigned q
     libxdp_set_print(NULL);
     /* The kernel would bind to a queue that only receives, and then send nothing. */
     int failure = queue < ethtool_transmit_queues(link->name) ? bind_fastest(port, queue) : EINVAL;
+    if (failure == EINTR) {
+        output_fail(output, "interrupted while waiting for a carrier on %s", link->name);
+        *error = output->failure;
+        return false;
+    }
     if (failure == EINVAL && queue == 0)
         return fail_running(error, "the kernel refuses AF_XDP on %s; it needs Linux 5.4 or later",
                             link->name);
@@ -286,8 +426,23 @@ static const char *mode(const struct port *base)
     return ((const struct xdp_port *)base)->zero_copy ? "zero-copy" : "copy";
 }
 
-const struct backend xdp_backend = {
-    .name = "xdp", .open = open_port, .drain = drain, .mode = mode, .close = close_port};
+static const char *why_slower(const struct port *base)
+{
+    return ((const struct xdp_port *)base)->why_copy;
+}
+
+static bool holds_frames(const struct port *base)
+{
+    return unsent((const struct xdp_port *)base) > 0;
+}
+
+const struct backend xdp_backend = {.name = "xdp",
+                                    .open = open_port,
+                                    .drain = drain,
+                                    .mode = mode,
+                                    .why_slower = why_slower,
+                                    .holds_frames = holds_frames,
+                                    .close = close_port};
 
 #else
 

@@ -15,6 +15,9 @@ enum refusal link_port_obstacle(struct port *port)
     if (now - own->carrier_checked_at >= MILLISECOND) {
         own->no_carrier = !ethtool_has_carrier(own->link->name);
         own->carrier_checked_at = now;
+        uint32_t mtu = ethtool_mtu(own->link->name);
+        if (mtu > 0)
+            own->mtu = mtu;
     }
     return own->no_carrier ? REFUSAL_NO_CARRIER : REFUSAL_QUEUE_FULL;
 }

@@ -10,6 +10,7 @@ struct link_port {
     const struct link *link;
     bool no_carrier;
     nanos carrier_checked_at;
+    _Atomic uint32_t mtu; /* as last seen, by any thread */
 };
 
 struct backend {
@@ -22,6 +23,8 @@ struct backend {
     /* Optional. */
     void (*drain)(struct port *port);
     const char *(*mode)(const struct port *port);
+    const char *(*why_slower)(const struct port *port); /* than its best mode, or "" */
+    bool (*holds_frames)(const struct port *port);
 
     void (*close)(struct port *port);
 };
@@ -31,7 +34,7 @@ extern const struct backend packet_backend, xdp_backend;
 /* Fails an output whose interface has been deleted. */
 void link_output_lose(struct output *output, const struct link *link);
 
-/* Why the link refuses frames. It asks the driver at most once a millisecond. */
+/* Why the link refuses frames. It asks the driver, for the MTU too, at most once a millisecond. */
 enum refusal link_port_obstacle(struct port *port);
 
 /* True while the carrier that was lost is still missing, so that sending is pointless. */

@@ -3,11 +3,18 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "base/log.h"
 #include "base/text.h"
+#include "net/carrier.h"
 #include "net/ethtool.h"
 #include "net/neighbours.h"
 #include "output/backend.h"
+
+#define NEXT_HOP_TIMEOUT (2 * SECOND)
+
+/* For this long after a link comes up, its far end may still be deaf. */
+#define LINK_SETTLING (5 * SECOND)
 
 enum {
     BACKEND_AUTO,
@@ -24,10 +31,11 @@ struct interface_options {
 };
 
 struct interface {
-    struct link link;
-    const struct backend *backend;
+    struct link link;              /* workers read its name and index, which never change */
+    const struct backend *backend; /* NULL while it waits for the interface */
     char reason[256];
     bool had_carrier;
+    nanos settles_at;
     struct neighbours neighbours;
 };
 
@@ -79,7 +87,8 @@ static void close_ports(struct output *output)
     const struct interface *interface = output->state;
     while (output->port_count > 0) {
         struct port *port = output->ports[--output->port_count];
-        interface->backend->close(port);
+        if (interface->backend)
+            interface->backend->close(port);
         free(port);
     }
 }
@@ -94,9 +103,20 @@ static bool open_ports(struct output *output, const struct backend *backend, str
             close_ports(output);
             return false;
         }
-        ((struct link_port *)output->ports[queue])->no_carrier = !interface->link.has_carrier;
+        struct link_port *port = (struct link_port *)output->ports[queue];
+        port->no_carrier = !ethtool_has_carrier(interface->link.name);
+        port->mtu = interface->link.mtu;
     }
     return true;
+}
+
+static const char *why_slower(const struct output *output)
+{
+    const struct backend *backend = ((const struct interface *)output->state)->backend;
+    for (unsigned i = 0; i < output->port_count && backend->why_slower; i++)
+        if (*backend->why_slower(output->ports[i]))
+            return backend->why_slower(output->ports[i]);
+    return NULL;
 }
 
 static bool choose_backend(struct output *output, struct error *error)
@@ -105,32 +125,72 @@ static bool choose_backend(struct output *output, struct error *error)
     int wanted = ((const struct interface_options *)output->spec->options)->backend;
     const char *reason = wanted == BACKEND_AUTO ? "the fastest that works here" : "as asked";
     bool opened = wanted != BACKEND_PACKET && open_ports(output, &xdp_backend, error);
+    if (output_has_failed(output))
+        return false;
     if (!opened && wanted == BACKEND_XDP) {
         text_append(error->text, sizeof error->text, "; --backend packet works without it");
         return false;
     }
+    if (opened && why_slower(output))
+        reason = why_slower(output);
     text_append(interface->reason, sizeof interface->reason, "%s",
                 opened || wanted == BACKEND_PACKET ? reason : error->text);
     return opened || open_ports(output, &packet_backend, error);
+}
+
+/* Its packets are dropped, as for an interface that has vanished, until it is opened anew. */
+static bool wait_for_link(struct output *output, const char *state)
+{
+    static const struct port_ops none = {0};
+    while (output->port_count < output->settings.threads)
+        output_add_port(output, &none, sizeof(struct port));
+    output->is_waiting = true;
+    output_fail(output, "%s %s; waiting for it", output->spec->target, state);
+    return true;
 }
 
 static bool open_output(struct output *output, struct error *error)
 {
     const char *name = output->spec->target;
     struct interface *interface = output->state = must_allocate(1, sizeof *interface);
+    struct link *link = &interface->link;
+    bool may_wait = output->settings.may_wait && strlen(name) < IF_NAMESIZE;
     interface->had_carrier = true;
-    if (!netlink_link(name, 0, &interface->link))
+    neighbours_init(&interface->neighbours, link);
+    bool exists = netlink_link(name, 0, link);
+    if (!exists && !may_wait)
         return refuse_unknown(name, error);
     if (!check_privilege(name, error))
         return false;
-    if (!interface->link.is_ethernet && !interface->link.is_loopback)
+    if (exists && !link->is_ethernet && !link->is_loopback)
         return fail_input(error, "%s does not carry Ethernet frames; use --to HOST:PORT instead",
                           name);
-    if (!interface->link.is_up)
+    if (may_wait && !link->has_carrier)
+        return wait_for_link(output, !exists       ? "does not exist"
+                                     : link->is_up ? "has no carrier"
+                                                   : "is down");
+    if (!link->is_up)
         return fail_running(
             error, "%s is down, so it has no carrier; bring it up with `ip link set %s up`", name,
             name);
-    return choose_backend(output, error);
+    uint32_t carrier_changes = link->carrier_changes;
+    if (!output->settings.is_lasting && !carrier_await(name, error))
+        return false;
+    netlink_link(name, 0, link);
+    if (!choose_backend(output, error))
+        return false;
+    netlink_link(name, 0, link);
+    if (link->carrier_changes != carrier_changes)
+        interface->settles_at = clock_monotonic() + LINK_SETTLING;
+    return true;
+}
+
+static void readdress(const struct output *output, struct route *route)
+{
+    const struct interface *interface = output->state;
+    if (route->next_hop)
+        memcpy(route->frame.bytes, interface->neighbours.known[route->next_hop - 1].mac.bytes,
+               MAC_BYTES);
 }
 
 static bool prepare(struct output *output, struct route *route, UNUSED uint32_t copies,
@@ -146,29 +206,52 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
         (route->is_recorded && !options->has_dst_mac && !options->gateway.family))
         return true;
     frame->has_dst_mac = route->is_recorded;
-    struct mac mac = options->dst_mac;
-    if (!options->has_dst_mac && !interface->link.is_loopback &&
-        !neighbours_find(&interface->neighbours, &interface->link, &options->gateway, frame, &mac,
+    memcpy(frame->bytes, options->dst_mac.bytes, MAC_BYTES);
+    if (options->has_dst_mac || interface->link.is_loopback || output_is_absent(output))
+        return true;
+    size_t position;
+    nanos timeout = nanos_max(NEXT_HOP_TIMEOUT, interface->settles_at - clock_monotonic());
+    if (!neighbours_find(&interface->neighbours, &options->gateway, frame, timeout, &position,
                          error))
         return false;
-    memcpy(frame->bytes, mac.bytes, MAC_BYTES);
+    route->next_hop = position + 1;
+    readdress(output, route);
     return true;
 }
 
 static void watch(struct output *output)
 {
     struct interface *interface = output->state;
-    bool has_carrier = ethtool_has_carrier(interface->link.name);
-    char name[IF_NAMESIZE];
-    if (!has_carrier && !if_indextoname((unsigned)interface->link.index, name) && errno == ENXIO) {
-        link_output_lose(output, &interface->link);
+    struct link *link = &interface->link;
+    struct link now;
+    if (output_has_failed(output))
+        return;
+    if (!netlink_link(NULL, link->index, &now)) {
+        if (errno == ENODEV)
+            link_output_lose(output, link);
         return;
     }
-    if (has_carrier && !interface->had_carrier)
-        log_info("%s has a carrier again", interface->link.name);
-    if (!has_carrier && interface->had_carrier)
-        log_warning("%s has no carrier, so its packets are dropped", interface->link.name);
-    interface->had_carrier = has_carrier;
+    if (now.has_carrier && !interface->had_carrier)
+        log_info("%s has a carrier again", link->name);
+    if (!now.has_carrier && interface->had_carrier)
+        log_warning("%s has no carrier, so its packets are dropped", link->name);
+    if (now.carrier_changes != link->carrier_changes || now.is_up != link->is_up)
+        neighbours_expire(&interface->neighbours);
+    interface->had_carrier = link->has_carrier = now.has_carrier;
+    link->carrier_changes = now.carrier_changes;
+    link->is_up = now.is_up;
+    for (unsigned i = 0; i < output->port_count; i++)
+        ((struct link_port *)output->ports[i])->mtu = now.mtu;
+    output->has_new_next_hop |= neighbours_watch(&interface->neighbours);
+}
+
+static bool is_reusable(const struct output *output)
+{
+    const struct backend *backend = ((const struct interface *)output->state)->backend;
+    for (unsigned i = 0; i < output->port_count && backend && backend->holds_frames; i++)
+        if (backend->holds_frames(output->ports[i]))
+            return false;
+    return !output_has_failed(output);
 }
 
 static bool has_returned(const struct output_spec *spec)
@@ -180,26 +263,36 @@ static bool has_returned(const struct output_spec *spec)
 static bool falls_back(const struct output *output)
 {
     const struct interface_options *options = output->spec->options;
-    return options->backend == BACKEND_AUTO &&
+    return options->backend == BACKEND_AUTO && !output->is_waiting &&
            ((const struct interface *)output->state)->backend != &xdp_backend;
 }
 
 static void drain(struct output *output)
 {
     const struct backend *backend = ((const struct interface *)output->state)->backend;
-    for (unsigned i = 0; i < output->port_count && backend->drain; i++)
+    for (unsigned i = 0; i < output->port_count && backend && backend->drain; i++)
         backend->drain(output->ports[i]);
 }
 
 static void describe(const struct output *output, json_t *report)
 {
     const struct interface *interface = output->state;
+    json_object_set_new(report, "carrier", json_boolean(ethtool_has_carrier(output->spec->target)));
+    if (output->is_waiting) {
+        json_object_set_new(report, "state", json_string("waiting"));
+        return;
+    }
     json_object_set_new(report, "backend", json_string(interface->backend->name));
     if (interface->backend->mode)
         json_object_set_new(report, "mode",
                             json_string(interface->backend->mode(output->ports[0])));
     json_object_set_new(report, "reason", json_string(interface->reason));
-    json_object_set_new(report, "carrier", json_boolean(ethtool_has_carrier(interface->link.name)));
+}
+
+static void close_output(struct output *output)
+{
+    close_ports(output);
+    neighbours_free(&((struct interface *)output->state)->neighbours);
 }
 
 const struct output_kind interface_output = {
@@ -211,9 +304,11 @@ const struct output_kind interface_output = {
     .open = open_output,
     .prepare = prepare,
     .watch = watch,
+    .readdress = readdress,
+    .is_reusable = is_reusable,
     .has_returned = has_returned,
     .falls_back = falls_back,
     .drain = drain,
     .describe = describe,
-    .close = close_ports,
+    .close = close_output,
 };

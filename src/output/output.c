@@ -118,6 +118,13 @@ void output_drain(struct output *output)
         output->spec->kind->drain(output);
 }
 
+void output_reuse(struct output *output, const struct output_spec *spec)
+{
+    output->spec = spec;
+    for (unsigned i = 0; i < output->port_count; i++)
+        *output->ports[i] = (struct port){.ops = output->ports[i]->ops, .output = output};
+}
+
 void output_close(struct output *output)
 {
     if (!output)

@@ -30,6 +30,7 @@ struct output_settings {
     unsigned threads;
     bool realtime;
     bool is_lasting; /* it may fail for a while, and come back */
+    bool may_wait;   /* for an interface that cannot be used yet */
     bool confined;   /* a file stays inside its folder */
     bool never_overwrite;
     bool lists_histograms;
@@ -42,6 +43,9 @@ struct output {
     unsigned port_count;
     void *state;
     nanos zero_date; /* of time 0 on the run's clock */
+    bool
+        is_waiting; /* it has only stand-ins for ports, and counts as failed until it is reopened */
+    bool has_new_next_hop; /* `watch` sets this, for its routes to be given to `readdress` */
 
     atomic_flag failure_claimed;
     atomic_bool failed;
@@ -68,6 +72,7 @@ struct route {
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool keeps_order;    /* among the source's outputs too */
     uint32_t first_flow; /* the flows that the output had before this source */
+    size_t next_hop;     /* 1 more than its position among the output's, or 0 */
 };
 
 /* Writes the packet's `size` bytes, and perhaps FRAME_SLACK more. `sent` goes in its stamp. */
@@ -122,6 +127,12 @@ struct output_kind {
     /* Optional. Called several times a second while sources run, to notice silent losses. */
     void (*watch)(struct output *output);
 
+    /* Where `watch` can set `has_new_next_hop`: brings a prepared route up to date. */
+    void (*readdress)(const struct output *output, struct route *route);
+
+    /* Optional, where opening is costly: whether a drained output can serve another run. */
+    bool (*is_reusable)(const struct output *output);
+
     /* Optional, where the target can vanish and be made again: whether it is worth opening anew. */
     bool (*has_returned)(const struct output_spec *spec);
 
@@ -158,6 +169,9 @@ bool output_begin(struct output *output, struct error *error);
 void output_set_zero_date(struct output *output, nanos date);
 
 void output_drain(struct output *output);
+
+/* Hands a drained output, with its counts at 0, to a run that has the same `spec`. */
+void output_reuse(struct output *output, const struct output_spec *spec);
 void output_close(struct output *output);
 
 static inline bool output_has_failed(const struct output *output)

@@ -29,7 +29,8 @@ static enum path_state look(struct path *path)
     bool has_neighbour = path->link.is_ethernet && path->link.resolves_neighbours &&
                          !address_group_mac(&path->destination, &mac);
     /* Before Linux 5.0, one neighbour cannot be asked for, so it is taken on trust. */
-    return has_neighbour && !netlink_neighbour(&hop.address, hop.link, &mac) && errno == ENOENT
+    return has_neighbour && netlink_neighbour(&hop.address, hop.link, &mac) == NEIGHBOUR_UNKNOWN &&
+                   errno == ENOENT
                ? PATH_UNCONFIRMED
                : PATH_GOOD;
 }

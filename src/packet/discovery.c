@@ -117,39 +117,43 @@ bool discovery_read_request(const uint8_t *frame, size_t length, struct neighbou
            memcmp(query->own.bytes, unspecified, layers.address_bytes) != 0;
 }
 
-static const uint8_t *mac_in_arp(const uint8_t *arp, size_t length, const struct address *wanted)
+static bool read_arp_claim(const uint8_t *arp, size_t length, struct neighbour_claim *claim)
 {
-    bool answers = length >= ARP_BYTES && get16(arp + 2) == TYPE_IPV4 && arp[4] == MAC_BYTES &&
-                   get16(arp + 6) == ARPOP_REPLY && memcmp(arp + 14, wanted->bytes, 4) == 0;
-    return answers ? arp + 8 : NULL;
+    if (length < ARP_BYTES || get16(arp + 2) != TYPE_IPV4 || arp[4] != MAC_BYTES ||
+        (get16(arp + 6) != ARPOP_REPLY && get16(arp + 6) != ARPOP_REQUEST))
+        return false;
+    memcpy(claim->mac.bytes, arp + 8, MAC_BYTES);
+    claim->address = address_from_bytes(AF_INET, arp + 14);
+    return true;
 }
 
-static const uint8_t *mac_in_advertisement(const uint8_t *ip, size_t length,
-                                           const struct address *wanted, const uint8_t *sender)
+/* Without the option that holds one, the MAC address stays the frame's. */
+static bool read_icmpv6_claim(const uint8_t *ip, size_t length, struct neighbour_claim *claim)
 {
     size_t at = IPV6_BYTES + NEIGHBOUR_MESSAGE_BYTES;
-    if (length < at || ip[6] != IPPROTO_ICMPV6 || ip[7] != 255 ||
-        ip[IPV6_BYTES] != ND_NEIGHBOR_ADVERT || memcmp(ip + IPV6_BYTES + 8, wanted->bytes, 16) != 0)
-        return NULL;
-    for (; at + MAC_OPTION_BYTES <= length && ip[at + 1]; at += (size_t)ip[at + 1] * 8)
-        if (ip[at] == ND_OPT_TARGET_LINKADDR)
-            return ip + at + 2;
-    return sender;
+    if (length < at || ip[6] != IPPROTO_ICMPV6 || ip[7] != 255)
+        return false;
+    bool is_answer = ip[IPV6_BYTES] == ND_NEIGHBOR_ADVERT;
+    claim->address = address_from_bytes(AF_INET6, is_answer ? ip + IPV6_BYTES + 8 : ip + 8);
+    for (; at + MAC_OPTION_BYTES <= length && ip[at + 1]; at += (size_t)ip[at + 1] * 8) {
+        if (ip[at] == (is_answer ? ND_OPT_TARGET_LINKADDR : ND_OPT_SOURCE_LINKADDR)) {
+            memcpy(claim->mac.bytes, ip + at + 2, MAC_BYTES);
+            return is_answer || ip[IPV6_BYTES] == ND_NEIGHBOR_SOLICIT;
+        }
+    }
+    return is_answer;
 }
 
-bool discovery_read_answer(const uint8_t *frame, size_t length, const struct address *wanted,
-                           struct mac *mac)
+bool discovery_read_claim(const uint8_t *frame, size_t length, struct neighbour_claim *claim)
 {
     struct layers layers;
     dissect_frame(frame, (uint32_t)length, (uint32_t)length, &layers);
     size_t at = layers.network_at;
-    bool ipv6 = wanted->family == AF_INET6;
-    if (at > length || layers.type != (ipv6 ? TYPE_IPV6 : TYPE_ARP))
+    if (at > length || (layers.type != TYPE_IPV6 && layers.type != TYPE_ARP))
         return false;
-    const uint8_t *found =
-        ipv6 ? mac_in_advertisement(frame + at, length - at, wanted, frame + MAC_BYTES)
-             : mac_in_arp(frame + at, length - at, wanted);
-    if (found)
-        memcpy(mac->bytes, found, MAC_BYTES);
-    return found != NULL;
+    claim->tags = frame + ETHERNET_BYTES - 2;
+    claim->tag_bytes = (size_t)layers.tags * VLAN_BYTES;
+    memcpy(claim->mac.bytes, frame + MAC_BYTES, MAC_BYTES);
+    return (layers.type == TYPE_ARP ? read_arp_claim : read_icmpv6_claim)(frame + at, length - at,
+                                                                          claim);
 }

@@ -16,9 +16,16 @@ struct neighbour_query {
 size_t discovery_write_request(const struct neighbour_query *query,
                                uint8_t frame[DISCOVERY_MOST_BYTES]);
 
-/* Whether the frame, which may be anything, is an answer for `wanted`. */
-bool discovery_read_answer(const uint8_t *frame, size_t length, const struct address *wanted,
-                           struct mac *mac);
+/* What a host says of itself, in an answer, an announcement or a request of its own. */
+struct neighbour_claim {
+    struct address address;
+    struct mac mac;
+    const uint8_t *tags; /* in the frame */
+    size_t tag_bytes;
+};
+
+/* Whether the frame, which may be anything, makes one. */
+bool discovery_read_claim(const uint8_t *frame, size_t length, struct neighbour_claim *claim);
 
 /* Whether the frame, which may be anything, asks for another host's address. `query` then points
  * into it. */

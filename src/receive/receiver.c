@@ -7,85 +7,110 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/limits.h"
+#include "base/log.h"
 #include "base/thread.h"
+#include "net/carrier.h"
+#include "net/forwarding.h"
+#include "receive/port.h"
 
+#define MOST_PORTS (2 * LIMIT_OUTPUTS)
 #define MOST_TAPS (3 * LIMIT_OUTPUTS)
 
 /* The kernel hands a ring's last block over only after a few ticks. */
 #define LAST_BLOCK_WAIT (25 * MILLISECOND)
 #define DRAIN_LIMIT SECOND
 
+/* The longer ago a tap was seen empty, the less its timestamps can be checked. */
+#define LONGEST_SLEEP_MILLISECONDS 100
+
 struct receiver {
-    struct meter *meter;
+    struct receiver_options options;
     pthread_mutex_t lock;
-    struct listening {
-        struct tap *tap;
-        bool is_responder, measures;
-        char interface[IF_NAMESIZE];
-    } taps[MOST_TAPS];
-    size_t tap_count;
+    struct meter *meter;
+    struct meter *discard; /* takes the meter's place while it is stopped */
+    bool is_stopped;
+    struct arrival_clock first_clock;
+    struct stamp_clock stamp_clock;
+
+    struct receiving_port ports[MOST_PORTS];
+    size_t port_count, measuring_count;
+    struct tap *taps[MOST_TAPS]; /* the ports' and the sockets */
+    struct tap *sockets[LIMIT_OUTPUTS];
+    size_t tap_count, socket_count;
+
+    struct forwarding_filter filter;
+    bool is_filter_current;
+    struct error failure, leak;
+
     pthread_t thread;
-    bool has_thread, has_kernel_clock;
+    bool has_thread;
     int stop_fd;
-    struct error failure;
 };
+
+static void start_meter(struct receiver *receiver)
+{
+    receiver->meter = meter_create("kernel", receiver->options.interval);
+    receiver->meter->limit = receiver->options.packet_limit;
+    receiver->meter->stamp_clock = receiver->stamp_clock;
+}
 
 struct receiver *receiver_create(const struct receiver_options *options)
 {
     struct receiver *receiver = must_allocate(1, sizeof *receiver);
-    receiver->meter = meter_create("kernel", options->interval);
-    receiver->meter->limit = options->packet_limit;
+    receiver->options = *options;
+    receiver->first_clock = arrival_clock_start(clock_monotonic(), clock_wall_offset());
+    start_meter(receiver);
+    receiver->discard = meter_create("kernel", options->interval);
+    receiver->discard->limit = 0;
     receiver->stop_fd = -1;
     pthread_mutex_init(&receiver->lock, NULL);
     return receiver;
 }
 
-static bool add_tap(struct receiver *receiver, struct listening listening)
+static void add_tap(struct receiver *receiver, struct tap *tap)
 {
-    if (!listening.tap)
-        return false;
-    /* The coarsest clock is the one that the totals rest on. */
-    if (!listening.is_responder) {
-        receiver->has_kernel_clock |= !listening.tap->has_hardware_clock;
-        receiver->meter->clock = receiver->has_kernel_clock ? "kernel" : "hardware";
-    }
-    receiver->taps[receiver->tap_count++] = listening;
-    return true;
+    tap->clock = receiver->first_clock;
+    receiver->taps[receiver->tap_count++] = tap;
 }
 
 bool receiver_add_interface(struct receiver *receiver, const char *name, bool measures,
                             struct error *error)
 {
-    for (size_t i = 0; i < receiver->tap_count; i++)
-        if (strcmp(receiver->taps[i].interface, name) == 0)
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (strcmp(receiver->ports[i].name, name) == 0)
             return true;
-    struct link link;
-    if (!netlink_link(name, 0, &link))
+    if (strlen(name) >= IF_NAMESIZE)
         return fail_input(
             error, "there is no interface \"%.60s\" to receive on; `ip link` lists them", name);
-    if (!link.is_up)
-        return fail_running(error, "%s is down; bring it up with `ip link set %s up`", name, name);
-    if (!link.is_ethernet && !link.is_loopback)
-        return fail_input(
-            error,
-            "%s does not carry Ethernet frames; use `freshet recv --listen ADDR:PORT` instead",
-            name);
-    struct listening listening = {.measures = measures};
-    memcpy(listening.interface, link.name, IF_NAMESIZE);
-    listening.tap = measures ? ring_tap_open(&link, error) : NULL;
-    if (measures && !add_tap(receiver, listening))
+    struct receiving_port *port = &receiver->ports[receiver->port_count++];
+    memcpy(port->name, name, strlen(name));
+    port->timestamps = receiver->options.timestamps;
+    if (!receiving_port_open(port, measures, receiver->options.is_lasting, error))
         return false;
-    listening.is_responder = true;
-    listening.tap = responder_open(&link, error);
-    return add_tap(receiver, listening);
+    if (measures)
+        add_tap(receiver, &port->ring->tap);
+    add_tap(receiver, &port->responder->tap);
+    receiver->measuring_count += measures;
+    return true;
 }
 
 bool receiver_add_socket(struct receiver *receiver, const struct endpoint *endpoint,
                          struct error *error)
 {
-    return add_tap(receiver,
-                   (struct listening){.tap = socket_tap_open(endpoint, error), .measures = true});
+    if (receiver->options.timestamps == TIMESTAMPS_HARDWARE)
+        return fail_input(error, "a socket has no hardware timestamps; use -i IFACE");
+    struct tap *tap = socket_tap_open(endpoint, error);
+    if (tap)
+        add_tap(receiver, receiver->sockets[receiver->socket_count++] = tap);
+    return tap != NULL;
+}
+
+bool receiver_await_carriers(struct receiver *receiver, struct error *error)
+{
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].ring && !carrier_await(receiver->ports[i].name, error))
+            return false;
+    return true;
 }
 
 struct meter *receiver_borrow(struct receiver *receiver)
@@ -104,39 +129,114 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
 {
     receiver_borrow(receiver);
     /* With one port, the traffic must come back to where it left. */
-    size_t measuring = 0;
-    for (size_t i = 0; i < receiver->tap_count; i++)
-        measuring += receiver->taps[i].is_responder && receiver->taps[i].measures;
-    except = measuring > 1 ? except : NULL;
-    for (size_t i = 0; i < receiver->tap_count; i++) {
-        const struct listening *each = &receiver->taps[i];
-        if (each->is_responder &&
-            (interface ? strcmp(each->interface, interface) == 0
-                       : each->measures && (!except || strcmp(each->interface, except) != 0)))
-            responder_add(each->tap, span);
+    except = receiver->measuring_count > 1 ? except : NULL;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        const struct receiving_port *port = &receiver->ports[i];
+        if (interface ? strcmp(port->name, interface) == 0
+                      : port->ring && (!except || strcmp(port->name, except) != 0))
+            address_set_add(&port->responder->addresses, span);
     }
     receiver_give_back(receiver);
+    /* A sender's address still marks its packets after a device has translated the other one. */
+    if (interface && address_set_add(&receiver->filter.sources, span))
+        receiver->is_filter_current = false;
+    if (address_set_add(&receiver->filter.destinations, span))
+        receiver->is_filter_current = false;
+}
+
+static bool forwards(const struct receiver *receiver, const struct receiving_port *port)
+{
+    const struct address_set *set = &receiver->filter.destinations;
+    return set->count > 0 && port->link.index && !port->link.is_loopback &&
+           (forwarding_is_on(port->name, set->spans[0].first.family) ||
+            forwarding_is_on(port->name, set->spans[set->count - 1].first.family));
+}
+
+static void stop_forwarding(struct receiver *receiver)
+{
+    struct forwarding_filter *filter = &receiver->filter;
+    bool is_needed = false;
+    filter->link_count = 0;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        is_needed = is_needed || forwards(receiver, &receiver->ports[i]);
+        if (receiver->ports[i].link.index)
+            filter->links[filter->link_count++] = receiver->ports[i].link.index;
+    }
+    receiver->is_filter_current = is_needed;
+    if (!is_needed || forwarding_filter_apply(filter))
+        return;
+    receiver_borrow(receiver);
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].ring)
+            receiving_port_expose(&receiver->ports[i]);
+    receiver_give_back(receiver);
+}
+
+/* A device that has the port's own MAC address from elsewhere gets past a responder's other one. */
+static void look_for_leak(struct receiver *receiver, struct receiving_port *port)
+{
+    struct address destination = port->ring->own_destination;
+    struct next_hop hop;
+    struct link way_out;
+    port->ring->own_destination.family = 0;
+    if (destination.family && forwarding_is_on(port->name, destination.family) &&
+        netlink_route(&destination, 0, &hop) && netlink_link(NULL, hop.link, &way_out) &&
+        !way_out.is_loopback)
+        error_set(&receiver->leak, STATUS_FAILED,
+                  "this host forwards the test traffic that reaches %s, out of %s; grant "
+                  "CAP_NET_ADMIN so that Freshet can stop that, or turn forwarding off",
+                  port->name, way_out.name);
 }
 
 void receiver_watch(struct receiver *receiver)
 {
-    for (const struct listening *each = receiver->taps; each < receiver->taps + receiver->tap_count;
-         each++) {
-        struct link link;
-        int index = each->tap->attach ? (int)if_nametoindex(each->interface) : 0;
-        if (index == 0 || index == each->tap->link_index || !netlink_link(NULL, index, &link))
-            continue;
-        receiver_borrow(receiver);
-        each->tap->attach(each->tap, &link);
-        receiver_give_back(receiver);
+    nanos offset = clock_wall_offset();
+    nanos origin = receiver->first_clock.origin;
+    struct meter *meter = receiver_borrow(receiver);
+    if (is_clock_step(offset, receiver_wall_offset(receiver)))
+        stamp_clock_step(&receiver->stamp_clock, offset - origin, clock_monotonic() + origin);
+    meter->stamp_clock = receiver->stamp_clock;
+    receiver->leak.status = STATUS_DONE;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        struct receiving_port *port = &receiver->ports[i];
+        int index = port->link.index;
+        struct error error;
+        if (!receiving_port_watch(port, &error) && !receiver->failure.status)
+            receiver->failure = error;
+        receiver->is_filter_current &= port->link.index == index;
+        if (port->is_exposed)
+            look_for_leak(receiver, port);
     }
+    receiver_give_back(receiver);
+    if (!receiver->is_filter_current)
+        stop_forwarding(receiver);
+    if (receiver->leak.status && !receiver->options.is_lasting && !receiver->failure.status)
+        receiver->failure = receiver->leak;
+}
+
+nanos receiver_wall_offset(const struct receiver *receiver)
+{
+    return receiver->first_clock.origin + receiver->stamp_clock.lead;
+}
+
+const struct error *receiver_failure(struct receiver *receiver)
+{
+    return receiver->failure.status ? &receiver->failure : NULL;
+}
+
+bool receiver_is_leaking(struct receiver *receiver, struct error *error)
+{
+    *error = receiver->leak;
+    return receiver->leak.status != STATUS_DONE;
 }
 
 static bool take_from_each(struct receiver *receiver)
 {
     bool has_more = false;
     for (size_t i = 0; i < receiver->tap_count; i++) {
-        has_more |= receiver->taps[i].tap->take(receiver->taps[i].tap, receiver_borrow(receiver));
+        struct meter *meter = receiver_borrow(receiver);
+        has_more |= receiver->taps[i]->take(receiver->taps[i],
+                                            receiver->is_stopped ? receiver->discard : meter);
         receiver_give_back(receiver);
     }
     return has_more;
@@ -147,14 +247,16 @@ static void *receive(void *argument)
     struct receiver *receiver = argument;
     struct pollfd waits[MOST_TAPS + 1] = {{.fd = receiver->stop_fd, .events = POLLIN}};
     for (size_t i = 0; i < receiver->tap_count; i++)
-        waits[i + 1] = (struct pollfd){.fd = receiver->taps[i].tap->fd, .events = POLLIN};
+        waits[i + 1] = (struct pollfd){.fd = receiver->taps[i]->fd, .events = POLLIN};
     while (!waits[0].revents)
-        poll(waits, receiver->tap_count + 1, take_from_each(receiver) ? 0 : -1);
+        poll(waits, receiver->tap_count + 1,
+             take_from_each(receiver) ? 0 : LONGEST_SLEEP_MILLISECONDS);
     return NULL;
 }
 
 bool receiver_start(struct receiver *receiver, struct error *error)
 {
+    receiver_watch(receiver);
     receiver->stop_fd = eventfd(0, EFD_CLOEXEC);
     if (receiver->stop_fd < 0)
         return fail_running(error, "cannot start receiving: %s; raise the limit on open files",
@@ -163,22 +265,46 @@ bool receiver_start(struct receiver *receiver, struct error *error)
                thread_start(&receiver->thread, "receiver", receive, receiver, error);
 }
 
+/* The coarsest clock is the one that the totals rest on. */
+static void count_ports(struct receiver *receiver)
+{
+    struct meter *meter = receiver->meter;
+    uint64_t timed_by_card = 0;
+    meter->port_count = 0;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        if (!receiver->ports[i].ring)
+            continue;
+        meter->ports[meter->port_count++] = receiving_port_count(&receiver->ports[i]);
+        timed_by_card += receiver->ports[i].ring->counts.timed_by_card;
+    }
+    if (meter->port_count > 0)
+        meter->clock = timed_by_card > 0 && timed_by_card == meter->stamped ? "hardware" : "kernel";
+}
+
 void receiver_stop(struct receiver *receiver)
 {
-    if (!receiver->has_thread)
+    if (!receiver->has_thread || receiver->is_stopped)
         return;
     clock_sleep(LAST_BLOCK_WAIT);
-    eventfd_write(receiver->stop_fd, 1);
-    pthread_join(receiver->thread, NULL);
-    receiver->has_thread = false;
     for (nanos deadline = clock_monotonic() + DRAIN_LIMIT;
          take_from_each(receiver) && clock_monotonic() < deadline;)
         continue;
+    receiver_watch(receiver);
+    receiver_borrow(receiver);
+    count_ports(receiver);
+    receiver->is_stopped = true;
+    receiver_give_back(receiver);
 }
 
-const struct error *receiver_failure(struct receiver *receiver)
+void receiver_restart(struct receiver *receiver)
 {
-    return receiver->failure.status ? &receiver->failure : NULL;
+    meter_free(receiver_borrow(receiver));
+    start_meter(receiver);
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].ring)
+            receiving_port_clear_counts(&receiver->ports[i]);
+    receiver->is_stopped = false;
+    receiver_give_back(receiver);
 }
 
 uint64_t receiver_arrivals(struct receiver *receiver)
@@ -191,7 +317,10 @@ uint64_t receiver_arrivals(struct receiver *receiver)
 
 json_t *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
-    json_t *report = meter_report(receiver_borrow(receiver), query);
+    struct meter *meter = receiver_borrow(receiver);
+    if (!receiver->is_stopped)
+        count_ports(receiver);
+    json_t *report = meter_report(meter, query);
     receiver_give_back(receiver);
     return report;
 }
@@ -200,12 +329,19 @@ void receiver_free(struct receiver *receiver)
 {
     if (!receiver)
         return;
-    receiver_stop(receiver);
-    for (size_t i = 0; i < receiver->tap_count; i++)
-        receiver->taps[i].tap->close(receiver->taps[i].tap);
+    if (receiver->has_thread) {
+        eventfd_write(receiver->stop_fd, 1);
+        pthread_join(receiver->thread, NULL);
+    }
+    for (size_t i = 0; i < receiver->port_count; i++)
+        receiving_port_close(&receiver->ports[i]);
+    for (size_t i = 0; i < receiver->socket_count; i++)
+        receiver->sockets[i]->close(receiver->sockets[i]);
     if (receiver->stop_fd >= 0)
         close(receiver->stop_fd);
+    forwarding_filter_free(&receiver->filter);
     pthread_mutex_destroy(&receiver->lock);
     meter_free(receiver->meter);
+    meter_free(receiver->discard);
     free(receiver);
 }

@@ -2,7 +2,8 @@
 #pragma once
 
 #include "measure/meter_report.h"
-#include "receive/responder.h"
+#include "net/address_set.h"
+#include "receive/tap.h"
 
 struct receiver;
 
@@ -23,19 +24,31 @@ bool receiver_add_socket(struct receiver *receiver, const struct endpoint *endpo
                          struct error *error);
 bool receiver_start(struct receiver *receiver, struct error *error);
 
+/* False only if a signal ended the wait. */
+bool receiver_await_carriers(struct receiver *receiver, struct error *error);
+
 /* On the interface with this name, or with NULL on every one that measures but `except`, which may
- * be NULL. */
+ * be NULL. The host forwards nothing to or from them after the next receiver_watch(). */
 void receiver_answer_for(struct receiver *receiver, const char *interface,
                          const struct address_span *span, const char *except);
 
 /* To be called several times a second. It follows the interfaces, and the wall clock. */
 void receiver_watch(struct receiver *receiver);
 
+/* The wall clock less the monotonic one, as it takes the stamps of new packets to have it. */
+nanos receiver_wall_offset(const struct receiver *receiver);
+
 /* Why it cannot measure as it was asked to, or NULL. */
 const struct error *receiver_failure(struct receiver *receiver);
 
-/* Takes what has already arrived, and ends the thread. */
+/* Whether the last watch found the host forwarding test traffic, which must then stop. */
+bool receiver_is_leaking(struct receiver *receiver, struct error *error);
+
+/* Takes what has already arrived, and measures no more. It goes on answering. */
 void receiver_stop(struct receiver *receiver);
+
+/* Measures again, from nothing. */
+void receiver_restart(struct receiver *receiver);
 
 /* The meter is the caller's until it is given back. */
 struct meter *receiver_borrow(struct receiver *receiver);

@@ -2,15 +2,15 @@
  * in for. */
 #pragma once
 
+#include "net/address_set.h"
 #include "receive/tap.h"
 
-/* Both ends are included. */
-struct address_span {
-    struct address first, last;
+/* It is a tap that measures nothing. */
+struct responder {
+    struct tap tap;
+    struct mac mac;
+    struct address_set addresses;
 };
 
-/* It is a tap that measures nothing. NULL after an error. */
-struct tap *responder_open(const struct link *link, struct error *error);
-
-/* Not while another thread is in `take`. */
-void responder_add(struct tap *responder, const struct address_span *span);
+/* It hears nothing until it is bound. NULL after an error. */
+struct responder *responder_open(const char *interface, struct error *error);

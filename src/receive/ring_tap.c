@@ -1,41 +1,86 @@
-/* Every frame that reaches an interface, through a ring that is shared with the kernel. */
-#include <errno.h>
+#include "receive/ring_tap.h"
 
+#include <errno.h>
 #include <linux/if_packet.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "receive/hardware_clock.h"
-#include "receive/tap.h"
+#include "base/clock.h"
+#include "packet/dissect.h"
+#include "packet/merged.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
 #define MOST_BLOCKS 256
 #define FEWEST_BLOCKS 16
 #define BLOCK_MILLISECONDS 4
 
-struct ring_tap {
-    struct tap tap;
-    char interface[IF_NAMESIZE];
-    uint8_t *ring;
-    uint32_t blocks, next_block;
-    struct hardware_clock clock;
-};
+static nanos arrival_of(struct ring_tap *own, const struct tpacket3_hdr *header, nanos card_offset)
+{
+    nanos timestamp = header->tp_sec * SECOND + header->tp_nsec;
+    if (!(header->tp_status & TP_STATUS_TS_RAW_HARDWARE))
+        return arrival_clock_software(&own->tap.clock, timestamp);
+    nanos time = arrival_clock_hardware(&own->tap.clock, timestamp, card_offset);
+    own->counts.false_timestamps += time == NEVER;
+    return time;
+}
+
+static bool add_merged(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t tag,
+                       const struct layers *layers, nanos time)
+{
+    uint32_t at = layers->transport_at;
+    if (layers_have(layers, IPPROTO_TCP, TCP_BYTES, length))
+        at += 4U * (frame[at + 12] >> 4);
+    else if (layers_have(layers, IPPROTO_UDP, UDP_BYTES, length))
+        at += UDP_BYTES;
+    else
+        return false;
+    if (layers->is_fragment || layers->end > length || at > layers->end ||
+        merged_first_length(frame + at, layers->end - at) == layers->end - at)
+        return false;
+    for (uint32_t headers = at + tag, part; at < layers->end; at += part) {
+        part = merged_first_length(frame + at, layers->end - at);
+        meter_add_payload(meter, frame + at, part, headers + part,
+                          layers_traffic_class(layers, frame) >> 2, time);
+    }
+    return true;
+}
+
+static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, bool is_for_port,
+                       nanos card_offset, struct meter *meter)
+{
+    const uint8_t *frame = (const uint8_t *)header + header->tp_mac;
+    uint32_t stripped_tag = header->tp_status & TP_STATUS_VLAN_VALID ? VLAN_BYTES : 0;
+    uint64_t packets = meter->stamped;
+    uint64_t bytes = meter->stamped_bytes;
+    nanos time = arrival_of(own, header, card_offset);
+    struct layers layers;
+    dissect_frame(frame, header->tp_snaplen, header->tp_len, &layers);
+    if (!add_merged(meter, frame, header->tp_snaplen, stripped_tag, &layers, time))
+        meter_add_frame(meter, frame, header->tp_snaplen, header->tp_len + stripped_tag, time);
+
+    packets = meter->stamped - packets;
+    own->counts.packets += packets;
+    own->counts.bytes += meter->stamped_bytes - bytes;
+    if (header->tp_status & TP_STATUS_TS_RAW_HARDWARE && time != NEVER)
+        own->counts.timed_by_card += packets;
+    if (layers.type != TYPE_IPV4 && layers.type != TYPE_IPV6 && layers.type != TYPE_ARP)
+        ++*(stripped_tag ? &own->counts.unknown_tagged : &own->counts.unknown_untagged);
+    if (own->notes_destination && is_for_port && packets > 0 && layers.version && !stripped_tag)
+        own->own_destination =
+            address_from_bytes(layers.version == 6 ? AF_INET6 : AF_INET, frame + layers.dst_at);
+}
 
 static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block,
                        struct meter *meter)
 {
-    nanos offset = own->tap.has_hardware_clock ? hardware_clock_offset(&own->clock) : 0;
+    nanos card_offset = hardware_clock_offset(&own->card_clock);
     const uint8_t *at = (const uint8_t *)block + block->hdr.bh1.offset_to_first_pkt;
     for (uint32_t left = block->hdr.bh1.num_pkts; left > 0; left--) {
         const struct tpacket3_hdr *header = (const struct tpacket3_hdr *)at;
         const struct sockaddr_ll *from = (const struct sockaddr_ll *)(at + sizeof *header);
-        nanos time = header->tp_sec * SECOND + header->tp_nsec +
-                     (header->tp_status & TP_STATUS_TS_RAW_HARDWARE ? offset : 0);
-        uint32_t stripped_tag = header->tp_status & TP_STATUS_VLAN_VALID ? VLAN_BYTES : 0;
         if (from->sll_pkttype != PACKET_OUTGOING)
-            meter_add_frame(meter, at + header->tp_mac, header->tp_snaplen,
-                            header->tp_len + stripped_tag, time);
+            take_frame(own, header, from->sll_pkttype == PACKET_HOST, card_offset, meter);
         at += header->tp_next_offset;
     }
 }
@@ -45,13 +90,17 @@ static bool take(struct tap *tap, struct meter *meter)
     struct ring_tap *own = (struct ring_tap *)tap;
     struct tpacket_block_desc *block =
         (struct tpacket_block_desc *)(own->ring + own->next_block * BLOCK_BYTES);
+    nanos before = clock_monotonic();
     bool is_ready =
         __atomic_load_n(&block->hdr.bh1.block_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER;
+    arrival_clock_update(&tap->clock, clock_monotonic(), clock_wall_offset());
     if (is_ready) {
         take_block(own, block, meter);
         __atomic_store_n(&block->hdr.bh1.block_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
         own->next_block = (own->next_block + 1) % own->blocks;
-    } else { /* a link that went down leaves an error, which would keep poll() from sleeping */
+    } else {
+        arrival_clock_drained(&tap->clock, before);
+        /* A link that went down leaves an error, which would keep poll() from sleeping. */
         getsockopt(tap->fd, SOL_SOCKET, SO_ERROR, &(int){0}, &(socklen_t){sizeof(int)});
     }
     struct tpacket_stats_v3 since_last = {0};
@@ -64,18 +113,12 @@ static bool take(struct tap *tap, struct meter *meter)
 static void close_tap(struct tap *tap)
 {
     struct ring_tap *own = (struct ring_tap *)tap;
-    if (tap->has_hardware_clock)
-        hardware_clock_close(&own->clock, tap->fd, own->interface);
+    hardware_clock_close(&own->card_clock, tap->fd);
     if (own->ring != MAP_FAILED)
         munmap(own->ring, own->blocks * BLOCK_BYTES);
     if (tap->fd >= 0)
         close(tap->fd);
     free(own);
-}
-
-static bool attach(struct tap *tap, const struct link *link)
-{
-    return tap_bind(tap, link, PACKET_MR_PROMISC);
 }
 
 /* The ring cannot be swapped out, so a small host may have room only for a shorter one. */
@@ -97,7 +140,7 @@ static bool make_ring(struct ring_tap *own)
     }
 }
 
-static bool set_up(struct ring_tap *own, const struct link *link)
+static bool set_up(struct ring_tap *own)
 {
     int fd = own->tap.fd;
     if (fd < 0 || setsockopt(fd, SOL_PACKET, PACKET_VERSION, &(int){TPACKET_V3}, sizeof(int)) < 0 ||
@@ -106,32 +149,40 @@ static bool set_up(struct ring_tap *own, const struct link *link)
     setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
     /* This makes the kernel stamp a packet as it arrives, and not when it reaches the ring. */
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
-    own->tap.has_hardware_clock = hardware_clock_open(&own->clock, fd, link->name);
-    if (own->tap.has_hardware_clock)
-        setsockopt(fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){SOF_TIMESTAMPING_RAW_HARDWARE},
-                   sizeof(int));
     own->ring = mmap(NULL, own->blocks * BLOCK_BYTES, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    return own->ring != MAP_FAILED && attach(&own->tap, link);
+    return own->ring != MAP_FAILED;
 }
 
-struct tap *ring_tap_open(const struct link *link, struct error *error)
+struct ring_tap *ring_tap_open(const char *interface, struct error *error)
 {
     struct ring_tap *own = must_allocate(1, sizeof *own);
     own->ring = MAP_FAILED;
-    memcpy(own->interface, link->name, sizeof own->interface);
-    own->tap = (struct tap){.fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0),
-                            .take = take,
-                            .close = close_tap,
-                            .attach = attach};
-    if (set_up(own, link))
-        return &own->tap;
+    own->tap = (struct tap){
+        .fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), .take = take, .close = close_tap};
+    if (set_up(own))
+        return own;
     if (errno == EPERM)
         error_set(error, STATUS_FAILED,
                   "receiving on %s needs the CAP_NET_RAW capability; run as root, or use `freshet "
                   "recv --listen ADDR:PORT`",
-                  link->name);
+                  interface);
     else
-        error_set(error, STATUS_FAILED, "cannot receive on %s: %s", link->name, strerror(errno));
+        error_set(error, STATUS_FAILED, "cannot receive on %s: %s", interface, strerror(errno));
     close_tap(&own->tap);
     return NULL;
+}
+
+bool ring_tap_use_card_clock(struct ring_tap *own, const char *interface, struct error *error)
+{
+    if (!hardware_clock_open(&own->card_clock, own->tap.fd, interface, error))
+        return false;
+    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){SOF_TIMESTAMPING_RAW_HARDWARE},
+               sizeof(int));
+    return true;
+}
+
+void ring_tap_use_kernel_clock(struct ring_tap *own)
+{
+    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){0}, sizeof(int));
+    hardware_clock_close(&own->card_clock, own->tap.fd);
 }

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "base/clock.h"
 #include "receive/tap.h"
 
 #define BATCH 32
@@ -22,7 +23,7 @@ struct socket_tap {
     } slots[BATCH];
 };
 
-static void take_message(struct mmsghdr *message, struct meter *meter)
+static void take_message(const struct tap *tap, struct mmsghdr *message, struct meter *meter)
 {
     struct timespec time = {0};
     int traffic_class = 0;
@@ -40,7 +41,8 @@ static void take_message(struct mmsghdr *message, struct meter *meter)
     }
     meter_add_payload(meter, message->msg_hdr.msg_iov->iov_base, message->msg_len,
                       ETHERNET_BYTES + ip_bytes + UDP_BYTES + message->msg_len,
-                      (uint8_t)traffic_class >> 2, time.tv_sec * SECOND + time.tv_nsec);
+                      (uint8_t)traffic_class >> 2,
+                      arrival_clock_software(&tap->clock, time.tv_sec * SECOND + time.tv_nsec));
 }
 
 static bool take(struct tap *tap, struct meter *meter)
@@ -53,9 +55,13 @@ static bool take(struct tap *tap, struct meter *meter)
                                                    .msg_control = own->slots[i].control,
                                                    .msg_controllen = sizeof own->slots[i].control};
     }
+    nanos before = clock_monotonic();
     int count = recvmmsg(tap->fd, own->messages, BATCH, MSG_DONTWAIT, NULL);
+    arrival_clock_update(&tap->clock, clock_monotonic(), clock_wall_offset());
     for (int i = 0; i < count; i++)
-        take_message(&own->messages[i], meter);
+        take_message(tap, &own->messages[i], meter);
+    if (count < BATCH)
+        arrival_clock_drained(&tap->clock, before);
     uint32_t memory[SK_MEMINFO_VARS];
     if (getsockopt(tap->fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof memory}) == 0) {
         meter->capture_drops += memory[SK_MEMINFO_DROPS] - own->drops_seen;

@@ -3,6 +3,7 @@
 
 #include "base/log.h"
 #include "base/text.h"
+#include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
 
 struct newcomer {
@@ -55,13 +56,10 @@ static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
     const struct source *plan = newcomer->plan;
     for (size_t i = 0; i < plan->output_count; i++) {
         struct output *output = outputs_find(launch->runtime, plan->outputs[i])->output;
-        if (output_has_failed(output))
+        if (output_has_failed(output) && !output_is_absent(output))
             return fail_running(error, "the output \"%s\" has failed: %.500s", output->spec->name,
                                 output->failure.text);
-        /* A file gets the frames as the first output sends them. */
-        routes[i].frame = i > 0 && !output->spec->kind->is_network && !plan->has_server_output
-                              ? routes[0].frame
-                              : plan->frame;
+        routes[i].frame = route_copies_first(plan, i) ? routes[0].frame : plan->frame;
         routes[i].frame.stamp_source = newcomer->stamp_source;
         routes[i].http = plan->http;
         routes[i].source_name = plan->name;
@@ -177,6 +175,16 @@ static bool prepare_all(struct launch *launch, struct scenario *scenario, bool i
         const struct source *plan = launch->newcomers[i].plan;
         ports_answer_for(runtime, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
     }
+    ports_watch(runtime);
+    if (runtime->receiver && !runtime->settings.is_daemon &&
+        !receiver_await_carriers(runtime->receiver, error))
+        return false;
+    /* An idle daemon, like a pause between trials, has not been watching its links. */
+    for (size_t i = 0; i < runtime->output_count; i++)
+        if (runtime->outputs[i].spec->kind->has_returned)
+            runtime->outputs[i].spec->kind->watch(runtime->outputs[i].output);
+    if (runtime->is_running)
+        outputs_revive(runtime);
     for (size_t i = 0; i < launch->count; i++)
         if (!prepare(launch, launch->by_name[i], error))
             return false;

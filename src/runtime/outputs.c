@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "runtime/kept_ports.h"
+#include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
 
 struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec)
@@ -54,6 +56,7 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
         .threads = runtime->worker_count,
         .realtime = runtime->pace != PACE_VIRTUAL,
         .is_lasting = runtime->settings.is_daemon,
+        .may_wait = runtime->settings.is_daemon && !runtime->is_running,
         .lists_histograms = runtime->settings.lists_histograms,
         .confined = is_request,
         .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
@@ -65,9 +68,9 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
             log_warning("no source uses the output \"%s\", so it is left alone", spec->name);
             continue;
         }
-        struct output *output = check_standard_output(runtime, spec, error)
-                                    ? output_open(spec, &settings, error)
-                                    : NULL;
+        struct output *output = kept_ports_take_output(runtime->settings.kept_ports, spec);
+        if (!output && check_standard_output(runtime, spec, error))
+            output = output_open(spec, &settings, error);
         if (!output)
             return false;
         if (runtime->settings.is_daemon && spec->kind->is_network)
@@ -87,8 +90,10 @@ static void close_output(struct live_output *live)
 
 void outputs_abandon(struct runtime *runtime, size_t first)
 {
-    while (runtime->output_count > first)
-        close_output(&runtime->outputs[--runtime->output_count]);
+    while (runtime->output_count > first) {
+        struct live_output *live = &runtime->outputs[--runtime->output_count];
+        kept_ports_put_output(runtime->settings.kept_ports, live->output, live->spec);
+    }
 }
 
 static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
@@ -101,7 +106,9 @@ static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
 static bool tell_failure(struct live_output *live)
 {
     bool is_news = output_has_failed(live->output) && !live->failure_told;
-    if (is_news)
+    if (is_news && live->output->is_waiting)
+        log_warning("%s", live->output->failure.text);
+    else if (is_news)
         log_warning("the output \"%s\" has failed: %s", live->spec->name,
                     live->output->failure.text);
     live->failure_told |= is_news;
@@ -145,6 +152,7 @@ void outputs_watch(struct runtime *runtime)
         struct live_output *live = &runtime->outputs[i];
         if (live->spec->kind->watch)
             live->spec->kind->watch(live->output);
+        next_hops_follow(runtime, live->output);
         has_news |= runtime->settings.is_daemon && tell_failure(live);
     }
     if (has_news)
@@ -155,7 +163,8 @@ void outputs_watch(struct runtime *runtime)
 const struct error *runtime_failure(const struct runtime *runtime)
 {
     for (size_t i = 0; i < runtime->output_count; i++)
-        if (output_has_failed(runtime->outputs[i].output))
+        if (output_has_failed(runtime->outputs[i].output) &&
+            !runtime->outputs[i].output->is_waiting)
             return &runtime->outputs[i].output->failure;
-    return NULL;
+    return runtime->receiver ? receiver_failure(runtime->receiver) : NULL;
 }

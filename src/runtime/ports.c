@@ -1,5 +1,10 @@
 #include "runtime/ports.h"
 
+#include <stdlib.h>
+
+#include "base/clock.h"
+#include "base/log.h"
+#include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
 
 #define FIRST_INTERVAL (100 * MILLISECOND)
@@ -16,10 +21,12 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
     if (runtime->pace == PACE_VIRTUAL)
         return fail_input(error, "nothing can be received, because nothing is sent on a network; "
                                  "add -i IFACE or --to HOST:PORT");
-    runtime->receiver =
-        receiver_create(&(struct receiver_options){.interval = FIRST_INTERVAL,
-                                                   .packet_limit = NO_LIMIT,
-                                                   .timestamps = runtime->settings.timestamps});
+    runtime->receiver = kept_ports_take_receiver(runtime->settings.kept_ports);
+    if (runtime->receiver)
+        return true;
+    bool is_lasting = runtime->settings.is_daemon;
+    runtime->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, runtime->settings.timestamps, is_lasting});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(runtime->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
@@ -27,7 +34,7 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
             return false;
     /* An interface that does not exist is the output's to complain of. */
     for (size_t i = 0; i < scenario->output_count; i++)
-        if (is_interface(scenario->outputs[i]) && scenario->outputs[i]->mtu &&
+        if (is_interface(scenario->outputs[i]) && (scenario->outputs[i]->mtu || is_lasting) &&
             !receiver_add_interface(runtime->receiver, scenario->outputs[i]->target, false, error))
             return false;
     return receiver_start(runtime->receiver, error);
@@ -66,4 +73,59 @@ void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32
         receiver_answer_for(runtime->receiver, plan->outputs[i]->target, &senders, NULL);
         receiver_answer_for(runtime->receiver, NULL, &receivers, plan->outputs[i]->target);
     }
+}
+
+static void set_date(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    worker->time.zero_date = worker->zero + ((const struct runtime *)argument)->wall_offset;
+}
+
+/* The workers change their stamps when the receiver expects it, so that a step is no latency. */
+static void follow_wall_clock(struct runtime *runtime)
+{
+    nanos offset =
+        runtime->receiver ? receiver_wall_offset(runtime->receiver) : clock_wall_offset();
+    if (!is_clock_step(offset, runtime->wall_offset))
+        return;
+    runtime->wall_offset = offset;
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        worker_post(runtime->workers[i], set_date, runtime, -1);
+    for (unsigned i = 0; i < runtime->worker_count; i++)
+        worker_await(runtime->workers[i]);
+}
+
+void ports_watch(struct runtime *runtime)
+{
+    bool had_failed = runtime->receiver && receiver_failure(runtime->receiver);
+    if (runtime->receiver)
+        receiver_watch(runtime->receiver);
+    if (runtime->receiver && runtime->settings.is_daemon && !had_failed &&
+        receiver_failure(runtime->receiver))
+        log_warning("%s", receiver_failure(runtime->receiver)->text);
+    follow_wall_clock(runtime);
+}
+
+void ports_stop_leak(struct runtime *runtime)
+{
+    struct error leak;
+    if (!runtime->receiver || runtime->live_count == 0 ||
+        !receiver_is_leaking(runtime->receiver, &leak))
+        return;
+    struct selection senders = runtime_select(runtime, NULL);
+    size_t count = 0;
+    for (size_t i = 0; i < senders.count; i++) {
+        const struct source *plan = senders.sources[i]->plan;
+        bool uses_interface = false;
+        for (size_t j = 0; plan && j < plan->output_count; j++)
+            uses_interface |= is_interface(plan->outputs[j]);
+        if (uses_interface)
+            senders.sources[count++] = senders.sources[i];
+    }
+    senders.count = count;
+    nanos at;
+    if (count > 0) {
+        log_warning("the sources that send on interfaces are stopped: %s", leak.text);
+        runtime_stop(runtime, senders, &at);
+    }
+    free(senders.sources);
 }

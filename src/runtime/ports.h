@@ -10,3 +10,9 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
 
 /* Answers ARP and neighbour discovery for the source's addresses, at both of its ends. */
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies);
+
+/* Follows the receiver's interfaces, and the wall clock that the stamps carry. */
+void ports_watch(struct runtime *runtime);
+
+/* A daemon cannot end as a run does when the host forwards its traffic, so it stops the sources. */
+void ports_stop_leak(struct runtime *runtime);

@@ -3,15 +3,17 @@
 
 #include "base/clock.h"
 #include "base/log.h"
+#include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
 
-/* An attempt can wait a second or two for the next hop. */
-#define TRY_AGAIN_AFTER (2 * SECOND)
+/* An attempt can wait two seconds for the next hop, and commands wait for that. */
+#define TRY_AGAIN_AFTER SECOND
 
 struct new_way {
     const struct live_source *source;
     size_t position; /* among its outputs */
     uint8_t macs[2 * MAC_BYTES];
+    size_t next_hop;
 };
 
 struct swap {
@@ -32,8 +34,8 @@ static bool find_new_ways(const struct runtime *runtime, struct swap *swap, stru
                 return false;
             swap->ways =
                 must_reserve(swap->ways, &swap->capacity, swap->count + 1, sizeof *swap->ways);
-            swap->ways[swap->count] =
-                (struct new_way){.source = runtime->sources[i], .position = position};
+            swap->ways[swap->count] = (struct new_way){
+                .source = runtime->sources[i], .position = position, .next_hop = route.next_hop};
             memcpy(swap->ways[swap->count++].macs, route.frame.bytes, sizeof swap->ways->macs);
         }
     }
@@ -52,6 +54,8 @@ static void change_ports(struct worker *worker, void *argument, UNUSED nanos at)
             continue;
         routes[way->position].port = port;
         memcpy(routes[way->position].frame.bytes, way->macs, sizeof way->macs);
+        routes[way->position].next_hop = way->next_hop;
+        next_hops_copy_to_files(way->source->plan, routes);
     }
 }
 
@@ -72,8 +76,9 @@ static void inherit_counts(struct worker *worker, void *argument, UNUSED nanos a
 
 bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct error *error)
 {
-    struct swap swap = {.stale = live->output,
-                        .fresh = output_open(live->spec, &live->output->settings, error)};
+    struct output_settings settings = live->output->settings;
+    settings.may_wait = false;
+    struct swap swap = {.stale = live->output, .fresh = output_open(live->spec, &settings, error)};
     bool reopened = swap.fresh && find_new_ways(runtime, &swap, error);
     if (reopened) {
         runtime_call(runtime, change_ports, &swap);
@@ -89,18 +94,20 @@ bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct er
 
 void outputs_revive(struct runtime *runtime)
 {
-    if (runtime->receiver)
-        receiver_watch(runtime->receiver);
     for (struct live_output *live = runtime->outputs;
          live < runtime->outputs + runtime->output_count; live++) {
         if (!output_is_absent(live->output) || clock_monotonic() < live->retry_at ||
             !live->spec->kind->has_returned(live->spec))
             continue;
         struct error error;
+        bool is_new = live->output->is_waiting;
+        const char *news = is_new ? "has come up" : "is back";
+        ports_watch(runtime); /* on one cable, the next hop is our own receiver */
         if (outputs_reopen(runtime, live, &error))
-            log_info("%s is back, and its traffic resumes", live->spec->target);
+            log_info("%s %s, and its traffic %s", live->spec->target, news,
+                     is_new ? "begins" : "resumes");
         else
-            log_warning("%s is back, but cannot be used yet: %s", live->spec->target, error.text);
+            log_warning("%s %s, but cannot be used yet: %s", live->spec->target, news, error.text);
         live->retry_at = output_is_absent(live->output) ? clock_monotonic() + TRY_AGAIN_AFTER : 0;
     }
 }

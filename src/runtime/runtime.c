@@ -8,6 +8,7 @@
 
 #include "base/clock.h"
 #include "output/http_client.h"
+#include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
 #include "runtime/scheduling.h"
 
@@ -56,18 +57,29 @@ void runtime_reap(struct runtime *runtime)
     outputs_close_unused(runtime);
 }
 
+static bool has_links_to_watch(const struct runtime *runtime)
+{
+    for (size_t i = 0; i < runtime->output_count; i++)
+        if (output_is_absent(runtime->outputs[i].output))
+            return true;
+    return runtime->receiver != NULL;
+}
+
 static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct runtime *runtime = argument;
+    ports_watch(runtime);
     outputs_watch(runtime);
     observer_tick(runtime);
-    if (runtime->settings.is_daemon)
+    if (runtime->settings.is_daemon) {
+        ports_stop_leak(runtime);
         runtime_reap(runtime);
-    else if (runtime_failure(runtime))
+    } else if (runtime_failure(runtime)) {
         event_base_loopbreak(runtime->base);
+    }
     if (runtime->tick_listener)
         runtime->tick_listener(runtime->tick_argument, runtime->live_count == 0);
-    if (runtime->live_count == 0) /* an idle daemon has no timer at all */
+    if (runtime->live_count == 0 && !has_links_to_watch(runtime)) /* so it has no timer at all */
         evtimer_del(runtime->tick);
 }
 
@@ -156,7 +168,7 @@ static void start_clock(struct worker *worker, void *argument, UNUSED nanos at)
 {
     const struct runtime *runtime = argument;
     worker->zero = runtime->zero;
-    worker->time.zero_date = runtime->zero + clock_wall_offset();
+    worker->time.zero_date = runtime->zero + runtime->wall_offset;
     worker->deadline = runtime->settings.topspeed ? runtime->duration : NEVER;
     worker->running = true;
 }
@@ -167,6 +179,7 @@ static bool begin(struct runtime *runtime, struct error *error)
     evtimer_del(runtime->tick); /* it watches outputs, and they have not begun */
     if (!shard_await_start(&runtime->settings.shard, runtime->base, error))
         return false;
+    ports_watch(runtime);
     for (size_t i = 0; i < runtime->output_count; i++)
         if (!output_begin(runtime->outputs[i].output, error))
             return false;
@@ -247,7 +260,7 @@ void runtime_free(struct runtime *runtime)
         event_free(runtime->done);
     if (runtime->done_fd >= 0)
         close(runtime->done_fd);
-    receiver_free(runtime->receiver);
+    kept_ports_put_receiver(runtime->settings.kept_ports, runtime->receiver);
     json_decref(runtime->receive);
     json_decref(runtime->definitions);
     free(runtime->directory);

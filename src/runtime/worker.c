@@ -103,10 +103,6 @@ static void step(struct worker *worker, nanos now, nanos fence)
 {
     struct pump *pump = &worker->pump;
     size_t streams = roster_stream_count(&pump->engine.roster);
-    if (now - worker->date_checked_at > SECOND) {
-        worker->time.zero_date = worker->zero + clock_wall_offset();
-        worker->date_checked_at = now;
-    }
     pump_step(pump, now, fence);
     atomic_store_explicit(&worker->reached, pump->engine.reached, memory_order_relaxed);
     if (roster_stream_count(&pump->engine.roster) < streams)

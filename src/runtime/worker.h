@@ -42,7 +42,6 @@ struct worker {
     struct event_base *base;
     struct event *timer, *wake;
     nanos margin;
-    nanos date_checked_at;
 };
 
 struct worker *worker_create(unsigned index, enum pace pace, const struct run_settings *settings,

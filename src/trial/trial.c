@@ -60,6 +60,7 @@ bool trials_open(struct trials *trials, const struct command_line *line)
         trials->settings.linger = nanos_min(
             FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
     trials->clock = "kernel";
+    trials->settings.kept_ports = &trials->ports;
     return main_loop_open(&trials->loop, error);
 }
 
@@ -67,6 +68,7 @@ void trials_close(struct trials *trials)
 {
     log_progress("");
     json_decref(trials->flows);
+    kept_ports_close(&trials->ports);
     main_loop_close(&trials->loop);
 }
 

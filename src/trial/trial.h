@@ -1,6 +1,7 @@
 /* One measured run, and whether it can be believed. */
 #pragma once
 
+#include "runtime/kept_ports.h"
 #include "runtime/main_loop.h"
 #include "runtime/runtime.h"
 
@@ -17,6 +18,7 @@ enum limit {
 struct trials {
     struct main_loop loop;
     struct run_settings settings;
+    struct kept_ports ports;
     nanos duration, settle;
     double resolution;
     const char *judged; /* a glob, or NULL for every source */

@@ -9,11 +9,12 @@ static void require_answerable(const struct neighbour_query *query)
     static const struct mac own = {{2, 0, 0, 0, 0, 1}};
     uint8_t frame[DISCOVERY_MOST_BYTES];
     struct neighbour_query again;
-    struct mac heard;
+    struct neighbour_claim heard;
     size_t length = discovery_write_answer(query, &own, frame);
     REQUIRE(length <= sizeof frame && memcmp(frame, &query->own_mac, MAC_BYTES) == 0);
-    REQUIRE(discovery_read_answer(frame, length, &query->wanted, &heard));
-    REQUIRE(memcmp(&heard, &own, sizeof own) == 0);
+    REQUIRE(discovery_read_claim(frame, length, &heard));
+    REQUIRE(address_equal(&heard.address, &query->wanted));
+    REQUIRE(memcmp(&heard.mac, &own, sizeof own) == 0);
     /* Or two responders would answer each other for ever. */
     REQUIRE(!discovery_read_request(frame, length, &again));
 
@@ -25,16 +26,11 @@ static void require_answerable(const struct neighbour_query *query)
 
 void fuzz_discovery(struct bytes input)
 {
-    static const char *const next_hops[] = {DEFAULT_DST_IPV4, DEFAULT_DST_IPV6};
     struct neighbour_query query;
-    bool is_request = discovery_read_request(input.at, input.count, &query);
-    if (is_request)
+    struct neighbour_claim claim;
+    if (discovery_read_request(input.at, input.count, &query))
         require_answerable(&query);
-    for (size_t i = 0; i < LENGTH(next_hops); i++) {
-        struct address wanted;
-        struct mac mac;
-        REQUIRE(address_parse(next_hops[i], &wanted));
-        if (discovery_read_answer(input.at, input.count, &wanted, &mac))
-            REQUIRE(!is_request && memmem(input.at, input.count, &mac, sizeof mac));
-    }
+    if (discovery_read_claim(input.at, input.count, &claim))
+        REQUIRE(memmem(input.at, input.count, &claim.mac, sizeof claim.mac) &&
+                claim.tags + claim.tag_bytes <= input.at + input.count);
 }

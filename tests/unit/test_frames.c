@@ -84,12 +84,11 @@ TEST(a_cut_answer_is_not_taken_for_one)
     address_parse("198.18.0.9", &query.own);
     address_parse("198.18.0.1", &query.wanted);
     uint8_t frame[DISCOVERY_MOST_BYTES];
-    struct mac mac;
+    struct neighbour_claim claim;
     size_t length = discovery_write_request(&query, frame);
-    CHECK(!discovery_read_answer(frame, length, &query.own, &mac));
     frame[21] = 2; /* now a reply */
     for (size_t cut = 0; cut <= length; cut++)
-        CHECK_EQUAL(discovery_read_answer(frame, cut, &query.own, &mac), cut >= 42);
-    CHECK_EQUAL(mac.bytes[5], 9);
-    CHECK(!discovery_read_answer(frame, length, &query.wanted, &mac));
+        CHECK_EQUAL(discovery_read_claim(frame, cut, &claim), cut >= 42);
+    CHECK_EQUAL(claim.mac.bytes[5], 9);
+    CHECK(address_equal(&claim.address, &query.own));
 }

@@ -1,0 +1,20 @@
+/* A packet socket that hears only ARP and neighbour discovery. */
+#pragma once
+
+#include "net/netlink.h"
+#include "packet/discovery.h"
+
+struct discovery_frame {
+    const uint8_t *bytes; /* with its VLAN tags */
+    size_t length;
+    uint8_t buffer[VLAN_BYTES + DISCOVERY_MOST_BYTES];
+};
+
+/* It hears nothing until it is bound. Negative, with errno set, after an error. */
+int discovery_socket_open(void);
+
+/* False when there is no more. It does not wait. */
+bool discovery_socket_read(int fd, struct discovery_frame *frame);
+
+/* Any packet socket then hears all protocols on the link, in a PACKET_MR_ mode. */
+bool packet_socket_bind(int fd, const struct link *link, unsigned short mode);

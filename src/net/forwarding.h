@@ -1,0 +1,24 @@
+/*
+ * Keeps a host that forwards from sending test traffic on, to a network that nobody named. It is a
+ * table in nftables that belongs to this process, so the kernel removes it however that ends.
+ */
+#pragma once
+
+#include "base/limits.h"
+#include "net/address_set.h"
+
+/* Zeroed, it has no rules. */
+struct forwarding_filter {
+    int links[2 * LIMIT_OUTPUTS]; /* that test traffic arrives on */
+    size_t link_count;
+    struct address_set sources, destinations; /* either marks a packet as test traffic */
+    struct nft_ctx *nft;
+    nanos id; /* in the table's name */
+};
+
+/* Whether the host forwards packets of this family that arrive on the interface. */
+bool forwarding_is_on(const char *interface, int family);
+
+/* Makes the kernel's rules those of the struct. False without CAP_NET_ADMIN or Linux 5.13. */
+bool forwarding_filter_apply(struct forwarding_filter *filter);
+void forwarding_filter_free(struct forwarding_filter *filter);
