@@ -78,9 +78,18 @@ static uint32_t reclaim(struct xdp_port *port)
     return total;
 }
 
+/* Frames that the driver refuses to look at are not to be blamed on a full queue. */
+static enum refusal obstacle(struct port *base)
+{
+    enum refusal refusal = link_port_obstacle(base);
+    return refusal == REFUSAL_QUEUE_FULL && ((struct xdp_port *)base)->refused_since
+               ? REFUSAL_OUTPUT_FAILED
+               : refusal;
+}
+
 static void recall_frame(struct xdp_port *port, uint32_t frame)
 {
-    enum refusal refusal = link_port_obstacle(&port->base.port);
+    enum refusal refusal = obstacle(&port->base.port);
     if (refusal == REFUSAL_QUEUE_FULL && port->contents[frame].least_mtu > port->base.mtu)
         refusal = REFUSAL_TOO_BIG;
     port_recall(&port->base.port, port->contents[frame].tally, port->contents[frame].size, refusal);
@@ -97,7 +106,6 @@ static bool is_refusal(int failure)
            failure != EINTR;
 }
 
-/* Or frames that the driver will never take would be blamed on a full queue. */
 static void note_wake_up(struct xdp_port *port, int failure)
 {
     if (!is_refusal(failure) || link_port_obstacle(&port->base.port) == REFUSAL_NO_CARRIER)
@@ -374,7 +382,7 @@ static int bind_fastest(struct xdp_port *port, unsigned queue)
 static bool open_port(struct output *output, const struct link *link, unsigned queue,
                       bool through_qdisc, struct error *error)
 {
-    static const struct port_ops ops = {send_packets, link_port_obstacle, tend};
+    static const struct port_ops ops = {send_packets, obstacle, tend};
     struct xdp_port *port = output_add_port(output, &ops, sizeof *port);
     port->base.link = link;
     port->program = -1;

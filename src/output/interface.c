@@ -146,6 +146,7 @@ static bool wait_for_link(struct output *output, const char *state)
         output_add_port(output, &none, sizeof(struct port));
     output->is_waiting = true;
     output_fail(output, "%s %s; waiting for it", output->spec->target, state);
+    log_warning("%s", output->failure.text);
     return true;
 }
 

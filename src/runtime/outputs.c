@@ -106,9 +106,7 @@ static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
 static bool tell_failure(struct live_output *live)
 {
     bool is_news = output_has_failed(live->output) && !live->failure_told;
-    if (is_news && live->output->is_waiting)
-        log_warning("%s", live->output->failure.text);
-    else if (is_news)
+    if (is_news && !live->output->is_waiting)
         log_warning("the output \"%s\" has failed: %s", live->spec->name,
                     live->output->failure.text);
     live->failure_told |= is_news;
