@@ -95,7 +95,11 @@ static void ask(struct neighbours *neighbours, struct neighbour *hop)
 {
     struct mac mac;
     enum neighbour_state state = ask_kernel(neighbours, hop, &mac);
-    hop->is_static = state == NEIGHBOUR_STATIC;
+    /* Taking a link down deletes even its permanent entries, which were meant to stay. */
+    if (state == NEIGHBOUR_UNKNOWN && hop->is_static)
+        mac = hop->mac;
+    else
+        hop->is_static = state == NEIGHBOUR_STATIC;
     hop->ask_at =
         clock_monotonic() + (++hop->unanswered < QUICK_REQUESTS ? ASK_AGAIN_AFTER : SECOND);
     /* Once we follow it ourselves, the kernel's entry may be the older one. */

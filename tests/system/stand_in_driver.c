@@ -24,6 +24,9 @@
 #include <time.h>
 #include <unistd.h>
 
+/* The C library's headers have reserved names for their parameters. */
+// NOLINTBEGIN(readability-inconsistent-declaration-parameter-name)
+
 #define RESET_SECONDS 2.5
 #define CARD_CLOCK_LEAD 37
 #define BLOCK_BYTES ((size_t)256 << 10)
@@ -274,3 +277,5 @@ int clock_gettime(clockid_t clock_id, struct timespec *tp)
     tp->tv_sec += clock_id < 0 ? CARD_CLOCK_LEAD : 0;
     return result;
 }
+
+// NOLINTEND(readability-inconsistent-declaration-parameter-name)

@@ -129,7 +129,7 @@ def test_frames_that_the_card_missed_are_its_own(router, card):
     ("mlx5", "auto", "hardware", False), ("mlx5", "hardware", "hardware", False),
     ("mlx5", "software", "kernel", False), ("ena", "auto", "kernel", False),
     ("ixgbe", "auto", "kernel", False), ("igc", "auto", "kernel", True)])
-def test_the_report_names_the_clock_that_timed_the_packets(router, card, driver, flag, clock, warns):
+def test_the_report_names_the_clock_that_was_used(router, card, driver, flag, clock, warns):
     process = router.freshet("run --json --rate 200pps --packets 100 --backend packet", UNHURRIED,
                              "--timestamps", flag, **card(driver))
     received = process.report["received"]
