@@ -71,7 +71,32 @@ static bool read_size(struct rfc2544 *test, const char *item, struct error *erro
 {
     if (test->size_count == LIMIT_TRIAL_SIZES)
         return fail_input(error, "that is over the limit of %d sizes", LIMIT_TRIAL_SIZES);
-    return parse_size(item, &test->sizes[test->size_count++], error);
+    uint32_t *size = &test->sizes[test->size_count++];
+    return parse_size(item, size, error) && rfc2544_check_size(test, *size, error);
+}
+
+static uint32_t nearest_size(const struct rfc2544 *test, uint32_t size)
+{
+    return size < test->least_size  ? test->least_size
+           : size > test->most_size ? test->most_size
+                                    : size;
+}
+
+/* The RFC asks for the least and the most that the protocol and the medium allow. */
+static bool read_standard_size(struct rfc2544 *test, const char *item, struct error *error)
+{
+    uint32_t standard = 0;
+    if (!parse_size(item, &standard, error))
+        return false;
+    uint32_t size = nearest_size(test, standard);
+    if (size != standard)
+        log_info("frames of %u bytes %s, so %u is tested instead", standard,
+                 size > standard ? "cannot hold these headers and the stamp" : "are over the MTU",
+                 size);
+    if (test->size_count == 0 || test->sizes[test->size_count - 1] != size)
+        test->sizes[test->size_count++] = size;
+    test->has_standard_sizes = true;
+    return true;
 }
 
 static bool read_expected(struct rfc2544 *test, const char *item, struct error *error)
@@ -85,6 +110,8 @@ static bool read_expected(struct rfc2544 *test, const char *item, struct error *
     if (!parse_size(size_text, &size, error))
         return false;
     test->tests[TEST_THROUGHPUT] = true;
+    if (test->has_standard_sizes && words_find("64 128 256 512 1024 1280 1518", size_text) >= 0)
+        size = nearest_size(test, size);
     for (size_t i = 0; i < test->size_count; i++)
         if (test->sizes[i] == size)
             return units_parse_rate(colon + 1, &test->expected[i], error);
@@ -123,6 +150,8 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
         return fail_input(
             error,
             "name the two ports: one -i IFACE to send on, and one --receive IFACE; see --help");
+    test->ports[0] = flags_text(line, "interface");
+    test->ports[1] = flags_text(line, "receive");
     json_t *forward = NULL;
     bool valid = source_from_flags(line, &forward, error);
     forward = forward ? forward : json_object();
@@ -163,9 +192,10 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         return false;
     }
     if (!read_list(test, line, "tests", "throughput,latency,frame_loss,back_to_back", read_test) ||
-        !read_list(test, line, "sizes", STANDARD_SIZES, read_size) ||
-        !read_list(test, line, "expect", "", read_expected) ||
-        !describe_scenario(test, line, count, error) || !report_files_check(line, error) ||
+        !describe_scenario(test, line, count, error) || !rfc2544_read_frames(test) ||
+        !read_list(test, line, "sizes", STANDARD_SIZES,
+                   flags_has(line, "sizes") ? read_size : read_standard_size) ||
+        !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
         !trials_open(&test->trials, line))
         return false;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */

@@ -66,3 +66,29 @@ void address_set_free(struct address_set *set)
 {
     free(set->spans);
 }
+
+struct address_span address_span_of(const struct frame *frame, const struct address *first,
+                                    uint128 steps)
+{
+    size_t length = address_length(first);
+    uint128 number = 0;
+    for (size_t i = 0; i < length; i++)
+        number = number << 8 | first->bytes[i];
+    for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
+         range = range->next)
+        if (range->field.bytes == length && range->from == number)
+            steps = range->last_step;
+    struct address_span span = {*first, *first};
+    number += steps;
+    for (size_t i = length; i-- > 0; number >>= 8)
+        span.last.bytes[i] = (uint8_t)number;
+    return span;
+}
+
+double address_span_size(const struct address_span *span)
+{
+    double size = 0;
+    for (size_t i = 0; i < address_length(&span->first); i++)
+        size = 256 * size + span->last.bytes[i] - span->first.bytes[i];
+    return size + 1;
+}

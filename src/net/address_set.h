@@ -1,12 +1,17 @@
 /* A set of IP addresses of both versions, kept as sorted ranges. */
 #pragma once
 
-#include "packet/address.h"
+#include "packet/frame.h"
 
 /* Both ends are included. */
 struct address_span {
     struct address first, last;
 };
+
+/* The frame's `src` or `dst`, as far as its range goes, or else for `steps` more addresses. */
+struct address_span address_span_of(const struct frame *frame, const struct address *first,
+                                    uint128 steps);
+double address_span_size(const struct address_span *span);
 
 /* Zeroed, it is empty. No two of its ranges overlap or touch. */
 struct address_set {

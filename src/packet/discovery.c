@@ -35,7 +35,8 @@ static size_t write_arp(const struct message *message, uint8_t *arp)
 static size_t write_icmpv6(const struct message *message, uint8_t *ip)
 {
     const uint32_t length = NEIGHBOUR_MESSAGE_BYTES + MAC_OPTION_BYTES;
-    const uint8_t solicited_and_override = 0x60;
+    const uint8_t override = 0x20;
+    const uint8_t solicited = message->to.bytes[0] == 0xff ? 0 : 0x40;
     ip[0] = 0x60;
     put16(ip + 4, length);
     ip[6] = IPPROTO_ICMPV6;
@@ -45,7 +46,7 @@ static size_t write_icmpv6(const struct message *message, uint8_t *ip)
 
     uint8_t *icmp = ip + IPV6_BYTES;
     icmp[0] = message->is_answer ? ND_NEIGHBOR_ADVERT : ND_NEIGHBOR_SOLICIT;
-    icmp[4] = message->is_answer ? solicited_and_override : 0;
+    icmp[4] = message->is_answer ? solicited | override : 0;
     memcpy(icmp + 8, message->about.bytes, 16);
     icmp[24] = message->is_answer ? ND_OPT_TARGET_LINKADDR : ND_OPT_SOURCE_LINKADDR;
     icmp[25] = 1;
@@ -57,7 +58,7 @@ static size_t write_icmpv6(const struct message *message, uint8_t *ip)
 static size_t write_message(const struct message *message, const struct neighbour_query *query,
                             uint8_t *frame)
 {
-    bool ipv6 = query->wanted.family == AF_INET6;
+    bool ipv6 = message->about.family == AF_INET6;
     memset(frame, 0, DISCOVERY_MOST_BYTES);
     memcpy(frame, message->to_mac.bytes, MAC_BYTES);
     memcpy(frame + MAC_BYTES, message->from_mac.bytes, MAC_BYTES);
@@ -88,6 +89,17 @@ size_t discovery_write_answer(const struct neighbour_query *query, const struct 
     return write_message(
         &(struct message){true, *mac, query->own_mac, query->wanted, query->own, query->wanted},
         query, frame);
+}
+
+size_t discovery_write_announcement(const struct neighbour_query *query,
+                                    uint8_t frame[DISCOVERY_MOST_BYTES])
+{
+    bool ipv6 = query->own.family == AF_INET6;
+    struct message message = {
+        .is_answer = ipv6, .from_mac = query->own_mac, .from = query->own, .about = query->own};
+    address_parse(ipv6 ? "ff02::1" : "255.255.255.255", &message.to);
+    address_group_mac(&message.to, &message.to_mac);
+    return write_message(&message, query, frame);
 }
 
 bool discovery_read_request(const uint8_t *frame, size_t length, struct neighbour_query *query)

@@ -16,6 +16,10 @@ struct neighbour_query {
 size_t discovery_write_request(const struct neighbour_query *query,
                                uint8_t frame[DISCOVERY_MOST_BYTES]);
 
+/* Writes a gratuitous ARP, or an advertisement to all nodes, of the query's `own`. */
+size_t discovery_write_announcement(const struct neighbour_query *query,
+                                    uint8_t frame[DISCOVERY_MOST_BYTES]);
+
 /* What a host says of itself, in an answer, an announcement or a request of its own. */
 struct neighbour_claim {
     struct address address;

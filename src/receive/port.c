@@ -122,6 +122,34 @@ void receiving_port_expose(struct receiving_port *port)
     choose_mac(port);
 }
 
+static void announce(const struct receiving_port *port, const struct neighbour_query *query)
+{
+    uint8_t frame[DISCOVERY_MOST_BYTES];
+    bool is_group = query->own_mac.bytes[0] & 1;
+    if (!is_group && address_set_has(&port->responder->addresses, &query->own))
+        send(port->responder->tap.fd, frame, discovery_write_announcement(query, frame),
+             MSG_DONTWAIT);
+}
+
+void receiving_port_announce(const struct receiving_port *port, const struct frame *traffic)
+{
+    /* What has arrived knows best: it may be for another MAC address, or have changed its VLAN. */
+    const struct sighting *seen = &port->ring->sighting;
+    struct neighbour_query query = {.own_mac = port->responder->mac,
+                                    .own = traffic->dst,
+                                    .tags = traffic->bytes + ETHERNET_BYTES - 2,
+                                    .tag_bytes = (size_t)frame_vlan_tags(traffic) * VLAN_BYTES};
+    struct mac group;
+    if (address_group_mac(&traffic->dst, &group))
+        return;
+    if (address_equal(&seen->address, &traffic->dst)) {
+        query.own_mac = seen->mac;
+        query.tags = seen->tag;
+        query.tag_bytes = seen->is_tagged ? VLAN_BYTES : 0;
+    }
+    announce(port, &query);
+}
+
 /*
  * The kernel's counter also has the frames that no protocol wanted, though the ring saw them:
  * always where they were tagged, and otherwise on some hosts.

@@ -1,6 +1,7 @@
 /* One interface that the receiver listens on. The receiver's lock guards all of it. */
 #pragma once
 
+#include "packet/frame.h"
 #include "receive/responder.h"
 #include "receive/ring_tap.h"
 
@@ -29,6 +30,9 @@ bool receiving_port_watch(struct receiving_port *port, struct error *error);
 
 /* From now on it answers with a MAC address that is not the port's, which the host ignores. */
 void receiving_port_expose(struct receiving_port *port);
+
+/* Sends RFC 2544's learning frames, so that a switch stops flooding what is meant for this port. */
+void receiving_port_announce(const struct receiving_port *port, const struct frame *traffic);
 
 struct metered_port receiving_port_count(struct receiving_port *port);
 void receiving_port_clear_counts(struct receiving_port *port);

@@ -144,6 +144,15 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
         receiver->is_filter_current = false;
 }
 
+void receiver_announce(struct receiver *receiver, const struct frame *traffic)
+{
+    receiver_borrow(receiver);
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].ring)
+            receiving_port_announce(&receiver->ports[i], traffic);
+    receiver_give_back(receiver);
+}
+
 static bool forwards(const struct receiver *receiver, const struct receiving_port *port)
 {
     const struct address_set *set = &receiver->filter.destinations;

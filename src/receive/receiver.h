@@ -3,6 +3,7 @@
 
 #include "measure/meter_report.h"
 #include "net/address_set.h"
+#include "packet/frame.h"
 #include "receive/tap.h"
 
 struct receiver;
@@ -31,6 +32,9 @@ bool receiver_await_carriers(struct receiver *receiver, struct error *error);
  * be NULL. The host forwards nothing to or from them after the next receiver_watch(). */
 void receiver_answer_for(struct receiver *receiver, const char *interface,
                          const struct address_span *span, const char *except);
+
+/* Sends a learning frame from each port that answers for this traffic's destination. */
+void receiver_announce(struct receiver *receiver, const struct frame *traffic);
 
 /* To be called several times a second. It follows the interfaces, and the wall clock. */
 void receiver_watch(struct receiver *receiver);

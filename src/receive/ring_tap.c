@@ -46,6 +46,23 @@ static bool add_merged(struct meter *meter, const uint8_t *frame, uint32_t lengt
     return true;
 }
 
+static struct address destination_of(const uint8_t *frame, const struct layers *layers)
+{
+    return address_from_bytes(layers->version == 6 ? AF_INET6 : AF_INET, frame + layers->dst_at);
+}
+
+static struct sighting sight(const struct tpacket3_hdr *header, const uint8_t *frame,
+                             const struct layers *layers)
+{
+    struct sighting sighting = {.address = destination_of(frame, layers),
+                                .is_tagged = header->tp_status & TP_STATUS_VLAN_VALID};
+    memcpy(sighting.mac.bytes, frame, MAC_BYTES);
+    put16(sighting.tag,
+          header->tp_status & TP_STATUS_VLAN_TPID_VALID ? header->hv1.tp_vlan_tpid : TYPE_VLAN);
+    put16(sighting.tag + 2, header->hv1.tp_vlan_tci);
+    return sighting;
+}
+
 static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, bool is_for_port,
                        nanos card_offset, struct meter *meter)
 {
@@ -66,9 +83,12 @@ static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, 
         own->counts.timed_by_card += packets;
     if (layers.type != TYPE_IPV4 && layers.type != TYPE_IPV6 && layers.type != TYPE_ARP)
         ++*(stripped_tag ? &own->counts.unknown_tagged : &own->counts.unknown_untagged);
-    if (own->notes_destination && is_for_port && packets > 0 && layers.version && !stripped_tag)
-        own->own_destination =
-            address_from_bytes(layers.version == 6 ? AF_INET6 : AF_INET, frame + layers.dst_at);
+    if (packets == 0 || !layers.version)
+        return;
+    if (own->counts.packets == packets && layers.tags == 0)
+        own->sighting = sight(header, frame, &layers);
+    if (own->notes_destination && is_for_port && !stripped_tag)
+        own->own_destination = destination_of(frame, &layers);
 }
 
 static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block,

@@ -21,7 +21,15 @@ struct ring_tap {
     struct hardware_clock card_clock;
     struct ring_counts counts;
 
-    /* Of the last test packet that was addressed to the port itself; its family is 0 for none. */
+    /* Where the first test packet of the last run that had one was going. */
+    struct sighting {
+        struct address address; /* its family is 0 for none */
+        struct mac mac;
+        uint8_t tag[VLAN_BYTES];
+        bool is_tagged;
+    } sighting;
+
+    /* Of a test packet that the host took for its own to route; its family is 0 for none. */
     struct address own_destination;
     bool notes_destination;
 };

@@ -170,21 +170,8 @@ static bool prepare_all(struct launch *launch, struct scenario *scenario, bool i
     struct runtime *runtime = launch->runtime;
     if (!check_names(launch, error) || !outputs_open(runtime, scenario, is_request, error))
         return false;
-    /* First, since with two ports on one cable the next hop is one of these addresses. */
-    for (size_t i = 0; i < launch->count; i++) {
-        const struct source *plan = launch->newcomers[i].plan;
-        ports_answer_for(runtime, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
-    }
-    ports_watch(runtime);
-    if (runtime->receiver && !runtime->settings.is_daemon &&
-        !receiver_await_carriers(runtime->receiver, error))
+    if (!ports_prepare(runtime, scenario, error))
         return false;
-    /* An idle daemon, like a pause between trials, has not been watching its links. */
-    for (size_t i = 0; i < runtime->output_count; i++)
-        if (runtime->outputs[i].spec->kind->has_returned)
-            runtime->outputs[i].spec->kind->watch(runtime->outputs[i].output);
-    if (runtime->is_running)
-        outputs_revive(runtime);
     for (size_t i = 0; i < launch->count; i++)
         if (!prepare(launch, launch->by_name[i], error))
             return false;

@@ -9,6 +9,9 @@
 
 #define FIRST_INTERVAL (100 * MILLISECOND)
 
+/* A switch needs one learning frame for each VLAN, and more would be a load of their own. */
+#define MOST_ANNOUNCED 4096
+
 static bool is_interface(const struct output_spec *spec)
 {
     return strcmp(spec->kind->name, "interface") == 0;
@@ -40,33 +43,15 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
     return receiver_start(runtime->receiver, error);
 }
 
-static struct address_span span_from(const struct frame *frame, const struct address *first,
-                                     uint128 steps)
-{
-    size_t length = address_length(first);
-    uint128 number = 0;
-    for (size_t i = 0; i < length; i++)
-        number = number << 8 | first->bytes[i];
-    for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
-         range = range->next)
-        if (range->field.bytes == length && range->from == number)
-            steps = range->last_step;
-    struct address_span span = {*first, *first};
-    number += steps;
-    for (size_t i = length; i-- > 0; number >>= 8)
-        span.last.bytes[i] = (uint8_t)number;
-    return span;
-}
-
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
     if (!runtime->receiver || plan->model.feed)
         return;
     struct address_span senders =
-        span_from(frame, &frame->src,
-                  copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0);
-    struct address_span receivers = span_from(frame, &frame->dst, 0);
+        address_span_of(frame, &frame->src,
+                        copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0);
+    struct address_span receivers = address_span_of(frame, &frame->dst, 0);
     for (size_t i = 0; i < plan->output_count; i++) {
         if (!is_interface(plan->outputs[i]))
             continue;
@@ -103,6 +88,30 @@ void ports_watch(struct runtime *runtime)
         receiver_failure(runtime->receiver))
         log_warning("%s", receiver_failure(runtime->receiver)->text);
     follow_wall_clock(runtime);
+}
+
+bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error)
+{
+    /* With two ports on one cable, the next hop is one of these addresses. */
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        const struct source *plan = scenario->sources[i];
+        ports_answer_for(runtime, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+    }
+    ports_watch(runtime);
+    if (runtime->receiver && !runtime->settings.is_daemon &&
+        !receiver_await_carriers(runtime->receiver, error))
+        return false;
+    /* An idle daemon, like a pause between trials, has not been watching its links. */
+    for (size_t i = 0; i < runtime->output_count; i++)
+        if (is_interface(runtime->outputs[i].spec))
+            runtime->outputs[i].spec->kind->watch(runtime->outputs[i].output);
+    if (runtime->is_running)
+        outputs_revive(runtime);
+    bool is_trial = runtime->receiver && runtime->settings.kept_ports;
+    for (size_t i = 0; is_trial && i < scenario->source_count && i < MOST_ANNOUNCED; i++)
+        if (!scenario->sources[i]->model.feed)
+            receiver_announce(runtime->receiver, &scenario->sources[i]->frame);
+    return true;
 }
 
 void ports_stop_leak(struct runtime *runtime)

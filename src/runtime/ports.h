@@ -1,4 +1,4 @@
-/* The runtime's dealings with interfaces that it receives on. */
+/* The runtime's dealings with its interfaces, apart from sending on them. */
 #pragma once
 
 #include "scenario/scenario.h"
@@ -10,6 +10,9 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
 
 /* Answers ARP and neighbour discovery for the source's addresses, at both of its ends. */
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies);
+
+/* Gets the ports ready for the scenario's sources, before their next hops are looked up. */
+bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error);
 
 /* Follows the receiver's interfaces, and the wall clock that the stamps carry. */
 void ports_watch(struct runtime *runtime);

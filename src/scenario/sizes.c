@@ -174,6 +174,16 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
     return read_given(node, frame, &sizing) && fit(&sizing, source);
 }
 
+uint32_t sizes_largest_frame(const struct source *source)
+{
+    const struct frame *frame = &source->frame;
+    uint32_t most = is_framed(source) ? frame_most_size(frame) : LARGEST_UNFRAMED;
+    for (size_t i = 0; i < source->output_count; i++)
+        if (source->outputs[i]->mtu && largest_on(source->outputs[i], frame) < most)
+            most = largest_on(source->outputs[i], frame);
+    return most;
+}
+
 void sizes_describe(const struct node *node, const struct source *source, struct rate_basis *basis)
 {
     const struct frame *frame = &source->frame;
@@ -186,10 +196,7 @@ void sizes_describe(const struct node *node, const struct source *source, struct
         node_has(node, "size") || node_has(node, "payload") || content_sets_size(frame->content);
     basis->least_size =
         is_framed(source) ? (uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes : 0;
-    basis->most_size = is_framed(source) ? frame_most_size(frame) : LARGEST_UNFRAMED;
-    for (size_t i = 0; i < source->output_count; i++)
-        if (source->outputs[i]->mtu && largest_on(source->outputs[i], frame) < basis->most_size)
-            basis->most_size = largest_on(source->outputs[i], frame);
+    basis->most_size = sizes_largest_frame(source);
 }
 
 void sizes_settle(struct source *source)

@@ -6,6 +6,9 @@
 /* The source's frame and outputs are already read. */
 bool sizes_read(const struct node *node, const struct media *media, struct source *source);
 
+/* That its headers and its outputs allow. */
+uint32_t sizes_largest_frame(const struct source *source);
+
 /* Tells the model about the sizes, before it is read. */
 void sizes_describe(const struct node *node, const struct source *source, struct rate_basis *basis);
 

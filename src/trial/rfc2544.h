@@ -18,12 +18,21 @@ enum {
 struct rfc2544 {
     struct trials trials;
     json_t *scenario; /* with a source for each direction, which lacks its size and its arrivals */
+    const char *ports[2]; /* the forward direction goes from the first to the second */
     bool tests[TESTS];
     uint32_t sizes[LIMIT_TRIAL_SIZES]; /* with the FCS */
     size_t size_count;
+    bool has_standard_sizes; /* or the nearest that can be sent */
     struct rate max_rate;
     uint64_t latency_repeats, burst_repeats;
     struct rate expected[LIMIT_TRIAL_SIZES]; /* by size; 0 for none */
+    double expected_pps[LIMIT_TRIAL_SIZES];
+    size_t sizes_judged;
+
+    /* From rfc2544_read_frames(). */
+    uint32_t least_size, most_size; /* that the headers and the ports allow, with the FCS */
+    double destinations;            /* that each trial's trickle goes to */
+    char protocol[48];
 
     /* The trial at hand. Rates and counts are for one direction. */
     uint32_t size;
@@ -32,6 +41,10 @@ struct rfc2544 {
     uint64_t burst; /* or 0 */
     struct rate_basis basis;
 };
+
+/* Once `scenario` is set. */
+bool rfc2544_read_frames(struct rfc2544 *test);
+bool rfc2544_check_size(const struct rfc2544 *test, uint32_t size, struct error *error);
 
 /* Adds to the report as it goes, so that it holds the results so far after an error. */
 bool rfc2544_run(struct rfc2544 *test, json_t *report);

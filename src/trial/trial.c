@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/json_build.h"
 #include "base/log.h"
 #include "base/text.h"
 #include "report/report.h"
@@ -15,10 +16,14 @@
 /* A shortfall beyond this is no passing stall, so trying again would not help. */
 #define HOPELESS_SHORTFALL 0.15
 
+/* With a longer --max-lag, a busy host can be this late throughout without falling behind. */
+#define LEAST_OVERRUN 0.01
+
 /* RFC 2544's waits around a trial of 60 s. Shorter trials wait in proportion. */
 #define FULL_TRIAL (60 * SECOND)
 #define FULL_LINGER (2 * SECOND)
 #define FULL_SETTLE (5 * SECOND)
+#define FULL_LEARNING_WAIT (2 * SECOND)
 #define LEAST_LINGER (200 * MILLISECOND)
 
 const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
@@ -47,6 +52,8 @@ bool trials_open(struct trials *trials, const struct command_line *line)
     trials->duration = nanos_from_seconds(seconds);
     trials->resolution = fmax(trials->resolution, 1e-6);
     trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
+    trials->learning_wait =
+        nanos_min(FULL_LEARNING_WAIT, trials->duration / (FULL_TRIAL / FULL_LEARNING_WAIT));
     if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle)) {
         flags_explain(line, error);
         return false;
@@ -83,35 +90,73 @@ json_t *limit_name(enum limit limit)
 
 json_t *trial_describe(const struct trial *trial)
 {
-    return json_pack("{sf sf sI sI sf so sb so}", "pps", trial->pps, "offered_pps",
+    return json_pack("{sf sf sI sI so sI sI sI so sb so}", "pps", trial->pps, "offered_pps",
                      trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
-                     (json_int_t)trial->lost, "loss", trial->loss, "latency",
-                     isnan(trial->latency[3]) ? json_null() : json_real(trial->latency[3]),
+                     (json_int_t)trial->lost, "loss", json_figure(trial->loss), "duplicates",
+                     (json_int_t)trial->duplicates, "reordered", (json_int_t)trial->reordered,
+                     "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency[3]),
                      "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
 }
 
-static void judge(struct trials *trials, const json_t *whole, const json_t *judged,
-                  struct trial *trial)
+/*
+ * A generator that cannot keep up skips packets, or else takes longer. Its lateness then grows
+ * steadily, to twice the median; that tells it from a stall, which only a burst cannot make up for.
+ */
+static void measure_offer(const json_t *whole, nanos duration, struct trial *trial)
 {
-    const json_t *received = json_object_get(judged, "received");
+    const json_t *lateness = json_object_get(whole, "lateness");
+    double scheduled = report_number(whole, "scheduled");
     double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    bool is_burst = duration == NEVER;
+    double planned = is_burst ? scheduled / trial->pps : nanos_to_seconds(duration);
+    trial->most_lateness = report_number(lateness, "max");
+    double overrun = is_burst ? trial->most_lateness
+                              : fmin(trial->most_lateness, 2 * report_number(lateness, "p50"));
+    overrun = is_burst || overrun > LEAST_OVERRUN ? overrun : 0;
     trial->sent = report_count(whole, "packets");
-    trial->offered_pps = report_number(whole, "pps");
-    trial->received = report_count(received, "packets") - report_count(received, "duplicates");
+    trial->offered_share = (1 - missed / fmax(scheduled, 1)) * (planned / (planned + overrun));
+    trial->offered_pps =
+        (double)trial->sent / fmin(planned + overrun, report_number(whole, "elapsed"));
+}
+
+static void read_received(const json_t *received, struct trial *trial)
+{
+    const json_t *loss = json_object_get(received, "loss");
+    trial->duplicates = report_count(received, "duplicates");
+    trial->reordered = report_count(received, "reordered");
+    trial->gaps = report_count(json_object_get(received, "loss_bursts"), "count");
+    trial->received = report_count(received, "packets") - trial->duplicates;
     trial->lost = report_count(received, "lost");
-    trial->loss = report_number(received, "loss");
-    trial->most_lateness = report_number(json_object_get(whole, "lateness"), "max");
+    trial->loss = json_is_number(loss) ? json_number_value(loss) : NAN;
+    for (size_t i = 0; i < LENGTH(trial->is_silent); i++) {
+        const json_t *source = json_array_get(json_object_get(received, "sources"), i);
+        trial->is_silent[i] = source && report_count(source, "packets") == 0;
+    }
     for (size_t i = 0; i < LENGTH(trial->latency); i++) {
         const json_t *value =
             json_object_get(json_object_get(received, "latency"), trial_latency_keys[i]);
         trial->latency[i] = json_is_number(value) ? json_number_value(value) : NAN;
     }
-    trials->clock = strcmp(report_text(received, "clock"), "hardware") == 0 ? "hardware" : "kernel";
+}
 
+static void judge(struct trials *trials, const json_t *whole, const json_t *judged, nanos duration,
+                  struct trial *trial)
+{
+    const json_t *received = json_object_get(judged, "received");
+    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    measure_offer(whole, duration, trial);
+    read_received(received, trial);
+    if (trial->received > 0)
+        trials->clock =
+            strcmp(report_text(received, "clock"), "hardware") == 0 ? "hardware" : "kernel";
+
+    /* A slow burst still counts, at the rate that it had. */
+    double shortfall = duration == NEVER ? missed / fmax(report_number(whole, "scheduled"), 1)
+                                         : 1 - trial->offered_share;
     double max_lag = nanos_to_seconds(trials->settings.max_lag);
-    if (missed > trials->settings.tolerance * report_number(whole, "scheduled")) {
+    if (shortfall > trials->settings.tolerance) {
         trial->limited_by = LIMIT_GENERATOR;
-        trial->may_be_own_fault = missed < HOPELESS_SHORTFALL * report_number(whole, "scheduled");
+        trial->may_be_own_fault = shortfall < HOPELESS_SHORTFALL;
     } else if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0) {
         trial->limited_by = LIMIT_RECEIVER;
         trial->may_be_own_fault = true;
@@ -122,15 +167,20 @@ static void judge(struct trials *trials, const json_t *whole, const json_t *judg
     }
 }
 
+static nanos cycle_of(const struct trials *trials)
+{
+    return trials->settle + (trials->learn ? trials->learning_wait : 0) + trials->duration;
+}
+
 static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     const struct trials *trials = argument;
-    double each = nanos_to_seconds(trials->duration + trials->settle);
+    double each = nanos_to_seconds(cycle_of(trials));
     double left = fmax(
         trials->trials_left * each - nanos_to_seconds(clock_monotonic() - trials->last_ended), 0);
     char line[160] = "";
     text_append(line, sizeof line, "%s: trial %s, about %.0f min %02.0f s left", trials->label,
-                phrase_count(trials->count).text, floor(left / 60), floor(fmod(left, 60)));
+                phrase_count(trials->number).text, floor(left / 60), floor(fmod(left, 60)));
     log_progress(line);
 }
 
@@ -146,9 +196,9 @@ static bool wait_in_loop(struct trials *trials)
            fail_running(&trials->error, "interrupted; the results so far are in the report");
 }
 
-static bool let_settle(struct trials *trials)
+static bool pause_for(struct trials *trials, nanos span)
 {
-    struct timeval pause = clock_timeval(trials->count ? trials->settle : 0);
+    struct timeval pause = clock_timeval(span);
     event_base_loopexit(trials->loop.base, &pause);
     return wait_in_loop(trials);
 }
@@ -163,7 +213,8 @@ static void keep_flows(struct trials *trials, const json_t *judged, const struct
     trials->flows = json_incref(json_object_get(json_object_get(judged, "received"), "flows"));
 }
 
-static bool measure(struct trials *trials, struct runtime *runtime, struct trial *trial)
+static bool measure(struct trials *trials, struct runtime *runtime, nanos duration,
+                    struct trial *trial)
 {
     bool was_completed = wait_in_loop(trials);
     runtime_finish(runtime);
@@ -175,19 +226,20 @@ static bool measure(struct trials *trials, struct runtime *runtime, struct trial
     struct selection selection = runtime_select(runtime, trials->judged ? trials->judged : "*");
     json_t *whole = runtime_report(runtime);
     json_t *judged = runtime_stats(runtime, selection);
-    judge(trials, whole, judged, trial);
-    keep_flows(trials, judged, trial);
+    judge(trials, whole, judged, duration, trial);
+    if (!trial->is_rehearsal)
+        keep_flows(trials, judged, trial);
     json_decref(whole);
     json_decref(judged);
     free(selection.sources);
     return true;
 }
 
-static bool attempt(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+static bool run_once(struct trials *trials, scenario_maker *make, void *context,
+                     struct trial *trial)
 {
     struct scenario scenario;
-    *trial = (struct trial){0};
-    if (!let_settle(trials) || !make(context, &scenario, &trials->error))
+    if (!make(context, &scenario, &trials->error))
         return false;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
@@ -198,7 +250,7 @@ static bool attempt(struct trials *trials, scenario_maker *make, void *context, 
     trials->settings.stamp_salt = ++trials->count;
     struct runtime *runtime =
         runtime_create(trials->loop.base, &trials->settings, &scenario, false, &trials->error);
-    bool measured = runtime && measure(trials, runtime, trial);
+    bool measured = runtime && measure(trials, runtime, scenario.duration, trial);
     if (runtime)
         runtime_free(runtime);
     scenario_free(&scenario);
@@ -206,11 +258,22 @@ static bool attempt(struct trials *trials, scenario_maker *make, void *context, 
     return measured;
 }
 
-bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context)
+bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
 {
-    struct trial ignored;
+    *trial = (struct trial){.is_rehearsal = true};
     trials->last_ended = clock_monotonic();
-    return attempt(trials, make, context, &ignored);
+    return run_once(trials, make, context, trial);
+}
+
+/* The phases of RFC 2544, section 23. The run itself waits for the residual frames. */
+static bool attempt(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    trials->number++;
+    bool is_ready = pause_for(trials, trials->settle) &&
+                    (!trials->learn || (trial_rehearse(trials, trials->learn, context, trial) &&
+                                        pause_for(trials, trials->learning_wait)));
+    *trial = (struct trial){0};
+    return is_ready && run_once(trials, make, context, trial);
 }
 
 static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
@@ -224,7 +287,7 @@ static void tell(const struct trials *trials, const struct trial *trial, bool re
              phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text, latency,
              outcomes[trial->limited_by],
              repeats ? ", perhaps through a stall, so it is repeated" : "",
-             trials->trials_left * nanos_to_seconds(trials->duration + trials->settle));
+             trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }
 
 bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
@@ -243,6 +306,9 @@ bool trial_run(struct trials *trials, scenario_maker *make, void *context, struc
                         "or allow more with --max-lag or --tolerance");
             trials->has_warned_of_stalls = true;
         }
+        if (trial->duplicates > 0 && !trials->has_warned_of_duplicates)
+            log_warning("the device duplicates packets; each counts once, and fails no trial");
+        trials->has_warned_of_duplicates |= trial->duplicates > 0;
         /* A full load that the device failed says more than a load that fell short. */
         first = first.limited_by == LIMIT_DEVICE ? first : *trial;
         if (repeats)

@@ -14,17 +14,23 @@ enum limit {
     LIMIT_MAX_RATE
 };
 
+/* Fills in a fresh scenario, whose duration is then the trial's. */
+typedef bool scenario_maker(void *context, struct scenario *scenario, struct error *error);
+
 /* What a series of trials shares. */
 struct trials {
     struct main_loop loop;
     struct run_settings settings;
     struct kept_ports ports;
     nanos duration, settle;
+    nanos learning_wait;
+    scenario_maker *learn; /* the trickle before each trial, or NULL */
     double resolution;
     const char *judged; /* a glob, or NULL for every source */
     const char *clock;
-    uint64_t count;
-    bool has_warned_of_stalls;
+    uint64_t count;  /* of runs */
+    uint64_t number; /* of the trial at hand, which leaves the rehearsals out */
+    bool has_warned_of_stalls, has_warned_of_duplicates;
     json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
     bool has_device_failed;
     nanos last_ended;
@@ -34,11 +40,15 @@ struct trials {
 };
 
 struct trial {
+    bool is_rehearsal;
     enum limit limited_by;
     double pps, bps; /* intended, of all sources */
     double offered_pps;
+    double offered_share; /* of the intended rate */
     uint64_t sent, received, lost;
-    double loss;
+    uint64_t duplicates, reordered, gaps;
+    bool is_silent[2]; /* nothing arrived of the first source, or of the second */
+    double loss;       /* NaN where the receiver's own drops hide it */
     double latency[5]; /* see trial_latency_keys; NaN where nothing arrived */
     double most_lateness;
     bool may_be_own_fault; /* a stall's burst could explain the failure */
@@ -46,9 +56,6 @@ struct trial {
 
 extern const char *const trial_latency_keys[5];
 extern const struct flag trial_flags[];
-
-/* Fills in a fresh scenario, whose duration is then the trial's. */
-typedef bool scenario_maker(void *context, struct scenario *scenario, struct error *error);
 
 /* `duration` and `resolution` hold the command's defaults. */
 bool trials_open(struct trials *trials, const struct command_line *line);
@@ -59,7 +66,8 @@ void trials_close(struct trials *trials);
 bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
 
 /* A run that is not judged, or logged. False after an error or a signal. */
-bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context);
+bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context,
+                    struct trial *trial);
 
 json_t *trial_describe(const struct trial *trial);
 json_t *limit_name(enum limit limit);

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from measuring import BRIEF, NEEDS_SPEED, POLICED, skip_if_starved
+from measuring import BRIEF, NEEDS_SPEED, POLICED
 from programs import ROOT, scenario, source, spawn, wait_until
+from steady import with_steady_load
 
 EXAMPLES = ROOT / "conf/examples"
 
@@ -16,8 +17,8 @@ def search(router, *arguments, **options):
 
 def test_the_scale_of_a_policer_is_found(router):
     router.police(3000, burst=100)
-    report = search(router, scenario([source("web")]), "--max-scale 8 --resolution 0.1", POLICED)
-    skip_if_starved(report)
+    report, = with_steady_load(lambda: [
+        search(router, scenario([source("web")]), "--max-scale 8 --resolution 0.1", POLICED)])
     assert report["limited_by"] == "device" and report["scale"] == pytest.approx(3.2, rel=0.2)
     assert report["pps"] == pytest.approx(1000 * report["scale"])
 
@@ -66,11 +67,15 @@ def test_flows_are_those_of_the_trial_that_failed(router):
 @NEEDS_SPEED
 def test_burstier_traffic_overflows_a_short_queue_sooner(router):
     router.queue("20mbit", 8000)
-    reports = [search(router, EXAMPLES / f"queue-{model}.json", "--max-loss 0.5% --max-scale 1.2",
-                      "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1",
-                      "--max-lag 2ms --timing relaxed", status=(0, 3))
+
+    def search_of(model):
+        report = search(router, EXAMPLES / f"queue-{model}.json", "--max-loss 0.5% --max-scale 1.2",
+                        "--resolution 0.08 --trial 500ms --linger 50ms --tolerance 0.1",
+                        "--max-lag 2ms --timing relaxed", status=(0, 3))
+        return [report, *report["trials"]]
+
+    reports = [with_steady_load(lambda: search_of(model), max_lag=0.002)[0]
                for model in ("selfsimilar", "poisson", "cbr")]
-    skip_if_starved(*(trial for each in reports for trial in each["trials"]))
     assert [each["limited_by"] for each in reports] == ["device"] * 3
     assert 0 < reports[0]["pps"] < reports[1]["pps"] < reports[2]["pps"] < 2600
 
@@ -78,8 +83,8 @@ def test_burstier_traffic_overflows_a_short_queue_sooner(router):
 @NEEDS_SPEED
 def test_bulk_traffic_is_raised_until_the_calls_suffer(router):
     router.queue("20mbit", 250_000)
-    report = search(router, EXAMPLES / "voice-and-bulk.json", "--vary bulk --judge calls",
-                    "--max-scale 4 --resolution 0.1 --trial 500ms --linger 200ms",
-                    "--max-lag 20ms --tolerance 0.1", status=(0, 3))
-    skip_if_starved(report)
+    report, = with_steady_load(lambda: [search(
+        router, EXAMPLES / "voice-and-bulk.json", "--vary bulk --judge calls --max-scale 4",
+        "--resolution 0.1 --trial 500ms --linger 200ms --max-lag 20ms --tolerance 0.1",
+        status=(0, 3))])
     assert report["limited_by"] == "device" and 1 < report["scale"] < 2.1
