@@ -9,6 +9,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/log.h"
+
 bool path_join(const char *folder, const char *name, char path[PATH_MAX])
 {
     bool relative = folder && *name && *name != '/';
@@ -72,4 +74,16 @@ int open_inside(const char *folder, const char *name, int flags)
     close(base);
     errno = failure;
     return fd;
+}
+
+bool files_finish_output(void)
+{
+    /* Some file systems own up only at a close. */
+    bool is_written = fflush(stdout) == 0 && !ferror(stdout);
+    int copy = is_written ? dup(STDOUT_FILENO) : -1;
+    if (is_written && (copy < 0 || close(copy) == 0))
+        return true;
+    log_at(LEVEL_ERROR, "cannot write the report: %s; check where standard output goes",
+           strerror(errno));
+    return false;
 }

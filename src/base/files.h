@@ -11,6 +11,9 @@ bool path_join(const char *folder, const char *name, char path[PATH_MAX]);
 /* As open(), but it fails with EXDEV where the name leaves the folder, by any means. */
 int open_inside(const char *folder, const char *name, int flags);
 
+/* Before a program ends: whether all of its standard output was written. It says so if not. */
+bool files_finish_output(void);
+
 static inline bool files_are_one(const struct stat *one, const struct stat *other)
 {
     return one->st_dev == other->st_dev && one->st_ino == other->st_ino;

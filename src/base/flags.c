@@ -1,4 +1,5 @@
 #include "base/flags.h"
+#include "base/files.h"
 
 #include <errno.h>
 #include <getopt.h>
@@ -147,7 +148,7 @@ bool flags_parse(struct command_line *line, const struct command_help *help, int
         else
             flags_print_version();
         flags_free(line);
-        exit(STATUS_DONE);
+        exit(files_finish_output() ? STATUS_DONE : STATUS_FAILED);
     }
     flag_slips_warn(line);
     line->words = argv + optind;

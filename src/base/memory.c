@@ -1,5 +1,6 @@
 #include "base/memory.h"
 
+#include <jansson.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -26,13 +27,28 @@ struct arena_block {
     max_align_t data[];
 };
 
+void memory_exhausted(void)
+{
+    log_at(LEVEL_ERROR, "out of memory; allow more (see `ulimit -v`), or give a smaller job");
+    _exit(STATUS_FAILED);
+}
+
 static void *or_exit(void *block)
 {
-    if (!block) {
-        log_at(LEVEL_ERROR, "out of memory");
-        _exit(STATUS_FAILED);
-    }
+    if (!block)
+        memory_exhausted();
     return block;
+}
+
+static void *allocate_for_json(size_t size)
+{
+    return or_exit(malloc(size));
+}
+
+/* Jansson would leave out whatever it had no room for, and a report without its verdict passes. */
+__attribute__((constructor)) static void guard_json(void)
+{
+    json_set_alloc_funcs(allocate_for_json, free);
 }
 
 static void note_block(double bytes)

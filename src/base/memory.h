@@ -1,8 +1,11 @@
-/* Allocation. Small requests end the program when they fail; bulk ones return NULL. */
+/* Allocation. Small requests and Jansson's end the program when they fail; bulk ones return NULL.
+ */
 #pragma once
 
 #include <stdbool.h>
 #include <stddef.h>
+
+_Noreturn void memory_exhausted(void);
 
 void *must_allocate(size_t count, size_t size) __attribute__((returns_nonnull)); /* zeroed */
 void *must_resize(void *block, size_t count, size_t size) __attribute__((returns_nonnull));

@@ -27,7 +27,9 @@ int command_conclude(const struct command_line *line, const char *command, json_
         command_print(line, report, print_text, out);
     else
         json_decref(report);
-    fflush(out);
+    /* Standard output is checked at the end, but the report may have gone elsewhere. */
+    if ((fflush(out) != 0 || ferror(out)) && out != stdout && print_text && written)
+        written = fail_running(&error, "cannot write the report to standard error");
     return !written ? log_failure(&error) : passed ? STATUS_DONE : STATUS_MISSED;
 }
 

@@ -35,7 +35,7 @@ static int conclude(const struct command_line *line, const char *command, struct
                      verdict_passed(json_object_get(report, "verdict"));
     const char *silence = report_silence(json_object_get(report, "received"));
     /* Standard error may be holding the JSON, which must stay one object. */
-    if (silence && report_count(report, "packets") > 0 && out != stderr)
+    if (silence && report_count(json_object_get(report, "received"), "lost") > 0 && out != stderr)
         log_warning("%s", silence);
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (runtime_failure(runtime))

@@ -1,10 +1,13 @@
-#include <errno.h>
+#include <event2/event.h>
 #include <gsl/gsl_errno.h>
+#include <stdlib.h>
 #include <string.h>
 
+#include "base/files.h"
 #include "base/flag_slips.h"
 #include "base/inputs.h"
 #include "base/log.h"
+#include "base/memory.h"
 #include "base/text.h"
 #include "cli/commands.h"
 
@@ -70,16 +73,11 @@ static int execute(const struct command *command, int argc, char **argv)
     int status = command->run(&line);
     inputs_end();
     flags_free(&line);
-    if (fflush(stdout) != 0 || ferror(stdout)) {
-        log_info("cannot write the report: %s", strerror(errno));
-        return STATUS_FAILED;
-    }
     return status;
 }
 
-int main(int argc, char **argv)
+static int dispatch(int argc, char **argv)
 {
-    gsl_set_error_handler_off(); /* it would abort; callers check the statuses */
     if (argc < 2) {
         print_usage(stderr);
         return STATUS_BAD_INPUT;
@@ -110,4 +108,31 @@ int main(int argc, char **argv)
     words_suggest(names, name, advice, sizeof advice);
     log_info("unknown command \"%.60s\"; %s", name, advice);
     return STATUS_BAD_INPUT;
+}
+
+/* Callers check the other statuses. This one would pass for a fit that did not converge. */
+static void on_gsl_error(UNUSED const char *reason, UNUSED const char *file, UNUSED int line,
+                         int status)
+{
+    if (status == GSL_ENOMEM)
+        memory_exhausted();
+}
+
+/* A buffer would leave out what it had no room for. */
+static void *resize_for_events(void *block, size_t size)
+{
+    return must_resize(block, size, 1);
+}
+
+static void *allocate_for_events(size_t size)
+{
+    return resize_for_events(NULL, size);
+}
+
+int main(int argc, char **argv)
+{
+    gsl_set_error_handler(on_gsl_error);
+    event_set_mem_functions(allocate_for_events, resize_for_events, free);
+    int status = dispatch(argc, argv);
+    return files_finish_output() ? status : STATUS_FAILED;
 }

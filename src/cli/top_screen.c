@@ -7,6 +7,7 @@
 #include <string.h>
 #include <wchar.h>
 
+#include "base/text.h"
 #include "base/units.h"
 #include "report/report.h"
 
@@ -75,7 +76,14 @@ static const struct column {
     {"LOSS", "loss", 8, show_percentage},
     {"FACTOR", "factor", 8, show_factor},
     {"COPIES", "count", 11, show_count},
+    {"OUTAGE", "longest_outage", 10, show_time},
+    {"ARRIVED", "received_pps", 11, show_pps},
+    {"IN BITS", "received_bps", 11, show_bps},
+    {"MAX JITTER", "jitter_max", 11, show_time},
 };
+
+/* Those from here on are only for a daemon that receives. */
+#define FIRST_RECEIVING_COLUMN 8
 
 bool top_screen_open(struct error *error)
 {
@@ -139,11 +147,13 @@ static struct phrase show_cell(const struct column *column, const json_t *row)
 }
 
 /* Without a row, it draws the titles. */
-static void draw_row(int line, const char *name, const json_t *row, attr_t style)
+static void draw_row(const struct top_view *view, int line, const char *name, const json_t *row,
+                     attr_t style)
 {
+    size_t most = json_object_get(view->rates, "ports") ? LENGTH(table) : FIRST_RECEIVING_COLUMN;
     size_t count = 0;
     int start = COLS;
-    for (; count < LENGTH(table) && start - table[count].width >= LEAST_NAME_WIDTH; count++)
+    for (; count < most && start - table[count].width >= LEAST_NAME_WIDTH; count++)
         start -= table[count].width;
     attr_set(style, 0, NULL);
     mvhline(line, 0, ' ' | style, COLS);
@@ -178,20 +188,36 @@ static void scroll_to_selection(struct top_view *view)
         view->first_shown = view->selected - page + 1;
 }
 
+static void add_reception(const json_t *rates, char *title, size_t capacity)
+{
+    if (*report_text(rates, "outcome"))
+        text_append(title, capacity, "%s, ", report_text(rates, "outcome"));
+    size_t index;
+    json_t *port;
+    json_array_foreach (json_object_get(rates, "ports"), index, port) {
+        const json_t *drops = json_object_get(port, "drops");
+        text_append(title, capacity, "%s got %s and dropped %s, ", report_text(port, "name"),
+                    show_count(json_object_get(port, "packets")).text,
+                    json_is_number(drops) ? show_count(drops).text : "?");
+    }
+}
+
 void top_screen_draw(struct top_view *view)
 {
     size_t count = count_sources(view);
     uint64_t up = (uint64_t)report_number(view->rates, "elapsed");
     char title[512];
-    snprintf(title, sizeof title, "Source %zu of %zu, up %u:%02u:%02u, at %s",
+    snprintf(title, sizeof title, "Source %zu of %zu, up %u:%02u:%02u, ",
              count ? view->selected + 1 : 0, count, (unsigned)(up / 3600), (unsigned)(up / 60 % 60),
-             (unsigned)(up % 60), view->socket);
+             (unsigned)(up % 60));
+    add_reception(view->rates, title, sizeof title);
+    text_append(title, sizeof title, "at %s", view->socket);
     scroll_to_selection(view);
     erase();
     put_text(0, 0, COLS, title);
     if (LINES > HEADER_LINES) {
-        draw_row(1, "NAME", NULL, A_BOLD | A_UNDERLINE);
-        draw_row(2, "(all)", view->rates ? view->rates : json_null(), A_BOLD);
+        draw_row(view, 1, "NAME", NULL, A_BOLD | A_UNDERLINE);
+        draw_row(view, 2, "(all)", view->rates ? view->rates : json_null(), A_BOLD);
         if (view->rates && count == 0)
             put_text(HEADER_LINES, 0, COLS, "No sources yet; `freshet ctl start` adds them.");
     }
@@ -199,7 +225,7 @@ void top_screen_draw(struct top_view *view)
         size_t index = view->first_shown + (size_t)(line - HEADER_LINES);
         const json_t *row = json_array_get(json_object_get(view->rates, "sources"), index);
         if (row)
-            draw_row(line, report_text(row, "name"), row,
+            draw_row(view, line, report_text(row, "name"), row,
                      index == view->selected ? A_REVERSE : A_NORMAL);
     }
     move(LINES - 1, 0);

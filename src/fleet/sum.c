@@ -8,12 +8,14 @@
 #include "base/limits.h"
 #include "base/memory.h"
 #include "base/text.h"
+#include "measure/outages.h"
 #include "report/report.h"
 #include "report/verdict.h"
 
 /* Other numbers are counters. These go by name, because tools such as jq turn 1.0 into 1. */
 #define REAL_KEYS                                                                                  \
-    "elapsed wall_time factor pps bps loss jitter jitter_max mean mos slid time limit value"
+    "elapsed wall_time factor pps bps loss jitter jitter_max longest_outage possible_outage mean " \
+    "mos slid time limit value"
 #define COMMON_KEYS "seed id"
 #define TIMES_KEYS "lateness latency rtt response_time"
 #define DROPPED_KEYS "shard shards intervals hosts problems missing"
@@ -27,6 +29,11 @@ static double weighted(const json_t *a, double a_weight, const json_t *b, double
     return weight > 0
                ? (report_number(a, key) * a_weight + report_number(b, key) * b_weight) / weight
                : 0;
+}
+
+static double weight_of(const json_t *object, const char *weight, const char *key)
+{
+    return json_is_number(json_object_get(object, key)) ? report_number(object, weight) : 0;
 }
 
 static double count_binned(const json_t *times)
@@ -158,9 +165,44 @@ static bool add_whole(json_t *sum, json_int_t part, const char *key, const char 
 
 static double add_real(double sum, double part, const char *key)
 {
-    return strcmp(key, "time") == 0  ? sum + part
-           : strcmp(key, "mos") == 0 ? fmin(sum, part)
-                                     : fmax(sum, part);
+    return words_find("time pps bps", key) >= 0 ? sum + part
+           : strcmp(key, "mos") == 0            ? fmin(sum, part)
+                                                : fmax(sum, part);
+}
+
+static json_t *join_outages(const json_t *sum, const json_t *part)
+{
+    struct outages both = {0};
+    outages_add_json(&both, sum);
+    outages_add_json(&both, part);
+    json_t *list = outages_to_json(&both, 0);
+    outages_free(&both);
+    return list;
+}
+
+/* A shard that has none of a source has nothing to measure, and a dead one no jitter. */
+static bool lacks(const json_t *part, const char *key)
+{
+    const json_t *value = json_object_get(part, key);
+    double traffic = report_number(part, "packets") +
+                     (strcmp(key, "jitter_max") ? report_number(part, "lost") : 0);
+    return traffic > 0 && (!value || json_is_null(value));
+}
+
+/* The members of two objects that their sum cannot have, each as null. */
+static json_t *find_unknown(const json_t *sum, const json_t *part, const char *name)
+{
+    static const char *const of_reception[] = {
+        "pps", "bps", "jitter_max", "outages", "longest_outage", "possible_outage"};
+    json_t *unknown = json_object();
+    bool is_reception = json_object_get(sum, "flow_count") != NULL;
+    for (size_t i = 0; is_reception && i < LENGTH(of_reception); i++)
+        if (lacks(sum, of_reception[i]) || lacks(part, of_reception[i]))
+            report_set(unknown, of_reception[i], json_null());
+    if (strcmp(name, "ports") == 0 && (json_is_null(json_object_get(sum, "drops")) ||
+                                       json_is_null(json_object_get(part, "drops"))))
+        report_set(unknown, "drops", json_null());
+    return unknown;
 }
 
 static int gravity(const json_t *state)
@@ -190,6 +232,8 @@ static const char *add_member(json_t *indexes, json_t *sum, const char *key, jso
         return add_object(indexes, own, part, key);
     else if (json_is_array(own) && strcmp(key, "flows") == 0)
         json_array_extend(own, part);
+    else if (json_is_array(own) && strcmp(key, "outages") == 0)
+        report_set(sum, key, join_outages(own, part));
     else if (json_is_array(own))
         return add_rows(indexes, own, part, key);
     else if (json_is_integer(own))
@@ -204,23 +248,24 @@ static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const 
     bool is_bursts = strcmp(name, "loss_bursts") == 0;
     const char *average = is_bursts ? "mean" : "jitter";
     const char *weight = is_bursts ? "count" : "flow_count";
-    double mean =
-        weighted(sum, report_number(sum, weight), part, report_number(part, weight), average);
+    double mean = weighted(sum, weight_of(sum, weight, average), part,
+                           weight_of(part, weight, average), average);
+    json_t *unknown = find_unknown(sum, part, name);
+    const char *fault = NULL;
     const char *key;
     json_t *value;
     json_object_foreach (part, key, value) {
-        const char *fault =
-            words_find(DROPPED_KEYS, key) < 0 ? add_member(indexes, sum, key, value, name) : NULL;
-        if (fault)
-            return fault;
+        if (!fault && words_find(DROPPED_KEYS, key) < 0)
+            fault = add_member(indexes, sum, key, value, name);
     }
-    if (json_object_get(sum, average))
+    json_object_update_new(sum, unknown);
+    if (json_is_number(json_object_get(sum, average)))
         report_set(sum, average, json_real(mean));
     double lost = report_number(sum, "lost");
     double sent = lost + report_number(sum, "packets") - report_number(sum, "duplicates");
     if (json_object_get(sum, "loss"))
-        report_set(sum, "loss", json_real(sent > 0 ? lost / sent : 0));
-    return NULL;
+        report_set(sum, "loss", sent > 0 ? json_real(lost / sent) : json_null());
+    return fault;
 }
 
 /* NOLINTEND(misc-no-recursion) */
@@ -283,7 +328,7 @@ void sum_conclude(json_t *sum)
             report_set(lateness, "mean", json_real(report_number(lateness, "total") / count));
     }
     const json_t *checks = json_object_get(json_object_get(sum, "verdict"), "checks");
-    if (!checks)
+    if (!checks && !json_object_get(sum, "received"))
         return;
     json_t *verdict = verdict_create();
     for (size_t i = 0; i < json_array_size(checks); i++)

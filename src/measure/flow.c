@@ -102,12 +102,16 @@ static void take_transit(struct flow *flow, nanos transit, struct flow_counts *c
     flow->transit_sum += (double)transit;
 }
 
-struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit)
+struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit,
+                            struct flow_step *step)
 {
     struct flow_counts change = {.packets = 1};
     int64_t number = flow->highest + (int32_t)(stamp->sequence - (uint32_t)flow->highest);
+    *step =
+        (struct flow_step){STEP_AHEAD, .sent = stamp->sent, .neighbour_sent = flow->highest_sent};
     if (flow->counts.packets == 0 ||
         (number != flow->highest + 1 && has_restarted(flow, stamp, number))) {
+        step->kind = flow->counts.packets ? STEP_RESTART : STEP_FIRST;
         number = flow->lowest = flow->highest = stamp->sequence;
         flow->closed_gap = flow_longest_gap(flow);
         flow->open_gap = 0;
@@ -116,13 +120,19 @@ struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos 
     } else if (number > flow->highest) {
         advance(flow, number, &change);
     } else {
+        step->kind = STEP_LATE;
+        step->neighbour_sent = flow->lowest_sent;
         take_earlier(flow, number, &change);
     }
+    step->number = number;
+    step->missing = change.missing;
     if (!change.duplicates) {
         if (is_in_window(flow, number))
             *word_of(flow, number) |= bit_of(number);
         if (number == flow->highest)
             flow->highest_sent = stamp->sent;
+        if (number == flow->lowest)
+            flow->lowest_sent = stamp->sent;
         if (transit != NEVER)
             take_transit(flow, transit, &change);
     }

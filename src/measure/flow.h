@@ -20,7 +20,7 @@ struct flow_counts {
 struct flow {
     struct flow_counts counts;
     int64_t lowest, highest; /* unwrapped */
-    nanos highest_sent, last_transit, least_transit, most_transit;
+    nanos lowest_sent, highest_sent, last_transit, least_transit, most_transit;
     double transit_sum;
     float jitter_max;
     uint8_t dscp; /* the latest */
@@ -28,10 +28,29 @@ struct flow {
     /* The longest run that late packets can still fill, and the longest that they cannot. */
     int64_t open_gap_start, open_gap, closed_gap;
     uint64_t seen[FLOW_WINDOW / 64];
+
+    /* These are measure/gaps.c's. */
+    nanos last_gap; /* the last time between two packets in a row */
+    uint64_t last_gap_serial;
+};
+
+/* Where a packet fell in its flow. */
+struct flow_step {
+    enum {
+        STEP_FIRST,
+        STEP_RESTART,
+        STEP_AHEAD,
+        STEP_LATE
+    } kind;
+    int64_t number;
+    int64_t missing; /* the change in their count */
+    nanos sent;
+    nanos neighbour_sent; /* of the highest so far, or for a late one of the lowest */
 };
 
 /* Returns the change in the flow's counts. `transit` is NEVER where it is unknown. */
-struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit);
+struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit,
+                            struct flow_step *step);
 
 static inline void flow_counts_add(struct flow_counts *sum, const struct flow_counts *change)
 {

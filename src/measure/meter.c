@@ -5,8 +5,6 @@
 #include "base/clock.h"
 #include "base/limits.h"
 #include "base/memory.h"
-#include "measure/voice.h"
-#include "packet/dissect.h"
 
 /* A stamp with a wild copy number must not take all memory for an index. */
 #define MOST_FLOW_SLOTS (4 * (size_t)LIMIT_MEASURED_FLOWS)
@@ -30,6 +28,7 @@ static void free_source(struct meter *meter, struct metered_source *source)
     for (size_t copy = 0; copy < source->flow_capacity; copy++)
         free(source->flows[copy]);
     free(source->flows);
+    source_gaps_free(&source->gaps);
     free(source->reception.latency);
     free(source);
 }
@@ -42,6 +41,15 @@ void meter_free(struct meter *meter)
             free_source(meter, source);
         }
     }
+    for (struct retired_source *each = meter->retired, *next; each; each = next) {
+        next = each->next;
+        free(each->sent.numbered);
+        free(each);
+    }
+    fragments_free(&meter->fragments);
+    gaps_free(&meter->gaps);
+    outages_free(&meter->forgotten_outages);
+    free(meter->is_forgotten);
     timeline_free(&meter->timeline);
     free(meter->forgotten.latency);
     free(meter);
@@ -53,11 +61,6 @@ struct metered_source *meter_find(const struct meter *meter, uint32_t id)
     while (source && source->id != id)
         source = source->next;
     return source;
-}
-
-static int64_t unique_packets(const struct reception *reception)
-{
-    return reception->counts.packets - reception->counts.duplicates;
 }
 
 static void widen_latency(struct reception *reception, nanos least, nanos most)
@@ -73,6 +76,9 @@ void reception_add(struct reception *sum, const struct reception *part)
         widen_latency(sum, part->least_latency, part->most_latency);
     flow_counts_add(&sum->counts, &part->counts);
     sum->bytes += part->bytes;
+    sum->unique_bytes += part->unique_bytes;
+    if (part->longest_burst > sum->longest_burst)
+        sum->longest_burst = part->longest_burst;
     sum->flow_count += part->flow_count;
     sum->timed_flows += part->timed_flows;
     sum->jitter_max = part->jitter_max > sum->jitter_max ? part->jitter_max : sum->jitter_max;
@@ -83,17 +89,11 @@ void reception_add(struct reception *sum, const struct reception *part)
         sum->dscp[i] += part->dscp[i];
 }
 
-void meter_forget(struct meter *meter, uint32_t id, uint64_t sent)
+void meter_remove(struct meter *meter, struct metered_source *source)
 {
-    struct metered_source **link = &meter->buckets[id % METER_BUCKETS];
-    while (*link && (*link)->id != id)
+    struct metered_source **link = &meter->buckets[source->id % METER_BUCKETS];
+    while (*link != source)
         link = &(*link)->next;
-    struct metered_source *source = *link;
-    int64_t lost = (int64_t)sent - (source ? unique_packets(&source->reception) : 0);
-    meter->forgotten_lost += lost > 0 ? lost : 0;
-    if (!source)
-        return;
-    reception_add(&meter->forgotten, &source->reception);
     *link = source->next;
     free_source(meter, source);
 }
@@ -108,11 +108,19 @@ static struct metered_source *add_source(struct meter *meter, uint32_t id)
     source->next = meter->buckets[id % METER_BUCKETS];
     meter->buckets[id % METER_BUCKETS] = source;
     meter->source_count++;
-    if (meter->histogram_count < LIMIT_MEASURED_HISTOGRAMS) {
-        source->reception.latency = must_allocate(1, sizeof(struct histogram));
-        meter->histogram_count++;
-    }
     return source;
+}
+
+void meter_expect(struct meter *meter, uint32_t id, struct send_log *log)
+{
+    struct metered_source *source = meter_find(meter, id);
+    source = source ? source : add_source(meter, id);
+    if (meter->is_forgotten)
+        meter->is_forgotten[id / 8] &= (uint8_t) ~(1 << id % 8);
+    if (!source || source->gaps.log)
+        return;
+    source->gaps.log = send_log_hold(log);
+    source->gaps.lead = meter->stamp_clock.lead;
 }
 
 static struct flow *find_flow(struct meter *meter, struct metered_source *source, uint32_t copy)
@@ -130,14 +138,6 @@ static struct flow *find_flow(struct meter *meter, struct metered_source *source
     meter->flow_count++;
     source->reception.flow_count++;
     return source->flows[copy] = must_allocate(1, sizeof(struct flow));
-}
-
-/* Zeros and random bytes can look like RTP, so its sequence number must follow the stamp's too. */
-static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp *stamp)
-{
-    bool is_rtp = length >= RTP_BYTES + STAMP_BYTES && payload[0] == 0x80 &&
-                  get16(payload + 2) == (uint16_t)(get16(payload + 8) + stamp->sequence);
-    return is_rtp && voice_is_codec(payload[1] & 0x7f) ? payload[1] & 0x7f : -1;
 }
 
 /* A stamp has only the low bits of its time, so the rest comes from a time that is near. */
@@ -164,6 +164,30 @@ static void count_latency(struct meter *meter, struct reception *reception, cons
     histogram_record(reception->latency ? reception->latency : meter->forgotten.latency, latency);
 }
 
+void meter_start_timeline(struct meter *meter, struct metered_source *source, nanos arrival,
+                          nanos sent)
+{
+    struct send_extent extent;
+    if (meter->timeline.has_started)
+        return;
+    if (source_gaps_extent(&source->gaps, &extent))
+        timeline_start(&meter->timeline, extent.zero_date, extent.zero_date);
+    else if (sent != NEVER)
+        timeline_start(&meter->timeline, arrival, sent);
+}
+
+static void take_first(struct meter *meter, struct metered_source *source,
+                       const struct test_packet *packet, nanos sent)
+{
+    source->codec = packet->codec;
+    source->first_arrival = source->last_arrival = meter->latest;
+    if (meter->histogram_count < LIMIT_MEASURED_HISTOGRAMS) {
+        source->reception.latency = must_allocate(1, sizeof(struct histogram));
+        meter->histogram_count++;
+    }
+    meter_start_timeline(meter, source, meter->latest, sent);
+}
+
 void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
@@ -171,6 +195,8 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     meter->stamped_bytes += packet->size;
     stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
     struct metered_source *source = meter_find(meter, stamp.source);
+    if (!source && meter_takes_straggler(meter, packet))
+        return;
     source = source ? source : add_source(meter, stamp.source);
     struct flow *flow = source ? find_flow(meter, source, stamp.copy) : NULL;
     if (!flow) {
@@ -179,52 +205,20 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     }
     struct reception *reception = &source->reception;
     nanos latency = packet->arrival == NEVER ? NEVER : packet->arrival - stamp.sent;
-    struct flow_counts change = flow_add(flow, &stamp, latency);
+    struct flow_step step;
+    struct flow_counts change = flow_add(flow, &stamp, latency, &step);
     if (reception->counts.packets == 0)
-        source->codec = packet->codec;
+        take_first(meter, source, packet, stamp.sent);
     if (change.timed)
         count_latency(meter, reception, flow, latency);
-    if (!change.duplicates)
-        timeline_add(&meter->timeline, meter->latest, packet->size, change.missing, latency);
+    if (!change.duplicates) {
+        timeline_add(&meter->timeline, meter->latest, stamp.sent, packet->size, latency);
+        gaps_add(&meter->gaps, &source->gaps, flow, &step, &meter->timeline);
+        reception->unique_bytes += packet->size;
+        source->last_arrival = nanos_max(source->last_arrival, meter->latest);
+    }
     flow_counts_add(&reception->counts, &change);
     reception->bytes += packet->size;
     reception->dscp[packet->dscp]++;
     flow->dscp = packet->dscp;
-}
-
-void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
-                       uint8_t dscp, nanos time)
-{
-    struct test_packet packet = {.size = size, .dscp = dscp, .arrival = time};
-    if (meter->stamped == meter->limit)
-        return;
-    if (length < STAMP_BYTES || !stamp_read(payload + length - STAMP_BYTES, &packet.stamp)) {
-        meter->foreign++;
-        return;
-    }
-    packet.codec = codec_of(payload, length, &packet.stamp);
-    meter_count(meter, &packet);
-}
-
-void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
-                     nanos time)
-{
-    struct layers layers;
-    dissect_frame(frame, length, size, &layers);
-    /* By IP's length, so that padding and an FCS do not hide the stamp. */
-    uint32_t end = layers.version ? layers.end : size;
-    /* An ICMP error can quote a whole packet, stamp and all. */
-    bool is_error =
-        layers_have(&layers, IPPROTO_ICMP, 1, length)
-            ? frame[layers.transport_at] != 0 && frame[layers.transport_at] != 8
-            : layers_have(&layers, IPPROTO_ICMPV6, 1, length) && frame[layers.transport_at] < 128;
-    if (end > length || is_error) {
-        meter->foreign += meter->stamped < meter->limit;
-        meter->cut += meter->stamped < meter->limit && !is_error;
-        return;
-    }
-    uint32_t start =
-        layers_have(&layers, IPPROTO_UDP, UDP_BYTES, length) ? layers.transport_at + UDP_BYTES : 0;
-    uint8_t dscp = layers.version ? layers_traffic_class(&layers, frame) >> 2 : 0;
-    meter_add_payload(meter, frame + start, end - start, size, dscp, time);
 }

@@ -4,9 +4,9 @@
 #include <net/if.h>
 
 #include "base/limits.h"
-#include "measure/flow.h"
+#include "measure/fragments.h"
+#include "measure/gaps.h"
 #include "measure/stamp_clock.h"
-#include "measure/timeline.h"
 
 #define METER_BUCKETS 65536
 #define DSCP_VALUES 64
@@ -14,8 +14,9 @@
 /* Of one source, or of several together. */
 struct reception {
     struct flow_counts counts; /* `jitter` is the sum over the flows */
-    int64_t bytes, flow_count;
-    int64_t timed_flows; /* those that gave a latency */
+    int64_t bytes, unique_bytes, flow_count;
+    int64_t longest_burst; /* known only once source_add_ends() has looked */
+    int64_t timed_flows;   /* those that gave a latency */
     double jitter_max;
     nanos least_latency, most_latency;
     double latency_sum;
@@ -30,7 +31,27 @@ struct metered_source {
     struct reception reception;
     struct flow **flows; /* by copy */
     size_t flow_capacity;
+    nanos first_arrival, last_arrival;
+    struct source_gaps gaps;
     uint64_t report_mark;
+};
+
+/* What the sender knows, which also shows the loss before the first arrival and after the last. */
+struct sent_source {
+    const char *name;
+    uint32_t id;
+    uint64_t packets, dropped;
+    uint64_t in_flight; /* at most */
+    uint64_t *numbered; /* the sequence numbers that each of `copies` has used */
+    size_t copies;      /* 0 where that is unknown */
+    nanos settled;      /* on the run's clock: what is in flight was sent after this */
+    double seconds;     /* that it has run for */
+};
+
+struct retired_source {
+    struct retired_source *next;
+    struct sent_source sent;
+    nanos until;
 };
 
 /* An interface that the meter is fed from. */
@@ -48,9 +69,16 @@ struct meter {
     size_t port_count;
     struct stamp_clock stamp_clock;
     nanos latest; /* the last packet's arrival, or else its departure; 0 before the first */
-    struct reception forgotten;
-    int64_t forgotten_lost;
+    struct fragments fragments;
+    struct gaps gaps;
     struct timeline timeline;
+
+    struct retired_source *retired; /* the oldest first */
+    size_t retired_count, retired_copies;
+    struct reception forgotten;
+    struct outages forgotten_outages;
+    int64_t forgotten_lost;
+    uint8_t *is_forgotten; /* a bit for each source id, or NULL */
 
     size_t source_count, histogram_count, flow_count, flow_slots;
     uint64_t reports;
@@ -83,8 +111,22 @@ void meter_count(struct meter *meter, const struct test_packet *packet);
 
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);
 
-/* Frees a source that sent `sent` packets and will send no more. The totals keep it. */
-void meter_forget(struct meter *meter, uint32_t id, uint64_t sent);
+/* Tells it of a source of this host's, so that it knows when the lost packets were sent. */
+void meter_expect(struct meter *meter, uint32_t id, struct send_log *log);
+
+/* For a source that will send no more, and needs no row of its own. It takes `sent.numbered`. */
+void meter_retire(struct meter *meter, struct sent_source sent, nanos until);
+
+/* Frees the retired sources whose time is up, by the caller's clock. The totals keep them. */
+void meter_expire(struct meter *meter, nanos now);
+
+/* These three are for the meter's own files. */
+bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet);
+void meter_remove(struct meter *meter, struct metered_source *source);
+
+/* From the start of the source's run, or else from this packet, whose times may be NEVER. */
+void meter_start_timeline(struct meter *meter, struct metered_source *source, nanos arrival,
+                          nanos sent);
 
 /* `sum->latency` is NULL, or has room for the histograms to be merged. */
 void reception_add(struct reception *sum, const struct reception *part);

@@ -8,36 +8,32 @@
 #include "base/json_build.h"
 #include "base/limits.h"
 #include "base/memory.h"
+#include "measure/flow_list.h"
+#include "measure/source_loss.h"
 #include "measure/voice.h"
 
 struct row {
-    const struct metered_source *source; /* NULL where nothing arrived */
-    const char *name;
-    uint32_t id;
-    int64_t lost, excused;
+    struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
+    uint32_t id;
+    bool is_retired; /* it counts only in the totals */
+    int64_t lost, excused;
+    struct outages outages;
 };
 
-static const struct reception nothing;
-
-static const struct reception *reception_of(const struct row *row)
-{
-    return row->source ? &row->source->reception : &nothing;
-}
+/* What is said of a source, or of all together. */
+struct summary {
+    struct reception reception;
+    int64_t lost, excused;
+    int64_t most_excused; /* since all that the receiver dropped may have been one source's */
+    const struct outages *outages;
+    double seconds; /* NAN where no rate can be told */
+    bool is_timed;  /* the times of its losses are known */
+};
 
 static int64_t greater(int64_t a, int64_t b)
 {
     return a > b ? a : b;
-}
-
-static int64_t lost_of_sent(const struct sent_source *sent, const struct flow_counts *counts)
-{
-    int64_t absent = greater((int64_t)sent->packets - (counts->packets - counts->duplicates), 0);
-    if (sent->in_flight == 0)
-        return absent;
-    /* The sender's own drops leave gaps too. */
-    return greater(
-        greater(counts->missing - (int64_t)sent->dropped, absent - (int64_t)sent->in_flight), 0);
 }
 
 static int by_id(const void *a, const void *b)
@@ -45,49 +41,53 @@ static int by_id(const void *a, const void *b)
     return (int)((const struct row *)a)->id - (int)((const struct row *)b)->id;
 }
 
+static struct row make_row(struct meter *meter, struct metered_source *source,
+                           const struct sent_source *sent)
+{
+    if (source) {
+        source->report_mark = meter->reports;
+        meter_start_timeline(meter, source, NEVER, NEVER);
+    }
+    return (struct row){source, sent, sent ? sent->id : source->id,
+                        .lost = source_missing(source, sent)};
+}
+
 static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows)
 {
     size_t count = 0;
     meter->reports++;
-    for (; count < query->sent_count; count++) {
-        const struct sent_source *sent = &query->sent[count];
-        struct metered_source *source = meter_find(meter, sent->id);
-        rows[count] = (struct row){source, sent->name, sent->id, 0, 0, sent};
-        rows[count].lost = lost_of_sent(sent, &reception_of(&rows[count])->counts);
-        if (source)
-            source->report_mark = meter->reports;
+    for (; count < query->sent_count; count++)
+        rows[count] =
+            make_row(meter, meter_find(meter, query->sent[count].id), &query->sent[count]);
+    if (!query->includes_others)
+        return count;
+    for (const struct retired_source *each = meter->retired; each; each = each->next) {
+        rows[count] = make_row(meter, meter_find(meter, each->sent.id), &each->sent);
+        rows[count++].is_retired = true;
     }
-    for (size_t i = 0; query->includes_others && i < METER_BUCKETS; i++)
-        for (const struct metered_source *source = meter->buckets[i]; source; source = source->next)
-            if (source->report_mark != meter->reports)
-                rows[count++] = (struct row){
-                    source, NULL, source->id, source->reception.counts.missing, 0, NULL};
-    qsort(rows + query->sent_count, count - query->sent_count, sizeof *rows, by_id);
+    size_t known = count;
+    for (size_t i = 0; i < METER_BUCKETS; i++)
+        for (struct metered_source *source = meter->buckets[i]; source; source = source->next)
+            if (source->report_mark != meter->reports && source->reception.counts.packets > 0)
+                rows[count++] = make_row(meter, source, NULL);
+    qsort(rows + known, count - known, sizeof *rows, by_id);
     return count;
 }
 
-static double loss_of(const struct flow_counts *counts, int64_t lost)
+/* Those between arrivals. Where nothing is missing, the sender's own drops made any gaps. */
+static void find_outages(const struct meter *meter, struct row *rows, size_t count,
+                         struct loss_line *losses)
 {
-    return lost > 0 ? (double)lost / (double)(lost + counts->packets - counts->duplicates) : 0;
-}
-
-static double mean_burst(const struct flow_counts *counts)
-{
-    return counts->bursts > 0 ? (double)counts->missing / (double)counts->bursts : 0;
-}
-
-static json_t *describe_counts(const struct flow_counts *counts, int64_t flows, int64_t lost,
-                               int64_t longest)
-{
-    bool has_bursts = lost > 0 && counts->bursts > 0;
-    return json_pack(
-        "{sI sI sf sI sI s{sI sf sI} so}", "packets", (json_int_t)counts->packets, "lost",
-        (json_int_t)lost, "loss", loss_of(counts, lost), "duplicates",
-        (json_int_t)counts->duplicates, "reordered", (json_int_t)counts->reordered, "loss_bursts",
-        "count", (json_int_t)(has_bursts ? counts->bursts : 0), "mean",
-        has_bursts ? mean_burst(counts) : 0, "longest",
-        (json_int_t)(has_bursts ? greater(longest, (int64_t)ceil(mean_burst(counts))) : 0),
-        "jitter", json_figure(flows > 0 ? fmax(counts->jitter, 0) / (double)flows / 1e9 : NAN));
+    for (struct row *row = rows; row < rows + count; row++) {
+        if (row->source && row->lost + row->excused > 0) {
+            outages_add_all(&row->outages, &row->source->gaps.outages);
+            row->source->gaps.preview = &row->outages;
+        }
+    }
+    gaps_preview(&meter->gaps, losses);
+    for (struct row *row = rows; row < rows + count; row++)
+        if (row->source)
+            row->source->gaps.preview = NULL;
 }
 
 static json_t *describe_latency(const struct reception *reception)
@@ -109,92 +109,76 @@ static json_t *describe_latency(const struct reception *reception)
     return latency;
 }
 
-static json_t *describe_reception(const struct reception *reception, int64_t lost, int64_t longest)
+/* An outage of no more packets than the receiver dropped may be the receiver's own. */
+static void add_outages(json_t *entry, const struct summary *summary)
 {
+    const struct flow_counts *counts = &summary->reception.counts;
+    bool is_measured = summary->is_timed && counts->packets + summary->lost + summary->excused > 0;
+    int64_t doubted = summary->lost > 0 ? summary->most_excused : INT64_MAX;
+    nanos longest = outages_longest(summary->outages, doubted);
+    nanos possible = summary->lost + summary->excused ? outages_longest(summary->outages, 0) : 0;
+    json_object_set_new(entry, "outages",
+                        is_measured ? outages_to_json(summary->outages, doubted) : json_null());
+    json_set_figure(entry, "longest_outage",
+                    is_measured && longest == possible ? nanos_to_seconds(longest) : NAN);
+    json_set_figure(entry, "possible_outage", is_measured ? nanos_to_seconds(possible) : NAN);
+}
+
+static json_t *describe_summary(const struct summary *summary, bool lists_histograms)
+{
+    const struct reception *reception = &summary->reception;
+    const struct flow_counts *counts = &reception->counts;
     json_t *dscp = json_object();
     for (int value = 0; value < DSCP_VALUES; value++) {
         char key[4];
         if (reception->dscp[value] > 0 && snprintf(key, sizeof key, "%d", value) > 0)
             json_object_set_new(dscp, key, json_integer(reception->dscp[value]));
     }
-    json_t *entry = describe_counts(&reception->counts, reception->timed_flows, lost, longest);
-    json_set_figure(entry, "jitter_max",
-                    reception->timed_flows ? reception->jitter_max / 1e9 : NAN);
-    json_object_update_new(entry, json_pack("{sI so so sI}", "bytes", (json_int_t)reception->bytes,
-                                            "latency", describe_latency(reception), "dscp", dscp,
-                                            "flow_count", (json_int_t)reception->flow_count));
-    return entry;
-}
-
-static void add_histogram(json_t *entry, const struct reception *reception)
-{
-    if (reception->latency)
+    json_t *entry = flow_counts_describe(counts, reception->timed_flows, summary->lost,
+                                         reception->longest_burst, reception->jitter_max);
+    json_object_update_new(entry,
+                           json_pack("{sI so so sI sI}", "bytes", (json_int_t)reception->bytes,
+                                     "latency", describe_latency(reception), "dscp", dscp,
+                                     "flow_count", (json_int_t)reception->flow_count, "excused",
+                                     (json_int_t)summary->excused));
+    json_set_figure(entry, "pps",
+                    (double)(counts->packets - counts->duplicates) / summary->seconds);
+    json_set_figure(entry, "bps", 8 * (double)reception->unique_bytes / summary->seconds);
+    add_outages(entry, summary);
+    if (lists_histograms && reception->latency)
         json_object_set_new(json_object_get(entry, "latency"), "histogram",
                             histogram_to_json(reception->latency));
+    return entry;
 }
 
-static int64_t longest_gap(const struct metered_source *source)
+static json_t *describe_row(const struct row *row, const struct summary *summary,
+                            bool lists_histograms)
 {
-    int64_t longest = 0;
-    for (size_t copy = 0;
-         source && source->reception.counts.bursts > 0 && copy < source->flow_capacity; copy++)
-        longest =
-            source->flows[copy] ? greater(longest, flow_longest_gap(source->flows[copy])) : longest;
-    return longest;
-}
-
-static json_t *describe_row(const struct row *row, int64_t longest)
-{
-    const struct reception *reception = reception_of(row);
+    const struct reception *reception = &summary->reception;
     const struct flow_counts *counts = &reception->counts;
-    json_t *entry = json_pack("{ss* sI}", "name", row->name, "id", (json_int_t)row->id);
-    json_object_update_new(entry, describe_reception(reception, row->lost, longest));
-    json_object_set_new(entry, "excused", json_integer(row->excused));
+    json_t *entry = json_pack("{ss* sI}", "name", row->sent ? row->sent->name : NULL, "id",
+                              (json_int_t)row->id);
+    json_object_update_new(entry, describe_summary(summary, lists_histograms));
     if (row->source && row->source->codec >= 0 && counts->timed > 0)
-        json_object_set_new(
-            entry, "mos",
-            json_real(voice_mos((uint8_t)row->source->codec,
-                                reception->latency_sum / (double)counts->timed / 1e9,
-                                counts->jitter / (double)reception->timed_flows / 1e9,
-                                loss_of(counts, row->lost), mean_burst(counts))));
+        json_set_figure(entry, "mos",
+                        voice_mos((uint8_t)row->source->codec,
+                                  reception->latency_sum / (double)counts->timed / 1e9,
+                                  counts->jitter / (double)reception->timed_flows / 1e9,
+                                  flow_counts_loss(counts, row->lost),
+                                  flow_counts_mean_burst(counts)));
     return entry;
-}
-
-static json_t *describe_flow(const struct row *row, size_t copy, const struct flow *flow,
-                             int64_t lost)
-{
-    int64_t count = flow->counts.timed;
-    json_t *entry = json_pack("{sI ss* sI}", "source", (json_int_t)row->id, "name", row->name,
-                              "copy", (json_int_t)copy);
-    json_object_update_new(entry,
-                           describe_counts(&flow->counts, count > 0, lost, flow_longest_gap(flow)));
-    json_object_set_new(entry, "latency",
-                        count > 0
-                            ? json_pack("{sf sf sf}", "min", nanos_to_seconds(flow->least_transit),
-                                        "mean", flow->transit_sum / (double)count / 1e9, "max",
-                                        nanos_to_seconds(flow->most_transit))
-                            : json_pack("{sn sn sn}", "min", "mean", "max"));
-    json_object_set_new(entry, "dscp",
-                        flow->counts.packets > 0 ? json_integer(flow->dscp) : json_null());
-    return entry;
-}
-
-static const struct flow *flow_of(const struct row *row, size_t copy)
-{
-    static const struct flow unheard;
-    bool is_heard = row->source && copy < row->source->flow_capacity && row->source->flows[copy];
-    return is_heard ? row->source->flows[copy] : &unheard;
 }
 
 static int64_t absent_from(const struct row *row, size_t copy)
 {
-    const struct flow_counts *counts = &flow_of(row, copy)->counts;
+    const struct flow_counts *counts = &source_flow(row->source, copy)->counts;
     return greater((int64_t)row->sent->numbered[copy] - (counts->packets - counts->duplicates), 0);
 }
 
 /* The sender's and receiver's own drops are no loss, so each flow gets its share of the rest. */
-static void list_flows(const struct row *row, double blamed, json_t *flows)
+static void list_flows(const struct row *row, double blamed, json_t *flows, size_t *listed)
 {
+    struct flow_packer packer = {flows, row->sent ? row->sent->name : NULL, .id = row->id};
     size_t known = row->sent ? row->sent->copies : 0;
     size_t heard = row->source ? row->source->flow_capacity : 0;
     int64_t absent = 0;
@@ -202,16 +186,27 @@ static void list_flows(const struct row *row, double blamed, json_t *flows)
         absent += absent_from(row, copy);
     int64_t left = row->lost < absent ? row->lost : absent;
     for (size_t copy = 0; copy < known || copy < heard; copy++) {
-        const struct flow *flow = flow_of(row, copy);
+        const struct flow *flow = source_flow(row->source, copy);
         int64_t lost = (int64_t)((double)flow->counts.missing * blamed);
         if (copy < known && row->sent->numbered[copy] > 0) {
             lost = absent > 0 ? (int64_t)((int128)absent_from(row, copy) * left / absent) : 0;
             absent -= absent_from(row, copy);
             left -= lost;
         }
-        if (flow->counts.packets > 0 || (lost > 0 && json_array_size(flows) < LIMIT_MEASURED_FLOWS))
-            json_array_append_new(flows, describe_flow(row, copy, flow, lost));
+        if (flow->counts.packets == 0 && (lost == 0 || *listed >= LIMIT_MEASURED_FLOWS))
+            continue;
+        struct flow_row entry = {.copy = (uint32_t)copy,
+                                 .dscp = flow->dscp,
+                                 .lost = lost,
+                                 .least_latency = flow->least_transit,
+                                 .most_latency = flow->most_transit,
+                                 .latency_sum = flow->transit_sum,
+                                 .jitter_max = flow->jitter_max};
+        entry.counts = flow_with_ends(row->source, row->sent, copy, &entry.longest_burst);
+        flow_packer_add(&packer, &entry);
+        ++*listed;
     }
+    flow_packer_end(&packer);
 }
 
 struct excuse {
@@ -261,43 +256,93 @@ static json_t *describe_ports(const struct meter *meter)
     return ports;
 }
 
+/* A span from the first of some packets to the last is one gap short of the time that they took. */
+static double seconds_of(nanos span, const struct flow_counts *counts)
+{
+    double packets = (double)(counts->packets - counts->duplicates + counts->missing);
+    return span > 0 && packets > 1 ? nanos_to_seconds(span) * packets / (packets - 1) : NAN;
+}
+
+static struct summary summarise(struct row *row, int64_t all_excused, struct loss_line *losses)
+{
+    struct metered_source *source = row->source;
+    int64_t missing = row->lost + row->excused;
+    struct summary summary = {.lost = row->lost,
+                              .excused = row->excused,
+                              .most_excused = all_excused < missing ? all_excused : missing,
+                              .outages = &row->outages,
+                              .seconds = NAN,
+                              .is_timed = source != NULL};
+    if (source)
+        summary.reception = source->reception;
+    if (row->sent && row->sent->seconds > 0)
+        summary.seconds = row->sent->seconds;
+    else if (!row->sent && source) /* a queue that holds packets back must not raise the rate */
+        summary.seconds = seconds_of(nanos_max(source->last_arrival - source->first_arrival,
+                                               source->gaps.latest - source->gaps.earliest),
+                                     &source->reception.counts);
+    source_add_ends(source, row->sent, &summary.reception, &row->outages, losses);
+    return summary;
+}
+
+static void add_own_members(json_t *report, const struct meter *meter, int64_t capture_drops)
+{
+    json_object_update_new(
+        report, json_pack("{sI sI sI sI sI ss so}", "foreign", (json_int_t)meter->foreign, "cut",
+                          (json_int_t)meter->cut, "incomplete",
+                          (json_int_t)meter->fragments.incomplete, "untracked",
+                          (json_int_t)meter->untracked, "capture_drops", (json_int_t)capture_drops,
+                          "clock", meter->clock, "ports", describe_ports(meter)));
+}
+
 json_t *meter_report(struct meter *meter, const struct meter_query *query)
 {
-    struct row *rows = must_allocate(
-        query->sent_count + (query->includes_others ? meter->source_count : 0), sizeof *rows);
+    size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
+    struct row *rows = must_allocate(query->sent_count + others, sizeof *rows);
     size_t count = list_rows(meter, query, rows);
-    int64_t lost = query->includes_others ? meter->forgotten_lost : 0;
-    struct excuse excuse = excuse_own_drops(meter, rows, count, &lost);
-    double blamed = excuse.blamed;
+    struct outages outages = {0};
+    struct summary all = {.reception.latency = must_allocate(1, sizeof(struct histogram)),
+                          .lost = query->includes_others ? meter->forgotten_lost : 0,
+                          .outages = &outages,
+                          .seconds = NAN,
+                          .is_timed = true};
+    struct excuse excuse = excuse_own_drops(meter, rows, count, &all.lost);
+    all.excused = all.most_excused = excuse.packets;
+    if (query->includes_others) {
+        reception_add(&all.reception, &meter->forgotten);
+        outages_add_all(&outages, &meter->forgotten_outages);
+    }
+    struct loss_line losses = meter->timeline.losses;
+    find_outages(meter, rows, count, &losses);
 
-    struct reception sum = {.latency = must_allocate(1, sizeof(struct histogram))};
-    if (query->includes_others)
-        reception_add(&sum, &meter->forgotten);
     json_t *sources = json_array();
     json_t *flows = query->lists_flows ? json_array() : NULL;
-    int64_t longest = 0;
-    for (size_t i = 0; i < count; i++) {
-        int64_t own_longest = longest_gap(rows[i].source);
-        longest = greater(longest, own_longest);
-        reception_add(&sum, reception_of(&rows[i]));
-        json_array_append_new(sources, describe_row(&rows[i], own_longest));
-        if (query->lists_histograms)
-            add_histogram(json_array_get(sources, i), reception_of(&rows[i]));
-        if (flows)
-            list_flows(&rows[i], blamed, flows);
+    size_t listed = 0;
+    for (struct row *row = rows; row < rows + count; row++) {
+        struct summary own = summarise(row, excuse.packets, &losses);
+        reception_add(&all.reception, &own.reception);
+        outages_add_all(&outages, &row->outages);
+        all.is_timed &= own.is_timed || row->lost + row->excused == 0;
+        all.seconds = fmax(all.seconds, own.seconds);
+        if (!row->is_retired)
+            json_array_append_new(sources, describe_row(row, &own, query->lists_histograms));
+        if (flows && !row->is_retired)
+            list_flows(row, excuse.blamed, flows, &listed);
+        outages_free(&row->outages);
     }
-    json_t *report = describe_reception(&sum, lost, longest);
-    if (query->lists_histograms)
-        add_histogram(report, &sum);
+    all.seconds =
+        query->seconds > 0
+            ? query->seconds
+            : fmax(all.seconds, seconds_of(meter->timeline.latest, &all.reception.counts));
+    json_t *report = describe_summary(&all, query->lists_histograms);
+    add_own_members(report, meter, excuse.capture_drops);
     json_object_update_new(
         report,
-        json_pack("{sI sI sI sI sI so ss so so* so*}", "foreign", (json_int_t)meter->foreign, "cut",
-                  (json_int_t)meter->cut, "untracked", (json_int_t)meter->untracked,
-                  "capture_drops", (json_int_t)excuse.capture_drops, "excused",
-                  (json_int_t)excuse.packets, "ports", describe_ports(meter), "clock", meter->clock,
-                  "sources", sources, "flows", flows, "intervals",
-                  query->lists_intervals ? timeline_report(&meter->timeline, blamed) : NULL));
-    free(sum.latency);
+        json_pack("{so so* so*}", "sources", sources, "flows", flows, "intervals",
+                  query->lists_intervals ? timeline_report(&meter->timeline, &losses, all.lost)
+                                         : NULL));
+    outages_free(&outages);
+    free(all.reception.latency);
     free(rows);
     return report;
 }

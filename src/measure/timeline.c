@@ -2,6 +2,7 @@
 
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/memory.h"
 
@@ -12,7 +13,6 @@ static void halve(struct timeline *timeline)
         struct interval second = timeline->intervals[i + 1];
         both.packets += second.packets;
         both.bytes += second.bytes;
-        both.missing += second.missing;
         if (both.latency && second.latency) {
             histogram_merge(both.latency, second.latency);
             free(second.latency);
@@ -26,12 +26,41 @@ static void halve(struct timeline *timeline)
     timeline->width *= 2;
 }
 
-void timeline_add(struct timeline *timeline, nanos time, uint32_t size, int64_t missing,
+static void halve_losses(struct loss_line *line)
+{
+    for (size_t i = 0; i < TIMELINE_INTERVALS / 2; i++) {
+        line->intervals[i].lost = line->intervals[2 * i].lost + line->intervals[2 * i + 1].lost;
+        line->intervals[i].delivered =
+            line->intervals[2 * i].delivered + line->intervals[2 * i + 1].delivered;
+    }
+    memset(line->intervals + TIMELINE_INTERVALS / 2, 0, sizeof line->intervals / 2);
+    line->width *= 2;
+}
+
+/* Makes room for this time, and returns it as counted from the origin. */
+static nanos reach(struct loss_line *line, nanos time)
+{
+    nanos since = nanos_max(time - line->origin, 0);
+    while (since / TIMELINE_INTERVALS >= line->width)
+        halve_losses(line);
+    line->latest = nanos_max(line->latest, since);
+    return since;
+}
+
+void timeline_start(struct timeline *timeline, nanos arrivals, nanos departures)
+{
+    if (timeline->has_started)
+        return;
+    timeline->has_started = true;
+    timeline->origin = arrivals;
+    timeline->losses.origin = departures;
+    timeline->losses.width = timeline->width;
+}
+
+void timeline_add(struct timeline *timeline, nanos arrival, nanos sent, uint32_t size,
                   nanos latency)
 {
-    if (timeline->count == 0)
-        timeline->origin = time;
-    nanos since = nanos_max(time - timeline->origin, 0);
+    nanos since = nanos_max(arrival - timeline->origin, 0);
     while (since / TIMELINE_INTERVALS >= timeline->width)
         halve(timeline);
     size_t index = (size_t)(since / timeline->width);
@@ -40,7 +69,8 @@ void timeline_add(struct timeline *timeline, nanos time, uint32_t size, int64_t 
     timeline->latest = nanos_max(timeline->latest, since);
     interval->packets++;
     interval->bytes += size;
-    interval->missing += missing;
+    since = reach(&timeline->losses, sent);
+    timeline->losses.intervals[since / timeline->losses.width].delivered++;
     if (latency == NEVER)
         return;
     if (!interval->latency)
@@ -48,24 +78,60 @@ void timeline_add(struct timeline *timeline, nanos time, uint32_t size, int64_t 
     histogram_record(interval->latency, latency);
 }
 
-json_t *timeline_report(const struct timeline *timeline, double blamed)
+void loss_line_add(struct loss_line *line, struct outage outage, double packets)
+{
+    nanos gap = outage.duration / outage.packets;
+    nanos last = reach(line, outage.start + gap * (outage.packets - 1));
+    nanos first = last - gap * (outage.packets - 1);
+    int64_t placed = 0;
+    for (nanos index = nanos_max(first, 0) / line->width; index <= last / line->width; index++) {
+        nanos end = (index + 1) * line->width;
+        int64_t before = end > last ? outage.packets : (end - 1 - first) / gap + 1;
+        line->intervals[index].lost += packets * (double)(before - placed) / (double)outage.packets;
+        placed = before;
+    }
+}
+
+static json_t *describe_interval(const struct timeline *timeline, size_t index, nanos latest,
+                                 double lost, double delivered)
+{
+    const struct interval *interval = &timeline->intervals[index];
+    nanos start = (nanos)index * timeline->width;
+    /* The last is partial, but a sliver of it would give a wild rate. */
+    double seconds = nanos_to_seconds(
+        nanos_min(timeline->width, nanos_max(latest - start, timeline->width / 4)));
+    return json_pack("{sf sI sf sf sI sf so}", "time", nanos_to_seconds(start), "packets",
+                     (json_int_t)interval->packets, "pps", (double)interval->packets / seconds,
+                     "bps", 8 * (double)interval->bytes / seconds, "lost", (json_int_t)lost, "loss",
+                     lost > 0 ? lost / (lost + delivered) : 0, "latency",
+                     interval->latency ? histogram_percentiles(interval->latency) : json_null());
+}
+
+json_t *timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost)
 {
     json_t *list = json_array();
-    for (size_t i = 0; i < timeline->count; i++) {
-        const struct interval *interval = &timeline->intervals[i];
-        nanos start = (nanos)i * timeline->width;
-        /* The last is partial, but a sliver of it would give a wild rate. */
-        double seconds = nanos_to_seconds(
-            nanos_min(timeline->width, nanos_max(timeline->latest - start, timeline->width / 4)));
-        double packets = (double)interval->packets;
-        double lost = round(fmax((double)interval->missing, 0) * blamed);
-        json_array_append_new(
-            list,
-            json_pack("{sf sI sf sf sI sf so}", "time", nanos_to_seconds(start), "packets",
-                      (json_int_t)interval->packets, "pps", packets / seconds, "bps",
-                      8 * (double)interval->bytes / seconds, "lost", (json_int_t)lost, "loss",
-                      lost > 0 ? lost / (lost + packets) : 0, "latency",
-                      interval->latency ? histogram_percentiles(interval->latency) : json_null()));
+    double placed = 0;
+    nanos latest = timeline->latest;
+    for (size_t i = 0; i < TIMELINE_INTERVALS; i++)
+        placed += losses->intervals[i].lost;
+    if (timeline->count == 0 && placed == 0)
+        return list;
+    while (timeline->width < losses->width)
+        halve(timeline);
+    while (losses->width < timeline->width)
+        halve_losses(losses);
+    size_t count = timeline->count;
+    for (size_t i = count; i < TIMELINE_INTERVALS; i++)
+        count = losses->intervals[i].lost > 0 ? i + 1 : count;
+    if (count > timeline->count)
+        latest = losses->latest;
+    double blamed = placed > (double)lost ? (double)lost / placed : 1;
+    double sum = 0; /* rounded as it grows, so that the intervals add up */
+    for (size_t i = 0; i < count; i++) {
+        double before = round(sum);
+        sum += losses->intervals[i].lost * blamed;
+        json_array_append_new(list, describe_interval(timeline, i, latest, round(sum) - before,
+                                                      (double)losses->intervals[i].delivered));
     }
     return list;
 }

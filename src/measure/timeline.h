@@ -1,26 +1,45 @@
-/* What arrived in each interval. The intervals double in length as needed, so its size is bounded.
- */
+/* What arrived in each interval, and what was lost. The intervals double in length as needed, so
+ * its size is bounded. */
 #pragma once
 
 #include <jansson.h>
 
 #include "base/histogram.h"
+#include "measure/outages.h"
 
 #define TIMELINE_INTERVALS 256
+
+/* By the time of sending. A report adds to a copy, for the loss that is not yet certain. */
+struct loss_line {
+    nanos origin, width, latest;
+    struct {
+        double lost;
+        int64_t delivered;
+    } intervals[TIMELINE_INTERVALS];
+};
 
 /* Zeroed but for `width`, it is empty. */
 struct timeline {
     nanos origin, width, latest;
     size_t count;
+    bool has_started;
     struct interval {
-        int64_t packets, bytes, missing;
+        int64_t packets, bytes;
         struct histogram *latency;
     } intervals[TIMELINE_INTERVALS];
+    struct loss_line losses;
 };
 
-void timeline_add(struct timeline *timeline, nanos time, uint32_t size, int64_t missing,
+/* Gives time 0 for arrivals and for departures, whose clocks may differ. Only the first counts. */
+void timeline_start(struct timeline *timeline, nanos arrivals, nanos departures);
+
+/* `latency` may be NEVER. */
+void timeline_add(struct timeline *timeline, nanos arrival, nanos sent, uint32_t size,
                   nanos latency);
 
-/* Only the fraction `blamed` of what is missing counts as lost. */
-json_t *timeline_report(const struct timeline *timeline, double blamed);
+/* Spreads `packets`, which are all or some of an outage's, over the times at which those left. */
+void loss_line_add(struct loss_line *line, struct outage outage, double packets);
+
+/* No more than `lost` packets count as lost in all, since some of the missing are excused. */
+json_t *timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost);
 void timeline_free(struct timeline *timeline);

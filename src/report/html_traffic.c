@@ -42,6 +42,9 @@ static const struct page_field received_facts[] = {
     {"Loss", "loss", FIGURE_FRACTION},
     {"Loss bursts", "loss_bursts.count", FIGURE_COUNT},
     {"Longest burst", "loss_bursts.longest", FIGURE_COUNT},
+    {"Longest outage", "longest_outage", FIGURE_TIME},
+    {"Packet rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
     {"Latency, least", "latency.min", FIGURE_TIME},
     {"Latency, median", "latency.p50", FIGURE_TIME},
     {"Latency, p99", "latency.p99", FIGURE_TIME},
@@ -53,6 +56,7 @@ static const struct page_field received_facts[] = {
     {"Reordered", "reordered", FIGURE_COUNT},
     {"Foreign", "foreign", FIGURE_COUNT},
     {"Cut", "cut", FIGURE_COUNT},
+    {"Lacking a fragment", "incomplete", FIGURE_COUNT},
     {"Untracked", "untracked", FIGURE_COUNT},
     {"Capture drops", "capture_drops", FIGURE_COUNT},
     {"Excused", "excused", FIGURE_COUNT},
@@ -76,6 +80,9 @@ static const struct page_field arrival_fields[] = {
     {"Latency, p99", "latency.p99", FIGURE_TIME},
     {"Jitter", "jitter", FIGURE_TIME},
     {"Jitter, worst", "jitter_max", FIGURE_TIME},
+    {"Packet rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {"Longest outage", "longest_outage", FIGURE_TIME},
     {"MOS", "mos", FIGURE_NUMBER},
     {0},
 };
@@ -84,6 +91,12 @@ void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 {
     page_table_of_worst(caption, figure_find(holder, "flows"), arrival_fields, "lost", out);
 }
+
+static const struct page_field outage_fields[] = {
+    {"Start", "start", FIGURE_TIME},
+    {"Duration", "duration", FIGURE_TIME},
+    {0},
+};
 
 static const struct page_field port_fields[] = {
     {"Port", "name", FIGURE_TEXT},
@@ -161,6 +174,7 @@ static void write_received_tables(const json_t *received, FILE *out)
 {
     page_table_of_worst("Received by source", figure_find(received, "sources"), arrival_fields,
                         "lost", out);
+    page_table("Outages", figure_find(received, "outages"), outage_fields, out);
     html_write_flows("Received by flow", received, out);
     page_table("Receiving ports", figure_find(received, "ports"), port_fields, out);
     write_dscp(received, out);

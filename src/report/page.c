@@ -1,8 +1,6 @@
 #include "report/page.h"
 
-#include <stdlib.h>
-
-#include "base/memory.h"
+#include "measure/flow_list.h"
 #include "report/markup.h"
 
 /* The series' colours are Okabe and Ito's, which colour-blind readers can tell apart. */
@@ -139,9 +137,10 @@ static void write_row(const json_t *rows, const json_t *row, const struct page_f
     fputs("</tr>\n", out);
 }
 
-void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
+/* `rows` may be only some of `count`. */
+static void write_table(const char *caption, const json_t *rows, size_t count,
+                        const struct page_field *fields, FILE *out)
 {
-    size_t count = json_array_size(rows);
     if (count == 0)
         return;
     fputs("<div class=\"table\"><table>", out);
@@ -155,36 +154,40 @@ void page_table(const char *caption, const json_t *rows, const struct page_field
                 phrase_count(count - PAGE_MOST_ROWS).text);
 }
 
-struct ranked {
-    double rank;
-    size_t index;
+void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
+{
+    write_table(caption, rows, json_array_size(rows), fields, out);
+}
+
+struct ranking {
+    json_t *rows;     /* the worst first */
+    const char *path; /* NULL keeps their order */
 };
 
-static int worst_first(const void *one, const void *other)
+static double rank_of(const struct ranking *ranking, const json_t *row)
 {
-    const struct ranked *a = one, *b = other;
-    if (a->rank != b->rank)
-        return a->rank > b->rank ? -1 : 1;
-    return (a->index > b->index) - (a->index < b->index);
+    return ranking->path ? json_number_value(figure_find(row, ranking->path)) : 0;
+}
+
+static bool keep_if_worse(json_t *row, void *context)
+{
+    struct ranking *ranking = context;
+    double rank = rank_of(ranking, row);
+    size_t place = json_array_size(ranking->rows);
+    while (place > 0 && rank_of(ranking, json_array_get(ranking->rows, place - 1)) < rank)
+        place--;
+    json_array_insert(ranking->rows, place, row);
+    if (json_array_size(ranking->rows) > PAGE_MOST_ROWS)
+        json_array_remove(ranking->rows, PAGE_MOST_ROWS);
+    return true;
 }
 
 void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
                          const char *path, FILE *out)
 {
-    size_t count = json_array_size(rows);
-    if (count <= PAGE_MOST_ROWS) {
-        page_table(caption, rows, fields, out);
-        return;
-    }
-    struct ranked *order = must_allocate(count, sizeof *order);
-    for (size_t i = 0; i < count; i++)
-        order[i] =
-            (struct ranked){json_number_value(figure_find(json_array_get(rows, i), path)), i};
-    qsort(order, count, sizeof *order, worst_first);
-    json_t *sorted = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append(sorted, json_array_get(rows, order[i].index));
-    page_table(caption, sorted, fields, out);
-    json_decref(sorted);
-    free(order);
+    size_t count = flow_list_size(rows);
+    struct ranking ranking = {json_array(), count > PAGE_MOST_ROWS ? path : NULL};
+    flow_list_visit(rows, keep_if_worse, &ranking);
+    write_table(caption, ranking.rows, count, fields, out);
+    json_decref(ranking.rows);
 }

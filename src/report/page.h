@@ -30,6 +30,7 @@ bool page_any_row_has(const json_t *rows, const char *path);
 void page_table(const char *caption, const json_t *rows, const struct page_field *fields,
                 FILE *out);
 
-/* The same, but if rows must be cut, it keeps those with the most of the member at `path`. */
+/* The same, but if rows must be cut, it keeps those with the most of the member at `path`. It also
+ * takes a list of flows. */
 void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
                          const char *path, FILE *out);

@@ -60,12 +60,16 @@ static const struct metric reception_metrics[] = {
     {"jitter_seconds", "jitter", NULL, "Interarrival jitter.", NULL},
     {"jitter_max_seconds", "jitter_max", NULL, "The highest jitter of any flow.", NULL},
     {"excused_packets", "excused", NULL, "Packets missing through the receiver's own drops.", NULL},
+    {"longest_outage_seconds", "longest_outage", NULL, "The longest outage since the start.", NULL},
+    {"packets_per_second", "pps", NULL, "The mean rate that has arrived.", NULL},
+    {"bytes_per_second", "Bps", NULL, "The mean rate that has arrived.", NULL},
     {"mos", "mos", NULL, "Estimated mean opinion score of speech.", NULL},
     {0},
 };
 
 static const struct metric receiver_metrics[] = {
     {"foreign_packets_total", "foreign", NULL, "Packets received without a stamp.", NULL},
+    {"incomplete_datagrams", "incomplete", NULL, "Datagrams that lack a fragment.", NULL},
     {"capture_drops_total", "capture_drops", NULL, "Packets that the receiver dropped.", NULL},
     {0},
 };
@@ -184,14 +188,24 @@ static void write_outputs(struct evbuffer *out, const json_t *summary)
     json_decref(outputs);
 }
 
-static void write_received(struct evbuffer *out, const json_t *received, const json_t *sources)
+/* Prometheus counts bytes, and never bits. */
+static json_t *with_byte_rate(json_t *reception)
 {
+    json_t *copy = json_copy(reception);
+    if (json_is_number(json_object_get(copy, "bps")))
+        report_set(copy, "Bps", json_real(report_number(copy, "bps") / 8));
+    return copy;
+}
+
+static void write_received(struct evbuffer *out, json_t *whole, const json_t *sources)
+{
+    json_t *received = with_byte_rate(whole);
     json_t *measured = index_by_name(json_object_get(received, "sources"));
     json_t *listed = json_array();
     for (size_t i = 0; i < json_array_size(sources); i++) {
         json_t *row = json_object_get(measured, report_text(json_array_get(sources, i), "name"));
         if (row)
-            json_array_append(listed, row);
+            json_array_append_new(listed, with_byte_rate(row));
     }
     write_metrics(out, (struct subjects){"received_", NULL, received}, reception_metrics);
     write_metrics(out, (struct subjects){"received_", NULL, received}, receiver_metrics);
@@ -201,6 +215,7 @@ static void write_received(struct evbuffer *out, const json_t *received, const j
                   port_metrics);
     json_decref(listed);
     json_decref(measured);
+    json_decref(received);
 }
 
 static void write_outcome(struct evbuffer *out, const char *outcome)

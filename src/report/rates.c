@@ -27,12 +27,16 @@ static double added_lateness(const json_t *before, const json_t *now)
 static json_t *describe(const json_t *before, const json_t *now, double seconds, double lateness,
                         const json_t *received)
 {
-    return json_pack("{so so so so sO?}", "pps", ratio(growth(before, now, "packets"), seconds),
-                     "bps", ratio(8 * growth(before, now, "bytes"), seconds), "lateness",
-                     ratio(lateness, handed_over(before, now)), "missed",
-                     ratio(growth(before, now, "dropped") + growth(before, now, "skipped"),
-                           growth(before, now, "scheduled")),
-                     "loss", json_object_get(received, "loss"));
+    return json_pack(
+        "{so so so so sO? sO? sO? sO? sO?}", "pps", ratio(growth(before, now, "packets"), seconds),
+        "bps", ratio(8 * growth(before, now, "bytes"), seconds), "lateness",
+        ratio(lateness, handed_over(before, now)), "missed",
+        ratio(growth(before, now, "dropped") + growth(before, now, "skipped"),
+              growth(before, now, "scheduled")),
+        "loss", json_object_get(received, "loss"), "received_pps", json_object_get(received, "pps"),
+        "received_bps", json_object_get(received, "bps"), "longest_outage",
+        json_object_get(received, "longest_outage"), "jitter_max",
+        json_object_get(received, "jitter_max"));
 }
 
 json_t *report_rates(const json_t *before, const json_t *now)
@@ -65,6 +69,8 @@ json_t *report_rates(const json_t *before, const json_t *now)
     json_t *rates =
         json_pack("{sf sf}", "elapsed", report_number(now, "elapsed"), "interval", seconds);
     json_object_update_new(rates, describe(before, now, seconds, all_lateness, received));
+    json_object_set(rates, "outcome", json_object_get(json_object_get(now, "verdict"), "outcome"));
+    json_object_set(rates, "ports", json_object_get(received, "ports"));
     report_set(rates, "sources", rows);
     return rates;
 }

@@ -23,6 +23,10 @@ static json_t *figures_of(const json_t *sent, const json_t *received, double ela
         json_pack("{sO* sO* sO* sO*}", "loss", json_object_get(received, "loss"), "latency",
                   json_object_get(json_object_get(received, "latency"), "p99"), "jitter",
                   json_object_get(received, "jitter"), "mos", json_object_get(received, "mos")));
+    json_object_set(figures, "jitter_max", json_object_get(received, "jitter_max"));
+    json_object_set(figures, "longest_outage", json_object_get(received, "longest_outage"));
+    json_object_set(figures, "received_pps", json_object_get(received, "pps"));
+    json_object_set(figures, "received_bps", json_object_get(received, "bps"));
     return figures;
 }
 
@@ -43,6 +47,8 @@ json_t *replication_figures(const json_t *report)
     }
     json_t *figures = json_pack("{sO}", "seed", json_object_get(report, "seed"));
     json_object_update_new(figures, figures_of(report, received, elapsed));
+    json_object_set(figures, "outcome",
+                    json_object_get(json_object_get(report, "verdict"), "outcome"));
     report_set(figures, "sources", sources);
     return figures;
 }
@@ -74,6 +80,16 @@ static json_t *means_of(const json_t *runs, const char *source)
     return means;
 }
 
+/* The worst of them, or NULL where nothing was received or judged. */
+static json_t *outcome_of(const json_t *runs)
+{
+    json_t *outcome = json_object_get(json_array_get(runs, 0), "outcome");
+    for (size_t i = 0; i < json_array_size(runs); i++)
+        if (strcmp(report_text(json_array_get(runs, i), "outcome"), "failed") == 0)
+            outcome = json_object_get(json_array_get(runs, i), "outcome");
+    return outcome;
+}
+
 json_t *replications_report(json_t *runs)
 {
     json_t *sources = json_array();
@@ -85,10 +101,10 @@ json_t *replications_report(json_t *runs)
     }
     for (size_t i = 0; i < json_array_size(runs); i++)
         json_object_del(json_array_get(runs, i), "sources");
-    return json_pack("{sO sI sf so so sO}", "seed",
-                     json_object_get(json_array_get(runs, 0), "seed"), "replications",
-                     (json_int_t)json_array_size(runs), "confidence", CONFIDENCE, "means",
-                     means_of(runs, NULL), "sources", sources, "runs", runs);
+    return json_pack(
+        "{sO sI sf so so sO sO*}", "seed", json_object_get(json_array_get(runs, 0), "seed"),
+        "replications", (json_int_t)json_array_size(runs), "confidence", CONFIDENCE, "means",
+        means_of(runs, NULL), "sources", sources, "runs", runs, "outcome", outcome_of(runs));
 }
 
 static void add_rows(struct table *table, const char *name, const json_t *means)
@@ -126,4 +142,6 @@ void report_print_replications(const json_t *report, FILE *out)
     table_print(&table, out);
     if (json_array_size(sources) > MOST_SOURCES_SHOWN)
         fprintf(out, "... and more sources, which --json lists\n");
+    if (*report_text(report, "outcome"))
+        fprintf(out, "\nOutcome   %s\n", report_text(report, "outcome"));
 }

@@ -73,13 +73,5 @@ const char *report_silence(const json_t *received)
     if (strcmp(report_text(received, "clock"), "capture") == 0)
         return "nothing arrived: the capture has no packet with a stamp; check where it was "
                "taken, and that the source's \"stamp\" is not false";
-    return "nothing arrived with a stamp; check the cables and the receiving port, the next hop "
-           "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall";
-}
-
-void report_print_json(const json_t *report, FILE *out)
-{
-    /* Sixteen digits keep a date to the microsecond, and still print 0.1 as 0.1. */
-    json_dumpf(report, out, JSON_INDENT(2) | JSON_REAL_PRECISION(16) | JSON_ENCODE_ANY);
-    fputc('\n', out);
+    return REPORT_NOTHING_ARRIVED;
 }

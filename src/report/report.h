@@ -44,9 +44,14 @@ const char *report_drop_meaning(const char *name);
 /* Whether the run, or any one output, missed more than this fraction of its packets. */
 bool report_missed(const json_t *report, double tolerance);
 
+#define REPORT_NOTHING_ARRIVED                                                                     \
+    "nothing arrived with a stamp; check the cables and the receiving port, the next hop "         \
+    "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall"
+
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
 
+/* A failure to write shows in ferror(). */
 void report_print_json(const json_t *report, FILE *out);
 void report_print_run(const json_t *report, FILE *out);
 void report_print_list(const json_t *report, FILE *out);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/text.h"
+#include "measure/flow_list.h"
 #include "report/check_words.h"
 #include "report/report.h"
 #include "report/shown.h"
@@ -47,8 +48,9 @@ static struct phrase member(const json_t *object, const char *key, unsigned form
     return show(json_object_get(object, key), form);
 }
 
-static void print_rows(const char *title, const json_t *rows, const struct column *columns,
-                       FILE *out)
+/* `rows` may be only the first of `count`. */
+static void print_first_rows(const char *title, const json_t *rows, size_t count,
+                             const struct column *columns, FILE *out)
 {
     if (json_array_size(rows) == 0)
         return;
@@ -68,9 +70,43 @@ static void print_rows(const char *title, const json_t *rows, const struct colum
     }
     fprintf(out, *title ? "\n%s\n" : "\n%s", title);
     table_print(&table, out);
-    if (json_array_size(rows) > MOST_ROWS)
-        fprintf(out, "... and %s more, which --json lists\n",
-                phrase_count(json_array_size(rows) - MOST_ROWS).text);
+    if (count > MOST_ROWS)
+        fprintf(out, "... and %s more, which --json lists\n", phrase_count(count - MOST_ROWS).text);
+}
+
+static void print_rows(const char *title, const json_t *rows, const struct column *columns,
+                       FILE *out)
+{
+    print_first_rows(title, rows, json_array_size(rows), columns, out);
+}
+
+static bool keep_first(json_t *flow, void *rows)
+{
+    json_array_append(rows, flow);
+    return json_array_size(rows) < MOST_ROWS;
+}
+
+static void print_outages(const json_t *received, FILE *out)
+{
+    static const struct column outages[] = {
+        {"OUTAGE AT", "start", NULL, AS_TIME}, {"FOR", "duration", NULL, AS_TIME}, {0}};
+    print_rows("", json_object_get(received, "outages"), outages, out);
+}
+
+static void print_rate_and_outage(const json_t *received, FILE *out)
+{
+    if (json_is_number(json_object_get(received, "pps")))
+        fprintf(out, "Rate      %s, %s\n", member(received, "pps", AS_PPS).text,
+                member(received, "bps", AS_BPS).text);
+    if (report_number(received, "longest_outage") > 0)
+        fprintf(out, "Outage    the longest lasted %s\n",
+                member(received, "longest_outage", AS_TIME).text);
+    else if (report_number(received, "possible_outage") > 0)
+        fprintf(out, "Outage    one of up to %s may be hidden by the receiver's own drops\n",
+                member(received, "possible_outage", AS_TIME).text);
+    if (report_count(received, "incomplete") > 0)
+        fprintf(out, "Partial   %s datagrams lack a fragment, so they have not arrived\n",
+                member(received, "incomplete", AS_COUNT).text);
 }
 
 static void print_flows(const char *title, const json_t *holder, FILE *out)
@@ -81,17 +117,29 @@ static void print_flows(const char *title, const json_t *holder, FILE *out)
         {"LOST", "lost", NULL, AS_COUNT},    {"MEAN", "latency", "mean", AS_TIME},
         {"JITTER", "jitter", NULL, AS_TIME}, {0},
     };
-    print_rows(title, json_object_get(holder, "flows"), flows, out);
+    const json_t *list = json_object_get(holder, "flows");
+    json_t *rows = json_array();
+    flow_list_visit(list, keep_first, rows);
+    print_first_rows(title, rows, flow_list_size(list), flows, out);
+    json_decref(rows);
 }
 
 void report_print_received(const json_t *received, FILE *out)
 {
     static const struct column sources[] = {
-        {"SOURCE", "name", NULL, AS_TEXT},       {"ID", "id", NULL, AS_COUNT},
-        {"RECEIVED", "packets", NULL, AS_COUNT}, {"LOST", "lost", NULL, AS_COUNT},
-        {"LOSS", "loss", NULL, AS_PERCENT},      {"MEDIAN", "latency", "p50", AS_TIME},
-        {"P99", "latency", "p99", AS_TIME},      {"JITTER", "jitter", NULL, AS_TIME},
-        {"MOS", "mos", NULL, AS_NUMBER},         {0},
+        {"SOURCE", "name", NULL, AS_TEXT},
+        {"ID", "id", NULL, AS_COUNT},
+        {"RECEIVED", "packets", NULL, AS_COUNT},
+        {"LOST", "lost", NULL, AS_COUNT},
+        {"LOSS", "loss", NULL, AS_PERCENT},
+        {"MEDIAN", "latency", "p50", AS_TIME},
+        {"P99", "latency", "p99", AS_TIME},
+        {"JITTER", "jitter", NULL, AS_TIME},
+        {"MOS", "mos", NULL, AS_NUMBER},
+        {"RATE", "pps", NULL, AS_PPS},
+        {"LOAD", "bps", NULL, AS_BPS},
+        {"OUTAGE", "longest_outage", NULL, AS_TIME},
+        {0},
     };
     static const struct column ports[] = {
         {"PORT", "name", NULL, AS_TEXT},
@@ -120,6 +168,7 @@ void report_print_received(const json_t *received, FILE *out)
                 member(received, "jitter_max", AS_TIME).text, report_text(received, "clock"));
     if (report_number(latency, "min") < 0)
         fprintf(out, "          some came before they were sent, so the two clocks disagree\n");
+    print_rate_and_outage(received, out);
     if (report_count(received, "cut") > 0)
         fprintf(out,
                 "Cut       %s were cut short of where a stamp would be; capture whole frames\n",
@@ -131,6 +180,7 @@ void report_print_received(const json_t *received, FILE *out)
                 member(received, "capture_drops", AS_COUNT).text,
                 member(received, "untracked", AS_COUNT).text);
     print_rows("", json_object_get(received, "sources"), sources, out);
+    print_outages(received, out);
     print_rows("", json_object_get(received, "ports"), ports, out);
     print_flows("", received, out);
 }

@@ -108,8 +108,10 @@ bool runtime_pause(struct runtime *runtime, struct selection selection, bool pau
     for (size_t i = 0; i < selection.count; i++)
         selection.sources[i]->paused = paused;
     *at = make_change(runtime, (struct change){selection, pause_stream, 0});
-    for (size_t i = 0; i < selection.count; i++)
+    for (size_t i = 0; i < selection.count; i++) {
+        receiving_note_pause(runtime, selection.sources[i]);
         observer_check(runtime, selection.sources[i]);
+    }
     return true;
 }
 

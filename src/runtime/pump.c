@@ -69,6 +69,36 @@ static void record_lateness(struct pump *pump, size_t count, nanos handed_over)
     }
 }
 
+/* The tally is read, and not the batch, because it alone knows of every output's refusals. */
+static void log_source(struct logged_tally *own, struct send_batch batch)
+{
+    struct totals totals = {0};
+    totals_add_tally(&totals, &own->tally);
+    uint64_t sent = counter_read(&own->tally.packets) + totals.impaired;
+    batch.sent = sent - own->logged_sent;
+    batch.dropped = totals.dropped > own->logged_dropped ? totals.dropped - own->logged_dropped : 0;
+    own->logged_sent = sent;
+    own->logged_dropped += batch.dropped;
+    if (batch.sent + batch.dropped > 0)
+        send_log_add(own->log, &batch);
+}
+
+static void send_batch(struct pump *pump, size_t count, nanos now)
+{
+    if (count == 0)
+        return;
+    sender_send(&pump->sender, pump->batch, count, now);
+    if (!atomic_load_explicit(&pump->keeps_logs, memory_order_relaxed))
+        return;
+    struct send_batch batch = {pump->sender.time->zero_date, now, .ended = read_clock(pump)};
+    const struct route *last = NULL;
+    for (size_t i = 0; i < count; last = pump->batch[i++].route) {
+        struct logged_tally *own = (struct logged_tally *)pump->batch[i].route->tally;
+        if (pump->batch[i].route != last && own->log)
+            log_source(own, batch);
+    }
+}
+
 static void step_by_clock(struct pump *pump, nanos now, nanos fence)
 {
     struct sender *sender = &pump->sender;
@@ -78,8 +108,7 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
     size_t count = engine_take(&pump->engine, &demand, pump->batch, WIRE_BATCH);
     nanos drawn = behind ? read_clock(pump) : now;
     nanos waited = sender->waited;
-    if (count > 0)
-        sender_send(sender, pump->batch, count, drawn);
+    send_batch(pump, count, drawn);
     waited = sender->waited - waited;
     record_lateness(pump, count, drawn + waited);
     if (!behind) {
@@ -107,6 +136,5 @@ void pump_step(struct pump *pump, nanos now, nanos fence)
     size_t capacity = pump->sender.pace == PACE_TOP ? WIRE_BATCH : SEND_BATCH;
     size_t count =
         engine_take(&pump->engine, &(struct demand){NEVER, 0, fence}, pump->batch, capacity);
-    if (count > 0)
-        sender_send(&pump->sender, pump->batch, count, now);
+    send_batch(pump, count, now);
 }

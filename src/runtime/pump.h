@@ -4,6 +4,7 @@
 
 #include "base/histogram.h"
 #include "engine/engine.h"
+#include "measure/send_log.h"
 #include "runtime/sender.h"
 
 /* How far the models may run ahead of the clock, and so how soon a command can take effect. */
@@ -18,12 +19,20 @@ enum delay {
     DELAYS
 };
 
+/* What a route's `tally` is the start of, once `keeps_logs` is set. */
+struct logged_tally {
+    _Alignas(CACHE_LINE) struct tally tally;
+    struct send_log *log; /* or NULL */
+    uint64_t logged_sent, logged_dropped;
+};
+
 struct pump {
     struct engine engine;
     struct sender sender;
     struct histogram lateness;
     counter delays[DELAYS];
     atomic_bool has_estimated;
+    atomic_bool keeps_logs; /* of when each source sends, for a receiver */
 
     nanos stepped_until; /* the clock at the end of the last step */
     bool is_skipping;

@@ -1,7 +1,9 @@
 /* The runtime's receiver: when it stops, and how it is judged. */
+#include <math.h>
 #include <stdlib.h>
 
 #include "base/clock.h"
+#include "base/log.h"
 #include "engine/numbering.h"
 #include "report/report.h"
 #include "report/verdict.h"
@@ -11,10 +13,80 @@
 #define IN_FLIGHT (500 * MILLISECOND)
 #define IN_FLIGHT_PACKETS 64
 
+/* The size of a source's log, and of one among very many. */
+#define LOGGED_BURSTS 512
+#define FEWEST_LOGGED_BURSTS 16
+
+void receiving_prepare(struct runtime *runtime, struct live_source *source)
+{
+    if (!runtime->receiver)
+        return;
+    send_log_release(source->log);
+    source->log = send_log_create(
+        source->position < LIMIT_MEASURED_HISTOGRAMS ? LOGGED_BURSTS : FEWEST_LOGGED_BURSTS);
+    for (unsigned i = 0; i < runtime->worker_count; i++) {
+        source->tallies[i].log = source->log;
+        atomic_store(&runtime->workers[i]->pump.keeps_logs, true);
+    }
+}
+
+void receiving_begin(struct runtime *runtime, struct live_source *source)
+{
+    source->paused_for = 0;
+    source->paused_at = source->paused ? source->start : NEVER;
+    if (!runtime->receiver || !source->is_measured)
+        return;
+    struct meter *meter = receiver_borrow(runtime->receiver);
+    meter_expect(meter, source->stamp_source, source->log);
+    meter_expire(meter, runtime_now(runtime));
+    receiver_give_back(runtime->receiver);
+}
+
+static nanos time_paused(const struct live_source *source, nanos now)
+{
+    return source->paused_for + (now > source->paused_at ? now - source->paused_at : 0);
+}
+
+void receiving_note_pause(const struct runtime *runtime, struct live_source *source)
+{
+    if (!source->log || !source->plan)
+        return;
+    nanos now = nanos_max(runtime_now(runtime), source->start);
+    source->paused_for = time_paused(source, now);
+    source->paused_at = source->paused ? now : NEVER;
+    if (source->paused)
+        send_log_pause(source->log);
+}
+
+/* Until now, or the end of its duration, or one gap after the last of a number of packets. */
+static nanos find_end(const struct runtime *runtime, const struct live_source *source)
+{
+    if (!source->plan)
+        return source->ran_until;
+    nanos end = runtime_now(runtime);
+    if (source_is_live(runtime, source) && runtime->ended == NEVER)
+        return end;
+    bool ran_out = runtime->settings.packets != NO_LIMIT || runtime->pace != PACE_REAL;
+    nanos planned = NEVER;
+    for (unsigned i = 0; i < runtime->worker_count; i++) {
+        const struct stream *stream = source->parts[i].stream;
+        ran_out |= stream && stream->packets_left == 0;
+        planned = stream ? stream->end : planned;
+    }
+    struct send_extent extent;
+    if (!send_log_extent(source->log, &extent))
+        return nanos_min(end, planned);
+    return !ran_out                     ? nanos_min(end, planned)
+           : runtime->pace == PACE_REAL ? nanos_min(extent.last + extent.gap, planned)
+                                        : extent.last;
+}
+
 void receiving_note_end(const struct runtime *runtime, struct live_source *source)
 {
-    if (!runtime->receiver || !runtime->settings.lists_flows || !source->is_measured ||
-        source->has_feed || source->copies_made > LIMIT_MEASURED_FLOWS)
+    if (!runtime->receiver || !source->is_measured)
+        return;
+    source->ran_until = find_end(runtime, source);
+    if (source->has_feed || source->copies_made > LIMIT_MEASURED_FLOWS)
         return;
     source->numbered = must_allocate(source->copies_made, sizeof *source->numbered);
     for (unsigned i = 0; i < runtime->worker_count; i++)
@@ -22,15 +94,43 @@ void receiving_note_end(const struct runtime *runtime, struct live_source *sourc
             numbering_add_used(source->parts[i].stream, source->numbered);
 }
 
-void receiving_forget(struct runtime *runtime, struct live_source *source)
+static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source)
 {
-    free(source->numbered);
-    source->numbered = NULL;
+    bool has_settled = !source->plan && (runtime->ended != NEVER ||
+                                         runtime_now(runtime) - source->ended > IN_FLIGHT);
+    double packets =
+        source->unit_rate * source->load.copies * source->load.pace * nanos_to_seconds(IN_FLIGHT);
+    return has_settled ? 0 : IN_FLIGHT_PACKETS + (uint64_t)fmin(packets, LIMIT_EXACT);
+}
+
+static struct sent_source describe_sent(const struct runtime *runtime,
+                                        const struct live_source *source)
+{
+    struct totals totals = source_totals(runtime, source);
+    nanos end = find_end(runtime, source);
+    return (struct sent_source){
+        .name = source->name,
+        .id = source->stamp_source,
+        .packets = totals.packets + totals.impaired,
+        .dropped = totals.dropped,
+        .in_flight = in_flight(runtime, source),
+        .numbered = source->numbered,
+        .copies = source->numbered ? source->copies_made : 0,
+        .settled = nanos_max(runtime_now(runtime) - IN_FLIGHT, 0),
+        .seconds = nanos_to_seconds(nanos_max(end - source->start, 0) - time_paused(source, end))};
+}
+
+void receiving_retire(struct runtime *runtime, struct live_source *source)
+{
     if (!runtime->receiver || !source->is_measured)
         return;
-    meter_forget(receiver_borrow(runtime->receiver), source->stamp_source,
-                 source_totals(runtime, source).packets);
+    if (!runtime->has_retired || source->start < runtime->first_start)
+        runtime->first_start = source->start;
+    runtime->has_retired = true;
+    meter_retire(receiver_borrow(runtime->receiver), describe_sent(runtime, source),
+                 nanos_add(source->ended, nanos_max(runtime->settings.linger, IN_FLIGHT)));
     receiver_give_back(runtime->receiver);
+    source->numbered = NULL;
 }
 
 void receiving_finish(struct runtime *runtime)
@@ -47,41 +147,44 @@ void receiving_finish(struct runtime *runtime)
          receiver_arrivals(runtime->receiver) < sent && clock_monotonic() < deadline;)
         clock_sleep(2 * MILLISECOND);
     receiver_stop(runtime->receiver);
+    if (runtime->settings.is_daemon && sent > 0 && receiver_arrivals(runtime->receiver) == 0)
+        log_warning("%s", REPORT_NOTHING_ARRIVED);
 }
 
-static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source)
+/* From the first start to the last end, less the time that all of them were paused for. */
+static double time_together(const struct runtime *runtime, struct selection selection)
 {
-    bool has_settled = !source->plan && (runtime->ended != NEVER ||
-                                         runtime_now(runtime) - source->ended > IN_FLIGHT);
-    return has_settled
-               ? 0
-               : IN_FLIGHT_PACKETS + (uint64_t)(source->unit_rate * source->load.copies *
-                                                source->load.pace * nanos_to_seconds(IN_FLIGHT));
+    nanos start = selection.is_whole_run && runtime->has_retired ? runtime->first_start : NEVER;
+    nanos end = 0;
+    nanos paused = NEVER;
+    for (size_t i = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        if (!source->is_measured)
+            continue;
+        nanos own_end = find_end(runtime, source);
+        start = nanos_min(start, source->start);
+        end = nanos_max(end, own_end);
+        paused = nanos_min(paused, time_paused(source, own_end));
+    }
+    return end > start ? nanos_to_seconds(end - start - paused) : 0;
 }
 
 static json_t *describe_received(struct runtime *runtime, struct selection selection,
                                  json_t *verdict)
 {
     struct sent_source *sent = must_allocate(selection.count, sizeof *sent);
-    struct meter_query query = {sent,
-                                0,
-                                selection.is_whole_run,
-                                runtime->settings.lists_flows,
-                                selection.is_whole_run,
-                                runtime->settings.lists_histograms};
-    for (size_t i = 0; i < selection.count; i++) {
-        const struct live_source *source = selection.sources[i];
-        struct totals totals = source_totals(runtime, source);
-        if (source->is_measured)
-            sent[query.sent_count++] =
-                (struct sent_source){source->name,
-                                     source->stamp_source,
-                                     totals.packets + totals.impaired,
-                                     totals.dropped,
-                                     in_flight(runtime, source),
-                                     source->numbered,
-                                     source->numbered ? source->copies_made : 0};
-    }
+    struct meter_query query = {.sent = sent,
+                                .includes_others = selection.is_whole_run,
+                                .lists_flows = runtime->settings.lists_flows,
+                                .lists_intervals = selection.is_whole_run,
+                                .lists_histograms = runtime->settings.lists_histograms,
+                                .seconds = time_together(runtime, selection)};
+    for (size_t i = 0; i < selection.count; i++)
+        if (selection.sources[i]->is_measured)
+            sent[query.sent_count++] = describe_sent(runtime, selection.sources[i]);
+    meter_expire(receiver_borrow(runtime->receiver),
+                 runtime->ended == NEVER ? runtime_now(runtime) : NEVER);
+    receiver_give_back(runtime->receiver);
     const struct expectations none = NO_EXPECTATIONS;
     json_t *received = receiver_report(runtime->receiver, &query);
     for (size_t i = 0, row = 0; i < selection.count; i++) {

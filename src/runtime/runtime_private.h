@@ -24,10 +24,6 @@ struct part {
     struct copies *more; /* on their way to the worker */
 };
 
-struct padded_tally {
-    _Alignas(CACHE_LINE) struct tally tally;
-};
-
 enum source_state {
     STATE_WAITING,
     STATE_RUNNING,
@@ -40,7 +36,7 @@ enum source_state {
 /* It lasts as long as the runtime, because a port may still recall a packet into its tallies. */
 struct live_source {
     char *name;
-    struct padded_tally *tallies; /* one for each worker */
+    struct logged_tally *tallies; /* one for each worker */
     struct totals earlier;        /* what they held when the name was used again */
     double earlier_lateness;
     size_t position;        /* in the runtime's list */
@@ -50,8 +46,11 @@ struct live_source {
     struct source *plan; /* NULL, with `parts`, once the source has ended */
     struct part *parts;
     enum source_state ending;
-    json_t *details;    /* what its feed last reported, or NULL */
-    uint64_t *numbered; /* for a list of flows: each copy's packets once it has ended, or NULL */
+    json_t *details;      /* what its feed last reported, or NULL */
+    uint64_t *numbered;   /* each copy's packets once it has ended, or NULL */
+    struct send_log *log; /* NULL without a receiver */
+    nanos ran_until;      /* as `ended`, but the runtime may notice an end late */
+    nanos paused_at, paused_for;
 
     const char *model;
     uint32_t stamp_source;
@@ -86,6 +85,8 @@ struct runtime {
     struct error input_failure;
     struct receiver *receiver; /* or NULL */
     json_t *receive;
+    nanos first_start; /* of the sources whose names have been used again */
+    bool has_retired;
 
     config_loader *load_config;
     void *loader_context;
@@ -173,11 +174,18 @@ void outputs_watch(struct runtime *runtime);
 
 /* receiving.c. Each does nothing where there is no receiver. */
 
+/* Before the workers have its streams, and then once they do. */
+void receiving_prepare(struct runtime *runtime, struct live_source *source);
+void receiving_begin(struct runtime *runtime, struct live_source *source);
+
+/* Once the workers have paused or resumed it. */
+void receiving_note_pause(const struct runtime *runtime, struct live_source *source);
+
 /* Once the workers have let go of its streams. */
 void receiving_note_end(const struct runtime *runtime, struct live_source *source);
 
 /* Before its name is used again. */
-void receiving_forget(struct runtime *runtime, struct live_source *source);
+void receiving_retire(struct runtime *runtime, struct live_source *source);
 
 /* Waits for the last packets. */
 void receiving_finish(struct runtime *runtime);

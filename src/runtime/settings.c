@@ -35,6 +35,8 @@ const struct flag receive_flags[] = {
 const struct flag limit_flags[] = {
     {"max-loss", 0, "FRACTION", "fail if more is lost, such as 0.1%"},
     {"max-latency", 0, "TIME", "fail if the 99th percentile is higher"},
+    {"max-outage", 0, "TIME", "fail if a source is cut off for longer"},
+    {"min-rate", 0, "RATE", "fail if less arrives, such as 10kpps or 6Mbps"},
     {"flows", 0, NULL, "report on each flow too"},
     {0},
 };
@@ -91,6 +93,9 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !node_span(node_member(&flags, "linger"), &settings->linger) ||
         !node_word(node_member(&flags, "timestamps"), "auto software hardware", &timestamps) ||
         !expectations_read_loss(node_member(&flags, "max-loss"), &settings->expect.loss) ||
+        !expectations_read_rate(node_member(&flags, "min-rate"), &settings->expect.rate) ||
+        !node_quantity(node_member(&flags, "max-outage"), DIMENSION_TIME, 0, LIMIT_SECONDS,
+                       &settings->expect.outage) ||
         !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
                        &settings->expect.latency)) {
         flags_explain(line, error);

@@ -54,9 +54,10 @@ struct live_source *sources_claim(struct runtime *runtime, const char *name)
     if (source) {
         if (source->plan)
             source_release(runtime, source, STATE_FINISHED);
-        receiving_forget(runtime, source);
+        receiving_retire(runtime, source);
         source->earlier = lifetime_totals(runtime, source);
         source->earlier_lateness = lifetime_lateness(runtime, source);
+        receiving_prepare(runtime, source);
         return source;
     }
     source = must_allocate(1, sizeof *source);
@@ -68,6 +69,7 @@ struct live_source *sources_claim(struct runtime *runtime, const char *name)
     runtime->sources = must_reserve(runtime->sources, &runtime->source_capacity,
                                     runtime->source_count + 1, sizeof(struct live_source *));
     runtime->sources[runtime->source_count++] = source;
+    receiving_prepare(runtime, source);
     return source;
 }
 
@@ -202,6 +204,7 @@ void sources_free(struct runtime *runtime)
         bulk_free(source->tallies, runtime->worker_count * sizeof *source->tallies);
         json_decref(source->details);
         free(source->numbered);
+        send_log_release(source->log);
         free(source->name);
         free(source);
     }

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "fuzz.h"
+#include "measure/flow_list.h"
 #include "measure/meter_report.h"
 
 #define SOURCES 4
@@ -34,6 +35,12 @@ static void add_stamp(struct meter *meter, struct bytes *input, nanos now, bool 
     meter_add_payload(meter, payload, sizeof payload, 72, payload[1] % DSCP_VALUES, now);
 }
 
+static void end_source(struct meter *meter, uint32_t id, uint64_t sent)
+{
+    meter_retire(meter, (struct sent_source){.id = id, .packets = sent}, 0);
+    meter_expire(meter, 0);
+}
+
 static double number_at(const json_t *object, const char *key)
 {
     /* A NaN would leave its member out. */
@@ -45,14 +52,22 @@ static void require_sound(const json_t *entry)
 {
     double packets = number_at(entry, "packets");
     REQUIRE(number_at(entry, "lost") >= 0);
-    REQUIRE(packets == 0 || number_at(entry, "jitter") >= 0);
-    REQUIRE(number_at(entry, "loss") >= 0 && number_at(entry, "loss") <= 1);
+    bool is_timed = json_is_number(json_object_get(entry, "jitter"));
+    REQUIRE(!is_timed || number_at(entry, "jitter") >= 0);
+    REQUIRE(packets == 0 || (number_at(entry, "loss") >= 0 && number_at(entry, "loss") <= 1));
     REQUIRE(number_at(entry, "duplicates") + number_at(entry, "reordered") <= packets);
     const json_t *bursts = json_object_get(entry, "loss_bursts");
     REQUIRE(number_at(bursts, "count") == 0 || number_at(bursts, "mean") >= 1);
     const json_t *latency = json_object_get(entry, "latency");
-    REQUIRE(packets == 0 || (number_at(latency, "min") <= number_at(latency, "mean") + 1e-9 &&
-                             number_at(latency, "mean") <= number_at(latency, "max") + 1e-9));
+    REQUIRE(!is_timed || (number_at(latency, "min") <= number_at(latency, "mean") + 1e-9 &&
+                          number_at(latency, "mean") <= number_at(latency, "max") + 1e-9));
+}
+
+static bool add_flow(json_t *flow, void *packets)
+{
+    require_sound(flow);
+    *(double *)packets += number_at(flow, "packets");
+    return true;
 }
 
 static void require_sound_report(struct meter *meter)
@@ -70,14 +85,16 @@ static void require_sound_report(struct meter *meter)
         require_sound(entry);
         in_sources += number_at(entry, "packets");
     }
-    json_array_foreach (json_object_get(report, "flows"), index, entry) {
-        require_sound(entry);
-        in_flows += number_at(entry, "packets");
-    }
+    flow_list_visit(json_object_get(report, "flows"), add_flow, &in_flows);
+    json_array_foreach (json_object_get(report, "outages"), index, entry)
+        REQUIRE(number_at(entry, "start") >= 0 && number_at(entry, "duration") >= 0 &&
+                number_at(entry, "duration") <= number_at(report, "possible_outage"));
     json_array_foreach (json_object_get(report, "intervals"), index, entry)
         in_intervals += number_at(entry, "packets");
     REQUIRE(in_flows == in_sources);
-    REQUIRE(in_intervals == number_at(report, "packets") - number_at(report, "duplicates"));
+    /* A straggler of a source that has been forgotten is in no interval. */
+    double unique = number_at(report, "packets") - number_at(report, "duplicates");
+    REQUIRE(meter->is_forgotten ? in_intervals <= unique : in_intervals == unique);
     json_decref(report);
 }
 
@@ -90,7 +107,7 @@ void fuzz_meter(struct bytes input)
         if (event == 't')
             now = (nanos)(take_number(&input, 8) % NANOS_HORIZON);
         else if (event == 'e')
-            meter_forget(meter, (uint32_t)take_number(&input, 1) % SOURCES, arrivals);
+            end_source(meter, (uint32_t)take_number(&input, 1) % SOURCES, arrivals);
         else if (event == 'f')
             add_frame(meter, &input, now);
         else

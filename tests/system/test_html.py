@@ -57,6 +57,14 @@ def test_recv_shows_its_flows():
     assert (flow["Lost"], flow["Duplicates"]) == ("1", "1")
 
 
+def test_a_dead_device_without_a_limit_is_not_shown_as_passed(router):
+    router.rule("drop")
+    router.freshet("run --rate 1000 --packets 50 --linger 10ms --html out.html", UNHURRIED)
+    page = load()
+    assert page.verdict == "Unjudged: no limit was set on what arrives"
+    assert len(page.table("Outages")) == 1 and page.table("Receiving ports")[0]["Port"] == "lab1"
+
+
 def test_recv_of_nothing_draws_no_latency():
     measure([bytes(60)], "--html out.html")
     page = load()

@@ -78,6 +78,24 @@ def test_the_report_agrees_with_the_servers_log(nginx):
     assert 0 <= report["bytes"] - sum(int(line[2]) for line in logged()) <= 2 * 60
 
 
+@pytest.mark.parametrize("flags", ["", "--flows --threads 2", "--shard 1/2 --seed 1"])
+def test_users_run_beside_a_receiver(nginx, flags):
+    report = run(against(nginx, asking("/ok")), UNHURRIED, flags,
+                 "--duration 0.2 --tolerance 1 --receive lo --linger 10ms")
+    assert report["scheduled"] > 0 and report["received"]["sources"] == []
+
+
+def test_a_daemon_that_receives_outlives_users(nginx, start_daemon):
+    daemon = start_daemon("--receive lo --linger 10ms -c", against(nginx))
+    for _ in range(2):
+        daemon.start(asking("/ok"))
+        daemon.call("rescale", name="web", count=8)
+        daemon.await_more(5)
+        daemon.call("pause", name="web")
+        daemon.call("stop", name="web")
+    assert daemon.shutdown()["received"]["lost"] == 0
+
+
 def test_a_slow_server_lowers_the_load(nginx):
     report = run(against(nginx, asking("/slow")), UNHURRIED, "--packets 24 --tolerance 1")
     # In open loop these would take 30 ms. The server answers one every 50 ms.

@@ -79,6 +79,13 @@ def test_what_a_receiver_measured_is_there(lab, start_daemon):
         series = scrape()
     assert series["received_packets_total"] == 50 and series["received_lost_packets"] == 0
     assert series['source_received_packets_total{source="web"}'] == 50
+    assert series['port_received_packets_total{port="in0"}'] == 50
+    assert series['verdict_outcome{outcome="unjudged"}'] == 1
+    assert series['verdict_outcome{outcome="passed"}'] == 0
+    assert series["received_longest_outage_seconds"] == 0
+    assert series["received_jitter_max_seconds"] >= series["received_jitter_seconds"] * 0.999
+    assert series["received_bytes_per_second"] == pytest.approx(
+        series["received_packets_per_second"] * series["received_bytes_total"] / 50)
     assert 'source_received_latency_seconds{source="web",statistic="p99"}' in series
 
 

@@ -102,3 +102,18 @@ def test_packets_ends_the_reading():
 def test_the_text_report_gives_the_loss():
     text = freshet("recv --flows -r", save(stamped([0, 1, 3]))).out
     assert "lost" in text.lower() and "25" in text
+
+
+def test_jitter_max_remembers_what_the_estimate_forgets():
+    delays = [MS + index % 2 * MS // 2 for index in range(500)] + [MS] * 500
+    report = delayed(delays, "--flows")
+    assert report["jitter"] < 1e-8
+    for each in (report, report["sources"][0], report["flows"][0]):
+        assert each["jitter_max"] == pytest.approx(0.0005, rel=1e-4)
+
+
+def test_what_was_not_measured_is_null():
+    report = measure([ether(udp())])
+    assert [report[name] for name in ("loss", "jitter", "jitter_max", "pps", "bps", "outages",
+                                      "longest_outage")] == [None] * 7
+    assert report["ports"] == []

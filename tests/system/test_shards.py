@@ -23,6 +23,15 @@ def save(reports):
     return " ".join(f"{i}.json" for i in range(len(reports)))
 
 
+@pytest.mark.parametrize("shard", ["0/2", "1/2", "2/3"])
+@pytest.mark.parametrize("limit", [{"packets": 100}, {"count": 1}], ids=["whole", "one copy"])
+def test_an_output_can_fail_in_a_shard_that_lacks_a_source(shard, limit):
+    path = scenario([source("a", **limit), source("b", count=6, size=1000)], seed=1, duration=20)
+    done = freshet("run --json -w out.pcap --shard", shard, path, status=1,
+                   wrapper=["prlimit", "--fsize=200000"])
+    assert "out.pcap" in done.err and done.report["sources"][1]["state"] == "failed"
+
+
 def test_the_shards_union_and_sum_are_the_one_host_run():
     run("--rate 100 --duration 0.2 -w in.pcap")
     replayed = {"name": "tape", "count": 2, "arrivals": {"model": "replay", "file": "in.pcap"}}

@@ -99,3 +99,15 @@ def test_json_gives_the_figures_of_one_interval(daemon):
     assert web["pps"] == rates["pps"] and web["bps"] == pytest.approx(800 * web["pps"], rel=0.5)
     assert web["lateness"] > 0 and (web["missed"], web["loss"]) == (0, None)
     assert (idle["state"], idle["pps"], idle["lateness"]) == ("waiting", 0, None)
+
+
+def test_json_gives_what_a_receiver_measured(router, start_daemon):
+    router.rule("numgen inc mod 100 10-19 drop")
+    daemon = start_daemon(router.ports, inside=router.tester)
+    daemon.start(source("web", packets=100, expect={"outage": 0}))
+    wait_until(lambda: daemon.call("stats")["received"]["packets"] == 90)
+    rates = freshet("top --json --interval 0.1").json
+    web, = rates["sources"]
+    assert (rates["outcome"], rates["ports"][0]["packets"]) == ("failed", 90)
+    assert web["longest_outage"] == rates["longest_outage"] > 0
+    assert min(web["received_pps"], web["received_bps"], web["jitter_max"]) > 0

@@ -68,3 +68,44 @@ TEST(a_packet_without_an_arrival_time_is_counted_but_not_timed)
     json_decref(report);
     meter_free(meter);
 }
+
+TEST(an_outage_that_may_be_the_receivers_own_is_neither_blamed_nor_passed)
+{
+    json_t *report = through_port(40, 50);
+    CHECK(!figure_find(report, "longest_outage") && !item_of(report, "outages", 0));
+    CHECK_CONTAINS(judged(report, "{'outage':'10ms'}"), "receiver");
+    CHECK_CONTAINS(judged(report, "{'outage':'41ms'}"), "passed");
+    CHECK_CONTAINS(judged(report, "{'rate':990}"), "receiver");
+    json_decref(report);
+    report = through_port(300, 5);
+    CHECK_CONTAINS(judged(report, "{'outage':'10ms'}"), "failed");
+    json_decref(report);
+}
+
+static void check_totals(struct meter *meter, int packets, int lost)
+{
+    json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true});
+    CHECK_EQUAL(figure_number(report, "packets"), packets);
+    CHECK_EQUAL(figure_number(report, "lost"), lost);
+    CHECK_EQUAL(json_array_size(figure_find(report, "sources")), 0);
+    json_decref(report);
+}
+
+TEST(packets_in_flight_at_a_restart_are_not_lost_and_leave_nothing_behind)
+{
+    struct meter *meter = meter_create("kernel", SECOND);
+    for (uint32_t id = 0; id < 3000; id++) {
+        deliver(meter, (struct stamp){id, 0, 0, id * MILLISECOND}, id * MILLISECOND);
+        meter_retire(meter, (struct sent_source){.id = id, .packets = 3, .in_flight = 64}, SECOND);
+        meter_expire(meter, 0);
+        deliver(meter, (struct stamp){id, 0, 1, id * MILLISECOND}, id * MILLISECOND);
+    }
+    CHECK(meter->source_count <= 1024);
+    meter_expire(meter, SECOND);
+    check_totals(meter, 6000, 3000);
+    for (uint32_t id = 0; id < 3000; id++)
+        deliver(meter, (struct stamp){id, 0, 2, id * MILLISECOND}, 10 * SECOND);
+    check_totals(meter, 9000, 0);
+    CHECK_EQUAL(meter->source_count, 0);
+    meter_free(meter);
+}

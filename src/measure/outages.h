@@ -1,0 +1,31 @@
+/* The longest outages of a source, or of several. Its size is bounded. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/nanos.h"
+
+struct outage {
+    nanos start, duration;
+    int64_t packets; /* that are missing in it */
+};
+
+/* Zeroed, it is empty. */
+struct outages {
+    struct outage *items;
+    size_t count, capacity;
+    nanos shortest; /* once it is full */
+};
+
+/* Of two that are mostly at the same time, the longer stands for both. So the longest is always one
+ * that was measured, and many short ones never add up to a long one. */
+void outages_add(struct outages *outages, struct outage outage);
+void outages_add_all(struct outages *sum, const struct outages *part);
+void outages_free(struct outages *outages);
+
+/* Of those with more than `packets` missing: the longest or 0, and a list in order of time. */
+nanos outages_longest(const struct outages *outages, int64_t packets);
+json_t *outages_to_json(const struct outages *outages, int64_t packets);
+
+/* Adds such a list. */
+void outages_add_json(struct outages *sum, const json_t *list);

@@ -1,0 +1,88 @@
+/* Finds out which flow and number a packet is, from its stamp. */
+#include "measure/meter.h"
+#include "measure/voice.h"
+
+/* Zeros and random bytes can look like RTP, so its sequence number must follow the stamp's too. */
+static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp *stamp)
+{
+    bool is_rtp = length >= RTP_BYTES + STAMP_BYTES && payload[0] == 0x80 &&
+                  get16(payload + 2) == (uint16_t)(get16(payload + 8) + stamp->sequence);
+    return is_rtp && voice_is_codec(payload[1] & 0x7f) ? payload[1] & 0x7f : -1;
+}
+
+static bool read_payload(const uint8_t *payload, uint32_t length, struct test_packet *packet)
+{
+    if (length < STAMP_BYTES || !stamp_read(payload + length - STAMP_BYTES, &packet->stamp))
+        return false;
+    packet->codec = codec_of(payload, length, &packet->stamp);
+    return true;
+}
+
+/* An ICMP error can quote a whole packet, stamp and all. */
+static bool is_icmp_error(uint8_t protocol, uint8_t type)
+{
+    return protocol == IPPROTO_ICMP ? type != 0 && type != 8
+                                    : protocol == IPPROTO_ICMPV6 && type < 128;
+}
+
+static bool read_datagram(const struct datagram_ends *datagram, struct test_packet *packet)
+{
+    if (datagram->length < STAMP_BYTES || is_icmp_error(datagram->protocol, datagram->head[0]) ||
+        !stamp_read(datagram->tail + DATAGRAM_END_BYTES - STAMP_BYTES, &packet->stamp))
+        return false;
+    packet->size = datagram->size;
+    packet->codec =
+        datagram->protocol == IPPROTO_UDP
+            ? codec_of(datagram->head + UDP_BYTES, datagram->length - UDP_BYTES, &packet->stamp)
+            : -1;
+    return true;
+}
+
+/* A datagram has arrived only when all of it has. Its other fragments count as foreign, so that
+ * every frame counts once. */
+static void add_fragment(struct meter *meter, const uint8_t *frame, const struct layers *layers,
+                         struct test_packet *packet)
+{
+    const struct datagram_ends *datagram =
+        fragments_add(&meter->fragments, frame, layers, packet->arrival);
+    if (datagram && read_datagram(datagram, packet))
+        meter_count(meter, packet);
+    else
+        meter->foreign++;
+}
+
+void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
+                       uint8_t dscp, nanos time)
+{
+    struct test_packet packet = {.size = size, .dscp = dscp, .arrival = time};
+    if (meter->stamped == meter->limit)
+        return;
+    if (read_payload(payload, length, &packet))
+        meter_count(meter, &packet);
+    else
+        meter->foreign++;
+}
+
+void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
+                     nanos time)
+{
+    struct layers layers;
+    if (meter->stamped == meter->limit)
+        return;
+    dissect_frame(frame, length, size, &layers);
+    /* By IP's length, so that padding and an FCS do not hide the stamp. */
+    uint32_t end = layers.version ? layers.end : size;
+    bool is_error = layers_have(&layers, layers.protocol, 1, length) &&
+                    is_icmp_error(layers.protocol, frame[layers.transport_at]);
+    uint8_t dscp = layers.version ? layers_traffic_class(&layers, frame) >> 2 : 0;
+    uint32_t start =
+        layers_have(&layers, IPPROTO_UDP, UDP_BYTES, length) ? layers.transport_at + UDP_BYTES : 0;
+    if (end <= length && layers.version && layers.is_fragment) {
+        add_fragment(meter, frame, &layers, &(struct test_packet){.dscp = dscp, .arrival = time});
+    } else if (end > length || is_error) {
+        meter->foreign++;
+        meter->cut += !is_error;
+    } else {
+        meter_add_payload(meter, frame + start, end - start, size, dscp, time);
+    }
+}
