@@ -39,7 +39,7 @@ static void write_rule(FILE *out, const struct forwarding_filter *filter,
         if (!has_begun) {
             fputs("meta iif {", out);
             for (size_t j = 0; j < filter->link_count; j++)
-                fprintf(out, " %d,", filter->links[j]);
+                fprintf(out, " %d,", filter->links[j].index);
             fprintf(out, " } %s %s {", family == AF_INET6 ? "ip6" : "ip", field);
         }
         has_begun = true;
@@ -60,6 +60,9 @@ static void write_table(FILE *out, const struct forwarding_filter *filter)
     snprintf(table, sizeof table, "table inet freshet_%" PRIx64, filter->id);
     fprintf(out, "%s { flags owner; }\nflush %s\n%s {\nflags owner\n", table, table, table);
     fputs("chain test_traffic {\ntype filter hook forward priority -300\n", out);
+    for (size_t i = 0; i < filter->link_count; i++)
+        if (filter->links[i].is_closed)
+            fprintf(out, "meta iif %d counter drop\n", filter->links[i].index);
     for (size_t i = 0; i < LENGTH(families); i++) {
         write_rule(out, filter, &filter->sources, families[i], "saddr");
         write_rule(out, filter, &filter->destinations, families[i], "daddr");

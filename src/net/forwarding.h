@@ -9,7 +9,10 @@
 
 /* Zeroed, it has no rules. */
 struct forwarding_filter {
-    int links[2 * LIMIT_OUTPUTS]; /* that test traffic arrives on */
+    struct filtered_link {
+        int index;
+        bool is_closed; /* all that arrives there counts as test traffic */
+    } links[2 * LIMIT_OUTPUTS];
     size_t link_count;
     struct address_set sources, destinations; /* either marks a packet as test traffic */
     struct nft_ctx *nft;

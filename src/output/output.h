@@ -65,9 +65,10 @@ struct port {
 struct route {
     struct frame frame;
     struct port *port;
-    struct tally *tally;      /* the source's. Only its first output counts there: else NULL. */
-    const struct route *also; /* the way to its next output */
-    struct http_client *http; /* where its packets stand for requests, or NULL */
+    struct tally *tally;        /* the source's. Only its first output counts there: else NULL. */
+    const struct route *also;   /* the way to its next output */
+    struct http_client *http;   /* where its packets stand for requests, or NULL */
+    struct replay_side *replay; /* where a receiver is to know its packets again, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool keeps_order;    /* among the source's outputs too */

@@ -38,6 +38,7 @@ struct receiver {
     struct tap *sockets[LIMIT_OUTPUTS];
     size_t tap_count, socket_count;
 
+    struct replay_log *replays; /* or NULL */
     struct forwarding_filter filter;
     bool is_filter_current;
     struct error failure, leak;
@@ -73,12 +74,19 @@ static void add_tap(struct receiver *receiver, struct tap *tap)
     receiver->taps[receiver->tap_count++] = tap;
 }
 
+int receiver_port_number(const struct receiver *receiver, const char *interface)
+{
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (strcmp(receiver->ports[i].name, interface) == 0)
+            return (int)i;
+    return -1;
+}
+
 bool receiver_add_interface(struct receiver *receiver, const char *name, bool measures,
                             struct error *error)
 {
-    for (size_t i = 0; i < receiver->port_count; i++)
-        if (strcmp(receiver->ports[i].name, name) == 0)
-            return true;
+    if (receiver_port_number(receiver, name) >= 0)
+        return true;
     if (strlen(name) >= IF_NAMESIZE)
         return fail_input(
             error, "there is no interface \"%.60s\" to receive on; `ip link` lists them", name);
@@ -144,6 +152,36 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
         receiver->is_filter_current = false;
 }
 
+static void share_replays(struct receiver *receiver, struct replay_log *log)
+{
+    receiver->replays = log;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        struct receiving_port *port = &receiver->ports[i];
+        port->responder->replays = (struct replayed_addresses){
+            log, (int)i, port->ring != NULL, port->ring && receiver->measuring_count == 1};
+        if (port->ring)
+            port->ring->replays = log;
+    }
+}
+
+struct replay_log *receiver_replays(struct receiver *receiver)
+{
+    if (!receiver->replays) {
+        receiver_borrow(receiver);
+        share_replays(receiver, replay_log_create());
+        receiver_give_back(receiver);
+        receiver->is_filter_current = false;
+    }
+    return receiver->replays;
+}
+
+struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
+                                           uint32_t source_id)
+{
+    return receiver->replays ? replay_log_count(receiver->replays, position, source_id)
+                             : (struct replay_counts){0};
+}
+
 void receiver_announce(struct receiver *receiver, const struct frame *traffic)
 {
     receiver_borrow(receiver);
@@ -156,9 +194,12 @@ void receiver_announce(struct receiver *receiver, const struct frame *traffic)
 static bool forwards(const struct receiver *receiver, const struct receiving_port *port)
 {
     const struct address_set *set = &receiver->filter.destinations;
-    return set->count > 0 && port->link.index && !port->link.is_loopback &&
-           (forwarding_is_on(port->name, set->spans[0].first.family) ||
-            forwarding_is_on(port->name, set->spans[set->count - 1].first.family));
+    bool has_ipv4 = receiver->replays || (set->count > 0 && set->spans[0].first.family == AF_INET);
+    bool has_ipv6 = receiver->replays ||
+                    (set->count > 0 && set->spans[set->count - 1].first.family == AF_INET6);
+    return port->link.index && !port->link.is_loopback &&
+           ((has_ipv4 && forwarding_is_on(port->name, AF_INET)) ||
+            (has_ipv6 && forwarding_is_on(port->name, AF_INET6)));
 }
 
 static void stop_forwarding(struct receiver *receiver)
@@ -167,9 +208,11 @@ static void stop_forwarding(struct receiver *receiver)
     bool is_needed = false;
     filter->link_count = 0;
     for (size_t i = 0; i < receiver->port_count; i++) {
-        is_needed = is_needed || forwards(receiver, &receiver->ports[i]);
-        if (receiver->ports[i].link.index)
-            filter->links[filter->link_count++] = receiver->ports[i].link.index;
+        const struct receiving_port *port = &receiver->ports[i];
+        is_needed = is_needed || forwards(receiver, port);
+        if (port->link.index)
+            filter->links[filter->link_count++] =
+                (struct filtered_link){port->link.index, port->ring && receiver->replays};
     }
     receiver->is_filter_current = is_needed;
     if (!is_needed || forwarding_filter_apply(filter))
@@ -309,6 +352,8 @@ void receiver_restart(struct receiver *receiver)
 {
     meter_free(receiver_borrow(receiver));
     start_meter(receiver);
+    replay_log_free(receiver->replays);
+    share_replays(receiver, NULL);
     for (size_t i = 0; i < receiver->port_count; i++)
         if (receiver->ports[i].ring)
             receiving_port_clear_counts(&receiver->ports[i]);
@@ -348,6 +393,7 @@ void receiver_free(struct receiver *receiver)
         receiver->sockets[i]->close(receiver->sockets[i]);
     if (receiver->stop_fd >= 0)
         close(receiver->stop_fd);
+    replay_log_free(receiver->replays);
     forwarding_filter_free(&receiver->filter);
     pthread_mutex_destroy(&receiver->lock);
     meter_free(receiver->meter);

@@ -4,6 +4,7 @@
 #include "measure/meter_report.h"
 #include "net/address_set.h"
 #include "packet/frame.h"
+#include "receive/replay_log.h"
 #include "receive/tap.h"
 
 struct receiver;
@@ -32,6 +33,17 @@ bool receiver_await_carriers(struct receiver *receiver, struct error *error);
  * be NULL. The host forwards nothing to or from them after the next receiver_watch(). */
 void receiver_answer_for(struct receiver *receiver, const char *interface,
                          const struct address_span *span, const char *except);
+
+/*
+ * The log of replayed packets, which this makes if need be. Their addresses are not known ahead, so
+ * after the next receiver_watch() the host forwards nothing from the ports that measure.
+ */
+struct replay_log *receiver_replays(struct receiver *receiver);
+struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
+                                           uint32_t source_id);
+
+/* Negative where it does not listen there. */
+int receiver_port_number(const struct receiver *receiver, const char *interface);
 
 /* Sends a learning frame from each port that answers for this traffic's destination. */
 void receiver_announce(struct receiver *receiver, const struct frame *traffic);

@@ -6,6 +6,17 @@
 
 #include "net/discovery_socket.h"
 
+static bool is_replayed(const struct replayed_addresses *own, const struct address *address)
+{
+    int port;
+    if (!own->log)
+        return false;
+    if (replay_log_has_address(own->log, address, true, &port) && port == own->port)
+        return true;
+    return own->receives && replay_log_has_address(own->log, address, false, &port) &&
+           (port != own->port || own->receives_own);
+}
+
 static bool take(struct tap *tap, UNUSED struct meter *meter)
 {
     const struct responder *own = (const struct responder *)tap;
@@ -15,7 +26,8 @@ static bool take(struct tap *tap, UNUSED struct meter *meter)
     if (!discovery_socket_read(tap->fd, &frame))
         return false;
     if (discovery_read_request(frame.bytes, frame.length, &query) &&
-        address_set_has(&own->addresses, &query.wanted))
+        (address_set_has(&own->addresses, &query.wanted) ||
+         is_replayed(&own->replays, &query.wanted)))
         send(tap->fd, answer, discovery_write_answer(&query, &own->mac, answer), MSG_DONTWAIT);
     return true;
 }

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "net/address_set.h"
+#include "receive/replay_log.h"
 #include "receive/tap.h"
 
 /* It is a tap that measures nothing. */
@@ -10,6 +11,13 @@ struct responder {
     struct tap tap;
     struct mac mac;
     struct address_set addresses;
+
+    /* It stands in for the senders of what a replay sends here, and the receivers of the rest. */
+    struct replayed_addresses {
+        struct replay_log *log; /* or NULL */
+        int port;
+        bool receives, receives_own;
+    } replays;
 };
 
 /* It hears nothing until it is bound. NULL after an error. */

@@ -73,7 +73,12 @@ static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, 
     nanos time = arrival_of(own, header, card_offset);
     struct layers layers;
     dissect_frame(frame, header->tp_snaplen, header->tp_len, &layers);
-    if (!add_merged(meter, frame, header->tp_snaplen, stripped_tag, &layers, time))
+    /* First, since a replayed packet may carry the stamp of some other run. */
+    bool is_replayed =
+        own->replays && meter->stamped < meter->limit && layers.version &&
+        layers.end <= header->tp_snaplen &&
+        replay_log_recognise(own->replays, frame, &layers, stripped_tag, time, meter);
+    if (!is_replayed && !add_merged(meter, frame, header->tp_snaplen, stripped_tag, &layers, time))
         meter_add_frame(meter, frame, header->tp_snaplen, header->tp_len + stripped_tag, time);
 
     packets = meter->stamped - packets;

@@ -3,6 +3,7 @@
 
 #include "net/netlink.h"
 #include "receive/hardware_clock.h"
+#include "receive/replay_log.h"
 #include "receive/tap.h"
 
 struct ring_counts {
@@ -20,6 +21,7 @@ struct ring_tap {
     uint32_t blocks, next_block;
     struct hardware_clock card_clock;
     struct ring_counts counts;
+    struct replay_log *replays; /* or NULL */
 
     /* Where the first test packet of the last run that had one was going. */
     struct sighting {

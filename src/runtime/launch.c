@@ -218,6 +218,7 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     runtime->live_count++;
     record->is_measured = source_is_stamped(plan);
     record->expect = plan->expect;
+    ports_expect_replay(runtime, record);
     record->unit_rate =
         plan->model.mean_rate * plan->batch.mean * (plan->profile ? plan->profile->peak : 1);
 }
@@ -237,6 +238,8 @@ static void attach(struct worker *worker, void *argument, nanos at)
         engine_attach(&worker->pump.engine, part->stream, at, nanos_add(at, launch->duration));
         for (size_t j = 0; j < part->stream->source->output_count; j++)
             part->routes[j].frame.origin = part->stream->start;
+        worker->pump.sender.logs_replays |=
+            part->stream->source->model.feed && launch->runtime->receiver;
     }
 }
 

@@ -46,8 +46,13 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
-    if (!runtime->receiver || plan->model.feed)
+    if (!runtime->receiver)
         return;
+    if (plan->model.feed) {
+        if (is_interface(plan->outputs[0]))
+            receiver_replays(runtime->receiver);
+        return;
+    }
     struct address_span senders =
         address_span_of(frame, &frame->src,
                         copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0);
@@ -57,6 +62,25 @@ void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32
             continue;
         receiver_answer_for(runtime->receiver, plan->outputs[i]->target, &senders, NULL);
         receiver_answer_for(runtime->receiver, NULL, &receivers, plan->outputs[i]->target);
+    }
+}
+
+void ports_expect_replay(struct runtime *runtime, struct live_source *source)
+{
+    const struct source *plan = source->plan;
+    if (!runtime->receiver || !plan->model.feed)
+        return;
+    for (unsigned side = 0; side <= plan->has_server_output; side++) {
+        for (unsigned i = 0; i < runtime->worker_count && is_interface(plan->outputs[side]); i++) {
+            struct route *routes = source->parts[i].routes;
+            if (!routes)
+                continue;
+            struct replay_origin origin = {
+                source->position, source->stamp_source, side,
+                receiver_port_number(runtime->receiver, plan->outputs[side]->target),
+                routes[side].frame.has_dst_mac};
+            routes[side].replay = replay_log_open(receiver_replays(runtime->receiver), origin);
+        }
     }
 }
 

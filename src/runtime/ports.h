@@ -3,6 +3,7 @@
 
 #include "scenario/scenario.h"
 
+struct live_source;
 struct runtime;
 
 /* Starts the receiver, if the scenario receives anything. */
@@ -10,6 +11,9 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
 
 /* Answers ARP and neighbour discovery for the source's addresses, at both of its ends. */
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies);
+
+/* Lets the receiver know the packets of a replay that no worker has yet, and their addresses. */
+void ports_expect_replay(struct runtime *runtime, struct live_source *source);
 
 /* Gets the ports ready for the scenario's sources, before their next hops are looked up. */
 bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error);

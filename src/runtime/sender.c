@@ -1,5 +1,7 @@
 #include "runtime/sender.h"
 
+#include "receive/replay_log.h"
+
 #define RETRY_AFTER (10 * MICROSECOND)
 
 /* Waiting for one port holds up the worker's others. */
@@ -27,6 +29,18 @@ nanos sender_tend(struct sender *sender, nanos now, bool everything)
     return next;
 }
 
+/* Before they leave, or the receiver could see one first. */
+static void log_replayed(struct packet *packets, size_t count, nanos sent)
+{
+    for (size_t first = 0, end; first < count; first = end) {
+        const struct route *route = packets[first].route;
+        for (end = first + 1; end < count && packets[end].route == route;)
+            end++;
+        if (route->replay)
+            replay_log_add(route->replay, packets + first, end - first, sent);
+    }
+}
+
 static void count_fates(struct port *port, const struct packet *packets, size_t count)
 {
     uint64_t bytes = 0;
@@ -39,6 +53,8 @@ static void count_fates(struct port *port, const struct packet *packets, size_t 
         uint64_t run_bytes = 0;
         for (; i < count && packets[i].route == route && packets[i].refusal == refusal; i++, run++)
             run_bytes += packets[i].size;
+        if (UNLIKELY(route->replay != NULL))
+            replay_log_settle(route->replay, packets + i - run, run);
         if (UNLIKELY(refusal)) {
             dropped += run;
             atomic_fetch_add_explicit(&port->refused[refusal], run, memory_order_relaxed);
@@ -74,6 +90,8 @@ static void send_through(struct sender *sender, struct port *port, struct packet
 {
     size_t done = 0;
     for (nanos blocked_since = now; done < count;) {
+        if (UNLIKELY(sender->logs_replays))
+            log_replayed(packets + done, count - done, sender->time->zero_date + now);
         size_t taken = output_has_failed(port->output)
                            ? 0
                            : port->ops->send(port, packets + done, count - done,

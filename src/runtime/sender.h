@@ -14,6 +14,7 @@ struct sender {
     size_t port_count;
     nanos waited; /* for blocked ports, in all */
     bool saw_failure;
+    bool logs_replays; /* some route has had a `replay` */
     struct packet gathered[SEND_BATCH];
 };
 

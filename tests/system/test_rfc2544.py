@@ -162,8 +162,9 @@ def test_a_router_that_forgets_its_neighbours_between_trials_loses_nothing(route
                        ("delay_first_probe_time", 0), ("retrans_time_ms", 50),
                        ("unres_qlen_bytes", 0)):
         router.device.sysctl(f"net.ipv4.neigh.dut1.{key}", value)
-    report = rfc2544(router, "--tests throughput --sizes 64,128 --max-rate 5kpps --settle 1s", BRIEF)
-    assert [[trial["lost"] for trial in each["trials"]] for each in report["throughput"]] == [[0]] * 2
+    found = rfc2544(router, "--tests throughput --sizes 64,128 --max-rate 5kpps --settle 1s",
+                    BRIEF)["throughput"]
+    assert [[trial["lost"] for trial in each["trials"]] for each in found] == [[0], [0]]
 
 
 @pytest.mark.parametrize("flags, least", [("--vlan 7", 68), ("--dst 2001:2:0:1::1", 84),
