@@ -29,9 +29,7 @@ struct flow {
     int64_t open_gap_start, open_gap, closed_gap;
     uint64_t seen[FLOW_WINDOW / 64];
 
-    /* These are measure/gaps.c's. */
-    nanos last_gap; /* the last time between two packets in a row */
-    uint64_t last_gap_serial;
+    uint64_t last_gap_serial; /* measure/gaps.c's */
 };
 
 /* Where a packet fell in its flow. */

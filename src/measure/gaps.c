@@ -10,6 +10,10 @@
 /* Fewer in a row of one flow, while its source gets through, are ordinary loss. */
 #define LEAST_FLOW_OUTAGE 3
 
+/* A gap of more than this many usual ones is idle time. */
+#define IDLE_GAPS 4
+#define GAPS_AVERAGED 32
+
 /* How far an end of the sending lies inside the window that stands for it. */
 #define EDGE (5 * MICROSECOND)
 
@@ -20,13 +24,15 @@ struct gap {
     int64_t first;              /* of its numbers */
     struct loss_window own;     /* `lost` is 0 once it is filled or settled */
     struct loss_window silence; /* the source's longest in it, with what all flows lost there */
-    nanos flow_gap, source_gap; /* the last ones before it */
+    nanos flow_gap, source_gap; /* the usual ones before it */
     bool is_alone, is_head;
 };
 
 /* How a flow or a source usually spaces its packets. 0 is unknown. */
 struct spacing {
-    nanos mean, last;
+    nanos gap;     /* without idle time */
+    nanos mean;    /* with it */
+    int64_t burst; /* the packets between two idle times */
 };
 
 static nanos length_of(struct loss_window window)
@@ -92,12 +98,20 @@ static struct loss_window blame_silence(struct silences *silences, struct loss_w
     return *longest;
 }
 
+/* Only a loss of several bursts must have had idle time inside it. */
+static nanos expected_gap(struct spacing usual, int64_t lost)
+{
+    return usual.burst > 0 && lost / 2 >= usual.burst ? nanos_max(usual.mean, usual.gap)
+                                                      : usual.gap;
+}
+
 /* Spreads the lost packets evenly, unless they are too few for that: the rest was idle time. */
 static struct outage estimate(struct loss_window window, struct spacing usual, bool is_at_end)
 {
     nanos gap = length_of(window) / (window.lost + 1);
-    if (usual.mean > 0 && gap / 2 > nanos_max(usual.mean, usual.last))
-        gap = usual.last > 0 ? nanos_min(usual.mean, usual.last) : usual.mean;
+    nanos expected = expected_gap(usual, window.lost);
+    if (expected > 0 && gap / 2 > expected)
+        gap = usual.mean > 0 ? nanos_min(expected, usual.mean) : expected;
     nanos duration = gap * window.lost;
     return (struct outage){is_at_end ? window.to - duration : window.from + gap, duration,
                            window.lost};
@@ -123,28 +137,37 @@ static int64_t own_drops(struct source_gaps *source, struct loss_window window)
     return has_log(source) ? send_log_drops(source->log, shifted(window, -source->zero)) : 0;
 }
 
+static struct spacing spacing_of(nanos gap, const struct cadence *cadence, nanos span,
+                                 int64_t steps)
+{
+    return (struct spacing){gap > 0 ? gap : (nanos)cadence->gap, steps > 0 ? span / steps : 0,
+                            cadence->idles > 0 ? cadence->gaps / cadence->idles : 0};
+}
+
+/* A source's flows are alike, and one flow alone may have shown too little. */
 static struct spacing spacing_of_flow(const struct gap *gap)
 {
     const struct flow *flow = gap->flow;
-    int64_t steps = flow ? flow->highest - flow->lowest : 0;
-    return (struct spacing){steps > 0 ? (flow->highest_sent - flow->lowest_sent) / steps : 0,
-                            gap->flow_gap};
+    return flow ? spacing_of(gap->flow_gap, &gap->source->within_flows,
+                             flow->highest_sent - flow->lowest_sent, flow->highest - flow->lowest)
+                : (struct spacing){0};
 }
 
 static struct spacing spacing_of_source(const struct gap *gap)
 {
     const struct source_gaps *source = gap->source;
-    int64_t steps = source->arrivals + source->missing - 1;
-    return (struct spacing){steps > 0 ? (source->latest - source->earliest) / steps : 0,
-                            gap->source_gap};
+    return spacing_of(gap->source_gap, &source->cadence, source->latest - source->earliest,
+                      source->arrivals + source->missing - 1);
 }
 
 /* Whether the flow was cut off for clearly longer than its source was, as on one path of many. */
-static bool outlasts(struct outage own, struct loss_window silence)
+static bool outlasts(struct outage own, struct spacing usual, struct loss_window silence)
 {
     nanos gap = own.duration / own.packets;
+    gap = usual.gap > 0 ? nanos_min(gap, usual.gap) : gap; /* its idle time proves nothing */
     nanos margin = nanos_min(8 * gap, 3 * length_of(silence));
-    return own.packets >= LEAST_FLOW_OUTAGE && own.duration - gap > length_of(silence) + margin;
+    return own.packets >= LEAST_FLOW_OUTAGE &&
+           gap * (own.packets - 1) > length_of(silence) + margin;
 }
 
 static void plot(const struct stretches *stretches, int64_t lost, struct loss_line *losses)
@@ -160,11 +183,12 @@ static void plot(const struct stretches *stretches, int64_t lost, struct loss_li
 static void place(const struct gap *gap, struct outages *outages, struct loss_line *losses)
 {
     struct source_gaps *source = gap->source;
-    struct outage own = estimate(gap->own, spacing_of_flow(gap), gap->is_head);
+    struct spacing usual = spacing_of_flow(gap);
+    struct outage own = estimate(gap->own, usual, gap->is_head);
     struct loss_window window = gap->is_alone ? gap->own : gap->silence;
     struct outage estimated =
         gap->is_alone ? own : estimate(window, spacing_of_source(gap), gap->is_head);
-    if (!gap->is_alone && outlasts(own, gap->silence)) {
+    if (!gap->is_alone && outlasts(own, usual, gap->silence)) {
         estimated = own;
         window =
             (struct loss_window){nanos_max(own.start - own.duration / own.packets, gap->own.from),
@@ -254,15 +278,16 @@ static struct gap make_gap(struct source_gaps *source, struct silences *silences
                         .flow = flow,
                         .own = own,
                         .silence = silences ? blame_silence(silences, own) : own,
-                        .flow_gap = flow ? flow->last_gap : 0,
-                        .source_gap = source->last_gap,
+                        .flow_gap = (nanos)source->within_flows.gap,
+                        .source_gap = (nanos)source->cadence.gap,
                         .is_alone = !silences};
 }
 
 static bool was_idle(struct source_gaps *source, nanos from, nanos to)
 {
     struct loss_window window = {from, to, 1};
-    return to - from > MILLISECOND && to - from > 4 * source->last_gap && has_log(source) &&
+    return to - from > MILLISECOND && (double)(to - from) > IDLE_GAPS * source->cadence.gap &&
+           has_log(source) &&
            send_log_stretches(source->log, shifted(window, -source->zero)).count == 0;
 }
 
@@ -329,6 +354,15 @@ static void make_room(struct gaps *gaps, nanos now, struct loss_line *losses)
     }
 }
 
+static void follow(struct cadence *cadence, nanos gap)
+{
+    double most = IDLE_GAPS * cadence->gap;
+    bool is_idle = cadence->gaps++ > 0 && (double)gap > most;
+    double weight = cadence->gaps < GAPS_AVERAGED ? 1 / (double)cadence->gaps : 1.0 / GAPS_AVERAGED;
+    cadence->idles += is_idle;
+    cadence->gap += ((is_idle ? most : (double)gap) - cadence->gap) * weight;
+}
+
 void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
               const struct flow_step *step, struct timeline *timeline)
 {
@@ -350,12 +384,10 @@ void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
         gap.first = step->number - step->missing;
         insert(gaps, &flow->last_gap_serial, gap);
     } else if (step->sent > step->neighbour_sent) {
-        flow->last_gap = step->sent - step->neighbour_sent;
+        follow(&source->within_flows, step->sent - step->neighbour_sent);
     }
-    /* One that may have been a silence must not pass for the usual gap. */
-    nanos gap = step->sent - source->latest;
-    if (gap > 0 && step->missing == 0)
-        source->last_gap = source->last_gap ? nanos_min(gap, 2 * source->last_gap) : gap;
+    if (step->sent > source->latest && step->missing == 0)
+        follow(&source->cadence, step->sent - source->latest);
     source->arrivals++;
     source->missing += step->missing;
     source->earliest = nanos_min(source->earliest, step->sent);

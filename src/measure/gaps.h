@@ -17,12 +17,19 @@ struct silences {
     size_t count;
 };
 
+/* How packets follow one another. */
+struct cadence {
+    double gap;          /* the mean of late, in nanoseconds and without idle time */
+    int64_t gaps, idles; /* all so far, and those that were far longer than the mean */
+};
+
 /* Zeroed, it has seen nothing. */
 struct source_gaps {
-    struct send_log *log; /* NULL for another sender's source */
-    nanos lead;           /* of the log's dates over the meter's clock */
-    nanos zero;           /* the log's time 0 on the meter's clock, or 0 until that is known */
-    nanos earliest, latest, last_gap; /* by the stamps that arrived */
+    struct send_log *log;   /* NULL for another sender's source */
+    nanos lead;             /* of the log's dates over the meter's clock */
+    nanos zero;             /* the log's time 0 on the meter's clock, or 0 until that is known */
+    nanos earliest, latest; /* by the stamps that arrived */
+    struct cadence cadence, within_flows;
     int64_t arrivals, missing;
     uint32_t flows;
     struct silences *silences; /* once it has two flows */

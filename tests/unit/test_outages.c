@@ -15,11 +15,12 @@ struct lab {
     nanos cut_from, cut_to; /* the device's */
     uint32_t cut_every;     /* only one copy in this many is cut off; 0 for all */
     nanos drop_from, drop_to;
-    nanos paused_at; /* the start of the idle period that is a pause */
-    double loss;     /* at random, besides */
-    nanos jitter;    /* of the delay, which reorders */
-    bool is_poisson; /* and each packet is of any copy */
-    bool has_no_log; /* as for recv */
+    nanos paused_at;  /* the start of the idle period that is a pause */
+    double loss;      /* at random, besides */
+    nanos jitter;     /* of the delay, which reorders */
+    bool is_poisson;  /* and each packet is of any copy */
+    bool has_no_log;  /* as for recv */
+    bool takes_turns; /* the copies send in spurts, a few at a time */
     bool is_running;
     int64_t cut; /* the packets that were lost in all */
 };
@@ -56,6 +57,9 @@ static size_t send_all(struct lab *lab, struct send_log *log, struct sent_source
             continue;
         uint32_t copy = lab->is_poisson ? (uint32_t)(random_uniform(&random) * lab->copies)
                                         : turn++ % lab->copies;
+        if (lab->takes_turns)
+            copy = (uint32_t)(turn % 20 + (time + turn % 20 * 10 * MS) / (200 * MS) * 20) %
+                   lab->copies;
         struct stamp stamp = {1, copy, (uint32_t)sent->numbered[copy]++, time};
         bool is_dropped = time >= lab->drop_from && time < lab->drop_to;
         send_log_add(log, &(struct send_batch){ZERO, time, time + 500, !is_dropped, is_dropped});
@@ -165,6 +169,20 @@ TEST(copies_that_are_cut_off_while_others_pass_have_an_outage)
     check_one_outage((struct lab){10, .cut_from = SECOND, .cut_to = NEVER, .cut_every = 10}, 1, 2,
                      0.01);
     check_one_outage((struct lab){10, .cut_to = NEVER, .cut_every = 10}, 0, 3, 0.01);
+}
+
+TEST(a_copy_that_is_idle_around_an_outage_does_not_lengthen_it)
+{
+    for (uint32_t copies = 40; copies <= 400; copies += 60) {
+        struct lab lab = {copies, .cut_from = 1200 * MS, .cut_to = 1700 * MS, .takes_turns = true};
+        check_one_outage(lab, 1.2, 0.5, 0.001);
+        /* A receiver alone misses the loss of copies that it does not hear on both sides. */
+        lab.has_no_log = true;
+        check_longest(lab, copies <= 100 ? 0.499 : 0, 0.501);
+    }
+    check_one_outage((struct lab){100, .length = 20 * SECOND, .cut_from = 5100 * MS,
+                                  .cut_to = 15400 * MS, .takes_turns = true},
+                     5.1, 10.3, 0.001);
 }
 
 TEST(idle_time_beside_a_loss_is_no_outage)
