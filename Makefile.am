@@ -88,7 +88,8 @@ dist_doc_DATA = \
 	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
 	docs/performance.md
 
-EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system
+EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system \
+	tests/vm
 
 dist_systemdsystemunit_DATA = systemd/freshet.socket
 sysusersdir = $(prefix)/lib/sysusers.d
