@@ -24,9 +24,11 @@ def booted(record_testsuite_property):
 
 
 @pytest.fixture
-def guest(booted):
+def guest(booted, request):
+    failures = request.session.testsfailed
     yield booted
-    print(booted.journal())  # shown if the case failed
+    if request.session.testsfailed > failures:
+        print(booted.journal())
     booted.restore()
 
 

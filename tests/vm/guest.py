@@ -9,6 +9,7 @@ from machine import CABLES, Machine, wait_until
 ROOT = Path(__file__).resolve().parents[2]
 CONFIG = "/etc/freshet/freshet.json"
 STOCK_CONFIG = (ROOT / "conf/freshet.json").read_text()
+STOCK_START = re.search("(?m)^ExecStart=.*", (ROOT / "systemd/freshet.service").read_text())[0]
 CARDS = [card for cable in CABLES for card in (cable.near, cable.far)]
 
 # An emulated processor stalls, and an emulated e1000 holds frames for a second after it opens.
@@ -35,6 +36,10 @@ class Guest(Machine):
         for cable in CABLES:
             assert f"driver: {cable.driver}\n" in self.run(f"ethtool -i {cable.near.name}").out
             self.await_carrier(cable.near, cable.far)
+        # One drop-in for all cases, because an emulated systemd takes seconds to read a new one.
+        self.write("/run/systemd/system/freshet.service.d/00-flags.conf",
+                   "[Service]\nEnvironmentFile=-/run/flags\nExecStart=\n"
+                   f"{STOCK_START} $FLAGS\n")
         self.install()
 
     def restore(self):
@@ -43,24 +48,20 @@ class Guest(Machine):
             self.install()
         self.run(f"""systemctl stop freshet.socket freshet.service
                      systemctl reset-failed
-                     rm -rf /var/lib/freshet/* /run/freshet
+                     rm -rf /var/lib/freshet/* /run/freshet /run/flags /run/cursor
                      printf %s {shlex.quote(STOCK_CONFIG)} >{CONFIG}
                      cd /etc/systemd/system
                      if compgen -G 'freshet.*.d' || compgen -G '*.wants/freshet.*'; then
                          rm -rf freshet.*.d *.wants/freshet.*
                          systemctl daemon-reload
                      fi
-                     journalctl --sync; journalctl --cursor-file=/run/cursor.new -n1
-                     mv /run/cursor.new /run/cursor""")
+                     journalctl --cursor-file=/run/cursor -n1""")
 
     def write(self, path, text):
         self.run(f"mkdir -p {Path(path).parent}; printf %s {shlex.quote(text)} >{path}")
 
-    def apt(self, words):
-        self.run(f"DEBIAN_FRONTEND=noninteractive apt-get -y {words}")
-
-    def install(self, flags=""):
-        self.apt(f"install {flags} /mnt/freshet.deb")
+    def install(self):
+        self.run("dpkg --install /mnt/freshet.deb")
 
     def configure(self, *sources, **keys):
         self.write(CONFIG, json.dumps({**keys, "sources": sources}, indent=1))
@@ -72,9 +73,7 @@ class Guest(Machine):
     def serve(self, *sources, flags="", **keys):
         """Starts the service on this config, with more flags than the unit gives."""
         self.configure(*sources, **keys)
-        self.drop_in("flags.conf", "[Service]\nExecStart=\n"
-                     f"ExecStart=/usr/bin/freshetd -c {CONFIG} {UNHURRIED} {flags}\n")
-        self.run("systemctl start freshet")
+        self.run(f"echo 'FLAGS={UNHURRIED} {flags}' >/run/flags; systemctl start freshet")
 
     def unit(self, key, unit="freshet.service"):
         return self.run(f"systemctl show -P {key} {unit}").out.strip()

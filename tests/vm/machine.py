@@ -24,7 +24,7 @@ def _cable(hub, driver, model):
 CABLES = [_cable(1, "virtio_net", "virtio-net-pci"), _cable(2, "e1000", "e1000"),
           _cable(3, "e1000e", "e1000e"), _cable(4, "vmxnet3", "vmxnet3")]
 
-_QEMU = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-cpu", "max",
+_QEMU = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-cpu", "qemu64",
          "-smp", "2", "-m", "1536", "-kernel", WORK / "vmlinuz"]
 
 
@@ -100,8 +100,9 @@ class Machine:
         self.accelerator = "kvm" if _kvm_works() else "tcg"
         words = [
             "-accel", self.accelerator, "-initrd", WORK / "initrd.img",
+            # Emulation is much faster if each program always lies at the same address.
             "-append", "root=/dev/vda rw console=ttyS0 quiet panic=-1 net.ifnames=0 "
-                       "ipv6.disable_ipv6=1",
+                       "ipv6.disable_ipv6=1 mitigations=off norandmaps",
             "-drive", f"file={WORK}/guest.img,format=raw,if=virtio,snapshot=on",
             "-virtfs", f"local,path={WORK}/share,mount_tag=share,security_model=none,readonly=on",
             "-serial", f"file:{WORK}/console.log", "-qmp", f"unix:{folder}/monitor,server,nowait",

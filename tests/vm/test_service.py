@@ -22,7 +22,7 @@ def test_removal_stops_both_units_and_a_reinstall_works(guest, verb):
     guest.configure(source("a"), outputs=LAB)
     guest.run("systemctl enable --now freshet")
     guest.await_more(10)
-    guest.apt(f"{verb} freshet")
+    guest.run(f"dpkg --{verb} freshet")
     assert states(guest) == ["inactive"] * 2
     assert not guest.holds(f"pgrep freshetd || test -e {SOCKET}")
 
@@ -38,14 +38,14 @@ def test_an_upgrade_restarts_a_running_service(guest):
     guest.configure(source("a"), outputs=LAB)
     guest.run("systemctl start freshet")
     before = guest.unit("MainPID")
-    guest.install("--reinstall")
+    guest.install()
     assert states(guest) == ["active"] * 2 and guest.unit("MainPID") != before
     guest.await_more(10)
 
 
 def test_an_upgrade_leaves_a_stopped_service_stopped(guest):
     guest.run("systemctl enable freshet; systemctl start freshet.socket")
-    guest.install("--reinstall")
+    guest.install()
     assert states(guest) == ["inactive", "active"]
 
 
