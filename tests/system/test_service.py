@@ -53,7 +53,8 @@ def test_ready_means_that_the_socket_answers_and_the_sources_run(manager):
 
 
 def test_a_daemon_that_cannot_start_is_never_ready(manager):
-    Process("freshetd", "-i absent0", environment=manager.environment).wait(2)
+    Process("freshetd", "--to 127.0.0.1:9 --threads 0", environment=manager.environment).wait(2)
+    Process("freshetd", "-w out.pcap --csv out.pcap", environment=manager.environment).wait(2)
     assert manager.receive(0) is None
 
 
