@@ -1,5 +1,7 @@
 #include "cli/commands.h"
 
+#include <string.h>
+
 #include "base/log.h"
 #include "cli/report_files.h"
 #include "report/report.h"
@@ -17,12 +19,23 @@ void command_print(const struct command_line *line, json_t *report,
     json_decref(report);
 }
 
+static void warn_of_silence(const char *command, const json_t *report)
+{
+    bool is_recv = strcmp(command, "recv") == 0;
+    const json_t *received = is_recv ? report : json_object_get(report, "received");
+    if (report_silence(received) && (is_recv || report_count(received, "lost") > 0))
+        log_warning("%s", report_silence(received));
+}
+
 int command_conclude(const struct command_line *line, const char *command, json_t *report,
                      report_printer *print_text, FILE *out)
 {
     struct error error;
     bool passed = verdict_passed(json_object_get(report, "verdict"));
     bool written = report_files_write(line, command, report, &error);
+    /* Standard error may be about to hold the JSON, which must stay one object. */
+    if (out != stderr)
+        warn_of_silence(command, report);
     if (print_text)
         command_print(line, report, print_text, out);
     else

@@ -33,15 +33,12 @@ static int conclude(const struct command_line *line, const char *command, struct
         report_set(report, "intervals", follower_intervals(follower));
     bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed &&
                      verdict_passed(json_object_get(report, "verdict"));
-    const char *silence = report_silence(json_object_get(report, "received"));
-    /* Standard error may be holding the JSON, which must stay one object. */
-    if (silence && report_count(json_object_get(report, "received"), "lost") > 0 && out != stderr)
-        log_warning("%s", silence);
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (runtime_failure(runtime))
         return log_failure(runtime_failure(runtime));
     if (runtime_input_failure(runtime))
         return log_failure(runtime_input_failure(runtime));
+    /* Standard error may be holding the JSON, which must stay one object. */
     if (missed && out != stderr)
         log_info("more than %g of the packets were dropped or skipped; the report says why",
                  tolerance);

@@ -190,8 +190,6 @@ static int receive(const struct command_line *line)
     json_t *verdict = verdict_create();
     verdict_add_expectations(verdict, NULL, &listener.settings.expect, report, report);
     report_set(report, "verdict", verdict);
-    if (report_silence(report))
-        log_warning("%s", report_silence(report));
     int status = command_conclude(line, "recv", report, report_print_recv, stdout);
     return listener.damage.status ? log_failure(&listener.damage) : status;
 }

@@ -59,6 +59,7 @@ static const struct page_field received_facts[] = {
     {"Lacking a fragment", "incomplete", FIGURE_COUNT},
     {"Untracked", "untracked", FIGURE_COUNT},
     {"Capture drops", "capture_drops", FIGURE_COUNT},
+    {"Possible outage", "possible_outage", FIGURE_TIME},
     {"Excused", "excused", FIGURE_COUNT},
     {"Elapsed", "elapsed", FIGURE_TIME},
     {0},
@@ -93,6 +94,8 @@ void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 }
 
 static const struct page_field outage_fields[] = {
+    {"Source", "name", FIGURE_TEXT},
+    {"Id", "id", FIGURE_NUMBER},
     {"Start", "start", FIGURE_TIME},
     {"Duration", "duration", FIGURE_TIME},
     {0},
@@ -159,6 +162,25 @@ static void write_dscp(const json_t *received, FILE *out)
     json_decref(rows);
 }
 
+static void write_outages(const json_t *received, FILE *out)
+{
+    const json_t *sources = figure_find(received, "sources");
+    json_t *rows = json_array();
+    for (size_t i = 0; json_array_size(sources) > 1 && i < json_array_size(sources); i++) {
+        const json_t *source = json_array_get(sources, i);
+        const json_t *outages = figure_find(source, "outages");
+        for (size_t j = 0; j < json_array_size(outages); j++) {
+            json_t *row = json_copy(json_array_get(outages, j));
+            json_object_set(row, "name", json_object_get(source, "name"));
+            json_object_set(row, "id", json_object_get(source, "id"));
+            json_array_append_new(rows, row);
+        }
+    }
+    page_table("Outages", figure_find(received, "outages"), outage_fields, out);
+    page_table_of_worst("Outages by source", rows, outage_fields, "duration", out);
+    json_decref(rows);
+}
+
 static void write_received_facts(const json_t *received, FILE *out)
 {
     page_heading("Received", out);
@@ -174,7 +196,7 @@ static void write_received_tables(const json_t *received, FILE *out)
 {
     page_table_of_worst("Received by source", figure_find(received, "sources"), arrival_fields,
                         "lost", out);
-    page_table("Outages", figure_find(received, "outages"), outage_fields, out);
+    write_outages(received, out);
     html_write_flows("Received by flow", received, out);
     page_table("Receiving ports", figure_find(received, "ports"), port_fields, out);
     write_dscp(received, out);

@@ -69,6 +69,8 @@ static const struct metric reception_metrics[] = {
 
 static const struct metric receiver_metrics[] = {
     {"foreign_packets_total", "foreign", NULL, "Packets received without a stamp.", NULL},
+    {"possible_outage_seconds", "possible_outage", NULL,
+     "The longest, with any that the receiver's own drops may explain.", NULL},
     {"incomplete_datagrams", "incomplete", NULL, "Datagrams that lack a fragment.", NULL},
     {"capture_drops_total", "capture_drops", NULL, "Packets that the receiver dropped.", NULL},
     {0},

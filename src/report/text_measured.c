@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/text.h"
 #include "measure/flow_list.h"
 #include "report/check_words.h"
@@ -11,6 +12,7 @@
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 #define MOST_ROWS 50
+#define MOST_OUTAGES 10
 
 /* A member of an object, or of an object in it, and how to show it. */
 struct column {
@@ -70,8 +72,10 @@ static void print_first_rows(const char *title, const json_t *rows, size_t count
     }
     fprintf(out, *title ? "\n%s\n" : "\n%s", title);
     table_print(&table, out);
-    if (count > MOST_ROWS)
-        fprintf(out, "... and %s more, which --json lists\n", phrase_count(count - MOST_ROWS).text);
+    size_t shown_count = json_array_size(rows) < MOST_ROWS ? json_array_size(rows) : MOST_ROWS;
+    if (count > shown_count)
+        fprintf(out, "... and %s more, which --json lists\n",
+                phrase_count(count - shown_count).text);
 }
 
 static void print_rows(const char *title, const json_t *rows, const struct column *columns,
@@ -90,7 +94,20 @@ static void print_outages(const json_t *received, FILE *out)
 {
     static const struct column outages[] = {
         {"OUTAGE AT", "start", NULL, AS_TIME}, {"FOR", "duration", NULL, AS_TIME}, {0}};
-    print_rows("", json_object_get(received, "outages"), outages, out);
+    json_t *all = json_object_get(received, "outages");
+    json_t *longest = json_array();
+    for (size_t i = 0; i < json_array_size(all) && i < LIMIT_OUTAGES; i++)
+        json_array_append(longest, json_array_get(all, i));
+    while (json_array_size(longest) > MOST_OUTAGES) {
+        size_t shortest = 0;
+        for (size_t i = 1; i < json_array_size(longest); i++)
+            if (report_number(json_array_get(longest, i), "duration") <=
+                report_number(json_array_get(longest, shortest), "duration"))
+                shortest = i;
+        json_array_remove(longest, shortest);
+    }
+    print_first_rows("", longest, json_array_size(all), outages, out);
+    json_decref(longest);
 }
 
 static void print_rate_and_outage(const json_t *received, FILE *out)

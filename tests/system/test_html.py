@@ -59,10 +59,12 @@ def test_recv_shows_its_flows():
 
 def test_a_dead_device_without_a_limit_is_not_shown_as_passed(router):
     router.rule("drop")
-    router.freshet("run --rate 1000 --packets 50 --linger 10ms --html out.html", UNHURRIED)
+    path = scenario([source("web", packets=50), source("mail", packets=50)])
+    router.freshet("run --linger 10ms --html out.html", path, UNHURRIED)
     page = load()
     assert page.verdict == "Unjudged: no limit was set on what arrives"
-    assert len(page.table("Outages")) == 1 and page.table("Receiving ports")[0]["Port"] == "lab1"
+    assert page.table("Outages") and page.table("Receiving ports")[0]["Port"] == "lab1"
+    assert {each["Source"] for each in page.table("Outages by source")} == {"web", "mail"}
 
 
 def test_recv_of_nothing_draws_no_latency():

@@ -65,6 +65,12 @@ def test_the_text_and_junit_give_each_limit_in_its_unit():
         "rate was 408 kbit/s; it must be at least 1 Mbit/s"]
 
 
+def test_the_text_lists_the_longest_outages():
+    cuts = [(start, start + 2) for start in range(100, 1500, 100)]
+    text = freshet("recv -r", cut_off(*cuts, (1600, 1700))).out
+    assert "1.6 s  100 ms" in text and "... and 5 more" in text
+
+
 def test_duplicates_do_not_raise_the_rate():
     frames = [ether(udp(stamp(each // 2, each // 2 * MS))) for each in range(200)]
     report = measure(frames, times=[each // 2 * MS for each in range(200)])
@@ -137,6 +143,22 @@ def test_restarts_on_a_sound_path_lose_nothing(router, start_daemon):
     assert (received["packets"], received["lost"]) == (report["packets"], 0)
     assert [each["name"] for each in received["sources"]] == ["web"]
     assert received["outages"] == []
+
+
+def test_reloads_on_a_sound_path_lose_nothing(router, start_daemon):
+    def configure(size):
+        return scenario([source("web", 5000, size=size)], receive="lab1",
+                        outputs={"lab": {"interface": "lab0", "gateway": router.gateway}})
+
+    router.queue("2mbit", 10_000_000)
+    daemon = start_daemon("--linger 30s -c", configure(64), inside=router.tester)
+    for size in range(65, 85):
+        daemon.await_more(20, "web")
+        configure(size)
+        assert daemon.call("reload")["stopped"] == ["web"]
+    report = daemon.shutdown()
+    assert (report["received"]["packets"], report["received"]["lost"]) == (report["packets"], 0)
+    assert len(report["received"]["sources"]) == 1
 
 
 def test_loss_before_a_restart_stays_in_the_totals(router, start_daemon):
