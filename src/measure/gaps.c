@@ -1,5 +1,6 @@
 #include "measure/gaps.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "base/memory.h"
@@ -165,9 +166,9 @@ static bool outlasts(struct outage own, struct spacing usual, struct loss_window
 {
     nanos gap = own.duration / own.packets;
     gap = usual.gap > 0 ? nanos_min(gap, usual.gap) : gap; /* its idle time proves nothing */
-    nanos margin = nanos_min(8 * gap, 3 * length_of(silence));
-    return own.packets >= LEAST_FLOW_OUTAGE &&
-           gap * (own.packets - 1) > length_of(silence) + margin;
+    double silent = (double)length_of(silence);
+    double margin = fmin(8 * (double)gap, 3 * silent);
+    return own.packets >= LEAST_FLOW_OUTAGE && (double)(gap * (own.packets - 1)) > silent + margin;
 }
 
 static void plot(const struct stretches *stretches, int64_t lost, struct loss_line *losses)

@@ -1,6 +1,7 @@
 #include "report/check_words.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "report/figure.h"
@@ -37,8 +38,11 @@ struct check_words check_words_of(const json_t *check)
     double value = figure_number(check, "value");
     words.limit = figure_phrase(report_number(check, "limit"), figure);
     words.value = isnan(value) ? (struct phrase){"not measured"} : figure_phrase(value, figure);
-    if (json_object_get(check, "limited_by"))
+    const char *limited_by = report_text(check, "limited_by");
+    if (isnan(value) && strcmp(limited_by, "receiver") == 0)
         words.value = (struct phrase){"hidden by the receiver's own drops"};
+    else if (*limited_by)
+        snprintf(words.cause.text, sizeof words.cause.text, " (limited by %s)", limited_by);
     return words;
 }
 

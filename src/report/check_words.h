@@ -13,6 +13,7 @@ struct check_words {
     const char *name, *metric;
     const char *bound; /* "at most" or "at least" */
     struct phrase limit, value;
+    struct phrase cause; /* empty, or " (limited by ...)" where it is not the device */
     bool passed;
 };
 

@@ -20,10 +20,10 @@ static void write_checks(const json_t *checks, FILE *out)
     json_t *rows = json_array();
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
-        json_array_append_new(rows, json_pack("{sb si ss ss ss++}", "passed", check.passed,
+        json_array_append_new(rows, json_pack("{sb si ss ss+ ss++}", "passed", check.passed,
                                               "failures", !check.passed, "name", check.name,
-                                              "value", check.value.text, "limit", check.bound, " ",
-                                              check.limit.text));
+                                              "value", check.value.text, check.cause.text, "limit",
+                                              check.bound, " ", check.limit.text));
     }
     page_table_of_worst("Checks", rows, check_fields, "failures", out);
     json_decref(rows);

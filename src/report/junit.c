@@ -11,7 +11,9 @@
 static void write_finding(const struct check_words *check, FILE *out)
 {
     markup_text(check->metric, out);
-    fprintf(out, " was %s; it must be %s %s", check->value.text, check->bound, check->limit.text);
+    fprintf(out, " was %s", check->value.text);
+    markup_text(check->cause.text, out);
+    fprintf(out, "; it must be %s %s", check->bound, check->limit.text);
 }
 
 static void write_case(const struct check_words *check, const char *command, FILE *out)

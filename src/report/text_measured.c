@@ -208,9 +208,9 @@ void report_print_verdict(const json_t *verdict, FILE *out)
     json_t *check;
     json_array_foreach (json_object_get(verdict, "checks"), index, check) {
         struct check_words words = check_words_of(check);
-        fprintf(out, "%s%s  %s is %s, and must be %s %s\n", index ? "" : "\n",
+        fprintf(out, "%s%s  %s is %s, and must be %s %s%s\n", index ? "" : "\n",
                 words.passed ? "PASS" : "FAIL", shown(words.name).text, words.value.text,
-                words.bound, words.limit.text);
+                words.bound, words.limit.text, words.cause.text);
     }
     const char *outcome = report_text(verdict, "outcome");
     if (*outcome)

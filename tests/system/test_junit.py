@@ -60,5 +60,6 @@ def test_trials_that_could_not_finish_are_an_error(router):
     router.freshet("rfc2544 --sizes 64 --max-rate 1kpps --trial 100ms --linger 10ms", UNHURRIED,
                    "--expect 64:500pps --junit out.xml", status=1)
     suite, = ElementTree.parse("out.xml").getroot()
-    assert (suite.get("tests"), suite.get("errors")) == ("1", "1")
+    assert (suite.get("errors"), suite.get("skipped")) == ("1", "0")
+    assert all(case.find("system-out") is None for case in suite)
     assert "nothing came back" in suite.find("testcase/error").get("message")
