@@ -59,6 +59,7 @@ struct metered_port {
     char name[IF_NAMESIZE];
     uint64_t packets, bytes; /* of test packets */
     int64_t drops;           /* of any frames, by the port's own counters; negative if unknown */
+    bool was_down;           /* so that any number of packets may have gone unseen */
 };
 
 struct meter {

@@ -228,7 +228,7 @@ static struct excuse excuse_own_drops(const struct meter *meter, struct row *row
     /* A port also counts others' frames, so it answers for no more than are missing. */
     for (size_t i = 0; i < meter->port_count; i++) {
         int64_t drops = greater(meter->ports[i].drops, 0);
-        drops = drops < left ? drops : left;
+        drops = drops < left && !meter->ports[i].was_down ? drops : left;
         excuse.capture_drops += drops;
         left -= drops;
     }

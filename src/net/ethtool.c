@@ -68,18 +68,29 @@ unsigned ethtool_mtu(const char *name)
     return ask(name, SIOCGIFMTU, &request) ? (unsigned)request.ifr_mtu : 0;
 }
 
-void ethtool_update_counters(const char *name)
+uint64_t ethtool_unlisted_drops(const char *name)
 {
     struct ethtool_drvinfo driver = {.cmd = ETHTOOL_GDRVINFO};
     if (!ask_driver(name, &driver) || driver.n_stats == 0)
-        return;
+        return 0;
     /* The kernel writes as many as there are by then, and each new queue brings more. */
     size_t room = driver.n_stats + SPARE_COUNTERS;
     struct ethtool_stats *counters = must_allocate(1, sizeof *counters + room * sizeof(uint64_t));
+    struct ethtool_gstrings *names = must_allocate(1, sizeof *names + room * ETH_GSTRING_LEN);
     counters->cmd = ETHTOOL_GSTATS;
-    counters->n_stats = driver.n_stats;
-    ask_driver(name, counters);
+    names->cmd = ETHTOOL_GSTRINGS;
+    names->string_set = ETH_SS_STATS;
+    counters->n_stats = names->len = driver.n_stats;
+    uint64_t drops = 0;
+    if (ask_driver(name, counters) && strcmp(driver.driver, "vmxnet3") == 0 &&
+        ask_driver(name, names))
+        for (size_t i = 0; i < names->len && i < counters->n_stats; i++)
+            if (strncmp((const char *)names->data + i * ETH_GSTRING_LEN, "  pkts rx OOB",
+                        ETH_GSTRING_LEN) == 0)
+                drops += counters->data[i];
     free(counters);
+    free(names);
+    return drops;
 }
 
 bool ethtool_feature_is_on(const char *name, const char *feature)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 /* Bits a second, or 0 when it is unknown. */
 double ethtool_speed(const char *name);
@@ -18,5 +19,9 @@ unsigned ethtool_transmit_queues(const char *name);
 /* 0 where the interface is gone. */
 unsigned ethtool_mtu(const char *name);
 
-/* Intel's drivers fetch the card's counters only every second or two, unless this asks them to. */
-void ethtool_update_counters(const char *name);
+/*
+ * The dropped frames that only the driver's own counters have, as with vmxnet3. Reading those also
+ * makes Intel's drivers fetch the link's from the card, which they otherwise do every second or
+ * two.
+ */
+uint64_t ethtool_unlisted_drops(const char *name);

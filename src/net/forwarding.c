@@ -1,6 +1,8 @@
 #include "net/forwarding.h"
 
 #include <inttypes.h>
+#include <linux/netfilter/nf_tables.h>
+#include <linux/netfilter/nfnetlink.h>
 #include <linux/netlink.h>
 #include <nftables/libnftables.h>
 #include <stdio.h>
@@ -8,6 +10,7 @@
 #include <unistd.h>
 
 #include "base/clock.h"
+#include "net/netlink.h"
 
 static bool is_set(const char *version, const char *interface, const char *key)
 {
@@ -23,9 +26,41 @@ static bool is_set(const char *version, const char *interface, const char *key)
 
 bool forwarding_is_on(const char *interface, int family)
 {
-    return family == AF_INET6 ? is_set("ipv6", "all", "forwarding") ||
-                                    is_set("ipv6", interface, "force_forwarding")
-                              : is_set("ipv4", interface, "forwarding");
+    return family == AF_INET6
+               ? is_set("ipv6", "all", "forwarding") ||
+                     is_set("ipv6", interface, "force_forwarding")
+               : is_set("ipv4", "all", "forwarding") || is_set("ipv4", interface, "forwarding");
+}
+
+static void add_one(struct forwarding_filter *filter, int index, bool drops_all)
+{
+    for (size_t i = 0; i < filter->link_count; i++) {
+        if (filter->links[i].index == index) {
+            filter->links[i].drops_all |= drops_all;
+            return;
+        }
+    }
+    if (filter->link_count < LENGTH(filter->links))
+        filter->links[filter->link_count++] = (struct filtered_link){index, drops_all};
+}
+
+void forwarding_filter_add_link(struct forwarding_filter *filter, int index, bool drops_all)
+{
+    struct if_nameindex *all = if_nameindex();
+    size_t first = filter->link_count;
+    add_one(filter, index, drops_all);
+    for (size_t i = first; i < filter->link_count; i++) {
+        int lower = filter->links[i].index;
+        struct link link;
+        /* A bridge has other ports too, whose traffic is not ours. */
+        if (netlink_link(NULL, lower, &link) && link.master)
+            add_one(filter, link.master, false);
+        for (const struct if_nameindex *each = all; each && each->if_name; each++)
+            if (netlink_link(NULL, (int)each->if_index, &link) && link.parent == lower)
+                add_one(filter, link.index, filter->links[i].drops_all);
+    }
+    if (all)
+        if_freenameindex(all);
 }
 
 static void write_rule(FILE *out, const struct forwarding_filter *filter,
@@ -61,7 +96,7 @@ static void write_table(FILE *out, const struct forwarding_filter *filter)
     fprintf(out, "%s { flags owner; }\nflush %s\n%s {\nflags owner\n", table, table, table);
     fputs("chain test_traffic {\ntype filter hook forward priority -300\n", out);
     for (size_t i = 0; i < filter->link_count; i++)
-        if (filter->links[i].is_closed)
+        if (filter->links[i].drops_all)
             fprintf(out, "meta iif %d counter drop\n", filter->links[i].index);
     for (size_t i = 0; i < LENGTH(families); i++) {
         write_rule(out, filter, &filter->sources, families[i], "saddr");
@@ -70,13 +105,27 @@ static void write_table(FILE *out, const struct forwarding_filter *filter)
     fputs("}\n}\n", out);
 }
 
+/* The library would end the process on a kernel without netfilter, and print a refusal itself. */
+static bool may_use_nftables(void)
+{
+    struct {
+        struct nlmsghdr header;
+        struct nfgenmsg family;
+    } request = {
+        .header = {sizeof request, NFNL_SUBSYS_NFTABLES << 8 | NFT_MSG_GETGEN, NLM_F_REQUEST}};
+    int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_NETFILTER);
+    if (fd < 0)
+        return false;
+    bool is_answered = send(fd, &request, sizeof request, 0) > 0 &&
+                       recv(fd, &request, sizeof request, MSG_DONTWAIT) > 0;
+    close(fd);
+    return is_answered && request.header.nlmsg_type != NLMSG_ERROR;
+}
+
 static bool open_library(struct forwarding_filter *filter)
 {
-    /* The library would end the process on a kernel without netfilter. */
-    int probe = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, NETLINK_NETFILTER);
-    if (probe < 0)
+    if (!may_use_nftables())
         return false;
-    close(probe);
     filter->id = clock_monotonic();
     filter->nft = nft_ctx_new(NFT_CTX_DEFAULT);
     return nft_ctx_buffer_output(filter->nft) == 0 && nft_ctx_buffer_error(filter->nft) == 0;

@@ -11,8 +11,8 @@
 struct forwarding_filter {
     struct filtered_link {
         int index;
-        bool is_closed; /* all that arrives there counts as test traffic */
-    } links[2 * LIMIT_OUTPUTS];
+        bool drops_all; /* all that arrives there counts as test traffic */
+    } links[8 * LIMIT_OUTPUTS];
     size_t link_count;
     struct address_set sources, destinations; /* either marks a packet as test traffic */
     struct nft_ctx *nft;
@@ -21,6 +21,9 @@ struct forwarding_filter {
 
 /* Whether the host forwards packets of this family that arrive on the interface. */
 bool forwarding_is_on(const char *interface, int family);
+
+/* With the bridges, bonds and VLANs above it, since the kernel routes from those. */
+void forwarding_filter_add_link(struct forwarding_filter *filter, int index, bool drops_all);
 
 /* Makes the kernel's rules those of the struct. False without CAP_NET_ADMIN or Linux 5.13. */
 bool forwarding_filter_apply(struct forwarding_filter *filter);

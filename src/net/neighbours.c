@@ -8,8 +8,10 @@
 
 #include "base/clock.h"
 #include "base/log.h"
-#include "net/discovery_socket.h"
+#include "net/packet_socket.h"
 
+/* Soon, since our own receiving port answers only the second request. */
+#define FIRST_REPEAT_AFTER (25 * MILLISECOND)
 #define ASK_AGAIN_AFTER (200 * MILLISECOND)
 #define REFRESH_AFTER (30 * SECOND)
 
@@ -41,6 +43,8 @@ static void learn(struct neighbours *neighbours, struct neighbour *hop, const st
                  at[3], at[4], at[5]);
         neighbours->has_changes = true;
     }
+    neighbours->has_changes |= hop->is_awaited;
+    hop->is_awaited = false;
     hop->mac = *mac;
     hop->is_known = true;
     /* A frame that nobody asked for may have waited in the socket for long. */
@@ -100,8 +104,9 @@ static void ask(struct neighbours *neighbours, struct neighbour *hop)
         mac = hop->mac;
     else
         hop->is_static = state == NEIGHBOUR_STATIC;
-    hop->ask_at =
-        clock_monotonic() + (++hop->unanswered < QUICK_REQUESTS ? ASK_AGAIN_AFTER : SECOND);
+    hop->ask_at = clock_monotonic() + (++hop->unanswered == 1             ? FIRST_REPEAT_AFTER
+                                       : hop->unanswered < QUICK_REQUESTS ? ASK_AGAIN_AFTER
+                                                                          : SECOND);
     /* Once we follow it ourselves, the kernel's entry may be the older one. */
     bool takes_kernels = hop->is_static || (state != NEIGHBOUR_UNKNOWN && !hop->is_known);
     if (takes_kernels)
@@ -157,44 +162,52 @@ static bool open_socket(struct neighbours *neighbours, struct error *error)
     return false;
 }
 
-static bool await_answer(struct neighbours *neighbours, struct neighbour *hop, nanos timeout)
-{
-    read_frames(neighbours);
-    for (nanos now = clock_monotonic(), deadline = now + timeout; now < deadline;
-         now = clock_monotonic()) {
-        if (now >= hop->ask_at)
-            ask(neighbours, hop);
-        if (hop->unanswered == 0)
-            return true;
-        int milliseconds = (int)((nanos_min(hop->ask_at, deadline) - now) / MILLISECOND) + 1;
-        poll(&(struct pollfd){.fd = neighbours->fd, .events = POLLIN}, 1, milliseconds);
-        read_frames(neighbours);
-    }
-    return hop->unanswered == 0;
-}
-
-bool neighbours_find(struct neighbours *neighbours, const struct address *gateway,
-                     const struct frame *frame, nanos timeout, size_t *position,
-                     struct error *error)
+bool neighbours_add(struct neighbours *neighbours, const struct address *gateway,
+                    const struct frame *frame, size_t *position, struct error *error)
 {
     if (neighbours->fd < 0 && !open_socket(neighbours, error))
         return false;
     struct neighbour wanted = next_hop_of(neighbours->link, gateway, frame);
+    size_t before = neighbours->count;
     *position = position_of(neighbours, &wanted);
-    struct neighbour *hop = &neighbours->known[*position];
-    hop->asker = wanted.asker;
-    if (await_answer(neighbours, hop, timeout))
-        return true;
-    if (!hop->is_known) /* so it is the last, and no source has it */
-        neighbours->count--;
+    neighbours->known[*position].asker = wanted.asker;
+    neighbours->known[*position].is_new = *position == before;
+    return true;
+}
+
+bool neighbours_await(struct neighbours *neighbours, size_t position, nanos deadline)
+{
+    struct neighbour *hop = &neighbours->known[position];
+    for (;;) {
+        read_frames(neighbours);
+        nanos now = clock_monotonic();
+        if (now >= hop->ask_at)
+            ask(neighbours, hop);
+        if (hop->unanswered == 0)
+            return true;
+        if (now >= deadline)
+            break;
+        int milliseconds = (int)((nanos_min(hop->ask_at, deadline) - now) / MILLISECOND) + 1;
+        poll(&(struct pollfd){.fd = neighbours->fd, .events = POLLIN}, 1, milliseconds);
+    }
+    hop->is_awaited = true;
+    return false;
+}
+
+bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_gateway,
+                        struct error *error)
+{
+    struct neighbour *hop = &neighbours->known[position];
     struct link now;
     bool no_carrier = netlink_link(NULL, neighbours->link->index, &now) && !now.has_carrier;
-    return fail_running(error,
-                        "the next hop, %s, does not answer %s on %s%s; name the next hop with "
-                        "--gateway IP or --dst-mac MAC",
-                        address_format(&wanted.address).text,
-                        wanted.address.family == AF_INET6 ? "neighbour discovery" : "ARP",
-                        neighbours->link->name, no_carrier ? ", which has no carrier" : "");
+    if (!hop->is_known && hop->is_new)
+        neighbours->count--;
+    return fail_running(error, "the next hop, %s, does not answer %s on %s%s; %s or --dst-mac MAC",
+                        address_format(&hop->address).text,
+                        hop->address.family == AF_INET6 ? "neighbour discovery" : "ARP",
+                        neighbours->link->name, no_carrier ? ", which has no carrier" : "",
+                        is_gateway ? "check the cable and the VLAN, and give the right --gateway IP"
+                                   : "name the next hop with --gateway IP");
 }
 
 void neighbours_expire(struct neighbours *neighbours)
@@ -216,8 +229,12 @@ bool neighbours_watch(struct neighbours *neighbours)
         if (now < hop->ask_at || !neighbours->link->has_carrier)
             continue;
         if (hop->unanswered == QUICK_REQUESTS)
-            log_warning("the next hop %s has stopped answering on %s, so its packets may be lost",
-                        address_format(&hop->address).text, neighbours->link->name);
+            log_warning(
+                hop->is_known
+                    ? "the next hop %s has stopped answering on %s, so its packets may be lost"
+                    : "the next hop %s does not answer on %s, so its packets are dropped until it "
+                      "does",
+                address_format(&hop->address).text, neighbours->link->name);
         ask(neighbours, hop);
         asked++;
     }

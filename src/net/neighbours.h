@@ -14,6 +14,8 @@ struct neighbour {
     size_t tag_bytes;
     struct mac mac;
     bool is_known;
+    bool is_new;         /* no source has it yet */
+    bool is_awaited;     /* by sources that have gone on without it */
     bool is_static;      /* in the kernel's table, so the link has no say */
     unsigned unanswered; /* requests in a row */
     nanos ask_at;
@@ -30,13 +32,17 @@ struct neighbours {
 void neighbours_init(struct neighbours *neighbours, const struct link *link);
 void neighbours_free(struct neighbours *neighbours);
 
-/*
- * Gives the position in `known` of the frame's next hop, and waits up to `timeout` for its answer.
- * `gateway` replaces the routing table where it has a family.
- */
-bool neighbours_find(struct neighbours *neighbours, const struct address *gateway,
-                     const struct frame *frame, nanos timeout, size_t *position,
-                     struct error *error);
+/* Gives the position in `known` of the frame's next hop. `gateway` replaces the routing table where
+ * it has a family. */
+bool neighbours_add(struct neighbours *neighbours, const struct address *gateway,
+                    const struct frame *frame, size_t *position, struct error *error);
+
+/* Whether it has answered by this monotonic time. If not, neighbours_watch() goes on asking. */
+bool neighbours_await(struct neighbours *neighbours, size_t position, nanos deadline);
+
+/* For the one just added. It is always false, with the advice for a silent next hop. */
+bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_gateway,
+                        struct error *error);
 
 /* After the carrier was lost, another device may be on the cable. */
 void neighbours_expire(struct neighbours *neighbours);

@@ -95,6 +95,9 @@ bool netlink_link(const char *name, int index, struct link *link)
     copy_text(details[IFLA_INFO_KIND], link->kind, sizeof link->kind);
     copy_text(exchange.attributes[IFLA_IFNAME], link->name, sizeof link->name);
     copy_text(exchange.attributes[IFLA_QDISC], link->qdisc, sizeof link->qdisc);
+    copy_bytes(exchange.attributes[IFLA_MASTER], &link->master, sizeof link->master);
+    if (strcmp(link->kind, "veth") != 0 && !exchange.attributes[IFLA_LINK_NETNSID])
+        copy_bytes(exchange.attributes[IFLA_LINK], &link->parent, sizeof link->parent);
     copy_bytes(exchange.attributes[IFLA_ADDRESS], link->mac.bytes, MAC_BYTES);
     copy_bytes(exchange.attributes[IFLA_CARRIER_CHANGES], &link->carrier_changes,
                sizeof link->carrier_changes);
@@ -128,7 +131,10 @@ bool netlink_receive_drops(int link, uint64_t *drops)
 {
     struct rtnl_link_stats64 counters;
     bool is_known = read_counters(link, &counters);
-    *drops = counters.rx_dropped + counters.rx_missed_errors;
+    /* igb and igc have a full ring only among the FIFO errors, which include the missed ones. */
+    *drops = counters.rx_dropped + (counters.rx_fifo_errors > counters.rx_missed_errors
+                                        ? counters.rx_fifo_errors
+                                        : counters.rx_missed_errors);
     return is_known;
 }
 

@@ -7,6 +7,8 @@
 
 struct link {
     int index;
+    int master; /* its bridge or bond, or 0 */
+    int parent; /* of a VLAN or the like, or 0 */
     char name[IF_NAMESIZE];
     char kind[16]; /* "veth", or empty for hardware */
     char qdisc[16];

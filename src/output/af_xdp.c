@@ -119,23 +119,26 @@ static void note_wake_up(struct xdp_port *port, int failure)
                     port->base.link->name, strerror(failure));
 }
 
-/* In copy mode the kernel sends only inside the call, and there it owns up to every drop. */
-static void push(struct xdp_port *port)
+/* In copy mode the kernel sends only inside the call, and there it owns up to every drop.
+ * False if the link is down, so that it has not even looked at the newest frames. */
+static bool push(struct xdp_port *port)
 {
-    for (int fruitless = 0; unsent(port) > 0 && fruitless < FRUITLESS_KICKS;) {
+    for (int fruitless = 0, kicks = 0; unsent(port) > 0 && fruitless < FRUITLESS_KICKS;) {
         if (port->zero_copy && !xsk_ring_prod__needs_wakeup(&port->transmit))
-            return;
+            break;
         int failure = kick(port);
         bool reclaimed = reclaim(port) > 0;
         if ((failure == ENXIO || failure == ENODEV) && ethtool_mtu(port->base.link->name) == 0)
             link_output_lose(port->base.port.output, port->base.link);
         note_wake_up(port, failure);
         if (port->zero_copy || is_refusal(failure))
-            return;
+            return port->zero_copy || failure != ENETDOWN || kicks > 0;
+        kicks++;
         if (failure == EBUSY && reclaimed) /* the driver dropped one, which completed last */
             recall_frame(port, port->idle[port->idle_count - 1]);
         fruitless += !reclaimed;
     }
+    return true;
 }
 
 /* As for a packet socket, one VLAN tag comes on top of the MTU. */
@@ -144,6 +147,16 @@ static uint32_t least_mtu_of(const struct packet *packet)
     bool may_be_tagged = packet->recorded || frame_vlan_tags(&packet->route->frame) > 0;
     uint32_t headers = ETHERNET_BYTES + (may_be_tagged ? VLAN_BYTES : 0);
     return packet->size > headers ? packet->size - headers : 0;
+}
+
+/* Or they would leave when the link returns, with stamps that make that look like latency. */
+static void take_back(struct xdp_port *port, uint32_t count)
+{
+    for (uint32_t i = 0; i < count; i++)
+        port->idle[port->idle_count++] =
+            (uint32_t)(xsk_ring_prod__tx_desc(&port->transmit, --port->transmit.cached_prod)->addr /
+                       port->frame_bytes);
+    __atomic_store_n(port->transmit.producer, port->transmit.cached_prod, __ATOMIC_RELEASE);
 }
 
 static size_t submit(struct xdp_port *port, const struct packet *packets, size_t count, nanos sent)
@@ -167,8 +180,10 @@ static size_t submit(struct xdp_port *port, const struct packet *packets, size_t
             (struct xdp_desc){.addr = address, .len = packet->size};
     }
     xsk_ring_prod__submit(&port->transmit, room);
-    push(port);
-    return room;
+    if (push(port))
+        return room;
+    take_back(port, room);
+    return 0;
 }
 
 /* The kernel does not hold these frames to the MTU, and a driver may cut or drop them unasked. */

@@ -146,7 +146,8 @@ static bool wait_for_link(struct output *output, const char *state)
         output_add_port(output, &none, sizeof(struct port));
     output->is_waiting = true;
     output_fail(output, "%s %s; waiting for it", output->spec->target, state);
-    log_warning("%s", output->failure.text);
+    if (!output->settings.only_waits)
+        log_warning("%s", output->failure.text);
     return true;
 }
 
@@ -155,18 +156,20 @@ static bool open_output(struct output *output, struct error *error)
     const char *name = output->spec->target;
     struct interface *interface = output->state = must_allocate(1, sizeof *interface);
     struct link *link = &interface->link;
-    bool may_wait = output->settings.may_wait && strlen(name) < IF_NAMESIZE;
+    bool waits_for_link = output->settings.waits_for_link && strlen(name) < IF_NAMESIZE;
     interface->had_carrier = true;
     neighbours_init(&interface->neighbours, link);
+    if (output->settings.only_waits)
+        return wait_for_link(output, "cannot be used yet");
     bool exists = netlink_link(name, 0, link);
-    if (!exists && !may_wait)
+    if (!exists && !waits_for_link)
         return refuse_unknown(name, error);
     if (!check_privilege(name, error))
         return false;
     if (exists && !link->is_ethernet && !link->is_loopback)
         return fail_input(error, "%s does not carry Ethernet frames; use --to HOST:PORT instead",
                           name);
-    if (may_wait && !link->has_carrier)
+    if (waits_for_link && !link->has_carrier)
         return wait_for_link(output, !exists       ? "does not exist"
                                      : link->is_up ? "has no carrier"
                                                    : "is down");
@@ -189,9 +192,11 @@ static bool open_output(struct output *output, struct error *error)
 static void readdress(const struct output *output, struct route *route)
 {
     const struct interface *interface = output->state;
-    if (route->next_hop)
-        memcpy(route->frame.bytes, interface->neighbours.known[route->next_hop - 1].mac.bytes,
-               MAC_BYTES);
+    if (!route->next_hop)
+        return;
+    const struct neighbour *hop = &interface->neighbours.known[route->next_hop - 1];
+    memcpy(route->frame.bytes, hop->mac.bytes, MAC_BYTES);
+    route->is_unresolved = !hop->is_known;
 }
 
 static bool prepare(struct output *output, struct route *route, UNUSED uint32_t copies,
@@ -211,10 +216,14 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     if (options->has_dst_mac || interface->link.is_loopback || output_is_absent(output))
         return true;
     size_t position;
-    nanos timeout = nanos_max(NEXT_HOP_TIMEOUT, interface->settles_at - clock_monotonic());
-    if (!neighbours_find(&interface->neighbours, &options->gateway, frame, timeout, &position,
-                         error))
+    struct neighbours *neighbours = &interface->neighbours;
+    nanos deadline = nanos_max(clock_monotonic() + NEXT_HOP_TIMEOUT, interface->settles_at);
+    if (!neighbours_add(neighbours, &options->gateway, frame, &position, error))
         return false;
+    if (!neighbours_await(neighbours, position,
+                          output->resolves_until ? output->resolves_until : deadline) &&
+        !output->resolves_until)
+        return neighbours_give_up(neighbours, position, options->gateway.family != 0, error);
     route->next_hop = position + 1;
     readdress(output, route);
     return true;
@@ -227,11 +236,11 @@ static void watch(struct output *output)
     struct link now;
     if (output_has_failed(output))
         return;
-    if (!netlink_link(NULL, link->index, &now)) {
-        if (errno == ENODEV)
-            link_output_lose(output, link);
+    bool exists = netlink_link(NULL, link->index, &now);
+    if (exists ? strcmp(now.name, link->name) != 0 : errno == ENODEV)
+        link_output_lose(output, link);
+    if (!exists || output_has_failed(output))
         return;
-    }
     if (now.has_carrier && !interface->had_carrier)
         log_info("%s has a carrier again", link->name);
     if (!now.has_carrier && interface->had_carrier)

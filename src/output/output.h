@@ -29,9 +29,10 @@ struct output_spec {
 struct output_settings {
     unsigned threads;
     bool realtime;
-    bool is_lasting; /* it may fail for a while, and come back */
-    bool may_wait;   /* for an interface that cannot be used yet */
-    bool confined;   /* a file stays inside its folder */
+    bool is_lasting;     /* it may fail for a while, and come back */
+    bool waits_for_link; /* for an interface that cannot be used yet */
+    bool only_waits;     /* and leaves the interface alone */
+    bool confined;       /* a file stays inside its folder */
     bool never_overwrite;
     bool lists_histograms;
 };
@@ -45,6 +46,8 @@ struct output {
     nanos zero_date; /* of time 0 on the run's clock */
     bool
         is_waiting; /* it has only stand-ins for ports, and counts as failed until it is reopened */
+    /* While it is reopened, `prepare` leaves next hops to `watch` after this time. Otherwise 0. */
+    nanos resolves_until;
     bool has_new_next_hop; /* `watch` sets this, for its routes to be given to `readdress` */
 
     atomic_flag failure_claimed;
@@ -58,6 +61,7 @@ struct port {
     struct tally tally;
     counter refused[REFUSALS]; /* any thread may add to these */
     bool listed;               /* the sender has it in the batch at hand */
+    bool has_unresolved;       /* routes, now or before */
     bool congested;            /* the sender has stopped waiting for it */
 };
 
@@ -71,6 +75,7 @@ struct route {
     struct replay_side *replay; /* where a receiver is to know its packets again, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
+    bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */
     bool keeps_order;    /* among the source's outputs too */
     uint32_t first_flow; /* the flows that the output had before this source */
     size_t next_hop;     /* 1 more than its position among the output's, or 0 */

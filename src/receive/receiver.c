@@ -7,11 +7,9 @@
 #include <unistd.h>
 
 #include "base/clock.h"
-#include "base/log.h"
 #include "base/thread.h"
 #include "net/carrier.h"
-#include "net/forwarding.h"
-#include "receive/port.h"
+#include "receive/forwarding_guard.h"
 
 #define MOST_PORTS (2 * LIMIT_OUTPUTS)
 #define MOST_TAPS (3 * LIMIT_OUTPUTS)
@@ -39,9 +37,8 @@ struct receiver {
     size_t tap_count, socket_count;
 
     struct replay_log *replays; /* or NULL */
-    struct forwarding_filter filter;
-    bool is_filter_current;
-    struct error failure, leak;
+    struct forwarding_guard guard;
+    struct error failure;
 
     pthread_t thread;
     bool has_thread;
@@ -93,11 +90,14 @@ bool receiver_add_interface(struct receiver *receiver, const char *name, bool me
     struct receiving_port *port = &receiver->ports[receiver->port_count++];
     memcpy(port->name, name, strlen(name));
     port->timestamps = receiver->options.timestamps;
+    port->lock = &receiver->lock;
     if (!receiving_port_open(port, measures, receiver->options.is_lasting, error))
         return false;
     if (measures)
         add_tap(receiver, &port->ring->tap);
     add_tap(receiver, &port->responder->tap);
+    port->responder->next = receiver->ports[0].responder->next;
+    receiver->ports[0].responder->next = port->responder;
     receiver->measuring_count += measures;
     return true;
 }
@@ -145,11 +145,7 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
             address_set_add(&port->responder->addresses, span);
     }
     receiver_give_back(receiver);
-    /* A sender's address still marks its packets after a device has translated the other one. */
-    if (interface && address_set_add(&receiver->filter.sources, span))
-        receiver->is_filter_current = false;
-    if (address_set_add(&receiver->filter.destinations, span))
-        receiver->is_filter_current = false;
+    forwarding_guard_add(&receiver->guard, span, interface != NULL);
 }
 
 static void share_replays(struct receiver *receiver, struct replay_log *log)
@@ -170,9 +166,19 @@ struct replay_log *receiver_replays(struct receiver *receiver)
         receiver_borrow(receiver);
         share_replays(receiver, replay_log_create());
         receiver_give_back(receiver);
-        receiver->is_filter_current = false;
     }
+    forwarding_guard_cover_all(&receiver->guard, NEVER);
     return receiver->replays;
+}
+
+bool receiver_is_replaying(const struct receiver *receiver)
+{
+    return receiver->guard.covers_all_until == NEVER;
+}
+
+void receiver_end_replays(struct receiver *receiver, nanos linger)
+{
+    forwarding_guard_cover_all(&receiver->guard, clock_monotonic() + linger);
 }
 
 struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
@@ -184,86 +190,28 @@ struct replay_counts receiver_count_replay(struct receiver *receiver, size_t pos
 
 void receiver_announce(struct receiver *receiver, const struct frame *traffic)
 {
-    receiver_borrow(receiver);
     for (size_t i = 0; i < receiver->port_count; i++)
         if (receiver->ports[i].ring)
             receiving_port_announce(&receiver->ports[i], traffic);
-    receiver_give_back(receiver);
-}
-
-static bool forwards(const struct receiver *receiver, const struct receiving_port *port)
-{
-    const struct address_set *set = &receiver->filter.destinations;
-    bool has_ipv4 = receiver->replays || (set->count > 0 && set->spans[0].first.family == AF_INET);
-    bool has_ipv6 = receiver->replays ||
-                    (set->count > 0 && set->spans[set->count - 1].first.family == AF_INET6);
-    return port->link.index && !port->link.is_loopback &&
-           ((has_ipv4 && forwarding_is_on(port->name, AF_INET)) ||
-            (has_ipv6 && forwarding_is_on(port->name, AF_INET6)));
-}
-
-static void stop_forwarding(struct receiver *receiver)
-{
-    struct forwarding_filter *filter = &receiver->filter;
-    bool is_needed = false;
-    filter->link_count = 0;
-    for (size_t i = 0; i < receiver->port_count; i++) {
-        const struct receiving_port *port = &receiver->ports[i];
-        is_needed = is_needed || forwards(receiver, port);
-        if (port->link.index)
-            filter->links[filter->link_count++] =
-                (struct filtered_link){port->link.index, port->ring && receiver->replays};
-    }
-    receiver->is_filter_current = is_needed;
-    if (!is_needed || forwarding_filter_apply(filter))
-        return;
-    receiver_borrow(receiver);
-    for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].ring)
-            receiving_port_expose(&receiver->ports[i]);
-    receiver_give_back(receiver);
-}
-
-/* A device that has the port's own MAC address from elsewhere gets past a responder's other one. */
-static void look_for_leak(struct receiver *receiver, struct receiving_port *port)
-{
-    struct address destination = port->ring->own_destination;
-    struct next_hop hop;
-    struct link way_out;
-    port->ring->own_destination.family = 0;
-    if (destination.family && forwarding_is_on(port->name, destination.family) &&
-        netlink_route(&destination, 0, &hop) && netlink_link(NULL, hop.link, &way_out) &&
-        !way_out.is_loopback)
-        error_set(&receiver->leak, STATUS_FAILED,
-                  "this host forwards the test traffic that reaches %s, out of %s; grant "
-                  "CAP_NET_ADMIN so that Freshet can stop that, or turn forwarding off",
-                  port->name, way_out.name);
 }
 
 void receiver_watch(struct receiver *receiver)
 {
     nanos offset = clock_wall_offset();
     nanos origin = receiver->first_clock.origin;
-    struct meter *meter = receiver_borrow(receiver);
-    if (is_clock_step(offset, receiver_wall_offset(receiver)))
+    if (is_clock_step(offset, receiver_wall_offset(receiver))) {
         stamp_clock_step(&receiver->stamp_clock, offset - origin, clock_monotonic() + origin);
-    meter->stamp_clock = receiver->stamp_clock;
-    receiver->leak.status = STATUS_DONE;
-    for (size_t i = 0; i < receiver->port_count; i++) {
-        struct receiving_port *port = &receiver->ports[i];
-        int index = port->link.index;
-        struct error error;
-        if (!receiving_port_watch(port, &error) && !receiver->failure.status)
-            receiver->failure = error;
-        receiver->is_filter_current &= port->link.index == index;
-        if (port->is_exposed)
-            look_for_leak(receiver, port);
+        receiver_borrow(receiver)->stamp_clock = receiver->stamp_clock;
+        receiver_give_back(receiver);
     }
-    receiver_give_back(receiver);
-    if (!receiver->is_filter_current)
-        stop_forwarding(receiver);
-    if (receiver->leak.status && !receiver->options.is_lasting && !receiver->failure.status)
-        receiver->failure = receiver->leak;
+    for (size_t i = 0; i < receiver->port_count; i++) {
+        struct error error;
+        if (!receiving_port_watch(&receiver->ports[i], &error) && !receiver->failure.status)
+            receiver->failure = error;
+    }
+    forwarding_guard_watch(&receiver->guard, receiver->ports, receiver->port_count);
+    if (!receiver->options.is_lasting && !receiver->failure.status)
+        receiver->failure = receiver->guard.leak;
 }
 
 nanos receiver_wall_offset(const struct receiver *receiver)
@@ -278,8 +226,8 @@ const struct error *receiver_failure(struct receiver *receiver)
 
 bool receiver_is_leaking(struct receiver *receiver, struct error *error)
 {
-    *error = receiver->leak;
-    return receiver->leak.status != STATUS_DONE;
+    *error = receiver->guard.leak;
+    return receiver->guard.leak.status != STATUS_DONE;
 }
 
 static bool take_from_each(struct receiver *receiver)
@@ -317,20 +265,31 @@ bool receiver_start(struct receiver *receiver, struct error *error)
                thread_start(&receiver->thread, "receiver", receive, receiver, error);
 }
 
-/* The coarsest clock is the one that the totals rest on. */
-static void count_ports(struct receiver *receiver)
+/* Returns with the meter borrowed. The coarsest clock is the one that the totals rest on. */
+static struct meter *count_ports(struct receiver *receiver)
 {
-    struct meter *meter = receiver->meter;
+    int64_t drops[MOST_PORTS] = {0};
+    for (size_t i = 0; i < receiver->port_count; i++)
+        drops[i] = receiver->ports[i].ring ? receiving_port_drops(&receiver->ports[i]) : 0;
+    struct meter *meter = receiver_borrow(receiver);
     uint64_t timed_by_card = 0;
     meter->port_count = 0;
     for (size_t i = 0; i < receiver->port_count; i++) {
-        if (!receiver->ports[i].ring)
+        const struct ring_tap *ring = receiver->ports[i].ring;
+        if (!ring)
             continue;
-        meter->ports[meter->port_count++] = receiving_port_count(&receiver->ports[i]);
-        timed_by_card += receiver->ports[i].ring->counts.timed_by_card;
+        struct metered_port *port = &meter->ports[meter->port_count++];
+        *port = (struct metered_port){.packets = ring->counts.packets,
+                                      .bytes = ring->counts.bytes,
+                                      .drops = drops[i],
+                                      .was_down = receiver->ports[i].was_down &&
+                                                  !receiver->options.is_lasting};
+        memcpy(port->name, receiver->ports[i].name, sizeof port->name);
+        timed_by_card += ring->counts.timed_by_card;
     }
     if (meter->port_count > 0)
         meter->clock = timed_by_card > 0 && timed_by_card == meter->stamped ? "hardware" : "kernel";
+    return meter;
 }
 
 void receiver_stop(struct receiver *receiver)
@@ -342,7 +301,6 @@ void receiver_stop(struct receiver *receiver)
          take_from_each(receiver) && clock_monotonic() < deadline;)
         continue;
     receiver_watch(receiver);
-    receiver_borrow(receiver);
     count_ports(receiver);
     receiver->is_stopped = true;
     receiver_give_back(receiver);
@@ -354,11 +312,11 @@ void receiver_restart(struct receiver *receiver)
     start_meter(receiver);
     replay_log_free(receiver->replays);
     share_replays(receiver, NULL);
+    receiver->is_stopped = false;
+    receiver_give_back(receiver);
     for (size_t i = 0; i < receiver->port_count; i++)
         if (receiver->ports[i].ring)
             receiving_port_clear_counts(&receiver->ports[i]);
-    receiver->is_stopped = false;
-    receiver_give_back(receiver);
 }
 
 uint64_t receiver_arrivals(struct receiver *receiver)
@@ -371,9 +329,7 @@ uint64_t receiver_arrivals(struct receiver *receiver)
 
 json_t *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
-    struct meter *meter = receiver_borrow(receiver);
-    if (!receiver->is_stopped)
-        count_ports(receiver);
+    struct meter *meter = receiver->is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
     json_t *report = meter_report(meter, query);
     receiver_give_back(receiver);
     return report;
@@ -394,7 +350,7 @@ void receiver_free(struct receiver *receiver)
     if (receiver->stop_fd >= 0)
         close(receiver->stop_fd);
     replay_log_free(receiver->replays);
-    forwarding_filter_free(&receiver->filter);
+    forwarding_guard_free(&receiver->guard);
     pthread_mutex_destroy(&receiver->lock);
     meter_free(receiver->meter);
     meter_free(receiver->discard);

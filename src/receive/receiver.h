@@ -39,6 +39,11 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
  * after the next receiver_watch() the host forwards nothing from the ports that measure.
  */
 struct replay_log *receiver_replays(struct receiver *receiver);
+bool receiver_is_replaying(const struct receiver *receiver);
+
+/* The host forwards again once their last packets have had this long to arrive. */
+void receiver_end_replays(struct receiver *receiver, nanos linger);
+
 struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
                                            uint32_t source_id);
 

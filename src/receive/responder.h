@@ -9,7 +9,13 @@
 /* It is a tap that measures nothing. */
 struct responder {
     struct tap tap;
-    struct mac mac;
+    struct mac mac;               /* that it answers with */
+    struct mac link_mac;          /* that our own requests come from, on this port */
+    const struct responder *next; /* in a circle of all the receiver's */
+    struct own_request {
+        struct address wanted;
+        nanos time;
+    } own_requests[256]; /* by the address's last byte */
     struct address_set addresses;
 
     /* It stands in for the senders of what a replay sends here, and the receivers of the rest. */

@@ -46,21 +46,21 @@ static bool add_merged(struct meter *meter, const uint8_t *frame, uint32_t lengt
     return true;
 }
 
-static struct address destination_of(const uint8_t *frame, const struct layers *layers)
+static void note_addresses(struct ring_tap *own, const struct tpacket3_hdr *header,
+                           const uint8_t *frame, const struct layers *layers, bool is_first)
 {
-    return address_from_bytes(layers->version == 6 ? AF_INET6 : AF_INET, frame + layers->dst_at);
-}
-
-static struct sighting sight(const struct tpacket3_hdr *header, const uint8_t *frame,
-                             const struct layers *layers)
-{
-    struct sighting sighting = {.address = destination_of(frame, layers),
-                                .is_tagged = header->tp_status & TP_STATUS_VLAN_VALID};
-    memcpy(sighting.mac.bytes, frame, MAC_BYTES);
-    put16(sighting.tag,
+    int family = layers->version == 6 ? AF_INET6 : AF_INET;
+    own->last.src = address_from_bytes(family, frame + layers->src_at);
+    own->last.dst = address_from_bytes(family, frame + layers->dst_at);
+    if (!is_first || layers->tags > 0)
+        return;
+    struct destination *first = &own->first_destination;
+    *first =
+        (struct destination){own->last.dst, .is_tagged = header->tp_status & TP_STATUS_VLAN_VALID};
+    memcpy(first->mac.bytes, frame, MAC_BYTES);
+    put16(first->tag,
           header->tp_status & TP_STATUS_VLAN_TPID_VALID ? header->hv1.tp_vlan_tpid : TYPE_VLAN);
-    put16(sighting.tag + 2, header->hv1.tp_vlan_tci);
-    return sighting;
+    put16(first->tag + 2, header->hv1.tp_vlan_tci);
 }
 
 static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, bool is_for_port,
@@ -79,21 +79,27 @@ static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, 
         layers.end <= header->tp_snaplen &&
         replay_log_recognise(own->replays, frame, &layers, stripped_tag, time, meter);
     if (!is_replayed && !add_merged(meter, frame, header->tp_snaplen, stripped_tag, &layers, time))
-        meter_add_frame(meter, frame, header->tp_snaplen, header->tp_len + stripped_tag, time);
+        meter_add_frame(meter, frame, header->tp_snaplen,
+                        header->tp_len + (layers.version ? stripped_tag : 0), time);
 
     packets = meter->stamped - packets;
     own->counts.packets += packets;
     own->counts.bytes += meter->stamped_bytes - bytes;
     if (header->tp_status & TP_STATUS_TS_RAW_HARDWARE && time != NEVER)
         own->counts.timed_by_card += packets;
-    if (layers.type != TYPE_IPV4 && layers.type != TYPE_IPV6 && layers.type != TYPE_ARP)
-        ++*(stripped_tag ? &own->counts.unknown_tagged : &own->counts.unknown_untagged);
-    if (packets == 0 || !layers.version)
+    bool is_spoken = layers.tags == 0 && (layers.type == TYPE_IPV4 || layers.type == TYPE_IPV6 ||
+                                          layers.type == TYPE_ARP);
+    own->counts.unwanted += stripped_tag && !is_spoken;
+    if (!layers.version || (packets == 0 && !(own->notes_all && is_for_port)))
         return;
-    if (own->counts.packets == packets && layers.tags == 0)
-        own->sighting = sight(header, frame, &layers);
-    if (own->notes_destination && is_for_port && !stripped_tag)
-        own->own_destination = destination_of(frame, &layers);
+    /* A few are enough, and the first since each look always counts. */
+    bool is_first = packets > 0 && own->counts.packets == packets;
+    if (is_first || !own->last.dst.family || ++own->unnoted % 16 == 0) {
+        note_addresses(own, header, frame, &layers, is_first);
+        own->last.is_test = packets > 0;
+        own->last.is_for_host =
+            is_for_port && (!stripped_tag || (header->hv1.tp_vlan_tci & 0xfff) == 0);
+    }
 }
 
 static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block,
@@ -197,17 +203,9 @@ struct ring_tap *ring_tap_open(const char *interface, struct error *error)
     return NULL;
 }
 
-bool ring_tap_use_card_clock(struct ring_tap *own, const char *interface, struct error *error)
+void ring_tap_set_clock(struct ring_tap *own, struct hardware_clock card_clock)
 {
-    if (!hardware_clock_open(&own->card_clock, own->tap.fd, interface, error))
-        return false;
-    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){SOF_TIMESTAMPING_RAW_HARDWARE},
-               sizeof(int));
-    return true;
-}
-
-void ring_tap_use_kernel_clock(struct ring_tap *own)
-{
-    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &(int){0}, sizeof(int));
-    hardware_clock_close(&own->card_clock, own->tap.fd);
+    own->card_clock = card_clock;
+    int source = card_clock.is_open ? SOF_TIMESTAMPING_RAW_HARDWARE : 0;
+    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &source, sizeof source);
 }

@@ -11,8 +11,15 @@ struct ring_counts {
     uint64_t timed_by_card;  /* of those */
     uint64_t false_timestamps;
 
-    /* Frames of any kind whose protocol the host may not speak, such as MPLS. */
-    uint64_t unknown_tagged, unknown_untagged;
+    /* Tagged frames with more tags, or MPLS, inside. The link counts them as dropped. */
+    uint64_t unwanted;
+};
+
+/* Its `dst` has no family where there was none. */
+struct last_packet {
+    struct address src, dst;
+    bool is_test;     /* by its stamp, or as a replay's */
+    bool is_for_host; /* by its MAC address */
 };
 
 struct ring_tap {
@@ -23,22 +30,21 @@ struct ring_tap {
     struct ring_counts counts;
     struct replay_log *replays; /* or NULL */
 
-    /* Where the first test packet of the last run that had one was going. */
-    struct sighting {
+    struct last_packet last;
+    unsigned unnoted;
+    bool notes_all; /* that is for the host, since a test packet need have no stamp */
+
+    /* Of the first test packet of the last run that had one. */
+    struct destination {
         struct address address; /* its family is 0 for none */
         struct mac mac;
         uint8_t tag[VLAN_BYTES];
         bool is_tagged;
-    } sighting;
-
-    /* Of a test packet that the host took for its own to route; its family is 0 for none. */
-    struct address own_destination;
-    bool notes_destination;
+    } first_destination;
 };
 
 /* It hears nothing until it is bound. NULL after an error. */
 struct ring_tap *ring_tap_open(const char *interface, struct error *error);
 
-/* The first returns false where the card cannot time frames. The kernel does until it is called. */
-bool ring_tap_use_card_clock(struct ring_tap *own, const char *interface, struct error *error);
-void ring_tap_use_kernel_clock(struct ring_tap *own);
+/* The kernel times the frames unless `card_clock` is open. This tells the socket which it is. */
+void ring_tap_set_clock(struct ring_tap *own, struct hardware_clock card_clock);

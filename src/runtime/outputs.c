@@ -56,7 +56,7 @@ bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_re
         .threads = runtime->worker_count,
         .realtime = runtime->pace != PACE_VIRTUAL,
         .is_lasting = runtime->settings.is_daemon,
-        .may_wait = runtime->settings.is_daemon && !runtime->is_running,
+        .waits_for_link = runtime->settings.is_daemon && !runtime->is_running,
         .lists_histograms = runtime->settings.lists_histograms,
         .confined = is_request,
         .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,

@@ -2,10 +2,11 @@
 
 #include <stdlib.h>
 
-#include "base/clock.h"
 #include "base/log.h"
+#include "net/forwarding.h"
 #include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
+#include "runtime/wall_clock.h"
 
 #define FIRST_INTERVAL (100 * MILLISECOND)
 
@@ -17,10 +18,29 @@ static bool is_interface(const struct output_spec *spec)
     return strcmp(spec->kind->name, "interface") == 0;
 }
 
+/* With two ports, what leaves by one most likely comes back on the other. */
+static void warn_of_forwarding(const struct scenario *scenario)
+{
+    size_t ports = 0;
+    const char *name = NULL;
+    for (size_t i = 0; i < scenario->output_count; i++) {
+        const char *target = scenario->outputs[i]->target;
+        if (is_interface(scenario->outputs[i]) && ports++ > 0 &&
+            (forwarding_is_on(target, AF_INET) || forwarding_is_on(target, AF_INET6)))
+            name = target;
+    }
+    if (name)
+        log_warning("this host forwards IP, so it may route on what comes back to %s; name each "
+                    "port with --receive to stop that",
+                    name);
+}
+
 bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct error *error)
 {
-    if (json_array_size(scenario->receive) == 0)
+    if (json_array_size(scenario->receive) == 0) {
+        warn_of_forwarding(scenario);
         return true;
+    }
     if (runtime->pace == PACE_VIRTUAL)
         return fail_input(error, "nothing can be received, because nothing is sent on a network; "
                                  "add -i IFACE or --to HOST:PORT");
@@ -84,23 +104,14 @@ void ports_expect_replay(struct runtime *runtime, struct live_source *source)
     }
 }
 
-static void set_date(struct worker *worker, void *argument, UNUSED nanos at)
+void ports_note_replays(struct runtime *runtime)
 {
-    worker->time.zero_date = worker->zero + ((const struct runtime *)argument)->wall_offset;
-}
-
-/* The workers change their stamps when the receiver expects it, so that a step is no latency. */
-static void follow_wall_clock(struct runtime *runtime)
-{
-    nanos offset =
-        runtime->receiver ? receiver_wall_offset(runtime->receiver) : clock_wall_offset();
-    if (!is_clock_step(offset, runtime->wall_offset))
+    if (!runtime->receiver || !receiver_is_replaying(runtime->receiver))
         return;
-    runtime->wall_offset = offset;
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        worker_post(runtime->workers[i], set_date, runtime, -1);
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        worker_await(runtime->workers[i]);
+    for (size_t i = 0; i < runtime->source_count; i++)
+        if (runtime->sources[i]->plan && runtime->sources[i]->has_feed)
+            return;
+    receiver_end_replays(runtime->receiver, runtime->settings.linger);
 }
 
 void ports_watch(struct runtime *runtime)
@@ -111,7 +122,7 @@ void ports_watch(struct runtime *runtime)
     if (runtime->receiver && runtime->settings.is_daemon && !had_failed &&
         receiver_failure(runtime->receiver))
         log_warning("%s", receiver_failure(runtime->receiver)->text);
-    follow_wall_clock(runtime);
+    wall_clock_follow(runtime);
 }
 
 bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error)

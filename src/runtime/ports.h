@@ -15,6 +15,9 @@ void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32
 /* Lets the receiver know the packets of a replay that no worker has yet, and their addresses. */
 void ports_expect_replay(struct runtime *runtime, struct live_source *source);
 
+/* For the daemon, which goes on after its last replay. */
+void ports_note_replays(struct runtime *runtime);
+
 /* Gets the ports ready for the scenario's sources, before their next hops are looked up. */
 bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error);
 

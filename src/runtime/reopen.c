@@ -6,14 +6,18 @@
 #include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
 
-/* An attempt can wait two seconds for the next hop, and commands wait for that. */
-#define TRY_AGAIN_AFTER SECOND
+/* Opening a port can reset its card. */
+#define OPEN_AGAIN_AFTER (10 * SECOND)
+
+/* Most next hops answer in this, and clients need not wait for the rest. */
+#define NEXT_HOP_WAIT (60 * MILLISECOND)
 
 struct new_way {
     const struct live_source *source;
     size_t position; /* among its outputs */
     uint8_t macs[2 * MAC_BYTES];
     size_t next_hop;
+    bool is_unresolved;
 };
 
 struct swap {
@@ -34,8 +38,10 @@ static bool find_new_ways(const struct runtime *runtime, struct swap *swap, stru
                 return false;
             swap->ways =
                 must_reserve(swap->ways, &swap->capacity, swap->count + 1, sizeof *swap->ways);
-            swap->ways[swap->count] = (struct new_way){
-                .source = runtime->sources[i], .position = position, .next_hop = route.next_hop};
+            swap->ways[swap->count] = (struct new_way){.source = runtime->sources[i],
+                                                       .position = position,
+                                                       .next_hop = route.next_hop,
+                                                       .is_unresolved = route.is_unresolved};
             memcpy(swap->ways[swap->count++].macs, route.frame.bytes, sizeof swap->ways->macs);
         }
     }
@@ -55,6 +61,8 @@ static void change_ports(struct worker *worker, void *argument, UNUSED nanos at)
         routes[way->position].port = port;
         memcpy(routes[way->position].frame.bytes, way->macs, sizeof way->macs);
         routes[way->position].next_hop = way->next_hop;
+        routes[way->position].is_unresolved = way->is_unresolved;
+        port->has_unresolved |= way->is_unresolved;
         next_hops_copy_to_files(way->source->plan, routes);
     }
 }
@@ -74,12 +82,18 @@ static void inherit_counts(struct worker *worker, void *argument, UNUSED nanos a
         atomic_fetch_add(&fresh->refused[reason], counter_read(&stale->refused[reason]));
 }
 
-bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct error *error)
+static bool replace(struct runtime *runtime, struct live_output *live, bool only_waits,
+                    struct error *error)
 {
     struct output_settings settings = live->output->settings;
-    settings.may_wait = false;
+    settings.waits_for_link = false;
+    settings.only_waits = only_waits;
     struct swap swap = {.stale = live->output, .fresh = output_open(live->spec, &settings, error)};
-    bool reopened = swap.fresh && find_new_ways(runtime, &swap, error);
+    if (!swap.fresh)
+        return false;
+    swap.fresh->resolves_until = clock_monotonic() + NEXT_HOP_WAIT;
+    bool reopened = find_new_ways(runtime, &swap, error);
+    swap.fresh->resolves_until = 0;
     if (reopened) {
         runtime_call(runtime, change_ports, &swap);
         output_drain(swap.stale);
@@ -92,6 +106,11 @@ bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct er
     return reopened;
 }
 
+bool outputs_reopen(struct runtime *runtime, struct live_output *live, struct error *error)
+{
+    return replace(runtime, live, false, error);
+}
+
 void outputs_revive(struct runtime *runtime)
 {
     for (struct live_output *live = runtime->outputs;
@@ -100,14 +119,17 @@ void outputs_revive(struct runtime *runtime)
             !live->spec->kind->has_returned(live->spec))
             continue;
         struct error error;
-        bool is_new = live->output->is_waiting;
+        bool is_new = live->output->settings.waits_for_link && live->output->is_waiting;
         const char *news = is_new ? "has come up" : "is back";
+        /* The failed output may still hold the queues, so it goes first. */
+        if (!live->output->is_waiting)
+            replace(runtime, live, true, &error);
         ports_watch(runtime); /* on one cable, the next hop is our own receiver */
         if (outputs_reopen(runtime, live, &error))
             log_info("%s %s, and its traffic %s", live->spec->target, news,
                      is_new ? "begins" : "resumes");
         else
             log_warning("%s %s, but cannot be used yet: %s", live->spec->target, news, error.text);
-        live->retry_at = output_is_absent(live->output) ? clock_monotonic() + TRY_AGAIN_AFTER : 0;
+        live->retry_at = output_is_absent(live->output) ? clock_monotonic() + OPEN_AGAIN_AFTER : 0;
     }
 }

@@ -73,6 +73,7 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
     observer_tick(runtime);
     if (runtime->settings.is_daemon) {
         ports_stop_leak(runtime);
+        ports_note_replays(runtime);
         runtime_reap(runtime);
     } else if (runtime_failure(runtime)) {
         event_base_loopbreak(runtime->base);

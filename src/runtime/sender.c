@@ -85,6 +85,21 @@ static nanos deadline_of(const struct sender *sender, const struct port *port,
            (sender->port_count > 1 ? nanos_min(patience, SHARED_PATIENCE) : patience);
 }
 
+/* As the port's `send`, but it refuses the packets whose next hop is unknown. */
+static size_t offer(struct port *port, struct packet *packets, size_t count, nanos sent)
+{
+    if (LIKELY(!port->has_unresolved))
+        return port->ops->send(port, packets, count, sent);
+    for (size_t done = 0;; packets[done++].refusal = REFUSAL_UNREACHABLE) {
+        size_t end = done;
+        while (end < count && !packets[end].route->is_unresolved)
+            end++;
+        done += end > done ? port->ops->send(port, packets + done, end - done, sent) : 0;
+        if (done < end || done == count)
+            return done;
+    }
+}
+
 static void send_through(struct sender *sender, struct port *port, struct packet *packets,
                          size_t count, nanos now)
 {
@@ -92,10 +107,9 @@ static void send_through(struct sender *sender, struct port *port, struct packet
     for (nanos blocked_since = now; done < count;) {
         if (UNLIKELY(sender->logs_replays))
             log_replayed(packets + done, count - done, sender->time->zero_date + now);
-        size_t taken = output_has_failed(port->output)
-                           ? 0
-                           : port->ops->send(port, packets + done, count - done,
-                                             sender->time->zero_date + now);
+        size_t taken = output_has_failed(port->output) ? 0
+                                                       : offer(port, packets + done, count - done,
+                                                               sender->time->zero_date + now);
         done += taken;
         if (taken > 0) {
             port->congested = false;

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from measuring import BRIEF
-from programs import UNHURRIED, spawn, wait_until
+from programs import UNHURRIED, source, spawn, wait_until
 
 RUN = f"run --json --rate 2kpps --packets 100 {UNHURRIED}"
 
@@ -84,7 +84,7 @@ def test_a_card_is_reset_once_for_all_trials(router, card):
 def test_a_signal_ends_the_wait_and_leaves_no_program(router, card):
     process = spawn(RUN, router.ports, inside=router.tester, **card("ice"))
     wait_until(lambda: "waiting" in process.err)
-    wait_until(lambda: process.signal(signal.SIGINT) or process.popen.poll() is not None)
+    process.signal(signal.SIGINT)
     assert "interrupted" in process.wait(1).err
     assert programs() == ["attach", "detach"]
 
@@ -97,6 +97,27 @@ def test_a_driver_that_stops_sending_is_not_called_a_full_queue(router, card):
     process.wait(1)
     assert "has stopped taking frames" in process.err
     assert "queue_full" not in process.report["outputs"][0]["drops"]
+
+
+def test_the_daemon_binds_anew_to_a_driver_that_has_stopped_sending(router, card, start_daemon):
+    daemon = start_daemon(router.ports, "--backend xdp", inside=router.tester, **card("mlx5"))
+    daemon.start(source("a"))
+    daemon.await_more(5)
+    Path("detached").touch()
+    wait_until(lambda: "is back" in daemon.process.err)
+    before = router.tester.received("lab1")[0]
+    wait_until(lambda: router.tester.received("lab1")[0] > before + 20)
+
+
+def test_a_late_port_is_reset_once_however_long_its_gateway_is_silent(router, card, start_daemon):
+    router.device.ip("link set dut0 down", "address flush dev dut0")
+    daemon = start_daemon(router.ports, inside=router.tester, **card("ixgbe"))
+    daemon.start(source("a"))
+    router.device.ip("link set dut0 up")
+    wait_until(lambda: "does not answer" in daemon.process.err)
+    router.device.ip(f"address add {router.gateway}/16 dev dut0")
+    daemon.await_more(20)
+    assert programs() == ["attach"]
 
 
 @pytest.mark.parametrize("end", [signal.SIGKILL, signal.SIGINT])
@@ -136,7 +157,8 @@ def test_the_report_names_the_clock_that_was_used(router, card, driver, flag, cl
     assert (received["packets"], received["clock"]) == (100, clock)
     assert -0.001 < received["latency"]["min"] <= received["latency"]["max"] < 10
     assert ("do not agree with its clock" in process.err) == warns
-    assert done_to_card("timestamps") in ([], ["timestamps-on", "timestamps-off"])
+    is_used = flag != "software" and driver != "ena"
+    assert done_to_card("timestamps") == ["timestamps-on", "timestamps-off"] * is_used
 
 
 @pytest.mark.parametrize("driver, fault", [

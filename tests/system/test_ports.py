@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import captures
+import handmade
 from measuring import BRIEF, listening
-from network import FAR_IP, FAR_IP6, FAR_MAC, NEAR_MAC, Namespace, Tap
+from network import FAR_IP, FAR_IP6, FAR_MAC, NEAR_MAC, Namespace, Tap, udp_listener
 from programs import (IS_SANITIZED, UNHURRIED, freshet, run, scenario, source, spawn, wait_until)
 
 CABLE = "-i lab0 --receive lab1"
@@ -41,11 +42,11 @@ def output_of(namespace, command):
 
 
 @VERSIONS
-@pytest.mark.parametrize("more", ["", "--vlan 7"])
+@pytest.mark.parametrize("more", ["", "--vlan 7", "--vlan [1,2]", "--vlan [1,2,3,4,5,6,7,8]"])
 def test_two_ports_on_one_cable_need_no_gateway(cabled, dst, more):
     received = run(CABLE, "--rate 1kpps --packets 20 --size 128 --dst", dst, more, UNHURRIED,
                    inside=cabled)["received"]
-    assert (received["packets"], received["lost"]) == (20, 0)
+    assert (received["packets"], received["lost"], received["cut"]) == (20, 0, 0)
     assert received["ports"] == [{"name": "lab1", "packets": 20, "bytes": 20 * 128, "drops": 0}]
 
 
@@ -61,6 +62,85 @@ def test_trials_and_the_daemon_work_on_one_cable(cabled, start_daemon, dst):
     daemon.start(source("a", packets=20, packet={"dst": dst}))
     daemon.await_state("a", "finished")
     assert daemon.shutdown()["received"]["packets"] == 20
+
+
+def test_a_real_host_with_the_destinations_address_keeps_its_traffic(host):
+    switch = Namespace()
+    switch.ip("link add switch type bridge", "link set switch up",
+              "address add 10.1.0.2/24 dev switch")
+    for port in range(2):
+        host.ip(f"link add lab{port} type veth peer name port{port} netns {switch.path}",
+                f"link set lab{port} up")
+        switch.ip(f"link set port{port} master switch up")
+    with switch.entered():
+        server, address = udp_listener("10.1.0.2")
+    with server:
+        report = run(CABLE, "--rate 1kpps --packets 50 --src 10.1.0.1 --dst 10.1.0.2 --linger 0",
+                     "--dst-port", address.split(":")[1], UNHURRIED, inside=host)
+        assert len([server.recv(100) for _ in range(50)]) == 50
+    assert report["received"]["packets"] == 0
+    switch.close()
+
+
+def test_a_receiving_port_that_leaves_and_returns_is_heard_again(router, start_daemon):
+    daemon = start_daemon(router.ports, inside=router.tester)
+    daemon.start(source("a"))
+    away = Namespace()
+    router.tester.ip(f"link set lab1 netns {away.path}")
+    away.ip(f"link set lab1 netns {router.tester.path}")
+    router.tester.ip("link set lab1 up")
+    before = daemon.call("stats")["received"]["packets"]
+    wait_until(lambda: daemon.call("stats")["received"]["packets"] > before + 100)
+    away.close()
+
+
+@pytest.mark.parametrize("command", ["link delete lab1", "link set lab1 down"])
+def test_a_receiving_port_that_is_taken_away_is_not_the_devices_fault(router, command):
+    process = spawn("run --json --rate 500pps --duration 30s --max-loss 1% --linger 0", router.ports,
+                    UNHURRIED, inside=router.tester)
+    wait_until(lambda: router.tester.received("lab1")[0] > 20)
+    router.tester.ip(command)
+    wait_until(lambda: "cannot be measured" in process.err)
+    process.signal(signal.SIGINT)
+    report = process.wait(3).report
+    assert report["received"]["lost"] == 0
+    assert report["verdict"]["checks"][0]["limited_by"] == "receiver"
+
+
+def test_no_frame_waits_for_a_link_that_is_down(cabled, start_daemon):
+    daemon = start_daemon(CABLE, "--backend xdp", inside=cabled)
+    daemon.start(source("a"))
+    daemon.await_more(20)
+    cabled.ip("link set lab0 down")
+    wait_until(lambda: daemon.call("stats")["dropped"] > 1000)
+    cabled.ip("link set lab0 up")
+    daemon.await_more(20)
+    assert daemon.shutdown()["received"]["latency"]["max"] < 0.9
+
+
+def test_a_silent_next_hop_holds_up_no_other_source_of_a_late_port(host, start_daemon):
+    daemon = start_daemon("-i lab0", inside=host)
+    daemon.start(source("good", packet={"dst": "10.1.0.2"}),
+                 source("silent", packet={"dst": "10.1.0.3"}))
+    far = Namespace()
+    host.ip(f"link add lab0 type veth peer name lab1 netns {far.path}")
+    far.ip("link set lab1 up", "address add 10.1.0.2/24 dev lab1")
+    host.ip("link set lab0 up")
+    daemon.await_more(50, "good")
+    assert daemon.packets("silent") == 0
+    assert daemon.call("stats")["outputs"][0]["drops"]["unreachable"] > 0
+    far.ip("address add 10.1.0.3/24 dev lab1")
+    daemon.await_more(50, "silent")
+    far.close()
+
+
+def test_a_port_that_is_renamed_is_gone_until_it_has_its_name_again(cabled, start_daemon):
+    daemon = start_daemon(CABLE, inside=cabled)
+    daemon.start(source("a"))
+    cabled.ip("link set lab0 down", "link set lab0 name other", "link set other up")
+    wait_until(lambda: "gone" in daemon.process.err)
+    cabled.ip("link set other down", "link set other name lab0", "link set lab0 up")
+    daemon.await_more(50)
 
 
 def test_a_late_carrier_is_waited_for(router):
@@ -124,11 +204,44 @@ def test_a_host_that_forwards_passes_no_test_traffic_on(cabled, office, dst, way
 def test_other_traffic_is_still_forwarded_and_a_kill_leaves_no_rule(cabled, office):
     receiver = listening("-i lab1", inside=cabled)
     send_unmeasured(cabled)
-    send_unmeasured(cabled, "--src 10.8.0.9 --dst 10.6.0.1")
+    unstamped = scenario([source("a", stamp=False, packet={"src": "10.8.0.9", "dst": "10.6.0.1"})])
+    run(unstamped, f"-i lab0 --dst-mac {FAR_MAC} --packets 50", UNHURRIED, inside=cabled)
     assert wait_until(lambda: office.reached() >= 50) and office.reached() == 50
     receiver.signal(signal.SIGKILL)
     receiver.popen.wait()
     assert output_of(cabled, "nft list ruleset") == ""
+
+
+def test_test_traffic_that_recv_was_not_told_of_is_stopped_once_seen(cabled, office):
+    listening("-i lab1", inside=cabled)
+    send_unmeasured(cabled, "--src 10.8.0.9 --dst 10.6.0.1")
+    wait_until(lambda: "10.8.0.9" in output_of(cabled, "nft list ruleset"))
+    before = office.reached()
+    send_unmeasured(cabled, "--src 10.8.0.9 --dst 10.6.0.2")
+    assert office.reached() == before > 0
+
+
+def test_nothing_is_routed_on_from_a_bridge_above_the_port(cabled, office):
+    cabled.ip(f"link add above address {FAR_MAC} type bridge", "link set lab1 master above",
+              "link set above up", "address add 10.5.0.1/24 dev above")
+    cabled.sysctl("net.ipv4.conf.above.rp_filter", 0)
+    report = run(CABLE, "--rate 10kpps --packets 200 --dst-mac", FAR_MAC, UNHURRIED, inside=cabled)
+    assert (report["received"]["packets"], office.reached()) == (200, 0)
+    send_unmeasured(cabled)
+    wait_until(lambda: office.reached() == 50)
+
+
+def test_a_replay_is_not_forwarded_and_other_traffic_is_again_after_it(cabled, office,
+                                                                       start_daemon):
+    handmade.save(handmade.numbered(100))
+    daemon = start_daemon(CABLE, f"--dst-mac {FAR_MAC} --linger 500ms -c",
+                          scenario([], daemon={"directory": "."}), inside=cabled)
+    daemon.start({"name": "a", "arrivals": {"model": "replay", "file": "in.pcap"}})
+    wait_until(lambda: daemon.call("stats")["received"]["packets"] == 100)
+    assert office.reached() == 0
+    wait_until(lambda: 'iif "lab1" counter' not in output_of(cabled, "nft list ruleset"))
+    freshet(f"replay in.pcap -i lab0 --dst-mac {FAR_MAC}", UNHURRIED, inside=cabled)
+    wait_until(lambda: office.reached() == 100)
 
 
 def test_the_daemon_covers_later_sources_and_forwarding_that_is_turned_on(cabled, office,
@@ -145,9 +258,20 @@ def test_the_daemon_covers_later_sources_and_forwarding_that_is_turned_on(cabled
 
 
 def test_without_net_admin_it_answers_with_another_mac(cabled, office):
-    report = run(CABLE, "--rate 10kpps --packets 500", UNHURRIED, inside=cabled,
-                 wrapper=ONLY_NET_RAW)
-    assert (report["received"]["packets"], office.reached()) == (500, 0)
+    process = freshet("run --json --rate 10kpps --packets 500", CABLE, UNHURRIED, inside=cabled,
+                      wrapper=ONLY_NET_RAW)
+    assert (process.report["received"]["packets"], office.reached(), process.err) == (500, 0, "")
+
+
+@pytest.mark.parametrize("flags", ["--text hi", "--vlan 0"])
+def test_without_net_admin_unstamped_and_priority_tagged_traffic_is_stopped(cabled, office, flags):
+    freshet("run --rate 100pps --duration 30s --dst-mac", FAR_MAC, CABLE, flags, UNHURRIED,
+            inside=cabled, wrapper=ONLY_NET_RAW, status=1)
+
+
+def test_two_ports_that_only_send_are_warned_of(cabled, office):
+    handmade.save(handmade.numbered(2))
+    assert "with --receive" in freshet("replay in.pcap -i lab0 -I lab1", inside=cabled).err
 
 
 def test_without_net_admin_traffic_that_is_forwarded_is_stopped(cabled, office, start_daemon):
@@ -308,7 +432,7 @@ def test_the_daemon_takes_up_interfaces_that_come_later(host, start_daemon, stat
     report = daemon.shutdown()
     assert report["received"]["packets"] == report["packets"] and report["received"]["lost"] == 0
     assert all(each["packets"] > 0 for each in report["sources"])
-    assert set(report["outputs"][0]["drops"]) == {"no_carrier"}
+    assert report["outputs"][0]["drops"]["no_carrier"] > 20 and report["received"]["outages"] == []
 
 
 def test_an_idle_daemon_takes_up_a_late_interface_and_may_end_without_one(host, start_daemon):

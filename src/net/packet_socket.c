@@ -1,4 +1,4 @@
-#include "net/discovery_socket.h"
+#include "net/packet_socket.h"
 
 #include <linux/filter.h>
 #include <linux/if_ether.h>
@@ -7,15 +7,29 @@
 #include <stdalign.h>
 #include <unistd.h>
 
-/* The kernel takes the outer tag off before the filter runs, so X skips the tags after that. */
+#include "base/limits.h"
+
+/* Moves X past a tag, if there is one. */
+#define SKIP_TAG                                                                                   \
+    BPF_STMT(BPF_LD | BPF_H | BPF_IND, 12), BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_VLAN, 0, 3),  \
+        BPF_STMT(BPF_MISC | BPF_TXA, 0), BPF_STMT(BPF_ALU | BPF_ADD | BPF_K, VLAN_BYTES),          \
+        BPF_STMT(BPF_MISC | BPF_TAX, 0)
+
 static bool attach_filter(int fd)
 {
+    _Static_assert(LIMIT_VLAN_TAGS == 8,
+                   "the kernel takes one tag off, and the filter skips seven");
     struct sock_filter program[] = {
         BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PKTTYPE)),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 12, 0),
-        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, 12),
-        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_VLAN, 0, 1),
-        BPF_STMT(BPF_LDX | BPF_IMM, VLAN_BYTES),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, PACKET_OUTGOING, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+        SKIP_TAG,
+        SKIP_TAG,
+        SKIP_TAG,
+        SKIP_TAG,
+        SKIP_TAG,
+        SKIP_TAG,
+        SKIP_TAG,
         BPF_STMT(BPF_LD | BPF_H | BPF_IND, 12),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_ARP, 6, 0),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_IPV6, 0, 6),
@@ -85,4 +99,11 @@ bool packet_socket_bind(int fd, const struct link *link, unsigned short mode)
         .sll_family = AF_PACKET, .sll_protocol = htobe16(ETH_P_ALL), .sll_ifindex = link->index};
     return setsockopt(fd, SOL_PACKET, PACKET_ADD_MEMBERSHIP, &membership, sizeof membership) == 0 &&
            bind(fd, (struct sockaddr *)&place, sizeof place) == 0;
+}
+
+bool packet_socket_is_bound(int fd, const struct link *link)
+{
+    struct sockaddr_ll place = {0};
+    return getsockname(fd, (struct sockaddr *)&place, &(socklen_t){sizeof place}) == 0 &&
+           place.sll_ifindex == link->index;
 }

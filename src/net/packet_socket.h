@@ -1,4 +1,4 @@
-/* A packet socket that hears only ARP and neighbour discovery. */
+/* Packet sockets that listen to a link. */
 #pragma once
 
 #include "net/netlink.h"
@@ -10,7 +10,8 @@ struct discovery_frame {
     uint8_t buffer[VLAN_BYTES + DISCOVERY_MOST_BYTES];
 };
 
-/* It hears nothing until it is bound. Negative, with errno set, after an error. */
+/* It will hear only ARP and neighbour discovery, once it is bound. Negative, with errno set, after
+ * an error. */
 int discovery_socket_open(void);
 
 /* False when there is no more. It does not wait. */
@@ -18,3 +19,6 @@ bool discovery_socket_read(int fd, struct discovery_frame *frame);
 
 /* Any packet socket then hears all protocols on the link, in a PACKET_MR_ mode. */
 bool packet_socket_bind(int fd, const struct link *link, unsigned short mode);
+
+/* The kernel unbinds it from a link that leaves, even if that returns with the same index. */
+bool packet_socket_is_bound(int fd, const struct link *link);
