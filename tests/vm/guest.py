@@ -86,6 +86,10 @@ class Guest(Machine):
     def ctl(self, words):
         return self.run(f"freshet ctl --json {words}").json
 
+    def send(self, *sources):
+        self.write("/tmp/sources.json", json.dumps({"sources": sources}))
+        self.ctl("start /tmp/sources.json")
+
     def states(self):
         return {each["name"]: each["state"] for each in self.ctl("list")["sources"]}
 

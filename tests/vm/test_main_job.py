@@ -1,5 +1,4 @@
 """The installed package, under systemd, sends five models from one card to another."""
-import json
 import time
 
 import pytest
@@ -35,8 +34,7 @@ def test_main_job(guest, cable):
     guest.serve(seed=1, receive=cable.far.name, outputs={
         "lab": {"interface": cable.near.name, "backend": "xdp", "dst_mac": cable.far.mac}})
     sent_before, arrived_before = settled_counters(guest, cable)
-    guest.write("/tmp/models.json", json.dumps({"sources": MODELS}))
-    guest.ctl("start /tmp/models.json")
+    guest.send(*MODELS)
     assert cbr_rate(guest) == pytest.approx(50, rel=0.15)
     guest.ctl("rescale '*' 2x")
     assert cbr_rate(guest) == pytest.approx(100, rel=0.15)

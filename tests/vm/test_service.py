@@ -87,7 +87,7 @@ def test_a_plain_file_name_in_the_stock_config_works(guest):
     outputs = '"outputs": {'
     guest.write(CONFIG, STOCK_CONFIG.replace(outputs, outputs + '"file": {"pcap": "out.pcap"}'))
     guest.run(f"freshet check {CONFIG}; systemctl start freshet")
-    guest.ctl("start --name a --rate 100pps --size 100 --packets 10")
+    guest.send(source("a", size=100, packets=10))
     wait_until(lambda: guest.states() == {"a": "finished"})
     size = guest.run("systemctl stop freshet; stat -c %s /var/lib/freshet/out.pcap").out
     assert int(size) == 24 + 10 * (16 + 100)
@@ -110,11 +110,11 @@ def test_an_output_from_a_flag_recovers_from_a_full_disk(guest, change):
            f"systemctl stop freshet; umount {disk}")
     guest.drop_in("flags.conf",
                   f"[Service]\nExecStart=\nExecStart=/usr/bin/freshetd -w {disk}/out.pcap\n")
-    guest.ctl("start --name flood --rate 200pps --size 1000 --duration 1min")
+    guest.send(source("flood", 200, size=1000, duration=60))
     wait_until(lambda: guest.states() == {"flood": "failed"})
     guest.run("systemctl reload freshet", 1)
     guest.run(f"rm {disk}/out.pcap; systemctl reload freshet")
-    guest.ctl("start --name after --rate 100pps --packets 10")
+    guest.send(source("after", packets=10))
     wait_until(lambda: guest.states()["after"] == "finished")
     assert guest.ctl("stats")["outputs"][0]["state"] == "open"
 
