@@ -65,9 +65,10 @@
 /* Measuring */
 #define LIMIT_MEASURED_FLOWS (1 << 21)
 #define LIMIT_MEASURED_SOURCES (1 << 17)
-#define LIMIT_MEASURED_HISTOGRAMS 4096 /* sources with percentiles of their own */
-#define LIMIT_ANSWERED_RANGES 4096     /* of addresses, on one interface */
-#define LIMIT_OUTAGES 100              /* in one list */
+#define LIMIT_MEASURED_HISTOGRAMS 4096   /* sources with percentiles of their own */
+#define LIMIT_REPLAYED_IN_FLIGHT 1048576 /* that the receiver can still know again */
+#define LIMIT_ANSWERED_RANGES 4096       /* of addresses, on one interface */
+#define LIMIT_OUTAGES 100                /* in one list */
 #define LIMIT_PARTIAL_DATAGRAMS 8192
 #define LIMIT_TRIAL_SIZES 64
 #define LIMIT_TRIAL_REPEATS 1000

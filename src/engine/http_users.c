@@ -225,7 +225,6 @@ bool http_users_read(const struct node *node, struct source *source)
         return false;
     source->http = users->client = http_client_create(users->host, nanos_from_seconds(timeout));
     source->batch = whole_dist_make(dist_constant(node->arena, 1), 0, 1, 1);
-    source->frame.port_count = 1; /* it has no frames, but others divide by this */
     source->model.kind = &http_users_model;
     source->model.parameters = users;
     source->model.strand_bytes = sizeof(struct http_strand);

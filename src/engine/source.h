@@ -41,11 +41,13 @@ struct source {
 
 void source_free(struct source *source);
 
-/* Whether a receiver could measure it. */
-static inline bool source_is_stamped(const struct source *source)
+/* Whether a receiver could know its packets: by their stamps, or a replay's as they were sent. */
+static inline bool source_is_measurable(const struct source *source)
 {
-    return source->frame.layout.stamp_bytes > 0 && source->output_count > 0 &&
-           source->outputs[0]->kind->is_network;
+    const struct output_kind *kind = source->output_count > 0 ? source->outputs[0]->kind : NULL;
+    return kind && kind->is_network &&
+           (source->model.feed ? strcmp(kind->name, "interface") == 0
+                               : source->frame.layout.stamp_bytes > 0);
 }
 
 /* How many copies run, and at what pace, under a count and a factor. */

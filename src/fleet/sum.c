@@ -185,7 +185,7 @@ static bool lacks(const json_t *part, const char *key)
 {
     const json_t *value = json_object_get(part, key);
     double traffic = report_number(part, "packets") +
-                     (strcmp(key, "jitter_max") ? report_number(part, "lost") : 0);
+                     (strncmp(key, "jitter", 6) ? report_number(part, "lost") : 0);
     return traffic > 0 && (!value || json_is_null(value));
 }
 
@@ -199,6 +199,13 @@ static json_t *find_unknown(const json_t *sum, const json_t *part, const char *n
     for (size_t i = 0; is_reception && i < LENGTH(of_reception); i++)
         if (lacks(sum, of_reception[i]) || lacks(part, of_reception[i]))
             report_set(unknown, of_reception[i], json_null());
+    /* A replay whose equal packets hid them. */
+    if (is_reception && (lacks(sum, "lost") || lacks(part, "lost")))
+        report_set(unknown, "lost", json_null());
+    if (is_reception && (lacks(sum, "jitter") || lacks(part, "jitter")) &&
+        report_count(sum, "ambiguous") + report_count(part, "ambiguous") > 0)
+        json_object_update_new(unknown, json_pack("{sn s{sn sn sn sn sn}}", "jitter", "latency",
+                                                  "min", "mean", "p50", "p99", "max"));
     if (strcmp(name, "ports") == 0 && (json_is_null(json_object_get(sum, "drops")) ||
                                        json_is_null(json_object_get(part, "drops"))))
         report_set(unknown, "drops", json_null());
@@ -264,7 +271,9 @@ static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const 
     double lost = report_number(sum, "lost");
     double sent = lost + report_number(sum, "packets") - report_number(sum, "duplicates");
     if (json_object_get(sum, "loss"))
-        report_set(sum, "loss", sent > 0 ? json_real(lost / sent) : json_null());
+        report_set(sum, "loss",
+                   sent > 0 && !json_is_null(json_object_get(sum, "lost")) ? json_real(lost / sent)
+                                                                           : json_null());
     return fault;
 }
 

@@ -207,6 +207,7 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     nanos latency = packet->arrival == NEVER ? NEVER : packet->arrival - stamp.sent;
     struct flow_step step;
     struct flow_counts change = flow_add(flow, &stamp, latency, &step);
+    meter->duplicates += (uint64_t)change.duplicates;
     if (reception->counts.packets == 0)
         take_first(meter, source, packet, stamp.sent);
     if (change.timed)

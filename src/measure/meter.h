@@ -41,11 +41,13 @@ struct sent_source {
     const char *name;
     uint32_t id;
     uint64_t packets, dropped;
-    uint64_t in_flight; /* at most */
-    uint64_t *numbered; /* the sequence numbers that each of `copies` has used */
-    size_t copies;      /* 0 where that is unknown */
-    nanos settled;      /* on the run's clock: what is in flight was sent after this */
-    double seconds;     /* that it has run for */
+    uint64_t unmeasured; /* sent besides `packets`, which cannot be known when they arrive */
+    uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
+    uint64_t in_flight;  /* at most */
+    uint64_t *numbered;  /* the sequence numbers that each of `copies` has used */
+    size_t copies;       /* 0 where that is unknown */
+    nanos settled;       /* on the run's clock: what is in flight was sent after this */
+    double seconds;      /* that it has run for */
 };
 
 struct retired_source {
@@ -65,7 +67,7 @@ struct metered_port {
 struct meter {
     const char *clock;
     uint64_t limit; /* on stamped packets, after which all is ignored */
-    uint64_t stamped, stamped_bytes, foreign, cut, untracked, capture_drops;
+    uint64_t stamped, stamped_bytes, duplicates, foreign, cut, untracked, capture_drops;
     struct metered_port ports[LIMIT_OUTPUTS];
     size_t port_count;
     struct stamp_clock stamp_clock;

@@ -12,6 +12,9 @@
 #include "measure/source_loss.h"
 #include "measure/voice.h"
 
+/* Up to this share of a replay's packets may be mistaken for equal ones: p99 then still holds. */
+#define MOST_AMBIGUOUS 0.01
+
 struct row {
     struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
@@ -29,6 +32,8 @@ struct summary {
     const struct outages *outages;
     double seconds; /* NAN where no rate can be told */
     bool is_timed;  /* the times of its losses are known */
+    uint64_t unmeasured, ambiguous;
+    bool hides_times, hides_loss; /* because equal packets could not be told apart */
 };
 
 static int64_t greater(int64_t a, int64_t b)
@@ -124,6 +129,24 @@ static void add_outages(json_t *entry, const struct summary *summary)
     json_set_figure(entry, "possible_outage", is_measured ? nanos_to_seconds(possible) : NAN);
 }
 
+static void hide_unmeasured(json_t *entry, const struct summary *summary)
+{
+    bool has_none = summary->unmeasured > 0 &&
+                    summary->reception.counts.packets + summary->lost + summary->excused == 0;
+    json_object_update_new(entry,
+                           json_pack("{sI sI}", "unmeasured", (json_int_t)summary->unmeasured,
+                                     "ambiguous", (json_int_t)summary->ambiguous));
+    if (has_none || summary->hides_loss)
+        json_object_update_new(entry, json_pack("{sn sn sn sn}", "lost", "loss", "pps", "bps"));
+    if (summary->hides_times)
+        json_object_update_new(entry, json_pack("{so sn sn}", "latency",
+                                                describe_latency(&(struct reception){0}), "jitter",
+                                                "jitter_max"));
+    if (summary->hides_loss || (summary->hides_times && summary->lost + summary->excused > 0))
+        json_object_update_new(
+            entry, json_pack("{sn sn sn}", "outages", "longest_outage", "possible_outage"));
+}
+
 static json_t *describe_summary(const struct summary *summary, bool lists_histograms)
 {
     const struct reception *reception = &summary->reception;
@@ -148,6 +171,7 @@ static json_t *describe_summary(const struct summary *summary, bool lists_histog
     if (lists_histograms && reception->latency)
         json_object_set_new(json_object_get(entry, "latency"), "histogram",
                             histogram_to_json(reception->latency));
+    hide_unmeasured(entry, summary);
     return entry;
 }
 
@@ -275,6 +299,13 @@ static struct summary summarise(struct row *row, int64_t all_excused, struct los
                               .is_timed = source != NULL};
     if (source)
         summary.reception = source->reception;
+    if (row->sent) {
+        const struct flow_counts *counts = &summary.reception.counts;
+        summary.unmeasured = row->sent->unmeasured;
+        summary.ambiguous = row->sent->ambiguous;
+        summary.hides_times = (double)summary.ambiguous > MOST_AMBIGUOUS * (double)counts->packets;
+        summary.hides_loss = summary.ambiguous > 0 && counts->duplicates > 0;
+    }
     if (row->sent && row->sent->seconds > 0)
         summary.seconds = row->sent->seconds;
     else if (!row->sent && source) /* a queue that holds packets back must not raise the rate */
@@ -305,7 +336,8 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
                           .lost = query->includes_others ? meter->forgotten_lost : 0,
                           .outages = &outages,
                           .seconds = NAN,
-                          .is_timed = true};
+                          .is_timed = true,
+                          .unmeasured = query->unmeasured};
     struct excuse excuse = excuse_own_drops(meter, rows, count, &all.lost);
     all.excused = all.most_excused = excuse.packets;
     if (query->includes_others) {
@@ -324,6 +356,10 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         outages_add_all(&outages, &row->outages);
         all.is_timed &= own.is_timed || row->lost + row->excused == 0;
         all.seconds = fmax(all.seconds, own.seconds);
+        all.unmeasured += own.unmeasured;
+        all.ambiguous += own.ambiguous;
+        all.hides_times |= own.hides_times;
+        all.hides_loss |= own.hides_loss;
         if (!row->is_retired)
             json_array_append_new(sources, describe_row(row, &own, query->lists_histograms));
         if (flows && !row->is_retired)

@@ -6,6 +6,7 @@
 struct meter_query {
     const struct sent_source *sent;
     size_t sent_count;
+    uint64_t unmeasured;  /* packets of the sources that have no stamps */
     bool includes_others; /* than the `sent` ones */
     bool lists_flows, lists_intervals, lists_histograms;
     double seconds; /* that the `sent` ones ran for together; 0 where there is no sender */

@@ -322,7 +322,7 @@ void receiver_restart(struct receiver *receiver)
 uint64_t receiver_arrivals(struct receiver *receiver)
 {
     const struct meter *meter = receiver_borrow(receiver);
-    uint64_t arrivals = meter->stamped + meter->capture_drops;
+    uint64_t arrivals = meter->stamped - meter->duplicates + meter->capture_drops;
     receiver_give_back(receiver);
     return arrivals;
 }

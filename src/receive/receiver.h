@@ -75,6 +75,6 @@ void receiver_restart(struct receiver *receiver);
 struct meter *receiver_borrow(struct receiver *receiver);
 void receiver_give_back(struct receiver *receiver);
 
-/* Stamped packets so far, with any that the receiver dropped. */
+/* Test packets so far, without duplicates, and with any that the receiver dropped. */
 uint64_t receiver_arrivals(struct receiver *receiver);
 json_t *receiver_report(struct receiver *receiver, const struct meter_query *query);

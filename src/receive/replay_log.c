@@ -7,7 +7,7 @@
 #include "packet/fingerprint.h"
 #include "packet/recorded.h"
 
-#define ENTRIES ((uint64_t)1 << 20)
+#define ENTRIES ((uint64_t)LIMIT_REPLAYED_IN_FLIGHT)
 #define ADDRESS_SLOTS ((size_t)1 << 18)
 #define ADDRESS_PROBES 4
 
@@ -101,7 +101,7 @@ struct replay_counts replay_log_count(struct replay_log *log, size_t position, u
         const struct replay_side *side = log->sides[at];
         if (!side || side->origin.source_id != source_id)
             continue;
-        sum.expected += side->counts.expected;
+        sum.unmeasured += side->counts.unmeasured;
         sum.ambiguous += side->counts.ambiguous;
     }
     pthread_mutex_unlock(&log->lock);
@@ -189,7 +189,7 @@ void replay_log_settle(struct replay_side *side, const struct packet *packets, s
 {
     pthread_mutex_lock(&side->log->lock);
     for (size_t i = 0; i < count; i++)
-        side->counts.expected += packets[i].sequence && !packets[i].refusal;
+        side->counts.unmeasured += !packets[i].sequence && !packets[i].refusal;
     pthread_mutex_unlock(&side->log->lock);
 }
 

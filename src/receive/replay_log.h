@@ -44,8 +44,8 @@ bool replay_log_has_address(struct replay_log *log, const struct address *addres
                             int *port);
 
 struct replay_counts {
-    uint64_t expected;  /* sent, and to be forwarded */
-    uint64_t ambiguous; /* arrivals that could be any of several equal packets */
+    uint64_t unmeasured; /* sent, though a sound device need not forward them */
+    uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
 };
 
 /* Of both sides of the source at this position. Zero for one that the log does not know. */

@@ -57,6 +57,8 @@ static const struct page_field received_facts[] = {
     {"Foreign", "foreign", FIGURE_COUNT},
     {"Cut", "cut", FIGURE_COUNT},
     {"Lacking a fragment", "incomplete", FIGURE_COUNT},
+    {"Not measured", "unmeasured", FIGURE_COUNT},
+    {"Not told from equal ones", "ambiguous", FIGURE_COUNT},
     {"Untracked", "untracked", FIGURE_COUNT},
     {"Capture drops", "capture_drops", FIGURE_COUNT},
     {"Possible outage", "possible_outage", FIGURE_TIME},

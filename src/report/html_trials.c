@@ -8,6 +8,7 @@
 #include "report/report.h"
 
 static const struct page_field rfc2544_facts[] = {
+    {"Traffic", "protocol", FIGURE_TEXT},
     {"Trial", "trial", FIGURE_TIME},
     {"Both ways", "bidirectional", FIGURE_TEXT},
     {"Timestamps", "clock", FIGURE_TEXT},
@@ -19,6 +20,7 @@ static const struct page_field throughput_fields[] = {
     {"Throughput", "pps", FIGURE_PPS},
     {"Bit rate", "bps", FIGURE_BPS},
     {"Maximum", "max_pps", FIGURE_PPS},
+    {"Line rate", "line_pps", FIGURE_PPS},
     {"Limited by", "limited_by", FIGURE_TEXT},
     {0},
 };
@@ -68,6 +70,9 @@ static const struct page_field trial_fields[] = {
     {"Sent", "sent", FIGURE_COUNT},
     {"Lost", "lost", FIGURE_COUNT},
     {"Loss", "loss", FIGURE_FRACTION},
+    {"Gaps", "gaps", FIGURE_COUNT},
+    {"Duplicates", "duplicates", FIGURE_COUNT},
+    {"Reordered", "reordered", FIGURE_COUNT},
     {"Latency, p99", "latency", FIGURE_TIME},
     {"Limited by", "limited_by", FIGURE_TEXT},
     {0},
@@ -184,7 +189,9 @@ void html_write_rfc2544(const json_t *report, FILE *out)
         {"Back-to-back", "back_to_back", write_bursts},
     };
     page_facts(report, rfc2544_facts, out);
-    page_note("Frame sizes and bit rates include the FCS. Rates are for each direction.", out);
+    page_note("Frame sizes and bit rates include the FCS. Rates are for each direction. Latency "
+              "is " RFC2544_LATENCY_WORDS ".",
+              out);
     for (size_t i = 0; i < LENGTH(tests); i++) {
         const json_t *rows = figure_find(report, tests[i].key);
         if (json_array_size(rows) == 0)

@@ -44,6 +44,9 @@ const char *report_drop_meaning(const char *name);
 /* Whether the run, or any one output, missed more than this fraction of its packets. */
 bool report_missed(const json_t *report, double tolerance);
 
+/* RFC 2544 demands that a report say which latency it gives. */
+#define RFC2544_LATENCY_WORDS "from before a frame is sent until all of it has come back"
+
 #define REPORT_NOTHING_ARRIVED                                                                     \
     "nothing arrived with a stamp; check the cables and the receiving port, the next hop "         \
     "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall"

@@ -168,12 +168,25 @@ void report_print_received(const json_t *received, FILE *out)
     if (!received)
         return;
     const json_t *latency = json_object_get(received, "latency");
-    fprintf(
-        out,
-        "Received  %s packets: %s lost (%s), %s duplicates, %s reordered, and %s foreign besides\n",
-        member(received, "packets", AS_COUNT).text, member(received, "lost", AS_COUNT).text,
-        member(received, "loss", AS_PERCENT).text, member(received, "duplicates", AS_COUNT).text,
-        member(received, "reordered", AS_COUNT).text, member(received, "foreign", AS_COUNT).text);
+    char loss[96] = "loss not measured";
+    if (json_is_number(json_object_get(received, "loss")))
+        snprintf(loss, sizeof loss, "%s lost (%s)", member(received, "lost", AS_COUNT).text,
+                 member(received, "loss", AS_PERCENT).text);
+    fprintf(out, "Received  %s packets: %s, %s duplicates, %s reordered, and %s foreign besides\n",
+            member(received, "packets", AS_COUNT).text, loss,
+            member(received, "duplicates", AS_COUNT).text,
+            member(received, "reordered", AS_COUNT).text,
+            member(received, "foreign", AS_COUNT).text);
+    if (report_count(received, "unmeasured") > 0)
+        fprintf(out,
+                "Left out  %s were not measured: they have no stamp, or a router need not forward "
+                "them\n",
+                member(received, "unmeasured", AS_COUNT).text);
+    if (report_count(received, "ambiguous") > 0)
+        fprintf(out, "Equal     %s could not be told from equal packets%s\n",
+                member(received, "ambiguous", AS_COUNT).text,
+                json_is_number(json_object_get(latency, "max")) ? ""
+                                                                : ", so latency was not measured");
     if (json_is_number(json_object_get(latency, "max")))
         fprintf(out,
                 "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s, at most "
@@ -231,6 +244,7 @@ void report_print_rfc2544(const json_t *report, FILE *out)
         {"RATE", "pps", NULL, AS_PPS},
         {"LOAD", "bps", NULL, AS_BPS},
         {"MOST", "max_pps", NULL, AS_PPS},
+        {"LINE RATE", "line_pps", NULL, AS_PPS},
         {"LIMITED BY", "limited_by", NULL, AS_TEXT},
         {0},
     };
@@ -256,13 +270,13 @@ void report_print_rfc2544(const json_t *report, FILE *out)
         {"DEVIATION", "stddev", NULL, AS_NUMBER},    {"RATE", "pps", NULL, AS_PPS},
         {"LIMITED BY", "limited_by", NULL, AS_TEXT}, {0},
     };
-    fprintf(out, "RFC 2544, %s, with trials of %s. Sizes include the FCS.\n",
+    fprintf(out, "RFC 2544, %s, with trials of %s of %s. Sizes include the FCS.\n",
             json_is_true(json_object_get(report, "bidirectional"))
                 ? "both ways at once (rates are for each)"
                 : "one way",
-            member(report, "trial", AS_TIME).text);
+            member(report, "trial", AS_TIME).text, report_text(report, "protocol"));
     print_rows("Throughput", json_object_get(report, "throughput"), throughput, out);
-    print_rows("Latency", json_object_get(report, "latency"), latency, out);
+    print_rows("Latency, " RFC2544_LATENCY_WORDS, json_object_get(report, "latency"), latency, out);
     print_rows("Frame loss", json_object_get(report, "frame_loss"), frame_loss, out);
     print_rows("Back to back", json_object_get(report, "back_to_back"), back_to_back, out);
     print_flows(TRIAL_FLOWS, report, out);

@@ -216,9 +216,11 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     for (size_t i = 0; i < plan->output_count; i++)
         outputs_find(runtime, plan->outputs[i])->users++;
     runtime->live_count++;
-    record->is_measured = source_is_stamped(plan);
+    record->is_on_network = plan->outputs[0]->kind->is_network;
+    record->is_measured = source_is_measurable(plan);
     record->expect = plan->expect;
     ports_expect_replay(runtime, record);
+    receiving_begin(runtime, record);
     record->unit_rate =
         plan->model.mean_rate * plan->batch.mean * (plan->profile ? plan->profile->peak : 1);
 }
@@ -271,8 +273,12 @@ static bool launch_in_place_of(struct runtime *runtime, struct scenario *scenari
             scenario->sources[i] = NULL;
         }
         *at = runtime_call(runtime, attach, &launch);
-        for (size_t i = 0; i < launch.count; i++)
-            launch.newcomers[i].record->start = nanos_add(*at, launch.newcomers[i].plan->start);
+        for (size_t i = 0; i < launch.count; i++) {
+            struct live_source *record = launch.newcomers[i].record;
+            record->start = nanos_add(*at, launch.newcomers[i].plan->start);
+            record->paused_for = 0;
+            record->paused_at = record->paused ? record->start : NEVER;
+        }
         for (size_t i = 0; i < launch.count; i++)
             observer_introduce(runtime, launch.newcomers[i].record, *at);
     } else {

@@ -48,7 +48,6 @@ void observer_check(struct runtime *runtime, struct live_source *source)
 
 void observer_introduce(struct runtime *runtime, struct live_source *source, nanos at)
 {
-    receiving_begin(runtime, source);
     if (!runtime->observer)
         return;
     enum source_state unpaused = source->is_delayed ? STATE_WAITING : STATE_RUNNING;

@@ -66,7 +66,7 @@ bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct
 void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
-    if (!runtime->receiver)
+    if (!runtime->receiver || plan->http) /* which has no frames */
         return;
     if (plan->model.feed) {
         if (is_interface(plan->outputs[0]))

@@ -32,8 +32,6 @@ void receiving_prepare(struct runtime *runtime, struct live_source *source)
 
 void receiving_begin(struct runtime *runtime, struct live_source *source)
 {
-    source->paused_for = 0;
-    source->paused_at = source->paused ? source->start : NEVER;
     if (!runtime->receiver || !source->is_measured)
         return;
     struct meter *meter = receiver_borrow(runtime->receiver);
@@ -108,10 +106,17 @@ static struct sent_source describe_sent(const struct runtime *runtime,
 {
     struct totals totals = source_totals(runtime, source);
     nanos end = find_end(runtime, source);
+    struct replay_counts replay =
+        source->has_feed
+            ? receiver_count_replay(runtime->receiver, source->position, source->stamp_source)
+            : (struct replay_counts){0};
+    uint64_t unmeasured = replay.unmeasured < totals.packets ? replay.unmeasured : totals.packets;
     return (struct sent_source){
         .name = source->name,
         .id = source->stamp_source,
-        .packets = totals.packets + totals.impaired,
+        .packets = totals.packets + totals.impaired - unmeasured,
+        .unmeasured = unmeasured,
+        .ambiguous = replay.ambiguous,
         .dropped = totals.dropped,
         .in_flight = in_flight(runtime, source),
         .numbered = source->numbered,
@@ -127,7 +132,8 @@ void receiving_retire(struct runtime *runtime, struct live_source *source)
     if (!runtime->has_retired || source->start < runtime->first_start)
         runtime->first_start = source->start;
     runtime->has_retired = true;
-    meter_retire(receiver_borrow(runtime->receiver), describe_sent(runtime, source),
+    struct sent_source sent = describe_sent(runtime, source);
+    meter_retire(receiver_borrow(runtime->receiver), sent,
                  nanos_add(source->ended, nanos_max(runtime->settings.linger, IN_FLIGHT)));
     receiver_give_back(runtime->receiver);
     source->numbered = NULL;
@@ -138,11 +144,12 @@ void receiving_finish(struct runtime *runtime)
     if (!runtime->receiver)
         return;
     uint64_t sent = 0;
-    for (size_t i = 0; i < runtime->source_count; i++)
-        sent += runtime->sources[i]->is_measured
-                    ? source_totals(runtime, runtime->sources[i]).packets +
-                          runtime->sources[i]->earlier.packets
-                    : 0;
+    for (size_t i = 0; i < runtime->source_count; i++) {
+        const struct live_source *source = runtime->sources[i];
+        if (source->is_measured)
+            sent += describe_sent(runtime, source).packets -
+                    source_totals(runtime, source).impaired + source->earlier.packets;
+    }
     for (nanos deadline = clock_monotonic() + runtime->settings.linger;
          receiver_arrivals(runtime->receiver) < sent && clock_monotonic() < deadline;)
         clock_sleep(2 * MILLISECOND);
@@ -182,6 +189,8 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
     for (size_t i = 0; i < selection.count; i++)
         if (selection.sources[i]->is_measured)
             sent[query.sent_count++] = describe_sent(runtime, selection.sources[i]);
+        else if (selection.sources[i]->is_on_network)
+            query.unmeasured += source_totals(runtime, selection.sources[i]).packets;
     meter_expire(receiver_borrow(runtime->receiver),
                  runtime->ended == NEVER ? runtime_now(runtime) : NEVER);
     receiver_give_back(runtime->receiver);

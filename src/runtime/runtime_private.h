@@ -57,7 +57,7 @@ struct live_source {
     uint32_t count, copies_made;
     double factor;
     struct load load;
-    bool paused, is_delayed, has_feed, is_measured, lists_histograms;
+    bool paused, is_delayed, has_feed, is_on_network, is_measured, lists_histograms;
     bool is_configured; /* and not started by a client */
     bool is_outgoing;   /* the reload at hand replaces or removes it */
     bool is_elsewhere;  /* other shards have all of its copies */

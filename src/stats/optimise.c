@@ -36,7 +36,7 @@ static void run(struct search *search, nlopt_algorithm algorithm)
     const struct optimisation *problem = search->problem;
     nlopt_opt optimiser = nlopt_create(algorithm, (unsigned)problem->count);
     if (!optimiser)
-        return;
+        memory_exhausted();
     double *x = must_allocate(problem->count, sizeof *x);
     double step = problem->first_step;
     if (problem->least)

@@ -23,7 +23,8 @@ static bool apply_scale(struct search *search, struct scenario *scenario, struct
     double free_memory = memory_available();
     for (size_t i = 0; i < scenario->source_count; i++) {
         struct source *source = scenario->sources[i];
-        bool is_judged = matches(search->trials.judged, source->name) && source_is_stamped(source);
+        bool is_judged =
+            matches(search->trials.judged, source->name) && source_is_measurable(source);
         judged += is_judged;
         has_limits |= is_judged && expectations_any(&source->expect);
         if (!matches(search->varied, source->name))

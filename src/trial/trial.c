@@ -139,6 +139,22 @@ static void read_received(const json_t *received, struct trial *trial)
     }
 }
 
+/* Packets came, but some figure could not be told, as of a replay's equal packets. */
+static bool is_undecided(const json_t *judged)
+{
+    size_t index;
+    json_t *check;
+    bool has_null = false;
+    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index,
+                        check) {
+        bool is_null = json_is_null(json_object_get(check, "value"));
+        if (!is_null && json_is_false(json_object_get(check, "passed")))
+            return false;
+        has_null |= is_null;
+    }
+    return has_null && report_count(json_object_get(judged, "received"), "ambiguous") > 0;
+}
+
 static void judge(struct trials *trials, const json_t *whole, const json_t *judged, nanos duration,
                   struct trial *trial)
 {
@@ -160,6 +176,8 @@ static void judge(struct trials *trials, const json_t *whole, const json_t *judg
     } else if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0) {
         trial->limited_by = LIMIT_RECEIVER;
         trial->may_be_own_fault = true;
+    } else if (is_undecided(judged)) {
+        trial->limited_by = LIMIT_RECEIVER;
     } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
         trial->limited_by = LIMIT_DEVICE;
         trial->may_be_own_fault = trial->most_lateness > max_lag / 2 && max_lag < 1 &&

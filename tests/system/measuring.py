@@ -47,9 +47,3 @@ def listening(*arguments, **options):
 def interrupt(receiver, status=0):
     receiver.signal(signal.SIGINT)
     return receiver.wait(status).json
-
-
-def skip_if_starved(*results):
-    """On a busy machine, trials rightly blame the generator, and say nothing of the device."""
-    if any(each["limited_by"] == "generator" for each in results):
-        pytest.skip("the machine was too busy to offer a steady load")

@@ -131,6 +131,7 @@ def test_a_silent_next_hop_holds_up_no_other_source_of_a_late_port(host, start_d
     assert daemon.call("stats")["outputs"][0]["drops"]["unreachable"] > 0
     far.ip("address add 10.1.0.3/24 dev lab1")
     daemon.await_more(50, "silent")
+    daemon.shutdown()
     far.close()
 
 
@@ -240,6 +241,7 @@ def test_a_replay_is_not_forwarded_and_other_traffic_is_again_after_it(cabled, o
     wait_until(lambda: daemon.call("stats")["received"]["packets"] == 100)
     assert office.reached() == 0
     wait_until(lambda: 'iif "lab1" counter' not in output_of(cabled, "nft list ruleset"))
+    handmade.save(handmade.numbered(100, first=100))
     freshet(f"replay in.pcap -i lab0 --dst-mac {FAR_MAC}", UNHURRIED, inside=cabled)
     wait_until(lambda: office.reached() == 100)
 

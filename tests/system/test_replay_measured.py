@@ -29,7 +29,8 @@ def received(device, frames, *flags, gap=MS // 10, **options):
 
 
 def stream(count, size=100):
-    return [ether(tcp(filler(size), seq=1000 + index * size, ident=index)) for index in range(count)]
+    return [ether(tcp(filler(size), seq=1000 + index * size, ident=index))
+            for index in range(count)]
 
 
 CAPTURES = {
@@ -151,8 +152,8 @@ def test_the_daemon_measures_a_replay_that_is_started_again(device, start_daemon
     device.rule("numgen inc mod 10 5 drop")
     save(CAPTURES["ordinary"], gap=MS // 10)
     replay = {"name": "a", "arrivals": {"model": "replay", "file": "in.pcap"}}
-    daemon = start_daemon(device.ports, "--linger 300ms -c", scenario([], daemon={"directory": "."}),
-                          inside=device.tester)
+    daemon = start_daemon(device.ports, "--linger 300ms -c",
+                          scenario([], daemon={"directory": "."}), inside=device.tester)
     for done in (1, 2):
         daemon.start(replay)
         daemon.await_state("a", "finished")
