@@ -141,6 +141,30 @@ static void print_flows(const char *title, const json_t *holder, FILE *out)
     json_decref(rows);
 }
 
+static void print_counts(const json_t *received, FILE *out)
+{
+    const json_t *latency = json_object_get(received, "latency");
+    char loss[96] = "loss not measured";
+    if (json_is_number(json_object_get(received, "loss")))
+        snprintf(loss, sizeof loss, "%s lost (%s)", member(received, "lost", AS_COUNT).text,
+                 member(received, "loss", AS_PERCENT).text);
+    fprintf(out, "Received  %s packets: %s, %s duplicates, %s reordered, and %s foreign besides\n",
+            member(received, "packets", AS_COUNT).text, loss,
+            member(received, "duplicates", AS_COUNT).text,
+            member(received, "reordered", AS_COUNT).text,
+            member(received, "foreign", AS_COUNT).text);
+    if (report_count(received, "unmeasured") > 0)
+        fprintf(out,
+                "Left out  %s were not measured: they have no stamp, or a router need not forward "
+                "them\n",
+                member(received, "unmeasured", AS_COUNT).text);
+    if (report_count(received, "ambiguous") > 0)
+        fprintf(out, "Equal     %s could not be told from equal packets%s\n",
+                member(received, "ambiguous", AS_COUNT).text,
+                json_is_number(json_object_get(latency, "max")) ? ""
+                                                                : ", so latency was not measured");
+}
+
 void report_print_received(const json_t *received, FILE *out)
 {
     static const struct column sources[] = {
@@ -168,25 +192,7 @@ void report_print_received(const json_t *received, FILE *out)
     if (!received)
         return;
     const json_t *latency = json_object_get(received, "latency");
-    char loss[96] = "loss not measured";
-    if (json_is_number(json_object_get(received, "loss")))
-        snprintf(loss, sizeof loss, "%s lost (%s)", member(received, "lost", AS_COUNT).text,
-                 member(received, "loss", AS_PERCENT).text);
-    fprintf(out, "Received  %s packets: %s, %s duplicates, %s reordered, and %s foreign besides\n",
-            member(received, "packets", AS_COUNT).text, loss,
-            member(received, "duplicates", AS_COUNT).text,
-            member(received, "reordered", AS_COUNT).text,
-            member(received, "foreign", AS_COUNT).text);
-    if (report_count(received, "unmeasured") > 0)
-        fprintf(out,
-                "Left out  %s were not measured: they have no stamp, or a router need not forward "
-                "them\n",
-                member(received, "unmeasured", AS_COUNT).text);
-    if (report_count(received, "ambiguous") > 0)
-        fprintf(out, "Equal     %s could not be told from equal packets%s\n",
-                member(received, "ambiguous", AS_COUNT).text,
-                json_is_number(json_object_get(latency, "max")) ? ""
-                                                                : ", so latency was not measured");
+    print_counts(received, out);
     if (json_is_number(json_object_get(latency, "max")))
         fprintf(out,
                 "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s, at most "

@@ -96,8 +96,8 @@ def test_a_receiving_port_that_leaves_and_returns_is_heard_again(router, start_d
 
 @pytest.mark.parametrize("command", ["link delete lab1", "link set lab1 down"])
 def test_a_receiving_port_that_is_taken_away_is_not_the_devices_fault(router, command):
-    process = spawn("run --json --rate 500pps --duration 30s --max-loss 1% --linger 0", router.ports,
-                    UNHURRIED, inside=router.tester)
+    process = spawn("run --json --rate 500pps --duration 30s --max-loss 1% --linger 0",
+                    router.ports, UNHURRIED, inside=router.tester)
     wait_until(lambda: router.tester.received("lab1")[0] > 20)
     router.tester.ip(command)
     wait_until(lambda: "cannot be measured" in process.err)
