@@ -96,6 +96,9 @@ void meter_free(struct meter *meter);
 void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
                      nanos time);
 
+void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
+                         const struct layers *layers, nanos time);
+
 /* A UDP payload, from a frame of `size`. */
 void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t length, uint32_t size,
                        uint8_t dscp, nanos time);

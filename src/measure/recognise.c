@@ -1,6 +1,7 @@
 /* Finds out which flow and number a packet is, from its stamp. */
 #include "measure/meter.h"
 #include "measure/voice.h"
+#include "packet/merged.h"
 
 /* Zeros and random bytes can look like RTP, so its sequence number must follow the stamp's too. */
 static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp *stamp)
@@ -63,26 +64,49 @@ void meter_add_payload(struct meter *meter, const uint8_t *payload, uint32_t len
         meter->foreign++;
 }
 
+/* Where the payload of TCP or UDP starts, or 0. */
+static uint32_t payload_at(const uint8_t *frame, uint32_t length, const struct layers *layers)
+{
+    if (layers_have(layers, IPPROTO_UDP, UDP_BYTES, length))
+        return layers->transport_at + UDP_BYTES;
+    if (!layers_have(layers, IPPROTO_TCP, TCP_BYTES, length))
+        return 0;
+    uint32_t at = layers->transport_at + 4U * (frame[layers->transport_at + 12] >> 4);
+    return at <= layers->end ? at : 0;
+}
+
+void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
+                         const struct layers *layers, nanos time)
+{
+    if (meter->stamped == meter->limit)
+        return;
+    /* By IP's length, so that padding and an FCS do not hide the stamp. */
+    uint32_t end = layers->version ? layers->end : size;
+    bool is_error = layers_have(layers, layers->protocol, 1, length) &&
+                    is_icmp_error(layers->protocol, frame[layers->transport_at]);
+    uint8_t dscp = layers->version ? layers_traffic_class(layers, frame) >> 2 : 0;
+    if (end <= length && layers->version && layers->is_fragment) {
+        add_fragment(meter, frame, layers, &(struct test_packet){.dscp = dscp, .arrival = time});
+        return;
+    }
+    if (end > length || is_error) {
+        meter->foreign++;
+        meter->cut += !is_error;
+        return;
+    }
+    uint32_t start = payload_at(frame, length, layers);
+    uint32_t at = start;
+    do {
+        uint32_t part = start ? merged_first_length(frame + at, end - at) : end;
+        meter_add_payload(meter, frame + at, part, size - (end - start) + part, dscp, time);
+        at += part;
+    } while (at < end);
+}
+
 void meter_add_frame(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
                      nanos time)
 {
     struct layers layers;
-    if (meter->stamped == meter->limit)
-        return;
     dissect_frame(frame, length, size, &layers);
-    /* By IP's length, so that padding and an FCS do not hide the stamp. */
-    uint32_t end = layers.version ? layers.end : size;
-    bool is_error = layers_have(&layers, layers.protocol, 1, length) &&
-                    is_icmp_error(layers.protocol, frame[layers.transport_at]);
-    uint8_t dscp = layers.version ? layers_traffic_class(&layers, frame) >> 2 : 0;
-    uint32_t start =
-        layers_have(&layers, IPPROTO_UDP, UDP_BYTES, length) ? layers.transport_at + UDP_BYTES : 0;
-    if (end <= length && layers.version && layers.is_fragment) {
-        add_fragment(meter, frame, &layers, &(struct test_packet){.dscp = dscp, .arrival = time});
-    } else if (end > length || is_error) {
-        meter->foreign++;
-        meter->cut += !is_error;
-    } else {
-        meter_add_payload(meter, frame + start, end - start, size, dscp, time);
-    }
+    meter_add_dissected(meter, frame, length, size, &layers, time);
 }

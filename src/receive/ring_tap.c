@@ -8,7 +8,6 @@
 
 #include "base/clock.h"
 #include "packet/dissect.h"
-#include "packet/merged.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
 #define MOST_BLOCKS 256
@@ -23,27 +22,6 @@ static nanos arrival_of(struct ring_tap *own, const struct tpacket3_hdr *header,
     nanos time = arrival_clock_hardware(&own->tap.clock, timestamp, card_offset);
     own->counts.false_timestamps += time == NEVER;
     return time;
-}
-
-static bool add_merged(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t tag,
-                       const struct layers *layers, nanos time)
-{
-    uint32_t at = layers->transport_at;
-    if (layers_have(layers, IPPROTO_TCP, TCP_BYTES, length))
-        at += 4U * (frame[at + 12] >> 4);
-    else if (layers_have(layers, IPPROTO_UDP, UDP_BYTES, length))
-        at += UDP_BYTES;
-    else
-        return false;
-    if (layers->is_fragment || layers->end > length || at > layers->end ||
-        merged_first_length(frame + at, layers->end - at) == layers->end - at)
-        return false;
-    for (uint32_t headers = at + tag, part; at < layers->end; at += part) {
-        part = merged_first_length(frame + at, layers->end - at);
-        meter_add_payload(meter, frame + at, part, headers + part,
-                          layers_traffic_class(layers, frame) >> 2, time);
-    }
-    return true;
 }
 
 static void note_addresses(struct ring_tap *own, const struct tpacket3_hdr *header,
@@ -78,9 +56,9 @@ static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, 
         own->replays && meter->stamped < meter->limit && layers.version &&
         layers.end <= header->tp_snaplen &&
         replay_log_recognise(own->replays, frame, &layers, stripped_tag, time, meter);
-    if (!is_replayed && !add_merged(meter, frame, header->tp_snaplen, stripped_tag, &layers, time))
-        meter_add_frame(meter, frame, header->tp_snaplen,
-                        header->tp_len + (layers.version ? stripped_tag : 0), time);
+    if (!is_replayed)
+        meter_add_dissected(meter, frame, header->tp_snaplen,
+                            header->tp_len + (layers.version ? stripped_tag : 0), &layers, time);
 
     packets = meter->stamped - packets;
     own->counts.packets += packets;

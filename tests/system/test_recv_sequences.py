@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from handmade import MS, ether, udp
+from handmade import MS, ether, tcp, udp
 from measuring import counts, measure, stamp, stamped
 
 WRAP = 2**32
@@ -88,3 +88,9 @@ def test_intervals_show_when_the_loss_was():
     lossy, = [each for each in intervals if each["lost"]]
     assert lossy["lost"] == 10 and 0.5 < lossy["time"] <= 2
     assert (intervals[0]["pps"], intervals[0]["bps"]) == pytest.approx((1000, 480_000), rel=0.02)
+
+
+def test_frames_that_gro_merged_before_the_capture_are_each_counted():
+    merged = ether(tcp(b"".join(bytes(82) + stamp(sequence) for sequence in (0, 1, 3))))
+    report = measure([merged])
+    assert (*counts(report), report["bytes"]) == (3, 1, 0, 0, 3 * 154)
