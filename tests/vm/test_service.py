@@ -110,6 +110,7 @@ def test_an_output_from_a_flag_recovers_from_a_full_disk(guest, change):
            f"systemctl stop freshet; umount {disk}")
     guest.drop_in("flags.conf",
                   f"[Service]\nExecStart=\nExecStart=/usr/bin/freshetd -w {disk}/out.pcap\n")
+    guest.run("systemctl start freshet")
     guest.send(source("flood", 200, size=1000, duration=60))
     wait_until(lambda: guest.states() == {"flood": "failed"})
     guest.run("systemctl reload freshet", 1)
