@@ -1,9 +1,7 @@
 /* freshetd */
-#include <errno.h>
-#include <string.h>
-
 #include <unistd.h>
 
+#include "base/files.h"
 #include "base/log.h"
 #include "control/metrics.h"
 #include "control/server.h"
@@ -97,6 +95,8 @@ static int serve(const struct command_line *line, struct main_loop *loop,
     if (server) {
         server_free(server);
         print_last_report(line, runtime, out);
+        if (out != stdout && (fflush(out) != 0 || ferror(out)))
+            status = STATUS_FAILED;
         status = runtime_failure(runtime) ? log_failure(runtime_failure(runtime)) : status;
     }
     if (runtime)
@@ -157,9 +157,5 @@ int main(int argc, char **argv)
         return fail_to_start(&error);
     int status = run(&line);
     flags_free(&line);
-    if (fflush(stdout) != 0 || ferror(stdout)) {
-        log_at(LEVEL_ERROR, "cannot write the report: %s", strerror(errno));
-        return STATUS_FAILED;
-    }
-    return status;
+    return files_finish_output() ? status : STATUS_FAILED;
 }
