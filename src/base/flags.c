@@ -1,6 +1,7 @@
 #include "base/flags.h"
 #include "base/files.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <getopt.h>
 #include <stdio.h>
@@ -23,13 +24,14 @@ struct parser {
     const struct flag *flags[MOST_FLAGS];
     struct option options[MOST_FLAGS + 1];
     size_t count;
-    char letters[2 * MOST_FLAGS];
-    char names[16 * MOST_FLAGS];
+    char letters[2 * MOST_FLAGS + 2];
+    char names[32 * MOST_FLAGS];
 };
 
 static void add_flags(struct parser *parser, const struct flag *flag)
 {
-    for (; flag->name && parser->count < MOST_FLAGS; flag++, parser->count++) {
+    for (; flag->name; flag++, parser->count++) {
+        assert(parser->count < MOST_FLAGS);
         int code = flag->letter ? flag->letter : FIRST_LONG_CODE + (int)parser->count;
         parser->flags[parser->count] = flag;
         parser->options[parser->count] = (struct option){
@@ -40,6 +42,7 @@ static void add_flags(struct parser *parser, const struct flag *flag)
         text_append(parser->names, sizeof parser->names, "%s--%s", parser->count ? " " : "",
                     flag->name);
     }
+    assert(strlen(parser->names) + 1 < sizeof parser->names);
 }
 
 static const struct flag *flag_with_code(const struct parser *parser, int code)
@@ -91,9 +94,11 @@ static bool refuse(const struct parser *parser, int code, const char *word, stru
     char typo[64];
     char advice[128];
     snprintf(typo, sizeof typo, "%.*s", (int)strcspn(word, "="), word);
-    words_suggest(parser->names, typo, advice, sizeof advice);
-    error_set(error, STATUS_BAD_INPUT, "unknown flag %s; %.*s? See --help", typo,
-              (int)strcspn(advice, "?"), advice);
+    if (words_suggest(parser->names, typo, advice, sizeof advice))
+        error_set(error, STATUS_BAD_INPUT, "unknown flag %s; %.*s? See --help", typo,
+                  (int)strcspn(advice, "?"), advice);
+    else
+        error_set(error, STATUS_BAD_INPUT, "unknown flag %s; see --help", typo);
     text_make_printable(typo);
     snprintf(error->place, sizeof error->place, "%s", typo);
     return false;

@@ -170,7 +170,11 @@ bool memory_is_running_out(void)
 
 void *arena_allocate(struct arena *arena, size_t count, size_t size)
 {
-    struct arena_block *block = must_allocate(1, sizeof *block + count * size);
+    size_t bytes;
+    if (__builtin_mul_overflow(count, size, &bytes) ||
+        __builtin_add_overflow(bytes, sizeof(struct arena_block), &bytes))
+        memory_exhausted();
+    struct arena_block *block = must_allocate(1, bytes);
     block->previous = arena->last;
     arena->last = block;
     return block->data;

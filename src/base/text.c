@@ -136,25 +136,39 @@ static size_t edit_distance(const char *word, size_t length, const char *typo)
     return rows[length % 3][columns];
 }
 
-void words_suggest(const char *words, const char *typo, char *buffer, size_t capacity)
+/* One slip in three letters, or the start of the other word. A flag's dashes do not count. */
+static bool is_close(const char *word, size_t length, const char *typo, size_t distance)
 {
-    const char *nearest = words;
+    size_t dashes = strspn(word, "-");
+    size_t shorter = least_of(length, strlen(typo));
+    size_t longer = length + strlen(typo) - shorter;
+    return 3 * distance + dashes <= longer ||
+           (shorter >= dashes + 3 && strncasecmp(word, typo, shorter) == 0);
+}
+
+bool words_suggest(const char *words, const char *typo, char *buffer, size_t capacity)
+{
+    const char *nearest = NULL;
     double nearest_score = 2;
     char list[512] = "";
     while (*words) {
         size_t length = strcspn(words, " ");
+        size_t distance = edit_distance(words, length, typo);
         /* Relative to the lengths, or every short word would look near. */
-        double score = (double)edit_distance(words, length, typo) / (double)(length + strlen(typo));
-        if (score < nearest_score) {
+        double score = (double)distance / (double)(length + strlen(typo));
+        if (score < nearest_score && is_close(words, length, typo, distance)) {
             nearest_score = score;
             nearest = words;
         }
         text_append(list, sizeof list, "%s%.*s", *list ? ", " : "", (int)length, words);
         words = next_word(words, length);
     }
-    if (*list)
+    if (nearest)
         snprintf(buffer, capacity, "did you mean \"%.*s\"? Valid: %s", (int)strcspn(nearest, " "),
                  nearest, list);
+    else if (*list)
+        snprintf(buffer, capacity, "no name is close to it. Valid: %s", list);
     else
         snprintf(buffer, capacity, "none is valid here");
+    return nearest != NULL;
 }

@@ -20,5 +20,8 @@ bool text_is_comment(const char *line);
 int words_find(const char *words, const char *word);
 int words_find_any_case(const char *words, const char *word);
 
-/* Writes `did you mean "rate"? Valid: rate, interval`, naming the word nearest to the typo. */
-void words_suggest(const char *words, const char *typo, char *buffer, size_t capacity);
+/*
+ * Writes `did you mean "rate"? Valid: rate, interval`. If no word is close to the typo, it suggests
+ * none, and returns false.
+ */
+bool words_suggest(const char *words, const char *typo, char *buffer, size_t capacity);
