@@ -105,7 +105,7 @@ static const char *scan_exponent(const char *text, struct decimal *number)
 }
 
 /* Returns where the number ends, or NULL. */
-static const char *scan_unsigned(const char *start, struct cell *cell)
+static const char *scan_unsigned(const char *start, struct text_cell *cell)
 {
     struct decimal *number = &cell->number;
     const char *at = scan_digits(start, false, number);
@@ -156,7 +156,7 @@ bool cell_unit(const char *text, struct unit_size *unit)
     return true;
 }
 
-static bool read_number(const char *text, struct cell *cell)
+static bool read_number(const char *text, struct text_cell *cell)
 {
     bool is_typeset = *text == '\xe2' && strncmp(text, "\u2212", 3) == 0;
     size_t sign_length = is_typeset ? 3 : *text == '-' || *text == '+';
@@ -169,7 +169,7 @@ static bool read_number(const char *text, struct cell *cell)
     return !*end || cell_unit(end, &cell->number.unit);
 }
 
-static bool read_date(const char *text, struct cell *cell)
+static bool read_date(const char *text, struct text_cell *cell)
 {
     struct date *date = &cell->date;
     const char *end = date_scan(text, 0, date);
@@ -192,7 +192,7 @@ static bool is_missing(const char *text)
            words_find_any_case(marks, text) >= 0;
 }
 
-void cell_read(const char *text, struct cell *cell)
+void cell_read(const char *text, struct text_cell *cell)
 {
     text = pass_spaces(text);
     cell->number = (struct decimal){0};
@@ -206,7 +206,7 @@ void cell_read(const char *text, struct cell *cell)
     cell->kind = read_date(text, cell) ? CELL_DATE : is_missing(text) ? CELL_MISSING : CELL_TEXT;
 }
 
-void cell_settle(struct cell *cell, enum style style)
+void cell_settle(struct text_cell *cell, enum style style)
 {
     if (style != cell->style && cell->kind == CELL_DATE)
         date_swap(&cell->date);

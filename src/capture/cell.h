@@ -26,7 +26,7 @@ enum style {
     STYLE_MONTH_FIRST
 };
 
-struct cell {
+struct text_cell {
     enum {
         CELL_MISSING, /* empty, or a mark such as n/a */
         CELL_TEXT,
@@ -39,14 +39,14 @@ struct cell {
     struct date date;
 };
 
-void cell_read(const char *text, struct cell *cell);
+void cell_read(const char *text, struct text_cell *cell);
 
 /* Gives a doubtful cell the meaning that it has in the style. */
-void cell_settle(struct cell *cell, enum style style);
+void cell_settle(struct text_cell *cell, enum style style);
 
 bool cell_unit(const char *text, struct unit_size *unit);
 
-static inline bool cell_has_value(const struct cell *cell)
+static inline bool cell_has_value(const struct text_cell *cell)
 {
     return cell->kind == CELL_NUMBER || cell->kind == CELL_DATE;
 }

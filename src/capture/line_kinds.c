@@ -7,7 +7,7 @@
 
 #include "base/text.h"
 
-bool cells_are_summary(const struct cells *cells)
+bool cells_are_summary(const struct text_row *cells)
 {
     static const char words[] = "total totals subtotal grand sum average avg mean median min max "
                                 "minimum maximum count stdev std summe gesamt";
@@ -25,10 +25,10 @@ bool cells_are_summary(const struct cells *cells)
     return place >= 0 && (label[length] != ' ' || place <= words_find(words, "average"));
 }
 
-bool table_fits(const struct table *table, const struct cells *cells)
+bool table_fits(const struct text_table *table, const struct text_row *cells)
 {
     for (size_t i = 0; i < table->width; i++) {
-        struct cell cell;
+        struct text_cell cell;
         if (!column_has_values(&table->columns[i]))
             continue;
         cell_read(cells_get(cells, i), &cell);
@@ -53,9 +53,9 @@ size_t line_count_words(const char *text)
     return words;
 }
 
-bool cells_are_numbered(const struct cells *cells)
+bool cells_are_numbered(const struct text_row *cells)
 {
-    struct cell cell;
+    struct text_cell cell;
     cell_read(cells_get(cells, 0), &cell);
     long first = strtol(cells_get(cells, 1), NULL, 10);
     bool may_be = cell.kind == CELL_TEXT ? first >= 1900 && first <= 2100
@@ -80,7 +80,7 @@ bool text_is_mistyped(const char *text)
             (!isalpha((unsigned char)*text) && digit <= text + 1 && line_count_words(text) == 0));
 }
 
-bool cells_are_units(const struct cells *cells)
+bool cells_are_units(const struct text_row *cells)
 {
     size_t units = 0, filled = 0;
     for (size_t i = 0; i < cells->count; i++) {

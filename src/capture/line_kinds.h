@@ -4,10 +4,10 @@
 #include "capture/table.h"
 
 /* Whether the first cell that is filled says "Total" or the like. */
-bool cells_are_summary(const struct cells *cells);
+bool cells_are_summary(const struct text_row *cells);
 
 /* Whether every column of numbers or dates has one in these cells. */
-bool table_fits(const struct table *table, const struct cells *cells);
+bool table_fits(const struct text_table *table, const struct text_row *cells);
 
 /* A row of dashes, or a code fence. */
 bool line_is_rule(const char *text);
@@ -16,9 +16,9 @@ bool line_is_rule(const char *text);
 size_t line_count_words(const char *text);
 
 /* Headings such as ",0,1,2" and "country,2020,2021". */
-bool cells_are_numbered(const struct cells *cells);
+bool cells_are_numbered(const struct text_row *cells);
 
-bool cells_are_units(const struct cells *cells);
+bool cells_are_units(const struct text_row *cells);
 
 /* A number gone wrong, such as 1O, <5, "about 5" or one in full-width digits. */
 bool text_is_mistyped(const char *text);

@@ -12,7 +12,7 @@
 #define LEAST_COUNTED_ROWS 5
 
 struct reading {
-    struct table *table;
+    struct text_table *table;
     struct data_matrix *matrix;
     size_t sources[LIMIT_LINE_CELLS]; /* the table's column for each of the matrix's */
     size_t names_at;
@@ -20,7 +20,7 @@ struct reading {
     size_t bytes, checked_bytes;
 };
 
-static size_t find_column(struct table *table, const char *wanted)
+static size_t find_column(struct text_table *table, const char *wanted)
 {
     for (size_t i = 0; i < table->width; i++)
         if (strcmp(table_column_name(table, i), wanted) == 0)
@@ -33,7 +33,7 @@ static size_t find_column(struct table *table, const char *wanted)
     return !*end && number >= 1 && number <= table->width ? number - 1 : NO_COLUMN;
 }
 
-static bool fail_unknown(struct table *table, const char *wanted)
+static bool fail_unknown(struct text_table *table, const char *wanted)
 {
     char names[400] = "";
     for (size_t i = 0; i < table->width && table->header.number; i++)
@@ -45,8 +45,8 @@ static bool fail_unknown(struct table *table, const char *wanted)
 
 static bool choose_wanted(struct reading *reading, const char *list)
 {
-    struct table *table = reading->table;
-    struct cells *wanted = &table->other_cells;
+    struct text_table *table = reading->table;
+    struct text_row *wanted = &table->other_cells;
     if (strlen(list) >= LIMIT_LINE_BYTES || !line_split(list, ',', wanted) || wanted->count == 0)
         return fail_input(table->error,
                           "\"%.40s\" is no list of columns; write names or numbers, such as 2,3",
@@ -65,7 +65,7 @@ static bool choose_wanted(struct reading *reading, const char *list)
     return true;
 }
 
-static bool is_id(const struct table *table, size_t index)
+static bool is_id(const struct text_table *table, size_t index)
 {
     const struct column *column = &table->columns[index];
     const struct column_profile *seen = &column->profile;
@@ -77,7 +77,7 @@ static bool is_id(const struct table *table, size_t index)
 
 static bool choose_all(struct reading *reading)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     size_t numeric = 0;
     for (size_t i = 0; i < table->width; i++)
         numeric += column_has_numbers(&table->columns[i]);
@@ -98,7 +98,7 @@ static bool choose_all(struct reading *reading)
 
 static bool choose_columns(struct reading *reading, const char *wanted)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     struct data_matrix *matrix = reading->matrix;
     for (size_t i = table->width; i-- > 0;) {
         const struct column *column = &table->columns[i];
@@ -116,9 +116,9 @@ static bool choose_columns(struct reading *reading, const char *wanted)
     return true;
 }
 
-static bool read_number(struct table *table, size_t column, double *number)
+static bool read_number(struct text_table *table, size_t column, double *number)
 {
-    struct cell cell;
+    struct text_cell cell;
     if (!table_read(table, column, DOUBT_IS_REFUSED, &cell))
         return false;
     return (cell.kind == CELL_NUMBER && decimal_to_double(&cell.number, number)) ||
@@ -138,7 +138,7 @@ static bool has_room(struct reading *reading, size_t more)
 
 static bool read_row(struct reading *reading)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     struct data_matrix *matrix = reading->matrix;
     size_t row = matrix->rows;
     const char *name = cells_get(&table->cells, reading->names_at);
@@ -166,7 +166,7 @@ bool data_matrix_read(struct input *input, const char *name, const char *wanted_
                       struct data_matrix *matrix, struct error *error)
 {
     *matrix = (struct data_matrix){0};
-    struct table *table = table_open(input, name, PAIRS_MAY_BE_COLUMNS, error);
+    struct text_table *table = table_open(input, name, PAIRS_MAY_BE_COLUMNS, error);
     struct reading reading = {.table = table, .matrix = matrix, .names_at = NO_COLUMN};
     bool valid = table && choose_columns(&reading, wanted_columns);
     while (valid && table_next(table))

@@ -75,7 +75,7 @@ static char *trim(char *cell, char *end)
     return end - 2;
 }
 
-bool line_split(const char *text, char separator, struct cells *cells)
+bool line_split(const char *text, char separator, struct text_row *cells)
 {
     char *out = cells->text;
     cells->count = 0;

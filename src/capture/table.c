@@ -9,10 +9,10 @@
 #include "capture/line_kinds.h"
 #include "capture/table_layout.h"
 
-struct table *table_open(struct input *input, const char *name, enum pairs pairs,
-                         struct error *error)
+struct text_table *table_open(struct input *input, const char *name, enum pairs pairs,
+                              struct error *error)
 {
-    struct table *table = must_allocate(1, sizeof *table);
+    struct text_table *table = must_allocate(1, sizeof *table);
     table->name = name;
     table->error = error;
     for (size_t i = 0; i < LIMIT_LINE_CELLS; i++)
@@ -24,7 +24,7 @@ struct table *table_open(struct input *input, const char *name, enum pairs pairs
     return NULL;
 }
 
-void table_close(struct table *table)
+void table_close(struct text_table *table)
 {
     if (!table)
         return;
@@ -33,7 +33,7 @@ void table_close(struct table *table)
     free(table);
 }
 
-const char *table_column_name(struct table *table, size_t column)
+const char *table_column_name(struct text_table *table, size_t column)
 {
     char name[32];
     snprintf(name, sizeof name, "column %zu", column + 1);
@@ -41,7 +41,7 @@ const char *table_column_name(struct table *table, size_t column)
                                         : arena_copy_text(&table->arena, name);
 }
 
-bool table_fail_cell(struct table *table, size_t column, const char *wanted)
+bool table_fail_cell(struct text_table *table, size_t column, const char *wanted)
 {
     const char *text = cells_get(&table->cells, column);
     const char *name = table_column_name(table, column);
@@ -52,9 +52,9 @@ bool table_fail_cell(struct table *table, size_t column, const char *wanted)
 }
 
 /* A total or a sentence. A word alone, or a row with one bad cell, is a mistake instead. */
-static bool may_be_footer(struct table *table, const struct line *line)
+static bool may_be_footer(struct text_table *table, const struct line *line)
 {
-    struct cells *cells = &table->other_cells;
+    struct text_row *cells = &table->other_cells;
     const char *text = line->text;
     line_split(text, table->separator, cells);
     if (cells_are_summary(cells) || (line_is_rule(text) && strcmp(text, "---") != 0))
@@ -62,7 +62,7 @@ static bool may_be_footer(struct table *table, const struct line *line)
     bool is_shaped = cells->count == table->width && table->width > 1;
     if (table_fits(table, cells) && (table->separator != ' ' || cells->count <= table->width))
         return false;
-    struct cell key;
+    struct text_cell key;
     cell_read(cells_get(cells, table->key), &key);
     if (cell_has_value(&key) && (table->separator != ' ' || is_shaped))
         return false;
@@ -72,7 +72,7 @@ static bool may_be_footer(struct table *table, const struct line *line)
 }
 
 /* Whether the current line and all that follow it are a footer, which is then passed. */
-static bool pass_footer(struct table *table)
+static bool pass_footer(struct text_table *table)
 {
     struct line line = table->lines.line;
     size_t count = 0;
@@ -87,14 +87,14 @@ static bool pass_footer(struct table *table)
     return true;
 }
 
-static bool is_plain_row(const struct table *table)
+static bool is_plain_row(const struct text_table *table)
 {
-    const struct cells *cells = &table->cells;
+    const struct text_row *cells = &table->cells;
     return cells->count == table->width && is_digit(*cells->at[table->key]) &&
            !cells_are_summary(cells);
 }
 
-bool table_next(struct table *table)
+bool table_next(struct text_table *table)
 {
     struct lines *lines = &table->lines;
     while (lines_next(lines)) {
@@ -124,12 +124,12 @@ bool table_next(struct table *table)
     return false;
 }
 
-static enum style *style_for(struct column *column, const struct cell *cell)
+static enum style *style_for(struct column *column, const struct text_cell *cell)
 {
     return cell->kind == CELL_DATE ? &column->order : &column->mark;
 }
 
-static void note_style(struct column *column, const struct cell *cell)
+static void note_style(struct column *column, const struct text_cell *cell)
 {
     enum style *style = style_for(column, cell);
     if (!*style && !cell->is_doubtful)
@@ -140,10 +140,10 @@ static void note_style(struct column *column, const struct cell *cell)
     }
 }
 
-static void note_styles(struct table *table, const struct cells *cells)
+static void note_styles(struct text_table *table, const struct text_row *cells)
 {
     for (size_t i = 0; i < cells->count && i < table->width; i++) {
-        struct cell cell;
+        struct text_cell cell;
         if (!column_has_values(&table->columns[i]))
             continue;
         cell_read(cells->at[i], &cell);
@@ -152,7 +152,7 @@ static void note_styles(struct table *table, const struct cells *cells)
 }
 
 /* Looks at the rows to come until one shows the style. No row is looked at twice. */
-static void survey(struct table *table, const enum style *style)
+static void survey(struct text_table *table, const enum style *style)
 {
     struct lines *lines = &table->lines;
     struct line line;
@@ -167,7 +167,7 @@ static void survey(struct table *table, const enum style *style)
 }
 
 /* The decimal mark of the other columns, if they agree. */
-static enum style common_mark(const struct table *table)
+static enum style common_mark(const struct text_table *table)
 {
     enum style common = STYLE_NONE;
     for (size_t i = 0; i < table->width; i++) {
@@ -180,8 +180,8 @@ static enum style common_mark(const struct table *table)
 }
 
 /* For a column whose only marks have three digits after them. */
-static bool assume_mark(struct table *table, size_t index, enum doubt doubt,
-                        const struct cell *cell)
+static bool assume_mark(struct text_table *table, size_t index, enum doubt doubt,
+                        const struct text_cell *cell)
 {
     struct column *column = &table->columns[index];
     const char *text = table->cells.at[index];
@@ -211,7 +211,7 @@ static bool assume_mark(struct table *table, size_t index, enum doubt doubt,
 }
 
 /* Within one day, it does not matter which day that is. */
-static bool keep_to_one_day(struct table *table, size_t index, const struct date *date)
+static bool keep_to_one_day(struct text_table *table, size_t index, const struct date *date)
 {
     struct date *only = &table->columns[index].only_day;
     if (!only->has_day)
@@ -223,7 +223,7 @@ static bool keep_to_one_day(struct table *table, size_t index, const struct date
                      table->cells.at[index]);
 }
 
-bool table_read(struct table *table, size_t index, enum doubt doubt, struct cell *cell)
+bool table_read(struct text_table *table, size_t index, enum doubt doubt, struct text_cell *cell)
 {
     struct column *column = &table->columns[index];
     cell_read(cells_get(&table->cells, index), cell);

@@ -15,7 +15,7 @@ struct column_profile {
     bool has_fractions; /* as written, so 5.0 has one */
     bool has_parts;     /* some number is not whole */
     bool counts_rows;   /* it goes 1, 2, 3 or 0, 1, 2 */
-    struct cell first;
+    struct text_cell first;
     double last;
 };
 
@@ -44,41 +44,41 @@ enum doubt {
     DOUBT_IS_THOUSANDS
 };
 
-struct table {
+struct text_table {
     const char *name;
     struct error *error;
     bool has_failed;
     struct line header; /* its number is 0 where there is none */
     size_t width;
     struct column columns[LIMIT_LINE_CELLS];
-    struct cells cells; /* of the current row */
+    struct text_row cells; /* of the current row */
 
     char separator;
     bool has_rows;
     size_t key;      /* the first column of numbers or dates */
     size_t surveyed; /* the lines that have been searched for styles */
     struct lines lines;
-    struct cells other_cells;
+    struct text_row other_cells;
     struct arena arena;
 };
 
 /* Stops before the first row. */
-struct table *table_open(struct input *input, const char *name, enum pairs pairs,
-                         struct error *error);
-void table_close(struct table *table);
+struct text_table *table_open(struct input *input, const char *name, enum pairs pairs,
+                              struct error *error);
+void table_close(struct text_table *table);
 
 /* Passes over repeated headers and a footer. False at the end, or with `has_failed`, as it is
  * where there was no row. */
-bool table_next(struct table *table);
+bool table_next(struct text_table *table);
 
 /* Reads a cell of the row in its column's style. It may still be text, or missing. */
-bool table_read(struct table *table, size_t column, enum doubt doubt, struct cell *cell);
+bool table_read(struct text_table *table, size_t column, enum doubt doubt, struct text_cell *cell);
 
 /* Says that the row's cell is empty, or is not `wanted`, such as "a number". */
-bool table_fail_cell(struct table *table, size_t column, const char *wanted);
+bool table_fail_cell(struct text_table *table, size_t column, const char *wanted);
 
 /* The heading, or "column 2". It lasts as long as the table. */
-const char *table_column_name(struct table *table, size_t column);
+const char *table_column_name(struct text_table *table, size_t column);
 
 static inline bool column_has_numbers(const struct column *column)
 {

@@ -16,13 +16,13 @@ struct head {
     size_t header, units, first_row;
 };
 
-void table_warn_skipped(const struct table *table, const struct line *line, const char *what)
+void table_warn_skipped(const struct text_table *table, const struct line *line, const char *what)
 {
     log_warning("%s, line %zu: \"%.40s\" is taken for %s, and skipped", table->name, line->number,
                 line->text, what);
 }
 
-bool table_fail_unread(struct table *table)
+bool table_fail_unread(struct text_table *table)
 {
     table->has_failed = true;
     if (!table->lines.problem)
@@ -35,20 +35,20 @@ bool table_fail_unread(struct table *table)
 }
 
 /* Of a line that has been peeked at. */
-static struct line line_at(struct table *table, size_t index)
+static struct line line_at(struct text_table *table, size_t index)
 {
     struct line line = {.text = table->lines.current};
     lines_peek(&table->lines, index, &line);
     return line;
 }
 
-static const struct cells *cells_at(struct table *table, size_t index)
+static const struct text_row *cells_at(struct text_table *table, size_t index)
 {
     line_split(line_at(table, index).text, table->separator, &table->cells);
     return &table->cells;
 }
 
-static bool has_role(const struct cells *cells)
+static bool has_role(const struct text_row *cells)
 {
     for (size_t i = 0; i < cells->count; i++)
         if (heading_read(cells->at[i]).role < ROLE_SIZE)
@@ -57,15 +57,15 @@ static bool has_role(const struct cells *cells)
 }
 
 /* Whether the line has words where the rows have numbers. */
-static bool is_wordy(struct table *table, size_t index)
+static bool is_wordy(struct text_table *table, size_t index)
 {
     const char *text = line_at(table, index).text;
-    const struct cells *cells = cells_at(table, index);
+    const struct text_row *cells = cells_at(table, index);
     size_t words = 0, values = 0, others = 0;
     if (table->width == 1 ? text_is_mistyped(text) : table_fits(table, cells))
         return false;
     for (size_t i = 0; i < cells->count; i++) {
-        struct cell cell;
+        struct text_cell cell;
         cell_read(cells->at[i], &cell);
 
         if (i < table->width && !column_has_values(&table->columns[i]))
@@ -83,7 +83,7 @@ static bool is_wordy(struct table *table, size_t index)
 }
 
 /* The nearest line of words above, or NO_LINE. */
-static size_t find_words_before(struct table *table, size_t index)
+static size_t find_words_before(struct text_table *table, size_t index)
 {
     while (index-- > 0)
         if (!line_is_rule(line_at(table, index).text) && is_wordy(table, index))
@@ -91,7 +91,7 @@ static size_t find_words_before(struct table *table, size_t index)
     return NO_LINE;
 }
 
-static bool find_head(struct table *table, struct head *head)
+static bool find_head(struct text_table *table, struct head *head)
 {
     struct line line;
     size_t first = 0;
@@ -124,7 +124,7 @@ static bool find_head(struct table *table, struct head *head)
 }
 
 /* Decides whether 12,5 is one cell, which a tab as the separator leaves whole. */
-static bool settle_commas(struct table *table, const struct head *head, enum pairs pairs)
+static bool settle_commas(struct text_table *table, const struct head *head, enum pairs pairs)
 {
     const char *header = head->header == NO_LINE ? "" : line_at(table, head->header).text;
     if (table->separator != ',' || pairs == PAIRS_ARE_COLUMNS ||
@@ -150,7 +150,7 @@ static bool settle_commas(struct table *table, const struct head *head, enum pai
     return true;
 }
 
-static void name_column(struct table *table, size_t index, const char *name, const char *unit)
+static void name_column(struct text_table *table, size_t index, const char *name, const char *unit)
 {
     char text[256];
     snprintf(text, sizeof text, "%s", name);
@@ -162,11 +162,11 @@ static void name_column(struct table *table, size_t index, const char *name, con
 }
 
 /* False for a line that is only a title. */
-static bool read_header(struct table *table, const struct head *head)
+static bool read_header(struct text_table *table, const struct head *head)
 {
     struct line line = line_at(table, head->header);
 
-    struct cells *names = &table->cells;
+    struct text_row *names = &table->cells;
     char own = line_separator(line.text);
     line_split(line.text, own, names);
     bool is_sure =
@@ -202,7 +202,7 @@ static bool read_header(struct table *table, const struct head *head)
 }
 
 /* Excel's first line, which names the separator. */
-static char take_named_separator(struct table *table)
+static char take_named_separator(struct text_table *table)
 {
     struct line line;
     if (!lines_peek(&table->lines, 0, &line))
@@ -215,7 +215,7 @@ static char take_named_separator(struct table *table)
     return separator;
 }
 
-bool table_lay_out(struct table *table, enum pairs pairs)
+bool table_lay_out(struct text_table *table, enum pairs pairs)
 {
     char named = take_named_separator(table);
     bool has_rows = table_guess_shape(table);

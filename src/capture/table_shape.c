@@ -6,13 +6,13 @@
 #include "capture/line_kinds.h"
 
 /* Splits a line that has a number or a date, and is no total, into the table's cells. */
-static bool split_row(struct table *table, const char *text, char separator)
+static bool split_row(struct text_table *table, const char *text, char separator)
 {
-    struct cells *cells = &table->cells;
+    struct text_row *cells = &table->cells;
     if (!line_split(text, separator, cells))
         return false;
     for (size_t i = 0; i < cells->count; i++) {
-        struct cell cell;
+        struct text_cell cell;
         cell_read(cells->at[i], &cell);
         if (cell_has_value(&cell))
             return true;
@@ -22,7 +22,7 @@ static bool split_row(struct table *table, const char *text, char separator)
 
 static void add_cell(struct column_profile *seen, const char *text)
 {
-    struct cell cell;
+    struct text_cell cell;
     cell_read(text, &cell);
     seen->texts += cell.kind == CELL_TEXT;
     if (!cell_has_value(&cell))
@@ -44,7 +44,7 @@ static void add_cell(struct column_profile *seen, const char *text)
     seen->last = number;
 }
 
-size_t table_profile(struct table *table, size_t from)
+size_t table_profile(struct text_table *table, size_t from)
 {
     size_t votes[LIMIT_LINE_CELLS + 1] = {0};
     size_t usual = 0;
@@ -52,7 +52,7 @@ size_t table_profile(struct table *table, size_t from)
         table->columns[i].profile = (struct column_profile){0};
     struct line line;
     for (size_t i = from; i < from + SAMPLE_LINES && lines_peek(&table->lines, i, &line); i++) {
-        const struct cells *cells = &table->cells;
+        const struct text_row *cells = &table->cells;
         if (!split_row(table, line.text, table->separator) || (usual && cells_are_summary(cells)))
             continue;
         for (size_t j = 0; j < cells->count; j++)
@@ -64,7 +64,7 @@ size_t table_profile(struct table *table, size_t from)
 }
 
 /* How much a line is like a row: 2 with numbers and few words, 1 with more words, or else 0. */
-static int likeness(struct table *table, const char *text, char separator)
+static int likeness(struct text_table *table, const char *text, char separator)
 {
     if (!split_row(table, text, separator) || cells_are_summary(&table->cells))
         return 0;
@@ -74,7 +74,7 @@ static int likeness(struct table *table, const char *text, char separator)
                : 2;
 }
 
-bool table_guess_shape(struct table *table)
+bool table_guess_shape(struct text_table *table)
 {
     size_t rows[SAMPLE_LINES];
     size_t count = 0;
@@ -111,14 +111,14 @@ bool table_guess_shape(struct table *table)
     return true;
 }
 
-enum commas table_judge_commas(struct table *table, size_t from)
+enum commas table_judge_commas(struct text_table *table, size_t from)
 {
     size_t pairs = 0, bare = 0, zeros = 0, padded = 0;
     size_t places = 0, timely = 0;
     bool may_be_unclear = true, is_uneven = false;
     struct line line;
     for (size_t i = from; lines_peek(&table->lines, i, &line); i++) {
-        struct cell cell;
+        struct text_cell cell;
         if (!line_split(line.text, '\t', &table->cells) || table->cells.count > 1)
             continue;
         const char *text = cells_get(&table->cells, 0);

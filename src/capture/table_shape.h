@@ -6,10 +6,10 @@
 #define SAMPLE_LINES 400
 
 /* From the lines to come, of which the first may be titles. False where none has a number. */
-bool table_guess_shape(struct table *table);
+bool table_guess_shape(struct text_table *table);
 
 /* Fills the columns' profiles from the lines to come, and returns the usual number of cells. */
-size_t table_profile(struct table *table, size_t from);
+size_t table_profile(struct text_table *table, size_t from);
 
 enum commas {
     COMMAS_PART,
@@ -21,4 +21,4 @@ enum commas {
 };
 
 /* Whether the lines to come are each one number, such as 0,25, or two. */
-enum commas table_judge_commas(struct table *table, size_t from);
+enum commas table_judge_commas(struct text_table *table, size_t from);

@@ -4,7 +4,7 @@
 
 #include "base/log.h"
 
-static size_t find_headed(const struct table *table, enum role role)
+static size_t find_headed(const struct text_table *table, enum role role)
 {
     size_t found = NO_COLUMN;
     for (size_t i = table->width; i-- > 0;)
@@ -29,7 +29,7 @@ static bool has_only_clock(const struct column *column)
     return column->profile.first.kind == CELL_DATE && !column->profile.first.date.has_day;
 }
 
-static size_t find_clock(const struct table *table, size_t day_at)
+static size_t find_clock(const struct text_table *table, size_t day_at)
 {
     for (size_t i = 0; i < table->width && has_only_day(&table->columns[day_at]); i++)
         if (has_only_clock(&table->columns[i]))
@@ -38,7 +38,7 @@ static size_t find_clock(const struct table *table, size_t day_at)
 }
 
 /* The one column of numbers beside times, ids and years. */
-static bool find_values(struct table *table, struct trace_layout *layout)
+static bool find_values(struct text_table *table, struct trace_layout *layout)
 {
     size_t numeric = 0, left = 0;
     size_t last = table->key;
@@ -67,7 +67,7 @@ static bool find_values(struct table *table, struct trace_layout *layout)
 }
 
 /* False where no heading names the numbers. */
-static bool lay_out_by_heading(const struct table *table, enum trace_columns columns,
+static bool lay_out_by_heading(const struct text_table *table, enum trace_columns columns,
                                struct trace_layout *layout)
 {
     enum role role = ROLE_TIME;
@@ -96,7 +96,7 @@ static bool lay_out_by_heading(const struct table *table, enum trace_columns col
 }
 
 /* The columns of numbers or dates, without one that numbers the packets. */
-static size_t list_filled(const struct table *table, bool is_named, size_t *at)
+static size_t list_filled(const struct text_table *table, bool is_named, size_t *at)
 {
     size_t count = 0;
     for (size_t i = 0; i < table->width; i++)
@@ -114,7 +114,7 @@ static size_t list_filled(const struct table *table, bool is_named, size_t *at)
     return count - 1;
 }
 
-static bool lay_out_by_position(struct table *table, const struct trace_choice *choice,
+static bool lay_out_by_position(struct text_table *table, const struct trace_choice *choice,
                                 struct trace_layout *layout)
 {
     bool is_named = choice->columns != COLUMNS_UNKNOWN;
@@ -149,7 +149,7 @@ static bool lay_out_by_position(struct table *table, const struct trace_choice *
     return true;
 }
 
-bool trace_lay_out(struct table *table, const struct trace_choice *choice,
+bool trace_lay_out(struct text_table *table, const struct trace_choice *choice,
                    struct trace_layout *layout)
 {
     enum trace_columns columns = choice->columns;

@@ -12,5 +12,5 @@ struct trace_layout {
     bool is_export;           /* from Wireshark or tshark */
 };
 
-bool trace_lay_out(struct table *table, const struct trace_choice *choice,
+bool trace_lay_out(struct text_table *table, const struct trace_choice *choice,
                    struct trace_layout *layout);

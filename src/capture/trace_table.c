@@ -25,7 +25,7 @@ struct course {
 };
 
 struct reading {
-    struct table *table;
+    struct text_table *table;
     struct trace *trace;
     struct trace_layout layout;
     bool needs_times, has_plain_seconds, has_dates;
@@ -34,7 +34,7 @@ struct reading {
     struct course course;
 };
 
-static bool fail_unreadable(struct table *table, size_t column)
+static bool fail_unreadable(struct text_table *table, size_t column)
 {
     return table_fail_cell(table, column,
                            "a number such as 0.25 or a time such as 2024-01-31 12:00:00.25");
@@ -59,10 +59,10 @@ static void pass_midnight(struct reading *reading, int period, exact *time)
 
 static bool read_date(struct reading *reading, struct date *date, exact *time)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     struct trace_layout *layout = &reading->layout;
     if (layout->clock_at != NO_COLUMN) {
-        struct cell clock;
+        struct text_cell clock;
         cell_read(cells_get(&table->cells, layout->clock_at), &clock);
         if (clock.kind != CELL_DATE || clock.date.has_day)
             return fail_unreadable(table, layout->clock_at);
@@ -114,7 +114,7 @@ static void notice_unix_time(struct reading *reading, const struct decimal *firs
 
 static bool read_decimal(struct reading *reading, struct decimal *number, struct trace_row *row)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     struct trace_layout *layout = &reading->layout;
     if (reading->trace->count == 0)
         notice_unix_time(reading, number);
@@ -138,11 +138,11 @@ static bool read_decimal(struct reading *reading, struct decimal *number, struct
 
 static bool read_number(struct reading *reading, struct trace_row *row)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     const struct trace_layout *layout = &reading->layout;
     bool is_time = layout->role == ROLE_NONE ? reading->needs_times || layout->size_at != NO_COLUMN
                                              : layout->role != ROLE_VALUE;
-    struct cell cell;
+    struct text_cell cell;
     if (!table_read(table, layout->number_at, is_time ? DOUBT_IS_FRACTION : DOUBT_IS_REFUSED,
                     &cell))
         return false;
@@ -157,9 +157,9 @@ static bool read_number(struct reading *reading, struct trace_row *row)
                    : read_decimal(reading, &cell.number, row);
 }
 
-static bool read_size(struct table *table, size_t column, uint32_t *size)
+static bool read_size(struct text_table *table, size_t column, uint32_t *size)
 {
-    struct cell cell;
+    struct text_cell cell;
     if (!table_read(table, column, DOUBT_IS_THOUSANDS, &cell))
         return false;
     const struct unit_size *unit = &cell.number.unit;
@@ -195,7 +195,7 @@ static void follow(struct reading *reading, const struct trace_row *row)
 
 static bool read_row(struct reading *reading)
 {
-    struct table *table = reading->table;
+    struct text_table *table = reading->table;
     size_t size_at = reading->layout.size_at;
     struct trace_row row = {0};
     if (!read_number(reading, &row) ||
@@ -286,7 +286,7 @@ bool trace_read_table(struct input *input, const char *name, const struct trace_
                       struct trace *trace, struct error *error)
 {
     enum pairs pairs = columns_have_sizes(choice->columns) ? PAIRS_ARE_COLUMNS : PAIRS_ARE_REFUSED;
-    struct table *table = table_open(input, name, pairs, error);
+    struct text_table *table = table_open(input, name, pairs, error);
     if (!table)
         return false;
     struct reading reading = {.table = table,

@@ -50,7 +50,7 @@ static void read_date(const char *text)
     snprintf(written + length, sizeof written - length, ".%09dZ", (int)(date % SECOND));
     nanos again;
     REQUIRE(units_parse_date(written, &again, &error) && again == date);
-    struct cell cell;
+    struct text_cell cell;
     exact since;
     cell_read(written, &cell);
     REQUIRE(cell.kind == CELL_DATE && date_seconds(&cell.date, &since));
@@ -59,7 +59,7 @@ static void read_date(const char *text)
 
 static void read_cell(const char *text, enum style style)
 {
-    struct cell cell;
+    struct text_cell cell;
     exact number;
     double value;
     cell_read(text, &cell);
