@@ -7,8 +7,8 @@
 #include "base/log.h"
 #include "base/text.h"
 #include "base/units.h"
+#include "control/client.h"
 #include "control/socket.h"
-#include "control/subscriber.h"
 #include "report/rates.h"
 #include "report/report.h"
 
@@ -47,14 +47,14 @@ static void print_stats(const json_t *before, const json_t *now)
 int subscribe_and_print(const struct command_line *line)
 {
     struct error error;
-    struct subscriber subscriber;
-    if (!subscriber_open(&subscriber, socket_path(flags_text(line, "socket"), NULL),
-                         flags_text(line, "interval"), &error))
+    struct client client;
+    if (!client_subscribe(&client, socket_path(flags_text(line, "socket"), NULL),
+                          flags_text(line, "interval"), &error))
         return log_failure(&error);
     json_t *last_stats = NULL;
     bool can_print = true;
     while (can_print) {
-        json_t *message = subscriber_await(&subscriber, &error);
+        json_t *message = client_await(&client, &error);
         json_t *params = json_object_get(message, "params");
         if (!message)
             break;
@@ -71,6 +71,6 @@ int subscribe_and_print(const struct command_line *line)
         can_print = fflush(stdout) == 0;
     }
     json_decref(last_stats);
-    subscriber_close(&subscriber);
+    client_close(&client);
     return can_print ? log_failure(&error) : STATUS_FAILED;
 }

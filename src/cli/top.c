@@ -7,7 +7,6 @@
 #include "cli/top_screen.h"
 #include "control/client.h"
 #include "control/socket.h"
-#include "control/subscriber.h"
 #include "report/rates.h"
 #include "report/report.h"
 
@@ -17,7 +16,7 @@
 #define LONGEST_WAIT_MILLISECONDS 1000
 
 struct top {
-    struct subscriber subscriber;
+    struct client client;
     struct top_view view;
     json_t *last_stats;
 };
@@ -81,7 +80,7 @@ static void act(struct top_view *view, enum top_action action)
 static bool watch(struct top *top, struct error *error)
 {
     for (;;) {
-        for (json_t *message; (message = subscriber_take(&top->subscriber));)
+        for (json_t *message; (message = client_take(&top->client));)
             absorb(top, message);
         for (enum top_action action; (action = top_screen_read(&top->view)) != TOP_NOTHING;) {
             if (action == TOP_QUIT)
@@ -89,11 +88,11 @@ static bool watch(struct top *top, struct error *error)
             act(&top->view, action);
         }
         top_screen_draw(&top->view);
-        struct pollfd waits[] = {{STDIN_FILENO, POLLIN, 0}, {top->subscriber.fd, POLLIN, 0}};
+        struct pollfd waits[] = {{STDIN_FILENO, POLLIN, 0}, {top->client.fd, POLLIN, 0}};
         poll(waits, LENGTH(waits), LONGEST_WAIT_MILLISECONDS);
         if (waits[0].revents & (POLLHUP | POLLERR | POLLNVAL))
             return true;
-        if (waits[1].revents && !subscriber_read(&top->subscriber, error))
+        if (waits[1].revents && !client_read(&top->client, error))
             return false;
     }
 }
@@ -108,7 +107,7 @@ static bool show(struct top *top, struct error *error)
 static bool print_one_interval(struct top *top, struct error *error)
 {
     while (report_number(top->view.rates, "interval") == 0) {
-        json_t *message = subscriber_await(&top->subscriber, error);
+        json_t *message = client_await(&top->client, error);
         if (!message)
             return false;
         absorb(top, message);
@@ -132,10 +131,10 @@ static int run_top(const struct command_line *line)
     struct error error;
     struct top top = {.view.socket = socket_path(flags_text(line, "socket"), NULL)};
     if (!check_usage(line, &error) ||
-        !subscriber_open(&top.subscriber, top.view.socket, flags_text(line, "interval"), &error))
+        !client_subscribe(&top.client, top.view.socket, flags_text(line, "interval"), &error))
         return log_failure(&error);
     bool done = flags_has(line, "json") ? print_one_interval(&top, &error) : show(&top, &error);
-    subscriber_close(&top.subscriber);
+    client_close(&top.client);
     json_decref(top.view.rates);
     json_decref(top.last_stats);
     return done ? STATUS_DONE : log_failure(&error);
