@@ -2,13 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <iconv.h>
-#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/decoder.h"
 #include "base/files.h"
 #include "base/inputs.h"
 #include "base/limits.h"
@@ -48,36 +47,28 @@ static bool read_all(int fd, const char *path, struct bytes *bytes, struct error
                       LIMIT_DOCUMENT_BYTES >> 20);
 }
 
-/* Replaces the bytes with their UTF-8, if they are valid in the encoding. */
-static bool convert(struct bytes *bytes, const char *encoding)
+static bool is_ascii(const struct bytes *bytes)
 {
-    iconv_t converter = iconv_open("UTF-8", encoding);
-    if ((intptr_t)converter == -1)
-        return false;
-    size_t unread = bytes->length;
-    size_t room = GROWTH_IN_UTF8 * unread;
-    char *converted = must_allocate(room + 1, 1);
-    char *from = bytes->data;
-    char *to = converted;
-    bool valid = iconv(converter, &from, &unread, &to, &room) != (size_t)-1;
-    iconv_close(converter);
-    free(valid ? bytes->data : converted);
-    if (valid)
-        *bytes = (struct bytes){converted, (size_t)(to - converted)};
-    return valid;
+    for (size_t i = 0; i < bytes->length; i++)
+        if (!bytes->data[i] || bytes->data[i] & 0x80)
+            return false;
+    return true;
 }
 
+/* Replaces the bytes with their UTF-8. */
 static bool decode(struct bytes *bytes)
 {
-    const unsigned char *start = (const unsigned char *)bytes->data;
-    if (bytes->length >= 2 && ((start[0] == 0xff && start[1] == 0xfe) || (start[0] && !start[1])))
-        return convert(bytes, "UTF-16LE");
-    if (bytes->length >= 2 && ((start[0] == 0xfe && start[1] == 0xff) || (!start[0] && start[1])))
-        return convert(bytes, "UTF-16BE");
-    for (size_t i = 0; i < bytes->length; i++)
-        if (start[i] >= 0x80)
-            return convert(bytes, "UTF-8") || convert(bytes, "WINDOWS-1252");
-    return true;
+    if (is_ascii(bytes))
+        return true;
+    struct decoder decoder;
+    decoder_open(&decoder, bytes->length >= 2 ? bytes->data : NULL);
+    size_t room = GROWTH_IN_UTF8 * bytes->length;
+    char *text = must_allocate(room + 1, 1);
+    char *end = decoder_convert(&decoder, bytes->data, bytes->length, text, room);
+    decoder_close(&decoder);
+    free(bytes->data);
+    *bytes = (struct bytes){text, end ? (size_t)(end - text) : 0};
+    return end != NULL;
 }
 
 static void tidy(char *text, size_t length)

@@ -12,22 +12,8 @@
 
 void lines_begin(struct lines *lines, struct input *input)
 {
-    *lines = (struct lines){.input = input, .unit_bytes = 1};
-    const char *encoding = "UTF-8";
-    const uint8_t *start = input_peek(input, 2);
-    if (start && (memcmp(start, "\xff\xfe", 2) == 0 || memcmp(start, "\xfe\xff", 2) == 0 ||
-                  !start[0] != !start[1])) {
-        lines->unit_bytes = 2;
-        lines->low_byte = start[0] == 0xfe || start[0] == 0;
-        encoding = lines->low_byte ? "UTF-16BE" : "UTF-16LE";
-    }
-    lines->from_unicode = iconv_open("UTF-8", encoding);
-    lines->from_windows = iconv_open("UTF-8", "WINDOWS-1252");
-}
-
-static bool is_open(iconv_t converter)
-{
-    return (intptr_t)converter != -1;
+    *lines = (struct lines){.input = input};
+    decoder_open(&lines->decoder, input_peek(input, 2));
 }
 
 void lines_end(struct lines *lines)
@@ -35,10 +21,7 @@ void lines_end(struct lines *lines)
     for (size_t i = lines->first; i < lines->end; i++)
         free(lines->ahead[i].text);
     free(lines->ahead);
-    if (is_open(lines->from_unicode))
-        iconv_close(lines->from_unicode);
-    if (is_open(lines->from_windows))
-        iconv_close(lines->from_windows);
+    decoder_close(&lines->decoder);
 }
 
 static bool stop(struct lines *lines, const char *problem)
@@ -50,15 +33,15 @@ static bool stop(struct lines *lines, const char *problem)
 
 static unsigned unit_at(const struct lines *lines, const uint8_t *at)
 {
-    return lines->unit_bytes == 1 ? *at
-                                  : at[lines->low_byte] | (unsigned)at[1 - lines->low_byte] << 8;
+    size_t low = lines->decoder.low_byte;
+    return lines->decoder.unit_bytes == 1 ? *at : at[low] | (unsigned)at[1 - low] << 8;
 }
 
 /* Copies a line's bytes to `raw`. `bits` gets the union of its code units. */
 static bool read_raw(struct lines *lines, size_t *length, unsigned *bits)
 {
     struct input *input = lines->input;
-    size_t step = lines->unit_bytes;
+    size_t step = lines->decoder.unit_bytes;
     lines->count++;
     while (input_peek(input, step)) {
         const uint8_t *at = input->next;
@@ -86,14 +69,6 @@ static bool read_raw(struct lines *lines, size_t *length, unsigned *bits)
     return input->problem ? stop(lines, input->problem) : *length > 0;
 }
 
-static bool convert(iconv_t converter, char *from, size_t length, char *to, size_t room)
-{
-    if (!is_open(converter) || iconv(converter, &from, &length, &to, &room) == (size_t)-1)
-        return false;
-    *to = '\0';
-    return true;
-}
-
 /* `room` does not count the final NUL. */
 static bool read_text(struct lines *lines, char *text, size_t room)
 {
@@ -101,16 +76,17 @@ static bool read_text(struct lines *lines, char *text, size_t room)
     unsigned bits = 0;
     if (!read_raw(lines, &length, &bits))
         return false;
-    if (length > room * lines->unit_bytes)
+    if (length > room * lines->decoder.unit_bytes)
         return stop(lines, TOO_LONG);
-    bool is_wide = lines->unit_bytes == 2;
-    if ((is_wide || bits >= 0x80) && convert(lines->from_unicode, lines->raw, length, text, room)) {
+    bool is_wide = lines->decoder.unit_bytes == 2;
+    if ((is_wide || bits >= 0x80) &&
+        decoder_convert(&lines->decoder, lines->raw, length, text, room)) {
         /* Files that were joined have a byte-order mark in the middle too. */
         if (strncmp(text, "\ufeff", 3) == 0)
             memmove(text, text + 3, strlen(text) - 2);
     } else if (is_wide) {
         return stop(lines, NOT_TEXT);
-    } else if (bits < 0x80 || !convert(lines->from_windows, lines->raw, length, text, room)) {
+    } else {
         memcpy(text, lines->raw, length);
         text[length] = '\0';
     }

@@ -1,8 +1,7 @@
 /* The lines of a text table as UTF-8, whatever its encoding and line ends, with a look ahead. */
 #pragma once
 
-#include <iconv.h>
-
+#include "base/decoder.h"
 #include "base/limits.h"
 #include "capture/input.h"
 
@@ -20,8 +19,7 @@ struct lines {
     size_t first_joined; /* the first line with a line break inside quotes, or 0 */
 
     struct input *input;
-    size_t unit_bytes, low_byte; /* of one code unit */
-    iconv_t from_unicode, from_windows;
+    struct decoder decoder;
     size_t count;
     struct line *ahead;
     size_t first, end, capacity, ahead_bytes;
