@@ -176,12 +176,10 @@ static bool read_date(const char *text, struct text_cell *cell)
     if (!end || *end)
         return false;
     if (date->may_swap) {
-        cell->style = date->month > 12 ? STYLE_MONTH_FIRST : STYLE_DAY_FIRST;
-        cell->is_doubtful = date->month <= 12 && date->day <= 12;
-        if (cell->style == STYLE_MONTH_FIRST)
-            date_swap(date);
+        cell->style = date->is_month_first ? STYLE_MONTH_FIRST : STYLE_DAY_FIRST;
+        cell->is_doubtful = date->day <= 12;
     }
-    return date->month <= 12 && (date->day <= 31 || !date->month);
+    return true;
 }
 
 static bool is_missing(const char *text)

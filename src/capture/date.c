@@ -3,6 +3,7 @@
 #include <ctype.h>
 #include <string.h>
 #include <strings.h>
+#include <time.h>
 
 #include "base/text.h"
 
@@ -43,96 +44,103 @@ static size_t word_length(const char *text)
     return length;
 }
 
-/* A name in full, or cut to at least three letters. `place` counts from 1. */
-static bool take_name(const char **at, const char *const *names, int count, int *place)
+/* `form` is a format of strptime, in which _ stands for the mark. */
+static bool take_form(const char **at, const char *form, char mark, struct tm *day)
 {
-    size_t length = word_length(*at);
-    for (int i = 0; i < count && length >= 3; i++) {
-        if (strncasecmp(*at, names[i], length) == 0) {
-            *at += length;
-            *place = i + 1;
-            return true;
-        }
-    }
-    return false;
-}
-
-static bool take_month(const char **at, int *month)
-{
-    static const char *const names[] = {"january",   "february", "march",    "april",
-                                        "may",       "june",     "july",     "august",
-                                        "september", "october",  "november", "december"};
-    return take_name(at, names, LENGTH(names), month);
-}
-
-static void pass_weekday(const char **at)
-{
-    static const char *const names[] = {"monday", "tuesday",  "wednesday", "thursday",
-                                        "friday", "saturday", "sunday"};
-    int weekday;
-    if (take_name(at, names, LENGTH(names), &weekday))
-        *at += strspn(*at, ", ");
-}
-
-static bool take_year(const char **at, int *year)
-{
-    if (take_digits(at, 4, 4, year))
-        return true;
-    if (!take_digits(at, 2, 2, year))
+    char format[16] = "";
+    for (size_t i = 0; form[i]; i++)
+        format[i] = (char)(form[i] == '_' ? mark : form[i]);
+    const char *end = strptime(*at, format, day);
+    /* strptime passes over spaces, and would make a date of the three cells of "1. 2. 30". */
+    if (!end || strcspn(*at, " \t") < (size_t)(end - *at))
         return false;
-    *year += *year < 69 ? 2000 : 1900;
+    *at = end;
     return true;
 }
 
-/* 2024-01-31, 20240131T or Wireshark's 2024/031, after the year. */
-static const char *scan_after_year(const char *at, struct date *date)
+/* strptime does not know the last letters of Sept, Tues and Thurs. */
+static bool take_name(const char **at, const char *form, const char *endings, struct tm *day)
 {
-    char mark[] = {*at, 0};
-    if (!take(&at, "-/.")) {
-        bool is_compact =
-            take_digits(&at, 2, 2, &date->month) && take_digits(&at, 2, 2, &date->day);
-        return is_compact && *at == 'T' ? at : NULL;
-    }
-    if (*mark != '.' && take_digits(&at, 3, 3, &date->day))
-        return *at == ' ' && date->day <= 366 ? at : NULL;
-    return take_digits(&at, 1, 2, &date->month) && date->month && take(&at, mark) &&
-                   take_digits(&at, 1, 2, &date->day)
-               ? at
-               : NULL;
+    const char *end = *at;
+    if (word_length(end) < 3 || !take_form(&end, form, 0, day))
+        return false;
+    end += strspn(end, endings);
+    if (word_length(end) > 0)
+        return false;
+    *at = end;
+    return true;
+}
+
+static size_t count_digits(const char *text)
+{
+    return strspn(text, "0123456789");
 }
 
 /* Jan 31, 2024, or syslog's Jan 31, after the month. */
-static const char *scan_after_month(const char *at, struct date *date)
+static const char *scan_after_month(const char *at, struct tm *day, struct date *date)
 {
     at += strspn(at, ". ");
-    if (!take_digits(&at, 1, 2, &date->day))
+    if (!take_form(&at, "%d", 0, day))
         return NULL;
     const char *year = at + strspn(at, ", ");
-    if (year > at && take_digits(&year, 4, 4, &date->year))
+    if (year > at && count_digits(year) >= 4 && take_form(&year, "%Y", 0, day))
         return year;
     date->period = 365 * DAY;
     return at;
 }
 
-/* A month of 0 means that the day is that of the year. */
+/* 2024-01-31, or Wireshark's 2024/031, which gets no month. */
+static const char *scan_year_first(const char *at, char mark, struct tm *day)
+{
+    if (mark == '.' || count_digits(at + 5) != 3)
+        return take_form(&at, "%Y_%m_%d", mark, day) ? at : NULL;
+    if (!take_form(&at, "%Y_", mark, day) || !take_form(&at, "%j", 0, day) || *at != ' ')
+        return NULL;
+    day->tm_mon = -1;
+    day->tm_mday = day->tm_yday + 1;
+    return at;
+}
+
+/* 31 Jan 2024, 31.01.2024 or 1/31/24. */
+static const char *scan_year_last(const char *at, char mark, struct tm *day, struct date *date)
+{
+    if (word_length(at + count_digits(at) + 1) > 0) {
+        if (!take_form(&at, "%d", 0, day) || *at++ != mark || !take_name(&at, "%b", "tT", day) ||
+            *at++ != mark)
+            return NULL;
+    } else if (mark == ' ') {
+        return NULL;
+    } else {
+        date->may_swap = mark != '.';
+        date->is_month_first = !take_form(&at, "%d_%m_", mark, day);
+        if (date->is_month_first && (!date->may_swap || !take_form(&at, "%m_%d_", mark, day)))
+            return NULL;
+    }
+    size_t digits = count_digits(at);
+    return digits >= 2 && take_form(&at, digits >= 4 ? "%Y" : "%y", 0, day) ? at : NULL;
+}
+
 static const char *scan_day(const char *at, struct date *date)
 {
-    pass_weekday(&at);
-    if (take_month(&at, &date->month))
-        return scan_after_month(at, date);
-    if (take_digits(&at, 4, 4, &date->year))
-        return scan_after_year(at, date);
-    if (!take_digits(&at, 1, 2, &date->day))
+    struct tm day = {.tm_year = 70};
+    if (take_name(&at, "%a", "rsRS", &day))
+        at += strspn(at, ", ");
+    size_t digits = count_digits(at);
+    char mark = at[digits];
+    if (take_name(&at, "%b", "tT", &day))
+        at = scan_after_month(at, &day, date);
+    else if (digits == 8 && mark == 'T')
+        at = take_form(&at, "%Y%m%d", 0, &day) ? at : NULL;
+    else if (digits == 4 && mark && strchr("-/.", mark))
+        at = scan_year_first(at, mark, &day);
+    else if ((digits == 1 || digits == 2) && mark && strchr("-/. ", mark))
+        at = scan_year_last(at, mark, &day, date);
+    else
         return NULL;
-    char mark[] = {*at, 0};
-    if (!take(&at, "-/. "))
-        return NULL;
-    if (!take_month(&at, &date->month)) {
-        if (*mark == ' ' || !take_digits(&at, 1, 2, &date->month) || !date->month)
-            return NULL;
-        date->may_swap = *mark != '.';
-    }
-    return take(&at, mark) && take_year(&at, &date->year) ? at : NULL;
+    date->year = day.tm_year + 1900;
+    date->month = day.tm_mon + 1;
+    date->day = day.tm_mday;
+    return at;
 }
 
 static const char *pass_spaces(const char *at)
@@ -152,10 +160,11 @@ static bool take_half_day(const char **at, int *hour)
     return true;
 }
 
+/* Not by strptime, which has no fractions, no 24:00 and no 59:30.5. */
 static const char *scan_clock(const char *at, char separator, struct date *date)
 {
     int hour, minute, second = 0;
-    bool is_compact = date->has_day && at[-1] == 'T' && strspn(at, "0123456789") == 6;
+    bool is_compact = date->has_day && at[-1] == 'T' && count_digits(at) == 6;
     if (!take_digits(&at, 1, 2, &hour) || !(is_compact || take(&at, ":")) ||
         !take_digits(&at, 1, 2, &minute))
         return NULL;
@@ -289,21 +298,12 @@ void date_swap(struct date *date)
     date->day = day;
 }
 
-static long leap_days_before(long year)
-{
-    return (year - 1) / 4 - (year - 1) / 100 + (year - 1) / 400;
-}
-
 bool date_seconds(const struct date *date, exact *seconds)
 {
-    static const int starts[] = {0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334, 365};
-    long leap = leap_days_before(date->year + 1) - leap_days_before(date->year);
-    int month = date->month;
-    if (month > 12 || date->day < 1 ||
-        date->day > (month ? starts[month] - starts[month - 1] + leap * (month == 2) : 365 + leap))
-        return false;
-    long days = 365L * (date->year - 1970) + leap_days_before(date->year) - leap_days_before(1970) +
-                (month ? starts[month - 1] + leap * (month > 2) : 0) + date->day - 1;
-    *seconds = EXACT_ONE * days * (long)DAY + date->clock;
-    return true;
+    struct tm day = {.tm_year = date->year - 1900,
+                     .tm_mon = date->month ? date->month - 1 : 0,
+                     .tm_mday = date->day};
+    *seconds = EXACT_ONE * timegm(&day) + date->clock;
+    /* timegm carries a day too many into the next month. */
+    return day.tm_year == date->year - 1900 && (!date->month || day.tm_mon == date->month - 1);
 }

@@ -4,8 +4,9 @@
 #include "capture/exact.h"
 
 struct date {
-    int year, month, day;
-    bool may_swap; /* 01/02/2024, which is read with its day first */
+    int year, month, day; /* a month of 0 means that the day is that of the year */
+    bool may_swap;        /* 01/02/2024, which is read with its day first if it can be */
+    bool is_month_first;
     bool has_day, has_clock;
     int period;  /* the seconds after which a time without a day or a year starts again, or 0 */
     exact clock; /* seconds since midnight, in UTC if there is a zone */
