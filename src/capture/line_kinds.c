@@ -7,22 +7,34 @@
 
 #include "base/text.h"
 
-bool cells_are_summary(const struct text_row *cells)
+static size_t first_filled(const struct text_row *cells)
 {
-    static const char words[] = "total totals subtotal grand sum average avg mean median min max "
-                                "minimum maximum count stdev std summe gesamt";
     size_t first = 0;
     while (first + 1 < cells->count && !*cells->at[first])
         first++;
-    const char *label = cells_get(cells, first);
-    char word[16] = "";
-    size_t length = isalpha((unsigned char)*label) ? strcspn(label, " :") : 0;
-    if (length == 0 || length >= sizeof word)
+    return first;
+}
+
+bool cells_are_total(const struct text_row *cells)
+{
+    const char *label = cells_get(cells, first_filled(cells));
+    char word[16];
+    if (!isalpha((unsigned char)*label))
         return false;
-    memcpy(word, label, length);
-    int place = words_find_any_case(words, word);
-    /* "Total bytes" is one, but "Max Weber" is not. */
-    return place >= 0 && (label[length] != ' ' || place <= words_find(words, "average"));
+    snprintf(word, sizeof word, "%.*s", (int)strcspn(label, " :"), label);
+    return words_find_any_case("total totals subtotal grand sum average mean", word) >= 0;
+}
+
+bool table_has_label(const struct text_table *table, const struct text_row *cells)
+{
+    size_t first = first_filled(cells);
+    const char *label = cells_get(cells, first);
+    if (line_count_words(label) == 0 || strpbrk(label, "0123456789") || first + 1 == cells->count ||
+        !column_has_values(&table->columns[first]))
+        return false;
+    struct text_cell cell;
+    cell_read(label, &cell);
+    return cell.kind == CELL_TEXT;
 }
 
 bool table_fits(const struct text_table *table, const struct text_row *cells)
@@ -40,7 +52,7 @@ bool table_fits(const struct text_table *table, const struct text_row *cells)
 
 bool line_is_rule(const char *text)
 {
-    return strncmp(text, "```", 3) == 0 || (strlen(text) >= 3 && !text[strspn(text, "-=_+ \t,;")]);
+    return strlen(text) >= 3 && !text[strspn(text, "-=_+ \t,;")];
 }
 
 size_t line_count_words(const char *text)
@@ -71,13 +83,10 @@ bool cells_are_numbered(const struct text_row *cells)
 bool text_is_mistyped(const char *text)
 {
     const char *digit = strpbrk(text, "0123456789");
-    char before[16];
-    snprintf(before, sizeof before, "%.*s", (int)strcspn(text, " 0123456789"), text);
     if (strncmp(text, "\uff10", 2) == 0 && (unsigned char)text[2] >> 4 == 9)
         return true;
-    return digit &&
-           (words_find_any_case("about approx approx. ca. circa", before) >= 0 ||
-            (!isalpha((unsigned char)*text) && digit <= text + 1 && line_count_words(text) == 0));
+    return digit && !isalpha((unsigned char)*text) && digit <= text + 1 &&
+           line_count_words(text) == 0;
 }
 
 bool cells_are_units(const struct text_row *cells)

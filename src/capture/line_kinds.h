@@ -3,13 +3,17 @@
 
 #include "capture/table.h"
 
-/* Whether the first cell that is filled says "Total" or the like. */
-bool cells_are_summary(const struct text_row *cells);
+/* Whether the row is labelled as a spreadsheet's total is. Nothing else tells it from a named row.
+ */
+bool cells_are_total(const struct text_row *cells);
+
+/* Whether the row starts with a word in a column of numbers or dates, as "Median,554" does. */
+bool table_has_label(const struct text_table *table, const struct text_row *cells);
 
 /* Whether every column of numbers or dates has one in these cells. */
 bool table_fits(const struct text_table *table, const struct text_row *cells);
 
-/* A row of dashes, or a code fence. */
+/* A row of dashes. */
 bool line_is_rule(const char *text);
 
 /* The runs of three or more letters. */
@@ -20,5 +24,5 @@ bool cells_are_numbered(const struct text_row *cells);
 
 bool cells_are_units(const struct text_row *cells);
 
-/* A number gone wrong, such as 1O, <5, "about 5" or one in full-width digits. */
+/* A number gone wrong, such as 1O, <5 or one in full-width digits. */
 bool text_is_mistyped(const char *text);

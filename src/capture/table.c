@@ -57,7 +57,8 @@ static bool may_be_footer(struct text_table *table, const struct line *line)
     struct text_row *cells = &table->other_cells;
     const char *text = line->text;
     line_split(text, table->separator, cells);
-    if (cells_are_summary(cells) || (line_is_rule(text) && strcmp(text, "---") != 0))
+    if (cells_are_total(cells) || table_has_label(table, cells) ||
+        (line_is_rule(text) && strcmp(text, "---") != 0))
         return true;
     bool is_shaped = cells->count == table->width && table->width > 1;
     if (table_fits(table, cells) && (table->separator != ' ' || cells->count <= table->width))
@@ -91,7 +92,7 @@ static bool is_plain_row(const struct text_table *table)
 {
     const struct text_row *cells = &table->cells;
     return cells->count == table->width && is_digit(*cells->at[table->key]) &&
-           !cells_are_summary(cells);
+           !cells_are_total(cells);
 }
 
 bool table_next(struct text_table *table)
@@ -109,6 +110,13 @@ bool table_next(struct text_table *table)
         if (!is_split)
             return fail_line(table, "a quote is open, or there are over %d cells; mend the row",
                              LIMIT_LINE_CELLS);
+        if (!table->has_total && cells_are_total(&table->cells) &&
+            table_fits(table, &table->cells)) {
+            table->has_total = true;
+            log_warning("%s, line %zu: \"%.40s\" is taken for data, because rows follow it; start "
+                        "the lines that are not data with #",
+                        table->name, lines->line.number, text);
+        }
         table->has_rows = true;
         return table->cells.count <= table->width ||
                fail_line(table,
@@ -162,7 +170,7 @@ static void survey(struct text_table *table, const enum style *style)
     }
     for (; !*style && lines_peek(lines, table->surveyed - lines->taken, &line); table->surveyed++)
         if (line_split(line.text, table->separator, &table->other_cells) &&
-            !cells_are_summary(&table->other_cells))
+            !cells_are_total(&table->other_cells) && !table_has_label(table, &table->other_cells))
             note_styles(table, &table->other_cells);
 }
 

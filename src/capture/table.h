@@ -55,6 +55,7 @@ struct text_table {
 
     char separator;
     bool has_rows;
+    bool has_total;  /* among the rows, which has been logged */
     size_t key;      /* the first column of numbers or dates */
     size_t surveyed; /* the lines that have been searched for styles */
     struct lines lines;

@@ -53,9 +53,11 @@ size_t table_profile(struct text_table *table, size_t from)
     struct line line;
     for (size_t i = from; i < from + SAMPLE_LINES && lines_peek(&table->lines, i, &line); i++) {
         const struct text_row *cells = &table->cells;
-        if (!split_row(table, line.text, table->separator) || (usual && cells_are_summary(cells)))
+        if (!split_row(table, line.text, table->separator) || (usual && cells_are_total(cells)))
             continue;
-        for (size_t j = 0; j < cells->count; j++)
+        /* The figures of a footer would give a column of whole numbers fractions. */
+        size_t count = table_has_label(table, cells) ? 1 : cells->count;
+        for (size_t j = 0; j < count; j++)
             add_cell(&table->columns[j].profile, cells->at[j]);
         if (++votes[cells->count] > votes[usual])
             usual = cells->count;
@@ -66,7 +68,7 @@ size_t table_profile(struct text_table *table, size_t from)
 /* How much a line is like a row: 2 with numbers and few words, 1 with more words, or else 0. */
 static int likeness(struct text_table *table, const char *text, char separator)
 {
-    if (!split_row(table, text, separator) || cells_are_summary(&table->cells))
+    if (!split_row(table, text, separator) || cells_are_total(&table->cells))
         return 0;
     return separator == ' ' && 2 * line_count_words(text) >= table->cells.count &&
                    table->cells.count > 1
