@@ -86,7 +86,6 @@ static json_t *exchange(struct client *client, const char *method, json_t *param
         error_set(error, STATUS_BAD_INPUT, "a value for %s is not UTF-8; type it again", method);
         return NULL;
     }
-    signal(SIGPIPE, SIG_IGN);
     set_timeout(client, TIMEOUT_SECONDS);
     /* A daemon that turns a client away says why, even if the request was not taken. */
     bool may_answer =
@@ -116,6 +115,7 @@ json_t *client_call(const char *socket, const char *method, json_t *params, stru
     struct client client;
     if (!client_open(&client, socket, error))
         return NULL;
+    signal(SIGPIPE, SIG_IGN);
     json_t *result = exchange(&client, method, params, error);
     client_close(&client);
     return result;
@@ -128,7 +128,9 @@ bool client_subscribe(struct client *client, const char *socket, const char *int
         return false;
     json_t *params =
         json_pack("{so*}", "interval", interval ? json_string_nocheck(interval) : NULL);
+    sighandler_t handler = signal(SIGPIPE, SIG_IGN);
     json_t *result = exchange(client, "subscribe", params, error);
+    signal(SIGPIPE, handler); /* so that `subscribe | head` ends quietly */
     bool accepted = result != NULL;
     json_decref(params);
     json_decref(result);
