@@ -1,6 +1,6 @@
 /*
  * The bytes tell these encodings apart, so nothing is guessed. A statistical detector takes short
- * UTF-8 for other encodings, and does not know UTF-16 without its mark.
+ * Windows-1252 for other code pages, and does not know UTF-16 without its mark.
  */
 #include "base/decoder.h"
 

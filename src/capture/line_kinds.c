@@ -29,7 +29,8 @@ bool table_has_label(const struct text_table *table, const struct text_row *cell
 {
     size_t first = first_filled(cells);
     const char *label = cells_get(cells, first);
-    if (line_count_words(label) == 0 || strpbrk(label, "0123456789") || first + 1 == cells->count ||
+    if (table->has_labels || is_digit(*label) || line_count_words(label) == 0 ||
+        strpbrk(label, "0123456789") || first + 1 == cells->count ||
         !column_has_values(&table->columns[first]))
         return false;
     struct text_cell cell;

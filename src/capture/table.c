@@ -117,6 +117,7 @@ bool table_next(struct text_table *table)
                         "the lines that are not data with #",
                         table->name, lines->line.number, text);
         }
+        table->has_labels |= table_has_label(table, &table->cells);
         table->has_rows = true;
         return table->cells.count <= table->width ||
                fail_line(table,

@@ -55,6 +55,7 @@ struct text_table {
 
     char separator;
     bool has_rows;
+    bool has_labels; /* on rows of data, so that a label marks no footer */
     bool has_total;  /* among the rows, which has been logged */
     size_t key;      /* the first column of numbers or dates */
     size_t surveyed; /* the lines that have been searched for styles */

@@ -231,7 +231,7 @@ TEST(a_bad_row_is_named_and_never_dropped)
         {"time,size\nx,100\n1,200\n2,300\n", "error: t, line 2: cannot read \"x\" in \"time\""},
         {"n/a,100\n1.5,200\n2.5,300\n", "error: t, line 1: cannot read \"n/a\""},
         {"gap\nNaN\n1\n", "error: t, line 2: cannot read"},
-        {"level\n2\nabout 5\n2\n", "error: t, line 3: cannot read"},
+        {"level\n2\nabout 5\n2\n", "error: t, line 3: \"about 5\" has 2 cells"},
         {"level\n\uff15\n2\n", "error: t, line 2: cannot read"},
         {"Lab\n1,100\n2,1500\n3,64\n", "error: t, line 2: \"1,100\" is one number or two"},
         {"1O\n2\n3\n", "error: t, line 1: cannot read"},
@@ -257,6 +257,7 @@ TEST(a_bad_row_is_named_and_never_dropped)
 TEST(exports_are_read_as_their_captures_are)
 {
     static const struct example examples[] = {
+        {"port,time\n80,0\n81,1\nssh,2\n80,3\nhttp,4\n", "times 0 1 2 3 4"},
         {"time\n0\n0.5\n0.4\n1\n", "times 0 0.5 0.5 1"},
         {"frame.time_delta\n0\n0.5\n-0.1\n0.6\n", "gaps 0 0.5 0.5 1"},
         {"No.,Time,Length\n1,0.0,60\n2,0.5,61\n3,0.25,62\n", "gaps 0/60 0.5/61 0.75/62"},
