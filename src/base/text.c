@@ -136,13 +136,13 @@ static size_t edit_distance(const char *word, size_t length, const char *typo)
     return rows[length % 3][columns];
 }
 
-/* One slip in three letters, or the start of the other word. A flag's dashes do not count. */
+/* One slip, one in each three letters, or the start of the other word. Dashes do not count. */
 static bool is_close(const char *word, size_t length, const char *typo, size_t distance)
 {
     size_t dashes = strspn(word, "-");
     size_t shorter = least_of(length, strlen(typo));
     size_t longer = length + strlen(typo) - shorter;
-    return 3 * distance + dashes <= longer ||
+    return distance <= 1 || 3 * distance + dashes <= longer ||
            (shorter >= dashes + 3 && strncasecmp(word, typo, shorter) == 0);
 }
 
