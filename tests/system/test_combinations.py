@@ -221,6 +221,10 @@ def test_run(seed, combination):
             draw.diary.append(number.name)
             process.signal(number)
 
+        process.wait((0, 1, 2, 3))
+        # A fault can come before the port is opened, which is then refused by name.
+        if strikes and process.popen.returncode == 2 and re.search(r"\blab[01]\b", process.err):
+            return
         can_fail = strikes or draw.file_limit or draw.folder != "."
         status = process.wait((0, 1, 3) if can_fail else (0, 3)).popen.returncode
         assert process.err if status == 1 else process.raw
