@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/json_build.h"
 #include "base/log.h"
 #include "cli/report_files.h"
 #include "report/report.h"
@@ -46,18 +47,36 @@ int command_conclude(const struct command_line *line, const char *command, json_
     return !written ? log_failure(&error) : passed ? STATUS_DONE : STATUS_MISSED;
 }
 
+void command_note_failure(json_t *report, const char *text)
+{
+    report_set(report, "error", json_printable(text));
+    if (json_object_get(report, "verdict"))
+        verdict_fail(json_object_get(report, "verdict"));
+}
+
+int command_abort(const struct command_line *line, const char *command, const struct error *error)
+{
+    if (error->status == STATUS_FAILED) {
+        json_t *report = json_pack("{so}", "verdict", verdict_create());
+        command_note_failure(report, error->text);
+        report_files_write(line, command, report, &(struct error){0});
+        json_decref(report);
+    }
+    return log_failure(error);
+}
+
 int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
                             report_printer *print_text, struct trials *trials, bool ran)
 {
-    int status = STATUS_DONE;
     json_object_set(report, "flows", trials->flows);
     if (!ran)
-        json_object_set_new(report, "error", json_string(trials->error.text));
+        command_note_failure(report, trials->error.text);
     trials_close(trials);
-    if (ran || trials->count > 1 || trials->loop.was_interrupted)
-        status = command_conclude(line, command, report, print_text, stdout);
-    else
+    if (!ran && trials->count <= 1 && !trials->loop.was_interrupted) {
         json_decref(report);
+        return command_abort(line, command, &trials->error);
+    }
+    int status = command_conclude(line, command, report, print_text, stdout);
     return ran ? status : log_failure(&trials->error);
 }
 

@@ -31,7 +31,15 @@ typedef void report_printer(const json_t *report, FILE *out);
 int command_conclude(const struct command_line *line, const char *command, json_t *report,
                      report_printer *print_text, FILE *out);
 
-/* The same after trials, which it closes. Where they did not run to the end, it says why. */
+/* Before that, so that no form of the report shows a pass. */
+void command_note_failure(json_t *report, const char *text);
+
+/* Logs an error that left no report. Unless it was in the input, it goes into the report's files,
+ * where an earlier run's pass would mislead. Returns its status. */
+int command_abort(const struct command_line *line, const char *command, const struct error *error);
+
+/* As command_conclude() after trials, which it closes. Where they did not run to the end, it says
+ * why. */
 int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
                             report_printer *print_text, struct trials *trials, bool ran);
 

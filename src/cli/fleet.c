@@ -114,10 +114,12 @@ static int run_fleet(const struct command_line *line)
     bool ran = fleet_run(&fleet, &plan, &error);
     json_decref(plan.errand.arguments);
     if (!ran)
-        return log_failure(&error);
+        return command_abort(line, "run", &error);
     enum status status;
     json_t *report = fleet_report(&fleet, &plan, &status);
     fleet_free(&fleet);
+    if (status == STATUS_FAILED)
+        command_note_failure(report, "not every host ran to the end");
     bool is_silent = !json_object_get(report, "seed") && !flags_has(line, "json");
     int verdict =
         command_conclude(line, "run", report, is_silent ? NULL : report_print_run, stdout);

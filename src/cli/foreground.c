@@ -1,7 +1,5 @@
 #include "cli/foreground.h"
 
-#include <math.h>
-
 #include "base/log.h"
 #include "cli/commands.h"
 #include "cli/progress.h"
@@ -10,16 +8,6 @@
 #include "report/verdict.h"
 #include "runtime/main_loop.h"
 
-/* A verdict on the device is worth nothing if the load was not offered. */
-static void add_own_check(json_t *report, double tolerance)
-{
-    double missed = report_number(report, "dropped") + report_number(report, "skipped");
-    if (!json_object_get(report, "verdict"))
-        report_set(report, "verdict", verdict_create());
-    verdict_add(json_object_get(report, "verdict"), NULL, "missed", tolerance,
-                missed / fmax(report_number(report, "scheduled"), 1));
-}
-
 static int conclude(const struct command_line *line, const char *command, struct follower *follower,
                     double tolerance, FILE *out)
 {
@@ -27,17 +15,21 @@ static int conclude(const struct command_line *line, const char *command, struct
     json_t *report = runtime_report(runtime);
     bool missed = report_missed(report, tolerance);
     if (verdict_size(json_object_get(report, "verdict")) > 0 || flags_has(line, "junit") ||
-        flags_has(line, "html"))
-        add_own_check(report, tolerance);
+        flags_has(line, "html")) {
+        json_object_update_missing_new(report, json_pack("{so}", "verdict", verdict_create()));
+        verdict_add_missed(json_object_get(report, "verdict"), tolerance, report);
+    }
+    bool passed = verdict_passed(json_object_get(report, "verdict"));
+    const struct error *failure =
+        runtime_failure(runtime) ? runtime_failure(runtime) : runtime_input_failure(runtime);
+    if (failure)
+        command_note_failure(report, failure->text);
     if (follower->samples)
         report_set(report, "intervals", follower_intervals(follower));
-    bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed &&
-                     verdict_passed(json_object_get(report, "verdict"));
+    bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed && passed;
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
-    if (runtime_failure(runtime))
-        return log_failure(runtime_failure(runtime));
-    if (runtime_input_failure(runtime))
-        return log_failure(runtime_input_failure(runtime));
+    if (failure)
+        return log_failure(failure);
     /* Standard error may be holding the JSON, which must stay one object. */
     if (missed && out != stderr)
         log_info("more than %g of the packets were dropped or skipped; the report says why",
@@ -82,7 +74,7 @@ int foreground_run(const struct command_line *line, const char *command,
         !main_loop_open(&loop, &error))
         return log_failure(&error);
     struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
-    int status = runtime ? STATUS_DONE : log_failure(&error);
+    int status = runtime ? STATUS_DONE : command_abort(line, command, &error);
     if (runtime) {
         follower_start(&follower, loop.base, runtime);
         main_loop_run(&loop);

@@ -185,11 +185,13 @@ static int receive(const struct command_line *line)
     json_t *report = measured ? receiver_report(listener.receiver, &query) : NULL;
     receiver_free(listener.receiver);
     if (!measured)
-        return log_failure(&error);
+        return command_abort(line, "recv", &error);
     report_set(report, "elapsed", json_real(nanos_to_seconds(elapsed)));
     json_t *verdict = verdict_create();
     verdict_add_expectations(verdict, NULL, &listener.settings.expect, report, report);
     report_set(report, "verdict", verdict);
+    if (listener.damage.status)
+        command_note_failure(report, listener.damage.text);
     int status = command_conclude(line, "recv", report, report_print_recv, stdout);
     return listener.damage.status ? log_failure(&listener.damage) : status;
 }

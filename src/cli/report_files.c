@@ -97,20 +97,27 @@ bool report_files_spare_outputs(const struct command_line *line, const struct sc
     return true;
 }
 
+static bool write_one(const char *path, size_t kind, const char *command, const json_t *report,
+                      struct error *error)
+{
+    /* Some commands read a scenario's files only after their first check. */
+    if (!spares_inputs(report_file_flags[kind].name, path, error))
+        return false;
+    FILE *file = fopen(path, "we");
+    if (file)
+        writers[kind](report, command, file);
+    bool is_whole = file && !ferror(file);
+    return (file && fclose(file) == 0 && is_whole) ||
+           fail_running(error, "cannot write %s: %s", path, strerror(errno));
+}
+
 bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
                         struct error *error)
 {
-    for (size_t i = 0; i < LENGTH(writers); i++) {
-        const char *path = flags_text(line, report_file_flags[i].name);
-        /* Some commands read a scenario's files only after their first check. */
-        if (path && !spares_inputs(report_file_flags[i].name, path, error))
-            return false;
-        FILE *file = path ? fopen(path, "we") : NULL;
-        if (file)
-            writers[i](report, command, file);
-        bool is_whole = file && !ferror(file);
-        if (path && (!file || fclose(file) != 0 || !is_whole))
-            return fail_running(error, "cannot write %s: %s", path, strerror(errno));
+    bool written = true;
+    for (size_t kind = 0; kind < LENGTH(writers); kind++) {
+        const char *path = flags_text(line, report_file_flags[kind].name);
+        written &= !path || write_one(path, kind, command, report, error);
     }
-    return true;
+    return written;
 }

@@ -198,6 +198,7 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
         !trials_open(&test->trials, line))
         return false;
+    test->trials.settings.must_cross = true;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */
     if (test->trials.settings.expect.loss < 0)
         test->trials.settings.expect.loss = 0;

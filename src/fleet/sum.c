@@ -281,6 +281,8 @@ static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const 
 
 const char *sum_add(json_t *indexes, json_t *sum, json_t *report)
 {
+    if (!json_object_get(report, "received"))
+        json_object_set(report, "without_receiver", json_object_get(report, "packets"));
     const char *fault = add_object(indexes, sum, report, "");
     json_object_del(json_object_get(sum, "received"), "intervals");
     return fault;
@@ -312,9 +314,9 @@ static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
     json_t *replies =
         subject || json_object_get(sum, "received") ? NULL : verdict_replies_as_received(sum);
     if (strcmp(metric, "missed") == 0)
-        verdict_add(verdict, NULL, metric, limit,
-                    (report_number(sum, "dropped") + report_number(sum, "skipped")) /
-                        fmax(report_number(sum, "scheduled"), 1));
+        verdict_add_missed(verdict, limit, sum);
+    else if (report_count(sum, "without_receiver") > 0)
+        verdict_add_expectations(verdict, subject, &limits, NULL, NULL);
     else
         verdict_add_expectations(verdict, subject, &limits,
                                  replies ? replies : find_received(sum, subject),
@@ -336,11 +338,15 @@ void sum_conclude(json_t *sum)
         if (json_is_object(lateness) && count > 0)
             report_set(lateness, "mean", json_real(report_number(lateness, "total") / count));
     }
+    if (!json_object_get(sum, "received"))
+        json_object_del(sum, "without_receiver");
     const json_t *checks = json_object_get(json_object_get(sum, "verdict"), "checks");
     if (!checks && !json_object_get(sum, "received"))
         return;
     json_t *verdict = verdict_create();
     for (size_t i = 0; i < json_array_size(checks); i++)
         judge_again(sum, json_array_get(checks, i), verdict);
+    if (json_object_get(sum, "error"))
+        verdict_fail(verdict);
     report_set(sum, "verdict", verdict);
 }

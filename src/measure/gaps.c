@@ -129,7 +129,6 @@ static struct stretches find_stretches(struct source_gaps *source, struct loss_w
         return one;
     for (size_t i = 0; i < found.count; i++)
         found.items[i].start += source->zero;
-    /* Else they went out together with a packet that arrived. */
     return found.count ? found : (struct stretches){{{window.from, 0, window.lost}}, 1, false};
 }
 
@@ -204,7 +203,8 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
          lost < gap->own.lost ? lost : gap->own.lost, losses);
     for (struct outage *each = stretches.items; each < stretches.items + stretches.count; each++) {
         each->start = nanos_max(each->start - (source->zero ? source->zero : losses->origin), 0);
-        outages_add(outages, *each);
+        if (each->duration > 0) /* or it went out together with a packet that arrived */
+            outages_add(outages, *each);
     }
 }
 

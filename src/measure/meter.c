@@ -111,7 +111,8 @@ static struct metered_source *add_source(struct meter *meter, uint32_t id)
     return source;
 }
 
-void meter_expect(struct meter *meter, uint32_t id, struct send_log *log)
+void meter_expect(struct meter *meter, uint32_t id, struct send_log *log,
+                  struct sending_port sent_from)
 {
     struct metered_source *source = meter_find(meter, id);
     source = source ? source : add_source(meter, id);
@@ -119,6 +120,7 @@ void meter_expect(struct meter *meter, uint32_t id, struct send_log *log)
         meter->is_forgotten[id / 8] &= (uint8_t) ~(1 << id % 8);
     if (!source || source->gaps.log)
         return;
+    source->sent_from = sent_from;
     source->gaps.log = send_log_hold(log);
     source->gaps.lead = meter->stamp_clock.lead;
 }
@@ -188,13 +190,24 @@ static void take_first(struct meter *meter, struct metered_source *source,
     meter_start_timeline(meter, source, meter->latest, sent);
 }
 
+bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from)
+{
+    if (!sent_from.number || sent_from.number != meter->arrival_port)
+        return false;
+    meter->reflected++;
+    meter->foreign += sent_from.must_cross;
+    return sent_from.must_cross;
+}
+
 void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
+    struct metered_source *source = meter_find(meter, stamp.source);
+    if (source && meter_refuses_reflection(meter, source->sent_from))
+        return;
     meter->stamped++;
     meter->stamped_bytes += packet->size;
     stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
-    struct metered_source *source = meter_find(meter, stamp.source);
     if (!source && meter_takes_straggler(meter, packet))
         return;
     source = source ? source : add_source(meter, stamp.source);

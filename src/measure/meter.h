@@ -24,6 +24,12 @@ struct reception {
     int64_t dscp[DSCP_VALUES];
 };
 
+/* Where other ports receive too. */
+struct sending_port {
+    int number;      /* as the meter's `arrival_port`; 0 for none */
+    bool must_cross; /* so a packet that comes back on it has not arrived */
+};
+
 struct metered_source {
     struct metered_source *next; /* in its bucket */
     uint32_t id;
@@ -34,6 +40,7 @@ struct metered_source {
     nanos first_arrival, last_arrival;
     struct source_gaps gaps;
     uint64_t report_mark;
+    struct sending_port sent_from;
 };
 
 /* What the sender knows, which also shows the loss before the first arrival and after the last. */
@@ -41,6 +48,7 @@ struct sent_source {
     const char *name;
     uint32_t id;
     uint64_t packets, dropped;
+    uint64_t link_down;  /* of the dropped: they make an outage, though they are not lost */
     uint64_t unmeasured; /* sent besides `packets`, which cannot be known when they arrive */
     uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
     uint64_t in_flight;  /* at most */
@@ -48,6 +56,7 @@ struct sent_source {
     size_t copies;       /* 0 where that is unknown */
     nanos settled;       /* on the run's clock: what is in flight was sent after this */
     double seconds;      /* that it has run for */
+    nanos paused;        /* besides */
 };
 
 struct retired_source {
@@ -70,6 +79,8 @@ struct meter {
     uint64_t stamped, stamped_bytes, duplicates, foreign, cut, untracked, capture_drops;
     struct metered_port ports[LIMIT_OUTPUTS];
     size_t port_count;
+    int arrival_port;   /* of the packet at hand, from 1; 0 where it is no interface */
+    uint64_t reflected; /* packets that came back on their sending port */
     struct stamp_clock stamp_clock;
     nanos latest; /* the last packet's arrival, or else its departure; 0 before the first */
     struct fragments fragments;
@@ -80,7 +91,7 @@ struct meter {
     size_t retired_count, retired_copies;
     struct reception forgotten;
     struct outages forgotten_outages;
-    int64_t forgotten_lost;
+    int64_t forgotten_lost, forgotten_link_down;
     uint8_t *is_forgotten; /* a bit for each source id, or NULL */
 
     size_t source_count, histogram_count, flow_count, flow_slots;
@@ -118,13 +129,17 @@ void meter_count(struct meter *meter, const struct test_packet *packet);
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);
 
 /* Tells it of a source of this host's, so that it knows when the lost packets were sent. */
-void meter_expect(struct meter *meter, uint32_t id, struct send_log *log);
+void meter_expect(struct meter *meter, uint32_t id, struct send_log *log,
+                  struct sending_port sent_from);
 
 /* For a source that will send no more, and needs no row of its own. It takes `sent.numbered`. */
 void meter_retire(struct meter *meter, struct sent_source sent, nanos until);
 
 /* Frees the retired sources whose time is up, by the caller's clock. The totals keep them. */
 void meter_expire(struct meter *meter, nanos now);
+
+/* Whether the packet at hand has not arrived, because it came back on the port that it left by. */
+bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from);
 
 /* These three are for the meter's own files. */
 bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet);

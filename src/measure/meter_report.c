@@ -15,22 +15,27 @@
 /* Up to this share of a replay's packets may be mistaken for equal ones: p99 then still holds. */
 #define MOST_AMBIGUOUS 0.01
 
+/* Packets that took this much longer to arrive than to leave were held back by a queue. */
+#define LEAST_BACKLOG_SHARE 0.01
+#define LEAST_BACKLOG_SECONDS 0.005
+
 struct row {
     struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
     uint32_t id;
     bool is_retired; /* it counts only in the totals */
-    int64_t lost, excused;
+    int64_t lost, excused, link_down;
     struct outages outages;
 };
 
 /* What is said of a source, or of all together. */
 struct summary {
     struct reception reception;
-    int64_t lost, excused;
+    int64_t lost, excused, link_down;
     int64_t most_excused; /* since all that the receiver dropped may have been one source's */
     const struct outages *outages;
     double seconds; /* NAN where no rate can be told */
+    double backlog; /* the part of them in which a queue was still emptying */
     bool is_timed;  /* the times of its losses are known */
     uint64_t unmeasured, ambiguous;
     bool hides_times, hides_loss; /* because equal packets could not be told apart */
@@ -54,7 +59,8 @@ static struct row make_row(struct meter *meter, struct metered_source *source,
         meter_start_timeline(meter, source, NEVER, NEVER);
     }
     return (struct row){source, sent, sent ? sent->id : source->id,
-                        .lost = source_missing(source, sent)};
+                        .lost = source_missing(source, sent),
+                        .link_down = sent ? (int64_t)sent->link_down : 0};
 }
 
 static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows)
@@ -84,7 +90,7 @@ static void find_outages(const struct meter *meter, struct row *rows, size_t cou
                          struct loss_line *losses)
 {
     for (struct row *row = rows; row < rows + count; row++) {
-        if (row->source && row->lost + row->excused > 0) {
+        if (row->source && row->lost + row->excused + row->link_down > 0) {
             outages_add_all(&row->outages, &row->source->gaps.outages);
             row->source->gaps.preview = &row->outages;
         }
@@ -118,12 +124,14 @@ static json_t *describe_latency(const struct reception *reception)
 static void add_outages(json_t *entry, const struct summary *summary)
 {
     const struct flow_counts *counts = &summary->reception.counts;
-    bool is_measured = summary->is_timed && counts->packets + summary->lost + summary->excused > 0;
-    int64_t doubted = summary->lost > 0 ? summary->most_excused : INT64_MAX;
-    nanos longest = outages_longest(summary->outages, doubted);
-    nanos possible = summary->lost + summary->excused ? outages_longest(summary->outages, 0) : 0;
+    int64_t missing = summary->lost + summary->excused + summary->link_down;
+    bool is_measured = summary->is_timed && counts->packets + missing > 0;
+    int64_t least_packets = missing > summary->excused ? summary->most_excused : INT64_MAX;
+    nanos longest = outages_longest(summary->outages, least_packets);
+    nanos possible = missing ? outages_longest(summary->outages, 0) : 0;
     json_object_set_new(entry, "outages",
-                        is_measured ? outages_to_json(summary->outages, doubted) : json_null());
+                        is_measured ? outages_to_json(summary->outages, least_packets)
+                                    : json_null());
     json_set_figure(entry, "longest_outage",
                     is_measured && longest == possible ? nanos_to_seconds(longest) : NAN);
     json_set_figure(entry, "possible_outage", is_measured ? nanos_to_seconds(possible) : NAN);
@@ -159,11 +167,11 @@ static json_t *describe_summary(const struct summary *summary, bool lists_histog
     }
     json_t *entry = flow_counts_describe(counts, reception->timed_flows, summary->lost,
                                          reception->longest_burst, reception->jitter_max);
-    json_object_update_new(entry,
-                           json_pack("{sI so so sI sI}", "bytes", (json_int_t)reception->bytes,
-                                     "latency", describe_latency(reception), "dscp", dscp,
-                                     "flow_count", (json_int_t)reception->flow_count, "excused",
-                                     (json_int_t)summary->excused));
+    json_object_update_new(
+        entry, json_pack("{sI so so sI sI sI}", "bytes", (json_int_t)reception->bytes, "latency",
+                         describe_latency(reception), "dscp", dscp, "flow_count",
+                         (json_int_t)reception->flow_count, "excused", (json_int_t)summary->excused,
+                         "link_down", (json_int_t)summary->link_down));
     json_set_figure(entry, "pps",
                     (double)(counts->packets - counts->duplicates) / summary->seconds);
     json_set_figure(entry, "bps", 8 * (double)reception->unique_bytes / summary->seconds);
@@ -287,12 +295,24 @@ static double seconds_of(nanos span, const struct flow_counts *counts)
     return span > 0 && packets > 1 ? nanos_to_seconds(span) * packets / (packets - 1) : NAN;
 }
 
+static double backlog_of(const struct metered_source *source, const struct sent_source *sent)
+{
+    if (!source)
+        return 0;
+    nanos span = source->last_arrival - source->first_arrival;
+    nanos added_delay = span - (source->gaps.latest - source->gaps.earliest);
+    double more =
+        fmin(nanos_to_seconds(span - sent->paused) - sent->seconds, nanos_to_seconds(added_delay));
+    return more > fmax(LEAST_BACKLOG_SHARE * sent->seconds, LEAST_BACKLOG_SECONDS) ? more : 0;
+}
+
 static struct summary summarise(struct row *row, int64_t all_excused, struct loss_line *losses)
 {
     struct metered_source *source = row->source;
     int64_t missing = row->lost + row->excused;
     struct summary summary = {.lost = row->lost,
                               .excused = row->excused,
+                              .link_down = row->link_down,
                               .most_excused = all_excused < missing ? all_excused : missing,
                               .outages = &row->outages,
                               .seconds = NAN,
@@ -307,7 +327,7 @@ static struct summary summarise(struct row *row, int64_t all_excused, struct los
         summary.hides_loss = summary.ambiguous > 0 && counts->duplicates > 0;
     }
     if (row->sent && row->sent->seconds > 0)
-        summary.seconds = row->sent->seconds;
+        summary.seconds = row->sent->seconds + (summary.backlog = backlog_of(source, row->sent));
     else if (!row->sent && source) /* a queue that holds packets back must not raise the rate */
         summary.seconds = seconds_of(nanos_max(source->last_arrival - source->first_arrival,
                                                source->gaps.latest - source->gaps.earliest),
@@ -342,6 +362,7 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
     all.excused = all.most_excused = excuse.packets;
     if (query->includes_others) {
         reception_add(&all.reception, &meter->forgotten);
+        all.link_down = meter->forgotten_link_down;
         outages_add_all(&outages, &meter->forgotten_outages);
     }
     struct loss_line losses = meter->timeline.losses;
@@ -356,6 +377,8 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         outages_add_all(&outages, &row->outages);
         all.is_timed &= own.is_timed || row->lost + row->excused == 0;
         all.seconds = fmax(all.seconds, own.seconds);
+        all.backlog = fmax(all.backlog, own.backlog > 0 ? own.seconds - query->seconds : 0);
+        all.link_down += own.link_down;
         all.unmeasured += own.unmeasured;
         all.ambiguous += own.ambiguous;
         all.hides_times |= own.hides_times;
@@ -368,7 +391,7 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
     }
     all.seconds =
         query->seconds > 0
-            ? query->seconds
+            ? query->seconds + all.backlog
             : fmax(all.seconds, seconds_of(meter->timeline.latest, &all.reception.counts));
     json_t *report = describe_summary(&all, query->lists_histograms);
     add_own_members(report, meter, excuse.capture_drops);

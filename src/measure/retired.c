@@ -14,11 +14,12 @@ static void forget(struct meter *meter, struct metered_source *source, struct se
     sent.in_flight = 0;
     int64_t missing = source_missing(source, &sent);
     meter->forgotten_lost += missing;
+    meter->forgotten_link_down += (int64_t)sent.link_down;
     if (source) {
         meter_start_timeline(meter, source, NEVER, NEVER);
         gaps_close(&meter->gaps, &source->gaps, &meter->timeline.losses);
     }
-    if (source && missing > 0)
+    if (source && (missing > 0 || sent.link_down > 0))
         outages_add_all(&meter->forgotten_outages, &source->gaps.outages);
     source_add_ends(source, &sent, &reception, &meter->forgotten_outages, &meter->timeline.losses);
     reception_add(&meter->forgotten, &reception);

@@ -18,6 +18,9 @@
 /* The date of time 0 is measured again now and then, which moves the stamps a little. */
 #define SLACK (2 * MICROSECOND)
 
+#define CHECKPOINTS 8
+#define CHECKPOINT_GAP (LONGEST_FLIGHT / (CHECKPOINTS - 2))
+
 struct burst {
     nanos first, first_ended, last, last_ended;
     uint64_t batches, packets;
@@ -36,6 +39,13 @@ struct send_log {
     nanos zero_date;
     bool was_paused;
     struct bursts sent, dropped;
+    nanos first_due, last_due;
+    nanos ended; /* 0 while it runs */
+    uint64_t total;
+    struct checkpoint {
+        nanos time;
+        uint64_t sent_before;
+    } checkpoints[CHECKPOINTS]; /* the newest first */
 };
 
 struct send_log *send_log_create(size_t most_bursts)
@@ -115,6 +125,21 @@ static nanos usual_gap(const struct bursts *bursts)
                : last->first - last[-1].last;
 }
 
+static void count_sent(struct send_log *log, const struct send_batch *batch)
+{
+    if (batch->began - log->checkpoints[0].time >= CHECKPOINT_GAP) {
+        memmove(log->checkpoints + 1, log->checkpoints,
+                (CHECKPOINTS - 1) * sizeof(struct checkpoint));
+        log->checkpoints[0] = (struct checkpoint){batch->began, log->total};
+    }
+    if (log->total == 0) {
+        log->zero_date = batch->zero_date;
+        log->first_due = batch->first_due;
+    }
+    log->last_due = nanos_max(log->last_due, batch->last_due);
+    log->total += batch->sent;
+}
+
 void send_log_add(struct send_log *log, const struct send_batch *batch)
 {
     struct burst burst = {batch->began, batch->ended, batch->began, batch->ended, .batches = 1};
@@ -124,7 +149,7 @@ void send_log_add(struct send_log *log, const struct send_batch *batch)
         append(&log->dropped, &burst, LEAST_IDLE, log->most_bursts);
     }
     if (batch->sent > 0) {
-        log->zero_date = log->sent.count ? log->zero_date : batch->zero_date;
+        count_sent(log, batch);
         burst.packets = batch->sent;
         burst.follows_pause = log->was_paused;
         append(&log->sent, &burst,
@@ -142,16 +167,39 @@ void send_log_pause(struct send_log *log)
     pthread_mutex_unlock(&log->lock);
 }
 
+void send_log_end(struct send_log *log, nanos time)
+{
+    pthread_mutex_lock(&log->lock);
+    log->ended = time;
+    pthread_mutex_unlock(&log->lock);
+}
+
 bool send_log_extent(struct send_log *log, struct send_extent *extent)
 {
     pthread_mutex_lock(&log->lock);
     size_t count = log->sent.count;
+    nanos span = log->last_due - log->first_due;
     if (count > 0)
         *extent = (struct send_extent){log->zero_date, log->sent.items[0].first,
                                        log->sent.items[count - 1].last_ended,
-                                       mean_gap(&log->sent.items[count - 1])};
+                                       log->total > 1 ? span + span / (nanos)(log->total - 1) : 0};
     pthread_mutex_unlock(&log->lock);
     return count > 0;
+}
+
+uint64_t send_log_sent_since(struct send_log *log, nanos time, uint64_t total)
+{
+    uint64_t before = 0;
+    pthread_mutex_lock(&log->lock);
+    for (size_t i = CHECKPOINTS; i-- > 0;) {
+        const struct checkpoint *point = &log->checkpoints[i];
+        /* A checkpoint's packets were all sent before the next could be due. */
+        if (point->time + CHECKPOINT_GAP <= time)
+            before = i > 0 ? point[-1].sent_before : log->total;
+    }
+    total = total > log->total ? total : log->total;
+    pthread_mutex_unlock(&log->lock);
+    return total - before;
 }
 
 /* The first that had not ended before `time`. */
@@ -199,15 +247,26 @@ static struct outage part_within(const struct burst *burst, struct loss_window w
     return (struct outage){start, nanos_max(end - start, 0), window.lost};
 }
 
-static void add_stretch(struct stretches *stretches, struct outage part, bool follows_pause)
+static void add_stretch(struct stretches *stretches, struct outage part, bool follows_pause,
+                        bool is_whole)
 {
     struct outage *last = &stretches->items[stretches->count ? stretches->count - 1 : 0];
     nanos idle = part.start - (last->start + last->duration);
-    bool is_apart = follows_pause || idle / IDLE_DOMINANCE > last->duration + part.duration;
+    bool is_apart =
+        follows_pause || (!is_whole && idle / IDLE_DOMINANCE > last->duration + part.duration);
     if (stretches->count == 0 || (is_apart && stretches->count < MOST_STRETCHES))
         stretches->items[stretches->count++] = part;
     else
         last->duration = nanos_max(part.start + part.duration - last->start, last->duration);
+}
+
+/* Nothing shows that an outage which took a whole burst ended before the next one began. */
+static nanos end_of_idle_time(const struct send_log *log, size_t index, nanos limit)
+{
+    const struct burst *next = &log->sent.items[index + 1];
+    if (index + 1 == log->sent.count)
+        return log->was_paused ? 0 : log->ended;
+    return next->follows_pause ? 0 : nanos_min(next->first, limit);
 }
 
 struct stretches send_log_stretches(struct send_log *log, struct loss_window window)
@@ -219,7 +278,12 @@ struct stretches send_log_stretches(struct send_log *log, struct loss_window win
         const struct burst *burst = &log->sent.items[i];
         if (burst->last <= window.from + SLACK)
             continue;
-        add_stretch(&stretches, part_within(burst, window), burst->follows_pause);
+        struct outage part = part_within(burst, window);
+        bool is_whole = burst->first > window.from + SLACK && burst->last_ended + SLACK < window.to;
+        if (is_whole)
+            part.duration =
+                nanos_max(part.duration, end_of_idle_time(log, i, window.to) - part.start);
+        add_stretch(&stretches, part, burst->follows_pause, is_whole);
         stretches.is_rough |= burst->is_merged;
     }
     pthread_mutex_unlock(&log->lock);

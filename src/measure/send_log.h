@@ -9,6 +9,9 @@
 
 #include "measure/outages.h"
 
+/* While a source runs, what it has sent for this long may be on its way and not lost. */
+#define LONGEST_FLIGHT (500 * MILLISECOND)
+
 struct send_log;
 
 /* Past `most_bursts`, it keeps less detail of the oldest. */
@@ -23,6 +26,7 @@ struct send_batch {
     nanos zero_date; /* of the run's time 0 */
     nanos began, ended;
     uint64_t sent, dropped;
+    nanos first_due, last_due;
 };
 
 void send_log_add(struct send_log *log, const struct send_batch *batch);
@@ -30,14 +34,21 @@ void send_log_add(struct send_log *log, const struct send_batch *batch);
 /* No outage lasts through a pause. */
 void send_log_pause(struct send_log *log);
 
+/* It will send no more, and ran until then. */
+void send_log_end(struct send_log *log, nanos time);
+
 struct send_extent {
     nanos zero_date;
     nanos first, last;
-    nanos gap; /* the mean, of late */
+    nanos planned; /* the time that its packets take by the schedule, with a gap for each */
 };
 
 /* False while nothing has been sent. */
 bool send_log_extent(struct send_log *log, struct send_extent *extent);
+
+/* At least as many as it has sent since a time up to LONGEST_FLIGHT ago. `total` is the caller's
+ * count of all, which may be ahead of the log's. */
+uint64_t send_log_sent_since(struct send_log *log, nanos time, uint64_t total);
 
 /* The time between two packets that arrived, in which `lost` others did not. */
 struct loss_window {

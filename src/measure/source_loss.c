@@ -64,6 +64,13 @@ struct flow_counts flow_with_ends(const struct metered_source *source,
 void source_add_ends(struct metered_source *source, const struct sent_source *sent,
                      struct reception *reception, struct outages *outages, struct loss_line *losses)
 {
+    struct sent_source offered;
+    if (sent && sent->link_down > 0) {
+        offered = *sent;
+        offered.packets += sent->link_down;
+        offered.dropped -= sent->link_down;
+        sent = &offered;
+    }
     int64_t missing = source_missing(source, sent);
     if (missing == 0)
         return;

@@ -152,8 +152,10 @@ void output_fail(struct output *output, const char *format, ...)
 
 void port_recall(struct port *port, struct tally *tally, uint32_t size, enum refusal refusal)
 {
-    if (tally)
+    if (tally) {
         tally_recall(tally, size);
+        tally_note_refusal(tally, refusal, 1);
+    }
     tally_recall(&port->tally, size);
     atomic_fetch_add_explicit(&port->refused[refusal], 1, memory_order_relaxed);
 }

@@ -31,7 +31,7 @@ struct carried fingerprint_carried(const uint8_t *frame, const struct layers *la
 }
 
 struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *layers,
-                                  const struct carried *carried, uint32_t skipped)
+                                  const struct carried *carried, int32_t shift)
 {
     const uint8_t *head = carried->head;
     uint32_t length = carried->length;
@@ -39,16 +39,21 @@ struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *lay
     uint32_t translated = at_most(length, TRANSLATED_BYTES);
     uint64_t hash = carried->protocol;
     struct fingerprint print = {0};
-    if (carried->protocol == IPPROTO_TCP && !carried->is_fragment && length >= TCP_BYTES) {
-        print.tcp_data = length - at_most(4U * (head[12] >> 4), length);
+    if (carried->is_fragment) {
+        print.span = length;
+        translated = 0;
+        hash =
+            random_key(~(uint64_t)layers->fragment_id, layers->fragment_offset + (uint32_t)shift);
+    } else if (carried->protocol == IPPROTO_TCP && length >= TCP_BYTES) {
+        print.span = length - at_most(4U * (head[12] >> 4), length);
         translated = 4;
-        hash = random_key(hash, (uint64_t)(get32(head + 4) + skipped) << 32 | get32(head + 8));
-        if (print.tcp_data == 0) /* the flags and the window */
+        hash =
+            random_key(hash, (uint64_t)(get32(head + 4) + (uint32_t)shift) << 32 | get32(head + 8));
+        if (print.span == 0) /* the flags and the window */
             hash = hash_bytes(random_key(hash, layers->fragment_id), head + 13, 3);
     } else {
-        uint64_t offset = carried->is_fragment ? layers->fragment_offset + 1 : 0;
         uint32_t tail_bytes = at_most(length - kept, FINGERPRINT_END_BYTES);
-        hash = random_key(random_key(hash, offset << 32 | layers->fragment_id), length);
+        hash = random_key(random_key(hash, layers->fragment_id), length);
         hash = hash_bytes(hash, head + translated, kept - translated);
         hash = hash_bytes(hash, carried->tail + kept - tail_bytes, tail_bytes);
     }
@@ -74,7 +79,8 @@ bool packet_is_forwardable(const uint8_t *frame, const struct layers *layers, bo
     bool is_group = ipv6 ? dst[0] == 0xff : dst[0] >= 224;
     bool stays_on_link = ipv6 ? is_group && (dst[1] & 0xf) <= 2
                               : get32(dst) >> 8 == 0xe00000 || get32(dst) == UINT32_MAX;
-    return frame[layers->network_at + (ipv6 ? 7 : 8)] > 1 && !stays_on_link &&
-           !(is_group && by_router) && !is_local(dst, ipv6) &&
-           !is_local(frame + layers->src_at, ipv6);
+    const uint8_t *header = frame + layers->network_at;
+    bool is_damaged = !ipv6 && checksum_of(sum_of_bytes(header, 4U * (header[0] & 0xf))) != 0;
+    return header[ipv6 ? 7 : 8] > 1 && !stays_on_link && !((is_group || is_damaged) && by_router) &&
+           !is_local(dst, ipv6) && !is_local(frame + layers->src_at, ipv6);
 }

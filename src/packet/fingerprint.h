@@ -22,18 +22,18 @@ enum {
 
 struct fingerprint {
     uint64_t hashes[FINGERPRINT_HASHES];
-    uint32_t tcp_data; /* bytes */
+    uint32_t span; /* the bytes of TCP data or of a fragment, which a device may cut elsewhere */
 };
 
 /* The frame was captured whole, and is IP. */
 struct carried fingerprint_carried(const uint8_t *frame, const struct layers *layers);
 
 /*
- * TCP data is known by its place in the stream alone, since GRO merges segments. `skipped` bytes of
- * it belong to earlier ones.
+ * TCP data and fragments are known by their place alone, since they may be merged or split again.
+ * This is the print of what starts `shift` bytes later.
  */
 struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *layers,
-                                  const struct carried *carried, uint32_t skipped);
+                                  const struct carried *carried, int32_t shift);
 
 /* Whether a sound device passes it on. `by_router` says that it is sent to a next hop. */
 bool packet_is_forwardable(const uint8_t *frame, const struct layers *layers, bool by_router);

@@ -79,6 +79,11 @@ int receiver_port_number(const struct receiver *receiver, const char *interface)
     return -1;
 }
 
+int receiver_port_among_several(const struct receiver *receiver, const char *interface)
+{
+    return receiver->measuring_count > 1 ? receiver_port_number(receiver, interface) : -1;
+}
+
 bool receiver_add_interface(struct receiver *receiver, const char *name, bool measures,
                             struct error *error)
 {
@@ -93,8 +98,10 @@ bool receiver_add_interface(struct receiver *receiver, const char *name, bool me
     port->lock = &receiver->lock;
     if (!receiving_port_open(port, measures, receiver->options.is_lasting, error))
         return false;
-    if (measures)
+    if (measures) {
+        port->ring->tap.port = (int)receiver->port_count;
         add_tap(receiver, &port->ring->tap);
+    }
     add_tap(receiver, &port->responder->tap);
     port->responder->next = receiver->ports[0].responder->next;
     receiver->ports[0].responder->next = port->responder;
@@ -235,6 +242,7 @@ static bool take_from_each(struct receiver *receiver)
     bool has_more = false;
     for (size_t i = 0; i < receiver->tap_count; i++) {
         struct meter *meter = receiver_borrow(receiver);
+        meter->arrival_port = receiver->taps[i]->port;
         has_more |= receiver->taps[i]->take(receiver->taps[i],
                                             receiver->is_stopped ? receiver->discard : meter);
         receiver_give_back(receiver);

@@ -50,6 +50,9 @@ struct replay_counts receiver_count_replay(struct receiver *receiver, size_t pos
 /* Negative where it does not listen there. */
 int receiver_port_number(const struct receiver *receiver, const char *interface);
 
+/* The same, but negative where only one port measures. */
+int receiver_port_among_several(const struct receiver *receiver, const char *interface);
+
 /* Sends a learning frame from each port that answers for this traffic's destination. */
 void receiver_announce(struct receiver *receiver, const struct frame *traffic);
 

@@ -10,6 +10,7 @@
 #define ENTRIES ((uint64_t)LIMIT_REPLAYED_IN_FLIGHT)
 #define ADDRESS_SLOTS ((size_t)1 << 18)
 #define ADDRESS_PROBES 4
+#define OPEN_FRAGMENTS 256
 
 /* Equal packets that left this close together have the same latency, whichever is which. */
 #define SAME_TIME (20 * MICROSECOND)
@@ -30,7 +31,7 @@ struct entry {
     struct replay_side *side;
     nanos sent;
     uint32_t source_id, sequence;
-    uint16_t tcp_data;
+    uint16_t span;
     bool has_arrived;
 };
 
@@ -47,6 +48,10 @@ struct replay_log {
         int port;
     } * addresses;
     struct fragments fragments; /* of packets that the device has split */
+    struct open_fragment {  /* one that the device has split again, and that has begun to come */
+        uint64_t next_hash; /* of its next piece */
+        uint32_t bytes;     /* so far */
+    } open_fragments[OPEN_FRAGMENTS];
     uint8_t frame[LIMIT_FRAME_BYTES];
 };
 
@@ -162,7 +167,7 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
                        .sent = sent,
                        .source_id = side->origin.source_id,
                        .sequence = side->next_sequence++,
-                       .tcp_data = (uint16_t)print.tcp_data};
+                       .span = (uint16_t)print.span};
     for (int is_source = 0; is_source < 2; is_source++) {
         uint32_t hash;
         struct address_slot *slot =
@@ -296,6 +301,8 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
                           uint8_t dscp, struct meter *meter)
 {
     struct replay_side *side = entry->side;
+    if (meter_refuses_reflection(meter, side->origin.sent_from))
+        return;
     if (!entry->has_arrived && entry->source_id == side->origin.source_id) {
         side->counts.ambiguous += search->is_ambiguous;
         side->latency = latency_of(search, entry);
@@ -311,20 +318,45 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
             .stamp = stamp, .arrival = search->arrival, .size = size, .codec = -1, .dscp = dscp});
 }
 
-static bool count_segments(struct search *search, const uint8_t *frame, const struct layers *layers,
-                           const struct carried *carried, uint32_t size, struct meter *meter)
+/* The bytes before this piece that have come of the fragment which it continues. */
+static uint32_t take_open_fragment(struct replay_log *log, const struct fingerprint *piece)
+{
+    struct open_fragment *open = &log->open_fragments[piece->hashes[PAST_ROUTER] % OPEN_FRAGMENTS];
+    if (open->next_hash != piece->hashes[PAST_ROUTER])
+        return 0;
+    open->next_hash = 0;
+    return open->bytes;
+}
+
+static void keep_open_fragment(struct replay_log *log, struct fingerprint next, uint32_t bytes)
+{
+    uint64_t hash = next.hashes[PAST_ROUTER];
+    log->open_fragments[hash % OPEN_FRAGMENTS] = (struct open_fragment){hash, bytes};
+}
+
+/* A frame may hold several of the packets that were sent, or the end of one. */
+static bool count_parts(struct search *search, const uint8_t *frame, const struct layers *layers,
+                        const struct carried *carried, uint32_t size, struct meter *meter)
 {
     uint8_t dscp = layers_traffic_class(layers, frame) >> 2;
-    for (uint32_t skipped = 0;;) {
-        struct fingerprint print = fingerprint_of(frame, layers, carried, skipped);
+    struct fingerprint print = fingerprint_of(frame, layers, carried, 0);
+    int32_t span = (int32_t)print.span;
+    int32_t first = carried->is_fragment ? -(int32_t)take_open_fragment(search->log, &print) : 0;
+    for (int32_t at = first;;) {
+        if (at != 0 || first != 0)
+            print = fingerprint_of(frame, layers, carried, at);
         struct entry *entry = find(search, &print);
         if (!entry)
-            return skipped > 0;
-        uint32_t left = print.tcp_data - skipped;
-        uint32_t own = entry->tcp_data > 0 && entry->tcp_data < left ? entry->tcp_data : left;
-        count_arrival(search, entry, size - print.tcp_data + own, dscp, meter);
-        skipped += own;
-        if (skipped == print.tcp_data)
+            return at > first;
+        if (carried->is_fragment && at + entry->span > span) {
+            keep_open_fragment(search->log, fingerprint_of(frame, layers, carried, span),
+                               (uint32_t)(span - at));
+            return true;
+        }
+        int32_t own = entry->span > 0 && at + entry->span < span ? entry->span : span - at;
+        count_arrival(search, entry, size - (uint32_t)span + (uint32_t)own, dscp, meter);
+        at += own;
+        if (at == span)
             return true;
     }
 }
@@ -338,13 +370,13 @@ bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const st
     uint32_t size = layers->end + stripped_bytes;
     size = size < ETHERNET_LEAST_FRAME ? ETHERNET_LEAST_FRAME : size;
     pthread_mutex_lock(&log->lock);
-    bool is_known = count_segments(&search, frame, layers, &carried, size, meter);
+    bool is_known = count_parts(&search, frame, layers, &carried, size, meter);
     const struct datagram_ends *whole = !is_known && layers->is_fragment
                                             ? fragments_add(&log->fragments, frame, layers, arrival)
                                             : NULL;
     if (whole && whole->length >= FINGERPRINT_END_BYTES) {
         carried = (struct carried){whole->head, whole->tail, whole->length, whole->protocol, false};
-        is_known = count_segments(&search, frame, layers, &carried, whole->size, meter);
+        is_known = count_parts(&search, frame, layers, &carried, whole->size, meter);
     }
     pthread_mutex_unlock(&log->lock);
     return is_known;

@@ -22,6 +22,7 @@ struct replay_origin {
     unsigned side; /* 1 for the servers' */
     int port;      /* among the receiver's, or negative */
     bool has_next_hop;
+    struct sending_port sent_from;
 };
 
 struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin origin);

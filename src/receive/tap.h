@@ -13,6 +13,7 @@ enum timestamps {
 };
 
 struct tap {
+    int port; /* the meter's `arrival_port` */
     int fd;
 
     /* Takes a bounded amount without waiting. True if there may be more. */

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/text.h"
 #include "report/figure.h"
 #include "report/report.h"
 
@@ -41,6 +42,8 @@ struct check_words check_words_of(const json_t *check)
     const char *limited_by = report_text(check, "limited_by");
     if (isnan(value) && strcmp(limited_by, "receiver") == 0)
         words.value = (struct phrase){"hidden by the receiver's own drops"};
+    else if (isnan(value) && strcmp(limited_by, "link") == 0)
+        words.value = (struct phrase){"unknown while the link was down"};
     else if (*limited_by)
         snprintf(words.cause.text, sizeof words.cause.text, " (limited by %s)", limited_by);
     return words;
@@ -52,4 +55,14 @@ size_t checks_failed(const json_t *checks)
     for (size_t i = 0; i < json_array_size(checks); i++)
         failed += !json_is_true(json_object_get(json_array_get(checks, i), "passed"));
     return failed;
+}
+
+struct phrase missing_shards_words(const json_t *report)
+{
+    struct phrase words = {""};
+    size_t missing = json_array_size(json_object_get(report, "missing"));
+    if (missing > 0)
+        text_append(words.text, sizeof words.text, "%zu of %zu shards did not report", missing,
+                    missing + json_array_size(json_object_get(report, "shards")));
+    return words;
 }

@@ -20,3 +20,6 @@ struct check_words {
 struct check_words check_words_of(const json_t *check);
 
 size_t checks_failed(const json_t *checks);
+
+/* Empty unless the report is a sum that lacks some. */
+struct phrase missing_shards_words(const json_t *report);

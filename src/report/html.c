@@ -4,7 +4,9 @@
 
 #include "report/check_words.h"
 #include "report/html_private.h"
+#include "report/markup.h"
 #include "report/page.h"
+#include "report/report.h"
 #include "report/verdict.h"
 
 static const struct page_field check_fields[] = {
@@ -29,11 +31,19 @@ static void write_checks(const json_t *checks, FILE *out)
     json_decref(rows);
 }
 
-static void write_verdict(const json_t *verdict, FILE *out)
+static void write_verdict(const json_t *report, FILE *out)
 {
+    const json_t *verdict = figure_find(report, "verdict");
     const json_t *checks = figure_find(verdict, "checks");
     bool passed = json_is_true(figure_find(verdict, "passed"));
     size_t count = json_array_size(checks);
+    if (*report_text(report, "error")) {
+        fputs("<p class=\"verdict fail\">Failed: ", out);
+        markup_text(report_text(report, "error"), out);
+        fputs("</p>\n", out);
+        write_checks(checks, out);
+        return;
+    }
     if (!verdict)
         return;
     if (passed && !verdict_is_judged(verdict)) {
@@ -61,8 +71,11 @@ static const struct {
 void report_write_html(const json_t *report, const char *command, FILE *out)
 {
     page_begin(command, out);
-    write_verdict(figure_find(report, "verdict"), out);
-    for (size_t i = 0; i < LENGTH(bodies); i++)
+    write_verdict(report, out);
+    if (*missing_shards_words(report).text)
+        page_note(missing_shards_words(report).text, out);
+    bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
+    for (size_t i = 0; i < LENGTH(bodies) && !has_only_error; i++)
         if (strcmp(command, bodies[i].command) == 0)
             bodies[i].write(report, out);
     page_end(out);

@@ -63,6 +63,7 @@ static const struct page_field received_facts[] = {
     {"Capture drops", "capture_drops", FIGURE_COUNT},
     {"Possible outage", "possible_outage", FIGURE_TIME},
     {"Excused", "excused", FIGURE_COUNT},
+    {"Unsent, with the link down", "link_down", FIGURE_COUNT},
     {"Elapsed", "elapsed", FIGURE_TIME},
     {0},
 };

@@ -43,18 +43,22 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     const char *error = json_string_value(json_object_get(report, "error"));
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
     bool is_unjudged = !error && !verdict_is_judged(figure_find(report, "verdict"));
+    struct phrase missing = missing_shards_words(report);
+    int skipped = is_unjudged + (*missing.text != '\0');
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
             "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
             "skipped=\"%d\" time=\"%.3f\">\n",
-            command, json_array_size(checks) + (error || is_unjudged), checks_failed(checks),
-            error != NULL, is_unjudged, report_number(report, "elapsed"));
+            command, json_array_size(checks) + (error != NULL) + (size_t)skipped,
+            checks_failed(checks), error != NULL, skipped, report_number(report, "elapsed"));
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
         write_case(&check, command, out);
     }
     if (error)
         write_remark("completed", "error", error, command, out);
+    if (*missing.text)
+        write_remark("shards", "skipped", missing.text, command, out);
     if (is_unjudged)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0

@@ -60,6 +60,8 @@ static const struct metric reception_metrics[] = {
     {"jitter_seconds", "jitter", NULL, "Interarrival jitter.", NULL},
     {"jitter_max_seconds", "jitter_max", NULL, "The highest jitter of any flow.", NULL},
     {"excused_packets", "excused", NULL, "Packets missing through the receiver's own drops.", NULL},
+    {"link_down_packets", "link_down", NULL, "Packets unsent for want of a carrier or next hop.",
+     NULL},
     {"longest_outage_seconds", "longest_outage", NULL, "The longest outage since the start.", NULL},
     {"packets_per_second", "pps", NULL, "The mean rate that has arrived.", NULL},
     {"bytes_per_second", "Bps", NULL, "The mean rate that has arrived.", NULL},

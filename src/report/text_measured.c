@@ -158,6 +158,11 @@ static void print_counts(const json_t *received, FILE *out)
                 "Left out  %s were not measured: they have no stamp, or a router need not forward "
                 "them\n",
                 member(received, "unmeasured", AS_COUNT).text);
+    if (report_count(received, "link_down") > 0)
+        fprintf(out,
+                "Link down %s could not be sent, for want of a carrier or a next hop; they make an "
+                "outage, but are not lost\n",
+                member(received, "link_down", AS_COUNT).text);
     if (report_count(received, "ambiguous") > 0)
         fprintf(out, "Equal     %s could not be told from equal packets%s\n",
                 member(received, "ambiguous", AS_COUNT).text,

@@ -4,6 +4,7 @@
 
 #include "base/units.h"
 #include "capture/link_types.h"
+#include "report/check_words.h"
 #include "report/report.h"
 #include "report/shown.h"
 #include "report/table.h"
@@ -208,6 +209,11 @@ void report_print_run(const json_t *report, FILE *out)
         print_shard(json_object_get(report, "shard"), out);
     for (size_t i = 0; i < json_array_size(json_object_get(report, "shards")); i++)
         print_shard(json_array_get(json_object_get(report, "shards"), i), out);
+    if (*missing_shards_words(report).text)
+        fprintf(out, "Partial   %s\n", missing_shards_words(report).text);
+    if (report_count(report, "without_receiver") > 0)
+        fprintf(out, "Unseen    %s were sent by runs that had no receiver\n",
+                count_of(report, "without_receiver").text);
     fprintf(out, "Seed      %" PRIu64 "\n\n", report_count(report, "seed"));
     print_sources(
         report, "llrrrrr",

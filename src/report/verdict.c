@@ -7,6 +7,9 @@
 #include "base/text.h"
 #include "report/report.h"
 
+/* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
+#define RATE_ROUNDING 1e-6
+
 static const char *const rate_units[] = {
     [RATE_PACKETS] = "pps", [RATE_BITS] = "bps", [RATE_LINE_BITS] = "bps_l1"};
 
@@ -33,7 +36,9 @@ bool verdict_is_judged(const json_t *verdict)
 
 static bool holds(const char *metric, double limit, double value)
 {
-    return words_find("mos throughput scale rate", metric) >= 0 ? value >= limit : value <= limit;
+    if (strcmp(metric, "rate") == 0)
+        return value >= limit * (1 - RATE_ROUNDING);
+    return words_find("mos throughput scale", metric) >= 0 ? value >= limit : value <= limit;
 }
 
 void verdict_add(json_t *verdict, const char *subject, const char *metric, double limit,
@@ -50,6 +55,18 @@ void verdict_add(json_t *verdict, const char *subject, const char *metric, doubl
         report_set(verdict, "outcome", json_string(verdict_passed(verdict) ? "passed" : "failed"));
 }
 
+void verdict_add_missed(json_t *verdict, double tolerance, const json_t *report)
+{
+    double missed = report_number(report, "dropped") + report_number(report, "skipped");
+    verdict_add(verdict, NULL, "missed", tolerance,
+                missed / fmax(report_number(report, "scheduled"), 1));
+}
+
+void verdict_fail(json_t *verdict)
+{
+    json_object_update_new(verdict, json_pack("{sb ss}", "passed", false, "outcome", "failed"));
+}
+
 static json_t *last_check(const json_t *verdict)
 {
     return json_array_get(json_object_get(verdict, "checks"), verdict_size(verdict) - 1);
@@ -60,9 +77,10 @@ static double measured(const json_t *object, const char *key)
     return json_is_number(json_object_get(object, key)) ? report_number(object, key) : NAN;
 }
 
-/* What the receiver's own drops leave open: the truth lies from `best` to `worst`. */
+/* What the tester's own drops leave open: the truth lies from `best` to `worst`. */
 struct bounds {
     double value, best, worst;
+    bool is_link_down; /* and not the receiver */
 };
 
 static void add_bounded(json_t *verdict, const char *subject, const char *metric, double limit,
@@ -74,7 +92,8 @@ static void add_bounded(json_t *verdict, const char *subject, const char *metric
                 : isnan(bounds.value) ? bounds.worst
                                       : bounds.value);
     if (is_open)
-        report_set(last_check(verdict), "limited_by", json_string("receiver"));
+        report_set(last_check(verdict), "limited_by",
+                   json_string(bounds.is_link_down ? "link" : "receiver"));
 }
 
 static double unique_packets(const json_t *received)
@@ -95,10 +114,11 @@ static struct bounds loss_bounds(const json_t *received, const json_t *whole)
     double sent = unique_packets(received) + missing;
     double value = sent > 0 ? measured(received, "loss") : NAN;
     double excused = most_excused(received, whole);
-    if (excused <= 0)
-        return (struct bounds){value, value, value};
-    double best = (missing - excused) / sent;
-    return (struct bounds){value, best, fmax(value, missing / sent)};
+    double unsent = report_number(received, "link_down");
+    if (excused <= 0 && unsent <= 0)
+        return (struct bounds){.value = value, .best = value, .worst = value};
+    return (struct bounds){value, sent > 0 ? (missing - excused) / sent : 0,
+                           fmax(value, (missing + unsent) / (sent + unsent)), unsent > excused};
 }
 
 static struct bounds outage_bounds(const json_t *received)
@@ -106,13 +126,13 @@ static struct bounds outage_bounds(const json_t *received)
     double value = measured(received, "longest_outage");
     double worst = measured(received, "possible_outage");
     if (isnan(worst))
-        return (struct bounds){value, value, value};
+        return (struct bounds){.value = value, .best = value, .worst = value};
     double best = 0;
     size_t index;
     json_t *outage;
     json_array_foreach (json_object_get(received, "outages"), index, outage)
         best = fmax(best, report_number(outage, "duration"));
-    return (struct bounds){value, best, worst};
+    return (struct bounds){.value = value, .best = best, .worst = worst};
 }
 
 static struct bounds rate_bounds(struct rate limit, const json_t *received, const json_t *whole)
@@ -122,7 +142,7 @@ static struct bounds rate_bounds(struct rate limit, const json_t *received, cons
                    : limit.unit == RATE_BITS  ? measured(received, "bps")
                                               : measured(received, "bps") + 8 * LINE_OVERHEAD * pps;
     double more = most_excused(received, whole) / fmax(unique_packets(received), 1);
-    return (struct bounds){value, value * (1 + more), value};
+    return (struct bounds){.value = value, .best = value * (1 + more), .worst = value};
 }
 
 void verdict_add_expectations(json_t *verdict, const char *subject,
@@ -145,7 +165,7 @@ void verdict_add_expectations(json_t *verdict, const char *subject,
         struct bounds bounds = outage_bounds(received);
         /* With nothing through, the outage has no end, however short the run was. */
         if (!has_packets && bounds.worst <= limits->outage)
-            bounds = (struct bounds){NAN, NAN, NAN};
+            bounds = (struct bounds){.value = NAN, .best = NAN, .worst = NAN};
         add_bounded(verdict, subject, "outage", limits->outage, bounds);
     }
     if (limits->rate.value >= 0) {

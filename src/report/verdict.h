@@ -12,6 +12,12 @@ json_t *verdict_create(void);
 void verdict_add(json_t *verdict, const char *subject, const char *metric, double limit,
                  double value);
 
+/* A verdict on the device is worth nothing if the load was not offered. */
+void verdict_add_missed(json_t *verdict, double tolerance, const json_t *report);
+
+/* For a run that ended in an error, whatever its checks say. */
+void verdict_fail(json_t *verdict);
+
 /* Checks a `received` object, or one of its sources. `whole` is that object in either case. */
 void verdict_add_expectations(json_t *verdict, const char *subject,
                               const struct expectations *limits, const json_t *received,

@@ -221,8 +221,6 @@ static void enrol(struct runtime *runtime, struct newcomer *newcomer)
     record->expect = plan->expect;
     ports_expect_replay(runtime, record);
     receiving_begin(runtime, record);
-    record->unit_rate =
-        plan->model.mean_rate * plan->batch.mean * (plan->profile ? plan->profile->peak : 1);
 }
 
 static void attach(struct worker *worker, void *argument, nanos at)

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "base/log.h"
+#include "base/text.h"
 #include "net/forwarding.h"
 #include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
@@ -85,20 +86,51 @@ void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32
     }
 }
 
+static struct sending_port port_of(const struct runtime *runtime, const struct output_spec *spec,
+                                   bool must_cross)
+{
+    int number =
+        is_interface(spec) ? receiver_port_among_several(runtime->receiver, spec->target) : -1;
+    return (struct sending_port){number + 1, must_cross};
+}
+
+struct sending_port ports_sent_from(const struct runtime *runtime, const struct source *plan)
+{
+    return plan->output_count == 1
+               ? port_of(runtime, plan->outputs[0], runtime->settings.must_cross)
+               : (struct sending_port){0};
+}
+
+void ports_warn_of_reflection(struct runtime *runtime)
+{
+    uint64_t reflected = receiver_borrow(runtime->receiver)->reflected;
+    receiver_give_back(runtime->receiver);
+    if (reflected > 0)
+        log_warning("%s packets came back on the port that they left by; unless the far end is a "
+                    "loopback, check the device's routes",
+                    phrase_count(reflected).text);
+}
+
 void ports_expect_replay(struct runtime *runtime, struct live_source *source)
 {
     const struct source *plan = source->plan;
     if (!runtime->receiver || !plan->model.feed)
         return;
+    bool has_two_ports =
+        plan->has_server_output && strcmp(plan->outputs[0]->target, plan->outputs[1]->target) != 0;
     for (unsigned side = 0; side <= plan->has_server_output; side++) {
         for (unsigned i = 0; i < runtime->worker_count && is_interface(plan->outputs[side]); i++) {
             struct route *routes = source->parts[i].routes;
             if (!routes)
                 continue;
             struct replay_origin origin = {
-                source->position, source->stamp_source, side,
+                source->position,
+                source->stamp_source,
+                side,
                 receiver_port_number(runtime->receiver, plan->outputs[side]->target),
-                routes[side].frame.has_dst_mac};
+                routes[side].frame.has_dst_mac,
+                has_two_ports ? port_of(runtime, plan->outputs[side], true)
+                              : (struct sending_port){0}};
             routes[side].replay = replay_log_open(receiver_replays(runtime->receiver), origin);
         }
     }

@@ -26,3 +26,7 @@ void ports_watch(struct runtime *runtime);
 
 /* A daemon cannot end as a run does when the host forwards its traffic, so it stops the sources. */
 void ports_stop_leak(struct runtime *runtime);
+
+/* Where the meter should not expect the source's packets to come back. */
+struct sending_port ports_sent_from(const struct runtime *runtime, const struct source *plan);
+void ports_warn_of_reflection(struct runtime *runtime);

@@ -69,16 +69,22 @@ static void record_lateness(struct pump *pump, size_t count, nanos handed_over)
     }
 }
 
-/* The tally is read, and not the batch, because it alone knows of every output's refusals. */
+static uint64_t take_growth(uint64_t *logged, uint64_t total)
+{
+    uint64_t growth = total > *logged ? total - *logged : 0;
+    *logged += growth;
+    return growth;
+}
+
+/* The tally is read, and not the batch, because it alone knows of every output's refusals. What a
+ * dead link refused counts as sent, since that is an outage too. */
 static void log_source(struct logged_tally *own, struct send_batch batch)
 {
     struct totals totals = {0};
     totals_add_tally(&totals, &own->tally);
-    uint64_t sent = counter_read(&own->tally.packets) + totals.impaired;
-    batch.sent = sent - own->logged_sent;
-    batch.dropped = totals.dropped > own->logged_dropped ? totals.dropped - own->logged_dropped : 0;
-    own->logged_sent = sent;
-    own->logged_dropped += batch.dropped;
+    uint64_t link_down = totals.link_down < totals.dropped ? totals.link_down : totals.dropped;
+    batch.sent = take_growth(&own->logged_sent, totals.packets + totals.impaired + link_down);
+    batch.dropped = take_growth(&own->logged_dropped, totals.dropped - link_down);
     if (batch.sent + batch.dropped > 0)
         send_log_add(own->log, &batch);
 }
@@ -91,10 +97,14 @@ static void send_batch(struct pump *pump, size_t count, nanos now)
     if (!atomic_load_explicit(&pump->keeps_logs, memory_order_relaxed))
         return;
     struct send_batch batch = {pump->sender.time->zero_date, now, .ended = read_clock(pump)};
-    const struct route *last = NULL;
-    for (size_t i = 0; i < count; last = pump->batch[i++].route) {
-        struct logged_tally *own = (struct logged_tally *)pump->batch[i].route->tally;
-        if (pump->batch[i].route != last && own->log)
+    for (size_t first = 0, end; first < count; first = end) {
+        const struct route *route = pump->batch[first].route;
+        for (end = first + 1; end < count && pump->batch[end].route == route;)
+            end++;
+        struct logged_tally *own = (struct logged_tally *)route->tally;
+        batch.first_due = pump->batch[first].time;
+        batch.last_due = pump->batch[end - 1].time;
+        if (own->log)
             log_source(own, batch);
     }
 }

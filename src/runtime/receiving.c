@@ -9,10 +9,6 @@
 #include "report/verdict.h"
 #include "runtime/runtime_private.h"
 
-/* While a source runs, this much of its traffic may be on its way and not lost. */
-#define IN_FLIGHT (500 * MILLISECOND)
-#define IN_FLIGHT_PACKETS 64
-
 /* The size of a source's log, and of one among very many. */
 #define LOGGED_BURSTS 512
 #define FEWEST_LOGGED_BURSTS 16
@@ -35,7 +31,7 @@ void receiving_begin(struct runtime *runtime, struct live_source *source)
     if (!runtime->receiver || !source->is_measured)
         return;
     struct meter *meter = receiver_borrow(runtime->receiver);
-    meter_expect(meter, source->stamp_source, source->log);
+    meter_expect(meter, source->stamp_source, source->log, ports_sent_from(runtime, source->plan));
     meter_expire(meter, runtime_now(runtime));
     receiver_give_back(runtime->receiver);
 }
@@ -56,7 +52,7 @@ void receiving_note_pause(const struct runtime *runtime, struct live_source *sou
         send_log_pause(source->log);
 }
 
-/* Until now, or the end of its duration, or one gap after the last of a number of packets. */
+/* Until now, or the end of its duration, or for as long as the packets that it had were to take. */
 static nanos find_end(const struct runtime *runtime, const struct live_source *source)
 {
     if (!source->plan)
@@ -72,11 +68,10 @@ static nanos find_end(const struct runtime *runtime, const struct live_source *s
         planned = stream ? stream->end : planned;
     }
     struct send_extent extent;
-    if (!send_log_extent(source->log, &extent))
+    if (!send_log_extent(source->log, &extent) || !ran_out)
         return nanos_min(end, planned);
-    return !ran_out                     ? nanos_min(end, planned)
-           : runtime->pace == PACE_REAL ? nanos_min(extent.last + extent.gap, planned)
-                                        : extent.last;
+    return runtime->pace == PACE_REAL ? nanos_min(source->start + extent.planned, planned)
+                                      : extent.last;
 }
 
 void receiving_note_end(const struct runtime *runtime, struct live_source *source)
@@ -84,6 +79,7 @@ void receiving_note_end(const struct runtime *runtime, struct live_source *sourc
     if (!runtime->receiver || !source->is_measured)
         return;
     source->ran_until = find_end(runtime, source);
+    send_log_end(source->log, source->ran_until);
     if (source->has_feed || source->copies_made > LIMIT_MEASURED_FLOWS)
         return;
     source->numbered = must_allocate(source->copies_made, sizeof *source->numbered);
@@ -92,13 +88,15 @@ void receiving_note_end(const struct runtime *runtime, struct live_source *sourc
             numbering_add_used(source->parts[i].stream, source->numbered);
 }
 
-static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source)
+/* It is 0 only once the source has ended, and its last packets have had their time. */
+static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source,
+                          const struct totals *totals, nanos settled)
 {
-    bool has_settled = !source->plan && (runtime->ended != NEVER ||
-                                         runtime_now(runtime) - source->ended > IN_FLIGHT);
-    double packets =
-        source->unit_rate * source->load.copies * source->load.pace * nanos_to_seconds(IN_FLIGHT);
-    return has_settled ? 0 : IN_FLIGHT_PACKETS + (uint64_t)fmin(packets, LIMIT_EXACT);
+    if (!source->plan && (runtime->ended != NEVER || source->ended < settled))
+        return 0;
+    uint64_t recent = send_log_sent_since(source->log, settled,
+                                          totals->packets + totals->impaired + totals->link_down);
+    return recent > 0 ? recent : 1;
 }
 
 static struct sent_source describe_sent(const struct runtime *runtime,
@@ -106,6 +104,7 @@ static struct sent_source describe_sent(const struct runtime *runtime,
 {
     struct totals totals = source_totals(runtime, source);
     nanos end = find_end(runtime, source);
+    nanos settled = nanos_max(runtime_now(runtime) - LONGEST_FLIGHT, 0);
     struct replay_counts replay =
         source->has_feed
             ? receiver_count_replay(runtime->receiver, source->position, source->stamp_source)
@@ -118,10 +117,12 @@ static struct sent_source describe_sent(const struct runtime *runtime,
         .unmeasured = unmeasured,
         .ambiguous = replay.ambiguous,
         .dropped = totals.dropped,
-        .in_flight = in_flight(runtime, source),
+        .link_down = totals.link_down,
+        .in_flight = in_flight(runtime, source, &totals, settled),
         .numbered = source->numbered,
         .copies = source->numbered ? source->copies_made : 0,
-        .settled = nanos_max(runtime_now(runtime) - IN_FLIGHT, 0),
+        .settled = settled,
+        .paused = time_paused(source, end),
         .seconds = nanos_to_seconds(nanos_max(end - source->start, 0) - time_paused(source, end))};
 }
 
@@ -134,7 +135,7 @@ void receiving_retire(struct runtime *runtime, struct live_source *source)
     runtime->has_retired = true;
     struct sent_source sent = describe_sent(runtime, source);
     meter_retire(receiver_borrow(runtime->receiver), sent,
-                 nanos_add(source->ended, nanos_max(runtime->settings.linger, IN_FLIGHT)));
+                 nanos_add(source->ended, nanos_max(runtime->settings.linger, LONGEST_FLIGHT)));
     receiver_give_back(runtime->receiver);
     source->numbered = NULL;
 }
@@ -156,6 +157,7 @@ void receiving_finish(struct runtime *runtime)
     receiver_stop(runtime->receiver);
     if (runtime->settings.is_daemon && sent > 0 && receiver_arrivals(runtime->receiver) == 0)
         log_warning("%s", REPORT_NOTHING_ARRIVED);
+    ports_warn_of_reflection(runtime);
 }
 
 /* From the first start to the last end, less the time that all of them were paused for. */
@@ -214,6 +216,8 @@ void receiving_report(struct runtime *runtime, struct selection selection, json_
     json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
                                          : verdict_replies_as_received(report);
     verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received, received);
+    if (runtime->settings.is_daemon && verdict_size(verdict) > 0)
+        verdict_add_missed(verdict, runtime->settings.tolerance, report);
     if (runtime->receiver)
         json_object_set(report, "received", received);
     if (runtime->receiver || verdict_size(verdict) > 0)

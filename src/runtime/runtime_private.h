@@ -62,7 +62,6 @@ struct live_source {
     bool is_outgoing;   /* the reload at hand replaces or removes it */
     bool is_elsewhere;  /* other shards have all of its copies */
     struct expectations expect;
-    double unit_rate; /* of one copy at a pace of 1 */
     nanos ended;
     nanos start;
     nanos run_duration; /* of the scenario that it came in, or NEVER */

@@ -58,8 +58,10 @@ static void count_fates(struct port *port, const struct packet *packets, size_t 
         if (UNLIKELY(refusal)) {
             dropped += run;
             atomic_fetch_add_explicit(&port->refused[refusal], run, memory_order_relaxed);
-            if (route->tally)
+            if (route->tally) {
                 counter_add(&route->tally->dropped, run);
+                tally_note_refusal(route->tally, refusal, run);
+            }
             continue;
         }
         bytes += run_bytes;

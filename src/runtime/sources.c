@@ -30,9 +30,10 @@ struct totals source_totals(const struct runtime *runtime, const struct live_sou
 {
     struct totals all = lifetime_totals(runtime, source);
     const struct totals *earlier = &source->earlier;
-    return (struct totals){less(all.packets, earlier->packets), less(all.bytes, earlier->bytes),
-                           less(all.dropped, earlier->dropped), less(all.skipped, earlier->skipped),
-                           less(all.impaired, earlier->impaired)};
+    return (struct totals){
+        less(all.packets, earlier->packets),   less(all.bytes, earlier->bytes),
+        less(all.dropped, earlier->dropped),   less(all.skipped, earlier->skipped),
+        less(all.impaired, earlier->impaired), less(all.link_down, earlier->link_down)};
 }
 
 static double lifetime_lateness(const struct runtime *runtime, const struct live_source *source)

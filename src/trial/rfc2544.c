@@ -223,6 +223,7 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
     json_array_append_new(list, entry);
     for (double rate; (rate = bracket_next(&bracket)) > 0;) {
         struct trial trial;
+        test->trials.has_only_failed = bracket.limited_by == LIMIT_DEVICE && bracket.low == 0;
         if (!run_at(test, rate, test->trials.duration, &trial))
             return false;
         json_array_append_new(json_object_get(entry, "trials"), trial_describe(&trial));
@@ -231,6 +232,7 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
         report_set(entry, "pps", json_real(*pps));
         report_set(entry, "bps", json_real(8 * *pps * (test->basis.mean_size + FCS_BYTES)));
     }
+    test->trials.has_only_failed = false;
     report_set(entry, "limited_by", limit_name(*limited_by = bracket.limited_by));
     return true;
 }

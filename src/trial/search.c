@@ -97,25 +97,32 @@ bool search_run(struct search *search, json_t *report)
         bracket_make(1, LEAST_SCALE < search->max_scale ? LEAST_SCALE : search->max_scale,
                      search->max_scale, trials->resolution);
     struct trial best = {0};
+    double best_scale = 0;
     json_t *list = json_array();
     bool ran = let_device_learn(search, bracket_next(&bracket));
     while (ran && (search->scale = bracket_next(&bracket)) > 0) {
         struct trial trial;
         snprintf(trials->label, sizeof trials->label, "scale %.4g", search->scale);
         trials->trials_left = bracket_trials_left(&bracket);
+        trials->has_only_failed = bracket.limited_by == LIMIT_DEVICE && !trials->has_passed;
         ran = trial_run(trials, make_scenario, search, &trial);
         if (!ran)
             break;
         json_t *entry = json_pack("{sf}", "scale", search->scale);
         json_object_update_new(entry, trial_describe(&trial));
         json_array_append_new(list, entry);
-        best = trial.limited_by ? best : trial;
+        if (!trial.limited_by) {
+            best = trial;
+            best_scale = search->scale;
+            trials->has_passed = true;
+        }
         /* Bursts lose packets well below the rate that gets through, so that is no hint. */
-        bracket_record(&bracket, search->scale, trial.limited_by, 0);
+        bracket_record(&bracket, search->scale,
+                       trial.limited_by == LIMIT_MIN_RATE ? LIMIT_NONE : trial.limited_by, 0);
     }
     json_t *verdict = verdict_create();
-    verdict_add(verdict, NULL, "scale", bracket.least, bracket.low);
-    json_object_update_new(report, json_pack("{sf sf sf so sI ss so so}", "scale", bracket.low,
+    verdict_add(verdict, NULL, "scale", bracket.least, best_scale);
+    json_object_update_new(report, json_pack("{sf sf sf so sI ss so so}", "scale", best_scale,
                                              "pps", best.pps, "bps", best.bps, "limited_by",
                                              limit_name(ran || bracket.limited_by != LIMIT_MAX_RATE
                                                             ? bracket.limited_by

@@ -13,6 +13,9 @@
 
 #define ATTEMPTS 3
 
+#define CONVINCING_PACKETS 100
+#define MOST_CONFIRMATIONS 20
+
 /* A shortfall beyond this is no passing stall, so trying again would not help. */
 #define HOPELESS_SHORTFALL 0.15
 
@@ -84,7 +87,8 @@ json_t *limit_name(enum limit limit)
     static const char *const names[] = {[LIMIT_DEVICE] = "device",
                                         [LIMIT_GENERATOR] = "generator",
                                         [LIMIT_RECEIVER] = "receiver",
-                                        [LIMIT_MAX_RATE] = "max_rate"};
+                                        [LIMIT_MAX_RATE] = "max_rate",
+                                        [LIMIT_MIN_RATE] = "min_rate"};
     return limit ? json_string(names[limit]) : json_null();
 }
 
@@ -155,6 +159,21 @@ static bool is_undecided(const json_t *judged)
     return has_null && report_count(json_object_get(judged, "received"), "ambiguous") > 0;
 }
 
+/* Only limits on rate were missed, and each would have been even if all had arrived in time. */
+static bool asks_more_than_load(const json_t *judged, const struct trial *trial, nanos duration)
+{
+    double carried = report_number(json_object_get(judged, "received"), "pps") *
+                     nanos_to_seconds(duration) / (double)(trial->received + trial->lost);
+    size_t index;
+    json_t *check;
+    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index, check)
+        if (json_is_false(json_object_get(check, "passed")) &&
+            (strcmp(report_text(check, "metric"), "rate") != 0 ||
+             !(report_number(check, "value") < carried * report_number(check, "limit"))))
+            return false;
+    return !verdict_passed(json_object_get(judged, "verdict"));
+}
+
 static void judge(struct trials *trials, const json_t *whole, const json_t *judged, nanos duration,
                   struct trial *trial)
 {
@@ -178,6 +197,8 @@ static void judge(struct trials *trials, const json_t *whole, const json_t *judg
         trial->may_be_own_fault = true;
     } else if (is_undecided(judged)) {
         trial->limited_by = LIMIT_RECEIVER;
+    } else if (!trials->has_passed && asks_more_than_load(judged, trial, duration)) {
+        trial->limited_by = LIMIT_MIN_RATE;
     } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
         trial->limited_by = LIMIT_DEVICE;
         trial->may_be_own_fault = trial->most_lateness > max_lag / 2 && max_lag < 1 &&
@@ -296,8 +317,9 @@ static bool attempt(struct trials *trials, scenario_maker *make, void *context, 
 
 static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
 {
-    static const char *const outcomes[] = {"passed", "failed", "the generator fell short",
-                                           "the receiver fell short"};
+    static const char *const outcomes[] = {
+        "passed", "failed", "the generator fell short", "the receiver fell short",
+        [LIMIT_MIN_RATE] = "the load is below the rate that must arrive"};
     char latency[80] = "";
     if (!isnan(trial->latency[3]))
         text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency[3]).text);
@@ -308,7 +330,8 @@ static void tell(const struct trials *trials, const struct trial *trial, bool re
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }
 
-bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+static bool run_past_stalls(struct trials *trials, scenario_maker *make, void *context,
+                            struct trial *trial)
 {
     struct trial first = {0};
     trials->last_ended = clock_monotonic();
@@ -335,4 +358,22 @@ bool trial_run(struct trials *trials, scenario_maker *make, void *context, struc
             *trial = first;
         return true;
     }
+}
+
+/* A few packets could pass any lossy device by luck, so a small trial must pass several times. */
+bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    for (uint64_t packets = 0; packets < CONVINCING_PACKETS;) {
+        if (!run_past_stalls(trials, make, context, trial))
+            return false;
+        if (trial->limited_by || !trials->has_only_failed)
+            return true;
+        packets += trial->received + trial->lost;
+        if ((trial->received + trial->lost) * MOST_CONFIRMATIONS < CONVINCING_PACKETS) {
+            log_warning("so few packets prove nothing; to try such a load, lengthen --trial");
+            trial->limited_by = LIMIT_DEVICE;
+            return true;
+        }
+    }
+    return true;
 }

@@ -11,7 +11,8 @@ enum limit {
     LIMIT_DEVICE,
     LIMIT_GENERATOR,
     LIMIT_RECEIVER,
-    LIMIT_MAX_RATE
+    LIMIT_MAX_RATE,
+    LIMIT_MIN_RATE /* the load itself was below a rate that must arrive */
 };
 
 /* Fills in a fresh scenario, whose duration is then the trial's. */
@@ -33,6 +34,8 @@ struct trials {
     bool has_warned_of_stalls, has_warned_of_duplicates;
     json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
     bool has_device_failed;
+    bool has_passed;      /* any trial of the search at hand */
+    bool has_only_failed; /* so far, so that it is going down to ever smaller trials */
     nanos last_ended;
     double trials_left; /* an estimate, for the progress line */
     char label[64];

@@ -94,6 +94,24 @@ def test_a_router_that_fragments_is_not_blamed(device):
     assert received(device, frames, "--max-loss 0")["packets"] == 100
 
 
+@pytest.mark.parametrize("rule", ["accept", "ct state new accept"], ids=["split", "reassembled"])
+def test_fragments_that_a_router_cuts_again_are_each_counted(device, rule):
+    device.device.ip("link set dut1 mtu 600")
+    device.rule(rule)
+    frames = [ether(piece) for index in range(30)
+              for piece in fragments(udp(filler(3000), ident=index + 1), 1480)]
+    assert received(device, frames, "--max-loss 0")["packets"] == 90
+
+
+def test_a_fragment_that_lacks_a_piece_is_lost(device):
+    device.device.ip("link set dut1 mtu 600")
+    device.device.run("nft -f -", "table netdev dut { chain out { type filter hook egress device "
+                      "dut1 priority 0; ip frag-off & 0x1fff == 72 counter drop; }; }")
+    frames = [ether(piece) for index in range(30)
+              for piece in fragments(udp(filler(3000), ident=index + 1), 1480)]
+    assert (received(device, frames)["lost"], device.counted()) == (30, 30)
+
+
 def test_segments_that_gro_merges_are_each_counted(device):
     device.tester.run("ethtool -K lab1 gro on")
     device.device.run("ethtool -K dut1 tso off")
@@ -109,9 +127,10 @@ def test_segments_that_gro_merges_are_each_counted(device):
 
 def test_what_no_router_forwards_is_left_out(device):
     local = [handmade.opaque(80), ether(udp(ttl=1)), ether(udp(dst="224.0.0.251")),
-             ether(udp(dst="255.255.255.255")), ether(udp(src="169.254.1.1"))]
+             ether(udp(dst="255.255.255.255")), ether(udp(src="169.254.1.1")),
+             ether(handmade.patched(udp(filler(40)), 10, b"no"))]
     found = received(device, numbered(20) + local, "--max-loss 0")
-    assert (found["packets"], found["lost"], found["unmeasured"]) == (20, 0, 5)
+    assert (found["packets"], found["lost"], found["unmeasured"]) == (20, 0, 6)
 
 
 def test_a_capture_with_nothing_to_know_again_is_not_measured(device):

@@ -45,6 +45,29 @@ def test_a_full_report_file_is_a_failure(flag):
     assert "/dev/full" in freshet("recv -r", save(stamped([0])), flag, "/dev/full", status=1).err
 
 
+def test_one_file_is_written_though_the_other_cannot_be():
+    freshet("recv -r", save(stamped([0])), "--html /dev/full --junit out.xml", status=1)
+    assert "</testsuites>" in Path("out.xml").read_text()
+
+
+def test_a_damaged_capture_passes_in_no_form():
+    Path("in.pcap").write_bytes(pcap(stamped(range(10))) + b"\xff" * 99)
+    done = freshet("recv -r in.pcap --max-loss 0 --html out.html --junit out.xml", status=2)
+    assert "Outcome   failed" in done.out and "Failed: " in Path("out.html").read_text()
+    assert "<error" in Path("out.xml").read_text()
+
+
+@pytest.mark.parametrize("command", [
+    "recv -i lab1", "run --rate 9 --packets 1 -i lab0 --receive lab1",
+    "search --rate 9 -i lab0 --receive lab1", "rfc2544 --max-rate 9 -i lab0 --receive lab1"])
+def test_a_run_that_cannot_start_leaves_no_earlier_pass(router, command):
+    files = "--html out.html --junit out.xml"
+    freshet("recv --max-loss 0 -r", save(stamped(range(10))), files)
+    router.tester.ip("link set lab1 down")
+    freshet(command, files, status=1, inside=router.tester)
+    assert "Failed: " in Path("out.html").read_text() and "<error" in Path("out.xml").read_text()
+
+
 @LIMITS_MEMORY
 def test_too_little_memory_never_passes():
     header = ether(udp(bytes(18)))[:-18]

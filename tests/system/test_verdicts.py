@@ -124,6 +124,65 @@ def test_a_rate_is_over_the_time_that_its_source_ran(router):
     assert report["received"]["pps"] == pytest.approx(750)
 
 
+def test_what_a_queue_lets_out_afterwards_does_not_raise_the_rate(router):
+    router.queue("1mbit", 10_000_000)
+    report = through(router, source("bulk", 250, size=1000, duration=0.5),
+                     flags="--linger 30s --min-rate 1.5Mbps", status=3)
+    assert report["received"]["lost"] == 0
+    for each in (report["received"], report["received"]["sources"][0]):
+        assert each["bps"] == pytest.approx(1e6, rel=0.2)
+
+
+@pytest.mark.parametrize("rate", [7, 3000])
+def test_a_number_of_packets_takes_the_time_that_its_rate_gives(router, rate):
+    """Only one gets through, so that no stall can make them look queued."""
+    router.rule("numgen inc mod 3 > 0 drop")
+    report = through(router, source("web", rate, packets=3))
+    assert report["received"]["pps"] == pytest.approx(rate / 3, rel=1e-6)
+
+
+def test_a_device_that_drops_the_link_has_an_outage(router, start_daemon):
+    daemon = start_daemon(router.ports, UNHURRIED, inside=router.tester)
+    daemon.start(source("web", expect={"loss": 0.001, "outage": "50ms"}))
+    daemon.await_more(20, "web")
+    router.device.ip("link set dut0 down")
+    wait_until(lambda: (daemon.call("stats")["received"]["longest_outage"] or 0) > 0.1)
+    report = daemon.shutdown()
+    assert failed(report) == ["web loss", "web outage", "missed"]
+    assert report["received"]["link_down"] == report["outputs"][0]["drops"]["no_carrier"] > 100
+
+
+def test_the_daemon_soon_sees_that_a_slow_source_is_dead(router, start_daemon):
+    daemon = start_daemon(router.ports, inside=router.tester)
+    daemon.start(source("web", 10, expect={"loss": 0}))
+    wait_until(lambda: daemon.call("stats")["received"]["packets"] > 0)
+    router.rule("counter drop")
+    wait_until(lambda: router.counted() >= 9)
+    assert failed(daemon.call("stats")) == ["web loss"]
+
+
+def test_a_device_that_sends_frames_back_has_not_forwarded_them(router):
+    for port in ("dut0", "dut1"):
+        router.device.run("nft -f -", f"table netdev {port} {{ chain back {{ type filter hook "
+                          f"ingress device {port} priority 0; ip protocol udp fwd to {port}; }}; }}")
+    done = router.freshet("rfc2544 --sizes 64 --max-rate 500pps --trial 200ms", status=1,
+                          after="--bidirectional --gateway 198.19.0.254")
+    assert "either direction" in done.err and "the port that they left by" in done.err
+    replayed = router.freshet("replay --json --linger 100ms", save([ether(udp())]),
+                              after="-I lab1 --receive lab0 --gateway 198.19.0.254")
+    assert replayed.report["received"]["lost"] == 1
+    looped = router.freshet("run --json --rate 1000 --packets 9 --receive lab0", UNHURRIED)
+    assert looped.report["received"]["packets"] == 9 and "loopback" in looped.err
+
+
+def test_a_search_goes_up_to_a_rate_that_must_arrive(router):
+    flags = f"search --json --rate 200 --trial 100ms --resolution 0.9 --min-rate 500 {UNHURRIED}"
+    report = router.freshet(flags, "--max-scale 4").json
+    assert report["scale"] == 4
+    assert [each["limited_by"] for each in report["trials"]] == ["min_rate", "min_rate", None]
+    assert router.freshet(flags, "--max-scale 2", status=3).json["limited_by"] == "max_rate"
+
+
 def test_a_search_keeps_to_a_limit_on_outages(router):
     router.rule("numgen inc mod 10 == 5 drop")
     flags = f"search --json --rate 1000 --max-scale 1 --trial 50ms --resolution 0.9 {UNHURRIED}"
@@ -216,3 +275,16 @@ def test_a_figure_that_one_shard_lacks_is_not_measured(shards, older):
     report = merged(shards, status=3)
     assert failed(report) == ["outage", "rate"] and report["received"]["packets"] == 100
     assert [report["received"][name] for name in new[:-1]] == [None] * 6
+
+
+def test_a_shard_that_had_no_receiver_passes_nothing(shards):
+    del shards[1]["received"], shards[1]["verdict"]
+    report = merged(shards, status=3)
+    assert failed(report) == ["outage", "rate"] and report["without_receiver"] == 50
+
+
+def test_every_form_of_a_partial_sum_says_so(shards):
+    Path("0.json").write_text(json.dumps(shards[0]))
+    done = freshet("merge --partial 0.json --html out.html --junit out.xml", status=3)
+    for text in (done.out, Path("out.html").read_text(), Path("out.xml").read_text()):
+        assert "1 of 2 shards did not report" in text

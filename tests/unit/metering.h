@@ -24,16 +24,18 @@ static inline const json_t *item_of(const json_t *object, const char *list, size
     return json_array_get(figure_find(object, list), index);
 }
 
-/* The one check that these limits give: "passed", "failed", or "receiver" where that hid it. */
+/* The one check that these limits give: "passed", "failed", or what hid it. */
 static inline const char *judged(const json_t *received, const char *limits)
 {
     struct expectations expected;
     CHECK(expectations_parse(test_json("%s", limits), &expected));
     json_t *verdict = verdict_create();
     verdict_add_expectations(verdict, NULL, &expected, received, received);
-    const char *outcome = verdict_passed(verdict)                                    ? "passed"
-                          : figure_find(item_of(verdict, "checks", 0), "limited_by") ? "receiver"
-                                                                                     : "failed";
+    const char *limit = json_string_value(figure_find(item_of(verdict, "checks", 0), "limited_by"));
+    const char *outcome = verdict_passed(verdict)      ? "passed"
+                          : !limit                     ? "failed"
+                          : strcmp(limit, "link") == 0 ? "link"
+                                                       : "receiver";
     json_decref(verdict);
     return outcome;
 }

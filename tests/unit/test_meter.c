@@ -8,7 +8,7 @@ static json_t *through_port(uint32_t missing, int64_t drops)
         if (i < 500 || i >= 500 + missing)
             deliver(meter, (struct stamp){1, 0, i, i * MILLISECOND}, (i + 1) * MILLISECOND);
     meter->ports[meter->port_count++] =
-        (struct metered_port){"lab1", meter->stamped, meter->stamped_bytes, drops};
+        (struct metered_port){"lab1", meter->stamped, meter->stamped_bytes, .drops = drops};
     json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true});
     meter_free(meter);
     return report;

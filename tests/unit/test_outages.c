@@ -15,12 +15,13 @@ struct lab {
     nanos cut_from, cut_to; /* the device's */
     uint32_t cut_every;     /* only one copy in this many is cut off; 0 for all */
     nanos drop_from, drop_to;
-    nanos paused_at;  /* the start of the idle period that is a pause */
-    double loss;      /* at random, besides */
-    nanos jitter;     /* of the delay, which reorders */
-    bool is_poisson;  /* and each packet is of any copy */
-    bool has_no_log;  /* as for recv */
-    bool takes_turns; /* the copies send in spurts, a few at a time */
+    bool is_link_down; /* and that is why it drops */
+    nanos paused_at;   /* the start of the idle period that is a pause */
+    double loss;       /* at random, besides */
+    nanos jitter;      /* of the delay, which reorders */
+    bool is_poisson;   /* and each packet is of any copy */
+    bool has_no_log;   /* as for recv */
+    bool takes_turns;  /* the copies send in spurts, a few at a time */
     bool is_running;
     int64_t cut; /* the packets that were lost in all */
 };
@@ -62,7 +63,10 @@ static size_t send_all(struct lab *lab, struct send_log *log, struct sent_source
                    lab->copies;
         struct stamp stamp = {1, copy, (uint32_t)sent->numbered[copy]++, time};
         bool is_dropped = time >= lab->drop_from && time < lab->drop_to;
-        send_log_add(log, &(struct send_batch){ZERO, time, time + 500, !is_dropped, is_dropped});
+        bool is_own = is_dropped && !lab->is_link_down;
+        send_log_add(log,
+                     &(struct send_batch){ZERO, time, time + 500, !is_own, is_own, time, time});
+        sent->link_down += is_dropped && !is_own;
         *(is_dropped ? &sent->dropped : &sent->packets) += 1;
         bool is_lost = is_cut(lab, stamp) || random_uniform(&random) < lab->loss;
         lab->cut += is_lost && !is_dropped;
@@ -84,7 +88,7 @@ static json_t *measure(struct lab *lab)
     struct sent_source sent = {"web", 1, .numbered = must_allocate(lab->copies, sizeof(uint64_t)),
                                .copies = lab->copies, .seconds = nanos_to_seconds(lab->length)};
     if (!lab->has_no_log)
-        meter_expect(meter, 1, log);
+        meter_expect(meter, 1, log, (struct sending_port){0});
     size_t count = send_all(lab, log, &sent, flights);
     qsort(flights, count, sizeof *flights, by_arrival);
     for (size_t i = 0; i < count; i++)
@@ -93,9 +97,12 @@ static json_t *measure(struct lab *lab)
         sent.copies = 0;
         sent.in_flight = 500;
         sent.settled = lab->length - 500 * MS;
+    } else {
+        send_log_end(log, lab->length);
     }
-    json_t *report = meter_report(
-        meter, &(struct meter_query){&sent, !lab->has_no_log, true, .lists_intervals = true});
+    json_t *report =
+        meter_report(meter, &(struct meter_query){&sent, !lab->has_no_log, .includes_others = true,
+                                                  .lists_intervals = true});
     send_log_release(log);
     meter_free(meter);
     free(sent.numbered);
@@ -260,4 +267,53 @@ TEST(a_dead_device_meets_no_limit_on_outages)
     json_t *report = measure(&(struct lab){.cut_to = NEVER});
     CHECK_CONTAINS(judged(report, "{'outage':60}"), "failed");
     json_decref(report);
+}
+
+TEST(a_link_that_is_down_is_an_outage_and_meets_no_limit_on_loss)
+{
+    for (uint32_t copies = 1; copies <= 100; copies *= 10) {
+        struct lab lab = {copies, .drop_from = SECOND, .drop_to = 1300 * MS, .is_link_down = true};
+        check_one_outage(lab, 1, 0.3, 0.001);
+        json_t *report = measure(&lab);
+        CHECK_EQUAL(figure_number(report, "lost"), 0);
+        CHECK_EQUAL(figure_number(report, "link_down"), 300);
+        CHECK_CONTAINS(judged(report, "{'loss':0.09}"), "link");
+        CHECK_CONTAINS(judged(report, "{'loss':0.11}"), "passed");
+        json_decref(report);
+        lab.drop_to = NEVER;
+        check_one_outage(lab, 1, 2, 0.001);
+    }
+}
+
+TEST(bursts_that_are_lost_whole_make_one_outage)
+{
+    struct lab lab = {.gap = 10 * MICROSECOND, .on = MS, .off = 499 * MS, .cut_from = 700 * MS};
+    lab.cut_to = NEVER;
+    check_one_outage(lab, 1, 2, 0.001);
+    lab.cut_to = 1700 * MS;
+    check_one_outage(lab, 1, 1, 0.001);
+    lab.cut_from = 2200 * MS, lab.cut_to = NEVER;
+    check_one_outage(lab, 2.5, 0.5, 0.001);
+}
+
+TEST(a_lost_first_packet_is_an_outage_of_one_gap)
+{
+    check_one_outage((struct lab){.gap = 10 * MS, .cut_to = MS}, 0, 0.01, 0.0001);
+}
+
+TEST(what_may_be_in_flight_is_bounded_by_time)
+{
+    for (nanos gap = MS; gap <= SECOND; gap *= 10) {
+        struct send_log *log = send_log_create(16);
+        uint64_t total = 0;
+        for (nanos time = 0; time < 3 * SECOND; time += gap) {
+            send_log_add(log, &(struct send_batch){ZERO, time, time, .sent = 100});
+            total += 100;
+            uint64_t recent = send_log_sent_since(log, time - LONGEST_FLIGHT, total);
+            CHECK(recent >= 100 * (uint64_t)(nanos_min(time, LONGEST_FLIGHT) / gap + 1));
+            CHECK(recent <= 100 * (uint64_t)(600 * MS / gap + 1));
+        }
+        CHECK_EQUAL(send_log_sent_since(log, 4 * SECOND, total), 0);
+        send_log_release(log);
+    }
 }
