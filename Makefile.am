@@ -4,50 +4,35 @@ AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
-freshet_LDADD = $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
+freshet_LDADD = libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
 
 ARFLAGS = cr
 
 bin_PROGRAMS = freshet freshetd
-noinst_LIBRARIES = libfreshet.a
-
-include src/cli/sources.am
+noinst_LIBRARIES = libfreshet.a libstudy.a
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
 freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
-include src/daemon/sources.am
 
 libfreshet_a_SOURCES =
-include src/analysis/sources.am
-include src/base/sources.am
-include src/capture/sources.am
-include src/cluster/sources.am
-include src/compare/sources.am
-include src/control/sources.am
-include src/dist/sources.am
-include src/distfit/sources.am
-include src/engine/sources.am
-include src/fit/sources.am
-include src/fitters/sources.am
-include src/fleet/sources.am
-include src/markov/sources.am
-include src/measure/sources.am
-include src/model/sources.am
-include src/modelling/sources.am
+include src/util/sources.am
+include src/config/sources.am
 include src/net/sources.am
-include src/output/sources.am
-include src/packet/sources.am
-include src/receive/sources.am
-include src/replay/sources.am
+include src/trace/sources.am
+include src/io/sources.am
+include src/traffic/sources.am
+include src/scenario/sources.am
+include src/measure/sources.am
 include src/report/sources.am
 include src/runtime/sources.am
-include src/scenario/sources.am
-include src/stats/sources.am
-include src/trial/sources.am
+include src/control/sources.am
+include src/lab/sources.am
+include src/study/sources.am
+include src/cmd/sources.am
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests
-unit_tests_LDADD = $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
+unit_tests_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 
 include tests/unit/sources.am
 
@@ -62,6 +47,7 @@ fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
 	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
 	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
 	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
+fuzzer_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS)
 fuzzer_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=memory_available
 CLEANFILES += fuzzer
 
@@ -130,7 +116,7 @@ uninstall-hook:
 
 installcheck-local:
 	FRESHET_BUILD='$(DESTDIR)$(bindir)' $${PYTHON:-python3} -B -m pytest -q -p no:cacheprovider \
-		$(srcdir)/tests/system/test_main_job.py
+		$(srcdir)/tests/system/daemon/test_main_job.py
 
 dist-hook:
 	find $(distdir) -name __pycache__ -prune -exec rm -r {} +

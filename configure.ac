@@ -1,5 +1,5 @@
 AC_INIT([Freshet], [0.1.0], [], [freshet])
-AC_CONFIG_SRCDIR([src/daemon/main.c])
+AC_CONFIG_SRCDIR([src/cmd/freshetd/main.c])
 AC_CONFIG_AUX_DIR([.build-aux])
 AM_INIT_AUTOMAKE([foreign subdir-objects tar-ustar -Wall])
 AM_SILENT_RULES([yes])

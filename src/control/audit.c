@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "base/log.h"
-#include "base/text.h"
+#include "util/log.h"
+#include "util/text.h"
 
 /* Any other method counts as a change, so that a new one cannot go unrecorded. */
 #define QUERIES "stats list dump subscribe version"

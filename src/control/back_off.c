@@ -1,7 +1,7 @@
 #include "control/back_off.h"
 
-#include "base/clock.h"
-#include "base/compiler.h"
+#include "util/clock.h"
+#include "util/compiler.h"
 
 #define PAUSE (100 * MILLISECOND)
 

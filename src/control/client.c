@@ -6,10 +6,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/memory.h"
 #include "control/rpc.h"
 #include "control/socket.h"
 #include "report/report.h"
+#include "util/memory.h"
 
 #define TIMEOUT_SECONDS 120
 

@@ -4,7 +4,7 @@
 #include <event2/buffer.h>
 #include <jansson.h>
 
-#include "base/error.h"
+#include "util/error.h"
 
 struct client {
     const char *socket;

@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "base/text.h"
 #include "control/subscription.h"
+#include "util/clock.h"
+#include "util/text.h"
 
 #define PROTOCOL_VERSION 1
 

@@ -1,7 +1,7 @@
 /* Serves /metrics over HTTP, on the control thread. It has no timer while nobody is connected. */
 #pragma once
 
-#include "output/endpoint.h"
+#include "io/endpoint.h"
 #include "runtime/runtime.h"
 
 struct metrics;

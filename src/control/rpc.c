@@ -1,6 +1,6 @@
 #include "control/rpc.h"
 
-#include "base/json_scan.h"
+#include "config/json_scan.h"
 #include "control/methods.h"
 
 /* A batch's replies are all held at once, and a short request can ask for a long one. */

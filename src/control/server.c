@@ -9,10 +9,10 @@
 #include <sys/queue.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "base/json_text.h"
 #include "control/back_off.h"
 #include "control/subscription.h"
+#include "util/clock.h"
+#include "util/json_text.h"
 
 /* Of all clients together. Past it, the one that holds most is cut off. */
 #define BUFFERED_BYTES ((size_t)512 << 20)
@@ -29,9 +29,9 @@ struct client {
     struct subscription subscription;
     size_t searched; /* bytes of input known to hold no line end */
     size_t buffered;
-    bool discarding; /* the rest of a line that was too long */
-    bool has_ended;  /* it will send no more */
-    bool is_deaf;    /* it can be sent no more */
+    bool discarding;   /* the rest of a line that was too long */
+    bool has_ended;    /* it will send no more */
+    bool write_failed; /* it can be sent no more */
 };
 
 struct server {
@@ -63,7 +63,7 @@ static void release_text(const void *bytes, UNUSED size_t length, UNUSED void *a
 static void send_reply(struct client *client, json_t *reply)
 {
     struct json_text text = {0};
-    if (reply && !client->is_deaf) {
+    if (reply && !client->write_failed) {
         json_text_write(&text, reply);
         json_text_add(&text, "\n", 1);
         if (evbuffer_add_reference(bufferevent_get_output(client->stream), text.bytes, text.length,
@@ -128,7 +128,7 @@ static void enforce_budget(struct client *client)
 static bool has_left(const struct client *client)
 {
     struct pollfd peer = {.fd = bufferevent_getfd(client->stream)};
-    return client->is_deaf || (client->has_ended && poll(&peer, 1, 0) > 0);
+    return client->write_failed || (client->has_ended && poll(&peer, 1, 0) > 0);
 }
 
 static void serve(struct client *client)
@@ -153,7 +153,7 @@ static void serve(struct client *client)
     if (server->rpc.shutting_down)
         event_base_loopbreak(server->base);
     if (client->has_ended && !more && !client->subscription.timer &&
-        (client->is_deaf || evbuffer_get_length(output) == 0))
+        (client->write_failed || evbuffer_get_length(output) == 0))
         drop(client);
     else
         enforce_budget(client);
@@ -175,7 +175,7 @@ static void on_trouble(struct bufferevent *stream, short what, void *argument)
     struct client *client = argument;
     struct evbuffer *output = bufferevent_get_output(stream);
     if (what & BEV_EVENT_WRITING) {
-        client->is_deaf = true;
+        client->write_failed = true;
         evbuffer_unfreeze(output, 1);
         evbuffer_drain(output, evbuffer_get_length(output));
     } else {

@@ -10,7 +10,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
-#include "base/limits.h"
+#include "util/limits.h"
 
 const char *socket_path(const char *flag, const char *configured)
 {

@@ -3,7 +3,7 @@
 
 #include <sys/types.h>
 
-#include "base/error.h"
+#include "util/error.h"
 
 #define DEFAULT_SOCKET "/run/freshet/control.sock"
 #define SOCKET_OWN_GROUP ((gid_t)-1)

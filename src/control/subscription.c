@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "base/json_text.h"
+#include "util/clock.h"
+#include "util/json_text.h"
 
 #define WORD_BITS 64
 

@@ -1,7 +1,7 @@
 /* Loss, duplicates, reordering and jitter of one flow, from its sequence numbers. */
 #pragma once
 
-#include "packet/stamp.h"
+#include "net/packet/stamp.h"
 
 /* A packet that is further behind than this cannot be told from a duplicate. */
 #define FLOW_WINDOW 1024

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/json_build.h"
+#include "util/json_build.h"
 
 #define ROWS_IN_BLOCK 4096
 

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "base/json_text.h"
 #include "measure/flow.h"
+#include "util/json_text.h"
 
 struct flow_row {
     uint32_t copy;

@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
-#include "base/limits.h"
-#include "base/memory.h"
+#include "util/limits.h"
+#include "util/memory.h"
 
 #define WAYS 8
 #define MOST_LENGTH 65536

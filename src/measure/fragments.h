@@ -2,8 +2,8 @@
  * header are. */
 #pragma once
 
-#include "base/nanos.h"
-#include "packet/dissect.h"
+#include "net/packet/dissect.h"
+#include "util/nanos.h"
 
 #define DATAGRAM_END_BYTES 24
 

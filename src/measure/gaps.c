@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/memory.h"
+#include "util/memory.h"
 
 #define MOST_WAITING 16384
 #define LONGEST_WAIT (10 * SECOND)

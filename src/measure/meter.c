@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "base/limits.h"
-#include "base/memory.h"
+#include "util/clock.h"
+#include "util/limits.h"
+#include "util/memory.h"
 
 /* A stamp with a wild copy number must not take all memory for an index. */
 #define MOST_FLOW_SLOTS (4 * (size_t)LIMIT_MEASURED_FLOWS)

@@ -3,10 +3,10 @@
 
 #include <net/if.h>
 
-#include "base/limits.h"
 #include "measure/fragments.h"
 #include "measure/gaps.h"
 #include "measure/stamp_clock.h"
+#include "util/limits.h"
 
 #define METER_BUCKETS 65536
 #define DSCP_VALUES 64

@@ -4,13 +4,13 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/compiler.h"
-#include "base/json_build.h"
-#include "base/limits.h"
-#include "base/memory.h"
 #include "measure/flow_list.h"
 #include "measure/source_loss.h"
 #include "measure/voice.h"
+#include "util/compiler.h"
+#include "util/json_build.h"
+#include "util/limits.h"
+#include "util/memory.h"
 
 /* Up to this share of a replay's packets may be mistaken for equal ones: p99 then still holds. */
 #define MOST_AMBIGUOUS 0.01

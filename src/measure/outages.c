@@ -3,8 +3,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/limits.h"
-#include "base/memory.h"
+#include "util/limits.h"
+#include "util/memory.h"
 
 static bool covers(const struct outage *longer, const struct outage *shorter)
 {

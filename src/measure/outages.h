@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "base/nanos.h"
+#include "util/nanos.h"
 
 struct outage {
     nanos start, duration;

@@ -1,7 +1,7 @@
 /* Finds out which flow and number a packet is, from its stamp. */
 #include "measure/meter.h"
 #include "measure/voice.h"
-#include "packet/merged.h"
+#include "net/packet/merged.h"
 
 /* Zeros and random bytes can look like RTP, so its sequence number must follow the stamp's too. */
 static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp *stamp)

@@ -1,8 +1,8 @@
 /* Sources whose names have been used again. Their last packets may still be on their way. */
 #include <stdlib.h>
 
-#include "base/memory.h"
 #include "measure/source_loss.h"
+#include "util/memory.h"
 
 /* Past either, the oldest are no longer waited for. */
 #define MOST_RETIRED 1024

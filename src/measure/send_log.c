@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
+#include "util/memory.h"
 
 /* A gap ends a burst if it is this long, and this many times the usual one. */
 #define LEAST_IDLE MILLISECOND

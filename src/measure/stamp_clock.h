@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "packet/stamp.h"
+#include "net/packet/stamp.h"
 
 /* No packet that was stamped before a step is expected later than this after it. */
 #define STAMP_CLOCK_IN_FLIGHT (10 * SECOND)

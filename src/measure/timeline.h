@@ -4,8 +4,8 @@
 
 #include <jansson.h>
 
-#include "base/histogram.h"
 #include "measure/outages.h"
+#include "util/histogram.h"
 
 #define TIMELINE_INTERVALS 256
 

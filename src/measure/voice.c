@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stddef.h>
 
-#include "base/compiler.h"
+#include "util/compiler.h"
 
 #define PACKET_MILLISECONDS 20
 

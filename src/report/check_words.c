@@ -4,9 +4,9 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/text.h"
 #include "report/figure.h"
 #include "report/report.h"
+#include "util/text.h"
 
 static const struct {
     const char *name;

@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdbool.h>
 
-#include "base/units.h"
+#include "util/units.h"
 
 #define UNJUDGED_WORDS "no limit was set on what arrives"
 #define LIMIT_FLAGS "--max-loss, --max-latency, --max-outage or --min-rate"

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "base/units.h"
+#include "util/units.h"
 
 enum figure {
     FIGURE_TEXT,

@@ -1,9 +1,6 @@
 #include "report/html.h"
 
-#include <string.h>
-
 #include "report/check_words.h"
-#include "report/html_private.h"
 #include "report/markup.h"
 #include "report/page.h"
 #include "report/report.h"
@@ -57,26 +54,14 @@ static void write_verdict(const json_t *report, FILE *out)
     write_checks(checks, out);
 }
 
-static const struct {
-    const char *command;
-    void (*write)(const json_t *report, FILE *out);
-} bodies[] = {
-    {"run", html_write_run},          {"replay", html_write_run},
-    {"recv", html_write_recv},        {"rfc2544", html_write_rfc2544},
-    {"search", html_write_search},    {"analyze", html_write_analysis},
-    {"fit", html_write_fit},          {"compare", html_write_comparison},
-    {"cluster", html_write_clusters}, {"fit --model distribution", html_write_distributions},
-};
-
-void report_write_html(const json_t *report, const char *command, FILE *out)
+void report_write_html(const json_t *report, const char *title, html_body *write_body, FILE *out)
 {
-    page_begin(command, out);
+    page_begin(title, out);
     write_verdict(report, out);
     if (*missing_shards_words(report).text)
         page_note(missing_shards_words(report).text, out);
     bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
-    for (size_t i = 0; i < LENGTH(bodies) && !has_only_error; i++)
-        if (strcmp(command, bodies[i].command) == 0)
-            bodies[i].write(report, out);
+    if (!has_only_error)
+        write_body(report, out);
     page_end(out);
 }

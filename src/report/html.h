@@ -4,5 +4,6 @@
 #include <jansson.h>
 #include <stdio.h>
 
-/* `command` picks the body, from the table in html.c, and is the title. */
-void report_write_html(const json_t *report, const char *command, FILE *out);
+typedef void html_body(const json_t *report, FILE *out);
+
+void report_write_html(const json_t *report, const char *title, html_body *write_body, FILE *out);

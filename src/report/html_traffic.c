@@ -1,5 +1,5 @@
 /* The pages of run, replay and recv: what was sent and what arrived, over time and by source. */
-#include "report/html_private.h"
+#include "report/html_traffic.h"
 #include "report/page.h"
 #include "report/plot.h"
 #include "report/report.h"

@@ -2,9 +2,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/log.h"
 #include "measure/flow_list.h"
 #include "report/report.h"
+#include "util/log.h"
 
 #define INDENT 2
 

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "base/text.h"
+#include "util/memory.h"
+#include "util/text.h"
 
 /* U+FFFE and U+FFFF are good UTF-8, but XML forbids them. */
 static bool is_noncharacter(const char *text)

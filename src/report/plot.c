@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
 #include "report/axis.h"
 #include "report/markup.h"
+#include "util/memory.h"
 
 enum {
     WIDTH = 520,

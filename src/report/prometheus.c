@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "base/compiler.h"
 #include "report/report.h"
+#include "util/compiler.h"
 
 /* A name that ends in _total is a counter, and any other a gauge. */
 struct metric {
@@ -21,7 +21,7 @@ static const struct metric run_metrics[] = {
     {0},
 };
 
-static const struct metric fate_metrics[] = {
+static const struct metric result_metrics[] = {
     {"scheduled_packets_total", "scheduled", NULL, "Packets that fell due.", NULL},
     {"sent_packets_total", "packets", NULL, "Packets sent.", NULL},
     {"sent_bytes_total", "bytes", NULL, "Bytes sent.", NULL},
@@ -238,8 +238,8 @@ void prometheus_write(const json_t *summary, struct evbuffer *out)
 {
     json_t *sources = with_state_flag(json_object_get(summary, "sources"), "running", "running");
     write_metrics(out, (struct subjects){"", NULL, summary}, run_metrics);
-    write_metrics(out, (struct subjects){"", NULL, summary}, fate_metrics);
-    write_metrics(out, (struct subjects){"source_", "source", sources}, fate_metrics);
+    write_metrics(out, (struct subjects){"", NULL, summary}, result_metrics);
+    write_metrics(out, (struct subjects){"source_", "source", sources}, result_metrics);
     write_metrics(out, (struct subjects){"source_", "source", sources}, source_metrics);
     write_outputs(out, summary);
     if (json_object_get(summary, "received"))

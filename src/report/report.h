@@ -5,8 +5,8 @@
 #include <stdbool.h>
 #include <stdio.h>
 
-#include "base/histogram.h"
-#include "output/tally.h"
+#include "io/tally.h"
+#include "util/histogram.h"
 
 static inline void report_set(json_t *object, const char *key, json_t *value)
 {

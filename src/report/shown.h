@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "base/text.h"
+#include "util/text.h"
 
 struct shown {
     char text[512];

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/memory.h"
-#include "base/text.h"
+#include "util/memory.h"
+#include "util/text.h"
 
 void table_add(struct table *table, const char *cell)
 {

@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-#include "base/limits.h"
-#include "base/text.h"
 #include "measure/flow_list.h"
 #include "report/check_words.h"
 #include "report/report.h"
 #include "report/shown.h"
 #include "report/table.h"
+#include "util/limits.h"
+#include "util/text.h"
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 #define MOST_ROWS 50

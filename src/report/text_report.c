@@ -2,13 +2,13 @@
 #include <inttypes.h>
 #include <string.h>
 
-#include "base/units.h"
-#include "capture/link_types.h"
 #include "report/check_words.h"
 #include "report/report.h"
 #include "report/shown.h"
 #include "report/table.h"
 #include "report/text_measured.h"
+#include "trace/pcap/link_types.h"
+#include "util/units.h"
 
 #define MOST_ROWS 50
 

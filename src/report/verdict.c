@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/json_build.h"
-#include "base/text.h"
 #include "report/report.h"
+#include "util/json_build.h"
+#include "util/text.h"
 
 /* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
 #define RATE_ROUNDING 1e-6

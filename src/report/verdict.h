@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "engine/expect.h"
+#include "traffic/engine/expect.h"
 
 /* Its outcome is `unjudged` until it has a check on what arrived, or one fails. */
 json_t *verdict_create(void);

@@ -4,8 +4,8 @@
  */
 #pragma once
 
-#include "output/output.h"
-#include "receive/receiver.h"
+#include "io/output.h"
+#include "measure/receive/receiver.h"
 
 /* Zeroed, it holds nothing. */
 struct kept_ports {

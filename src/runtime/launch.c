@@ -1,10 +1,10 @@
 /* Starts sources: all that can fail is done first, and then they begin at one instant. */
 #include <stdlib.h>
 
-#include "base/log.h"
-#include "base/text.h"
 #include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
+#include "util/log.h"
+#include "util/text.h"
 
 struct newcomer {
     struct source *plan;
@@ -191,7 +191,7 @@ static bool is_in_other_shards(const struct runtime *runtime, const struct live_
     return runtime->settings.shard.count > 1;
 }
 
-static void enrol(struct runtime *runtime, struct newcomer *newcomer)
+static void add_origin(struct runtime *runtime, struct newcomer *newcomer)
 {
     const struct source *plan = newcomer->plan;
     struct live_source *record = newcomer->record = sources_claim(runtime, plan->name);
@@ -265,7 +265,7 @@ static bool launch_in_place_of(struct runtime *runtime, struct scenario *scenari
         if (outgoing.count > 0)
             runtime_end_sources(runtime, outgoing);
         for (size_t i = 0; i < launch.count; i++) {
-            enrol(runtime, &launch.newcomers[i]);
+            add_origin(runtime, &launch.newcomers[i]);
             launch.newcomers[i].record->is_configured = !is_request;
             launch.newcomers[i].record->run_duration = launch.duration;
             scenario->sources[i] = NULL;

@@ -5,10 +5,10 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/clock.h"
+#include "util/clock.h"
 
-/* `timeout` and shells send a signal twice in a moment; only a later one is impatience. */
-#define SECOND_THOUGHTS (500 * MILLISECOND)
+/* `timeout` and shells send a signal twice in a moment; only a later one forces an exit. */
+#define REPEATED_SIGNAL_GAP (500 * MILLISECOND)
 
 static const int stop_signals[] = {SIGINT, SIGTERM};
 static _Atomic nanos stopping_since;
@@ -22,7 +22,7 @@ static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *ar
 
 static void on_signal_while_stopping(int number)
 {
-    if (clock_monotonic() - stopping_since > SECOND_THOUGHTS)
+    if (clock_monotonic() - stopping_since > REPEATED_SIGNAL_GAP)
         _exit(128 + number);
 }
 

@@ -3,7 +3,7 @@
 
 #include <event2/event.h>
 
-#include "base/error.h"
+#include "util/error.h"
 
 struct main_loop {
     struct event_base *base;

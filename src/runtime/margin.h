@@ -1,7 +1,7 @@
 /* How long before a departure to wake up. It follows how late the timer really fires. */
 #pragma once
 
-#include "base/nanos.h"
+#include "util/nanos.h"
 
 #define MARGIN_FIRST (50 * MICROSECOND)
 #define MARGIN_LEAST (3 * MICROSECOND)

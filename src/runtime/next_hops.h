@@ -1,8 +1,8 @@
 /* Gives running sources the MAC addresses that their next hops have now. */
 #pragma once
 
-#include "engine/source.h"
-#include "output/output.h"
+#include "io/output.h"
+#include "traffic/engine/source.h"
 
 struct runtime;
 

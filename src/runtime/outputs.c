@@ -1,10 +1,10 @@
 /* The runtime's open outputs. */
 #include <stdlib.h>
 
-#include "base/log.h"
 #include "runtime/kept_ports.h"
 #include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
+#include "util/log.h"
 
 struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec)
 {

@@ -2,12 +2,12 @@
 
 #include <stdlib.h>
 
-#include "base/log.h"
-#include "base/text.h"
-#include "net/forwarding.h"
+#include "net/host/forwarding.h"
 #include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
 #include "runtime/wall_clock.h"
+#include "util/log.h"
+#include "util/text.h"
 
 #define FIRST_INTERVAL (100 * MILLISECOND)
 

@@ -2,10 +2,10 @@
  * sleeps. */
 #pragma once
 
-#include "base/histogram.h"
-#include "engine/engine.h"
 #include "measure/send_log.h"
 #include "runtime/sender.h"
+#include "traffic/engine/engine.h"
+#include "util/histogram.h"
 
 /* How far the models may run ahead of the clock, and so how soon a command can take effect. */
 #define PUMP_LOOKAHEAD (200 * MICROSECOND)

@@ -2,12 +2,12 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "base/log.h"
-#include "engine/numbering.h"
 #include "report/report.h"
 #include "report/verdict.h"
 #include "runtime/runtime_private.h"
+#include "traffic/engine/numbering.h"
+#include "util/clock.h"
+#include "util/log.h"
 
 /* The size of a source's log, and of one among very many. */
 #define LOGGED_BURSTS 512

@@ -1,9 +1,9 @@
 /* Applies what has changed in the daemon's config, and leaves the rest running. */
 #include <stdlib.h>
 
-#include "base/log.h"
-#include "output/spool.h"
+#include "io/file/spool.h"
 #include "runtime/runtime_private.h"
+#include "util/log.h"
 
 /* All that makes a configured source what it is. */
 static json_t *definition_of(const struct source *source, nanos duration)

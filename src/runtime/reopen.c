@@ -1,10 +1,10 @@
 /* Puts a fresh output under the sources that use it, as when an interface has been made again. */
 #include <stdlib.h>
 
-#include "base/clock.h"
-#include "base/log.h"
 #include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
+#include "util/clock.h"
+#include "util/log.h"
 
 /* Opening a port can reset its card. */
 #define OPEN_AGAIN_AFTER (10 * SECOND)

@@ -6,11 +6,11 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "output/http_client.h"
+#include "io/socket/http_client.h"
 #include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
 #include "runtime/scheduling.h"
+#include "util/clock.h"
 
 #define TICK (50 * MILLISECOND)
 

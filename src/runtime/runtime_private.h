@@ -1,7 +1,7 @@
 /* The runtime's own records. */
 #pragma once
 
-#include "receive/receiver.h"
+#include "measure/receive/receiver.h"
 #include "runtime/health.h"
 #include "runtime/ports.h"
 #include "runtime/runtime.h"

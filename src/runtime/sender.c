@@ -1,12 +1,12 @@
 #include "runtime/sender.h"
 
-#include "receive/replay_log.h"
+#include "measure/receive/replay_log.h"
 
 #define RETRY_AFTER (10 * MICROSECOND)
 
 /* Waiting for one port holds up the worker's others. */
-#define SHARED_PATIENCE MILLISECOND
-#define TOP_SPEED_PATIENCE (500 * MILLISECOND)
+#define SHARED_TIMEOUT MILLISECOND
+#define TOP_SPEED_TIMEOUT (500 * MILLISECOND)
 
 void sender_add_port(struct sender *sender, struct port *port)
 {
@@ -20,12 +20,12 @@ void sender_remove_port(struct sender *sender, const struct port *port)
             sender->ports[i] = sender->ports[--sender->port_count];
 }
 
-nanos sender_tend(struct sender *sender, nanos now, bool everything)
+nanos sender_flush(struct sender *sender, nanos now, bool everything)
 {
     nanos next = NEVER;
     for (size_t i = 0; i < sender->port_count; i++)
-        if (sender->ports[i]->ops->tend)
-            next = nanos_min(next, sender->ports[i]->ops->tend(sender->ports[i], now, everything));
+        if (sender->ports[i]->ops->flush)
+            next = nanos_min(next, sender->ports[i]->ops->flush(sender->ports[i], now, everything));
     return next;
 }
 
@@ -41,7 +41,7 @@ static void log_replayed(struct packet *packets, size_t count, nanos sent)
     }
 }
 
-static void count_fates(struct port *port, const struct packet *packets, size_t count)
+static void count_results(struct port *port, const struct packet *packets, size_t count)
 {
     uint64_t bytes = 0;
     uint64_t dropped = 0;
@@ -81,10 +81,9 @@ static nanos deadline_of(const struct sender *sender, const struct port *port,
                          const struct packet *packet, nanos blocked_since)
 {
     if (sender->pace != PACE_REAL)
-        return port->congested ? 0 : blocked_since + TOP_SPEED_PATIENCE;
-    nanos patience = sender->max_lag / 2;
-    return packet->time +
-           (sender->port_count > 1 ? nanos_min(patience, SHARED_PATIENCE) : patience);
+        return port->congested ? 0 : blocked_since + TOP_SPEED_TIMEOUT;
+    nanos timeout = sender->max_lag / 2;
+    return packet->time + (sender->port_count > 1 ? nanos_min(timeout, SHARED_TIMEOUT) : timeout);
 }
 
 /* As the port's `send`, but it refuses the packets whose next hop is unknown. */
@@ -119,14 +118,15 @@ static void send_through(struct sender *sender, struct port *port, struct packet
         }
         if (done == count)
             break;
-        enum refusal obstacle = output_is_absent(port->output)    ? REFUSAL_NO_CARRIER
-                                : output_has_failed(port->output) ? REFUSAL_OUTPUT_FAILED
-                                                                  : port->ops->obstacle(port);
-        bool may_clear = obstacle == REFUSAL_QUEUE_FULL || obstacle == REFUSAL_SLOW_DISK;
+        enum refusal block_reason = output_is_absent(port->output) ? REFUSAL_NO_CARRIER
+                                    : output_has_failed(port->output)
+                                        ? REFUSAL_OUTPUT_FAILED
+                                        : port->ops->block_reason(port);
+        bool may_clear = block_reason == REFUSAL_QUEUE_FULL || block_reason == REFUSAL_SLOW_DISK;
         for (; done < count &&
                (!may_clear || now >= deadline_of(sender, port, &packets[done], blocked_since));
              done++) {
-            packets[done].refusal = (uint8_t)obstacle;
+            packets[done].refusal = (uint8_t)block_reason;
             port->congested = true;
         }
         if (done < count) {
@@ -137,7 +137,7 @@ static void send_through(struct sender *sender, struct port *port, struct packet
         }
     }
     sender->saw_failure |= output_has_failed(port->output);
-    count_fates(port, packets, count);
+    count_results(port, packets, count);
 }
 
 static size_t gather(struct sender *sender, const struct port *port, const struct packet *packets,

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "output/output.h"
+#include "io/output.h"
 #include "runtime/settings.h"
 #include "runtime/timebase.h"
 
@@ -24,4 +24,4 @@ void sender_remove_port(struct sender *sender, const struct port *port);
 void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now);
 
 /* Lets each port push on what it holds. Returns when to call again. */
-nanos sender_tend(struct sender *sender, nanos now, bool everything);
+nanos sender_flush(struct sender *sender, nanos now, bool everything);

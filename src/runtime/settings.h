@@ -1,12 +1,12 @@
 /* How a run is driven, as opposed to what it sends. */
 #pragma once
 
-#include "base/flags.h"
-#include "base/limits.h"
-#include "base/nanos.h"
-#include "engine/expect.h"
-#include "receive/tap.h"
+#include "config/flags.h"
+#include "measure/receive/tap.h"
 #include "runtime/shard.h"
+#include "traffic/engine/expect.h"
+#include "util/limits.h"
+#include "util/nanos.h"
 
 enum pace {
     PACE_VIRTUAL, /* no clock: as fast as the files take it */

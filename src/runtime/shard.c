@@ -5,8 +5,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "base/text.h"
+#include "util/clock.h"
+#include "util/text.h"
 
 /* Time for the outputs to begin, which they do only once the start is certain. */
 #define LAST_STRETCH (100 * MILLISECOND)

@@ -3,9 +3,9 @@
 
 #include <event2/event.h>
 
-#include "base/flags.h"
-#include "base/limits.h"
-#include "engine/stream.h"
+#include "config/flags.h"
+#include "traffic/engine/stream.h"
+#include "util/limits.h"
 
 #define SHARD_CALLED_OFF "stopped before the start, so nothing was sent"
 

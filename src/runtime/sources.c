@@ -2,9 +2,9 @@
 #include <fnmatch.h>
 #include <stdlib.h>
 
-#include "base/log.h"
-#include "output/http_client.h"
+#include "io/socket/http_client.h"
 #include "runtime/runtime_private.h"
+#include "util/log.h"
 
 struct live_source *sources_find(const struct runtime *runtime, const char *name)
 {

@@ -2,10 +2,10 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/json_text.h"
-#include "base/text.h"
 #include "report/report.h"
 #include "runtime/runtime_private.h"
+#include "util/json_text.h"
+#include "util/text.h"
 
 static const char *const state_names[] = {
     [STATE_WAITING] = "waiting", [STATE_RUNNING] = "running",   [STATE_PAUSED] = "paused",

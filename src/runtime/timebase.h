@@ -1,7 +1,7 @@
 /* The run's clock, behind an interface so that tests can make it stall. */
 #pragma once
 
-#include "base/nanos.h"
+#include "util/nanos.h"
 
 struct timebase {
     nanos (*now)(struct timebase *self);

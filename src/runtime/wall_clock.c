@@ -1,7 +1,7 @@
 #include "runtime/wall_clock.h"
 
-#include "base/clock.h"
 #include "runtime/runtime_private.h"
+#include "util/clock.h"
 
 static void set_date(struct worker *worker, void *argument, UNUSED nanos at)
 {

@@ -7,13 +7,13 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
-#include "base/clock.h"
-#include "base/thread.h"
 #include "runtime/margin.h"
 #include "runtime/scheduling.h"
+#include "util/clock.h"
+#include "util/thread.h"
 
 /* A worker that is further behind than this takes a job where it stands. */
-#define JOB_PATIENCE (200 * MILLISECOND)
+#define JOB_TIMEOUT (200 * MILLISECOND)
 
 /* Going to sleep and waking cost about this much. */
 #define SHORTEST_SLEEP (5 * MICROSECOND)
@@ -58,7 +58,7 @@ static bool has_job(const struct worker *worker)
 static nanos try_job(struct worker *worker, nanos now)
 {
     struct engine *engine = &worker->pump.engine;
-    bool overdue = clock_monotonic() - worker->job_posted_at > JOB_PATIENCE;
+    bool overdue = clock_monotonic() - worker->job_posted_at > JOB_TIMEOUT;
     nanos at = nanos_max(overdue ? nanos_min(worker->job_at, engine_next(engine)) : worker->job_at,
                          engine_earliest_change(engine));
     if (worker->running && worker->job_at >= 0 && engine_next(engine) < at)
@@ -67,7 +67,7 @@ static nanos try_job(struct worker *worker, nanos now)
         engine_mark_change(engine, at);
     worker->job(worker, worker->argument, at);
     if (worker->running)
-        sender_tend(&worker->pump.sender, now, true);
+        sender_flush(&worker->pump.sender, now, true);
     worker->job_at = at;
     atomic_store_explicit(&worker->job, NULL, memory_order_relaxed);
     sem_post(&worker->job_done);
@@ -81,20 +81,20 @@ static void finish(struct worker *worker)
     eventfd_write(worker->done_fd, 1);
 }
 
-static void wait_until(struct worker *worker, nanos due, nanos chores)
+static void wait_until(struct worker *worker, nanos due, nanos flush_at)
 {
     bool spins = worker->settings->spins;
     nanos now = read_time(&worker->time);
-    nanos wake = nanos_min(due == NEVER || !spins ? due : due - worker->margin, chores);
+    nanos wake = nanos_min(due == NEVER || !spins ? due : due - worker->margin, flush_at);
     if (due <= now)
         return;
     if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
-        if (wake < chores && !has_job(worker))
+        if (wake < flush_at && !has_job(worker))
             worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
-        while (read_time(&worker->time) < nanos_min(due, chores))
+        while (read_time(&worker->time) < nanos_min(due, flush_at))
             continue;
     }
 }
@@ -102,10 +102,10 @@ static void wait_until(struct worker *worker, nanos due, nanos chores)
 static void step(struct worker *worker, nanos now, nanos fence)
 {
     struct pump *pump = &worker->pump;
-    size_t streams = roster_stream_count(&pump->engine.roster);
+    size_t streams = scheduler_stream_count(&pump->engine.scheduler);
     pump_step(pump, now, fence);
     atomic_store_explicit(&worker->reached, pump->engine.reached, memory_order_relaxed);
-    if (roster_stream_count(&pump->engine.roster) < streams)
+    if (scheduler_stream_count(&pump->engine.scheduler) < streams)
         counter_add(&worker->departures, 1);
 
     nanos next = engine_next(&pump->engine);
@@ -115,9 +115,9 @@ static void step(struct worker *worker, nanos now, nanos fence)
             clock_sleep(pump->engine.reached - now);
         finish(worker);
     } else if (pump->sender.pace != PACE_VIRTUAL) {
-        nanos chores = sender_tend(&pump->sender, now, false);
+        nanos flush_at = sender_flush(&pump->sender, now, false);
         if (pump->sender.pace == PACE_REAL && next > now && (next < fence || fence == NEVER))
-            wait_until(worker, next, chores);
+            wait_until(worker, next, flush_at);
     }
 }
 

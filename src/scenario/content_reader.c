@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "base/text_file.h"
+#include "util/text_file.h"
 
 static size_t occurrences(const char *text, char wanted)
 {

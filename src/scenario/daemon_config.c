@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/files.h"
+#include "util/files.h"
 
 static bool read_path(struct node node, const char *folder, char path[PATH_MAX])
 {

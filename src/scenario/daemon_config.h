@@ -3,8 +3,8 @@
 
 #include <limits.h>
 
-#include "base/node.h"
-#include "output/endpoint.h"
+#include "config/node.h"
+#include "io/endpoint.h"
 
 /* An empty path is one that was not given. */
 struct daemon_config {

@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "base/limits.h"
-#include "base/text.h"
 #include "scenario/source_reader.h"
+#include "util/limits.h"
+#include "util/text.h"
 
 static json_t *with_output_keys(json_t *output, json_t *keys)
 {

@@ -1,6 +1,6 @@
 #include "scenario/replay_source.h"
 
-#include "replay/replay.h"
+#include "traffic/replay/replay.h"
 
 static bool refuse_packet_keys(const struct node *node)
 {

@@ -7,13 +7,13 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/document.h"
-#include "base/files.h"
-#include "base/inputs.h"
-#include "base/limits.h"
-#include "base/text.h"
+#include "config/document.h"
 #include "scenario/output_reader.h"
 #include "scenario/source_reader.h"
+#include "util/files.h"
+#include "util/inputs.h"
+#include "util/limits.h"
+#include "util/text.h"
 
 #define KEYS "version seed duration outputs sources receive epoch daemon $schema"
 

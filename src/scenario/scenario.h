@@ -1,8 +1,8 @@
 /* From a scenario's JSON to an immutable plan. Reading resolves no name and opens no output. */
 #pragma once
 
-#include "engine/source.h"
 #include "scenario/daemon_config.h"
+#include "traffic/engine/source.h"
 
 #define SCENARIO_VERSION 1
 

@@ -2,8 +2,8 @@
 
 #include <stdio.h>
 
-#include "base/limits.h"
-#include "base/text.h"
+#include "util/limits.h"
+#include "util/text.h"
 
 const struct flag output_flags[] = {
     {"write", 'w', "FILE", "write a pcap file; - is standard output"},

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <strings.h>
 
-#include "base/limits.h"
+#include "util/limits.h"
 
 #define LARGEST_UNFRAMED INT32_MAX
 

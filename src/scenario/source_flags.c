@@ -1,9 +1,9 @@
 /* One source from flags. Each flag is the scenario key of the same name. */
 #include <stdio.h>
 
-#include "base/document.h"
-#include "base/text.h"
+#include "config/document.h"
 #include "scenario/scenario_flags.h"
+#include "util/text.h"
 
 const struct flag source_flags[] = {
     {"model", 0, "NAME", "cbr (the default), speech, poisson, onoff or selfsimilar"},

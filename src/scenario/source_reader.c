@@ -3,13 +3,13 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "base/limits.h"
-#include "base/text.h"
-#include "engine/http_users.h"
-#include "replay/replay.h"
 #include "scenario/content_reader.h"
 #include "scenario/replay_source.h"
 #include "scenario/sizes.h"
+#include "traffic/engine/http_users.h"
+#include "traffic/replay/replay.h"
+#include "util/limits.h"
+#include "util/text.h"
 
 #define KEYS                                                                                       \
     "name count arrivals size payload content stamp batch packet start duration packets output "   \

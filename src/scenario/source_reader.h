@@ -1,7 +1,7 @@
 /* Reads one source. */
 #pragma once
 
-#include "engine/source.h"
+#include "traffic/engine/source.h"
 
 struct source_context {
     uint64_t seed;

@@ -18,8 +18,8 @@
 #include <unistd.h>
 #include <xdp/xsk.h>
 
-#include "base/clock.h"
 #include "ceiling.h"
+#include "util/clock.h"
 
 #define FRAME_BYTES 60
 #define RING 512

@@ -8,9 +8,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "base/memory.h"
-#include "base/text.h"
+#include "util/log.h"
+#include "util/memory.h"
+#include "util/text.h"
 
 static const struct {
     const char *flag;

@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <stdint.h>
 
-#include "base/error.h"
+#include "util/error.h"
 
 struct bytes {
     const uint8_t *at;

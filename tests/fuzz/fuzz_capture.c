@@ -3,9 +3,9 @@
 #include <unistd.h>
 #include <zlib.h>
 
-#include "capture/format.h"
-#include "capture/trace.h"
 #include "fuzz.h"
+#include "trace/pcap/format.h"
+#include "trace/trace.h"
 
 /* A few compressed bytes can hold any number of them. */
 #define MOST_RECORDS 10000

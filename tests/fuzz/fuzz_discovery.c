@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "fuzz.h"
-#include "packet/discovery.h"
+#include "net/packet/discovery.h"
 
 static void require_answerable(const struct neighbour_query *query)
 {

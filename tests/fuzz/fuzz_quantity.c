@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "capture/cell.h"
 #include "fuzz.h"
-#include "packet/address.h"
+#include "net/packet/address.h"
+#include "trace/table/cell.h"
 
 static void read_quantity(const char *text, enum dimension dimension)
 {

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "fuzz.h"
-#include "replay/recorder.h"
+#include "traffic/replay/recorder.h"
 
 /* A short record can claim to be a long one, and is then padded and cut into many. */
 #define MOST_FRAMES 5000

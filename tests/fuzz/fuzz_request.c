@@ -5,10 +5,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "base/json_text.h"
 #include "control/rpc.h"
 #include "control/subscription.h"
 #include "fuzz.h"
+#include "util/json_text.h"
 
 #define MOST_LINES 16
 

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 
 #include "fuzz.h"
-#include "replay/reassembly.h"
-#include "replay/segment.h"
+#include "traffic/replay/reassembly.h"
+#include "traffic/replay/segment.h"
 
 static uint8_t room[ETHERNET_FRAME_ROOM];
 

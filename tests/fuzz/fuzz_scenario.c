@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "base/document.h"
-#include "engine/engine.h"
+#include "config/document.h"
 #include "fuzz.h"
-#include "packet/edit.h"
+#include "net/packet/edit.h"
 #include "scenario/scenario.h"
+#include "traffic/engine/engine.h"
 
 #define MOST_COPY_BYTES 1e5
 #define TAKES 4

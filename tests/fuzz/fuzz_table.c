@@ -2,10 +2,10 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/text.h"
-#include "capture/matrix.h"
-#include "capture/trace.h"
 #include "fuzz.h"
+#include "trace/table/matrix.h"
+#include "trace/trace.h"
+#include "util/text.h"
 
 static void read_trace(struct bytes table, const struct trace_choice *choice)
 {

@@ -2,8 +2,8 @@
 #include <ctype.h>
 #include <string.h>
 
-#include "base/compiler.h"
 #include "fuzz.h"
+#include "util/compiler.h"
 
 size_t LLVMFuzzerMutate(uint8_t *bytes, size_t count, size_t room);
 

@@ -24,9 +24,9 @@ static size_t keep_packets(struct port *port, struct packet *packets, size_t cou
     return count;
 }
 
-static enum refusal obstacle(struct port *port)
+static enum refusal block_reason(struct port *port)
 {
-    return owner_of(port)->obstacle;
+    return owner_of(port)->block_reason;
 }
 
 static nanos read_time(struct timebase *time)
@@ -59,12 +59,12 @@ static void attach(struct simulation *simulation, size_t index, struct simulatio
 
 struct simulation *simulation_create(struct node sources, struct simulation_options options)
 {
-    static const struct port_ops ops = {.send = keep_packets, .obstacle = obstacle};
+    static const struct port_ops ops = {.send = keep_packets, .block_reason = block_reason};
     struct simulation *simulation = must_allocate(1, sizeof *simulation);
     simulation->time = (struct timebase){read_time, rest, 0};
     simulation->port = (struct port){.ops = &ops, .output = &simulation->output};
     simulation->port_room = UINT64_MAX;
-    simulation->obstacle = REFUSAL_QUEUE_FULL;
+    simulation->block_reason = REFUSAL_QUEUE_FULL;
 
     json_t *root =
         json_pack(json_is_array(sources.json) ? "{sO}" : "{s[O]}", "sources", sources.json);

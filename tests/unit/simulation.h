@@ -15,7 +15,7 @@ struct simulation {
     struct port port;
     struct output output;
     uint64_t port_room;
-    enum refusal obstacle;
+    enum refusal block_reason;
     nanos send_cost, read_cost;
 
     struct scenario scenario;

@@ -4,7 +4,7 @@
 #include <CUnit/CUnit.h>
 #include <math.h>
 
-#include "base/node.h"
+#include "config/node.h"
 
 void test_register(const char *file, const char *name, void (*body)(void));
 

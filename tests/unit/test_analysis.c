@@ -1,9 +1,9 @@
 /* How often the checks of a workload raise an alarm, with and without a cause. */
 #include <gsl/gsl_randist.h>
 
-#include "stats/drift.h"
-#include "stats/outliers.h"
-#include "stats/poisson_test.h"
+#include "study/stats/drift.h"
+#include "study/stats/outliers.h"
+#include "study/stats/poisson_test.h"
 #include "test.h"
 
 /* With a mean gap of 1, and times cut to whole ticks. */

@@ -2,9 +2,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "base/memory.h"
-#include "base/text.h"
 #include "test.h"
+#include "util/memory.h"
+#include "util/text.h"
 
 TEST(only_a_close_word_is_suggested)
 {

@@ -1,4 +1,4 @@
-#include "cluster/flow_classes.h"
+#include "study/cluster/flow_classes.h"
 #include "test.h"
 
 enum {

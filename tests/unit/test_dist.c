@@ -1,5 +1,5 @@
-#include "dist/whole.h"
 #include "draws.h"
+#include "traffic/dist/whole.h"
 
 /* Means, CDFs and densities are closed forms, or else SciPy's. */
 static const struct {

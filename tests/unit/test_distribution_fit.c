@@ -1,8 +1,8 @@
 #include <string.h>
 
-#include "distfit/goodness.h"
 #include "report/figure.h"
-#include "stats/optimise.h"
+#include "study/fit/distributions/goodness.h"
+#include "study/stats/optimise.h"
 #include "test.h"
 
 /* Rounded to the step, unless that is 0. The caller frees it. */
@@ -152,7 +152,7 @@ static double ks_p(const struct form *form, double distance)
     struct dist_data data = dist_data_make(sample_sorted(sample), 0);
     struct arena arena = {0};
     struct candidate candidate;
-    struct fitted fitted;
+    struct fitted_dist fitted;
     if (!estimate_form(form, false, FIT_MLE, &data, &candidate) ||
         !candidate_finish(&candidate, &data, &arena, &fitted))
         test_abandon(form->name);

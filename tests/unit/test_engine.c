@@ -108,7 +108,7 @@ TEST(the_slots_of_ended_sources_are_used_again)
         test_json("[{'name':'a','count':5000,'duration':1,'arrivals':{'model':'cbr','rate':1}},%s]",
                   survivor),
         5, 2);
-    CHECK_EQUAL(crowded->pump.engine.roster.slot_count, 10);
+    CHECK_EQUAL(crowded->pump.engine.scheduler.slot_count, 10);
     CHECK_EQUAL(crowded->tallies[1].packets, alone->count);
     CHECK(same_packet(&alone->packets[alone->count - 1], &crowded->packets[crowded->count - 1], 0));
     simulation_free(alone);

@@ -1,7 +1,7 @@
 /* Checksums the slow way, for random sizes, copies and times. tshark judges the fields elsewhere.
  */
-#include "packet/discovery.h"
-#include "packet/frame.h"
+#include "net/packet/discovery.h"
+#include "net/packet/frame.h"
 #include "test.h"
 
 static uint32_t add_words(uint32_t sum, const uint8_t *bytes, size_t length)

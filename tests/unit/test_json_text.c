@@ -1,7 +1,7 @@
 #include <stdlib.h>
 
-#include "base/json_text.h"
 #include "test.h"
+#include "util/json_text.h"
 
 TEST(written_json_reads_back_the_same)
 {

@@ -1,7 +1,7 @@
-#include "base/histogram.h"
-#include "base/stable_math.h"
-#include "base/variates.h"
 #include "draws.h"
+#include "util/histogram.h"
+#include "util/stable_math.h"
+#include "util/variates.h"
 
 TEST(stable_functions_agree_with_the_c_library)
 {

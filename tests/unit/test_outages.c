@@ -1,9 +1,9 @@
 /* Outages, from a sender and a device that are both simulated. */
 #include <stdlib.h>
 
-#include "base/memory.h"
-#include "base/random.h"
 #include "metering.h"
+#include "util/memory.h"
+#include "util/random.h"
 
 #define MS MILLISECOND
 #define MOST_PACKETS 400000

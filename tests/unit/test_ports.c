@@ -1,10 +1,10 @@
 /* What a receiving port works out by itself: clocks in simulated time, addresses, merged frames. */
-#include "base/random.h"
+#include "measure/receive/arrival_clock.h"
 #include "measure/stamp_clock.h"
-#include "net/address_set.h"
-#include "packet/merged.h"
-#include "receive/arrival_clock.h"
+#include "net/host/address_set.h"
+#include "net/packet/merged.h"
 #include "test.h"
+#include "util/random.h"
 
 #define WALL (1700000000 * SECOND)
 #define START (100 * SECOND)

@@ -120,7 +120,7 @@ TEST(a_missing_carrier_is_not_waited_for)
 {
     struct simulation *simulation = begin(STEADY);
     simulation->port_room = 0;
-    simulation->obstacle = REFUSAL_NO_CARRIER;
+    simulation->block_reason = REFUSAL_NO_CARRIER;
     simulation_run(simulation, SECOND);
     CHECK_EQUAL(simulation->port.refused[REFUSAL_NO_CARRIER], 1000);
     CHECK_EQUAL(simulation->pump.sender.waited, 0);

@@ -1,6 +1,6 @@
 /* Time series against their closed forms. Every slot lasts a second. */
 #include "draws.h"
-#include "model/process.h"
+#include "traffic/model/process.h"
 
 #define SERIES "'arrivals':{'model':'series','slot':1,"
 #define IN_BYTES "'size':1000," SERIES "'unit':'bytes',"

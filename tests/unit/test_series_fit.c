@@ -1,8 +1,8 @@
 /* Simulated traffic gives back the series, the self-similar sum or the profile that made it. */
-#include "fit/profile.h"
-#include "fitters/fitters.h"
-#include "model/profile.h"
 #include "simulation.h"
+#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/profile.h"
+#include "traffic/model/profile.h"
 
 #define SERIES "'arrivals':{'model':'series','slot':0.04,"
 #define POISSON "'arrivals':{'model':'poisson','rate':500}"

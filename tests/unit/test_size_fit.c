@@ -1,9 +1,9 @@
 /* Sizes by state, read back as a scenario would read them. */
 #include <stdlib.h>
 
-#include "dist/dist.h"
-#include "fit/sizes.h"
+#include "study/fit/arrivals/sizes.h"
 #include "test.h"
+#include "traffic/dist/dist.h"
 
 #define PACKETS 12000
 

@@ -4,11 +4,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "base/log.h"
-#include "base/text.h"
-#include "capture/matrix.h"
-#include "capture/trace.h"
 #include "test.h"
+#include "trace/table/matrix.h"
+#include "trace/trace.h"
+#include "util/log.h"
+#include "util/text.h"
 
 struct example {
     const char *text, *expected;

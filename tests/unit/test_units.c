@@ -1,5 +1,5 @@
-#include "base/text.h"
 #include "test.h"
+#include "util/text.h"
 
 TEST(quantities_are_read_as_people_write_them)
 {

@@ -1,6 +1,6 @@
 /* Users against closed forms. */
-#include "dist/pieces.h"
 #include "draws.h"
+#include "traffic/dist/pieces.h"
 
 #define USERS(count, states)                                                                       \
     "{'count':" #count ",'arrivals':{'model':'users','states':{" states "}}}"

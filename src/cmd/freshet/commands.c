@@ -1,0 +1,92 @@
+#include "cmd/freshet/commands.h"
+
+#include <string.h>
+
+#include "cmd/freshet/report_files.h"
+#include "report/report.h"
+#include "report/verdict.h"
+#include "util/json_build.h"
+#include "util/log.h"
+
+const struct flag report_flags[] = {
+    {"json", 0, NULL, "print the report as one JSON object"},
+    {0},
+};
+
+void command_print(const struct command_line *line, json_t *report,
+                   void (*print_text)(const json_t *, FILE *), FILE *out)
+{
+    (flags_has(line, "json") ? report_print_json : print_text)(report, out);
+    json_decref(report);
+}
+
+static void warn_of_silence(const char *command, const json_t *report)
+{
+    bool is_recv = strcmp(command, "recv") == 0;
+    const json_t *received = is_recv ? report : json_object_get(report, "received");
+    if (report_silence(received) && (is_recv || report_count(received, "lost") > 0))
+        log_warning("%s", report_silence(received));
+}
+
+int command_conclude(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out)
+{
+    struct error error;
+    bool passed = verdict_passed(json_object_get(report, "verdict"));
+    bool written = report_files_write(line, command, report, &error);
+    /* Standard error may be about to hold the JSON, which must stay one object. */
+    if (out != stderr)
+        warn_of_silence(command, report);
+    if (print_text)
+        command_print(line, report, print_text, out);
+    else
+        json_decref(report);
+    /* Standard output is checked at the end, but the report may have gone elsewhere. */
+    if ((fflush(out) != 0 || ferror(out)) && out != stdout && print_text && written)
+        written = fail_running(&error, "cannot write the report to standard error");
+    return !written ? log_failure(&error) : passed ? STATUS_DONE : STATUS_MISSED;
+}
+
+void command_note_failure(json_t *report, const char *text)
+{
+    report_set(report, "error", json_printable(text));
+    if (json_object_get(report, "verdict"))
+        verdict_fail(json_object_get(report, "verdict"));
+}
+
+int command_abort(const struct command_line *line, const char *command, const struct error *error)
+{
+    if (error->status == STATUS_FAILED) {
+        json_t *report = json_pack("{so}", "verdict", verdict_create());
+        command_note_failure(report, error->text);
+        report_files_write(line, command, report, &(struct error){0});
+        json_decref(report);
+    }
+    return log_failure(error);
+}
+
+int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
+                            report_printer *print_text, struct trials *trials, bool ran)
+{
+    json_object_set(report, "flows", trials->flows);
+    if (!ran)
+        command_note_failure(report, trials->error.text);
+    trials_close(trials);
+    if (!ran && trials->count <= 1 && !trials->loop.was_interrupted) {
+        json_decref(report);
+        return command_abort(line, command, &trials->error);
+    }
+    int status = command_conclude(line, command, report, print_text, stdout);
+    return ran ? status : log_failure(&trials->error);
+}
+
+bool command_file(const struct command_line *line, const char **path, struct error *error)
+{
+    *path = line->word_count ? line->words[0] : NULL;
+    if (line->word_count > 1)
+        return fail_input(error,
+                          "\"%s\" and \"%s\" cannot both be the scenario; name one file, and quote "
+                          "a value that has a space",
+                          line->words[0], line->words[1]);
+    return true;
+}

@@ -1,0 +1,240 @@
+/* freshet ctl */
+#include <ctype.h>
+#include <stdlib.h>
+
+#include "cmd/freshet/commands.h"
+#include "cmd/freshet/subscribe.h"
+#include "config/document.h"
+#include "control/client.h"
+#include "control/socket.h"
+#include "report/report.h"
+#include "report/shown.h"
+#include "scenario/scenario_flags.h"
+#include "util/log.h"
+#include "util/text.h"
+
+#define MOST_NAMES_SHOWN 8
+
+struct request {
+    const struct command_line *line;
+    json_t *params;
+    struct document document; /* of `start` */
+};
+
+static bool build_start(struct request *request, struct error *error)
+{
+    const struct command_line *line = request->line;
+    json_t *source;
+    if (!source_from_flags(line, &source, error)) {
+        json_decref(source);
+        return false;
+    }
+    if (source)
+        json_object_set_new(request->params, "sources", json_pack("[o]", source));
+    if ((source != NULL) == (line->word_count > 1))
+        return fail_input(
+            error, "give `start` either a scenario file, or flags such as --name web --rate 1kpps");
+    if (source)
+        return true;
+    if (!document_load(&request->document, line->words[1], error))
+        return false;
+    json_t *root = request->document.root;
+    if (!json_is_object(root))
+        return fail_input(error, "%s: must be a scenario: an object with \"sources\"",
+                          request->document.name);
+    json_object_update(request->params, root);
+    /* These mean nothing to a daemon that is already running. */
+    json_object_del(request->params, "daemon");
+    json_object_del(request->params, "receive");
+    json_object_del(request->params, "epoch");
+    json_object_del(request->params, "$schema");
+    return true;
+}
+
+static bool build_name(struct request *request, UNUSED struct error *error)
+{
+    if (request->line->word_count > 1)
+        json_object_set_new(request->params, "name", json_string_nocheck(request->line->words[1]));
+    return true;
+}
+
+/* 2x is a factor, 10kpps a rate, and count=5 names its key. */
+static bool add_amount(json_t *params, const char *word, struct error *error)
+{
+    size_t length = strlen(word);
+    const char *equals = strchr(word, '=');
+    char *end;
+    strtod(word, &end);
+    size_t known = json_object_size(params);
+    if (equals)
+        json_object_setn_new_nocheck(params, word, (size_t)(equals - word),
+                                     json_string_nocheck(equals + 1));
+    else if (length > 1 && tolower((unsigned char)word[length - 1]) == 'x')
+        json_object_set_new(params, "factor", json_stringn_nocheck(word, length - 1));
+    else if (*end)
+        json_object_set_new(params, "rate", json_string_nocheck(word));
+    else
+        return fail_input(
+            error,
+            "\"%.40s\" could be a factor, a rate or a count; write %.40sx, %.40spps or count=%.40s",
+            word, word, word, word);
+    return json_object_size(params) > known ||
+           fail_input(error, "\"%.40s\" would replace an earlier amount; give one", word);
+}
+
+static bool build_rescale(struct request *request, struct error *error)
+{
+    static const char *const keys[] = {"factor", "rate", "count", "over"};
+    for (size_t i = 0; i < LENGTH(keys); i++)
+        if (flags_has(request->line, keys[i]))
+            json_object_set(request->params, keys[i],
+                            json_object_get(request->line->flags, keys[i]));
+    for (size_t i = 2; i < request->line->word_count; i++)
+        if (!add_amount(request->params, request->line->words[i], error))
+            return false;
+    return build_name(request, error);
+}
+
+static void print_change(const json_t *result, FILE *out)
+{
+    const json_t *names = json_object_get(result, "sources");
+    size_t count = json_array_size(names);
+    fprintf(out, "Done");
+    for (size_t i = 0; i < count && i < MOST_NAMES_SHOWN; i++)
+        fprintf(out, "%s%s", i ? ", " : ": ",
+                shown(json_string_value(json_array_get(names, i))).text);
+    if (count > MOST_NAMES_SHOWN)
+        fprintf(out, " and %s more", phrase_count(count - MOST_NAMES_SHOWN).text);
+    fputc('\n', out);
+}
+
+static void print_version(const json_t *result, FILE *out)
+{
+    fprintf(out, "freshetd %s\n", report_text(result, "version"));
+}
+
+/* With every digit, so that it reloads to the same traffic. */
+static void print_scenario(const json_t *result, FILE *out)
+{
+    json_dumpf(result, out, JSON_INDENT(2));
+    fputc('\n', out);
+}
+
+static const struct verb {
+    const char *name, *arguments;
+    size_t least_words, most_words;
+    const char *flags; /* besides the socket and --json; NULL for any */
+    bool (*build)(struct request *request, struct error *error);
+    void (*print)(const json_t *result, FILE *out);
+} verbs[] = {
+    {"start", "FILE", 0, 1, NULL, build_start, print_change},
+    {"stop", "NAME", 1, 1, "", build_name, print_change},
+    {"pause", "NAME", 1, 1, "", build_name, print_change},
+    {"resume", "NAME", 1, 1, "", build_name, print_change},
+    {"rescale", "NAME 2x|RATE|count=N [--over TIME]", 1, 3, "factor rate count over", build_rescale,
+     print_change},
+    {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
+    {"list", "[NAME]", 0, 1, "", build_name, report_print_list},
+    {"reload", "", 0, 0, "", build_name, print_change},
+    {"subscribe", "[--interval TIME]", 0, 0, "interval", NULL, NULL},
+    {"dump", "", 0, 0, "", build_name, print_scenario},
+    {"shutdown", "", 0, 0, "", build_name, print_change},
+    {"version", "", 0, 0, "", build_name, print_version},
+};
+
+static bool check_usage(const struct command_line *line, const struct verb *verb,
+                        struct error *error)
+{
+    if (line->word_count - 1 < verb->least_words || line->word_count - 1 > verb->most_words)
+        return fail_input(error, "usage: freshet ctl %s %s%s", verb->name, verb->arguments,
+                          strstr(verb->arguments, "NAME")
+                              ? "; quote a glob, so that the shell leaves it alone"
+                              : "");
+    const char *flag;
+    json_t *value;
+    json_object_foreach (line->flags, flag, value) {
+        bool applies =
+            verb->flags ? words_find(verb->flags, flag) >= 0 : words_find("factor over", flag) < 0;
+        if (!applies && words_find("socket json", flag) < 0)
+            return fail_input(error, "--%s does not apply to `%s`; remove it", flag, verb->name);
+    }
+    return true;
+}
+
+static const struct verb *find_verb(const struct command_line *line, struct error *error)
+{
+    char names[256] = "";
+    char advice[400];
+    for (size_t i = 0; i < LENGTH(verbs); i++) {
+        if (line->word_count > 0 && strcmp(verbs[i].name, line->words[0]) == 0)
+            return check_usage(line, &verbs[i], error) ? &verbs[i] : NULL;
+        text_append(names, sizeof names, "%s%s", i ? " " : "", verbs[i].name);
+    }
+    if (line->word_count == 0) {
+        error_set(error, STATUS_BAD_INPUT, "ctl needs a verb: %s", names);
+        return NULL;
+    }
+    words_suggest(names, line->words[0], advice, sizeof advice);
+    error_set(error, STATUS_BAD_INPUT, "unknown verb \"%.60s\"; %s", line->words[0], advice);
+    return NULL;
+}
+
+static int control(const struct command_line *line)
+{
+    struct error error;
+    const struct verb *verb = find_verb(line, &error);
+    if (verb && strcmp(verb->name, "subscribe") == 0)
+        return subscribe_and_print(line);
+    struct request request = {.line = line, .params = json_object()};
+    json_t *result = NULL;
+    if (verb && verb->build(&request, &error)) {
+        result = client_call(socket_path(flags_text(line, "socket"), NULL), verb->name,
+                             request.params, &error);
+        if (!result && request.document.root && *error.pointer)
+            document_explain(&request.document, &error);
+    }
+    json_decref(request.params);
+    document_free(&request.document);
+    if (!result)
+        return log_failure(&error);
+    (flags_has(line, "json") && verb->print != print_scenario ? report_print_json
+                                                              : verb->print)(result, stdout);
+    json_decref(result);
+    return STATUS_DONE;
+}
+
+static const struct flag ctl_flags[] = {
+    {"socket", 's', "PATH", "the daemon's socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {"factor", 0, "X", "for rescale: relative to the source as it started"},
+    {"over", 0, "TIME", "for rescale: ramp to the new load over this long"},
+    {0},
+};
+
+static const struct flag_group groups[] = {
+    {"One source for start, in place of a file (rescale takes --rate and --count too)",
+     source_flags},
+    {"Other", ctl_flags},
+    {"", report_flags},
+    {0},
+};
+
+const struct command ctl_command = {
+    .name = "ctl",
+    .summary = "control the daemon",
+    .help = {"freshet ctl [-s SOCKET] VERB ...\n\nVerbs (a NAME may be a glob):\n"
+             "  start FILE                   start a scenario's sources, all at one instant\n"
+             "  stop|pause|resume NAME\n"
+             "  rescale NAME 2x|RATE|count=N change a source's load\n"
+             "  stats [NAME]                 the report, as of now\n"
+             "  list [NAME]                  each source's state and load\n"
+             "  reload                       apply the changes in the daemon's config\n"
+             "  subscribe [--interval TIME]  follow the totals and each change of state\n"
+             "  dump                         what runs now, as a scenario\n"
+             "  shutdown, version",
+             groups,
+             "  freshet ctl start web.json\n"
+             "  freshet ctl rescale web 2x\n"
+             "  freshet ctl rescale calls count=1000 --over 30s\n"
+             "  freshet ctl stop 'web*'\n"},
+    .run = control,
+};

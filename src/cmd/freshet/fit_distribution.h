@@ -1,0 +1,9 @@
+/* freshet fit --model distribution */
+#pragma once
+
+#include "config/flags.h"
+
+extern const struct flag distribution_flags[];
+
+/* Returns the exit status. */
+int fit_distribution_run(const struct command_line *line, const char *path);

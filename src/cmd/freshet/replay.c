@@ -1,0 +1,166 @@
+/* freshet replay: its flags become the keys of one `replay` source. */
+#include <math.h>
+#include <stdio.h>
+#include <string.h>
+
+#include "cmd/freshet/commands.h"
+#include "cmd/freshet/foreground.h"
+#include "cmd/freshet/report_files.h"
+#include "scenario/scenario_flags.h"
+#include "util/limits.h"
+#include "util/log.h"
+#include "util/text.h"
+
+/* Below 1, so that a replay that sent nothing is never a success. */
+#define MOST_TOLERANCE 0.999999
+
+static const struct flag pace_flags[] = {
+    {"multiplier", 'x', "X", "X times the capture's own speed"},
+    {"pps", 'p', "N", "a fixed number of packets a second"},
+    {"mbps", 'M', "N", "a fixed number of megabits a second"},
+    {"loop", 'l', "N", "make N passes; 0 is for ever"},
+    {"loopdelay-ms", 0, "MS", "wait this much longer between passes"},
+    {"limit", 'L', "N", "stop after N packets"},
+    {"maxsleep", 0, "MS", "shorten longer gaps to this"},
+    {"preload", 'K', NULL, "read the captures into memory first"},
+    {"merge", 0, NULL, "interleave the files by time"},
+    {"filter", 0, "BPF", "replay only what matches, in tcpdump's syntax"},
+    {"split", 0, "auto|CIDR", "tell clients from servers, for two ports"},
+    {"unique-ip", 0, NULL, "give each pass fresh addresses"},
+    {"stagger", 0, "TIME", "the delay from one clone to the next"},
+    {"address-step", 0, "N", "how far each clone or pass moves an address (default 263)"},
+    {0},
+};
+
+static const struct flag rewrite_flags[] = {
+    {"enet-dmac", 0, "MAC[,MAC]", "the destination MAC; a second is for servers' packets"},
+    {"enet-smac", 0, "MAC[,MAC]", "the source MAC, likewise"},
+    {"enet-vlan", 0, "add|del", "add a VLAN tag, or remove the outer one"},
+    {"enet-vlan-tag", 0, "ID", "the new tag's id"},
+    {"enet-vlan-pri", 0, "N", "its priority"},
+    {"enet-vlan-cfi", 0, "0|1", "its drop-eligible bit"},
+    {"enet-vlan-proto", 0, "NAME", "802.1q (the default) or 802.1ad"},
+    {"pnat", 0, "FROM:TO,...", "map networks, such as 10.0.0.0/8:198.18.0.0/15"},
+    {"srcipmap", 0, "FROM:TO,...", "the same for source addresses only"},
+    {"dstipmap", 0, "FROM:TO,...", "the same for destinations only"},
+    {"portmap", 0, "FROM:TO,...", "map ports, such as 80:8080,5000-5999:53"},
+    {"ttl", 0, "N|+N|-N", "set or move the TTL or hop limit"},
+    {"tos", 0, "N", "IPv4's type-of-service byte"},
+    {"tclass", 0, "N", "IPv6's traffic class"},
+    {"dscp", 0, "DSCP", "a number or a name, for both versions"},
+    {"fixcsum", 0, NULL, "recompute every checksum"},
+    {"fixlen", 0, "pad|trunc|del", "what to do with frames that the capture cut"},
+    {"mtu", 0, "N", "segment or fragment larger packets, in a file too"},
+    {0},
+};
+
+static const struct flag own_flags[] = {
+    {"intf2", 'I', "IFACE", "the interface for servers' packets; it implies --split auto"},
+    {"count", 0, "N", "run N staggered clones, each with its own addresses"},
+    {"stats", 0, "SECONDS", "print the counters this often"},
+    {"quiet", 'q', NULL, "print no progress, and no report but that of --json"},
+    {0},
+};
+
+static void copy_flags(const struct command_line *line, const struct flag *flag, json_t *arrivals)
+{
+    for (; flag->name; flag++) {
+        char key[32];
+        snprintf(key, sizeof key, "%s", flag->name);
+        for (char *dash = key; (dash = strchr(dash, '-'));)
+            *dash = '_';
+        bool adds_up = words_find("pnat srcipmap dstipmap portmap", key) >= 0;
+        if (flags_has(line, flag->name))
+            json_object_set(arrivals, key,
+                            json_object_get(adds_up ? line->every : line->flags, flag->name));
+    }
+}
+
+static json_t *describe_source(const struct command_line *line)
+{
+    json_t *files = json_array();
+    for (size_t i = 0; i < line->word_count; i++)
+        json_array_append_new(files, json_string_nocheck(line->words[i]));
+    json_t *arrivals = json_pack("{ss so}", "model", "replay", "file", files);
+    copy_flags(line, pace_flags, arrivals);
+    copy_flags(line, rewrite_flags, arrivals);
+    /* The reader must know the limit too, or it would wait on a silent pipe. */
+    if (!flags_has(line, "limit") && flags_has(line, "packets") &&
+        strcmp(flags_text(line, "packets"), "0") != 0)
+        json_object_set(arrivals, "limit", json_object_get(line->flags, "packets"));
+    if (flags_has(line, "intf2") && !flags_has(line, "split"))
+        json_object_set_new(arrivals, "split", json_string("auto"));
+    return json_pack("{ss so sO*}", "name", "replay", "arrivals", arrivals, "count",
+                     json_object_get(line->flags, "count"));
+}
+
+static bool check_usage(const struct command_line *line, struct error *error)
+{
+    if (line->word_count == 0)
+        return fail_input(error, "name a capture to replay, or - for standard input; see --help");
+    if (flags_has(line, "topspeed") &&
+        (flags_has(line, "multiplier") || flags_has(line, "pps") || flags_has(line, "mbps")))
+        return fail_input(
+            error, "--topspeed ignores the times, so it does not go with -x, -p or -M; remove one");
+    struct node flags = node_root(line->flags, NULL, error);
+    uint64_t count = 1;
+    if (!node_whole(node_member(&flags, "count"), 0, LIMIT_EXACT, &count))
+        return false;
+    if (count == 0)
+        return fail_input(error, "--count 0 would send nothing; give 1 or more");
+    if (!flags_has(line, "intf2"))
+        return true;
+    json_t *interfaces = json_object_get(line->every, "interface");
+    if (json_array_size(interfaces) != 1)
+        return fail_input(error, "-I is the servers' interface; name the clients' with one -i");
+    json_array_append(interfaces, json_object_get(line->flags, "intf2"));
+    return true;
+}
+
+static int replay(const struct command_line *line)
+{
+    struct error error;
+    struct run_settings settings;
+    struct scenario scenario;
+    if (!check_usage(line, &error) || !run_settings_from_flags(line, &settings, &error))
+        return log_failure(&error);
+    settings.tolerance = fmin(settings.tolerance, MOST_TOLERANCE);
+    json_t *source = describe_source(line);
+    bool valid = scenario_of_source(line, source, &scenario, &error);
+    json_decref(source);
+    if (!valid)
+        return log_failure(&error);
+    int status = foreground_run(line, "replay", &settings, &scenario);
+    scenario_free(&scenario);
+    return status;
+}
+
+static const struct flag_group groups[] = {
+    {"Outputs", output_flags},
+    {"The replay", pace_flags},
+    {"", own_flags},
+    {"Rewriting", rewrite_flags},
+    {"The run", scenario_flags},
+    {"", run_flags},
+    {"Timing", timing_flags},
+    {"Many hosts", shard_flags},
+    {"Receiving", receive_flags},
+    {"", limit_flags},
+    {"Other", report_file_flags},
+    {"", report_flags},
+    {0},
+};
+
+const struct command replay_command = {
+    .name = "replay",
+    .summary = "replay captures, and rewrite them on the way",
+    .help = {"freshet replay CAPTURE... [FLAG...]\n\nReplays pcap or pcapng files, plain or "
+             "compressed; - is standard input.",
+             groups,
+             "  freshet replay web.pcap -i lab0 -x 10 --loop 0\n"
+             "  freshet replay web.pcapng.gz -i lab0 -I lab1 --gateway 198.18.0.254 --gateway "
+             "198.19.0.254\n"
+             "  freshet replay in.pcap -w out.pcap --pnat 10.0.0.0/8:198.18.0.0/15\n"
+             "  freshet replay dns.pcap --filter 'dst port 53' --to 127.0.0.1:5353\n"},
+    .run = replay,
+};

@@ -1,0 +1,18 @@
+/* --html and --junit. */
+#pragma once
+
+#include "config/flags.h"
+#include "scenario/scenario.h"
+
+extern const struct flag report_file_flags[];
+extern const struct flag html_flags[]; /* for a command that has no verdict */
+
+/* Before a long run: whether the files can be written. It changes none. */
+bool report_files_check(const struct command_line *line, struct error *error);
+
+/* Whether the files differ from those that the scenario writes. */
+bool report_files_spare_outputs(const struct command_line *line, const struct scenario *scenario,
+                                struct error *error);
+
+bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
+                        struct error *error);

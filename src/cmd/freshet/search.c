@@ -1,0 +1,77 @@
+/* freshet search */
+#include "lab/trial/search.h"
+
+#include "cmd/freshet/commands.h"
+#include "cmd/freshet/report_files.h"
+#include "report/text_measured.h"
+#include "scenario/scenario_flags.h"
+#include "util/log.h"
+
+static bool configure(struct search *search, struct error *error)
+{
+    const struct command_line *line = search->line;
+    struct node flags = node_root(line->flags, NULL, error);
+    if (!command_file(line, &search->path, error) || !report_files_check(line, error))
+        return false;
+    if (search->path && strcmp(search->path, "-") == 0)
+        return fail_input(
+            error,
+            "each trial reads the scenario again, so it cannot be standard input; name a file");
+    if (!node_quantity(node_member(&flags, "max-scale"), DIMENSION_NONE, 1e-6, LIMIT_FACTOR,
+                       &search->max_scale)) {
+        flags_explain(line, error);
+        return false;
+    }
+    return trials_open(&search->trials, line);
+}
+
+static int run(const struct command_line *line)
+{
+    struct search search = {
+        .trials = {.duration = 10 * SECOND,
+                   .resolution = 0.01,
+                   .judged = flags_text(line, "judge")},
+        .line = line,
+        .varied = flags_text(line, "vary"),
+        .max_scale = 10000,
+    };
+    if (!configure(&search, &search.trials.error))
+        return log_failure(&search.trials.error);
+    json_t *report = json_object();
+    bool ran = search_run(&search, report);
+    return command_conclude_trials(line, "search", report, report_print_search, &search.trials,
+                                   ran);
+}
+
+static const struct flag own_flags[] = {
+    {"vary", 0, "GLOB", "scale only these sources"},
+    {"judge", 0, "GLOB", "apply the limits only to these"},
+    {"max-scale", 0, "X", "go no higher (default 10000)"},
+    {0},
+};
+
+static const struct flag_group groups[] = {
+    {"Outputs", output_flags},
+    {"Receiving", receive_flags},
+    {"Limits, besides the sources' own (with none, no loss)", limit_flags},
+    {"The search", own_flags},
+    {"", trial_flags},
+    {"Timing", timing_flags},
+    {"One source, in place of a file", source_flags},
+    {"Other", report_file_flags},
+    {"", report_flags},
+    {0},
+};
+
+const struct command search_command = {
+    .name = "search",
+    .summary = "find the largest scale of a scenario that a device carries",
+    .help =
+        {"freshet search [SCENARIO] [FLAG...]\n\nRuns a scenario at different scales, to find the "
+         "largest at which the limits hold.",
+         groups,
+         "  freshet search mix.json -i lab0 --receive lab1 --gateway 198.18.0.254 --max-loss 0.1%\n"
+         "  freshet search voice-and-bulk.json --vary bulk --judge calls --max-latency 20ms \\\n"
+         "      -i lab0 --receive lab1 --gateway 198.18.0.254\n"},
+    .run = run,
+};

@@ -1,0 +1,169 @@
+#include "config/flags.h"
+#include "util/files.h"
+
+#include <assert.h>
+#include <errno.h>
+#include <getopt.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "config/flag_slips.h"
+#include "util/text.h"
+
+#define MOST_FLAGS 128
+#define FIRST_LONG_CODE 256
+
+static const struct flag built_in[] = {
+    {"help", 'h', NULL, "show this help"},
+    {"version", 0, NULL, "show the version"},
+    {0},
+};
+
+struct parser {
+    const struct flag *flags[MOST_FLAGS];
+    struct option options[MOST_FLAGS + 1];
+    size_t count;
+    char letters[2 * MOST_FLAGS + 2];
+    char names[32 * MOST_FLAGS];
+};
+
+static void add_flags(struct parser *parser, const struct flag *flag)
+{
+    for (; flag->name; flag++, parser->count++) {
+        assert(parser->count < MOST_FLAGS);
+        int code = flag->letter ? flag->letter : FIRST_LONG_CODE + (int)parser->count;
+        parser->flags[parser->count] = flag;
+        parser->options[parser->count] = (struct option){
+            flag->name, flag->argument ? required_argument : no_argument, NULL, code};
+        if (flag->letter)
+            text_append(parser->letters, sizeof parser->letters, "%c%s", flag->letter,
+                        flag->argument ? ":" : "");
+        text_append(parser->names, sizeof parser->names, "%s--%s", parser->count ? " " : "",
+                    flag->name);
+    }
+    assert(strlen(parser->names) + 1 < sizeof parser->names);
+}
+
+static const struct flag *flag_with_code(const struct parser *parser, int code)
+{
+    for (size_t i = 0; i < parser->count; i++)
+        if (parser->options[i].val == code)
+            return parser->flags[i];
+    return NULL;
+}
+
+static void print_flags(const struct flag *flag)
+{
+    for (; flag->name; flag++) {
+        char spelling[64] = "";
+        text_append(spelling, sizeof spelling, flag->letter ? "-%c, " : "    ", flag->letter);
+        text_append(spelling, sizeof spelling, "--%s %s", flag->name,
+                    flag->argument ? flag->argument : "");
+        printf("  %-28s %s\n", spelling, flag->help);
+    }
+}
+
+static void print_help(const struct command_help *help)
+{
+    printf("Usage: %s\n", help->usage);
+    for (const struct flag_group *group = help->groups; group->title; group++) {
+        if (*group->title)
+            printf("\n%s:\n", group->title);
+        print_flags(group->flags);
+    }
+    print_flags(built_in);
+    printf("\nExamples:\n%s", help->examples);
+}
+
+void flags_print_version(void)
+{
+    printf("%s %s\n", program_invocation_short_name, PACKAGE_VERSION);
+}
+
+static bool refuse(const struct parser *parser, int code, const char *word, struct error *error)
+{
+    const struct flag *flag = flag_with_code(parser, optopt);
+    if (flag && code == ':')
+        return fail_input(error, "--%s needs a value: --%s %s", flag->name, flag->name,
+                          flag->argument);
+    if (flag)
+        return fail_input(error, "--%s takes no value", flag->name);
+    if (optopt)
+        return fail_input(error, "unknown flag -%c; see --help", optopt);
+    char typo[64];
+    char advice[128];
+    snprintf(typo, sizeof typo, "%.*s", (int)strcspn(word, "="), word);
+    if (words_suggest(parser->names, typo, advice, sizeof advice))
+        error_set(error, STATUS_BAD_INPUT, "unknown flag %s; %.*s? See --help", typo,
+                  (int)strcspn(advice, "?"), advice);
+    else
+        error_set(error, STATUS_BAD_INPUT, "unknown flag %s; see --help", typo);
+    text_make_printable(typo);
+    snprintf(error->place, sizeof error->place, "%s", typo);
+    return false;
+}
+
+static void record(struct command_line *line, const struct flag *flag)
+{
+    /* Unchecked, because a file's name need not be UTF-8. */
+    json_t *value = flag->argument ? json_string_nocheck(optarg) : json_true();
+    if (!flags_has(line, flag->name))
+        json_object_set_new(line->every, flag->name, json_array());
+    json_array_append(json_object_get(line->every, flag->name), value);
+    json_object_set_new(line->flags, flag->name, value);
+}
+
+/* getopt takes any unique prefix, but a new flag would then break the scripts that used one. */
+static const char *abbreviation(const struct flag *flag, char **argv)
+{
+    const char *word = argv[optind - 1] == optarg ? argv[optind - 2] : argv[optind - 1];
+    size_t length = strcspn(word, "=");
+    bool is_prefix =
+        length > 2 && strncmp(word, "--", 2) == 0 && strncmp(word + 2, flag->name, length - 2) == 0;
+    return is_prefix && length - 2 < strlen(flag->name) ? word : NULL;
+}
+
+bool flags_parse(struct command_line *line, const struct command_help *help, int argc, char **argv,
+                 struct error *error)
+{
+    struct parser parser = {.letters = ":"};
+    for (const struct flag_group *group = help->groups; group->title; group++)
+        add_flags(&parser, group->flags);
+    add_flags(&parser, built_in);
+
+    if (!flag_slips_check(help, argv + 1, error))
+        return false;
+    *line = (struct command_line){.flags = json_object(), .every = json_object()};
+    optind = 0;
+    for (int code; (code = getopt_long(argc, argv, parser.letters, parser.options, NULL)) != -1;) {
+        const struct flag *flag = flag_with_code(&parser, code);
+        const char *shortened = flag ? abbreviation(flag, argv) : NULL;
+        if (!flag || shortened) {
+            flags_free(line);
+            return flag ? fail_input(error, "unknown flag %s; did you mean --%s?", shortened,
+                                     flag->name)
+                        : refuse(&parser, code, argv[optind - 1], error);
+        }
+        record(line, flag);
+    }
+    if (flags_has(line, "help") || flags_has(line, "version")) {
+        if (flags_has(line, "help"))
+            print_help(help);
+        else
+            flags_print_version();
+        flags_free(line);
+        exit(files_finish_output() ? STATUS_DONE : STATUS_FAILED);
+    }
+    flag_slips_warn(line);
+    line->words = argv + optind;
+    line->word_count = (size_t)(argc - optind);
+    return true;
+}
+
+void flags_free(struct command_line *line)
+{
+    json_decref(line->flags);
+    json_decref(line->every);
+    *line = (struct command_line){0};
+}

@@ -1,0 +1,48 @@
+/* Command lines, read from tables that also give the help. */
+#pragma once
+
+#include <jansson.h>
+
+#include "util/error.h"
+
+struct flag {
+    const char *name; /* NULL ends a table */
+    char letter;      /* or 0 */
+    const char *argument;
+    const char *help;
+};
+
+struct flag_group {
+    const char *title; /* NULL ends a list */
+    const struct flag *flags;
+};
+
+struct command_help {
+    const char *usage; /* also starts the help */
+    const struct flag_group *groups;
+    const char *examples;
+};
+
+struct command_line {
+    json_t *flags; /* by name: the last text given, or true */
+    json_t *every; /* by name: a list of every text given */
+    char **words;  /* what is not a flag */
+    size_t word_count;
+};
+
+/* Handles --help and --version itself, and exits after them. */
+bool flags_parse(struct command_line *line, const struct command_help *help, int argc, char **argv,
+                 struct error *error);
+void flags_free(struct command_line *line);
+
+static inline const char *flags_text(const struct command_line *line, const char *name)
+{
+    return json_string_value(json_object_get(line->flags, name));
+}
+
+static inline bool flags_has(const struct command_line *line, const char *name)
+{
+    return json_object_get(line->flags, name) != NULL;
+}
+
+void flags_print_version(void);

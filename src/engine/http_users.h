@@ -1,7 +1,0 @@
-/* Users in closed loop: each makes an HTTP request, and waits for the reply before it thinks. */
-#pragma once
-
-#include "engine/source.h"
-
-/* Reads the traffic of a source whose `arrivals` has "http", and gives it its client. */
-bool http_users_read(const struct node *node, struct source *source);

@@ -1,7 +1,0 @@
-/* How far each copy has come in its sequence numbers. */
-#pragma once
-
-#include "engine/stream.h"
-
-/* Adds the numbers that each copy has used. No engine may be running the stream. */
-void numbering_add_used(const struct stream *stream, uint64_t *by_copy);

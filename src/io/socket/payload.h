@@ -1,0 +1,36 @@
+/* What the outputs that use ordinary sockets take from a packet. */
+#pragma once
+
+#include "io/output.h"
+
+/* Room for any frame, and its slack. */
+#define PAYLOAD_SCRATCH_BYTES ((size_t)128 << 10)
+
+struct payload {
+    const uint8_t *bytes;
+    uint32_t length;
+    uint8_t traffic_class;
+    int ttl; /* negative where the kernel chooses */
+};
+
+/* The bytes may lie in `scratch`. */
+static inline struct payload payload_of(const struct packet *packet, nanos sent, uint8_t *scratch)
+{
+    const struct recorded *recorded = packet->recorded;
+    const struct frame *frame = &packet->route->frame;
+    if (recorded)
+        return (struct payload){recorded_bytes(recorded) + recorded->payload_at,
+                                recorded->payload_bytes, recorded->traffic_class, -1};
+    frame_write(frame, packet, sent, scratch);
+    return (struct payload){scratch + frame_payload_at(frame),
+                            packet->size - frame_payload_at(frame),
+                            frame_traffic_class(&frame->layout, scratch),
+                            frame->has_ttl ? scratch[frame_ttl_at(frame)] : -1};
+}
+
+/* The packet's flow among those of its output, which picks its socket. */
+static inline uint32_t payload_flow(const struct packet *packet)
+{
+    return packet->route->first_flow + packet->copy +
+           (packet->recorded ? packet->recorded->flow : 0);
+}

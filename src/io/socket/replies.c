@@ -1,0 +1,239 @@
+#include "io/socket/replies.h"
+
+#include <errno.h>
+#include <linux/sock_diag.h>
+#include <poll.h>
+#include <stdalign.h>
+#include <stdlib.h>
+#include <sys/eventfd.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "net/packet/stamp.h"
+#include "util/clock.h"
+#include "util/histogram.h"
+#include "util/memory.h"
+#include "util/thread.h"
+
+/* It needs struct timespec first. */
+#include <linux/errqueue.h>
+
+#define READ_BATCH 32
+#define MOST_BATCHES 64 /* from one socket, before the others have a turn */
+#define DATAGRAM_BYTES 65536
+#define SOCKET_BYTES (4 << 20)
+#define POLL_INTERVAL MILLISECOND
+#define QUIET (250 * MILLISECOND)
+#define LONGEST_WAIT (2 * SECOND)
+
+struct replies {
+    struct pollfd *polled; /* the first is the signal to stop */
+    size_t count, capacity;
+    pthread_t thread;
+    bool has_thread;
+    counter *rejections;
+    counter packets, bytes;
+    counter shortest; /* UINT64_MAX until a stamp has come back */
+    struct histogram round_trips;
+    uint8_t datagrams[READ_BATCH][DATAGRAM_BYTES];
+};
+
+static void add_polled(struct replies *replies, int fd)
+{
+    replies->polled = must_reserve(replies->polled, &replies->capacity, replies->count + 1,
+                                   sizeof *replies->polled);
+    replies->polled[replies->count++] = (struct pollfd){.fd = fd, .events = POLLIN};
+}
+
+struct replies *replies_create(counter *rejections)
+{
+    struct replies *replies = must_allocate(1, sizeof *replies);
+    replies->rejections = rejections;
+    counter_set(&replies->shortest, UINT64_MAX);
+    add_polled(replies, -1);
+    return replies;
+}
+
+void replies_add_socket(struct replies *replies, int fd)
+{
+    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
+    setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){SOCKET_BYTES}, sizeof(int));
+    add_polled(replies, fd);
+}
+
+/* The queue also holds the host's own errors, such as for a datagram that is too long. */
+static bool is_from_icmp(struct msghdr *message)
+{
+    struct sock_extended_err details = {0};
+    for (struct cmsghdr *part = CMSG_FIRSTHDR(message); part; part = CMSG_NXTHDR(message, part))
+        if (part->cmsg_level != SOL_SOCKET && part->cmsg_len >= CMSG_LEN(sizeof details))
+            memcpy(&details, CMSG_DATA(part), sizeof details);
+    return details.ee_origin == SO_EE_ORIGIN_ICMP || details.ee_origin == SO_EE_ORIGIN_ICMP6;
+}
+
+void replies_absorb_rejections(int fd, counter *rejections)
+{
+    alignas(struct cmsghdr) char control[256];
+    uint64_t count = 0;
+    for (;;) {
+        struct msghdr message = {.msg_control = control, .msg_controllen = sizeof control};
+        if (recvmsg(fd, &message, MSG_ERRQUEUE | MSG_DONTWAIT) < 0)
+            break;
+        count += is_from_icmp(&message);
+    }
+    atomic_fetch_add_explicit(rejections, count, memory_order_relaxed);
+}
+
+static void time_reply(struct replies *replies, const struct msghdr *message, const uint8_t *bytes)
+{
+    const struct cmsghdr *control = CMSG_FIRSTHDR(message);
+    struct stamp stamp;
+    if (!control || control->cmsg_type != SCM_TIMESTAMPNS || !stamp_read(bytes, &stamp))
+        return;
+    struct timespec arrival;
+    memcpy(&arrival, CMSG_DATA(control), sizeof arrival);
+    nanos trip = stamp_time_between(stamp.sent, arrival.tv_sec * SECOND + arrival.tv_nsec);
+    if (trip < 0) /* negative: the clock was set back meanwhile */
+        return;
+    histogram_record(&replies->round_trips, trip);
+    if ((uint64_t)trip < counter_read(&replies->shortest))
+        counter_set(&replies->shortest, (uint64_t)trip);
+}
+
+/* True where more may be waiting. */
+static bool read_batch(struct replies *replies, int fd)
+{
+    struct mmsghdr messages[READ_BATCH];
+    struct iovec pieces[READ_BATCH];
+    alignas(struct cmsghdr) char controls[READ_BATCH][CMSG_SPACE(sizeof(struct timespec))];
+    for (size_t i = 0; i < READ_BATCH; i++) {
+        pieces[i] = (struct iovec){replies->datagrams[i], DATAGRAM_BYTES};
+        messages[i] = (struct mmsghdr){.msg_hdr = {.msg_iov = &pieces[i],
+                                                   .msg_iovlen = 1,
+                                                   .msg_control = controls[i],
+                                                   .msg_controllen = sizeof controls[i]}};
+    }
+    int count = recvmmsg(fd, messages, READ_BATCH, MSG_DONTWAIT, NULL);
+    if (count < 0)
+        return errno != EAGAIN; /* an ICMP error fails one read */
+    for (int i = 0; i < count; i++) {
+        size_t length = messages[i].msg_len;
+        if (length >= STAMP_BYTES)
+            time_reply(replies, &messages[i].msg_hdr, replies->datagrams[i] + length - STAMP_BYTES);
+        counter_add(&replies->bytes, length);
+    }
+    counter_add(&replies->packets, (uint64_t)count);
+    return count == READ_BATCH;
+}
+
+/* True where a socket had more than a batch. */
+static bool read_ready(struct replies *replies)
+{
+    bool is_busy = false;
+    for (size_t i = 1; i < replies->count; i++) {
+        const struct pollfd *polled = &replies->polled[i];
+        if (polled->revents & POLLERR)
+            replies_absorb_rejections(polled->fd, replies->rejections);
+        for (int batch = 0;
+             polled->revents && batch < MOST_BATCHES && read_batch(replies, polled->fd); batch++)
+            is_busy = true;
+    }
+    return is_busy;
+}
+
+static void *read_loop(void *argument)
+{
+    struct replies *replies = argument;
+    while (!replies->polled[0].revents) {
+        /* The kernel has timed the replies, so they can wait to be read in batches. */
+        if (poll(replies->polled, replies->count, -1) < 0 || !read_ready(replies))
+            clock_sleep(POLL_INTERVAL);
+    }
+    return NULL;
+}
+
+bool replies_start(struct replies *replies, struct error *error)
+{
+    replies->polled[0].fd = eventfd(0, EFD_CLOEXEC);
+    if (replies->polled[0].fd < 0)
+        return fail_running(error, "cannot create an event: %s", strerror(errno));
+    replies->has_thread = thread_start(&replies->thread, "replies", read_loop, replies, error);
+    return replies->has_thread;
+}
+
+static void stop(struct replies *replies)
+{
+    if (!replies->has_thread)
+        return;
+    eventfd_write(replies->polled[0].fd, 1);
+    pthread_join(replies->thread, NULL);
+    replies->has_thread = false;
+}
+
+static uint64_t count_overflow(const struct replies *replies)
+{
+    uint64_t count = 0;
+    for (size_t i = 1; i < replies->count; i++) {
+        uint32_t memory[SK_MEMINFO_VARS] = {0};
+        getsockopt(replies->polled[i].fd, SOL_SOCKET, SO_MEMINFO, memory,
+                   &(socklen_t){sizeof memory});
+        count += memory[SK_MEMINFO_DROPS];
+    }
+    return count;
+}
+
+void replies_finish(struct replies *replies, uint64_t sent)
+{
+    nanos began = clock_monotonic();
+    nanos heard_at = began;
+    uint64_t heard = 0;
+    for (nanos now = began; now - began < LONGEST_WAIT; now = clock_monotonic()) {
+        uint64_t answers = counter_read(&replies->packets) + counter_read(replies->rejections) +
+                           count_overflow(replies);
+        heard_at = answers > heard ? now : heard_at;
+        heard = answers;
+        nanos slowest = (nanos)counter_read(&replies->round_trips.largest);
+        if (answers >= sent || now - heard_at > QUIET + slowest)
+            break;
+        clock_sleep(2 * POLL_INTERVAL);
+    }
+    stop(replies);
+}
+
+static json_t *describe_round_trips(const struct replies *replies)
+{
+    static const char *const names[] = {"min", "p50", "p99", "max"};
+    static const double fractions[] = {0, 0.5, 0.99, 1};
+    uint64_t shortest = counter_read(&replies->shortest);
+    if (shortest == UINT64_MAX)
+        return json_null();
+    json_t *times = json_object();
+    for (size_t i = 0; i < LENGTH(names); i++) {
+        /* The middle of a bin can lie below the exact minimum. */
+        nanos time = i ? histogram_quantile(&replies->round_trips, fractions[i]) : 0;
+        json_object_set_new(times, names[i],
+                            json_real(nanos_to_seconds(nanos_max(time, (nanos)shortest))));
+    }
+    return times;
+}
+
+json_t *replies_describe(const struct replies *replies, bool lists_histogram)
+{
+    json_t *times = describe_round_trips(replies);
+    if (lists_histogram && json_is_object(times))
+        json_object_set_new(times, "histogram", histogram_to_json(&replies->round_trips));
+    return json_pack("{sI sI sI so}", "packets", (json_int_t)counter_read(&replies->packets),
+                     "bytes", (json_int_t)counter_read(&replies->bytes), "overflow",
+                     (json_int_t)count_overflow(replies), "rtt", times);
+}
+
+void replies_free(struct replies *replies)
+{
+    if (!replies)
+        return;
+    stop(replies);
+    if (replies->polled[0].fd >= 0)
+        close(replies->polled[0].fd);
+    free(replies->polled);
+    free(replies);
+}

@@ -1,0 +1,246 @@
+/* The pages of rfc2544 and search: the limits that were found, and the trials behind them. */
+#include <math.h>
+#include <string.h>
+
+#include "lab/trial/html_trials.h"
+#include "report/html_traffic.h"
+#include "report/page.h"
+#include "report/plot.h"
+#include "report/report.h"
+
+static const struct page_field rfc2544_facts[] = {
+    {"Traffic", "protocol", FIGURE_TEXT},
+    {"Trial", "trial", FIGURE_TIME},
+    {"Both ways", "bidirectional", FIGURE_TEXT},
+    {"Timestamps", "clock", FIGURE_TEXT},
+    {0},
+};
+
+static const struct page_field throughput_fields[] = {
+    {"Frame size", "frame_size", FIGURE_NUMBER},
+    {"Throughput", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {"Maximum", "max_pps", FIGURE_PPS},
+    {"Line rate", "line_pps", FIGURE_PPS},
+    {"Limited by", "limited_by", FIGURE_TEXT},
+    {0},
+};
+
+static const struct page_field latency_fields[] = {
+    {"Frame size", "frame_size", FIGURE_NUMBER},
+    {"Load", "pps", FIGURE_PPS},
+    {"Least", "min", FIGURE_TIME},
+    {"Mean", "mean", FIGURE_TIME},
+    {"Median", "p50", FIGURE_TIME},
+    {"p99", "p99", FIGURE_TIME},
+    {"Worst", "max", FIGURE_TIME},
+    {"Limited by", "limited_by", FIGURE_TEXT},
+    {0},
+};
+
+static const struct page_field frame_loss_fields[] = {
+    {"Frame size", "frame_size", FIGURE_NUMBER},
+    {"Of maximum", "percent", FIGURE_PERCENT},
+    {"Load", "pps", FIGURE_PPS},
+    {"Loss", "loss", FIGURE_FRACTION},
+    {"Limited by", "limited_by", FIGURE_TEXT},
+    {0},
+};
+
+static const struct page_field burst_fields[] = {
+    {"Frame size", "frame_size", FIGURE_NUMBER},     {"Frames", "frames", FIGURE_COUNT},
+    {"Standard deviation", "stddev", FIGURE_NUMBER}, {"Rate", "pps", FIGURE_PPS},
+    {"Limited by", "limited_by", FIGURE_TEXT},       {0},
+};
+
+static const struct page_field search_facts[] = {
+    {"Scale", "scale", FIGURE_NUMBER},
+    {"Packet rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {"Limited by", "limited_by", FIGURE_TEXT},
+    {"Timestamps", "clock", FIGURE_TEXT},
+    {"Seed", "seed", FIGURE_NUMBER},
+    {0},
+};
+
+static const struct page_field trial_fields[] = {
+    {"Result", "passed", FIGURE_OUTCOME},
+    {"Scale", "scale", FIGURE_NUMBER},
+    {"Intended", "pps", FIGURE_PPS},
+    {"Offered", "offered_pps", FIGURE_PPS},
+    {"Sent", "sent", FIGURE_COUNT},
+    {"Lost", "lost", FIGURE_COUNT},
+    {"Loss", "loss", FIGURE_FRACTION},
+    {"Gaps", "gaps", FIGURE_COUNT},
+    {"Duplicates", "duplicates", FIGURE_COUNT},
+    {"Reordered", "reordered", FIGURE_COUNT},
+    {"Latency, p99", "latency", FIGURE_TIME},
+    {"Limited by", "limited_by", FIGURE_TEXT},
+    {0},
+};
+
+static bool is_limited_by_tester(const json_t *result)
+{
+    const char *limit = report_text(result, "limited_by");
+    return strcmp(limit, "generator") == 0 || strcmp(limit, "receiver") == 0 ||
+           strcmp(limit, "min_rate") == 0;
+}
+
+static void note_tester_limit(FILE *out)
+{
+    page_note("Where the generator or the receiver is the limit, Freshet fell short, and the "
+              "device may carry more.",
+              out);
+}
+
+static void write_results(const char *caption, const json_t *rows, const struct page_field *fields,
+                          FILE *out)
+{
+    page_table(caption, rows, fields, out);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        if (is_limited_by_tester(json_array_get(rows, i))) {
+            note_tester_limit(out);
+            return;
+        }
+    }
+}
+
+static struct phrase size_of(const json_t *row)
+{
+    double size = figure_number(row, "frame_size");
+    struct phrase phrase = {"IMIX"};
+    if (!isnan(size))
+        snprintf(phrase.text, sizeof phrase.text, "%.0f bytes", size);
+    return phrase;
+}
+
+static struct plot by_size(const char *title, const char *label, enum figure figure)
+{
+    return (struct plot){.title = title,
+                         .x = {.label = "frame size in bytes", .figure = FIGURE_NUMBER},
+                         .y = {.label = label, .figure = figure}};
+}
+
+static void write_throughput(const json_t *rows, FILE *out)
+{
+    write_results("The highest rate that passed", rows, throughput_fields, out);
+    struct plot packets = by_size("Throughput", "rate", FIGURE_PPS);
+    plot_add_rows(&packets, "measured", PLOT_JOINED_DOTS, rows, "frame_size", "pps");
+    plot_add_rows(&packets, "maximum", PLOT_CROSSES, rows, "frame_size", "max_pps");
+    plot_write(&packets, out);
+    struct plot bits = by_size("Throughput in bits", "rate", FIGURE_BPS);
+    plot_add_rows(&bits, "measured", PLOT_JOINED_DOTS, rows, "frame_size", "bps");
+    plot_write(&bits, out);
+    fputs("<details><summary>Trials</summary>\n", out);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        page_table(size_of(row).text, figure_find(row, "trials"), trial_fields, out);
+    }
+    fputs("</details>\n", out);
+}
+
+static void write_latency(const json_t *rows, FILE *out)
+{
+    write_results("Latency at the throughput", rows, latency_fields, out);
+    struct plot plot = by_size("Latency", "latency", FIGURE_TIME);
+    plot.y.is_log = true;
+    plot_add_rows(&plot, "median", PLOT_JOINED_DOTS, rows, "frame_size", "p50");
+    plot_add_rows(&plot, "p99", PLOT_JOINED_DOTS, rows, "frame_size", "p99");
+    plot_add_rows(&plot, "worst", PLOT_JOINED_DOTS, rows, "frame_size", "max");
+    plot_write(&plot, out);
+}
+
+static void write_frame_loss(const json_t *rows, FILE *out)
+{
+    struct plot plot = {.title = "Frame loss",
+                        .x = {.label = "share of the maximum rate", .figure = FIGURE_PERCENT},
+                        .y = {.label = "share of frames", .figure = FIGURE_FRACTION}};
+    struct phrase size = {""};
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        if (strcmp(size.text, size_of(row).text) != 0) {
+            size = size_of(row);
+            plot_begin_series(&plot, size.text, PLOT_JOINED_DOTS);
+        }
+        plot_add_point(&plot, figure_number(row, "percent"), figure_number(row, "loss"));
+    }
+    plot_write(&plot, out);
+    write_results("Loss at each load", rows, frame_loss_fields, out);
+}
+
+static void write_bursts(const json_t *rows, FILE *out)
+{
+    write_results("The longest burst that passed", rows, burst_fields, out);
+}
+
+static void write_flows(const json_t *report, FILE *out)
+{
+    html_write_flows("Flows of the last trial that the device failed, or else of the last trial",
+                     report, out);
+}
+
+void html_write_rfc2544(const json_t *report, FILE *out)
+{
+    static const struct {
+        const char *heading, *key;
+        void (*write)(const json_t *rows, FILE *out);
+    } tests[] = {
+        {"Throughput", "throughput", write_throughput},
+        {"Latency", "latency", write_latency},
+        {"Frame loss", "frame_loss", write_frame_loss},
+        {"Back-to-back", "back_to_back", write_bursts},
+    };
+    page_facts(report, rfc2544_facts, out);
+    page_note("Frame sizes and bit rates include the FCS. Rates are for each direction. Latency "
+              "is " RFC2544_LATENCY_WORDS ".",
+              out);
+    for (size_t i = 0; i < LENGTH(tests); i++) {
+        const json_t *rows = figure_find(report, tests[i].key);
+        if (json_array_size(rows) == 0)
+            continue;
+        page_heading(tests[i].heading, out);
+        tests[i].write(rows, out);
+    }
+    write_flows(report, out);
+}
+
+static const char *outcome_of(const json_t *trial)
+{
+    if (json_is_true(figure_find(trial, "passed")))
+        return "passed";
+    return is_limited_by_tester(trial) ? "Freshet fell short" : "failed";
+}
+
+static void plot_trials(const json_t *trials, const char *title, const char *path,
+                        struct plot_scale y, FILE *out)
+{
+    static const char *const outcomes[] = {"passed", "failed", "Freshet fell short"};
+    struct plot plot = {.title = title, .x = {.label = "scale", .figure = FIGURE_NUMBER}, .y = y};
+    for (size_t outcome = 0; outcome < LENGTH(outcomes); outcome++) {
+        plot_begin_series(&plot, outcomes[outcome], outcome == 0 ? PLOT_DOTS : PLOT_CROSSES);
+        for (size_t i = 0; i < json_array_size(trials); i++) {
+            const json_t *trial = json_array_get(trials, i);
+            if (strcmp(outcome_of(trial), outcomes[outcome]) == 0)
+                plot_add_point(&plot, figure_number(trial, "scale"), figure_number(trial, path));
+        }
+    }
+    plot_write(&plot, out);
+}
+
+void html_write_search(const json_t *report, FILE *out)
+{
+    const json_t *trials = figure_find(report, "trials");
+    page_heading("The largest load within the limits", out);
+    page_facts(report, search_facts, out);
+    if (is_limited_by_tester(report))
+        note_tester_limit(out);
+    page_heading("Trials", out);
+    plot_trials(trials, "Loss", "loss",
+                (struct plot_scale){"share of packets", FIGURE_FRACTION, .is_log = false}, out);
+    plot_trials(trials, "Latency", "latency",
+                (struct plot_scale){"99th percentile", FIGURE_TIME, .is_log = true}, out);
+    plot_trials(trials, "Offered rate", "offered_pps",
+                (struct plot_scale){"rate", FIGURE_PPS, .is_log = false}, out);
+    page_table("In the order run", trials, trial_fields, out);
+    write_flows(report, out);
+}

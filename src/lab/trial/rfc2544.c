@@ -1,0 +1,423 @@
+#include "lab/trial/rfc2544.h"
+
+#include <math.h>
+
+#include "lab/trial/bracket.h"
+#include "net/host/address_set.h"
+#include "report/report.h"
+#include "report/verdict.h"
+#include "scenario/sizes.h"
+#include "util/json_build.h"
+
+#define FCS_BYTES 4
+#define LEARNING (100 * MILLISECOND)
+#define LEARNING_PPS 200
+#define MOST_LEARNED_ADDRESSES 1024
+#define ATTEMPTS 3
+#define LONGEST_BURST (2 * SECOND)
+#define TYPICAL_TRIALS 8
+#define LARGEST_IMIX 1518
+
+/* A burst that is slower than this share of its rate is tried again. */
+#define STEADY_BURST 0.95
+
+static double directions(const struct rfc2544 *test)
+{
+    return (double)json_array_size(json_object_get(test->scenario, "sources"));
+}
+
+/* It takes `size`, and NULL gives the smallest. With `packets`, that is all that it sends. */
+static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64_t packets,
+                          struct scenario *scenario, struct error *error)
+{
+    size_t index;
+    json_t *source;
+    json_array_foreach (json_object_get(test->scenario, "sources"), index, source) {
+        double copies = fmax(report_number(source, "count"), 1);
+        json_object_del(source, "size");
+        json_object_del(source, "packets");
+        if (size)
+            json_object_set(source, "size", size);
+        report_set(source, "arrivals", json_pack("{ss sf}", "model", "cbr", "rate", pps / copies));
+        if (packets)
+            report_set(source, "packets", json_integer((json_int_t)packets));
+    }
+    json_decref(size);
+    if (!scenario_read(test->scenario, &(struct scenario_context){.needs_outputs = true}, scenario,
+                       error))
+        return false;
+    scenario->duration = packets ? NEVER : test->duration;
+    return true;
+}
+
+static json_t *size_without_fcs(uint32_t size)
+{
+    return size == RFC2544_IMIX ? json_string("imix") : json_integer(size - FCS_BYTES);
+}
+
+static bool make_scenario(void *context, struct scenario *scenario, struct error *error)
+{
+    struct rfc2544 *test = context;
+    if (!read_scenario(test, size_without_fcs(test->size), test->pps, test->burst, scenario,
+                       error)) {
+        error_prefix(error, "%s", test->trials.label);
+        return false;
+    }
+    /* Or one direction's loss could hide in the sum of both. */
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        scenario->sources[i]->expect.loss = test->trials.settings.expect.loss;
+        scenario->sources[i]->expect.latency = test->trials.settings.expect.latency;
+    }
+    test->basis = source_rate_basis(scenario->sources[0]);
+    return true;
+}
+
+/* A trickle to each destination, so that a router has asked for them before anything counts. */
+static bool make_learning_scenario(void *context, struct scenario *scenario, struct error *error)
+{
+    struct rfc2544 *test = context;
+    double pps = fmin(LEARNING_PPS, test->max_pps);
+    double packets = fmax(ceil(pps * nanos_to_seconds(LEARNING)), test->destinations);
+    return read_scenario(test, size_without_fcs(test->sizes[0]), pps, (uint64_t)packets, scenario,
+                         error);
+}
+
+bool rfc2544_read_frames(struct rfc2544 *test)
+{
+    struct scenario scenario;
+    if (!read_scenario(test, NULL, 1, 0, &scenario, &test->trials.error))
+        return false;
+    const struct source *forward = scenario.sources[0];
+    const struct layout *layout = &forward->frame.layout;
+    static const char *const transports[] = {[TRANSPORT_UDP] = "UDP",
+                                             [TRANSPORT_TCP] = "TCP",
+                                             [TRANSPORT_ICMP] = "ICMP",
+                                             [TRANSPORT_RTP] = "RTP"};
+    snprintf(test->protocol, sizeof test->protocol, "%s over IPv%d%s%s",
+             transports[layout->transport], layout->ipv6 ? 6 : 4,
+             layout->tunnel_at ? " in VXLAN" : "", layout->vlan_tags ? ", tagged" : "");
+    test->least_size = forward->size.least + FCS_BYTES;
+    test->most_size = UINT32_MAX;
+    for (size_t i = 0; i < scenario.source_count; i++) {
+        const struct source *source = scenario.sources[i];
+        struct address_span span = address_span_of(&source->frame, &source->frame.dst, 0);
+        uint32_t most = sizes_largest_frame(source) + FCS_BYTES;
+        test->most_size = most < test->most_size ? most : test->most_size;
+        test->destinations =
+            fmax(test->destinations, fmin(address_span_size(&span), MOST_LEARNED_ADDRESSES));
+    }
+    scenario_free(&scenario);
+    return true;
+}
+
+bool rfc2544_check_size(const struct rfc2544 *test, uint32_t size, struct error *error)
+{
+    if (size != RFC2544_IMIX && size < test->least_size)
+        return fail_input(
+            error, "%u bytes cannot hold the headers, the stamp and the FCS; give at least %u",
+            size, test->least_size);
+    size = size == RFC2544_IMIX ? LARGEST_IMIX : size;
+    return size <= test->most_size || fail_input(error,
+                                                 "a frame of %u bytes is over the MTU; give at "
+                                                 "most %u, with the FCS, or raise the MTU",
+                                                 size, test->most_size);
+}
+
+static json_t *size_value(uint32_t size)
+{
+    return size == RFC2544_IMIX ? json_string("imix") : json_integer(size);
+}
+
+static void label(struct rfc2544 *test, const char *name)
+{
+    snprintf(test->trials.label, sizeof test->trials.label,
+             test->size == RFC2544_IMIX ? "%s, IMIX" : "%s, %u bytes", name, test->size);
+}
+
+static bool run_at(struct rfc2544 *test, double pps, nanos duration, struct trial *trial)
+{
+    test->pps = pps;
+    test->duration = duration;
+    if (!trial_run(&test->trials, make_scenario, test, trial))
+        return false;
+    trial->pps /= directions(test);
+    trial->offered_pps = pps * trial->offered_share;
+    return true;
+}
+
+/* As a bit rate here counts the FCS, it is converted on frames that have one. */
+static bool to_pps(struct rfc2544 *test, struct rate rate, double *pps)
+{
+    struct rate_basis basis = test->basis;
+    basis.mean_size += rate.unit == RATE_BITS ? FCS_BYTES : 0;
+    if (rate_to_arrivals(rate, &basis, pps, &test->trials.error))
+        return true;
+    return fail_input(&test->trials.error,
+                      "the link's speed is unknown; give --speed 10Gbps, or rates in pps or bps");
+}
+
+/* Checks a size against the ports, and finds the highest rate for it. */
+static bool choose_size(struct rfc2544 *test, uint32_t size)
+{
+    struct scenario scenario;
+    test->size = size;
+    test->pps = LEARNING_PPS;
+    label(test, "learning");
+    if (!make_scenario(test, &scenario, &test->trials.error))
+        return false;
+    scenario_free(&scenario);
+    return to_pps(test, test->max_rate, &test->max_pps);
+}
+
+static bool check_directions(struct rfc2544 *test, json_t *verdict)
+{
+    static const char *const names[] = {"forward", "reverse"};
+    struct trial trial;
+    bool is_dead[] = {true, directions(test) > 1};
+    for (int tries = 0; tries < ATTEMPTS && (is_dead[0] || is_dead[1]); tries++) {
+        if (!trial_rehearse(&test->trials, make_learning_scenario, test, &trial))
+            return false;
+        for (size_t i = 0; i < LENGTH(is_dead); i++)
+            is_dead[i] &= trial.is_silent[i];
+    }
+    if (!is_dead[0] && !is_dead[1])
+        return true;
+    if (trial.limited_by == LIMIT_RECEIVER)
+        return fail_running(&test->trials.error, "nothing came back, but a receiving port dropped "
+                                                 "frames; check its MTU and `ip -s link`");
+    if (trial.sent == 0)
+        return fail_running(&test->trials.error, "nothing could be sent; check the carrier of %s",
+                            test->ports[0]);
+    for (size_t i = 0; i < LENGTH(is_dead); i++)
+        if (is_dead[i])
+            verdict_add(verdict, names[i], "loss", 0, 1);
+    size_t from = !is_dead[0];
+    if (is_dead[0] && is_dead[1])
+        return fail_running(&test->trials.error, "nothing came back in either direction; check the "
+                                                 "cables, --gateway and the device's routes");
+    return fail_running(&test->trials.error,
+                        "nothing came back in the %s direction, from %s to %s; check the cables, "
+                        "--receive, --gateway and the device's routes and filters",
+                        names[from], test->ports[from], test->ports[!from]);
+}
+
+static double carried_part(const struct trial *trial)
+{
+    return trial->offered_share * (1 - fmax(trial->loss, 0));
+}
+
+static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enum limit *limited_by)
+{
+    label(test, "throughput");
+    /* Below a few packets a trial, nothing is being measured. */
+    struct bracket bracket = bracket_make(
+        test->max_pps, fmin(10 / nanos_to_seconds(test->trials.duration), test->max_pps),
+        test->max_pps, test->trials.resolution);
+    json_t *entry = json_pack("{so sf sf sf sn s[]}", "frame_size", size_value(test->size), "pps",
+                              0.0, "bps", 0.0, "max_pps", test->max_pps, "limited_by", "trials");
+    double line_pps;
+    struct error no_speed;
+    bool has_speed =
+        rate_to_arrivals((struct rate){1, RATE_LINK_SHARE}, &test->basis, &line_pps, &no_speed);
+    report_set(entry, "line_pps", json_figure(has_speed ? line_pps : NAN));
+    json_array_append_new(list, entry);
+    for (double rate; (rate = bracket_next(&bracket)) > 0;) {
+        struct trial trial;
+        test->trials.has_only_failed = bracket.limited_by == LIMIT_DEVICE && bracket.low == 0;
+        if (!run_at(test, rate, test->trials.duration, &trial))
+            return false;
+        json_array_append_new(json_object_get(entry, "trials"), trial_describe(&trial));
+        bracket_record(&bracket, rate, trial.limited_by, carried_part(&trial));
+        *pps = trial.limited_by ? *pps : fmax(*pps, trial.offered_pps);
+        report_set(entry, "pps", json_real(*pps));
+        report_set(entry, "bps", json_real(8 * *pps * (test->basis.mean_size + FCS_BYTES)));
+    }
+    test->trials.has_only_failed = false;
+    report_set(entry, "limited_by", limit_name(*limited_by = bracket.limited_by));
+    return true;
+}
+
+static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
+{
+    label(test, "latency");
+    double sums[LENGTH(trial_latency_keys)] = {INFINITY, 0, 0, 0, -INFINITY};
+    enum limit limited_by = LIMIT_NONE;
+    for (uint64_t repeat = 0; repeat < test->latency_repeats; repeat++) {
+        struct trial trial;
+        if (!run_at(test, pps, 2 * test->trials.duration, &trial))
+            return false;
+        limited_by = trial.limited_by > LIMIT_DEVICE ? trial.limited_by : limited_by;
+        sums[0] = fmin(sums[0], trial.latency[0]);
+        sums[4] = fmax(sums[4], trial.latency[4]);
+        for (size_t i = 1; i < 4; i++)
+            sums[i] += trial.latency[i] / (double)test->latency_repeats;
+    }
+    json_t *entry = json_pack("{so sf so}", "frame_size", size_value(test->size), "pps", pps,
+                              "limited_by", limit_name(limited_by));
+    for (size_t i = 0; i < LENGTH(sums); i++)
+        report_set(entry, trial_latency_keys[i],
+                   isfinite(sums[i]) ? json_real(sums[i]) : json_null());
+    json_array_append_new(list, entry);
+    return true;
+}
+
+/* Down from the highest rate in tenths, until two trials in a row lose nothing. */
+static bool find_frame_loss(struct rfc2544 *test, json_t *list)
+{
+    label(test, "frame loss");
+    double top = test->max_pps;
+    for (int tenths = 10, clean = 0; tenths > 0 && clean < 2; tenths--) {
+        struct trial trial;
+        if (!run_at(test, top * tenths / 10, test->trials.duration, &trial))
+            return false;
+        bool fell_short = trial.limited_by > LIMIT_DEVICE;
+        double pps = fell_short ? trial.offered_pps : trial.pps;
+        json_array_append_new(
+            list, json_pack("{so sf sf so so}", "frame_size", size_value(test->size), "percent",
+                            100 * pps / test->max_pps, "pps", pps, "loss", json_figure(trial.loss),
+                            "limited_by", limit_name(fell_short ? trial.limited_by : LIMIT_NONE)));
+        clean = trial.lost == 0 ? clean + 1 : 0;
+        if (tenths == 10 &&
+            pps > 0) /* steps above what the generator can send would all be alike */
+            top = pps;
+    }
+    return true;
+}
+
+/* A stall in a burst lets the device catch up, so one that passed then proves little. */
+static bool run_burst(struct rfc2544 *test, double frames, double usual_pps, struct trial *trial)
+{
+    test->burst = (uint64_t)frames;
+    for (int tries = 0; tries < ATTEMPTS; tries++) {
+        if (!run_at(test, test->max_pps, 0, trial))
+            return false;
+        if (trial->limited_by || trial->offered_pps >= STEADY_BURST * usual_pps)
+            break;
+    }
+    return true;
+}
+
+/* `pps` is the rate at which the longest burst that passed was sent. */
+static bool find_one_burst(struct rfc2544 *test, double usual_pps, struct bracket *bracket,
+                           double *pps)
+{
+    double most = fmax(
+        floor(usual_pps * nanos_to_seconds(nanos_min(LONGEST_BURST, test->trials.duration))), 1);
+    *bracket = bracket_make(most, 1, most, test->trials.resolution);
+    bracket->is_whole = true;
+    for (double frames; (frames = bracket_next(bracket)) > 0;) {
+        struct trial trial;
+        if (!run_burst(test, frames, usual_pps, &trial))
+            return false;
+        bracket_record(bracket, frames, trial.limited_by, 0);
+        *pps = trial.limited_by && bracket->low > 0 ? *pps : trial.offered_pps;
+    }
+    return true;
+}
+
+static bool find_back_to_back(struct rfc2544 *test, json_t *list)
+{
+    label(test, "back to back");
+    struct trial probe;
+    if (!run_at(test, test->max_pps, nanos_min(LONGEST_BURST, test->trials.duration), &probe))
+        return false;
+    double usual_pps = probe.limited_by == LIMIT_GENERATOR ? probe.offered_pps : test->max_pps;
+    enum limit limited_by = probe.limited_by == LIMIT_GENERATOR ? LIMIT_GENERATOR : LIMIT_MAX_RATE;
+
+    /* Every frame of a burst is sent, as fast as the generator can, however late that makes it. */
+    nanos max_lag = test->trials.settings.max_lag;
+    test->trials.settings.max_lag = 10 * LONGEST_BURST;
+    double pps = 0;
+    double sum = 0;
+    double squares = 0;
+    double repeats = (double)test->burst_repeats;
+    bool ran = true;
+    for (uint64_t repeat = 0; ran && repeat < test->burst_repeats; repeat++) {
+        struct bracket bracket;
+        double burst_pps = 0;
+        ran = find_one_burst(test, usual_pps, &bracket, &burst_pps);
+        pps += burst_pps / repeats;
+        sum += bracket.low;
+        squares += bracket.low * bracket.low;
+        limited_by = bracket.limited_by == LIMIT_MAX_RATE ? limited_by : bracket.limited_by;
+    }
+    test->trials.settings.max_lag = max_lag;
+    test->burst = 0;
+    if (limited_by == LIMIT_MAX_RATE && pps < (1 - test->trials.settings.tolerance) * test->max_pps)
+        limited_by = LIMIT_GENERATOR;
+    if (ran)
+        json_array_append_new(list,
+                              json_pack("{so sf sf sf so}", "frame_size", size_value(test->size),
+                                        "frames", sum / repeats, "stddev",
+                                        sqrt(fmax(squares / repeats - pow(sum / repeats, 2), 0)),
+                                        "pps", pps, "limited_by", limit_name(limited_by)));
+    return ran;
+}
+
+static double trials_for_one_size(const struct rfc2544 *test)
+{
+    return TYPICAL_TRIALS * (test->tests[TEST_THROUGHPUT] + test->tests[TEST_FRAME_LOSS]) +
+           test->tests[TEST_LATENCY] * 2.0 * (double)test->latency_repeats +
+           test->tests[TEST_BACK_TO_BACK] * (double)test->burst_repeats;
+}
+
+/* A `pps` of NaN was not measured. A check that the tester itself failed says so. */
+static void judge_throughput(const struct rfc2544 *test, json_t *verdict, size_t index, double pps,
+                             enum limit limited_by)
+{
+    char subject[32];
+    uint32_t size = test->sizes[index];
+    double expected = test->expected_pps[index];
+    if (expected == 0)
+        return;
+    snprintf(subject, sizeof subject, size == RFC2544_IMIX ? "imix" : "%u bytes", size);
+    verdict_add(verdict, subject, "throughput", expected, pps);
+    if (pps < expected && limited_by != LIMIT_DEVICE)
+        report_set(json_array_get(json_object_get(verdict, "checks"), verdict_size(verdict) - 1),
+                   "limited_by",
+                   limit_name(limited_by == LIMIT_MAX_RATE && expected <= test->max_pps
+                                  ? LIMIT_GENERATOR
+                                  : limited_by));
+}
+
+static bool test_size(struct rfc2544 *test, size_t index, json_t *report)
+{
+    double pps = 0;
+    enum limit limited_by = LIMIT_NONE;
+    json_t *verdict = json_object_get(report, "verdict");
+    test->trials.trials_left = trials_for_one_size(test) * (double)(test->size_count - index);
+    if (!choose_size(test, test->sizes[index]) ||
+        (index == 0 && !check_directions(test, verdict)) ||
+        (test->tests[TEST_THROUGHPUT] &&
+         !find_throughput(test, json_object_get(report, "throughput"), &pps, &limited_by)))
+        return false;
+    judge_throughput(test, verdict, test->sizes_judged++, pps, limited_by);
+    return (!test->tests[TEST_LATENCY] || pps == 0 ||
+            find_latency(test, pps, json_object_get(report, "latency"))) &&
+           (!test->tests[TEST_FRAME_LOSS] ||
+            find_frame_loss(test, json_object_get(report, "frame_loss"))) &&
+           (!test->tests[TEST_BACK_TO_BACK] ||
+            find_back_to_back(test, json_object_get(report, "back_to_back")));
+}
+
+bool rfc2544_run(struct rfc2544 *test, json_t *report)
+{
+    json_object_update_new(report,
+                           json_pack("{sf sb s[] s[] s[] s[] so}", "trial",
+                                     nanos_to_seconds(test->trials.duration), "bidirectional",
+                                     directions(test) > 1, "throughput", "latency", "frame_loss",
+                                     "back_to_back", "verdict", verdict_create()));
+    report_set(report, "protocol", json_string(test->protocol));
+    test->trials.learn = make_learning_scenario;
+    /* A size that cannot be sent is refused now, and not an hour in. */
+    bool ran = true;
+    for (size_t i = 0; ran && i < test->size_count; i++)
+        ran = choose_size(test, test->sizes[i]) &&
+              to_pps(test, test->expected[i], &test->expected_pps[i]);
+    for (size_t i = 0; ran && i < test->size_count; i++)
+        ran = test_size(test, i, report);
+    for (size_t i = test->sizes_judged; i < test->size_count; i++)
+        judge_throughput(test, json_object_get(report, "verdict"), i, NAN, LIMIT_NONE);
+    report_set(report, "clock", json_string(test->trials.clock));
+    return ran;
+}

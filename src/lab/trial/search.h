@@ -1,0 +1,19 @@
+/* The largest scale of a scenario at which its limits hold. */
+#pragma once
+
+#include "lab/trial/trial.h"
+
+struct search {
+    struct trials trials;
+    const struct command_line *line;
+    const char *path;
+    const char *varied; /* a glob, or NULL for every source */
+    double max_scale;
+
+    uint64_t seed;
+    bool has_seed;
+    double scale; /* of the trial at hand */
+};
+
+/* Adds to the report as it goes, so that it holds the results so far after an error. */
+bool search_run(struct search *search, json_t *report);

@@ -1,0 +1,379 @@
+#include "lab/trial/trial.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "report/report.h"
+#include "report/verdict.h"
+#include "scenario/scenario_flags.h"
+#include "util/clock.h"
+#include "util/json_build.h"
+#include "util/log.h"
+#include "util/text.h"
+
+#define ATTEMPTS 3
+
+#define CONVINCING_PACKETS 100
+#define MOST_CONFIRMATIONS 20
+
+/* A shortfall beyond this is no passing stall, so trying again would not help. */
+#define MAX_STALL_SHORTFALL 0.15
+
+/* With a longer --max-lag, a busy host can be this late throughout without falling behind. */
+#define LEAST_OVERRUN 0.01
+
+/* RFC 2544's waits around a trial of 60 s. Shorter trials wait in proportion. */
+#define FULL_TRIAL (60 * SECOND)
+#define FULL_LINGER (2 * SECOND)
+#define FULL_SETTLE (5 * SECOND)
+#define FULL_LEARNING_WAIT (2 * SECOND)
+#define LEAST_LINGER (200 * MILLISECOND)
+
+const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
+
+const struct flag trial_flags[] = {
+    {"trial", 0, "TIME", "the length of each trial"},
+    {"resolution", 0, "FRACTION", "stop when the result is known to within this"},
+    {"settle", 0, "TIME", "the pause between trials (default 5s; less for short ones)"},
+    {"seed", 0, "N", "the random seed, which every trial reuses"},
+    {"tolerance", 0, "FRACTION", "the shortfall that a trial may have (default 0.01)"},
+    {0},
+};
+
+bool trials_open(struct trials *trials, const struct command_line *line)
+{
+    struct error *error = &trials->error;
+    struct node flags = node_root(line->flags, NULL, error);
+    double seconds = nanos_to_seconds(trials->duration);
+    if (!run_settings_from_flags(line, &trials->settings, error))
+        return false;
+    bool valid = node_quantity(node_member(&flags, "trial"), DIMENSION_TIME, 0.01, LIMIT_SECONDS,
+                               &seconds) &&
+                 node_fraction(node_member(&flags, "resolution"), &trials->resolution) &&
+                 (trials->resolution > 0 ||
+                  node_fail(node_member(&flags, "resolution"), "give a fraction above 0"));
+    trials->duration = nanos_from_seconds(seconds);
+    trials->resolution = fmax(trials->resolution, 1e-6);
+    trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
+    trials->learning_wait =
+        nanos_min(FULL_LEARNING_WAIT, trials->duration / (FULL_TRIAL / FULL_LEARNING_WAIT));
+    if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle)) {
+        flags_explain(line, error);
+        return false;
+    }
+    /* Catching up after a stall would hit the device with a burst that nobody asked for. */
+    if (!flags_has(line, "max-lag"))
+        trials->settings.max_lag = MILLISECOND;
+    if (!flags_has(line, "tolerance"))
+        trials->settings.tolerance = 0.01;
+    if (!flags_has(line, "linger"))
+        trials->settings.linger = nanos_min(
+            FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
+    trials->clock = "kernel";
+    trials->settings.kept_ports = &trials->ports;
+    return main_loop_open(&trials->loop, error);
+}
+
+void trials_close(struct trials *trials)
+{
+    log_progress("");
+    json_decref(trials->flows);
+    kept_ports_close(&trials->ports);
+    main_loop_close(&trials->loop);
+}
+
+json_t *limit_name(enum limit limit)
+{
+    static const char *const names[] = {[LIMIT_DEVICE] = "device",
+                                        [LIMIT_GENERATOR] = "generator",
+                                        [LIMIT_RECEIVER] = "receiver",
+                                        [LIMIT_MAX_RATE] = "max_rate",
+                                        [LIMIT_MIN_RATE] = "min_rate"};
+    return limit ? json_string(names[limit]) : json_null();
+}
+
+json_t *trial_describe(const struct trial *trial)
+{
+    return json_pack("{sf sf sI sI so sI sI sI so sb so}", "pps", trial->pps, "offered_pps",
+                     trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
+                     (json_int_t)trial->lost, "loss", json_figure(trial->loss), "duplicates",
+                     (json_int_t)trial->duplicates, "reordered", (json_int_t)trial->reordered,
+                     "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency[3]),
+                     "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
+}
+
+/*
+ * A generator that cannot keep up skips packets, or else takes longer. Its lateness then grows
+ * steadily, to twice the median; that tells it from a stall, which only a burst cannot make up for.
+ */
+static void measure_offer(const json_t *whole, nanos duration, struct trial *trial)
+{
+    const json_t *lateness = json_object_get(whole, "lateness");
+    double scheduled = report_number(whole, "scheduled");
+    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    bool is_burst = duration == NEVER;
+    double planned = is_burst ? scheduled / trial->pps : nanos_to_seconds(duration);
+    trial->most_lateness = report_number(lateness, "max");
+    double overrun = is_burst ? trial->most_lateness
+                              : fmin(trial->most_lateness, 2 * report_number(lateness, "p50"));
+    overrun = is_burst || overrun > LEAST_OVERRUN ? overrun : 0;
+    trial->sent = report_count(whole, "packets");
+    trial->offered_share = (1 - missed / fmax(scheduled, 1)) * (planned / (planned + overrun));
+    trial->offered_pps =
+        (double)trial->sent / fmin(planned + overrun, report_number(whole, "elapsed"));
+}
+
+static void read_received(const json_t *received, struct trial *trial)
+{
+    const json_t *loss = json_object_get(received, "loss");
+    trial->duplicates = report_count(received, "duplicates");
+    trial->reordered = report_count(received, "reordered");
+    trial->gaps = report_count(json_object_get(received, "loss_bursts"), "count");
+    trial->received = report_count(received, "packets") - trial->duplicates;
+    trial->lost = report_count(received, "lost");
+    trial->loss = json_is_number(loss) ? json_number_value(loss) : NAN;
+    for (size_t i = 0; i < LENGTH(trial->is_silent); i++) {
+        const json_t *source = json_array_get(json_object_get(received, "sources"), i);
+        trial->is_silent[i] = source && report_count(source, "packets") == 0;
+    }
+    for (size_t i = 0; i < LENGTH(trial->latency); i++) {
+        const json_t *value =
+            json_object_get(json_object_get(received, "latency"), trial_latency_keys[i]);
+        trial->latency[i] = json_is_number(value) ? json_number_value(value) : NAN;
+    }
+}
+
+/* Packets came, but some figure could not be told, as of a replay's equal packets. */
+static bool is_undecided(const json_t *judged)
+{
+    size_t index;
+    json_t *check;
+    bool has_null = false;
+    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index,
+                        check) {
+        bool is_null = json_is_null(json_object_get(check, "value"));
+        if (!is_null && json_is_false(json_object_get(check, "passed")))
+            return false;
+        has_null |= is_null;
+    }
+    return has_null && report_count(json_object_get(judged, "received"), "ambiguous") > 0;
+}
+
+/* Only limits on rate were missed, and each would have been even if all had arrived in time. */
+static bool asks_more_than_load(const json_t *judged, const struct trial *trial, nanos duration)
+{
+    double carried = report_number(json_object_get(judged, "received"), "pps") *
+                     nanos_to_seconds(duration) / (double)(trial->received + trial->lost);
+    size_t index;
+    json_t *check;
+    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index, check)
+        if (json_is_false(json_object_get(check, "passed")) &&
+            (strcmp(report_text(check, "metric"), "rate") != 0 ||
+             !(report_number(check, "value") < carried * report_number(check, "limit"))))
+            return false;
+    return !verdict_passed(json_object_get(judged, "verdict"));
+}
+
+static void judge(struct trials *trials, const json_t *whole, const json_t *judged, nanos duration,
+                  struct trial *trial)
+{
+    const json_t *received = json_object_get(judged, "received");
+    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    measure_offer(whole, duration, trial);
+    read_received(received, trial);
+    if (trial->received > 0)
+        trials->clock =
+            strcmp(report_text(received, "clock"), "hardware") == 0 ? "hardware" : "kernel";
+
+    /* A slow burst still counts, at the rate that it had. */
+    double shortfall = duration == NEVER ? missed / fmax(report_number(whole, "scheduled"), 1)
+                                         : 1 - trial->offered_share;
+    double max_lag = nanos_to_seconds(trials->settings.max_lag);
+    if (shortfall > trials->settings.tolerance) {
+        trial->limited_by = LIMIT_GENERATOR;
+        trial->may_be_own_fault = shortfall < MAX_STALL_SHORTFALL;
+    } else if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0) {
+        trial->limited_by = LIMIT_RECEIVER;
+        trial->may_be_own_fault = true;
+    } else if (is_undecided(judged)) {
+        trial->limited_by = LIMIT_RECEIVER;
+    } else if (!trials->has_passed && asks_more_than_load(judged, trial, duration)) {
+        trial->limited_by = LIMIT_MIN_RATE;
+    } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
+        trial->limited_by = LIMIT_DEVICE;
+        trial->may_be_own_fault = trial->most_lateness > max_lag / 2 && max_lag < 1 &&
+                                  (double)trial->lost <= missed + trial->pps * max_lag;
+    }
+}
+
+static nanos cycle_of(const struct trials *trials)
+{
+    return trials->settle + (trials->learn ? trials->learning_wait : 0) + trials->duration;
+}
+
+static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
+{
+    const struct trials *trials = argument;
+    double each = nanos_to_seconds(cycle_of(trials));
+    double left = fmax(
+        trials->trials_left * each - nanos_to_seconds(clock_monotonic() - trials->last_ended), 0);
+    char line[160] = "";
+    text_append(line, sizeof line, "%s: trial %s, about %.0f min %02.0f s left", trials->label,
+                phrase_count(trials->number).text, floor(left / 60), floor(fmod(left, 60)));
+    log_progress(line);
+}
+
+static bool wait_in_loop(struct trials *trials)
+{
+    struct event *timer = event_new(trials->loop.base, -1, EV_PERSIST, show_progress, trials);
+    if (timer)
+        evtimer_add(timer, &(struct timeval){.tv_sec = 1});
+    event_base_dispatch(trials->loop.base);
+    if (timer)
+        event_free(timer);
+    return !trials->loop.was_interrupted ||
+           fail_running(&trials->error, "interrupted; the results so far are in the report");
+}
+
+static bool pause_for(struct trials *trials, nanos span)
+{
+    struct timeval pause = clock_timeval(span);
+    event_base_loopexit(trials->loop.base, &pause);
+    return wait_in_loop(trials);
+}
+
+static void keep_flows(struct trials *trials, const json_t *judged, const struct trial *trial)
+{
+    bool has_device_failed = trial->limited_by == LIMIT_DEVICE;
+    if (!trials->settings.lists_flows || (trials->has_device_failed && !has_device_failed))
+        return;
+    trials->has_device_failed = has_device_failed;
+    json_decref(trials->flows);
+    trials->flows = json_incref(json_object_get(json_object_get(judged, "received"), "flows"));
+}
+
+static bool measure(struct trials *trials, struct runtime *runtime, nanos duration,
+                    struct trial *trial)
+{
+    bool was_completed = wait_in_loop(trials);
+    runtime_finish(runtime);
+    if (runtime_failure(runtime))
+        trials->error = *runtime_failure(runtime);
+    if (!was_completed || runtime_failure(runtime))
+        return false;
+    /* Never the whole run, which would include stragglers from the last trial. */
+    struct selection selection = runtime_select(runtime, trials->judged ? trials->judged : "*");
+    json_t *whole = runtime_report(runtime);
+    json_t *judged = runtime_stats(runtime, selection);
+    judge(trials, whole, judged, duration, trial);
+    if (!trial->is_rehearsal)
+        keep_flows(trials, judged, trial);
+    json_decref(whole);
+    json_decref(judged);
+    free(selection.sources);
+    return true;
+}
+
+static bool run_once(struct trials *trials, scenario_maker *make, void *context,
+                     struct trial *trial)
+{
+    struct scenario scenario;
+    if (!make(context, &scenario, &trials->error))
+        return false;
+    for (size_t i = 0; i < scenario.source_count; i++) {
+        const struct source *source = scenario.sources[i];
+        double pps = source_packet_rate(source, source_load(source, source->count, 1));
+        trial->pps += pps;
+        trial->bps += 8 * pps * source->size.mean;
+    }
+    trials->settings.stamp_salt = ++trials->count;
+    struct runtime *runtime =
+        runtime_create(trials->loop.base, &trials->settings, &scenario, false, &trials->error);
+    bool measured = runtime && measure(trials, runtime, scenario.duration, trial);
+    if (runtime)
+        runtime_free(runtime);
+    scenario_free(&scenario);
+    trials->last_ended = clock_monotonic();
+    return measured;
+}
+
+bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    *trial = (struct trial){.is_rehearsal = true};
+    trials->last_ended = clock_monotonic();
+    return run_once(trials, make, context, trial);
+}
+
+/* The phases of RFC 2544, section 23. The run itself waits for the residual frames. */
+static bool attempt(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    trials->number++;
+    bool is_ready = pause_for(trials, trials->settle) &&
+                    (!trials->learn || (trial_rehearse(trials, trials->learn, context, trial) &&
+                                        pause_for(trials, trials->learning_wait)));
+    *trial = (struct trial){0};
+    return is_ready && run_once(trials, make, context, trial);
+}
+
+static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
+{
+    static const char *const outcomes[] = {
+        "passed", "failed", "the generator fell short", "the receiver fell short",
+        [LIMIT_MIN_RATE] = "the load is below the rate that must arrive"};
+    char latency[80] = "";
+    if (!isnan(trial->latency[3]))
+        text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency[3]).text);
+    log_info("%s: %s offered, %s lost%s: %s%s; about %.0f s left", trials->label,
+             phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text, latency,
+             outcomes[trial->limited_by],
+             repeats ? ", perhaps through a stall, so it is repeated" : "",
+             trials->trials_left * nanos_to_seconds(cycle_of(trials)));
+}
+
+static bool run_past_stalls(struct trials *trials, scenario_maker *make, void *context,
+                            struct trial *trial)
+{
+    struct trial first = {0};
+    trials->last_ended = clock_monotonic();
+    for (int tries = 1;; tries++) {
+        if (!attempt(trials, make, context, trial))
+            return false;
+        bool repeats = trial->may_be_own_fault && tries < ATTEMPTS;
+        trials->trials_left = fmax(trials->trials_left - !repeats, 0);
+        tell(trials, trial, repeats);
+        if (!repeats && trial->may_be_own_fault && trial->limited_by == LIMIT_GENERATOR &&
+            !trials->has_warned_of_stalls) {
+            log_warning("this host keeps stalling the generator; give it a free core with --cpus, "
+                        "or allow more with --max-lag or --tolerance");
+            trials->has_warned_of_stalls = true;
+        }
+        if (trial->duplicates > 0 && !trials->has_warned_of_duplicates)
+            log_warning("the device duplicates packets; each counts once, and fails no trial");
+        trials->has_warned_of_duplicates |= trial->duplicates > 0;
+        /* A full load that the device failed says more than a load that fell short. */
+        first = first.limited_by == LIMIT_DEVICE ? first : *trial;
+        if (repeats)
+            continue;
+        if (trial->limited_by > LIMIT_DEVICE && first.limited_by == LIMIT_DEVICE)
+            *trial = first;
+        return true;
+    }
+}
+
+/* A few packets could pass any lossy device by luck, so a small trial must pass several times. */
+bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+{
+    for (uint64_t packets = 0; packets < CONVINCING_PACKETS;) {
+        if (!run_past_stalls(trials, make, context, trial))
+            return false;
+        if (trial->limited_by || !trials->has_only_failed)
+            return true;
+        packets += trial->received + trial->lost;
+        if ((trial->received + trial->lost) * MOST_CONFIRMATIONS < CONVINCING_PACKETS) {
+            log_warning("so few packets prove nothing; to try such a load, lengthen --trial");
+            trial->limited_by = LIMIT_DEVICE;
+            return true;
+        }
+    }
+    return true;
+}

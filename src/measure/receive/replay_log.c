@@ -1,0 +1,383 @@
+#include "measure/receive/replay_log.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#include "net/packet/fingerprint.h"
+#include "net/packet/recorded.h"
+#include "util/random.h"
+
+#define ENTRIES ((uint64_t)LIMIT_REPLAYED_IN_FLIGHT)
+#define ADDRESS_SLOTS ((size_t)1 << 18)
+#define ADDRESS_PROBES 4
+#define OPEN_FRAGMENTS 256
+
+/* Equal packets that left this close together have the same latency, whichever is which. */
+#define SAME_TIME (20 * MICROSECOND)
+#define MOST_CANDIDATES 64
+
+struct replay_side {
+    struct replay_log *log;
+    struct replay_origin origin;
+    uint32_t next_sequence, highest_arrived;
+    nanos latency; /* the latest */
+    struct replay_counts counts;
+};
+
+/* Entries are numbered from 1, and a new one takes the slot of the oldest. */
+struct entry {
+    uint64_t hashes[FINGERPRINT_HASHES];
+    uint64_t older[FINGERPRINT_HASHES]; /* the next in each hash's bucket */
+    struct replay_side *side;
+    nanos sent;
+    uint32_t source_id, sequence;
+    uint16_t span;
+    bool has_arrived;
+};
+
+struct replay_log {
+    pthread_mutex_t lock;
+    struct entry *entries;
+    uint64_t newest;
+    uint64_t indexed; /* later entries are in no bucket yet, as they left after the last arrival */
+    uint64_t *buckets[FINGERPRINT_HASHES];
+    struct replay_side **sides;
+    size_t side_capacity;
+    struct address_slot {
+        uint32_t hash;
+        int port;
+    } * addresses;
+    struct fragments fragments; /* of packets that the device has split */
+    struct open_fragment {  /* one that the device has split again, and that has begun to come */
+        uint64_t next_hash; /* of its next piece */
+        uint32_t bytes;     /* so far */
+    } open_fragments[OPEN_FRAGMENTS];
+    uint8_t frame[LIMIT_FRAME_BYTES];
+};
+
+struct replay_log *replay_log_create(void)
+{
+    struct replay_log *log = must_allocate(1, sizeof *log);
+    pthread_mutex_init(&log->lock, NULL);
+    log->entries = must_allocate(ENTRIES, sizeof *log->entries);
+    for (size_t i = 0; i < FINGERPRINT_HASHES; i++)
+        log->buckets[i] = must_allocate(ENTRIES, sizeof(uint64_t));
+    log->addresses = must_allocate(ADDRESS_SLOTS + ADDRESS_PROBES, sizeof *log->addresses);
+    return log;
+}
+
+void replay_log_free(struct replay_log *log)
+{
+    if (!log)
+        return;
+    for (size_t i = 0; i < log->side_capacity; i++)
+        free(log->sides[i]);
+    for (size_t i = 0; i < FINGERPRINT_HASHES; i++)
+        free(log->buckets[i]);
+    fragments_free(&log->fragments);
+    pthread_mutex_destroy(&log->lock);
+    free(log->sides);
+    free(log->addresses);
+    free(log->entries);
+    free(log);
+}
+
+struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin origin)
+{
+    size_t at = 2 * origin.position + origin.side;
+    pthread_mutex_lock(&log->lock);
+    size_t before = log->side_capacity;
+    log->sides =
+        must_reserve(log->sides, &log->side_capacity, at + 1, sizeof(struct replay_side *));
+    memset(log->sides + before, 0, (log->side_capacity - before) * sizeof(struct replay_side *));
+    if (!log->sides[at])
+        log->sides[at] = must_allocate(1, sizeof(struct replay_side));
+    struct replay_side *side = log->sides[at];
+    *side = (struct replay_side){.log = log, .origin = origin, .highest_arrived = UINT32_MAX};
+    pthread_mutex_unlock(&log->lock);
+    return side;
+}
+
+struct replay_counts replay_log_count(struct replay_log *log, size_t position, uint32_t source_id)
+{
+    struct replay_counts sum = {0};
+    pthread_mutex_lock(&log->lock);
+    for (size_t at = 2 * position; at < 2 * position + 2 && at < log->side_capacity; at++) {
+        const struct replay_side *side = log->sides[at];
+        if (!side || side->origin.source_id != source_id)
+            continue;
+        sum.unmeasured += side->counts.unmeasured;
+        sum.ambiguous += side->counts.ambiguous;
+    }
+    pthread_mutex_unlock(&log->lock);
+    return sum;
+}
+
+/* The address's own slot, or else one that it may take. `hash` is then what that would hold. */
+static struct address_slot *slot_of(const struct replay_log *log, const uint8_t *address,
+                                    size_t length, bool is_source, uint32_t *hash)
+{
+    uint64_t words[2] = {0};
+    memcpy(words, address, length);
+    uint64_t key = random_key(random_key(length + is_source, words[0]), words[1]);
+    struct address_slot *slots = &log->addresses[key % ADDRESS_SLOTS];
+    *hash = (uint32_t)(key >> 32) | 1;
+    for (size_t i = 0; i < ADDRESS_PROBES; i++)
+        if (slots[i].hash == *hash || slots[i].hash == 0)
+            return &slots[i];
+    return &slots[log->newest % ADDRESS_PROBES];
+}
+
+bool replay_log_has_address(struct replay_log *log, const struct address *address, bool is_source,
+                            int *port)
+{
+    uint32_t hash;
+    pthread_mutex_lock(&log->lock);
+    struct address_slot slot =
+        *slot_of(log, address->bytes, address_length(address), is_source, &hash);
+    pthread_mutex_unlock(&log->lock);
+    *port = slot.port;
+    return slot.hash == hash;
+}
+
+static struct entry *entry_at(const struct replay_log *log, uint64_t number)
+{
+    return number > 0 && log->newest - number < ENTRIES ? &log->entries[number % ENTRIES] : NULL;
+}
+
+static void add_packet(struct replay_side *side, struct packet *packet, nanos sent)
+{
+    struct replay_log *log = side->log;
+    const uint8_t *frame = recorded_bytes(packet->recorded);
+    if (packet->ordinal & SHIFTED_BITS || packet->recorded->length < packet->size) {
+        recorded_write(packet, log->frame);
+        frame = log->frame;
+    }
+    struct layers layers;
+    dissect_frame(frame, packet->size, packet->size, &layers);
+    if (!layers.version || layers.end > packet->size ||
+        !packet_is_forwardable(frame, &layers, side->origin.has_next_hop))
+        return;
+    struct carried carried = fingerprint_carried(frame, &layers);
+    struct fingerprint print = fingerprint_of(frame, &layers, &carried, 0);
+    packet->sequence = ++log->newest;
+    *entry_at(log, log->newest) =
+        (struct entry){.hashes = {print.hashes[PAST_ROUTER], print.hashes[PAST_NAT]},
+                       .side = side,
+                       .sent = sent,
+                       .source_id = side->origin.source_id,
+                       .sequence = side->next_sequence++,
+                       .span = (uint16_t)print.span};
+    for (int is_source = 0; is_source < 2; is_source++) {
+        uint32_t hash;
+        struct address_slot *slot =
+            slot_of(log, frame + (is_source ? layers.src_at : layers.dst_at), layers.address_bytes,
+                    is_source, &hash);
+        *slot = (struct address_slot){hash, side->origin.port};
+    }
+}
+
+void replay_log_add(struct replay_side *side, struct packet *packets, size_t count, nanos sent)
+{
+    pthread_mutex_lock(&side->log->lock);
+    for (size_t i = 0; i < count; i++) {
+        struct entry *entry = entry_at(side->log, packets[i].sequence);
+        if (entry)
+            entry->sent = sent;
+        else
+            add_packet(side, &packets[i], sent);
+    }
+    pthread_mutex_unlock(&side->log->lock);
+}
+
+void replay_log_settle(struct replay_side *side, const struct packet *packets, size_t count)
+{
+    pthread_mutex_lock(&side->log->lock);
+    for (size_t i = 0; i < count; i++)
+        side->counts.unmeasured += !packets[i].sequence && !packets[i].refusal;
+    pthread_mutex_unlock(&side->log->lock);
+}
+
+struct search {
+    struct replay_log *log;
+    const struct meter *meter;
+    nanos arrival;
+
+    struct entry *best, *arrived; /* the second is the newest that has come already */
+    bool is_in_order, is_ambiguous;
+};
+
+static nanos latency_of(const struct search *search, const struct entry *entry)
+{
+    if (search->arrival == NEVER)
+        return 0;
+    nanos sent = stamp_clock_steady(&search->meter->stamp_clock, entry->sent, search->arrival);
+    return stamp_time_between(sent, search->arrival);
+}
+
+/* Those that left after this arrival would only stand in the way of the right one. */
+static void index_entries(const struct search *search, bool even_later)
+{
+    struct replay_log *log = search->log;
+    if (log->newest - log->indexed > ENTRIES)
+        log->indexed = log->newest - ENTRIES;
+    for (; log->indexed < log->newest; log->indexed++) {
+        struct entry *entry = entry_at(log, log->indexed + 1);
+        if (!even_later && latency_of(search, entry) < 0)
+            return;
+        for (size_t i = 0; i < FINGERPRINT_HASHES; i++) {
+            entry->older[i] = log->buckets[i][entry->hashes[i] % ENTRIES];
+            log->buckets[i][entry->hashes[i] % ENTRIES] = log->indexed + 1;
+        }
+    }
+}
+
+/*
+ * Of equal packets, one that keeps the order comes first, and then the one whose latency is nearest
+ * to the last. They are offered from the newest on.
+ */
+static void consider(struct search *search, struct entry *entry)
+{
+    const struct replay_side *side = entry->side;
+    nanos latency = latency_of(search, entry);
+    bool is_in_order = latency >= 0 && (int32_t)(entry->sequence - side->highest_arrived) > 0;
+    if (!search->best || is_in_order > search->is_in_order) {
+        search->best = entry;
+        search->is_in_order = is_in_order;
+        search->is_ambiguous = false;
+    } else if (is_in_order == search->is_in_order) {
+        nanos best = latency_of(search, search->best);
+        search->is_ambiguous |= latency - best > SAME_TIME;
+        if (latency - best <= SAME_TIME ||
+            llabs(latency - side->latency) < llabs(best - side->latency))
+            search->best = entry;
+    }
+}
+
+static void walk_bucket(struct search *search, size_t kind, uint64_t hash)
+{
+    uint64_t *link = &search->log->buckets[kind][hash % ENTRIES];
+    struct entry *entry;
+    for (size_t seen = 0; seen < MOST_CANDIDATES && (entry = entry_at(search->log, *link));) {
+        bool is_equal = entry->hashes[kind] == hash;
+        if (is_equal && entry->has_arrived && search->arrived && search->arrived != entry) {
+            *link = entry->older[kind]; /* one is enough to know a duplicate by */
+            continue;
+        }
+        if (is_equal && entry->has_arrived)
+            search->arrived = entry;
+        else if (is_equal)
+            consider(search, entry);
+        link = &entry->older[kind];
+        seen++;
+    }
+}
+
+/* The packet that this is, or is a duplicate of, or NULL. */
+static struct entry *find(struct search *search, const struct fingerprint *print)
+{
+    search->best = search->arrived = NULL;
+    search->is_in_order = search->is_ambiguous = false;
+    index_entries(search, false);
+    walk_bucket(search, PAST_ROUTER, print->hashes[PAST_ROUTER]);
+    if (!search->best && !search->arrived)
+        walk_bucket(search, PAST_NAT, print->hashes[PAST_NAT]);
+    /* Two threads' packets are not quite in order, and a card's clock can be a little behind. */
+    if (!search->best && !search->arrived && search->log->indexed < search->log->newest) {
+        index_entries(search, true);
+        for (size_t kind = 0; kind < FINGERPRINT_HASHES && !search->best; kind++)
+            walk_bucket(search, kind, print->hashes[kind]);
+    }
+    if (search->arrived && (!search->best || latency_of(search, search->best) < 0)) {
+        search->is_ambiguous = false;
+        return search->arrived;
+    }
+    /* One from before an equal one that has come may as well be that one's duplicate. */
+    search->is_ambiguous |= search->arrived && !search->is_in_order;
+    return search->best;
+}
+
+static void count_arrival(const struct search *search, struct entry *entry, uint32_t size,
+                          uint8_t dscp, struct meter *meter)
+{
+    struct replay_side *side = entry->side;
+    if (meter_refuses_reflection(meter, side->origin.sent_from))
+        return;
+    if (!entry->has_arrived && entry->source_id == side->origin.source_id) {
+        side->counts.ambiguous += search->is_ambiguous;
+        side->latency = latency_of(search, entry);
+        if ((int32_t)(entry->sequence - side->highest_arrived) > 0)
+            side->highest_arrived = entry->sequence;
+    }
+    entry->has_arrived = true;
+    struct stamp stamp = {entry->source_id, side->origin.side, entry->sequence,
+                          (nanos)((uint64_t)entry->sent & STAMP_TIME_MASK)};
+    meter_count(
+        meter,
+        &(struct test_packet){
+            .stamp = stamp, .arrival = search->arrival, .size = size, .codec = -1, .dscp = dscp});
+}
+
+/* The bytes before this piece that have come of the fragment which it continues. */
+static uint32_t take_open_fragment(struct replay_log *log, const struct fingerprint *piece)
+{
+    struct open_fragment *open = &log->open_fragments[piece->hashes[PAST_ROUTER] % OPEN_FRAGMENTS];
+    if (open->next_hash != piece->hashes[PAST_ROUTER])
+        return 0;
+    open->next_hash = 0;
+    return open->bytes;
+}
+
+static void keep_open_fragment(struct replay_log *log, struct fingerprint next, uint32_t bytes)
+{
+    uint64_t hash = next.hashes[PAST_ROUTER];
+    log->open_fragments[hash % OPEN_FRAGMENTS] = (struct open_fragment){hash, bytes};
+}
+
+/* A frame may hold several of the packets that were sent, or the end of one. */
+static bool count_parts(struct search *search, const uint8_t *frame, const struct layers *layers,
+                        const struct carried *carried, uint32_t size, struct meter *meter)
+{
+    uint8_t dscp = layers_traffic_class(layers, frame) >> 2;
+    struct fingerprint print = fingerprint_of(frame, layers, carried, 0);
+    int32_t span = (int32_t)print.span;
+    int32_t first = carried->is_fragment ? -(int32_t)take_open_fragment(search->log, &print) : 0;
+    for (int32_t at = first;;) {
+        if (at != 0 || first != 0)
+            print = fingerprint_of(frame, layers, carried, at);
+        struct entry *entry = find(search, &print);
+        if (!entry)
+            return at > first;
+        if (carried->is_fragment && at + entry->span > span) {
+            keep_open_fragment(search->log, fingerprint_of(frame, layers, carried, span),
+                               (uint32_t)(span - at));
+            return true;
+        }
+        int32_t own = entry->span > 0 && at + entry->span < span ? entry->span : span - at;
+        count_arrival(search, entry, size - (uint32_t)span + (uint32_t)own, dscp, meter);
+        at += own;
+        if (at == span)
+            return true;
+    }
+}
+
+bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const struct layers *layers,
+                          uint32_t stripped_bytes, nanos arrival, struct meter *meter)
+{
+    _Static_assert(DATAGRAM_END_BYTES == FINGERPRINT_END_BYTES, "a datagram's ends are hashed");
+    struct search search = {.log = log, .meter = meter, .arrival = arrival};
+    struct carried carried = fingerprint_carried(frame, layers);
+    uint32_t size = layers->end + stripped_bytes;
+    size = size < ETHERNET_LEAST_FRAME ? ETHERNET_LEAST_FRAME : size;
+    pthread_mutex_lock(&log->lock);
+    bool is_known = count_parts(&search, frame, layers, &carried, size, meter);
+    const struct datagram_ends *whole = !is_known && layers->is_fragment
+                                            ? fragments_add(&log->fragments, frame, layers, arrival)
+                                            : NULL;
+    if (whole && whole->length >= FINGERPRINT_END_BYTES) {
+        carried = (struct carried){whole->head, whole->tail, whole->length, whole->protocol, false};
+        is_known = count_parts(&search, frame, layers, &carried, whole->size, meter);
+    }
+    pthread_mutex_unlock(&log->lock);
+    return is_known;
+}

@@ -1,0 +1,94 @@
+#include "net/host/address_set.h"
+
+#include <stdlib.h>
+
+#include "util/limits.h"
+
+static int compare(const struct address *a, const struct address *b)
+{
+    return a->family != b->family ? a->family - b->family
+                                  : memcmp(a->bytes, b->bytes, address_length(a));
+}
+
+/* Whether some address lies between the two. */
+static bool is_well_before(const struct address *a, const struct address *b)
+{
+    struct address next = *a;
+    for (size_t i = address_length(a); i-- > 0 && ++next.bytes[i] == 0;)
+        continue;
+    return compare(a, b) < 0 && compare(&next, b) != 0;
+}
+
+/* The first range that does not end before the address. */
+static size_t position_of(const struct address_set *set, const struct address *address)
+{
+    size_t low = 0;
+    for (size_t high = set->count; low < high;) {
+        size_t middle = (low + high) / 2;
+        if (compare(&set->spans[middle].last, address) < 0)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+bool address_set_has(const struct address_set *set, const struct address *address)
+{
+    size_t at = position_of(set, address);
+    return at < set->count && compare(&set->spans[at].first, address) <= 0;
+}
+
+bool address_set_add(struct address_set *set, const struct address_span *span)
+{
+    size_t first = position_of(set, &span->first);
+    if (address_set_has(set, &span->first) && compare(&span->last, &set->spans[first].last) <= 0)
+        return false;
+    first -= first > 0 && !is_well_before(&set->spans[first - 1].last, &span->first);
+    struct address_span whole = *span;
+    size_t end = first;
+    for (; end < set->count && !is_well_before(&span->last, &set->spans[end].first); end++) {
+        if (compare(&set->spans[end].first, &whole.first) < 0)
+            whole.first = set->spans[end].first;
+        if (compare(&set->spans[end].last, &whole.last) > 0)
+            whole.last = set->spans[end].last;
+    }
+    if (end == first && set->count == LIMIT_ANSWERED_RANGES)
+        return false;
+    set->spans = must_reserve(set->spans, &set->capacity, set->count + 1, sizeof whole);
+    memmove(set->spans + first + 1, set->spans + end, (set->count - end) * sizeof whole);
+    set->spans[first] = whole;
+    set->count = set->count + 1 - (end - first);
+    return true;
+}
+
+void address_set_free(struct address_set *set)
+{
+    free(set->spans);
+}
+
+struct address_span address_span_of(const struct frame *frame, const struct address *first,
+                                    uint128 steps)
+{
+    size_t length = address_length(first);
+    uint128 number = 0;
+    for (size_t i = 0; i < length; i++)
+        number = number << 8 | first->bytes[i];
+    for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
+         range = range->next)
+        if (range->field.bytes == length && range->from == number)
+            steps = range->last_step;
+    struct address_span span = {*first, *first};
+    number += steps;
+    for (size_t i = length; i-- > 0; number >>= 8)
+        span.last.bytes[i] = (uint8_t)number;
+    return span;
+}
+
+double address_span_size(const struct address_span *span)
+{
+    double size = 0;
+    for (size_t i = 0; i < address_length(&span->first); i++)
+        size = 256 * size + span->last.bytes[i] - span->first.bytes[i];
+    return size + 1;
+}

@@ -1,0 +1,25 @@
+/* A set of IP addresses of both versions, kept as sorted ranges. */
+#pragma once
+
+#include "net/packet/frame.h"
+
+/* Both ends are included. */
+struct address_span {
+    struct address first, last;
+};
+
+/* The frame's `src` or `dst`, as far as its range goes, or else for `steps` more addresses. */
+struct address_span address_span_of(const struct frame *frame, const struct address *first,
+                                    uint128 steps);
+double address_span_size(const struct address_span *span);
+
+/* Zeroed, it is empty. No two of its ranges overlap or touch. */
+struct address_set {
+    struct address_span *spans;
+    size_t count, capacity;
+};
+
+/* Whether it grew. One that would need more than LIMIT_ANSWERED_RANGES stays as it is. */
+bool address_set_add(struct address_set *set, const struct address_span *span);
+bool address_set_has(const struct address_set *set, const struct address *address);
+void address_set_free(struct address_set *set);

@@ -1,0 +1,48 @@
+/* IP and MAC addresses. */
+#pragma once
+
+#include <sys/socket.h>
+
+#include "config/node.h"
+#include "net/packet/wire.h"
+
+#define DEFAULT_SRC_IPV4 "198.18.0.1"
+#define DEFAULT_DST_IPV4 "198.19.0.1"
+#define DEFAULT_SRC_IPV6 "2001:2::1"
+#define DEFAULT_DST_IPV6 "2001:2:0:1::1"
+
+struct address {
+    int family; /* AF_INET, AF_INET6, or AF_UNSPEC for none */
+    uint8_t bytes[16];
+};
+
+struct mac {
+    uint8_t bytes[MAC_BYTES];
+};
+
+struct address_text {
+    char text[48];
+};
+
+static inline size_t address_length(const struct address *address)
+{
+    return address->family == AF_INET6 ? 16 : 4;
+}
+
+static inline bool address_equal(const struct address *a, const struct address *b)
+{
+    return a->family == b->family && memcmp(a->bytes, b->bytes, address_length(a)) == 0;
+}
+
+struct address address_from_bytes(int family, const void *bytes);
+bool address_parse(const char *text, struct address *address);
+struct address_text address_format(const struct address *address);
+
+/* The MAC that a multicast or broadcast address maps to; false for any other address. */
+bool address_group_mac(const struct address *address, struct mac *mac);
+
+/* Gives an absent address its default, of the other's version. True if either is IPv6. */
+bool address_fill_defaults(struct address *src, struct address *dst);
+
+bool node_address(struct node node, struct address *address);
+bool node_mac(struct node node, struct mac *mac);

@@ -1,0 +1,267 @@
+#include "study/compare/compare.h"
+
+#include <math.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+
+#include "net/packet/wire.h"
+#include "study/compare/comparison_report.h"
+#include "study/compare/draw.h"
+#include "study/compare/exact.h"
+#include "study/compare/runs.h"
+#include "study/stats/confidence.h"
+#include "util/json_build.h"
+#include "util/parallel.h"
+#include "util/progress_bar.h"
+#include "util/text.h"
+
+#define TRACE_ARRIVALS 4000000 /* that a trace's queue is simulated for, */
+#define MOST_PASSES 20         /* unless that takes more passes than this */
+
+#define FIRST_RUNS 4 /* are enough to rule out a model that is this far off: */
+#define MAX_QUICK_DISTANCE 3
+#define LEAST_RUNS 12
+#define MOST_RUNS 40
+#define EVENTS_OF_ALL_RUNS 4e6
+#define CONFIDENCE 0.998    /* for each trait, since there are dozens */
+#define STANDARD_ERRORS 3.5 /* the same, between two traces */
+
+struct baseline {
+    const struct workload *trace;
+    struct compare_options options;
+    struct grid grid;
+    struct traits traits;
+};
+
+static bool is_comparable(const struct workload *trace, struct error *error)
+{
+    if (!workload_has_times(trace))
+        return fail_input(error,
+                          "%s holds values, and only packets can be compared; if they are gaps or "
+                          "times, say so with --columns",
+                          trace->name);
+    if (trace->gaps.count < COMPARE_LEAST_GAPS)
+        return fail_input(error, "%s: a comparison needs %d gaps, and this has %zu; use more of it",
+                          trace->name, COMPARE_LEAST_GAPS, trace->gaps.count);
+    return workload_duration(trace) > 0 ||
+           fail_input(error,
+                      "%s: every packet has the same time, so there is no rate to compare; check "
+                      "--columns, or record finer times",
+                      trace->name);
+}
+
+static void measure_trace(struct traits *traits, const struct workload *trace,
+                          const struct grid *grid)
+{
+    traits_measure(traits, trace, grid,
+                   (size_t)fmin(TRACE_ARRIVALS, MOST_PASSES * (double)trace->gaps.count));
+}
+
+struct baseline *baseline_make(const struct workload *trace, const struct compare_options *options,
+                               struct error *error)
+{
+    if (!is_comparable(trace, error))
+        return NULL;
+    struct baseline *baseline = must_allocate(1, sizeof *baseline);
+    baseline->trace = trace;
+    baseline->options = *options;
+    grid_make(&baseline->grid, trace, options);
+    measure_trace(&baseline->traits, trace, &baseline->grid);
+    return baseline;
+}
+
+void baseline_free(struct baseline *baseline)
+{
+    free(baseline);
+}
+
+/* Choosing between models shows its own progress. */
+static void show_progress(const struct baseline *baseline, double fraction)
+{
+    if (!baseline->options.is_quick)
+        progress_bar_show("comparing", fraction);
+}
+
+static void set_shift(struct comparison *comparison, const struct traits *as_trace,
+                      const struct traits *as_other)
+{
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        if (trait != TRAIT_GAP_DISTANCE && trait != TRAIT_SIZE_DISTANCE)
+            comparison->shift[trait] =
+                trait_difference(trait, as_trace, as_other, comparison->slack);
+}
+
+/* The logarithm of how much the mean grows when small sizes are raised. */
+static double growth_of_sizes(const struct traits *traits, double least_size)
+{
+    double added = 0;
+    for (size_t i = 0; i < QUANTILES; i++)
+        added += fmax(least_size - traits->sizes[i], 0) / QUANTILES;
+    return log1p(added / (traits->at[TRAIT_MEAN_SIZE] + 1));
+}
+
+static void allow_for_least_size(struct comparison *comparison)
+{
+    comparison->shift[TRAIT_MEAN_SIZE] =
+        growth_of_sizes(&comparison->other, comparison->slack.least_size) -
+        growth_of_sizes(comparison->trace, comparison->slack.least_size);
+}
+
+static json_t *report_of(const struct baseline *baseline, const struct comparison *comparison,
+                         const char *kind, bool is_exact)
+{
+    json_t *report = comparison_report(comparison), *other = json_object_get(report, "other");
+    json_object_set_new(json_object_get(report, "trace"), "name",
+                        json_printable(baseline->trace->name));
+    json_object_set_new(other, "kind", json_string(kind));
+    json_object_set_new(other, "method", json_string(is_exact ? "exact" : "simulation"));
+    return report;
+}
+
+/* Sees what the coarser of the two clocks would do to the trace with the finer one. */
+static void allow_for_clocks(struct comparison *comparison, const struct workload *trace,
+                             const struct workload *other)
+{
+    double own = clock_step(trace, comparison->trace),
+           others = clock_step(other, &comparison->other);
+    struct traits rounded;
+    comparison->slack.step = fmax(own, others);
+    if (own == others || !step_is_coarse(comparison->slack.step, comparison->trace))
+        return;
+    traits_measure_rounded(&rounded, own > others ? other : trace, comparison->grid,
+                           comparison->slack.step);
+    set_shift(comparison, own > others ? &rounded : comparison->trace,
+              own > others ? &comparison->other : &rounded);
+}
+
+json_t *compare_with_trace(const struct baseline *baseline, const struct workload *other,
+                           struct error *error)
+{
+    if (!is_comparable(other, error))
+        return NULL;
+    struct comparison comparison = {.grid = &baseline->grid,
+                                    .trace = &baseline->traits,
+                                    .slack.least_size = ETHERNET_LEAST_FRAME};
+    double own[TRAITS], others[TRAITS];
+    show_progress(baseline, 0.3);
+    measure_trace(&comparison.other, other, comparison.grid);
+    allow_for_clocks(&comparison, baseline->trace, other);
+    allow_for_least_size(&comparison);
+    show_progress(baseline, 0.6);
+    trace_spread(baseline->trace, comparison.trace, comparison.grid, comparison.slack, own);
+    show_progress(baseline, 0.8);
+    trace_spread(other, &comparison.other, comparison.grid, comparison.slack, others);
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        comparison.chance[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
+    json_t *report = report_of(baseline, &comparison, "trace", false);
+    json_object_set_new(json_object_get(report, "other"), "name", json_printable(other->name));
+    return report;
+}
+
+struct replication {
+    const struct baseline *baseline;
+    struct drawing drawing;
+    double coarse_step;      /* of the trace's clock, or 0 where that is fine enough */
+    struct runs plain, seen; /* as drawn, and as that clock would see them; or the same runs */
+    size_t planned;
+    atomic_size_t done;
+    atomic_bool lacks_memory;
+};
+
+static void run_once(void *context, size_t offset)
+{
+    struct replication *replication = context;
+    const struct baseline *baseline = replication->baseline;
+    size_t index = replication->plain.count + offset;
+    struct workload run = {0};
+    if (!drawing_run(&replication->drawing, random_key(baseline->options.seed, index), &run))
+        replication->lacks_memory = true;
+    traits_measure(&replication->plain.at[index], &run, &baseline->grid, 0);
+    if (replication->coarse_step > 0)
+        traits_measure_rounded(&replication->seen.at[index], &run, &baseline->grid,
+                               replication->coarse_step);
+    workload_free(&run);
+    show_progress(baseline, (double)++replication->done / (double)replication->planned);
+}
+
+/* Brings the runs up to `count`, and sets the other side from them. Returns whether it is exact. */
+static bool replicate(struct replication *replication, size_t count, struct comparison *comparison)
+{
+    struct traits seen;
+    parallel_for(count - replication->plain.count, run_once, replication);
+    replication->plain.count = replication->seen.count = count;
+    runs_typical(replication->plain, &comparison->other);
+    runs_typical(replication->seen, &seen);
+    bool is_seen = !isnan(seen.at[TRAIT_RATE]); /* it may be over within one step of the clock */
+    if (!is_seen)
+        seen = comparison->other;
+    runs_spread(is_seen ? replication->seen : replication->plain, &seen, comparison->trace,
+                comparison->slack, comparison->chance);
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        comparison->chance[trait] *= student_critical(CONFIDENCE, count - 1);
+    bool is_exact =
+        !isnan(comparison->other.at[TRAIT_RATE]) &&
+        exact_traits(&comparison->other, replication->drawing.scenario, comparison->grid);
+    set_shift(comparison, &seen, &comparison->other);
+    allow_for_least_size(comparison);
+    return is_exact;
+}
+
+static void describe_runs(const struct replication *replication,
+                          const struct comparison *comparison, json_t *report)
+{
+    json_t *other = json_object_get(report, "other"), *notes = json_object_get(report, "notes");
+    struct phrase packets = phrase_count((uint64_t)comparison->other.packets);
+    json_object_set_new(other, "runs", json_integer((json_int_t)replication->plain.count));
+    json_object_set_new(other, "seed",
+                        json_integer((json_int_t)replication->baseline->options.seed));
+    if (comparison->other.packets == 0)
+        json_add_sentence(notes, "The scenario sends nothing, or too seldom to be simulated.");
+    else if (isnan(comparison->other.at[TRAIT_RATE]))
+        json_add_sentence(notes,
+                          "The scenario's packets, %s in %s, are too few or too close to compare.",
+                          packets.text, phrase_time(comparison->other.duration).text);
+    else if (replication->drawing.follows_time)
+        json_add_sentence(notes, "The scenario's load changes with time, so each run follows it "
+                                 "for as long as the trace lasts.");
+    else if (comparison->other.packets < (double)replication->drawing.packets)
+        json_add_sentence(notes,
+                          "A run of the scenario has only %s packets, because it ends or is slow "
+                          "to simulate. Its queue may be shorter for that.",
+                          packets.text);
+}
+
+json_t *compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
+                              struct error *error)
+{
+    struct replication replication = {.baseline = baseline};
+    if (!drawing_plan(&replication.drawing, scenario, baseline->trace, error))
+        return NULL;
+    struct comparison comparison = {
+        .grid = &baseline->grid,
+        .trace = &baseline->traits,
+        .slack = {clock_step(baseline->trace, &baseline->traits), replication.drawing.least_size}};
+    replication.planned =
+        (size_t)fmin(fmax(EVENTS_OF_ALL_RUNS / replication.drawing.cost, LEAST_RUNS), MOST_RUNS);
+    struct traits *room = must_allocate(2 * replication.planned, sizeof *room);
+    replication.plain.at = replication.seen.at = room;
+    if (step_is_coarse(comparison.slack.step, comparison.trace)) {
+        replication.coarse_step = comparison.slack.step;
+        replication.seen.at += replication.planned;
+    }
+    bool is_exact = replicate(&replication, FIRST_RUNS, &comparison);
+    bool is_far_off = baseline->options.is_quick ? checks_distance(&comparison) > MAX_QUICK_DISTANCE
+                                                 : isnan(comparison.other.at[TRAIT_RATE]);
+    if (!is_far_off)
+        is_exact = replicate(&replication, replication.planned, &comparison);
+    json_t *report = NULL;
+    if (replication.lacks_memory) {
+        error_set(error, STATUS_FAILED,
+                  "there is not enough memory for the scenario's copies; lower \"count\"");
+    } else {
+        report = report_of(baseline, &comparison, "scenario", is_exact);
+        describe_runs(&replication, &comparison, report);
+    }
+    free(room);
+    return report;
+}

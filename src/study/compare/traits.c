@@ -1,0 +1,189 @@
+#include "study/compare/traits.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "study/stats/dispersion.h"
+#include "study/stats/hurst.h"
+#include "study/stats/trace_queue.h"
+#include "util/parallel.h"
+#include "util/random.h"
+
+#define LONGEST_LAG 1000
+#define GAPS_PER_LAG 20
+#define TRACE_WINDOWS 64 /* of the longest kind, at least */
+#define LEAST_WINDOWS 6
+#define MOST_SORTED 50000
+#define LEAST_ARRIVALS 30000 /* all runs share their service times, so their luck must be small */
+#define MOST_BINS 16384
+#define PACKETS_PER_BIN 10
+#define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
+#define SIDEWAYS 0.05 /* as the mean rate's tolerance, or two steady rates could never match */
+
+/* Below these, the traffic is steady, and correlations would describe only its clock. */
+#define STEADY_SCV 0.002
+#define STEADY_DISPERSION 0.05
+
+void grid_make(struct grid *grid, const struct workload *trace,
+               const struct compare_options *options)
+{
+    static const double usual[] = {0.2, 0.35, 0.5, 0.65, 0.8};
+    size_t given = options->utilization_count;
+    *grid = (struct grid){.utilization_count = given ? given : LENGTH(usual)};
+    memcpy(grid->utilizations, given ? options->utilizations : usual,
+           grid->utilization_count * sizeof(double));
+    for (size_t lag = 1; lag <= LONGEST_LAG && lag * GAPS_PER_LAG <= trace->gaps.count;
+         lag = next_round_lag(lag))
+        grid->lags[grid->lag_count++] = (double)lag;
+    double window = next_round_scale(workload_mean_gap(trace));
+    while (window * TRACE_WINDOWS <= workload_duration(trace) &&
+           grid->window_count < MOST_WINDOWS) {
+        grid->windows[grid->window_count++] = window;
+        window = next_round_scale(window);
+    }
+    for (size_t i = 0, level = 1; i < QUEUE_LEVELS; i++, level = next_round_lag(level))
+        grid->levels[i] = (double)level;
+}
+
+/* Whether it has enough gaps, and takes some time. */
+static bool is_measurable(const struct workload *workload)
+{
+    return workload->gaps.count >= COMPARE_LEAST_GAPS && workload_duration(workload) > 0;
+}
+
+void traits_clear(struct traits *traits)
+{
+    *traits = (struct traits){.hurst_error = NAN};
+    for (size_t i = 0; i < TRAITS; i++)
+        traits->at[i] = NAN;
+}
+
+void quantiles_of(struct sample sample, double *quantiles)
+{
+    /* One is picked at random from each stretch, because a stride could fall in with a cycle. */
+    struct random random = random_stream(0);
+    size_t stretch = (sample.count + MOST_SORTED - 1) / MOST_SORTED;
+    struct sample picked = sample_make(sample.count / stretch);
+    for (size_t i = 0; i < picked.count; i++)
+        picked.at[i] = sample.at[i * stretch + random_bits(&random) % stretch];
+    struct sample sorted = sample_sorted(picked);
+    for (size_t i = 0; i < QUANTILES; i++)
+        quantiles[i] = sorted.at[(2 * i + 1) * sorted.count / QUANTILES / 2];
+    sample_free(&picked);
+    sample_free(&sorted);
+}
+
+struct measuring {
+    struct traits *traits;
+    const struct workload *workload;
+    const struct grid *grid;
+    size_t arrivals;
+};
+
+static void measure_gaps(struct traits *traits, struct sample gaps, const struct grid *grid)
+{
+    struct moments moments = sample_moments(gaps);
+    traits->at[TRAIT_SCV] = moments.scv;
+    quantiles_of(gaps, traits->gaps);
+    if (moments.scv < STEADY_SCV)
+        return;
+    traits->at[TRAIT_SKEWNESS] = moments.skewness;
+    struct sample correlations = sample_autocorrelation(gaps, LONGEST_LAG);
+    for (size_t i = 0; i < grid->lag_count && grid->lags[i] < (double)correlations.count; i++)
+        traits->at[TRAIT_LAGS + i] = correlations.at[(size_t)grid->lags[i]];
+    sample_free(&correlations);
+}
+
+static void measure_counts(struct traits *traits, const struct workload *workload,
+                           const struct grid *grid)
+{
+    double duration = workload_duration(workload);
+    for (size_t i = 0; i < grid->window_count && grid->windows[i] * LEAST_WINDOWS <= duration; i++)
+        traits->at[TRAIT_WINDOWS + i] = dispersion_index(workload->times, grid->windows[i]);
+    double bins = fmin(MOST_BINS, (double)workload->gaps.count / PACKETS_PER_BIN);
+    struct sample counts = workload_counts(workload, duration / bins, false);
+    struct moments moments = sample_moments(counts);
+    if (moments.variance > STEADY_DISPERSION * moments.mean) {
+        struct hurst hurst;
+        hurst_estimate(counts, &hurst);
+        traits->at[TRAIT_HURST] = hurst.estimate;
+        bool is_sure = hurst.verdict == HURST_LONG_RANGE ||
+                       (hurst.verdict == HURST_SHORT_RANGE && hurst.agree);
+        traits->hurst_error = fmax((hurst.high - hurst.low) / 4, is_sure ? 0 : UNSURE_HURST_ERROR);
+    }
+    sample_free(&counts);
+}
+
+static void measure_queue(const struct measuring *measuring, size_t index)
+{
+    struct traits *traits = measuring->traits;
+    const struct grid *grid = measuring->grid;
+    struct trace_queue queue =
+        trace_queue_run(measuring->workload->gaps, workload_mean_gap(measuring->workload),
+                        grid->utilizations[index], measuring->arrivals);
+    traits->at[TRAIT_QUEUES + index] = queue.mean;
+    for (size_t i = 0; i < QUEUE_LEVELS; i++)
+        traits->at_least[index][i] = trace_queue_at_least(&queue, (size_t)grid->levels[i]);
+    size_t percentile = queue.found.count - 1;
+    for (double above = 0; percentile > 0 && above + queue.found.at[percentile] <= TAIL_SHARE;)
+        above += queue.found.at[percentile--];
+    traits->at[TRAIT_TAILS + index] = (double)percentile;
+    trace_queue_free(&queue);
+}
+
+static void measure_part(void *context, size_t index)
+{
+    const struct measuring *measuring = context;
+    if (index == 0)
+        measure_gaps(measuring->traits, measuring->workload->gaps, measuring->grid);
+    else if (index == 1)
+        measure_counts(measuring->traits, measuring->workload, measuring->grid);
+    else
+        measure_queue(measuring, index - 2);
+}
+
+void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
+                    size_t arrivals)
+{
+    traits_clear(traits);
+    traits->packets = (double)workload->times.count;
+    traits->duration = workload_duration(workload);
+    if (!is_measurable(workload))
+        return;
+    traits->at[TRAIT_RATE] = 1 / workload_mean_gap(workload);
+    if (workload->sizes.count > 0) {
+        traits->at[TRAIT_MEAN_SIZE] = sample_mean(workload->sizes);
+        quantiles_of(workload->sizes, traits->sizes);
+    }
+    arrivals = arrivals > LEAST_ARRIVALS ? arrivals : LEAST_ARRIVALS;
+    parallel_for(2 + grid->utilization_count, measure_part,
+                 &(struct measuring){traits, workload, grid, arrivals});
+}
+
+/* The most by which a's share up to some value exceeds b's share up to a little more. */
+static double lead_of(const double *a, const double *b, double step, double least)
+{
+    double lead = 0;
+    for (size_t i = 0, j = 0; i < QUANTILES; i++) {
+        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + SIDEWAYS) + step)
+            j++;
+        lead = fmax(lead, ((double)i + 1 - (double)j) / QUANTILES);
+    }
+    return lead;
+}
+
+double traits_gap_distance(const struct traits *a, const struct traits *b, struct slack slack)
+{
+    if (isnan(a->at[TRAIT_RATE] + b->at[TRAIT_RATE]))
+        return NAN;
+    double step = slack.step * (1 + 1e-9);
+    return fmax(lead_of(a->gaps, b->gaps, step, 0), lead_of(b->gaps, a->gaps, step, 0));
+}
+
+double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack)
+{
+    if (isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE]))
+        return NAN;
+    return fmax(lead_of(a->sizes, b->sizes, 0, slack.least_size),
+                lead_of(b->sizes, a->sizes, 0, slack.least_size));
+}

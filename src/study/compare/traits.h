@@ -1,0 +1,69 @@
+/* The figures by which two runs of traffic are compared. */
+#pragma once
+
+#include "study/compare/compare.h"
+#include "util/limits.h"
+
+#define MOST_LAGS 32
+#define MOST_WINDOWS 32
+#define QUEUE_LEVELS 64
+#define QUANTILES 500
+#define TAIL_SHARE 0.01 /* of the arrivals find more than the queue's 99th percentile */
+
+/* Places in one array, so that one loop finds the spread of them all. */
+enum trait {
+    TRAIT_RATE,
+    TRAIT_SCV,
+    TRAIT_SKEWNESS,
+    TRAIT_MEAN_SIZE,
+    TRAIT_HURST,
+    TRAIT_GAP_DISTANCE, /* these two belong to a pair of runs */
+    TRAIT_SIZE_DISTANCE,
+    TRAIT_LAGS,
+    TRAIT_WINDOWS = TRAIT_LAGS + MOST_LAGS,
+    TRAIT_QUEUES = TRAIT_WINDOWS + MOST_WINDOWS,
+    TRAIT_TAILS = TRAIT_QUEUES + LIMIT_UTILIZATIONS,
+    TRAITS = TRAIT_TAILS + LIMIT_UTILIZATIONS
+};
+
+/* Where the curves are read. The trace sets it for both sides. */
+struct grid {
+    double lags[MOST_LAGS], windows[MOST_WINDOWS], utilizations[LIMIT_UTILIZATIONS];
+    size_t lag_count, window_count, utilization_count;
+    double levels[QUEUE_LEVELS];
+};
+
+struct traits {
+    double packets, duration;
+    double at[TRAITS];  /* NAN where the traffic has none */
+    double hurst_error; /* a standard error */
+    double gaps[QUANTILES], sizes[QUANTILES];
+    double at_least[LIMIT_UTILIZATIONS][QUEUE_LEVELS]; /* the share that find each level */
+};
+
+void grid_make(struct grid *grid, const struct workload *trace,
+               const struct compare_options *options);
+void traits_clear(struct traits *traits);
+
+/* Each queue is simulated for about `arrivals`, or for more where that is few. */
+void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
+                    size_t arrivals);
+
+/* How far apart two distributions of gaps or sizes may lie sideways and count as one. */
+struct slack {
+    double step;       /* of the coarser clock */
+    double least_size; /* smaller sizes count as this */
+};
+
+/* Kolmogorov and Smirnov's distances, less what the slack explains. NAN without sizes. */
+double traits_gap_distance(const struct traits *a, const struct traits *b, struct slack slack);
+double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack);
+
+/* QUANTILES values at evenly spaced probabilities. */
+void quantiles_of(struct sample sample, double *quantiles);
+
+/* Whether a clock with this step would move the traffic's figures noticeably. */
+static inline bool step_is_coarse(double step, const struct traits *traits)
+{
+    return step * traits->at[TRAIT_RATE] > 0.05;
+}

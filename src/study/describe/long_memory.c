@@ -1,0 +1,107 @@
+#include "study/describe/long_memory.h"
+
+#include <math.h>
+
+#include "study/stats/hurst.h"
+#include "util/json_build.h"
+
+#define POINT_DIGITS 6
+
+static const struct {
+    const char *key, *name;
+} methods[HURST_METHODS] = {[HURST_VARIANCE_TIME] = {"variance_time", "variance-time"},
+                            [HURST_RS] = {"rs", "R/S"},
+                            [HURST_WAVELET] = {"wavelet", "wavelet"},
+                            [HURST_WHITTLE] = {"whittle", "Whittle"}};
+
+static const char *const verdict_names[] = {
+    [HURST_TOO_SHORT] = "too_short",         [HURST_CONSTANT] = "constant",
+    [HURST_SHORT_RANGE] = "short_range",     [HURST_UNCONFIRMED] = "unconfirmed",
+    [HURST_NONSTATIONARY] = "nonstationary", [HURST_LONG_RANGE] = "long_range"};
+
+static json_t *fit_details(const struct hurst_fit *fit, double bin)
+{
+    json_t *details = json_object(), *points = json_array();
+    json_set_figure(details, "low", fit->low);
+    json_set_figure(details, "high", fit->high);
+    json_set_figure(details, "from", fit->first_scale);
+    json_set_figure(details, "to", fit->last_scale);
+    if (bin > 0) {
+        json_set_figure(details, "from_seconds", fit->first_scale * bin);
+        json_set_figure(details, "to_seconds", fit->last_scale * bin);
+    }
+    for (const struct hurst_point *at = fit->points; at < fit->points + fit->count; at++)
+        json_array_append_new(points, json_pack("{s:o,s:o,s:o}", "scale",
+                                                json_rounded(at->scale, POINT_DIGITS), "value",
+                                                json_rounded(at->value, POINT_DIGITS), "fitted",
+                                                json_rounded(at->fitted, POINT_DIGITS)));
+    json_object_set_new(details, "points", points);
+    return details;
+}
+
+static void add_caveats(const struct hurst *hurst, json_t *notes)
+{
+    double least = NAN, most = NAN;
+    for (int i = 0; i < HURST_METHODS; i++) {
+        least = fmin(least, hurst->fits[i].hurst);
+        most = fmax(most, hurst->fits[i].hurst);
+        if (isnan(hurst->fits[i].hurst))
+            json_add_sentence(notes,
+                              "There is no %s estimate of the Hurst parameter: the series varies "
+                              "on too few scales.",
+                              methods[i].name);
+    }
+    if (!hurst->agree && least < most)
+        json_add_sentence(notes,
+                          "The estimates of the Hurst parameter disagree, from %.2f to %.2f. A "
+                          "trend, a cycle or strong short-range correlation can cause that.",
+                          least, most);
+    if (!hurst->is_scaling && !isnan(hurst->fits[HURST_WAVELET].hurst))
+        json_add_sentence(notes, "No one power law holds over the coarse scales, so the Hurst "
+                                 "parameter depends on the scales that are chosen.");
+}
+
+static void explain(const struct hurst *hurst, size_t count, double bin, json_t *notes)
+{
+    const char *unit = bin > 0 ? "bins" : "values";
+    const char *remedy = bin > 0 ? " Use a longer trace or a smaller --bin." : "";
+    if (hurst->verdict == HURST_TOO_SHORT) {
+        json_add_sentence(notes,
+                          "The series is too short for a Hurst parameter, which needs %d %s, not "
+                          "%zu.%s",
+                          HURST_LEAST_VALUES, unit, count, remedy);
+    } else if (hurst->verdict == HURST_CONSTANT) {
+        json_add_sentence(notes, "All the %s are equal, so there is no Hurst parameter.", unit);
+    } else {
+        if (count < HURST_AMPLE_VALUES)
+            json_add_sentence(notes,
+                              "With %zu %s, the series is too short for a close estimate of the "
+                              "Hurst parameter: go by the intervals.",
+                              count, unit);
+        add_caveats(hurst, notes);
+    }
+}
+
+json_t *analysis_hurst(struct sample series, double bin, json_t *notes)
+{
+    struct hurst hurst;
+    hurst_estimate(series, &hurst);
+    explain(&hurst, series.count, bin, notes);
+
+    json_t *report = json_object(), *details = json_object();
+    for (int i = 0; i < HURST_METHODS; i++) {
+        json_t *fit = fit_details(&hurst.fits[i], bin);
+        if (i == HURST_VARIANCE_TIME)
+            json_set_figure(fit, "corrected", hurst.fits[i].corrected);
+        json_set_figure(report, methods[i].key, hurst.fits[i].hurst);
+        json_object_set_new(details, methods[i].key, fit);
+    }
+    json_set_figure(report, "estimate", hurst.estimate);
+    json_object_set_new(report, "is_long_range", json_boolean(hurst.verdict == HURST_LONG_RANGE));
+    json_object_set_new(report, "verdict", json_string(verdict_names[hurst.verdict]));
+    json_object_set_new(report, "agree", json_boolean(hurst.agree));
+    json_object_set_new(report, "n", json_integer((json_int_t)series.count));
+    json_set_figure(report, "bin", bin > 0 ? bin : NAN);
+    json_object_set_new(report, "details", details);
+    return report;
+}

@@ -1,0 +1,111 @@
+/* The forms in which a family can be fitted, and a candidate: a form with values. */
+#pragma once
+
+#include "study/fit/distributions/data.h"
+#include "study/fit/distributions/distribution.h"
+
+#define FORM_MOST_KEYS 4
+#define MOST_PARAMETERS (3 * FIT_MOST_BRANCHES)
+
+/* What a parameter is, which says how it is searched for. */
+enum role {
+    ROLE_SHAPE,
+    ROLE_SCALE,
+    ROLE_PLACE,  /* any number, in the data's unit */
+    ROLE_PLAIN,  /* any number */
+    ROLE_CHANCE, /* from 0 to 1 */
+    ROLE_LOW,    /* no value lies below it */
+    ROLE_HIGH,
+    ROLE_WHOLE, /* estimated, but not by a search */
+    ROLE_FIXED  /* not estimated */
+};
+
+enum trait {
+    TRAIT_DISCRETE = 1,
+    TRAIT_POSITIVE = 2,   /* it begins at 0, or at `origin`, unless it is shifted */
+    TRAIT_SHIFTS = 4,     /* a shift is worth trying */
+    TRAIT_EXACT = 8,      /* `guess` gives the maximum of the likelihood, if nothing is rounded */
+    TRAIT_ROUGH = 16,     /* the likelihood has kinks */
+    TRAIT_FROM_ZERO = 32, /* a Pareto distribution, shifted back by its scale */
+    TRAIT_STANDARD = 64   /* its bounds are 0 and 1 */
+};
+
+/* Both estimators fail, or give a value that a scenario refuses, if the form does not suit. */
+struct form {
+    const char *name;
+    const char *keys[FORM_MOST_KEYS];
+    enum role roles[FORM_MOST_KEYS];
+    unsigned traits;
+    bool (*guess)(const struct digest *digest, double *values);
+
+    /* By moments, with the bounds as they are in `values`. NULL if `guess` does just that. */
+    bool (*match)(const struct digest *digest, double *values);
+    double origin;
+};
+
+/* Each list ends with {0}. The forms of one family are neighbours, the plainest first. */
+extern const struct form continuous_forms[], discrete_forms[];
+extern const struct form hyperexponential_form, hypererlang_form, choice_form;
+
+struct candidate {
+    const struct form *form;
+    enum fit_method method;
+
+    /* By the form's keys and then the shift, or a weight, a mean and stages for each branch. */
+    double values[MOST_PARAMETERS];
+    enum role roles[MOST_PARAMETERS];
+    size_t count;
+    size_t branches;
+    bool is_shifted;
+    bool is_cut_at_zero;
+};
+
+static inline bool candidate_is_discrete(const struct candidate *candidate)
+{
+    return candidate->form->traits & TRAIT_DISCRETE;
+}
+
+/* How many parameters were estimated. */
+size_t candidate_parameters(const struct candidate *candidate, const struct dist_data *data);
+
+/* For searches: it allows an infinite mean. */
+bool candidate_dist(const struct candidate *candidate, const struct dist_data *data,
+                    struct arena *arena, struct dist *dist);
+
+/* -INFINITY if its values are out of range. */
+double candidate_log_likelihood(const struct candidate *candidate, const struct dist_data *data);
+
+/* A candidate as it is printed, and what a scenario makes of that. */
+struct fitted_dist {
+    struct candidate candidate;
+    json_t *json;
+    struct dist dist;
+    size_t parameters;
+    double log_likelihood, bic;
+    bool is_capped; /* it needed a "max" to have a mean */
+};
+
+/* False if a scenario would refuse it. The caller owns `json`. */
+bool candidate_finish(const struct candidate *candidate, const struct dist_data *data,
+                      struct arena *arena, struct fitted_dist *fitted);
+
+/* Each is false if the form does not suit the data. */
+bool estimate_form(const struct form *form, bool is_shifted, enum fit_method method,
+                   const struct dist_data *data, struct candidate *candidate);
+bool estimate_mixture(const struct form *form, size_t order, const struct dist_data *data,
+                      struct candidate *candidate);
+
+/* Climbs to the nearest maximum of the likelihood, and returns its logarithm. */
+double estimate_polish(struct candidate *candidate, const struct dist_data *data);
+
+/* Whether the parameter comes from the likelihood, as bounds do whatever the method. */
+static inline bool candidate_is_by_likelihood(const struct candidate *candidate, size_t index)
+{
+    return candidate->method == FIT_MLE || candidate->roles[index] >= ROLE_LOW;
+}
+
+/* The probability of the index'th of the percentiles that are matched. */
+static inline double matched_percentile(size_t index, size_t count)
+{
+    return ((double)index + 0.5) / (double)count;
+}

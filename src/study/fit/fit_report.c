@@ -1,0 +1,135 @@
+#include "study/fit/fit_report.h"
+
+#include <ctype.h>
+#include <string.h>
+
+#include "report/report.h"
+#include "util/json_build.h"
+#include "util/text.h"
+
+#define MOST_FIELDS 24
+#define LABEL_BYTES 48
+
+static const struct page_field facts[] = {
+    {"Input", "input", FIGURE_TEXT},
+    {"Model", "model", FIGURE_TEXT},
+    {"Packet rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {0},
+};
+
+static const struct page_field tried_fields[] = {
+    {"Model", "model", FIGURE_TEXT},
+    {"Result", "match", FIGURE_OUTCOME},
+    {"Error / tolerance", "distance", FIGURE_NUMBER},
+    {"Why", "why", FIGURE_TEXT},
+    {0},
+};
+
+/* The members of a fitter's details, labelled by their keys. */
+struct fields {
+    struct page_field at[MOST_FIELDS + 1];
+    char labels[MOST_FIELDS][LABEL_BYTES];
+    size_t count;
+};
+
+static void label_key(const char *key, char label[LABEL_BYTES])
+{
+    bool is_initials = words_find("bic aic scv rss ks dscp ar ma", key) >= 0;
+    snprintf(label, LABEL_BYTES, "%s",
+             strcmp(key, "pps") == 0   ? "Packet rate"
+             : strcmp(key, "bps") == 0 ? "Bit rate"
+                                       : key);
+    for (char *letter = label; *letter; letter++)
+        if (*letter == '_')
+            *letter = ' ';
+        else if (letter == label || is_initials)
+            *letter = (char)toupper((unsigned char)*letter);
+}
+
+static enum figure figure_of(const char *key, const json_t *value)
+{
+    if (!json_is_number(value))
+        return FIGURE_TEXT;
+    if (strcmp(key, "pps") == 0 || strcmp(key, "bps") == 0)
+        return *key == 'p' ? FIGURE_PPS : FIGURE_BPS;
+    if (strcmp(key, "mean_stay") == 0)
+        return FIGURE_TIME;
+    return json_is_integer(value) && json_integer_value(value) >= 0 ? FIGURE_COUNT : FIGURE_NUMBER;
+}
+
+static void add_fields(struct fields *fields, json_t *object)
+{
+    const char *key;
+    json_t *value;
+    json_object_foreach (object, key, value) {
+        bool is_new = !json_is_object(value) && !json_is_array(value) && !json_is_null(value);
+        for (size_t i = 0; i < fields->count; i++)
+            is_new &= strcmp(fields->at[i].path, key) != 0;
+        if (!is_new || fields->count == MOST_FIELDS)
+            continue;
+        label_key(key, fields->labels[fields->count]);
+        fields->at[fields->count] =
+            (struct page_field){fields->labels[fields->count], key, figure_of(key, value)};
+        fields->count++;
+    }
+}
+
+static void write_details(json_t *details, const struct fit_writer *writer, FILE *out)
+{
+    const char *key;
+    json_t *rows;
+    struct fields plain = {0};
+    add_fields(&plain, details);
+    if (plain.count > 0)
+        writer->facts(details, plain.at, out);
+    json_object_foreach (details, key, rows) {
+        struct fields columns = {0};
+        char caption[LABEL_BYTES];
+        for (size_t i = 0; i < json_array_size(rows); i++)
+            add_fields(&columns, json_array_get(rows, i));
+        label_key(key, caption);
+        if (columns.count > 0)
+            writer->table(caption, rows, columns.at, out);
+    }
+}
+
+static void write_tried(const json_t *tried, const struct fit_writer *writer, FILE *out)
+{
+    json_t *rows = json_deep_copy(tried);
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        json_t *row = json_array_get(rows, i);
+        const json_t *failures = json_object_get(row, "failures");
+        const char *first = json_string_value(json_array_get(failures, 0));
+        if (json_is_true(json_object_get(row, "profile")))
+            report_set(row, "model", json_sprintf("%s + profile", report_text(row, "model")));
+        if (json_array_size(failures) > 1)
+            report_set(row, "why",
+                       json_sprintf("%s, and %zu more", first, json_array_size(failures) - 1));
+        else if (first)
+            report_set(row, "why", json_string(first));
+    }
+    if (rows)
+        writer->table("Models tried", rows, tried_fields, out);
+    json_decref(rows);
+}
+
+void fit_report_write(const json_t *report, const struct fit_writer *writer, FILE *out)
+{
+    json_t *reason = json_pack("[O]", json_object_get(report, "reason"));
+    writer->facts(report, facts, out);
+    writer->sentences(reason, out);
+    json_decref(reason);
+    write_tried(json_object_get(report, "tried"), writer, out);
+    write_details(json_object_get(report, "details"), writer, out);
+    writer->notes(json_object_get(report, "notes"), out);
+}
+
+json_t *fit_report_outcome(const json_t *report)
+{
+    const json_t *match = figure_find(report, "comparison.match");
+    return json_pack("[s]", !match ? "The scenario was written, but not checked against the trace."
+                            : json_is_true(match)
+                                ? "The scenario was written, and it matches the trace."
+                                : "The scenario was written, but it does NOT match the trace.");
+}

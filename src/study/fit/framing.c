@@ -1,0 +1,156 @@
+#include "study/fit/framing.h"
+
+#include <math.h>
+#include <netinet/in.h>
+#include <string.h>
+
+#include "net/packet/stamp.h"
+#include "net/packet/wire.h"
+#include "report/report.h"
+#include "study/fit/arrivals/sizes.h"
+#include "util/json_build.h"
+#include "util/units.h"
+
+#define LARGEST_FRAME (ETHERNET_BYTES + UINT16_MAX)
+#define LARGEST_USUAL_FRAME (ETHERNET_BYTES + 1500)
+
+/* The stamp is worth raising this share of the packets for. */
+#define FEW 0.005
+
+const char *const carrier_names[CARRIERS] = {"udp", "tcp", "icmp", "rtp", "other"};
+
+static double header_bytes(enum carrier carrier)
+{
+    return ETHERNET_BYTES + IPV4_BYTES +
+           (carrier == CARRIER_TCP   ? TCP_BYTES
+            : carrier == CARRIER_RTP ? UDP_BYTES + RTP_BYTES
+                                     : UDP_BYTES);
+}
+
+static size_t count_below(struct sample sizes, double size)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < sizes.count; i++)
+        count += sizes.at[i] < size;
+    return count;
+}
+
+static bool keeps_stamp(struct framing framing, struct sample sizes)
+{
+    size_t raised = count_below(sizes, header_bytes(framing.carrier) + STAMP_BYTES);
+    return framing.needs_stamp || (double)raised <= FEW * (double)sizes.count;
+}
+
+static double least_size(struct framing framing, struct sample sizes)
+{
+    return header_bytes(framing.carrier) + (keeps_stamp(framing, sizes) ? STAMP_BYTES : 0);
+}
+
+struct framing framing_of_flow(const struct traced_flow *flow)
+{
+    uint8_t protocol = flow->key.protocol;
+    enum carrier carrier = CARRIER_OTHER;
+    if (protocol == IPPROTO_UDP)
+        carrier = flow_is_rtp(flow) ? CARRIER_RTP : CARRIER_UDP;
+    else if (protocol == IPPROTO_TCP)
+        carrier = CARRIER_TCP;
+    else if (protocol == IPPROTO_ICMP || protocol == IPPROTO_ICMPV6)
+        carrier = CARRIER_ICMP;
+    return (struct framing){carrier, flow->dscp, false};
+}
+
+struct framing framing_of_workload(const struct workload *workload)
+{
+    uint64_t by_carrier[CARRIERS] = {0}, by_dscp[DSCPS] = {0}, half = workload->times.count / 2;
+    struct framing plain = {CARRIER_UDP, 0, true}, framing = plain;
+    for (size_t i = 0; i < workload->flows.count; i++) {
+        const struct traced_flow *flow = &workload->flows.at[i];
+        struct framing own = framing_of_flow(flow);
+        if ((by_carrier[own.carrier] += flow->packets) > half)
+            framing.carrier = own.carrier;
+        if ((by_dscp[own.dscp] += flow->packets) > half)
+            framing.dscp = own.dscp;
+    }
+    struct sample sizes = workload->sizes;
+    if (least_size(framing, sizes) > least_size(plain, sizes) &&
+        count_below(sizes, least_size(framing, sizes)) > 0)
+        framing.carrier = CARRIER_UDP;
+    return framing;
+}
+
+void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *notes)
+{
+    double least = least_size(framing, sizes);
+    size_t small = count_below(sizes, least);
+    size_t large = sizes.count - count_below(sizes, LARGEST_FRAME + 1);
+    for (size_t i = 0; i < sizes.count; i++)
+        sizes.at[i] = fmin(fmax(sizes.at[i], least), LARGEST_FRAME);
+    if (small)
+        json_add_sentence(notes,
+                          "Sizes too small for the headers%s, %s of %s, were raised to %.0f bytes.",
+                          keeps_stamp(framing, sizes) ? " and the stamp" : "",
+                          phrase_count(small).text, phrase_count(sizes.count).text, least);
+    if (large)
+        json_add_sentence(notes,
+                          "Sizes too large for an IP packet, %s of %s, were cut to %d bytes.",
+                          phrase_count(large).text, phrase_count(sizes.count).text, LARGEST_FRAME);
+}
+
+static json_t *dscp_json(uint8_t dscp)
+{
+    int group = dscp >> 3, rest = dscp & 7;
+    if (dscp == 46)
+        return json_string("EF");
+    if (rest == 0)
+        return json_sprintf("CS%d", group);
+    if (group >= 1 && group <= 4 && rest % 2 == 0)
+        return json_sprintf("AF%d%d", group, rest / 2);
+    return json_integer(dscp);
+}
+
+static void add_packet(struct framing framing, bool is_speech, json_t *source)
+{
+    json_t *packet = json_object();
+    if (!is_speech && framing.carrier != CARRIER_UDP && framing.carrier != CARRIER_OTHER)
+        report_set(packet, "protocol", json_string(carrier_names[framing.carrier]));
+    if (framing.dscp)
+        report_set(packet, "dscp", dscp_json(framing.dscp));
+    json_object_update(packet, json_object_get(source, "packet"));
+    if (json_object_size(packet) > 0)
+        json_object_set(source, "packet", packet);
+    json_decref(packet);
+}
+
+/* A drawn size is raised as it runs, but a constant that is too small is an error. */
+static json_t *raised(json_t *size, double least)
+{
+    for (size_t i = 0; i < json_array_size(size); i++)
+        json_array_set_new(size, i, raised(json_array_get(size, i), least));
+    return json_is_number(size) && json_number_value(size) < least ? json_integer(llround(least))
+                                                                   : json_incref(size);
+}
+
+void framing_apply(struct framing framing, struct sample sizes, json_t *source, json_t *notes)
+{
+    const char *model = report_text(json_object_get(source, "arrivals"), "model");
+    bool is_speech = strcmp(model, "speech") == 0;
+    if (is_speech)
+        framing = (struct framing){CARRIER_RTP, framing.dscp, false};
+    add_packet(framing, is_speech, source);
+    if (sizes.count == 0 || json_object_get(source, "payload"))
+        return;
+    if (!json_object_get(source, "size"))
+        report_set(source, "size", fit_sizes(sizes));
+    report_set(source, "size", raised(json_object_get(source, "size"), least_size(framing, sizes)));
+    if (!keeps_stamp(framing, sizes)) {
+        report_set(source, "stamp", json_false());
+        json_add_sentence(notes, "Some packets are too small for the stamp, so it is left out. To "
+                                 "measure loss and latency, remove \"stamp\", which raises them.");
+    }
+    double most = sample_moments(sizes).most;
+    if (most > LARGEST_USUAL_FRAME)
+        json_add_sentence(notes,
+                          "Frames reach %.0f bytes, so an interface needs an MTU of %.0f to send "
+                          "them. A capture made with offloads off has the wire's own sizes.",
+                          most, most - ETHERNET_BYTES);
+}

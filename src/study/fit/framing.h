@@ -1,0 +1,36 @@
+/* The headers that a fitted source's packets get, and the sizes that those can hold. */
+#pragma once
+
+#include <jansson.h>
+
+#include "study/stats/workload.h"
+
+enum carrier {
+    CARRIER_UDP,
+    CARRIER_TCP,
+    CARRIER_ICMP,
+    CARRIER_RTP,
+    CARRIER_OTHER, /* which a source cannot send, so it goes as UDP */
+    CARRIERS
+};
+
+#define DSCPS 64
+
+extern const char *const carrier_names[CARRIERS];
+
+struct framing {
+    enum carrier carrier;
+    uint8_t dscp;
+    bool needs_stamp; /* even if small packets must be raised to hold it */
+};
+
+struct framing framing_of_flow(const struct traced_flow *flow);
+
+/* That of most packets, as far as it leaves the sizes alone. Otherwise plain UDP. */
+struct framing framing_of_workload(const struct workload *workload);
+
+/* Moves the sizes that no frame can have to the nearest that one can, and says so. */
+void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *notes);
+
+/* Gives a source the `packet`, `size` and `stamp` that its fitter left out. */
+void framing_apply(struct framing framing, struct sample sizes, json_t *source, json_t *notes);

@@ -1,0 +1,154 @@
+#include "study/stats/workload.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "util/memory.h"
+#include "util/random.h"
+
+static double to_double(exact number)
+{
+    return (double)number / (double)EXACT_ONE;
+}
+
+static double common_step(const struct trace *trace)
+{
+    exact step = 0;
+    for (size_t i = 0; i < trace->count; i++)
+        for (exact other = trace->rows[i].number; other && (!step || other % step);) {
+            exact rest = step % other;
+            step = other;
+            other = rest;
+        }
+    return to_double(step);
+}
+
+static void take_packets(struct trace *trace, struct workload *workload)
+{
+    size_t gapless = columns_have_gaps(trace->columns) ? 0 : 1;
+    workload->times = sample_make(trace->count);
+    workload->gaps = sample_make(trace->count - gapless);
+    if (columns_have_sizes(trace->columns))
+        workload->sizes = sample_make(trace->count);
+    if (trace->flows.count > 0)
+        workload->flow_of = must_allocate(trace->count, sizeof *workload->flow_of);
+    for (size_t i = 0; i < trace->count; i++) {
+        const struct trace_row *row = &trace->rows[i];
+        workload->times.at[i] = to_double(row->number);
+        if (i >= gapless)
+            workload->gaps.at[i - gapless] = to_double(row->number - (i ? row[-1].number : 0));
+        if (workload->sizes.at)
+            workload->sizes.at[i] = row->size;
+        if (workload->flow_of)
+            workload->flow_of[i] = row->flow;
+    }
+    workload->resolution = common_step(trace);
+    workload->flows = trace->flows;
+    trace->flows = (struct flow_table){0};
+}
+
+bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
+                   struct workload *workload, struct error *error)
+{
+    struct trace trace;
+    *workload = (struct workload){.name = name};
+    if (!trace_read(input, name, choice, &trace, error))
+        return false;
+    if (trace.columns == COLUMNS_VALUE) {
+        workload->values = sample_make(trace.count);
+        for (size_t i = 0; i < trace.count; i++)
+            workload->values.at[i] = trace.rows[i].value;
+    } else {
+        take_packets(&trace, workload);
+    }
+    trace_free(&trace);
+    return true;
+}
+
+bool workload_load(const char *path, const struct trace_choice *choice, struct workload *workload,
+                   struct error *error)
+{
+    struct input input;
+    return trace_open(path, &input, error) &&
+           workload_read(&input, trace_name(path), choice, workload, error);
+}
+
+void workload_free(struct workload *workload)
+{
+    sample_free(&workload->values);
+    sample_free(&workload->times);
+    sample_free(&workload->gaps);
+    sample_free(&workload->sizes);
+    flow_table_free(&workload->flows);
+    free(workload->flow_of);
+    workload->flow_of = NULL;
+}
+
+double workload_duration(const struct workload *workload)
+{
+    return workload->times.count ? workload->times.at[workload->times.count - 1] : 0;
+}
+
+struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes)
+{
+    struct sample counts = sample_make((size_t)window_of(workload_duration(workload), bin));
+    for (size_t i = 0; i < workload->times.count; i++) {
+        size_t at = (size_t)window_of(workload->times.at[i], bin);
+        if (at < counts.count)
+            counts.at[at] += of_bytes ? workload->sizes.at[i] : 1;
+    }
+    return counts;
+}
+
+struct sample workload_unrounded_times(const struct workload *workload)
+{
+    struct random random = random_stream(0);
+    struct sample times = sample_make(workload->gaps.count + 1);
+    size_t origin = times.count - workload->times.count;
+    for (size_t i = 0; i < times.count; i++)
+        times.at[i] = (i < origin ? 0 : workload->times.at[i - origin]) +
+                      workload->resolution * random_uniform(&random);
+    struct sample sorted = sample_sorted(times);
+    for (size_t i = 0; i < times.count; i++)
+        times.at[i] = sorted.at[i] - sorted.at[0];
+    sample_free(&sorted);
+    return times;
+}
+
+static void recount_flows(struct workload *workload)
+{
+    for (size_t i = 0; i < workload->flows.count; i++)
+        workload->flows.at[i].packets = workload->flows.at[i].bytes = 0;
+    for (size_t i = 0; i < workload->times.count; i++) {
+        struct traced_flow *flow = &workload->flows.at[workload->flow_of[i]];
+        flow->last = workload->times.at[i];
+        flow->first = flow->packets++ ? flow->first : flow->last;
+        flow->bytes += workload->sizes.at ? (uint64_t)workload->sizes.at[i] : 0;
+    }
+}
+
+size_t workload_splice(struct workload *workload, packet_test *keeps, const void *context)
+{
+    size_t count = workload->times.count, gapless = count - workload->gaps.count, kept = gapless;
+    long double time = 0;
+    for (size_t i = gapless; i < count; i++) {
+        double gap = workload->gaps.at[i - gapless];
+        double size = workload->sizes.at ? workload->sizes.at[i] : 0;
+        if (!keeps(context, workload->times.at[i], gap, size))
+            continue;
+        workload->gaps.at[kept - gapless] = gap;
+        time += gap;
+        workload->times.at[kept] = (double)time;
+        if (workload->sizes.at)
+            workload->sizes.at[kept] = size;
+        if (workload->flow_of)
+            workload->flow_of[kept] = workload->flow_of[i];
+        kept++;
+    }
+    workload->times.count = kept;
+    workload->gaps.count = kept - gapless;
+    workload->sizes.count = workload->sizes.at ? kept : 0;
+    if (workload->flow_of)
+        recount_flows(workload);
+    return count - kept;
+}

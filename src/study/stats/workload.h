@@ -1,0 +1,62 @@
+/* A trace as samples: what `analyze`, `fit` and `compare` work on. */
+#pragma once
+
+#include "study/stats/sample.h"
+#include "trace/trace.h"
+
+/* It has either `values`, or `times` and `gaps` and perhaps `sizes`. The others are empty. */
+struct workload {
+    const char *name;
+    struct sample values;
+    struct sample times; /* of each packet, in seconds from the trace's beginning */
+    struct sample gaps;  /* the last one leads to the last packet */
+    struct sample sizes; /* of each packet */
+    double resolution;   /* the longest step that every time is a multiple of */
+
+    /* Only from a capture. */
+    struct flow_table flows;
+    uint32_t *flow_of; /* each packet's place in `flows.at` */
+};
+
+/* The path "-" is standard input. A workload has at least one packet or value. */
+bool workload_load(const char *path, const struct trace_choice *choice, struct workload *workload,
+                   struct error *error);
+
+/* The same from an open input, which it takes over. */
+bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
+                   struct workload *workload, struct error *error);
+void workload_free(struct workload *workload);
+
+static inline bool workload_has_times(const struct workload *workload)
+{
+    return workload->times.count > 0;
+}
+
+/* The sum of the gaps. */
+double workload_duration(const struct workload *workload);
+
+/* NAN where there is no gap. */
+static inline double workload_mean_gap(const struct workload *workload)
+{
+    return workload_duration(workload) / (double)workload->gaps.count;
+}
+
+/* A time on a window's edge belongs to the later one, however the division rounds. */
+static inline double window_of(double time, double window)
+{
+    double place = time / window * (1 + 0x1p-50);
+    return place < 0x1p62 ? (double)(int64_t)place : place;
+}
+
+/* The packets, or the bytes, in each whole bin of this many seconds. The caller frees it. */
+struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes);
+
+/*
+ * The ends of all the gaps, from 0, each moved at random within its step of the clock. That undoes
+ * what rounding does to a Poisson process, ties included. The caller frees them.
+ */
+struct sample workload_unrounded_times(const struct workload *workload);
+
+/* Removes packets, each with the gap before it, and returns how many. */
+typedef bool packet_test(const void *context, double time, double gap, double size);
+size_t workload_splice(struct workload *workload, packet_test *keeps, const void *context);

@@ -1,0 +1,106 @@
+#include "trace/trace.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "trace/trace_capture.h"
+#include "trace/trace_table.h"
+#include "util/memory.h"
+#include "util/progress_bar.h"
+#include "util/units.h"
+
+#define FEW_ROWS 65536
+
+/* The rows are about to double, and their flows and whoever uses them need room too. */
+#define ROOM_PER_ROW 96
+
+bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error)
+{
+    if (trace->count == trace->capacity && trace->count >= FEW_ROWS &&
+        (double)(trace->count * ROOM_PER_ROW + 2 * trace->flows.count * sizeof *trace->flows.at) >
+            memory_available())
+        return fail_input(
+            error,
+            "%s: more than %s packets do not fit in the free memory; use a part of the trace", name,
+            phrase_count(trace->count).text);
+    trace->rows = must_reserve(trace->rows, &trace->capacity, trace->count + 1, sizeof row);
+    trace->rows[trace->count++] = row;
+    if (trace->count % FEW_ROWS == 0)
+        progress_bar_count("Reading", trace->count);
+    return true;
+}
+
+const char *trace_name(const char *path)
+{
+    return strcmp(path, "-") == 0 ? "standard input" : path;
+}
+
+bool trace_open(const char *path, struct input *input, struct error *error)
+{
+    struct stat status;
+    int fd = strcmp(path, "-") == 0 ? dup(STDIN_FILENO) : open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return fail_input(error, "cannot open %s: %s; check its name", path, strerror(errno));
+    if (fstat(fd, &status) == 0 && S_ISDIR(status.st_mode)) {
+        close(fd);
+        return fail_input(error, "%s is a folder; name a capture or a table in it", path);
+    }
+    input_open(input, fd, -1);
+    return true;
+}
+
+static bool cut_table(struct trace *trace, const char *name, const struct trace_choice *choice,
+                      struct error *error)
+{
+    if (!choice->from && !choice->until)
+        return true;
+    if (trace->columns == COLUMNS_VALUE)
+        return fail_input(error, "%s has values and no times; drop --from and --until", name);
+    exact first = 0, last = trace->rows[trace->count - 1].number;
+    size_t kept = 0;
+    for (size_t i = 0; i < trace->count; i++) {
+        struct trace_row row = trace->rows[i];
+        if (!trace_choice_covers(choice, row.number))
+            continue;
+        first = kept ? first : row.number;
+        row.number -= first;
+        trace->rows[kept++] = row;
+    }
+    trace->count = kept;
+    trace->columns = columns_have_sizes(trace->columns) ? COLUMNS_TIME_SIZE : COLUMNS_TIME;
+    return kept > 0 || fail_input(error,
+                                  "%s lasts %s, and has no packet in that part; change --from or "
+                                  "--until, which count from its beginning",
+                                  name, phrase_time((double)last / (double)EXACT_ONE).text);
+}
+
+bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
+                struct trace *trace, struct error *error)
+{
+    *trace = (struct trace){.columns = choice->columns};
+    bool valid;
+    if (input_is_capture(input)) {
+        valid = trace_read_capture(input, name, choice, trace, error);
+    } else {
+        valid = (!choice->filter ||
+                 fail_input(error, "%s is a table, which has no headers; drop --filter", name)) &&
+                trace_read_table(input, name, choice, trace, error) &&
+                cut_table(trace, name, choice, error);
+        input_close(input);
+    }
+    progress_bar_hide();
+    if (!valid)
+        trace_free(trace);
+    return valid;
+}
+
+void trace_free(struct trace *trace)
+{
+    free(trace->rows);
+    flow_table_free(&trace->flows);
+    *trace = (struct trace){0};
+}

@@ -1,0 +1,201 @@
+/* Observations or grouped counts, with an optional theoretical tail. */
+#include <ctype.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "traffic/dist/family.h"
+#include "util/limits.h"
+#include "util/log.h"
+#include "util/text.h"
+#include "util/text_file.h"
+
+#define BYTES_PER_VALUE 64 /* with its tables, at their peak */
+
+/* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
+static char *bare_value(char *line)
+{
+    char *value = line + strspn(line, " \t\"");
+    size_t length = strcspn(value, *value == '#' ? "\r" : "#\r");
+    while (length > 0 && strchr(" \t\",;", value[length - 1]))
+        length--;
+    value[length] = '\0';
+    return value;
+}
+
+/* Words, but not a value that is missing or mistyped, as "n/a" and "about 5" are. */
+static bool is_heading(const char *line)
+{
+    unsigned char first = (unsigned char)*line;
+    bool is_symbol = first == 0xe2 || first == 0xef; /* such as a full-width digit */
+    bool is_phrase =
+        islower(first) && strchr(line, ' ') && isdigit((unsigned char)strrchr(line, ' ')[1]);
+    return (isalpha(first) || first >= 0xc3 || strchr("([", first)) && !is_symbol && !is_phrase &&
+           words_find_any_case("na n/a nan null none inf infinity", line) < 0;
+}
+
+/* What "gap (ms)", "gap_ms" or "ms" makes of a plain number. */
+static double unit_of_heading(const char *heading, enum dimension dimension)
+{
+    size_t end = strlen(heading);
+    end -= strchr(")]", heading[end - 1]) != NULL;
+    size_t start = end;
+    while (start > 0 && !strchr(" _([", heading[start - 1]))
+        start--;
+    char one[32];
+    snprintf(one, sizeof one, "1 %.*s", (int)(end - start), heading + start);
+    double size;
+    struct error unused;
+    /* "gap_min" and "Lab D" name no unit. */
+    bool is_set_off = start > 0 && strchr("([", heading[start - 1]);
+    return units_parse(one, dimension, &size, &unused) &&
+                   (is_set_off || dimension != DIMENSION_TIME || size < 1)
+               ? size
+               : 1;
+}
+
+static bool read_value(const char *line, enum dimension dimension, double unit, double *value,
+                       struct error *error)
+{
+    if (!units_parse(line, dimension, value, error))
+        return false;
+    if (strchr("0123456789.", line[strlen(line) - 1]))
+        *value = unit < 1 ? *value / rint(1 / unit) : *value * unit;
+    return fabs(*value) <= LIMIT_VALUE || fail_input(error, "is too large; correct it");
+}
+
+static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
+                       size_t *count)
+{
+    const char *name = json_string_value(node.json);
+    size_t lines = 1;
+    for (const char *at = text; *at; at++)
+        lines += *at == '\n';
+    if (!memory_holds((double)lines * BYTES_PER_VALUE))
+        return fail_input(node.error, "%s: %s lines do not fit in the free memory; use a sample",
+                          name, phrase_count(lines).text);
+    *values = arena_allocate(node.arena, lines, sizeof **values);
+    double unit = 1;
+    size_t headings = 0;
+    for (size_t number = 1; text; number++) {
+        const char *line = bare_value(strsep(&text, "\n"));
+        if (!*line || text_is_comment(line))
+            continue;
+        if (*count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
+            unit = unit_of_heading(line, dimension);
+            log_at(strpbrk(line, "0123456789") ? LEVEL_WARNING : LEVEL_INFO,
+                   "%s:%zu: \"%.40s\" is taken for a heading", name, number, line);
+        } else if (!read_value(line, dimension, unit, &(*values)[(*count)++], node.error)) {
+            error_prefix(node.error, "%s:%zu", name, number);
+            return false;
+        }
+    }
+    return *count > 0 || fail_input(node.error, "%s has no values; put one on each line", name);
+}
+
+static bool read_file(struct node node, enum dimension dimension, double **values, size_t *count)
+{
+    const char *name = NULL;
+    if (!node_text(node, &name))
+        return false;
+    char *text = text_file_load_from(node.folder, node.confined, name, node.error);
+    bool valid = text && read_lines(node, text, dimension, values, count);
+    free(text);
+    if (!valid)
+        node_blame(node);
+    return valid;
+}
+
+static int ascending(const void *left, const void *right)
+{
+    double a = *(const double *)left;
+    double b = *(const double *)right;
+    return (a > b) - (a < b);
+}
+
+static bool read_observations(const struct node *node, enum dimension dimension, bool interpolate,
+                              struct dist *dist)
+{
+    double *values = NULL;
+    size_t count = 0;
+    if (node_has(node, "file")
+            ? !read_file(node_member(node, "file"), dimension, &values, &count)
+            : !node_quantities(node_member(node, "values"), dimension, -1e100, &values, &count))
+        return false;
+    if (!interpolate || count == 1) {
+        *dist = dist_choice(node->arena, values, NULL, count);
+        return true;
+    }
+    qsort(values, count, sizeof *values, ascending);
+    double *weights = must_allocate(count, sizeof *weights);
+    for (size_t i = 0; i < count; i++)
+        weights[i] = 1;
+    *dist = dist_bins(node->arena, values, weights, count - 1);
+    free(weights);
+    return true;
+}
+
+static bool read_groups(const struct node *node, enum dimension dimension, bool interpolate,
+                        struct dist *dist)
+{
+    struct node edge_list = node_member(node, "edges");
+    struct node count_list = node_member(node, "counts");
+    double *edges;
+    double *counts;
+    size_t count;
+    if (!node_require(node, "edges counts") || !node_list(edge_list, 2, UINT32_MAX) ||
+        !node_quantities(edge_list, dimension, -1e100, &edges, &count) ||
+        !node_list(count_list, count - 1, count - 1) ||
+        !node_quantities(count_list, DIMENSION_NONE, 0, &counts, &count))
+        return false;
+    double total = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (edges[i + 1] <= edges[i])
+            return node_fail(node_item(&edge_list, i + 1),
+                             "is not above the edge before it; list them in rising order");
+        total += counts[i];
+    }
+    if (total <= 0)
+        return node_fail(count_list, "the counts are all 0; make at least one positive");
+    for (size_t i = 0; i < count && !interpolate; i++)
+        edges[i] = (edges[i] + edges[i + 1]) / 2;
+    *dist = (interpolate ? dist_bins : dist_choice)(node->arena, edges, counts, count);
+    return true;
+}
+
+/* The tail stands in for the data above its least value, and takes over their share. */
+static bool attach_tail(struct node node, enum dimension dimension, struct dist *dist)
+{
+    struct dist *parts = arena_allocate(node.arena, 2, sizeof *parts);
+    double *weights = arena_allocate(node.arena, 2, sizeof *weights);
+    if (!dist_parse(node, dimension, &parts[1]))
+        return false;
+    double threshold = parts[1].least;
+    parts[0] = *dist;
+    weights[1] = dist_survival(dist, threshold);
+    weights[0] = 1 - weights[1];
+    if (weights[1] <= 0 || weights[0] <= 0 || !dist_truncate(&parts[0], -INFINITY, threshold))
+        return node_fail(node,
+                         "starts at %g, but the data run from %g to %g; give it a \"min\" or a "
+                         "\"shift\" between those",
+                         threshold, dist->least, dist->most);
+    *dist = dist_mixture(node.arena, parts, weights, 2);
+    return true;
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    bool grouped = node_has(node, "edges") || node_has(node, "counts");
+    bool interpolate = grouped;
+    if (grouped + node_has(node, "values") + node_has(node, "file") != 1)
+        return node_fail(*node, "give one of \"values\", \"file\", or \"edges\" with \"counts\"");
+    return node_flag(node_member(node, "interpolate"), &interpolate) &&
+           (grouped ? read_groups : read_observations)(node, dimension, interpolate, dist) &&
+           (!node_has(node, "tail") || attach_tail(node_member(node, "tail"), dimension, dist));
+}
+
+const struct family empirical_family = {
+    .name = "empirical",
+    .keys = "values file edges counts interpolate tail",
+    .parse = parse,
+};

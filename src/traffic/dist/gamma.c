@@ -1,0 +1,60 @@
+/* A density in proportion to x^(shape - 1) exp(-x / scale). */
+#include "traffic/dist/family.h"
+
+struct gamma {
+    double shape, scale;
+};
+
+extern const struct family gamma_family;
+
+static double draw(const void *parameters, struct random *random)
+{
+    const struct gamma *gamma = parameters;
+    return gamma->scale * random_gamma(random, gamma->shape);
+}
+
+static double survival(const void *parameters, double x)
+{
+    const struct gamma *gamma = parameters;
+    return stable_gamma_upper(gamma->shape, x / gamma->scale);
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct gamma *gamma = parameters;
+    double z = x / gamma->scale;
+    double power = gamma->shape == 1 ? 0 : (gamma->shape - 1) * stable_log(z);
+    return stable_exp(power - z - stable_log_gamma(gamma->shape)) / gamma->scale;
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct gamma *gamma = parameters;
+    return gamma->shape * gamma->scale * stable_gamma_lower(gamma->shape + 1, x / gamma->scale);
+}
+
+struct dist dist_gamma(struct arena *arena, double shape, double scale)
+{
+    struct gamma gamma = {shape, scale};
+    return dist_define(arena, &gamma_family, &gamma, sizeof gamma, 0, INFINITY);
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    struct gamma gamma = {0};
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &gamma.shape,
+                                &gamma.scale))
+        return false;
+    *dist = dist_gamma(node->arena, gamma.shape, gamma.scale);
+    return true;
+}
+
+const struct family gamma_family = {
+    .name = "gamma",
+    .keys = "shape scale",
+    .parse = parse,
+    .draw = draw,
+    .survival = survival,
+    .density = density,
+    .partial_mean = partial_mean,
+};

@@ -1,0 +1,64 @@
+/* The trials up to and including the first success. */
+#include "traffic/dist/family.h"
+
+struct geometric {
+    double p;
+    double decay; /* P(X > k) = exp(-decay * k) */
+};
+
+extern const struct family geometric_family;
+
+static double draw(const void *parameters, struct random *random)
+{
+    const struct geometric *geometric = parameters;
+    return 1 + floor(random_exponential(random) / geometric->decay);
+}
+
+static double survival(const void *parameters, double x)
+{
+    const struct geometric *geometric = parameters;
+    return x < 1 ? 1 : stable_exp(-geometric->decay * floor(x));
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct geometric *geometric = parameters;
+    if (x < 1 || isinf(x))
+        return x < 1 ? 0 : 1 / geometric->p;
+    double k = floor(x);
+    if (k * geometric->p < 1e-5) /* where the closed form cancels */
+        return geometric->p * k * (k + 1) / 2 * (1 - 2 * geometric->p * (k - 1) / 3);
+    return 1 / geometric->p - survival(parameters, k) * (k + 1 / geometric->p);
+}
+
+static double exceeded_with(const void *parameters, double probability)
+{
+    const struct geometric *geometric = parameters;
+    return fmax(ceil(-stable_log(probability) / geometric->decay), 1);
+}
+
+static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+{
+    double p = 0;
+    if (!node_require(node, "p") || !node_fraction(node_member(node, "p"), &p))
+        return false;
+    if (p < 1e-15)
+        return node_fail(node_member(node, "p"), "success would never come; give at least 1e-15");
+    if (p == 1) {
+        *dist = dist_constant(node->arena, 1);
+        return true;
+    }
+    struct geometric geometric = {p, -stable_log1p(-p)};
+    *dist = dist_define(node->arena, &geometric_family, &geometric, sizeof geometric, 1, INFINITY);
+    return true;
+}
+
+const struct family geometric_family = {
+    .name = "geometric",
+    .keys = "p",
+    .parse = parse,
+    .draw = draw,
+    .survival = survival,
+    .partial_mean = partial_mean,
+    .exceeded_with = exceeded_with,
+};

@@ -1,0 +1,73 @@
+/* P(X > x) = 1 / (1 + (x / scale)^shape). */
+#include "traffic/dist/family.h"
+
+struct loglogistic {
+    double shape, scale;
+};
+
+extern const struct family loglogistic_family;
+
+static double odds_below(const struct loglogistic *loglogistic, double x)
+{
+    return stable_pow(fmax(x, 0) / loglogistic->scale, loglogistic->shape);
+}
+
+static double exceeded_with(const void *parameters, double probability)
+{
+    const struct loglogistic *loglogistic = parameters;
+    return loglogistic->scale *
+           stable_pow(fmax(1 - probability, 0) / probability, 1 / loglogistic->shape);
+}
+
+static double draw(const void *parameters, struct random *random)
+{
+    return exceeded_with(parameters, random_uniform(random));
+}
+
+static double survival(const void *parameters, double x)
+{
+    return 1 / (1 + odds_below(parameters, x));
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct loglogistic *loglogistic = parameters;
+    double above = survival(parameters, x);
+    if (above == 0)
+        return 0;
+    return loglogistic->shape / loglogistic->scale *
+           stable_pow(x / loglogistic->scale, loglogistic->shape - 1) * above * above;
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct loglogistic *loglogistic = parameters;
+    if (loglogistic->shape <= 1)
+        return dist_integrate_mean(density, parameters, loglogistic->scale, x);
+    double a = 1 + 1 / loglogistic->shape;
+    double b = 1 - 1 / loglogistic->shape;
+    return loglogistic->scale * stable_exp(stable_log_beta(a, b)) *
+           stable_beta_lower(a, b, odds_below(loglogistic, x), 1);
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    struct loglogistic loglogistic = {0};
+    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &loglogistic.shape,
+                                &loglogistic.scale))
+        return false;
+    *dist = dist_define(node->arena, &loglogistic_family, &loglogistic, sizeof loglogistic, 0,
+                        INFINITY);
+    return true;
+}
+
+const struct family loglogistic_family = {
+    .name = "loglogistic",
+    .keys = "shape scale",
+    .parse = parse,
+    .exceeded_with = exceeded_with,
+    .draw = draw,
+    .survival = survival,
+    .density = density,
+    .partial_mean = partial_mean,
+};

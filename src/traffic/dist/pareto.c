@@ -1,0 +1,83 @@
+/* P(X > x) = (scale / x)^shape, from x = scale. */
+#include "traffic/dist/family.h"
+
+struct pareto {
+    double shape, scale;
+};
+
+extern const struct family pareto_family;
+
+static double draw(const void *parameters, struct random *random)
+{
+    const struct pareto *pareto = parameters;
+    return pareto->scale * stable_exp(random_exponential(random) / pareto->shape);
+}
+
+static double survival(const void *parameters, double x)
+{
+    const struct pareto *pareto = parameters;
+    return x <= pareto->scale ? 1 : stable_pow(pareto->scale / x, pareto->shape);
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct pareto *pareto = parameters;
+    return pareto->shape / x * survival(parameters, x);
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct pareto *pareto = parameters;
+    if (x <= pareto->scale)
+        return 0;
+    double excess = pareto->shape - 1;
+    if (fabs(excess) < 1e-9)
+        return pareto->scale * stable_log(x / pareto->scale);
+    return pareto->shape * pareto->scale / excess * (1 - stable_pow(pareto->scale / x, excess));
+}
+
+static double exceeded_with(const void *parameters, double probability)
+{
+    const struct pareto *pareto = parameters;
+    return pareto->scale * stable_pow(probability, -1 / pareto->shape);
+}
+
+static struct dist define(struct arena *arena, struct pareto pareto)
+{
+    return dist_define(arena, &pareto_family, &pareto, sizeof pareto, pareto.scale, INFINITY);
+}
+
+struct dist dist_pareto(struct arena *arena, double shape, double mean)
+{
+    return define(arena, (struct pareto){shape, mean * (shape - 1) / shape});
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    struct pareto pareto = {0};
+    double mean = 0;
+    if (!node_require(node, node_has(node, "mean") ? "shape" : "shape scale") ||
+        !node_either(node, "scale", "mean") ||
+        !node_positive(node_member(node, "shape"), DIMENSION_NONE, &pareto.shape) ||
+        !node_positive(node_member(node, "scale"), dimension, &pareto.scale) ||
+        !node_positive(node_member(node, "mean"), dimension, &mean))
+        return false;
+    if (mean > 0 && pareto.shape <= 1)
+        return node_fail(node_member(node, "shape"),
+                         "a shape of %g has an infinite mean; raise it above 1, or give \"scale\" "
+                         "and \"max\" in place of \"mean\"",
+                         pareto.shape);
+    *dist = mean > 0 ? dist_pareto(node->arena, pareto.shape, mean) : define(node->arena, pareto);
+    return true;
+}
+
+const struct family pareto_family = {
+    .name = "pareto",
+    .keys = "shape scale mean",
+    .parse = parse,
+    .draw = draw,
+    .survival = survival,
+    .density = density,
+    .partial_mean = partial_mean,
+    .exceeded_with = exceeded_with,
+};

@@ -1,0 +1,85 @@
+/* A density that rises in a line from low to mode, and falls in one to high. */
+#include "traffic/dist/family.h"
+
+struct triangular {
+    double low, mode, high;
+};
+
+extern const struct family triangular_family;
+
+static double exceeded_with(const void *parameters, double probability)
+{
+    const struct triangular *triangular = parameters;
+    double width = triangular->high - triangular->low;
+    double fall = triangular->high - triangular->mode;
+    if (probability * width < fall)
+        return triangular->high - sqrt(probability * width * fall);
+    return triangular->low +
+           sqrt(fmax(1 - probability, 0) * width * (triangular->mode - triangular->low));
+}
+
+static double draw(const void *parameters, struct random *random)
+{
+    return exceeded_with(parameters, random_uniform(random));
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct triangular *triangular = parameters;
+    double peak = 2 / (triangular->high - triangular->low);
+    if (x < triangular->mode)
+        return peak * (x - triangular->low) / (triangular->mode - triangular->low);
+    return x > triangular->mode
+               ? peak * (triangular->high - x) / (triangular->high - triangular->mode)
+               : peak;
+}
+
+static double survival(const void *parameters, double x)
+{
+    const struct triangular *triangular = parameters;
+    if (x <= triangular->low || x >= triangular->high)
+        return x <= triangular->low;
+    if (x < triangular->mode)
+        return 1 - density(parameters, x) * (x - triangular->low) / 2;
+    return density(parameters, x) * (triangular->high - x) / 2;
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct triangular *triangular = parameters;
+    double mean = (triangular->low + triangular->mode + triangular->high) / 3;
+    if (x <= triangular->low || x >= triangular->high)
+        return x <= triangular->low ? 0 : mean;
+    if (x < triangular->mode)
+        return (1 - survival(parameters, x)) * (triangular->low + 2 * x) / 3;
+    return mean - survival(parameters, x) * (triangular->high + 2 * x) / 3;
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    struct triangular triangular = {0};
+    if (!node_require(node, "low mode high") ||
+        !node_quantity(node_member(node, "low"), dimension, -1e100, 1e100, &triangular.low) ||
+        !node_quantity(node_member(node, "mode"), dimension, triangular.low, 1e100,
+                       &triangular.mode) ||
+        !node_quantity(node_member(node, "high"), dimension, triangular.mode, 1e100,
+                       &triangular.high))
+        return false;
+    if (triangular.high == triangular.low)
+        return node_fail(node_member(node, "high"),
+                         "equals \"low\"; raise it, or give a plain quantity");
+    *dist = dist_define(node->arena, &triangular_family, &triangular, sizeof triangular,
+                        triangular.low, triangular.high);
+    return true;
+}
+
+const struct family triangular_family = {
+    .name = "triangular",
+    .keys = "low mode high",
+    .parse = parse,
+    .exceeded_with = exceeded_with,
+    .draw = draw,
+    .density = density,
+    .survival = survival,
+    .partial_mean = partial_mean,
+};

@@ -1,0 +1,71 @@
+/* P(X > x) = exp(-(x / scale)^shape). */
+#include "traffic/dist/family.h"
+
+struct weibull {
+    double shape, scale;
+};
+
+extern const struct family weibull_family;
+
+static double from_exponential(const struct weibull *weibull, double exponential)
+{
+    return weibull->scale * stable_pow(exponential, 1 / weibull->shape);
+}
+
+static double to_exponential(const struct weibull *weibull, double x)
+{
+    return stable_pow(fmax(x, 0) / weibull->scale, weibull->shape);
+}
+
+static double draw(const void *parameters, struct random *random)
+{
+    return from_exponential(parameters, random_exponential(random));
+}
+
+static double survival(const void *parameters, double x)
+{
+    return stable_exp(-to_exponential(parameters, x));
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct weibull *weibull = parameters;
+    double above = survival(parameters, x);
+    if (above == 0)
+        return 0;
+    return weibull->shape / weibull->scale * stable_pow(x / weibull->scale, weibull->shape - 1) *
+           above;
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct weibull *weibull = parameters;
+    double order = 1 + 1 / weibull->shape;
+    return weibull->scale * stable_exp(stable_log_gamma(order)) *
+           stable_gamma_lower(order, to_exponential(weibull, x));
+}
+
+static double exceeded_with(const void *parameters, double probability)
+{
+    return from_exponential(parameters, fmax(-stable_log(probability), 0));
+}
+
+static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+{
+    struct weibull weibull = {0};
+    if (!dist_parse_shape_scale(node, dimension, 0.01, 1e6, &weibull.shape, &weibull.scale))
+        return false;
+    *dist = dist_define(node->arena, &weibull_family, &weibull, sizeof weibull, 0, INFINITY);
+    return true;
+}
+
+const struct family weibull_family = {
+    .name = "weibull",
+    .keys = "shape scale",
+    .parse = parse,
+    .draw = draw,
+    .survival = survival,
+    .density = density,
+    .partial_mean = partial_mean,
+    .exceeded_with = exceeded_with,
+};

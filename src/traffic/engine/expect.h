@@ -1,0 +1,29 @@
+/* Limits on what is received. */
+#pragma once
+
+#include "config/node.h"
+
+/* A negative one is not set. */
+struct expectations {
+    double loss;
+    double latency; /* the 99th percentile */
+    double jitter;
+    double mos; /* the least */
+    double outage;
+    struct rate rate; /* the least; never a share of the link */
+};
+
+#define NO_EXPECTATIONS ((struct expectations){-1, -1, -1, -1, -1, {-1, RATE_PACKETS}})
+
+static inline bool expectations_any(const struct expectations *limits)
+{
+    return limits->loss >= 0 || limits->latency >= 0 || limits->jitter >= 0 || limits->mos >= 0 ||
+           limits->outage >= 0 || limits->rate.value >= 0;
+}
+
+/* These leave the limit as it is where the node is absent. */
+bool expectations_read_loss(struct node node, double *loss);
+bool expectations_read_rate(struct node node, struct rate *rate);
+
+/* A source's `expect`, which may be absent. */
+bool expectations_parse(struct node node, struct expectations *limits);

@@ -1,0 +1,82 @@
+#include "traffic/engine/source.h"
+
+#include <math.h>
+
+#include "io/socket/http_client.h"
+#include "util/limits.h"
+
+/* A slot's share of the tree, its lists and its owner. */
+#define BYTES_PER_SLOT 22
+
+/* The plan, the JSON that `dump` gives back, and the counters. */
+#define BYTES_PER_SOURCE 4096
+
+void source_free(struct source *source)
+{
+    if (!source)
+        return;
+    if (source->model.feed)
+        source->model.feed->ops->close(source->model.feed);
+    http_client_free(source->http);
+    json_decref(source->json);
+    arena_free(&source->arena);
+}
+
+struct load source_load(const struct source *source, uint32_t count, double factor)
+{
+    if (!source->model.kind->scales_population)
+        return (struct load){count, source->scale * source->model.speed * factor, count};
+    double population = count * source->scale * factor;
+    if (source->profile)
+        return (struct load){round(population * source->profile->peak), 1, population};
+    return (struct load){round(population), 1, round(population)};
+}
+
+struct rate_basis source_rate_basis(const struct source *source)
+{
+    struct rate_basis basis = {.mean_size = source->size.mean, .mean_batch = source->batch.mean};
+    for (size_t i = 0; i < source->output_count && basis.link_speed == 0; i++)
+        basis.link_speed = source->outputs[i]->speed;
+    return basis;
+}
+
+double source_packet_rate(const struct source *source, struct load load)
+{
+    return source->model.mean_rate * source->batch.mean * load.pace * load.population *
+           (source->profile ? source->profile->mean : 1);
+}
+
+double source_memory(const struct source *source, double copies)
+{
+    return BYTES_PER_SOURCE +
+           copies * source->model.strands * (source->model.strand_bytes + BYTES_PER_SLOT);
+}
+
+bool source_load_fits(const struct source *source, struct load load, double added,
+                      double free_memory, struct error *error)
+{
+    double needed = source_memory(source, added);
+    if (added > 0 && needed > free_memory)
+        return fail_input(error,
+                          "%.0f copies need %s of memory, and %s is free; lower \"count\", or "
+                          "raise each copy's rate instead",
+                          load.copies, phrase_scaled(needed, "B").text,
+                          phrase_scaled(fmax(free_memory, 0), "B").text);
+    if (load.copies > LIMIT_COPIES || load.copies * source->model.strands > LIMIT_STRANDS)
+        return fail_input(error,
+                          "%.0f copies are over the limit of %.0f for this source; lower "
+                          "\"count\", or split the source",
+                          load.copies,
+                          fmin(LIMIT_COPIES, floor((double)LIMIT_STRANDS / source->model.strands)));
+    if (source->profile && !source->model.kind->scales_population)
+        load.pace *= source->profile->peak;
+    if (load.pace > LIMIT_FACTOR)
+        return fail_input(
+            error, "a factor of %g is over the limit of %g; raise the source's own rate instead",
+            load.pace, LIMIT_FACTOR);
+    if (load.pace * source->model.mean_rate > LIMIT_RATE && !source->model.feed)
+        return fail_input(
+            error, "%.3g packets a second is over the limit of %.0e for one copy; lower the factor",
+            load.pace * source->model.mean_rate, LIMIT_RATE);
+    return true;
+}

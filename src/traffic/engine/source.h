@@ -1,0 +1,72 @@
+/* A source as it was read: immutable, and shared by every worker. */
+#pragma once
+
+#include "io/output.h"
+#include "traffic/dist/whole.h"
+#include "traffic/engine/expect.h"
+#include "traffic/model/channel.h"
+#include "traffic/model/model.h"
+
+#define NO_LIMIT UINT64_MAX
+
+struct source {
+    const char *name;
+    uint64_t seed;
+    uint64_t key; /* from the seed and the name; every random stream comes from it */
+    uint32_t count;
+    double scale;
+    bool starts_paused;
+    nanos start, duration;
+    uint64_t packets; /* of all copies together */
+
+    struct model model;
+    const struct profile *profile;  /* or NULL */
+    const struct channel *channel;  /* or NULL */
+    struct whole_dist size, batch;  /* with `state_sizes`, `size` has only their bounds and mean */
+    struct whole_dist *state_sizes; /* or NULL */
+    size_t state_size_count;
+    struct http_client *http; /* of users in closed loop, or NULL */
+    struct frame frame;
+    struct expectations expect;
+
+    const struct output_spec **outputs; /* the one that its counters follow comes first */
+    size_t output_count;
+    bool has_server_output; /* the second output has the servers' frames, and the first has the rest
+                             */
+    bool ends_by_itself;
+
+    json_t *json;
+    struct arena arena; /* holds all of this, the struct too */
+};
+
+void source_free(struct source *source);
+
+/* Whether a receiver could know its packets: by their stamps, or a replay's as they were sent. */
+static inline bool source_is_measurable(const struct source *source)
+{
+    const struct output_kind *kind = source->output_count > 0 ? source->outputs[0]->kind : NULL;
+    return kind && kind->is_network &&
+           (source->model.feed ? strcmp(kind->name, "interface") == 0
+                               : source->frame.layout.stamp_bytes > 0);
+}
+
+/* How many copies run, and at what pace, under a count and a factor. */
+struct load {
+    double copies; /* at most, under a profile */
+    double pace;
+    double population; /* before a profile and rounding */
+};
+
+struct load source_load(const struct source *source, uint32_t count, double factor);
+
+struct rate_basis source_rate_basis(const struct source *source);
+
+/* The long-run mean of all copies together. */
+double source_packet_rate(const struct source *source, struct load load);
+
+/* Bytes of memory that this many copies take. */
+double source_memory(const struct source *source, double copies);
+
+/* Whether the load is within the limits, and the memory for `added` more copies is there. */
+bool source_load_fits(const struct source *source, struct load load, double added,
+                      double free_memory, struct error *error);

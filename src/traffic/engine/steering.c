@@ -1,0 +1,58 @@
+/* What commands do to an engine's streams. */
+#include "traffic/engine/engine.h"
+
+void engine_attach(struct engine *engine, struct stream *stream, nanos origin, nanos end)
+{
+    const struct source *source = stream->source;
+    struct load load = source_load(source, source->count, 1);
+    stream->start = nanos_add(origin, source->start);
+    stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
+    bool by_population = source->model.kind->scales_population;
+    stream->pace = factor_make(load.pace, stream->start, by_population ? NULL : source->profile);
+    stream->population =
+        factor_make(load.population, stream->start, by_population ? source->profile : NULL);
+    scheduler_add(&engine->scheduler, stream);
+}
+
+static bool is_attached(const struct stream *stream)
+{
+    return !atomic_load_explicit(&stream->finished, memory_order_relaxed);
+}
+
+void engine_stop(struct engine *engine, struct stream *stream)
+{
+    if (is_attached(stream))
+        scheduler_remove(&engine->scheduler, stream);
+}
+
+void engine_pause(struct engine *engine, struct stream *stream, bool paused, nanos at)
+{
+    if (!is_attached(stream))
+        return;
+    stream->paused = paused;
+    scheduler_review(&engine->scheduler, stream, at);
+}
+
+/* Repeating a command must not restart its ramp. */
+static bool retarget(struct factor *factor, nanos at, double target, nanos over)
+{
+    bool unchanged = factor->steady == target && (over > 0 || factor->steady_from <= at);
+    if (!unchanged)
+        factor_change(factor, at, target, over);
+    return !unchanged;
+}
+
+void engine_rescale(struct engine *engine, struct stream *stream, struct load load,
+                    struct copies *more, nanos at, nanos over)
+{
+    if (!is_attached(stream)) {
+        copies_free(more);
+        return;
+    }
+    if (more)
+        scheduler_add_copies(&engine->scheduler, stream, more);
+    if (retarget(&stream->pace, at, load.pace, over))
+        scheduler_repace(&engine->scheduler, stream, at);
+    retarget(&stream->population, at, load.population, over);
+    scheduler_review(&engine->scheduler, stream, at);
+}

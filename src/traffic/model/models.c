@@ -1,0 +1,67 @@
+/* The table of models, and what reading any of them involves. */
+#include "traffic/model/model_private.h"
+#include "traffic/model/speech.h"
+#include "util/text.h"
+
+extern const struct model_kind cbr_model, map_model, mmpp_model, renewal_model, onoff_model,
+    poisson_model, selfsimilar_model, series_model, trace_model, users_model;
+
+static const struct model_kind *const kinds[] = {
+    &cbr_model,     &speech_model, &poisson_model, &mmpp_model,  &onoff_model, &selfsimilar_model,
+    &renewal_model, &map_model,    &series_model,  &trace_model, &users_model,
+};
+
+bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
+                    struct media *media)
+{
+    char names[256] = "";
+    for (size_t i = 0; i < LENGTH(kinds); i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", kinds[i]->name);
+    text_append(names, sizeof names, " %s", extra->name);
+    int position = 0;
+    if (json_is_object(node.json) && !node_has(&node, "model"))
+        return node_fail(node, "\"model\" is missing; add one of: %s", names);
+    if (!node_require(&node, "model") || !node_word(node_member(&node, "model"), names, &position))
+        return false;
+    const struct model_kind *kind = (size_t)position < LENGTH(kinds) ? kinds[position] : extra;
+    *model = (struct model){.kind = kind, .speed = 1, .strands = 1, .peak_rate = INFINITY};
+    *media = (struct media){0};
+    return node_keys(node, kind->keys, "model") &&
+           (!kind->parse_media || kind->parse_media(&node, media));
+}
+
+bool model_parse(struct node node, const struct rate_basis *basis, struct model *model)
+{
+    if (!model->kind->parse(&node, basis, model))
+        return false;
+    if (basis->state_count > 0 && basis->state_count != model->state_count)
+        return node_fail(
+            node_member(node.parent, node_has(node.parent, "size") ? "size" : "payload"),
+            "a list gives one size for each state of an mmpp or a map, and this model has %zu; "
+            "give that many, or one size",
+            model->state_count);
+    if (!(model->change_rate <= LIMIT_CHANGE_RATE))
+        return node_fail(node,
+                         "its state would change %.3g times a second, over the limit of %.0e; "
+                         "lengthen its periods",
+                         model->change_rate, LIMIT_CHANGE_RATE);
+    return true;
+}
+
+bool model_rate(struct node node, const struct rate_basis *basis, bool may_be_zero, double *rate)
+{
+    struct rate given = {0};
+    if (!node_rate(node, &given))
+        return false;
+    if (!rate_to_arrivals(given, basis, rate, node.error)) {
+        node_blame(node);
+        return false;
+    }
+    if (*rate == 0 && !may_be_zero)
+        return node_fail(node, "a rate of 0 sends nothing; give more than 0");
+    if (*rate > LIMIT_RATE)
+        return node_fail(node,
+                         "%.3g packets a second is over the limit of %.0e for one copy; lower it",
+                         *rate, LIMIT_RATE);
+    return true;
+}

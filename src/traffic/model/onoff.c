@@ -1,0 +1,90 @@
+/* Constant rate during ON periods, and silence during OFF ones. */
+#include "traffic/model/onoff.h"
+
+struct onoff {
+    work interval;
+    struct dist on, off;
+};
+
+/* While it is off, `mark` is WORK_NEVER. */
+struct onoff_strand {
+    struct strand strand;
+    /* The part of a gap that an OFF period cut short. Starting afresh would raise the mean. */
+    double remaining;
+};
+
+void onoff_start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
+{
+    const struct onoff *onoff = parameters;
+    struct onoff_strand *own = (struct onoff_strand *)strand;
+    own->remaining = random_uniform(&strand->random) * work_to_double(onoff->interval);
+    bool on = random_uniform(&strand->random) * (onoff->on.mean + onoff->off.mean) < onoff->on.mean;
+    strand->mark = on ? work_of(own->remaining) : WORK_NEVER;
+    strand->change =
+        nanos_from_seconds(dist_draw_remainder(on ? &onoff->on : &onoff->off, &strand->random));
+}
+
+static inline uint32_t arrive(const void *parameters, struct strand *strand)
+{
+    strand->mark += ((const struct onoff *)parameters)->interval;
+    return 0;
+}
+
+static inline void change(const void *parameters, struct strand *strand,
+                          const struct factor *factor)
+{
+    const struct onoff *onoff = parameters;
+    struct onoff_strand *own = (struct onoff_strand *)strand;
+    work now = factor_work(factor, strand->change);
+    bool turns_on = strand->mark == WORK_NEVER;
+    if (turns_on) {
+        strand->mark = now + work_of_signed(own->remaining);
+    } else {
+        own->remaining = work_to_double(strand->mark - now);
+        strand->mark = WORK_NEVER;
+    }
+    double period = dist_draw(turns_on ? &onoff->on : &onoff->off, &strand->random);
+    strand->change = nanos_add(strand->change, nanos_from_seconds(period));
+}
+
+void onoff_advance(const struct cohort *cohort, struct sweep *sweep)
+{
+    sweep_cohort(cohort, sweep, arrive, change);
+}
+
+void onoff_define(struct model *model, struct arena *arena, double rate, struct dist on,
+                  struct dist off)
+{
+    struct onoff *onoff = arena_allocate(arena, 1, sizeof *onoff);
+    *onoff = (struct onoff){work_between(rate), on, off};
+    model->parameters = onoff;
+    model->strand_bytes = sizeof(struct onoff_strand);
+    model->mean_rate = rate * on.mean / (on.mean + off.mean);
+    model->peak_rate = rate;
+    model->change_rate = 2 / (on.mean + off.mean);
+}
+
+static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+{
+    double rate = 0;
+    struct dist on = {0};
+    struct dist off = {0};
+    if (!node_require(node, "rate on off") ||
+        !model_rate(node_member(node, "rate"), basis, false, &rate) ||
+        !dist_parse_period(node_member(node, "on"), &on) ||
+        !dist_parse_period(node_member(node, "off"), &off))
+        return false;
+    if (on.mean < 1e-9)
+        return node_fail(node_member(node, "on"),
+                         "every ON period is zero, so nothing would be sent; give them a length");
+    onoff_define(model, node->arena, rate, on, off);
+    return true;
+}
+
+const struct model_kind onoff_model = {
+    .name = "onoff",
+    .keys = "rate on off",
+    .parse = parse,
+    .start = onoff_start,
+    .advance = onoff_advance,
+};

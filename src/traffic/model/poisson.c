@@ -1,0 +1,38 @@
+/* Poisson arrivals: independent exponential gaps. */
+#include "traffic/model/model_private.h"
+
+static inline uint32_t arrive(const void *mean_gap, struct strand *strand)
+{
+    strand->mark += work_of_draw(*(const double *)mean_gap * random_exponential(&strand->random));
+    return 0;
+}
+
+static void start(const void *mean_gap, struct strand *strand, UNUSED struct birth birth)
+{
+    arrive(mean_gap, strand);
+}
+
+static void advance(const struct cohort *cohort, struct sweep *sweep)
+{
+    sweep_cohort(cohort, sweep, arrive, NULL);
+}
+
+static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+{
+    if (!node_require(node, "rate") ||
+        !model_rate(node_member(node, "rate"), basis, false, &model->mean_rate))
+        return false;
+    double *mean_gap = arena_allocate(node->arena, 1, sizeof *mean_gap);
+    *mean_gap = 1e9 / model->mean_rate;
+    model->parameters = mean_gap;
+    model->strand_bytes = sizeof(struct strand);
+    return true;
+}
+
+const struct model_kind poisson_model = {
+    .name = "poisson",
+    .keys = "rate",
+    .parse = parse,
+    .start = start,
+    .advance = advance,
+};

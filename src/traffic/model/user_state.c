@@ -1,0 +1,142 @@
+#include "traffic/model/user_state.h"
+
+#include <stdlib.h>
+
+#include "traffic/model/model_private.h"
+#include "util/stable_math.h"
+
+#define SHORT_FRAME 60
+#define FULL_FRAME 1514
+
+/* Reads a whole number or a distribution, into one that already holds the default. */
+static bool read_amount(struct node node, enum dimension dimension, double most, struct dist *dist)
+{
+    if (!node.json)
+        return true;
+    if (!dist_parse(node, dimension, dist))
+        return false;
+    if (!json_is_object(node.json) && (dist->least < 0 || dist->most != floor(dist->most)))
+        return node_fail(node, "%g is not a count; give a whole number from 0", dist->most);
+    if (dist->least < 0)
+        return node_fail(node, "this can be negative; add \"min\": 0");
+    if (dist->least > most)
+        return node_fail(node, "%g is over the limit; give at most %.0f", dist->least, most);
+    if (!isfinite(dist->mean))
+        return node_fail(node, "this has no finite mean; add a \"max\", or raise its shape");
+    return true;
+}
+
+bool user_popularity_parse(struct node node, struct zipf *popularity)
+{
+    uint64_t objects = 0;
+    double exponent = 1;
+    if (!node_keys(node, "objects exponent", "") || !node_require(&node, "objects") ||
+        !node_whole(node_member(&node, "objects"), 1, LIMIT_OBJECTS, &objects) ||
+        !node_quantity(node_member(&node, "exponent"), DIMENSION_NONE, 0, 10, &exponent))
+        return false;
+    *popularity = zipf_make((double)objects, exponent);
+    return true;
+}
+
+/* Gives each object one amount. The state's name is their only seed, so `check` knows them. */
+static bool read_popularity(const struct node *state, struct dist *amount)
+{
+    struct zipf popularity;
+    if (!node_has(state, "popularity"))
+        return true;
+    if (!node_has_room(*state) ||
+        !user_popularity_parse(node_member(state, "popularity"), &popularity))
+        return false;
+    size_t objects = (size_t)popularity.n;
+    struct random random = random_stream(random_key_of_text(0, state->key));
+    double *values = must_allocate(objects, sizeof *values);
+    double *weights = must_allocate(objects, sizeof *weights);
+    for (size_t i = 0; i < objects; i++) {
+        values[i] = dist_draw(amount, &random);
+        weights[i] = stable_exp(-popularity.exponent * stable_log((double)i + 1));
+    }
+    *amount = dist_choice(state->arena, values, weights, objects);
+    free(values);
+    free(weights);
+    return true;
+}
+
+static bool read_size(const struct node *node, const struct rate_basis *basis,
+                      struct user_state *state)
+{
+    struct node key = node_member(node, "size");
+    uint32_t least = basis->least_size ? basis->least_size : 1;
+    double usual = fmin(state->in_bytes ? FULL_FRAME : SHORT_FRAME, basis->most_size);
+    struct dist size = dist_constant(node->arena, fmax(usual, least));
+    if (!read_amount(key, DIMENSION_SIZE, basis->most_size, &size))
+        return false;
+    if (size.most < least)
+        return node_fail(key, "%g bytes are too few for a packet; give at least %u", size.most,
+                         least);
+    if (state->in_bytes && size.least != size.most)
+        return node_fail(key, "\"bytes\" are cut into frames of one size; give a constant");
+    state->size = whole_dist_make(size, 0, least, basis->most_size);
+    state->least_size = least;
+    return true;
+}
+
+static bool read_burst(const struct node *node, const struct rate_basis *basis,
+                       struct user_state *state)
+{
+    static const char *const details[] = {"size", "rate", "popularity"};
+    state->in_bytes = node_has(node, "bytes");
+    struct node key = node_member(node, state->in_bytes ? "bytes" : "packets");
+    for (size_t i = 0; i < LENGTH(details) && !key.json; i++)
+        if (node_has(node, details[i]))
+            return node_fail(node_member(node, details[i]),
+                             "this state sends nothing; add \"packets\" or \"bytes\"");
+    struct dist amount = dist_constant(node->arena, 0);
+    if (!node_either(node, "packets", "bytes") ||
+        !read_amount(key, state->in_bytes ? DIMENSION_SIZE : DIMENSION_NONE, LIMIT_BURST,
+                     &amount) ||
+        !read_popularity(node, &amount) || !read_size(node, basis, state))
+        return false;
+    state->burst = pieces_make(whole_dist_make(amount, 0, 0, LIMIT_BURST),
+                               state->in_bytes ? state->size.most : 1, state->least_size);
+    return true;
+}
+
+bool user_rounds_parse(const struct node *node, struct user_state *state)
+{
+    struct dist repeat = dist_constant(node->arena, 1);
+    state->think = dist_constant(node->arena, 0);
+    if (!read_amount(node_member(node, "repeat"), DIMENSION_NONE, LIMIT_BATCH, &repeat) ||
+        !dist_parse_period(node_member(node, "think"), &state->think))
+        return false;
+    state->rounds = pieces_make(whole_dist_make(repeat, 0, 0, LIMIT_BATCH), 1, 1);
+    return true;
+}
+
+bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
+                      struct user_state *state)
+{
+    if (node_has(node, "path"))
+        return node_fail(
+            node_member(node, "path"),
+            "only users in closed loop ask for paths; add \"http\": {} beside \"states\"");
+    if (!read_burst(node, basis, state) || !user_rounds_parse(node, state))
+        return false;
+    if (!node_has(node, "rate"))
+        return true;
+
+    /* A bit rate is that of the state's full frames. */
+    struct rate_basis own = *basis;
+    own.mean_size = sets_sizes ? state->size.mean : basis->mean_size;
+    double rate = 0;
+    if (!model_rate(node_member(node, "rate"), &own, false, &rate))
+        return false;
+    state->gap_seconds = fmin(1 / rate, 1e100); /* finite, so that no means become NaN */
+    state->gap = work_between(rate);
+    return true;
+}
+
+double user_state_burst_bytes(const struct user_state *state)
+{
+    return state->in_bytes ? state->burst.amount.mean + state->burst.mean_padding
+                           : state->burst.mean_count * state->size.mean;
+}

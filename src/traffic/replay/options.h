@@ -1,0 +1,74 @@
+/* The keys of a replay, which are also the flags of `freshet replay`. */
+#pragma once
+
+#include "trace/pcap/filter.h"
+#include "traffic/replay/maps.h"
+
+enum side {
+    SIDE_CLIENT,
+    SIDE_SERVER,
+    SIDES
+};
+
+struct rewrites {
+    struct mac dmac[SIDES], smac[SIDES];
+    bool sets_dmac, sets_smac;
+    enum {
+        VLAN_ADD,
+        VLAN_DELETE,
+        VLAN_KEEP
+    } vlan;
+    uint32_t vlan_tag; /* the whole tag, type and all */
+    struct networks src_map, dst_map;
+    const uint16_t *ports;
+    int ttl;
+    bool ttl_is_relative, sets_ttl;
+    uint8_t class_mask[2], class_bits[2]; /* for IPv4 and IPv6 */
+    bool fixes_checksums;
+};
+
+struct replay_options {
+    const char **files;
+    size_t file_count;
+    bool merges, preloads;
+
+    double multiplier;
+    double pps, bps; /* a fixed rate, or 0 */
+    uint64_t passes; /* 0 is for ever */
+    uint64_t limit;  /* 0 is none */
+    nanos loop_delay, most_gap;
+    nanos stagger; /* negative for the default */
+    bool unique_ip;
+    uint64_t address_step;
+
+    struct filter *filter;
+    bool splits;
+    struct networks clients; /* none, to find them */
+    enum {
+        CUT_PAD,
+        CUT_TRUNCATE,
+        CUT_DELETE,
+        CUT_KEEP
+    } cut;
+    uint64_t mtu; /* 0 is none */
+    struct rewrites rewrites;
+};
+
+/* What the source and its outputs add. */
+struct replay_setting {
+    const char *folder;
+    bool confined;
+    uint32_t count;
+    uint32_t mtu; /* the outputs' least, or 0 */
+    bool on_network;
+    bool payloads_only;
+};
+
+#define REPLAY_KEYS                                                                                \
+    "file merge preload multiplier pps mbps loop loopdelay_ms limit maxsleep stagger unique_ip "   \
+    "address_step filter split fixlen mtu fixcsum enet_dmac enet_smac enet_vlan enet_vlan_tag "    \
+    "enet_vlan_pri enet_vlan_cfi enet_vlan_proto pnat srcipmap dstipmap portmap ttl tos tclass "   \
+    "dscp"
+
+/* The caller frees `filter`, after an error too. */
+bool replay_options_parse(const struct node *node, struct replay_options *options);

@@ -1,0 +1,236 @@
+#include "traffic/replay/recorder.h"
+
+#include <stdlib.h>
+
+#include "traffic/replay/rewrite.h"
+#include "util/log.h"
+
+#define LONG_GAP (60 * SECOND)
+#define GAP_WHERE_NONE_IS_KNOWN MILLISECOND
+
+nanos recorder_closing_gap(const struct recorder *recorder)
+{
+    nanos most = nanos_round((double)recorder->options->most_gap * recorder->options->multiplier);
+    if (recorder->track_span <= 0)
+        return most > 0 ? nanos_min(most, GAP_WHERE_NONE_IS_KNOWN) : GAP_WHERE_NONE_IS_KNOWN;
+    return nanos_max(nanos_round(recorder->track_span / (double)(recorder->track_records - 1)), 1);
+}
+
+static nanos limit_gap(struct recorder *recorder, nanos gap)
+{
+    const struct replay_options *options = recorder->options;
+    if (options->most_gap > 0) /* it limits the sleep, which comes after the multiplier */
+        return nanos_min(gap, nanos_round((double)options->most_gap * options->multiplier));
+    if (UNLIKELY(gap > LONG_GAP) && !recorder->has_warned_of_gap && options->pps == 0 &&
+        options->bps == 0) {
+        log_warning("%s has a gap of %s; --maxsleep MS shortens such gaps",
+                    recorder->playlist->tracks[recorder->playlist->current].name,
+                    phrase_time(nanos_to_seconds(gap)).text);
+        recorder->has_warned_of_gap = true;
+    }
+    return gap;
+}
+
+static nanos gap_before_record(struct recorder *recorder)
+{
+    size_t track = recorder->options->merges ? 0 : recorder->playlist->current;
+    nanos gap = 0;
+    if (track != recorder->track || recorder->starts_pass) {
+        gap = recorder->frames ? recorder_closing_gap(recorder) : 0;
+        recorder->track = track;
+        recorder->track_records = 0;
+        recorder->track_span = 0;
+        recorder->latest = -1;
+    }
+    /* A timestamp that goes back is sent at once, and moves no later one. */
+    if (recorder->record->has_time && recorder->record->time > recorder->latest) {
+        if (recorder->latest >= 0) {
+            gap = limit_gap(recorder, recorder->record->time - recorder->latest);
+            recorder->track_span += (double)gap;
+        }
+        recorder->latest = recorder->record->time;
+    }
+    recorder->track_records++;
+    return gap;
+}
+
+static void emit(void *context, const struct ethernet_frame *frame)
+{
+    struct recorder *recorder = context;
+    struct recorded header = recorder->header;
+    header.gap = recorder->is_timed ? 0 : gap_before_record(recorder);
+    header.length = header.flags & RECORDED_TOO_BIG ? 0 : frame->length;
+    header.size = frame->size;
+    header.flags |= recorder->starts_pass ? RECORDED_STARTS_PASS : 0;
+    recorder->is_timed = true;
+    recorder->starts_pass = false;
+    recorder->frames++;
+    recorder->bytes += frame->size;
+    recorder->span += (double)header.gap;
+    tape_append(recorder->tape, header, frame->bytes);
+}
+
+static void count(const struct recorder *recorder, counter *total, uint64_t amount)
+{
+    if (recorder->playlist->pass == 0)
+        counter_add(total, amount);
+}
+
+static void pad(struct ethernet_frame *frame, struct layers *layers)
+{
+    memset(frame->bytes + frame->length, 0, frame->size - frame->length);
+    frame->length = frame->size;
+    dissect_frame(frame->bytes, frame->length, frame->size, layers);
+}
+
+static void shorten(struct ethernet_frame *frame, struct layers *layers)
+{
+    frame->size = frame->length;
+    if (!layers->version || layers->end <= frame->length)
+        return;
+    edit_set_end(frame->bytes, layers, frame->length);
+    if (!layers->is_fragment && layers_have(layers, IPPROTO_UDP, UDP_BYTES, frame->length))
+        put16(frame->bytes + layers->transport_at + 4, frame->length - layers->transport_at);
+}
+
+static enum unusable emit_payload(struct recorder *recorder, struct ethernet_frame *frame,
+                                  struct layers *layers)
+{
+    if (layers->is_fragment && layers->protocol == IPPROTO_UDP) {
+        uint64_t abandoned = 0;
+        recorder->reassembly = recorder->reassembly ? recorder->reassembly : reassembly_create();
+        bool is_whole = reassembly_add(recorder->reassembly, frame, layers, &abandoned);
+        count(recorder, &recorder->unusable[UNUSABLE_LONE_FRAGMENT], abandoned);
+        if (!is_whole)
+            return USABLE;
+    }
+    uint32_t payload_at = layers->transport_at + UDP_BYTES;
+    if (!layers_have(layers, IPPROTO_UDP, UDP_BYTES, frame->length) || payload_at > UINT16_MAX)
+        return UNUSABLE_NOT_UDP;
+    uint32_t held = (layers->end < frame->length ? layers->end : frame->length) - payload_at;
+    uint32_t claimed = get16(frame->bytes + layers->transport_at + 4) - (uint32_t)UDP_BYTES;
+    held = claimed < held ? claimed : held;
+    recorder->header.payload_at = (uint16_t)payload_at;
+    recorder->header.payload_bytes = (uint16_t)held;
+    recorder->header.flags |= held > UINT16_MAX ? RECORDED_TOO_BIG : 0;
+    recorder->header.flow = (uint16_t)flow_hash(frame, layers);
+    recorder->header.traffic_class = layers_traffic_class(layers, frame->bytes);
+    emit(recorder, frame);
+    return USABLE;
+}
+
+/* The largest frame that the MTU allows, or 0. */
+static uint32_t largest_frame(const struct recorder *recorder, const struct ethernet_frame *frame,
+                              const struct layers *layers)
+{
+    uint32_t asked = (uint32_t)recorder->options->mtu;
+    uint32_t by_option = asked ? asked + ETHERNET_BYTES + VLAN_BYTES * layers->tags : 0;
+    /* The kernel allows for one tag, and for that only when it is 802.1Q. */
+    uint32_t by_link = recorder->setting->mtu + ETHERNET_BYTES +
+                       (get16(frame->bytes + 2 * MAC_BYTES) == TYPE_VLAN ? VLAN_BYTES : 0);
+    return recorder->setting->mtu == 0 || (by_option && by_option < by_link) ? by_option : by_link;
+}
+
+static void emit_within_mtu(struct recorder *recorder, struct ethernet_frame *frame,
+                            struct layers *layers)
+{
+    uint32_t most = largest_frame(recorder, frame, layers);
+    if (most == 0 || (frame->size <= most && !layers->has_zero_length)) {
+        emit(recorder, frame);
+        return;
+    }
+    if (frame->length < frame->size)
+        pad(frame, layers);
+    if (segment_frame(&recorder->segmenter, frame, layers, most))
+        return;
+    recorder->header.flags |= frame->size > most ? RECORDED_TOO_BIG : 0;
+    emit(recorder, frame);
+}
+
+static enum side side_of(struct recorder *recorder, const struct ethernet_frame *frame,
+                         const struct layers *layers)
+{
+    const struct networks *clients = &recorder->options->clients;
+    if (recorder->sides)
+        return sides_judge(recorder->sides, frame, layers);
+    bool is_server =
+        clients->count > 0 && layers->address_bytes &&
+        !networks_contain(clients, frame->bytes + layers->src_at, layers->address_bytes);
+    return is_server ? SIDE_SERVER : SIDE_CLIENT;
+}
+
+static enum unusable record_frame(struct recorder *recorder, struct ethernet_frame *frame)
+{
+    const struct replay_options *options = recorder->options;
+    bool on_network = recorder->setting->on_network;
+    struct layers layers;
+    dissect_frame(frame->bytes, frame->length, frame->size, &layers);
+    bool resizes = frame->length < frame->size && (options->cut != CUT_KEEP || on_network);
+    if (resizes && options->cut == CUT_DELETE)
+        return UNUSABLE_CUT;
+    if (resizes)
+        (options->cut == CUT_TRUNCATE ? shorten : pad)(frame, &layers);
+
+    enum side side = side_of(recorder, frame, &layers);
+    recorder->header = (struct recorded){.fence = &recorder->fence,
+                                         .flags = side == SIDE_SERVER ? RECORDED_FROM_SERVER : 0};
+    if (options->rewrites.fixes_checksums && layers.has_zero_length &&
+        layers.end - layers.network_at <= UINT16_MAX)
+        edit_set_end(frame->bytes, &layers, layers.end);
+    /* A receiver would discard a packet that its sender's hardware was to finish. */
+    bool is_unfinished = (on_network || options->mtu) &&
+                         edit_checksum_is_unfinished(frame->bytes, frame->length, &layers);
+    if (rewrite_frame(&options->rewrites, side, frame, &layers) || resizes || is_unfinished ||
+        options->rewrites.fixes_checksums)
+        edit_fix_checksums(frame->bytes, frame->length, &layers);
+    if (recorder->setting->payloads_only)
+        return emit_payload(recorder, frame, &layers);
+    emit_within_mtu(recorder, frame, &layers);
+    return USABLE;
+}
+
+bool recorder_step(struct recorder *recorder)
+{
+    recorder->record = playlist_next(recorder->playlist);
+    recorder->is_timed = false;
+    if (!recorder->record) {
+        if (recorder->reassembly)
+            count(recorder, &recorder->unusable[UNUSABLE_LONE_FRAGMENT],
+                  reassembly_clear(recorder->reassembly));
+        return false;
+    }
+    struct ethernet_frame frame = {.bytes = recorder->frame};
+    enum unusable reason = link_to_ethernet(recorder->record, &frame);
+    if (!reason && recorder->options->filter && !filter_accepts(recorder->options->filter, &frame))
+        count(recorder, &recorder->filtered, 1);
+    else if (reason || (reason = record_frame(recorder, &frame)))
+        count(recorder, &recorder->unusable[reason], 1);
+    return true;
+}
+
+void recorder_rewind(struct recorder *recorder)
+{
+    playlist_rewind(recorder->playlist);
+    recorder->starts_pass = true;
+    recorder->segmenter.next_id = 0;
+}
+
+void recorder_init(struct recorder *recorder, struct playlist *playlist, struct tape *tape)
+{
+    recorder->options = playlist->options;
+    recorder->setting = playlist->setting;
+    recorder->playlist = playlist;
+    recorder->tape = tape;
+    recorder->fence = (struct shift_fence){rewrite_free_bits, &recorder->options->rewrites};
+    recorder->starts_pass = true;
+    recorder->segmenter.emit = emit;
+    recorder->segmenter.context = recorder;
+    if (recorder->options->splits && recorder->options->clients.count == 0)
+        recorder->sides = must_allocate(1, sizeof *recorder->sides);
+}
+
+void recorder_free(struct recorder *recorder)
+{
+    free(recorder->sides);
+    free(recorder->reassembly);
+}

@@ -1,0 +1,74 @@
+/*
+ * Frames that are ready to send, in a chain of blocks. One thread appends, and any number of
+ * cursors on one worker follow. A streaming tape stays a fixed distance ahead of the first cursor
+ * and reuses the blocks behind the last.
+ */
+#pragma once
+
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+#include <stddef.h>
+
+#include "net/packet/recorded.h"
+
+#define TAPE_BLOCK_BYTES ((size_t)512 << 10)
+#define TAPE_READ_AHEAD_BLOCKS 16
+
+struct tape_block {
+    struct tape_block *_Atomic next;
+    _Atomic size_t used;
+    _Alignas(64) uint64_t number;
+    uint32_t passes;       /* cursors whose first frame from it has been taken */
+    uint64_t passed_batch; /* when the last of them was */
+    _Alignas(64) uint8_t bytes[TAPE_BLOCK_BYTES];
+};
+
+struct tape {
+    struct tape_block *first; /* the oldest in use */
+    bool streams;
+    atomic_bool has_ended, is_cancelled;
+
+    /* The writer's. */
+    _Alignas(64) struct tape_block *last;
+    size_t used;
+
+    /* The worker's. */
+    _Alignas(64) uint64_t furthest;
+
+    sem_t room; /* blocks that the writer may start */
+    pthread_mutex_t lock;
+    struct tape_block *spare;
+};
+
+struct tape_cursor {
+    struct tape_block *block;
+    const uint8_t *at, *limit;
+};
+
+void tape_init(struct tape *tape);
+void tape_free(struct tape *tape);
+
+/* Waits while a streaming tape is far enough ahead. */
+void tape_append(struct tape *tape, struct recorded header, const uint8_t *bytes);
+
+/* Frees a writer that waits. */
+void tape_cancel(struct tape *tape);
+
+static inline size_t tape_record_bytes(const struct recorded *recorded)
+{
+    return sizeof *recorded + (recorded->length + 7) / 8 * 8;
+}
+
+static inline struct tape_cursor tape_start(const struct tape *tape)
+{
+    return (struct tape_cursor){tape->first, tape->first->bytes, tape->first->bytes};
+}
+
+/* Moves a cursor that is at its limit on to more. False where there is none, for now or for good.
+ */
+bool tape_find_more(struct tape *tape, struct tape_cursor *cursor);
+
+/* See `passed` in feed.h. There are `cursors` of them. */
+void tape_passed(struct tape *tape, const struct recorded *recorded, uint64_t batch,
+                 uint32_t cursors);
