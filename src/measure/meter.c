@@ -227,6 +227,10 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
         count_latency(meter, reception, flow, latency);
     if (!change.duplicates) {
         timeline_add(&meter->timeline, meter->latest, stamp.sent, packet->size, latency);
+        if (change.timed && stamp.sent >= source->gaps.latest) {
+            source->last_latencies[1] = source->last_latencies[0];
+            source->last_latencies[0] = latency;
+        }
         gaps_add(&meter->gaps, &source->gaps, flow, &step, &meter->timeline);
         reception->unique_bytes += packet->size;
         source->last_arrival = nanos_max(source->last_arrival, meter->latest);

@@ -38,6 +38,7 @@ struct metered_source {
     struct flow **flows; /* by copy */
     size_t flow_capacity;
     nanos first_arrival, last_arrival;
+    nanos last_latencies[2]; /* of the packets that were sent last */
     struct source_gaps gaps;
     uint64_t report_mark;
     struct sending_port sent_from;
@@ -51,12 +52,14 @@ struct sent_source {
     uint64_t link_down;  /* of the dropped: they make an outage, though they are not lost */
     uint64_t unmeasured; /* sent besides `packets`, which cannot be known when they arrive */
     uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
+    bool is_running;     /* or has only just ended */
     uint64_t in_flight;  /* at most */
     uint64_t *numbered;  /* the sequence numbers that each of `copies` has used */
     size_t copies;       /* 0 where that is unknown */
     nanos settled;       /* on the run's clock: what is in flight was sent after this */
     double seconds;      /* that it has run for */
     nanos paused;        /* besides */
+    nanos end;           /* of them, on the run's clock */
 };
 
 struct retired_source {

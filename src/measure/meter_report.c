@@ -295,12 +295,14 @@ static double seconds_of(nanos span, const struct flow_counts *counts)
     return span > 0 && packets > 1 ? nanos_to_seconds(span) * packets / (packets - 1) : NAN;
 }
 
+/* One late packet is no queue, so the last two must both have been held. */
 static double backlog_of(const struct metered_source *source, const struct sent_source *sent)
 {
     if (!source)
         return 0;
     nanos span = source->last_arrival - source->first_arrival;
-    nanos added_delay = span - (source->gaps.latest - source->gaps.earliest);
+    nanos added_delay = nanos_min(source->last_latencies[0], source->last_latencies[1]) -
+                        source->reception.least_latency;
     double more =
         fmin(nanos_to_seconds(span - sent->paused) - sent->seconds, nanos_to_seconds(added_delay));
     return more > fmax(LEAST_BACKLOG_SHARE * sent->seconds, LEAST_BACKLOG_SECONDS) ? more : 0;
@@ -346,6 +348,14 @@ static void add_own_members(json_t *report, const struct meter *meter, int64_t c
                           "clock", meter->clock, "ports", describe_ports(meter)));
 }
 
+static nanos last_end(const struct meter_query *query)
+{
+    nanos end = 0;
+    for (size_t i = 0; i < query->sent_count; i++)
+        end = nanos_max(end, query->sent[i].end);
+    return end;
+}
+
 json_t *meter_report(struct meter *meter, const struct meter_query *query)
 {
     size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
@@ -371,13 +381,15 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
     json_t *sources = json_array();
     json_t *flows = query->lists_flows ? json_array() : NULL;
     size_t listed = 0;
+    nanos end = last_end(query);
     for (struct row *row = rows; row < rows + count; row++) {
         struct summary own = summarise(row, excuse.packets, &losses);
         reception_add(&all.reception, &own.reception);
         outages_add_all(&outages, &row->outages);
         all.is_timed &= own.is_timed || row->lost + row->excused == 0;
         all.seconds = fmax(all.seconds, own.seconds);
-        all.backlog = fmax(all.backlog, own.backlog > 0 ? own.seconds - query->seconds : 0);
+        if (row->sent)
+            all.backlog = fmax(all.backlog, own.backlog - nanos_to_seconds(end - row->sent->end));
         all.link_down += own.link_down;
         all.unmeasured += own.unmeasured;
         all.ambiguous += own.ambiguous;
@@ -389,10 +401,10 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
             list_flows(row, excuse.blamed, flows, &listed);
         outages_free(&row->outages);
     }
-    all.seconds =
-        query->seconds > 0
-            ? query->seconds + all.backlog
-            : fmax(all.seconds, seconds_of(meter->timeline.latest, &all.reception.counts));
+    if (query->seconds > 0)
+        all.seconds = query->seconds + all.backlog;
+    else if (query->sent_count == 0)
+        all.seconds = fmax(all.seconds, seconds_of(meter->timeline.latest, &all.reception.counts));
     json_t *report = describe_summary(&all, query->lists_histograms);
     add_own_members(report, meter, excuse.capture_drops);
     json_object_update_new(

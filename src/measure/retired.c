@@ -11,7 +11,7 @@
 static void forget(struct meter *meter, struct metered_source *source, struct sent_source sent)
 {
     struct reception reception = source ? source->reception : (struct reception){0};
-    sent.in_flight = 0;
+    sent.is_running = false;
     int64_t missing = source_missing(source, &sent);
     meter->forgotten_lost += missing;
     meter->forgotten_link_down += (int64_t)sent.link_down;

@@ -41,7 +41,7 @@ struct send_log {
     struct bursts sent, dropped;
     nanos first_due, last_due;
     nanos ended; /* 0 while it runs */
-    uint64_t total;
+    uint64_t total, due_gaps;
     struct checkpoint {
         nanos time;
         uint64_t sent_before;
@@ -136,6 +136,7 @@ static void count_sent(struct send_log *log, const struct send_batch *batch)
         log->zero_date = batch->zero_date;
         log->first_due = batch->first_due;
     }
+    log->due_gaps += batch->due_gaps + (log->total > 0 && batch->first_due != log->last_due);
     log->last_due = nanos_max(log->last_due, batch->last_due);
     log->total += batch->sent;
 }
@@ -182,7 +183,7 @@ bool send_log_extent(struct send_log *log, struct send_extent *extent)
     if (count > 0)
         *extent = (struct send_extent){log->zero_date, log->sent.items[0].first,
                                        log->sent.items[count - 1].last_ended,
-                                       log->total > 1 ? span + span / (nanos)(log->total - 1) : 0};
+                                       log->due_gaps ? span + span / (nanos)log->due_gaps : 0};
     pthread_mutex_unlock(&log->lock);
     return count > 0;
 }

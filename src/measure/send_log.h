@@ -27,6 +27,7 @@ struct send_batch {
     nanos began, ended;
     uint64_t sent, dropped;
     nanos first_due, last_due;
+    uint64_t due_gaps; /* one less than the different times at which they were due */
 };
 
 void send_log_add(struct send_log *log, const struct send_batch *batch);
@@ -40,7 +41,7 @@ void send_log_end(struct send_log *log, nanos time);
 struct send_extent {
     nanos zero_date;
     nanos first, last;
-    nanos planned; /* the time that its packets take by the schedule, with a gap for each */
+    nanos planned; /* the time that its arrivals take by the schedule; 0 with only one */
 };
 
 /* False while nothing has been sent. */

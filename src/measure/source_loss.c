@@ -11,7 +11,7 @@ int64_t source_missing(const struct metered_source *source, const struct sent_so
     if (!sent)
         return counts.missing;
     int64_t absent = greater((int64_t)sent->packets - (counts.packets - counts.duplicates), 0);
-    if (sent->in_flight == 0)
+    if (!sent->is_running)
         return absent;
     /* The sender's own drops leave gaps too. */
     return greater(
@@ -32,7 +32,7 @@ static int64_t head_of(const struct flow *flow, const struct sent_source *sent)
 
 static bool knows_tails(const struct sent_source *sent)
 {
-    return sent && sent->copies > 0 && sent->in_flight == 0;
+    return sent && sent->copies > 0 && !sent->is_running;
 }
 
 static int64_t tail_of(const struct flow *flow, const struct sent_source *sent, size_t copy)
@@ -77,7 +77,7 @@ void source_add_ends(struct metered_source *source, const struct sent_source *se
     struct tail tail;
     bool has_tail =
         source && sent &&
-        tail_begin(&tail, &source->gaps, sent->in_flight ? sent->settled : NEVER, outages, losses);
+        tail_begin(&tail, &source->gaps, sent->is_running ? sent->settled : NEVER, outages, losses);
     size_t heard = source ? source->flow_capacity : 0;
     for (size_t copy = 0; copy < heard || (knows_tails(sent) && copy < sent->copies); copy++) {
         const struct flow *flow = source_flow(source, copy);

@@ -55,9 +55,21 @@ void verdict_add(json_t *verdict, const char *subject, const char *metric, doubl
         report_set(verdict, "outcome", json_string(verdict_passed(verdict) ? "passed" : "failed"));
 }
 
+bool verdict_limits_outages(const json_t *verdict)
+{
+    size_t index;
+    json_t *check;
+    json_array_foreach (json_object_get(verdict, "checks"), index, check)
+        if (strcmp(report_text(check, "metric"), "outage") == 0)
+            return true;
+    return false;
+}
+
 void verdict_add_missed(json_t *verdict, double tolerance, const json_t *report)
 {
     double missed = report_number(report, "dropped") + report_number(report, "skipped");
+    if (verdict_limits_outages(verdict))
+        missed = fmax(missed - report_number(json_object_get(report, "received"), "link_down"), 0);
     verdict_add(verdict, NULL, "missed", tolerance,
                 missed / fmax(report_number(report, "scheduled"), 1));
 }

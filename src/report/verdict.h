@@ -12,7 +12,10 @@ json_t *verdict_create(void);
 void verdict_add(json_t *verdict, const char *subject, const char *metric, double limit,
                  double value);
 
-/* A verdict on the device is worth nothing if the load was not offered. */
+bool verdict_limits_outages(const json_t *verdict);
+
+/* A verdict on the device is worth nothing if the load was not offered. A link that was down is
+ * left to any limit on outages, so those come first. */
 void verdict_add_missed(json_t *verdict, double tolerance, const json_t *report);
 
 /* For a run that ended in an error, whatever its checks say. */

@@ -99,8 +99,9 @@ static void send_batch(struct pump *pump, size_t count, nanos now)
     struct send_batch batch = {pump->sender.time->zero_date, now, .ended = read_clock(pump)};
     for (size_t first = 0, end; first < count; first = end) {
         const struct route *route = pump->batch[first].route;
-        for (end = first + 1; end < count && pump->batch[end].route == route;)
-            end++;
+        batch.due_gaps = 0;
+        for (end = first + 1; end < count && pump->batch[end].route == route; end++)
+            batch.due_gaps += pump->batch[end].time != pump->batch[end - 1].time;
         struct logged_tally *own = (struct logged_tally *)route->tally;
         batch.first_due = pump->batch[first].time;
         batch.last_due = pump->batch[end - 1].time;

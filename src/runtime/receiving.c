@@ -88,17 +88,6 @@ void receiving_note_end(const struct runtime *runtime, struct live_source *sourc
             numbering_add_used(source->parts[i].stream, source->numbered);
 }
 
-/* It is 0 only once the source has ended, and its last packets have had their time. */
-static uint64_t in_flight(const struct runtime *runtime, const struct live_source *source,
-                          const struct totals *totals, nanos settled)
-{
-    if (!source->plan && (runtime->ended != NEVER || source->ended < settled))
-        return 0;
-    uint64_t recent = send_log_sent_since(source->log, settled,
-                                          totals->packets + totals->impaired + totals->link_down);
-    return recent > 0 ? recent : 1;
-}
-
 static struct sent_source describe_sent(const struct runtime *runtime,
                                         const struct live_source *source)
 {
@@ -118,7 +107,10 @@ static struct sent_source describe_sent(const struct runtime *runtime,
         .ambiguous = replay.ambiguous,
         .dropped = totals.dropped,
         .link_down = totals.link_down,
-        .in_flight = in_flight(runtime, source, &totals, settled),
+        .is_running = source->plan || (runtime->ended == NEVER && source->ended >= settled),
+        .in_flight = send_log_sent_since(source->log, settled,
+                                         totals.packets + totals.impaired + totals.link_down),
+        .end = end,
         .numbered = source->numbered,
         .copies = source->numbered ? source->copies_made : 0,
         .settled = settled,
@@ -216,10 +208,10 @@ void receiving_report(struct runtime *runtime, struct selection selection, json_
     json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
                                          : verdict_replies_as_received(report);
     verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received, received);
-    if (runtime->settings.is_daemon && verdict_size(verdict) > 0)
-        verdict_add_missed(verdict, runtime->settings.tolerance, report);
     if (runtime->receiver)
         json_object_set(report, "received", received);
+    if (runtime->settings.is_daemon && verdict_size(verdict) > 0)
+        verdict_add_missed(verdict, runtime->settings.tolerance, report);
     if (runtime->receiver || verdict_size(verdict) > 0)
         json_object_set(report, "verdict", verdict);
     json_decref(received);

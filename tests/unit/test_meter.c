@@ -96,7 +96,10 @@ TEST(packets_in_flight_at_a_restart_are_not_lost_and_leave_nothing_behind)
     struct meter *meter = meter_create("kernel", SECOND);
     for (uint32_t id = 0; id < 3000; id++) {
         deliver(meter, (struct stamp){id, 0, 0, id * MILLISECOND}, id * MILLISECOND);
-        meter_retire(meter, (struct sent_source){.id = id, .packets = 3, .in_flight = 64}, SECOND);
+        meter_retire(
+            meter,
+            (struct sent_source){.id = id, .packets = 3, .is_running = true, .in_flight = 64},
+            SECOND);
         meter_expire(meter, 0);
         deliver(meter, (struct stamp){id, 0, 1, id * MILLISECOND}, id * MILLISECOND);
     }
@@ -108,4 +111,27 @@ TEST(packets_in_flight_at_a_restart_are_not_lost_and_leave_nothing_behind)
     check_totals(meter, 9000, 0);
     CHECK_EQUAL(meter->source_count, 0);
     meter_free(meter);
+}
+
+static double rate_with_late_packets(uint32_t first_late, uint32_t count)
+{
+    struct meter *meter = meter_create("kernel", SECOND);
+    for (int is_late = 0; is_late < 2; is_late++)
+        for (uint32_t i = 0; i < 1000; i++)
+            if ((i >= first_late && i < first_late + count) == is_late)
+                deliver(meter, (struct stamp){1, 0, i, i * MILLISECOND},
+                        i * MILLISECOND + is_late * SECOND);
+    struct sent_source sent = {"web", 1, .packets = 1000, .seconds = 1};
+    json_t *report = meter_report(meter, &(struct meter_query){&sent, 1, .seconds = 1});
+    double pps = figure_number(report, "pps");
+    json_decref(report);
+    meter_free(meter);
+    return pps;
+}
+
+TEST(a_backlog_lowers_the_rate_and_one_late_packet_does_not)
+{
+    CHECK_NEAR(rate_with_late_packets(500, 500), 500, 1);
+    CHECK_NEAR(rate_with_late_packets(900, 1), 1000, 1e-6);
+    CHECK_NEAR(rate_with_late_packets(999, 1), 1000, 1e-6);
 }

@@ -65,7 +65,7 @@ static size_t send_all(struct lab *lab, struct send_log *log, struct sent_source
         bool is_dropped = time >= lab->drop_from && time < lab->drop_to;
         bool is_own = is_dropped && !lab->is_link_down;
         send_log_add(log,
-                     &(struct send_batch){ZERO, time, time + 500, !is_own, is_own, time, time});
+                     &(struct send_batch){ZERO, time, time + 500, !is_own, is_own, time, time, 0});
         sent->link_down += is_dropped && !is_own;
         *(is_dropped ? &sent->dropped : &sent->packets) += 1;
         bool is_lost = is_cut(lab, stamp) || random_uniform(&random) < lab->loss;
@@ -95,6 +95,7 @@ static json_t *measure(struct lab *lab)
         deliver(meter, flights[i].stamp, flights[i].arrival);
     if (lab->is_running) {
         sent.copies = 0;
+        sent.is_running = true;
         sent.in_flight = 500;
         sent.settled = lab->length - 500 * MS;
     } else {

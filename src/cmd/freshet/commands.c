@@ -34,15 +34,21 @@ int command_conclude(const struct command_line *line, const char *command, json_
     struct error error;
     bool passed = verdict_passed(json_object_get(report, "verdict"));
     bool written = report_files_write(line, command, report, &error);
+    if (!written)
+        command_note_failure(report, error.text);
     /* Standard error may be about to hold the JSON, which must stay one object. */
     if (out != stderr)
         warn_of_silence(command, report);
     if (print_text)
-        command_print(line, report, print_text, out);
-    else
-        json_decref(report);
+        command_print(line, json_incref(report), print_text, out);
+    bool printed = !print_text || (fflush(out) == 0 && !ferror(out));
+    if (!printed)
+        command_note_failure(report, "cannot print the report");
+    if (!written || !printed)
+        report_files_replace(line, command, report);
+    json_decref(report);
     /* Standard output is checked at the end, but the report may have gone elsewhere. */
-    if ((fflush(out) != 0 || ferror(out)) && out != stdout && print_text && written)
+    if (!printed && out != stdout && written)
         written = fail_running(&error, "cannot write the report to standard error");
     return !written ? log_failure(&error) : passed ? STATUS_DONE : STATUS_MISSED;
 }
@@ -54,14 +60,27 @@ void command_note_failure(json_t *report, const char *text)
         verdict_fail(json_object_get(report, "verdict"));
 }
 
+static void leave_only_error(const struct command_line *line, const char *command, const char *text,
+                             bool is_final)
+{
+    json_t *report = json_pack("{so}", "verdict", verdict_create());
+    command_note_failure(report, text);
+    if (is_final)
+        report_files_write(line, command, report, &(struct error){0});
+    else
+        report_files_replace(line, command, report);
+    json_decref(report);
+}
+
+void command_begin(const struct command_line *line, const char *command)
+{
+    leave_only_error(line, command, "the run has not finished", false);
+}
+
 int command_abort(const struct command_line *line, const char *command, const struct error *error)
 {
-    if (error->status == STATUS_FAILED) {
-        json_t *report = json_pack("{so}", "verdict", verdict_create());
-        command_note_failure(report, error->text);
-        report_files_write(line, command, report, &(struct error){0});
-        json_decref(report);
-    }
+    if (error->status == STATUS_FAILED)
+        leave_only_error(line, command, error->text, true);
     return log_failure(error);
 }
 

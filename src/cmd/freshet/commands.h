@@ -34,6 +34,9 @@ int command_conclude(const struct command_line *line, const char *command, json_
 /* Before that, so that no form of the report shows a pass. */
 void command_note_failure(json_t *report, const char *text);
 
+/* Once the input is known to be good, so that no kill or crash leaves an earlier run's pass. */
+void command_begin(const struct command_line *line, const char *command);
+
 /* Logs an error that left no report. Unless it was in the input, it goes into the report's files,
  * where an earlier run's pass would mislead. Returns its status. */
 int command_abort(const struct command_line *line, const char *command, const struct error *error);

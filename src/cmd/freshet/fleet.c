@@ -111,6 +111,7 @@ static int run_fleet(const struct command_line *line)
         !report_files_check(line, &error))
         return log_failure(&error);
     plan.job.arguments = list_arguments(line, seed);
+    command_begin(line, "run");
     bool ran = fleet_run(&fleet, &plan, &error);
     json_decref(plan.job.arguments);
     if (!ran)

@@ -13,8 +13,9 @@ static int conclude(const struct command_line *line, const char *command, struct
 {
     struct runtime *runtime = follower->runtime;
     json_t *report = runtime_report(runtime);
-    bool missed = report_missed(report, tolerance);
-    if (verdict_size(json_object_get(report, "verdict")) > 0 || flags_has(line, "junit") ||
+    const json_t *verdict = json_object_get(report, "verdict");
+    bool missed = !verdict_limits_outages(verdict) && report_missed(report, tolerance);
+    if (verdict_size(verdict) > 0 || (verdict && missed) || flags_has(line, "junit") ||
         flags_has(line, "html")) {
         json_object_update_missing_new(report, json_pack("{so}", "verdict", verdict_create()));
         verdict_add_missed(json_object_get(report, "verdict"), tolerance, report);
@@ -76,6 +77,7 @@ int foreground_run(const struct command_line *line, const char *command,
     struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
     int status = runtime ? STATUS_DONE : command_abort(line, command, &error);
     if (runtime) {
+        command_begin(line, command);
         follower_start(&follower, loop.base, runtime);
         main_loop_run(&loop);
         follower_stop(&follower);

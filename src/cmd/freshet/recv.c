@@ -173,6 +173,7 @@ static int receive(const struct command_line *line)
     nanos elapsed = 0;
     if (!configure(&listener, &error))
         return log_failure(&error);
+    command_begin(line, "recv");
     listener.receiver =
         receiver_create(&(struct receiver_options){.interval = listener.interval,
                                                    .packet_limit = listener.settings.packets,

@@ -146,3 +146,14 @@ bool report_files_write(const struct command_line *line, const char *command, co
     }
     return written;
 }
+
+void report_files_replace(const struct command_line *line, const char *command,
+                          const json_t *report)
+{
+    for (size_t kind = 0; kind < LENGTH(writers); kind++) {
+        const char *path = flags_text(line, report_file_flags[kind].name);
+        struct stat status;
+        if (path && lstat(path, &status) == 0 && S_ISREG(status.st_mode))
+            write_one(path, kind, command, report, &(struct error){0});
+    }
+}

@@ -16,3 +16,7 @@ bool report_files_spare_outputs(const struct command_line *line, const struct sc
 
 bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
                         struct error *error);
+
+/* The same, but only over plain files that are there already, and with no error. */
+void report_files_replace(const struct command_line *line, const char *command,
+                          const json_t *report);

@@ -213,6 +213,7 @@ static int run(const struct command_line *line)
         json_decref(test.scenario);
         return log_failure(&test.trials.error);
     }
+    command_begin(line, "rfc2544");
     json_t *report = json_object();
     bool ran = rfc2544_run(&test, report);
     json_decref(test.scenario);

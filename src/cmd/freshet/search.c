@@ -22,6 +22,14 @@ static bool configure(struct search *search, struct error *error)
         flags_explain(line, error);
         return false;
     }
+    /* This finds the files that it reads, which no report may replace. */
+    struct scenario scenario;
+    if (!scenario_from_flags(
+            line, search->path,
+            (struct scenario_context){.needs_sources = true, .needs_outputs = true}, &scenario,
+            error))
+        return false;
+    scenario_free(&scenario);
     return trials_open(&search->trials, line);
 }
 
@@ -37,6 +45,7 @@ static int run(const struct command_line *line)
     };
     if (!configure(&search, &search.trials.error))
         return log_failure(&search.trials.error);
+    command_begin(line, "search");
     json_t *report = json_object();
     bool ran = search_run(&search, report);
     return command_conclude_trials(line, "search", report, report_print_search, &search.trials,

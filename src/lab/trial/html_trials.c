@@ -82,8 +82,7 @@ static const struct page_field trial_fields[] = {
 static bool is_limited_by_tester(const json_t *result)
 {
     const char *limit = report_text(result, "limited_by");
-    return strcmp(limit, "generator") == 0 || strcmp(limit, "receiver") == 0 ||
-           strcmp(limit, "min_rate") == 0;
+    return strcmp(limit, "generator") == 0 || strcmp(limit, "receiver") == 0;
 }
 
 static void note_tester_limit(FILE *out)

@@ -116,6 +116,10 @@ bool search_run(struct search *search, json_t *report)
             best_scale = search->scale;
             trials->has_passed = true;
         }
+        if (trial.limited_by == LIMIT_TRIAL)
+            break;
+        if (trial.limited_by == LIMIT_MIN_RATE && search->scale == search->max_scale)
+            bracket.limited_by = LIMIT_MIN_RATE;
         /* Bursts lose packets well below the rate that gets through, so that is no hint. */
         bracket_record(&bracket, search->scale,
                        trial.limited_by == LIMIT_MIN_RATE ? LIMIT_NONE : trial.limited_by, 0);

@@ -84,11 +84,10 @@ void trials_close(struct trials *trials)
 
 json_t *limit_name(enum limit limit)
 {
-    static const char *const names[] = {[LIMIT_DEVICE] = "device",
-                                        [LIMIT_GENERATOR] = "generator",
-                                        [LIMIT_RECEIVER] = "receiver",
-                                        [LIMIT_MAX_RATE] = "max_rate",
-                                        [LIMIT_MIN_RATE] = "min_rate"};
+    static const char *const names[] = {
+        [LIMIT_DEVICE] = "device",     [LIMIT_GENERATOR] = "generator",
+        [LIMIT_RECEIVER] = "receiver", [LIMIT_MAX_RATE] = "max_rate",
+        [LIMIT_MIN_RATE] = "min_rate", [LIMIT_TRIAL] = "trial"};
     return limit ? json_string(names[limit]) : json_null();
 }
 
@@ -102,6 +101,18 @@ json_t *trial_describe(const struct trial *trial)
                      "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
 }
 
+static double link_down(const json_t *whole)
+{
+    return report_number(json_object_get(whole, "received"), "link_down");
+}
+
+/* A link that goes down under load is the device's failure. */
+static double own_shortfall(const json_t *whole)
+{
+    return fmax(
+        report_number(whole, "dropped") + report_number(whole, "skipped") - link_down(whole), 0);
+}
+
 /*
  * A generator that cannot keep up skips packets, or else takes longer. Its lateness then grows
  * steadily, to twice the median; that tells it from a stall, which only a burst cannot make up for.
@@ -110,7 +121,7 @@ static void measure_offer(const json_t *whole, nanos duration, struct trial *tri
 {
     const json_t *lateness = json_object_get(whole, "lateness");
     double scheduled = report_number(whole, "scheduled");
-    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    double missed = own_shortfall(whole);
     bool is_burst = duration == NEVER;
     double planned = is_burst ? scheduled / trial->pps : nanos_to_seconds(duration);
     trial->most_lateness = report_number(lateness, "max");
@@ -159,17 +170,18 @@ static bool is_undecided(const json_t *judged)
     return has_null && report_count(json_object_get(judged, "received"), "ambiguous") > 0;
 }
 
-/* Only limits on rate were missed, and each would have been even if all had arrived in time. */
+/* Only limits on rate were missed, though everything arrived in time. */
 static bool asks_more_than_load(const json_t *judged, const struct trial *trial, nanos duration)
 {
-    double carried = report_number(json_object_get(judged, "received"), "pps") *
-                     nanos_to_seconds(duration) / (double)(trial->received + trial->lost);
+    double in_time =
+        report_number(json_object_get(judged, "received"), "pps") * nanos_to_seconds(duration);
+    if (trial->loss != 0 || round(in_time) < (double)trial->received)
+        return false;
     size_t index;
     json_t *check;
     json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index, check)
         if (json_is_false(json_object_get(check, "passed")) &&
-            (strcmp(report_text(check, "metric"), "rate") != 0 ||
-             !(report_number(check, "value") < carried * report_number(check, "limit"))))
+            strcmp(report_text(check, "metric"), "rate") != 0)
             return false;
     return !verdict_passed(json_object_get(judged, "verdict"));
 }
@@ -178,7 +190,7 @@ static void judge(struct trials *trials, const json_t *whole, const json_t *judg
                   struct trial *trial)
 {
     const json_t *received = json_object_get(judged, "received");
-    double missed = report_number(whole, "dropped") + report_number(whole, "skipped");
+    double missed = own_shortfall(whole);
     measure_offer(whole, duration, trial);
     read_received(received, trial);
     if (trial->received > 0)
@@ -201,7 +213,8 @@ static void judge(struct trials *trials, const json_t *whole, const json_t *judg
         trial->limited_by = LIMIT_MIN_RATE;
     } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
         trial->limited_by = LIMIT_DEVICE;
-        trial->may_be_own_fault = trial->most_lateness > max_lag / 2 && max_lag < 1 &&
+        trial->may_be_own_fault = link_down(whole) == 0 && trial->most_lateness > max_lag / 2 &&
+                                  max_lag < 1 &&
                                   (double)trial->lost <= missed + trial->pps * max_lag;
     }
 }
@@ -371,7 +384,7 @@ bool trial_run(struct trials *trials, scenario_maker *make, void *context, struc
         packets += trial->received + trial->lost;
         if ((trial->received + trial->lost) * MOST_CONFIRMATIONS < CONVINCING_PACKETS) {
             log_warning("so few packets prove nothing; to try such a load, lengthen --trial");
-            trial->limited_by = LIMIT_DEVICE;
+            trial->limited_by = LIMIT_TRIAL;
             return true;
         }
     }

@@ -12,7 +12,8 @@ enum limit {
     LIMIT_GENERATOR,
     LIMIT_RECEIVER,
     LIMIT_MAX_RATE,
-    LIMIT_MIN_RATE /* the load itself was below a rate that must arrive */
+    LIMIT_MIN_RATE, /* the load itself was below a rate that must arrive */
+    LIMIT_TRIAL     /* it had too few packets to prove anything */
 };
 
 /* Fills in a fresh scenario, whose duration is then the trial's. */

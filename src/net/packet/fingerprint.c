@@ -38,13 +38,9 @@ struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *lay
     uint32_t kept = at_most(length, FINGERPRINT_END_BYTES);
     uint32_t translated = at_most(length, TRANSLATED_BYTES);
     uint64_t hash = carried->protocol;
+    uint64_t place = 0;
     struct fingerprint print = {0};
-    if (carried->is_fragment) {
-        print.span = length;
-        translated = 0;
-        hash =
-            random_key(~(uint64_t)layers->fragment_id, layers->fragment_offset + (uint32_t)shift);
-    } else if (carried->protocol == IPPROTO_TCP && length >= TCP_BYTES) {
+    if (carried->protocol == IPPROTO_TCP && !carried->is_fragment && length >= TCP_BYTES) {
         print.span = length - at_most(4U * (head[12] >> 4), length);
         translated = 4;
         hash =
@@ -53,11 +49,19 @@ struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *lay
             hash = hash_bytes(random_key(hash, layers->fragment_id), head + 13, 3);
     } else {
         uint32_t tail_bytes = at_most(length - kept, FINGERPRINT_END_BYTES);
-        hash = random_key(random_key(hash, layers->fragment_id), length);
+        uint64_t offset = carried->is_fragment ? layers->fragment_offset + (uint32_t)shift + 1 : 0;
+        hash = place = random_key(hash, offset << 32 | layers->fragment_id);
+        hash = random_key(hash, length);
         hash = hash_bytes(hash, head + translated, kept - translated);
         hash = hash_bytes(hash, carried->tail + kept - tail_bytes, tail_bytes);
     }
     print.hashes[PAST_NAT] = hash;
+    /* Other hosts use the same ids, so a fragment's place tells it only with its addresses. */
+    if (carried->is_fragment) {
+        print.span = length;
+        translated = 0;
+        hash = place;
+    }
     hash = hash_bytes(hash, frame + layers->src_at, layers->address_bytes);
     hash = hash_bytes(hash, frame + layers->final_dst_at, layers->address_bytes);
     print.hashes[PAST_ROUTER] = hash_bytes(hash, head, translated);

@@ -1,5 +1,6 @@
 """Outcomes, and the limits on outages and rates, in each form of report."""
 import json
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -7,7 +8,7 @@ import pytest
 
 from handmade import MS, ether, save, udp
 from measuring import measure, stamp, stamped
-from programs import UNHURRIED, freshet, scenario, source, wait_until
+from programs import UNHURRIED, freshet, scenario, source, spawn, wait_until
 
 
 def cut_off(*cuts, copies=1, length=2000):
@@ -126,10 +127,11 @@ def test_a_rate_is_over_the_time_that_its_source_ran(router):
 
 def test_what_a_queue_lets_out_afterwards_does_not_raise_the_rate(router):
     router.queue("1mbit", 10_000_000)
-    report = through(router, source("bulk", 250, size=1000, duration=0.5),
-                     flags="--linger 30s --min-rate 1.5Mbps", status=3)
+    report = through(router, source("first", 120, size=1000, duration=0.5),
+                     source("bulk", 250, size=1000, start=0.5, duration=0.5),
+                     flags="--linger 30s --min-rate 1.3Mbps", status=3)
     assert report["received"]["lost"] == 0
-    for each in (report["received"], report["received"]["sources"][0]):
+    for each in (report["received"], report["received"]["sources"][1]):
         assert each["bps"] == pytest.approx(1e6, rel=0.2)
 
 
@@ -148,8 +150,39 @@ def test_a_device_that_drops_the_link_has_an_outage(router, start_daemon):
     router.device.ip("link set dut0 down")
     wait_until(lambda: (daemon.call("stats")["received"]["longest_outage"] or 0) > 0.1)
     report = daemon.shutdown()
-    assert failed(report) == ["web loss", "web outage", "missed"]
+    assert failed(report) == ["web loss", "web outage"]
     assert report["received"]["link_down"] == report["outputs"][0]["drops"]["no_carrier"] > 100
+
+
+def flap(router, process):
+    """Takes the link down for a moment, once traffic flows."""
+    wait_until(lambda: router.counted() > 100)
+    router.device.ip("link set dut0 down")
+    time.sleep(0.2)
+    router.device.ip("link set dut0 up")
+    return process
+
+
+def test_a_link_that_is_back_within_the_limit_on_outages_passes(router):
+    router.rule("counter")
+    process = spawn("run --json --rate 1000 --duration 2 --linger 100ms --max-outage 30s",
+                    router.ports, UNHURRIED, inside=router.tester)
+    received = flap(router, process).wait(0).report["received"]
+    assert received["link_down"] > 0 and received["longest_outage"] >= 0.19
+
+
+def test_a_trial_in_which_the_link_goes_down_is_the_devices_failure(router):
+    router.rule("counter")
+    process = spawn("rfc2544 --json --tests throughput --sizes 64 --max-rate 1000 --trial 2s "
+                    "--resolution 1", router.ports, UNHURRIED, inside=router.tester)
+    trials = flap(router, process).wait(0).json["throughput"][0]["trials"]
+    assert trials[0]["limited_by"] == "device"
+
+
+@pytest.mark.parametrize("packets, pps", [(40, 200), (20, None)])
+def test_a_rate_of_batches_counts_a_gap_for_each_batch(router, packets, pps):
+    report = through(router, source("web", 10, batch=20, packets=packets))
+    assert report["received"]["pps"] == (pps and pytest.approx(pps, rel=0.2))
 
 
 def test_the_daemon_soon_sees_that_a_slow_source_is_dead(router, start_daemon):
@@ -181,7 +214,7 @@ def test_a_search_goes_up_to_a_rate_that_must_arrive(router):
     report = router.freshet(flags, "--max-scale 4").json
     assert report["scale"] == 4
     assert [each["limited_by"] for each in report["trials"]] == ["min_rate", "min_rate", None]
-    assert router.freshet(flags, "--max-scale 2", status=3).json["limited_by"] == "max_rate"
+    assert router.freshet(flags, "--max-scale 2", status=3).json["limited_by"] == "min_rate"
 
 
 def test_a_search_keeps_to_a_limit_on_outages(router):

@@ -103,6 +103,15 @@ def test_fragments_that_a_router_cuts_again_are_each_counted(device, rule):
     assert received(device, frames, "--max-loss 0")["packets"] == 90
 
 
+def test_one_hosts_pieces_are_not_taken_for_anothers_fragments(device):
+    device.device.ip("link set dut1 mtu 1000")
+    frames = [ether(piece) for ident in range(1, 21)
+              for piece in (*fragments(udp(filler(1200), ident=ident), 800),
+                            udp(filler(1400), ident=ident, src="10.1.0.77"))]
+    found = received(device, frames)
+    assert (found["packets"], found["lost"], found["duplicates"]) == (60, 0, 0)
+
+
 def test_a_fragment_that_lacks_a_piece_is_lost(device):
     device.device.ip("link set dut1 mtu 600")
     device.device.run("nft -f -", "table netdev dut { chain out { type filter hook egress device "

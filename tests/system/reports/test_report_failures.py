@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from handmade import ether, pcap, save, udp
-from measuring import stamp, stamped
+from measuring import interrupt, listening, stamp, stamped
 from programs import IS_SANITIZED, Process, freshet, scenario, source
 
 LIMITS_MEMORY = pytest.mark.skipif(IS_SANITIZED, reason="a sanitizer needs all the address space")
@@ -47,7 +47,14 @@ def test_a_full_report_file_is_a_failure(flag):
 
 def test_one_file_is_written_though_the_other_cannot_be():
     freshet("recv -r", save(stamped([0])), "--html /dev/full --junit out.xml", status=1)
-    assert "</testsuites>" in Path("out.xml").read_text()
+    assert "<error" in Path("out.xml").read_text()
+
+
+def test_a_run_that_is_killed_leaves_no_earlier_pass():
+    freshet("recv --max-loss 0 --junit out.xml -r", save(stamped(range(10))))
+    receiver = listening("--listen 127.0.0.1:9000 --junit out.xml")
+    assert "has not finished" in Path("out.xml").read_text()
+    interrupt(receiver)
 
 
 def test_a_damaged_capture_passes_in_no_form():
