@@ -4,15 +4,15 @@ AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
-freshet_LDADD = libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
+freshet_LDADD = libcmd.a libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
 
 ARFLAGS = cr
 
 bin_PROGRAMS = freshet freshetd
-noinst_LIBRARIES = libfreshet.a libstudy.a
+noinst_LIBRARIES = libfreshet.a libstudy.a libcmd.a
 
 freshetd_CPPFLAGS = $(AM_CPPFLAGS) $(SYSTEMD_CFLAGS)
-freshetd_LDADD = $(LDADD) $(SYSTEMD_LIBS)
+freshetd_LDADD = libcmd.a $(LDADD) $(SYSTEMD_LIBS)
 
 libfreshet_a_SOURCES =
 include src/util/sources.am
@@ -32,7 +32,7 @@ include src/cmd/sources.am
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests
-unit_tests_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
+unit_tests_LDADD = libcmd.a libstudy.a $(LDADD) $(NUMERIC_LIBS) $(TEST_LIBS)
 
 include tests/unit/sources.am
 

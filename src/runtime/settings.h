@@ -1,7 +1,6 @@
 /* How a run is driven, as opposed to what it sends. */
 #pragma once
 
-#include "config/flags.h"
 #include "measure/receive/tap.h"
 #include "runtime/shard.h"
 #include "traffic/engine/expect.h"
@@ -38,8 +37,3 @@ struct run_settings {
     int priority; /* SCHED_FIFO's, or 0 */
     bool locks_memory;
 };
-
-extern const struct flag timing_flags[], run_flags[], receive_flags[], limit_flags[];
-
-bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
-                             struct error *error);

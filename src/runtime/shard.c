@@ -1,8 +1,6 @@
 #include "runtime/shard.h"
 
-#include <ctype.h>
 #include <limits.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "util/clock.h"
@@ -10,45 +8,6 @@
 
 /* Time for the outputs to begin, which they do only once the start is certain. */
 #define LAST_STRETCH (100 * MILLISECOND)
-
-const struct flag shard_flags[] = {
-    {"shard", 0, "I/N", "run part I (from 0) of N; it needs a seed"},
-    {"start-at", 0, "TIME", "start at this date: RFC 3339, or Unix seconds"},
-    {"histograms", 0, NULL, "put histograms in the report, as a shard does"},
-    {0},
-};
-
-static bool read_fraction(struct node node, struct shard *shard)
-{
-    const char *text = "0/1";
-    if (!node_text(node, &text))
-        return false;
-    char *end;
-    unsigned long index = strtoul(text, &end, 10);
-    bool has_both = isdigit((unsigned char)*text) && *end == '/' && isdigit((unsigned char)end[1]);
-    unsigned long count = has_both ? strtoul(end + 1, &end, 10) : 0;
-    if (*end || index >= count || count > LIMIT_SHARDS)
-        return node_fail(node,
-                         "\"%.60s\" is not a shard; write I/N, with I from 0 to N - 1 and N at "
-                         "most %d, such as 0/3",
-                         text, LIMIT_SHARDS);
-    shard->index = (uint32_t)index;
-    shard->count = (uint32_t)count;
-    return true;
-}
-
-bool shard_read(const struct node *flags, struct shard *shard)
-{
-    shard->is_named = node_has(flags, "shard");
-    shard->has_start = node_has(flags, "start-at");
-    if (shard->is_named && node_has(flags, "packets"))
-        return node_fail(
-            node_member(flags, "shard"),
-            "--packets counts the whole run, which no shard sees; use --duration, or a "
-            "source's own \"packets\"");
-    return read_fraction(node_member(flags, "shard"), shard) &&
-           node_date(node_member(flags, "start-at"), &shard->start_at);
-}
 
 /* Copy c goes to lane (c + position) mod lanes, and a lane to shard (lane mod shards). */
 struct share shard_deal(const struct shard *shard, struct deal deal, unsigned worker)

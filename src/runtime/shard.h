@@ -3,7 +3,6 @@
 
 #include <event2/event.h>
 
-#include "config/flags.h"
 #include "traffic/engine/stream.h"
 #include "util/limits.h"
 
@@ -24,10 +23,6 @@ struct deal {
     unsigned workers;  /* that may have any of it */
     bool is_whole;
 };
-
-extern const struct flag shard_flags[];
-
-bool shard_read(const struct node *flags, struct shard *shard);
 
 /* A worker's copies of a source. Which shard has a copy never depends on the workers. */
 struct share shard_deal(const struct shard *shard, struct deal deal, unsigned worker);

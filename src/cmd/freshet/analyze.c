@@ -1,10 +1,10 @@
 /* freshet analyze */
 #include <ctype.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
-#include "scenario/scenario_flags.h"
 #include "study/describe/analysis.h"
 #include "study/describe/analysis_parts.h"
 #include "util/limits.h"

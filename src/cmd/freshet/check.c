@@ -1,9 +1,9 @@
 /* freshet check */
 #include <math.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "report/report.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 
 static json_t *describe_source(const struct source *source, nanos duration)

@@ -1,9 +1,9 @@
 /* freshet cluster */
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
-#include "scenario/scenario_flags.h"
 #include "study/cluster/clustering.h"
 #include "study/cluster/clusters.h"
 #include "study/cluster/flow_classes.h"

@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 #include "lab/trial/trial.h"
 
 struct command {

@@ -6,11 +6,11 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/document.h"
-#include "scenario/scenario_flags.h"
 #include "study/compare/comparison.h"
 #include "util/json_build.h"
 #include "util/limits.h"

@@ -2,6 +2,7 @@
 #include <ctype.h>
 #include <stdlib.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/subscribe.h"
 #include "config/document.h"
@@ -9,7 +10,6 @@
 #include "control/socket.h"
 #include "report/report.h"
 #include "report/shown.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 #include "util/text.h"
 

@@ -2,13 +2,13 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/fit_distribution.h"
 #include "cmd/freshet/fit_model.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
-#include "scenario/scenario_flags.h"
 #include "study/fit/arrivals/fitters.h"
 #include "util/log.h"
 

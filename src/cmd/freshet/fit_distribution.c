@@ -1,10 +1,10 @@
 #include "cmd/freshet/fit_distribution.h"
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
 #include "report/report.h"
-#include "scenario/scenario_flags.h"
 #include "study/fit/distributions/distribution.h"
 #include "study/fit/distributions/distributions.h"
 #include "util/json_build.h"

@@ -1,7 +1,7 @@
 /* freshet fit --model distribution */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 
 extern const struct flag distribution_flags[];
 

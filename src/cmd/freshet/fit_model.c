@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
-#include "scenario/scenario_flags.h"
 #include "study/fit/fit_report.h"
 #include "study/fit/modelling.h"
 #include "util/file_replace.h"

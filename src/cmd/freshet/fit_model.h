@@ -1,7 +1,7 @@
 /* freshet fit, for an arrival model */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 
 extern const struct flag arrival_model_flags[];
 

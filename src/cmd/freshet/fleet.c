@@ -5,11 +5,12 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "report/report.h"
 #include "runtime/settings.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 #include "util/text.h"
 

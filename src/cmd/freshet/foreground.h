@@ -1,6 +1,7 @@
 /* Runs a scenario until it ends or is interrupted, with progress and a report. */
 #pragma once
 
+#include "cmd/common/flags.h"
 #include "runtime/runtime.h"
 
 /* Returns the exit status. */

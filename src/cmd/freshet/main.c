@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cmd/common/flag_slips.h"
 #include "cmd/freshet/commands.h"
-#include "config/flag_slips.h"
 #include "util/files.h"
 #include "util/inputs.h"
 #include "util/log.h"

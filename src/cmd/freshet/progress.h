@@ -1,6 +1,7 @@
 /* Follows a run: its progress line, and its rate over time. */
 #pragma once
 
+#include "cmd/common/flags.h"
 #include "runtime/runtime.h"
 
 #define PROGRESS_SAMPLES 256

@@ -3,6 +3,8 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "measure/receive/receiver.h"
@@ -11,7 +13,6 @@
 #include "report/verdict.h"
 #include "runtime/main_loop.h"
 #include "runtime/settings.h"
-#include "scenario/scenario_flags.h"
 #include "trace/pcap/link_types.h"
 #include "util/clock.h"
 #include "util/log.h"

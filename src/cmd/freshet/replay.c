@@ -3,10 +3,11 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/foreground.h"
 #include "cmd/freshet/report_files.h"
-#include "scenario/scenario_flags.h"
 #include "util/limits.h"
 #include "util/log.h"
 #include "util/text.h"

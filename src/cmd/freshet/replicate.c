@@ -1,10 +1,10 @@
 #include "cmd/freshet/replicate.h"
 
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "report/report.h"
 #include "report/verdict.h"
 #include "runtime/main_loop.h"
-#include "scenario/scenario_flags.h"
 #include "study/replications.h"
 #include "util/log.h"
 #include "util/text.h"

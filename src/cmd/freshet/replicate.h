@@ -1,6 +1,7 @@
 /* freshet run --replications */
 #pragma once
 
+#include "cmd/common/flags.h"
 #include "runtime/runtime.h"
 
 extern const struct flag replication_flags[];

@@ -1,7 +1,7 @@
 /* --html and --junit. */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 #include "scenario/scenario.h"
 
 extern const struct flag report_file_flags[];

@@ -3,11 +3,13 @@
 
 #include <strings.h>
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
+#include "cmd/freshet/trial_flags.h"
 #include "report/report.h"
 #include "report/text_measured.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -196,7 +198,7 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         !read_list(test, line, "sizes", STANDARD_SIZES,
                    flags_has(line, "sizes") ? read_size : read_standard_size) ||
         !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
-        !trials_open(&test->trials, line))
+        !trials_from_flags(&test->trials, line) || !trials_open(&test->trials))
         return false;
     test->trials.settings.must_cross = true;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */

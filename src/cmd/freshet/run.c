@@ -1,9 +1,10 @@
 /* freshet run */
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/foreground.h"
 #include "cmd/freshet/replicate.h"
 #include "cmd/freshet/report_files.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 
 static bool has_end(const struct scenario *scenario, const struct run_settings *settings)

@@ -1,19 +1,33 @@
 /* freshet search */
 #include "lab/trial/search.h"
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
+#include "cmd/freshet/trial_flags.h"
 #include "report/text_measured.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 
-static bool configure(struct search *search, struct error *error)
+struct scenario_source {
+    const struct command_line *line;
+    const char *path;
+};
+
+static bool load(void *context, struct scenario_context needs, struct scenario *scenario,
+                 struct error *error)
 {
-    const struct command_line *line = search->line;
+    const struct scenario_source *source = context;
+    return scenario_from_flags(source->line, source->path, needs, scenario, error);
+}
+
+static bool configure(struct search *search, struct scenario_source *source, struct error *error)
+{
+    const struct command_line *line = source->line;
     struct node flags = node_root(line->flags, NULL, error);
-    if (!command_file(line, &search->path, error) || !report_files_check(line, error))
+    if (!command_file(line, &source->path, error) || !report_files_check(line, error))
         return false;
-    if (search->path && strcmp(search->path, "-") == 0)
+    if (source->path && strcmp(source->path, "-") == 0)
         return fail_input(
             error,
             "each trial reads the scenario again, so it cannot be standard input; name a file");
@@ -25,25 +39,27 @@ static bool configure(struct search *search, struct error *error)
     /* This finds the files that it reads, which no report may replace. */
     struct scenario scenario;
     if (!scenario_from_flags(
-            line, search->path,
+            line, source->path,
             (struct scenario_context){.needs_sources = true, .needs_outputs = true}, &scenario,
             error))
         return false;
     scenario_free(&scenario);
-    return trials_open(&search->trials, line);
+    return trials_from_flags(&search->trials, line) && trials_open(&search->trials);
 }
 
 static int run(const struct command_line *line)
 {
+    struct scenario_source source = {.line = line};
     struct search search = {
         .trials = {.duration = 10 * SECOND,
                    .resolution = 0.01,
                    .judged = flags_text(line, "judge")},
-        .line = line,
+        .load = load,
+        .source = &source,
         .varied = flags_text(line, "vary"),
         .max_scale = 10000,
     };
-    if (!configure(&search, &search.trials.error))
+    if (!configure(&search, &source, &search.trials.error))
         return log_failure(&search.trials.error);
     command_begin(line, "search");
     json_t *report = json_object();

@@ -1,7 +1,7 @@
 /* freshet ctl subscribe */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 
 /* Prints notifications until the daemon goes away, and returns the exit status. */
 int subscribe_and_print(const struct command_line *line);

@@ -1,6 +1,6 @@
 #include "cmd/freshet/trace_flags.h"
 
-#include "scenario/scenario_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "util/limits.h"
 
 const struct flag column_flags[] = {

@@ -1,7 +1,7 @@
 /* The flags that the commands on traces share. */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 #include "config/node.h"
 #include "study/stats/workload.h"
 

@@ -5,8 +5,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "io/file/destination.h"
-#include "scenario/scenario_flags.h"
 #include "util/log.h"
 
 static bool is_unwritable_file(const struct output_spec *spec, char path[PATH_MAX])

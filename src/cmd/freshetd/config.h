@@ -1,6 +1,7 @@
 /* The daemon's config: read at the start, and again on `reload` or SIGHUP. */
 #pragma once
 
+#include "cmd/common/flags.h"
 #include "runtime/runtime.h"
 
 bool config_load(const struct command_line *line, struct scenario_context needs,

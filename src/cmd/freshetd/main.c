@@ -1,6 +1,8 @@
 /* freshetd */
 #include <unistd.h>
 
+#include "cmd/common/run_flags.h"
+#include "cmd/common/scenario_flags.h"
 #include "cmd/freshetd/config.h"
 #include "cmd/freshetd/listener.h"
 #include "cmd/freshetd/supervisor.h"
@@ -9,7 +11,6 @@
 #include "control/socket.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
-#include "scenario/scenario_flags.h"
 #include "util/files.h"
 #include "util/log.h"
 

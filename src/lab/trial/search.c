@@ -5,7 +5,6 @@
 #include "lab/trial/bracket.h"
 #include "report/report.h"
 #include "report/verdict.h"
-#include "scenario/scenario_flags.h"
 
 #define LEAST_SCALE 1e-3
 #define LEARNING (100 * MILLISECOND)
@@ -62,7 +61,7 @@ static bool make_scenario(void *context, struct scenario *scenario, struct error
                                      .needs_outputs = true,
                                      .has_default_seed = search->has_seed,
                                      .seed = search->seed};
-    if (!scenario_from_flags(search->line, search->path, needs, scenario, error))
+    if (!search->load(search->source, needs, scenario, error))
         return false;
     search->seed = scenario->seed;
     search->has_seed = true;

@@ -5,8 +5,9 @@
 
 struct search {
     struct trials trials;
-    const struct command_line *line;
-    const char *path;
+    bool (*load)(void *source, struct scenario_context needs, struct scenario *scenario,
+                 struct error *error);
+    void *source;       /* of the scenario, which each trial loads again */
     const char *varied; /* a glob, or NULL for every source */
     double max_scale;
 

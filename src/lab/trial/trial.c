@@ -5,7 +5,6 @@
 
 #include "report/report.h"
 #include "report/verdict.h"
-#include "scenario/scenario_flags.h"
 #include "util/clock.h"
 #include "util/json_build.h"
 #include "util/log.h"
@@ -22,56 +21,13 @@
 /* With a longer --max-lag, a busy host can be this late throughout without falling behind. */
 #define LEAST_OVERRUN 0.01
 
-/* RFC 2544's waits around a trial of 60 s. Shorter trials wait in proportion. */
-#define FULL_TRIAL (60 * SECOND)
-#define FULL_LINGER (2 * SECOND)
-#define FULL_SETTLE (5 * SECOND)
-#define FULL_LEARNING_WAIT (2 * SECOND)
-#define LEAST_LINGER (200 * MILLISECOND)
-
 const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
 
-const struct flag trial_flags[] = {
-    {"trial", 0, "TIME", "the length of each trial"},
-    {"resolution", 0, "FRACTION", "stop when the result is known to within this"},
-    {"settle", 0, "TIME", "the pause between trials (default 5s; less for short ones)"},
-    {"seed", 0, "N", "the random seed, which every trial reuses"},
-    {"tolerance", 0, "FRACTION", "the shortfall that a trial may have (default 0.01)"},
-    {0},
-};
-
-bool trials_open(struct trials *trials, const struct command_line *line)
+bool trials_open(struct trials *trials)
 {
-    struct error *error = &trials->error;
-    struct node flags = node_root(line->flags, NULL, error);
-    double seconds = nanos_to_seconds(trials->duration);
-    if (!run_settings_from_flags(line, &trials->settings, error))
-        return false;
-    bool valid = node_quantity(node_member(&flags, "trial"), DIMENSION_TIME, 0.01, LIMIT_SECONDS,
-                               &seconds) &&
-                 node_fraction(node_member(&flags, "resolution"), &trials->resolution) &&
-                 (trials->resolution > 0 ||
-                  node_fail(node_member(&flags, "resolution"), "give a fraction above 0"));
-    trials->duration = nanos_from_seconds(seconds);
-    trials->resolution = fmax(trials->resolution, 1e-6);
-    trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
-    trials->learning_wait =
-        nanos_min(FULL_LEARNING_WAIT, trials->duration / (FULL_TRIAL / FULL_LEARNING_WAIT));
-    if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle)) {
-        flags_explain(line, error);
-        return false;
-    }
-    /* Catching up after a stall would hit the device with a burst that nobody asked for. */
-    if (!flags_has(line, "max-lag"))
-        trials->settings.max_lag = MILLISECOND;
-    if (!flags_has(line, "tolerance"))
-        trials->settings.tolerance = 0.01;
-    if (!flags_has(line, "linger"))
-        trials->settings.linger = nanos_min(
-            FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
     trials->clock = "kernel";
     trials->settings.kept_ports = &trials->ports;
-    return main_loop_open(&trials->loop, error);
+    return main_loop_open(&trials->loop, &trials->error);
 }
 
 void trials_close(struct trials *trials)

@@ -59,10 +59,8 @@ struct trial {
 };
 
 extern const char *const trial_latency_keys[5];
-extern const struct flag trial_flags[];
 
-/* `duration` and `resolution` hold the command's defaults. */
-bool trials_open(struct trials *trials, const struct command_line *line);
+bool trials_open(struct trials *trials);
 void trials_close(struct trials *trials);
 
 /* Repeats it where the host, and not the device, may have failed it. False after an error or a

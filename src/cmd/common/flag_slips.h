@@ -1,7 +1,7 @@
 /* Slips in typing or pasting flags, which getopt would take for something else. */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 
 /* The flag with this long name, which need not end at `length`; or NULL. */
 const struct flag *flag_named(const struct command_help *help, const char *name, size_t length);

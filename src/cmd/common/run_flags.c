@@ -1,10 +1,10 @@
-#include "runtime/settings.h"
+#include "cmd/common/run_flags.h"
 
 #include <ctype.h>
 #include <sched.h>
 #include <stdlib.h>
 
-#include "scenario/scenario_flags.h"
+#include "cmd/common/scenario_flags.h"
 
 const struct flag timing_flags[] = {
     {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
@@ -40,6 +40,45 @@ const struct flag limit_flags[] = {
     {"flows", 0, NULL, "report on each flow too"},
     {0},
 };
+
+const struct flag shard_flags[] = {
+    {"shard", 0, "I/N", "run part I (from 0) of N; it needs a seed"},
+    {"start-at", 0, "TIME", "start at this date: RFC 3339, or Unix seconds"},
+    {"histograms", 0, NULL, "put histograms in the report, as a shard does"},
+    {0},
+};
+
+static bool read_fraction(struct node node, struct shard *shard)
+{
+    const char *text = "0/1";
+    if (!node_text(node, &text))
+        return false;
+    char *end;
+    unsigned long index = strtoul(text, &end, 10);
+    bool has_both = isdigit((unsigned char)*text) && *end == '/' && isdigit((unsigned char)end[1]);
+    unsigned long count = has_both ? strtoul(end + 1, &end, 10) : 0;
+    if (*end || index >= count || count > LIMIT_SHARDS)
+        return node_fail(node,
+                         "\"%.60s\" is not a shard; write I/N, with I from 0 to N - 1 and N at "
+                         "most %d, such as 0/3",
+                         text, LIMIT_SHARDS);
+    shard->index = (uint32_t)index;
+    shard->count = (uint32_t)count;
+    return true;
+}
+
+static bool read_shard(const struct node *flags, struct shard *shard)
+{
+    shard->is_named = node_has(flags, "shard");
+    shard->has_start = node_has(flags, "start-at");
+    if (shard->is_named && node_has(flags, "packets"))
+        return node_fail(
+            node_member(flags, "shard"),
+            "--packets counts the whole run, which no shard sees; use --duration, or a "
+            "source's own \"packets\"");
+    return read_fraction(node_member(flags, "shard"), shard) &&
+           node_date(node_member(flags, "start-at"), &shard->start_at);
+}
 
 static bool read_cpus(struct node node, struct run_settings *settings)
 {
@@ -85,7 +124,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     if (!node_word(node_member(&flags, "timing"), "precise relaxed", &relaxed) ||
         !node_span(node_member(&flags, "max-lag"), &settings->max_lag) ||
         !node_whole(node_member(&flags, "threads"), 1, LIMIT_THREADS, &threads) ||
-        !shard_read(&flags, &settings->shard) ||
+        !read_shard(&flags, &settings->shard) ||
         !read_cpus(node_member(&flags, "cpus"), settings) ||
         !node_whole(node_member(&flags, "priority"), 1, 99, &priority) ||
         !node_whole(node_member(&flags, "packets"), 0, LIMIT_EXACT, &settings->packets) ||

@@ -1,4 +1,4 @@
-#include "scenario/scenario_flags.h"
+#include "cmd/common/scenario_flags.h"
 
 #include <stdio.h>
 

@@ -1,4 +1,4 @@
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 #include "util/files.h"
 
 #include <assert.h>
@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "config/flag_slips.h"
+#include "cmd/common/flag_slips.h"
 #include "util/text.h"
 
 #define MOST_FLAGS 128

@@ -1,4 +1,4 @@
-#include "config/flag_slips.h"
+#include "cmd/common/flag_slips.h"
 
 #include <ctype.h>
 #include <stdio.h>

@@ -1,8 +1,8 @@
 /* One source from flags. Each flag is the scenario key of the same name. */
 #include <stdio.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "config/document.h"
-#include "scenario/scenario_flags.h"
 #include "util/text.h"
 
 const struct flag source_flags[] = {

@@ -1,7 +1,7 @@
 /* The flags that describe or override a scenario, which both programs take. */
 #pragma once
 
-#include "config/flags.h"
+#include "cmd/common/flags.h"
 #include "scenario/scenario.h"
 
 extern const struct flag output_flags[], scenario_flags[], source_flags[];

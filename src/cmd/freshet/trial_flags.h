@@ -1,0 +1,10 @@
+/* The flags that `rfc2544` and `search` share. */
+#pragma once
+
+#include "cmd/common/flags.h"
+#include "lab/trial/trial.h"
+
+extern const struct flag trial_flags[];
+
+/* `duration` and `resolution` hold the command's defaults. */
+bool trials_from_flags(struct trials *trials, const struct command_line *line);
