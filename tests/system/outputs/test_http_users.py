@@ -93,7 +93,7 @@ def test_a_daemon_that_receives_outlives_users(nginx, start_daemon):
         daemon.await_more(5)
         daemon.call("pause", name="web")
         daemon.call("stop", name="web")
-    assert daemon.shutdown()["received"]["lost"] == 0
+    assert daemon.shutdown()["received"]["lost"] is None
 
 
 def test_a_slow_server_lowers_the_load(nginx):

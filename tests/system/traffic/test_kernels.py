@@ -176,7 +176,7 @@ def test_ctl_outlasts_a_stop_and_a_continue():
         client = spawn("ctl list --json")
         connection, _ = server.accept()
         with connection, connection.makefile("rb") as request:
-            request.read()
+            request.readline()
             state = Path(f"/proc/{client.popen.pid}/stat")
             wait_until(lambda: state.read_text().split()[2] == "S")
             client.signal(signal.SIGSTOP)
