@@ -71,6 +71,16 @@ static inline void totals_add_tally(struct totals *totals, const struct tally *t
     totals->impaired += counter_read(&tally->impaired);
 }
 
+static inline void totals_add(struct totals *sum, struct totals part)
+{
+    sum->packets += part.packets;
+    sum->bytes += part.bytes;
+    sum->dropped += part.dropped;
+    sum->skipped += part.skipped;
+    sum->impaired += part.impaired;
+    sum->link_down += part.link_down;
+}
+
 static inline uint64_t totals_scheduled(const struct totals *totals)
 {
     return totals->packets + totals->dropped + totals->skipped + totals->impaired;

@@ -1,9 +1,10 @@
 #include "measure/flow_list.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 
-#include "util/json_build.h"
+#include "util/compiler.h"
 
 #define ROWS_IN_BLOCK 4096
 
@@ -97,50 +98,46 @@ static struct flow_row take_row(const char **at)
     return row;
 }
 
-double flow_counts_loss(const struct flow_counts *counts, int64_t lost)
-{
-    int64_t sent = lost + counts->packets - counts->duplicates;
-    return sent > 0 ? (double)lost / (double)sent : NAN;
-}
-
 double flow_counts_mean_burst(const struct flow_counts *counts)
 {
     return counts->bursts > 0 ? (double)counts->missing / (double)counts->bursts : 0;
 }
 
-json_t *flow_counts_describe(const struct flow_counts *counts, int64_t flows, int64_t lost,
-                             int64_t longest_burst, double jitter_max)
+struct received_stats flow_counts_describe(const struct flow_row *row, int64_t flows)
 {
-    bool has_bursts = lost > 0 && counts->bursts > 0;
-    double mean = has_bursts ? flow_counts_mean_burst(counts) : 0;
-    int64_t longest =
-        has_bursts && (double)longest_burst > mean ? longest_burst : (int64_t)ceil(mean);
-    return json_pack("{sI sI so sI sI s{sI sf sI} so so}", "packets", (json_int_t)counts->packets,
-                     "lost", (json_int_t)lost, "loss", json_figure(flow_counts_loss(counts, lost)),
-                     "duplicates", (json_int_t)counts->duplicates, "reordered",
-                     (json_int_t)counts->reordered, "loss_bursts", "count",
-                     (json_int_t)(has_bursts ? counts->bursts : 0), "mean", mean, "longest",
-                     (json_int_t)longest, "jitter",
-                     json_figure(flows > 0 ? fmax(counts->jitter, 0) / (double)flows / 1e9 : NAN),
-                     "jitter_max", json_figure(flows > 0 ? jitter_max / 1e9 : NAN));
+    const struct flow_counts *counts = &row->counts;
+    assert(counts->duplicates <= counts->packets && counts->timed <= counts->packets);
+    int64_t sent = row->lost + counts->packets - counts->duplicates;
+    struct received_stats stats = {
+        .packets = (uint64_t)counts->packets,
+        .lost = (double)row->lost,
+        .loss = sent > 0 ? (double)row->lost / (double)sent : NAN,
+        .duplicates = (uint64_t)counts->duplicates,
+        .reordered = (uint64_t)counts->reordered,
+        .jitter = flows > 0 ? fmax(counts->jitter, 0) / (double)flows / 1e9 : NAN,
+        .jitter_max = flows > 0 ? row->jitter_max / 1e9 : NAN,
+        .latency = NO_TIMES};
+    if (row->lost > 0 && counts->bursts > 0) {
+        double mean = flow_counts_mean_burst(counts);
+        stats.loss_bursts = (struct burst_stats){
+            (uint64_t)counts->bursts, (uint64_t)fmax((double)row->longest_burst, ceil(mean)), mean};
+    }
+    if (counts->timed > 0) {
+        stats.latency.min = nanos_to_seconds(row->least_latency);
+        stats.latency.mean = row->latency_sum / (double)counts->timed / 1e9;
+        stats.latency.max = nanos_to_seconds(row->most_latency);
+    }
+    return stats;
 }
 
 static json_t *describe_row(uint32_t id, const char *name, const struct flow_row *row)
 {
-    int64_t timed = row->counts.timed;
-    json_t *entry = json_pack("{sI ss* sI}", "source", (json_int_t)id, "name", name, "copy",
-                              (json_int_t)row->copy);
-    json_object_update_new(entry, flow_counts_describe(&row->counts, timed > 0, row->lost,
-                                                       row->longest_burst, row->jitter_max));
-    json_object_set_new(entry, "latency",
-                        timed > 0
-                            ? json_pack("{sf sf sf}", "min", nanos_to_seconds(row->least_latency),
-                                        "mean", row->latency_sum / (double)timed / 1e9, "max",
-                                        nanos_to_seconds(row->most_latency))
-                            : json_pack("{sn sn sn}", "min", "mean", "max"));
-    json_object_set_new(entry, "dscp",
-                        row->counts.packets > 0 ? json_integer(row->dscp) : json_null());
-    return entry;
+    struct received_stats stats = flow_counts_describe(row, row->counts.timed > 0);
+    stats.id = id;
+    stats.name = name;
+    stats.copy = row->copy;
+    stats.last_dscp = row->counts.packets > 0 ? (double)row->dscp : NAN;
+    return stats_to_json(flow_rows, &stats);
 }
 
 static bool read_header(const json_t *item, struct block_header *header)

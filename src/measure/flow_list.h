@@ -5,6 +5,7 @@
 #pragma once
 
 #include "measure/flow.h"
+#include "measure/stats.h"
 #include "util/json_text.h"
 
 struct flow_row {
@@ -34,8 +35,6 @@ bool flow_list_is_packed(const json_t *list);
 /* It stops when `visit` is false. */
 void flow_list_visit(const json_t *list, bool (*visit)(json_t *flow, void *context), void *context);
 
-/* The members that flows share with sources. `flows` is the number that `counts->jitter` sums. */
-json_t *flow_counts_describe(const struct flow_counts *counts, int64_t flows, int64_t lost,
-                             int64_t longest_burst, double jitter_max);
-double flow_counts_loss(const struct flow_counts *counts, int64_t lost);
+/* The members that flows share with sources. `flows` is the number that `counts.jitter` sums. */
+struct received_stats flow_counts_describe(const struct flow_row *row, int64_t flows);
 double flow_counts_mean_burst(const struct flow_counts *counts);

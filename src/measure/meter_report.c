@@ -1,5 +1,6 @@
 #include "measure/meter_report.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -7,7 +8,6 @@
 #include "measure/flow_list.h"
 #include "measure/source_loss.h"
 #include "measure/voice.h"
-#include "util/compiler.h"
 #include "util/json_build.h"
 #include "util/limits.h"
 #include "util/memory.h"
@@ -101,104 +101,77 @@ static void find_outages(const struct meter *meter, struct row *rows, size_t cou
             row->source->gaps.preview = NULL;
 }
 
-static json_t *describe_latency(const struct reception *reception)
+/* The middle of a bin can lie outside the exact range. */
+static double percentile(const struct reception *reception, double fraction)
 {
-    static const char *const keys[] = {"p50", "p99"};
-    static const double fractions[] = {0.5, 0.99};
-    int64_t count = reception->counts.timed;
-    if (count == 0)
-        return json_pack("{sn sn sn sn sn}", "min", "mean", "p50", "p99", "max");
-    json_t *latency = json_pack("{sf sf}", "min", nanos_to_seconds(reception->least_latency),
-                                "mean", reception->latency_sum / (double)count / 1e9);
-    for (size_t i = 0; i < LENGTH(keys); i++) {
-        nanos value = reception->latency ? histogram_quantile(reception->latency, fractions[i]) : 0;
-        value = nanos_min(nanos_max(value, reception->least_latency), reception->most_latency);
-        json_object_set_new(latency, keys[i],
-                            reception->latency ? json_real(nanos_to_seconds(value)) : json_null());
-    }
-    json_object_set_new(latency, "max", json_real(nanos_to_seconds(reception->most_latency)));
-    return latency;
+    nanos value = histogram_quantile(reception->latency, fraction);
+    return nanos_to_seconds(
+        nanos_min(nanos_max(value, reception->least_latency), reception->most_latency));
 }
 
 /* An outage of no more packets than the receiver dropped may be the receiver's own. */
-static void add_outages(json_t *entry, const struct summary *summary)
+static void add_outages(struct received_stats *stats, const struct summary *summary)
 {
-    const struct flow_counts *counts = &summary->reception.counts;
     int64_t missing = summary->lost + summary->excused + summary->link_down;
-    bool is_measured = summary->is_timed && counts->packets + missing > 0;
+    stats->longest_outage = stats->possible_outage = NAN;
+    if (!summary->is_timed || summary->reception.counts.packets + missing <= 0 ||
+        summary->hides_loss || (summary->hides_times && summary->lost + summary->excused > 0))
+        return;
     int64_t least_packets = missing > summary->excused ? summary->most_excused : INT64_MAX;
     nanos longest = outages_longest(summary->outages, least_packets);
     nanos possible = missing ? outages_longest(summary->outages, 0) : 0;
-    json_object_set_new(entry, "outages",
-                        is_measured ? outages_to_json(summary->outages, least_packets)
-                                    : json_null());
-    json_set_figure(entry, "longest_outage",
-                    is_measured && longest == possible ? nanos_to_seconds(longest) : NAN);
-    json_set_figure(entry, "possible_outage", is_measured ? nanos_to_seconds(possible) : NAN);
+    assert(longest <= possible);
+    outages_list(summary->outages, least_packets, stats);
+    stats->longest_outage = longest == possible ? nanos_to_seconds(longest) : NAN;
+    stats->possible_outage = nanos_to_seconds(possible);
 }
 
-static void hide_unmeasured(json_t *entry, const struct summary *summary)
-{
-    bool has_none = summary->unmeasured > 0 &&
-                    summary->reception.counts.packets + summary->lost + summary->excused == 0;
-    json_object_update_new(entry,
-                           json_pack("{sI sI}", "unmeasured", (json_int_t)summary->unmeasured,
-                                     "ambiguous", (json_int_t)summary->ambiguous));
-    if (has_none || summary->hides_loss)
-        json_object_update_new(entry, json_pack("{sn sn sn sn}", "lost", "loss", "pps", "bps"));
-    if (summary->hides_times)
-        json_object_update_new(entry, json_pack("{so sn sn}", "latency",
-                                                describe_latency(&(struct reception){0}), "jitter",
-                                                "jitter_max"));
-    if (summary->hides_loss || (summary->hides_times && summary->lost + summary->excused > 0))
-        json_object_update_new(
-            entry, json_pack("{sn sn sn}", "outages", "longest_outage", "possible_outage"));
-}
-
-static json_t *describe_summary(const struct summary *summary, bool lists_histograms)
+/* `codec` is the RTP payload type of speech, or -1. */
+static struct received_stats describe(const struct summary *summary, int codec,
+                                      bool lists_histograms)
 {
     const struct reception *reception = &summary->reception;
     const struct flow_counts *counts = &reception->counts;
-    json_t *dscp = json_object();
+    struct received_stats stats =
+        flow_counts_describe(&(struct flow_row){.counts = *counts,
+                                                .lost = summary->lost,
+                                                .longest_burst = reception->longest_burst,
+                                                .least_latency = reception->least_latency,
+                                                .most_latency = reception->most_latency,
+                                                .latency_sum = reception->latency_sum,
+                                                .jitter_max = reception->jitter_max},
+                             reception->timed_flows);
+    stats.dscp = json_object();
     for (int value = 0; value < DSCP_VALUES; value++) {
         char key[4];
         if (reception->dscp[value] > 0 && snprintf(key, sizeof key, "%d", value) > 0)
-            json_object_set_new(dscp, key, json_integer(reception->dscp[value]));
+            json_object_set_new(stats.dscp, key, json_integer(reception->dscp[value]));
     }
-    json_t *entry = flow_counts_describe(counts, reception->timed_flows, summary->lost,
-                                         reception->longest_burst, reception->jitter_max);
-    json_object_update_new(
-        entry, json_pack("{sI so so sI sI sI}", "bytes", (json_int_t)reception->bytes, "latency",
-                         describe_latency(reception), "dscp", dscp, "flow_count",
-                         (json_int_t)reception->flow_count, "excused", (json_int_t)summary->excused,
-                         "link_down", (json_int_t)summary->link_down));
-    json_set_figure(entry, "pps",
-                    (double)(counts->packets - counts->duplicates) / summary->seconds);
-    json_set_figure(entry, "bps", 8 * (double)reception->unique_bytes / summary->seconds);
-    add_outages(entry, summary);
-    if (lists_histograms && reception->latency)
-        json_object_set_new(json_object_get(entry, "latency"), "histogram",
-                            histogram_to_json(reception->latency));
-    hide_unmeasured(entry, summary);
-    return entry;
-}
-
-static json_t *describe_row(const struct row *row, const struct summary *summary,
-                            bool lists_histograms)
-{
-    const struct reception *reception = &summary->reception;
-    const struct flow_counts *counts = &reception->counts;
-    json_t *entry = json_pack("{ss* sI}", "name", row->sent ? row->sent->name : NULL, "id",
-                              (json_int_t)row->id);
-    json_object_update_new(entry, describe_summary(summary, lists_histograms));
-    if (row->source && row->source->codec >= 0 && counts->timed > 0)
-        json_set_figure(entry, "mos",
-                        voice_mos((uint8_t)row->source->codec,
-                                  reception->latency_sum / (double)counts->timed / 1e9,
-                                  counts->jitter / (double)reception->timed_flows / 1e9,
-                                  flow_counts_loss(counts, row->lost),
-                                  flow_counts_mean_burst(counts)));
-    return entry;
+    stats.bytes = (uint64_t)reception->bytes;
+    stats.flow_count = (uint64_t)reception->flow_count;
+    stats.excused = (uint64_t)summary->excused;
+    stats.link_down = (uint64_t)summary->link_down;
+    stats.unmeasured = summary->unmeasured;
+    stats.ambiguous = summary->ambiguous;
+    stats.pps = (double)(counts->packets - counts->duplicates) / summary->seconds;
+    stats.bps = 8 * (double)reception->unique_bytes / summary->seconds;
+    stats.mos = codec >= 0 && counts->timed > 0
+                    ? voice_mos((uint8_t)codec, stats.latency.mean, stats.jitter, stats.loss,
+                                flow_counts_mean_burst(counts))
+                    : NAN;
+    add_outages(&stats, summary);
+    if (summary->hides_loss ||
+        (summary->unmeasured > 0 && counts->packets + summary->lost + summary->excused == 0))
+        stats.lost = stats.loss = stats.pps = stats.bps = NAN;
+    if (summary->hides_times) {
+        stats.latency = NO_TIMES;
+        stats.jitter = stats.jitter_max = NAN;
+    } else if (reception->latency) {
+        stats.latency.p50 = counts->timed > 0 ? percentile(reception, 0.5) : NAN;
+        stats.latency.p99 = counts->timed > 0 ? percentile(reception, 0.99) : NAN;
+        stats.latency.histogram = lists_histograms ? histogram_to_json(reception->latency) : NULL;
+    }
+    return stats;
 }
 
 static int64_t absent_from(const struct row *row, size_t copy)
@@ -276,18 +249,6 @@ static struct excuse excuse_own_drops(const struct meter *meter, struct row *row
     return excuse;
 }
 
-static json_t *describe_ports(const struct meter *meter)
-{
-    json_t *ports = json_array();
-    for (const struct metered_port *port = meter->ports; port < meter->ports + meter->port_count;
-         port++)
-        json_array_append_new(
-            ports, json_pack("{so sI sI so}", "name", json_printable(port->name), "packets",
-                             (json_int_t)port->packets, "bytes", (json_int_t)port->bytes, "drops",
-                             port->drops < 0 ? json_null() : json_integer(port->drops)));
-    return ports;
-}
-
 /* A span from the first of some packets to the last is one gap short of the time that they took. */
 static double seconds_of(nanos span, const struct flow_counts *counts)
 {
@@ -338,14 +299,19 @@ static struct summary summarise(struct row *row, int64_t all_excused, struct los
     return summary;
 }
 
-static void add_own_members(json_t *report, const struct meter *meter, int64_t capture_drops)
+static void add_receiver(struct received_stats *stats, const struct meter *meter)
 {
-    json_object_update_new(
-        report, json_pack("{sI sI sI sI sI ss so}", "foreign", (json_int_t)meter->foreign, "cut",
-                          (json_int_t)meter->cut, "incomplete",
-                          (json_int_t)meter->fragments.incomplete, "untracked",
-                          (json_int_t)meter->untracked, "capture_drops", (json_int_t)capture_drops,
-                          "clock", meter->clock, "ports", describe_ports(meter)));
+    stats->foreign = meter->foreign;
+    stats->cut = meter->cut;
+    stats->incomplete = (uint64_t)meter->fragments.incomplete;
+    stats->untracked = meter->untracked;
+    stats->clock = meter->clock;
+    stats->ports.items = must_allocate(meter->port_count, sizeof *stats->ports.items);
+    for (const struct metered_port *port = meter->ports; stats->ports.count < meter->port_count;
+         port++)
+        stats->ports.items[stats->ports.count++] =
+            (struct port_stats){json_printable(port->name), port->packets, port->bytes,
+                                port->drops < 0 ? NAN : (double)port->drops};
 }
 
 static nanos last_end(const struct meter_query *query)
@@ -356,7 +322,7 @@ static nanos last_end(const struct meter_query *query)
     return end;
 }
 
-json_t *meter_report(struct meter *meter, const struct meter_query *query)
+struct received_stats *meter_report(struct meter *meter, const struct meter_query *query)
 {
     size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
     struct row *rows = must_allocate(query->sent_count + others, sizeof *rows);
@@ -378,7 +344,8 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
     struct loss_line losses = meter->timeline.losses;
     find_outages(meter, rows, count, &losses);
 
-    json_t *sources = json_array();
+    struct received_stats *sources = must_allocate(count, sizeof *sources);
+    size_t source_count = 0;
     json_t *flows = query->lists_flows ? json_array() : NULL;
     size_t listed = 0;
     nanos end = last_end(query);
@@ -395,8 +362,12 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         all.ambiguous += own.ambiguous;
         all.hides_times |= own.hides_times;
         all.hides_loss |= own.hides_loss;
-        if (!row->is_retired)
-            json_array_append_new(sources, describe_row(row, &own, query->lists_histograms));
+        if (!row->is_retired) {
+            struct received_stats *stats = &sources[source_count++];
+            *stats = describe(&own, row->source ? row->source->codec : -1, query->lists_histograms);
+            stats->name = row->sent ? row->sent->name : NULL;
+            stats->id = row->id;
+        }
         if (flows && !row->is_retired)
             list_flows(row, excuse.blamed, flows, &listed);
         outages_free(&row->outages);
@@ -405,13 +376,15 @@ json_t *meter_report(struct meter *meter, const struct meter_query *query)
         all.seconds = query->seconds + all.backlog;
     else if (query->sent_count == 0)
         all.seconds = fmax(all.seconds, seconds_of(meter->timeline.latest, &all.reception.counts));
-    json_t *report = describe_summary(&all, query->lists_histograms);
-    add_own_members(report, meter, excuse.capture_drops);
-    json_object_update_new(
-        report,
-        json_pack("{so so* so*}", "sources", sources, "flows", flows, "intervals",
-                  query->lists_intervals ? timeline_report(&meter->timeline, &losses, all.lost)
-                                         : NULL));
+    struct received_stats *report = must_allocate(1, sizeof *report);
+    *report = describe(&all, -1, query->lists_histograms);
+    add_receiver(report, meter);
+    report->capture_drops = (uint64_t)excuse.capture_drops;
+    report->sources.items = sources;
+    report->sources.count = source_count;
+    report->flows = flows;
+    if (query->lists_intervals)
+        timeline_report(&meter->timeline, &losses, all.lost, report);
     outages_free(&outages);
     free(all.reception.latency);
     free(rows);

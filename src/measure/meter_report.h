@@ -1,4 +1,4 @@
-/* A meter's statistics as the `received` object of a report. */
+/* Works out a meter's statistics. */
 #pragma once
 
 #include "measure/meter.h"
@@ -12,5 +12,5 @@ struct meter_query {
     double seconds; /* that the `sent` ones ran for together; 0 where there is no sender */
 };
 
-/* Its `sources` start with the `sent` ones, in their order. measure/flow_list.h reads `flows`. */
-json_t *meter_report(struct meter *meter, const struct meter_query *query);
+/* Its `sources` start with the `sent` ones, in their order. */
+struct received_stats *meter_report(struct meter *meter, const struct meter_query *query);

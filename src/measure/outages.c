@@ -1,6 +1,6 @@
 #include "measure/outages.h"
 
-#include <math.h>
+#include <assert.h>
 #include <stdlib.h>
 
 #include "util/limits.h"
@@ -71,35 +71,20 @@ nanos outages_longest(const struct outages *outages, int64_t packets)
 
 static int by_start(const void *one, const void *other)
 {
-    const struct outage *a = one, *b = other;
+    const struct outage_stats *a = one, *b = other;
     return (a->start > b->start) - (a->start < b->start);
 }
 
-json_t *outages_to_json(const struct outages *outages, int64_t packets)
+void outages_list(const struct outages *outages, int64_t packets, struct received_stats *stats)
 {
-    struct outage listed[LIMIT_OUTAGES];
+    assert(outages->count <= LIMIT_OUTAGES);
+    struct outage_stats *listed = must_allocate(outages->count, sizeof *listed);
     size_t count = 0;
     for (size_t i = 0; i < outages->count; i++)
         if (outages->items[i].packets > packets)
-            listed[count++] = outages->items[i];
+            listed[count++] = (struct outage_stats){nanos_to_seconds(outages->items[i].start),
+                                                    nanos_to_seconds(outages->items[i].duration)};
     qsort(listed, count, sizeof *listed, by_start);
-    json_t *list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, json_pack("{sf sf}", "start", nanos_to_seconds(listed[i].start),
-                                              "duration", nanos_to_seconds(listed[i].duration)));
-    return list;
-}
-
-static nanos time_at(const json_t *item, const char *key)
-{
-    return nanos_from_seconds(
-        fmin(fmax(json_number_value(json_object_get(item, key)), 0), LIMIT_SECONDS));
-}
-
-void outages_add_json(struct outages *sum, const json_t *list)
-{
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const json_t *item = json_array_get(list, i);
-        outages_add(sum, (struct outage){time_at(item, "start"), time_at(item, "duration"), 1});
-    }
+    stats->outages.items = listed;
+    stats->outages.count = count;
 }

@@ -1,8 +1,7 @@
 /* The longest outages of a source, or of several. Its size is bounded. */
 #pragma once
 
-#include <jansson.h>
-
+#include "measure/stats.h"
 #include "util/nanos.h"
 
 struct outage {
@@ -25,7 +24,4 @@ void outages_free(struct outages *outages);
 
 /* Of those with more than `packets` missing: the longest or 0, and a list in order of time. */
 nanos outages_longest(const struct outages *outages, int64_t packets);
-json_t *outages_to_json(const struct outages *outages, int64_t packets);
-
-/* Adds such a list. */
-void outages_add_json(struct outages *sum, const json_t *list);
+void outages_list(const struct outages *outages, int64_t packets, struct received_stats *stats);

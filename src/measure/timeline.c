@@ -92,30 +92,34 @@ void loss_line_add(struct loss_line *line, struct outage outage, double packets)
     }
 }
 
-static json_t *describe_interval(const struct timeline *timeline, size_t index, nanos latest,
-                                 double lost, double delivered)
+static struct interval_stats describe_interval(const struct timeline *timeline, size_t index,
+                                               nanos latest, double lost, double delivered)
 {
     const struct interval *interval = &timeline->intervals[index];
     nanos start = (nanos)index * timeline->width;
     /* The last is partial, but a sliver of it would give a wild rate. */
     double seconds = nanos_to_seconds(
         nanos_min(timeline->width, nanos_max(latest - start, timeline->width / 4)));
-    return json_pack("{sf sI sf sf sI sf so}", "time", nanos_to_seconds(start), "packets",
-                     (json_int_t)interval->packets, "pps", (double)interval->packets / seconds,
-                     "bps", 8 * (double)interval->bytes / seconds, "lost", (json_int_t)lost, "loss",
-                     lost > 0 ? lost / (lost + delivered) : 0, "latency",
-                     interval->latency ? histogram_percentiles(interval->latency) : json_null());
+    return (struct interval_stats){
+        .time = nanos_to_seconds(start),
+        .packets = (uint64_t)interval->packets,
+        .pps = (double)interval->packets / seconds,
+        .bps = 8 * (double)interval->bytes / seconds,
+        .lost = lost,
+        .loss = lost > 0 ? lost / (lost + delivered) : 0,
+        .latency = interval->latency ? histogram_percentiles(interval->latency) : NULL};
 }
 
-json_t *timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost)
+void timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost,
+                     struct received_stats *stats)
 {
-    json_t *list = json_array();
+    stats->intervals.items = must_allocate(TIMELINE_INTERVALS, sizeof *stats->intervals.items);
     double placed = 0;
     nanos latest = timeline->latest;
     for (size_t i = 0; i < TIMELINE_INTERVALS; i++)
         placed += losses->intervals[i].lost;
     if (timeline->count == 0 && placed == 0)
-        return list;
+        return;
     while (timeline->width < losses->width)
         halve(timeline);
     while (losses->width < timeline->width)
@@ -130,10 +134,9 @@ json_t *timeline_report(struct timeline *timeline, struct loss_line *losses, int
     for (size_t i = 0; i < count; i++) {
         double before = round(sum);
         sum += losses->intervals[i].lost * blamed;
-        json_array_append_new(list, describe_interval(timeline, i, latest, round(sum) - before,
-                                                      (double)losses->intervals[i].delivered));
+        stats->intervals.items[stats->intervals.count++] = describe_interval(
+            timeline, i, latest, round(sum) - before, (double)losses->intervals[i].delivered);
     }
-    return list;
 }
 
 void timeline_free(struct timeline *timeline)

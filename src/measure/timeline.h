@@ -2,8 +2,6 @@
  * its size is bounded. */
 #pragma once
 
-#include <jansson.h>
-
 #include "measure/outages.h"
 #include "util/histogram.h"
 
@@ -40,6 +38,8 @@ void timeline_add(struct timeline *timeline, nanos arrival, nanos sent, uint32_t
 /* Spreads `packets`, which are all or some of an outage's, over the times at which those left. */
 void loss_line_add(struct loss_line *line, struct outage outage, double packets);
 
-/* No more than `lost` packets count as lost in all, since some of the missing are excused. */
-json_t *timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost);
+/* Sets `intervals`. No more than `lost` packets count as lost in all, since some of the missing are
+ * excused. */
+void timeline_report(struct timeline *timeline, struct loss_line *losses, int64_t lost,
+                     struct received_stats *stats);
 void timeline_free(struct timeline *timeline);

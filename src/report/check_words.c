@@ -4,36 +4,19 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "measure/verdict.h"
 #include "report/figure.h"
 #include "report/report.h"
 #include "util/text.h"
 
-static const struct {
-    const char *name;
-    enum figure figure;
-    bool is_lower_limit;
-} metrics[] = {
-    {"loss", FIGURE_FRACTION, false}, {"missed", FIGURE_FRACTION, false},
-    {"latency", FIGURE_TIME, false},  {"jitter", FIGURE_TIME, false},
-    {"mos", FIGURE_NUMBER, true},     {"throughput", FIGURE_PPS, true},
-    {"scale", FIGURE_NUMBER, true},   {"outage", FIGURE_TIME, false},
-    {"rate", FIGURE_PPS, true},
-};
-
 struct check_words check_words_of(const json_t *check)
 {
+    const struct metric_kind *metric = &metric_kinds[metric_find(report_text(check, "metric"))];
     struct check_words words = {.name = report_text(check, "name"),
                                 .metric = report_text(check, "metric"),
-                                .bound = "at most",
+                                .bound = metric->is_lower_limit ? "at least" : "at most",
                                 .passed = json_is_true(json_object_get(check, "passed"))};
-    enum figure figure = FIGURE_NUMBER;
-    for (size_t i = 0; i < LENGTH(metrics); i++) {
-        if (strcmp(metrics[i].name, words.metric) != 0)
-            continue;
-        figure = metrics[i].figure;
-        if (metrics[i].is_lower_limit)
-            words.bound = "at least";
-    }
+    enum figure figure = metric->unit;
     if (strncmp(report_text(check, "unit"), "bps", 3) == 0)
         figure = FIGURE_BPS;
     double value = figure_number(check, "value");

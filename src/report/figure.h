@@ -3,20 +3,8 @@
 
 #include <jansson.h>
 
+#include "measure/unit.h"
 #include "util/units.h"
-
-enum figure {
-    FIGURE_TEXT,
-    FIGURE_OUTCOME, /* true for a pass */
-    FIGURE_NUMBER,
-    FIGURE_COUNT,
-    FIGURE_TIME,
-    FIGURE_FRACTION,
-    FIGURE_PERCENT,
-    FIGURE_PPS,
-    FIGURE_BPS,
-    FIGURE_BYTES
-};
 
 struct phrase figure_phrase(double value, enum figure figure);
 

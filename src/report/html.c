@@ -4,7 +4,6 @@
 #include "report/markup.h"
 #include "report/page.h"
 #include "report/report.h"
-#include "report/verdict.h"
 
 static const struct page_field check_fields[] = {
     {"Result", "passed", FIGURE_OUTCOME},
@@ -43,7 +42,7 @@ static void write_verdict(const json_t *report, FILE *out)
     }
     if (!verdict)
         return;
-    if (passed && !verdict_is_judged(verdict)) {
+    if (passed && !report_is_judged(report)) {
         fputs("<p class=\"verdict unjudged\">Unjudged: " UNJUDGED_WORDS "</p>\n", out);
         write_checks(checks, out);
         return;

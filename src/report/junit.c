@@ -6,7 +6,6 @@
 #include "report/figure.h"
 #include "report/markup.h"
 #include "report/report.h"
-#include "report/verdict.h"
 
 static void write_finding(const struct check_words *check, FILE *out)
 {
@@ -42,7 +41,7 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     const json_t *checks = figure_find(report, "verdict.checks");
     const char *error = json_string_value(json_object_get(report, "error"));
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
-    bool is_unjudged = !error && !verdict_is_judged(figure_find(report, "verdict"));
+    bool is_unjudged = !error && !report_is_judged(report);
     struct phrase missing = missing_shards_words(report);
     int skipped = is_unjudged + (*missing.text != '\0');
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);

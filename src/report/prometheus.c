@@ -2,96 +2,9 @@
 
 #include <string.h>
 
+#include "measure/stats.h"
 #include "report/report.h"
 #include "util/compiler.h"
-
-/* A name that ends in _total is a counter, and any other a gauge. */
-struct metric {
-    const char *name; /* NULL ends a table */
-    const char *key, *inner_key;
-    const char *help;
-    const char *label; /* where the value is an object, the label that its keys go under */
-};
-
-static const struct metric run_metrics[] = {
-    {"uptime_seconds", "elapsed", NULL, "Time since the daemon started.", NULL},
-    {"sources", "states", NULL, "Sources in each state.", "state"},
-    {"unlisted_sources", "unlisted", NULL, "Sources with no series of their own.", NULL},
-    {"lateness_seconds", "lateness", NULL, "Lateness of packets since the start.", "statistic"},
-    {0},
-};
-
-static const struct metric result_metrics[] = {
-    {"scheduled_packets_total", "scheduled", NULL, "Packets that fell due.", NULL},
-    {"sent_packets_total", "packets", NULL, "Packets sent.", NULL},
-    {"sent_bytes_total", "bytes", NULL, "Bytes sent.", NULL},
-    {"dropped_packets_total", "dropped", NULL, "Packets that an output refused.", NULL},
-    {"skipped_packets_total", "skipped", NULL, "Packets that were too late to send.", NULL},
-    {"impaired_packets_total", "impaired", NULL, "Packets that a channel model removed.", NULL},
-    {0},
-};
-
-static const struct metric source_metrics[] = {
-    {"running", "running", NULL, "1 while the source is running.", NULL},
-    {"copies", "count", NULL, "Copies of the source.", NULL},
-    {"factor", "factor", NULL, "The factor of the last rescale.", NULL},
-    {"lateness_seconds_total", "lateness", "total", "Summed over sent and dropped packets.", NULL},
-    {0},
-};
-
-static const struct metric output_metrics[] = {
-    {"up", "up", NULL, "1 unless the output has failed.", NULL},
-    {"carrier", "carrier", NULL, "1 while the link has a carrier.", NULL},
-    {"sent_packets_total", "packets", NULL, "Packets sent.", NULL},
-    {"sent_bytes_total", "bytes", NULL, "Bytes sent.", NULL},
-    {"dropped_packets_total", "drops", NULL, "Packets refused, by reason.", "reason"},
-    {"reply_packets_total", "replies", "packets", "Replies from the server.", NULL},
-    {"round_trip_seconds", "replies", "rtt", "Round trips since the output opened.", "statistic"},
-    {0},
-};
-
-static const struct metric reception_metrics[] = {
-    {"packets_total", "packets", NULL, "Stamped packets received.", NULL},
-    {"bytes_total", "bytes", NULL, "Bytes of stamped packets received.", NULL},
-    {"lost_packets", "lost", NULL, "Packets missing; a late arrival lowers it.", NULL},
-    {"duplicate_packets_total", "duplicates", NULL, "Packets received again.", NULL},
-    {"reordered_packets_total", "reordered", NULL, "Packets received out of order.", NULL},
-    {"latency_seconds", "latency", NULL, "One-way latency since the start.", "statistic"},
-    {"jitter_seconds", "jitter", NULL, "Interarrival jitter.", NULL},
-    {"jitter_max_seconds", "jitter_max", NULL, "The highest jitter of any flow.", NULL},
-    {"excused_packets", "excused", NULL, "Packets missing through the receiver's own drops.", NULL},
-    {"link_down_packets", "link_down", NULL, "Packets unsent for want of a carrier or next hop.",
-     NULL},
-    {"longest_outage_seconds", "longest_outage", NULL, "The longest outage since the start.", NULL},
-    {"packets_per_second", "pps", NULL, "The mean rate that has arrived.", NULL},
-    {"bytes_per_second", "Bps", NULL, "The mean rate that has arrived.", NULL},
-    {"mos", "mos", NULL, "Estimated mean opinion score of speech.", NULL},
-    {0},
-};
-
-static const struct metric receiver_metrics[] = {
-    {"foreign_packets_total", "foreign", NULL, "Packets received without a stamp.", NULL},
-    {"possible_outage_seconds", "possible_outage", NULL,
-     "The longest, with any that the receiver's own drops may explain.", NULL},
-    {"unmeasured_packets", "unmeasured", NULL, "Packets sent that cannot be known on arrival.",
-     NULL},
-    {"ambiguous_packets", "ambiguous", NULL, "Replayed packets not told from equal ones.", NULL},
-    {"incomplete_datagrams", "incomplete", NULL, "Datagrams that lack a fragment.", NULL},
-    {"capture_drops_total", "capture_drops", NULL, "Packets that the receiver dropped.", NULL},
-    {0},
-};
-
-static const struct metric port_metrics[] = {
-    {"packets_total", "packets", NULL, "Stamped packets received.", NULL},
-    {"bytes_total", "bytes", NULL, "Bytes of stamped packets received.", NULL},
-    {"drops_total", "drops", NULL, "Frames of any kind that the port itself dropped.", NULL},
-    {0},
-};
-
-static const struct metric verdict_metrics[] = {
-    {"outcome", "outcomes", NULL, "1 for the outcome of the sources' limits so far.", "outcome"},
-    {0},
-};
 
 /* The things that share metrics: one object, or a list whose names go under `label`. */
 struct subjects {
@@ -114,48 +27,66 @@ static void write_label(struct evbuffer *out, char opening, const char *label, c
     evbuffer_add(out, "\"", 1);
 }
 
+/* `key` goes under the row's label, and may be NULL. */
 static void write_sample(struct evbuffer *out, const struct subjects *subjects, const char *name,
-                         const struct metric *metric, const char *key, const json_t *value)
+                         const struct statistic *row, const char *key, double value)
 {
-    if (!json_is_number(value) && !json_is_boolean(value))
+    if (isnan(value))
         return;
-    evbuffer_add_printf(out, "freshet_%s%s", subjects->prefix, metric->name);
+    evbuffer_add_printf(out, "freshet_%s%s", subjects->prefix, row->metric);
     if (name)
         write_label(out, '{', subjects->label, name);
     if (key)
-        write_label(out, name ? ',' : '{', metric->label, key);
+        write_label(out, name ? ',' : '{', row->label, key);
+    /* Prometheus counts bytes, and never bits. */
     evbuffer_add_printf(out, "%s %.16g\n", name || key ? "}" : "",
-                        json_is_true(value) ? 1 : json_number_value(value));
+                        row->unit == FIGURE_BPS ? value / 8 : value);
+}
+
+static double number_of(const json_t *value)
+{
+    return json_is_boolean(value)  ? (double)json_is_true(value)
+           : json_is_number(value) ? json_number_value(value)
+                                   : NAN;
 }
 
 static void write_subject(struct evbuffer *out, const struct subjects *subjects,
-                          const struct metric *metric, const json_t *subject)
+                          const struct statistic *row, const char *parent, const json_t *subject)
 {
     const char *name = subjects->label ? report_text(subject, "name") : NULL;
-    json_t *value = json_object_get(subject, metric->key);
-    if (metric->inner_key)
-        value = json_object_get(value, metric->inner_key);
-    if (!metric->label) {
-        write_sample(out, subjects, name, metric, NULL, value);
-        return;
-    }
+    const json_t *holder = parent ? json_object_get(subject, parent) : subject;
+    json_t *value = json_object_get(holder, row->name);
+    for (const char *const *word = row->words; word && *word; word++)
+        write_sample(out, subjects, name, row, row->label ? *word : NULL,
+                     strcmp(report_text(holder, row->name), *word) == 0);
+    write_sample(out, subjects, name, row, NULL, number_of(value));
     const char *key;
     json_t *member;
     json_object_foreach (value, key, member)
-        write_sample(out, subjects, name, metric, key, member);
+        write_sample(out, subjects, name, row, key, number_of(member));
+    /* A counter must be there at 0, or its first increase goes unseen. */
+    for (const struct statistic *each = row->members; each && each->name; each++)
+        if (each->member.type == MEMBER_COUNTER && !json_object_get(value, each->name))
+            write_sample(out, subjects, name, row, each->name, 0);
 }
 
+/* NOLINTNEXTLINE(misc-no-recursion): it goes one object deep, into `parent` */
 static void write_metrics(struct evbuffer *out, struct subjects subjects,
-                          const struct metric *metrics)
+                          const struct statistic *rows, const char *parent)
 {
-    for (const struct metric *metric = metrics; subjects.json && metric->name; metric++) {
+    for (const struct statistic *row = rows; subjects.json && row->name; row++) {
+        if (!row->metric && !parent && row->merge == MERGE_MEMBERS &&
+            row->member.type != MEMBER_POINTER)
+            write_metrics(out, subjects, row->members, row->name);
+        if (!row->metric || (row->is_total && subjects.label))
+            continue;
         evbuffer_add_printf(out, "# HELP freshet_%s%s %s\n# TYPE freshet_%s%s %s\n",
-                            subjects.prefix, metric->name, metric->help, subjects.prefix,
-                            metric->name, strstr(metric->name, "_total") ? "counter" : "gauge");
+                            subjects.prefix, row->metric, row->help, subjects.prefix, row->metric,
+                            strstr(row->metric, "_total") ? "counter" : "gauge");
         if (!subjects.label)
-            write_subject(out, &subjects, metric, subjects.json);
+            write_subject(out, &subjects, row, parent, subjects.json);
         for (size_t i = 0; i < json_array_size(subjects.json); i++)
-            write_subject(out, &subjects, metric, json_array_get(subjects.json, i));
+            write_subject(out, &subjects, row, parent, json_array_get(subjects.json, i));
     }
 }
 
@@ -168,85 +99,31 @@ static json_t *index_by_name(const json_t *list)
     return index;
 }
 
-/* Copies of a list's entries, where `flag` says whether each is in this state. */
-static json_t *with_state_flag(const json_t *list, const char *state, const char *flag)
-{
-    json_t *copies = json_array();
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        json_t *copy = json_copy(json_array_get(list, i));
-        report_set(copy, flag, json_boolean(strcmp(report_text(copy, "state"), state) == 0));
-        json_array_append_new(copies, copy);
-    }
-    return copies;
-}
-
-static void write_outputs(struct evbuffer *out, const json_t *summary)
-{
-    json_t *outputs = with_state_flag(json_object_get(summary, "outputs"), "open", "up");
-    for (size_t i = 0; i < json_array_size(outputs); i++) {
-        /* A series must be there at 0, or its first increase goes unseen. */
-        json_t *drops = json_object();
-        for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)
-            report_set(drops, report_drop_name((enum refusal)reason), json_integer(0));
-        json_object_update(drops, json_object_get(json_array_get(outputs, i), "drops"));
-        report_set(json_array_get(outputs, i), "drops", drops);
-    }
-    write_metrics(out, (struct subjects){"output_", "output", outputs}, output_metrics);
-    json_decref(outputs);
-}
-
-/* Prometheus counts bytes, and never bits. */
-static json_t *with_byte_rate(json_t *reception)
-{
-    json_t *copy = json_copy(reception);
-    if (json_is_number(json_object_get(copy, "bps")))
-        report_set(copy, "Bps", json_real(report_number(copy, "bps") / 8));
-    return copy;
-}
-
-static void write_received(struct evbuffer *out, json_t *whole, const json_t *sources)
-{
-    json_t *received = with_byte_rate(whole);
-    json_t *measured = index_by_name(json_object_get(received, "sources"));
-    json_t *listed = json_array();
-    for (size_t i = 0; i < json_array_size(sources); i++) {
-        json_t *row = json_object_get(measured, report_text(json_array_get(sources, i), "name"));
-        if (row)
-            json_array_append_new(listed, with_byte_rate(row));
-    }
-    write_metrics(out, (struct subjects){"received_", NULL, received}, reception_metrics);
-    write_metrics(out, (struct subjects){"received_", NULL, received}, receiver_metrics);
-    write_metrics(out, (struct subjects){"source_received_", "source", listed}, reception_metrics);
-    write_metrics(out,
-                  (struct subjects){"port_received_", "port", json_object_get(received, "ports")},
-                  port_metrics);
-    json_decref(listed);
-    json_decref(measured);
-    json_decref(received);
-}
-
-static void write_outcome(struct evbuffer *out, const char *outcome)
-{
-    json_t *verdict =
-        json_pack("{s{si si si}}", "outcomes", "passed", 0, "failed", 0, "unjudged", 0);
-    report_set(json_object_get(verdict, "outcomes"), outcome, json_integer(1));
-    write_metrics(out, (struct subjects){"verdict_", NULL, verdict}, verdict_metrics);
-    json_decref(verdict);
-}
-
 void prometheus_write(const json_t *summary, struct evbuffer *out)
 {
-    json_t *sources = with_state_flag(json_object_get(summary, "sources"), "running", "running");
-    write_metrics(out, (struct subjects){"", NULL, summary}, run_metrics);
-    write_metrics(out, (struct subjects){"", NULL, summary}, result_metrics);
-    write_metrics(out, (struct subjects){"source_", "source", sources}, result_metrics);
-    write_metrics(out, (struct subjects){"source_", "source", sources}, source_metrics);
-    write_outputs(out, summary);
-    if (json_object_get(summary, "received"))
-        write_received(out, json_object_get(summary, "received"), sources);
-    if (json_object_get(summary, "verdict"))
-        write_outcome(out, report_text(json_object_get(summary, "verdict"), "outcome"));
-    json_decref(sources);
+    const json_t *sources = json_object_get(summary, "sources");
+    const json_t *received = json_object_get(summary, "received");
+    json_t *measured = index_by_name(json_object_get(received, "sources"));
+    json_t *listed = received ? json_array() : NULL;
+    for (size_t i = 0; i < json_array_size(sources); i++)
+        json_array_append(
+            listed, json_object_get(measured, report_text(json_array_get(sources, i), "name")));
+    const struct {
+        struct subjects subjects;
+        const struct statistic *rows;
+    } parts[] = {
+        {{"", NULL, summary}, run_rows},
+        {{"source_", "source", sources}, source_rows},
+        {{"output_", "output", json_object_get(summary, "outputs")}, output_rows},
+        {{"received_", NULL, received}, received_rows},
+        {{"source_received_", "source", listed}, received_source_rows},
+        {{"port_received_", "port", json_object_get(received, "ports")}, port_rows},
+        {{"verdict_", NULL, json_object_get(summary, "verdict")}, verdict_rows},
+    };
+    for (size_t i = 0; i < LENGTH(parts); i++)
+        write_metrics(out, parts[i].subjects, parts[i].rows, NULL);
+    json_decref(listed);
+    json_decref(measured);
 }
 
 static void hold(json_t *entry, const json_t *previous)

@@ -2,65 +2,26 @@
 
 #include <string.h>
 
-static const struct {
-    const char *name, *meaning;
-} reasons[REFUSALS] = {
-    [REFUSAL_NO_CARRIER] = {"no_carrier",
-                            "the link had no carrier; check the cable and the far end"},
-    [REFUSAL_QUEUE_FULL] =
-        {"queue_full",
-         "the transmit queue was full; the link, its qdisc or the server is slower than this load"},
-    [REFUSAL_TOO_BIG] = {"too_big", "they were over the MTU"},
-    [REFUSAL_UNREACHABLE] = {"unreachable",
-                             "the next hop did not answer, or a route or a firewall refused them"},
-    [REFUSAL_NO_CONNECTION] =
-        {"no_connection", "the server refused or closed the connection; check that it listens"},
-    [REFUSAL_SLOW_DISK] = {"slow_disk", "the disk or the pipe could not keep up; try --snaplen"},
-    [REFUSAL_OUTPUT_FAILED] = {"output_failed", "the output had failed"},
-};
+#include "measure/verdict.h"
 
-void report_add_totals(json_t *object, const struct totals *totals)
+bool report_passed(const json_t *report)
 {
-    report_set(object, "scheduled", json_integer((json_int_t)totals_scheduled(totals)));
-    report_set(object, "packets", json_integer((json_int_t)totals->packets));
-    report_set(object, "bytes", json_integer((json_int_t)totals->bytes));
-    report_set(object, "dropped", json_integer((json_int_t)totals->dropped));
-    report_set(object, "skipped", json_integer((json_int_t)totals->skipped));
-    report_set(object, "impaired", json_integer((json_int_t)totals->impaired));
+    return !json_is_false(json_object_get(json_object_get(report, "verdict"), "passed"));
 }
 
-json_t *report_drops(const uint64_t refused[REFUSALS])
+bool report_is_judged(const json_t *report)
 {
-    json_t *drops = json_object();
-    for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)
-        if (refused[reason] > 0)
-            report_set(drops, reasons[reason].name, json_integer((json_int_t)refused[reason]));
-    return drops;
-}
-
-const char *report_drop_name(enum refusal reason)
-{
-    return reasons[reason].name;
-}
-
-const char *report_drop_meaning(const char *name)
-{
-    for (int reason = REFUSAL_NONE + 1; reason < REFUSALS; reason++)
-        if (strcmp(reasons[reason].name, name) == 0)
-            return reasons[reason].meaning;
-    return name;
-}
-
-bool report_missed(const json_t *report, double tolerance)
-{
-    size_t index;
-    json_t *output;
-    json_array_foreach (json_object_get(report, "outputs"), index, output) {
-        if (report_number(output, "dropped") > tolerance * report_number(report, "scheduled"))
+    const json_t *checks = json_object_get(json_object_get(report, "verdict"), "checks");
+    for (size_t i = 0; i < json_array_size(checks); i++)
+        if (metric_find(report_text(json_array_get(checks, i), "metric")) != METRIC_MISSED)
             return true;
-    }
-    return report_number(report, "dropped") + report_number(report, "skipped") >
-           tolerance * report_number(report, "scheduled");
+    return false;
+}
+
+void report_fail(json_t *report)
+{
+    json_object_update_new(json_object_get(report, "verdict"),
+                           json_pack("{sb ss}", "passed", false, "outcome", "failed"));
 }
 
 const char *report_silence(const json_t *received)

@@ -1,12 +1,10 @@
-/* Reports are JSON trees. The other forms are rendered from those, so all of them agree. */
+/* A finished report is a JSON tree. The other forms are rendered from it, so they all agree. */
 #pragma once
 
 #include <jansson.h>
 #include <stdbool.h>
+#include <stdint.h>
 #include <stdio.h>
-
-#include "io/tally.h"
-#include "util/histogram.h"
 
 static inline void report_set(json_t *object, const char *key, json_t *value)
 {
@@ -31,18 +29,14 @@ static inline const char *report_text(const json_t *object, const char *key)
     return text ? text : "";
 }
 
-void report_add_totals(json_t *object, const struct totals *totals);
+/* These take a finished report, which passes where it has no verdict. */
+bool report_passed(const json_t *report);
 
-/* The reasons that have any drops, by name. */
-json_t *report_drops(const uint64_t refused[REFUSALS]);
+/* Whether any limit was set on what arrives. */
+bool report_is_judged(const json_t *report);
 
-const char *report_drop_name(enum refusal reason);
-
-/* What a reason's name means, for people. */
-const char *report_drop_meaning(const char *name);
-
-/* Whether the run, or any one output, missed more than this fraction of its packets. */
-bool report_missed(const json_t *report, double tolerance);
+/* For a run that ended in an error, whatever its checks say. */
+void report_fail(json_t *report);
 
 /* RFC 2544 demands that a report say which latency it gives. */
 #define RFC2544_LATENCY_WORDS "from before a frame is sent until all of it has come back"

@@ -2,6 +2,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+#include "measure/stats.h"
 #include "report/check_words.h"
 #include "report/report.h"
 #include "report/shown.h"
@@ -103,9 +104,9 @@ static void print_output(const json_t *output, FILE *out)
     const char *reason;
     json_t *count;
     json_object_foreach (json_object_get(output, "drops"), reason, count) {
+        const struct statistic *row = stats_find(drop_rows, reason);
         fprintf(out, "          dropped %s: %s\n",
-                phrase_count((uint64_t)json_integer_value(count)).text,
-                report_drop_meaning(reason));
+                phrase_count((uint64_t)json_integer_value(count)).text, row ? row->help : reason);
     }
 }
 

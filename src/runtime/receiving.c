@@ -2,8 +2,8 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "measure/verdict.h"
 #include "report/report.h"
-#include "report/verdict.h"
 #include "runtime/runtime_private.h"
 #include "traffic/engine/numbering.h"
 #include "util/clock.h"
@@ -170,8 +170,7 @@ static double time_together(const struct runtime *runtime, struct selection sele
     return end > start ? nanos_to_seconds(end - start - paused) : 0;
 }
 
-static json_t *describe_received(struct runtime *runtime, struct selection selection,
-                                 json_t *verdict)
+static struct received_stats *gather_received(struct runtime *runtime, struct selection selection)
 {
     struct sent_source *sent = must_allocate(selection.count, sizeof *sent);
     struct meter_query query = {.sent = sent,
@@ -188,32 +187,23 @@ static json_t *describe_received(struct runtime *runtime, struct selection selec
     meter_expire(receiver_borrow(runtime->receiver),
                  runtime->ended == NEVER ? runtime_now(runtime) : NEVER);
     receiver_give_back(runtime->receiver);
-    const struct expectations none = NO_EXPECTATIONS;
-    json_t *received = receiver_report(runtime->receiver, &query);
-    for (size_t i = 0, row = 0; i < selection.count; i++) {
-        const struct live_source *source = selection.sources[i];
-        verdict_add_expectations(
-            verdict, source->name, source->is_elsewhere ? &none : &source->expect,
-            source->is_measured ? json_array_get(json_object_get(received, "sources"), row++)
-                                : NULL,
-            received);
-    }
+    struct received_stats *received = receiver_report(runtime->receiver, &query);
     free(sent);
     return received;
 }
 
-void receiving_report(struct runtime *runtime, struct selection selection, json_t *report)
+void receiving_report(struct runtime *runtime, struct selection selection, struct run_stats *run)
 {
-    json_t *verdict = verdict_create();
-    json_t *received = runtime->receiver ? describe_received(runtime, selection, verdict)
-                                         : verdict_replies_as_received(report);
-    verdict_add_expectations(verdict, NULL, &runtime->settings.expect, received, received);
-    if (runtime->receiver)
-        json_object_set(report, "received", received);
-    if (runtime->settings.is_daemon && verdict_size(verdict) > 0)
-        verdict_add_missed(verdict, runtime->settings.tolerance, report);
-    if (runtime->receiver || verdict_size(verdict) > 0)
-        json_object_set(report, "verdict", verdict);
-    json_decref(received);
-    json_decref(verdict);
+    run->received = runtime->receiver ? gather_received(runtime, selection) : NULL;
+    for (size_t i = 0, row = 0; run->received && i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        const struct received_stats *own =
+            source->is_measured ? &run->received->sources.items[row++] : NULL;
+        if (!source->is_elsewhere)
+            verdict_add_expectations(run->verdict, source->name, &source->expect, own,
+                                     run->received);
+    }
+    verdict_add_run(run, &runtime->settings.expect);
+    if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
+        verdict_add_missed(run, runtime->settings.tolerance);
 }

@@ -68,6 +68,9 @@ struct rescale {
 bool runtime_rescale(struct runtime *runtime, struct selection selection,
                      const struct rescale *rescale, nanos *at, struct error *error);
 
+/* Of the sources that runtime_select() picks; see measure/run_stats.h. Its names are borrowed. */
+struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern);
+
 json_t *runtime_report(struct runtime *runtime);
 
 /*

@@ -190,7 +190,7 @@ void receiving_retire(struct runtime *runtime, struct live_source *source);
 void receiving_finish(struct runtime *runtime);
 
 /* Adds `received` and `verdict`. */
-void receiving_report(struct runtime *runtime, struct selection selection, json_t *report);
+void receiving_report(struct runtime *runtime, struct selection selection, struct run_stats *run);
 
 /* sources.c */
 

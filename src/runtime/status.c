@@ -2,10 +2,10 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "measure/run_stats.h"
 #include "report/report.h"
 #include "runtime/runtime_private.h"
 #include "util/json_text.h"
-#include "util/text.h"
 
 static const char *const state_names[] = {
     [STATE_WAITING] = "waiting", [STATE_RUNNING] = "running",   [STATE_PAUSED] = "paused",
@@ -28,22 +28,13 @@ static nanos elapsed(const struct runtime *runtime)
     return by_schedule ? atomic_load(&runtime->workers[0]->reached) : runtime_now(runtime);
 }
 
-static void add_totals(struct totals *sum, struct totals part)
-{
-    sum->packets += part.packets;
-    sum->bytes += part.bytes;
-    sum->dropped += part.dropped;
-    sum->skipped += part.skipped;
-    sum->impaired += part.impaired;
-}
-
 struct progress runtime_progress(struct runtime *runtime)
 {
     struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)),
                                 .wall_time = nanos_to_seconds(runtime_now(runtime)),
                                 .fraction = -1};
     for (size_t i = 0; i < runtime->source_count; i++)
-        add_totals(&progress.totals, source_totals(runtime, runtime->sources[i]));
+        totals_add(&progress.totals, source_totals(runtime, runtime->sources[i]));
     if (runtime->duration != NEVER && runtime->duration > 0)
         progress.fraction = progress.elapsed / nanos_to_seconds(runtime->duration);
     if (runtime->settings.packets != NO_LIMIT && runtime->settings.packets > 0)
@@ -52,15 +43,12 @@ struct progress runtime_progress(struct runtime *runtime)
     return progress;
 }
 
-static json_t *describe_source(const struct runtime *runtime, const struct live_source *source)
+static struct source_stats settings_of(const struct runtime *runtime,
+                                       const struct live_source *source)
 {
-    json_t *entry = json_object();
-    report_set(entry, "name", json_string_nocheck(source->name));
-    report_set(entry, "state", json_string_nocheck(state_names[source_state(runtime, source)]));
-    report_set(entry, "model", json_string_nocheck(source->model));
-    report_set(entry, "count", json_integer((json_int_t)round(source->load.population)));
-    report_set(entry, "factor", json_real(source->factor));
-    return entry;
+    return (struct source_stats){source->name, state_names[source_state(runtime, source)],
+                                 source->model, .count = (uint64_t)round(source->load.population),
+                                 .factor = source->factor};
 }
 
 static json_t *output_names(const struct source *plan)
@@ -76,7 +64,8 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
     struct json_text list = {0};
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
-        json_t *entry = describe_source(runtime, source);
+        struct source_stats settings = settings_of(runtime, source);
+        json_t *entry = stats_to_json(setting_rows, &settings);
         double pps =
             source_is_live(runtime, source) ? source_packet_rate(source->plan, source->load) : 0;
         report_set(entry, "pps", json_real(pps));
@@ -87,120 +76,73 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
     return json_pack("{so}", "sources", json_text_end_list(&list));
 }
 
-static json_t *describe_output(const struct live_output *live)
-{
-    const struct output *output = live->output;
-    struct totals totals = {0};
-    uint64_t refused[REFUSALS] = {0};
-    for (unsigned i = 0; i < output->port_count; i++) {
-        totals_add_tally(&totals, &output->ports[i]->tally);
-        for (int reason = 0; reason < REFUSALS; reason++)
-            refused[reason] += counter_read(&output->ports[i]->refused[reason]);
-    }
-    char target[PATH_MAX] = "";
-    text_append(target, sizeof target, "%s", live->spec->target);
-    text_make_printable(target);
-    json_t *entry = json_pack(
-        "{ss ss ss ss sI sI sI so}", "name", live->spec->name, "kind", live->spec->kind->name,
-        "target", target, "state", output_has_failed(output) ? "failed" : "open", "packets",
-        (json_int_t)totals.packets, "bytes", (json_int_t)totals.bytes, "dropped",
-        (json_int_t)totals.dropped, "drops", report_drops(refused));
-    live->spec->kind->describe(output, entry);
-    if (output_has_failed(output))
-        report_set(entry, "error", json_string(output->failure.text));
-    return entry;
-}
-
-static void add_timing(const struct runtime *runtime, bool fell_behind, json_t *report)
+static void gather_timing(const struct runtime *runtime, struct totals sum, struct run_stats *run)
 {
     struct histogram *lateness = must_allocate(1, sizeof *lateness);
     uint64_t delays[DELAYS] = {0};
-    bool estimated = false;
     int worst = DELAY_STALL;
     for (unsigned i = 0; i < runtime->worker_count; i++) {
         const struct pump *pump = &runtime->workers[i]->pump;
         histogram_merge(lateness, &pump->lateness);
-        estimated |= atomic_load(&pump->has_estimated);
+        run->skipped_is_estimate |= atomic_load(&pump->has_estimated);
         for (int cause = 0; cause < DELAYS; cause++)
             delays[cause] += counter_read(&pump->delays[cause]);
     }
     for (int cause = 0; cause < DELAYS; cause++)
         worst = delays[cause] > delays[worst] ? cause : worst;
-    fell_behind |= histogram_quantile(lateness, 0.5) > 10 * MILLISECOND;
-    report_set(report, "lateness", histogram_percentiles(lateness));
-    if (runtime->settings.lists_histograms)
-        report_set(json_object_get(report, "lateness"), "histogram", histogram_to_json(lateness));
-    report_set(report, "bottleneck", fell_behind ? json_string(delay_names[worst]) : json_null());
-    report_set(report, "skipped_is_estimate", json_boolean(estimated));
+    run_stats_set_totals(run, sum, lateness, runtime->settings.lists_histograms,
+                         delay_names[worst]);
     free(lateness);
 }
 
-static json_t *describe_lateness(double total, const struct totals *totals)
+static struct run_stats *gather(struct runtime *runtime, struct selection selection,
+                                size_t most_listed)
 {
-    uint64_t count = totals->packets + totals->dropped;
-    return json_pack("{sf sf}", "mean", count ? total / (double)count : 0, "total", total);
-}
-
-static json_t *build_report(struct runtime *runtime, struct selection selection, bool as_text,
-                            size_t most_listed)
-{
+    struct run_stats *run = run_stats_create(
+        selection.count < most_listed ? selection.count : most_listed, runtime->output_count);
     struct totals sum = {0};
-    uint64_t unusable = 0;
-    bool has_slid = false;
-    struct json_text text = {0};
-    json_t *sources = as_text ? NULL : json_array();
-    double seconds = nanos_to_seconds(elapsed(runtime));
+    run->elapsed = nanos_to_seconds(elapsed(runtime));
     for (size_t i = 0; i < selection.count; i++) {
-        struct totals totals = source_totals(runtime, selection.sources[i]);
-        add_totals(&sum, totals);
+        const struct live_source *source = selection.sources[i];
+        struct totals totals = source_totals(runtime, source);
+        totals_add(&sum, totals);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
-            add_totals(&sum, selection.sources[i]->earlier);
+            totals_add(&sum, source->earlier);
         if (i >= most_listed)
             continue;
-        json_t *entry = describe_source(runtime, selection.sources[i]);
-        report_add_totals(entry, &totals);
-        report_set(entry, "lateness",
-                   describe_lateness(source_lateness(runtime, selection.sources[i]), &totals));
-        source_add_details(selection.sources[i], entry);
-        unusable += selection.sources[i]->has_feed ? report_count(entry, "unusable") : 0;
-        has_slid |= selection.sources[i]->has_feed && report_number(entry, "slid") > 0;
-        if (as_text)
-            json_text_add_item(&text, entry);
-        else
-            json_array_append_new(sources, entry);
+        struct source_stats stats = settings_of(runtime, source);
+        stats.lateness.total = source_lateness(runtime, source);
+        source_add_details(source, stats.details = json_object());
+        run_stats_add_source(run, stats, totals);
     }
-    json_t *outputs = json_array();
     for (size_t i = 0; i < runtime->output_count; i++)
-        json_array_append_new(outputs, describe_output(&runtime->outputs[i]));
+        run_stats_add_output(run, runtime->outputs[i].spec, runtime->outputs[i].output);
+    run->seed = runtime->seed;
+    run->clock = runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
+    run->wall_time = nanos_to_seconds(runtime_now(runtime));
+    shard_describe(&runtime->settings.shard, run->shard);
+    gather_timing(runtime, sum, run);
+    receiving_report(runtime, selection, run);
+    return run;
+}
 
-    json_t *report =
-        json_pack("{sI ss sf sf}", "seed", (json_int_t)runtime->seed, "clock",
-                  runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real",
-                  "elapsed", seconds, "wall_time", nanos_to_seconds(runtime_now(runtime)));
-    shard_describe(&runtime->settings.shard, report);
-    report_add_totals(report, &sum);
-    report_set(report, "unusable", json_integer((json_int_t)unusable));
-    report_set(report, "pps", json_real(seconds > 0 ? (double)sum.packets / seconds : 0));
-    report_set(report, "bps", json_real(seconds > 0 ? 8 * (double)sum.bytes / seconds : 0));
-    add_timing(runtime, sum.skipped > 0 || has_slid, report);
-    report_set(report, "outputs", outputs);
-    report_set(report, "sources", as_text ? json_text_end_list(&text) : sources);
-    receiving_report(runtime, selection, report);
-    return report;
+struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern)
+{
+    struct selection selection = runtime_select(runtime, pattern);
+    struct run_stats *run = gather(runtime, selection, SIZE_MAX);
+    free(selection.sources);
+    return run;
 }
 
 json_t *runtime_stats(struct runtime *runtime, struct selection selection)
 {
-    return build_report(runtime, selection, true, SIZE_MAX);
+    return run_stats_finish(gather(runtime, selection, SIZE_MAX), true);
 }
 
 json_t *runtime_report(struct runtime *runtime)
 {
-    struct selection all = runtime_select(runtime, NULL);
-    json_t *report = build_report(runtime, all, false, SIZE_MAX);
-    free(all.sources);
-    return report;
+    return run_stats_finish(runtime_measure(runtime, NULL), false);
 }
 
 json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
@@ -213,15 +155,13 @@ json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
         counts[source_state(runtime, source)]++;
         all.sources[source->plan ? live++ : --ended] = source;
     }
-    json_t *summary = build_report(runtime, all, false, most_listed);
-    json_t *states = json_object();
+    struct run_stats *run = gather(runtime, all, most_listed);
+    run->unlisted = (double)(all.count - run->sources.count);
+    run->states = json_object();
     for (size_t state = 0; state < LENGTH(state_names); state++)
-        report_set(states, state_names[state], json_integer(counts[state]));
-    report_set(summary, "states", states);
-    report_set(summary, "unlisted",
-               json_integer(all.count > most_listed ? (json_int_t)(all.count - most_listed) : 0));
+        report_set(run->states, state_names[state], json_integer(counts[state]));
     free(all.sources);
-    return summary;
+    return run_stats_finish(run, false);
 }
 
 static json_t *dump_source(const struct live_source *source, uint64_t seed)

@@ -72,10 +72,11 @@ static bool add_flow(json_t *flow, void *packets)
 
 static void require_sound_report(struct meter *meter)
 {
-    json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true,
-                                                               .lists_flows = true,
-                                                               .lists_intervals = true,
-                                                               .lists_histograms = true});
+    json_t *report = stats_finish(
+        received_rows, meter_report(meter, &(struct meter_query){.includes_others = true,
+                                                                 .lists_flows = true,
+                                                                 .lists_intervals = true,
+                                                                 .lists_histograms = true}));
     require_sound(report);
     REQUIRE(number_at(report, "packets") + number_at(report, "untracked") == meter->stamped);
     size_t index;

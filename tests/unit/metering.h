@@ -2,8 +2,8 @@
 #pragma once
 
 #include "measure/meter_report.h"
+#include "measure/verdict.h"
 #include "report/figure.h"
-#include "report/verdict.h"
 #include "test.h"
 
 /* The date of time 0. */
@@ -19,23 +19,27 @@ static inline void deliver(struct meter *meter, struct stamp stamp, nanos arriva
                       arrival == NEVER ? NEVER : ZERO + arrival);
 }
 
+static inline json_t *report_of(struct meter *meter, const struct meter_query *query)
+{
+    return stats_finish(received_rows, meter_report(meter, query));
+}
+
 static inline const json_t *item_of(const json_t *object, const char *list, size_t index)
 {
     return json_array_get(figure_find(object, list), index);
 }
 
 /* The one check that these limits give: "passed", "failed", or what hid it. */
-static inline const char *judged(const json_t *received, const char *limits)
+static inline const char *judged(const json_t *report, const char *limits)
 {
     struct expectations expected;
     CHECK(expectations_parse(test_json("%s", limits), &expected));
-    json_t *verdict = verdict_create();
+    struct received_stats *received = stats_from_json(received_rows, report);
+    struct verdict *verdict = verdict_create();
     verdict_add_expectations(verdict, NULL, &expected, received, received);
-    const char *limit = json_string_value(figure_find(item_of(verdict, "checks", 0), "limited_by"));
-    const char *outcome = verdict_passed(verdict)      ? "passed"
-                          : !limit                     ? "failed"
-                          : strcmp(limit, "link") == 0 ? "link"
-                                                       : "receiver";
-    json_decref(verdict);
+    const char *limit = verdict->checks.items[0].limited_by;
+    const char *outcome = limit ? limit : verdict->outcome;
+    stats_free(verdict_rows, verdict);
+    stats_free(received_rows, received);
     return outcome;
 }

@@ -9,7 +9,7 @@ static json_t *through_port(uint32_t missing, int64_t drops)
             deliver(meter, (struct stamp){1, 0, i, i * MILLISECOND}, (i + 1) * MILLISECOND);
     meter->ports[meter->port_count++] =
         (struct metered_port){"lab1", meter->stamped, meter->stamped_bytes, .drops = drops};
-    json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true});
+    json_t *report = report_of(meter, &(struct meter_query){.includes_others = true});
     meter_free(meter);
     return report;
 }
@@ -54,7 +54,7 @@ TEST(a_packet_without_an_arrival_time_is_counted_but_not_timed)
         deliver(meter, (struct stamp){2, 0, i, i * SECOND}, NEVER);
     }
     deliver(meter, (struct stamp){1, 0, 11, 10 * SECOND}, 10 * SECOND + MILLISECOND);
-    json_t *report = meter_report(meter, &query);
+    json_t *report = report_of(meter, &query);
     const json_t *untimed = item_of(report, "sources", 1);
     CHECK_EQUAL(meter->stamped_bytes, 2200);
     CHECK_EQUAL(figure_number(report, "packets"), 22);
@@ -84,7 +84,7 @@ TEST(an_outage_that_may_be_the_receivers_own_is_neither_blamed_nor_passed)
 
 static void check_totals(struct meter *meter, int packets, int lost)
 {
-    json_t *report = meter_report(meter, &(struct meter_query){.includes_others = true});
+    json_t *report = report_of(meter, &(struct meter_query){.includes_others = true});
     CHECK_EQUAL(figure_number(report, "packets"), packets);
     CHECK_EQUAL(figure_number(report, "lost"), lost);
     CHECK_EQUAL(json_array_size(figure_find(report, "sources")), 0);
@@ -122,7 +122,7 @@ static double rate_with_late_packets(uint32_t first_late, uint32_t count)
                 deliver(meter, (struct stamp){1, 0, i, i * MILLISECOND},
                         i * MILLISECOND + is_late * SECOND);
     struct sent_source sent = {"web", 1, .packets = 1000, .seconds = 1};
-    json_t *report = meter_report(meter, &(struct meter_query){&sent, 1, .seconds = 1});
+    json_t *report = report_of(meter, &(struct meter_query){&sent, 1, .seconds = 1});
     double pps = figure_number(report, "pps");
     json_decref(report);
     meter_free(meter);

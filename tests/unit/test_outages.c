@@ -102,8 +102,8 @@ static json_t *measure(struct lab *lab)
         send_log_end(log, lab->length);
     }
     json_t *report =
-        meter_report(meter, &(struct meter_query){&sent, !lab->has_no_log, .includes_others = true,
-                                                  .lists_intervals = true});
+        report_of(meter, &(struct meter_query){&sent, !lab->has_no_log, .includes_others = true,
+                                               .lists_intervals = true});
     send_log_release(log);
     meter_free(meter);
     free(sent.numbered);

@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "cmd/freshet/report_files.h"
+#include "measure/verdict.h"
 #include "report/report.h"
-#include "report/verdict.h"
 #include "util/json_build.h"
 #include "util/log.h"
 
@@ -32,7 +32,7 @@ int command_conclude(const struct command_line *line, const char *command, json_
                      report_printer *print_text, FILE *out)
 {
     struct error error;
-    bool passed = verdict_passed(json_object_get(report, "verdict"));
+    bool passed = report_passed(report);
     bool written = report_files_write(line, command, report, &error);
     if (!written)
         command_note_failure(report, error.text);
@@ -56,14 +56,13 @@ int command_conclude(const struct command_line *line, const char *command, json_
 void command_note_failure(json_t *report, const char *text)
 {
     report_set(report, "error", json_printable(text));
-    if (json_object_get(report, "verdict"))
-        verdict_fail(json_object_get(report, "verdict"));
+    report_fail(report);
 }
 
 static void leave_only_error(const struct command_line *line, const char *command, const char *text,
                              bool is_final)
 {
-    json_t *report = json_pack("{so}", "verdict", verdict_create());
+    json_t *report = json_pack("{so}", "verdict", stats_finish(verdict_rows, verdict_create()));
     command_note_failure(report, text);
     if (is_final)
         report_files_write(line, command, report, &(struct error){0});

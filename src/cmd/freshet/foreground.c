@@ -3,8 +3,9 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/progress.h"
 #include "cmd/freshet/report_files.h"
+#include "measure/run_stats.h"
+#include "measure/verdict.h"
 #include "report/report.h"
-#include "report/verdict.h"
 #include "runtime/main_loop.h"
 #include "util/log.h"
 
@@ -12,15 +13,13 @@ static int conclude(const struct command_line *line, const char *command, struct
                     double tolerance, FILE *out)
 {
     struct runtime *runtime = follower->runtime;
-    json_t *report = runtime_report(runtime);
-    const json_t *verdict = json_object_get(report, "verdict");
-    bool missed = !verdict_limits_outages(verdict) && report_missed(report, tolerance);
-    if (verdict_size(verdict) > 0 || (verdict && missed) || flags_has(line, "junit") ||
-        flags_has(line, "html")) {
-        json_object_update_missing_new(report, json_pack("{so}", "verdict", verdict_create()));
-        verdict_add_missed(json_object_get(report, "verdict"), tolerance, report);
-    }
-    bool passed = verdict_passed(json_object_get(report, "verdict"));
+    struct run_stats *run = runtime_measure(runtime, NULL);
+    bool missed = !verdict_limits_outages(run->verdict) && run_stats_missed(run, tolerance);
+    if (run->verdict->checks.count > 0 || (run->received && missed) || flags_has(line, "junit") ||
+        flags_has(line, "html"))
+        verdict_add_missed(run, tolerance);
+    bool passed = run->verdict->passed;
+    json_t *report = run_stats_finish(run, false);
     const struct error *failure =
         runtime_failure(runtime) ? runtime_failure(runtime) : runtime_input_failure(runtime);
     if (failure)

@@ -8,9 +8,9 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "measure/receive/receiver.h"
+#include "measure/verdict.h"
 #include "report/report.h"
 #include "report/text_measured.h"
-#include "report/verdict.h"
 #include "runtime/main_loop.h"
 #include "runtime/settings.h"
 #include "trace/pcap/link_types.h"
@@ -184,14 +184,15 @@ static int receive(const struct command_line *line)
     struct meter_query query = {.includes_others = true,
                                 .lists_flows = listener.settings.lists_flows,
                                 .lists_intervals = true};
-    json_t *report = measured ? receiver_report(listener.receiver, &query) : NULL;
+    struct received_stats *received = measured ? receiver_report(listener.receiver, &query) : NULL;
     receiver_free(listener.receiver);
     if (!measured)
         return command_abort(line, "recv", &error);
+    struct verdict *verdict = verdict_create();
+    verdict_add_expectations(verdict, NULL, &listener.settings.expect, received, received);
+    json_t *report = stats_finish(received_rows, received);
     report_set(report, "elapsed", json_real(nanos_to_seconds(elapsed)));
-    json_t *verdict = verdict_create();
-    verdict_add_expectations(verdict, NULL, &listener.settings.expect, report, report);
-    report_set(report, "verdict", verdict);
+    report_set(report, "verdict", stats_finish(verdict_rows, verdict));
     if (listener.damage.status)
         command_note_failure(report, listener.damage.text);
     int status = command_conclude(line, "recv", report, report_print_recv, stdout);

@@ -2,8 +2,7 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
-#include "report/report.h"
-#include "report/verdict.h"
+#include "measure/run_stats.h"
 #include "runtime/main_loop.h"
 #include "study/replications.h"
 #include "util/log.h"
@@ -53,9 +52,10 @@ static bool run_once(struct series_of_runs *series, struct scenario *scenario)
         runtime_failure(runtime) ? runtime_failure(runtime) : runtime_input_failure(runtime);
     bool is_whole = !failure && !series->loop.was_interrupted;
     if (is_whole) {
-        json_t *report = runtime_report(runtime);
-        series->missed |= report_missed(report, series->settings.tolerance) ||
-                          !verdict_passed(json_object_get(report, "verdict"));
+        struct run_stats *run = runtime_measure(runtime, NULL);
+        series->missed |=
+            run_stats_missed(run, series->settings.tolerance) || !run->verdict->passed;
+        json_t *report = run_stats_finish(run, false);
         json_array_append_new(series->runs, replication_figures(report));
         json_decref(report);
     } else if (failure) {

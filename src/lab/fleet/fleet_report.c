@@ -4,7 +4,6 @@
 #include "lab/fleet/fleet.h"
 #include "lab/fleet/merge.h"
 #include "report/report.h"
-#include "report/verdict.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/units.h"
@@ -80,7 +79,7 @@ json_t *fleet_report(struct fleet *fleet, const struct fleet_plan *plan, enum st
         log_info("no host was started, so nothing was sent");
     json_t *report = merge_finish(&merge);
     /* A verdict on the sum overrules those on its parts. */
-    has_missed &= !verdict_is_judged(json_object_get(report, "verdict"));
+    has_missed &= !report_is_judged(report);
     *status = has_failed                                    ? STATUS_FAILED
               : has_missed || json_array_size(problems) > 0 ? STATUS_MISSED
                                                             : STATUS_DONE;

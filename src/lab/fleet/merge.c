@@ -8,6 +8,7 @@
 #include "lab/fleet/sum.h"
 #include "report/report.h"
 #include "runtime/shard.h"
+#include "util/histogram.h"
 #include "util/text.h"
 
 #define AGAIN "give what `freshet run --shard I/N --json` printed"

@@ -1,26 +1,18 @@
 #include "lab/fleet/sum.h"
 
-#include <math.h>
-#include <stdio.h>
+#include <assert.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "measure/outages.h"
+#include "measure/verdict.h"
+#include "report/figure.h"
 #include "report/report.h"
-#include "report/verdict.h"
+#include "util/histogram.h"
+#include "util/json_build.h"
 #include "util/limits.h"
+#include "util/log.h"
 #include "util/memory.h"
 #include "util/text.h"
-
-/* Other numbers are counters. These go by name, because tools such as jq turn 1.0 into 1. */
-#define REAL_KEYS                                                                                  \
-    "elapsed wall_time factor pps bps loss jitter jitter_max longest_outage possible_outage mean " \
-    "mos slid time limit value"
-#define COMMON_KEYS "seed id"
-#define TIMES_KEYS "lateness latency rtt response_time"
-#define DROPPED_KEYS "shard shards intervals hosts problems missing"
-
-static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const char *name);
 
 static double weighted(const json_t *a, double a_weight, const json_t *b, double b_weight,
                        const char *key)
@@ -41,312 +33,316 @@ static double count_binned(const json_t *times)
     double total = 0;
     const char *key;
     json_t *count;
-    json_object_foreach (json_object_get(times, "histogram"), key, count) {
+    json_object_foreach (json_object_get(times, "histogram"), key, count)
         total += json_number_value(count);
-    }
     return total;
 }
 
-static bool set_percentiles(json_t *sum, const json_t *part)
+/* Once `sum` has the least and the greatest of both. */
+static bool add_histograms(json_t *sum, const json_t *part)
 {
     struct histogram *all = must_allocate(1, sizeof *all);
     bool valid = histogram_add_json(all, json_object_get(sum, "histogram")) &&
                  histogram_add_json(all, json_object_get(part, "histogram"));
-    double most = fmin(fmax(report_number(sum, "max"), 0), LIMIT_SECONDS);
-    counter_set(&all->largest, (uint64_t)llround(most * 1e9));
-    double least = report_number(sum, "min");
-    double top = report_number(sum, "max");
-    report_set(sum, "p50",
-               json_real(fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.5)), least), top)));
-    report_set(sum, "p99",
-               json_real(fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.99)), least), top)));
+    double min = report_number(sum, "min");
+    double max = report_number(sum, "max");
+    counter_set(&all->largest, (uint64_t)llround(fmin(fmax(max, 0), LIMIT_SECONDS) * 1e9));
+    if (json_object_get(sum, "mean"))
+        json_set_figure(sum, "mean",
+                        weighted(sum, count_binned(sum), part, count_binned(part), "mean"));
+    json_set_figure(sum, "p50",
+                    fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.5)), min), max));
+    json_set_figure(sum, "p99",
+                    fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.99)), min), max));
     report_set(sum, "histogram", histogram_to_json(all));
     free(all);
     return valid;
 }
 
-static bool add_times(json_t *sum, json_t *part)
+/* An item has a name, or else the id that its stamps carry. */
+static json_t *item_key(const json_t *item)
 {
-    if (json_object_get(part, "total")) /* a source's lateness, whose mean comes last */
-        report_set(sum, "total",
-                   json_real(report_number(sum, "total") + report_number(part, "total")));
-    if (!json_is_number(json_object_get(part, "max"))) /* nothing arrived there */
-        return true;
-    if (!json_is_number(json_object_get(sum, "max"))) {
-        json_object_update_new(sum, json_deep_copy(part));
-        return true;
-    }
-    if (json_object_get(sum, "min"))
-        report_set(sum, "min",
-                   json_real(fmin(report_number(sum, "min"), report_number(part, "min"))));
-    report_set(sum, "max", json_real(fmax(report_number(sum, "max"), report_number(part, "max"))));
-    if (!json_object_get(sum, "histogram") || !json_object_get(part, "histogram")) {
-        /* Past the receiver's limit on histograms. Percentiles alone cannot be added. */
-        json_object_update_new(sum, json_pack("{sn sn sn}", "mean", "p50", "p99"));
-        json_object_del(sum, "histogram");
-        return true;
-    }
-    if (json_object_get(sum, "mean"))
-        report_set(sum, "mean",
-                   json_real(weighted(sum, count_binned(sum), part, count_binned(part), "mean")));
-    return set_percentiles(sum, part);
+    return *report_text(item, "name") ? json_sprintf("=%s", report_text(item, "name"))
+                                      : json_sprintf("#%.0f", report_number(item, "id"));
 }
 
-/* A row has a name, or else the id that its stamps carry. */
-static json_t *row_key(const json_t *row)
+/* False if one of the items from `first` on is no object. */
+static bool enter_items(json_t *by_key, const json_t *list, size_t first)
 {
-    return *report_text(row, "name") ? json_sprintf("=%s", report_text(row, "name"))
-                                     : json_sprintf("#%.0f", report_number(row, "id"));
-}
-
-/* False if one of the rows from `first` on is no object. */
-static bool enter_rows(json_t *by_key, const json_t *rows, size_t first)
-{
-    for (size_t i = first; i < json_array_size(rows); i++) {
-        json_t *row = json_array_get(rows, i);
-        if (!json_is_object(row))
+    for (size_t i = first; i < json_array_size(list); i++) {
+        json_t *item = json_array_get(list, i);
+        if (!json_is_object(item))
             return false;
-        json_t *key = row_key(row);
-        json_object_set(by_key, json_string_value(key), row);
+        json_t *key = item_key(item);
+        json_object_set(by_key, json_string_value(key), item);
         json_decref(key);
     }
     return true;
 }
 
-/* The rows by key, or NULL. An index holds on to its list, so the list's address stays its own. */
-static json_t *index_of(json_t *indexes, json_t *rows)
+/* The items by key, or NULL. An index holds on to its list, so the list's address stays its own. */
+static json_t *index_of(json_t *indexes, json_t *list)
 {
     char address[32];
-    snprintf(address, sizeof address, "%p", (void *)rows);
+    snprintf(address, sizeof address, "%p", (void *)list);
     json_t *by_key = json_object_get(indexes, address);
     if (by_key)
         return by_key;
-    by_key = json_pack("{sO}", "list", rows);
+    by_key = json_pack("{sO}", "list", list);
     json_object_set_new(indexes, address, by_key);
-    return enter_rows(by_key, rows, 0) ? by_key : NULL;
+    return enter_items(by_key, list, 0) ? by_key : NULL;
 }
 
-/* NOLINTBEGIN(misc-no-recursion): the JSON parser bounds the depth */
-
-static const char *add_rows(json_t *indexes, json_t *sum, json_t *part, const char *name)
+/* NULL where they do not go together. The unit tells a count, since jq turns 1.0 into 1. */
+static json_t *add_values(const struct statistic *row, const json_t *sum, const json_t *part)
 {
-    json_t *by_key = index_of(indexes, sum);
-    const char *fault = by_key ? NULL : name;
-    size_t known = json_array_size(sum);
-    for (size_t i = 0; !fault && i < json_array_size(part); i++) {
-        json_t *row = json_array_get(part, i);
-        json_t *key = row_key(row);
-        json_t *same = json_object_get(by_key, json_string_value(key));
-        if (!json_is_object(row))
-            fault = name;
-        else if (same)
-            fault = add_object(indexes, same, row, name);
-        else
-            json_array_append_new(sum, json_deep_copy(row));
-        json_decref(key);
+    if (row->unit == FIGURE_COUNT || row->unit == FIGURE_BYTES) {
+        json_int_t a = json_integer_value(sum), b = json_integer_value(part);
+        if (!json_is_integer(sum) || !json_is_integer(part) ||
+            (row->merge == MERGE_SUM && __builtin_add_overflow(a, b, &a)))
+            return NULL;
+        return json_integer(
+            (row->merge == MERGE_MAX && b > a) || (row->merge == MERGE_MIN && b < a) ? b : a);
     }
-    if (!fault)
-        enter_rows(by_key, sum, known);
-    return fault;
+    double a = json_number_value(sum) + json_is_true(sum);
+    double b = json_number_value(part) + json_is_true(part);
+    double both = row->merge == MERGE_SUM   ? a + b
+                  : row->merge == MERGE_MIN ? fmin(a, b)
+                                            : fmax(a, b);
+    return json_is_boolean(sum)  ? json_boolean(both > 0)
+           : json_is_number(sum) ? json_real(both)
+                                 : NULL;
 }
 
-static bool add_whole(json_t *sum, json_int_t part, const char *key, const char *parent)
+static void take_outages(struct outages *outages, const json_t *list)
 {
-    json_int_t total = json_integer_value(sum);
-    bool is_copies = strcmp(key, "count") == 0 && strcmp(parent, "sources") == 0;
-    if (is_copies || words_find(COMMON_KEYS, key) >= 0)
-        return total == part;
-    if (strcmp(key, "longest") == 0)
-        total = part > total ? part : total;
-    else if (__builtin_add_overflow(total, part, &total))
-        return false;
-    return json_integer_set(sum, total) == 0;
-}
-
-static double add_real(double sum, double part, const char *key)
-{
-    return words_find("time pps bps", key) >= 0 ? sum + part
-           : strcmp(key, "mos") == 0            ? fmin(sum, part)
-                                                : fmax(sum, part);
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        struct outage_stats *each = stats_from_json(outage_rows, json_array_get(list, i));
+        outages_add(
+            outages,
+            (struct outage){nanos_from_seconds(fmin(fmax(each->start, 0), LIMIT_SECONDS)),
+                            nanos_from_seconds(fmin(fmax(each->duration, 0), LIMIT_SECONDS)), 1});
+        free(each);
+    }
 }
 
 static json_t *join_outages(const json_t *sum, const json_t *part)
 {
     struct outages both = {0};
-    outages_add_json(&both, sum);
-    outages_add_json(&both, part);
-    json_t *list = outages_to_json(&both, 0);
+    struct received_stats joined = {0};
+    json_t *list = json_array();
+    take_outages(&both, sum);
+    take_outages(&both, part);
+    outages_list(&both, 0, &joined);
+    for (size_t i = 0; i < joined.outages.count; i++)
+        json_array_append_new(list, stats_to_json(outage_rows, &joined.outages.items[i]));
+    free(joined.outages.items);
     outages_free(&both);
     return list;
 }
 
 /* A shard that has none of a source has nothing to measure, and a dead one no jitter. */
-static bool lacks(const json_t *part, const char *key)
+static bool lacks(const json_t *part, const char *key, enum quorum quorum)
 {
     const json_t *value = json_object_get(part, key);
     double traffic = report_number(part, "packets") +
-                     (strncmp(key, "jitter", 6) ? report_number(part, "lost") : 0);
-    return traffic > 0 && (!value || json_is_null(value));
+                     (quorum == QUORUM_SENDERS ? report_number(part, "lost") : 0);
+    return (quorum == QUORUM_ALL || traffic > 0) && (!value || json_is_null(value));
 }
 
-/* The members of two objects that their sum cannot have, each as null. */
-static json_t *find_unknown(const json_t *sum, const json_t *part, const char *name)
+/* The members of the sum that need both objects as they were: means, and what one of them lacks. */
+static json_t *add_beforehand(const struct statistic *rows, const json_t *sum, const json_t *part)
 {
-    static const char *const of_reception[] = {
-        "pps", "bps", "jitter_max", "outages", "longest_outage", "possible_outage"};
-    json_t *unknown = json_object();
-    bool is_reception = json_object_get(sum, "flow_count") != NULL;
-    for (size_t i = 0; is_reception && i < LENGTH(of_reception); i++)
-        if (lacks(sum, of_reception[i]) || lacks(part, of_reception[i]))
-            report_set(unknown, of_reception[i], json_null());
-    /* A replay whose equal packets hid them. */
-    if (is_reception && (lacks(sum, "lost") || lacks(part, "lost")))
-        report_set(unknown, "lost", json_null());
-    if (is_reception && (lacks(sum, "jitter") || lacks(part, "jitter")) &&
-        report_count(sum, "ambiguous") + report_count(part, "ambiguous") > 0)
-        json_object_update_new(unknown, json_pack("{sn s{sn sn sn sn sn}}", "jitter", "latency",
-                                                  "min", "mean", "p50", "p99", "max"));
-    if (strcmp(name, "ports") == 0 && (json_is_null(json_object_get(sum, "drops")) ||
-                                       json_is_null(json_object_get(part, "drops"))))
-        report_set(unknown, "drops", json_null());
-    return unknown;
+    json_t *results = json_object();
+    for (const struct statistic *row = rows; row->name; row++) {
+        const char *key = row->name;
+        if (row->quorum != QUORUM_ANY &&
+            (lacks(sum, key, row->quorum) || lacks(part, key, row->quorum)))
+            report_set(results, key, json_null());
+        if (row->merge == MERGE_MEAN && (json_is_number(json_object_get(sum, key)) ||
+                                         json_is_number(json_object_get(part, key))))
+            json_set_figure(results, key,
+                            weighted(sum, weight_of(sum, row->weight, key), part,
+                                     weight_of(part, row->weight, key), key));
+    }
+    /* A replay whose equal packets hid its times. */
+    if (report_count(sum, "ambiguous") + report_count(part, "ambiguous") > 0 &&
+        (lacks(sum, "jitter", QUORUM_RECEIVERS) || lacks(part, "jitter", QUORUM_RECEIVERS)))
+        json_object_update_new(results, json_pack("{sn so}", "jitter", "latency",
+                                                  stats_to_json(time_rows, &NO_TIMES)));
+    return results;
 }
 
 static int severity(const json_t *state)
 {
-    return words_find("running stopped failed", json_string_value(state));
+    return json_is_string(state) ? words_find("running stopped failed", json_string_value(state))
+                                 : -1;
 }
 
-static const char *add_member(json_t *indexes, json_t *sum, const char *key, json_t *part,
-                              const char *parent)
+/* NOLINTBEGIN(misc-no-recursion): the tables, and the JSON parser, bound the depth */
+
+/* These return NULL, or the key of a member that cannot be added. */
+static const char *add_object(json_t *indexes, const struct statistic *rows, json_t *sum,
+                              json_t *part);
+
+static const char *add_by_name(json_t *indexes, const struct statistic *row, json_t *sum,
+                               json_t *part)
 {
-    json_t *own = json_object_get(sum, key);
-    if (!own || json_is_null(own))
-        report_set(sum, key, json_deep_copy(part));
-    else if (json_is_boolean(own) && json_is_boolean(part))
-        report_set(sum, key,
-                   json_boolean(strcmp(key, "carrier") == 0
-                                    ? json_is_true(own) && json_is_true(part)
-                                    : json_is_true(own) || json_is_true(part)));
-    else if (json_is_number(own) && json_is_number(part) && words_find(REAL_KEYS, key) >= 0)
-        report_set(sum, key,
-                   json_real(add_real(json_number_value(own), json_number_value(part), key)));
-    else if (json_typeof(own) != json_typeof(part))
-        return json_is_null(part) ? NULL : key;
-    else if (json_is_object(own) && words_find(TIMES_KEYS, key) >= 0)
-        return add_times(own, part) ? NULL : key;
-    else if (json_is_object(own))
-        return add_object(indexes, own, part, key);
-    else if (json_is_array(own) && strcmp(key, "flows") == 0)
-        json_array_extend(own, part);
-    else if (json_is_array(own) && strcmp(key, "outages") == 0)
-        report_set(sum, key, join_outages(own, part));
-    else if (json_is_array(own))
-        return add_rows(indexes, own, part, key);
-    else if (json_is_integer(own))
-        return add_whole(own, json_integer_value(part), key, parent) ? NULL : key;
-    else if (strcmp(key, "state") == 0 && severity(part) > severity(own))
-        json_string_set(own, json_string_value(part));
+    json_t *by_key = index_of(indexes, sum);
+    const char *fault = by_key ? NULL : row->name;
+    size_t known = json_array_size(sum);
+    for (size_t i = 0; !fault && i < json_array_size(part); i++) {
+        json_t *item = json_array_get(part, i);
+        json_t *key = item_key(item);
+        json_t *same = json_object_get(by_key, json_string_value(key));
+        if (!json_is_object(item))
+            fault = row->name;
+        else if (same)
+            fault = add_object(indexes, row->members, same, item);
+        else
+            json_array_append_new(sum, json_deep_copy(item));
+        json_decref(key);
+    }
+    if (!fault)
+        enter_items(by_key, sum, known);
+    return fault;
+}
+
+static const char *add_times(json_t *indexes, const struct statistic *row, json_t *sum,
+                             json_t *part)
+{
+    if (!json_is_number(json_object_get(part, "max"))) /* nothing arrived there */
+        return NULL;
+    bool is_first = !json_is_number(json_object_get(sum, "max"));
+    bool has_bins = json_object_get(sum, "histogram") && json_object_get(part, "histogram");
+    if (is_first)
+        return json_object_update_new(sum, json_deep_copy(part)) == 0 ? NULL : row->name;
+    if (add_object(indexes, row->members, sum, part) || (has_bins && !add_histograms(sum, part)))
+        return row->name;
+    if (!has_bins) { /* past the receiver's limit on them. Percentiles alone cannot be added */
+        json_object_update_new(sum, json_pack("{sn sn sn}", "mean", "p50", "p99"));
+        json_object_del(sum, "histogram");
+    }
     return NULL;
 }
 
-static const char *add_object(json_t *indexes, json_t *sum, json_t *part, const char *name)
+static const char *add_member(json_t *indexes, const struct statistic *row, json_t *sum,
+                              const char *key, json_t *part)
 {
-    bool is_bursts = strcmp(name, "loss_bursts") == 0;
-    const char *average = is_bursts ? "mean" : "jitter";
-    const char *weight = is_bursts ? "count" : "flow_count";
-    double mean = weighted(sum, weight_of(sum, weight, average), part,
-                           weight_of(part, weight, average), average);
-    json_t *unknown = find_unknown(sum, part, name);
+    json_t *own = json_object_get(sum, key);
+    if (!own || json_is_null(own))
+        return json_object_set_new(sum, key, json_deep_copy(part)) == 0 ? NULL : key;
+    if (json_is_null(part))
+        return NULL;
+    if (json_typeof(own) != json_typeof(part) && !(json_is_number(own) && json_is_number(part)) &&
+        !(json_is_boolean(own) && json_is_boolean(part)))
+        return key;
+    switch (row->merge) {
+    case MERGE_SUM:
+    case MERGE_MIN:
+    case MERGE_MAX:
+        return json_object_set_new(sum, key, add_values(row, own, part)) == 0 ? NULL : key;
+    case MERGE_SAME:
+        return json_equal(own, part) ? NULL : key;
+    case MERGE_STATE:
+        return json_object_set(sum, key, severity(part) > severity(own) ? part : own) == 0 ? NULL
+                                                                                           : key;
+    case MERGE_MEMBERS:
+        return json_is_object(own) ? add_object(indexes, row->members, own, part) : key;
+    case MERGE_TIMES:
+        return json_is_object(own) ? add_times(indexes, row, own, part) : key;
+    case MERGE_BY_NAME:
+        return json_is_array(own) ? add_by_name(indexes, row, own, part) : key;
+    case MERGE_APPEND:
+        return json_array_extend(own, part) == 0 ? NULL : key;
+    case MERGE_OUTAGES:
+        return json_object_set_new(sum, key, join_outages(own, part)) == 0 ? NULL : key;
+    case MERGE_MEAN:
+    case MERGE_FIRST:
+    case MERGE_DERIVED:
+    case MERGE_OMIT:
+        break;
+    }
+    return NULL;
+}
+
+static const char *add_object(json_t *indexes, const struct statistic *rows, json_t *sum,
+                              json_t *part)
+{
+    json_t *results = add_beforehand(rows, sum, part);
     const char *fault = NULL;
     const char *key;
     json_t *value;
     json_object_foreach (part, key, value) {
-        if (!fault && words_find(DROPPED_KEYS, key) < 0)
-            fault = add_member(indexes, sum, key, value, name);
+        const struct statistic *row = stats_find(rows, key);
+        assert(row && row->merge); /* prune() has been through it */
+        fault = fault ? fault : add_member(indexes, row, sum, key, value);
     }
-    json_object_update_new(sum, unknown);
-    if (json_is_number(json_object_get(sum, average)))
-        report_set(sum, average, json_real(mean));
-    double lost = report_number(sum, "lost");
-    double sent = lost + report_number(sum, "packets") - report_number(sum, "duplicates");
-    if (json_object_get(sum, "loss"))
-        report_set(sum, "loss",
-                   sent > 0 && !json_is_null(json_object_get(sum, "lost")) ? json_real(lost / sent)
-                                                                           : json_null());
+    json_object_update_new(sum, results);
+    if (json_object_get(sum, "loss")) {
+        double lost = figure_number(sum, "lost");
+        double sent = lost + report_number(sum, "packets") - report_number(sum, "duplicates");
+        json_set_figure(sum, "loss", sent > 0 ? lost / sent : NAN);
+    }
     return fault;
+}
+
+/* Removes what has no place in a sum. A later release may have members that this one lacks. */
+static void prune(json_t *indexes, const struct statistic *rows, json_t *value)
+{
+    for (size_t i = 0; i < json_array_size(value); i++)
+        prune(indexes, rows, json_array_get(value, i));
+    const char *key;
+    json_t *member;
+    void *next;
+    json_object_foreach_safe(value, next, key, member)
+    {
+        const struct statistic *row = stats_find(rows, key);
+        json_t *told = json_object_get(indexes, "told");
+        if (row && row->members)
+            prune(indexes, row->members, member);
+        if (!row && !json_object_get(told, key) && json_object_set(told, key, json_true()) == 0)
+            log_warning("this version has no rule for adding \"%.60s\", so the sum leaves it out",
+                        key);
+        if (!row || row->merge == MERGE_OMIT)
+            json_object_del(value, key);
+    }
 }
 
 /* NOLINTEND(misc-no-recursion) */
 
 const char *sum_add(json_t *indexes, json_t *sum, json_t *report)
 {
+    json_object_update_missing_new(indexes, json_pack("{s{}}", "told"));
     if (!json_object_get(report, "received"))
         json_object_set(report, "without_receiver", json_object_get(report, "packets"));
-    const char *fault = add_object(indexes, sum, report, "");
-    json_object_del(json_object_get(sum, "received"), "intervals");
-    return fault;
-}
-
-/* What a check on this source, or on the whole run, measures. NULL where only replies came. */
-static const json_t *find_received(const json_t *sum, const char *subject)
-{
-    const json_t *received = json_object_get(sum, "received");
-    size_t index;
-    json_t *row;
-    json_array_foreach (json_object_get(received, "sources"), index, row) {
-        if (subject && strcmp(report_text(row, "name"), subject) == 0)
-            return row;
-    }
-    return subject ? NULL : received;
-}
-
-static void judge_again(const json_t *sum, const json_t *check, json_t *verdict)
-{
-    const char *metric = report_text(check, "metric");
-    double limit = report_number(check, "limit");
-    char *name = must_copy_text(report_text(check, "name"));
-    char *space = strrchr(name, ' ');
-    if (space)
-        *space = '\0';
-    const char *subject = space ? name : NULL;
-    struct expectations limits = verdict_limit_of(check);
-    json_t *replies =
-        subject || json_object_get(sum, "received") ? NULL : verdict_replies_as_received(sum);
-    if (strcmp(metric, "missed") == 0)
-        verdict_add_missed(verdict, limit, sum);
-    else if (report_count(sum, "without_receiver") > 0)
-        verdict_add_expectations(verdict, subject, &limits, NULL, NULL);
-    else
-        verdict_add_expectations(verdict, subject, &limits,
-                                 replies ? replies : find_received(sum, subject),
-                                 json_object_get(sum, "received"));
-    json_decref(replies);
-    free(name);
+    prune(indexes, run_rows, report);
+    return add_object(indexes, run_rows, sum, report);
 }
 
 void sum_conclude(json_t *sum)
 {
-    double seconds = report_number(sum, "elapsed");
-    report_set(sum, "pps", json_real(seconds > 0 ? report_number(sum, "packets") / seconds : 0));
-    report_set(sum, "bps", json_real(seconds > 0 ? 8 * report_number(sum, "bytes") / seconds : 0));
-    size_t index;
-    json_t *source;
-    json_array_foreach (json_object_get(sum, "sources"), index, source) {
-        json_t *lateness = json_object_get(source, "lateness");
-        double count = report_number(source, "packets") + report_number(source, "dropped");
-        if (json_is_object(lateness) && count > 0)
-            report_set(lateness, "mean", json_real(report_number(lateness, "total") / count));
-    }
     if (!json_object_get(sum, "received"))
         json_object_del(sum, "without_receiver");
-    const json_t *checks = json_object_get(json_object_get(sum, "verdict"), "checks");
-    if (!checks && !json_object_get(sum, "received"))
-        return;
-    json_t *verdict = verdict_create();
-    for (size_t i = 0; i < json_array_size(checks); i++)
-        judge_again(sum, json_array_get(checks, i), verdict);
+    struct run_stats *run = stats_from_json(run_rows, sum);
+    json_set_figure(sum, "pps", run->elapsed > 0 ? (double)run->sent.packets / run->elapsed : 0);
+    json_set_figure(sum, "bps", run->elapsed > 0 ? 8 * (double)run->sent.bytes / run->elapsed : 0);
+    for (size_t i = 0; i < run->sources.count; i++) {
+        const struct source_stats *source = &run->sources.items[i];
+        double timed = (double)(source->sent.packets + source->sent.dropped);
+        json_t *item = json_array_get(json_object_get(sum, "sources"), i);
+        if (timed > 0)
+            json_set_figure(json_object_get(item, "lateness"), "mean",
+                            source->lateness.total / timed);
+    }
+    struct verdict *parts = run->verdict;
+    run->verdict = verdict_create();
+    for (size_t i = 0; parts && i < parts->checks.count; i++)
+        verdict_add_again(run, &parts->checks.items[i]);
+    if (parts || run->received)
+        report_set(sum, "verdict", stats_to_json(verdict_rows, run->verdict));
     if (json_object_get(sum, "error"))
-        verdict_fail(verdict);
-    report_set(sum, "verdict", verdict);
+        report_fail(sum);
+    stats_free(verdict_rows, parts);
+    stats_free(run_rows, run);
 }

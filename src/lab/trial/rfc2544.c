@@ -5,7 +5,6 @@
 #include "lab/trial/bracket.h"
 #include "net/host/address_set.h"
 #include "report/report.h"
-#include "report/verdict.h"
 #include "scenario/sizes.h"
 #include "util/json_build.h"
 
@@ -169,7 +168,7 @@ static bool choose_size(struct rfc2544 *test, uint32_t size)
     return to_pps(test, test->max_rate, &test->max_pps);
 }
 
-static bool check_directions(struct rfc2544 *test, json_t *verdict)
+static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
 {
     static const char *const names[] = {"forward", "reverse"};
     struct trial trial;
@@ -190,7 +189,7 @@ static bool check_directions(struct rfc2544 *test, json_t *verdict)
                             test->ports[0]);
     for (size_t i = 0; i < LENGTH(is_dead); i++)
         if (is_dead[i])
-            verdict_add(verdict, names[i], "loss", 0, 1);
+            verdict_add(verdict, names[i], METRIC_LOSS, 0, 1);
     size_t from = !is_dead[0];
     if (is_dead[0] && is_dead[1])
         return fail_running(&test->trials.error, "nothing came back in either direction; check the "
@@ -233,30 +232,31 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
         report_set(entry, "bps", json_real(8 * *pps * (test->basis.mean_size + FCS_BYTES)));
     }
     test->trials.has_only_failed = false;
-    report_set(entry, "limited_by", limit_name(*limited_by = bracket.limited_by));
+    *limited_by = bracket.limited_by;
+    report_set(entry, "limited_by", json_pack("s?", limit_name(*limited_by)));
     return true;
 }
 
 static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
 {
     label(test, "latency");
-    double sums[LENGTH(trial_latency_keys)] = {INFINITY, 0, 0, 0, -INFINITY};
+    struct time_stats all = {.min = NAN, .max = NAN};
+    double repeats = (double)test->latency_repeats;
     enum limit limited_by = LIMIT_NONE;
     for (uint64_t repeat = 0; repeat < test->latency_repeats; repeat++) {
         struct trial trial;
         if (!run_at(test, pps, 2 * test->trials.duration, &trial))
             return false;
         limited_by = trial.limited_by > LIMIT_DEVICE ? trial.limited_by : limited_by;
-        sums[0] = fmin(sums[0], trial.latency[0]);
-        sums[4] = fmax(sums[4], trial.latency[4]);
-        for (size_t i = 1; i < 4; i++)
-            sums[i] += trial.latency[i] / (double)test->latency_repeats;
+        all.min = fmin(all.min, trial.latency.min);
+        all.mean += trial.latency.mean / repeats;
+        all.p50 += trial.latency.p50 / repeats;
+        all.p99 += trial.latency.p99 / repeats;
+        all.max = fmax(all.max, trial.latency.max);
     }
-    json_t *entry = json_pack("{so sf so}", "frame_size", size_value(test->size), "pps", pps,
+    json_t *entry = json_pack("{so sf ss?}", "frame_size", size_value(test->size), "pps", pps,
                               "limited_by", limit_name(limited_by));
-    for (size_t i = 0; i < LENGTH(sums); i++)
-        report_set(entry, trial_latency_keys[i],
-                   isfinite(sums[i]) ? json_real(sums[i]) : json_null());
+    json_object_update_new(entry, stats_to_json(time_rows, &all));
     json_array_append_new(list, entry);
     return true;
 }
@@ -273,7 +273,7 @@ static bool find_frame_loss(struct rfc2544 *test, json_t *list)
         bool fell_short = trial.limited_by > LIMIT_DEVICE;
         double pps = fell_short ? trial.offered_pps : trial.pps;
         json_array_append_new(
-            list, json_pack("{so sf sf so so}", "frame_size", size_value(test->size), "percent",
+            list, json_pack("{so sf sf so ss?}", "frame_size", size_value(test->size), "percent",
                             100 * pps / test->max_pps, "pps", pps, "loss", json_figure(trial.loss),
                             "limited_by", limit_name(fell_short ? trial.limited_by : LIMIT_NONE)));
         clean = trial.lost == 0 ? clean + 1 : 0;
@@ -347,7 +347,7 @@ static bool find_back_to_back(struct rfc2544 *test, json_t *list)
         limited_by = LIMIT_GENERATOR;
     if (ran)
         json_array_append_new(list,
-                              json_pack("{so sf sf sf so}", "frame_size", size_value(test->size),
+                              json_pack("{so sf sf sf ss?}", "frame_size", size_value(test->size),
                                         "frames", sum / repeats, "stddev",
                                         sqrt(fmax(squares / repeats - pow(sum / repeats, 2), 0)),
                                         "pps", pps, "limited_by", limit_name(limited_by)));
@@ -362,8 +362,8 @@ static double trials_for_one_size(const struct rfc2544 *test)
 }
 
 /* A `pps` of NaN was not measured. A check that the tester itself failed says so. */
-static void judge_throughput(const struct rfc2544 *test, json_t *verdict, size_t index, double pps,
-                             enum limit limited_by)
+static void judge_throughput(const struct rfc2544 *test, struct verdict *verdict, size_t index,
+                             double pps, enum limit limited_by)
 {
     char subject[32];
     uint32_t size = test->sizes[index];
@@ -371,20 +371,17 @@ static void judge_throughput(const struct rfc2544 *test, json_t *verdict, size_t
     if (expected == 0)
         return;
     snprintf(subject, sizeof subject, size == RFC2544_IMIX ? "imix" : "%u bytes", size);
-    verdict_add(verdict, subject, "throughput", expected, pps);
+    struct check *check = verdict_add(verdict, subject, METRIC_THROUGHPUT, expected, pps);
     if (pps < expected && limited_by != LIMIT_DEVICE)
-        report_set(json_array_get(json_object_get(verdict, "checks"), verdict_size(verdict) - 1),
-                   "limited_by",
-                   limit_name(limited_by == LIMIT_MAX_RATE && expected <= test->max_pps
-                                  ? LIMIT_GENERATOR
-                                  : limited_by));
+        check->limited_by =
+            limit_name(limited_by == LIMIT_MAX_RATE && expected <= test->max_pps ? LIMIT_GENERATOR
+                                                                                 : limited_by);
 }
 
-static bool test_size(struct rfc2544 *test, size_t index, json_t *report)
+static bool test_size(struct rfc2544 *test, size_t index, struct verdict *verdict, json_t *report)
 {
     double pps = 0;
     enum limit limited_by = LIMIT_NONE;
-    json_t *verdict = json_object_get(report, "verdict");
     test->trials.trials_left = trials_for_one_size(test) * (double)(test->size_count - index);
     if (!choose_size(test, test->sizes[index]) ||
         (index == 0 && !check_directions(test, verdict)) ||
@@ -402,11 +399,11 @@ static bool test_size(struct rfc2544 *test, size_t index, json_t *report)
 
 bool rfc2544_run(struct rfc2544 *test, json_t *report)
 {
-    json_object_update_new(report,
-                           json_pack("{sf sb s[] s[] s[] s[] so}", "trial",
-                                     nanos_to_seconds(test->trials.duration), "bidirectional",
-                                     directions(test) > 1, "throughput", "latency", "frame_loss",
-                                     "back_to_back", "verdict", verdict_create()));
+    json_object_update_new(report, json_pack("{sf sb s[] s[] s[] s[] sn}", "trial",
+                                             nanos_to_seconds(test->trials.duration),
+                                             "bidirectional", directions(test) > 1, "throughput",
+                                             "latency", "frame_loss", "back_to_back", "verdict"));
+    struct verdict *verdict = verdict_create();
     report_set(report, "protocol", json_string(test->protocol));
     test->trials.learn = make_learning_scenario;
     /* A size that cannot be sent is refused now, and not an hour in. */
@@ -415,9 +412,10 @@ bool rfc2544_run(struct rfc2544 *test, json_t *report)
         ran = choose_size(test, test->sizes[i]) &&
               to_pps(test, test->expected[i], &test->expected_pps[i]);
     for (size_t i = 0; ran && i < test->size_count; i++)
-        ran = test_size(test, i, report);
+        ran = test_size(test, i, verdict, report);
     for (size_t i = test->sizes_judged; i < test->size_count; i++)
-        judge_throughput(test, json_object_get(report, "verdict"), i, NAN, LIMIT_NONE);
+        judge_throughput(test, verdict, i, NAN, LIMIT_NONE);
+    report_set(report, "verdict", stats_finish(verdict_rows, verdict));
     report_set(report, "clock", json_string(test->trials.clock));
     return ran;
 }

@@ -3,8 +3,6 @@
 #include <fnmatch.h>
 
 #include "lab/trial/bracket.h"
-#include "report/report.h"
-#include "report/verdict.h"
 
 #define LEAST_SCALE 1e-3
 #define LEARNING (100 * MILLISECOND)
@@ -123,14 +121,15 @@ bool search_run(struct search *search, json_t *report)
         bracket_record(&bracket, search->scale,
                        trial.limited_by == LIMIT_MIN_RATE ? LIMIT_NONE : trial.limited_by, 0);
     }
-    json_t *verdict = verdict_create();
-    verdict_add(verdict, NULL, "scale", bracket.least, best_scale);
-    json_object_update_new(report, json_pack("{sf sf sf so sI ss so so}", "scale", best_scale,
-                                             "pps", best.pps, "bps", best.bps, "limited_by",
-                                             limit_name(ran || bracket.limited_by != LIMIT_MAX_RATE
-                                                            ? bracket.limited_by
-                                                            : LIMIT_NONE),
-                                             "seed", (json_int_t)search->seed, "clock",
-                                             trials->clock, "trials", list, "verdict", verdict));
+    struct verdict *verdict = verdict_create();
+    verdict_add(verdict, NULL, METRIC_SCALE, bracket.least, best_scale);
+    json_object_update_new(
+        report,
+        json_pack("{sf sf sf ss? sI ss so so}", "scale", best_scale, "pps", best.pps, "bps",
+                  best.bps, "limited_by",
+                  limit_name(ran || bracket.limited_by != LIMIT_MAX_RATE ? bracket.limited_by
+                                                                         : LIMIT_NONE),
+                  "seed", (json_int_t)search->seed, "clock", trials->clock, "trials", list,
+                  "verdict", stats_finish(verdict_rows, verdict)));
     return ran;
 }

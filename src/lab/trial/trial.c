@@ -1,10 +1,8 @@
 #include "lab/trial/trial.h"
 
+#include <assert.h>
 #include <math.h>
-#include <stdlib.h>
 
-#include "report/report.h"
-#include "report/verdict.h"
 #include "util/clock.h"
 #include "util/json_build.h"
 #include "util/log.h"
@@ -21,8 +19,6 @@
 /* With a longer --max-lag, a busy host can be this late throughout without falling behind. */
 #define LEAST_OVERRUN 0.01
 
-const char *const trial_latency_keys[5] = {"min", "mean", "p50", "p99", "max"};
-
 bool trials_open(struct trials *trials)
 {
     trials->clock = "kernel";
@@ -38,139 +34,117 @@ void trials_close(struct trials *trials)
     main_loop_close(&trials->loop);
 }
 
-json_t *limit_name(enum limit limit)
+const char *limit_name(enum limit limit)
 {
     static const char *const names[] = {
         [LIMIT_DEVICE] = "device",     [LIMIT_GENERATOR] = "generator",
         [LIMIT_RECEIVER] = "receiver", [LIMIT_MAX_RATE] = "max_rate",
         [LIMIT_MIN_RATE] = "min_rate", [LIMIT_TRIAL] = "trial"};
-    return limit ? json_string(names[limit]) : json_null();
+    return names[limit];
 }
 
 json_t *trial_describe(const struct trial *trial)
 {
-    return json_pack("{sf sf sI sI so sI sI sI so sb so}", "pps", trial->pps, "offered_pps",
+    return json_pack("{sf sf sI sI so sI sI sI so sb ss?}", "pps", trial->pps, "offered_pps",
                      trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
                      (json_int_t)trial->lost, "loss", json_figure(trial->loss), "duplicates",
                      (json_int_t)trial->duplicates, "reordered", (json_int_t)trial->reordered,
-                     "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency[3]),
+                     "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency.p99),
                      "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
 }
 
-static double link_down(const json_t *whole)
-{
-    return report_number(json_object_get(whole, "received"), "link_down");
-}
-
 /* A link that goes down under load is the device's failure. */
-static double own_shortfall(const json_t *whole)
+static double own_shortfall(const struct run_stats *whole)
 {
-    return fmax(
-        report_number(whole, "dropped") + report_number(whole, "skipped") - link_down(whole), 0);
+    return fmax((double)(whole->sent.dropped + whole->sent.skipped) -
+                    (double)whole->received->link_down,
+                0);
 }
 
 /*
  * A generator that cannot keep up skips packets, or else takes longer. Its lateness then grows
  * steadily, to twice the median; that tells it from a stall, which only a burst cannot make up for.
  */
-static void measure_offer(const json_t *whole, nanos duration, struct trial *trial)
+static void measure_offer(const struct run_stats *whole, nanos duration, struct trial *trial)
 {
-    const json_t *lateness = json_object_get(whole, "lateness");
-    double scheduled = report_number(whole, "scheduled");
-    double missed = own_shortfall(whole);
+    double scheduled = (double)whole->sent.scheduled;
     bool is_burst = duration == NEVER;
     double planned = is_burst ? scheduled / trial->pps : nanos_to_seconds(duration);
-    trial->most_lateness = report_number(lateness, "max");
-    double overrun = is_burst ? trial->most_lateness
-                              : fmin(trial->most_lateness, 2 * report_number(lateness, "p50"));
+    double overrun =
+        is_burst ? whole->lateness.max : fmin(whole->lateness.max, 2 * whole->lateness.p50);
     overrun = is_burst || overrun > LEAST_OVERRUN ? overrun : 0;
-    trial->sent = report_count(whole, "packets");
-    trial->offered_share = (1 - missed / fmax(scheduled, 1)) * (planned / (planned + overrun));
-    trial->offered_pps =
-        (double)trial->sent / fmin(planned + overrun, report_number(whole, "elapsed"));
+    trial->sent = whole->sent.packets;
+    trial->offered_share =
+        (1 - own_shortfall(whole) / fmax(scheduled, 1)) * (planned / (planned + overrun));
+    trial->offered_pps = (double)trial->sent / fmin(planned + overrun, whole->elapsed);
 }
 
-static void read_received(const json_t *received, struct trial *trial)
+static void take_received(const struct received_stats *received, struct trial *trial)
 {
-    const json_t *loss = json_object_get(received, "loss");
-    trial->duplicates = report_count(received, "duplicates");
-    trial->reordered = report_count(received, "reordered");
-    trial->gaps = report_count(json_object_get(received, "loss_bursts"), "count");
-    trial->received = report_count(received, "packets") - trial->duplicates;
-    trial->lost = report_count(received, "lost");
-    trial->loss = json_is_number(loss) ? json_number_value(loss) : NAN;
-    for (size_t i = 0; i < LENGTH(trial->is_silent); i++) {
-        const json_t *source = json_array_get(json_object_get(received, "sources"), i);
-        trial->is_silent[i] = source && report_count(source, "packets") == 0;
-    }
-    for (size_t i = 0; i < LENGTH(trial->latency); i++) {
-        const json_t *value =
-            json_object_get(json_object_get(received, "latency"), trial_latency_keys[i]);
-        trial->latency[i] = json_is_number(value) ? json_number_value(value) : NAN;
-    }
+    trial->duplicates = received->duplicates;
+    trial->reordered = received->reordered;
+    trial->gaps = received->loss_bursts.count;
+    trial->received = received->packets - received->duplicates;
+    trial->lost = (uint64_t)fmax(received->lost, 0);
+    trial->loss = received->loss;
+    trial->latency = received->latency;
+    trial->latency.histogram = NULL;
+    for (size_t i = 0; i < LENGTH(trial->is_silent) && i < received->sources.count; i++)
+        trial->is_silent[i] = received->sources.items[i].packets == 0;
 }
 
 /* Packets came, but some figure could not be told, as of a replay's equal packets. */
-static bool is_undecided(const json_t *judged)
+static bool is_undecided(const struct run_stats *judged)
 {
-    size_t index;
-    json_t *check;
-    bool has_null = false;
-    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index,
-                        check) {
-        bool is_null = json_is_null(json_object_get(check, "value"));
-        if (!is_null && json_is_false(json_object_get(check, "passed")))
+    const struct verdict *verdict = judged->verdict;
+    for (size_t i = 0; i < verdict->checks.count; i++)
+        if (!verdict->checks.items[i].passed && !isnan(verdict->checks.items[i].value))
             return false;
-        has_null |= is_null;
-    }
-    return has_null && report_count(json_object_get(judged, "received"), "ambiguous") > 0;
+    return !verdict->passed && judged->received->ambiguous > 0;
 }
 
 /* Only limits on rate were missed, though everything arrived in time. */
-static bool asks_more_than_load(const json_t *judged, const struct trial *trial, nanos duration)
+static bool asks_more_than_load(const struct run_stats *judged, const struct trial *trial,
+                                nanos duration)
 {
-    double in_time =
-        report_number(json_object_get(judged, "received"), "pps") * nanos_to_seconds(duration);
-    if (trial->loss != 0 || round(in_time) < (double)trial->received)
-        return false;
-    size_t index;
-    json_t *check;
-    json_array_foreach (json_object_get(json_object_get(judged, "verdict"), "checks"), index, check)
-        if (json_is_false(json_object_get(check, "passed")) &&
-            strcmp(report_text(check, "metric"), "rate") != 0)
+    const struct verdict *verdict = judged->verdict;
+    for (size_t i = 0; i < verdict->checks.count; i++)
+        if (!verdict->checks.items[i].passed &&
+            metric_find(verdict->checks.items[i].metric) != METRIC_RATE)
             return false;
-    return !verdict_passed(json_object_get(judged, "verdict"));
+    return !verdict->passed && trial->loss == 0 &&
+           round(judged->received->pps * nanos_to_seconds(duration)) >= (double)trial->received;
 }
 
-static void judge(struct trials *trials, const json_t *whole, const json_t *judged, nanos duration,
-                  struct trial *trial)
+static void judge(struct trials *trials, const struct run_stats *whole,
+                  const struct run_stats *judged, nanos duration, struct trial *trial)
 {
-    const json_t *received = json_object_get(judged, "received");
+    const struct received_stats *received = judged->received;
+    assert(received && whole->received); /* no trial starts without a receiver */
     double missed = own_shortfall(whole);
     measure_offer(whole, duration, trial);
-    read_received(received, trial);
+    take_received(received, trial);
     if (trial->received > 0)
-        trials->clock =
-            strcmp(report_text(received, "clock"), "hardware") == 0 ? "hardware" : "kernel";
+        trials->clock = received->clock;
 
     /* A slow burst still counts, at the rate that it had. */
-    double shortfall = duration == NEVER ? missed / fmax(report_number(whole, "scheduled"), 1)
+    double shortfall = duration == NEVER ? missed / fmax((double)whole->sent.scheduled, 1)
                                          : 1 - trial->offered_share;
     double max_lag = nanos_to_seconds(trials->settings.max_lag);
     if (shortfall > trials->settings.tolerance) {
         trial->limited_by = LIMIT_GENERATOR;
         trial->may_be_own_fault = shortfall < MAX_STALL_SHORTFALL;
-    } else if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0) {
+    } else if (received->capture_drops + received->untracked > 0) {
         trial->limited_by = LIMIT_RECEIVER;
         trial->may_be_own_fault = true;
     } else if (is_undecided(judged)) {
         trial->limited_by = LIMIT_RECEIVER;
     } else if (!trials->has_passed && asks_more_than_load(judged, trial, duration)) {
         trial->limited_by = LIMIT_MIN_RATE;
-    } else if (!verdict_passed(json_object_get(judged, "verdict"))) {
+    } else if (!judged->verdict->passed) {
         trial->limited_by = LIMIT_DEVICE;
-        trial->may_be_own_fault = link_down(whole) == 0 && trial->most_lateness > max_lag / 2 &&
-                                  max_lag < 1 &&
+        trial->may_be_own_fault = whole->received->link_down == 0 &&
+                                  whole->lateness.max > max_lag / 2 && max_lag < 1 &&
                                   (double)trial->lost <= missed + trial->pps * max_lag;
     }
 }
@@ -211,14 +185,14 @@ static bool pause_for(struct trials *trials, nanos span)
     return wait_in_loop(trials);
 }
 
-static void keep_flows(struct trials *trials, const json_t *judged, const struct trial *trial)
+static void keep_flows(struct trials *trials, json_t *flows, const struct trial *trial)
 {
     bool has_device_failed = trial->limited_by == LIMIT_DEVICE;
     if (!trials->settings.lists_flows || (trials->has_device_failed && !has_device_failed))
         return;
     trials->has_device_failed = has_device_failed;
     json_decref(trials->flows);
-    trials->flows = json_incref(json_object_get(json_object_get(judged, "received"), "flows"));
+    trials->flows = json_incref(flows);
 }
 
 static bool measure(struct trials *trials, struct runtime *runtime, nanos duration,
@@ -230,16 +204,14 @@ static bool measure(struct trials *trials, struct runtime *runtime, nanos durati
         trials->error = *runtime_failure(runtime);
     if (!was_completed || runtime_failure(runtime))
         return false;
+    struct run_stats *whole = runtime_measure(runtime, NULL);
     /* Never the whole run, which would include stragglers from the last trial. */
-    struct selection selection = runtime_select(runtime, trials->judged ? trials->judged : "*");
-    json_t *whole = runtime_report(runtime);
-    json_t *judged = runtime_stats(runtime, selection);
+    struct run_stats *judged = runtime_measure(runtime, trials->judged ? trials->judged : "*");
     judge(trials, whole, judged, duration, trial);
     if (!trial->is_rehearsal)
-        keep_flows(trials, judged, trial);
-    json_decref(whole);
-    json_decref(judged);
-    free(selection.sources);
+        keep_flows(trials, judged->received->flows, trial);
+    stats_free(run_rows, whole);
+    stats_free(run_rows, judged);
     return true;
 }
 
@@ -290,8 +262,8 @@ static void tell(const struct trials *trials, const struct trial *trial, bool re
         "passed", "failed", "the generator fell short", "the receiver fell short",
         [LIMIT_MIN_RATE] = "the load is below the rate that must arrive"};
     char latency[80] = "";
-    if (!isnan(trial->latency[3]))
-        text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency[3]).text);
+    if (!isnan(trial->latency.p99))
+        text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency.p99).text);
     log_info("%s: %s offered, %s lost%s: %s%s; about %.0f s left", trials->label,
              phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text, latency,
              outcomes[trial->limited_by],

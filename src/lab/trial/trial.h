@@ -1,6 +1,7 @@
 /* One measured run, and whether it can be believed. */
 #pragma once
 
+#include "measure/verdict.h"
 #include "runtime/kept_ports.h"
 #include "runtime/main_loop.h"
 #include "runtime/runtime.h"
@@ -53,12 +54,9 @@ struct trial {
     uint64_t duplicates, reordered, gaps;
     bool is_silent[2]; /* nothing arrived of the first source, or of the second */
     double loss;       /* NaN where the receiver's own drops hide it */
-    double latency[5]; /* see trial_latency_keys; NaN where nothing arrived */
-    double most_lateness;
+    struct time_stats latency;
     bool may_be_own_fault; /* a stall's burst could explain the failure */
 };
-
-extern const char *const trial_latency_keys[5];
 
 bool trials_open(struct trials *trials);
 void trials_close(struct trials *trials);
@@ -72,4 +70,6 @@ bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context,
                     struct trial *trial);
 
 json_t *trial_describe(const struct trial *trial);
-json_t *limit_name(enum limit limit);
+
+/* NULL for LIMIT_NONE. */
+const char *limit_name(enum limit limit);

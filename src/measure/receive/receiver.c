@@ -335,10 +335,10 @@ uint64_t receiver_arrivals(struct receiver *receiver)
     return arrivals;
 }
 
-json_t *receiver_report(struct receiver *receiver, const struct meter_query *query)
+struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
     struct meter *meter = receiver->is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
-    json_t *report = meter_report(meter, query);
+    struct received_stats *report = meter_report(meter, query);
     receiver_give_back(receiver);
     return report;
 }

@@ -80,4 +80,4 @@ void receiver_give_back(struct receiver *receiver);
 
 /* Test packets so far, without duplicates, and with any that the receiver dropped. */
 uint64_t receiver_arrivals(struct receiver *receiver);
-json_t *receiver_report(struct receiver *receiver, const struct meter_query *query);
+struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query);

@@ -1,0 +1,105 @@
+#include "measure/run_stats.h"
+
+#include "measure/verdict.h"
+#include "util/json_build.h"
+#include "util/json_text.h"
+#include "util/memory.h"
+
+struct run_stats *run_stats_create(size_t sources, size_t outputs)
+{
+    struct run_stats *run = stats_from_json(run_rows, NULL);
+    run->sources.items = must_allocate(sources, sizeof *run->sources.items);
+    run->outputs.items = must_allocate(outputs, sizeof *run->outputs.items);
+    run->shard = json_object();
+    run->verdict = verdict_create();
+    return run;
+}
+
+static struct sent_stats sent_of(struct totals totals)
+{
+    return (struct sent_stats){totals_scheduled(&totals),
+                               totals.packets,
+                               totals.bytes,
+                               totals.dropped,
+                               totals.skipped,
+                               totals.impaired};
+}
+
+void run_stats_add_source(struct run_stats *run, struct source_stats source, struct totals totals)
+{
+    uint64_t timed = totals.packets + totals.dropped;
+    source.sent = sent_of(totals);
+    source.lateness.mean = timed ? source.lateness.total / (double)timed : 0;
+    if (json_object_size(source.details) == 0) { /* there may be very many such */
+        json_decref(source.details);
+        source.details = NULL;
+    }
+    run->sources.items[run->sources.count++] = source;
+}
+
+void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
+                          const struct output *output)
+{
+    bool has_failed = output_has_failed(output);
+    struct output_stats *stats = &run->outputs.items[run->outputs.count++];
+    *stats = (struct output_stats){spec->name,
+                                   spec->kind->name,
+                                   has_failed ? "failed" : "open",
+                                   .target = json_printable(spec->target),
+                                   .error = has_failed ? json_string(output->failure.text) : NULL,
+                                   .details = json_object()};
+    struct totals totals = {0};
+    for (unsigned i = 0; i < output->port_count; i++) {
+        totals_add_tally(&totals, &output->ports[i]->tally);
+        for (int reason = 0; reason < REFUSALS; reason++)
+            stats->drops[reason] += counter_read(&output->ports[i]->refused[reason]);
+    }
+    stats->packets = totals.packets;
+    stats->bytes = totals.bytes;
+    stats->dropped = totals.dropped;
+    spec->kind->describe(output, stats->details);
+}
+
+void run_stats_set_totals(struct run_stats *run, struct totals totals,
+                          const struct histogram *lateness, bool lists_histogram,
+                          const char *main_delay)
+{
+    run->sent = sent_of(totals);
+    run->pps = run->elapsed > 0 ? (double)totals.packets / run->elapsed : 0;
+    run->bps = run->elapsed > 0 ? 8 * (double)totals.bytes / run->elapsed : 0;
+    run->lateness.p50 = nanos_to_seconds(histogram_quantile(lateness, 0.5));
+    run->lateness.p99 = nanos_to_seconds(histogram_quantile(lateness, 0.99));
+    run->lateness.max = nanos_to_seconds(histogram_quantile(lateness, 1));
+    run->lateness.histogram = lists_histogram ? histogram_to_json(lateness) : NULL;
+    bool fell_behind = totals.skipped > 0 || run->lateness.p50 > 0.01;
+    for (size_t i = 0; i < run->sources.count; i++) { /* only a replay has these */
+        const json_t *details = run->sources.items[i].details;
+        run->unusable += (uint64_t)json_integer_value(json_object_get(details, "unusable"));
+        fell_behind |= json_number_value(json_object_get(details, "slid")) > 0;
+    }
+    run->bottleneck = fell_behind ? main_delay : NULL;
+}
+
+bool run_stats_missed(const struct run_stats *run, double tolerance)
+{
+    double allowed = tolerance * (double)run->sent.scheduled;
+    for (size_t i = 0; i < run->outputs.count; i++)
+        if ((double)run->outputs.items[i].dropped > allowed)
+            return true;
+    return (double)(run->sent.dropped + run->sent.skipped) > allowed;
+}
+
+json_t *run_stats_finish(struct run_stats *run, bool as_text)
+{
+    struct run_stats shown = *run;
+    struct json_text sources = {0};
+    if (!run->received && run->verdict->checks.count == 0)
+        shown.verdict = NULL;
+    for (; as_text && shown.sources.count > 0; shown.sources.count--)
+        json_text_add_item(&sources, stats_to_json(source_rows, shown.sources.items++));
+    json_t *report = stats_to_json(run_rows, &shown);
+    if (as_text)
+        json_object_set_new(report, "sources", json_text_end_list(&sources));
+    stats_free(run_rows, run);
+    return report;
+}

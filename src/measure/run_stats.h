@@ -1,0 +1,26 @@
+/* Turns a run's counters into its statistics. */
+#pragma once
+
+#include "io/output.h"
+#include "measure/stats.h"
+#include "util/histogram.h"
+
+/* With room for this many, an empty verdict, and nothing measured. */
+struct run_stats *run_stats_create(size_t sources, size_t outputs);
+
+/* It takes the source's `details`, and works out its `sent` and its mean lateness. */
+void run_stats_add_source(struct run_stats *run, struct source_stats source, struct totals totals);
+void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
+                          const struct output *output);
+
+/* Last, once `elapsed` is set. `main_delay` is the bottleneck, if the run fell behind. */
+void run_stats_set_totals(struct run_stats *run, struct totals totals,
+                          const struct histogram *lateness, bool lists_histogram,
+                          const char *main_delay);
+
+/* Whether the run, or any one output, missed more than this fraction of its packets. */
+bool run_stats_missed(const struct run_stats *run, double tolerance);
+
+/* The report, after which `run` is freed. `as_text` makes its `sources` ready text, for
+ * json_text_write(). */
+json_t *run_stats_finish(struct run_stats *run, bool as_text);

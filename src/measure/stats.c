@@ -1,0 +1,301 @@
+/* One row for each statistic, in the order of a report's members. */
+#include "measure/stats.h"
+
+#include <stddef.h>
+
+/* The first cell of a row. OF is the struct that the table describes. */
+#define TYPED(type, key, field) .name = (key), .member = {(type), offsetof(OF, field)}
+#define AS(key, field) TYPED(TYPE_OF(((OF *)0)->field), key, field)
+#define AT(field) AS(#field, field)
+#define KEY(key) .name = (key), .member = {MEMBER_NONE, 0}
+#define END .member = {MEMBER_NONE, sizeof(OF)}
+
+/* clang-format off */
+#define TYPE_OF(value) _Generic((value), uint64_t: MEMBER_COUNTER, double: MEMBER_NUMBER, \
+    bool: MEMBER_FLAG, const char *: MEMBER_TEXT, json_t *: MEMBER_JSON)
+#define STRUCT(field, rows) .members = (rows), TYPED(MEMBER_STRUCT, #field, field), FIGURE_TEXT
+#define POINTER(field, rows) .members = (rows), TYPED(MEMBER_POINTER, #field, field), FIGURE_TEXT
+#define LIST(field, rows) .members = (rows), TYPED(MEMBER_LIST, #field, field), FIGURE_TEXT
+#define OBJECT(key, rows) .members = (rows), KEY(key), FIGURE_TEXT
+#define WORDS(...) (const char *const[]){__VA_ARGS__, NULL}
+#define COUNTER FIGURE_COUNT, MERGE_SUM
+#define BYTES FIGURE_BYTES, MERGE_SUM
+#define NAME FIGURE_TEXT, MERGE_FIRST
+
+static const struct statistic counter_rows[] = {{KEY("*"), COUNTER}, {0}};
+
+#define OF struct time_stats
+#define MIN_ROW {AT(min), FIGURE_TIME, MERGE_MIN}
+#define MEAN_ROW {AT(mean), FIGURE_TIME, MERGE_DERIVED}
+#define MAX_ROW {AT(max), FIGURE_TIME, MERGE_MAX}
+const struct statistic time_rows[] = {
+    MIN_ROW,
+    MEAN_ROW,
+    {AT(p50), FIGURE_TIME, MERGE_DERIVED},
+    {AT(p99), FIGURE_TIME, MERGE_DERIVED},
+    MAX_ROW,
+    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
+    {END}};
+#define PERCENTILE_ROWS (time_rows + 2)
+static const struct statistic flow_time_rows[] = {MIN_ROW, MEAN_ROW, MAX_ROW, {END}};
+
+#undef OF
+#define OF struct burst_stats
+static const struct statistic burst_rows[] = {
+    {AT(count), COUNTER},
+    {AT(mean), FIGURE_NUMBER, MERGE_MEAN, .weight = "count"},
+    {AT(longest), FIGURE_COUNT, MERGE_MAX},
+    {END}};
+
+#undef OF
+#define OF struct outage_stats
+const struct statistic outage_rows[] = {
+    {AT(start), FIGURE_TIME, MERGE_DERIVED}, {AT(duration), FIGURE_TIME, MERGE_DERIVED}, {END}};
+
+#undef OF
+#define OF struct port_stats
+const struct statistic port_rows[] = {
+    {AT(name), NAME},
+    {AT(packets), COUNTER, "packets_total", "Stamped packets received."},
+    {AT(bytes), BYTES, "bytes_total", "Bytes of stamped packets received."},
+    {AT(drops), COUNTER, "drops_total", "Frames of any kind that the port itself dropped.",
+     .quorum = QUORUM_ALL},
+    {END}};
+
+#undef OF
+#define OF struct interval_stats
+static const struct statistic interval_rows[] = {
+    {AT(time), FIGURE_TIME, MERGE_OMIT}, {AT(packets), FIGURE_COUNT, MERGE_OMIT},
+    {AT(pps), FIGURE_PPS, MERGE_OMIT},   {AT(bps), FIGURE_BPS, MERGE_OMIT},
+    {AT(lost), FIGURE_COUNT, MERGE_OMIT}, {AT(loss), FIGURE_FRACTION, MERGE_OMIT},
+    {AT(latency), FIGURE_TEXT, MERGE_OMIT, .members = PERCENTILE_ROWS},
+    {END}};
+
+#undef OF
+#define OF struct received_stats
+#define SEQUENCE_ROWS \
+    {AT(packets), COUNTER, "packets_total", "Stamped packets received."}, \
+    {AT(lost), COUNTER, "lost_packets", "Packets missing; a late arrival lowers it.", \
+     .quorum = QUORUM_SENDERS}, \
+    {AT(loss), FIGURE_FRACTION, MERGE_DERIVED}, \
+    {AT(duplicates), COUNTER, "duplicate_packets_total", "Packets received again."}, \
+    {AT(reordered), COUNTER, "reordered_packets_total", "Packets received out of order."}, \
+    {STRUCT(loss_bursts, burst_rows), MERGE_MEMBERS}, \
+    {AT(jitter), FIGURE_TIME, MERGE_MEAN, "jitter_seconds", "Interarrival jitter.", \
+     .weight = "flow_count"}, \
+    {AT(jitter_max), FIGURE_TIME, MERGE_MAX, "jitter_max_seconds", \
+     "The highest jitter of any flow.", .quorum = QUORUM_RECEIVERS}
+#define RECEPTION_ROWS SEQUENCE_ROWS, \
+    {AT(bytes), BYTES, "bytes_total", "Bytes of stamped packets received."}, \
+    {STRUCT(latency, time_rows), MERGE_TIMES, "latency_seconds", \
+     "One-way latency since the start.", "statistic"}, \
+    {AT(dscp), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows}, \
+    {AT(flow_count), COUNTER}, \
+    {AT(excused), COUNTER, "excused_packets", \
+     "Packets missing through the receiver's own drops."}, \
+    {AT(link_down), COUNTER, "link_down_packets", \
+     "Packets unsent for want of a carrier or next hop."}, \
+    {AT(pps), FIGURE_PPS, MERGE_SUM, "packets_per_second", "The mean rate that has arrived.", \
+     .quorum = QUORUM_SENDERS}, \
+    {AT(bps), FIGURE_BPS, MERGE_SUM, "bytes_per_second", "The mean rate that has arrived.", \
+     .quorum = QUORUM_SENDERS}, \
+    {LIST(outages, outage_rows), MERGE_OUTAGES, .quorum = QUORUM_SENDERS}, \
+    {AT(longest_outage), FIGURE_TIME, MERGE_MAX, "longest_outage_seconds", \
+     "The longest outage since the start.", .quorum = QUORUM_SENDERS}, \
+    {AT(possible_outage), FIGURE_TIME, MERGE_MAX, "possible_outage_seconds", \
+     "The longest, with any that the receiver's own drops may explain.", \
+     .quorum = QUORUM_SENDERS, .is_total = true}, \
+    {AT(unmeasured), COUNTER, "unmeasured_packets", \
+     "Packets sent that cannot be known on arrival.", .is_total = true}, \
+    {AT(ambiguous), COUNTER, "ambiguous_packets", "Replayed packets not told from equal ones.", \
+     .is_total = true}, \
+    {AT(mos), FIGURE_NUMBER, MERGE_MIN, "mos", "Estimated mean opinion score of speech.", \
+     .is_optional = true}
+
+const struct statistic flow_rows[] = {
+    {AS("source", id), FIGURE_COUNT, MERGE_SAME},
+    {AT(name), NAME, .is_optional = true},
+    {AT(copy), FIGURE_COUNT, MERGE_SAME},
+    SEQUENCE_ROWS,
+    {STRUCT(latency, flow_time_rows), MERGE_TIMES},
+    {AS("dscp", last_dscp), FIGURE_COUNT, MERGE_FIRST},
+    {END}};
+
+const struct statistic received_source_rows[] = {
+    {AT(name), NAME, .is_optional = true}, {AT(id), FIGURE_COUNT, MERGE_SAME},
+    RECEPTION_ROWS,
+    {END}};
+
+const struct statistic received_rows[] = {
+    RECEPTION_ROWS,
+    {AT(foreign), COUNTER, "foreign_packets_total", "Packets received without a stamp."},
+    {AT(cut), COUNTER},
+    {AT(incomplete), COUNTER, "incomplete_datagrams", "Datagrams that lack a fragment."},
+    {AT(untracked), COUNTER},
+    {AT(capture_drops), COUNTER, "capture_drops_total", "Packets that the receiver dropped."},
+    {AT(clock), NAME},
+    {LIST(ports, port_rows), MERGE_BY_NAME},
+    {LIST(sources, received_source_rows), MERGE_BY_NAME},
+    {AT(flows), FIGURE_TEXT, MERGE_APPEND, .members = flow_rows, .is_optional = true},
+    {LIST(intervals, interval_rows), MERGE_OMIT, .is_optional = true},
+    {END}};
+
+#undef OF
+#define OF struct lateness_stats
+static const struct statistic lateness_rows[] = {
+    {AT(mean), FIGURE_TIME, MERGE_DERIVED},
+    {AT(total), FIGURE_TIME, MERGE_SUM, "lateness_seconds_total",
+     "Summed over sent and dropped packets."},
+    {END}};
+
+static const struct statistic http_rows[] = {
+    {KEY("responses"), COUNTER},
+    {OBJECT("status", counter_rows), MERGE_MEMBERS},
+    {OBJECT("errors", counter_rows), MERGE_MEMBERS},
+    {KEY("unanswered"), COUNTER},
+    {KEY("body_bytes"), BYTES},
+    {OBJECT("response_time", PERCENTILE_ROWS), MERGE_TIMES},
+    {0}};
+
+#undef OF
+#define OF struct source_stats
+#define SENT(field) AS(#field, sent.field)
+#define SENT_ROWS \
+    {SENT(scheduled), COUNTER, "scheduled_packets_total", "Packets that fell due."}, \
+    {SENT(packets), COUNTER, "sent_packets_total", "Packets sent."}, \
+    {SENT(bytes), BYTES, "sent_bytes_total", "Bytes sent."}, \
+    {SENT(dropped), COUNTER, "dropped_packets_total", "Packets that an output refused."}, \
+    {SENT(skipped), COUNTER, "skipped_packets_total", "Packets that were too late to send."}, \
+    {SENT(impaired), COUNTER, "impaired_packets_total", "Packets that a channel model removed."}
+#define SETTING_ROWS \
+    {AT(name), NAME}, \
+    {AT(state), FIGURE_TEXT, MERGE_STATE, "running", "1 while the source is running.", \
+     .words = WORDS("running")}, \
+    {AT(model), NAME}, \
+    {AT(count), FIGURE_COUNT, MERGE_SAME, "copies", "Copies of the source."}, \
+    {AT(factor), FIGURE_NUMBER, MERGE_MAX, "factor", "The factor of the last rescale."}
+
+const struct statistic setting_rows[] = {SETTING_ROWS, {END}};
+
+const struct statistic source_rows[] = {
+    SETTING_ROWS,
+    SENT_ROWS,
+    {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
+    {TYPED(MEMBER_INLINE, "", details)},
+    {OBJECT("http", http_rows), MERGE_MEMBERS},
+    {KEY("unusable"), COUNTER},
+    {OBJECT("unusable_reasons", counter_rows), MERGE_MEMBERS},
+    {KEY("filtered"), COUNTER},
+    {KEY("slid"), FIGURE_TIME, MERGE_MAX},
+    {KEY("streams"), FIGURE_TEXT, MERGE_MAX},
+    {KEY("error"), NAME},
+    {END}};
+
+#undef OF
+#define OF struct reply_stats
+const struct statistic reply_rows[] = {
+    {AT(packets), COUNTER, "reply_packets_total", "Replies from the server."},
+    {AT(bytes), BYTES},
+    {AT(overflow), COUNTER},
+    {STRUCT(rtt, time_rows), MERGE_TIMES, "round_trip_seconds",
+     "Round trips since the output opened.", "statistic"},
+    {END}};
+
+static const struct statistic backpressure_rows[] = {
+    {KEY("stalls"), COUNTER}, {KEY("time"), FIGURE_TIME, MERGE_SUM}, {0}};
+
+#define DROP(reason, key, meaning) {key, {MEMBER_COUNTER, REFUSAL_##reason * sizeof(uint64_t)}, \
+    COUNTER, .help = (meaning), .is_optional = true}
+const struct statistic drop_rows[] = {
+    DROP(NO_CARRIER, "no_carrier", "the link had no carrier; check the cable and the far end"),
+    DROP(QUEUE_FULL, "queue_full",
+         "the transmit queue was full; the link, its qdisc or the server is slower than this load"),
+    DROP(TOO_BIG, "too_big", "they were over the MTU"),
+    DROP(UNREACHABLE, "unreachable",
+         "the next hop did not answer, or a route or a firewall refused them"),
+    DROP(NO_CONNECTION, "no_connection",
+         "the server refused or closed the connection; check that it listens"),
+    DROP(SLOW_DISK, "slow_disk", "the disk or the pipe could not keep up; try --snaplen"),
+    DROP(OUTPUT_FAILED, "output_failed", "the output had failed"),
+    {0}};
+_Static_assert(sizeof drop_rows / sizeof *drop_rows == REFUSALS, "a refusal has no row");
+
+#undef OF
+#define OF struct output_stats
+const struct statistic output_rows[] = {
+    {AT(name), NAME}, {AT(kind), NAME}, {AT(target), NAME},
+    {AT(state), FIGURE_TEXT, MERGE_STATE, "up", "1 unless the output has failed.",
+     .words = WORDS("open")},
+    {AT(packets), COUNTER, "sent_packets_total", "Packets sent."},
+    {AT(bytes), BYTES, "sent_bytes_total", "Bytes sent."},
+    {AT(dropped), COUNTER},
+    {STRUCT(drops, drop_rows), MERGE_MEMBERS, "dropped_packets_total",
+     "Packets refused, by reason.", "reason"},
+    {TYPED(MEMBER_INLINE, "", details)},
+    {KEY("file"), NAME}, {KEY("backend"), NAME}, {KEY("mode"), NAME}, {KEY("reason"), NAME},
+    {KEY("carrier"), FIGURE_TEXT, MERGE_MIN, "carrier", "1 while the link has a carrier."},
+    {KEY("rejections"), COUNTER},
+    {OBJECT("replies", reply_rows), MERGE_MEMBERS},
+    {KEY("connects"), COUNTER}, {KEY("reconnects"), COUNTER},
+    {KEY("connect_failures"), COUNTER}, {KEY("disconnects"), COUNTER},
+    {KEY("reply_bytes"), BYTES},
+    {OBJECT("backpressure", backpressure_rows), MERGE_MEMBERS},
+    {KEY("last_error"), NAME},
+    {AT(error), NAME, .is_optional = true},
+    {END}};
+
+#undef OF
+#define OF struct check
+static const struct statistic check_rows[] = {
+    {AT(name), NAME}, {AT(metric), NAME},
+    {AT(limit), FIGURE_NUMBER, MERGE_MAX},
+    {AT(value), FIGURE_NUMBER, MERGE_DERIVED},
+    {AT(passed), FIGURE_OUTCOME, MERGE_DERIVED},
+    {AT(limited_by), FIGURE_TEXT, MERGE_DERIVED, .is_optional = true},
+    {AT(unit), NAME, .is_optional = true},
+    {END}};
+
+#undef OF
+#define OF struct verdict
+const struct statistic verdict_rows[] = {
+    {AT(passed), FIGURE_OUTCOME, MERGE_DERIVED},
+    {AT(outcome), FIGURE_TEXT, MERGE_DERIVED, "outcome",
+     "1 for the outcome of the sources' limits so far.", "outcome",
+     WORDS("passed", "failed", "unjudged")},
+    {LIST(checks, check_rows), MERGE_BY_NAME},
+    {END}};
+
+#undef OF
+#define OF struct run_stats
+const struct statistic run_rows[] = {
+    {AT(seed), FIGURE_COUNT, MERGE_SAME},
+    {AT(clock), NAME},
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "uptime_seconds", "Time since the daemon started."},
+    {AT(wall_time), FIGURE_TIME, MERGE_MAX},
+    {TYPED(MEMBER_INLINE, "", shard)},
+    SENT_ROWS,
+    {AT(unusable), COUNTER},
+    {AT(pps), FIGURE_PPS, MERGE_DERIVED},
+    {AT(bps), FIGURE_BPS, MERGE_DERIVED},
+    {STRUCT(lateness, PERCENTILE_ROWS), MERGE_TIMES, "lateness_seconds",
+     "Lateness of packets since the start.", "statistic"},
+    {AT(bottleneck), NAME},
+    {AT(skipped_is_estimate), FIGURE_TEXT, MERGE_MAX},
+    {LIST(outputs, output_rows), MERGE_BY_NAME},
+    {LIST(sources, source_rows), MERGE_BY_NAME},
+    {POINTER(received, received_rows), MERGE_MEMBERS, .is_optional = true},
+    {POINTER(verdict, verdict_rows), MERGE_MEMBERS, .is_optional = true},
+    {AT(states), FIGURE_TEXT, MERGE_OMIT, "sources", "Sources in each state.", "state",
+     .members = counter_rows, .is_optional = true},
+    {AT(unlisted), FIGURE_COUNT, MERGE_OMIT, "unlisted_sources",
+     "Sources with no series of their own.", .is_optional = true},
+    {AT(without_receiver), COUNTER, .is_optional = true},
+    {OBJECT("intervals", interval_rows), MERGE_OMIT},
+    {KEY("error"), NAME},
+    {KEY("start_at"), FIGURE_TIME, MERGE_FIRST},
+    /* These say who took part, and lab/fleet makes them anew. */
+    {OBJECT("shard", NULL), MERGE_OMIT}, {OBJECT("shards", NULL), MERGE_OMIT},
+    {OBJECT("missing", NULL), MERGE_OMIT}, {OBJECT("hosts", NULL), MERGE_OMIT},
+    {OBJECT("problems", NULL), MERGE_OMIT},
+    {END}};
+/* clang-format on */

@@ -1,0 +1,128 @@
+/* The statistics of a run. Times are seconds, and a double that was not measured is NAN. */
+#pragma once
+
+#include <math.h>
+
+#include "io/tally.h"
+#include "measure/statistic.h"
+
+struct time_stats {
+    double min, mean, p50, p99, max;
+    json_t *histogram;
+};
+
+#define NO_TIMES ((struct time_stats){NAN, NAN, NAN, NAN, NAN, NULL})
+
+struct burst_stats {
+    uint64_t count, longest;
+    double mean;
+};
+
+struct outage_stats {
+    double start, duration;
+};
+
+struct port_stats {
+    json_t *name;
+    uint64_t packets, bytes;
+    double drops;
+};
+
+struct interval_stats {
+    double time, pps, bps, lost, loss;
+    uint64_t packets;
+    json_t *latency;
+};
+
+/* What arrived of one flow, of one source or of all. */
+struct received_stats {
+    const char *name;
+    uint64_t id, packets, duplicates, reordered;
+    double lost, loss, jitter, jitter_max;
+    struct burst_stats loss_bursts;
+    struct time_stats latency;
+
+    /* Only of a flow. */
+    uint64_t copy;
+    double last_dscp;
+
+    /* Not of a flow. */
+    uint64_t bytes, flow_count, excused, link_down, unmeasured, ambiguous;
+    double pps, bps, longest_outage, possible_outage, mos;
+    LIST_OF(struct outage_stats) outages;
+    json_t *dscp;
+
+    /* Only of all. measure/flow_list.h reads `flows`. */
+    uint64_t foreign, cut, incomplete, untracked, capture_drops;
+    const char *clock;
+    LIST_OF(struct port_stats) ports;
+    LIST_OF(struct received_stats) sources;
+    LIST_OF(struct interval_stats) intervals;
+    json_t *flows;
+};
+
+struct sent_stats {
+    uint64_t scheduled, packets, bytes, dropped, skipped, impaired;
+};
+
+struct lateness_stats {
+    double mean, total;
+};
+
+struct source_stats {
+    const char *name, *state, *model;
+    uint64_t count;
+    double factor;
+    struct sent_stats sent;
+    struct lateness_stats lateness;
+    json_t *details; /* of its own kind */
+};
+
+struct reply_stats {
+    uint64_t packets, bytes, overflow;
+    struct time_stats rtt;
+};
+
+struct output_stats {
+    const char *name, *kind, *state;
+    uint64_t packets, bytes, dropped, drops[REFUSALS];
+    json_t *target, *error;
+    json_t *details; /* of its own kind */
+};
+
+struct check {
+    json_t *name;
+    const char *metric, *unit;
+    const char *limited_by; /* where that is not the device */
+    double limit, value;
+    bool passed;
+};
+
+struct verdict {
+    bool passed;
+    const char *outcome;
+    LIST_OF(struct check) checks;
+    size_t capacity;
+};
+
+struct run_stats {
+    uint64_t seed, unusable;
+    const char *clock, *bottleneck;
+    double elapsed, wall_time, pps, bps;
+    json_t *shard; /* an object that holds it, or is empty */
+    struct sent_stats sent;
+    struct time_stats lateness;
+    bool skipped_is_estimate;
+    LIST_OF(struct output_stats) outputs;
+    LIST_OF(struct source_stats) sources;
+    struct received_stats *received; /* NULL without a receiver */
+    struct verdict *verdict;
+    json_t *states; /* these two are for metrics */
+    double unlisted;
+    double without_receiver; /* in a sum of runs */
+};
+
+/* The tables for those structs. */
+extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
+    received_rows[], port_rows[], setting_rows[], source_rows[], reply_rows[], drop_rows[],
+    output_rows[], verdict_rows[], run_rows[];

@@ -1,0 +1,258 @@
+#include "measure/verdict.h"
+
+#include <assert.h>
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "util/memory.h"
+
+/* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
+#define RATE_ROUNDING 1e-6
+
+const struct metric_kind metric_kinds[] = {
+    [METRIC_LOSS] = {"loss", FIGURE_FRACTION, false},
+    [METRIC_LATENCY] = {"latency", FIGURE_TIME, false},
+    [METRIC_JITTER] = {"jitter", FIGURE_TIME, false},
+    [METRIC_MOS] = {"mos", FIGURE_NUMBER, true},
+    [METRIC_OUTAGE] = {"outage", FIGURE_TIME, false},
+    [METRIC_RATE] = {"rate", FIGURE_PPS, true},
+    [METRIC_THROUGHPUT] = {"throughput", FIGURE_PPS, true},
+    [METRIC_SCALE] = {"scale", FIGURE_NUMBER, true},
+    [METRIC_MISSED] = {"missed", FIGURE_FRACTION, false},
+    [METRIC_UNKNOWN] = {"", FIGURE_NUMBER, false},
+};
+
+static const char *const rate_units[] = {
+    [RATE_PACKETS] = "pps", [RATE_BITS] = "bps", [RATE_LINE_BITS] = "bps_l1"};
+
+enum metric metric_find(const char *name)
+{
+    enum metric metric = 0;
+    while (metric < METRIC_UNKNOWN && (!name || strcmp(metric_kinds[metric].name, name) != 0))
+        metric++;
+    return metric;
+}
+
+struct verdict *verdict_create(void)
+{
+    struct verdict *verdict = must_allocate(1, sizeof *verdict);
+    *verdict = (struct verdict){true, "unjudged", {must_allocate(1, sizeof(struct check)), 0}, 1};
+    return verdict;
+}
+
+static bool holds(enum metric metric, double limit, double value)
+{
+    if (metric == METRIC_RATE)
+        limit *= 1 - RATE_ROUNDING;
+    return metric_kinds[metric].is_lower_limit ? value >= limit : value <= limit;
+}
+
+struct check *verdict_add(struct verdict *verdict, const char *subject, enum metric metric,
+                          double limit, double value)
+{
+    const char *name = metric_kinds[metric].name;
+    verdict->checks.items = must_reserve(verdict->checks.items, &verdict->capacity,
+                                         verdict->checks.count + 1, sizeof(struct check));
+    struct check *check = &verdict->checks.items[verdict->checks.count++];
+    *check =
+        (struct check){subject ? json_sprintf("%s %s", subject, name) : json_string(name), name,
+                       .limit = limit, .value = value, .passed = holds(metric, limit, value)};
+    assert(!check->passed || !isnan(value));
+    verdict->passed &= check->passed;
+    if (!check->passed || metric != METRIC_MISSED)
+        verdict->outcome = verdict->passed ? "passed" : "failed";
+    return check;
+}
+
+bool verdict_limits_outages(const struct verdict *verdict)
+{
+    for (size_t i = 0; i < verdict->checks.count; i++)
+        if (metric_find(verdict->checks.items[i].metric) == METRIC_OUTAGE)
+            return true;
+    return false;
+}
+
+void verdict_add_missed(struct run_stats *run, double tolerance)
+{
+    double missed = (double)(run->sent.dropped + run->sent.skipped);
+    if (run->received && verdict_limits_outages(run->verdict))
+        missed = fmax(missed - (double)run->received->link_down, 0);
+    verdict_add(run->verdict, NULL, METRIC_MISSED, tolerance,
+                missed / fmax((double)run->sent.scheduled, 1));
+}
+
+/* What the tester's own drops leave open: the truth lies from `best` to `worst`. */
+struct bounds {
+    double value, best, worst;
+    bool is_link_down; /* and not the receiver */
+};
+
+static struct check *add_bounded(struct verdict *verdict, const char *subject, enum metric metric,
+                                 double limit, struct bounds bounds)
+{
+    bool is_open = holds(metric, limit, bounds.best) && !holds(metric, limit, bounds.worst);
+    double value = isnan(bounds.value) ? bounds.worst : bounds.value;
+    struct check *check = verdict_add(verdict, subject, metric, limit, is_open ? NAN : value);
+    if (is_open)
+        check->limited_by = bounds.is_link_down ? "link" : "receiver";
+    return check;
+}
+
+static double unique_packets(const struct received_stats *received)
+{
+    return (double)received->packets - (double)received->duplicates;
+}
+
+static double known_missing(const struct received_stats *received)
+{
+    return fmax(received->lost, 0) + (double)received->excused;
+}
+
+static struct bounds loss_bounds(const struct received_stats *received, double excused)
+{
+    double missing = known_missing(received);
+    double sent = unique_packets(received) + missing;
+    double value = sent > 0 ? received->loss : NAN;
+    double unsent = (double)received->link_down;
+    if (excused <= 0 && unsent <= 0)
+        return (struct bounds){.value = value, .best = value, .worst = value};
+    double worst = isnan(received->lost) ? NAN : fmax(value, (missing + unsent) / (sent + unsent));
+    return (struct bounds){value, sent > 0 ? (missing - excused) / sent : 0, worst,
+                           unsent > excused};
+}
+
+static struct bounds outage_bounds(const struct received_stats *received, double limit)
+{
+    double value = received->longest_outage;
+    struct bounds bounds = {.value = value, .worst = received->possible_outage};
+    for (size_t i = 0; i < received->outages.count; i++)
+        bounds.best = fmax(bounds.best, received->outages.items[i].duration);
+    if (isnan(bounds.worst))
+        bounds.best = bounds.worst = value;
+    /* With nothing through, the outage has no end, however short the run was. */
+    if (received->packets == 0 && bounds.worst <= limit)
+        bounds.value = bounds.best = bounds.worst = NAN;
+    return bounds;
+}
+
+static struct bounds rate_bounds(const struct received_stats *received, struct rate limit,
+                                 double excused)
+{
+    double value = limit.unit == RATE_PACKETS ? received->pps
+                   : limit.unit == RATE_BITS  ? received->bps
+                                              : received->bps + 8 * LINE_OVERHEAD * received->pps;
+    double more = excused / fmax(unique_packets(received), 1);
+    return (struct bounds){.value = value, .best = value * (1 + more), .worst = value};
+}
+
+void verdict_add_expectations(struct verdict *verdict, const char *subject,
+                              const struct expectations *limits,
+                              const struct received_stats *received,
+                              const struct received_stats *whole)
+{
+    if (!expectations_any(limits))
+        return;
+    struct received_stats *nothing = received ? NULL : stats_from_json(received_rows, NULL);
+    received = received ? received : nothing;
+    /* Excused packets are shared out in proportion, but they may all have been one source's. */
+    double excused = whole ? fmin(known_missing(received), (double)whole->excused) : 0;
+    if (limits->loss >= 0)
+        add_bounded(verdict, subject, METRIC_LOSS, limits->loss, loss_bounds(received, excused));
+    if (limits->latency >= 0) /* the worst stands in where a source has no histogram */
+        verdict_add(verdict, subject, METRIC_LATENCY, limits->latency,
+                    isnan(received->latency.p99) ? received->latency.max : received->latency.p99);
+    if (limits->jitter >= 0)
+        verdict_add(verdict, subject, METRIC_JITTER, limits->jitter,
+                    received->packets > 0 ? received->jitter : NAN);
+    if (limits->mos >= 0)
+        verdict_add(verdict, subject, METRIC_MOS, limits->mos, received->mos);
+    if (limits->outage >= 0)
+        add_bounded(verdict, subject, METRIC_OUTAGE, limits->outage,
+                    outage_bounds(received, limits->outage));
+    if (limits->rate.value >= 0)
+        add_bounded(verdict, subject, METRIC_RATE, limits->rate.value,
+                    rate_bounds(received, limits->rate, excused))
+            ->unit = rate_units[limits->rate.unit];
+    free(nothing);
+}
+
+/* The requests that were answered, as if they had been received. */
+static struct received_stats *count_replies(const struct run_stats *run)
+{
+    struct received_stats *answered = stats_from_json(received_rows, NULL);
+    double sent = 0;
+    double lost = 0;
+    double bytes = 0;
+    double slowest = -INFINITY;
+    bool has_server = false;
+    for (size_t i = 0; i < run->outputs.count; i++) {
+        const struct output_stats *output = &run->outputs.items[i];
+        const json_t *counted = json_object_get(output->details, "replies");
+        double own = (double)output->packets;
+        has_server |= counted != NULL;
+        if (!counted || own == 0)
+            continue;
+        struct reply_stats *replies = stats_from_json(reply_rows, counted);
+        sent += own;
+        /* One server's extra replies do not make up for another's silence. */
+        lost += fmax(own - (double)replies->packets, 0);
+        bytes += (double)output->bytes * fmin((double)replies->packets / own, 1);
+        slowest = isnan(replies->rtt.p99) ? INFINITY : fmax(slowest, replies->rtt.p99);
+        stats_free(reply_rows, replies);
+    }
+    if (!has_server)
+        return answered;
+    answered->packets = (uint64_t)(sent - lost);
+    answered->lost = lost;
+    answered->loss = lost / fmax(sent, 1);
+    answered->pps = run->elapsed > 0 ? (sent - lost) / run->elapsed : NAN;
+    answered->bps = run->elapsed > 0 ? 8 * bytes / run->elapsed : NAN;
+    answered->latency.p99 = isfinite(slowest) ? slowest : NAN;
+    return answered;
+}
+
+void verdict_add_run(struct run_stats *run, const struct expectations *limits)
+{
+    struct received_stats *answered = run->received ? NULL : count_replies(run);
+    verdict_add_expectations(run->verdict, NULL, limits, answered ? answered : run->received,
+                             run->received);
+    free(answered);
+}
+
+static const struct received_stats *find_source(const struct received_stats *all, const char *name)
+{
+    for (size_t i = 0; all && name && i < all->sources.count; i++)
+        if (all->sources.items[i].name && strcmp(all->sources.items[i].name, name) == 0)
+            return &all->sources.items[i];
+    return NULL;
+}
+
+void verdict_add_again(struct run_stats *sum, const struct check *check)
+{
+    struct expectations limits = NO_EXPECTATIONS;
+    double *const by_metric[] = {&limits.loss, &limits.latency, &limits.jitter,
+                                 &limits.mos,  &limits.outage,  &limits.rate.value};
+    enum metric metric = metric_find(check->metric);
+    double limit = fmax(check->limit, 0);
+    if (metric < LENGTH(by_metric))
+        *by_metric[metric] = limit;
+    for (unsigned unit = 0; check->unit && unit < LENGTH(rate_units); unit++)
+        if (strcmp(check->unit, rate_units[unit]) == 0)
+            limits.rate.unit = unit;
+    char *name = must_copy_text(json_is_string(check->name) ? json_string_value(check->name) : "");
+    char *space = strrchr(name, ' ');
+    const char *subject = space ? name : NULL;
+    if (space)
+        *space = '\0';
+    bool is_blind = sum->without_receiver > 0;
+    if (metric == METRIC_MISSED)
+        verdict_add_missed(sum, limit);
+    else if (subject || is_blind)
+        verdict_add_expectations(sum->verdict, subject, &limits,
+                                 is_blind ? NULL : find_source(sum->received, subject),
+                                 sum->received);
+    else
+        verdict_add_run(sum, &limits);
+    free(name);
+}

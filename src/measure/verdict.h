@@ -1,0 +1,52 @@
+/* Pass or fail: a list of checks, each a value against a limit. */
+#pragma once
+
+#include "measure/stats.h"
+#include "traffic/engine/expect.h"
+
+enum metric {
+    METRIC_LOSS,
+    METRIC_LATENCY,
+    METRIC_JITTER,
+    METRIC_MOS,
+    METRIC_OUTAGE,
+    METRIC_RATE,
+    METRIC_THROUGHPUT,
+    METRIC_SCALE,
+    METRIC_MISSED, /* the only one that judges the tester itself */
+    METRIC_UNKNOWN
+};
+
+extern const struct metric_kind {
+    const char *name;
+    enum figure unit;
+    bool is_lower_limit;
+} metric_kinds[];
+
+/* `name` may be NULL. */
+enum metric metric_find(const char *name);
+
+/* Its outcome is `unjudged` until it has a check on what arrived, or one fails. */
+struct verdict *verdict_create(void);
+
+/* A value that is NaN was not measured, and fails. `subject` may be NULL. */
+struct check *verdict_add(struct verdict *verdict, const char *subject, enum metric metric,
+                          double limit, double value);
+
+bool verdict_limits_outages(const struct verdict *verdict);
+
+/* Checks `whole` or one of its sources. Where `received` is NULL, nothing was measured. */
+void verdict_add_expectations(struct verdict *verdict, const char *subject,
+                              const struct expectations *limits,
+                              const struct received_stats *received,
+                              const struct received_stats *whole);
+
+/* Checks all that the run received, or for want of a receiver its servers' replies. */
+void verdict_add_run(struct run_stats *run, const struct expectations *limits);
+
+/* A verdict on the device is worth nothing if the load was not offered. A link that was down is
+ * left to any limit on outages, so those come first. */
+void verdict_add_missed(struct run_stats *run, double tolerance);
+
+/* Holds a sum of runs to the limit of one of their checks. */
+void verdict_add_again(struct run_stats *sum, const struct check *check);
