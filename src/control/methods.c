@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "control/subscription.h"
+#include "runtime/main_loop.h"
 #include "util/clock.h"
 #include "util/text.h"
 
@@ -154,8 +155,9 @@ static json_t *reload(struct rpc *rpc, const struct node *params)
 static json_t *shut_down(struct rpc *rpc, UNUSED const struct node *params)
 {
     /* The reply then says that the captures are whole. */
+    main_loop_begin_stopping();
     runtime_finish(rpc->runtime);
-    rpc->shutting_down = true;
+    rpc->has_shut_down = true;
     return json_pack("{sf}", "at", nanos_to_seconds(clock_read(CLOCK_REALTIME)));
 }
 

@@ -9,6 +9,7 @@
 
 #include "control/back_off.h"
 #include "report/prometheus.h"
+#include "util/task.h"
 
 #define MOST_SOURCES 1000
 #define MOST_CONNECTIONS 32
@@ -25,6 +26,7 @@ struct metrics {
     struct runtime *runtime;
     struct evhttp *http;
     json_t *previous;
+    bool is_answering;
 
     /* libevent 2.1 neither limits its connections nor says when one closes. */
     struct visitor visitors[MOST_CONNECTIONS];
@@ -83,16 +85,40 @@ static void send_reply(struct evhttp_request *request, int code, const char *rea
     evhttp_send_reply(request, code, reason, NULL);
 }
 
-static void on_scrape(struct evhttp_request *request, void *argument)
+struct scrape {
+    struct metrics *metrics;
+    struct evhttp_request *request; /* libevent keeps it until the reply, even if its peer leaves */
+};
+
+static void answer_scrape(void *argument)
 {
-    struct metrics *metrics = argument;
+    struct scrape scrape = *(struct scrape *)argument;
+    struct metrics *metrics = scrape.metrics;
+    while (metrics->is_answering) /* one at a time, so that counters never go back */
+        task_sleep(MILLISECOND);
+    metrics->is_answering = true;
     json_t *summary = runtime_summary(metrics->runtime, MOST_SOURCES);
+    struct evbuffer *body = evbuffer_new();
+    if (!body)
+        memory_exhausted();
+    task_leave(MEANWHILE_CHANGES);
     prometheus_hold_counts(summary, metrics->previous);
-    prometheus_write(summary, evhttp_request_get_output_buffer(request));
+    prometheus_write(summary, body);
     json_object_del(summary, "received");
     json_decref(metrics->previous);
     metrics->previous = summary;
-    send_reply(request, HTTP_OK, "OK");
+    task_enter();
+    metrics->is_answering = false;
+    evbuffer_add_buffer(evhttp_request_get_output_buffer(scrape.request), body);
+    evbuffer_free(body);
+    send_reply(scrape.request, HTTP_OK, "OK");
+}
+
+static void on_scrape(struct evhttp_request *request, void *metrics)
+{
+    struct error error;
+    if (!task_start(answer_scrape, &(struct scrape){metrics, request}, &error))
+        send_reply(request, HTTP_SERVUNAVAIL, "Service Unavailable");
 }
 
 static void on_other_path(struct evhttp_request *request, UNUSED void *argument)

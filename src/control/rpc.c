@@ -2,6 +2,7 @@
 
 #include "config/json_scan.h"
 #include "control/methods.h"
+#include "util/task.h"
 
 /* A batch's replies are all held at once, and a short request can ask for a long one. */
 #define BATCH_REPLY_BYTES ((size_t)8 << 20)
@@ -56,9 +57,9 @@ static json_t *call(struct rpc *rpc, json_t *request, json_t *id, bool has_room)
     const struct method *method = method_find(name, &error);
     if (!method)
         return error_reply(id, RPC_METHOD_NOT_FOUND, &error);
-    if (rpc->shutting_down || !has_room) {
+    if (runtime_is_finishing(rpc->runtime) || !has_room) {
         error_set(&error, STATUS_FAILED, "%s",
-                  has_room ? "the daemon is shutting down"
+                  has_room ? SHUTTING_DOWN
                            : "not carried out, because the replies before it are too long; send "
                              "smaller batches");
         return error_reply(id, RPC_FAILED, &error);
@@ -106,7 +107,9 @@ static json_t *answer_batch(struct rpc *rpc, json_t *batch)
         json_t *reply = answer_one(rpc, request, bytes < BATCH_REPLY_BYTES);
         if (!reply)
             continue;
+        task_leave(MEANWHILE_CHANGES);
         bytes += json_dumpb(reply, NULL, 0, JSON_COMPACT);
+        task_enter();
         json_array_append_new(replies, reply);
     }
     if (json_array_size(replies) > 0)
@@ -115,28 +118,36 @@ static json_t *answer_batch(struct rpc *rpc, json_t *batch)
     return NULL;
 }
 
-json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
+static json_t *read_request(const char *line, size_t length, size_t blank, struct error *error)
 {
-    size_t blank = length >= 3 && memcmp(line, "\ufeff", 3) == 0 ? 3 : 0;
-    while (blank < length && (line[blank] == ' ' || line[blank] == '\t' || line[blank] == '\r'))
-        blank++;
-    if (blank == length)
+    if (!json_scan_fits(line, length, error)) {
+        error_prefix(error, "the request");
         return NULL;
-    struct error error;
-    if (!json_scan_fits(line, length, &error)) {
-        error_prefix(&error, "the request");
-        return error_reply(NULL, RPC_PARSE_ERROR, &error);
     }
     json_error_t failure;
     json_t *request = json_loadb(line + blank, length - blank,
                                  JSON_REJECT_DUPLICATES | JSON_DECODE_ANY, &failure);
-    if (!request) {
-        error_set(&error, STATUS_BAD_INPUT, "%s, at byte %d; send one JSON object on each line",
+    if (!request)
+        error_set(error, STATUS_BAD_INPUT, "%s, at byte %d; send one JSON object on each line",
                   failure.text, failure.position);
-        return error_reply(NULL, RPC_PARSE_ERROR, &error);
-    }
+    return request;
+}
+
+json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
+{
+    struct error error;
+    task_leave(MEANWHILE_CHANGES);
+    size_t blank = length >= 3 && memcmp(line, "\ufeff", 3) == 0 ? 3 : 0;
+    while (blank < length && (line[blank] == ' ' || line[blank] == '\t' || line[blank] == '\r'))
+        blank++;
+    json_t *request = blank < length ? read_request(line, length, blank, &error) : NULL;
+    task_enter();
+    if (!request)
+        return blank < length ? error_reply(NULL, RPC_PARSE_ERROR, &error) : NULL;
     json_t *reply =
         json_is_array(request) ? answer_batch(rpc, request) : answer_one(rpc, request, true);
+    task_leave(MEANWHILE_CHANGES);
     json_decref(request);
+    task_enter();
     return reply;
 }

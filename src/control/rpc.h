@@ -12,11 +12,12 @@ enum rpc_code {
     RPC_FAILED = -32000,
 };
 
+/* One client's. */
 struct rpc {
     struct runtime *runtime;
-    struct ucred peer;                 /* who sent the line */
-    struct subscription *subscription; /* of the client that is being answered */
-    bool shutting_down;
+    struct ucred peer;
+    struct subscription *subscription;
+    bool has_shut_down; /* by a request of this client */
 };
 
 /* The reply, or NULL where none is due. */

@@ -10,9 +10,10 @@
 #include <unistd.h>
 
 #include "control/back_off.h"
+#include "control/send_line.h"
 #include "control/subscription.h"
 #include "util/clock.h"
-#include "util/json_text.h"
+#include "util/task.h"
 
 /* Of all clients together. Past it, the one that holds most is cut off. */
 #define BUFFERED_BYTES ((size_t)512 << 20)
@@ -25,17 +26,19 @@ struct client {
     struct server *server;
     struct bufferevent *stream;
     struct event *next_turn;
-    struct ucred peer;
+    struct rpc rpc;
     struct subscription subscription;
     size_t searched; /* bytes of input known to hold no line end */
     size_t buffered;
     bool discarding;   /* the rest of a line that was too long */
     bool has_ended;    /* it will send no more */
     bool write_failed; /* it can be sent no more */
+    bool is_served;    /* by a task, which must end before it is freed */
+    bool has_news;     /* since that task began */
+    bool is_cut_off;   /* while it was served */
 };
 
 struct server {
-    struct rpc rpc;
     struct publisher publisher;
     struct event_base *base;
     struct evconnlistener *listener;
@@ -45,6 +48,9 @@ struct server {
 
 static void drop(struct client *client)
 {
+    client->is_cut_off = true;
+    if (client->is_served)
+        return;
     client->server->client_count--;
     client->server->buffered -= client->buffered;
     LIST_REMOVE(client, link);
@@ -55,22 +61,23 @@ static void drop(struct client *client)
     free(client);
 }
 
-static void release_text(const void *bytes, UNUSED size_t length, UNUSED void *argument)
+static void discard_output(struct client *client)
 {
-    free((void *)bytes);
+    struct evbuffer *output = bufferevent_get_output(client->stream);
+    evbuffer_unfreeze(output, 1);
+    evbuffer_drain(output, evbuffer_get_length(output));
 }
 
-static void send_reply(struct client *client, json_t *reply)
+/* For a connection that is about to be closed. */
+static void refuse(int fd, const char *reason)
 {
-    struct json_text text = {0};
-    if (reply && !client->write_failed) {
-        json_text_write(&text, reply);
-        json_text_add(&text, "\n", 1);
-        if (evbuffer_add_reference(bufferevent_get_output(client->stream), text.bytes, text.length,
-                                   release_text, NULL) < 0)
-            free(text.bytes);
-    }
-    json_decref(reply);
+    json_t *refusal = rpc_refusal(RPC_FAILED, reason);
+    char *line = json_dumps(refusal, JSON_COMPACT);
+    size_t length = strlen(line);
+    line[length] = '\n';
+    send(fd, line, length + 1, MSG_DONTWAIT | MSG_NOSIGNAL);
+    free(line);
+    json_decref(refusal);
 }
 
 static void refuse_long_line(struct client *client)
@@ -78,8 +85,26 @@ static void refuse_long_line(struct client *client)
     struct error error;
     error_set(&error, STATUS_BAD_INPUT, "a request is limited to %d MiB; split it",
               LIMIT_REQUEST_BYTES >> 20);
-    send_reply(client, rpc_refusal(RPC_INVALID_REQUEST, error.text));
+    send_short_line(bufferevent_get_output(client->stream),
+                    rpc_refusal(RPC_INVALID_REQUEST, error.text));
     client->discarding = true;
+}
+
+static void answer(struct client *client, size_t length)
+{
+    struct evbuffer *line = evbuffer_new(); /* since more may be read while the task is away */
+    if (!line)
+        memory_exhausted();
+    evbuffer_remove_buffer(bufferevent_get_input(client->stream), line, length);
+    task_leave(MEANWHILE_CHANGES);
+    const char *bytes = (const char *)evbuffer_pullup(line, -1);
+    task_enter();
+    if (!bytes)
+        memory_exhausted();
+    json_t *reply = rpc_answer(&client->rpc, bytes, length);
+    if (reply)
+        send_line(bufferevent_get_output(client->stream), reply);
+    evbuffer_free(line);
 }
 
 /* False when no whole line is waiting. */
@@ -98,12 +123,9 @@ static bool serve_line(struct client *client)
         client->searched = evbuffer_get_length(input);
         return false;
     }
-    client->server->rpc.peer = client->peer;
     if (!client->discarding && length > 0)
-        send_reply(client,
-                   rpc_answer(&client->server->rpc,
-                              (const char *)evbuffer_pullup(input, (ssize_t)length), length));
-    evbuffer_drain(input, length + 1);
+        answer(client, length);
+    evbuffer_drain(input, client->discarding ? length + 1 : (size_t)(end >= 0));
     client->searched = 0;
     client->discarding = false;
     return true;
@@ -131,18 +153,21 @@ static bool has_left(const struct client *client)
     return client->write_failed || (client->has_ended && poll(&peer, 1, 0) > 0);
 }
 
-static void serve(struct client *client)
+static void serve_turn(void *argument)
 {
-    struct server *server = client->server;
+    struct client *client = argument;
     struct evbuffer *output = bufferevent_get_output(client->stream);
     nanos deadline = clock_monotonic() + TURN;
     bool more = true;
-    server->rpc.subscription = &client->subscription;
     while (more && evbuffer_get_length(output) < BACKLOG_BYTES && clock_monotonic() < deadline)
         more = serve_line(client);
     if (client->subscription.timer && has_left(client))
         subscription_end(&client->subscription);
     subscription_flush(&client->subscription);
+    more |= client->has_news;
+    client->is_served = false;
+    if (client->write_failed)
+        discard_output(client);
 
     if (more || client->has_ended)
         bufferevent_disable(client->stream, EV_READ);
@@ -150,13 +175,29 @@ static void serve(struct client *client)
         bufferevent_enable(client->stream, EV_READ);
     if (more && evbuffer_get_length(output) < BACKLOG_BYTES)
         evtimer_add(client->next_turn, &(struct timeval){0});
-    if (server->rpc.shutting_down)
-        event_base_loopbreak(server->base);
-    if (client->has_ended && !more && !client->subscription.timer &&
-        (client->write_failed || evbuffer_get_length(output) == 0))
+    if (client->rpc.has_shut_down)
+        event_base_loopbreak(client->server->base);
+    if (client->is_cut_off || (client->has_ended && !more && !client->subscription.timer &&
+                               evbuffer_get_length(output) == 0))
         drop(client);
     else
         enforce_budget(client);
+}
+
+static void serve(struct client *client)
+{
+    client->has_news = client->is_served;
+    if (client->is_served) { /* its requests are answered in order */
+        bufferevent_disable(client->stream, EV_READ);
+        return;
+    }
+    struct error error;
+    client->is_served = true;
+    if (task_start(serve_turn, client, &error))
+        return;
+    client->is_served = false;
+    refuse(bufferevent_getfd(client->stream), error.text);
+    drop(client);
 }
 
 static void on_ready(UNUSED struct bufferevent *stream, void *client)
@@ -169,31 +210,14 @@ static void on_turn(UNUSED evutil_socket_t fd, UNUSED short what, void *client)
     serve(client);
 }
 
-static void on_trouble(struct bufferevent *stream, short what, void *argument)
+static void on_trouble(UNUSED struct bufferevent *stream, short what, void *argument)
 {
     /* A script may write its requests and leave, so they are carried out all the same. */
     struct client *client = argument;
-    struct evbuffer *output = bufferevent_get_output(stream);
-    if (what & BEV_EVENT_WRITING) {
-        client->write_failed = true;
-        evbuffer_unfreeze(output, 1);
-        evbuffer_drain(output, evbuffer_get_length(output));
-    } else {
-        client->has_ended = true;
-    }
+    *(what & BEV_EVENT_WRITING ? &client->write_failed : &client->has_ended) = true;
+    if (client->write_failed)
+        discard_output(client);
     serve(client);
-}
-
-static void turn_away(int fd)
-{
-    json_t *refusal =
-        rpc_refusal(RPC_FAILED, "the daemon has as many connections as it allows; close one");
-    char line[256];
-    size_t length = json_dumpb(refusal, line, sizeof line - 1, JSON_COMPACT);
-    line[length] = '\n';
-    send(fd, line, length + 1, MSG_DONTWAIT | MSG_NOSIGNAL);
-    json_decref(refusal);
-    close(fd);
 }
 
 static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd,
@@ -205,13 +229,15 @@ static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd
             ? bufferevent_socket_new(server->base, fd, BEV_OPT_CLOSE_ON_FREE)
             : NULL;
     if (!stream) {
-        turn_away(fd);
+        refuse(fd, "the daemon has as many connections as it allows; close one");
+        close(fd);
         return;
     }
     struct client *client = must_allocate(1, sizeof *client);
     client->server = server;
     client->stream = stream;
-    client->peer = audit_identify(fd);
+    client->rpc = (struct rpc){server->publisher.runtime, audit_identify(fd),
+                               .subscription = &client->subscription};
     client->next_turn = evtimer_new(server->base, on_turn, client);
     client->subscription = (struct subscription){.publisher = &server->publisher,
                                                  .output = bufferevent_get_output(stream),
@@ -228,7 +254,6 @@ struct server *server_create(struct event_base *base, int listener, struct runti
                              struct error *error)
 {
     struct server *server = must_allocate(1, sizeof *server);
-    server->rpc.runtime = runtime;
     server->publisher.runtime = runtime;
     server->base = base;
     server->listener =
@@ -250,6 +275,8 @@ void server_free(struct server *server)
         struct evbuffer *output = bufferevent_get_output(client->stream);
         evbuffer_unfreeze(output, 1);
         evbuffer_write(output, bufferevent_getfd(client->stream));
+        if (client->is_served && evbuffer_get_length(output) == 0)
+            refuse(bufferevent_getfd(client->stream), SHUTTING_DOWN);
         drop(client);
     }
     if (server->listener)

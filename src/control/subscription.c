@@ -2,8 +2,8 @@
 
 #include <stdlib.h>
 
+#include "control/send_line.h"
 #include "util/clock.h"
-#include "util/json_text.h"
 
 #define WORD_BITS 64
 
@@ -13,15 +13,9 @@ static bool has_room(const struct subscription *subscription)
 }
 
 /* Takes `params`. */
-static void notify(struct subscription *subscription, const char *method, json_t *params)
+static json_t *notification(const char *method, json_t *params)
 {
-    json_t *message = json_pack("{ss ss so}", "jsonrpc", "2.0", "method", method, "params", params);
-    struct json_text text = {0};
-    json_text_write(&text, message);
-    json_text_add(&text, "\n", 1);
-    json_decref(message);
-    evbuffer_add(subscription->output, text.bytes, text.length);
-    free(text.bytes);
+    return json_pack("{ss ss so}", "jsonrpc", "2.0", "method", method, "params", params);
 }
 
 static void owe_state(struct subscription *subscription, size_t position)
@@ -42,7 +36,8 @@ static void on_change(void *argument, size_t position)
     struct subscription *each;
     for (each = LIST_FIRST(&publisher->subscriptions); each; each = LIST_NEXT(each, link)) {
         if (each->owed_count == 0 && has_room(each))
-            notify(each, "state", runtime_last_change(publisher->runtime, position));
+            send_short_line(each->output, notification("state", runtime_last_change(
+                                                                    publisher->runtime, position)));
         else
             owe_state(each, position);
     }
@@ -97,7 +92,7 @@ static void pay_states(struct subscription *subscription)
             json_t *change = runtime_last_change(subscription->publisher->runtime,
                                                  word * WORD_BITS + (size_t)__builtin_ctzll(*bits));
             json_object_set_new(change, "coalesced", json_true());
-            notify(subscription, "state", change);
+            send_short_line(subscription->output, notification("state", change));
             subscription->owed_count--;
         }
     }
@@ -110,8 +105,8 @@ void subscription_flush(struct subscription *subscription)
     pay_states(subscription);
     if (!sends_stats)
         return;
-    struct selection all = runtime_select(runtime, NULL);
-    notify(subscription, "stats", runtime_stats(runtime, all));
-    free(all.sources);
     subscription->owes_stats = false;
+    struct selection all = runtime_select(runtime, NULL);
+    send_line(subscription->output, notification("stats", runtime_stats(runtime, all)));
+    free(all.sources);
 }

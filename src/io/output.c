@@ -71,9 +71,15 @@ struct output_spec *output_spec_parse(struct node node, const char *name, const 
     return NULL;
 }
 
+struct output_spec *output_spec_hold(struct output_spec *spec)
+{
+    spec->holds++;
+    return spec;
+}
+
 void output_spec_free(struct output_spec *spec)
 {
-    if (!spec)
+    if (!spec || spec->holds-- > 0)
         return;
     json_decref(spec->json);
     arena_free(&spec->arena);
@@ -85,6 +91,7 @@ struct output *output_open(const struct output_spec *spec, const struct output_s
     struct output *output = must_allocate(1, sizeof *output);
     output->spec = spec;
     output->settings = *settings;
+    output->drains_until = NEVER;
     output->ports = must_allocate(settings->threads, sizeof(struct port *));
     if (spec->kind->open(output, error))
         return output;
@@ -148,6 +155,12 @@ void output_fail(struct output *output, const char *format, ...)
     va_end(arguments);
     error_set(&output->failure, STATUS_FAILED, "%s", text);
     atomic_store_explicit(&output->failed, true, memory_order_release);
+}
+
+void output_clear_failure(struct output *output)
+{
+    atomic_flag_clear(&output->failure_claimed);
+    atomic_store_explicit(&output->failed, false, memory_order_release);
 }
 
 void port_recall(struct port *port, struct tally *tally, uint32_t size, enum refusal refusal)

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "config/node.h"
+#include "io/endpoint.h"
 #include "io/tally.h"
 #include "net/packet/frame.h"
 #include "net/packet/recorded.h"
@@ -23,6 +24,7 @@ struct output_spec {
     nanos epoch;        /* negative where it has none of its own */
     double speed;       /* bits a second, or 0 when it is unknown */
     uint32_t mtu;       /* 0 where there is none */
+    atomic_uint holds;  /* beyond its owner's */
     struct arena arena; /* holds all of this, the struct too */
 };
 
@@ -30,6 +32,7 @@ struct output_settings {
     unsigned threads;
     bool realtime;
     bool is_lasting;     /* it may fail for a while, and come back */
+    bool has_clients;    /* who wait while it opens, so that must not take for ever */
     bool waits_for_link; /* for an interface that cannot be used yet */
     bool only_waits;     /* and leaves the interface alone */
     bool confined;       /* a file stays inside its folder */
@@ -48,7 +51,8 @@ struct output {
         is_waiting; /* it has only stand-ins for ports, and counts as failed until it is reopened */
     /* While it is reopened, `prepare` leaves next hops to `watch` after this time. Otherwise 0. */
     nanos resolves_until;
-    bool has_new_next_hop; /* `watch` sets this, for its routes to be given to `readdress` */
+    _Atomic nanos drains_until; /* at most, once a daemon is shutting down; else NEVER */
+    bool has_new_next_hop;      /* `watch` sets this, for its routes to be given to `readdress` */
 
     atomic_flag failure_claimed;
     atomic_bool failed;
@@ -65,14 +69,23 @@ struct port {
     bool congested;            /* the sender has stopped waiting for it */
 };
 
+/* A source's own end of a protocol. It makes its connections itself, to its output's server. */
+struct protocol_client {
+    bool (*connect)(struct protocol_client *client, const struct socket_address *server,
+                    size_t connections, struct error *error);
+
+    /* On the worker. The packet stands for a request. */
+    void (*submit)(struct protocol_client *client, const struct packet *packet);
+};
+
 /* One source's way to one port. */
 struct route {
     struct frame frame;
     struct port *port;
-    struct tally *tally;        /* the source's. Only its first output counts there: else NULL. */
-    const struct route *also;   /* the way to its next output */
-    struct http_client *http;   /* where its packets stand for requests, or NULL */
-    struct replay_side *replay; /* where a receiver is to know its packets again, or NULL */
+    struct tally *tally;      /* the source's. Only its first output counts there: else NULL. */
+    const struct route *also; /* the way to its next output */
+    struct protocol_client *client; /* or NULL */
+    struct replay_side *replay;     /* where a receiver is to know its packets again, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */
@@ -159,7 +172,15 @@ const struct output_kind *output_kind_of(const json_t *json);
 
 /* NULL after an error. */
 struct output_spec *output_spec_parse(struct node node, const char *name, const char *folder);
+
+/* It lasts until each hold, and its owner, has freed it. */
+struct output_spec *output_spec_hold(struct output_spec *spec);
 void output_spec_free(struct output_spec *spec);
+
+static inline bool output_spec_is_interface(const struct output_spec *spec)
+{
+    return strcmp(spec->kind->name, "interface") == 0;
+}
 
 static inline bool output_spec_is_standard_output(const struct output_spec *spec)
 {
@@ -194,6 +215,9 @@ static inline bool output_is_absent(const struct output *output)
 
 /* From any thread. The first reason is kept. */
 void output_fail(struct output *output, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Once it can take packets again. */
+void output_clear_failure(struct output *output);
 
 /* For a kind's `open`: adds a zeroed port of `size` bytes, which starts with a struct port. */
 void *output_add_port(struct output *output, const struct port_ops *ops, size_t size);

@@ -1,124 +1,184 @@
-/* Changes to a running daemon: start, stop, pause and rescale. */
+/* Changes to running sources: stop, pause and rescale. */
 #include <stdlib.h>
 
 #include "runtime/runtime_private.h"
+#include "util/clock.h"
+#include "util/log.h"
+#include "util/task.h"
 
-bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
-                   struct error *error)
+#define TICK (50 * MILLISECOND)
+
+void change_begin(struct runtime *runtime)
 {
-    runtime_reap(runtime);
-    outputs_revive(runtime);
-    const struct output_spec *open[LIMIT_OUTPUTS];
-    size_t lasting = 0; /* from the config or the flags; they go first */
-    for (size_t i = 0, last = runtime->output_count; i < runtime->output_count; i++)
-        open[runtime->outputs[i].is_temporary ? --last : lasting++] = runtime->outputs[i].spec;
-    size_t candidates = lasting ? lasting : runtime->output_count;
-    struct scenario_context context = {
-        .folder = runtime->directory,
-        .needs_sources = true,
-        .needs_outputs = true,
-        .has_default_seed = true,
-        .seed = runtime->seed,
-        .is_request = true,
-        .open_outputs = open,
-        .open_count = runtime->output_count,
-        .default_outputs = open,
-        .default_count = runtime->outputs_are_flags || candidates == 1 ? candidates : 0,
-    };
-    struct scenario scenario;
-    if (!scenario_read(request, &context, &scenario, error))
-        return false;
-    for (size_t i = 0; i < scenario.source_count; i++)
-        json_array_append_new(names, json_string(scenario.sources[i]->name));
-    bool started = runtime_launch(runtime, &scenario, true, at, error);
-    scenario_free(&scenario);
-    if (started)
-        *at = runtime_date(runtime, *at);
-    return started;
+    task_lock();
+    sources_reap(&runtime->sources);
+    outputs_close_unused(&runtime->outputs, &runtime->workers);
+}
+
+void change_end(struct runtime *runtime)
+{
+    if (!evtimer_pending(runtime->tick, NULL) && !workers_have_halted(&runtime->workers)) {
+        struct timeval interval = clock_timeval(TICK);
+        evtimer_add(runtime->tick, &interval);
+    }
+    task_unlock();
+    sources_free_ended(&runtime->sources);
 }
 
 /* A change to the streams of some sources, which each worker makes to its own. */
 struct change {
     struct selection selection;
-    void (*apply)(struct engine *engine, const struct live_source *source, struct part *part,
-                  const struct change *change, nanos at);
+    void (*apply)(struct worker *worker, const struct change *change, size_t index, nanos at);
     nanos over;
+    struct target *targets;
 };
+
+static struct stream *stream_of(const struct live_source *source, unsigned worker)
+{
+    return source->parts ? source->parts[worker].stream : NULL;
+}
 
 static void apply_change(struct worker *worker, void *argument, nanos at)
 {
     const struct change *change = argument;
-    for (size_t i = 0; i < change->selection.count; i++) {
-        const struct live_source *source = change->selection.sources[i];
-        if (source->parts && source->parts[worker->index].stream)
-            change->apply(&worker->pump.engine, source, &source->parts[worker->index], change, at);
-    }
+    for (size_t i = 0; i < change->selection.count; i++)
+        if (stream_of(change->selection.sources[i], worker->index))
+            change->apply(worker, change, i, at);
 }
 
 static nanos make_change(struct runtime *runtime, struct change change)
 {
-    return runtime_date(runtime, runtime_call(runtime, apply_change, &change));
+    return workers_date(&runtime->workers, workers_call(&runtime->workers, apply_change, &change));
 }
 
-static void stop_stream(struct engine *engine, UNUSED const struct live_source *source,
-                        struct part *part, UNUSED const struct change *change, UNUSED nanos at)
+static void stop_stream(struct worker *worker, const struct change *change, size_t index,
+                        UNUSED nanos at)
 {
-    engine_stop(engine, part->stream);
+    engine_stop(&worker->pump.engine, stream_of(change->selection.sources[index], worker->index));
 }
 
-nanos runtime_end_sources(struct runtime *runtime, struct selection selection)
+/* Stopped or not, they are no longer live when it returns, and are yet to be released. */
+static nanos stop_streams(struct runtime *runtime, struct selection selection)
 {
-    for (size_t i = 0; i < selection.count; i++)
-        if (selection.sources[i]->plan && !source_is_live(runtime, selection.sources[i]))
-            source_release(runtime, selection.sources[i], STATE_FINISHED);
-    nanos at = make_change(runtime, (struct change){selection, stop_stream, 0});
-    for (size_t i = 0; i < selection.count; i++)
-        if (selection.sources[i]->plan)
-            source_release(runtime, selection.sources[i], STATE_STOPPED);
+    for (size_t i = 0; i < selection.count; i++) {
+        if (source_is_live(selection.sources[i]))
+            selection.sources[i]->ending = STATE_STOPPED;
+        task_yield(MEANWHILE_QUERIES);
+    }
+    return make_change(runtime, (struct change){selection, .apply = stop_stream});
+}
+
+static void release_each(struct runtime *runtime, struct selection selection,
+                         enum meanwhile meanwhile)
+{
+    for (size_t i = 0; i < selection.count; i++) {
+        if (selection.sources[i]->plan && !source_is_live(selection.sources[i]))
+            sources_release(&runtime->sources, selection.sources[i]);
+        task_yield(meanwhile);
+    }
+}
+
+nanos change_stop_sources(struct runtime *runtime, struct selection selection)
+{
+    nanos at = stop_streams(runtime, selection);
+    release_each(runtime, selection, MEANWHILE_QUERIES);
     return at;
 }
 
 void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at)
 {
-    *at = runtime_end_sources(runtime, selection);
-    outputs_close_unused(runtime);
+    task_lock();
+    *at = stop_streams(runtime, selection);
+    release_each(runtime, selection, MEANWHILE_CHANGES);
+    outputs_close_unused(&runtime->outputs, &runtime->workers);
+    change_end(runtime);
 }
 
-static bool check_any_live(const struct runtime *runtime, struct selection selection,
-                           struct error *error)
+static bool has_failed(const struct sources *sources, const struct live_source *source)
+{
+    return sources_state(sources, source) == STATE_FAILED;
+}
+
+static bool sends_on_interface(UNUSED const struct sources *sources,
+                               const struct live_source *source)
+{
+    for (size_t i = 0; i < source->plan->output_count; i++)
+        if (output_spec_is_interface(source->plan->outputs[i]))
+            return true;
+    return false;
+}
+
+static size_t stop_if(struct runtime *runtime, source_test *test)
+{
+    struct selection chosen = sources_select_if(&runtime->sources, test);
+    if (chosen.count > 0)
+        change_stop_sources(runtime, chosen);
+    free(chosen.sources);
+    return chosen.count;
+}
+
+void change_follow_ports(struct runtime *runtime)
+{
+    ports_watch(&runtime->ports);
+    routes_watch(&runtime->sources);
+    if (!runtime->settings.is_daemon)
+        return;
+    bool has_news = false;
+    for (size_t i = 0; i < runtime->outputs.count; i++)
+        has_news |= live_output_tell_failure(&runtime->outputs.each[i]);
+    if (has_news)
+        stop_if(runtime, has_failed);
+    /* A daemon cannot end as a run does when the host forwards its traffic. */
+    struct error leak;
+    if (runtime->ports.receiver && runtime->sources.live_count > 0 &&
+        receiver_is_leaking(runtime->ports.receiver, &leak) && stop_if(runtime, sends_on_interface))
+        log_warning("the sources that send on interfaces are stopped: %s", leak.text);
+    routes_revive(&runtime->sources);
+}
+
+static bool check_any_live(struct selection selection, struct error *error)
 {
     for (size_t i = 0; i < selection.count; i++)
-        if (source_is_live(runtime, selection.sources[i]))
+        if (source_is_live(selection.sources[i]))
             return true;
     return fail_input(error, "\"%s\" has ended; start it again first",
                       selection.count ? selection.sources[0]->name : "");
 }
 
-static void pause_stream(struct engine *engine, const struct live_source *source, struct part *part,
-                         UNUSED const struct change *change, nanos at)
+static void pause_stream(struct worker *worker, const struct change *change, size_t index, nanos at)
 {
-    engine_pause(engine, part->stream, source->paused, at);
+    const struct live_source *source = change->selection.sources[index];
+    engine_pause(&worker->pump.engine, stream_of(source, worker->index), source->paused, at);
 }
 
 bool runtime_pause(struct runtime *runtime, struct selection selection, bool paused, nanos *at,
                    struct error *error)
 {
-    if (!check_any_live(runtime, selection, error))
-        return false;
-    for (size_t i = 0; i < selection.count; i++)
+    task_lock();
+    bool is_live = check_any_live(selection, error);
+    for (size_t i = 0; is_live && i < selection.count; i++)
         selection.sources[i]->paused = paused;
-    *at = make_change(runtime, (struct change){selection, pause_stream, 0});
-    for (size_t i = 0; i < selection.count; i++) {
-        receiving_note_pause(runtime, selection.sources[i]);
-        observer_check(runtime, selection.sources[i]);
+    if (is_live)
+        *at = make_change(runtime, (struct change){selection, .apply = pause_stream});
+    for (size_t i = 0; is_live && i < selection.count; i++) {
+        receiving_note_pause(selection.sources[i]);
+        sources_tell_change(&runtime->sources, selection.sources[i]);
+        task_yield(MEANWHILE_QUERIES);
     }
-    return true;
+    change_end(runtime);
+    return is_live;
 }
 
+/* What a rescale makes of one source. */
 struct target {
     uint32_t count;
     double factor;
     struct load load;
+
+    /* Where it lacks copies: the parts that they are for, and the ones that each worker gains. */
+    const struct part *parts;
+    uint32_t first_copy, end_copy;
+    struct copies **more;
 };
 
 static bool factor_for_rate(const struct source *plan, struct rate rate, double *factor,
@@ -139,72 +199,123 @@ static bool factor_for_rate(const struct source *plan, struct rate rate, double 
                       "it started with a \"scale\" of 0, which no factor changes; start it again");
 }
 
+static void discard_copies(struct target *target, unsigned workers)
+{
+    for (unsigned i = 0; target->more && i < workers; i++)
+        copies_free(target->more[i]);
+    free(target->more);
+    target->more = NULL;
+}
+
+/* It keeps the copies that were made for the target, if they still fit the source. */
 static bool plan_target(const struct live_source *source, const struct rescale *rescale,
                         double *free_memory, struct target *target, struct error *error)
 {
+    const struct source *plan = source->plan;
     target->count = rescale->by == RESCALE_COUNT ? rescale->count : source->count;
     target->factor = rescale->by == RESCALE_FACTOR ? rescale->factor : source->factor;
     if (rescale->by == RESCALE_RATE &&
-        !factor_for_rate(source->plan, rescale->rate, &target->factor, error))
+        !factor_for_rate(plan, rescale->rate, &target->factor, error))
         return false;
-    if (target->count != source->count && source->plan->model.feed &&
-        source->plan->model.feed->fixed_count)
-        return fail_input(
-            error,
-            "its capture is streamed, so its clones are fixed; start it with \"preload\": true");
-    target->load = source_load(source->plan, target->count, target->factor);
-    double added =
-        target->load.copies > source->copies_made ? target->load.copies - source->copies_made : 0;
+    if (target->count != source->count && plan->why_count_is_fixed)
+        return fail_input(error, "%s", plan->why_count_is_fixed);
+    target->load = source_load(plan, target->count, target->factor);
+    if (target->parts != source->parts || target->first_copy != source->copies_made ||
+        target->end_copy != target->load.copies)
+        discard_copies(target, source->workers->count);
+    double added = target->more ? 0 : target->load.copies - source->copies_made;
     if (added > 0 && *free_memory < 0)
         *free_memory = memory_available();
-    if (!source_load_fits(source->plan, target->load, added, *free_memory, error))
+    if (!source_load_fits(plan, target->load, added, *free_memory, error))
         return false;
-    *free_memory -= added > 0 ? source_memory(source->plan, added) : 0;
+    *free_memory -= added > 0 ? source_memory(plan, added) : 0;
+    target->parts = source->parts;
+    target->first_copy = source->copies_made;
+    target->end_copy = (uint32_t)target->load.copies;
     return true;
 }
 
-static bool make_more_copies(const struct runtime *runtime, struct live_source *source,
-                             uint32_t copies, struct error *error)
+static bool lacks_copies(const struct target *target)
 {
-    for (unsigned i = 0; i < runtime->worker_count && copies > source->copies_made; i++)
-        if (source->parts[i].stream &&
-            !stream_make_copies(source->parts[i].stream, source->copies_made, copies,
-                                &source->parts[i].more))
-            return fail_running(error, "there is not enough memory for %u copies", copies);
-    return true;
+    return target->parts && !target->more && target->end_copy > target->first_copy;
 }
 
-static void discard_more_copies(const struct runtime *runtime, struct selection selection)
+static bool plan_targets(const struct change *change, const struct rescale *rescale, bool *is_ready,
+                         struct error *error)
 {
-    for (size_t i = 0; i < selection.count; i++) {
-        for (unsigned j = 0; selection.sources[i]->parts && j < runtime->worker_count; j++) {
-            copies_free(selection.sources[i]->parts[j].more);
-            selection.sources[i]->parts[j].more = NULL;
+    double free_memory = -1; /* not yet asked for */
+    *is_ready = true;
+    for (size_t i = 0; i < change->selection.count; i++) {
+        const struct live_source *source = change->selection.sources[i];
+        if (!source->plan) {
+            change->targets[i].parts = NULL;
+        } else if (!plan_target(source, rescale, &free_memory, &change->targets[i], error)) {
+            error_prefix(error, "%s", source->name);
+            return false;
         }
+        *is_ready &= !lacks_copies(&change->targets[i]);
+        task_yield(MEANWHILE_QUERIES);
     }
+    return true;
 }
 
-static void rescale_stream(struct engine *engine, const struct live_source *source,
-                           struct part *part, const struct change *change, nanos at)
+static bool make_copies(struct target *target, unsigned workers)
 {
-    engine_rescale(engine, part->stream, source->load, part->more, at, change->over);
-    part->more = NULL;
+    target->more = must_allocate(workers, sizeof(struct copies *));
+    for (unsigned i = 0; i < workers; i++)
+        if (target->parts[i].stream &&
+            !stream_make_copies(target->parts[i].stream, target->first_copy, target->end_copy,
+                                &target->more[i]))
+            return false;
+    return true;
+}
+
+static bool make_lacking_copies(const struct change *change, unsigned workers, struct error *error)
+{
+    for (size_t i = 0; i < change->selection.count; i++)
+        if (lacks_copies(&change->targets[i]) && !make_copies(&change->targets[i], workers))
+            return fail_running(error, "%s: there is not enough memory for %u copies",
+                                change->selection.sources[i]->name, change->targets[i].end_copy);
+    return true;
+}
+
+/* Other changes run while copies are made, so the targets are planned again afterwards. */
+static bool prepare_rescale(struct runtime *runtime, const struct change *change,
+                            const struct rescale *rescale, struct error *error)
+{
+    bool is_ready = false;
+    bool valid = true;
+    runtime->sources.readers++;
+    while (valid && !is_ready) {
+        valid = check_any_live(change->selection, error) &&
+                plan_targets(change, rescale, &is_ready, error);
+        if (!valid || is_ready)
+            break;
+        task_leave(MEANWHILE_CHANGES);
+        valid = make_lacking_copies(change, runtime->workers.count, error);
+        task_enter();
+    }
+    runtime->sources.readers--;
+    return valid;
+}
+
+static void rescale_stream(struct worker *worker, const struct change *change, size_t index,
+                           nanos at)
+{
+    struct target *target = &change->targets[index];
+    engine_rescale(&worker->pump.engine, target->parts[worker->index].stream, target->load,
+                   target->more ? target->more[worker->index] : NULL, at, change->over);
+    if (target->more)
+        target->more[worker->index] = NULL;
 }
 
 bool runtime_rescale(struct runtime *runtime, struct selection selection,
                      const struct rescale *rescale, nanos *at, struct error *error)
 {
     struct target *targets = must_allocate(selection.count, sizeof *targets);
-    double free_memory = -1; /* not yet asked for */
-    bool valid = check_any_live(runtime, selection, error);
-    for (size_t i = 0; valid && i < selection.count; i++) {
-        struct live_source *source = selection.sources[i];
-        valid = !source->plan ||
-                (plan_target(source, rescale, &free_memory, &targets[i], error) &&
-                 make_more_copies(runtime, source, (uint32_t)targets[i].load.copies, error));
-        if (!valid)
-            error_prefix(error, "%s", source->name);
-    }
+    struct change change = {selection, rescale_stream, rescale->over, targets};
+    task_lock();
+    bool valid = prepare_rescale(runtime, &change, rescale, error);
     for (size_t i = 0; valid && i < selection.count; i++) {
         struct live_source *source = selection.sources[i];
         if (!source->plan)
@@ -212,14 +323,18 @@ bool runtime_rescale(struct runtime *runtime, struct selection selection,
         source->count = targets[i].count;
         source->factor = targets[i].factor;
         source->load = targets[i].load;
-        if (source->load.copies > source->copies_made)
-            source->copies_made = (uint32_t)source->load.copies;
-        ports_answer_for(runtime, source->plan, source->copies_made);
+        if (targets[i].end_copy > source->copies_made)
+            source->copies_made = targets[i].end_copy;
+        ports_answer_for(&runtime->ports, source->plan, source->copies_made);
+        task_yield(MEANWHILE_QUERIES);
     }
     if (valid)
-        *at = make_change(runtime, (struct change){selection, rescale_stream, rescale->over});
-    else
-        discard_more_copies(runtime, selection);
+        *at = make_change(runtime, change);
+    change_end(runtime);
+    task_leave(MEANWHILE_CHANGES);
+    for (size_t i = 0; i < selection.count; i++)
+        discard_copies(&targets[i], runtime->workers.count);
     free(targets);
+    task_enter();
     return valid;
 }

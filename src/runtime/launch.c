@@ -1,9 +1,13 @@
-/* Starts sources: all that can fail is done first, and then they begin at one instant. */
+/*
+ * Starts sources: all that can fail or take long is done first, while other changes go on, and
+ * then they begin at one instant.
+ */
+#include <assert.h>
 #include <stdlib.h>
 
-#include "runtime/next_hops.h"
 #include "runtime/runtime_private.h"
 #include "util/log.h"
+#include "util/task.h"
 #include "util/text.h"
 
 struct newcomer {
@@ -15,13 +19,72 @@ struct newcomer {
 
 struct launch {
     struct runtime *runtime;
+    struct scenario *scenario;
+    enum launch_cause cause;
     struct newcomer *newcomers; /* as written */
     struct newcomer **by_name;
     size_t count;
-    size_t first_output; /* of those that are new */
+    struct outputs opened; /* for it, and not yet the runtime's */
+    struct outputs shared; /* copies of the runtime's that it uses */
     nanos duration;
     bool warned_of_keys, warned_of_threads;
 };
+
+static struct output *output_for(const struct launch *launch, const struct output_spec *spec)
+{
+    const struct live_output *live = outputs_find(&launch->opened, spec);
+    return (live ? live : outputs_find(&launch->shared, spec))->output;
+}
+
+/* Keeps the open outputs that the sources use from being closed or reopened. */
+static bool share_outputs(struct launch *launch, struct error *error)
+{
+    const struct scenario *scenario = launch->scenario;
+    for (size_t i = 0; i < launch->count; i++) {
+        for (size_t j = 0; j < scenario->sources[i]->output_count; j++) {
+            const struct output_spec *spec = scenario->sources[i]->outputs[j];
+            if (outputs_find(&launch->shared, spec) || scenario_has_output(scenario, spec))
+                continue;
+            struct live_output *live;
+            while ((live = outputs_find(&launch->runtime->outputs, spec)) && live->is_reopening)
+                task_sleep(MILLISECOND);
+            if (!live || live->is_closing)
+                return fail_running(error, "the output \"%s\" has just closed; send this again",
+                                    spec->name);
+            live->launches++;
+            launch->shared.each[launch->shared.count++] = *live;
+        }
+        task_yield(MEANWHILE_CHANGES);
+    }
+    return true;
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp((*(struct newcomer *const *)a)->plan->name,
+                  (*(struct newcomer *const *)b)->plan->name);
+}
+
+static bool open_outputs(struct launch *launch, struct error *error)
+{
+    const struct runtime *runtime = launch->runtime;
+    struct output_settings settings = {
+        .threads = runtime->workers.count,
+        .realtime = runtime->workers.pace != PACE_VIRTUAL,
+        .is_lasting = runtime->settings.is_daemon,
+        .has_clients = launch->cause != LAUNCH_FIRST,
+        .waits_for_link = runtime->settings.is_daemon && launch->cause == LAUNCH_FIRST,
+        .lists_histograms = runtime->settings.lists_histograms,
+        .confined = launch->cause == LAUNCH_REQUEST,
+        .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
+    };
+    task_leave(MEANWHILE_CHANGES);
+    qsort(launch->by_name, launch->count, sizeof(struct newcomer *), by_name);
+    bool opened = outputs_open(&launch->opened, launch->scenario, &settings,
+                               runtime->settings.kept_ports, error);
+    task_enter();
+    return opened;
+}
 
 static void warn_of_ignored_keys(struct launch *launch, const struct source *plan)
 {
@@ -50,113 +113,139 @@ static bool feeds_a_file(const struct source *plan)
     return false;
 }
 
+static bool check_output(const struct output *output, struct error *error)
+{
+    return !output_has_failed(output) || output_is_absent(output) ||
+           fail_running(error, "the output \"%s\" has failed: %.500s", output->spec->name,
+                        output->failure.text);
+}
+
 static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
                         struct route *routes, struct error *error)
 {
     const struct source *plan = newcomer->plan;
     for (size_t i = 0; i < plan->output_count; i++) {
-        struct output *output = outputs_find(launch->runtime, plan->outputs[i])->output;
-        if (output_has_failed(output) && !output_is_absent(output))
-            return fail_running(error, "the output \"%s\" has failed: %.500s", output->spec->name,
-                                output->failure.text);
-        routes[i].frame = route_copies_first(plan, i) ? routes[0].frame : plan->frame;
+        struct output *output = output_for(launch, plan->outputs[i]);
+        routes[i] = route_of(plan, i);
+        if (route_copies_first(plan, i))
+            routes[i].frame = routes[0].frame;
         routes[i].frame.stamp_source = newcomer->stamp_source;
-        routes[i].http = plan->http;
-        routes[i].source_name = plan->name;
-        routes[i].is_recorded = plan->model.feed != NULL;
-        routes[i].keeps_order = plan->has_server_output;
-        if (output->spec->kind->prepare &&
-            !output->spec->kind->prepare(output, &routes[i], plan->count, error))
+        if (!check_output(output, error) ||
+            (output->spec->kind->prepare &&
+             !output->spec->kind->prepare(output, &routes[i], plan->count, error)))
             return false;
     }
     return true;
 }
 
-static bool make_part(struct runtime *runtime, struct newcomer *newcomer, unsigned worker,
-                      const struct route *planned, struct share drawn, struct share sent)
+static struct part make_part(const struct launch *launch, const struct source *plan,
+                             unsigned worker, const struct route *planned, struct share sent)
 {
-    const struct source *plan = newcomer->plan;
-    struct part *part = &newcomer->parts[worker];
-    part->routes = must_allocate(plan->output_count, sizeof *part->routes);
+    struct route *routes = must_allocate(plan->output_count, sizeof *routes);
     for (size_t i = 0; i < plan->output_count; i++) {
-        part->routes[i] = planned[i];
-        part->routes[i].port = outputs_find(runtime, plan->outputs[i])->output->ports[worker];
-        part->routes[i].also = i + 1 < plan->output_count ? &part->routes[i + 1] : NULL;
+        routes[i] = planned[i];
+        routes[i].port = output_for(launch, plan->outputs[i])->ports[worker];
+        routes[i].also = i + 1 < plan->output_count ? &routes[i + 1] : NULL;
     }
     if (plan->has_server_output)
-        part->routes[0].also = part->routes[1].also;
-    part->stream = stream_create(plan, part->routes, drawn, sent);
-    return stream_make_copies(part->stream, 0, (uint32_t)source_load(plan, plan->count, 1).copies,
-                              &part->stream->copies);
+        routes[0].also = routes[1].also;
+    /* Under a limit on the whole run, each worker draws all, to see where the limit falls. */
+    struct share drawn =
+        launch->runtime->settings.packets == NO_LIMIT ? sent : (struct share){0, 1};
+    return (struct part){stream_create(plan, routes, drawn, sent), routes};
 }
 
 /* Deals the copies out to the workers. A file has one writer. */
-static bool make_parts(struct launch *launch, struct newcomer *newcomer,
+static void make_parts(struct launch *launch, struct newcomer *newcomer,
                        const struct route *planned)
 {
-    struct runtime *runtime = launch->runtime;
-    const struct share all = {0, 1};
-    unsigned workers = runtime->worker_count;
-    /* A source's own limit needs its copies in one order, and a feed can be drawn only once. */
-    struct deal deal = {.position = runtime->started_count,
-                        .workers = feeds_a_file(newcomer->plan) ? 1 : workers,
-                        .is_whole = newcomer->plan->packets != NO_LIMIT ||
-                                    newcomer->plan->model.feed || newcomer->plan->model.is_finite};
-    if (workers > 1 && feeds_a_file(newcomer->plan) && !launch->warned_of_threads)
+    const struct runtime *runtime = launch->runtime;
+    const struct source *plan = newcomer->plan;
+    unsigned workers = runtime->workers.count;
+    /* A source's own limit or end needs its copies in one order. */
+    struct deal deal = {.position = runtime->sources.started_count,
+                        .workers = feeds_a_file(plan) ? 1 : workers,
+                        .is_whole = plan->packets != NO_LIMIT || plan->model.is_finite ||
+                                    plan->kind->needs_one_worker};
+    if (workers > 1 && feeds_a_file(plan) && !launch->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
-    launch->warned_of_threads |= feeds_a_file(newcomer->plan);
-
-    /* Under a limit on the whole run, each worker draws everything, to see where the limit falls.
-     */
-    bool draws_all = runtime->settings.packets != NO_LIMIT;
+    launch->warned_of_threads |= feeds_a_file(plan);
     newcomer->parts = must_allocate(workers, sizeof *newcomer->parts);
     for (unsigned worker = 0; worker < workers; worker++) {
         struct share sent = shard_deal(&runtime->settings.shard, deal, worker);
-        if ((draws_all || sent.first != NO_COPY) &&
-            !make_part(runtime, newcomer, worker, planned, draws_all ? all : sent, sent))
-            return false;
+        if (runtime->settings.packets != NO_LIMIT || sent.first != NO_COPY)
+            newcomer->parts[worker] = make_part(launch, plan, worker, planned, sent);
     }
-    return true;
 }
 
-static bool prepare(struct launch *launch, struct newcomer *newcomer, struct error *error)
+static bool route_newcomer(struct launch *launch, struct newcomer *newcomer, struct error *error)
 {
     struct runtime *runtime = launch->runtime;
     newcomer->stamp_source =
-        sources_take_stamp(runtime, newcomer->plan->key + runtime->settings.stamp_salt);
+        sources_take_stamp(&runtime->sources, newcomer->plan->key + runtime->settings.stamp_salt);
     struct route *planned = must_allocate(newcomer->plan->output_count, sizeof *planned);
-    bool prepared = plan_routes(launch, newcomer, planned, error);
-    if (prepared && !make_parts(launch, newcomer, planned))
-        prepared = fail_running(
-            error, "there is not enough memory for the copies of \"%s\"; lower \"count\"",
-            newcomer->plan->name);
+    bool is_routed = plan_routes(launch, newcomer, planned, error);
+    if (is_routed)
+        make_parts(launch, newcomer, planned);
     free(planned);
-    runtime->started_count++;
-    if (prepared && !launch->warned_of_keys)
+    runtime->sources.started_count++;
+    if (is_routed && !launch->warned_of_keys)
         warn_of_ignored_keys(launch, newcomer->plan);
-    return prepared;
+    task_yield(MEANWHILE_CHANGES);
+    return is_routed;
 }
 
-static int by_name(const void *a, const void *b)
+static bool make_copies(const struct newcomer *newcomer, unsigned workers, struct error *error)
 {
-    return strcmp((*(struct newcomer *const *)a)->plan->name,
-                  (*(struct newcomer *const *)b)->plan->name);
+    struct source *plan = newcomer->plan;
+    uint32_t copies = (uint32_t)source_load(plan, plan->count, 1).copies;
+    for (unsigned i = 0; i < workers; i++) {
+        struct stream *stream = newcomer->parts[i].stream;
+        if (stream && !stream_make_copies(stream, 0, copies, &stream->copies))
+            return fail_running(
+                error, "there is not enough memory for the copies of \"%s\"; lower \"count\"",
+                plan->name);
+    }
+    return !plan->kind->start || plan->kind->start(plan, error);
 }
 
-static bool check_names(const struct launch *launch, struct error *error)
+bool launch_may_replace(const struct runtime *runtime, const struct output_spec *spec,
+                        struct error *error)
 {
-    size_t names = launch->runtime->source_count;
+    const struct live_output *live = outputs_find_named(&runtime->outputs, spec->name);
+    for (size_t i = 0; live && i < runtime->sources.count; i++) {
+        const struct live_source *source = runtime->sources.each[i];
+        if (!source->is_configured && source_uses(source->plan, live->spec))
+            return fail_input(error,
+                              "the output \"%s\" has changed, but \"%s\", which a client started, "
+                              "uses it; stop that first",
+                              spec->name, source->name);
+        task_yield(MEANWHILE_QUERIES);
+    }
+    return !live || live->launches == 0 ||
+           fail_running(error,
+                        "the output \"%s\" has changed, but a client is starting sources on it; "
+                        "stop those first",
+                        spec->name);
+}
+
+static bool check_names(const struct launch *launch, enum meanwhile meanwhile, struct error *error)
+{
+    const struct sources *sources = &launch->runtime->sources;
+    size_t new_names = 0;
     for (size_t i = 0; i < launch->count; i++) {
         const char *name = launch->newcomers[i].plan->name;
-        const struct live_source *holder = sources_find(launch->runtime, name);
-        if (holder && !holder->is_outgoing && source_is_live(launch->runtime, holder))
+        const struct live_source *holder = sources_find(sources, name);
+        if (holder && source_is_live(holder) &&
+            !(holder->is_outgoing && launch->cause == LAUNCH_RELOAD))
             return fail_input(
                 error,
                 "a source called \"%s\" is already running; stop it first, or choose another name",
                 name);
-        names += holder == NULL;
+        new_names += holder == NULL;
+        task_yield(meanwhile);
     }
-    if (names > LIMIT_SOURCES)
+    if (sources->count + new_names > LIMIT_SOURCES)
         return fail_input(
             error,
             "the daemon keeps the counters of at most %d names; use those of stopped sources again",
@@ -164,70 +253,121 @@ static bool check_names(const struct launch *launch, struct error *error)
     return true;
 }
 
-static bool prepare_all(struct launch *launch, struct scenario *scenario, bool is_request,
-                        struct error *error)
+/* All that other changes may have spoiled since it began. */
+static bool can_commit(const struct launch *launch, struct error *error)
+{
+    const struct runtime *runtime = launch->runtime;
+    if (workers_have_halted(&runtime->workers))
+        return fail_running(error, SHUTTING_DOWN);
+    for (size_t i = 0; i < launch->shared.count; i++)
+        if (!check_output(launch->shared.each[i].output, error))
+            return false;
+    for (size_t i = 0; i < launch->opened.count && launch->cause == LAUNCH_RELOAD; i++)
+        if (!launch_may_replace(runtime, launch->opened.each[i].spec, error))
+            return false;
+    return outputs_can_add(&runtime->outputs, &launch->opened, error) &&
+           check_names(launch, MEANWHILE_QUERIES, error);
+}
+
+/* In a run this empties files, so the run begins them itself when all else has worked. */
+static bool begin_outputs(struct launch *launch, struct error *error)
+{
+    if (launch->cause == LAUNCH_FIRST || launch->opened.count == 0)
+        return true;
+    bool has_begun = can_commit(launch, error);
+    nanos zero_date = workers_date(&launch->runtime->workers, 0);
+    task_leave(MEANWHILE_CHANGES);
+    for (size_t i = 0; has_begun && i < launch->opened.count; i++) {
+        has_begun = output_begin(launch->opened.each[i].output, error);
+        output_set_zero_date(launch->opened.each[i].output, zero_date);
+    }
+    task_enter();
+    return has_begun;
+}
+
+static bool prepare(struct launch *launch, struct error *error)
 {
     struct runtime *runtime = launch->runtime;
-    if (!check_names(launch, error) || !outputs_open(runtime, scenario, is_request, error))
-        return false;
-    if (!ports_prepare(runtime, scenario, error))
-        return false;
-    for (size_t i = 0; i < launch->count; i++)
-        if (!prepare(launch, launch->by_name[i], error))
-            return false;
-    for (size_t i = launch->first_output; i < runtime->output_count && runtime->is_running; i++) {
-        if (!output_begin(runtime->outputs[i].output, error))
-            return false;
-        output_set_zero_date(runtime->outputs[i].output, runtime_date(runtime, 0));
-    }
-    return true;
+    bool valid = check_names(launch, MEANWHILE_CHANGES, error) && share_outputs(launch, error) &&
+                 open_outputs(launch, error) &&
+                 ports_prepare(&runtime->ports, launch->scenario, error);
+    /* A port that was kept from the last trial has not been watching its link. */
+    for (size_t i = 0; valid && i < launch->opened.count; i++)
+        if (output_spec_is_interface(launch->opened.each[i].spec))
+            launch->opened.each[i].spec->kind->watch(launch->opened.each[i].output);
+    for (size_t i = 0; valid && i < launch->count; i++)
+        valid = route_newcomer(launch, launch->by_name[i], error);
+    task_leave(MEANWHILE_CHANGES);
+    for (size_t i = 0; valid && i < launch->count; i++)
+        valid = make_copies(launch->by_name[i], runtime->workers.count, error);
+    task_enter();
+    return valid && begin_outputs(launch, error) && can_commit(launch, error);
 }
 
 static bool is_in_other_shards(const struct runtime *runtime, const struct live_source *source)
 {
-    for (unsigned i = 0; i < runtime->worker_count; i++)
+    for (unsigned i = 0; i < runtime->workers.count; i++)
         if (source->parts[i].stream && source->parts[i].stream->copies)
             return false;
     return runtime->settings.shard.count > 1;
 }
 
-static void add_origin(struct runtime *runtime, struct newcomer *newcomer)
+static void set_start(struct live_source *record, nanos origin)
 {
+    record->start = nanos_add(origin, record->plan->start);
+    record->paused_for = 0;
+    record->paused_at = record->paused ? record->start : NEVER;
+}
+
+static void finish_routes(const struct launch *launch, struct live_source *record, unsigned worker)
+{
+    struct route *routes = record->parts[worker].routes;
+    for (size_t side = 0; side <= record->plan->has_server_output; side++)
+        routes[side].tally = &record->tallies[worker].tally;
+    for (size_t i = 0; i < record->plan->output_count; i++)
+        if (routes[i].next_hop) /* which may have moved since it was found */
+            routes_readdress(record->plan, routes, output_for(launch, record->plan->outputs[i]));
+}
+
+static void add_record(struct launch *launch, struct newcomer *newcomer)
+{
+    struct runtime *runtime = launch->runtime;
     const struct source *plan = newcomer->plan;
-    struct live_source *record = newcomer->record = sources_claim(runtime, plan->name);
+    struct live_source *record = newcomer->record = sources_claim(&runtime->sources, plan->name);
     record->plan = newcomer->plan;
     record->parts = newcomer->parts;
     record->model = plan->model.kind->name;
+    record->frames = plan->kind->frames;
     record->stamp_source = newcomer->stamp_source;
     record->count = plan->count;
     record->factor = 1;
-    record->has_feed = plan->model.feed != NULL;
     record->lists_histograms = runtime->settings.lists_histograms;
     record->is_elsewhere = is_in_other_shards(runtime, record);
-    json_decref(record->details);
-    record->details = NULL;
     record->load = source_load(plan, plan->count, 1);
     record->copies_made = (uint32_t)record->load.copies;
     record->paused = plan->starts_paused;
     record->is_delayed = plan->start > 0;
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        for (size_t side = 0; record->parts[i].stream && side <= plan->has_server_output; side++)
-            record->parts[i].routes[side].tally = &record->tallies[i].tally;
-    for (size_t i = 0; i < plan->output_count; i++)
-        outputs_find(runtime, plan->outputs[i])->users++;
-    runtime->live_count++;
     record->is_on_network = plan->outputs[0]->kind->is_network;
     record->is_measured = source_is_measurable(plan);
     record->expect = plan->expect;
-    ports_expect_replay(runtime, record);
-    receiving_begin(runtime, record);
+    record->is_configured = launch->cause != LAUNCH_REQUEST;
+    record->run_duration = launch->duration;
+    set_start(record, workers_now(&runtime->workers));
+    for (unsigned i = 0; i < runtime->workers.count; i++)
+        if (record->parts[i].stream)
+            finish_routes(launch, record, i);
+    for (size_t i = 0; i < plan->output_count; i++)
+        outputs_find(&runtime->outputs, plan->outputs[i])->users++;
+    runtime->sources.live_count++;
+    ports_expect_replay(&runtime->ports, record);
+    receiving_begin(&runtime->receiving, record);
 }
 
 static void attach(struct worker *worker, void *argument, nanos at)
 {
     const struct launch *launch = argument;
-    for (size_t i = launch->first_output; i < launch->runtime->output_count; i++) {
-        const struct output *output = launch->runtime->outputs[i].output;
+    for (size_t i = 0; i < launch->opened.count; i++) {
+        const struct output *output = launch->opened.each[i].output;
         if (worker->index < output->port_count)
             sender_add_port(&worker->pump.sender, output->ports[worker->index]);
     }
@@ -236,67 +376,78 @@ static void attach(struct worker *worker, void *argument, nanos at)
         if (!part->stream)
             continue;
         engine_attach(&worker->pump.engine, part->stream, at, nanos_add(at, launch->duration));
-        for (size_t j = 0; j < part->stream->source->output_count; j++)
+        for (size_t j = 0; j < part->stream->source->output_count; j++) {
             part->routes[j].frame.origin = part->stream->start;
-        worker->pump.sender.logs_replays |=
-            part->stream->source->model.feed && launch->runtime->receiver;
+            worker->pump.sender.logs_replays |= part->routes[j].replay != NULL;
+        }
     }
 }
 
-static bool launch_in_place_of(struct runtime *runtime, struct scenario *scenario, bool is_request,
-                               struct selection outgoing, nanos *at, struct error *error)
+static nanos commit(struct launch *launch)
+{
+    struct runtime *runtime = launch->runtime;
+    assert(runtime->outputs.count + launch->opened.count <= LIMIT_OUTPUTS);
+    for (size_t i = 0; i < launch->opened.count; i++)
+        runtime->outputs.each[runtime->outputs.count++] = launch->opened.each[i];
+    for (size_t i = 0; i < launch->count; i++) {
+        add_record(launch, &launch->newcomers[i]);
+        launch->scenario->sources[i] = NULL;
+        task_yield(MEANWHILE_QUERIES);
+    }
+    nanos at = workers_call(&runtime->workers, attach, launch);
+    for (size_t i = 0; i < launch->count; i++) {
+        set_start(launch->newcomers[i].record, at);
+        sources_tell_start(&runtime->sources, launch->newcomers[i].record, at);
+        task_yield(MEANWHILE_QUERIES);
+    }
+    return at;
+}
+
+static void abandon(struct launch *launch)
+{
+    task_leave(MEANWHILE_CHANGES);
+    for (size_t i = 0; i < launch->count; i++)
+        parts_free(launch->newcomers[i].parts, launch->runtime->workers.count);
+    outputs_free(&launch->opened, launch->runtime->settings.kept_ports);
+    task_enter();
+}
+
+static bool is_outgoing(UNUSED const struct sources *sources, const struct live_source *source)
+{
+    return source->is_outgoing;
+}
+
+bool launch(struct runtime *runtime, struct scenario *scenario, enum launch_cause cause, nanos *at,
+            struct selection *stopped, struct error *error)
 {
     struct launch launch = {
         .runtime = runtime,
+        .scenario = scenario,
+        .cause = cause,
         .newcomers = must_allocate(scenario->source_count, sizeof(struct newcomer)),
         .by_name = must_allocate(scenario->source_count, sizeof(struct newcomer *)),
         .count = scenario->source_count,
-        .first_output = runtime->output_count,
         .duration = runtime->settings.topspeed ? NEVER : scenario->duration,
     };
     for (size_t i = 0; i < launch.count; i++) {
         launch.newcomers[i].plan = scenario->sources[i];
         launch.by_name[i] = &launch.newcomers[i];
     }
-    qsort(launch.by_name, launch.count, sizeof(struct newcomer *), by_name);
-
-    bool prepared = prepare_all(&launch, scenario, is_request, error);
-    if (prepared) {
-        if (outgoing.count > 0)
-            runtime_end_sources(runtime, outgoing);
-        for (size_t i = 0; i < launch.count; i++) {
-            add_origin(runtime, &launch.newcomers[i]);
-            launch.newcomers[i].record->is_configured = !is_request;
-            launch.newcomers[i].record->run_duration = launch.duration;
-            scenario->sources[i] = NULL;
-        }
-        *at = runtime_call(runtime, attach, &launch);
-        for (size_t i = 0; i < launch.count; i++) {
-            struct live_source *record = launch.newcomers[i].record;
-            record->start = nanos_add(*at, launch.newcomers[i].plan->start);
-            record->paused_for = 0;
-            record->paused_at = record->paused ? record->start : NEVER;
-        }
-        for (size_t i = 0; i < launch.count; i++)
-            observer_introduce(runtime, launch.newcomers[i].record, *at);
-    } else {
-        for (size_t i = 0; i < launch.count; i++)
-            parts_free(launch.newcomers[i].parts, runtime->worker_count);
-        outputs_abandon(runtime, launch.first_output);
+    runtime->launches++;
+    bool prepared = prepare(&launch, error);
+    if (prepared && cause == LAUNCH_RELOAD) {
+        *stopped = sources_select_if(&runtime->sources, is_outgoing);
+        if (stopped->count > 0)
+            change_stop_sources(runtime, *stopped);
     }
+    if (prepared)
+        *at = commit(&launch);
+    for (size_t i = 0; i < launch.shared.count; i++)
+        outputs_find(&runtime->outputs, launch.shared.each[i].spec)->launches--;
+    runtime->launches--;
+    if (!prepared)
+        abandon(&launch);
     free(launch.newcomers);
     free(launch.by_name);
     return prepared;
-}
-
-bool runtime_launch(struct runtime *runtime, struct scenario *scenario, bool is_request, nanos *at,
-                    struct error *error)
-{
-    return launch_in_place_of(runtime, scenario, is_request, (struct selection){0}, at, error);
-}
-
-bool runtime_replace(struct runtime *runtime, struct scenario *config, struct selection outgoing,
-                     nanos *at, struct error *error)
-{
-    return launch_in_place_of(runtime, config, false, outgoing, at, error);
 }

@@ -1,7 +1,9 @@
 #include "runtime/main_loop.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <signal.h>
+#include <stdatomic.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -12,6 +14,8 @@
 
 static const int stop_signals[] = {SIGINT, SIGTERM};
 static _Atomic nanos stopping_since;
+static atomic_uint seconds_to_stop;
+static void (*libevent_handler)(int);
 
 static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *argument)
 {
@@ -33,6 +37,42 @@ static void let_interrupt(int number)
     sigaction(number, NULL, &action);
     action.sa_flags &= ~SA_RESTART;
     sigaction(number, &action, NULL);
+}
+
+static void on_deadline(UNUSED int number)
+{
+    static const char text[] = "freshetd: could not stop in time, so files and the report may be "
+                               "cut short; check the disk, and what reads them\n";
+    if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) > 0)
+        (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    _exit(STATUS_FAILED);
+}
+
+void main_loop_begin_stopping(void)
+{
+    unsigned seconds = atomic_exchange(&seconds_to_stop, 0);
+    if (seconds > 0)
+        alarm(seconds);
+}
+
+/* The loop may be too busy to hear of the signal, as before it first runs. */
+static void on_signal_at_once(int number)
+{
+    main_loop_begin_stopping();
+    libevent_handler(number);
+}
+
+void main_loop_stop_within(unsigned seconds)
+{
+    seconds_to_stop = seconds;
+    signal(SIGALRM, on_deadline);
+    for (size_t i = 0; i < LENGTH(stop_signals); i++) {
+        struct sigaction action;
+        sigaction(stop_signals[i], NULL, &action);
+        libevent_handler = action.sa_handler;
+        action.sa_handler = on_signal_at_once;
+        sigaction(stop_signals[i], &action, NULL);
+    }
 }
 
 bool main_loop_open(struct main_loop *loop, struct error *error)

@@ -13,6 +13,11 @@ struct main_loop {
 
 bool main_loop_open(struct main_loop *loop, struct error *error);
 
+/* For the daemon: ends the process this long after a signal, or after main_loop_begin_stopping().
+ */
+void main_loop_stop_within(unsigned seconds);
+void main_loop_begin_stopping(void);
+
 /* Until something breaks the loop. */
 void main_loop_run(struct main_loop *loop);
 void main_loop_close(struct main_loop *loop);

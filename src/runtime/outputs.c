@@ -1,45 +1,68 @@
-/* The runtime's open outputs. */
+#include "runtime/outputs.h"
+
+#include <assert.h>
 #include <stdlib.h>
 
 #include "runtime/kept_ports.h"
-#include "runtime/next_hops.h"
-#include "runtime/runtime_private.h"
+#include "util/clock.h"
 #include "util/log.h"
+#include "util/task.h"
+#include "util/thread.h"
 
-struct live_output *outputs_find(struct runtime *runtime, const struct output_spec *spec)
+/* Clients wait this long for a file, so that it is whole when they hear that its source ended. */
+#define FILE_DRAIN_WAIT (20 * MILLISECOND)
+
+struct live_output *outputs_find(const struct outputs *outputs, const struct output_spec *spec)
 {
-    struct live_output *live = runtime->outputs;
-    while (live->spec != spec)
-        live++;
-    return live;
+    for (size_t i = 0; i < outputs->count; i++)
+        if (outputs->each[i].spec == spec)
+            return (struct live_output *)&outputs->each[i];
+    return NULL;
 }
 
-static bool is_used(const struct scenario *scenario, const struct output_spec *spec)
+struct live_output *outputs_find_named(const struct outputs *outputs, const char *name)
 {
-    for (size_t i = 0; i < scenario->source_count; i++)
-        for (size_t j = 0; j < scenario->sources[i]->output_count; j++)
-            if (scenario->sources[i]->outputs[j] == spec)
-                return true;
-    return false;
+    for (size_t i = 0; i < outputs->count; i++)
+        if (!outputs->each[i].is_closing && strcmp(outputs->each[i].spec->name, name) == 0)
+            return (struct live_output *)&outputs->each[i];
+    return NULL;
 }
 
-static bool check_standard_output(const struct runtime *runtime, const struct output_spec *spec,
+static bool check_standard_output(const struct outputs *outputs, const struct output_spec *spec,
                                   struct error *error)
 {
-    for (size_t i = 0; i < runtime->output_count; i++)
+    for (size_t i = 0; i < outputs->count; i++)
         if (output_spec_is_standard_output(spec) &&
-            output_spec_is_standard_output(runtime->outputs[i].spec))
+            output_spec_is_standard_output(outputs->each[i].spec))
             return fail_input(error,
                               "two outputs cannot share standard output; name a file for one");
     return true;
+}
+
+bool outputs_can_add(const struct outputs *outputs, const struct outputs *added,
+                     struct error *error)
+{
+    for (const struct live_output *live = added->each; live < added->each + added->count; live++) {
+        if (!check_standard_output(outputs, live->spec, error))
+            return false;
+        if (live->is_temporary && outputs_find_named(outputs, live->spec->name))
+            return fail_input(error,
+                              "another request has just opened an output called \"%s\"; send this "
+                              "one again",
+                              live->spec->name);
+    }
+    return outputs->count + added->count <= LIMIT_OUTPUTS ||
+           fail_input(error,
+                      "the old and the new outputs together are over the limit of %d; change "
+                      "fewer at a time",
+                      LIMIT_OUTPUTS);
 }
 
 /* A daemon's report may be weeks away, and a slower back end should be known of at once. */
 static void tell_backend(const struct output *output)
 {
     json_t *facts = json_object();
-    if (output->spec->kind->describe)
-        output->spec->kind->describe(output, facts);
+    output->spec->kind->describe(output, facts);
     const char *backend = json_string_value(json_object_get(facts, "backend"));
     const char *reason = json_string_value(json_object_get(facts, "reason"));
     const char *mode = json_string_value(json_object_get(facts, "mode"));
@@ -49,61 +72,41 @@ static void tell_backend(const struct output *output)
     json_decref(facts);
 }
 
-bool outputs_open(struct runtime *runtime, struct scenario *scenario, bool is_request,
+bool outputs_open(struct outputs *opened, struct scenario *scenario,
+                  const struct output_settings *settings, struct kept_ports *kept,
                   struct error *error)
 {
-    struct output_settings settings = {
-        .threads = runtime->worker_count,
-        .realtime = runtime->pace != PACE_VIRTUAL,
-        .is_lasting = runtime->settings.is_daemon,
-        .waits_for_link = runtime->settings.is_daemon && !runtime->is_running,
-        .lists_histograms = runtime->settings.lists_histograms,
-        .confined = is_request,
-        .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
-    };
-    bool keeps_all = runtime->settings.is_daemon && !is_request; /* for the sources to come */
+    bool keeps_all = settings->is_lasting && !settings->confined; /* for the sources to come */
     for (size_t i = 0; i < scenario->output_count; i++) {
         struct output_spec *spec = scenario->outputs[i];
-        if (!keeps_all && !is_used(scenario, spec)) {
+        if (!keeps_all && !scenario_uses(scenario, spec)) {
             log_warning("no source uses the output \"%s\", so it is left alone", spec->name);
             continue;
         }
-        struct output *output = kept_ports_take_output(runtime->settings.kept_ports, spec);
-        if (!output && check_standard_output(runtime, spec, error))
-            output = output_open(spec, &settings, error);
+        struct output *output = kept_ports_take_output(kept, spec);
+        if (!output && check_standard_output(opened, spec, error))
+            output = output_open(spec, settings, error);
         if (!output)
             return false;
-        if (runtime->settings.is_daemon && spec->kind->is_network)
+        if (settings->is_lasting && spec->kind->is_network)
             tell_backend(output);
-        runtime->outputs[runtime->output_count++] =
-            (struct live_output){.spec = spec, .output = output, .is_temporary = is_request};
+        assert(opened->count < LIMIT_OUTPUTS);
+        opened->each[opened->count++] = (struct live_output){
+            .spec = spec, .output = output, .is_temporary = settings->confined};
         scenario->outputs[i] = NULL;
     }
     return true;
 }
 
-static void close_output(struct live_output *live)
+void outputs_free(struct outputs *outputs, struct kept_ports *kept)
 {
-    output_close(live->output);
-    output_spec_free(live->spec);
-}
-
-void outputs_abandon(struct runtime *runtime, size_t first)
-{
-    while (runtime->output_count > first) {
-        struct live_output *live = &runtime->outputs[--runtime->output_count];
-        kept_ports_put_output(runtime->settings.kept_ports, live->output, live->spec);
+    while (outputs->count > 0) {
+        struct live_output *live = &outputs->each[--outputs->count];
+        kept_ports_put_output(kept, live->output, live->spec);
     }
 }
 
-static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
-{
-    const struct output *output = argument;
-    if (worker->index < output->port_count)
-        sender_remove_port(&worker->pump.sender, output->ports[worker->index]);
-}
-
-static bool tell_failure(struct live_output *live)
+bool live_output_tell_failure(struct live_output *live)
 {
     bool is_news = output_has_failed(live->output) && !live->failure_told;
     if (is_news && !live->output->is_waiting)
@@ -113,56 +116,107 @@ static bool tell_failure(struct live_output *live)
     return is_news;
 }
 
-void outputs_close_unused(struct runtime *runtime)
+const struct error *outputs_failure(const struct outputs *outputs)
 {
-    size_t kept = 0;
-    for (size_t i = 0; i < runtime->output_count; i++) {
-        struct live_output *live = &runtime->outputs[i];
-        if (!live->is_temporary || live->users > 0) {
-            runtime->outputs[kept++] = *live;
+    for (size_t i = 0; i < outputs->count; i++) {
+        const struct output *output = outputs->each[i].output;
+        if (output_has_failed(output) && !output->is_waiting)
+            return &output->failure;
+    }
+    return NULL;
+}
+
+/* Outputs that drain side by side, so that the slowest alone decides how long it takes. */
+struct drains {
+    struct output *outputs[LIMIT_OUTPUTS];
+    size_t count;
+};
+
+static void *drain_one(void *output)
+{
+    output_drain(output);
+    return NULL;
+}
+
+static void drain_all(const struct drains *drains, enum meanwhile meanwhile)
+{
+    pthread_t threads[LIMIT_OUTPUTS];
+    bool is_draining[LIMIT_OUTPUTS];
+    bool has_thread[LIMIT_OUTPUTS];
+    struct error unused;
+    nanos deadline = clock_read(CLOCK_REALTIME) + FILE_DRAIN_WAIT;
+    for (size_t i = 0; i < drains->count; i++)
+        has_thread[i] = thread_start(&threads[i], "drain", drain_one, drains->outputs[i], &unused);
+    for (size_t i = 0; i < drains->count; i++)
+        is_draining[i] =
+            !has_thread[i] || drains->outputs[i]->spec->kind->is_network ||
+            pthread_timedjoin_np(threads[i], NULL,
+                                 &(struct timespec){deadline / SECOND, deadline % SECOND}) != 0;
+    for (size_t i = 0; i < drains->count; i++) {
+        if (!is_draining[i])
             continue;
+        task_leave(meanwhile);
+        if (has_thread[i])
+            pthread_join(threads[i], NULL);
+        else
+            output_drain(drains->outputs[i]);
+        task_enter();
+    }
+}
+
+static bool is_any_closing(const struct outputs *outputs)
+{
+    for (size_t i = 0; i < outputs->count; i++)
+        if (outputs->each[i].is_closing)
+            return true;
+    return false;
+}
+
+void outputs_drain(struct outputs *outputs, nanos latest)
+{
+    struct drains drains = {0};
+    for (size_t i = 0; i < outputs->count; i++) {
+        outputs->each[i].output->drains_until = latest;
+        if (!outputs->each[i].is_closing)
+            drains.outputs[drains.count++] = outputs->each[i].output;
+    }
+    drain_all(&drains, MEANWHILE_QUERIES);
+    while (is_any_closing(outputs))
+        task_sleep(MILLISECOND);
+}
+
+static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    const struct drains *drains = argument;
+    for (size_t i = 0; i < drains->count; i++)
+        if (worker->index < drains->outputs[i]->port_count)
+            sender_remove_port(&worker->pump.sender, drains->outputs[i]->ports[worker->index]);
+}
+
+void outputs_close_unused(struct outputs *outputs, struct workers *workers)
+{
+    struct drains drains = {0};
+    for (size_t i = 0; i < outputs->count && !workers_have_halted(workers); i++) {
+        struct live_output *live = &outputs->each[i];
+        if (live->is_temporary && live->users + live->launches == 0 && !live->is_reopening &&
+            !live->is_closing) {
+            live->is_closing = true;
+            drains.outputs[drains.count++] = live->output;
         }
-        runtime_call(runtime, forget_ports, live->output);
-        output_drain(live->output);
-        tell_failure(live);
-        close_output(live);
     }
-    runtime->output_count = kept;
-}
+    if (drains.count == 0)
+        return;
+    workers_call(workers, forget_ports, &drains);
+    drain_all(&drains, MEANWHILE_CHANGES);
 
-static void stop_stranded_sources(struct runtime *runtime)
-{
-    struct selection stranded = runtime_select(runtime, NULL);
-    size_t count = 0;
-    for (size_t i = 0; i < stranded.count; i++)
-        if (stranded.sources[i]->plan && source_state(runtime, stranded.sources[i]) == STATE_FAILED)
-            stranded.sources[count++] = stranded.sources[i];
-    stranded.count = count;
-    nanos at;
-    runtime_stop(runtime, stranded, &at);
-    free(stranded.sources);
-}
-
-void outputs_watch(struct runtime *runtime)
-{
-    bool has_news = false;
-    for (size_t i = 0; i < runtime->output_count; i++) {
-        struct live_output *live = &runtime->outputs[i];
-        if (live->spec->kind->watch)
-            live->spec->kind->watch(live->output);
-        next_hops_follow(runtime, live->output);
-        has_news |= runtime->settings.is_daemon && tell_failure(live);
+    struct outputs closed = {0};
+    for (size_t i = 0; i < drains.count; i++) {
+        struct live_output *live = outputs_find(outputs, drains.outputs[i]->spec);
+        live_output_tell_failure(live);
+        closed.each[closed.count++] = *live;
+        memmove(live, live + 1, (size_t)(outputs->each + --outputs->count - live) * sizeof *live);
     }
-    if (has_news)
-        stop_stranded_sources(runtime);
-    outputs_revive(runtime);
-}
-
-const struct error *runtime_failure(const struct runtime *runtime)
-{
-    for (size_t i = 0; i < runtime->output_count; i++)
-        if (output_has_failed(runtime->outputs[i].output) &&
-            !runtime->outputs[i].output->is_waiting)
-            return &runtime->outputs[i].output->failure;
-    return runtime->receiver ? receiver_failure(runtime->receiver) : NULL;
+    task_leave(MEANWHILE_CHANGES);
+    outputs_free(&closed, NULL);
+    task_enter();
 }

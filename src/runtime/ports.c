@@ -1,23 +1,16 @@
 #include "runtime/ports.h"
 
-#include <stdlib.h>
-
 #include "net/host/forwarding.h"
 #include "runtime/kept_ports.h"
-#include "runtime/runtime_private.h"
-#include "runtime/wall_clock.h"
+#include "util/clock.h"
 #include "util/log.h"
+#include "util/task.h"
 #include "util/text.h"
 
 #define FIRST_INTERVAL (100 * MILLISECOND)
 
 /* A switch needs one learning frame for each VLAN, and more would be a load of their own. */
 #define MOST_ANNOUNCED 4096
-
-static bool is_interface(const struct output_spec *spec)
-{
-    return strcmp(spec->kind->name, "interface") == 0;
-}
 
 /* With two ports, what leaves by one most likely comes back on the other. */
 static void warn_of_forwarding(const struct scenario *scenario)
@@ -26,7 +19,7 @@ static void warn_of_forwarding(const struct scenario *scenario)
     const char *name = NULL;
     for (size_t i = 0; i < scenario->output_count; i++) {
         const char *target = scenario->outputs[i]->target;
-        if (is_interface(scenario->outputs[i]) && ports++ > 0 &&
+        if (output_spec_is_interface(scenario->outputs[i]) && ports++ > 0 &&
             (forwarding_is_on(target, AF_INET) || forwarding_is_on(target, AF_INET6)))
             name = target;
     }
@@ -36,42 +29,50 @@ static void warn_of_forwarding(const struct scenario *scenario)
                     name);
 }
 
-bool ports_open(struct runtime *runtime, const struct scenario *scenario, struct error *error)
+bool ports_open(struct ports *ports, const struct scenario *scenario, struct error *error)
 {
+    ports->names = json_incref(scenario->receive);
     if (json_array_size(scenario->receive) == 0) {
         warn_of_forwarding(scenario);
         return true;
     }
-    if (runtime->pace == PACE_VIRTUAL)
+    if (ports->workers->pace == PACE_VIRTUAL)
         return fail_input(error, "nothing can be received, because nothing is sent on a network; "
                                  "add -i IFACE or --to HOST:PORT");
-    runtime->receiver = kept_ports_take_receiver(runtime->settings.kept_ports);
-    if (runtime->receiver)
+    ports->receiver = kept_ports_take_receiver(ports->settings->kept_ports);
+    if (ports->receiver)
         return true;
-    bool is_lasting = runtime->settings.is_daemon;
-    runtime->receiver = receiver_create(&(struct receiver_options){
-        FIRST_INTERVAL, NO_LIMIT, runtime->settings.timestamps, is_lasting});
+    bool is_lasting = ports->settings->is_daemon;
+    ports->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, is_lasting});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
-        if (!receiver_add_interface(runtime->receiver,
+        if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
                                     error))
             return false;
     /* An interface that does not exist is the output's to complain of. */
     for (size_t i = 0; i < scenario->output_count; i++)
-        if (is_interface(scenario->outputs[i]) && (scenario->outputs[i]->mtu || is_lasting) &&
-            !receiver_add_interface(runtime->receiver, scenario->outputs[i]->target, false, error))
+        if (output_spec_is_interface(scenario->outputs[i]) &&
+            (scenario->outputs[i]->mtu || is_lasting) &&
+            !receiver_add_interface(ports->receiver, scenario->outputs[i]->target, false, error))
             return false;
-    return receiver_start(runtime->receiver, error);
+    return receiver_start(ports->receiver, error);
 }
 
-void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32_t copies)
+void ports_close(struct ports *ports)
+{
+    kept_ports_put_receiver(ports->settings->kept_ports, ports->receiver);
+    json_decref(ports->names);
+}
+
+void ports_answer_for(struct ports *ports, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
-    if (!runtime->receiver || plan->http) /* which has no frames */
+    if (!ports->receiver || plan->kind->frames == FRAMES_NONE)
         return;
-    if (plan->model.feed) {
-        if (is_interface(plan->outputs[0]))
-            receiver_replays(runtime->receiver);
+    if (plan->kind->frames == FRAMES_RECORDED) {
+        if (output_spec_is_interface(plan->outputs[0]))
+            receiver_replays(ports->receiver);
         return;
     }
     struct address_span senders =
@@ -79,47 +80,48 @@ void ports_answer_for(struct runtime *runtime, const struct source *plan, uint32
                         copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0);
     struct address_span receivers = address_span_of(frame, &frame->dst, 0);
     for (size_t i = 0; i < plan->output_count; i++) {
-        if (!is_interface(plan->outputs[i]))
+        if (!output_spec_is_interface(plan->outputs[i]))
             continue;
-        receiver_answer_for(runtime->receiver, plan->outputs[i]->target, &senders, NULL);
-        receiver_answer_for(runtime->receiver, NULL, &receivers, plan->outputs[i]->target);
+        receiver_answer_for(ports->receiver, plan->outputs[i]->target, &senders, NULL);
+        receiver_answer_for(ports->receiver, NULL, &receivers, plan->outputs[i]->target);
     }
 }
 
-static struct sending_port port_of(const struct runtime *runtime, const struct output_spec *spec,
+static struct sending_port port_of(const struct ports *ports, const struct output_spec *spec,
                                    bool must_cross)
 {
-    int number =
-        is_interface(spec) ? receiver_port_among_several(runtime->receiver, spec->target) : -1;
+    int number = output_spec_is_interface(spec)
+                     ? receiver_port_among_several(ports->receiver, spec->target)
+                     : -1;
     return (struct sending_port){number + 1, must_cross};
 }
 
-struct sending_port ports_sent_from(const struct runtime *runtime, const struct source *plan)
+struct sending_port ports_sent_from(const struct ports *ports, const struct source *plan)
 {
-    return plan->output_count == 1
-               ? port_of(runtime, plan->outputs[0], runtime->settings.must_cross)
-               : (struct sending_port){0};
+    return plan->output_count == 1 ? port_of(ports, plan->outputs[0], ports->settings->must_cross)
+                                   : (struct sending_port){0};
 }
 
-void ports_warn_of_reflection(struct runtime *runtime)
+void ports_warn_of_reflection(struct ports *ports)
 {
-    uint64_t reflected = receiver_borrow(runtime->receiver)->reflected;
-    receiver_give_back(runtime->receiver);
+    uint64_t reflected = receiver_borrow(ports->receiver)->reflected;
+    receiver_give_back(ports->receiver);
     if (reflected > 0)
         log_warning("%s packets came back on the port that they left by; unless the far end is a "
                     "loopback, check the device's routes",
                     phrase_count(reflected).text);
 }
 
-void ports_expect_replay(struct runtime *runtime, struct live_source *source)
+void ports_expect_replay(struct ports *ports, struct live_source *source)
 {
     const struct source *plan = source->plan;
-    if (!runtime->receiver || !plan->model.feed)
+    if (!ports->receiver || plan->kind->frames != FRAMES_RECORDED)
         return;
     bool has_two_ports =
         plan->has_server_output && strcmp(plan->outputs[0]->target, plan->outputs[1]->target) != 0;
     for (unsigned side = 0; side <= plan->has_server_output; side++) {
-        for (unsigned i = 0; i < runtime->worker_count && is_interface(plan->outputs[side]); i++) {
+        for (unsigned i = 0;
+             i < ports->workers->count && output_spec_is_interface(plan->outputs[side]); i++) {
             struct route *routes = source->parts[i].routes;
             if (!routes)
                 continue;
@@ -127,81 +129,43 @@ void ports_expect_replay(struct runtime *runtime, struct live_source *source)
                 source->position,
                 source->stamp_source,
                 side,
-                receiver_port_number(runtime->receiver, plan->outputs[side]->target),
+                receiver_port_number(ports->receiver, plan->outputs[side]->target),
                 routes[side].frame.has_dst_mac,
-                has_two_ports ? port_of(runtime, plan->outputs[side], true)
+                has_two_ports ? port_of(ports, plan->outputs[side], true)
                               : (struct sending_port){0}};
-            routes[side].replay = replay_log_open(receiver_replays(runtime->receiver), origin);
+            routes[side].replay = replay_log_open(receiver_replays(ports->receiver), origin);
         }
     }
 }
 
-void ports_note_replays(struct runtime *runtime)
+void ports_watch(struct ports *ports)
 {
-    if (!runtime->receiver || !receiver_is_replaying(runtime->receiver))
-        return;
-    for (size_t i = 0; i < runtime->source_count; i++)
-        if (runtime->sources[i]->plan && runtime->sources[i]->has_feed)
-            return;
-    receiver_end_replays(runtime->receiver, runtime->settings.linger);
+    bool had_failed = ports->receiver && receiver_failure(ports->receiver);
+    if (ports->receiver)
+        receiver_watch(ports->receiver);
+    if (ports->receiver && ports->settings->is_daemon && !had_failed &&
+        receiver_failure(ports->receiver))
+        log_warning("%s", receiver_failure(ports->receiver)->text);
+    workers_follow_wall_clock(ports->workers, ports->receiver
+                                                  ? receiver_wall_offset(ports->receiver)
+                                                  : clock_wall_offset());
 }
 
-void ports_watch(struct runtime *runtime)
-{
-    bool had_failed = runtime->receiver && receiver_failure(runtime->receiver);
-    if (runtime->receiver)
-        receiver_watch(runtime->receiver);
-    if (runtime->receiver && runtime->settings.is_daemon && !had_failed &&
-        receiver_failure(runtime->receiver))
-        log_warning("%s", receiver_failure(runtime->receiver)->text);
-    wall_clock_follow(runtime);
-}
-
-bool ports_prepare(struct runtime *runtime, const struct scenario *scenario, struct error *error)
+bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct error *error)
 {
     /* With two ports on one cable, the next hop is one of these addresses. */
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *plan = scenario->sources[i];
-        ports_answer_for(runtime, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+        ports_answer_for(ports, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+        task_yield(MEANWHILE_CHANGES);
     }
-    ports_watch(runtime);
-    if (runtime->receiver && !runtime->settings.is_daemon &&
-        !receiver_await_carriers(runtime->receiver, error))
+    ports_watch(ports);
+    if (ports->receiver && !ports->settings->is_daemon &&
+        !receiver_await_carriers(ports->receiver, error))
         return false;
-    /* An idle daemon, like a pause between trials, has not been watching its links. */
-    for (size_t i = 0; i < runtime->output_count; i++)
-        if (is_interface(runtime->outputs[i].spec))
-            runtime->outputs[i].spec->kind->watch(runtime->outputs[i].output);
-    if (runtime->is_running)
-        outputs_revive(runtime);
-    bool is_trial = runtime->receiver && runtime->settings.kept_ports;
+    bool is_trial = ports->receiver && ports->settings->kept_ports;
     for (size_t i = 0; is_trial && i < scenario->source_count && i < MOST_ANNOUNCED; i++)
-        if (!scenario->sources[i]->model.feed)
-            receiver_announce(runtime->receiver, &scenario->sources[i]->frame);
+        if (scenario->sources[i]->kind->frames == FRAMES_BUILT)
+            receiver_announce(ports->receiver, &scenario->sources[i]->frame);
     return true;
-}
-
-void ports_stop_leak(struct runtime *runtime)
-{
-    struct error leak;
-    if (!runtime->receiver || runtime->live_count == 0 ||
-        !receiver_is_leaking(runtime->receiver, &leak))
-        return;
-    struct selection senders = runtime_select(runtime, NULL);
-    size_t count = 0;
-    for (size_t i = 0; i < senders.count; i++) {
-        const struct source *plan = senders.sources[i]->plan;
-        bool uses_interface = false;
-        for (size_t j = 0; plan && j < plan->output_count; j++)
-            uses_interface |= is_interface(plan->outputs[j]);
-        if (uses_interface)
-            senders.sources[count++] = senders.sources[i];
-    }
-    senders.count = count;
-    nanos at;
-    if (count > 0) {
-        log_warning("the sources that send on interfaces are stopped: %s", leak.text);
-        runtime_stop(runtime, senders, &at);
-    }
-    free(senders.sources);
 }

@@ -4,92 +4,68 @@
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/resource.h>
-#include <unistd.h>
 
-#include "io/socket/http_client.h"
-#include "runtime/kept_ports.h"
 #include "runtime/runtime_private.h"
-#include "runtime/scheduling.h"
 #include "util/clock.h"
+#include "util/task.h"
 
-#define TICK (50 * MILLISECOND)
-
-/* Time for a job to reach the workers before any of them has drawn past its instant. */
-#define JOB_LEAD (PUMP_LOOKAHEAD + 100 * MICROSECOND)
 #define START_LEAD (2 * MILLISECOND)
 
-nanos runtime_now(const struct runtime *runtime)
-{
-    return runtime->is_running
-               ? nanos_max(nanos_min(clock_monotonic() - runtime->zero, runtime->ended), 0)
-               : 0;
-}
-
-nanos runtime_date(const struct runtime *runtime, nanos time)
-{
-    return runtime->zero + time + clock_wall_offset();
-}
-
-nanos runtime_call(struct runtime *runtime, worker_job *job, void *argument)
-{
-    nanos wanted = runtime->is_running ? runtime_now(runtime) + JOB_LEAD : 0;
-    nanos latest = 0;
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        worker_post(runtime->workers[i], job, argument, wanted);
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        latest = nanos_max(latest, worker_await(runtime->workers[i]));
-    if (!evtimer_pending(runtime->tick, NULL)) {
-        struct timeval interval = clock_timeval(TICK);
-        evtimer_add(runtime->tick, &interval);
-    }
-    return latest;
-}
-
-void runtime_reap(struct runtime *runtime)
-{
-    uint64_t departures = 0;
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        departures += counter_read(&runtime->workers[i]->departures);
-    for (size_t i = 0; i < runtime->source_count && departures != runtime->departures_seen; i++)
-        if (runtime->sources[i]->plan && !source_is_live(runtime, runtime->sources[i]))
-            source_release(runtime, runtime->sources[i], STATE_FINISHED);
-    runtime->departures_seen = departures;
-    outputs_close_unused(runtime);
-}
+/* A daemon waits for its outputs and its last packets until this long after it began to stop. */
+#define LONGEST_FINISH (6 * SECOND)
 
 static bool has_links_to_watch(const struct runtime *runtime)
 {
-    for (size_t i = 0; i < runtime->output_count; i++)
-        if (output_is_absent(runtime->outputs[i].output))
+    for (size_t i = 0; i < runtime->outputs.count; i++)
+        if (output_is_absent(runtime->outputs.each[i].output))
             return true;
-    return runtime->receiver != NULL;
+    return runtime->ports.receiver != NULL;
+}
+
+/* A daemon goes on after its last replay, so the host may forward again. */
+static void note_end_of_replays(struct runtime *runtime)
+{
+    struct receiver *receiver = runtime->ports.receiver;
+    if (!receiver || !receiver_is_replaying(receiver) || runtime->launches > 0)
+        return;
+    for (size_t i = 0; i < runtime->sources.count; i++)
+        if (runtime->sources.each[i]->plan && runtime->sources.each[i]->frames == FRAMES_RECORDED)
+            return;
+    receiver_end_replays(receiver, runtime->settings.linger);
+}
+
+static void tick(void *argument)
+{
+    struct runtime *runtime = argument;
+    task_lock();
+    runtime->tick_is_waiting = false;
+    change_follow_ports(runtime);
+    sources_watch(&runtime->sources);
+    if (runtime->settings.is_daemon) {
+        note_end_of_replays(runtime);
+        sources_reap(&runtime->sources);
+        outputs_close_unused(&runtime->outputs, &runtime->workers);
+    } else if (runtime_failure(runtime)) {
+        event_base_loopbreak(runtime->base);
+    }
+    bool is_idle = runtime->sources.live_count == 0;
+    if (is_idle && !has_links_to_watch(runtime)) /* so it has no timer at all */
+        evtimer_del(runtime->tick);
+    task_unlock();
+    if (runtime->tick_listener)
+        runtime->tick_listener(runtime->tick_argument, is_idle);
+    sources_free_ended(&runtime->sources);
 }
 
 static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct runtime *runtime = argument;
-    ports_watch(runtime);
-    outputs_watch(runtime);
-    observer_tick(runtime);
-    if (runtime->settings.is_daemon) {
-        ports_stop_leak(runtime);
-        ports_note_replays(runtime);
-        runtime_reap(runtime);
-    } else if (runtime_failure(runtime)) {
-        event_base_loopbreak(runtime->base);
-    }
-    if (runtime->tick_listener)
-        runtime->tick_listener(runtime->tick_argument, runtime->live_count == 0);
-    if (runtime->live_count == 0 && !has_links_to_watch(runtime)) /* so it has no timer at all */
-        evtimer_del(runtime->tick);
-}
-
-static bool all_done(const struct runtime *runtime)
-{
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        if (!atomic_load(&runtime->workers[i]->done))
-            return false;
-    return true;
+    struct error unused; /* the next tick tries again */
+    if (runtime->tick_is_waiting)
+        return;
+    runtime->tick_is_waiting = true;
+    if (!task_start(tick, runtime, &unused))
+        runtime->tick_is_waiting = false;
 }
 
 static void on_done(evutil_socket_t fd, UNUSED short what, void *argument)
@@ -97,7 +73,7 @@ static void on_done(evutil_socket_t fd, UNUSED short what, void *argument)
     struct runtime *runtime = argument;
     eventfd_t count;
     eventfd_read(fd, &count);
-    if (all_done(runtime) || runtime_failure(runtime))
+    if (workers_are_done(&runtime->workers) || runtime_failure(runtime))
         event_base_loopbreak(runtime->base);
 }
 
@@ -109,22 +85,20 @@ static bool only_files(const struct source *source)
     return true;
 }
 
-static void choose_pace(struct runtime *runtime, const struct scenario *scenario)
+static enum pace choose_pace(struct run_settings *settings, const struct scenario *scenario)
 {
-    bool by_clock = runtime->settings.is_daemon || runtime->settings.realtime;
     bool uses_network = false;
     for (size_t i = 0; i < scenario->source_count; i++) {
         uses_network |= !only_files(scenario->sources[i]);
-        /* Threads share a limit by each drawing everything, and a feed can be drawn only once. */
-        if ((scenario->sources[i]->model.feed || scenario->sources[i]->http) &&
-            runtime->settings.packets != NO_LIMIT)
-            runtime->settings.threads = 1;
+        /* Threads share a limit by each drawing everything. */
+        if (scenario->sources[i]->kind->is_drawn_once && settings->packets != NO_LIMIT)
+            settings->threads = 1;
     }
-    runtime->pace = by_clock || uses_network ? PACE_REAL : PACE_VIRTUAL;
-    if (runtime->settings.topspeed && runtime->pace == PACE_REAL)
-        runtime->pace = PACE_TOP;
-    if (!uses_network && !runtime->settings.is_daemon) /* a file has one writer */
-        runtime->settings.threads = 1;
+    if (!uses_network && !settings->is_daemon) /* a file has one writer */
+        settings->threads = 1;
+    if (!uses_network && !settings->is_daemon && !settings->realtime)
+        return PACE_VIRTUAL;
+    return settings->topspeed ? PACE_TOP : PACE_REAL;
 }
 
 static void prepare_process(void)
@@ -138,59 +112,32 @@ static void prepare_process(void)
     }
 }
 
-static bool create_workers(struct runtime *runtime, struct error *error)
+static bool create_events(struct runtime *runtime, struct error *error)
 {
-    runtime->done_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     runtime->tick = event_new(runtime->base, -1, EV_PERSIST, on_tick, runtime);
     runtime->done =
-        event_new(runtime->base, runtime->done_fd, EV_READ | EV_PERSIST, on_done, runtime);
-    if (runtime->done_fd < 0 || !runtime->tick || !runtime->done ||
-        event_add(runtime->done, NULL) < 0)
-        return fail_running(error, "cannot create an event: %s", strerror(errno));
-    while (runtime->worker_count < runtime->settings.threads) {
-        struct worker *worker = worker_create(runtime->worker_count, runtime->pace,
-                                              &runtime->settings, runtime->done_fd, error);
-        if (!worker)
-            return false;
-        runtime->workers[runtime->worker_count++] = worker;
-    }
-    scheduling_keep_clear(&runtime->settings, runtime->worker_count);
-    return !runtime->settings.locks_memory || scheduling_lock_memory(error);
+        event_new(runtime->base, runtime->workers.done_fd, EV_READ | EV_PERSIST, on_done, runtime);
+    return (runtime->tick && runtime->done && event_add(runtime->done, NULL) == 0) ||
+           fail_running(error, "cannot create an event: %s", strerror(errno));
 }
 
-/* Waking a million copies takes a while, so it is done before the clock starts. */
-static void wake_copies(struct worker *worker, UNUSED void *argument, UNUSED nanos at)
+static bool begin(struct runtime *runtime, nanos epoch, struct error *error)
 {
-    engine_take(&worker->pump.engine, &(struct demand){-1, 0, 1}, NULL, 0);
-    counter_add(&worker->departures, 1);
-}
-
-static void start_clock(struct worker *worker, void *argument, UNUSED nanos at)
-{
-    const struct runtime *runtime = argument;
-    worker->zero = runtime->zero;
-    worker->time.zero_date = runtime->zero + runtime->wall_offset;
-    worker->deadline = runtime->settings.topspeed ? runtime->duration : NEVER;
-    worker->running = true;
-}
-
-static bool begin(struct runtime *runtime, struct error *error)
-{
-    runtime_call(runtime, wake_copies, NULL);
-    evtimer_del(runtime->tick); /* it watches outputs, and they have not begun */
+    struct workers *workers = &runtime->workers;
+    struct outputs *outputs = &runtime->outputs;
+    workers_wake_copies(workers);
     if (!shard_await_start(&runtime->settings.shard, runtime->base, error))
         return false;
-    ports_watch(runtime);
-    for (size_t i = 0; i < runtime->output_count; i++)
-        if (!output_begin(runtime->outputs[i].output, error))
+    ports_watch(&runtime->ports);
+    for (size_t i = 0; i < outputs->count; i++)
+        if (!output_begin(outputs->each[i].output, error))
             return false;
-    runtime->zero =
-        shard_start(&runtime->settings.shard, runtime->pace == PACE_REAL ? START_LEAD : 0);
-    runtime->zero_date = runtime->pace == PACE_VIRTUAL ? runtime->epoch : runtime_date(runtime, 0);
-    for (size_t i = 0; i < runtime->output_count; i++)
-        output_set_zero_date(runtime->outputs[i].output, runtime->zero_date);
-    runtime_call(runtime, start_clock, runtime);
-    runtime->is_running = true;
+    nanos zero = shard_start(&runtime->settings.shard, workers->pace == PACE_REAL ? START_LEAD : 0);
+    nanos zero_date = workers->pace == PACE_VIRTUAL ? epoch : zero + clock_wall_offset();
+    for (size_t i = 0; i < outputs->count; i++)
+        output_set_zero_date(outputs->each[i].output, zero_date);
+    workers_start_clock(workers, zero, runtime->settings.topspeed ? runtime->duration : NEVER);
+    change_end(runtime);
     return true;
 }
 
@@ -199,76 +146,101 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
                                struct error *error)
 {
     struct runtime *runtime = must_allocate(1, sizeof *runtime);
+    struct workers *workers = &runtime->workers;
     runtime->settings = *settings;
+    runtime->ports = (struct ports){.settings = &runtime->settings, .workers = workers};
+    runtime->receiving = (struct receiving){.ports = &runtime->ports};
+    runtime->sources = (struct sources){.workers = workers,
+                                        .outputs = &runtime->outputs,
+                                        .receiving = &runtime->receiving,
+                                        .positions = json_object(),
+                                        .is_daemon = settings->is_daemon};
     runtime->seed = scenario->seed;
     runtime->duration = scenario->duration;
-    runtime->epoch = scenario->epoch;
     runtime->directory =
         *scenario->daemon.directory ? must_copy_text(scenario->daemon.directory) : NULL;
-    runtime->ended = NEVER;
     runtime->outputs_are_flags = outputs_are_flags;
-    runtime->positions = json_object();
+    runtime->reload.definitions = settings->is_daemon ? reload_definitions(scenario) : NULL;
     runtime->base = base;
-    choose_pace(runtime, scenario);
     prepare_process();
+    enum pace pace = choose_pace(&runtime->settings, scenario);
     nanos at;
-    runtime->receive = json_incref(scenario->receive);
-    runtime->definitions = settings->is_daemon ? reload_definitions(scenario) : NULL;
-    if (create_workers(runtime, error) && ports_open(runtime, scenario, error) &&
-        runtime_launch(runtime, scenario, false, &at, error) && begin(runtime, error))
+    if (workers_create(workers, pace, &runtime->settings, error) && create_events(runtime, error) &&
+        ports_open(&runtime->ports, scenario, error) &&
+        launch(runtime, scenario, LAUNCH_FIRST, &at, NULL, error) &&
+        begin(runtime, scenario->epoch, error))
         return runtime;
     runtime_free(runtime);
     return NULL;
 }
 
+static void finish(struct runtime *runtime)
+{
+    struct workers *workers = &runtime->workers;
+    nanos deadline = runtime->settings.is_daemon ? clock_monotonic() + LONGEST_FINISH : NEVER;
+    evtimer_del(runtime->tick);
+    workers_halt(workers);
+    outputs_drain(&runtime->outputs, deadline);
+    if (workers->pace == PACE_VIRTUAL) /* writing the files is part of the work */
+        workers->ended = clock_monotonic() - workers->zero;
+
+    struct selection all = sources_select(&runtime->sources, NULL);
+    receiving_finish(&runtime->receiving, all, deadline);
+    bool ran_its_course = workers_are_done(workers) && !runtime_failure(runtime);
+    for (size_t i = 0; i < all.count; i++) {
+        if (!ran_its_course && source_is_live(all.sources[i]))
+            all.sources[i]->ending = STATE_STOPPED;
+        if (all.sources[i]->plan)
+            sources_release(&runtime->sources, all.sources[i]);
+        task_yield(MEANWHILE_QUERIES);
+    }
+    free(all.sources);
+}
+
 void runtime_finish(struct runtime *runtime)
 {
-    if (runtime->ended != NEVER)
-        return;
-    evtimer_del(runtime->tick);
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        worker_halt(runtime->workers[i]);
-    nanos ended = runtime_now(runtime);
-    for (size_t i = 0; i < runtime->output_count; i++)
-        output_drain(runtime->outputs[i].output);
-    runtime->ended = runtime->pace == PACE_VIRTUAL ? runtime_now(runtime) : ended;
-
-    receiving_finish(runtime);
-
-    bool ran_its_course = all_done(runtime) && !runtime_failure(runtime);
-    for (size_t i = 0; i < runtime->source_count; i++) {
-        struct live_source *source = runtime->sources[i];
-        if (source->plan)
-            source_release(runtime, source,
-                           ran_its_course || !source_is_live(runtime, source) ? STATE_FINISHED
-                                                                              : STATE_STOPPED);
+    task_lock();
+    if (!workers_have_halted(&runtime->workers)) {
+        finish(runtime);
+        runtime->has_finished = true;
     }
+    while (!runtime->has_finished) /* a signal came during a `shutdown` */
+        task_sleep(MILLISECOND);
+    task_unlock();
+}
+
+bool runtime_is_finishing(const struct runtime *runtime)
+{
+    return workers_have_halted(&runtime->workers);
 }
 
 void runtime_free(struct runtime *runtime)
 {
-    for (unsigned i = 0; i < runtime->worker_count; i++)
-        worker_free(runtime->workers[i]);
-    /* A client takes requests back from its port, so it must stop before that closes. */
-    for (size_t i = 0; i < runtime->source_count; i++)
-        if (runtime->sources[i]->plan && runtime->sources[i]->plan->http)
-            http_client_stop(runtime->sources[i]->plan->http);
-    outputs_abandon(runtime, 0);
-    sources_free(runtime);
     if (runtime->tick)
         event_free(runtime->tick);
     if (runtime->done)
         event_free(runtime->done);
-    if (runtime->done_fd >= 0)
-        close(runtime->done_fd);
-    kept_ports_put_receiver(runtime->settings.kept_ports, runtime->receiver);
-    json_decref(runtime->receive);
-    json_decref(runtime->definitions);
+    workers_free(&runtime->workers);
+    /* A source may take packets back from its port, so it must stop before that closes. */
+    for (size_t i = 0; i < runtime->sources.count; i++)
+        if (runtime->sources.each[i]->plan)
+            source_stop(runtime->sources.each[i]->plan);
+    outputs_free(&runtime->outputs, runtime->settings.kept_ports);
+    sources_free(&runtime->sources);
+    ports_close(&runtime->ports);
+    json_decref(runtime->reload.definitions);
     free(runtime->directory);
     free(runtime);
 }
 
+const struct error *runtime_failure(const struct runtime *runtime)
+{
+    const struct error *failure = outputs_failure(&runtime->outputs);
+    return failure || !runtime->ports.receiver ? failure
+                                               : receiver_failure(runtime->ports.receiver);
+}
+
 const struct error *runtime_input_failure(const struct runtime *runtime)
 {
-    return runtime->input_failure.status ? &runtime->input_failure : NULL;
+    return runtime->sources.input_failure.status ? &runtime->sources.input_failure : NULL;
 }

@@ -1,13 +1,13 @@
 /*
  * Running sources, their outputs and the workers that drive them. `freshet run` and the daemon are
- * both this. Every function belongs to the control thread.
+ * both this. Every function belongs to the control thread, or to a task that has its turn
+ * (util/task.h).
  */
 #pragma once
 
 #include <event2/event.h>
 
-#include "runtime/settings.h"
-#include "scenario/scenario.h"
+#include "runtime/sources.h"
 
 struct runtime;
 
@@ -22,18 +22,11 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
 
 /* Stops every source and drains the outputs. Reports are final after it. */
 void runtime_finish(struct runtime *runtime);
+bool runtime_is_finishing(const struct runtime *runtime);
 void runtime_free(struct runtime *runtime);
-
-/* The sources that a name or a glob picks, in the order in which they first started. */
-struct selection {
-    struct live_source **sources;
-    size_t count;
-    bool is_whole_run; /* no name narrowed it */
-};
 
 /* NULL picks them all. The caller frees `sources`. */
 struct selection runtime_select(struct runtime *runtime, const char *pattern);
-json_t *selection_names(struct selection selection);
 
 /* Each change gives the wall-clock time at which it takes effect. A failed one changes nothing. */
 
@@ -78,9 +71,6 @@ json_t *runtime_report(struct runtime *runtime);
  * `states`, which counts the sources in each.
  */
 json_t *runtime_summary(struct runtime *runtime, size_t most_listed);
-
-/* Hears of each change of a source's state, and must change nothing. Positions last for ever. */
-typedef void state_observer(void *argument, size_t position);
 
 /* There is one observer at most. NULL removes it. */
 void runtime_observe(struct runtime *runtime, state_observer *observer, void *argument);

@@ -3,38 +3,48 @@
 #include <stdlib.h>
 
 #include "measure/run_stats.h"
+#include "measure/verdict.h"
 #include "report/report.h"
 #include "runtime/runtime_private.h"
 #include "util/json_text.h"
-
-static const char *const state_names[] = {
-    [STATE_WAITING] = "waiting", [STATE_RUNNING] = "running",   [STATE_PAUSED] = "paused",
-    [STATE_STOPPED] = "stopped", [STATE_FINISHED] = "finished", [STATE_FAILED] = "failed",
-};
+#include "util/task.h"
 
 static const char *const delay_names[] = {[DELAY_DRAWING] = "drawing",
                                           [DELAY_SENDING] = "sending",
                                           [DELAY_QUEUE] = "queue",
                                           [DELAY_STALL] = "stall"};
 
-const char *source_state_name(enum source_state state)
+struct selection runtime_select(struct runtime *runtime, const char *pattern)
 {
-    return state_names[state];
+    return sources_select(&runtime->sources, pattern);
+}
+
+void runtime_observe(struct runtime *runtime, state_observer *observer, void *argument)
+{
+    sources_observe(&runtime->sources, observer, argument);
+}
+
+json_t *runtime_last_change(const struct runtime *runtime, size_t position)
+{
+    const struct live_source *source = runtime->sources.each[position];
+    return json_pack("{ss ss sf}", "name", source->name, "state", source_state_name(source->told),
+                     "at", nanos_to_seconds(workers_date(&runtime->workers, source->told_at)));
 }
 
 static nanos elapsed(const struct runtime *runtime)
 {
-    bool by_schedule = runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed;
-    return by_schedule ? atomic_load(&runtime->workers[0]->reached) : runtime_now(runtime);
+    bool by_schedule = runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed;
+    return by_schedule ? atomic_load(&runtime->workers.each[0]->reached)
+                       : workers_now(&runtime->workers);
 }
 
 struct progress runtime_progress(struct runtime *runtime)
 {
     struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)),
-                                .wall_time = nanos_to_seconds(runtime_now(runtime)),
+                                .wall_time = nanos_to_seconds(workers_now(&runtime->workers)),
                                 .fraction = -1};
-    for (size_t i = 0; i < runtime->source_count; i++)
-        totals_add(&progress.totals, source_totals(runtime, runtime->sources[i]));
+    for (size_t i = 0; i < runtime->sources.count; i++)
+        totals_add(&progress.totals, source_totals(runtime->sources.each[i]));
     if (runtime->duration != NEVER && runtime->duration > 0)
         progress.fraction = progress.elapsed / nanos_to_seconds(runtime->duration);
     if (runtime->settings.packets != NO_LIMIT && runtime->settings.packets > 0)
@@ -46,9 +56,9 @@ struct progress runtime_progress(struct runtime *runtime)
 static struct source_stats settings_of(const struct runtime *runtime,
                                        const struct live_source *source)
 {
-    return (struct source_stats){source->name, state_names[source_state(runtime, source)],
-                                 source->model, .count = (uint64_t)round(source->load.population),
-                                 .factor = source->factor};
+    return (struct source_stats){
+        source->name, source_state_name(sources_state(&runtime->sources, source)), source->model,
+        .count = (uint64_t)round(source->load.population), .factor = source->factor};
 }
 
 static json_t *output_names(const struct source *plan)
@@ -66,12 +76,12 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
         const struct live_source *source = selection.sources[i];
         struct source_stats settings = settings_of(runtime, source);
         json_t *entry = stats_to_json(setting_rows, &settings);
-        double pps =
-            source_is_live(runtime, source) ? source_packet_rate(source->plan, source->load) : 0;
+        double pps = source_is_live(source) ? source_packet_rate(source->plan, source->load) : 0;
         report_set(entry, "pps", json_real(pps));
         report_set(entry, "bps", json_real(pps > 0 ? 8 * pps * source->plan->size.mean : 0));
         report_set(entry, "outputs", output_names(source->plan));
         json_text_add_item(&list, entry);
+        task_yield(MEANWHILE_CHANGES);
     }
     return json_pack("{so}", "sources", json_text_end_list(&list));
 }
@@ -81,8 +91,8 @@ static void gather_timing(const struct runtime *runtime, struct totals sum, stru
     struct histogram *lateness = must_allocate(1, sizeof *lateness);
     uint64_t delays[DELAYS] = {0};
     int worst = DELAY_STALL;
-    for (unsigned i = 0; i < runtime->worker_count; i++) {
-        const struct pump *pump = &runtime->workers[i]->pump;
+    for (unsigned i = 0; i < runtime->workers.count; i++) {
+        const struct pump *pump = &runtime->workers.each[i]->pump;
         histogram_merge(lateness, &pump->lateness);
         run->skipped_is_estimate |= atomic_load(&pump->has_estimated);
         for (int cause = 0; cause < DELAYS; cause++)
@@ -99,12 +109,13 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
                                 size_t most_listed)
 {
     struct run_stats *run = run_stats_create(
-        selection.count < most_listed ? selection.count : most_listed, runtime->output_count);
+        selection.count < most_listed ? selection.count : most_listed, LIMIT_OUTPUTS);
     struct totals sum = {0};
     run->elapsed = nanos_to_seconds(elapsed(runtime));
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
-        struct totals totals = source_totals(runtime, source);
+        task_yield(MEANWHILE_CHANGES);
+        struct totals totals = source_totals(source);
         totals_add(&sum, totals);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
@@ -112,18 +123,22 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
         if (i >= most_listed)
             continue;
         struct source_stats stats = settings_of(runtime, source);
-        stats.lateness.total = source_lateness(runtime, source);
+        stats.lateness.total = source_lateness(source);
         source_add_details(source, stats.details = json_object());
         run_stats_add_source(run, stats, totals);
     }
-    for (size_t i = 0; i < runtime->output_count; i++)
-        run_stats_add_output(run, runtime->outputs[i].spec, runtime->outputs[i].output);
+    for (size_t i = 0; i < runtime->outputs.count; i++)
+        run_stats_add_output(run, runtime->outputs.each[i].spec, runtime->outputs.each[i].output);
     run->seed = runtime->seed;
-    run->clock = runtime->pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
-    run->wall_time = nanos_to_seconds(runtime_now(runtime));
+    run->clock =
+        runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
+    run->wall_time = nanos_to_seconds(workers_now(&runtime->workers));
     shard_describe(&runtime->settings.shard, run->shard);
     gather_timing(runtime, sum, run);
-    receiving_report(runtime, selection, run);
+    receiving_report(&runtime->receiving, selection, run);
+    verdict_add_run(run, &runtime->settings.expect);
+    if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
+        verdict_add_missed(run, runtime->settings.tolerance);
     return run;
 }
 
@@ -137,7 +152,17 @@ struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern)
 
 json_t *runtime_stats(struct runtime *runtime, struct selection selection)
 {
-    return run_stats_finish(gather(runtime, selection, SIZE_MAX), true);
+    struct run_stats *run = gather(runtime, selection, SIZE_MAX);
+    struct output_spec *named[LIMIT_OUTPUTS]; /* it borrows their names, and they may close */
+    size_t count = runtime->outputs.count;
+    for (size_t i = 0; i < count; i++)
+        named[i] = output_spec_hold(runtime->outputs.each[i].spec);
+    task_leave(MEANWHILE_CHANGES);
+    json_t *report = run_stats_finish(run, true);
+    while (count > 0)
+        output_spec_free(named[--count]);
+    task_enter();
+    return report;
 }
 
 json_t *runtime_report(struct runtime *runtime)
@@ -148,18 +173,19 @@ json_t *runtime_report(struct runtime *runtime)
 json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
 {
     struct selection all = runtime_select(runtime, NULL);
-    json_int_t counts[LENGTH(state_names)] = {0};
+    json_int_t counts[SOURCE_STATES] = {0};
     /* Ended sources fill the list from its end, so the newest of them are listed first. */
     for (size_t i = 0, live = 0, ended = all.count; i < all.count; i++) {
-        struct live_source *source = runtime->sources[i];
-        counts[source_state(runtime, source)]++;
+        struct live_source *source = runtime->sources.each[i];
+        counts[sources_state(&runtime->sources, source)]++;
         all.sources[source->plan ? live++ : --ended] = source;
+        task_yield(MEANWHILE_CHANGES);
     }
     struct run_stats *run = gather(runtime, all, most_listed);
     run->unlisted = (double)(all.count - run->sources.count);
     run->states = json_object();
-    for (size_t state = 0; state < LENGTH(state_names); state++)
-        report_set(run->states, state_names[state], json_integer(counts[state]));
+    for (enum source_state state = 0; state < SOURCE_STATES; state++)
+        report_set(run->states, source_state_name(state), json_integer(counts[state]));
     free(all.sources);
     return run_stats_finish(run, false);
 }
@@ -187,15 +213,21 @@ static json_t *dump_source(const struct live_source *source, uint64_t seed)
 
 json_t *runtime_dump(struct runtime *runtime)
 {
-    runtime_reap(runtime);
-    json_t *outputs = json_object();
+    change_begin(runtime); /* which closes the outputs of sources that have just ended */
+    change_end(runtime);
     struct json_text sources = {0};
-    for (size_t i = 0; i < runtime->output_count; i++)
-        json_object_set(outputs, runtime->outputs[i].spec->name, runtime->outputs[i].spec->json);
-    for (size_t i = 0; i < runtime->source_count; i++)
-        if (source_is_live(runtime, runtime->sources[i]))
-            json_text_add_item(&sources, dump_source(runtime->sources[i], runtime->seed));
+    for (size_t i = 0; i < runtime->sources.count; i++) {
+        if (source_is_live(runtime->sources.each[i]))
+            json_text_add_item(&sources, dump_source(runtime->sources.each[i], runtime->seed));
+        task_yield(MEANWHILE_CHANGES);
+    }
+    json_t *outputs = json_object();
+    for (size_t i = 0; i < runtime->outputs.count; i++) {
+        const struct live_output *live = &runtime->outputs.each[i];
+        if (!live->is_closing)
+            json_object_set(outputs, live->spec->name, live->spec->json);
+    }
     return json_pack("{si sI so sO* so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", outputs, "receive", runtime->receive,
+                     (json_int_t)runtime->seed, "outputs", outputs, "receive", runtime->ports.names,
                      "sources", json_text_end_list(&sources));
 }

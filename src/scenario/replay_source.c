@@ -45,15 +45,11 @@ bool replay_source_read(const struct node *node, const struct source_context *co
         return node_fail(*node,
                          "a replay cannot feed both an interface and a socket; use two sources");
     struct node arrivals = node_member(node, "arrivals");
-    struct replay_summary summary;
-    if (!refuse_packet_keys(node) || !replay_open(&arrivals, setting, &source->model, &summary))
+    bool has_sides = false;
+    if (!refuse_packet_keys(node) || !replay_open(&arrivals, setting, source, &has_sides))
         return false;
-    source->size.mean = summary.mean_size;
     source->batch = whole_dist_make(dist_constant(node->arena, 1), 0, 1, 1);
-    source->ends_by_itself = !summary.is_endless;
-    if (summary.limit && summary.limit < source->packets)
-        source->packets = summary.limit;
-    if (source->model.feed->has_sides)
+    if (has_sides)
         find_server_output(source);
     return true;
 }

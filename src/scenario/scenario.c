@@ -166,10 +166,10 @@ static bool spares_inputs(const struct output_spec *spec, const struct scenario 
         return true;
     bool is_input = inputs_include(&status);
     for (size_t i = 0; i < scenario->source_count && !is_input; i++) {
-        const struct feed *feed = scenario->sources[i]->model.feed;
-        const struct stat *file = scenario->sources[i]->model.file;
-        is_input =
-            (feed && feed->ops->reads(feed, &status)) || (file && files_are_one(file, &status));
+        const struct source *source = scenario->sources[i];
+        is_input = source->kind->reads
+                       ? source->kind->reads(source, &status)
+                       : source->model.file && files_are_one(source->model.file, &status);
     }
     return !is_input ||
            fail_input(error, "the output %s is also an input; write to another file", spec->target);
@@ -234,6 +234,22 @@ bool scenario_load(const char *path, const struct scenario_context *context,
     free(copy);
     document_free(&document);
     return valid;
+}
+
+bool scenario_has_output(const struct scenario *scenario, const struct output_spec *spec)
+{
+    for (size_t i = 0; i < scenario->output_count; i++)
+        if (scenario->outputs[i] == spec)
+            return true;
+    return false;
+}
+
+bool scenario_uses(const struct scenario *scenario, const struct output_spec *spec)
+{
+    for (size_t i = 0; i < scenario->source_count; i++)
+        if (source_uses(scenario->sources[i], spec))
+            return true;
+    return false;
 }
 
 bool scenario_uses_standard_output(const struct scenario *scenario)

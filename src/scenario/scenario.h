@@ -52,6 +52,11 @@ bool scenario_load(const char *path, const struct scenario_context *context,
 
 void scenario_free(struct scenario *scenario);
 
+/* As one of its own, and not of the daemon's. */
+bool scenario_has_output(const struct scenario *scenario, const struct output_spec *spec);
+
+/* Whether any of its sources sends there. */
+bool scenario_uses(const struct scenario *scenario, const struct output_spec *spec);
 bool scenario_uses_standard_output(const struct scenario *scenario);
 
 /* Bytes of memory that running it takes. */

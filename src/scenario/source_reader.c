@@ -143,6 +143,8 @@ static bool read_traffic(const struct node *node, const struct source_context *c
         return replay_source_read(node, context, source);
     if (node_has(&arrivals, "http"))
         return http_users_read(node, source);
+    static const struct source_kind generated = {.frames = FRAMES_BUILT};
+    source->kind = &generated;
     if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
                      &source->frame) ||
         !content_read(node_member(node, "content"), context, source) ||

@@ -14,6 +14,7 @@ BENCHMARKS = {
     "bench_files": ["tmpfs", "kinds", "models", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
+    "bench_slow_requests": ["slow_requests", "stalled_shutdown"],
     "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],
     "bench_analysis": ["analyze", "fit"],
     "bench_growth": ["growth"],

@@ -103,7 +103,7 @@ void fuzz_request(struct bytes input)
     struct subscription subscription = {.publisher = &publisher, .output = evbuffer_new()};
     subscription.wake = event_new(base, -1, 0, on_wake, &subscription);
     struct rpc rpc = {.runtime = publisher.runtime, .subscription = &subscription};
-    for (int i = 0; i < MOST_LINES && input.count > 0 && !rpc.shutting_down; i++) {
+    for (int i = 0; i < MOST_LINES && input.count > 0 && !rpc.has_shut_down; i++) {
         ask(&rpc, take_line(&input));
         event_base_loop(base, EVLOOP_NONBLOCK);
     }

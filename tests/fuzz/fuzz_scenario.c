@@ -57,8 +57,10 @@ static void require_right_frame(const struct packet *packet)
     free(written);
 }
 
-static void draw_packets(const struct source *source, uint32_t copies)
+static void draw_packets(struct source *source, uint32_t copies)
 {
+    struct error error;
+    REQUIRE(!source->kind->start || source->kind->start(source, &error));
     struct tally tally = {0};
     struct route route = {.frame = source->frame, .tally = &tally};
     struct stream *stream =
@@ -104,11 +106,11 @@ void fuzz_scenario(struct bytes input)
     /* First, so that ASan sees a plan that borrows from the document. */
     document_free(&document);
     for (size_t i = 0; i < scenario.source_count; i++) {
-        const struct source *source = scenario.sources[i];
+        struct source *source = scenario.sources[i];
         struct load load = source_load(source, source->count, 1);
         REQUIRE(isfinite(source_packet_rate(source, load)) &&
                 source_packet_rate(source, load) >= 0);
-        if (!source->http && source_memory(source, load.copies) < MOST_COPY_BYTES)
+        if (!source->client && source_memory(source, load.copies) < MOST_COPY_BYTES)
             draw_packets(source, (uint32_t)load.copies);
     }
     scenario_free(&scenario);

@@ -8,6 +8,7 @@
 #include "cmd/common/scenario_flags.h"
 #include "io/file/destination.h"
 #include "util/log.h"
+#include "util/task.h"
 
 static bool is_unwritable_file(const struct output_spec *spec, char path[PATH_MAX])
 {
@@ -76,7 +77,7 @@ static bool load_again(void *context, uint64_t seed, struct scenario *config, st
     return true;
 }
 
-static void on_hangup(UNUSED evutil_socket_t number, UNUSED short what, void *argument)
+static void reload(void *argument)
 {
     struct error error;
     json_t *result = runtime_reload(((struct reloader *)argument)->runtime, &error);
@@ -87,6 +88,13 @@ static void on_hangup(UNUSED evutil_socket_t number, UNUSED short what, void *ar
     else
         log_warning("not reloaded, and nothing has changed: %s", error.text);
     json_decref(result);
+}
+
+static void on_hangup(UNUSED evutil_socket_t number, UNUSED short what, void *reloader)
+{
+    struct error error;
+    if (!task_start(reload, reloader, &error))
+        log_warning("not reloaded, and nothing has changed: %s", error.text);
 }
 
 void reloader_start(struct reloader *reloader, struct event_base *base)

@@ -13,6 +13,12 @@
 #include "runtime/main_loop.h"
 #include "util/files.h"
 #include "util/log.h"
+#include "util/task.h"
+
+#define SECONDS_TO_STOP 9
+
+/* For requests that were under way when it stopped. */
+#define TASK_PATIENCE (200 * MILLISECOND)
 
 static const struct flag daemon_flags[] = {
     {"config", 'c', "FILE", "a scenario, which may have no sources"},
@@ -40,13 +46,6 @@ static const struct command_help help = {
     "  freshetd -c soak.json\n",
 };
 
-static void print_last_report(const struct command_line *line, struct runtime *runtime, FILE *out)
-{
-    json_t *report = runtime_report(runtime);
-    (flags_has(line, "json") ? report_print_json : report_print_run)(report, out);
-    json_decref(report);
-}
-
 static int fail_to_start(const struct error *error)
 {
     int status = log_failure(error);
@@ -54,54 +53,84 @@ static int fail_to_start(const struct error *error)
     return status;
 }
 
-static int serve(const struct command_line *line, struct main_loop *loop,
-                 const struct run_settings *settings, struct scenario *config,
-                 const struct listener *listener)
+struct daemon {
+    const struct command_line *line;
+    struct main_loop loop;
+    struct listener listener;
+    struct metrics *metrics;
+    struct runtime *runtime;
+    struct server *server;
+    struct supervisor *supervisor;
+    struct reloader reloader;
+};
+
+static bool start(struct daemon *daemon, const struct run_settings *settings,
+                  struct scenario *config, struct error *error)
+{
+    struct event_base *base = daemon->loop.base;
+    if (config->daemon.metrics.port &&
+        !(daemon->metrics = metrics_listen(base, &config->daemon.metrics, error)))
+        return false;
+    daemon->runtime =
+        runtime_create(base, settings, config, flags_name_outputs(daemon->line), error);
+    if (!daemon->runtime || !tasks_open(base, error) ||
+        !(daemon->server = server_create(base, daemon->listener.fd, daemon->runtime, error)))
+        return false;
+    metrics_attach(daemon->metrics, daemon->runtime);
+    daemon->reloader = (struct reloader){daemon->line, config->daemon, .runtime = daemon->runtime};
+    reloader_start(&daemon->reloader, base);
+    listener_link(&daemon->listener);
+    /* Last, because SIGHUP may follow readiness at once. */
+    daemon->supervisor = supervisor_create(base, daemon->runtime, error);
+    return daemon->supervisor != NULL;
+}
+
+static void finish(void *runtime)
+{
+    runtime_finish(runtime);
+}
+
+static int report(const struct daemon *daemon, FILE *out)
+{
+    json_t *report = runtime_report(daemon->runtime);
+    (flags_has(daemon->line, "json") ? report_print_json : report_print_run)(report, out);
+    json_decref(report);
+    if (runtime_failure(daemon->runtime))
+        return log_failure(runtime_failure(daemon->runtime));
+    return out != stdout && (fflush(out) != 0 || ferror(out)) ? STATUS_FAILED : STATUS_DONE;
+}
+
+static int serve(struct daemon *daemon, const struct run_settings *settings,
+                 struct scenario *config)
 {
     struct error error;
     FILE *out = scenario_uses_standard_output(config) ? stderr : stdout;
-    struct metrics *metrics = NULL;
-    if (config->daemon.metrics.port) {
-        metrics = metrics_listen(loop->base, &config->daemon.metrics, &error);
-        if (!metrics) {
-            listener_withdraw(listener);
-            return fail_to_start(&error);
-        }
+    main_loop_stop_within(SECONDS_TO_STOP);
+    int status = start(daemon, settings, config, &error) ? STATUS_DONE : fail_to_start(&error);
+    if (daemon->supervisor) {
+        log_info("listening on %s", daemon->listener.path);
+        main_loop_run(&daemon->loop);
+        supervisor_stop(daemon->supervisor);
     }
-    struct runtime *runtime =
-        runtime_create(loop->base, settings, config, flags_name_outputs(line), &error);
-    struct server *server =
-        runtime ? server_create(loop->base, listener->fd, runtime, &error) : NULL;
-    int status = server ? STATUS_DONE : fail_to_start(&error);
-    if (server) {
-        metrics_attach(metrics, runtime);
-        struct reloader reloader = {.line = line, .first = config->daemon, .runtime = runtime};
-        reloader_start(&reloader, loop->base);
-        listener_link(listener);
-        /* Last, because SIGHUP may follow readiness at once. */
-        struct supervisor *supervisor = supervisor_create(loop->base, runtime, &error);
-        if (supervisor) {
-            log_info("listening on %s", listener->path);
-            main_loop_run(loop);
-            supervisor_free(supervisor);
-        } else {
-            status = fail_to_start(&error);
-        }
-        reloader_stop(&reloader);
-        runtime_finish(runtime);
+    if (daemon->server) {
+        reloader_stop(&daemon->reloader);
+        task_run(finish, daemon->runtime);
     }
+    bool is_alone = tasks_close(TASK_PATIENCE);
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
-    listener_withdraw(listener);
-    metrics_free(metrics);
-    if (server) {
-        server_free(server);
-        print_last_report(line, runtime, out);
-        if (out != stdout && (fflush(out) != 0 || ferror(out)))
-            status = STATUS_FAILED;
-        status = runtime_failure(runtime) ? log_failure(runtime_failure(runtime)) : status;
+    listener_withdraw(&daemon->listener);
+    metrics_free(daemon->metrics);
+    if (daemon->server) {
+        server_free(daemon->server);
+        int outcome = report(daemon, out);
+        status = outcome ? outcome : status;
     }
-    if (runtime)
-        runtime_free(runtime);
+    if (!is_alone) /* a request that is stuck, as on a name server, may still use the rest */
+        _exit(files_finish_output() ? status : STATUS_FAILED);
+    if (daemon->supervisor)
+        supervisor_free(daemon->supervisor);
+    if (daemon->runtime)
+        runtime_free(daemon->runtime);
     return status;
 }
 
@@ -132,19 +161,17 @@ static int run(const struct command_line *line)
     struct error error;
     struct run_settings settings;
     struct scenario config;
-    struct main_loop loop;
     if (!configure(line, &settings, &config, &error))
         return fail_to_start(&error);
-    struct listener listener;
-    bool has_loop = main_loop_open(&loop, &error);
-    bool listens =
-        has_loop && listener_open(&listener, flags_text(line, "socket"), &config.daemon, &error);
-    int status =
-        listens ? serve(line, &loop, &settings, &config, &listener) : fail_to_start(&error);
+    struct daemon daemon = {.line = line};
+    bool has_loop = main_loop_open(&daemon.loop, &error);
+    bool listens = has_loop && listener_open(&daemon.listener, flags_text(line, "socket"),
+                                             &config.daemon, &error);
+    int status = listens ? serve(&daemon, &settings, &config) : fail_to_start(&error);
     if (listens)
-        close(listener.fd);
+        close(daemon.listener.fd);
     if (has_loop)
-        main_loop_close(&loop);
+        main_loop_close(&daemon.loop);
     scenario_free(&config);
     return status;
 }

@@ -19,7 +19,7 @@
 struct supervisor {
     struct runtime *runtime;
     struct event *watchdog;
-    bool has_stuck_worker;
+    bool has_stuck_worker, is_stopping;
     char status[STATUS_BYTES];
     nanos status_due;
 };
@@ -41,12 +41,12 @@ static void on_tick(void *argument, bool is_idle)
     nanos now = clock_monotonic();
     if (!is_idle && now < supervisor->status_due)
         return;
+    supervisor->status_due = now + STATUS_INTERVAL;
     char status[STATUS_BYTES];
     describe(supervisor->runtime, status);
-    if (strcmp(status, supervisor->status) != 0)
+    if (!supervisor->is_stopping && strcmp(status, supervisor->status) != 0)
         sd_notifyf(0, "STATUS=%s", status);
     memcpy(supervisor->status, status, sizeof status);
-    supervisor->status_due = now + STATUS_INTERVAL;
 }
 
 static void on_watchdog(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
@@ -101,9 +101,14 @@ struct supervisor *supervisor_create(struct event_base *base, struct runtime *ru
     return supervisor;
 }
 
-void supervisor_free(struct supervisor *supervisor)
+void supervisor_stop(struct supervisor *supervisor)
 {
     sd_notify(0, "STOPPING=1\nSTATUS=Stopping.");
+    supervisor->is_stopping = true;
+}
+
+void supervisor_free(struct supervisor *supervisor)
+{
     runtime_listen_to_ticks(supervisor->runtime, NULL, NULL);
     if (supervisor->watchdog)
         event_free(supervisor->watchdog);

@@ -12,4 +12,5 @@ struct supervisor *supervisor_create(struct event_base *base, struct runtime *ru
                                      struct error *error);
 
 /* Announces that the daemon is stopping. */
+void supervisor_stop(struct supervisor *supervisor);
 void supervisor_free(struct supervisor *supervisor);

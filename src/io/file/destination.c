@@ -10,22 +10,57 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "util/clock.h"
 #include "util/files.h"
 #include "util/log.h"
 
 #define MOST_NUMBER 2000000000
-#define READER_TIMEOUT_MS 1000
+#define LOOK_AGAIN_MS 10
+
+/* How long the reader of a config's pipe is waited for, and that of a client's. */
+#define READER_TIMEOUT (5 * SECOND)
+#define CLIENT_READER_TIMEOUT SECOND
+
+static bool has_waited_enough(const struct destination *destination, nanos since)
+{
+    const struct output *output = destination->output;
+    nanos timeout = output->settings.confined ? CLIENT_READER_TIMEOUT : READER_TIMEOUT;
+    return destination->is_hurried &&
+           clock_monotonic() >= nanos_min(since + timeout, output->drains_until);
+}
 
 /* Opening a pipe waits for its reader, which would look like a hang. */
-static int open_anywhere(const char *path, int flags)
+static int open_anywhere(const struct destination *destination, int flags)
 {
-    int fd = open(path, flags | O_NONBLOCK, 0666);
-    if (fd >= 0 || (errno != ENXIO && errno != EWOULDBLOCK))
-        return fd;
+    nanos since = clock_monotonic();
+    for (bool is_first = true;; is_first = false) {
+        int fd = open(destination->path, flags | O_NONBLOCK, 0666);
+        if (fd >= 0 || (errno != ENXIO && errno != EWOULDBLOCK))
+            return fd;
+        int failure = errno;
+        struct stat status;
+        bool is_pipe = stat(destination->path, &status) == 0 && S_ISFIFO(status.st_mode);
+        if (is_pipe && is_first)
+            log_info("waiting for something to read %s", destination->path);
+        errno = failure;
+        if ((failure == ENXIO && !is_pipe) || has_waited_enough(destination, since) ||
+            poll(NULL, 0, LOOK_AGAIN_MS) < 0)
+            return -1;
+    }
+}
+
+/* A write to a full pipe could not be given up on. */
+static int share_standard_output(struct destination *destination, const struct output *output)
+{
+    int fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    int flags = fcntl(fd, F_GETFL);
     struct stat status;
-    if (stat(path, &status) == 0 && S_ISFIFO(status.st_mode))
-        log_info("waiting for something to read %s", path);
-    return open(path, flags, 0666);
+    destination->blocked_before = output->settings.is_lasting && fstat(fd, &status) == 0 &&
+                                  (S_ISFIFO(status.st_mode) || S_ISSOCK(status.st_mode)) &&
+                                  !(flags & O_NONBLOCK);
+    if (destination->blocked_before)
+        fcntl(fd, F_SETFL, flags | O_NONBLOCK);
+    return fd;
 }
 
 static int open_named(struct destination *destination, const char *name,
@@ -37,8 +72,7 @@ static int open_named(struct destination *destination, const char *name,
     /* A pipe that nobody reads must not hold up the daemon. */
     if (output->settings.confined)
         return open_inside(output->spec->folder, name, flags | O_NONBLOCK);
-    return destination->is_hurried ? open(destination->path, flags | O_NONBLOCK, 0666)
-                                   : open_anywhere(destination->path, flags);
+    return open_anywhere(destination, flags);
 }
 
 static bool holds_data(int fd)
@@ -188,7 +222,7 @@ static bool open_target(struct destination *destination, const struct output *ou
         return fail_input(error,
                           "the daemon's standard output is not a client's to use; name a file");
     } else {
-        destination->fd = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+        destination->fd = share_standard_output(destination, output);
         destination->is_standard_output = true;
         strcpy(destination->path, "-");
     }
@@ -217,7 +251,8 @@ static bool open_target(struct destination *destination, const struct output *ou
 bool destination_open(struct destination *destination, const struct output *output, bool in_series,
                       struct error *error)
 {
-    *destination = (struct destination){.fd = -1, .is_hurried = output->settings.confined};
+    *destination = (struct destination){
+        .fd = -1, .output = output, .is_hurried = output->settings.has_clients};
     return open_target(destination, output, in_series, error);
 }
 
@@ -241,8 +276,12 @@ bool destination_truncate(struct destination *destination, struct error *error)
 static bool await_room(const struct destination *destination)
 {
     struct pollfd room = {.fd = destination->fd, .events = POLLOUT};
-    if (poll(&room, 1, READER_TIMEOUT_MS) != 0 || !destination->is_hurried)
-        return true;
+    for (nanos since = clock_monotonic(); !has_waited_enough(destination, since);) {
+        bool was_hurried = destination->is_hurried;
+        if (poll(&room, 1, 10 * LOOK_AGAIN_MS) != 0)
+            return true;
+        since = was_hurried ? since : clock_monotonic();
+    }
     errno = ETIMEDOUT;
     return false;
 }
@@ -271,6 +310,8 @@ bool destination_close(struct destination *destination)
 {
     int fd = destination->fd;
     destination->fd = -1;
+    if (fd >= 0 && destination->blocked_before)
+        fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NONBLOCK);
     if (fd >= 0 && destination->is_unused)
         unlink(destination->path);
     return fd < 0 || close(fd) == 0;

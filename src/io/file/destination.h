@@ -11,9 +11,12 @@ struct destination {
     _Atomic int number;  /* that was added to its name, or 0 */
     bool is_regular;
     bool is_standard_output;
-    bool is_unused; /* this run created it, and has not begun to write */
+    bool is_unused;      /* this run created it, and has not begun to write */
+    bool blocked_before; /* a standard output that is to block again when it is closed */
 
-    /* The control thread is waiting, so a client's pipe that stays full is given up on. */
+    const struct output *output;
+
+    /* Somebody is waiting, so a pipe that is not read is given up on. */
     atomic_bool is_hurried;
 };
 

@@ -233,17 +233,13 @@ bool spool_recover(struct output *output, struct error *error)
     spool->destination.is_hurried = true;
     bool has_begun = begin_again(spool, error);
     spool->destination.is_hurried = false;
-    if (has_begun) {
-        atomic_flag_clear(&output->failure_claimed);
-        atomic_store_explicit(&output->failed, false, memory_order_release);
-    }
     return has_begun;
 }
 
 void spool_drain(struct output *output)
 {
     struct spool *spool = spool_of(output);
-    spool->destination.is_hurried = output->settings.confined;
+    spool->destination.is_hurried = output->settings.is_lasting;
     if (spool->has_writer) {
         pthread_mutex_lock(&spool->lock);
         spool->closing = true;

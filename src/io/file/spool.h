@@ -72,7 +72,8 @@ ALWAYS_INLINE size_t spool_send(struct spool *spool, const struct packet *packet
     return done;
 }
 
-/* Gives a daemon's failed output a new file, while its sources keep their ports. */
+/* Gives a daemon's failed output a new file, while its sources keep their ports. It stays failed.
+ */
 bool spool_recover(struct output *output, struct error *error);
 
 /* The rest of a file output's operations. */

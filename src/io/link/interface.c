@@ -220,10 +220,11 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     nanos deadline = nanos_max(clock_monotonic() + NEXT_HOP_TIMEOUT, interface->settles_at);
     if (!neighbours_add(neighbours, &options->gateway, frame, &position, error))
         return false;
-    if (!neighbours_await(neighbours, position,
-                          output->resolves_until ? output->resolves_until : deadline) &&
-        !output->resolves_until)
+    bool has_answered = neighbours_await(
+        neighbours, position, output->resolves_until ? output->resolves_until : deadline);
+    if (!has_answered && !output->resolves_until)
         return neighbours_give_up(neighbours, position, options->gateway.family != 0, error);
+    neighbours->known[position].is_awaited |= !has_answered;
     route->next_hop = position + 1;
     readdress(output, route);
     return true;

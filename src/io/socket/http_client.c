@@ -36,6 +36,7 @@ struct http_connection {
 };
 
 struct http_client {
+    struct protocol_client protocol;
     const char *host;
     struct timeval timeout;
     struct http_call *pages[LIMIT_COPIES / CALLS_PER_PAGE];
@@ -52,21 +53,11 @@ struct http_client {
     struct event_base *base;
     struct event *wake;
     struct http_connection *connections, *idle;
-    size_t line_count;
+    size_t connection_count;
 
     counter unanswered, classes[STATUS_CLASSES], faults[FAULTS], body_bytes;
     struct histogram times;
 };
-
-struct http_client *http_client_create(const char *host, nanos timeout)
-{
-    struct http_client *client = must_allocate(1, sizeof *client);
-    client->host = host;
-    client->timeout = (struct timeval){timeout / SECOND, timeout % SECOND / MICROSECOND};
-    client->event_fd = -1;
-    pthread_mutex_init(&client->lock, NULL);
-    return client;
-}
 
 struct http_call *http_client_call(struct http_client *client, uint32_t copy)
 {
@@ -200,16 +191,17 @@ static void *serve(void *argument)
     return NULL;
 }
 
-bool http_client_start(struct http_client *client, const struct socket_address *server,
-                       size_t connections, struct error *error)
+static bool start_connections(struct protocol_client *protocol, const struct socket_address *server,
+                              size_t connections, struct error *error)
 {
+    struct http_client *client = (struct http_client *)protocol;
     /* A numeric address keeps libevent from resolving the name to some other host. */
     getnameinfo(&server->any, server->length, client->address, sizeof client->address, NULL, 0,
                 NI_NUMERICHOST);
     client->port =
         ntohs(server->any.sa_family == AF_INET ? server->v4.sin_port : server->v6.sin6_port);
     client->connections = must_allocate(connections, sizeof *client->connections);
-    client->line_count = connections;
+    client->connection_count = connections;
     for (size_t i = 0; i < connections; i++) {
         client->connections[i] =
             (struct http_connection){.client = client, .next_idle = client->idle};
@@ -227,8 +219,9 @@ bool http_client_start(struct http_client *client, const struct socket_address *
     return client->is_running;
 }
 
-void http_client_submit(struct http_client *client, const struct packet *packet)
+static void submit(struct protocol_client *protocol, const struct packet *packet)
 {
+    struct http_client *client = (struct http_client *)protocol;
     struct http_call *call = http_client_call(client, packet->copy);
     call->began = clock_monotonic();
     call->size = packet->size;
@@ -240,6 +233,17 @@ void http_client_submit(struct http_client *client, const struct packet *packet)
     client->last = call;
     pthread_mutex_unlock(&client->lock);
     eventfd_write(client->event_fd, 1);
+}
+
+struct http_client *http_client_create(const char *host, nanos timeout)
+{
+    struct http_client *client = must_allocate(1, sizeof *client);
+    client->protocol = (struct protocol_client){start_connections, submit};
+    client->host = host;
+    client->timeout = (struct timeval){timeout / SECOND, timeout % SECOND / MICROSECOND};
+    client->event_fd = -1;
+    pthread_mutex_init(&client->lock, NULL);
+    return client;
 }
 
 void http_client_stop(struct http_client *client)
@@ -256,10 +260,8 @@ void http_client_stop(struct http_client *client)
 
 void http_client_free(struct http_client *client)
 {
-    if (!client)
-        return;
     http_client_stop(client);
-    for (size_t i = 0; i < client->line_count; i++)
+    for (size_t i = 0; i < client->connection_count; i++)
         if (client->connections[i].connection)
             evhttp_connection_free(client->connections[i].connection);
     if (client->wake)

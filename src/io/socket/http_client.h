@@ -12,7 +12,7 @@ struct http_path {
     const char *head, *tail;
 };
 
-/* A user's one request. The worker owns it, but from http_client_submit() until `took` is set. */
+/* A user's one request. The worker owns it, but from its submission until `took` is set. */
 struct http_call {
     const struct http_path *path;
     uint32_t object, size;
@@ -23,18 +23,14 @@ struct http_call {
     struct http_call *next;
 };
 
-/* It opens nothing. `host` must outlive it. */
+/* It opens nothing, and begins with a struct protocol_client. `host` must outlive it. */
 struct http_client *http_client_create(const char *host, nanos timeout);
-void http_client_free(struct http_client *client); /* or NULL */
+void http_client_free(struct http_client *client);
 
-/* The first call for a copy is the control thread's, before the copy runs. */
+/* The first call for a copy comes before the copy runs. */
 struct http_call *http_client_call(struct http_client *client, uint32_t copy);
 
 uint32_t http_request_bytes(const char *host, const struct http_path *path, uint32_t object);
-
-bool http_client_start(struct http_client *client, const struct socket_address *server,
-                       size_t connections, struct error *error);
-void http_client_submit(struct http_client *client, const struct packet *packet);
 
 /* Abandons the requests under way, and takes back those that never had a connection. */
 void http_client_stop(struct http_client *client);

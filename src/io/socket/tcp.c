@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "io/socket/connection.h"
-#include "io/socket/http_client.h"
 #include "util/clock.h"
 #include "util/limits.h"
 #include "util/log.h"
@@ -76,8 +75,9 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         service(port, now);
     size_t done = 0;
     for (; done < count; done++) {
-        if (packets[done].route->http) {
-            http_client_submit(packets[done].route->http, &packets[done]);
+        struct protocol_client *client = packets[done].route->client;
+        if (client) {
+            client->submit(client, &packets[done]);
             continue;
         }
         struct connection *connection = connection_for(port, &packets[done]);
@@ -154,8 +154,9 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
 {
     struct tcp *tcp = output->state;
     const struct tcp_options *options = output->spec->options;
-    if (route->http)
-        return http_client_start(route->http, &tcp->server.address, options->connections, error);
+    if (route->client)
+        return route->client->connect(route->client, &tcp->server.address, options->connections,
+                                      error);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
     return true;

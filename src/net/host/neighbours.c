@@ -9,11 +9,15 @@
 #include "net/host/packet_socket.h"
 #include "util/clock.h"
 #include "util/log.h"
+#include "util/task.h"
 
 /* Soon, since our own receiving port answers only the second request. */
 #define FIRST_REPEAT_AFTER (25 * MILLISECOND)
 #define ASK_AGAIN_AFTER (200 * MILLISECOND)
 #define REFRESH_AFTER (30 * SECOND)
+
+/* While one is awaited, someone else may read its answer. */
+#define LOOK_AGAIN_MS 5
 
 /* After this many, one that stays silent is asked only once a second. */
 #define QUICK_REQUESTS 15
@@ -32,6 +36,11 @@ void neighbours_free(struct neighbours *neighbours)
     if (neighbours->fd >= 0)
         close(neighbours->fd);
     free(neighbours->known);
+}
+
+static bool is_vacant(const struct neighbour *hop)
+{
+    return hop->address.family == 0;
 }
 
 static void learn(struct neighbours *neighbours, struct neighbour *hop, const struct mac *mac)
@@ -168,43 +177,43 @@ bool neighbours_add(struct neighbours *neighbours, const struct address *gateway
     if (neighbours->fd < 0 && !open_socket(neighbours, error))
         return false;
     struct neighbour wanted = next_hop_of(neighbours->link, gateway, frame);
-    size_t before = neighbours->count;
     *position = position_of(neighbours, &wanted);
     neighbours->known[*position].asker = wanted.asker;
-    neighbours->known[*position].is_new = *position == before;
     return true;
 }
 
 bool neighbours_await(struct neighbours *neighbours, size_t position, nanos deadline)
 {
-    struct neighbour *hop = &neighbours->known[position];
     for (;;) {
+        struct neighbour *hop = &neighbours->known[position];
         read_frames(neighbours);
         nanos now = clock_monotonic();
         if (now >= hop->ask_at)
             ask(neighbours, hop);
-        if (hop->unanswered == 0)
-            return true;
-        if (now >= deadline)
-            break;
-        int milliseconds = (int)((nanos_min(hop->ask_at, deadline) - now) / MILLISECOND) + 1;
-        poll(&(struct pollfd){.fd = neighbours->fd, .events = POLLIN}, 1, milliseconds);
+        if (hop->unanswered == 0 || now >= deadline)
+            return hop->unanswered == 0;
+        struct pollfd answers = {.fd = neighbours->fd, .events = POLLIN};
+        hop->waiters++;
+        task_leave(MEANWHILE_CHANGES);
+        poll(&answers, 1, LOOK_AGAIN_MS);
+        task_enter();
+        neighbours->known[position].waiters--;
     }
-    hop->is_awaited = true;
-    return false;
 }
 
 bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_gateway,
                         struct error *error)
 {
-    struct neighbour *hop = &neighbours->known[position];
+    const struct neighbour hop = neighbours->known[position];
     struct link now;
     bool no_carrier = netlink_link(NULL, neighbours->link->index, &now) && !now.has_carrier;
-    if (!hop->is_known && hop->is_new)
+    if (!hop.is_known && !hop.is_awaited && hop.waiters == 0)
+        neighbours->known[position] = (struct neighbour){0};
+    while (neighbours->count > 0 && is_vacant(&neighbours->known[neighbours->count - 1]))
         neighbours->count--;
     return fail_running(error, "the next hop, %s, does not answer %s on %s%s; %s or --dst-mac MAC",
-                        address_format(&hop->address).text,
-                        hop->address.family == AF_INET6 ? "neighbour discovery" : "ARP",
+                        address_format(&hop.address).text,
+                        hop.address.family == AF_INET6 ? "neighbour discovery" : "ARP",
                         neighbours->link->name, no_carrier ? ", which has no carrier" : "",
                         is_gateway ? "check the cable and the VLAN, and give the right --gateway IP"
                                    : "name the next hop with --gateway IP");
@@ -226,7 +235,8 @@ bool neighbours_watch(struct neighbours *neighbours)
     nanos now = clock_monotonic();
     for (size_t i = 0, asked = 0; i < neighbours->count && asked < MOST_REQUESTS; i++) {
         struct neighbour *hop = &neighbours->known[i];
-        if (now < hop->ask_at || !neighbours->link->has_carrier)
+        if (is_vacant(hop) || hop->waiters > 0 || now < hop->ask_at ||
+            !neighbours->link->has_carrier)
             continue;
         if (hop->unanswered == QUICK_REQUESTS)
             log_warning(

@@ -14,10 +14,10 @@ struct neighbour {
     size_t tag_bytes;
     struct mac mac;
     bool is_known;
-    bool is_new;         /* no source has it yet */
     bool is_awaited;     /* by sources that have gone on without it */
     bool is_static;      /* in the kernel's table, so the link has no say */
     unsigned unanswered; /* requests in a row */
+    unsigned waiters;    /* in neighbours_await() */
     nanos ask_at;
 };
 
@@ -37,10 +37,13 @@ void neighbours_free(struct neighbours *neighbours);
 bool neighbours_add(struct neighbours *neighbours, const struct address *gateway,
                     const struct frame *frame, size_t *position, struct error *error);
 
-/* Whether it has answered by this monotonic time. If not, neighbours_watch() goes on asking. */
+/*
+ * Whether it has answered by this monotonic time. Other changes run meanwhile. If not, either give
+ * up, or set `is_awaited` for neighbours_watch() to go on asking.
+ */
 bool neighbours_await(struct neighbours *neighbours, size_t position, nanos deadline);
 
-/* For the one just added. It is always false, with the advice for a silent next hop. */
+/* It is always false, with the advice for a silent next hop. */
 bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_gateway,
                         struct error *error);
 

@@ -29,14 +29,8 @@ static bool comes_or_goes(const struct source *source)
 
 static bool is_drawable(const struct source *source, struct error *error)
 {
-    if (source->model.feed)
-        return fail_input(error, "\"%s\" replays a capture; compare with that capture itself",
-                          source->name);
-    return !source->http ||
-           fail_input(error,
-                      "the traffic of \"%s\" depends on a server's replies; capture a run of it, "
-                      "and compare with the capture",
-                      source->name);
+    return !source->kind->why_not_drawn ||
+           fail_input(error, "\"%s\" %s", source->name, source->kind->why_not_drawn);
 }
 
 bool drawing_plan(struct drawing *drawing, const struct scenario *scenario,

@@ -185,8 +185,7 @@ static size_t take_recorded(struct engine *engine, const struct arrival *arrival
         return 0;
     }
     if (recorded->flags & RECORDED_STARTS_BLOCK)
-        stream->source->model.feed->ops->passed(stream->source->model.feed, recorded,
-                                                engine->batches);
+        stream->source->model.feed->passed(stream->source->model.feed, recorded, engine->batches);
     const struct route *route = stream->route + (stream->source->has_server_output &&
                                                  recorded->flags & RECORDED_FROM_SERVER);
     engine->packets_left--;
@@ -215,8 +214,7 @@ static size_t take_ready(struct engine *engine, const struct demand *demand, str
         if (arrival->time > demand->due_by)
             break;
         const struct stream *stream = arrival->owner;
-        /* A user in closed loop would wait for ever for the reply to a skipped request. */
-        bool stale = arrival->time < demand->stale_before && !stream->source->http;
+        bool stale = arrival->time < demand->stale_before && !stream->source->kind->never_skips;
         if (stream->is_plain && !stale)
             made += take_plain(engine, demand, packets + made, capacity - made);
         else if (stream->source->model.feed)
@@ -298,8 +296,7 @@ void engine_leap(struct engine *engine, nanos to)
     to = nanos_min(to, scheduler->agenda.earliest);
     for (size_t slot = 0; slot < scheduler->stream_slots && from < to; slot++)
         if (scheduler->streams[slot] && scheduler->streams[slot]->active > 0 &&
-            !scheduler->streams[slot]->source->model.feed &&
-            !scheduler->streams[slot]->source->http &&
+            !scheduler->streams[slot]->source->kind->never_skips &&
             !scheduler->streams[slot]->source->model.is_finite)
             leap_stream(engine, scheduler->streams[slot], from, to);
 }

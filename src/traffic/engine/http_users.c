@@ -111,6 +111,34 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
 static const struct model_kind http_users_model = {
     .name = "users", .scales_population = true, .start = start, .advance = advance};
 
+static void stop_client(struct source *source)
+{
+    http_client_stop((struct http_client *)source->client);
+}
+
+static void describe(const struct source *source, bool lists_histograms, json_t *report)
+{
+    json_object_set_new(
+        report, "http",
+        http_client_describe((struct http_client *)source->client, lists_histograms));
+}
+
+static void free_client(struct source *source)
+{
+    http_client_free((struct http_client *)source->client);
+}
+
+static const struct source_kind http_kind = {
+    .frames = FRAMES_NONE,
+    .is_drawn_once = true,
+    .never_skips = true, /* a user would wait for ever for the reply to a skipped request */
+    .why_not_drawn = "has traffic that depends on a server's replies; capture a run of it, and "
+                     "compare with the capture",
+    .stop = stop_client,
+    .describe = describe,
+    .free = free_client,
+};
+
 /* Reads text that goes into a request as it is. */
 static bool read_token(struct node node, const char **text)
 {
@@ -223,7 +251,9 @@ bool http_users_read(const struct node *node, struct source *source)
     users->host = arena_copy_text(node->arena, host);
     if (!read_states(&list, users, source))
         return false;
-    source->http = users->client = http_client_create(users->host, nanos_from_seconds(timeout));
+    users->client = http_client_create(users->host, nanos_from_seconds(timeout));
+    source->kind = &http_kind;
+    source->client = (struct protocol_client *)users->client;
     source->batch = whole_dist_make(dist_constant(node->arena, 1), 0, 1, 1);
     source->model.kind = &http_users_model;
     source->model.parameters = users;

@@ -2,7 +2,6 @@
 
 #include <math.h>
 
-#include "io/socket/http_client.h"
 #include "util/limits.h"
 
 /* A slot's share of the tree, its lists and its owner. */
@@ -11,13 +10,26 @@
 /* The plan, the JSON that `dump` gives back, and the counters. */
 #define BYTES_PER_SOURCE 4096
 
+void source_stop(struct source *source)
+{
+    if (source->kind->stop)
+        source->kind->stop(source);
+}
+
+bool source_uses(const struct source *source, const struct output_spec *spec)
+{
+    for (size_t i = 0; source && i < source->output_count; i++)
+        if (source->outputs[i] == spec)
+            return true;
+    return false;
+}
+
 void source_free(struct source *source)
 {
     if (!source)
         return;
-    if (source->model.feed)
-        source->model.feed->ops->close(source->model.feed);
-    http_client_free(source->http);
+    if (source->kind && source->kind->free)
+        source->kind->free(source);
     json_decref(source->json);
     arena_free(&source->arena);
 }
@@ -74,7 +86,7 @@ bool source_load_fits(const struct source *source, struct load load, double adde
         return fail_input(
             error, "a factor of %g is over the limit of %g; raise the source's own rate instead",
             load.pace, LIMIT_FACTOR);
-    if (load.pace * source->model.mean_rate > LIMIT_RATE && !source->model.feed)
+    if (load.pace * source->model.mean_rate > LIMIT_RATE && source->kind->frames != FRAMES_RECORDED)
         return fail_input(
             error, "%.3g packets a second is over the limit of %.0e for one copy; lower the factor",
             load.pace * source->model.mean_rate, LIMIT_RATE);

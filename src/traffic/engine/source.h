@@ -9,7 +9,35 @@
 
 #define NO_LIMIT UINT64_MAX
 
+struct source;
+
+enum frames {
+    FRAMES_BUILT,    /* from the source's `frame` */
+    FRAMES_RECORDED, /* a capture's own */
+    FRAMES_NONE,     /* its packets stand for requests */
+};
+
+/* What one kind of source does its own way. scenario/source_reader.c has the table of kinds. */
+struct source_kind {
+    enum frames frames;
+    bool is_drawn_once;    /* drawing a copy has effects, so two workers may not both draw it */
+    bool needs_one_worker; /* its copies share state */
+    bool never_skips;      /* it falls behind instead */
+
+    /* Where the plan alone cannot give its packets: why, and what to compare with instead. */
+    const char *why_not_drawn;
+
+    /* All of these are optional, and none runs on a worker. Reading a plan starts nothing. */
+    bool (*start)(struct source *source, struct error *error);
+    void (*stop)(struct source *source); /* before its outputs close; perhaps twice */
+    bool (*reads)(const struct source *source, const struct stat *file);
+    const struct error *(*failure)(const struct source *source); /* of its input, or NULL */
+    void (*describe)(const struct source *source, bool lists_histograms, json_t *report);
+    void (*free)(struct source *source);
+};
+
 struct source {
+    const struct source_kind *kind; /* NULL only while it is being read */
     const char *name;
     uint64_t seed;
     uint64_t key; /* from the seed and the name; every random stream comes from it */
@@ -25,7 +53,8 @@ struct source {
     struct whole_dist size, batch;  /* with `state_sizes`, `size` has only their bounds and mean */
     struct whole_dist *state_sizes; /* or NULL */
     size_t state_size_count;
-    struct http_client *http; /* of users in closed loop, or NULL */
+    struct protocol_client *client; /* or NULL */
+    const char *why_count_is_fixed; /* or NULL */
     struct frame frame;
     struct expectations expect;
 
@@ -39,15 +68,19 @@ struct source {
     struct arena arena; /* holds all of this, the struct too */
 };
 
+void source_stop(struct source *source);
 void source_free(struct source *source);
+
+/* False for NULL. */
+bool source_uses(const struct source *source, const struct output_spec *spec);
 
 /* Whether a receiver could know its packets: by their stamps, or a replay's as they were sent. */
 static inline bool source_is_measurable(const struct source *source)
 {
     const struct output_kind *kind = source->output_count > 0 ? source->outputs[0]->kind : NULL;
     return kind && kind->is_network &&
-           (source->model.feed ? strcmp(kind->name, "interface") == 0
-                               : source->frame.layout.stamp_bytes > 0);
+           (source->kind->frames == FRAMES_RECORDED ? output_spec_is_interface(source->outputs[0])
+                                                    : source->frame.layout.stamp_bytes > 0);
 }
 
 /* How many copies run, and at what pace, under a count and a factor. */

@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <sys/stat.h>
+
 #include "config/node.h"
 #include "net/packet/frame.h"
 #include "traffic/model/factor.h"

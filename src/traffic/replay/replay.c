@@ -10,6 +10,11 @@
 /* Clones start within this, or within one pass if that is shorter. */
 #define LONGEST_SPREAD 1e9
 
+static struct replay *replay_of(const struct source *source)
+{
+    return (struct replay *)source->model.feed;
+}
+
 static void passed(struct feed *feed, const struct recorded *recorded, uint64_t batch)
 {
     struct replay *replay = (struct replay *)feed;
@@ -17,9 +22,9 @@ static void passed(struct feed *feed, const struct recorded *recorded, uint64_t 
         tape_passed(&replay->tape, recorded, batch, replay->setting.count);
 }
 
-static bool reads(const struct feed *feed, const struct stat *file)
+static bool reads(const struct source *source, const struct stat *file)
 {
-    const struct replay *replay = (const struct replay *)feed;
+    const struct replay *replay = replay_of(source);
     for (size_t i = 0; i < replay->options.file_count; i++) {
         const struct stat *own = &replay->playlist.tracks[i].status;
         if (files_are_one(own, file) && (S_ISREG(own->st_mode) || S_ISFIFO(own->st_mode)))
@@ -28,9 +33,9 @@ static bool reads(const struct feed *feed, const struct stat *file)
     return false;
 }
 
-static void describe(const struct feed *feed, json_t *report)
+static void describe(const struct source *source, UNUSED bool lists_histograms, json_t *report)
 {
-    const struct replay *replay = (const struct replay *)feed;
+    const struct replay *replay = replay_of(source);
     json_t *reasons = json_object();
     json_int_t total = 0;
     for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
@@ -46,16 +51,16 @@ static void describe(const struct feed *feed, json_t *report)
                           replay->tape.streams));
 }
 
-static const struct error *failure(const struct feed *feed)
+static const struct error *failure(const struct source *source)
 {
-    const struct replay *replay = (const struct replay *)feed;
+    const struct replay *replay = replay_of(source);
     return replay->has_reached_end && replay->playlist.has_failed ? &replay->playlist.failure
                                                                   : NULL;
 }
 
-static void close_replay(struct feed *feed)
+static void free_replay(struct source *source)
 {
-    struct replay *replay = (struct replay *)feed;
+    struct replay *replay = replay_of(source);
     if (replay->has_reader) {
         tape_cancel(&replay->tape);
         playlist_cancel(&replay->playlist);
@@ -87,6 +92,27 @@ static void *read_ahead(void *argument)
     atomic_store_explicit(&replay->tape.has_ended, true, memory_order_release);
     return NULL;
 }
+
+static bool start_reader(struct source *source, struct error *error)
+{
+    struct replay *replay = replay_of(source);
+    replay->has_reader =
+        replay->tape.streams && thread_start(&replay->reader, "reader", read_ahead, replay, error);
+    return replay->has_reader == replay->tape.streams;
+}
+
+static const struct source_kind replay_kind = {
+    .frames = FRAMES_RECORDED,
+    .is_drawn_once = true,
+    .needs_one_worker = true,
+    .never_skips = true,
+    .why_not_drawn = "replays a capture; compare with that capture itself",
+    .start = start_reader,
+    .reads = reads,
+    .failure = failure,
+    .describe = describe,
+    .free = free_replay,
+};
 
 static bool explain_emptiness(const struct replay *replay, struct error *error)
 {
@@ -128,16 +154,16 @@ static bool load(struct replay *replay, struct error *error)
     if (has_more && holds_all)
         return fail_input(error, "%s: does not fit in memory; replay it from a file, without -K",
                           replay->playlist.tracks->name);
-    replay->tape.streams = replay->feed.fixed_count = has_more;
+    replay->tape.streams = has_more;
     replay->tape.has_ended = !has_more;
     for (uint64_t block = replay->tape.last->number; block < TAPE_READ_AHEAD_BLOCKS; block++)
         sem_post(&replay->tape.room);
     return true;
 }
 
-static void plan_schedule(struct replay *replay, struct model *model,
-                          struct replay_summary *summary)
+static void plan_schedule(struct replay *replay, struct source *source)
 {
+    struct model *model = &source->model;
     const struct replay_options *options = &replay->options;
     const struct recorder *recorder = replay->recorder;
     double frames = (double)recorder->frames;
@@ -165,24 +191,29 @@ static void plan_schedule(struct replay *replay, struct model *model,
         (pass +
          (replay->tape.streams || options->passes == 1 ? 0 : work_to_double(replay->loop_delay)));
     model->peak_rate = options->pps > 0 ? options->pps : INFINITY;
-    *summary = (struct replay_summary){(double)recorder->bytes / frames, options->limit,
-                                       options->passes == 0};
+    source->size.mean = (double)recorder->bytes / frames;
+    source->ends_by_itself = options->passes != 0;
+    if (options->limit && options->limit < source->packets)
+        source->packets = options->limit;
+    if (replay->tape.streams)
+        source->why_count_is_fixed =
+            "its capture is streamed, so its clones are fixed; start it with \"preload\": true";
 }
 
-bool replay_open(const struct node *node, struct replay_setting setting, struct model *model,
-                 struct replay_summary *summary)
+bool replay_open(const struct node *node, struct replay_setting setting, struct source *source,
+                 bool *has_sides)
 {
-    static const struct feed_ops ops = {passed, reads, describe, failure, close_replay};
     struct replay *replay = must_bulk_allocate(sizeof *replay);
-    replay->feed.ops = &ops;
+    replay->feed.passed = passed;
     replay->setting = setting;
     replay->setting.folder = setting.folder ? arena_copy_text(node->arena, setting.folder) : NULL;
     replay->recorder = must_allocate(1, sizeof *replay->recorder);
     tape_init(&replay->tape);
-    model->feed = &replay->feed;
+    source->kind = &replay_kind;
+    source->model.feed = &replay->feed;
     if (!replay_options_parse(node, &replay->options))
         return false;
-    replay->feed.has_sides = replay->options.splits;
+    *has_sides = replay->options.splits;
 
     bool opened = playlist_open(&replay->playlist, &replay->options, &replay->setting, node->error);
     if (opened)
@@ -191,8 +222,6 @@ bool replay_open(const struct node *node, struct replay_setting setting, struct 
         node_blame(node_member(node, "file"));
         return false;
     }
-    plan_schedule(replay, model, summary);
-    replay->has_reader = replay->tape.streams &&
-                         thread_start(&replay->reader, "reader", read_ahead, replay, node->error);
-    return replay->has_reader == replay->tape.streams;
+    plan_schedule(replay, source);
+    return true;
 }

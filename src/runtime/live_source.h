@@ -1,0 +1,92 @@
+/* The runtime's record of one name that a source has had. */
+#pragma once
+
+#include "runtime/workers.h"
+
+/* A source on one worker. */
+struct part {
+    struct stream *stream; /* NULL where the worker has none of the source */
+    struct route *routes;
+};
+
+void parts_free(struct part *parts, unsigned count);
+
+enum source_state {
+    STATE_WAITING,
+    STATE_RUNNING,
+    STATE_PAUSED,
+    STATE_STOPPED,
+    STATE_FINISHED,
+    STATE_FAILED,
+    SOURCE_STATES
+};
+
+const char *source_state_name(enum source_state state);
+
+/* It lasts as long as the runtime, because a port may still recall a packet into its tallies. */
+struct live_source {
+    char *name;
+    const struct workers *workers;
+    struct logged_tally *tallies; /* one for each worker */
+    struct totals earlier;        /* what they held when the name was used again */
+    double earlier_lateness;
+    size_t position;        /* in the runtime's list */
+    enum source_state told; /* what the observer last heard */
+    nanos told_at;
+
+    struct source *plan; /* NULL, with `parts`, once the source has ended */
+    struct part *parts;
+    enum source_state ending; /* unless it fails */
+    bool input_failed;
+    json_t *details;      /* what its kind last reported, or NULL */
+    uint64_t *numbered;   /* each copy's packets once it has ended, or NULL */
+    struct send_log *log; /* NULL without a receiver */
+    nanos ran_until;      /* as `ended`, but the runtime may notice an end late */
+    nanos paused_at, paused_for;
+
+    const char *model;
+    enum frames frames;
+    uint32_t stamp_source;
+    uint32_t count, copies_made;
+    double factor;
+    struct load load;
+    bool paused, is_delayed, is_on_network, is_measured, lists_histograms;
+    bool is_configured; /* and not started by a client */
+    bool is_outgoing;   /* the reload at hand replaces or removes it */
+    bool is_elsewhere;  /* other shards have all of its copies */
+    struct expectations expect;
+    nanos ended;
+    nanos start;
+    nanos run_duration; /* of the scenario that it came in, or NEVER */
+};
+
+struct live_source *live_source_create(const char *name, size_t position,
+                                       const struct workers *workers);
+void live_source_free(struct live_source *source);
+
+/* For a name that is used again. */
+void source_count_afresh(struct live_source *source);
+
+bool source_is_live(const struct live_source *source);
+
+/* False where other shards have all of its copies. */
+bool source_has_streams(const struct live_source *source);
+struct totals source_totals(const struct live_source *source);
+
+/* In seconds, summed over its packets. */
+double source_lateness(const struct live_source *source);
+
+/* Why it could not read all of its input, or NULL. It must still have its plan. */
+const struct error *source_input_failure(const struct live_source *source);
+
+/* Adds what its kind has to say. */
+void source_add_details(const struct live_source *source, json_t *report);
+
+/* The sources that a name or a glob picks, in the order in which they first started. */
+struct selection {
+    struct live_source **sources;
+    size_t count;
+    bool is_whole_run; /* no name narrowed it */
+};
+
+json_t *selection_names(struct selection selection);
