@@ -99,6 +99,15 @@ uninstall-local:
 
 dist_pkgdata_DATA = conf/scenario.schema.json
 
+# The schema is kept in conf, so that a cross build need not run this.
+noinst_PROGRAMS = print-schema
+print_schema_SOURCES = scripts/print_schema.c
+
+.PHONY: schema
+schema: print-schema$(EXEEXT)
+	./print-schema$(EXEEXT) >scenario.schema.new
+	mv scenario.schema.new $(srcdir)/conf/scenario.schema.json
+
 EXTRA_DIST += conf/freshet.bash \
 	debian/changelog debian/control debian/copyright debian/postinst debian/postrm debian/prerm \
 	debian/rules debian/source/format

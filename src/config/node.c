@@ -10,26 +10,22 @@
 
 struct node node_member(const struct node *object, const char *key)
 {
-    return (struct node){json_object_get(object->json, key),
-                         object,
-                         key,
-                         0,
-                         object->error,
-                         object->arena,
-                         object->folder,
-                         object->confined};
+    struct node member = *object;
+    member.json = json_object_get(object->json, key);
+    member.parent = object;
+    member.key = key;
+    member.index = 0;
+    return member;
 }
 
 struct node node_item(const struct node *array, size_t index)
 {
-    return (struct node){json_array_get(array->json, index),
-                         array,
-                         NULL,
-                         index,
-                         array->error,
-                         array->arena,
-                         array->folder,
-                         array->confined};
+    struct node item = *array;
+    item.json = json_array_get(array->json, index);
+    item.parent = array;
+    item.key = NULL;
+    item.index = index;
+    return item;
 }
 
 static void append_path(const struct node *node, struct error *error)
@@ -116,6 +112,15 @@ bool node_either(const struct node *object, const char *key, const char *other)
     if (node_has(object, key) && node_has(object, other))
         return node_fail(node_member(object, other),
                          "\"%s\" and \"%s\" do not go together; remove one", key, other);
+    return true;
+}
+
+bool node_refuse(const struct node *object, const char *keys, const char *reason)
+{
+    for (void *at = json_object_iter(object->json); at;
+         at = json_object_iter_next(object->json, at))
+        if (words_find(keys, json_object_iter_key(at)) >= 0)
+            return node_fail(node_member(object, json_object_iter_key(at)), "%s", reason);
     return true;
 }
 
@@ -278,15 +283,11 @@ bool node_rate(struct node node, struct rate *rate)
     return rate->value >= 0 || node_fail(node, "a rate cannot be negative; remove the sign");
 }
 
-bool node_quantities(struct node node, enum dimension dimension, double least, double **values,
-                     size_t *count)
+bool node_row(struct node node, size_t count, double *values)
 {
-    if (!node_list(node, 1, UINT32_MAX))
-        return false;
-    *count = json_array_size(node.json);
-    *values = arena_allocate(node.arena, *count, sizeof **values);
-    for (size_t i = 0; i < *count; i++)
-        if (!node_quantity(node_item(&node, i), dimension, least, 1e100, &(*values)[i]))
-            return false;
-    return true;
+    bool is_valid = node_list(node, count, count);
+    for (size_t i = 0; is_valid && i < count; i++)
+        is_valid = node_quantity(node_item(&node, i), DIMENSION_NONE, -LIMIT_VALUE, LIMIT_VALUE,
+                                 &values[i]);
+    return is_valid;
 }

@@ -17,9 +17,11 @@ struct node {
     const char *key; /* NULL in an array, where `index` counts */
     size_t index;
     struct error *error;
-    struct arena *arena; /* owns whatever is built from the value */
-    const char *folder;  /* of the files that it names, or NULL */
-    bool confined;       /* to that folder */
+    struct arena *arena;            /* owns whatever is built from the value */
+    const char *folder;             /* of the files that it names, or NULL */
+    bool confined;                  /* to that folder */
+    enum dimension dimension;       /* of what a distribution draws */
+    const struct rate_basis *basis; /* of a model's rates */
 };
 
 static inline struct node node_root(json_t *json, struct arena *arena, struct error *error)
@@ -50,6 +52,9 @@ bool node_require(const struct node *object, const char *keys);
 /* Refuses an object that has both keys. */
 bool node_either(const struct node *object, const char *key, const char *other);
 
+/* Refuses any key of the word list, for this reason. */
+bool node_refuse(const struct node *object, const char *keys, const char *reason);
+
 /* Requires a list with this many items. */
 bool node_list(struct node node, size_t least, size_t most);
 
@@ -69,8 +74,5 @@ bool node_fraction(struct node node, double *value); /* 0 to 1, or a percentage 
 bool node_whole(struct node node, double least, double most, uint64_t *value);
 bool node_span(struct node node, nanos *span); /* a time that is not negative */
 bool node_date(struct node node, nanos *date);
-bool node_rate(struct node node, struct rate *rate); /* not negative */
-
-/* A list of quantities, allocated in the arena. */
-bool node_quantities(struct node node, enum dimension dimension, double least, double **values,
-                     size_t *count);
+bool node_rate(struct node node, struct rate *rate);           /* not negative */
+bool node_row(struct node node, size_t count, double *values); /* of a matrix */

@@ -9,22 +9,28 @@
 
 extern const struct output_kind csv_output, interface_output, pcap_output, tcp_output, udp_output;
 
-static const struct output_kind *const kinds[] = {&pcap_output, &csv_output, &interface_output,
-                                                  &udp_output, &tcp_output};
+const struct output_kind *const output_kinds[] = {&pcap_output, &csv_output, &interface_output,
+                                                  &udp_output,  &tcp_output, NULL};
+
+const struct key output_keys[] = {
+    {"speed", KEY_BIT_RATE, FLAG("speed", "RATE"),
+     .help = "the link's speed, for rates in percent"},
+    {0},
+};
 
 const struct output_kind *output_kind_of(const json_t *json)
 {
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        if (json_object_get(json, kinds[i]->name))
-            return kinds[i];
+    for (size_t i = 0; output_kinds[i]; i++)
+        if (json_object_get(json, output_kinds[i]->name))
+            return output_kinds[i];
     return NULL;
 }
 
 static bool refuse_unknown_kind(struct node node)
 {
     char names[128] = "";
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        text_append(names, sizeof names, "%s%s", i ? " " : "", kinds[i]->name);
+    for (size_t i = 0; output_kinds[i]; i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", output_kinds[i]->name);
     return node_keys(node, names, "") &&
            node_fail(node, "an output needs a target; add one of these keys: %s", names);
 }
@@ -45,11 +51,11 @@ static bool parse_spec(struct node node, struct output_spec *spec)
     const struct output_kind *kind = output_kind_of(node.json);
     if (!kind)
         return refuse_unknown_kind(node);
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        if (kinds[i] != kind && !node_either(&node, kind->name, kinds[i]->name))
+    for (size_t i = 0; output_kinds[i]; i++)
+        if (output_kinds[i] != kind && !node_either(&node, kind->name, output_kinds[i]->name))
             return false;
     spec->kind = kind;
-    return node_keys(node, kind->keys, "speed") &&
+    return keys_known(node, kind->keys, output_keys) &&
            node_text(node_member(&node, kind->name), &spec->target) &&
            parse_speed(node_member(&node, "speed"), &spec->speed) &&
            (!kind->parse || kind->parse(&node, spec));

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "io/tally.h"
 #include "net/packet/frame.h"
 #include "net/packet/recorded.h"
@@ -109,8 +109,8 @@ struct port_ops {
 };
 
 struct output_kind {
-    const char *name; /* also the key that holds the target */
-    const char *keys;
+    const char *name;       /* also the key that holds the target */
+    const struct key *keys; /* that one comes first */
     bool is_network;
     bool is_framed; /* sizes must fit a frame */
 
@@ -153,6 +153,9 @@ struct output_kind {
     /* Also after a failed open. */
     void (*close)(struct output *output);
 };
+
+extern const struct output_kind *const output_kinds[]; /* NULL ends it */
+extern const struct key output_keys[];                 /* that every kind has */
 
 /* The kind of output that this JSON describes, or NULL. */
 const struct output_kind *output_kind_of(const json_t *json);

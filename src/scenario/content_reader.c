@@ -61,10 +61,9 @@ static bool read_hex(struct node node, const char *text, struct content *content
     return true;
 }
 
-static bool read_lines(struct node node, const char *name, const struct source_context *context,
-                       struct content *content)
+static bool read_lines(struct node node, const char *name, struct content *content)
 {
-    char *loaded = text_file_load_from(context->folder, context->confined, name, node.error);
+    char *loaded = text_file_load_from(node.folder, node.confined, name, node.error);
     if (!loaded) {
         node_blame(node);
         return false;
@@ -87,7 +86,16 @@ static bool read_lines(struct node node, const char *name, const struct source_c
     return true;
 }
 
-bool content_read(struct node node, const struct source_context *context, struct source *source)
+const struct key content_keys[] = {
+    {"text", KEY_TEXT, .is_choice = true, FLAG("text", "TEXT"),
+     .help = "the payload, which may hold {seq}, {copy} and {random}"},
+    {"hex", KEY_TEXT, .is_choice = true, FLAG("hex", "DIGITS"), .help = "the payload, in hex"},
+    {"lines", KEY_TEXT, .is_choice = true, FLAG("lines", "FILE"),
+     .help = "a payload from each line, in turn"},
+    {0},
+};
+
+bool content_read(struct node node, struct source *source)
 {
     if (!node.json)
         return true;
@@ -104,10 +112,10 @@ bool content_read(struct node node, const struct source_context *context, struct
                                "{\"lines\": FILE} and \"random\"");
     struct node value = node_member(&node, json_object_iter_key(json_object_iter(node.json)));
     const char *text = "";
-    if (!node_keys(node, "text hex lines", "") || !node_text(value, &text))
+    if (!keys_known(node, content_keys, NULL) || !node_text(value, &text))
         return false;
     if (node_has(&node, "lines"))
-        return read_lines(value, text, context, content);
+        return read_lines(value, text, content);
     if (node_has(&node, "hex"))
         return read_hex(value, text, content);
     split_text(node.arena, text, content);

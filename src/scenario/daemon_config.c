@@ -4,6 +4,15 @@
 
 #include "util/files.h"
 
+const struct key daemon_keys[] = {
+    {"socket", KEY_TEXT, .help = "the control socket's path"},
+    {"socket_group", KEY_WHOLE, RANGE(0, UINT32_MAX - 1), .may_be_text = true,
+     .help = "the group that may use it"},
+    {"metrics", KEY_TEXT, .help = "HOST:PORT, where Prometheus is served"},
+    {"directory", KEY_TEXT, .help = "where clients' files are read and written"},
+    {0},
+};
+
 static bool read_path(struct node node, const char *folder, char path[PATH_MAX])
 {
     const char *text = "";
@@ -18,7 +27,7 @@ static bool read_group(struct node node, char group[LOGIN_NAME_MAX])
 {
     if (json_is_number(node.json)) {
         uint64_t number = 0;
-        if (!node_whole(node, 0, UINT32_MAX - 1, &number))
+        if (!key_read(node.parent, daemon_keys, node.key, &number))
             return false;
         snprintf(group, LOGIN_NAME_MAX, "%u", (unsigned)number);
         return true;
@@ -33,7 +42,7 @@ static bool read_group(struct node node, char group[LOGIN_NAME_MAX])
 
 bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config)
 {
-    return (!node.json || node_keys(node, "socket socket_group metrics directory", "")) &&
+    return keys_parse(node, daemon_keys, NULL) &&
            read_path(node_member(&node, "socket"), folder, config->socket) &&
            read_group(node_member(&node, "socket_group"), config->socket_group) &&
            (!node_has(&node, "metrics") ||

@@ -3,7 +3,7 @@
 
 #include <limits.h>
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "io/endpoint.h"
 
 /* An empty path is one that was not given. */
@@ -13,6 +13,8 @@ struct daemon_config {
     char directory[PATH_MAX];
     struct endpoint metrics; /* its port is 0 where they are off */
 };
+
+extern const struct key daemon_keys[];
 
 /* The node may be absent. Paths are relative to `folder`, which may be NULL. */
 bool daemon_config_read(struct node node, const char *folder, struct daemon_config *config);

@@ -13,7 +13,7 @@ static json_t *with_output_keys(json_t *output, json_t *keys)
     const char *key;
     json_t *value;
     json_object_foreach (keys, key, value) {
-        if (!kind || (words_find(kind->keys, key) < 0 && strcmp(key, "speed") != 0))
+        if (!kind || (!keys_find(kind->keys, key) && !keys_find(output_keys, key)))
             continue;
         if (words_find("dst_mac gateway", key) >= 0) { /* either one replaces the other */
             json_object_del(merged, "dst_mac");

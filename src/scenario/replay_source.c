@@ -2,18 +2,6 @@
 
 #include "traffic/replay/replay.h"
 
-static bool refuse_packet_keys(const struct node *node)
-{
-    static const char *const keys[] = {"size",  "payload", "content", "stamp",
-                                       "batch", "errors",  "packet"};
-    for (size_t i = 0; i < LENGTH(keys); i++)
-        if (node_has(node, keys[i]))
-            return node_fail(node_member(node, keys[i]),
-                             "a replay sends its capture's own frames; remove this, and rewrite "
-                             "them with keys of \"arrivals\" such as \"pnat\"");
-    return true;
-}
-
 /* The second output of the first one's kind takes the servers' frames. */
 static void find_server_output(struct source *source)
 {
@@ -46,7 +34,10 @@ bool replay_source_read(const struct node *node, const struct source_context *co
                          "a replay cannot feed both an interface and a socket; use two sources");
     struct node arrivals = node_member(node, "arrivals");
     struct replay_summary summary;
-    if (!refuse_packet_keys(node) || !replay_open(&arrivals, setting, &source->model, &summary))
+    if (!node_refuse(node, "size payload content stamp batch errors packet",
+                     "a replay sends its capture's own frames; remove this, and rewrite them with "
+                     "keys of \"arrivals\" such as \"pnat\"") ||
+        !replay_open(&arrivals, setting, &source->model, &summary))
         return false;
     source->size.mean = summary.mean_size;
     source->batch = whole_dist_make(dist_constant(node->arena, 1), 0, 1, 1);

@@ -12,10 +12,25 @@
 #include "scenario/source_reader.h"
 #include "util/files.h"
 #include "util/inputs.h"
-#include "util/limits.h"
 #include "util/text.h"
 
-#define KEYS "version seed duration outputs sources receive epoch daemon $schema"
+const struct key scenario_keys[] = {
+    {"version", KEY_WHOLE, RANGE(1, SCENARIO_VERSION), .help = "of this format"},
+    {"seed", KEY_WHOLE, AT(scenario, seed), FLAG("seed", "N"),
+     .help = "the random seed (default: drawn, and reported)"},
+    {"duration", KEY_SPAN, AT(scenario, duration), FLAG("duration", "TIME"),
+     .help = "stop after this long"},
+    {"outputs", KEY_OBJECT, .object = "output", .is_map = true, LIST(0, LIMIT_OUTPUTS),
+     .is_checked_later = true, .help = "where packets go, by name"},
+    {"sources", KEY_OBJECT, OBJECT("source", source_keys), LIST(0, LIMIT_SOURCES),
+     .is_checked_later = true, .help = "what is sent"},
+    {"receive", KEY_TEXT, ONE_OR_LIST(0, LIMIT_OUTPUTS),
+     .help = "interfaces on which it is measured"},
+    {"epoch", KEY_DATE, AT(scenario, epoch), .help = "the date of time 0 in a file"},
+    {"daemon", KEY_OBJECT, OBJECT("daemon", daemon_keys), .help = "settings for freshetd"},
+    {"$schema", KEY_ANYTHING, .help = "for editors"},
+    {0},
+};
 
 /* The program, its libraries and its buffers. */
 #define BASE_MEMORY 8e6
@@ -103,15 +118,14 @@ static bool read_sources(const struct node *root, const struct scenario_context 
 
 static bool read_receive(struct node node, struct scenario *scenario)
 {
-    bool listed = json_is_array(node.json);
-    const char *name;
-    if (listed && !node_list(node, 0, LIMIT_OUTPUTS))
-        return false;
-    for (size_t i = 0; i < (listed ? json_array_size(node.json) : 1); i++)
-        if (!node_text(listed ? node_item(&node, i) : node, &name))
-            return false;
-    scenario->receive = listed || !node.json ? json_incref(node.json) : json_pack("[O]", node.json);
-    return true;
+    struct arena arena = {0};
+    struct key_list names;
+    node.arena = &arena;
+    bool is_valid = !node.json || key_read_list(node, keys_find(scenario_keys, "receive"), &names);
+    arena_free(&arena);
+    scenario->receive =
+        json_is_string(node.json) ? json_pack("[O]", node.json) : json_incref(node.json);
+    return is_valid;
 }
 
 static bool read_settings(const struct node *root, const struct scenario_context *context,
@@ -128,10 +142,7 @@ static bool read_settings(const struct node *root, const struct scenario_context
     scenario->seed_is_drawn =
         !context->has_default_seed && !context->overrides_seed && !node_has(root, "seed");
     scenario->duration = NEVER;
-    if (!node_keys(*root, KEYS, "") ||
-        !node_whole(node_member(root, "seed"), 0, LIMIT_EXACT, &scenario->seed) ||
-        !node_span(node_member(root, "duration"), &scenario->duration) ||
-        !node_date(node_member(root, "epoch"), &scenario->epoch))
+    if (!keys_known(*root, scenario_keys, NULL) || !keys_read(root, scenario_keys, scenario))
         return false;
     if (context->overrides_seed)
         scenario->seed = context->seed;

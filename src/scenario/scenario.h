@@ -42,6 +42,8 @@ struct scenario_context {
     size_t default_count;
 };
 
+extern const struct key scenario_keys[];
+
 /* An error points at the value at fault. After one, there is nothing to free. */
 bool scenario_read(json_t *root, const struct scenario_context *context, struct scenario *scenario,
                    struct error *error);

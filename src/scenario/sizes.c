@@ -3,10 +3,6 @@
 #include <math.h>
 #include <strings.h>
 
-#include "util/limits.h"
-
-#define LARGEST_UNFRAMED INT32_MAX
-
 /* {seq} widens as a copy runs, so its mean needs a length of run where the source has none. */
 #define ASSUMED_PACKETS 1e6
 
@@ -155,7 +151,7 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
     bool given = node_has(node, "size") || node_has(node, "payload");
     bool stamped = given || media->payload == 0 ||
                    media->payload >= STAMP_BYTES; /* a codec's frame may be too short */
-    if (!node_either(node, "size", "payload") || !node_flag(node_member(node, "stamp"), &stamped))
+    if (!node_flag(node_member(node, "stamp"), &stamped))
         return false;
     frame_set_stamp(frame, stamped);
 

@@ -3,6 +3,8 @@
 
 #include "traffic/engine/source.h"
 
+#define LARGEST_UNFRAMED INT32_MAX
+
 /* The source's frame and outputs are already read. */
 bool sizes_read(const struct node *node, const struct media *media, struct source *source);
 

@@ -8,13 +8,41 @@
 #include "scenario/sizes.h"
 #include "traffic/engine/http_users.h"
 #include "traffic/replay/replay.h"
-#include "util/limits.h"
 #include "util/text.h"
 
-#define KEYS                                                                                       \
-    "name count arrivals size payload content stamp batch packet start duration packets output "   \
-    "scale "                                                                                       \
-    "seed paused expect profile errors"
+#define SIZES KEY_SIZE, RANGE(0, LARGEST_UNFRAMED), OR_DIST, ONE_OR_LIST(1, LIMIT_STATES)
+
+const struct key source_keys[] = {
+    {"name", KEY_TEXT, .max = LIMIT_NAME_BYTES, FLAG("name", "NAME"), .help = "the source's name"},
+    {"count", KEY_WHOLE, DEFAULT(1), RANGE(0, LIMIT_COPIES), .is_checked_later = true,
+     FLAG("count", "N"), .help = "independent copies, each its own flow"},
+    {"arrivals", KEY_OBJECT, .object = "model", REQUIRED, FLAG("arrivals", "JSON"),
+     .help = "any model, as in a scenario"},
+    {"size", SIZES, .words = "imix", .excludes = "payload", FLAG("size", "SIZE"),
+     .help = "the frame without its FCS: bytes, imix or JSON"},
+    {"payload", SIZES, FLAG("payload", "SIZE"), .help = "the UDP payload's length instead"},
+    {"content", KEY_WORD, .words = "random", OBJECT("content", content_keys),
+     FLAG("content", "random"), .help = "random bytes in place of zeros"},
+    {"stamp", KEY_BOOL, .help = "whether payloads end with the stamp"},
+    {"batch", KEY_WHOLE, DEFAULT(1), RANGE(1, LIMIT_BATCH), OR_DIST, FLAG("batch", "N"),
+     .help = "packets for each arrival"},
+    {"packet", KEY_OBJECT, OBJECT("packet", frame_keys), FLAG("packet", "JSON"),
+     .help = "any header fields, as in a scenario"},
+    {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
+    {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
+    {"packets", KEY_WHOLE, AT(source, packets), .help = "stop after this many, of all copies"},
+    {"output", KEY_TEXT, .max = LIMIT_NAME_BYTES, ONE_OR_LIST(1, LIMIT_OUTPUTS),
+     .help = "the outputs that it feeds"},
+    {"scale", KEY_NUMBER, AT(source, scale), DEFAULT(1), RANGE(0, LIMIT_FACTOR),
+     .help = "a factor on its load"},
+    {"seed", KEY_WHOLE, AT(source, seed), .help = "in place of the scenario's"},
+    {"paused", KEY_BOOL, AT(source, starts_paused), .help = "wait to be resumed"},
+    {"expect", KEY_OBJECT, OBJECT("expect", expect_keys), .help = "limits on what is received"},
+    {"profile", KEY_OBJECT, OBJECT("profile", profile_keys),
+     .help = "a factor that changes with time"},
+    {"errors", KEY_OBJECT, .object = "errors", .help = "packets to drop on purpose"},
+    {0},
+};
 
 bool name_is_valid(struct node node, const char *name)
 {
@@ -49,9 +77,7 @@ static void list_outputs(const struct source_context *context, char *names, size
 static bool add_named_output(struct node node, const struct source_context *context,
                              struct source *source)
 {
-    const char *name = "";
-    if (!node_text(node, &name))
-        return false;
+    const char *name = json_string_value(node.json);
     for (size_t i = 0; i < source->output_count; i++)
         if (strcmp(source->outputs[i]->name, name) == 0)
             return node_fail(node, "the output \"%.60s\" is named twice; remove one", name);
@@ -72,13 +98,13 @@ static bool add_named_output(struct node node, const struct source_context *cont
 static bool read_output_names(struct node output, const struct source_context *context,
                               struct source *source)
 {
-    bool listed = json_is_array(output.json);
-    if (listed && !node_list(output, 1, LIMIT_OUTPUTS))
+    struct key_list names;
+    if (!key_read(output.parent, source_keys, output.key, &names))
         return false;
-    size_t count = listed ? json_array_size(output.json) : 1;
-    source->outputs = arena_allocate(output.arena, count, sizeof(struct output_spec *));
-    for (size_t i = 0; i < count; i++)
-        if (!add_named_output(listed ? node_item(&output, i) : output, context, source))
+    source->outputs = arena_allocate(output.arena, names.count, sizeof(struct output_spec *));
+    for (size_t i = 0; i < names.count; i++)
+        if (!add_named_output(json_is_array(output.json) ? node_item(&output, i) : output, context,
+                              source))
             return false;
     return true;
 }
@@ -119,10 +145,10 @@ static bool read_outputs(const struct node *node, const struct source_context *c
 static bool read_batch(struct node node, struct source *source)
 {
     struct dist batch = {0};
-    uint64_t constant = 1;
+    uint64_t constant = 0;
     bool drawn = json_is_object(node.json);
     if (drawn ? !dist_parse(node, DIMENSION_NONE, &batch)
-              : !node_whole(node, 1, LIMIT_BATCH, &constant))
+              : !key_read(node.parent, source_keys, "batch", &constant))
         return false;
     source->batch = whole_dist_make(drawn ? batch : dist_constant(node.arena, (double)constant), 0,
                                     0, LIMIT_BATCH);
@@ -136,8 +162,7 @@ static bool read_traffic(const struct node *node, const struct source_context *c
 {
     struct media media;
     struct node arrivals = node_member(node, "arrivals");
-    if (!node_require(node, "arrivals") ||
-        !model_identify(arrivals, &replay_model, &source->model, &media))
+    if (!model_identify(arrivals, &replay_model, &source->model, &media))
         return false;
     if (source->model.kind == &replay_model)
         return replay_source_read(node, context, source);
@@ -145,12 +170,10 @@ static bool read_traffic(const struct node *node, const struct source_context *c
         return http_users_read(node, source);
     if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
                      &source->frame) ||
-        !content_read(node_member(node, "content"), context, source) ||
-        !sizes_read(node, &media, source) || !read_batch(node_member(node, "batch"), source))
+        !content_read(node_member(node, "content"), source) || !sizes_read(node, &media, source) ||
+        !read_batch(node_member(node, "batch"), source))
         return false;
     struct rate_basis basis = source_rate_basis(source);
-    basis.folder = context->folder;
-    basis.confined = context->confined;
     sizes_describe(node, source, &basis);
     if (!model_parse(arrivals, &basis, &source->model))
         return false;
@@ -176,19 +199,15 @@ static bool check_load(const struct node *node, struct source_context *context,
 static bool read_extent(const struct node *node, const struct source_context *context,
                         struct source *source)
 {
-    uint64_t count = 1;
-    source->scale = 1;
+    uint64_t count = 0;
+    source->seed = context->seed;
     source->duration = NEVER;
     source->packets = NO_LIMIT;
-    bool valid = node_whole(node_member(node, "count"), 0, LIMIT_EXACT, &count) &&
-                 node_quantity(node_member(node, "scale"), DIMENSION_NONE, 0, LIMIT_FACTOR,
-                               &source->scale) &&
-                 node_span(node_member(node, "start"), &source->start) &&
-                 node_span(node_member(node, "duration"), &source->duration) &&
-                 node_whole(node_member(node, "packets"), 0, LIMIT_EXACT, &source->packets) &&
-                 node_flag(node_member(node, "paused"), &source->starts_paused) &&
+    bool valid = keys_read(node, source_keys, source) &&
+                 key_read(node, source_keys, "count", &count) &&
                  profile_parse(node_member(node, "profile"), &source->profile) &&
                  expectations_parse(node_member(node, "expect"), &source->expect);
+    source->key = random_key_of_text(source->seed, source->name);
     source->scale *= context->scale;
     source->count = (uint32_t)(count < UINT32_MAX ? count : UINT32_MAX);
     return valid;
@@ -203,14 +222,10 @@ struct source *source_read(struct node node, struct source_context *context)
     node.arena = &source->arena;
     node.folder = context->folder;
     node.confined = context->confined;
-    source->seed = context->seed;
-    if (node_has_room(node) && node_keys(node, KEYS, "") && read_name(&node, source) &&
-        node_whole(node_member(&node, "seed"), 0, LIMIT_EXACT, &source->seed)) {
-        source->key = random_key_of_text(source->seed, source->name);
-        if (read_outputs(&node, context, source) && read_extent(&node, context, source) &&
-            read_traffic(&node, context, source) && check_load(&node, context, source))
-            return source;
-    }
+    if (node_has_room(node) && keys_known(node, source_keys, NULL) && read_name(&node, source) &&
+        read_outputs(&node, context, source) && read_extent(&node, context, source) &&
+        read_traffic(&node, context, source) && check_load(&node, context, source))
+        return source;
     source_free(source);
     return NULL;
 }

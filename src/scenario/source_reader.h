@@ -17,6 +17,8 @@ struct source_context {
     bool ignores_names, needs_outputs;
 };
 
+extern const struct key source_keys[];
+
 /* NULL after an error. `node.index` gives a source with no name its default one. */
 struct source *source_read(struct node node, struct source_context *context);
 

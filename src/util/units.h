@@ -41,8 +41,6 @@ struct rate_basis {
     const double *state_sizes;
     uint32_t least_size, most_size; /* that the headers and the outputs allow */
     bool has_size;                  /* the source gives one */
-    const char *folder;             /* of the files that it reads, or NULL */
-    bool confined;                  /* to that folder */
 };
 
 bool rate_to_arrivals(struct rate rate, const struct rate_basis *basis, double *arrivals,

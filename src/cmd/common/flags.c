@@ -28,6 +28,18 @@ struct parser {
     char names[32 * MOST_FLAGS];
 };
 
+void flags_from_keys(struct flag *flags, size_t room, const char *names,
+                     const struct key *(*find)(const char *flag))
+{
+    for (size_t i = 0; *(names += *names == ' '); i++, names += strcspn(names, " ")) {
+        char name[32];
+        snprintf(name, sizeof name, "%.*s", (int)strcspn(names, " "), names);
+        const struct key *key = find(name);
+        assert(key && i + 1 < room);
+        flags[i] = (struct flag){key->flag, key->letter, key->argument, key->help};
+    }
+}
+
 static void add_flags(struct parser *parser, const struct flag *flag)
 {
     for (; flag->name; flag++, parser->count++) {

@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "util/error.h"
+#include "config/keys.h"
 
 struct flag {
     const char *name; /* NULL ends a table */
@@ -29,6 +29,11 @@ struct command_line {
     char **words;  /* what is not a flag */
     size_t word_count;
 };
+
+/* Fills a table, which has room, with the flags of a word list as the rows of their keys give them.
+ */
+void flags_from_keys(struct flag *flags, size_t room, const char *names,
+                     const struct key *(*find)(const char *flag));
 
 /* Handles --help and --version itself, and exits after them. */
 bool flags_parse(struct command_line *line, const struct command_help *help, int argc, char **argv,

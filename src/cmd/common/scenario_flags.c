@@ -2,42 +2,37 @@
 
 #include <stdio.h>
 
-#include "util/limits.h"
-#include "util/text.h"
+struct flag output_flags[32], scenario_flags[8];
 
-const struct flag output_flags[] = {
-    {"write", 'w', "FILE", "write a pcap file; - is standard output"},
-    {"csv", 0, "FILE", "write time,size,source,copy rows"},
-    {"interface", 'i', "IFACE", "send frames on an interface"},
-    {"to", 0, "HOST:PORT", "send through UDP sockets, with no privileges"},
-    {"tcp", 0, "HOST:PORT", "send through TCP connections, with no privileges"},
-    {"connections", 0, "N", "the most TCP connections for each thread (default 64)"},
-    {"snaplen", 0, "N", "keep only the first N bytes of each record"},
-    {"rotate", 0, "SIZE|TIME", "start the next numbered capture at this size or age"},
-    {"keep", 0, "N", "delete all but the newest N of those"},
-    {"backend", 0, "NAME", "auto (the default), xdp or packet"},
-    {"qdisc", 0, NULL, "send through the interface's qdisc and its captures"},
-    {"dst-mac", 0, "MAC", "the next hop's MAC address"},
-    {"gateway", 0, "IP", "the next hop, to be found by ARP or NDP"},
-    {"speed", 0, "RATE", "the link's speed, for rates in percent"},
+/* It stands for no key, but multiplies each source's "scale". */
+static const struct key scale_keys[] = {
+    {"scale", KEY_NUMBER, POSITIVE, RANGE(0, LIMIT_FACTOR), FLAG("scale", "X"),
+     .help = "a factor on every source"},
     {0},
 };
 
-const struct flag scenario_flags[] = {
-    {"duration", 0, "TIME", "stop after this long"},
-    {"seed", 0, "N", "the random seed (default: drawn, and reported)"},
-    {"scale", 0, "X", "a factor on every source"},
-    {0},
-};
+static const struct key *find_output_flag(const char *flag)
+{
+    const struct key *key = keys_find_flag(output_keys, flag);
+    for (size_t i = 0; !key && output_kinds[i]; i++)
+        key = keys_find_flag(output_kinds[i]->keys, flag);
+    return key;
+}
 
-/* Each flag and the key of an output that it stands for. */
-static const char *const target_keys[][2] = {
-    {"write", "pcap"}, {"csv", "csv"}, {"interface", "interface"}, {"to", "udp"}, {"tcp", "tcp"}};
-static const char *const option_keys[][2] = {{"snaplen", "snaplen"}, {"backend", "backend"},
-                                             {"qdisc", "qdisc"},     {"dst-mac", "dst_mac"},
-                                             {"gateway", "gateway"}, {"speed", "speed"},
-                                             {"epoch", "epoch"},     {"connections", "connections"},
-                                             {"rotate", "rotate"},   {"keep", "keep"}};
+static const struct key *find_scenario_flag(const char *flag)
+{
+    return keys_find_flag(keys_find(scale_keys, flag) ? scale_keys : scenario_keys, flag);
+}
+
+__attribute__((constructor)) static void list_flags(void)
+{
+    flags_from_keys(output_flags, LENGTH(output_flags),
+                    "write csv interface to tcp connections snaplen rotate keep backend qdisc "
+                    "dst-mac gateway speed",
+                    find_output_flag);
+    flags_from_keys(scenario_flags, LENGTH(scenario_flags), "duration seed scale",
+                    find_scenario_flag);
+}
 
 void flags_explain(const struct command_line *line, struct error *error)
 {
@@ -48,8 +43,8 @@ void flags_explain(const struct command_line *line, struct error *error)
         const char *name = slash + 1;
         for (char *underscore = slash; (underscore = strchr(underscore, '_'));)
             *underscore = '-';
-        for (size_t i = 0; i < LENGTH(target_keys); i++)
-            name = strcmp(name, target_keys[i][1]) == 0 ? target_keys[i][0] : name;
+        for (size_t i = 0; output_kinds[i]; i++)
+            name = strcmp(name, output_kinds[i]->name) == 0 ? output_kinds[i]->keys->flag : name;
         if (flags_has(line, name)) {
             error_prefix(error, "--%s", name);
             return;
@@ -62,38 +57,46 @@ void flags_explain(const struct command_line *line, struct error *error)
 
 bool flags_name_outputs(const struct command_line *line)
 {
-    for (size_t i = 0; i < LENGTH(target_keys); i++)
-        if (flags_has(line, target_keys[i][0]))
+    for (size_t i = 0; output_kinds[i]; i++)
+        if (flags_has(line, output_kinds[i]->keys->flag))
             return true;
     return false;
 }
 
 /* The n'th output of a kind takes the n'th use of each option, or else the last. */
+static void add_options(const struct command_line *line, const struct key *key, size_t position,
+                        json_t *output)
+{
+    for (; key->name; key++) {
+        if (!key->flag || !flags_has(line, key->flag))
+            continue;
+        json_t *value = json_array_get(json_object_get(line->every, key->flag), position);
+        json_object_set(output, key->name, value ? value : json_object_get(line->flags, key->flag));
+    }
+}
+
 static json_t *output_with_options(const struct command_line *line, const char *kind_name,
                                    json_t *target, size_t position)
 {
     json_t *output = json_pack("{sO}", kind_name, target);
-    for (size_t i = 0; i < LENGTH(option_keys); i++) {
-        json_t *value = json_array_get(json_object_get(line->every, option_keys[i][0]), position);
-        value = value ? value : json_object_get(line->flags, option_keys[i][0]);
-        if (value && (words_find(output_kind_of(output)->keys, option_keys[i][1]) >= 0 ||
-                      strcmp(option_keys[i][1], "speed") == 0))
-            json_object_set(output, option_keys[i][1], value);
-    }
+    add_options(line, output_kind_of(output)->keys + 1, position, output);
+    add_options(line, output_keys, position, output);
     return output;
 }
 
 json_t *flags_outputs(const struct command_line *line)
 {
     json_t *outputs = json_object();
-    for (size_t i = 0; i < LENGTH(target_keys); i++) {
+    for (size_t i = 0; output_kinds[i]; i++) {
         size_t position;
         json_t *target;
-        json_array_foreach (json_object_get(line->every, target_keys[i][0]), position, target) {
+        json_array_foreach (json_object_get(line->every, output_kinds[i]->keys->flag), position,
+                            target) {
             char name[32];
-            snprintf(name, sizeof name, "%s%.0zu", target_keys[i][1], position ? position + 1 : 0);
+            snprintf(name, sizeof name, "%s%.0zu", output_kinds[i]->name,
+                     position ? position + 1 : 0);
             json_object_set_new(outputs, name,
-                                output_with_options(line, target_keys[i][1], target, position));
+                                output_with_options(line, output_kinds[i]->name, target, position));
         }
     }
     return outputs;
@@ -126,16 +129,13 @@ static bool read_overrides(const struct command_line *line, struct scenario_cont
     context->flag_outputs = flags_name_outputs(line) ? flags_outputs(line) : NULL;
     context->receive = json_object_get(line->every, "receive");
     context->output_keys = json_object();
-    for (size_t i = 0; i < LENGTH(option_keys); i++)
-        if (flags_has(line, option_keys[i][0]))
-            json_object_set(context->output_keys, option_keys[i][1],
-                            json_object_get(line->flags, option_keys[i][0]));
-    bool valid = node_whole(node_member(&flags, "seed"), 0, LIMIT_EXACT, &context->seed) &&
-                 node_positive(node_member(&flags, "scale"), DIMENSION_NONE, &context->scale) &&
-                 node_quantity(node_member(&flags, "scale"), DIMENSION_NONE, 0, LIMIT_FACTOR,
-                               &context->scale) &&
-                 node_span(node_member(&flags, "duration"), duration) &&
-                 node_date(node_member(&flags, "epoch"), epoch) &&
+    for (size_t i = 0; output_kinds[i]; i++)
+        add_options(line, output_kinds[i]->keys + 1, SIZE_MAX, context->output_keys);
+    add_options(line, output_keys, SIZE_MAX, context->output_keys);
+    bool valid = key_read(&flags, scenario_keys, "seed", &context->seed) &&
+                 key_read(&flags, scale_keys, "scale", &context->scale) &&
+                 key_read(&flags, scenario_keys, "duration", duration) &&
+                 key_read(&flags, scenario_keys, "epoch", epoch) &&
                  check_outputs(line, context->flag_outputs, error);
     if (!valid)
         flags_explain(line, error);

@@ -4,7 +4,8 @@
 #include "cmd/common/flags.h"
 #include "scenario/scenario.h"
 
-extern const struct flag output_flags[], scenario_flags[], source_flags[];
+/* They are filled from the rows of their keys before main() runs. */
+extern struct flag output_flags[], scenario_flags[], source_flags[];
 
 /*
  * Loads the file with the flags applied. With no file, the source flags give its one source.

@@ -3,51 +3,52 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "config/document.h"
+#include "scenario/content_reader.h"
+#include "scenario/source_reader.h"
 #include "util/text.h"
 
-const struct flag source_flags[] = {
-    {"model", 0, "NAME", "cbr (the default), speech, poisson, onoff or selfsimilar"},
-    {"rate", 0, "RATE", "for each copy: 10kpps, 100Mbps, \"1Gbps L1\" or 50%"},
-    {"interval", 0, "TIME", "the gap, for cbr and speech"},
-    {"hurst", 0, "H", "the Hurst parameter, for selfsimilar"},
-    {"codec", 0, "NAME", "for speech: g711a, g711u, g722, g729, gsm or opus"},
-    {"on", 0, "TIME", "ON periods: a time, or a distribution as JSON"},
-    {"off", 0, "TIME", "OFF periods, likewise"},
-    {"arrivals", 0, "JSON", "any model, as in a scenario"},
-    {"name", 0, "NAME", "the source's name"},
-    {"count", 0, "N", "independent copies, each its own flow"},
-    {"size", 0, "SIZE", "the frame without its FCS: bytes, imix or JSON"},
-    {"payload", 0, "SIZE", "the UDP payload's length instead"},
-    {"text", 0, "TEXT", "the payload, which may hold {seq}, {copy} and {random}"},
-    {"hex", 0, "DIGITS", "the payload, in hex"},
-    {"lines", 0, "FILE", "a payload from each line, in turn"},
-    {"content", 0, "random", "random bytes in place of zeros"},
-    {"batch", 0, "N", "packets for each arrival"},
-    {"protocol", 0, "NAME", "udp, tcp, icmp or rtp"},
-    {"src", 0, "IP", "the source address"},
-    {"dst", 0, "IP", "the destination address"},
-    {"src-port", 0, "PORT", "the first copy's source port"},
-    {"dst-port", 0, "PORT", "the destination port"},
-    {"vlan", 0, "ID", "a VLAN tag"},
-    {"dscp", 0, "DSCP", "a number, or a name such as EF"},
-    {"packet", 0, "JSON", "any header fields, as in a scenario"},
-    {0},
-};
+struct flag source_flags[48];
 
-#define ARRIVAL_FLAGS "model rate interval hurst codec on off"
-#define CONTENT_FLAGS "text hex lines"
-#define PACKET_FLAGS "protocol src dst src-port dst-port vlan dscp"
-
-static json_t *value_of(const struct command_line *line, const char *name, struct error *error)
+/* `*parent` is the source's key for the object that holds the row, or NULL. */
+static const struct key *locate(const char *flag, const char **parent)
 {
-    const char *text = flags_text(line, name);
+    const struct key *key = keys_find_flag(model_keys, flag);
+    *parent = "arrivals";
+    for (size_t i = 0; !key && model_kinds[i]; i++)
+        key = keys_find_flag(model_kinds[i]->keys, flag);
+    for (const struct key *outer = source_keys; !key && outer->name; outer++) {
+        *parent = outer->name;
+        key = outer->keys ? keys_find_flag(outer->keys, flag) : NULL;
+    }
+    *parent = key ? *parent : NULL;
+    return key ? key : keys_find_flag(source_keys, flag);
+}
+
+static const struct key *find_flag(const char *flag)
+{
+    const char *parent;
+    return locate(flag, &parent);
+}
+
+__attribute__((constructor)) static void list_flags(void)
+{
+    flags_from_keys(
+        source_flags, LENGTH(source_flags),
+        "model rate interval hurst codec on off arrivals name count size payload text hex "
+        "lines content batch protocol src dst src-port dst-port vlan dscp packet",
+        find_flag);
+}
+
+static json_t *value_of(const struct command_line *line, const struct key *key, struct error *error)
+{
+    const char *text = flags_text(line, key->flag);
     const char *start = text + strspn(text, " \t\n");
-    bool must_be_json = words_find("arrivals packet", name) >= 0;
-    bool is_literal = words_find("name " CONTENT_FLAGS, name) >= 0;
+    bool must_be_json = key->type == KEY_OBJECT;
+    bool is_literal = key->type == KEY_TEXT && key != model_keys;
     if (!must_be_json && ((*start != '{' && *start != '[') || is_literal))
-        return json_incref(json_object_get(line->flags, name));
+        return json_incref(json_object_get(line->flags, key->flag));
     char label[32];
-    snprintf(label, sizeof label, "--%s", name);
+    snprintf(label, sizeof label, "--%s", key->flag);
     struct document document;
     if (!document_parse(&document, label, text, error))
         return NULL;
@@ -67,24 +68,6 @@ static json_t *member_object(json_t *parent, const char *key)
     return json_object_get(parent, key);
 }
 
-static void put(json_t *source, const char *flag, json_t *value)
-{
-    char key[32];
-    snprintf(key, sizeof key, "%s", flag);
-    if (strchr(key, '-'))
-        *strchr(key, '-') = '_';
-    if (words_find(ARRIVAL_FLAGS, flag) >= 0)
-        json_object_set(member_object(source, "arrivals"), key, value);
-    else if (words_find(PACKET_FLAGS, flag) >= 0)
-        json_object_set(member_object(source, "packet"), key, value);
-    else if (words_find(CONTENT_FLAGS, flag) >= 0)
-        json_object_set(member_object(source, "content"), key, value);
-    else if (words_find("arrivals packet", flag) >= 0)
-        json_object_update_missing(member_object(source, key), value);
-    else
-        json_object_set(source, key, value);
-}
-
 bool source_from_flags(const struct command_line *line, json_t **source, struct error *error)
 {
     *source = NULL;
@@ -96,11 +79,16 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
     for (const struct flag *flag = source_flags; flag->name; flag++) {
         if (!flags_has(line, flag->name))
             continue;
-        json_t *value = value_of(line, flag->name, error);
+        const char *parent;
+        const struct key *key = locate(flag->name, &parent);
+        json_t *value = value_of(line, key, error);
         if (!value)
             return false;
         *source = *source ? *source : json_object();
-        put(*source, flag->name, value);
+        if (key->type == KEY_OBJECT)
+            json_object_update_missing(member_object(*source, key->name), value);
+        else
+            json_object_set(parent ? member_object(*source, parent) : *source, key->name, value);
         json_decref(value);
     }
     if (!*source || flags_has(line, "arrivals"))

@@ -1,6 +1,5 @@
 /* freshet replay: its flags become the keys of one `replay` source. */
 #include <math.h>
-#include <stdio.h>
 #include <string.h>
 
 #include "cmd/common/run_flags.h"
@@ -8,52 +7,33 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/foreground.h"
 #include "cmd/freshet/report_files.h"
-#include "util/limits.h"
+#include "traffic/replay/options.h"
 #include "util/log.h"
 #include "util/text.h"
 
 /* Below 1, so that a replay that sent nothing is never a success. */
 #define MOST_TOLERANCE 0.999999
 
-static const struct flag pace_flags[] = {
-    {"multiplier", 'x', "X", "X times the capture's own speed"},
-    {"pps", 'p', "N", "a fixed number of packets a second"},
-    {"mbps", 'M', "N", "a fixed number of megabits a second"},
-    {"loop", 'l', "N", "make N passes; 0 is for ever"},
-    {"loopdelay-ms", 0, "MS", "wait this much longer between passes"},
-    {"limit", 'L', "N", "stop after N packets"},
-    {"maxsleep", 0, "MS", "shorten longer gaps to this"},
-    {"preload", 'K', NULL, "read the captures into memory first"},
-    {"merge", 0, NULL, "interleave the files by time"},
-    {"filter", 0, "BPF", "replay only what matches, in tcpdump's syntax"},
-    {"split", 0, "auto|CIDR", "tell clients from servers, for two ports"},
-    {"unique-ip", 0, NULL, "give each pass fresh addresses"},
-    {"stagger", 0, "TIME", "the delay from one clone to the next"},
-    {"address-step", 0, "N", "how far each clone or pass moves an address (default 263)"},
-    {0},
-};
+static struct flag pace_flags[32], rewrite_flags[32];
 
-static const struct flag rewrite_flags[] = {
-    {"enet-dmac", 0, "MAC[,MAC]", "the destination MAC; a second is for servers' packets"},
-    {"enet-smac", 0, "MAC[,MAC]", "the source MAC, likewise"},
-    {"enet-vlan", 0, "add|del", "add a VLAN tag, or remove the outer one"},
-    {"enet-vlan-tag", 0, "ID", "the new tag's id"},
-    {"enet-vlan-pri", 0, "N", "its priority"},
-    {"enet-vlan-cfi", 0, "0|1", "its drop-eligible bit"},
-    {"enet-vlan-proto", 0, "NAME", "802.1q (the default) or 802.1ad"},
-    {"pnat", 0, "FROM:TO,...", "map networks, such as 10.0.0.0/8:198.18.0.0/15"},
-    {"srcipmap", 0, "FROM:TO,...", "the same for source addresses only"},
-    {"dstipmap", 0, "FROM:TO,...", "the same for destinations only"},
-    {"portmap", 0, "FROM:TO,...", "map ports, such as 80:8080,5000-5999:53"},
-    {"ttl", 0, "N|+N|-N", "set or move the TTL or hop limit"},
-    {"tos", 0, "N", "IPv4's type-of-service byte"},
-    {"tclass", 0, "N", "IPv6's traffic class"},
-    {"dscp", 0, "DSCP", "a number or a name, for both versions"},
-    {"fixcsum", 0, NULL, "recompute every checksum"},
-    {"fixlen", 0, "pad|trunc|del", "what to do with frames that the capture cut"},
-    {"mtu", 0, "N", "segment or fragment larger packets, in a file too"},
-    {0},
-};
+static const struct key *find_flag(const char *flag)
+{
+    return keys_find_flag(replay_keys, flag);
+}
+
+__attribute__((constructor)) static void list_flags(void)
+{
+    flags_from_keys(
+        pace_flags, LENGTH(pace_flags),
+        "multiplier pps mbps loop loopdelay-ms limit maxsleep preload merge filter split "
+        "unique-ip stagger address-step",
+        find_flag);
+    flags_from_keys(rewrite_flags, LENGTH(rewrite_flags),
+                    "enet-dmac enet-smac enet-vlan enet-vlan-tag enet-vlan-pri enet-vlan-cfi "
+                    "enet-vlan-proto pnat srcipmap dstipmap portmap ttl tos tclass dscp fixcsum "
+                    "fixlen mtu",
+                    find_flag);
+}
 
 static const struct flag own_flags[] = {
     {"intf2", 'I', "IFACE", "the interface for servers' packets; it implies --split auto"},
@@ -63,28 +43,18 @@ static const struct flag own_flags[] = {
     {0},
 };
 
-static void copy_flags(const struct command_line *line, const struct flag *flag, json_t *arrivals)
-{
-    for (; flag->name; flag++) {
-        char key[32];
-        snprintf(key, sizeof key, "%s", flag->name);
-        for (char *dash = key; (dash = strchr(dash, '-'));)
-            *dash = '_';
-        bool adds_up = words_find("pnat srcipmap dstipmap portmap", key) >= 0;
-        if (flags_has(line, flag->name))
-            json_object_set(arrivals, key,
-                            json_object_get(adds_up ? line->every : line->flags, flag->name));
-    }
-}
-
 static json_t *describe_source(const struct command_line *line)
 {
     json_t *files = json_array();
     for (size_t i = 0; i < line->word_count; i++)
         json_array_append_new(files, json_string_nocheck(line->words[i]));
     json_t *arrivals = json_pack("{ss so}", "model", "replay", "file", files);
-    copy_flags(line, pace_flags, arrivals);
-    copy_flags(line, rewrite_flags, arrivals);
+    for (const struct key *key = replay_keys; key->name; key++) {
+        bool adds_up = words_find("pnat srcipmap dstipmap portmap", key->name) >= 0;
+        if (key->flag && flags_has(line, key->flag))
+            json_object_set(arrivals, key->name,
+                            json_object_get(adds_up ? line->every : line->flags, key->flag));
+    }
     /* The reader must know the limit too, or it would wait on a silent pipe. */
     if (!flags_has(line, "limit") && flags_has(line, "packets") &&
         strcmp(flags_text(line, "packets"), "0") != 0)

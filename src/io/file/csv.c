@@ -64,9 +64,14 @@ static bool begin(struct output *output, struct error *error)
     return spool_begin(output, header, strlen(header), error);
 }
 
+static const struct key keys[] = {
+    {"csv", KEY_TEXT, FLAG("csv", "FILE"), .help = "write time,size,source,copy rows"},
+    {0},
+};
+
 const struct output_kind csv_output = {
     .name = "csv",
-    .keys = "csv",
+    .keys = keys,
     .open = open_output,
     .begin = begin,
     .drain = spool_drain,

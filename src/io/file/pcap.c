@@ -45,16 +45,28 @@ static size_t send_packets(struct port *port, struct packet *packets, size_t cou
     return count;
 }
 
+static const struct key keys[] = {
+    {"pcap", KEY_TEXT, FLAG("write", "FILE"), .letter = 'w',
+     .help = "write a pcap file; - is standard output"},
+    {"snaplen", KEY_WHOLE, AT(pcap_options, snaplen), RANGE(0, FULL_SNAPLEN), FLAG("snaplen", "N"),
+     .help = "keep only the first N bytes of each record"},
+    {"epoch", KEY_DATE, FLAG("epoch", "DATE"), .help = "the date of time 0 in this file"},
+    {"rotate", KEY_QUANTITY, RANGE(ROTATION_LEAST_BYTES, LIMIT_EXACT), FLAG("rotate", "SIZE|TIME"),
+     .help = "start the next numbered capture at this size or age"},
+    {"keep", KEY_WHOLE, AT(pcap_options, rotation.keep), RANGE(1, LIMIT_EXACT), FLAG("keep", "N"),
+     .help = "delete all but the newest N of those"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct pcap_options *options = arena_allocate(node->arena, 1, sizeof *options);
     spec->options = options;
-    if (!node_whole(node_member(node, "snaplen"), 0, FULL_SNAPLEN, &options->snaplen))
+    if (!keys_read(node, keys, options))
         return false;
     if (options->snaplen == 0) /* as in tcpdump */
         options->snaplen = FULL_SNAPLEN;
-    return rotation_parse(node, &options->rotation) &&
-           node_date(node_member(node, "epoch"), &spec->epoch);
+    return rotation_parse(node, &options->rotation) && key_read(node, keys, "epoch", &spec->epoch);
 }
 
 static nanos date_of(const uint8_t *record)
@@ -86,7 +98,7 @@ static bool begin(struct output *output, struct error *error)
 
 const struct output_kind pcap_output = {
     .name = "pcap",
-    .keys = "pcap snaplen epoch rotate keep",
+    .keys = keys,
     .is_framed = true,
     .parse = parse,
     .open = open_output,

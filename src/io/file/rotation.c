@@ -2,10 +2,6 @@
 
 #include <errno.h>
 
-#include "util/limits.h"
-
-#define LEAST_BYTES 1000
-
 bool rotation_parse(const struct node *output, struct rotation_policy *policy)
 {
     struct node rotate = node_member(output, "rotate");
@@ -18,9 +14,8 @@ bool rotation_parse(const struct node *output, struct rotation_policy *policy)
         return node_fail(
             rotate, "\"%.60s\" is neither a size nor a time; write one such as 100MB or 1h", text);
     if (!node_quantity(rotate, is_time ? DIMENSION_TIME : DIMENSION_SIZE,
-                       is_time ? 1e-3 : LEAST_BYTES, is_time ? LIMIT_SECONDS : LIMIT_EXACT,
-                       &amount) ||
-        !node_whole(node_member(output, "keep"), 1, LIMIT_EXACT, &policy->keep))
+                       is_time ? 1e-3 : ROTATION_LEAST_BYTES, is_time ? LIMIT_SECONDS : LIMIT_EXACT,
+                       &amount))
         return false;
     if (policy->keep && !rotate.json)
         return node_fail(node_member(output, "keep"),

@@ -20,7 +20,9 @@ struct rotation {
     size_t count, capacity;
 };
 
-/* Reads `rotate` and `keep`. */
+#define ROTATION_LEAST_BYTES 1000
+
+/* Reads `rotate`. The policy has its `keep` already. */
 bool rotation_parse(const struct node *output, struct rotation_policy *policy);
 
 static inline bool rotation_is_on(const struct rotation_policy *policy)

@@ -39,6 +39,20 @@ struct interface {
     struct neighbours neighbours;
 };
 
+static const struct key keys[] = {
+    {"interface", KEY_TEXT, FLAG("interface", "IFACE"), .letter = 'i',
+     .help = "send frames on an interface"},
+    {"backend", KEY_WORD, AT(interface_options, backend), .words = "auto packet xdp",
+     FLAG("backend", "NAME"), .help = "auto (the default), xdp or packet"},
+    {"qdisc", KEY_BOOL, AT(interface_options, through_qdisc), FLAG("qdisc", NULL),
+     .help = "send through the interface's qdisc and its captures"},
+    {"dst_mac", KEY_MAC, .excludes = "gateway", FLAG("dst-mac", "MAC"),
+     .help = "the next hop's MAC address"},
+    {"gateway", KEY_ADDRESS, FLAG("gateway", "IP"),
+     .help = "the next hop, to be found by ARP or NDP"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct interface_options *options = arena_allocate(node->arena, 1, sizeof *options);
@@ -49,9 +63,7 @@ static bool parse(const struct node *node, struct output_spec *spec)
         spec->mtu = link.mtu;
         spec->speed = spec->speed > 0 ? spec->speed : ethtool_speed(link.name);
     }
-    return node_word(node_member(node, "backend"), "auto packet xdp", &options->backend) &&
-           node_flag(node_member(node, "qdisc"), &options->through_qdisc) &&
-           node_either(node, "dst_mac", "gateway") &&
+    return keys_read(node, keys, options) &&
            node_mac(node_member(node, "dst_mac"), &options->dst_mac) &&
            node_address(node_member(node, "gateway"), &options->gateway);
 }
@@ -307,7 +319,7 @@ static void close_output(struct output *output)
 
 const struct output_kind interface_output = {
     .name = "interface",
-    .keys = "interface backend qdisc dst_mac gateway",
+    .keys = keys,
     .is_network = true,
     .is_framed = true,
     .parse = parse,

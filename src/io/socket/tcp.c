@@ -7,7 +7,6 @@
 #include "util/limits.h"
 #include "util/log.h"
 
-#define DEFAULT_CONNECTIONS 64
 #define SERVICE_EVERY MILLISECOND
 #define LISTEN_FOR SECOND /* after the last message; then an idle worker may sleep */
 #define REPLY_TIMEOUT (100 * MILLISECOND)
@@ -116,13 +115,20 @@ static nanos flush(struct port *base, nanos run_time, UNUSED bool everything)
     return run_time + port->serviced_at + SERVICE_EVERY - now;
 }
 
+static const struct key keys[] = {
+    {"tcp", KEY_TEXT, FLAG("tcp", "HOST:PORT"),
+     .help = "send through TCP connections, with no privileges"},
+    {"connections", KEY_WHOLE, AT(tcp_options, connections), DEFAULT(64), RANGE(1, LIMIT_TCP_POOL),
+     FLAG("connections", "N"), .help = "the most TCP connections for each thread (default 64)"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct tcp_options *options = arena_allocate(node->arena, 1, sizeof *options);
-    options->connections = DEFAULT_CONNECTIONS;
     spec->options = options;
     return node_endpoint(node_member(node, "tcp"), &options->endpoint) &&
-           node_whole(node_member(node, "connections"), 1, LIMIT_TCP_POOL, &options->connections);
+           keys_read(node, keys, options);
 }
 
 static bool open_output(struct output *output, struct error *error)
@@ -248,7 +254,7 @@ static void close_output(struct output *output)
 
 const struct output_kind tcp_output = {
     .name = "tcp",
-    .keys = "tcp connections",
+    .keys = keys,
     .is_network = true,
     .is_framed = true,
     .packet_keys = "",

@@ -4,6 +4,12 @@
 #include "util/clock.h"
 #include "util/log.h"
 
+static const struct key keys[] = {
+    {"udp", KEY_TEXT, FLAG("to", "HOST:PORT"),
+     .help = "send through UDP sockets, with no privileges"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct endpoint *endpoint = arena_allocate(node->arena, 1, sizeof *endpoint);
@@ -111,7 +117,7 @@ static void close_output(struct output *output)
 
 const struct output_kind udp_output = {
     .name = "udp",
-    .keys = "udp",
+    .keys = keys,
     .is_network = true,
     .is_framed = true,
     .packet_keys = "dscp ecn ttl",

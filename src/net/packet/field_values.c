@@ -14,7 +14,7 @@ static uint128 number_of(const uint8_t *bytes, size_t length)
     return value;
 }
 
-bool read_address(struct node node, const struct field *field, uint128 *value)
+static bool read_address(struct node node, const struct field *field, uint128 *value)
 {
     struct address address = {0};
     if (!node_address(node, &address))
@@ -26,7 +26,7 @@ bool read_address(struct node node, const struct field *field, uint128 *value)
     return true;
 }
 
-bool read_mac(struct node node, UNUSED const struct field *field, uint128 *value)
+static bool read_mac(struct node node, uint128 *value)
 {
     struct mac mac = {{0}};
     if (!node_mac(node, &mac))
@@ -35,73 +35,30 @@ bool read_mac(struct node node, UNUSED const struct field *field, uint128 *value
     return true;
 }
 
-static bool read_up_to(struct node node, double most, uint128 *value)
-{
-    uint64_t number = 0;
-    if (!node_whole(node, 0, most, &number))
-        return false;
-    *value = number;
-    return true;
-}
-
-bool read_port(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, UINT16_MAX, value);
-}
-
-bool read_vlan(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, 4095, value);
-}
-
-bool read_pcp(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, 7, value);
-}
-
-bool read_ttl(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, UINT8_MAX, value);
-}
-
-bool read_label(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, (1 << 20) - 1, value);
-}
-
-bool read_vni(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    return read_up_to(node, (1 << 24) - 1, value);
-}
-
 static bool is_name(struct node node)
 {
     return json_is_string(node.json) && isalpha((unsigned char)*json_string_value(node.json));
 }
 
-static bool read_named(struct node node, const char *names, const uint8_t *codes, uint128 *value)
+bool field_value_read(struct node node, const struct key *key, const struct field *field,
+                      uint128 *value)
 {
+    static const uint8_t dscp_codes[] = {0,  0,  1,  46, 44, 0,  8,  16, 24, 32, 40, 48, 56,
+                                         10, 12, 14, 18, 20, 22, 26, 28, 30, 34, 36, 38};
+    if (key->type != KEY_WHOLE)
+        return key->type == KEY_MAC ? read_mac(node, value) : read_address(node, field, value);
+    uint64_t number = 0;
     int position = 0;
-    if (!node_word(node, names, &position))
+    if (!key->words || !is_name(node)) {
+        if (!key_read_value(node, key, &number))
+            return false;
+    } else if (node_word(node, key->words, &position)) {
+        number = strcmp(key->words, DSCP_NAMES) == 0 ? dscp_codes[position] : (uint64_t)position;
+    } else {
         return false;
-    *value = codes[position];
+    }
+    *value = number;
     return true;
-}
-
-bool read_dscp(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    static const char names[] = "BE DF LE EF VA CS0 CS1 CS2 CS3 CS4 CS5 CS6 CS7 "
-                                "AF11 AF12 AF13 AF21 AF22 AF23 AF31 AF32 AF33 AF41 AF42 AF43";
-    static const uint8_t codes[] = {0,  0,  1,  46, 44, 0,  8,  16, 24, 32, 40, 48, 56,
-                                    10, 12, 14, 18, 20, 22, 26, 28, 30, 34, 36, 38};
-    return is_name(node) ? read_named(node, names, codes, value) : read_up_to(node, 63, value);
-}
-
-bool read_ecn(struct node node, UNUSED const struct field *field, uint128 *value)
-{
-    static const uint8_t codes[] = {0, 1, 2, 3};
-    return is_name(node) ? read_named(node, "Not-ECT ECT1 ECT0 CE", codes, value)
-                         : read_up_to(node, 3, value);
 }
 
 static bool add_named_flags(struct node node, uint8_t *flags)
@@ -127,7 +84,7 @@ static bool add_named_flags(struct node node, uint8_t *flags)
     return true;
 }
 
-bool read_tcp_flags(struct node node, uint8_t *flags)
+bool read_tcp_flags(struct node node, const struct key *key, uint8_t *flags)
 {
     if (!node.json)
         return true;
@@ -140,8 +97,8 @@ bool read_tcp_flags(struct node node, uint8_t *flags)
     }
     if (is_name(node))
         return add_named_flags(node, flags);
-    uint128 number = 0;
-    if (!read_up_to(node, UINT8_MAX, &number))
+    uint64_t number = 0;
+    if (!key_read_value(node, key, &number))
         return false;
     *flags = (uint8_t)number;
     return true;

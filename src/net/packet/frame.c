@@ -1,16 +1,39 @@
 /* Builds a frame template from a source's `packet` keys. */
 #include "net/packet/frame.h"
 
+#include <assert.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
 #include "net/packet/field_values.h"
 #include "net/packet/tunnel.h"
-#include "util/limits.h"
 
-#define KEYS                                                                                       \
-    "src dst src_port dst_port src_mac dst_mac vlan pcp mpls vxlan dscp ecn ttl protocol "         \
-    "tcp_flags"
+#define FIELD(most) KEY_WHOLE, RANGE(0, most), .may_vary = true
+
+const struct key frame_keys[] = {
+    {"src", KEY_ADDRESS, .may_vary = true, FLAG("src", "IP"), .help = "the source address"},
+    {"dst", KEY_ADDRESS, .may_vary = true, FLAG("dst", "IP"), .help = "the destination address"},
+    {"src_port", FIELD(UINT16_MAX), FLAG("src-port", "PORT"),
+     .help = "the first copy's source port"},
+    {"dst_port", FIELD(UINT16_MAX), FLAG("dst-port", "PORT"), .help = "the destination port"},
+    {"src_mac", KEY_MAC, .may_vary = true, .help = "the source MAC address"},
+    {"dst_mac", KEY_MAC, .may_vary = true, .help = "the destination MAC address"},
+    {"vlan", FIELD(4095), ONE_OR_LIST(0, LIMIT_VLAN_TAGS), FLAG("vlan", "ID"),
+     .help = "a VLAN tag"},
+    {"pcp", FIELD(7), .help = "the priority in each VLAN tag"},
+    {"mpls", FIELD(0xfffff), ONE_OR_LIST(0, LIMIT_MPLS_LABELS), .help = "labels, from the top"},
+    {"vxlan", KEY_WHOLE, RANGE(0, MOST_VNI), OBJECT("vxlan", vxlan_keys),
+     .help = "a VNI, or a tunnel"},
+    {"dscp", DSCP, .may_vary = true, FLAG("dscp", "DSCP"),
+     .help = "a number, or a name such as EF"},
+    {"ecn", FIELD(3), .words = "Not-ECT ECT1 ECT0 CE", .help = "the ECN bits"},
+    {"ttl", FIELD(UINT8_MAX), DEFAULT(64), .help = "the TTL or hop limit"},
+    {"protocol", KEY_WORD, .words = "udp tcp icmp rtp", FLAG("protocol", "NAME"),
+     .help = "udp, tcp, icmp or rtp"},
+    {"tcp_flags", KEY_WHOLE, RANGE(0, UINT8_MAX), .may_be_text = true, ONE_OR_LIST(0, UINT32_MAX),
+     .help = "a number, or names such as SYN,ACK"},
+    {0},
+};
 
 /* No analyser decodes these ports as a protocol of its own. All defaults are even, for RTP. */
 #define DEFAULT_DST_PORT 50000
@@ -39,29 +62,31 @@ static struct field in_sums(struct field field, bool ip, bool transport)
 }
 
 /* Writes a plain value into the template, or adds a range to the frame. */
-static bool place(struct builder *builder, struct node node, struct field field, value_reader *read,
-                  uint128 otherwise)
+static bool place(struct builder *builder, struct node node, struct field field, uint128 otherwise)
 {
+    const char *name = node.key ? node.key : node.parent->key;
+    bool is_tunnel = node.parent != builder->packet && node.key;
+    const struct key *key = keys_find(is_tunnel ? vxlan_keys : frame_keys, name);
+    assert(key);
     if (json_is_object(node.json)) {
         struct range *range = arena_allocate(node.arena, 1, sizeof *range);
         range->field = field;
-        range->key = random_key(
-            random_key_of_text(builder->key, node.key ? node.key : node.parent->key), node.index);
+        range->key = random_key(random_key_of_text(builder->key, name), node.index);
         range->next = (struct range *)builder->frame->ranges;
         builder->frame->ranges = range;
         builder->frame->layout.has_ranges = true;
-        return range_parse(node, read, range);
+        return range_parse(node, key, range);
     }
-    if (node.json && !read(node, &field, &otherwise))
+    if ((node.json || key->preset != 0) && !field_value_read(node, key, &field, &otherwise))
         return false;
     field_put(&field, builder->frame->bytes, otherwise);
     return true;
 }
 
 static bool place_key(struct builder *builder, const char *key, struct field field,
-                      value_reader *read, uint128 otherwise)
+                      uint128 otherwise)
 {
-    return place(builder, node_member(builder->packet, key), field, read, otherwise);
+    return place(builder, node_member(builder->packet, key), field, otherwise);
 }
 
 static bool is_range(const struct builder *builder, const char *key)
@@ -103,9 +128,8 @@ static bool build_vlan_tags(struct builder *builder)
     int at = 2 * MAC_BYTES;
     for (size_t i = 0; i < tags; i++, at += VLAN_BYTES) {
         put16(frame->bytes + at, i + 1 < tags && i == 0 ? TYPE_OUTER_VLAN : TYPE_VLAN);
-        if (!place(builder, listed ? node_item(&vlan, i) : vlan, field_at(at + 2, 2, 0), read_vlan,
-                   0) ||
-            !place_key(builder, "pcp", field_at(at + 2, 2, 13), read_pcp, 0))
+        if (!place(builder, listed ? node_item(&vlan, i) : vlan, field_at(at + 2, 2, 0), 0) ||
+            !place_key(builder, "pcp", field_at(at + 2, 2, 13), 0))
             return false;
     }
     put16(frame->bytes + at, frame->dst.family == AF_INET6 ? TYPE_IPV6 : TYPE_IPV4);
@@ -128,8 +152,7 @@ static bool build_mpls_labels(struct builder *builder)
     for (size_t i = 0; i < labels; i++, at += MPLS_BYTES) {
         frame->bytes[at + 2] = i + 1 == labels; /* the bottom of the stack */
         frame->bytes[at + 3] = 64;              /* the TTL */
-        if (!place(builder, listed ? node_item(&mpls, i) : mpls, field_at(at, MPLS_BYTES, 12),
-                   read_label, 0))
+        if (!place(builder, listed ? node_item(&mpls, i) : mpls, field_at(at, MPLS_BYTES, 12), 0))
             return false;
     }
     frame->layout.ip_at = (uint8_t)at;
@@ -160,8 +183,8 @@ void frame_write_group_mac(const struct layout *layout, uint8_t *out)
 
 static bool place_macs(struct builder *builder, struct node dst, struct node src, int at)
 {
-    return place(builder, dst, field_at(at, MAC_BYTES, 0), read_mac, 0x020000000002) &&
-           place(builder, src, field_at(at + MAC_BYTES, MAC_BYTES, 0), read_mac, 0x020000000001);
+    return place(builder, dst, field_at(at, MAC_BYTES, 0), 0x020000000002) &&
+           place(builder, src, field_at(at + MAC_BYTES, MAC_BYTES, 0), 0x020000000001);
 }
 
 static bool build_vxlan(struct builder *builder)
@@ -175,7 +198,7 @@ static bool build_vxlan(struct builder *builder)
     int inner = at + VXLAN_BYTES;
     if (!tunnel_build(vxlan, frame) ||
         !place(builder, json_is_object(vxlan.json) ? node_member(&vxlan, "vni") : vxlan,
-               field_at(at + 4, 4, 8), read_vni, 0) ||
+               field_at(at + 4, 4, 8), 0) ||
         !place_macs(builder, node_member(&vxlan, "inner_dst_mac"),
                     node_member(&vxlan, "inner_src_mac"), inner))
         return false;
@@ -218,7 +241,7 @@ static bool place_address(struct builder *builder, const char *key, const struct
     if (!node_has(builder->packet, key))
         memcpy(frame->bytes + at, address->bytes, (size_t)length);
     return place_key(builder, key, in_sums(field_at(at, length, 0), true, has_pseudo_header(frame)),
-                     read_address, 0);
+                     0);
 }
 
 static bool build_ip(struct builder *builder)
@@ -237,11 +260,9 @@ static bool build_ip(struct builder *builder)
         frame->bytes[ip + 6] = 0x40; /* "don't fragment", which lets the id stay 0 (RFC 6864) */
     frame->has_ttl = node_has(builder->packet, "ttl");
     struct field ttl = ipv6 ? field_at(ip + 6, 2, 0) : field_at(ip + 8, 2, 8);
-    return place_key(builder, "dscp", in_sums(field_at(ip, 2, ipv6 ? 6 : 2), true, false),
-                     read_dscp, 0) &&
-           place_key(builder, "ecn", in_sums(field_at(ip, 2, ipv6 ? 4 : 0), true, false), read_ecn,
-                     0) &&
-           place_key(builder, "ttl", in_sums(ttl, true, false), read_ttl, 64) &&
+    return place_key(builder, "dscp", in_sums(field_at(ip, 2, ipv6 ? 6 : 2), true, false), 0) &&
+           place_key(builder, "ecn", in_sums(field_at(ip, 2, ipv6 ? 4 : 0), true, false), 0) &&
+           place_key(builder, "ttl", in_sums(ttl, true, false), 0) &&
            place_address(builder, "src", &builder->src, src_at) &&
            place_address(builder, "dst", &builder->dst, src_at + length);
 }
@@ -251,7 +272,8 @@ static bool build_tcp(struct builder *builder, uint8_t *header)
     header[12] = TCP_BYTES / 4 << 4;
     header[13] = TH_ACK;
     put16(header + 14, UINT16_MAX);
-    if (!read_tcp_flags(node_member(builder->packet, "tcp_flags"), &header[13]))
+    if (!read_tcp_flags(node_member(builder->packet, "tcp_flags"),
+                        keys_find(frame_keys, "tcp_flags"), &header[13]))
         return false;
     put32(header + 8, header[13] & TH_ACK ? 1 : 0);
     return true;
@@ -288,12 +310,11 @@ static bool build_transport(struct builder *builder, const char *name, const str
     /* The name alone picks the ports, so that a filter keeps working when the seed changes. */
     uint64_t hash = random_key_of_text(0, name);
     return place_key(builder, "src_port",
-                     in_sums(field_at(frame->layout.port_at, 2, 0), false, true), read_port,
+                     in_sums(field_at(frame->layout.port_at, 2, 0), false, true),
                      DEFAULT_SRC_PORT + 2 * (hash % DEFAULT_SRC_PORTS)) &&
-           (icmp ||
-            place_key(builder, "dst_port",
-                      in_sums(field_at(frame->layout.port_at + 2, 2, 0), false, true), read_port,
-                      DEFAULT_DST_PORT + 2 * ((hash >> 32) % DEFAULT_DST_PORTS)));
+           (icmp || place_key(builder, "dst_port",
+                              in_sums(field_at(frame->layout.port_at + 2, 2, 0), false, true),
+                              DEFAULT_DST_PORT + 2 * ((hash >> 32) % DEFAULT_DST_PORTS)));
 }
 
 /* Lifts the source port and address out of the template, since each copy has its own. */
@@ -332,8 +353,7 @@ bool frame_parse(struct node node, const char *name, uint64_t key, const struct 
     struct builder builder = {
         .packet = &node, .frame = frame, .key = random_key(key, PURPOSE_FIELDS)};
     int transport = media->payload ? TRANSPORT_RTP : TRANSPORT_UDP;
-    if ((node.json && !node_keys(node, KEYS, "")) ||
-        !node_word(node_member(&node, "protocol"), "udp tcp icmp rtp", &transport))
+    if (!keys_parse(node, frame_keys, NULL) || !key_read(&node, frame_keys, "protocol", &transport))
         return false;
     frame->layout.transport = (uint8_t)transport;
     if (!choose_addresses(&builder) || !build_ethernet(&builder) || !build_ip(&builder) ||

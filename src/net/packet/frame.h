@@ -82,6 +82,8 @@ struct frame {
     struct address src, dst; /* the outermost; the first, where there is a range */
 };
 
+extern const struct key frame_keys[]; /* of a source's `packet` */
+
 /* Reads a source's `packet`, which may be absent. `name` picks the default ports. */
 bool frame_parse(struct node node, const char *name, uint64_t key, const struct media *media,
                  struct frame *frame);

@@ -2,19 +2,26 @@
 
 #include <math.h>
 
+#include "net/packet/field_values.h"
 #include "net/packet/wire.h"
-#include "util/limits.h"
 
-bool range_parse(struct node node, value_reader *read, struct range *range)
+const struct key range_keys[] = {
+    {"from", KEY_ANYTHING, REQUIRED, .help = "the first value"},
+    {"to", KEY_ANYTHING, REQUIRED, .help = "the last value"},
+    {"pick", KEY_WORD, .words = "next random zipf", .help = "how each packet gets one"},
+    {"exponent", KEY_NUMBER, AT_START(double), DEFAULT(1), RANGE(0, 100), .help = "for zipf"},
+    {0},
+};
+
+bool range_parse(struct node node, const struct key *key, struct range *range)
 {
     uint128 to = 0;
     int pick = PICK_NEXT;
-    double exponent = 1;
-    if (!node_keys(node, "from to pick exponent", "") || !node_require(&node, "from to") ||
-        !read(node_member(&node, "from"), &range->field, &range->from) ||
-        !read(node_member(&node, "to"), &range->field, &to) ||
-        !node_word(node_member(&node, "pick"), "next random zipf", &pick) ||
-        !node_quantity(node_member(&node, "exponent"), DIMENSION_NONE, 0, 100, &exponent))
+    double exponent = 0;
+    if (!keys_parse(node, range_keys, &exponent) ||
+        !field_value_read(node_member(&node, "from"), key, &range->field, &range->from) ||
+        !field_value_read(node_member(&node, "to"), key, &range->field, &to) ||
+        !key_read(&node, range_keys, "pick", &pick))
         return false;
     if (to < range->from)
         return node_fail(node_member(&node, "to"),

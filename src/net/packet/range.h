@@ -1,7 +1,7 @@
 /* Header fields that are drawn for each packet. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "net/packet/packet.h"
 #include "util/variates.h"
 
@@ -28,10 +28,10 @@ struct range {
     uint64_t key;
 };
 
-/* Reads one end of a range, or a plain value. */
-typedef bool value_reader(struct node node, const struct field *field, uint128 *value);
+extern const struct key range_keys[];
 
-bool range_parse(struct node node, value_reader *read, struct range *range);
+/* `key` is the row of the field. */
+bool range_parse(struct node node, const struct key *key, struct range *range);
 
 /* Sets the field's bits, which must be 0, and returns what they add to a checksum. */
 uint64_t field_put(const struct field *field, uint8_t *frame, uint128 value);

@@ -2,17 +2,26 @@
 
 #include <netinet/in.h>
 
-#define VXLAN_PORT 4789
 #define VXLAN_HAS_VNI 0x08
 #define FIRST_DYNAMIC_PORT 0xc000
+
+const struct key vxlan_keys[] = {
+    {"vni", KEY_WHOLE, RANGE(0, MOST_VNI), .may_vary = true, REQUIRED, .help = "the network's id"},
+    {"src", KEY_ADDRESS, .help = "the outer source address"},
+    {"dst", KEY_ADDRESS, .help = "the outer destination address"},
+    {"dst_port", KEY_WHOLE, RANGE(0, UINT16_MAX), DEFAULT(4789), .help = "the outer UDP port"},
+    {"ttl", KEY_WHOLE, RANGE(0, UINT8_MAX), DEFAULT(64), .help = "the outer TTL or hop limit"},
+    {"inner_src_mac", KEY_MAC, .may_vary = true, .help = "the inner source MAC address"},
+    {"inner_dst_mac", KEY_MAC, .may_vary = true, .help = "the inner destination MAC address"},
+    {0},
+};
 
 bool tunnel_choose_addresses(struct node node, struct frame *frame)
 {
     frame->src = frame->dst = (struct address){0};
-    if (json_is_object(node.json) &&
-        (!node_keys(node, "vni src dst dst_port ttl inner_src_mac inner_dst_mac", "") ||
-         !node_require(&node, "vni") || !node_address(node_member(&node, "src"), &frame->src) ||
-         !node_address(node_member(&node, "dst"), &frame->dst)))
+    if (json_is_object(node.json) && (!keys_parse(node, vxlan_keys, NULL) ||
+                                      !node_address(node_member(&node, "src"), &frame->src) ||
+                                      !node_address(node_member(&node, "dst"), &frame->dst)))
         return false;
     frame->layout.tunnel_ipv6 = address_fill_defaults(&frame->src, &frame->dst);
     if (frame->src.family != frame->dst.family)
@@ -23,10 +32,10 @@ bool tunnel_choose_addresses(struct node node, struct frame *frame)
 
 bool tunnel_build(struct node node, struct frame *frame)
 {
-    uint64_t port = VXLAN_PORT;
-    uint64_t ttl = 64;
-    if (!node_whole(node_member(&node, "dst_port"), 0, UINT16_MAX, &port) ||
-        !node_whole(node_member(&node, "ttl"), 0, UINT8_MAX, &ttl))
+    uint64_t port = 0;
+    uint64_t ttl = 0;
+    if (!key_read(&node, vxlan_keys, "dst_port", &port) ||
+        !key_read(&node, vxlan_keys, "ttl", &ttl))
         return false;
     bool ipv6 = frame->layout.tunnel_ipv6;
     size_t length = address_length(&frame->src);

@@ -1,17 +1,21 @@
 /* 1 with probability p, and otherwise 0. */
 #include "traffic/dist/family.h"
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"p", KEY_FRACTION, AT_START(double), REQUIRED, .help = "the chance of a success"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double p = 0;
-    if (!node_require(node, "p") || !node_fraction(node_member(node, "p"), &p))
-        return false;
+    double p = *(double *)parameters;
     *dist = dist_choice(node->arena, (double[]){0, 1}, (double[]){1 - p, p}, 2);
     return true;
 }
 
 const struct family bernoulli_family = {
     .name = "bernoulli",
-    .keys = "p",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(double),
+    .define = define,
 };

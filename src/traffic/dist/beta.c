@@ -39,27 +39,29 @@ static double partial_mean(const void *parameters, double x)
                stable_beta_lower(beta->shape1 + 1, beta->shape2, x - beta->low, beta->high - x);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"shape1", SHAPE, AT(beta, shape1), .help = "the shape near low"},
+    {"shape2", SHAPE, AT(beta, shape2), .help = "the shape near high"},
+    {"low", VALUE, AT(beta, low), .help = "the lower end"},
+    {"high", VALUE, AT(beta, high), DEFAULT(1), .help = "the upper end"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct beta beta = {.high = 1};
-    if (!node_require(node, "shape1 shape2") ||
-        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
-                       &beta.shape1) ||
-        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
-                       &beta.shape2) ||
-        !node_quantity(node_member(node, "low"), dimension, -1e100, 1e100, &beta.low) ||
-        !node_quantity(node_member(node, "high"), dimension, -1e100, 1e100, &beta.high))
-        return false;
-    if (beta.high <= beta.low)
-        return node_fail(node_member(node, "high"), "%g is not above \"low\"; raise it", beta.high);
-    *dist = dist_define(node->arena, &beta_family, &beta, sizeof beta, beta.low, beta.high);
+    const struct beta *beta = parameters;
+    if (beta->high <= beta->low)
+        return node_fail(node_member(node, "high"), "%g is not above \"low\"; raise it",
+                         beta->high);
+    *dist = dist_define(node->arena, &beta_family, beta, sizeof *beta, beta->low, beta->high);
     return true;
 }
 
 const struct family beta_family = {
     .name = "beta",
-    .keys = "shape1 shape2 low high",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct beta),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

@@ -1,24 +1,31 @@
 /* The successes in n trials. */
 #include "traffic/dist/family.h"
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+struct binomial {
+    uint64_t n;
+    double p;
+};
+
+static const struct key keys[] = {
+    {"n", KEY_WHOLE, AT(binomial, n), RANGE(1, LIMIT_POPULATION), REQUIRED, .help = "the trials"},
+    {"p", KEY_FRACTION, AT(binomial, p), REQUIRED, .help = "the chance of a success"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    uint64_t n = 0;
-    double p = 0;
-    if (!node_require(node, "n p") ||
-        !node_whole(node_member(node, "n"), 1, LIMIT_POPULATION, &n) ||
-        !node_fraction(node_member(node, "p"), &p))
-        return false;
-    if (p == 1) {
-        *dist = dist_constant(node->arena, (double)n);
+    const struct binomial *binomial = parameters;
+    if (binomial->p == 1) {
+        *dist = dist_constant(node->arena, (double)binomial->n);
         return true;
     }
-    double odds = p / (1 - p);
-    return dist_tabulate(node, (double)n * odds, -odds, dist);
+    double odds = binomial->p / (1 - binomial->p);
+    return dist_tabulate(node, (double)binomial->n * odds, -odds, dist);
 }
 
 const struct family binomial_family = {
     .name = "binomial",
-    .keys = "n p",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct binomial),
+    .define = define,
 };

@@ -90,33 +90,37 @@ struct dist dist_choice(struct arena *arena, const double *values, const double 
                        outcomes[kept - 1].value);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+struct lists {
+    struct key_list values, weights;
+};
+
+static const struct key keys[] = {
+    {"values", KEY_QUANTITY, AT(lists, values), LIST(1, UINT32_MAX), RANGE(-DBL_MAX, LIMIT_VALUE),
+     REQUIRED, .help = "what may be drawn"},
+    {"weights", WEIGHTS(UINT32_MAX), AT(lists, weights), .as_long_as = "values",
+     .help = "one for each value"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double *values;
-    double *weights = NULL;
-    size_t count;
-    if (!node_require(node, "values") ||
-        !node_quantities(node_member(node, "values"), dimension, -DBL_MAX, &values, &count))
-        return false;
-    struct node list = node_member(node, "weights");
-    if (list.json) {
-        if (!node_list(list, count, count) ||
-            !node_quantities(list, DIMENSION_NONE, 0, &weights, &count))
-            return false;
-        double total = 0;
-        for (size_t i = 0; i < count; i++)
-            total += weights[i];
-        if (total <= 0)
-            return node_fail(list, "the weights are all 0; make at least one positive");
-    }
-    *dist = dist_choice(node->arena, values, weights, count);
+    const struct lists *lists = parameters;
+    double total = 0;
+    for (size_t i = 0; i < lists->weights.count; i++)
+        total += lists->weights.numbers[i];
+    if (lists->weights.count > 0 && total <= 0)
+        return node_fail(node_member(node, "weights"),
+                         "the weights are all 0; make at least one positive");
+    *dist = dist_choice(node->arena, lists->values.numbers, lists->weights.numbers,
+                        lists->values.count);
     return true;
 }
 
 const struct family choice_family = {
     .name = "choice",
-    .keys = "values weights",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct lists),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .partial_mean = partial_mean,

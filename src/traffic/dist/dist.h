@@ -1,7 +1,7 @@
 /* Probability distributions, each with an optional shift and truncation. They are immutable. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "util/random.h"
 
 struct dist {
@@ -21,7 +21,11 @@ struct dist {
 bool dist_parse(struct node node, enum dimension dimension, struct dist *dist);
 
 /* The same for a length of time, which must have a finite mean and cannot be negative. */
-bool dist_parse_period(struct node node, struct dist *dist);
+bool dist_parse_period(struct node node, void *period);
+
+/* For the rows of keys that may be distributions. */
+#define OR_DIST .object = "dist"
+#define PERIOD(least) KEY_SECONDS, RANGE(least, DBL_MAX), OR_DIST, .read = dist_parse_period
 
 struct dist dist_constant(struct arena *arena, double value);
 struct dist dist_exponential(struct arena *arena, double mean, double shift);

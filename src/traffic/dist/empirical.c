@@ -5,12 +5,21 @@
 #include <string.h>
 
 #include "traffic/dist/family.h"
-#include "util/limits.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/text_file.h"
 
 #define BYTES_PER_VALUE 64 /* with its tables, at their peak */
+
+static const struct key keys[] = {
+    {"values", VALUE, LIST(1, UINT32_MAX), .is_choice = true, .help = "the observations"},
+    {"file", KEY_TEXT, .is_choice = true, .help = "a file with one on each line"},
+    {"edges", VALUE, LIST(2, UINT32_MAX), .is_choice = true, .help = "of bins, in rising order"},
+    {"counts", WEIGHTS(UINT32_MAX), .help = "one for each bin"},
+    {"interpolate", KEY_BOOL, .help = "draw values between them too"},
+    {"tail", KEY_QUANTITY, OR_DIST, .help = "what stands in for the largest values"},
+    {0},
+};
 
 /* Without a comment, or the quotes and empty cells that a spreadsheet adds. */
 static char *bare_value(char *line)
@@ -113,15 +122,15 @@ static int ascending(const void *left, const void *right)
     return (a > b) - (a < b);
 }
 
-static bool read_observations(const struct node *node, enum dimension dimension, bool interpolate,
-                              struct dist *dist)
+static bool read_observations(const struct node *node, bool interpolate, struct dist *dist)
 {
-    double *values = NULL;
-    size_t count = 0;
+    struct key_list list = {0};
     if (node_has(node, "file")
-            ? !read_file(node_member(node, "file"), dimension, &values, &count)
-            : !node_quantities(node_member(node, "values"), dimension, -1e100, &values, &count))
+            ? !read_file(node_member(node, "file"), node->dimension, &list.numbers, &list.count)
+            : !key_read(node, keys, "values", &list))
         return false;
+    double *values = list.numbers;
+    size_t count = list.count;
     if (!interpolate || count == 1) {
         *dist = dist_choice(node->arena, values, NULL, count);
         return true;
@@ -135,19 +144,18 @@ static bool read_observations(const struct node *node, enum dimension dimension,
     return true;
 }
 
-static bool read_groups(const struct node *node, enum dimension dimension, bool interpolate,
-                        struct dist *dist)
+static bool read_groups(const struct node *node, bool interpolate, struct dist *dist)
 {
     struct node edge_list = node_member(node, "edges");
     struct node count_list = node_member(node, "counts");
-    double *edges;
-    double *counts;
-    size_t count;
-    if (!node_require(node, "edges counts") || !node_list(edge_list, 2, UINT32_MAX) ||
-        !node_quantities(edge_list, dimension, -1e100, &edges, &count) ||
-        !node_list(count_list, count - 1, count - 1) ||
-        !node_quantities(count_list, DIMENSION_NONE, 0, &counts, &count))
+    struct key_list lists[2] = {0};
+    if (!node_require(node, "edges counts") || !key_read(node, keys, "edges", &lists[0]) ||
+        !node_list(count_list, lists[0].count - 1, lists[0].count - 1) ||
+        !key_read(node, keys, "counts", &lists[1]))
         return false;
+    double *edges = lists[0].numbers;
+    double *counts = lists[1].numbers;
+    size_t count = lists[1].count;
     double total = 0;
     for (size_t i = 0; i < count; i++) {
         if (edges[i + 1] <= edges[i])
@@ -164,11 +172,11 @@ static bool read_groups(const struct node *node, enum dimension dimension, bool 
 }
 
 /* The tail stands in for the data above its least value, and takes over their share. */
-static bool attach_tail(struct node node, enum dimension dimension, struct dist *dist)
+static bool attach_tail(struct node node, struct dist *dist)
 {
     struct dist *parts = arena_allocate(node.arena, 2, sizeof *parts);
     double *weights = arena_allocate(node.arena, 2, sizeof *weights);
-    if (!dist_parse(node, dimension, &parts[1]))
+    if (!dist_parse(node, node.dimension, &parts[1]))
         return false;
     double threshold = parts[1].least;
     parts[0] = *dist;
@@ -183,19 +191,19 @@ static bool attach_tail(struct node node, enum dimension dimension, struct dist 
     return true;
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static bool define(const struct node *node, UNUSED void *parameters, struct dist *dist)
 {
     bool grouped = node_has(node, "edges") || node_has(node, "counts");
     bool interpolate = grouped;
     if (grouped + node_has(node, "values") + node_has(node, "file") != 1)
         return node_fail(*node, "give one of \"values\", \"file\", or \"edges\" with \"counts\"");
-    return node_flag(node_member(node, "interpolate"), &interpolate) &&
-           (grouped ? read_groups : read_observations)(node, dimension, interpolate, dist) &&
-           (!node_has(node, "tail") || attach_tail(node_member(node, "tail"), dimension, dist));
+    return key_read(node, keys, "interpolate", &interpolate) &&
+           (grouped ? read_groups : read_observations)(node, interpolate, dist) &&
+           (!node_has(node, "tail") || attach_tail(node_member(node, "tail"), dist));
 }
 
 const struct family empirical_family = {
     .name = "empirical",
-    .keys = "values file edges counts interpolate tail",
-    .parse = parse,
+    .keys = keys,
+    .define = define,
 };

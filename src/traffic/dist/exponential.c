@@ -29,19 +29,15 @@ static double exceeded_with(const void *mean, double probability)
     return -*(const double *)mean * stable_log(probability);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
-{
-    double mean = 0;
-    if (!node_require(node, "mean") || !node_positive(node_member(node, "mean"), dimension, &mean))
-        return false;
-    *dist = dist_exponential(node->arena, mean, 0);
-    return true;
-}
+static const struct key keys[] = {
+    {"mean", SCALE, AT_START(double), .help = "the mean"},
+    {0},
+};
 
 const struct family exponential_family = {
     .name = "exponential",
-    .keys = "mean",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(double),
     .draw = draw,
     .survival = survival,
     .density = density,

@@ -1,6 +1,7 @@
 /* The table of families, and how a distribution is read. */
+#include <stdlib.h>
+
 #include "traffic/dist/family.h"
-#include "util/limits.h"
 #include "util/text.h"
 
 extern const struct family bernoulli_family, beta_family, binomial_family, choice_family,
@@ -10,19 +11,42 @@ extern const struct family bernoulli_family, beta_family, binomial_family, choic
     phasetype_family, poisson_family, triangular_family, uniform_family, weibull_family,
     zipf_family;
 
-static const struct family *const families[] = {
-    &bernoulli_family,   &beta_family,
-    &binomial_family,    &choice_family,
-    &empirical_family,   &exponential_family,
-    &gamma_family,       &geometric_family,
-    &hypererlang_family, &hyperexponential_family,
-    &loglogistic_family, &lognormal_family,
-    &mixture_family,     &negbinomial_family,
-    &normal_family,      &pareto_family,
-    &pearson5_family,    &pearson6_family,
-    &phasetype_family,   &poisson_family,
-    &triangular_family,  &uniform_family,
-    &weibull_family,     &zipf_family,
+const struct family *const dist_families[] = {&bernoulli_family,
+                                              &beta_family,
+                                              &binomial_family,
+                                              &choice_family,
+                                              &empirical_family,
+                                              &exponential_family,
+                                              &gamma_family,
+                                              &geometric_family,
+                                              &hypererlang_family,
+                                              &hyperexponential_family,
+                                              &loglogistic_family,
+                                              &lognormal_family,
+                                              &mixture_family,
+                                              &negbinomial_family,
+                                              &normal_family,
+                                              &pareto_family,
+                                              &pearson5_family,
+                                              &pearson6_family,
+                                              &phasetype_family,
+                                              &poisson_family,
+                                              &triangular_family,
+                                              &uniform_family,
+                                              &weibull_family,
+                                              &zipf_family,
+                                              NULL};
+
+struct bounds {
+    double shift, min, max;
+};
+
+const struct key dist_keys[] = {
+    {"dist", KEY_TEXT, .help = "the family"},
+    {"shift", KEY_QUANTITY, AT(bounds, shift), .help = "added to each value"},
+    {"min", KEY_QUANTITY, AT(bounds, min), .help = "smaller values are drawn again"},
+    {"max", KEY_QUANTITY, AT(bounds, max), .help = "larger values are drawn again"},
+    {0},
 };
 
 static bool check_nesting(const struct node *node)
@@ -38,13 +62,26 @@ static bool check_nesting(const struct node *node)
 static bool find_family(const struct node *node, const struct family **family)
 {
     char names[512] = "";
-    for (size_t i = 0; i < LENGTH(families); i++)
-        text_append(names, sizeof names, "%s%s", i ? " " : "", families[i]->name);
+    for (size_t i = 0; dist_families[i]; i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", dist_families[i]->name);
     int position = 0;
     if (!node_require(node, "dist") || !node_word(node_member(node, "dist"), names, &position))
         return false;
-    *family = families[position];
+    *family = dist_families[position];
     return true;
+}
+
+static bool read_family(const struct node *node, const struct family *family, struct dist *dist)
+{
+    if (family->size == 0)
+        return family->define(node, NULL, dist);
+    void *parameters = must_allocate(1, family->size);
+    bool is_valid = keys_read(node, family->keys, parameters) &&
+                    (!family->define || family->define(node, parameters, dist));
+    if (is_valid && !family->define)
+        *dist = dist_define(node->arena, family, parameters, family->size, family->least, INFINITY);
+    free(parameters);
+    return is_valid;
 }
 
 bool dist_parse(struct node node, enum dimension dimension, struct dist *dist)
@@ -59,22 +96,18 @@ bool dist_parse(struct node node, enum dimension dimension, struct dist *dist)
         return true;
     }
     const struct family *family;
-    double shift = 0;
-    double min = -INFINITY;
-    double max = INFINITY;
+    struct bounds bounds = {0, -INFINITY, INFINITY};
+    node.dimension = dimension;
     if (!check_nesting(&node) || !node_has_room(node) || !find_family(&node, &family) ||
-        !node_keys(node, family->keys, "dist shift min max") ||
-        !family->parse(&node, dimension, dist) ||
-        !node_quantity(node_member(&node, "shift"), dimension, -DBL_MAX, DBL_MAX, &shift) ||
-        !node_quantity(node_member(&node, "min"), dimension, -DBL_MAX, DBL_MAX, &min) ||
-        !node_quantity(node_member(&node, "max"), dimension, -DBL_MAX, DBL_MAX, &max))
+        !keys_known(node, family->keys, dist_keys) || !read_family(&node, family, dist) ||
+        !keys_read(&node, dist_keys, &bounds))
         return false;
-    dist_shift(dist, shift);
-    if (min > max || !dist_truncate(dist, min, max))
+    dist_shift(dist, bounds.shift);
+    if (bounds.min > bounds.max || !dist_truncate(dist, bounds.min, bounds.max))
         return node_fail(node_member(&node, node_has(&node, "min") ? "min" : "max"),
                          "the range from \"min\" (%g) to \"max\" (%g) is empty, or holds next to "
                          "none of the distribution; widen it",
-                         min, max);
+                         bounds.min, bounds.max);
     if (!isfinite(dist->mean))
         return node_fail(node,
                          "this %s distribution has an infinite mean; give it a \"max\", or a "
@@ -83,8 +116,9 @@ bool dist_parse(struct node node, enum dimension dimension, struct dist *dist)
     return true;
 }
 
-bool dist_parse_period(struct node node, struct dist *dist)
+bool dist_parse_period(struct node node, void *period)
 {
+    struct dist *dist = period;
     if (!dist_parse(node, DIMENSION_TIME, dist))
         return false;
     if (!node.json || dist->least >= 0)

@@ -1,23 +1,33 @@
 /* What a family of distributions provides. Each is one file, and one line in families.c. */
 #pragma once
 
-#include <float.h>
 #include <math.h>
 
 #include "traffic/dist/dist.h"
-#include "util/limits.h"
 #include "util/stable_math.h"
 #include "util/variates.h"
 
 /* The shapes for which the gamma and beta functions keep their precision. */
 #define LEAST_SHAPE 0.01
 
+/* What many families' rows share. */
+#define SHAPE KEY_NUMBER, RANGE(LEAST_SHAPE, LIMIT_SHAPE), REQUIRED
+#define SCALE KEY_QUANTITY, POSITIVE, REQUIRED
+#define VALUE KEY_QUANTITY, RANGE(-LIMIT_VALUE, LIMIT_VALUE)
+#define WEIGHTS(most) KEY_NUMBER, LIST(1, most), RANGE(0, LIMIT_VALUE)
+#define SHARES WEIGHTS(LIMIT_PARTS), REQUIRED, .read = dist_read_shares
+#define PER_WEIGHT LIST(1, LIMIT_PARTS), .as_long_as = "weights"
+#define EVENTUAL RANGE(1e-15, 1), .refusal = "success would never come; give at least 1e-15"
+
 struct family {
     const char *name;
-    const char *keys;
+    const struct key *keys;
+    size_t size; /* of what the keys are read into; with 0, `define` reads them */
 
-    /* Ends with dist_define(). A family that builds on another needs nothing more. */
-    bool (*parse)(const struct node *node, enum dimension dimension, struct dist *dist);
+    /* Checks what the rows cannot, and ends with dist_define(), or builds on another family.
+     * Without it, the keys are the parameters, and the values run from `least` to infinity. */
+    bool (*define)(const struct node *node, void *parameters, struct dist *dist);
+    double least;
 
     double (*draw)(const void *parameters, struct random *random);
 
@@ -39,6 +49,9 @@ struct family {
     double (*next_value)(const void *parameters, double x);
 };
 
+extern const struct family *const dist_families[]; /* NULL ends it */
+extern const struct key dist_keys[];               /* that every family has */
+
 /* A distribution with no shift or truncation. The parameters are copied to the arena. */
 struct dist dist_define(struct arena *arena, const struct family *family, const void *parameters,
                         size_t size, double least, double most);
@@ -58,17 +71,14 @@ struct dist dist_gamma(struct arena *arena, double shape, double scale);
 struct dist dist_mixture(struct arena *arena, const struct dist *parts, const double *weights,
                          size_t count);
 
-/* Reads a "shape" from `least` to `most`, and a positive "scale". */
-static inline bool dist_parse_shape_scale(const struct node *node, enum dimension dimension,
-                                          double least, double most, double *shape, double *scale)
+/* Requires that a key, which is already read, is no less than another's value. */
+static inline bool dist_check_order(const struct node *node, const char *key, double least)
 {
-    return node_require(node, "shape scale") &&
-           node_quantity(node_member(node, "shape"), DIMENSION_NONE, least, most, shape) &&
-           node_positive(node_member(node, "scale"), dimension, scale);
+    return node_quantity(node_member(node, key), node->dimension, least, DBL_MAX, &least);
 }
 
 /* Reads the weights of a mixture or of phases, and scales away any rounding in their sum of 1. */
-bool dist_parse_shares(struct node node, double **shares, size_t *count);
+bool dist_read_shares(struct node node, void *list);
 
 /* Whole numbers from 0, with P(k + 1) / P(k) = (base + slope * k) / (k + 1), as a table. */
 bool dist_tabulate(const struct node *node, double base, double slope, struct dist *dist);

@@ -39,20 +39,16 @@ struct dist dist_gamma(struct arena *arena, double shape, double scale)
     return dist_define(arena, &gamma_family, &gamma, sizeof gamma, 0, INFINITY);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
-{
-    struct gamma gamma = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &gamma.shape,
-                                &gamma.scale))
-        return false;
-    *dist = dist_gamma(node->arena, gamma.shape, gamma.scale);
-    return true;
-}
+static const struct key keys[] = {
+    {"shape", SHAPE, AT(gamma, shape), .help = "the shape"},
+    {"scale", SCALE, AT(gamma, scale), .help = "the scale"},
+    {0},
+};
 
 const struct family gamma_family = {
     .name = "gamma",
-    .keys = "shape scale",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct gamma),
     .draw = draw,
     .survival = survival,
     .density = density,

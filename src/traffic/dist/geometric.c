@@ -37,26 +37,28 @@ static double exceeded_with(const void *parameters, double probability)
     return fmax(ceil(-stable_log(probability) / geometric->decay), 1);
 }
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"p", KEY_FRACTION, AT(geometric, p), REQUIRED, EVENTUAL, .help = "the chance of a success"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double p = 0;
-    if (!node_require(node, "p") || !node_fraction(node_member(node, "p"), &p))
-        return false;
-    if (p < 1e-15)
-        return node_fail(node_member(node, "p"), "success would never come; give at least 1e-15");
-    if (p == 1) {
+    struct geometric *geometric = parameters;
+    if (geometric->p == 1) {
         *dist = dist_constant(node->arena, 1);
         return true;
     }
-    struct geometric geometric = {p, -stable_log1p(-p)};
-    *dist = dist_define(node->arena, &geometric_family, &geometric, sizeof geometric, 1, INFINITY);
+    geometric->decay = -stable_log1p(-geometric->p);
+    *dist = dist_define(node->arena, &geometric_family, geometric, sizeof *geometric, 1, INFINITY);
     return true;
 }
 
 const struct family geometric_family = {
     .name = "geometric",
-    .keys = "p",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct geometric),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .partial_mean = partial_mean,

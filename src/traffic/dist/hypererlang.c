@@ -1,31 +1,33 @@
 /* A mixture of branches, each a sum of equal exponential stages. */
 #include "traffic/dist/family.h"
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+struct branches {
+    struct key_list weights, stages, means;
+};
+
+static const struct key keys[] = {
+    {"weights", SHARES, AT(branches, weights), .help = "they sum to 1"},
+    {"stages", KEY_WHOLE, AT(branches, stages), RANGE(1, LIMIT_SHAPE), PER_WEIGHT, REQUIRED,
+     .help = "in each branch"},
+    {"means", SCALE, AT(branches, means), PER_WEIGHT, .help = "of each branch"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double *weights;
-    size_t count;
-    struct node means = node_member(node, "means");
-    struct node stages = node_member(node, "stages");
-    if (!node_require(node, "weights stages means") ||
-        !dist_parse_shares(node_member(node, "weights"), &weights, &count) ||
-        !node_list(means, count, count) || !node_list(stages, count, count))
-        return false;
-    struct dist *parts = arena_allocate(node->arena, count, sizeof *parts);
-    for (size_t i = 0; i < count; i++) {
-        double mean = 0;
-        uint64_t shape = 1;
-        if (!node_positive(node_item(&means, i), dimension, &mean) ||
-            !node_whole(node_item(&stages, i), 1, LIMIT_SHAPE, &shape))
-            return false;
-        parts[i] = dist_gamma(node->arena, (double)shape, mean / (double)shape);
+    const struct branches *branches = parameters;
+    struct dist *parts = arena_allocate(node->arena, branches->weights.count, sizeof *parts);
+    for (size_t i = 0; i < branches->weights.count; i++) {
+        double shape = (double)branches->stages.wholes[i];
+        parts[i] = dist_gamma(node->arena, shape, branches->means.numbers[i] / shape);
     }
-    *dist = dist_mixture(node->arena, parts, weights, count);
+    *dist = dist_mixture(node->arena, parts, branches->weights.numbers, branches->weights.count);
     return true;
 }
 
 const struct family hypererlang_family = {
     .name = "hypererlang",
-    .keys = "weights stages means",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct branches),
+    .define = define,
 };

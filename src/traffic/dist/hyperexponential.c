@@ -1,28 +1,29 @@
 /* A mixture of exponentials. */
 #include "traffic/dist/family.h"
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+struct branches {
+    struct key_list weights, means;
+};
+
+static const struct key keys[] = {
+    {"weights", SHARES, AT(branches, weights), .help = "they sum to 1"},
+    {"means", SCALE, AT(branches, means), PER_WEIGHT, .help = "of each branch"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double *weights;
-    size_t count;
-    struct node means = node_member(node, "means");
-    if (!node_require(node, "weights means") ||
-        !dist_parse_shares(node_member(node, "weights"), &weights, &count) ||
-        !node_list(means, count, count))
-        return false;
-    struct dist *parts = arena_allocate(node->arena, count, sizeof *parts);
-    for (size_t i = 0; i < count; i++) {
-        double mean = 0;
-        if (!node_positive(node_item(&means, i), dimension, &mean))
-            return false;
-        parts[i] = dist_exponential(node->arena, mean, 0);
-    }
-    *dist = dist_mixture(node->arena, parts, weights, count);
+    const struct branches *branches = parameters;
+    struct dist *parts = arena_allocate(node->arena, branches->weights.count, sizeof *parts);
+    for (size_t i = 0; i < branches->weights.count; i++)
+        parts[i] = dist_exponential(node->arena, branches->means.numbers[i], 0);
+    *dist = dist_mixture(node->arena, parts, branches->weights.numbers, branches->weights.count);
     return true;
 }
 
 const struct family hyperexponential_family = {
     .name = "hyperexponential",
-    .keys = "weights means",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct branches),
+    .define = define,
 };

@@ -5,8 +5,6 @@ struct loglogistic {
     double shape, scale;
 };
 
-extern const struct family loglogistic_family;
-
 static double odds_below(const struct loglogistic *loglogistic, double x)
 {
     return stable_pow(fmax(x, 0) / loglogistic->scale, loglogistic->shape);
@@ -50,21 +48,16 @@ static double partial_mean(const void *parameters, double x)
            stable_beta_lower(a, b, odds_below(loglogistic, x), 1);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
-{
-    struct loglogistic loglogistic = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &loglogistic.shape,
-                                &loglogistic.scale))
-        return false;
-    *dist = dist_define(node->arena, &loglogistic_family, &loglogistic, sizeof loglogistic, 0,
-                        INFINITY);
-    return true;
-}
+static const struct key keys[] = {
+    {"shape", SHAPE, AT(loglogistic, shape), .help = "the shape"},
+    {"scale", SCALE, AT(loglogistic, scale), .help = "the scale"},
+    {0},
+};
 
 const struct family loglogistic_family = {
     .name = "loglogistic",
-    .keys = "shape scale",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct loglogistic),
     .exceeded_with = exceeded_with,
     .draw = draw,
     .survival = survival,

@@ -5,8 +5,6 @@ struct lognormal {
     double mu, sigma;
 };
 
-extern const struct family lognormal_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct lognormal *lognormal = parameters;
@@ -37,21 +35,17 @@ static double partial_mean(const void *parameters, double x)
     return mean * stable_normal_survival(lognormal->sigma - standardised(lognormal, x));
 }
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
-{
-    struct lognormal lognormal = {0};
-    if (!node_require(node, "mu sigma") ||
-        !node_quantity(node_member(node, "mu"), DIMENSION_NONE, -100, 100, &lognormal.mu) ||
-        !node_quantity(node_member(node, "sigma"), DIMENSION_NONE, 1e-9, 30, &lognormal.sigma))
-        return false;
-    *dist = dist_define(node->arena, &lognormal_family, &lognormal, sizeof lognormal, 0, INFINITY);
-    return true;
-}
+static const struct key keys[] = {
+    {"mu", KEY_NUMBER, AT(lognormal, mu), RANGE(-100, 100), REQUIRED, .help = "the mean of ln X"},
+    {"sigma", KEY_NUMBER, AT(lognormal, sigma), RANGE(1e-9, 30), REQUIRED,
+     .help = "its standard deviation"},
+    {0},
+};
 
 const struct family lognormal_family = {
     .name = "lognormal",
-    .keys = "mu sigma",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct lognormal),
     .draw = draw,
     .survival = survival,
     .density = density,

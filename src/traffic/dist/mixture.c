@@ -56,42 +56,45 @@ struct dist dist_mixture(struct arena *arena, const struct dist *parts, const do
     return dist_define(arena, &mixture_family, &mixture, sizeof mixture, least, most);
 }
 
-bool dist_parse_shares(struct node node, double **shares, size_t *count)
+bool dist_read_shares(struct node node, void *list)
 {
-    if (!node_list(node, 1, LIMIT_PARTS) ||
-        !node_quantities(node, DIMENSION_NONE, 0, shares, count))
+    static const struct key row = {"", WEIGHTS(LIMIT_PARTS)};
+    struct key_list *shares = list;
+    if (!key_read_list(node, &row, shares))
         return false;
     double total = 0;
-    for (size_t i = 0; i < *count; i++)
-        total += (*shares)[i];
+    for (size_t i = 0; i < shares->count; i++)
+        total += shares->numbers[i];
     if (fabs(total - 1) > ROUNDING)
         return node_fail(node, "these sum to %g; make them sum to 1", total);
-    for (size_t i = 0; i < *count; i++)
-        (*shares)[i] /= total;
+    for (size_t i = 0; i < shares->count; i++)
+        shares->numbers[i] /= total;
     return true;
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"weights", SHARES, AT_START(struct key_list), .help = "they sum to 1"},
+    {"parts", KEY_QUANTITY, OR_DIST, PER_WEIGHT, REQUIRED, .help = "the distributions"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double *weights;
-    size_t count;
+    const struct key_list *weights = parameters;
     struct node list = node_member(node, "parts");
-    if (!node_require(node, "weights parts") ||
-        !dist_parse_shares(node_member(node, "weights"), &weights, &count) ||
-        !node_list(list, count, count))
-        return false;
-    struct dist *parts = arena_allocate(node->arena, count, sizeof *parts);
-    for (size_t i = 0; i < count; i++)
-        if (!dist_parse(node_item(&list, i), dimension, &parts[i]))
+    struct dist *parts = arena_allocate(node->arena, weights->count, sizeof *parts);
+    for (size_t i = 0; i < weights->count; i++)
+        if (!dist_parse(node_item(&list, i), node->dimension, &parts[i]))
             return false;
-    *dist = dist_mixture(node->arena, parts, weights, count);
+    *dist = dist_mixture(node->arena, parts, weights->numbers, weights->count);
     return true;
 }
 
 const struct family mixture_family = {
     .name = "mixture",
-    .keys = "weights parts",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct key_list),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

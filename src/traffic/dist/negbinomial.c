@@ -1,20 +1,25 @@
 /* The failures before the n'th success. */
 #include "traffic/dist/family.h"
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+struct negbinomial {
+    double n, p;
+};
+
+static const struct key keys[] = {
+    {"n", KEY_NUMBER, AT(negbinomial, n), POSITIVE, REQUIRED, .help = "the successes"},
+    {"p", KEY_FRACTION, AT(negbinomial, p), REQUIRED, EVENTUAL, .help = "the chance of a success"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    double n = 0;
-    double p = 0;
-    if (!node_require(node, "n p") || !node_positive(node_member(node, "n"), DIMENSION_NONE, &n) ||
-        !node_fraction(node_member(node, "p"), &p))
-        return false;
-    if (p < 1e-15)
-        return node_fail(node_member(node, "p"), "success would never come; give at least 1e-15");
-    return dist_tabulate(node, n * (1 - p), 1 - p, dist);
+    const struct negbinomial *given = parameters;
+    return dist_tabulate(node, given->n * (1 - given->p), 1 - given->p, dist);
 }
 
 const struct family negbinomial_family = {
     .name = "negbinomial",
-    .keys = "n p",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct negbinomial),
+    .define = define,
 };

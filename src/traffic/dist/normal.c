@@ -5,8 +5,6 @@ struct normal {
     double mean, stddev;
 };
 
-extern const struct family normal_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct normal *normal = parameters;
@@ -33,21 +31,17 @@ static double partial_mean(const void *parameters, double x)
            normal->stddev * density(parameters, x) * normal->stddev;
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
-{
-    struct normal normal = {0};
-    if (!node_require(node, "mean stddev") ||
-        !node_quantity(node_member(node, "mean"), dimension, -1e100, 1e100, &normal.mean) ||
-        !node_positive(node_member(node, "stddev"), dimension, &normal.stddev))
-        return false;
-    *dist = dist_define(node->arena, &normal_family, &normal, sizeof normal, -INFINITY, INFINITY);
-    return true;
-}
+static const struct key keys[] = {
+    {"mean", VALUE, AT(normal, mean), REQUIRED, .help = "the mean"},
+    {"stddev", SCALE, AT(normal, stddev), .help = "the standard deviation"},
+    {0},
+};
 
 const struct family normal_family = {
     .name = "normal",
-    .keys = "mean stddev",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct normal),
+    .least = -INFINITY,
     .draw = draw,
     .survival = survival,
     .density = density,

@@ -42,39 +42,44 @@ static double exceeded_with(const void *parameters, double probability)
     return pareto->scale * stable_pow(probability, -1 / pareto->shape);
 }
 
-static struct dist define(struct arena *arena, struct pareto pareto)
+static struct dist make(struct arena *arena, struct pareto pareto)
 {
     return dist_define(arena, &pareto_family, &pareto, sizeof pareto, pareto.scale, INFINITY);
 }
 
 struct dist dist_pareto(struct arena *arena, double shape, double mean)
 {
-    return define(arena, (struct pareto){shape, mean * (shape - 1) / shape});
+    return make(arena, (struct pareto){shape, mean * (shape - 1) / shape});
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"shape", KEY_NUMBER, AT(pareto, shape), POSITIVE, REQUIRED, .help = "the tail's index"},
+    {"scale", SCALE, AT(pareto, scale), .unless = "mean", .excludes = "mean",
+     .help = "the least value"},
+    {"mean", KEY_QUANTITY, POSITIVE, .help = "the mean, in place of the scale"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct pareto pareto = {0};
+    const struct pareto *pareto = parameters;
     double mean = 0;
-    if (!node_require(node, node_has(node, "mean") ? "shape" : "shape scale") ||
-        !node_either(node, "scale", "mean") ||
-        !node_positive(node_member(node, "shape"), DIMENSION_NONE, &pareto.shape) ||
-        !node_positive(node_member(node, "scale"), dimension, &pareto.scale) ||
-        !node_positive(node_member(node, "mean"), dimension, &mean))
+    if (!key_read(node, keys, "mean", &mean))
         return false;
-    if (mean > 0 && pareto.shape <= 1)
+    if (mean > 0 && pareto->shape <= 1)
         return node_fail(node_member(node, "shape"),
                          "a shape of %g has an infinite mean; raise it above 1, or give \"scale\" "
                          "and \"max\" in place of \"mean\"",
-                         pareto.shape);
-    *dist = mean > 0 ? dist_pareto(node->arena, pareto.shape, mean) : define(node->arena, pareto);
+                         pareto->shape);
+    *dist = mean > 0 ? dist_pareto(node->arena, pareto->shape, mean) : make(node->arena, *pareto);
     return true;
 }
 
 const struct family pareto_family = {
     .name = "pareto",
-    .keys = "shape scale mean",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct pareto),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

@@ -37,21 +37,25 @@ static double partial_mean(const void *parameters, double x)
            stable_gamma_upper(pearson5->shape - 1, pearson5->scale / x);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"shape", SHAPE, AT(pearson5, shape), .help = "the shape"},
+    {"scale", SCALE, AT(pearson5, scale), .help = "the scale"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct pearson5 pearson5 = {0};
-    if (!dist_parse_shape_scale(node, dimension, LEAST_SHAPE, LIMIT_SHAPE, &pearson5.shape,
-                                &pearson5.scale))
-        return false;
-    pearson5.log_gamma = stable_log_gamma(pearson5.shape);
-    *dist = dist_define(node->arena, &pearson5_family, &pearson5, sizeof pearson5, 0, INFINITY);
+    struct pearson5 *pearson5 = parameters;
+    pearson5->log_gamma = stable_log_gamma(pearson5->shape);
+    *dist = dist_define(node->arena, &pearson5_family, pearson5, sizeof *pearson5, 0, INFINITY);
     return true;
 }
 
 const struct family pearson5_family = {
     .name = "pearson5",
-    .keys = "shape scale",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct pearson5),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

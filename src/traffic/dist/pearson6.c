@@ -39,25 +39,26 @@ static double partial_mean(const void *parameters, double x)
            stable_beta_lower(pearson6->shape1 + 1, pearson6->shape2 - 1, x, pearson6->scale);
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"shape1", SHAPE, AT(pearson6, shape1), .help = "the shape near 0"},
+    {"shape2", SHAPE, AT(pearson6, shape2), .help = "the tail's index"},
+    {"scale", SCALE, AT(pearson6, scale), .help = "the scale"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct pearson6 pearson6 = {0};
-    if (!node_require(node, "shape1 shape2 scale") ||
-        !node_quantity(node_member(node, "shape1"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
-                       &pearson6.shape1) ||
-        !node_quantity(node_member(node, "shape2"), DIMENSION_NONE, LEAST_SHAPE, LIMIT_SHAPE,
-                       &pearson6.shape2) ||
-        !node_positive(node_member(node, "scale"), dimension, &pearson6.scale))
-        return false;
-    pearson6.log_beta = stable_log_beta(pearson6.shape1, pearson6.shape2);
-    *dist = dist_define(node->arena, &pearson6_family, &pearson6, sizeof pearson6, 0, INFINITY);
+    struct pearson6 *pearson6 = parameters;
+    pearson6->log_beta = stable_log_beta(pearson6->shape1, pearson6->shape2);
+    *dist = dist_define(node->arena, &pearson6_family, pearson6, sizeof *pearson6, 0, INFINITY);
     return true;
 }
 
 const struct family pearson6_family = {
     .name = "pearson6",
-    .keys = "shape1 shape2 scale",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct pearson6),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

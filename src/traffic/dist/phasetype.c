@@ -1,8 +1,8 @@
 /* The time until a Markov chain leaves its phases. */
+#include <assert.h>
 #include <string.h>
 
 #include "traffic/dist/family.h"
-#include "util/limits.h"
 
 #define MOST_DOUBLINGS 64
 #define ROW_ROUNDING 1e-3
@@ -122,7 +122,8 @@ static bool read_row(struct node row, size_t own, struct phasetype *phasetype)
 {
     struct phase *phase = &phasetype->phases[own];
     size_t n = phasetype->count;
-    if (!node_list(row, n, n) || !node_quantities(row, DIMENSION_NONE, -1e100, &phase->rates, &n))
+    phase->rates = arena_allocate(row.arena, n, sizeof *phase->rates);
+    if (!node_row(row, n, phase->rates))
         return false;
     double leaving = -phase->rates[own];
     if (leaving < 1e-100)
@@ -190,15 +191,19 @@ static void prepare_powers(struct arena *arena, struct phasetype *phasetype)
     }
 }
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"alpha", SHARES, AT_START(struct key_list), .help = "the chance of starting in each phase"},
+    {"t", KEY_MATRIX, REQUIRED, .as_long_as = "alpha", .help = "the rates between phases"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct phasetype phasetype = {0};
+    const struct key_list *alpha = parameters;
+    struct phasetype phasetype = {.count = alpha->count, .alpha = alpha->numbers};
     struct node t = node_member(node, "t");
-    if (!node_require(node, "alpha t") ||
-        !dist_parse_shares(node_member(node, "alpha"), &phasetype.alpha, &phasetype.count) ||
-        !node_list(t, phasetype.count, phasetype.count))
-        return false;
     size_t n = phasetype.count;
+    assert(n <= LIMIT_PARTS); /* the size of the arrays on the stack */
     phasetype.start = alias_make(node->arena, phasetype.alpha, n);
     phasetype.phases = arena_allocate(node->arena, n, sizeof *phasetype.phases);
     for (size_t i = 0; i < n; i++)
@@ -213,8 +218,9 @@ static bool parse(const struct node *node, UNUSED enum dimension dimension, stru
 
 const struct family phasetype_family = {
     .name = "phasetype",
-    .keys = "alpha t",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct key_list),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

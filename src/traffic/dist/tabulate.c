@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "traffic/dist/family.h"
-#include "util/limits.h"
 
 #define NEGLIGIBLE 1e-20 /* beside the mode */
 

@@ -55,28 +55,31 @@ static double partial_mean(const void *parameters, double x)
     return mean - survival(parameters, x) * (triangular->high + 2 * x) / 3;
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"low", VALUE, AT(triangular, low), REQUIRED, .help = "the lower end"},
+    {"mode", VALUE, AT(triangular, mode), REQUIRED, .help = "the peak"},
+    {"high", VALUE, AT(triangular, high), REQUIRED, .help = "the upper end"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct triangular triangular = {0};
-    if (!node_require(node, "low mode high") ||
-        !node_quantity(node_member(node, "low"), dimension, -1e100, 1e100, &triangular.low) ||
-        !node_quantity(node_member(node, "mode"), dimension, triangular.low, 1e100,
-                       &triangular.mode) ||
-        !node_quantity(node_member(node, "high"), dimension, triangular.mode, 1e100,
-                       &triangular.high))
+    const struct triangular *given = parameters;
+    if (!dist_check_order(node, "mode", given->low) || !dist_check_order(node, "high", given->mode))
         return false;
-    if (triangular.high == triangular.low)
+    if (given->high == given->low)
         return node_fail(node_member(node, "high"),
                          "equals \"low\"; raise it, or give a plain quantity");
-    *dist = dist_define(node->arena, &triangular_family, &triangular, sizeof triangular,
-                        triangular.low, triangular.high);
+    *dist =
+        dist_define(node->arena, &triangular_family, given, sizeof *given, given->low, given->high);
     return true;
 }
 
 const struct family triangular_family = {
     .name = "triangular",
-    .keys = "low mode high",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct triangular),
+    .define = define,
     .exceeded_with = exceeded_with,
     .draw = draw,
     .density = density,

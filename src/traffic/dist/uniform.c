@@ -37,23 +37,28 @@ static double partial_mean(const void *parameters, double x)
     return (top - uniform->low) / (uniform->high - uniform->low) * (uniform->low + top) / 2;
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"low", KEY_QUANTITY, AT(uniform, low), REQUIRED, .help = "the lower end"},
+    {"high", KEY_QUANTITY, AT(uniform, high), REQUIRED, .help = "the upper end"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    struct uniform uniform = {0};
-    if (!node_require(node, "low high") ||
-        !node_quantity(node_member(node, "low"), dimension, -DBL_MAX, DBL_MAX, &uniform.low) ||
-        !node_quantity(node_member(node, "high"), dimension, uniform.low, DBL_MAX, &uniform.high))
+    const struct uniform *given = parameters;
+    if (!dist_check_order(node, "high", given->low))
         return false;
-    *dist = uniform.low == uniform.high ? dist_constant(node->arena, uniform.low)
-                                        : dist_define(node->arena, &uniform_family, &uniform,
-                                                      sizeof uniform, uniform.low, uniform.high);
+    *dist = given->low == given->high ? dist_constant(node->arena, given->low)
+                                      : dist_define(node->arena, &uniform_family, given,
+                                                    sizeof *given, given->low, given->high);
     return true;
 }
 
 const struct family uniform_family = {
     .name = "uniform",
-    .keys = "low high",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct uniform),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .density = density,

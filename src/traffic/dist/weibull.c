@@ -5,8 +5,6 @@ struct weibull {
     double shape, scale;
 };
 
-extern const struct family weibull_family;
-
 static double from_exponential(const struct weibull *weibull, double exponential)
 {
     return weibull->scale * stable_pow(exponential, 1 / weibull->shape);
@@ -50,19 +48,16 @@ static double exceeded_with(const void *parameters, double probability)
     return from_exponential(parameters, fmax(-stable_log(probability), 0));
 }
 
-static bool parse(const struct node *node, enum dimension dimension, struct dist *dist)
-{
-    struct weibull weibull = {0};
-    if (!dist_parse_shape_scale(node, dimension, 0.01, 1e6, &weibull.shape, &weibull.scale))
-        return false;
-    *dist = dist_define(node->arena, &weibull_family, &weibull, sizeof weibull, 0, INFINITY);
-    return true;
-}
+static const struct key keys[] = {
+    {"shape", SHAPE, AT(weibull, shape), .help = "the shape"},
+    {"scale", SCALE, AT(weibull, scale), .help = "the scale"},
+    {0},
+};
 
 const struct family weibull_family = {
     .name = "weibull",
-    .keys = "shape scale",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct weibull),
     .draw = draw,
     .survival = survival,
     .density = density,

@@ -4,6 +4,7 @@
 #define SUMMED_RANKS 32
 
 struct ranks {
+    uint64_t n;
     struct zipf zipf;
     double total;
 };
@@ -53,23 +54,26 @@ static double partial_mean(const void *parameters, double x)
     return power_sum(ranks->zipf.exponent - 1, 1, fmin(floor(x), ranks->zipf.n)) / ranks->total;
 }
 
-static bool parse(const struct node *node, UNUSED enum dimension dimension, struct dist *dist)
+static const struct key keys[] = {
+    {"n", KEY_WHOLE, AT(ranks, n), RANGE(1, LIMIT_POPULATION), REQUIRED, .help = "the last rank"},
+    {"exponent", KEY_NUMBER, AT(ranks, zipf.exponent), RANGE(0, 100), REQUIRED, .help = "the skew"},
+    {0},
+};
+
+static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
-    uint64_t n = 1;
-    double exponent = 0;
-    if (!node_require(node, "n exponent") ||
-        !node_whole(node_member(node, "n"), 1, LIMIT_POPULATION, &n) ||
-        !node_quantity(node_member(node, "exponent"), DIMENSION_NONE, 0, 100, &exponent))
-        return false;
-    struct ranks ranks = {zipf_make((double)n, exponent), power_sum(exponent, 1, (double)n)};
-    *dist = dist_define(node->arena, &zipf_family, &ranks, sizeof ranks, 1, (double)n);
+    struct ranks *ranks = parameters;
+    ranks->zipf = zipf_make((double)ranks->n, ranks->zipf.exponent);
+    ranks->total = power_sum(ranks->zipf.exponent, 1, (double)ranks->n);
+    *dist = dist_define(node->arena, &zipf_family, ranks, sizeof *ranks, 1, (double)ranks->n);
     return true;
 }
 
 const struct family zipf_family = {
     .name = "zipf",
-    .keys = "n exponent",
-    .parse = parse,
+    .keys = keys,
+    .size = sizeof(struct ranks),
+    .define = define,
     .draw = draw,
     .survival = survival,
     .partial_mean = partial_mean,

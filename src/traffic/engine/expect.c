@@ -2,7 +2,6 @@
 
 #include <stdatomic.h>
 
-#include "util/limits.h"
 #include "util/log.h"
 
 /* Once, since a scenario can have a million sources, and a search reads it for each trial. */
@@ -33,17 +32,20 @@ bool expectations_read_rate(struct node node, struct rate *rate)
            node_fail(node, "give packets or bits a second, such as 10kpps or 6Mbps");
 }
 
+const struct key expect_keys[] = {
+    {"loss", KEY_FRACTION, .help = "the most that may be lost"},
+    {"latency", KEY_SECONDS, AT(expectations, latency), .help = "the highest 99th percentile"},
+    {"jitter", KEY_SECONDS, AT(expectations, jitter), .help = "the most jitter"},
+    {"mos", KEY_NUMBER, AT(expectations, mos), RANGE(1, 5), .help = "the least voice quality"},
+    {"outage", KEY_SECONDS, AT(expectations, outage), .help = "the longest outage"},
+    {"rate", KEY_RATE, .help = "the least that must arrive"},
+    {0},
+};
+
 bool expectations_parse(struct node node, struct expectations *limits)
 {
     *limits = NO_EXPECTATIONS;
-    return (!node.json || node_keys(node, "loss latency jitter mos outage rate", "")) &&
+    return keys_parse(node, expect_keys, limits) &&
            expectations_read_loss(node_member(&node, "loss"), &limits->loss) &&
-           expectations_read_rate(node_member(&node, "rate"), &limits->rate) &&
-           node_quantity(node_member(&node, "outage"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                         &limits->outage) &&
-           node_quantity(node_member(&node, "latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                         &limits->latency) &&
-           node_quantity(node_member(&node, "jitter"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                         &limits->jitter) &&
-           node_quantity(node_member(&node, "mos"), DIMENSION_NONE, 1, 5, &limits->mos);
+           expectations_read_rate(node_member(&node, "rate"), &limits->rate);
 }

@@ -1,7 +1,7 @@
 /* Limits on what is received. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 
 /* A negative one is not set. */
 struct expectations {
@@ -24,6 +24,8 @@ static inline bool expectations_any(const struct expectations *limits)
 /* These leave the limit as it is where the node is absent. */
 bool expectations_read_loss(struct node node, double *loss);
 bool expectations_read_rate(struct node node, struct rate *rate);
+
+extern const struct key expect_keys[];
 
 /* A source's `expect`, which may be absent. */
 bool expectations_parse(struct node node, struct expectations *limits);

@@ -10,6 +10,7 @@
 #define SOONEST_LOOK (250 * MICROSECOND)
 #define LATEST_LOOK (10 * MILLISECOND)
 #define OBJECT_FIELD "{object}"
+#define ONLY_REQUESTS "with \"http\", a user sends only requests for a \"path\"; remove this"
 
 struct http_state {
     struct user_state common;
@@ -125,16 +126,6 @@ static bool read_token(struct node node, const char **text)
     return true;
 }
 
-static bool refuse_keys(const struct node *node, const char *const *keys)
-{
-    for (; *keys; keys++)
-        if (node_has(node, *keys))
-            return node_fail(
-                node_member(node, *keys),
-                "with \"http\", a user sends only requests for a \"path\"; remove this");
-    return true;
-}
-
 static bool read_path(const struct node *node, struct http_state *state)
 {
     struct node key = node_member(node, "path");
@@ -172,9 +163,8 @@ static double mean_request_bytes(const char *host, const struct http_state *stat
 /* The means are those against a server that answers at once. */
 static bool read_states(const struct node *list, struct http_users *users, struct source *source)
 {
-    static const char *const burst_keys[] = {"packets", "bytes", "size", "rate", NULL};
     struct user_graph graph;
-    if (!user_graph_parse(list, USER_STATE_KEYS, &graph))
+    if (!user_graph_parse(list, user_state_keys, &graph))
         return false;
     struct http_state *states = arena_allocate(list->arena, graph.count, sizeof *states);
     double *times = arena_allocate(list->arena, graph.count, sizeof *times);
@@ -184,8 +174,8 @@ static bool read_states(const struct node *list, struct http_users *users, struc
     for (size_t i = 0; i < graph.count; i++) {
         struct node node = node_member(list, graph.names[i]);
         struct http_state *state = &states[i];
-        if (!refuse_keys(&node, burst_keys) || !user_rounds_parse(&node, &state->common) ||
-            !read_path(&node, state))
+        if (!node_refuse(&node, "packets bytes size rate", ONLY_REQUESTS) ||
+            !user_rounds_parse(&node, &state->common) || !read_path(&node, state))
             return false;
         double rounds = graph.shares[i] * state->common.rounds.mean_count;
         double least = state->path.head ? nanos_to_seconds(SOONEST_LOOK) : 0;
@@ -203,10 +193,15 @@ static bool read_states(const struct node *list, struct http_users *users, struc
     return true;
 }
 
+const struct key http_keys[] = {
+    {"host", KEY_TEXT, .max = HTTP_PATH_BYTES, .help = "the Host header"},
+    {"timeout", KEY_SECONDS, AT_START(double), DEFAULT(30), RANGE(1e-3, 86400),
+     .help = "how long a user waits for a reply"},
+    {0},
+};
+
 bool http_users_read(const struct node *node, struct source *source)
 {
-    static const char *const packet_keys[] = {"size",   "payload", "content", "stamp", "batch",
-                                              "errors", "packet",  "expect",  NULL};
     struct node arrivals = node_member(node, "arrivals");
     struct node http = node_member(&arrivals, "http");
     struct node list = node_member(&arrivals, "states");
@@ -214,10 +209,11 @@ bool http_users_read(const struct node *node, struct source *source)
         (source->output_count == 1 && strcmp(source->outputs[0]->kind->name, "tcp") != 0))
         return node_fail(http, "users in closed loop need a server; give them one tcp output");
     const char *host = source->output_count ? source->outputs[0]->target : "localhost";
-    double timeout = 30;
-    if (!refuse_keys(node, packet_keys) || !node_require(&arrivals, "states") ||
-        !node_keys(http, "host timeout", "") || !read_token(node_member(&http, "host"), &host) ||
-        !node_quantity(node_member(&http, "timeout"), DIMENSION_TIME, 1e-3, 86400, &timeout))
+    double timeout = 0;
+    if (!node_refuse(node, "size payload content stamp batch errors packet expect",
+                     ONLY_REQUESTS) ||
+        !node_require(&arrivals, "states") || !keys_parse(http, http_keys, &timeout) ||
+        !read_token(node_member(&http, "host"), &host))
         return false;
     struct http_users *users = arena_allocate(node->arena, 1, sizeof *users);
     users->host = arena_copy_text(node->arena, host);

@@ -3,5 +3,7 @@
 
 #include "traffic/engine/source.h"
 
+extern const struct key http_keys[];
+
 /* Reads the traffic of a source whose `arrivals` has "http", and gives it its client. */
 bool http_users_read(const struct node *node, struct source *source);

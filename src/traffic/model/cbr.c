@@ -49,45 +49,41 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, NULL);
 }
 
-static bool parse_interval(const struct node *node, const struct rate_basis *basis, struct cbr *cbr,
-                           double *rate)
-{
-    if (!node_has(node, "interval")) {
-        if (!node_has(node, "rate"))
-            return node_fail(*node, "\"rate\" is missing; add it, or an \"interval\"");
-        if (!model_rate(node_member(node, "rate"), basis, false, rate))
-            return false;
-        cbr->interval = work_between(*rate);
-        return true;
-    }
-    double seconds = 0;
-    struct node interval = node_member(node, "interval");
-    if (!node_either(node, "rate", "interval") ||
-        !node_positive(interval, DIMENSION_TIME, &seconds) ||
-        !node_quantity(interval, DIMENSION_TIME, 1 / LIMIT_RATE, LIMIT_SECONDS, &seconds))
-        return false;
-    /* "20ms" means a whole number of nanoseconds, which a binary fraction of a second misses. */
-    double span = seconds * 1e9;
-    cbr->interval = work_of(fabs(span - round(span)) < span * 1e-15 ? round(span) : span);
-    *rate = 1 / seconds;
-    return true;
-}
+struct given {
+    double rate, interval, jitter;
+    nanos phase;
+};
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+static const struct key keys[] = {
+    {"rate", ARRIVAL_RATE, AT(given, rate), REQUIRED, .unless = "interval", .excludes = "interval",
+     .alternative = ", or an \"interval\"", FLAG("rate", "RATE"),
+     .help = "for each copy: 10kpps, 100Mbps, \"1Gbps L1\" or 50%"},
+    {"interval", KEY_SECONDS, AT(given, interval), POSITIVE, RANGE(1 / LIMIT_RATE, LIMIT_SECONDS),
+     FLAG("interval", "TIME"), .help = "the gap, for cbr and speech"},
+    {"phase", KEY_SPAN, AT(given, phase), .help = "the time of each copy's first packet"},
+    {"jitter", KEY_SECONDS, AT(given, jitter), .help = "how far a packet may stray from its slot"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
     struct cbr *cbr = arena_allocate(node->arena, 1, sizeof *cbr);
-    cbr->phase = -1;
-    double jitter = 0;
-    if (!parse_interval(node, basis, cbr, &model->mean_rate) ||
-        !node_span(node_member(node, "phase"), &cbr->phase) ||
-        !node_quantity(node_member(node, "jitter"), DIMENSION_TIME, 0, LIMIT_SECONDS, &jitter))
+    struct given given = {.phase = -1};
+    if (!keys_read(node, keys, &given))
         return false;
+    /* "20ms" means a whole number of nanoseconds, which a binary fraction of a second misses. */
+    double span = given.interval * 1e9;
+    cbr->interval = span == 0
+                        ? work_between(given.rate)
+                        : work_of(fabs(span - round(span)) < span * 1e-15 ? round(span) : span);
+    cbr->phase = given.phase;
+    model->mean_rate = span == 0 ? given.rate : 1 / given.interval;
     double half = work_to_double(cbr->interval) / 2;
-    if (jitter * 1e9 > half * (1 + 1e-12))
+    if (given.jitter * 1e9 > half * (1 + 1e-12))
         return node_fail(node_member(node, "jitter"),
                          "packets would pass each other; give at most half the interval, %s",
                          phrase_time(half / 1e9).text);
-    cbr->jitter = fmin(jitter * 1e9, half);
+    cbr->jitter = fmin(given.jitter * 1e9, half);
     model->parameters = cbr;
     model->strand_bytes = sizeof(struct cbr_strand);
     model->peak_rate = model->mean_rate;
@@ -96,7 +92,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind cbr_model = {
     .name = "cbr",
-    .keys = "rate interval phase jitter",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

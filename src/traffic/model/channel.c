@@ -1,22 +1,36 @@
 #include "traffic/model/channel.h"
 
+const struct key channel_keys[] = {
+    {"model", KEY_WORD, .words = "bernoulli gilbert", .help = "how losses depend on each other"},
+    {0},
+};
+
+static const struct key bernoulli_keys[] = {
+    {"loss", KEY_FRACTION, AT(channel, loss_good), REQUIRED, .help = "each packet's chance of it"},
+    {0},
+};
+
+static const struct key gilbert_keys[] = {
+    {"to_bad", KEY_FRACTION, AT(channel, to_bad), REQUIRED, .help = "the chance, at each packet"},
+    {"to_good", KEY_FRACTION, AT(channel, to_good), REQUIRED, .help = "the chance of moving back"},
+    {"loss_good", KEY_FRACTION, AT(channel, loss_good), .help = "in the good state"},
+    {"loss_bad", KEY_FRACTION, AT(channel, loss_bad), DEFAULT(1), .help = "in the bad state"},
+    {0},
+};
+
+const struct key *const channel_model_keys[] = {bernoulli_keys, gilbert_keys};
+
 bool channel_parse(struct node node, uint64_t source_key, const struct channel **result)
 {
     if (!node.json)
         return true;
     struct channel *channel = arena_allocate(node.arena, 1, sizeof *channel);
-    *channel = (struct channel){.loss_bad = 1, .key = random_key(source_key, PURPOSE_ERRORS)};
+    channel->key = random_key(source_key, PURPOSE_ERRORS);
     *result = channel;
-    int is_gilbert = 0;
-    if (!node_require(&node, "model") ||
-        !node_word(node_member(&node, "model"), "bernoulli gilbert", &is_gilbert) ||
-        !node_keys(node, is_gilbert ? "to_bad to_good loss_good loss_bad" : "loss", "model") ||
-        !node_require(&node, is_gilbert ? "to_bad to_good" : "loss") ||
-        !node_fraction(node_member(&node, is_gilbert ? "loss_good" : "loss"),
-                       &channel->loss_good) ||
-        !node_fraction(node_member(&node, "loss_bad"), &channel->loss_bad) ||
-        !node_fraction(node_member(&node, "to_bad"), &channel->to_bad) ||
-        !node_fraction(node_member(&node, "to_good"), &channel->to_good))
+    int model = 0;
+    if (!node_require(&node, "model") || !key_read(&node, channel_keys, "model", &model) ||
+        !keys_known(node, channel_model_keys[model], channel_keys) ||
+        !keys_read(&node, channel_model_keys[model], channel))
         return false;
     channel->bad_share =
         channel->to_bad > 0 ? channel->to_bad / (channel->to_bad + channel->to_good) : 0;

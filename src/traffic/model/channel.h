@@ -1,7 +1,7 @@
 /* A source's `errors`: a channel that drops packets after they are numbered. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "util/random.h"
 
 /* Gilbert and Elliott's two states. Bernoulli loss never leaves the good one. */
@@ -11,6 +11,9 @@ struct channel {
     double bad_share; /* in the long run */
     uint64_t key;
 };
+
+/* The key that names the model, and each model's own keys. */
+extern const struct key channel_keys[], *const channel_model_keys[];
 
 /* `*channel` is NULL where the node is absent. */
 bool channel_parse(struct node node, uint64_t source_key, const struct channel **channel);

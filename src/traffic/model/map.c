@@ -3,10 +3,7 @@
 
 #include "traffic/model/map_matrices.h"
 #include "traffic/model/model_private.h"
-#include "util/limits.h"
 #include "util/stable_math.h"
-
-/* Each is a step of the sampler, so this bounds the cost of a packet. */
 
 struct move {
     uint16_t to, batch;
@@ -106,8 +103,7 @@ static struct activity define_state(struct arena *arena, const struct map_matric
     return activity;
 }
 
-static bool parse(const struct node *node, UNUSED const struct rate_basis *basis,
-                  struct model *model)
+static bool parse(const struct node *node, struct model *model)
 {
     struct map_matrices matrices;
     if (!map_matrices_parse(node, &matrices))
@@ -141,7 +137,7 @@ static bool parse(const struct node *node, UNUSED const struct rate_basis *basis
 
 const struct model_kind map_model = {
     .name = "map",
-    .keys = "d0 d1 d kronecker slot",
+    .keys = map_keys,
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -1,10 +1,25 @@
 #include "traffic/model/map_matrices.h"
 
 #include <math.h>
-#include <string.h>
 
 #include "traffic/model/markov.h"
-#include "util/limits.h"
+
+static const struct key factor_keys[] = {
+    {"d0", KEY_MATRIX, REQUIRED, .help = "the factor's moves without a packet"},
+    {"d1", KEY_MATRIX, REQUIRED, .help = "and with one"},
+    {0},
+};
+
+const struct key map_keys[] = {
+    {"d0", KEY_MATRIX, REQUIRED, .unless = "d kronecker", .help = "the moves without a packet"},
+    {"d1", KEY_MATRIX, REQUIRED, .unless = "d kronecker", .help = "the moves with one"},
+    {"d", KEY_MATRIX, LIST(2, LIMIT_STATES), .excludes = "d0 d1",
+     .help = "the moves with 0, 1, 2... packets"},
+    {"kronecker", KEY_OBJECT, OBJECT("factor", factor_keys), LIST(1, LIMIT_STATES),
+     .excludes = "d0 d1 d slot", .help = "the factors of a product"},
+    {"slot", MARKOV_SLOT, AT(map_matrices, slot), .help = "the step of discrete time"},
+    {0},
+};
 
 static bool read_matrix(struct node node, size_t k, struct map_matrices *map)
 {
@@ -61,14 +76,12 @@ static bool read_pair(const struct node *node, struct map_matrices *map)
 {
     map->count = 2;
     map->d = arena_allocate(node->arena, map->count, sizeof *map->d);
-    return node_require(node, "d0 d1") && read_matrix(node_member(node, "d0"), 0, map) &&
+    return read_matrix(node_member(node, "d0"), 0, map) &&
            read_matrix(node_member(node, "d1"), 1, map) && check_rows(node_member(node, "d0"), map);
 }
 
 static bool read_list(const struct node *list, struct map_matrices *map)
 {
-    if (!node_list(*list, 2, LIMIT_STATES))
-        return false;
     map->count = json_array_size(list->json);
     map->d = arena_allocate(list->arena, map->count, sizeof *map->d);
     for (size_t k = 0; k < map->count; k++)
@@ -105,12 +118,10 @@ static void compose(struct arena *arena, struct map_matrices *map,
 
 static bool read_factors(const struct node *list, struct map_matrices *map)
 {
-    if (!node_list(*list, 1, LIMIT_STATES))
-        return false;
     for (size_t i = 0; i < json_array_size(list->json); i++) {
         struct node item = node_item(list, i);
         struct map_matrices factor = {0};
-        if (!node_keys(item, "d0 d1", "") || !read_pair(&item, i ? &factor : map))
+        if (!keys_parse(item, factor_keys, NULL) || !read_pair(&item, i ? &factor : map))
             return false;
         if (i > 0 && has_hidden_moves(map) && has_hidden_moves(&factor))
             return node_fail(
@@ -131,13 +142,8 @@ bool map_matrices_parse(const struct node *node, struct map_matrices *map)
     *map = (struct map_matrices){0};
     const char *key = node_has(node, "kronecker") ? "kronecker" : node_has(node, "d") ? "d" : "d0";
     struct node given = node_member(node, key);
-    if (!node_either(node, "kronecker", "d") || !node_either(node, "kronecker", "slot") ||
-        !node_span(node_member(node, "slot"), &map->slot) ||
-        (strcmp(key, "d0") != 0 &&
-         (!node_either(node, key, "d0") || !node_either(node, key, "d1"))))
+    if (!keys_read(node, map_keys, map))
         return false;
-    if (node_has(node, "slot") && map->slot == 0)
-        return node_fail(node_member(node, "slot"), "a slot needs a length; give at least 1ns");
     if (!(node_has(node, "kronecker") ? read_factors(&given, map)
           : node_has(node, "d")       ? read_list(&given, map)
                                       : read_pair(node, map)))

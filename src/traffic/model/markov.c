@@ -11,15 +11,9 @@ bool markov_read_matrix(struct node node, size_t order, double **matrix)
     if (!node_list(node, order, order))
         return false;
     *matrix = arena_allocate(node.arena, order * order, sizeof **matrix);
-    for (size_t i = 0; i < order; i++) {
-        struct node row = node_item(&node, i);
-        if (!node_list(row, order, order))
+    for (size_t i = 0; i < order; i++)
+        if (!node_row(node_item(&node, i), order, *matrix + i * order))
             return false;
-        for (size_t j = 0; j < order; j++)
-            if (!node_quantity(node_item(&row, j), DIMENSION_NONE, -1e100, 1e100,
-                               &(*matrix)[i * order + j]))
-                return false;
-    }
     return true;
 }
 

@@ -1,7 +1,7 @@
 /* Markov chains, as square matrices stored by rows. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 
 /* Relative to a row's size. It lets through thirds written as 0.333. */
 #define MARKOV_ROW_TOLERANCE 1.5e-3
@@ -21,3 +21,7 @@ bool markov_is_reducible(const double *matrix, size_t order, size_t *from, size_
 /* Requires that every state reaches every other, and gives their long-run shares. It ignores the
  * diagonal. */
 bool markov_stationary(struct node node, const double *matrix, size_t order, double **shares);
+
+/* For the row of a chain's slot. */
+#define MARKOV_SLOT                                                                                \
+    KEY_SPAN, RANGE(1e-9, LIMIT_SECONDS), .refusal = "a slot needs a length; give at least 1ns"

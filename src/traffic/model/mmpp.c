@@ -73,22 +73,6 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, change);
 }
 
-static bool parse_slot(const struct node *node, nanos *slot)
-{
-    if (node_has(node, "transitions")) {
-        if (!node_either(node, "generator", "transitions") || !node_require(node, "slot") ||
-            !node_span(node_member(node, "slot"), slot))
-            return false;
-        return *slot > 0 ||
-               node_fail(node_member(node, "slot"), "a slot needs a length; give at least 1ns");
-    }
-    if (!node_has(node, "generator"))
-        return node_fail(
-            *node,
-            "\"generator\" is missing; add it, or \"transitions\" and \"slot\" for discrete time");
-    return node_either(node, "generator", "slot");
-}
-
 /* Turns a row of the matrix into the state's ways out, and returns how many it takes a second. */
 static double define_exits(struct state *state, struct arena *arena, double *row, size_t order,
                            size_t own, nanos slot)
@@ -105,12 +89,24 @@ static double define_exits(struct state *state, struct arena *arena, double *row
     return slot ? leaving / nanos_to_seconds(slot) : leaving;
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+static const struct key keys[] = {
+    {"rates", KEY_RATE, LIST(1, LIMIT_STATES), RANGE(0, LIMIT_RATE), REQUIRED,
+     .help = "one for each state"},
+    {"generator", KEY_MATRIX, REQUIRED, .unless = "transitions", .excludes = "transitions slot",
+     .alternative = ", or \"transitions\" and \"slot\" for discrete time",
+     .help = "the rates between states"},
+    {"transitions", KEY_MATRIX, .help = "the chances of each move, in each slot"},
+    {"slot", MARKOV_SLOT, AT(mmpp, slot), .help = "the step of discrete time"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
+    const struct rate_basis *basis = node->basis;
     struct mmpp *mmpp = arena_allocate(node->arena, 1, sizeof *mmpp);
     struct node rates = node_member(node, "rates");
-    if (!node_require(node, "rates") || !node_list(rates, 1, LIMIT_STATES) ||
-        !parse_slot(node, &mmpp->slot))
+    if (!keys_read(node, keys, mmpp) ||
+        (node_has(node, "transitions") && !node_require(node, "slot")))
         return false;
     size_t order = json_array_size(rates.json);
     struct node chain = node_member(node, mmpp->slot ? "transitions" : "generator");
@@ -148,7 +144,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind mmpp_model = {
     .name = "mmpp",
-    .keys = "rates generator transitions slot",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

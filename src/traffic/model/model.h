@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "net/packet/frame.h"
 #include "traffic/model/factor.h"
 #include "traffic/model/feed.h"
@@ -101,13 +101,13 @@ struct birth {
 
 struct model_kind {
     const char *name;
-    const char *keys;
+    const struct key *keys;
     bool scales_population; /* a factor changes the number of copies, not their pace */
 
     /* Optional. It is asked first, because rates can depend on sizes, and sizes on this. */
     bool (*parse_media)(const struct node *node, struct media *media);
 
-    bool (*parse)(const struct node *node, const struct rate_basis *basis, struct model *model);
+    bool (*parse)(const struct node *node, struct model *model);
 
     /* Puts a zeroed strand, whose random stream is set, in its steady state at time and work 0. */
     void (*start)(const void *parameters, struct strand *strand, struct birth birth);
@@ -115,6 +115,9 @@ struct model_kind {
     /* Takes the sweep past the cohort's slots. Models write it with sweep_cohort(). */
     void (*advance)(const struct cohort *cohort, struct sweep *sweep);
 };
+
+extern const struct model_kind *const model_kinds[]; /* NULL ends it */
+extern const struct key model_keys[];                /* that every kind has */
 
 /* The first step in reading `arrivals`: which model it is, and its media if it has any. `extra` is
  * a kind from a later layer. */

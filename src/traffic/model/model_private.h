@@ -4,7 +4,6 @@
 #include <math.h>
 
 #include "traffic/model/model.h"
-#include "util/limits.h"
 #include "util/variates.h"
 
 /* Moves `mark` past the arrival that is due, and returns that arrival's tag. */
@@ -82,3 +81,7 @@ ALWAYS_INLINE void sweep_cohort(const struct cohort *cohort, struct sweep *sweep
 
 /* Reads a rate as arrivals a second. Only one of several rates may be 0. */
 bool model_rate(struct node node, const struct rate_basis *basis, bool may_be_zero, double *rate);
+
+/* For the row of a model's one rate, which is read into a double. */
+#define ARRIVAL_RATE KEY_RATE, POSITIVE, RANGE(0, LIMIT_RATE), .read = model_read_rate
+bool model_read_rate(struct node node, void *rate);

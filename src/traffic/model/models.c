@@ -1,4 +1,6 @@
 /* The table of models, and what reading any of them involves. */
+#include <assert.h>
+
 #include "traffic/model/model_private.h"
 #include "traffic/model/speech.h"
 #include "util/text.h"
@@ -6,34 +8,41 @@
 extern const struct model_kind cbr_model, map_model, mmpp_model, renewal_model, onoff_model,
     poisson_model, selfsimilar_model, series_model, trace_model, users_model;
 
-static const struct model_kind *const kinds[] = {
+const struct model_kind *const model_kinds[] = {
     &cbr_model,     &speech_model, &poisson_model, &mmpp_model,  &onoff_model, &selfsimilar_model,
-    &renewal_model, &map_model,    &series_model,  &trace_model, &users_model,
+    &renewal_model, &map_model,    &series_model,  &trace_model, &users_model, NULL};
+
+const struct key model_keys[] = {
+    {"model", KEY_TEXT, FLAG("model", "NAME"),
+     .help = "cbr (the default), speech, poisson, onoff or selfsimilar"},
+    {0},
 };
 
 bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
                     struct media *media)
 {
     char names[256] = "";
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        text_append(names, sizeof names, "%s%s", i ? " " : "", kinds[i]->name);
+    for (size_t i = 0; model_kinds[i]; i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", model_kinds[i]->name);
     text_append(names, sizeof names, " %s", extra->name);
     int position = 0;
     if (json_is_object(node.json) && !node_has(&node, "model"))
         return node_fail(node, "\"model\" is missing; add one of: %s", names);
     if (!node_require(&node, "model") || !node_word(node_member(&node, "model"), names, &position))
         return false;
-    const struct model_kind *kind = (size_t)position < LENGTH(kinds) ? kinds[position] : extra;
+    const struct model_kind *kind = model_kinds[position] ? model_kinds[position] : extra;
     *model = (struct model){.kind = kind, .speed = 1, .strands = 1, .peak_rate = INFINITY};
     *media = (struct media){0};
-    return node_keys(node, kind->keys, "model") &&
+    return keys_known(node, kind->keys, model_keys) &&
            (!kind->parse_media || kind->parse_media(&node, media));
 }
 
 bool model_parse(struct node node, const struct rate_basis *basis, struct model *model)
 {
-    if (!model->kind->parse(&node, basis, model))
+    node.basis = basis;
+    if (!model->kind->parse(&node, model))
         return false;
+    assert(model->strand_bytes >= sizeof(struct strand));
     if (basis->state_count > 0 && basis->state_count != model->state_count)
         return node_fail(
             node_member(node.parent, node_has(node.parent, "size") ? "size" : "payload"),
@@ -64,4 +73,9 @@ bool model_rate(struct node node, const struct rate_basis *basis, bool may_be_ze
                          "%.3g packets a second is over the limit of %.0e for one copy; lower it",
                          *rate, LIMIT_RATE);
     return true;
+}
+
+bool model_read_rate(struct node node, void *rate)
+{
+    return model_rate(node, node.basis, false, rate);
 }

@@ -64,26 +64,35 @@ void onoff_define(struct model *model, struct arena *arena, double rate, struct 
     model->change_rate = 2 / (on.mean + off.mean);
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+struct given {
+    double rate;
+    struct dist on, off;
+};
+
+static const struct key keys[] = {
+    {"rate", ARRIVAL_RATE, AT(given, rate), REQUIRED, .help = "during ON periods"},
+    {"on", PERIOD(1e-9), AT(given, on), REQUIRED, FLAG("on", "TIME"),
+     .help = "ON periods: a time, or a distribution as JSON"},
+    {"off", PERIOD(0), AT(given, off), REQUIRED, FLAG("off", "TIME"),
+     .help = "OFF periods, likewise"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
-    double rate = 0;
-    struct dist on = {0};
-    struct dist off = {0};
-    if (!node_require(node, "rate on off") ||
-        !model_rate(node_member(node, "rate"), basis, false, &rate) ||
-        !dist_parse_period(node_member(node, "on"), &on) ||
-        !dist_parse_period(node_member(node, "off"), &off))
+    struct given given = {0};
+    if (!keys_read(node, keys, &given))
         return false;
-    if (on.mean < 1e-9)
+    if (given.on.mean < 1e-9)
         return node_fail(node_member(node, "on"),
                          "every ON period is zero, so nothing would be sent; give them a length");
-    onoff_define(model, node->arena, rate, on, off);
+    onoff_define(model, node->arena, given.rate, given.on, given.off);
     return true;
 }
 
 const struct model_kind onoff_model = {
     .name = "onoff",
-    .keys = "rate on off",
+    .keys = keys,
     .parse = parse,
     .start = onoff_start,
     .advance = onoff_advance,

@@ -17,10 +17,14 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, NULL);
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+static const struct key keys[] = {
+    {"rate", ARRIVAL_RATE, AT(model, mean_rate), REQUIRED, .help = "the mean, for each copy"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
-    if (!node_require(node, "rate") ||
-        !model_rate(node_member(node, "rate"), basis, false, &model->mean_rate))
+    if (!keys_read(node, keys, model))
         return false;
     double *mean_gap = arena_allocate(node->arena, 1, sizeof *mean_gap);
     *mean_gap = 1e9 / model->mean_rate;
@@ -31,7 +35,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind poisson_model = {
     .name = "poisson",
-    .keys = "rate",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "util/limits.h"
 #include "util/variates.h"
 
 /* Nearer than this to a whole number, `d` has no effect that a run could show. */
@@ -11,16 +10,38 @@
 
 /* The plain or the seasonal half of a process. */
 struct part {
+    struct key_list ar_terms, ma_terms;
+    double d, hurst;
+    uint64_t period;
     struct polynomial ar, ma;
     size_t sums;
     double fraction;
 };
 
-static bool read_polynomial(struct node node, double sign, size_t period, struct polynomial *result)
+#define TERMS KEY_NUMBER, LIST(0, LIMIT_LAG), RANGE(-1e6, 1e6)
+
+static const struct key seasonal_keys[] = {
+    {"ar", TERMS, AT(part, ar_terms), .help = "the autoregression, a period apart"},
+    {"ma", TERMS, AT(part, ma_terms), .help = "the moving average, likewise"},
+    {"d", KEY_NUMBER, AT(part, d), RANGE(-0.5, 2), .help = "the order of seasonal differences"},
+    {"period", KEY_WHOLE, AT(part, period), RANGE(1, LIMIT_LAG), REQUIRED, .help = "in slots"},
+    {0},
+};
+
+const struct key process_keys[] = {
+    {"ar", TERMS, AT(part, ar_terms), .help = "the autoregression's coefficients"},
+    {"ma", TERMS, AT(part, ma_terms), .help = "the moving average's"},
+    {"d", KEY_NUMBER, AT(part, d), RANGE(-0.5, 2), .help = "the order of differences"},
+    {"seasonal", KEY_OBJECT, OBJECT("seasonal", seasonal_keys), .help = "the same across periods"},
+    {"fgn", KEY_NUMBER, AT(part, hurst), RANGE(0, 1), .excludes = "ar ma d seasonal",
+     .help = "the Hurst parameter of fractional Gaussian noise"},
+    {0},
+};
+
+static bool make_polynomial(struct node node, struct key_list terms, double sign, size_t period,
+                            struct polynomial *result)
 {
-    if (node.json && !node_list(node, 0, LIMIT_LAG))
-        return false;
-    size_t count = json_array_size(node.json);
+    size_t count = terms.count;
     if (count * period > LIMIT_LAG)
         return node_fail(node,
                          "it reaches back %zu slots, over the limit of %d; give fewer terms or a "
@@ -28,28 +49,24 @@ static bool read_polynomial(struct node node, double sign, size_t period, struct
                          count * period, LIMIT_LAG);
     double *coefficients = arena_allocate(node.arena, count * period + 1, sizeof *coefficients);
     coefficients[0] = 1;
-    for (size_t i = 0; i < count; i++) {
-        double value = 0;
-        if (!node_quantity(node_item(&node, i), DIMENSION_NONE, -1e6, 1e6, &value))
-            return false;
-        coefficients[(i + 1) * period] = sign * value;
-    }
+    for (size_t i = 0; i < count; i++)
+        coefficients[(i + 1) * period] = sign * terms.numbers[i];
     *result = (struct polynomial){coefficients, count * period};
     return true;
 }
 
-static bool read_part(const struct node *node, size_t period, struct part *part)
+static bool read_part(const struct node *node, const struct key *keys, struct part *part)
 {
-    double d = 0;
     struct arma trial;
-    if (!read_polynomial(node_member(node, "ar"), -1, period, &part->ar) ||
-        !read_polynomial(node_member(node, "ma"), 1, period, &part->ma) ||
-        !node_quantity(node_member(node, "d"), DIMENSION_NONE, -0.5, 2, &d))
+    if (!keys_parse(*node, keys, part) ||
+        !make_polynomial(node_member(node, "ar"), part->ar_terms, -1, part->period, &part->ar) ||
+        !make_polynomial(node_member(node, "ma"), part->ma_terms, 1, part->period, &part->ma))
         return false;
     if (!arma_make(node->arena, part->ar, part->ma, &trial))
         return node_fail(node_member(node, "ar"),
                          "this autoregression is explosive or has a unit root, so it is not "
                          "stationary; shrink the coefficients, or use \"d\" for a unit root");
+    double d = part->d;
     part->sums = (size_t)floor(d + 0.5);
     part->fraction = d - (double)part->sums;
     if (fabs(part->fraction) > 0.5 - LEAST_FRACTION)
@@ -93,14 +110,8 @@ static bool add_memory(struct node node, struct long_memory memory, struct proce
     return true;
 }
 
-static bool read_fgn(const struct node *node, struct process *process)
+static bool add_fgn(struct node key, double hurst, struct process *process)
 {
-    double hurst = 0.5;
-    struct node key = node_member(node, "fgn");
-    if (!node_either(node, "fgn", "ar") || !node_either(node, "fgn", "ma") ||
-        !node_either(node, "fgn", "d") || !node_either(node, "fgn", "seasonal") ||
-        !node_quantity(key, DIMENSION_NONE, 0, 1, &hurst))
-        return false;
     if (fabs(hurst - 0.5) > 0.5 - LEAST_FRACTION)
         return node_fail(key, "a Hurst parameter lies between 0 and 1; give one such as 0.8");
     return fabs(hurst - 0.5) < LEAST_FRACTION ||
@@ -110,19 +121,12 @@ static bool read_fgn(const struct node *node, struct process *process)
 bool process_parse(struct node node, struct process *process)
 {
     struct node season = node_member(&node, "seasonal");
-    uint64_t period = 1;
-    struct part plain;
-    struct part seasonal;
-    if (node.json && !node_keys(node, "ar ma d", "seasonal fgn"))
+    struct part plain = {.period = 1};
+    struct part seasonal = {.period = 1};
+    if (!read_part(&node, process_keys, &plain) || !read_part(&season, seasonal_keys, &seasonal))
         return false;
-    if (season.json &&
-        (!node_keys(season, "ar ma d", "period") || !node_require(&season, "period") ||
-         !node_whole(node_member(&season, "period"), 1, LIMIT_LAG, &period)))
-        return false;
-    if (!read_part(&node, 1, &plain) || !read_part(&season, period, &seasonal))
-        return false;
-    *process = (struct process){.lanes = seasonal.fraction != 0 ? period : 1,
-                                .period = period,
+    *process = (struct process){.lanes = seasonal.fraction != 0 ? seasonal.period : 1,
+                                .period = seasonal.period,
                                 .sums = plain.sums,
                                 .seasonal_sums = seasonal.sums};
     if (!arma_make(node.arena, product(node.arena, plain.ar, seasonal.ar),
@@ -131,7 +135,7 @@ bool process_parse(struct node node, struct process *process)
                          "together, the two autoregressions are too near a unit root; shrink one");
     process->scale = 1 / sqrt(process->filter.variance);
     if (node_has(&node, "fgn"))
-        return read_fgn(&node, process);
+        return add_fgn(node_member(&node, "fgn"), plain.hurst, process);
     if (plain.fraction != 0 && seasonal.fraction != 0)
         return node_fail(node_member(&season, "d"),
                          "only one \"d\" may be fractional; make this or the other whole");

@@ -1,7 +1,7 @@
 /* A Gaussian time series: white or fractional noise, through an ARMA filter, and then summed. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "traffic/model/arma.h"
 #include "traffic/model/long_memory.h"
 
@@ -20,6 +20,8 @@ struct process_position {
     struct random random;
     size_t season;
 };
+
+extern const struct key process_keys[];
 
 /* An absent node is white noise. */
 bool process_parse(struct node node, struct process *process);

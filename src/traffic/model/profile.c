@@ -2,8 +2,6 @@
 
 #include <math.h>
 
-#include "util/limits.h"
-
 struct point {
     nanos time;
     double value;
@@ -97,12 +95,29 @@ nanos profile_next_corner(const struct profile *profile, nanos time)
                                        : nanos_add(at.periods * profile->period, at.piece[1].start);
 }
 
+static const struct key point_keys[] = {
+    {"time", KEY_SPAN, .help = "since the source's start"},
+    {"factor", KEY_NUMBER, RANGE(0, LIMIT_FACTOR), .help = "at that time"},
+    {0},
+};
+
+const struct key profile_keys[] = {
+    {"points", KEY_TUPLE, .keys = point_keys, LIST(1, LIMIT_PROFILE_POINTS), REQUIRED,
+     .help = "pairs of a time and a factor"},
+    {"shape", KEY_WORD, .words = "step linear", .help = "between the points"},
+    {"period", KEY_SPAN, AT(profile, period), RANGE(1e-6, LIMIT_SECONDS),
+     .refusal = "a period needs a length; give at least 1us, or leave it out",
+     .help = "after which the points repeat"},
+    {0},
+};
+
 static bool read_points(struct node list, nanos period, struct point *points)
 {
     for (size_t i = 0; i < json_array_size(list.json); i++) {
         struct node pair = node_item(&list, i);
-        if (!node_list(pair, 2, 2) || !node_span(node_item(&pair, 0), &points[i].time) ||
-            !node_quantity(node_item(&pair, 1), DIMENSION_NONE, 0, LIMIT_FACTOR, &points[i].value))
+        if (!node_list(pair, 2, 2) ||
+            !key_read_value(node_item(&pair, 0), &point_keys[0], &points[i].time) ||
+            !key_read_value(node_item(&pair, 1), &point_keys[1], &points[i].value))
             return false;
         if (i > 0 && points[i].time < points[i - 1].time)
             return node_fail(pair,
@@ -141,14 +156,9 @@ bool profile_parse(struct node node, const struct profile **result)
     struct profile *profile = arena_allocate(node.arena, 1, sizeof *profile);
     struct node list = node_member(&node, "points");
     int is_linear = 0;
-    if (!node_keys(node, "points shape period", "") || !node_require(&node, "points") ||
-        !node_list(list, 1, LIMIT_PROFILE_POINTS) ||
-        !node_word(node_member(&node, "shape"), "step linear", &is_linear) ||
-        !node_span(node_member(&node, "period"), &profile->period))
+    if (!keys_parse(node, profile_keys, profile) ||
+        !key_read(&node, profile_keys, "shape", &is_linear))
         return false;
-    if (node_has(&node, "period") && profile->period < MICROSECOND)
-        return node_fail(node_member(&node, "period"),
-                         "a period needs a length; give at least 1us, or leave it out");
     size_t count = json_array_size(list.json);
     struct point *points = arena_allocate(node.arena, count + 2, sizeof *points);
     if (!read_points(list, profile->period, points + 1))

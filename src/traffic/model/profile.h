@@ -1,7 +1,7 @@
 /* A factor as a function of the time since a source's start: a ramp, or a daily cycle. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 
 /* Straight pieces that cover all time, or one period. */
 struct profile {
@@ -15,6 +15,8 @@ struct profile {
     double peak;
     double mean; /* in the long run */
 };
+
+extern const struct key profile_keys[];
 
 /* `*profile` is NULL where the node is absent. */
 bool profile_parse(struct node node, const struct profile **profile);

@@ -18,11 +18,15 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, NULL);
 }
 
-static bool parse(const struct node *node, UNUSED const struct rate_basis *basis,
-                  struct model *model)
+static const struct key keys[] = {
+    {"gap", PERIOD(1 / LIMIT_RATE), AT_START(struct dist), REQUIRED, .help = "between arrivals"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
     struct dist *gap = arena_allocate(node->arena, 1, sizeof *gap);
-    if (!node_require(node, "gap") || !dist_parse_period(node_member(node, "gap"), gap))
+    if (!keys_read(node, keys, gap))
         return false;
     if (gap->mean * LIMIT_RATE < 1)
         return node_fail(node_member(node, "gap"),
@@ -37,7 +41,7 @@ static bool parse(const struct node *node, UNUSED const struct rate_basis *basis
 
 const struct model_kind renewal_model = {
     .name = "renewal",
-    .keys = "gap",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

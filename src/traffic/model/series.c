@@ -162,17 +162,27 @@ static double mean_unfilled(const struct series *series)
     return unfilled / series->full_size / slots;
 }
 
-static bool read_amounts(const struct node *node, enum dimension dimension, struct series *series)
+static const struct key keys[] = {
+    {"slot", KEY_SPAN, AT(series, slot), RANGE(1 / LIMIT_CHANGE_RATE, LIMIT_SECONDS), REQUIRED,
+     .is_checked_later = true, .help = "the time that each value covers"},
+    {"mean", KEY_SIZE, AT(series, mean), RANGE(0, LIMIT_EXACT), REQUIRED, .unless = "marginal",
+     .help = "in a slot"},
+    {"stddev", KEY_SIZE, AT(series, stddev), RANGE(0, LIMIT_EXACT), REQUIRED, .unless = "marginal",
+     .help = "the standard deviation"},
+    {"unit", KEY_WORD, .words = "packets bytes", .help = "what the values count"},
+    {"process", KEY_OBJECT, OBJECT("process", process_keys),
+     .help = "how slots depend on earlier ones"},
+    {"marginal", KEY_SIZE, OR_DIST, .help = "the distribution of the values"},
+    {0},
+};
+
+static bool read_marginal(const struct node *node, struct series *series)
 {
     struct node marginal = node_member(node, "marginal");
-    if ((!marginal.json && !node_require(node, "mean stddev")) ||
-        !node_quantity(node_member(node, "mean"), dimension, 0, LIMIT_EXACT, &series->mean) ||
-        !node_quantity(node_member(node, "stddev"), dimension, 0, LIMIT_EXACT, &series->stddev))
-        return false;
     if (marginal.json && process_is_integrated(&series->process))
         return node_fail(marginal, "an integrated process has no marginal distribution; remove "
                                    "this key, or give a \"d\" below 0.5");
-    if (marginal.json && !dist_parse(marginal, dimension, &series->marginal))
+    if (marginal.json && !dist_parse(marginal, node->dimension, &series->marginal))
         return false;
     if (!(mean_amount(series) >= LEAST_PACKETS))
         return node_fail(marginal.json ? marginal : node_member(node, "mean"),
@@ -199,15 +209,18 @@ static bool read_frame_size(const struct node *node, const struct rate_basis *ba
     return true;
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+static bool parse(const struct node *node, struct model *model)
 {
     struct series *series = arena_allocate(node->arena, 1, sizeof *series);
     int in_bytes = 0;
-    if (!node_require(node, "slot") || !node_span(node_member(node, "slot"), &series->slot) ||
-        !node_word(node_member(node, "unit"), "packets bytes", &in_bytes) ||
+    struct node counted = *node;
+    if (!key_read(node, keys, "unit", &in_bytes))
+        return false;
+    counted.dimension = in_bytes ? DIMENSION_SIZE : DIMENSION_NONE;
+    if (!keys_read(&counted, keys, series) ||
         !process_parse(node_member(node, "process"), &series->process) ||
-        !read_amounts(node, in_bytes ? DIMENSION_SIZE : DIMENSION_NONE, series) ||
-        (in_bytes && !read_frame_size(node, basis, series)))
+        !read_marginal(&counted, series) ||
+        (in_bytes && !read_frame_size(node, node->basis, series)))
         return false;
     if (series->slot == 0)
         return node_fail(node_member(node, "slot"), "a slot needs a length; give at least 100ns");
@@ -235,7 +248,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind series_model = {
     .name = "series",
-    .keys = "slot mean stddev unit process marginal",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

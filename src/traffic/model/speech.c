@@ -93,12 +93,20 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, change);
 }
 
+static const struct key keys[] = {
+    {"codec", KEY_WORD, .words = CODEC_NAMES, FLAG("codec", "NAME"),
+     .help = "for speech: g711a, g711u, g722, g729, gsm or opus"},
+    {"interval", KEY_SPAN, DEFAULT(0.020), RANGE(125e-6, 1), .is_checked_later = true,
+     .help = "the speech in each packet"},
+    {"on", PERIOD(SHORTEST_SPURT), AT(speech, on), .help = "talk spurts"},
+    {"off", PERIOD(0), AT(speech, off), .help = "silences"},
+    {0},
+};
+
 static bool parse_codec(const struct node *node, const struct codec **codec, nanos *interval)
 {
     int position = 0;
-    *interval = 20 * MILLISECOND;
-    if (!node_word(node_member(node, "codec"), CODEC_NAMES, &position) ||
-        !node_span(node_member(node, "interval"), interval))
+    if (!key_read(node, keys, "codec", &position) || !key_read(node, keys, "interval", interval))
         return false;
     *codec = &codecs[position];
     if (*interval == 0 || *interval > SECOND || *interval % (*codec)->frame)
@@ -120,16 +128,13 @@ static bool parse_media(const struct node *node, struct media *media)
     return true;
 }
 
-static bool parse(const struct node *node, UNUSED const struct rate_basis *basis,
-                  struct model *model)
+static bool parse(const struct node *node, struct model *model)
 {
     const struct codec *codec;
     struct speech *speech = arena_allocate(node->arena, 1, sizeof *speech);
     speech->on = dist_exponential(node->arena, 1, 0);
     speech->off = dist_exponential(node->arena, 1.15, 0.2);
-    if (!parse_codec(node, &codec, &speech->interval) ||
-        !dist_parse_period(node_member(node, "on"), &speech->on) ||
-        !dist_parse_period(node_member(node, "off"), &speech->off))
+    if (!parse_codec(node, &codec, &speech->interval) || !keys_read(node, keys, speech))
         return false;
     if (dist_at_least(&speech->on, SHORTEST_SPURT) < 0.01)
         return node_fail(
@@ -148,7 +153,7 @@ static bool parse(const struct node *node, UNUSED const struct rate_basis *basis
 
 const struct model_kind speech_model = {
     .name = "speech",
-    .keys = "codec interval on off",
+    .keys = keys,
     .scales_population = true,
     .parse_media = parse_media,
     .parse = parse,

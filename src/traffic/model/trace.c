@@ -129,19 +129,17 @@ static void take_sizes(struct node file, const struct trace *trace, const struct
                     basis->most_size);
 }
 
-static bool load(struct node file, const struct rate_basis *basis, enum trace_columns columns,
-                 struct trace *trace, struct stat *status)
+static bool load(struct node file, enum trace_columns columns, struct trace *trace,
+                 struct stat *status)
 {
     /* Opening a pipe must not hold up the daemon. */
     const int flags = O_RDONLY | O_CLOEXEC | O_NONBLOCK | O_NOCTTY;
-    const char *name = "";
+    const char *name = json_string_value(file.json);
     char path[PATH_MAX];
     int fd = -1;
-    if (!node_text(file, &name))
-        return false;
-    if (basis->confined)
-        fd = open_inside(basis->folder, name, flags);
-    else if (path_join(basis->folder, name, path))
+    if (file.confined)
+        fd = open_inside(file.folder, name, flags);
+    else if (path_join(file.folder, name, path))
         fd = open(path, flags);
     if (fd < 0 && errno == EXDEV)
         return node_fail(file, "%s is outside the daemon's folder; move it there", name);
@@ -162,17 +160,32 @@ static bool load(struct node file, const struct rate_basis *basis, enum trace_co
     return false;
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+struct given {
+    const char *file;
+    int columns;
+    bool loops;
+};
+
+static const struct key keys[] = {
+    {"file", KEY_TEXT, AT(given, file), REQUIRED, .help = "a table or a capture"},
+    {"columns", KEY_WORD, AT(given, columns), .words = TRACE_COLUMN_WORDS,
+     .help = "what a table holds"},
+    {"loop", KEY_BOOL, AT(given, loops), .help = "go round for ever"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
+    const struct rate_basis *basis = node->basis;
     struct ring *ring = arena_allocate(node->arena, 1, sizeof *ring);
     struct stat *status = arena_allocate(node->arena, 1, sizeof *status);
     struct node file = node_member(node, "file");
-    int columns = COLUMNS_UNKNOWN;
+    struct given given = {.columns = COLUMNS_UNKNOWN};
     struct trace trace;
-    if (!node_require(node, "file") || !node_flag(node_member(node, "loop"), &ring->loops) ||
-        !node_word(node_member(node, "columns"), TRACE_COLUMN_WORDS, &columns) ||
-        !load(file, basis, (enum trace_columns)columns, &trace, status))
+    if (!keys_read(node, keys, &given) ||
+        !load(file, (enum trace_columns)given.columns, &trace, status))
         return false;
+    ring->loops = given.loops;
     bool valid = take_times(file, &trace, ring, model);
     if (valid && columns_have_sizes(trace.columns) && !basis->has_size)
         take_sizes(file, &trace, basis, ring, model);
@@ -186,7 +199,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind trace_model = {
     .name = "trace",
-    .keys = "file columns loop",
+    .keys = keys,
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -5,7 +5,6 @@
 #include <string.h>
 
 #include "traffic/model/markov.h"
-#include "util/limits.h"
 
 static int by_name(const void *left, const void *right)
 {
@@ -66,7 +65,7 @@ static bool read_moves(const struct node *state, const struct user_graph *graph,
     return true;
 }
 
-bool user_graph_parse(const struct node *states, const char *keys, struct user_graph *graph)
+bool user_graph_parse(const struct node *states, const struct key *keys, struct user_graph *graph)
 {
     if (!read_names(states, graph))
         return false;
@@ -75,7 +74,7 @@ bool user_graph_parse(const struct node *states, const char *keys, struct user_g
     graph->next = arena_allocate(states->arena, count, sizeof *graph->next);
     for (size_t i = 0; i < count; i++) {
         struct node state = node_member(states, graph->names[i]);
-        if (!node_keys(state, keys, "next") || !read_moves(&state, graph, moves + i * count))
+        if (!keys_known(state, keys, NULL) || !read_moves(&state, graph, moves + i * count))
             return false;
         graph->next[i] = alias_make(states->arena, moves + i * count, count);
     }

@@ -1,7 +1,7 @@
 /* The moves between the named states of a behaviour graph. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "util/variates.h"
 
 struct user_graph {
@@ -11,5 +11,5 @@ struct user_graph {
     double *shares;           /* of the visits, in the long run */
 };
 
-/* Reads each state's "next". A state may also have the keys in the word list. */
-bool user_graph_parse(const struct node *states, const char *keys, struct user_graph *graph);
+/* Reads each state's "next". A state may have only the keys in the table. */
+bool user_graph_parse(const struct node *states, const struct key *keys, struct user_graph *graph);

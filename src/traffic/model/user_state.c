@@ -8,12 +8,44 @@
 #define SHORT_FRAME 60
 #define FULL_FRAME 1514
 
-/* Reads a whole number or a distribution, into one that already holds the default. */
-static bool read_amount(struct node node, enum dimension dimension, double most, struct dist *dist)
+struct popularity {
+    uint64_t objects;
+    double exponent;
+};
+
+static const struct key popularity_keys[] = {
+    {"objects", KEY_WHOLE, AT(popularity, objects), RANGE(1, LIMIT_OBJECTS), REQUIRED,
+     .help = "how many there are"},
+    {"exponent", KEY_NUMBER, AT(popularity, exponent), DEFAULT(1), RANGE(0, 10),
+     .help = "of Zipf's law"},
+    {0},
+};
+
+const struct key user_state_keys[] = {
+    {"path", KEY_TEXT, .help = "what a user in closed loop asks for"},
+    {"packets", KEY_WHOLE, RANGE(0, LIMIT_BURST), OR_DIST, .excludes = "bytes",
+     .help = "in each burst"},
+    {"bytes", KEY_SIZE, RANGE(0, LIMIT_BURST), OR_DIST, .help = "in each burst, cut into frames"},
+    {"size", KEY_SIZE, RANGE(1, INT32_MAX), OR_DIST, .help = "of each frame"},
+    {"rate", ARRIVAL_RATE, .help = "within a burst"},
+    {"popularity", KEY_OBJECT, OBJECT("popularity", popularity_keys),
+     .help = "bursts are objects that recur"},
+    {"think", PERIOD(0), .help = "the pause after each burst"},
+    {"repeat", KEY_WHOLE, RANGE(0, LIMIT_BATCH), OR_DIST, DEFAULT(1), .help = "rounds in a visit"},
+    {"next", KEY_TEXT, .object = "moves", REQUIRED, .help = "a state, or the chance of each"},
+    {0},
+};
+
+/* Reads a whole number or a distribution. `limit` may narrow the row's range. */
+static bool read_amount(struct node node, double limit, struct dist *dist)
 {
+    const struct key *key = keys_find(user_state_keys, node.key);
+    double most = fmin(key->max, limit);
+    if (!dist->family)
+        *dist = dist_constant(node.arena, key->preset);
     if (!node.json)
         return true;
-    if (!dist_parse(node, dimension, dist))
+    if (!dist_parse(node, key->type == KEY_SIZE ? DIMENSION_SIZE : DIMENSION_NONE, dist))
         return false;
     if (!json_is_object(node.json) && (dist->least < 0 || dist->most != floor(dist->most)))
         return node_fail(node, "%g is not a count; give a whole number from 0", dist->most);
@@ -28,13 +60,10 @@ static bool read_amount(struct node node, enum dimension dimension, double most,
 
 bool user_popularity_parse(struct node node, struct zipf *popularity)
 {
-    uint64_t objects = 0;
-    double exponent = 1;
-    if (!node_keys(node, "objects exponent", "") || !node_require(&node, "objects") ||
-        !node_whole(node_member(&node, "objects"), 1, LIMIT_OBJECTS, &objects) ||
-        !node_quantity(node_member(&node, "exponent"), DIMENSION_NONE, 0, 10, &exponent))
+    struct popularity given = {0};
+    if (!keys_parse(node, popularity_keys, &given))
         return false;
-    *popularity = zipf_make((double)objects, exponent);
+    *popularity = zipf_make((double)given.objects, given.exponent);
     return true;
 }
 
@@ -68,7 +97,7 @@ static bool read_size(const struct node *node, const struct rate_basis *basis,
     uint32_t least = basis->least_size ? basis->least_size : 1;
     double usual = fmin(state->in_bytes ? FULL_FRAME : SHORT_FRAME, basis->most_size);
     struct dist size = dist_constant(node->arena, fmax(usual, least));
-    if (!read_amount(key, DIMENSION_SIZE, basis->most_size, &size))
+    if (!read_amount(key, basis->most_size, &size))
         return false;
     if (size.most < least)
         return node_fail(key, "%g bytes are too few for a packet; give at least %u", size.most,
@@ -83,17 +112,13 @@ static bool read_size(const struct node *node, const struct rate_basis *basis,
 static bool read_burst(const struct node *node, const struct rate_basis *basis,
                        struct user_state *state)
 {
-    static const char *const details[] = {"size", "rate", "popularity"};
     state->in_bytes = node_has(node, "bytes");
     struct node key = node_member(node, state->in_bytes ? "bytes" : "packets");
-    for (size_t i = 0; i < LENGTH(details) && !key.json; i++)
-        if (node_has(node, details[i]))
-            return node_fail(node_member(node, details[i]),
-                             "this state sends nothing; add \"packets\" or \"bytes\"");
-    struct dist amount = dist_constant(node->arena, 0);
-    if (!node_either(node, "packets", "bytes") ||
-        !read_amount(key, state->in_bytes ? DIMENSION_SIZE : DIMENSION_NONE, LIMIT_BURST,
-                     &amount) ||
+    if (!key.json && !node_refuse(node, "size rate popularity",
+                                  "this state sends nothing; add \"packets\" or \"bytes\""))
+        return false;
+    struct dist amount = {0};
+    if (!keys_read(node, user_state_keys, NULL) || !read_amount(key, INFINITY, &amount) ||
         !read_popularity(node, &amount) || !read_size(node, basis, state))
         return false;
     state->burst = pieces_make(whole_dist_make(amount, 0, 0, LIMIT_BURST),
@@ -103,10 +128,10 @@ static bool read_burst(const struct node *node, const struct rate_basis *basis,
 
 bool user_rounds_parse(const struct node *node, struct user_state *state)
 {
-    struct dist repeat = dist_constant(node->arena, 1);
+    struct dist repeat = {0};
     state->think = dist_constant(node->arena, 0);
-    if (!read_amount(node_member(node, "repeat"), DIMENSION_NONE, LIMIT_BATCH, &repeat) ||
-        !dist_parse_period(node_member(node, "think"), &state->think))
+    if (!read_amount(node_member(node, "repeat"), INFINITY, &repeat) ||
+        !key_read(node, user_state_keys, "think", &state->think))
         return false;
     state->rounds = pieces_make(whole_dist_make(repeat, 0, 0, LIMIT_BATCH), 1, 1);
     return true;
@@ -115,11 +140,10 @@ bool user_rounds_parse(const struct node *node, struct user_state *state)
 bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
                       struct user_state *state)
 {
-    if (node_has(node, "path"))
-        return node_fail(
-            node_member(node, "path"),
-            "only users in closed loop ask for paths; add \"http\": {} beside \"states\"");
-    if (!read_burst(node, basis, state) || !user_rounds_parse(node, state))
+    if (!node_refuse(
+            node, "path",
+            "only users in closed loop ask for paths; add \"http\": {} beside \"states\"") ||
+        !read_burst(node, basis, state) || !user_rounds_parse(node, state))
         return false;
     if (!node_has(node, "rate"))
         return true;

@@ -5,7 +5,7 @@
 #include "traffic/model/work.h"
 #include "util/variates.h"
 
-#define USER_STATE_KEYS "path packets bytes size rate popularity think repeat"
+extern const struct key user_state_keys[];
 
 struct user_state {
     struct pieces rounds;

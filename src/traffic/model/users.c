@@ -2,9 +2,6 @@
 #include "traffic/model/model_private.h"
 #include "traffic/model/user_graph.h"
 #include "traffic/model/user_state.h"
-#include "util/limits.h"
-
-/* Each is a step of the sampler, so this bounds the cost of a packet. */
 
 struct users {
     const struct user_state *states;
@@ -132,11 +129,19 @@ static bool find_means(const struct node *node, const struct user_graph *graph, 
     return true;
 }
 
-static bool parse(const struct node *node, const struct rate_basis *basis, struct model *model)
+static const struct key keys[] = {
+    {"states", KEY_OBJECT, OBJECT("state", user_state_keys), .is_map = true, LIST(1, LIMIT_STATES),
+     .is_checked_later = true, REQUIRED, .help = "the behaviour graph"},
+    {"http", KEY_OBJECT, .object = "http", .help = "make requests, and wait for the replies"},
+    {0},
+};
+
+static bool parse(const struct node *node, struct model *model)
 {
+    const struct rate_basis *basis = node->basis;
     struct node list = node_member(node, "states");
     struct user_graph graph;
-    if (!node_require(node, "states") || !user_graph_parse(&list, USER_STATE_KEYS, &graph))
+    if (!keys_read(node, keys, NULL) || !user_graph_parse(&list, user_state_keys, &graph))
         return false;
     for (size_t i = 0; i < graph.count; i++) {
         struct node state = node_member(&list, graph.names[i]);
@@ -161,7 +166,7 @@ static bool parse(const struct node *node, const struct rate_basis *basis, struc
 
 const struct model_kind users_model = {
     .name = "users",
-    .keys = "states http",
+    .keys = keys,
     .scales_population = true,
     .parse = parse,
     .start = start,

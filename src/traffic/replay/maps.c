@@ -4,29 +4,23 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "util/limits.h"
-
 #define PORTS 65536
 
 /* Joins a list's texts with commas, and drops the spaces. */
 static char *joined_text(struct node node)
 {
-    bool listed = json_is_array(node.json);
-    size_t count = listed ? json_array_size(node.json) : 1;
+    struct key_list list;
+    if (!key_read_list(node, &(struct key){"", MAP_TEXTS}, &list))
+        return NULL;
     size_t capacity = 1;
-    const char *text = "";
-    for (size_t i = 0; i < count; i++) {
-        if (!node_text(listed ? node_item(&node, i) : node, &text))
-            return NULL;
-        capacity += strlen(text) + 1;
-    }
+    for (size_t i = 0; i < list.count; i++)
+        capacity += strlen(list.texts[i]) + 1;
     char *joined = arena_allocate(node.arena, capacity, 1);
     char *end = joined;
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < list.count; i++) {
         if (i > 0)
             *end++ = ',';
-        for (text = json_string_value(listed ? json_array_get(node.json, i) : node.json); *text;
-             text++)
+        for (const char *text = list.texts[i]; *text; text++)
             if (!isspace((unsigned char)*text))
                 *end++ = *text;
     }

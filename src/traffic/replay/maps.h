@@ -1,6 +1,7 @@
 /* Address and port maps, written as for tcprewrite. */
 #pragma once
 
+#include "config/keys.h"
 #include "net/packet/address.h"
 
 struct network {
@@ -14,8 +15,9 @@ struct networks {
     size_t count;
 };
 
-/* Each takes text with commas, or a list of such texts, and leaves the result alone if it is
- * absent. */
+/* The row of each of these keys. An absent one leaves the result alone. */
+#define MAP_TEXTS KEY_TEXT, ONE_OR_LIST(0, UINT32_MAX)
+
 bool networks_parse(struct node node, struct networks *networks);
 bool address_map_parse(struct node node, struct networks *map);
 bool port_map_parse(struct node node, const uint16_t **ports);

@@ -1,6 +1,7 @@
 /* The keys of a replay, which are also the flags of `freshet replay`. */
 #pragma once
 
+#include "config/keys.h"
 #include "trace/pcap/filter.h"
 #include "traffic/replay/maps.h"
 
@@ -64,11 +65,7 @@ struct replay_setting {
     bool payloads_only;
 };
 
-#define REPLAY_KEYS                                                                                \
-    "file merge preload multiplier pps mbps loop loopdelay_ms limit maxsleep stagger unique_ip "   \
-    "address_step filter split fixlen mtu fixcsum enet_dmac enet_smac enet_vlan enet_vlan_tag "    \
-    "enet_vlan_pri enet_vlan_cfi enet_vlan_proto pnat srcipmap dstipmap portmap ttl tos tclass "   \
-    "dscp"
+extern const struct key replay_keys[];
 
 /* The caller frees `filter`, after an error too. */
 bool replay_options_parse(const struct node *node, struct replay_options *options);

@@ -142,7 +142,7 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
 
 const struct model_kind replay_model = {
     .name = "replay",
-    .keys = REPLAY_KEYS,
+    .keys = replay_keys,
     .start = start,
     .advance = advance,
 };

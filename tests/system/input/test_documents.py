@@ -8,9 +8,9 @@ import pytest
 import captures
 import released
 from programs import ROOT, Process, freshet, run
+from schema import OBJECTS
 
 EXAMPLES = sorted((ROOT / "conf/examples").glob("*.json"))
-SCHEMA = json.loads((ROOT / "conf/scenario.schema.json").read_text())
 UNKNOWN = "zzz"
 
 
@@ -87,31 +87,65 @@ def test_every_member_of_a_report_is_on_its_commands_page():
     assert undocumented(members) == {}
 
 
-def terms_for(group, kind=None):
-    """Those of the part of the manual that describes one object of the schema."""
+def part_for(group, kind=None):
+    """The part of the manual that describes one object of the schema."""
     page = "freshet-scenario.5"
     if (group, kind) == ("model", "replay"):
-        return {word.lstrip("-").replace("-", "_") for word in terms(manual("freshet-replay.1"))}
+        return re.sub(r"--([-\w]+)", lambda flag: flag[1].replace("-", "_"),
+                      manual("freshet-replay.1"))
     if group in ("model", "output"):
         shared = subsections(page, "MODELS" if group == "model" else "OUTPUTS")
-        return terms(subsections(page, kind) + shared)
+        return subsections(page, kind) + shared
     if group == "dist":
-        text = subsections(page, "DISTRIBUTIONS")
-        entries = re.split(r"(?m)^\.(?=TP|PP)", text)
-        return terms("".join(entry for entry in entries
-                             if not entry.startswith("TP") or f"\n.B {kind}\n" in entry))
-    return terms(manual("freshetd.8" if group == "daemon" else page))
+        entries = re.split(r"(?m)^(?=\.TP|\.PP)", subsections(page, "DISTRIBUTIONS"))
+        return "".join(entry for entry in entries
+                       if not entry.startswith(".TP") or f"\n.B {kind}\n" in entry)
+    return manual("freshetd.8" if group == "daemon" else page)
 
 
 def test_every_key_model_and_distribution_is_in_its_section():
-    """test_schema.py holds the schema to the parser's own lists."""
     missing = {}
-    for name, schema in {"scenario": SCHEMA, **SCHEMA["definitions"]}.items():
-        if schema.get("additionalProperties") is False:
-            group, *kind = name.split(".")
-            missing[name] = {*schema["properties"], *kind} - terms_for(group, *kind) - {"model"}
+    for name, schema in OBJECTS.items():
+        group, *kind = name.split(".")
+        missing[name] = {*schema["properties"], *kind} - terms(part_for(group, *kind)) - {"model"}
     assert {"model.cbr", "dist.zipf", "packet"} <= missing.keys()
     assert {name: keys for name, keys in missing.items() if keys} == {}
+
+
+def entries_for(name, key):
+    """The paragraphs that name the key in bold."""
+    paragraphs = re.split(r"(?m)^(?=\.(?:TP|PP|S[SH]))", part_for(*name.split(".")))
+    return "".join(each for each in paragraphs if key in terms(each))
+
+
+def rows():
+    return [(name, key, row) for name, schema in OBJECTS.items()
+            for key, row in schema["properties"].items()]
+
+
+def test_every_default_is_beside_its_key():
+    def figures(text):
+        return {float(number) / (1000 if unit else 1)
+                for number, unit in re.findall(r"(\d+(?:\.\d+)?)( ?ms)?", text)}
+
+    stated = {f"{name}.{key}": row["default"] in figures(entries_for(name, key))
+              for name, key, row in rows() if "default" in row}
+    assert "model.selfsimilar.hurst" in stated
+    assert [key for key, is_stated in stated.items() if not is_stated] == []
+
+
+def test_every_word_is_beside_its_key():
+    missing = {f"{name}.{key}": [word for word in row["examples"]
+                                 if word not in entries_for(name, key)]
+               for name, key, row in rows() if "examples" in row}
+    assert "model.speech.codec" in missing
+    assert {key: words for key, words in missing.items() if words} == {}
+
+
+def test_every_flag_of_a_key_is_taken_by_a_command():
+    flags = {row["$comment"] for _, _, row in rows() if "$comment" in row}
+    helps = freshet("run --help").out + freshet("replay --help").out
+    assert "--dst-mac" in flags and flags <= set(re.findall(r"(?m)^  (?:-\w,|   ) (\S+)", helps))
 
 
 def test_every_method_and_parameter_is_in_its_section(daemon):

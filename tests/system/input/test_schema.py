@@ -1,65 +1,16 @@
-"""The JSON Schema agrees with the parser. After changing a key, edit scripts/make-schema."""
+"""The JSON Schema agrees with the parser. After changing a key, run `make -C build schema`."""
 import json
 import re
-import subprocess
-from pathlib import Path
 
 import jsonschema
 import pytest
 
-from programs import ROOT, freshet
+from programs import ROOT, Process
+from schema import (OBJECTS, PLACES, SCHEMA, TEXT, VALIDATOR, check, with_arrivals, with_output,
+                    with_packet, with_source)
 
-SCHEMA_TEXT = (ROOT / "conf/scenario.schema.json").read_text()
-SCHEMA = json.loads(SCHEMA_TEXT)
-DEFINITIONS = SCHEMA["definitions"]
-VALIDATOR = jsonschema.Draft7Validator(SCHEMA)
 EXAMPLES = sorted(set((ROOT / "conf").rglob("*.json")) - {ROOT / "conf/scenario.schema.json"})
 UNKNOWN = "zzz"
-
-
-def with_source(**keys):
-    return {"sources": [{"arrivals": {"model": "poisson", "rate": 10}, **keys}]}
-
-
-def with_arrivals(model, **keys):
-    return with_source(arrivals={"model": model, **keys})
-
-
-def with_packet(**keys):
-    return with_source(packet=keys)
-
-
-def with_output(**keys):
-    return {**with_source(), "outputs": {"out": keys}}
-
-
-# For each object of the schema, a scenario that holds it. GROUP.KIND is also given its kind.
-PLACES = {
-    "scenario": lambda keys: {**with_source(), **keys},
-    "daemon": lambda keys: {**with_source(), "daemon": keys},
-    "source": lambda keys: with_source(**keys),
-    "content": lambda keys: with_source(content=keys),
-    "expect": lambda keys: with_source(expect=keys),
-    "profile": lambda keys: with_source(profile=keys),
-    "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
-    "http": lambda keys: with_arrivals("users", states={}, http=keys),
-    "state": lambda keys: with_arrivals("users", states={"a": keys}),
-    "popularity": lambda keys: with_arrivals(
-        "users", states={"a": {"packets": 1, "next": "a", "popularity": keys}}),
-    "packet": lambda keys: with_packet(**keys),
-    "vxlan": lambda keys: with_packet(vxlan=keys),
-    "range": lambda keys: with_packet(ttl=keys),
-    "output": lambda keys, kind: with_output(**{kind: "target"}, **keys),
-    "model": lambda keys, kind: with_arrivals(kind, **keys),
-    "dist": lambda keys, kind: with_source(size={"dist": kind, **keys}),
-}
-OBJECTS = {name: schema for name, schema in {"scenario": SCHEMA, **DEFINITIONS}.items()
-           if schema.get("additionalProperties") is False}
-
-
-def check(scenario, status):
-    Path("scenario.json").write_text(json.dumps(scenario))
-    return freshet("check scenario.json", status=status)
 
 
 def valid_words(scenario):
@@ -76,7 +27,7 @@ def strict_json(text):
 
 def test_the_schema_is_valid_and_up_to_date():
     jsonschema.Draft7Validator.check_schema(SCHEMA)
-    assert subprocess.check_output([ROOT / "scripts/make-schema"], text=True) == SCHEMA_TEXT
+    assert Process("print-schema").wait().out == TEXT
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)
