@@ -100,8 +100,9 @@ uninstall-local:
 dist_pkgdata_DATA = conf/scenario.schema.json
 
 # The schema is kept in conf, so that a cross build need not run this.
-noinst_PROGRAMS = print-schema
+EXTRA_PROGRAMS += print-schema
 print_schema_SOURCES = scripts/print_schema.c
+CLEANFILES += print-schema
 
 .PHONY: schema
 schema: print-schema$(EXEEXT)

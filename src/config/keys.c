@@ -32,7 +32,7 @@ struct key_range key_range(const struct key *key)
 const struct key *keys_find(const struct key *keys, const char *name)
 {
     for (; keys && keys->name; keys++)
-        if (strcmp(keys->name, name) == 0)
+        if (*keys->name == *name && strcmp(keys->name, name) == 0)
             return keys;
     return NULL;
 }

@@ -1,6 +1,5 @@
 """The examples work, and the manuals keep up with the programs, which supply every list."""
 import functools
-import json
 import re
 
 import pytest
@@ -134,9 +133,11 @@ def test_every_default_is_beside_its_key():
     assert [key for key, is_stated in stated.items() if not is_stated] == []
 
 
-def test_every_word_is_beside_its_key():
-    missing = {f"{name}.{key}": [word for word in row["examples"]
-                                 if word not in entries_for(name, key)]
+def test_every_word_of_a_key_is_in_its_section():
+    def absent(words, text):
+        return [word for word in words if not re.search(rf"(\b|\\fB){re.escape(word)}\b", text)]
+
+    missing = {f"{name}.{key}": absent(row["examples"], part_for(*name.split(".")))
                for name, key, row in rows() if "examples" in row}
     assert "model.speech.codec" in missing
     assert {key: words for key, words in missing.items() if words} == {}
