@@ -21,6 +21,7 @@ include src/net/sources.am
 include src/trace/sources.am
 include src/io/sources.am
 include src/traffic/sources.am
+include src/protocols/sources.am
 include src/scenario/sources.am
 include src/measure/sources.am
 include src/report/sources.am

@@ -6,9 +6,8 @@
 #include <string.h>
 
 #include "scenario/scenario.h"
+#include "scenario/source_kinds.h"
 #include "traffic/dist/family.h"
-#include "traffic/engine/http_users.h"
-#include "traffic/replay/replay.h"
 #include "util/files.h"
 #include "util/text.h"
 
@@ -283,7 +282,11 @@ static void define_kinds(void)
         define_output(output_kinds[i]);
     for (size_t i = 0; model_kinds[i]; i++)
         define_tagged("model", model_keys, model_kinds[i]->name, model_kinds[i]->keys);
-    define_tagged("model", model_keys, replay_model.name, replay_model.keys);
+    for (const struct source_reader *kind = source_readers; kind->model || kind->key; kind++)
+        if (kind->model)
+            define_tagged("model", model_keys, kind->model->name, kind->model->keys);
+        else
+            json_object_set_new(definitions, kind->key, object(kind->keys, NULL));
     for (size_t i = 0; dist_families[i]; i++)
         define_tagged("dist", dist_keys, dist_families[i]->name, dist_families[i]->keys);
     json_t *channels = word_list(channel_keys->words);
@@ -291,7 +294,6 @@ static void define_kinds(void)
         define_tagged("errors", channel_keys, json_string_value(json_array_get(channels, i)),
                       channel_model_keys[i]);
     json_decref(channels);
-    json_object_set_new(definitions, "http", object(http_keys, NULL));
     json_object_set_new(definitions, "range", object(range_keys, NULL));
     json_object_set_new(
         definitions, "moves",

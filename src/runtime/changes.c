@@ -259,21 +259,25 @@ static bool plan_targets(const struct change *change, const struct rescale *resc
     return true;
 }
 
-static bool make_copies(struct target *target, unsigned workers)
+static bool make_copies(struct target *target, unsigned workers, size_t *strands)
 {
     target->more = must_allocate(workers, sizeof(struct copies *));
-    for (unsigned i = 0; i < workers; i++)
+    for (unsigned i = 0; i < workers; i++) {
         if (target->parts[i].stream &&
             !stream_make_copies(target->parts[i].stream, target->first_copy, target->end_copy,
                                 &target->more[i]))
             return false;
+        strands[i] += target->more[i] ? target->more[i]->cohort.slots : 0;
+    }
     return true;
 }
 
-static bool make_lacking_copies(const struct change *change, unsigned workers, struct error *error)
+static bool make_lacking_copies(const struct change *change, unsigned workers, size_t *strands,
+                                struct error *error)
 {
     for (size_t i = 0; i < change->selection.count; i++)
-        if (lacks_copies(&change->targets[i]) && !make_copies(&change->targets[i], workers))
+        if (lacks_copies(&change->targets[i]) &&
+            !make_copies(&change->targets[i], workers, strands))
             return fail_running(error, "%s: there is not enough memory for %u copies",
                                 change->selection.sources[i]->name, change->targets[i].end_copy);
     return true;
@@ -292,8 +296,11 @@ static bool prepare_rescale(struct runtime *runtime, const struct change *change
         if (!valid || is_ready)
             break;
         task_leave(MEANWHILE_CHANGES);
-        valid = make_lacking_copies(change, runtime->workers.count, error);
+        size_t strands[LIMIT_THREADS] = {0};
+        valid = make_lacking_copies(change, runtime->workers.count, strands, error);
         task_enter();
+        if (valid)
+            workers_make_room(&runtime->workers, strands);
     }
     runtime->sources.readers--;
     return valid;

@@ -24,8 +24,10 @@ struct launch {
     struct newcomer *newcomers; /* as written */
     struct newcomer **by_name;
     size_t count;
-    struct outputs opened; /* for it, and not yet the runtime's */
-    struct outputs shared; /* copies of the runtime's that it uses */
+    struct outputs opened;         /* for it, and not yet the runtime's */
+    struct outputs shared;         /* copies of the runtime's that it uses */
+    size_t strands[LIMIT_THREADS]; /* that each worker gains */
+    nanos lead;                    /* the time to wake them in, before they start */
     nanos duration;
     bool warned_of_keys, warned_of_threads;
 };
@@ -195,16 +197,20 @@ static bool route_newcomer(struct launch *launch, struct newcomer *newcomer, str
     return is_routed;
 }
 
-static bool make_copies(const struct newcomer *newcomer, unsigned workers, struct error *error)
+static bool make_copies(struct launch *launch, const struct newcomer *newcomer, struct error *error)
 {
     struct source *plan = newcomer->plan;
     uint32_t copies = (uint32_t)source_load(plan, plan->count, 1).copies;
-    for (unsigned i = 0; i < workers; i++) {
+    for (unsigned i = 0; i < launch->runtime->workers.count; i++) {
         struct stream *stream = newcomer->parts[i].stream;
         if (stream && !stream_make_copies(stream, 0, copies, &stream->copies))
             return fail_running(
                 error, "there is not enough memory for the copies of \"%s\"; lower \"count\"",
                 plan->name);
+        size_t strands = stream && stream->copies ? stream->copies->cohort.slots : 0;
+        launch->strands[i] += strands;
+        if (launch->cause != LAUNCH_FIRST && !plan->starts_paused)
+            launch->lead = nanos_max(launch->lead, scheduler_waking_time(strands) - plan->start);
     }
     return !plan->kind->start || plan->kind->start(plan, error);
 }
@@ -299,8 +305,10 @@ static bool prepare(struct launch *launch, struct error *error)
         valid = route_newcomer(launch, launch->by_name[i], error);
     task_leave(MEANWHILE_CHANGES);
     for (size_t i = 0; valid && i < launch->count; i++)
-        valid = make_copies(launch->by_name[i], runtime->workers.count, error);
+        valid = make_copies(launch, launch->by_name[i], error);
     task_enter();
+    if (valid)
+        workers_make_room(&runtime->workers, launch->strands);
     return valid && begin_outputs(launch, error) && can_commit(launch, error);
 }
 
@@ -366,6 +374,7 @@ static void add_record(struct launch *launch, struct newcomer *newcomer)
 static void attach(struct worker *worker, void *argument, nanos at)
 {
     const struct launch *launch = argument;
+    at += launch->lead;
     for (size_t i = 0; i < launch->opened.count; i++) {
         const struct output *output = launch->opened.each[i].output;
         if (worker->index < output->port_count)
@@ -394,7 +403,7 @@ static nanos commit(struct launch *launch)
         launch->scenario->sources[i] = NULL;
         task_yield(MEANWHILE_QUERIES);
     }
-    nanos at = workers_call(&runtime->workers, attach, launch);
+    nanos at = workers_call(&runtime->workers, attach, launch) + launch->lead;
     for (size_t i = 0; i < launch->count; i++) {
         set_start(launch->newcomers[i].record, at);
         sources_tell_start(&runtime->sources, launch->newcomers[i].record, at);
@@ -445,6 +454,8 @@ bool launch(struct runtime *runtime, struct scenario *scenario, enum launch_caus
     for (size_t i = 0; i < launch.shared.count; i++)
         outputs_find(&runtime->outputs, launch.shared.each[i].spec)->launches--;
     runtime->launches--;
+    if (prepared && launch.lead > 0) /* so that the reply does not come before the start */
+        task_sleep(nanos_max(*at - workers_now(&runtime->workers), 0));
     if (!prepared)
         abandon(&launch);
     free(launch.newcomers);

@@ -11,6 +11,8 @@
 /* Time for a job to reach the workers before any of them has drawn past its instant. */
 #define JOB_LEAD (PUMP_LOOKAHEAD + 100 * MICROSECOND)
 
+#define STRANDS_WORTH_MAKING_ROOM_FOR 100000
+
 bool workers_create(struct workers *workers, enum pace pace, const struct run_settings *settings,
                     struct error *error)
 {
@@ -106,6 +108,48 @@ void workers_halt(struct workers *workers)
     for (unsigned i = 0; i < workers->count; i++)
         worker_halt(workers->each[i]);
     workers->ended = workers_now(workers);
+}
+
+struct room {
+    const size_t *strands;
+    size_t capacities[LIMIT_THREADS]; /* of the tables that are needed, or 0 */
+    struct slot_table tables[LIMIT_THREADS];
+};
+
+static void measure_room(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    struct room *room = argument;
+    const struct scheduler *scheduler = &worker->pump.engine.scheduler;
+    size_t needed = scheduler->slot_count + room->strands[worker->index];
+    if (needed > scheduler->slots.capacity)
+        room->capacities[worker->index] = slot_table_growth(&scheduler->slots, needed);
+}
+
+static void take_room(struct worker *worker, void *argument, UNUSED nanos at)
+{
+    struct room *room = argument;
+    scheduler_take_table(&worker->pump.engine.scheduler, &room->tables[worker->index]);
+}
+
+void workers_make_room(struct workers *workers, const size_t *strands)
+{
+    size_t total = 0;
+    for (unsigned i = 0; i < workers->count; i++)
+        total += strands[i];
+    if (total < STRANDS_WORTH_MAKING_ROOM_FOR || !workers->is_running)
+        return;
+    struct room room = {.strands = strands};
+    call_at(workers, measure_room, &room, -1);
+    task_leave(MEANWHILE_CHANGES);
+    for (unsigned i = 0; i < workers->count; i++)
+        if (room.capacities[i] > 0)
+            room.tables[i] = slot_table_make(room.capacities[i]);
+    task_enter();
+    call_at(workers, take_room, &room, -1);
+    task_leave(MEANWHILE_CHANGES);
+    for (unsigned i = 0; i < workers->count; i++)
+        slot_table_free(&room.tables[i]);
+    task_enter();
 }
 
 static void set_date(struct worker *worker, void *argument, UNUSED nanos at)

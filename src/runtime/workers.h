@@ -44,6 +44,9 @@ nanos workers_date(const struct workers *workers, nanos time);
  */
 nanos workers_call(struct workers *workers, worker_job *job, void *argument);
 
+/* Where a worker is to gain very many strands, makes room for them without holding it up. */
+void workers_make_room(struct workers *workers, const size_t *strands);
+
 /* Gives the stamps the new time after the wall clock has been stepped. */
 void workers_follow_wall_clock(struct workers *workers, nanos wall_offset);
 

@@ -15,10 +15,10 @@ static void find_server_output(struct source *source)
     }
 }
 
-bool replay_source_read(const struct node *node, const struct source_context *context,
+bool replay_source_read(const struct node *node, UNUSED const struct media *media,
                         struct source *source)
 {
-    struct replay_setting setting = {.folder = context->folder, .confined = context->confined};
+    struct replay_setting setting = {.folder = node->folder, .confined = node->confined};
     setting.count = (uint32_t)source_load(source, source->count, 1).copies;
     bool sends_frames = false;
     for (size_t i = 0; i < source->output_count; i++) {

@@ -4,10 +4,8 @@
 #include <stdio.h>
 
 #include "scenario/content_reader.h"
-#include "scenario/replay_source.h"
 #include "scenario/sizes.h"
-#include "traffic/engine/http_users.h"
-#include "traffic/replay/replay.h"
+#include "scenario/source_kinds.h"
 #include "util/text.h"
 
 #define SIZES KEY_SIZE, RANGE(0, LARGEST_UNFRAMED), OR_DIST, ONE_OR_LIST(1, LIMIT_STATES)
@@ -142,48 +140,6 @@ static bool read_outputs(const struct node *node, const struct source_context *c
     return true;
 }
 
-static bool read_batch(struct node node, struct source *source)
-{
-    struct dist batch = {0};
-    uint64_t constant = 0;
-    bool drawn = json_is_object(node.json);
-    if (drawn ? !dist_parse(node, DIMENSION_NONE, &batch)
-              : !key_read(node.parent, source_keys, "batch", &constant))
-        return false;
-    source->batch = whole_dist_make(drawn ? batch : dist_constant(node.arena, (double)constant), 0,
-                                    0, LIMIT_BATCH);
-    if (source->batch.mean < 1e-3)
-        return node_fail(node, "nearly every batch would be empty; raise its values to 1 or more");
-    return true;
-}
-
-static bool read_traffic(const struct node *node, const struct source_context *context,
-                         struct source *source)
-{
-    struct media media;
-    struct node arrivals = node_member(node, "arrivals");
-    if (!model_identify(arrivals, &replay_model, &source->model, &media))
-        return false;
-    if (source->model.kind == &replay_model)
-        return replay_source_read(node, context, source);
-    if (node_has(&arrivals, "http"))
-        return http_users_read(node, source);
-    static const struct source_kind generated = {.frames = FRAMES_BUILT};
-    source->kind = &generated;
-    if (!frame_parse(node_member(node, "packet"), source->name, source->key, &media,
-                     &source->frame) ||
-        !content_read(node_member(node, "content"), source) || !sizes_read(node, &media, source) ||
-        !read_batch(node_member(node, "batch"), source))
-        return false;
-    struct rate_basis basis = source_rate_basis(source);
-    sizes_describe(node, source, &basis);
-    if (!model_parse(arrivals, &basis, &source->model))
-        return false;
-    sizes_settle(source);
-    source->ends_by_itself = source->model.is_finite;
-    return channel_parse(node_member(node, "errors"), source->key, &source->channel);
-}
-
 static bool check_load(const struct node *node, struct source_context *context,
                        const struct source *source)
 {
@@ -226,7 +182,7 @@ struct source *source_read(struct node node, struct source_context *context)
     node.confined = context->confined;
     if (node_has_room(node) && keys_known(node, source_keys, NULL) && read_name(&node, source) &&
         read_outputs(&node, context, source) && read_extent(&node, context, source) &&
-        read_traffic(&node, context, source) && check_load(&node, context, source))
+        source_read_traffic(&node, source) && check_load(&node, context, source))
         return source;
     source_free(source);
     return NULL;

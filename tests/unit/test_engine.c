@@ -114,3 +114,43 @@ TEST(the_slots_of_ended_sources_are_used_again)
     simulation_free(alone);
     simulation_free(crowded);
 }
+
+#define CROWD                                                                                      \
+    "{'count':300000,'start':%s,'arrivals':{'model':'onoff','rate':1,"                             \
+    "'on':{'dist':'exponential','mean':1},'off':{'dist':'exponential','mean':9}}}"
+
+static size_t count_differences(const struct simulation *a, const struct simulation *b, nanos delay)
+{
+    size_t wrong = a->count != b->count || a->count < 1000;
+    for (size_t i = 0; i < a->count && i < b->count; i++)
+        wrong += !same_packet(&a->packets[i], &b->packets[i], delay);
+    return wrong;
+}
+
+TEST(a_crowd_wakes_bit_by_bit_before_its_start_and_sends_the_same)
+{
+    struct simulation *at_once = simulate(test_json(CROWD, "0"), 6, 0.1);
+    struct simulation *delayed = simulate(test_json(CROWD, "1"), 6, 0.99);
+    CHECK(delayed->streams[0]->active > 0 && delayed->streams[0]->active < 200000);
+    simulation_run(delayed, SECOND - 1);
+    CHECK_EQUAL(delayed->streams[0]->active, 300000);
+    CHECK_EQUAL(delayed->count, 0);
+    simulation_run(delayed, SECOND + SECOND / 10);
+    CHECK_EQUAL(count_differences(at_once, delayed, SECOND), 0);
+    simulation_free(at_once);
+    simulation_free(delayed);
+}
+
+TEST(a_rescale_while_a_crowd_wakes_is_like_one_before)
+{
+    struct simulation *runs[2];
+    for (int is_late = 0; is_late < 2; is_late++) {
+        runs[is_late] =
+            simulation_create(test_json(CROWD, "1"), (struct simulation_options){.seed = 7});
+        simulation_rescale(runs[is_late], is_late ? 990 * MILLISECOND : SECOND / 2, 280000, 2, 0);
+        simulation_run(runs[is_late], SECOND + SECOND / 10);
+    }
+    CHECK_EQUAL(count_differences(runs[0], runs[1], 0), 0);
+    simulation_free(runs[0]);
+    simulation_free(runs[1]);
+}

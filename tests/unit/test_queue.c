@@ -75,7 +75,7 @@ static void check_against_heap(uint64_t seed, const struct due_scan *scan)
     sources.json = draw_sources(&random);
     struct simulation *simulation =
         simulation_create(sources, (struct simulation_options){.packets = packets});
-    simulation->pump.engine.scheduler.dues.scan = scan;
+    simulation->pump.engine.scheduler.slots.dues.scan = scan;
     while (engine_next(&simulation->pump.engine) != NEVER) /* in uneven steps, as a clock would */
         simulation_run(simulation, engine_next(&simulation->pump.engine) + draw_span(&random, 36));
 

@@ -237,7 +237,7 @@ static void run_agenda(struct engine *engine, const struct demand *demand)
     engine->window.drawn_until = nanos_max(engine->window.drawn_until, at);
     for (size_t i = 0; i < count; i++) {
         struct stream *stream = scheduler->streams[slots[i]];
-        if (stream->packets_left > 0)
+        if (stream->packets_left > 0 && at >= nanos_min(stream->start, stream->end))
             engine->reached = at;
         scheduler_review(scheduler, stream, at);
     }
@@ -292,10 +292,11 @@ void engine_leap(struct engine *engine, nanos to)
 {
     struct scheduler *scheduler = &engine->scheduler;
     /* A load that jumps overflows its window, and leaves any amount to draw before that ends. */
-    nanos from = nanos_min(engine_earliest_change(engine), scheduler->dues.earliest);
+    nanos from = nanos_min(engine_earliest_change(engine), scheduler->slots.dues.earliest);
     to = nanos_min(to, scheduler->agenda.earliest);
     for (size_t slot = 0; slot < scheduler->stream_slots && from < to; slot++)
         if (scheduler->streams[slot] && scheduler->streams[slot]->active > 0 &&
+            scheduler->streams[slot]->start < to &&
             !scheduler->streams[slot]->source->kind->never_skips &&
             !scheduler->streams[slot]->source->model.is_finite)
             leap_stream(engine, scheduler->streams[slot], from, to);

@@ -5,18 +5,50 @@
 
 #define HOLES_WORTH_CLOSING 1024
 
+#define STRANDS_WOKEN_AT_ONCE 16384
+#define WAKING_INTERVAL MILLISECOND
+
+/* Fewer hold a worker up for a few milliseconds at most. */
+#define STRANDS_WORTH_WAKING_EARLY (16 * STRANDS_WOKEN_AT_ONCE)
+
+struct slot_table slot_table_make(size_t capacity)
+{
+    struct slot_table table = {.capacity = capacity};
+    due_tree_reserve(&table.dues, capacity);
+    table.owners = must_bulk_allocate(capacity * sizeof(struct cohort *));
+    explicit_bzero(table.owners, capacity * sizeof(struct cohort *));
+    return table;
+}
+
+void slot_table_free(struct slot_table *table)
+{
+    due_tree_free(&table->dues);
+    bulk_free(table->owners, table->capacity * sizeof(struct cohort *));
+}
+
+void scheduler_take_table(struct scheduler *scheduler, struct slot_table *table)
+{
+    struct slot_table old = scheduler->slots;
+    if (table->capacity <= old.capacity)
+        return;
+    memcpy(due_tree_slots(&table->dues), due_tree_slots(&old.dues),
+           scheduler->slot_count * sizeof(nanos));
+    memcpy(table->owners, old.owners, scheduler->slot_count * sizeof(struct cohort *));
+    due_tree_update(&table->dues, 0, scheduler->slot_count);
+    scheduler->slots = *table;
+    *table = old;
+}
+
 void scheduler_init(struct scheduler *scheduler)
 {
-    *scheduler = (struct scheduler){0};
-    due_tree_reserve(&scheduler->dues, 1);
+    *scheduler = (struct scheduler){.slots = slot_table_make(DUE_GROUP)};
     due_tree_reserve(&scheduler->agenda, 1);
 }
 
 void scheduler_free(struct scheduler *scheduler)
 {
-    due_tree_free(&scheduler->dues);
+    slot_table_free(&scheduler->slots);
     due_tree_free(&scheduler->agenda);
-    free(scheduler->owners);
     free(scheduler->streams);
     free(scheduler->vacant);
 }
@@ -29,13 +61,16 @@ void scheduler_schedule(struct scheduler *scheduler, const struct stream *stream
 
 static void place(struct scheduler *scheduler, struct cohort *cohort)
 {
+    size_t needed = scheduler->slot_count + cohort->slots;
+    if (needed > scheduler->slots.capacity) {
+        struct slot_table table = slot_table_make(slot_table_growth(&scheduler->slots, needed));
+        scheduler_take_table(scheduler, &table);
+        slot_table_free(&table);
+    }
     cohort->first_slot = (uint32_t)scheduler->slot_count;
     scheduler->slot_count += cohort->slots;
-    due_tree_reserve(&scheduler->dues, scheduler->slot_count);
-    scheduler->owners = must_reserve(scheduler->owners, &scheduler->slot_capacity,
-                                     scheduler->slot_count, sizeof(struct cohort *));
     for (size_t slot = cohort->first_slot; slot < scheduler->slot_count; slot++)
-        scheduler->owners[slot] = cohort;
+        scheduler->slots.owners[slot] = cohort;
 }
 
 void scheduler_add_copies(struct scheduler *scheduler, struct stream *stream, struct copies *copies)
@@ -45,7 +80,31 @@ void scheduler_add_copies(struct scheduler *scheduler, struct stream *stream, st
     place(scheduler, &copies->cohort);
 }
 
-void scheduler_add(struct scheduler *scheduler, struct stream *stream)
+nanos scheduler_waking_time(size_t strands)
+{
+    return strands < STRANDS_WORTH_WAKING_EARLY
+               ? 0
+               : (nanos)(strands / STRANDS_WOKEN_AT_ONCE + 2) * WAKING_INTERVAL;
+}
+
+static uint32_t copies_wanted(const struct stream *stream, nanos time)
+{
+    return stream->paused ? 0
+                          : share_count(stream->drawn,
+                                        (uint32_t)round(factor_value(&stream->population, time)));
+}
+
+/* When it next has copies to wake, if that is before its start. */
+static nanos next_waking(const struct stream *stream, nanos soonest)
+{
+    uint32_t wanted = copies_wanted(stream, stream->start);
+    nanos time = scheduler_waking_time((size_t)wanted * stream->source->model.strands);
+    bool wakes_early = time > 0 && stream->active < wanted && !stream->source->model.feed;
+    return nanos_min(nanos_min(stream->start, stream->end),
+                     wakes_early ? nanos_max(stream->start - time, soonest) : NEVER);
+}
+
+void scheduler_add(struct scheduler *scheduler, struct stream *stream, nanos now)
 {
     stream->agenda_slot = scheduler->vacant_count ? scheduler->vacant[--scheduler->vacant_count]
                                                   : (uint32_t)scheduler->stream_slots++;
@@ -55,25 +114,25 @@ void scheduler_add(struct scheduler *scheduler, struct stream *stream)
     scheduler->streams[stream->agenda_slot] = stream;
     for (struct copies *copies = stream->copies; copies; copies = copies->next)
         place(scheduler, &copies->cohort);
-    scheduler_schedule(scheduler, stream, nanos_min(stream->start, stream->end));
+    scheduler_schedule(scheduler, stream, next_waking(stream, now));
 }
 
 static void close_holes(struct scheduler *scheduler)
 {
-    nanos *dues = due_tree_slots(&scheduler->dues);
+    nanos *dues = due_tree_slots(&scheduler->slots.dues);
     size_t kept = 0;
     for (size_t slot = 0; slot < scheduler->slot_count; slot++) {
-        struct cohort *owner = scheduler->owners[slot];
+        struct cohort *owner = scheduler->slots.owners[slot];
         nanos due = dues[slot];
         dues[slot] = NEVER;
         if (!owner)
             continue;
-        if (kept == 0 || scheduler->owners[kept - 1] != owner)
+        if (kept == 0 || scheduler->slots.owners[kept - 1] != owner)
             owner->first_slot = (uint32_t)kept;
-        scheduler->owners[kept] = owner;
+        scheduler->slots.owners[kept] = owner;
         dues[kept++] = due;
     }
-    due_tree_update(&scheduler->dues, 0, scheduler->slot_count);
+    due_tree_update(&scheduler->slots.dues, 0, scheduler->slot_count);
     scheduler->slot_count = kept;
     scheduler->hole_count = 0;
 }
@@ -83,10 +142,10 @@ void scheduler_remove(struct scheduler *scheduler, struct stream *stream)
     for (const struct copies *copies = stream->copies; copies; copies = copies->next) {
         const struct cohort *cohort = &copies->cohort;
         for (size_t slot = cohort->first_slot; slot < cohort->first_slot + cohort->slots; slot++) {
-            due_tree_slots(&scheduler->dues)[slot] = NEVER;
-            scheduler->owners[slot] = NULL;
+            due_tree_slots(&scheduler->slots.dues)[slot] = NEVER;
+            scheduler->slots.owners[slot] = NULL;
         }
-        due_tree_update(&scheduler->dues, cohort->first_slot, cohort->slots);
+        due_tree_update(&scheduler->slots.dues, cohort->first_slot, cohort->slots);
         scheduler->hole_count += cohort->slots;
     }
     if (scheduler->hole_count > HOLES_WORTH_CLOSING &&
@@ -138,8 +197,8 @@ static void move_copies(struct scheduler *scheduler, const struct stream *stream
         size_t first = (size_t)(from - copies->first_rank) * cohort->model->strands;
         size_t end = (size_t)(move.end_rank - copies->first_rank) * cohort->model->strands;
         move_strands(cohort, first, end, &move,
-                     due_tree_slots(&scheduler->dues) + cohort->first_slot);
-        due_tree_update(&scheduler->dues, cohort->first_slot + first, end - first);
+                     due_tree_slots(&scheduler->slots.dues) + cohort->first_slot);
+        due_tree_update(&scheduler->slots.dues, cohort->first_slot + first, end - first);
         move.end_rank = from;
     }
 }
@@ -172,6 +231,37 @@ static uint32_t count_ended(const struct stream *stream, uint32_t first_rank, ui
     return ended;
 }
 
+/* Wakes or parks copies as of `time`. */
+static void set_active(struct scheduler *scheduler, struct stream *stream, uint32_t wanted,
+                       nanos time)
+{
+    work reading = factor_work(&stream->pace, time);
+    if (wanted > stream->active)
+        move_copies(scheduler, stream, (struct move){stream->active, wanted, time, reading, time});
+    else
+        move_copies(scheduler, stream,
+                    (struct move){wanted, stream->active, -time, -reading, NEVER});
+    stream->ended += count_ended(stream, stream->active, wanted);
+    stream->ended -= count_ended(stream, wanted, stream->active);
+    stream->active = wanted;
+}
+
+void scheduler_unwake(struct scheduler *scheduler, struct stream *stream, nanos now)
+{
+    if (now < stream->start)
+        set_active(scheduler, stream, 0, stream->start);
+}
+
+static void wake_some(struct scheduler *scheduler, struct stream *stream, nanos now)
+{
+    if (next_waking(stream, now) == now) {
+        uint32_t some = stream->active + STRANDS_WOKEN_AT_ONCE / stream->source->model.strands + 1;
+        uint32_t wanted = copies_wanted(stream, stream->start);
+        set_active(scheduler, stream, some < wanted ? some : wanted, stream->start);
+    }
+    scheduler_schedule(scheduler, stream, next_waking(stream, now + WAKING_INTERVAL));
+}
+
 void scheduler_review(struct scheduler *scheduler, struct stream *stream, nanos now)
 {
     if (now >= stream->end || stream->packets_left == 0) {
@@ -179,22 +269,11 @@ void scheduler_review(struct scheduler *scheduler, struct stream *stream, nanos 
         return;
     }
     if (now < stream->start) {
-        scheduler_schedule(scheduler, stream, nanos_min(stream->start, stream->end));
+        wake_some(scheduler, stream, now);
         return;
     }
-    uint32_t wanted =
-        stream->paused
-            ? 0
-            : share_count(stream->drawn, (uint32_t)round(factor_value(&stream->population, now)));
-    work reading = factor_work(&stream->pace, now);
-    if (wanted > stream->active)
-        move_copies(scheduler, stream, (struct move){stream->active, wanted, now, reading, now});
-    else
-        move_copies(scheduler, stream,
-                    (struct move){wanted, stream->active, -now, -reading, NEVER});
-    stream->ended += count_ended(stream, stream->active, wanted);
-    stream->ended -= count_ended(stream, wanted, stream->active);
-    stream->active = wanted;
+    uint32_t wanted = copies_wanted(stream, now);
+    set_active(scheduler, stream, wanted, now);
     if (wanted > 0 && stream->ended >= wanted) {
         scheduler_remove(scheduler, stream);
         return;

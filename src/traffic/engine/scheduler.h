@@ -7,10 +7,25 @@
 #include "traffic/engine/due_tree.h"
 #include "traffic/engine/stream.h"
 
-struct scheduler {
+struct slot_table {
     struct due_tree dues;
     struct cohort **owners; /* of each slot; NULL in a hole */
-    size_t slot_count, slot_capacity, hole_count;
+    size_t capacity;
+};
+
+/* Its memory is all touched, which takes long, so another thread may make it for a scheduler. */
+struct slot_table slot_table_make(size_t capacity);
+void slot_table_free(struct slot_table *table);
+
+/* The capacity for a table that is to take this one's place. */
+static inline size_t slot_table_growth(const struct slot_table *table, size_t needed)
+{
+    return needed > 2 * table->capacity ? needed : 2 * table->capacity;
+}
+
+struct scheduler {
+    struct slot_table slots;
+    size_t slot_count, hole_count;
 
     struct due_tree agenda;
     struct stream **streams; /* by agenda slot; NULL where it is vacant */
@@ -26,7 +41,16 @@ static inline size_t scheduler_stream_count(const struct scheduler *scheduler)
     return scheduler->stream_slots - scheduler->vacant_count;
 }
 
-void scheduler_add(struct scheduler *scheduler, struct stream *stream);
+/* Moves into the table if that is larger, and leaves the one that it does not use there. */
+void scheduler_take_table(struct scheduler *scheduler, struct slot_table *table);
+
+/*
+ * A stream with very many strands wakes them a few at a time before its start, so that the others
+ * are not held up. This is how long that takes.
+ */
+nanos scheduler_waking_time(size_t strands);
+
+void scheduler_add(struct scheduler *scheduler, struct stream *stream, nanos now);
 void scheduler_add_copies(struct scheduler *scheduler, struct stream *stream,
                           struct copies *copies);
 
@@ -38,6 +62,9 @@ void scheduler_schedule(struct scheduler *scheduler, const struct stream *stream
 
 /* Brings the stream up to `now`: it wakes or parks copies, or removes it. */
 void scheduler_review(struct scheduler *scheduler, struct stream *stream, nanos now);
+
+/* Before any change to it: parks the copies that were woken ahead of the start. */
+void scheduler_unwake(struct scheduler *scheduler, struct stream *stream, nanos now);
 
 /* Recomputes the active copies' due times after a change of pace. */
 void scheduler_repace(struct scheduler *scheduler, struct stream *stream, nanos now);

@@ -11,7 +11,7 @@ void engine_attach(struct engine *engine, struct stream *stream, nanos origin, n
     stream->pace = factor_make(load.pace, stream->start, by_population ? NULL : source->profile);
     stream->population =
         factor_make(load.population, stream->start, by_population ? source->profile : NULL);
-    scheduler_add(&engine->scheduler, stream);
+    scheduler_add(&engine->scheduler, stream, engine_earliest_change(engine));
 }
 
 static bool is_attached(const struct stream *stream)
@@ -29,6 +29,7 @@ void engine_pause(struct engine *engine, struct stream *stream, bool paused, nan
 {
     if (!is_attached(stream))
         return;
+    scheduler_unwake(&engine->scheduler, stream, at);
     stream->paused = paused;
     scheduler_review(&engine->scheduler, stream, at);
 }
@@ -49,6 +50,7 @@ void engine_rescale(struct engine *engine, struct stream *stream, struct load lo
         copies_free(more);
         return;
     }
+    scheduler_unwake(&engine->scheduler, stream, at);
     if (more)
         scheduler_add_copies(&engine->scheduler, stream, more);
     if (retarget(&stream->pace, at, load.pace, over))

@@ -114,7 +114,7 @@ static size_t draw(struct scheduler *scheduler, struct sweep *sweep, uint32_t *s
         sweep->slots_end = slots + due;
         sweep->spare = spare;
         while (sweep->slot < sweep->slots_end) {
-            const struct cohort *cohort = scheduler->owners[*sweep->slot];
+            const struct cohort *cohort = scheduler->slots.owners[*sweep->slot];
             cohort->model->kind->advance(cohort, sweep);
         }
         events += due + spare - sweep->spare;
@@ -133,16 +133,16 @@ void window_refill(struct window *window, struct scheduler *scheduler, const str
     size_t waiting = keep_waiting(window);
 
     size_t due;
-    uint32_t *slots = due_tree_collect(&scheduler->dues, until, &due);
+    uint32_t *slots = due_tree_collect(&scheduler->slots.dues, until, &due);
     size_t budget = 2 * due + SPARE_TARGETS * target;
     make_room(window, waiting + budget);
-    struct sweep sweep = {.dues = due_tree_slots(&scheduler->dues),
+    struct sweep sweep = {.dues = due_tree_slots(&scheduler->slots.dues),
                           .until = until,
                           .now = demand->due_by,
                           .stale_before = demand->stale_before,
                           .next = window->arrivals + waiting};
     adapt_width(window, until - from, draw(scheduler, &sweep, slots, due, budget), target);
-    due_tree_update_collected(&scheduler->dues);
+    due_tree_update_collected(&scheduler->slots.dues);
     window->drawn_until = nanos_max(window->drawn_until, until);
 
     window->count = (size_t)(sweep.next - window->arrivals);
@@ -150,7 +150,7 @@ void window_refill(struct window *window, struct scheduler *scheduler, const str
 
     window->next = 0;
     window->ready = window->count;
-    nanos safe = nanos_min(scheduler->dues.earliest, limit);
+    nanos safe = nanos_min(scheduler->slots.dues.earliest, limit);
     /* An instant that does not end, as in a capture without times, must not fill the memory. */
     safe += safe == from && waiting > MOST_WAITING;
     while (window->ready > 0 && window_at(window, window->ready - 1)->time >= safe)

@@ -37,7 +37,7 @@ static inline const struct arrival *window_at(const struct window *window, size_
 /* The earliest time of anything that has not left, drawn or not. */
 static inline nanos window_earliest(const struct window *window, const struct scheduler *scheduler)
 {
-    nanos undrawn = scheduler->dues.earliest;
+    nanos undrawn = scheduler->slots.dues.earliest;
     return window->next < window->count ? nanos_min(window_at(window, window->next)->time, undrawn)
                                         : undrawn;
 }

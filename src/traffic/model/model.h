@@ -122,8 +122,8 @@ extern const struct model_kind *const model_kinds[]; /* NULL ends it */
 extern const struct key model_keys[];                /* that every kind has */
 
 /* The first step in reading `arrivals`: which model it is, and its media if it has any. `extra` is
- * a kind from a later layer. */
-bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
+ * a list of kinds from later layers, which NULL ends. */
+bool model_identify(struct node node, const struct model_kind *const *extra, struct model *model,
                     struct media *media);
 bool model_parse(struct node node, const struct rate_basis *basis, struct model *model);
 

@@ -18,19 +18,22 @@ const struct key model_keys[] = {
     {0},
 };
 
-bool model_identify(struct node node, const struct model_kind *extra, struct model *model,
+bool model_identify(struct node node, const struct model_kind *const *extra, struct model *model,
                     struct media *media)
 {
     char names[256] = "";
-    for (size_t i = 0; model_kinds[i]; i++)
-        text_append(names, sizeof names, "%s%s", i ? " " : "", model_kinds[i]->name);
-    text_append(names, sizeof names, " %s", extra->name);
+    size_t count = 0;
+    for (; model_kinds[count]; count++)
+        text_append(names, sizeof names, "%s%s", count ? " " : "", model_kinds[count]->name);
+    for (size_t i = 0; extra[i]; i++)
+        text_append(names, sizeof names, " %s", extra[i]->name);
     int position = 0;
     if (json_is_object(node.json) && !node_has(&node, "model"))
         return node_fail(node, "\"model\" is missing; add one of: %s", names);
     if (!node_require(&node, "model") || !node_word(node_member(&node, "model"), names, &position))
         return false;
-    const struct model_kind *kind = model_kinds[position] ? model_kinds[position] : extra;
+    const struct model_kind *kind =
+        (size_t)position < count ? model_kinds[position] : extra[(size_t)position - count];
     *model = (struct model){.kind = kind, .speed = 1, .strands = 1, .peak_rate = INFINITY};
     *media = (struct media){0};
     return keys_known(node, kind->keys, model_keys) &&

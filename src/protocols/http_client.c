@@ -1,4 +1,4 @@
-#include "io/socket/http_client.h"
+#include "protocols/http_client.h"
 
 #include <errno.h>
 #include <event2/buffer.h>

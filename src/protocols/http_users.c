@@ -1,6 +1,6 @@
-#include "traffic/engine/http_users.h"
+#include "protocols/http_users.h"
 
-#include "io/socket/http_client.h"
+#include "protocols/http_client.h"
 #include "traffic/model/model_private.h"
 #include "traffic/model/user_graph.h"
 #include "traffic/model/user_state.h"
@@ -228,7 +228,8 @@ const struct key http_keys[] = {
     {0},
 };
 
-bool http_users_read(const struct node *node, struct source *source)
+bool http_users_read(const struct node *node, UNUSED const struct media *media,
+                     struct source *source)
 {
     struct node arrivals = node_member(node, "arrivals");
     struct node http = node_member(&arrivals, "http");

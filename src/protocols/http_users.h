@@ -6,4 +6,4 @@
 extern const struct key http_keys[];
 
 /* Reads the traffic of a source whose `arrivals` has "http", and gives it its client. */
-bool http_users_read(const struct node *node, struct source *source);
+bool http_users_read(const struct node *node, const struct media *media, struct source *source);
