@@ -61,6 +61,7 @@ struct statistic {
     } member;
     enum figure unit;
     enum merge_rule merge;
+    const char *title;               /* on a page, after its object's if that has one */
     const char *metric, *help;       /* for Prometheus, where a counter's name ends in _total */
     const char *label;               /* that an object's members, or `words`, go under */
     const char *const *words;        /* a text's metric has a sample for each, 1 where it is that */

@@ -1,4 +1,7 @@
-/* One row for each statistic, in the order of a report's members. */
+/*
+ * One row for each statistic, in the order of a report's members: where it is, its unit, its merge
+ * rule, and where it has them its title, its metric and the metric's help.
+ */
 #include "measure/stats.h"
 
 #include <stddef.h>
@@ -25,14 +28,14 @@
 static const struct statistic counter_rows[] = {{KEY("*"), COUNTER}, {0}};
 
 #define OF struct time_stats
-#define MIN_ROW {AT(min), FIGURE_TIME, MERGE_MIN}
+#define MIN_ROW {AT(min), FIGURE_TIME, MERGE_MIN, "least"}
 #define MEAN_ROW {AT(mean), FIGURE_TIME, MERGE_DERIVED}
-#define MAX_ROW {AT(max), FIGURE_TIME, MERGE_MAX}
+#define MAX_ROW {AT(max), FIGURE_TIME, MERGE_MAX, "worst"}
 const struct statistic time_rows[] = {
     MIN_ROW,
     MEAN_ROW,
-    {AT(p50), FIGURE_TIME, MERGE_DERIVED},
-    {AT(p99), FIGURE_TIME, MERGE_DERIVED},
+    {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"},
+    {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"},
     MAX_ROW,
     {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
     {END}};
@@ -42,9 +45,9 @@ static const struct statistic flow_time_rows[] = {MIN_ROW, MEAN_ROW, MAX_ROW, {E
 #undef OF
 #define OF struct burst_stats
 static const struct statistic burst_rows[] = {
-    {AT(count), COUNTER},
+    {AT(count), COUNTER, "Loss bursts"},
     {AT(mean), FIGURE_NUMBER, MERGE_MEAN, .weight = "count"},
-    {AT(longest), FIGURE_COUNT, MERGE_MAX},
+    {AT(longest), FIGURE_COUNT, MERGE_MAX, "Longest burst"},
     {END}};
 
 #undef OF
@@ -55,11 +58,11 @@ const struct statistic outage_rows[] = {
 #undef OF
 #define OF struct port_stats
 const struct statistic port_rows[] = {
-    {AT(name), NAME},
-    {AT(packets), COUNTER, "packets_total", "Stamped packets received."},
-    {AT(bytes), BYTES, "bytes_total", "Bytes of stamped packets received."},
-    {AT(drops), COUNTER, "drops_total", "Frames of any kind that the port itself dropped.",
-     .quorum = QUORUM_ALL},
+    {AT(name), NAME, "Port"},
+    {AT(packets), COUNTER, "Packets", "packets_total", "Stamped packets received."},
+    {AT(bytes), BYTES, "Bytes", "bytes_total", "Bytes of stamped packets received."},
+    {AT(drops), COUNTER, "Own drops", "drops_total",
+     "Frames of any kind that the port itself dropped.", .quorum = QUORUM_ALL},
     {END}};
 
 #undef OF
@@ -74,77 +77,81 @@ static const struct statistic interval_rows[] = {
 #undef OF
 #define OF struct received_stats
 #define SEQUENCE_ROWS \
-    {AT(packets), COUNTER, "packets_total", "Stamped packets received."}, \
-    {AT(lost), COUNTER, "lost_packets", "Packets missing; a late arrival lowers it.", \
+    {AT(packets), COUNTER, "Packets", "packets_total", "Stamped packets received."}, \
+    {AT(lost), COUNTER, "Lost", "lost_packets", "Packets missing; a late arrival lowers it.", \
      .quorum = QUORUM_SENDERS}, \
-    {AT(loss), FIGURE_FRACTION, MERGE_DERIVED}, \
-    {AT(duplicates), COUNTER, "duplicate_packets_total", "Packets received again."}, \
-    {AT(reordered), COUNTER, "reordered_packets_total", "Packets received out of order."}, \
+    {AT(loss), FIGURE_FRACTION, MERGE_DERIVED, "Loss"}, \
+    {AT(duplicates), COUNTER, "Duplicates", "duplicate_packets_total", "Packets received again."}, \
+    {AT(reordered), COUNTER, "Reordered", "reordered_packets_total", \
+     "Packets received out of order."}, \
     {STRUCT(loss_bursts, burst_rows), MERGE_MEMBERS}, \
-    {AT(jitter), FIGURE_TIME, MERGE_MEAN, "jitter_seconds", "Interarrival jitter.", \
+    {AT(jitter), FIGURE_TIME, MERGE_MEAN, "Jitter", "jitter_seconds", "Interarrival jitter.", \
      .weight = "flow_count"}, \
-    {AT(jitter_max), FIGURE_TIME, MERGE_MAX, "jitter_max_seconds", \
+    {AT(jitter_max), FIGURE_TIME, MERGE_MAX, "Jitter, worst", "jitter_max_seconds", \
      "The highest jitter of any flow.", .quorum = QUORUM_RECEIVERS}
 #define RECEPTION_ROWS SEQUENCE_ROWS, \
-    {AT(bytes), BYTES, "bytes_total", "Bytes of stamped packets received."}, \
-    {STRUCT(latency, time_rows), MERGE_TIMES, "latency_seconds", \
+    {AT(bytes), BYTES, "Bytes", "bytes_total", "Bytes of stamped packets received."}, \
+    {STRUCT(latency, time_rows), MERGE_TIMES, "Latency", "latency_seconds", \
      "One-way latency since the start.", "statistic"}, \
     {AT(dscp), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows}, \
-    {AT(flow_count), COUNTER}, \
-    {AT(excused), COUNTER, "excused_packets", \
+    {AT(flow_count), COUNTER, "Flows"}, \
+    {AT(excused), COUNTER, "Excused", "excused_packets", \
      "Packets missing through the receiver's own drops."}, \
-    {AT(link_down), COUNTER, "link_down_packets", \
+    {AT(link_down), COUNTER, "Unsent, with the link down", "link_down_packets", \
      "Packets unsent for want of a carrier or next hop."}, \
-    {AT(pps), FIGURE_PPS, MERGE_SUM, "packets_per_second", "The mean rate that has arrived.", \
-     .quorum = QUORUM_SENDERS}, \
-    {AT(bps), FIGURE_BPS, MERGE_SUM, "bytes_per_second", "The mean rate that has arrived.", \
-     .quorum = QUORUM_SENDERS}, \
+    {AT(pps), FIGURE_PPS, MERGE_SUM, "Packet rate", "packets_per_second", \
+     "The mean rate that has arrived.", .quorum = QUORUM_SENDERS}, \
+    {AT(bps), FIGURE_BPS, MERGE_SUM, "Bit rate", "bytes_per_second", \
+     "The mean rate that has arrived.", .quorum = QUORUM_SENDERS}, \
     {LIST(outages, outage_rows), MERGE_OUTAGES, .quorum = QUORUM_SENDERS}, \
-    {AT(longest_outage), FIGURE_TIME, MERGE_MAX, "longest_outage_seconds", \
+    {AT(longest_outage), FIGURE_TIME, MERGE_MAX, "Longest outage", "longest_outage_seconds", \
      "The longest outage since the start.", .quorum = QUORUM_SENDERS}, \
-    {AT(possible_outage), FIGURE_TIME, MERGE_MAX, "possible_outage_seconds", \
-     "The longest, with any that the receiver's own drops may explain.", \
-     .quorum = QUORUM_SENDERS, .is_total = true}, \
-    {AT(unmeasured), COUNTER, "unmeasured_packets", \
-     "Packets sent that cannot be known on arrival.", .is_total = true}, \
-    {AT(ambiguous), COUNTER, "ambiguous_packets", "Replayed packets not told from equal ones.", \
+    {AT(possible_outage), FIGURE_TIME, MERGE_MAX, "Possible outage", "possible_outage_seconds", \
+     "The longest, with any that the receiver's own drops may explain.", .quorum = QUORUM_SENDERS, \
      .is_total = true}, \
-    {AT(mos), FIGURE_NUMBER, MERGE_MIN, "mos", "Estimated mean opinion score of speech.", \
+    {AT(unmeasured), COUNTER, "Not measured", "unmeasured_packets", \
+     "Packets sent that cannot be known on arrival.", .is_total = true}, \
+    {AT(ambiguous), COUNTER, "Not told from equal ones", "ambiguous_packets", \
+     "Replayed packets not told from equal ones.", .is_total = true}, \
+    {AT(mos), FIGURE_NUMBER, MERGE_MIN, "MOS", "mos", "Estimated mean opinion score of speech.", \
      .is_optional = true}
 
 const struct statistic flow_rows[] = {
-    {AS("source", id), FIGURE_COUNT, MERGE_SAME},
-    {AT(name), NAME, .is_optional = true},
-    {AT(copy), FIGURE_COUNT, MERGE_SAME},
+    {AS("source", id), FIGURE_NUMBER, MERGE_SAME, "Id"},
+    {AT(name), NAME, "Source", .is_optional = true},
+    {AT(copy), FIGURE_NUMBER, MERGE_SAME, "Copy"},
     SEQUENCE_ROWS,
     {STRUCT(latency, flow_time_rows), MERGE_TIMES},
     {AS("dscp", last_dscp), FIGURE_COUNT, MERGE_FIRST},
     {END}};
 
 const struct statistic received_source_rows[] = {
-    {AT(name), NAME, .is_optional = true}, {AT(id), FIGURE_COUNT, MERGE_SAME},
+    {AT(name), NAME, "Source", .is_optional = true}, {AT(id), FIGURE_NUMBER, MERGE_SAME, "Id"},
     RECEPTION_ROWS,
     {END}};
 
 const struct statistic received_rows[] = {
     RECEPTION_ROWS,
-    {AT(foreign), COUNTER, "foreign_packets_total", "Packets received without a stamp."},
-    {AT(cut), COUNTER},
-    {AT(incomplete), COUNTER, "incomplete_datagrams", "Datagrams that lack a fragment."},
-    {AT(untracked), COUNTER},
-    {AT(capture_drops), COUNTER, "capture_drops_total", "Packets that the receiver dropped."},
-    {AT(clock), NAME},
+    {AT(foreign), COUNTER, "Foreign", "foreign_packets_total", "Packets received without a stamp."},
+    {AT(cut), COUNTER, "Cut"},
+    {AT(incomplete), COUNTER, "Lacking a fragment", "incomplete_datagrams",
+     "Datagrams that lack a fragment."},
+    {AT(untracked), COUNTER, "Untracked"},
+    {AT(capture_drops), COUNTER, "Capture drops", "capture_drops_total",
+     "Packets that the receiver dropped."},
+    {AT(clock), NAME, "Timestamps"},
     {LIST(ports, port_rows), MERGE_BY_NAME},
     {LIST(sources, received_source_rows), MERGE_BY_NAME},
     {AT(flows), FIGURE_TEXT, MERGE_APPEND, .members = flow_rows, .is_optional = true},
     {LIST(intervals, interval_rows), MERGE_OMIT, .is_optional = true},
+    {KEY("elapsed"), FIGURE_TIME, MERGE_MAX, "Elapsed"}, /* of recv */
     {END}};
 
 #undef OF
 #define OF struct lateness_stats
 static const struct statistic lateness_rows[] = {
     {AT(mean), FIGURE_TIME, MERGE_DERIVED},
-    {AT(total), FIGURE_TIME, MERGE_SUM, "lateness_seconds_total",
+    {AT(total), FIGURE_TIME, MERGE_SUM, NULL, "lateness_seconds_total",
      "Summed over sent and dropped packets."},
     {END}};
 
@@ -161,19 +168,22 @@ static const struct statistic http_rows[] = {
 #define OF struct source_stats
 #define SENT(field) AS(#field, sent.field)
 #define SENT_ROWS \
-    {SENT(scheduled), COUNTER, "scheduled_packets_total", "Packets that fell due."}, \
-    {SENT(packets), COUNTER, "sent_packets_total", "Packets sent."}, \
-    {SENT(bytes), BYTES, "sent_bytes_total", "Bytes sent."}, \
-    {SENT(dropped), COUNTER, "dropped_packets_total", "Packets that an output refused."}, \
-    {SENT(skipped), COUNTER, "skipped_packets_total", "Packets that were too late to send."}, \
-    {SENT(impaired), COUNTER, "impaired_packets_total", "Packets that a channel model removed."}
+    {SENT(scheduled), COUNTER, "Scheduled", "scheduled_packets_total", "Packets that fell due."}, \
+    {SENT(packets), COUNTER, "Packets", "sent_packets_total", "Packets sent."}, \
+    {SENT(bytes), BYTES, "Bytes", "sent_bytes_total", "Bytes sent."}, \
+    {SENT(dropped), COUNTER, "Dropped", "dropped_packets_total", \
+     "Packets that an output refused."}, \
+    {SENT(skipped), COUNTER, "Skipped", "skipped_packets_total", \
+     "Packets that were too late to send."}, \
+    {SENT(impaired), COUNTER, NULL, "impaired_packets_total", \
+     "Packets that a channel model removed."}
 #define SETTING_ROWS \
-    {AT(name), NAME}, \
-    {AT(state), FIGURE_TEXT, MERGE_STATE, "running", "1 while the source is running.", \
+    {AT(name), NAME, "Source"}, \
+    {AT(state), FIGURE_TEXT, MERGE_STATE, "State", "running", "1 while the source is running.", \
      .words = WORDS("running")}, \
-    {AT(model), NAME}, \
-    {AT(count), FIGURE_COUNT, MERGE_SAME, "copies", "Copies of the source."}, \
-    {AT(factor), FIGURE_NUMBER, MERGE_MAX, "factor", "The factor of the last rescale."}
+    {AT(model), NAME, "Model"}, \
+    {AT(count), FIGURE_COUNT, MERGE_SAME, "Copies", "copies", "Copies of the source."}, \
+    {AT(factor), FIGURE_NUMBER, MERGE_MAX, NULL, "factor", "The factor of the last rescale."}
 
 const struct statistic setting_rows[] = {SETTING_ROWS, {END}};
 
@@ -183,7 +193,7 @@ const struct statistic source_rows[] = {
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
     {TYPED(MEMBER_INLINE, "", details)},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
-    {KEY("unusable"), COUNTER},
+    {KEY("unusable"), COUNTER, "Unusable"},
     {OBJECT("unusable_reasons", counter_rows), MERGE_MEMBERS},
     {KEY("filtered"), COUNTER},
     {KEY("slid"), FIGURE_TIME, MERGE_MAX},
@@ -194,10 +204,10 @@ const struct statistic source_rows[] = {
 #undef OF
 #define OF struct reply_stats
 const struct statistic reply_rows[] = {
-    {AT(packets), COUNTER, "reply_packets_total", "Replies from the server."},
+    {AT(packets), COUNTER, NULL, "reply_packets_total", "Replies from the server."},
     {AT(bytes), BYTES},
     {AT(overflow), COUNTER},
-    {STRUCT(rtt, time_rows), MERGE_TIMES, "round_trip_seconds",
+    {STRUCT(rtt, time_rows), MERGE_TIMES, NULL, "round_trip_seconds",
      "Round trips since the output opened.", "statistic"},
     {END}};
 
@@ -223,17 +233,18 @@ _Static_assert(sizeof drop_rows / sizeof *drop_rows == REFUSALS, "a refusal has 
 #undef OF
 #define OF struct output_stats
 const struct statistic output_rows[] = {
-    {AT(name), NAME}, {AT(kind), NAME}, {AT(target), NAME},
-    {AT(state), FIGURE_TEXT, MERGE_STATE, "up", "1 unless the output has failed.",
+    {AT(name), NAME, "Output"}, {AT(kind), NAME, "Kind"}, {AT(target), NAME, "Target"},
+    {AT(state), FIGURE_TEXT, MERGE_STATE, NULL, "up", "1 unless the output has failed.",
      .words = WORDS("open")},
-    {AT(packets), COUNTER, "sent_packets_total", "Packets sent."},
-    {AT(bytes), BYTES, "sent_bytes_total", "Bytes sent."},
-    {AT(dropped), COUNTER},
-    {STRUCT(drops, drop_rows), MERGE_MEMBERS, "dropped_packets_total",
+    {AT(packets), COUNTER, "Packets", "sent_packets_total", "Packets sent."},
+    {AT(bytes), BYTES, NULL, "sent_bytes_total", "Bytes sent."},
+    {AT(dropped), COUNTER, "Dropped"},
+    {STRUCT(drops, drop_rows), MERGE_MEMBERS, NULL, "dropped_packets_total",
      "Packets refused, by reason.", "reason"},
     {TYPED(MEMBER_INLINE, "", details)},
-    {KEY("file"), NAME}, {KEY("backend"), NAME}, {KEY("mode"), NAME}, {KEY("reason"), NAME},
-    {KEY("carrier"), FIGURE_TEXT, MERGE_MIN, "carrier", "1 while the link has a carrier."},
+    {KEY("file"), NAME}, {KEY("backend"), NAME, "Backend"},
+    {KEY("mode"), NAME}, {KEY("reason"), NAME},
+    {KEY("carrier"), FIGURE_TEXT, MERGE_MIN, NULL, "carrier", "1 while the link has a carrier."},
     {KEY("rejections"), COUNTER},
     {OBJECT("replies", reply_rows), MERGE_MEMBERS},
     {KEY("connects"), COUNTER}, {KEY("reconnects"), COUNTER},
@@ -241,7 +252,7 @@ const struct statistic output_rows[] = {
     {KEY("reply_bytes"), BYTES},
     {OBJECT("backpressure", backpressure_rows), MERGE_MEMBERS},
     {KEY("last_error"), NAME},
-    {AT(error), NAME, .is_optional = true},
+    {AT(error), NAME, "Error", .is_optional = true},
     {END}};
 
 #undef OF
@@ -259,7 +270,7 @@ static const struct statistic check_rows[] = {
 #define OF struct verdict
 const struct statistic verdict_rows[] = {
     {AT(passed), FIGURE_OUTCOME, MERGE_DERIVED},
-    {AT(outcome), FIGURE_TEXT, MERGE_DERIVED, "outcome",
+    {AT(outcome), FIGURE_TEXT, MERGE_DERIVED, NULL, "outcome",
      "1 for the outcome of the sources' limits so far.", "outcome",
      WORDS("passed", "failed", "unjudged")},
     {LIST(checks, check_rows), MERGE_BY_NAME},
@@ -268,26 +279,27 @@ const struct statistic verdict_rows[] = {
 #undef OF
 #define OF struct run_stats
 const struct statistic run_rows[] = {
-    {AT(seed), FIGURE_COUNT, MERGE_SAME},
-    {AT(clock), NAME},
-    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "uptime_seconds", "Time since the daemon started."},
+    {AT(seed), FIGURE_NUMBER, MERGE_SAME, "Seed"},
+    {AT(clock), NAME, "Clock"},
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Elapsed", "uptime_seconds",
+     "Time since the daemon started."},
     {AT(wall_time), FIGURE_TIME, MERGE_MAX},
     {TYPED(MEMBER_INLINE, "", shard)},
     SENT_ROWS,
     {AT(unusable), COUNTER},
-    {AT(pps), FIGURE_PPS, MERGE_DERIVED},
-    {AT(bps), FIGURE_BPS, MERGE_DERIVED},
-    {STRUCT(lateness, PERCENTILE_ROWS), MERGE_TIMES, "lateness_seconds",
+    {AT(pps), FIGURE_PPS, MERGE_DERIVED, "Packet rate"},
+    {AT(bps), FIGURE_BPS, MERGE_DERIVED, "Bit rate"},
+    {STRUCT(lateness, PERCENTILE_ROWS), MERGE_TIMES, "Lateness", "lateness_seconds",
      "Lateness of packets since the start.", "statistic"},
-    {AT(bottleneck), NAME},
+    {AT(bottleneck), NAME, "Bottleneck"},
     {AT(skipped_is_estimate), FIGURE_TEXT, MERGE_MAX},
     {LIST(outputs, output_rows), MERGE_BY_NAME},
     {LIST(sources, source_rows), MERGE_BY_NAME},
     {POINTER(received, received_rows), MERGE_MEMBERS, .is_optional = true},
     {POINTER(verdict, verdict_rows), MERGE_MEMBERS, .is_optional = true},
-    {AT(states), FIGURE_TEXT, MERGE_OMIT, "sources", "Sources in each state.", "state",
+    {AT(states), FIGURE_TEXT, MERGE_OMIT, NULL, "sources", "Sources in each state.", "state",
      .members = counter_rows, .is_optional = true},
-    {AT(unlisted), FIGURE_COUNT, MERGE_OMIT, "unlisted_sources",
+    {AT(unlisted), FIGURE_COUNT, MERGE_OMIT, NULL, "unlisted_sources",
      "Sources with no series of their own.", .is_optional = true},
     {AT(without_receiver), COUNTER, .is_optional = true},
     {OBJECT("intervals", interval_rows), MERGE_OMIT},

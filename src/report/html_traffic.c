@@ -1,99 +1,52 @@
 /* The pages of run, replay and recv: what was sent and what arrived, over time and by source. */
 #include "report/html_traffic.h"
+
+#include <assert.h>
+#include <string.h>
+
+#include "measure/stats.h"
 #include "report/page.h"
 #include "report/plot.h"
 #include "report/report.h"
 
-static const struct page_field sent_facts[] = {
-    {"Packets", "packets", FIGURE_COUNT},
-    {"Bytes", "bytes", FIGURE_BYTES},
-    {"Packet rate", "pps", FIGURE_PPS},
-    {"Bit rate", "bps", FIGURE_BPS},
-    {"Elapsed", "elapsed", FIGURE_TIME},
-    {"Clock", "clock", FIGURE_TEXT},
-    {"Scheduled", "scheduled", FIGURE_COUNT},
-    {"Dropped", "dropped", FIGURE_COUNT},
-    {"Skipped", "skipped", FIGURE_COUNT},
-    {"Lateness, p99", "lateness.p99", FIGURE_TIME},
-    {"Bottleneck", "bottleneck", FIGURE_TEXT},
-    {"Seed", "seed", FIGURE_NUMBER},
-    {0},
+#define MOST_FIELDS 32
+
+struct fields {
+    struct page_field list[MOST_FIELDS];
+    char paths[512], titles[MOST_FIELDS][32];
 };
 
-static const struct page_field sender_fields[] = {
-    {"Source", "name", FIGURE_TEXT},        {"Model", "model", FIGURE_TEXT},
-    {"State", "state", FIGURE_TEXT},        {"Copies", "count", FIGURE_COUNT},
-    {"Packets", "packets", FIGURE_COUNT},   {"Bytes", "bytes", FIGURE_BYTES},
-    {"Dropped", "dropped", FIGURE_COUNT},   {"Skipped", "skipped", FIGURE_COUNT},
-    {"Unusable", "unusable", FIGURE_COUNT}, {0},
-};
+/* The statistics at these paths, each with the title and the unit of its row. */
+static const struct page_field *pick(struct fields *room, const struct statistic *rows,
+                                     const char *paths)
+{
+    size_t count = 0;
+    snprintf(room->paths, sizeof room->paths, "%s", paths);
+    for (char *rest = room->paths, *path; (path = strsep(&rest, " ")); count++) {
+        char name[32];
+        snprintf(name, sizeof name, "%.*s", (int)strcspn(path, "."), path);
+        const struct statistic *outer = stats_find(rows, name);
+        const struct statistic *row =
+            outer && outer->members ? stats_find(outer->members, path + strlen(name) + 1) : outer;
+        assert(row && row->title && count + 1 < MOST_FIELDS);
+        bool has_prefix = row != outer && outer->title;
+        snprintf(room->titles[count], sizeof *room->titles, "%s%s%s",
+                 has_prefix ? outer->title : "", has_prefix ? ", " : "", row->title);
+        room->list[count] = (struct page_field){room->titles[count], path, row->unit};
+    }
+    room->list[count] = (struct page_field){0};
+    return room->list;
+}
 
-static const struct page_field output_fields[] = {
-    {"Output", "name", FIGURE_TEXT},      {"Kind", "kind", FIGURE_TEXT},
-    {"Target", "target", FIGURE_TEXT},    {"Backend", "backend", FIGURE_TEXT},
-    {"Packets", "packets", FIGURE_COUNT}, {"Dropped", "dropped", FIGURE_COUNT},
-    {"Error", "error", FIGURE_TEXT},      {0},
-};
-
-static const struct page_field received_facts[] = {
-    {"Packets", "packets", FIGURE_COUNT},
-    {"Bytes", "bytes", FIGURE_BYTES},
-    {"Lost", "lost", FIGURE_COUNT},
-    {"Loss", "loss", FIGURE_FRACTION},
-    {"Loss bursts", "loss_bursts.count", FIGURE_COUNT},
-    {"Longest burst", "loss_bursts.longest", FIGURE_COUNT},
-    {"Longest outage", "longest_outage", FIGURE_TIME},
-    {"Packet rate", "pps", FIGURE_PPS},
-    {"Bit rate", "bps", FIGURE_BPS},
-    {"Latency, least", "latency.min", FIGURE_TIME},
-    {"Latency, median", "latency.p50", FIGURE_TIME},
-    {"Latency, p99", "latency.p99", FIGURE_TIME},
-    {"Latency, worst", "latency.max", FIGURE_TIME},
-    {"Jitter", "jitter", FIGURE_TIME},
-    {"Jitter, worst", "jitter_max", FIGURE_TIME},
-    {"Timestamps", "clock", FIGURE_TEXT},
-    {"Duplicates", "duplicates", FIGURE_COUNT},
-    {"Reordered", "reordered", FIGURE_COUNT},
-    {"Foreign", "foreign", FIGURE_COUNT},
-    {"Cut", "cut", FIGURE_COUNT},
-    {"Lacking a fragment", "incomplete", FIGURE_COUNT},
-    {"Not measured", "unmeasured", FIGURE_COUNT},
-    {"Not told from equal ones", "ambiguous", FIGURE_COUNT},
-    {"Untracked", "untracked", FIGURE_COUNT},
-    {"Capture drops", "capture_drops", FIGURE_COUNT},
-    {"Possible outage", "possible_outage", FIGURE_TIME},
-    {"Excused", "excused", FIGURE_COUNT},
-    {"Unsent, with the link down", "link_down", FIGURE_COUNT},
-    {"Elapsed", "elapsed", FIGURE_TIME},
-    {0},
-};
-
-/* Of sources and of flows. */
-static const struct page_field arrival_fields[] = {
-    {"Source", "name", FIGURE_TEXT},
-    {"Id", "id", FIGURE_NUMBER},
-    {"Id", "source", FIGURE_NUMBER},
-    {"Copy", "copy", FIGURE_NUMBER},
-    {"Flows", "flow_count", FIGURE_COUNT},
-    {"Packets", "packets", FIGURE_COUNT},
-    {"Lost", "lost", FIGURE_COUNT},
-    {"Loss", "loss", FIGURE_FRACTION},
-    {"Duplicates", "duplicates", FIGURE_COUNT},
-    {"Reordered", "reordered", FIGURE_COUNT},
-    {"Latency, median", "latency.p50", FIGURE_TIME},
-    {"Latency, p99", "latency.p99", FIGURE_TIME},
-    {"Jitter", "jitter", FIGURE_TIME},
-    {"Jitter, worst", "jitter_max", FIGURE_TIME},
-    {"Packet rate", "pps", FIGURE_PPS},
-    {"Bit rate", "bps", FIGURE_BPS},
-    {"Longest outage", "longest_outage", FIGURE_TIME},
-    {"MOS", "mos", FIGURE_NUMBER},
-    {0},
-};
+#define PICK(rows, paths) pick(&(struct fields){0}, rows, paths)
 
 void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 {
-    page_table_of_worst(caption, figure_find(holder, "flows"), arrival_fields, "lost", out);
+    page_table_of_worst(
+        caption, figure_find(holder, "flows"),
+        PICK(flow_rows,
+             "name source copy packets lost loss duplicates reordered jitter jitter_max"),
+        "lost", out);
 }
 
 static const struct page_field outage_fields[] = {
@@ -101,14 +54,6 @@ static const struct page_field outage_fields[] = {
     {"Id", "id", FIGURE_NUMBER},
     {"Start", "start", FIGURE_TIME},
     {"Duration", "duration", FIGURE_TIME},
-    {0},
-};
-
-static const struct page_field port_fields[] = {
-    {"Port", "name", FIGURE_TEXT},
-    {"Packets", "packets", FIGURE_COUNT},
-    {"Bytes", "bytes", FIGURE_BYTES},
-    {"Own drops", "drops", FIGURE_COUNT},
     {0},
 };
 
@@ -187,7 +132,13 @@ static void write_outages(const json_t *received, FILE *out)
 static void write_received_facts(const json_t *received, FILE *out)
 {
     page_heading("Received", out);
-    page_facts(received, received_facts, out);
+    page_facts(received,
+               PICK(received_rows,
+                    "packets bytes lost loss loss_bursts.count loss_bursts.longest longest_outage "
+                    "pps bps latency.min latency.p50 latency.p99 latency.max jitter jitter_max "
+                    "clock duplicates reordered foreign cut incomplete unmeasured ambiguous "
+                    "untracked capture_drops possible_outage excused link_down elapsed"),
+               out);
     if (report_silence(received))
         page_note(report_silence(received), out);
     if (report_count(received, "capture_drops") > 0)
@@ -197,11 +148,16 @@ static void write_received_facts(const json_t *received, FILE *out)
 
 static void write_received_tables(const json_t *received, FILE *out)
 {
-    page_table_of_worst("Received by source", figure_find(received, "sources"), arrival_fields,
-                        "lost", out);
+    page_table_of_worst(
+        "Received by source", figure_find(received, "sources"),
+        PICK(received_source_rows,
+             "name id flow_count packets lost loss duplicates reordered latency.p50 latency.p99 "
+             "jitter jitter_max pps bps longest_outage mos"),
+        "lost", out);
     write_outages(received, out);
     html_write_flows("Received by flow", received, out);
-    page_table("Receiving ports", figure_find(received, "ports"), port_fields, out);
+    page_table("Receiving ports", figure_find(received, "ports"),
+               PICK(port_rows, "name packets bytes drops"), out);
     write_dscp(received, out);
 }
 
@@ -209,14 +165,20 @@ void html_write_run(const json_t *report, FILE *out)
 {
     const json_t *received = figure_find(report, "received");
     page_heading("Sent", out);
-    page_facts(report, sent_facts, out);
+    page_facts(report,
+               PICK(run_rows, "packets bytes pps bps elapsed clock scheduled dropped skipped "
+                              "lateness.p99 bottleneck seed"),
+               out);
     if (received)
         write_received_facts(received, out);
     write_plots(figure_find(report, "intervals"), figure_find(received, "intervals"), out);
     page_heading("Details", out);
-    page_table_of_worst("Sent by source", figure_find(report, "sources"), sender_fields, "packets",
-                        out);
-    page_table("Outputs", figure_find(report, "outputs"), output_fields, out);
+    page_table_of_worst(
+        "Sent by source", figure_find(report, "sources"),
+        PICK(source_rows, "name model state count packets bytes dropped skipped unusable"),
+        "packets", out);
+    page_table("Outputs", figure_find(report, "outputs"),
+               PICK(output_rows, "name kind target backend packets dropped error"), out);
     write_received_tables(received, out);
 }
 

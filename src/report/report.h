@@ -41,6 +41,8 @@ void report_fail(json_t *report);
 /* RFC 2544 demands that a report say which latency it gives. */
 #define RFC2544_LATENCY_WORDS "from before a frame is sent until all of it has come back"
 
+#define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
+
 #define REPORT_NOTHING_ARRIVED                                                                     \
     "nothing arrived with a stamp; check the cables and the receiving port, the next hop "         \
     "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall"

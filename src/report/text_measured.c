@@ -4,69 +4,53 @@
 
 #include "measure/flow_list.h"
 #include "report/check_words.h"
+#include "report/page.h"
 #include "report/report.h"
 #include "report/shown.h"
 #include "report/table.h"
 #include "util/limits.h"
 #include "util/text.h"
 
-#define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 #define MOST_ROWS 50
 #define MOST_OUTAGES 10
 
-/* A member of an object, or of an object in it, and how to show it. */
-struct column {
-    const char *heading, *key, *inner_key;
-    enum {
-        AS_TEXT,
-        AS_COUNT,
-        AS_NUMBER,
-        AS_TIME,
-        AS_PERCENT,
-        AS_PPS,
-        AS_BPS
-    } form;
-};
-
-static struct phrase show(const json_t *value, unsigned form)
+/* With fewer digits than a page has room for. */
+static struct phrase show(const json_t *value, enum figure figure)
 {
     struct phrase phrase = {"-"};
     double number = json_number_value(value);
     if (!json_is_number(value))
         return phrase;
-    if (form == AS_COUNT || form == AS_TEXT)
-        return phrase_count((uint64_t)(number + 0.5));
-    if (form == AS_TIME)
-        return phrase_time(number);
-    if (form == AS_PPS || form == AS_BPS)
-        return phrase_scaled(number, form == AS_PPS ? "pps" : "bit/s");
-    snprintf(phrase.text, sizeof phrase.text, form == AS_PERCENT ? "%.3g%%" : "%.4g",
-             form == AS_PERCENT ? 100 * number : number);
+    if (figure == FIGURE_FRACTION)
+        snprintf(phrase.text, sizeof phrase.text, "%.3g%%", 100 * number);
+    else if (figure == FIGURE_NUMBER)
+        snprintf(phrase.text, sizeof phrase.text, "%.4g", number);
+    else
+        phrase = figure_phrase(number, figure == FIGURE_TEXT ? FIGURE_COUNT : figure);
     return phrase;
 }
 
-static struct phrase member(const json_t *object, const char *key, unsigned form)
+static struct phrase member(const json_t *object, const char *key, enum figure figure)
 {
-    return show(json_object_get(object, key), form);
+    return show(json_object_get(object, key), figure);
 }
 
 /* `rows` may be only the first of `count`. */
 static void print_first_rows(const char *title, const json_t *rows, size_t count,
-                             const struct column *columns, FILE *out)
+                             const struct page_field *columns, FILE *out)
 {
     if (json_array_size(rows) == 0)
         return;
     char alignment[16] = "";
     struct table table = {.alignment = alignment};
-    for (const struct column *column = columns; column->heading; column++) {
-        text_append(alignment, sizeof alignment, column->form == AS_TEXT ? "l" : "r");
-        table_add(&table, column->heading);
+    for (const struct page_field *column = columns; column->label; column++) {
+        text_append(alignment, sizeof alignment, column->figure == FIGURE_TEXT ? "l" : "r");
+        table_add(&table, column->label);
     }
     for (size_t i = 0; i < json_array_size(rows) && i < MOST_ROWS; i++) {
-        for (const struct column *column = columns; column->heading; column++) {
-            const json_t *value = json_object_get(json_array_get(rows, i), column->key);
-            value = column->inner_key ? json_object_get(value, column->inner_key) : value;
-            struct phrase shown = show(value, column->form);
+        for (const struct page_field *column = columns; column->label; column++) {
+            const json_t *value = figure_find(json_array_get(rows, i), column->path);
+            struct phrase shown = show(value, column->figure);
             table_add(&table, json_is_string(value) ? json_string_value(value) : shown.text);
         }
     }
@@ -78,7 +62,7 @@ static void print_first_rows(const char *title, const json_t *rows, size_t count
                 phrase_count(count - shown_count).text);
 }
 
-static void print_rows(const char *title, const json_t *rows, const struct column *columns,
+static void print_rows(const char *title, const json_t *rows, const struct page_field *columns,
                        FILE *out)
 {
     print_first_rows(title, rows, json_array_size(rows), columns, out);
@@ -92,8 +76,8 @@ static bool keep_first(json_t *flow, void *rows)
 
 static void print_outages(const json_t *received, FILE *out)
 {
-    static const struct column outages[] = {
-        {"OUTAGE AT", "start", NULL, AS_TIME}, {"FOR", "duration", NULL, AS_TIME}, {0}};
+    static const struct page_field outages[] = {
+        {"OUTAGE AT", "start", FIGURE_TIME}, {"FOR", "duration", FIGURE_TIME}, {0}};
     json_t *all = json_object_get(received, "outages");
     json_t *longest = json_array();
     for (size_t i = 0; i < json_array_size(all) && i < LIMIT_OUTAGES; i++)
@@ -113,26 +97,26 @@ static void print_outages(const json_t *received, FILE *out)
 static void print_rate_and_outage(const json_t *received, FILE *out)
 {
     if (json_is_number(json_object_get(received, "pps")))
-        fprintf(out, "Rate      %s, %s\n", member(received, "pps", AS_PPS).text,
-                member(received, "bps", AS_BPS).text);
+        fprintf(out, "Rate      %s, %s\n", member(received, "pps", FIGURE_PPS).text,
+                member(received, "bps", FIGURE_BPS).text);
     if (report_number(received, "longest_outage") > 0)
         fprintf(out, "Outage    the longest lasted %s\n",
-                member(received, "longest_outage", AS_TIME).text);
+                member(received, "longest_outage", FIGURE_TIME).text);
     else if (report_number(received, "possible_outage") > 0)
         fprintf(out, "Outage    one of up to %s may be hidden by the receiver's own drops\n",
-                member(received, "possible_outage", AS_TIME).text);
+                member(received, "possible_outage", FIGURE_TIME).text);
     if (report_count(received, "incomplete") > 0)
         fprintf(out, "Partial   %s datagrams lack a fragment, so they have not arrived\n",
-                member(received, "incomplete", AS_COUNT).text);
+                member(received, "incomplete", FIGURE_COUNT).text);
 }
 
 static void print_flows(const char *title, const json_t *holder, FILE *out)
 {
-    static const struct column flows[] = {
-        {"SOURCE", "name", NULL, AS_TEXT},   {"ID", "source", NULL, AS_COUNT},
-        {"COPY", "copy", NULL, AS_COUNT},    {"RECEIVED", "packets", NULL, AS_COUNT},
-        {"LOST", "lost", NULL, AS_COUNT},    {"MEAN", "latency", "mean", AS_TIME},
-        {"JITTER", "jitter", NULL, AS_TIME}, {0},
+    static const struct page_field flows[] = {
+        {"SOURCE", "name", FIGURE_TEXT},   {"ID", "source", FIGURE_COUNT},
+        {"COPY", "copy", FIGURE_COUNT},    {"RECEIVED", "packets", FIGURE_COUNT},
+        {"LOST", "lost", FIGURE_COUNT},    {"MEAN", "latency.mean", FIGURE_TIME},
+        {"JITTER", "jitter", FIGURE_TIME}, {0},
     };
     const json_t *list = json_object_get(holder, "flows");
     json_t *rows = json_array();
@@ -146,52 +130,52 @@ static void print_counts(const json_t *received, FILE *out)
     const json_t *latency = json_object_get(received, "latency");
     char loss[96] = "loss not measured";
     if (json_is_number(json_object_get(received, "loss")))
-        snprintf(loss, sizeof loss, "%s lost (%s)", member(received, "lost", AS_COUNT).text,
-                 member(received, "loss", AS_PERCENT).text);
+        snprintf(loss, sizeof loss, "%s lost (%s)", member(received, "lost", FIGURE_COUNT).text,
+                 member(received, "loss", FIGURE_FRACTION).text);
     fprintf(out, "Received  %s packets: %s, %s duplicates, %s reordered, and %s foreign besides\n",
-            member(received, "packets", AS_COUNT).text, loss,
-            member(received, "duplicates", AS_COUNT).text,
-            member(received, "reordered", AS_COUNT).text,
-            member(received, "foreign", AS_COUNT).text);
+            member(received, "packets", FIGURE_COUNT).text, loss,
+            member(received, "duplicates", FIGURE_COUNT).text,
+            member(received, "reordered", FIGURE_COUNT).text,
+            member(received, "foreign", FIGURE_COUNT).text);
     if (report_count(received, "unmeasured") > 0)
         fprintf(out,
                 "Left out  %s were not measured: they have no stamp, or a router need not forward "
                 "them\n",
-                member(received, "unmeasured", AS_COUNT).text);
+                member(received, "unmeasured", FIGURE_COUNT).text);
     if (report_count(received, "link_down") > 0)
         fprintf(out,
                 "Link down %s could not be sent, for want of a carrier or a next hop; they make an "
                 "outage, but are not lost\n",
-                member(received, "link_down", AS_COUNT).text);
+                member(received, "link_down", FIGURE_COUNT).text);
     if (report_count(received, "ambiguous") > 0)
         fprintf(out, "Equal     %s could not be told from equal packets%s\n",
-                member(received, "ambiguous", AS_COUNT).text,
+                member(received, "ambiguous", FIGURE_COUNT).text,
                 json_is_number(json_object_get(latency, "max")) ? ""
                                                                 : ", so latency was not measured");
 }
 
 void report_print_received(const json_t *received, FILE *out)
 {
-    static const struct column sources[] = {
-        {"SOURCE", "name", NULL, AS_TEXT},
-        {"ID", "id", NULL, AS_COUNT},
-        {"RECEIVED", "packets", NULL, AS_COUNT},
-        {"LOST", "lost", NULL, AS_COUNT},
-        {"LOSS", "loss", NULL, AS_PERCENT},
-        {"MEDIAN", "latency", "p50", AS_TIME},
-        {"P99", "latency", "p99", AS_TIME},
-        {"JITTER", "jitter", NULL, AS_TIME},
-        {"MOS", "mos", NULL, AS_NUMBER},
-        {"RATE", "pps", NULL, AS_PPS},
-        {"LOAD", "bps", NULL, AS_BPS},
-        {"OUTAGE", "longest_outage", NULL, AS_TIME},
+    static const struct page_field sources[] = {
+        {"SOURCE", "name", FIGURE_TEXT},
+        {"ID", "id", FIGURE_COUNT},
+        {"RECEIVED", "packets", FIGURE_COUNT},
+        {"LOST", "lost", FIGURE_COUNT},
+        {"LOSS", "loss", FIGURE_FRACTION},
+        {"MEDIAN", "latency.p50", FIGURE_TIME},
+        {"P99", "latency.p99", FIGURE_TIME},
+        {"JITTER", "jitter", FIGURE_TIME},
+        {"MOS", "mos", FIGURE_NUMBER},
+        {"RATE", "pps", FIGURE_PPS},
+        {"LOAD", "bps", FIGURE_BPS},
+        {"OUTAGE", "longest_outage", FIGURE_TIME},
         {0},
     };
-    static const struct column ports[] = {
-        {"PORT", "name", NULL, AS_TEXT},
-        {"RECEIVED", "packets", NULL, AS_COUNT},
-        {"BYTES", "bytes", NULL, AS_COUNT},
-        {"OWN DROPS", "drops", NULL, AS_COUNT},
+    static const struct page_field ports[] = {
+        {"PORT", "name", FIGURE_TEXT},
+        {"RECEIVED", "packets", FIGURE_COUNT},
+        {"BYTES", "bytes", FIGURE_COUNT},
+        {"OWN DROPS", "drops", FIGURE_COUNT},
         {0},
     };
     if (!received)
@@ -201,25 +185,24 @@ void report_print_received(const json_t *received, FILE *out)
     if (json_is_number(json_object_get(latency, "max")))
         fprintf(out,
                 "Latency   least %s, median %s, 99th percentile %s, worst %s; jitter %s, at most "
-                "%s (%s "
-                "timestamps)\n",
-                member(latency, "min", AS_TIME).text, member(latency, "p50", AS_TIME).text,
-                member(latency, "p99", AS_TIME).text, member(latency, "max", AS_TIME).text,
-                member(received, "jitter", AS_TIME).text,
-                member(received, "jitter_max", AS_TIME).text, report_text(received, "clock"));
+                "%s (%s timestamps)\n",
+                member(latency, "min", FIGURE_TIME).text, member(latency, "p50", FIGURE_TIME).text,
+                member(latency, "p99", FIGURE_TIME).text, member(latency, "max", FIGURE_TIME).text,
+                member(received, "jitter", FIGURE_TIME).text,
+                member(received, "jitter_max", FIGURE_TIME).text, report_text(received, "clock"));
     if (report_number(latency, "min") < 0)
         fprintf(out, "          some came before they were sent, so the two clocks disagree\n");
     print_rate_and_outage(received, out);
     if (report_count(received, "cut") > 0)
         fprintf(out,
                 "Cut       %s were cut short of where a stamp would be; capture whole frames\n",
-                member(received, "cut", AS_COUNT).text);
+                member(received, "cut", FIGURE_COUNT).text);
     if (report_count(received, "capture_drops") + report_count(received, "untracked") > 0)
         fprintf(out,
                 "Unseen    the receiver dropped %s and had no room to track %s; they do not count "
                 "as lost,\n          so the tester's receiver was the limit\n",
-                member(received, "capture_drops", AS_COUNT).text,
-                member(received, "untracked", AS_COUNT).text);
+                member(received, "capture_drops", FIGURE_COUNT).text,
+                member(received, "untracked", FIGURE_COUNT).text);
     print_rows("", json_object_get(received, "sources"), sources, out);
     print_outages(received, out);
     print_rows("", json_object_get(received, "ports"), ports, out);
@@ -250,42 +233,42 @@ void report_print_recv(const json_t *report, FILE *out)
 
 void report_print_rfc2544(const json_t *report, FILE *out)
 {
-    static const struct column throughput[] = {
-        {"SIZE", "frame_size", NULL, AS_COUNT},
-        {"RATE", "pps", NULL, AS_PPS},
-        {"LOAD", "bps", NULL, AS_BPS},
-        {"MOST", "max_pps", NULL, AS_PPS},
-        {"LINE RATE", "line_pps", NULL, AS_PPS},
-        {"LIMITED BY", "limited_by", NULL, AS_TEXT},
+    static const struct page_field throughput[] = {
+        {"SIZE", "frame_size", FIGURE_COUNT},
+        {"RATE", "pps", FIGURE_PPS},
+        {"LOAD", "bps", FIGURE_BPS},
+        {"MOST", "max_pps", FIGURE_PPS},
+        {"LINE RATE", "line_pps", FIGURE_PPS},
+        {"LIMITED BY", "limited_by", FIGURE_TEXT},
         {0},
     };
-    static const struct column latency[] = {
-        {"SIZE", "frame_size", NULL, AS_COUNT},
-        {"RATE", "pps", NULL, AS_PPS},
-        {"LEAST", "min", NULL, AS_TIME},
-        {"MEAN", "mean", NULL, AS_TIME},
-        {"P99", "p99", NULL, AS_TIME},
-        {"WORST", "max", NULL, AS_TIME},
+    static const struct page_field latency[] = {
+        {"SIZE", "frame_size", FIGURE_COUNT},
+        {"RATE", "pps", FIGURE_PPS},
+        {"LEAST", "min", FIGURE_TIME},
+        {"MEAN", "mean", FIGURE_TIME},
+        {"P99", "p99", FIGURE_TIME},
+        {"WORST", "max", FIGURE_TIME},
         {0},
     };
-    static const struct column frame_loss[] = {
-        {"SIZE", "frame_size", NULL, AS_COUNT},
-        {"PERCENT", "percent", NULL, AS_NUMBER},
-        {"RATE", "pps", NULL, AS_PPS},
-        {"LOSS", "loss", NULL, AS_PERCENT},
-        {"LIMITED BY", "limited_by", NULL, AS_TEXT},
+    static const struct page_field frame_loss[] = {
+        {"SIZE", "frame_size", FIGURE_COUNT},
+        {"PERCENT", "percent", FIGURE_NUMBER},
+        {"RATE", "pps", FIGURE_PPS},
+        {"LOSS", "loss", FIGURE_FRACTION},
+        {"LIMITED BY", "limited_by", FIGURE_TEXT},
         {0},
     };
-    static const struct column back_to_back[] = {
-        {"SIZE", "frame_size", NULL, AS_COUNT},      {"FRAMES", "frames", NULL, AS_COUNT},
-        {"DEVIATION", "stddev", NULL, AS_NUMBER},    {"RATE", "pps", NULL, AS_PPS},
-        {"LIMITED BY", "limited_by", NULL, AS_TEXT}, {0},
+    static const struct page_field back_to_back[] = {
+        {"SIZE", "frame_size", FIGURE_COUNT},      {"FRAMES", "frames", FIGURE_COUNT},
+        {"DEVIATION", "stddev", FIGURE_NUMBER},    {"RATE", "pps", FIGURE_PPS},
+        {"LIMITED BY", "limited_by", FIGURE_TEXT}, {0},
     };
     fprintf(out, "RFC 2544, %s, with trials of %s of %s. Sizes include the FCS.\n",
             json_is_true(json_object_get(report, "bidirectional"))
                 ? "both ways at once (rates are for each)"
                 : "one way",
-            member(report, "trial", AS_TIME).text, report_text(report, "protocol"));
+            member(report, "trial", FIGURE_TIME).text, report_text(report, "protocol"));
     print_rows("Throughput", json_object_get(report, "throughput"), throughput, out);
     print_rows("Latency, " RFC2544_LATENCY_WORDS, json_object_get(report, "latency"), latency, out);
     print_rows("Frame loss", json_object_get(report, "frame_loss"), frame_loss, out);
@@ -296,14 +279,14 @@ void report_print_rfc2544(const json_t *report, FILE *out)
 
 void report_print_search(const json_t *report, FILE *out)
 {
-    static const struct column trials[] = {
-        {"SCALE", "scale", NULL, AS_NUMBER},        {"OFFERED", "offered_pps", NULL, AS_PPS},
-        {"LOSS", "loss", NULL, AS_PERCENT},         {"P99", "latency", NULL, AS_TIME},
-        {"FAILED BY", "limited_by", NULL, AS_TEXT}, {0},
+    static const struct page_field trials[] = {
+        {"SCALE", "scale", FIGURE_NUMBER},        {"OFFERED", "offered_pps", FIGURE_PPS},
+        {"LOSS", "loss", FIGURE_FRACTION},        {"P99", "latency", FIGURE_TIME},
+        {"FAILED BY", "limited_by", FIGURE_TEXT}, {0},
     };
     fprintf(out, "The limits hold up to a scale of %s: %s, %s. Limited by: %s.\n",
-            member(report, "scale", AS_NUMBER).text, member(report, "pps", AS_PPS).text,
-            member(report, "bps", AS_BPS).text, report_text(report, "limited_by"));
+            member(report, "scale", FIGURE_NUMBER).text, member(report, "pps", FIGURE_PPS).text,
+            member(report, "bps", FIGURE_BPS).text, report_text(report, "limited_by"));
     print_rows("", json_object_get(report, "trials"), trials, out);
     print_flows(TRIAL_FLOWS, report, out);
     report_print_verdict(json_object_get(report, "verdict"), out);

@@ -9,10 +9,10 @@
 #include "runtime/main_loop.h"
 #include "util/log.h"
 
-static int conclude(const struct command_line *line, const char *command, struct follower *follower,
+static int conclude(const struct command_line *line, const char *command, struct monitor *monitor,
                     double tolerance, FILE *out)
 {
-    struct runtime *runtime = follower->runtime;
+    struct runtime *runtime = monitor->runtime;
     struct run_stats *run = runtime_measure(runtime, NULL);
     bool missed = !verdict_limits_outages(run->verdict) && run_stats_missed(run, tolerance);
     if (run->verdict->checks.count > 0 || (run->received && missed) || flags_has(line, "junit") ||
@@ -24,8 +24,8 @@ static int conclude(const struct command_line *line, const char *command, struct
         runtime_failure(runtime) ? runtime_failure(runtime) : runtime_input_failure(runtime);
     if (failure)
         command_note_failure(report, failure->text);
-    if (follower->samples)
-        report_set(report, "intervals", follower_intervals(follower));
+    if (monitor->samples)
+        report_set(report, "intervals", monitor_intervals(monitor));
     bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed && passed;
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (failure)
@@ -68,8 +68,8 @@ int foreground_run(const struct command_line *line, const char *command,
     FILE *out = scenario_uses_standard_output(scenario) ? stderr : stdout;
     struct error error;
     struct main_loop loop;
-    struct follower follower;
-    if (!follower_configure(&follower, line, &error) || !check_limits(settings, scenario, &error) ||
+    struct monitor monitor;
+    if (!monitor_configure(&monitor, line, &error) || !check_limits(settings, scenario, &error) ||
         !report_files_check(line, &error) || !report_files_spare_outputs(line, scenario, &error) ||
         !main_loop_open(&loop, &error))
         return log_failure(&error);
@@ -77,11 +77,11 @@ int foreground_run(const struct command_line *line, const char *command,
     int status = runtime ? STATUS_DONE : command_abort(line, command, &error);
     if (runtime) {
         command_begin(line, command);
-        follower_start(&follower, loop.base, runtime);
+        monitor_start(&monitor, loop.base, runtime);
         main_loop_run(&loop);
-        follower_stop(&follower);
+        monitor_stop(&monitor);
         runtime_finish(runtime);
-        status = conclude(line, command, &follower, settings->tolerance, out);
+        status = conclude(line, command, &monitor, settings->tolerance, out);
         runtime_free(runtime);
     }
     main_loop_close(&loop);

@@ -6,7 +6,7 @@
 
 #define PROGRESS_SAMPLES 256
 
-struct follower {
+struct monitor {
     struct runtime *runtime;
     bool shows, keeps_lines, samples;
     nanos every;
@@ -20,10 +20,10 @@ struct follower {
 };
 
 /* From --stats, --quiet and --html. */
-bool follower_configure(struct follower *follower, const struct command_line *line,
-                        struct error *error);
-void follower_start(struct follower *follower, struct event_base *base, struct runtime *runtime);
-void follower_stop(struct follower *follower);
+bool monitor_configure(struct monitor *monitor, const struct command_line *line,
+                       struct error *error);
+void monitor_start(struct monitor *monitor, struct event_base *base, struct runtime *runtime);
+void monitor_stop(struct monitor *monitor);
 
 /* Once the run has ended: `time`, `pps` and `bps` of each interval. */
-json_t *follower_intervals(struct follower *follower);
+json_t *monitor_intervals(struct monitor *monitor);

@@ -26,7 +26,7 @@ struct listener {
     nanos duration, interval, began, shown;
     struct receiver *receiver;
     struct main_loop loop;
-    struct error damage;
+    struct error failure;
 };
 
 static bool read_capture(struct listener *listener, nanos *elapsed, struct error *error)
@@ -56,7 +56,7 @@ static bool read_capture(struct listener *listener, nanos *elapsed, struct error
     }
     receiver_give_back(listener->receiver);
     if (capture_damage(capture))
-        listener->damage = *capture_damage(capture);
+        listener->failure = *capture_damage(capture);
     capture_close(capture);
     return true;
 }
@@ -139,7 +139,7 @@ static bool listen_live(struct listener *listener, nanos *elapsed, struct error 
     log_progress("");
     receiver_stop(listener->receiver);
     if (receiver_failure(listener->receiver))
-        listener->damage = *receiver_failure(listener->receiver);
+        listener->failure = *receiver_failure(listener->receiver);
     event_free(timer);
     main_loop_close(&listener->loop);
     return true;
@@ -193,10 +193,10 @@ static int receive(const struct command_line *line)
     json_t *report = stats_finish(received_rows, received);
     report_set(report, "elapsed", json_real(nanos_to_seconds(elapsed)));
     report_set(report, "verdict", stats_finish(verdict_rows, verdict));
-    if (listener.damage.status)
-        command_note_failure(report, listener.damage.text);
+    if (listener.failure.status)
+        command_note_failure(report, listener.failure.text);
     int status = command_conclude(line, "recv", report, report_print_recv, stdout);
-    return listener.damage.status ? log_failure(&listener.damage) : status;
+    return listener.failure.status ? log_failure(&listener.failure) : status;
 }
 
 static const struct flag own_flags[] = {

@@ -22,7 +22,7 @@ struct top {
 };
 
 /* Takes the message. Reports hold the states too, so other notifications are not needed. */
-static void absorb(struct top *top, json_t *message)
+static void handle_message(struct top *top, json_t *message)
 {
     if (strcmp(report_text(message, "method"), "stats") == 0) {
         json_t *stats = json_incref(json_object_get(message, "params"));
@@ -81,7 +81,7 @@ static bool watch(struct top *top, struct error *error)
 {
     for (;;) {
         for (json_t *message; (message = client_take(&top->client));)
-            absorb(top, message);
+            handle_message(top, message);
         for (enum top_action action; (action = top_screen_read(&top->view)) != TOP_NOTHING;) {
             if (action == TOP_QUIT)
                 return true;
@@ -110,7 +110,7 @@ static bool print_one_interval(struct top *top, struct error *error)
         json_t *message = client_await(&top->client, error);
         if (!message)
             return false;
-        absorb(top, message);
+        handle_message(top, message);
     }
     report_print_json(top->view.rates, stdout);
     return true;

@@ -7,6 +7,7 @@
 #include <string.h>
 #include <wchar.h>
 
+#include "report/figure.h"
 #include "report/report.h"
 #include "util/text.h"
 #include "util/units.h"
@@ -16,14 +17,6 @@
 
 static SCREEN *screen;
 
-static struct phrase show_word(const json_t *value)
-{
-    struct phrase phrase;
-    snprintf(phrase.text, sizeof phrase.text, "%s",
-             json_is_string(value) ? json_string_value(value) : "");
-    return phrase;
-}
-
 static struct phrase show_number(const char *unit, double number)
 {
     struct phrase phrase;
@@ -31,55 +24,40 @@ static struct phrase show_number(const char *unit, double number)
     return phrase;
 }
 
-static struct phrase show_pps(const json_t *value)
+static struct phrase show(const json_t *value, enum figure figure)
 {
-    return phrase_scaled(json_number_value(value), "pps");
-}
-
-static struct phrase show_bps(const json_t *value)
-{
-    return phrase_scaled(json_number_value(value), "bps");
-}
-
-static struct phrase show_time(const json_t *value)
-{
-    return phrase_time(json_number_value(value));
-}
-
-static struct phrase show_percentage(const json_t *value)
-{
-    double percent = 100 * json_number_value(value);
-    return percent > 0 && percent < 0.01 ? (struct phrase){"<0.01%"} : show_number("%", percent);
-}
-
-static struct phrase show_factor(const json_t *value)
-{
-    return show_number("x", json_number_value(value));
-}
-
-static struct phrase show_count(const json_t *value)
-{
-    return phrase_count((uint64_t)json_integer_value(value));
+    struct phrase phrase = {{json_is_null(value) ? '-' : '\0'}};
+    double number = json_number_value(value);
+    if (json_is_string(value))
+        snprintf(phrase.text, sizeof phrase.text, "%s", json_string_value(value));
+    if (!json_is_number(value))
+        return phrase;
+    if (figure == FIGURE_FRACTION)
+        return number > 0 && 100 * number < 0.01 ? (struct phrase){"<0.01%"}
+                                                 : show_number("%", 100 * number);
+    if (figure == FIGURE_NUMBER)
+        return show_number("x", number);
+    return figure == FIGURE_BPS ? phrase_scaled(number, "bps") : figure_phrase(number, figure);
 }
 
 /* A narrow terminal loses them from the end. */
 static const struct column {
     const char *title, *key;
     int width;
-    struct phrase (*show)(const json_t *value);
+    enum figure figure;
 } table[] = {
-    {"STATE", "state", 9, show_word},
-    {"PACKETS", "pps", 11, show_pps},
-    {"BITS", "bps", 11, show_bps},
-    {"LATE", "lateness", 10, show_time},
-    {"MISSED", "missed", 8, show_percentage},
-    {"LOSS", "loss", 8, show_percentage},
-    {"FACTOR", "factor", 8, show_factor},
-    {"COPIES", "count", 11, show_count},
-    {"OUTAGE", "longest_outage", 10, show_time},
-    {"ARRIVED", "received_pps", 11, show_pps},
-    {"IN BITS", "received_bps", 11, show_bps},
-    {"MAX JITTER", "jitter_max", 11, show_time},
+    {"STATE", "state", 9, FIGURE_TEXT},
+    {"PACKETS", "pps", 11, FIGURE_PPS},
+    {"BITS", "bps", 11, FIGURE_BPS},
+    {"LATE", "lateness", 10, FIGURE_TIME},
+    {"MISSED", "missed", 8, FIGURE_FRACTION},
+    {"LOSS", "loss", 8, FIGURE_FRACTION},
+    {"FACTOR", "factor", 8, FIGURE_NUMBER},
+    {"COPIES", "count", 11, FIGURE_COUNT},
+    {"OUTAGE", "longest_outage", 10, FIGURE_TIME},
+    {"ARRIVED", "received_pps", 11, FIGURE_PPS},
+    {"IN BITS", "received_bps", 11, FIGURE_BPS},
+    {"MAX JITTER", "jitter_max", 11, FIGURE_TIME},
 };
 
 /* Those from here on are only for a daemon that receives. */
@@ -138,14 +116,6 @@ static void put_text(int line, int start, int width, const char *text)
     }
 }
 
-static struct phrase show_cell(const struct column *column, const json_t *row)
-{
-    const json_t *value = json_object_get(row, column->key);
-    if (!value || json_is_null(value))
-        return (struct phrase){{value ? '-' : '\0'}};
-    return column->show(value);
-}
-
 /* Without a row, it draws the titles. */
 static void draw_row(const struct top_view *view, int line, const char *name, const json_t *row,
                      attr_t style)
@@ -159,7 +129,7 @@ static void draw_row(const struct top_view *view, int line, const char *name, co
     mvhline(line, 0, ' ' | style, COLS);
     put_text(line, 0, start, name);
     for (size_t i = 0; i < count; start += table[i++].width) {
-        struct phrase cell = show_cell(&table[i], row);
+        struct phrase cell = show(json_object_get(row, table[i].key), table[i].figure);
         mvprintw(line, start, " %*.*s", table[i].width - 1, table[i].width - 1,
                  row ? cell.text : table[i].title);
     }
@@ -197,8 +167,8 @@ static void add_reception(const json_t *rates, char *title, size_t capacity)
     json_array_foreach (json_object_get(rates, "ports"), index, port) {
         const json_t *drops = json_object_get(port, "drops");
         text_append(title, capacity, "%s got %s and dropped %s, ", report_text(port, "name"),
-                    show_count(json_object_get(port, "packets")).text,
-                    json_is_number(drops) ? show_count(drops).text : "?");
+                    phrase_count(report_count(port, "packets")).text,
+                    json_is_number(drops) ? show(drops, FIGURE_COUNT).text : "?");
     }
 }
 

@@ -15,7 +15,7 @@
 #include "util/text.h"
 #include "util/units.h"
 
-#define BEATS_PER_TIMEOUT 10
+#define HEARTBEATS_PER_TIMEOUT 10
 
 /* A host may take this long to connect, and more for the copying, at the slowest likely rate. */
 #define CONNECTING (30 * SECOND)
@@ -57,7 +57,7 @@ static void end_host(struct leader *leader, struct host *host, const char *failu
     host->has_ended = true;
     if (failure) {
         text_append(host->failure, sizeof host->failure, "%s%s%s", failure,
-                    *host->last_words ? "; it last said: " : "", host->last_words);
+                    *host->last_line ? "; it last said: " : "", host->last_line);
         /* Before the start, wait for the others' answers, so as to name every host at fault. */
         if (leader->phase == PHASE_RUNNING)
             stop_all(leader);
@@ -68,7 +68,7 @@ static void end_host(struct leader *leader, struct host *host, const char *failu
         event_base_loopbreak(leader->base);
 }
 
-static void give_orders(struct leader *leader)
+static void send_start(struct leader *leader)
 {
     struct fleet *fleet = leader->fleet;
     const struct fleet_plan *plan = leader->plan;
@@ -95,19 +95,19 @@ static void advance(struct leader *leader)
     }
     leader->answered = 0;
     for (size_t i = 0; i < leader->fleet->count; i++)
-        leader->fleet->hosts[i].heard_at = clock_monotonic();
+        leader->fleet->hosts[i].last_seen = clock_monotonic();
     if (leader->phase == PHASE_COPYING) {
         leader->phase = PHASE_CLOCKS;
         leader->asked_at = clock_read(CLOCK_REALTIME);
         bufferevent_write(leader->to_hosts, "clock\n", strlen("clock\n"));
     } else {
         leader->phase = PHASE_RUNNING;
-        give_orders(leader);
+        send_start(leader);
     }
 }
 
 /* The host read its clock at some time between the question and the answer. */
-static void hear_clock(struct leader *leader, struct host *host, const char *text)
+static void handle_clock(struct leader *leader, struct host *host, const char *text)
 {
     struct error error;
     nanos date;
@@ -121,15 +121,15 @@ static void hear_clock(struct leader *leader, struct host *host, const char *tex
     leader->answered++;
 }
 
-static void hear_exit(struct leader *leader, struct host *host, int status)
+static void handle_exit(struct leader *leader, struct host *host, int status)
 {
     char failure[64];
     snprintf(failure, sizeof failure, "it exited with %d", status);
     host->status = status;
-    host->was_called_off = leader->is_stopping && evbuffer_get_length(host->report) == 0 &&
-                           (status == 128 + SIGTERM || strstr(host->last_words, SHARD_CALLED_OFF));
-    bool is_well = status == STATUS_DONE || status == STATUS_MISSED || host->was_called_off;
-    end_host(leader, host, is_well ? NULL : failure);
+    host->was_cancelled = leader->is_stopping && evbuffer_get_length(host->report) == 0 &&
+                          (status == 128 + SIGTERM || strstr(host->last_line, SHARD_CALLED_OFF));
+    bool is_normal = status == STATUS_DONE || status == STATUS_MISSED || host->was_cancelled;
+    end_host(leader, host, is_normal ? NULL : failure);
 }
 
 /* What follows the prefix, or NULL. */
@@ -138,30 +138,30 @@ static const char *after(const char *text, const char *prefix)
     return strncmp(text, prefix, strlen(prefix)) == 0 ? text + strlen(prefix) : NULL;
 }
 
-static void hear(struct leader *leader, struct host *host, const char *text)
+static void handle_line(struct leader *leader, struct host *host, const char *text)
 {
     const char *token = after(text, BUNDLE_MARK "ready ");
     const char *date = after(text, BUNDLE_MARK "clock ");
     const char *report = after(text, BUNDLE_MARK "report ");
     const char *status = after(text, BUNDLE_MARK "exit ");
-    host->heard_at = clock_monotonic();
+    host->last_seen = clock_monotonic();
     if (token && *token && !*host->token) {
         text_append(host->token, sizeof host->token, "%s", token);
         leader->answered++;
     } else if (date && leader->phase == PHASE_CLOCKS && !host->has_clock) {
-        hear_clock(leader, host, date);
+        handle_clock(leader, host, date);
     } else if (report) {
         evbuffer_add_printf(host->report, "%s\n", report);
     } else if (status) {
-        hear_exit(leader, host, (int)strtol(status, NULL, 10));
+        handle_exit(leader, host, (int)strtol(status, NULL, 10));
     } else if (*text && !after(text, BUNDLE_MARK)) {
-        snprintf(host->last_words, sizeof host->last_words, "%s", text);
+        snprintf(host->last_line, sizeof host->last_line, "%s", text);
         log_info("%s: %s", host->name, text);
     }
 }
 
 /* The host that a line of "HOST: TEXT" names, or NULL. */
-static struct host *speaker(const struct leader *leader, const char *line, const char **text)
+static struct host *host_of_line(const struct leader *leader, const char *line, const char **text)
 {
     const char *colon = line ? strstr(line, ": ") : NULL;
     const json_t *position =
@@ -180,8 +180,8 @@ static void on_lines(struct bufferevent *from_hosts, void *argument)
          free(line)) {
         const char *text;
         text_make_printable(line);
-        struct host *gone = speaker(leader, after(line, "clush: "), &text);
-        struct host *host = gone ? NULL : speaker(leader, line, &text);
+        struct host *gone = host_of_line(leader, after(line, "clush: "), &text);
+        struct host *host = gone ? NULL : host_of_line(leader, line, &text);
         if (gone)
             end_host(leader, gone,
                      leader->phase == PHASE_RUNNING ? "the connection was lost"
@@ -189,7 +189,7 @@ static void on_lines(struct bufferevent *from_hosts, void *argument)
         else if (!host)
             log_info("%s", line);
         else if (!host->has_ended)
-            hear(leader, host, text);
+            handle_line(leader, host, text);
         advance(leader);
     }
 }
@@ -201,7 +201,7 @@ static void on_closed(UNUSED struct bufferevent *from_hosts, UNUSED short what, 
         end_host(leader, &leader->fleet->hosts[i], "clush ended before it did");
 }
 
-static void on_beat(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
+static void on_heartbeat(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct leader *leader = argument;
     nanos timeout =
@@ -212,14 +212,14 @@ static void on_beat(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
         struct host *host = &leader->fleet->hosts[i];
         bool is_awaited = leader->phase == PHASE_RUNNING ||
                           (leader->phase == PHASE_COPYING ? !*host->token : !host->has_clock);
-        if (is_awaited && clock_monotonic() - host->heard_at > timeout)
+        if (is_awaited && clock_monotonic() - host->last_seen > timeout)
             end_host(leader, host, "the connection was lost: it stopped answering");
     }
     advance(leader);
 }
 
-static void lead(struct leader *leader, struct main_loop *loop, const struct clush *clush,
-                 struct evbuffer *bundle)
+static void run_hosts(struct leader *leader, struct main_loop *loop, const struct clush *clush,
+                      struct evbuffer *bundle)
 {
     leader->copying_time =
         CONNECTING + (nanos)(evbuffer_get_length(bundle) * leader->fleet->count) * COPYING_PER_BYTE;
@@ -230,9 +230,9 @@ static void lead(struct leader *leader, struct main_loop *loop, const struct clu
     bufferevent_setcb(leader->from_hosts, on_lines, NULL, on_closed, leader);
     bufferevent_enable(leader->from_hosts, EV_READ);
     bufferevent_write_buffer(leader->to_hosts, bundle);
-    struct timeval interval = clock_timeval(leader->plan->job.timeout / BEATS_PER_TIMEOUT);
-    struct event *beat = event_new(loop->base, -1, EV_PERSIST, on_beat, leader);
-    evtimer_add(beat, &interval);
+    struct timeval interval = clock_timeval(leader->plan->job.timeout / HEARTBEATS_PER_TIMEOUT);
+    struct event *heartbeat = event_new(loop->base, -1, EV_PERSIST, on_heartbeat, leader);
+    evtimer_add(heartbeat, &interval);
 
     main_loop_run(loop);
     if (leader->phase == PHASE_RUNNING && leader->ended < leader->fleet->count) {
@@ -241,20 +241,20 @@ static void lead(struct leader *leader, struct main_loop *loop, const struct clu
         while (leader->ended < leader->fleet->count && event_base_dispatch(loop->base) == 0)
             continue;
     }
-    event_free(beat);
+    event_free(heartbeat);
     bufferevent_free(leader->to_hosts);
     bufferevent_free(leader->from_hosts);
 }
 
 /* Returns each host's position, by name. */
-static json_t *muster(struct fleet *fleet)
+static json_t *create_hosts(struct fleet *fleet)
 {
     json_t *positions = json_object();
     fleet->count = json_array_size(fleet->names);
     fleet->hosts = must_allocate(fleet->count, sizeof *fleet->hosts);
     for (size_t i = 0; i < fleet->count; i++) {
         fleet->hosts[i] = (struct host){.name = json_string_value(json_array_get(fleet->names, i)),
-                                        .heard_at = clock_monotonic(),
+                                        .last_seen = clock_monotonic(),
                                         .report = evbuffer_new()};
         json_object_set_new(positions, fleet->hosts[i].name, json_integer((json_int_t)i));
     }
@@ -275,8 +275,8 @@ bool fleet_run(struct fleet *fleet, const struct fleet_plan *plan, struct error 
     if (started) {
         signal(SIGPIPE, SIG_IGN);
         struct leader leader = {
-            .fleet = fleet, .plan = plan, .base = loop.base, .positions = muster(fleet)};
-        lead(&leader, &loop, &clush, bundle.bytes);
+            .fleet = fleet, .plan = plan, .base = loop.base, .positions = create_hosts(fleet)};
+        run_hosts(&leader, &loop, &clush, bundle.bytes);
         clush_end(&clush);
         json_decref(leader.positions);
     } else {

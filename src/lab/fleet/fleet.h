@@ -15,12 +15,12 @@ struct host {
     const char *name;
     char token[40];
     bool has_clock, has_ended;
-    bool was_called_off;       /* it was stopped before its start, through no fault of its own */
+    bool was_cancelled;        /* it was stopped before its start, through no fault of its own */
     nanos offset, uncertainty; /* its clock less ours, give or take */
-    nanos heard_at;
+    nanos last_seen;
     int status;
     struct evbuffer *report;
-    char last_words[300];
+    char last_line[300];
     char failure[400]; /* or empty */
 };
 
@@ -35,7 +35,7 @@ struct fleet {
 bool fleet_run(struct fleet *fleet, const struct fleet_plan *plan, struct error *error);
 void fleet_free(struct fleet *fleet);
 
-/* Only where the measurement leaves no doubt. */
+/* Only where the measurement is certain. */
 static inline bool host_is_skewed(const struct host *host, nanos limit)
 {
     return nanos_max(host->offset, -host->offset) - host->uncertainty > limit;

@@ -41,7 +41,7 @@ static void take_report(struct merge *merge, struct host *host)
 {
     struct error error;
     if (evbuffer_get_length(host->report) == 0 &&
-        (*host->failure || host->was_called_off || !host->has_ended))
+        (*host->failure || host->was_cancelled || !host->has_ended))
         return;
     evbuffer_add(host->report, "", 1);
     if (!merge_add(merge, host->name, (const char *)evbuffer_pullup(host->report, -1), &error) &&
@@ -72,7 +72,7 @@ json_t *fleet_report(struct fleet *fleet, const struct fleet_plan *plan, enum st
         find_problems(problems, host, report_number(json_array_get(merge.shards, i), "late"),
                       plan->max_skew);
         json_array_append_new(hosts, describe_host(host, i));
-        has_failed |= *host->failure != '\0' || host->was_called_off;
+        has_failed |= *host->failure != '\0' || host->was_cancelled;
         has_missed |= host->status == STATUS_MISSED;
     }
     if (fleet->start_at == 0)

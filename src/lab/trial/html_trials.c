@@ -172,12 +172,6 @@ static void write_bursts(const json_t *rows, FILE *out)
     write_results("The longest burst that passed", rows, burst_fields, out);
 }
 
-static void write_flows(const json_t *report, FILE *out)
-{
-    html_write_flows("Flows of the last trial that the device failed, or else of the last trial",
-                     report, out);
-}
-
 void html_write_rfc2544(const json_t *report, FILE *out)
 {
     static const struct {
@@ -200,7 +194,7 @@ void html_write_rfc2544(const json_t *report, FILE *out)
         page_heading(tests[i].heading, out);
         tests[i].write(rows, out);
     }
-    write_flows(report, out);
+    html_write_flows(TRIAL_FLOWS, report, out);
 }
 
 static const char *outcome_of(const json_t *trial)
@@ -241,5 +235,5 @@ void html_write_search(const json_t *report, FILE *out)
     plot_trials(trials, "Offered rate", "offered_pps",
                 (struct plot_scale){"rate", FIGURE_PPS, .is_log = false}, out);
     page_table("In the order run", trials, trial_fields, out);
-    write_flows(report, out);
+    html_write_flows(TRIAL_FLOWS, report, out);
 }

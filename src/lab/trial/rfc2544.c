@@ -174,7 +174,7 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
     struct trial trial;
     bool is_dead[] = {true, directions(test) > 1};
     for (int tries = 0; tries < ATTEMPTS && (is_dead[0] || is_dead[1]); tries++) {
-        if (!trial_rehearse(&test->trials, make_learning_scenario, test, &trial))
+        if (!trial_warm_up(&test->trials, make_learning_scenario, test, &trial))
             return false;
         for (size_t i = 0; i < LENGTH(is_dead); i++)
             is_dead[i] &= trial.is_silent[i];

@@ -84,7 +84,7 @@ static bool let_device_learn(struct search *search, double scale)
     search->scale = scale;
     snprintf(search->trials.label, sizeof search->trials.label, "learning");
     struct trial ignored;
-    return trial_rehearse(&search->trials, make_learning_scenario, search, &ignored);
+    return trial_warm_up(&search->trials, make_learning_scenario, search, &ignored);
 }
 
 bool search_run(struct search *search, json_t *report)

@@ -208,7 +208,7 @@ static bool measure(struct trials *trials, struct runtime *runtime, nanos durati
     /* Never the whole run, which would include stragglers from the last trial. */
     struct run_stats *judged = runtime_measure(runtime, trials->judged ? trials->judged : "*");
     judge(trials, whole, judged, duration, trial);
-    if (!trial->is_rehearsal)
+    if (!trial->is_warm_up)
         keep_flows(trials, judged->received->flows, trial);
     stats_free(run_rows, whole);
     stats_free(run_rows, judged);
@@ -238,9 +238,9 @@ static bool run_once(struct trials *trials, scenario_maker *make, void *context,
     return measured;
 }
 
-bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+bool trial_warm_up(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
 {
-    *trial = (struct trial){.is_rehearsal = true};
+    *trial = (struct trial){.is_warm_up = true};
     trials->last_ended = clock_monotonic();
     return run_once(trials, make, context, trial);
 }
@@ -250,13 +250,13 @@ static bool attempt(struct trials *trials, scenario_maker *make, void *context, 
 {
     trials->number++;
     bool is_ready = pause_for(trials, trials->settle) &&
-                    (!trials->learn || (trial_rehearse(trials, trials->learn, context, trial) &&
+                    (!trials->learn || (trial_warm_up(trials, trials->learn, context, trial) &&
                                         pause_for(trials, trials->learning_wait)));
     *trial = (struct trial){0};
     return is_ready && run_once(trials, make, context, trial);
 }
 
-static void tell(const struct trials *trials, const struct trial *trial, bool repeats)
+static void log_trial(const struct trials *trials, const struct trial *trial, bool repeats)
 {
     static const char *const outcomes[] = {
         "passed", "failed", "the generator fell short", "the receiver fell short",
@@ -281,7 +281,7 @@ static bool run_past_stalls(struct trials *trials, scenario_maker *make, void *c
             return false;
         bool repeats = trial->may_be_own_fault && tries < ATTEMPTS;
         trials->trials_left = fmax(trials->trials_left - !repeats, 0);
-        tell(trials, trial, repeats);
+        log_trial(trials, trial, repeats);
         if (!repeats && trial->may_be_own_fault && trial->limited_by == LIMIT_GENERATOR &&
             !trials->has_warned_of_stalls) {
             log_warning("this host keeps stalling the generator; give it a free core with --cpus, "

@@ -32,7 +32,7 @@ struct trials {
     const char *judged; /* a glob, or NULL for every source */
     const char *clock;
     uint64_t count;  /* of runs */
-    uint64_t number; /* of the trial at hand, which leaves the rehearsals out */
+    uint64_t number; /* of the trial at hand, which leaves the warm-ups out */
     bool has_warned_of_stalls, has_warned_of_duplicates;
     json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
     bool has_device_failed;
@@ -45,7 +45,7 @@ struct trials {
 };
 
 struct trial {
-    bool is_rehearsal;
+    bool is_warm_up;
     enum limit limited_by;
     double pps, bps; /* intended, of all sources */
     double offered_pps;
@@ -66,8 +66,7 @@ void trials_close(struct trials *trials);
 bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
 
 /* A run that is not judged, or logged. False after an error or a signal. */
-bool trial_rehearse(struct trials *trials, scenario_maker *make, void *context,
-                    struct trial *trial);
+bool trial_warm_up(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
 
 json_t *trial_describe(const struct trial *trial);
 
