@@ -1,6 +1,4 @@
 /* The pages of run, replay and recv: what was sent and what arrived, over time and by source. */
-#include "report/html_traffic.h"
-
 #include <assert.h>
 #include <string.h>
 

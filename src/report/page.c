@@ -137,28 +137,6 @@ static void write_row(const json_t *rows, const json_t *row, const struct page_f
     fputs("</tr>\n", out);
 }
 
-/* `rows` may be only some of `count`. */
-static void write_table(const char *caption, const json_t *rows, size_t count,
-                        const struct page_field *fields, FILE *out)
-{
-    if (count == 0)
-        return;
-    fputs("<div class=\"table\"><table>", out);
-    markup_element("caption", caption, out);
-    write_row(rows, NULL, fields, out);
-    for (size_t i = 0; i < count && i < PAGE_MOST_ROWS; i++)
-        write_row(rows, json_array_get(rows, i), fields, out);
-    fputs("</table></div>\n", out);
-    if (count > PAGE_MOST_ROWS)
-        fprintf(out, "<p class=\"note\">... and %s more, which --json lists.</p>\n",
-                phrase_count(count - PAGE_MOST_ROWS).text);
-}
-
-void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
-{
-    write_table(caption, rows, json_array_size(rows), fields, out);
-}
-
 struct ranking {
     json_t *rows;     /* the worst first */
     const char *path; /* NULL keeps their order */
@@ -186,8 +164,23 @@ void page_table_of_worst(const char *caption, const json_t *rows, const struct p
                          const char *path, FILE *out)
 {
     size_t count = flow_list_size(rows);
-    struct ranking ranking = {json_array(), count > PAGE_MOST_ROWS ? path : NULL};
-    flow_list_visit(rows, keep_if_worse, &ranking);
-    write_table(caption, ranking.rows, count, fields, out);
-    json_decref(ranking.rows);
+    if (count == 0)
+        return;
+    struct ranking kept = {json_array(), count > PAGE_MOST_ROWS ? path : NULL};
+    flow_list_visit(rows, keep_if_worse, &kept);
+    fputs("<div class=\"table\"><table>", out);
+    markup_element("caption", caption, out);
+    write_row(kept.rows, NULL, fields, out);
+    for (size_t i = 0; i < json_array_size(kept.rows); i++)
+        write_row(kept.rows, json_array_get(kept.rows, i), fields, out);
+    fputs("</table></div>\n", out);
+    if (count > PAGE_MOST_ROWS)
+        fprintf(out, "<p class=\"note\">... and %s more, which --json lists.</p>\n",
+                phrase_count(count - PAGE_MOST_ROWS).text);
+    json_decref(kept.rows);
+}
+
+void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
+{
+    page_table_of_worst(caption, rows, fields, NULL, out);
 }

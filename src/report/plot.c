@@ -4,9 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/axis.h"
 #include "report/markup.h"
 #include "util/memory.h"
+
+#define MOST_STEPS 6
+#define AXIS_MOST_TICKS 12
+/* Keeps a value that is on a tick, but for rounding, from adding another tick. */
+#define SLACK 1e-9
 
 enum {
     WIDTH = 520,
@@ -29,6 +33,13 @@ struct plot_series {
     struct point *points;
     size_t count, capacity;
     bool is_visible;
+};
+
+/* A range that ends on round numbers. */
+struct axis {
+    bool is_log;
+    double ticks[AXIS_MOST_TICKS]; /* the first and the last are the ends */
+    size_t count;
 };
 
 struct axes {
@@ -67,6 +78,39 @@ void plot_add_rows(struct plot *plot, const char *name, enum plot_style style, c
     for (size_t i = 0; i < json_array_size(rows); i++)
         plot_add_point(plot, figure_number(json_array_get(rows, i), x_path),
                        figure_number(json_array_get(rows, i), y_path));
+}
+
+/* The least of 1, 2 or 5 times a power of ten that is no less than `step`. */
+static double round_step(double step)
+{
+    double power = pow(10, floor(log10(step)));
+    double leading = step / power - SLACK;
+    return power * (leading <= 1 ? 1 : leading <= 2 ? 2 : leading <= 5 ? 5 : 10);
+}
+
+/* The values of a logarithmic one must be above 0. */
+static struct axis axis_spanning(double least, double greatest, bool is_log)
+{
+    double low = is_log ? log10(least) : least;
+    double high = is_log ? log10(greatest) : greatest;
+    double rough = (high - low) / MOST_STEPS;
+    double step = is_log ? fmax(ceil(rough), 1)
+                         : round_step(rough > fabs(high) * SLACK ? rough : fmax(fabs(high), 1));
+    double first = floor(low / step + SLACK);
+    double steps = fmin(fmax(ceil(high / step - SLACK) - first, 1), AXIS_MOST_TICKS - 1);
+    struct axis axis = {.is_log = is_log, .count = (size_t)steps + 1};
+    for (size_t i = 0; i < axis.count; i++) {
+        double tick = (first + (double)i) * step;
+        axis.ticks[i] = is_log ? pow(10, tick) : tick;
+    }
+    return axis;
+}
+
+/* From 0 at the first tick to 1 at the last. */
+static double axis_position(const struct axis *axis, double value)
+{
+    double low = axis->ticks[0], high = axis->ticks[axis->count - 1];
+    return axis->is_log ? log(value / low) / log(high / low) : (value - low) / (high - low);
 }
 
 static struct axis fit_axis(const struct plot_scale *scale, double least, double greatest)

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "measure/verdict.h"
+#include "util/text.h"
 
 bool report_passed(const json_t *report)
 {
@@ -35,4 +36,14 @@ const char *report_silence(const json_t *received)
         return "nothing arrived: the capture has no packet with a stamp; check where it was "
                "taken, and that the source's \"stamp\" is not false";
     return REPORT_NOTHING_ARRIVED;
+}
+
+struct phrase report_missing_shards(const json_t *report)
+{
+    struct phrase words = {""};
+    size_t missing = json_array_size(json_object_get(report, "missing"));
+    if (missing > 0)
+        text_append(words.text, sizeof words.text, "%zu of %zu shards did not report", missing,
+                    missing + json_array_size(json_object_get(report, "shards")));
+    return words;
 }

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <stdio.h>
 
+#include "util/units.h"
+
 static inline void report_set(json_t *object, const char *key, json_t *value)
 {
     json_object_set_new_nocheck(object, key, value);
@@ -38,11 +40,6 @@ bool report_is_judged(const json_t *report);
 /* For a run that ended in an error, whatever its checks say. */
 void report_fail(json_t *report);
 
-/* RFC 2544 demands that a report say which latency it gives. */
-#define RFC2544_LATENCY_WORDS "from before a frame is sent until all of it has come back"
-
-#define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
-
 #define REPORT_NOTHING_ARRIVED                                                                     \
     "nothing arrived with a stamp; check the cables and the receiving port, the next hop "         \
     "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall"
@@ -50,8 +47,22 @@ void report_fail(json_t *report);
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
 
-/* A failure to write shows in ferror(). */
-void report_print_json(const json_t *report, FILE *out);
-void report_print_run(const json_t *report, FILE *out);
-void report_print_list(const json_t *report, FILE *out);
-void report_print_check(const json_t *report, FILE *out);
+/* Empty unless the report is a sum that lacks some. */
+struct phrase report_missing_shards(const json_t *report);
+
+/* One form of a report. A failure to write shows in ferror(). */
+typedef void report_printer(const json_t *report, FILE *out);
+
+report_printer report_print_json, report_print_run, report_print_recv, report_print_verdict;
+report_printer html_write_run, html_write_recv; /* what a page holds below its verdict */
+
+/* The `flows` of `holder`, if it has any. */
+void report_print_flows(const char *title, const json_t *holder, FILE *out);
+void html_write_flows(const char *caption, const json_t *holder, FILE *out);
+
+/* One self-contained page. */
+void report_write_html(const json_t *report, const char *title, report_printer *write_body,
+                       FILE *out);
+
+/* With a test case for each check. */
+void report_write_junit(const json_t *report, const char *command, FILE *out);

@@ -3,7 +3,7 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
-#include "report/report.h"
+#include "report/template.h"
 #include "util/log.h"
 
 static json_t *describe_source(const struct source *source, nanos duration)
@@ -43,6 +43,16 @@ static json_t *describe(const struct scenario *scenario)
                      (json_int_t)scenario_memory(scenario), "sources", sources);
 }
 
+static void print_loads(const json_t *report, FILE *out)
+{
+    const json_t *sources = json_object_get(report, "sources");
+    template_print_rows(out, sources, TEMPLATE_MAX_ROWS, json_array_size(sources),
+                        "SOURCE=name:text,MODEL=model:text,COPIES=count,SIZE=mean_size:5,"
+                        "MEAN=pps:pps,LOAD=bps:bit/s,PEAK=peak_pps:pps|unbounded");
+    template_print(out, report,
+                   "\nIn all, {pps:pps} and {bps:bit/s}, in about {memory:B} of memory.\n");
+}
+
 static int check(const struct command_line *line)
 {
     struct error error;
@@ -53,7 +63,7 @@ static int check(const struct command_line *line)
         !scenario_from_flags(line, path, (struct scenario_context){.needs_sources = !path},
                              &scenario, &error))
         return log_failure(&error);
-    command_print(line, describe(&scenario), report_print_check, stdout);
+    command_print(line, describe(&scenario), print_loads, stdout);
     scenario_free(&scenario);
     return STATUS_DONE;
 }

@@ -13,8 +13,8 @@ const struct flag report_flags[] = {
     {0},
 };
 
-void command_print(const struct command_line *line, json_t *report,
-                   void (*print_text)(const json_t *, FILE *), FILE *out)
+void command_print(const struct command_line *line, json_t *report, report_printer *print_text,
+                   FILE *out)
 {
     (flags_has(line, "json") ? report_print_json : print_text)(report, out);
     json_decref(report);

@@ -1,10 +1,9 @@
 /* The commands of `freshet`. Each is one file, and one line in main.c. */
 #pragma once
 
-#include <stdio.h>
-
 #include "cmd/common/flags.h"
 #include "lab/trial/trial.h"
+#include "report/report.h"
 
 struct command {
     const char *name;
@@ -22,10 +21,8 @@ extern const struct command analyze_command, cluster_command, fit_command, compa
 extern const struct flag report_flags[];
 
 /* Prints the report as the flags ask, and releases it. */
-void command_print(const struct command_line *line, json_t *report,
-                   void (*print_text)(const json_t *, FILE *), FILE *out);
-
-typedef void report_printer(const json_t *report, FILE *out);
+void command_print(const struct command_line *line, json_t *report, report_printer *print_text,
+                   FILE *out);
 
 /* The same, and writes its files. Returns the exit status that they and the verdict call for. */
 int command_conclude(const struct command_line *line, const char *command, json_t *report,

@@ -4,12 +4,12 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
-#include "cmd/freshet/subscribe.h"
 #include "config/document.h"
 #include "control/client.h"
 #include "control/socket.h"
-#include "report/report.h"
-#include "report/shown.h"
+#include "report/rates.h"
+#include "report/template.h"
+#include "util/json_text.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -99,13 +99,21 @@ static void print_change(const json_t *result, FILE *out)
 {
     const json_t *names = json_object_get(result, "sources");
     size_t count = json_array_size(names);
-    fprintf(out, "Done");
+    char line[2048] = "Done";
     for (size_t i = 0; i < count && i < MOST_NAMES_SHOWN; i++)
-        fprintf(out, "%s%s", i ? ", " : ": ",
-                shown(json_string_value(json_array_get(names, i))).text);
+        text_append(line, sizeof line, "%s%s", i ? ", " : ": ",
+                    json_string_value(json_array_get(names, i)));
     if (count > MOST_NAMES_SHOWN)
-        fprintf(out, " and %s more", phrase_count(count - MOST_NAMES_SHOWN).text);
-    fputc('\n', out);
+        text_append(line, sizeof line, " and %s more", phrase_count(count - MOST_NAMES_SHOWN).text);
+    text_make_printable(line);
+    fprintf(out, "%s\n", line);
+}
+
+static void print_list(const json_t *result, FILE *out)
+{
+    template_print_rows(out, json_object_get(result, "sources"), SIZE_MAX, 0,
+                        "SOURCE=name:text,STATE=state:text,MODEL=model:text,COPIES=count,"
+                        "FACTOR=factor:5,MEAN=pps:pps,LOAD=bps:bit/s");
 }
 
 static void print_version(const json_t *result, FILE *out)
@@ -120,12 +128,62 @@ static void print_scenario(const json_t *result, FILE *out)
     fputc('\n', out);
 }
 
+static void print_line(const json_t *message)
+{
+    struct json_text text = {0};
+    json_text_write(&text, message);
+    json_text_add(&text, "\n", 1);
+    fwrite(text.bytes, 1, text.length, stdout);
+    free(text.bytes);
+}
+
+static void print_stats(const json_t *before, const json_t *now)
+{
+    json_t *rates = report_rates(before, now);
+    printf("%.1f s: ", report_number(now, "elapsed"));
+    template_print(stdout, now, "{packets} packets, {dropped} dropped, {skipped} skipped");
+    template_print(stdout, rates, before ? "; now {pps:pps|0 pps}, {bps:bps|0 bps}\n" : "\n");
+    json_decref(rates);
+}
+
+/* Prints notifications until the daemon goes away. */
+static int subscribe(const struct command_line *line)
+{
+    struct error error;
+    struct client client;
+    if (!client_subscribe(&client, socket_path(flags_text(line, "socket"), NULL),
+                          flags_text(line, "interval"), &error))
+        return log_failure(&error);
+    json_t *last_stats = NULL;
+    bool can_print = true;
+    while (can_print) {
+        json_t *message = client_await(&client, &error);
+        json_t *params = json_object_get(message, "params");
+        if (!message)
+            break;
+        if (flags_has(line, "json")) {
+            print_line(message);
+        } else if (strcmp(report_text(message, "method"), "state") == 0) {
+            template_print(stdout, params, "{name} is {state}\n");
+        } else {
+            print_stats(last_stats, params);
+            json_decref(last_stats);
+            last_stats = json_incref(params);
+        }
+        json_decref(message);
+        can_print = fflush(stdout) == 0;
+    }
+    json_decref(last_stats);
+    client_close(&client);
+    return can_print ? log_failure(&error) : STATUS_FAILED;
+}
+
 static const struct verb {
     const char *name, *arguments;
     size_t least_words, most_words;
     const char *flags; /* besides the socket and --json; NULL for any */
     bool (*build)(struct request *request, struct error *error);
-    void (*print)(const json_t *result, FILE *out);
+    report_printer *print;
 } verbs[] = {
     {"start", "FILE", 0, 1, NULL, build_start, print_change},
     {"stop", "NAME", 1, 1, "", build_name, print_change},
@@ -134,7 +192,7 @@ static const struct verb {
     {"rescale", "NAME 2x|RATE|count=N [--over TIME]", 1, 3, "factor rate count over", build_rescale,
      print_change},
     {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
-    {"list", "[NAME]", 0, 1, "", build_name, report_print_list},
+    {"list", "[NAME]", 0, 1, "", build_name, print_list},
     {"reload", "", 0, 0, "", build_name, print_change},
     {"subscribe", "[--interval TIME]", 0, 0, "interval", NULL, NULL},
     {"dump", "", 0, 0, "", build_name, print_scenario},
@@ -184,7 +242,7 @@ static int control(const struct command_line *line)
     struct error error;
     const struct verb *verb = find_verb(line, &error);
     if (verb && strcmp(verb->name, "subscribe") == 0)
-        return subscribe_and_print(line);
+        return subscribe(line);
     struct request request = {.line = line, .params = json_object()};
     json_t *result = NULL;
     if (verb && verb->build(&request, &error)) {

@@ -10,7 +10,6 @@
 #include "measure/receive/receiver.h"
 #include "measure/verdict.h"
 #include "report/report.h"
-#include "report/text_measured.h"
 #include "runtime/main_loop.h"
 #include "runtime/settings.h"
 #include "trace/pcap/link_types.h"

@@ -6,10 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "lab/trial/html_trials.h"
-#include "report/html.h"
-#include "report/html_traffic.h"
-#include "report/junit.h"
+#include "lab/trial/rfc2544.h"
+#include "lab/trial/search.h"
 #include "study/cluster/clusters.h"
 #include "study/compare/comparison.h"
 #include "study/describe/analysis_parts.h"
@@ -31,7 +29,7 @@ const struct flag report_file_flags[] = {
 
 static const struct {
     const char *command;
-    html_body *write;
+    report_printer *write;
 } bodies[] = {
     {"run", html_write_run},          {"replay", html_write_run},
     {"recv", html_write_recv},        {"rfc2544", html_write_rfc2544},

@@ -9,7 +9,6 @@
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trial_flags.h"
 #include "report/report.h"
-#include "report/text_measured.h"
 #include "util/log.h"
 #include "util/text.h"
 

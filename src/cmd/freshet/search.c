@@ -6,7 +6,6 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trial_flags.h"
-#include "report/text_measured.h"
 #include "util/log.h"
 
 struct scenario_source {

@@ -4,7 +4,6 @@
 
 #include "lab/trial/bracket.h"
 #include "net/host/address_set.h"
-#include "report/report.h"
 #include "scenario/sizes.h"
 #include "util/json_build.h"
 

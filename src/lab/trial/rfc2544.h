@@ -48,3 +48,5 @@ bool rfc2544_check_size(const struct rfc2544 *test, uint32_t size, struct error 
 
 /* Adds to the report as it goes, so that it holds the results so far after an error. */
 bool rfc2544_run(struct rfc2544 *test, json_t *report);
+
+report_printer report_print_rfc2544, html_write_rfc2544;

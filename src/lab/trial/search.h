@@ -18,3 +18,5 @@ struct search {
 
 /* Adds to the report as it goes, so that it holds the results so far after an error. */
 bool search_run(struct search *search, json_t *report);
+
+report_printer report_print_search, html_write_search;

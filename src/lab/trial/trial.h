@@ -2,6 +2,7 @@
 #pragma once
 
 #include "measure/verdict.h"
+#include "report/report.h"
 #include "runtime/kept_ports.h"
 #include "runtime/main_loop.h"
 #include "runtime/runtime.h"

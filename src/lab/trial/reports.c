@@ -1,12 +1,51 @@
-/* The pages of rfc2544 and search: the limits that were found, and the trials behind them. */
+/* The limits that rfc2544 and search found, and the trials behind them, as text and as pages. */
 #include <math.h>
 #include <string.h>
 
-#include "lab/trial/html_trials.h"
-#include "report/html_traffic.h"
+#include "lab/trial/rfc2544.h"
+#include "lab/trial/search.h"
 #include "report/page.h"
 #include "report/plot.h"
-#include "report/report.h"
+#include "report/template.h"
+
+/* RFC 2544 demands that a report say which latency it gives. */
+#define RFC2544_LATENCY_WORDS "from before a frame is sent until all of it has come back"
+
+#define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
+
+void report_print_rfc2544(const json_t *report, FILE *out)
+{
+    bool both_ways = json_is_true(json_object_get(report, "bidirectional"));
+    fprintf(out, "RFC 2544, %s", both_ways ? "both ways at once (rates are for each)" : "one way");
+    template_print(out, report,
+                   ", with trials of {trial:s} of {protocol}. Sizes include the FCS.\n");
+    template_print_table(out, "Throughput", json_object_get(report, "throughput"),
+                         "SIZE=frame_size,RATE=pps:pps,LOAD=bps:bit/s,MOST=max_pps:pps,"
+                         "LINE RATE=line_pps:pps,LIMITED BY=limited_by:text");
+    template_print_table(
+        out, "Latency, " RFC2544_LATENCY_WORDS, json_object_get(report, "latency"),
+        "SIZE=frame_size,RATE=pps:pps,LEAST=min:s,MEAN=mean:s,P99=p99:s,WORST=max:s");
+    template_print_table(
+        out, "Frame loss", json_object_get(report, "frame_loss"),
+        "SIZE=frame_size,PERCENT=percent:4,RATE=pps:pps,LOSS=loss:%,LIMITED BY=limited_by:text");
+    template_print_table(
+        out, "Back to back", json_object_get(report, "back_to_back"),
+        "SIZE=frame_size,FRAMES=frames,DEVIATION=stddev:4,RATE=pps:pps,LIMITED BY=limited_by:text");
+    report_print_flows(TRIAL_FLOWS, report, out);
+    report_print_verdict(report, out);
+}
+
+void report_print_search(const json_t *report, FILE *out)
+{
+    template_print(out, report,
+                   "The limits hold up to a scale of {scale:4}: {pps:pps}, {bps:bit/s}. Limited "
+                   "by: {limited_by|}.\n");
+    template_print_table(out, "", json_object_get(report, "trials"),
+                         "SCALE=scale:4,OFFERED=offered_pps:pps,LOSS=loss:%,P99=latency:s,FAILED "
+                         "BY=limited_by:text");
+    report_print_flows(TRIAL_FLOWS, report, out);
+    report_print_verdict(report, out);
+}
 
 static const struct page_field rfc2544_facts[] = {
     {"Traffic", "protocol", FIGURE_TEXT},
@@ -176,7 +215,7 @@ void html_write_rfc2544(const json_t *report, FILE *out)
 {
     static const struct {
         const char *heading, *key;
-        void (*write)(const json_t *rows, FILE *out);
+        report_printer *write;
     } tests[] = {
         {"Throughput", "throughput", write_throughput},
         {"Latency", "latency", write_latency},
@@ -197,13 +236,6 @@ void html_write_rfc2544(const json_t *report, FILE *out)
     html_write_flows(TRIAL_FLOWS, report, out);
 }
 
-static const char *outcome_of(const json_t *trial)
-{
-    if (json_is_true(figure_find(trial, "passed")))
-        return "passed";
-    return is_limited_by_tester(trial) ? "Freshet fell short" : "failed";
-}
-
 static void plot_trials(const json_t *trials, const char *title, const char *path,
                         struct plot_scale y, FILE *out)
 {
@@ -213,7 +245,8 @@ static void plot_trials(const json_t *trials, const char *title, const char *pat
         plot_begin_series(&plot, outcomes[outcome], outcome == 0 ? PLOT_DOTS : PLOT_CROSSES);
         for (size_t i = 0; i < json_array_size(trials); i++) {
             const json_t *trial = json_array_get(trials, i);
-            if (strcmp(outcome_of(trial), outcomes[outcome]) == 0)
+            bool passed = json_is_true(figure_find(trial, "passed"));
+            if (outcome == (passed ? 0 : is_limited_by_tester(trial) ? 2 : 1))
                 plot_add_point(&plot, figure_number(trial, "scale"), figure_number(trial, path));
         }
     }
