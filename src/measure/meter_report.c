@@ -41,11 +41,6 @@ struct summary {
     bool hides_times, hides_loss; /* because equal packets could not be told apart */
 };
 
-static int64_t greater(int64_t a, int64_t b)
-{
-    return a > b ? a : b;
-}
-
 static int by_id(const void *a, const void *b)
 {
     return (int)((const struct row *)a)->id - (int)((const struct row *)b)->id;

@@ -1,10 +1,5 @@
 #include "measure/source_loss.h"
 
-static int64_t greater(int64_t a, int64_t b)
-{
-    return a > b ? a : b;
-}
-
 int64_t source_missing(const struct metered_source *source, const struct sent_source *sent)
 {
     struct flow_counts counts = source ? source->reception.counts : (struct flow_counts){0};

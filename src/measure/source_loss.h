@@ -3,6 +3,11 @@
 
 #include "measure/meter.h"
 
+static inline int64_t greater(int64_t a, int64_t b)
+{
+    return a > b ? a : b;
+}
+
 /* `source` is NULL where nothing arrived, and `sent` for another sender's source. */
 int64_t source_missing(const struct metered_source *source, const struct sent_source *sent);
 

@@ -136,10 +136,8 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !node_quantity(node_member(&flags, "max-outage"), DIMENSION_TIME, 0, LIMIT_SECONDS,
                        &settings->expect.outage) ||
         !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                       &settings->expect.latency)) {
-        flags_explain(line, error);
-        return false;
-    }
+                       &settings->expect.latency))
+        return flags_explain(line, error);
     settings->spins = !relaxed;
     settings->timestamps = (enum timestamps)timestamps;
     settings->threads = (unsigned)threads;

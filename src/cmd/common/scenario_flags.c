@@ -34,7 +34,7 @@ __attribute__((constructor)) static void list_flags(void)
                     find_scenario_flag);
 }
 
-void flags_explain(const struct command_line *line, struct error *error)
+bool flags_explain(const struct command_line *line, struct error *error)
 {
     /* The deepest key of the pointer that is also a flag. */
     char steps[sizeof error->pointer];
@@ -47,12 +47,13 @@ void flags_explain(const struct command_line *line, struct error *error)
             name = strcmp(name, output_kinds[i]->name) == 0 ? output_kinds[i]->keys->flag : name;
         if (flags_has(line, name)) {
             error_prefix(error, "--%s", name);
-            return;
+            return false;
         }
     }
     const char *within_source = strchr(error->place, '.');
     if (within_source && !strstr(within_source, ".file")) /* those errors name the file */
         error_prefix(error, "%s", within_source + 1);
+    return false;
 }
 
 bool flags_name_outputs(const struct command_line *line)
@@ -132,14 +133,12 @@ static bool read_overrides(const struct command_line *line, struct scenario_cont
     for (size_t i = 0; output_kinds[i]; i++)
         add_options(line, output_kinds[i]->keys + 1, SIZE_MAX, context->output_keys);
     add_options(line, output_keys, SIZE_MAX, context->output_keys);
-    bool valid = key_read(&flags, scenario_keys, "seed", &context->seed) &&
-                 key_read(&flags, scale_keys, "scale", &context->scale) &&
-                 key_read(&flags, scenario_keys, "duration", duration) &&
-                 key_read(&flags, scenario_keys, "epoch", epoch) &&
-                 check_outputs(line, context->flag_outputs, error);
-    if (!valid)
-        flags_explain(line, error);
-    return valid;
+    return (key_read(&flags, scenario_keys, "seed", &context->seed) &&
+            key_read(&flags, scale_keys, "scale", &context->scale) &&
+            key_read(&flags, scenario_keys, "duration", duration) &&
+            key_read(&flags, scenario_keys, "epoch", epoch) &&
+            check_outputs(line, context->flag_outputs, error)) ||
+           flags_explain(line, error);
 }
 
 static bool read_either(const struct command_line *line, const char *path, json_t *source,
@@ -157,9 +156,7 @@ static bool read_either(const struct command_line *line, const char *path, json_
         return fail_input(error, "name a scenario file, or describe a source with flags such as "
                                  "--model poisson --rate 10kpps; see --help");
     json_t *root = source ? json_pack("{s[O]}", "sources", source) : json_object();
-    bool valid = scenario_read(root, context, scenario, error);
-    if (!valid)
-        flags_explain(line, error);
+    bool valid = scenario_read(root, context, scenario, error) || flags_explain(line, error);
     json_decref(root);
     return valid;
 }
@@ -187,17 +184,13 @@ bool scenario_from_flags(const struct command_line *line, const char *path,
                          struct scenario_context needs, struct scenario *scenario,
                          struct error *error)
 {
-    json_t *source = NULL;
-    if (source_from_flags(line, &source, error))
-        return read_with_overrides(line, path, source, needs, scenario, error);
-    json_decref(source);
-    return false;
+    json_t *source;
+    return source_from_flags(line, &source, error) &&
+           read_with_overrides(line, path, source, needs, scenario, error);
 }
 
 bool scenario_of_source(const struct command_line *line, json_t *source, struct scenario *scenario,
                         struct error *error)
 {
-    return read_with_overrides(
-        line, NULL, json_incref(source),
-        (struct scenario_context){.needs_sources = true, .needs_outputs = true}, scenario, error);
+    return read_with_overrides(line, NULL, source, NEEDS_TO_RUN, scenario, error);
 }

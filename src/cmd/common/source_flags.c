@@ -3,7 +3,6 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "config/document.h"
-#include "scenario/content_reader.h"
 #include "scenario/source_reader.h"
 #include "util/text.h"
 
@@ -82,8 +81,10 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
         const char *parent;
         const struct key *key = locate(flag->name, &parent);
         json_t *value = value_of(line, key, error);
-        if (!value)
+        if (!value) {
+            json_decref(*source);
             return false;
+        }
         *source = *source ? *source : json_object();
         if (key->type == KEY_OBJECT)
             json_object_update_missing(member_object(*source, key->name), value);

@@ -4,7 +4,6 @@
 
 #include "cmd/freshet/report_files.h"
 #include "measure/verdict.h"
-#include "report/report.h"
 #include "util/json_build.h"
 #include "util/log.h"
 

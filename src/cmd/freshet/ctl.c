@@ -25,10 +25,8 @@ static bool build_start(struct request *request, struct error *error)
 {
     const struct command_line *line = request->line;
     json_t *source;
-    if (!source_from_flags(line, &source, error)) {
-        json_decref(source);
+    if (!source_from_flags(line, &source, error))
         return false;
-    }
     if (source)
         json_object_set_new(request->params, "sources", json_pack("[o]", source));
     if ((source != NULL) == (line->word_count > 1))

@@ -2,7 +2,6 @@
 #include "lab/fleet/fleet.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 
 #include "cmd/common/run_flags.h"
@@ -10,9 +9,7 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "report/report.h"
-#include "runtime/settings.h"
 #include "util/log.h"
-#include "util/text.h"
 
 static const struct flag own_flags[] = {
     {"hosts", 0, "NODESET", "the hosts, as clush takes them: gen[1-4]"},
@@ -74,10 +71,8 @@ static bool read_plan(const struct command_line *line, struct fleet_plan *plan, 
         !node_span(node_member(&flags, "lead"), &plan->lead) ||
         !node_date(node_member(&flags, "start-at"), &plan->start_at) ||
         !node_span(node_member(&flags, "max-skew"), &plan->max_skew) ||
-        !node_span(node_member(&flags, "host-timeout"), &plan->job.timeout)) {
-        flags_explain(line, error);
-        return false;
-    }
+        !node_span(node_member(&flags, "host-timeout"), &plan->job.timeout))
+        return flags_explain(line, error);
     return plan->job.timeout >= SECOND ||
            fail_input(
                error,
@@ -91,9 +86,7 @@ static bool check_run(const struct command_line *line, const char *path, uint64_
     struct run_settings settings;
     struct scenario scenario;
     if (!run_settings_from_flags(line, &settings, error) ||
-        !scenario_from_flags(
-            line, path, (struct scenario_context){.needs_sources = true, .needs_outputs = true},
-            &scenario, error))
+        !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
         return false;
     bool is_piped = scenario_uses_standard_output(&scenario);
     *seed = scenario.seed;
@@ -106,20 +99,17 @@ static int run_fleet(const struct command_line *line)
 {
     struct error error;
     struct fleet_plan plan;
-    struct fleet fleet;
     uint64_t seed;
     if (!read_plan(line, &plan, &error) || !check_run(line, plan.job.scenario, &seed, &error) ||
         !report_files_check(line, &error))
         return log_failure(&error);
     plan.job.arguments = list_arguments(line, seed);
     command_begin(line, "run");
-    bool ran = fleet_run(&fleet, &plan, &error);
-    json_decref(plan.job.arguments);
-    if (!ran)
-        return command_abort(line, "run", &error);
     enum status status;
-    json_t *report = fleet_report(&fleet, &plan, &status);
-    fleet_free(&fleet);
+    json_t *report = fleet_run(&plan, &status, &error);
+    json_decref(plan.job.arguments);
+    if (!report)
+        return command_abort(line, "run", &error);
     if (status == STATUS_FAILED)
         command_note_failure(report, "not every host ran to the end");
     bool is_silent = !json_object_get(report, "seed") && !flags_has(line, "json");

@@ -11,7 +11,6 @@
 #include "measure/verdict.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
-#include "runtime/settings.h"
 #include "trace/pcap/link_types.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -161,9 +160,7 @@ static bool configure(struct listener *listener, struct error *error)
                  node_quantity(node_member(&flags, "interval"), DIMENSION_TIME, 1e-6,
                                LIMIT_SECONDS / 256, &interval);
     listener->interval = nanos_from_seconds(interval);
-    if (!valid)
-        flags_explain(line, error);
-    return valid;
+    return valid || flags_explain(line, error);
 }
 
 static int receive(const struct command_line *line)

@@ -93,14 +93,10 @@ static int replay(const struct command_line *line)
     struct error error;
     struct run_settings settings;
     struct scenario scenario;
-    if (!check_usage(line, &error) || !run_settings_from_flags(line, &settings, &error))
+    if (!check_usage(line, &error) || !run_settings_from_flags(line, &settings, &error) ||
+        !scenario_of_source(line, describe_source(line), &scenario, &error))
         return log_failure(&error);
     settings.tolerance = fmin(settings.tolerance, MOST_TOLERANCE);
-    json_t *source = describe_source(line);
-    bool valid = scenario_of_source(line, source, &scenario, &error);
-    json_decref(source);
-    if (!valid)
-        return log_failure(&error);
     int status = foreground_run(line, "replay", &settings, &scenario);
     scenario_free(&scenario);
     return status;

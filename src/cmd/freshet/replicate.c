@@ -26,10 +26,8 @@ static bool check_usage(const struct command_line *line, const char *path,
 {
     static const char *const for_one_run[] = {"html", "junit", "shard", "start-at"};
     struct node flags = node_root(line->flags, NULL, error);
-    if (!node_whole(node_member(&flags, "replications"), 2, LIMIT_REPLICATIONS, count)) {
-        flags_explain(line, error);
-        return false;
-    }
+    if (!node_whole(node_member(&flags, "replications"), 2, LIMIT_REPLICATIONS, count))
+        return flags_explain(line, error);
     for (size_t i = 0; i < LENGTH(for_one_run); i++)
         if (flags_has(line, for_one_run[i]))
             return fail_input(error, "--%s is for a single run; remove it, or --replications",
@@ -74,9 +72,7 @@ static bool run_again(struct series_of_runs *series, const struct command_line *
     struct scenario scenario;
     json_object_set_new(line->flags, "seed",
                         json_integer((json_int_t)(seed % ((uint64_t)LIMIT_EXACT + 1))));
-    if (!scenario_from_flags(
-            line, path, (struct scenario_context){.needs_sources = true, .needs_outputs = true},
-            &scenario, &series->error))
+    if (!scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, &series->error))
         return false;
     bool ran = run_once(series, &scenario);
     scenario_free(&scenario);

@@ -153,8 +153,9 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
             "name the two ports: one -i IFACE to send on, and one --receive IFACE; see --help");
     test->ports[0] = flags_text(line, "interface");
     test->ports[1] = flags_text(line, "receive");
-    json_t *forward = NULL;
-    bool valid = source_from_flags(line, &forward, error);
+    json_t *forward;
+    if (!source_from_flags(line, &forward, error))
+        return false;
     forward = forward ? forward : json_object();
     json_object_update_missing_new(forward, json_pack("{s{}}", "packet"));
     json_t *packet = json_object_get(forward, "packet");
@@ -172,7 +173,7 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
                                           : json_integer((json_int_t)random_fresh_seed()));
     if (both_ways)
         json_array_append_new(json_object_get(test->scenario, "sources"), reversed(forward));
-    return valid;
+    return true;
 }
 
 static bool configure(struct rfc2544 *test, const struct command_line *line)
@@ -188,16 +189,14 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         !node_whole(node_member(&flags, "repeats"), 1, LIMIT_TRIAL_REPEATS, &test->burst_repeats) ||
         !node_whole(node_member(&flags, "count"), 1, LIMIT_COPIES, &count) ||
         (test->max_rate.value == 0 &&
-         !node_fail(node_member(&flags, "max-rate"), "give a rate above 0"))) {
-        flags_explain(line, error);
-        return false;
-    }
+         !node_fail(node_member(&flags, "max-rate"), "give a rate above 0")))
+        return flags_explain(line, error);
     if (!read_list(test, line, "tests", "throughput,latency,frame_loss,back_to_back", read_test) ||
         !describe_scenario(test, line, count, error) || !rfc2544_read_frames(test) ||
         !read_list(test, line, "sizes", STANDARD_SIZES,
                    flags_has(line, "sizes") ? read_size : read_standard_size) ||
         !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
-        !trials_from_flags(&test->trials, line) || !trials_open(&test->trials))
+        !trials_from_flags(&test->trials, line))
         return false;
     test->trials.settings.must_cross = true;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */

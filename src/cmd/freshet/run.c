@@ -24,9 +24,7 @@ static int run(const struct command_line *line)
     struct run_settings settings;
     struct scenario scenario;
     if (!command_file(line, &path, &error) || !run_settings_from_flags(line, &settings, &error) ||
-        !scenario_from_flags(
-            line, path, (struct scenario_context){.needs_sources = true, .needs_outputs = true},
-            &scenario, &error))
+        !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, &error))
         return log_failure(&error);
     for (size_t i = 0; i < scenario.source_count; i++)
         if (scenario.sources[i]->starts_paused)

@@ -8,57 +8,48 @@
 #include "cmd/freshet/trial_flags.h"
 #include "util/log.h"
 
-struct scenario_source {
-    const struct command_line *line;
-    const char *path;
-};
-
-static bool load(void *context, struct scenario_context needs, struct scenario *scenario,
+static bool load(const void *context, struct scenario_context needs, struct scenario *scenario,
                  struct error *error)
 {
-    const struct scenario_source *source = context;
-    return scenario_from_flags(source->line, source->path, needs, scenario, error);
+    const struct command_line *line = context;
+    const char *path;
+    return command_file(line, &path, error) &&
+           scenario_from_flags(line, path, needs, scenario, error);
 }
 
-static bool configure(struct search *search, struct scenario_source *source, struct error *error)
+static bool configure(struct search *search, const struct command_line *line, struct error *error)
 {
-    const struct command_line *line = source->line;
+    const char *path;
     struct node flags = node_root(line->flags, NULL, error);
-    if (!command_file(line, &source->path, error) || !report_files_check(line, error))
+    if (!command_file(line, &path, error) || !report_files_check(line, error))
         return false;
-    if (source->path && strcmp(source->path, "-") == 0)
+    if (path && strcmp(path, "-") == 0)
         return fail_input(
             error,
             "each trial reads the scenario again, so it cannot be standard input; name a file");
     if (!node_quantity(node_member(&flags, "max-scale"), DIMENSION_NONE, 1e-6, LIMIT_FACTOR,
-                       &search->max_scale)) {
-        flags_explain(line, error);
-        return false;
-    }
+                       &search->max_scale))
+        return flags_explain(line, error);
     /* This finds the files that it reads, which no report may replace. */
     struct scenario scenario;
-    if (!scenario_from_flags(
-            line, source->path,
-            (struct scenario_context){.needs_sources = true, .needs_outputs = true}, &scenario,
-            error))
+    if (!scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
         return false;
     scenario_free(&scenario);
-    return trials_from_flags(&search->trials, line) && trials_open(&search->trials);
+    return trials_from_flags(&search->trials, line);
 }
 
 static int run(const struct command_line *line)
 {
-    struct scenario_source source = {.line = line};
     struct search search = {
         .trials = {.duration = 10 * SECOND,
                    .resolution = 0.01,
                    .judged = flags_text(line, "judge")},
         .load = load,
-        .source = &source,
+        .source = line,
         .varied = flags_text(line, "vary"),
         .max_scale = 10000,
     };
-    if (!configure(&search, &source, &search.trials.error))
+    if (!configure(&search, line, &search.trials.error))
         return log_failure(&search.trials.error);
     command_begin(line, "search");
     json_t *report = json_object();

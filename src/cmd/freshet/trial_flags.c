@@ -38,10 +38,8 @@ bool trials_from_flags(struct trials *trials, const struct command_line *line)
     trials->settle = nanos_min(FULL_SETTLE, trials->duration / (FULL_TRIAL / FULL_SETTLE));
     trials->learning_wait =
         nanos_min(FULL_LEARNING_WAIT, trials->duration / (FULL_TRIAL / FULL_LEARNING_WAIT));
-    if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle)) {
-        flags_explain(line, error);
-        return false;
-    }
+    if (!valid || !node_span(node_member(&flags, "settle"), &trials->settle))
+        return flags_explain(line, error);
     /* Catching up after a stall would hit the device with a burst that nobody asked for. */
     if (!flags_has(line, "max-lag"))
         trials->settings.max_lag = MILLISECOND;
@@ -50,5 +48,5 @@ bool trials_from_flags(struct trials *trials, const struct command_line *line)
     if (!flags_has(line, "linger"))
         trials->settings.linger = nanos_min(
             FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
-    return true;
+    return trials_open(trials);
 }

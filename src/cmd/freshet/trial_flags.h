@@ -6,5 +6,5 @@
 
 extern const struct flag trial_flags[];
 
-/* `duration` and `resolution` hold the command's defaults. */
+/* It opens them too. `duration` and `resolution` hold the command's defaults. */
 bool trials_from_flags(struct trials *trials, const struct command_line *line);

@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "runtime/shard.h"
+#include "util/limits.h"
 #include "util/text.h"
 #include "util/text_file.h"
 

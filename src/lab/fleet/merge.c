@@ -14,22 +14,22 @@
 #define AGAIN "give what `freshet run --shard I/N --json` printed"
 
 /* NOLINTNEXTLINE(misc-no-recursion): the JSON parser bounds the depth */
-static bool is_sound(json_t *value)
+static bool is_valid(json_t *value)
 {
-    bool sound = json_is_string(value) ? text_is_printable(json_string_value(value))
+    bool valid = json_is_string(value) ? text_is_printable(json_string_value(value))
                                        : json_integer_value(value) >= 0;
     const char *key;
     json_t *member;
     json_object_foreach (value, key, member) {
-        sound = sound && text_is_printable(key) && is_sound(member);
+        valid = valid && text_is_printable(key) && is_valid(member);
     }
-    for (size_t i = 0; sound && i < json_array_size(value); i++)
-        sound = is_sound(json_array_get(value, i));
+    for (size_t i = 0; valid && i < json_array_size(value); i++)
+        valid = is_valid(json_array_get(value, i));
     json_t *bins = json_object_get(value, "histogram");
     struct histogram *scratch = bins ? must_allocate(1, sizeof *scratch) : NULL;
-    sound = sound && (!bins || histogram_add_json(scratch, bins));
+    valid = valid && (!bins || histogram_add_json(scratch, bins));
     free(scratch);
-    return sound;
+    return valid;
 }
 
 static bool adds_up(const json_t *report)
@@ -52,7 +52,7 @@ static bool check_form(json_t *report, struct error *error)
                        "packets", "bytes", "dropped", "skipped", "impaired", "lateness", "max",
                        "sources", "outputs") < 0)
         return fail_input(error, "is damaged, or is no run's report (%s); " AGAIN, failure.text);
-    if (!is_sound(report))
+    if (!is_valid(report))
         return fail_input(error, "is damaged: it has a negative count, a control character or a "
                                  "broken histogram; " AGAIN);
     if (!adds_up(report))

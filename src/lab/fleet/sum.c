@@ -216,10 +216,12 @@ static const char *add_times(json_t *indexes, const struct statistic *row, json_
     bool is_first = !json_is_number(json_object_get(sum, "max"));
     bool has_bins = json_object_get(sum, "histogram") && json_object_get(part, "histogram");
     if (is_first)
-        return json_object_update_new(sum, json_deep_copy(part)) == 0 ? NULL : row->name;
-    if (add_object(indexes, row->members, sum, part) || (has_bins && !add_histograms(sum, part)))
+        json_object_update_new(sum, json_deep_copy(part));
+    else if (add_object(indexes, row->members, sum, part) ||
+             (has_bins && !add_histograms(sum, part)))
         return row->name;
-    if (!has_bins) { /* past the receiver's limit on them. Percentiles alone cannot be added */
+    if (!is_first &&
+        !has_bins) { /* past the receiver's limit on them. Percentiles alone cannot be added */
         json_object_update_new(sum, json_pack("{sn sn sn}", "mean", "p50", "p99"));
         json_object_del(sum, "histogram");
     }
@@ -245,8 +247,8 @@ static const char *add_member(json_t *indexes, const struct statistic *row, json
     case MERGE_SAME:
         return json_equal(own, part) ? NULL : key;
     case MERGE_STATE:
-        return json_object_set(sum, key, severity(part) > severity(own) ? part : own) == 0 ? NULL
-                                                                                           : key;
+        json_object_set(sum, key, severity(part) > severity(own) ? part : own);
+        break;
     case MERGE_MEMBERS:
         return json_is_object(own) ? add_object(indexes, row->members, own, part) : key;
     case MERGE_TIMES:
@@ -298,10 +300,10 @@ static void prune(json_t *indexes, const struct statistic *rows, json_t *value)
     json_object_foreach_safe(value, next, key, member)
     {
         const struct statistic *row = stats_find(rows, key);
-        json_t *told = json_object_get(indexes, "told");
+        json_t *warned = json_object_get(indexes, "warned");
         if (row && row->members)
             prune(indexes, row->members, member);
-        if (!row && !json_object_get(told, key) && json_object_set(told, key, json_true()) == 0)
+        if (!row && !json_object_get(warned, key) && json_object_set(warned, key, json_true()) == 0)
             log_warning("this version has no rule for adding \"%.60s\", so the sum leaves it out",
                         key);
         if (!row || row->merge == MERGE_OMIT)
@@ -313,7 +315,7 @@ static void prune(json_t *indexes, const struct statistic *rows, json_t *value)
 
 const char *sum_add(json_t *indexes, json_t *sum, json_t *report)
 {
-    json_object_update_missing_new(indexes, json_pack("{s{}}", "told"));
+    json_object_update_missing_new(indexes, json_pack("{s{}}", "warned"));
     if (!json_object_get(report, "received"))
         json_object_set(report, "without_receiver", json_object_get(report, "packets"));
     prune(indexes, run_rows, report);

@@ -136,7 +136,7 @@ static bool run_at(struct rfc2544 *test, double pps, nanos duration, struct tria
 {
     test->pps = pps;
     test->duration = duration;
-    if (!trial_run(&test->trials, make_scenario, test, trial))
+    if (!trial_run(&test->trials, trial))
         return false;
     trial->pps /= directions(test);
     trial->offered_pps = pps * trial->offered_share;
@@ -173,7 +173,7 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
     struct trial trial;
     bool is_dead[] = {true, directions(test) > 1};
     for (int tries = 0; tries < ATTEMPTS && (is_dead[0] || is_dead[1]); tries++) {
-        if (!trial_warm_up(&test->trials, make_learning_scenario, test, &trial))
+        if (!trial_warm_up(&test->trials, make_learning_scenario, &trial))
             return false;
         for (size_t i = 0; i < LENGTH(is_dead); i++)
             is_dead[i] &= trial.is_silent[i];
@@ -276,8 +276,8 @@ static bool find_frame_loss(struct rfc2544 *test, json_t *list)
                             100 * pps / test->max_pps, "pps", pps, "loss", json_figure(trial.loss),
                             "limited_by", limit_name(fell_short ? trial.limited_by : LIMIT_NONE)));
         clean = trial.lost == 0 ? clean + 1 : 0;
-        if (tenths == 10 &&
-            pps > 0) /* steps above what the generator can send would all be alike */
+        /* Steps above what the generator can send would all be alike. */
+        if (tenths == 10 && pps > 0)
             top = pps;
     }
     return true;
@@ -404,6 +404,8 @@ bool rfc2544_run(struct rfc2544 *test, json_t *report)
                                              "latency", "frame_loss", "back_to_back", "verdict"));
     struct verdict *verdict = verdict_create();
     report_set(report, "protocol", json_string(test->protocol));
+    test->trials.context = test;
+    test->trials.make = make_scenario;
     test->trials.learn = make_learning_scenario;
     /* A size that cannot be sent is refused now, and not an hour in. */
     bool ran = true;

@@ -78,31 +78,26 @@ static bool make_learning_scenario(void *context, struct scenario *scenario, str
     return true;
 }
 
-/* A router loses packets while it asks for its neighbours, which would fail the first trial. */
-static bool let_device_learn(struct search *search, double scale)
-{
-    search->scale = scale;
-    snprintf(search->trials.label, sizeof search->trials.label, "learning");
-    struct trial ignored;
-    return trial_warm_up(&search->trials, make_learning_scenario, search, &ignored);
-}
-
 bool search_run(struct search *search, json_t *report)
 {
     struct trials *trials = &search->trials;
-    struct bracket bracket =
-        bracket_make(1, LEAST_SCALE < search->max_scale ? LEAST_SCALE : search->max_scale,
-                     search->max_scale, trials->resolution);
+    struct bracket bracket = bracket_make(1, fmin(LEAST_SCALE, search->max_scale),
+                                          search->max_scale, trials->resolution);
     struct trial best = {0};
     double best_scale = 0;
     json_t *list = json_array();
-    bool ran = let_device_learn(search, bracket_next(&bracket));
+    struct trial trial;
+    trials->context = search;
+    trials->make = make_scenario;
+    /* A router loses packets while it asks for its neighbours, which would fail the first trial. */
+    search->scale = bracket_next(&bracket);
+    snprintf(trials->label, sizeof trials->label, "learning");
+    bool ran = trial_warm_up(trials, make_learning_scenario, &trial);
     while (ran && (search->scale = bracket_next(&bracket)) > 0) {
-        struct trial trial;
         snprintf(trials->label, sizeof trials->label, "scale %.4g", search->scale);
         trials->trials_left = bracket_trials_left(&bracket);
         trials->has_only_failed = bracket.limited_by == LIMIT_DEVICE && !trials->has_passed;
-        ran = trial_run(trials, make_scenario, search, &trial);
+        ran = trial_run(trials, &trial);
         if (!ran)
             break;
         json_t *entry = json_pack("{sf}", "scale", search->scale);

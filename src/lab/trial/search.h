@@ -5,9 +5,9 @@
 
 struct search {
     struct trials trials;
-    bool (*load)(void *source, struct scenario_context needs, struct scenario *scenario,
+    bool (*load)(const void *source, struct scenario_context needs, struct scenario *scenario,
                  struct error *error);
-    void *source;       /* of the scenario, which each trial loads again */
+    const void *source; /* of the scenario, which each trial loads again */
     const char *varied; /* a glob, or NULL for every source */
     double max_scale;
 

@@ -169,11 +169,9 @@ static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *ar
 static bool wait_in_loop(struct trials *trials)
 {
     struct event *timer = event_new(trials->loop.base, -1, EV_PERSIST, show_progress, trials);
-    if (timer)
-        evtimer_add(timer, &(struct timeval){.tv_sec = 1});
+    evtimer_add(timer, &(struct timeval){.tv_sec = 1});
     event_base_dispatch(trials->loop.base);
-    if (timer)
-        event_free(timer);
+    event_free(timer);
     return !trials->loop.was_interrupted ||
            fail_running(&trials->error, "interrupted; the results so far are in the report");
 }
@@ -215,11 +213,10 @@ static bool measure(struct trials *trials, struct runtime *runtime, nanos durati
     return true;
 }
 
-static bool run_once(struct trials *trials, scenario_maker *make, void *context,
-                     struct trial *trial)
+static bool run_once(struct trials *trials, scenario_maker *make, struct trial *trial)
 {
     struct scenario scenario;
-    if (!make(context, &scenario, &trials->error))
+    if (!make(trials->context, &scenario, &trials->error))
         return false;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
@@ -238,22 +235,22 @@ static bool run_once(struct trials *trials, scenario_maker *make, void *context,
     return measured;
 }
 
-bool trial_warm_up(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+bool trial_warm_up(struct trials *trials, scenario_maker *make, struct trial *trial)
 {
     *trial = (struct trial){.is_warm_up = true};
     trials->last_ended = clock_monotonic();
-    return run_once(trials, make, context, trial);
+    return run_once(trials, make, trial);
 }
 
 /* The phases of RFC 2544, section 23. The run itself waits for the residual frames. */
-static bool attempt(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+static bool attempt(struct trials *trials, struct trial *trial)
 {
     trials->number++;
     bool is_ready = pause_for(trials, trials->settle) &&
-                    (!trials->learn || (trial_warm_up(trials, trials->learn, context, trial) &&
+                    (!trials->learn || (trial_warm_up(trials, trials->learn, trial) &&
                                         pause_for(trials, trials->learning_wait)));
     *trial = (struct trial){0};
-    return is_ready && run_once(trials, make, context, trial);
+    return is_ready && run_once(trials, trials->make, trial);
 }
 
 static void log_trial(const struct trials *trials, const struct trial *trial, bool repeats)
@@ -271,13 +268,12 @@ static void log_trial(const struct trials *trials, const struct trial *trial, bo
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }
 
-static bool run_past_stalls(struct trials *trials, scenario_maker *make, void *context,
-                            struct trial *trial)
+static bool run_past_stalls(struct trials *trials, struct trial *trial)
 {
     struct trial first = {0};
     trials->last_ended = clock_monotonic();
     for (int tries = 1;; tries++) {
-        if (!attempt(trials, make, context, trial))
+        if (!attempt(trials, trial))
             return false;
         bool repeats = trial->may_be_own_fault && tries < ATTEMPTS;
         trials->trials_left = fmax(trials->trials_left - !repeats, 0);
@@ -302,10 +298,10 @@ static bool run_past_stalls(struct trials *trials, scenario_maker *make, void *c
 }
 
 /* A few packets could pass any lossy device by luck, so a small trial must pass several times. */
-bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial)
+bool trial_run(struct trials *trials, struct trial *trial)
 {
     for (uint64_t packets = 0; packets < CONVINCING_PACKETS;) {
-        if (!run_past_stalls(trials, make, context, trial))
+        if (!run_past_stalls(trials, trial))
             return false;
         if (trial->limited_by || !trials->has_only_failed)
             return true;

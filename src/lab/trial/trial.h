@@ -28,7 +28,9 @@ struct trials {
     struct kept_ports ports;
     nanos duration, settle;
     nanos learning_wait;
+    scenario_maker *make;
     scenario_maker *learn; /* the trickle before each trial, or NULL */
+    void *context;         /* of both */
     double resolution;
     const char *judged; /* a glob, or NULL for every source */
     const char *clock;
@@ -64,10 +66,10 @@ void trials_close(struct trials *trials);
 
 /* Repeats it where the host, and not the device, may have failed it. False after an error or a
  * signal. */
-bool trial_run(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
+bool trial_run(struct trials *trials, struct trial *trial);
 
 /* A run that is not judged, or logged. False after an error or a signal. */
-bool trial_warm_up(struct trials *trials, scenario_maker *make, void *context, struct trial *trial);
+bool trial_warm_up(struct trials *trials, scenario_maker *make, struct trial *trial);
 
 json_t *trial_describe(const struct trial *trial);
 
