@@ -1,5 +1,4 @@
 /* A report as JSON. Its flows are written one by one, and never all held as objects. */
-#include <string.h>
 #include <unistd.h>
 
 #include "measure/flow_list.h"

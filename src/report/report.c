@@ -5,11 +5,6 @@
 #include "measure/verdict.h"
 #include "util/text.h"
 
-bool report_passed(const json_t *report)
-{
-    return !json_is_false(json_object_get(json_object_get(report, "verdict"), "passed"));
-}
-
 bool report_is_judged(const json_t *report)
 {
     const json_t *checks = json_object_get(json_object_get(report, "verdict"), "checks");

@@ -31,9 +31,6 @@ static inline const char *report_text(const json_t *object, const char *key)
     return text ? text : "";
 }
 
-/* These take a finished report, which passes where it has no verdict. */
-bool report_passed(const json_t *report);
-
 /* Whether any limit was set on what arrives. */
 bool report_is_judged(const json_t *report);
 

@@ -1,6 +1,9 @@
+#include <string.h>
+
 #include "report/prometheus.h"
 #include "report/rates.h"
 #include "report/report.h"
+#include "report/template.h"
 #include "test.h"
 
 static json_t *scraped(int packets, int dropped, json_t *previous)
@@ -43,4 +46,19 @@ TEST(rates_cover_only_the_time_between_two_reports)
     CHECK(first_source(rates, "lateness") == 0.5);
     CHECK(first_source(rates, "loss") == 0.125);
     json_decref(rates);
+}
+
+TEST(a_template_words_what_was_measured_and_nothing_else)
+{
+    json_t *report = test_json("{'name':'a\\u001b{b}','packets':1234,'lost':0,'loss':null,"
+                               "'latency':{'max':0.002},'rows':[{'id':1},{'id':22},{'id':3}]}")
+                         .json;
+    char text[200];
+    FILE *out = fmemopen(text, sizeof text, "w");
+    template_print(out, report, "{name} {packets} {latency.max:s} {loss:%} {pps:pps|none}\n");
+    template_print_nonzero(out, report, "{lost} of {packets}\n");
+    template_print_rows(out, json_object_get(report, "rows"), 2, 3, "NAME=name:text,NUMBER=id");
+    fclose(out);
+    CHECK(strcmp(text, "a?{b} 1,234 2 ms - none\nNAME  NUMBER\n-          1\n-         22\n"
+                       "... and 1 more, which --json lists\n") == 0);
 }

@@ -4,6 +4,7 @@
 
 #include "cmd/freshet/report_files.h"
 #include "measure/verdict.h"
+#include "report/figure.h"
 #include "util/json_build.h"
 #include "util/log.h"
 
@@ -31,8 +32,8 @@ int command_conclude(const struct command_line *line, const char *command, json_
                      report_printer *print_text, FILE *out)
 {
     struct error error;
-    bool passed = report_passed(report);
-    bool written = report_files_write(line, command, report, &error);
+    bool passed = !json_is_false(figure_find(report, "verdict.passed"));
+    bool written = report_files_write(line, command, report, false, &error);
     if (!written)
         command_note_failure(report, error.text);
     /* Standard error may be about to hold the JSON, which must stay one object. */
@@ -44,7 +45,7 @@ int command_conclude(const struct command_line *line, const char *command, json_
     if (!printed)
         command_note_failure(report, "cannot print the report");
     if (!written || !printed)
-        report_files_replace(line, command, report);
+        report_files_write(line, command, report, true, &(struct error){0});
     json_decref(report);
     /* Standard output is checked at the end, but the report may have gone elsewhere. */
     if (!printed && out != stdout && written)
@@ -63,10 +64,7 @@ static void leave_only_error(const struct command_line *line, const char *comman
 {
     json_t *report = json_pack("{so}", "verdict", stats_finish(verdict_rows, verdict_create()));
     command_note_failure(report, text);
-    if (is_final)
-        report_files_write(line, command, report, &(struct error){0});
-    else
-        report_files_replace(line, command, report);
+    report_files_write(line, command, report, !is_final, &(struct error){0});
     json_decref(report);
 }
 
@@ -80,21 +78,6 @@ int command_abort(const struct command_line *line, const char *command, const st
     if (error->status == STATUS_FAILED)
         leave_only_error(line, command, error->text, true);
     return log_failure(error);
-}
-
-int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
-                            report_printer *print_text, struct trials *trials, bool ran)
-{
-    json_object_set(report, "flows", trials->flows);
-    if (!ran)
-        command_note_failure(report, trials->error.text);
-    trials_close(trials);
-    if (!ran && trials->count <= 1 && !trials->loop.was_interrupted) {
-        json_decref(report);
-        return command_abort(line, command, &trials->error);
-    }
-    int status = command_conclude(line, command, report, print_text, stdout);
-    return ran ? status : log_failure(&trials->error);
 }
 
 bool command_file(const struct command_line *line, const char **path, struct error *error)

@@ -38,10 +38,5 @@ void command_begin(const struct command_line *line, const char *command);
  * where an earlier run's pass would mislead. Returns its status. */
 int command_abort(const struct command_line *line, const char *command, const struct error *error);
 
-/* As command_conclude() after trials, which it closes. Where they did not run to the end, it says
- * why. */
-int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
-                            report_printer *print_text, struct trials *trials, bool ran);
-
 /* The command's one file, or NULL in `*path` where it has none. */
 bool command_file(const struct command_line *line, const char **path, struct error *error);

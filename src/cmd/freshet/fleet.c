@@ -8,7 +8,6 @@
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
-#include "report/report.h"
 #include "util/log.h"
 
 static const struct flag own_flags[] = {

@@ -5,7 +5,6 @@
 
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
-#include "report/report.h"
 #include "util/log.h"
 #include "util/text.h"
 #include "util/text_file.h"

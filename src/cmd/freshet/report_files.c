@@ -45,9 +45,6 @@ static void write_html(const json_t *report, const char *command, FILE *out)
             report_write_html(report, command, bodies[i].write, out);
 }
 
-static void (*const writers[])(const json_t *report, const char *command,
-                               FILE *out) = {write_html, report_write_junit};
-
 static bool is_same_file(const struct stat *file, const char *other)
 {
     struct stat status;
@@ -120,38 +117,29 @@ bool report_files_spare_outputs(const struct command_line *line, const struct sc
     return true;
 }
 
-static bool write_one(const char *path, size_t kind, const char *command, const json_t *report,
-                      struct error *error)
+static bool write_one(const struct flag *flag, const char *path, const char *command,
+                      const json_t *report, struct error *error)
 {
     /* Some commands read a scenario's files only after their first check. */
-    if (!spares_inputs(report_file_flags[kind].name, path, error))
+    if (!spares_inputs(flag->name, path, error))
         return false;
     FILE *file = fopen(path, "we");
     if (file)
-        writers[kind](report, command, file);
+        (strcmp(flag->name, "html") == 0 ? write_html : report_write_junit)(report, command, file);
     bool is_whole = file && !ferror(file);
     return (file && fclose(file) == 0 && is_whole) ||
            fail_running(error, "cannot write %s: %s", path, strerror(errno));
 }
 
 bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
-                        struct error *error)
+                        bool only_replaces, struct error *error)
 {
     bool written = true;
-    for (size_t kind = 0; kind < LENGTH(writers); kind++) {
-        const char *path = flags_text(line, report_file_flags[kind].name);
-        written &= !path || write_one(path, kind, command, report, error);
+    for (const struct flag *flag = report_file_flags; flag->name; flag++) {
+        const char *path = flags_text(line, flag->name);
+        struct stat status;
+        if (path && (!only_replaces || (lstat(path, &status) == 0 && S_ISREG(status.st_mode))))
+            written &= write_one(flag, path, command, report, error);
     }
     return written;
-}
-
-void report_files_replace(const struct command_line *line, const char *command,
-                          const json_t *report)
-{
-    for (size_t kind = 0; kind < LENGTH(writers); kind++) {
-        const char *path = flags_text(line, report_file_flags[kind].name);
-        struct stat status;
-        if (path && lstat(path, &status) == 0 && S_ISREG(status.st_mode))
-            write_one(path, kind, command, report, &(struct error){0});
-    }
 }

@@ -14,9 +14,6 @@ bool report_files_check(const struct command_line *line, struct error *error);
 bool report_files_spare_outputs(const struct command_line *line, const struct scenario *scenario,
                                 struct error *error);
 
+/* With `only_replaces`, it writes only over plain files that are there already. */
 bool report_files_write(const struct command_line *line, const char *command, const json_t *report,
-                        struct error *error);
-
-/* The same, but only over plain files that are there already, and with no error. */
-void report_files_replace(const struct command_line *line, const char *command,
-                          const json_t *report);
+                        bool only_replaces, struct error *error);

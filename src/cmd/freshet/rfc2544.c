@@ -5,9 +5,8 @@
 
 #include "cmd/common/run_flags.h"
 #include "cmd/common/scenario_flags.h"
-#include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
-#include "cmd/freshet/trial_flags.h"
+#include "cmd/freshet/trials.h"
 #include "report/report.h"
 #include "util/log.h"
 #include "util/text.h"

@@ -3,9 +3,8 @@
 
 #include "cmd/common/run_flags.h"
 #include "cmd/common/scenario_flags.h"
-#include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
-#include "cmd/freshet/trial_flags.h"
+#include "cmd/freshet/trials.h"
 #include "util/log.h"
 
 static bool load(const void *context, struct scenario_context needs, struct scenario *scenario,

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <jansson.h>
-#include <stdbool.h>
 
 /*
  * Returns NULL, or the key of a member that cannot be added. The sum is then of no use.

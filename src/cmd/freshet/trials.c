@@ -1,9 +1,10 @@
-#include "cmd/freshet/trial_flags.h"
+#include "cmd/freshet/trials.h"
 
 #include <math.h>
 
 #include "cmd/common/run_flags.h"
 #include "cmd/common/scenario_flags.h"
+#include "util/log.h"
 
 /* RFC 2544's waits around a trial of 60 s. Shorter trials wait in proportion. */
 #define FULL_TRIAL (60 * SECOND)
@@ -49,4 +50,19 @@ bool trials_from_flags(struct trials *trials, const struct command_line *line)
         trials->settings.linger = nanos_min(
             FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
     return trials_open(trials);
+}
+
+int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,
+                            report_printer *print_text, struct trials *trials, bool ran)
+{
+    json_object_set(report, "flows", trials->flows);
+    if (!ran)
+        command_note_failure(report, trials->error.text);
+    trials_close(trials);
+    if (!ran && trials->count <= 1 && !trials->loop.was_interrupted) {
+        json_decref(report);
+        return command_abort(line, command, &trials->error);
+    }
+    int status = command_conclude(line, command, report, print_text, stdout);
+    return ran ? status : log_failure(&trials->error);
 }
