@@ -32,14 +32,15 @@ struct task {
 static struct {
     pthread_mutex_t mutex;
     pthread_cond_t loop_may_go;
-    struct task *current, *lock_holder, *spare;
-    TAILQ_HEAD(, task) waiting;
+    struct task *current, *lock_holder;
+    TAILQ_HEAD(, task) waiting, spares;
     size_t count;
     int event_fd;
     struct event *wake;
 } tasks = {.mutex = PTHREAD_MUTEX_INITIALIZER,
            .loop_may_go = PTHREAD_COND_INITIALIZER,
-           .waiting = TAILQ_HEAD_INITIALIZER(tasks.waiting)};
+           .waiting = TAILQ_HEAD_INITIALIZER(tasks.waiting),
+           .spares = TAILQ_HEAD_INITIALIZER(tasks.spares)};
 
 static _Thread_local struct task *self;
 
@@ -132,7 +133,15 @@ static void give_up_lock(void)
         call_loop();
 }
 
-/* One thread is kept for the next task, since making one disturbs the workers' memory maps. */
+/* One thread is kept for each body, so that the next task finds its stack and its heap ready. */
+static struct task *spare_for(task_body *body)
+{
+    struct task *spare = TAILQ_FIRST(&tasks.spares);
+    while (spare && spare->body != body)
+        spare = TAILQ_NEXT(spare, link);
+    return spare;
+}
+
 static void *run_bodies(void *argument)
 {
     self = argument;
@@ -143,11 +152,11 @@ static void *run_bodies(void *argument)
         assert(!self->away && !self->needs_lock);
         pthread_mutex_lock(&tasks.mutex);
         tasks.count--;
-        if (tasks.spare) {
+        if (spare_for(self->body)) {
             pthread_detach(self->thread);
             break;
         }
-        tasks.spare = self;
+        TAILQ_INSERT_TAIL(&tasks.spares, self, link);
         end_turn();
     }
     end_turn();
@@ -157,12 +166,13 @@ static void *run_bodies(void *argument)
     return NULL;
 }
 
-static struct task *take_thread(struct error *error)
+static struct task *take_thread(task_body *body, struct error *error)
 {
-    struct task *task = tasks.spare;
-    tasks.spare = NULL;
-    if (task)
+    struct task *task = spare_for(body);
+    if (task) {
+        TAILQ_REMOVE(&tasks.spares, task, link);
         return task;
+    }
     task = must_allocate(1, sizeof *task);
     pthread_cond_init(&task->turn_begins, NULL);
     if (thread_start(&task->thread, "task", run_bodies, task, error))
@@ -197,16 +207,14 @@ bool tasks_close(nanos patience)
         if (!give_turns())
             wait_for_tasks(deadline);
     bool have_ended = tasks.count == 0;
-    struct task *spare = tasks.spare;
-    pthread_t thread = spare ? spare->thread : 0;
-    tasks.spare = NULL;
-    if (spare) {
+    for (struct task *spare; (spare = TAILQ_FIRST(&tasks.spares));) {
+        pthread_t thread = spare->thread;
+        TAILQ_REMOVE(&tasks.spares, spare, link);
         spare->body = NULL;
         give_turn(spare, false);
+        pthread_join(thread, NULL);
     }
     pthread_mutex_unlock(&tasks.mutex);
-    if (spare)
-        pthread_join(thread, NULL);
     if (tasks.wake && have_ended) {
         event_free(tasks.wake);
         tasks.wake = NULL;
@@ -223,7 +231,7 @@ bool task_start(task_body *body, void *argument, struct error *error)
         return true;
     }
     pthread_mutex_lock(&tasks.mutex);
-    struct task *task = take_thread(error);
+    struct task *task = take_thread(body, error);
     bool has_thread = task != NULL;
     if (has_thread) {
         task->body = body;
