@@ -197,10 +197,11 @@ static bool route_newcomer(struct launch *launch, struct newcomer *newcomer, str
     return is_routed;
 }
 
-static bool make_copies(struct launch *launch, const struct newcomer *newcomer, struct error *error)
+static bool allocate(struct launch *launch, struct newcomer *newcomer, struct error *error)
 {
     struct source *plan = newcomer->plan;
     uint32_t copies = (uint32_t)source_load(plan, plan->count, 1).copies;
+    newcomer->record = live_source_create(plan->name, &launch->runtime->workers);
     for (unsigned i = 0; i < launch->runtime->workers.count; i++) {
         struct stream *stream = newcomer->parts[i].stream;
         if (stream && !stream_make_copies(stream, 0, copies, &stream->copies))
@@ -305,7 +306,7 @@ static bool prepare(struct launch *launch, struct error *error)
         valid = route_newcomer(launch, launch->by_name[i], error);
     task_leave(MEANWHILE_CHANGES);
     for (size_t i = 0; valid && i < launch->count; i++)
-        valid = make_copies(launch, launch->by_name[i], error);
+        valid = allocate(launch, launch->by_name[i], error);
     task_enter();
     if (valid)
         workers_make_room(&runtime->workers, launch->strands);
@@ -341,7 +342,8 @@ static void add_record(struct launch *launch, struct newcomer *newcomer)
 {
     struct runtime *runtime = launch->runtime;
     const struct source *plan = newcomer->plan;
-    struct live_source *record = newcomer->record = sources_claim(&runtime->sources, plan->name);
+    struct live_source *record = newcomer->record =
+        sources_claim(&runtime->sources, newcomer->record);
     record->plan = newcomer->plan;
     record->parts = newcomer->parts;
     record->model = plan->model.kind->name;
@@ -415,8 +417,11 @@ static nanos commit(struct launch *launch)
 static void abandon(struct launch *launch)
 {
     task_leave(MEANWHILE_CHANGES);
-    for (size_t i = 0; i < launch->count; i++)
+    for (size_t i = 0; i < launch->count; i++) {
         parts_free(launch->newcomers[i].parts, launch->runtime->workers.count);
+        if (launch->newcomers[i].record)
+            live_source_free(launch->newcomers[i].record);
+    }
     outputs_free(&launch->opened, launch->runtime->settings.kept_ports);
     task_enter();
 }

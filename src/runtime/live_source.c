@@ -22,13 +22,11 @@ const char *source_state_name(enum source_state state)
     return names[state];
 }
 
-struct live_source *live_source_create(const char *name, size_t position,
-                                       const struct workers *workers)
+struct live_source *live_source_create(const char *name, const struct workers *workers)
 {
     struct live_source *source = must_allocate(1, sizeof *source);
     source->name = must_copy_text(name);
     source->workers = workers;
-    source->position = position;
     source->tallies = must_bulk_allocate(workers->count * sizeof *source->tallies);
     return source;
 }

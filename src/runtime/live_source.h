@@ -60,8 +60,7 @@ struct live_source {
     nanos run_duration; /* of the scenario that it came in, or NEVER */
 };
 
-struct live_source *live_source_create(const char *name, size_t position,
-                                       const struct workers *workers);
+struct live_source *live_source_create(const char *name, const struct workers *workers);
 void live_source_free(struct live_source *source);
 
 /* For a name that is used again. */

@@ -40,18 +40,20 @@ struct selection sources_select_if(const struct sources *sources, source_test *t
     return chosen;
 }
 
-struct live_source *sources_claim(struct sources *sources, const char *name)
+struct live_source *sources_claim(struct sources *sources, struct live_source *blank)
 {
-    struct live_source *source = sources_find(sources, name);
+    struct live_source *source = sources_find(sources, blank->name);
     if (source) {
         assert(!source_is_live(source));
         if (source->plan)
             sources_release(sources, source);
         receiving_retire(sources->receiving, source);
         source_count_afresh(source);
+        live_source_free(blank);
     } else {
-        source = live_source_create(name, sources->count, sources->workers);
-        json_object_set_new_nocheck(sources->positions, name,
+        source = blank;
+        source->position = sources->count;
+        json_object_set_new_nocheck(sources->positions, source->name,
                                     json_integer((json_int_t)sources->count));
         sources->each = must_reserve(sources->each, &sources->capacity, sources->count + 1,
                                      sizeof(struct live_source *));

@@ -44,8 +44,9 @@ struct selection sources_select(const struct sources *sources, const char *patte
 typedef bool source_test(const struct sources *sources, const struct live_source *source);
 struct selection sources_select_if(const struct sources *sources, source_test *test);
 
-/* The record for this name, which is new or has ended. */
-struct live_source *sources_claim(struct sources *sources, const char *name);
+/* Takes a new record, and gives the one for its name: itself, or that of a source that has ended.
+ */
+struct live_source *sources_claim(struct sources *sources, struct live_source *blank);
 uint32_t sources_take_stamp(struct sources *sources, uint64_t key);
 
 enum source_state sources_state(const struct sources *sources, const struct live_source *source);

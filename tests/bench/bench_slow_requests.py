@@ -11,7 +11,8 @@ from programs import scenario, source
 from stalls import OWN_RESOLVER, silent_name_server, unread_pipe
 
 STEADY = source("steady", 10_000)
-AGGREGATE = {"model": "selfsimilar", "rate": 0.01, "hurst": 0.8}
+# With the default periods, so many copies would be more than one core can run once they started.
+AGGREGATE = {"model": "selfsimilar", "rate": 0.01, "mean_on": 10, "mean_off": 90}
 NOWHERE = {"nowhere": {"pcap": "/dev/null"}}
 
 
@@ -52,6 +53,8 @@ def slow_requests(lab):
         with steady_daemon() as daemon:
             found["`start` of 50,000 self-similar copies"] = disturbance(
                 daemon, "start", sources=[{"name": "big", "count": 50_000, "arrivals": AGGREGATE}])
+            for method, params in [("rescale", {"factor": 2}), ("pause", {}), ("stop", {})]:
+                found[f"`{method}` of those"] = disturbance(daemon, method, name="big", **params)
         with steady_daemon() as daemon:
             daemon.start(source("big", 0.001, "poisson"))
             found["`rescale` to a million copies"] = disturbance(daemon, "rescale", name="big",
