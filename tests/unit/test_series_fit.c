@@ -1,6 +1,6 @@
 /* Simulated traffic gives back the series, the self-similar sum or the profile that made it. */
 #include "simulation.h"
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/profile.h"
 #include "traffic/model/profile.h"
 
@@ -168,16 +168,16 @@ static json_t *profile_of(const char *profile)
 {
     struct workload workload =
         workload_of(test_json("{" POISSON ",'profile':%s}", profile), 100, 1);
-    struct workload steady = {0};
-    json_t *found = fit_profile(&workload, &steady, test_json("[]").json);
-    if (!found)
+    struct fitted_profile found = fit_profile(&workload);
+    if (!found.json)
         test_abandon(profile);
-    CHECK_NEAR(sample_moments(steady.gaps).scv, 1, 0.06);
-    CHECK_CLOSE(workload_duration(&steady), workload_duration(&workload), 1e-9);
-    CHECK_EQUAL(steady.sizes.count, workload.sizes.count);
+    CHECK_NEAR(sample_moments(found.steady.gaps).scv, 1, 0.06);
+    CHECK_CLOSE(workload_duration(&found.steady), workload_duration(&workload), 1e-9);
+    CHECK_EQUAL(found.steady.sizes.count, workload.sizes.count);
+    json_t *json = keep(json_incref(found.json)).json;
+    fitted_profile_free(&found);
     workload_free(&workload);
-    workload_free(&steady);
-    return keep(found).json;
+    return json;
 }
 
 static double factor_at(json_t *json, double seconds)
@@ -219,8 +219,8 @@ TEST(steady_traffic_gets_no_profile)
         "'arrivals':{'model':'mmpp','rates':[100,900],'generator':[[-1,1],[1,-1]]}",
         "'batch':200,'arrivals':{'model':'cbr','interval':0.2}"};
     for (size_t i = 0; i < sizeof sources / sizeof *sources; i++) {
-        struct workload workload = workload_of(test_json("{%s}", sources[i]), 60, 1), steady;
-        CHECK(!fit_profile(&workload, &steady, test_json("[]").json));
+        struct workload workload = workload_of(test_json("{%s}", sources[i]), 60, 1);
+        CHECK(!fit_profile(&workload).json);
         workload_free(&workload);
     }
 }

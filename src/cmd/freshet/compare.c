@@ -12,7 +12,6 @@
 #include "cmd/freshet/trace_flags.h"
 #include "config/document.h"
 #include "study/compare/comparison.h"
-#include "util/json_build.h"
 #include "util/limits.h"
 #include "util/log.h"
 #include "util/progress_bar.h"
@@ -108,38 +107,30 @@ static bool load_scenario(const char *path, struct input *input, struct scenario
     return is_valid;
 }
 
-static json_t *against_scenario(const struct baseline *baseline, const char *path,
-                                struct input *input, struct error *error)
-{
-    struct scenario scenario;
-    bool is_loaded = load_scenario(path, input, &scenario, error);
-    input_close(input);
-    if (!is_loaded)
-        return NULL;
-    json_t *report = compare_with_scenario(baseline, &scenario, error);
-    scenario_free(&scenario);
-    if (report)
-        json_object_set_new(json_object_get(report, "other"), "name",
-                            json_printable(trace_name(path)));
-    else
-        error_prefix(error, "%s", trace_name(path));
-    return report;
-}
-
-static json_t *against_other(const struct baseline *baseline, const char *path,
-                             const struct trace_choice *choice, struct error *error)
+static bool compare_with_file(const struct baseline *baseline, const char *path,
+                              const struct trace_choice *choice, struct comparison_result *result,
+                              struct error *error)
 {
     struct input input;
-    struct workload other;
     if (!trace_open(path, &input, error))
-        return NULL;
-    if (holds_scenario(&input))
-        return against_scenario(baseline, path, &input, error);
-    if (!workload_read(&input, trace_name(path), choice, &other, error))
-        return NULL;
-    json_t *report = compare_with_trace(baseline, &other, error);
-    workload_free(&other);
-    return report;
+        return false;
+    if (!holds_scenario(&input)) {
+        struct workload other;
+        bool is_compared = workload_read(&input, trace_name(path), choice, &other, error) &&
+                           compare_with_trace(baseline, &other, result, error);
+        workload_free(&other);
+        return is_compared;
+    }
+    struct scenario scenario;
+    bool is_loaded = load_scenario(path, &input, &scenario, error);
+    input_close(&input);
+    if (!is_loaded)
+        return false;
+    bool is_compared = compare_with_scenario(baseline, &scenario, trace_name(path), result, error);
+    scenario_free(&scenario);
+    if (!is_compared)
+        error_prefix(error, "%s", trace_name(path));
+    return is_compared;
 }
 
 static bool load_trace(const char *path, const struct trace_choice *choice, struct workload *trace,
@@ -169,15 +160,16 @@ static int compare(const struct command_line *line)
     if (!load_trace(line->words[0], &choice, &trace, &error))
         return log_failure(&error);
     struct baseline *baseline = baseline_make(&trace, &options, &error);
-    json_t *report = baseline ? against_other(baseline, line->words[1], &choice, &error) : NULL;
+    struct comparison_result result;
+    bool is_compared =
+        baseline && compare_with_file(baseline, line->words[1], &choice, &result, &error);
     progress_bar_hide();
-    baseline_free(baseline);
+    free(baseline);
     workload_free(&trace);
-    if (!report)
+    if (!is_compared)
         return log_failure(&error);
-    bool matches = json_is_true(json_object_get(report, "match"));
-    int status = command_conclude(line, "compare", report, text_write_comparison, stdout);
-    return status == STATUS_DONE && !matches ? STATUS_MISSED : status;
+    int status = command_conclude(line, "compare", result.report, text_write_comparison, stdout);
+    return status == STATUS_DONE && !result.is_match ? STATUS_MISSED : status;
 }
 
 static const struct flag own_flags[] = {

@@ -9,7 +9,7 @@
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "util/log.h"
 
 #define MODEL_NAMES "auto " FITTER_NAMES " classes distribution"

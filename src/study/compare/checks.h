@@ -15,12 +15,40 @@ struct comparison {
     double shift[TRAITS];  /* the trace less the other, as rounding or a short run would make it */
 };
 
+#define MOST_CHECKS (8 + 2 * LIMIT_UTILIZATIONS)
+
+/* The error of a ratio is the larger value over the smaller, less 1. */
+struct rule {
+    const char *key, *name;
+    enum trait first;
+    bool is_ratio;
+    double tolerance;
+    double widest; /* that chance can make it, or an erratic model would match anything */
+    double floor;  /* added to both sides of a ratio, so that next to nothing matches nothing */
+};
+
+struct check {
+    const struct rule *rule;
+    size_t trait;
+    double error, allowed;
+};
+
+/* Above 1, it fails. */
+static inline double check_distance(const struct check *check)
+{
+    return check->error / check->allowed;
+}
+
 /* One less the other; or, for a trait that is judged by its ratio, the logarithm of that. */
 double trait_difference(size_t trait, const struct traits *a, const struct traits *b,
                         struct slack slack);
 
-/* The worst check's error over what it allows. */
+/* Each queue is a check of its own. The worst point of a curve stands for the curve. */
+size_t checks_run(const struct comparison *comparison, struct check checks[MOST_CHECKS]);
+
+/* That of the worst check. */
 double checks_distance(const struct comparison *comparison);
 
-/* Adds `match`, `distance`, `failures` and `checks`. */
-void checks_report(const struct comparison *comparison, json_t *report);
+/* It takes over `origin`, the members that say what the other side is, and a `note` or NULL. */
+struct comparison_result comparison_conclude(const struct comparison *comparison,
+                                             const char *trace_name, json_t *origin, json_t *note);

@@ -5,15 +5,13 @@
 #include <stdlib.h>
 
 #include "net/packet/wire.h"
-#include "study/compare/comparison_report.h"
+#include "study/compare/checks.h"
 #include "study/compare/draw.h"
-#include "study/compare/exact.h"
 #include "study/compare/runs.h"
 #include "study/stats/confidence.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"
-#include "util/text.h"
 
 #define TRACE_ARRIVALS 4000000 /* that a trace's queue is simulated for, */
 #define MOST_PASSES 20         /* unless that takes more passes than this */
@@ -70,11 +68,6 @@ struct baseline *baseline_make(const struct workload *trace, const struct compar
     return baseline;
 }
 
-void baseline_free(struct baseline *baseline)
-{
-    free(baseline);
-}
-
 /* Choosing between models shows its own progress. */
 static void show_progress(const struct baseline *baseline, double fraction)
 {
@@ -107,17 +100,6 @@ static void allow_for_least_size(struct comparison *comparison)
         growth_of_sizes(comparison->trace, comparison->slack.least_size);
 }
 
-static json_t *report_of(const struct baseline *baseline, const struct comparison *comparison,
-                         const char *kind, bool is_exact)
-{
-    json_t *report = comparison_report(comparison), *other = json_object_get(report, "other");
-    json_object_set_new(json_object_get(report, "trace"), "name",
-                        json_printable(baseline->trace->name));
-    json_object_set_new(other, "kind", json_string(kind));
-    json_object_set_new(other, "method", json_string(is_exact ? "exact" : "simulation"));
-    return report;
-}
-
 /* Sees what the coarser of the two clocks would do to the trace with the finer one. */
 static void allow_for_clocks(struct comparison *comparison, const struct workload *trace,
                              const struct workload *other)
@@ -134,11 +116,11 @@ static void allow_for_clocks(struct comparison *comparison, const struct workloa
               own > others ? &comparison->other : &rounded);
 }
 
-json_t *compare_with_trace(const struct baseline *baseline, const struct workload *other,
-                           struct error *error)
+bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
+                        struct comparison_result *result, struct error *error)
 {
     if (!is_comparable(other, error))
-        return NULL;
+        return false;
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack.least_size = ETHERNET_LEAST_FRAME};
@@ -153,9 +135,10 @@ json_t *compare_with_trace(const struct baseline *baseline, const struct workloa
     trace_spread(other, &comparison.other, comparison.grid, comparison.slack, others);
     for (size_t trait = 0; trait < TRAITS; trait++)
         comparison.chance[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
-    json_t *report = report_of(baseline, &comparison, "trace", false);
-    json_object_set_new(json_object_get(report, "other"), "name", json_printable(other->name));
-    return report;
+    json_t *origin = json_pack("{ss ss so}", "kind", "trace", "method", "simulation", "name",
+                               json_printable(other->name));
+    *result = comparison_conclude(&comparison, baseline->trace->name, origin, NULL);
+    return true;
 }
 
 struct replication {
@@ -207,36 +190,32 @@ static bool replicate(struct replication *replication, size_t count, struct comp
     return is_exact;
 }
 
-static void describe_runs(const struct replication *replication,
-                          const struct comparison *comparison, json_t *report)
+/* A sentence on how the runs fall short of the trace, or NULL. */
+static json_t *note_on_runs(const struct drawing *drawing, const struct traits *run)
 {
-    json_t *other = json_object_get(report, "other"), *notes = json_object_get(report, "notes");
-    struct phrase packets = phrase_count((uint64_t)comparison->other.packets);
-    json_object_set_new(other, "runs", json_integer((json_int_t)replication->plain.count));
-    json_object_set_new(other, "seed",
-                        json_integer((json_int_t)replication->baseline->options.seed));
-    if (comparison->other.packets == 0)
-        json_add_sentence(notes, "The scenario sends nothing, or too seldom to be simulated.");
-    else if (isnan(comparison->other.at[TRAIT_RATE]))
-        json_add_sentence(notes,
-                          "The scenario's packets, %s in %s, are too few or too close to compare.",
-                          packets.text, phrase_time(comparison->other.duration).text);
-    else if (replication->drawing.follows_time)
-        json_add_sentence(notes, "The scenario's load changes with time, so each run follows it "
-                                 "for as long as the trace lasts.");
-    else if (comparison->other.packets < (double)replication->drawing.packets)
-        json_add_sentence(notes,
-                          "A run of the scenario has only %s packets, because it ends or is slow "
-                          "to simulate. Its queue may be shorter for that.",
-                          packets.text);
+    struct phrase packets = phrase_count((uint64_t)run->packets);
+    if (run->packets == 0)
+        return json_string("The scenario sends nothing, or too seldom to be simulated.");
+    if (isnan(run->at[TRAIT_RATE]))
+        return json_sprintf(
+            "The scenario's packets, %s in %s, are too few or too close to compare.", packets.text,
+            phrase_time(run->duration).text);
+    if (drawing->follows_time)
+        return json_string("The scenario's load changes with time, so each run follows it for as "
+                           "long as the trace lasts.");
+    if (run->packets < (double)drawing->packets)
+        return json_sprintf("A run of the scenario has only %s packets, because it ends or is slow "
+                            "to simulate. Its queue may be shorter for that.",
+                            packets.text);
+    return NULL;
 }
 
-json_t *compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
-                              struct error *error)
+bool compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
+                           const char *name, struct comparison_result *result, struct error *error)
 {
     struct replication replication = {.baseline = baseline};
     if (!drawing_plan(&replication.drawing, scenario, baseline->trace, error))
-        return NULL;
+        return false;
     struct comparison comparison = {
         .grid = &baseline->grid,
         .trace = &baseline->traits,
@@ -254,14 +233,15 @@ json_t *compare_with_scenario(const struct baseline *baseline, const struct scen
                                                  : isnan(comparison.other.at[TRAIT_RATE]);
     if (!is_far_off)
         is_exact = replicate(&replication, replication.planned, &comparison);
-    json_t *report = NULL;
-    if (replication.lacks_memory) {
-        error_set(error, STATUS_FAILED,
-                  "there is not enough memory for the scenario's copies; lower \"count\"");
-    } else {
-        report = report_of(baseline, &comparison, "scenario", is_exact);
-        describe_runs(&replication, &comparison, report);
-    }
     free(room);
-    return report;
+    if (replication.lacks_memory)
+        return fail_running(
+            error, "there is not enough memory for the scenario's copies; lower \"count\"");
+    json_t *origin = json_pack(
+        "{ss ss sI sI so*}", "kind", "scenario", "method", is_exact ? "exact" : "simulation",
+        "runs", (json_int_t)replication.plain.count, "seed", (json_int_t)baseline->options.seed,
+        "name", name ? json_printable(name) : NULL);
+    *result = comparison_conclude(&comparison, baseline->trace->name, origin,
+                                  note_on_runs(&replication.drawing, &comparison.other));
+    return true;
 }

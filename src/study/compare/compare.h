@@ -19,17 +19,19 @@ struct compare_options {
     size_t utilization_count;                /* 0 for the usual five */
 };
 
-/* The workload must outlive it. NULL, with the reason, if it is too short to compare. */
+/* For free(), and the workload must outlive it. NULL, with the reason, if that is too short. */
 struct baseline *baseline_make(const struct workload *trace, const struct compare_options *options,
                                struct error *error);
-void baseline_free(struct baseline *baseline);
 
-/*
- * The report has `match`; `distance`, the worst check's error over its tolerance, so at most 1 for
- * a match; and `failures`, a short phrase for each check that failed. NULL after an error. These
- * may run on several threads at once.
- */
-json_t *compare_with_trace(const struct baseline *baseline, const struct workload *other,
-                           struct error *error);
-json_t *compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
-                              struct error *error);
+struct comparison_result {
+    bool is_match;
+    double distance;  /* the worst check's error over its tolerance, so at most 1 for a match */
+    json_t *report;   /* the caller's */
+    json_t *failures; /* in the report: a short phrase for each check that failed */
+};
+
+/* These may run on several threads at once. A scenario that was just fitted has no `name`. */
+bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
+                        struct comparison_result *result, struct error *error);
+bool compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
+                           const char *name, struct comparison_result *result, struct error *error);

@@ -1,8 +1,8 @@
-#include "study/compare/comparison_report.h"
-
+/* The JSON of a comparison. */
 #include <math.h>
 
-#include "util/json_build.h"
+#include "study/compare/checks.h"
+#include "study/figures.h"
 #include "util/units.h"
 
 #define CURVE_DIGITS 6
@@ -11,16 +11,49 @@
 #define AMPLE_PACKETS 2000
 #define NOTABLE_WIDENING 3
 
-static json_t *side_of(const struct traits *traits)
+/* Adds the point of the check's curve, if it has one, and returns a label that names both. */
+static json_t *add_place(json_t *row, const struct check *check, const struct grid *grid)
 {
-    json_t *side = json_pack("{sI}", "packets", (json_int_t)traits->packets);
-    json_set_figure(side, "duration", traits->duration);
-    json_set_figure(side, "pps", traits->at[TRAIT_RATE]);
-    json_set_figure(side, "mean_gap", 1 / traits->at[TRAIT_RATE]);
-    json_set_figure(side, "scv", traits->at[TRAIT_SCV]);
-    json_set_figure(side, "skewness", traits->at[TRAIT_SKEWNESS]);
-    json_set_figure(side, "mean_size", traits->at[TRAIT_MEAN_SIZE]);
-    json_set_figure(side, "hurst", traits->at[TRAIT_HURST]);
+    size_t index = check->trait - check->rule->first;
+    const char *name = check->rule->name;
+    if (check->rule->first == TRAIT_LAGS) {
+        json_object_set_new(row, "lag", json_integer((json_int_t)grid->lags[index]));
+        return json_sprintf("%s at lag %.0f", name, grid->lags[index]);
+    }
+    if (check->rule->first == TRAIT_WINDOWS) {
+        json_set_figure(row, "window", grid->windows[index]);
+        return json_sprintf("%s over %s", name, phrase_time(grid->windows[index]).text);
+    }
+    if (check->rule->first < TRAIT_QUEUES)
+        return json_string(name);
+    json_set_figure(row, "utilization", grid->utilizations[index]);
+    return json_sprintf("%s at %g", name, grid->utilizations[index]);
+}
+
+static json_t *describe_check(const struct comparison *comparison, const struct check *check,
+                              json_t *failures)
+{
+    bool passed = check_distance(check) <= 1;
+    json_t *row = json_pack("{ss sb sb}", "name", check->rule->key, "passed", passed, "is_ratio",
+                            check->rule->is_ratio);
+    json_t *label = add_place(row, check, comparison->grid);
+    json_object_set_new(row, "label", label);
+    if (!passed)
+        json_array_append(failures, label);
+    return WITH_FIGURES(row, {"trace", comparison->trace->at[check->trait]},
+                        {"other", comparison->other.at[check->trait]}, {"error", check->error},
+                        {"tolerance", check->rule->tolerance}, {"allowed", check->allowed});
+}
+
+static json_t *side_of(const struct traits *traits, json_t *origin)
+{
+    const double *at = traits->at;
+    json_t *side = WITH_FIGURES(json_pack("{sI}", "packets", (json_int_t)traits->packets),
+                                {"duration", traits->duration}, {"pps", at[TRAIT_RATE]},
+                                {"mean_gap", 1 / at[TRAIT_RATE]}, {"scv", at[TRAIT_SCV]},
+                                {"skewness", at[TRAIT_SKEWNESS]},
+                                {"mean_size", at[TRAIT_MEAN_SIZE]}, {"hurst", at[TRAIT_HURST]});
+    json_object_update_new(side, origin);
     return side;
 }
 
@@ -34,12 +67,12 @@ static void add_point(json_t *curve, const char *key, json_t *place, double trac
 static json_t *queue_of(const struct comparison *comparison, size_t index)
 {
     const struct traits *trace = comparison->trace, *other = &comparison->other;
-    json_t *queue = json_object(), *tail = json_array();
-    json_set_figure(queue, "utilization", comparison->grid->utilizations[index]);
-    json_set_figure(queue, "trace", trace->at[TRAIT_QUEUES + index]);
-    json_set_figure(queue, "other", other->at[TRAIT_QUEUES + index]);
-    json_set_figure(queue, "trace_p99", trace->at[TRAIT_TAILS + index]);
-    json_set_figure(queue, "other_p99", other->at[TRAIT_TAILS + index]);
+    json_t *tail = json_array();
+    json_t *queue = FIGURES({"utilization", comparison->grid->utilizations[index]},
+                            {"trace", trace->at[TRAIT_QUEUES + index]},
+                            {"other", other->at[TRAIT_QUEUES + index]},
+                            {"trace_p99", trace->at[TRAIT_TAILS + index]},
+                            {"other_p99", other->at[TRAIT_TAILS + index]});
     for (size_t i = 0; i < QUEUE_LEVELS; i++) {
         double own = trace->at_least[index][i];
         double others = isnan(other->at[TRAIT_RATE]) ? NAN : other->at_least[index][i];
@@ -88,26 +121,14 @@ static void add_curves(const struct comparison *comparison, json_t *report)
     json_object_set_new(report, "sizes", distribution_of(sizes_of(trace), sizes_of(other)));
 }
 
-static bool is_much_widened(const json_t *checks)
-{
-    for (size_t i = 0; i < json_array_size(checks); i++) {
-        const json_t *check = json_array_get(checks, i);
-        if (json_real_value(json_object_get(check, "error")) >
-            NOTABLE_WIDENING * json_real_value(json_object_get(check, "tolerance")))
-            return true;
-    }
-    return false;
-}
-
-static void explain(const struct comparison *comparison, const json_t *report, json_t *notes)
+static void explain(const struct comparison *comparison, bool is_loose_match, json_t *notes)
 {
     const struct traits *trace = comparison->trace, *other = &comparison->other;
     double fewest = fmin(trace->packets, other->packets);
     if (fewest < AMPLE_PACKETS)
         json_add_sentence(notes, "With only %s packets, a match rules out little.",
                           phrase_count((uint64_t)fewest).text);
-    else if (json_is_true(json_object_get(report, "match")) &&
-             is_much_widened(json_object_get(report, "checks")))
+    else if (is_loose_match)
         json_add_sentence(notes, "Some errors are far over their tolerances, but runs of this "
                                  "length can differ that much. A longer trace would tell more.");
     if (isnan(trace->at[TRAIT_LAGS] + other->at[TRAIT_LAGS]))
@@ -132,15 +153,31 @@ static void explain(const struct comparison *comparison, const json_t *report, j
                           comparison->slack.least_size);
 }
 
-json_t *comparison_report(const struct comparison *comparison)
+struct comparison_result comparison_conclude(const struct comparison *comparison,
+                                             const char *trace_name, json_t *origin, json_t *note)
 {
-    json_t *report = json_object(), *notes = json_array();
-    checks_report(comparison, report);
-    json_object_set_new(report, "trace", side_of(comparison->trace));
-    json_object_set_new(report, "other", side_of(&comparison->other));
-    add_curves(comparison, report);
+    struct check checks[MOST_CHECKS];
+    size_t count = checks_run(comparison, checks);
+    json_t *rows = json_array(), *failures = json_array(), *notes = json_array();
+    bool is_match = count > 0, is_loose = false;
+    for (const struct check *check = checks; check < checks + count; check++) {
+        json_array_append_new(rows, describe_check(comparison, check, failures));
+        is_match &= check_distance(check) <= 1;
+        is_loose |= check->error > NOTABLE_WIDENING * check->rule->tolerance;
+    }
+    if (count == 0)
+        json_array_append_new(failures, json_string("number of packets"));
     if (!isnan(comparison->other.at[TRAIT_RATE]))
-        explain(comparison, report, notes);
+        explain(comparison, is_match && is_loose, notes);
+    if (note)
+        json_array_append_new(notes, note);
+    double distance = checks_distance(comparison);
+    json_t *report =
+        json_pack("{sb so so so so so}", "match", is_match, "distance", json_figure(distance),
+                  "failures", failures, "checks", rows, "trace",
+                  side_of(comparison->trace, json_pack("{so}", "name", json_printable(trace_name))),
+                  "other", side_of(&comparison->other, origin));
+    add_curves(comparison, report);
     json_object_set_new(report, "notes", notes);
-    return report;
+    return (struct comparison_result){is_match, distance, report, failures};
 }

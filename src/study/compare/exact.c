@@ -1,9 +1,9 @@
-#include "study/compare/exact.h"
-
+/* The traits that need no simulation, where a scenario is one Markovian arrival process. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/compare/traits.h"
 #include "study/stats/map_queue.h"
 #include "traffic/model/map_matrices.h"
 #include "traffic/model/markov.h"

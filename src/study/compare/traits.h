@@ -49,6 +49,10 @@ void traits_clear(struct traits *traits);
 void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
                     size_t arrivals);
 
+/* Replaces the moments, autocorrelations and queues by exact ones, where the scenario is one
+ * Markovian arrival process. False, with no change, for any other. */
+bool exact_traits(struct traits *traits, const struct scenario *scenario, const struct grid *grid);
+
 /* How far apart two distributions of gaps or sizes may lie sideways and count as one. */
 struct slack {
     double step;       /* of the coarser clock */

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <netinet/in.h>
-#include <string.h>
 
 #include "net/packet/stamp.h"
 #include "net/packet/wire.h"
@@ -115,7 +114,6 @@ static void add_packet(struct framing framing, bool is_speech, json_t *source)
         report_set(packet, "protocol", json_string(carrier_names[framing.carrier]));
     if (framing.dscp)
         report_set(packet, "dscp", dscp_json(framing.dscp));
-    json_object_update(packet, json_object_get(source, "packet"));
     if (json_object_size(packet) > 0)
         json_object_set(source, "packet", packet);
     json_decref(packet);
@@ -130,14 +128,13 @@ static json_t *raised(json_t *size, double least)
                                                                    : json_incref(size);
 }
 
-void framing_apply(struct framing framing, struct sample sizes, json_t *source, json_t *notes)
+void framing_apply(struct framing framing, bool is_speech, struct sample sizes, json_t *source,
+                   json_t *notes)
 {
-    const char *model = report_text(json_object_get(source, "arrivals"), "model");
-    bool is_speech = strcmp(model, "speech") == 0;
     if (is_speech)
         framing = (struct framing){CARRIER_RTP, framing.dscp, false};
     add_packet(framing, is_speech, source);
-    if (sizes.count == 0 || json_object_get(source, "payload"))
+    if (sizes.count == 0)
         return;
     if (!json_object_get(source, "size"))
         report_set(source, "size", fit_sizes(sizes));

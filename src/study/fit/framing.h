@@ -33,4 +33,5 @@ struct framing framing_of_workload(const struct workload *workload);
 void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *notes);
 
 /* Gives a source the `packet`, `size` and `stamp` that its fitter left out. */
-void framing_apply(struct framing framing, struct sample sizes, json_t *source, json_t *notes);
+void framing_apply(struct framing framing, bool is_speech, struct sample sizes, json_t *source,
+                   json_t *notes);

@@ -3,15 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "report/report.h"
-#include "study/fit/arrivals/fitters.h"
-#include "study/fit/choice.h"
-#include "study/fit/classes.h"
+#include "study/figures.h"
+#include "study/fit/fitted_model.h"
 #include "study/stats/outliers.h"
-#include "util/json_build.h"
-#include "util/memory.h"
 #include "util/progress_bar.h"
-#include "util/text.h"
 
 #define LEAST_GAPS_FOR_SILENCE 20
 
@@ -48,30 +43,29 @@ static void warn_of_silence(const struct workload *workload, json_t *notes)
                           phrase_time(longest).text);
 }
 
-static json_t *fit_one_source(struct subject *subject, const char *model, json_t *notes,
-                              struct error *error)
+static struct fitted_model *fit_one_source(const struct fit_request *request, const char *name,
+                                           json_t *notes, struct error *error)
 {
-    const struct workload *workload = subject->request.workload;
-    const struct fitter *fitter = fitter_named(model);
-    subject->framing = framing_of_workload(workload);
-    framing_hold_sizes(subject->framing, workload->sizes, notes);
-    if (!fitter && !workload_has_times(workload))
-        fitter = &series_fitter;
+    const struct workload *workload = request->workload;
+    const struct fitter *asked = fitter_named(name);
+    const struct fitter *fitter = asked || workload_has_times(workload) ? asked : &series_fitter;
+    struct fit_target target = {*request, .framing = framing_of_workload(workload)};
+    framing_hold_sizes(target.framing, workload->sizes, notes);
     if (!fitter || fitter_takes_profile(fitter))
-        subject_find_profile(subject);
-    if (!fitter)
-        return choose_model(subject, CHOICE_OF_ALL, error);
-    json_t *attempt = attempt_fit(subject, fitter, subject->profile != NULL, error);
-    if (attempt)
-        report_set(attempt, "reason",
-                   json_string(fitter_named(model)
-                                   ? "It was asked for with --model."
-                                   : "The trace holds values, and only `series` models those."));
-    return attempt;
+        target.profile = fit_profile(workload);
+    struct fitted_model *model =
+        fitter ? fitted_model_fit(&target, fitter, target.profile.json != NULL, error)
+               : choose_model(&target, true, error);
+    fitted_profile_free(&target.profile);
+    if (model && fitter)
+        model->reason =
+            json_string(asked ? "It was asked for with --model."
+                              : "The trace holds values, and only `series` models those.");
+    return model;
 }
 
 /* A fit that cannot be compared is still worth having. */
-static void add_comparison(json_t *report, const struct fit_request *request, json_t *notes)
+static void compare(struct fitted_model *model, const struct fit_request *request, json_t *notes)
 {
     struct error error;
     struct compare_options options = {.seed = request->seed};
@@ -81,65 +75,58 @@ static void add_comparison(json_t *report, const struct fit_request *request, js
     } else if (request->workload->gaps.count < COMPARE_LEAST_GAPS) {
         json_add_sentence(notes, "The model was not compared with the trace: that needs %d gaps.",
                           COMPARE_LEAST_GAPS);
-    } else if (!attempt_matches(report)) { /* only a miss is judged in haste while choosing */
+    } else if (!model->comparison.is_match) { /* only a miss is judged in haste while choosing */
         struct baseline *baseline = baseline_make(request->workload, &options, &error);
-        if (!baseline || !attempt_compare(report, baseline, &error))
+        if (!baseline || !fitted_model_compare(model, baseline, &error))
             json_add_sentence(notes, "The model was not compared with the trace: %s.", error.text);
-        baseline_free(baseline);
+        free(baseline);
     }
 }
 
-static void add_load(json_t *report)
+static json_t *report_on(struct fitted_model *model, const struct fit_request *request,
+                         nanos time_limit, json_t *notes)
 {
-    struct scenario scenario;
-    struct error error;
-    double pps = 0, bps = 0;
-    if (!attempt_read(report, &scenario, &error))
-        return;
-    for (size_t i = 0; i < scenario.source_count; i++) {
-        const struct source *source = scenario.sources[i];
-        double rate = source_packet_rate(source, source_load(source, source->count, 1));
-        pps += rate;
-        bps += 8 * rate * source->size.mean;
-    }
-    scenario_free(&scenario);
-    json_set_figure(report, "pps", pps);
-    json_set_figure(report, "bps", bps);
+    bool is_late = fit_is_late(request);
+    json_array_extend(notes, model->notes);
+    if (is_late)
+        json_add_sentence(notes,
+                          "The time limit of %s cut the search short, so this fit may be worse "
+                          "and may not repeat; raise --time-limit.",
+                          phrase_time(nanos_to_seconds(time_limit)).text);
+    json_t *report = json_pack(
+        "{ss so sO sO sO* sO sO* so sI sb}", "model", model->name, "scenario",
+        fitted_model_scenario(model), "details", model->details, "notes", notes, "comparison",
+        model->comparison.is_match ? model->comparison.report : NULL, "reason", model->reason,
+        "tried", model->tried, "input", json_printable(request->workload->name), "seed",
+        (json_int_t)request->seed, "timed_out", is_late);
+    WITH_FIGURES(report, {"pps", model->pps}, {"bps", model->bps});
+    compare(model, request, notes);
+    if (model->comparison.report)
+        json_object_set(report, "comparison", model->comparison.report);
+    return report;
 }
 
 json_t *model_workload(struct workload *workload, const struct modelling_options *options,
                        struct error *error)
 {
     json_t *notes = json_array(), *report = NULL;
-    struct subject subject = {.request = {workload, options->order, options->seed,
-                                          nanos_add(clock_monotonic(), options->time_limit)}};
+    struct fitted_model *model = NULL;
+    struct fit_request request = {workload, options->order, options->seed,
+                                  nanos_add(clock_monotonic(), options->time_limit)};
     if (options->drops_outliers)
         json_add_sentence(notes, "Left out as outliers or in abnormal periods: %s.",
                           phrase_count(workload_drop_outliers(workload)).text);
     warn_of_silence(workload, notes);
     if (check_duration(workload, error))
-        report = strcmp(options->model, "classes") == 0
-                     ? fit_classes(&subject.request, error)
-                     : fit_one_source(&subject, options->model, notes, error);
-    subject_free(&subject);
-    if (report) {
-        bool is_late = fit_is_late(&subject.request);
-        json_array_extend(notes, json_object_get(report, "notes"));
-        if (is_late)
-            json_add_sentence(notes,
-                              "The time limit of %s cut the search short, so this fit may be worse "
-                              "and may not repeat; raise --time-limit.",
-                              phrase_time(nanos_to_seconds(options->time_limit)).text);
-        report_set(report, "input", json_printable(workload->name));
-        report_set(report, "seed", json_integer((json_int_t)options->seed));
-        report_set(report, "timed_out", json_boolean(is_late));
-        add_load(report);
-        add_comparison(report, &subject.request, notes);
-        json_object_set(report, "notes", notes);
-    } else {
+        model = strcmp(options->model, "classes") == 0
+                    ? fit_classes(&request, error)
+                    : fit_one_source(&request, options->model, notes, error);
+    if (model && fitted_model_measure(model, error))
+        report = report_on(model, &request, options->time_limit, notes);
+    else
         error_prefix(error, "%s", workload->name);
-    }
     progress_bar_hide();
+    fitted_model_free(model);
     json_decref(notes);
     return report;
 }

@@ -1,7 +1,7 @@
 /* The outcome of a statistical test. */
 #pragma once
 
-#include "util/json_build.h"
+#include "study/figures.h"
 
 struct test_result {
     double statistic, p;
@@ -9,5 +9,5 @@ struct test_result {
 
 static inline json_t *test_result_json(struct test_result test)
 {
-    return json_pack("{so so}", "statistic", json_figure(test.statistic), "p", json_figure(test.p));
+    return FIGURES({"statistic", test.statistic}, {"p", test.p});
 }

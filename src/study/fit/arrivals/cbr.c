@@ -1,6 +1,6 @@
 #include <math.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/ties.h"
 #include "util/json_build.h"
 #include "util/units.h"

@@ -1,6 +1,20 @@
 #include "study/fit/arrivals/fitter.h"
 
+#include <string.h>
+
 #include "util/json_build.h"
+
+static const struct fitter *const fitters[] = {
+    &cbr_fitter,  &poisson_fitter,     &renewal_fitter, &onoff_fitter, &speech_fitter,
+    &mmpp_fitter, &selfsimilar_fitter, &series_fitter,  &kpc_fitter,   &map_fitter};
+
+const struct fitter *fitter_named(const char *name)
+{
+    for (size_t i = 0; i < LENGTH(fitters); i++)
+        if (strcmp(fitters[i]->name, name) == 0)
+            return fitters[i];
+    return NULL;
+}
 
 json_t *fitted_matrix(size_t order, const double *matrix, double scale)
 {

@@ -40,3 +40,11 @@ struct fitter {
 
 /* A matrix that is stored by rows, times `scale`, as a scenario gives one. */
 json_t *fitted_matrix(size_t order, const double *matrix, double scale);
+
+/* Each is one file here, and one entry in fitter.c. */
+#define FITTER_NAMES "cbr poisson renewal onoff speech mmpp selfsimilar series kpc map"
+extern const struct fitter cbr_fitter, poisson_fitter, renewal_fitter, onoff_fitter, speech_fitter,
+    mmpp_fitter, selfsimilar_fitter, series_fitter, kpc_fitter, map_fitter;
+
+/* NULL for any other name. */
+const struct fitter *fitter_named(const char *name);

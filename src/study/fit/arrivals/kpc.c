@@ -1,7 +1,7 @@
 /* Casale, Zhang and Smirni's Kronecker product composition. */
 #include <math.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/markov/kpc_search.h"
 #include "util/json_build.h"
 #include "util/progress_bar.h"

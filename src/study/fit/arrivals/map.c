@@ -5,7 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/chain_em.h"
 #include "study/fit/markov/chain_refine.h"

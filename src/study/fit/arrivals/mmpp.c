@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/mmpp_em.h"
 #include "traffic/model/square.h"

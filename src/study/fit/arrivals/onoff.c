@@ -1,5 +1,5 @@
 #include "study/fit/arrivals/bursts.h"
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/ties.h"
 #include "util/json_build.h"
 #include "util/units.h"

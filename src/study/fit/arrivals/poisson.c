@@ -1,4 +1,4 @@
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/ties.h"
 #include "util/json_build.h"
 

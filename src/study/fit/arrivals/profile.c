@@ -6,12 +6,13 @@
 
 #include "study/fit/arrivals/rate_curve.h"
 #include "study/stats/drift.h"
-#include "util/memory.h"
+#include "util/json_build.h"
 
 #define CYCLE_POINTS 24
 #define TREND_POINTS 6
 #define TREND_CELLS 48
 #define DAY 86400.0
+#define SLIGHT_DRIFT 0.15
 
 /* A cycle with fewer packets, or a short one that repeats often, is the model's own pace. */
 #define LEAST_PACKETS 100
@@ -135,26 +136,15 @@ static bool unroll(const struct rate_curve *trend, double duration, struct rate_
     return true;
 }
 
-static void *copy_of(const void *items, size_t count, size_t size)
-{
-    return items ? memcpy(must_allocate(count, size), items, count * size) : NULL;
-}
-
 /* The copy keeps the trace's clock step, so that fitters still see how coarse that is. */
 static void make_steady(const struct workload *workload, struct sample times,
                         const struct rate_curve *trend, const struct rate_curve *cycle,
                         struct workload *steady)
 {
     size_t count = workload->times.count, gapless = count - workload->gaps.count;
-    *steady = (struct workload){
-        .name = workload->name,
-        .times = sample_make(count),
-        .gaps = sample_make(workload->gaps.count),
-        .sizes = {copy_of(workload->sizes.at, count, sizeof(double)), workload->sizes.count},
-        .resolution = workload->resolution,
-        .flow_of = copy_of(workload->flow_of, count, sizeof *workload->flow_of),
-        .flows.at = copy_of(workload->flows.at, workload->flows.count, sizeof *workload->flows.at),
-        .flows.count = workload->flows.count};
+    *steady = *workload;
+    steady->times = sample_make(count);
+    steady->gaps = sample_make(workload->gaps.count);
     struct sample work = sample_make(times.count);
     for (size_t i = 1; i < times.count; i++) {
         double from = times.at[i - 1], to = times.at[i];
@@ -183,27 +173,31 @@ static struct sample ends_of_gaps(const struct workload *workload)
     return times;
 }
 
-static json_t *profile_json(const struct rate_curve *curve)
+static void describe(const struct rate_curve *curve, struct fitted_profile *profile)
 {
     json_t *points = json_array();
-    for (size_t i = 0; i < curve->count; i++)
-        json_array_append_new(
-            points, json_pack("[ff]", curve->at[i].time, round(curve->at[i].value * 1e5) / 1e5));
-    return json_pack("{ss so* so}", "shape", curve->is_linear ? "linear" : "step", "period",
-                     curve->period > 0 ? json_real(curve->period) : NULL, "points", points);
+    profile->is_slight = curve->period == 0;
+    for (size_t i = 0; i < curve->count; i++) {
+        double factor = round(curve->at[i].value * 1e5) / 1e5;
+        json_array_append_new(points, json_pack("[ff]", curve->at[i].time, factor));
+        profile->is_slight &= fabs(factor - 1) <= SLIGHT_DRIFT;
+    }
+    profile->json =
+        json_pack("{ss so* so}", "shape", curve->is_linear ? "linear" : "step", "period",
+                  curve->period > 0 ? json_real(curve->period) : NULL, "points", points);
 }
 
 static void note_trend(const struct rate_curve *trend, const char *outcome, json_t *notes)
 {
-    json_array_append_new(notes, json_sprintf("The rate moves from %.2f to %.2f times its mean. %s",
-                                              trend->at[0].value, trend->at[trend->count - 1].value,
-                                              outcome));
+    json_add_sentence(notes, "The rate moves from %.2f to %.2f times its mean. %s",
+                      trend->at[0].value, trend->at[trend->count - 1].value, outcome);
 }
 
-json_t *fit_profile(const struct workload *workload, struct workload *steady, json_t *notes)
+struct fitted_profile fit_profile(const struct workload *workload)
 {
+    struct fitted_profile profile = {0};
     if (!workload_has_times(workload))
-        return NULL;
+        return profile;
     struct drift drift = drift_find(workload);
     double period = slow_period(workload, &drift), duration = workload_duration(workload);
     bool is_one_day = period == 0 && is_one_busy_day(workload);
@@ -212,7 +206,8 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
         drift.trend.is_found = false;
     }
     if (period == 0 && !drift.trend.is_found)
-        return NULL;
+        return profile;
+    json_t *notes = profile.notes = json_array();
     struct sample times = ends_of_gaps(workload);
     struct rate_curve trend = level, curve = level;
     if (period > 0) {
@@ -224,9 +219,8 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
             if (drift.trend.is_found)
                 fit_curve(times, &curve, 0, &trend);
         }
-        json_array_append_new(
-            notes,
-            json_sprintf("The rate has a cycle of %.6g s, which the profile repeats.", period));
+        json_add_sentence(notes, "The rate has a cycle of %.6g s, which the profile repeats.",
+                          period);
     } else {
         fit_curve(times, &level, 0, &curve);
         note_trend(&curve, "The profile follows it, and then holds its last value.", notes);
@@ -241,7 +235,16 @@ json_t *fit_profile(const struct workload *workload, struct workload *steady, js
     }
     rate_curve_scale(&curve, 1);
     rate_curve_scale(&curve, duration / rate_curve_area(&curve, duration));
-    make_steady(workload, times, &trend, &curve, steady);
+    make_steady(workload, times, &trend, &curve, &profile.steady);
     sample_free(&times);
-    return profile_json(&curve);
+    describe(&curve, &profile);
+    return profile;
+}
+
+void fitted_profile_free(struct fitted_profile *profile)
+{
+    sample_free(&profile->steady.times);
+    sample_free(&profile->steady.gaps);
+    json_decref(profile->json);
+    json_decref(profile->notes);
 }

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/member_pace.h"
 #include "study/fit/arrivals/onoff_sum.h"
 #include "study/stats/optimise.h"

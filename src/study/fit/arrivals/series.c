@@ -1,7 +1,7 @@
 /* The slot, then the distribution of a slot's traffic, and then the process behind its ranks. */
 #include <math.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/series_marginal.h"
 #include "study/fit/arrivals/series_process.h"
 #include "study/fit/arrivals/series_slot.h"

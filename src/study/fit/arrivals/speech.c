@@ -2,7 +2,7 @@
 
 #include "net/packet/frame.h"
 #include "study/fit/arrivals/calls.h"
-#include "study/fit/arrivals/fitters.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "traffic/model/speech.h"
 #include "util/json_build.h"
