@@ -2,36 +2,20 @@
 
 #include <math.h>
 
-#include "study/describe/long_memory.h"
 #include "study/describe/parts.h"
-#include "study/describe/tail.h"
 #include "study/fit/distributions/distribution.h"
 #include "study/stats/dispersion.h"
 #include "study/stats/outliers.h"
-#include "util/json_build.h"
 #include "util/limits.h"
 #include "util/progress_bar.h"
 #include "util/units.h"
 
-#define MOST_DEFAULT_BINS (1 << 18)
-
-struct analysis {
-    const struct workload *workload;
-    const struct analysis_options *options;
-    const char *what; /* "gaps" or "values" */
-    struct sample main, sorted;
-    json_t *report, *notes;
-};
-
-/* A round length that gives a few packets a bin, and not too many bins. 0 with no duration. */
-static double default_bin(const struct workload *workload)
+static json_t *add_variable(struct analysis *analysis, struct variable *variable)
 {
-    double duration = workload_duration(workload);
-    if (duration <= 0)
-        return 0;
-    double bin = next_round_scale(fmax(duration / MOST_DEFAULT_BINS, workload_mean_gap(workload)));
-    double ticks = bin / workload->resolution;
-    return ticks < 1000 ? ceil(ticks - 1e-6) * workload->resolution : bin;
+    variable->sorted = sample_sorted(variable->sample);
+    json_t *member = analysis_variable(analysis, variable);
+    json_object_set_new(analysis->report, variable->name, member);
+    return member;
 }
 
 /* It is the slowest part, and only the page shows it. */
@@ -69,62 +53,55 @@ static void add_totals(struct analysis *analysis)
 
 static void add_main_variable(struct analysis *analysis)
 {
-    analysis->sorted = sample_sorted(analysis->main);
-    json_object_set_new(analysis->report, analysis->what,
-                        analysis_variable(analysis->main, analysis->sorted, analysis->what,
-                                          analysis->options, analysis->notes));
-    add_fit(analysis, json_object_get(analysis->report, analysis->what), analysis->main,
+    struct variable *variable = &analysis->main;
+    add_fit(analysis, add_variable(analysis, variable), variable->sample,
             workload_has_times(analysis->workload) ? DIMENSION_TIME : DIMENSION_NONE);
-    json_object_set_new(analysis->report, "tail",
-                        analysis_tail(analysis->sorted, analysis->what, analysis->notes));
+    json_object_set_new(analysis->report, "tail", analysis_tail(variable, analysis->notes));
 }
 
 static void add_sizes(struct analysis *analysis)
 {
-    const struct workload *workload = analysis->workload;
-    if (workload->sizes.count == 0)
+    struct variable *sizes = &analysis->sizes;
+    if (sizes->sample.count == 0)
         return;
-    struct sample sorted = sample_sorted(workload->sizes);
-    json_t *sizes =
-        analysis_variable(workload->sizes, sorted, "sizes", analysis->options, analysis->notes);
-    if (sorted.at[0] < sorted.at[sorted.count - 1])
-        json_object_set_new(sizes, "tail", analysis_tail(sorted, "sizes", analysis->notes));
-    sample_free(&sorted);
-    add_fit(analysis, sizes, workload->sizes, DIMENSION_SIZE);
-    json_object_set_new(analysis->report, "sizes", sizes);
-    json_object_set_new(analysis->report, "dependence",
-                        analysis_dependence(workload, analysis->sorted));
-    if (workload->flow_of)
-        analysis_add_flows(analysis->report, workload);
+    json_t *member = add_variable(analysis, sizes);
+    if (sizes->moments.least < sizes->moments.most)
+        json_object_set_new(member, "tail", analysis_tail(sizes, analysis->notes));
+    sample_free(&sizes->sorted);
+    add_fit(analysis, member, sizes->sample, DIMENSION_SIZE);
+    json_object_set_new(analysis->report, "dependence", analysis_dependence(analysis));
+    if (analysis->workload->flow_of)
+        analysis_add_flows(analysis);
 }
 
-static void add_arrivals(struct analysis *analysis)
+static void add_drift(struct analysis *analysis)
 {
-    const struct workload *workload = analysis->workload;
-    json_t *report = analysis->report;
-    if (!workload_has_times(workload)) {
-        json_object_set_new(report, "poisson", json_pack("{sn}", "rejected"));
+    bool has_times = workload_has_times(analysis->workload);
+    struct drift drift = analysis->drift = drift_find(analysis->workload);
+    json_t *trend = json_null(), *cycles = json_array();
+    if (drift.is_known)
+        trend = WITH_FIGURES(json_pack("{sb}", "found", drift.trend.is_found),
+                             {"first", drift.trend.first}, {"last", drift.trend.last},
+                             {"p", drift.trend.p});
+    else
+        json_add_sentence(analysis->notes, "Trends and cycles need at least %d %s.",
+                          has_times ? 3 * TREND_LEAST_COUNT : TREND_LEAST_COUNT,
+                          has_times ? "packets at different times" : "values");
+    for (const struct cycle *each = drift.cycles; each < drift.cycles + drift.cycle_count; each++)
+        json_array_append_new(cycles, FIGURES({"period", each->period},
+                                              {"amplitude", each->amplitude}, {"p", each->p}));
+    json_object_set_new(analysis->report, "trend", trend);
+    json_object_set_new(analysis->report, "cycles", cycles);
+    if (!has_times)
         return;
-    }
-    json_object_set_new(report, "dispersion", analysis_dispersion(workload));
-    json_object_set_new(report, "poisson", analysis_poisson(workload, analysis->notes));
-    if (analysis->options->with_pictures)
-        json_object_set_new(report, "time_scales", analysis_time_scales(workload));
-}
-
-static void add_hurst(struct analysis *analysis)
-{
-    const struct workload *workload = analysis->workload;
-    double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
-    struct sample counts = bin > 0 ? workload_counts(workload, bin, false) : (struct sample){0};
-    json_object_set_new(analysis->report, "hurst",
-                        analysis_hurst(bin > 0 ? counts : workload->values, bin, analysis->notes));
-    sample_free(&counts);
-}
-
-static void add_stability(struct analysis *analysis)
-{
-    analysis_add_stability(analysis->report, analysis->workload, analysis->notes);
+    struct abnormal_period periods[MOST_ABNORMAL_PERIODS];
+    json_t *list = json_array();
+    analysis->abnormal_periods = abnormal_periods_find(analysis->workload, periods);
+    for (const struct abnormal_period *each = periods; each < periods + analysis->abnormal_periods;
+         each++)
+        json_array_append_new(list, FIGURES({"from", each->from}, {"until", each->until},
+                                            {"pps", each->rate}, {"usual_pps", each->usual_rate}));
+    json_object_set_new(analysis->report, "abnormal_periods", list);
 }
 
 static bool check_bin(const struct workload *workload, double bin, struct error *error)
@@ -141,29 +118,38 @@ static bool check_bin(const struct workload *workload, double bin, struct error 
 json_t *analysis_of(struct workload *workload, const struct analysis_options *options,
                     struct error *error)
 {
-    static void (*const steps[])(struct analysis *) = {
-        add_totals, add_main_variable, add_sizes, add_arrivals, add_hurst, add_stability};
+    static void (*const steps[])(struct analysis *) = {add_totals,         add_main_variable,
+                                                       add_sizes,          analysis_add_arrivals,
+                                                       analysis_add_hurst, add_drift};
     if (!check_bin(workload, options->bin, error))
         return NULL;
     json_t *report = json_pack("{so}", "input", json_printable(workload->name));
+    size_t left_out = options->drops_outliers ? workload_drop_outliers(workload) : 0;
     if (options->drops_outliers)
-        json_object_set_new(report, "left_out",
-                            json_integer((json_int_t)workload_drop_outliers(workload)));
+        json_object_set_new(report, "left_out", json_integer((json_int_t)left_out));
     bool has_times = workload_has_times(workload);
-    struct analysis analysis = {.workload = workload,
-                                .options = options,
-                                .what = has_times ? "gaps" : "values",
-                                .main = has_times ? workload->gaps : workload->values,
-                                .report = report,
-                                .notes = json_array()};
+    struct analysis analysis = {
+        workload,
+        options,
+        report,
+        json_array(),
+        .main = {.name = has_times ? "gaps" : "values",
+                 .sample = has_times ? workload->gaps : workload->values},
+        .sizes = {.name = "sizes", .sample = workload->sizes, .moments.mean = NAN},
+        .left_out = left_out,
+        .rank_before = NAN,
+        .rank_after = NAN,
+        .last_scale = NAN,
+        .last_dispersion = NAN,
+        .poisson = {.exponential.statistic = NAN, .p = NAN}};
     size_t count = LENGTH(steps);
     for (size_t i = 0; i < count; i++) {
         progress_bar_show("Analysing", (double)i / (double)count);
         steps[i](&analysis);
     }
     progress_bar_hide();
-    sample_free(&analysis.sorted);
+    sample_free(&analysis.main.sorted);
     json_object_set_new(report, "notes", analysis.notes);
-    analysis_add_summary(report);
+    analysis_add_summary(&analysis);
     return report;
 }

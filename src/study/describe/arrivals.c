@@ -4,17 +4,15 @@
 
 #include "study/describe/parts.h"
 #include "study/stats/dispersion.h"
-#include "study/stats/poisson_test.h"
-#include "util/json_build.h"
 
-#define LEVEL 0.05
 #define LEAST_WINDOWS 20
 #define MOST_DECADES 9
 #define PICTURED_SCALES 5
 #define PICTURED_BINS 150
 
-json_t *analysis_dispersion(const struct workload *workload)
+static json_t *describe_dispersion(struct analysis *analysis)
 {
+    const struct workload *workload = analysis->workload;
     json_t *list = json_array();
     double longest = workload_duration(workload) / LEAST_WINDOWS;
     if (longest <= 0)
@@ -22,26 +20,30 @@ json_t *analysis_dispersion(const struct workload *workload)
     double shortest = fmax(workload_mean_gap(workload) / 2, longest / pow(10, MOST_DECADES));
     double scale = next_round_scale(fmax(shortest, workload->resolution / 2));
     while (scale <= longest) {
+        analysis->last_scale = scale;
+        analysis->last_dispersion = dispersion_index(workload->times, scale);
         json_array_append_new(list,
-                              json_pack("{sf so}", "scale", scale, "index",
-                                        json_figure(dispersion_index(workload->times, scale))));
+                              FIGURES({"scale", scale}, {"index", analysis->last_dispersion}));
         scale = next_round_scale(scale);
     }
     return list;
 }
 
-json_t *analysis_poisson(const struct workload *workload, json_t *notes)
+static json_t *describe_poisson(struct analysis *analysis)
 {
+    const struct workload *workload = analysis->workload;
     if (workload->gaps.count < POISSON_TEST_LEAST_GAPS || workload_duration(workload) <= 0) {
-        json_add_sentence(notes, "The test for a Poisson process needs %d gaps, not all of them 0.",
-                          POISSON_TEST_LEAST_GAPS);
+        if (workload_has_times(workload))
+            json_add_sentence(analysis->notes,
+                              "The test for a Poisson process needs %d gaps, not all of them 0.",
+                              POISSON_TEST_LEAST_GAPS);
         return json_pack("{sn}", "rejected");
     }
-    struct poisson_test test = poisson_test(workload);
-    return json_pack("{sb so so so so so}", "rejected", test.p < LEVEL, "p", json_figure(test.p),
-                     "exponential", test_result_json(test.exponential), "independent",
-                     test_result_json(test.independent), "steady", test_result_json(test.steady),
-                     "dispersion", test_result_json(test.dispersed));
+    struct poisson_test test = analysis->poisson = poisson_test(workload);
+    return json_pack("{sb so so so so so}", "rejected", test.p < POISSON_LEVEL, "p",
+                     json_figure(test.p), "exponential", test_result_json(test.exponential),
+                     "independent", test_result_json(test.independent), "steady",
+                     test_result_json(test.steady), "dispersion", test_result_json(test.dispersed));
 }
 
 /* Around the middle packet, so that even the shortest stretch has some traffic. */
@@ -61,7 +63,7 @@ static json_t *picture_scale(const struct workload *workload, double bin, gsl_rn
                      poisson);
 }
 
-json_t *analysis_time_scales(const struct workload *workload)
+static json_t *picture_scales(const struct workload *workload)
 {
     json_t *list = json_array();
     double longest = workload_duration(workload) / PICTURED_BINS;
@@ -74,4 +76,14 @@ json_t *analysis_time_scales(const struct workload *workload)
             list, picture_scale(workload, longest / pow(fmin(fmax(step, 2), 10), i), random));
     gsl_rng_free(random);
     return list;
+}
+
+void analysis_add_arrivals(struct analysis *analysis)
+{
+    bool has_times = workload_has_times(analysis->workload);
+    if (has_times)
+        json_object_set_new(analysis->report, "dispersion", describe_dispersion(analysis));
+    json_object_set_new(analysis->report, "poisson", describe_poisson(analysis));
+    if (has_times && analysis->options->with_pictures)
+        json_object_set_new(analysis->report, "time_scales", picture_scales(analysis->workload));
 }

@@ -2,7 +2,6 @@
 #include <math.h>
 
 #include "study/describe/parts.h"
-#include "util/json_build.h"
 
 #define CELLS 8
 
@@ -49,32 +48,30 @@ static json_t *describe_joint(struct sample gaps, struct sample sorted_gaps, str
                      "size_edges", json_figures(down.at, down.cells + 1), "counts", rows);
 }
 
-static json_t *describe_correlations(struct sample gaps, struct sample gap_ranks,
-                                     struct sample sizes)
+static json_t *correlate(struct sample gaps, struct sample gap_ranks, struct sample sizes,
+                         double *by_rank)
 {
     struct sample size_ranks = sample_ranks(sizes);
-    json_t *both = json_pack("{so so}", "linear", json_figure(sample_correlation(sizes, gaps)),
-                             "rank", json_figure(sample_correlation(size_ranks, gap_ranks)));
+    *by_rank = sample_correlation(size_ranks, gap_ranks);
     sample_free(&size_ranks);
-    return both;
+    return FIGURES({"linear", sample_correlation(sizes, gaps)}, {"rank", *by_rank});
 }
 
-json_t *analysis_dependence(const struct workload *workload, struct sample sorted_gaps)
+json_t *analysis_dependence(struct analysis *analysis)
 {
-    struct sample gaps = workload->gaps, sizes = workload->sizes;
-    struct sample ending = {sizes.at + (sizes.count - gaps.count), gaps.count};
+    struct sample gaps = analysis->main.sample, sizes = analysis->sizes.sample;
+    struct sample ending = sample_last(sizes, gaps.count);
     if (gaps.count < 3 || isnan(sample_correlation(ending, gaps)))
         return json_null();
     struct sample ranks = sample_ranks(gaps);
-    json_t *report = describe_correlations(gaps, ranks, ending);
+    json_t *report = correlate(gaps, ranks, ending, &analysis->rank_before);
 
     /* In a trace of gaps, no packet comes before the first. */
-    size_t orphans = gaps.count + 1 - sizes.count, count = sizes.count - 1;
+    sizes.count--;
     json_object_set_new(report, "next_gap",
-                        describe_correlations((struct sample){gaps.at + orphans, count},
-                                              (struct sample){ranks.at + orphans, count},
-                                              (struct sample){sizes.at, count}));
-    json_object_set_new(report, "joint", describe_joint(gaps, sorted_gaps, ending));
+                        correlate(sample_last(gaps, sizes.count), sample_last(ranks, sizes.count),
+                                  sizes, &analysis->rank_after));
+    json_object_set_new(report, "joint", describe_joint(gaps, analysis->main.sorted, ending));
     sample_free(&ranks);
     return report;
 }

@@ -3,8 +3,6 @@
 #include <string.h>
 
 #include "study/describe/parts.h"
-#include "util/json_build.h"
-#include "util/memory.h"
 
 #define MOST_LISTED 10
 #define MOST_PROTOCOLS 16
@@ -20,8 +18,9 @@ static int most_packets_first(const void *one, const void *other)
     return a->packets != b->packets ? (a->packets < b->packets ? 1 : -1) : strcmp(a->name, b->name);
 }
 
-static json_t *describe_protocols(const struct workload *workload)
+static json_t *describe_protocols(struct analysis *analysis)
 {
+    const struct workload *workload = analysis->workload;
     struct protocol protocols[MOST_PROTOCOLS] = {{0}};
     size_t count = 0;
     for (size_t i = 0; i < workload->flows.count; i++) {
@@ -38,6 +37,7 @@ static json_t *describe_protocols(const struct workload *workload)
         protocols[at].packets += (json_int_t)flow->packets;
         protocols[at].bytes += (json_int_t)flow->bytes;
     }
+    analysis->protocols = count;
     qsort(protocols, count, sizeof *protocols, most_packets_first);
     json_t *list = json_array();
     for (const struct protocol *each = protocols; each < protocols + count; each++)
@@ -72,35 +72,33 @@ static json_t *describe_largest(const struct flow_table *flows)
 static json_t *describe_spread(struct sample sample)
 {
     struct sample sorted = sample_sorted(sample);
-    json_t *spread = json_object();
-    json_set_figure(spread, "mean", sample_mean(sorted));
-    json_set_figure(spread, "median", sorted_quantile(sorted, 0.5));
-    json_set_figure(spread, "max", sorted_quantile(sorted, 1));
+    json_t *spread =
+        FIGURES({"mean", sample_mean(sorted)}, {"median", sorted_quantile(sorted, 0.5)},
+                {"max", sorted_quantile(sorted, 1)});
     sample_free(&sorted);
     return spread;
 }
 
-void analysis_add_flows(json_t *report, const struct workload *workload)
+void analysis_add_flows(struct analysis *analysis)
 {
-    const struct flow_table *flows = &workload->flows;
+    const struct flow_table *flows = &analysis->workload->flows;
     struct sample room = sample_make(3 * flows->count);
     double *packets = room.at, *bytes = packets + flows->count, *lengths = bytes + flows->count;
     size_t count = 0;
-    double rtp_packets = 0;
     for (const struct traced_flow *flow = flows->at; flow < flows->at + flows->count; flow++) {
         packets[count] = (double)flow->packets;
         bytes[count] = (double)flow->bytes;
         lengths[count] = flow->last - flow->first;
-        rtp_packets += flow_is_rtp(flow) ? packets[count] : 0;
         count += flow->packets > 0;
     }
-    json_object_set_new(report, "flows",
+    analysis->flows = count;
+    json_object_set_new(analysis->report, "flows",
                         json_pack("{sI so so so sf so}", "count", (json_int_t)count, "packets",
                                   describe_spread((struct sample){packets, count}), "bytes",
                                   describe_spread((struct sample){bytes, count}), "duration",
                                   describe_spread((struct sample){lengths, count}), "rtp_share",
-                                  rtp_packets / (double)workload->times.count, "largest",
+                                  workload_rtp_share(analysis->workload), "largest",
                                   describe_largest(flows)));
-    json_object_set_new(report, "protocols", describe_protocols(workload));
+    json_object_set_new(analysis->report, "protocols", describe_protocols(analysis));
     sample_free(&room);
 }

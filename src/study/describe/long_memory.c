@@ -1,11 +1,11 @@
-#include "study/describe/long_memory.h"
-
+/* The `hurst` member of an analysis. */
 #include <math.h>
 
-#include "study/stats/hurst.h"
-#include "util/json_build.h"
+#include "study/describe/parts.h"
+#include "study/stats/dispersion.h"
 
 #define POINT_DIGITS 6
+#define MOST_DEFAULT_BINS (1 << 18)
 
 static const struct {
     const char *key, *name;
@@ -21,15 +21,12 @@ static const char *const verdict_names[] = {
 
 static json_t *fit_details(const struct hurst_fit *fit, double bin)
 {
-    json_t *details = json_object(), *points = json_array();
-    json_set_figure(details, "low", fit->low);
-    json_set_figure(details, "high", fit->high);
-    json_set_figure(details, "from", fit->first_scale);
-    json_set_figure(details, "to", fit->last_scale);
-    if (bin > 0) {
-        json_set_figure(details, "from_seconds", fit->first_scale * bin);
-        json_set_figure(details, "to_seconds", fit->last_scale * bin);
-    }
+    json_t *details = FIGURES({"low", fit->low}, {"high", fit->high}, {"from", fit->first_scale},
+                              {"to", fit->last_scale});
+    json_t *points = json_array();
+    if (bin > 0)
+        WITH_FIGURES(details, {"from_seconds", fit->first_scale * bin},
+                     {"to_seconds", fit->last_scale * bin});
     for (const struct hurst_point *at = fit->points; at < fit->points + fit->count; at++)
         json_array_append_new(points, json_pack("{s:o,s:o,s:o}", "scale",
                                                 json_rounded(at->scale, POINT_DIGITS), "value",
@@ -82,26 +79,41 @@ static void explain(const struct hurst *hurst, size_t count, double bin, json_t 
     }
 }
 
-json_t *analysis_hurst(struct sample series, double bin, json_t *notes)
+/* A round length that gives a few packets a bin, and not too many bins. 0 with no duration. */
+static double default_bin(const struct workload *workload)
 {
-    struct hurst hurst;
-    hurst_estimate(series, &hurst);
-    explain(&hurst, series.count, bin, notes);
+    double duration = workload_duration(workload);
+    if (duration <= 0)
+        return 0;
+    double bin = next_round_scale(fmax(duration / MOST_DEFAULT_BINS, workload_mean_gap(workload)));
+    double ticks = bin / workload->resolution;
+    return ticks < 1000 ? ceil(ticks - 1e-6) * workload->resolution : bin;
+}
+
+void analysis_add_hurst(struct analysis *analysis)
+{
+    const struct workload *workload = analysis->workload;
+    const struct hurst *hurst = &analysis->hurst;
+    double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
+    struct sample counts = bin > 0 ? workload_counts(workload, bin, false) : (struct sample){0};
+    size_t count = bin > 0 ? counts.count : workload->values.count;
+    hurst_estimate(bin > 0 ? counts : workload->values, &analysis->hurst);
+    sample_free(&counts);
+    explain(hurst, count, bin, analysis->notes);
 
     json_t *report = json_object(), *details = json_object();
     for (int i = 0; i < HURST_METHODS; i++) {
-        json_t *fit = fit_details(&hurst.fits[i], bin);
+        json_t *fit = fit_details(&hurst->fits[i], bin);
         if (i == HURST_VARIANCE_TIME)
-            json_set_figure(fit, "corrected", hurst.fits[i].corrected);
-        json_set_figure(report, methods[i].key, hurst.fits[i].hurst);
+            json_set_figure(fit, "corrected", hurst->fits[i].corrected);
+        json_set_figure(report, methods[i].key, hurst->fits[i].hurst);
         json_object_set_new(details, methods[i].key, fit);
     }
-    json_set_figure(report, "estimate", hurst.estimate);
-    json_object_set_new(report, "is_long_range", json_boolean(hurst.verdict == HURST_LONG_RANGE));
-    json_object_set_new(report, "verdict", json_string(verdict_names[hurst.verdict]));
-    json_object_set_new(report, "agree", json_boolean(hurst.agree));
-    json_object_set_new(report, "n", json_integer((json_int_t)series.count));
-    json_set_figure(report, "bin", bin > 0 ? bin : NAN);
-    json_object_set_new(report, "details", details);
-    return report;
+    json_object_update_new(report, json_pack("{so sb ss sb sI so so}", "estimate",
+                                             json_figure(hurst->estimate), "is_long_range",
+                                             hurst->verdict == HURST_LONG_RANGE, "verdict",
+                                             verdict_names[hurst->verdict], "agree", hurst->agree,
+                                             "n", (json_int_t)count, "bin",
+                                             json_figure(bin > 0 ? bin : NAN), "details", details));
+    json_object_set_new(analysis->report, "hurst", report);
 }

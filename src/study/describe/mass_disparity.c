@@ -1,8 +1,5 @@
-#include "study/describe/mass_disparity.h"
-
-#include <math.h>
-
-#include "util/json_build.h"
+/* How far the total of a sample lies in a few large values. */
+#include "study/describe/parts.h"
 
 #define CURVE_STEP 0.01
 #define CURVE_DIGITS 6
@@ -65,11 +62,10 @@ json_t *analysis_mass_disparity(struct sample sorted)
         return json_null();
     struct sample shares = mass_shares(sorted);
     double mass_median = sorted.at[sorted_count_below(shares, 0.5) - 1];
-    json_t *disparity = json_object();
-    json_set_figure(disparity, "joint_ratio", 1 - crossing(shares, 1, 1));
-    json_set_figure(disparity, "n_half", 1 - crossing(shares, 0, 0.5));
-    json_set_figure(disparity, "m_half", sorted_quantile(shares, 0.5));
-    json_set_figure(disparity, "median_distance", mass_median / sorted_quantile(sorted, 0.5));
+    json_t *disparity =
+        FIGURES({"joint_ratio", 1 - crossing(shares, 1, 1)},
+                {"n_half", 1 - crossing(shares, 0, 0.5)}, {"m_half", sorted_quantile(shares, 0.5)},
+                {"median_distance", mass_median / sorted_quantile(sorted, 0.5)});
     json_object_set_new(disparity, "points", curves(sorted, shares));
     sample_free(&shares);
     return disparity;

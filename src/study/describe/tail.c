@@ -1,10 +1,8 @@
-#include "study/describe/tail.h"
-
+/* The `tail` member of an analysis. */
 #include <math.h>
 
-#include "study/describe/mass_disparity.h"
+#include "study/describe/parts.h"
 #include "study/stats/tail_index.h"
-#include "util/json_build.h"
 
 #define CURVE_POINTS 100
 #define LEAST_AVERAGED 5 /* the mean of fewer values is only noise */
@@ -15,12 +13,6 @@ static const char *const shape_names[] = {[TAIL_TOO_FEW] = "too_few",
                                           [TAIL_BOUNDED] = "bounded",
                                           [TAIL_LIGHT] = "light",
                                           [TAIL_HEAVY] = "heavy"};
-
-static void add_pair(json_t *points, const char *x_key, double x, const char *y_key, double y)
-{
-    json_array_append_new(points,
-                          json_pack("{s:o,s:o}", x_key, json_figure(x), y_key, json_figure(y)));
-}
 
 /* The ranks of a curve's points, from the largest value down, are even on a logarithmic axis. */
 static size_t next_rank(size_t rank, size_t count)
@@ -37,7 +29,8 @@ static json_t *llcd_points(struct sample sorted)
         if (value <= 0)
             break;
         rank = sorted.count - sorted_count_below(sorted, value);
-        add_pair(points, "x", value, "share", (double)rank / (double)sorted.count);
+        json_array_append_new(
+            points, FIGURES({"x", value}, {"share", (double)rank / (double)sorted.count}));
     }
     return points;
 }
@@ -51,7 +44,8 @@ static json_t *hill_points(struct sample sorted)
         double value = sorted.at[sorted.count - k], next = sorted.at[sorted.count - k - 1];
         logs += log(value);
         if (k >= wanted && next < value) {
-            add_pair(points, "k", (double)k, "index", 1 / (logs / (double)k - log(next)));
+            json_array_append_new(
+                points, FIGURES({"k", (double)k}, {"index", 1 / (logs / (double)k - log(next))}));
             wanted = next_rank(k, most);
         }
     }
@@ -67,7 +61,8 @@ static json_t *residual_life_points(struct sample sorted)
         double value = sorted.at[sorted.count - k], next = sorted.at[sorted.count - k - 1];
         sum += value;
         if (k >= wanted && next < value) {
-            add_pair(points, "x", next, "mean_excess", sum / (double)k - next);
+            json_array_append_new(points,
+                                  FIGURES({"x", next}, {"mean_excess", sum / (double)k - next}));
             wanted = next_rank(k, sorted.count - 1);
         }
     }
@@ -87,11 +82,10 @@ static json_t *without_largest(struct sample sorted)
             whole_cv = cv;
         }
         json_t *row = json_pack("{s:I}", "left_out", (json_int_t)left_out);
-        json_set_figure(row, "mean", rest.mean);
-        json_set_figure(row, "cv", cv);
-        json_set_figure(row, "mean_change", (rest.mean - whole_mean) / fabs(whole_mean));
-        json_set_figure(row, "cv_change", cv / whole_cv - 1);
-        json_array_append_new(rows, row);
+        json_array_append_new(
+            rows, WITH_FIGURES(row, {"mean", rest.mean}, {"cv", cv},
+                               {"mean_change", (rest.mean - whole_mean) / fabs(whole_mean)},
+                               {"cv_change", cv / whole_cv - 1}));
     }
     return rows;
 }
@@ -131,19 +125,18 @@ static void explain(struct sample sorted, enum tail_shape shape, const char *wha
         json_add_sentence(notes, "Some %s are negative, so mass disparity has no meaning.", what);
 }
 
-json_t *analysis_tail(struct sample sorted, const char *what, json_t *notes)
+json_t *analysis_tail(struct variable *variable, json_t *notes)
 {
+    struct sample sorted = variable->sorted;
     struct tail_index index = tail_index_of(sorted);
-    explain(sorted, index.shape, what, notes);
-    json_t *tail = json_object();
-    json_set_figure(tail, "llcd", index.llcd.index);
-    json_set_figure(tail, "hill", index.hill.index);
-    json_set_figure(tail, "far_hill", index.far_index);
-    json_object_set_new(tail, "is_heavy", json_boolean(index.shape == TAIL_HEAVY));
-    json_object_set_new(tail, "is_straight", json_boolean(index.is_straight));
-    json_object_set_new(tail, "shape", json_string(shape_names[index.shape]));
-    json_object_set_new(tail, "used", json_integer((json_int_t)index.used));
-    json_set_figure(tail, "threshold", index.threshold);
+    variable->has_heavy_tail = index.shape == TAIL_HEAVY;
+    explain(sorted, index.shape, variable->name, notes);
+    json_t *tail = FIGURES({"llcd", index.llcd.index}, {"hill", index.hill.index},
+                           {"far_hill", index.far_index});
+    json_object_update_new(tail, json_pack("{sb sb ss sI so}", "is_heavy", variable->has_heavy_tail,
+                                           "is_straight", index.is_straight, "shape",
+                                           shape_names[index.shape], "used", (json_int_t)index.used,
+                                           "threshold", json_figure(index.threshold)));
     json_object_set_new(tail, "details", details(sorted, &index));
     json_object_set_new(tail, "mean_residual_life", residual_life_points(sorted));
     json_object_set_new(tail, "mass_disparity", analysis_mass_disparity(sorted));

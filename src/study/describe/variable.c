@@ -4,8 +4,6 @@
 
 #include "study/describe/parts.h"
 #include "study/stats/outliers.h"
-#include "study/stats/poisson_test.h"
-#include "util/json_build.h"
 #include "util/limits.h"
 
 #define MOST_LAG 10000
@@ -13,14 +11,12 @@
 
 static json_t *describe_quantiles(struct sample sorted)
 {
-    static const struct {
-        const char *name;
-        double probability;
-    } points[] = {{"p1", 0.01}, {"p5", 0.05},  {"p25", 0.25}, {"p50", 0.5},   {"p75", 0.75},
-                  {"p90", 0.9}, {"p95", 0.95}, {"p99", 0.99}, {"p999", 0.999}};
+    static const struct named_figure points[] = {{"p1", 0.01},  {"p5", 0.05},  {"p25", 0.25},
+                                                 {"p50", 0.5},  {"p75", 0.75}, {"p90", 0.9},
+                                                 {"p95", 0.95}, {"p99", 0.99}, {"p999", 0.999}};
     json_t *quantiles = json_object();
     for (size_t i = 0; i < LENGTH(points); i++)
-        json_set_figure(quantiles, points[i].name, sorted_quantile(sorted, points[i].probability));
+        json_set_figure(quantiles, points[i].key, sorted_quantile(sorted, points[i].value));
     return quantiles;
 }
 
@@ -56,9 +52,11 @@ static json_t *describe_histogram(struct sample sorted, struct moments moments, 
     return json_pack("{so so}", "edges", edges, "counts", counts);
 }
 
-static json_t *describe_acf(struct sample sample)
+static json_t *describe_acf(struct variable *variable)
 {
-    struct sample acf = sample_autocorrelation(sample, MOST_LAG);
+    struct sample acf = sample_autocorrelation(variable->sample, MOST_LAG);
+    variable->lag_1 = acf.count > 1 ? acf.at[1] : NAN;
+    variable->lag_2 = acf.count > 2 ? acf.at[2] : NAN;
     json_t *by_lag = json_object();
     for (size_t lag = 1; lag < acf.count; lag = next_round_lag(lag)) {
         char key[24];
@@ -69,16 +67,16 @@ static json_t *describe_acf(struct sample sample)
     return by_lag;
 }
 
-static json_t *describe_outliers(struct sample sample, struct sample sorted)
+static json_t *describe_outliers(struct variable *variable)
 {
-    struct fences fences = outlier_fences(sorted);
+    struct sample sample = variable->sample;
+    struct fences fences = outlier_fences(variable->sorted);
     json_t *listed = json_array();
-    json_int_t count = 0;
     for (size_t i = 0; i < sample.count; i++)
-        if (!fences_hold(fences, sample.at[i]) && count++ < MOST_LISTED_OUTLIERS)
+        if (!fences_hold(fences, sample.at[i]) && variable->outliers++ < MOST_LISTED_OUTLIERS)
             json_array_append_new(listed, json_pack("{sI so}", "position", (json_int_t)i + 1,
                                                     "value", json_figure(sample.at[i])));
-    return json_pack("{sI so}", "count", count, "first", listed);
+    return json_pack("{sI so}", "count", (json_int_t)variable->outliers, "first", listed);
 }
 
 /* The share of the values within 5% of the median, which is large for a fixed pace. */
@@ -90,44 +88,44 @@ static double share_near_median(struct sample sorted)
            (double)sorted.count;
 }
 
-static json_t *describe_independence(struct sample sample)
+static json_t *describe_independence(struct variable *variable)
 {
-    if (sample.count < POISSON_TEST_LEAST_GAPS)
+    if (variable->sample.count < POISSON_TEST_LEAST_GAPS)
         return json_null();
-    return test_result_json(independence_test(sample));
+    struct test_result test = independence_test(variable->sample);
+    variable->independence_p = test.p;
+    return test_result_json(test);
 }
 
-json_t *analysis_variable(struct sample sample, struct sample sorted, const char *what,
-                          const struct analysis_options *options, json_t *notes)
+json_t *analysis_variable(const struct analysis *analysis, struct variable *variable)
 {
-    struct moments moments = sample_moments(sample);
-    json_t *report = json_pack("{sI}", "n", (json_int_t)sample.count);
-    json_set_figure(report, "mean", moments.mean);
-    json_set_figure(report, "median", sorted_quantile(sorted, 0.5));
-    json_set_figure(report, "min", moments.least);
-    json_set_figure(report, "max", moments.most);
-    json_set_figure(report, "variance", moments.variance);
-    json_set_figure(report, "stddev", sqrt(moments.variance));
-    json_set_figure(report, "cv", sqrt(moments.scv));
-    json_set_figure(report, "scv", moments.scv);
-    json_set_figure(report, "lexis", moments.variance / moments.mean);
-    json_set_figure(report, "skewness", moments.skewness);
-    json_set_figure(report, "kurtosis", moments.kurtosis);
-    json_object_set_new(report, "acf", describe_acf(sample));
-    if (sample.count == 0) {
+    struct sample sorted = variable->sorted;
+    struct moments moments = variable->moments = sample_moments(variable->sample);
+    json_t *report = json_pack("{sI}", "n", (json_int_t)sorted.count), *notes = analysis->notes;
+    variable->median = sorted_quantile(sorted, 0.5);
+    variable->near_median = variable->independence_p = NAN;
+    WITH_FIGURES(report, {"mean", moments.mean}, {"median", variable->median},
+                 {"min", moments.least}, {"max", moments.most}, {"variance", moments.variance},
+                 {"stddev", sqrt(moments.variance)}, {"cv", sqrt(moments.scv)},
+                 {"scv", moments.scv}, {"lexis", moments.variance / moments.mean},
+                 {"skewness", moments.skewness}, {"kurtosis", moments.kurtosis});
+    json_object_set_new(report, "acf", describe_acf(variable));
+    if (sorted.count == 0) {
         json_add_sentence(notes, "One packet has no gap; give a longer trace.");
         return report;
     }
     if (moments.least == moments.most)
         json_add_sentence(notes, "The %s never vary, so they have no skewness or correlation.",
-                          what);
+                          variable->name);
     else if (moments.mean == 0)
-        json_add_sentence(notes, "The %s have a mean of 0, so they have no CV.", what);
-    json_set_figure(report, "near_median", share_near_median(sorted));
+        json_add_sentence(notes, "The %s have a mean of 0, so they have no CV.", variable->name);
+    variable->near_median = share_near_median(sorted);
+    json_set_figure(report, "near_median", variable->near_median);
     json_object_set_new(report, "quantiles", describe_quantiles(sorted));
-    json_object_set_new(report, "histogram",
-                        describe_histogram(sorted, moments, count_cells(sorted, moments, options)));
-    json_object_set_new(report, "independence", describe_independence(sample));
-    json_object_set_new(report, "outliers", describe_outliers(sample, sorted));
+    json_object_set_new(
+        report, "histogram",
+        describe_histogram(sorted, moments, count_cells(sorted, moments, analysis->options)));
+    json_object_set_new(report, "independence", describe_independence(variable));
+    json_object_set_new(report, "outliers", describe_outliers(variable));
     return report;
 }

@@ -14,14 +14,6 @@
 #define GAPS_PER_WINDOW 500
 #define HURST_BINS 65536
 
-static double share_of_rtp(const struct workload *workload)
-{
-    uint64_t packets = 0;
-    for (size_t i = 0; i < workload->flows.count; i++)
-        packets += flow_is_rtp(&workload->flows.at[i]) ? workload->flows.at[i].packets : 0;
-    return (double)packets / (double)workload->times.count;
-}
-
 /* The share of packets that have another exactly this much later. */
 static double share_echoed(const struct workload *workload, double delay)
 {
@@ -95,7 +87,7 @@ struct signs signs_of(const struct workload *workload)
     double dispersion = dispersion_index(workload->times, workload_duration(workload) / windows);
     struct signs signs = {
         .is_regular = scv <= MOST_JITTER_SCV,
-        .is_voice = share_of_rtp(workload) > 0.5 || has_frame_grids(workload),
+        .is_voice = workload_rtp_share(workload) > 0.5 || has_frame_grids(workload),
         .is_correlated = is_correlated(workload->gaps),
         .is_bursty = scv > 1 || dispersion > 1,
         /* For independent gaps the dispersion tends to their SCV. */

@@ -21,6 +21,11 @@ struct sample sample_make(size_t count)
     return (struct sample){must_allocate(count + 1, sizeof(double)), count};
 }
 
+struct sample sample_room(size_t capacity)
+{
+    return (struct sample){sample_make(capacity).at, 0};
+}
+
 void sample_free(struct sample *sample)
 {
     free(sample->at);

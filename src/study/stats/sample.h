@@ -1,6 +1,7 @@
 /* A list of observations, and what is first asked of one. Moments divide by n. */
 #pragma once
 
+#include <assert.h>
 #include <stddef.h>
 
 struct sample {
@@ -8,11 +9,18 @@ struct sample {
     size_t count;
 };
 
-struct sample sample_make(size_t count); /* zeroed */
+struct sample sample_make(size_t count);    /* zeroed */
+struct sample sample_room(size_t capacity); /* empty, to be filled */
 void sample_free(struct sample *sample);
 
-/* The caller frees these. Blocks give their means; a last short one is cut.
- */
+/* Borrowed. */
+static inline struct sample sample_last(struct sample sample, size_t count)
+{
+    assert(count <= sample.count);
+    return (struct sample){sample.at + (sample.count - count), count};
+}
+
+/* The caller frees these. Blocks give their means; a last short one is cut. */
 struct sample sample_sorted(struct sample sample);
 struct sample sample_ranks(struct sample sample); /* from 1; ties share the mean of theirs */
 struct sample sample_aggregate(struct sample sample, size_t block);

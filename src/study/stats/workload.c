@@ -152,3 +152,11 @@ size_t workload_splice(struct workload *workload, packet_test *keeps, const void
         recount_flows(workload);
     return count - kept;
 }
+
+double workload_rtp_share(const struct workload *workload)
+{
+    uint64_t packets = 0;
+    for (size_t i = 0; i < workload->flows.count; i++)
+        packets += flow_is_rtp(&workload->flows.at[i]) ? workload->flows.at[i].packets : 0;
+    return (double)packets / (double)workload->times.count;
+}

@@ -41,6 +41,8 @@ static inline double workload_mean_gap(const struct workload *workload)
     return workload_duration(workload) / (double)workload->gaps.count;
 }
 
+double workload_rtp_share(const struct workload *workload); /* of the packets */
+
 /* A time on a window's edge belongs to the later one, however the division rounds. */
 static inline double window_of(double time, double window)
 {

@@ -197,40 +197,30 @@ static void consider_pareto(struct search *search)
     consider(search, "pareto", 2, pareto_of(search, log_excess));
 }
 
-/* Evenly spaced quantiles stand in for a long sample. */
-static json_t *estimate_families(struct sample sorted)
+static void consider_families(struct search *search)
 {
+    /* Evenly spaced quantiles stand in for a long sample. */
+    struct sample sorted = search->sorted;
     struct sample few = sample_make(sorted.count < MOST_ESTIMATED ? sorted.count : MOST_ESTIMATED);
     for (size_t i = 0; i < few.count; i++)
         few.at[i] = sorted.at[(2 * i + 1) * sorted.count / (2 * few.count)];
-    struct error unused;
-    json_t *report = fit_distribution(
-        few, &(struct distribution_options){.dimension = DIMENSION_TIME, .families = FAMILIES},
-        &unused);
+    struct distribution_options options = {.dimension = DIMENSION_TIME, .families = FAMILIES};
+    struct named_fit fits[MOST_FITTED];
+    double step;
+    size_t count = rank_distributions(few, &options, fits, &step);
     sample_free(&few);
-    return report;
-}
-
-static void consider_families(struct search *search)
-{
-    json_t *report = estimate_families(search->sorted);
-    const json_t *candidates = json_object_get(report, "candidates");
     /* Among a few round values, a step is no sign of rounding. */
-    double step = json_number_value(json_object_get(report, "step"));
     search->step = step * step < search->moments.variance / 4 ? step : 0;
     consider(search, "exponential", 1,
              json_pack("{ss so}", "dist", "exponential", "mean",
                        json_rounded(search->options.mean, FITTED_DIGITS)));
     consider_pareto(search);
-    for (size_t i = 0; i < json_array_size(candidates); i++) {
-        const json_t *entry = json_array_get(candidates, i);
-        const char *name = json_string_value(json_object_get(entry, "name"));
-        int parameters = (int)json_integer_value(json_object_get(entry, "parameters"));
-        if (parameters > 1 && (parameters > 2 || strcmp(name, "pareto") != 0))
-            consider(search, name, parameters,
-                     json_deep_copy(json_object_get(entry, "distribution")));
+    for (const struct named_fit *fit = fits; fit < fits + count; fit++) {
+        if (fit->parameters > 1 && (fit->parameters > 2 || strcmp(fit->name, "pareto") != 0))
+            consider(search, fit->name, fit->parameters, fit->distribution);
+        else
+            json_decref(fit->distribution);
     }
-    json_decref(report);
 }
 
 static void fall_back_on_bins(struct search *search)

@@ -79,8 +79,7 @@ static json_t *describe(const struct candidate *candidate, const struct dist_dat
     return json;
 }
 
-/* Where it fails only for want of a mean, `dist` is whole, and its mean is infinite. */
-static bool parse(json_t *json, struct arena *arena, struct dist *dist)
+bool dist_from_json(json_t *json, struct arena *arena, struct dist *dist)
 {
     struct error error;
     *dist = (struct dist){0};
@@ -91,7 +90,7 @@ bool candidate_dist(const struct candidate *candidate, const struct dist_data *d
                     struct arena *arena, struct dist *dist)
 {
     json_t *json = describe(candidate, data, UNROUNDED);
-    bool valid = parse(json, arena, dist) || isinf(dist->mean);
+    bool valid = dist_from_json(json, arena, dist) || isinf(dist->mean);
     json_decref(json);
     return valid;
 }
@@ -125,12 +124,12 @@ static bool print_and_read(const struct candidate *candidate, const struct dist_
 {
     *fitted =
         (struct fitted_dist){.candidate = *candidate, .json = describe(candidate, data, digits)};
-    bool valid = parse(fitted->json, arena, &fitted->dist);
+    bool valid = dist_from_json(fitted->json, arena, &fitted->dist);
     if (!valid && isinf(fitted->dist.mean)) {
         fitted->is_capped = true;
         json_object_set_new(fitted->json, "max",
                             number(data->most + (data->most - data->least), ROLE_HIGH, 3));
-        valid = parse(fitted->json, arena, &fitted->dist);
+        valid = dist_from_json(fitted->json, arena, &fitted->dist);
     }
     if (!valid)
         json_decref(fitted->json);

@@ -5,10 +5,7 @@
 #include <stdio.h>
 
 #include "study/fit/distributions/goodness.h"
-#include "study/fit/distributions/pictures.h"
-#include "study/fit/distributions/ranking.h"
 #include "study/stats/thinning.h"
-#include "util/json_build.h"
 #include "util/progress_bar.h"
 
 #define PICTURED 3
@@ -27,7 +24,7 @@ struct study {
     struct dist_data tested; /* `fitted`, or a thinned copy */
     size_t zeros;            /* that were set apart */
     size_t stride;
-    json_t *report, *notes;
+    json_t *notes;
 };
 
 /* Zeros that rounding cannot explain, as between the packets of a batch, are a part of their own.
@@ -43,29 +40,31 @@ static size_t zeros_to_set_apart(const struct dist_data *data)
     return (double)zeros > ZERO_EXCESS * explained ? zeros : 0;
 }
 
-static void prepare(struct study *study, struct sample sample)
+static struct study prepare(struct sample sample, const struct distribution_options *options)
 {
-    enum dimension dimension = study->options->dimension;
+    struct study study = {options, .stride = 1, .notes = json_array()};
+    enum dimension dimension = options->dimension;
     struct sample sorted = sample_sorted(sample);
-    study->all = study->fitted = dist_data_make(sorted, dist_rounding_step(sorted, dimension));
-    study->zeros = zeros_to_set_apart(&study->all);
-    if (study->zeros > 0) {
+    study.all = study.fitted = dist_data_make(sorted, dist_rounding_step(sorted, dimension));
+    study.zeros = zeros_to_set_apart(&study.all);
+    if (study.zeros > 0) {
         struct sample rest =
-            sample_sorted((struct sample){sorted.at + study->zeros, sorted.count - study->zeros});
-        study->fitted = dist_data_make(rest, dist_rounding_step(rest, dimension));
-        json_add_sentence(study->notes,
+            sample_sorted((struct sample){sorted.at + study.zeros, sorted.count - study.zeros});
+        study.fitted = dist_data_make(rest, dist_rounding_step(rest, dimension));
+        json_add_sentence(study.notes,
                           "%.3g%% of the values are 0, more than rounding explains. Each candidate "
                           "is a mixture of 0 and a fit to the rest, which is what is tested.",
-                          100 * (double)study->zeros / study->all.n);
+                          100 * (double)study.zeros / study.all.n);
     }
-    study->tested = study->fitted;
-    struct phrase step = phrase_time(study->fitted.step);
+    study.tested = study.fitted;
+    struct phrase step = phrase_time(study.fitted.step);
     if (dimension != DIMENSION_TIME)
-        snprintf(step.text, sizeof step.text, "%.4g", study->fitted.step);
-    if (study->fitted.step > 0 && !study->fitted.is_whole)
-        json_add_sentence(study->notes,
+        snprintf(step.text, sizeof step.text, "%.4g", study.fitted.step);
+    if (study.fitted.step > 0 && !study.fitted.is_whole)
+        json_add_sentence(study.notes,
                           "The values come in steps of %s, so each stands for an interval.",
                           step.text);
+    return study;
 }
 
 static void thin_if_correlated(struct study *study, struct sample sample)
@@ -96,7 +95,8 @@ static void thin_if_correlated(struct study *study, struct sample sample)
 }
 
 /* A thinned sample gets its own fit of the form, since the p-values allow for just that. */
-static void add_tests(const struct study *study, const struct fitted_dist *fitted, json_t *entry)
+static struct goodness add_tests(const struct study *study, const struct fitted_dist *fitted,
+                                 json_t *entry)
 {
     struct goodness goodness = goodness_measure(&fitted->dist, &study->fitted);
     json_set_figure(entry, "distance", goodness.ks.statistic);
@@ -117,6 +117,7 @@ static void add_tests(const struct study *study, const struct fitted_dist *fitte
     if (is_refitted)
         json_decref(again.json);
     arena_free(&arena);
+    return goodness;
 }
 
 static const char *method_name(enum fit_method method)
@@ -131,52 +132,41 @@ static const char *variant_of(const struct candidate *candidate)
     return candidate->form->traits & TRAIT_STANDARD ? "standard " : "";
 }
 
-static json_t *describe(const struct study *study, const struct fitted_dist *fitted)
+static struct named_fit name_fit(const struct study *study, const struct fitted_dist *fitted)
 {
-    const struct candidate *candidate = &fitted->candidate;
-    double n = study->all.n, zeros = (double)study->zeros;
-    double parameters = (double)fitted->parameters, likelihood = fitted->log_likelihood;
-    json_t *distribution = json_incref(fitted->json);
-    if (zeros > 0) {
-        distribution =
-            json_pack("{ss s[oo] s[io]}", "dist", "mixture", "weights", json_rounded(zeros / n, 7),
-                      json_rounded(1 - zeros / n, 7), "parts", 0, distribution);
-        parameters++;
-        likelihood += zeros * log(zeros / n) + (n - zeros) * log1p(-zeros / n);
-    }
-
-    json_t *entry = json_pack(
-        "{ss+ ss so ss si}", "name", variant_of(candidate), candidate->form->name, "family",
-        candidate->form->name, "distribution", distribution, "method",
-        candidate->branches ? "em" : method_name(candidate->method), "parameters", (int)parameters);
-    json_set_figure(entry, "mean", fitted->dist.mean * (1 - zeros / n));
-    json_set_figure(entry, "log_likelihood", likelihood);
-    json_set_figure(entry, "aic", 2 * parameters - 2 * likelihood);
-    json_set_figure(entry, "bic", parameters * log(study->fitted.n) - 2 * likelihood);
-    return entry;
+    double share = (double)study->zeros / study->all.n;
+    struct named_fit fit = {.distribution = json_incref(fitted->json),
+                            .parameters = (int)fitted->parameters + (share > 0)};
+    snprintf(fit.name, sizeof fit.name, "%s%s", variant_of(&fitted->candidate),
+             fitted->candidate.form->name);
+    if (share > 0)
+        fit.distribution =
+            json_pack("{ss s[oo] s[io]}", "dist", "mixture", "weights", json_rounded(share, 7),
+                      json_rounded(1 - share, 7), "parts", 0, fit.distribution);
+    return fit;
 }
 
-static void add_pictures(const struct study *study, const json_t *candidates)
+/* Takes over the named fit's distribution. */
+static json_t *describe(const struct study *study, const struct fitted_dist *fitted,
+                        const struct named_fit *fit)
 {
-    json_t *pictures = dist_pictures_begin(&study->all);
-    struct arena arena = {0};
-    for (size_t i = 0; i < json_array_size(candidates) && i < PICTURED; i++) {
-        const json_t *entry = json_array_get(candidates, i);
-        struct error error;
-        struct dist dist;
-        if (dist_parse(node_root(json_object_get(entry, "distribution"), &arena, &error),
-                       DIMENSION_NONE, &dist))
-            dist_pictures_add(pictures, &study->all,
-                              json_string_value(json_object_get(entry, "name")), &dist);
-    }
-    arena_free(&arena);
-    json_object_set_new(study->report, "pictures", pictures);
+    const struct candidate *candidate = &fitted->candidate;
+    double n = study->all.n, zeros = (double)study->zeros, likelihood = fitted->log_likelihood;
+    if (zeros > 0)
+        likelihood += zeros * log(zeros / n) + (n - zeros) * log1p(-zeros / n);
+    json_t *entry = json_pack("{ss ss so ss si}", "name", fit->name, "family",
+                              candidate->form->name, "distribution", fit->distribution, "method",
+                              candidate->branches ? "em" : method_name(candidate->method),
+                              "parameters", fit->parameters);
+    return WITH_FIGURES(entry, {"mean", fitted->dist.mean * (1 - zeros / n)},
+                        {"log_likelihood", likelihood},
+                        {"aic", 2 * fit->parameters - 2 * likelihood},
+                        {"bic", fit->parameters * log(study->fitted.n) - 2 * likelihood});
 }
 
 static void remark_on_best(const struct study *study, const struct fitted_dist *best,
-                           const json_t *entry)
+                           bool is_rejected)
 {
-    const json_t *p = json_object_get(json_object_get(entry, "ad"), "p");
     if (study->fitted.n < FEW_OBSERVATIONS)
         json_add_sentence(study->notes,
                           "%.0f values are too few to tell families apart, and the p-values are "
@@ -195,7 +185,7 @@ static void remark_on_best(const struct study *study, const struct fitted_dist *
     if (best->candidate.form == &choice_form)
         json_add_sentence(study->notes, "A choice repeats the data's own frequencies, so no test "
                                         "can reject it.");
-    if (p && json_number_value(p) < LEVEL)
+    if (is_rejected)
         json_add_sentence(
             study->notes, "Anderson-Darling rejects even the best fit. %s",
             study->tested.n >= MANY_OBSERVATIONS
@@ -203,27 +193,30 @@ static void remark_on_best(const struct study *study, const struct fitted_dist *
                 : "An \"empirical\" distribution would follow the data itself.");
 }
 
-static bool add_candidates(struct study *study, struct sample sample, json_t *candidates,
-                           struct error *error)
+static bool add_candidates(struct study *study, struct sample sample, json_t *report,
+                           json_t *candidates, struct error *error)
 {
     const struct distribution_options *options = study->options;
     struct ranking *ranking = ranking_make(&study->fitted, options);
+    struct named_fit fits[MOST_FITTED];
     size_t count = ranking->count;
     if (options->with_tests)
         thin_if_correlated(study, sample);
     for (size_t i = 0; i < count; i++) {
-        json_t *entry = describe(study, &ranking->at[i]);
-        if (options->with_tests) {
-            progress_bar_show("Testing the fits", (double)i / (double)count);
-            add_tests(study, &ranking->at[i], entry);
-        }
+        fits[i] = name_fit(study, &ranking->at[i]);
+        json_t *entry = describe(study, &ranking->at[i], &fits[i]);
         json_array_append_new(candidates, entry);
+        if (options->with_tests)
+            progress_bar_show("Testing the fits", (double)i / (double)count);
+        bool is_rejected =
+            options->with_tests && add_tests(study, &ranking->at[i], entry).ad.p < LEVEL;
+        if (i == 0)
+            remark_on_best(study, &ranking->at[0], is_rejected);
     }
-    if (count > 0)
-        remark_on_best(study, &ranking->at[0], json_array_get(candidates, 0));
     ranking_free(ranking);
     if (count > 0 && options->with_pictures)
-        add_pictures(study, candidates);
+        json_object_set_new(report, "pictures",
+                            dist_pictures(&study->all, fits, count < PICTURED ? count : PICTURED));
     return count > 0 || fail_input(error, "no family%s suits these %s values, from %g to %g%s; %s",
                                    options->families ? " of those named" : "",
                                    phrase_count(sample.count).text, study->all.least,
@@ -252,6 +245,23 @@ static void study_free(struct study *study)
     if (study->zeros > 0)
         dist_data_free(&study->fitted);
     dist_data_free(&study->all);
+    json_decref(study->notes);
+}
+
+size_t rank_distributions(struct sample sample, const struct distribution_options *options,
+                          struct named_fit fits[MOST_FITTED], double *step)
+{
+    struct study study = prepare(sample, options);
+    size_t count = 0;
+    if (study.all.distinct.count > 1) {
+        struct ranking *ranking = ranking_make(&study.fitted, options);
+        for (; count < ranking->count; count++)
+            fits[count] = name_fit(&study, &ranking->at[count]);
+        ranking_free(ranking);
+    }
+    *step = count > 0 ? study.fitted.step : 0;
+    study_free(&study);
+    return count;
 }
 
 json_t *fit_distribution(struct sample sample, const struct distribution_options *options,
@@ -260,29 +270,28 @@ json_t *fit_distribution(struct sample sample, const struct distribution_options
     if (!fit_check_families(options->families, error) ||
         (sample.count == 0 && !fail_input(error, "there are no values to fit")))
         return NULL;
-    struct study study = {options, .stride = 1, .notes = json_array()};
     if (options->with_tests)
         progress_bar_show("Fitting", NAN);
-    prepare(&study, sample);
+    struct study study = prepare(sample, options);
     json_t *candidates = json_array();
-    study.report = json_pack("{sI ss ss sf so so}", "n", (json_int_t)sample.count, "unit",
-                             (const char *[]){"", "s", "B"}[options->dimension], "method",
-                             method_name(options->method), "step", study.fitted.step, "candidates",
-                             candidates, "notes", study.notes);
-    json_set_figure(study.report, "mean", dist_digest(&study.all, 0).mean);
+    json_t *report = json_pack("{sI ss ss sf so sO}", "n", (json_int_t)sample.count, "unit",
+                               (const char *[]){"", "s", "B"}[options->dimension], "method",
+                               method_name(options->method), "step", study.fitted.step,
+                               "candidates", candidates, "notes", study.notes);
+    json_set_figure(report, "mean", dist_digest(&study.all, 0).mean);
     bool found = true;
     if (study.all.distinct.count == 1)
         add_constant(&study, candidates);
     else
-        found = add_candidates(&study, sample, candidates, error);
+        found = add_candidates(&study, sample, report, candidates, error);
     if (options->with_tests) {
-        json_object_set_new(study.report, "tested", json_integer((json_int_t)study.tested.n));
-        json_object_set_new(study.report, "stride", json_integer((json_int_t)study.stride));
-        json_object_set_new(study.report, "seed", json_integer((json_int_t)options->seed));
+        json_object_set_new(report, "tested", json_integer((json_int_t)study.tested.n));
+        json_object_set_new(report, "stride", json_integer((json_int_t)study.stride));
+        json_object_set_new(report, "seed", json_integer((json_int_t)options->seed));
         progress_bar_hide();
     }
     study_free(&study);
     if (!found)
-        json_decref(study.report);
-    return found ? study.report : NULL;
+        json_decref(report);
+    return found ? report : NULL;
 }

@@ -8,6 +8,7 @@
 #include "util/units.h"
 
 #define FIT_MOST_BRANCHES 16
+#define MOST_FITTED 48
 
 enum fit_method {
     FIT_MLE,
@@ -29,11 +30,17 @@ struct distribution_options {
     bool with_pictures;
 };
 
-/*
- * The report, whose "candidates" are best first. There is at least one, and each has "name",
- * "bic" and "distribution", which a scenario accepts; for constant data that is a bare number.
- * None goes below 0 unless the data does. NULL, with the reason, if no family suits the data.
- */
+struct named_fit {
+    char name[40];
+    json_t *distribution; /* which a scenario accepts. It goes below 0 only if the data does. */
+    int parameters;
+};
+
+/* The best first. A constant has none. `step` gets that of the values' rounding, or 0. */
+size_t rank_distributions(struct sample sample, const struct distribution_options *options,
+                          struct named_fit fits[MOST_FITTED], double *step);
+
+/* The same as a report, where a constant is a bare number. NULL, with the reason, for no fit. */
 json_t *fit_distribution(struct sample sample, const struct distribution_options *options,
                          struct error *error);
 

@@ -68,6 +68,9 @@ static inline bool candidate_is_discrete(const struct candidate *candidate)
 /* How many parameters were estimated. */
 size_t candidate_parameters(const struct candidate *candidate, const struct dist_data *data);
 
+/* Where it fails only for want of a mean, `dist` is whole, and its mean is infinite. */
+bool dist_from_json(json_t *json, struct arena *arena, struct dist *dist);
+
 /* For searches: it allows an infinite mean. */
 bool candidate_dist(const struct candidate *candidate, const struct dist_data *data,
                     struct arena *arena, struct dist *dist);
@@ -109,3 +112,21 @@ static inline double matched_percentile(size_t index, size_t count)
 {
     return ((double)index + 0.5) / (double)count;
 }
+
+/* Each form that suits the data and that the options allow, in the order of their BICs. */
+struct ranking {
+    struct fitted_dist at[MOST_FITTED];
+    size_t count;
+    struct arena arena;
+};
+
+struct ranking *ranking_make(const struct dist_data *data,
+                             const struct distribution_options *options);
+void ranking_free(struct ranking *ranking);
+
+/* The same form on other data. The caller owns `again->json`. */
+bool ranking_refit(const struct fitted_dist *fitted, const struct dist_data *data,
+                   struct arena *arena, struct fitted_dist *again);
+
+/* The numbers behind the plots of these fits to data that is not constant: a few hundred. */
+json_t *dist_pictures(const struct dist_data *data, const struct named_fit *fits, size_t count);

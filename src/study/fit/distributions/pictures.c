@@ -1,8 +1,7 @@
-#include "study/fit/distributions/pictures.h"
-
+/* The numbers behind the plots of fits. */
 #include <math.h>
 
-#include "study/fit/distributions/goodness.h"
+#include "study/fit/distributions/form.h"
 #include "util/json_build.h"
 
 #define MOST_BINS 40
@@ -11,12 +10,12 @@
 #define LEFT_OUT 0.002 /* of each tail, so that a few values cannot flatten the histogram */
 #define LOG_RATIO 25   /* of a high quantile to the median, from which the axes are logarithmic */
 
-struct range {
+struct extent {
     double low, high;
     bool is_log;
 };
 
-static struct range choose_range(const struct dist_data *data)
+static struct extent choose_extent(const struct dist_data *data)
 {
     size_t zeros = sorted_count_up_to(data->sorted, 0);
     struct sample positive = {data->sorted.at + zeros, data->sorted.count - zeros};
@@ -26,30 +25,30 @@ static struct range choose_range(const struct dist_data *data)
     struct sample shown = is_log ? positive : data->sorted;
     size_t cut = (size_t)(LEFT_OUT * (double)shown.count);
     cut = shown.at[shown.count - 1 - cut] - shown.at[cut] > data->step / 2 ? cut : 0;
-    struct range range = {shown.at[cut], shown.at[shown.count - 1 - cut], is_log};
-    if (!is_log && range.low - data->least < (range.high - range.low) / 10)
-        range.low = data->least;
-    if (!is_log && data->most - range.high < (range.high - range.low) / 10)
-        range.high = data->most;
-    return range;
+    struct extent extent = {shown.at[cut], shown.at[shown.count - 1 - cut], is_log};
+    if (!is_log && extent.low - data->least < (extent.high - extent.low) / 10)
+        extent.low = data->least;
+    if (!is_log && data->most - extent.high < (extent.high - extent.low) / 10)
+        extent.high = data->most;
+    return extent;
 }
 
 /* A bin holds a whole number of rounding steps, or some would hold a step more than others. */
-static json_t *make_edges(const struct dist_data *data, struct range range, size_t bins)
+static struct sample make_edges(const struct dist_data *data, struct extent extent, size_t bins)
 {
-    json_t *edges = json_array();
+    struct sample edges = sample_room(bins + 1);
     double step = data->step;
-    double low = step > 0 ? range.low - step / 2 : nextafter(range.low, -INFINITY);
-    double high = range.high + step / 2;
+    double low = step > 0 ? extent.low - step / 2 : nextafter(extent.low, -INFINITY);
+    double high = extent.high + step / 2;
     double width = (high - low) / (double)bins;
     width = step > 0 ? ceil(width / step - 1e-9) * step : width;
     double last = -INFINITY;
     for (size_t i = 0; i <= bins && last < high - step / 4; i++) {
-        double edge = range.is_log ? low * pow(high / low, (double)i / (double)bins)
-                                   : low + (double)i * width;
+        double edge = extent.is_log ? low * pow(high / low, (double)i / (double)bins)
+                                    : low + (double)i * width;
         edge = step > 0 ? low + rint((edge - low) / step) * step : i == bins ? high : edge;
         if (edge > last)
-            json_array_append_new(edges, json_figure(edge));
+            edges.at[edges.count++] = edge;
         last = edge;
     }
     return edges;
@@ -62,75 +61,85 @@ static double share_up_to(const struct dist_data *data, const struct dist *dist,
                 : (double)sorted_count_up_to(data->sorted, x) / data->n;
 }
 
-static json_t *shares_in(const json_t *edges, const struct dist_data *data, const struct dist *dist)
+static double quantile_of(const struct dist_data *data, const struct dist *dist, double probability)
+{
+    return dist ? dist_quantile(dist, probability)
+                : data->sorted.at[(size_t)(probability * data->n)];
+}
+
+static json_t *shares_in(struct sample edges, const struct dist_data *data, const struct dist *dist)
 {
     json_t *shares = json_array();
-    for (size_t i = 1; i < json_array_size(edges); i++)
-        json_array_append_new(
-            shares, json_rounded(share_up_to(data, dist, json_number_at(edges, i)) -
-                                     share_up_to(data, dist, json_number_at(edges, i - 1)),
-                                 5));
+    for (size_t i = 1; i < edges.count; i++)
+        json_array_append_new(shares, json_rounded(share_up_to(data, dist, edges.at[i]) -
+                                                       share_up_to(data, dist, edges.at[i - 1]),
+                                                   5));
     return shares;
 }
 
-static json_t *quantiles_at(const json_t *probabilities, const struct dist_data *data,
-                            const struct dist *dist)
+/* Where every series is read. */
+struct axes {
+    struct sample edges, curve_edges, probabilities;
+};
+
+static json_t *describe_series(const struct axes *axes, const struct dist_data *data,
+                               const char *name, const struct dist *dist)
 {
-    json_t *quantiles = json_array();
-    for (size_t i = 0; i < json_array_size(probabilities); i++) {
-        double probability = json_number_at(probabilities, i);
-        double x = dist ? dist_quantile(dist, probability)
-                        : data->sorted.at[(size_t)(probability * data->n)];
-        json_array_append_new(quantiles, json_figure(x));
+    double box[] = {0.01, 0.25, 0.5, 0.75, 0.99};
+    for (size_t i = 0; i < LENGTH(box); i++)
+        box[i] = quantile_of(data, dist, box[i]);
+    json_t *quantiles = json_array(), *below = json_array();
+    for (size_t i = 0; i < axes->probabilities.count; i++) {
+        double probability = axes->probabilities.at[i];
+        double place = quantile_of(data, NULL, probability) + data->step / 2;
+        json_array_append_new(quantiles, json_figure(quantile_of(data, dist, probability)));
+        json_array_append_new(below, json_rounded(share_up_to(data, dist, place), 7));
     }
-    return quantiles;
+    return json_pack("{ss so so* so so so}", "name", name, "shares",
+                     shares_in(axes->edges, data, dist), "curve",
+                     dist ? shares_in(axes->curve_edges, data, dist) : NULL, "quantiles", quantiles,
+                     "below", below, "box", json_figures(box, LENGTH(box)));
 }
 
-void dist_pictures_add(json_t *pictures, const struct dist_data *data, const char *name,
-                       const struct dist *dist)
+static json_t *sample_into_json(struct sample sample)
 {
-    const json_t *probabilities = json_object_get(pictures, "probabilities");
-    json_t *places = quantiles_at(probabilities, data, NULL);
-    json_t *below = json_array();
-    for (size_t i = 0; i < json_array_size(places); i++)
-        json_array_append_new(
-            below,
-            json_rounded(share_up_to(data, dist, json_number_at(places, i) + data->step / 2), 7));
-    json_decref(places);
-    json_t *box = json_pack("[fffff]", 0.01, 0.25, 0.5, 0.75, 0.99);
-    json_array_append_new(
-        json_object_get(pictures, "series"),
-        json_pack("{ss so so* so so so}", "name", name, "shares",
-                  shares_in(json_object_get(pictures, "edges"), data, dist), "curve",
-                  dist ? shares_in(json_object_get(pictures, "curve_edges"), data, dist) : NULL,
-                  "quantiles", quantiles_at(probabilities, data, dist), "below", below, "box",
-                  quantiles_at(box, data, dist)));
-    json_decref(box);
+    json_t *list = json_figures(sample.at, sample.count);
+    sample_free(&sample);
+    return list;
 }
 
 /* Evenly spaced, and then halving into each tail while ten values lie beyond. */
-static json_t *make_probabilities(double n)
+static struct sample make_probabilities(double n)
 {
-    json_t *list = json_array();
-    size_t count = (size_t)fmin(n, QUANTILES);
+    size_t count = (size_t)fmin(n, QUANTILES), tails = 0;
+    while (ldexp(n / QUANTILES, -2 - (int)tails) >= 10)
+        tails++;
+    struct sample list = sample_make(count + 2 * tails);
     for (size_t i = 0; i < count; i++)
-        json_array_append_new(list, json_real(((double)i + 0.5) / (double)count));
-    for (int halvings = 2; ldexp(n / QUANTILES, -halvings) >= 10; halvings++) {
-        double tail = ldexp(1.0 / QUANTILES, -halvings);
-        json_array_insert_new(list, 0, json_real(tail));
-        json_array_append_new(list, json_real(1 - tail));
+        list.at[tails + i] = ((double)i + 0.5) / (double)count;
+    for (size_t i = 0; i < tails; i++) {
+        list.at[tails - 1 - i] = ldexp(1.0 / QUANTILES, -2 - (int)i);
+        list.at[tails + count + i] = 1 - list.at[tails - 1 - i];
     }
     return list;
 }
 
-json_t *dist_pictures_begin(const struct dist_data *data)
+json_t *dist_pictures(const struct dist_data *data, const struct named_fit *fits, size_t count)
 {
-    struct range range = choose_range(data);
+    struct extent extent = choose_extent(data);
     size_t bins = (size_t)fmin(ceil(2 * cbrt(data->n)), MOST_BINS);
-    json_t *pictures =
-        json_pack("{sb so so so s[]}", "is_log", range.is_log, "edges",
-                  make_edges(data, range, bins), "curve_edges", make_edges(data, range, CURVE_BINS),
-                  "probabilities", make_probabilities(data->n), "series");
-    dist_pictures_add(pictures, data, "data", NULL);
-    return pictures;
+    struct axes axes = {make_edges(data, extent, bins), make_edges(data, extent, CURVE_BINS),
+                        make_probabilities(data->n)};
+    json_t *series = json_pack("[o]", describe_series(&axes, data, "data", NULL));
+    struct arena arena = {0};
+    for (size_t i = 0; i < count; i++) {
+        struct dist dist;
+        if (dist_from_json(fits[i].distribution, &arena, &dist))
+            json_array_append_new(series, describe_series(&axes, data, fits[i].name, &dist));
+    }
+    arena_free(&arena);
+    return json_pack("{sb so so so so}", "is_log", extent.is_log, "edges",
+                     sample_into_json(axes.edges), "curve_edges",
+                     sample_into_json(axes.curve_edges), "probabilities",
+                     sample_into_json(axes.probabilities), "series", series);
 }

@@ -1,9 +1,10 @@
-#include "study/fit/distributions/ranking.h"
-
+/* Fits each form, and ranks the fits. */
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/fit/distributions/form.h"
 #include "util/text.h"
 
 /* In BIC. Forms that are this near are one distribution, and the earlier, plainer one leads. */
@@ -73,6 +74,7 @@ static void add(struct ranking *ranking, const struct candidate *candidate,
         json_decref(fitted.json);
         return;
     }
+    assert(ranking->count < MOST_FITTED);
     size_t place = ranking->count++;
     for (; place > 0 && fitted.bic < ranking->at[place - 1].bic - TIE; place--)
         ranking->at[place] = ranking->at[place - 1];
