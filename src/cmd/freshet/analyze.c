@@ -6,7 +6,7 @@
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "study/describe/analysis.h"
-#include "study/describe/analysis_parts.h"
+#include "study/reports.h"
 #include "util/limits.h"
 #include "util/log.h"
 

@@ -11,7 +11,7 @@
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/document.h"
-#include "study/compare/comparison.h"
+#include "study/reports.h"
 #include "util/limits.h"
 #include "util/log.h"
 #include "util/progress_bar.h"

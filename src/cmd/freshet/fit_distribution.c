@@ -6,7 +6,7 @@
 #include "config/node.h"
 #include "report/report.h"
 #include "study/fit/distributions/distribution.h"
-#include "study/fit/distributions/distributions.h"
+#include "study/reports.h"
 #include "util/json_build.h"
 #include "util/log.h"
 

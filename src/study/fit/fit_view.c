@@ -1,14 +1,12 @@
-#include "study/fit/fit_report.h"
-
+/* The report of `fit`, for people. */
 #include <ctype.h>
 #include <string.h>
 
 #include "report/report.h"
-#include "util/json_build.h"
+#include "study/reports.h"
 #include "util/text.h"
 
 #define MOST_FIELDS 24
-#define LABEL_BYTES 48
 
 static const struct page_field facts[] = {
     {"Input", "input", FIGURE_TEXT},
@@ -75,14 +73,14 @@ static void add_fields(struct fields *fields, json_t *object)
     }
 }
 
-static void write_details(json_t *details, const struct fit_writer *writer, FILE *out)
+static void write_details(struct view view, json_t *details)
 {
     const char *key;
     json_t *rows;
     struct fields plain = {0};
     add_fields(&plain, details);
     if (plain.count > 0)
-        writer->facts(details, plain.at, out);
+        view_facts(view, details, plain.at);
     json_object_foreach (details, key, rows) {
         struct fields columns = {0};
         char caption[LABEL_BYTES];
@@ -90,11 +88,11 @@ static void write_details(json_t *details, const struct fit_writer *writer, FILE
             add_fields(&columns, json_array_get(rows, i));
         label_key(key, caption);
         if (columns.count > 0)
-            writer->table(caption, rows, columns.at, out);
+            view_table(view, caption, rows, columns.at);
     }
 }
 
-static void write_tried(const json_t *tried, const struct fit_writer *writer, FILE *out)
+static void write_tried(struct view view, const json_t *tried)
 {
     json_t *rows = json_deep_copy(tried);
     for (size_t i = 0; i < json_array_size(rows); i++) {
@@ -109,27 +107,39 @@ static void write_tried(const json_t *tried, const struct fit_writer *writer, FI
         else if (first)
             report_set(row, "why", json_string(first));
     }
-    if (rows)
-        writer->table("Models tried", rows, tried_fields, out);
-    json_decref(rows);
+    view_new_table(view, "Models tried", rows, tried_fields);
 }
 
-void fit_report_write(const json_t *report, const struct fit_writer *writer, FILE *out)
+/* The outcome leads a page, and comes last on a terminal, where it stays on the screen. */
+static void write_fit(struct view view, const json_t *report)
 {
-    json_t *reason = json_pack("[O]", json_object_get(report, "reason"));
-    writer->facts(report, facts, out);
-    writer->sentences(reason, out);
-    json_decref(reason);
-    write_tried(json_object_get(report, "tried"), writer, out);
-    write_details(json_object_get(report, "details"), writer, out);
-    writer->notes(json_object_get(report, "notes"), out);
+    const json_t *comparison = json_object_get(report, "comparison");
+    const char *outcome = !comparison
+                              ? "The scenario was written, but not checked against the trace."
+                          : json_is_true(json_object_get(comparison, "match"))
+                              ? "The scenario was written, and it matches the trace."
+                              : "The scenario was written, but it does NOT match the trace.";
+    if (view.is_page)
+        view_sentence(view, outcome);
+    view_facts(view, report, facts);
+    view_sentence(view, report_text(report, "reason"));
+    write_tried(view, json_object_get(report, "tried"));
+    write_details(view, json_object_get(report, "details"));
+    view_notes(view, json_object_get(report, "notes"));
+    if (comparison && view.is_page)
+        page_heading("Beside the trace", view.out);
+    if (comparison)
+        view_checks_and_queue(view, comparison);
+    if (!view.is_page)
+        view_sentence(view, outcome);
 }
 
-json_t *fit_report_outcome(const json_t *report)
+void text_write_fit(const json_t *report, FILE *out)
 {
-    const json_t *match = figure_find(report, "comparison.match");
-    return json_pack("[s]", !match ? "The scenario was written, but not checked against the trace."
-                            : json_is_true(match)
-                                ? "The scenario was written, and it matches the trace."
-                                : "The scenario was written, but it does NOT match the trace.");
+    write_fit((struct view){out, false}, report);
+}
+
+void html_write_fit(const json_t *report, FILE *out)
+{
+    write_fit((struct view){out, true}, report);
 }

@@ -2,30 +2,12 @@
 #include <math.h>
 #include <string.h>
 
-#include "report/page.h"
 #include "report/plot.h"
 #include "report/prose.h"
 #include "report/report.h"
 #include "report/table.h"
-#include "study/describe/analysis_parts.h"
+#include "study/reports.h"
 #include "util/json_build.h"
-
-/* What is plotted, such as "gaps", with its unit. */
-struct quantity {
-    const char *name;
-    enum figure figure;
-};
-
-struct label {
-    char text[80];
-};
-
-static struct label label(const char *before, struct quantity quantity)
-{
-    struct label label;
-    snprintf(label.text, sizeof label.text, "%s%s", before, quantity.name);
-    return label;
-}
 
 static struct phrase worded(const json_t *object, const char *path, enum figure figure)
 {
@@ -49,38 +31,37 @@ static const char *shape_words(const json_t *tail)
                                       : "too short to have an index";
 }
 
-static void describe_disparity(const json_t *disparity, struct quantity quantity, json_t *words)
+static void describe_disparity(const json_t *disparity, const char *what, json_t *words)
 {
     double joint = 100 * figure_number(disparity, "joint_ratio");
     json_add_sentence(words,
                       "The joint ratio is %.0f/%.0f. The largest %.3g%% of the %s make half of the "
                       "total, and the smaller half make %.3g%%.",
-                      joint, 100 - joint, 100 * figure_number(disparity, "n_half"), quantity.name,
+                      joint, 100 - joint, 100 * figure_number(disparity, "n_half"), what,
                       100 * figure_number(disparity, "m_half"));
     if (figure_find(disparity, "median_distance"))
         json_add_sentence(words, "The median by mass is %s times the median by count.",
                           worded(disparity, "median_distance", FIGURE_NUMBER).text);
 }
 
-static json_t *describe(const json_t *tail, struct quantity quantity)
+static json_t *describe(const json_t *tail, const char *what, enum figure figure)
 {
     json_t *words = json_array();
-    json_add_sentence(words, "The tail of the %s is %s.", quantity.name, shape_words(tail));
+    json_add_sentence(words, "The tail of the %s is %s.", what, shape_words(tail));
     if (figure_find(tail, "hill"))
-        json_add_sentence(words,
-                          "Over the %s %s above %s, its index is %.2f by Hill (95%%: %.2f to %.2f) "
-                          "and %.2f by LLCD (%.2f to %.2f).",
-                          worded(tail, "used", FIGURE_COUNT).text, quantity.name,
-                          worded(tail, "threshold", quantity.figure).text,
-                          figure_number(tail, "hill"), figure_number(tail, "details.hill.low"),
-                          figure_number(tail, "details.hill.high"), figure_number(tail, "llcd"),
-                          figure_number(tail, "details.llcd.low"),
-                          figure_number(tail, "details.llcd.high"));
+        json_add_sentence(
+            words,
+            "Over the %s %s above %s, its index is %.2f by Hill (95%%: %.2f to %.2f) "
+            "and %.2f by LLCD (%.2f to %.2f).",
+            worded(tail, "used", FIGURE_COUNT).text, what, worded(tail, "threshold", figure).text,
+            figure_number(tail, "hill"), figure_number(tail, "details.hill.low"),
+            figure_number(tail, "details.hill.high"), figure_number(tail, "llcd"),
+            figure_number(tail, "details.llcd.low"), figure_number(tail, "details.llcd.high"));
     if (figure_find(tail, "far_hill") && !json_is_true(figure_find(tail, "is_straight")))
         json_add_sentence(words, "Over the largest tenth of those, it is %.2f by Hill.",
                           figure_number(tail, "far_hill"));
     if (figure_find(tail, "mass_disparity"))
-        describe_disparity(figure_find(tail, "mass_disparity"), quantity, words);
+        describe_disparity(figure_find(tail, "mass_disparity"), what, words);
     return words;
 }
 
@@ -92,13 +73,8 @@ static struct phrase change_phrase(const json_t *row, const char *key)
     return phrase;
 }
 
-void text_write_tail(const json_t *tail, const char *what, enum figure figure, FILE *out)
+static void print_without_largest(const json_t *rows, enum figure figure, FILE *out)
 {
-    json_t *words = describe(tail, (struct quantity){what, figure});
-    prose_print(words, out);
-    json_decref(words);
-
-    const json_t *rows = figure_find(tail, "without_largest");
     if (json_array_size(rows) < 2)
         return;
     struct table table = {.alignment = "lrrrr"};
@@ -123,13 +99,11 @@ static void add_reversed(struct plot *plot, const json_t *points, const char *ke
                        figure_number(json_array_get(points, i), key));
 }
 
-static void write_llcd(const json_t *tail, struct quantity quantity, FILE *out)
+static void write_llcd(const json_t *tail, const char *what, enum figure figure, FILE *out)
 {
     const json_t *points = figure_find(tail, "details.llcd.points");
-    struct label title = label("Log-log complementary distribution of the ", quantity);
-    struct label x = label("Level of the ", quantity);
-    struct plot plot = {.title = title.text,
-                        .x = {x.text, quantity.figure, .is_log = true},
+    struct plot plot = {.title = LABEL("Log-log complementary distribution of the %s", what),
+                        .x = {LABEL("Level of the %s", what), figure, .is_log = true},
                         .y = {"Share at or above the level", FIGURE_FRACTION, .is_log = true}};
     plot_begin_series(&plot, "Measured", PLOT_DOTS);
     add_reversed(&plot, points, "share");
@@ -140,22 +114,19 @@ static void write_llcd(const json_t *tail, struct quantity quantity, FILE *out)
     const json_t *last = json_array_get(points, 0);
     double to =
         fmin(figure_number(last, "x"), from * pow(share / figure_number(last, "share"), 1 / index));
-    char name[48];
-    snprintf(name, sizeof name, "Fit, index %.2f", index);
-    plot_begin_series(&plot, name, PLOT_LINE);
+    plot_begin_series(&plot, LABEL("Fit, index %.2f", index), PLOT_LINE);
     plot_add_point(&plot, from, share);
     plot_add_point(&plot, to, share * pow(to / from, -index));
     plot_write(&plot, out);
 }
 
-static void write_hill(const json_t *tail, struct quantity quantity, FILE *out)
+static void write_hill(const json_t *tail, const char *what, FILE *out)
 {
     const json_t *points = figure_find(tail, "details.hill.points");
-    struct label title = label("Hill plot of the ", quantity);
-    struct label x = label("Number of the largest ", quantity);
-    struct plot plot = {.title = title.text,
-                        .x = {x.text, FIGURE_COUNT, .is_log = true},
-                        .y = {"Tail index", FIGURE_NUMBER}};
+    struct plot plot = {
+        .title = LABEL("Hill plot of the %s", what),
+        .x = {LABEL("Number of the largest %s", what), FIGURE_COUNT, .is_log = true},
+        .y = {"Tail index", FIGURE_NUMBER}};
     plot_add_rows(&plot, "Hill's estimate", PLOT_LINE, points, "k", "index");
     plot_begin_series(&plot, "Reported", PLOT_DASHES);
     plot_add_point(&plot, figure_number(json_array_get(points, 0), "k"),
@@ -164,51 +135,53 @@ static void write_hill(const json_t *tail, struct quantity quantity, FILE *out)
     plot_write(&plot, out);
 }
 
-static void write_residual_life(const json_t *tail, struct quantity quantity, FILE *out)
+static void write_residual_life(const json_t *tail, const char *what, enum figure figure, FILE *out)
 {
-    struct label title = label("Mean residual life of the ", quantity);
-    struct label x = label("Level of the ", quantity);
-    struct plot plot = {.title = title.text,
-                        .x = {x.text, quantity.figure, .is_tight = true},
-                        .y = {"Mean excess over the level", quantity.figure}};
+    struct plot plot = {.title = LABEL("Mean residual life of the %s", what),
+                        .x = {LABEL("Level of the %s", what), figure, .is_tight = true},
+                        .y = {"Mean excess over the level", figure}};
     plot_begin_series(&plot, "Flat if exponential, rising if heavier", PLOT_JOINED_DOTS);
     add_reversed(&plot, figure_find(tail, "mean_residual_life"), "mean_excess");
     plot_write(&plot, out);
 }
 
-static void write_disparity(const json_t *tail, struct quantity quantity, FILE *out)
+static void write_disparity(const json_t *tail, const char *what, enum figure figure, FILE *out)
 {
     const json_t *points = figure_find(tail, "mass_disparity.points");
-    struct label title = label("Mass disparity of the ", quantity);
-    struct label x = label("Level of the ", quantity);
-    struct plot plot = {.title = title.text,
-                        .x = {x.text, quantity.figure, .is_log = true},
+    struct plot plot = {.title = LABEL("Mass disparity of the %s", what),
+                        .x = {LABEL("Level of the %s", what), figure, .is_log = true},
                         .y = {"Share up to the level", FIGURE_FRACTION}};
     plot_add_rows(&plot, "By count", PLOT_LINE, points, "x", "count");
     plot_add_rows(&plot, "By mass", PLOT_LINE, points, "x", "mass");
     plot_write(&plot, out);
 }
 
-void html_write_tail(const json_t *tail, const char *what, enum figure figure, FILE *out)
+void view_tail(struct view view, const json_t *tail, const char *what, enum figure figure)
 {
-    struct quantity quantity = {what, figure};
-    page_heading(label("Tail of the ", quantity).text, out);
-    json_t *words = describe(tail, quantity);
-    for (size_t i = 0; i < json_array_size(words); i++)
-        page_note(json_string_value(json_array_get(words, i)), out);
-    json_decref(words);
-
+    if (!tail)
+        return;
+    FILE *out = view.out;
+    const json_t *rows = figure_find(tail, "without_largest");
+    json_t *words = describe(tail, what, figure);
     const struct page_field fields[] = {{"Left out", "left_out", FIGURE_COUNT},
                                         {"Mean", "mean", figure},
                                         {"Change of mean", "mean_change", FIGURE_FRACTION},
                                         {"CV", "cv", FIGURE_NUMBER},
                                         {"Change of CV", "cv_change", FIGURE_FRACTION},
                                         {0}};
-    page_table(label("Without the largest ", quantity).text, figure_find(tail, "without_largest"),
-               fields, out);
-    write_llcd(tail, quantity, out);
-    if (figure_find(tail, "hill"))
-        write_hill(tail, quantity, out);
-    write_residual_life(tail, quantity, out);
-    write_disparity(tail, quantity, out);
+    if (view.is_page) {
+        page_heading(LABEL("Tail of the %s", what), out);
+        for (size_t i = 0; i < json_array_size(words); i++)
+            page_note(json_string_value(json_array_get(words, i)), out);
+        page_table(LABEL("Without the largest %s", what), rows, fields, out);
+        write_llcd(tail, what, figure, out);
+        if (figure_find(tail, "hill"))
+            write_hill(tail, what, out);
+        write_residual_life(tail, what, figure, out);
+        write_disparity(tail, what, figure, out);
+    } else {
+        prose_paragraph(words, out);
+        print_without_largest(rows, figure, out);
+    }
+    json_decref(words);
 }

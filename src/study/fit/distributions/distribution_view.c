@@ -1,14 +1,32 @@
-/* The page of `fit --model distribution`. The first series of every plot is the data. */
+/* The report of `fit --model distribution`, for people. A plot's first series is the data. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "report/markup.h"
-#include "report/page.h"
 #include "report/plot.h"
+#include "report/prose.h"
 #include "report/report.h"
-#include "study/fit/distributions/distributions.h"
+#include "report/table.h"
+#include "study/reports.h"
 
 #define SPELLED_OUT 3
+#define LONGEST_RUNNER_UP 400 /* characters; a choice can have thousands of values */
+
+static enum figure figure_of(const json_t *report)
+{
+    const char *unit = report_text(report, "unit");
+    return strcmp(unit, "s") == 0   ? FIGURE_TIME
+           : strcmp(unit, "B") == 0 ? FIGURE_BYTES
+                                    : FIGURE_NUMBER;
+}
+
+/* On one line, for a scenario. The caller frees it. */
+static char *distribution_text(const json_t *candidate)
+{
+    return json_dumps(json_object_get(candidate, "distribution"),
+                      JSON_ENCODE_ANY | JSON_REAL_PRECISION(15));
+}
 
 struct pictures {
     const json_t *edges, *curve_edges, *series;
@@ -126,28 +144,29 @@ static void write_boxes(const struct pictures *pictures, FILE *out)
     json_decref(names);
 }
 
-void html_write_distribution_plots(const json_t *report, FILE *out)
+void plot_distributions(const json_t *report, FILE *out)
 {
     const json_t *json = json_object_get(report, "pictures");
     if (!json)
         return;
-    enum figure figure = distributions_figure(report);
+    enum figure figure = figure_of(report);
     bool is_log = json_is_true(json_object_get(json, "is_log"));
     struct pictures pictures = {
         .edges = json_object_get(json, "edges"),
         .curve_edges = json_object_get(json, "curve_edges"),
         .series = json_object_get(json, "series"),
         .count = json_array_size(json_object_get(json, "series")),
-        .scale = {.label = "Value", .figure = figure, .is_log = is_log, .is_tight = true},
-        .density_label = "Density, per unit",
+        .scale = {.label = figure == FIGURE_TIME    ? "Gap"
+                           : figure == FIGURE_BYTES ? "Size"
+                                                    : "Value",
+                  .figure = figure,
+                  .is_log = is_log,
+                  .is_tight = true},
+        .density_label = LABEL("Density, per %s", is_log                   ? "decade"
+                                                  : figure == FIGURE_TIME  ? "second"
+                                                  : figure == FIGURE_BYTES ? "byte"
+                                                                           : "unit"),
     };
-    if (figure != FIGURE_NUMBER) {
-        pictures.scale.label = figure == FIGURE_TIME ? "Gap" : "Size";
-        pictures.density_label =
-            figure == FIGURE_TIME ? "Density, per second" : "Density, per byte";
-    }
-    if (is_log)
-        pictures.density_label = "Density, per decade";
     write_histogram(&pictures, true, out);
     write_histogram(&pictures, false, out);
     struct plot quantiles = {.title = "Q-Q plot", .x = pictures.scale, .y = pictures.scale};
@@ -168,7 +187,7 @@ static void write_candidates(const json_t *report, FILE *out)
     const struct page_field fields[] = {
         {"Family", "name", FIGURE_TEXT},
         {"Parameters", "parameters", FIGURE_COUNT},
-        {"Mean", "mean", distributions_figure(report)},
+        {"Mean", "mean", figure_of(report)},
         {"BIC", "bic", FIGURE_NUMBER},
         {"AIC", "aic", FIGURE_NUMBER},
         {"Distance", "distance", FIGURE_NUMBER},
@@ -201,12 +220,66 @@ void html_write_distributions(const json_t *report, FILE *out)
         {"Fitted", "of", FIGURE_TEXT},
         {"Observations", "n", FIGURE_COUNT},
         {"Tested", "tested", FIGURE_COUNT},
-        {"Mean", "mean", distributions_figure(report)},
+        {"Mean", "mean", figure_of(report)},
         {"Method", "method", FIGURE_TEXT},
         {0},
     };
     page_facts(report, facts, out);
     page_paragraphs(json_object_get(report, "notes"), out);
-    html_write_distribution_plots(report, out);
+    plot_distributions(report, out);
     write_candidates(report, out);
+}
+
+static void add_number(struct table *table, double value, int decimals)
+{
+    char text[40] = "-";
+    if (isfinite(value))
+        snprintf(text, sizeof text, fabs(value) < 1e9 ? "%.*f" : "%.*e", decimals, value);
+    table_add(table, text);
+}
+
+static void print_ranking(const json_t *report, FILE *out)
+{
+    const json_t *candidates = json_object_get(report, "candidates");
+    double best = report_number(json_array_get(candidates, 0), "bic");
+    struct table table = {.alignment = "rlrrrrrr"};
+    table_add_row(&table, (const char *[]){"", "Family", "Mean", "BIC over best", "Distance",
+                                           "p chi2", "p KS", "p AD"});
+    for (size_t i = 0; i < json_array_size(candidates); i++) {
+        const json_t *candidate = json_array_get(candidates, i);
+        table_add(&table, phrase_count(i + 1).text);
+        table_add(&table, report_text(candidate, "name"));
+        table_add(&table, figure_phrase(report_number(candidate, "mean"), figure_of(report)).text);
+        add_number(&table, report_number(candidate, "bic") - best, 1);
+        add_number(&table, figure_number(candidate, "distance"), 4);
+        static const char *const paths[] = {"chi2.p", "ks.p", "ad.p"};
+        for (size_t k = 0; k < LENGTH(paths); k++) {
+            double p = figure_number(candidate, paths[k]);
+            if (p < 0.001)
+                table_add(&table, "<0.001");
+            else
+                add_number(&table, p, 3);
+        }
+    }
+    table_print(&table, out);
+}
+
+void text_write_distributions(const json_t *report, FILE *out)
+{
+    fprintf(out, "%s: %s %s, with a mean of %s (method %s)\n\n", report_text(report, "input"),
+            phrase_count(report_count(report, "n")).text, report_text(report, "of"),
+            figure_phrase(report_number(report, "mean"), figure_of(report)).text,
+            report_text(report, "method"));
+    print_ranking(report, out);
+    fputs("\nDistance is the largest difference between the data's distribution function and the\n"
+          "fit's. A p below 0.05 rejects the family. For a scenario:\n\n",
+          out);
+    const json_t *candidates = json_object_get(report, "candidates");
+    for (size_t i = 0; i < json_array_size(candidates); i++) {
+        char *text = distribution_text(json_array_get(candidates, i));
+        fprintf(out, "%2zu  %s\n", i + 1,
+                text && (i == 0 || strlen(text) <= LONGEST_RUNNER_UP) ? text : "(see --json)");
+        free(text);
+    }
+    prose_notes(json_object_get(report, "notes"), out);
 }

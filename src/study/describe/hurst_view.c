@@ -2,12 +2,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "report/page.h"
 #include "report/plot.h"
 #include "report/prose.h"
 #include "report/report.h"
-#include "report/table.h"
-#include "study/describe/analysis_parts.h"
+#include "study/reports.h"
 
 static const struct method {
     const char *key, *name;
@@ -19,15 +17,6 @@ static const struct method {
     {"wavelet", "Wavelets", "Logscale diagram", "Scale of the octave",
      "Variance of details (relative)"},
     {"whittle", "Whittle", "Periodogram", "Period", "Power (relative to white noise)"},
-};
-#define METHODS (sizeof methods / sizeof *methods)
-
-static const struct page_field estimate_fields[] = {
-    {"Method", "method", FIGURE_TEXT},
-    {"H", "hurst", FIGURE_TEXT},
-    {"95% interval", "interval", FIGURE_TEXT},
-    {"Scales", "scales", FIGURE_TEXT},
-    {0},
 };
 
 static const char *verdict_words(const json_t *hurst)
@@ -63,11 +52,11 @@ static json_t *scales_text(const json_t *details)
                         figure_phrase(figure_number(details, "to"), FIGURE_COUNT).text);
 }
 
-/* The members of `estimate_fields`, for each method that gave a value. */
+/* For each method that gave a value. */
 static json_t *estimate_rows(const json_t *hurst)
 {
     json_t *rows = json_array();
-    for (const struct method *method = methods; method < methods + METHODS; method++) {
+    for (const struct method *method = methods; method < methods + LENGTH(methods); method++) {
         const json_t *details = details_of(hurst, method);
         if (figure_find(hurst, method->key))
             json_array_append_new(
@@ -78,23 +67,6 @@ static json_t *estimate_rows(const json_t *hurst)
                                 "scales", scales_text(details)));
     }
     return rows;
-}
-
-void text_write_hurst(const json_t *hurst, FILE *out)
-{
-    json_t *rows = estimate_rows(hurst);
-    if (json_array_size(rows) > 0) {
-        struct table table = {.alignment = "lrll"};
-        table_add_row(&table, (const char *[]){"Hurst parameter", "H", "95% interval", "Scales"});
-        for (size_t i = 0; i < json_array_size(rows); i++)
-            for (const struct page_field *field = estimate_fields; field->path; field++)
-                table_add(&table, report_text(json_array_get(rows, i), field->path));
-        table_print(&table, out);
-    }
-    json_t *words = json_pack("[s]", verdict_words(hurst));
-    prose_print(words, out);
-    json_decref(words);
-    json_decref(rows);
 }
 
 static void add_points(struct plot *plot, const json_t *points, const char *key, double unit)
@@ -108,26 +80,37 @@ static void write_plot(const json_t *hurst, const struct method *method, FILE *o
 {
     double bin = figure_number(hurst, "bin"), unit = isnan(bin) ? 1 : bin;
     const json_t *points = figure_find(details_of(hurst, method), "points");
-    char scale[64], fit[64];
-    snprintf(scale, sizeof scale, "%s%s", method->scale, isnan(bin) ? " (values)" : "");
-    snprintf(fit, sizeof fit, "Fit, H = %.3f", figure_number(hurst, method->key));
     struct plot plot = {.title = method->title,
-                        .x = {scale, isnan(bin) ? FIGURE_NUMBER : FIGURE_TIME, .is_log = true},
+                        .x = {LABEL("%s%s", method->scale, isnan(bin) ? " (values)" : ""),
+                              isnan(bin) ? FIGURE_NUMBER : FIGURE_TIME, .is_log = true},
                         .y = {method->value, FIGURE_NUMBER, .is_log = true}};
     plot_begin_series(&plot, "Measured", PLOT_DOTS);
     add_points(&plot, points, "value", unit);
-    plot_begin_series(&plot, fit, PLOT_LINE);
+    plot_begin_series(&plot, LABEL("Fit, H = %.3f", figure_number(hurst, method->key)), PLOT_LINE);
     add_points(&plot, points, "fitted", unit);
     plot_write(&plot, out);
 }
 
-void html_write_hurst(const json_t *hurst, FILE *out)
+void view_hurst(struct view view, const json_t *hurst)
 {
-    page_heading("Long memory", out);
-    page_note(verdict_words(hurst), out);
-    json_t *rows = estimate_rows(hurst);
-    page_table("Hurst parameter", rows, estimate_fields, out);
+    const struct page_field fields[] = {
+        {view.is_page ? "Method" : "Hurst parameter", "method", FIGURE_TEXT},
+        {"H", "hurst", view.is_page ? FIGURE_TEXT : FIGURE_NUMBER},
+        {"95% interval", "interval", FIGURE_TEXT},
+        {"Scales", "scales", FIGURE_TEXT},
+        {0},
+    };
+    json_t *rows = estimate_rows(hurst), *words = json_pack("[s]", verdict_words(hurst));
+    if (view.is_page) {
+        page_heading("Long memory", view.out);
+        page_note(verdict_words(hurst), view.out);
+        view_table(view, "Hurst parameter", rows, fields);
+        for (size_t i = 0; i < LENGTH(methods); i++)
+            write_plot(hurst, &methods[i], view.out);
+    } else {
+        view_table(view, NULL, rows, fields);
+        (json_array_size(rows) ? prose_print : prose_paragraph)(words, view.out);
+    }
+    json_decref(words);
     json_decref(rows);
-    for (size_t i = 0; i < METHODS; i++)
-        write_plot(hurst, &methods[i], out);
 }
