@@ -1,5 +1,6 @@
 #include "trace/trace.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
@@ -7,8 +8,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "trace/trace_capture.h"
-#include "trace/trace_table.h"
 #include "util/memory.h"
 #include "util/progress_bar.h"
 #include "util/units.h"
@@ -93,6 +92,7 @@ bool trace_read(struct input *input, const char *name, const struct trace_choice
         input_close(input);
     }
     progress_bar_hide();
+    assert(!valid || trace->count > 0);
     if (!valid)
         trace_free(trace);
     return valid;

@@ -1,4 +1,5 @@
-#include "trace/trace_capture.h"
+/* A capture as a trace. */
+#include "trace/trace.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,5 @@
-#include "trace/trace_table.h"
+/* Reads a trace from a text table. */
+#include "trace/trace.h"
 
 #include <math.h>
 

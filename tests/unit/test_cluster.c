@@ -1,4 +1,6 @@
-#include "study/cluster/flow_classes.h"
+#include "study/cluster/flow_features.h"
+#include "study/cluster/scaling.h"
+#include "study/cluster/suggestion.h"
 #include "test.h"
 
 enum {
@@ -24,8 +26,12 @@ TEST(flows_fall_into_their_kinds)
                                 .sizes = {sizes, count},
                                 .flows = {.count = FLOWS},
                                 .flow_of = flow_of};
-    struct partition suggested = flow_classes(&workload, 0, 0);
-    struct partition asked = flow_classes(&workload, 4, 0);
+    struct points points = flow_features(&workload);
+    points_scale(points, SCALING_LOG, flow_feature_log_offsets);
+    size_t classes = suggest_classes(points, NULL, DISTANCE_EUCLIDEAN, 0).classes;
+    struct partition suggested = kmeans(points, classes, DISTANCE_EUCLIDEAN, 0);
+    struct partition asked = kmeans(points, 4, DISTANCE_EUCLIDEAN, 0);
+    points_free(&points);
     CHECK_EQUAL(suggested.classes, 2);
     CHECK_EQUAL(asked.classes, 4);
     for (size_t flow = 0; flow < FLOWS; flow++)

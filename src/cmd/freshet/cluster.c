@@ -5,7 +5,7 @@
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
 #include "study/cluster/clustering.h"
-#include "study/cluster/flow_classes.h"
+#include "study/cluster/flow_features.h"
 #include "study/reports.h"
 #include "trace/table/matrix.h"
 #include "util/limits.h"
@@ -62,18 +62,7 @@ static bool read_options(const struct command_line *line, enum scaling usual_sca
     return check_options(line, options, error);
 }
 
-/* These three give NULL for a failure. */
-static json_t *report_on(const struct cluster_input *input, struct cluster_options options,
-                         struct error *error)
-{
-    struct clustering clustering;
-    if (!clustering_make(&clustering, input, options, error))
-        return NULL;
-    json_t *report = clustering_report(&clustering);
-    clustering_free(&clustering);
-    return report;
-}
-
+/* These two give NULL for a failure. */
 static json_t *report_on_capture(const struct command_line *line, struct input *file,
                                  const char *name, struct error *error)
 {
@@ -94,7 +83,7 @@ static json_t *report_on_capture(const struct command_line *line, struct input *
                                   .column_names = flow_feature_names,
                                   .log_offsets = flow_feature_log_offsets,
                                   .flows = workload.flows.at};
-    json_t *report = report_on(&input, options, error);
+    json_t *report = cluster_rows(&input, options, error);
     points_free(&input.points);
     workload_free(&workload);
     return report;
@@ -121,7 +110,7 @@ static json_t *report_on_table(const struct command_line *line, struct input *fi
                                   .column_names = (const char *const *)matrix.column_names,
                                   .row_names = (const char *const *)matrix.row_names,
                                   .lines = matrix.lines};
-    json_t *report = report_on(&input, options, error);
+    json_t *report = cluster_rows(&input, options, error);
     data_matrix_free(&matrix);
     return report;
 }

@@ -1,25 +1,216 @@
 /* freshet fit */
 #include <ctype.h>
+#include <errno.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
-#include "cmd/freshet/fit_distribution.h"
-#include "cmd/freshet/fit_model.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trace_flags.h"
 #include "config/node.h"
+#include "report/report.h"
 #include "study/fit/arrivals/fitter.h"
+#include "study/fit/distributions/distribution.h"
+#include "study/fit/modelling.h"
+#include "study/reports.h"
+#include "util/file_replace.h"
+#include "util/json_build.h"
+#include "util/json_readable.h"
 #include "util/log.h"
 
 #define MODEL_NAMES "auto " FITTER_NAMES " classes distribution"
 #define MODEL_NAME_BYTES 16
+#define DEFAULT_TIME_LIMIT 300
 
 static const struct flag fit_flags[] = {
     {"model", 0, "NAME", "what to fit, from the list above (default auto)"},
     {"order", 0, "N", "how many states, terms, branches or classes (default: chosen)"},
     {0},
 };
+
+enum quantity {
+    OF_GAPS,
+    OF_SIZES,
+    OF_VALUES,
+    OF_DEFAULT
+};
+
+static const struct flag distribution_flags[] = {
+    {"of", 0, "WHAT", "gaps, sizes or values (default: gaps, if there are times)"},
+    {"method", 0, "NAME", "mle (the default), moments, least-squares or percentiles"},
+    {"family", 0, "NAMES", "try only these, such as gamma,weibull"},
+    {0},
+};
+
+static bool read_distribution_options(const struct command_line *line,
+                                      struct distribution_options *options, int *quantity,
+                                      struct error *error)
+{
+    struct node flags = node_root(line->flags, NULL, error);
+    int method = FIT_MLE;
+    uint64_t order = 0, seed;
+    if (!node_word(node_member(&flags, "of"), "gaps sizes values", quantity) ||
+        !node_word(node_member(&flags, "method"), FIT_METHOD_NAMES, &method) ||
+        !node_whole(node_member(&flags, "order"), 1, FIT_MOST_BRANCHES, &order) ||
+        !read_seed(&flags, &seed)) {
+        flags_explain(line, error);
+        return false;
+    }
+    *options = (struct distribution_options){
+        .method = (enum fit_method)method,
+        .families = flags_text(line, "family"),
+        .order = order,
+        .seed = seed,
+        .with_tests = true,
+        .with_pictures = flags_has(line, "html"),
+    };
+    if (fit_check_families(options->families, error))
+        return true;
+    error_prefix(error, "--family");
+    return false;
+}
+
+/* A lone column serves as whatever was asked for, however it was inferred. */
+static bool pick_sample(const struct workload *workload, int quantity, struct sample *sample,
+                        struct error *error)
+{
+    bool has_times = workload_has_times(workload);
+    bool is_lone_column =
+        !has_times || (workload->gaps.count == workload->times.count && workload->sizes.count == 0);
+    *sample = !has_times                              ? workload->values
+              : is_lone_column || quantity == OF_GAPS ? workload->gaps
+                                                      : workload->sizes;
+    if (quantity == OF_VALUES && !is_lone_column)
+        return fail_input(error, "it was read as packets, not values; give --of gaps or --of "
+                                 "sizes, or --columns value for a single column");
+    if (sample->count == 0)
+        return fail_input(error, quantity == OF_GAPS
+                                     ? "one packet has no gap to fit; give a longer trace"
+                                     : "it has no sizes; name a table's columns with --columns");
+    for (size_t i = 0; quantity != OF_VALUES && i < sample->count; i++)
+        if (sample->at[i] < 0)
+            return fail_input(error, "%g is no gap or size; give --of values", sample->at[i]);
+    return true;
+}
+
+static json_t *fit_sample(const struct workload *workload, int quantity,
+                          struct distribution_options options, struct error *error)
+{
+    if (quantity == OF_DEFAULT)
+        quantity = workload_has_times(workload) ? OF_GAPS : OF_VALUES;
+    options.dimension =
+        (enum dimension[]){DIMENSION_TIME, DIMENSION_SIZE, DIMENSION_NONE}[quantity];
+    struct sample sample;
+    json_t *report = pick_sample(workload, quantity, &sample, error)
+                         ? fit_distribution(sample, &options, error)
+                         : NULL;
+    if (!report) {
+        error_prefix(error, "%s", workload->name);
+        return NULL;
+    }
+    report_set(report, "input", json_printable(workload->name));
+    report_set(report, "of", json_string((const char *[]){"gaps", "sizes", "values"}[quantity]));
+    return report;
+}
+
+static int run_distribution(const struct command_line *line, const char *path)
+{
+    struct error error;
+    struct distribution_options options;
+    struct workload workload;
+    int quantity = OF_DEFAULT;
+    if (!read_distribution_options(line, &options, &quantity, &error) ||
+        !workload_from_flags(line, path, &workload, &error))
+        return log_failure(&error);
+    json_t *report = fit_sample(&workload, quantity, options, &error);
+    workload_free(&workload);
+    if (!report)
+        return log_failure(&error);
+    return command_conclude(line, "fit --model distribution", report, text_write_distributions,
+                            stdout);
+}
+
+static const struct flag arrival_model_flags[] = {
+    {"output", 'o', "FILE", "write the scenario here; - is standard output"},
+    {"time-limit", 0, "TIME", "take the best fit so far after this long (default 5min)"},
+    {"drop-outliers", 0, NULL, "leave out the outliers and abnormal periods"},
+    {0},
+};
+
+static bool read_model_options(const struct command_line *line, struct modelling_options *options,
+                               struct error *error)
+{
+    struct node flags = node_root(line->flags, NULL, error);
+    size_t most_order = modelling_most_order(options->model);
+    uint64_t order = 0;
+    double time_limit = DEFAULT_TIME_LIMIT;
+    if (most_order == 0 && flags_has(line, "order"))
+        return fail_input(error,
+                          "--order: `%s` has none; remove it, or give a --model that has one, such "
+                          "as mmpp or map",
+                          options->model);
+    if (!node_whole(node_member(&flags, "order"), 1, (double)most_order, &order) ||
+        !read_seed(&flags, &options->seed) ||
+        !node_positive(node_member(&flags, "time-limit"), DIMENSION_TIME, &time_limit)) {
+        flags_explain(line, error);
+        return false;
+    }
+    options->order = order;
+    options->time_limit = nanos_from_seconds(time_limit);
+    options->drops_outliers = flags_has(line, "drop-outliers");
+    return true;
+}
+
+static bool check_output(const struct command_line *line, const char *trace, struct error *error)
+{
+    const char *output = flags_text(line, "output"), *page = flags_text(line, "html");
+    if (!output)
+        return fail_input(error, "say where the scenario goes, with -o FILE, or -o - for standard "
+                                 "output; only --model distribution needs none");
+    if (strcmp(output, "-") == 0)
+        return true;
+    if (paths_are_one_file(output, strcmp(trace, "-") ? trace : "/dev/stdin"))
+        return fail_input(error, "-o: %s is also the trace; write to another file", output);
+    if (page && paths_are_one_file(output, page))
+        return fail_input(error, "-o: %s is also the file of --html; give each its own", output);
+    if (file_check_replaceable(output, error))
+        return true;
+    error_prefix(error, "-o");
+    return false;
+}
+
+static bool write_scenario(const char *path, const json_t *scenario, struct error *error)
+{
+    struct json_text text = {0};
+    json_write_readable(&text, scenario);
+    bool is_written =
+        strcmp(path, "-") != 0
+            ? file_replace(path, text.bytes, text.length, error)
+            : (fwrite(text.bytes, 1, text.length, stdout) == text.length && fflush(stdout) == 0) ||
+                  fail_running(error, "cannot write to standard output: %s", strerror(errno));
+    free(text.bytes);
+    return is_written;
+}
+
+static int run_model(const struct command_line *line, const char *path, const char *model)
+{
+    struct error error;
+    struct workload workload;
+    struct modelling_options options = {.model = model};
+    if (!read_model_options(line, &options, &error) || !check_output(line, path, &error) ||
+        !workload_from_flags(line, path, &workload, &error))
+        return log_failure(&error);
+    json_t *report = model_workload(&workload, &options, &error);
+    workload_free(&workload);
+    const char *output = flags_text(line, "output");
+    if (!report || !write_scenario(output, json_object_get(report, "scenario"), &error)) {
+        json_decref(report);
+        return log_failure(&error);
+    }
+    bool takes_stdout = strcmp(output, "-") == 0 || strcmp(output, "/dev/stdout") == 0;
+    return command_conclude(line, "fit", report, text_write_fit, takes_stdout ? stderr : stdout);
+}
 
 static bool read_model(const struct command_line *line, char model[MODEL_NAME_BYTES],
                        struct error *error)
@@ -56,11 +247,11 @@ static int run(const struct command_line *line)
         for (const struct flag *flag = arrival_model_flags; flag->name; flag++)
             if (flags_has(line, flag->name))
                 log_warning("--%s is ignored: --model distribution makes no scenario", flag->name);
-        return fit_distribution_run(line, path);
+        return run_distribution(line, path);
     }
     const char *stray = first_given(line, distribution_flags);
     if (!stray)
-        return fit_model_run(line, path, model);
+        return run_model(line, path, model);
     error_set(&error, STATUS_BAD_INPUT,
               "--%s is only for --model distribution; add that, or remove it", stray);
     return log_failure(&error);

@@ -48,8 +48,9 @@ bool workload_from_flags(const struct command_line *line, const char *path,
                          struct workload *workload, struct error *error)
 {
     struct trace_choice choice;
-    return trace_choice_from_flags(line, &choice, error) &&
-           workload_load(path, &choice, workload, error);
+    struct input input;
+    return trace_choice_from_flags(line, &choice, error) && trace_open(path, &input, error) &&
+           workload_read(&input, trace_name(path), &choice, workload, error);
 }
 
 bool command_trace(const struct command_line *line, const char **path, struct error *error)

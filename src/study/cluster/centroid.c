@@ -75,7 +75,7 @@ static struct row_link merge_pair(struct merging *merging, size_t place)
             classes[i].is_stale = true;
     }
     find_nearest(merging, place);
-    return (struct row_link){gone.row, kept, gone.apart};
+    return (struct row_link){gone.row, kept, .distance = gone.apart};
 }
 
 static void show_progress(const char *step, size_t done, size_t all)

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "study/cluster/kmeans.h"
+#include "study/cluster/partition.h"
 #include "util/memory.h"
 #include "util/progress_bar.h"
 #include "util/units.h"
@@ -28,7 +28,7 @@ static bool check_size(const struct cluster_input *input, struct cluster_options
 }
 
 /* Why a value cannot be used, or NULL. */
-static const char *objection_to(double value, struct cluster_options options)
+static const char *problem_with(double value, struct cluster_options options)
 {
     if (!(fabs(value) <= LIMIT_VALUE))
         return "is beyond 1e100; use a larger unit";
@@ -45,10 +45,10 @@ static bool check_values(const struct cluster_input *input, struct cluster_optio
     for (size_t row = 0; input->lines && row < input->points.rows; row++) {
         for (size_t column = 0; column < input->points.columns; column++) {
             double value = points_row(input->points, row)[column];
-            const char *objection = objection_to(value, options);
-            if (objection)
+            const char *problem = problem_with(value, options);
+            if (problem)
                 return fail_input(error, "line %zu: %g in \"%s\" %s", input->lines[row], value,
-                                  input->column_names[column], objection);
+                                  input->column_names[column], problem);
         }
     }
     return true;
@@ -106,24 +106,7 @@ static void find_classes(struct clustering *clustering)
                                      : kmeans(points, classes, options.distance, options.seed);
 }
 
-bool clustering_make(struct clustering *clustering, const struct cluster_input *input,
-                     struct cluster_options options, struct error *error)
-{
-    *clustering = (struct clustering){.input = input, .options = options};
-    if (!check_size(input, options, error) || !check_values(input, options, error) ||
-        !keep_rows(clustering, error)) {
-        error_prefix(error, "%s", input->name);
-        clustering_free(clustering);
-        return false;
-    }
-    clustering->distinct = points_count_distinct(clustering->scaled);
-    clustering->pca = pca_make(clustering->scaled);
-    find_classes(clustering);
-    progress_bar_hide();
-    return true;
-}
-
-void clustering_free(struct clustering *clustering)
+static void clustering_free(struct clustering *clustering)
 {
     free(clustering->outlier_columns);
     free(clustering->rows);
@@ -132,4 +115,23 @@ void clustering_free(struct clustering *clustering)
     pca_free(&clustering->pca);
     hierarchy_free(&clustering->tree);
     partition_free(&clustering->partition);
+}
+
+json_t *cluster_rows(const struct cluster_input *input, struct cluster_options options,
+                     struct error *error)
+{
+    struct clustering clustering = {.input = input, .options = options};
+    json_t *report = NULL;
+    if (check_size(input, options, error) && check_values(input, options, error) &&
+        keep_rows(&clustering, error)) {
+        clustering.distinct = points_count_distinct(clustering.scaled);
+        clustering.pca = pca_make(clustering.scaled);
+        find_classes(&clustering);
+        progress_bar_hide();
+        report = clustering_report(&clustering);
+    } else {
+        error_prefix(error, "%s", input->name);
+    }
+    clustering_free(&clustering);
+    return report;
 }

@@ -55,10 +55,9 @@ struct clustering {
     struct partition partition;
 };
 
-/* The input must outlive it. A failure leaves nothing to free. */
-bool clustering_make(struct clustering *clustering, const struct cluster_input *input,
-                     struct cluster_options options, struct error *error);
-void clustering_free(struct clustering *clustering);
+/* The report, or NULL after an error. */
+json_t *cluster_rows(const struct cluster_input *input, struct cluster_options options,
+                     struct error *error);
 
 json_t *clustering_report(const struct clustering *clustering);
 

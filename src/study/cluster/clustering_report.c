@@ -2,8 +2,8 @@
 #include <string.h>
 
 #include "study/cluster/clustering.h"
-#include "study/cluster/flow_classes.h"
-#include "util/json_build.h"
+#include "study/cluster/flow_features.h"
+#include "study/figures.h"
 #include "util/memory.h"
 #include "util/text.h"
 
@@ -55,15 +55,6 @@ static json_t *list_columns(const struct clustering *clustering)
     return list;
 }
 
-static void add_traffic_shares(json_t *class, const double *centre, double size, const double *mean,
-                               double rows)
-{
-    json_set_figure(class, "packet_share",
-                    centre[FEATURE_PACKETS] * size / (mean[FEATURE_PACKETS] * rows));
-    json_set_figure(class, "byte_share",
-                    centre[FEATURE_BYTES] * size / (mean[FEATURE_BYTES] * rows));
-}
-
 static json_t *list_classes(const struct clustering *clustering)
 {
     struct partition partition = clustering->partition;
@@ -72,9 +63,11 @@ static json_t *list_classes(const struct clustering *clustering)
     struct points centres = points_centres(original, partition.labels, partition.classes, sizes);
     size_t *representatives =
         partition_representatives(partition, clustering->scaled, clustering->options.distance);
-    double mean[FLOW_FEATURES] = {0}, rows = (double)original.rows;
-    for (size_t column = 0; clustering->input->flows && column < FLOW_FEATURES; column++)
-        mean[column] = column_summarize(original, column).mean;
+    double rows = (double)original.rows, packets = 0, bytes = 0;
+    if (clustering->input->flows) {
+        packets = column_summarize(original, FEATURE_PACKETS).mean * rows;
+        bytes = column_summarize(original, FEATURE_BYTES).mean * rows;
+    }
     json_t *list = json_array();
     for (size_t label = 0; label < partition.classes; label++) {
         const double *centre = points_row(centres, label);
@@ -84,7 +77,9 @@ static json_t *list_classes(const struct clustering *clustering)
                       json_figures(centre, original.columns), "representative",
                       describe_row(clustering->input, clustering->rows[representatives[label]]));
         if (clustering->input->flows)
-            add_traffic_shares(class, centre, (double)sizes[label], mean, rows);
+            WITH_FIGURES(class,
+                         {"packet_share", centre[FEATURE_PACKETS] * (double)sizes[label] / packets},
+                         {"byte_share", centre[FEATURE_BYTES] * (double)sizes[label] / bytes});
         json_array_append_new(list, class);
     }
     free(sizes);

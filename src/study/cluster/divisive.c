@@ -138,7 +138,8 @@ static struct row_link split(struct division *division, struct group group, stru
     sides[0] = (struct group){group.members, leavers, diameter, group.summed_diameter};
     sides[1] = (struct group){group.members + leavers, group.count - leavers, diameter,
                               group.summed_diameter};
-    return (struct row_link){group.members[0].row, group.members[leavers].row, diameter};
+    return (struct row_link){group.members[0].row, group.members[leavers].row,
+                             .distance = diameter};
 }
 
 struct hierarchy hierarchy_by_division(struct points points, enum distance distance)

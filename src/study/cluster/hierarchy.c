@@ -1,31 +1,23 @@
 #include "study/cluster/hierarchy.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "util/memory.h"
 
-struct ranked_link {
-    struct row_link link;
-    size_t place;
-};
-
 static int shortest_first(const void *one, const void *other)
 {
-    const struct ranked_link *a = one, *b = other;
-    if (a->link.distance != b->link.distance)
-        return a->link.distance < b->link.distance ? -1 : 1;
+    const struct row_link *a = one, *b = other;
+    if (a->distance != b->distance)
+        return a->distance < b->distance ? -1 : 1;
     return (a->place > b->place) - (a->place < b->place);
 }
 
 void row_links_sort(struct row_link *links, size_t count)
 {
-    struct ranked_link *ranked = must_allocate(count, sizeof *ranked);
     for (size_t i = 0; i < count; i++)
-        ranked[i] = (struct ranked_link){links[i], i};
-    qsort(ranked, count, sizeof *ranked, shortest_first);
-    for (size_t i = 0; i < count; i++)
-        links[i] = ranked[i].link;
-    free(ranked);
+        links[i].place = i;
+    qsort(links, count, sizeof *links, shortest_first);
 }
 
 /* A parent of 0 marks a root, for no merge is numbered 0. */
@@ -48,6 +40,7 @@ struct hierarchy hierarchy_of_links(struct row_link *links, size_t rows)
     size_t *parents = must_allocate(2 * rows, sizeof *parents);
     for (size_t i = 0; i + 1 < rows; i++) {
         size_t a = find_root(parents, links[i].one), b = find_root(parents, links[i].other);
+        assert(a != b);
         parents[a] = parents[b] = rows + i;
         hierarchy.merges[i] =
             (struct merge_step){a < b ? a : b, a < b ? b : a,
@@ -75,6 +68,7 @@ size_t hierarchy_classes_at(struct hierarchy hierarchy, double distance)
 struct partition hierarchy_cut(struct hierarchy hierarchy, size_t classes)
 {
     size_t rows = hierarchy.rows;
+    assert(classes >= 1 && classes <= rows);
     size_t *parents = must_allocate(2 * rows, sizeof *parents);
     uint32_t *labels = must_allocate(rows, sizeof *labels);
     for (size_t i = 0; i + classes < rows; i++)

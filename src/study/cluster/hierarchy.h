@@ -33,6 +33,7 @@ struct partition hierarchy_cut(struct hierarchy hierarchy, size_t classes);
 struct row_link {
     size_t one, other;
     double distance;
+    size_t place; /* for row_links_sort() alone */
 };
 
 /* By distance. Equal ones keep their order. */

@@ -41,7 +41,7 @@ void partition_free(struct partition *partition)
     *partition = (struct partition){0};
 }
 
-static struct points centres_of(struct partition partition, struct points points)
+struct points partition_centres(struct partition partition, struct points points)
 {
     size_t *sizes = must_allocate(partition.classes, sizeof *sizes);
     struct points centres = points_centres(points, partition.labels, partition.classes, sizes);
@@ -52,7 +52,7 @@ static struct points centres_of(struct partition partition, struct points points
 size_t *partition_representatives(struct partition partition, struct points points,
                                   enum distance distance)
 {
-    struct points centres = centres_of(partition, points);
+    struct points centres = partition_centres(partition, points);
     size_t *rows = must_allocate(partition.classes, sizeof *rows);
     double *least = must_allocate(partition.classes, sizeof *least);
     for (size_t label = 0; label < partition.classes; label++)
@@ -73,7 +73,7 @@ size_t *partition_representatives(struct partition partition, struct points poin
 
 double partition_explained(struct partition partition, struct points points)
 {
-    struct points centres = centres_of(partition, points);
+    struct points centres = partition_centres(partition, points);
     double between = 0, total = 0;
     for (size_t column = 0; column < points.columns; column++) {
         struct column_summary all = column_summarize(points, column);

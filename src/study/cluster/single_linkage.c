@@ -10,7 +10,7 @@ struct hierarchy hierarchy_by_single_linkage(struct points points, enum distance
     size_t count = points.rows - 1, newest = 0;
     struct row_link *links = must_allocate(points.rows, sizeof *links);
     for (size_t i = 0; i < count; i++)
-        links[i] = (struct row_link){0, i + 1, INFINITY};
+        links[i] = (struct row_link){0, i + 1, .distance = INFINITY};
     for (size_t done = 0; done < count; done++) {
         double left = (double)(count - done) / (double)count;
         progress_bar_show("linking rows", 1 - left * left);
@@ -19,7 +19,7 @@ struct hierarchy hierarchy_by_single_linkage(struct points points, enum distance
         for (size_t i = done; i < count; i++) {
             double apart = points_distance(points, distance, newest, links[i].other);
             if (apart < links[i].distance)
-                links[i] = (struct row_link){newest, links[i].other, apart};
+                links[i] = (struct row_link){newest, links[i].other, .distance = apart};
             if (links[i].distance < least) {
                 least = links[i].distance;
                 shortest = i;

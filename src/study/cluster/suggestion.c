@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "study/cluster/kmeans.h"
+#include "study/cluster/partition.h"
 #include "study/cluster/scaling.h"
 #include "util/memory.h"
 #include "util/progress_bar.h"

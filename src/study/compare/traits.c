@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "study/stats/dispersion.h"
 #include "study/stats/hurst.h"
 #include "study/stats/trace_queue.h"
+#include "study/stats/workload.h"
 #include "util/parallel.h"
 #include "util/random.h"
 
@@ -61,16 +61,16 @@ void traits_clear(struct traits *traits)
 void quantiles_of(struct sample sample, double *quantiles)
 {
     /* One is picked at random from each stretch, because a stride could fall in with a cycle. */
+    assert(sample.count > 0);
     struct random random = random_stream(0);
     size_t stretch = (sample.count + MOST_SORTED - 1) / MOST_SORTED;
     struct sample picked = sample_make(sample.count / stretch);
     for (size_t i = 0; i < picked.count; i++)
         picked.at[i] = sample.at[i * stretch + random_bits(&random) % stretch];
-    struct sample sorted = sample_sorted(picked);
+    sample_sort(&picked);
     for (size_t i = 0; i < QUANTILES; i++)
-        quantiles[i] = sorted.at[(2 * i + 1) * sorted.count / QUANTILES / 2];
+        quantiles[i] = picked.at[(2 * i + 1) * picked.count / QUANTILES / 2];
     sample_free(&picked);
-    sample_free(&sorted);
 }
 
 struct measuring {
@@ -101,7 +101,7 @@ static void measure_counts(struct traits *traits, const struct workload *workloa
     for (size_t i = 0; i < grid->window_count && grid->windows[i] * LEAST_WINDOWS <= duration; i++)
         traits->at[TRAIT_WINDOWS + i] = dispersion_index(workload->times, grid->windows[i]);
     double bins = fmin(MOST_BINS, (double)workload->gaps.count / PACKETS_PER_BIN);
-    struct sample counts = workload_counts(workload, duration / bins, false);
+    struct sample counts = workload_counts(workload, duration / bins);
     struct moments moments = sample_moments(counts);
     if (moments.variance > STEADY_DISPERSION * moments.mean) {
         struct hurst hurst;

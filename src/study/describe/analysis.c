@@ -4,8 +4,8 @@
 
 #include "study/describe/parts.h"
 #include "study/fit/distributions/distribution.h"
-#include "study/stats/dispersion.h"
 #include "study/stats/outliers.h"
+#include "study/stats/workload.h"
 #include "util/limits.h"
 #include "util/progress_bar.h"
 #include "util/units.h"

@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "study/describe/parts.h"
-#include "study/stats/dispersion.h"
+#include "study/stats/workload.h"
 
 #define LEAST_WINDOWS 20
 #define MOST_DECADES 9

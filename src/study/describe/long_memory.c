@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "study/describe/parts.h"
-#include "study/stats/dispersion.h"
+#include "study/stats/workload.h"
 
 #define POINT_DIGITS 6
 #define MOST_DEFAULT_BINS (1 << 18)
@@ -95,7 +95,7 @@ void analysis_add_hurst(struct analysis *analysis)
     const struct workload *workload = analysis->workload;
     const struct hurst *hurst = &analysis->hurst;
     double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
-    struct sample counts = bin > 0 ? workload_counts(workload, bin, false) : (struct sample){0};
+    struct sample counts = bin > 0 ? workload_counts(workload, bin) : (struct sample){0};
     size_t count = bin > 0 ? counts.count : workload->values.count;
     hurst_estimate(bin > 0 ? counts : workload->values, &analysis->hurst);
     sample_free(&counts);

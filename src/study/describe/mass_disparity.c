@@ -40,9 +40,8 @@ static json_t *curves(struct sample sorted, struct sample shares)
 {
     json_t *points = json_array();
     double per_value = 1 / (double)sorted.count, drawn = -1;
-    for (size_t first = 0, end = 1; end <= sorted.count; end++) {
-        if (end < sorted.count && sorted.at[end] == sorted.at[first])
-            continue;
+    for (size_t first = 0, end; first < sorted.count; first = end) {
+        end = sorted_run_end(sorted, first);
         double foot = (double)first * per_value + shares.at[first];
         double top = (double)end * per_value + shares.at[end];
         if (top - foot > 2 * CURVE_STEP)
@@ -51,7 +50,6 @@ static json_t *curves(struct sample sorted, struct sample shares)
             add_point(points, sorted.at[first], (double)end * per_value, shares.at[end]);
             drawn = top;
         }
-        first = end;
     }
     return points;
 }

@@ -4,7 +4,7 @@
 
 #include "report/report.h"
 #include "study/fit/fitted_model.h"
-#include "study/fit/group_traffic.h"
+#include "study/fit/flow_groups.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"

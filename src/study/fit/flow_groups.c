@@ -2,10 +2,9 @@
 
 #include <stdlib.h>
 
-#include "study/cluster/flow_classes.h"
-#include "study/cluster/kmeans.h"
+#include "study/cluster/flow_features.h"
+#include "study/cluster/partition.h"
 #include "study/cluster/suggestion.h"
-#include "study/fit/group_traffic.h"
 #include "util/memory.h"
 
 #define KINDS ((size_t)CARRIERS * DSCPS)
@@ -115,8 +114,7 @@ static struct shape shape_of(struct points points, size_t classes, uint64_t seed
     struct shape shape = {0, INFINITY};
     struct partition partition =
         kmeans(points, classes < points.rows ? classes : points.rows, DISTANCE_EUCLIDEAN, seed);
-    size_t *sizes = must_allocate(partition.classes, sizeof *sizes);
-    struct points centres = points_centres(points, partition.labels, partition.classes, sizes);
+    struct points centres = partition_centres(partition, points);
     for (size_t row = 0; row < points.rows; row++)
         shape.spread +=
             pow(distance_between(DISTANCE_EUCLIDEAN, points_row(points, row),
@@ -127,7 +125,6 @@ static struct shape shape_of(struct points points, size_t classes, uint64_t seed
             shape.separation =
                 fmin(shape.separation, points_distance(centres, DISTANCE_EUCLIDEAN, i, j));
     points_free(&centres);
-    free(sizes);
     partition_free(&partition);
     return shape;
 }

@@ -19,3 +19,16 @@ struct flow_groups {
 /* With `wanted` 0, as many as are clear. Protocols and DSCPs may force more; equal flows, fewer. */
 struct flow_groups flow_groups_find(const struct workload *workload, size_t wanted, uint64_t seed);
 void flow_groups_free(struct flow_groups *groups);
+
+/* How many copies stand for it: its flows if they last, or else how many run at once. */
+size_t group_copies(const struct workload *workload, const struct flow_group *group);
+
+/* Its packets as they were captured, with their flows. Both are for workload_free(). */
+struct workload group_together(const struct workload *workload, const struct flow_group *group);
+
+/*
+ * As one copy sends them. The flows are dealt out to the copies, whose shares of the capture are
+ * then put end to end, so that the rate is the class's over `copies`.
+ */
+struct workload group_end_to_end(const struct workload *workload, const struct flow_group *group,
+                                 size_t copies);

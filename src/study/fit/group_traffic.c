@@ -1,4 +1,5 @@
-#include "study/fit/group_traffic.h"
+/* A class's packets, as workloads for workload_free(). */
+#include "study/fit/flow_groups.h"
 
 #include <math.h>
 #include <stdlib.h>

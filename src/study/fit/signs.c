@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "study/stats/dispersion.h"
 #include "study/stats/hurst.h"
+#include "study/stats/workload.h"
 
 #define MOST_JITTER_SCV 0.2 /* half an interval each way gives 1/6 */
 #define ALIKE 0.1           /* gaps that differ by less than this fraction */
@@ -73,7 +73,7 @@ static void weigh_memory(const struct workload *workload, struct signs *signs)
 {
     struct hurst hurst;
     double bins = fmin(HURST_BINS, ceil((double)workload->gaps.count / 4));
-    struct sample counts = workload_counts(workload, workload_duration(workload) / bins, false);
+    struct sample counts = workload_counts(workload, workload_duration(workload) / bins);
     hurst_estimate(counts, &hurst);
     sample_free(&counts);
     signs->has_long_memory = hurst.verdict == HURST_LONG_RANGE;

@@ -1,5 +1,6 @@
 #include "study/stats/confidence.h"
 
+#include <assert.h>
 #include <math.h>
 
 void running_mean_add(struct running_mean *running, double value)
@@ -11,6 +12,7 @@ void running_mean_add(struct running_mean *running, double value)
 
 double running_mean_stddev(const struct running_mean *running)
 {
+    assert(running->count >= 2);
     return sqrt(running->squares / (double)(running->count - 1));
 }
 

@@ -1,4 +1,5 @@
-#include "study/stats/cycles.h"
+/* Lines in the spectrum of a series that stand far above the frequencies around them. */
+#include "study/stats/drift.h"
 
 #include <gsl/gsl_fft_real.h>
 #include <math.h>

@@ -45,7 +45,7 @@ struct drift drift_find(const struct workload *workload)
         return (struct drift){0};
     /* Bins that cut the clock's steps unevenly would have a cycle of their own. */
     double bin = tick * ceil(fmax(duration / MOST_BINS, 2 * workload_mean_gap(workload)) / tick);
-    struct sample rates = workload_counts(workload, bin, false);
+    struct sample rates = workload_counts(workload, bin);
     for (size_t i = 0; i < rates.count; i++)
         rates.at[i] /= bin;
     struct drift drift = drift_of(rates);

@@ -1,6 +1,7 @@
 /* Runs the four estimators on the same scales, and judges what they say together. */
 #include "study/stats/hurst.h"
 
+#include <gsl/gsl_statistics_double.h>
 #include <math.h>
 
 #include "study/stats/hurst_private.h"
@@ -13,11 +14,8 @@
 /* A copy of mean 0 and variance 1, made without overflow. It is empty for a constant. */
 static struct sample standardised(struct sample series)
 {
-    double least = series.at[0], most = least;
-    for (size_t i = 0; i < series.count; i++) {
-        least = series.at[i] < least ? series.at[i] : least;
-        most = series.at[i] > most ? series.at[i] : most;
-    }
+    double least, most;
+    gsl_stats_minmax(&least, &most, series.at, 1, series.count);
     double half_range = most / 2 - least / 2;
     if (!(half_range > 0))
         return (struct sample){0};

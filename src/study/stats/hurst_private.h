@@ -2,6 +2,7 @@
 #pragma once
 
 #include "study/stats/hurst.h"
+#include "util/compiler.h"
 
 #define HURST_Z95 1.959964
 

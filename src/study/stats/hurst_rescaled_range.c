@@ -46,9 +46,8 @@ static void add_blocks(struct sample series, size_t block, struct hurst_fit *fit
  * A plain slope is pulled toward 0.72, for two reasons. A walk in steps misses the extremes between
  * them, by an amount that is fitted to simulations. And S, taken about the block's mean, is low.
  */
-static double expected_range(double block, double hurst, double length)
+static double expected_range(double block, double hurst, UNUSED double length)
 {
-    (void)length;
     double missed = 0.88 - 0.3 * pow(hurst, 4);
     return log(pow(block, hurst) - missed) - log(1 - pow(block, 2 * hurst - 2)) / 2;
 }

@@ -5,9 +5,8 @@
 
 #define LEAST_BLOCKS 8
 
-static double power_law(double block, double hurst, double length)
+static double power_law(double block, double hurst, UNUSED double length)
 {
-    (void)length;
     return (2 * hurst - 2) * log(block);
 }
 
@@ -33,9 +32,7 @@ void hurst_by_variance_time(struct sample series, size_t first_block, struct hur
         double count = (double)means.count;
         hurst_add_point(fit, (double)block, sample_moments(means).variance * count / (count - 1),
                         count);
-        struct sample coarser = sample_aggregate(means, 2);
-        sample_free(&means);
-        means = coarser;
+        sample_halve(&means);
     }
     sample_free(&means);
 

@@ -96,9 +96,8 @@ static double detail_variance(int octave, double hurst)
     return filtered_covariance(filters.detail, covariances, 0);
 }
 
-static double expected_variance(double scale, double hurst, double length)
+static double expected_variance(double scale, double hurst, UNUSED double length)
 {
-    (void)length;
     int octave = (int)fmin(round(log2(scale)), EXACT_OCTAVES);
     double stationary = fmin(fmax(hurst, 0.05), 0.99);
     double departure =

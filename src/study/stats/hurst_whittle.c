@@ -8,19 +8,10 @@
 #include "study/stats/periodogram.h"
 
 #define LEAST_VALUES 32
-#define ANY_LENGTH 1024 /* up to here, even a prime length is quick to transform */
-#define FIT_BAND 0.04   /* so narrow that the spectrum is straight across it */
+#define FIT_BAND 0.04 /* so narrow that the spectrum is straight across it */
 #define PLOT_BAND 0.2
 #define LEAST_HURST 0.001
 #define MOST_HURST 0.999
-
-static bool is_quick_length(size_t length)
-{
-    for (size_t factor = 2; factor <= 7; factor++)
-        while (length % factor == 0)
-            length /= factor;
-    return length == 1;
-}
 
 static double noise_spectrum(double frequency, double hurst)
 {
@@ -115,8 +106,7 @@ void hurst_by_whittle(struct sample series, size_t block, struct hurst_fit *fit)
 {
     *fit = hurst_no_fit();
     struct sample means = sample_aggregate(series, block);
-    while (means.count > ANY_LENGTH && !is_quick_length(means.count))
-        means.count--; /* by 3% at most */
+    means.count = fourier_length(means.count, 7); /* 3% less at most */
     if (means.count >= LEAST_VALUES && fourier_transform(means))
         fit_spectrum(means, (double)block, fit);
     sample_free(&means);

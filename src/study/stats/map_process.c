@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/stats/sample.h"
 #include "traffic/model/square.h"
 #include "util/memory.h"
 
@@ -27,12 +28,7 @@ bool map_process_make(struct map_process *map, size_t order, const double *d0, c
     square_stationary(order, generator, map->shares);
     free(generator);
     row_times_square(order, map->shares, d1, map->after);
-    double rate = 0;
-    for (size_t i = 0; i < order; i++)
-        rate += map->after[i];
-    for (size_t i = 0; i < order; i++)
-        map->after[i] /= rate;
-    map->mean = 1 / rate;
+    map->mean = 1 / normalise(map->after, order);
     square_shift(order, -1, map->d0, 0, map->sojourn);
     if (!isfinite(map->mean) || !square_invert(order, map->sojourn)) {
         map_process_free(map);
@@ -67,15 +63,6 @@ static double *row_after_arrival(const struct map_process *map)
                   map->order * sizeof(double));
 }
 
-static double sum_and_free(size_t order, double *row)
-{
-    double sum = 0;
-    for (size_t i = 0; i < order; i++)
-        sum += row[i];
-    free(row);
-    return sum;
-}
-
 double map_process_moment(const struct map_process *map, int power)
 {
     double *row = row_after_arrival(map), factorial = 1;
@@ -83,7 +70,9 @@ double map_process_moment(const struct map_process *map, int power)
         advance_row(map->order, row, map->sojourn);
         factorial *= k;
     }
-    return factorial * sum_and_free(map->order, row);
+    double sum = normalise(row, map->order);
+    free(row);
+    return factorial * sum;
 }
 
 double map_process_scv(const struct map_process *map)

@@ -1,5 +1,6 @@
 #include "study/stats/map_queue.h"
 
+#include <assert.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -53,6 +54,7 @@ static bool reduce(const struct map_process *map, double service_rate, double *w
 
 bool map_queue_solve(struct map_queue *queue, const struct map_process *map, double utilization)
 {
+    assert(utilization > 0 && utilization < 1);
     size_t order = map->order;
     *queue = (struct map_queue){.map = map,
                                 .service_rate = 1 / (map->mean * utilization),

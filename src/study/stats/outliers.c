@@ -73,7 +73,7 @@ size_t abnormal_periods_find(const struct workload *workload,
     if (windows < LEAST_WINDOWS || workload_duration(workload) <= 0)
         return 0;
     double window = workload_duration(workload) / windows;
-    struct sample counts = workload_counts(workload, window, false);
+    struct sample counts = workload_counts(workload, window);
     double usual = sample_median(counts);
     struct fences fences = fences_of_counts(counts, usual);
     size_t found = 0, covered = 0;

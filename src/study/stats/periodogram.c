@@ -5,17 +5,19 @@
 
 #include "util/memory.h"
 
-/* Large prime factors make the transform slow, so a long series loses a few values. */
-static size_t quick_length(size_t length)
+#define ANY_LENGTH 1024 /* up to here, even a prime length is quick to transform */
+
+size_t fourier_length(size_t length, size_t largest_prime)
 {
-    for (;; length--) {
+    for (; length > ANY_LENGTH; length--) {
         size_t rest = length;
-        for (size_t factor = 2; factor <= 13; factor++)
+        for (size_t factor = 2; factor <= largest_prime; factor++)
             while (rest % factor == 0)
                 rest /= factor;
-        if (rest <= (length <= 1024 ? 1024 : 13))
-            return length;
+        if (rest == 1)
+            break;
     }
+    return length;
 }
 
 bool fourier_transform(struct sample series)
@@ -49,7 +51,7 @@ struct periodogram periodogram_of_waves(struct sample waves, double share, doubl
 
 struct periodogram periodogram_make(struct sample series, double share, double widest)
 {
-    series.count = quick_length(series.count);
+    series.count = fourier_length(series.count, 13);
     struct sample waves = sample_aggregate(series, 1);
     struct periodogram result = {0};
     if (fourier_transform(waves))

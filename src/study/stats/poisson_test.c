@@ -3,7 +3,7 @@
 #include <gsl/gsl_cdf.h>
 #include <math.h>
 
-#include "study/stats/dispersion.h"
+#include "study/stats/workload.h"
 
 #define LAGS 10
 #define PARTS 4
@@ -66,6 +66,7 @@ static struct test_result test_dispersed(struct sample times)
 
 struct poisson_test poisson_test(const struct workload *workload)
 {
+    assert(workload->gaps.count >= POISSON_TEST_LEAST_GAPS);
     struct sample times = workload_unrounded_times(workload);
     struct sample quantiles = sample_make(times.count - 1);
     double rate = (double)quantiles.count / times.at[times.count - 1];

@@ -92,9 +92,8 @@ struct sample sample_ranks(struct sample sample)
     for (size_t i = 0; i < sample.count; i++)
         places[0][i] = (uint32_t)i;
     struct sample sorted = sorted_copy(sample, places), ranks = sample_make(sample.count);
-    for (size_t first = 0, end = 1; first < sorted.count; first = end++) {
-        while (end < sorted.count && sorted.at[end] == sorted.at[first])
-            end++;
+    for (size_t first = 0, end; first < sorted.count; first = end) {
+        end = sorted_run_end(sorted, first);
         for (size_t i = first; i < end; i++)
             ranks.at[places[0][i]] = (double)(first + end + 1) / 2;
     }
@@ -106,6 +105,7 @@ struct sample sample_ranks(struct sample sample)
 
 struct sample sample_aggregate(struct sample sample, size_t block)
 {
+    assert(block > 0);
     struct sample means = sample_make(sample.count / block);
     for (size_t i = 0; i < means.count; i++) {
         double sum = 0;
@@ -114,6 +114,20 @@ struct sample sample_aggregate(struct sample sample, size_t block)
         means.at[i] = sum / (double)block;
     }
     return means;
+}
+
+void sample_sort(struct sample *sample)
+{
+    struct sample sorted = sample_sorted(*sample);
+    free(sample->at);
+    *sample = sorted;
+}
+
+void sample_halve(struct sample *sample)
+{
+    sample->count /= 2;
+    for (size_t i = 0; i < sample->count; i++)
+        sample->at[i] = (sample->at[2 * i] + sample->at[2 * i + 1]) / 2;
 }
 
 /* Summed about the first value, so that a constant's mean is exact. */
@@ -138,10 +152,13 @@ struct moments sample_moments(struct sample sample)
         most = value > most ? value : most;
     }
     double variance = sample.count ? second / n : NAN;
+    double scv = mean != 0 ? variance / mean / mean : NAN;
+    double skewness = variance > 0 ? third / n / pow(variance, 1.5) : NAN;
     return (struct moments){.mean = mean,
                             .variance = variance,
-                            .scv = mean != 0 ? variance / mean / mean : NAN,
-                            .skewness = variance > 0 ? third / n / pow(variance, 1.5) : NAN,
+                            .scv = scv,
+                            .skewness = skewness,
+                            .third = 1 + 3 * scv + (scv > 0 ? skewness * pow(scv, 1.5) : 0),
                             .kurtosis = variance > 0 ? fourth / n / variance / variance : NAN,
                             .least = least,
                             .most = most};
@@ -149,6 +166,7 @@ struct moments sample_moments(struct sample sample)
 
 double sorted_quantile(struct sample sorted, double probability)
 {
+    assert(probability >= 0 && probability <= 1);
     if (sorted.count == 0)
         return NAN;
     double place = probability * (double)(sorted.count - 1);
@@ -192,8 +210,35 @@ size_t sorted_count_below(struct sample sorted, double value)
     return low;
 }
 
+size_t sorted_run_end(struct sample sorted, size_t first)
+{
+    size_t end = first + 1;
+    while (end < sorted.count && sorted.at[end] == sorted.at[first])
+        end++;
+    return end;
+}
+
+size_t sorted_count_distinct(struct sample sorted, double slack)
+{
+    size_t count = sorted.count > 0;
+    for (size_t i = 1; i < sorted.count; i++)
+        count += sorted.at[i] - sorted.at[i - 1] > slack;
+    return count;
+}
+
+double normalise(double *weights, size_t count)
+{
+    double total = 0;
+    for (size_t i = 0; i < count; i++)
+        total += weights[i];
+    for (size_t i = 0; i < count; i++)
+        weights[i] /= total;
+    return total;
+}
+
 double sample_correlation(struct sample x, struct sample y)
 {
+    assert(x.count == y.count);
     double mean_x = sample_mean(x), mean_y = sample_mean(y), xx = 0, yy = 0, xy = 0;
     for (size_t i = 0; i < x.count; i++) {
         xx += (x.at[i] - mean_x) * (x.at[i] - mean_x);

@@ -25,10 +25,15 @@ struct sample sample_sorted(struct sample sample);
 struct sample sample_ranks(struct sample sample); /* from 1; ties share the mean of theirs */
 struct sample sample_aggregate(struct sample sample, size_t block);
 
+/* These replace a sample that the caller owns. */
+void sample_sort(struct sample *sample);
+void sample_halve(struct sample *sample); /* to the means of its pairs */
+
 /* What the data cannot give, such as the skewness of a constant, is NAN. */
 struct moments {
     double mean, variance, scv, skewness;
     double kurtosis; /* 3 for a normal distribution */
+    double third;    /* the mean cube of the values over their mean */
     double least, most;
 };
 
@@ -41,6 +46,15 @@ double sample_median(struct sample sample);
 
 size_t sorted_count_below(struct sample sorted, double value);
 size_t sorted_count_up_to(struct sample sorted, double value);
+
+/* Where the run of equal values that begins at `first` ends. */
+size_t sorted_run_end(struct sample sorted, size_t first);
+
+/* Neighbours that differ by no more than the slack count as one. */
+size_t sorted_count_distinct(struct sample sorted, double slack);
+
+/* Scales them to a sum of 1, and returns the sum that they had. */
+double normalise(double *weights, size_t count);
 
 /* Pearson's, of two samples of one length. NAN where either is constant. */
 double sample_correlation(struct sample x, struct sample y);

@@ -31,14 +31,6 @@ static struct excess largest(struct sample sorted, size_t count)
     return (struct excess){{first, above}, threshold};
 }
 
-static size_t count_different(struct sample sorted)
-{
-    size_t count = sorted.count > 0;
-    for (size_t i = 1; i < sorted.count; i++)
-        count += sorted.at[i] != sorted.at[i - 1];
-    return count;
-}
-
 static double mean_log_excess(struct excess excess, int power)
 {
     double sum = 0, base = log(excess.threshold);
@@ -94,7 +86,7 @@ static void judge(struct sample sorted, struct tail_index *tail)
     struct excess far = largest(sorted, tail->used / FAR_SHARE);
     bool is_lighter_far_out = false;
     tail->is_straight = true;
-    if (count_different(far.values) >= LEAST_DIFFERENT) {
+    if (sorted_count_distinct(far.values, 0) >= LEAST_DIFFERENT) {
         struct tail_estimate far_hill = by_hill(far);
         tail->far_index = far_hill.index;
         double noise = 2.576 / sqrt((double)far.values.count);
@@ -119,7 +111,7 @@ struct tail_index tail_index_of(struct sample sorted)
     struct excess excess =
         largest(positive, (size_t)fmin((double)count / 10, pow((double)count, 0.75)));
     bool is_capped = excess.values.count == 0 && positive.at[0] < positive.at[count - 1];
-    if (!is_capped && count_different(excess.values) < LEAST_DIFFERENT) {
+    if (!is_capped && sorted_count_distinct(excess.values, 0) < LEAST_DIFFERENT) {
         tail.shape = TAIL_TIED;
     } else if (is_capped || is_bounded(excess)) {
         tail.shape = TAIL_BOUNDED;

@@ -6,6 +6,8 @@
 #include "util/variates.h"
 
 #define MOST_RUNS 1000
+#define RESPONSE_ARRIVALS 50000
+#define SLACK 0.02 /* of a packet: queues that are both nearly empty are alike */
 
 /* Adds to the counts of what the arrivals find, and returns the mean of that. */
 static double run_once(struct sample gaps, double mean_service, struct random random,
@@ -67,4 +69,24 @@ double trace_queue_at_least(const struct trace_queue *queue, size_t packets)
     for (size_t i = packets; i < queue->found.count; i++)
         share += queue->found.at[i];
     return share;
+}
+
+struct queue_response queue_response(struct sample gaps, double mean_gap)
+{
+    static const double loads[QUEUE_LOADS] = {0.2, 0.5, 0.8};
+    struct queue_response response;
+    for (size_t i = 0; i < QUEUE_LOADS; i++) {
+        struct trace_queue queue = trace_queue_run(gaps, mean_gap, loads[i], RESPONSE_ARRIVALS);
+        response.mean[i] = queue.mean;
+        trace_queue_free(&queue);
+    }
+    return response;
+}
+
+double queue_distance(struct queue_response one, struct queue_response other)
+{
+    double most = 0;
+    for (size_t i = 0; i < QUEUE_LOADS; i++)
+        most = fmax(most, fabs(log((one.mean[i] + SLACK) / (other.mean[i] + SLACK))));
+    return most;
 }

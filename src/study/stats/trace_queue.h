@@ -21,3 +21,15 @@ double trace_queue_mean(const struct trace_queue *queue, double z);
 
 /* The share of the arrivals that find this many packets or more. */
 double trace_queue_at_least(const struct trace_queue *queue, size_t packets);
+
+#define QUEUE_LOADS 3
+
+/* How a queue treats a trace: a quick guide for choosing between fits. */
+struct queue_response {
+    double mean[QUEUE_LOADS];
+};
+
+struct queue_response queue_response(struct sample gaps, double mean_gap);
+
+/* The largest logarithm of a ratio between the mean queues. */
+double queue_distance(struct queue_response one, struct queue_response other);

@@ -1,4 +1,5 @@
-#include "study/stats/trend.h"
+/* Whether a series rises or falls by more than its own slow swings would explain. */
+#include "study/stats/drift.h"
 
 #include <gsl/gsl_cdf.h>
 #include <math.h>

@@ -65,14 +65,6 @@ bool workload_read(struct input *input, const char *name, const struct trace_cho
     return true;
 }
 
-bool workload_load(const char *path, const struct trace_choice *choice, struct workload *workload,
-                   struct error *error)
-{
-    struct input input;
-    return trace_open(path, &input, error) &&
-           workload_read(&input, trace_name(path), choice, workload, error);
-}
-
 void workload_free(struct workload *workload)
 {
     sample_free(&workload->values);
@@ -89,13 +81,14 @@ double workload_duration(const struct workload *workload)
     return workload->times.count ? workload->times.at[workload->times.count - 1] : 0;
 }
 
-struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes)
+struct sample workload_counts(const struct workload *workload, double bin)
 {
+    assert(bin > 0);
     struct sample counts = sample_make((size_t)window_of(workload_duration(workload), bin));
     for (size_t i = 0; i < workload->times.count; i++) {
         size_t at = (size_t)window_of(workload->times.at[i], bin);
         if (at < counts.count)
-            counts.at[at] += of_bytes ? workload->sizes.at[i] : 1;
+            counts.at[at]++;
     }
     return counts;
 }
@@ -108,11 +101,19 @@ struct sample workload_unrounded_times(const struct workload *workload)
     for (size_t i = 0; i < times.count; i++)
         times.at[i] = (i < origin ? 0 : workload->times.at[i - origin]) +
                       workload->resolution * random_uniform(&random);
-    struct sample sorted = sample_sorted(times);
-    for (size_t i = 0; i < times.count; i++)
-        times.at[i] = sorted.at[i] - sorted.at[0];
-    sample_free(&sorted);
+    sample_sort(&times);
+    for (size_t i = times.count; i-- > 0;)
+        times.at[i] -= times.at[0];
     return times;
+}
+
+struct sample workload_unrounded_gaps(const struct workload *workload)
+{
+    struct sample gaps = workload_unrounded_times(workload);
+    gaps.count--;
+    for (size_t i = 0; i < gaps.count; i++)
+        gaps.at[i] = gaps.at[i + 1] - gaps.at[i];
+    return gaps;
 }
 
 static void recount_flows(struct workload *workload)
@@ -159,4 +160,26 @@ double workload_rtp_share(const struct workload *workload)
     for (size_t i = 0; i < workload->flows.count; i++)
         packets += flow_is_rtp(&workload->flows.at[i]) ? workload->flows.at[i].packets : 0;
     return (double)packets / (double)workload->times.count;
+}
+
+double dispersion_index(struct sample times, double window)
+{
+    double windows = times.count ? window_of(times.at[times.count - 1], window) : 0;
+    double sum = 0, squares = 0, run = 0, current = -1;
+    for (size_t i = 0; i < times.count && current < windows; i++) {
+        double at = window_of(times.at[i], window);
+        run = at == current ? run + 1 : 1;
+        current = at;
+        sum += at < windows;
+        squares += at < windows ? 2 * run - 1 : 0;
+    }
+    return windows >= 2 && sum > 0 ? fmax(squares / sum - sum / windows, 0) : NAN;
+}
+
+double next_round_scale(double scale)
+{
+    int exponent = (int)floor(log10(scale * (1 + 1e-9)));
+    double leading = scale / pow(10, exponent) * (1 + 1e-9);
+    double next = leading < 2 ? 2 : leading < 5 ? 5 : 10;
+    return exponent < 0 ? next / pow(10, -exponent) : next * pow(10, exponent);
 }

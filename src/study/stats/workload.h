@@ -18,11 +18,7 @@ struct workload {
     uint32_t *flow_of; /* each packet's place in `flows.at` */
 };
 
-/* The path "-" is standard input. A workload has at least one packet or value. */
-bool workload_load(const char *path, const struct trace_choice *choice, struct workload *workload,
-                   struct error *error);
-
-/* The same from an open input, which it takes over. */
+/* It takes over the input. A workload has at least one packet or value. */
 bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
                    struct workload *workload, struct error *error);
 void workload_free(struct workload *workload);
@@ -50,14 +46,21 @@ static inline double window_of(double time, double window)
     return place < 0x1p62 ? (double)(int64_t)place : place;
 }
 
-/* The packets, or the bytes, in each whole bin of this many seconds. The caller frees it. */
-struct sample workload_counts(const struct workload *workload, double bin, bool of_bytes);
+/* The packets in each whole bin of this many seconds. The caller frees it. */
+struct sample workload_counts(const struct workload *workload, double bin);
+
+/* The variance of the counts over their mean, which is 1 for Poisson. NAN under two windows. */
+double dispersion_index(struct sample times, double window);
+
+/* The least of 1, 2 or 5 times a power of ten that is above `scale`. */
+double next_round_scale(double scale);
 
 /*
  * The ends of all the gaps, from 0, each moved at random within its step of the clock. That undoes
  * what rounding does to a Poisson process, ties included. The caller frees them.
  */
 struct sample workload_unrounded_times(const struct workload *workload);
+struct sample workload_unrounded_gaps(const struct workload *workload); /* between those */
 
 /* Removes packets, each with the gap before it, and returns how many. */
 typedef bool packet_test(const void *context, double time, double gap, double size);

@@ -31,18 +31,13 @@ struct histogram {
 
 static size_t run_at(struct sample sorted, size_t first)
 {
-    size_t end = first + 1;
-    while (end < sorted.count && sorted.at[end] == sorted.at[first])
-        end++;
-    return end - first;
+    return sorted_run_end(sorted, first) - first;
 }
 
 /* The length of run that makes a value a spike. */
 static size_t least_spike(struct sample sorted)
 {
-    size_t distinct = 0;
-    for (size_t i = 0; i < sorted.count && distinct <= MOST_CHOICES; i += run_at(sorted, i))
-        distinct++;
+    size_t distinct = sorted_count_distinct(sorted, 0);
     if (distinct <= MOST_CHOICES && 2 * distinct <= sorted.count)
         return 1;
     double share = SPIKE_SHARE;
@@ -67,8 +62,7 @@ static json_t *take_spikes(struct sample sorted, struct sample *rest)
 {
     size_t least = least_spike(sorted);
     json_t *values = json_array(), *weights = json_array();
-    *rest = sample_make(sorted.count);
-    rest->count = 0;
+    *rest = sample_room(sorted.count);
     for (size_t i = 0, run; i < sorted.count; i += run) {
         run = run_at(sorted, i);
         if (run >= least) {
@@ -188,6 +182,7 @@ static json_t *spread_over_bins(struct sample sorted, struct sample rest, double
 
 json_t *bins_fit(struct sample sorted, double step)
 {
+    assert(sorted.count > 0);
     if (run_at(sorted, 0) == sorted.count)
         return plain_number(sorted.at[0]);
     struct sample rest;

@@ -66,9 +66,8 @@ bool pace_find(struct sample gaps, double step, double leeway, struct pace *pace
 /* A sender's first and last bursts may be cut, and are left out. */
 static void measure(const struct bursts *bursts, struct sample *on, struct sample *off)
 {
-    *on = sample_make(bursts->pace.silences);
-    *off = sample_make(bursts->pace.silences);
-    on->count = off->count = 0;
+    *on = sample_room(bursts->pace.silences);
+    *off = sample_room(bursts->pace.silences);
     double packets = NAN;
     for (size_t i = 0; i < bursts->gaps.count; i++) {
         double gap = bursts->gaps.at[i];
@@ -90,8 +89,7 @@ static double pick(struct sample sample, struct random *random)
 /* What is left of the silences when each of the sums has taken away the one of its length. */
 static struct sample without(struct sample silences, struct sample sums)
 {
-    struct sample left = sample_make(silences.count);
-    left.count = 0;
+    struct sample left = sample_room(silences.count);
     for (size_t i = 0, taken = 0; i < silences.count; i++) {
         if (taken < sums.count && sums.at[taken] <= silences.at[i] * (1 + 1e-6) && i > 0)
             taken++;
@@ -115,10 +113,9 @@ static struct sample unmerge(struct sample silences, double unseen, uint64_t see
             sums.at[i] = pick(single, &random);
             sums.at[i] += pick(sorted, &random);
         }
-        struct sample rising = sample_sorted(sums);
+        sample_sort(&sums);
         sample_free(&single);
-        single = without(sorted, rising);
-        sample_free(&rising);
+        single = without(sorted, sums);
     }
     sample_free(&sums);
     sample_free(&sorted);

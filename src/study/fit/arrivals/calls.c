@@ -87,8 +87,7 @@ static struct calls gather(struct sample times, const struct labels *labels)
 
 static bool find_interval(struct calls *calls, double step)
 {
-    struct sample gaps = sample_make(calls->gaps.count);
-    gaps.count = 0;
+    struct sample gaps = sample_room(calls->gaps.count);
     for (size_t i = 0; i < calls->gaps.count; i++)
         if (!isnan(calls->gaps.at[i]))
             gaps.at[gaps.count++] = calls->gaps.at[i];

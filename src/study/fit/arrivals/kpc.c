@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "study/fit/arrivals/fitter.h"
-#include "study/fit/markov/kpc_search.h"
+#include "study/fit/markov/kpc.h"
 #include "util/json_build.h"
 #include "util/progress_bar.h"
 

@@ -8,7 +8,7 @@
 #include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/chain_em.h"
-#include "study/fit/markov/chain_refine.h"
+#include "study/fit/markov/map_goals.h"
 #include "util/json_build.h"
 #include "util/memory.h"
 #include "util/parallel.h"
@@ -118,7 +118,7 @@ static void add_sizes(const struct climb *climb, json_t *source)
     if (sizes.count == 0)
         return;
     uint16_t *branches = chain_draw_branches(climb->gaps, chain, climb->request->seed);
-    sizes = (struct sample){sizes.at + (sizes.count - climb->gaps->count), climb->gaps->count};
+    sizes = sample_last(sizes, climb->gaps->count);
     json_t *by_branch = fit_sizes_by_state(sizes, branches, chain->shares, chain->branches);
     free(branches);
     if (!by_branch)

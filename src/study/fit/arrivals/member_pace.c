@@ -1,4 +1,5 @@
-#include "study/fit/arrivals/member_pace.h"
+/* The gap that one member of a sum keeps while it is ON, however many packets come between. */
+#include "study/fit/arrivals/onoff_sum.h"
 
 #include <math.h>
 
@@ -16,9 +17,8 @@ static struct sample distances_of(const struct workload *workload, size_t follow
             distances.at[anchor * followers + i] =
                 round((from[i + 1] - from[0]) / workload->resolution);
     }
-    struct sample sorted = sample_sorted(distances);
-    sample_free(&distances);
-    return sorted;
+    sample_sort(&distances);
+    return distances;
 }
 
 static double count_within(struct sample sorted, double from, double to)

@@ -34,12 +34,12 @@ struct search {
 
 static struct grid_gaps unrounded_gaps(const struct workload *workload)
 {
-    struct sample times = workload_unrounded_times(workload);
-    struct grid_gaps gaps = {must_allocate(times.count, sizeof *gaps.points), times.count - 1};
+    struct sample lengths = workload_unrounded_gaps(workload);
+    struct grid_gaps gaps = {must_allocate(lengths.count, sizeof *gaps.points), lengths.count};
     double mean = workload_mean_gap(workload);
     for (size_t i = 0; i < gaps.count; i++)
-        gaps.points[i] = grid_point((times.at[i + 1] - times.at[i]) / mean);
-    sample_free(&times);
+        gaps.points[i] = grid_point(lengths.at[i] / mean);
+    sample_free(&lengths);
     return gaps;
 }
 
@@ -220,8 +220,8 @@ static void add_sizes(const struct search *search, const struct mmpp_chain *chai
         mmpp_draw_states(pass, chain, &random, states + first);
         mmpp_pass_free(pass);
     }
-    sizes = (struct sample){sizes.at + (sizes.count - count), count};
-    json_t *by_state = fit_sizes_by_state(sizes, states, packet_shares, chain->order);
+    json_t *by_state =
+        fit_sizes_by_state(sample_last(sizes, count), states, packet_shares, chain->order);
     if (by_state)
         json_object_set_new(source, "size", by_state);
     free(states);
@@ -261,8 +261,7 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
 
 static bool fit(const struct fit_request *request, struct fitted *fitted, struct error *error)
 {
-    if (request->order > MMPP_MOST_STATES)
-        return fail_input(error, "mmpp fits at most %d states; lower --order", MMPP_MOST_STATES);
+    assert(request->order <= MMPP_MOST_STATES);
     struct search search = {.request = request, .all = unrounded_gaps(request->workload)};
     search.used = excerpt(search.all, MOST_GAPS);
     search.trial = excerpt(search.all, MOST_TRIAL_GAPS);

@@ -90,9 +90,8 @@ struct sample onoff_sum_draw(const struct onoff_sum *sum, size_t packets, uint64
     arena_free(&arena);
     if (times.count == 0)
         return times;
-    struct sample gaps = sample_sorted(times);
-    sample_free(&times);
-    for (size_t i = gaps.count; i-- > 1;)
-        gaps.at[i] -= gaps.at[i - 1];
-    return gaps;
+    sample_sort(&times);
+    for (size_t i = times.count; i-- > 1;)
+        times.at[i] -= times.at[i - 1];
+    return times;
 }

@@ -3,7 +3,7 @@
 
 #include <stdint.h>
 
-#include "study/stats/sample.h"
+#include "study/stats/workload.h"
 
 struct onoff_sum {
     double rate, hurst, members, on, off;
@@ -23,3 +23,11 @@ double onoff_sum_paced_share(const struct onoff_sum *sum);
 
 /* A run that should hold about this many packets, of a whole number of members. Free the gaps. */
 struct sample onoff_sum_draw(const struct onoff_sum *sum, size_t packets, uint64_t seed);
+
+/* The gap that one member keeps while it is ON, however many packets come between. */
+struct member_pace {
+    double gap;   /* 0 where the trace shows none */
+    double share; /* of the packets, that another follows by exactly that gap */
+};
+
+struct member_pace member_pace_find(const struct workload *workload);

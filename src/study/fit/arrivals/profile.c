@@ -27,7 +27,7 @@ static bool is_one_busy_day(const struct workload *workload)
     double duration = workload_duration(workload);
     if (duration < 0.95 * DAY || duration > 2 * DAY || workload->gaps.count < 24 * LEAST_PACKETS)
         return false;
-    struct sample hours = workload_counts(workload, DAY / 24, false);
+    struct sample hours = workload_counts(workload, DAY / 24);
     hours.count = hours.count < 24 ? hours.count : 24;
     struct moments moments = sample_moments(hours);
     double sine = 0, cosine = 0;

@@ -4,25 +4,19 @@
 #include "util/json_build.h"
 #include "util/units.h"
 
-static void undo_rounding(const struct workload *workload, struct sample gaps,
-                          struct fitted *fitted)
-{
-    struct sample times = workload_unrounded_times(workload);
-    for (size_t i = 0; i < gaps.count; i++)
-        gaps.at[i] = times.at[i + 1] - times.at[i];
-    sample_free(&times);
-    json_add_sentence(fitted->notes,
-                      "The clock moves in steps of %s, which ties packets together, so each time "
-                      "was spread over its step before the gaps were fitted.",
-                      phrase_time(workload->resolution).text);
-}
-
 static bool fit(const struct fit_request *request, struct fitted *fitted,
                 UNUSED struct error *error)
 {
     struct ties ties = ties_resolve(request->workload, fitted);
-    if (ties.is_coarse)
-        undo_rounding(request->workload, ties.gaps, fitted);
+    if (ties.is_coarse) {
+        sample_free(&ties.gaps);
+        ties.gaps = workload_unrounded_gaps(request->workload);
+        json_add_sentence(
+            fitted->notes,
+            "The clock moves in steps of %s, which ties packets together, so each time "
+            "was spread over its step before the gaps were fitted.",
+            phrase_time(request->workload->resolution).text);
+    }
     struct period_fit gap = period_fit(ties.gaps, (struct period_options){.mean = ties.mean_gap});
     json_object_set_new(fitted->source, "arrivals",
                         json_pack("{ss so}", "model", "renewal", "gap", gap.distribution));

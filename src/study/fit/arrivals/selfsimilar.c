@@ -2,17 +2,17 @@
  * Matches the variance of the counts at each time scale, as their spectrum, to the model's own.
  * That hardly tells few fast members from many slow ones: their pace does, or else a queue.
  */
+#include <gsl/gsl_math.h>
 #include <gsl/gsl_sf_trig.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "study/fit/arrivals/fitter.h"
-#include "study/fit/arrivals/member_pace.h"
 #include "study/fit/arrivals/onoff_sum.h"
 #include "study/stats/optimise.h"
 #include "study/stats/periodogram.h"
-#include "study/stats/queue_distance.h"
+#include "study/stats/trace_queue.h"
 #include "util/limits.h"
 #include "util/parallel.h"
 #include "util/random.h"
@@ -60,7 +60,7 @@ static struct periodogram spectrum_of(const struct workload *workload)
     struct workload unrounded = {.times = workload_unrounded_times(workload)};
     double bins = fmin(exp2(ceil(log2(2 * (double)workload->gaps.count))), MOST_BINS);
     double bin = workload_duration(&unrounded) / (bins + 0.5);
-    struct sample counts = workload_counts(&unrounded, bin, false);
+    struct sample counts = workload_counts(&unrounded, bin);
     struct periodogram seen = periodogram_make(counts, BAND, 1);
     double mean = sample_mean(counts), highest = 0.25 * fmin(1, bin / workload->resolution);
     while (seen.count > 0 && seen.at[seen.count - 1].frequency > highest)
@@ -104,11 +104,6 @@ static struct onoff_sum sum_at(const struct candidate *candidate, const double *
     return sum;
 }
 
-static double square(double x)
-{
-    return x * x;
-}
-
 /* Whittle's deviance for each band, which is about 1 for the true model. */
 static double misfit(void *context, const double *x)
 {
@@ -124,17 +119,17 @@ static double misfit(void *context, const double *x)
             continue;
         double due = onoff_sum_power(&sum, band.frequency, BAND * band.frequency);
         double ratio = (band.power + LEAKED_POWER) / (due + LEAKED_POWER);
-        total += 2 * (ratio - 1 - log(ratio)) / (1 / band.count + square(BAND_ERROR));
+        total += 2 * (ratio - 1 - log(ratio)) / (1 / band.count + gsl_pow_2(BAND_ERROR));
         count++;
     }
     if (candidate->members == 0) {
         double due = onoff_sum_paced_share(&sum), seen = fmin(search->pace.share, 1 - 1e-4);
-        total += square(log(due / (1 - due) * (1 - seen) / seen) / SHARE_ERROR);
+        total += gsl_pow_2(log(due / (1 - due) * (1 - seen) / seen) / SHARE_ERROR);
     }
     /* Keeps to what can run, and to a few periods for each packet. */
     double excess = fmax(log(pace / sum.on / (candidate->members ? 4 : 50)), 0) +
                     fmax(-log(sum.members), 0) + fmax(log(sum.members / LIMIT_AGGREGATE), 0);
-    return total / count + 100 * square(excess);
+    return total / count + 100 * gsl_pow_2(excess);
 }
 
 static void fit_candidate(void *context, size_t index)
@@ -205,10 +200,7 @@ static double demerit(const struct candidate *candidate)
 static const struct candidate *choose_by_queue(struct search *search, json_t *details)
 {
     /* The model has no ties, so those of a coarse clock must not count. */
-    struct sample gaps = workload_unrounded_times(search->request->workload);
-    gaps.count--;
-    for (size_t i = 0; i < gaps.count; i++)
-        gaps.at[i] = gaps.at[i + 1] - gaps.at[i];
+    struct sample gaps = workload_unrounded_gaps(search->request->workload);
     search->queue_packets =
         (size_t)fmin((double)gaps.count, fmax(QUEUE_PACKETS, (double)gaps.count / QUEUE_RUNS));
     search->queue = queue_response(gaps, 1 / search->rate);

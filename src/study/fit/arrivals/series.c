@@ -2,31 +2,26 @@
 #include <math.h>
 
 #include "study/fit/arrivals/fitter.h"
-#include "study/fit/arrivals/series_marginal.h"
-#include "study/fit/arrivals/series_process.h"
-#include "study/fit/arrivals/series_slot.h"
+#include "study/fit/arrivals/series.h"
+#include "util/json_build.h"
 #include "util/limits.h"
 
 /* Near d = 0.5, the share of the variance that a sample hides is too uncertain to restore. */
 #define MOST_UNSEEN 0.4
 
-static void note(struct fitted *fitted, json_t *sentence)
-{
-    json_array_append_new(fitted->notes, sentence);
-}
-
 static struct slots slots_of_values(struct sample values, struct fitted *fitted)
 {
     struct slots slots = {.length = 1, .amounts = sample_aggregate(values, 1)};
-    note(fitted, json_string("The table has no times, so each value is taken as the packets in a "
-                             "slot of 1 s. Change \"slot\" and \"unit\" to suit."));
+    json_add_sentence(fitted->notes,
+                      "The table has no times, so each value is taken as the packets in a "
+                      "slot of 1 s. Change \"slot\" and \"unit\" to suit.");
     struct moments moments = sample_moments(values);
     if (moments.least < 0) {
         double lift = sqrt(moments.variance) - moments.least;
         for (size_t i = 0; i < values.count; i++)
             slots.amounts.at[i] += lift;
-        note(fitted,
-             json_sprintf("Traffic cannot be negative, so %.4g was added to each value.", lift));
+        json_add_sentence(fitted->notes,
+                          "Traffic cannot be negative, so %.4g was added to each value.", lift);
     }
     return slots;
 }
@@ -35,11 +30,13 @@ static struct slots slots_of_packets(const struct workload *workload, struct fit
 {
     struct slots slots = series_slots(workload);
     if (!slots.is_own)
-        note(fitted, json_string("The traffic shows no slot of its own, so one was chosen that is "
-                                 "short enough to keep its bursts."));
+        json_add_sentence(fitted->notes,
+                          "The traffic shows no slot of its own, so one was chosen that is "
+                          "short enough to keep its bursts.");
     if (slots.is_bursty)
-        note(fitted, json_string("The trace sends each slot's packets in a burst, but the model "
-                                 "spreads them evenly over the slot."));
+        json_add_sentence(fitted->notes,
+                          "The trace sends each slot's packets in a burst, but the model "
+                          "spreads them evenly over the slot.");
     return slots;
 }
 

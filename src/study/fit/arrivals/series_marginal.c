@@ -1,4 +1,5 @@
-#include "study/fit/arrivals/series_marginal.h"
+/* The distribution of a series' values, apart from their order. None may be negative. */
+#include "study/fit/arrivals/series.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_randist.h>
@@ -26,22 +27,16 @@ static bool is_normal(struct sample series, struct moments moments)
            fabs(moments.kurtosis - 3) < fmin(fmax(0.25, 3.3 * sqrt(24 * fourths / n)), 1.2);
 }
 
-static size_t end_of_tie(struct sample sorted, size_t first)
-{
-    return sorted_count_up_to(sorted, sorted.at[first]);
-}
-
 /* A histogram of values that recur, such as small counts. */
 static json_t *as_choice(struct sample sorted, double stretch)
 {
-    size_t distinct = 0;
-    for (size_t i = 0; i < sorted.count; i = end_of_tie(sorted, i))
-        if (++distinct > MOST_CHOICES || 8 * distinct > sorted.count)
-            return NULL;
+    size_t distinct = sorted_count_distinct(sorted, 0);
+    if (distinct > MOST_CHOICES || 8 * distinct > sorted.count)
+        return NULL;
     json_t *values = json_array(), *weights = json_array();
-    for (size_t i = 0; i < sorted.count; i = end_of_tie(sorted, i)) {
+    for (size_t i = 0; i < sorted.count; i = sorted_run_end(sorted, i)) {
         json_array_append_new(values, json_real(sorted.at[i] * stretch));
-        json_array_append_new(weights, json_integer((json_int_t)(end_of_tie(sorted, i) - i)));
+        json_array_append_new(weights, json_integer((json_int_t)(sorted_run_end(sorted, i) - i)));
     }
     return json_pack("{ss so so}", "dist", "choice", "values", values, "weights", weights);
 }
@@ -116,7 +111,7 @@ struct sample series_normal_scores(struct sample series)
     struct sample sorted = sample_sorted(series), by_rank = sample_make(count);
     struct sample scores = sample_make(count);
     for (size_t from = 0, to; from < count; from = to) {
-        to = end_of_tie(sorted, from);
+        to = sorted_run_end(sorted, from);
         by_rank.at[from] = (density_at_share(from, count) - density_at_share(to, count)) *
                            (double)count / (double)(to - from);
     }

@@ -1,4 +1,5 @@
-#include "study/fit/arrivals/series_process.h"
+/* Chooses a Gaussian process for a series, by Whittle's likelihood and BIC. */
+#include "study/fit/arrivals/series.h"
 
 #include <complex.h>
 #include <math.h>

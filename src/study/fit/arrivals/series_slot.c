@@ -1,11 +1,12 @@
-#include "study/fit/arrivals/series_slot.h"
+/* Cuts a trace into the slots of a `series`. */
+#include "study/fit/arrivals/series.h"
 
 #include <complex.h>
 #include <math.h>
 
-#include "study/stats/cycles.h"
+#include "study/stats/drift.h"
 #include "study/stats/optimise.h"
-#include "study/stats/queue_distance.h"
+#include "study/stats/trace_queue.h"
 
 #define SEARCH_BINS (1 << 17)
 #define PHASE_CELLS 4096
@@ -57,10 +58,12 @@ static struct marks find_marks(const struct workload *workload, enum sign sign, 
     for (size_t i = 1; i + 2 < count; i++) {
         double gap = time[i + 1] - time[i];
         bool shows[SIGNS] = {
-            full_size > 0 &&
-                workload->sizes.at[i]<full_size, fabs(time[i] - time[i - 1] - gap)> slack &&
-                fabs(time[i + 2] - time[i + 1] - gap) > slack,
-            sign == SIGN_BEND && is_sharpest_bend(workload->times, i, slack), gap > pause, gap > 0};
+            [SIGN_SHORT_FRAME] = full_size > 0 && full_size > workload->sizes.at[i],
+            [SIGN_NEW_PACE] = fabs(time[i] - time[i - 1] - gap) > slack &&
+                              fabs(time[i + 2] - time[i + 1] - gap) > slack,
+            [SIGN_BEND] = sign == SIGN_BEND && is_sharpest_bend(workload->times, i, slack),
+            [SIGN_PAUSE] = gap > pause,
+            [SIGN_ANY_GAP] = gap > 0};
         if (shows[sign]) {
             marks.starts.at[found] = time[i];
             marks.ends.at[found++] = time[i + 1];
@@ -287,6 +290,6 @@ struct slots series_slots(const struct workload *workload)
         if (find_own_slots(workload, sign, &slots))
             return slots;
     slots.length = choose_slot(workload);
-    slots.amounts = workload_counts(workload, slots.length, false);
+    slots.amounts = workload_counts(workload, slots.length);
     return slots;
 }

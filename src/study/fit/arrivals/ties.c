@@ -12,8 +12,7 @@
 
 static struct sample find_runs(struct sample gaps)
 {
-    struct sample runs = sample_make(gaps.count);
-    runs.count = 0;
+    struct sample runs = sample_room(gaps.count);
     for (size_t i = 0, last = SIZE_MAX; i < gaps.count; i++) {
         if (gaps.at[i] == 0)
             continue;
@@ -39,7 +38,7 @@ static void set_batch(struct ties *ties, double mean_positive_gap, struct fitted
 struct ties ties_resolve(const struct workload *workload, struct fitted *fitted)
 {
     struct sample gaps = workload->gaps;
-    struct ties ties = {false, find_runs(gaps), sample_make(gaps.count),
+    struct ties ties = {false, find_runs(gaps), sample_room(gaps.count),
                         workload_mean_gap(workload)};
     double positive = 0, single_steps = 0;
     for (size_t i = 0; i < gaps.count; i++) {
@@ -52,7 +51,6 @@ struct ties ties_resolve(const struct workload *workload, struct fitted *fitted)
     /* Rounding that makes ties also makes gaps of one step. */
     ties.is_coarse = tied > COARSE_SHARE && !is_fixed && single_steps / positive > tied / 4;
     bool has_batches = tied > BATCH_SHARE && has_runs && !ties.is_coarse;
-    ties.gaps.count = 0;
     for (size_t i = 0; i < gaps.count; i++)
         if (!has_batches || gaps.at[i] > 0)
             ties.gaps.at[ties.gaps.count++] = gaps.at[i];

@@ -83,6 +83,7 @@ static struct cells condense(const struct dist_data *data)
 
 struct dist_data dist_data_make(struct sample sorted, double step)
 {
+    assert(sorted.count > 0 && step >= 0);
     struct dist_data data = {
         .sorted = sorted,
         .n = (double)sorted.count,

@@ -73,20 +73,18 @@ static void thin_if_correlated(struct study *study, struct sample sample)
     size_t stride = thinning_stride(sample, &strongest);
     if (stride == 1)
         return;
-    struct sample kept = sample_make(sample.count / stride + 1);
-    kept.count = 0;
+    struct sample kept = sample_room(sample.count / stride + 1);
     for (size_t i = 0; i < sample.count; i += stride)
         if (study->zeros == 0 || sample.at[i] != 0)
             kept.at[kept.count++] = sample.at[i];
-    struct sample sorted = sample_sorted(kept);
-    sample_free(&kept);
+    sample_sort(&kept);
     char remedy[80] = "the p-values are not to be trusted";
-    if (sorted.count > 1 && sorted.at[sorted.count - 1] - sorted.at[0] > study->fitted.step / 2) {
+    if (kept.count > 1 && kept.at[kept.count - 1] - kept.at[0] > study->fitted.step / 2) {
         study->stride = stride;
-        study->tested = dist_data_make(sorted, study->fitted.step);
+        study->tested = dist_data_make(kept, study->fitted.step);
         snprintf(remedy, sizeof remedy, "they use one value in %zu", stride);
     } else {
-        sample_free(&sorted);
+        sample_free(&kept);
     }
     json_add_sentence(study->notes,
                       "The values are correlated (autocorrelation %.2f), which draws from a "

@@ -181,6 +181,7 @@ static struct candidate to_candidate(const struct form *form, struct mixture mix
 bool estimate_mixture(const struct form *form, size_t order, const struct dist_data *data,
                       struct candidate *candidate)
 {
+    assert(order <= FIT_MOST_BRANCHES);
     if (data->least < 0)
         return false;
     struct points points = spread_points(data);

@@ -49,14 +49,12 @@ static double decimal_step(struct sample sorted)
 /* Between neighbours that differ by more than half the step, in order of size. */
 static struct sample sorted_spacings(struct sample sorted, double step)
 {
-    struct sample spacings = sample_make(sorted.count);
-    spacings.count = 0;
+    struct sample spacings = sample_room(sorted.count);
     for (size_t i = 1; i < sorted.count; i++)
         if (sorted.at[i] - sorted.at[i - 1] > step / 2)
             spacings.at[spacings.count++] = sorted.at[i] - sorted.at[i - 1];
-    struct sample result = sample_sorted(spacings);
-    sample_free(&spacings);
-    return result;
+    sample_sort(&spacings);
+    return spacings;
 }
 
 /* A tick such as 1/1024 s, printed to a few decimals. Each larger value sharpens the guess. */
@@ -72,14 +70,6 @@ static double tick_near(struct sample sorted, double tick)
     return tick;
 }
 
-static size_t count_distinct(struct sample sorted, double step)
-{
-    size_t count = 1;
-    for (size_t i = 1; i < sorted.count; i++)
-        count += sorted.at[i] - sorted.at[i - 1] > step / 2;
-    return count;
-}
-
 double dist_rounding_step(struct sample sorted, enum dimension dimension)
 {
     if (sorted.at[0] == sorted.at[sorted.count - 1])
@@ -87,7 +77,7 @@ double dist_rounding_step(struct sample sorted, enum dimension dimension)
     double step = step_in_units(sorted, 1, 0);
     bool is_whole = step > 0;
     step = is_whole ? step : decimal_step(sorted);
-    size_t distinct = count_distinct(sorted, step);
+    size_t distinct = sorted_count_distinct(sorted, step / 2);
     if (distinct == 1)
         return 0;
     if (is_whole)

@@ -17,6 +17,10 @@
 #define PRIOR_MOVES 0.01 /* between any two branches, which keeps the chain irreducible */
 #define LEAST_DENSITY 1e-30
 
+/* Ties count as this, which any queue feels as a tie. The classes are about 1% wide. */
+#define LEAST_GAP 1e-5
+#define CODES_PER_DECADE 190
+
 /* What the gaps are expected to have done. */
 struct tallies {
     double moves[MOST_BRANCHES * MOST_BRANCHES];
@@ -29,6 +33,34 @@ struct pass {
     double filtered[SEGMENT][MOST_BRANCHES];
     double predicted[SEGMENT + 1][MOST_BRANCHES];
 };
+
+/* Of a gap in mean gaps. */
+static uint16_t gap_code(double gap)
+{
+    return (uint16_t)fmin(CODES_PER_DECADE * log10(fmax(gap / LEAST_GAP, 1)), GAP_CODES - 1);
+}
+
+struct coded_gaps *coded_gaps_make(struct sample gaps)
+{
+    struct coded_gaps *coded = must_allocate(1, sizeof *coded);
+    double mean = sample_mean(gaps), counts[GAP_CODES] = {0};
+    coded->codes = must_allocate(gaps.count, sizeof *coded->codes);
+    coded->count = gaps.count;
+    for (size_t i = 0; i < gaps.count; i++) {
+        uint16_t code = coded->codes[i] = gap_code(gaps.at[i] / mean);
+        coded->values[code] += gaps.at[i] / mean;
+        counts[code]++;
+    }
+    for (size_t code = 0; code < GAP_CODES; code++)
+        coded->values[code] = fmax(coded->values[code] / fmax(counts[code], 1), LEAST_GAP);
+    return coded;
+}
+
+void coded_gaps_free(struct coded_gaps *coded)
+{
+    free(coded->codes);
+    free(coded);
+}
 
 static void split(const struct coded_gaps *gaps, size_t block, size_t parts, double skew,
                   uint8_t *labels)
@@ -211,6 +243,7 @@ double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, si
 {
     struct pass *pass = must_allocate(1, sizeof *pass);
     *chain = (struct erlang_chain){.branches = chain_plan_branches(plan)};
+    assert(chain->branches <= MOST_BRANCHES);
     double pairs = (double)(chain->branches * chain->branches), n = (double)gaps->count;
     double rounds = fmin(fmax(MOST_WORK / n / (pairs + 30), LEAST_ROUNDS), MOST_ROUNDS);
     double likelihood = -INFINITY;

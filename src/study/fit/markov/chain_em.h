@@ -2,8 +2,20 @@
 #pragma once
 
 #include "study/fit/arrivals/fitter.h"
-#include "study/fit/markov/coded_gaps.h"
 #include "study/fit/markov/erlang_chain.h"
+
+#define GAP_CODES 2048
+
+/* Gaps in narrow classes, so that EM works out a density for each class and not for each gap. */
+struct coded_gaps {
+    uint16_t *codes; /* they rise with the gaps */
+    size_t count;
+    double values[GAP_CODES]; /* the mean of each class, in mean gaps; never 0 */
+};
+
+/* The caller frees it with coded_gaps_free(). */
+struct coded_gaps *coded_gaps_make(struct sample gaps);
+void coded_gaps_free(struct coded_gaps *coded);
 
 /*
  * EM does not find slow changes by itself, so its start has them. The gaps are split by their mean

@@ -1,4 +1,5 @@
-#include "study/fit/markov/chain_refine.h"
+/* Moves a chain's means and probabilities until it meets the goals, by least squares. */
+#include "study/fit/markov/map_goals.h"
 
 #include <gsl/gsl_linalg.h>
 #include <math.h>

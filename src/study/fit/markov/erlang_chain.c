@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/stats/sample.h"
 #include "traffic/model/square.h"
 
 #define CELLS (MOST_BRANCHES * MOST_BRANCHES)
@@ -19,13 +20,8 @@ size_t erlang_chain_states(const struct erlang_chain *chain)
 void erlang_chain_settle(struct erlang_chain *chain)
 {
     size_t count = chain->branches;
-    for (double *row = chain->next; row < chain->next + count * count; row += count) {
-        double total = 0;
-        for (size_t j = 0; j < count; j++)
-            total += row[j];
-        for (size_t j = 0; j < count; j++)
-            row[j] /= total;
-    }
+    for (size_t i = 0; i < count; i++)
+        normalise(chain->next + i * count, count);
     square_stationary(count, chain->next, chain->shares);
     double mean = row_times_column(count, chain->shares, chain->means);
     for (size_t i = 0; i < count; i++)

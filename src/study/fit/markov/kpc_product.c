@@ -1,9 +1,9 @@
-#include "study/fit/markov/kpc_product.h"
+/* A product's statistics in closed form, and its matrices. */
+#include "study/fit/markov/kpc.h"
 
 #include <math.h>
 #include <stdlib.h>
 
-#include "study/fit/arrivals/fitter.h"
 #include "traffic/model/square.h"
 #include "util/json_build.h"
 

@@ -1,5 +1,7 @@
-#include "study/fit/markov/kpc_search.h"
+/* The two searches of Kronecker product composition. */
+#include "study/fit/markov/kpc.h"
 
+#include <gsl/gsl_math.h>
 #include <math.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -27,11 +29,6 @@ struct search {
     atomic_size_t done;
 };
 
-static double squared(double x)
-{
-    return x * x;
-}
-
 /* Each factor has two of x: the logarithms of its variance, and of its memory in gaps. */
 static double second_order_cost(void *context, const double *x)
 {
@@ -47,12 +44,12 @@ static double second_order_cost(void *context, const double *x)
     double scv = kpc_scv(product), misses = 0, whole = 1e-9;
     for (size_t i = 0; i < trace->lag_count; i++) {
         misses +=
-            squared(kpc_autocovariance(product, trace->lags[i]) / scv - trace->correlations[i]);
-        whole += squared(trace->correlations[i]);
+            gsl_pow_2(kpc_autocovariance(product, trace->lags[i]) / scv - trace->correlations[i]);
+        whole += gsl_pow_2(trace->correlations[i]);
     }
     /* An SCV that the stages cannot reach must not drown the correlations. */
     double aim = fmax(trace->scv, 1 / (double)product->stages);
-    return misses / whole + SCV_WEIGHT * squared(log(scv / aim));
+    return misses / whole + SCV_WEIGHT * gsl_pow_2(log(scv / aim));
 }
 
 /*
@@ -62,7 +59,7 @@ static double second_order_cost(void *context, const double *x)
 static double most_seen_odds(const struct kpc_trace *trace, const struct kpc_factor *factor)
 {
     size_t octave = (size_t)fmin(fmax(round(-log2(1 - factor->decay)), 0), KPC_OCTAVES - 1);
-    return squared(1 - trace->densest[octave]) / factor->variance;
+    return gsl_pow_2(1 - trace->densest[octave]) / factor->variance;
 }
 
 /* Each x is a place in a factor's range of odds, from 0 to 1. */
@@ -82,11 +79,11 @@ static double third_order_cost(void *context, const double *x)
         for (size_t k = 0; k < KPC_GRID; k++) {
             double measured = trace->bicorrelations[j][k];
             misses +=
-                squared(kpc_bicorrelation(product, trace->grid[j], trace->grid[k]) - measured);
-            whole += squared(measured);
+                gsl_pow_2(kpc_bicorrelation(product, trace->grid[j], trace->grid[k]) - measured);
+            whole += gsl_pow_2(measured);
         }
     }
-    return misses / whole + squared(log(kpc_third_moment(product) / trace->third_moment));
+    return misses / whole + gsl_pow_2(log(kpc_third_moment(product) / trace->third_moment));
 }
 
 double kpc_match_third_order(const struct kpc_trace *trace, struct kpc_product *product)

@@ -1,4 +1,5 @@
-#include "study/fit/markov/kpc_trace.h"
+/* What Kronecker product composition matches in a trace, and the order that it calls for. */
+#include "study/fit/markov/kpc.h"
 
 #include <gsl/gsl_cdf.h>
 #include <gsl/gsl_multifit.h>
@@ -119,9 +120,7 @@ static void measure_densest(struct sample gaps, double mean, struct kpc_trace *t
     struct sample blocks = sample_aggregate(gaps, 1);
     for (size_t octave = 0; octave < KPC_OCTAVES && blocks.count > 1; octave++) {
         trace->densest[octave] = sample_moments(blocks).least / mean;
-        struct sample halved = sample_aggregate(blocks, 2);
-        sample_free(&blocks);
-        blocks = halved;
+        sample_halve(&blocks);
     }
     sample_free(&blocks);
 }
@@ -129,8 +128,7 @@ static void measure_densest(struct sample gaps, double mean, struct kpc_trace *t
 void kpc_trace_measure(struct sample gaps, struct kpc_trace *trace, json_t *table)
 {
     struct moments moments = sample_moments(gaps);
-    double skew = moments.scv > 0 ? moments.skewness * pow(moments.scv, 1.5) : 0;
-    *trace = (struct kpc_trace){.scv = moments.scv, .third_moment = 1 + 3 * moments.scv + skew};
+    *trace = (struct kpc_trace){.scv = moments.scv, .third_moment = moments.third};
     struct measuring job = {.gaps = gaps, .mean = moments.mean, .trace = trace};
     job.most_lag = (size_t)fmin((double)gaps.count / GAPS_PER_LAG, MOST_LAG);
     parallel_for(2, measure_correlations, &job);

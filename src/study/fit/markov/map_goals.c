@@ -59,9 +59,7 @@ static void measure_sums(struct sample gaps, double mean, struct map_goals *goal
         double length = ldexp(2, (int)goals->sum_count);
         goals->sum_variances[goals->sum_count++] =
             length * sample_moments(means).variance / mean / mean;
-        struct sample halved = sample_aggregate(means, 2);
-        sample_free(&means);
-        means = halved;
+        sample_halve(&means);
     }
     sample_free(&means);
 }
@@ -86,8 +84,7 @@ static void measure_quantiles(struct sample gaps, double mean, struct map_goals 
 void map_goals_measure(struct sample gaps, struct map_goals *goals)
 {
     struct moments moments = sample_moments(gaps);
-    double skew = moments.scv > 0 ? moments.skewness * pow(moments.scv, 1.5) : 0;
-    *goals = (struct map_goals){.scv = moments.scv, .third_moment = 1 + 3 * moments.scv + skew};
+    *goals = (struct map_goals){.scv = moments.scv, .third_moment = moments.third};
     parallel_for(GOAL_LOADS, measure_queue, &(struct measuring){gaps, moments.mean, goals});
     measure_correlations(gaps, goals);
     measure_sums(gaps, moments.mean, goals);

@@ -1,8 +1,8 @@
 /* What a fitted MAP should reproduce of a trace, and how far a chain is from each. */
 #pragma once
 
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/markov/erlang_chain.h"
-#include "study/stats/sample.h"
 
 #define GOAL_LOADS 9
 #define GOAL_MOST_LAGS 48
@@ -39,3 +39,15 @@ double queue_goal_miss(const struct map_goals *goals, size_t index, double mean)
 
 /* Whether a process with these queues could give the trace's, in that many gaps. */
 bool map_goals_allow_queues(const struct map_goals *goals, const double *queues, size_t gaps);
+
+struct refined_chain {
+    struct erlang_chain chain;
+    double cost; /* the sum of the squared misses; INFINITY if its queue cannot be solved */
+    double worst, worst_of_gaps; /* of all the misses, and of those that are not the queue's */
+    double queues[GOAL_QUEUE_MISSES];
+};
+
+/* Least squares, which stops once every miss is well within its tolerance, so near its start. */
+void chain_refine(const struct map_goals *goals, const struct erlang_chain *start,
+                  const struct fit_request *request, struct refined_chain *before,
+                  struct refined_chain *after);

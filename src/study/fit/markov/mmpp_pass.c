@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/stats/sample.h"
 #include "traffic/model/square.h"
 #include "util/compiler.h"
 #include "util/memory.h"
@@ -57,6 +58,7 @@ double grid_gap(size_t point)
 
 struct mmpp_pass *mmpp_pass_make(struct grid_gaps gaps, size_t order)
 {
+    assert(order >= 1 && order <= MMPP_MOST_STATES);
     struct mmpp_pass *pass = must_allocate(1, sizeof *pass);
     pass->gaps = gaps;
     pass->order = order;
@@ -205,15 +207,6 @@ static double sweep(struct mmpp_pass *pass, double *ahead)
     return likelihood;
 }
 
-static void normalise(size_t order, double *weights)
-{
-    double total = 0;
-    for (size_t i = 0; i < order; i++)
-        total += weights[i];
-    for (size_t i = 0; i < order; i++)
-        weights[i] /= total;
-}
-
 double mmpp_expect(struct mmpp_pass *pass, const struct mmpp_chain *chain,
                    struct mmpp_tallies *tallies)
 {
@@ -222,8 +215,8 @@ double mmpp_expect(struct mmpp_pass *pass, const struct mmpp_chain *chain,
     double likelihood = tabulate(pass, chain);
     likelihood += sweep(pass, tallies->first);
     memcpy(tallies->last, pass->filtered + pass->gaps.count * order, order * sizeof(double));
-    normalise(order, tallies->first);
-    normalise(order, tallies->last);
+    normalise(tallies->first, order);
+    normalise(tallies->last, order);
 
     for (const struct product *wait = pass->waits; wait <= pass->waits + pass->top; wait++)
         for (size_t i = 0; i < order; i++)
@@ -257,7 +250,7 @@ void mmpp_draw_states(struct mmpp_pass *pass, const struct mmpp_chain *chain, st
             chances[i] =
                 pass->filtered[t * order + i] *
                 (t < count ? pass->waits[pass->gaps.points[t]].matrix[i * order + states[t]] : 1);
-        normalise(order, chances);
+        normalise(chances, order);
         double left = random_uniform(random);
         for (size_t i = 0; i < order && left > 0; i++) {
             states[t - 1] = (uint16_t)i;

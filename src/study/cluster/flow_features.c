@@ -1,10 +1,7 @@
-#include "study/cluster/flow_classes.h"
+#include "study/cluster/flow_features.h"
 
 #include <stdlib.h>
 
-#include "study/cluster/kmeans.h"
-#include "study/cluster/scaling.h"
-#include "study/cluster/suggestion.h"
 #include "study/stats/confidence.h"
 #include "util/memory.h"
 
@@ -27,6 +24,7 @@ static double running_cv(struct running_mean running)
 
 struct points flow_features(const struct workload *workload)
 {
+    assert(workload->flow_of);
     struct points features = points_make(workload->flows.count, FLOW_FEATURES);
     struct flow_tally *tallies = must_allocate(features.rows, sizeof *tallies);
     for (size_t i = 0; i < workload->times.count; i++) {
@@ -53,15 +51,4 @@ struct points flow_features(const struct workload *workload)
     }
     free(tallies);
     return features;
-}
-
-struct partition flow_classes(const struct workload *workload, size_t classes, uint64_t seed)
-{
-    struct points points = flow_features(workload);
-    points_scale(points, SCALING_LOG, flow_feature_log_offsets);
-    if (classes == 0)
-        classes = suggest_classes(points, NULL, DISTANCE_EUCLIDEAN, seed).classes;
-    struct partition partition = kmeans(points, classes, DISTANCE_EUCLIDEAN, seed);
-    points_free(&points);
-    return partition;
 }

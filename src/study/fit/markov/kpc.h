@@ -6,6 +6,8 @@
 
 #include <jansson.h>
 
+#include "study/fit/arrivals/fitter.h"
+
 #define KPC_MOST_FACTORS 7
 
 /* Its D0 is diagonal, and its levels have a mean of 1. */
@@ -41,3 +43,35 @@ json_t *kpc_matrices(const struct kpc_product *product, double mean_gap);
 
 /* For the report: a row for each factor. */
 json_t *kpc_describe(const struct kpc_product *product);
+
+#define KPC_LAGS 500
+#define KPC_GRID 8
+#define KPC_OCTAVES 18
+#define KPC_MOST_ESTIMATED 64
+
+/* What is matched in a trace. Moments are of the gaps over their mean. */
+struct kpc_trace {
+    double scv, third_moment;
+    bool is_correlated; /* if not, the members below are empty */
+
+    size_t lag_count;
+    double lags[KPC_LAGS], correlations[KPC_LAGS];
+
+    /* E[Y(0) Y(j) Y(j + k)], for each j and k of the grid. Y is a gap less the mean, so that a
+     * miss in the autocorrelation is not taken for skewness. */
+    double grid[KPC_GRID], bicorrelations[KPC_GRID][KPC_GRID];
+
+    double densest[KPC_OCTAVES]; /* the least mean of a block of 1, 2, 4, ... gaps */
+
+    size_t order; /* with the least BIC */
+};
+
+/* It needs 500 gaps. Each order that BIC judged adds a row to `table`. */
+void kpc_trace_measure(struct sample gaps, struct kpc_trace *trace, json_t *table);
+
+/* Fills in a product that has its `stages` and a `count` above 0. It is valid even when late. */
+void kpc_search(const struct kpc_trace *trace, const struct fit_request *request,
+                struct kpc_product *product);
+
+/* Sets only the factors' odds, and returns the squared relative miss that is left. */
+double kpc_match_third_order(const struct kpc_trace *trace, struct kpc_product *product);

@@ -1,7 +1,7 @@
-/* A capture's flows as points, and their classes. The workload must have flows. */
+/* A capture's flows as points. The workload must have flows. */
 #pragma once
 
-#include "study/cluster/partition.h"
+#include "study/cluster/points.h"
 #include "study/stats/workload.h"
 
 /* The duration and the gaps of a flow of one packet are 0. */
@@ -23,6 +23,3 @@ extern const double flow_feature_log_offsets[FLOW_FEATURES];
 
 /* A row for each of `workload->flows.at`. */
 struct points flow_features(const struct workload *workload);
-
-/* k-means on the features' logarithms. With `classes` 0, it takes the suggested number. */
-struct partition flow_classes(const struct workload *workload, size_t classes, uint64_t seed);
