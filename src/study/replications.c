@@ -1,110 +1,136 @@
 #include "study/replications.h"
 
+#include <assert.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "report/report.h"
 #include "report/table.h"
+#include "study/figures.h"
 #include "study/stats/confidence.h"
+#include "util/memory.h"
 #include "util/text.h"
 
 #define CONFIDENCE 0.95
 #define MOST_SOURCES_SHOWN 20
+#define MOST_FIGURES 15
 
-static json_t *figures_of(const json_t *sent, const json_t *received, double elapsed)
-{
-    static const char *const counters[] = {"packets", "bytes", "dropped", "skipped", "impaired"};
-    json_t *figures =
-        json_pack("{sf sf}", "pps", elapsed > 0 ? report_number(sent, "packets") / elapsed : 0,
-                  "bps", elapsed > 0 ? 8 * report_number(sent, "bytes") / elapsed : 0);
-    for (size_t i = 0; i < LENGTH(counters); i++)
-        json_object_set(figures, counters[i], json_object_get(sent, counters[i]));
-    json_object_update_new(
-        figures,
-        json_pack("{sO* sO* sO* sO*}", "loss", json_object_get(received, "loss"), "latency",
-                  json_object_get(json_object_get(received, "latency"), "p99"), "jitter",
-                  json_object_get(received, "jitter"), "mos", json_object_get(received, "mos")));
-    json_object_set(figures, "jitter_max", json_object_get(received, "jitter_max"));
-    json_object_set(figures, "longest_outage", json_object_get(received, "longest_outage"));
-    json_object_set(figures, "received_pps", json_object_get(received, "pps"));
-    json_object_set(figures, "received_bps", json_object_get(received, "bps"));
-    return figures;
-}
+struct run_means {
+    char *source; /* NULL for the whole run */
+    const char *keys[MOST_FIGURES];
+    struct running_mean figures[MOST_FIGURES];
+};
 
-json_t *replication_figures(const json_t *report)
+/* Adds one run's figures to their means, and to its row unless that is NULL. */
+static void add_figures(struct run_means *means, struct sent_stats sent,
+                        const struct received_stats *received, double elapsed, json_t *row)
 {
-    const json_t *received = json_object_get(report, "received");
-    double elapsed = report_number(report, "elapsed");
-    json_t *sources = json_object();
-    size_t row = 0; /* the received sources are some of the sent ones, in the same order */
-    size_t index;
-    json_t *source;
-    json_array_foreach (json_object_get(report, "sources"), index, source) {
-        const json_t *own = json_array_get(json_object_get(received, "sources"), row);
-        bool is_own = strcmp(report_text(own, "name"), report_text(source, "name")) == 0;
-        row += is_own;
-        report_set(sources, report_text(source, "name"),
-                   figures_of(source, is_own ? own : NULL, elapsed));
+    static const struct received_stats nothing;
+    const struct received_stats *got = received ? received : &nothing;
+    const struct {
+        const char *key;
+        double value;
+        bool applies, is_count;
+    } figures[MOST_FIGURES] = {
+        {"pps", elapsed > 0 ? (double)sent.packets / elapsed : 0, true, false},
+        {"bps", elapsed > 0 ? 8 * (double)sent.bytes / elapsed : 0, true, false},
+        {"packets", (double)sent.packets, true, true},
+        {"bytes", (double)sent.bytes, true, true},
+        {"dropped", (double)sent.dropped, true, true},
+        {"skipped", (double)sent.skipped, true, true},
+        {"impaired", (double)sent.impaired, true, true},
+        {"loss", got->loss, received, false},
+        {"latency", got->latency.p99, received, false},
+        {"jitter", got->jitter, received, false},
+        {"mos", got->mos, received && !isnan(got->mos), false},
+        {"jitter_max", got->jitter_max, received, false},
+        {"longest_outage", got->longest_outage, received, false},
+        {"received_pps", got->pps, received, false},
+        {"received_bps", got->bps, received, false},
+    };
+    for (size_t i = 0; i < MOST_FIGURES; i++) {
+        double value = figures[i].value;
+        means->keys[i] = figures[i].key;
+        if (figures[i].applies && isfinite(value))
+            running_mean_add(&means->figures[i], value);
+        if (figures[i].applies && row)
+            report_set(row, figures[i].key,
+                       figures[i].is_count ? json_integer((json_int_t)value) : json_figure(value));
     }
-    json_t *figures = json_pack("{sO}", "seed", json_object_get(report, "seed"));
-    json_object_update_new(figures, figures_of(report, received, elapsed));
-    json_object_set(figures, "outcome",
-                    json_object_get(json_object_get(report, "verdict"), "outcome"));
-    report_set(figures, "sources", sources);
-    return figures;
 }
 
-static const json_t *part_of(const json_t *run, const char *source)
+static void begin(struct replications *replications, const struct run_stats *run)
 {
-    return source ? json_object_get(json_object_get(run, "sources"), source) : run;
+    replications->first_seed = run->seed;
+    replications->runs = json_array();
+    replications->mean_count = 1 + run->sources.count;
+    replications->means = must_allocate(replications->mean_count, sizeof *replications->means);
+    for (size_t i = 0; i < run->sources.count; i++)
+        replications->means[1 + i].source = must_copy_text(run->sources.items[i].name);
 }
 
-/* Of one source, or with NULL of them all. */
-static json_t *means_of(const json_t *runs, const char *source)
+void replications_add(struct replications *replications, const struct run_stats *run)
 {
-    json_t *means = json_object();
-    const char *key;
-    json_t *first;
-    json_object_foreach ((json_t *)part_of(json_array_get(runs, 0), source), key, first) {
-        struct running_mean running = {0};
-        for (size_t i = 0; i < json_array_size(runs) && strcmp(key, "seed") != 0; i++)
-            if (json_is_number(json_object_get(part_of(json_array_get(runs, i), source), key)))
-                running_mean_add(&running,
-                                 report_number(part_of(json_array_get(runs, i), source), key));
-        if (running.count < 2)
+    if (replications->count++ == 0)
+        begin(replications, run);
+    const struct received_stats *received = run->received;
+    json_t *row = json_pack("{sI}", "seed", (json_int_t)run->seed);
+    json_array_append_new(replications->runs, row);
+    add_figures(replications->means, run->sent, received, run->elapsed, row);
+    if (received || run->verdict->checks.count > 0) {
+        json_t *outcome = json_string(run->verdict->outcome);
+        report_set(row, "outcome", outcome);
+        if (replications->count == 1 || !run->verdict->passed)
+            replications->outcome = outcome;
+    }
+    /* The received sources are some of the sent ones, in the same order. */
+    for (size_t i = 0, next = 0; i < run->sources.count && i + 1 < replications->mean_count; i++) {
+        const struct source_stats *source = &run->sources.items[i];
+        const struct received_stats *own =
+            received && next < received->sources.count ? &received->sources.items[next] : NULL;
+        own = own && own->name && strcmp(own->name, source->name) == 0 ? own : NULL;
+        next += own != NULL;
+        /* The scenario is read again for each run, and may have been edited. */
+        if (strcmp(replications->means[1 + i].source, source->name) == 0)
+            add_figures(&replications->means[1 + i], source->sent, own, run->elapsed, NULL);
+    }
+}
+
+void replications_free(struct replications *replications)
+{
+    for (size_t i = 0; i < replications->mean_count; i++)
+        free(replications->means[i].source);
+    free(replications->means);
+    json_decref(replications->runs);
+}
+
+static json_t *describe_means(const struct run_means *means)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; i < MOST_FIGURES; i++) {
+        const struct running_mean *running = &means->figures[i];
+        if (running->count < 2)
             continue;
-        double half = running_mean_half_width(&running, CONFIDENCE);
-        report_set(means, key,
-                   json_pack("{sf sf sf sf}", "mean", running.mean, "low", running.mean - half,
-                             "high", running.mean + half, "stddev", running_mean_stddev(&running)));
+        double half = running_mean_half_width(running, CONFIDENCE);
+        report_set(object, means->keys[i],
+                   FIGURES({"mean", running->mean}, {"low", running->mean - half},
+                           {"high", running->mean + half},
+                           {"stddev", running_mean_stddev(running)}));
     }
-    return means;
+    return object;
 }
 
-/* The worst of them, or NULL where nothing was received or judged. */
-static json_t *outcome_of(const json_t *runs)
+json_t *replications_report(const struct replications *replications)
 {
-    json_t *outcome = json_object_get(json_array_get(runs, 0), "outcome");
-    for (size_t i = 0; i < json_array_size(runs); i++)
-        if (strcmp(report_text(json_array_get(runs, i), "outcome"), "failed") == 0)
-            outcome = json_object_get(json_array_get(runs, i), "outcome");
-    return outcome;
-}
-
-json_t *replications_report(json_t *runs)
-{
+    assert(replications->count >= 2);
     json_t *sources = json_array();
-    const char *name;
-    json_t *figures;
-    json_object_foreach (json_object_get(json_array_get(runs, 0), "sources"), name, figures) {
-        json_array_append_new(sources,
-                              json_pack("{ss so}", "name", name, "means", means_of(runs, name)));
-    }
-    for (size_t i = 0; i < json_array_size(runs); i++)
-        json_object_del(json_array_get(runs, i), "sources");
-    return json_pack(
-        "{sO sI sf so so sO sO*}", "seed", json_object_get(json_array_get(runs, 0), "seed"),
-        "replications", (json_int_t)json_array_size(runs), "confidence", CONFIDENCE, "means",
-        means_of(runs, NULL), "sources", sources, "runs", runs, "outcome", outcome_of(runs));
+    for (size_t i = 1; i < replications->mean_count; i++)
+        json_array_append_new(sources, json_pack("{ss so}", "name", replications->means[i].source,
+                                                 "means", describe_means(&replications->means[i])));
+    return json_pack("{sI sI sf so so sO sO*}", "seed", (json_int_t)replications->first_seed,
+                     "replications", (json_int_t)replications->count, "confidence", CONFIDENCE,
+                     "means", describe_means(replications->means), "sources", sources, "runs",
+                     replications->runs, "outcome", replications->outcome);
 }
 
 static void add_rows(struct table *table, const char *name, const json_t *means)

@@ -18,7 +18,7 @@
 #define LEAST_GAP 1e-12
 
 /* How the numbers run. Lines are those of the first such row, or 0. */
-struct course {
+struct ordering {
     size_t rises, falls, early;
     size_t early_line, far_early_line, negative_line;
     exact latest;
@@ -32,7 +32,7 @@ struct reading {
     bool needs_times, has_plain_seconds, has_dates;
     int period;   /* of the first date */
     exact passed; /* the days that times of day have gone round */
-    struct course course;
+    struct ordering ordering;
 };
 
 static bool fail_unreadable(struct text_table *table, size_t column)
@@ -45,7 +45,7 @@ static bool fail_unreadable(struct text_table *table, size_t column)
 static void pass_midnight(struct reading *reading, int period, exact *time)
 {
     exact lap = period * EXACT_ONE;
-    exact latest = reading->course.latest;
+    exact latest = reading->ordering.latest;
     *time += reading->passed;
     if (*time < latest - lap / 2) {
         if (!reading->passed)
@@ -83,7 +83,7 @@ static bool read_date(struct reading *reading, struct date *date, exact *time)
 }
 
 /* Logs count from 1970 in seconds, or in ms, us or ns. */
-static void notice_unix_time(struct reading *reading, const struct decimal *first)
+static void detect_unix_time(struct reading *reading, const struct decimal *first)
 {
     static const char *const names[] = {"s", "ms", "us", "ns"};
     struct trace_layout *layout = &reading->layout;
@@ -118,7 +118,7 @@ static bool read_decimal(struct reading *reading, struct decimal *number, struct
     struct text_table *table = reading->table;
     struct trace_layout *layout = &reading->layout;
     if (reading->trace->count == 0)
-        notice_unix_time(reading, number);
+        detect_unix_time(reading, number);
     bool may_be_value =
         layout->role == ROLE_VALUE || (layout->role == ROLE_NONE && layout->size_at == NO_COLUMN);
     if (number->unit.times && number->unit.dimension != DIMENSION_TIME) {
@@ -174,24 +174,24 @@ static bool read_size(struct text_table *table, size_t column, uint32_t *size)
     return true;
 }
 
-static void follow(struct reading *reading, const struct trace_row *row)
+static void note_order(struct reading *reading, const struct trace_row *row)
 {
     const struct trace *trace = reading->trace;
-    struct course *course = &reading->course;
+    struct ordering *ordering = &reading->ordering;
     size_t line = reading->table->lines.line.number;
     exact previous = trace->count ? trace->rows[trace->count - 1].number : row->number;
-    course->rises += row->number > previous;
-    course->falls += row->number < previous;
-    if (trace->count == 0 || row->number >= course->latest)
-        course->latest = row->number;
-    else if (course->early++ == 0)
-        course->early_line = line;
-    if (!course->far_early_line && row->number <= course->latest - LEAST_DISORDER)
-        course->far_early_line = line;
-    if (!course->negative_line && (row->number < 0 || row->value < 0))
-        course->negative_line = line;
-    if (row->value > course->largest)
-        course->largest = row->value;
+    ordering->rises += row->number > previous;
+    ordering->falls += row->number < previous;
+    if (trace->count == 0 || row->number >= ordering->latest)
+        ordering->latest = row->number;
+    else if (ordering->early++ == 0)
+        ordering->early_line = line;
+    if (!ordering->far_early_line && row->number <= ordering->latest - LEAST_DISORDER)
+        ordering->far_early_line = line;
+    if (!ordering->negative_line && (row->number < 0 || row->value < 0))
+        ordering->negative_line = line;
+    if (row->value > ordering->largest)
+        ordering->largest = row->value;
 }
 
 static bool read_row(struct reading *reading)
@@ -202,36 +202,36 @@ static bool read_row(struct reading *reading)
     if (!read_number(reading, &row) ||
         (size_at != NO_COLUMN && !read_size(table, size_at, &row.size)))
         return false;
-    follow(reading, &row);
+    note_order(reading, &row);
     return trace_add(reading->trace, row, table->name, table->error);
 }
 
 /* Numbers that nearly always rise are times, of which some may be out of order. */
 static enum role infer_role(const struct reading *reading)
 {
-    const struct course *course = &reading->course;
+    const struct ordering *ordering = &reading->ordering;
     bool is_lone = reading->layout.size_at == NO_COLUMN && !reading->layout.is_export;
-    if (is_lone && !reading->needs_times && course->largest > 0 && course->largest < LEAST_GAP)
+    if (is_lone && !reading->needs_times && ordering->largest > 0 && ordering->largest < LEAST_GAP)
         return ROLE_VALUE;
-    if (course->rises > 10 * course->falls)
+    if (ordering->rises > 10 * ordering->falls)
         return ROLE_TIME;
-    return is_lone && course->negative_line ? ROLE_VALUE : ROLE_GAP;
+    return is_lone && ordering->negative_line ? ROLE_VALUE : ROLE_GAP;
 }
 
 static bool check_order(struct reading *reading)
 {
-    const struct course *course = &reading->course;
+    const struct ordering *ordering = &reading->ordering;
     bool is_export = reading->layout.is_export;
     if (reading->layout.role == ROLE_GAP)
-        return !course->negative_line || is_export ||
-               fail_at_line(reading->table, course->negative_line,
+        return !ordering->negative_line || is_export ||
+               fail_at_line(reading->table, ordering->negative_line,
                             "a gap cannot be negative; mend the row, or name the columns");
-    bool is_far = course->far_early_line && !is_export;
-    bool is_unsorted = is_export ? 2 * course->falls > course->rises + 1
-                                 : 4 * course->early > reading->trace->count;
+    bool is_far = ordering->far_early_line && !is_export;
+    bool is_unsorted = is_export ? 2 * ordering->falls > ordering->rises + 1
+                                 : 4 * ordering->early > reading->trace->count;
     return !(is_far || is_unsorted) ||
            fail_at_line(
-               reading->table, is_far ? course->far_early_line : course->early_line,
+               reading->table, is_far ? ordering->far_early_line : ordering->early_line,
                "the time goes backwards; sort the rows, oldest first, or name the columns");
 }
 
@@ -259,11 +259,12 @@ static bool count_from_beginning(struct reading *reading)
     }
     if (early > 0)
         log_warning("%s: %zu rows are out of order, from line %zu, and each gets a gap of 0", name,
-                    early, has_gaps ? reading->course.negative_line : reading->course.early_line);
+                    early,
+                    has_gaps ? reading->ordering.negative_line : reading->ordering.early_line);
     return true;
 }
 
-static bool settle(struct reading *reading)
+static bool finish(struct reading *reading)
 {
     static const char *const names[] = {"gap", "gap,size", "time", "time,size", "value"};
     struct trace *trace = reading->trace;
@@ -297,7 +298,7 @@ bool trace_read_table(struct input *input, const char *name, const struct trace_
     bool valid = trace_lay_out(table, choice, &reading.layout);
     while (valid && table_next(table))
         valid = read_row(&reading);
-    valid = valid && !table->has_failed && settle(&reading);
+    valid = valid && !table->has_failed && finish(&reading);
     table_close(table);
     return valid;
 }

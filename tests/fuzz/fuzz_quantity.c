@@ -64,7 +64,7 @@ static void read_cell(const char *text, enum style style)
     double value;
     cell_read(text, &cell);
     if (cell.is_doubtful && (cell.kind == CELL_DATE) == (style >= STYLE_DAY_FIRST))
-        cell_settle(&cell, style);
+        cell_resolve(&cell, style);
     if (cell.kind == CELL_DATE && date_seconds(&cell.date, &number))
         REQUIRE(number < EXACT_MOST && number > -EXACT_MOST);
     if (cell.kind != CELL_NUMBER || !decimal_to_double(&cell.number, &value))

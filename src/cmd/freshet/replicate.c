@@ -16,7 +16,7 @@ const struct flag replication_flags[] = {
 struct series_of_runs {
     struct main_loop loop;
     struct run_settings settings;
-    json_t *runs;
+    struct replications runs;
     bool missed;
     struct error error;
 };
@@ -55,14 +55,13 @@ static bool run_once(struct series_of_runs *series, struct scenario *scenario)
         struct run_stats *run = runtime_measure(runtime, NULL);
         series->missed |=
             run_stats_missed(run, series->settings.tolerance) || !run->verdict->passed;
-        json_t *report = run_stats_finish(run, false);
-        json_array_append_new(series->runs, replication_figures(report));
-        json_decref(report);
+        replications_add(&series->runs, run);
+        stats_free(run_rows, run);
     } else if (failure) {
         series->error = *failure;
     } else {
         error_set(&series->error, STATUS_FAILED, "interrupted after %zu whole runs",
-                  json_array_size(series->runs));
+                  series->runs.count);
     }
     runtime_free(runtime);
     return is_whole;
@@ -92,7 +91,6 @@ int replicate(const struct command_line *line, const char *path, struct run_sett
     if (!check_usage(line, path, first, &count, &series.error) ||
         !main_loop_open(&series.loop, &series.error))
         return log_failure(&series.error);
-    series.runs = json_array();
     bool ran = run_once(&series, first);
     for (uint64_t done = 1; ran && done < count; done++) {
         char progress[64] = "";
@@ -103,9 +101,9 @@ int replicate(const struct command_line *line, const char *path, struct run_sett
     }
     log_progress("");
     main_loop_close(&series.loop);
-    if (json_array_size(series.runs) > 1)
-        command_print(line, replications_report(series.runs), report_print_replications, stdout);
-    json_decref(series.runs);
+    if (series.runs.count > 1)
+        command_print(line, replications_report(&series.runs), report_print_replications, stdout);
+    replications_free(&series.runs);
     if (ran && series.missed)
         log_info("at least one run missed a limit, or too many of its packets");
     return !ran ? log_failure(&series.error) : series.missed ? STATUS_MISSED : STATUS_DONE;

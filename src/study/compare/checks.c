@@ -41,30 +41,30 @@ double trait_difference(size_t trait, const struct traits *a, const struct trait
 }
 
 /* False where either side lacks the trait. */
-static bool judge(const struct comparison *comparison, size_t trait, struct check *check)
+static bool judge(const struct comparison *comparison, size_t trait, struct trait_check *check)
 {
     const struct rule *rule = rule_of(trait);
     double difference =
         trait_difference(trait, comparison->trace, &comparison->other, comparison->slack);
-    if (!rule->key || isnan(difference + comparison->chance[trait]))
+    if (!rule->key || isnan(difference + comparison->sampling_error[trait]))
         return false;
     double tolerance = rule->is_ratio ? log1p(rule->tolerance) : rule->tolerance;
     double widest = (rule->is_ratio ? log1p(rule->widest) : rule->widest) +
                     4 / sqrt(fmin(comparison->trace->packets, comparison->other.packets));
-    double allowed = fmin(hypot(tolerance, comparison->chance[trait]), widest);
-    if (difference * comparison->shift[trait] > 0)
-        allowed += fabs(comparison->shift[trait]);
-    *check =
-        (struct check){rule, trait, rule->is_ratio ? expm1(fabs(difference)) : fabs(difference),
-                       rule->is_ratio ? expm1(allowed) : allowed};
+    double allowed = fmin(hypot(tolerance, comparison->sampling_error[trait]), widest);
+    if (difference * comparison->bias[trait] > 0)
+        allowed += fabs(comparison->bias[trait]);
+    *check = (struct trait_check){rule, trait,
+                                  rule->is_ratio ? expm1(fabs(difference)) : fabs(difference),
+                                  rule->is_ratio ? expm1(allowed) : allowed};
     return true;
 }
 
-size_t checks_run(const struct comparison *comparison, struct check checks[MOST_CHECKS])
+size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS])
 {
     size_t count = 0;
     for (size_t trait = 0; trait < TRAITS; trait++) {
-        struct check check;
+        struct trait_check check;
         if (!judge(comparison, trait, &check))
             continue;
         if (count == 0 || checks[count - 1].rule != check.rule || trait >= TRAIT_QUEUES)
@@ -78,7 +78,7 @@ size_t checks_run(const struct comparison *comparison, struct check checks[MOST_
 
 double checks_distance(const struct comparison *comparison)
 {
-    struct check checks[MOST_CHECKS];
+    struct trait_check checks[MOST_CHECKS];
     size_t count = checks_run(comparison, checks);
     double distance = count ? 0 : NO_TRAFFIC_DISTANCE;
     for (size_t i = 0; i < count; i++)

@@ -11,8 +11,9 @@ struct comparison {
     struct slack slack;
 
     /* These are on the scale of trait_difference(). */
-    double chance[TRAITS]; /* what sampling explains, either way; NAN leaves a trait unjudged */
-    double shift[TRAITS];  /* the trace less the other, as rounding or a short run would make it */
+    double sampling_error[TRAITS]; /* what sampling explains, either way; NAN leaves a trait
+                                      unjudged */
+    double bias[TRAITS]; /* the trace less the other, as rounding or a short run would make it */
 };
 
 #define MOST_CHECKS (8 + 2 * LIMIT_UTILIZATIONS)
@@ -27,14 +28,14 @@ struct rule {
     double floor;  /* added to both sides of a ratio, so that next to nothing matches nothing */
 };
 
-struct check {
+struct trait_check {
     const struct rule *rule;
     size_t trait;
     double error, allowed;
 };
 
 /* Above 1, it fails. */
-static inline double check_distance(const struct check *check)
+static inline double check_distance(const struct trait_check *check)
 {
     return check->error / check->allowed;
 }
@@ -44,7 +45,7 @@ double trait_difference(size_t trait, const struct traits *a, const struct trait
                         struct slack slack);
 
 /* Each queue is a check of its own. The worst point of a curve stands for the curve. */
-size_t checks_run(const struct comparison *comparison, struct check checks[MOST_CHECKS]);
+size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS]);
 
 /* That of the worst check. */
 double checks_distance(const struct comparison *comparison);

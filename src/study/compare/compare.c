@@ -6,8 +6,8 @@
 
 #include "net/packet/wire.h"
 #include "study/compare/checks.h"
-#include "study/compare/draw.h"
 #include "study/compare/runs.h"
+#include "study/compare/simulation.h"
 #include "study/stats/confidence.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
@@ -75,12 +75,12 @@ static void show_progress(const struct baseline *baseline, double fraction)
         progress_bar_show("comparing", fraction);
 }
 
-static void set_shift(struct comparison *comparison, const struct traits *as_trace,
-                      const struct traits *as_other)
+static void set_bias(struct comparison *comparison, const struct traits *as_trace,
+                     const struct traits *as_other)
 {
     for (size_t trait = 0; trait < TRAITS; trait++)
         if (trait != TRAIT_GAP_DISTANCE && trait != TRAIT_SIZE_DISTANCE)
-            comparison->shift[trait] =
+            comparison->bias[trait] =
                 trait_difference(trait, as_trace, as_other, comparison->slack);
 }
 
@@ -95,7 +95,7 @@ static double growth_of_sizes(const struct traits *traits, double least_size)
 
 static void allow_for_least_size(struct comparison *comparison)
 {
-    comparison->shift[TRAIT_MEAN_SIZE] =
+    comparison->bias[TRAIT_MEAN_SIZE] =
         growth_of_sizes(&comparison->other, comparison->slack.least_size) -
         growth_of_sizes(comparison->trace, comparison->slack.least_size);
 }
@@ -112,8 +112,8 @@ static void allow_for_clocks(struct comparison *comparison, const struct workloa
         return;
     traits_measure_rounded(&rounded, own > others ? other : trace, comparison->grid,
                            comparison->slack.step);
-    set_shift(comparison, own > others ? &rounded : comparison->trace,
-              own > others ? &comparison->other : &rounded);
+    set_bias(comparison, own > others ? &rounded : comparison->trace,
+             own > others ? &comparison->other : &rounded);
 }
 
 bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
@@ -134,7 +134,7 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     show_progress(baseline, 0.8);
     trace_spread(other, &comparison.other, comparison.grid, comparison.slack, others);
     for (size_t trait = 0; trait < TRAITS; trait++)
-        comparison.chance[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
+        comparison.sampling_error[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
     json_t *origin = json_pack("{ss ss so}", "kind", "trace", "method", "simulation", "name",
                                json_printable(other->name));
     *result = comparison_conclude(&comparison, baseline->trace->name, origin, NULL);
@@ -143,7 +143,7 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
 
 struct replication {
     const struct baseline *baseline;
-    struct drawing drawing;
+    struct simulation simulation;
     double coarse_step;      /* of the trace's clock, or 0 where that is fine enough */
     struct runs plain, seen; /* as drawn, and as that clock would see them; or the same runs */
     size_t planned;
@@ -157,7 +157,7 @@ static void run_once(void *context, size_t offset)
     const struct baseline *baseline = replication->baseline;
     size_t index = replication->plain.count + offset;
     struct workload run = {0};
-    if (!drawing_run(&replication->drawing, random_key(baseline->options.seed, index), &run))
+    if (!simulation_run(&replication->simulation, random_key(baseline->options.seed, index), &run))
         replication->lacks_memory = true;
     traits_measure(&replication->plain.at[index], &run, &baseline->grid, 0);
     if (replication->coarse_step > 0)
@@ -179,19 +179,19 @@ static bool replicate(struct replication *replication, size_t count, struct comp
     if (!is_seen)
         seen = comparison->other;
     runs_spread(is_seen ? replication->seen : replication->plain, &seen, comparison->trace,
-                comparison->slack, comparison->chance);
+                comparison->slack, comparison->sampling_error);
     for (size_t trait = 0; trait < TRAITS; trait++)
-        comparison->chance[trait] *= student_critical(CONFIDENCE, count - 1);
+        comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
     bool is_exact =
         !isnan(comparison->other.at[TRAIT_RATE]) &&
-        exact_traits(&comparison->other, replication->drawing.scenario, comparison->grid);
-    set_shift(comparison, &seen, &comparison->other);
+        exact_traits(&comparison->other, replication->simulation.scenario, comparison->grid);
+    set_bias(comparison, &seen, &comparison->other);
     allow_for_least_size(comparison);
     return is_exact;
 }
 
 /* A sentence on how the runs fall short of the trace, or NULL. */
-static json_t *note_on_runs(const struct drawing *drawing, const struct traits *run)
+static json_t *note_on_runs(const struct simulation *simulation, const struct traits *run)
 {
     struct phrase packets = phrase_count((uint64_t)run->packets);
     if (run->packets == 0)
@@ -200,10 +200,10 @@ static json_t *note_on_runs(const struct drawing *drawing, const struct traits *
         return json_sprintf(
             "The scenario's packets, %s in %s, are too few or too close to compare.", packets.text,
             phrase_time(run->duration).text);
-    if (drawing->follows_time)
+    if (simulation->follows_time)
         return json_string("The scenario's load changes with time, so each run follows it for as "
                            "long as the trace lasts.");
-    if (run->packets < (double)drawing->packets)
+    if (run->packets < (double)simulation->packets)
         return json_sprintf("A run of the scenario has only %s packets, because it ends or is slow "
                             "to simulate. Its queue may be shorter for that.",
                             packets.text);
@@ -214,14 +214,14 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
                            const char *name, struct comparison_result *result, struct error *error)
 {
     struct replication replication = {.baseline = baseline};
-    if (!drawing_plan(&replication.drawing, scenario, baseline->trace, error))
+    if (!simulation_plan(&replication.simulation, scenario, baseline->trace, error))
         return false;
-    struct comparison comparison = {
-        .grid = &baseline->grid,
-        .trace = &baseline->traits,
-        .slack = {clock_step(baseline->trace, &baseline->traits), replication.drawing.least_size}};
+    struct comparison comparison = {.grid = &baseline->grid,
+                                    .trace = &baseline->traits,
+                                    .slack = {clock_step(baseline->trace, &baseline->traits),
+                                              replication.simulation.least_size}};
     replication.planned =
-        (size_t)fmin(fmax(EVENTS_OF_ALL_RUNS / replication.drawing.cost, LEAST_RUNS), MOST_RUNS);
+        (size_t)fmin(fmax(EVENTS_OF_ALL_RUNS / replication.simulation.cost, LEAST_RUNS), MOST_RUNS);
     struct traits *room = must_allocate(2 * replication.planned, sizeof *room);
     replication.plain.at = replication.seen.at = room;
     if (step_is_coarse(comparison.slack.step, comparison.trace)) {
@@ -242,6 +242,6 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "runs", (json_int_t)replication.plain.count, "seed", (json_int_t)baseline->options.seed,
         "name", name ? json_printable(name) : NULL);
     *result = comparison_conclude(&comparison, baseline->trace->name, origin,
-                                  note_on_runs(&replication.drawing, &comparison.other));
+                                  note_on_runs(&replication.simulation, &comparison.other));
     return true;
 }

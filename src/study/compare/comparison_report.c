@@ -12,7 +12,7 @@
 #define NOTABLE_WIDENING 3
 
 /* Adds the point of the check's curve, if it has one, and returns a label that names both. */
-static json_t *add_place(json_t *row, const struct check *check, const struct grid *grid)
+static json_t *add_place(json_t *row, const struct trait_check *check, const struct grid *grid)
 {
     size_t index = check->trait - check->rule->first;
     const char *name = check->rule->name;
@@ -30,7 +30,7 @@ static json_t *add_place(json_t *row, const struct check *check, const struct gr
     return json_sprintf("%s at %g", name, grid->utilizations[index]);
 }
 
-static json_t *describe_check(const struct comparison *comparison, const struct check *check,
+static json_t *describe_check(const struct comparison *comparison, const struct trait_check *check,
                               json_t *failures)
 {
     bool passed = check_distance(check) <= 1;
@@ -156,11 +156,11 @@ static void explain(const struct comparison *comparison, bool is_loose_match, js
 struct comparison_result comparison_conclude(const struct comparison *comparison,
                                              const char *trace_name, json_t *origin, json_t *note)
 {
-    struct check checks[MOST_CHECKS];
+    struct trait_check checks[MOST_CHECKS];
     size_t count = checks_run(comparison, checks);
     json_t *rows = json_array(), *failures = json_array(), *notes = json_array();
     bool is_match = count > 0, is_loose = false;
-    for (const struct check *check = checks; check < checks + count; check++) {
+    for (const struct trait_check *check = checks; check < checks + count; check++) {
         json_array_append_new(rows, describe_check(comparison, check, failures));
         is_match &= check_distance(check) <= 1;
         is_loose |= check->error > NOTABLE_WIDENING * check->rule->tolerance;

@@ -92,7 +92,7 @@ void runs_spread(struct runs runs, const struct traits *typical, const struct tr
                                   trait_difference(trait, towards, typical, slack), slack);
 }
 
-struct parting {
+struct partition_job {
     const struct workload *trace;
     const struct grid *grid;
     struct traits *parts;
@@ -100,15 +100,15 @@ struct parting {
 
 static void measure_part(void *context, size_t index)
 {
-    const struct parting *parting = context;
-    const struct workload *trace = parting->trace;
+    const struct partition_job *job = context;
+    const struct workload *trace = job->trace;
     size_t count = trace->gaps.count / PARTS, first = index * count;
     struct workload part = {.gaps = {trace->gaps.at + first, count}, .times = sample_make(count)};
     if (trace->sizes.count > 0)
         part.sizes = (struct sample){trace->sizes.at + first, count};
     for (size_t i = 0; i < count; i++)
         part.times.at[i] = (i ? part.times.at[i - 1] : 0) + part.gaps.at[i];
-    traits_measure(&parting->parts[index], &part, parting->grid, 0);
+    traits_measure(&job->parts[index], &part, job->grid, 0);
     sample_free(&part.times);
 }
 
@@ -128,8 +128,8 @@ static void spread_by_length(const struct traits *whole, double *spread)
  * Parts miss the swings that are slower than themselves. Those show as a difference between the
  * whole and a typical part, and as a change of load, to which a long queue is very sensitive.
  */
-static void add_unsettled(const struct traits *whole, const struct traits *part,
-                          const struct grid *grid, struct slack slack, double *spread)
+static void add_slow_variation(const struct traits *whole, const struct traits *part,
+                               const struct grid *grid, struct slack slack, double *spread)
 {
     for (size_t trait = TRAIT_SCV; trait < TRAITS; trait++)
         spread[trait] = hypot(spread[trait], trait_difference(trait, whole, part, slack) / 2);
@@ -141,7 +141,7 @@ static void add_unsettled(const struct traits *whole, const struct traits *part,
 }
 
 /* Memory that fades within the trace can raise the estimate, but the dispersion then levels off. */
-static double lasting_hurst(const struct traits *whole, const struct grid *grid)
+static double asymptotic_hurst(const struct traits *whole, const struct grid *grid)
 {
     double hurst = fmin(fmax(whole->at[TRAIT_HURST], 0.5), MOST_MEMORY);
     if (grid->window_count < 3)
@@ -156,11 +156,11 @@ void trace_spread(const struct workload *trace, const struct traits *whole, cons
                   struct slack slack, double *spread)
 {
     struct traits *parts = must_allocate(PARTS + 1, sizeof *parts), *typical = parts + PARTS;
-    parallel_for(PARTS, measure_part, &(struct parting){trace, grid, parts});
+    parallel_for(PARTS, measure_part, &(struct partition_job){trace, grid, parts});
     runs_typical((struct runs){parts, PARTS}, typical);
     runs_spread((struct runs){parts, PARTS}, typical, typical, slack, spread);
     /* With long memory, the whole is little steadier than a part. */
-    double shrinking = pow(PARTS, lasting_hurst(whole, grid) - 1);
+    double shrinking = pow(PARTS, asymptotic_hurst(whole, grid) - 1);
     for (size_t trait = 0; trait < TRAITS; trait++)
         spread[trait] *= shrinking;
     /* And the parts share the whole's error, which their differences leave out. */
@@ -168,7 +168,7 @@ void trace_spread(const struct workload *trace, const struct traits *whole, cons
     if (isnan(typical->at[TRAIT_RATE]))
         spread_by_length(whole, spread);
     else
-        add_unsettled(whole, typical, grid, slack, spread);
+        add_slow_variation(whole, typical, grid, slack, spread);
     spread[TRAIT_HURST] = whole->hurst_error;
     free(parts);
 }

@@ -18,7 +18,8 @@
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
 #define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
-#define SIDEWAYS 0.05 /* as the mean rate's tolerance, or two steady rates could never match */
+#define VALUE_TOLERANCE                                                                            \
+    0.05 /* as the mean rate's tolerance, or two steady rates could never match */
 
 /* Below these, the traffic is steady, and correlations would describe only its clock. */
 #define STEADY_SCV 0.002
@@ -161,11 +162,11 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
 }
 
 /* The most by which a's share up to some value exceeds b's share up to a little more. */
-static double lead_of(const double *a, const double *b, double step, double least)
+static double one_sided_distance(const double *a, const double *b, double step, double least)
 {
     double lead = 0;
     for (size_t i = 0, j = 0; i < QUANTILES; i++) {
-        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + SIDEWAYS) + step)
+        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + VALUE_TOLERANCE) + step)
             j++;
         lead = fmax(lead, ((double)i + 1 - (double)j) / QUANTILES);
     }
@@ -177,13 +178,14 @@ double traits_gap_distance(const struct traits *a, const struct traits *b, struc
     if (isnan(a->at[TRAIT_RATE] + b->at[TRAIT_RATE]))
         return NAN;
     double step = slack.step * (1 + 1e-9);
-    return fmax(lead_of(a->gaps, b->gaps, step, 0), lead_of(b->gaps, a->gaps, step, 0));
+    return fmax(one_sided_distance(a->gaps, b->gaps, step, 0),
+                one_sided_distance(b->gaps, a->gaps, step, 0));
 }
 
 double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack)
 {
     if (isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE]))
         return NAN;
-    return fmax(lead_of(a->sizes, b->sizes, 0, slack.least_size),
-                lead_of(b->sizes, a->sizes, 0, slack.least_size));
+    return fmax(one_sided_distance(a->sizes, b->sizes, 0, slack.least_size),
+                one_sided_distance(b->sizes, a->sizes, 0, slack.least_size));
 }

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "study/fit/fitted_model.h"
-#include "study/fit/signs.h"
+#include "study/fit/indicators.h"
 #include "util/json_build.h"
 #include "util/progress_bar.h"
 
@@ -36,8 +36,8 @@ static void add_candidate(struct candidates *list, const struct fitter *fitter, 
 /* A model whose own mark is on the trace comes before the general ones that could mimic it. */
 static struct candidates list_candidates(const struct fit_target *target, bool takes_all)
 {
-    struct signs seen = signs_of(target->request.workload);
-    struct signs steady = target->profile.json ? signs_of(&target->profile.steady) : seen;
+    struct indicators seen = indicators_of(target->request.workload);
+    struct indicators steady = target->profile.json ? indicators_of(&target->profile.steady) : seen;
     struct candidates list = {0};
     bool is_clustered = seen.is_clustered && steady.is_clustered;
     bool is_correlated = takes_all && seen.is_correlated && steady.is_correlated;

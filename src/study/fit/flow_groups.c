@@ -25,7 +25,7 @@ struct kind {
     struct flow_group all;
     struct points points;
     size_t classes;
-    double spread, next_spread; /* the sum of squares within its classes, and with one more */
+    double inertia, next_inertia; /* the sum of squares within its classes, and with one more */
 };
 
 /* A call that hardly spoke is too short to be known as RTP by itself, but not beside others. */
@@ -86,8 +86,8 @@ static struct sample half_differences(const struct workload *workload)
 }
 
 /* Lasting flows that differ from each other no more than each does from itself are alike. */
-static void discount_chance(const struct workload *workload, struct sample differences,
-                            struct kind *kind)
+static void downweight_noisy_timing(const struct workload *workload, struct sample differences,
+                                    struct kind *kind)
 {
     const struct flow_group *all = &kind->all;
     double squares = 0, weight = 1;
@@ -105,7 +105,7 @@ static void discount_chance(const struct workload *workload, struct sample diffe
 }
 
 struct shape {
-    double spread;
+    double inertia;
     double separation; /* of the nearest two centres */
 };
 
@@ -116,7 +116,7 @@ static struct shape shape_of(struct points points, size_t classes, uint64_t seed
         kmeans(points, classes < points.rows ? classes : points.rows, DISTANCE_EUCLIDEAN, seed);
     struct points centres = partition_centres(partition, points);
     for (size_t row = 0; row < points.rows; row++)
-        shape.spread +=
+        shape.inertia +=
             pow(distance_between(DISTANCE_EUCLIDEAN, points_row(points, row),
                                  points_row(centres, partition.labels[row]), points.columns),
                 2);
@@ -144,24 +144,24 @@ static size_t clear_classes(const struct kind *kind, uint64_t seed)
     return classes;
 }
 
-/* Each further class goes where it takes away the most spread. */
+/* Each further class goes where it takes away the most inertia. */
 static void share_classes(struct kind *kinds, size_t count, size_t wanted, uint64_t seed)
 {
     for (size_t i = 0; i < count; i++) {
         kinds[i].classes = 1;
-        kinds[i].spread = shape_of(kinds[i].points, 1, seed).spread;
-        kinds[i].next_spread = shape_of(kinds[i].points, 2, seed).spread;
+        kinds[i].inertia = shape_of(kinds[i].points, 1, seed).inertia;
+        kinds[i].next_inertia = shape_of(kinds[i].points, 2, seed).inertia;
     }
     for (size_t given = count; given < wanted; given++) {
         struct kind *best = NULL;
         for (struct kind *kind = kinds; kind < kinds + count; kind++)
-            if (kind->classes < kind->points.rows && kind->spread > 0 &&
-                (!best || kind->spread - kind->next_spread > best->spread - best->next_spread))
+            if (kind->classes < kind->points.rows && kind->inertia > 0 &&
+                (!best || kind->inertia - kind->next_inertia > best->inertia - best->next_inertia))
                 best = kind;
         if (!best)
             return;
-        best->spread = best->next_spread;
-        best->next_spread = shape_of(best->points, ++best->classes + 1, seed).spread;
+        best->inertia = best->next_inertia;
+        best->next_inertia = shape_of(best->points, ++best->classes + 1, seed).inertia;
     }
 }
 
@@ -180,7 +180,7 @@ static size_t list_kinds(const struct workload *workload, struct kind *kinds)
     }
     struct sample differences = half_differences(workload);
     for (size_t i = 0; i < count; i++)
-        discount_chance(workload, differences, &kinds[i]);
+        downweight_noisy_timing(workload, differences, &kinds[i]);
     sample_free(&differences);
     points_free(&points);
     free(labels);

@@ -52,7 +52,7 @@ static struct workload make_room(const struct workload *workload, const struct f
 }
 
 /* The time after the last packet goes before the first, so that the duration is kept. */
-static void close_ring(struct workload *part, double duration)
+static void wrap_around(struct workload *part, double duration)
 {
     double shift = duration - workload_duration(part), *times = part->times.at;
     for (size_t i = 0; i < part->times.count; i++) {
@@ -76,7 +76,7 @@ struct workload group_together(const struct workload *workload, const struct flo
     }
     free(places);
     double shift = workload_duration(workload) - workload_duration(&part);
-    close_ring(&part, workload_duration(workload));
+    wrap_around(&part, workload_duration(workload));
     part.flows.at = must_allocate(group->count, sizeof *part.flows.at);
     part.flows.count = part.flows.capacity = group->count;
     for (size_t i = 0; i < group->count; i++) {
@@ -88,8 +88,8 @@ struct workload group_together(const struct workload *workload, const struct flo
 }
 
 /* Each flow goes to the copy that is free first. `starts` counts the packets before each copy's. */
-static size_t *deal_flows(const struct workload *workload, const struct flow_group *group,
-                          size_t copies, size_t *starts)
+static size_t *assign_flows(const struct workload *workload, const struct flow_group *group,
+                            size_t copies, size_t *starts)
 {
     size_t *copy_of = must_allocate(group->count, sizeof *copy_of);
     double *busy_until = must_allocate(copies, sizeof *busy_until);
@@ -110,7 +110,7 @@ static size_t *deal_flows(const struct workload *workload, const struct flow_gro
 }
 
 /* Where two steady flows meet, the gap is only the difference of their phases. */
-static void hide_seams(struct workload *part, const size_t *ends, size_t copies)
+static void smooth_joins(struct workload *part, const size_t *ends, size_t copies)
 {
     double mean = workload_mean_gap(part), time = 0, *gaps = part->gaps.at;
     for (size_t copy = 0, start = 0; copy < copies; start = ends[copy++])
@@ -128,7 +128,7 @@ struct workload group_end_to_end(const struct workload *workload, const struct f
     struct workload part = make_room(workload, group);
     double duration = workload_duration(workload);
     size_t *next = must_allocate(copies + 1, sizeof *next);
-    size_t *copy_of = deal_flows(workload, group, copies, next);
+    size_t *copy_of = assign_flows(workload, group, copies, next);
     uint32_t *places = places_in(workload, group);
     for (size_t i = 0; i < workload->times.count; i++) {
         if (!places[workload->flow_of[i]])
@@ -137,9 +137,9 @@ struct workload group_end_to_end(const struct workload *workload, const struct f
         part.times.at[next[copy]] = (double)copy * duration + workload->times.at[i];
         part.sizes.at[next[copy]++] = workload->sizes.at[i];
     }
-    close_ring(&part, (double)copies * duration);
+    wrap_around(&part, (double)copies * duration);
     if (copies == group->count)
-        hide_seams(&part, next, copies);
+        smooth_joins(&part, next, copies);
     free(places);
     free(copy_of);
     free(next);

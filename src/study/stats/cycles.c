@@ -42,7 +42,7 @@ static struct spectrum spectrum_of(struct sample series)
 }
 
 /* The chance that noise like its neighbours is as far above their median. */
-static double chance_of(const struct spectrum *spectrum, size_t k)
+static double p_value_of(const struct spectrum *spectrum, size_t k)
 {
     double around[NEIGHBOURS], own = spectrum->power.at[k], chance = 1;
     size_t count = 0, far_below = 0, stride = (size_t)ceil(1.5 * spectrum->steps);
@@ -88,7 +88,7 @@ static struct cycle measure_peak(const struct spectrum *spectrum, size_t k)
     double offset = (below - above) / (below + above) / 2;
     return (struct cycle){.period = 2 * (double)spectrum->power.count / ((double)k + offset),
                           .amplitude = sqrt(*peak * exp((above - below) * offset / 4)),
-                          .p = fmin(chance_of(spectrum, k) * (double)spectrum->power.count, 1)};
+                          .p = fmin(p_value_of(spectrum, k) * (double)spectrum->power.count, 1)};
 }
 
 static bool is_harmonic(struct cycle cycle, const struct cycle *slower, size_t count, double length)

@@ -129,23 +129,23 @@ static void sum_both_sides(const struct map_queue *queue, double *sum)
  * E = dD1 + R dD0. The mean moves by a dR b, with a and b from sum_over_levels(). Summing from
  * the other side once serves every direction of change.
  */
-void map_queue_slopes(const struct map_queue *queue, double z, struct queue_slopes *slopes)
+void map_queue_gradient(const struct map_queue *queue, double z, struct queue_gradient *gradient)
 {
     size_t order = queue->map->order;
     double *both = sum_over_levels(queue, z), *a = both, *b = both + order;
     double *sum = square_make(order), *spare = square_make(order);
-    *slopes = (struct queue_slopes){square_make(order), square_make(order), square_make(order)};
+    *gradient = (struct queue_gradient){square_make(order), square_make(order), square_make(order)};
     square_times_column(order, queue->g, b, spare);
     for (size_t i = 0; i < order * order; i++)
         sum[i] = spare[i / order] * a[i % order] / queue->service_rate;
     sum_both_sides(queue, sum);
     square_multiply(order, sum, queue->r, spare);
-    square_times_column(order, queue->r, b, slopes->shares);
+    square_times_column(order, queue->r, b, gradient->shares);
     row_times_square(order, a, queue->r, b); /* now the weights of `arrivals` */
     for (size_t i = 0; i < order; i++) {
         for (size_t j = 0; j < order; j++) {
-            slopes->d0[i * order + j] = spare[j * order + i];
-            slopes->d1[i * order + j] = sum[j * order + i] + b[i] * queue->map->mean;
+            gradient->d0[i * order + j] = spare[j * order + i];
+            gradient->d1[i * order + j] = sum[j * order + i] + b[i] * queue->map->mean;
         }
     }
     free(both);
@@ -153,9 +153,9 @@ void map_queue_slopes(const struct map_queue *queue, double z, struct queue_slop
     free(spare);
 }
 
-void queue_slopes_free(struct queue_slopes *slopes)
+void queue_gradient_free(struct queue_gradient *gradient)
 {
-    free(slopes->d0);
-    free(slopes->d1);
-    free(slopes->shares);
+    free(gradient->d0);
+    free(gradient->d1);
+    free(gradient->shares);
 }

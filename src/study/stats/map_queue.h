@@ -25,9 +25,9 @@ double map_queue_mean(const struct map_queue *queue, double z);
  * For fitting: how map_queue_mean() responds to a small change of the MAP at the same mean gap. It
  * changes as the sum of these weights times the members of the same names.
  */
-struct queue_slopes {
+struct queue_gradient {
     double *d0, *d1, *shares;
 };
 
-void map_queue_slopes(const struct map_queue *queue, double z, struct queue_slopes *slopes);
-void queue_slopes_free(struct queue_slopes *slopes);
+void map_queue_gradient(const struct map_queue *queue, double z, struct queue_gradient *gradient);
+void queue_gradient_free(struct queue_gradient *gradient);

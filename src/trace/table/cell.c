@@ -204,7 +204,7 @@ void cell_read(const char *text, struct text_cell *cell)
     cell->kind = read_date(text, cell) ? CELL_DATE : is_missing(text) ? CELL_MISSING : CELL_TEXT;
 }
 
-void cell_settle(struct text_cell *cell, enum style style)
+void cell_resolve(struct text_cell *cell, enum style style)
 {
     if (style != cell->style && cell->kind == CELL_DATE)
         date_swap(&cell->date);

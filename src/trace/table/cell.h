@@ -42,7 +42,7 @@ struct text_cell {
 void cell_read(const char *text, struct text_cell *cell);
 
 /* Gives an ambiguous cell the meaning that it has in the style. */
-void cell_settle(struct text_cell *cell, enum style style);
+void cell_resolve(struct text_cell *cell, enum style style);
 
 bool cell_unit(const char *text, struct unit_size *unit);
 

@@ -161,15 +161,15 @@ static void note_styles(struct text_table *table, const struct text_row *cells)
 }
 
 /* Looks at the rows to come until one shows the style. No row is looked at twice. */
-static void survey(struct text_table *table, const enum style *style)
+static void scan_ahead(struct text_table *table, const enum style *style)
 {
     struct lines *lines = &table->lines;
     struct line line;
-    if (table->surveyed < lines->taken) {
+    if (table->scanned < lines->taken) {
         note_styles(table, &table->cells);
-        table->surveyed = lines->taken;
+        table->scanned = lines->taken;
     }
-    for (; !*style && lines_peek(lines, table->surveyed - lines->taken, &line); table->surveyed++)
+    for (; !*style && lines_peek(lines, table->scanned - lines->taken, &line); table->scanned++)
         if (line_split(line.text, table->separator, &table->other_cells) &&
             !cells_are_total(&table->other_cells) && !table_has_label(table, &table->other_cells))
             note_styles(table, &table->other_cells);
@@ -248,7 +248,7 @@ bool table_read(struct text_table *table, size_t index, enum ambiguity ambiguity
                          cell->kind == CELL_DATE ? "order of day and month" : "decimal mark",
                          table_column_name(table, index));
     if (!*style)
-        survey(table, style);
+        scan_ahead(table, style);
     if (cell->kind == CELL_DATE && (!*style || column->only_day.has_day))
         return keep_to_one_day(table, index, &cell->date);
     if (!*style && !assume_mark(table, index, ambiguity, cell))
@@ -260,6 +260,6 @@ bool table_read(struct text_table *table, size_t index, enum ambiguity ambiguity
         log_warning("%s, line %zu: \"%.40s\" is taken to have thousands, not decimals", table->name,
                     table->lines.line.number, table->cells.at[index]);
     }
-    cell_settle(cell, *style);
+    cell_resolve(cell, *style);
     return true;
 }

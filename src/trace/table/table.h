@@ -58,7 +58,7 @@ struct text_table {
     bool has_labels; /* on rows of data, so that a label marks no footer */
     bool has_total;  /* among the rows, which has been logged */
     size_t key;      /* the first column of numbers or dates */
-    size_t surveyed; /* the lines that have been searched for styles */
+    size_t scanned;  /* the lines that have been searched for styles */
     struct lines lines;
     struct text_row other_cells;
     struct arena arena;

@@ -124,7 +124,7 @@ static bool find_head(struct text_table *table, struct head *head)
 }
 
 /* Decides whether 12,5 is one cell, which a tab as the separator leaves whole. */
-static bool settle_commas(struct text_table *table, const struct head *head, enum pairs pairs)
+static bool resolve_commas(struct text_table *table, const struct head *head, enum pairs pairs)
 {
     const char *header = head->header == NO_LINE ? "" : line_at(table, head->header).text;
     if (table->separator != ',' || pairs == PAIRS_ARE_COLUMNS ||
@@ -227,7 +227,7 @@ bool table_lay_out(struct text_table *table, enum pairs pairs)
     struct head head;
     if (!has_rows || !find_head(table, &head))
         return table_fail_unread(table);
-    if (!named && !settle_commas(table, &head, pairs))
+    if (!named && !resolve_commas(table, &head, pairs))
         return false;
     table->width = table_profile(table, head.first_row);
     bool has_header = head.header != NO_LINE && read_header(table, &head);

@@ -66,7 +66,7 @@ size_t table_profile(struct text_table *table, size_t from)
 }
 
 /* How much a line is like a row: 2 with numbers and few words, 1 with more words, or else 0. */
-static int likeness(struct text_table *table, const char *text, char separator)
+static int row_score(struct text_table *table, const char *text, char separator)
 {
     if (!split_row(table, text, separator) || cells_are_total(&table->cells))
         return 0;
@@ -83,7 +83,7 @@ bool table_guess_shape(struct text_table *table)
     int best = 1;
     struct line line;
     for (size_t i = 0; i < SAMPLE_LINES && lines_peek(&table->lines, i, &line); i++) {
-        int like = likeness(table, line.text, line_separator(line.text));
+        int like = row_score(table, line.text, line_separator(line.text));
         if (like > best && count < SAMPLE_LINES / 8) {
             best = like;
             count = 0;
@@ -116,7 +116,7 @@ bool table_guess_shape(struct text_table *table)
 enum commas table_judge_commas(struct text_table *table, size_t from)
 {
     size_t pairs = 0, bare = 0, zeros = 0, padded = 0;
-    size_t places = 0, timely = 0;
+    size_t places = 0, dated = 0;
     bool may_be_unclear = true, is_uneven = false;
     struct line line;
     for (size_t i = from; lines_peek(&table->lines, i, &line); i++) {
@@ -139,9 +139,9 @@ enum commas table_judge_commas(struct text_table *table, size_t from)
             return COMMAS_PART;
         if ((comma[1] == '0' && is_digit(comma[2])) || strpbrk(comma, "+-"))
             return COMMAS_JOIN;
-        bool is_timely = cell.kind == CELL_DATE || memchr(text, '.', (size_t)(comma - text));
-        timely += is_timely;
-        may_be_unclear &= !is_timely && cell.style == STYLE_COMMA;
+        bool is_dated = cell.kind == CELL_DATE || memchr(text, '.', (size_t)(comma - text));
+        dated += is_dated;
+        may_be_unclear &= !is_dated && cell.style == STYLE_COMMA;
         is_uneven |= pairs++ > 0 && strlen(comma) != places;
         places = strlen(comma);
         zeros += strncmp(text + (*text == '-'), "0,", 2) == 0;
@@ -155,6 +155,6 @@ enum commas table_judge_commas(struct text_table *table, size_t from)
     if ((zeros == pairs && pairs > 1) || (bare > 0 && !padded && (bare > 1 || pairs < 10)))
         return COMMAS_JOIN;
     if (!may_be_unclear)
-        return timely == pairs ? COMMAS_RARELY_JOIN : COMMAS_MAY_JOIN;
+        return dated == pairs ? COMMAS_RARELY_JOIN : COMMAS_MAY_JOIN;
     return is_uneven && padded ? COMMAS_ARE_UNEVEN : COMMAS_ARE_UNCLEAR;
 }

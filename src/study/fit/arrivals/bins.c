@@ -22,7 +22,7 @@ struct bin {
     double split;
 };
 
-struct histogram {
+struct binning {
     struct bin at[MOST_BINS];
     size_t count;
     double step;
@@ -91,7 +91,7 @@ static double edge_beside(double value, bool is_above, double step, double width
 }
 
 /* It is best split where its values stray furthest from an even spread. */
-static struct bin bin_make(const struct histogram *all, double low, double high, struct sample held)
+static struct bin bin_make(const struct binning *all, double low, double high, struct sample held)
 {
     struct bin bin = {low, high, (double)held.count, held, 0, 0};
     double spacing = (high - low) / bin.weight, worst = 0, where = low, moved = 0, squares = 0;
@@ -113,7 +113,7 @@ static struct bin bin_make(const struct histogram *all, double low, double high,
     return bin;
 }
 
-static bool split_worst(struct histogram *all)
+static bool split_worst(struct binning *all)
 {
     struct bin *worst = all->at;
     for (size_t i = 1; i < all->count; i++)
@@ -136,7 +136,7 @@ static double middle_of(const struct bin *bin)
 }
 
 /* Tilts the weights toward the mean. Returns the factor on the edges that must do the rest. */
-static double restore_mean(struct histogram *all, double mean)
+static double restore_mean(struct binning *all, double mean)
 {
     for (int round = 0;; round++) {
         double weight = 0, first = 0, second = 0, reach = 0;
@@ -162,7 +162,7 @@ static json_t *spread_over_bins(struct sample sorted, struct sample rest, double
     double least = rest.at[0], most = rest.at[rest.count - 1];
     if (least == most)
         return plain_number(least);
-    struct histogram all = {.count = 1, .step = step, .n = (double)sorted.count};
+    struct binning all = {.count = 1, .step = step, .n = (double)sorted.count};
     for (size_t i = 0; i < sorted.count; i++) {
         all.sum += sorted.at[i];
         all.squares += sorted.at[i] * sorted.at[i];

@@ -109,7 +109,7 @@ static struct mmpp_fit grow(struct search *search, const struct mmpp_chain *smal
 }
 
 /* EM only creeps towards a rate of 0, so the slowest state is also tried as a silent one. */
-static struct mmpp_fit polish(struct search *search, const struct mmpp_fit *fit)
+static struct mmpp_fit refine(struct search *search, const struct mmpp_fit *fit)
 {
     search->starts[0] = search->starts[1] = *fit;
     search->starts[1].chain.rates[slowest_state(&fit->chain) * (fit->chain.order + 1)] = 0;
@@ -140,7 +140,7 @@ static struct mmpp_fit choose_order(struct search *search, struct fitted *fitted
     json_object_set_new(fitted->details, "orders", table);
     if (best.chain.order == 1)
         return best;
-    best = polish(search, &best);
+    best = refine(search, &best);
     if (poisson <= bic_of(search, &best))
         json_add_sentence(fitted->notes, "One rate explains the gaps as well as these states do; "
                                          "try `poisson`, or `renewal` if the gaps are regular.");

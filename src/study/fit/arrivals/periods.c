@@ -133,8 +133,7 @@ static bool keep_mean(const struct search *search, json_t **json, struct arena *
     return false;
 }
 
-static void lead_with(struct search *search, const char *name, json_t *json,
-                      const struct dist *dist)
+static void set_best(struct search *search, const char *name, json_t *json, const struct dist *dist)
 {
     struct period_fit *best = &search->best;
     json_decref(best->distribution);
@@ -162,7 +161,7 @@ static void consider(struct search *search, const char *name, int parameters, js
                                         fits ? "yes" : "no"));
         if (fits && score < search->best_score) {
             search->best_score = score;
-            lead_with(search, name, json, &dist);
+            set_best(search, name, json, &dist);
         }
     }
     json_decref(json);
@@ -232,7 +231,7 @@ static void fall_back_on_bins(struct search *search)
     const char *name = json_string_value(json_object_get(json, "dist"));
     if (!read_back(json, &arena, &dist))
         dist = dist_constant(&arena, search->options.mean);
-    lead_with(search, name ? name : "constant", json, &dist);
+    set_best(search, name ? name : "constant", json, &dist);
     json_decref(json);
     arena_free(&arena);
 }
@@ -255,7 +254,7 @@ struct period_fit period_fit(struct sample sample, struct period_options options
         struct arena arena = {0};
         struct dist dist = dist_constant(&arena, search.options.mean);
         search.step = 2e-3 * search.moments.mean;
-        lead_with(&search, "constant", constant, &dist);
+        set_best(&search, "constant", constant, &dist);
         arena_free(&arena);
     } else {
         if (options.tick > 0)

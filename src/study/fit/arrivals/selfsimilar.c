@@ -192,7 +192,7 @@ static void judge_candidate(void *context, size_t index)
     }
 }
 
-static double demerit(const struct candidate *candidate)
+static double score(const struct candidate *candidate)
 {
     return candidate->queue_distance + candidate->scv_distance + log(candidate->misfit + 1) / 2;
 }
@@ -213,7 +213,7 @@ static const struct candidate *choose_by_queue(struct search *search, json_t *de
         const struct candidate *candidate = &search->candidates[i];
         if (!isfinite(candidate->misfit))
             continue;
-        best = demerit(candidate) < demerit(best) ? candidate : best;
+        best = score(candidate) < score(best) ? candidate : best;
         json_array_append_new(
             table, json_pack("{sI sf sf sf}", "sources", (json_int_t)candidate->sum.members,
                              "hurst", candidate->sum.hurst, "misfit", candidate->misfit,

@@ -117,7 +117,7 @@ static double incoherence(void *context, const double *x)
 }
 
 /* The period with the fewest digits, in itself or its frequency, that is within the slack. */
-static double plainest(double period, double slack)
+static double roundest(double period, double slack)
 {
     for (int digits = 0; digits < 9; digits++) {
         double unit = pow(10, floor(log10(period)) - digits), plain = unit * round(period / unit);
@@ -157,7 +157,7 @@ static double find_period(struct sample times, double tick, double least_coheren
     if (slots < SERIES_LEAST_SLOTS || slots > MOST_SLOTS || marks > 3 * slots || slots > 20 * marks)
         return 0;
     double spread = sqrt(-2 * log(fmin(coherence(times, tuning.period), 1)));
-    return plainest(tuning.period, tuning.slip * (0.002 + 2 * spread / sqrt(fmin(marks, 4096))));
+    return roundest(tuning.period, tuning.slip * (0.002 + 2 * spread / sqrt(fmin(marks, 4096))));
 }
 
 /* The first edge: the middle of the phases that most of the marked gaps cover. */
@@ -272,7 +272,7 @@ static double choose_slot(const struct workload *workload)
     struct queue_response own = queue_response((struct sample){workload->gaps.at, count}, gap);
     for (int doublings = 0; doublings < 12; doublings++) {
         double slot = ldexp(least, doublings);
-        slot = tick * fmax(round(plainest(slot, slot / 10) / tick), 1);
+        slot = tick * fmax(round(roundest(slot, slot / 10) / tick), 1);
         struct sample gaps = evened_gaps((struct sample){workload->times.at, count}, slot);
         double distance = queue_distance(own, queue_response(gaps, gap));
         sample_free(&gaps);

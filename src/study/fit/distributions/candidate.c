@@ -50,7 +50,7 @@ static void add_choices(const struct dist_data *data, int digits, json_t *json)
     for (size_t i = 0; i < data->distinct.count; i++) {
         struct cell cell = data->distinct.at[i];
         json_array_append_new(values,
-                              number(cell.value, data->is_whole ? ROLE_WHOLE : ROLE_PLACE, 12));
+                              number(cell.value, data->is_whole ? ROLE_WHOLE : ROLE_LOCATION, 12));
         json_array_append_new(weights, number(cell.weight / data->n, ROLE_SCALE, digits));
     }
     json_object_set_new(json, "values", values);

@@ -8,7 +8,7 @@
 #define WIDE_STEPS 24 /* from the least value, where densities bend most */
 
 /* What a value counts for where a distribution all but rules it out. */
-#define LEAST_CHANCE 1e-300
+#define LEAST_PROBABILITY 1e-300
 
 static struct cells find_distinct(struct sample sorted, double step)
 {
@@ -41,13 +41,13 @@ static void add_group(struct cells *cells, const struct cell *group, size_t coun
         second += group[i].weight * off * off;
         third += group[i].weight * off * off * off;
     }
-    double lean = third / second / 2;
-    double reach = sqrt(lean * lean + second / weight);
-    double lower_share = (1 + lean / reach) / 2;
+    double asymmetry = third / second / 2;
+    double reach = sqrt(asymmetry * asymmetry + second / weight);
+    double lower_share = (1 + asymmetry / reach) / 2;
     cells->at[cells->count++] =
-        (struct cell){first + width * (mean + lean - reach), weight * lower_share, false};
-    cells->at[cells->count++] =
-        (struct cell){first + width * (mean + lean + reach), weight * (1 - lower_share), false};
+        (struct cell){first + width * (mean + asymmetry - reach), weight * lower_share, false};
+    cells->at[cells->count++] = (struct cell){first + width * (mean + asymmetry + reach),
+                                              weight * (1 - lower_share), false};
 }
 
 static bool needs_interval(const struct dist_data *data, double value)
@@ -119,7 +119,7 @@ struct cells dist_data_finest(const struct dist_data *data)
 static double log_density(const struct dist *dist, double x)
 {
     double density = dist_density(dist, x);
-    return log(density > LEAST_CHANCE && isfinite(density) ? density : LEAST_CHANCE);
+    return log(density > LEAST_PROBABILITY && isfinite(density) ? density : LEAST_PROBABILITY);
 }
 
 /* A group's points lie between whole numbers, so a parabola runs through the nearest three. */
@@ -142,17 +142,17 @@ double dist_log_likelihood(const struct dist_data *data, struct cells cells,
     double sum = is_discrete ? 0 : data->widening;
     double last_edge = -INFINITY, above = 1;
     for (const struct cell *cell = cells.at; cell < cells.at + cells.count; cell++) {
-        double chance = 0;
+        double probability = 0;
         if (cell->is_wide) {
             bool shares_edge = cell->value - half - last_edge < half / 2;
-            chance = shares_edge ? above : dist_survival(dist, cell->value - half);
+            probability = shares_edge ? above : dist_survival(dist, cell->value - half);
             last_edge = cell->value + half;
             above = dist_survival(dist, last_edge);
-            chance -= above;
+            probability -= above;
         }
         /* A smaller difference is lost in rounding. */
-        if (chance > 1e-11)
-            sum += cell->weight * log(chance);
+        if (probability > 1e-11)
+            sum += cell->weight * log(probability);
         else if (is_discrete)
             sum += cell->weight * log_mass_near(dist, cell->value);
         else
@@ -161,9 +161,9 @@ double dist_log_likelihood(const struct dist_data *data, struct cells cells,
     return sum;
 }
 
-struct digest dist_digest(const struct dist_data *data, double shift)
+struct dist_summary dist_summarize(const struct dist_data *data, double shift)
 {
-    struct digest digest = {.data = data, .shift = shift};
+    struct dist_summary summary = {.data = data, .shift = shift};
     const struct cell *end = data->condensed.at + data->condensed.count;
     for (int pass = 0; pass < 2; pass++) {
         for (const struct cell *cell = data->condensed.at; cell < end; cell++) {
@@ -173,17 +173,17 @@ struct digest dist_digest(const struct dist_data *data, double shift)
             double positive = x < data->step / 2 ? (x + data->step / 2) / 2 : x;
             positive = positive > 0 ? positive : NAN;
             if (pass == 0) {
-                digest.mean += share * x;
-                digest.log_mean += share * log(positive);
-                digest.inverse_mean += share / positive;
+                summary.mean += share * x;
+                summary.log_mean += share * log(positive);
+                summary.inverse_mean += share / positive;
             } else {
-                double off = x - digest.mean, log_off = log(positive) - digest.log_mean;
-                digest.variance += share * off * off;
-                digest.skewness += share * off * off * off;
-                digest.log_variance += share * log_off * log_off;
+                double off = x - summary.mean, log_off = log(positive) - summary.log_mean;
+                summary.variance += share * off * off;
+                summary.skewness += share * off * off * off;
+                summary.log_variance += share * log_off * log_off;
             }
         }
     }
-    digest.skewness /= pow(digest.variance, 1.5);
-    return digest;
+    summary.skewness /= pow(summary.variance, 1.5);
+    return summary;
 }

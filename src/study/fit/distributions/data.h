@@ -7,7 +7,7 @@
 /* Stands for `weight` observations. */
 struct cell {
     double value, weight;
-    bool is_wide; /* its chance is that of its rounding interval, which a density would miss */
+    bool is_wide; /* its probability is that of its rounding interval, which a density would miss */
 };
 
 struct cells {
@@ -46,11 +46,11 @@ double dist_log_likelihood(const struct dist_data *data, struct cells cells,
                            const struct dist *dist, bool is_discrete);
 
 /* The moments, dividing by n, of the data less a shift. */
-struct digest {
+struct dist_summary {
     const struct dist_data *data;
     double shift;
     double mean, variance, skewness;
     double log_mean, log_variance, inverse_mean; /* NAN unless all is positive */
 };
 
-struct digest dist_digest(const struct dist_data *data, double shift);
+struct dist_summary dist_summarize(const struct dist_data *data, double shift);

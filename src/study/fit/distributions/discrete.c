@@ -11,117 +11,117 @@
 
 #define MOST_CHOICES 2048
 
-static bool guess_bernoulli(const struct digest *digest, double *values)
+static bool guess_bernoulli(const struct dist_summary *summary, double *values)
 {
-    values[0] = digest->mean;
-    return digest->data->most == 1;
+    values[0] = summary->mean;
+    return summary->data->most == 1;
 }
 
-static bool guess_geometric(const struct digest *digest, double *values)
+static bool guess_geometric(const struct dist_summary *summary, double *values)
 {
-    values[0] = 1 / digest->mean;
+    values[0] = 1 / summary->mean;
     return true;
 }
 
-static bool guess_poisson(const struct digest *digest, double *values)
+static bool guess_poisson(const struct dist_summary *summary, double *values)
 {
-    values[0] = digest->mean;
-    return digest->mean < MOST_TABULATED_VARIANCE;
+    values[0] = summary->mean;
+    return summary->mean < MOST_TABULATED_VARIANCE;
 }
 
 /* The mean of digamma(n + sign x) - digamma(n). */
-static double digamma_rise(const struct digest *digest, double n, double sign)
+static double digamma_rise(const struct dist_summary *summary, double n, double sign)
 {
-    const struct cells *cells = &digest->data->condensed;
+    const struct cells *cells = &summary->data->condensed;
     double base = gsl_sf_psi(n), sum = 0;
     for (size_t i = 0; i < cells->count; i++)
         sum += cells->at[i].weight *
-               (gsl_sf_psi(n + sign * (cells->at[i].value - digest->shift)) - base);
-    return sum / digest->data->n;
+               (gsl_sf_psi(n + sign * (cells->at[i].value - summary->shift)) - base);
+    return sum / summary->data->n;
 }
 
 /* Each of these two is the slope in n of the likelihood, with p at its best for that n. */
 static double binomial_slope(const void *context, double n)
 {
-    const struct digest *digest = context;
-    return log1p(-digest->mean / n) - digamma_rise(digest, n + 1, -1);
+    const struct dist_summary *summary = context;
+    return log1p(-summary->mean / n) - digamma_rise(summary, n + 1, -1);
 }
 
 static double negbinomial_slope(const void *context, double n)
 {
-    const struct digest *digest = context;
-    return digamma_rise(digest, n, 1) - log1p(digest->mean / n);
+    const struct dist_summary *summary = context;
+    return digamma_rise(summary, n, 1) - log1p(summary->mean / n);
 }
 
-static bool guess_binomial(const struct digest *digest, double *values)
+static bool guess_binomial(const struct dist_summary *summary, double *values)
 {
-    double most = digest->data->most - digest->shift;
-    if (digest->variance >= digest->mean || most >= MOST_TRIALS)
+    double most = summary->data->most - summary->shift;
+    if (summary->variance >= summary->mean || most >= MOST_TRIALS)
         return false;
-    double n = binomial_slope(digest, most) <= 0
+    double n = binomial_slope(summary, most) <= 0
                    ? most
-                   : optimise_root(binomial_slope, digest, most, fmin(1e3 * most, MOST_TRIALS));
+                   : optimise_root(binomial_slope, summary, most, fmin(1e3 * most, MOST_TRIALS));
     /* The slope midway says which of two neighbours is the more likely. */
-    values[0] = floor(n) + (isfinite(n) && binomial_slope(digest, floor(n) + 0.5) > 0);
-    values[1] = digest->mean / values[0];
-    return digest->variance < MOST_TABULATED_VARIANCE;
+    values[0] = floor(n) + (isfinite(n) && binomial_slope(summary, floor(n) + 0.5) > 0);
+    values[1] = summary->mean / values[0];
+    return summary->variance < MOST_TABULATED_VARIANCE;
 }
 
-static bool match_binomial(const struct digest *digest, double *values)
+static bool match_binomial(const struct dist_summary *summary, double *values)
 {
-    values[0] = fmax(rint(digest->mean * digest->mean / (digest->mean - digest->variance)),
-                     digest->data->most - digest->shift);
-    values[1] = digest->mean / values[0];
+    values[0] = fmax(rint(summary->mean * summary->mean / (summary->mean - summary->variance)),
+                     summary->data->most - summary->shift);
+    values[1] = summary->mean / values[0];
     return true;
 }
 
-static bool guess_negbinomial(const struct digest *digest, double *values)
+static bool guess_negbinomial(const struct dist_summary *summary, double *values)
 {
-    if (digest->variance <= digest->mean)
+    if (summary->variance <= summary->mean)
         return false;
-    values[0] = optimise_root(negbinomial_slope, digest, 1e-3, 1e3 * (1 + digest->mean));
-    values[1] = values[0] / (values[0] + digest->mean);
-    return digest->mean / values[1] < MOST_TABULATED_VARIANCE;
+    values[0] = optimise_root(negbinomial_slope, summary, 1e-3, 1e3 * (1 + summary->mean));
+    values[1] = values[0] / (values[0] + summary->mean);
+    return summary->mean / values[1] < MOST_TABULATED_VARIANCE;
 }
 
-static bool match_negbinomial(const struct digest *digest, double *values)
+static bool match_negbinomial(const struct dist_summary *summary, double *values)
 {
-    values[1] = digest->mean / digest->variance;
-    values[0] = digest->mean * values[1] / (1 - values[1]);
+    values[1] = summary->mean / summary->variance;
+    values[0] = summary->mean * values[1] / (1 - values[1]);
     return true;
 }
 
-static bool guess_zipf(const struct digest *digest, double *values)
+static bool guess_zipf(const struct dist_summary *summary, double *values)
 {
-    values[0] = digest->data->most;
+    values[0] = summary->data->most;
     values[1] = 1;
     return true;
 }
 
 static double zipf_mean_miss(const void *context, double exponent)
 {
-    const struct digest *digest = context;
+    const struct dist_summary *summary = context;
     struct arena arena = {0};
     struct error error;
     struct dist dist = {.mean = NAN};
     json_t *json =
-        json_pack("{ss sf sf}", "dist", "zipf", "n", digest->data->most, "exponent", exponent);
+        json_pack("{ss sf sf}", "dist", "zipf", "n", summary->data->most, "exponent", exponent);
     dist_parse(node_root(json, &arena, &error), DIMENSION_NONE, &dist);
     json_decref(json);
     arena_free(&arena);
-    return dist.mean - digest->mean;
+    return dist.mean - summary->mean;
 }
 
-static bool match_zipf(const struct digest *digest, double *values)
+static bool match_zipf(const struct dist_summary *summary, double *values)
 {
-    values[1] = optimise_root(zipf_mean_miss, digest, 1e-3, 100);
+    values[1] = optimise_root(zipf_mean_miss, summary, 1e-3, 100);
     return true;
 }
 
 /* It suits where most observations repeat a value, so that few are likely to be unseen. */
-static bool guess_choice(const struct digest *digest, UNUSED double *values)
+static bool guess_choice(const struct dist_summary *summary, UNUSED double *values)
 {
-    const struct dist_data *data = digest->data;
+    const struct dist_data *data = summary->data;
     double lone = 0;
     for (size_t i = 0; i < data->distinct.count; i++)
         lone += data->distinct.at[i].weight == 1;
@@ -133,11 +133,11 @@ static bool guess_choice(const struct digest *digest, UNUSED double *values)
 
 /* clang-format off */
 const struct form discrete_forms[] = {
-    {"bernoulli", {"p"}, {ROLE_CHANCE}, COUNTS | TRAIT_EXACT, guess_bernoulli, NULL, 0},
-    {"geometric", {"p"}, {ROLE_CHANCE}, SOLVED, guess_geometric, NULL, 1},
+    {"bernoulli", {"p"}, {ROLE_PROBABILITY}, COUNTS | TRAIT_EXACT, guess_bernoulli, NULL, 0},
+    {"geometric", {"p"}, {ROLE_PROBABILITY}, SOLVED, guess_geometric, NULL, 1},
     {"poisson", {"mean"}, {ROLE_SCALE}, SOLVED, guess_poisson, NULL, 0},
-    {"binomial", {"n", "p"}, {ROLE_WHOLE, ROLE_CHANCE}, SOLVED, guess_binomial, match_binomial, 0},
-    {"negbinomial", {"n", "p"}, {ROLE_SCALE, ROLE_CHANCE}, SOLVED,
+    {"binomial", {"n", "p"}, {ROLE_WHOLE, ROLE_PROBABILITY}, SOLVED, guess_binomial, match_binomial, 0},
+    {"negbinomial", {"n", "p"}, {ROLE_SCALE, ROLE_PROBABILITY}, SOLVED,
      guess_negbinomial, match_negbinomial, 0},
     {"zipf", {"n", "exponent"}, {ROLE_WHOLE, ROLE_SHAPE}, COUNTS, guess_zipf, match_zipf, 1},
     {0},

@@ -174,7 +174,7 @@ static void remark_on_best(const struct study *study, const struct fitted_dist *
         json_add_sentence(study->notes,
                           "The best fit's tail is too heavy to have a mean, so it has a \"max\". "
                           "The mean depends on that: set it to the largest value that can occur.");
-    double miss = best->dist.mean / dist_digest(&study->fitted, 0).mean - 1;
+    double miss = best->dist.mean / dist_summarize(&study->fitted, 0).mean - 1;
     if (study->fitted.least >= 0 && fabs(miss) > NOTABLE_MISS)
         json_add_sentence(study->notes,
                           "The best fit's mean is %.0f%% %s the data's, so it would give another "
@@ -276,7 +276,7 @@ json_t *fit_distribution(struct sample sample, const struct distribution_options
                                (const char *[]){"", "s", "B"}[options->dimension], "method",
                                method_name(options->method), "step", study.fitted.step,
                                "candidates", candidates, "notes", study.notes);
-    json_set_figure(report, "mean", dist_digest(&study.all, 0).mean);
+    json_set_figure(report, "mean", dist_summarize(&study.all, 0).mean);
     bool found = true;
     if (study.all.distinct.count == 1)
         add_constant(&study, candidates);

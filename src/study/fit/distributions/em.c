@@ -5,7 +5,7 @@
 #include "study/fit/distributions/form.h"
 
 #define MOST_CHOSEN_BRANCHES 6
-#define MOST_POLISHED_BRANCHES 4
+#define MOST_REFINED_BRANCHES 4
 #define MOST_STAGES 1000
 #define MOST_ROUNDS 200
 #define SMALL_GAIN 0.003 /* of log-likelihood, in a round */
@@ -17,7 +17,7 @@ struct point {
     double x, log_x, weight;
 };
 
-struct points {
+struct weighted_points {
     struct point *at;
     size_t count;
     double n;
@@ -27,22 +27,22 @@ struct branch {
     double weight, mean, stages;
 };
 
-struct mixture {
+struct erlang_mixture {
     struct branch at[FIT_MOST_BRANCHES];
     size_t count;
     double log_likelihood;
 };
 
 /* The parts of the data's weight, sum and sum of logarithms that fall to a branch. */
-struct share {
+struct branch_sums {
     double weight, sum, log_sum;
 };
 
 /* A wide cell is spread over its interval, so that no branch can shrink onto a tie. */
-static struct points spread_points(const struct dist_data *data)
+static struct weighted_points spread_points(const struct dist_data *data)
 {
-    struct points points = {must_allocate(2 * data->condensed.count, sizeof *points.at), 0,
-                            data->n};
+    struct weighted_points points = {must_allocate(2 * data->condensed.count, sizeof *points.at), 0,
+                                     data->n};
     for (size_t i = 0; i < data->condensed.count; i++) {
         struct cell cell = data->condensed.at[i];
         double high = cell.value + data->step / 2, low = fmax(high - data->step, 0);
@@ -55,14 +55,15 @@ static struct points spread_points(const struct dist_data *data)
     return points;
 }
 
-static void add_share(struct share *share, const struct point *point, double weight)
+static void add_share(struct branch_sums *share, const struct point *point, double weight)
 {
     share->weight += weight;
     share->sum += weight * point->x;
     share->log_sum += weight * point->log_x;
 }
 
-static double expect(const struct mixture *mixture, struct points points, struct share *shares)
+static double expect(const struct erlang_mixture *mixture, struct weighted_points points,
+                     struct branch_sums *shares)
 {
     double constants[FIT_MOST_BRANCHES], rates[FIT_MOST_BRANCHES], parts[FIT_MOST_BRANCHES];
     for (size_t k = 0; k < mixture->count; k++) {
@@ -90,7 +91,7 @@ static double expect(const struct mixture *mixture, struct points points, struct
 }
 
 /* A branch that has lost all of its share keeps its place. */
-static void maximise(struct mixture *mixture, const struct share *shares, double n,
+static void maximise(struct erlang_mixture *mixture, const struct branch_sums *shares, double n,
                      bool moves_stages)
 {
     for (size_t k = 0; k < mixture->count; k++) {
@@ -108,11 +109,12 @@ static void maximise(struct mixture *mixture, const struct share *shares, double
     }
 }
 
-static void iterate(struct mixture *mixture, struct points points, bool moves_stages)
+static void iterate(struct erlang_mixture *mixture, struct weighted_points points,
+                    bool moves_stages)
 {
     mixture->log_likelihood = -INFINITY;
     for (int round = 0; round < MOST_ROUNDS; round++) {
-        struct share shares[FIT_MOST_BRANCHES] = {0};
+        struct branch_sums shares[FIT_MOST_BRANCHES] = {0};
         double before = mixture->log_likelihood;
         mixture->log_likelihood = expect(mixture, points, shares);
         maximise(mixture, shares, points.n, moves_stages);
@@ -122,10 +124,11 @@ static void iterate(struct mixture *mixture, struct points points, bool moves_st
 }
 
 /* The branches begin with slices of the data: equal ones, or each a quarter of the one before. */
-static struct mixture start(struct points points, size_t count, bool favours_tail, bool has_stages)
+static struct erlang_mixture start(struct weighted_points points, size_t count, bool favours_tail,
+                                   bool has_stages)
 {
-    struct mixture mixture = {.count = count};
-    struct share shares[FIT_MOST_BRANCHES] = {0};
+    struct erlang_mixture mixture = {.count = count};
+    struct branch_sums shares[FIT_MOST_BRANCHES] = {0};
     double below = 0;
     for (const struct point *point = points.at; point < points.at + points.count; point++) {
         double rank = (below + point->weight / 2) / points.n;
@@ -140,11 +143,11 @@ static struct mixture start(struct points points, size_t count, bool favours_tai
 }
 
 /* The stages move as real numbers at first, since steps of a whole one would stall. */
-static struct mixture fit_order(struct points points, size_t count, bool has_stages)
+static struct erlang_mixture fit_order(struct weighted_points points, size_t count, bool has_stages)
 {
-    struct mixture best = {0};
+    struct erlang_mixture best = {0};
     for (int favours_tail = 0; favours_tail < 2; favours_tail++) {
-        struct mixture mixture = start(points, count, favours_tail, has_stages);
+        struct erlang_mixture mixture = start(points, count, favours_tail, has_stages);
         iterate(&mixture, points, has_stages);
         for (size_t k = 0; k < count; k++)
             mixture.at[k].stages = rint(mixture.at[k].stages);
@@ -162,7 +165,7 @@ static int by_mean(const void *left, const void *right)
     return (a->mean > b->mean) - (a->mean < b->mean);
 }
 
-static struct candidate to_candidate(const struct form *form, struct mixture mixture)
+static struct candidate to_candidate(const struct form *form, struct erlang_mixture mixture)
 {
     struct candidate candidate = {
         .form = form, .branches = mixture.count, .count = 3 * mixture.count};
@@ -184,7 +187,7 @@ bool estimate_mixture(const struct form *form, size_t order, const struct dist_d
     assert(order <= FIT_MOST_BRANCHES);
     if (data->least < 0)
         return false;
-    struct points points = spread_points(data);
+    struct weighted_points points = spread_points(data);
     double best = INFINITY;
     for (size_t count = order ? order : 2; count <= (order ? order : MOST_CHOSEN_BRANCHES);
          count++) {
@@ -199,7 +202,7 @@ bool estimate_mixture(const struct form *form, size_t order, const struct dist_d
     }
     free(points.at);
     /* EM creeps near the top, and does not see the intervals of rounded values. */
-    if (isfinite(best) && candidate->branches <= MOST_POLISHED_BRANCHES)
-        estimate_polish(candidate, data);
+    if (isfinite(best) && candidate->branches <= MOST_REFINED_BRANCHES)
+        estimate_refine(candidate, data);
     return isfinite(best);
 }

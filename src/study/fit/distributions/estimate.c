@@ -53,11 +53,11 @@ static double most_clearance(const struct dist_data *data, enum role role)
 static double to_search(const struct dist_data *data, enum role role, double value)
 {
     switch (role) {
-    case ROLE_PLACE:
+    case ROLE_LOCATION:
         return (value - data->least) / data->spread;
     case ROLE_PLAIN:
         return value;
-    case ROLE_CHANCE:
+    case ROLE_PROBABILITY:
         return log(value / (1 - value));
     case ROLE_LOW:
         return log(low_edge(data) - value);
@@ -71,11 +71,11 @@ static double to_search(const struct dist_data *data, enum role role, double val
 static double from_search(const struct dist_data *data, enum role role, double x)
 {
     switch (role) {
-    case ROLE_PLACE:
+    case ROLE_LOCATION:
         return data->least + x * data->spread;
     case ROLE_PLAIN:
         return x;
-    case ROLE_CHANCE:
+    case ROLE_PROBABILITY:
         return 1 / (1 + exp(-x));
     case ROLE_LOW:
         return data->least >= 0 && x > log(low_edge(data)) - 1e-12 ? 0 : low_edge(data) - exp(x);
@@ -145,7 +145,7 @@ static double run(struct search *search)
     return result;
 }
 
-double estimate_polish(struct candidate *candidate, const struct dist_data *data)
+double estimate_refine(struct candidate *candidate, const struct dist_data *data)
 {
     struct search search = {.candidate = candidate, .data = data};
     for (size_t i = 0; i < candidate->count; i++)
@@ -186,10 +186,10 @@ static bool pass_through_probes(struct candidate *candidate, const struct dist_d
 
 static bool guess_at(struct candidate *candidate, const struct dist_data *data, double shift)
 {
-    struct digest digest = dist_digest(data, shift);
+    struct dist_summary summary = dist_summarize(data, shift);
     if (candidate->is_shifted)
         candidate->values[candidate->count - 1] = shift;
-    return candidate->form->guess(&digest, candidate->values);
+    return candidate->form->guess(&summary, candidate->values);
 }
 
 /* False if no shift shows more promise than none. */
@@ -259,14 +259,14 @@ bool estimate_form(const struct form *form, bool is_shifted, enum fit_method met
     if (!(is_shifted ? guess_shifted(candidate, data, &is_exact) : guess_at(candidate, data, 0)))
         return false;
     double overhang = cut_at_zero(candidate, data);
-    if ((!is_exact || overhang > SLIGHT_OVERHANG) && !isfinite(estimate_polish(candidate, data)))
+    if ((!is_exact || overhang > SLIGHT_OVERHANG) && !isfinite(estimate_refine(candidate, data)))
         return false;
     candidate->method = candidate->count > 0 ? method : FIT_MLE;
     if (candidate->method == FIT_MLE)
         return true;
     if (method != FIT_MOMENTS)
         return pass_through_probes(candidate, data);
-    struct digest digest =
-        dist_digest(data, is_shifted ? candidate->values[candidate->count - 1] : 0);
-    return (form->match ? form->match : form->guess)(&digest, candidate->values);
+    struct dist_summary summary =
+        dist_summarize(data, is_shifted ? candidate->values[candidate->count - 1] : 0);
+    return (form->match ? form->match : form->guess)(&summary, candidate->values);
 }

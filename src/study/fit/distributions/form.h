@@ -11,10 +11,10 @@
 enum role {
     ROLE_SHAPE,
     ROLE_SCALE,
-    ROLE_PLACE,  /* any number, in the data's unit */
-    ROLE_PLAIN,  /* any number */
-    ROLE_CHANCE, /* from 0 to 1 */
-    ROLE_LOW,    /* no value lies below it */
+    ROLE_LOCATION,    /* any number, in the data's unit */
+    ROLE_PLAIN,       /* any number */
+    ROLE_PROBABILITY, /* from 0 to 1 */
+    ROLE_LOW,         /* no value lies below it */
     ROLE_HIGH,
     ROLE_WHOLE, /* estimated, but not by a search */
     ROLE_FIXED  /* not estimated */
@@ -36,10 +36,10 @@ struct form {
     const char *keys[FORM_MOST_KEYS];
     enum role roles[FORM_MOST_KEYS];
     unsigned traits;
-    bool (*guess)(const struct digest *digest, double *values);
+    bool (*guess)(const struct dist_summary *summary, double *values);
 
     /* By moments, with the bounds as they are in `values`. NULL if `guess` does just that. */
-    bool (*match)(const struct digest *digest, double *values);
+    bool (*match)(const struct dist_summary *summary, double *values);
     double origin;
 };
 
@@ -99,7 +99,7 @@ bool estimate_mixture(const struct form *form, size_t order, const struct dist_d
                       struct candidate *candidate);
 
 /* Climbs to the nearest maximum of the likelihood, and returns its logarithm. */
-double estimate_polish(struct candidate *candidate, const struct dist_data *data);
+double estimate_refine(struct candidate *candidate, const struct dist_data *data);
 
 /* Whether the parameter comes from the likelihood, as bounds do whatever the method. */
 static inline bool candidate_is_by_likelihood(const struct candidate *candidate, size_t index)

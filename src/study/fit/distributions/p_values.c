@@ -16,14 +16,14 @@
 #define TAIL_CELLS 6 /* at each end, each half of the one before */
 #define MOST_CELLS (EVEN_CELLS + 2 * TAIL_CELLS + MOST_CHI2_CELLS)
 #define LEAST_CELL 1e-9
-#define NUDGE 1e-4
+#define DIFFERENCE_STEP 1e-4
 
 /* A Brownian path passes its greatest step by this many deviations of a step (Siegmund). */
 #define OVERSHOOT 0.5826
 
 struct grid_cell {
     double edge; /* its upper one */
-    double chance, root, below;
+    double probability, root, below;
     double overshoot, ad_weight;
     bool ends_chi2_cell;
 };
@@ -68,15 +68,15 @@ static void lay_grid(struct bootstrap *bootstrap, const struct goodness *goodnes
     for (size_t i = 0; i < proposed; i++) {
         struct grid_cell cell = cells[i];
         cell.below = 1 - dist_survival(dist, cell.edge);
-        cell.chance = cell.below - (count ? cells[count - 1].below : 0);
-        cell.root = sqrt(fmax(cell.chance, 0));
-        if (cell.chance > LEAST_CELL)
+        cell.probability = cell.below - (count ? cells[count - 1].below : 0);
+        cell.root = sqrt(fmax(cell.probability, 0));
+        if (cell.probability > LEAST_CELL)
             cells[count++] = cell;
         else if (count > 0)
             cells[count - 1].ends_chi2_cell |= cell.ends_chi2_cell;
     }
     for (size_t i = 0; i + 1 < count; i++) {
-        double around = (cells[i].chance + cells[i + 1].chance) / 2;
+        double around = (cells[i].probability + cells[i + 1].probability) / 2;
         double finest = (dist_survival(dist, cells[i].edge - data->step) -
                          dist_survival(dist, cells[i].edge + data->step)) /
                         2;
@@ -120,14 +120,15 @@ static void accept_pair(struct bootstrap *bootstrap)
     bootstrap->rank++;
 }
 
-/* How the cells' chances change with one parameter. At the end of its range, it moves one way. */
+/* How the cells' probabilities change with one parameter. At the end of its range, it moves one
+ * way. */
 static bool find_direction(const struct bootstrap *bootstrap, const struct candidate *candidate,
                            size_t index, const struct dist_data *data, double *direction)
 {
     enum role role = candidate->roles[index];
     double value = candidate->values[index];
     double unit = role == ROLE_SHAPE || role == ROLE_SCALE ? value
-                  : role == ROLE_CHANCE                    ? value * (1 - value)
+                  : role == ROLE_PROBABILITY               ? value * (1 - value)
                   : role == ROLE_PLAIN                     ? 1
                                                            : data->spread;
     struct arena arena = {0};
@@ -135,7 +136,7 @@ static bool find_direction(const struct bootstrap *bootstrap, const struct candi
     bool valid = true;
     for (int side = 0; side < 2; side++) {
         struct candidate moved = *candidate;
-        moved.values[index] += (side ? NUDGE : -NUDGE) * unit;
+        moved.values[index] += (side ? DIFFERENCE_STEP : -DIFFERENCE_STEP) * unit;
         valid &= candidate_dist(&moved, data, &arena, &sides[side]) ||
                  candidate_dist(candidate, data, &arena, &sides[side]);
     }
@@ -161,15 +162,15 @@ static void find_equation(struct bootstrap *bootstrap, const struct fitted_dist 
         const struct grid_cell *cell = &bootstrap->cells[i];
         if (fitted->candidate.method == FIT_MOMENTS) {
             double partial = dist_partial_mean(&fitted->dist, cell->edge);
-            equation[i] =
-                pow((partial - last_partial) / cell->chance - fitted->dist.mean, (double)index + 1);
+            equation[i] = pow((partial - last_partial) / cell->probability - fitted->dist.mean,
+                              (double)index + 1);
             last_partial = partial;
         } else if (fitted->candidate.method == FIT_PERCENTILES) {
-            equation[i] = cell->below - cell->chance < matched_percentile(index, count) - 1e-6;
+            equation[i] = cell->below - cell->probability < matched_percentile(index, count) - 1e-6;
         } else {
             equation[i] = sum;
             moved += direction[i] * cell->root;
-            sum += moved * cell->chance;
+            sum += moved * cell->probability;
         }
         equation[i] *= cell->root;
     }

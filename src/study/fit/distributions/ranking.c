@@ -133,7 +133,7 @@ bool ranking_refit(const struct fitted_dist *fitted, const struct dist_data *dat
                   &candidate)) {
         candidate = *first;
         candidate.method = FIT_MLE;
-        estimate_polish(&candidate, data);
+        estimate_refine(&candidate, data);
     }
     return candidate_finish(&candidate, data, arena, again);
 }

@@ -157,7 +157,7 @@ static void maximise(const struct coded_gaps *gaps, const struct tallies *tallie
         chain->next[i] = tallies->moves[i] + PRIOR_MOVES;
     double means[MOST_BRANCHES];
     memcpy(means, chain->means, sizeof means);
-    erlang_chain_settle(chain);
+    erlang_chain_normalise(chain);
     memcpy(chain->means, means, sizeof means);
 }
 
@@ -204,16 +204,16 @@ static void smooth(const struct erlang_chain *chain, const uint16_t *codes, size
                    struct pass *pass)
 {
     size_t order = chain->branches;
-    double surprise[MOST_BRANCHES], ahead[MOST_BRANCHES];
+    double ratio[MOST_BRANCHES], ahead[MOST_BRANCHES];
     for (size_t i = 0; i < order; i++)
-        surprise[i] = 1;
+        ratio[i] = 1;
     for (size_t t = count; t-- > 0;) {
-        square_times_column(order, chain->next, surprise, ahead);
-        square_add_outer(order, pass->filtered[t], surprise, pass->tallies.moves);
+        square_times_column(order, chain->next, ratio, ahead);
+        square_add_outer(order, pass->filtered[t], ratio, pass->tallies.moves);
         for (size_t i = 0; i < order; i++) {
             double share = pass->filtered[t][i] * ahead[i];
             pass->tallies.visits[codes[t]][i] += share;
-            surprise[i] = share / pass->predicted[t][i];
+            ratio[i] = share / pass->predicted[t][i];
         }
     }
 }
@@ -258,7 +258,7 @@ double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, si
             break;
     }
     free(pass);
-    erlang_chain_settle(chain);
+    erlang_chain_normalise(chain);
     return (pairs + (double)chain->branches) * log(n) - 2 * likelihood;
 }
 

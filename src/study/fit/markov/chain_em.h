@@ -35,7 +35,7 @@ static inline size_t chain_plan_branches(const struct chain_plan *plan)
     return plan->parts[0] * plan->parts[1] * plan->parts[2];
 }
 
-/* Returns the chain's BIC, and leaves it settled. It uses at most `states` stages in all. */
+/* Returns the chain's BIC, and leaves it normalised. It uses at most `states` stages in all. */
 double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, size_t states,
                 const struct fit_request *request, struct erlang_chain *chain);
 

@@ -14,7 +14,7 @@
 #define MOST_RETRIES 8
 #define GOOD_ENOUGH 0.6
 #define LEAST_GAIN 0.01 /* of the cost, in five steps */
-#define NUDGE 1e-5
+#define DIFFERENCE_STEP 1e-5
 #define LONGEST_MOVE 1.5 /* of one logarithm in one step */
 #define LEAST_PROBABILITY 1e-9
 
@@ -30,7 +30,7 @@ struct search {
     const struct map_goals *goals;
     struct point points[2], *here, *tried;
     size_t parameters;
-    double slopes[GOAL_MOST_MISSES][MOST_PARAMETERS];
+    double jacobian[GOAL_MOST_MISSES][MOST_PARAMETERS];
     double damping;
 };
 
@@ -45,7 +45,7 @@ static struct erlang_chain moved(const struct erlang_chain *from, const double *
         if (steps[count + i] != 0)
             chain.next[i] =
                 fmax(chain.next[i] * exp(steps[count + i]), fmin(chain.next[i], LEAST_PROBABILITY));
-    erlang_chain_settle(&chain);
+    erlang_chain_normalise(&chain);
     return chain;
 }
 
@@ -91,29 +91,30 @@ static void evaluate(const struct map_goals *goals, const struct erlang_chain *c
     refined->worst = largest_size(point->misses, point->miss_count);
 }
 
-/* The queues are solved once, and their slopes stand in for them at each nudged chain. */
-static void find_slopes(struct search *search)
+/* The queues are solved once, and their gradients stand in for them at each perturbed chain. */
+static void find_jacobian(struct search *search)
 {
     const struct point *here = search->here;
-    struct queue_slopes slopes[GOAL_QUEUE_MISSES];
+    struct queue_gradient gradient[GOAL_QUEUE_MISSES];
     double levels[GOAL_QUEUE_MISSES], misses[GOAL_MOST_MISSES], steps[MOST_PARAMETERS] = {0};
     for (size_t i = 0; i < GOAL_QUEUE_MISSES; i++) {
-        map_queue_slopes(&here->queues[i / 2], search->goals->queues[i].z, &slopes[i]);
-        levels[i] = here->refined.queues[i] - erlang_chain_weigh(&here->refined.chain, &slopes[i]);
+        map_queue_gradient(&here->queues[i / 2], search->goals->queues[i].z, &gradient[i]);
+        levels[i] =
+            here->refined.queues[i] - erlang_chain_weigh(&here->refined.chain, &gradient[i]);
     }
     for (size_t p = 0; p < search->parameters; p++) {
-        steps[p] = NUDGE;
-        struct erlang_chain nudged = moved(&here->refined.chain, steps);
+        steps[p] = DIFFERENCE_STEP;
+        struct erlang_chain perturbed = moved(&here->refined.chain, steps);
         steps[p] = 0;
         for (size_t i = 0; i < GOAL_QUEUE_MISSES; i++)
             misses[i] = queue_goal_miss(search->goals, i,
-                                        levels[i] + erlang_chain_weigh(&nudged, &slopes[i]));
-        map_goals_gap_misses(search->goals, &nudged, misses + GOAL_QUEUE_MISSES);
+                                        levels[i] + erlang_chain_weigh(&perturbed, &gradient[i]));
+        map_goals_gap_misses(search->goals, &perturbed, misses + GOAL_QUEUE_MISSES);
         for (size_t i = 0; i < here->miss_count; i++)
-            search->slopes[i][p] = (misses[i] - here->misses[i]) / NUDGE;
+            search->jacobian[i][p] = (misses[i] - here->misses[i]) / DIFFERENCE_STEP;
     }
     for (size_t i = 0; i < GOAL_QUEUE_MISSES; i++)
-        queue_slopes_free(&slopes[i]);
+        queue_gradient_free(&gradient[i]);
 }
 
 /* Levenberg and Marquardt's step, in the form for more parameters than misses. */
@@ -124,7 +125,7 @@ static bool find_step(const struct search *search, double *steps)
     for (size_t i = 0; i < count; i++)
         for (size_t j = 0; j <= i; j++)
             products[i * count + j] =
-                row_times_column(search->parameters, search->slopes[i], search->slopes[j]) +
+                row_times_column(search->parameters, search->jacobian[i], search->jacobian[j]) +
                 (i == j ? search->damping : 0);
     memcpy(weights, search->here->misses, count * sizeof *weights);
     gsl_matrix_view matrix = gsl_matrix_view_array(products, count, count);
@@ -135,7 +136,7 @@ static bool find_step(const struct search *search, double *steps)
     for (size_t p = 0; p < search->parameters; p++) {
         double step = 0;
         for (size_t i = 0; i < count; i++)
-            step -= search->slopes[i][p] * weights[i];
+            step -= search->jacobian[i][p] * weights[i];
         steps[p] = fmin(fmax(step, -LONGEST_MOVE), LONGEST_MOVE);
     }
     return is_found;
@@ -144,7 +145,7 @@ static bool find_step(const struct search *search, double *steps)
 static bool improve(struct search *search)
 {
     double steps[MOST_PARAMETERS] = {0};
-    find_slopes(search);
+    find_jacobian(search);
     for (int retry = 0; retry < MOST_RETRIES; retry++) {
         if (find_step(search, steps)) {
             struct erlang_chain chain = moved(&search->here->refined.chain, steps);

@@ -17,7 +17,7 @@ size_t erlang_chain_states(const struct erlang_chain *chain)
     return states;
 }
 
-void erlang_chain_settle(struct erlang_chain *chain)
+void erlang_chain_normalise(struct erlang_chain *chain)
 {
     size_t count = chain->branches;
     for (size_t i = 0; i < count; i++)
@@ -45,19 +45,19 @@ bool erlang_chain_to_map(const struct erlang_chain *chain, struct map_process *m
     return is_made;
 }
 
-double erlang_chain_weigh(const struct erlang_chain *chain, const struct queue_slopes *slopes)
+double erlang_chain_weigh(const struct erlang_chain *chain, const struct queue_gradient *gradient)
 {
     size_t order = erlang_chain_states(chain), state = 0;
     double sum = 0;
     for (size_t i = 0; i < chain->branches; i++) {
         double rate = (double)chain->stages[i] / chain->means[i];
         for (size_t left = chain->stages[i]; left-- > 0; state++) {
-            const double *diagonal = slopes->d0 + state * order + state;
+            const double *diagonal = gradient->d0 + state * order + state;
             sum += rate * ((left ? diagonal[1] : 0) - diagonal[0]) +
-                   slopes->shares[state] * chain->shares[i] / rate;
+                   gradient->shares[state] * chain->shares[i] / rate;
         }
         for (size_t j = 0, first = 0; j < chain->branches; first += chain->stages[j++])
-            sum += slopes->d1[(state - 1) * order + first] * rate *
+            sum += gradient->d1[(state - 1) * order + first] * rate *
                    chain->next[i * chain->branches + j];
     }
     return sum;

@@ -6,7 +6,7 @@
 
 #define PRIOR_EVENTS 1e-3 /* of each kind, which keeps the chain irreducible */
 #define LEAST_RATE 1e-12
-#define LEAST_GAIN 0.03 /* in the log-likelihood, for another leap */
+#define LEAST_GAIN 0.03 /* in the log-likelihood, for another extrapolation */
 
 static double bounded(double rate)
 {
@@ -76,8 +76,8 @@ static void step(struct mmpp_pass *pass, const struct mmpp_chain *chain, struct 
  * rate counts by its events, so that those on their way to 0 do not set the length, which it
  * returns.
  */
-static double leap(const struct mmpp_fit *from, const struct mmpp_chain *once,
-                   const struct mmpp_chain *twice, double longest, struct mmpp_chain *to)
+static double extrapolate(const struct mmpp_fit *from, const struct mmpp_chain *once,
+                          const struct mmpp_chain *twice, double longest, struct mmpp_chain *to)
 {
     size_t cells = once->order * once->order;
     double first[LENGTH(to->rates)] = {0}, bend[LENGTH(to->rates)] = {0}, firsts = 0, bends = 0;
@@ -108,17 +108,17 @@ void mmpp_em(struct grid_gaps gaps, int most_passes, const struct fit_request *r
     double longest = 4;
     for (int passes = 1, stalls = 0; passes < most_passes && stalls < 2 && !fit_is_late(request);
          passes += 3) {
-        struct mmpp_fit plain, leapt;
+        struct mmpp_fit plain, extrapolated;
         struct mmpp_chain next = maximise(order, &fit->tallies);
         step(pass, &next, &plain);
         struct mmpp_chain twice = maximise(order, &plain.tallies);
-        double length = leap(fit, &plain.chain, &twice, longest, &next);
-        step(pass, &next, &leapt);
-        next = maximise(order, &leapt.tallies);
-        step(pass, &next, &leapt);
-        bool is_better = leapt.likelihood >= plain.likelihood;
+        double length = extrapolate(fit, &plain.chain, &twice, longest, &next);
+        step(pass, &next, &extrapolated);
+        next = maximise(order, &extrapolated.tallies);
+        step(pass, &next, &extrapolated);
+        bool is_better = extrapolated.likelihood >= plain.likelihood;
         longest = is_better ? fmax(longest, 3 * length) : fmax(length / 3, 1);
-        const struct mmpp_fit *best = is_better ? &leapt : &plain;
+        const struct mmpp_fit *best = is_better ? &extrapolated : &plain;
         if (!isfinite(best->likelihood))
             break;
         stalls = best->likelihood - fit->likelihood < LEAST_GAIN ? stalls + 1 : 0;

@@ -1,7 +1,7 @@
 /*
  * The grid's step doubles with each octave. So exp(D0 x) at one point is that at the point before
- * times a repeated square of I + D0 TICK. The likelihood's slopes, carried back through those
- * products, give the expected times and moves, however many moves a gap hides.
+ * times a repeated square of I + D0 TICK. The likelihood's gradient, propagated back through
+ * those products, gives the expected times and moves, however many moves a gap hides.
  */
 #include "study/fit/markov/mmpp_pass.h"
 
@@ -24,9 +24,9 @@
 /* A product of matrices. It is kept at a norm of 1, because a long gap would underflow. */
 struct product {
     double matrix[CELLS];
-    double scale;         /* what its two factors' product was multiplied by */
-    double log_norm;      /* of the true matrix */
-    double slopes[CELLS]; /* of the log-likelihood, transposed */
+    double scale;           /* what its two factors' product was multiplied by */
+    double log_norm;        /* of the true matrix */
+    double gradient[CELLS]; /* of the log-likelihood, transposed */
 };
 
 struct mmpp_pass {
@@ -83,17 +83,17 @@ static void multiply(size_t order, const struct product *a, const struct product
     result->scale = 1 / square_norm(order, result->matrix);
     square_shift(order, result->scale, result->matrix, 0, result->matrix);
     result->log_norm = a->log_norm + b->log_norm - log(result->scale);
-    memset(result->slopes, 0, order * order * sizeof *result->slopes);
+    memset(result->gradient, 0, order * order * sizeof *result->gradient);
 }
 
-static void carry_back(size_t order, struct product *a, struct product *b,
-                       const struct product *result)
+static void backpropagate(size_t order, struct product *a, struct product *b,
+                          const struct product *result)
 {
     double part[CELLS];
-    square_multiply(order, b->matrix, result->slopes, part);
-    square_add(order, result->scale, part, a->slopes);
-    square_multiply(order, result->slopes, a->matrix, part);
-    square_add(order, result->scale, part, b->slopes);
+    square_multiply(order, b->matrix, result->gradient, part);
+    square_add(order, result->scale, part, a->gradient);
+    square_multiply(order, result->gradient, a->matrix, part);
+    square_add(order, result->scale, part, b->gradient);
 }
 
 /* Returns the part of the log-likelihood that the norms hold. */
@@ -181,7 +181,7 @@ ALWAYS_INLINE void smooth(struct mmpp_pass *pass, size_t order, double *ahead)
         for (size_t j = 0; j < order; j++)
             UNROLLED
         for (size_t i = 0; i < order; i++)
-            wait->slopes[j * order + i] += sent[j] * scale * before[i];
+            wait->gradient[j * order + i] += sent[j] * scale * before[i];
         if (size < TINY || size > 1 / TINY) {
             scale = 1 / size;
             UNROLLED
@@ -222,15 +222,15 @@ double mmpp_expect(struct mmpp_pass *pass, const struct mmpp_chain *chain,
         for (size_t i = 0; i < order; i++)
             for (size_t j = 0; j < order; j++)
                 tallies->events[i * order + i] +=
-                    wait->slopes[i * order + j] * wait->matrix[j * order + i];
+                    wait->gradient[i * order + j] * wait->matrix[j * order + i];
     for (size_t k = pass->top; k-- > 0;)
-        carry_back(order, &pass->waits[k], &pass->steps[octave_of(k)], &pass->waits[k + 1]);
+        backpropagate(order, &pass->waits[k], &pass->steps[octave_of(k)], &pass->waits[k + 1]);
     for (size_t k = octave_of(pass->top); k-- > 0;)
-        carry_back(order, &pass->steps[k], &pass->steps[k], &pass->steps[k + 1]);
+        backpropagate(order, &pass->steps[k], &pass->steps[k], &pass->steps[k + 1]);
     const struct product *tick = &pass->steps[0];
     for (size_t i = 0; i < order; i++) {
         for (size_t j = 0; j < order; j++) {
-            double ticks = tick->matrix[i * order + j] * tick->slopes[j * order + i];
+            double ticks = tick->matrix[i * order + j] * tick->gradient[j * order + i];
             tallies->times[i] += ticks * TICK;
             tallies->events[i * order + j] += i == j ? 0 : ticks;
         }

@@ -1,11 +1,11 @@
-/* Draws a scenario's traffic in memory, in virtual time. No output is opened. */
+/* Simulates a scenario's traffic in memory, in virtual time. No output is opened. */
 #pragma once
 
 #include "scenario/scenario.h"
 #include "study/stats/workload.h"
 
 /* How runs of a scenario are made as long as a trace. */
-struct drawing {
+struct simulation {
     const struct scenario *scenario;
     bool follows_time; /* its load changes with time, so a run takes the trace's duration */
     size_t packets;    /* a run has at most this many, */
@@ -18,8 +18,8 @@ struct drawing {
 };
 
 /* It refuses a source that cannot run without the world outside. */
-bool drawing_plan(struct drawing *drawing, const struct scenario *scenario,
-                  const struct workload *trace, struct error *error);
+bool simulation_plan(struct simulation *simulation, const struct scenario *scenario,
+                     const struct workload *trace, struct error *error);
 
 /* All the sources merged, perhaps with no packet. False, with nothing to free, without memory. */
-bool drawing_run(const struct drawing *drawing, uint64_t seed, struct workload *workload);
+bool simulation_run(const struct simulation *simulation, uint64_t seed, struct workload *workload);

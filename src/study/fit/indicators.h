@@ -1,9 +1,9 @@
-/* Quick signs of which models could suit a trace. */
+/* Quick indicators of which models could suit a trace. */
 #pragma once
 
 #include "study/stats/workload.h"
 
-struct signs {
+struct indicators {
     bool is_regular;     /* its gaps vary no more than jitter makes them */
     bool is_voice;       /* mostly RTP, or frames on grids that last through silences */
     bool has_peak_rate;  /* most gaps are the same, and the rest are longer */
@@ -15,4 +15,4 @@ struct signs {
     bool has_long_memory, may_have_long_memory;
 };
 
-struct signs signs_of(const struct workload *workload);
+struct indicators indicators_of(const struct workload *workload);

@@ -1,4 +1,4 @@
-#include "study/compare/draw.h"
+#include "study/compare/simulation.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -27,7 +27,7 @@ static bool comes_or_goes(const struct source *source)
            source->model.is_finite;
 }
 
-static bool is_drawable(const struct source *source, struct error *error)
+static bool can_simulate(const struct source *source, struct error *error)
 {
     if (source->model.feed)
         return fail_input(error, "\"%s\" replays a capture; compare with that capture itself",
@@ -39,14 +39,15 @@ static bool is_drawable(const struct source *source, struct error *error)
                       source->name);
 }
 
-bool drawing_plan(struct drawing *drawing, const struct scenario *scenario,
-                  const struct workload *trace, struct error *error)
+bool simulation_plan(struct simulation *simulation, const struct scenario *scenario,
+                     const struct workload *trace, struct error *error)
 {
-    *drawing = (struct drawing){.scenario = scenario, .deadline = clock_monotonic() + TIME_LIMIT};
+    *simulation =
+        (struct simulation){.scenario = scenario, .deadline = clock_monotonic() + TIME_LIMIT};
     double rate = 0, idle_rate = 0, strands = 0;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *source = scenario->sources[i];
-        if (!is_drawable(source, error))
+        if (!can_simulate(source, error))
             return false;
         struct load load = source_load(source, source->count, 1);
         rate += source_packet_rate(source, load);
@@ -54,20 +55,21 @@ bool drawing_plan(struct drawing *drawing, const struct scenario *scenario,
         if (source->batch.least == 0)
             idle_rate += load.copies * load.pace * source->model.mean_rate;
         strands += load.copies * source->model.strands;
-        drawing->follows_time |=
+        simulation->follows_time |=
             source->profile || (scenario->source_count > 1 && comes_or_goes(source));
-        drawing->has_sizes |= gives_sizes(source);
-        drawing->least_size = fmax(drawing->least_size, source->frame.layout.header_bytes +
-                                                            source->frame.layout.stamp_bytes);
+        simulation->has_sizes |= gives_sizes(source);
+        simulation->least_size = fmax(simulation->least_size, source->frame.layout.header_bytes +
+                                                                  source->frame.layout.stamp_bytes);
     }
     double packets = (double)trace->gaps.count + 1;
-    double span = drawing->follows_time ? workload_duration(trace) : LONGEST_RUN;
+    double span = simulation->follows_time ? workload_duration(trace) : LONGEST_RUN;
     double horizon = fmin(LONGEST_RUN, fmax(MOST_IDLE_EVENTS, 10 * packets) / idle_rate);
-    drawing->packets = (size_t)packets * (drawing->follows_time ? MOST_EXCESS : 1);
-    drawing->span = (nanos)(fmin(span, LONGEST_RUN) * 1e9);
-    drawing->horizon = (nanos)(horizon * 1e9);
-    drawing->cost = packets + strands +
-                    idle_rate * fmin(horizon, drawing->follows_time ? span : packets / rate) / 4;
+    simulation->packets = (size_t)packets * (simulation->follows_time ? MOST_EXCESS : 1);
+    simulation->span = (nanos)(fmin(span, LONGEST_RUN) * 1e9);
+    simulation->horizon = (nanos)(horizon * 1e9);
+    simulation->cost =
+        packets + strands +
+        idle_rate * fmin(horizon, simulation->follows_time ? span : packets / rate) / 4;
     return true;
 }
 
@@ -97,19 +99,20 @@ static bool attach(struct engine *engine, struct reseeded *own, const struct sou
     return true;
 }
 
-static void collect(const struct drawing *drawing, struct engine *engine, struct workload *workload)
+static void collect(const struct simulation *simulation, struct engine *engine,
+                    struct workload *workload)
 {
     struct packet taken[TAKEN_AT_ONCE];
-    nanos first = 0, last = 0, until = drawing->horizon;
+    nanos first = 0, last = 0, until = simulation->horizon;
     size_t count = 0;
-    for (size_t turn = 1; count < drawing->packets && engine_next(engine) < until; turn++) {
-        if (turn % 64 == 0 && clock_monotonic() > drawing->deadline)
+    for (size_t turn = 1; count < simulation->packets && engine_next(engine) < until; turn++) {
+        if (turn % 64 == 0 && clock_monotonic() > simulation->deadline)
             break;
         size_t made = engine_take(engine, &(struct demand){NEVER, 0, until}, taken, LENGTH(taken));
-        for (size_t i = 0; i < made && count < drawing->packets && taken[i].time < until; i++) {
+        for (size_t i = 0; i < made && count < simulation->packets && taken[i].time < until; i++) {
             if (count == 0) {
                 first = taken[i].time;
-                until = nanos_min(until, first + drawing->span + 1);
+                until = nanos_min(until, first + simulation->span + 1);
             } else {
                 workload->gaps.at[count - 1] = nanos_to_seconds(taken[i].time - last);
             }
@@ -120,27 +123,27 @@ static void collect(const struct drawing *drawing, struct engine *engine, struct
     }
     workload->times.count = count;
     workload->gaps.count = count ? count - 1 : 0;
-    workload->sizes.count = drawing->has_sizes ? count : 0;
+    workload->sizes.count = simulation->has_sizes ? count : 0;
 }
 
-bool drawing_run(const struct drawing *drawing, uint64_t seed, struct workload *workload)
+bool simulation_run(const struct simulation *simulation, uint64_t seed, struct workload *workload)
 {
-    const struct scenario *scenario = drawing->scenario;
+    const struct scenario *scenario = simulation->scenario;
     struct reseeded *sources = must_allocate(scenario->source_count + 1, sizeof *sources);
     struct tally tally = {0};
     struct route route = {.tally = &tally};
     struct engine engine;
     /* The limit counts the packets that a source's `errors` drop. */
-    engine_init(&engine, (uint64_t)fmin(MOST_DRAWN_PER_SENT * (double)drawing->packets,
-                                        (double)drawing->packets + MOST_IDLE_EVENTS));
+    engine_init(&engine, (uint64_t)fmin(MOST_DRAWN_PER_SENT * (double)simulation->packets,
+                                        (double)simulation->packets + MOST_IDLE_EVENTS));
     bool has_memory = true;
     for (size_t i = 0; has_memory && i < scenario->source_count; i++)
         has_memory = attach(&engine, &sources[i], scenario->sources[i], &route, seed);
     if (has_memory) {
-        *workload = (struct workload){.times = sample_make(drawing->packets),
-                                      .gaps = sample_make(drawing->packets),
-                                      .sizes = sample_make(drawing->packets)};
-        collect(drawing, &engine, workload);
+        *workload = (struct workload){.times = sample_make(simulation->packets),
+                                      .gaps = sample_make(simulation->packets),
+                                      .sizes = sample_make(simulation->packets)};
+        collect(simulation, &engine, workload);
     }
     engine_free(&engine);
     for (size_t i = 0; i < scenario->source_count; i++)

@@ -1,4 +1,4 @@
-#include "study/fit/signs.h"
+#include "study/fit/indicators.h"
 
 #include <math.h>
 
@@ -15,16 +15,16 @@
 #define HURST_BINS 65536
 
 /* The share of packets that have another exactly this much later. */
-static double share_echoed(const struct workload *workload, double delay)
+static double share_repeated_after(const struct workload *workload, double delay)
 {
     struct sample times = workload->times;
     double slack = fmax(1e-7, fmin(1.01 * workload->resolution, 1e-5));
-    size_t early = sorted_count_below(times, workload_duration(workload) - delay), echoed = 0;
+    size_t early = sorted_count_below(times, workload_duration(workload) - delay), repeated = 0;
     for (size_t i = 0; i < PROBES && early > 0; i++) {
         double due = times.at[i * early / PROBES] + delay;
-        echoed += sorted_count_below(times, due + slack) > sorted_count_below(times, due - slack);
+        repeated += sorted_count_below(times, due + slack) > sorted_count_below(times, due - slack);
     }
-    return (double)echoed / PROBES;
+    return (double)repeated / PROBES;
 }
 
 /* Other ON/OFF traffic starts each burst at a new phase, and has faster rates within a frame. */
@@ -34,8 +34,9 @@ static bool has_frame_grids(const struct workload *workload)
     for (size_t i = 0; i < LENGTH(intervals); i++) {
         double interval = intervals[i];
         double later = fmin(FRAMES_PAST_SILENCE, floor(workload_duration(workload) / interval / 2));
-        if (share_echoed(workload, interval) > 0.7 && share_echoed(workload, interval / 2) < 0.5 &&
-            share_echoed(workload, later * interval) > 0.15)
+        if (share_repeated_after(workload, interval) > 0.7 &&
+            share_repeated_after(workload, interval / 2) < 0.5 &&
+            share_repeated_after(workload, later * interval) > 0.15)
             return true;
     }
     return false;
@@ -46,7 +47,7 @@ static bool are_alike(double gap, double other, double resolution)
     return fabs(gap - other) <= fmax(ALIKE * other, fmin(1.01 * resolution, other / 2));
 }
 
-static void weigh_spacing(const struct workload *workload, struct signs *signs)
+static void check_spacing(const struct workload *workload, struct indicators *indicators)
 {
     struct sample gaps = workload->gaps, sorted = sample_sorted(gaps);
     double low = sorted_quantile(sorted, 0.25), step = workload->resolution;
@@ -57,9 +58,9 @@ static void weigh_spacing(const struct workload *workload, struct signs *signs)
                     fabs(gaps.at[i] - gaps.at[i - 1]) <= fmax(1e-3 * gaps.at[i], 2e-9);
     }
     sample_free(&sorted);
-    signs->has_peak_rate = low > 0 && 2 * at_peak > gaps.count;
-    signs->has_slots = 2 * repeated > gaps.count;
-    signs->may_have_slots = 5 * repeated > gaps.count;
+    indicators->has_peak_rate = low > 0 && 2 * at_peak > gaps.count;
+    indicators->has_slots = 2 * repeated > gaps.count;
+    indicators->may_have_slots = 5 * repeated > gaps.count;
 }
 
 static bool is_correlated(struct sample gaps)
@@ -69,23 +70,23 @@ static bool is_correlated(struct sample gaps)
            CLEAR_CORRELATION + 3 / sqrt((double)gaps.count);
 }
 
-static void weigh_memory(const struct workload *workload, struct signs *signs)
+static void check_memory(const struct workload *workload, struct indicators *indicators)
 {
     struct hurst hurst;
     double bins = fmin(HURST_BINS, ceil((double)workload->gaps.count / 4));
     struct sample counts = workload_counts(workload, workload_duration(workload) / bins);
     hurst_estimate(counts, &hurst);
     sample_free(&counts);
-    signs->has_long_memory = hurst.verdict == HURST_LONG_RANGE;
-    signs->may_have_long_memory = hurst.verdict >= HURST_UNCONFIRMED;
+    indicators->has_long_memory = hurst.verdict == HURST_LONG_RANGE;
+    indicators->may_have_long_memory = hurst.verdict >= HURST_UNCONFIRMED;
 }
 
-struct signs signs_of(const struct workload *workload)
+struct indicators indicators_of(const struct workload *workload)
 {
     double scv = sample_moments(workload->gaps).scv;
     double windows = fmax(LEAST_WINDOWS, (double)workload->gaps.count / GAPS_PER_WINDOW);
     double dispersion = dispersion_index(workload->times, workload_duration(workload) / windows);
-    struct signs signs = {
+    struct indicators indicators = {
         .is_regular = scv <= MOST_JITTER_SCV,
         .is_voice = workload_rtp_share(workload) > 0.5 || has_frame_grids(workload),
         .is_correlated = is_correlated(workload->gaps),
@@ -94,7 +95,7 @@ struct signs signs_of(const struct workload *workload)
         .is_clustered = workload->gaps.count >= GAPS_PER_WINDOW &&
                         dispersion > fmax(scv, 0.5) * (1.1 + 4 * sqrt(2 / windows)),
     };
-    weigh_spacing(workload, &signs);
-    weigh_memory(workload, &signs);
-    return signs;
+    check_spacing(workload, &indicators);
+    check_memory(workload, &indicators);
+    return indicators;
 }
