@@ -70,7 +70,7 @@ void trace_free(struct trace *trace);
 /* For the readers. It fails when the memory runs short. */
 bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error);
 
-/* The readers fill an empty trace. The first takes over the input. */
+/* The two readers fill an empty trace. The first takes over the input. */
 bool trace_read_capture(struct input *input, const char *name, const struct trace_choice *choice,
                         struct trace *trace, struct error *error);
 bool trace_read_table(struct input *input, const char *name, const struct trace_choice *choice,

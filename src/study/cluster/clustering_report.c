@@ -5,7 +5,6 @@
 #include "study/cluster/flow_features.h"
 #include "study/figures.h"
 #include "util/memory.h"
-#include "util/text.h"
 
 /* Beyond this many scores, a row has only its first two. */
 #define MOST_SCORES 2000000

@@ -11,8 +11,7 @@ struct comparison {
     struct slack slack;
 
     /* These are on the scale of trait_difference(). */
-    double sampling_error[TRAITS]; /* what sampling explains, either way; NAN leaves a trait
-                                      unjudged */
+    double sampling_error[TRAITS]; /* either way; NAN leaves a trait unjudged */
     double bias[TRAITS]; /* the trace less the other, as rounding or a short run would make it */
 };
 
@@ -24,7 +23,7 @@ struct rule {
     enum trait first;
     bool is_ratio;
     double tolerance;
-    double widest; /* that chance can make it, or an erratic model would match anything */
+    double widest; /* that sampling can make it, or an erratic model would match anything */
     double floor;  /* added to both sides of a ratio, so that next to nothing matches nothing */
 };
 

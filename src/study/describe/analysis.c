@@ -40,9 +40,8 @@ static void add_totals(struct analysis *analysis)
     json_object_set_new(report, "packets", json_integer((json_int_t)workload->times.count));
     if (!workload_has_times(workload))
         return;
-    json_set_figure(report, "duration", workload_duration(workload));
-    json_set_figure(report, "resolution", workload->resolution);
-    json_set_figure(report, "pps", 1 / workload_mean_gap(workload));
+    WITH_FIGURES(report, {"duration", workload_duration(workload)},
+                 {"resolution", workload->resolution}, {"pps", 1 / workload_mean_gap(workload)});
     if (workload->sizes.count == 0)
         return;
     double size = sample_mean(workload->sizes);

@@ -7,7 +7,6 @@
 #include <stdlib.h>
 
 #include "study/stats/line.h"
-#include "util/memory.h"
 
 #define LEVEL 0.001
 #define NEIGHBOURS 40

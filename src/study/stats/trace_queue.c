@@ -44,8 +44,7 @@ struct trace_queue trace_queue_run(struct sample gaps, double mean_gap, double u
     for (size_t i = 0; i < found.count; i++)
         found.at[i] /= (double)runs * (double)gaps.count;
     found.at = must_resize(found.at, found.count + 1, sizeof *found.at);
-    return (struct trace_queue){means.mean, running_mean_stddev(&means) / sqrt((double)runs),
-                                found};
+    return (struct trace_queue){means.mean, found};
 }
 
 void trace_queue_free(struct trace_queue *queue)

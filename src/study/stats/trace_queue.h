@@ -1,12 +1,10 @@
-/* What one exponential server makes of a trace's gaps, by simulation. The same gaps give the same.
- */
+/* What one exponential server makes of a trace's gaps, by a simulation that repeats exactly. */
 #pragma once
 
 #include "study/stats/sample.h"
 
 struct trace_queue {
     double mean;         /* of the packets, waiting or in service, that an arrival finds */
-    double error;        /* its standard error, from the service times alone */
     struct sample found; /* the share of the arrivals that find 0, 1, 2 and so on */
 };
 

@@ -1,8 +1,8 @@
 #include <math.h>
 
+#include "study/figures.h"
 #include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/ties.h"
-#include "util/json_build.h"
 #include "util/units.h"
 
 #define MOST_SCV 0.25    /* the widest jitter gives 1/6 */
@@ -56,8 +56,7 @@ static void describe(const struct ties *ties, double variance, struct fitted *fi
     if (jitter > 0)
         json_object_set_new(arrivals, "jitter", json_rounded(jitter, 5));
     json_object_set_new(fitted->source, "arrivals", arrivals);
-    json_set_figure(fitted->details, "interval", interval);
-    json_set_figure(fitted->details, "jitter", jitter);
+    WITH_FIGURES(fitted->details, {"interval", interval}, {"jitter", jitter});
 }
 
 static bool fit(const struct fit_request *request, struct fitted *fitted, struct error *error)

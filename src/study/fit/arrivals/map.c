@@ -5,11 +5,11 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "study/figures.h"
 #include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/chain_em.h"
 #include "study/fit/markov/map_goals.h"
-#include "util/json_build.h"
 #include "util/memory.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"
@@ -39,7 +39,7 @@ static const struct level {
 
 struct search {
     const struct fit_request *request;
-    struct coded_gaps *gaps;
+    struct coded_gaps gaps;
     struct map_goals goals;
     const struct level *level;
     struct refined_chain unrefined[PLANS_PER_LEVEL], tried[PLANS_PER_LEVEL], likeliest, best;
@@ -50,24 +50,22 @@ static void try_plan(void *context, size_t index)
 {
     struct search *search = context;
     struct erlang_chain start;
-    struct coded_gaps *part = must_allocate(1, sizeof *part);
-    *part = *search->gaps;
-    part->count = part->count < MOST_EM_GAPS ? part->count : MOST_EM_GAPS;
+    struct coded_gaps part = search->gaps;
+    part.count = part.count < MOST_EM_GAPS ? part.count : MOST_EM_GAPS;
     size_t order = search->request->order, states = search->level->states;
     if (order || search->goals.scv < 1.0 / (double)states)
         states = order ? order : MOST_CHAIN_STATES;
     search->bics[index] =
-        chain_em(part, &search->level->plans[index], states, search->request, &start);
+        chain_em(&part, &search->level->plans[index], states, search->request, &start);
     chain_refine(&search->goals, &start, search->request, &search->unrefined[index],
                  &search->tried[index]);
-    free(part);
 }
 
 /* Then the trace's queue differs from the chain's by chance, and is not worth following. */
 static bool may_be_the_source(const struct search *search, const struct refined_chain *chain)
 {
     return chain->chain.branches <= FEW_BRANCHES + 1 && chain->worst_of_gaps < NOISY_MISS &&
-           map_goals_allow_queues(&search->goals, chain->queues, search->gaps->count);
+           map_goals_allow_queues(&search->goals, chain->queues, search->gaps.count);
 }
 
 /* False once a larger chain is not called for. */
@@ -102,7 +100,7 @@ static json_t *try_levels(struct search *search)
     for (size_t i = 0; i < count && (i == 0 || !fit_is_late(search->request)); i++) {
         size_t branches = chain_plan_branches(levels[i].plans);
         if ((order && branches > order) ||
-            GAPS_PER_PROBABILITY * branches * branches > search->gaps->count)
+            GAPS_PER_PROBABILITY * branches * branches > search->gaps.count)
             break;
         progress_bar_show("Fitting a MAP", pow((double)(i + 1) / (double)(count + 1), 2));
         search->level = &levels[i];
@@ -119,8 +117,8 @@ static void add_sizes(const struct search *search, json_t *source)
     struct sample sizes = search->request->workload->sizes;
     if (sizes.count == 0)
         return;
-    uint16_t *branches = chain_draw_branches(search->gaps, chain, search->request->seed);
-    sizes = sample_last(sizes, search->gaps->count);
+    uint16_t *branches = chain_draw_branches(&search->gaps, chain, search->request->seed);
+    sizes = sample_last(sizes, search->gaps.count);
     json_t *by_branch = fit_sizes_by_state(sizes, branches, chain->shares, chain->branches);
     free(branches);
     if (!by_branch)
@@ -139,10 +137,9 @@ static json_t *describe_queues(const struct search *search)
 {
     json_t *list = json_array();
     for (size_t load = 0; load < GOAL_LOADS; load++)
-        json_array_append_new(list,
-                              json_pack("{sf so so}", "utilization", goal_utilizations[load],
-                                        "trace", json_figure(search->goals.queues[2 * load].mean),
-                                        "model", json_figure(search->best.queues[2 * load])));
+        json_array_append_new(list, FIGURES({"utilization", goal_utilizations[load]},
+                                            {"trace", search->goals.queues[2 * load].mean},
+                                            {"model", search->best.queues[2 * load]}));
     return list;
 }
 
@@ -173,7 +170,7 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
         add_sizes(search, fitted->source);
         map_process_free(&map);
     }
-    coded_gaps_free(search->gaps);
+    free(search->gaps.codes);
     free(search);
     return is_fitted || fail_running(error, "no MAP with a stable queue was found; try `mmpp`");
 }

@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/figures.h"
 #include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/mmpp_em.h"
 #include "traffic/model/square.h"
-#include "util/json_build.h"
 #include "util/limits.h"
 #include "util/memory.h"
 #include "util/parallel.h"
@@ -245,10 +245,9 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
         packets[i] = shares[i] * row[i] / mean_rate;
         row[i] = -leaving;
         json_array_append_new(rates, json_rounded(rate, FITTED_DIGITS));
-        json_array_append_new(table, json_pack("{so so so so}", "pps", json_figure(rate),
-                                               "mean_stay", json_figure(1 / leaving / scale),
-                                               "share_of_time", json_figure(shares[i]),
-                                               "share_of_packets", json_figure(packets[i])));
+        json_array_append_new(table, FIGURES({"pps", rate}, {"mean_stay", 1 / leaving / scale},
+                                             {"share_of_time", shares[i]},
+                                             {"share_of_packets", packets[i]}));
     }
     json_object_set_new(fitted->source, "arrivals",
                         json_pack("{ss so so}", "model", "mmpp", "rates", rates, "generator",

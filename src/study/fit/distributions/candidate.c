@@ -10,14 +10,14 @@
 #define ROUNDING_LOSS 0.01 /* of log-likelihood */
 
 /* A bound is rounded outward, so that it keeps every value inside. */
-static json_t *number(double value, enum role role, int digits)
+static json_t *number(double value, enum param_role role, int digits)
 {
-    if (role == ROLE_WHOLE && fabs(value) < 0x1p53)
+    if (role == PARAM_WHOLE && fabs(value) < 0x1p53)
         return json_integer((json_int_t)value);
     if (digits == UNROUNDED)
         return json_figure(value);
     json_t *json = json_rounded(value, digits);
-    double outward = role == ROLE_LOW ? -1 : role == ROLE_HIGH ? 1 : 0;
+    double outward = role == PARAM_LOW ? -1 : role == PARAM_HIGH ? 1 : 0;
     if ((json_real_value(json) - value) * outward >= 0)
         return json;
     json_decref(json);
@@ -33,9 +33,9 @@ static void add_branches(const struct candidate *candidate, int digits, json_t *
         total += candidate->values[3 * i];
     for (size_t i = 0; i < candidate->branches; i++) {
         const double *branch = &candidate->values[3 * i];
-        json_array_append_new(weights, number(branch[0] / total, ROLE_SCALE, digits));
-        json_array_append_new(means, number(branch[1], ROLE_SCALE, digits));
-        json_array_append_new(stages, number(branch[2], ROLE_WHOLE, digits));
+        json_array_append_new(weights, number(branch[0] / total, PARAM_SCALE, digits));
+        json_array_append_new(means, number(branch[1], PARAM_SCALE, digits));
+        json_array_append_new(stages, number(branch[2], PARAM_WHOLE, digits));
     }
     json_object_set_new(json, "weights", weights);
     if (candidate->form == &hypererlang_form)
@@ -49,9 +49,9 @@ static void add_choices(const struct dist_data *data, int digits, json_t *json)
     json_t *values = json_array(), *weights = json_array();
     for (size_t i = 0; i < data->distinct.count; i++) {
         struct cell cell = data->distinct.at[i];
-        json_array_append_new(values,
-                              number(cell.value, data->is_whole ? ROLE_WHOLE : ROLE_LOCATION, 12));
-        json_array_append_new(weights, number(cell.weight / data->n, ROLE_SCALE, digits));
+        json_array_append_new(
+            values, number(cell.value, data->is_whole ? PARAM_WHOLE : PARAM_LOCATION, 12));
+        json_array_append_new(weights, number(cell.weight / data->n, PARAM_SCALE, digits));
     }
     json_object_set_new(json, "values", values);
     json_object_set_new(json, "weights", weights);
@@ -67,13 +67,13 @@ static json_t *describe(const struct candidate *candidate, const struct dist_dat
         add_choices(data, digits, json);
     for (size_t i = 0; candidate->branches == 0 && i < candidate->count; i++) {
         bool is_shift = candidate->is_shifted && i + 1 == candidate->count;
-        enum role role =
-            is_shift && form->traits & TRAIT_DISCRETE ? ROLE_WHOLE : candidate->roles[i];
+        enum param_role role =
+            is_shift && form->flags & FORM_DISCRETE ? PARAM_WHOLE : candidate->roles[i];
         json_object_set_new(json, is_shift ? "shift" : form->keys[i],
                             number(candidate->values[i], role, digits));
     }
-    if (form->traits & TRAIT_FROM_ZERO)
-        json_object_set_new(json, "shift", number(-candidate->values[1], ROLE_SCALE, digits));
+    if (form->flags & FORM_FROM_ZERO)
+        json_object_set_new(json, "shift", number(-candidate->values[1], PARAM_SCALE, digits));
     if (candidate->is_cut_at_zero)
         json_object_set_new(json, "min", json_integer(0));
     return json;
@@ -111,7 +111,7 @@ size_t candidate_parameters(const struct candidate *candidate, const struct dist
 {
     size_t count = 0;
     for (size_t i = 0; i < candidate->count; i++)
-        count += candidate->roles[i] != ROLE_FIXED;
+        count += candidate->roles[i] != PARAM_FIXED;
     /* A choice pays for its weights, and for each value that is not the next after another. */
     for (size_t i = 1; candidate->form == &choice_form && i < data->distinct.count; i++)
         count +=
@@ -128,7 +128,7 @@ static bool print_and_read(const struct candidate *candidate, const struct dist_
     if (!valid && isinf(fitted->dist.mean)) {
         fitted->is_capped = true;
         json_object_set_new(fitted->json, "max",
-                            number(data->most + (data->most - data->least), ROLE_HIGH, 3));
+                            number(data->most + (data->most - data->least), PARAM_HIGH, 3));
         valid = dist_from_json(fitted->json, arena, &fitted->dist);
     }
     if (!valid)

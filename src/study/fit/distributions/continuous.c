@@ -226,32 +226,32 @@ static bool guess_standard_beta(const struct dist_summary *summary, double *valu
 #define SHAPE_SCALE                                                                                \
     {"shape", "scale"},                                                                            \
     {                                                                                              \
-        ROLE_SHAPE, ROLE_SCALE                                                                     \
+        PARAM_SHAPE, PARAM_SCALE                                                                   \
     }
-#define SHIFTING (TRAIT_POSITIVE | TRAIT_SHIFTS)
+#define SHIFTING (FORM_POSITIVE | FORM_SHIFTS)
 
 /* clang-format off */
 const struct form continuous_forms[] = {
-    {"exponential", {"mean"}, {ROLE_SCALE}, SHIFTING | TRAIT_EXACT, guess_exponential, NULL, 0},
-    {"normal", {"mean", "stddev"}, {ROLE_LOCATION, ROLE_SCALE}, TRAIT_EXACT, guess_normal, NULL, 0},
-    {"uniform", {"low", "high"}, {ROLE_LOW, ROLE_HIGH}, TRAIT_EXACT | TRAIT_ROUGH,
+    {"exponential", {"mean"}, {PARAM_SCALE}, SHIFTING | FORM_EXACT, guess_exponential, NULL, 0},
+    {"normal", {"mean", "stddev"}, {PARAM_LOCATION, PARAM_SCALE}, FORM_EXACT, guess_normal, NULL, 0},
+    {"uniform", {"low", "high"}, {PARAM_LOW, PARAM_HIGH}, FORM_EXACT | FORM_ROUGH,
      guess_uniform, NULL, 0},
     {"gamma", SHAPE_SCALE, SHIFTING, guess_gamma, match_gamma, 0},
     {"weibull", SHAPE_SCALE, SHIFTING, guess_weibull, match_weibull, 0},
-    {"lognormal", {"mu", "sigma"}, {ROLE_PLAIN, ROLE_SCALE}, SHIFTING | TRAIT_EXACT,
+    {"lognormal", {"mu", "sigma"}, {PARAM_PLAIN, PARAM_SCALE}, SHIFTING | FORM_EXACT,
      guess_lognormal, match_lognormal, 0},
     {"loglogistic", SHAPE_SCALE, SHIFTING, guess_loglogistic, match_loglogistic, 0},
-    {"pareto", {"shape", "scale"}, {ROLE_SHAPE, ROLE_LOW}, TRAIT_POSITIVE | TRAIT_EXACT,
+    {"pareto", {"shape", "scale"}, {PARAM_SHAPE, PARAM_LOW}, FORM_POSITIVE | FORM_EXACT,
      guess_pareto, match_pareto, 0},
-    {"pareto", SHAPE_SCALE, TRAIT_POSITIVE | TRAIT_FROM_ZERO, guess_lomax, match_lomax, 0},
+    {"pareto", SHAPE_SCALE, FORM_POSITIVE | FORM_FROM_ZERO, guess_lomax, match_lomax, 0},
     {"pearson5", SHAPE_SCALE, SHIFTING, guess_pearson5, match_pearson5, 0},
-    {"pearson6", {"shape1", "shape2", "scale"}, {ROLE_SHAPE, ROLE_SHAPE, ROLE_SCALE},
-     TRAIT_POSITIVE, guess_pearson6, match_pearson6, 0},
-    {"triangular", {"low", "mode", "high"}, {ROLE_LOW, ROLE_LOCATION, ROLE_HIGH}, TRAIT_ROUGH,
+    {"pearson6", {"shape1", "shape2", "scale"}, {PARAM_SHAPE, PARAM_SHAPE, PARAM_SCALE},
+     FORM_POSITIVE, guess_pearson6, match_pearson6, 0},
+    {"triangular", {"low", "mode", "high"}, {PARAM_LOW, PARAM_LOCATION, PARAM_HIGH}, FORM_ROUGH,
      guess_triangular, match_triangular, 0},
-    {"beta", {"shape1", "shape2", "low", "high"}, {ROLE_SHAPE, ROLE_SHAPE, ROLE_FIXED, ROLE_FIXED},
-     TRAIT_STANDARD, guess_standard_beta, match_beta, 0},
-    {"beta", {"shape1", "shape2", "low", "high"}, {ROLE_SHAPE, ROLE_SHAPE, ROLE_LOW, ROLE_HIGH},
+    {"beta", {"shape1", "shape2", "low", "high"}, {PARAM_SHAPE, PARAM_SHAPE, PARAM_FIXED, PARAM_FIXED},
+     FORM_STANDARD, guess_standard_beta, match_beta, 0},
+    {"beta", {"shape1", "shape2", "low", "high"}, {PARAM_SHAPE, PARAM_SHAPE, PARAM_LOW, PARAM_HIGH},
      0, guess_beta, match_beta, 0},
     {0},
 };

@@ -128,21 +128,21 @@ static bool guess_choice(const struct dist_summary *summary, UNUSED double *valu
     return data->step > 0 && data->distinct.count <= MOST_CHOICES && lone <= data->n / 4;
 }
 
-#define COUNTS (TRAIT_DISCRETE | TRAIT_POSITIVE)
-#define SOLVED (COUNTS | TRAIT_SHIFTS | TRAIT_EXACT)
+#define COUNTS (FORM_DISCRETE | FORM_POSITIVE)
+#define SOLVED (COUNTS | FORM_SHIFTS | FORM_EXACT)
 
 /* clang-format off */
 const struct form discrete_forms[] = {
-    {"bernoulli", {"p"}, {ROLE_PROBABILITY}, COUNTS | TRAIT_EXACT, guess_bernoulli, NULL, 0},
-    {"geometric", {"p"}, {ROLE_PROBABILITY}, SOLVED, guess_geometric, NULL, 1},
-    {"poisson", {"mean"}, {ROLE_SCALE}, SOLVED, guess_poisson, NULL, 0},
-    {"binomial", {"n", "p"}, {ROLE_WHOLE, ROLE_PROBABILITY}, SOLVED, guess_binomial, match_binomial, 0},
-    {"negbinomial", {"n", "p"}, {ROLE_SCALE, ROLE_PROBABILITY}, SOLVED,
+    {"bernoulli", {"p"}, {PARAM_PROBABILITY}, COUNTS | FORM_EXACT, guess_bernoulli, NULL, 0},
+    {"geometric", {"p"}, {PARAM_PROBABILITY}, SOLVED, guess_geometric, NULL, 1},
+    {"poisson", {"mean"}, {PARAM_SCALE}, SOLVED, guess_poisson, NULL, 0},
+    {"binomial", {"n", "p"}, {PARAM_WHOLE, PARAM_PROBABILITY}, SOLVED, guess_binomial, match_binomial, 0},
+    {"negbinomial", {"n", "p"}, {PARAM_SCALE, PARAM_PROBABILITY}, SOLVED,
      guess_negbinomial, match_negbinomial, 0},
-    {"zipf", {"n", "exponent"}, {ROLE_WHOLE, ROLE_SHAPE}, COUNTS, guess_zipf, match_zipf, 1},
+    {"zipf", {"n", "exponent"}, {PARAM_WHOLE, PARAM_SHAPE}, COUNTS, guess_zipf, match_zipf, 1},
     {0},
 };
 /* clang-format on */
 
 const struct form choice_form = {
-    .name = "choice", .traits = TRAIT_DISCRETE | TRAIT_EXACT, .guess = guess_choice};
+    .name = "choice", .flags = FORM_DISCRETE | FORM_EXACT, .guess = guess_choice};

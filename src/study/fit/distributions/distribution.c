@@ -125,9 +125,9 @@ static const char *method_name(enum fit_method method)
 
 static const char *variant_of(const struct candidate *candidate)
 {
-    if (candidate->is_shifted || candidate->form->traits & TRAIT_FROM_ZERO)
+    if (candidate->is_shifted || candidate->form->flags & FORM_FROM_ZERO)
         return "shifted ";
-    return candidate->form->traits & TRAIT_STANDARD ? "standard " : "";
+    return candidate->form->flags & FORM_STANDARD ? "standard " : "";
 }
 
 static struct named_fit name_fit(const struct study *study, const struct fitted_dist *fitted)
@@ -195,7 +195,7 @@ static bool add_candidates(struct study *study, struct sample sample, json_t *re
                            json_t *candidates, struct error *error)
 {
     const struct distribution_options *options = study->options;
-    struct ranking *ranking = ranking_make(&study->fitted, options);
+    struct dist_ranking *ranking = ranking_make(&study->fitted, options);
     struct named_fit fits[MOST_FITTED];
     size_t count = ranking->count;
     if (options->with_tests)
@@ -252,7 +252,7 @@ size_t rank_distributions(struct sample sample, const struct distribution_option
     struct study study = prepare(sample, options);
     size_t count = 0;
     if (study.all.distinct.count > 1) {
-        struct ranking *ranking = ranking_make(&study.fitted, options);
+        struct dist_ranking *ranking = ranking_make(&study.fitted, options);
         for (; count < ranking->count; count++)
             fits[count] = name_fit(&study, &ranking->at[count]);
         ranking_free(ranking);

@@ -10,8 +10,8 @@
 #define MOST_ROUNDS 200
 #define SMALL_GAIN 0.003 /* of log-likelihood, in a round */
 
-const struct form hyperexponential_form = {.name = "hyperexponential", .traits = TRAIT_POSITIVE};
-const struct form hypererlang_form = {.name = "hypererlang", .traits = TRAIT_POSITIVE};
+const struct form hyperexponential_form = {.name = "hyperexponential", .flags = FORM_POSITIVE};
+const struct form hypererlang_form = {.name = "hypererlang", .flags = FORM_POSITIVE};
 
 struct point {
     double x, log_x, weight;
@@ -174,9 +174,9 @@ static struct candidate to_candidate(const struct form *form, struct erlang_mixt
         candidate.values[3 * k] = mixture.at[k].weight;
         candidate.values[3 * k + 1] = mixture.at[k].mean;
         candidate.values[3 * k + 2] = mixture.at[k].stages;
-        candidate.roles[3 * k] = k == 0 ? ROLE_FIXED : ROLE_SCALE; /* the weights sum to 1 */
-        candidate.roles[3 * k + 1] = ROLE_SCALE;
-        candidate.roles[3 * k + 2] = form == &hypererlang_form ? ROLE_WHOLE : ROLE_FIXED;
+        candidate.roles[3 * k] = k == 0 ? PARAM_FIXED : PARAM_SCALE; /* the weights sum to 1 */
+        candidate.roles[3 * k + 1] = PARAM_SCALE;
+        candidate.roles[3 * k + 2] = form == &hypererlang_form ? PARAM_WHOLE : PARAM_FIXED;
     }
     return candidate;
 }

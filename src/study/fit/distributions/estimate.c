@@ -38,48 +38,49 @@ static double high_edge(const struct dist_data *data)
 }
 
 /* With a shape below 1, the likelihood grows without limit as a bound nears a value. */
-static double least_clearance(const struct dist_data *data, enum role role)
+static double least_clearance(const struct dist_data *data, enum param_role role)
 {
-    const struct cell *pair = data->distinct.at + (role == ROLE_LOW ? 0 : data->distinct.count - 2);
+    const struct cell *pair =
+        data->distinct.at + (role == PARAM_LOW ? 0 : data->distinct.count - 2);
     return data->step > 0 ? data->step / 100 : (pair[1].value - pair[0].value) / 10;
 }
 
-static double most_clearance(const struct dist_data *data, enum role role)
+static double most_clearance(const struct dist_data *data, enum param_role role)
 {
     double far = FARTHEST_BOUND * (data->most - data->least);
-    return role == ROLE_LOW && data->least >= 0 ? fmin(far, low_edge(data)) : far;
+    return role == PARAM_LOW && data->least >= 0 ? fmin(far, low_edge(data)) : far;
 }
 
-static double to_search(const struct dist_data *data, enum role role, double value)
+static double to_search(const struct dist_data *data, enum param_role role, double value)
 {
     switch (role) {
-    case ROLE_LOCATION:
+    case PARAM_LOCATION:
         return (value - data->least) / data->spread;
-    case ROLE_PLAIN:
+    case PARAM_PLAIN:
         return value;
-    case ROLE_PROBABILITY:
+    case PARAM_PROBABILITY:
         return log(value / (1 - value));
-    case ROLE_LOW:
+    case PARAM_LOW:
         return log(low_edge(data) - value);
-    case ROLE_HIGH:
+    case PARAM_HIGH:
         return log(value - high_edge(data));
     default:
         return log(value);
     }
 }
 
-static double from_search(const struct dist_data *data, enum role role, double x)
+static double from_search(const struct dist_data *data, enum param_role role, double x)
 {
     switch (role) {
-    case ROLE_LOCATION:
+    case PARAM_LOCATION:
         return data->least + x * data->spread;
-    case ROLE_PLAIN:
+    case PARAM_PLAIN:
         return x;
-    case ROLE_PROBABILITY:
+    case PARAM_PROBABILITY:
         return 1 / (1 + exp(-x));
-    case ROLE_LOW:
+    case PARAM_LOW:
         return data->least >= 0 && x > log(low_edge(data)) - 1e-12 ? 0 : low_edge(data) - exp(x);
-    case ROLE_HIGH:
+    case PARAM_HIGH:
         return high_edge(data) + exp(x);
     default:
         return exp(x);
@@ -117,14 +118,14 @@ static double run(struct search *search)
     const struct dist_data *data = search->data;
     double x[MOST_PARAMETERS], least[MOST_PARAMETERS], most[MOST_PARAMETERS];
     for (size_t i = 0; i < search->count; i++) {
-        enum role role = candidate->roles[search->free[i]];
+        enum param_role role = candidate->roles[search->free[i]];
         x[i] = to_search(data, role, candidate->values[search->free[i]]);
         least[i] = x[i] - 20;
         most[i] = x[i] + 20;
-        if (role == ROLE_SHAPE) {
+        if (role == PARAM_SHAPE) {
             least[i] = log(LEAST_SHAPE * 1.001);
             most[i] = log(LIMIT_SHAPE / 1.001);
-        } else if (role == ROLE_LOW || role == ROLE_HIGH) {
+        } else if (role == PARAM_LOW || role == PARAM_HIGH) {
             most[i] = log(most_clearance(data, role));
             least[i] = fmin(log(least_clearance(data, role)), most[i] - 1);
         }
@@ -138,7 +139,7 @@ static double run(struct search *search)
         .first_step = 0.2,
         .tolerance = 1e-6,
         .most_evaluations = 100 + 100 * (int)search->count,
-        .is_rough = candidate->form->traits & TRAIT_ROUGH,
+        .is_rough = candidate->form->flags & FORM_ROUGH,
     };
     double result = optimise(&problem, x);
     move_to(search, x);
@@ -149,7 +150,7 @@ double estimate_refine(struct candidate *candidate, const struct dist_data *data
 {
     struct search search = {.candidate = candidate, .data = data};
     for (size_t i = 0; i < candidate->count; i++)
-        if (candidate->roles[i] < ROLE_WHOLE)
+        if (candidate->roles[i] < PARAM_WHOLE)
             search.free[search.count++] = i;
     return -run(&search) * data->n;
 }
@@ -195,7 +196,7 @@ static bool guess_at(struct candidate *candidate, const struct dist_data *data, 
 /* False if no shift shows more promise than none. */
 static bool scan_shifts(struct candidate *candidate, const struct dist_data *data)
 {
-    double near = least_clearance(data, ROLE_LOW), far = most_clearance(data, ROLE_LOW);
+    double near = least_clearance(data, PARAM_LOW), far = most_clearance(data, PARAM_LOW);
     struct candidate trial = *candidate;
     double best = -INFINITY;
     if (data->least >= 0 && guess_at(&trial, data, 0))
@@ -218,12 +219,12 @@ static bool scan_shifts(struct candidate *candidate, const struct dist_data *dat
 static bool guess_shifted(struct candidate *candidate, const struct dist_data *data, bool *is_exact)
 {
     const struct form *form = candidate->form;
-    enum role *role = &candidate->roles[candidate->count++];
-    if (form->traits & TRAIT_DISCRETE) {
-        *role = data->least == 0 ? ROLE_FIXED : ROLE_WHOLE;
+    enum param_role *role = &candidate->roles[candidate->count++];
+    if (form->flags & FORM_DISCRETE) {
+        *role = data->least == 0 ? PARAM_FIXED : PARAM_WHOLE;
         return data->least != form->origin && guess_at(candidate, data, data->least - form->origin);
     }
-    *role = ROLE_LOW;
+    *role = PARAM_LOW;
     /* Only the exponential has one parameter. It is most likely where it begins with the data. */
     if (candidate->count == 2)
         return data->least != 0 && guess_at(candidate, data, data->least - data->step / 2);
@@ -237,7 +238,7 @@ static double cut_at_zero(struct candidate *candidate, const struct dist_data *d
     struct arena arena = {0};
     struct dist dist;
     double overhang = 0;
-    if (data->least >= 0 && !(candidate->form->traits & (TRAIT_POSITIVE | TRAIT_DISCRETE)) &&
+    if (data->least >= 0 && !(candidate->form->flags & (FORM_POSITIVE | FORM_DISCRETE)) &&
         candidate_dist(candidate, data, &arena, &dist) && dist.least < 0) {
         candidate->is_cut_at_zero = true;
         overhang = 1 - dist_at_least(&dist, 0);
@@ -252,10 +253,9 @@ bool estimate_form(const struct form *form, bool is_shifted, enum fit_method met
     *candidate = (struct candidate){.form = form, .is_shifted = is_shifted};
     for (; candidate->count < FORM_MOST_KEYS && form->keys[candidate->count]; candidate->count++)
         candidate->roles[candidate->count] = form->roles[candidate->count];
-    if (!is_shifted && form->traits & TRAIT_POSITIVE && data->least < form->origin)
+    if (!is_shifted && form->flags & FORM_POSITIVE && data->least < form->origin)
         return false;
-    bool is_exact =
-        form->traits & TRAIT_EXACT && (data->step == 0 || form->traits & TRAIT_DISCRETE);
+    bool is_exact = form->flags & FORM_EXACT && (data->step == 0 || form->flags & FORM_DISCRETE);
     if (!(is_shifted ? guess_shifted(candidate, data, &is_exact) : guess_at(candidate, data, 0)))
         return false;
     double overhang = cut_at_zero(candidate, data);

@@ -8,34 +8,34 @@
 #define MOST_PARAMETERS (3 * FIT_MOST_BRANCHES)
 
 /* What a parameter is, which says how it is searched for. */
-enum role {
-    ROLE_SHAPE,
-    ROLE_SCALE,
-    ROLE_LOCATION,    /* any number, in the data's unit */
-    ROLE_PLAIN,       /* any number */
-    ROLE_PROBABILITY, /* from 0 to 1 */
-    ROLE_LOW,         /* no value lies below it */
-    ROLE_HIGH,
-    ROLE_WHOLE, /* estimated, but not by a search */
-    ROLE_FIXED  /* not estimated */
+enum param_role {
+    PARAM_SHAPE,
+    PARAM_SCALE,
+    PARAM_LOCATION,    /* any number, in the data's unit */
+    PARAM_PLAIN,       /* any number */
+    PARAM_PROBABILITY, /* from 0 to 1 */
+    PARAM_LOW,         /* no value lies below it */
+    PARAM_HIGH,
+    PARAM_WHOLE, /* estimated, but not by a search */
+    PARAM_FIXED  /* not estimated */
 };
 
-enum trait {
-    TRAIT_DISCRETE = 1,
-    TRAIT_POSITIVE = 2,   /* it begins at 0, or at `origin`, unless it is shifted */
-    TRAIT_SHIFTS = 4,     /* a shift is worth trying */
-    TRAIT_EXACT = 8,      /* `guess` gives the maximum of the likelihood, if nothing is rounded */
-    TRAIT_ROUGH = 16,     /* the likelihood has kinks */
-    TRAIT_FROM_ZERO = 32, /* a Pareto distribution, shifted back by its scale */
-    TRAIT_STANDARD = 64   /* its bounds are 0 and 1 */
+enum form_flag {
+    FORM_DISCRETE = 1,
+    FORM_POSITIVE = 2,   /* it begins at 0, or at `origin`, unless it is shifted */
+    FORM_SHIFTS = 4,     /* a shift is worth trying */
+    FORM_EXACT = 8,      /* `guess` gives the maximum of the likelihood, if nothing is rounded */
+    FORM_ROUGH = 16,     /* the likelihood has kinks */
+    FORM_FROM_ZERO = 32, /* a Pareto distribution, shifted back by its scale */
+    FORM_STANDARD = 64   /* its bounds are 0 and 1 */
 };
 
 /* Both estimators fail, or give a value that a scenario refuses, if the form does not suit. */
 struct form {
     const char *name;
     const char *keys[FORM_MOST_KEYS];
-    enum role roles[FORM_MOST_KEYS];
-    unsigned traits;
+    enum param_role roles[FORM_MOST_KEYS];
+    unsigned flags;
     bool (*guess)(const struct dist_summary *summary, double *values);
 
     /* By moments, with the bounds as they are in `values`. NULL if `guess` does just that. */
@@ -53,7 +53,7 @@ struct candidate {
 
     /* By the form's keys and then the shift, or a weight, a mean and stages for each branch. */
     double values[MOST_PARAMETERS];
-    enum role roles[MOST_PARAMETERS];
+    enum param_role roles[MOST_PARAMETERS];
     size_t count;
     size_t branches;
     bool is_shifted;
@@ -62,7 +62,7 @@ struct candidate {
 
 static inline bool candidate_is_discrete(const struct candidate *candidate)
 {
-    return candidate->form->traits & TRAIT_DISCRETE;
+    return candidate->form->flags & FORM_DISCRETE;
 }
 
 /* How many parameters were estimated. */
@@ -104,7 +104,7 @@ double estimate_refine(struct candidate *candidate, const struct dist_data *data
 /* Whether the parameter comes from the likelihood, as bounds do whatever the method. */
 static inline bool candidate_is_by_likelihood(const struct candidate *candidate, size_t index)
 {
-    return candidate->method == FIT_MLE || candidate->roles[index] >= ROLE_LOW;
+    return candidate->method == FIT_MLE || candidate->roles[index] >= PARAM_LOW;
 }
 
 /* The probability of the index'th of the percentiles that are matched. */
@@ -114,15 +114,15 @@ static inline double matched_percentile(size_t index, size_t count)
 }
 
 /* Each form that suits the data and that the options allow, in the order of their BICs. */
-struct ranking {
+struct dist_ranking {
     struct fitted_dist at[MOST_FITTED];
     size_t count;
     struct arena arena;
 };
 
-struct ranking *ranking_make(const struct dist_data *data,
-                             const struct distribution_options *options);
-void ranking_free(struct ranking *ranking);
+struct dist_ranking *ranking_make(const struct dist_data *data,
+                                  const struct distribution_options *options);
+void ranking_free(struct dist_ranking *ranking);
 
 /* The same form on other data. The caller owns `again->json`. */
 bool ranking_refit(const struct fitted_dist *fitted, const struct dist_data *data,

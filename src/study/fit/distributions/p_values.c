@@ -120,17 +120,16 @@ static void accept_pair(struct bootstrap *bootstrap)
     bootstrap->rank++;
 }
 
-/* How the cells' probabilities change with one parameter. At the end of its range, it moves one
- * way. */
+/* How the cells' probabilities change with a parameter, which at a bound moves only one way. */
 static bool find_direction(const struct bootstrap *bootstrap, const struct candidate *candidate,
                            size_t index, const struct dist_data *data, double *direction)
 {
-    enum role role = candidate->roles[index];
+    enum param_role role = candidate->roles[index];
     double value = candidate->values[index];
-    double unit = role == ROLE_SHAPE || role == ROLE_SCALE ? value
-                  : role == ROLE_PROBABILITY               ? value * (1 - value)
-                  : role == ROLE_PLAIN                     ? 1
-                                                           : data->spread;
+    double unit = role == PARAM_SHAPE || role == PARAM_SCALE ? value
+                  : role == PARAM_PROBABILITY                ? value * (1 - value)
+                  : role == PARAM_PLAIN                      ? 1
+                                                             : data->spread;
     struct arena arena = {0};
     struct dist sides[2];
     bool valid = true;
@@ -189,7 +188,7 @@ static void allow_for_estimates(struct bootstrap *bootstrap, const struct fitted
         by_method += !candidate_is_by_likelihood(candidate, k);
     for (size_t k = 0; k < candidate->count; k++) {
         double *direction = bootstrap->directions[bootstrap->rank];
-        if (candidate->roles[k] >= ROLE_WHOLE ||
+        if (candidate->roles[k] >= PARAM_WHOLE ||
             !find_direction(bootstrap, candidate, k, data, direction))
             continue;
         for (size_t i = 0; i < bootstrap->count; i++)
@@ -231,7 +230,7 @@ static struct replicate draw_replicate(const struct bootstrap *bootstrap, struct
 static bool is_regular(const struct candidate *candidate)
 {
     for (size_t k = 0; k < candidate->count; k++)
-        if (candidate->roles[k] == ROLE_LOW || candidate->roles[k] == ROLE_HIGH)
+        if (candidate->roles[k] == PARAM_LOW || candidate->roles[k] == PARAM_HIGH)
             return false;
     return candidate->method == FIT_MLE;
 }

@@ -60,7 +60,7 @@ static bool is_wanted(const struct form *form, const char *families)
 }
 
 /* A variant of a family that is already listed must do better than that. */
-static void add(struct ranking *ranking, const struct candidate *candidate,
+static void add(struct dist_ranking *ranking, const struct candidate *candidate,
                 const struct dist_data *data)
 {
     struct fitted_dist fitted;
@@ -89,22 +89,22 @@ static bool estimate(const struct form *form, bool is_shifted, enum fit_method m
     return estimate_form(form, is_shifted, method, data, candidate);
 }
 
-static void try_form(struct ranking *ranking, const struct form *form, const struct dist_data *data,
-                     const struct distribution_options *options)
+static void try_form(struct dist_ranking *ranking, const struct form *form,
+                     const struct dist_data *data, const struct distribution_options *options)
 {
     if (!is_wanted(form, options->families))
         return;
-    for (int is_shifted = 0; is_shifted <= !!(form->traits & TRAIT_SHIFTS); is_shifted++) {
+    for (int is_shifted = 0; is_shifted <= !!(form->flags & FORM_SHIFTS); is_shifted++) {
         struct candidate candidate;
         if (estimate(form, is_shifted, options->method, options->order, data, &candidate))
             add(ranking, &candidate, data);
     }
 }
 
-struct ranking *ranking_make(const struct dist_data *data,
-                             const struct distribution_options *options)
+struct dist_ranking *ranking_make(const struct dist_data *data,
+                                  const struct distribution_options *options)
 {
-    struct ranking *ranking = must_allocate(1, sizeof *ranking);
+    struct dist_ranking *ranking = must_allocate(1, sizeof *ranking);
     for (const struct form *form = discrete_forms; data->is_whole && form->name; form++)
         try_form(ranking, form, data, options);
     try_form(ranking, &choice_form, data, options);
@@ -115,7 +115,7 @@ struct ranking *ranking_make(const struct dist_data *data,
     return ranking;
 }
 
-void ranking_free(struct ranking *ranking)
+void ranking_free(struct dist_ranking *ranking)
 {
     for (size_t i = 0; i < ranking->count; i++)
         json_decref(ranking->at[i].json);

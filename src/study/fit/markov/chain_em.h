@@ -13,9 +13,8 @@ struct coded_gaps {
     double values[GAP_CODES]; /* the mean of each class, in mean gaps; never 0 */
 };
 
-/* The caller frees it with coded_gaps_free(). */
-struct coded_gaps *coded_gaps_make(struct sample gaps);
-void coded_gaps_free(struct coded_gaps *coded);
+/* The caller frees the codes. */
+struct coded_gaps coded_gaps_make(struct sample gaps);
 
 /*
  * EM does not find slow changes by itself, so its start has them. The gaps are split by their mean

@@ -1,7 +1,4 @@
-/*
- * A Kronecker product of MAPs with a mean gap of 1, and its statistics in closed form. A gap is a
- * run of exponential stages, times one of two levels from each two-state factor.
- */
+/* Kronecker product composition: a product of MAPs, what it must match, and the searches. */
 #pragma once
 
 #include <jansson.h>
@@ -10,13 +7,14 @@
 
 #define KPC_MOST_FACTORS 7
 
-/* Its D0 is diagonal, and its levels have a mean of 1. */
+/* It has two states, its D0 is diagonal, and its levels have a mean of 1. */
 struct kpc_factor {
     double variance; /* of the levels; the factor's SCV is 1 + 2 variance */
     double decay;    /* of its autocorrelation, at each lag */
     double odds;     /* of the longer level, which set the third moment */
 };
 
+/* Its mean gap is 1. A gap is a run of exponential stages, times a level from each factor. */
 struct kpc_product {
     size_t stages; /* above 1, they are the one factor whose D0 is not diagonal */
     double stages_scv;
