@@ -63,7 +63,7 @@ static void read_cell(const char *text, enum style style)
     exact number;
     double value;
     cell_read(text, &cell);
-    if (cell.is_doubtful && (cell.kind == CELL_DATE) == (style >= STYLE_DAY_FIRST))
+    if (cell.is_ambiguous && (cell.kind == CELL_DATE) == (style >= STYLE_DAY_FIRST))
         cell_resolve(&cell, style);
     if (cell.kind == CELL_DATE && date_seconds(&cell.date, &number))
         REQUIRE(number < EXACT_MOST && number > -EXACT_MOST);
