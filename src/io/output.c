@@ -9,22 +9,28 @@
 
 extern const struct output_kind csv_output, interface_output, pcap_output, tcp_output, udp_output;
 
-static const struct output_kind *const kinds[] = {&pcap_output, &csv_output, &interface_output,
-                                                  &udp_output, &tcp_output};
+const struct output_kind *const output_kinds[] = {&pcap_output, &csv_output, &interface_output,
+                                                  &udp_output,  &tcp_output, NULL};
+
+const struct key output_keys[] = {
+    {"speed", KEY_BIT_RATE, FLAG("speed", "RATE"),
+     .help = "the link's speed, for rates in percent"},
+    {0},
+};
 
 const struct output_kind *output_kind_of(const json_t *json)
 {
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        if (json_object_get(json, kinds[i]->name))
-            return kinds[i];
+    for (size_t i = 0; output_kinds[i]; i++)
+        if (json_object_get(json, output_kinds[i]->name))
+            return output_kinds[i];
     return NULL;
 }
 
 static bool refuse_unknown_kind(struct node node)
 {
     char names[128] = "";
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        text_append(names, sizeof names, "%s%s", i ? " " : "", kinds[i]->name);
+    for (size_t i = 0; output_kinds[i]; i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", output_kinds[i]->name);
     return node_keys(node, names, "") &&
            node_fail(node, "an output needs a target; add one of these keys: %s", names);
 }
@@ -45,11 +51,11 @@ static bool parse_spec(struct node node, struct output_spec *spec)
     const struct output_kind *kind = output_kind_of(node.json);
     if (!kind)
         return refuse_unknown_kind(node);
-    for (size_t i = 0; i < LENGTH(kinds); i++)
-        if (kinds[i] != kind && !node_either(&node, kind->name, kinds[i]->name))
+    for (size_t i = 0; output_kinds[i]; i++)
+        if (output_kinds[i] != kind && !node_either(&node, kind->name, output_kinds[i]->name))
             return false;
     spec->kind = kind;
-    return node_keys(node, kind->keys, "speed") &&
+    return keys_known(node, kind->keys, output_keys) &&
            node_text(node_member(&node, kind->name), &spec->target) &&
            parse_speed(node_member(&node, "speed"), &spec->speed) &&
            (!kind->parse || kind->parse(&node, spec));
@@ -71,9 +77,15 @@ struct output_spec *output_spec_parse(struct node node, const char *name, const 
     return NULL;
 }
 
+struct output_spec *output_spec_hold(struct output_spec *spec)
+{
+    spec->holds++;
+    return spec;
+}
+
 void output_spec_free(struct output_spec *spec)
 {
-    if (!spec)
+    if (!spec || spec->holds-- > 0)
         return;
     json_decref(spec->json);
     arena_free(&spec->arena);
@@ -85,6 +97,7 @@ struct output *output_open(const struct output_spec *spec, const struct output_s
     struct output *output = must_allocate(1, sizeof *output);
     output->spec = spec;
     output->settings = *settings;
+    output->drains_until = NEVER;
     output->ports = must_allocate(settings->threads, sizeof(struct port *));
     if (spec->kind->open(output, error))
         return output;
@@ -148,6 +161,12 @@ void output_fail(struct output *output, const char *format, ...)
     va_end(arguments);
     error_set(&output->failure, STATUS_FAILED, "%s", text);
     atomic_store_explicit(&output->failed, true, memory_order_release);
+}
+
+void output_clear_failure(struct output *output)
+{
+    atomic_flag_clear(&output->failure_claimed);
+    atomic_store_explicit(&output->failed, false, memory_order_release);
 }
 
 void port_recall(struct port *port, struct tally *tally, uint32_t size, enum refusal refusal)

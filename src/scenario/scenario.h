@@ -42,6 +42,8 @@ struct scenario_context {
     size_t default_count;
 };
 
+extern const struct key scenario_keys[];
+
 /* An error points at the value at fault. After one, there is nothing to free. */
 bool scenario_read(json_t *root, const struct scenario_context *context, struct scenario *scenario,
                    struct error *error);
@@ -52,6 +54,11 @@ bool scenario_load(const char *path, const struct scenario_context *context,
 
 void scenario_free(struct scenario *scenario);
 
+/* As one of its own, and not of the daemon's. */
+bool scenario_has_output(const struct scenario *scenario, const struct output_spec *spec);
+
+/* Whether any of its sources sends there. */
+bool scenario_uses(const struct scenario *scenario, const struct output_spec *spec);
 bool scenario_uses_standard_output(const struct scenario *scenario);
 
 /* Bytes of memory that running it takes. */

@@ -39,6 +39,20 @@ struct interface {
     struct neighbours neighbours;
 };
 
+static const struct key keys[] = {
+    {"interface", KEY_TEXT, FLAG("interface", "IFACE"), .letter = 'i',
+     .help = "send frames on an interface"},
+    {"backend", KEY_WORD, AT(interface_options, backend), .words = "auto packet xdp",
+     FLAG("backend", "NAME"), .help = "auto (the default), xdp or packet"},
+    {"qdisc", KEY_BOOL, AT(interface_options, through_qdisc), FLAG("qdisc", NULL),
+     .help = "send through the interface's qdisc and its captures"},
+    {"dst_mac", KEY_MAC, .excludes = "gateway", FLAG("dst-mac", "MAC"),
+     .help = "the next hop's MAC address"},
+    {"gateway", KEY_ADDRESS, FLAG("gateway", "IP"),
+     .help = "the next hop, to be found by ARP or NDP"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct interface_options *options = arena_allocate(node->arena, 1, sizeof *options);
@@ -49,9 +63,7 @@ static bool parse(const struct node *node, struct output_spec *spec)
         spec->mtu = link.mtu;
         spec->speed = spec->speed > 0 ? spec->speed : ethtool_speed(link.name);
     }
-    return node_word(node_member(node, "backend"), "auto packet xdp", &options->backend) &&
-           node_flag(node_member(node, "qdisc"), &options->through_qdisc) &&
-           node_either(node, "dst_mac", "gateway") &&
+    return keys_read(node, keys, options) &&
            node_mac(node_member(node, "dst_mac"), &options->dst_mac) &&
            node_address(node_member(node, "gateway"), &options->gateway);
 }
@@ -220,10 +232,11 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     nanos deadline = nanos_max(clock_monotonic() + NEXT_HOP_TIMEOUT, interface->settles_at);
     if (!neighbours_add(neighbours, &options->gateway, frame, &position, error))
         return false;
-    if (!neighbours_await(neighbours, position,
-                          output->resolves_until ? output->resolves_until : deadline) &&
-        !output->resolves_until)
+    bool has_answered = neighbours_await(
+        neighbours, position, output->resolves_until ? output->resolves_until : deadline);
+    if (!has_answered && !output->resolves_until)
         return neighbours_give_up(neighbours, position, options->gateway.family != 0, error);
+    neighbours->known[position].is_awaited |= !has_answered;
     route->next_hop = position + 1;
     readdress(output, route);
     return true;
@@ -307,7 +320,7 @@ static void close_output(struct output *output)
 
 const struct output_kind interface_output = {
     .name = "interface",
-    .keys = "interface backend qdisc dst_mac gateway",
+    .keys = keys,
     .is_network = true,
     .is_framed = true,
     .parse = parse,

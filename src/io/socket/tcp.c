@@ -2,12 +2,10 @@
 #include <stdlib.h>
 
 #include "io/socket/connection.h"
-#include "io/socket/http_client.h"
 #include "util/clock.h"
 #include "util/limits.h"
 #include "util/log.h"
 
-#define DEFAULT_CONNECTIONS 64
 #define SERVICE_EVERY MILLISECOND
 #define LISTEN_FOR SECOND /* after the last message; then an idle worker may sleep */
 #define REPLY_TIMEOUT (100 * MILLISECOND)
@@ -76,8 +74,9 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         service(port, now);
     size_t done = 0;
     for (; done < count; done++) {
-        if (packets[done].route->http) {
-            http_client_submit(packets[done].route->http, &packets[done]);
+        struct protocol_client *client = packets[done].route->client;
+        if (client) {
+            client->submit(client, &packets[done]);
             continue;
         }
         struct connection *connection = connection_for(port, &packets[done]);
@@ -116,13 +115,20 @@ static nanos flush(struct port *base, nanos run_time, UNUSED bool everything)
     return run_time + port->serviced_at + SERVICE_EVERY - now;
 }
 
+static const struct key keys[] = {
+    {"tcp", KEY_TEXT, FLAG("tcp", "HOST:PORT"),
+     .help = "send through TCP connections, with no privileges"},
+    {"connections", KEY_WHOLE, AT(tcp_options, connections), DEFAULT(64), RANGE(1, LIMIT_TCP_POOL),
+     FLAG("connections", "N"), .help = "the most TCP connections for each thread (default 64)"},
+    {0},
+};
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct tcp_options *options = arena_allocate(node->arena, 1, sizeof *options);
-    options->connections = DEFAULT_CONNECTIONS;
     spec->options = options;
     return node_endpoint(node_member(node, "tcp"), &options->endpoint) &&
-           node_whole(node_member(node, "connections"), 1, LIMIT_TCP_POOL, &options->connections);
+           keys_read(node, keys, options);
 }
 
 static bool open_output(struct output *output, struct error *error)
@@ -154,8 +160,9 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
 {
     struct tcp *tcp = output->state;
     const struct tcp_options *options = output->spec->options;
-    if (route->http)
-        return http_client_start(route->http, &tcp->server.address, options->connections, error);
+    if (route->client)
+        return route->client->connect(route->client, &tcp->server.address, options->connections,
+                                      error);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
     return true;
@@ -248,7 +255,7 @@ static void close_output(struct output *output)
 
 const struct output_kind tcp_output = {
     .name = "tcp",
-    .keys = "tcp connections",
+    .keys = keys,
     .is_network = true,
     .is_framed = true,
     .packet_keys = "",
