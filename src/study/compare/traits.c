@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "study/stats/dispersion.h"
 #include "study/stats/hurst.h"
 #include "study/stats/trace_queue.h"
+#include "study/stats/workload.h"
 #include "util/parallel.h"
 #include "util/random.h"
 
@@ -18,7 +18,8 @@
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
 #define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
-#define SIDEWAYS 0.05 /* as the mean rate's tolerance, or two steady rates could never match */
+#define VALUE_TOLERANCE                                                                            \
+    0.05 /* as the mean rate's tolerance, or two steady rates could never match */
 
 /* Below these, the traffic is steady, and correlations would describe only its clock. */
 #define STEADY_SCV 0.002
@@ -61,16 +62,16 @@ void traits_clear(struct traits *traits)
 void quantiles_of(struct sample sample, double *quantiles)
 {
     /* One is picked at random from each stretch, because a stride could fall in with a cycle. */
+    assert(sample.count > 0);
     struct random random = random_stream(0);
     size_t stretch = (sample.count + MOST_SORTED - 1) / MOST_SORTED;
     struct sample picked = sample_make(sample.count / stretch);
     for (size_t i = 0; i < picked.count; i++)
         picked.at[i] = sample.at[i * stretch + random_bits(&random) % stretch];
-    struct sample sorted = sample_sorted(picked);
+    sample_sort(&picked);
     for (size_t i = 0; i < QUANTILES; i++)
-        quantiles[i] = sorted.at[(2 * i + 1) * sorted.count / QUANTILES / 2];
+        quantiles[i] = picked.at[(2 * i + 1) * picked.count / QUANTILES / 2];
     sample_free(&picked);
-    sample_free(&sorted);
 }
 
 struct measuring {
@@ -101,7 +102,7 @@ static void measure_counts(struct traits *traits, const struct workload *workloa
     for (size_t i = 0; i < grid->window_count && grid->windows[i] * LEAST_WINDOWS <= duration; i++)
         traits->at[TRAIT_WINDOWS + i] = dispersion_index(workload->times, grid->windows[i]);
     double bins = fmin(MOST_BINS, (double)workload->gaps.count / PACKETS_PER_BIN);
-    struct sample counts = workload_counts(workload, duration / bins, false);
+    struct sample counts = workload_counts(workload, duration / bins);
     struct moments moments = sample_moments(counts);
     if (moments.variance > STEADY_DISPERSION * moments.mean) {
         struct hurst hurst;
@@ -161,11 +162,11 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
 }
 
 /* The most by which a's share up to some value exceeds b's share up to a little more. */
-static double lead_of(const double *a, const double *b, double step, double least)
+static double one_sided_distance(const double *a, const double *b, double step, double least)
 {
     double lead = 0;
     for (size_t i = 0, j = 0; i < QUANTILES; i++) {
-        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + SIDEWAYS) + step)
+        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + VALUE_TOLERANCE) + step)
             j++;
         lead = fmax(lead, ((double)i + 1 - (double)j) / QUANTILES);
     }
@@ -177,13 +178,14 @@ double traits_gap_distance(const struct traits *a, const struct traits *b, struc
     if (isnan(a->at[TRAIT_RATE] + b->at[TRAIT_RATE]))
         return NAN;
     double step = slack.step * (1 + 1e-9);
-    return fmax(lead_of(a->gaps, b->gaps, step, 0), lead_of(b->gaps, a->gaps, step, 0));
+    return fmax(one_sided_distance(a->gaps, b->gaps, step, 0),
+                one_sided_distance(b->gaps, a->gaps, step, 0));
 }
 
 double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack)
 {
     if (isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE]))
         return NAN;
-    return fmax(lead_of(a->sizes, b->sizes, 0, slack.least_size),
-                lead_of(b->sizes, a->sizes, 0, slack.least_size));
+    return fmax(one_sided_distance(a->sizes, b->sizes, 0, slack.least_size),
+                one_sided_distance(b->sizes, a->sizes, 0, slack.least_size));
 }

@@ -17,6 +17,10 @@
 #define PRIOR_MOVES 0.01 /* between any two branches, which keeps the chain irreducible */
 #define LEAST_DENSITY 1e-30
 
+/* Ties count as this, which any queue feels as a tie. The classes are about 1% wide. */
+#define LEAST_GAP 1e-5
+#define CODES_PER_DECADE 190
+
 /* What the gaps are expected to have done. */
 struct tallies {
     double moves[MOST_BRANCHES * MOST_BRANCHES];
@@ -29,6 +33,26 @@ struct pass {
     double filtered[SEGMENT][MOST_BRANCHES];
     double predicted[SEGMENT + 1][MOST_BRANCHES];
 };
+
+/* Of a gap in mean gaps. */
+static uint16_t gap_code(double gap)
+{
+    return (uint16_t)fmin(CODES_PER_DECADE * log10(fmax(gap / LEAST_GAP, 1)), GAP_CODES - 1);
+}
+
+struct coded_gaps coded_gaps_make(struct sample gaps)
+{
+    struct coded_gaps coded = {must_allocate(gaps.count, sizeof *coded.codes), .count = gaps.count};
+    double mean = sample_mean(gaps), counts[GAP_CODES] = {0};
+    for (size_t i = 0; i < gaps.count; i++) {
+        uint16_t code = coded.codes[i] = gap_code(gaps.at[i] / mean);
+        coded.values[code] += gaps.at[i] / mean;
+        counts[code]++;
+    }
+    for (size_t code = 0; code < GAP_CODES; code++)
+        coded.values[code] = fmax(coded.values[code] / fmax(counts[code], 1), LEAST_GAP);
+    return coded;
+}
 
 static void split(const struct coded_gaps *gaps, size_t block, size_t parts, double skew,
                   uint8_t *labels)
@@ -125,7 +149,7 @@ static void maximise(const struct coded_gaps *gaps, const struct tallies *tallie
         chain->next[i] = tallies->moves[i] + PRIOR_MOVES;
     double means[MOST_BRANCHES];
     memcpy(means, chain->means, sizeof means);
-    erlang_chain_settle(chain);
+    erlang_chain_normalise(chain);
     memcpy(chain->means, means, sizeof means);
 }
 
@@ -172,16 +196,16 @@ static void smooth(const struct erlang_chain *chain, const uint16_t *codes, size
                    struct pass *pass)
 {
     size_t order = chain->branches;
-    double surprise[MOST_BRANCHES], ahead[MOST_BRANCHES];
+    double ratio[MOST_BRANCHES], ahead[MOST_BRANCHES];
     for (size_t i = 0; i < order; i++)
-        surprise[i] = 1;
+        ratio[i] = 1;
     for (size_t t = count; t-- > 0;) {
-        square_times_column(order, chain->next, surprise, ahead);
-        square_add_outer(order, pass->filtered[t], surprise, pass->tallies.moves);
+        square_times_column(order, chain->next, ratio, ahead);
+        square_add_outer(order, pass->filtered[t], ratio, pass->tallies.moves);
         for (size_t i = 0; i < order; i++) {
             double share = pass->filtered[t][i] * ahead[i];
             pass->tallies.visits[codes[t]][i] += share;
-            surprise[i] = share / pass->predicted[t][i];
+            ratio[i] = share / pass->predicted[t][i];
         }
     }
 }
@@ -211,6 +235,7 @@ double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, si
 {
     struct pass *pass = must_allocate(1, sizeof *pass);
     *chain = (struct erlang_chain){.branches = chain_plan_branches(plan)};
+    assert(chain->branches <= MOST_BRANCHES);
     double pairs = (double)(chain->branches * chain->branches), n = (double)gaps->count;
     double rounds = fmin(fmax(MOST_WORK / n / (pairs + 30), LEAST_ROUNDS), MOST_ROUNDS);
     double likelihood = -INFINITY;
@@ -225,7 +250,7 @@ double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, si
             break;
     }
     free(pass);
-    erlang_chain_settle(chain);
+    erlang_chain_normalise(chain);
     return (pairs + (double)chain->branches) * log(n) - 2 * likelihood;
 }
 
