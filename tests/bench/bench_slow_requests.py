@@ -65,6 +65,10 @@ def slow_requests(lab):
                                    ("rescale", {"name": "flow*", "factor": 2}),
                                    ("stop", {"name": "flow*"})]:
                 found[f"`{method}` of 100,000 named sources"] = disturbance(daemon, method, **params)
+        with daemon_with("-i lab0 --receive lab0 --dst-mac 02:00:00:00:00:99",
+                         inside=lab.near) as daemon:
+            daemon.start(STEADY, *many)
+            found["`stats` of 100,000 measured sources"] = disturbance(daemon, "stats")
         return found
 
     rounds = interleave(all=one_round)["all"]
