@@ -8,11 +8,7 @@
 
 #include "lab/trial/rfc2544.h"
 #include "lab/trial/search.h"
-#include "study/cluster/clusters.h"
-#include "study/compare/comparison.h"
-#include "study/describe/analysis_parts.h"
-#include "study/fit/distributions/distributions.h"
-#include "study/fit/fit_report.h"
+#include "study/reports.h"
 #include "util/file_replace.h"
 #include "util/files.h"
 #include "util/inputs.h"

@@ -1,12 +1,10 @@
-/* What one exponential server makes of a trace's gaps, by simulation. The same gaps give the same.
- */
+/* What one exponential server makes of a trace's gaps, by a simulation that repeats exactly. */
 #pragma once
 
 #include "study/stats/sample.h"
 
 struct trace_queue {
     double mean;         /* of the packets, waiting or in service, that an arrival finds */
-    double error;        /* its standard error, from the service times alone */
     struct sample found; /* the share of the arrivals that find 0, 1, 2 and so on */
 };
 
@@ -21,3 +19,15 @@ double trace_queue_mean(const struct trace_queue *queue, double z);
 
 /* The share of the arrivals that find this many packets or more. */
 double trace_queue_at_least(const struct trace_queue *queue, size_t packets);
+
+#define QUEUE_LOADS 3
+
+/* How a queue treats a trace: a quick guide for choosing between fits. */
+struct queue_response {
+    double mean[QUEUE_LOADS];
+};
+
+struct queue_response queue_response(struct sample gaps, double mean_gap);
+
+/* The largest logarithm of a ratio between the mean queues. */
+double queue_distance(struct queue_response one, struct queue_response other);

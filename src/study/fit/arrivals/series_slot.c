@@ -1,11 +1,12 @@
-#include "study/fit/arrivals/series_slot.h"
+/* Cuts a trace into the slots of a `series`. */
+#include "study/fit/arrivals/series.h"
 
 #include <complex.h>
 #include <math.h>
 
-#include "study/stats/cycles.h"
+#include "study/stats/drift.h"
 #include "study/stats/optimise.h"
-#include "study/stats/queue_distance.h"
+#include "study/stats/trace_queue.h"
 
 #define SEARCH_BINS (1 << 17)
 #define PHASE_CELLS 4096
@@ -57,10 +58,12 @@ static struct marks find_marks(const struct workload *workload, enum sign sign, 
     for (size_t i = 1; i + 2 < count; i++) {
         double gap = time[i + 1] - time[i];
         bool shows[SIGNS] = {
-            full_size > 0 &&
-                workload->sizes.at[i]<full_size, fabs(time[i] - time[i - 1] - gap)> slack &&
-                fabs(time[i + 2] - time[i + 1] - gap) > slack,
-            sign == SIGN_BEND && is_sharpest_bend(workload->times, i, slack), gap > pause, gap > 0};
+            [SIGN_SHORT_FRAME] = full_size > 0 && full_size > workload->sizes.at[i],
+            [SIGN_NEW_PACE] = fabs(time[i] - time[i - 1] - gap) > slack &&
+                              fabs(time[i + 2] - time[i + 1] - gap) > slack,
+            [SIGN_BEND] = sign == SIGN_BEND && is_sharpest_bend(workload->times, i, slack),
+            [SIGN_PAUSE] = gap > pause,
+            [SIGN_ANY_GAP] = gap > 0};
         if (shows[sign]) {
             marks.starts.at[found] = time[i];
             marks.ends.at[found++] = time[i + 1];
@@ -114,7 +117,7 @@ static double incoherence(void *context, const double *x)
 }
 
 /* The period with the fewest digits, in itself or its frequency, that is within the slack. */
-static double plainest(double period, double slack)
+static double roundest(double period, double slack)
 {
     for (int digits = 0; digits < 9; digits++) {
         double unit = pow(10, floor(log10(period)) - digits), plain = unit * round(period / unit);
@@ -154,7 +157,7 @@ static double find_period(struct sample times, double tick, double least_coheren
     if (slots < SERIES_LEAST_SLOTS || slots > MOST_SLOTS || marks > 3 * slots || slots > 20 * marks)
         return 0;
     double spread = sqrt(-2 * log(fmin(coherence(times, tuning.period), 1)));
-    return plainest(tuning.period, tuning.slip * (0.002 + 2 * spread / sqrt(fmin(marks, 4096))));
+    return roundest(tuning.period, tuning.slip * (0.002 + 2 * spread / sqrt(fmin(marks, 4096))));
 }
 
 /* The first edge: the middle of the phases that most of the marked gaps cover. */
@@ -269,7 +272,7 @@ static double choose_slot(const struct workload *workload)
     struct queue_response own = queue_response((struct sample){workload->gaps.at, count}, gap);
     for (int doublings = 0; doublings < 12; doublings++) {
         double slot = ldexp(least, doublings);
-        slot = tick * fmax(round(plainest(slot, slot / 10) / tick), 1);
+        slot = tick * fmax(round(roundest(slot, slot / 10) / tick), 1);
         struct sample gaps = evened_gaps((struct sample){workload->times.at, count}, slot);
         double distance = queue_distance(own, queue_response(gaps, gap));
         sample_free(&gaps);
@@ -287,6 +290,6 @@ struct slots series_slots(const struct workload *workload)
         if (find_own_slots(workload, sign, &slots))
             return slots;
     slots.length = choose_slot(workload);
-    slots.amounts = workload_counts(workload, slots.length, false);
+    slots.amounts = workload_counts(workload, slots.length);
     return slots;
 }
