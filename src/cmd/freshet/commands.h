@@ -2,7 +2,6 @@
 #pragma once
 
 #include "cmd/common/flags.h"
-#include "lab/trial/trial.h"
 #include "report/report.h"
 
 struct command {

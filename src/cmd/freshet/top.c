@@ -1,9 +1,11 @@
 /* freshet top */
 #define NCURSES_WIDECHAR 1
 #include <curses.h>
+#include <limits.h>
 #include <locale.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
 #include <wchar.h>
 
