@@ -28,7 +28,8 @@ def disturbance(daemon, method, **params):
         # Every other turn, so that a change that waits does not hide a query that would have.
         if len(queries) % 2:
             changes.append(time_request(daemon, "rescale", name="steady", factor=1))
-        readable, writable, _ = select.select([slow.socket], [slow.socket] * bool(unsent), [], 0.002)
+        ends = [slow.socket]
+        readable, writable, _ = select.select(ends, ends if unsent else [], [], 0.002)
         unsent = unsent[slow.socket.send(unsent):] if writable else unsent
         ending = slow.socket.recv(1 << 24)[-1:] if readable else b""
     slow.close()
@@ -64,7 +65,8 @@ def slow_requests(lab):
             for method, params in [("start", {"sources": many}), ("stats", {}), ("dump", {}),
                                    ("rescale", {"name": "flow*", "factor": 2}),
                                    ("stop", {"name": "flow*"})]:
-                found[f"`{method}` of 100,000 named sources"] = disturbance(daemon, method, **params)
+                work = f"`{method}` of 100,000 named sources"
+                found[work] = disturbance(daemon, method, **params)
         with daemon_with("-i lab0 --receive lab0 --dst-mac 02:00:00:00:00:99",
                          inside=lab.near) as daemon:
             daemon.start(STEADY, *many)

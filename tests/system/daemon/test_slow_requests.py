@@ -41,7 +41,8 @@ def assert_obeys(daemon, **keys):
 
 @pytest.fixture
 def wired(lab, start_daemon):
-    return start_daemon("-c", scenario([], outputs={"wire": {"interface": "lab0"}}), inside=lab.near)
+    config = scenario([], outputs={"wire": {"interface": "lab0"}})
+    return start_daemon("-c", config, inside=lab.near)
 
 
 class StuckStart:
