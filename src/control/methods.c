@@ -116,6 +116,7 @@ static json_t *describe_selection(struct rpc *rpc, const struct node *params,
                                   json_t *(*describe)(struct runtime *, struct selection))
 {
     struct selection selection;
+    subscription_hold(rpc->subscription);
     if (!select_sources(rpc, params, &selection))
         return NULL;
     json_t *result = describe(rpc->runtime, selection);

@@ -57,18 +57,19 @@ static json_t *call(struct rpc *rpc, json_t *request, json_t *id, bool has_room)
     const struct method *method = method_find(name, &error);
     if (!method)
         return error_reply(id, RPC_METHOD_NOT_FOUND, &error);
-    if (runtime_is_finishing(rpc->runtime) || !has_room) {
-        error_set(&error, STATUS_FAILED, "%s",
-                  has_room ? SHUTTING_DOWN
-                           : "not carried out, because the replies before it are too long; send "
-                             "smaller batches");
-        return error_reply(id, RPC_FAILED, &error);
-    }
     json_t *given = json_object_get(request, "params");
     bool none = !json_is_object(given) && json_array_size(given) == 0;
     json_t *params = none ? json_object() : json_incref(given);
     struct node root = node_root(params, NULL, &error);
-    json_t *result = node_keys(root, method->keys, "") ? method->run(rpc, &root) : NULL;
+    json_t *result = NULL;
+    if (runtime_is_finishing(rpc->runtime))
+        error_set(&error, STATUS_FAILED, SHUTTING_DOWN);
+    else if (!has_room)
+        error_set(
+            &error, STATUS_FAILED,
+            "not carried out, because the replies before it are too long; send smaller batches");
+    else if (node_keys(root, method->keys, ""))
+        result = method->run(rpc, &root);
     json_decref(params);
     json_t *reply =
         result ? json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result",
@@ -99,23 +100,30 @@ static json_t *answer_batch(struct rpc *rpc, json_t *batch)
         error_set(&error, STATUS_BAD_INPUT, "a batch holds 1 to %d requests", LIMIT_REQUEST_BATCH);
         return error_reply(NULL, RPC_INVALID_REQUEST, &error);
     }
-    json_t *replies = json_array();
     size_t bytes = 0;
-    size_t index;
-    json_t *request;
-    json_array_foreach (batch, index, request) {
-        json_t *reply = answer_one(rpc, request, bytes < BATCH_REPLY_BYTES);
+    while (rpc->position < json_array_size(batch)) {
+        json_t *reply =
+            answer_one(rpc, json_array_get(batch, rpc->position), bytes < BATCH_REPLY_BYTES);
+        rpc->position++;
         if (!reply)
             continue;
+        json_array_append_new(rpc->replies, reply);
         task_leave(MEANWHILE_CHANGES);
         bytes += json_dumpb(reply, NULL, 0, JSON_COMPACT);
         task_enter();
-        json_array_append_new(replies, reply);
     }
-    if (json_array_size(replies) > 0)
-        return replies;
-    json_decref(replies);
-    return NULL;
+    return json_array_size(rpc->replies) > 0 ? json_incref(rpc->replies) : NULL;
+}
+
+static json_t *answer_request(struct rpc *rpc)
+{
+    return json_is_array(rpc->request) ? answer_batch(rpc, rpc->request)
+                                       : answer_one(rpc, rpc->request, true);
+}
+
+json_t *rpc_abandon(struct rpc *rpc)
+{
+    return rpc->request ? answer_request(rpc) : rpc_refusal(RPC_FAILED, SHUTTING_DOWN);
 }
 
 static json_t *read_request(const char *line, size_t length, size_t blank, struct error *error)
@@ -144,8 +152,12 @@ json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length)
     task_enter();
     if (!request)
         return blank < length ? error_reply(NULL, RPC_PARSE_ERROR, &error) : NULL;
-    json_t *reply =
-        json_is_array(request) ? answer_batch(rpc, request) : answer_one(rpc, request, true);
+    rpc->request = request;
+    rpc->replies = json_array();
+    rpc->position = 0;
+    json_t *reply = answer_request(rpc);
+    json_decref(rpc->replies);
+    rpc->request = NULL;
     task_leave(MEANWHILE_CHANGES);
     json_decref(request);
     task_enter();

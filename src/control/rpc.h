@@ -17,11 +17,17 @@ struct rpc {
     struct runtime *runtime;
     struct ucred peer;
     struct subscription *subscription;
+    json_t *request;    /* whose answer is under way, or NULL */
+    json_t *replies;    /* so far, if that is a batch */
+    size_t position;    /* in the batch */
     bool has_shut_down; /* by a request of this client */
 };
 
 /* The reply, or NULL where none is due. */
 json_t *rpc_answer(struct rpc *rpc, const char *line, size_t length);
+
+/* Once the runtime is finishing: the reply that an rpc_answer() which is stuck will never give. */
+json_t *rpc_abandon(struct rpc *rpc);
 
 /* A reply to a request whose id is unknown. */
 json_t *rpc_refusal(enum rpc_code code, const char *message);

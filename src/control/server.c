@@ -34,6 +34,7 @@ struct client {
     bool has_ended;    /* it will send no more */
     bool write_failed; /* it can be sent no more */
     bool is_served;    /* by a task, which must end before it is freed */
+    bool is_answering; /* a request, in that task */
     bool has_news;     /* since that task began */
     bool is_cut_off;   /* while it was served */
 };
@@ -96,6 +97,7 @@ static void answer(struct client *client, size_t length)
     if (!line)
         memory_exhausted();
     evbuffer_remove_buffer(bufferevent_get_input(client->stream), line, length);
+    client->is_answering = true;
     task_leave(MEANWHILE_CHANGES);
     const char *bytes = (const char *)evbuffer_pullup(line, -1);
     task_enter();
@@ -104,6 +106,8 @@ static void answer(struct client *client, size_t length)
     json_t *reply = rpc_answer(&client->rpc, bytes, length);
     if (reply)
         send_line(bufferevent_get_output(client->stream), reply);
+    client->is_answering = false;
+    subscription_release(&client->subscription);
     evbuffer_free(line);
 }
 
@@ -273,10 +277,15 @@ void server_free(struct server *server)
         next = LIST_NEXT(client, link);
         /* The last replies go if they fit, the one to `shutdown` among them. */
         struct evbuffer *output = bufferevent_get_output(client->stream);
+        json_t *refusal = client->is_answering ? rpc_abandon(&client->rpc) : NULL;
+        if (refusal)
+            send_short_line(output, refusal);
+        client->searched = 0;
+        while (client->is_served && evbuffer_get_length(output) < BACKLOG_BYTES &&
+               serve_line(client))
+            continue;
         evbuffer_unfreeze(output, 1);
         evbuffer_write(output, bufferevent_getfd(client->stream));
-        if (client->is_served && evbuffer_get_length(output) == 0)
-            refuse(bufferevent_getfd(client->stream), SHUTTING_DOWN);
         drop(client);
     }
     if (server->listener)

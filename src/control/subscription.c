@@ -9,7 +9,8 @@
 
 static bool has_room(const struct subscription *subscription)
 {
-    return evbuffer_get_length(subscription->output) < BACKLOG_BYTES;
+    size_t held = subscription->held ? evbuffer_get_length(subscription->held) : 0;
+    return evbuffer_get_length(subscription->output) + held < BACKLOG_BYTES;
 }
 
 /* Takes `params`. */
@@ -36,8 +37,9 @@ static void on_change(void *argument, size_t position)
     struct subscription *each;
     for (each = LIST_FIRST(&publisher->subscriptions); each; each = LIST_NEXT(each, link)) {
         if (each->owed_count == 0 && has_room(each))
-            send_short_line(each->output, notification("state", runtime_last_change(
-                                                                    publisher->runtime, position)));
+            send_short_line(
+                each->held ? each->held : each->output,
+                notification("state", runtime_last_change(publisher->runtime, position)));
         else
             owe_state(each, position);
     }
@@ -74,6 +76,7 @@ void subscription_end(struct subscription *subscription)
     struct publisher *publisher = subscription->publisher;
     if (!subscription->timer)
         return;
+    subscription_release(subscription);
     LIST_REMOVE(subscription, link);
     if (LIST_EMPTY(&publisher->subscriptions))
         runtime_observe(publisher->runtime, NULL, NULL);
@@ -98,6 +101,21 @@ static void pay_states(struct subscription *subscription)
     }
 }
 
+void subscription_hold(struct subscription *subscription)
+{
+    if (subscription->timer && !subscription->held)
+        subscription->held = evbuffer_new();
+}
+
+void subscription_release(struct subscription *subscription)
+{
+    if (!subscription->held)
+        return;
+    evbuffer_add_buffer(subscription->output, subscription->held);
+    evbuffer_free(subscription->held);
+    subscription->held = NULL;
+}
+
 void subscription_flush(struct subscription *subscription)
 {
     struct runtime *runtime = subscription->publisher->runtime;
@@ -106,7 +124,9 @@ void subscription_flush(struct subscription *subscription)
     if (!sends_stats)
         return;
     subscription->owes_stats = false;
+    subscription_hold(subscription);
     struct selection all = runtime_select(runtime, NULL);
     send_line(subscription->output, notification("stats", runtime_stats(runtime, all)));
     free(all.sources);
+    subscription_release(subscription);
 }

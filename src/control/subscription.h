@@ -21,7 +21,8 @@ struct subscription {
     struct event *wake; /* activated when subscription_flush() has work */
 
     LIST_ENTRY(subscription) link;
-    struct event *timer; /* NULL until the client subscribes */
+    struct event *timer;   /* NULL until the client subscribes */
+    struct evbuffer *held; /* changes of state that must follow the snapshot at hand, or NULL */
     bool owes_stats;
     uint64_t *owed; /* a bit for each source whose last change found no room */
     size_t owed_words, owed_count, next_word;
@@ -30,6 +31,10 @@ struct subscription {
 /* A second call changes the interval. */
 bool subscription_begin(struct subscription *subscription, nanos interval, struct error *error);
 void subscription_end(struct subscription *subscription);
+
+/* Around making and sending a snapshot, so that none follows news that it does not have. */
+void subscription_hold(struct subscription *subscription);
+void subscription_release(struct subscription *subscription);
 
 /* Sends what is owed, as far as there is room. */
 void subscription_flush(struct subscription *subscription);

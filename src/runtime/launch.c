@@ -29,7 +29,7 @@ struct launch {
     size_t strands[LIMIT_THREADS]; /* that each worker gains */
     nanos lead;                    /* the time to wake them in, before they start */
     nanos duration;
-    bool warned_of_keys, warned_of_threads;
+    bool warned_of_keys;
 };
 
 static struct output *output_for(const struct launch *launch, const struct output_spec *spec)
@@ -51,8 +51,7 @@ static bool share_outputs(struct launch *launch, struct error *error)
             while ((live = outputs_find(&launch->runtime->outputs, spec)) && live->is_reopening)
                 task_sleep(MILLISECOND);
             if (!live || live->is_closing)
-                return fail_running(error, "the output \"%s\" has just closed; send this again",
-                                    spec->name);
+                return fail_running(error, "the output \"%s\" has closed", spec->name);
             live->launches++;
             launch->shared.each[launch->shared.count++] = *live;
         }
@@ -169,9 +168,9 @@ static void make_parts(struct launch *launch, struct newcomer *newcomer,
                         .workers = feeds_a_file(plan) ? 1 : workers,
                         .is_whole = plan->packets != NO_LIMIT || plan->model.is_finite ||
                                     plan->kind->needs_one_worker};
-    if (workers > 1 && feeds_a_file(plan) && !launch->warned_of_threads)
+    if (workers > 1 && feeds_a_file(plan) && !launch->runtime->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
-    launch->warned_of_threads |= feeds_a_file(plan);
+    launch->runtime->warned_of_threads |= feeds_a_file(plan);
     newcomer->parts = must_allocate(workers, sizeof *newcomer->parts);
     for (unsigned worker = 0; worker < workers; worker++) {
         struct share sent = shard_deal(&runtime->settings.shard, deal, worker);

@@ -42,7 +42,7 @@ static void let_interrupt(int number)
 static void on_deadline(UNUSED int number)
 {
     static const char text[] = "freshetd: could not stop in time, so files and the report may be "
-                               "cut short; check the disk, and what reads them\n";
+                               "cut short; a disk, a reader or a name server may be hanging\n";
     if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) > 0)
         (void)!write(STDERR_FILENO, text, sizeof text - 1);
     _exit(STATUS_FAILED);
@@ -53,6 +53,12 @@ void main_loop_begin_stopping(void)
     unsigned seconds = atomic_exchange(&seconds_to_stop, 0);
     if (seconds > 0)
         alarm(seconds);
+}
+
+void main_loop_lift_deadline(void)
+{
+    seconds_to_stop = 0;
+    alarm(0);
 }
 
 /* The loop may be too busy to hear of the signal, as before it first runs. */

@@ -18,6 +18,9 @@ bool main_loop_open(struct main_loop *loop, struct error *error);
 void main_loop_stop_within(unsigned seconds);
 void main_loop_begin_stopping(void);
 
+/* Once all that is left to do is sure to end. */
+void main_loop_lift_deadline(void);
+
 /* Until something breaks the loop. */
 void main_loop_run(struct main_loop *loop);
 void main_loop_close(struct main_loop *loop);

@@ -46,10 +46,9 @@ bool outputs_can_add(const struct outputs *outputs, const struct outputs *added,
         if (!check_standard_output(outputs, live->spec, error))
             return false;
         if (live->is_temporary && outputs_find_named(outputs, live->spec->name))
-            return fail_input(error,
-                              "another request has just opened an output called \"%s\"; send this "
-                              "one again",
-                              live->spec->name);
+            return fail_input(
+                error, "a reload has just added an output called \"%s\"; choose another name",
+                live->spec->name);
     }
     return outputs->count + added->count <= LIMIT_OUTPUTS ||
            fail_input(error,

@@ -161,6 +161,7 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
         *scenario->daemon.directory ? must_copy_text(scenario->daemon.directory) : NULL;
     runtime->outputs_are_flags = outputs_are_flags;
     runtime->reload.definitions = settings->is_daemon ? reload_definitions(scenario) : NULL;
+    runtime->opening = json_object();
     runtime->base = base;
     prepare_process();
     enum pace pace = choose_pace(&runtime->settings, scenario);
@@ -229,6 +230,7 @@ void runtime_free(struct runtime *runtime)
     sources_free(&runtime->sources);
     ports_close(&runtime->ports);
     json_decref(runtime->reload.definitions);
+    json_decref(runtime->opening);
     free(runtime->directory);
     free(runtime);
 }

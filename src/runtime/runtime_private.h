@@ -20,7 +20,8 @@ struct runtime {
     bool outputs_are_flags;
 
     size_t launches; /* under way */
-    bool has_finished;
+    json_t *opening; /* the names of the outputs that requests are opening, as a set */
+    bool has_finished, warned_of_threads;
 
     struct {
         config_loader *load;

@@ -38,16 +38,58 @@ static void note_surroundings(const struct runtime *runtime, struct surroundings
     };
 }
 
-bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
-                   struct error *error)
+/* Whether one of the request's own outputs is being opened for another, or is closing. */
+static bool must_wait(const struct runtime *runtime, json_t *own)
+{
+    for (size_t i = 0; i < runtime->outputs.count; i++)
+        if (runtime->outputs.each[i].is_closing &&
+            json_object_get(own, runtime->outputs.each[i].spec->name))
+            return true;
+    for (void *each = json_object_iter(runtime->opening); each;
+         each = json_object_iter_next(runtime->opening, each))
+        if (json_object_get(own, json_object_iter_key(each)))
+            return true;
+    return false;
+}
+
+/* Those that are new. A later request with the same ones then shares them. */
+static json_t *reserve_outputs(struct runtime *runtime, json_t *own)
+{
+    json_t *reserved = json_object();
+    while (must_wait(runtime, own))
+        task_sleep(MILLISECOND);
+    for (void *each = json_object_iter(own); each && json_object_size(reserved) < LIMIT_OUTPUTS;
+         each = json_object_iter_next(own, each))
+        if (!outputs_find_named(&runtime->outputs, json_object_iter_key(each)))
+            json_object_set(reserved, json_object_iter_key(each), json_null());
+    json_object_update(runtime->opening, reserved);
+    return reserved;
+}
+
+static bool has_lost_an_output(const struct runtime *runtime, const struct surroundings *noted,
+                               const struct scenario *scenario)
+{
+    for (size_t i = 0; i < noted->context.open_count; i++) {
+        const struct live_output *live = outputs_find(&runtime->outputs, noted->open[i]);
+        if ((!live || live->is_closing) && scenario_uses(scenario, noted->open[i]))
+            return true;
+    }
+    return false;
+}
+
+/* With `is_outdated`, an output closed while the request was read, so it must be read again. */
+static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
+                         bool *is_outdated, struct error *error)
 {
     struct surroundings noted;
     struct scenario scenario;
     change_begin(runtime);
     change_follow_ports(runtime); /* an idle daemon has not been watching its links */
+    json_t *reserved = reserve_outputs(runtime, json_object_get(request, "outputs"));
     note_surroundings(runtime, &noted);
 
     task_leave(MEANWHILE_CHANGES);
+    json_array_clear(names);
     bool is_read = scenario_read(request, &noted.context, &scenario, error);
     for (size_t i = 0; is_read && i < scenario.source_count; i++)
         json_array_append_new(names, json_string(scenario.sources[i]->name));
@@ -56,6 +98,11 @@ bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nano
     bool started = is_read && launch(runtime, &scenario, LAUNCH_REQUEST, at, NULL, error);
     if (started)
         *at = workers_date(&runtime->workers, *at);
+    *is_outdated = is_read && !started && has_lost_an_output(runtime, &noted, &scenario);
+    for (void *each = json_object_iter(reserved); each;
+         each = json_object_iter_next(reserved, each))
+        json_object_del(runtime->opening, json_object_iter_key(each));
+    json_decref(reserved);
     change_end(runtime);
 
     task_leave(MEANWHILE_CHANGES);
@@ -66,4 +113,13 @@ bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nano
     free(noted.directory);
     task_enter();
     return started;
+}
+
+bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
+                   struct error *error)
+{
+    for (bool is_outdated = true; is_outdated;)
+        if (try_to_start(runtime, request, names, at, &is_outdated, error))
+            return true;
+    return false;
 }

@@ -35,6 +35,7 @@ static struct {
     struct task *current, *lock_holder;
     TAILQ_HEAD(, task) waiting, spares;
     size_t count;
+    nanos hurries_until; /* after a first turn was waited out in vain, as in a burst of slow ones */
     int event_fd;
     struct event *wake;
 } tasks = {.mutex = PTHREAD_MUTEX_INITIALIZER,
@@ -66,17 +67,19 @@ static bool may_run(const struct task *task)
 static void give_turn(struct task *task, bool is_first)
 {
     nanos turn_ends = task->turn_ends = clock_monotonic() + TURN;
-    task->is_first_turn = is_first;
+    task->is_first_turn = is_first && turn_ends > tasks.hurries_until;
     tasks.current = task;
     tasks.lock_holder = task->needs_lock ? task : tasks.lock_holder;
     pthread_cond_signal(&task->turn_begins);
     while (tasks.current) {
         if (clock_monotonic() < turn_ends)
             wait_for_tasks(turn_ends);
-        else if (tasks.current->is_away)
-            tasks.current = NULL;
-        else
+        else if (!tasks.current->is_away)
             pthread_cond_wait(&tasks.loop_may_go, &tasks.mutex);
+        else {
+            tasks.current = NULL;
+            tasks.hurries_until = turn_ends + 10 * TURN;
+        }
     }
 }
 

@@ -142,7 +142,8 @@ static bool is_close(const char *word, size_t length, const char *typo, size_t d
     size_t dashes = strspn(word, "-");
     size_t shorter = least_of(length, strlen(typo));
     size_t longer = length + strlen(typo) - shorter;
-    return distance <= 1 || 3 * distance + dashes <= longer ||
+    return distance == 0 || (distance == 1 && longer > dashes + 1) ||
+           3 * distance + dashes <= longer ||
            (shorter >= dashes + 3 && strncasecmp(word, typo, shorter) == 0);
 }
 

@@ -14,6 +14,7 @@ TEST(only_a_close_word_is_suggested)
         {"pcp dei id", "pcb", "did you mean \"pcp\"? Valid: pcp, dei, id"},
         {"--rate --seed", "--rtae", "did you mean \"--rate\"?"},
         {"erlang exponential", "exp", "did you mean \"exponential\"?"},
+        {"o", "1", "no name is close"},
         {"rate size", "rate_pps", "did you mean \"rate\"?"},
     };
     for (size_t i = 0; i < LENGTH(examples); i++) {

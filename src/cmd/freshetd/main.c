@@ -1,4 +1,5 @@
 /* freshetd */
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cmd/common/run_flags.h"
@@ -92,8 +93,13 @@ static void finish(void *runtime)
 
 static int report(const struct daemon *daemon, FILE *out)
 {
+    struct stat status;
+    if (fstat(fileno(out), &status) == 0 && S_ISREG(status.st_mode)) /* which needs no reader */
+        main_loop_lift_deadline();
     json_t *report = runtime_report(daemon->runtime);
     (flags_has(daemon->line, "json") ? report_print_json : report_print_run)(report, out);
+    fflush(out);
+    main_loop_lift_deadline();
     json_decref(report);
     if (runtime_failure(daemon->runtime))
         return log_failure(runtime_failure(daemon->runtime));

@@ -20,7 +20,7 @@ static void fail_to_write(struct spool *spool, int failure)
 {
     const char *remedy = failure == ENOSPC || failure == EDQUOT
                              ? "; free some space, or write less with --snaplen"
-                         : failure == ETIMEDOUT ? "; its reader has stopped reading"
+                         : failure == ETIMEDOUT ? "; its reader has stopped reading, or is too slow"
                                                 : "";
     const char *name =
         spool->destination.is_standard_output ? "standard output" : spool->destination.path;

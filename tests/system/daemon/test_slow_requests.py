@@ -1,4 +1,5 @@
 """One client's slow request holds up neither the others nor a shutdown."""
+import json
 import os
 import random
 import select
@@ -88,11 +89,13 @@ def test_the_first_to_be_ready_gets_a_name(lab, wired):
     assert wired.call("list")["sources"][0]["model"] == "poisson"
 
 
-def test_the_first_to_be_ready_gets_the_name_of_an_output(lab, wired):
-    stuck = StuckStart(lab, output=["wire", "own"], outputs={"own": {"pcap": "first.pcap"}})
-    wired.start(source("quick", output="own"), outputs={"own": {"pcap": "second.pcap"}})
-    assert 'just opened an output called "own"' in stuck.finish()["error"]["message"]
-    assert not Path("first.pcap").exists()
+def test_two_starts_that_add_the_same_output_share_it(lab, wired):
+    own = {"own": {"csv": "own.csv"}}
+    stuck = StuckStart(lab, output=["wire", "own"], outputs=own)
+    second = ask_in_background("start", sources=[source("b", packets=3, output="own")], outputs=own)
+    assert "result" in stuck.finish() and "result" in second.receive()
+    wait_until(lambda: len(wired.call("stats")["outputs"]) == 1)
+    assert sum(len(file.read_text().splitlines()) - 1 for file in Path().glob("own*.csv")) == 7 + 3
 
 
 def test_an_output_stays_open_for_a_start_that_is_under_way(lab, wired):
@@ -118,6 +121,35 @@ def test_a_shutdown_does_not_wait_for_a_start(lab, wired, way):
     wired.call("shutdown") if way == "request" else wired.process.signal(signal.SIGTERM)
     assert wired.wait()["sources"] == []
     assert "shutting down" in stuck.client.receive()["error"]["message"]
+
+
+def test_requests_that_a_shutdown_cuts_off_are_answered_by_their_ids(wired):
+    def start(number, dst):
+        sources = [source(f"s{number}", packet={"dst": dst})]
+        return {"jsonrpc": "2.0", "id": number, "method": "start", "params": {"sources": sources}}
+
+    client = Client()
+    client.send(b"%s\n%s\n" % (json.dumps([start(1, FAR_IP), start(2, SILENT)]).encode(),
+                               json.dumps(start(3, FAR_IP)).encode()))
+    wait_until(lambda: "s1" in wired.states())
+    wired.shutdown()
+    replies = [*client.receive(), client.receive()]
+    assert [(reply["id"], "result" in reply) for reply in replies] == [(1, 1), (2, 0), (3, 0)]
+    assert wired.process.err.count('refused="the daemon is shutting down"') == 2
+
+
+def test_no_snapshot_follows_news_that_it_lacks(daemon):
+    daemon.start(source("watched", 1), *[source(f"idle{i}", 0.001) for i in range(3000)])
+    listener = Client()
+    listener.call("subscribe", interval="10ms")
+    for number in range(40):
+        daemon.start(source(f"brief{number}", 1))
+        message = listener.receive()
+        while message["method"] != "state":
+            message = listener.receive()
+        while message["method"] != "stats":
+            message = listener.receive()
+        assert message["params"]["sources"][-1]["name"] == f"brief{number}"
 
 
 def test_others_are_obeyed_while_a_reload_asks_a_silent_name_server(start_daemon):
