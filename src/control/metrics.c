@@ -17,7 +17,7 @@
 #define IDLE_SECONDS 10
 
 /* The inode tells whether the descriptor is still that connection's. */
-struct visitor {
+struct scraper {
     int fd;
     ino_t inode;
 };
@@ -27,10 +27,11 @@ struct metrics {
     struct evhttp *http;
     json_t *previous;
     bool is_answering;
+    size_t scrapes; /* under way or waiting */
 
     /* libevent 2.1 neither limits its connections nor says when one closes. */
-    struct visitor visitors[MOST_CONNECTIONS];
-    size_t visits;
+    struct scraper scrapers[MOST_CONNECTIONS];
+    size_t admitted;
     struct bufferevent *newest; /* it gets its descriptor only after we have returned it */
     struct event *admission;
 };
@@ -46,7 +47,7 @@ static void admit_newest(struct metrics *metrics)
 {
     if (!metrics->newest)
         return;
-    struct visitor *place = &metrics->visitors[metrics->visits++ % MOST_CONNECTIONS];
+    struct scraper *place = &metrics->scrapers[metrics->admitted++ % MOST_CONNECTIONS];
     if (place->inode && inode_of(place->fd) == place->inode)
         shutdown(place->fd, SHUT_RDWR);
     place->fd = bufferevent_getfd(metrics->newest);
@@ -94,6 +95,7 @@ static void answer_scrape(void *argument)
 {
     struct scrape scrape = *(struct scrape *)argument;
     struct metrics *metrics = scrape.metrics;
+    metrics->scrapes++;
     while (metrics->is_answering) /* one at a time, so that counters never go back */
         task_sleep(MILLISECOND);
     metrics->is_answering = true;
@@ -109,15 +111,18 @@ static void answer_scrape(void *argument)
     metrics->previous = summary;
     task_enter();
     metrics->is_answering = false;
+    metrics->scrapes--;
     evbuffer_add_buffer(evhttp_request_get_output_buffer(scrape.request), body);
     evbuffer_free(body);
     send_reply(scrape.request, HTTP_OK, "OK");
 }
 
-static void on_scrape(struct evhttp_request *request, void *metrics)
+static void on_scrape(struct evhttp_request *request, void *argument)
 {
+    struct metrics *metrics = argument;
     struct error error;
-    if (!task_start(answer_scrape, &(struct scrape){metrics, request}, &error))
+    if (metrics->scrapes >= MOST_CONNECTIONS ||
+        !task_start(answer_scrape, &(struct scrape){metrics, request}, &error))
         send_reply(request, HTTP_SERVUNAVAIL, "Service Unavailable");
 }
 

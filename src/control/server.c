@@ -18,7 +18,7 @@
 /* Of all clients together. Past it, the one that holds most is cut off. */
 #define BUFFERED_BYTES ((size_t)512 << 20)
 
-#define TURN (2 * MILLISECOND)
+#define LONGEST_TURN (2 * MILLISECOND)
 #define WRITE_BYTES (256 << 10)
 
 struct client {
@@ -30,13 +30,13 @@ struct client {
     struct subscription subscription;
     size_t searched; /* bytes of input known to hold no line end */
     size_t buffered;
-    bool discarding;   /* the rest of a line that was too long */
-    bool has_ended;    /* it will send no more */
-    bool write_failed; /* it can be sent no more */
-    bool is_served;    /* by a task, which must end before it is freed */
-    bool is_answering; /* a request, in that task */
-    bool has_news;     /* since that task began */
-    bool is_cut_off;   /* while it was served */
+    bool discarding;    /* the rest of a line that was too long */
+    bool has_ended;     /* it will send no more */
+    bool write_failed;  /* it can be sent no more */
+    bool is_served;     /* by a task, which must end before it is freed */
+    bool is_answering;  /* a request, in that task */
+    bool has_new_event; /* since that task began */
+    bool is_cut_off;    /* while it was served */
 };
 
 struct server {
@@ -111,14 +111,20 @@ static void answer(struct client *client, size_t length)
     evbuffer_free(line);
 }
 
+static ssize_t find_line_end(const struct client *client)
+{
+    struct evbuffer *input = bufferevent_get_input(client->stream);
+    struct evbuffer_ptr from;
+    evbuffer_ptr_set(input, &from, client->searched, EVBUFFER_PTR_SET);
+    return evbuffer_search_eol(input, &from, NULL, EVBUFFER_EOL_LF).pos;
+}
+
 /* False when no whole line is waiting. */
 static bool serve_line(struct client *client)
 {
     struct evbuffer *input = bufferevent_get_input(client->stream);
     size_t available = evbuffer_get_length(input);
-    struct evbuffer_ptr from;
-    evbuffer_ptr_set(input, &from, client->searched, EVBUFFER_PTR_SET);
-    ssize_t end = evbuffer_search_eol(input, &from, NULL, EVBUFFER_EOL_LF).pos;
+    ssize_t end = find_line_end(client);
     size_t length = end < 0 ? available : (size_t)end;
     if (length > LIMIT_REQUEST_BYTES && !client->discarding)
         refuse_long_line(client);
@@ -161,14 +167,14 @@ static void serve_turn(void *argument)
 {
     struct client *client = argument;
     struct evbuffer *output = bufferevent_get_output(client->stream);
-    nanos deadline = clock_monotonic() + TURN;
+    nanos deadline = clock_monotonic() + LONGEST_TURN;
     bool more = true;
     while (more && evbuffer_get_length(output) < BACKLOG_BYTES && clock_monotonic() < deadline)
         more = serve_line(client);
     if (client->subscription.timer && has_left(client))
         subscription_end(&client->subscription);
     subscription_flush(&client->subscription);
-    more |= client->has_news;
+    more |= client->has_new_event;
     client->is_served = false;
     if (client->write_failed)
         discard_output(client);
@@ -190,9 +196,13 @@ static void serve_turn(void *argument)
 
 static void serve(struct client *client)
 {
-    client->has_news = client->is_served;
+    client->has_new_event = client->is_served;
     if (client->is_served) { /* its requests are answered in order */
         bufferevent_disable(client->stream, EV_READ);
+        return;
+    }
+    if (!client->has_ended && !client->subscription.timer && find_line_end(client) < 0) {
+        serve_turn(client); /* which then has nothing to wait for */
         return;
     }
     struct error error;

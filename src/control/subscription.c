@@ -19,16 +19,16 @@ static json_t *notification(const char *method, json_t *params)
     return json_pack("{ss ss so}", "jsonrpc", "2.0", "method", method, "params", params);
 }
 
-static void owe_state(struct subscription *subscription, size_t position)
+static void defer_state(struct subscription *subscription, size_t position)
 {
     size_t word = position / WORD_BITS;
     uint64_t bit = UINT64_C(1) << position % WORD_BITS;
-    size_t had = subscription->owed_words;
-    subscription->owed =
-        must_reserve(subscription->owed, &subscription->owed_words, word + 1, sizeof(uint64_t));
-    memset(subscription->owed + had, 0, (subscription->owed_words - had) * sizeof(uint64_t));
-    subscription->owed_count += !(subscription->owed[word] & bit);
-    subscription->owed[word] |= bit;
+    size_t had = subscription->pending_words;
+    subscription->pending = must_reserve(subscription->pending, &subscription->pending_words,
+                                         word + 1, sizeof(uint64_t));
+    memset(subscription->pending + had, 0, (subscription->pending_words - had) * sizeof(uint64_t));
+    subscription->pending_count += !(subscription->pending[word] & bit);
+    subscription->pending[word] |= bit;
 }
 
 static void on_change(void *argument, size_t position)
@@ -36,19 +36,19 @@ static void on_change(void *argument, size_t position)
     struct publisher *publisher = argument;
     struct subscription *each;
     for (each = LIST_FIRST(&publisher->subscriptions); each; each = LIST_NEXT(each, link)) {
-        if (each->owed_count == 0 && has_room(each))
+        if (each->pending_count == 0 && has_room(each))
             send_short_line(
                 each->held ? each->held : each->output,
                 notification("state", runtime_last_change(publisher->runtime, position)));
         else
-            owe_state(each, position);
+            defer_state(each, position);
     }
 }
 
 static void on_interval(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct subscription *subscription = argument;
-    subscription->owes_stats = true;
+    subscription->stats_are_due = true;
     if (has_room(subscription))
         event_active(subscription->wake, EV_TIMEOUT, 0);
 }
@@ -67,7 +67,7 @@ bool subscription_begin(struct subscription *subscription, nanos interval, struc
     }
     struct timeval period = clock_timeval(interval);
     evtimer_add(subscription->timer, &period);
-    subscription->owes_stats = true;
+    subscription->stats_are_due = true;
     return true;
 }
 
@@ -81,22 +81,22 @@ void subscription_end(struct subscription *subscription)
     if (LIST_EMPTY(&publisher->subscriptions))
         runtime_observe(publisher->runtime, NULL, NULL);
     event_free(subscription->timer);
-    free(subscription->owed);
+    free(subscription->pending);
     *subscription = (struct subscription){
         .publisher = publisher, .output = subscription->output, .wake = subscription->wake};
 }
 
 /* It goes on from where it stopped, so that busy sources cannot starve the rest. */
-static void pay_states(struct subscription *subscription)
+static void flush_states(struct subscription *subscription)
 {
-    while (subscription->owed_count > 0 && has_room(subscription)) {
-        size_t word = subscription->next_word++ % subscription->owed_words;
-        for (uint64_t *bits = &subscription->owed[word]; *bits; *bits &= *bits - 1) {
+    while (subscription->pending_count > 0 && has_room(subscription)) {
+        size_t word = subscription->next_word++ % subscription->pending_words;
+        for (uint64_t *bits = &subscription->pending[word]; *bits; *bits &= *bits - 1) {
             json_t *change = runtime_last_change(subscription->publisher->runtime,
                                                  word * WORD_BITS + (size_t)__builtin_ctzll(*bits));
             json_object_set_new(change, "coalesced", json_true());
             send_short_line(subscription->output, notification("state", change));
-            subscription->owed_count--;
+            subscription->pending_count--;
         }
     }
 }
@@ -119,11 +119,11 @@ void subscription_release(struct subscription *subscription)
 void subscription_flush(struct subscription *subscription)
 {
     struct runtime *runtime = subscription->publisher->runtime;
-    bool sends_stats = subscription->owes_stats && has_room(subscription);
-    pay_states(subscription);
+    bool sends_stats = subscription->stats_are_due && has_room(subscription);
+    flush_states(subscription);
     if (!sends_stats)
         return;
-    subscription->owes_stats = false;
+    subscription->stats_are_due = false;
     subscription_hold(subscription);
     struct selection all = runtime_select(runtime, NULL);
     send_line(subscription->output, notification("stats", runtime_stats(runtime, all)));

@@ -23,9 +23,9 @@ struct subscription {
     LIST_ENTRY(subscription) link;
     struct event *timer;   /* NULL until the client subscribes */
     struct evbuffer *held; /* changes of state that must follow the snapshot at hand, or NULL */
-    bool owes_stats;
-    uint64_t *owed; /* a bit for each source whose last change found no room */
-    size_t owed_words, owed_count, next_word;
+    bool stats_are_due;
+    uint64_t *pending; /* a bit for each source whose last change found no room */
+    size_t pending_words, pending_count, next_word;
 };
 
 /* A second call changes the interval. */
@@ -36,5 +36,5 @@ void subscription_end(struct subscription *subscription);
 void subscription_hold(struct subscription *subscription);
 void subscription_release(struct subscription *subscription);
 
-/* Sends what is owed, as far as there is room. */
+/* Sends what is pending, as far as there is room. */
 void subscription_flush(struct subscription *subscription);

@@ -231,8 +231,10 @@ static const struct received_stats *find_source(const struct received_stats *all
 void verdict_add_again(struct run_stats *sum, const struct check *check)
 {
     struct expectations limits = NO_EXPECTATIONS;
-    double *const by_metric[] = {&limits.loss, &limits.latency, &limits.jitter,
-                                 &limits.mos,  &limits.outage,  &limits.rate.value};
+    double *const by_metric[] = {
+        [METRIC_LOSS] = &limits.loss,     [METRIC_LATENCY] = &limits.latency,
+        [METRIC_JITTER] = &limits.jitter, [METRIC_MOS] = &limits.mos,
+        [METRIC_OUTAGE] = &limits.outage, [METRIC_RATE] = &limits.rate.value};
     enum metric metric = metric_find(check->metric);
     double limit = fmax(check->limit, 0);
     if (metric < LENGTH(by_metric))

@@ -12,7 +12,7 @@ void change_begin(struct runtime *runtime)
 {
     task_lock();
     sources_reap(&runtime->sources);
-    outputs_close_unused(&runtime->outputs, &runtime->workers);
+    sources_close_outputs(&runtime->sources);
 }
 
 void change_end(struct runtime *runtime)
@@ -90,7 +90,7 @@ void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at
     task_lock();
     *at = stop_streams(runtime, selection);
     release_each(runtime, selection, MEANWHILE_CHANGES);
-    outputs_close_unused(&runtime->outputs, &runtime->workers);
+    sources_close_outputs(&runtime->sources);
     change_end(runtime);
 }
 
@@ -123,10 +123,10 @@ void change_follow_ports(struct runtime *runtime)
     routes_watch(&runtime->sources);
     if (!runtime->settings.is_daemon)
         return;
-    bool has_news = false;
+    bool has_new_failure = false;
     for (size_t i = 0; i < runtime->outputs.count; i++)
-        has_news |= live_output_tell_failure(&runtime->outputs.each[i]);
-    if (has_news)
+        has_new_failure |= live_output_tell_failure(&runtime->outputs.each[i]);
+    if (has_new_failure)
         stop_if(runtime, has_failed);
     /* A daemon cannot end as a run does when the host forwards its traffic. */
     struct error leak;
@@ -240,11 +240,12 @@ static bool lacks_copies(const struct target *target)
     return target->parts && !target->more && target->end_copy > target->first_copy;
 }
 
-static bool plan_targets(const struct change *change, const struct rescale *rescale, bool *is_ready,
+/* Gives the memory for the copies that they lack. */
+static bool plan_targets(const struct change *change, const struct rescale *rescale, double *bytes,
                          struct error *error)
 {
     double free_memory = -1; /* not yet asked for */
-    *is_ready = true;
+    *bytes = 0;
     for (size_t i = 0; i < change->selection.count; i++) {
         const struct live_source *source = change->selection.sources[i];
         if (!source->plan) {
@@ -253,7 +254,9 @@ static bool plan_targets(const struct change *change, const struct rescale *resc
             error_prefix(error, "%s", source->name);
             return false;
         }
-        *is_ready &= !lacks_copies(&change->targets[i]);
+        const struct target *target = &change->targets[i];
+        if (lacks_copies(target))
+            *bytes += source_copy_memory(source->plan) * (target->end_copy - target->first_copy);
         task_yield(MEANWHILE_QUERIES);
     }
     return true;
@@ -287,20 +290,23 @@ static bool make_lacking_copies(const struct change *change, unsigned workers, s
 static bool prepare_rescale(struct runtime *runtime, const struct change *change,
                             const struct rescale *rescale, struct error *error)
 {
-    bool is_ready = false;
-    bool valid = true;
+    double bytes = 0;
+    bool valid;
     runtime->sources.readers++;
-    while (valid && !is_ready) {
-        valid = check_any_live(change->selection, error) &&
-                plan_targets(change, rescale, &is_ready, error);
-        if (!valid || is_ready)
-            break;
-        task_leave(MEANWHILE_CHANGES);
+    while ((valid = check_any_live(change->selection, error) &&
+                    plan_targets(change, rescale, &bytes, error)) &&
+           bytes > 0) {
         size_t strands[LIMIT_THREADS] = {0};
-        valid = make_lacking_copies(change, runtime->workers.count, strands, error);
+        bool is_promised = memory_promise(bytes);
+        task_leave(MEANWHILE_CHANGES);
+        valid = is_promised ? make_lacking_copies(change, runtime->workers.count, strands, error)
+                            : fail_running(error, "other requests have taken the memory");
         task_enter();
         if (valid)
             workers_make_room(&runtime->workers, strands);
+        memory_redeem(is_promised ? bytes : 0);
+        if (!valid)
+            break;
     }
     runtime->sources.readers--;
     return valid;

@@ -10,7 +10,7 @@
 #include "util/task.h"
 #include "util/text.h"
 
-struct newcomer {
+struct pending_source {
     struct source *plan;
     struct part *parts;
     uint32_t stamp_source;
@@ -21,13 +21,14 @@ struct launch {
     struct runtime *runtime;
     struct scenario *scenario;
     enum launch_cause cause;
-    struct newcomer *newcomers; /* as written */
-    struct newcomer **by_name;
+    struct pending_source *pending; /* as written */
+    struct pending_source **by_name;
     size_t count;
     struct outputs opened;         /* for it, and not yet the runtime's */
     struct outputs shared;         /* copies of the runtime's that it uses */
     size_t strands[LIMIT_THREADS]; /* that each worker gains */
     nanos lead;                    /* the time to wake them in, before they start */
+    double bytes;                  /* that the copies need */
     nanos duration;
     bool warned_of_keys;
 };
@@ -62,8 +63,8 @@ static bool share_outputs(struct launch *launch, struct error *error)
 
 static int by_name(const void *a, const void *b)
 {
-    return strcmp((*(struct newcomer *const *)a)->plan->name,
-                  (*(struct newcomer *const *)b)->plan->name);
+    return strcmp((*(struct pending_source *const *)a)->plan->name,
+                  (*(struct pending_source *const *)b)->plan->name);
 }
 
 static bool open_outputs(struct launch *launch, struct error *error)
@@ -80,7 +81,7 @@ static bool open_outputs(struct launch *launch, struct error *error)
         .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
     };
     task_leave(MEANWHILE_CHANGES);
-    qsort(launch->by_name, launch->count, sizeof(struct newcomer *), by_name);
+    qsort(launch->by_name, launch->count, sizeof(struct pending_source *), by_name);
     bool opened = outputs_open(&launch->opened, launch->scenario, &settings,
                                runtime->settings.kept_ports, error);
     task_enter();
@@ -121,16 +122,16 @@ static bool check_output(const struct output *output, struct error *error)
                         output->failure.text);
 }
 
-static bool plan_routes(struct launch *launch, const struct newcomer *newcomer,
+static bool plan_routes(struct launch *launch, const struct pending_source *pending,
                         struct route *routes, struct error *error)
 {
-    const struct source *plan = newcomer->plan;
+    const struct source *plan = pending->plan;
     for (size_t i = 0; i < plan->output_count; i++) {
         struct output *output = output_for(launch, plan->outputs[i]);
         routes[i] = route_of(plan, i);
         if (route_copies_first(plan, i))
             routes[i].frame = routes[0].frame;
-        routes[i].frame.stamp_source = newcomer->stamp_source;
+        routes[i].frame.stamp_source = pending->stamp_source;
         if (!check_output(output, error) ||
             (output->spec->kind->prepare &&
              !output->spec->kind->prepare(output, &routes[i], plan->count, error)))
@@ -157,11 +158,11 @@ static struct part make_part(const struct launch *launch, const struct source *p
 }
 
 /* Deals the copies out to the workers. A file has one writer. */
-static void make_parts(struct launch *launch, struct newcomer *newcomer,
+static void make_parts(struct launch *launch, struct pending_source *pending,
                        const struct route *planned)
 {
     const struct runtime *runtime = launch->runtime;
-    const struct source *plan = newcomer->plan;
+    const struct source *plan = pending->plan;
     unsigned workers = runtime->workers.count;
     /* A source's own limit or end needs its copies in one order. */
     struct deal deal = {.position = runtime->sources.started_count,
@@ -171,46 +172,51 @@ static void make_parts(struct launch *launch, struct newcomer *newcomer,
     if (workers > 1 && feeds_a_file(plan) && !launch->runtime->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
     launch->runtime->warned_of_threads |= feeds_a_file(plan);
-    newcomer->parts = must_allocate(workers, sizeof *newcomer->parts);
+    pending->parts = must_allocate(workers, sizeof *pending->parts);
     for (unsigned worker = 0; worker < workers; worker++) {
         struct share sent = shard_deal(&runtime->settings.shard, deal, worker);
         if (runtime->settings.packets != NO_LIMIT || sent.first != NO_COPY)
-            newcomer->parts[worker] = make_part(launch, plan, worker, planned, sent);
+            pending->parts[worker] = make_part(launch, plan, worker, planned, sent);
     }
 }
 
-static bool route_newcomer(struct launch *launch, struct newcomer *newcomer, struct error *error)
+static bool route_source(struct launch *launch, struct pending_source *pending, struct error *error)
 {
     struct runtime *runtime = launch->runtime;
-    newcomer->stamp_source =
-        sources_take_stamp(&runtime->sources, newcomer->plan->key + runtime->settings.stamp_salt);
-    struct route *planned = must_allocate(newcomer->plan->output_count, sizeof *planned);
-    bool is_routed = plan_routes(launch, newcomer, planned, error);
+    pending->stamp_source =
+        sources_take_stamp(&runtime->sources, pending->plan->key + runtime->settings.stamp_salt);
+    struct route *planned = must_allocate(pending->plan->output_count, sizeof *planned);
+    bool is_routed = plan_routes(launch, pending, planned, error);
     if (is_routed)
-        make_parts(launch, newcomer, planned);
+        make_parts(launch, pending, planned);
     free(planned);
     runtime->sources.started_count++;
+    launch->bytes += source_copy_memory(pending->plan) *
+                     source_load(pending->plan, pending->plan->count, 1).copies;
     if (is_routed && !launch->warned_of_keys)
-        warn_of_ignored_keys(launch, newcomer->plan);
+        warn_of_ignored_keys(launch, pending->plan);
     task_yield(MEANWHILE_CHANGES);
     return is_routed;
 }
 
-static bool allocate(struct launch *launch, struct newcomer *newcomer, struct error *error)
+static bool allocate(struct launch *launch, struct pending_source *pending, struct error *error)
 {
-    struct source *plan = newcomer->plan;
+    struct source *plan = pending->plan;
     uint32_t copies = (uint32_t)source_load(plan, plan->count, 1).copies;
-    newcomer->record = live_source_create(plan->name, &launch->runtime->workers);
+    pending->record = live_source_create(plan->name, &launch->runtime->workers);
     for (unsigned i = 0; i < launch->runtime->workers.count; i++) {
-        struct stream *stream = newcomer->parts[i].stream;
+        struct stream *stream = pending->parts[i].stream;
         if (stream && !stream_make_copies(stream, 0, copies, &stream->copies))
             return fail_running(
                 error, "there is not enough memory for the copies of \"%s\"; lower \"count\"",
                 plan->name);
-        size_t strands = stream && stream->copies ? stream->copies->cohort.slots : 0;
-        launch->strands[i] += strands;
+        if (!stream || !stream->copies)
+            continue;
+        stream->strands_after = launch->strands[i];
+        launch->strands[i] += stream->copies->cohort.slots;
         if (launch->cause != LAUNCH_FIRST && !plan->starts_paused)
-            launch->lead = nanos_max(launch->lead, scheduler_waking_time(strands) - plan->start);
+            launch->lead =
+                nanos_max(launch->lead, scheduler_waking_time(launch->strands[i]) - plan->start);
     }
     return !plan->kind->start || plan->kind->start(plan, error);
 }
@@ -240,7 +246,7 @@ static bool check_names(const struct launch *launch, enum meanwhile meanwhile, s
     const struct sources *sources = &launch->runtime->sources;
     size_t new_names = 0;
     for (size_t i = 0; i < launch->count; i++) {
-        const char *name = launch->newcomers[i].plan->name;
+        const char *name = launch->pending[i].plan->name;
         const struct live_source *holder = sources_find(sources, name);
         if (holder && source_is_live(holder) &&
             !(holder->is_outgoing && launch->cause == LAUNCH_RELOAD))
@@ -280,15 +286,33 @@ static bool begin_outputs(struct launch *launch, struct error *error)
 {
     if (launch->cause == LAUNCH_FIRST || launch->opened.count == 0)
         return true;
-    bool has_begun = can_commit(launch, error);
+    bool has_begun = true;
     nanos zero_date = workers_date(&launch->runtime->workers, 0);
-    task_leave(MEANWHILE_CHANGES);
+    task_leave(MEANWHILE_QUERIES);
     for (size_t i = 0; has_begun && i < launch->opened.count; i++) {
         has_begun = output_begin(launch->opened.each[i].output, error);
         output_set_zero_date(launch->opened.each[i].output, zero_date);
     }
     task_enter();
     return has_begun;
+}
+
+/* Other requests may have taken memory since the scenario was read. */
+static bool allocate_all(struct launch *launch, struct error *error)
+{
+    double bytes = launch->cause == LAUNCH_FIRST ? 0 : launch->bytes;
+    if (!memory_promise(bytes))
+        return fail_running(error, "other requests have taken the memory for these copies; lower "
+                                   "\"count\", or stop other sources");
+    bool valid = true;
+    task_leave(MEANWHILE_CHANGES);
+    for (size_t i = 0; valid && i < launch->count; i++)
+        valid = allocate(launch, launch->by_name[i], error);
+    task_enter();
+    if (valid)
+        workers_make_room(&launch->runtime->workers, launch->strands);
+    memory_redeem(bytes);
+    return valid;
 }
 
 static bool prepare(struct launch *launch, struct error *error)
@@ -302,14 +326,9 @@ static bool prepare(struct launch *launch, struct error *error)
         if (output_spec_is_interface(launch->opened.each[i].spec))
             launch->opened.each[i].spec->kind->watch(launch->opened.each[i].output);
     for (size_t i = 0; valid && i < launch->count; i++)
-        valid = route_newcomer(launch, launch->by_name[i], error);
-    task_leave(MEANWHILE_CHANGES);
-    for (size_t i = 0; valid && i < launch->count; i++)
-        valid = allocate(launch, launch->by_name[i], error);
-    task_enter();
-    if (valid)
-        workers_make_room(&runtime->workers, launch->strands);
-    return valid && begin_outputs(launch, error) && can_commit(launch, error);
+        valid = route_source(launch, launch->by_name[i], error);
+    return valid && allocate_all(launch, error) && can_commit(launch, error) &&
+           begin_outputs(launch, error);
 }
 
 static bool is_in_other_shards(const struct runtime *runtime, const struct live_source *source)
@@ -337,17 +356,17 @@ static void finish_routes(const struct launch *launch, struct live_source *recor
             routes_readdress(record->plan, routes, output_for(launch, record->plan->outputs[i]));
 }
 
-static void add_record(struct launch *launch, struct newcomer *newcomer)
+static void add_record(struct launch *launch, struct pending_source *pending)
 {
     struct runtime *runtime = launch->runtime;
-    const struct source *plan = newcomer->plan;
-    struct live_source *record = newcomer->record =
-        sources_claim(&runtime->sources, newcomer->record);
-    record->plan = newcomer->plan;
-    record->parts = newcomer->parts;
+    const struct source *plan = pending->plan;
+    struct live_source *record = pending->record =
+        sources_claim(&runtime->sources, pending->record);
+    record->plan = pending->plan;
+    record->parts = pending->parts;
     record->model = plan->model.kind->name;
     record->frames = plan->kind->frames;
-    record->stamp_source = newcomer->stamp_source;
+    record->stamp_source = pending->stamp_source;
     record->count = plan->count;
     record->factor = 1;
     record->lists_histograms = runtime->settings.lists_histograms;
@@ -400,14 +419,14 @@ static nanos commit(struct launch *launch)
     for (size_t i = 0; i < launch->opened.count; i++)
         runtime->outputs.each[runtime->outputs.count++] = launch->opened.each[i];
     for (size_t i = 0; i < launch->count; i++) {
-        add_record(launch, &launch->newcomers[i]);
+        add_record(launch, &launch->pending[i]);
         launch->scenario->sources[i] = NULL;
         task_yield(MEANWHILE_QUERIES);
     }
     nanos at = workers_call(&runtime->workers, attach, launch) + launch->lead;
     for (size_t i = 0; i < launch->count; i++) {
-        set_start(launch->newcomers[i].record, at);
-        sources_tell_start(&runtime->sources, launch->newcomers[i].record, at);
+        set_start(launch->pending[i].record, at);
+        sources_tell_start(&runtime->sources, launch->pending[i].record, at);
         task_yield(MEANWHILE_QUERIES);
     }
     return at;
@@ -417,9 +436,9 @@ static void abandon(struct launch *launch)
 {
     task_leave(MEANWHILE_CHANGES);
     for (size_t i = 0; i < launch->count; i++) {
-        parts_free(launch->newcomers[i].parts, launch->runtime->workers.count);
-        if (launch->newcomers[i].record)
-            live_source_free(launch->newcomers[i].record);
+        parts_free(launch->pending[i].parts, launch->runtime->workers.count);
+        if (launch->pending[i].record)
+            live_source_free(launch->pending[i].record);
     }
     outputs_free(&launch->opened, launch->runtime->settings.kept_ports);
     task_enter();
@@ -437,14 +456,14 @@ bool launch(struct runtime *runtime, struct scenario *scenario, enum launch_caus
         .runtime = runtime,
         .scenario = scenario,
         .cause = cause,
-        .newcomers = must_allocate(scenario->source_count, sizeof(struct newcomer)),
-        .by_name = must_allocate(scenario->source_count, sizeof(struct newcomer *)),
+        .pending = must_allocate(scenario->source_count, sizeof(struct pending_source)),
+        .by_name = must_allocate(scenario->source_count, sizeof(struct pending_source *)),
         .count = scenario->source_count,
         .duration = runtime->settings.topspeed ? NEVER : scenario->duration,
     };
     for (size_t i = 0; i < launch.count; i++) {
-        launch.newcomers[i].plan = scenario->sources[i];
-        launch.by_name[i] = &launch.newcomers[i];
+        launch.pending[i].plan = scenario->sources[i];
+        launch.by_name[i] = &launch.pending[i];
     }
     runtime->launches++;
     bool prepared = prepare(&launch, error);
@@ -458,11 +477,9 @@ bool launch(struct runtime *runtime, struct scenario *scenario, enum launch_caus
     for (size_t i = 0; i < launch.shared.count; i++)
         outputs_find(&runtime->outputs, launch.shared.each[i].spec)->launches--;
     runtime->launches--;
-    if (prepared && launch.lead > 0) /* so that the reply does not come before the start */
-        task_sleep(nanos_max(*at - workers_now(&runtime->workers), 0));
     if (!prepared)
         abandon(&launch);
-    free(launch.newcomers);
+    free(launch.pending);
     free(launch.by_name);
     return prepared;
 }

@@ -4,13 +4,9 @@
 #include <stdlib.h>
 
 #include "runtime/kept_ports.h"
-#include "util/clock.h"
 #include "util/log.h"
 #include "util/task.h"
 #include "util/thread.h"
-
-/* Clients wait this long for a file, so that it is whole when they hear that its source ended. */
-#define FILE_DRAIN_WAIT (20 * MILLISECOND)
 
 struct live_output *outputs_find(const struct outputs *outputs, const struct output_spec *spec)
 {
@@ -140,48 +136,53 @@ static void *drain_one(void *output)
 static void drain_all(const struct drains *drains, enum meanwhile meanwhile)
 {
     pthread_t threads[LIMIT_OUTPUTS];
-    bool is_draining[LIMIT_OUTPUTS];
     bool has_thread[LIMIT_OUTPUTS];
     struct error unused;
-    nanos deadline = clock_read(CLOCK_REALTIME) + FILE_DRAIN_WAIT;
-    for (size_t i = 0; i < drains->count; i++)
+    task_leave(meanwhile);
+    for (size_t i = 1; i < drains->count; i++)
         has_thread[i] = thread_start(&threads[i], "drain", drain_one, drains->outputs[i], &unused);
-    for (size_t i = 0; i < drains->count; i++)
-        is_draining[i] =
-            !has_thread[i] || drains->outputs[i]->spec->kind->is_network ||
-            pthread_timedjoin_np(threads[i], NULL,
-                                 &(struct timespec){deadline / SECOND, deadline % SECOND}) != 0;
     for (size_t i = 0; i < drains->count; i++) {
-        if (!is_draining[i])
-            continue;
-        task_leave(meanwhile);
-        if (has_thread[i])
+        if (i > 0 && has_thread[i])
             pthread_join(threads[i], NULL);
         else
             output_drain(drains->outputs[i]);
-        task_enter();
     }
+    task_enter();
 }
 
-static bool is_any_closing(const struct outputs *outputs)
+bool outputs_are_closing(const struct outputs *outputs)
 {
-    for (size_t i = 0; i < outputs->count; i++)
-        if (outputs->each[i].is_closing)
+    for (const struct live_output *live = outputs->each; live < outputs->each + outputs->count;
+         live++)
+        if (live->is_closing || (live->is_temporary && live->users + live->launches == 0))
             return true;
     return false;
 }
 
+/* Another task is writing to it. */
+static bool is_busy(const struct live_output *live)
+{
+    return live->is_closing || (live->is_reopening && !live->spec->kind->is_network);
+}
+
 void outputs_drain(struct outputs *outputs, nanos latest)
 {
-    struct drains drains = {0};
-    for (size_t i = 0; i < outputs->count; i++) {
-        outputs->each[i].output->drains_until = latest;
-        if (!outputs->each[i].is_closing)
-            drains.outputs[drains.count++] = outputs->each[i].output;
+    struct drains now = {0};
+    struct drains later = {0};
+    for (struct live_output *live = outputs->each; live < outputs->each + outputs->count; live++) {
+        struct drains *drains = is_busy(live) ? &later : &now;
+        live->output->drains_until = latest;
+        if (!live->is_closing)
+            drains->outputs[drains->count++] = live->output;
     }
-    drain_all(&drains, MEANWHILE_QUERIES);
-    while (is_any_closing(outputs))
-        task_sleep(MILLISECOND);
+    drain_all(&now, MEANWHILE_QUERIES);
+    for (size_t i = 0; i < outputs->count;) {
+        bool waits = is_busy(&outputs->each[i]);
+        if (waits)
+            task_sleep(MILLISECOND);
+        i = waits ? 0 : i + 1;
+    }
+    drain_all(&later, MEANWHILE_QUERIES);
 }
 
 static void forget_ports(struct worker *worker, void *argument, UNUSED nanos at)

@@ -41,6 +41,9 @@ void outputs_free(struct outputs *outputs, struct kept_ports *kept);
 void outputs_drain(struct outputs *outputs, nanos latest);
 void outputs_close_unused(struct outputs *outputs, struct workers *workers);
 
+/* Or about to be. */
+bool outputs_are_closing(const struct outputs *outputs);
+
 /* Logs a failure, and returns true, the first time that it is seen. */
 bool live_output_tell_failure(struct live_output *live);
 const struct error *outputs_failure(const struct outputs *outputs);

@@ -61,22 +61,27 @@ static bool is_failed_file(const struct live_output *live)
 /* A file that has failed, as on a full disk, gets another try. */
 static bool recover_files(struct runtime *runtime, struct error *error)
 {
-    if (workers_have_halted(&runtime->workers))
-        return fail_running(error, SHUTTING_DOWN);
-    for (size_t i = 0; i < runtime->outputs.count; i++) {
+    for (size_t i = 0; i < runtime->outputs.count && !workers_have_halted(&runtime->workers); i++) {
         struct live_output *live = &runtime->outputs.each[i];
+        struct output *output = live->output;
         if (!is_failed_file(live))
             continue;
-        task_leave(MEANWHILE_QUERIES);
-        bool has_recovered = spool_recover(live->output, error);
+        live->is_reopening = true;
+        task_leave(MEANWHILE_CHANGES);
+        bool has_recovered = spool_recover(output, error);
         task_enter();
+        live = outputs_find(&runtime->outputs, output->spec);
+        i = (size_t)(live - runtime->outputs.each);
+        live->is_reopening = false;
         if (!has_recovered)
             return false;
-        output_clear_failure(live->output);
+        if (workers_have_halted(&runtime->workers))
+            break;
+        output_clear_failure(output);
         live->failure_told = false;
         log_info("the output \"%s\" works again", live->spec->name);
     }
-    return true;
+    return !workers_have_halted(&runtime->workers) || fail_running(error, SHUTTING_DOWN);
 }
 
 static bool is_unchanged(const struct runtime *runtime, const struct scenario *config,
@@ -123,7 +128,7 @@ static void retire_outputs(struct runtime *runtime, struct output_spec **added, 
         frees_a_link |= live->is_outgoing && live->spec->kind->has_returned;
         live->is_temporary |= live->is_outgoing;
     }
-    outputs_close_unused(&runtime->outputs, &runtime->workers);
+    sources_close_outputs(&runtime->sources);
     /* While the old one held its queues, a new one on that interface had to take a slower way. */
     struct error error;
     for (size_t i = 0; frees_a_link && i < added_count; i++)
@@ -190,6 +195,7 @@ static json_t *apply(struct runtime *runtime, struct scenario *config, const jso
     if (launch(runtime, config, LAUNCH_RELOAD, &at, &stopped, error)) {
         adopt_settings(runtime, config);
         retire_outputs(runtime, added, config->output_count);
+        workers_await_time(&runtime->workers, at);
         result = describe_reload(runtime, at, json_incref(started), selection_names(stopped));
     }
     json_decref(started);

@@ -188,8 +188,8 @@ static bool is_free_to_reopen(const struct live_output *live)
 
 bool routes_reopen(struct sources *sources, const struct output_spec *spec, struct error *error)
 {
-    if (!is_free_to_reopen(outputs_find(sources->outputs, spec)))
-        return true;
+    while (!is_free_to_reopen(outputs_find(sources->outputs, spec)))
+        task_sleep(MILLISECOND);
     outputs_find(sources->outputs, spec)->is_reopening = true;
     bool reopened = replace(sources, spec, false, error);
     outputs_find(sources->outputs, spec)->is_reopening = false;

@@ -18,7 +18,7 @@ void routes_readdress(const struct source *plan, struct route *routes, const str
 /* Lets every output look at its link, and follows the next hops that have moved. */
 void routes_watch(struct sources *sources);
 
-/* Puts a fresh output under the sources that use it, unless a launch needs the present one. */
+/* Puts a fresh output under the sources that use it, once no launch needs the present one. */
 bool routes_reopen(struct sources *sources, const struct output_spec *spec, struct error *error);
 
 /* Reopens the outputs whose interfaces have been made again. */

@@ -44,7 +44,7 @@ static void tick(void *argument)
     if (runtime->settings.is_daemon) {
         note_end_of_replays(runtime);
         sources_reap(&runtime->sources);
-        outputs_close_unused(&runtime->outputs, &runtime->workers);
+        sources_close_outputs(&runtime->sources);
     } else if (runtime_failure(runtime)) {
         event_base_loopbreak(runtime->base);
     }
@@ -196,6 +196,7 @@ static void finish(struct runtime *runtime)
         task_yield(MEANWHILE_QUERIES);
     }
     free(all.sources);
+    sources_close_outputs(&runtime->sources);
 }
 
 void runtime_finish(struct runtime *runtime)
@@ -213,6 +214,11 @@ void runtime_finish(struct runtime *runtime)
 bool runtime_is_finishing(const struct runtime *runtime)
 {
     return workers_have_halted(&runtime->workers);
+}
+
+void runtime_abandon(struct runtime *runtime)
+{
+    ports_close(&runtime->ports);
 }
 
 void runtime_free(struct runtime *runtime)

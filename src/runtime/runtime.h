@@ -25,6 +25,9 @@ void runtime_finish(struct runtime *runtime);
 bool runtime_is_finishing(const struct runtime *runtime);
 void runtime_free(struct runtime *runtime);
 
+/* In its place, where a stuck task may still use the runtime: only restores the cards. */
+void runtime_abandon(struct runtime *runtime);
+
 /* NULL picks them all. The caller frees `sources`. */
 struct selection runtime_select(struct runtime *runtime, const char *pattern);
 

@@ -47,6 +47,7 @@ struct live_source *sources_claim(struct sources *sources, struct live_source *b
         assert(!source_is_live(source));
         if (source->plan)
             sources_release(sources, source);
+        sources_tell_change(sources, source);
         receiving_retire(sources->receiving, source);
         source_count_afresh(source);
         live_source_free(blank);
@@ -133,10 +134,11 @@ void sources_release(struct sources *sources, struct live_source *source)
         source_add_details(source, details);
         source->details = details;
     }
+    bool closes_output = false;
     for (size_t i = 0; i < plan->output_count; i++) {
         struct live_output *live = outputs_find(sources->outputs, plan->outputs[i]);
         assert(live->users > 0);
-        live->users--;
+        closes_output |= --live->users == 0 && live->is_temporary;
     }
     receiving_note_end(sources->receiving, source);
     sources->ended = must_reserve(sources->ended, &sources->ended_capacity,
@@ -147,7 +149,23 @@ void sources_release(struct sources *sources, struct live_source *source)
     source->ended = workers_now(sources->workers);
     assert(sources->live_count > 0);
     sources->live_count--;
-    sources_tell_change(sources, source);
+    if (sources->observer && closes_output && !workers_have_halted(sources->workers)) {
+        sources->untold = must_reserve(sources->untold, &sources->untold_capacity,
+                                       sources->untold_count + 1, sizeof(struct live_source *));
+        sources->untold[sources->untold_count++] = source;
+    } else {
+        sources_tell_change(sources, source);
+    }
+}
+
+void sources_close_outputs(struct sources *sources)
+{
+    outputs_close_unused(sources->outputs, sources->workers);
+    if (outputs_are_closing(sources->outputs) && !workers_have_halted(sources->workers))
+        return; /* whoever closes the last one tells */
+    for (size_t i = 0; i < sources->untold_count; i++)
+        sources_tell_change(sources, sources->untold[i]);
+    sources->untold_count = 0;
 }
 
 void sources_reap(struct sources *sources)
@@ -186,6 +204,7 @@ void sources_free(struct sources *sources)
     for (size_t i = 0; i < sources->count; i++)
         live_source_free(sources->each[i]);
     free(sources->each);
+    free(sources->untold);
     free(sources->stamps_used);
     json_decref(sources->positions);
 }

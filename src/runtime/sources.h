@@ -31,6 +31,10 @@ struct sources {
     state_observer *observer; /* or NULL */
     void *observer_argument;
     bool has_unsettled_states;
+
+    /* Those whose end the observer is to hear of once their files are whole. */
+    struct live_source **untold;
+    size_t untold_count, untold_capacity;
 };
 
 void sources_free(struct sources *sources);
@@ -56,6 +60,9 @@ void sources_release(struct sources *sources, struct live_source *source);
 
 /* Releases those that have ended by themselves. */
 void sources_reap(struct sources *sources);
+
+/* Closes the outputs that came with requests, and that no source uses any more. */
+void sources_close_outputs(struct sources *sources);
 
 /* Frees the plans and parts of those that were released. */
 void sources_free_ended(struct sources *sources);

@@ -5,13 +5,13 @@
 #include "util/task.h"
 
 /* What the request is read against. It is the request's own, since the daemon may change. */
-struct surroundings {
+struct request_context {
     struct scenario_context context;
     struct output_spec *open[LIMIT_OUTPUTS];
     char *directory;
 };
 
-static void note_surroundings(const struct runtime *runtime, struct surroundings *noted)
+static void note_request_context(const struct runtime *runtime, struct request_context *noted)
 {
     const struct outputs *outputs = &runtime->outputs;
     size_t count = 0;
@@ -66,7 +66,7 @@ static json_t *reserve_outputs(struct runtime *runtime, json_t *own)
     return reserved;
 }
 
-static bool has_lost_an_output(const struct runtime *runtime, const struct surroundings *noted,
+static bool has_lost_an_output(const struct runtime *runtime, const struct request_context *noted,
                                const struct scenario *scenario)
 {
     for (size_t i = 0; i < noted->context.open_count; i++) {
@@ -81,12 +81,12 @@ static bool has_lost_an_output(const struct runtime *runtime, const struct surro
 static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
                          bool *is_outdated, struct error *error)
 {
-    struct surroundings noted;
+    struct request_context noted;
     struct scenario scenario;
     change_begin(runtime);
     change_follow_ports(runtime); /* an idle daemon has not been watching its links */
     json_t *reserved = reserve_outputs(runtime, json_object_get(request, "outputs"));
-    note_surroundings(runtime, &noted);
+    note_request_context(runtime, &noted);
 
     task_leave(MEANWHILE_CHANGES);
     json_array_clear(names);
@@ -96,14 +96,16 @@ static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names
     task_enter();
 
     bool started = is_read && launch(runtime, &scenario, LAUNCH_REQUEST, at, NULL, error);
-    if (started)
-        *at = workers_date(&runtime->workers, *at);
     *is_outdated = is_read && !started && has_lost_an_output(runtime, &noted, &scenario);
     for (void *each = json_object_iter(reserved); each;
          each = json_object_iter_next(reserved, each))
         json_object_del(runtime->opening, json_object_iter_key(each));
     json_decref(reserved);
     change_end(runtime);
+    if (started) {
+        workers_await_time(&runtime->workers, *at);
+        *at = workers_date(&runtime->workers, *at);
+    }
 
     task_leave(MEANWHILE_CHANGES);
     if (is_read)

@@ -127,8 +127,11 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
         source_add_details(source, stats.details = json_object());
         run_stats_add_source(run, stats, totals);
     }
-    for (size_t i = 0; i < runtime->outputs.count; i++)
-        run_stats_add_output(run, runtime->outputs.each[i].spec, runtime->outputs.each[i].output);
+    for (size_t i = 0; i < runtime->outputs.count; i++) {
+        const struct live_output *live = &runtime->outputs.each[i];
+        if (!live->is_closing || !outputs_find_named(&runtime->outputs, live->spec->name))
+            run_stats_add_output(run, live->spec, live->output);
+    }
     run->seed = runtime->seed;
     run->clock =
         runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
@@ -215,17 +218,22 @@ json_t *runtime_dump(struct runtime *runtime)
 {
     change_begin(runtime); /* which closes the outputs of sources that have just ended */
     change_end(runtime);
-    struct json_text sources = {0};
-    for (size_t i = 0; i < runtime->sources.count; i++) {
-        if (source_is_live(runtime->sources.each[i]))
-            json_text_add_item(&sources, dump_source(runtime->sources.each[i], runtime->seed));
-        task_yield(MEANWHILE_CHANGES);
-    }
     json_t *outputs = json_object();
     for (size_t i = 0; i < runtime->outputs.count; i++) {
         const struct live_output *live = &runtime->outputs.each[i];
         if (!live->is_closing)
             json_object_set(outputs, live->spec->name, live->spec->json);
+    }
+    struct json_text sources = {0};
+    for (size_t i = 0; i < runtime->sources.count; i++) {
+        task_yield(MEANWHILE_CHANGES);
+        const struct live_source *source = runtime->sources.each[i];
+        if (!source_is_live(source))
+            continue;
+        json_text_add_item(&sources, dump_source(source, runtime->seed));
+        for (size_t j = 0; j < source->plan->output_count; j++) /* which may have opened since */
+            json_object_set(outputs, source->plan->outputs[j]->name,
+                            source->plan->outputs[j]->json);
     }
     return json_pack("{si sI so sO* so}", "version", SCENARIO_VERSION, "seed",
                      (json_int_t)runtime->seed, "outputs", outputs, "receive", runtime->ports.names,

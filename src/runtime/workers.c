@@ -11,7 +11,7 @@
 /* Time for a job to reach the workers before any of them has drawn past its instant. */
 #define JOB_LEAD (PUMP_LOOKAHEAD + 100 * MICROSECOND)
 
-#define STRANDS_WORTH_MAKING_ROOM_FOR 100000
+#define SLOTS_WORTH_MAKING_ELSEWHERE 100000
 
 bool workers_create(struct workers *workers, enum pace pace, const struct run_settings *settings,
                     struct error *error)
@@ -49,6 +49,12 @@ nanos workers_now(const struct workers *workers)
 nanos workers_date(const struct workers *workers, nanos time)
 {
     return workers->zero + time + clock_wall_offset();
+}
+
+void workers_await_time(const struct workers *workers, nanos time)
+{
+    if (time - workers_now(workers) > MILLISECOND && !workers_have_halted(workers))
+        task_sleep(time - workers_now(workers));
 }
 
 static nanos call_at(struct workers *workers, worker_job *job, void *argument, nanos wanted)
@@ -121,8 +127,8 @@ static void measure_room(struct worker *worker, void *argument, UNUSED nanos at)
     struct room *room = argument;
     const struct scheduler *scheduler = &worker->pump.engine.scheduler;
     size_t needed = scheduler->slot_count + room->strands[worker->index];
-    if (needed > scheduler->slots.capacity)
-        room->capacities[worker->index] = slot_table_growth(&scheduler->slots, needed);
+    if (needed > scheduler->slots.capacity && needed > SLOTS_WORTH_MAKING_ELSEWHERE)
+        room->capacities[worker->index] = slot_table_capacity_for(needed);
 }
 
 static void take_room(struct worker *worker, void *argument, UNUSED nanos at)
@@ -133,13 +139,15 @@ static void take_room(struct worker *worker, void *argument, UNUSED nanos at)
 
 void workers_make_room(struct workers *workers, const size_t *strands)
 {
-    size_t total = 0;
-    for (unsigned i = 0; i < workers->count; i++)
-        total += strands[i];
-    if (total < STRANDS_WORTH_MAKING_ROOM_FOR || !workers->is_running)
+    if (!workers->is_running)
         return;
     struct room room = {.strands = strands};
     call_at(workers, measure_room, &room, -1);
+    size_t total = 0;
+    for (unsigned i = 0; i < workers->count; i++)
+        total += room.capacities[i];
+    if (total == 0)
+        return;
     task_leave(MEANWHILE_CHANGES);
     for (unsigned i = 0; i < workers->count; i++)
         if (room.capacities[i] > 0)

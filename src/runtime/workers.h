@@ -38,13 +38,17 @@ static inline bool workers_have_halted(const struct workers *workers)
 nanos workers_now(const struct workers *workers);
 nanos workers_date(const struct workers *workers, nanos time);
 
+/* So that a reply does not come long before the instant that it gives. */
+void workers_await_time(const struct workers *workers, nanos time);
+
 /*
  * Runs a job on every worker at one instant, and returns that instant on the run's clock. It does
  * nothing once they have halted.
  */
 nanos workers_call(struct workers *workers, worker_job *job, void *argument);
 
-/* Where a worker is to gain very many strands, makes room for them without holding it up. */
+/* Where a worker needs a large table for the strands that it gains, makes that without holding it
+ * up. */
 void workers_make_room(struct workers *workers, const size_t *strands);
 
 /* Gives the stamps the new time after the wall clock has been stepped. */

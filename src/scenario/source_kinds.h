@@ -1,4 +1,5 @@
-/* The kinds of source. Each reader sets `source->kind`, and no other code asks which it was. */
+/* The kinds of source. Each reader sets `source->kind`, whose members are all that other code asks.
+ */
 #pragma once
 
 #include "traffic/engine/source.h"

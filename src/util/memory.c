@@ -2,6 +2,7 @@
 
 #include <jansson.h>
 #include <math.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -21,6 +22,8 @@
 static _Thread_local struct {
     double total, largest;
 } recent;
+
+static _Atomic uint64_t promised;
 
 struct arena_block {
     struct arena_block *previous;
@@ -151,12 +154,24 @@ double memory_available(void)
     if (getrlimit(RLIMIT_AS, &limit) == 0 && limit.rlim_cur != RLIM_INFINITY)
         available = fmin(available, (double)limit.rlim_cur -
                                         1024 * read_number("/proc/self/status", "VmSize:", 0));
-    return fmax(available, 0);
+    return fmax(available - (double)promised, 0);
 }
 
 bool memory_holds(double bytes)
 {
     return bytes < SMALL_BYTES || bytes <= memory_available();
+}
+
+bool memory_promise(double bytes)
+{
+    bool fits = memory_holds(bytes);
+    promised += fits ? (uint64_t)bytes : 0;
+    return fits;
+}
+
+void memory_redeem(double bytes)
+{
+    promised -= (uint64_t)bytes;
 }
 
 bool memory_is_running_out(void)

@@ -25,6 +25,10 @@ double memory_available(void);
 /* Whether this much more fits. It is cheap for small amounts, which always do. */
 bool memory_holds(double bytes);
 
+/* The same, and if so it counts as taken until it is redeemed, for other threads' sake. */
+bool memory_promise(double bytes);
+void memory_redeem(double bytes);
+
 /* Whether too little is left for more of what this thread has been allocating. It is cheap. */
 bool memory_is_running_out(void);
 

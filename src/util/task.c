@@ -35,7 +35,8 @@ static struct {
     struct task *current, *lock_holder;
     TAILQ_HEAD(, task) waiting, spares;
     size_t count;
-    nanos hurries_until; /* after a first turn was waited out in vain, as in a burst of slow ones */
+    nanos waits_for_none_until; /* after a first turn was waited out in vain, as in a burst of slow
+                                   ones */
     int event_fd;
     struct event *wake;
 } tasks = {.mutex = PTHREAD_MUTEX_INITIALIZER,
@@ -67,7 +68,7 @@ static bool may_run(const struct task *task)
 static void give_turn(struct task *task, bool is_first)
 {
     nanos turn_ends = task->turn_ends = clock_monotonic() + TURN;
-    task->is_first_turn = is_first && turn_ends > tasks.hurries_until;
+    task->is_first_turn = is_first && turn_ends > tasks.waits_for_none_until;
     tasks.current = task;
     tasks.lock_holder = task->needs_lock ? task : tasks.lock_holder;
     pthread_cond_signal(&task->turn_begins);
@@ -78,7 +79,7 @@ static void give_turn(struct task *task, bool is_first)
             pthread_cond_wait(&tasks.loop_may_go, &tasks.mutex);
         else {
             tasks.current = NULL;
-            tasks.hurries_until = turn_ends + 10 * TURN;
+            tasks.waits_for_none_until = turn_ends + 10 * TURN;
         }
     }
 }
@@ -202,10 +203,10 @@ bool tasks_open(struct event_base *base, struct error *error)
            fail_running(error, "cannot create an event: %s", strerror(errno));
 }
 
-bool tasks_close(nanos patience)
+bool tasks_close(nanos timeout)
 {
     pthread_mutex_lock(&tasks.mutex);
-    for (nanos deadline = clock_monotonic() + patience;
+    for (nanos deadline = clock_monotonic() + timeout;
          tasks.count > 0 && clock_monotonic() < deadline;)
         if (!give_turns())
             wait_for_tasks(deadline);

@@ -19,7 +19,7 @@
 bool tasks_open(struct event_base *base, struct error *error);
 
 /* Gives the tasks this long to end. If some have not, whatever they may use must not be freed. */
-bool tasks_close(nanos patience);
+bool tasks_close(nanos timeout);
 
 typedef void task_body(void *argument);
 

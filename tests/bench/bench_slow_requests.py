@@ -54,8 +54,13 @@ def slow_requests(lab):
         with steady_daemon() as daemon:
             found["`start` of 50,000 self-similar copies"] = disturbance(
                 daemon, "start", sources=[{"name": "big", "count": 50_000, "arrivals": AGGREGATE}])
+            found["`start` of one more source"] = disturbance(daemon, "start",
+                                                              sources=[source("small", 1)])
             for method, params in [("rescale", {"factor": 2}), ("pause", {}), ("stop", {})]:
-                found[f"`{method}` of those"] = disturbance(daemon, method, name="big", **params)
+                found[f"`{method}` of those copies"] = disturbance(daemon, method, name="big", **params)
+        with steady_daemon() as daemon:
+            parts = [{"name": f"part{i}", "count": 1000, "arrivals": AGGREGATE} for i in range(50)]
+            found["`start` of the same as 50 sources"] = disturbance(daemon, "start", sources=parts)
         with steady_daemon() as daemon:
             daemon.start(source("big", 0.001, "poisson"))
             found["`rescale` to a million copies"] = disturbance(daemon, "rescale", name="big",

@@ -77,10 +77,10 @@ static bool load_again(void *context, uint64_t seed, struct scenario *config, st
     return true;
 }
 
-static void reload(void *argument)
+static void reload_once(struct reloader *reloader)
 {
     struct error error;
-    json_t *result = runtime_reload(((struct reloader *)argument)->runtime, &error);
+    json_t *result = runtime_reload(reloader->runtime, &error);
     if (result)
         log_info("reloaded on SIGHUP: %zu sources started and %zu stopped",
                  json_array_size(json_object_get(result, "sources")),
@@ -90,10 +90,22 @@ static void reload(void *argument)
     json_decref(result);
 }
 
-static void on_hangup(UNUSED evutil_socket_t number, UNUSED short what, void *reloader)
+static void reload(void *argument)
 {
+    struct reloader *reloader = argument;
+    for (reloader->is_reloading = true; reloader->is_asked;) {
+        reloader->is_asked = false;
+        reload_once(reloader);
+    }
+    reloader->is_reloading = false;
+}
+
+static void on_hangup(UNUSED evutil_socket_t number, UNUSED short what, void *argument)
+{
+    struct reloader *reloader = argument;
     struct error error;
-    if (!task_start(reload, reloader, &error))
+    reloader->is_asked = true;
+    if (!reloader->is_reloading && !task_start(reload, reloader, &error))
         log_warning("not reloaded, and nothing has changed: %s", error.text);
 }
 

@@ -15,6 +15,7 @@ struct reloader {
     struct daemon_config first;
     struct runtime *runtime;
     struct event *hangup;
+    bool is_reloading, is_asked;
 };
 
 void reloader_start(struct reloader *reloader, struct event_base *base);

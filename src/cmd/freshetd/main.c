@@ -19,7 +19,7 @@
 #define SECONDS_TO_STOP 9
 
 /* For requests that were under way when it stopped. */
-#define TASK_PATIENCE (200 * MILLISECOND)
+#define TASK_TIMEOUT (200 * MILLISECOND)
 
 static const struct flag daemon_flags[] = {
     {"config", 'c', "FILE", "a scenario, which may have no sources"},
@@ -122,17 +122,20 @@ static int serve(struct daemon *daemon, const struct run_settings *settings,
         reloader_stop(&daemon->reloader);
         task_run(finish, daemon->runtime);
     }
-    bool is_alone = tasks_close(TASK_PATIENCE);
+    bool is_alone = tasks_close(TASK_TIMEOUT);
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
     listener_withdraw(&daemon->listener);
-    metrics_free(daemon->metrics);
+    if (is_alone)
+        metrics_free(daemon->metrics);
     if (daemon->server) {
         server_free(daemon->server);
         int outcome = report(daemon, out);
         status = outcome ? outcome : status;
     }
-    if (!is_alone) /* a request that is stuck, as on a name server, may still use the rest */
+    if (!is_alone) { /* a request that is stuck, as on a name server, may still use the rest */
+        runtime_abandon(daemon->runtime);
         _exit(files_finish_output() ? status : STATUS_FAILED);
+    }
     if (daemon->supervisor)
         supervisor_free(daemon->supervisor);
     if (daemon->runtime)

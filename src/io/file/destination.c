@@ -25,7 +25,7 @@ static bool has_waited_enough(const struct destination *destination, nanos since
 {
     const struct output *output = destination->output;
     nanos timeout = output->settings.confined ? CLIENT_READER_TIMEOUT : READER_TIMEOUT;
-    return destination->is_hurried &&
+    return destination->has_timeout &&
            clock_monotonic() >= nanos_min(since + timeout, output->drains_until);
 }
 
@@ -252,7 +252,7 @@ bool destination_open(struct destination *destination, const struct output *outp
                       struct error *error)
 {
     *destination = (struct destination){
-        .fd = -1, .output = output, .is_hurried = output->settings.has_clients};
+        .fd = -1, .output = output, .has_timeout = output->settings.has_clients};
     return open_target(destination, output, in_series, error);
 }
 
@@ -277,10 +277,10 @@ static bool await_room(const struct destination *destination)
 {
     struct pollfd room = {.fd = destination->fd, .events = POLLOUT};
     for (nanos since = clock_monotonic(); !has_waited_enough(destination, since);) {
-        bool was_hurried = destination->is_hurried;
+        bool had_timeout = destination->has_timeout;
         if (poll(&room, 1, 10 * LOOK_AGAIN_MS) != 0)
             return true;
-        since = was_hurried ? since : clock_monotonic();
+        since = had_timeout ? since : clock_monotonic();
     }
     errno = ETIMEDOUT;
     return false;

@@ -17,7 +17,7 @@ struct destination {
     const struct output *output;
 
     /* Somebody is waiting, so a pipe that is not read is given up on. */
-    atomic_bool is_hurried;
+    atomic_bool has_timeout;
 };
 
 /* Creates the file that follows it in its series, once it is closed. */

@@ -200,7 +200,7 @@ bool spool_begin(struct output *output, const void *header, size_t length, struc
         *error = output->failure;
         return false;
     }
-    spool->destination.is_hurried = false;
+    spool->destination.has_timeout = false;
     spool->has_writer = output->settings.realtime &&
                         thread_start(&spool->writer, "writer", write_queued, spool, error);
     return spool->has_writer == output->settings.realtime;
@@ -230,16 +230,16 @@ bool spool_recover(struct output *output, struct error *error)
     /* The writer is only taking records back by now, and then leaves the file alone. */
     while (writer_is_busy(spool))
         usleep(1000);
-    spool->destination.is_hurried = true;
+    spool->destination.has_timeout = true;
     bool has_begun = begin_again(spool, error);
-    spool->destination.is_hurried = false;
+    spool->destination.has_timeout = false;
     return has_begun;
 }
 
 void spool_drain(struct output *output)
 {
     struct spool *spool = spool_of(output);
-    spool->destination.is_hurried = output->settings.is_lasting;
+    spool->destination.has_timeout = output->settings.is_lasting;
     if (spool->has_writer) {
         pthread_mutex_lock(&spool->lock);
         spool->closing = true;

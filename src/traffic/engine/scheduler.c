@@ -63,7 +63,7 @@ static void place(struct scheduler *scheduler, struct cohort *cohort)
 {
     size_t needed = scheduler->slot_count + cohort->slots;
     if (needed > scheduler->slots.capacity) {
-        struct slot_table table = slot_table_make(slot_table_growth(&scheduler->slots, needed));
+        struct slot_table table = slot_table_make(slot_table_capacity_for(needed));
         scheduler_take_table(scheduler, &table);
         slot_table_free(&table);
     }
@@ -98,7 +98,8 @@ static uint32_t copies_wanted(const struct stream *stream, nanos time)
 static nanos next_waking(const struct stream *stream, nanos soonest)
 {
     uint32_t wanted = copies_wanted(stream, stream->start);
-    nanos time = scheduler_waking_time((size_t)wanted * stream->source->model.strands);
+    nanos time = scheduler_waking_time((size_t)wanted * stream->source->model.strands +
+                                       stream->strands_after);
     bool wakes_early = time > 0 && stream->active < wanted && !stream->source->model.feed;
     return nanos_min(nanos_min(stream->start, stream->end),
                      wakes_early ? nanos_max(stream->start - time, soonest) : NEVER);
@@ -246,7 +247,7 @@ static void set_active(struct scheduler *scheduler, struct stream *stream, uint3
     stream->active = wanted;
 }
 
-void scheduler_unwake(struct scheduler *scheduler, struct stream *stream, nanos now)
+void scheduler_park_early_copies(struct scheduler *scheduler, struct stream *stream, nanos now)
 {
     if (now < stream->start)
         set_active(scheduler, stream, 0, stream->start);

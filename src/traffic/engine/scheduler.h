@@ -17,10 +17,10 @@ struct slot_table {
 struct slot_table slot_table_make(size_t capacity);
 void slot_table_free(struct slot_table *table);
 
-/* The capacity for a table that is to take this one's place. */
-static inline size_t slot_table_growth(const struct slot_table *table, size_t needed)
+/* With room for some more, since moving to a larger table takes long. */
+static inline size_t slot_table_capacity_for(size_t slots)
 {
-    return needed > 2 * table->capacity ? needed : 2 * table->capacity;
+    return slots + slots / 8 + 64;
 }
 
 struct scheduler {
@@ -64,7 +64,7 @@ void scheduler_schedule(struct scheduler *scheduler, const struct stream *stream
 void scheduler_review(struct scheduler *scheduler, struct stream *stream, nanos now);
 
 /* Before any change to it: parks the copies that were woken ahead of the start. */
-void scheduler_unwake(struct scheduler *scheduler, struct stream *stream, nanos now);
+void scheduler_park_early_copies(struct scheduler *scheduler, struct stream *stream, nanos now);
 
 /* Recomputes the active copies' due times after a change of pace. */
 void scheduler_repace(struct scheduler *scheduler, struct stream *stream, nanos now);

@@ -58,10 +58,14 @@ double source_packet_rate(const struct source *source, struct load load)
            (source->profile ? source->profile->mean : 1);
 }
 
+double source_copy_memory(const struct source *source)
+{
+    return (double)source->model.strands * (source->model.strand_bytes + BYTES_PER_SLOT);
+}
+
 double source_memory(const struct source *source, double copies)
 {
-    return BYTES_PER_SOURCE +
-           copies * source->model.strands * (source->model.strand_bytes + BYTES_PER_SLOT);
+    return BYTES_PER_SOURCE + copies * source_copy_memory(source);
 }
 
 bool source_load_fits(const struct source *source, struct load load, double added,

@@ -97,7 +97,8 @@ struct rate_basis source_rate_basis(const struct source *source);
 /* The long-run mean of all copies together. */
 double source_packet_rate(const struct source *source, struct load load);
 
-/* Bytes of memory that this many copies take. */
+/* Bytes of memory that one copy takes, and that the source takes with this many. */
+double source_copy_memory(const struct source *source);
 double source_memory(const struct source *source, double copies);
 
 /* Whether the load is within the limits, and the memory for `added` more copies is there. */

@@ -29,7 +29,7 @@ void engine_pause(struct engine *engine, struct stream *stream, bool paused, nan
 {
     if (!is_attached(stream))
         return;
-    scheduler_unwake(&engine->scheduler, stream, at);
+    scheduler_park_early_copies(&engine->scheduler, stream, at);
     stream->paused = paused;
     scheduler_review(&engine->scheduler, stream, at);
 }
@@ -50,7 +50,7 @@ void engine_rescale(struct engine *engine, struct stream *stream, struct load lo
         copies_free(more);
         return;
     }
-    scheduler_unwake(&engine->scheduler, stream, at);
+    scheduler_park_early_copies(&engine->scheduler, stream, at);
     if (more)
         scheduler_add_copies(&engine->scheduler, stream, more);
     if (retarget(&stream->pace, at, load.pace, over))

@@ -22,16 +22,11 @@ struct stream *stream_create(const struct source *source, const struct route *ro
     return stream;
 }
 
-static size_t bytes_of(const struct cohort *cohort)
-{
-    return (size_t)cohort->slots * cohort->model->strand_bytes;
-}
-
 void copies_free(struct copies *copies)
 {
     while (copies) {
         struct copies *next = copies->next;
-        bulk_free(copies->cohort.strands, bytes_of(&copies->cohort));
+        bulk_free(copies->cohort.strands, copies->bytes);
         free(copies);
         copies = next;
     }
@@ -76,11 +71,12 @@ bool stream_make_copies(struct stream *stream, uint32_t from, uint32_t to, struc
         .first_copy = stream->drawn.first + first_rank * stream->drawn.step,
         .copy_step = stream->drawn.step,
     };
-    cohort.strands = bulk_allocate(bytes_of(&cohort));
+    size_t bytes = (size_t)cohort.slots * model->strand_bytes;
+    cohort.strands = bulk_allocate(bytes);
     if (!cohort.strands)
         return false;
     *made = must_allocate(1, sizeof **made);
-    **made = (struct copies){cohort, NULL, first_rank, count};
+    **made = (struct copies){cohort, NULL, first_rank, count, bytes};
     start_strands(stream->source, *made);
     return true;
 }

@@ -16,6 +16,7 @@ struct copies {
     struct cohort cohort;
     struct copies *next;
     uint32_t first_rank, count; /* a rank counts only the stream's own copies */
+    size_t bytes;               /* of the strands, since the plan may be freed first */
 };
 
 struct stream {
@@ -35,7 +36,8 @@ struct stream {
     bool paused;
     uint32_t active; /* the others are parked: their times count from 0 */
     struct copies *copies;
-    uint32_t ended; /* active copies that have sent their last */
+    uint32_t ended;       /* active copies that have sent their last */
+    size_t strands_after; /* of others that start with it, which need time to wake too */
     uint32_t agenda_slot;
     nanos leapt_until;
     double unreported; /* the fraction of a packet that leaps have passed over */

@@ -2,6 +2,7 @@
 import json
 import os
 import random
+import resource
 import select
 import signal
 import socket
@@ -14,7 +15,7 @@ import pytest
 
 from control import Client
 from network import FAR_IP
-from programs import PATIENCE, Process, scenario, source, wait_until
+from programs import IS_SANITIZED, PATIENCE, Process, scenario, source, wait_until
 from stalls import OWN_RESOLVER, silent_name_server, unread_pipe
 
 FLOOD = source("flood", 20_000, size=1000)
@@ -168,12 +169,39 @@ def test_a_source_may_stop_while_a_rescale_makes_its_copies(daemon):
     arrivals = {"model": "selfsimilar", "rate": 0.001, "hurst": 0.8}
     daemon.start({"name": "big", "arrivals": arrivals})
     rescale = ask_in_background("rescale", name="big", count=5000)
+    time.sleep(0.05)  # by when it is making them
     daemon.call("stop", name="big")
     daemon.start(source("big", 0.001))
     reply = rescale.receive()
     [big] = daemon.call("list")["sources"]
     assert (big["model"], big["state"]) == ("cbr", "running")
     assert big["count"] in ((1, 5000) if "result" in reply else (1,))
+
+
+def test_a_file_is_whole_when_a_subscriber_hears_that_its_source_has_ended(daemon):
+    listener = Client()
+    listener.call("subscribe", interval=3600)
+    daemon.start(source("busy", 1000, "poisson", count=200, output="null"),
+                 outputs={"null": {"pcap": "null.pcap"}})
+    for name in map(str, range(10)):
+        daemon.start(source(name, packets=5, output=name), outputs={name: {"csv": f"{name}.csv"}})
+        while listener.receive()["params"].get("state") != "finished":
+            pass
+        assert len(Path(f"{name}.csv").read_text().splitlines()) == 1 + 5
+
+
+@pytest.mark.skipif(IS_SANITIZED, reason="a sanitizer needs far more address space")
+def test_starts_that_fit_only_one_at_a_time_do_not_end_the_daemon(start_daemon):
+    daemon = start_daemon("-w /dev/null", environment={"MALLOC_ARENA_MAX": "1"})
+    daemon.start(source("first", 1))
+    pid = daemon.process.popen.pid
+    size = int(Path(f"/proc/{pid}/statm").read_text().split()[0]) * 4096
+    resource.prlimit(pid, resource.RLIMIT_AS, (size + 450_000_000,) * 2)
+    clients = [ask_in_background("start", sources=[source(name, 1e-3, "poisson", count=1_500_000)])
+               for name in "abcdef"]
+    refusals = [reply["error"] for reply in map(Client.receive, clients) if "error" in reply]
+    assert 0 < len(refusals) < 6 and all("memory" in each["message"] for each in refusals)
+    assert len(daemon.states()) == 1 + 6 - len(refusals)
 
 
 def await_full(reader):
@@ -227,6 +255,7 @@ def test_a_reload_gives_up_on_a_pipe_that_is_not_read(start_daemon):
         reload = ask_in_background("reload")
         wait_until(lambda: "calm" in daemon.states())
         assert_obeys(daemon)
+        assert [output["target"] for output in daemon.call("stats")["outputs"]] == ["new.pcap"]
         assert not is_answered(reload)
         assert reload.receive()["result"]["stopped"] == ["flood"]
     assert "stopped reading" in daemon.process.err
@@ -238,6 +267,19 @@ def test_a_reload_gives_up_on_a_pipe_that_nothing_opens(start_daemon):
     scenario([source("kept")], outputs={"out": {"pcap": "pipe"}})
     assert "nothing reads" in daemon.refused("reload")["message"]
     daemon.await_more(5, "kept")
+
+
+def test_others_are_obeyed_while_a_reload_waits_for_a_pipes_new_reader(start_daemon):
+    config = scenario([{**FLOOD, "output": "pipe"}],
+                      outputs={"pipe": {"pcap": "pipe"}, "file": {"pcap": "out.pcap"}})
+    with unread_pipe("pipe"):
+        daemon = start_daemon("-c", config)
+    daemon.await_state("flood", "failed")
+    reload = ask_in_background("reload")
+    wait_until(lambda: "waiting for something to read" in daemon.process.err)
+    assert_obeys(daemon, output="file")
+    assert not is_answered(reload)
+    assert daemon.shutdown(1)["outputs"][0]["state"] == "failed"
 
 
 def test_a_shutdown_ends_even_if_the_last_report_cannot_be_printed():

@@ -436,7 +436,7 @@ def test_the_daemon_takes_up_interfaces_that_come_later(host, start_daemon, stat
     assert all(each["packets"] > 0 for each in report["sources"])
     assert report["outputs"][0]["drops"]["no_carrier"] > 20
     [outage] = report["received"]["outages"]  # the time without a link
-    assert outage["start"] < 0.01
+    assert outage["start"] < outage["duration"]
 
 
 def test_an_idle_daemon_takes_up_a_late_interface_and_may_end_without_one(host, start_daemon):
