@@ -8,24 +8,24 @@
 #include "util/limits.h"
 #include "util/text.h"
 
+static struct node child_of(const struct node *parent, json_t *json, const char *key, size_t index)
+{
+    struct node child = *parent;
+    child.json = json;
+    child.parent = parent;
+    child.key = key;
+    child.index = index;
+    return child;
+}
+
 struct node node_member(const struct node *object, const char *key)
 {
-    struct node member = *object;
-    member.json = json_object_get(object->json, key);
-    member.parent = object;
-    member.key = key;
-    member.index = 0;
-    return member;
+    return child_of(object, json_object_get(object->json, key), key, 0);
 }
 
 struct node node_item(const struct node *array, size_t index)
 {
-    struct node item = *array;
-    item.json = json_array_get(array->json, index);
-    item.parent = array;
-    item.key = NULL;
-    item.index = index;
-    return item;
+    return child_of(array, json_array_get(array->json, index), NULL, index);
 }
 
 static void append_path(const struct node *node, struct error *error)
@@ -50,19 +50,13 @@ static void append_path(const struct node *node, struct error *error)
     }
 }
 
-void node_blame(struct node node)
+void node_locate_error(struct node node)
 {
     node.error->place[0] = '\0';
     node.error->pointer[0] = '\0';
     append_path(&node, node.error);
     text_make_printable(node.error->place);
     text_make_printable(node.error->pointer);
-}
-
-static bool blamed(struct node node)
-{
-    node_blame(node);
-    return false;
 }
 
 static bool wrong_type(struct node node, const char *wanted)
@@ -194,7 +188,7 @@ bool node_quantity(struct node node, enum dimension dimension, double least, dou
     double number = json_number_value(node.json);
     if (json_is_string(node.json)) {
         if (!units_parse(json_string_value(node.json), dimension, &number, node.error))
-            return blamed(node);
+            return node_blame(node);
     } else if (!json_is_number(node.json)) {
         return wrong_type(node, "a number");
     }
@@ -267,7 +261,7 @@ bool node_date(struct node node, nanos *date)
     const char *text = json_is_number(node.json) ? number : NULL;
     if (!text && !node_text(node, &text))
         return false;
-    return !text || units_parse_date(text, date, node.error) || blamed(node);
+    return !text || units_parse_date(text, date, node.error) || node_blame(node);
 }
 
 bool node_rate(struct node node, struct rate *rate)
@@ -279,7 +273,7 @@ bool node_rate(struct node node, struct rate *rate)
     else if (!json_is_string(node.json))
         return wrong_type(node, "a rate such as \"10kpps\"");
     else if (!units_parse_rate(json_string_value(node.json), rate, node.error))
-        return blamed(node);
+        return node_blame(node);
     return rate->value >= 0 || node_fail(node, "a rate cannot be negative; remove the sign");
 }
 

@@ -38,10 +38,12 @@ static inline bool node_has(const struct node *object, const char *key)
 }
 
 /* Points the error, which is already described, at this node. */
-void node_blame(struct node node);
+void node_locate_error(struct node node);
 
+/* These are false, so that a reader can end with them. */
+#define node_blame(node) (node_locate_error(node), false)
 #define node_fail(node, ...)                                                                       \
-    (error_set((node).error, STATUS_BAD_INPUT, __VA_ARGS__), node_blame(node), false)
+    (error_set((node).error, STATUS_BAD_INPUT, __VA_ARGS__), node_blame(node))
 
 /* Requires an object, and refuses any key that is in neither word list. */
 bool node_keys(struct node node, const char *keys, const char *more_keys);

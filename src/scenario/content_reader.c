@@ -64,10 +64,8 @@ static bool read_hex(struct node node, const char *text, struct content *content
 static bool read_lines(struct node node, const char *name, struct content *content)
 {
     char *loaded = text_file_load_from(node.folder, node.confined, name, node.error);
-    if (!loaded) {
-        node_blame(node);
-        return false;
-    }
+    if (!loaded)
+        return node_blame(node);
     size_t lines = 0;
     for (const char *at = loaded; *(at += strspn(at, "\r\n")); at += strcspn(at, "\r\n"))
         lines++;

@@ -56,20 +56,19 @@ static bool read_each_source(struct node list, struct source_context *context,
                              struct scenario *scenario)
 {
     json_t *names = json_object();
-    bool valid = true;
     scenario->sources = must_allocate(json_array_size(list.json), sizeof(struct source *));
+    bool valid = true;
     for (size_t i = 0; valid && i < json_array_size(list.json); i++) {
         struct node item = node_item(&list, i);
-        struct source *source = source_read(item, context);
-        valid = source != NULL;
-        if (!valid)
-            break;
-        scenario->sources[scenario->source_count++] = source;
-        if (json_object_get(names, source->name))
-            valid = node_fail(node_member(&item, "name"),
-                              "an earlier source is also called \"%s\"; give each its own name",
-                              source->name);
-        json_object_set_new_nocheck(names, source->name, json_null());
+        struct source *source = scenario->sources[i] = source_read(item, context);
+        scenario->source_count += source != NULL;
+        valid =
+            source && (!json_object_get(names, source->name) ||
+                       node_fail(node_member(&item, "name"),
+                                 "an earlier source is also called \"%s\"; give each its own name",
+                                 source->name));
+        if (valid)
+            json_object_set_new_nocheck(names, source->name, json_null());
     }
     json_decref(names);
     return valid;

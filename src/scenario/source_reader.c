@@ -146,10 +146,8 @@ static bool check_load(const struct node *node, struct source_context *context,
     struct load load = source_load(source, source->count, 1);
     if (source->count > LIMIT_COPIES)
         node_quantity(node_member(node, "count"), DIMENSION_NONE, 0, LIMIT_EXACT, &load.copies);
-    if (!source_load_fits(source, load, load.copies, context->free_memory, node->error)) {
-        node_blame(node_has(node, "count") ? node_member(node, "count") : *node);
-        return false;
-    }
+    if (!source_load_fits(source, load, load.copies, context->free_memory, node->error))
+        return node_blame(node_has(node, "count") ? node_member(node, "count") : *node);
     context->free_memory -= source_memory(source, load.copies);
     return true;
 }

@@ -5,8 +5,6 @@ struct beta {
     double shape1, shape2, low, high;
 };
 
-extern const struct family beta_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct beta *beta = parameters;
@@ -50,11 +48,10 @@ static const struct key keys[] = {
 static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
     const struct beta *beta = parameters;
-    if (beta->high <= beta->low)
-        return node_fail(node_member(node, "high"), "%g is not above \"low\"; raise it",
-                         beta->high);
-    *dist = dist_define(node->arena, &beta_family, beta, sizeof *beta, beta->low, beta->high);
-    return true;
+    dist->least = beta->low;
+    dist->most = beta->high;
+    return beta->high > beta->low ||
+           node_fail(node_member(node, "high"), "%g is not above \"low\"; raise it", beta->high);
 }
 
 const struct family beta_family = {

@@ -110,9 +110,7 @@ static bool read_file(struct node node, enum dimension dimension, double **value
     char *text = text_file_load_from(node.folder, node.confined, name, node.error);
     bool valid = text && read_lines(node, text, dimension, values, count);
     free(text);
-    if (!valid)
-        node_blame(node);
-    return valid;
+    return valid || node_blame(node);
 }
 
 static int ascending(const void *left, const void *right)

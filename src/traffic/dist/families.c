@@ -76,10 +76,11 @@ static bool read_family(const struct node *node, const struct family *family, st
     if (family->size == 0)
         return family->define(node, NULL, dist);
     void *parameters = must_allocate(1, family->size);
+    *dist = (struct dist){.least = family->least, .most = INFINITY};
     bool is_valid = keys_read(node, family->keys, parameters) &&
                     (!family->define || family->define(node, parameters, dist));
-    if (is_valid && !family->define)
-        *dist = dist_define(node->arena, family, parameters, family->size, family->least, INFINITY);
+    if (is_valid && !dist->family)
+        *dist = dist_define(node->arena, family, parameters, family->size, dist->least, dist->most);
     free(parameters);
     return is_valid;
 }

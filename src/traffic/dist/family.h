@@ -1,4 +1,4 @@
-/* What a family of distributions provides. Each is one file, and one line in families.c. */
+/* What a family of distributions provides. Each has one line in families.c. */
 #pragma once
 
 #include <math.h>
@@ -24,8 +24,8 @@ struct family {
     const struct key *keys;
     size_t size; /* of what the keys are read into; with 0, `define` reads them */
 
-    /* Checks what the rows cannot, and ends with dist_define(), or builds on another family.
-     * Without it, the keys are the parameters, and the values run from `least` to infinity. */
+    /* Optional. Checks what the rows cannot, completes the parameters, and narrows the support in
+     * `dist`, which runs from `least` to infinity. Or it replaces `dist` with another family's. */
     bool (*define)(const struct node *node, void *parameters, struct dist *dist);
     double least;
 
@@ -79,9 +79,6 @@ static inline bool dist_check_order(const struct node *node, const char *key, do
 
 /* Reads the weights of a mixture or of phases, and scales away any rounding in their sum of 1. */
 bool dist_read_shares(struct node node, void *list);
-
-/* Whole numbers from 0, with P(k + 1) / P(k) = (base + slope * k) / (k + 1), as a table. */
-bool dist_tabulate(const struct node *node, double base, double slope, struct dist *dist);
 
 /* Uniform within each of `count` bins. The edges do not fall, and must live in the arena. */
 struct dist dist_bins(struct arena *arena, const double *edges, const double *weights,

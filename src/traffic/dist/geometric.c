@@ -6,8 +6,6 @@ struct geometric {
     double decay; /* P(X > k) = exp(-decay * k) */
 };
 
-extern const struct family geometric_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct geometric *geometric = parameters;
@@ -45,12 +43,9 @@ static const struct key keys[] = {
 static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
     struct geometric *geometric = parameters;
-    if (geometric->p == 1) {
+    if (geometric->p == 1)
         *dist = dist_constant(node->arena, 1);
-        return true;
-    }
     geometric->decay = -stable_log1p(-geometric->p);
-    *dist = dist_define(node->arena, &geometric_family, geometric, sizeof *geometric, 1, INFINITY);
     return true;
 }
 
@@ -59,6 +54,7 @@ const struct family geometric_family = {
     .keys = keys,
     .size = sizeof(struct geometric),
     .define = define,
+    .least = 1,
     .draw = draw,
     .survival = survival,
     .partial_mean = partial_mean,

@@ -2,7 +2,7 @@
 #include "traffic/dist/family.h"
 
 struct pareto {
-    double shape, scale;
+    double shape, scale, mean;
 };
 
 extern const struct family pareto_family;
@@ -42,36 +42,31 @@ static double exceeded_with(const void *parameters, double probability)
     return pareto->scale * stable_pow(probability, -1 / pareto->shape);
 }
 
-static struct dist make(struct arena *arena, struct pareto pareto)
-{
-    return dist_define(arena, &pareto_family, &pareto, sizeof pareto, pareto.scale, INFINITY);
-}
-
 struct dist dist_pareto(struct arena *arena, double shape, double mean)
 {
-    return make(arena, (struct pareto){shape, mean * (shape - 1) / shape});
+    struct pareto pareto = {shape, mean * (shape - 1) / shape, mean};
+    return dist_define(arena, &pareto_family, &pareto, sizeof pareto, pareto.scale, INFINITY);
 }
 
 static const struct key keys[] = {
     {"shape", KEY_NUMBER, AT(pareto, shape), POSITIVE, REQUIRED, .help = "the tail's index"},
     {"scale", SCALE, AT(pareto, scale), .unless = "mean", .excludes = "mean",
      .help = "the least value"},
-    {"mean", KEY_QUANTITY, POSITIVE, .help = "the mean, in place of the scale"},
+    {"mean", KEY_QUANTITY, AT(pareto, mean), POSITIVE, .help = "the mean, in place of the scale"},
     {0},
 };
 
 static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
     const struct pareto *pareto = parameters;
-    double mean = 0;
-    if (!key_read(node, keys, "mean", &mean))
-        return false;
-    if (mean > 0 && pareto->shape <= 1)
+    if (pareto->mean > 0 && pareto->shape <= 1)
         return node_fail(node_member(node, "shape"),
                          "a shape of %g has an infinite mean; raise it above 1, or give \"scale\" "
                          "and \"max\" in place of \"mean\"",
                          pareto->shape);
-    *dist = mean > 0 ? dist_pareto(node->arena, pareto->shape, mean) : make(node->arena, *pareto);
+    dist->least = pareto->scale;
+    if (pareto->mean > 0)
+        *dist = dist_pareto(node->arena, pareto->shape, pareto->mean);
     return true;
 }
 

@@ -5,8 +5,6 @@ struct pearson5 {
     double shape, scale, log_gamma;
 };
 
-extern const struct family pearson5_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct pearson5 *pearson5 = parameters;
@@ -43,11 +41,10 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool define(const struct node *node, void *parameters, struct dist *dist)
+static bool define(UNUSED const struct node *node, void *parameters, UNUSED struct dist *dist)
 {
     struct pearson5 *pearson5 = parameters;
     pearson5->log_gamma = stable_log_gamma(pearson5->shape);
-    *dist = dist_define(node->arena, &pearson5_family, pearson5, sizeof *pearson5, 0, INFINITY);
     return true;
 }
 

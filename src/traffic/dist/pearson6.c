@@ -5,8 +5,6 @@ struct pearson6 {
     double shape1, shape2, scale, log_beta;
 };
 
-extern const struct family pearson6_family;
-
 static double draw(const void *parameters, struct random *random)
 {
     const struct pearson6 *pearson6 = parameters;
@@ -46,11 +44,10 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool define(const struct node *node, void *parameters, struct dist *dist)
+static bool define(UNUSED const struct node *node, void *parameters, UNUSED struct dist *dist)
 {
     struct pearson6 *pearson6 = parameters;
     pearson6->log_beta = stable_log_beta(pearson6->shape1, pearson6->shape2);
-    *dist = dist_define(node->arena, &pearson6_family, pearson6, sizeof *pearson6, 0, INFINITY);
     return true;
 }
 

@@ -14,15 +14,12 @@ struct phase {
 };
 
 struct phasetype {
-    size_t count;
-    double *alpha;
+    struct key_list alpha;
     struct alias_table start;
     struct phase *phases;
     double step;                    /* the mean stay in the fastest phase */
     double *powers[MOST_DOUBLINGS]; /* exp(T step 2^k), until that is nothing */
 };
-
-extern const struct family phasetype_family;
 
 static double dot(const double *left, const double *right, size_t stride, size_t count)
 {
@@ -35,7 +32,7 @@ static double dot(const double *left, const double *right, size_t stride, size_t
 /* Multiplies by exp(T time), by Taylor's series. The time is at most a step. */
 static void creep(const struct phasetype *phasetype, double *shares, double time)
 {
-    size_t n = phasetype->count;
+    size_t n = phasetype->alpha.count;
     double term[LIMIT_PARTS];
     memcpy(term, shares, n * sizeof *term);
     for (int order = 1; order <= 24; order++) {
@@ -60,12 +57,12 @@ struct remnant {
 static struct remnant remnant_at(const struct phasetype *phasetype, double x)
 {
     struct remnant remnant = {0};
-    size_t n = phasetype->count;
+    size_t n = phasetype->alpha.count;
     double steps = fmax(x, 0) / phasetype->step;
     if (isinf(steps))
         return remnant;
     double shares[LIMIT_PARTS];
-    memcpy(shares, phasetype->alpha, n * sizeof *shares);
+    memcpy(shares, phasetype->alpha.numbers, n * sizeof *shares);
     creep(phasetype, shares, (steps - floor(steps)) * phasetype->step);
     for (int k = 0; ldexp(steps, -k) >= 1; k++) {
         if (k == MOST_DOUBLINGS || !phasetype->powers[k])
@@ -89,7 +86,7 @@ static double draw(const void *parameters, struct random *random)
 {
     const struct phasetype *phasetype = parameters;
     double time = 0;
-    for (size_t at = random_choice(random, &phasetype->start); at < phasetype->count;
+    for (size_t at = random_choice(random, &phasetype->start); at < phasetype->alpha.count;
          at = random_choice(random, &phasetype->phases[at].next))
         time -= random_exponential(random) / phasetype->phases[at].rates[at];
     return time;
@@ -113,15 +110,15 @@ static double partial_mean(const void *parameters, double x)
     struct remnant remnant = remnant_at(parameters, x);
     double beyond = remnant.share > 0 ? remnant.time_left + x * remnant.share : 0;
     double mean = 0;
-    for (size_t i = 0; i < phasetype->count; i++)
-        mean += phasetype->alpha[i] * phasetype->phases[i].time_left;
+    for (size_t i = 0; i < phasetype->alpha.count; i++)
+        mean += phasetype->alpha.numbers[i] * phasetype->phases[i].time_left;
     return mean - beyond;
 }
 
 static bool read_row(struct node row, size_t own, struct phasetype *phasetype)
 {
     struct phase *phase = &phasetype->phases[own];
-    size_t n = phasetype->count;
+    size_t n = phasetype->alpha.count;
     phase->rates = arena_allocate(row.arena, n, sizeof *phase->rates);
     if (!node_row(row, n, phase->rates))
         return false;
@@ -147,7 +144,7 @@ static bool read_row(struct node row, size_t own, struct phasetype *phasetype)
 /* Each phase's mean time and number of jumps to the exit, by Gauss-Jordan elimination on -T. */
 static bool solve_means(const struct node *t, struct phasetype *phasetype)
 {
-    size_t n = phasetype->count;
+    size_t n = phasetype->alpha.count;
     double rows[LIMIT_PARTS][LIMIT_PARTS + 2] = {0};
     for (size_t i = 0; i < n; i++) {
         for (size_t j = 0; j < n; j++)
@@ -173,7 +170,7 @@ static bool solve_means(const struct node *t, struct phasetype *phasetype)
 
 static void prepare_powers(struct arena *arena, struct phasetype *phasetype)
 {
-    size_t n = phasetype->count;
+    size_t n = phasetype->alpha.count;
     phasetype->step = INFINITY;
     for (size_t i = 0; i < n; i++)
         phasetype->step = fmin(phasetype->step, -1 / phasetype->phases[i].rates[i]);
@@ -192,34 +189,32 @@ static void prepare_powers(struct arena *arena, struct phasetype *phasetype)
 }
 
 static const struct key keys[] = {
-    {"alpha", SHARES, AT_START(struct key_list), .help = "the chance of starting in each phase"},
+    {"alpha", SHARES, AT(phasetype, alpha), .help = "the chance of starting in each phase"},
     {"t", KEY_MATRIX, REQUIRED, .as_long_as = "alpha", .help = "the rates between phases"},
     {0},
 };
 
-static bool define(const struct node *node, void *parameters, struct dist *dist)
+static bool define(const struct node *node, void *parameters, UNUSED struct dist *dist)
 {
-    const struct key_list *alpha = parameters;
-    struct phasetype phasetype = {.count = alpha->count, .alpha = alpha->numbers};
+    struct phasetype *phasetype = parameters;
     struct node t = node_member(node, "t");
-    size_t n = phasetype.count;
+    size_t n = phasetype->alpha.count;
     assert(n <= LIMIT_PARTS); /* the size of the arrays on the stack */
-    phasetype.start = alias_make(node->arena, phasetype.alpha, n);
-    phasetype.phases = arena_allocate(node->arena, n, sizeof *phasetype.phases);
+    phasetype->start = alias_make(node->arena, phasetype->alpha.numbers, n);
+    phasetype->phases = arena_allocate(node->arena, n, sizeof *phasetype->phases);
     for (size_t i = 0; i < n; i++)
-        if (!read_row(node_item(&t, i), i, &phasetype))
+        if (!read_row(node_item(&t, i), i, phasetype))
             return false;
-    if (!solve_means(&t, &phasetype))
+    if (!solve_means(&t, phasetype))
         return false;
-    prepare_powers(node->arena, &phasetype);
-    *dist = dist_define(node->arena, &phasetype_family, &phasetype, sizeof phasetype, 0, INFINITY);
+    prepare_powers(node->arena, phasetype);
     return true;
 }
 
 const struct family phasetype_family = {
     .name = "phasetype",
     .keys = keys,
-    .size = sizeof(struct key_list),
+    .size = sizeof(struct phasetype),
     .define = define,
     .draw = draw,
     .survival = survival,

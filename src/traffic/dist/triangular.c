@@ -5,8 +5,6 @@ struct triangular {
     double low, mode, high;
 };
 
-extern const struct family triangular_family;
-
 static double exceeded_with(const void *parameters, double probability)
 {
     const struct triangular *triangular = parameters;
@@ -65,14 +63,13 @@ static const struct key keys[] = {
 static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
     const struct triangular *given = parameters;
-    if (!dist_check_order(node, "mode", given->low) || !dist_check_order(node, "high", given->mode))
-        return false;
-    if (given->high == given->low)
-        return node_fail(node_member(node, "high"),
-                         "equals \"low\"; raise it, or give a plain quantity");
-    *dist =
-        dist_define(node->arena, &triangular_family, given, sizeof *given, given->low, given->high);
-    return true;
+    dist->least = given->low;
+    dist->most = given->high;
+    return dist_check_order(node, "mode", given->low) &&
+           dist_check_order(node, "high", given->mode) &&
+           (given->high > given->low ||
+            node_fail(node_member(node, "high"),
+                      "equals \"low\"; raise it, or give a plain quantity"));
 }
 
 const struct family triangular_family = {

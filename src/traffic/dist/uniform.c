@@ -5,8 +5,6 @@ struct uniform {
     double low, high;
 };
 
-extern const struct family uniform_family;
-
 static double exceeded_with(const void *parameters, double probability)
 {
     const struct uniform *uniform = parameters;
@@ -46,12 +44,11 @@ static const struct key keys[] = {
 static bool define(const struct node *node, void *parameters, struct dist *dist)
 {
     const struct uniform *given = parameters;
-    if (!dist_check_order(node, "high", given->low))
-        return false;
-    *dist = given->low == given->high ? dist_constant(node->arena, given->low)
-                                      : dist_define(node->arena, &uniform_family, given,
-                                                    sizeof *given, given->low, given->high);
-    return true;
+    dist->least = given->low;
+    dist->most = given->high;
+    if (given->low == given->high)
+        *dist = dist_constant(node->arena, given->low);
+    return dist_check_order(node, "high", given->low);
 }
 
 const struct family uniform_family = {

@@ -9,8 +9,6 @@ struct ranks {
     double total;
 };
 
-extern const struct family zipf_family;
-
 /* The Euler-Maclaurin terms for the slope at one end of a sum. */
 static double end_correction(double s, double k)
 {
@@ -60,12 +58,13 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool define(const struct node *node, void *parameters, struct dist *dist)
+static bool define(UNUSED const struct node *node, void *parameters, struct dist *dist)
 {
     struct ranks *ranks = parameters;
     ranks->zipf = zipf_make((double)ranks->n, ranks->zipf.exponent);
     ranks->total = power_sum(ranks->zipf.exponent, 1, (double)ranks->n);
-    *dist = dist_define(node->arena, &zipf_family, ranks, sizeof *ranks, 1, (double)ranks->n);
+    dist->least = 1;
+    dist->most = (double)ranks->n;
     return true;
 }
 

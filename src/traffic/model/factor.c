@@ -98,8 +98,12 @@ nanos factor_next_step(const struct factor *factor, nanos time)
     return changed;
 }
 
-work factor_work_with_profile(const struct factor *factor, nanos time)
+work factor_work_varying(const struct factor *factor, nanos time)
 {
+    double since = (double)nanos_max(time - factor->ramp_from, 0);
+    if (!factor->profile)
+        return factor->ramp_work +
+               work_of(since * (factor->ramp_first + factor_value(factor, time)) / 2);
     if (time < factor->steady_from)
         return work_on_profiled_ramp(factor, time);
     return factor->steady_work +
@@ -126,13 +130,6 @@ nanos factor_time_with_profile(const struct factor *factor, work reading)
         *(work_on_profiled_ramp(factor, middle) > reading ? &passed : &before) = middle;
     }
     return before;
-}
-
-work factor_work_on_ramp(const struct factor *factor, nanos time)
-{
-    double since = (double)nanos_max(time - factor->ramp_from, 0);
-    return factor->ramp_work +
-           work_of(since * (factor->ramp_first + factor_value(factor, time)) / 2);
 }
 
 nanos factor_time_on_ramp(const struct factor *factor, work reading)

@@ -41,18 +41,16 @@ double factor_value(const struct factor *factor, nanos time);
  */
 nanos factor_next_step(const struct factor *factor, nanos time);
 
-work factor_work_with_profile(const struct factor *factor, nanos time);
+/* The slow halves of the two below: with a profile, or on a ramp. */
+work factor_work_varying(const struct factor *factor, nanos time);
 nanos factor_time_with_profile(const struct factor *factor, work reading);
-work factor_work_on_ramp(const struct factor *factor, nanos time);
 nanos factor_time_on_ramp(const struct factor *factor, work reading);
 
 static inline work factor_work(const struct factor *factor, nanos time)
 {
     nanos since = time - factor->steady_from;
-    if (UNLIKELY(factor->profile))
-        return factor_work_with_profile(factor, time);
-    if (UNLIKELY(since < 0))
-        return factor_work_on_ramp(factor, time);
+    if (UNLIKELY(factor->profile || since < 0))
+        return factor_work_varying(factor, time);
     return factor->steady_work +
            (factor->is_one ? work_of_nanos(since) : work_of((double)since * factor->steady));
 }

@@ -75,12 +75,11 @@ bool markov_stationary(struct node node, const double *matrix, size_t order, dou
 {
     size_t from;
     size_t to;
-    if (markov_is_reducible(matrix, order, &from, &to)) {
+    if (markov_is_reducible(matrix, order, &from, &to))
         return node_fail(node_item(&node, from),
                          "the chain is reducible: state %zu never leads to state %zu (counting "
                          "from 0); add a transition, or split the source",
                          from, to);
-    }
     *shares = arena_allocate(node.arena, order, sizeof **shares);
     square_stationary(order, matrix, *shares);
     for (size_t i = 0; i < order; i++)

@@ -8,8 +8,8 @@
 
 #include "config/keys.h"
 #include "net/packet/frame.h"
+#include "net/packet/recorded.h"
 #include "traffic/model/factor.h"
-#include "traffic/model/feed.h"
 #include "util/random.h"
 
 /*
@@ -69,6 +69,18 @@ struct sweep {
     nanos now, stale_before; /* for a feed; `now` is NEVER where there is no clock to keep */
     struct arrival *next;
     size_t spare; /* each slot gets one event; further ones use this up */
+};
+
+/*
+ * A model that supplies whole frames, as a replay does. Unlike other models it has state, so all
+ * of its copies run on one worker, and it slides its schedule where they would skip.
+ */
+struct feed {
+    /*
+     * On the worker, as a copy's frame with RECORDED_STARTS_BLOCK goes into a batch. Frames of
+     * earlier batches, which have lower numbers, are no longer in use.
+     */
+    void (*passed)(struct feed *feed, const struct recorded *recorded, uint64_t batch);
 };
 
 struct model {

@@ -65,10 +65,8 @@ bool model_rate(struct node node, const struct rate_basis *basis, bool may_be_ze
     struct rate given = {0};
     if (!node_rate(node, &given))
         return false;
-    if (!rate_to_arrivals(given, basis, rate, node.error)) {
-        node_blame(node);
-        return false;
-    }
+    if (!rate_to_arrivals(given, basis, rate, node.error))
+        return node_blame(node);
     if (*rate == 0 && !may_be_zero)
         return node_fail(node, "a rate of 0 sends nothing; give more than 0");
     if (*rate > LIMIT_RATE)

@@ -1,5 +1,6 @@
-/* Constant rate during ON periods, and silence during OFF ones. */
-#include "traffic/model/onoff.h"
+/* Constant rate during ON periods, and silence during OFF ones: alone, or many together. */
+#include "traffic/dist/dist.h"
+#include "traffic/model/model_private.h"
 
 struct onoff {
     work interval;
@@ -13,7 +14,7 @@ struct onoff_strand {
     double remaining;
 };
 
-void onoff_start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
+static void start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
 {
     const struct onoff *onoff = parameters;
     struct onoff_strand *own = (struct onoff_strand *)strand;
@@ -47,13 +48,14 @@ static inline void change(const void *parameters, struct strand *strand,
     strand->change = nanos_add(strand->change, nanos_from_seconds(period));
 }
 
-void onoff_advance(const struct cohort *cohort, struct sweep *sweep)
+static void advance(const struct cohort *cohort, struct sweep *sweep)
 {
     sweep_cohort(cohort, sweep, arrive, change);
 }
 
-void onoff_define(struct model *model, struct arena *arena, double rate, struct dist on,
-                  struct dist off)
+/* Fills in a model of one process, which sends at `rate` while it is on. */
+static void define(struct model *model, struct arena *arena, double rate, struct dist on,
+                   struct dist off)
 {
     struct onoff *onoff = arena_allocate(arena, 1, sizeof *onoff);
     *onoff = (struct onoff){work_between(rate), on, off};
@@ -86,7 +88,7 @@ static bool parse(const struct node *node, struct model *model)
     if (given.on.mean < 1e-9)
         return node_fail(node_member(node, "on"),
                          "every ON period is zero, so nothing would be sent; give them a length");
-    onoff_define(model, node->arena, given.rate, given.on, given.off);
+    define(model, node->arena, given.rate, given.on, given.off);
     return true;
 }
 
@@ -94,6 +96,57 @@ const struct model_kind onoff_model = {
     .name = "onoff",
     .keys = keys,
     .parse = parse,
-    .start = onoff_start,
-    .advance = onoff_advance,
+    .start = start,
+    .advance = advance,
+};
+
+/* Many ON/OFF processes with Pareto periods, sent as one flow. Their sum has long memory. */
+struct aggregate {
+    double rate, hurst, on, off;
+    uint64_t members;
+};
+
+static const struct key aggregate_keys[] = {
+    {"rate", ARRIVAL_RATE, AT(aggregate, rate), REQUIRED, .help = "the mean, for each copy"},
+    {"hurst", KEY_NUMBER, AT(aggregate, hurst), DEFAULT(0.8), POSITIVE, RANGE(0.5, 1 - 0x1p-53),
+     .refusal = "%g is out of range; give at least 0.5 and less than 1, where the periods' mean "
+                "becomes infinite",
+     FLAG("hurst", "H"), .help = "the Hurst parameter, for selfsimilar"},
+    {"sources", KEY_WHOLE, AT(aggregate, members), DEFAULT(200), RANGE(1, LIMIT_AGGREGATE),
+     .help = "the ON/OFF processes in each copy"},
+    {"mean_on", KEY_SECONDS, AT(aggregate, on), DEFAULT(0.010), RANGE(1e-7, LIMIT_SECONDS),
+     .help = "their mean ON period"},
+    {"mean_off", KEY_SECONDS, AT(aggregate, off), DEFAULT(0.090), RANGE(1e-7, LIMIT_SECONDS),
+     .help = "their mean OFF period"},
+    {0},
+};
+
+static bool parse_aggregate(const struct node *node, struct model *model)
+{
+    struct aggregate given = {0};
+    if (!keys_read(node, aggregate_keys, &given))
+        return false;
+    double rate_while_on = given.rate / (double)given.members * (given.on + given.off) / given.on;
+    if (rate_while_on > LIMIT_RATE)
+        return node_fail(node_member(node, "rate"),
+                         "bursts would be over the limit of %.0e packets a second; lower it, or "
+                         "lengthen \"mean_on\"",
+                         LIMIT_RATE);
+
+    double shape = 3 - 2 * given.hurst;
+    define(model, node->arena, rate_while_on, dist_pareto(node->arena, shape, given.on),
+           dist_pareto(node->arena, shape, given.off));
+    model->strands = (uint32_t)given.members;
+    model->mean_rate = given.rate;
+    model->peak_rate *= (double)given.members;
+    model->change_rate *= (double)given.members;
+    return true;
+}
+
+const struct model_kind selfsimilar_model = {
+    .name = "selfsimilar",
+    .keys = aggregate_keys,
+    .parse = parse_aggregate,
+    .start = start,
+    .advance = advance,
 };

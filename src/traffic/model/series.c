@@ -182,7 +182,7 @@ static bool read_marginal(const struct node *node, struct series *series)
     if (marginal.json && process_is_integrated(&series->process))
         return node_fail(marginal, "an integrated process has no marginal distribution; remove "
                                    "this key, or give a \"d\" below 0.5");
-    if (marginal.json && !dist_parse(marginal, node->dimension, &series->marginal))
+    if (!dist_parse(marginal, node->dimension, &series->marginal))
         return false;
     if (!(mean_amount(series) >= LEAST_PACKETS))
         return node_fail(marginal.json ? marginal : node_member(node, "mean"),

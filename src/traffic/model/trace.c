@@ -154,10 +154,7 @@ static bool load(struct node file, enum trace_columns columns, struct trace *tra
         .columns = columns, .needs_times = true, .has_plain_seconds = true};
     struct input input;
     input_open(&input, fd, -1);
-    if (trace_read(&input, name, &choice, trace, file.error))
-        return true;
-    node_blame(file);
-    return false;
+    return trace_read(&input, name, &choice, trace, file.error) || node_blame(file);
 }
 
 struct given {

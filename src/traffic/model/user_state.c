@@ -1,5 +1,6 @@
 #include "traffic/model/user_state.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 #include "traffic/model/model_private.h"
@@ -53,8 +54,7 @@ static bool read_amount(struct node node, double limit, struct dist *dist)
         return node_fail(node, "this can be negative; add \"min\": 0");
     if (dist->least > most)
         return node_fail(node, "%g is over the limit; give at most %.0f", dist->least, most);
-    if (!isfinite(dist->mean))
-        return node_fail(node, "this has no finite mean; add a \"max\", or raise its shape");
+    assert(isfinite(dist->mean)); /* dist_parse() refuses any other */
     return true;
 }
 
@@ -157,10 +157,4 @@ bool user_state_parse(const struct node *node, const struct rate_basis *basis, b
     state->gap_seconds = fmin(1 / rate, 1e100); /* finite, so that no means become NaN */
     state->gap = work_between(rate);
     return true;
-}
-
-double user_state_burst_bytes(const struct user_state *state)
-{
-    return state->in_bytes ? state->burst.amount.mean + state->burst.mean_padding
-                           : state->burst.mean_count * state->size.mean;
 }

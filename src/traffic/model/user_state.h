@@ -24,5 +24,3 @@ bool user_popularity_parse(struct node node, struct zipf *popularity);
 
 bool user_state_parse(const struct node *node, const struct rate_basis *basis, bool sets_sizes,
                       struct user_state *state);
-
-double user_state_burst_bytes(const struct user_state *state); /* on average */

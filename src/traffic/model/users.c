@@ -108,7 +108,9 @@ static bool find_means(const struct node *node, const struct user_graph *graph, 
         times[2 * i + 1] = rounds * state->think.mean;
         visit.seconds += times[2 * i] + times[2 * i + 1];
         visit.packets += packets;
-        visit.bytes += rounds * user_state_burst_bytes(state);
+        visit.bytes +=
+            rounds * (state->in_bytes ? state->burst.amount.mean + state->burst.mean_padding
+                                      : state->burst.mean_count * state->size.mean);
         visit.steps += rounds;
         if (packets == 0)
             continue;

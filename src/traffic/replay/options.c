@@ -221,9 +221,6 @@ bool replay_options_parse(const struct node *node, struct replay_options *option
         !((split && strcasecmp(split, "auto") == 0) ||
           networks_parse(node_member(node, "split"), &options->clients)))
         return false;
-    if (given.filter && !(options->filter = filter_compile(given.filter, node->error))) {
-        node_blame(node_member(node, "filter"));
-        return false;
-    }
-    return true;
+    options->filter = given.filter ? filter_compile(given.filter, node->error) : NULL;
+    return options->filter || !given.filter || node_blame(node_member(node, "filter"));
 }

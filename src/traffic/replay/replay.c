@@ -139,6 +139,7 @@ static bool explain_emptiness(const struct replay *replay, struct error *error)
 /* Holds small captures whole, and the start of the others. */
 static bool load(struct replay *replay, struct error *error)
 {
+    recorder_init(replay->recorder, &replay->playlist, &replay->tape);
     bool rewinds = playlist_can_rewind(&replay->playlist);
     bool holds_all = replay->options.preloads || (!rewinds && replay->options.passes != 1);
     double most_blocks =
@@ -215,13 +216,9 @@ bool replay_open(const struct node *node, struct replay_setting setting, struct 
         return false;
     *has_sides = replay->options.splits;
 
-    bool opened = playlist_open(&replay->playlist, &replay->options, &replay->setting, node->error);
-    if (opened)
-        recorder_init(replay->recorder, &replay->playlist, &replay->tape);
-    if (!opened || !load(replay, node->error)) {
-        node_blame(node_member(node, "file"));
-        return false;
-    }
+    if (!playlist_open(&replay->playlist, &replay->options, &replay->setting, node->error) ||
+        !load(replay, node->error))
+        return node_blame(node_member(node, "file"));
     plan_schedule(replay, source);
     return true;
 }

@@ -69,6 +69,6 @@ static inline struct tape_cursor tape_start(const struct tape *tape)
  */
 bool tape_find_more(struct tape *tape, struct tape_cursor *cursor);
 
-/* See `passed` in feed.h. There are `cursors` of them. */
+/* See `passed` in struct feed. There are `cursors` of them. */
 void tape_passed(struct tape *tape, const struct recorded *recorded, uint64_t batch,
                  uint32_t cursors);
