@@ -240,7 +240,7 @@ struct http_client *http_client_create(const char *host, nanos timeout)
     struct http_client *client = must_allocate(1, sizeof *client);
     client->protocol = (struct protocol_client){start_connections, submit};
     client->host = host;
-    client->timeout = (struct timeval){timeout / SECOND, timeout % SECOND / MICROSECOND};
+    client->timeout = clock_timeval(timeout);
     client->event_fd = -1;
     pthread_mutex_init(&client->lock, NULL);
     return client;

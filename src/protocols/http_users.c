@@ -2,13 +2,12 @@
 
 #include "protocols/http_client.h"
 #include "traffic/model/model_private.h"
-#include "traffic/model/user_graph.h"
 #include "traffic/model/user_state.h"
 #include "util/stable_math.h"
 
-/* A user who waits looks for the reply at growing intervals, so that workers need no waking. */
-#define SOONEST_LOOK (250 * MICROSECOND)
-#define LATEST_LOOK (10 * MILLISECOND)
+/* A user who waits polls for the reply at growing intervals, so that workers need no waking. */
+#define MIN_POLL_INTERVAL (250 * MICROSECOND)
+#define MAX_POLL_INTERVAL (10 * MILLISECOND)
 #define OBJECT_FIELD "{object}"
 #define ONLY_REQUESTS "with \"http\", a user sends only requests for a \"path\"; remove this"
 
@@ -26,7 +25,7 @@ struct http_users {
     struct alias_table first;
 };
 
-/* `mark` is the next request, or with `change` set the next look or step. Work is time. */
+/* `mark` is the next request, or with `change` set the next poll or step. Work is time. */
 struct http_strand {
     struct strand strand;
     struct http_call *call;
@@ -70,15 +69,15 @@ static nanos draw_think(const struct http_users *users, struct http_strand *own)
 }
 
 /* Returns how long until the user's next step. */
-static nanos look_for_reply(const struct http_users *users, struct http_strand *own)
+static nanos poll_for_reply(const struct http_users *users, struct http_strand *own)
 {
     nanos took = atomic_load_explicit(&own->call->took, memory_order_acquire);
     if (took == HTTP_PENDING) {
-        nanos pause = nanos_min(nanos_max(own->waited / 16, SOONEST_LOOK), LATEST_LOOK);
+        nanos pause = nanos_min(nanos_max(own->waited / 16, MIN_POLL_INTERVAL), MAX_POLL_INTERVAL);
         own->waited += pause;
         return pause;
     }
-    /* The think time began with the reply, and not with this look. */
+    /* The think time began with the reply, and not with this poll. */
     own->is_waiting = false;
     return nanos_max(nanos_add(draw_think(users, own), took) - own->waited, 0);
 }
@@ -88,7 +87,7 @@ static void change(const void *parameters, struct strand *strand, const struct f
     const struct http_users *users = parameters;
     struct http_strand *own = (struct http_strand *)strand;
     if (own->is_waiting) {
-        strand->mark += work_of_nanos(look_for_reply(users, own));
+        strand->mark += work_of_nanos(poll_for_reply(users, own));
     } else if (own->rounds == 0) {
         own->state = random_choice(&strand->random, &users->next[own->state]);
         own->rounds =
@@ -192,7 +191,7 @@ static double mean_request_bytes(const char *host, const struct http_state *stat
 static bool read_states(const struct node *list, struct http_users *users, struct source *source)
 {
     struct user_graph graph;
-    if (!user_graph_parse(list, user_state_keys, &graph))
+    if (!user_graph_parse(list, &graph))
         return false;
     struct http_state *states = arena_allocate(list->arena, graph.count, sizeof *states);
     double *times = arena_allocate(list->arena, graph.count, sizeof *times);
@@ -206,7 +205,7 @@ static bool read_states(const struct node *list, struct http_users *users, struc
             !user_rounds_parse(&node, &state->common) || !read_path(&node, state))
             return false;
         double rounds = graph.shares[i] * state->common.rounds.mean_count;
-        double least = state->path.head ? nanos_to_seconds(SOONEST_LOOK) : 0;
+        double least = state->path.head ? nanos_to_seconds(MIN_POLL_INTERVAL) : 0;
         seconds += times[i] = rounds * fmax(state->common.think.mean, least);
         requests += state->path.head ? rounds : 0;
         bytes += state->path.head ? rounds * mean_request_bytes(users->host, state) : 0;

@@ -8,7 +8,6 @@
 #include <unistd.h>
 
 #include "config/document.h"
-#include "scenario/output_reader.h"
 #include "scenario/source_reader.h"
 #include "util/files.h"
 #include "util/inputs.h"
@@ -50,6 +49,80 @@ void scenario_free(struct scenario *scenario)
     free(scenario->outputs);
     json_decref(scenario->receive);
     *scenario = (struct scenario){0};
+}
+
+static json_t *with_output_keys(json_t *output, json_t *keys)
+{
+    const struct output_kind *kind = output_kind_of(output);
+    json_t *merged = json_copy(output);
+    const char *key;
+    json_t *value;
+    json_object_foreach (keys, key, value) {
+        if (!kind || (!keys_find(kind->keys, key) && !keys_find(output_keys, key)))
+            continue;
+        if (words_find("dst_mac gateway", key) >= 0) { /* either one replaces the other */
+            json_object_del(merged, "dst_mac");
+            json_object_del(merged, "gateway");
+        }
+        json_object_set(merged, key, value);
+    }
+    return merged;
+}
+
+static const struct output_spec *find_open_output(const struct scenario_context *context,
+                                                  const char *name)
+{
+    for (size_t i = 0; i < context->open_count; i++)
+        if (strcmp(context->open_outputs[i]->name, name) == 0)
+            return context->open_outputs[i];
+    return NULL;
+}
+
+static bool read_output(struct node node, const struct scenario_context *context,
+                        const char *folder, struct scenario *scenario)
+{
+    const struct output_spec *open = find_open_output(context, node.key);
+    if (open)
+        return json_equal(open->json, node.json) ||
+               node_fail(node,
+                         "the daemon already has a different output called \"%.60s\"; choose "
+                         "another name",
+                         node.key);
+    if (!name_is_valid(node, node.key))
+        return false;
+    node.json = with_output_keys(node.json, context->output_keys);
+    struct output_spec *spec = output_spec_parse(node, node.key, folder);
+    json_decref(node.json);
+    if (!spec)
+        return false;
+    scenario->outputs[scenario->output_count++] = spec;
+    if (context->is_request && spec->kind->is_network)
+        return node_fail(node, "a network output can come only from the daemon's config or flags; "
+                               "remove it here, and name one of those in \"output\"");
+    return true;
+}
+
+/* Adds those that are not open already. Their paths are relative to `folder`. */
+static bool read_outputs(struct node outputs, const struct scenario_context *context,
+                         const char *folder, struct scenario *scenario)
+{
+    if (outputs.json && !node_require(&outputs, ""))
+        return false;
+    if (output_kind_of(outputs.json) &&
+        json_is_string(json_object_get(outputs.json, output_kind_of(outputs.json)->name)))
+        return node_fail(
+            outputs, "each output needs a name; write it as \"outputs\": {\"NAME\": {\"%s\": ...}}",
+            output_kind_of(outputs.json)->name);
+    if (json_object_size(outputs.json) + context->open_count > LIMIT_OUTPUTS)
+        return node_fail(outputs, "that is over the limit of %d outputs; let sources share them",
+                         LIMIT_OUTPUTS);
+    const char *name;
+    json_t *value;
+    json_object_foreach (outputs.json, name, value) {
+        if (!read_output(node_member(&outputs, name), context, folder, scenario))
+            return false;
+    }
+    return true;
 }
 
 static bool read_each_source(struct node list, struct source_context *context,
@@ -103,7 +176,7 @@ static bool read_sources(const struct node *root, const struct scenario_context 
     json_t *own = json_object_get(root->json, "outputs");
     const struct output_spec *reused =
         json_object_size(own) == 1
-            ? outputs_find_open(context, json_object_iter_key(json_object_iter(own)))
+            ? find_open_output(context, json_object_iter_key(json_object_iter(own)))
             : NULL;
     if (context->flag_outputs || json_object_size(own) == 1) {
         reading.unnamed = reused ? &reused : named;
@@ -192,10 +265,10 @@ bool scenario_read(json_t *json, const struct scenario_context *context, struct 
         (struct scenario){.outputs = must_allocate(LIMIT_OUTPUTS, sizeof(struct output_spec *))};
     struct node root = node_root(json, NULL, error);
     bool valid = read_settings(&root, context, scenario) &&
-                 outputs_read(node_member(&root, "outputs"), context, context->folder, scenario);
+                 read_outputs(node_member(&root, "outputs"), context, context->folder, scenario);
     if (valid && context->flag_outputs) {
         free_outputs(scenario);
-        valid = outputs_read(node_root(context->flag_outputs, NULL, error),
+        valid = read_outputs(node_root(context->flag_outputs, NULL, error),
                              &(struct scenario_context){0}, NULL, scenario);
     }
     valid = valid && read_sources(&root, context, scenario);

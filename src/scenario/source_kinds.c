@@ -1,7 +1,6 @@
 #include "scenario/source_kinds.h"
 
 #include "protocols/http_users.h"
-#include "scenario/content_reader.h"
 #include "scenario/sizes.h"
 #include "scenario/source_reader.h"
 #include "traffic/replay/replay.h"
@@ -27,10 +26,12 @@ static bool read_generated(const struct node *node, const struct media *media,
 {
     static const struct source_kind generated = {.frames = FRAMES_BUILT};
     source->kind = &generated;
-    if (!frame_parse(node_member(node, "packet"), source->name, source->key, media,
-                     &source->frame) ||
-        !content_read(node_member(node, "content"), source) || !sizes_read(node, media, source) ||
-        !read_batch(node_member(node, "batch"), source))
+    struct frame *frame = &source->frame;
+    if (!frame_parse(node_member(node, "packet"), source->name, source->key, media, frame) ||
+        !content_parse(node_member(node, "content"), source->key, &frame->content))
+        return false;
+    frame->layout.has_content = frame->content != NULL;
+    if (!sizes_read(node, media, source) || !read_batch(node_member(node, "batch"), source))
         return false;
     struct rate_basis basis = source_rate_basis(source);
     sizes_describe(node, source, &basis);

@@ -3,7 +3,6 @@
 #include <math.h>
 #include <stdio.h>
 
-#include "scenario/content_reader.h"
 #include "scenario/sizes.h"
 #include "scenario/source_kinds.h"
 #include "util/text.h"

@@ -55,11 +55,12 @@ static bool is_written_in_place(const char *path)
             strncmp(path, "/dev/fd/", strlen("/dev/fd/")) == 0);
 }
 
-static int open_temporary(const struct place *place, char temporary[PATH_MAX])
+/* Beside the file that `path` leads to. */
+static int open_temporary(const char *path, struct place *place, char temporary[PATH_MAX])
 {
     char name[40];
     snprintf(name, sizeof name, ".freshet-%016" PRIx64, random_fresh_seed());
-    return path_join(place->folder, name, temporary)
+    return find_place(path, place) && path_join(place->folder, name, temporary)
                ? open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666)
                : -1;
 }
@@ -68,7 +69,7 @@ static bool can_create_beside(const char *path)
 {
     struct place place;
     char temporary[PATH_MAX];
-    int fd = find_place(path, &place) ? open_temporary(&place, temporary) : -1;
+    int fd = open_temporary(path, &place, temporary);
     if (fd < 0)
         return false;
     close(fd);
@@ -98,12 +99,8 @@ static bool write_and_close(int fd, const char *bytes, size_t length, bool syncs
         bytes += written > 0 ? written : 0;
         length -= written > 0 ? (size_t)written : 0;
     }
-    if (length == 0 && (!syncs || fsync(fd) == 0))
-        return close(fd) == 0;
-    int failure = errno;
-    close(fd);
-    errno = failure;
-    return false;
+    bool is_written = length == 0 && (!syncs || fsync(fd) == 0);
+    return close(fd) == 0 && is_written;
 }
 
 static bool write_and_rename(const char *path, const char *bytes, size_t length)
@@ -111,7 +108,7 @@ static bool write_and_rename(const char *path, const char *bytes, size_t length)
     struct place place;
     struct stat old;
     char temporary[PATH_MAX];
-    int fd = find_place(path, &place) ? open_temporary(&place, temporary) : -1;
+    int fd = open_temporary(path, &place, temporary);
     if (fd < 0)
         return false;
     if (stat(place.path, &old) == 0)

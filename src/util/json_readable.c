@@ -1,6 +1,5 @@
 #include "util/json_readable.h"
 
-#include <stdbool.h>
 #include <string.h>
 
 #define LINE_WIDTH 100
@@ -22,44 +21,6 @@ static void break_line(struct layout *layout, size_t depth)
     layout->line_start = layout->text->length;
     for (size_t i = 0; i < depth * INDENT; i++)
         add(layout, " ");
-}
-
-static bool overflows(const struct layout *layout)
-{
-    return layout->text->length - layout->line_start >= LINE_WIDTH;
-}
-
-static void add_key(struct layout *layout, const char *key)
-{
-    json_t *name = json_string(key);
-    json_text_write(layout->text, name);
-    json_decref(name);
-    add(layout, ": ");
-}
-
-static void write_flat(struct layout *layout, const json_t *value)
-{
-    const char *key, *separator = "";
-    json_t *member;
-    if (json_is_object(value)) {
-        add(layout, "{");
-        json_object_foreach ((json_t *)value, key, member) {
-            add(layout, separator);
-            add_key(layout, key);
-            write_flat(layout, member);
-            separator = ", ";
-        }
-        add(layout, "}");
-    } else if (json_is_array(value)) {
-        add(layout, "[");
-        for (size_t i = 0; i < json_array_size(value); i++) {
-            add(layout, i ? ", " : "");
-            write_flat(layout, json_array_get(value, i));
-        }
-        add(layout, "]");
-    } else {
-        json_text_write(layout->text, value);
-    }
 }
 
 static bool is_list_of_numbers(const json_t *value)
@@ -88,8 +49,8 @@ static bool try_flat(struct layout *layout, const char *before, const json_t *va
 {
     size_t start = layout->text->length;
     add(layout, before);
-    write_flat(layout, value);
-    if (!overflows(layout))
+    json_text_write_line(layout->text, value, true);
+    if (layout->text->length - layout->line_start < LINE_WIDTH)
         return true;
     layout->text->length = start;
     return false;
@@ -108,7 +69,7 @@ static void write_list(struct layout *layout, const json_t *list, size_t depth)
             continue;
         break_line(layout, depth + 1);
         if (is_list_of_numbers(item))
-            write_flat(layout, item);
+            json_text_write_line(layout->text, item, true);
         else
             write_value(layout, item, depth + 1);
     }
@@ -124,7 +85,7 @@ static void write_object(struct layout *layout, const json_t *object, size_t dep
     json_object_foreach ((json_t *)object, key, member) {
         add(layout, separator);
         break_line(layout, depth + 1);
-        add_key(layout, key);
+        json_text_write_key(layout->text, key, true);
         write_value(layout, member, depth + 1);
         separator = ",";
     }
@@ -141,7 +102,7 @@ static void write_value(struct layout *layout, const json_t *value, size_t depth
     else if (json_is_object(value))
         write_object(layout, value, depth);
     else
-        write_flat(layout, value);
+        json_text_write_line(layout->text, value, true);
 }
 
 void json_write_readable(struct json_text *text, const json_t *value)

@@ -1,6 +1,5 @@
 #include "util/json_text.h"
 
-#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -58,31 +57,30 @@ static void write_number(struct json_text *text, const json_t *value)
     add_word(text, strpbrk(digits, ".e") ? "" : ".0");
 }
 
-static void write_object(struct json_text *text, json_t *object)
+void json_text_write_key(struct json_text *text, const char *key, bool is_spaced)
 {
-    const char *separator = "";
-    const char *key;
-    json_t *member;
-    add_word(text, "{");
-    json_object_foreach (object, key, member) {
-        add_word(text, separator);
-        write_string(text, key);
-        add_word(text, ":");
-        json_text_write(text, member);
-        separator = ",";
-    }
-    add_word(text, "}");
+    write_string(text, key);
+    add_word(text, is_spaced ? ": " : ":");
 }
 
-void json_text_write(struct json_text *text, const json_t *value)
+void json_text_write_line(struct json_text *text, const json_t *value, bool is_spaced)
 {
+    const char *key, *separator = "", *comma = is_spaced ? ", " : ",";
+    json_t *member;
     if (json_is_object(value)) {
-        write_object(text, (json_t *)value);
+        add_word(text, "{");
+        json_object_foreach ((json_t *)value, key, member) {
+            add_word(text, separator);
+            json_text_write_key(text, key, is_spaced);
+            json_text_write_line(text, member, is_spaced);
+            separator = comma;
+        }
+        add_word(text, "}");
     } else if (json_is_array(value)) {
         add_word(text, "[");
         for (size_t i = 0; i < json_array_size(value); i++) {
-            add_word(text, i ? "," : "");
-            json_text_write(text, json_array_get(value, i));
+            add_word(text, i ? comma : "");
+            json_text_write_line(text, json_array_get(value, i), is_spaced);
         }
         add_word(text, "]");
     } else if (json_is_number(value)) {

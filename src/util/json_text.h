@@ -5,6 +5,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
 
 /* Zeroed, it is empty. The caller frees `bytes`, which does not end in NUL. */
 struct json_text {
@@ -15,7 +16,9 @@ struct json_text {
 void json_text_add(struct json_text *text, const char *bytes, size_t length);
 
 /* Numbers keep every bit, in 15 digits where that is enough. */
-void json_text_write(struct json_text *text, const json_t *value);
+void json_text_write_line(struct json_text *text, const json_t *value, bool is_spaced);
+void json_text_write_key(struct json_text *text, const char *key, bool is_spaced);
+#define json_text_write(text, value) json_text_write_line(text, value, false)
 
 /* Adds an item to a list that is being written, and releases it. */
 void json_text_add_item(struct json_text *list, json_t *item);

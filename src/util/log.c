@@ -71,7 +71,7 @@ static void write_line(enum log_level level, const char *text)
                 level == LEVEL_WARNING ? "warning: " : "", text);
 }
 
-static void print_line(enum log_level level, char *text)
+void log_at(enum log_level level, const char *format, ...)
 {
     if (!log_shows(level))
         return;
@@ -86,45 +86,17 @@ static void print_line(enum log_level level, char *text)
         snprintf(notice, sizeof notice, "%lu log lines were lost, because nothing read them", lost);
         write_line(LEVEL_WARNING, notice);
     }
+    char text[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
     text_make_printable(text);
     write_line(level, text);
 }
 
-PRINTF_LIKE(2, 0)
-static void print_formatted(enum log_level level, const char *format, va_list arguments)
-{
-    char text[1024];
-    vsnprintf(text, sizeof text, format, arguments);
-    print_line(level, text);
-}
-
-void log_at(enum log_level level, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    print_formatted(level, format, arguments);
-    va_end(arguments);
-}
-
-void log_warning(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    print_formatted(LEVEL_WARNING, format, arguments);
-    va_end(arguments);
-}
-
-void log_info(const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    print_formatted(LEVEL_INFO, format, arguments);
-    va_end(arguments);
-}
-
 int log_failure(const struct error *error)
 {
-    struct error shown = *error;
-    print_line(LEVEL_ERROR, shown.text);
+    log_at(LEVEL_ERROR, "%s", error->text);
     return (int)error->status;
 }

@@ -19,8 +19,8 @@ void log_as_service(void);
 
 bool log_shows(enum log_level level);
 void log_at(enum log_level level, const char *format, ...) PRINTF_LIKE(2, 3);
-void log_warning(const char *format, ...) PRINTF_LIKE(1, 2);
-void log_info(const char *format, ...) PRINTF_LIKE(1, 2);
+#define log_warning(...) log_at(LEVEL_WARNING, __VA_ARGS__)
+#define log_info(...) log_at(LEVEL_INFO, __VA_ARGS__)
 
 /* Prints the error and returns its exit status. */
 int log_failure(const struct error *error);

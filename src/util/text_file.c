@@ -71,7 +71,7 @@ static bool decode(struct bytes *bytes)
     return end != NULL;
 }
 
-static void tidy(char *text, size_t length)
+static void normalise(char *text, size_t length)
 {
     if (length > 0 && text[length - 1] == '\x1a') /* the end-of-file mark of DOS tools */
         text[--length] = '\0';
@@ -94,7 +94,7 @@ static char *text_of(struct bytes bytes, const char *path, struct error *error)
         free(bytes.data);
         return NULL;
     }
-    tidy(bytes.data, bytes.length);
+    normalise(bytes.data, bytes.length);
     return bytes.data;
 }
 

@@ -3,7 +3,6 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "config/document.h"
-#include "scenario/content_reader.h"
 #include "scenario/source_reader.h"
 #include "util/text.h"
 

@@ -4,14 +4,15 @@
 
 #ifdef HAVE_XDP
 
+#include <bpf/bpf.h>
 #include <bpf/libbpf.h>
 #include <errno.h>
+#include <linux/if_link.h>
 #include <sys/mman.h>
 #include <unistd.h>
 #include <xdp/libxdp.h>
 #include <xdp/xsk.h>
 
-#include "io/link/xdp_program.h"
 #include "net/host/carrier.h"
 #include "net/host/ethtool.h"
 #include "util/clock.h"
@@ -47,7 +48,6 @@ struct xdp_port {
     bool zero_copy;
     int program;         /* holds the attachment, or is negative */
     nanos refused_since; /* of wake-ups in a row, or 0 */
-    char why_copy[200];
 
     uint32_t idle_count;
     uint32_t idle[SEND_FRAMES];
@@ -307,6 +307,7 @@ static int bind_queue(struct xdp_port *port, unsigned queue, bool zero_copy)
 {
     /* The kernel frees a queue, and the memory that a socket locked, a moment after its close. */
     port->zero_copy = zero_copy;
+    port->base.mode = zero_copy ? "zero-copy" : "copy";
     int failure = bind_once(port, queue);
     for (int attempt = 0; attempt < BUSY_ATTEMPTS && (failure == EBUSY || failure == ENOBUFS);
          attempt++) {
@@ -340,14 +341,34 @@ static int try_wake_up(const struct xdp_port *port)
     }
 }
 
+/* Some drivers run their zero-copy queues only under a program. This one passes every frame, and
+ * stays while the descriptor is open, so no end of the process leaves it behind. Or -errno. */
+static int attach_program(int link_index)
+{
+    const struct bpf_insn pass[] = {
+        {.code = BPF_ALU64 | BPF_MOV | BPF_K, .dst_reg = BPF_REG_0, .imm = XDP_PASS},
+        {.code = BPF_JMP | BPF_EXIT},
+    };
+    int program = bpf_prog_load(BPF_PROG_TYPE_XDP, "freshet", "", pass, LENGTH(pass), NULL);
+    if (program < 0)
+        return program;
+    struct bpf_link_create_opts in_driver = {.sz = sizeof in_driver, .flags = XDP_FLAGS_DRV_MODE};
+    int attachment = bpf_link_create(program, link_index, BPF_XDP, &in_driver);
+    close(program);
+    return attachment;
+}
+
+#define EXPLAIN(port, ...)                                                                         \
+    text_append((port)->base.why_slower, sizeof((port)->base.why_slower), __VA_ARGS__)
+
 static int try_with_program(struct xdp_port *port)
 {
-    port->program = xdp_program_attach(port->base.link->index);
+    port->program = attach_program(port->base.link->index);
     if (port->program < 0) {
-        text_append(port->why_copy, sizeof port->why_copy,
-                    "zero copy needs an XDP program with this driver, and none can be attached: %s",
-                    port->program == -EPERM ? "that needs CAP_BPF and CAP_NET_ADMIN"
-                                            : strerror(-port->program));
+        EXPLAIN(port,
+                "zero copy needs an XDP program with this driver, and none can be attached: %s",
+                port->program == -EPERM ? "that needs CAP_BPF and CAP_NET_ADMIN"
+                                        : strerror(-port->program));
         return -port->program;
     }
     log_info("the driver of %s needs an XDP program for zero copy, so one is attached",
@@ -355,25 +376,23 @@ static int try_with_program(struct xdp_port *port)
     return try_wake_up(port);
 }
 
-/* Returns 0, or an errno with `why_copy` set. */
+/* Returns 0, or an errno with `why_slower` set. */
 static int bind_zero_copy(struct xdp_port *port, unsigned queue)
 {
     int failure = bind_queue(port, queue, true);
     if (failure) {
-        text_append(port->why_copy, sizeof port->why_copy, "the driver has no zero-copy mode");
+        EXPLAIN(port, "the driver has no zero-copy mode");
         if (failure != EOPNOTSUPP)
-            text_append(port->why_copy, sizeof port->why_copy, " here: %s", strerror(failure));
+            EXPLAIN(port, " here: %s", strerror(failure));
         return failure;
     }
     failure = try_wake_up(port);
     if (failure && !ethtool_has_carrier(port->base.link->name))
-        text_append(port->why_copy, sizeof port->why_copy,
-                    "zero copy cannot be tried without a carrier");
+        EXPLAIN(port, "zero copy cannot be tried without a carrier");
     else if (failure && failure != EINTR && queue == 0)
         failure = try_with_program(port);
-    if (failure && !*port->why_copy)
-        text_append(port->why_copy, sizeof port->why_copy,
-                    "the driver refuses to send with zero copy: %s", strerror(failure));
+    if (failure && !*port->base.why_slower)
+        EXPLAIN(port, "the driver refuses to send with zero copy: %s", strerror(failure));
     return failure;
 }
 
@@ -444,16 +463,6 @@ static bool open_port(struct output *output, const struct link *link, unsigned q
            fail_running(error, "AF_XDP is not available on %s: %s", link->name, strerror(failure));
 }
 
-static const char *mode(const struct port *base)
-{
-    return ((const struct xdp_port *)base)->zero_copy ? "zero-copy" : "copy";
-}
-
-static const char *why_slower(const struct port *base)
-{
-    return ((const struct xdp_port *)base)->why_copy;
-}
-
 static bool holds_frames(const struct port *base)
 {
     return unsent((const struct xdp_port *)base) > 0;
@@ -462,8 +471,6 @@ static bool holds_frames(const struct port *base)
 const struct backend xdp_backend = {.name = "xdp",
                                     .open = open_port,
                                     .drain = drain,
-                                    .mode = mode,
-                                    .why_slower = why_slower,
                                     .holds_frames = holds_frames,
                                     .close = close_port};
 

@@ -11,6 +11,8 @@ struct link_port {
     bool no_carrier;
     nanos carrier_checked_at;
     _Atomic uint32_t mtu; /* as last seen, by any thread */
+    const char *mode;     /* or NULL, where the back end has only one */
+    char why_slower[200]; /* than its best mode, or empty */
 };
 
 struct backend {
@@ -22,8 +24,6 @@ struct backend {
 
     /* Optional. */
     void (*drain)(struct port *port);
-    const char *(*mode)(const struct port *port);
-    const char *(*why_slower)(const struct port *port); /* than its best mode, or "" */
     bool (*holds_frames)(const struct port *port);
 
     void (*close)(struct port *port);

@@ -122,13 +122,9 @@ static bool open_ports(struct output *output, const struct backend *backend, str
     return true;
 }
 
-static const char *why_slower(const struct output *output)
+static const struct link_port *port_at(const struct output *output, unsigned queue)
 {
-    const struct backend *backend = ((const struct interface *)output->state)->backend;
-    for (unsigned i = 0; i < output->port_count && backend->why_slower; i++)
-        if (*backend->why_slower(output->ports[i]))
-            return backend->why_slower(output->ports[i]);
-    return NULL;
+    return (const struct link_port *)output->ports[queue];
 }
 
 static bool choose_backend(struct output *output, struct error *error)
@@ -143,8 +139,8 @@ static bool choose_backend(struct output *output, struct error *error)
         text_append(error->text, sizeof error->text, "; --backend packet works without it");
         return false;
     }
-    if (opened && why_slower(output))
-        reason = why_slower(output);
+    for (unsigned i = output->port_count; i-- > 0;)
+        reason = *port_at(output, i)->why_slower ? port_at(output, i)->why_slower : reason;
     text_append(interface->reason, sizeof interface->reason, "%s",
                 opened || wanted == BACKEND_PACKET ? reason : error->text);
     return opened || open_ports(output, &packet_backend, error);
@@ -306,9 +302,8 @@ static void describe(const struct output *output, json_t *report)
         return;
     }
     json_object_set_new(report, "backend", json_string(interface->backend->name));
-    if (interface->backend->mode)
-        json_object_set_new(report, "mode",
-                            json_string(interface->backend->mode(output->ports[0])));
+    if (port_at(output, 0)->mode)
+        json_object_set_new(report, "mode", json_string(port_at(output, 0)->mode));
     json_object_set_new(report, "reason", json_string(interface->reason));
 }
 

@@ -12,7 +12,7 @@
 
 #define NEIGHBOUR_TIMEOUT (200 * MILLISECOND)
 
-static enum path_state look(struct path *path)
+static enum path_state query_state(struct path *path)
 {
     struct next_hop hop;
     struct mac mac;
@@ -35,18 +35,12 @@ static enum path_state look(struct path *path)
                : PATH_GOOD;
 }
 
-void path_open(struct path *path, const struct address *destination)
-{
-    path->destination = *destination;
-    path_watch(path, false);
-}
-
 void path_watch(struct path *path, bool in_use)
 {
     if (path->link.is_loopback)
         return;
     enum path_state before = path->state;
-    enum path_state state = look(path);
+    enum path_state state = query_state(path);
     if (state != PATH_UNCONFIRMED)
         path->unconfirmed_since = 0;
     else if (path->unconfirmed_since &&
@@ -95,7 +89,7 @@ static bool kernel_can_segment(void)
     return can;
 }
 
-const char *path_objection_to_offload(const struct path *path)
+const char *path_why_no_gso(const struct path *path)
 {
     if (!kernel_can_segment())
         return "it needs Linux 4.18 or later";

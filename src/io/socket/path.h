@@ -30,14 +30,12 @@ struct link_cache {
     char link_name[IF_NAMESIZE];
 };
 
-void path_open(struct path *path, const struct address *destination);
-
-/* Looks again. `in_use` says that packets have been sent since the last look. */
+/* Asks the kernel about `destination`. `in_use` says that packets were sent since the last call. */
 void path_watch(struct path *path, bool in_use);
 
 /*
- * For workers, between looks: false once the kernel has begun to discard what the link is given.
- * It is one call on the socket `fd`, and takes no lock.
+ * For workers, between those calls: false once the kernel has begun to discard what the link is
+ * given. It is one call on the socket `fd`, and takes no lock.
  */
 bool path_is_running(const struct path *path, int fd, struct link_cache *cache);
 
@@ -51,4 +49,4 @@ static inline void path_note_refusal(struct path *path)
 uint64_t path_claim_drops(struct path *path, uint64_t most);
 
 /* Why segmentation offload would hide packets from the counts on this path, or NULL. */
-const char *path_objection_to_offload(const struct path *path);
+const char *path_why_no_gso(const struct path *path);

@@ -21,8 +21,8 @@ struct tcp_options {
 struct tcp {
     struct server server;
     uint32_t flows;
-    uint64_t failures_told;
-    nanos told_at;
+    uint64_t failures_logged;
+    nanos logged_at;
 };
 
 struct tcp_port {
@@ -173,13 +173,13 @@ static void watch(struct output *output)
     struct tcp *tcp = output->state;
     uint64_t failures = counter_read(&tcp->server.connect_failures);
     nanos now = clock_monotonic();
-    if (failures == tcp->failures_told || (tcp->told_at && now - tcp->told_at < WARN_EVERY))
+    if (failures == tcp->failures_logged || (tcp->logged_at && now - tcp->logged_at < WARN_EVERY))
         return;
     log_warning("cannot connect to %s: %s; its port may be closed, and messages are dropped until "
                 "it answers",
                 output->spec->target, strerror(tcp->server.last_error));
-    tcp->failures_told = failures;
-    tcp->told_at = now;
+    tcp->failures_logged = failures;
+    tcp->logged_at = now;
 }
 
 /* Waits while messages are acknowledged or answers come. */

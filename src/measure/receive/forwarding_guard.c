@@ -12,11 +12,6 @@ void forwarding_guard_add(struct forwarding_guard *guard, const struct address_s
         guard->is_current = false;
 }
 
-void forwarding_guard_cover_all(struct forwarding_guard *guard, nanos until)
-{
-    guard->covers_all_until = until;
-}
-
 /* They are set aside for benchmarks (RFC 2544 and RFC 5180), so nothing else is for them. */
 static void add_benchmark_ranges(struct forwarding_guard *guard)
 {
@@ -89,9 +84,4 @@ void forwarding_guard_watch(struct forwarding_guard *guard, struct receiving_por
     for (size_t i = 0; i < count && !guard->is_current; i++)
         if (guard->filter.nft || forwards(&ports[i]))
             apply(guard, ports, count);
-}
-
-void forwarding_guard_free(struct forwarding_guard *guard)
-{
-    forwarding_filter_free(&guard->filter);
 }

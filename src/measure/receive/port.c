@@ -23,7 +23,9 @@ static void change_clock(struct receiving_port *port, struct hardware_clock cloc
     pthread_mutex_lock(port->lock);
     struct hardware_clock before = port->ring->card_clock;
     clock.offset = before.offset; /* for the frames that are still in the ring */
-    ring_tap_set_clock(port->ring, clock);
+    port->ring->card_clock = clock;
+    int source = clock.is_open ? SOF_TIMESTAMPING_RAW_HARDWARE : 0;
+    setsockopt(port->ring->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &source, sizeof source);
     pthread_mutex_unlock(port->lock);
     hardware_clock_close(&before, port->ring->tap.fd);
 }
@@ -82,14 +84,6 @@ bool receiving_port_open(struct receiving_port *port, bool measures, bool waits_
     return port->responder && (!exists || attach(port, &link, error));
 }
 
-void receiving_port_close(struct receiving_port *port)
-{
-    if (port->ring)
-        port->ring->tap.close(&port->ring->tap);
-    if (port->responder)
-        port->responder->tap.close(&port->responder->tap);
-}
-
 static void read_drops(struct receiving_port *port)
 {
     uint64_t counter;
@@ -126,7 +120,7 @@ static bool check_timestamps(struct receiving_port *port, struct error *error)
 }
 
 /* A lost carrier may be the device's doing, but the rest is the tester's. */
-static void tell_change(struct receiving_port *port, const struct link *now)
+static void log_link_change(struct receiving_port *port, const struct link *now)
 {
     bool is_up = now && now->is_up;
     if (port->link.is_up && !is_up)
@@ -143,7 +137,7 @@ bool receiving_port_watch(struct receiving_port *port, struct error *error)
     struct link link;
     bool exists = netlink_link(port->name, 0, &link);
     if (port->ring && (exists || errno == ENODEV))
-        tell_change(port, exists ? &link : NULL);
+        log_link_change(port, exists ? &link : NULL);
     if (exists) {
         if (!packet_socket_is_bound(port->responder->tap.fd, &link) && !attach(port, &link, error))
             return false;

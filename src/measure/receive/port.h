@@ -25,10 +25,10 @@ struct receiving_port {
     bool was_down; /* or gone, since its counts were cleared */
 };
 
-/* With `waits_for_link`, the interface need not be there, or up. It is to be closed either way. */
+/* With `waits_for_link`, the interface need not be there, or up. The caller owns its taps, after a
+ * failure too. */
 bool receiving_port_open(struct receiving_port *port, bool measures, bool waits_for_link,
                          struct error *error);
-void receiving_port_close(struct receiving_port *port);
 
 /*
  * Takes up an interface that has appeared or been made again, reads its counters, and gives up

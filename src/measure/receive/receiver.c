@@ -33,8 +33,7 @@ struct receiver {
     struct receiving_port ports[MOST_PORTS];
     size_t port_count, measuring_count;
     struct tap *taps[MOST_TAPS]; /* the ports' and the sockets */
-    struct tap *sockets[LIMIT_OUTPUTS];
-    size_t tap_count, socket_count;
+    size_t tap_count;
 
     struct replay_log *replays; /* or NULL */
     struct forwarding_guard guard;
@@ -96,13 +95,15 @@ bool receiver_add_interface(struct receiver *receiver, const char *name, bool me
     memcpy(port->name, name, strlen(name));
     port->timestamps = receiver->options.timestamps;
     port->lock = &receiver->lock;
-    if (!receiving_port_open(port, measures, receiver->options.is_lasting, error))
-        return false;
-    if (measures) {
+    bool is_open = receiving_port_open(port, measures, receiver->options.is_lasting, error);
+    if (port->ring) {
         port->ring->tap.port = (int)receiver->port_count;
         add_tap(receiver, &port->ring->tap);
     }
-    add_tap(receiver, &port->responder->tap);
+    if (port->responder)
+        add_tap(receiver, &port->responder->tap);
+    if (!is_open)
+        return false;
     port->responder->next = receiver->ports[0].responder->next;
     receiver->ports[0].responder->next = port->responder;
     receiver->measuring_count += measures;
@@ -116,7 +117,7 @@ bool receiver_add_socket(struct receiver *receiver, const struct endpoint *endpo
         return fail_input(error, "a socket has no hardware timestamps; use -i IFACE");
     struct tap *tap = socket_tap_open(endpoint, error);
     if (tap)
-        add_tap(receiver, receiver->sockets[receiver->socket_count++] = tap);
+        add_tap(receiver, tap);
     return tap != NULL;
 }
 
@@ -174,7 +175,7 @@ struct replay_log *receiver_replays(struct receiver *receiver)
         share_replays(receiver, replay_log_create());
         receiver_give_back(receiver);
     }
-    forwarding_guard_cover_all(&receiver->guard, NEVER);
+    receiver->guard.covers_all_until = NEVER;
     return receiver->replays;
 }
 
@@ -185,7 +186,7 @@ bool receiver_is_replaying(const struct receiver *receiver)
 
 void receiver_end_replays(struct receiver *receiver, nanos linger)
 {
-    forwarding_guard_cover_all(&receiver->guard, clock_monotonic() + linger);
+    receiver->guard.covers_all_until = clock_monotonic() + linger;
 }
 
 struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
@@ -351,14 +352,17 @@ void receiver_free(struct receiver *receiver)
         eventfd_write(receiver->stop_fd, 1);
         pthread_join(receiver->thread, NULL);
     }
-    for (size_t i = 0; i < receiver->port_count; i++)
-        receiving_port_close(&receiver->ports[i]);
-    for (size_t i = 0; i < receiver->socket_count; i++)
-        receiver->sockets[i]->close(receiver->sockets[i]);
+    for (size_t i = 0; i < receiver->tap_count; i++) {
+        struct tap *tap = receiver->taps[i];
+        if (tap->release)
+            tap->release(tap);
+        close(tap->fd);
+        free(tap);
+    }
     if (receiver->stop_fd >= 0)
         close(receiver->stop_fd);
     replay_log_free(receiver->replays);
-    forwarding_guard_free(&receiver->guard);
+    forwarding_filter_free(&receiver->guard.filter);
     pthread_mutex_destroy(&receiver->lock);
     meter_free(receiver->meter);
     meter_free(receiver->discard);

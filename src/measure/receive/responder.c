@@ -55,11 +55,9 @@ static bool take(struct tap *tap, UNUSED struct meter *meter)
     return true;
 }
 
-static void close_responder(struct tap *tap)
+static void release(struct tap *tap)
 {
-    close(tap->fd);
     address_set_free(&((struct responder *)tap)->addresses);
-    free(tap);
 }
 
 struct responder *responder_open(const char *interface, struct error *error)
@@ -70,7 +68,7 @@ struct responder *responder_open(const char *interface, struct error *error)
         return NULL;
     }
     struct responder *own = must_allocate(1, sizeof *own);
-    own->tap = (struct tap){.fd = fd, .take = take, .close = close_responder};
+    own->tap = (struct tap){.fd = fd, .take = take, .release = release};
     own->next = own;
     return own;
 }

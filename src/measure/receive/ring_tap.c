@@ -65,12 +65,12 @@ static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, 
     own->counts.bytes += meter->stamped_bytes - bytes;
     if (header->tp_status & TP_STATUS_TS_RAW_HARDWARE && time != NEVER)
         own->counts.timed_by_card += packets;
-    bool is_spoken = layers.tags == 0 && (layers.type == TYPE_IPV4 || layers.type == TYPE_IPV6 ||
-                                          layers.type == TYPE_ARP);
-    own->counts.unwanted += stripped_tag && !is_spoken;
+    bool has_handler = layers.tags == 0 && (layers.type == TYPE_IPV4 || layers.type == TYPE_IPV6 ||
+                                            layers.type == TYPE_ARP);
+    own->counts.unwanted += stripped_tag && !has_handler;
     if (!layers.version || (packets == 0 && !(own->notes_all && is_for_port)))
         return;
-    /* A few are enough, and the first since each look always counts. */
+    /* A few are enough, and the first since each watch always counts. */
     bool is_first = packets > 0 && own->counts.packets == packets;
     if (is_first || !own->last.dst.family || ++own->unnoted % 16 == 0) {
         note_addresses(own, header, frame, &layers, is_first);
@@ -119,15 +119,11 @@ static bool take(struct tap *tap, struct meter *meter)
     return is_ready;
 }
 
-static void close_tap(struct tap *tap)
+static void release(struct tap *tap)
 {
     struct ring_tap *own = (struct ring_tap *)tap;
     hardware_clock_close(&own->card_clock, tap->fd);
-    if (own->ring != MAP_FAILED)
-        munmap(own->ring, own->blocks * BLOCK_BYTES);
-    if (tap->fd >= 0)
-        close(tap->fd);
-    free(own);
+    munmap(own->ring, own->blocks * BLOCK_BYTES);
 }
 
 /* The ring cannot be swapped out, so a small host may have room only for a shorter one. */
@@ -165,9 +161,8 @@ static bool set_up(struct ring_tap *own)
 struct ring_tap *ring_tap_open(const char *interface, struct error *error)
 {
     struct ring_tap *own = must_allocate(1, sizeof *own);
-    own->ring = MAP_FAILED;
     own->tap = (struct tap){
-        .fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), .take = take, .close = close_tap};
+        .fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), .take = take, .release = release};
     if (set_up(own))
         return own;
     if (errno == EPERM)
@@ -177,13 +172,8 @@ struct ring_tap *ring_tap_open(const char *interface, struct error *error)
                   interface);
     else
         error_set(error, STATUS_FAILED, "cannot receive on %s: %s", interface, strerror(errno));
-    close_tap(&own->tap);
+    if (own->tap.fd >= 0)
+        close(own->tap.fd);
+    free(own);
     return NULL;
-}
-
-void ring_tap_set_clock(struct ring_tap *own, struct hardware_clock card_clock)
-{
-    own->card_clock = card_clock;
-    int source = card_clock.is_open ? SOF_TIMESTAMPING_RAW_HARDWARE : 0;
-    setsockopt(own->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &source, sizeof source);
 }

@@ -26,7 +26,7 @@ struct ring_tap {
     struct tap tap;
     uint8_t *ring;
     uint32_t blocks, next_block;
-    struct hardware_clock card_clock;
+    struct hardware_clock card_clock; /* the kernel times the frames unless it is open */
     struct ring_counts counts;
     struct replay_log *replays; /* or NULL */
 
@@ -45,6 +45,3 @@ struct ring_tap {
 
 /* It hears nothing until it is bound. NULL after an error. */
 struct ring_tap *ring_tap_open(const char *interface, struct error *error);
-
-/* The kernel times the frames unless `card_clock` is open. This tells the socket which it is. */
-void ring_tap_set_clock(struct ring_tap *own, struct hardware_clock card_clock);

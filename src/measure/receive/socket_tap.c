@@ -70,13 +70,6 @@ static bool take(struct tap *tap, struct meter *meter)
     return count == BATCH;
 }
 
-static void close_tap(struct tap *tap)
-{
-    if (tap->fd >= 0)
-        close(tap->fd);
-    free(tap);
-}
-
 static bool join_if_group(int fd, const struct socket_address *address)
 {
     struct address host = socket_address_host(address);
@@ -93,19 +86,21 @@ struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error
     struct socket_address address;
     if (!endpoint_resolve(endpoint, &address, error))
         return NULL;
-    struct socket_tap *own = must_allocate(1, sizeof *own);
     int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-    own->tap = (struct tap){.fd = fd, .take = take, .close = close_tap};
     if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){BUFFER_WANTED}, sizeof(int)) < 0)
         setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){BUFFER_WANTED}, sizeof(int));
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
     setsockopt(fd, SOL_IP, IP_RECVTOS, &(int){1}, sizeof(int));
     setsockopt(fd, SOL_IPV6, IPV6_RECVTCLASS, &(int){1}, sizeof(int));
-    if (fd >= 0 && bind(fd, &address.any, address.length) == 0 && join_if_group(fd, &address))
+    if (fd >= 0 && bind(fd, &address.any, address.length) == 0 && join_if_group(fd, &address)) {
+        struct socket_tap *own = must_allocate(1, sizeof *own);
+        own->tap = (struct tap){.fd = fd, .take = take};
         return &own->tap;
+    }
     error_set(error, STATUS_FAILED,
               "cannot listen on %s port %u: %s; give an address of this host and a free port",
               endpoint->host, endpoint->port, strerror(errno));
-    close_tap(&own->tap);
+    if (fd >= 0)
+        close(fd);
     return NULL;
 }

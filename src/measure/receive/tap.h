@@ -18,7 +18,9 @@ struct tap {
 
     /* Takes a bounded amount without waiting. True if there may be more. */
     bool (*take)(struct tap *tap, struct meter *meter);
-    void (*close)(struct tap *tap);
+
+    /* Optional. Frees what it holds besides `fd` and itself. */
+    void (*release)(struct tap *tap);
 
     struct arrival_clock clock;
 };

@@ -13,10 +13,9 @@ static int compare(const struct address *a, const struct address *b)
 /* Whether some address lies between the two. */
 static bool is_well_before(const struct address *a, const struct address *b)
 {
-    struct address next = *a;
-    for (size_t i = address_length(a); i-- > 0 && ++next.bytes[i] == 0;)
-        continue;
-    return compare(a, b) < 0 && compare(&next, b) != 0;
+    size_t length = address_length(a);
+    return compare(a, b) < 0 && (a->family != b->family ||
+                                 get_number(a->bytes, length) + 1 != get_number(b->bytes, length));
 }
 
 /* The first range that does not end before the address. */
@@ -71,9 +70,7 @@ struct address_span address_span_of(const struct frame *frame, const struct addr
                                     uint128 steps)
 {
     size_t length = address_length(first);
-    uint128 number = 0;
-    for (size_t i = 0; i < length; i++)
-        number = number << 8 | first->bytes[i];
+    uint128 number = get_number(first->bytes, length);
     for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
          range = range->next)
         if (range->field.bytes == length && range->from == number)

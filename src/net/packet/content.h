@@ -1,26 +1,13 @@
 /* Payloads other than filler: text with placeholders, hex, the lines of a file, or noise. */
 #pragma once
 
-#include "config/node.h"
+#include "config/keys.h"
 #include "net/packet/packet.h"
 
 enum content_kind {
     CONTENT_MESSAGE, /* all the pieces, joined */
     CONTENT_LINES,   /* one piece for each packet, in turn */
     CONTENT_RANDOM
-};
-
-enum piece_kind {
-    PIECE_SEQUENCE,
-    PIECE_COPY,
-    PIECE_RANDOM,
-    PIECE_BYTES
-};
-
-struct piece {
-    const char *bytes;
-    uint32_t length; /* 0 where it differs between packets */
-    enum piece_kind kind;
 };
 
 struct content {
@@ -33,6 +20,11 @@ struct content {
 struct content_lengths {
     double least, mean, most;
 };
+
+extern const struct key content_keys[];
+
+/* Leaves `*content` alone where the node is absent. */
+bool content_parse(struct node node, uint64_t source_key, const struct content **content);
 
 static inline bool content_sets_size(const struct content *content)
 {

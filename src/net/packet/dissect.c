@@ -4,7 +4,6 @@
 
 enum {
     TYPE_MPLS_MULTICAST = 0x8848,
-    TYPE_PPPOE = 0x8864,
     TYPE_OLD_OUTER_VLAN = 0x9100
 };
 

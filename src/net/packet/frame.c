@@ -5,10 +5,24 @@
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 
-#include "net/packet/field_values.h"
-#include "net/packet/tunnel.h"
-
 #define FIELD(most) KEY_WHOLE, RANGE(0, most), .may_vary = true
+
+/* RFC 7348 */
+#define VXLAN_BYTES 8
+#define MOST_VNI 0xffffff
+#define VXLAN_HAS_VNI 0x08
+#define FIRST_DYNAMIC_PORT 0xc000
+
+static const struct key vxlan_keys[] = {
+    {"vni", KEY_WHOLE, RANGE(0, MOST_VNI), .may_vary = true, REQUIRED, .help = "the network's id"},
+    {"src", KEY_ADDRESS, .help = "the outer source address"},
+    {"dst", KEY_ADDRESS, .help = "the outer destination address"},
+    {"dst_port", KEY_WHOLE, RANGE(0, UINT16_MAX), DEFAULT(4789), .help = "the outer UDP port"},
+    {"ttl", KEY_WHOLE, RANGE(0, UINT8_MAX), DEFAULT(64), .help = "the outer TTL or hop limit"},
+    {"inner_src_mac", KEY_MAC, .may_vary = true, .help = "the inner source MAC address"},
+    {"inner_dst_mac", KEY_MAC, .may_vary = true, .help = "the inner destination MAC address"},
+    {0},
+};
 
 const struct key frame_keys[] = {
     {"src", KEY_ADDRESS, .may_vary = true, FLAG("src", "IP"), .help = "the source address"},
@@ -101,6 +115,21 @@ static bool read_first_address(const struct builder *builder, const char *key,
     return node_address(is_range(builder, key) ? node_member(&node, "from") : node, address);
 }
 
+/* Replaces the frame's `src` and `dst` with the outer addresses. */
+static bool choose_outer_addresses(struct node node, struct frame *frame)
+{
+    frame->src = frame->dst = (struct address){0};
+    if (json_is_object(node.json) && (!keys_parse(node, vxlan_keys, NULL) ||
+                                      !node_address(node_member(&node, "src"), &frame->src) ||
+                                      !node_address(node_member(&node, "dst"), &frame->dst)))
+        return false;
+    frame->layout.tunnel_ipv6 = address_fill_defaults(&frame->src, &frame->dst);
+    if (frame->src.family != frame->dst.family)
+        return node_fail(
+            node, "IPv4 and IPv6 addresses are mixed; give \"src\" and \"dst\" the same version");
+    return true;
+}
+
 static bool choose_addresses(struct builder *builder)
 {
     struct frame *frame = builder->frame;
@@ -111,7 +140,7 @@ static bool choose_addresses(struct builder *builder)
     frame->src = builder->src;
     frame->dst = builder->dst;
     return !node_has(builder->packet, "vxlan") ||
-           tunnel_choose_addresses(node_member(builder->packet, "vxlan"), frame);
+           choose_outer_addresses(node_member(builder->packet, "vxlan"), frame);
 }
 
 /* Each header in front of the innermost IP is built at `ip_at`, and moves it on. */
@@ -181,6 +210,73 @@ void frame_write_group_mac(const struct layout *layout, uint8_t *out)
         memcpy(out + layout->group_mac_at - 1, group.bytes, MAC_BYTES);
 }
 
+static int outer_udp_at(const struct layout *layout)
+{
+    return layout->tunnel_at + (layout->tunnel_ipv6 ? IPV6_BYTES : IPV4_BYTES);
+}
+
+static void begin_ip_header(uint8_t *ip, bool ipv6, uint8_t protocol)
+{
+    ip[0] = ipv6 ? 0x60 : 0x45;
+    ip[ipv6 ? 6 : 9] = protocol;
+    if (!ipv6)
+        ip[6] = 0x40; /* "don't fragment", which lets the id stay 0 (RFC 6864) */
+}
+
+/* All but the VNI. */
+static bool build_outer_headers(struct node node, struct frame *frame)
+{
+    uint64_t port = 0;
+    uint64_t ttl = 0;
+    if (!key_read(&node, vxlan_keys, "dst_port", &port) ||
+        !key_read(&node, vxlan_keys, "ttl", &ttl))
+        return false;
+    bool ipv6 = frame->layout.tunnel_ipv6;
+    size_t length = address_length(&frame->src);
+    uint8_t *ip = frame->bytes + frame->layout.tunnel_at;
+    uint8_t *udp = frame->bytes + outer_udp_at(&frame->layout);
+    begin_ip_header(ip, ipv6, IPPROTO_UDP);
+    ip[ipv6 ? 7 : 8] = (uint8_t)ttl;
+    memcpy(udp - 2 * length, frame->src.bytes, length);
+    memcpy(udp - length, frame->dst.bytes, length);
+    put16(udp + 2, (uint32_t)port);
+    udp[UDP_BYTES] = VXLAN_HAS_VNI;
+    return true;
+}
+
+/* A hash of the inner flow, so that the underlay can spread flows and keep each in order. */
+static uint32_t source_port(const struct layout *layout, const uint8_t *out)
+{
+    size_t addresses = layout->ipv6 ? 32 : 8;
+    uint64_t ports = layout->transport == TRANSPORT_ICMP ? get16(out + layout->port_at)
+                                                         : get32(out + layout->port_at);
+    uint64_t hash =
+        random_key(sum_of_bytes(out + layout->transport_at - addresses, addresses), ports);
+    return FIRST_DYNAMIC_PORT | (uint16_t)hash;
+}
+
+void frame_write_tunnel(const struct layout *layout, uint32_t size, uint8_t *out)
+{
+    uint8_t *ip = out + layout->tunnel_at;
+    uint8_t *udp = out + outer_udp_at(layout);
+    uint32_t length = size - (uint32_t)(udp - out);
+    size_t addresses = layout->tunnel_ipv6 ? 32 : 8;
+    uint32_t traffic_class = frame_traffic_class(layout, out);
+    if (layout->tunnel_ipv6) {
+        put16(ip, get16(ip) | traffic_class << 4);
+        put16(ip + 4, length);
+    } else {
+        ip[1] = (uint8_t)traffic_class;
+        put16(ip + 2, length + IPV4_BYTES);
+        put16(ip + 10, checksum_of(sum_of_bytes(ip, IPV4_BYTES)));
+    }
+    put16(udp, source_port(layout, out));
+    put16(udp + 4, length);
+    uint16_t checksum =
+        checksum_of(sum_of_bytes(udp - addresses, addresses + length) + IPPROTO_UDP + length);
+    put16(udp + 6, checksum ? checksum : 0xffff);
+}
+
 static bool place_macs(struct builder *builder, struct node dst, struct node src, int at)
 {
     return place(builder, dst, field_at(at, MAC_BYTES, 0), 0x020000000002) &&
@@ -194,9 +290,9 @@ static bool build_vxlan(struct builder *builder)
     if (!vxlan.json)
         return true;
     frame->layout.tunnel_at = frame->layout.ip_at;
-    int at = tunnel_vxlan_at(&frame->layout);
+    int at = outer_udp_at(&frame->layout) + UDP_BYTES;
     int inner = at + VXLAN_BYTES;
-    if (!tunnel_build(vxlan, frame) ||
+    if (!build_outer_headers(vxlan, frame) ||
         !place(builder, json_is_object(vxlan.json) ? node_member(&vxlan, "vni") : vxlan,
                field_at(at + 4, 4, 8), 0) ||
         !place_macs(builder, node_member(&vxlan, "inner_dst_mac"),
@@ -254,10 +350,7 @@ static bool build_ip(struct builder *builder)
     int src_at = frame->layout.transport_at - 2 * length;
     frame->layout.address_at = (uint8_t)(src_at + length - 4);
 
-    frame->bytes[ip] = ipv6 ? 0x60 : 0x45;
-    frame->bytes[ip + (ipv6 ? 6 : 9)] = ip_protocol(frame);
-    if (!ipv6)
-        frame->bytes[ip + 6] = 0x40; /* "don't fragment", which lets the id stay 0 (RFC 6864) */
+    begin_ip_header(frame->bytes + ip, ipv6, ip_protocol(frame));
     frame->has_ttl = node_has(builder->packet, "ttl");
     struct field ttl = ipv6 ? field_at(ip + 6, 2, 0) : field_at(ip + 8, 2, 8);
     return place_key(builder, "dscp", in_sums(field_at(ip, 2, ipv6 ? 6 : 2), true, false), 0) &&

@@ -6,6 +6,8 @@
 #include <stdint.h>
 #include <string.h>
 
+#include "util/compiler.h"
+
 enum {
     MAC_BYTES = 6,
     ETHERNET_BYTES = 14,
@@ -26,6 +28,7 @@ enum {
     TYPE_VLAN = 0x8100,
     TYPE_IPV6 = 0x86dd,
     TYPE_MPLS = 0x8847,
+    TYPE_PPPOE = 0x8864,
     TYPE_OUTER_VLAN = 0x88a8
 };
 
@@ -60,6 +63,14 @@ static inline uint32_t get32(const uint8_t *at)
 static inline uint64_t get64(const uint8_t *at)
 {
     return (uint64_t)get32(at) << 32 | get32(at + 4);
+}
+
+static inline uint128 get_number(const uint8_t *at, size_t length)
+{
+    uint128 value = 0;
+    for (size_t i = 0; i < length; i++)
+        value = value << 8 | at[i];
+    return value;
 }
 
 /*

@@ -30,7 +30,7 @@ static double dot(const double *left, const double *right, size_t stride, size_t
 }
 
 /* Multiplies by exp(T time), by Taylor's series. The time is at most a step. */
-static void creep(const struct phasetype *phasetype, double *shares, double time)
+static void multiply_by_exp(const struct phasetype *phasetype, double *shares, double time)
 {
     size_t n = phasetype->alpha.count;
     double term[LIMIT_PARTS];
@@ -63,7 +63,7 @@ static struct remnant remnant_at(const struct phasetype *phasetype, double x)
         return remnant;
     double shares[LIMIT_PARTS];
     memcpy(shares, phasetype->alpha.numbers, n * sizeof *shares);
-    creep(phasetype, shares, (steps - floor(steps)) * phasetype->step);
+    multiply_by_exp(phasetype, shares, (steps - floor(steps)) * phasetype->step);
     for (int k = 0; ldexp(steps, -k) >= 1; k++) {
         if (k == MOST_DOUBLINGS || !phasetype->powers[k])
             return remnant;
@@ -177,7 +177,7 @@ static void prepare_powers(struct arena *arena, struct phasetype *phasetype)
     double *power = phasetype->powers[0] = arena_allocate(arena, n * n, sizeof *power);
     for (size_t i = 0; i < n; i++) {
         power[i * n + i] = 1;
-        creep(phasetype, power + i * n, phasetype->step);
+        multiply_by_exp(phasetype, power + i * n, phasetype->step);
     }
     for (int k = 1; k < MOST_DOUBLINGS && dot(power, power, 1, n * n) > 1e-100; k++) {
         double *square = arena_allocate(arena, n * n, sizeof *square);

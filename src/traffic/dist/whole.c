@@ -5,7 +5,7 @@
 /* Past this many values, rounding no longer moves the mean of a smooth distribution. */
 #define SUMMED_VALUES 2048
 
-static uint32_t settle(double x, uint32_t offset, uint32_t least, uint32_t most)
+static uint32_t round_and_clamp(double x, uint32_t offset, uint32_t least, uint32_t most)
 {
     double raised = x + offset + 0.5;
     int64_t rounded = (int64_t)(fabs(raised) < 0x1p40 ? raised : copysign(0x1p40, raised));
@@ -15,7 +15,8 @@ static uint32_t settle(double x, uint32_t offset, uint32_t least, uint32_t most)
 
 uint32_t whole_dist_draw(const struct whole_dist *whole, struct random *random)
 {
-    return settle(dist_draw(&whole->dist, random), whole->offset, whole->least, whole->most);
+    return round_and_clamp(dist_draw(&whole->dist, random), whole->offset, whole->least,
+                           whole->most);
 }
 
 /* The mean is the least value, plus P(N > k) for every k from there. */
@@ -34,7 +35,7 @@ static double true_mean(const struct whole_dist *whole)
         if (stepped) {
             double value =
                 dist->family->next_value(dist->parameters, threshold - dist->shift - 1e-6);
-            next = settle(value + dist->shift, whole->offset, next, whole->most);
+            next = round_and_clamp(value + dist->shift, whole->offset, next, whole->most);
         }
         mean += above * (next - k);
         k = next;
@@ -46,8 +47,8 @@ static double true_mean(const struct whole_dist *whole)
 struct whole_dist whole_dist_make(struct dist dist, uint32_t offset, uint32_t least, uint32_t most)
 {
     struct whole_dist whole = {
-        .least = settle(dist.least, offset, least, most),
-        .most = settle(dist.most, offset, least, most),
+        .least = round_and_clamp(dist.least, offset, least, most),
+        .most = round_and_clamp(dist.most, offset, least, most),
         .offset = offset,
         .dist = dist,
     };

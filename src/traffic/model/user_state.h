@@ -1,4 +1,4 @@
-/* What a user does in one state: some rounds, each a burst and then a think time. */
+/* A behaviour graph: the moves between named states, and what a user does in each. */
 #pragma once
 
 #include "traffic/dist/pieces.h"
@@ -7,6 +7,17 @@
 
 extern const struct key user_state_keys[];
 
+struct user_graph {
+    size_t count;
+    const char **names;       /* sorted, so that the order of the keys cannot change the traffic */
+    struct alias_table *next; /* for each state */
+    double *shares;           /* of the visits, in the long run */
+};
+
+/* Reads each state's "next", and refuses unknown keys. */
+bool user_graph_parse(const struct node *states, struct user_graph *graph);
+
+/* Some rounds, each a burst and then a think time. */
 struct user_state {
     struct pieces rounds;
     struct pieces burst; /* of packets, or of bytes in frames */

@@ -1,6 +1,5 @@
 /* A user who walks a behaviour graph, and sends bursts whatever becomes of them. */
 #include "traffic/model/model_private.h"
-#include "traffic/model/user_graph.h"
 #include "traffic/model/user_state.h"
 
 struct users {
@@ -143,7 +142,7 @@ static bool parse(const struct node *node, struct model *model)
     const struct rate_basis *basis = node->basis;
     struct node list = node_member(node, "states");
     struct user_graph graph;
-    if (!keys_read(node, keys, NULL) || !user_graph_parse(&list, user_state_keys, &graph))
+    if (!keys_read(node, keys, NULL) || !user_graph_parse(&list, &graph))
         return false;
     for (size_t i = 0; i < graph.count; i++) {
         struct node state = node_member(&list, graph.names[i]);

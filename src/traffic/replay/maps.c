@@ -53,7 +53,7 @@ static const char *read_network(const char *text, bool in_pair, struct network *
                : end + bracketed;
 }
 
-static bool parse_networks(struct node node, bool in_pairs, struct networks *networks)
+bool networks_parse(struct node node, bool in_pairs, struct networks *networks)
 {
     const char *text = node.json ? joined_text(node) : "";
     if (!text || !*text)
@@ -81,16 +81,6 @@ static bool parse_networks(struct node node, bool in_pairs, struct networks *net
                                       : "auto, or networks such as 10.0.0.0/8,2001:db8::/32");
     }
     return true;
-}
-
-bool networks_parse(struct node node, struct networks *networks)
-{
-    return parse_networks(node, false, networks);
-}
-
-bool address_map_parse(struct node node, struct networks *map)
-{
-    return parse_networks(node, true, map);
 }
 
 static uint8_t mask_of(const struct network *network, uint32_t byte)

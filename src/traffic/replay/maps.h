@@ -18,8 +18,7 @@ struct networks {
 /* The row of each of these keys. An absent one leaves the result alone. */
 #define MAP_TEXTS KEY_TEXT, ONE_OR_LIST(0, UINT32_MAX)
 
-bool networks_parse(struct node node, struct networks *networks);
-bool address_map_parse(struct node node, struct networks *map);
+bool networks_parse(struct node node, bool in_pairs, struct networks *networks);
 bool port_map_parse(struct node node, const uint16_t **ports);
 
 bool networks_contain(const struct networks *networks, const uint8_t *address, uint32_t bytes);

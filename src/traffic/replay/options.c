@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "net/packet/field_values.h"
+#include "net/packet/range.h"
 
 /* The keys that are not yet in the form that a replay uses. */
 struct given {
@@ -199,8 +199,8 @@ static bool read_rewrites(const struct node *node, const struct given *given,
     return read_macs(node_member(node, "enet_dmac"), rewrites->dmac, &rewrites->sets_dmac) &&
            read_macs(node_member(node, "enet_smac"), rewrites->smac, &rewrites->sets_smac) &&
            read_vlan_change(node, given, rewrites) &&
-           address_map_parse(node_member(node, src_key), &rewrites->src_map) &&
-           address_map_parse(node_member(node, dst_key), &rewrites->dst_map) &&
+           networks_parse(node_member(node, src_key), true, &rewrites->src_map) &&
+           networks_parse(node_member(node, dst_key), true, &rewrites->dst_map) &&
            port_map_parse(node_member(node, "portmap"), &rewrites->ports) &&
            read_ttl_change(node_member(node, "ttl"), rewrites) &&
            read_classes(node, given, rewrites);
@@ -219,7 +219,7 @@ bool replay_options_parse(const struct node *node, struct replay_options *option
         !read_fixed_rate(node_member(node, "mbps"), RATE_BITS, 1e6, &options->bps) ||
         !read_rewrites(node, &given, &options->rewrites) ||
         !((split && strcasecmp(split, "auto") == 0) ||
-          networks_parse(node_member(node, "split"), &options->clients)))
+          networks_parse(node_member(node, "split"), false, &options->clients)))
         return false;
     options->filter = given.filter ? filter_compile(given.filter, node->error) : NULL;
     return options->filter || !given.filter || node_blame(node_member(node, "filter"));

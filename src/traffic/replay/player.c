@@ -3,7 +3,7 @@
 #include "util/clock.h"
 
 /* How soon to look again when the reader has not kept up. */
-#define LOOK_AGAIN (200 * MICROSECOND)
+#define RETRY_INTERVAL (200 * MICROSECOND)
 
 /* Far from any shift that passes reach in practice, for clones added beyond the first count. */
 #define ADDED_CLONE_STEPS 1000003
@@ -96,10 +96,10 @@ static nanos play(const struct cohort *cohort, struct clone *clone, uint32_t cop
     for (bool is_first = true;; is_first = false) {
         enum cue cue = clone->is_cued ? CUED : cue_next(replay, clone);
         if (cue == STARVED && sweep->now != NEVER)
-            return nanos_max(sweep->until, sweep->now + LOOK_AGAIN);
+            return nanos_max(sweep->until, sweep->now + RETRY_INTERVAL);
         if (cue == STARVED) { /* with no clock to keep, time waits for the reader */
             if (is_first)
-                clock_sleep(LOOK_AGAIN);
+                clock_sleep(RETRY_INTERVAL);
             return due;
         }
         if (cue == CUED)

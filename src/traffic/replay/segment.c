@@ -5,7 +5,6 @@
 
 #define FRAGMENT_HEADER_BYTES 8
 #define TCP_CWR 0x80
-#define TYPE_PPPOE 0x8864
 
 static void emit_piece(struct segmenter *segmenter, struct layers *layers, uint32_t end,
                        bool is_whole)
