@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "scenario/scenario.h"
-#include "scenario/source_kinds.h"
+#include "scenario/source_reader.h"
 #include "traffic/dist/family.h"
 #include "util/files.h"
 #include "util/text.h"

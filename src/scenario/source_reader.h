@@ -17,6 +17,18 @@ struct source_context {
     bool ignores_names, needs_outputs;
 };
 
+/* A kind of source. Its reader sets `source->kind`, and no other code asks which it was. */
+struct source_reader {
+    const struct model_kind *model; /* that only this kind has, or NULL */
+    const char *key;                /* of `arrivals` that chooses this kind, or NULL */
+    const struct key *keys;         /* within that key */
+
+    /* The source's name, outputs and extent have been read, and its model identified. */
+    bool (*read)(const struct node *node, const struct media *media, struct source *source);
+};
+
+/* The first that fits is taken. The last fits all, and has neither a model nor a key. */
+extern const struct source_reader source_readers[];
 extern const struct key source_keys[];
 
 /* NULL after an error. `node.index` gives a source with no name its default one. */

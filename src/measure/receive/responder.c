@@ -1,8 +1,6 @@
 #include "measure/receive/responder.h"
 
 #include <errno.h>
-#include <stdlib.h>
-#include <unistd.h>
 
 #include "net/host/packet_socket.h"
 #include "util/clock.h"

@@ -2,7 +2,6 @@
 
 #include <arpa/inet.h>
 #include <ctype.h>
-#include <stdio.h>
 
 struct address address_from_bytes(int family, const void *bytes)
 {

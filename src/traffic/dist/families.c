@@ -37,6 +37,12 @@ const struct family *const dist_families[] = {&bernoulli_family,
                                               &zipf_family,
                                               NULL};
 
+const struct key shape_scale_keys[] = {
+    {"shape", SHAPE, AT(shape_scale, shape), .help = "the shape"},
+    {"scale", SCALE, AT(shape_scale, scale), .help = "the scale"},
+    {0},
+};
+
 struct bounds {
     double shift, min, max;
 };

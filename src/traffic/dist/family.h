@@ -52,6 +52,13 @@ struct family {
 extern const struct family *const dist_families[]; /* NULL ends it */
 extern const struct key dist_keys[];               /* that every family has */
 
+/* The parameters of several families, and their rows. */
+struct shape_scale {
+    double shape, scale;
+};
+
+extern const struct key shape_scale_keys[];
+
 /* A distribution with no shift or truncation. The parameters are copied to the arena. */
 struct dist dist_define(struct arena *arena, const struct family *family, const void *parameters,
                         size_t size, double least, double most);
@@ -79,7 +86,3 @@ static inline bool dist_check_order(const struct node *node, const char *key, do
 
 /* Reads the weights of a mixture or of phases, and scales away any rounding in their sum of 1. */
 bool dist_read_shares(struct node node, void *list);
-
-/* Uniform within each of `count` bins. The edges do not fall, and must live in the arena. */
-struct dist dist_bins(struct arena *arena, const double *edges, const double *weights,
-                      size_t count);

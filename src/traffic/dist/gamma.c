@@ -1,27 +1,21 @@
 /* A density in proportion to x^(shape - 1) exp(-x / scale). */
 #include "traffic/dist/family.h"
 
-struct gamma {
-    double shape, scale;
-};
-
-extern const struct family gamma_family;
-
 static double draw(const void *parameters, struct random *random)
 {
-    const struct gamma *gamma = parameters;
+    const struct shape_scale *gamma = parameters;
     return gamma->scale * random_gamma(random, gamma->shape);
 }
 
 static double survival(const void *parameters, double x)
 {
-    const struct gamma *gamma = parameters;
+    const struct shape_scale *gamma = parameters;
     return stable_gamma_upper(gamma->shape, x / gamma->scale);
 }
 
 static double density(const void *parameters, double x)
 {
-    const struct gamma *gamma = parameters;
+    const struct shape_scale *gamma = parameters;
     double z = x / gamma->scale;
     double power = gamma->shape == 1 ? 0 : (gamma->shape - 1) * stable_log(z);
     return stable_exp(power - z - stable_log_gamma(gamma->shape)) / gamma->scale;
@@ -29,28 +23,22 @@ static double density(const void *parameters, double x)
 
 static double partial_mean(const void *parameters, double x)
 {
-    const struct gamma *gamma = parameters;
+    const struct shape_scale *gamma = parameters;
     return gamma->shape * gamma->scale * stable_gamma_lower(gamma->shape + 1, x / gamma->scale);
 }
 
-struct dist dist_gamma(struct arena *arena, double shape, double scale)
-{
-    struct gamma gamma = {shape, scale};
-    return dist_define(arena, &gamma_family, &gamma, sizeof gamma, 0, INFINITY);
-}
-
-static const struct key keys[] = {
-    {"shape", SHAPE, AT(gamma, shape), .help = "the shape"},
-    {"scale", SCALE, AT(gamma, scale), .help = "the scale"},
-    {0},
-};
-
 const struct family gamma_family = {
     .name = "gamma",
-    .keys = keys,
-    .size = sizeof(struct gamma),
+    .keys = shape_scale_keys,
+    .size = sizeof(struct shape_scale),
     .draw = draw,
     .survival = survival,
     .density = density,
     .partial_mean = partial_mean,
 };
+
+struct dist dist_gamma(struct arena *arena, double shape, double scale)
+{
+    struct shape_scale gamma = {shape, scale};
+    return dist_define(arena, &gamma_family, &gamma, sizeof gamma, 0, INFINITY);
+}

@@ -1,18 +1,14 @@
 /* P(X > x) = 1 / (1 + (x / scale)^shape). */
 #include "traffic/dist/family.h"
 
-struct loglogistic {
-    double shape, scale;
-};
-
-static double odds_below(const struct loglogistic *loglogistic, double x)
+static double odds_below(const struct shape_scale *loglogistic, double x)
 {
     return stable_pow(fmax(x, 0) / loglogistic->scale, loglogistic->shape);
 }
 
 static double exceeded_with(const void *parameters, double probability)
 {
-    const struct loglogistic *loglogistic = parameters;
+    const struct shape_scale *loglogistic = parameters;
     return loglogistic->scale *
            stable_pow(fmax(1 - probability, 0) / probability, 1 / loglogistic->shape);
 }
@@ -29,7 +25,7 @@ static double survival(const void *parameters, double x)
 
 static double density(const void *parameters, double x)
 {
-    const struct loglogistic *loglogistic = parameters;
+    const struct shape_scale *loglogistic = parameters;
     double above = survival(parameters, x);
     if (above == 0)
         return 0;
@@ -39,7 +35,7 @@ static double density(const void *parameters, double x)
 
 static double partial_mean(const void *parameters, double x)
 {
-    const struct loglogistic *loglogistic = parameters;
+    const struct shape_scale *loglogistic = parameters;
     if (loglogistic->shape <= 1)
         return dist_integrate_mean(density, parameters, loglogistic->scale, x);
     double a = 1 + 1 / loglogistic->shape;
@@ -48,16 +44,10 @@ static double partial_mean(const void *parameters, double x)
            stable_beta_lower(a, b, odds_below(loglogistic, x), 1);
 }
 
-static const struct key keys[] = {
-    {"shape", SHAPE, AT(loglogistic, shape), .help = "the shape"},
-    {"scale", SCALE, AT(loglogistic, scale), .help = "the scale"},
-    {0},
-};
-
 const struct family loglogistic_family = {
     .name = "loglogistic",
-    .keys = keys,
-    .size = sizeof(struct loglogistic),
+    .keys = shape_scale_keys,
+    .size = sizeof(struct shape_scale),
     .exceeded_with = exceeded_with,
     .draw = draw,
     .survival = survival,

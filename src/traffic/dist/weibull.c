@@ -1,16 +1,12 @@
 /* P(X > x) = exp(-(x / scale)^shape). */
 #include "traffic/dist/family.h"
 
-struct weibull {
-    double shape, scale;
-};
-
-static double from_exponential(const struct weibull *weibull, double exponential)
+static double from_exponential(const struct shape_scale *weibull, double exponential)
 {
     return weibull->scale * stable_pow(exponential, 1 / weibull->shape);
 }
 
-static double to_exponential(const struct weibull *weibull, double x)
+static double to_exponential(const struct shape_scale *weibull, double x)
 {
     return stable_pow(fmax(x, 0) / weibull->scale, weibull->shape);
 }
@@ -27,7 +23,7 @@ static double survival(const void *parameters, double x)
 
 static double density(const void *parameters, double x)
 {
-    const struct weibull *weibull = parameters;
+    const struct shape_scale *weibull = parameters;
     double above = survival(parameters, x);
     if (above == 0)
         return 0;
@@ -37,7 +33,7 @@ static double density(const void *parameters, double x)
 
 static double partial_mean(const void *parameters, double x)
 {
-    const struct weibull *weibull = parameters;
+    const struct shape_scale *weibull = parameters;
     double order = 1 + 1 / weibull->shape;
     return weibull->scale * stable_exp(stable_log_gamma(order)) *
            stable_gamma_lower(order, to_exponential(weibull, x));
@@ -48,16 +44,10 @@ static double exceeded_with(const void *parameters, double probability)
     return from_exponential(parameters, fmax(-stable_log(probability), 0));
 }
 
-static const struct key keys[] = {
-    {"shape", SHAPE, AT(weibull, shape), .help = "the shape"},
-    {"scale", SCALE, AT(weibull, scale), .help = "the scale"},
-    {0},
-};
-
 const struct family weibull_family = {
     .name = "weibull",
-    .keys = keys,
-    .size = sizeof(struct weibull),
+    .keys = shape_scale_keys,
+    .size = sizeof(struct shape_scale),
     .draw = draw,
     .survival = survival,
     .density = density,

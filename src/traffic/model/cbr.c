@@ -2,9 +2,10 @@
 #include "traffic/model/model_private.h"
 
 struct cbr {
+    double rate, seconds; /* either one gives the interval */
     work interval;
-    double jitter;
-    nanos phase; /* negative when none is given */
+    double jitter; /* read in seconds, and kept in nanoseconds */
+    nanos phase;   /* negative when none is given */
 };
 
 struct cbr_strand {
@@ -49,43 +50,33 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, NULL);
 }
 
-struct given {
-    double rate, interval, jitter;
-    nanos phase;
-};
-
 static const struct key keys[] = {
-    {"rate", ARRIVAL_RATE, AT(given, rate), REQUIRED, .unless = "interval", .excludes = "interval",
+    {"rate", ARRIVAL_RATE, AT(cbr, rate), REQUIRED, .unless = "interval", .excludes = "interval",
      .alternative = ", or an \"interval\"", FLAG("rate", "RATE"),
      .help = "for each copy: 10kpps, 100Mbps, \"1Gbps L1\" or 50%"},
-    {"interval", KEY_SECONDS, AT(given, interval), POSITIVE, RANGE(1 / LIMIT_RATE, LIMIT_SECONDS),
+    {"interval", KEY_SECONDS, AT(cbr, seconds), POSITIVE, RANGE(1 / LIMIT_RATE, LIMIT_SECONDS),
      FLAG("interval", "TIME"), .help = "the gap, for cbr and speech"},
-    {"phase", KEY_SPAN, AT(given, phase), .help = "the time of each copy's first packet"},
-    {"jitter", KEY_SECONDS, AT(given, jitter), .help = "how far a packet may stray from its slot"},
+    {"phase", KEY_SPAN, AT(cbr, phase), .help = "the time of each copy's first packet"},
+    {"jitter", KEY_SECONDS, AT(cbr, jitter), .help = "how far a packet may stray from its slot"},
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
-    struct cbr *cbr = arena_allocate(node->arena, 1, sizeof *cbr);
-    struct given given = {.phase = -1};
-    if (!keys_read(node, keys, &given))
-        return false;
+    struct cbr *cbr = parameters;
     /* "20ms" means a whole number of nanoseconds, which a binary fraction of a second misses. */
-    double span = given.interval * 1e9;
+    double span = cbr->seconds * 1e9;
     cbr->interval = span == 0
-                        ? work_between(given.rate)
+                        ? work_between(cbr->rate)
                         : work_of(fabs(span - round(span)) < span * 1e-15 ? round(span) : span);
-    cbr->phase = given.phase;
-    model->mean_rate = span == 0 ? given.rate : 1 / given.interval;
+    cbr->phase = node_has(node, "phase") ? cbr->phase : -1;
+    model->mean_rate = span == 0 ? cbr->rate : 1 / cbr->seconds;
     double half = work_to_double(cbr->interval) / 2;
-    if (given.jitter * 1e9 > half * (1 + 1e-12))
+    if (cbr->jitter * 1e9 > half * (1 + 1e-12))
         return node_fail(node_member(node, "jitter"),
                          "packets would pass each other; give at most half the interval, %s",
                          phrase_time(half / 1e9).text);
-    cbr->jitter = fmin(given.jitter * 1e9, half);
-    model->parameters = cbr;
-    model->strand_bytes = sizeof(struct cbr_strand);
+    cbr->jitter = fmin(cbr->jitter * 1e9, half);
     model->peak_rate = model->mean_rate;
     return true;
 }
@@ -93,6 +84,8 @@ static bool parse(const struct node *node, struct model *model)
 const struct model_kind cbr_model = {
     .name = "cbr",
     .keys = keys,
+    .parameter_bytes = sizeof(struct cbr),
+    .strand_bytes = sizeof(struct cbr_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -103,7 +103,7 @@ static struct activity define_state(struct arena *arena, const struct map_matric
     return activity;
 }
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, UNUSED void *parameters, struct model *model)
 {
     struct map_matrices matrices;
     if (!map_matrices_parse(node, &matrices))
@@ -125,7 +125,6 @@ static bool parse(const struct node *node, struct model *model)
     *map = (struct map){states, alias_make(node->arena, matrices.shares, matrices.order),
                         matrices.slot};
     model->parameters = map;
-    model->strand_bytes = sizeof(struct map_strand);
     model->mean_rate =
         matrices.slot ? mean.packets / nanos_to_seconds(matrices.slot) : mean.packets;
     model->peak_rate =
@@ -138,6 +137,7 @@ static bool parse(const struct node *node, struct model *model)
 const struct model_kind map_model = {
     .name = "map",
     .keys = map_keys,
+    .strand_bytes = sizeof(struct map_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -100,13 +100,12 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
     const struct rate_basis *basis = node->basis;
-    struct mmpp *mmpp = arena_allocate(node->arena, 1, sizeof *mmpp);
+    struct mmpp *mmpp = parameters;
     struct node rates = node_member(node, "rates");
-    if (!keys_read(node, keys, mmpp) ||
-        (node_has(node, "transitions") && !node_require(node, "slot")))
+    if (node_has(node, "transitions") && !node_require(node, "slot"))
         return false;
     size_t order = json_array_size(rates.json);
     struct node chain = node_member(node, mmpp->slot ? "transitions" : "generator");
@@ -137,14 +136,14 @@ static bool parse(const struct node *node, struct model *model)
         return node_fail(rates, "every rate is 0, so nothing would be sent; raise one");
     mmpp->states = states;
     mmpp->first = alias_make(node->arena, shares, order);
-    model->parameters = mmpp;
-    model->strand_bytes = sizeof(struct mmpp_strand);
     return true;
 }
 
 const struct model_kind mmpp_model = {
     .name = "mmpp",
     .keys = keys,
+    .parameter_bytes = sizeof(struct mmpp),
+    .strand_bytes = sizeof(struct mmpp_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

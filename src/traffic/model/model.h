@@ -101,11 +101,11 @@ struct model {
     bool is_finite;          /* each copy ends, with TAG_LAST */
     const struct stat *file; /* that it was read from, or NULL */
 
-    uint32_t strand_bytes;
-    uint32_t strands;   /* for each copy */
-    double mean_rate;   /* a copy's arrivals a second, in the long run */
-    double peak_rate;   /* INFINITY where there is no bound */
-    double change_rate; /* a copy's changes of state a second */
+    uint32_t strand_bytes; /* the kind's, and more where `parse` adds to it */
+    uint32_t strands;      /* for each copy */
+    double mean_rate;      /* a copy's arrivals a second, in the long run */
+    double peak_rate;      /* INFINITY where there is no bound */
+    double change_rate;    /* a copy's changes of state a second */
 };
 
 /* Which copy a strand is part of, and how many its source starts with. */
@@ -116,12 +116,15 @@ struct birth {
 struct model_kind {
     const char *name;
     const struct key *keys;
+    uint32_t strand_bytes;
     bool scales_population; /* a factor changes the number of copies, not their pace */
 
     /* Optional. It is asked first, because rates can depend on sizes, and sizes on this. */
     bool (*parse_media)(const struct node *node, struct media *media);
 
-    bool (*parse)(const struct node *node, struct model *model);
+    /* The keys have been read into the parameters, unless their size is 0. */
+    size_t parameter_bytes;
+    bool (*parse)(const struct node *node, void *parameters, struct model *model);
 
     /* Puts a zeroed strand, whose random stream is set, in its steady state at time and work 0. */
     void (*start)(const void *parameters, struct strand *strand, struct birth birth);

@@ -34,7 +34,11 @@ bool model_identify(struct node node, const struct model_kind *const *extra, str
         return false;
     const struct model_kind *kind =
         (size_t)position < count ? model_kinds[position] : extra[(size_t)position - count];
-    *model = (struct model){.kind = kind, .speed = 1, .strands = 1, .peak_rate = INFINITY};
+    *model = (struct model){.kind = kind,
+                            .speed = 1,
+                            .strand_bytes = kind->strand_bytes,
+                            .strands = 1,
+                            .peak_rate = INFINITY};
     *media = (struct media){0};
     return keys_known(node, kind->keys, model_keys) &&
            (!kind->parse_media || kind->parse_media(&node, media));
@@ -43,7 +47,11 @@ bool model_identify(struct node node, const struct model_kind *const *extra, str
 bool model_parse(struct node node, const struct rate_basis *basis, struct model *model)
 {
     node.basis = basis;
-    if (!model->kind->parse(&node, model))
+    size_t bytes = model->kind->parameter_bytes;
+    void *parameters = bytes ? arena_allocate(node.arena, 1, bytes) : NULL;
+    model->parameters = parameters;
+    if ((bytes && !keys_read(&node, model->kind->keys, parameters)) ||
+        !model->kind->parse(&node, parameters, model))
         return false;
     assert(model->strand_bytes >= sizeof(struct strand));
     if (basis->state_count > 0 && basis->state_count != model->state_count)

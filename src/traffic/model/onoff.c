@@ -5,6 +5,11 @@
 struct onoff {
     work interval;
     struct dist on, off;
+    double rate;
+
+    /* Of an aggregate. */
+    double hurst, mean_on, mean_off;
+    uint64_t members;
 };
 
 /* While it is off, `mark` is WORK_NEVER. */
@@ -53,99 +58,81 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
     sweep_cohort(cohort, sweep, arrive, change);
 }
 
-/* Fills in a model of one process, which sends at `rate` while it is on. */
-static void define(struct model *model, struct arena *arena, double rate, struct dist on,
-                   struct dist off)
-{
-    struct onoff *onoff = arena_allocate(arena, 1, sizeof *onoff);
-    *onoff = (struct onoff){work_between(rate), on, off};
-    model->parameters = onoff;
-    model->strand_bytes = sizeof(struct onoff_strand);
-    model->mean_rate = rate * on.mean / (on.mean + off.mean);
-    model->peak_rate = rate;
-    model->change_rate = 2 / (on.mean + off.mean);
-}
-
-struct given {
-    double rate;
-    struct dist on, off;
-};
-
 static const struct key keys[] = {
-    {"rate", ARRIVAL_RATE, AT(given, rate), REQUIRED, .help = "during ON periods"},
-    {"on", PERIOD(1e-9), AT(given, on), REQUIRED, FLAG("on", "TIME"),
+    {"rate", ARRIVAL_RATE, AT(onoff, rate), REQUIRED, .help = "during ON periods"},
+    {"on", PERIOD(1e-9), AT(onoff, on), REQUIRED, FLAG("on", "TIME"),
      .help = "ON periods: a time, or a distribution as JSON"},
-    {"off", PERIOD(0), AT(given, off), REQUIRED, FLAG("off", "TIME"),
+    {"off", PERIOD(0), AT(onoff, off), REQUIRED, FLAG("off", "TIME"),
      .help = "OFF periods, likewise"},
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
-    struct given given = {0};
-    if (!keys_read(node, keys, &given))
-        return false;
-    if (given.on.mean < 1e-9)
+    struct onoff *onoff = parameters;
+    if (onoff->on.mean < 1e-9)
         return node_fail(node_member(node, "on"),
                          "every ON period is zero, so nothing would be sent; give them a length");
-    define(model, node->arena, given.rate, given.on, given.off);
+    onoff->interval = work_between(onoff->rate);
+    model->mean_rate = onoff->rate * onoff->on.mean / (onoff->on.mean + onoff->off.mean);
+    model->peak_rate = onoff->rate;
+    model->change_rate = 2 / (onoff->on.mean + onoff->off.mean);
     return true;
 }
 
 const struct model_kind onoff_model = {
     .name = "onoff",
     .keys = keys,
+    .parameter_bytes = sizeof(struct onoff),
+    .strand_bytes = sizeof(struct onoff_strand),
     .parse = parse,
     .start = start,
     .advance = advance,
 };
 
 /* Many ON/OFF processes with Pareto periods, sent as one flow. Their sum has long memory. */
-struct aggregate {
-    double rate, hurst, on, off;
-    uint64_t members;
-};
-
 static const struct key aggregate_keys[] = {
-    {"rate", ARRIVAL_RATE, AT(aggregate, rate), REQUIRED, .help = "the mean, for each copy"},
-    {"hurst", KEY_NUMBER, AT(aggregate, hurst), DEFAULT(0.8), POSITIVE, RANGE(0.5, 1 - 0x1p-53),
+    {"rate", ARRIVAL_RATE, AT(onoff, rate), REQUIRED, .help = "the mean, for each copy"},
+    {"hurst", KEY_NUMBER, AT(onoff, hurst), DEFAULT(0.8), POSITIVE, RANGE(0.5, 1 - 0x1p-53),
      .refusal = "%g is out of range; give at least 0.5 and less than 1, where the periods' mean "
                 "becomes infinite",
      FLAG("hurst", "H"), .help = "the Hurst parameter, for selfsimilar"},
-    {"sources", KEY_WHOLE, AT(aggregate, members), DEFAULT(200), RANGE(1, LIMIT_AGGREGATE),
+    {"sources", KEY_WHOLE, AT(onoff, members), DEFAULT(200), RANGE(1, LIMIT_AGGREGATE),
      .help = "the ON/OFF processes in each copy"},
-    {"mean_on", KEY_SECONDS, AT(aggregate, on), DEFAULT(0.010), RANGE(1e-7, LIMIT_SECONDS),
+    {"mean_on", KEY_SECONDS, AT(onoff, mean_on), DEFAULT(0.010), RANGE(1e-7, LIMIT_SECONDS),
      .help = "their mean ON period"},
-    {"mean_off", KEY_SECONDS, AT(aggregate, off), DEFAULT(0.090), RANGE(1e-7, LIMIT_SECONDS),
+    {"mean_off", KEY_SECONDS, AT(onoff, mean_off), DEFAULT(0.090), RANGE(1e-7, LIMIT_SECONDS),
      .help = "their mean OFF period"},
     {0},
 };
 
-static bool parse_aggregate(const struct node *node, struct model *model)
+static bool parse_aggregate(const struct node *node, void *parameters, struct model *model)
 {
-    struct aggregate given = {0};
-    if (!keys_read(node, aggregate_keys, &given))
-        return false;
-    double rate_while_on = given.rate / (double)given.members * (given.on + given.off) / given.on;
+    struct onoff *onoff = parameters;
+    double members = (double)onoff->members;
+    double rate_while_on =
+        onoff->rate / members * (onoff->mean_on + onoff->mean_off) / onoff->mean_on;
     if (rate_while_on > LIMIT_RATE)
         return node_fail(node_member(node, "rate"),
                          "bursts would be over the limit of %.0e packets a second; lower it, or "
                          "lengthen \"mean_on\"",
                          LIMIT_RATE);
 
-    double shape = 3 - 2 * given.hurst;
-    define(model, node->arena, rate_while_on, dist_pareto(node->arena, shape, given.on),
-           dist_pareto(node->arena, shape, given.off));
-    model->strands = (uint32_t)given.members;
-    model->mean_rate = given.rate;
-    model->peak_rate *= (double)given.members;
-    model->change_rate *= (double)given.members;
+    onoff->interval = work_between(rate_while_on);
+    onoff->on = dist_pareto(node->arena, 3 - 2 * onoff->hurst, onoff->mean_on);
+    onoff->off = dist_pareto(node->arena, 3 - 2 * onoff->hurst, onoff->mean_off);
+    model->strands = (uint32_t)onoff->members;
+    model->mean_rate = onoff->rate;
+    model->peak_rate = rate_while_on * members;
+    model->change_rate = 2 / (onoff->on.mean + onoff->off.mean) * members;
     return true;
 }
 
 const struct model_kind selfsimilar_model = {
     .name = "selfsimilar",
     .keys = aggregate_keys,
+    .parameter_bytes = sizeof(struct onoff),
+    .strand_bytes = sizeof(struct onoff_strand),
     .parse = parse_aggregate,
     .start = start,
     .advance = advance,

@@ -18,24 +18,23 @@ static void advance(const struct cohort *cohort, struct sweep *sweep)
 }
 
 static const struct key keys[] = {
-    {"rate", ARRIVAL_RATE, AT(model, mean_rate), REQUIRED, .help = "the mean, for each copy"},
+    {"rate", ARRIVAL_RATE, AT_START(double), REQUIRED, .help = "the mean, for each copy"},
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(UNUSED const struct node *node, void *parameters, struct model *model)
 {
-    if (!keys_read(node, keys, model))
-        return false;
-    double *mean_gap = arena_allocate(node->arena, 1, sizeof *mean_gap);
-    *mean_gap = 1e9 / model->mean_rate;
-    model->parameters = mean_gap;
-    model->strand_bytes = sizeof(struct strand);
+    double *value = parameters; /* read as a rate, and kept as the mean gap */
+    model->mean_rate = *value;
+    *value = 1e9 / model->mean_rate;
     return true;
 }
 
 const struct model_kind poisson_model = {
     .name = "poisson",
     .keys = keys,
+    .parameter_bytes = sizeof(double),
+    .strand_bytes = sizeof(struct strand),
     .parse = parse,
     .start = start,
     .advance = advance,

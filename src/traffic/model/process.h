@@ -2,8 +2,17 @@
 #pragma once
 
 #include "config/keys.h"
-#include "traffic/model/arma.h"
 #include "traffic/model/long_memory.h"
+
+/*
+ * An ARMA filter in Gray and Markel's lattice form. Fed white noise, its states are independent, so
+ * its steady state can be drawn directly, however slowly it forgets.
+ */
+struct arma {
+    struct arma_stage *stages; /* each has one number of state */
+    size_t count;
+    double variance; /* of the output, for the same noise */
+};
 
 struct process {
     const struct long_memory *memory; /* NULL for white noise */

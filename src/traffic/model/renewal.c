@@ -23,17 +23,13 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
-    struct dist *gap = arena_allocate(node->arena, 1, sizeof *gap);
-    if (!keys_read(node, keys, gap))
-        return false;
+    struct dist *gap = parameters;
     if (gap->mean * LIMIT_RATE < 1)
         return node_fail(node_member(node, "gap"),
                          "the gaps are all zero, or nearly, so time would not pass; lengthen them, "
                          "or use \"batch\"");
-    model->parameters = gap;
-    model->strand_bytes = sizeof(struct strand);
     model->mean_rate = 1 / gap->mean;
     model->peak_rate = gap->least > 0 ? 1 / gap->least : INFINITY;
     return true;
@@ -42,6 +38,8 @@ static bool parse(const struct node *node, struct model *model)
 const struct model_kind renewal_model = {
     .name = "renewal",
     .keys = keys,
+    .parameter_bytes = sizeof(struct dist),
+    .strand_bytes = sizeof(struct strand),
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -209,7 +209,7 @@ static bool read_frame_size(const struct node *node, const struct rate_basis *ba
     return true;
 }
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, UNUSED void *parameters, struct model *model)
 {
     struct series *series = arena_allocate(node->arena, 1, sizeof *series);
     int in_bytes = 0;
@@ -239,8 +239,7 @@ static bool parse(const struct node *node, struct model *model)
         model->most_size = series->full_size;
     }
     model->parameters = series;
-    model->strand_bytes = (uint32_t)(sizeof(struct series_strand) +
-                                     process_numbers(&series->process) * sizeof(double));
+    model->strand_bytes += (uint32_t)(process_numbers(&series->process) * sizeof(double));
     model->mean_rate = packets / seconds;
     model->change_rate = 1 / seconds;
     return true;
@@ -249,6 +248,7 @@ static bool parse(const struct node *node, struct model *model)
 const struct model_kind series_model = {
     .name = "series",
     .keys = keys,
+    .strand_bytes = sizeof(struct series_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

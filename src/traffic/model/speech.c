@@ -128,7 +128,7 @@ static bool parse_media(const struct node *node, struct media *media)
     return true;
 }
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, UNUSED void *parameters, struct model *model)
 {
     const struct codec *codec;
     struct speech *speech = arena_allocate(node->arena, 1, sizeof *speech);
@@ -144,7 +144,6 @@ static bool parse(const struct node *node, struct model *model)
     double cycle = speech->on.mean + speech->off.mean;
     double talking = speech->on.mean - dist_partial_mean(&speech->on, nextafter(SHORTEST_SPURT, 0));
     model->parameters = speech;
-    model->strand_bytes = sizeof(struct speech_strand);
     model->peak_rate = 1 / nanos_to_seconds(speech->interval);
     model->mean_rate = model->peak_rate * talking / cycle;
     model->change_rate = 1 / cycle;
@@ -156,6 +155,7 @@ const struct model_kind speech_model = {
     .keys = keys,
     .scales_population = true,
     .parse_media = parse_media,
+    .strand_bytes = sizeof(struct speech_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -15,6 +15,8 @@
 #define LONGEST_SECONDS 4000000000
 
 struct ring {
+    const char *file;
+    int columns;
     packed_work *times; /* of each packet in a lap */
     uint32_t *sizes;    /* or NULL */
     size_t count;
@@ -157,38 +159,28 @@ static bool load(struct node file, enum trace_columns columns, struct trace *tra
     return trace_read(&input, name, &choice, trace, file.error) || node_blame(file);
 }
 
-struct given {
-    const char *file;
-    int columns;
-    bool loops;
-};
-
 static const struct key keys[] = {
-    {"file", KEY_TEXT, AT(given, file), REQUIRED, .help = "a table or a capture"},
-    {"columns", KEY_WORD, AT(given, columns), .words = TRACE_COLUMN_WORDS,
+    {"file", KEY_TEXT, AT(ring, file), REQUIRED, .help = "a table or a capture"},
+    {"columns", KEY_WORD, AT(ring, columns), .words = TRACE_COLUMN_WORDS,
      .help = "what a table holds"},
-    {"loop", KEY_BOOL, AT(given, loops), .help = "go round for ever"},
+    {"loop", KEY_BOOL, AT(ring, loops), .help = "go round for ever"},
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
     const struct rate_basis *basis = node->basis;
-    struct ring *ring = arena_allocate(node->arena, 1, sizeof *ring);
+    struct ring *ring = parameters;
     struct stat *status = arena_allocate(node->arena, 1, sizeof *status);
     struct node file = node_member(node, "file");
-    struct given given = {.columns = COLUMNS_UNKNOWN};
     struct trace trace;
-    if (!keys_read(node, keys, &given) ||
-        !load(file, (enum trace_columns)given.columns, &trace, status))
+    if (!load(file, node_has(node, "columns") ? (enum trace_columns)ring->columns : COLUMNS_UNKNOWN,
+              &trace, status))
         return false;
-    ring->loops = given.loops;
     bool valid = take_times(file, &trace, ring, model);
     if (valid && columns_have_sizes(trace.columns) && !basis->has_size)
         take_sizes(file, &trace, basis, ring, model);
     trace_free(&trace);
-    model->parameters = ring;
-    model->strand_bytes = sizeof(struct place);
     model->file = status;
     model->is_finite = !ring->loops;
     return valid;
@@ -197,6 +189,8 @@ static bool parse(const struct node *node, struct model *model)
 const struct model_kind trace_model = {
     .name = "trace",
     .keys = keys,
+    .parameter_bytes = sizeof(struct ring),
+    .strand_bytes = sizeof(struct place),
     .parse = parse,
     .start = start,
     .advance = advance,

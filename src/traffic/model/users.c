@@ -137,12 +137,12 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
     const struct rate_basis *basis = node->basis;
     struct node list = node_member(node, "states");
     struct user_graph graph;
-    if (!keys_read(node, keys, NULL) || !user_graph_parse(&list, &graph))
+    if (!user_graph_parse(&list, &graph))
         return false;
     for (size_t i = 0; i < graph.count; i++) {
         struct node state = node_member(&list, graph.names[i]);
@@ -158,10 +158,8 @@ static bool parse(const struct node *node, struct model *model)
         if (!user_state_parse(&state, basis, model->sets_sizes, &states[i]))
             return false;
     }
-    struct users *users = arena_allocate(node->arena, 1, sizeof *users);
+    struct users *users = parameters;
     *users = (struct users){.states = states, .next = graph.next, .sets_sizes = model->sets_sizes};
-    model->parameters = users;
-    model->strand_bytes = sizeof(struct user_strand);
     return find_means(&list, &graph, users, model);
 }
 
@@ -169,6 +167,8 @@ const struct model_kind users_model = {
     .name = "users",
     .keys = keys,
     .scales_population = true,
+    .parameter_bytes = sizeof(struct users),
+    .strand_bytes = sizeof(struct user_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

@@ -3,30 +3,7 @@
 
 #include "config/keys.h"
 #include "trace/pcap/filter.h"
-#include "traffic/replay/maps.h"
-
-enum side {
-    SIDE_CLIENT,
-    SIDE_SERVER,
-    SIDES
-};
-
-struct rewrites {
-    struct mac dmac[SIDES], smac[SIDES];
-    bool sets_dmac, sets_smac;
-    enum {
-        VLAN_ADD,
-        VLAN_DELETE,
-        VLAN_KEEP
-    } vlan;
-    uint32_t vlan_tag; /* the whole tag, type and all */
-    struct networks src_map, dst_map;
-    const uint16_t *ports;
-    int ttl;
-    bool ttl_is_relative, sets_ttl;
-    uint8_t class_mask[2], class_bits[2]; /* for IPv4 and IPv6 */
-    bool fixes_checksums;
-};
+#include "traffic/replay/rewrite.h"
 
 struct replay_options {
     const char **files;
