@@ -4,11 +4,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "study/fit/arrivals/fitters.h"
+#include "study/figures.h"
+#include "study/fit/arrivals/fitter.h"
 #include "study/fit/arrivals/sizes.h"
 #include "study/fit/markov/mmpp_em.h"
 #include "traffic/model/square.h"
-#include "util/json_build.h"
 #include "util/limits.h"
 #include "util/memory.h"
 #include "util/parallel.h"
@@ -34,12 +34,12 @@ struct search {
 
 static struct grid_gaps unrounded_gaps(const struct workload *workload)
 {
-    struct sample times = workload_unrounded_times(workload);
-    struct grid_gaps gaps = {must_allocate(times.count, sizeof *gaps.points), times.count - 1};
+    struct sample lengths = workload_unrounded_gaps(workload);
+    struct grid_gaps gaps = {must_allocate(lengths.count, sizeof *gaps.points), lengths.count};
     double mean = workload_mean_gap(workload);
     for (size_t i = 0; i < gaps.count; i++)
-        gaps.points[i] = grid_point((times.at[i + 1] - times.at[i]) / mean);
-    sample_free(&times);
+        gaps.points[i] = grid_point(lengths.at[i] / mean);
+    sample_free(&lengths);
     return gaps;
 }
 
@@ -109,7 +109,7 @@ static struct mmpp_fit grow(struct search *search, const struct mmpp_chain *smal
 }
 
 /* EM only creeps towards a rate of 0, so the slowest state is also tried as a silent one. */
-static struct mmpp_fit polish(struct search *search, const struct mmpp_fit *fit)
+static struct mmpp_fit refine(struct search *search, const struct mmpp_fit *fit)
 {
     search->starts[0] = search->starts[1] = *fit;
     search->starts[1].chain.rates[slowest_state(&fit->chain) * (fit->chain.order + 1)] = 0;
@@ -140,7 +140,7 @@ static struct mmpp_fit choose_order(struct search *search, struct fitted *fitted
     json_object_set_new(fitted->details, "orders", table);
     if (best.chain.order == 1)
         return best;
-    best = polish(search, &best);
+    best = refine(search, &best);
     if (poisson <= bic_of(search, &best))
         json_add_sentence(fitted->notes, "One rate explains the gaps as well as these states do; "
                                          "try `poisson`, or `renewal` if the gaps are regular.");
@@ -220,8 +220,8 @@ static void add_sizes(const struct search *search, const struct mmpp_chain *chai
         mmpp_draw_states(pass, chain, &random, states + first);
         mmpp_pass_free(pass);
     }
-    sizes = (struct sample){sizes.at + (sizes.count - count), count};
-    json_t *by_state = fit_sizes_by_state(sizes, states, packet_shares, chain->order);
+    json_t *by_state =
+        fit_sizes_by_state(sample_last(sizes, count), states, packet_shares, chain->order);
     if (by_state)
         json_object_set_new(source, "size", by_state);
     free(states);
@@ -245,10 +245,9 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
         packets[i] = shares[i] * row[i] / mean_rate;
         row[i] = -leaving;
         json_array_append_new(rates, json_rounded(rate, FITTED_DIGITS));
-        json_array_append_new(table, json_pack("{so so so so}", "pps", json_figure(rate),
-                                               "mean_stay", json_figure(1 / leaving / scale),
-                                               "share_of_time", json_figure(shares[i]),
-                                               "share_of_packets", json_figure(packets[i])));
+        json_array_append_new(table, FIGURES({"pps", rate}, {"mean_stay", 1 / leaving / scale},
+                                             {"share_of_time", shares[i]},
+                                             {"share_of_packets", packets[i]}));
     }
     json_object_set_new(fitted->source, "arrivals",
                         json_pack("{ss so so}", "model", "mmpp", "rates", rates, "generator",
@@ -261,8 +260,7 @@ static bool describe(const struct search *search, const struct mmpp_chain *chain
 
 static bool fit(const struct fit_request *request, struct fitted *fitted, struct error *error)
 {
-    if (request->order > MMPP_MOST_STATES)
-        return fail_input(error, "mmpp fits at most %d states; lower --order", MMPP_MOST_STATES);
+    assert(request->order <= MMPP_MOST_STATES);
     struct search search = {.request = request, .all = unrounded_gaps(request->workload)};
     search.used = excerpt(search.all, MOST_GAPS);
     search.trial = excerpt(search.all, MOST_TRIAL_GAPS);

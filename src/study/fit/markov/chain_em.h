@@ -2,8 +2,19 @@
 #pragma once
 
 #include "study/fit/arrivals/fitter.h"
-#include "study/fit/markov/coded_gaps.h"
 #include "study/fit/markov/erlang_chain.h"
+
+#define GAP_CODES 2048
+
+/* Gaps in narrow classes, so that EM works out a density for each class and not for each gap. */
+struct coded_gaps {
+    uint16_t *codes; /* they rise with the gaps */
+    size_t count;
+    double values[GAP_CODES]; /* the mean of each class, in mean gaps; never 0 */
+};
+
+/* The caller frees the codes. */
+struct coded_gaps coded_gaps_make(struct sample gaps);
 
 /*
  * EM does not find slow changes by itself, so its start has them. The gaps are split by their mean
@@ -23,7 +34,7 @@ static inline size_t chain_plan_branches(const struct chain_plan *plan)
     return plan->parts[0] * plan->parts[1] * plan->parts[2];
 }
 
-/* Returns the chain's BIC, and leaves it settled. It uses at most `states` stages in all. */
+/* Returns the chain's BIC, and leaves it normalised. It uses at most `states` stages in all. */
 double chain_em(const struct coded_gaps *gaps, const struct chain_plan *plan, size_t states,
                 const struct fit_request *request, struct erlang_chain *chain);
 

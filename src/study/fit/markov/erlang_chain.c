@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "study/stats/sample.h"
 #include "traffic/model/square.h"
 
 #define CELLS (MOST_BRANCHES * MOST_BRANCHES)
@@ -16,16 +17,11 @@ size_t erlang_chain_states(const struct erlang_chain *chain)
     return states;
 }
 
-void erlang_chain_settle(struct erlang_chain *chain)
+void erlang_chain_normalise(struct erlang_chain *chain)
 {
     size_t count = chain->branches;
-    for (double *row = chain->next; row < chain->next + count * count; row += count) {
-        double total = 0;
-        for (size_t j = 0; j < count; j++)
-            total += row[j];
-        for (size_t j = 0; j < count; j++)
-            row[j] /= total;
-    }
+    for (size_t i = 0; i < count; i++)
+        normalise(chain->next + i * count, count);
     square_stationary(count, chain->next, chain->shares);
     double mean = row_times_column(count, chain->shares, chain->means);
     for (size_t i = 0; i < count; i++)
@@ -49,19 +45,19 @@ bool erlang_chain_to_map(const struct erlang_chain *chain, struct map_process *m
     return is_made;
 }
 
-double erlang_chain_weigh(const struct erlang_chain *chain, const struct queue_slopes *slopes)
+double erlang_chain_weigh(const struct erlang_chain *chain, const struct queue_gradient *gradient)
 {
     size_t order = erlang_chain_states(chain), state = 0;
     double sum = 0;
     for (size_t i = 0; i < chain->branches; i++) {
         double rate = (double)chain->stages[i] / chain->means[i];
         for (size_t left = chain->stages[i]; left-- > 0; state++) {
-            const double *diagonal = slopes->d0 + state * order + state;
+            const double *diagonal = gradient->d0 + state * order + state;
             sum += rate * ((left ? diagonal[1] : 0) - diagonal[0]) +
-                   slopes->shares[state] * chain->shares[i] / rate;
+                   gradient->shares[state] * chain->shares[i] / rate;
         }
         for (size_t j = 0, first = 0; j < chain->branches; first += chain->stages[j++])
-            sum += slopes->d1[(state - 1) * order + first] * rate *
+            sum += gradient->d1[(state - 1) * order + first] * rate *
                    chain->next[i * chain->branches + j];
     }
     return sum;
