@@ -1,4 +1,4 @@
-/* Somewhere that packets arrive. Each kind starts with this. */
+/* Somewhere that packets arrive. Each kind starts with this, and the receiver frees it. */
 #pragma once
 
 #include "io/endpoint.h"

@@ -138,16 +138,6 @@ bool netlink_receive_drops(int link, uint64_t *drops)
     return is_known;
 }
 
-/* An IPv4 route may lead through an IPv6 neighbour (RFC 8950). */
-static void read_gateway_of_other_family(const struct nlattr *attribute, struct address *gateway)
-{
-    if (!attribute ||
-        mnl_attr_get_payload_len(attribute) != sizeof(struct rtvia) + sizeof gateway->bytes)
-        return;
-    const struct rtvia *via = mnl_attr_get_payload(attribute);
-    *gateway = address_from_bytes(via->rtvia_family, via->rtvia_addr);
-}
-
 bool netlink_route(const struct address *destination, int link, struct next_hop *hop)
 {
     struct exchange exchange;
@@ -163,7 +153,13 @@ bool netlink_route(const struct address *destination, int link, struct next_hop 
 
     *hop = (struct next_hop){.address = *destination};
     copy_bytes(exchange.attributes[RTA_GATEWAY], hop->address.bytes, length);
-    read_gateway_of_other_family(exchange.attributes[RTA_VIA], &hop->address);
+    /* An IPv4 route may lead through an IPv6 neighbour (RFC 8950). */
+    struct {
+        sa_family_t family;
+        uint8_t bytes[sizeof hop->address.bytes];
+    } via;
+    if (copy_bytes(exchange.attributes[RTA_VIA], &via, sizeof via))
+        hop->address = address_from_bytes(via.family, via.bytes);
     if (copy_bytes(exchange.attributes[RTA_PREFSRC], hop->source.bytes, length))
         hop->source.family = destination->family;
     return copy_bytes(exchange.attributes[RTA_OIF], &hop->link, sizeof hop->link);

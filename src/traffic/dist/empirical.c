@@ -157,8 +157,7 @@ static bool read_value(const char *line, enum dimension dimension, double unit, 
     return fabs(*value) <= LIMIT_VALUE || fail_input(error, "is too large; correct it");
 }
 
-static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
-                       size_t *count)
+static bool read_lines(struct node node, char *text, struct key_list *list)
 {
     const char *name = json_string_value(node.json);
     size_t lines = 1;
@@ -167,32 +166,34 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
     if (!memory_holds((double)lines * BYTES_PER_VALUE))
         return fail_input(node.error, "%s: %s lines do not fit in the free memory; use a sample",
                           name, phrase_count(lines).text);
-    *values = arena_allocate(node.arena, lines, sizeof **values);
+    list->numbers = arena_allocate(node.arena, lines, sizeof *list->numbers);
     double unit = 1;
     size_t headings = 0;
     for (size_t number = 1; text; number++) {
         const char *line = bare_value(strsep(&text, "\n"));
         if (!*line || text_is_comment(line))
             continue;
-        if (*count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
-            unit = unit_of_heading(line, dimension);
+        if (list->count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
+            unit = unit_of_heading(line, node.dimension);
             log_at(strpbrk(line, "0123456789") ? LEVEL_WARNING : LEVEL_INFO,
                    "%s:%zu: \"%.40s\" is taken for a heading", name, number, line);
-        } else if (!read_value(line, dimension, unit, &(*values)[(*count)++], node.error)) {
+        } else if (!read_value(line, node.dimension, unit, &list->numbers[list->count++],
+                               node.error)) {
             error_prefix(node.error, "%s:%zu", name, number);
             return false;
         }
     }
-    return *count > 0 || fail_input(node.error, "%s has no values; put one on each line", name);
+    return list->count > 0 ||
+           fail_input(node.error, "%s has no values; put one on each line", name);
 }
 
-static bool read_file(struct node node, enum dimension dimension, double **values, size_t *count)
+static bool read_file(struct node node, struct key_list *list)
 {
     const char *name = NULL;
     if (!node_text(node, &name))
         return false;
     char *text = text_file_load_from(node.folder, node.confined, name, node.error);
-    bool valid = text && read_lines(node, text, dimension, values, count);
+    bool valid = text && read_lines(node, text, list);
     free(text);
     return valid || node_blame(node);
 }
@@ -207,9 +208,8 @@ static int ascending(const void *left, const void *right)
 static bool read_observations(const struct node *node, bool interpolate, struct dist *dist)
 {
     struct key_list list = {0};
-    if (node_has(node, "file")
-            ? !read_file(node_member(node, "file"), node->dimension, &list.numbers, &list.count)
-            : !key_read(node, keys, "values", &list))
+    if (node_has(node, "file") ? !read_file(node_member(node, "file"), &list)
+                               : !key_read(node, keys, "values", &list))
         return false;
     double *values = list.numbers;
     size_t count = list.count;

@@ -16,31 +16,6 @@ bool markov_read_matrix(struct node node, size_t order, double **matrix)
     return true;
 }
 
-bool markov_check_rows(struct node node, const double *matrix, size_t order, double total)
-{
-    for (size_t i = 0; i < order; i++) {
-        struct node row = node_item(&node, i);
-        double others = 0;
-        for (size_t j = 0; j < order; j++) {
-            double entry = matrix[i * order + j];
-            if (entry < 0 && (i != j || total > 0))
-                return node_fail(node_item(&row, j), "%g is negative; %s", entry,
-                                 total > 0 ? "give a probability from 0 to 1"
-                                           : "only the diagonal may be");
-            others += i == j ? 0 : entry;
-        }
-        double sum = others + matrix[i * order + i];
-        if (fabs(sum - total) <= MARKOV_ROW_TOLERANCE * fmax(others, total))
-            continue;
-        if (total > 0)
-            return node_fail(row, "this row sums to %g; make its probabilities sum to 1", sum);
-        return node_fail(row,
-                         "this row sums to %g, and must sum to 0; set its diagonal entry to %g",
-                         sum, 0 - others);
-    }
-    return true;
-}
-
 /* A state that state 0 cannot reach along the given strides, or 0 when it reaches all. */
 static size_t find_cut_off(const double *matrix, size_t order, size_t from_stride, size_t to_stride)
 {

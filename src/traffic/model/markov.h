@@ -9,12 +9,6 @@
 /* Reads a matrix of the given order into the arena. */
 bool markov_read_matrix(struct node node, size_t order, double **matrix);
 
-/*
- * Requires rows that sum to `total` (0 for a generator, 1 for transitions) within the rounding of
- * a printed matrix, and no negative entry but on a generator's diagonal.
- */
-bool markov_check_rows(struct node node, const double *matrix, size_t order, double total);
-
 /* Whether some state never leads to some other, and if so which. */
 bool markov_is_reducible(const double *matrix, size_t order, size_t *from, size_t *to);
 

@@ -89,6 +89,35 @@ static double define_exits(struct state *state, struct arena *arena, double *row
     return slot ? leaving / nanos_to_seconds(slot) : leaving;
 }
 
+/*
+ * Requires rows that sum to `total` (0 for a generator, 1 for transitions) within the rounding of
+ * a printed matrix, and no negative entry but on a generator's diagonal.
+ */
+static bool check_rows(struct node node, const double *matrix, size_t order, double total)
+{
+    for (size_t i = 0; i < order; i++) {
+        struct node row = node_item(&node, i);
+        double others = 0;
+        for (size_t j = 0; j < order; j++) {
+            double entry = matrix[i * order + j];
+            if (entry < 0 && (i != j || total > 0))
+                return node_fail(node_item(&row, j), "%g is negative; %s", entry,
+                                 total > 0 ? "give a probability from 0 to 1"
+                                           : "only the diagonal may be");
+            others += i == j ? 0 : entry;
+        }
+        double sum = others + matrix[i * order + i];
+        if (fabs(sum - total) <= MARKOV_ROW_TOLERANCE * fmax(others, total))
+            continue;
+        if (total > 0)
+            return node_fail(row, "this row sums to %g; make its probabilities sum to 1", sum);
+        return node_fail(row,
+                         "this row sums to %g, and must sum to 0; set its diagonal entry to %g",
+                         sum, 0 - others);
+    }
+    return true;
+}
+
 static const struct key keys[] = {
     {"rates", KEY_RATE, LIST(1, LIMIT_STATES), RANGE(0, LIMIT_RATE), REQUIRED,
      .help = "one for each state"},
@@ -112,7 +141,7 @@ static bool parse(const struct node *node, void *parameters, struct model *model
     double *matrix;
     double *shares;
     if (!markov_read_matrix(chain, order, &matrix) ||
-        !markov_check_rows(chain, matrix, order, mmpp->slot ? 1 : 0) ||
+        !check_rows(chain, matrix, order, mmpp->slot ? 1 : 0) ||
         !markov_stationary(chain, matrix, order, &shares))
         return false;
 

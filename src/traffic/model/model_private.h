@@ -1,4 +1,4 @@
-/* For those who write a model. Each is one file, and one line in models.c. */
+/* For those who write a model. Each has one line in models.c. */
 #pragma once
 
 #include <math.h>
