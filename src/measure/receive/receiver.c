@@ -1,5 +1,6 @@
 #include "measure/receive/receiver.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -104,6 +105,7 @@ bool receiver_add_interface(struct receiver *receiver, const char *name, bool me
         add_tap(receiver, &port->responder->tap);
     if (!is_open)
         return false;
+    assert(port->responder);
     port->responder->next = receiver->ports[0].responder->next;
     receiver->ports[0].responder->next = port->responder;
     receiver->measuring_count += measures;
