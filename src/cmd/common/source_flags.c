@@ -81,8 +81,10 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
         const char *parent;
         const struct key *key = locate(flag->name, &parent);
         json_t *value = value_of(line, key, error);
-        if (!value)
+        if (!value) {
+            json_decref(*source);
             return false;
+        }
         *source = *source ? *source : json_object();
         if (key->type == KEY_OBJECT)
             json_object_update_missing(member_object(*source, key->name), value);

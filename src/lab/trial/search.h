@@ -5,9 +5,9 @@
 
 struct search {
     struct trials trials;
-    bool (*load)(void *source, struct scenario_context needs, struct scenario *scenario,
+    bool (*load)(const void *source, struct scenario_context needs, struct scenario *scenario,
                  struct error *error);
-    void *source;       /* of the scenario, which each trial loads again */
+    const void *source; /* of the scenario, which each trial loads again */
     const char *varied; /* a glob, or NULL for every source */
     double max_scale;
 
@@ -18,3 +18,5 @@ struct search {
 
 /* Adds to the report as it goes, so that it holds the results so far after an error. */
 bool search_run(struct search *search, json_t *report);
+
+report_printer report_print_search, html_write_search;
