@@ -11,6 +11,90 @@
 
 #define BYTES_PER_VALUE 64 /* with its tables, at their peak */
 
+/* A CDF of straight pieces. A bin of no width is a single value. */
+struct bins {
+    const double *edges;
+    double *above, *partial_below; /* of the bins from, and before, each edge */
+    struct alias_table table;
+};
+
+/* The bin that holds x, which is at least the first edge and below the last. */
+static size_t find_bin(const struct bins *bins, double x)
+{
+    size_t low = 0;
+    for (size_t high = bins->table.count; high - low > 1;) {
+        size_t middle = (low + high) / 2;
+        *(bins->edges[middle] <= x ? &low : &high) = middle;
+    }
+    return low;
+}
+
+static double draw(const void *parameters, struct random *random)
+{
+    const struct bins *bins = parameters;
+    const double *edge = &bins->edges[random_choice(random, &bins->table)];
+    return edge[0] + random_uniform(random) * (edge[1] - edge[0]);
+}
+
+static double density(const void *parameters, double x)
+{
+    const struct bins *bins = parameters;
+    if (x >= bins->edges[bins->table.count])
+        return 0;
+    size_t i = find_bin(bins, x);
+    return (bins->above[i] - bins->above[i + 1]) / (bins->edges[i + 1] - bins->edges[i]);
+}
+
+static double survival(const void *parameters, double x)
+{
+    const struct bins *bins = parameters;
+    if (x < bins->edges[0] || x >= bins->edges[bins->table.count])
+        return x < bins->edges[0];
+    size_t i = find_bin(bins, x);
+    return bins->above[i + 1] + density(bins, x) * (bins->edges[i + 1] - x);
+}
+
+static double partial_mean(const void *parameters, double x)
+{
+    const struct bins *bins = parameters;
+    if (x < bins->edges[0])
+        return 0;
+    if (x >= bins->edges[bins->table.count])
+        return bins->partial_below[bins->table.count];
+    size_t i = find_bin(bins, x);
+    return bins->partial_below[i] +
+           density(bins, x) * (x - bins->edges[i]) * (x + bins->edges[i]) / 2;
+}
+
+static const struct family bins_family = {
+    .name = "empirical",
+    .draw = draw,
+    .survival = survival,
+    .density = density,
+    .partial_mean = partial_mean,
+};
+
+/* Uniform within each of `count` bins. The edges do not fall, and must live in the arena. */
+static struct dist dist_bins(struct arena *arena, const double *edges, const double *weights,
+                             size_t count)
+{
+    struct bins bins = {
+        .edges = edges,
+        .above = arena_allocate(arena, count + 1, sizeof *bins.above),
+        .partial_below = arena_allocate(arena, count + 1, sizeof *bins.partial_below),
+        .table = alias_make(arena, weights, count),
+    };
+    for (size_t i = count; i-- > 0;)
+        bins.above[i] = bins.above[i + 1] + weights[i];
+    double total = bins.above[0];
+    for (size_t i = 0; i < count; i++) {
+        bins.above[i] /= total;
+        bins.partial_below[i + 1] =
+            bins.partial_below[i] + weights[i] / total * (edges[i] + edges[i + 1]) / 2;
+    }
+    return dist_define(arena, &bins_family, &bins, sizeof bins, edges[0], edges[count]);
+}
+
 static const struct key keys[] = {
     {"values", VALUE, LIST(1, UINT32_MAX), .is_choice = true, .help = "the observations"},
     {"file", KEY_TEXT, .is_choice = true, .help = "a file with one on each line"},
@@ -73,8 +157,7 @@ static bool read_value(const char *line, enum dimension dimension, double unit, 
     return fabs(*value) <= LIMIT_VALUE || fail_input(error, "is too large; correct it");
 }
 
-static bool read_lines(struct node node, char *text, enum dimension dimension, double **values,
-                       size_t *count)
+static bool read_lines(struct node node, char *text, struct key_list *list)
 {
     const char *name = json_string_value(node.json);
     size_t lines = 1;
@@ -83,36 +166,36 @@ static bool read_lines(struct node node, char *text, enum dimension dimension, d
     if (!memory_holds((double)lines * BYTES_PER_VALUE))
         return fail_input(node.error, "%s: %s lines do not fit in the free memory; use a sample",
                           name, phrase_count(lines).text);
-    *values = arena_allocate(node.arena, lines, sizeof **values);
+    list->numbers = arena_allocate(node.arena, lines, sizeof *list->numbers);
     double unit = 1;
     size_t headings = 0;
     for (size_t number = 1; text; number++) {
         const char *line = bare_value(strsep(&text, "\n"));
         if (!*line || text_is_comment(line))
             continue;
-        if (*count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
-            unit = unit_of_heading(line, dimension);
+        if (list->count == 0 && is_heading(line) && headings++ < LIMIT_TITLE_LINES) {
+            unit = unit_of_heading(line, node.dimension);
             log_at(strpbrk(line, "0123456789") ? LEVEL_WARNING : LEVEL_INFO,
                    "%s:%zu: \"%.40s\" is taken for a heading", name, number, line);
-        } else if (!read_value(line, dimension, unit, &(*values)[(*count)++], node.error)) {
+        } else if (!read_value(line, node.dimension, unit, &list->numbers[list->count++],
+                               node.error)) {
             error_prefix(node.error, "%s:%zu", name, number);
             return false;
         }
     }
-    return *count > 0 || fail_input(node.error, "%s has no values; put one on each line", name);
+    return list->count > 0 ||
+           fail_input(node.error, "%s has no values; put one on each line", name);
 }
 
-static bool read_file(struct node node, enum dimension dimension, double **values, size_t *count)
+static bool read_file(struct node node, struct key_list *list)
 {
     const char *name = NULL;
     if (!node_text(node, &name))
         return false;
     char *text = text_file_load_from(node.folder, node.confined, name, node.error);
-    bool valid = text && read_lines(node, text, dimension, values, count);
+    bool valid = text && read_lines(node, text, list);
     free(text);
-    if (!valid)
-        node_blame(node);
-    return valid;
+    return valid || node_blame(node);
 }
 
 static int ascending(const void *left, const void *right)
@@ -125,9 +208,8 @@ static int ascending(const void *left, const void *right)
 static bool read_observations(const struct node *node, bool interpolate, struct dist *dist)
 {
     struct key_list list = {0};
-    if (node_has(node, "file")
-            ? !read_file(node_member(node, "file"), node->dimension, &list.numbers, &list.count)
-            : !key_read(node, keys, "values", &list))
+    if (node_has(node, "file") ? !read_file(node_member(node, "file"), &list)
+                               : !key_read(node, keys, "values", &list))
         return false;
     double *values = list.numbers;
     size_t count = list.count;

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "traffic/model/square.h"
 
@@ -14,31 +13,6 @@ bool markov_read_matrix(struct node node, size_t order, double **matrix)
     for (size_t i = 0; i < order; i++)
         if (!node_row(node_item(&node, i), order, *matrix + i * order))
             return false;
-    return true;
-}
-
-bool markov_check_rows(struct node node, const double *matrix, size_t order, double total)
-{
-    for (size_t i = 0; i < order; i++) {
-        struct node row = node_item(&node, i);
-        double others = 0;
-        for (size_t j = 0; j < order; j++) {
-            double entry = matrix[i * order + j];
-            if (entry < 0 && (i != j || total > 0))
-                return node_fail(node_item(&row, j), "%g is negative; %s", entry,
-                                 total > 0 ? "give a probability from 0 to 1"
-                                           : "only the diagonal may be");
-            others += i == j ? 0 : entry;
-        }
-        double sum = others + matrix[i * order + i];
-        if (fabs(sum - total) <= MARKOV_ROW_TOLERANCE * fmax(others, total))
-            continue;
-        if (total > 0)
-            return node_fail(row, "this row sums to %g; make its probabilities sum to 1", sum);
-        return node_fail(row,
-                         "this row sums to %g, and must sum to 0; set its diagonal entry to %g",
-                         sum, 0 - others);
-    }
     return true;
 }
 
@@ -75,12 +49,11 @@ bool markov_stationary(struct node node, const double *matrix, size_t order, dou
 {
     size_t from;
     size_t to;
-    if (markov_is_reducible(matrix, order, &from, &to)) {
+    if (markov_is_reducible(matrix, order, &from, &to))
         return node_fail(node_item(&node, from),
                          "the chain is reducible: state %zu never leads to state %zu (counting "
                          "from 0); add a transition, or split the source",
                          from, to);
-    }
     *shares = arena_allocate(node.arena, order, sizeof **shares);
     square_stationary(order, matrix, *shares);
     for (size_t i = 0; i < order; i++)

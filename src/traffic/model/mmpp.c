@@ -89,6 +89,35 @@ static double define_exits(struct state *state, struct arena *arena, double *row
     return slot ? leaving / nanos_to_seconds(slot) : leaving;
 }
 
+/*
+ * Requires rows that sum to `total` (0 for a generator, 1 for transitions) within the rounding of
+ * a printed matrix, and no negative entry but on a generator's diagonal.
+ */
+static bool check_rows(struct node node, const double *matrix, size_t order, double total)
+{
+    for (size_t i = 0; i < order; i++) {
+        struct node row = node_item(&node, i);
+        double others = 0;
+        for (size_t j = 0; j < order; j++) {
+            double entry = matrix[i * order + j];
+            if (entry < 0 && (i != j || total > 0))
+                return node_fail(node_item(&row, j), "%g is negative; %s", entry,
+                                 total > 0 ? "give a probability from 0 to 1"
+                                           : "only the diagonal may be");
+            others += i == j ? 0 : entry;
+        }
+        double sum = others + matrix[i * order + i];
+        if (fabs(sum - total) <= MARKOV_ROW_TOLERANCE * fmax(others, total))
+            continue;
+        if (total > 0)
+            return node_fail(row, "this row sums to %g; make its probabilities sum to 1", sum);
+        return node_fail(row,
+                         "this row sums to %g, and must sum to 0; set its diagonal entry to %g",
+                         sum, 0 - others);
+    }
+    return true;
+}
+
 static const struct key keys[] = {
     {"rates", KEY_RATE, LIST(1, LIMIT_STATES), RANGE(0, LIMIT_RATE), REQUIRED,
      .help = "one for each state"},
@@ -100,20 +129,19 @@ static const struct key keys[] = {
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
     const struct rate_basis *basis = node->basis;
-    struct mmpp *mmpp = arena_allocate(node->arena, 1, sizeof *mmpp);
+    struct mmpp *mmpp = parameters;
     struct node rates = node_member(node, "rates");
-    if (!keys_read(node, keys, mmpp) ||
-        (node_has(node, "transitions") && !node_require(node, "slot")))
+    if (node_has(node, "transitions") && !node_require(node, "slot"))
         return false;
     size_t order = json_array_size(rates.json);
     struct node chain = node_member(node, mmpp->slot ? "transitions" : "generator");
     double *matrix;
     double *shares;
     if (!markov_read_matrix(chain, order, &matrix) ||
-        !markov_check_rows(chain, matrix, order, mmpp->slot ? 1 : 0) ||
+        !check_rows(chain, matrix, order, mmpp->slot ? 1 : 0) ||
         !markov_stationary(chain, matrix, order, &shares))
         return false;
 
@@ -137,14 +165,14 @@ static bool parse(const struct node *node, struct model *model)
         return node_fail(rates, "every rate is 0, so nothing would be sent; raise one");
     mmpp->states = states;
     mmpp->first = alias_make(node->arena, shares, order);
-    model->parameters = mmpp;
-    model->strand_bytes = sizeof(struct mmpp_strand);
     return true;
 }
 
 const struct model_kind mmpp_model = {
     .name = "mmpp",
     .keys = keys,
+    .parameter_bytes = sizeof(struct mmpp),
+    .strand_bytes = sizeof(struct mmpp_strand),
     .parse = parse,
     .start = start,
     .advance = advance,

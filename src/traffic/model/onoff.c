@@ -1,9 +1,15 @@
-/* Constant rate during ON periods, and silence during OFF ones. */
-#include "traffic/model/onoff.h"
+/* Constant rate during ON periods, and silence during OFF ones: alone, or many together. */
+#include "traffic/dist/dist.h"
+#include "traffic/model/model_private.h"
 
 struct onoff {
     work interval;
     struct dist on, off;
+    double rate;
+
+    /* Of an aggregate. */
+    double hurst, mean_on, mean_off;
+    uint64_t members;
 };
 
 /* While it is off, `mark` is WORK_NEVER. */
@@ -13,7 +19,7 @@ struct onoff_strand {
     double remaining;
 };
 
-void onoff_start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
+static void start(const void *parameters, struct strand *strand, UNUSED struct birth birth)
 {
     const struct onoff *onoff = parameters;
     struct onoff_strand *own = (struct onoff_strand *)strand;
@@ -47,53 +53,87 @@ static inline void change(const void *parameters, struct strand *strand,
     strand->change = nanos_add(strand->change, nanos_from_seconds(period));
 }
 
-void onoff_advance(const struct cohort *cohort, struct sweep *sweep)
+static void advance(const struct cohort *cohort, struct sweep *sweep)
 {
     sweep_cohort(cohort, sweep, arrive, change);
 }
 
-void onoff_define(struct model *model, struct arena *arena, double rate, struct dist on,
-                  struct dist off)
-{
-    struct onoff *onoff = arena_allocate(arena, 1, sizeof *onoff);
-    *onoff = (struct onoff){work_between(rate), on, off};
-    model->parameters = onoff;
-    model->strand_bytes = sizeof(struct onoff_strand);
-    model->mean_rate = rate * on.mean / (on.mean + off.mean);
-    model->peak_rate = rate;
-    model->change_rate = 2 / (on.mean + off.mean);
-}
-
-struct given {
-    double rate;
-    struct dist on, off;
-};
-
 static const struct key keys[] = {
-    {"rate", ARRIVAL_RATE, AT(given, rate), REQUIRED, .help = "during ON periods"},
-    {"on", PERIOD(1e-9), AT(given, on), REQUIRED, FLAG("on", "TIME"),
+    {"rate", ARRIVAL_RATE, AT(onoff, rate), REQUIRED, .help = "during ON periods"},
+    {"on", PERIOD(1e-9), AT(onoff, on), REQUIRED, FLAG("on", "TIME"),
      .help = "ON periods: a time, or a distribution as JSON"},
-    {"off", PERIOD(0), AT(given, off), REQUIRED, FLAG("off", "TIME"),
+    {"off", PERIOD(0), AT(onoff, off), REQUIRED, FLAG("off", "TIME"),
      .help = "OFF periods, likewise"},
     {0},
 };
 
-static bool parse(const struct node *node, struct model *model)
+static bool parse(const struct node *node, void *parameters, struct model *model)
 {
-    struct given given = {0};
-    if (!keys_read(node, keys, &given))
-        return false;
-    if (given.on.mean < 1e-9)
+    struct onoff *onoff = parameters;
+    if (onoff->on.mean < 1e-9)
         return node_fail(node_member(node, "on"),
                          "every ON period is zero, so nothing would be sent; give them a length");
-    onoff_define(model, node->arena, given.rate, given.on, given.off);
+    onoff->interval = work_between(onoff->rate);
+    model->mean_rate = onoff->rate * onoff->on.mean / (onoff->on.mean + onoff->off.mean);
+    model->peak_rate = onoff->rate;
+    model->change_rate = 2 / (onoff->on.mean + onoff->off.mean);
     return true;
 }
 
 const struct model_kind onoff_model = {
     .name = "onoff",
     .keys = keys,
+    .parameter_bytes = sizeof(struct onoff),
+    .strand_bytes = sizeof(struct onoff_strand),
     .parse = parse,
-    .start = onoff_start,
-    .advance = onoff_advance,
+    .start = start,
+    .advance = advance,
+};
+
+/* Many ON/OFF processes with Pareto periods, sent as one flow. Their sum has long memory. */
+static const struct key aggregate_keys[] = {
+    {"rate", ARRIVAL_RATE, AT(onoff, rate), REQUIRED, .help = "the mean, for each copy"},
+    {"hurst", KEY_NUMBER, AT(onoff, hurst), DEFAULT(0.8), POSITIVE, RANGE(0.5, 1 - 0x1p-53),
+     .refusal = "%g is out of range; give at least 0.5 and less than 1, where the periods' mean "
+                "becomes infinite",
+     FLAG("hurst", "H"), .help = "the Hurst parameter, for selfsimilar"},
+    {"sources", KEY_WHOLE, AT(onoff, members), DEFAULT(200), RANGE(1, LIMIT_AGGREGATE),
+     .help = "the ON/OFF processes in each copy"},
+    {"mean_on", KEY_SECONDS, AT(onoff, mean_on), DEFAULT(0.010), RANGE(1e-7, LIMIT_SECONDS),
+     .help = "their mean ON period"},
+    {"mean_off", KEY_SECONDS, AT(onoff, mean_off), DEFAULT(0.090), RANGE(1e-7, LIMIT_SECONDS),
+     .help = "their mean OFF period"},
+    {0},
+};
+
+static bool parse_aggregate(const struct node *node, void *parameters, struct model *model)
+{
+    struct onoff *onoff = parameters;
+    double members = (double)onoff->members;
+    double rate_while_on =
+        onoff->rate / members * (onoff->mean_on + onoff->mean_off) / onoff->mean_on;
+    if (rate_while_on > LIMIT_RATE)
+        return node_fail(node_member(node, "rate"),
+                         "bursts would be over the limit of %.0e packets a second; lower it, or "
+                         "lengthen \"mean_on\"",
+                         LIMIT_RATE);
+
+    onoff->interval = work_between(rate_while_on);
+    onoff->on = dist_pareto(node->arena, 3 - 2 * onoff->hurst, onoff->mean_on);
+    onoff->off = dist_pareto(node->arena, 3 - 2 * onoff->hurst, onoff->mean_off);
+    model->strands = (uint32_t)onoff->members;
+    model->mean_rate = onoff->rate;
+    model->peak_rate = rate_while_on * members;
+    model->change_rate = 2 / (onoff->on.mean + onoff->off.mean) * members;
+    return true;
+}
+
+const struct model_kind selfsimilar_model = {
+    .name = "selfsimilar",
+    .keys = aggregate_keys,
+    .parameter_bytes = sizeof(struct onoff),
+    .strand_bytes = sizeof(struct onoff_strand),
+    .parse = parse_aggregate,
+    .start = start,
+    .advance = advance,
 };

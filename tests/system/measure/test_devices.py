@@ -286,6 +286,7 @@ def check_trials(trials, fault, is_sound):
         assert first["loss"] == pytest.approx(0.1, abs=0.005)
 
 
+@pytest.mark.steady
 @pytest.mark.parametrize("is_bidirectional", [False, True], ids=["one_way", "bidirectional"])
 def test_rfc2544(is_bidirectional):
     def check(case, device):
@@ -313,6 +314,7 @@ def test_rfc2544(is_bidirectional):
     for_every_device(check, at_once=12, unjudged=("sound", "dead"))
 
 
+@pytest.mark.steady
 def test_search():
     def check(case, device):
         process = spawn("search --max-scale 1", case.two_ways(), TRIALS, case.linger, case.limits(),
