@@ -1,7 +1,7 @@
 # Seeded traffic must not depend on whether the processor can fuse a multiply and an add.
 AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS) $(CURSES_CFLAGS) \
 	$(NUMERIC_CFLAGS)
-AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src
+AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src -DMODULE_FOLDER='"$(pkglibdir)"'
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
 freshet_LDADD = libcmd.a libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
@@ -30,6 +30,15 @@ include src/control/sources.am
 include src/lab/sources.am
 include src/study/sources.am
 include src/cmd/sources.am
+
+if DPDK
+moduledir = $(pkglibdir)
+module_PROGRAMS = freshet-dpdk.so
+endif
+freshet_dpdk_so_CFLAGS = -std=gnu11 -fPIC -fvisibility=hidden -pthread -Wall -Wextra $(DPDK_CFLAGS)
+freshet_dpdk_so_LDFLAGS = -shared
+freshet_dpdk_so_LDADD = $(DPDK_LIBS)
+include src/dpdk/sources.am
 
 check_PROGRAMS = unit-tests
 TESTS = unit-tests

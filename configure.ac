@@ -21,6 +21,13 @@ AS_IF([test "$with_xdp" != no],
          [AS_IF([test "$with_xdp" = yes], [AC_MSG_ERROR([libxdp and libbpf are missing])],
                 [AC_MSG_WARN([libxdp is missing, so interfaces will use AF_PACKET only])])])])
 
+AC_ARG_WITH([dpdk], [AS_HELP_STRING([--without-dpdk], [leave out the module for DPDK ports])], [],
+            [with_dpdk=check])
+AS_IF([test "$with_dpdk" != no],
+      [PKG_CHECK_MODULES([DPDK], [libdpdk >= 21.11], [with_dpdk=yes],
+         [AS_IF([test "$with_dpdk" = yes], [AC_MSG_ERROR([libdpdk is missing])])])])
+AM_CONDITIONAL([DPDK], [test "$with_dpdk" = yes])
+
 AC_ARG_WITH([systemdsystemunitdir],
             [AS_HELP_STRING([--with-systemdsystemunitdir=DIR],
                             [where the units go @<:@PREFIX/lib/systemd/system@:>@])],

@@ -180,6 +180,9 @@ struct output_spec *output_spec_parse(struct node node, const char *name, const 
 struct output_spec *output_spec_hold(struct output_spec *spec);
 void output_spec_free(struct output_spec *spec);
 
+/* For an interface: takes its MTU, and its speed where the scenario gives none. */
+void output_spec_ask_link(struct output_spec *spec);
+
 static inline bool output_spec_is_interface(const struct output_spec *spec)
 {
     return strcmp(spec->kind->name, "interface") == 0;

@@ -23,7 +23,8 @@ struct flow {
     nanos lowest_sent, highest_sent, last_transit, least_transit, most_transit;
     double transit_sum;
     float jitter_max;
-    uint8_t dscp; /* the latest */
+    uint8_t dscp;  /* the latest */
+    uint8_t queue; /* that the highest number came by */
 
     /* The longest run that late packets can still fill, and the longest that they cannot. */
     int64_t open_gap_start, open_gap, closed_gap;

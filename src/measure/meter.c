@@ -199,6 +199,30 @@ bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from
     return sent_from.must_cross;
 }
 
+void meter_prefetch(const struct meter *meter, const struct stamp *stamp)
+{
+    const struct metered_source *source = meter_find(meter, stamp->source);
+    const struct flow *flow =
+        source && stamp->copy < source->flow_capacity ? source->flows[stamp->copy] : NULL;
+    if (!flow)
+        return;
+    for (size_t at = 0; at < offsetof(struct flow, seen); at += CACHE_LINE)
+        __builtin_prefetch((const char *)flow + at, 1);
+    __builtin_prefetch(&flow->seen[stamp->sequence % FLOW_WINDOW / 64], 1);
+}
+
+/* Nothing shows in which order two queues were filled, so only the tester may have mixed them. */
+static void excuse_other_queue(const struct meter *meter, struct flow *flow,
+                               const struct flow_step *step, struct flow_counts *change)
+{
+    if (step->kind != STEP_LATE) {
+        flow->queue = meter->arrival_queue;
+    } else if (flow->queue != meter->arrival_queue) {
+        flow->counts.reordered -= change->reordered;
+        change->reordered = 0;
+    }
+}
+
 void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
@@ -220,6 +244,7 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     nanos latency = packet->arrival == NEVER ? NEVER : packet->arrival - stamp.sent;
     struct flow_step step;
     struct flow_counts change = flow_add(flow, &stamp, latency, &step);
+    excuse_other_queue(meter, flow, &step, &change);
     meter->duplicates += (uint64_t)change.duplicates;
     if (reception->counts.packets == 0)
         take_first(meter, source, packet, stamp.sent);

@@ -1,8 +1,6 @@
 /* Sorts arriving packets by their stamps, and keeps their statistics. It has no clock or lock. */
 #pragma once
 
-#include <net/if.h>
-
 #include "measure/fragments.h"
 #include "measure/gaps.h"
 #include "measure/stamp_clock.h"
@@ -70,7 +68,7 @@ struct retired_source {
 
 /* An interface that the meter is fed from. */
 struct metered_port {
-    char name[IF_NAMESIZE];
+    const char *name;
     uint64_t packets, bytes; /* of test packets */
     int64_t drops;           /* of any frames, by the port's own counters; negative if unknown */
     bool was_down;           /* so that any number of packets may have gone unseen */
@@ -82,8 +80,9 @@ struct meter {
     uint64_t stamped, stamped_bytes, duplicates, foreign, cut, untracked, capture_drops;
     struct metered_port ports[LIMIT_OUTPUTS];
     size_t port_count;
-    int arrival_port;   /* of the packet at hand, from 1; 0 where it is no interface */
-    uint64_t reflected; /* packets that came back on their sending port */
+    int arrival_port;      /* of the packet at hand, from 1; 0 where it is no interface */
+    uint8_t arrival_queue; /* of that port */
+    uint64_t reflected;    /* packets that came back on their sending port */
     struct stamp_clock stamp_clock;
     nanos latest; /* the last packet's arrival, or else its departure; 0 before the first */
     struct fragments fragments;
@@ -126,7 +125,17 @@ struct test_packet {
     uint8_t dscp;
 };
 
-/* What the two above do once they have recognised a packet. */
+/*
+ * Needs no meter, so threads may do it side by side: fills in the stamp, codec and DSCP of a frame
+ * that is exactly one test packet. Any other frame is for meter_add_dissected().
+ */
+bool meter_recognise(const uint8_t *frame, uint32_t length, const struct layers *layers,
+                     struct test_packet *packet);
+
+/* Some packets ahead of meter_count(), since the flows of a busy port outgrow the cache. */
+void meter_prefetch(const struct meter *meter, const struct stamp *stamp);
+
+/* What the others do once they have recognised a packet. */
 void meter_count(struct meter *meter, const struct test_packet *packet);
 
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);

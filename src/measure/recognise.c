@@ -75,6 +75,18 @@ static uint32_t payload_at(const uint8_t *frame, uint32_t length, const struct l
     return at <= layers->end ? at : 0;
 }
 
+bool meter_recognise(const uint8_t *frame, uint32_t length, const struct layers *layers,
+                     struct test_packet *packet)
+{
+    uint32_t start = layers->version && !layers->is_fragment && layers->end <= length
+                         ? payload_at(frame, length, layers)
+                         : 0;
+    if (!start || merged_first_length(frame + start, layers->end - start) != layers->end - start)
+        return false;
+    packet->dscp = layers_traffic_class(layers, frame) >> 2;
+    return read_payload(frame + start, layers->end - start, packet);
+}
+
 void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
                          const struct layers *layers, nanos time)
 {

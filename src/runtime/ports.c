@@ -1,6 +1,9 @@
 #include "runtime/ports.h"
 
+#include "net/dpdk/device.h"
+#include "net/host/carrier.h"
 #include "net/host/forwarding.h"
+#include "net/host/link.h"
 #include "runtime/kept_ports.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -19,7 +22,8 @@ static void warn_of_forwarding(const struct scenario *scenario)
     const char *name = NULL;
     for (size_t i = 0; i < scenario->output_count; i++) {
         const char *target = scenario->outputs[i]->target;
-        if (output_spec_is_interface(scenario->outputs[i]) && ports++ > 0 &&
+        if (output_spec_is_interface(scenario->outputs[i]) && !is_dpdk_port(target) &&
+            ports++ > 0 &&
             (forwarding_is_on(target, AF_INET) || forwarding_is_on(target, AF_INET6)))
             name = target;
     }
@@ -27,6 +31,27 @@ static void warn_of_forwarding(const struct scenario *scenario)
         log_warning("this host forwards IP, so it may route on what comes back to %s; name each "
                     "port with --receive to stop that",
                     name);
+}
+
+bool ports_open_devices(struct scenario *scenario, struct error *error)
+{
+    json_t *names = json_array();
+    for (size_t i = 0; i < scenario->output_count; i++)
+        if (output_spec_is_interface(scenario->outputs[i]))
+            json_array_append_new(names, json_string(scenario->outputs[i]->target));
+    json_array_extend(names, scenario->receive);
+    bool is_open = dpdk_open_all(names, error);
+    json_decref(names);
+    for (size_t i = 0; is_open && i < scenario->output_count; i++) {
+        struct output_spec *spec = scenario->outputs[i];
+        if (!output_spec_is_interface(spec) || !is_dpdk_port(spec->target))
+            continue;
+        /* A card knows its speed only once its link is up. */
+        if (spec->speed == 0 && link_speed(spec->target) == 0)
+            is_open = carrier_await(spec->target, error);
+        output_spec_ask_link(spec);
+    }
+    return is_open;
 }
 
 bool ports_open(struct ports *ports, const struct scenario *scenario, struct error *error)
@@ -43,8 +68,9 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     if (ports->receiver)
         return true;
     bool is_lasting = ports->settings->is_daemon;
-    ports->receiver = receiver_create(&(struct receiver_options){
-        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, is_lasting});
+    ports->receiver = receiver_create(
+        &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
+                                   ports->settings->receive_threads, is_lasting});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
@@ -117,8 +143,8 @@ void ports_expect_replay(struct ports *ports, struct live_source *source)
     const struct source *plan = source->plan;
     if (!ports->receiver || plan->kind->frames != FRAMES_RECORDED)
         return;
-    bool has_two_ports =
-        plan->has_server_output && strcmp(plan->outputs[0]->target, plan->outputs[1]->target) != 0;
+    bool has_two_ports = plan->has_server_output &&
+                         !interfaces_are_one(plan->outputs[0]->target, plan->outputs[1]->target);
     for (unsigned side = 0; side <= plan->has_server_output; side++) {
         for (unsigned i = 0;
              i < ports->workers->count && output_spec_is_interface(plan->outputs[side]); i++) {

@@ -12,6 +12,9 @@ struct ports {
     json_t *names;             /* of the interfaces that receive, or NULL */
 };
 
+/* For a scenario_context. */
+bool ports_open_devices(struct scenario *scenario, struct error *error);
+
 /* Starts the receiver, if the scenario receives anything. */
 bool ports_open(struct ports *ports, const struct scenario *scenario, struct error *error);
 void ports_close(struct ports *ports);

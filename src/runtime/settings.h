@@ -24,6 +24,7 @@ struct run_settings {
     double tolerance;
 
     nanos linger;
+    unsigned receive_threads;
     enum timestamps timestamps;
     struct kept_ports *kept_ports; /* for a series of runs, or NULL */
     struct expectations expect;    /* of all that is received */

@@ -270,7 +270,8 @@ bool scenario_read(json_t *json, const struct scenario_context *context, struct 
         valid = read_outputs(node_root(context->flag_outputs, NULL, error),
                              &(struct scenario_context){0}, NULL, scenario);
     }
-    valid = valid && read_sources(&root, context, scenario);
+    valid = valid && (!context->open_devices || context->open_devices(scenario, error)) &&
+            read_sources(&root, context, scenario);
     for (size_t i = 0; valid && i < scenario->output_count; i++)
         valid = spares_inputs(scenario->outputs[i], scenario, error);
     if (valid)

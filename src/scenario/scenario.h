@@ -26,6 +26,9 @@ struct scenario_context {
     const char *folder;
     bool needs_sources, needs_outputs;
 
+    /* Optional, before the sources are read: a DPDK port has no speed or MTU until it is open. */
+    bool (*open_devices)(struct scenario *scenario, struct error *error);
+
     bool overrides_seed, has_default_seed;
     uint64_t seed;
     double scale; /* on every source; 0 counts as 1 */

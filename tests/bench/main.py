@@ -10,6 +10,7 @@ import network
 
 BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
+    "bench_dpdk": ["memif_send", "memif_count", "memif_receive"],
     "bench_receive": ["receive"],
     "bench_files": ["tmpfs", "kinds", "models", "million"],
     "bench_timing": ["cbr", "poisson"],

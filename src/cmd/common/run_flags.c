@@ -5,6 +5,7 @@
 #include <stdlib.h>
 
 #include "cmd/common/scenario_flags.h"
+#include "net/dpdk/device.h"
 
 const struct flag timing_flags[] = {
     {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
@@ -13,6 +14,7 @@ const struct flag timing_flags[] = {
     {"cpus", 0, "LIST", "pin the workers to these, such as 2,4-6"},
     {"priority", 0, "N", "give the workers a real-time priority, 1 to 99"},
     {"lock-memory", 0, NULL, "keep all memory resident"},
+    {"eal", 0, "ARGS", "more arguments for DPDK, where a port is dpdk:DEVICE"},
     {0},
 };
 
@@ -29,6 +31,7 @@ const struct flag receive_flags[] = {
     {"receive", 0, "IFACE", "measure what comes back on this interface; repeatable"},
     {"linger", 0, "TIME", "wait at most this long for the last packets"},
     {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
+    {"receive-threads", 0, "N", "threads that receive (default 1)"},
     {0},
 };
 
@@ -120,10 +123,12 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     int relaxed = 0;
     int timestamps = TIMESTAMPS_AUTO;
     uint64_t threads = 1;
+    uint64_t receive_threads = 1;
     uint64_t priority = 0;
     if (!node_word(node_member(&flags, "timing"), "precise relaxed", &relaxed) ||
         !node_span(node_member(&flags, "max-lag"), &settings->max_lag) ||
         !node_whole(node_member(&flags, "threads"), 1, LIMIT_THREADS, &threads) ||
+        !node_whole(node_member(&flags, "receive-threads"), 1, LIMIT_THREADS, &receive_threads) ||
         !read_shard(&flags, &settings->shard) ||
         !read_cpus(node_member(&flags, "cpus"), settings) ||
         !node_whole(node_member(&flags, "priority"), 1, 99, &priority) ||
@@ -141,6 +146,9 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     settings->spins = !relaxed;
     settings->timestamps = (enum timestamps)timestamps;
     settings->threads = (unsigned)threads;
+    settings->receive_threads = (unsigned)receive_threads;
+    dpdk_configure((struct dpdk_settings){flags_text(line, "eal"), settings->threads,
+                                          settings->receive_threads});
     settings->priority = (int)priority;
     if (settings->cpu_count > 0 && settings->cpu_count < threads)
         return fail_input(error, "--cpus lists fewer CPUs than the %u threads; give each its own",

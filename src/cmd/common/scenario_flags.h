@@ -2,12 +2,14 @@
 #pragma once
 
 #include "cmd/common/flags.h"
-#include "scenario/scenario.h"
+#include "runtime/ports.h"
 
 /* They are filled from the rows of their keys before main() runs. */
 extern struct flag output_flags[], scenario_flags[], source_flags[];
 
-#define NEEDS_TO_RUN ((struct scenario_context){.needs_sources = true, .needs_outputs = true})
+#define NEEDS_TO_RUN                                                                               \
+    ((struct scenario_context){                                                                    \
+        .needs_sources = true, .needs_outputs = true, .open_devices = ports_open_devices})
 
 /*
  * Loads the file with the flags applied. With no file, the source flags give its one source.

@@ -85,7 +85,9 @@ static bool check_run(const struct command_line *line, const char *path, uint64_
     struct run_settings settings;
     struct scenario scenario;
     if (!run_settings_from_flags(line, &settings, error) ||
-        !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
+        !scenario_from_flags(
+            line, path, (struct scenario_context){.needs_sources = true, .needs_outputs = true},
+            &scenario, error))
         return false;
     bool is_piped = scenario_uses_standard_output(&scenario);
     *seed = scenario.seed;

@@ -9,6 +9,7 @@
 #include "cmd/freshet/report_files.h"
 #include "measure/receive/receiver.h"
 #include "measure/verdict.h"
+#include "net/dpdk/device.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
 #include "trace/pcap/link_types.h"
@@ -84,6 +85,8 @@ static bool open_taps(struct listener *listener, struct error *error)
     json_t *sockets = json_object_get(listener->line->every, "listen");
     if (json_array_size(interfaces) + json_array_size(sockets) > LIMIT_OUTPUTS)
         return fail_input(error, "that is over the limit of %d places to listen on", LIMIT_OUTPUTS);
+    if (!dpdk_open_all(interfaces, error))
+        return false;
     for (size_t i = 0; i < json_array_size(interfaces); i++)
         if (!receiver_add_interface(listener->receiver,
                                     json_string_value(json_array_get(interfaces, i)), true, error))
@@ -174,7 +177,8 @@ static int receive(const struct command_line *line)
     listener.receiver =
         receiver_create(&(struct receiver_options){.interval = listener.interval,
                                                    .packet_limit = listener.settings.packets,
-                                                   .timestamps = listener.settings.timestamps});
+                                                   .timestamps = listener.settings.timestamps,
+                                                   .threads = listener.settings.receive_threads});
     bool measured =
         (flags_has(line, "read") ? read_capture : listen_live)(&listener, &elapsed, &error);
     struct meter_query query = {.includes_others = true,
@@ -204,6 +208,8 @@ static const struct flag own_flags[] = {
     {"packets", 0, "N", "stop after N stamped packets"},
     {"interval", 0, "TIME", "the least length of the report's intervals (default 100ms)"},
     {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
+    {"receive-threads", 0, "N", "threads that receive (default 1)"},
+    {"eal", 0, "ARGS", "more arguments for DPDK, where a port is dpdk:DEVICE"},
     {0},
 };
 

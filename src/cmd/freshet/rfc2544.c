@@ -17,6 +17,9 @@
 #define LATENCY_REPEATS 20
 #define BURST_REPEATS 50
 
+/* Enough for a hash of the headers to share them out about evenly. */
+#define FLOWS_PER_QUEUE 64
+
 typedef bool item_reader(struct rfc2544 *test, const char *item, struct error *error);
 
 /* Every use of the flag, each split at its commas. */
@@ -179,7 +182,12 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
 {
     struct error *error = &test->trials.error;
     struct node flags = node_root(line->flags, NULL, error);
-    uint64_t count = 1;
+    struct run_settings settings;
+    if (!run_settings_from_flags(line, &settings, error))
+        return false;
+    unsigned queues =
+        settings.threads > settings.receive_threads ? settings.threads : settings.receive_threads;
+    uint64_t count = queues > 1 ? FLOWS_PER_QUEUE * queues : 1;
     test->latency_repeats = flags_has(line, "trial") ? 1 : LATENCY_REPEATS;
     test->burst_repeats = flags_has(line, "trial") ? 1 : BURST_REPEATS;
     if (!node_rate(node_member(&flags, "max-rate"), &test->max_rate) ||

@@ -50,6 +50,7 @@ bool config_load(const struct command_line *line, struct scenario_context needs,
 {
     const char *path = flags_text(line, "config");
     needs.needs_outputs = true;
+    needs.open_devices = ports_open_devices;
     if (!scenario_from_flags(line, path, needs, config, error))
         return false;
     struct stat status;

@@ -4,8 +4,9 @@
 #include <unistd.h>
 
 #include "io/link/backend.h"
+#include "net/dpdk/device.h"
 #include "net/host/carrier.h"
-#include "net/host/ethtool.h"
+#include "net/host/link.h"
 #include "net/host/neighbours.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -53,17 +54,26 @@ static const struct key keys[] = {
     {0},
 };
 
+void output_spec_ask_link(struct output_spec *spec)
+{
+    struct link link;
+    if (!link_find(spec->target, &link))
+        return;
+    spec->mtu = link.mtu;
+    spec->speed = spec->speed > 0 ? spec->speed : link_speed(spec->target);
+}
+
 static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct interface_options *options = arena_allocate(node->arena, 1, sizeof *options);
     options->has_dst_mac = node_has(node, "dst_mac");
     spec->options = options;
-    struct link link;
-    if (netlink_link(spec->target, 0, &link)) {
-        spec->mtu = link.mtu;
-        spec->speed = spec->speed > 0 ? spec->speed : ethtool_speed(link.name);
-    }
+    output_spec_ask_link(spec);
     return keys_read(node, keys, options) &&
+           (!is_dpdk_port(spec->target) ||
+            (options->backend == BACKEND_AUTO && !options->through_qdisc) ||
+            node_fail(node_member(node, options->through_qdisc ? "qdisc" : "backend"),
+                      "a DPDK port bypasses the kernel; remove this")) &&
            node_mac(node_member(node, "dst_mac"), &options->dst_mac) &&
            node_address(node_member(node, "gateway"), &options->gateway);
 }
@@ -116,7 +126,7 @@ static bool open_ports(struct output *output, const struct backend *backend, str
             return false;
         }
         struct link_port *port = (struct link_port *)output->ports[queue];
-        port->no_carrier = !ethtool_has_carrier(interface->link.name);
+        port->no_carrier = !link_has_carrier(interface->link.name);
         port->mtu = interface->link.mtu;
     }
     return true;
@@ -131,8 +141,11 @@ static bool choose_backend(struct output *output, struct error *error)
 {
     struct interface *interface = output->state;
     int wanted = ((const struct interface_options *)output->spec->options)->backend;
-    const char *reason = wanted == BACKEND_AUTO ? "the fastest that works here" : "as asked";
-    bool opened = wanted != BACKEND_PACKET && open_ports(output, &xdp_backend, error);
+    const char *reason = wanted == BACKEND_AUTO && !interface->link.device
+                             ? "the fastest that works here"
+                             : "as asked";
+    bool opened = wanted != BACKEND_PACKET &&
+                  open_ports(output, interface->link.device ? &dpdk_backend : &xdp_backend, error);
     if (output_has_failed(output))
         return false;
     if (!opened && wanted == BACKEND_XDP) {
@@ -164,15 +177,16 @@ static bool open_output(struct output *output, struct error *error)
     const char *name = output->spec->target;
     struct interface *interface = output->state = must_allocate(1, sizeof *interface);
     struct link *link = &interface->link;
-    bool waits_for_link = output->settings.waits_for_link && strlen(name) < IF_NAMESIZE;
+    bool waits_for_link =
+        output->settings.waits_for_link && (strlen(name) < IF_NAMESIZE || is_dpdk_port(name));
     interface->had_carrier = true;
     neighbours_init(&interface->neighbours, link);
     if (output->settings.only_waits)
         return wait_for_link(output, "cannot be used yet");
-    bool exists = netlink_link(name, 0, link);
+    bool exists = link_find(name, link);
     if (!exists && !waits_for_link)
         return refuse_unknown(name, error);
-    if (!check_privilege(name, error))
+    if (!is_dpdk_port(name) && !check_privilege(name, error))
         return false;
     if (exists && !link->is_ethernet && !link->is_loopback)
         return fail_input(error, "%s does not carry Ethernet frames; use --to HOST:PORT instead",
@@ -188,10 +202,10 @@ static bool open_output(struct output *output, struct error *error)
     uint32_t carrier_changes = link->carrier_changes;
     if (!output->settings.is_lasting && !carrier_await(name, error))
         return false;
-    netlink_link(name, 0, link);
+    link_find(name, link);
     if (!choose_backend(output, error))
         return false;
-    netlink_link(name, 0, link);
+    link_find(name, link);
     if (link->carrier_changes != carrier_changes)
         interface->settles_at = clock_monotonic() + LINK_SETTLING;
     return true;
@@ -245,7 +259,7 @@ static void watch(struct output *output)
     struct link now;
     if (output_has_failed(output))
         return;
-    bool exists = netlink_link(NULL, link->index, &now);
+    bool exists = link_find_again(link, &now);
     if (exists ? strcmp(now.name, link->name) != 0 : errno == ENODEV)
         link_output_lose(output, link);
     if (!exists || output_has_failed(output))
@@ -276,14 +290,14 @@ static bool is_reusable(const struct output *output)
 static bool has_returned(const struct output_spec *spec)
 {
     struct link link;
-    return netlink_link(spec->target, 0, &link) && link.is_up && link.has_carrier;
+    return link_find(spec->target, &link) && link.is_up && link.has_carrier;
 }
 
 static bool falls_back(const struct output *output)
 {
     const struct interface_options *options = output->spec->options;
     return options->backend == BACKEND_AUTO && !output->is_waiting &&
-           ((const struct interface *)output->state)->backend != &xdp_backend;
+           ((const struct interface *)output->state)->backend == &packet_backend;
 }
 
 static void drain(struct output *output)
@@ -296,7 +310,7 @@ static void drain(struct output *output)
 static void describe(const struct output *output, json_t *report)
 {
     const struct interface *interface = output->state;
-    json_object_set_new(report, "carrier", json_boolean(ethtool_has_carrier(output->spec->target)));
+    json_object_set_new(report, "carrier", json_boolean(link_has_carrier(output->spec->target)));
     if (output->is_waiting) {
         json_object_set_new(report, "state", json_string("waiting"));
         return;

@@ -41,8 +41,10 @@ static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64
             report_set(source, "packets", json_integer((json_int_t)packets));
     }
     json_decref(size);
-    if (!scenario_read(test->scenario, &(struct scenario_context){.needs_outputs = true}, scenario,
-                       error))
+    if (!scenario_read(
+            test->scenario,
+            &(struct scenario_context){.needs_outputs = true, .open_devices = ports_open_devices},
+            scenario, error))
         return false;
     scenario->duration = packets ? NEVER : test->duration;
     return true;

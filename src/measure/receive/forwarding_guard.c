@@ -60,11 +60,11 @@ static void apply(struct forwarding_guard *guard, struct receiving_port *ports, 
     for (size_t i = 0; i < count; i++)
         if (ports[i].link.index)
             forwarding_filter_add_link(&guard->filter, ports[i].link.index,
-                                       ports[i].ring && guard->covers_all);
+                                       ports[i].queue_count > 0 && guard->covers_all);
     guard->is_current = true;
     guard->was_refused = !forwarding_filter_apply(&guard->filter);
     for (size_t i = 0; guard->was_refused && i < count; i++)
-        if (ports[i].ring)
+        if (ports[i].queue_count > 0 && !ports[i].link.device)
             receiving_port_use_other_mac(&ports[i]);
 }
 
@@ -78,7 +78,7 @@ void forwarding_guard_watch(struct forwarding_guard *guard, struct receiving_por
     for (size_t i = 0; i < count; i++) {
         guard->is_current &= !ports[i].has_moved;
         ports[i].has_moved = false;
-        if (ports[i].ring)
+        if (ports[i].queue_count > 0 && !ports[i].link.device)
             follow_arrivals(guard, &ports[i]);
     }
     for (size_t i = 0; i < count && !guard->is_current; i++)

@@ -3,6 +3,7 @@
 #include <errno.h>
 #include <linux/if_packet.h>
 
+#include "net/dpdk/device.h"
 #include "net/host/ethtool.h"
 #include "net/host/packet_socket.h"
 #include "util/log.h"
@@ -21,13 +22,14 @@ static void choose_mac(struct receiving_port *port)
 static void change_clock(struct receiving_port *port, struct hardware_clock clock)
 {
     pthread_mutex_lock(port->lock);
-    struct hardware_clock before = port->ring->card_clock;
+    struct hardware_clock before = port->arrivals.card_clock;
     clock.offset = before.offset; /* for the frames that are still in the ring */
-    port->ring->card_clock = clock;
+    port->arrivals.card_clock = clock;
     int source = clock.is_open ? SOF_TIMESTAMPING_RAW_HARDWARE : 0;
-    setsockopt(port->ring->tap.fd, SOL_PACKET, PACKET_TIMESTAMP, &source, sizeof source);
+    for (unsigned i = 0; i < port->queue_count; i++)
+        setsockopt(port->queues[i]->fd, SOL_PACKET, PACKET_TIMESTAMP, &source, sizeof source);
     pthread_mutex_unlock(port->lock);
-    hardware_clock_close(&before, port->ring->tap.fd);
+    hardware_clock_close(&before, port->queues[0]->fd);
 }
 
 static bool choose_clock(struct receiving_port *port, struct error *error)
@@ -35,12 +37,19 @@ static bool choose_clock(struct receiving_port *port, struct error *error)
     struct hardware_clock clock = {0};
     change_clock(port, clock);
     if (port->timestamps != TIMESTAMPS_SOFTWARE &&
-        hardware_clock_open(&clock, port->ring->tap.fd, port->name, error))
+        hardware_clock_open(&clock, port->queues[0]->fd, port->name, error))
         change_clock(port, clock);
     if (clock.is_open || port->timestamps != TIMESTAMPS_HARDWARE)
         return true;
     error_prefix(error, "--timestamps hardware");
     return false;
+}
+
+static bool count_drops(const struct receiving_port *port, uint64_t *counter)
+{
+    const struct dpdk_device *device = port->link.device;
+    return device ? device->module->count_drops(device->port, counter)
+                  : netlink_receive_drops(port->link.index, counter);
 }
 
 /* It binds the responder last, so that one which is bound shows that all of it has worked. */
@@ -49,23 +58,31 @@ static bool attach(struct receiving_port *port, const struct link *link, struct 
     port->link = *link;
     port->has_moved = true;
     choose_mac(port);
-    if (port->ring && !choose_clock(port, error))
+    if (link->device) {
+        port->has_drops = count_drops(port, &port->last_counter);
+        return port->timestamps != TIMESTAMPS_HARDWARE || port->queue_count == 0 ||
+               fail_input(error, "--timestamps hardware: %s has only software timestamps",
+                          link->name);
+    }
+    if (port->queue_count > 0 && !choose_clock(port, error))
         return false;
-    if ((port->ring && !packet_socket_bind(port->ring->tap.fd, link, PACKET_MR_PROMISC)) ||
-        !packet_socket_bind(port->responder->tap.fd, link, PACKET_MR_ALLMULTI))
+    bool is_bound = true;
+    for (unsigned i = 0; i < port->queue_count && is_bound; i++)
+        is_bound = packet_socket_bind(port->queues[i]->fd, link, PACKET_MR_PROMISC);
+    if (!is_bound || !packet_socket_bind(port->responder->tap.fd, link, PACKET_MR_ALLMULTI))
         return errno == ENODEV ||
                fail_running(error, "cannot receive on %s: %s", port->name, strerror(errno));
     port->last_unlisted = ethtool_unlisted_drops(port->name);
-    port->has_drops = netlink_receive_drops(link->index, &port->last_counter);
+    port->has_drops = count_drops(port, &port->last_counter);
     return true;
 }
 
-bool receiving_port_open(struct receiving_port *port, bool measures, bool waits_for_link,
+bool receiving_port_open(struct receiving_port *port, unsigned threads, bool waits_for_link,
                          struct error *error)
 {
     const char *name = port->name;
-    struct link link;
-    bool exists = netlink_link(name, 0, &link);
+    struct link link = {0};
+    bool exists = link_find(name, &link);
     if (!exists && !waits_for_link)
         return fail_input(error, "there is no interface \"%s\" to receive on; `ip link` lists them",
                           name);
@@ -76,37 +93,47 @@ bool receiving_port_open(struct receiving_port *port, bool measures, bool waits_
             error,
             "%s does not carry Ethernet frames; use `freshet recv --listen ADDR:PORT` instead",
             name);
-    if (measures && !(exists && link.is_up))
+    if (threads > 0 && !(exists && link.is_up))
         log_warning("%s %s; waiting for it, to receive on", name,
                     exists ? "is down" : "does not exist");
-    port->ring = measures ? ring_tap_open(name, error) : NULL;
-    port->responder = port->ring || !measures ? responder_open(name, error) : NULL;
+    if (link.device && threads > link.device->facts.receive_queues) {
+        threads = link.device->facts.receive_queues;
+        log_warning("%s has only %u receive queue%s", link.name, threads, threads > 1 ? "s" : "");
+    }
+    for (unsigned i = 0; i < threads; i++) {
+        port->queues[i] = link.device ? dpdk_tap_open(&port->arrivals, link.device, i)
+                                      : ring_tap_open(&port->arrivals, name, i, threads, error);
+        if (!port->queues[i])
+            return false;
+        port->queue_count++;
+    }
+    port->responder = responder_open(name, error);
     return port->responder && (!exists || attach(port, &link, error));
 }
 
 static void read_drops(struct receiving_port *port)
 {
     uint64_t counter;
-    if (!port->has_drops || !netlink_receive_drops(port->link.index, &counter))
+    if (!port->has_drops || !count_drops(port, &counter))
         return;
     /* Some drivers count from 0 again after a reset. */
     port->drops += counter >= port->last_counter ? counter - port->last_counter : counter;
     port->last_counter = counter;
 }
 
-static struct ring_counts read_counts(const struct receiving_port *port)
+static struct arrival_counts read_counts(const struct receiving_port *port)
 {
     pthread_mutex_lock(port->lock);
-    struct ring_counts counts = port->ring->counts;
+    struct arrival_counts counts = port->arrivals.counts;
     pthread_mutex_unlock(port->lock);
     return counts;
 }
 
 static bool check_timestamps(struct receiving_port *port, struct error *error)
 {
-    struct ring_counts counts = read_counts(port);
+    struct arrival_counts counts = read_counts(port);
     bool is_demanded = port->timestamps == TIMESTAMPS_HARDWARE;
-    if (!port->ring->card_clock.is_open ||
+    if (!port->arrivals.card_clock.is_open ||
         (counts.false_timestamps == 0 && (!is_demanded || counts.timed_by_card == counts.packets)))
         return true;
     change_clock(port, (struct hardware_clock){0});
@@ -135,17 +162,18 @@ static void log_link_change(struct receiving_port *port, const struct link *now)
 bool receiving_port_watch(struct receiving_port *port, struct error *error)
 {
     struct link link;
-    bool exists = netlink_link(port->name, 0, &link);
-    if (port->ring && (exists || errno == ENODEV))
+    bool exists = link_find(port->name, &link);
+    if (port->queue_count > 0 && (exists || errno == ENODEV))
         log_link_change(port, exists ? &link : NULL);
     if (exists) {
-        if (!packet_socket_is_bound(port->responder->tap.fd, &link) && !attach(port, &link, error))
+        if (!link.device && !packet_socket_is_bound(port->responder->tap.fd, &link) &&
+            !attach(port, &link, error))
             return false;
         port->has_moved |= link.master != port->link.master;
         port->link = link;
         choose_mac(port);
     }
-    if (!port->ring)
+    if (port->queue_count == 0)
         return true;
     read_drops(port);
     return check_timestamps(port, error);
@@ -155,7 +183,7 @@ void receiving_port_use_other_mac(struct receiving_port *port)
 {
     port->uses_other_mac = true;
     pthread_mutex_lock(port->lock);
-    port->ring->notes_all = true;
+    port->arrivals.notes_all = true;
     pthread_mutex_unlock(port->lock);
     choose_mac(port);
 }
@@ -163,7 +191,7 @@ void receiving_port_use_other_mac(struct receiving_port *port)
 void receiving_port_announce(const struct receiving_port *port, const struct frame *traffic)
 {
     pthread_mutex_lock(port->lock);
-    struct destination seen = port->ring->first_destination;
+    struct destination seen = port->arrivals.first_destination;
     struct neighbour_query query = {.own_mac = port->responder->mac,
                                     .own = traffic->dst,
                                     .tags = traffic->bytes + ETHERNET_BYTES - 2,
@@ -186,15 +214,15 @@ void receiving_port_announce(const struct receiving_port *port, const struct fra
 struct last_packet receiving_port_take_last(struct receiving_port *port)
 {
     pthread_mutex_lock(port->lock);
-    struct last_packet last = port->ring->last;
-    port->ring->last = (struct last_packet){0};
+    struct last_packet last = port->arrivals.last;
+    port->arrivals.last = (struct last_packet){0};
     pthread_mutex_unlock(port->lock);
     return last;
 }
 
 int64_t receiving_port_drops(struct receiving_port *port)
 {
-    uint64_t unlisted = ethtool_unlisted_drops(port->name);
+    uint64_t unlisted = port->link.device ? 0 : ethtool_unlisted_drops(port->name);
     port->drops += unlisted > port->last_unlisted ? unlisted - port->last_unlisted : 0;
     port->last_unlisted = unlisted;
     read_drops(port);
@@ -208,6 +236,6 @@ void receiving_port_clear_counts(struct receiving_port *port)
     port->drops = 0;
     port->was_down = !port->link.is_up;
     pthread_mutex_lock(port->lock);
-    port->ring->counts = (struct ring_counts){0};
+    port->arrivals.counts = (struct arrival_counts){0};
     pthread_mutex_unlock(port->lock);
 }

@@ -3,20 +3,25 @@
 
 #include <pthread.h>
 
+#include "measure/receive/arrivals.h"
 #include "measure/receive/responder.h"
-#include "measure/receive/ring_tap.h"
+#include "net/host/link.h"
 #include "net/packet/frame.h"
 
 struct receiving_port {
-    char name[IF_NAMESIZE];
+    char *name;
     enum timestamps timestamps;
-    struct link link; /* its index is 0 until the interface exists */
+    struct link link; /* its index is 0 until the kernel has it */
     bool has_moved;   /* to another interface, or under another master; its reader clears this */
 
     /* The lock guards these two. It is never held while the kernel may wait for a card. */
     pthread_mutex_t *lock;
-    struct ring_tap *ring; /* NULL where it only answers, for the sources that it sends */
+    struct arrivals arrivals;
     struct responder *responder;
+
+    struct tap
+        *queues[LIMIT_THREADS]; /* none where it only answers, for the sources that it sends */
+    unsigned queue_count;
 
     bool has_drops; /* the link's counter could be read */
     uint64_t drops, last_counter;
@@ -25,9 +30,9 @@ struct receiving_port {
     bool was_down; /* or gone, since its counts were cleared */
 };
 
-/* With `waits_for_link`, the interface need not be there, or up. The caller owns its taps, after a
- * failure too. */
-bool receiving_port_open(struct receiving_port *port, bool measures, bool waits_for_link,
+/* With no `threads` it only answers. With `waits_for_link`, the interface need not be there, or up.
+ * The caller owns its taps, after a failure too. */
+bool receiving_port_open(struct receiving_port *port, unsigned threads, bool waits_for_link,
                          struct error *error);
 
 /*

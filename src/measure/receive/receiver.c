@@ -1,55 +1,43 @@
 #include "measure/receive/receiver.h"
 
 #include <assert.h>
-#include <errno.h>
-#include <poll.h>
 #include <stdlib.h>
-#include <sys/eventfd.h>
 #include <unistd.h>
 
 #include "measure/receive/forwarding_guard.h"
+#include "measure/receive/threads.h"
+#include "net/dpdk/device.h"
 #include "net/host/carrier.h"
 #include "util/clock.h"
-#include "util/thread.h"
 
 #define MOST_PORTS (2 * LIMIT_OUTPUTS)
-#define MOST_TAPS (3 * LIMIT_OUTPUTS)
 
 /* The kernel hands a ring's last block over only after a few ticks. */
 #define LAST_BLOCK_WAIT (25 * MILLISECOND)
 #define DRAIN_LIMIT SECOND
 
-/* The longer ago a tap was seen empty, the less its timestamps can be checked. */
-#define LONGEST_SLEEP_MILLISECONDS 100
-
 struct receiver {
     struct receiver_options options;
-    pthread_mutex_t lock;
-    struct meter *meter;
-    struct meter *discard; /* takes the meter's place while it is stopped */
-    bool is_stopped;
+    struct shared_meter shared;
     struct arrival_clock first_clock;
     struct stamp_clock stamp_clock;
 
     struct receiving_port ports[MOST_PORTS];
     size_t port_count, measuring_count;
-    struct tap *taps[MOST_TAPS]; /* the ports' and the sockets */
-    size_t tap_count;
+    struct tap **taps; /* the ports' and the sockets */
+    size_t tap_count, tap_capacity;
 
     struct replay_log *replays; /* or NULL */
     struct forwarding_guard guard;
     struct error failure;
-
-    pthread_t thread;
-    bool has_thread;
-    int stop_fd;
+    struct receive_threads *threads; /* or NULL */
 };
 
 static void start_meter(struct receiver *receiver)
 {
-    receiver->meter = meter_create("kernel", receiver->options.interval);
-    receiver->meter->limit = receiver->options.packet_limit;
-    receiver->meter->stamp_clock = receiver->stamp_clock;
+    receiver->shared.meter = meter_create("kernel", receiver->options.interval);
+    receiver->shared.meter->limit = receiver->options.packet_limit;
+    receiver->shared.meter->stamp_clock = receiver->stamp_clock;
 }
 
 struct receiver *receiver_create(const struct receiver_options *options)
@@ -58,23 +46,26 @@ struct receiver *receiver_create(const struct receiver_options *options)
     receiver->options = *options;
     receiver->first_clock = arrival_clock_start(clock_monotonic(), clock_wall_offset());
     start_meter(receiver);
-    receiver->discard = meter_create("kernel", options->interval);
-    receiver->discard->limit = 0;
-    receiver->stop_fd = -1;
-    pthread_mutex_init(&receiver->lock, NULL);
+    receiver->shared.discard = meter_create("kernel", options->interval);
+    receiver->shared.discard->limit = 0;
+    /* It is held too briefly to be worth sleeping for. */
+    receiver->shared.lock = (pthread_mutex_t)PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
     return receiver;
 }
 
 static void add_tap(struct receiver *receiver, struct tap *tap)
 {
     tap->clock = receiver->first_clock;
+    tap->shared = &receiver->shared;
+    receiver->taps = must_reserve(receiver->taps, &receiver->tap_capacity, receiver->tap_count + 1,
+                                  sizeof(struct tap *));
     receiver->taps[receiver->tap_count++] = tap;
 }
 
 int receiver_port_number(const struct receiver *receiver, const char *interface)
 {
     for (size_t i = 0; i < receiver->port_count; i++)
-        if (strcmp(receiver->ports[i].name, interface) == 0)
+        if (interfaces_are_one(receiver->ports[i].name, interface))
             return (int)i;
     return -1;
 }
@@ -89,17 +80,19 @@ bool receiver_add_interface(struct receiver *receiver, const char *name, bool me
 {
     if (receiver_port_number(receiver, name) >= 0)
         return true;
-    if (strlen(name) >= IF_NAMESIZE)
+    if (strlen(name) >= IF_NAMESIZE && !is_dpdk_port(name))
         return fail_input(
             error, "there is no interface \"%.60s\" to receive on; `ip link` lists them", name);
     struct receiving_port *port = &receiver->ports[receiver->port_count++];
-    memcpy(port->name, name, strlen(name));
+    port->name = must_copy_text(name);
     port->timestamps = receiver->options.timestamps;
-    port->lock = &receiver->lock;
-    bool is_open = receiving_port_open(port, measures, receiver->options.is_lasting, error);
-    if (port->ring) {
-        port->ring->tap.port = (int)receiver->port_count;
-        add_tap(receiver, &port->ring->tap);
+    port->lock = &receiver->shared.lock;
+    bool is_open = receiving_port_open(port, measures ? receiver->options.threads : 0,
+                                       receiver->options.is_lasting, error);
+    for (unsigned i = 0; i < port->queue_count; i++) {
+        port->queues[i]->port = (int)receiver->port_count;
+        port->queues[i]->thread = i;
+        add_tap(receiver, port->queues[i]);
     }
     if (port->responder)
         add_tap(receiver, &port->responder->tap);
@@ -118,28 +111,30 @@ bool receiver_add_socket(struct receiver *receiver, const struct endpoint *endpo
     if (receiver->options.timestamps == TIMESTAMPS_HARDWARE)
         return fail_input(error, "a socket has no hardware timestamps; use -i IFACE");
     struct tap *tap = socket_tap_open(endpoint, error);
-    if (tap)
-        add_tap(receiver, tap);
-    return tap != NULL;
+    if (!tap)
+        return false;
+    tap->thread = (unsigned)(receiver->tap_count % receiver->options.threads);
+    add_tap(receiver, tap);
+    return true;
 }
 
 bool receiver_await_carriers(struct receiver *receiver, struct error *error)
 {
     for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].ring && !carrier_await(receiver->ports[i].name, error))
+        if (receiver->ports[i].queue_count > 0 && !carrier_await(receiver->ports[i].name, error))
             return false;
     return true;
 }
 
 struct meter *receiver_borrow(struct receiver *receiver)
 {
-    pthread_mutex_lock(&receiver->lock);
-    return receiver->meter;
+    pthread_mutex_lock(&receiver->shared.lock);
+    return receiver->shared.meter;
 }
 
 void receiver_give_back(struct receiver *receiver)
 {
-    pthread_mutex_unlock(&receiver->lock);
+    pthread_mutex_unlock(&receiver->shared.lock);
 }
 
 void receiver_answer_for(struct receiver *receiver, const char *interface,
@@ -150,8 +145,9 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
     except = receiver->measuring_count > 1 ? except : NULL;
     for (size_t i = 0; i < receiver->port_count; i++) {
         const struct receiving_port *port = &receiver->ports[i];
-        if (interface ? strcmp(port->name, interface) == 0
-                      : port->ring && (!except || strcmp(port->name, except) != 0))
+        if (interface ? interfaces_are_one(port->name, interface)
+                      : port->queue_count > 0 &&
+                            (!except || !interfaces_are_one(port->name, except)))
             address_set_add(&port->responder->addresses, span);
     }
     receiver_give_back(receiver);
@@ -163,10 +159,10 @@ static void share_replays(struct receiver *receiver, struct replay_log *log)
     receiver->replays = log;
     for (size_t i = 0; i < receiver->port_count; i++) {
         struct receiving_port *port = &receiver->ports[i];
-        port->responder->replays = (struct replayed_addresses){
-            log, (int)i, port->ring != NULL, port->ring && receiver->measuring_count == 1};
-        if (port->ring)
-            port->ring->replays = log;
+        port->responder->replays =
+            (struct replayed_addresses){log, (int)i, port->queue_count > 0,
+                                        port->queue_count > 0 && receiver->measuring_count == 1};
+        port->arrivals.replays = log;
     }
 }
 
@@ -201,7 +197,7 @@ struct replay_counts receiver_count_replay(struct receiver *receiver, size_t pos
 void receiver_announce(struct receiver *receiver, const struct frame *traffic)
 {
     for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].ring)
+        if (receiver->ports[i].queue_count > 0)
             receiving_port_announce(&receiver->ports[i], traffic);
 }
 
@@ -240,40 +236,11 @@ bool receiver_is_leaking(struct receiver *receiver, struct error *error)
     return receiver->guard.leak.status != STATUS_DONE;
 }
 
-static bool take_from_each(struct receiver *receiver)
-{
-    bool has_more = false;
-    for (size_t i = 0; i < receiver->tap_count; i++) {
-        struct meter *meter = receiver_borrow(receiver);
-        meter->arrival_port = receiver->taps[i]->port;
-        has_more |= receiver->taps[i]->take(receiver->taps[i],
-                                            receiver->is_stopped ? receiver->discard : meter);
-        receiver_give_back(receiver);
-    }
-    return has_more;
-}
-
-static void *receive(void *argument)
-{
-    struct receiver *receiver = argument;
-    struct pollfd waits[MOST_TAPS + 1] = {{.fd = receiver->stop_fd, .events = POLLIN}};
-    for (size_t i = 0; i < receiver->tap_count; i++)
-        waits[i + 1] = (struct pollfd){.fd = receiver->taps[i]->fd, .events = POLLIN};
-    while (!waits[0].revents)
-        poll(waits, receiver->tap_count + 1,
-             take_from_each(receiver) ? 0 : LONGEST_SLEEP_MILLISECONDS);
-    return NULL;
-}
-
 bool receiver_start(struct receiver *receiver, struct error *error)
 {
     receiver_watch(receiver);
-    receiver->stop_fd = eventfd(0, EFD_CLOEXEC);
-    if (receiver->stop_fd < 0)
-        return fail_running(error, "cannot start receiving: %s; raise the limit on open files",
-                            strerror(errno));
-    return receiver->has_thread =
-               thread_start(&receiver->thread, "receiver", receive, receiver, error);
+    receiver->threads = receive_threads_start(receiver->taps, receiver->tap_count, error);
+    return receiver->threads != NULL;
 }
 
 /* Returns with the meter borrowed. The coarsest clock is the one that the totals rest on. */
@@ -281,39 +248,38 @@ static struct meter *count_ports(struct receiver *receiver)
 {
     int64_t drops[MOST_PORTS] = {0};
     for (size_t i = 0; i < receiver->port_count; i++)
-        drops[i] = receiver->ports[i].ring ? receiving_port_drops(&receiver->ports[i]) : 0;
+        drops[i] =
+            receiver->ports[i].queue_count > 0 ? receiving_port_drops(&receiver->ports[i]) : 0;
     struct meter *meter = receiver_borrow(receiver);
     uint64_t timed_by_card = 0;
+    bool is_polled = false;
     meter->port_count = 0;
     for (size_t i = 0; i < receiver->port_count; i++) {
-        const struct ring_tap *ring = receiver->ports[i].ring;
-        if (!ring)
+        const struct receiving_port *port = &receiver->ports[i];
+        if (port->queue_count == 0)
             continue;
-        struct metered_port *port = &meter->ports[meter->port_count++];
-        *port = (struct metered_port){.packets = ring->counts.packets,
-                                      .bytes = ring->counts.bytes,
-                                      .drops = drops[i],
-                                      .was_down = receiver->ports[i].was_down &&
-                                                  !receiver->options.is_lasting};
-        memcpy(port->name, receiver->ports[i].name, sizeof port->name);
-        timed_by_card += ring->counts.timed_by_card;
+        meter->ports[meter->port_count++] = (struct metered_port){
+            port->name, port->arrivals.counts.packets, port->arrivals.counts.bytes, drops[i],
+            port->was_down && !receiver->options.is_lasting};
+        timed_by_card += port->arrivals.counts.timed_by_card;
+        is_polled |= port->link.device != NULL;
     }
     if (meter->port_count > 0)
-        meter->clock = timed_by_card > 0 && timed_by_card == meter->stamped ? "hardware" : "kernel";
+        meter->clock = timed_by_card > 0 && timed_by_card == meter->stamped ? "hardware"
+                       : is_polled                                          ? "software"
+                                                                            : "kernel";
     return meter;
 }
 
 void receiver_stop(struct receiver *receiver)
 {
-    if (!receiver->has_thread || receiver->is_stopped)
+    if (!receiver->threads || receiver->shared.is_stopped)
         return;
     clock_sleep(LAST_BLOCK_WAIT);
-    for (nanos deadline = clock_monotonic() + DRAIN_LIMIT;
-         take_from_each(receiver) && clock_monotonic() < deadline;)
-        continue;
+    receive_threads_drain(receiver->threads, DRAIN_LIMIT);
     receiver_watch(receiver);
     count_ports(receiver);
-    receiver->is_stopped = true;
+    receiver->shared.is_stopped = true;
     receiver_give_back(receiver);
 }
 
@@ -323,10 +289,10 @@ void receiver_restart(struct receiver *receiver)
     start_meter(receiver);
     replay_log_free(receiver->replays);
     share_replays(receiver, NULL);
-    receiver->is_stopped = false;
+    receiver->shared.is_stopped = false;
     receiver_give_back(receiver);
     for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].ring)
+        if (receiver->ports[i].queue_count > 0)
             receiving_port_clear_counts(&receiver->ports[i]);
 }
 
@@ -340,7 +306,8 @@ uint64_t receiver_arrivals(struct receiver *receiver)
 
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
-    struct meter *meter = receiver->is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
+    struct meter *meter =
+        receiver->shared.is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
     struct received_stats *report = meter_report(meter, query);
     receiver_give_back(receiver);
     return report;
@@ -350,23 +317,23 @@ void receiver_free(struct receiver *receiver)
 {
     if (!receiver)
         return;
-    if (receiver->has_thread) {
-        eventfd_write(receiver->stop_fd, 1);
-        pthread_join(receiver->thread, NULL);
-    }
+    if (receiver->threads)
+        receive_threads_free(receiver->threads);
     for (size_t i = 0; i < receiver->tap_count; i++) {
         struct tap *tap = receiver->taps[i];
         if (tap->release)
             tap->release(tap);
-        close(tap->fd);
+        if (tap->fd >= 0)
+            close(tap->fd);
         free(tap);
     }
-    if (receiver->stop_fd >= 0)
-        close(receiver->stop_fd);
+    free(receiver->taps);
+    for (size_t i = 0; i < receiver->port_count; i++)
+        free(receiver->ports[i].name);
     replay_log_free(receiver->replays);
     forwarding_filter_free(&receiver->guard.filter);
-    pthread_mutex_destroy(&receiver->lock);
-    meter_free(receiver->meter);
-    meter_free(receiver->discard);
+    pthread_mutex_destroy(&receiver->shared.lock);
+    meter_free(receiver->shared.meter);
+    meter_free(receiver->shared.discard);
     free(receiver);
 }

@@ -1,4 +1,4 @@
-/* A thread that feeds one meter from any number of taps, and answers for emulated addresses. */
+/* Threads that feed one meter from any number of taps, and answer for emulated addresses. */
 #pragma once
 
 #include "measure/meter_report.h"
@@ -13,6 +13,7 @@ struct receiver_options {
     nanos interval; /* the first length of the timeline's intervals */
     uint64_t packet_limit;
     enum timestamps timestamps;
+    unsigned threads;
     bool is_lasting; /* an interface may be missing for a while */
 };
 

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "net/dpdk/device.h"
 #include "net/host/packet_socket.h"
 #include "util/clock.h"
 
@@ -37,7 +38,7 @@ static bool leaves_to_others(struct responder *own, const struct neighbour_query
     return !is_repeated;
 }
 
-static bool take(struct tap *tap, UNUSED struct meter *meter)
+static bool take(struct tap *tap)
 {
     struct responder *own = (struct responder *)tap;
     struct discovery_frame frame;
@@ -45,11 +46,13 @@ static bool take(struct tap *tap, UNUSED struct meter *meter)
     uint8_t answer[DISCOVERY_MOST_BYTES];
     if (!discovery_socket_read(tap->fd, &frame))
         return false;
+    tap_borrow_meter(tap); /* for its lock */
     if (discovery_read_request(frame.bytes, frame.length, &query) &&
         (address_set_has(&own->addresses, &query.wanted) ||
          is_replayed(&own->replays, &query.wanted)) &&
         !leaves_to_others(own, &query))
         send(tap->fd, answer, discovery_write_answer(&query, &own->mac, answer), MSG_DONTWAIT);
+    tap_give_back_meter(tap);
     return true;
 }
 
@@ -60,7 +63,7 @@ static void release(struct tap *tap)
 
 struct responder *responder_open(const char *interface, struct error *error)
 {
-    int fd = discovery_socket_open();
+    int fd = discovery_socket_open(dpdk_find(interface));
     if (fd < 0) {
         error_set(error, STATUS_FAILED, "cannot answer ARP on %s: %s", interface, strerror(errno));
         return NULL;

@@ -26,5 +26,5 @@ struct responder {
     } replays;
 };
 
-/* It hears nothing until it is bound. NULL after an error. */
+/* On the kernel's interface it hears nothing until it is bound. NULL after an error. */
 struct responder *responder_open(const char *interface, struct error *error);

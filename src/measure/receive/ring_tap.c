@@ -1,12 +1,12 @@
-#include "measure/receive/ring_tap.h"
-
+/* The frames that reach an interface, through a ring that is shared with the kernel. */
 #include <errno.h>
+#include <linux/filter.h>
 #include <linux/if_packet.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "net/packet/dissect.h"
+#include "measure/receive/arrivals.h"
 #include "util/clock.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
@@ -14,87 +14,53 @@
 #define FEWEST_BLOCKS 16
 #define BLOCK_MILLISECONDS 4
 
-static nanos arrival_of(struct ring_tap *own, const struct tpacket3_hdr *header, nanos card_offset)
+struct ring_tap {
+    struct tap tap;
+    struct arrivals *arrivals;
+    uint8_t *ring;
+    uint32_t blocks, next_block;
+};
+
+static struct arrived_frame frame_of(const struct ring_tap *own, const struct tpacket3_hdr *header,
+                                     nanos card_offset)
 {
+    struct arrived_frame frame = {
+        (const uint8_t *)header + header->tp_mac, header->tp_snaplen, header->tp_len,
+        .is_timed_by_card = header->tp_status & TP_STATUS_TS_RAW_HARDWARE};
     nanos timestamp = header->tp_sec * SECOND + header->tp_nsec;
-    if (!(header->tp_status & TP_STATUS_TS_RAW_HARDWARE))
-        return arrival_clock_software(&own->tap.clock, timestamp);
-    nanos time = arrival_clock_hardware(&own->tap.clock, timestamp, card_offset);
-    own->counts.false_timestamps += time == NEVER;
-    return time;
+    frame.time = frame.is_timed_by_card
+                     ? arrival_clock_hardware(&own->tap.clock, timestamp, card_offset)
+                     : arrival_clock_software(&own->tap.clock, timestamp);
+    uint32_t type =
+        header->tp_status & TP_STATUS_VLAN_TPID_VALID ? header->hv1.tp_vlan_tpid : TYPE_VLAN;
+    if (header->tp_status & TP_STATUS_VLAN_VALID)
+        frame.stripped_tag = type << 16 | header->hv1.tp_vlan_tci;
+    return frame;
 }
 
-static void note_addresses(struct ring_tap *own, const struct tpacket3_hdr *header,
-                           const uint8_t *frame, const struct layers *layers, bool is_first)
+static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block)
 {
-    int family = layers->version == 6 ? AF_INET6 : AF_INET;
-    own->last.src = address_from_bytes(family, frame + layers->src_at);
-    own->last.dst = address_from_bytes(family, frame + layers->dst_at);
-    if (!is_first || layers->tags > 0)
-        return;
-    struct destination *first = &own->first_destination;
-    *first =
-        (struct destination){own->last.dst, .is_tagged = header->tp_status & TP_STATUS_VLAN_VALID};
-    memcpy(first->mac.bytes, frame, MAC_BYTES);
-    put16(first->tag,
-          header->tp_status & TP_STATUS_VLAN_TPID_VALID ? header->hv1.tp_vlan_tpid : TYPE_VLAN);
-    put16(first->tag + 2, header->hv1.tp_vlan_tci);
-}
-
-static void take_frame(struct ring_tap *own, const struct tpacket3_hdr *header, bool is_for_port,
-                       nanos card_offset, struct meter *meter)
-{
-    const uint8_t *frame = (const uint8_t *)header + header->tp_mac;
-    uint32_t stripped_tag = header->tp_status & TP_STATUS_VLAN_VALID ? VLAN_BYTES : 0;
-    uint64_t packets = meter->stamped;
-    uint64_t bytes = meter->stamped_bytes;
-    nanos time = arrival_of(own, header, card_offset);
-    struct layers layers;
-    dissect_frame(frame, header->tp_snaplen, header->tp_len, &layers);
-    /* First, since a replayed packet may carry the stamp of some other run. */
-    bool is_replayed =
-        own->replays && meter->stamped < meter->limit && layers.version &&
-        layers.end <= header->tp_snaplen &&
-        replay_log_recognise(own->replays, frame, &layers, stripped_tag, time, meter);
-    if (!is_replayed)
-        meter_add_dissected(meter, frame, header->tp_snaplen,
-                            header->tp_len + (layers.version ? stripped_tag : 0), &layers, time);
-
-    packets = meter->stamped - packets;
-    own->counts.packets += packets;
-    own->counts.bytes += meter->stamped_bytes - bytes;
-    if (header->tp_status & TP_STATUS_TS_RAW_HARDWARE && time != NEVER)
-        own->counts.timed_by_card += packets;
-    bool has_handler = layers.tags == 0 && (layers.type == TYPE_IPV4 || layers.type == TYPE_IPV6 ||
-                                            layers.type == TYPE_ARP);
-    own->counts.unwanted += stripped_tag && !has_handler;
-    if (!layers.version || (packets == 0 && !(own->notes_all && is_for_port)))
-        return;
-    /* A few are enough, and the first since each watch always counts. */
-    bool is_first = packets > 0 && own->counts.packets == packets;
-    if (is_first || !own->last.dst.family || ++own->unnoted % 16 == 0) {
-        note_addresses(own, header, frame, &layers, is_first);
-        own->last.is_test = packets > 0;
-        own->last.is_for_host =
-            is_for_port && (!stripped_tag || (header->hv1.tp_vlan_tci & 0xfff) == 0);
-    }
-}
-
-static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block,
-                       struct meter *meter)
-{
-    nanos card_offset = hardware_clock_offset(&own->card_clock);
+    tap_borrow_meter(&own->tap);
+    nanos card_offset = hardware_clock_offset(&own->arrivals->card_clock);
+    tap_give_back_meter(&own->tap);
+    struct arrived_frame frames[ARRIVAL_BATCH];
+    size_t count = 0;
     const uint8_t *at = (const uint8_t *)block + block->hdr.bh1.offset_to_first_pkt;
     for (uint32_t left = block->hdr.bh1.num_pkts; left > 0; left--) {
         const struct tpacket3_hdr *header = (const struct tpacket3_hdr *)at;
         const struct sockaddr_ll *from = (const struct sockaddr_ll *)(at + sizeof *header);
-        if (from->sll_pkttype != PACKET_OUTGOING)
-            take_frame(own, header, from->sll_pkttype == PACKET_HOST, card_offset, meter);
+        frames[count] = frame_of(own, header, card_offset);
+        frames[count].is_for_port = from->sll_pkttype == PACKET_HOST;
+        count += from->sll_pkttype != PACKET_OUTGOING;
+        if (count == ARRIVAL_BATCH || left == 1) {
+            arrivals_take(own->arrivals, &own->tap, frames, count);
+            count = 0;
+        }
         at += header->tp_next_offset;
     }
 }
 
-static bool take(struct tap *tap, struct meter *meter)
+static bool take(struct tap *tap)
 {
     struct ring_tap *own = (struct ring_tap *)tap;
     struct tpacket_block_desc *block =
@@ -104,7 +70,7 @@ static bool take(struct tap *tap, struct meter *meter)
         __atomic_load_n(&block->hdr.bh1.block_status, __ATOMIC_ACQUIRE) & TP_STATUS_USER;
     arrival_clock_update(&tap->clock, clock_monotonic(), clock_wall_offset());
     if (is_ready) {
-        take_block(own, block, meter);
+        take_block(own, block);
         __atomic_store_n(&block->hdr.bh1.block_status, TP_STATUS_KERNEL, __ATOMIC_RELEASE);
         own->next_block = (own->next_block + 1) % own->blocks;
     } else {
@@ -114,15 +80,18 @@ static bool take(struct tap *tap, struct meter *meter)
     }
     struct tpacket_stats_v3 since_last = {0};
     if (getsockopt(tap->fd, SOL_PACKET, PACKET_STATISTICS, &since_last,
-                   &(socklen_t){sizeof since_last}) == 0)
-        meter->capture_drops += since_last.tp_drops;
+                   &(socklen_t){sizeof since_last}) == 0 &&
+        since_last.tp_drops > 0) {
+        tap_borrow_meter(tap)->capture_drops += since_last.tp_drops;
+        tap_give_back_meter(tap);
+    }
     return is_ready;
 }
 
 static void release(struct tap *tap)
 {
     struct ring_tap *own = (struct ring_tap *)tap;
-    hardware_clock_close(&own->card_clock, tap->fd);
+    hardware_clock_close(&own->arrivals->card_clock, tap->fd);
     munmap(own->ring, own->blocks * BLOCK_BYTES);
 }
 
@@ -145,11 +114,40 @@ static bool make_ring(struct ring_tap *own)
     }
 }
 
-static bool set_up(struct ring_tap *own)
+/*
+ * Goes by the stamp, so that a flow stays on one ring whatever its headers do. A fanout group could
+ * do that too, but its sockets cannot be bound again to an interface that has been made anew.
+ */
+static bool keep_own_share(int fd, unsigned position, unsigned count)
+{
+    struct sock_filter program[] = {
+        BPF_STMT(BPF_LD | BPF_W | BPF_LEN, 0),
+        BPF_STMT(BPF_ALU | BPF_SUB | BPF_K, STAMP_BYTES),
+        BPF_STMT(BPF_MISC | BPF_TAX, 0),
+        BPF_STMT(BPF_LD | BPF_B | BPF_IND, 8),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, STAMP_VERSION, 2, 0),
+        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_RXHASH)),
+        BPF_STMT(BPF_JMP | BPF_JA, 6),
+        BPF_STMT(BPF_LD | BPF_W | BPF_IND, 0), /* the source */
+        BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 8),
+        BPF_STMT(BPF_ST, 0),
+        BPF_STMT(BPF_LD | BPF_W | BPF_IND, 8), /* the copy */
+        BPF_STMT(BPF_LDX | BPF_MEM, 0),
+        BPF_STMT(BPF_ALU | BPF_ADD | BPF_X, 0),
+        BPF_STMT(BPF_ALU | BPF_MOD | BPF_K, count),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, position, 0, 1),
+        BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
+        BPF_STMT(BPF_RET | BPF_K, 0),
+    };
+    struct sock_fprog filter = {LENGTH(program), program};
+    return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0;
+}
+
+static bool set_up(struct ring_tap *own, unsigned position, unsigned count)
 {
     int fd = own->tap.fd;
     if (fd < 0 || setsockopt(fd, SOL_PACKET, PACKET_VERSION, &(int){TPACKET_V3}, sizeof(int)) < 0 ||
-        !make_ring(own))
+        (count > 1 && !keep_own_share(fd, position, count)) || !make_ring(own))
         return false;
     setsockopt(fd, SOL_PACKET, PACKET_IGNORE_OUTGOING, &(int){1}, sizeof(int));
     /* This makes the kernel stamp a packet as it arrives, and not when it reaches the ring. */
@@ -158,13 +156,15 @@ static bool set_up(struct ring_tap *own)
     return own->ring != MAP_FAILED;
 }
 
-struct ring_tap *ring_tap_open(const char *interface, struct error *error)
+struct tap *ring_tap_open(struct arrivals *arrivals, const char *interface, unsigned position,
+                          unsigned count, struct error *error)
 {
     struct ring_tap *own = must_allocate(1, sizeof *own);
     own->tap = (struct tap){
         .fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0), .take = take, .release = release};
-    if (set_up(own))
-        return own;
+    own->arrivals = arrivals;
+    if (set_up(own, position, count))
+        return &own->tap;
     if (errno == EPERM)
         error_set(error, STATUS_FAILED,
                   "receiving on %s needs the CAP_NET_RAW capability; run as root, or use `freshet "

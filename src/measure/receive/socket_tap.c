@@ -45,7 +45,7 @@ static void take_message(const struct tap *tap, struct mmsghdr *message, struct 
                       arrival_clock_software(&tap->clock, time.tv_sec * SECOND + time.tv_nsec));
 }
 
-static bool take(struct tap *tap, struct meter *meter)
+static bool take(struct tap *tap)
 {
     struct socket_tap *own = (struct socket_tap *)tap;
     for (size_t i = 0; i < BATCH; i++) {
@@ -58,6 +58,7 @@ static bool take(struct tap *tap, struct meter *meter)
     nanos before = clock_monotonic();
     int count = recvmmsg(tap->fd, own->messages, BATCH, MSG_DONTWAIT, NULL);
     arrival_clock_update(&tap->clock, clock_monotonic(), clock_wall_offset());
+    struct meter *meter = tap_borrow_meter(tap);
     for (int i = 0; i < count; i++)
         take_message(tap, &own->messages[i], meter);
     if (count < BATCH)
@@ -67,6 +68,7 @@ static bool take(struct tap *tap, struct meter *meter)
         meter->capture_drops += memory[SK_MEMINFO_DROPS] - own->drops_seen;
         own->drops_seen = memory[SK_MEMINFO_DROPS];
     }
+    tap_give_back_meter(tap);
     return count == BATCH;
 }
 

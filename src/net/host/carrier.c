@@ -2,7 +2,7 @@
 
 #include <signal.h>
 
-#include "net/host/ethtool.h"
+#include "net/host/link.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -12,7 +12,7 @@
 
 bool carrier_await(const char *interface, struct error *error)
 {
-    if (ethtool_has_carrier(interface))
+    if (link_has_carrier(interface))
         return true;
     sigset_t stops;
     sigset_t before;
@@ -23,14 +23,14 @@ bool carrier_await(const char *interface, struct error *error)
     log_info("waiting up to %d s for a carrier on %s", TIMEOUT_SECONDS, interface);
     int stop = -1;
     for (nanos deadline = clock_monotonic() + TIMEOUT_SECONDS * SECOND;
-         stop < 0 && !ethtool_has_carrier(interface) && clock_monotonic() < deadline;)
+         stop < 0 && !link_has_carrier(interface) && clock_monotonic() < deadline;)
         stop = sigtimedwait(&stops, NULL, &(struct timespec){.tv_nsec = POLL_INTERVAL});
     pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (stop > 0) {
         raise(stop); /* for the event loop */
         return fail_running(error, "interrupted while waiting for a carrier on %s", interface);
     }
-    if (!ethtool_has_carrier(interface))
+    if (!link_has_carrier(interface))
         log_warning("%s still has no carrier; check its cable and the port at the other end",
                     interface);
     return true;

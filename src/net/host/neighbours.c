@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "net/host/link.h"
 #include "net/host/packet_socket.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -92,8 +93,9 @@ static void read_frames(struct neighbours *neighbours)
 static enum neighbour_state ask_kernel(const struct neighbours *neighbours,
                                        const struct neighbour *hop, struct mac *mac)
 {
-    return hop->tag_bytes ? NEIGHBOUR_UNKNOWN
-                          : netlink_neighbour(&hop->address, neighbours->link->index, mac);
+    return hop->tag_bytes || neighbours->link->device
+               ? NEIGHBOUR_UNKNOWN
+               : netlink_neighbour(&hop->address, neighbours->link->index, mac);
 }
 
 static void send_request(const struct neighbours *neighbours, const struct neighbour *hop)
@@ -132,7 +134,8 @@ static struct neighbour next_hop_of(const struct link *link, const struct addres
     memcpy(hop.tags, frame->bytes + ETHERNET_BYTES - 2, hop.tag_bytes);
     /* With no route, as on a bare port, the destination is taken to be on the link. */
     struct next_hop route;
-    bool routed = netlink_route(&hop.address, link->index, &route) && route.link == link->index;
+    bool routed = !link->device && netlink_route(&hop.address, link->index, &route) &&
+                  route.link == link->index;
     if (routed && !gateway->family)
         hop.address = route.address;
     if (routed && route.source.family == hop.address.family && hop.tag_bytes == 0)
@@ -158,10 +161,11 @@ static size_t position_of(struct neighbours *neighbours, const struct neighbour 
 
 static bool open_socket(struct neighbours *neighbours, struct error *error)
 {
-    neighbours->fd = discovery_socket_open();
+    neighbours->fd = discovery_socket_open(neighbours->link->device);
     /* IPv6 announces to groups that a port with no address has not joined. */
     if (neighbours->fd >= 0 &&
-        packet_socket_bind(neighbours->fd, neighbours->link, PACKET_MR_ALLMULTI))
+        (neighbours->link->device ||
+         packet_socket_bind(neighbours->fd, neighbours->link, PACKET_MR_ALLMULTI)))
         return true;
     error_set(error, STATUS_FAILED, "cannot ask for the next hop on %s: %s", neighbours->link->name,
               strerror(errno));
@@ -206,7 +210,7 @@ bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_
 {
     const struct neighbour hop = neighbours->known[position];
     struct link now;
-    bool no_carrier = netlink_link(NULL, neighbours->link->index, &now) && !now.has_carrier;
+    bool no_carrier = link_find_again(neighbours->link, &now) && !now.has_carrier;
     if (!hop.is_known && !hop.is_awaited && hop.waiters == 0)
         neighbours->known[position] = (struct neighbour){0};
     while (neighbours->count > 0 && is_vacant(&neighbours->known[neighbours->count - 1]))

@@ -5,11 +5,14 @@
 
 #include "net/packet/address.h"
 
+struct dpdk_device;
+
 struct link {
-    int index;
-    int master; /* its bridge or bond, or 0 */
-    int parent; /* of a VLAN or the like, or 0 */
-    char name[IF_NAMESIZE];
+    struct dpdk_device *device; /* or NULL */
+    int index;                  /* 0 for a DPDK device */
+    int master;                 /* its bridge or bond, or 0 */
+    int parent;                 /* of a VLAN or the like, or 0 */
+    char name[80];
     char kind[16]; /* "veth", or empty for hardware */
     char qdisc[16];
     struct mac mac;

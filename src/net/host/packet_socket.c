@@ -7,6 +7,7 @@
 #include <stdalign.h>
 #include <unistd.h>
 
+#include "net/dpdk/device.h"
 #include "util/limits.h"
 
 /* Moves X past a tag, if there is one. */
@@ -45,8 +46,10 @@ static bool attach_filter(int fd)
     return setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0;
 }
 
-int discovery_socket_open(void)
+int discovery_socket_open(struct dpdk_device *device)
 {
+    if (device)
+        return dpdk_open_discovery(device);
     int fd = socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0);
     if (fd < 0)
         return fd;

@@ -10,9 +10,9 @@ struct discovery_frame {
     uint8_t buffer[VLAN_BYTES + DISCOVERY_MOST_BYTES];
 };
 
-/* It will hear only ARP and neighbour discovery, once it is bound. Negative, with errno set, after
- * an error. */
-int discovery_socket_open(void);
+/* It will hear only ARP and neighbour discovery, once it is bound, or at once on a DPDK `device`.
+ * Negative, with errno set, after an error. */
+int discovery_socket_open(struct dpdk_device *device);
 
 /* False when there is no more. It does not wait. */
 bool discovery_socket_read(int fd, struct discovery_frame *frame);

@@ -1,0 +1,180 @@
+/* Opens and closes ports, and follows their links. */
+#include "dpdk/port.h"
+
+#include <rte_errno.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define TRANSMIT_DESCRIPTORS 1024
+#define RECEIVE_DESCRIPTORS 4096
+#define THREAD_CACHE 256
+
+/* A thread's cache may hold half as many again, and a burst is in its hands. */
+#define BUFFERS_PER_THREAD (THREAD_CACHE * 3 / 2 + 2 * DPDK_BURST)
+
+static struct dpdk_port *ports;
+
+static bool check(int result, const char *step)
+{
+    return result == 0 || complain("cannot %s: %s", step, rte_strerror(abs(result)));
+}
+
+static struct rte_mempool *make_pool(const struct dpdk_port *port, const char *use, unsigned count,
+                                     unsigned room)
+{
+    char name[RTE_MEMPOOL_NAMESIZE];
+    snprintf(name, sizeof name, "%s%u", use, port->id);
+    struct rte_mempool *pool = rte_pktmbuf_pool_create(name, count, THREAD_CACHE, 0,
+                                                       (uint16_t)(RTE_PKTMBUF_HEADROOM + room),
+                                                       rte_eth_dev_socket_id(port->id));
+    if (!pool)
+        complain("no memory for %u buffers", count);
+    return pool;
+}
+
+static struct queue *make_queues(unsigned count)
+{
+    struct queue *queues = aligned_alloc(RTE_CACHE_LINE_SIZE, count * sizeof *queues);
+    for (unsigned i = 0; queues && i < count; i++)
+        queues[i] = (struct queue){.lock = PTHREAD_MUTEX_INITIALIZER};
+    return queues;
+}
+
+static bool configure(struct dpdk_port *port, const struct rte_eth_dev_info *card)
+{
+    struct dpdk_port_facts *facts = &port->facts;
+    uint64_t hashes =
+        card->flow_type_rss_offloads & (RTE_ETH_RSS_IP | RTE_ETH_RSS_UDP | RTE_ETH_RSS_TCP);
+    struct rte_eth_conf wanted = {0};
+    if (facts->receive_queues > 1 && hashes) {
+        wanted.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+        wanted.rx_adv_conf.rss_conf.rss_hf = hashes;
+    }
+    struct rte_eth_conf jumbo = wanted;
+    jumbo.rxmode.mtu = RTE_MIN((uint32_t)card->max_mtu, (uint32_t)DPDK_JUMBO_MTU);
+    jumbo.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
+    uint16_t transmit = (uint16_t)facts->transmit_queues;
+    uint16_t receive = (uint16_t)facts->receive_queues;
+    bool is_jumbo = card->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER &&
+                    rte_eth_dev_configure(port->id, receive, transmit, &jumbo) == 0;
+    /* A memif claims 1,500 bytes, and carries any frame. */
+    facts->mtu = port->is_memif ? DPDK_JUMBO_MTU : is_jumbo ? jumbo.rxmode.mtu : RTE_ETHER_MTU;
+    return is_jumbo ||
+           check(rte_eth_dev_configure(port->id, receive, transmit, &wanted), "configure it");
+}
+
+static bool set_up_queues(struct dpdk_port *port, unsigned threads)
+{
+    const struct dpdk_port_facts *facts = &port->facts;
+    uint16_t transmit = TRANSMIT_DESCRIPTORS;
+    uint16_t receive = RECEIVE_DESCRIPTORS;
+    if (!check(rte_eth_dev_adjust_nb_rx_tx_desc(port->id, &receive, &transmit), "size its queues"))
+        return false;
+    unsigned cached = (threads + 2) * BUFFERS_PER_THREAD;
+    unsigned outgoing = facts->transmit_queues * transmit + cached;
+    port->small = make_pool(port, "small", outgoing, RTE_MBUF_DEFAULT_DATAROOM);
+    port->jumbo =
+        make_pool(port, "jumbo", outgoing, MOST_HEADER_BYTES + DPDK_JUMBO_MTU + DPDK_SLACK);
+    struct rte_mempool *incoming = make_pool(
+        port, "incoming", (facts->receive_queues + 1) * (receive + 2U * BUFFERS_PER_THREAD),
+        RTE_MBUF_DEFAULT_DATAROOM);
+    port->transmit = make_queues(facts->transmit_queues);
+    port->receive = make_queues(facts->receive_queues);
+    bool is_ready = port->small && port->jumbo && incoming && port->transmit && port->receive;
+    unsigned socket = (unsigned)rte_eth_dev_socket_id(port->id);
+    for (uint16_t i = 0; is_ready && i < facts->transmit_queues; i++)
+        is_ready = check(rte_eth_tx_queue_setup(port->id, i, transmit, socket, NULL),
+                         "set up a transmit queue");
+    for (uint16_t i = 0; is_ready && i < facts->receive_queues; i++)
+        is_ready = check(rte_eth_rx_queue_setup(port->id, i, receive, socket, NULL, incoming),
+                         "set up a receive queue");
+    return is_ready;
+}
+
+static bool set_up(struct dpdk_port *port, unsigned transmit_queues, unsigned receive_queues)
+{
+    struct rte_eth_dev_info card;
+    struct rte_ether_addr mac;
+    if (!check(rte_eth_dev_info_get(port->id, &card), "ask what it can do") ||
+        !check(rte_eth_macaddr_get(port->id, &mac), "read its address"))
+        return false;
+    port->is_memif = strcmp(card.driver_name, "net_memif") == 0;
+    port->facts = (struct dpdk_port_facts){
+        .transmit_queues = RTE_MIN(transmit_queues, (unsigned)card.max_tx_queues),
+        .receive_queues = RTE_MIN(receive_queues, (unsigned)card.max_rx_queues),
+        .driver = card.driver_name};
+    memcpy(port->facts.mac, mac.addr_bytes, sizeof port->facts.mac);
+    if (!configure(port, &card) || !set_up_queues(port, transmit_queues))
+        return false;
+    int started = rte_eth_dev_start(port->id);
+    if (!port->is_memif && !check(started, "start it")) /* a memif's peer may come later */
+        return false;
+    /* A device need not address test traffic to this port. Where these fail, it must. */
+    rte_eth_promiscuous_enable(port->id);
+    rte_eth_allmulticast_enable(port->id);
+    if (port->is_memif)
+        memif_guard(port);
+    else
+        port->is_usable = true;
+    return true;
+}
+
+static void close_port(struct dpdk_port *port)
+{
+    port->is_usable = false;
+    rte_eth_dev_stop(port->id);
+    rte_eth_dev_close(port->id);
+    for (unsigned i = 0; port->receive && i < port->facts.receive_queues; i++)
+        free(port->receive[i].joined);
+    free(port->transmit);
+    free(port->receive);
+    free(port);
+}
+
+struct dpdk_port *port_open(const char *name, const char *device, unsigned transmit_queues,
+                            unsigned receive_queues, struct dpdk_port_facts *facts)
+{
+    uint16_t id;
+    if (rte_eth_dev_get_port_by_name(name, &id) != 0 &&
+        (rte_dev_probe(device) != 0 || rte_eth_dev_get_port_by_name(name, &id) != 0))
+        return NULL;
+    struct dpdk_port *port = calloc(1, sizeof *port);
+    if (!port)
+        return NULL;
+    port->id = id;
+    port->is_memif_client = !strstr(device, "role=server");
+    if (!set_up(port, transmit_queues, receive_queues)) {
+        close_port(port);
+        return NULL;
+    }
+    *facts = port->facts;
+    port->next = ports;
+    return ports = port;
+}
+
+void ports_close(void)
+{
+    for (struct dpdk_port *next; ports; ports = next) {
+        next = ports->next;
+        close_port(ports);
+    }
+}
+
+struct dpdk_link port_watch(struct dpdk_port *port)
+{
+    struct rte_eth_link link = {0};
+    rte_eth_link_get_nowait(port->id, &link);
+    bool is_known = link.link_speed != RTE_ETH_SPEED_NUM_UNKNOWN;
+    return (struct dpdk_link){link.link_status && port->is_usable,
+                              is_known ? 1e6 * link.link_speed : 0};
+}
+
+bool port_count_drops(struct dpdk_port *port, uint64_t *drops)
+{
+    /* A memif drops nothing: its sender finds the ring full. */
+    struct rte_eth_stats counters = {0};
+    bool is_known = port->is_memif || rte_eth_stats_get(port->id, &counters) == 0;
+    *drops = counters.imissed + counters.rx_nombuf;
+    return is_known;
+}

@@ -1,0 +1,14 @@
+/* The threads that take from a receiver's taps. Each tap belongs to one of them. */
+#pragma once
+
+#include "measure/receive/tap.h"
+
+struct receive_threads;
+
+/* Taps that have a descriptor are waited for, and the rest are polled. NULL after an error. */
+struct receive_threads *receive_threads_start(struct tap *const *taps, size_t count,
+                                              struct error *error);
+
+/* Until each has found its taps empty, or for this long. */
+void receive_threads_drain(struct receive_threads *threads, nanos limit);
+void receive_threads_free(struct receive_threads *threads);

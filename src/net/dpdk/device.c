@@ -1,0 +1,273 @@
+#include "net/dpdk/device.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "net/packet/discovery.h"
+#include "util/clock.h"
+#include "util/limits.h"
+#include "util/memory.h"
+#include "util/thread.h"
+
+#define MOST_DEVICES 32 /* as in Debian's DPDK */
+#define MOST_LISTENERS (2 * LIMIT_OUTPUTS)
+#define LINK_INTERVAL (10 * MILLISECOND)
+#define HANDSHAKE_TIME (200 * MILLISECOND)
+#define BURSTS_AT_ONCE 16
+
+/* Ethernet's shortest frame, without its FCS. */
+#define LEAST_FRAME_BYTES 60
+
+struct own_device {
+    struct dpdk_device device;
+    char name[DPDK_NAME_BYTES];
+    bool is_claimed;
+};
+
+struct listener {
+    struct own_device *device;
+    int fd;
+};
+
+static struct {
+    struct dpdk_settings settings;
+    pthread_mutex_t opening;
+    const struct dpdk_module *module;
+    bool has_tried, has_cards;
+    struct own_device devices[MOST_DEVICES];
+    atomic_size_t count;
+
+    pthread_mutex_t reading; /* the queues that nobody has claimed */
+    pthread_mutex_t listening;
+    struct listener listeners[MOST_LISTENERS];
+    size_t listener_count;
+
+    pthread_t thread;
+    atomic_bool is_ending;
+} all = {.settings = {.transmit_queues = 1, .receive_queues = 1},
+         .opening = PTHREAD_MUTEX_INITIALIZER,
+         .reading = PTHREAD_MUTEX_INITIALIZER,
+         .listening = PTHREAD_MUTEX_INITIALIZER};
+
+void dpdk_configure(struct dpdk_settings settings)
+{
+    all.settings = settings;
+}
+
+static const char *device_of(const char *interface)
+{
+    return interface + strlen(DPDK_PREFIX);
+}
+
+struct dpdk_device *dpdk_find(const char *interface)
+{
+    char name[DPDK_NAME_BYTES];
+    if (!is_dpdk_port(interface))
+        return NULL;
+    dpdk_name_of(device_of(interface), name);
+    for (size_t i = 0; i < all.count; i++)
+        if (strcmp(all.devices[i].name, name) == 0)
+            return &all.devices[i].device;
+    return NULL;
+}
+
+bool interfaces_are_one(const char *first, const char *second)
+{
+    return strcmp(first, second) == 0 ||
+           (dpdk_find(first) && dpdk_find(first) == dpdk_find(second));
+}
+
+void dpdk_pass_on(struct dpdk_device *device, struct dpdk_frame frame)
+{
+    struct neighbour_claim claim;
+    struct neighbour_query query;
+    if (!discovery_read_claim(frame.bytes, frame.size, &claim) &&
+        !discovery_read_request(frame.bytes, frame.size, &query))
+        return;
+    pthread_mutex_lock(&all.listening);
+    for (size_t i = 0; i < all.listener_count; i++)
+        if (&all.listeners[i].device->device == device)
+            send(all.listeners[i].fd, frame.bytes, frame.size, MSG_DONTWAIT | MSG_NOSIGNAL);
+    pthread_mutex_unlock(&all.listening);
+}
+
+int dpdk_open_discovery(struct dpdk_device *device)
+{
+    int ends[2] = {-1, -1};
+    pthread_mutex_lock(&all.listening);
+    if (all.listener_count < MOST_LISTENERS &&
+        socketpair(AF_UNIX, SOCK_SEQPACKET | SOCK_CLOEXEC, 0, ends) == 0)
+        all.listeners[all.listener_count++] =
+            (struct listener){(struct own_device *)device, ends[1]};
+    pthread_mutex_unlock(&all.listening);
+    return ends[0];
+}
+
+void dpdk_claim(struct dpdk_device *device, bool is_claimed)
+{
+    pthread_mutex_lock(&all.reading);
+    ((struct own_device *)device)->is_claimed = is_claimed;
+    pthread_mutex_unlock(&all.reading);
+}
+
+static void read_unclaimed(struct own_device *own)
+{
+    struct dpdk_frame frames[DPDK_BURST];
+    pthread_mutex_lock(&all.reading);
+    for (unsigned queue = 0; queue < own->device.facts.receive_queues && !own->is_claimed;
+         queue++) {
+        size_t count = DPDK_BURST;
+        for (int burst = 0; burst < BURSTS_AT_ONCE && count > 0; burst++) {
+            count = all.module->receive(own->device.port, queue, frames);
+            for (size_t i = 0; i < count; i++)
+                dpdk_pass_on(&own->device, frames[i]);
+        }
+    }
+    pthread_mutex_unlock(&all.reading);
+}
+
+static void copy_frame(void *frame, uint8_t *const *buffers, size_t count)
+{
+    if (count > 0)
+        memcpy(buffers[0], frame, DISCOVERY_MOST_BYTES);
+}
+
+/* False once its other end has closed. */
+static bool send_from(struct listener listener)
+{
+    for (;;) {
+        uint8_t frame[DISCOVERY_MOST_BYTES] = {0};
+        ssize_t length = recv(listener.fd, frame, sizeof frame, MSG_DONTWAIT);
+        if (length <= 0)
+            return length < 0;
+        uint32_t size = length < LEAST_FRAME_BYTES ? LEAST_FRAME_BYTES : (uint32_t)length;
+        /* Under full load the queue has room only now and then. */
+        for (nanos deadline = clock_monotonic() + MILLISECOND;
+             !all.module->send(listener.device->device.port, 0, &size, 1, copy_frame, frame) &&
+             listener.device->device.has_carrier && clock_monotonic() < deadline;)
+            continue;
+    }
+}
+
+static void serve_listeners(int timeout_ms)
+{
+    struct pollfd waits[MOST_LISTENERS];
+    pthread_mutex_lock(&all.listening);
+    size_t count = all.listener_count;
+    for (size_t i = 0; i < count; i++)
+        waits[i] = (struct pollfd){.fd = all.listeners[i].fd, .events = POLLIN};
+    pthread_mutex_unlock(&all.listening);
+    poll(waits, count, timeout_ms);
+    while (count-- > 0) { /* only this thread takes any away, and from the end */
+        if (!waits[count].revents || send_from(all.listeners[count]))
+            continue;
+        pthread_mutex_lock(&all.listening);
+        close(all.listeners[count].fd);
+        all.listeners[count] = all.listeners[--all.listener_count];
+        pthread_mutex_unlock(&all.listening);
+    }
+}
+
+static void follow_link(struct dpdk_device *device)
+{
+    struct dpdk_link link = all.module->watch(device->port);
+    device->carrier_changes += link.has_carrier != device->has_carrier;
+    device->speed = link.speed;
+    device->has_carrier = link.has_carrier;
+}
+
+static void *serve(UNUSED void *unused)
+{
+    for (nanos followed_at = 0; !all.is_ending;) {
+        bool follows = clock_monotonic() - followed_at >= LINK_INTERVAL;
+        followed_at = follows ? clock_monotonic() : followed_at;
+        for (size_t i = 0; i < all.count; i++) {
+            if (follows)
+                follow_link(&all.devices[i].device);
+            read_unclaimed(&all.devices[i]);
+        }
+        serve_listeners(2);
+    }
+    return NULL;
+}
+
+/* A card must be stopped, or it would go on writing to memory that is no longer ours. */
+static void close_all(void)
+{
+    all.is_ending = true;
+    pthread_join(all.thread, NULL);
+    all.module->stop();
+}
+
+static bool start(const json_t *interfaces, struct error *error)
+{
+    if (all.has_tried)
+        return fail_running(error, "DPDK can start only once, and that failed; restart the daemon");
+    const char **devices = must_allocate(json_array_size(interfaces) + 1, sizeof *devices);
+    for (size_t i = 0, count = 0; i < json_array_size(interfaces); i++) {
+        const char *interface = json_string_value(json_array_get(interfaces, i));
+        char name[DPDK_NAME_BYTES];
+        if (is_dpdk_port(interface))
+            all.has_cards |= dpdk_name_of(devices[count++] = device_of(interface), name);
+    }
+    all.module = dpdk_start(devices, all.settings.arguments, &all.has_tried, error);
+    free(devices);
+    if (all.module && !thread_start(&all.thread, "dpdk", serve, NULL, error))
+        all.module = NULL;
+    if (all.module)
+        atexit(close_all);
+    return all.module != NULL;
+}
+
+static bool open_device(const char *device, struct error *error)
+{
+    struct own_device *own = &all.devices[all.count];
+    if (all.count == MOST_DEVICES)
+        return fail_input(error, "that is over the limit of %d DPDK devices", MOST_DEVICES);
+    bool is_card = dpdk_name_of(device, own->name);
+    if (is_card && !all.has_cards)
+        return fail_running(error, "DPDK has started without cards; restart the daemon to add %s",
+                            own->name);
+    if (is_card && !dpdk_check_card(own->name, error))
+        return false;
+    own->device.module = all.module;
+    own->device.port = all.module->open(own->name, device, all.settings.transmit_queues,
+                                        all.settings.receive_queues, &own->device.facts);
+    if (!own->device.port)
+        return fail_running(error,
+                            "DPDK cannot open %s: %s; check its name and options, and that "
+                            "its driver's librte-net package is installed",
+                            own->name, all.module->complaint());
+    follow_link(&own->device);
+    all.count++;
+    return true;
+}
+
+bool dpdk_open_all(const json_t *interfaces, struct error *error)
+{
+    bool is_open = true;
+    size_t count = json_array_size(interfaces);
+    size_t before = all.count;
+    /* Twice over: a memif's server comes first, or it would not listen on a socket that our client
+     * shares. */
+    for (size_t i = 0; is_open && i < 2 * count; i++) {
+        const char *interface = json_string_value(json_array_get(interfaces, i % count));
+        if (!is_dpdk_port(interface) || dpdk_find(interface) ||
+            (i < count && !strstr(interface, "role=server")))
+            continue;
+        pthread_mutex_lock(&all.opening);
+        is_open = (all.module || start(interfaces, error)) &&
+                  (dpdk_find(interface) || open_device(device_of(interface), error));
+        pthread_mutex_unlock(&all.opening);
+    }
+    /* A memif's handshake is over too soon to be worth a word. */
+    for (nanos deadline = clock_monotonic() + HANDSHAKE_TIME; all.count > before;) {
+        if (all.devices[before].device.has_carrier || clock_monotonic() > deadline)
+            before++;
+        else
+            clock_sleep(MILLISECOND);
+    }
+    return is_open;
+}
