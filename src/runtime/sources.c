@@ -235,7 +235,9 @@ static void tell(struct sources *sources, struct live_source *source, enum sourc
 
 void sources_tell_change(struct sources *sources, struct live_source *source)
 {
-    if (!sources->observer)
+    /* An end is told when the source is released, and its files are whole. */
+    if (!sources->observer ||
+        (source->plan && source_has_streams(source) && !source_is_live(source)))
         return;
     enum source_state state = sources_state(sources, source);
     nanos now = workers_now(sources->workers);

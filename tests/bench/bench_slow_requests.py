@@ -57,7 +57,8 @@ def slow_requests(lab):
             found["`start` of one more source"] = disturbance(daemon, "start",
                                                               sources=[source("small", 1)])
             for method, params in [("rescale", {"factor": 2}), ("pause", {}), ("stop", {})]:
-                found[f"`{method}` of those copies"] = disturbance(daemon, method, name="big", **params)
+                work = f"`{method}` of those copies"
+                found[work] = disturbance(daemon, method, name="big", **params)
         with steady_daemon() as daemon:
             parts = [{"name": f"part{i}", "count": 1000, "arrivals": AGGREGATE} for i in range(50)]
             found["`start` of the same as 50 sources"] = disturbance(daemon, "start", sources=parts)

@@ -14,6 +14,8 @@ from scipy import stats
 import captures
 from programs import BUILD, IS_SANITIZED, PATIENCE, ROOT, UNHURRIED
 
+pytestmark = pytest.mark.steady
+
 pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="other tests run these commands")
 
 EXAMPLES = ROOT / "conf/examples"
