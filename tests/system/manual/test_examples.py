@@ -12,11 +12,9 @@ import pytest
 from scipy import stats
 
 import captures
-from programs import BUILD, IS_SANITIZED, PATIENCE, ROOT, UNHURRIED
+from programs import BUILD, PATIENCE, ROOT, UNHURRIED
 
 pytestmark = pytest.mark.steady
-
-pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="other tests run these commands")
 
 EXAMPLES = ROOT / "conf/examples"
 DURATIONS = {"priority": 0.4, "firewall": 1, "soak": 0.5, "double": 20, "rfc2544-ci": 0.3,
