@@ -183,7 +183,8 @@ static json_t *apply(struct runtime *runtime, struct scenario *config, const jso
         return NULL;
     find_changes(runtime, config, definitions);
     struct output_spec *added[LIMIT_OUTPUTS];
-    memcpy(added, config->outputs, config->output_count * sizeof(struct output_spec *));
+    size_t added_count = config->output_count;
+    memcpy(added, config->outputs, added_count * sizeof(struct output_spec *));
     json_t *started = json_array();
     for (size_t i = 0; i < config->source_count; i++) {
         json_array_append_new(started, json_string(config->sources[i]->name));
@@ -194,7 +195,7 @@ static json_t *apply(struct runtime *runtime, struct scenario *config, const jso
     json_t *result = NULL;
     if (launch(runtime, config, LAUNCH_RELOAD, &at, &stopped, error)) {
         adopt_settings(runtime, config);
-        retire_outputs(runtime, added, config->output_count);
+        retire_outputs(runtime, added, added_count);
         workers_await_time(&runtime->workers, at);
         result = describe_reload(runtime, at, json_incref(started), selection_names(stopped));
     }

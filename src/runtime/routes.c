@@ -117,7 +117,8 @@ static void change_ports(struct worker *worker, void *argument, UNUSED nanos at)
     struct port *port = swap->fresh->ports[worker->index];
     sender_remove_port(&worker->pump.sender, swap->stale->ports[worker->index]);
     sender_add_port(&worker->pump.sender, port);
-    for (const struct new_route *each = swap->routes; each < swap->routes + swap->count; each++) {
+    for (size_t i = 0; i < swap->count; i++) {
+        const struct new_route *each = &swap->routes[i];
         struct route *routes = each->source->parts[worker->index].routes;
         if (!routes)
             continue;
