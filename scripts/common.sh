@@ -66,3 +66,11 @@ build_with_clang() {
 build_sanitized() {
     build_with_clang build/asan -fsanitize-coverage=inline-8bit-counters,pc-table "$@"
 }
+
+# build_dpdk_in FOLDER: the module, in a folder that may have been configured before DPDK came.
+build_dpdk_in() {
+    install_packages libdpdk-dev dpdk-dev
+    grep -q '^DPDK_LIBS = .' "$1/Makefile" ||
+        (cd "$1" && ./config.status --recheck && ./config.status) >/dev/null
+    make -s -j"$JOBS" -C "$1" V=0 freshet-dpdk.so >/dev/null
+}

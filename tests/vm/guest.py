@@ -20,9 +20,9 @@ def source(name, rate=100, **keys):
     return {"name": name, "arrivals": {"model": "cbr", "rate": rate}, **keys}
 
 
-def from_manual(name):
-    """The example in freshetd(8) whose first line is a comment that ends with this file's name."""
-    manual = (ROOT / "man/freshetd.8").read_text().replace("\\-", "-")
+def from_manual(name, page="freshetd.8"):
+    """The example in that page whose first line is a comment that ends with this file's name."""
+    manual = (ROOT / "man" / page).read_text().replace("\\-", "-")
     return re.search(rf"(?ms)^\.EX\n(# [^\n]*{re.escape(name)}\n.*?)^\.EE", manual)[1]
 
 

@@ -24,7 +24,8 @@ def _cable(hub, driver, model):
 CABLES = [_cable(1, "virtio_net", "virtio-net-pci"), _cable(2, "e1000", "e1000"),
           _cable(3, "e1000e", "e1000e"), _cable(4, "vmxnet3", "vmxnet3")]
 
-_QEMU = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot", "-cpu", "qemu64",
+_QEMU = ["qemu-system-x86_64", "-nodefaults", "-display", "none", "-no-reboot",
+         "-cpu", "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt",  # which DPDK needs
          "-smp", "2", "-m", "1536", "-kernel", WORK / "vmlinuz"]
 
 

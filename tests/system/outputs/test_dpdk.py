@@ -125,10 +125,9 @@ def test_a_peer_that_leaves_is_a_lost_carrier_and_one_that_returns_is_served(sta
 def test_a_receiver_outlives_senders_that_are_killed():
     receiver = listen()
     for _ in range(3):
-        sender = spawn("run --topspeed --duration 60 -i", port(), ANY_MAC)
-        threads = Path(f"/proc/{sender.popen.pid}/task")
-        wait_until(lambda: any("(worker)" in fields and int(fields[13]) > 10 for fields in
-                               ((each / "stat").read_text().split() for each in threads.glob("*"))))
+        sender = spawn("run --rate 1 --topspeed --duration 60 -i", port(), ANY_MAC)
+        status = Path(f"/proc/{sender.popen.pid}/stat")
+        wait_until(lambda: int(status.read_text().split()[13]) > 30)  # ticks spent sending
         losses = receiver.err.count("has no carrier")
         sender.signal(signal.SIGKILL)
         wait_until(lambda: receiver.err.count("has no carrier") > losses)
