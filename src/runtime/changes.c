@@ -108,13 +108,15 @@ static bool sends_on_interface(UNUSED const struct sources *sources,
     return false;
 }
 
-static size_t stop_if(struct runtime *runtime, source_test *test)
+/* `leak` is NULL where that is not the reason. */
+static void stop_if(struct runtime *runtime, source_test *test, const char *leak)
 {
     struct selection chosen = sources_select_if(&runtime->sources, test);
+    if (chosen.count > 0 && leak)
+        log_warning("the sources that send on interfaces are stopped: %s", leak);
     if (chosen.count > 0)
         change_stop_sources(runtime, chosen);
     free(chosen.sources);
-    return chosen.count;
 }
 
 void change_follow_ports(struct runtime *runtime)
@@ -127,12 +129,12 @@ void change_follow_ports(struct runtime *runtime)
     for (size_t i = 0; i < runtime->outputs.count; i++)
         has_new_failure |= live_output_tell_failure(&runtime->outputs.each[i]);
     if (has_new_failure)
-        stop_if(runtime, has_failed);
+        stop_if(runtime, has_failed, NULL);
     /* A daemon cannot end as a run does when the host forwards its traffic. */
     struct error leak;
     if (runtime->ports.receiver && runtime->sources.live_count > 0 &&
-        receiver_is_leaking(runtime->ports.receiver, &leak) && stop_if(runtime, sends_on_interface))
-        log_warning("the sources that send on interfaces are stopped: %s", leak.text);
+        receiver_is_leaking(runtime->ports.receiver, &leak))
+        stop_if(runtime, sends_on_interface, leak.text);
     routes_revive(&runtime->sources);
 }
 
