@@ -90,7 +90,8 @@ def test_a_nat_is_not_blamed(device):
 
 def test_a_router_that_fragments_is_not_blamed(device):
     device.device.ip("link set dut1 mtu 600")
-    frames = numbered(50, size=1400) + stream(50, size=1200)
+    # Each has its own id, since the router may interleave their fragments.
+    frames = [ether(udp(filler(1358), ident=index + 1)) for index in range(50)] + stream(50, 1200)
     assert received(device, frames, "--max-loss 0")["packets"] == 100
 
 
