@@ -125,7 +125,8 @@ struct output_kind {
     const char *name;       /* also the key that holds the target */
     const struct key *keys; /* that one comes first */
     bool is_network;
-    bool is_framed; /* sizes must fit a frame */
+    bool is_byte_stream; /* so one thread must write all of a flow */
+    bool is_framed;      /* sizes must fit a frame */
 
     /* The source's `packet` keys that it honours, where that is not all of them. */
     const char *packet_keys;

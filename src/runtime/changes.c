@@ -220,10 +220,17 @@ static bool plan_target(const struct live_source *source, const struct rescale *
     if (target->count != source->count && plan->why_count_is_fixed)
         return fail_input(error, "%s", plan->why_count_is_fixed);
     target->load = source_load(plan, target->count, target->factor);
+    uint32_t lanes = spread_lanes(source->parts);
+    uint32_t flows = spread_flows_per_copy(source->parts);
+    if (flows > 1 && target->load.copies * flows > LIMIT_COPIES)
+        return fail_input(error,
+                          "%.0f copies are over the limit of %u for a source that is spread; start "
+                          "it again with that count",
+                          target->load.copies, LIMIT_COPIES / flows);
     if (target->parts != source->parts || target->first_copy != source->copies_made ||
         target->end_copy != target->load.copies)
         discard_copies(target, source->workers->count);
-    double added = target->more ? 0 : target->load.copies - source->copies_made;
+    double added = target->more ? 0 : (target->load.copies - source->copies_made) * lanes;
     if (added > 0 && *free_memory < 0)
         *free_memory = memory_available();
     if (!source_load_fits(plan, target->load, added, *free_memory, error))
@@ -256,7 +263,8 @@ static bool plan_targets(const struct change *change, const struct rescale *resc
         }
         const struct target *target = &change->targets[i];
         if (lacks_copies(target))
-            *bytes += source_copy_memory(source->plan) * (target->end_copy - target->first_copy);
+            *bytes += source_copy_memory(source->plan) * spread_lanes(source->parts) *
+                      (target->end_copy - target->first_copy);
         task_yield(MEANWHILE_QUERIES);
     }
     return true;

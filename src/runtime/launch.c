@@ -31,6 +31,7 @@ struct launch {
     double bytes;                  /* that the copies need */
     nanos duration;
     bool warned_of_keys;
+    const char *warned_of_spread; /* the last reason given */
 };
 
 static struct output *output_for(const struct launch *launch, const struct output_spec *spec)
@@ -163,6 +164,7 @@ static void make_parts(struct launch *launch, struct pending_source *pending,
 {
     const struct runtime *runtime = launch->runtime;
     const struct source *plan = pending->plan;
+    const struct run_settings *settings = &runtime->settings;
     unsigned workers = runtime->workers.count;
     /* A source's own limit or end needs its copies in one order. */
     struct deal deal = {.position = runtime->sources.started_count,
@@ -173,10 +175,14 @@ static void make_parts(struct launch *launch, struct pending_source *pending,
         log_warning("sources that feed a file all run on the first thread");
     launch->runtime->warned_of_threads |= feeds_a_file(plan);
     pending->parts = must_allocate(workers, sizeof *pending->parts);
+    bool spreads = spread_choose(settings, plan, deal, &launch->warned_of_spread);
     for (unsigned worker = 0; worker < workers; worker++) {
-        struct share sent = shard_deal(&runtime->settings.shard, deal, worker);
-        if (runtime->settings.packets != NO_LIMIT || sent.first != NO_COPY)
+        struct share sent = spreads ? shard_share(&settings->shard, deal)
+                                    : shard_deal(&settings->shard, deal, worker);
+        if (settings->packets != NO_LIMIT || sent.first != NO_COPY)
             pending->parts[worker] = make_part(launch, plan, worker, planned, sent);
+        if (spreads)
+            spread_part(settings, pending->parts[worker], worker);
     }
 }
 
@@ -191,7 +197,7 @@ static bool route_source(struct launch *launch, struct pending_source *pending, 
         make_parts(launch, pending, planned);
     free(planned);
     runtime->sources.started_count++;
-    launch->bytes += source_copy_memory(pending->plan) *
+    launch->bytes += source_copy_memory(pending->plan) * spread_lanes(pending->parts) *
                      source_load(pending->plan, pending->plan->count, 1).copies;
     if (is_routed && !launch->warned_of_keys)
         warn_of_ignored_keys(launch, pending->plan);
@@ -218,6 +224,10 @@ static bool allocate(struct launch *launch, struct pending_source *pending, stru
             launch->lead =
                 nanos_max(launch->lead, scheduler_waking_time(launch->strands[i]) - plan->start);
     }
+    if (spread_lanes(pending->parts) > 1 && plan->kind->spread)
+        plan->kind->spread(plan, spread_lanes(pending->parts),
+                           launch->runtime->settings.packets != NO_LIMIT &&
+                               (launch->count > 1 || plan->count > 1));
     return !plan->kind->start || plan->kind->start(plan, error);
 }
 

@@ -125,14 +125,16 @@ void ports_expect_replay(struct ports *ports, struct live_source *source)
             struct route *routes = source->parts[i].routes;
             if (!routes)
                 continue;
+            const struct lane *lane = &source->parts[i].stream->lane;
             struct replay_origin origin = {
                 source->position,
                 source->stamp_source,
-                side,
+                side + lane->index * (1U + plan->has_server_output),
                 receiver_port_number(ports->receiver, plan->outputs[side]->target),
                 routes[side].frame.has_dst_mac,
                 has_two_ports ? port_of(ports, plan->outputs[side], true)
-                              : (struct sending_port){0}};
+                              : (struct sending_port){0},
+                lane->count > 1};
             routes[side].replay = replay_log_open(receiver_replays(ports->receiver), origin);
         }
     }

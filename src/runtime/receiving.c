@@ -5,6 +5,7 @@
 
 #include "measure/verdict.h"
 #include "report/report.h"
+#include "runtime/spread.h"
 #include "traffic/engine/numbering.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -83,9 +84,10 @@ void receiving_note_end(const struct receiving *receiving, struct live_source *s
         return;
     source->ran_until = find_end(receiving->ports, source);
     send_log_end(source->log, source->ran_until);
-    if (source->frames == FRAMES_RECORDED || source->copies_made > LIMIT_MEASURED_FLOWS)
+    source->numbered_flows = (size_t)source->copies_made * spread_flows_per_copy(source->parts);
+    if (source->frames == FRAMES_RECORDED || source->numbered_flows > LIMIT_MEASURED_FLOWS)
         return;
-    source->numbered = must_allocate(source->copies_made, sizeof *source->numbered);
+    source->numbered = must_allocate(source->numbered_flows, sizeof *source->numbered);
     for (unsigned i = 0; i < source->workers->count; i++)
         if (source->parts[i].stream)
             numbering_add_used(source->parts[i].stream, source->numbered);
@@ -117,7 +119,7 @@ static struct sent_source describe_sent(const struct receiving *receiving,
                                          totals.packets + totals.impaired + totals.link_down),
         .end = end,
         .numbered = source->numbered,
-        .copies = source->numbered ? source->copies_made : 0,
+        .copies = source->numbered ? source->numbered_flows : 0,
         .settled = settled,
         .paused = time_paused(source, end),
         .seconds = nanos_to_seconds(nanos_max(end - source->start, 0) - time_paused(source, end))};

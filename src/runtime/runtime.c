@@ -91,7 +91,8 @@ static enum pace choose_pace(struct run_settings *settings, const struct scenari
     for (size_t i = 0; i < scenario->source_count; i++) {
         uses_network |= !only_files(scenario->sources[i]);
         /* Threads share a limit by each drawing everything. */
-        if (scenario->sources[i]->kind->is_drawn_once && settings->packets != NO_LIMIT)
+        if (scenario->sources[i]->kind->is_drawn_once && settings->packets != NO_LIMIT &&
+            (!settings->spreads || spread_why_not(scenario->sources[i])))
             settings->threads = 1;
     }
     if (!uses_network && !settings->is_daemon) /* a file has one writer */

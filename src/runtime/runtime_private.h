@@ -4,6 +4,7 @@
 #include "runtime/health.h"
 #include "runtime/routes.h"
 #include "runtime/runtime.h"
+#include "runtime/spread.h"
 
 struct runtime {
     struct run_settings settings;

@@ -19,6 +19,7 @@ struct run_settings {
     bool realtime, topspeed;
     bool spins; /* up to each departure, after sleeping for most of the gap */
     unsigned threads;
+    bool spreads; /* one flow or one replay over all of them */
     nanos max_lag;
     uint64_t packets;
     double tolerance;

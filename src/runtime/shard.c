@@ -21,6 +21,12 @@ struct share shard_deal(const struct shard *shard, struct deal deal, unsigned wo
     return (struct share){first, deal.is_whole ? 1 : lanes};
 }
 
+struct share shard_share(const struct shard *shard, struct deal deal)
+{
+    deal.workers = 1;
+    return shard_deal(shard, deal, 0);
+}
+
 bool shard_await_start(const struct shard *shard, struct event_base *base, struct error *error)
 {
     while (shard->has_start) {

@@ -27,6 +27,9 @@ struct deal {
 /* A worker's copies of a source. Which shard has a copy never depends on the workers. */
 struct share shard_deal(const struct shard *shard, struct deal deal, unsigned worker);
 
+/* The copies of all its workers together. */
+struct share shard_share(const struct shard *shard, struct deal deal);
+
 /* Returns shortly before the start. False if something breaks the loop, as a signal does. */
 bool shard_await_start(const struct shard *shard, struct event_base *base, struct error *error);
 

@@ -38,7 +38,7 @@ static void record(struct playlist *playlist)
     REQUIRE(recorder_closing_gap(recorder) > 0);
     uint64_t frames = 0;
     for (struct tape_cursor cursor = tape_start(&tape);
-         cursor.at < cursor.limit || tape_find_more(&tape, &cursor); frames++) {
+         cursor.at < cursor.limit || tape_find_more(&tape, &cursor, 0); frames++) {
         const struct recorded *recorded = (const struct recorded *)cursor.at;
         require_sendable(recorded, playlist->setting);
         cursor.at += tape_record_bytes(recorded);

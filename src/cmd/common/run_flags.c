@@ -5,11 +5,13 @@
 #include <stdlib.h>
 
 #include "cmd/common/scenario_flags.h"
+#include "util/log.h"
 
 const struct flag timing_flags[] = {
     {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
     {"max-lag", 0, "TIME", "catch up no more than this after a stall (default 100ms)"},
     {"threads", 0, "N", "worker threads (default 1)"},
+    {"spread", 0, NULL, "let one flow, or one replay, use all of the threads"},
     {"cpus", 0, "LIST", "pin the workers to these, such as 2,4-6"},
     {"priority", 0, "N", "give the workers a real-time priority, 1 to 99"},
     {"lock-memory", 0, NULL, "keep all memory resident"},
@@ -141,6 +143,9 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     settings->spins = !relaxed;
     settings->timestamps = (enum timestamps)timestamps;
     settings->threads = (unsigned)threads;
+    settings->spreads = flags_has(line, "spread") && threads > 1;
+    if (flags_has(line, "spread") && threads == 1)
+        log_warning("--spread does nothing with one thread; add --threads N");
     settings->priority = (int)priority;
     if (settings->cpu_count > 0 && settings->cpu_count < threads)
         return fail_input(error, "--cpus lists fewer CPUs than the %u threads; give each its own",

@@ -257,6 +257,7 @@ const struct output_kind tcp_output = {
     .name = "tcp",
     .keys = keys,
     .is_network = true,
+    .is_byte_stream = true,
     .is_framed = true,
     .packet_keys = "",
     .parse = parse,

@@ -17,6 +17,7 @@
 #define MOST_CANDIDATES 64
 
 struct replay_side {
+    struct replay_side *next; /* at its position */
     struct replay_log *log;
     struct replay_origin origin;
     uint32_t next_sequence, highest_arrived;
@@ -33,6 +34,7 @@ struct entry {
     uint32_t source_id, sequence;
     uint16_t span;
     bool has_arrived;
+    uint32_t waited; /* nanoseconds since its first attempt, in a replay that is spread */
 };
 
 struct replay_log {
@@ -41,7 +43,7 @@ struct replay_log {
     uint64_t newest;
     uint64_t indexed; /* later entries are in no bucket yet, as they left after the last arrival */
     uint64_t *buckets[FINGERPRINT_HASHES];
-    struct replay_side **sides;
+    struct replay_side **sides; /* by position */
     size_t side_capacity;
     struct address_slot {
         uint32_t hash;
@@ -70,8 +72,12 @@ void replay_log_free(struct replay_log *log)
 {
     if (!log)
         return;
-    for (size_t i = 0; i < log->side_capacity; i++)
-        free(log->sides[i]);
+    for (size_t i = 0; i < log->side_capacity; i++) {
+        for (struct replay_side *side = log->sides[i], *next; side; side = next) {
+            next = side->next;
+            free(side);
+        }
+    }
     for (size_t i = 0; i < FINGERPRINT_HASHES; i++)
         free(log->buckets[i]);
     fragments_free(&log->fragments);
@@ -84,16 +90,20 @@ void replay_log_free(struct replay_log *log)
 
 struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin origin)
 {
-    size_t at = 2 * origin.position + origin.side;
+    size_t at = origin.position;
     pthread_mutex_lock(&log->lock);
     size_t before = log->side_capacity;
     log->sides =
         must_reserve(log->sides, &log->side_capacity, at + 1, sizeof(struct replay_side *));
     memset(log->sides + before, 0, (log->side_capacity - before) * sizeof(struct replay_side *));
-    if (!log->sides[at])
-        log->sides[at] = must_allocate(1, sizeof(struct replay_side));
-    struct replay_side *side = log->sides[at];
-    *side = (struct replay_side){.log = log, .origin = origin, .highest_arrived = UINT32_MAX};
+    struct replay_side **link = &log->sides[at];
+    while (*link && (*link)->origin.flow != origin.flow)
+        link = &(*link)->next;
+    if (!*link)
+        *link = must_allocate(1, sizeof **link);
+    struct replay_side *side = *link;
+    *side = (struct replay_side){
+        .next = side->next, .log = log, .origin = origin, .highest_arrived = UINT32_MAX};
     pthread_mutex_unlock(&log->lock);
     return side;
 }
@@ -102,9 +112,10 @@ struct replay_counts replay_log_count(struct replay_log *log, size_t position, u
 {
     struct replay_counts sum = {0};
     pthread_mutex_lock(&log->lock);
-    for (size_t at = 2 * position; at < 2 * position + 2 && at < log->side_capacity; at++) {
-        const struct replay_side *side = log->sides[at];
-        if (!side || side->origin.source_id != source_id)
+    for (const struct replay_side *side = position < log->side_capacity ? log->sides[position]
+                                                                        : NULL;
+         side; side = side->next) {
+        if (side->origin.source_id != source_id)
             continue;
         sum.unmeasured += side->counts.unmeasured;
         sum.ambiguous += side->counts.ambiguous;
@@ -177,13 +188,21 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
     }
 }
 
+static void note_retry(struct entry *entry, nanos sent)
+{
+    if (entry->side->origin.is_spread)
+        entry->waited =
+            (uint32_t)nanos_min(entry->waited + nanos_max(sent - entry->sent, 0), UINT32_MAX);
+    entry->sent = sent;
+}
+
 void replay_log_add(struct replay_side *side, struct packet *packets, size_t count, nanos sent)
 {
     pthread_mutex_lock(&side->log->lock);
     for (size_t i = 0; i < count; i++) {
         struct entry *entry = entry_at(side->log, packets[i].sequence);
         if (entry)
-            entry->sent = sent;
+            note_retry(entry, sent);
         else
             add_packet(side, &packets[i], sent);
     }
@@ -215,7 +234,10 @@ static nanos latency_of(const struct search *search, const struct entry *entry)
     return stamp_time_between(sent, search->arrival);
 }
 
-/* Those that left after this arrival would only stand in the way of the right one. */
+/*
+ * Those that left after this arrival would only stand in the way of the right one. But while one
+ * waited for its queue, another lane's may have left from behind it.
+ */
 static void index_entries(const struct search *search, bool even_later)
 {
     struct replay_log *log = search->log;
@@ -223,7 +245,7 @@ static void index_entries(const struct search *search, bool even_later)
         log->indexed = log->newest - ENTRIES;
     for (; log->indexed < log->newest; log->indexed++) {
         struct entry *entry = entry_at(log, log->indexed + 1);
-        if (!even_later && latency_of(search, entry) < 0)
+        if (!even_later && latency_of(search, entry) + entry->waited < 0)
             return;
         for (size_t i = 0; i < FINGERPRINT_HASHES; i++) {
             entry->older[i] = log->buckets[i][entry->hashes[i] % ENTRIES];
@@ -310,7 +332,7 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
             side->highest_arrived = entry->sequence;
     }
     entry->has_arrived = true;
-    struct stamp stamp = {entry->source_id, side->origin.side, entry->sequence,
+    struct stamp stamp = {entry->source_id, side->origin.flow, entry->sequence,
                           (nanos)((uint64_t)entry->sent & STAMP_TIME_MASK)};
     meter_count(
         meter,

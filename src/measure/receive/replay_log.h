@@ -10,7 +10,7 @@
 
 struct replay_log;
 
-/* One direction of one replay. It belongs to the log. */
+/* One direction of one replay, on one worker. It belongs to the log. */
 struct replay_side;
 
 struct replay_log *replay_log_create(void);
@@ -19,10 +19,11 @@ void replay_log_free(struct replay_log *log);
 struct replay_origin {
     size_t position; /* of the source; a later one there takes its place */
     uint32_t source_id;
-    unsigned side; /* 1 for the servers' */
+    unsigned flow; /* 1 for the servers' side; each further lane has the next numbers */
     int port;      /* among the receiver's, or negative */
     bool has_next_hop;
     struct sending_port sent_from;
+    bool is_spread;
 };
 
 struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin origin);
@@ -49,5 +50,5 @@ struct replay_counts {
     uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
 };
 
-/* Of both sides of the source at this position. Zero for one that the log does not know. */
+/* Of all sides of the source at this position. Zero for one that the log does not know. */
 struct replay_counts replay_log_count(struct replay_log *log, size_t position, uint32_t source_id);

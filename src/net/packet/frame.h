@@ -43,6 +43,7 @@ struct layout {
     uint8_t tunnel_at;    /* the outer IP header, or 0 */
     uint8_t group_mac_at; /* 1 more than the offset of a MAC that follows a range of groups, or 0 */
     bool ipv6, tunnel_ipv6, has_ranges, has_content;
+    bool is_split; /* each thread stamps its share of a copy as a flow of its own */
 };
 
 /* Untagged, stamped UDP over IPv4, with no ranges. */
@@ -76,6 +77,7 @@ struct frame {
 
     struct layout layout;
     bool is_usual;
+    uint32_t stamp_first_copy, stamp_copy_step; /* with `is_split` */
 
     /* For the outputs. */
     bool has_src_mac, has_dst_mac, has_ttl;
@@ -126,6 +128,12 @@ void frame_write_tunnel(const struct layout *layout, uint32_t size, uint8_t *out
 /* Gives the frame the MAC address of the group that was drawn for it. */
 void frame_write_group_mac(const struct layout *layout, uint8_t *out);
 
+/* The number that this thread's share of a split copy has in its stamps. */
+static inline uint32_t frame_split_copy(const struct frame *frame, uint32_t copy)
+{
+    return frame->stamp_first_copy + copy * frame->stamp_copy_step;
+}
+
 /* Writes the payload, and returns its sum. */
 ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame,
                                            const struct layout *restrict layout,
@@ -139,6 +147,10 @@ ALWAYS_INLINE uint64_t frame_write_payload(const struct frame *frame,
     }
     if (layout->stamp_bytes) {
         struct stamp stamp = {frame->stamp_source, packet->copy, (uint32_t)packet->sequence, sent};
+        if (UNLIKELY(layout->is_split)) {
+            stamp.copy = frame_split_copy(frame, packet->copy);
+            stamp.sequence = packet->lane_sequence;
+        }
         sum += stamp_write(out + packet->size - STAMP_BYTES, stamp) << filled % 2 * 8;
     }
     return sum;

@@ -16,6 +16,7 @@ struct packet {
     uint64_t ordinal;                /* counts them all, and keys the packet's random draws */
     uint32_t copy;
     uint32_t size;
-    bool marker;     /* it starts a talkspurt */
-    uint8_t refusal; /* why an output refused it, or 0 */
+    bool marker;            /* it starts a talkspurt */
+    uint8_t refusal;        /* why an output refused it, or 0 */
+    uint32_t lane_sequence; /* for its stamp, where threads split its copy */
 };

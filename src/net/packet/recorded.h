@@ -10,6 +10,9 @@ enum {
     RECORDED_STARTS_BLOCK = 8,
 };
 
+/* In a replay that is spread, the top bits of `flow` are its lane. */
+#define RECORDED_LANE_SHIFT 10
+
 #define SHIFTED_BITS 0xffffffU
 
 /* Says which of an address's SHIFTED_BITS may change. */

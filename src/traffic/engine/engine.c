@@ -64,9 +64,28 @@ static bool number_packet(const struct stream *stream, const struct arrival *arr
     bool is_lost = stream->source->channel &&
                    channel_drops(stream->source->channel, arrival->copy, *sequence, &is_bad);
     arrival->lead->sequence = (*sequence + 1) | (uint64_t)is_bad << state_bit;
-    if (is_lost)
-        counter_add(&stream->route->tally->impaired, 1);
     return !is_lost;
+}
+
+/*
+ * Whether a packet of a split copy is this lane's to send. Even skipped ones take a number of the
+ * copy's, since lanes skip at different times and must agree on whose each packet is.
+ */
+static bool take_turn(const struct stream *stream, const struct arrival *arrival, bool stale,
+                      uint64_t *sequence, uint64_t *lane_sequence)
+{
+    struct turn *turn = &stream->lane.turns[arrival->copy];
+    bool survives = number_packet(stream, arrival, sequence);
+    if (!lane_has_turn(&stream->lane, turn, *sequence))
+        return false;
+    if (stale) {
+        counter_add(&stream->route->tally->skipped, 1);
+        return false;
+    }
+    *lane_sequence = turn->numbered++;
+    if (!survives)
+        counter_add(&stream->route->tally->impaired, 1);
+    return survives;
 }
 
 static void end_stream(struct engine *engine, struct stream *stream)
@@ -99,16 +118,25 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
     if (opens_batch)
         engine->batch_left =
             draw_whole(&source->batch, stream->batch_key, arrival->copy, lead->ordinal);
+    bool is_split = arrival->copy < stream->lane.split_copies;
     bool is_own = stream->sent.step == 1 ? stream->sent.first == 0
                                          : arrival->copy % stream->sent.step == stream->sent.first;
+    bool numbers = is_split || (is_own && !stale);
     uint64_t allowed =
         least_of(engine->batch_left, least_of(stream->packets_left, engine->packets_left));
-    uint64_t taken = is_own && !stale ? least_of(allowed, capacity) : allowed;
+    uint64_t taken = numbers ? least_of(allowed, capacity) : allowed;
     size_t made = 0;
-    for (uint64_t i = 0, sequence; is_own && !stale && i < taken; i++) {
+    for (uint64_t i = 0, sequence, lane_sequence; numbers && i < taken; i++) {
         uint64_t ordinal = lead->ordinal + i;
-        if (!number_packet(stream, arrival, &sequence))
+        if (is_split) {
+            if (!take_turn(stream, arrival, stale, &sequence, &lane_sequence))
+                continue;
+        } else if (number_packet(stream, arrival, &sequence)) {
+            lane_sequence = sequence;
+        } else {
+            counter_add(&stream->route->tally->impaired, 1);
             continue;
+        }
         packets[made++] = (struct packet){
             .route = stream->route,
             .time = arrival->time,
@@ -118,9 +146,10 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
             .size = draw_size(stream, arrival, sequence, ordinal),
             .marker =
                 arrival->tag & TAG_MARKER && opens_batch && i == 0 && !source->model.is_finite,
+            .lane_sequence = (uint32_t)lane_sequence,
         };
     }
-    if (is_own && stale)
+    if (is_own && !numbers)
         counter_add(&stream->route->tally->skipped, taken);
     /* An empty batch takes a turn too, or the next one would be drawn from the same key. */
     lead->ordinal += engine->batch_left ? taken : 1;
@@ -170,6 +199,52 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
     return made;
 }
 
+/* As take_plain(), for the run of one stream's split copies. Other lanes' turns cost little. */
+static size_t take_plain_split(struct engine *engine, const struct demand *demand,
+                               struct packet *restrict packets, size_t capacity)
+{
+    const struct window window = engine->window;
+    const struct stream *stream = window_at(&window, window.next)->owner;
+    const struct lane lane = stream->lane;
+    size_t most = least_of(window.ready - window.next, engine->packets_left);
+    size_t taken = 0;
+    size_t made = 0;
+    for (; taken < most && made < capacity; taken++) {
+        const struct arrival *arrival = window_at(&window, window.next + taken);
+        if (arrival->time > demand->due_by || arrival->owner != stream ||
+            arrival->copy >= lane.split_copies)
+            break;
+        uint64_t sequence = arrival->lead->sequence++;
+        uint64_t ordinal = arrival->lead->ordinal++;
+        struct turn *turn = &lane.turns[arrival->copy];
+        if (!lane_has_turn(&lane, turn, sequence))
+            continue;
+        packets[made++] = (struct packet){
+            .route = stream->route,
+            .time = arrival->time,
+            .sequence = sequence,
+            .ordinal = ordinal,
+            .copy = arrival->copy,
+            .size = stream->fixed_size ? stream->fixed_size
+                                       : draw_size(stream, arrival, sequence, ordinal),
+            .marker = arrival->tag & TAG_MARKER,
+            .lane_sequence = (uint32_t)turn->numbered++,
+        };
+    }
+    engine->window.next += taken;
+    engine->packets_left -= taken;
+    engine->reached = window_at(&window, window.next + taken - 1)->time;
+    return made;
+}
+
+/* Each clone has connections of its own, unless its addresses are the capture's. */
+static bool is_own_frame(const struct lane *lane, const struct arrival *arrival)
+{
+    uint32_t clone = arrival->tag & SHIFTED_BITS ? arrival->copy : 0;
+    return ((uint32_t)(arrival->recorded->flow >> RECORDED_LANE_SHIFT) + clone) % lane->count ==
+           lane->index;
+}
+
 /* Takes the front arrival of a feed, however late it is. Returns the packets made. */
 static size_t take_recorded(struct engine *engine, const struct arrival *arrival,
                             struct packet *packet)
@@ -185,12 +260,15 @@ static size_t take_recorded(struct engine *engine, const struct arrival *arrival
         return 0;
     }
     if (recorded->flags & RECORDED_STARTS_BLOCK)
-        stream->source->model.feed->passed(stream->source->model.feed, recorded, engine->batches);
+        stream->source->model.feed->passed(stream->source->model.feed, recorded, stream->lane.index,
+                                           engine->batches);
     const struct route *route = stream->route + (stream->source->has_server_output &&
                                                  recorded->flags & RECORDED_FROM_SERVER);
     engine->packets_left--;
     engine->reached = arrival->time;
     use_up(engine, stream, 1);
+    if (UNLIKELY(stream->lane.count > 1) && !is_own_frame(&stream->lane, arrival))
+        return 0;
     if (recorded->flags & RECORDED_TOO_BIG) {
         route_drop(route, REFUSAL_TOO_BIG);
         return 0;
@@ -219,6 +297,8 @@ static size_t take_ready(struct engine *engine, const struct demand *demand, str
             made += take_plain(engine, demand, packets + made, capacity - made);
         else if (stream->source->model.feed)
             made += take_recorded(engine, arrival, packets + made);
+        else if (stream->is_plain_split && !stale && arrival->copy < stream->lane.split_copies)
+            made += take_plain_split(engine, demand, packets + made, capacity - made);
         else
             made += take_general(engine, arrival, stale, packets + made, capacity - made);
     }

@@ -3,5 +3,6 @@
 
 #include "traffic/engine/stream.h"
 
-/* Adds the numbers that each copy has used. No engine may be running the stream. */
+/* Adds the numbers that it has used, by the copy in the stamps. No engine may be running the
+ * stream. */
 void numbering_add_used(const struct stream *stream, uint64_t *by_copy);

@@ -28,6 +28,9 @@ struct source_kind {
     const char *why_not_drawn;
 
     /* All of these are optional, and none runs on a worker. Reading a plan starts nothing. */
+    /* Before `start`: each of these lanes will draw it all. `shares_limit` says that the run's
+     * limit falls among several copies or sources, whose order the lanes must agree on. */
+    void (*spread)(struct source *source, uint32_t lanes, bool shares_limit);
     bool (*start)(struct source *source, struct error *error);
     void (*stop)(struct source *source); /* before its outputs close; perhaps twice */
     bool (*reads)(const struct source *source, const struct stat *file);

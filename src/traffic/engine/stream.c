@@ -18,8 +18,21 @@ struct stream *stream_create(const struct source *source, const struct route *ro
     stream->packets_left = source->packets;
     stream->drawn = drawn;
     stream->sent = sent;
+    stream->lane.count = 1;
     stream->paused = source->starts_paused;
     return stream;
+}
+
+void stream_spread(struct stream *stream, uint32_t lane, uint32_t lanes, uint32_t split_copies)
+{
+    struct share drawn = stream->drawn;
+    struct turn *turns = must_allocate(split_copies, sizeof *turns);
+    for (uint32_t copy = drawn.first; copy < split_copies; copy += drawn.step)
+        turns[copy].first = (uint64_t)(lane + copy) % lanes * TURN_PACKETS;
+    stream->lane = (struct lane){lane, lanes, split_copies, turns};
+    stream->sent = (struct share){drawn.first + lane * drawn.step, drawn.step * lanes};
+    stream->is_plain_split = stream->is_plain;
+    stream->is_plain = false;
 }
 
 void copies_free(struct copies *copies)
@@ -34,8 +47,10 @@ void copies_free(struct copies *copies)
 
 void stream_free(struct stream *stream)
 {
-    if (stream)
-        copies_free(stream->copies);
+    if (!stream)
+        return;
+    copies_free(stream->copies);
+    free(stream->lane.turns);
     free(stream);
 }
 

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "traffic/engine/lane.h"
 #include "traffic/engine/source.h"
 
 /* The copies first, first + step, first + 2 * step and so on. */
@@ -24,12 +25,14 @@ struct stream {
     const struct route *route;
     uint32_t fixed_size; /* 0 where it is drawn */
     bool is_plain;       /* no batches or limits, and it sends all that it draws */
+    bool is_plain_split; /* it would be plain, but lanes take turns at it */
     const struct source *source;
     uint64_t size_key, batch_key;
     uint64_t packets_left;
 
     /* It runs the `drawn` copies and sends the `sent` ones, which differ under a shared limit. */
     struct share drawn, sent;
+    struct lane lane;
 
     struct factor pace, population;
     nanos start, end;
@@ -49,6 +52,9 @@ struct stream {
 struct stream *stream_create(const struct source *source, const struct route *route,
                              struct share drawn, struct share sent);
 void stream_free(struct stream *stream);
+
+/* Makes a stream that sends all that it draws into one of several lanes. */
+void stream_spread(struct stream *stream, uint32_t lane, uint32_t lanes, uint32_t split_copies);
 
 /*
  * Makes the stream's copies among the source's copies `from` to `to`, parked in their steady

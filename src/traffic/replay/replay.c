@@ -3,9 +3,11 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "traffic/engine/stream.h"
 #include "traffic/replay/recorder.h"
 #include "util/clock.h"
 #include "util/files.h"
+#include "util/log.h"
 #include "util/text.h"
 #include "util/thread.h"
 
@@ -28,9 +30,14 @@ struct replay {
     work closing_gap, loop_delay;
     double stagger;
 
-    /* The worker's. */
-    work slip; /* how far the schedule has slid */
-    counter slid;
+    /* Lanes that slid apart would disagree on where a limit falls among clones or sources. */
+    bool never_slides;
+
+    /* The workers'. */
+    struct slide {
+        _Alignas(64) work slip; /* how far the lane's schedule has slid */
+        counter slid;
+    } slides[LIMIT_THREADS];
     atomic_bool has_reached_end;
 
     struct tape tape;
@@ -90,19 +97,19 @@ enum cue {
     ENDED
 };
 
-static enum cue cue_next(struct replay *replay, struct clone *clone)
+static enum cue cue_next(struct replay *replay, struct clone *clone, uint32_t lane)
 {
     struct tape *tape = &replay->tape;
     if (UNLIKELY(clone->cursor.at == clone->cursor.limit)) {
         bool has_ended = atomic_load_explicit(&tape->has_ended, memory_order_acquire);
-        if (!tape_find_more(tape, &clone->cursor)) {
+        if (!tape_find_more(tape, &clone->cursor, lane)) {
             if (!has_ended)
                 return STARVED;
             atomic_store_explicit(&replay->has_reached_end, true, memory_order_relaxed);
             if (tape->streams || clone->passes == replay->options.passes)
                 return ENDED;
             clone->cursor = tape_start(tape);
-            tape_find_more(tape, &clone->cursor);
+            tape_find_more(tape, &clone->cursor, lane);
         }
     }
     const struct recorded *recorded = (const struct recorded *)clone->cursor.at;
@@ -114,19 +121,20 @@ static enum cue cue_next(struct replay *replay, struct clone *clone)
 
 /* The time of the cued frame. One that is too late moves every clone's schedule, so none is
  * skipped. */
-static nanos keep_schedule(struct replay *replay, struct clone *clone, const struct factor *factor,
-                           const struct sweep *sweep)
+static nanos keep_schedule(struct replay *replay, struct clone *clone, uint32_t lane,
+                           const struct factor *factor, const struct sweep *sweep)
 {
+    struct slide *slide = &replay->slides[lane];
     if (clone->strand.ordinal++ > 0) /* a new clone has missed nothing */
-        clone->strand.mark += replay->slip - clone->slip;
-    clone->slip = replay->slip;
+        clone->strand.mark += slide->slip - clone->slip;
+    clone->slip = slide->slip;
     nanos time = factor_time(factor, clone->strand.mark);
-    if (LIKELY(time >= sweep->stale_before))
+    if (LIKELY(time >= sweep->stale_before) || replay->never_slides)
         return time;
     work late = factor_work(factor, sweep->now) - clone->strand.mark;
-    clone->slip = replay->slip += late;
+    clone->slip = slide->slip += late;
     clone->strand.mark += late;
-    counter_add(&replay->slid, (uint64_t)(sweep->now - time));
+    counter_add(&slide->slid, (uint64_t)(sweep->now - time));
     return sweep->now;
 }
 
@@ -135,9 +143,10 @@ static nanos play(const struct cohort *cohort, struct clone *clone, uint32_t cop
                   struct sweep *sweep, bool *wants_more)
 {
     struct replay *replay = (struct replay *)cohort->model->feed;
+    uint32_t lane = ((const struct stream *)cohort->owner)->lane.index;
     for (bool is_first = true;; is_first = false) {
-        enum cue cue = clone->is_cued ? CUED : cue_next(replay, clone);
-        if (cue == STARVED && sweep->now != NEVER)
+        enum cue cue = clone->is_cued ? CUED : cue_next(replay, clone, lane);
+        if (cue == STARVED && sweep->now != NEVER && !replay->never_slides)
             return nanos_max(sweep->until, sweep->now + RETRY_INTERVAL);
         if (cue == STARVED) { /* with no clock to keep, time waits for the reader */
             if (is_first)
@@ -145,7 +154,7 @@ static nanos play(const struct cohort *cohort, struct clone *clone, uint32_t cop
             return due;
         }
         if (cue == CUED)
-            due = nanos_max(due, keep_schedule(replay, clone, cohort->factor, sweep));
+            due = nanos_max(due, keep_schedule(replay, clone, lane, cohort->factor, sweep));
         *wants_more = due < sweep->until && !is_first && sweep->spare == 0;
         if (due >= sweep->until || *wants_more)
             return due;
@@ -195,11 +204,12 @@ static struct replay *replay_of(const struct source *source)
     return (struct replay *)source->model.feed;
 }
 
-static void passed(struct feed *feed, const struct recorded *recorded, uint64_t batch)
+static void passed(struct feed *feed, const struct recorded *recorded, uint32_t lane,
+                   uint64_t batch)
 {
     struct replay *replay = (struct replay *)feed;
     if (replay->tape.streams)
-        tape_passed(&replay->tape, recorded, batch, replay->setting.count);
+        tape_passed(&replay->tape, recorded, lane, batch, replay->setting.count);
 }
 
 static bool reads(const struct source *source, const struct stat *file)
@@ -213,6 +223,14 @@ static bool reads(const struct source *source, const struct stat *file)
     return false;
 }
 
+static nanos furthest_slide(const struct replay *replay)
+{
+    nanos furthest = 0;
+    for (uint32_t lane = 0; lane < LIMIT_THREADS; lane++)
+        furthest = nanos_max(furthest, (nanos)counter_read(&replay->slides[lane].slid));
+    return furthest;
+}
+
 static void describe(const struct source *source, UNUSED bool lists_histograms, json_t *report)
 {
     const struct replay *replay = replay_of(source);
@@ -224,11 +242,11 @@ static void describe(const struct source *source, UNUSED bool lists_histograms, 
         if (count > 0)
             json_object_set_new(reasons, unusable_name(reason), json_integer(count));
     }
-    json_object_update_new(
-        report, json_pack("{sI so sI sf sb}", "unusable", total, "unusable_reasons", reasons,
-                          "filtered", (json_int_t)counter_read(&replay->recorder->filtered), "slid",
-                          nanos_to_seconds((nanos)counter_read(&replay->slid)), "streams",
-                          replay->tape.streams));
+    json_object_update_new(report, json_pack("{sI so sI sf sb}", "unusable", total,
+                                             "unusable_reasons", reasons, "filtered",
+                                             (json_int_t)counter_read(&replay->recorder->filtered),
+                                             "slid", nanos_to_seconds(furthest_slide(replay)),
+                                             "streams", replay->tape.streams));
 }
 
 static const struct error *failure(const struct source *source)
@@ -281,12 +299,24 @@ static bool start_reader(struct source *source, struct error *error)
     return replay->has_reader == replay->tape.streams;
 }
 
+static void spread_replay(struct source *source, uint32_t lanes, bool shares_limit)
+{
+    struct replay *replay = replay_of(source);
+    replay->never_slides = shares_limit || (source->packets != NO_LIMIT && source->count > 1);
+    tape_spread(&replay->tape, lanes);
+    if (!replay->tape.streams && source->count == 1 && replay->tape.connections->buckets_used == 1)
+        log_warning("--spread leaves \"%s\" on one thread: it has only one connection, which must "
+                    "stay in order; add clones with --count",
+                    source->name);
+}
+
 static const struct source_kind replay_kind = {
     .frames = FRAMES_RECORDED,
     .is_drawn_once = true,
     .needs_one_worker = true,
     .never_skips = true,
     .why_not_drawn = "replays a capture; compare with that capture itself",
+    .spread = spread_replay,
     .start = start_reader,
     .reads = reads,
     .failure = failure,

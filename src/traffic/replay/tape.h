@@ -1,7 +1,7 @@
 /*
  * Frames that are ready to send, in a chain of blocks. One thread appends, and any number of
- * cursors on one worker follow. A streaming tape stays a fixed distance ahead of the first cursor
- * and reuses the blocks behind the last.
+ * cursors follow in each lane, which is one worker's. A streaming tape stays a fixed distance ahead
+ * of the slowest lane's first cursor, and reuses the blocks behind the last of all.
  */
 #pragma once
 
@@ -10,7 +10,7 @@
 #include <stdatomic.h>
 #include <stddef.h>
 
-#include "net/packet/recorded.h"
+#include "traffic/replay/connections.h"
 
 #define TAPE_BLOCK_BYTES ((size_t)512 << 10)
 #define TAPE_READ_AHEAD_BLOCKS 16
@@ -19,8 +19,11 @@ struct tape_block {
     struct tape_block *_Atomic next;
     _Atomic size_t used;
     _Alignas(64) uint64_t number;
-    uint32_t passes;       /* cursors whose first frame from it has been taken */
-    uint64_t passed_batch; /* when the last of them was */
+    uint32_t lanes_done; /* under the lock */
+    struct block_use {
+        uint32_t passes;       /* cursors whose first frame from it has been taken */
+        uint64_t passed_batch; /* when the last of them was */
+    } uses[LIMIT_THREADS];
     _Alignas(64) uint8_t bytes[TAPE_BLOCK_BYTES];
 };
 
@@ -32,9 +35,13 @@ struct tape {
     /* The writer's. */
     _Alignas(64) struct tape_block *last;
     size_t used;
+    struct connections *connections; /* NULL with one lane */
 
-    /* The worker's. */
-    _Alignas(64) uint64_t furthest;
+    _Alignas(64) uint32_t lane_count;
+    struct tape_lane {
+        struct tape_block *oldest; /* that it uses */
+        uint64_t furthest;         /* written under the lock */
+    } lanes[LIMIT_THREADS];
 
     sem_t room; /* blocks that the writer may start */
     pthread_mutex_t lock;
@@ -48,6 +55,9 @@ struct tape_cursor {
 
 void tape_init(struct tape *tape);
 void tape_free(struct tape *tape);
+
+/* Before any cursor moves. Deals all frames, those to come too, out to this many lanes. */
+void tape_spread(struct tape *tape, uint32_t lanes);
 
 /* Waits while a streaming tape is far enough ahead. */
 void tape_append(struct tape *tape, struct recorded header, const uint8_t *bytes);
@@ -67,8 +77,8 @@ static inline struct tape_cursor tape_start(const struct tape *tape)
 
 /* Moves a cursor that is at its limit on to more. False where there is none, for now or for good.
  */
-bool tape_find_more(struct tape *tape, struct tape_cursor *cursor);
+bool tape_find_more(struct tape *tape, struct tape_cursor *cursor, uint32_t lane);
 
-/* See `passed` in struct feed. There are `cursors` of them. */
-void tape_passed(struct tape *tape, const struct recorded *recorded, uint64_t batch,
+/* See `passed` in struct feed. There are `cursors` in each lane. */
+void tape_passed(struct tape *tape, const struct recorded *recorded, uint32_t lane, uint64_t batch,
                  uint32_t cursors);
