@@ -10,6 +10,7 @@ import network
 
 BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
+    "bench_spread": ["spread"],
     "bench_receive": ["receive"],
     "bench_files": ["tmpfs", "kinds", "models", "million"],
     "bench_timing": ["cbr", "poisson"],

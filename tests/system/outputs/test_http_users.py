@@ -157,3 +157,11 @@ def test_the_daemon_pauses_rescales_and_stops_users(nginx):
     ("/", "-w out.pcap", "one tcp output"), ("/a\r\nb", "", "ASCII"), ("a", "", "begins with")])
 def test_bad_input_is_refused(port, path, flags, words):
     assert words in freshet("run --packets 1", flags, against(port, asking(path)), status=2).err
+
+
+def test_users_are_not_spread(nginx):
+    process = freshet("run --json --threads 2 --spread --packets 20", UNHURRIED,
+                      against(nginx, {**asking("/ok"), "count": 1}))
+    assert "--spread does not apply" in process.err and "users" in process.err
+    assert process.report["packets"] == 20
+    assert wait_until(lambda: len(logged()) >= 20) and len(logged()) == 20
