@@ -40,6 +40,15 @@ def written(*arguments):
     return [record.frame for record in captures.parse(freshet(*arguments, "-w -").raw)]
 
 
+@pytest.fixture
+def router(router):
+    """While it waited for ARP it would hold several loops, whose packets are all alike."""
+    for port, address in enumerate((NEAR, FAR)):
+        router.tester.ip(f"link set lab{port} address 02:00:00:00:0b:0{port}")
+        router.device.ip(f"neighbour replace {address} lladdr 02:00:00:00:0b:0{port} dev dut{port}")
+    return router
+
+
 @pytest.fixture(scope="module")
 def large(tmp_path_factory):
     return save(conversations(7000, 1400), tmp_path_factory.mktemp("large") / "large.pcap",
@@ -132,10 +141,10 @@ def test_two_ports_keep_a_connection_s_order_and_measure_it(router, loses):
 
 def test_a_thread_that_waits_for_its_queue_makes_no_duplicates(router):
     router.tester.run("tc qdisc add dev lab0 root tbf rate 20mbit burst 2000 limit 3000")
-    path = save(conversations(70, client=NEAR, server=FAR, both_ways=False))
-    report = router.freshet("replay --json -t -l 100 --qdisc --linger 1s", path, SPREAD,
-                            status=(0, 3)).report
-    assert counts(report["received"])[:3] == (report["packets"], 0, 0)
+    path = save(conversations(1400, client=NEAR, server=FAR, both_ways=False))
+    report = router.freshet("replay --json -t -l 5 --qdisc --linger 5s", path, SPREAD,
+                            wrapper=ONE_CPU).report
+    assert counts(report["received"]) == (7000, 0, 0, 0)
 
 
 def test_a_device_that_reorders_is_caught():
