@@ -92,7 +92,7 @@ def test_a_stall_skips_each_packet_once_and_leaves_no_gap(lab):
         report = process.wait(3).report
     assert report["skipped"] > 0 and report["packets"] == len(frames)
     # A thread that leaps over its backlog estimates it.
-    assert report["scheduled"] == pytest.approx(3000, abs=32 * bool(report.get("skipped_is_estimate")))
+    assert abs(report["scheduled"] - 3000) <= (32 if report.get("skipped_is_estimate") else 0)
     assert len(set(map(unstamped, frames))) == len(frames)
     assert is_counted_from_zero(numbers_by_flow(frames))
 
