@@ -128,7 +128,7 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
     size_t made = 0;
     for (uint64_t i = 0, sequence, lane_sequence; numbers && i < taken; i++) {
         uint64_t ordinal = lead->ordinal + i;
-        if (is_split) {
+        if (UNLIKELY(is_split)) {
             if (!take_turn(stream, arrival, stale, &sequence, &lane_sequence))
                 continue;
         } else if (number_packet(stream, arrival, &sequence)) {
