@@ -11,6 +11,7 @@ import network
 BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
     "bench_dpdk": ["memif_send", "memif_count", "memif_receive"],
+    "bench_spread": ["spread"],
     "bench_receive": ["receive"],
     "bench_files": ["tmpfs", "kinds", "models", "million"],
     "bench_timing": ["cbr", "poisson"],
