@@ -16,25 +16,11 @@ typedef void change_step(const void *parameters, struct strand *strand,
 /* The list of slots may be read this far past its end. */
 #define PREFETCH_AHEAD 12
 
-/* One event of one strand. Returns when the next is due. */
-ALWAYS_INLINE nanos strand_step(const struct cohort *cohort, const void *parameters,
-                                struct strand *strand, struct arrival arrival,
-                                struct arrival **next, arrive_step *arrive, change_step *change)
-{
-    if (change && strand->change <= arrival.time) {
-        change(parameters, strand, cohort->factor);
-    } else {
-        **next = arrival;
-        (*next)++->tag = arrive(parameters, strand);
-    }
-    return nanos_max(arrival.time, change ? strand_due(strand, cohort->factor)
-                                          : factor_time(cohort->factor, strand->mark));
-}
-
 ALWAYS_INLINE void sweep_slots(const struct cohort *cohort, struct sweep *sweep, uint32_t members,
                                size_t spare, arrive_step *arrive, change_step *change)
 {
     const void *parameters = cohort->model->parameters;
+    const struct factor *factor = cohort->factor;
     const size_t stride = cohort->model->strand_bytes;
     const uint32_t *slot = sweep->slot;
     struct arrival *next = sweep->next;
@@ -46,21 +32,29 @@ ALWAYS_INLINE void sweep_slots(const struct cohort *cohort, struct sweep *sweep,
         __builtin_prefetch(coming, 1);
         __builtin_prefetch(coming + stride - 1, 1);
         uint32_t rank = index / members;
+        uint32_t copy = cohort->first_copy + rank * cohort->copy_step;
         struct strand *strand = (struct strand *)(cohort->strands + index * stride);
-        struct arrival arrival = {
-            .time = sweep->dues[*slot],
-            .lead = (struct strand *)(cohort->strands + (size_t)rank * members * stride),
-            .owner = cohort->owner,
-            .copy = cohort->first_copy + rank * cohort->copy_step,
-        };
+        struct strand *lead = (struct strand *)(cohort->strands + (size_t)rank * members * stride);
+        nanos time = sweep->dues[*slot];
         for (;; spare--) {
-            arrival.time = strand_step(cohort, parameters, strand, arrival, &next, arrive, change);
-            if (spare == 0 || arrival.time >= sweep->until)
+            if (change && strand->change <= time) {
+                change(parameters, strand, factor);
+            } else {
+                /* Member by member: copying a struct that was just built stalls the processor. */
+                next->time = time;
+                next->lead = lead;
+                next->owner = cohort->owner;
+                next->copy = copy;
+                next++->tag = arrive(parameters, strand);
+            }
+            time = nanos_max(time, change ? strand_due(strand, factor)
+                                          : factor_time(factor, strand->mark));
+            if (spare == 0 || time >= sweep->until)
                 break;
         }
-        sweep->dues[*slot] = arrival.time;
+        sweep->dues[*slot] = time;
         *again = *slot;
-        again += arrival.time < sweep->until;
+        again += time < sweep->until;
     }
     sweep->slot = slot;
     sweep->again = again;
