@@ -55,16 +55,34 @@ static void catch_up(struct pump *pump, nanos now, nanos fence)
     pump->lag_when_skipping_began = lag;
 }
 
+static nanos lateness_of(const struct packet *packet, nanos handed_over)
+{
+    return nanos_max(handed_over - packet->time, 0);
+}
+
 static void record_lateness(struct pump *pump, size_t count, nanos handed_over)
 {
+    if (count == 0)
+        return;
+    /* A batch is in time order, so the first packet is the latest, and in a backlog one bin has
+     * them all. */
+    const struct packet *batch = pump->batch;
+    nanos most = lateness_of(&batch[0], handed_over);
+    uint64_t first_bin = histogram_bin((uint64_t)most);
+    histogram_record(&pump->lateness, most);
+    if (histogram_bin((uint64_t)lateness_of(&batch[count - 1], handed_over)) == first_bin)
+        counter_add(&pump->lateness.bins[first_bin], count - 1);
+    else
+        for (size_t i = 1; i < count; i++)
+            counter_add(
+                &pump->lateness.bins[histogram_bin((uint64_t)lateness_of(&batch[i], handed_over))],
+                1);
+
     for (size_t i = 0; i < count;) {
-        const struct route *route = pump->batch[i].route;
+        const struct route *route = batch[i].route;
         nanos sum = 0;
-        for (; i < count && pump->batch[i].route == route; i++) {
-            nanos lateness = nanos_max(handed_over - pump->batch[i].time, 0);
-            histogram_record(&pump->lateness, lateness);
-            sum += lateness;
-        }
+        for (; i < count && batch[i].route == route; i++)
+            sum += lateness_of(&batch[i], handed_over);
         tally_add_lateness(route->tally, (double)sum);
     }
 }
