@@ -29,8 +29,7 @@ static uint8_t *write_name(uint8_t *out, const char *name)
     return out;
 }
 
-static inline size_t write_row(UNUSED const void *options, const struct packet *packet, nanos due,
-                               uint8_t *row)
+static size_t write_row(const struct packet *packet, nanos due, uint8_t *row)
 {
     uint64_t date = (uint64_t)due;
     uint8_t *out = write_digits(row, date / SECOND, 1);
@@ -46,10 +45,25 @@ static inline size_t write_row(UNUSED const void *options, const struct packet *
     return (size_t)(out - row);
 }
 
+static size_t write_rows(const struct output *output, const struct packet *packets, size_t count,
+                         struct chunk *chunk)
+{
+    struct record *records = chunk->records + chunk->count;
+    size_t used = chunk->used;
+    size_t done = 0;
+    for (; done < count && used < CHUNK_BYTES; done++) {
+        const struct packet *packet = &packets[done];
+        used += write_row(packet, output->zero_date + packet->time, chunk->bytes + used);
+        records[done] = record_of(packet, used);
+    }
+    chunk->used = (uint32_t)used;
+    return done;
+}
+
 static size_t send_packets(struct port *port, struct packet *packets, size_t count,
                            UNUSED nanos sent)
 {
-    return spool_send((struct spool *)port, packets, count, write_row);
+    return spool_send((struct spool *)port, packets, count, write_rows);
 }
 
 static bool open_output(struct output *output, struct error *error)

@@ -1,30 +1,61 @@
 /* A capture: classic pcap, with nanosecond timestamps. */
 #include <unistd.h>
 
+#include "io/batch.h"
 #include "io/file/spool.h"
 
 #define NANOSECOND_MAGIC 0xa1b23c4d
 #define LINK_TYPE_ETHERNET 1
 #define FULL_SNAPLEN 262144
+#define RECORD_HEADER_BYTES 16
 
 struct pcap_options {
     uint64_t snaplen;
     struct rotation_policy rotation;
 };
 
-ALWAYS_INLINE size_t write_record(const void *options, const struct packet *packet, nanos due,
-                                  uint8_t *out)
+/* `frames` has one more entry, for where the next frame would go. */
+static void write_headers(const struct packet *packets, size_t count, nanos zero_date,
+                          uint8_t *const *frames)
 {
-    uint64_t date = (uint64_t)due;
-    uint64_t snaplen = ((const struct pcap_options *)options)->snaplen;
-    uint64_t known = packet->recorded ? packet->recorded->length : packet->size;
-    uint64_t kept = known < snaplen ? known : snaplen;
-    uint64_t header[2] = {htole64(date % SECOND << 32 | date / SECOND),
-                          htole64((uint64_t)packet->size << 32 | kept)};
-    memcpy(out, &header[0], sizeof header[0]);
-    memcpy(out + sizeof header[0], &header[1], sizeof header[1]);
-    packet_write(packet, due, out + sizeof header);
-    return sizeof header + kept;
+    uint64_t second = 0;
+    uint64_t second_starts = 0;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t date = (uint64_t)(zero_date + packets[i].time);
+        if (UNLIKELY(date - second_starts >= SECOND)) {
+            second = date / SECOND;
+            second_starts = second * SECOND;
+        }
+        uint8_t *header = frames[i] - RECORD_HEADER_BYTES;
+        uint64_t kept = (uint64_t)(frames[i + 1] - frames[i]) - RECORD_HEADER_BYTES;
+        uint64_t time = htole64((date - second_starts) << 32 | second);
+        uint64_t lengths = htole64((uint64_t)packets[i].size << 32 | kept);
+        memcpy(header, &time, sizeof time);
+        memcpy(header + sizeof time, &lengths, sizeof lengths);
+    }
+}
+
+static size_t write_records(const struct output *output, const struct packet *packets, size_t count,
+                            struct chunk *chunk)
+{
+    const uint64_t snaplen = ((const struct pcap_options *)output->spec->options)->snaplen;
+    struct record *records = chunk->records + chunk->count;
+    uint8_t *frames[SEND_BATCH + 1];
+    size_t used = chunk->used;
+    size_t placed = 0;
+    for (; placed < count && used < CHUNK_BYTES; placed++) {
+        const struct packet *packet = &packets[placed];
+        uint64_t known = packet->recorded ? packet->recorded->length : packet->size;
+        frames[placed] = chunk->bytes + used + RECORD_HEADER_BYTES;
+        used += RECORD_HEADER_BYTES + (known < snaplen ? known : snaplen);
+        records[placed] = record_of(packet, used);
+    }
+    frames[placed] = chunk->bytes + used + RECORD_HEADER_BYTES;
+    chunk->used = (uint32_t)used;
+    /* The headers come last, because a frame may be written past the end of its record. */
+    batch_write(packets, placed, (struct stamp_time){output->zero_date, .adds_due = true}, frames);
+    write_headers(packets, placed, output->zero_date, frames);
+    return placed;
 }
 
 static size_t send_packets(struct port *port, struct packet *packets, size_t count,
@@ -35,7 +66,7 @@ static size_t send_packets(struct port *port, struct packet *packets, size_t cou
     while (datable > 0 && UNLIKELY(packets[datable - 1].time >=
                                    (UINT32_MAX + INT64_C(1)) * SECOND - port->output->zero_date))
         packets[--datable].refusal = REFUSAL_OUTPUT_FAILED;
-    size_t done = spool_send(spool, packets, datable, write_record);
+    size_t done = spool_send(spool, packets, datable, write_records);
     if (done < datable || datable == count)
         return done;
     spool_turn(spool);

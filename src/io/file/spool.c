@@ -141,6 +141,19 @@ bool spool_turn(struct spool *spool)
     return spool->filling != NULL;
 }
 
+size_t spool_send(struct spool *spool, const struct packet *packets, size_t count,
+                  records_writer *write)
+{
+    size_t done = 0;
+    while (done < count &&
+           ((spool->filling && spool->filling->used < CHUNK_BYTES) || spool_turn(spool))) {
+        size_t added = write(spool->port.output, packets + done, count - done, spool->filling);
+        spool->filling->count += (uint32_t)added;
+        done += added;
+    }
+    return done;
+}
+
 enum refusal spool_block_reason(UNUSED struct port *port)
 {
     return REFUSAL_SLOW_DISK;

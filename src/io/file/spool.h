@@ -42,35 +42,24 @@ struct spool {
     size_t chunks;
 };
 
-/* Writes one record of LEAST_RECORD_BYTES or more, and returns its length. */
-typedef size_t record_writer(const void *options, const struct packet *packet, nanos date,
-                             uint8_t *out);
+/*
+ * Adds records of LEAST_RECORD_BYTES or more until the chunk has CHUNK_BYTES, and returns how many.
+ * It moves `used` on, but leaves `count` to the spool.
+ */
+typedef size_t records_writer(const struct output *output, const struct packet *packets,
+                              size_t count, struct chunk *chunk);
+
+static inline struct record record_of(const struct packet *packet, size_t end)
+{
+    return (struct record){packet->route->tally, (uint32_t)end, packet->size};
+}
 
 /* Hands the chunk on, and takes another. False when all of them wait for the disk. */
 bool spool_turn(struct spool *spool);
 
 /* The body of a file output's `send`. */
-ALWAYS_INLINE size_t spool_send(struct spool *spool, const struct packet *packets, size_t count,
-                                record_writer *write)
-{
-    const void *options = spool->port.output->spec->options;
-    const nanos zero_date = spool->port.output->zero_date;
-    size_t done = 0;
-    while (done < count &&
-           ((spool->filling && spool->filling->used < CHUNK_BYTES) || spool_turn(spool))) {
-        struct chunk *chunk = spool->filling;
-        struct record *record = chunk->records + chunk->count;
-        size_t used = chunk->used;
-        for (; done < count && used < CHUNK_BYTES; done++) {
-            const struct packet *packet = &packets[done];
-            used += write(options, packet, zero_date + packet->time, chunk->bytes + used);
-            *record++ = (struct record){packet->route->tally, (uint32_t)used, packet->size};
-        }
-        chunk->used = (uint32_t)used;
-        chunk->count = (uint32_t)(record - chunk->records);
-    }
-    return done;
-}
+size_t spool_send(struct spool *spool, const struct packet *packets, size_t count,
+                  records_writer *write);
 
 /* Gives a daemon's failed output a new file, while its sources keep their ports. It stays failed.
  */

@@ -11,6 +11,8 @@
 #define STAMP_SOURCES (1 << 24)
 #define STAMP_TIME_BITS 40
 #define STAMP_TIME_MASK ((UINT64_C(1) << STAMP_TIME_BITS) - 1)
+#define STAMP_FIRST_FACTOR UINT64_C(0x9e3779b97f4a7c15)
+#define STAMP_SECOND_FACTOR UINT64_C(0xbf58476d1ce4e5b9)
 
 struct stamp {
     uint32_t source;   /* 24 bits; new each time a source starts */
@@ -21,9 +23,7 @@ struct stamp {
 
 static inline uint16_t stamp_check(uint64_t first, uint64_t second)
 {
-    return (
-        uint16_t)((first * UINT64_C(0x9e3779b97f4a7c15) + second * UINT64_C(0xbf58476d1ce4e5b9)) >>
-                  48);
+    return (uint16_t)((first * STAMP_FIRST_FACTOR + second * STAMP_SECOND_FACTOR) >> 48);
 }
 
 /* False where the bytes are no stamp. */
