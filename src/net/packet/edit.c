@@ -16,7 +16,8 @@ static bool is_icmp4(const struct layers *layers)
 
 /* Where the transport's checksum is, or 0 where it has none that covers the addresses or a
  * quotation. */
-static uint32_t checksum_at(const uint8_t *frame, uint32_t length, const struct layers *layers)
+static inline uint32_t checksum_at(const uint8_t *frame, uint32_t length,
+                                   const struct layers *layers)
 {
     uint8_t protocol = layers->protocol;
     bool ipv6 = layers->version == 6;
@@ -43,7 +44,7 @@ static void put_checksum(uint8_t *at, uint16_t checksum, uint8_t protocol)
 }
 
 /* RFC 1624, for bytes whose sum went from `before` to `after`. */
-static void adjust(uint8_t *checksum, uint64_t before, uint64_t after, uint8_t protocol)
+static inline void adjust(uint8_t *checksum, uint64_t before, uint64_t after, uint8_t protocol)
 {
     if (before != after)
         put_checksum(
@@ -52,17 +53,26 @@ static void adjust(uint8_t *checksum, uint64_t before, uint64_t after, uint8_t p
             protocol);
 }
 
-static uint64_t sum_of_addresses(const uint8_t *frame, const struct layers *layers)
+static inline uint64_t sum_of_addresses(const uint8_t *frame, const struct layers *layers)
 {
-    return sum_of_bytes(frame + layers->src_at, layers->address_bytes) +
-           sum_of_bytes(frame + layers->final_dst_at, layers->address_bytes);
+    const uint8_t *src = frame + layers->src_at;
+    const uint8_t *dst = frame + layers->final_dst_at;
+    if (layers->address_bytes == 4)
+        return (uint64_t)get16(src) + get16(src + 2) + get16(dst) + get16(dst + 2);
+    return sum_of_bytes(src, layers->address_bytes) + sum_of_bytes(dst, layers->address_bytes);
 }
 
-static uint64_t sum_of_ipv4_header(const uint8_t *frame, const struct layers *layers)
+/* Without its checksum. Each load is no wider than the store that may just have changed it. */
+static inline uint64_t sum_of_ipv4_header(const uint8_t *frame, const struct layers *layers)
 {
-    return layers->version == 4 ? sum_of_bytes(frame + layers->network_at,
-                                               layers->splittable_at - layers->network_at)
-                                : 0;
+    if (layers->version != 4)
+        return 0;
+    const uint8_t *ip = frame + layers->network_at;
+    uint64_t sum = (uint64_t)get32(ip) + get32(ip + 4) + get16(ip + 8) + get32(ip + 12);
+    uint32_t options = layers->splittable_at - layers->network_at - IPV4_BYTES;
+    if (LIKELY(options == 0))
+        return sum + get16(ip + 16) + get16(ip + 18);
+    return sum + sum_of_bytes(ip + 16, 4 + options);
 }
 
 static bool quotes_a_packet(const uint8_t *frame, uint32_t length, const struct layers *layers)
@@ -93,9 +103,10 @@ static bool map_headers(uint8_t *frame, uint32_t length, const struct layers *la
     if (mapping->ports && layers_have_ports(layers, length)) {
         uint8_t *ports = frame + layers->transport_at;
         before += get32(ports);
-        put16(ports, mapping->ports[get16(ports)]);
-        put16(ports + 2, mapping->ports[get16(ports + 2)]);
-        after += get32(ports);
+        uint32_t mapped =
+            (uint32_t)mapping->ports[get16(ports)] << 16 | mapping->ports[get16(ports + 2)];
+        put32(ports, mapped);
+        after += mapped;
     }
     if (layers->version == 4)
         adjust(frame + layers->network_at + 10, header_before, sum_of_ipv4_header(frame, layers),
@@ -112,10 +123,12 @@ bool edit_map(uint8_t *frame, uint32_t length, const struct layers *layers,
     if (layers->address_bytes == 0)
         return false;
     bool changed = map_headers(frame, length, layers, mapping);
+    length = length < layers->end ? length : layers->end;
+    if (!quotes_a_packet(frame, length, layers))
+        return changed;
     struct layers quoted = {0};
     uint32_t at = layers->transport_at + ICMP_BYTES;
-    length = length < layers->end ? length : layers->end;
-    if (!quotes_a_packet(frame, length, layers) || !dissect_ip(frame, at, length, length, &quoted))
+    if (!dissect_ip(frame, at, length, length, &quoted))
         return changed;
     uint64_t before = sum_of_bytes(frame + at, length - at);
     changed |= map_headers(frame, length, &quoted, mapping);
@@ -128,7 +141,6 @@ void edit_fix_ip_checksum(uint8_t *frame, const struct layers *layers)
 {
     if (layers->version != 4)
         return;
-    put16(frame + layers->network_at + 10, 0);
     put16(frame + layers->network_at + 10, checksum_of(sum_of_ipv4_header(frame, layers)));
 }
 
@@ -151,11 +163,11 @@ void edit_fix_checksums(uint8_t *frame, uint32_t length, const struct layers *la
     uint32_t covered = layers->end - layers->transport_at;
     uint32_t own_length = protocol == IPPROTO_UDP ? get16(frame + layers->transport_at + 4) : 0;
     covered = own_length >= UDP_BYTES && own_length < covered ? own_length : covered;
-    put16(frame + checksum, 0);
-    put_checksum(frame + checksum,
-                 checksum_of(sum_of_pseudo_header(frame, layers, covered) +
-                             sum_of_bytes(frame + layers->transport_at, covered)),
-                 protocol);
+    uint32_t before = checksum - layers->transport_at;
+    uint64_t sum = sum_of_pseudo_header(frame, layers, covered) +
+                   sum_of_words(frame + layers->transport_at, before) +
+                   sum_of_bytes(frame + checksum + 2, covered - before - 2);
+    put_checksum(frame + checksum, checksum_of(sum), protocol);
 }
 
 bool edit_checksum_is_unfinished(const uint8_t *frame, uint32_t length, const struct layers *layers)

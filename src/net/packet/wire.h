@@ -57,7 +57,9 @@ static inline uint16_t get16(const uint8_t *at)
 
 static inline uint32_t get32(const uint8_t *at)
 {
-    return (uint32_t)get16(at) << 16 | get16(at + 2);
+    uint32_t big;
+    memcpy(&big, at, sizeof big);
+    return be32toh(big);
 }
 
 static inline uint64_t get64(const uint8_t *at)
@@ -82,6 +84,15 @@ static inline uint64_t sum_of64(uint64_t value)
     return (value >> 32) + (uint32_t)value;
 }
 
+/* For a few bytes, or for fields that were just written, where a wider load would stall. */
+static inline uint64_t sum_of_words(const uint8_t *bytes, size_t length)
+{
+    uint64_t sum = length % 2 ? (uint64_t)bytes[length - 1] << 8 : 0;
+    for (size_t i = 0; i + 1 < length; i += 2)
+        sum += get16(bytes + i);
+    return sum;
+}
+
 static inline uint64_t sum_of_bytes(const uint8_t *bytes, size_t length)
 {
     uint64_t sum = 0;
@@ -90,9 +101,7 @@ static inline uint64_t sum_of_bytes(const uint8_t *bytes, size_t length)
         memcpy(&word, bytes + i, sizeof word);
         sum += sum_of64(be64toh(word));
     }
-    for (; i < length; i++)
-        sum += (uint64_t)bytes[i] << (i % 2 ? 0 : 8);
-    return sum;
+    return sum + sum_of_words(bytes + i, length - i);
 }
 
 static inline uint16_t sum_fold(uint64_t sum)

@@ -181,10 +181,11 @@ static enum unusable open_envelope(const struct capture_record *record, struct e
 enum unusable link_to_ethernet(const struct capture_record *record, struct ethernet_frame *frame)
 {
     if (record->link_type == LINK_ETHERNET) {
-        memcpy(frame->bytes, record->bytes, record->length);
+        /* Apart, or the compiler loads both lengths at once, which stalls on their stores. */
         frame->length = record->length;
+        memcpy(frame->bytes, record->bytes, record->length);
         frame->size = record->size;
-        return record->length >= HEADER_BYTES ? USABLE : UNUSABLE_TOO_SHORT;
+        return frame->length >= HEADER_BYTES ? USABLE : UNUSABLE_TOO_SHORT;
     }
     struct envelope envelope = {0};
     enum unusable reason = open_envelope(record, &envelope);

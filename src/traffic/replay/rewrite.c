@@ -86,18 +86,26 @@ bool networks_parse(struct node node, bool in_pairs, struct networks *networks)
     return true;
 }
 
-static uint8_t mask_of(const struct network *network, uint32_t byte)
+/* Of the four bytes from `byte` on, where the prefix reaches them. */
+static uint32_t mask_of(const struct network *network, uint32_t byte)
 {
     uint32_t bits = network->prefix - 8 * byte;
-    return (uint8_t)(bits >= 8 ? 0xff : 0xff00 >> bits);
+    return bits >= 32 ? UINT32_MAX : ~(UINT32_MAX >> bits);
 }
 
-static bool contains(const struct network *network, const uint8_t *address, uint32_t bytes)
+/* The bits of the prefix in which those bytes differ from the network's. */
+static inline uint32_t difference_at(const struct network *network, const uint8_t *address,
+                                     uint32_t byte)
+{
+    return (get32(address + byte) ^ get32(network->address.bytes + byte)) & mask_of(network, byte);
+}
+
+static inline bool contains(const struct network *network, const uint8_t *address, uint32_t bytes)
 {
     if (address_length(&network->address) != bytes)
         return false;
-    for (uint32_t i = 0; 8 * i < network->prefix; i++)
-        if ((address[i] ^ network->address.bytes[i]) & mask_of(network, i))
+    for (uint32_t i = 0; 8 * i < network->prefix; i += 4)
+        if (difference_at(network, address, i))
             return false;
     return true;
 }
@@ -117,8 +125,8 @@ static void address_map_apply(const struct networks *map, uint8_t *address, uint
         if (!contains(&map->items[pair], address, bytes))
             continue;
         const struct network *to = &map->items[pair + 1];
-        for (uint32_t i = 0; 8 * i < to->prefix; i++)
-            address[i] ^= (address[i] ^ to->address.bytes[i]) & mask_of(to, i);
+        for (uint32_t i = 0; 8 * i < to->prefix; i += 4)
+            put32(address + i, get32(address + i) ^ difference_at(to, address, i));
         return;
     }
 }
