@@ -4,11 +4,6 @@
 
 #include <immintrin.h>
 
-#define AVX512 __attribute__((target("avx512f,avx512vl,avx512dq,avx512bw,avx512vbmi")))
-
-/* A number for each packet of a group. */
-typedef uint64_t lanes __attribute__((vector_size(8 * FRAME_LANES)));
-
 /* All that differs between frames. */
 struct fields {
     lanes ip;            /* from the top: the source address, the checksum and the length */
@@ -27,15 +22,8 @@ static const uint8_t tail_sources[64] = {
     [32 - STAMP_BYTES] = 71, 70, 69, 68, 67, 66, 65, 64, 79, 78, 77, 76, 75, 74, 73, 72, 13, 12};
 #define TAIL_FIELDS (UINT32_MAX << (32 - STAMP_BYTES))
 
-/* The processors that have VBMI also keep their clock speed on 512 bits. */
-bool frame_lanes_are_supported(void)
-{
-    return __builtin_cpu_supports("avx512vbmi") && __builtin_cpu_supports("avx512bw") &&
-           __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl");
-}
-
 /* Lanes 0 to 7 are those of `a`, and 8 to 15 those of `b`. */
-AVX512 ALWAYS_INLINE lanes pick(lanes a, lanes b, lanes positions)
+WITH_LANES ALWAYS_INLINE lanes pick(lanes a, lanes b, lanes positions)
 {
     return (lanes)_mm512_permutex2var_epi64((__m512i)a, (__m512i)positions, (__m512i)b);
 }
@@ -46,7 +34,7 @@ _Static_assert(offsetof(struct packet, sequence) == offsetof(struct packet, time
                "these members are loaded together");
 
 /* The four words from `time` on, of two packets. */
-AVX512 ALWAYS_INLINE lanes load_two(const struct packet *packets)
+WITH_LANES ALWAYS_INLINE lanes load_two(const struct packet *packets)
 {
     __m256i first = _mm256_loadu_si256((const __m256i *)&packets[0].time);
     __m256i second = _mm256_loadu_si256((const __m256i *)&packets[1].time);
@@ -54,7 +42,7 @@ AVX512 ALWAYS_INLINE lanes load_two(const struct packet *packets)
 }
 
 /* As checksum_of(), for sums below 2^47. IP's is in bits 16 to 31, and UDP's in the top 16. */
-AVX512 ALWAYS_INLINE lanes checksums_of(lanes ip_sum, lanes udp_sum)
+WITH_LANES ALWAYS_INLINE lanes checksums_of(lanes ip_sum, lanes udp_sum)
 {
     __m512i both = (__m512i)(((ip_sum >> 16) + (ip_sum & 0xffff)) |
                              ((udp_sum >> 16) + (udp_sum & 0xffff)) << 32);
@@ -65,8 +53,8 @@ AVX512 ALWAYS_INLINE lanes checksums_of(lanes ip_sum, lanes udp_sum)
 }
 
 /* The arithmetic of frame_write_any(). */
-AVX512 ALWAYS_INLINE struct fields compute(const struct frame *frame, const struct packet *packets,
-                                           struct stamp_time time)
+WITH_LANES ALWAYS_INLINE struct fields compute(const struct frame *frame,
+                                               const struct packet *packets, struct stamp_time time)
 {
     const lanes times = {0, 4, 8, 12, 1, 5, 9, 13}; /* and sequence numbers */
     const lanes lower = {0, 1, 2, 3, 8, 9, 10, 11};
@@ -103,19 +91,19 @@ AVX512 ALWAYS_INLINE struct fields compute(const struct frame *frame, const stru
 }
 
 /* Puts a lane's two numbers side by side, 16 * (lane / 2) bytes into the result. */
-AVX512 ALWAYS_INLINE __m512i pair_up(lanes a, lanes b, size_t lane)
+WITH_LANES ALWAYS_INLINE __m512i pair_up(lanes a, lanes b, size_t lane)
 {
     return lane % 2 ? _mm512_unpackhi_epi64((__m512i)a, (__m512i)b)
                     : _mm512_unpacklo_epi64((__m512i)a, (__m512i)b);
 }
 
-AVX512 ALWAYS_INLINE __m512i sources_for(const uint8_t *sources, size_t lane)
+WITH_LANES ALWAYS_INLINE __m512i sources_for(const uint8_t *sources, size_t lane)
 {
     return _mm512_add_epi8(_mm512_loadu_si512(sources), _mm512_set1_epi8((char)(lane / 2 * 16)));
 }
 
-AVX512 ALWAYS_INLINE void store_frame(__m512i template, const struct fields *fields, size_t lane,
-                                      size_t size, uint8_t *out)
+WITH_LANES ALWAYS_INLINE void store_frame(__m512i template, const struct fields *fields,
+                                          size_t lane, size_t size, uint8_t *out)
 {
     __m512i headers = pair_up(fields->ip, fields->udp, lane);
     __m512i stamps = pair_up(fields->first, fields->second, lane);
@@ -127,28 +115,23 @@ AVX512 ALWAYS_INLINE void store_frame(__m512i template, const struct fields *fie
     _mm256_mask_storeu_epi8(out + size - 32, TAIL_FIELDS, _mm512_castsi512_si256(tail));
 }
 
-AVX512 size_t frame_lanes_write(const struct frame *restrict frame,
-                                const struct packet *restrict packets, size_t count,
-                                struct stamp_time time, uint8_t *const *restrict outs)
+WITH_LANES size_t frame_lanes_write(const struct frame *restrict frame,
+                                    const struct packet *restrict packets, size_t count,
+                                    struct stamp_time time, uint8_t *const *restrict outs)
 {
     const __m512i template = _mm512_loadu_si512(frame->bytes);
     size_t done = 0;
-    for (; done + FRAME_LANES <= count && frame_lanes_share(packets + done, packets->route);
-         done += FRAME_LANES) {
+    for (; done + LANES <= count && frame_lanes_share(packets + done, packets->route);
+         done += LANES) {
         struct fields fields = compute(frame, packets + done, time);
 #pragma GCC unroll 8
-        for (size_t lane = 0; lane < FRAME_LANES; lane++)
+        for (size_t lane = 0; lane < LANES; lane++)
             store_frame(template, &fields, lane, packets[done + lane].size, outs[done + lane]);
     }
     return done;
 }
 
 #else
-
-bool frame_lanes_are_supported(void)
-{
-    return false;
-}
 
 size_t frame_lanes_write(UNUSED const struct frame *frame, UNUSED const struct packet *packets,
                          UNUSED size_t count, UNUSED struct stamp_time time,
