@@ -137,7 +137,7 @@ static size_t take_general(struct engine *engine, const struct arrival *arrival,
     return made;
 }
 
-/* Takes the ordinary arrivals at the front: one packet each, and on time. */
+/* Takes the run of ordinary arrivals at the front: one packet each, and on time. */
 static size_t take_plain(struct engine *engine, const struct demand *demand,
                          struct packet *restrict packets, size_t capacity)
 {
@@ -150,22 +150,19 @@ static size_t take_plain(struct engine *engine, const struct demand *demand,
         const struct stream *stream = arrival->owner;
         if (arrival->time > due_by || !stream->is_plain)
             break;
-        struct strand *lead = arrival->lead;
-        uint64_t sequence = lead->sequence;
-        uint64_t ordinal = lead->ordinal;
-        lead->sequence = sequence + 1;
-        lead->ordinal = ordinal + 1;
-        struct packet *packet = &packets[made];
-        packet->route = stream->route;
-        packet->recorded = NULL;
-        packet->time = arrival->time;
-        packet->sequence = sequence;
-        packet->ordinal = ordinal;
-        packet->copy = arrival->copy;
-        packet->marker = arrival->tag & TAG_MARKER;
-        packet->refusal = REFUSAL_NONE;
-        packet->size = LIKELY(stream->fixed_size) ? stream->fixed_size
-                                                  : draw_size(stream, arrival, sequence, ordinal);
+        uint32_t size =
+            LIKELY(stream->fixed_size)
+                ? stream->fixed_size
+                : draw_size(stream, arrival, arrival->lead->sequence, arrival->lead->ordinal);
+        packets[made] = (struct packet){
+            .route = stream->route,
+            .time = arrival->time,
+            .sequence = arrival->lead->sequence++,
+            .ordinal = arrival->lead->ordinal++,
+            .copy = arrival->copy,
+            .size = size,
+            .marker = arrival->tag & TAG_MARKER,
+        };
     }
     engine->window.next += made;
     engine->packets_left -= made;
