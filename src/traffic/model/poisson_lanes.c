@@ -124,7 +124,7 @@ WITH_LANES void poisson_lanes_step(const struct arrival *arrivals, size_t count,
     const struct pairs bias = {(lanes)_mm512_set1_epi64((int64_t)factor->bias),
                                (lanes)_mm512_set1_epi64((int64_t)(factor->bias >> 64))};
     void *strands[LANES];
-    /* In short loops, whose turns the processor overlaps. `times` holds what passes between them.
+    /* Short loops overlap their turns better. `times` carries the values between them.
      */
     for (size_t i = 0; i < count; i += LANES) {
         list_strands(arrivals + i, strands);
