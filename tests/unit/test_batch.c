@@ -9,7 +9,7 @@ static uint8_t together[PACKETS][ROOM];
 
 static void draw_route(struct route *route, const char *keys, struct random *random)
 {
-    if (!frame_parse(test_json(keys), "a", 1, &(struct media){0}, &route->frame))
+    if (!frame_parse(test_json("%s", keys), "a", 1, &(struct media){0}, &route->frame))
         test_abandon(keys);
     frame_set_stamp(&route->frame, true);
     route->frame.stamp_source = (uint32_t)(random_bits(random) >> 40);
