@@ -1,4 +1,5 @@
 /* Sends and receives. */
+#include <pthread.h>
 #include <rte_lcore.h>
 #include <stdlib.h>
 
@@ -30,7 +31,7 @@ static inline void register_thread(void)
         pthread_setspecific(registration, &registration);
 }
 
-/* Returns how many it has room for. */
+/* Returns how many it has room for. These pools only ever send, so little needs resetting. */
 static size_t allocate(const struct dpdk_port *port, const uint32_t *sizes, size_t count,
                        struct rte_mbuf **buffers)
 {
@@ -38,9 +39,10 @@ static size_t allocate(const struct dpdk_port *port, const uint32_t *sizes, size
     for (size_t i = 0; i < count; i++)
         all_bits |= sizes[i];
     if (all_bits <= SMALL_FRAME_BYTES)
-        return rte_pktmbuf_alloc_bulk(port->small, buffers, (unsigned)count) == 0 ? count : 0;
+        return rte_mempool_get_bulk(port->small, (void **)buffers, (unsigned)count) == 0 ? count
+                                                                                         : 0;
     for (size_t i = 0; i < count; i++) {
-        buffers[i] = rte_pktmbuf_alloc(sizes[i] <= SMALL_FRAME_BYTES ? port->small : port->jumbo);
+        buffers[i] = rte_mbuf_raw_alloc(sizes[i] <= SMALL_FRAME_BYTES ? port->small : port->jumbo);
         if (!buffers[i])
             return i;
     }
@@ -55,15 +57,19 @@ size_t port_send(struct dpdk_port *port, unsigned queue, const uint32_t *sizes, 
     register_thread();
     count = allocate(port, sizes, count, buffers);
     for (size_t i = 0; i < count; i++) {
-        buffers[i]->data_len = (uint16_t)sizes[i];
-        buffers[i]->pkt_len = sizes[i];
-        frames[i] = rte_pktmbuf_mtod(buffers[i], uint8_t *);
+        struct rte_mbuf *buffer = buffers[i];
+        uint32_t size = sizes[i];
+        frames[i] = (uint8_t *)buffer + sizeof *buffer + RTE_PKTMBUF_HEADROOM;
+        buffer->data_off = RTE_PKTMBUF_HEADROOM;
+        buffer->ol_flags = 0;
+        buffer->pkt_len = size;
+        buffer->data_len = (uint16_t)size;
     }
     write(context, frames, count);
-    pthread_mutex_lock(&port->transmit[queue].lock);
+    queue_lock(&port->transmit[queue]);
     size_t sent =
         port->is_usable ? rte_eth_tx_burst(port->id, (uint16_t)queue, buffers, (uint16_t)count) : 0;
-    pthread_mutex_unlock(&port->transmit[queue].lock);
+    queue_unlock(&port->transmit[queue]);
     rte_pktmbuf_free_bulk(buffers + sent, (unsigned)(count - sent));
     return sent;
 }
@@ -86,11 +92,11 @@ size_t port_receive(struct dpdk_port *port, unsigned number, struct dpdk_frame *
     rte_pktmbuf_free_bulk(queue->held, queue->held_count);
     queue->held_count = 0;
     /* It does not wait for the lock, or a thread that spins here would keep its holder out. */
-    if (pthread_mutex_trylock(&queue->lock) != 0)
+    if (!queue_try_lock(queue))
         return 0;
     if (port->is_usable)
         queue->held_count = rte_eth_rx_burst(port->id, (uint16_t)number, queue->held, DPDK_BURST);
-    pthread_mutex_unlock(&queue->lock);
+    queue_unlock(queue);
     for (uint16_t i = 0; i < queue->held_count; i++) {
         const struct rte_mbuf *frame = queue->held[i];
         frames[i] =

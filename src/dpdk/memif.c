@@ -20,14 +20,14 @@
 static struct dpdk_port *_Atomic guarded[RTE_MAX_ETHPORTS];
 static _Atomic bool is_ending, has_ended = true;
 
-static void for_each_lock(int (*operation)(pthread_mutex_t *), const bool *is_chosen)
+static void for_each_lock(void (*operation)(struct queue *), const bool *is_chosen)
 {
     for (size_t id = 0; id < RTE_MAX_ETHPORTS; id++) {
         struct dpdk_port *port = guarded[id];
         for (unsigned i = 0; is_chosen[id] && i < port->facts.transmit_queues; i++)
-            operation(&port->transmit[i].lock);
+            operation(&port->transmit[i]);
         for (unsigned i = 0; is_chosen[id] && i < port->facts.receive_queues; i++)
-            operation(&port->receive[i].lock);
+            operation(&port->receive[i]);
     }
 }
 
@@ -54,7 +54,7 @@ static void on_alarm(__rte_unused void *argument)
         rte_eth_link_get_nowait(port->id, &link);
         is_any_up |= port->is_usable = is_up[id] = link.link_status && !is_ending;
     }
-    for_each_lock(pthread_mutex_unlock, is_locked);
+    for_each_lock(queue_unlock, is_locked);
     memset(is_locked, 0, sizeof is_locked);
     if (is_ending) {
         ports_close();
@@ -70,7 +70,7 @@ static void on_alarm(__rte_unused void *argument)
     if (is_any_up) /* another's handshake takes many turns, so those are shorter */
         usleep(is_any_down ? 5 * WAITING_MICROSECONDS : HELD_MICROSECONDS);
     memcpy(is_locked, is_up, sizeof is_locked);
-    for_each_lock(pthread_mutex_lock, is_locked);
+    for_each_lock(queue_lock, is_locked);
     rte_eal_alarm_set(is_any_up ? LET_OUT_MICROSECONDS : WAITING_MICROSECONDS, on_alarm, NULL);
 }
 

@@ -1,4 +1,5 @@
 /* Starts DPDK, and keeps its log off the program's output. */
+#include <pthread.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_log.h>

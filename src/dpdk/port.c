@@ -37,7 +37,7 @@ static struct queue *make_queues(unsigned count)
 {
     struct queue *queues = aligned_alloc(RTE_CACHE_LINE_SIZE, count * sizeof *queues);
     for (unsigned i = 0; queues && i < count; i++)
-        queues[i] = (struct queue){.lock = PTHREAD_MUTEX_INITIALIZER};
+        queues[i] = (struct queue){0};
     return queues;
 }
 

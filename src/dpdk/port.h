@@ -1,8 +1,9 @@
 /* A DPDK port and its queues, inside the module. */
 #pragma once
 
-#include <pthread.h>
 #include <rte_ethdev.h>
+#include <stdatomic.h>
+#include <unistd.h>
 
 #include "net/dpdk/module.h"
 
@@ -11,11 +12,29 @@
 
 struct queue {
     /* Held during a burst, since threads may share a queue, and a memif's rings may vanish. */
-    _Alignas(RTE_CACHE_LINE_SIZE) pthread_mutex_t lock;
+    _Alignas(RTE_CACHE_LINE_SIZE) atomic_bool is_locked;
     struct rte_mbuf *held[DPDK_BURST]; /* the frames that were last received */
     uint16_t held_count;
     uint8_t *joined; /* room for those of them that came in pieces */
 };
+
+static inline bool queue_try_lock(struct queue *queue)
+{
+    return !atomic_exchange_explicit(&queue->is_locked, true, memory_order_acquire);
+}
+
+static inline void queue_lock(struct queue *queue)
+{
+    for (unsigned tries = 1; !queue_try_lock(queue); tries++)
+        if (tries % 1024 == 0) /* its holder may need this core */
+            usleep(1);
+}
+
+/* Unlike a mutex, this does not wait for the burst's writes to reach the other core or the card. */
+static inline void queue_unlock(struct queue *queue)
+{
+    atomic_store_explicit(&queue->is_locked, false, memory_order_release);
+}
 
 struct dpdk_port {
     struct dpdk_port *next;

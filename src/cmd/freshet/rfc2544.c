@@ -182,11 +182,11 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
 {
     struct error *error = &test->trials.error;
     struct node flags = node_root(line->flags, NULL, error);
-    struct run_settings settings;
-    if (!run_settings_from_flags(line, &settings, error))
+    if (!trials_from_flags(&test->trials, line))
         return false;
-    unsigned queues =
-        settings.threads > settings.receive_threads ? settings.threads : settings.receive_threads;
+    const struct run_settings *settings = &test->trials.settings;
+    unsigned queues = settings->spreads ? 1 : settings->threads;
+    queues = queues > settings->receive_threads ? queues : settings->receive_threads;
     uint64_t count = queues > 1 ? FLOWS_PER_QUEUE * queues : 1;
     test->latency_repeats = flags_has(line, "trial") ? 1 : LATENCY_REPEATS;
     test->burst_repeats = flags_has(line, "trial") ? 1 : BURST_REPEATS;
@@ -203,7 +203,7 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         !read_list(test, line, "sizes", STANDARD_SIZES,
                    flags_has(line, "sizes") ? read_size : read_standard_size) ||
         !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
-        !trials_from_flags(&test->trials, line))
+        !trials_open(&test->trials))
         return false;
     test->trials.settings.must_cross = true;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */

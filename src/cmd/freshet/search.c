@@ -31,10 +31,11 @@ static bool configure(struct search *search, const struct command_line *line, st
         return flags_explain(line, error);
     /* This finds the files that it reads, which no report may replace. */
     struct scenario scenario;
-    if (!scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
+    if (!trials_from_flags(&search->trials, line) ||
+        !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
         return false;
     scenario_free(&scenario);
-    return trials_from_flags(&search->trials, line);
+    return trials_open(&search->trials);
 }
 
 static int run(const struct command_line *line)

@@ -49,7 +49,7 @@ bool trials_from_flags(struct trials *trials, const struct command_line *line)
     if (!flags_has(line, "linger"))
         trials->settings.linger = nanos_min(
             FULL_LINGER, nanos_max(LEAST_LINGER, trials->duration / (FULL_TRIAL / FULL_LINGER)));
-    return trials_open(trials);
+    return true;
 }
 
 int command_conclude_trials(const struct command_line *line, const char *command, json_t *report,

@@ -6,7 +6,7 @@
 
 extern const struct flag trial_flags[];
 
-/* It opens them too. `duration` and `resolution` hold the command's defaults. */
+/* `duration` and `resolution` hold the command's defaults. */
 bool trials_from_flags(struct trials *trials, const struct command_line *line);
 
 /* As command_conclude() after trials, which it closes. Where they did not run to the end, it says

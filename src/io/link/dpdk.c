@@ -1,4 +1,5 @@
 /* The back end of a DPDK port. It builds frames straight into the device's buffers. */
+#include "io/batch.h"
 #include "io/link/backend.h"
 #include "net/dpdk/device.h"
 #include "util/clock.h"
@@ -22,9 +23,8 @@ struct burst {
 
 static void write_frames(void *context, uint8_t *const *buffers, size_t count)
 {
-    const struct burst burst = *(const struct burst *)context;
-    for (size_t i = 0; i < count; i++)
-        packet_write(&burst.packets[i], burst.sent, buffers[i]);
+    const struct burst *burst = context;
+    batch_write(burst->packets, count, (struct stamp_time){burst->sent, false}, buffers);
 }
 
 /* As the kernel has it, one tag may go beyond the MTU. */

@@ -14,7 +14,7 @@
 
 /* The kernel hands a ring's last block over only after a few ticks. */
 #define LAST_BLOCK_WAIT (25 * MILLISECOND)
-#define DRAIN_LIMIT SECOND
+#define DRAIN_LIMIT (2 * SECOND)
 
 struct receiver {
     struct receiver_options options;
