@@ -1,7 +1,5 @@
 #include "measure/flow.h"
 
-#include <math.h>
-
 static uint64_t *word_of(struct flow *flow, int64_t number)
 {
     return &flow->seen[(uint64_t)number % FLOW_WINDOW / 64];
@@ -88,20 +86,6 @@ static bool has_restarted(struct flow *flow, const struct stamp *stamp, int64_t 
     return (is_old || went_round) && stamp_time_between(flow->highest_sent, stamp->sent) > 0;
 }
 
-static void take_transit(struct flow *flow, nanos transit, struct flow_counts *change)
-{
-    bool is_first = flow->counts.timed == 0;
-    double step = flow->last_transit == NEVER ? 0 : fabs((double)(transit - flow->last_transit));
-    change->timed = 1;
-    change->jitter = (step - flow->counts.jitter) / 16;
-    if (flow->counts.jitter + change->jitter > flow->jitter_max)
-        flow->jitter_max = (float)(flow->counts.jitter + change->jitter);
-    flow->last_transit = transit;
-    flow->least_transit = is_first ? transit : nanos_min(flow->least_transit, transit);
-    flow->most_transit = is_first ? transit : nanos_max(flow->most_transit, transit);
-    flow->transit_sum += (double)transit;
-}
-
 struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos transit,
                             struct flow_step *step)
 {
@@ -133,8 +117,8 @@ struct flow_counts flow_add(struct flow *flow, const struct stamp *stamp, nanos 
             flow->highest_sent = stamp->sent;
         if (number == flow->lowest)
             flow->lowest_sent = stamp->sent;
-        if (transit != NEVER)
-            take_transit(flow, transit, &change);
+        change.timed = transit != NEVER;
+        change.jitter = change.timed ? flow_take_transit(flow, transit) : 0;
     }
     flow_counts_add(&flow->counts, &change);
     return change;

@@ -1,7 +1,10 @@
 /* Loss, duplicates, reordering and jitter of one flow, from its sequence numbers. */
 #pragma once
 
+#include <math.h>
+
 #include "net/packet/stamp.h"
+#include "util/compiler.h"
 
 /* A packet that is further behind than this cannot be told from a duplicate. */
 #define FLOW_WINDOW 1024
@@ -60,6 +63,40 @@ static inline void flow_counts_add(struct flow_counts *sum, const struct flow_co
     sum->bursts += change->bursts;
     sum->timed += change->timed;
     sum->jitter += change->jitter;
+}
+
+/* Returns the change in the flow's jitter. */
+ALWAYS_INLINE double flow_take_transit(struct flow *flow, nanos transit)
+{
+    bool is_first = flow->counts.timed == 0;
+    double step = flow->last_transit == NEVER ? 0 : fabs((double)(transit - flow->last_transit));
+    double change = (step - flow->counts.jitter) / 16;
+    if (flow->counts.jitter + change > flow->jitter_max)
+        flow->jitter_max = (float)(flow->counts.jitter + change);
+    flow->last_transit = transit;
+    flow->least_transit = is_first ? transit : nanos_min(flow->least_transit, transit);
+    flow->most_transit = is_first ? transit : nanos_max(flow->most_transit, transit);
+    flow->transit_sum += (double)transit;
+    return change;
+}
+
+/* Whether it is the next packet of a flow that has been timed before, as nearly all are. */
+static inline bool flow_expects(const struct flow *flow, const struct stamp *stamp)
+{
+    return flow->counts.timed > 0 && stamp->sequence == (uint32_t)(flow->highest + 1);
+}
+
+/* As flow_add() for such a packet, with a known transit. Returns the change in the jitter. */
+ALWAYS_INLINE double flow_add_expected(struct flow *flow, nanos sent, nanos transit)
+{
+    uint64_t number = (uint64_t)++flow->highest;
+    flow->seen[number % FLOW_WINDOW / 64] |= UINT64_C(1) << number % 64;
+    flow->highest_sent = sent;
+    double change = flow_take_transit(flow, transit);
+    flow->counts.packets++;
+    flow->counts.timed++;
+    flow->counts.jitter += change;
+    return change;
 }
 
 static inline int64_t flow_longest_gap(const struct flow *flow)

@@ -154,8 +154,8 @@ static nanos departure_of(struct meter *meter, nanos stamped, nanos arrival)
     return sent;
 }
 
-static void count_latency(struct meter *meter, struct reception *reception, const struct flow *flow,
-                          nanos latency)
+ALWAYS_INLINE void count_latency(struct meter *meter, struct reception *reception,
+                                 const struct flow *flow, nanos latency)
 {
     widen_latency(reception, latency, latency);
     reception->latency_sum += (double)latency;
@@ -242,17 +242,28 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     }
     struct reception *reception = &source->reception;
     nanos latency = packet->arrival == NEVER ? NEVER : packet->arrival - stamp.sent;
-    struct flow_step step;
-    struct flow_counts change = flow_add(flow, &stamp, latency, &step);
-    excuse_other_queue(meter, flow, &step, &change);
-    meter->duplicates += (uint64_t)change.duplicates;
-    if (reception->counts.packets == 0)
-        take_first(meter, source, packet, stamp.sent);
-    if (change.timed)
+    struct flow_step step = {STEP_AHEAD, flow->highest + 1, 0, stamp.sent, flow->highest_sent};
+    bool is_new = true;
+    if (LIKELY(latency != NEVER && flow_expects(flow, &stamp))) {
+        reception->counts.jitter += flow_add_expected(flow, stamp.sent, latency);
+        flow->queue = meter->arrival_queue;
         count_latency(meter, reception, flow, latency);
-    if (!change.duplicates) {
+        reception->counts.packets++;
+        reception->counts.timed++;
+    } else {
+        struct flow_counts change = flow_add(flow, &stamp, latency, &step);
+        excuse_other_queue(meter, flow, &step, &change);
+        is_new = !change.duplicates;
+        meter->duplicates += !is_new;
+        if (reception->counts.packets == 0)
+            take_first(meter, source, packet, stamp.sent);
+        if (change.timed)
+            count_latency(meter, reception, flow, latency);
+        flow_counts_add(&reception->counts, &change);
+    }
+    if (is_new) {
         timeline_add(&meter->timeline, meter->latest, stamp.sent, packet->size, latency);
-        if (change.timed && stamp.sent >= source->gaps.latest) {
+        if (latency != NEVER && stamp.sent >= source->gaps.latest) {
             source->last_latencies[1] = source->last_latencies[0];
             source->last_latencies[0] = latency;
         }
@@ -260,7 +271,6 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
         reception->unique_bytes += packet->size;
         source->last_arrival = nanos_max(source->last_arrival, meter->latest);
     }
-    flow_counts_add(&reception->counts, &change);
     reception->bytes += packet->size;
     reception->dscp[packet->dscp]++;
     flow->dscp = packet->dscp;

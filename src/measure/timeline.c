@@ -57,20 +57,29 @@ void timeline_start(struct timeline *timeline, nanos arrivals, nanos departures)
     timeline->losses.width = timeline->width;
 }
 
+/* The guess is nearly always right, and spares a division. */
+static size_t index_of(nanos since, nanos width, size_t *guess)
+{
+    if ((uint64_t)(since - (nanos)*guess * width) >= (uint64_t)width)
+        *guess = (size_t)(since / width);
+    return *guess;
+}
+
 void timeline_add(struct timeline *timeline, nanos arrival, nanos sent, uint32_t size,
                   nanos latency)
 {
     nanos since = nanos_max(arrival - timeline->origin, 0);
     while (since / TIMELINE_INTERVALS >= timeline->width)
         halve(timeline);
-    size_t index = (size_t)(since / timeline->width);
+    size_t index = index_of(since, timeline->width, &timeline->last_used);
     struct interval *interval = &timeline->intervals[index];
     timeline->count = index < timeline->count ? timeline->count : index + 1;
     timeline->latest = nanos_max(timeline->latest, since);
     interval->packets++;
     interval->bytes += size;
     since = reach(&timeline->losses, sent);
-    timeline->losses.intervals[since / timeline->losses.width].delivered++;
+    struct loss_line *losses = &timeline->losses;
+    losses->intervals[index_of(since, losses->width, &losses->last_used)].delivered++;
     if (latency == NEVER)
         return;
     if (!interval->latency)

@@ -10,6 +10,7 @@
 /* By the time of sending. A report adds to a copy, for the loss that is not yet certain. */
 struct loss_line {
     nanos origin, width, latest;
+    size_t last_used; /* a guess at the next packet's interval */
     struct {
         double lost;
         int64_t delivered;
@@ -19,7 +20,7 @@ struct loss_line {
 /* Zeroed but for `width`, it is empty. */
 struct timeline {
     nanos origin, width, latest;
-    size_t count;
+    size_t count, last_used;
     bool has_started;
     struct interval {
         int64_t packets, bytes;

@@ -73,7 +73,8 @@ void arrivals_take(struct arrivals *arrivals, struct tap *tap, struct arrived_fr
     for (size_t i = 0; i < count; i++) {
         struct arrived_frame *frame = &frames[i];
         dissect_frame(frame->bytes, frame->length, frame->size, &frame->layers);
-        packets[i] = (struct test_packet){.arrival = frame->time, .size = size_with_tag(frame)};
+        packets[i].arrival = frame->time;
+        packets[i].size = size_with_tag(frame);
         is_plain[i] = meter_recognise(frame->bytes, frame->length, &frame->layers, &packets[i]);
     }
     struct meter *meter = tap_borrow_meter(tap);
