@@ -162,7 +162,8 @@ void pump_step(struct pump *pump, nanos now, nanos fence)
         step_by_clock(pump, now, fence);
         return;
     }
+    size_t capacity = pump->sender.pace == PACE_TOP ? WIRE_BATCH : SEND_BATCH;
     size_t count =
-        engine_take(&pump->engine, &(struct demand){NEVER, 0, fence}, pump->batch, SEND_BATCH);
+        engine_take(&pump->engine, &(struct demand){NEVER, 0, fence}, pump->batch, capacity);
     send_batch(pump, count, now);
 }
