@@ -35,10 +35,10 @@ static inline void register_thread(void)
 static size_t allocate(const struct dpdk_port *port, const uint32_t *sizes, size_t count,
                        struct rte_mbuf **buffers)
 {
-    uint32_t all_bits = 0;
+    uint32_t largest = 0;
     for (size_t i = 0; i < count; i++)
-        all_bits |= sizes[i];
-    if (all_bits <= SMALL_FRAME_BYTES)
+        largest = RTE_MAX(largest, sizes[i]);
+    if (largest <= SMALL_FRAME_BYTES)
         return rte_mempool_get_bulk(port->small, (void **)buffers, (unsigned)count) == 0 ? count
                                                                                          : 0;
     for (size_t i = 0; i < count; i++) {

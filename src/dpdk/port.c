@@ -51,13 +51,18 @@ static bool configure(struct dpdk_port *port, const struct rte_eth_dev_info *car
         wanted.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
         wanted.rx_adv_conf.rss_conf.rss_hf = hashes;
     }
+    uint16_t mtu = RTE_MIN(card->max_mtu, (uint16_t)DPDK_JUMBO_MTU);
+    /* Mellanox's cards keep the MTU of their kernel interface, and are slower for a larger one. */
+    bool is_kernels = strstr(card->driver_name, "mlx5") && rte_eth_dev_get_mtu(port->id, &mtu) == 0;
     struct rte_eth_conf jumbo = wanted;
-    jumbo.rxmode.mtu = RTE_MIN((uint32_t)card->max_mtu, (uint32_t)DPDK_JUMBO_MTU);
+    jumbo.rxmode.mtu = RTE_MIN(mtu, (uint16_t)DPDK_JUMBO_MTU);
     jumbo.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
     uint16_t transmit = (uint16_t)facts->transmit_queues;
     uint16_t receive = (uint16_t)facts->receive_queues;
-    bool is_jumbo = card->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER &&
+    bool is_jumbo = mtu > RTE_ETHER_MTU && card->rx_offload_capa & RTE_ETH_RX_OFFLOAD_SCATTER &&
                     rte_eth_dev_configure(port->id, receive, transmit, &jumbo) == 0;
+    int refusal = is_jumbo && !is_kernels ? rte_eth_dev_set_mtu(port->id, mtu) : 0;
+    is_jumbo = is_jumbo && (refusal == 0 || refusal == -ENOTSUP);
     /* A memif claims 1,500 bytes, and carries any frame. */
     facts->mtu = port->is_memif ? DPDK_JUMBO_MTU : is_jumbo ? jumbo.rxmode.mtu : RTE_ETHER_MTU;
     return is_jumbo ||
@@ -76,18 +81,18 @@ static bool set_up_queues(struct dpdk_port *port, unsigned threads)
     port->small = make_pool(port, "small", outgoing, RTE_MBUF_DEFAULT_DATAROOM);
     port->jumbo =
         make_pool(port, "jumbo", outgoing, MOST_HEADER_BYTES + DPDK_JUMBO_MTU + DPDK_SLACK);
-    struct rte_mempool *incoming = make_pool(
-        port, "incoming", (facts->receive_queues + 1) * (receive + 2U * BUFFERS_PER_THREAD),
-        RTE_MBUF_DEFAULT_DATAROOM);
+    port->incoming = make_pool(port, "incoming",
+                               (facts->receive_queues + 1) * (receive + 2U * BUFFERS_PER_THREAD),
+                               RTE_MBUF_DEFAULT_DATAROOM);
     port->transmit = make_queues(facts->transmit_queues);
     port->receive = make_queues(facts->receive_queues);
-    bool is_ready = port->small && port->jumbo && incoming && port->transmit && port->receive;
+    bool is_ready = port->small && port->jumbo && port->incoming && port->transmit && port->receive;
     unsigned socket = (unsigned)rte_eth_dev_socket_id(port->id);
     for (uint16_t i = 0; is_ready && i < facts->transmit_queues; i++)
         is_ready = check(rte_eth_tx_queue_setup(port->id, i, transmit, socket, NULL),
                          "set up a transmit queue");
     for (uint16_t i = 0; is_ready && i < facts->receive_queues; i++)
-        is_ready = check(rte_eth_rx_queue_setup(port->id, i, receive, socket, NULL, incoming),
+        is_ready = check(rte_eth_rx_queue_setup(port->id, i, receive, socket, NULL, port->incoming),
                          "set up a receive queue");
     return is_ready;
 }
@@ -145,7 +150,10 @@ struct dpdk_port *port_open(const char *name, const char *device, unsigned trans
     port->id = id;
     port->is_memif_client = !strstr(device, "role=server");
     if (!set_up(port, transmit_queues, receive_queues)) {
+        struct rte_mempool *pools[] = {port->small, port->jumbo, port->incoming};
         close_port(port);
+        for (size_t i = 0; i < RTE_DIM(pools); i++) /* whose names the next port may need */
+            rte_mempool_free(pools[i]);
         return NULL;
     }
     *facts = port->facts;
@@ -172,9 +180,19 @@ struct dpdk_link port_watch(struct dpdk_port *port)
 
 bool port_count_drops(struct dpdk_port *port, uint64_t *drops)
 {
+    static const char *const without_counter[] = {"net_virtio", "net_ixgbe_vf", "net_e1000_igb_vf"};
+    for (size_t i = 0; i < RTE_DIM(without_counter); i++)
+        if (strncmp(port->facts.driver, without_counter[i], strlen(without_counter[i])) == 0)
+            return false;
     /* A memif drops nothing: its sender finds the ring full. */
     struct rte_eth_stats counters = {0};
-    bool is_known = port->is_memif || rte_eth_stats_get(port->id, &counters) == 0;
-    *drops = counters.imissed + counters.rx_nombuf;
-    return is_known;
+    if (!port->is_memif && rte_eth_stats_get(port->id, &counters) != 0)
+        return false;
+    uint64_t id;
+    uint64_t discarded = 0; /* before they reach a queue of a Mellanox card */
+    if (strstr(port->facts.driver, "mlx5") &&
+        rte_eth_xstats_get_id_by_name(port->id, "rx_phy_discard_packets", &id) == 0)
+        rte_eth_xstats_get_by_id(port->id, &id, &discarded, 1);
+    *drops = counters.imissed + discarded;
+    return true;
 }

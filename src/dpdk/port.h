@@ -40,7 +40,7 @@ struct dpdk_port {
     struct dpdk_port *next;
     uint16_t id;
     struct dpdk_port_facts facts;
-    struct rte_mempool *small, *jumbo;
+    struct rte_mempool *small, *jumbo, *incoming;
     struct queue *transmit, *receive;
     bool is_memif, is_memif_client;
     _Atomic bool is_usable;

@@ -1,9 +1,7 @@
 #include "runtime/ports.h"
 
 #include "net/dpdk/device.h"
-#include "net/host/carrier.h"
 #include "net/host/forwarding.h"
-#include "net/host/link.h"
 #include "runtime/kept_ports.h"
 #include "util/clock.h"
 #include "util/log.h"
@@ -44,12 +42,8 @@ bool ports_open_devices(struct scenario *scenario, struct error *error)
     json_decref(names);
     for (size_t i = 0; is_open && i < scenario->output_count; i++) {
         struct output_spec *spec = scenario->outputs[i];
-        if (!output_spec_is_interface(spec) || !is_dpdk_port(spec->target))
-            continue;
-        /* A card knows its speed only once its link is up. */
-        if (spec->speed == 0 && link_speed(spec->target) == 0)
-            is_open = carrier_await(spec->target, error);
-        output_spec_ask_link(spec);
+        if (output_spec_is_interface(spec) && is_dpdk_port(spec->target))
+            output_spec_ask_link(spec);
     }
     return is_open;
 }

@@ -35,8 +35,10 @@ def memif_send(lab):
                 running(f"{FRESHET} run {flows} --topspeed --duration 60 -i {port()} {ANY_MAC}"):
             return counted_rate(counter)
 
-    found = interleave(peer=testpmd, one=lambda: freshet(ONE_FLOW), many=lambda: freshet(MANY_FLOWS))
-    for work, name, target in [("One CBR flow", "one", 0.9), ("10,000 Poisson sources", "many", 0.6)]:
+    found = interleave(peer=testpmd, one=lambda: freshet(ONE_FLOW),
+                       many=lambda: freshet(MANY_FLOWS))
+    for work, name, target in [("One CBR flow", "one", 0.9),
+                               ("10,000 Poisson sources", "many", 0.6)]:
         lead = ratio(found[name], found["peer"])
         print_row(f"{work} over memif, one core", mpps(found[name]), f"{lead:.2f} × testpmd",
                   f"{target} ×", lead >= target, peer=mpps(found["peer"]))
@@ -64,8 +66,8 @@ def memif_receive(lab):
 
     def into_recv():
         with tempfile.TemporaryFile() as output:
-            receiver = launch(f"taskset -c {OTHER_CORE} {FRESHET} recv --json -i {port(role='server')}",
-                              pinned=False, output=output)
+            receiver = launch(f"taskset -c {OTHER_CORE} {FRESHET} recv --json "
+                              f"-i {port(role='server')}", pinned=False, output=output)
             time.sleep(1)
             sent = report_of(sending)
             os.killpg(receiver.pid, signal.SIGINT)

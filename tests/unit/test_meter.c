@@ -135,3 +135,22 @@ TEST(a_backlog_lowers_the_rate_and_one_late_packet_does_not)
     CHECK_NEAR(rate_with_late_packets(900, 1), 1000, 1e-6);
     CHECK_NEAR(rate_with_late_packets(999, 1), 1000, 1e-6);
 }
+
+TEST(only_what_one_queue_reorders_counts_as_reordered)
+{
+    static const uint32_t sequences[] = {0, 1, 3, 2, 4};
+    for (uint8_t late_queue = 0; late_queue < 2; late_queue++) {
+        struct meter *meter = meter_create("kernel", SECOND);
+        for (size_t i = 0; i < LENGTH(sequences); i++) {
+            meter->arrival_queue = sequences[i] == 2 ? late_queue : 0;
+            deliver(meter, (struct stamp){1, 0, sequences[i], sequences[i] * MILLISECOND},
+                    (nanos)(i + 9) * MILLISECOND);
+        }
+        struct received_stats *received =
+            meter_report(meter, &(struct meter_query){.includes_others = true});
+        CHECK_EQUAL(received->reordered, late_queue == 0);
+        CHECK(received->lost == 0);
+        stats_free(received_rows, received);
+        meter_free(meter);
+    }
+}

@@ -54,7 +54,7 @@ def test_dpdk_back_to_back_with_jumbo_frames(guest, cable, bind):
     report = guest.run(f"freshet run --json -i {near} --receive {far} {UNHURRIED} --rate 50pps "
                        "--size 4000 --packets 50").json
     assert (report["received"]["packets"], report["received"]["lost"]) == (50, 0)
-    assert report["received"]["ports"][0]["drops"] == 0
+    assert report["received"]["ports"][0]["drops"] == (None if cable is CABLES[0] else 0)
 
 
 def test_dpdk_under_systemd_follows_the_carrier(guest, bind):
@@ -63,6 +63,7 @@ def test_dpdk_under_systemd_follows_the_carrier(guest, bind):
     guest.drop_in("dpdk.conf", from_manual("dpdk.conf", "freshet-ports.7"))
     guest.serve(source("steady"), outputs={"lab": {"interface": near, "dst_mac": cable.far.mac}})
     guest.await_more(20)
+    assert "another Freshet is using" in guest.run(f"freshet run --rate 1 -i {near}", 1).err
     guest.set_carrier(cable.near, False)
     try:
         wait_until(lambda: guest.ctl("stats")["outputs"][0]["drops"].get("no_carrier"))

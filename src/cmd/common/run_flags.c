@@ -149,8 +149,11 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     settings->timestamps = (enum timestamps)timestamps;
     settings->threads = (unsigned)threads;
     settings->receive_threads = (unsigned)receive_threads;
-    dpdk_configure((struct dpdk_settings){flags_text(line, "eal"), settings->threads,
-                                          settings->receive_threads});
+    struct dpdk_settings dpdk = {flags_text(line, "eal"), settings->threads,
+                                 .receive_queues = settings->receive_threads};
+    for (unsigned i = 0; i < settings->cpu_count && i < threads; i++)
+        CPU_SET(settings->cpus[i], &dpdk.workers_cpus);
+    dpdk_configure(dpdk);
     settings->spreads = flags_has(line, "spread") && threads > 1;
     if (flags_has(line, "spread") && threads == 1)
         log_warning("--spread does nothing with one thread; add --threads N");

@@ -8,6 +8,9 @@
 /* No driver tells when its queue has emptied, and closing the port would lose what is in it. */
 #define DRAIN_TIME (100 * MILLISECOND)
 
+/* A shorter frame, as a capture may hold, can stop the queue of an Intel card. */
+#define LEAST_FRAME_BYTES 17
+
 _Static_assert(DPDK_SLACK >= FRAME_SLACK, "frames are written in whole blocks");
 
 struct dpdk_link_port {
@@ -25,6 +28,14 @@ static void write_frames(void *context, uint8_t *const *buffers, size_t count)
 {
     const struct burst *burst = context;
     batch_write(burst->packets, count, (struct stamp_time){burst->sent, false}, buffers);
+    for (size_t i = 0; i < count; i++)
+        if (UNLIKELY(burst->packets[i].size < LEAST_FRAME_BYTES))
+            memset(buffers[i] + burst->packets[i].size, 0, LEAST_FRAME_BYTES);
+}
+
+static uint32_t size_on_queue(const struct packet *packet)
+{
+    return packet->size < LEAST_FRAME_BYTES ? LEAST_FRAME_BYTES : packet->size;
 }
 
 /* As the kernel has it, one tag may go beyond the MTU. */
@@ -48,7 +59,7 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         size_t most = count - done < DPDK_BURST ? count - done : DPDK_BURST;
         size_t offered = 0;
         for (; offered < most && fits(&packets[done + offered], device->facts.mtu); offered++)
-            sizes[offered] = packets[done + offered].size;
+            sizes[offered] = size_on_queue(&packets[done + offered]);
         if (offered == 0) {
             packets[done++].refusal = REFUSAL_TOO_BIG;
             continue;

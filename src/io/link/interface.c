@@ -206,7 +206,9 @@ static bool open_output(struct output *output, struct error *error)
     if (!choose_backend(output, error))
         return false;
     link_find(name, link);
-    if (link->carrier_changes != carrier_changes)
+    if (link->device)
+        interface->settles_at = link->device->carrier_changed_at + LINK_SETTLING;
+    else if (link->carrier_changes != carrier_changes)
         interface->settles_at = clock_monotonic() + LINK_SETTLING;
     return true;
 }

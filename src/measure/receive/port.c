@@ -60,6 +60,9 @@ static bool attach(struct receiving_port *port, const struct link *link, struct 
     choose_mac(port);
     if (link->device) {
         port->has_drops = count_drops(port, &port->last_counter);
+        if (!port->has_drops && port->queue_count > 0)
+            log_warning("%s does not count the frames that it misses, so any will read as loss",
+                        link->name);
         return port->timestamps != TIMESTAMPS_HARDWARE || port->queue_count == 0 ||
                fail_input(error, "--timestamps hardware: %s has only software timestamps",
                           link->name);

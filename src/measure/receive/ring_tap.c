@@ -126,7 +126,7 @@ static bool keep_own_share(int fd, unsigned position, unsigned count)
         BPF_STMT(BPF_MISC | BPF_TAX, 0),
         BPF_STMT(BPF_LD | BPF_B | BPF_IND, 8),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, STAMP_VERSION, 2, 0),
-        BPF_STMT(BPF_LD | BPF_W | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_RXHASH)),
+        BPF_STMT(BPF_LD | BPF_IMM, 0), /* a replay is one flow, with no stamp */
         BPF_STMT(BPF_JMP | BPF_JA, 6),
         BPF_STMT(BPF_LD | BPF_W | BPF_IND, 0), /* the source */
         BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 8),

@@ -8,6 +8,7 @@
 #include "net/packet/discovery.h"
 #include "util/clock.h"
 #include "util/limits.h"
+#include "util/log.h"
 #include "util/memory.h"
 #include "util/thread.h"
 
@@ -15,6 +16,7 @@
 #define MOST_LISTENERS (2 * LIMIT_OUTPUTS)
 #define LINK_INTERVAL (10 * MILLISECOND)
 #define HANDSHAKE_TIME (200 * MILLISECOND)
+#define CARRIER_TIMEOUT (10 * SECOND)
 #define BURSTS_AT_ONCE 16
 
 /* Ethernet's shortest frame, without its FCS. */
@@ -35,7 +37,8 @@ static struct {
     struct dpdk_settings settings;
     pthread_mutex_t opening;
     const struct dpdk_module *module;
-    bool has_tried, has_cards;
+    bool has_tried;
+    json_t *cards; /* the addresses of those that are ours, as a set, or NULL */
     struct own_device devices[MOST_DEVICES];
     atomic_size_t count;
 
@@ -173,7 +176,10 @@ static void serve_listeners(int timeout_ms)
 static void follow_link(struct dpdk_device *device)
 {
     struct dpdk_link link = all.module->watch(device->port);
-    device->carrier_changes += link.has_carrier != device->has_carrier;
+    if (link.has_carrier != device->has_carrier) {
+        device->carrier_changes++;
+        device->carrier_changed_at = clock_monotonic();
+    }
     device->speed = link.speed;
     device->has_carrier = link.has_carrier;
 }
@@ -194,11 +200,21 @@ static void *serve(UNUSED void *unused)
 }
 
 /* A card must be stopped, or it would go on writing to memory that is no longer ours. */
-static void close_all(void)
+void dpdk_close_all(void)
 {
-    all.is_ending = true;
+    if (!all.module || atomic_exchange(&all.is_ending, true))
+        return;
     pthread_join(all.thread, NULL);
     all.module->stop();
+}
+
+static bool take_card(const char *name, struct error *error)
+{
+    if (!json_object_get(all.cards, name) && !dpdk_take_card(name, error))
+        return false;
+    all.cards = all.cards ? all.cards : json_object();
+    json_object_set_new_nocheck(all.cards, name, json_null());
+    return true;
 }
 
 static bool start(const json_t *interfaces, struct error *error)
@@ -206,18 +222,26 @@ static bool start(const json_t *interfaces, struct error *error)
     if (all.has_tried)
         return fail_running(error, "DPDK can start only once, and that failed; restart the daemon");
     const char **devices = must_allocate(json_array_size(interfaces) + 1, sizeof *devices);
-    for (size_t i = 0, count = 0; i < json_array_size(interfaces); i++) {
+    bool has_cards = true;
+    for (size_t i = 0, count = 0; has_cards && i < json_array_size(interfaces); i++) {
         const char *interface = json_string_value(json_array_get(interfaces, i));
         char name[DPDK_NAME_BYTES];
-        if (is_dpdk_port(interface))
-            all.has_cards |= dpdk_name_of(devices[count++] = device_of(interface), name);
+        if (is_dpdk_port(interface) && dpdk_name_of(devices[count++] = device_of(interface), name))
+            has_cards = take_card(name, error);
     }
-    all.module = dpdk_start(devices, all.settings.arguments, &all.has_tried, error);
-    free(devices);
+    cpu_set_t allowed;
+    cpu_set_t clear;
+    sched_getaffinity(0, sizeof allowed, &allowed);
+    CPU_AND(&clear, &allowed, &all.settings.workers_cpus);
+    CPU_XOR(&clear, &clear, &allowed);
+    sched_setaffinity(0, sizeof clear, &clear); /* for the new threads; it refuses an empty set */
+    all.module = has_cards ? dpdk_start(devices, &all.settings, &all.has_tried, error) : NULL;
     if (all.module && !thread_start(&all.thread, "dpdk", serve, NULL, error))
         all.module = NULL;
+    sched_setaffinity(0, sizeof allowed, &allowed);
+    free(devices);
     if (all.module)
-        atexit(close_all);
+        atexit(dpdk_close_all);
     return all.module != NULL;
 }
 
@@ -227,10 +251,10 @@ static bool open_device(const char *device, struct error *error)
     if (all.count == MOST_DEVICES)
         return fail_input(error, "that is over the limit of %d DPDK devices", MOST_DEVICES);
     bool is_card = dpdk_name_of(device, own->name);
-    if (is_card && !all.has_cards)
+    if (is_card && !all.cards)
         return fail_running(error, "DPDK has started without cards; restart the daemon to add %s",
                             own->name);
-    if (is_card && !dpdk_check_card(own->name, error))
+    if (is_card && !take_card(own->name, error))
         return false;
     own->device.module = all.module;
     own->device.port = all.module->open(own->name, device, all.settings.transmit_queues,
@@ -243,6 +267,21 @@ static bool open_device(const char *device, struct error *error)
     follow_link(&own->device);
     all.count++;
     return true;
+}
+
+/* A memif's handshake is over too soon to be worth a word. */
+static void await_links(size_t first)
+{
+    nanos began = clock_monotonic();
+    for (size_t i = first; i < all.count; i++) {
+        const struct own_device *own = &all.devices[i];
+        bool needs_speed = own->device.speed == 0 && !own->device.has_carrier;
+        if (needs_speed)
+            log_info("waiting for the link of %s", own->name);
+        while (!own->device.has_carrier &&
+               clock_monotonic() - began < (needs_speed ? CARRIER_TIMEOUT : HANDSHAKE_TIME))
+            clock_sleep(MILLISECOND);
+    }
 }
 
 bool dpdk_open_all(const json_t *interfaces, struct error *error)
@@ -262,12 +301,7 @@ bool dpdk_open_all(const json_t *interfaces, struct error *error)
                   (dpdk_find(interface) || open_device(device_of(interface), error));
         pthread_mutex_unlock(&all.opening);
     }
-    /* A memif's handshake is over too soon to be worth a word. */
-    for (nanos deadline = clock_monotonic() + HANDSHAKE_TIME; all.count > before;) {
-        if (all.devices[before].device.has_carrier || clock_monotonic() > deadline)
-            before++;
-        else
-            clock_sleep(MILLISECOND);
-    }
+    if (is_open)
+        await_links(before);
     return is_open;
 }

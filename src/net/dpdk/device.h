@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "net/dpdk/eal.h"
+#include "util/nanos.h"
 
 #define DPDK_PREFIX "dpdk:"
 
@@ -23,19 +24,19 @@ struct dpdk_device {
     struct dpdk_port_facts facts;
     atomic_bool has_carrier;
     atomic_uint carrier_changes;
+    _Atomic nanos carrier_changed_at;
     _Atomic double speed;
-};
-
-struct dpdk_settings {
-    const char *arguments; /* for DPDK, or NULL */
-    unsigned transmit_queues, receive_queues;
 };
 
 /* Before the first device is opened. */
 void dpdk_configure(struct dpdk_settings settings);
 
-/* Opens the DPDK ports in a list of interfaces together, since DPDK must know its cards at once. */
+/* Opens the DPDK ports in a list of interfaces together, since DPDK must know its cards at once.
+ * It waits for the links of those that are new, since a card has no speed until then. */
 bool dpdk_open_all(const json_t *interfaces, struct error *error);
+
+/* Stops the cards. exit() does so too, but _exit() does not. */
+void dpdk_close_all(void);
 
 /* NULL where it is not open. */
 struct dpdk_device *dpdk_find(const char *interface);

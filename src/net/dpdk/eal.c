@@ -1,6 +1,8 @@
 #include "net/dpdk/eal.h"
 
 #include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
 #include <glob.h>
 #include <libgen.h>
 #include <limits.h>
@@ -8,6 +10,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <unistd.h>
 
 #include "util/limits.h"
@@ -16,10 +19,12 @@
 #include "util/thread.h"
 
 /* Mellanox's cards stay with their kernel driver. */
-#define USABLE_DRIVERS "vfio-pci uio_pci_generic igb_uio mlx5_core mlx4_core"
+#define USABLE_DRIVERS "vfio-pci uio_pci_generic igb_uio mlx5_core"
 
-/* Only what is used is ever touched. */
-#define MEGABYTES_WITHOUT_HUGE_PAGES "2048"
+/* Without huge pages: for a port, for each of its queues, and how many ports a reload may add. */
+#define PORT_MEGABYTES 64
+#define QUEUE_MEGABYTES 32
+#define SPARE_PORTS 2
 
 #define MOST_ARGUMENTS (4 * LIMIT_OUTPUTS + 256)
 
@@ -51,7 +56,7 @@ static bool has_free_huge_pages(void)
     return pages > 0;
 }
 
-bool dpdk_check_card(const char *address, struct error *error)
+bool dpdk_take_card(const char *address, struct error *error)
 {
     char path[PATH_MAX];
     char driver[PATH_MAX] = "";
@@ -60,10 +65,18 @@ bool dpdk_check_card(const char *address, struct error *error)
         return fail_input(error,
                           "there is no PCI device %s; `dpdk-devbind.py --status` lists the cards",
                           address);
+    /* Some drivers would let a second process reset the card. The lock is held to the end. */
+    int lock = open(path, O_RDONLY | O_CLOEXEC);
+    if (flock(lock, LOCK_EX | LOCK_NB) < 0 && errno == EWOULDBLOCK) {
+        close(lock);
+        return fail_running(error, "another Freshet is using %s; stop that first", address);
+    }
     text_append(path, sizeof path, "/driver");
     bool is_bound = readlink(path, driver, sizeof driver - 1) > 0;
-    return (is_bound && words_find(USABLE_DRIVERS, basename(driver)) >= 0) ||
-           fail_running(error,
+    if (is_bound && words_find(USABLE_DRIVERS, basename(driver)) >= 0)
+        return true;
+    close(lock);
+    return fail_running(error,
                         "%s is not bound for DPDK, but to %s; run `modprobe vfio-pci` and "
                         "`dpdk-devbind.py --bind vfio-pci %s`",
                         address, is_bound ? basename(driver) : "no driver", address);
@@ -142,9 +155,11 @@ static void *start_on_own_thread(void *argument)
     return NULL;
 }
 
-const struct dpdk_module *dpdk_start(const char *const *devices, const char *arguments,
-                                     bool *has_tried, struct error *error)
+const struct dpdk_module *dpdk_start(const char *const *devices,
+                                     const struct dpdk_settings *settings, bool *has_tried,
+                                     struct error *error)
 {
+    const char *arguments = settings->arguments;
     struct start start = {.module = load_module(error)};
     if (!start.module)
         return NULL;
@@ -152,12 +167,11 @@ const struct dpdk_module *dpdk_start(const char *const *devices, const char *arg
     add_words(&start, arguments ? arguments : "");
     bool has_own_memory = has_option(&start, "--no-huge --huge-dir --socket-mem --in-memory");
     bool has_card = false;
-    for (; *devices; devices++) {
+    unsigned ports = SPARE_PORTS;
+    for (; *devices; devices++, ports++) {
         char name[DPDK_NAME_BYTES];
         if (!dpdk_name_of(*devices, name))
             continue;
-        if (!dpdk_check_card(name, error))
-            return NULL;
         add_words(&start, "-a");
         add_words(&start, *devices);
         has_card = true;
@@ -171,9 +185,16 @@ const struct dpdk_module *dpdk_start(const char *const *devices, const char *arg
     if (!has_option(&start, "-a --allow"))
         add_words(&start, "--no-pci");
     if (!has_own_memory)
-        add_words(&start, has_card ? "--in-memory" : "--no-huge --no-shconf");
+        add_words(&start, has_card ? "--in-memory" : "--no-huge");
+    if (!has_option(&start, "--in-memory")) /* so that it leaves no file for the next process */
+        add_words(&start,
+                  has_option(&start, "--no-huge") ? "--no-shconf" : "--no-shconf --huge-unlink");
+    char memory[32];
+    snprintf(memory, sizeof memory, "-m %u",
+             ports * (PORT_MEGABYTES +
+                      QUEUE_MEGABYTES * (settings->transmit_queues + settings->receive_queues)));
     if (has_option(&start, "--no-huge") && !has_option(&start, "-m"))
-        add_words(&start, "-m " MEGABYTES_WITHOUT_HUGE_PAGES);
+        add_words(&start, memory);
     if (!has_option(&start, "-l -c --lcores"))
         add_processors(&start);
 

@@ -1,4 +1,5 @@
 """DPDK ports, against testpmd and against each other, on virtual devices only."""
+import os
 import shutil
 import signal
 import subprocess
@@ -8,6 +9,7 @@ import pytest
 
 import captures
 import dpdk
+import handmade
 from dpdk import ANY_MAC, Testpmd, memif, port
 from programs import BUILD, UNHURRIED, freshet, run, scenario, source, spawn, wait_until
 
@@ -43,7 +45,8 @@ def test_testpmd_counts_what_was_sent(start_daemon, threads):
 def test_its_frames_are_those_of_a_file():
     plan = scenario([source("a", count=3, size="imix", packets=300, stamp=False)])
     run(plan, "-i dpdk:net_pcap0,tx_pcap=wire.pcap -w file.pcap", ANY_MAC, UNHURRIED)
-    wire, file = ([each.frame for each in captures.read(f"{name}.pcap")] for name in ("wire", "file"))
+    wire, file = ([each.frame for each in captures.read(f"{name}.pcap")]
+                  for name in ("wire", "file"))
     assert len(wire) == 300 and wire == file
 
 
@@ -52,16 +55,32 @@ def test_two_ports_on_one_cable_find_each_other_and_lose_nothing(flags):
     report = run(CABLE, "--rate 2000 --count 4 --packets 1000 --max-loss 0", flags, UNHURRIED)
     received = report["received"]
     assert (received["packets"], received["lost"], received["clock"]) == (1000, 0, "software")
-    assert received["ports"] == [{"name": FAR, "packets": 1000, "bytes": report["bytes"], "drops": 0}]
+    assert received["ports"] == [
+        {"name": FAR, "packets": 1000, "bytes": report["bytes"], "drops": 0}]
     assert 0 < received["latency"]["min"] and report["verdict"]["outcome"] == "passed"
 
 
-def test_a_frame_over_the_mtu_is_dropped_as_too_big():
+def test_a_size_over_the_mtu_is_refused():
     report = run("-i dpdk:net_pcap0,tx_pcap=wire.pcap --rate 1000 --packets 5 --size 1514", ANY_MAC)
     assert report["packets"] == 5
     refusal = freshet("run -i dpdk:net_pcap0,tx_pcap=wire.pcap --rate 1000 --packets 5 --size 1515",
                       ANY_MAC, status=2)
     assert "MTU" in refusal.err
+
+
+def test_a_replayed_runt_is_padded_for_the_cards_sake():
+    frames = [bytes(range(12)) + b"\x88\xb5"]
+    freshet("replay", handmade.save(frames), "-i dpdk:net_pcap0,tx_pcap=wire.pcap")
+    assert [each.frame for each in captures.read("wire.pcap")] == [frames[0] + bytes(3)]
+
+
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="it needs two processors")
+def test_dpdks_threads_keep_off_the_workers_processors(start_daemon):
+    cpu = max(os.sched_getaffinity(0))
+    daemon = start_daemon(f"-i dpdk:net_null0 --cpus {cpu}")
+    threads = Path(f"/proc/{daemon.process.popen.pid}/task").iterdir()
+    assert [(each / "comm").read_text() for each in threads
+            if cpu in os.sched_getaffinity(int(each.name))] == ["worker\n"]
 
 
 def test_a_percentage_is_of_the_links_speed():
@@ -103,7 +122,8 @@ def test_trials_run_on_ports_that_stay_open():
     trials = f"--trial 100ms --settle 0 --tolerance 0.9 --json {UNHURRIED}"
     result, = freshet("rfc2544 --tests throughput --sizes 64 --max-rate 2kpps --bidirectional",
                       CABLE, trials).json["throughput"]
-    assert result["pps"] > 0 and all(trial["lost"] == 0 < trial["sent"] for trial in result["trials"])
+    assert result["pps"] > 0
+    assert all(trial["lost"] == 0 < trial["sent"] for trial in result["trials"])
     assert freshet("search --rate 1000 --max-scale 2", CABLE, trials).json["scale"] > 0
 
 
