@@ -51,11 +51,11 @@ static bool configure(struct dpdk_port *port, const struct rte_eth_dev_info *car
         wanted.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
         wanted.rx_adv_conf.rss_conf.rss_hf = hashes;
     }
-    uint16_t mtu = RTE_MIN(card->max_mtu, (uint16_t)DPDK_JUMBO_MTU);
+    uint16_t mtu = (uint16_t)RTE_MIN(card->max_mtu, DPDK_JUMBO_MTU);
     /* Mellanox's cards keep the MTU of their kernel interface, and are slower for a larger one. */
     bool is_kernels = strstr(card->driver_name, "mlx5") && rte_eth_dev_get_mtu(port->id, &mtu) == 0;
     struct rte_eth_conf jumbo = wanted;
-    jumbo.rxmode.mtu = RTE_MIN(mtu, (uint16_t)DPDK_JUMBO_MTU);
+    jumbo.rxmode.mtu = (uint16_t)RTE_MIN(mtu, DPDK_JUMBO_MTU);
     jumbo.rxmode.offloads = RTE_ETH_RX_OFFLOAD_SCATTER;
     uint16_t transmit = (uint16_t)facts->transmit_queues;
     uint16_t receive = (uint16_t)facts->receive_queues;
