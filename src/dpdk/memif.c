@@ -52,7 +52,9 @@ static void on_alarm(__rte_unused void *argument)
         if (!port)
             continue;
         rte_eth_link_get_nowait(port->id, &link);
-        is_any_up |= port->is_usable = is_up[id] = link.link_status && !is_ending;
+        is_up[id] = link.link_status && !is_ending;
+        port->is_usable = is_up[id];
+        is_any_up |= is_up[id];
     }
     for_each_lock(queue_unlock, is_locked);
     memset(is_locked, 0, sizeof is_locked);

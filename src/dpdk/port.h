@@ -55,7 +55,7 @@ void ports_close(void);
 
 size_t port_send(struct dpdk_port *port, unsigned queue, const uint32_t *sizes, size_t count,
                  dpdk_writer *write, void *context);
-size_t port_receive(struct dpdk_port *port, unsigned queue, struct dpdk_frame *frames);
+size_t port_receive(struct dpdk_port *port, unsigned number, struct dpdk_frame *frames);
 
 /* Keeps DPDK from unmapping the rings of this port in the middle of a burst. */
 void memif_guard(struct dpdk_port *port);
