@@ -13,6 +13,7 @@
 #define HELD_MICROSECONDS 50000
 #define LET_OUT_MICROSECONDS 30
 #define WAITING_MICROSECONDS 2000
+#define ENDING_MICROSECONDS 1000000
 
 /* Time for a handshake, before a client gives up on it and calls again. */
 #define CALLS_A_SECOND 2
@@ -59,7 +60,7 @@ static void on_alarm(__rte_unused void *argument)
     for_each_lock(queue_unlock, is_locked);
     memset(is_locked, 0, sizeof is_locked);
     if (is_ending) {
-        ports_close();
+        ports_close(true);
         for (has_ended = true;;) /* since their handlers must never run again */
             pause();
     }
@@ -86,11 +87,9 @@ void memif_guard(struct dpdk_port *port)
     }
 }
 
-bool memif_close_ports(void)
+void memif_close_ports(void)
 {
-    if (has_ended)
-        return false;
-    for (is_ending = true; !has_ended;)
+    is_ending = true;
+    for (int waited = 0; !has_ended && waited < ENDING_MICROSECONDS; waited += WAITING_MICROSECONDS)
         usleep(WAITING_MICROSECONDS);
-    return true;
 }

@@ -56,8 +56,8 @@ static bool start(int count, char **arguments)
 
 static void stop(void)
 {
-    if (!memif_close_ports())
-        ports_close();
+    ports_close(false);
+    memif_close_ports();
 }
 
 static struct dpdk_port *open_port(const char *name, const char *device, unsigned transmit_queues,

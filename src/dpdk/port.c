@@ -9,6 +9,7 @@
 #define TRANSMIT_DESCRIPTORS 1024
 #define RECEIVE_DESCRIPTORS 4096
 #define THREAD_CACHE 256
+#define MEMIF_BUFFER_BYTES 2048
 
 /* A thread's cache may hold half as many again, and a burst is in its hands. */
 #define BUFFERS_PER_THREAD (THREAD_CACHE * 3 / 2 + 2 * DPDK_BURST)
@@ -41,6 +42,15 @@ static struct queue *make_queues(unsigned count)
     return queues;
 }
 
+/* The driver overruns a ring that is nearly full with a frame of several buffers. */
+static uint32_t memif_mtu(const char *device)
+{
+    const char *option = strstr(device, ",bsize=");
+    long bytes = option ? strtol(option + strlen(",bsize="), NULL, 10) : MEMIF_BUFFER_BYTES;
+    return (uint32_t)RTE_MIN(RTE_MAX(bytes - RTE_ETHER_HDR_LEN - RTE_VLAN_HLEN, 1L),
+                             (long)DPDK_JUMBO_MTU);
+}
+
 static bool configure(struct dpdk_port *port, const struct rte_eth_dev_info *card)
 {
     struct dpdk_port_facts *facts = &port->facts;
@@ -63,8 +73,7 @@ static bool configure(struct dpdk_port *port, const struct rte_eth_dev_info *car
                     rte_eth_dev_configure(port->id, receive, transmit, &jumbo) == 0;
     int refusal = is_jumbo && !is_kernels ? rte_eth_dev_set_mtu(port->id, mtu) : 0;
     is_jumbo = is_jumbo && (refusal == 0 || refusal == -ENOTSUP);
-    /* A memif claims 1,500 bytes, and carries any frame. */
-    facts->mtu = port->is_memif ? DPDK_JUMBO_MTU : is_jumbo ? jumbo.rxmode.mtu : RTE_ETHER_MTU;
+    facts->mtu = is_jumbo ? jumbo.rxmode.mtu : RTE_ETHER_MTU;
     return is_jumbo ||
            check(rte_eth_dev_configure(port->id, receive, transmit, &wanted), "configure it");
 }
@@ -97,13 +106,17 @@ static bool set_up_queues(struct dpdk_port *port, unsigned threads)
     return is_ready;
 }
 
-static bool set_up(struct dpdk_port *port, unsigned transmit_queues, unsigned receive_queues)
+static bool set_up(struct dpdk_port *port, const char *device, unsigned transmit_queues,
+                   unsigned receive_queues)
 {
     struct rte_eth_dev_info card;
     struct rte_ether_addr mac;
     if (!check(rte_eth_dev_info_get(port->id, &card), "ask what it can do") ||
         !check(rte_eth_macaddr_get(port->id, &mac), "read its address"))
         return false;
+    /* This driver offers two queues on every card, but most lose what is sent on the second. */
+    if (strcmp(card.driver_name, "net_e1000_em") == 0)
+        card.max_tx_queues = card.max_rx_queues = 1;
     port->is_memif = strcmp(card.driver_name, "net_memif") == 0;
     port->facts = (struct dpdk_port_facts){
         .transmit_queues = RTE_MIN(transmit_queues, (unsigned)card.max_tx_queues),
@@ -112,6 +125,10 @@ static bool set_up(struct dpdk_port *port, unsigned transmit_queues, unsigned re
     memcpy(port->facts.mac, mac.addr_bytes, sizeof port->facts.mac);
     if (!configure(port, &card) || !set_up_queues(port, transmit_queues))
         return false;
+    if (port->is_memif)
+        port->facts.mtu = memif_mtu(device);
+    if (strcmp(card.driver_name, "net_af_packet") == 0)
+        port->facts.filled_queues = card.max_rx_queues;
     int started = rte_eth_dev_start(port->id);
     if (!port->is_memif && !check(started, "start it")) /* a memif's peer may come later */
         return false;
@@ -149,7 +166,7 @@ struct dpdk_port *port_open(const char *name, const char *device, unsigned trans
         return NULL;
     port->id = id;
     port->is_memif_client = !strstr(device, "role=server");
-    if (!set_up(port, transmit_queues, receive_queues)) {
+    if (!set_up(port, device, transmit_queues, receive_queues)) {
         struct rte_mempool *pools[] = {port->small, port->jumbo, port->incoming};
         close_port(port);
         for (size_t i = 0; i < RTE_DIM(pools); i++) /* whose names the next port may need */
@@ -161,11 +178,16 @@ struct dpdk_port *port_open(const char *name, const char *device, unsigned trans
     return ports = port;
 }
 
-void ports_close(void)
+void ports_close(bool memifs)
 {
-    for (struct dpdk_port *next; ports; ports = next) {
-        next = ports->next;
-        close_port(ports);
+    for (struct dpdk_port **link = &ports; *link;) {
+        struct dpdk_port *port = *link;
+        if (port->is_memif == memifs) {
+            *link = port->next;
+            close_port(port);
+        } else {
+            link = &port->next;
+        }
     }
 }
 
@@ -180,7 +202,8 @@ struct dpdk_link port_watch(struct dpdk_port *port)
 
 bool port_count_drops(struct dpdk_port *port, uint64_t *drops)
 {
-    static const char *const without_counter[] = {"net_virtio", "net_ixgbe_vf", "net_e1000_igb_vf"};
+    static const char *const without_counter[] = {"net_virtio", "net_ixgbe_vf", "net_e1000_igb_vf",
+                                                  "net_af_packet", "net_tap"};
     for (size_t i = 0; i < RTE_DIM(without_counter); i++)
         if (strncmp(port->facts.driver, without_counter[i], strlen(without_counter[i])) == 0)
             return false;

@@ -51,7 +51,9 @@ struct dpdk_port *port_open(const char *name, const char *device, unsigned trans
                             unsigned receive_queues, struct dpdk_port_facts *facts);
 struct dpdk_link port_watch(struct dpdk_port *port);
 bool port_count_drops(struct dpdk_port *port, uint64_t *drops);
-void ports_close(void);
+
+/* Closes the memifs, or else all the others. */
+void ports_close(bool memifs);
 
 size_t port_send(struct dpdk_port *port, unsigned queue, const uint32_t *sizes, size_t count,
                  dpdk_writer *write, void *context);
@@ -60,8 +62,8 @@ size_t port_receive(struct dpdk_port *port, unsigned number, struct dpdk_frame *
 /* Keeps DPDK from unmapping the rings of this port in the middle of a burst. */
 void memif_guard(struct dpdk_port *port);
 
-/* Has that thread run ports_close(). False where there is no memif, and so no need. */
-bool memif_close_ports(void);
+/* Has that thread close the memifs, unless it is stuck in a call to a frozen server. */
+void memif_close_ports(void);
 
 /* Keeps the text for the module's `complaint`. It is always false. */
 bool complain(const char *format, ...) __attribute__((format(printf, 1, 2)));

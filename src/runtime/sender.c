@@ -6,6 +6,7 @@
 
 /* Waiting for one port holds up the worker's others. */
 #define SHARED_TIMEOUT MILLISECOND
+#define HALTING_TIMEOUT SECOND /* so that a long --max-lag does not hold off a signal */
 #define TOP_SPEED_TIMEOUT (500 * MILLISECOND)
 
 void sender_add_port(struct sender *sender, struct port *port)
@@ -123,6 +124,9 @@ static void send_through(struct sender *sender, struct port *port, struct packet
                                         ? REFUSAL_OUTPUT_FAILED
                                         : port->ops->block_reason(port);
         bool may_clear = block_reason == REFUSAL_QUEUE_FULL || block_reason == REFUSAL_SLOW_DISK;
+        if (block_reason == REFUSAL_QUEUE_FULL && sender->is_halting &&
+            now - blocked_since > HALTING_TIMEOUT)
+            may_clear = false;
         for (; done < count &&
                (!may_clear || now >= deadline_of(sender, port, &packets[done], blocked_since));
              done++) {

@@ -12,7 +12,8 @@ struct sender {
     nanos max_lag;
     struct port *ports[LIMIT_OUTPUTS];
     size_t port_count;
-    nanos waited; /* for blocked ports, in all */
+    nanos waited;           /* for blocked ports, in all */
+    atomic_bool is_halting; /* set by another thread */
     bool saw_failure;
     bool logs_replays; /* some route has had a `replay` */
     struct packet gathered[SEND_BATCH];

@@ -112,6 +112,8 @@ void workers_start_clock(struct workers *workers, nanos zero, nanos deadline)
 void workers_halt(struct workers *workers)
 {
     for (unsigned i = 0; i < workers->count; i++)
+        workers->each[i]->pump.sender.is_halting = true;
+    for (unsigned i = 0; i < workers->count; i++)
         worker_halt(workers->each[i]);
     workers->ended = workers_now(workers);
 }

@@ -75,7 +75,7 @@ void command_begin(const struct command_line *line, const char *command)
 
 int command_abort(const struct command_line *line, const char *command, const struct error *error)
 {
-    if (error->status == STATUS_FAILED)
+    if (error->status == STATUS_FAILED && report_files_check(line, &(struct error){0}))
         leave_only_error(line, command, error->text, true);
     return log_failure(error);
 }

@@ -95,7 +95,7 @@ static int replay(const struct command_line *line)
     struct scenario scenario;
     if (!check_usage(line, &error) || !run_settings_from_flags(line, &settings, &error) ||
         !scenario_of_source(line, describe_source(line), &scenario, &error))
-        return log_failure(&error);
+        return command_abort(line, "replay", &error);
     settings.tolerance = fmin(settings.tolerance, MOST_TOLERANCE);
     int status = foreground_run(line, "replay", &settings, &scenario);
     scenario_free(&scenario);

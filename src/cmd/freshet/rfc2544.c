@@ -218,7 +218,7 @@ static int run(const struct command_line *line)
                            .max_rate = {1, RATE_LINK_SHARE}};
     if (!configure(&test, line)) {
         json_decref(test.scenario);
-        return log_failure(&test.trials.error);
+        return command_abort(line, "rfc2544", &test.trials.error);
     }
     command_begin(line, "rfc2544");
     json_t *report = json_object();

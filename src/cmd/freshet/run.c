@@ -126,7 +126,7 @@ static int run(const struct command_line *line)
     struct scenario scenario;
     if (!command_file(line, &path, &error) || !run_settings_from_flags(line, &settings, &error) ||
         !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, &error))
-        return log_failure(&error);
+        return command_abort(line, "run", &error);
     for (size_t i = 0; i < scenario.source_count; i++)
         if (scenario.sources[i]->starts_paused)
             log_warning("\"%s\" is paused, and only the daemon can resume it",

@@ -56,7 +56,7 @@ static int run(const struct command_line *line)
         .max_scale = 10000,
     };
     if (!configure(&search, line, &search.trials.error))
-        return log_failure(&search.trials.error);
+        return command_abort(line, "search", &search.trials.error);
     command_begin(line, "search");
     json_t *report = json_object();
     bool ran = search_run(&search, report);

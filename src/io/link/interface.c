@@ -141,9 +141,9 @@ static bool choose_backend(struct output *output, struct error *error)
 {
     struct interface *interface = output->state;
     int wanted = ((const struct interface_options *)output->spec->options)->backend;
-    const char *reason = wanted == BACKEND_AUTO && !interface->link.device
-                             ? "the fastest that works here"
-                             : "as asked";
+    const char *reason = interface->link.device   ? "the port is DPDK's"
+                         : wanted == BACKEND_AUTO ? "the fastest that works here"
+                                                  : "as asked";
     bool opened = wanted != BACKEND_PACKET &&
                   open_ports(output, interface->link.device ? &dpdk_backend : &xdp_backend, error);
     if (output_has_failed(output))

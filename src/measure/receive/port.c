@@ -103,6 +103,10 @@ bool receiving_port_open(struct receiving_port *port, unsigned threads, bool wai
         threads = link.device->facts.receive_queues;
         log_warning("%s has only %u receive queue%s", link.name, threads, threads > 1 ? "s" : "");
     }
+    if (link.device && threads < link.device->facts.filled_queues)
+        return fail_input(
+            error, "%s spreads what it receives over %u queues; give as many --receive-threads",
+            link.name, link.device->facts.filled_queues);
     for (unsigned i = 0; i < threads; i++) {
         port->queues[i] = link.device ? dpdk_tap_open(&port->arrivals, link.device, i)
                                       : ring_tap_open(&port->arrivals, name, i, threads, error);

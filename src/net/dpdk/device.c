@@ -25,6 +25,7 @@
 struct own_device {
     struct dpdk_device device;
     char name[DPDK_NAME_BYTES];
+    char *options; /* from the first comma on */
     bool is_claimed;
 };
 
@@ -62,6 +63,11 @@ void dpdk_configure(struct dpdk_settings settings)
 static const char *device_of(const char *interface)
 {
     return interface + strlen(DPDK_PREFIX);
+}
+
+static const char *options_of(const char *device)
+{
+    return device + strcspn(device, ",");
 }
 
 struct dpdk_device *dpdk_find(const char *interface)
@@ -245,12 +251,35 @@ static bool start(const json_t *interfaces, struct error *error)
     return all.module != NULL;
 }
 
+/* The driver does not tell how many queues its peer has. */
+static void note_memif_queues(const struct own_device *own)
+{
+    const struct dpdk_port_facts *facts = &own->device.facts;
+    if (strcmp(facts->driver, "net_memif") == 0 &&
+        facts->transmit_queues + facts->receive_queues > 2)
+        log_warning("the peer of %s must have exactly %u receive and %u transmit queues; otherwise "
+                    "there is no carrier, or frames are missed or counted twice",
+                    own->name, facts->transmit_queues, facts->receive_queues);
+}
+
+static bool has_same_options(const char *interface, struct error *error)
+{
+    const struct own_device *own = (struct own_device *)dpdk_find(interface);
+    const char *options = options_of(interface);
+    return !*options || strcmp(options, own->options) == 0 ||
+           fail_input(error,
+                      "%s is already open as %s%s; give the device with other options another name",
+                      interface, own->name, own->options);
+}
+
 static bool open_device(const char *device, struct error *error)
 {
     struct own_device *own = &all.devices[all.count];
     if (all.count == MOST_DEVICES)
         return fail_input(error, "that is over the limit of %d DPDK devices", MOST_DEVICES);
     bool is_card = dpdk_name_of(device, own->name);
+    if (!*own->name)
+        return fail_input(error, "dpdk: names no device; add one, as in dpdk:0000:03:00.0");
     if (is_card && !all.cards)
         return fail_running(error, "DPDK has started without cards; restart the daemon to add %s",
                             own->name);
@@ -261,9 +290,12 @@ static bool open_device(const char *device, struct error *error)
                                         all.settings.receive_queues, &own->device.facts);
     if (!own->device.port)
         return fail_running(error,
-                            "DPDK cannot open %s: %s; check its name and options, and that "
+                            "DPDK cannot open %s: %s; check its name, its options and this user's "
+                            "privileges, and that "
                             "its driver's librte-net package is installed",
-                            own->name, all.module->complaint());
+                            device, all.module->complaint());
+    own->options = must_copy_text(options_of(device));
+    note_memif_queues(own);
     follow_link(&own->device);
     all.count++;
     return true;
@@ -284,22 +316,38 @@ static void await_links(size_t first)
     }
 }
 
+/* A memif's server comes first, or it would not listen on a socket that our client shares.
+ * A name alone comes last, since it may stand for a device that has options elsewhere. */
+enum turn {
+    TURN_SERVER,
+    TURN_WITH_OPTIONS,
+    TURN_NAME_ALONE,
+    TURNS
+};
+
+static enum turn turn_of(const char *interface)
+{
+    return strstr(interface, "role=server") ? TURN_SERVER
+           : *options_of(interface)         ? TURN_WITH_OPTIONS
+                                            : TURN_NAME_ALONE;
+}
+
 bool dpdk_open_all(const json_t *interfaces, struct error *error)
 {
     bool is_open = true;
     size_t count = json_array_size(interfaces);
     size_t before = all.count;
-    /* Twice over: a memif's server comes first, or it would not listen on a socket that our client
-     * shares. */
-    for (size_t i = 0; is_open && i < 2 * count; i++) {
+    for (size_t i = 0; is_open && i < TURNS * count; i++) {
         const char *interface = json_string_value(json_array_get(interfaces, i % count));
-        if (!is_dpdk_port(interface) || dpdk_find(interface) ||
-            (i < count && !strstr(interface, "role=server")))
+        if (!is_dpdk_port(interface) || turn_of(interface) != i / count)
             continue;
-        pthread_mutex_lock(&all.opening);
-        is_open = (all.module || start(interfaces, error)) &&
-                  (dpdk_find(interface) || open_device(device_of(interface), error));
-        pthread_mutex_unlock(&all.opening);
+        if (!dpdk_find(interface)) {
+            pthread_mutex_lock(&all.opening);
+            is_open = (all.module || start(interfaces, error)) &&
+                      (dpdk_find(interface) || open_device(device_of(interface), error));
+            pthread_mutex_unlock(&all.opening);
+        }
+        is_open = is_open && has_same_options(interface, error);
     }
     if (is_open)
         await_links(before);

@@ -23,6 +23,7 @@ struct dpdk_port_facts {
     uint8_t mac[6];
     uint32_t mtu;
     unsigned transmit_queues, receive_queues; /* no more than were asked for */
+    unsigned filled_queues; /* where the driver fills so many, whether they are read or not */
     const char *driver;
 };
 

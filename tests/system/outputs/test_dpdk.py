@@ -2,7 +2,9 @@
 import os
 import shutil
 import signal
+import socket
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -15,8 +17,10 @@ from programs import BUILD, UNHURRIED, freshet, run, scenario, source, spawn, wa
 
 pytestmark = pytest.mark.skipif(not dpdk.IS_AVAILABLE, reason="it needs the module and testpmd")
 
+JUMBO = ",bsize=9216"
+
 # Two ports of one process, with a cable between them.
-NEAR, FAR = port(1, socket="cable.sock"), port(0, "server", socket="cable.sock")
+NEAR, FAR = port(1, "client", "cable.sock", JUMBO), port(0, "server", "cable.sock", JUMBO)
 CABLE = f"-i {NEAR} --receive {FAR}"
 
 
@@ -28,8 +32,9 @@ def listen(*arguments):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_testpmd_counts_what_was_sent(start_daemon, threads):
-    with Testpmd(memif(role="server"), options=f"--rxq={threads} --txq={threads}") as peer:
-        daemon = start_daemon("-i", port(), ANY_MAC, f"--threads {threads}")
+    with Testpmd(memif(role="server", options=JUMBO),
+                 options=f"--rxq={threads} --txq={threads}") as peer:
+        daemon = start_daemon("-i", port(options=JUMBO), ANY_MAC, f"--threads {threads}")
         wait_until(lambda: daemon.call("stats")["outputs"][0]["state"] == "open")
         daemon.start(*[source(name, 2000, "poisson", count=10, size="imix", packets=5000)
                        for name in "ab"], source("jumbo", 1000, size=9014, packets=100))
@@ -66,6 +71,62 @@ def test_a_size_over_the_mtu_is_refused():
     refusal = freshet("run -i dpdk:net_pcap0,tx_pcap=wire.pcap --rate 1000 --packets 5 --size 1515",
                       ANY_MAC, status=2)
     assert "MTU" in refusal.err
+
+
+def test_a_memif_takes_no_frame_of_several_buffers():
+    cable = ["-i", port(1, socket="a.sock"), "--receive", port(0, "server", "a.sock")]
+    assert "2030" in freshet("run --rate 1 --packets 1 --size 2045", *cable, status=2).err
+
+
+def test_jumbo_frames_survive_a_full_ring():
+    small_ring = NEAR.replace("rsize=14", "rsize=2")
+    report = run("-i", small_ring, "--receive", FAR, "--size 9014 --rate 2000 --batch 50",
+                 "--packets 100", UNHURRIED)
+    assert (report["received"]["packets"], report["received"]["bytes"]) == (100, 901_400)
+
+
+def test_a_device_keeps_its_options():
+    sending = f"run --rate 1000 --packets 1 {ANY_MAC} {UNHURRIED}"
+    refusal = freshet(sending, "-i dpdk:net_pcap0,tx_pcap=a.pcap",
+                      "--receive dpdk:net_pcap0,tx_pcap=b.pcap", status=2)
+    assert "already open as net_pcap0,tx_pcap=a.pcap" in refusal.err
+    freshet(sending, "-i dpdk:net_pcap0 --receive dpdk:net_pcap0,tx_pcap=c.pcap")
+    assert captures.read("c.pcap")
+
+
+def test_queues_that_no_thread_would_read_are_refused():
+    listening = "recv --duration 10ms -i dpdk:net_af_packet0,iface=lo,qpairs=2"
+    assert "--receive-threads" in freshet(listening, status=2).err
+    assert "read as loss" in freshet(listening, "--receive-threads 2").err
+
+
+def test_a_frozen_server_does_not_keep_its_client_from_ending():
+    with socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET) as server:
+        server.bind("\0frozen.sock")
+        server.listen(0)
+        report = freshet("recv --json --duration 2 -i", port(socket="frozen.sock")).json
+        server.setblocking(False)
+        server.accept()[0].close()  # so the client did call
+    assert report["packets"] == 0
+
+
+def test_a_signal_ends_a_run_whose_queue_never_empties():
+    receiver = listen()
+    sender = spawn("run --json --rate 100kpps --duration 60 --max-lag 1000s -i", port())
+    wait_until(lambda: int(Path(f"/proc/{sender.popen.pid}/stat").read_text().split()[13]) > 100)
+    receiver.popen.send_signal(signal.SIGSTOP)
+    time.sleep(0.5)  # for the ring to fill
+    sender.popen.terminate()
+    sender.popen.wait(20)
+    receiver.popen.kill()
+    assert sender.wait(sender.popen.returncode).json["outputs"][0]["drops"]["queue_full"] > 0
+
+
+@pytest.mark.parametrize("command", ["run --rate 1", "rfc2544", "search --rate 1"])
+def test_a_device_that_cannot_be_opened_leaves_no_earlier_pass(command):
+    Path("old.xml").write_text('<testsuite errors="0"/>')
+    freshet(command, "-i dpdk:net_none0 --receive dpdk:net_null0 --junit old.xml", status=1)
+    assert 'errors="1"' in Path("old.xml").read_text()
 
 
 def test_a_replayed_runt_is_padded_for_the_cards_sake():
