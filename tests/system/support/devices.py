@@ -64,6 +64,8 @@ class Device(Router):
         self._thread.start()
 
     def _forward(self):
+        # A veth queues for each processor, so a thread that moves can reorder its own packets.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
         while self._is_open:
             wait = self._inside[0][0] - time.monotonic() if self._inside else 0.05
             if select.select([self._tun], [], [], max(wait, 0))[0]:
