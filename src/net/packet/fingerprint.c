@@ -85,6 +85,8 @@ bool packet_is_forwardable(const uint8_t *frame, const struct layers *layers, bo
                               : get32(dst) >> 8 == 0xe00000 || get32(dst) == UINT32_MAX;
     const uint8_t *header = frame + layers->network_at;
     bool is_damaged = !ipv6 && checksum_of(sum_of_bytes(header, 4U * (header[0] & 0xf))) != 0;
+    if (layers->type <= LARGEST_LLC_FRAME) /* few routers take IP in SNAP */
+        return false;
     return header[ipv6 ? 7 : 8] > 1 && !stays_on_link && !((is_group || is_damaged) && by_router) &&
            !is_local(dst, ipv6) && !is_local(frame + layers->src_at, ipv6);
 }

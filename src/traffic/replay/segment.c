@@ -12,6 +12,10 @@ static void emit_piece(struct segmenter *segmenter, struct layers *layers, uint3
     edit_set_end(segmenter->piece, layers, end);
     if (layers->type == TYPE_PPPOE)
         put16(segmenter->piece + layers->network_at - 4, end - layers->network_at + 2);
+    if (layers->type <= LARGEST_LLC_FRAME) {
+        uint32_t llc_at = ETHERNET_BYTES + VLAN_BYTES * layers->tags;
+        put16(segmenter->piece + llc_at - 2, end - llc_at);
+    }
     if (is_whole)
         edit_fix_checksums(segmenter->piece, end, layers);
     else
@@ -97,13 +101,18 @@ bool segment_frame(struct segmenter *segmenter, struct ethernet_frame *frame,
     if (!layers->version || layers->end > frame->length)
         return false;
     most = most < layers->network_at + UINT16_MAX ? most : layers->network_at + UINT16_MAX;
+    if (layers->type <= LARGEST_LLC_FRAME && most > ETHERNET_BYTES + LARGEST_LLC_FRAME)
+        most = ETHERNET_BYTES + LARGEST_LLC_FRAME;
     if (layers->end <= most) { /* only its trailer was too long, or its length was 0 */
         struct layers own = *layers;
         memcpy(segmenter->piece, frame->bytes, layers->end);
         emit_piece(segmenter, &own, layers->end, true);
         return true;
     }
-    if (!layers->is_fragment && layers_have(layers, IPPROTO_TCP, TCP_BYTES, frame->length) &&
+    /* Segments would fail the check of an authentication header, and fragments do not. */
+    bool is_signed = layers->version == 4 && layers->transport_at != layers->splittable_at;
+    if (!layers->is_fragment && !is_signed &&
+        layers_have(layers, IPPROTO_TCP, TCP_BYTES, frame->length) &&
         cut_segments(segmenter, frame->bytes, layers, most))
         return true;
     edit_fix_checksums(frame->bytes, frame->length, layers);
