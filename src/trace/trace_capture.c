@@ -14,7 +14,7 @@ struct reading {
     struct filter *filter;       /* or NULL */
     struct ethernet_frame frame; /* without bytes where no header is needed */
     nanos began, first_kept, latest;
-    size_t records, early;
+    size_t records, early, unknown_links;
 };
 
 static exact exact_span(nanos from, nanos to)
@@ -36,7 +36,10 @@ static bool take_record(struct reading *reading, const struct capture_record *re
         reading->latest = time;
         return true;
     }
-    bool is_usable = reading->frame.bytes && link_to_ethernet(record, &reading->frame) == USABLE;
+    enum unusable reason =
+        reading->frame.bytes ? link_to_ethernet(record, &reading->frame) : USABLE;
+    bool is_usable = reading->frame.bytes && reason == USABLE;
+    reading->unknown_links += reason == UNUSABLE_LINK_TYPE;
     if (reading->filter && !(is_usable && filter_accepts(reading->filter, &reading->frame)))
         return true;
     reading->latest = time;
@@ -54,7 +57,8 @@ static bool read_records(struct reading *reading, struct capture *capture, struc
                          struct error *error)
 {
     struct capture_record record;
-    while (capture_next(capture, &record))
+    uint32_t link_type = 0;
+    for (; capture_next_steady(capture, &record); link_type = record.link_type)
         if (!take_record(reading, &record, trace, error))
             return false;
     if (capture_damage(capture)) {
@@ -68,6 +72,9 @@ static bool read_records(struct reading *reading, struct capture *capture, struc
     if (reading->records == 0)
         return fail_input(error, "%s: the capture has no packets; give one that has",
                           reading->name);
+    if (reading->filter && reading->unknown_links == reading->records)
+        return fail_input(error, "%s: --filter cannot read its packets: " UNKNOWN_LINK_ADVICE,
+                          reading->name, link_type);
     return trace->count > 0 ||
            fail_input(error, "%s: none of its %s packets is chosen; change %s", reading->name,
                       phrase_count(reading->records).text,

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "trace/clock_steps.h"
 #include "trace/trace_layout.h"
 #include "util/log.h"
 
@@ -235,6 +236,24 @@ static bool check_order(struct reading *reading)
                "the time goes backwards; sort the rows, oldest first, or name the columns");
 }
 
+/* An export has its capture's times. A step of over a lifetime is no clock's, and might overflow.
+ */
+static void undo_clock_steps(struct trace *trace, const char *name)
+{
+    const exact least_step = EXACT_ONE / STEP_PARTS_OF_SECOND;
+    const exact most = (exact)UINT32_MAX * EXACT_ONE;
+    struct clock_steps clock = {0};
+    for (size_t i = 0; i < trace->count; i++) {
+        struct trace_row *row = &trace->rows[i];
+        if (i + 1 < trace->count && clock.latest - row->number < most &&
+            clock_may_have_stepped(&clock, row->number, least_step) &&
+            clock_find_step(&clock, row->number, row[1].number, least_step) && clock.steps == 1)
+            log_warning("%s: its clock steps back at packet %zu; the gaps after a step are kept",
+                        name, i + 1);
+        row->number = clock_correct(&clock, row->number);
+    }
+}
+
 /* Turns times or gaps into times since the beginning, which never fall, as a capture's do not. */
 static bool count_from_beginning(struct reading *reading)
 {
@@ -248,14 +267,19 @@ static bool count_from_beginning(struct reading *reading)
                     "them as 2024-01-31 12:00:00.25",
                     name);
     exact time = 0, latest = 0;
-    size_t early = 0;
     for (size_t i = 0; i < trace->count; i++) {
-        time = trace->rows[i].number + (has_gaps ? time : -first);
+        trace->rows[i].number = time = trace->rows[i].number + (has_gaps ? time : -first);
         if (time > EXACT_MOST || time < -EXACT_MOST)
             return fail_input(reading->table->error,
                               "%s: it lasts over 1e18 s; give times in seconds", name);
-        early += time < latest;
-        trace->rows[i].number = latest = time < latest ? latest : time;
+    }
+    if (reading->layout.is_export)
+        undo_clock_steps(trace, name);
+    size_t early = 0;
+    for (size_t i = 0; i < trace->count; i++) {
+        early += trace->rows[i].number < latest;
+        trace->rows[i].number = latest =
+            trace->rows[i].number < latest ? latest : trace->rows[i].number;
     }
     if (early > 0)
         log_warning("%s: %zu rows are out of order, from line %zu, and each gets a gap of 0", name,

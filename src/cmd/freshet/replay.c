@@ -30,8 +30,8 @@ __attribute__((constructor)) static void list_flags(void)
         find_flag);
     flags_from_keys(rewrite_flags, LENGTH(rewrite_flags),
                     "enet-dmac enet-smac enet-vlan enet-vlan-tag enet-vlan-pri enet-vlan-cfi "
-                    "enet-vlan-proto pnat srcipmap dstipmap portmap ttl tos tclass dscp fixcsum "
-                    "fixlen mtu",
+                    "enet-vlan-proto pnat srcipmap dstipmap portmap inner ttl tos tclass dscp "
+                    "fixcsum fixlen mtu",
                     find_flag);
 }
 

@@ -52,7 +52,7 @@ static bool dissect_ipv4(const uint8_t *frame, uint32_t at, uint32_t length, uin
     layers->protocol = ip[9];
     layers->transport_at = layers->fragment_offset ? 0 : at + header;
     find_source_route(frame, at + IPV4_BYTES, at + header, layers);
-    if (UNLIKELY(layers->protocol == IPPROTO_AH))
+    if (UNLIKELY(layers->protocol == IPPROTO_AH) && !layers->is_fragment)
         pass_authentication(frame, length, layers);
     return true;
 }

@@ -61,9 +61,12 @@ bool dissect_ip(const uint8_t *frame, uint32_t at, uint32_t length, uint32_t siz
 bool dissect_inner(const uint8_t *frame, uint32_t length, const struct layers *outer,
                    struct layers *inner);
 
-/* The same after a port map, which may have moved the tunnels' ports. `ports` may be NULL. */
-bool dissect_inner_on_ports(const uint8_t *frame, uint32_t length, const struct layers *outer,
-                            const uint16_t *ports, struct layers *inner);
+/*
+ * The same for a walk that must meet every checksum: GRE in UDP is a level of its own, without
+ * addresses. `ports` is a map that may have moved the tunnels' ports, or NULL.
+ */
+bool dissect_next_level(const uint8_t *frame, uint32_t length, const struct layers *outer,
+                        const uint16_t *ports, struct layers *inner);
 
 /* Whether it is a tunnel's own, even with nothing to find inside, as an echo or a cut frame is. */
 bool layers_are_tunnel(const uint8_t *frame, uint32_t length, const struct layers *layers,

@@ -11,6 +11,7 @@ enum {
 struct cursor {
     const uint8_t *frame;
     uint32_t at, length;
+    bool is_at_gre; /* in UDP */
 };
 
 /* What a reader gives in place of a type. */
@@ -107,6 +108,12 @@ static uint32_t read_gtpu(struct cursor *cursor)
     return read_bare_ip(cursor);
 }
 
+static uint32_t find_gre(struct cursor *cursor)
+{
+    cursor->is_at_gre = true;
+    return NOTHING_INSIDE;
+}
+
 static uint32_t read_mpls(UNUSED struct cursor *cursor)
 {
     return TYPE_MPLS;
@@ -118,7 +125,7 @@ static const struct {
     uint32_t (*read)(struct cursor *cursor);
 } udp_tunnels[] = {
     {4789, false, read_vxlan},     {2152, true, read_gtpu}, {6081, false, read_geneve},
-    {8472, false, read_vxlan},     {4754, false, read_gre}, {6635, false, read_mpls},
+    {8472, false, read_vxlan},     {4754, false, find_gre}, {6635, false, read_mpls},
     {4790, false, read_vxlan_gpe},
 };
 
@@ -184,16 +191,23 @@ static struct cursor cursor_at_transport(const uint8_t *frame, uint32_t length,
                                          const struct layers *layers)
 {
     length = length < layers->end ? length : layers->end;
-    return (struct cursor){frame, layers->transport_at, layers->transport_at ? length : 0};
+    return (struct cursor){frame, layers->transport_at, layers->transport_at ? length : 0, false};
 }
 
-bool dissect_inner_on_ports(const uint8_t *frame, uint32_t length, const struct layers *outer,
-                            const uint16_t *ports, struct layers *inner)
+bool dissect_next_level(const uint8_t *frame, uint32_t length, const struct layers *outer,
+                        const uint16_t *ports, struct layers *inner)
 {
     if (!outer->version)
         return !outer->address_bytes && dissect_pseudowire(frame, length, length, *outer, inner);
     struct cursor cursor = cursor_at_transport(frame, length, outer);
     uint32_t type = read_tunnel(&cursor, outer->protocol, ports);
+    if (cursor.is_at_gre) {
+        *inner = *outer;
+        inner->address_bytes = 0;
+        inner->protocol = IPPROTO_GRE;
+        inner->transport_at = cursor.at;
+        return true;
+    }
     if (type == NO_TUNNEL || type == NOTHING_INSIDE)
         return false;
     uint32_t size = outer->end;
@@ -205,7 +219,12 @@ bool dissect_inner_on_ports(const uint8_t *frame, uint32_t length, const struct 
 bool dissect_inner(const uint8_t *frame, uint32_t length, const struct layers *outer,
                    struct layers *inner)
 {
-    return dissect_inner_on_ports(frame, length, outer, NULL, inner);
+    if (!dissect_next_level(frame, length, outer, NULL, inner))
+        return false;
+    if (inner->address_bytes)
+        return true;
+    struct layers gre = *inner;
+    return dissect_next_level(frame, length, &gre, NULL, inner);
 }
 
 bool layers_are_tunnel(const uint8_t *frame, uint32_t length, const struct layers *layers,

@@ -22,12 +22,15 @@ static uint32_t at_most(uint32_t value, uint32_t most)
 
 struct carried fingerprint_carried(const uint8_t *frame, const struct layers *layers)
 {
-    uint32_t at =
-        layers->is_fragment || !layers->transport_at ? layers->splittable_at : layers->transport_at;
+    /* IPv4's authentication header counts as carried, as it does once a device has split it. */
+    bool ipv4 = layers->version == 4;
+    uint32_t at = ipv4 || layers->is_fragment || !layers->transport_at ? layers->splittable_at
+                                                                       : layers->transport_at;
+    uint8_t protocol = ipv4 && at < layers->transport_at ? IPPROTO_AH : layers->protocol;
     uint32_t length = layers->end > at ? layers->end - at : 0;
     return (struct carried){frame + at,
                             frame + at + length - at_most(length, FINGERPRINT_END_BYTES), length,
-                            layers->protocol, layers->is_fragment};
+                            protocol, layers->is_fragment};
 }
 
 struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *layers,

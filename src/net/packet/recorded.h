@@ -8,6 +8,8 @@ enum {
     RECORDED_TOO_BIG = 2, /* it has no bytes, and counts as dropped */
     RECORDED_STARTS_PASS = 4,
     RECORDED_STARTS_BLOCK = 8,
+    RECORDED_TUNNEL = 16,         /* a clone moves what it carries, and not its own addresses */
+    RECORDED_CHECKSUMS_HOLD = 32, /* so a clone need only adjust them */
 };
 
 /* In a replay that is spread, the top bits of `flow` are its lane. */
@@ -19,6 +21,7 @@ enum {
 struct shift_fence {
     uint32_t (*free_bits)(const void *context, const uint8_t *address, uint32_t bytes);
     const void *context;
+    const uint16_t *ports; /* the port map that the frames have been through, or NULL */
 };
 
 struct recorded {

@@ -33,6 +33,7 @@ static bool next_record(struct capture *capture, struct capture_record *record)
     if (!header)
         return capture_ends(capture);
     nanos tick = capture->interfaces->ticks_per_second == SECOND ? 1 : MICROSECOND;
+    record->interface = 0;
     record->has_time = true;
     record->time = capture_u32(capture, header) * SECOND + capture_u32(capture, header + 4) * tick;
     record->size = capture_u32(capture, header + 12);

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "trace/clock_steps.h"
 #include "trace/pcap/reader.h"
 
 struct capture_interface {
@@ -10,6 +11,16 @@ struct capture_interface {
     uint32_t fcs_bytes;
     uint128 ticks_per_second;
     int64_t offset_seconds;
+};
+
+/* For capture_next_steady(). */
+struct steady {
+    struct clock_steps clock;
+    uint64_t records;
+    uint32_t leading_interface; /* of the latest time */
+    struct capture_record ahead;
+    bool has_ahead, has_ended;
+    uint8_t *held; /* the bytes of the record before `ahead` */
 };
 
 struct capture {
@@ -23,6 +34,7 @@ struct capture {
 
     bool warns, has_warned_of_length, is_damaged;
     struct error damage;
+    struct steady steady;
 };
 
 bool classic_recognises(const uint8_t *magic);

@@ -1,27 +1,10 @@
 #include "trace/pcap/link_types.h"
 
-#include <string.h>
+#include <zlib.h>
 
-#include "net/packet/wire.h"
+#include "trace/pcap/envelope.h"
 
-#define HEADER_BYTES 14
-#define MAC_BYTES 6
-#define LARGEST_LLC_FRAME 1500
-
-enum {
-    LINK_NULL = 0,
-    LINK_ETHERNET = 1,
-    LINK_OLD_RAW = 12,
-    LINK_OPENBSD_RAW = 14,
-    LINK_RAW = 101,
-    LINK_WIFI = 105,
-    LINK_LOOP = 108,
-    LINK_COOKED = 113,
-    LINK_RADIOTAP = 127,
-    LINK_IPV4 = 228,
-    LINK_IPV6 = 229,
-    LINK_COOKED_2 = 276,
-};
+#define LINK_ETHERNET 1
 
 static const struct {
     const char *name, *meaning;
@@ -46,161 +29,232 @@ const char *unusable_meaning(enum unusable reason)
     return reasons[reason].meaning;
 }
 
-/* What a link's header says, and where its payload starts. A NULL address is made up. */
-struct envelope {
-    const uint8_t *dst, *src;
-    uint32_t type, header_bytes, trailer_bytes;
-};
-
-static uint32_t little32(const uint8_t *at)
+void envelope_drop_fcs_if_right(struct envelope *envelope)
 {
-    return (uint32_t)at[3] << 24 | (uint32_t)at[2] << 16 | (uint32_t)at[1] << 8 | at[0];
+    if (envelope->length < envelope->size || !envelope_peek(envelope, 4))
+        return;
+    uint32_t end = envelope->size - 4;
+    if (crc32(0, envelope->bytes + envelope->at, end - envelope->at) ==
+        little32(envelope->bytes + end))
+        envelope_drop_fcs(envelope);
 }
 
-/* The IP version is surer than a loopback header, whose numbers differ between systems. */
-static enum unusable open_ip(const struct capture_record *record, uint32_t at,
-                             struct envelope *envelope)
+/* The IP version is surer than a header's address family, whose numbers differ between systems. */
+enum unusable open_ip(struct envelope *envelope)
 {
-    if (record->length <= at)
+    const uint8_t *header = envelope_peek(envelope, 1);
+    if (!header)
         return UNUSABLE_TOO_SHORT;
-    int version = record->bytes[at] >> 4;
-    *envelope = (struct envelope){.type = version == 4 ? 0x0800 : 0x86dd, .header_bytes = at};
-    return version == 4 || version == 6 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+    envelope->type = *header >> 4 == 4 ? TYPE_IPV4 : TYPE_IPV6;
+    return *header >> 4 == 4 || *header >> 4 == 6 ? USABLE : UNUSABLE_NO_ETHERTYPE;
 }
 
-static enum unusable open_cooked(const struct capture_record *record, bool second,
-                                 struct envelope *envelope)
+enum unusable open_ethernet(struct envelope *envelope)
 {
-    static const uint8_t everyone[MAC_BYTES] = {0xff, 0xff, 0xff, 0xff, 0xff, 0xff};
-    static const uint8_t nobody[MAC_BYTES] = {0};
-    const uint32_t broadcast = 1;
-    const uint32_t llc = 4;
-    const uint8_t *header = record->bytes;
-    envelope->header_bytes = second ? 20 : 16;
-    if (record->length < envelope->header_bytes)
+    const uint8_t *header = envelope_take(envelope, ETHERNET_BYTES);
+    if (!header)
         return UNUSABLE_TOO_SHORT;
-    const uint8_t *address = header + (second ? 12 : 6);
-    envelope->src =
-        address[-1] == MAC_BYTES && memcmp(address, nobody, MAC_BYTES) != 0 ? address : NULL;
-    envelope->dst = header[second ? 10 : 1] == broadcast ? everyone : NULL;
-    envelope->type = get16(header + (second ? 0 : 14));
-    if (envelope->type != llc)
-        return envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
-    envelope->type = record->size - envelope->header_bytes; /* 802.3 has a length there */
-    return envelope->type <= LARGEST_LLC_FRAME ? USABLE : UNUSABLE_NO_ETHERTYPE;
-}
-
-static enum unusable open_wifi(const struct capture_record *record, uint32_t at, bool is_padded,
-                               struct envelope *envelope)
-{
-    enum {
-        TO_DS = 1,
-        FROM_DS = 2,
-        MORE_FRAGMENTS = 4,
-        PROTECTED = 0x40,
-        HAS_HT_CONTROL = 0x80
-    };
-    enum {
-        KIND_MASK = 0x4f,
-        KIND_DATA = 0x08,
-        HAS_QOS = 0x80,
-        IS_AGGREGATE = 0x80,
-        SNAP_BYTES = 8
-    };
-    const uint8_t *header = record->bytes + at;
-    if (record->length < at + 2)
-        return UNUSABLE_TOO_SHORT;
-    if ((header[0] & KIND_MASK) != KIND_DATA)
-        return UNUSABLE_WIFI_NOT_DATA;
-    if (header[1] & PROTECTED)
-        return UNUSABLE_ENCRYPTED;
-    int direction = header[1] & (TO_DS | FROM_DS);
-    uint32_t qos_at = direction == (TO_DS | FROM_DS) ? 30 : 24;
-    uint32_t length = qos_at + (header[0] & HAS_QOS ? (header[1] & HAS_HT_CONTROL ? 6 : 2) : 0);
-    length = is_padded ? (length + 3) / 4 * 4 : length;
-    if (record->length < at + length + SNAP_BYTES)
-        return UNUSABLE_TOO_SHORT;
-    if (header[1] & MORE_FRAGMENTS || header[22] & 0x0f)
-        return UNUSABLE_LONE_FRAGMENT;
-    if ((header[0] & HAS_QOS && header[qos_at] & IS_AGGREGATE) ||
-        memcmp(header + length, "\xaa\xaa\x03\0\0", 5) != 0)
-        return UNUSABLE_NO_ETHERTYPE;
-    envelope->dst = header + (direction & TO_DS ? 16 : 4);
-    envelope->src = header + (direction == FROM_DS ? 16 : direction & FROM_DS ? 24 : 10);
-    envelope->type = get16(header + length + 6);
-    envelope->header_bytes = at + length + SNAP_BYTES;
+    envelope->dst = header;
+    envelope->src = header + MAC_BYTES;
+    envelope->type = get16(header + 2 * MAC_BYTES);
     return USABLE;
 }
 
-static enum unusable open_radiotap(const struct capture_record *record, struct envelope *envelope)
+enum unusable open_snap(struct envelope *envelope, uint32_t padding)
 {
     enum {
-        HAS_TIMER = 1,
-        HAS_FLAGS = 2,
-        ENDS_IN_FCS = 0x10,
-        IS_PADDED = 0x20
+        IEEE_802_1H = 0x0000f8,
+        IEEE_802_1 = 0x0080c2,
+        BRIDGED_WITH_FCS = 1,
+        BRIDGED = 7
     };
-    const uint8_t *header = record->bytes;
-    uint32_t length = record->length >= 8 ? little32(header) >> 16 : 0;
-    if (length < 8 || length > record->length)
+    const uint8_t *header = envelope_take(envelope, 5);
+    if (!header)
         return UNUSABLE_TOO_SHORT;
-    uint32_t at = 8;
-    while (header[at - 1] & 0x80 && at + 4 <= length) /* more words of the bitmap */
-        at += 4;
-    if (header[4] & HAS_TIMER)
-        at = (at + 7) / 8 * 8 + 8;
-    uint8_t flags = header[4] & HAS_FLAGS && at < length ? header[at] : 0;
-    envelope->trailer_bytes = flags & ENDS_IN_FCS ? 4 : 0;
-    return open_wifi(record, length, flags & IS_PADDED, envelope);
+    envelope->type = get16(header + 3);
+    uint32_t owner = get32(header) >> 8;
+    if (owner == 0 || owner == IEEE_802_1H)
+        return envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+    if (owner != IEEE_802_1 || (envelope->type != BRIDGED && envelope->type != BRIDGED_WITH_FCS))
+        return UNUSABLE_NO_ETHERTYPE;
+    if (envelope->type == BRIDGED_WITH_FCS)
+        envelope_drop_fcs(envelope);
+    envelope->at += padding;
+    return open_ethernet(envelope);
 }
 
-static enum unusable open_envelope(const struct capture_record *record, struct envelope *envelope)
+enum unusable open_llc(struct envelope *envelope)
 {
-    switch (record->link_type) {
-    case LINK_NULL:
-    case LINK_LOOP:
-        return open_ip(record, 4, envelope);
-    case LINK_OLD_RAW:
-    case LINK_OPENBSD_RAW:
-    case LINK_RAW:
-    case LINK_IPV4:
-    case LINK_IPV6:
-        return open_ip(record, 0, envelope);
-    case LINK_COOKED:
-    case LINK_COOKED_2:
-        return open_cooked(record, record->link_type == LINK_COOKED_2, envelope);
-    case LINK_WIFI:
-        return open_wifi(record, 0, false, envelope);
-    case LINK_RADIOTAP:
-        return open_radiotap(record, envelope);
-    default:
-        return UNUSABLE_LINK_TYPE;
-    }
+    const uint8_t *header = envelope_take(envelope, 3);
+    if (!header)
+        return UNUSABLE_TOO_SHORT;
+    if (memcmp(header, "\x06\x06\x03", 3) == 0)
+        return open_ip(envelope);
+    return memcmp(header, "\xaa\xaa\x03", 3) == 0 ? open_snap(envelope, 2) : UNUSABLE_NO_ETHERTYPE;
 }
 
-enum unusable link_to_ethernet(const struct capture_record *record, struct ethernet_frame *frame)
+/* ATM's circuits carry LLC, or are set up for IP alone. */
+static enum unusable open_llc_or_ip(struct envelope *envelope)
+{
+    const uint8_t *header = envelope_peek(envelope, 1);
+    return header && *header == 0xaa ? open_llc(envelope) : open_ip(envelope);
+}
+
+static enum unusable open_type(struct envelope *envelope)
+{
+    const uint8_t *header = envelope_take(envelope, 2);
+    envelope->type = header ? get16(header) : 0;
+    return !header ? UNUSABLE_TOO_SHORT : envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+}
+
+static enum unusable open_infiniband(struct envelope *envelope)
+{
+    enum unusable reason = open_type(envelope);
+    envelope->at += 2;
+    return reason;
+}
+
+static enum unusable open_mpls(struct envelope *envelope)
+{
+    envelope->type = TYPE_MPLS;
+    return USABLE;
+}
+
+static enum unusable open_with_fcs(struct envelope *envelope)
+{
+    envelope_drop_fcs(envelope);
+    return open_ethernet(envelope);
+}
+
+static enum unusable open_link(struct envelope *envelope, uint32_t link_type);
+
+/* PPI and PKTAP give their own length, and the link type of what follows. */
+static enum unusable open_wrapped(struct envelope *envelope, uint32_t length, uint32_t link_type)
+{
+    if (envelope->at > 0) /* neither is ever inside the other */
+        return UNUSABLE_LINK_TYPE;
+    return length >= 8 && envelope_take(envelope, length) ? open_link(envelope, link_type)
+                                                          : UNUSABLE_TOO_SHORT;
+}
+
+static enum unusable open_ppi(struct envelope *envelope)
+{
+    const uint8_t *header = envelope_peek(envelope, 8);
+    return header ? open_wrapped(envelope, little16(header + 2), little32(header + 4))
+                  : UNUSABLE_TOO_SHORT;
+}
+
+static enum unusable open_pktap(struct envelope *envelope)
+{
+    const uint8_t *header = envelope_peek(envelope, 12);
+    return header ? open_wrapped(envelope, little16(header), little32(header + 8))
+                  : UNUSABLE_TOO_SHORT;
+}
+
+/* By the numbers of tcpdump.org's list. The reader starts after `skipped` bytes. */
+static const struct {
+    enum unusable (*open)(struct envelope *envelope);
+    uint8_t skipped;
+    bool is_juniper;
+} links[] = {
+    [0] = {open_ip, 4}, /* BSD loopback */
+    [LINK_ETHERNET] = {open_ethernet},
+    [6] = {open_token_ring},
+    [7] = {open_arcnet, 2},
+    [8] = {open_ip, 16}, /* SLIP */
+    [9] = {open_ppp},
+    [10] = {open_fddi},
+    [11] = {open_llc_or_ip}, /* ATM, as BSD numbered it */
+    [12] = {open_ip},
+    [14] = {open_ip},
+    [19] = {open_llc_or_ip}, /* Linux's classical IP over ATM */
+    [50] = {open_ppp},
+    [51] = {open_pppoe},
+    [100] = {open_llc_or_ip}, /* ATM */
+    [101] = {open_ip},
+    [104] = {open_cisco_hdlc},
+    [105] = {open_wifi},
+    [106] = {open_llc_or_ip},
+    [107] = {open_frame_relay},
+    [108] = {open_ip, 4},  /* OpenBSD loopback */
+    [109] = {open_ip, 12}, /* IPsec's enc */
+    [112] = {open_cisco_hdlc},
+    [113] = {open_cooked},
+    [117] = {open_pflog},
+    [119] = {open_prism},
+    [123] = {open_llc_or_ip, 4}, /* SunATM */
+    [127] = {open_radiotap},
+    [129] = {open_arcnet, 4},
+    [138] = {open_type, 16}, /* FireWire */
+    [143] = {open_docsis},
+    [163] = {open_prism}, /* AVS */
+    [166] = {open_ppp},
+    [178] = {open_ethernet, .is_juniper = true},
+    [179] = {open_ppp, .is_juniper = true},
+    [180] = {open_frame_relay, .is_juniper = true},
+    [181] = {open_cisco_hdlc, .is_juniper = true},
+    [192] = {open_ppi},
+    [197] = {open_erf},
+    [204] = {open_ppp, 1}, /* these three start with a direction */
+    [205] = {open_cisco_hdlc, 1},
+    [206] = {open_frame_relay, 1},
+    [219] = {open_mpls},
+    [226] = {open_ip, 24}, /* Solaris ipnet */
+    [228] = {open_ip},
+    [229] = {open_ip},
+    [239] = {open_nflog},
+    [240] = {open_with_fcs, 4}, /* netANALYZER */
+    [241] = {open_with_fcs, 12},
+    [242] = {open_infiniband, 40},
+    [258] = {open_pktap},
+    [274] = {open_preamble},
+    [276] = {open_cooked_2},
+    [281] = {open_broadcom_tag},
+    [282] = {open_ethernet, 4}, /* Broadcom's tag, in front */
+    [284] = {open_dsa_tag},
+    [285] = {open_edsa_tag},
+};
+
+static enum unusable open_link(struct envelope *envelope, uint32_t link_type)
+{
+    if (link_type >= LENGTH(links) || !links[link_type].open)
+        return UNUSABLE_LINK_TYPE;
+    envelope->at += links[link_type].skipped;
+    enum unusable reason = links[link_type].is_juniper ? open_juniper(envelope) : USABLE;
+    return reason || envelope->type ? reason : links[link_type].open(envelope);
+}
+
+static void write_frame(const struct envelope *envelope, struct ethernet_frame *frame)
+{
+    uint32_t header_bytes = ETHERNET_BYTES + (envelope->tag ? VLAN_BYTES : 0);
+    frame->size = header_bytes + envelope->size - envelope->at;
+    frame->length = header_bytes + envelope->length - envelope->at;
+    memcpy(frame->bytes, envelope->dst ? envelope->dst : (const uint8_t[]){2, 0, 0, 0, 0, 2},
+           MAC_BYTES);
+    memcpy(frame->bytes + MAC_BYTES,
+           envelope->src ? envelope->src : (const uint8_t[]){2, 0, 0, 0, 0, 1}, MAC_BYTES);
+    put32(frame->bytes + 2 * MAC_BYTES, envelope->tag);
+    put16(frame->bytes + header_bytes - 2, envelope->type);
+    memcpy(frame->bytes + header_bytes, envelope->bytes + envelope->at,
+           frame->length - header_bytes);
+}
+
+enum unusable link_part_to_ethernet(const struct capture_record *record, uint32_t *part,
+                                    struct ethernet_frame *frame)
 {
     if (record->link_type == LINK_ETHERNET) {
         /* Apart, or the compiler loads both lengths at once, which stalls on their stores. */
         frame->length = record->length;
         memcpy(frame->bytes, record->bytes, record->length);
         frame->size = record->size;
-        return frame->length >= HEADER_BYTES ? USABLE : UNUSABLE_TOO_SHORT;
+        return frame->length >= ETHERNET_BYTES ? USABLE : UNUSABLE_TOO_SHORT;
     }
-    struct envelope envelope = {0};
-    enum unusable reason = open_envelope(record, &envelope);
-    if (reason || record->size < envelope.header_bytes + envelope.trailer_bytes)
+    struct envelope envelope = {record->bytes, record->length, record->size, .part = *part};
+    enum unusable reason = open_link(&envelope, record->link_type);
+    bool is_junk = reason && *part == 0; /* its lengths are not to be trusted either */
+    *part = !is_junk && *part + 1 < envelope.parts ? *part + 1 : 0;
+    if (reason || envelope.at > envelope.length)
         return reason ? reason : UNUSABLE_TOO_SHORT;
-    frame->size = HEADER_BYTES + record->size - envelope.header_bytes - envelope.trailer_bytes;
-    frame->length = HEADER_BYTES + record->length - envelope.header_bytes;
-    frame->length = frame->length < frame->size ? frame->length : frame->size;
-    memcpy(frame->bytes, envelope.dst ? envelope.dst : (const uint8_t[]){2, 0, 0, 0, 0, 2},
-           MAC_BYTES);
-    memcpy(frame->bytes + MAC_BYTES,
-           envelope.src ? envelope.src : (const uint8_t[]){2, 0, 0, 0, 0, 1}, MAC_BYTES);
-    frame->bytes[12] = (uint8_t)(envelope.type >> 8);
-    frame->bytes[13] = (uint8_t)envelope.type;
-    memcpy(frame->bytes + HEADER_BYTES, record->bytes + envelope.header_bytes,
-           frame->length - HEADER_BYTES);
+    write_frame(&envelope, frame);
     return USABLE;
 }

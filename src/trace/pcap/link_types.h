@@ -18,6 +18,9 @@ enum unusable {
     UNUSABLES
 };
 
+#define UNKNOWN_LINK_ADVICE                                                                        \
+    "it has link type %u, so capture on another interface; freshet-replay(1) lists the link types"
+
 /* Room for the largest record, with a new header and tags. */
 #define ETHERNET_FRAME_ROOM (LIMIT_FRAME_BYTES + 64)
 
@@ -26,8 +29,19 @@ struct ethernet_frame {
     uint32_t length, size; /* kept, and on the wire */
 };
 
-/* Writes to `frame->bytes`, which has ETHERNET_FRAME_ROOM. */
-enum unusable link_to_ethernet(const struct capture_record *record, struct ethernet_frame *frame);
+/*
+ * Writes to `frame->bytes`, which has ETHERNET_FRAME_ROOM. An 802.11 aggregate holds several
+ * frames:
+ * `*part` starts at 0, and moves on to the next of them, or back to 0 after the last.
+ */
+enum unusable link_part_to_ethernet(const struct capture_record *record, uint32_t *part,
+                                    struct ethernet_frame *frame);
+
+static inline enum unusable link_to_ethernet(const struct capture_record *record,
+                                             struct ethernet_frame *frame)
+{
+    return link_part_to_ethernet(record, &(uint32_t){0}, frame);
+}
 
 const char *unusable_name(enum unusable reason);
 const char *unusable_meaning(enum unusable reason);

@@ -130,6 +130,7 @@ static bool read_packet(struct capture *capture, struct block block, struct capt
     uint32_t room = block.length - header;
     *record = (struct capture_record){.bytes = block.body + header,
                                       .size = capture_u32(capture, block.body + header - 4),
+                                      .interface = index,
                                       .has_time = !is_simple};
     if (is_simple) {
         record->length =

@@ -123,5 +123,6 @@ void capture_close(struct capture *capture)
         return;
     input_close(&capture->input);
     free(capture->interfaces);
+    free(capture->steady.held);
     free(capture);
 }

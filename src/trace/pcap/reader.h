@@ -12,7 +12,7 @@ struct capture_record {
     const uint8_t *bytes; /* valid until the next record is read */
     uint32_t length;      /* that was kept */
     uint32_t size;        /* on the wire; never less than `length` */
-    uint32_t link_type;
+    uint32_t link_type, interface;
     bool has_time;
     nanos time;
 };
@@ -32,6 +32,9 @@ struct capture *capture_adopt(const struct input *input, const char *name, bool 
 
 /* False at the end, or at damage. */
 bool capture_next(struct capture *capture, struct capture_record *record);
+
+/* The same, with the steps of a clock that was set back taken out. Use only one of the two. */
+bool capture_next_steady(struct capture *capture, struct capture_record *record);
 
 /* What ended it early, or NULL. A file that merely stops short draws a warning instead. */
 const struct error *capture_damage(const struct capture *capture);

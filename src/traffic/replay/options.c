@@ -99,6 +99,8 @@ const struct key replay_keys[] = {
      .help = "the same for destinations only"},
     {"portmap", MAP_TEXTS, FLAG("portmap", "FROM:TO,..."),
      .help = "map ports, such as 80:8080,5000-5999:53"},
+    {"inner", KEY_BOOL, OPTION(rewrites.enters_tunnels), FLAG("inner", NULL),
+     .help = "make maps and clones act inside tunnels"},
     {"ttl", KEY_WHOLE, RANGE(-UINT8_MAX, UINT8_MAX), FLAG("ttl", "N|+N|-N"),
      .help = "set or move the TTL or hop limit"},
     {"tos", KEY_WHOLE, AT(given, classes[0]), RANGE(0, UINT8_MAX), FLAG("tos", "N"),

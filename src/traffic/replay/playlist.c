@@ -91,7 +91,7 @@ static bool advance(struct playlist *playlist, size_t index)
         note_failure(playlist, &error);
         return false;
     }
-    track->has_head = capture_next(track->capture, &track->head);
+    track->has_head = capture_next_steady(track->capture, &track->head);
     if (!track->has_head) {
         note_failure(playlist, capture_damage(track->capture));
         close_track(track);

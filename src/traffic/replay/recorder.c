@@ -159,6 +159,32 @@ static enum side side_of(struct recorder *recorder, const struct ethernet_frame 
     return is_server ? SIDE_SERVER : SIDE_CLIENT;
 }
 
+static bool has_checksum_that(const struct recorder *recorder, const struct ethernet_frame *frame,
+                              const struct layers *layers, const uint16_t *ports,
+                              bool (*test)(const uint8_t *, uint32_t, const struct layers *))
+{
+    return test(frame->bytes, frame->length, layers) ||
+           (recorder->tunnels &&
+            edit_finds_inside(frame->bytes, frame->length, layers, ports, test));
+}
+
+static void settle_checksums(struct recorder *recorder, struct ethernet_frame *frame,
+                             const struct layers *layers, bool recomputes)
+{
+    const struct replay_options *options = recorder->options;
+    const uint16_t *ports = options->rewrites.ports;
+    if (recomputes && recorder->tunnels)
+        edit_fix_nested_checksums(frame->bytes, frame->length, layers, ports);
+    else if (recomputes)
+        edit_fix_checksums(frame->bytes, frame->length, layers);
+    /* One look here saves each clone from summing the payload. Only a stream's count is fixed. */
+    bool may_be_cloned =
+        !recorder->tape->streams || recorder->setting->count > 1 || options->unique_ip;
+    if (recomputes || (may_be_cloned &&
+                       !has_checksum_that(recorder, frame, layers, ports, edit_checksum_is_wrong)))
+        recorder->header.flags |= RECORDED_CHECKSUMS_HOLD;
+}
+
 static enum unusable record_frame(struct recorder *recorder, struct ethernet_frame *frame)
 {
     const struct replay_options *options = recorder->options;
@@ -174,15 +200,18 @@ static enum unusable record_frame(struct recorder *recorder, struct ethernet_fra
     enum side side = side_of(recorder, frame, &layers);
     recorder->header = (struct recorded){.fence = &recorder->fence,
                                          .flags = side == SIDE_SERVER ? RECORDED_FROM_SERVER : 0};
+    if (recorder->tunnels && tunnels_own(recorder->tunnels, frame, &layers))
+        recorder->header.flags |= RECORDED_TUNNEL;
     if (options->rewrites.fixes_checksums && layers.has_zero_length &&
         layers.end - layers.network_at <= UINT16_MAX)
         edit_set_end(frame->bytes, &layers, layers.end);
     /* A receiver would discard a packet that its sender's hardware was to finish. */
-    bool is_unfinished = (on_network || options->mtu) &&
-                         edit_checksum_is_unfinished(frame->bytes, frame->length, &layers);
-    if (rewrite_frame(&options->rewrites, side, frame, &layers) || resizes || is_unfinished ||
-        options->rewrites.fixes_checksums)
-        edit_fix_checksums(frame->bytes, frame->length, &layers);
+    bool is_unfinished =
+        (on_network || options->mtu) &&
+        has_checksum_that(recorder, frame, &layers, NULL, edit_checksum_is_unfinished);
+    bool is_mapped = rewrite_frame(&options->rewrites, side, frame, &layers);
+    settle_checksums(recorder, frame, &layers,
+                     is_mapped || resizes || is_unfinished || options->rewrites.fixes_checksums);
     if (recorder->setting->payloads_only)
         return emit_payload(recorder, frame, &layers);
     emit_within_mtu(recorder, frame, &layers);
@@ -200,11 +229,17 @@ bool recorder_step(struct recorder *recorder)
         return false;
     }
     struct ethernet_frame frame = {.bytes = recorder->frame};
-    enum unusable reason = link_to_ethernet(recorder->record, &frame);
-    if (!reason && recorder->options->filter && !filter_accepts(recorder->options->filter, &frame))
-        count(recorder, &recorder->filtered, 1);
-    else if (reason || (reason = record_frame(recorder, &frame)))
-        count(recorder, &recorder->unusable[reason], 1);
+    const struct filter *filter = recorder->options->filter;
+    uint32_t part = 0;
+    do {
+        enum unusable reason = link_part_to_ethernet(recorder->record, &part, &frame);
+        if (reason == UNUSABLE_LINK_TYPE)
+            recorder->unknown_link_type = recorder->record->link_type;
+        if (!reason && filter && !filter_accepts(filter, &frame))
+            count(recorder, &recorder->filtered, 1);
+        else if (reason || (reason = record_frame(recorder, &frame)))
+            count(recorder, &recorder->unusable[reason], 1);
+    } while (part > 0);
     return true;
 }
 
@@ -221,16 +256,20 @@ void recorder_init(struct recorder *recorder, struct playlist *playlist, struct 
     recorder->setting = playlist->setting;
     recorder->playlist = playlist;
     recorder->tape = tape;
-    recorder->fence = (struct shift_fence){rewrite_free_bits, &recorder->options->rewrites};
+    recorder->fence = (struct shift_fence){rewrite_free_bits, &recorder->options->rewrites,
+                                           recorder->options->rewrites.ports};
     recorder->starts_pass = true;
     recorder->segmenter.emit = emit;
     recorder->segmenter.context = recorder;
     if (recorder->options->splits && recorder->options->clients.count == 0)
         recorder->sides = must_allocate(1, sizeof *recorder->sides);
+    if (recorder->options->rewrites.enters_tunnels)
+        recorder->tunnels = must_allocate(1, sizeof *recorder->tunnels);
 }
 
 void recorder_free(struct recorder *recorder)
 {
     free(recorder->sides);
+    free(recorder->tunnels);
     free(recorder->reassembly);
 }

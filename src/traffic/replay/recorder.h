@@ -6,6 +6,7 @@
 #include "traffic/replay/segment.h"
 #include "traffic/replay/sides.h"
 #include "traffic/replay/tape.h"
+#include "traffic/replay/tunnels.h"
 #include "util/counter.h"
 
 struct recorder {
@@ -14,6 +15,7 @@ struct recorder {
     struct playlist *playlist;
     struct tape *tape;
     struct sides *sides;
+    struct tunnels *tunnels; /* only with `inner` */
     struct reassembly *reassembly;
     struct shift_fence fence;
 
@@ -23,6 +25,7 @@ struct recorder {
     /* Of all that is on the tape. */
     uint64_t frames, bytes;
     double span;
+    uint32_t unknown_link_type; /* the last that was left off it */
 
     /* The record at hand. */
     const struct capture_record *record;

@@ -341,6 +341,8 @@ static bool explain_emptiness(const struct replay *replay, struct error *error)
     if (filtered > 0)
         text_append(why, sizeof why, "%s%s left out by the filter", *why ? ", and " : "",
                     phrase_count(filtered).text);
+    if (counter_read(&replay->recorder->unusable[UNUSABLE_LINK_TYPE]) > 0)
+        text_append(why, sizeof why, "; " UNKNOWN_LINK_ADVICE, replay->recorder->unknown_link_type);
     return fail_input(error, "%s%s: nothing in it can be sent: %s%s", replay->playlist.tracks->name,
                       replay->options.file_count > 1 ? " and the rest" : "",
                       *why ? "it has " : "it has no packets", why);

@@ -119,16 +119,21 @@ bool networks_contain(const struct networks *networks, const uint8_t *address, u
 }
 
 /* The first pair that matches replaces the prefix. */
-static void address_map_apply(const struct networks *map, uint8_t *address, uint32_t bytes)
+static bool address_map_apply(const struct networks *map, uint8_t *address, uint32_t bytes)
 {
     for (size_t pair = 0; pair < map->count; pair += 2) {
         if (!contains(&map->items[pair], address, bytes))
             continue;
         const struct network *to = &map->items[pair + 1];
-        for (uint32_t i = 0; 8 * i < to->prefix; i += 4)
-            put32(address + i, get32(address + i) ^ difference_at(to, address, i));
-        return;
+        uint32_t differences = 0;
+        for (uint32_t i = 0; 8 * i < to->prefix; i += 4) {
+            uint32_t difference = difference_at(to, address, i);
+            put32(address + i, get32(address + i) ^ difference);
+            differences |= difference;
+        }
+        return differences != 0;
     }
+    return false;
 }
 
 static const char *read_port(const char *text, unsigned long *port)
@@ -174,10 +179,10 @@ bool port_map_parse(struct node node, const uint16_t **ports)
     return true;
 }
 
-static void map_address(const void *context, uint8_t *address, uint32_t bytes, bool is_source)
+static bool map_address(const void *context, uint8_t *address, uint32_t bytes, bool is_source)
 {
     const struct rewrites *rewrites = context;
-    address_map_apply(is_source ? &rewrites->src_map : &rewrites->dst_map, address, bytes);
+    return address_map_apply(is_source ? &rewrites->src_map : &rewrites->dst_map, address, bytes);
 }
 
 static uint32_t free_bits_in(const struct networks *map, const uint8_t *address, uint32_t bytes)
@@ -240,17 +245,21 @@ static void change_ip_header(const struct rewrites *rewrites, uint8_t *frame,
 bool rewrite_frame(const struct rewrites *rewrites, enum side side, struct ethernet_frame *frame,
                    struct layers *layers)
 {
-    if (rewrites->sets_dmac)
-        memcpy(frame->bytes, rewrites->dmac[side].bytes, MAC_BYTES);
-    if (rewrites->sets_smac)
-        memcpy(frame->bytes + MAC_BYTES, rewrites->smac[side].bytes, MAC_BYTES);
     if (rewrites->vlan != VLAN_KEEP)
         change_tags(rewrites, frame, layers);
     if (layers->version)
         change_ip_header(rewrites, frame->bytes, layers);
-    struct mapping mapping = {rewrites->src_map.count || rewrites->dst_map.count ? map_address
-                                                                                 : NULL,
-                              rewrites->ports, rewrites};
-    return (mapping.address || mapping.ports) &&
-           edit_map(frame->bytes, frame->length, layers, &mapping);
+    bool maps_addresses = rewrites->src_map.count || rewrites->dst_map.count;
+    struct mapping mapping = {.address = maps_addresses ? map_address : NULL,
+                              .ports = rewrites->ports,
+                              .context = rewrites,
+                              .levels = rewrites->enters_tunnels ? MAP_EVERY_LEVEL : MAP_OUTERMOST};
+    bool changed = (mapping.address || mapping.ports) &&
+                   edit_map(frame->bytes, frame->length, layers, &mapping);
+    /* After the map, so that they win over a group's own MAC. */
+    if (rewrites->sets_dmac)
+        memcpy(frame->bytes, rewrites->dmac[side].bytes, MAC_BYTES);
+    if (rewrites->sets_smac)
+        memcpy(frame->bytes + MAC_BYTES, rewrites->smac[side].bytes, MAC_BYTES);
+    return changed;
 }

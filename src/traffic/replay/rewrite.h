@@ -37,7 +37,7 @@ struct rewrites {
     int ttl;
     bool ttl_is_relative, sets_ttl;
     uint8_t class_mask[2], class_bits[2]; /* for IPv4 and IPv6 */
-    bool fixes_checksums;
+    bool fixes_checksums, enters_tunnels;
 };
 
 /* The row of each of these keys. An absent one leaves the result alone. */
@@ -48,7 +48,7 @@ bool port_map_parse(struct node node, const uint16_t **ports);
 
 bool networks_contain(const struct networks *networks, const uint8_t *address, uint32_t bytes);
 
-/* Keeps `layers` up to date. True where the transport's checksum had to change. */
+/* Keeps `layers` up to date. True where an address or a port changed. */
 bool rewrite_frame(const struct rewrites *rewrites, enum side side, struct ethernet_frame *frame,
                    struct layers *layers);
 

@@ -1,0 +1,35 @@
+/*
+ * Undoes the steps of a clock that was set back during a trace. A time that merely comes out of
+ * order is left as it is. Times are in any unit.
+ */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#include "util/compiler.h"
+
+/* NTP steps a clock by more than this, and a card's queues reorder packets by less. */
+#define STEP_PARTS_OF_SECOND 10
+
+/* Starts as zeros. Its times have the offset added. */
+struct clock_steps {
+    int128 offset;
+    int128 first, latest, previous;
+    uint64_t times, steps;
+    int128 last_step; /* 0 once it has been taken back */
+    int128 undoable_until;
+};
+
+/* Whether this time may follow a step, so that the next one is needed to tell. */
+static inline bool clock_may_have_stepped(const struct clock_steps *clock, int128 time,
+                                          int128 least_step)
+{
+    return clock->times > 0 && time + clock->offset <= clock->latest - least_step;
+}
+
+/* For such a time. True if there was a step, which `last_step` and the offset then hold. */
+bool clock_find_step(struct clock_steps *clock, int128 time, int128 next, int128 least_step);
+
+/* Then, for every time in turn. */
+int128 clock_correct(struct clock_steps *clock, int128 time);
