@@ -15,13 +15,13 @@ struct summary {
     uint64_t records, digest;
 };
 
-static void convert(struct capture_record record, struct flow_table *flows)
+static void convert(struct capture_record record, uint32_t *part, struct flow_table *flows)
 {
     static uint8_t room[ETHERNET_FRAME_ROOM];
     struct ethernet_frame frame = {.bytes = room};
     uint8_t *copy = copy_of((struct bytes){record.bytes, record.length});
     record.bytes = copy;
-    enum unusable reason = link_to_ethernet(&record, &frame);
+    enum unusable reason = link_part_to_ethernet(&record, part, &frame);
     free(copy);
     if (reason) {
         REQUIRE(*unusable_name(reason) && *unusable_meaning(reason));
@@ -52,7 +52,10 @@ static struct summary read_records(int fd)
         REQUIRE(record.length <= record.size && record.size <= LIMIT_FRAME_BYTES);
         REQUIRE(!record.has_time || (record.time >= 0 && record.time < NANOS_HORIZON));
         summary.digest = crc32(summary.digest, record.bytes, record.length) ^ record.size;
-        convert(record, &flows);
+        uint32_t part = 0;
+        do
+            convert(record, &part, &flows);
+        while (part > 0);
     }
     summary.is_damaged = capture_damage(capture) != NULL;
     if (summary.is_damaged)

@@ -12,6 +12,7 @@ static void require_inside(const struct layers *layers, uint32_t length)
 {
     if (layers->address_bytes) {
         REQUIRE(layers->src_at + layers->address_bytes <= length);
+        REQUIRE(layers->home_src_at + layers->address_bytes <= length);
         REQUIRE(layers->dst_at + layers->address_bytes <= length);
         REQUIRE(layers->final_dst_at + layers->address_bytes <= length);
     }
@@ -27,10 +28,14 @@ static void require_alike(const uint8_t *a, const uint8_t *b, uint32_t length)
     REQUIRE(length % 2 == 0 || a[length - 1] == b[length - 1]);
 }
 
-static void flip_address(UNUSED const void *context, uint8_t *address, uint32_t bytes,
+/* It makes no address zero, which would then be passed over. */
+static bool flip_address(UNUSED const void *context, uint8_t *address, uint32_t bytes,
                          bool is_source)
 {
+    if (get_number(address, bytes - 1) == 0)
+        return false;
     address[bytes - 1] ^= is_source ? 0x5a : 0xc3;
+    return true;
 }
 
 /* It is its own inverse. */
@@ -39,7 +44,23 @@ static struct mapping flipping(void)
     static uint16_t ports[UINT16_MAX + 1];
     for (uint32_t port = 0; !ports[UINT16_MAX]; port++)
         ports[port] = (uint16_t)(port ^ 0x1234);
-    return (struct mapping){flip_address, ports, NULL};
+    return (struct mapping){.address = flip_address, .ports = ports};
+}
+
+/* Adjusting a right checksum gives what computing it afresh does. */
+static void require_adjusted(uint8_t *frame, uint32_t length, const struct layers *layers,
+                             const struct mapping *mapping)
+{
+    edit_fix_nested_checksums(frame, length, layers, NULL);
+    REQUIRE(!edit_checksum_is_wrong(frame, length, layers));
+    REQUIRE(!edit_finds_inside(frame, length, layers, NULL, edit_checksum_is_wrong));
+    edit_map(frame, length, layers, mapping);
+    memcpy(room, frame, length);
+    if (mapping->levels == MAP_OUTERMOST)
+        edit_fix_checksums(frame, length, layers);
+    else
+        edit_fix_nested_checksums(frame, length, layers, NULL);
+    require_alike(frame, room, length);
 }
 
 static void map_and_restore(struct bytes kept, const struct layers *layers)
@@ -49,14 +70,22 @@ static void map_and_restore(struct bytes kept, const struct layers *layers)
     uint8_t *frame = copy_of(kept);
     edit_map(frame, length, layers, &mapping);
     edit_map(frame, length, layers, &mapping);
-    require_alike(frame, kept.at, length);
+    /* Elsewhere, a group's MAC or a solicited-node group may only now have begun to follow. */
+    if (layers_have_ports(layers, length) && frame[layers->dst_at] < 224)
+        require_alike(frame, kept.at, length);
 
-    /* Adjusting a right checksum gives what computing it afresh does. */
-    edit_fix_checksums(frame, length, layers);
-    edit_map(frame, length, layers, &mapping);
-    memcpy(room, frame, length);
-    edit_fix_checksums(frame, length, layers);
-    require_alike(frame, room, length);
+    require_adjusted(frame, length, layers, &mapping);
+    mapping.ports = NULL;
+    mapping.levels = MAP_EVERY_LEVEL;
+    require_adjusted(frame, length, layers, &mapping);
+    mapping.levels = MAP_INNERMOST;
+    require_adjusted(frame, length, layers, &mapping);
+
+    struct layers inner;
+    if (dissect_inner(frame, length, layers, &inner)) {
+        REQUIRE(inner.address_bytes && inner.src_at > layers->src_at);
+        require_inside(&inner, length);
+    }
     free(frame);
 }
 

@@ -44,6 +44,12 @@ def neighbour(kind, target, option):
     return ipv6(58, bytes([kind]) + bytes(7) + target + bytes([option, 1]) + MACS[6:])
 
 
+def tunnel(port, payload):
+    return struct.pack("!4H", 50000, port, 8 + len(payload), 1) + payload
+
+
+TUNNELS = [(4789, b"\x08" + bytes(7) + MACS + b"\x08\0"), (6081, b"\x01\0\x08\0" + bytes(8)),
+           (2152, b"\x34\xff" + bytes(9) + b"\x85\x01\0\0\0"), (4754, b"\x80\0\x08\0" + bytes(4))]
 DATAGRAM = ipv4(17, udp(b"\x80" + DATA[:31]))
 DISCOVERY = [ethernet(0x806, arp(1)), ethernet(0x806, arp(1), "91000001"),
              ethernet(0x806, arp(2), "88a80001 81000002"),
@@ -66,12 +72,31 @@ FRAMES = [
      ethernet(0x86dd, ipv6(58, b"\x01" + bytes(7) + ipv6(6, tcp(b""))))],
     [ethernet(0x8847, b"\0\x01\x01\x40" + DATAGRAM),
      ethernet(0x8864, b"\x11\0\0\x01\0\xa6\0\x21" + ipv4(17, udp(DATA)))],
+    [ethernet(0x800, ipv4(17, tunnel(port, header + DATAGRAM))) for port, header in TUNNELS],
+    [ethernet(0x800, ipv4(47, b"\xb0\0\x88\x47" + bytes(12) + b"\0\x01\x01\x40" + DATAGRAM)),
+     ethernet(0x86dd, ipv6(4, DATAGRAM)),
+     ethernet(0x8847, b"\0\x01\x01\x40" + bytes(4) + ethernet(0x800, DATAGRAM))],
+    [ethernet(0x800, ipv4(2, b"\x22" + bytes(6) + b"\x01\x01\0\0\x01" + V4)),
+     ethernet(0x800, ipv4(112, b"\x31\x01\x64\x02" + bytes(4) + V4)),
+     ethernet(0x800, ipv4(103, b"\x23\0\0\0\x01\0" + V4[:4] + b"\0\x01\0\0\x01\0\0\x20" + V4)),
+     ethernet(0x86dd, ipv6(58, b"\x86" + bytes(15) + b"\x03\x04\x40" + bytes(13) + V6[:16])),
+     ethernet(0x86dd, ipv6(43, b"\x3c\x01\x03\x01\xcc" + bytes(11) + b"\x11\x02\xc9\x10" + V6[:20]
+                           + udp(b"")))],
 ]
 WIFI = b"\x88\x01\0\0" + MACS + MACS[:6] + bytes(4) + b"\xaa\xaa\x03\0\0\0\x08\0"
 LINK_HEADERS = {0: b"\x02\0\0\0", 101: b"", 105: WIFI, 108: b"\0\0\0\x02",
                 113: b"\0\0\0\x01\0\x06" + MACS[:8] + b"\x08\0",
                 127: b"\0\0\x09\0\x02\0\0\0\x10" + WIFI,
-                276: b"\x08\0" + bytes(6) + b"\0\x01\0\x06" + MACS[:8]}
+                276: b"\x08\0" + bytes(6) + b"\0\x01\0\x06" + MACS[:8],
+                6: b"\x10\x40" + MACS + WIFI[-8:], 9: b"\xff\x03\0\x21",
+                10: b"\x50" + MACS + WIFI[-8:],
+                104: b"\x0f\0\x08\0", 107: b"\x18\x41\x03\xcc", 117: b"\x04\x02\0\0",
+                119: b"\x44\0\0\0\x08\0\0\0" + WIFI, 129: b"\x01\x02\0\0\xd4\0\0\0",
+                143: bytes(6) + MACS + b"\x08\0", 178: b"MGC\x80\0\0" + MACS + b"\x08\0",
+                192: b"\0\0\x08\0\x69\0\0\0" + WIFI[:24] + b"\x80\0" + MACS + b"\0\x10" + WIFI[-8:],
+                197: bytes(8) + b"\x02\0\0\x60\0\0\0\x4a\0\0" + MACS + b"\x08\0",
+                239: b"\x02\0\0\0\x40\0\x09\0", 274: b"\x55\xd5" + MACS + b"\x08\0",
+                284: MACS + b"\xe0\0\0\x07\x08\0"}
 
 
 def pcap(frames, link=1, order="<", magic=0xa1b2c3d4, lost=0):
@@ -101,6 +126,8 @@ def captures():
     yield from (pcap(frames) for frames in FRAMES)
     yield from (pcap([header + DATAGRAM], link) for link, header in LINK_HEADERS.items())
     yield from (pcapng(FRAMES[1][0], order) for order in "<>")
+    yield pcap([]) + b"".join(struct.pack("<4I", time, 0, 14, 14) + MACS + bytes(2)
+                              for time in (50, 51, 9, 10, 54))
     yield pcap(FRAMES[1], order=">", magic=0xa1b23c4d, lost=100)
     yield from (gzip.compress(pcap(FRAMES[1]), mtime=0), zstd(pcap(FRAMES[1])))
 
@@ -108,6 +135,7 @@ def captures():
 def recordings():
     keys = [
         {"pnat": "198.18.0.0/15:10.0.0.0/15,[2001:2::/48]:[fd00::/48]", "portmap": "53:54,1-9:80"},
+        {"inner": True, "pnat": "0.0.0.0/0:10.0.0.0/8", "portmap": "4789:53", "mtu": 90},
         {"enet_vlan": "add", "enet_vlan_tag": 5, "ttl": "-3", "dscp": "EF", "maxsleep": 10},
         {"enet_vlan": "del", "fixlen": "trunc", "mtu": 68, "split": "198.18.0.0/16", "tos": 1},
         {"enet_dmac": "02:00:00:00:00:01,02:00:00:00:00:02", "fixlen": "pad", "split": "auto"},

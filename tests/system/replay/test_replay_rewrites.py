@@ -157,6 +157,17 @@ def test_a_cut_packet_keeps_the_checksum_of_the_whole(flags):
     assert rewritten([(old[:96], len(old))], "--portmap 7000:7777", flags) == [new[:96]]
 
 
+def tcprewrite(frames, flags):
+    subprocess.run(["tcprewrite", "-i", save(frames, nano=False), "-o", "theirs.pcap",
+                    *flags.split()], check=True, capture_output=True, timeout=60)
+    data, at, theirs = Path("theirs.pcap").read_bytes(), 24, []
+    while at < len(data):
+        kept = struct.unpack_from("<I", data, at + 8)[0]
+        at += 16 + kept
+        theirs.append(data[at - kept:at])
+    return theirs
+
+
 def is_plain(frame):
     """Unicast TCP or UDP with no padding. tcprewrite changes others unasked: it counts padding
     into the IP length and spoils multicast sources' MACs, and it leaves ICMP's quotations alone."""
@@ -176,17 +187,18 @@ def test_shared_flags_agree_with_tcprewrite(name, flags):
     plain = [ether(make(dport=80, **keys)) for make in (udp, tcp)
              for keys in ({"src": "172.16.1.1"}, {"src": CLIENT6, "dst": SERVER6})]
     frames = plain if name == "handmade" else list(filter(is_plain, replay(public(name)).frames))
-    capture = save(frames, nano=False)
     flags += " --fixcsum"  # tcprewrite mends some checksums with any flag
-    subprocess.run(["tcprewrite", "-i", capture, "-o", "theirs.pcap", *flags.split()], check=True,
-                   capture_output=True, timeout=60)
-    data, at, theirs = Path("theirs.pcap").read_bytes(), 24, []
-    while at < len(data):
-        kept = struct.unpack_from("<I", data, at + 8)[0]
-        at += 16 + kept
-        theirs.append(data[at - kept:at])
-    ours = replay(capture, flags).frames
+    ours, theirs = rewritten(frames, flags), tcprewrite(frames, flags)
     assert len(ours) == len(theirs) == len(frames) >= 4
     for frame, our, their in zip(frames, ours, theirs):
         start = 12 if frame[12:14] == b"\x86\xdd" else 0  # it gives IPv6 multicast MACs
         assert our[start:] == their[start:]
+
+
+def test_the_differences_from_tcprewrite_are_as_the_manual_says():
+    frames, flags = [ether(udp(dport=80))], "--portmap=80:1,80-90:2"
+    assert rewritten(frames, flags) == [ether(udp(dport=1))]
+    assert tcprewrite(frames, flags) == [ether(udp(dport=2))]
+    frames, flags = [ether(udp(dst="239.1.1.1"), dst="01:00:5e:01:01:01")], f"--enet-dmac={A_MAC}"
+    assert rewritten(frames, flags)[0][:6] == mac(A_MAC)
+    assert tcprewrite(frames, flags)[0][:3] == mac("01:00:5e")

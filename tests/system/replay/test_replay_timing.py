@@ -1,12 +1,13 @@
 """When replayed packets leave: speeds, loops, limits and several files."""
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
 import captures
 from captures import SECOND
-from handmade import MS, number, numbered, save
+from handmade import MS, Section, number, numbered, save
 from programs import freshet, spawn, wait_until
 from replaying import replay
 
@@ -44,6 +45,61 @@ def test_time_never_runs_backwards():
     frames = numbered(5)
     result = replay(save(frames, times=[each * MS for each in (10, 30, 20, 0, 40)]))
     assert (result.frames, result.times) == (frames, [0, 20 * MS, 20 * MS, 20 * MS, 30 * MS])
+
+
+def milliseconds(times, *flags, **keys):
+    result = replay(save(numbered(len(times)), times=[each * MS for each in times], **keys), *flags)
+    return [each // MS for each in result.times], result.err
+
+
+@pytest.mark.parametrize("back", [200, 5000, 3_600_000])
+def test_the_gaps_after_a_clock_step_are_kept(back):
+    times = [0, 2, 4, 6 - back, 7 - back, 12 - back, 400 - back]
+    actual, err = milliseconds(times, "-l 2")
+    assert actual[:7] == [0, 2, 4, 6, 7, 12, 400]
+    assert [each - actual[7] for each in actual[7:]] == actual[:7]
+    assert err.count("steps back") == 1 and "in.pcap" in err and "packet 4" in err
+
+
+def test_each_of_several_steps_is_undone():
+    times = [index - 9000 * (index // 3) for index in range(12)]
+    assert milliseconds(times)[0] == list(range(12))
+
+
+@pytest.mark.parametrize("times, expected", [
+    ([0, 1, -10**6, 3, 4], [0, 1, 1, 3, 4]), ([0, 1, 2, -10**6], [0, 1, 2, 2]),
+    ([0, 50, 10, 20, 30, 60], [0, 50, 50, 50, 50, 60])])
+def test_stray_and_reordered_records_are_no_step(times, expected):
+    actual, err = milliseconds(times)
+    assert actual == expected and "steps back" not in err
+
+
+def test_a_run_of_stray_times_leaves_no_long_gap():
+    assert milliseconds([0, 1, 2 - 10**7, 3 - 10**7, 4, 5])[0] == list(range(6))
+
+
+def test_overlapping_batches_of_two_interfaces_are_no_step():
+    section = Section()
+    Path("in").write_bytes(section.header() + section.interface() * 2 + b"".join(
+        section.packet(numbered(1)[0], 10**9 + time * 1000, interface)
+        for time, interface in [(0, 0), (250, 0), (10, 1), (20, 1), (260, 0)]))
+    assert replay("in").times == [each * MS for each in (0, 250, 250, 250, 260)]
+
+
+def test_a_step_is_undone_before_files_are_merged():
+    frames = numbered(8)
+    odd = save(frames[1::2], "odd", times=[MS, 3 * MS, 5 * MS - 9 * SECOND, 7 * MS - 9 * SECOND])
+    assert replay("--merge", odd, save(frames[::2], "even", gap=2 * MS)).frames == frames
+
+
+def test_analyze_undoes_a_step_in_a_capture_and_in_its_export():
+    capture = save(numbered(100), times=[n * MS - 3600 * SECOND * (n >= 50) for n in range(100)])
+    Path("export.tsv").write_text(captures.tshark(
+        capture, "-Tfields", "-Eheader=y", "-eframe.time_epoch", "-eframe.len"))
+    for trace in (capture, "export.tsv"):
+        result = freshet("analyze --json", trace)
+        assert result.json["gaps"]["min"] == result.json["gaps"]["max"] == pytest.approx(0.001)
+        assert "steps back" in result.err and "packet 51" in result.err
 
 
 def test_a_long_gap_is_warned_of_once():
