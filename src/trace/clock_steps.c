@@ -16,21 +16,26 @@ bool clock_find_step(struct clock_steps *clock, int128 time, int128 next, int128
 }
 
 /* A leap forward by as much shows that the step was only a run of stray times. */
-static bool undoes_step(const struct clock_steps *clock, int128 leap)
+static void review_step(struct clock_steps *clock, int128 time)
 {
-    return clock->previous < clock->undoable_until && 4 * leap > 3 * clock->last_step &&
-           4 * leap < 5 * clock->last_step;
+    int128 leap = time + clock->offset - clock->previous;
+    if (4 * leap > 3 * clock->last_step && 4 * leap < 5 * clock->last_step) {
+        clock->offset -= clock->last_step;
+        clock->last_step = 0;
+    }
+    clock->previous = time + clock->offset;
+    if (clock->previous >= clock->undoable_until)
+        clock->last_step = 0;
 }
 
 int128 clock_correct(struct clock_steps *clock, int128 time)
 {
-    if (UNLIKELY(clock->last_step) && undoes_step(clock, time + clock->offset - clock->previous)) {
-        clock->offset -= clock->last_step;
-        clock->last_step = 0;
-    }
+    if (clock->last_step != 0)
+        review_step(clock, time);
     time += clock->offset;
     if (clock->times++ == 0)
         clock->first = clock->latest = time;
-    clock->latest = time > clock->latest ? time : clock->latest;
-    return clock->previous = time;
+    if (time > clock->latest)
+        clock->latest = time;
+    return time;
 }

@@ -15,10 +15,10 @@
 /* Starts as zeros. Its times have the offset added. */
 struct clock_steps {
     int128 offset;
-    int128 first, latest, previous;
+    int128 first, latest;
     uint64_t times, steps;
-    int128 last_step; /* 0 once it has been taken back */
-    int128 undoable_until;
+    int128 last_step; /* 0 once it can no longer be taken back */
+    int128 previous, undoable_until;
 };
 
 /* Whether this time may follow a step, so that the next one is needed to tell. */
@@ -28,8 +28,19 @@ static inline bool clock_may_have_stepped(const struct clock_steps *clock, int12
     return clock->times > 0 && time + clock->offset <= clock->latest - least_step;
 }
 
-/* For such a time. True if there was a step, which `last_step` and the offset then hold. */
+/* For such a time. True if there was a step. */
 bool clock_find_step(struct clock_steps *clock, int128 time, int128 next, int128 least_step);
 
 /* Then, for every time in turn. */
 int128 clock_correct(struct clock_steps *clock, int128 time);
+
+/* A short cut past all three, where every time fits in 64 bits: true if this one stands as it is.
+ */
+static inline bool clock_runs_on(struct clock_steps *clock, int64_t time)
+{
+    if (UNLIKELY(clock->steps > 0 || clock->times == 0 || time < (int64_t)clock->latest))
+        return false;
+    clock->latest = time;
+    clock->times++;
+    return true;
+}

@@ -60,7 +60,7 @@ static inline bool has_options(const struct layers *layers)
                : layers->version == 6 && layers->transport_at != layers->network_at + IPV6_BYTES;
 }
 
-static inline bool map_addresses(uint8_t *frame, uint32_t length, const struct layers *layers,
+ALWAYS_INLINE bool map_addresses(uint8_t *frame, uint32_t length, const struct layers *layers,
                                  const struct mapping *mapping, bool has_ports)
 {
     uint8_t *dst = frame + layers->dst_at;

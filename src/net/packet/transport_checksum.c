@@ -114,6 +114,22 @@ uint64_t sum_of_ipv6_pseudo_addresses(const uint8_t *frame, const struct layers 
     return src + sum_of_bytes(last, sizeof last);
 }
 
+/* The sum is the same in either byte order but for a swap, so only its result is swapped. */
+static uint64_t sum_of_payload(const uint8_t *bytes, size_t length)
+{
+    typedef uint64_t pair __attribute__((vector_size(16)));
+    pair low = {0}, high = {0};
+    size_t i = 0;
+    for (pair first, second; i + 2 * sizeof(pair) <= length; i += 2 * sizeof(pair)) {
+        memcpy(&first, bytes + i, sizeof first);
+        memcpy(&second, bytes + i + sizeof first, sizeof second);
+        low += (first & UINT32_MAX) + (second & UINT32_MAX);
+        high += (first >> 32) + (second >> 32);
+    }
+    return be16toh(sum_fold(low[0] + low[1] + high[0] + high[1])) +
+           sum_of_bytes(bytes + i, length - i);
+}
+
 bool transport_checksum_compute(const uint8_t *frame, uint32_t length, const struct layers *layers,
                                 const struct transport_checksum *checksum, uint16_t *value)
 {
@@ -123,7 +139,7 @@ bool transport_checksum_compute(const uint8_t *frame, uint32_t length, const str
     *value = checksum_of(
         sum_of_pseudo_header(frame, layers, checksum) +
         sum_of_words(frame + layers->transport_at, checksum->at - layers->transport_at) +
-        sum_of_bytes(frame + checksum->at + 2, end - checksum->at - 2));
+        sum_of_payload(frame + checksum->at + 2, end - checksum->at - 2));
     *value = *value == 0 && checksum->avoids_zero ? 0xffff : *value;
     return true;
 }

@@ -24,25 +24,37 @@ static void look_ahead(struct capture *capture, struct capture_record *record, n
                     capture->name, phrase_time((double)back / SECOND).text, steady->records);
 }
 
-bool capture_next_steady(struct capture *capture, struct capture_record *record)
+/* Not inlined, because its wide arithmetic would slow the records that need none. */
+__attribute__((noinline)) static void correct(struct capture *capture,
+                                              struct capture_record *record)
 {
     struct steady *steady = &capture->steady;
-    if (UNLIKELY(steady->has_ahead))
-        *record = steady->ahead;
-    else if (steady->has_ended || !capture_next(capture, record))
-        return false;
-    steady->has_ahead = false;
-    steady->records++;
-    if (!record->has_time)
-        return true;
     /* A capture of several interfaces is written in batches, which overlap in time. */
     nanos least_step =
         record->interface == steady->leading_interface ? SECOND / STEP_PARTS_OF_SECOND : SECOND;
-    if (UNLIKELY(clock_may_have_stepped(&steady->clock, record->time, least_step)))
+    if (clock_may_have_stepped(&steady->clock, record->time, least_step))
         look_ahead(capture, record, least_step);
     int128 time = clock_correct(&steady->clock, record->time);
     if (time == steady->clock.latest)
         steady->leading_interface = record->interface;
     record->time = time < NANOS_HORIZON ? (nanos)time : NANOS_HORIZON - 1;
+}
+
+bool capture_next_steady(struct capture *capture, struct capture_record *record)
+{
+    struct steady *steady = &capture->steady;
+    if (UNLIKELY(steady->has_ahead)) {
+        *record = steady->ahead;
+        steady->has_ahead = false;
+    } else if (steady->has_ended || !capture->next(capture, record)) {
+        return false;
+    }
+    steady->records++;
+    if (!record->has_time)
+        return true;
+    if (clock_runs_on(&steady->clock, record->time))
+        steady->leading_interface = record->interface;
+    else
+        correct(capture, record);
     return true;
 }
