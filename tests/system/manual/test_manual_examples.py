@@ -83,6 +83,7 @@ def inputs(tmp_path_factory):
     web = [ether(tcp(b"", dport=80, flags=SYN, **out)),
            ether(tcp(b"", sport=80, dport=40000, flags=SYN | ACK, **back))]
     files = {"web.pcap": pcap(web), "in.pcap": pcap(web),
+             "tunnel.pcap": pcap([ether(udp(b"\x08" + bytes(7) + ether(udp()), dport=4789))]),
              "web.pcapng.gz": gzip.compress(pcapng(web)), "dns.pcap": pcap([ether(udp(dport=53))]),
              "messages.log": b"<14>a line of a log, of about the usual length\n",
              "gaps.txt": "".join(f"0.00{1 + n * n % 7}\n" for n in range(300)).encode(),
