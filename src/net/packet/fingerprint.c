@@ -22,12 +22,15 @@ static uint32_t at_most(uint32_t value, uint32_t most)
 
 struct carried fingerprint_carried(const uint8_t *frame, const struct layers *layers)
 {
-    uint32_t at =
-        layers->is_fragment || !layers->transport_at ? layers->splittable_at : layers->transport_at;
+    /* IPv4's authentication header counts as carried, as it does once a device has split it. */
+    bool ipv4 = layers->version == 4;
+    uint32_t at = ipv4 || layers->is_fragment || !layers->transport_at ? layers->splittable_at
+                                                                       : layers->transport_at;
+    uint8_t protocol = ipv4 && at < layers->transport_at ? IPPROTO_AH : layers->protocol;
     uint32_t length = layers->end > at ? layers->end - at : 0;
     return (struct carried){frame + at,
                             frame + at + length - at_most(length, FINGERPRINT_END_BYTES), length,
-                            layers->protocol, layers->is_fragment};
+                            protocol, layers->is_fragment};
 }
 
 struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *layers,
@@ -85,6 +88,8 @@ bool packet_is_forwardable(const uint8_t *frame, const struct layers *layers, bo
                               : get32(dst) >> 8 == 0xe00000 || get32(dst) == UINT32_MAX;
     const uint8_t *header = frame + layers->network_at;
     bool is_damaged = !ipv6 && checksum_of(sum_of_bytes(header, 4U * (header[0] & 0xf))) != 0;
+    if (layers->type <= LARGEST_LLC_FRAME) /* few routers take IP in SNAP */
+        return false;
     return header[ipv6 ? 7 : 8] > 1 && !stays_on_link && !((is_group || is_damaged) && by_router) &&
            !is_local(dst, ipv6) && !is_local(frame + layers->src_at, ipv6);
 }
