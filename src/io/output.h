@@ -24,6 +24,7 @@ struct output_spec {
     nanos epoch;        /* negative where it has none of its own */
     double speed;       /* bits a second, or 0 when it is unknown */
     uint32_t mtu;       /* 0 where there is none */
+    bool is_raw_ip;     /* an interface with no Ethernet header */
     atomic_uint holds;  /* beyond its owner's */
     struct arena arena; /* holds all of this, the struct too */
 };
@@ -110,7 +111,8 @@ ALWAYS_INLINE void packet_write(const struct packet *packet, nanos sent, uint8_t
 struct port_ops {
     /*
      * Deals with packets from the front, and returns how many. Each is accepted, or has its
-     * `refusal` set. The rest would block. `sent` is the wall-clock time.
+     * `refusal` set. The rest would block. `sent` is the wall-clock time. Where an accepted packet
+     * left with another size, that replaces its `size`.
      */
     size_t (*send)(struct port *port, struct packet *packets, size_t count, nanos sent);
 
@@ -181,7 +183,7 @@ struct output_spec *output_spec_parse(struct node node, const char *name, const 
 struct output_spec *output_spec_hold(struct output_spec *spec);
 void output_spec_free(struct output_spec *spec);
 
-/* For an interface: takes its MTU, and its speed where the scenario gives none. */
+/* For an interface: takes its MTU and its type, and its speed where the scenario gives none. */
 void output_spec_ask_link(struct output_spec *spec);
 
 static inline bool output_spec_is_interface(const struct output_spec *spec)

@@ -221,6 +221,8 @@ const struct statistic drop_rows[] = {
     DROP(QUEUE_FULL, "queue_full",
          "the transmit queue was full; the link, its qdisc or the server is slower than this load"),
     DROP(TOO_BIG, "too_big", "they were over the MTU"),
+    DROP(NOT_IP, "not_ip",
+         "the interface carries only bare IP, and these frames were tagged or of another protocol"),
     DROP(UNREACHABLE, "unreachable",
          "the next hop did not answer, or a route or a firewall refused them"),
     DROP(NO_CONNECTION, "no_connection",

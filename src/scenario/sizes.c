@@ -143,9 +143,23 @@ static bool read_state_sizes(const struct node *node, const struct node *list,
     return true;
 }
 
+static bool check_raw_ip(const struct node *node, const struct source *source)
+{
+    uint32_t type = get16(source->frame.bytes + 2 * MAC_BYTES);
+    for (size_t i = 0; i < source->output_count && type != TYPE_IPV4 && type != TYPE_IPV6; i++)
+        if (source->outputs[i]->is_raw_ip)
+            return node_fail(node_has(node, "packet") ? node_member(node, "packet") : *node,
+                             "%s carries only bare IP; remove the VLAN tags, MPLS labels or "
+                             "other headers in front of IP, or use an Ethernet interface",
+                             source->outputs[i]->target);
+    return true;
+}
+
 bool sizes_read(const struct node *node, const struct media *media, struct source *source)
 {
     struct frame *frame = &source->frame;
+    if (!check_raw_ip(node, source))
+        return false;
     if (content_sets_size(frame->content))
         return fit_to_content(node, source);
     bool given = node_has(node, "size") || node_has(node, "payload");

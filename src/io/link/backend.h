@@ -29,7 +29,7 @@ struct backend {
     void (*close)(struct port *port);
 };
 
-extern const struct backend dpdk_backend, packet_backend, xdp_backend;
+extern const struct backend dpdk_backend, packet_backend, raw_ip_backend, xdp_backend;
 
 /* Fails an output whose interface has been deleted. */
 void link_output_lose(struct output *output, const struct link *link);

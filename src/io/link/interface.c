@@ -13,6 +13,7 @@
 #include "util/text.h"
 
 #define NEXT_HOP_TIMEOUT (2 * SECOND)
+#define WARN_EVERY (10 * SECOND)
 
 /* For this long after a link comes up, its far end may still drop frames. */
 #define LINK_SETTLING (5 * SECOND)
@@ -37,6 +38,8 @@ struct interface {
     char reason[256];
     bool had_carrier;
     nanos settles_at;
+    uint64_t transmit_errors; /* of a raw IP link, as last told */
+    nanos warns_again_at;
     struct neighbours neighbours;
 };
 
@@ -60,6 +63,7 @@ void output_spec_ask_link(struct output_spec *spec)
     if (!link_find(spec->target, &link))
         return;
     spec->mtu = link.mtu;
+    spec->is_raw_ip = link.is_raw_ip;
     spec->speed = spec->speed > 0 ? spec->speed : link_speed(spec->target);
 }
 
@@ -137,9 +141,27 @@ static const struct link_port *port_at(const struct output *output, unsigned que
     return (const struct link_port *)output->ports[queue];
 }
 
+static bool open_raw_ip(struct output *output, struct error *error)
+{
+    struct interface *interface = output->state;
+    const struct interface_options *options = output->spec->options;
+    if (options->backend == BACKEND_XDP)
+        return fail_input(error,
+                          "AF_XDP needs Ethernet, and %s carries bare IP; use --backend packet",
+                          interface->link.name);
+    if (options->has_dst_mac || options->gateway.family)
+        log_warning("%s carries bare IP and needs no next hop, so \"%s\" is ignored",
+                    interface->link.name, options->has_dst_mac ? "dst_mac" : "gateway");
+    interface->transmit_errors = netlink_transmit_errors(interface->link.index);
+    text_append(interface->reason, sizeof interface->reason, "the interface carries bare IP");
+    return open_ports(output, &raw_ip_backend, error);
+}
+
 static bool choose_backend(struct output *output, struct error *error)
 {
     struct interface *interface = output->state;
+    if (interface->link.is_raw_ip)
+        return open_raw_ip(output, error);
     int wanted = ((const struct interface_options *)output->spec->options)->backend;
     const char *reason = interface->link.device   ? "the port is DPDK's"
                          : wanted == BACKEND_AUTO ? "the fastest that works here"
@@ -188,9 +210,8 @@ static bool open_output(struct output *output, struct error *error)
         return refuse_unknown(name, error);
     if (!is_dpdk_port(name) && !check_privilege(name, error))
         return false;
-    if (exists && !link->is_ethernet && !link->is_loopback)
-        return fail_input(error, "%s does not carry Ethernet frames; use --to HOST:PORT instead",
-                          name);
+    if (exists && !link_check_type(link, "--to HOST:PORT", error))
+        return false;
     if (waits_for_link && !link->has_carrier)
         return wait_for_link(output, !exists       ? "does not exist"
                                      : link->is_up ? "has no carrier"
@@ -229,6 +250,8 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     struct interface *interface = output->state;
     const struct interface_options *options = output->spec->options;
     struct frame *frame = &route->frame;
+    if (interface->link.is_raw_ip)
+        return true;
     if (!frame->has_src_mac)
         memcpy(frame->bytes + MAC_BYTES, interface->link.mac.bytes, MAC_BYTES);
     /* A capture keeps its own addresses, unless a next hop is named. */
@@ -252,6 +275,21 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     route->next_hop = position + 1;
     readdress(output, route);
     return true;
+}
+
+/* Most tunnels accept a packet before they look for their far end. WireGuard refuses it openly. */
+static void warn_of_discards(struct interface *interface)
+{
+    if (interface->backend != &raw_ip_backend || strcmp(interface->link.kind, "wireguard") == 0)
+        return;
+    uint64_t errors = netlink_transmit_errors(interface->link.index);
+    if (errors > interface->transmit_errors) {
+        log_warning("%s discarded %s packets that it had accepted; check the tunnel's far end, "
+                    "its route and its mode",
+                    interface->link.name, phrase_count(errors - interface->transmit_errors).text);
+        interface->warns_again_at = clock_monotonic() + WARN_EVERY;
+    }
+    interface->transmit_errors = errors;
 }
 
 static void watch(struct output *output)
@@ -278,6 +316,8 @@ static void watch(struct output *output)
     for (unsigned i = 0; i < output->port_count; i++)
         ((struct link_port *)output->ports[i])->mtu = now.mtu;
     output->has_new_next_hop |= neighbours_watch(&interface->neighbours);
+    if (clock_monotonic() >= interface->warns_again_at)
+        warn_of_discards(interface);
 }
 
 static bool is_reusable(const struct output *output)
@@ -307,6 +347,7 @@ static void drain(struct output *output)
     const struct backend *backend = ((const struct interface *)output->state)->backend;
     for (unsigned i = 0; i < output->port_count && backend && backend->drain; i++)
         backend->drain(output->ports[i]);
+    warn_of_discards(output->state);
 }
 
 static void describe(const struct output *output, json_t *report)

@@ -91,11 +91,8 @@ bool receiving_port_open(struct receiving_port *port, unsigned threads, bool wai
                           name);
     if (exists && !link.is_up && !waits_for_link)
         return fail_running(error, "%s is down; bring it up with `ip link set %s up`", name, name);
-    if (exists && !link.is_ethernet && !link.is_loopback)
-        return fail_input(
-            error,
-            "%s does not carry Ethernet frames; use `freshet recv --listen ADDR:PORT` instead",
-            name);
+    if (exists && !link_check_type(&link, "`freshet recv --listen ADDR:PORT`", error))
+        return false;
     if (threads > 0 && !(exists && link.is_up))
         log_warning("%s %s; waiting for it, to receive on", name,
                     exists ? "is down" : "does not exist");
@@ -197,6 +194,8 @@ void receiving_port_use_other_mac(struct receiving_port *port)
 
 void receiving_port_announce(const struct receiving_port *port, const struct frame *traffic)
 {
+    if (port->link.is_raw_ip)
+        return;
     pthread_mutex_lock(port->lock);
     struct destination seen = port->arrivals.first_destination;
     struct neighbour_query query = {.own_mac = port->responder->mac,

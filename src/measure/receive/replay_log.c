@@ -384,13 +384,11 @@ static bool count_parts(struct search *search, const uint8_t *frame, const struc
 }
 
 bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const struct layers *layers,
-                          uint32_t stripped_bytes, nanos arrival, struct meter *meter)
+                          uint32_t size, nanos arrival, struct meter *meter)
 {
     _Static_assert(DATAGRAM_END_BYTES == FINGERPRINT_END_BYTES, "a datagram's ends are hashed");
     struct search search = {.log = log, .meter = meter, .arrival = arrival};
     struct carried carried = fingerprint_carried(frame, layers);
-    uint32_t size = layers->end + stripped_bytes;
-    size = size < ETHERNET_LEAST_FRAME ? ETHERNET_LEAST_FRAME : size;
     pthread_mutex_lock(&log->lock);
     bool is_known = count_parts(&search, frame, layers, &carried, size, meter);
     const struct datagram_ends *whole = !is_known && layers->is_fragment

@@ -39,7 +39,7 @@ void replay_log_settle(struct replay_side *side, const struct packet *packets, s
 
 /* Counts the frame in the meter, if it is one of these packets, or several that were merged. */
 bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const struct layers *layers,
-                          uint32_t stripped_bytes, nanos arrival, struct meter *meter);
+                          uint32_t size, nanos arrival, struct meter *meter);
 
 /* Whether packets from, or else for, this address have been sent lately, and on which port. */
 bool replay_log_has_address(struct replay_log *log, const struct address *address, bool is_source,

@@ -2,11 +2,13 @@
 #include <errno.h>
 #include <linux/filter.h>
 #include <linux/if_packet.h>
+#include <net/if_arp.h>
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
 #include "measure/receive/arrivals.h"
+#include "net/host/netlink.h"
 #include "util/clock.h"
 
 #define BLOCK_BYTES ((size_t)256 << 10)
@@ -38,19 +40,40 @@ static struct arrived_frame frame_of(const struct ring_tap *own, const struct tp
     return frame;
 }
 
-static void take_block(struct ring_tap *own, const struct tpacket_block_desc *block)
+/*
+ * Puts an Ethernet header in front of a bare IP packet, in place of any tunnel's. The kernel always
+ * leaves 16 bytes there.
+ */
+static void add_ethernet_header(struct arrived_frame *frame, struct tpacket3_hdr *header,
+                                uint16_t type)
+{
+    uint32_t link_bytes = (uint32_t)(header->tp_net - header->tp_mac);
+    if (link_bytes > frame->length)
+        return;
+    uint8_t *start = (uint8_t *)header + header->tp_net - ETHERNET_BYTES;
+    memset(start, 0, 2 * MAC_BYTES);
+    put16(start + 2 * MAC_BYTES, type);
+    frame->bytes = start;
+    frame->length += ETHERNET_BYTES - link_bytes;
+    frame->size += ETHERNET_BYTES - link_bytes;
+    frame->is_raw_ip = true;
+}
+
+static void take_block(struct ring_tap *own, struct tpacket_block_desc *block)
 {
     tap_borrow_meter(&own->tap);
     nanos card_offset = hardware_clock_offset(&own->arrivals->card_clock);
     tap_give_back_meter(&own->tap);
     struct arrived_frame frames[ARRIVAL_BATCH];
     size_t count = 0;
-    const uint8_t *at = (const uint8_t *)block + block->hdr.bh1.offset_to_first_pkt;
+    uint8_t *at = (uint8_t *)block + block->hdr.bh1.offset_to_first_pkt;
     for (uint32_t left = block->hdr.bh1.num_pkts; left > 0; left--) {
-        const struct tpacket3_hdr *header = (const struct tpacket3_hdr *)at;
+        struct tpacket3_hdr *header = (struct tpacket3_hdr *)at;
         const struct sockaddr_ll *from = (const struct sockaddr_ll *)(at + sizeof *header);
         frames[count] = frame_of(own, header, card_offset);
         frames[count].is_for_port = from->sll_pkttype == PACKET_HOST;
+        if (UNLIKELY(from->sll_hatype != ARPHRD_ETHER) && link_type_is_raw_ip(from->sll_hatype))
+            add_ethernet_header(&frames[count], header, be16toh(from->sll_protocol));
         count += from->sll_pkttype != PACKET_OUTGOING;
         if (count == ARRIVAL_BATCH || left == 1) {
             arrivals_take(own->arrivals, &own->tap, frames, count);

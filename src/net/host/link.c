@@ -28,6 +28,14 @@ bool link_find_again(const struct link *link, struct link *now)
     return link->device ? link_find(link->name, now) : netlink_link(NULL, link->index, now);
 }
 
+bool link_check_type(const struct link *link, const char *instead, struct error *error)
+{
+    return link->is_ethernet || link->is_loopback || link->is_raw_ip ||
+           fail_input(error,
+                      "%s carries neither Ethernet frames nor bare IP packets; use %s instead",
+                      link->name, instead);
+}
+
 bool link_has_carrier(const char *name)
 {
     return is_dpdk_port(name) ? dpdk_find(name) && dpdk_find(name)->has_carrier

@@ -9,6 +9,9 @@ bool link_find(const char *name, struct link *link);
 /* The same link as it is now. */
 bool link_find_again(const struct link *link, struct link *now);
 
+/* Refuses a link that carries neither Ethernet nor bare IP. `instead` is the flag to advise. */
+bool link_check_type(const struct link *link, const char *instead, struct error *error);
+
 bool link_has_carrier(const char *name);
 
 /* Bits a second, or 0 when it is unknown. */

@@ -10,6 +10,11 @@
 
 #define MOST_ATTRIBUTES 64
 
+/* The C library's header lacks it. */
+#ifndef ARPHRD_IP6GRE
+#define ARPHRD_IP6GRE 823
+#endif
+
 /* A request, and then its answer with the attributes indexed by type. */
 struct exchange {
     alignas(struct nlmsghdr) char buffer[16384];
@@ -68,6 +73,25 @@ static bool copy_bytes(const struct nlattr *attribute, void *bytes, size_t lengt
     return true;
 }
 
+bool link_type_is_raw_ip(unsigned type)
+{
+    switch (type) {
+    case ARPHRD_NONE: /* tun, WireGuard and xfrm */
+    case ARPHRD_RAWIP:
+    case ARPHRD_TUNNEL:
+    case ARPHRD_TUNNEL6:
+    case ARPHRD_SIT:
+    case ARPHRD_IPGRE:
+    case ARPHRD_IP6GRE:
+    case ARPHRD_PPP:
+    case ARPHRD_SLIP:
+    case ARPHRD_CSLIP:
+        return true;
+    default:
+        return false;
+    }
+}
+
 bool netlink_link(const char *name, int index, struct link *link)
 {
     struct exchange exchange;
@@ -85,6 +109,7 @@ bool netlink_link(const char *name, int index, struct link *link)
         .index = header->ifi_index,
         .is_ethernet = header->ifi_type == ARPHRD_ETHER,
         .is_loopback = header->ifi_type == ARPHRD_LOOPBACK,
+        .is_raw_ip = link_type_is_raw_ip(header->ifi_type),
         .is_up = header->ifi_flags & IFF_UP,
         .has_carrier = header->ifi_flags & IFF_LOWER_UP,
         .resolves_neighbours = !(header->ifi_flags & (IFF_NOARP | IFF_LOOPBACK)),
@@ -125,6 +150,13 @@ uint64_t netlink_transmit_drops(int link)
     struct rtnl_link_stats64 counters;
     read_counters(link, &counters);
     return counters.tx_dropped;
+}
+
+uint64_t netlink_transmit_errors(int link)
+{
+    struct rtnl_link_stats64 counters;
+    read_counters(link, &counters);
+    return counters.tx_errors;
 }
 
 bool netlink_receive_drops(int link, uint64_t *drops)

@@ -19,6 +19,7 @@ struct link {
     uint32_t mtu;
     uint32_t carrier_changes;
     bool is_ethernet, is_loopback, is_up, has_carrier, resolves_neighbours;
+    bool is_raw_ip; /* it carries bare IP packets, as a tun or WireGuard does */
 };
 
 struct next_hop {
@@ -26,6 +27,9 @@ struct next_hop {
     struct address address; /* the gateway, or the destination where it is on the link */
     struct address source;  /* the host's own address for it, if it has one */
 };
+
+/* For an ARPHRD_ number. */
+bool link_type_is_raw_ip(unsigned type);
 
 /* By name, or by index where the name is NULL. */
 bool netlink_link(const char *name, int index, struct link *link);
@@ -45,6 +49,10 @@ enum neighbour_state netlink_neighbour(const struct address *address, int link, 
 
 /* The packets that the link has discarded on their way out, or 0 if that is unknown. */
 uint64_t netlink_transmit_drops(int link);
+
+/* The packets that the link could not send, such as a tunnel with no route; 0 if that is unknown.
+ */
+uint64_t netlink_transmit_errors(int link);
 
 /* The frames that the card, its driver or the kernel's backlog dropped on their way in. */
 bool netlink_receive_drops(int link, uint64_t *drops);
