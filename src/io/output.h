@@ -19,7 +19,8 @@ struct output_spec {
     const char *name;
     const char *target; /* a file, an interface or HOST:PORT */
     const void *options;
-    const char *folder; /* what a relative path starts from, or NULL */
+    struct socket_target *socket; /* NULL unless the kernel writes the headers */
+    const char *folder;           /* what a relative path starts from, or NULL */
     json_t *json;
     nanos epoch;        /* negative where it has none of its own */
     double speed;       /* bits a second, or 0 when it is unknown */
@@ -91,6 +92,7 @@ struct route {
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */
     bool keeps_order;    /* among the source's outputs too */
+    bool keeps_payload;  /* under a socket's headers; otherwise it keeps its size */
     uint32_t first_flow; /* the flows that the output had before this source */
     size_t next_hop;     /* 1 more than its position among the output's, or 0 */
 };

@@ -1,5 +1,6 @@
 #include "runtime/ports.h"
 
+#include "io/socket/target.h"
 #include "net/dpdk/device.h"
 #include "net/host/forwarding.h"
 #include "runtime/kept_ports.h"
@@ -44,6 +45,8 @@ bool ports_open_devices(struct scenario *scenario, struct error *error)
         struct output_spec *spec = scenario->outputs[i];
         if (output_spec_is_interface(spec) && is_dpdk_port(spec->target))
             output_spec_ask_link(spec);
+        if (spec->socket)
+            socket_target_look_up(spec->socket);
     }
     return is_open;
 }

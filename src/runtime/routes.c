@@ -18,6 +18,7 @@ struct route route_of(const struct source *plan, size_t position)
                           .client = position == 0 ? plan->client : NULL,
                           .source_name = plan->name,
                           .is_recorded = plan->kind->frames == FRAMES_RECORDED,
+                          .keeps_payload = plan->keeps_payload,
                           .keeps_order = plan->has_server_output};
 }
 

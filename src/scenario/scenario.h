@@ -26,7 +26,8 @@ struct scenario_context {
     const char *folder;
     bool needs_sources, needs_outputs;
 
-    /* Optional, before the sources are read: a DPDK port has no speed or MTU until it is open. */
+    /* Optional, before the sources are read: a DPDK port has no speed or MTU until it is open, and
+     * a host name no IP version until it is looked up. */
     bool (*open_devices)(struct scenario *scenario, struct error *error);
 
     bool overrides_seed, has_default_seed;

@@ -3,6 +3,9 @@
 #include <math.h>
 #include <strings.h>
 
+#include "io/socket/target.h"
+#include "util/log.h"
+
 /* {seq} widens as a copy runs, so its mean needs a length of run where the source has none. */
 #define ASSUMED_PACKETS 1e6
 
@@ -18,6 +21,83 @@ static bool is_framed(const struct source *source)
         if (source->outputs[i]->kind->is_framed)
             return true;
     return source->output_count == 0;
+}
+
+struct bounds {
+    uint32_t least, most;
+};
+
+static struct bounds frame_bounds(const struct frame *frame)
+{
+    return (struct bounds){(uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes,
+                           frame_most_size(frame)};
+}
+
+/* With `keeps_payload` they are sizes of the source's own frames, and otherwise of the socket's. */
+static struct bounds socket_bounds(const struct socket_target *socket, const struct frame *frame,
+                                   bool keeps_payload)
+{
+    uint32_t headers = socket_header_bytes(socket, frame);
+    uint32_t counted = keeps_payload ? frame_payload_at(frame) : headers;
+    return (struct bounds){counted + socket_least_payload(frame),
+                           counted + socket_most_size(socket) - headers};
+}
+
+/*
+ * The sizes that may be drawn. Where frames are written, they alone decide, so that a socket
+ * changes nothing in a capture. A socket raises what is too small for it.
+ */
+static struct bounds bounds_of(const struct source *source, bool keeps_payload)
+{
+    struct bounds all = {UINT32_MAX, UINT32_MAX};
+    for (size_t i = 0; i < source->output_count; i++) {
+        const struct output_spec *output = source->outputs[i];
+        if (!output->socket && output->kind->is_framed)
+            return frame_bounds(&source->frame);
+        if (!output->socket)
+            continue;
+        struct bounds own = socket_bounds(output->socket, &source->frame, keeps_payload);
+        all.least = own.least < all.least ? own.least : all.least;
+        all.most = own.most < all.most ? own.most : all.most;
+    }
+    return all.most == UINT32_MAX ? frame_bounds(&source->frame) : all;
+}
+
+/* Rates follow the first output. This is its socket, or NULL. */
+static const struct socket_target *first_socket(const struct source *source)
+{
+    return source->output_count > 0 ? source->outputs[0]->socket : NULL;
+}
+
+/* How much larger a packet is there than in the source's own frame. It can be negative. */
+static double socket_growth(const struct source *source)
+{
+    if (!first_socket(source) || !source->keeps_payload)
+        return 0;
+    return (double)socket_header_bytes(first_socket(source), &source->frame) -
+           frame_payload_at(&source->frame);
+}
+
+static double mean_on_first_output(const struct source *source, struct bounds bounds)
+{
+    if (!first_socket(source) || source->keeps_payload)
+        return source->size.mean + socket_growth(source);
+    uint32_t least = socket_bounds(first_socket(source), &source->frame, false).least;
+    return least > bounds.least ? whole_dist_make(source->size.dist, 0, least, bounds.most).mean
+                                : source->size.mean;
+}
+
+static void warn_of_raised_size(const struct source *source, double size)
+{
+    for (size_t i = 0; i < source->output_count; i++) {
+        const struct output_spec *output = source->outputs[i];
+        uint32_t least =
+            output->socket ? socket_bounds(output->socket, &source->frame, false).least : 0;
+        if (size < least)
+            log_warning("%g bytes cannot hold the headers for %s%s, so \"%s\" sends %u there", size,
+                        output->target, source->frame.layout.stamp_bytes ? " and the stamp" : "",
+                        source->name, least);
+    }
 }
 
 static bool read_given(const struct node *node, const struct frame *frame, struct sizing *sizing)
@@ -70,10 +150,11 @@ static bool check_mtu(const struct sizing *sizing, const struct source *source)
 static bool fit_to_frame(const struct sizing *sizing, struct source *source)
 {
     struct frame *frame = &source->frame;
-    uint32_t least = frame->layout.header_bytes + frame->layout.stamp_bytes;
-    uint32_t most = frame_most_size(frame);
+    struct bounds bounds = bounds_of(source, source->keeps_payload);
+    uint32_t least = bounds.least;
+    uint32_t most = bounds.most;
     bool constant = sizing->dist.least == sizing->dist.most;
-    if (constant && sizing->dist.most + sizing->offset < least)
+    if (constant && sizing->dist.most + sizing->offset < fmin(least, frame_bounds(frame).least))
         return node_fail(sizing->node, "%g bytes cannot hold the headers%s; give at least %u%s",
                          sizing->dist.most, frame->layout.stamp_bytes ? " and the stamp" : "",
                          least - sizing->offset,
@@ -81,7 +162,10 @@ static bool fit_to_frame(const struct sizing *sizing, struct source *source)
     if (sizing->dist.least + sizing->offset > most)
         return node_fail(sizing->node, "%g bytes are more than an IP packet holds; give at most %u",
                          sizing->dist.least, most - sizing->offset);
+    if (constant && !source->keeps_payload)
+        warn_of_raised_size(source, sizing->dist.most);
     source->size = whole_dist_make(sizing->dist, sizing->offset, least, most);
+    source->size.mean = mean_on_first_output(source, bounds);
     frame->most_payload = source->size.most - frame->layout.header_bytes;
     return check_mtu(sizing, source);
 }
@@ -103,15 +187,16 @@ static bool fit_to_content(const struct node *node, struct source *source)
     struct content_lengths lengths = content_lengths(
         frame->content, copies,
         source->packets == NO_LIMIT ? ASSUMED_PACKETS : (double)source->packets / copies);
-    uint32_t room = frame_most_size(frame) - sizing.offset;
+    uint32_t room = bounds_of(source, true).most - sizing.offset;
     if (lengths.most > room)
         return node_fail(sizing.node,
                          "a message of %.0f bytes is more than an IP packet holds; give at most %u",
                          lengths.most, room);
     frame->most_payload = (uint32_t)lengths.most;
-    source->size = (struct whole_dist){.least = sizing.offset + (uint32_t)lengths.least,
-                                       .most = sizing.offset + frame->most_payload,
-                                       .mean = sizing.offset + lengths.mean};
+    source->size =
+        (struct whole_dist){.least = sizing.offset + (uint32_t)lengths.least,
+                            .most = sizing.offset + frame->most_payload,
+                            .mean = sizing.offset + lengths.mean + socket_growth(source)};
     return check_mtu(&sizing, source);
 }
 
@@ -160,6 +245,7 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
     struct frame *frame = &source->frame;
     if (!check_raw_ip(node, source))
         return false;
+    source->keeps_payload = !node_has(node, "size");
     if (content_sets_size(frame->content))
         return fit_to_content(node, source);
     bool given = node_has(node, "size") || node_has(node, "payload");
@@ -187,7 +273,7 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
 uint32_t sizes_largest_frame(const struct source *source)
 {
     const struct frame *frame = &source->frame;
-    uint32_t most = is_framed(source) ? frame_most_size(frame) : LARGEST_UNFRAMED;
+    uint32_t most = is_framed(source) ? bounds_of(source, false).most : LARGEST_UNFRAMED;
     for (size_t i = 0; i < source->output_count; i++)
         if (source->outputs[i]->mtu && largest_on(source->outputs[i], frame) < most)
             most = largest_on(source->outputs[i], frame);
@@ -204,8 +290,8 @@ void sizes_describe(const struct node *node, const struct source *source, struct
     basis->state_sizes = means;
     basis->has_size =
         node_has(node, "size") || node_has(node, "payload") || content_sets_size(frame->content);
-    basis->least_size =
-        is_framed(source) ? (uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes : 0;
+    basis->given_size = source->size.most;
+    basis->least_size = is_framed(source) ? bounds_of(source, node_has(node, "payload")).least : 0;
     basis->most_size = sizes_largest_frame(source);
 }
 
@@ -215,9 +301,12 @@ void sizes_settle(struct source *source)
     struct whole_dist *size = &source->size;
     if (!model->sets_sizes && !source->state_sizes)
         return;
+    if (model->sets_sizes) /* they are those of frames */
+        source->keeps_payload = json_object_get(source->json, "payload") != NULL;
     /* Its least is 0, so that it never passes for a constant. */
     *size = (struct whole_dist){.most = model->most_size ? model->most_size : 1,
-                                .mean = model->mean_size};
+                                .mean = model->mean_size +
+                                        (model->sets_sizes ? socket_growth(source) : 0)};
     double total = 0;
     for (size_t i = 0; i < source->state_size_count; i++)
         total += model->state_rates[i];

@@ -5,7 +5,7 @@
 
 #define LARGEST_UNFRAMED INT32_MAX
 
-/* The source's frame and outputs are already read. */
+/* The source's frame and outputs are already read. The mean is of what its first output sends. */
 bool sizes_read(const struct node *node, const struct media *media, struct source *source);
 
 /* That its headers and its outputs allow. */

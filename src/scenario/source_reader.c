@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "io/socket/target.h"
 #include "protocols/http_users.h"
 #include "scenario/sizes.h"
 #include "traffic/replay/replay.h"
@@ -232,6 +233,9 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
         if (output->mtu && (!setting.mtu || output->mtu < setting.mtu))
             setting.mtu = output->mtu;
     }
+    if (source->output_count > 0 && source->outputs[0]->socket)
+        setting.socket_header_bytes =
+            socket_header_bytes(source->outputs[0]->socket, &source->frame);
     if (sends_frames && setting.payloads_only)
         return node_fail(*node,
                          "a replay cannot feed both an interface and a socket; use two sources");

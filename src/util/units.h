@@ -41,6 +41,7 @@ struct rate_basis {
     const double *state_sizes;
     uint32_t least_size, most_size; /* that the headers and the outputs allow */
     bool has_size;                  /* the source gives one */
+    uint32_t given_size;            /* where that is a constant */
 };
 
 bool rate_to_arrivals(struct rate rate, const struct rate_basis *basis, double *arrivals,

@@ -244,6 +244,13 @@ static void readdress(const struct output *output, struct route *route)
     route->is_unresolved = !hop->is_known;
 }
 
+static bool is_subnet_broadcast(const struct link *link, const struct address *dst)
+{
+    struct next_hop hop;
+    return !link->device && dst->family == AF_INET && netlink_route(dst, link->index, &hop) &&
+           hop.is_broadcast;
+}
+
 static bool prepare(struct output *output, struct route *route, UNUSED uint32_t copies,
                     struct error *error)
 {
@@ -262,6 +269,10 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     memcpy(frame->bytes, options->dst_mac.bytes, MAC_BYTES);
     if (options->has_dst_mac || interface->link.is_loopback || output_is_absent(output))
         return true;
+    if (!options->gateway.family && is_subnet_broadcast(&interface->link, &frame->dst)) {
+        memset(frame->bytes, 0xff, MAC_BYTES);
+        return true;
+    }
     size_t position;
     struct neighbours *neighbours = &interface->neighbours;
     nanos deadline = nanos_max(clock_monotonic() + NEXT_HOP_TIMEOUT, interface->settles_at);

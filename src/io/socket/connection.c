@@ -90,8 +90,7 @@ bool connection_has_room(const struct connection *connection)
     return connection->unwritten_bytes < QUEUE_BYTES && connection->message_count < MOST_MESSAGES;
 }
 
-void connection_queue(struct connection *connection, const struct packet *packet,
-                      struct payload payload)
+void connection_queue(struct connection *connection, struct packet *packet, struct payload payload)
 {
     const struct content *content = packet->route->frame.content;
     connection->unwritten = must_reserve(connection->unwritten, &connection->unwritten_capacity,
@@ -100,6 +99,7 @@ void connection_queue(struct connection *connection, const struct packet *packet
     connection->unwritten_bytes += payload.length;
     if (content && content->kind == CONTENT_LINES) /* a stream has nothing else to part them */
         connection->unwritten[connection->unwritten_bytes++] = '\n';
+    packet->size = payload_wire_size(packet);
     connection->messages =
         must_reserve(connection->messages, &connection->message_capacity,
                      connection->message_count + 1, sizeof *connection->messages);

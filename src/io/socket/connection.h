@@ -40,8 +40,9 @@ struct connection {
 bool connection_open(struct connection *connection, nanos now);
 
 bool connection_has_room(const struct connection *connection);
-void connection_queue(struct connection *connection, const struct packet *packet,
-                      struct payload payload);
+
+/* It sets the packet's `size` to what the message counts as. */
+void connection_queue(struct connection *connection, struct packet *packet, struct payload payload);
 
 /* Writes what the kernel will take. */
 void connection_flush(struct connection *connection, nanos now);

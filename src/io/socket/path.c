@@ -17,7 +17,7 @@ static enum path_state query_state(struct path *path)
     struct next_hop hop;
     struct mac mac;
     /* With no route, sending fails openly. */
-    bool routed = netlink_route(&path->destination, 0, &hop);
+    bool routed = netlink_route(&path->destination, path->zone, &hop);
     uint64_t drops = routed ? netlink_transmit_drops(hop.link) : 0; /* before the carrier is seen */
     routed = routed && netlink_link(NULL, hop.link, &path->link);
     path->link_index = routed && !path->link.is_loopback ? hop.link : 0;
@@ -27,7 +27,7 @@ static enum path_state query_state(struct path *path)
         return PATH_NO_CARRIER;
     path->explained_drops = drops;
     bool has_neighbour = path->link.is_ethernet && path->link.resolves_neighbours &&
-                         !address_group_mac(&path->destination, &mac);
+                         !hop.is_broadcast && !address_group_mac(&path->destination, &mac);
     /* Before Linux 5.0, one neighbour cannot be asked for, so it is taken on trust. */
     return has_neighbour && netlink_neighbour(&hop.address, hop.link, &mac) == NEIGHBOUR_UNKNOWN &&
                    errno == ENOENT

@@ -18,6 +18,7 @@ enum path_state {
 struct path {
     _Atomic enum path_state state;
     struct address destination;
+    int zone; /* the link that it must take, or 0 */
     struct link link;
     atomic_int link_index;            /* for the workers; 0 for loopback, or with no route */
     _Atomic uint64_t explained_drops; /* of the link's count: old, reported or claimed */

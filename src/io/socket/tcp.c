@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "io/socket/connection.h"
+#include "net/host/netlink.h"
 #include "util/clock.h"
 #include "util/limits.h"
 #include "util/log.h"
@@ -14,7 +15,6 @@
 #define WARN_EVERY (10 * SECOND)
 
 struct tcp_options {
-    struct endpoint endpoint;
     uint64_t connections;
 };
 
@@ -127,8 +127,24 @@ static bool parse(const struct node *node, struct output_spec *spec)
 {
     struct tcp_options *options = arena_allocate(node->arena, 1, sizeof *options);
     spec->options = options;
-    return node_endpoint(node_member(node, "tcp"), &options->endpoint) &&
+    return socket_target_parse(node_member(node, "tcp"), true, spec) &&
            keys_read(node, keys, options);
+}
+
+static bool check_server(const struct socket_address *server, const char *target,
+                         struct error *error)
+{
+    struct address host = socket_address_host(server);
+    struct mac group;
+    struct next_hop hop;
+    if (address_group_mac(&host, &group) || (netlink_route(&host, 0, &hop) && hop.is_broadcast))
+        return fail_input(error, "TCP cannot reach the group %s; name one host, or use --to",
+                          target);
+    if (server->link && (host.family == AF_INET || !server->v6.sin6_scope_id))
+        return fail_input(error,
+                          "TCP takes a zone only with a link-local IPv6 address; remove it from %s",
+                          target);
+    return true;
 }
 
 static bool open_output(struct output *output, struct error *error)
@@ -136,13 +152,9 @@ static bool open_output(struct output *output, struct error *error)
     static const struct port_ops ops = {send_packets, block_reason, flush};
     const struct tcp_options *options = output->spec->options;
     struct tcp *tcp = output->state = must_allocate(1, sizeof *tcp);
-    struct mac group;
-    if (!endpoint_resolve(&options->endpoint, &tcp->server.address, error))
+    if (!socket_target_address(output->spec->socket, &tcp->server.address, error) ||
+        !check_server(&tcp->server.address, output->spec->target, error))
         return false;
-    struct address host = socket_address_host(&tcp->server.address);
-    if (address_group_mac(&host, &group))
-        return fail_input(error, "TCP cannot reach the group %s; name one host, or use --to",
-                          output->spec->target);
     for (unsigned i = 0; i < output->settings.threads; i++) {
         struct tcp_port *port = output_add_port(output, &ops, sizeof *port);
         port->count = options->connections;

@@ -133,14 +133,15 @@ static unsigned gather(struct udp_port *port, const struct packet *packets, size
 }
 
 /* Returns the packets in the first `accepted` datagrams. */
-static size_t note_accepted(struct udp_port *port, const struct packet *packets, int accepted,
-                            int fd)
+static size_t note_accepted(struct udp_port *port, struct packet *packets, int accepted, int fd)
 {
-    const struct packet *packet = packets;
+    struct packet *packet = packets;
     struct unconfirmed *entry = port->unconfirmed + port->unconfirmed_count;
     for (int i = 0; i < accepted; i++)
-        for (uint32_t segment = 0; segment < port->datagrams[i].segments; segment++, packet++)
+        for (uint32_t segment = 0; segment < port->datagrams[i].segments; segment++, packet++) {
+            packet->size = payload_wire_size(packet);
             *entry++ = (struct unconfirmed){packet->route->tally, packet->size, fd, segment == 0};
+        }
     port->unconfirmed_count += (size_t)(packet - packets);
     return (size_t)(packet - packets);
 }
@@ -224,7 +225,8 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
     /* The kernel looks for a neighbour only while it has a packet for it. */
     if (state == PATH_NO_NEIGHBOUR && llabs(sent - port->probed_at) > PROBE_EVERY) {
         port->probed_at = sent;
-        transmit(port, packets, 1, sent);
+        struct packet probe = packets[0];
+        transmit(port, &probe, 1, sent);
         port->unconfirmed_count = 0;
     }
     return 0;
@@ -254,6 +256,8 @@ static bool open_port(struct output *output, struct error *error)
         if (fd < 0 ||
             setsockopt(fd, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR, &yes,
                        sizeof yes) < 0 ||
+            setsockopt(fd, SOL_SOCKET, SO_BROADCAST, &yes, sizeof yes) < 0 ||
+            !socket_use_zone(fd, &udp->address) ||
             connect(fd, &udp->address.any, udp->address.length) < 0)
             return fail_running(error,
                                 "cannot send to %s: %s; check the address and the route to it",
@@ -271,17 +275,16 @@ static const struct key keys[] = {
 
 static bool parse(const struct node *node, struct output_spec *spec)
 {
-    struct endpoint *endpoint = arena_allocate(node->arena, 1, sizeof *endpoint);
-    spec->options = endpoint;
-    return node_endpoint(node_member(node, "udp"), endpoint);
+    return socket_target_parse(node_member(node, "udp"), false, spec);
 }
 
 static bool open_output(struct output *output, struct error *error)
 {
     struct udp *udp = output->state = must_allocate(1, sizeof *udp);
-    if (!endpoint_resolve(output->spec->options, &udp->address, error))
+    if (!socket_target_address(output->spec->socket, &udp->address, error))
         return false;
     udp->path.destination = socket_address_host(&udp->address);
+    udp->path.zone = udp->address.link;
     path_watch(&udp->path, false);
     udp->why_no_gso = path_why_no_gso(&udp->path);
     udp->replies = replies_create(&udp->rejections);

@@ -76,7 +76,7 @@ static bool join_if_group(int fd, const struct socket_address *address)
 {
     struct address host = socket_address_host(address);
     bool ipv6 = host.family == AF_INET6;
-    struct group_req group = {.gr_interface = ipv6 ? address->v6.sin6_scope_id : 0};
+    struct group_req group = {.gr_interface = (uint32_t)address->link};
     memcpy(&group.gr_group, address, address->length);
     bool is_group = ipv6 ? host.bytes[0] == 0xff : host.bytes[0] >> 4 == 0xe;
     return !is_group ||
@@ -86,7 +86,7 @@ static bool join_if_group(int fd, const struct socket_address *address)
 struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error)
 {
     struct socket_address address;
-    if (!endpoint_resolve(endpoint, &address, error))
+    if (!endpoint_resolve_with_zone(endpoint, &address, error))
         return NULL;
     int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
     if (setsockopt(fd, SOL_SOCKET, SO_RCVBUFFORCE, &(int){BUFFER_WANTED}, sizeof(int)) < 0)
@@ -94,7 +94,8 @@ struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error
     setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
     setsockopt(fd, SOL_IP, IP_RECVTOS, &(int){1}, sizeof(int));
     setsockopt(fd, SOL_IPV6, IPV6_RECVTCLASS, &(int){1}, sizeof(int));
-    if (fd >= 0 && bind(fd, &address.any, address.length) == 0 && join_if_group(fd, &address)) {
+    if (fd >= 0 && socket_use_zone(fd, &address) && bind(fd, &address.any, address.length) == 0 &&
+        join_if_group(fd, &address)) {
         struct socket_tap *own = must_allocate(1, sizeof *own);
         own->tap = (struct tap){.fd = fd, .take = take};
         return &own->tap;

@@ -183,7 +183,8 @@ bool netlink_route(const struct address *destination, int link, struct next_hop 
     if (!ask(&exchange))
         return false;
 
-    *hop = (struct next_hop){.address = *destination};
+    *hop = (struct next_hop){.address = *destination,
+                             .is_broadcast = header->rtm_type == RTN_BROADCAST};
     copy_bytes(exchange.attributes[RTA_GATEWAY], hop->address.bytes, length);
     /* An IPv4 route may lead through an IPv6 neighbour (RFC 8950). */
     struct {

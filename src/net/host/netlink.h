@@ -26,6 +26,7 @@ struct next_hop {
     int link;
     struct address address; /* the gateway, or the destination where it is on the link */
     struct address source;  /* the host's own address for it, if it has one */
+    bool is_broadcast;      /* as a subnet's last address is */
 };
 
 /* For an ARPHRD_ number. */

@@ -56,6 +56,7 @@ struct source {
     struct whole_dist size, batch;  /* with `state_sizes`, `size` has only their bounds and mean */
     struct whole_dist *state_sizes; /* or NULL */
     size_t state_size_count;
+    bool keeps_payload; /* under a socket's headers, so its sizes' means are of what that sends */
     struct protocol_client *client; /* or NULL */
     const char *why_count_is_fixed; /* or NULL */
     struct frame frame;

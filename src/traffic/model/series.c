@@ -204,7 +204,7 @@ static bool read_frame_size(const struct node *node, const struct rate_basis *ba
         return node_fail(size, "a series in bytes is cut into frames of one largest size; give a "
                                "number of bytes");
     series->least_size = basis->least_size ? basis->least_size : 1;
-    double full = basis->has_size ? basis->mean_size : fmin(USUAL_FRAME, basis->most_size);
+    double full = basis->has_size ? basis->given_size : fmin(USUAL_FRAME, basis->most_size);
     series->full_size = (uint32_t)fmax(full, series->least_size);
     return true;
 }

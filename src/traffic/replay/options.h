@@ -2,6 +2,7 @@
 #pragma once
 
 #include "config/keys.h"
+#include "net/packet/recorded.h"
 #include "trace/pcap/filter.h"
 #include "traffic/replay/rewrite.h"
 
@@ -40,7 +41,16 @@ struct replay_setting {
     uint32_t mtu; /* the outputs' least, or 0 */
     bool on_network;
     bool payloads_only;
+    uint32_t socket_header_bytes; /* where the first output is a socket, or 0 */
 };
+
+/* What the frame counts as in a bit rate. */
+static inline uint32_t replay_counted_size(const struct replay_setting *setting,
+                                           const struct recorded *recorded)
+{
+    return setting->socket_header_bytes ? setting->socket_header_bytes + recorded->payload_bytes
+                                        : recorded->size;
+}
 
 extern const struct key replay_keys[];
 

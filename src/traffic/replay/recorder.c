@@ -65,7 +65,7 @@ static void emit(void *context, const struct ethernet_frame *frame)
     recorder->is_timed = true;
     recorder->starts_pass = false;
     recorder->frames++;
-    recorder->bytes += frame->size;
+    recorder->bytes += replay_counted_size(recorder->setting, &header);
     recorder->span += (double)header.gap;
     tape_append(recorder->tape, header, frame->bytes);
 }

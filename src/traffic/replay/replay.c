@@ -171,7 +171,7 @@ static nanos play(const struct cohort *cohort, struct clone *clone, uint32_t cop
             return NEVER;
         }
         clone->cursor.at += tape_record_bytes(recorded);
-        clone->last_size = recorded->size;
+        clone->last_size = replay_counted_size(&replay->setting, recorded);
         clone->is_cued = false;
     }
 }
