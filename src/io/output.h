@@ -88,6 +88,7 @@ struct route {
     const struct route *also; /* the way to its next output */
     struct protocol_client *client; /* or NULL */
     struct replay_side *replay;     /* where a receiver is to know its packets again, or NULL */
+    struct lease *lease;            /* where it binds its sockets, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */

@@ -6,9 +6,9 @@
 #include <stdlib.h>
 
 #include "runtime/runtime_private.h"
+#include "runtime/sockets.h"
 #include "util/log.h"
 #include "util/task.h"
-#include "util/text.h"
 
 struct pending_source {
     struct source *plan;
@@ -89,25 +89,6 @@ static bool open_outputs(struct launch *launch, struct error *error)
     return opened;
 }
 
-static void warn_of_ignored_keys(struct launch *launch, const struct source *plan)
-{
-    const struct output_kind *kind = plan->outputs[0]->kind;
-    char ignored[200] = "";
-    const char *key;
-    json_t *value;
-    json_object_foreach (json_object_get(plan->json, "packet"), key, value) {
-        bool shapes_payload = strcmp(key, "protocol") == 0 &&
-                              plan->frame.layout.transport != TRANSPORT_TCP &&
-                              plan->frame.layout.transport != TRANSPORT_ICMP;
-        if (kind->packet_keys && words_find(kind->packet_keys, key) < 0 && !shapes_payload)
-            text_append(ignored, sizeof ignored, "%s%s", *ignored ? ", " : "", key);
-    }
-    if (*ignored && !launch->warned_of_keys)
-        log_warning("\"%s\" sends through a socket to %s, which ignores these packet keys: %s",
-                    plan->name, plan->outputs[0]->target, ignored);
-    launch->warned_of_keys = *ignored && launch->count > 100;
-}
-
 static bool feeds_a_file(const struct source *plan)
 {
     for (size_t i = 0; i < plan->output_count; i++)
@@ -168,7 +149,8 @@ static void make_parts(struct launch *launch, struct pending_source *pending,
     unsigned workers = runtime->workers.count;
     /* A source's own limit or end needs its copies in one order. */
     struct deal deal = {.position = runtime->sources.started_count,
-                        .workers = feeds_a_file(plan) ? 1 : workers,
+                        .workers =
+                            feeds_a_file(plan) || sockets_need_first_worker(plan) ? 1 : workers,
                         .is_whole = plan->packets != NO_LIMIT || plan->model.is_finite ||
                                     plan->kind->needs_one_worker};
     if (workers > 1 && feeds_a_file(plan) && !launch->runtime->warned_of_threads)
@@ -191,6 +173,7 @@ static bool route_source(struct launch *launch, struct pending_source *pending, 
     struct runtime *runtime = launch->runtime;
     pending->stamp_source =
         sources_take_stamp(&runtime->sources, pending->plan->key + runtime->settings.stamp_salt);
+    sockets_lease(pending->plan);
     struct route *planned = must_allocate(pending->plan->output_count, sizeof *planned);
     bool is_routed = plan_routes(launch, pending, planned, error);
     if (is_routed)
@@ -200,7 +183,7 @@ static bool route_source(struct launch *launch, struct pending_source *pending, 
     launch->bytes += source_copy_memory(pending->plan) * spread_lanes(pending->parts) *
                      source_load(pending->plan, pending->plan->count, 1).copies;
     if (is_routed && !launch->warned_of_keys)
-        warn_of_ignored_keys(launch, pending->plan);
+        launch->warned_of_keys = sockets_warn_of_ignored_keys(pending->plan) && launch->count > 100;
     task_yield(MEANWHILE_CHANGES);
     return is_routed;
 }

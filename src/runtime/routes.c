@@ -16,6 +16,7 @@ struct route route_of(const struct source *plan, size_t position)
 {
     return (struct route){.frame = plan->frame,
                           .client = position == 0 ? plan->client : NULL,
+                          .lease = plan->lease,
                           .source_name = plan->name,
                           .is_recorded = plan->kind->frames == FRAMES_RECORDED,
                           .keeps_payload = plan->keeps_payload,

@@ -11,6 +11,7 @@
 #define QUEUE_BYTES (64 << 10)
 #define MOST_MESSAGES (1 << 17)
 #define MOST_READ_BYTES ((size_t)1 << 20)
+#define PORT_TIMEOUT (500 * MILLISECOND)
 #define HANDSHAKE_TIMEOUT (5 * SECOND)
 #define FIRST_BACK_OFF (10 * MILLISECOND)
 #define LONGEST_BACK_OFF SECOND
@@ -37,22 +38,33 @@ static void forget_acknowledged(struct connection *connection)
                 connection->message_count * sizeof *connection->messages);
 }
 
-void connection_close(struct connection *connection, enum refusal refusal)
+static bool is_open(const struct connection *connection)
 {
-    if (connection->fd < 0)
+    return connection->fd >= 0 || connection->awaits_port;
+}
+
+static void close_for(struct connection *connection, enum refusal refusal)
+{
+    if (!is_open(connection))
         return;
     forget_acknowledged(connection);
     /* A reset keeps the kernel from delivering them after all, and marks a cut message as cut. */
-    if (connection->message_count > 0)
+    if (connection->fd >= 0 && connection->message_count > 0)
         setsockopt(connection->fd, SOL_SOCKET, SO_LINGER, &(struct linger){.l_onoff = 1},
                    sizeof(struct linger));
-    close(connection->fd);
+    if (connection->fd >= 0)
+        close(connection->fd);
     for (size_t i = 0; i < connection->message_count; i++)
         port_recall(connection->port, connection->messages[i].tally, connection->messages[i].size,
                     refusal);
     connection->fd = -1;
-    connection->is_established = false;
+    connection->is_established = connection->awaits_port = false;
     connection->message_count = connection->unwritten_bytes = 0;
+}
+
+void connection_give_up(struct connection *connection)
+{
+    close_for(connection, connection->is_established ? REFUSAL_QUEUE_FULL : REFUSAL_NO_CONNECTION);
 }
 
 static void fail(struct connection *connection, int reason, nanos now)
@@ -60,7 +72,7 @@ static void fail(struct connection *connection, int reason, nanos now)
     struct server *server = connection->server;
     server->last_error = reason;
     share_count(connection->is_established ? &server->disconnects : &server->connect_failures, 1);
-    connection_close(connection, REFUSAL_NO_CONNECTION);
+    close_for(connection, REFUSAL_NO_CONNECTION);
     /* A server that took something is alive, and may simply close after each request. */
     connection->back_off =
         connection->acknowledged > 0
@@ -69,20 +81,35 @@ static void fail(struct connection *connection, int reason, nanos now)
     connection->deadline = now + connection->back_off;
 }
 
+static void start_handshake(struct connection *connection, nanos now)
+{
+    struct connector *connector = &connection->server->connector;
+    struct binding *binding = connection->binding;
+    bool may_wait = now < connection->deadline;
+    int fd = binding
+                 ? connector_open_nearest(connector, &binding->local, may_wait, &binding->unbound)
+                 : connector_open(connector, &(struct local_end){0});
+    if (fd < 0 && errno == EBUSY && may_wait)
+        return;
+    connection->fd = fd;
+    connection->deadline = now + HANDSHAKE_TIMEOUT;
+    connection->awaits_port &= fd < 0; /* so that a failure takes its messages back */
+    if (fd < 0 || setsockopt(fd, SOL_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) < 0 ||
+        setsockopt(fd, SOL_TCP, TCP_NOTSENT_LOWAT, &(int){QUEUE_BYTES}, sizeof(int)) < 0)
+        fail(connection, errno, now);
+    else if (binding && binding->lease)
+        connector_warn_unbound(connector, binding->lease, &binding->local, binding->unbound);
+}
+
 bool connection_open(struct connection *connection, nanos now)
 {
-    if (connection->fd >= 0 || now < connection->deadline)
-        return connection->fd >= 0;
-    const struct socket_address *address = &connection->server->address;
-    int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
-    connection->fd = fd;
+    if (is_open(connection) || now < connection->deadline)
+        return is_open(connection);
     connection->written = connection->acknowledged = 0;
-    connection->deadline = now + HANDSHAKE_TIMEOUT;
-    if (fd < 0 || setsockopt(fd, SOL_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) < 0 ||
-        setsockopt(fd, SOL_TCP, TCP_NOTSENT_LOWAT, &(int){QUEUE_BYTES}, sizeof(int)) < 0 ||
-        (connect(fd, &address->any, address->length) < 0 && errno != EINPROGRESS))
-        fail(connection, errno, now);
-    return connection->fd >= 0;
+    connection->awaits_port = true;
+    connection->deadline = now + PORT_TIMEOUT;
+    start_handshake(connection, now);
+    return is_open(connection);
 }
 
 bool connection_has_room(const struct connection *connection)
@@ -129,21 +156,11 @@ struct pollfd connection_interest(const struct connection *connection)
                            .events = connection->is_established ? POLLIN : POLLOUT};
 }
 
-/* With nobody on a local port, the kernel can pick that port and connect the socket to itself. */
-static bool is_looped(int fd)
-{
-    struct sockaddr_in6 own = {0};
-    struct sockaddr_in6 peer = {0};
-    return getsockname(fd, (struct sockaddr *)&own, &(socklen_t){sizeof own}) == 0 &&
-           getpeername(fd, (struct sockaddr *)&peer, &(socklen_t){sizeof peer}) == 0 &&
-           memcmp(&own, &peer, sizeof own) == 0;
-}
-
 static void end_handshake(struct connection *connection, nanos now)
 {
     int failure = 0;
     getsockopt(connection->fd, SOL_SOCKET, SO_ERROR, &failure, &(socklen_t){sizeof failure});
-    if (failure || is_looped(connection->fd)) {
+    if (failure || socket_is_looped(connection->fd)) {
         fail(connection, failure ? failure : ECONNREFUSED, now);
         return;
     }
@@ -166,8 +183,11 @@ static void discard_replies(struct connection *connection, nanos now)
 
 void connection_service(struct connection *connection, short events, nanos now)
 {
-    if (connection->fd < 0)
+    if (connection->fd < 0) {
+        if (connection->awaits_port)
+            start_handshake(connection, now);
         return;
+    }
     if (events && connection->is_established)
         discard_replies(connection, now);
     else if (events)

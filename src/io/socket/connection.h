@@ -6,12 +6,11 @@
 
 #include <poll.h>
 
-#include "io/endpoint.h"
-#include "io/socket/payload.h"
+#include "io/socket/bindings.h"
 
 /* What the connections of one output share. Any thread may add to the counters. */
 struct server {
-    struct socket_address address;
+    struct connector connector;
     counter connects, reconnects, connect_failures, disconnects, reply_bytes;
     atomic_int last_error;
 };
@@ -25,9 +24,11 @@ struct unconfirmed {
 struct connection {
     struct server *server;
     struct port *port;
-    int fd; /* negative while it is closed */
+    struct binding *binding; /* its own end, or NULL for the kernel's choice */
+    int fd;                  /* negative while it is closed, or awaits its port */
+    bool awaits_port; /* which an earlier connection still has. It takes messages meanwhile. */
     bool is_established, was_ever_established;
-    nanos deadline; /* of the handshake, or while it is closed, of the back-off */
+    nanos deadline; /* of the wait or the handshake, or while it is closed, of the back-off */
     nanos back_off;
     uint64_t written, acknowledged;
     uint8_t *unwritten;
@@ -52,8 +53,8 @@ struct pollfd connection_interest(const struct connection *connection);
 /* Acts on what poll() found, and forgets the messages that have been acknowledged. */
 void connection_service(struct connection *connection, short events, nanos now);
 
-/* Takes back the messages that are not acknowledged, for this reason. */
-void connection_close(struct connection *connection, enum refusal refusal);
+/* Closes it, and takes back the messages that are not acknowledged. */
+void connection_give_up(struct connection *connection);
 
 /* It leaves the counters alone. */
 void connection_free(struct connection *connection);

@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <stdalign.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 #include <unistd.h>
@@ -19,6 +20,7 @@
 #include <linux/errqueue.h>
 
 #define READ_BATCH 32
+#define LATE_BATCH 256
 #define MOST_BATCHES 64 /* from one socket, before the others have a turn */
 #define DATAGRAM_BYTES 65536
 #define SOCKET_BYTES (4 << 20)
@@ -26,9 +28,18 @@
 #define QUIET (250 * MILLISECOND)
 #define LONGEST_WAIT (2 * SECOND)
 
+/* Positions in `polled`. */
+enum {
+    POLLED_STOP,
+    POLLED_LATE, /* an epoll of the sockets that come and go, of which there may be thousands */
+    POLLED_SOCKETS
+};
+
 struct replies {
-    struct pollfd *polled; /* the first is the signal to stop */
+    struct pollfd *polled;
     size_t count, capacity;
+    pthread_mutex_t late_lock; /* held while those are read */
+    counter late_overflow;
     pthread_t thread;
     bool has_thread;
     counter *rejections;
@@ -50,15 +61,52 @@ struct replies *replies_create(counter *rejections)
     struct replies *replies = must_allocate(1, sizeof *replies);
     replies->rejections = rejections;
     counter_set(&replies->shortest, UINT64_MAX);
-    add_polled(replies, -1);
+    pthread_mutex_init(&replies->late_lock, NULL);
+    while (replies->count < POLLED_SOCKETS)
+        add_polled(replies, -1);
     return replies;
+}
+
+static void set_options(int fd)
+{
+    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
+    setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){SOCKET_BYTES}, sizeof(int));
 }
 
 void replies_add_socket(struct replies *replies, int fd)
 {
-    setsockopt(fd, SOL_SOCKET, SO_TIMESTAMPNS, &(int){1}, sizeof(int));
-    setsockopt(fd, SOL_SOCKET, SO_RCVBUF, &(int){SOCKET_BYTES}, sizeof(int));
+    set_options(fd);
     add_polled(replies, fd);
+}
+
+/* Its event carries the drops that have been counted for it. */
+static void watch_late(struct replies *replies, int operation, int fd, uint32_t drops)
+{
+    struct epoll_event event = {EPOLLIN, {.u64 = (uint64_t)drops << 32 | (uint32_t)fd}};
+    epoll_ctl(replies->polled[POLLED_LATE].fd, operation, fd, &event);
+}
+
+void replies_add_late_socket(struct replies *replies, int fd)
+{
+    set_options(fd);
+    watch_late(replies, EPOLL_CTL_ADD, fd, 0);
+}
+
+bool replies_close_socket(struct replies *replies, int fd)
+{
+    if (pthread_mutex_trylock(&replies->late_lock) != 0)
+        return false;
+    watch_late(replies, EPOLL_CTL_DEL, fd, 0);
+    close(fd);
+    pthread_mutex_unlock(&replies->late_lock);
+    return true;
+}
+
+static uint32_t count_drops(int fd)
+{
+    uint32_t memory[SK_MEMINFO_VARS] = {0};
+    getsockopt(fd, SOL_SOCKET, SO_MEMINFO, memory, &(socklen_t){sizeof memory});
+    return memory[SK_MEMINFO_DROPS];
 }
 
 /* The queue also holds the host's own errors, such as for a datagram that is too long. */
@@ -126,17 +174,44 @@ static bool read_batch(struct replies *replies, int fd)
     return count == READ_BATCH;
 }
 
-/* True where a socket had more than a batch. */
+/* True where it had more than a batch. */
+static bool read_socket(struct replies *replies, int fd, bool has_error)
+{
+    int batches = 0;
+    if (has_error)
+        replies_absorb_rejections(fd, replies->rejections);
+    while (batches < MOST_BATCHES && read_batch(replies, fd))
+        batches++;
+    return batches > 0;
+}
+
+static bool read_late(struct replies *replies)
+{
+    struct epoll_event events[LATE_BATCH];
+    pthread_mutex_lock(&replies->late_lock);
+    int count = epoll_wait(replies->polled[POLLED_LATE].fd, events, LATE_BATCH, 0);
+    bool is_busy = count == LATE_BATCH;
+    for (int i = 0; i < count; i++) {
+        int fd = (int)(uint32_t)events[i].data.u64;
+        uint32_t counted = (uint32_t)(events[i].data.u64 >> 32);
+        is_busy |= read_socket(replies, fd, events[i].events & EPOLLERR);
+        uint32_t drops = count_drops(fd);
+        counter_add(&replies->late_overflow, drops - counted);
+        if (drops != counted)
+            watch_late(replies, EPOLL_CTL_MOD, fd, drops);
+    }
+    pthread_mutex_unlock(&replies->late_lock);
+    return is_busy;
+}
+
+/* True where more may be waiting. */
 static bool read_ready(struct replies *replies)
 {
-    bool is_busy = false;
-    for (size_t i = 1; i < replies->count; i++) {
+    bool is_busy = replies->polled[POLLED_LATE].revents && read_late(replies);
+    for (size_t i = POLLED_SOCKETS; i < replies->count; i++) {
         const struct pollfd *polled = &replies->polled[i];
-        if (polled->revents & POLLERR)
-            replies_absorb_rejections(polled->fd, replies->rejections);
-        for (int batch = 0;
-             polled->revents && batch < MOST_BATCHES && read_batch(replies, polled->fd); batch++)
-            is_busy = true;
+        if (polled->revents)
+            is_busy |= read_socket(replies, polled->fd, polled->revents & POLLERR);
     }
     return is_busy;
 }
@@ -144,7 +219,7 @@ static bool read_ready(struct replies *replies)
 static void *read_loop(void *argument)
 {
     struct replies *replies = argument;
-    while (!replies->polled[0].revents) {
+    while (!replies->polled[POLLED_STOP].revents) {
         /* The kernel has timed the replies, so they can wait to be read in batches. */
         if (poll(replies->polled, replies->count, -1) < 0 || !read_ready(replies))
             clock_sleep(POLL_INTERVAL);
@@ -154,8 +229,9 @@ static void *read_loop(void *argument)
 
 bool replies_start(struct replies *replies, struct error *error)
 {
-    replies->polled[0].fd = eventfd(0, EFD_CLOEXEC);
-    if (replies->polled[0].fd < 0)
+    replies->polled[POLLED_STOP].fd = eventfd(0, EFD_CLOEXEC);
+    replies->polled[POLLED_LATE].fd = epoll_create1(EPOLL_CLOEXEC);
+    if (replies->polled[POLLED_STOP].fd < 0 || replies->polled[POLLED_LATE].fd < 0)
         return fail_running(error, "cannot create an event: %s", strerror(errno));
     replies->has_thread = thread_start(&replies->thread, "replies", read_loop, replies, error);
     return replies->has_thread;
@@ -165,20 +241,16 @@ static void stop(struct replies *replies)
 {
     if (!replies->has_thread)
         return;
-    eventfd_write(replies->polled[0].fd, 1);
+    eventfd_write(replies->polled[POLLED_STOP].fd, 1);
     pthread_join(replies->thread, NULL);
     replies->has_thread = false;
 }
 
 static uint64_t count_overflow(const struct replies *replies)
 {
-    uint64_t count = 0;
-    for (size_t i = 1; i < replies->count; i++) {
-        uint32_t memory[SK_MEMINFO_VARS] = {0};
-        getsockopt(replies->polled[i].fd, SOL_SOCKET, SO_MEMINFO, memory,
-                   &(socklen_t){sizeof memory});
-        count += memory[SK_MEMINFO_DROPS];
-    }
+    uint64_t count = counter_read(&replies->late_overflow);
+    for (size_t i = POLLED_SOCKETS; i < replies->count; i++)
+        count += count_drops(replies->polled[i].fd);
     return count;
 }
 
@@ -232,8 +304,10 @@ void replies_free(struct replies *replies)
     if (!replies)
         return;
     stop(replies);
-    if (replies->polled[0].fd >= 0)
-        close(replies->polled[0].fd);
+    for (size_t i = 0; i < POLLED_SOCKETS; i++)
+        if (replies->polled[i].fd >= 0)
+            close(replies->polled[i].fd);
+    pthread_mutex_destroy(&replies->late_lock);
     free(replies->polled);
     free(replies);
 }

@@ -14,6 +14,12 @@ struct replies *replies_create(counter *rejections);
 /* Before the start. The socket must stay open until replies_free(). */
 void replies_add_socket(struct replies *replies, int fd);
 
+/* From any thread, at any time: a socket that may be closed again, by replies_close_socket(). */
+void replies_add_late_socket(struct replies *replies, int fd);
+
+/* False, with the socket still open, while the reader is busy. It never waits. */
+bool replies_close_socket(struct replies *replies, int fd);
+
 bool replies_start(struct replies *replies, struct error *error);
 
 /* Waits briefly for the answers to `sent` packets, and stops reading. */

@@ -3,6 +3,10 @@
 
 #include "io/output.h"
 
+/* A warning, for the source's name, the target and a list of keys. */
+#define SOCKET_IGNORES_KEYS                                                                        \
+    "\"%s\" sends through a socket to %s, which ignores these packet keys: %s"
+
 struct socket_target {
     struct endpoint endpoint;
     bool is_stream;

@@ -25,11 +25,19 @@ struct tcp {
     nanos logged_at;
 };
 
+struct bound_connection {
+    struct binding binding;
+    struct connection connection;
+};
+
 struct tcp_port {
     struct port port;
-    struct connection *connections;
+    struct server *server;
+    struct connection *pool;
+    uint32_t pool_count;
+    struct bindings bindings;
     struct pollfd *polled;
-    size_t count;
+    size_t polled_capacity;
     size_t unconfirmed; /* messages, as of the last service */
     nanos serviced_at, used_at;
     nanos stalled_at; /* when it last found no room; 0 once a message has gone in */
@@ -37,22 +45,79 @@ struct tcp_port {
     uint8_t frame[PAYLOAD_SCRATCH_BYTES];
 };
 
+static size_t count_connections(const struct tcp_port *port)
+{
+    return port->pool_count + port->bindings.usable;
+}
+
+/* The pool's come first. */
+static struct connection *connection_at(const struct tcp_port *port, size_t position)
+{
+    if (position < port->pool_count)
+        return &port->pool[position];
+    return &((struct bound_connection *)port->bindings.each[position - port->pool_count])
+                ->connection;
+}
+
 static void service(struct tcp_port *port, nanos now)
 {
-    for (size_t i = 0; i < port->count; i++)
-        port->polled[i] = connection_interest(&port->connections[i]);
-    poll(port->polled, port->count, 0);
+    size_t count = count_connections(port);
+    port->polled = must_reserve(port->polled, &port->polled_capacity, count, sizeof *port->polled);
+    for (size_t i = 0; i < count; i++)
+        port->polled[i] = connection_interest(connection_at(port, i));
+    poll(port->polled, count, 0);
     port->unconfirmed = 0;
-    for (size_t i = 0; i < port->count; i++) {
-        connection_service(&port->connections[i], port->polled[i].revents, now);
-        port->unconfirmed += port->connections[i].message_count;
+    for (size_t i = 0; i < count; i++) {
+        connection_service(connection_at(port, i), port->polled[i].revents, now);
+        port->unconfirmed += connection_at(port, i)->message_count;
     }
     port->serviced_at = now;
 }
 
-static struct connection *connection_for(const struct tcp_port *port, const struct packet *packet)
+static struct connection closed_connection(struct tcp_port *port, struct binding *binding)
 {
-    return &port->connections[payload_flow(packet) % port->count];
+    return (struct connection){
+        .server = port->server, .port = &port->port, .binding = binding, .fd = -1};
+}
+
+/* As in the pool, a source's copies share at most `connections`. NULL where it can have none. */
+static struct connection *find_bound(struct tcp_port *port, const struct packet *packet)
+{
+    struct connector *connector = &port->server->connector;
+    struct lease *lease = packet->route->lease;
+    uint32_t copy = packet->copy;
+    if (copy >= port->pool_count && packet->route->frame.has_src_port) {
+        connector_warn(connector, lease, BIND_SRC_PORT,
+                       "for the copies beyond %u, which share ports; raise \"connections\"",
+                       port->pool_count);
+        copy %= port->pool_count;
+    }
+    struct binding *binding = bindings_find(
+        &port->bindings, packet, bindings_end_of(packet, copy, port->pool_count, port->frame),
+        port->pool_count);
+    if (!binding)
+        return NULL;
+    struct connection *connection = &((struct bound_connection *)binding)->connection;
+    if (!connection->server)
+        *connection = closed_connection(port, binding);
+    return connection;
+}
+
+static struct connection *connection_for(struct tcp_port *port, const struct packet *packet)
+{
+    struct connection *bound = packet->route->lease ? find_bound(port, packet) : NULL;
+    return bound ? bound : &port->pool[payload_flow(packet) % port->pool_count];
+}
+
+/* It waits for the last acknowledgements as long as the end of a run would. */
+static bool close_bound(struct binding *binding, UNUSED void *context)
+{
+    struct connection *connection = &((struct bound_connection *)binding)->connection;
+    if (connection->message_count > 0 && clock_monotonic() < binding->closes_at + LONGEST_DRAIN)
+        return false;
+    connection_give_up(connection);
+    connection_free(connection);
+    return true;
 }
 
 static void note_pressure(struct tcp_port *port, bool moved, bool is_full, nanos now)
@@ -69,6 +134,8 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
 {
     struct tcp_port *port = (struct tcp_port *)base;
     nanos now = port->used_at = clock_monotonic();
+    struct connection *used[SEND_BATCH];
+    size_t used_count = 0;
     bool is_full = false;
     if (now - port->serviced_at >= SERVICE_EVERY)
         service(port, now);
@@ -85,6 +152,7 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
         if (!connection_open(connection, now)) {
             packets[done].refusal = REFUSAL_NO_CONNECTION;
         } else if (connection_has_room(connection)) {
+            used[used_count++] = connection;
             connection_queue(connection, &packets[done],
                              payload_of(&packets[done], sent, port->frame));
         } else {
@@ -92,8 +160,8 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
             break;
         }
     }
-    for (size_t i = 0; i < done; i++)
-        connection_flush(connection_for(port, &packets[i]), now);
+    for (size_t i = 0; i < used_count; i++)
+        connection_flush(used[i], now);
     note_pressure(port, done > 0, is_full, now);
     return done;
 }
@@ -107,9 +175,10 @@ static nanos flush(struct port *base, nanos run_time, UNUSED bool everything)
 {
     struct tcp_port *port = (struct tcp_port *)base;
     nanos now = clock_monotonic();
+    nanos sweep_at = nanos_add(run_time, bindings_sweep(&port->bindings, close_bound, NULL));
     if (now - port->used_at > LISTEN_FOR && port->serviced_at > port->used_at &&
         port->unconfirmed == 0)
-        return NEVER;
+        return sweep_at;
     if (now - port->serviced_at >= SERVICE_EVERY)
         service(port, now);
     return run_time + port->serviced_at + SERVICE_EVERY - now;
@@ -152,17 +221,18 @@ static bool open_output(struct output *output, struct error *error)
     static const struct port_ops ops = {send_packets, block_reason, flush};
     const struct tcp_options *options = output->spec->options;
     struct tcp *tcp = output->state = must_allocate(1, sizeof *tcp);
-    if (!socket_target_address(output->spec->socket, &tcp->server.address, error) ||
-        !check_server(&tcp->server.address, output->spec->target, error))
+    if (!connector_init(&tcp->server.connector, output->spec, error) ||
+        !check_server(&tcp->server.connector.remote, output->spec->target, error))
         return false;
     for (unsigned i = 0; i < output->settings.threads; i++) {
         struct tcp_port *port = output_add_port(output, &ops, sizeof *port);
-        port->count = options->connections;
-        port->connections = must_allocate(port->count, sizeof *port->connections);
-        port->polled = must_allocate(port->count, sizeof *port->polled);
-        for (size_t j = 0; j < port->count; j++)
-            port->connections[j] =
-                (struct connection){.server = &tcp->server, .port = &port->port, .fd = -1};
+        port->server = &tcp->server;
+        port->pool_count = (uint32_t)options->connections;
+        port->pool = must_allocate(port->pool_count, sizeof *port->pool);
+        for (size_t j = 0; j < port->pool_count; j++)
+            port->pool[j] = closed_connection(port, NULL);
+        port->bindings = (struct bindings){.connector = &tcp->server.connector,
+                                           .binding_bytes = sizeof(struct bound_connection)};
     }
     return true;
 }
@@ -173,10 +243,12 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
     struct tcp *tcp = output->state;
     const struct tcp_options *options = output->spec->options;
     if (route->client)
-        return route->client->connect(route->client, &tcp->server.address, options->connections,
-                                      error);
+        return route->client->connect(route->client, &tcp->server.connector.remote,
+                                      options->connections, error);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
+    if (route->lease)
+        bindings_make_room();
     return true;
 }
 
@@ -185,6 +257,7 @@ static void watch(struct output *output)
     struct tcp *tcp = output->state;
     uint64_t failures = counter_read(&tcp->server.connect_failures);
     nanos now = clock_monotonic();
+    connector_log_warnings(&tcp->server.connector);
     if (failures == tcp->failures_logged || (tcp->logged_at && now - tcp->logged_at < WARN_EVERY))
         return;
     log_warning("cannot connect to %s: %s; its port may be closed, and messages are dropped until "
@@ -225,10 +298,8 @@ static void drain(struct output *output)
     await_server(output);
     for (unsigned i = 0; i < output->port_count; i++) {
         struct tcp_port *port = (struct tcp_port *)output->ports[i];
-        for (struct connection *each = port->connections; each < port->connections + port->count;
-             each++)
-            connection_close(each,
-                             each->is_established ? REFUSAL_QUEUE_FULL : REFUSAL_NO_CONNECTION);
+        for (size_t j = 0; j < count_connections(port); j++)
+            connection_give_up(connection_at(port, j));
     }
     watch(output);
 }
@@ -258,11 +329,13 @@ static void close_output(struct output *output)
 {
     for (unsigned i = 0; i < output->port_count; i++) {
         struct tcp_port *port = (struct tcp_port *)output->ports[i];
-        for (size_t j = 0; j < port->count; j++)
-            connection_free(&port->connections[j]);
-        free(port->connections);
+        for (size_t j = 0; j < count_connections(port); j++)
+            connection_free(connection_at(port, j));
+        bindings_free(&port->bindings);
+        free(port->pool);
         free(port->polled);
     }
+    connector_free(&((struct tcp *)output->state)->server.connector);
 }
 
 const struct output_kind tcp_output = {
@@ -271,7 +344,7 @@ const struct output_kind tcp_output = {
     .is_network = true,
     .is_byte_stream = true,
     .is_framed = true,
-    .packet_keys = "",
+    .packet_keys = "src src_port",
     .parse = parse,
     .open = open_output,
     .prepare = prepare,

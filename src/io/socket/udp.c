@@ -6,11 +6,9 @@
 #include <stdalign.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
-#include <unistd.h>
 
 #include "io/socket/path.h"
-#include "io/socket/payload.h"
-#include "io/socket/replies.h"
+#include "io/socket/udp_sockets.h"
 #include "util/clock.h"
 #include "util/log.h"
 
@@ -19,11 +17,10 @@
 #define MOST_OFFLOAD_BYTES 65000
 #define PROBE_EVERY (500 * MILLISECOND)
 
-/* For each worker. Flows beyond these share source ports. */
-#define UDP_SOCKETS 64
-
 struct udp {
-    struct socket_address address;
+    struct connector connector;
+    bool is_unrouted; /* a group that only a source's address can give a link */
+    bool shares_ports;
     struct path path;
     struct replies *replies;
     const char *why_no_gso;
@@ -51,8 +48,7 @@ struct unconfirmed {
 struct udp_port {
     struct port port;
     struct udp *udp;
-    int sockets[UDP_SOCKETS];
-    int socket_count;
+    struct udp_sockets sockets;
     uint32_t largest_segment; /* that may be offloaded */
     nanos probed_at;
     struct link_cache cache;
@@ -66,9 +62,9 @@ struct udp_port {
     uint8_t payloads[2 * BUFFER_BYTES];
 };
 
-static int socket_for(const struct udp_port *port, const struct packet *packet)
+static int socket_for(struct udp_port *port, const struct packet *packet)
 {
-    return port->sockets[payload_flow(packet) % UDP_SOCKETS];
+    return udp_sockets_find(&port->sockets, packet, port->frame);
 }
 
 static void add_control(struct msghdr *message, int level, int type, const void *value, size_t size)
@@ -105,15 +101,15 @@ static bool can_join(const struct udp_port *port, const struct datagram *last, s
            last->bytes.iov_len + next.length <= MOST_OFFLOAD_BYTES;
 }
 
-/* Fills `messages` from the packets at the front that share a socket. */
-static unsigned gather(struct udp_port *port, const struct packet *packets, size_t count,
+/* Fills `messages` from the packets at the front that share `fd`, which is the first one's. */
+static unsigned gather(struct udp_port *port, int fd, const struct packet *packets, size_t count,
                        nanos sent)
 {
-    int fd = socket_for(port, packets);
     unsigned gathered = 0;
     size_t used = 0;
     for (const struct packet *packet = packets;
-         packet < packets + count && used < BUFFER_BYTES && socket_for(port, packet) == fd;
+         packet < packets + count && used < BUFFER_BYTES &&
+         (packet == packets || socket_for(port, packet) == fd);
          packet++) {
         struct payload payload = payload_of(packet, sent, port->frame);
         uint32_t length = payload.length;
@@ -153,7 +149,7 @@ static size_t transmit(struct udp_port *port, struct packet *packets, size_t cou
                                      port->unconfirmed_count + count, sizeof *port->unconfirmed);
     for (bool retried = false; done < count;) {
         int fd = socket_for(port, &packets[done]);
-        unsigned offered = gather(port, packets + done, count - done, sent);
+        unsigned offered = gather(port, fd, packets + done, count - done, sent);
         int accepted = sendmmsg(fd, port->messages, offered, MSG_DONTWAIT);
         int failure = accepted < 0 ? errno : 0;
         done += note_accepted(port, packets + done, accepted, fd);
@@ -212,7 +208,7 @@ static size_t send_packets(struct port *base, struct packet *packets, size_t cou
 {
     struct udp_port *port = (struct udp_port *)base;
     enum path_state state = port->udp->path.state;
-    if (!path_is_running(&port->udp->path, port->sockets[0], &port->cache))
+    if (!path_is_running(&port->udp->path, port->sockets.pool[0], &port->cache))
         state = PATH_NO_CARRIER;
     port->state = state;
     if (state == PATH_GOOD || state == PATH_UNCONFIRMED) {
@@ -240,31 +236,20 @@ static enum refusal block_reason(struct port *base)
                                         : REFUSAL_QUEUE_FULL;
 }
 
+static nanos flush(struct port *base, nanos now, UNUSED bool everything)
+{
+    return nanos_add(now, udp_sockets_sweep(&((struct udp_port *)base)->sockets));
+}
+
 static bool open_port(struct output *output, struct error *error)
 {
-    static const struct port_ops ops = {send_packets, block_reason, NULL};
+    static const struct port_ops ops = {send_packets, block_reason, flush};
     struct udp_port *port = output_add_port(output, &ops, sizeof *port);
     struct udp *udp = port->udp = output->state;
     port->largest_segment = udp->why_no_gso ? 0 : MOST_OFFLOAD_BYTES;
-    bool ipv6 = udp->address.any.sa_family == AF_INET6;
-    int yes = 1;
-    while (port->socket_count < UDP_SOCKETS) {
-        int fd = socket(udp->address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
-        if (fd >= 0)
-            port->sockets[port->socket_count++] = fd;
-        /* Without RECVERR, the kernel hides a full qdisc. */
-        if (fd < 0 ||
-            setsockopt(fd, ipv6 ? SOL_IPV6 : SOL_IP, ipv6 ? IPV6_RECVERR : IP_RECVERR, &yes,
-                       sizeof yes) < 0 ||
-            setsockopt(fd, SOL_SOCKET, SO_BROADCAST, &yes, sizeof yes) < 0 ||
-            !socket_use_zone(fd, &udp->address) ||
-            connect(fd, &udp->address.any, udp->address.length) < 0)
-            return fail_running(error,
-                                "cannot send to %s: %s; check the address and the route to it",
-                                output->spec->target, strerror(errno));
-        replies_add_socket(udp->replies, fd);
-    }
-    return true;
+    return udp_sockets_open(&port->sockets, &udp->connector, udp->replies, udp->is_unrouted) ||
+           fail_running(error, "cannot send to %s: %s; check the address and the route to it",
+                        output->spec->target, strerror(errno));
 }
 
 static const struct key keys[] = {
@@ -281,10 +266,15 @@ static bool parse(const struct node *node, struct output_spec *spec)
 static bool open_output(struct output *output, struct error *error)
 {
     struct udp *udp = output->state = must_allocate(1, sizeof *udp);
-    if (!socket_target_address(output->spec->socket, &udp->address, error))
+    if (!connector_init(&udp->connector, output->spec, error))
         return false;
-    udp->path.destination = socket_address_host(&udp->address);
-    udp->path.zone = udp->address.link;
+    udp->path.destination = socket_address_host(&udp->connector.remote);
+    udp->path.zone = udp->connector.remote.link;
+    struct mac group;
+    struct next_hop hop;
+    udp->is_unrouted = udp->path.destination.family == AF_INET &&
+                       address_group_mac(&udp->path.destination, &group) && !udp->path.zone &&
+                       !netlink_route(&udp->path.destination, 0, &hop);
     path_watch(&udp->path, false);
     udp->why_no_gso = path_why_no_gso(&udp->path);
     udp->replies = replies_create(&udp->rejections);
@@ -306,12 +296,25 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
                     struct error *error)
 {
     struct udp *udp = output->state;
-    if (udp->address.any.sa_family == AF_INET && may_have_no_ttl(&route->frame))
+    if (udp->path.destination.family == AF_INET && may_have_no_ttl(&route->frame))
         return fail_input(error,
                           "\"%s\" has a TTL of 0, which an IPv4 socket cannot send; give 1 or more",
                           route->source_name);
+    if (udp->is_unrouted && !route->frame.has_src) {
+        const struct endpoint *group = &output->spec->socket->endpoint;
+        return fail_running(error,
+                            "there is no route to %s; name the interface, as in %s%%eth0:%u, or "
+                            "give its address with --src",
+                            group->host, group->host, group->port);
+    }
+    for (unsigned i = 0; route->frame.has_src_port && !udp->shares_ports && i < output->port_count;
+         i++)
+        udp_sockets_share_ports(&((struct udp_port *)output->ports[i])->sockets);
+    udp->shares_ports |= route->frame.has_src_port;
     route->first_flow = udp->flows;
     udp->flows += copies;
+    if (route->lease)
+        bindings_make_room();
     return true;
 }
 
@@ -339,6 +342,7 @@ static void watch(struct output *output)
     uint64_t packets = count_sent(output);
     path_watch(&udp->path, packets != udp->packets_at_last_watch);
     udp->packets_at_last_watch = packets;
+    connector_log_warnings(&udp->connector);
     warn_of_rejections(output);
 }
 
@@ -369,13 +373,14 @@ static void describe(const struct output *output, json_t *report)
 
 static void close_output(struct output *output)
 {
-    replies_free(((struct udp *)output->state)->replies);
+    struct udp *udp = output->state;
+    replies_free(udp->replies);
     for (unsigned i = 0; i < output->port_count; i++) {
         struct udp_port *port = (struct udp_port *)output->ports[i];
-        while (port->socket_count > 0)
-            close(port->sockets[--port->socket_count]);
+        udp_sockets_close(&port->sockets);
         free(port->unconfirmed);
     }
+    connector_free(&udp->connector);
 }
 
 const struct output_kind udp_output = {
@@ -383,7 +388,7 @@ const struct output_kind udp_output = {
     .keys = keys,
     .is_network = true,
     .is_framed = true,
-    .packet_keys = "dscp ecn ttl",
+    .packet_keys = "src src_port dscp ecn ttl",
     .parse = parse,
     .open = open_output,
     .prepare = prepare,

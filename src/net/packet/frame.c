@@ -418,6 +418,8 @@ static void plan_copies(struct builder *builder)
     frame->first_address = get32(frame->bytes + frame->layout.address_at);
     put16(frame->bytes + frame->layout.port_at, 0);
     put32(frame->bytes + frame->layout.address_at, 0);
+    frame->has_src = node_has(builder->packet, "src");
+    frame->has_src_port = node_has(builder->packet, "src_port");
     frame->layout.address_step = !is_range(builder, "src");
     frame->port_count = 1;
     if (!is_range(builder, "src_port")) {

@@ -80,7 +80,7 @@ struct frame {
     uint32_t stamp_first_copy, stamp_copy_step; /* with `is_split` */
 
     /* For the outputs. */
-    bool has_src_mac, has_dst_mac, has_ttl;
+    bool has_src_mac, has_dst_mac, has_ttl, has_src, has_src_port;
     struct address src, dst; /* the outermost; the first, where there is a range */
 };
 

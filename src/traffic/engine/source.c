@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "io/socket/lease.h"
 #include "util/limits.h"
 
 /* A slot's share of the tree, its lists and its owner. */
@@ -30,6 +31,7 @@ void source_free(struct source *source)
         return;
     if (source->kind && source->kind->free)
         source->kind->free(source);
+    lease_end(source->lease);
     json_decref(source->json);
     arena_free(&source->arena);
 }

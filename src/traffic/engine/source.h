@@ -58,6 +58,7 @@ struct source {
     size_t state_size_count;
     bool keeps_payload; /* under a socket's headers, so its sizes' means are of what that sends */
     struct protocol_client *client; /* or NULL */
+    struct lease *lease;            /* once it has been launched to bind sockets, or NULL */
     const char *why_count_is_fixed; /* or NULL */
     struct frame frame;
     struct expectations expect;

@@ -1,6 +1,9 @@
 """Interfaces without Ethernet, judged by a tun's reader and by the kernel's counters."""
+import fcntl
 import os
+import shutil
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
@@ -238,3 +241,41 @@ def test_a_tunnel_with_no_way_to_its_far_end_draws_a_warning(make_lab):
     lab.near.ip(f"route add unreachable {FAR_IP}/32")
     assert "discarded" in freshet("run --rate 1kpps --packets 20 -i lab2", UNHURRIED,
                                   inside=lab.near).err
+
+
+@pytest.mark.skipif(not shutil.which("wg"), reason="wireguard-tools is missing")
+def test_wireguard_carries_what_it_has_a_peer_for(lab):
+    def wg(command, text=None):
+        return subprocess.check_output(["wg", command], input=text, text=True).strip()
+
+    keys = [wg("genkey"), wg("genkey")]
+    for index, (side, remote) in enumerate(((lab.near, FAR_IP), (lab.far, NEAR_IP))):
+        try:
+            side.ip("link add wg0 type wireguard")
+        except subprocess.CalledProcessError:
+            pytest.skip("this kernel has no WireGuard")
+        side.run(f"wg set wg0 listen-port 51820 private-key /dev/stdin peer "
+                 f"{wg('pubkey', keys[1 - index])} endpoint {remote}:51820 "
+                 "allowed-ips 198.18.0.0/15,2001:2::/48", keys[index])
+        side.ip("link set wg0 up")
+    receiver = listening("-i wg0", inside=lab.far)
+    sources = [source(dst, 20, size=1434, packets=20, packet={"dst": dst})
+               for dst in ("198.19.0.1", "2001:2::2", "192.0.2.1")]
+    report = run(scenario(sources), "-i wg0 --tolerance 1", UNHURRIED, inside=lab.near)
+    assert report["outputs"][0]["drops"] == {"unreachable": 20}
+    wait_until(lambda: lab.far.received("wg0")[0] >= 40)
+    assert interrupt(receiver)["bytes"] == report["bytes"] == 40 * 1434
+
+
+@pytest.mark.skipif(not os.access("/dev/ppp", os.W_OK), reason="there is no PPP")
+def test_ppp_gives_each_packet_its_protocol(host):
+    new_unit, set_flags, loop_traffic = 0xC004743E, 0x40047459, 0x200
+    with host.entered():
+        unit = host.keep(open("/dev/ppp", "r+b", buffering=0))
+    fcntl.ioctl(unit, new_unit, struct.pack("i", 0))
+    fcntl.ioctl(unit, set_flags, struct.pack("i", loop_traffic))  # back to this descriptor
+    host.ip("link set ppp0 up")
+    for dst, protocol in (("198.19.0.1", 0x21), ("2001:2::2", 0x57)):
+        run("--rate 1kpps --size 200 --packets 1 -i ppp0 --dst", dst, UNHURRIED, inside=host)
+        frame = unit.read(2000)
+        assert (frame[1], len(frame[2:]), captures.stamp(frame).sequence) == (protocol, 186, 0)

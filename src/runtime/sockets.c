@@ -1,0 +1,40 @@
+#include "runtime/sockets.h"
+
+#include "io/socket/lease.h"
+#include "io/socket/target.h"
+#include "util/log.h"
+#include "util/text.h"
+
+void sockets_lease(struct source *plan)
+{
+    bool binds = plan->frame.has_src || plan->frame.has_src_port;
+    for (size_t i = 0; i < plan->output_count && binds && !plan->lease; i++)
+        if (plan->outputs[i]->socket)
+            plan->lease = lease_create(plan->name);
+}
+
+bool sockets_need_first_worker(const struct source *plan)
+{
+    for (size_t i = 0; i < plan->output_count && plan->frame.has_src_port; i++)
+        if (plan->outputs[i]->kind->is_byte_stream)
+            return true;
+    return false;
+}
+
+bool sockets_warn_of_ignored_keys(const struct source *plan)
+{
+    const struct output_kind *kind = plan->outputs[0]->kind;
+    char ignored[200] = "";
+    const char *key;
+    json_t *value;
+    json_object_foreach (json_object_get(plan->json, "packet"), key, value) {
+        bool shapes_payload = strcmp(key, "protocol") == 0 &&
+                              plan->frame.layout.transport != TRANSPORT_TCP &&
+                              plan->frame.layout.transport != TRANSPORT_ICMP;
+        if (kind->packet_keys && words_find(kind->packet_keys, key) < 0 && !shapes_payload)
+            text_append(ignored, sizeof ignored, "%s%s", *ignored ? ", " : "", key);
+    }
+    if (*ignored)
+        log_warning(SOCKET_IGNORES_KEYS, plan->name, plan->outputs[0]->target, ignored);
+    return *ignored;
+}
