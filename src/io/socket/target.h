@@ -34,8 +34,9 @@ static inline uint32_t socket_header_bytes(const struct socket_target *target,
                                            const struct frame *frame)
 {
     bool is_tcp = target->is_stream && frame->layout.transport == TRANSPORT_TCP;
-    return ETHERNET_BYTES + (target->family == AF_INET6 ? IPV6_BYTES : IPV4_BYTES) +
-           (is_tcp ? TCP_BYTES : UDP_BYTES);
+    uint32_t ip_bytes = target->family == AF_INET6 ? IPV6_BYTES : IPV4_BYTES;
+    uint32_t transport_bytes = is_tcp ? TCP_BYTES : UDP_BYTES;
+    return ETHERNET_BYTES + ip_bytes + transport_bytes;
 }
 
 /* Room for any RTP header and the stamp. */

@@ -272,7 +272,7 @@ def test_ppp_gives_each_packet_its_protocol(host):
     new_unit, set_flags, loop_traffic = 0xC004743E, 0x40047459, 0x200
     with host.entered():
         unit = host.keep(open("/dev/ppp", "r+b", buffering=0))
-    fcntl.ioctl(unit, new_unit, struct.pack("i", 0))
+        fcntl.ioctl(unit, new_unit, struct.pack("i", 0))
     fcntl.ioctl(unit, set_flags, struct.pack("i", loop_traffic))  # back to this descriptor
     host.ip("link set ppp0 up")
     for dst, protocol in (("198.19.0.1", 0x21), ("2001:2::2", 0x57)):
