@@ -19,11 +19,13 @@ struct output_spec {
     const char *name;
     const char *target; /* a file, an interface or HOST:PORT */
     const void *options;
-    const char *folder; /* what a relative path starts from, or NULL */
+    struct socket_target *socket; /* NULL unless the kernel writes the headers */
+    const char *folder;           /* what a relative path starts from, or NULL */
     json_t *json;
     nanos epoch;        /* negative where it has none of its own */
     double speed;       /* bits a second, or 0 when it is unknown */
     uint32_t mtu;       /* 0 where there is none */
+    bool is_raw_ip;     /* an interface with no Ethernet header */
     atomic_uint holds;  /* beyond its owner's */
     struct arena arena; /* holds all of this, the struct too */
 };
@@ -86,10 +88,12 @@ struct route {
     const struct route *also; /* the way to its next output */
     struct protocol_client *client; /* or NULL */
     struct replay_side *replay;     /* where a receiver is to know its packets again, or NULL */
+    struct lease *lease;            /* where it binds its sockets, or NULL */
     const char *source_name;
     bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
     bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */
     bool keeps_order;    /* among the source's outputs too */
+    bool keeps_payload;  /* under a socket's headers; otherwise it keeps its size */
     uint32_t first_flow; /* the flows that the output had before this source */
     size_t next_hop;     /* 1 more than its position among the output's, or 0 */
 };
@@ -110,7 +114,8 @@ ALWAYS_INLINE void packet_write(const struct packet *packet, nanos sent, uint8_t
 struct port_ops {
     /*
      * Deals with packets from the front, and returns how many. Each is accepted, or has its
-     * `refusal` set. The rest would block. `sent` is the wall-clock time.
+     * `refusal` set. The rest would block. `sent` is the wall-clock time. Where an accepted packet
+     * left with another size, that replaces its `size`.
      */
     size_t (*send)(struct port *port, struct packet *packets, size_t count, nanos sent);
 
@@ -181,7 +186,7 @@ struct output_spec *output_spec_parse(struct node node, const char *name, const 
 struct output_spec *output_spec_hold(struct output_spec *spec);
 void output_spec_free(struct output_spec *spec);
 
-/* For an interface: takes its MTU, and its speed where the scenario gives none. */
+/* For an interface: takes its MTU and its type, and its speed where the scenario gives none. */
 void output_spec_ask_link(struct output_spec *spec);
 
 static inline bool output_spec_is_interface(const struct output_spec *spec)
