@@ -63,7 +63,7 @@ CLEANFILES += fuzzer
 
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
-	man/freshet-limits.7 man/freshet-measure.1 man/freshet-ports.7 man/freshet-replay.1 \
+	man/freshet-limits.7 man/freshet-measure.1 man/freshet-packets.7 man/freshet-ports.7 man/freshet-replay.1 \
 	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
@@ -76,7 +76,7 @@ dist_examples_DATA = \
 	conf/examples/queue-selfsimilar.json conf/examples/renewal.json \
 	conf/examples/rfc2544-ci.sh conf/examples/selfsimilar.json conf/examples/soak.sh \
 	conf/examples/speech.json conf/examples/syslog.json conf/examples/udp-server.sh \
-	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json \
+	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json conf/examples/gtp.json \
 	conf/examples/web-session.sh conf/examples/web.json
 
 dist_doc_DATA = \

@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "net/stack/given.h"
 #include "scenario/scenario.h"
 #include "scenario/source_reader.h"
 #include "traffic/dist/family.h"
@@ -214,21 +215,48 @@ static json_t *one_value(const struct key *key)
     json_t *value = plain_value(key);
     if (key->words && key->type != KEY_WORD)
         value = json_pack("{s[oo]}", "anyOf", value, word(key->words));
+    if (key->may_be_bool)
+        value = json_pack("{s[o{ss}]}", "anyOf", value, "type", "boolean");
+    if (key->type == KEY_BOOL && key->may_vary)
+        value = json_pack("{s[o{s[ii]}]}", "anyOf", value, "enum", 0, 1);
     if (key->object && key->keys && !json_object_get(definitions, key->object))
         json_object_set_new(definitions, key->object, object(key->keys, NULL));
     if (key->object && key->type != KEY_OBJECT)
         return by_type("object", ref(key->object), value);
-    if (!key->may_vary)
-        return value;
-    return by_type("object",
-                   json_pack("{s[o] s{sO sO}}", "allOf", ref("range"), "properties", "from", value,
-                             "to", value),
-                   value);
+    return value;
+}
+
+/* One value, or a range of them in any of its forms. */
+static json_t *varying(json_t *value)
+{
+    json_t *item = json_pack("{s[Oo]}", "anyOf", value, ref("range_text"));
+    json_t *values = by_type("array", listed(json_incref(item), 1, LIMIT_RANGE_VALUES), item);
+    json_t *range = json_pack("{s[o] s{sO so sO}}", "allOf", ref("range"), "properties", "from",
+                              value, "to", value, "values", values);
+    return by_type("object", range, values);
+}
+
+/* Many fields are alike, so each sort is defined once. */
+static json_t *field_value(const struct key *key)
+{
+    char name[160] = "field.";
+    if (key->type == KEY_WHOLE)
+        text_append(name, sizeof name, "to_%.0f", key->max);
+    else
+        text_append(name, sizeof name, "%s",
+                    key->type == KEY_MAC    ? "mac"
+                    : key->type == KEY_BOOL ? "bit"
+                                            : "address");
+    if (key->words)
+        text_append(name, sizeof name, "_or_%.*s", (int)strcspn(key->words, " -"), key->words);
+    if (!json_object_get(definitions, name))
+        json_object_set_new(definitions, name, varying(one_value(key)));
+    return json_pack("{s[o]}", "allOf", ref(name));
 }
 
 static json_t *row_schema(const struct key *key)
 {
-    json_t *value = key->may_be_text ? text(0) : one_value(key);
+    json_t *value = key->may_be_text ? text(0) : key->may_vary ? field_value(key) : one_value(key);
     if (key->is_map)
         return json_pack("{ss so so so}", "type", "object", "minProperties",
                          number((double)key->min_items), "maxProperties",
@@ -238,6 +266,8 @@ static json_t *row_schema(const struct key *key)
             listed(key->may_be_single ? json_incref(value) : value, key->min_items, key->max_items);
         value = key->may_be_single ? by_type("array", list, value) : list;
     }
+    if (key->may_be_text && key->may_vary)
+        value = by_type("object", ref("range"), value);
     return key->may_be_text ? by_type("number", one_value(key), value) : value;
 }
 
@@ -295,6 +325,7 @@ static void define_kinds(void)
                       channel_model_keys[i]);
     json_decref(channels);
     json_object_set_new(definitions, "range", object(range_keys, NULL));
+    json_object_set_new(definitions, "vary", object(range_keys, vary_keys));
     json_object_set_new(
         definitions, "moves",
         json_pack("{so}", "additionalProperties", row_schema(&(struct key){.type = KEY_FRACTION})));
@@ -332,6 +363,7 @@ static void define_values(void)
     define_text("bit_rate", false, json_sprintf("%s%s%s$", DIGITS, bits.text, SPACE));
     define_text("date", true, json_string("^[0-9]"));
     define_text("address", false, json_string("^[0-9a-fA-F]*[.:][0-9a-fA-F.:]*$"));
+    define_text("range_text", false, json_string("^ *[0-9a-zA-Z:.]+ *([-,/:\u2013]|\\.\\.)"));
     define_text("mac", false, json_string("^[0-9a-fA-F][-0-9a-fA-F.:]{10,}$"));
     json_object_set_new(definitions, "quantity",
                         json_pack("{s[oo]}", "anyOf", ref("time"), ref("size")));

@@ -48,7 +48,8 @@ struct key {
     const char *refusal;   /* the error for a value outside the range, which may hold one %g */
     bool is_checked_later; /* by the owner, whose error depends on other keys */
     const char *words;     /* with a type other than KEY_WORD, what may stand for a value */
-    bool may_be_text;
+    const uint16_t *codes; /* what each of those stands for, where that is not its position */
+    bool may_be_text, may_be_bool;
 
     size_t min_items, max_items; /* of a list of such values; both 0 for one value */
     bool may_be_single;
@@ -64,6 +65,15 @@ struct key {
     const char *alternative; /* ends the error for a missing key */
     const char *excludes;
     bool is_choice; /* the owner requires exactly one such key */
+
+    /* For a field of a packet's header. See net/stack/header.h. */
+    struct {
+        uint8_t gap_before, bits, gap_after;
+        uint8_t filling;
+        uint8_t announced_by; /* 1 more than the bit that says that it is there, or 0 */
+        uint16_t most_bytes;
+        const char *only_with; /* it is left out, with its gaps, unless one of these is given */
+    } wire;
 
     const char *flag, *argument;
     char letter;

@@ -75,16 +75,45 @@ static uint32_t payload_at(const uint8_t *frame, uint32_t length, const struct l
     return at <= layers->end ? at : 0;
 }
 
-bool meter_recognise(const uint8_t *frame, uint32_t length, const struct layers *layers,
+static bool is_error(const uint8_t *frame, uint32_t length, const struct layers *layers)
+{
+    return layers_have(layers, layers->protocol, 1, length) &&
+           is_icmp_error(layers->protocol, frame[layers->transport_at]);
+}
+
+/* Goes into tunnels, whose packets may carry a call, or only a fragment or an error's quotation. */
+static const struct layers *innermost(const uint8_t *frame, uint32_t length,
+                                      const struct layers *layers, struct layers *inner)
+{
+    for (struct layers next;
+         layers->version && !layers->is_fragment && dissect_inner(frame, length, layers, &next) &&
+         next.version && (next.end == layers->end || next.is_fragment);
+         layers = inner)
+        *inner = next;
+    return layers;
+}
+
+bool meter_recognise(const uint8_t *frame, uint32_t length, const struct layers *outer,
                      struct test_packet *packet)
 {
+    struct layers inner;
+    const struct layers *layers = innermost(frame, length, outer, &inner);
     uint32_t start = layers->version && !layers->is_fragment && layers->end <= length
                          ? payload_at(frame, length, layers)
                          : 0;
     if (!start || merged_first_length(frame + start, layers->end - start) != layers->end - start)
         return false;
-    packet->dscp = layers_traffic_class(layers, frame) >> 2;
+    packet->dscp = layers_traffic_class(outer, frame) >> 2;
     return read_payload(frame + start, layers->end - start, packet);
+}
+
+/* A message that takes no payload has its stamp in the frame's padding, and a wrong length in IP's
+ * header hides one there too. */
+static bool ends_with_lone_stamp(const uint8_t *frame, uint32_t length, uint32_t size, uint32_t end)
+{
+    struct stamp stamp;
+    return length == size && length >= STAMP_BYTES && end != size &&
+           stamp_read(frame + size - STAMP_BYTES, &stamp);
 }
 
 void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t length, uint32_t size,
@@ -92,18 +121,22 @@ void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t len
 {
     if (meter->stamped == meter->limit)
         return;
+    uint8_t dscp = layers->version ? layers_traffic_class(layers, frame) >> 2 : 0;
+    struct layers inner;
+    layers = innermost(frame, length, layers, &inner);
     /* By IP's length, so that padding and an FCS do not hide the stamp. */
     uint32_t end = layers->version ? layers->end : size;
-    bool is_error = layers_have(layers, layers->protocol, 1, length) &&
-                    is_icmp_error(layers->protocol, frame[layers->transport_at]);
-    uint8_t dscp = layers->version ? layers_traffic_class(layers, frame) >> 2 : 0;
+    if (ends_with_lone_stamp(frame, length, size, end)) {
+        meter_add_payload(meter, frame, size, size, dscp, time);
+        return;
+    }
     if (end <= length && layers->version && layers->is_fragment) {
         add_fragment(meter, frame, layers, &(struct test_packet){.dscp = dscp, .arrival = time});
         return;
     }
-    if (end > length || is_error) {
+    if (end > length || is_error(frame, length, layers)) {
         meter->foreign++;
-        meter->cut += !is_error;
+        meter->cut += !is_error(frame, length, layers);
         return;
     }
     uint32_t start = payload_at(frame, length, layers);

@@ -238,7 +238,8 @@ bool http_users_read(const struct node *node, UNUSED const struct media *media,
         return node_fail(http, "users in closed loop need a server; give them one tcp output");
     const char *host = source->output_count ? source->outputs[0]->target : "localhost";
     double timeout = 0;
-    if (!node_refuse(node, "size payload content stamp batch errors packet expect",
+    if (!node_refuse(node,
+                     "size payload content stamp batch errors packet layers frame fragment expect",
                      ONLY_REQUESTS) ||
         !node_require(&arrivals, "states") || !keys_parse(http, http_keys, &timeout) ||
         !read_token(node_member(&http, "host"), &host))

@@ -400,7 +400,7 @@ static void attach(struct worker *worker, void *argument, nanos at)
         engine_attach(&worker->pump.engine, part->stream, at, nanos_add(at, launch->duration));
         for (size_t j = 0; j < part->stream->source->output_count; j++) {
             part->routes[j].frame.origin = part->stream->start;
-            worker->pump.sender.logs_replays |= part->routes[j].replay != NULL;
+            sender_expect(&worker->pump.sender, &part->routes[j]);
         }
     }
 }

@@ -98,15 +98,16 @@ void ports_answer_for(struct ports *ports, const struct source *plan, uint32_t c
             receiver_replays(ports->receiver);
         return;
     }
-    struct address_span senders =
-        address_span_of(frame, &frame->src,
-                        copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0);
-    struct address_span receivers = address_span_of(frame, &frame->dst, 0);
+    uint32_t laps = copies && !frame->layout.tunnel_at ? (copies - 1) / frame->port_count : 0;
+    struct address_span span;
     for (size_t i = 0; i < plan->output_count; i++) {
+        const char *target = plan->outputs[i]->target;
         if (!output_spec_is_interface(plan->outputs[i]))
             continue;
-        receiver_answer_for(ports->receiver, plan->outputs[i]->target, &senders, NULL);
-        receiver_answer_for(ports->receiver, NULL, &receivers, plan->outputs[i]->target);
+        for (size_t n = 0; address_span_of(&frame->src, frame->src_range, laps, n, &span); n++)
+            receiver_answer_for(ports->receiver, target, &span, NULL);
+        for (size_t n = 0; address_span_of(&frame->dst, frame->dst_range, 0, n, &span); n++)
+            receiver_answer_for(ports->receiver, NULL, &span, target);
     }
 }
 
@@ -190,7 +191,8 @@ bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct 
         return false;
     bool is_trial = ports->receiver && ports->settings->kept_ports;
     for (size_t i = 0; is_trial && i < scenario->source_count && i < MOST_ANNOUNCED; i++)
-        if (scenario->sources[i]->kind->frames == FRAMES_BUILT)
+        if (scenario->sources[i]->kind->frames == FRAMES_BUILT &&
+            scenario->sources[i]->frame.dst.family)
             receiver_announce(ports->receiver, &scenario->sources[i]->frame);
     return true;
 }

@@ -19,6 +19,7 @@ void pump_init(struct pump *pump, struct timebase *time, enum pace pace,
 void pump_free(struct pump *pump)
 {
     engine_free(&pump->engine);
+    sender_free(&pump->sender);
 }
 
 static nanos read_clock(const struct pump *pump)

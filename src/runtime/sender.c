@@ -1,6 +1,7 @@
 #include "runtime/sender.h"
 
 #include "measure/receive/replay_log.h"
+#include "runtime/fragmenter.h"
 
 #define RETRY_AFTER (10 * MICROSECOND)
 
@@ -8,6 +9,18 @@
 #define SHARED_TIMEOUT MILLISECOND
 #define HALTING_TIMEOUT SECOND /* so that a long --max-lag does not hold off a signal */
 #define TOP_SPEED_TIMEOUT (500 * MILLISECOND)
+
+void sender_free(struct sender *sender)
+{
+    fragmenter_free(sender->fragmenter);
+}
+
+void sender_expect(struct sender *sender, const struct route *route)
+{
+    sender->logs_replays |= route->replay != NULL;
+    if (route->frame.fragment_mtu && !sender->fragmenter)
+        sender->fragmenter = fragmenter_create();
+}
 
 void sender_add_port(struct sender *sender, struct port *port)
 {
@@ -102,8 +115,8 @@ static size_t offer(struct port *port, struct packet *packets, size_t count, nan
     }
 }
 
-static void send_through(struct sender *sender, struct port *port, struct packet *packets,
-                         size_t count, nanos now)
+static void send_frames(struct sender *sender, struct port *port, struct packet *packets,
+                        size_t count, nanos now)
 {
     size_t done = 0;
     for (nanos blocked_since = now; done < count;) {
@@ -142,6 +155,50 @@ static void send_through(struct sender *sender, struct port *port, struct packet
     }
     sender->saw_failure |= output_has_failed(port->output);
     count_results(port, packets, count);
+}
+
+struct passage {
+    struct sender *sender;
+    struct port *port;
+    nanos now;
+};
+
+static void send_some(void *context, struct packet *packets, size_t count)
+{
+    struct passage *passage = context;
+    nanos waited = passage->sender->waited;
+    send_frames(passage->sender, passage->port, packets, count, passage->now);
+    passage->now += passage->sender->waited - waited;
+}
+
+static void send_in_fragments(struct passage *passage, struct packet *packet)
+{
+    const struct output *output = passage->port->output;
+    struct sender *sender = passage->sender;
+    nanos sent = output->spec->kind->is_network ? sender->time->zero_date + passage->now
+                                                : output->zero_date + packet->time;
+    if (fragmenter_send(sender->fragmenter, packet, sent, send_some, passage))
+        return;
+    packet->refusal = REFUSAL_TOO_BIG;
+    count_results(passage->port, packet, 1);
+}
+
+static void send_through(struct sender *sender, struct port *port, struct packet *packets,
+                         size_t count, nanos now)
+{
+    if (LIKELY(!sender->fragmenter)) {
+        send_frames(sender, port, packets, count, now);
+        return;
+    }
+    struct passage passage = {sender, port, now};
+    for (size_t first = 0, end; first < count; first = end + 1) {
+        for (end = first; end < count && !packet_needs_fragments(&packets[end]);)
+            end++;
+        if (end > first)
+            send_some(&passage, packets + first, end - first);
+        if (end < count)
+            send_in_fragments(&passage, &packets[end]);
+    }
 }
 
 static size_t gather(struct sender *sender, const struct port *port, const struct packet *packets,

@@ -15,9 +15,15 @@ struct sender {
     nanos waited;           /* for blocked ports, in all */
     atomic_bool is_halting; /* set by another thread */
     bool saw_failure;
-    bool logs_replays; /* some route has had a `replay` */
+    bool logs_replays;             /* some route has had a `replay` */
+    struct fragmenter *fragmenter; /* once some route has needed one */
     struct packet gathered[SEND_BATCH];
 };
+
+void sender_free(struct sender *sender);
+
+/* Before the first packet that takes this route. */
+void sender_expect(struct sender *sender, const struct route *route);
 
 void sender_add_port(struct sender *sender, struct port *port);
 void sender_remove_port(struct sender *sender, const struct port *port);

@@ -24,6 +24,13 @@ bool sockets_need_first_worker(const struct source *plan)
 bool sockets_warn_of_ignored_keys(const struct source *plan)
 {
     const struct output_kind *kind = plan->outputs[0]->kind;
+    if (plan->outputs[0]->socket &&
+        (json_object_get(plan->json, "layers") || json_object_get(plan->json, "frame"))) {
+        log_warning("\"%s\" sends through a socket to %s, which takes only the payload of its "
+                    "innermost packet; to send its headers too, use an interface",
+                    plan->name, plan->outputs[0]->target);
+        return true;
+    }
     char ignored[200] = "";
     const char *key;
     json_t *value;

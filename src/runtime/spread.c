@@ -6,7 +6,7 @@
 static bool is_call(const struct frame *frame)
 {
     return frame->layout.transport == TRANSPORT_RTP &&
-           voice_is_codec(frame->bytes[frame_payload_at(frame) + 1] & 0x7f);
+           voice_is_codec(frame_headers(frame)[frame_payload_at(frame) + 1] & 0x7f);
 }
 
 static uint32_t count_copies(const struct source *plan)

@@ -121,10 +121,9 @@ static bool read_given(const struct node *node, const struct frame *frame, struc
     return true;
 }
 
-/* The kernel allows for one tag, and for that only when it is 802.1Q. */
 static uint32_t largest_on(const struct output_spec *output, const struct frame *frame)
 {
-    return output->mtu + ETHERNET_BYTES + (frame_vlan_tags(frame) == 1 ? VLAN_BYTES : 0);
+    return frame->fragment_mtu ? frame_most_size(frame) : frame_largest_within(frame, output->mtu);
 }
 
 static bool check_mtu(const struct sizing *sizing, const struct source *source)
@@ -137,7 +136,8 @@ static bool check_mtu(const struct sizing *sizing, const struct source *source)
         if (output->mtu == 0 || source->size.most <= most)
             continue;
         return node_fail(sizing->node,
-                         "a frame of %u bytes is over the MTU of %s, %u; %s %u, or raise the MTU",
+                         "a frame of %u bytes is over the MTU of %s, %u; %s %u, raise the MTU, or "
+                         "add \"fragment\": true",
                          source->size.most, output->target, output->mtu,
                          json_is_object(sizing->node.json) && !content_sets_size(frame->content)
                              ? "give the distribution a \"max\" of"
@@ -228,37 +228,45 @@ static bool read_state_sizes(const struct node *node, const struct node *list,
     return true;
 }
 
-static bool check_raw_ip(const struct node *node, const struct source *source)
+/* False only for one size that leaves none. Drawn sizes are raised to make room. */
+static bool has_room_for_stamp(const struct node *node, const struct frame *frame)
 {
-    uint32_t type = get16(source->frame.bytes + 2 * MAC_BYTES);
-    for (size_t i = 0; i < source->output_count && type != TYPE_IPV4 && type != TYPE_IPV6; i++)
-        if (source->outputs[i]->is_raw_ip)
-            return node_fail(node_has(node, "packet") ? node_member(node, "packet") : *node,
-                             "%s carries only bare IP; remove the VLAN tags, MPLS labels or "
-                             "other headers in front of IP, or use an Ethernet interface",
-                             source->outputs[i]->target);
-    return true;
+    bool is_payload = node_has(node, "payload");
+    struct node key = node_member(node, is_payload ? "payload" : "size");
+    double size = INFINITY;
+    if (frame->stamp_is_optional && !node_quantity(key, DIMENSION_SIZE, 0, INFINITY, &size))
+        return true;
+    return size + (is_payload ? frame_payload_at(frame) : 0) >=
+           frame->layout.header_bytes + STAMP_BYTES;
+}
+
+static double usual_size(const struct frame *frame, const struct media *media)
+{
+    const struct layout *layout = &frame->layout;
+    if (frame->own_size && (!layout->stamp_bytes || frame->own_stamp_bytes))
+        return frame->own_size + frame->own_stamp_bytes;
+    if (media->payload && !frame->own_size)
+        return layout->header_bytes + media->payload;
+    return fmax(ETHERNET_LEAST_FRAME,
+                fmax(frame->own_size, layout->header_bytes) + layout->stamp_bytes);
 }
 
 bool sizes_read(const struct node *node, const struct media *media, struct source *source)
 {
     struct frame *frame = &source->frame;
-    if (!check_raw_ip(node, source))
-        return false;
     source->keeps_payload = !node_has(node, "size");
     if (content_sets_size(frame->content))
         return fit_to_content(node, source);
     bool given = node_has(node, "size") || node_has(node, "payload");
-    bool stamped = given || media->payload == 0 ||
-                   media->payload >= STAMP_BYTES; /* a codec's frame may be too short */
+    /* A codec's frame may be too short for a stamp. */
+    bool stamped = frame->wants_stamp && has_room_for_stamp(node, frame) &&
+                   (given || media->payload == 0 || media->payload >= STAMP_BYTES);
     if (!node_flag(node_member(node, "stamp"), &stamped))
         return false;
     frame_set_stamp(frame, stamped);
 
     struct sizing sizing = {.node = *node};
-    double usual = media->payload ? frame->layout.header_bytes + media->payload
-                                  : fmax(ETHERNET_LEAST_FRAME,
-                                         frame->layout.header_bytes + frame->layout.stamp_bytes);
+    double usual = usual_size(frame, media);
     struct node key = node_member(node, node_has(node, "payload") ? "payload" : "size");
     if (json_is_array(key.json))
         return read_state_sizes(node, &key, source);

@@ -3,11 +3,14 @@
 #include <stdio.h>
 
 #include "io/socket/target.h"
+#include "net/stack/layers.h"
 #include "protocols/http_users.h"
+#include "scenario/frames.h"
 #include "scenario/sizes.h"
 #include "traffic/replay/replay.h"
 #include "util/text.h"
 
+#define LEAST_MTU 68 /* RFC 791 */
 #define SIZES KEY_SIZE, RANGE(0, LARGEST_UNFRAMED), OR_DIST, ONE_OR_LIST(1, LIMIT_STATES)
 
 const struct key source_keys[] = {
@@ -24,8 +27,14 @@ const struct key source_keys[] = {
     {"stamp", KEY_BOOL, .help = "whether payloads end with the stamp"},
     {"batch", KEY_WHOLE, DEFAULT(1), RANGE(1, LIMIT_BATCH), OR_DIST, FLAG("batch", "N"),
      .help = "packets for each arrival"},
-    {"packet", KEY_OBJECT, OBJECT("packet", frame_keys), FLAG("packet", "JSON"),
-     .help = "any header fields, as in a scenario"},
+    {"packet", KEY_OBJECT, OBJECT("packet", packet_keys), .excludes = "layers frame",
+     FLAG("packet", "JSON"), .help = "any header fields, as in a scenario"},
+    {"layers", KEY_OBJECT, OBJECT("layer", layer_keys), LIST(1, LIMIT_LAYERS), .excludes = "frame",
+     FLAG("layers", "JSON"), .help = "or any stack of headers, outermost first"},
+    {"frame", KEY_OBJECT, OBJECT("frame", given_frame_keys), FLAG("frame", "JSON"),
+     .help = "or given bytes, in hex or from a capture"},
+    {"fragment", KEY_WHOLE, RANGE(LEAST_MTU, UINT16_MAX), .may_be_bool = true,
+     FLAG("fragment", NULL), .help = "send what is over the MTU as IP fragments"},
     {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
     {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
     {"packets", KEY_WHOLE, AT(source, packets), .help = "stop after this many, of all copies"},
@@ -191,7 +200,7 @@ static bool read_generated(const struct node *node, const struct media *media,
     static const struct source_kind generated = {.frames = FRAMES_BUILT};
     source->kind = &generated;
     struct frame *frame = &source->frame;
-    if (!frame_parse(node_member(node, "packet"), source->name, source->key, media, frame) ||
+    if (!frames_read(node, media, source) ||
         !content_parse(node_member(node, "content"), source->key, &frame->content))
         return false;
     frame->layout.has_content = frame->content != NULL;
@@ -241,7 +250,7 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
                          "a replay cannot feed both an interface and a socket; use two sources");
     struct node arrivals = node_member(node, "arrivals");
     bool has_sides = false;
-    if (!node_refuse(node, "size payload content stamp batch errors packet",
+    if (!node_refuse(node, "size payload content stamp batch errors packet layers frame fragment",
                      "a replay sends its capture's own frames; remove this, and rewrite them with "
                      "keys of \"arrivals\" such as \"pnat\"") ||
         !replay_open(&arrivals, setting, source, &has_sides))

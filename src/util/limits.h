@@ -23,6 +23,11 @@
 #define LIMIT_BATCH 1000000
 #define LIMIT_VLAN_TAGS 8
 #define LIMIT_MPLS_LABELS 8
+#define LIMIT_LAYERS 32
+#define LIMIT_HEADER_BYTES 9216 /* of all of a source's layers */
+#define LIMIT_VARIED_FIELDS 64
+#define LIMIT_SEGMENTS 127 /* all that an SRH holds */
+#define LIMIT_RANGE_VALUES 65536
 #define LIMIT_TCP_POOL 1024
 #define LIMIT_HTTP_HEADER_BYTES 65536
 #define LIMIT_FACTOR 1e6

@@ -85,6 +85,19 @@ def models(lab):
                   "0.5 ×", share >= 0.5, ceiling=f"Poisson {mpps(rates['poisson'])}")
 
 
+def tunnels(lab):
+    count = 20_000_000
+    gtp = json.dumps([{"ipv4": {}}, {"udp": {}}, {"gtpu": {"teid": "1-1000"}},
+                      {"ipv4": {"src": "10.0.0.0/16"}}, {"udp": {}}])
+    command = f"{FRESHET} run {POISSON} --size 128 --packets {count} -w /dev/null"
+    rates = interleave(ours=lambda: file_rate(f"{command} --layers '{gtp}'", count),
+                       plain=lambda: file_rate(command, count))
+    share = ratio(rates["ours"], rates["plain"])
+    print_row("GTP-U with a varying TEID and inner address, into /dev/null", mpps(rates["ours"]),
+              f"{share:.2f} × plain UDP", "0.7 ×", share >= 0.7,
+              ceiling=f"plain UDP {mpps(rates['plain'])}")
+
+
 def million(lab):
     count = 40_000_000
 

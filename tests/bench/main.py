@@ -13,7 +13,7 @@ BENCHMARKS = {
     "bench_dpdk": ["memif_send", "memif_count", "memif_receive"],
     "bench_spread": ["spread"],
     "bench_receive": ["receive"],
-    "bench_files": ["tmpfs", "kinds", "models", "million"],
+    "bench_files": ["tmpfs", "kinds", "models", "tunnels", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
     "bench_slow_requests": ["slow_requests", "stalled_shutdown"],

@@ -1,5 +1,6 @@
 /* A batch, which some processors write with vector instructions, against one packet at a time. */
 #include "io/batch.h"
+#include "net/stack/layers.h"
 #include "test.h"
 
 #define PACKETS 64
@@ -9,7 +10,8 @@ static uint8_t together[PACKETS][ROOM];
 
 static void draw_route(struct route *route, const char *keys, struct random *random)
 {
-    if (!frame_parse(test_json("%s", keys), "a", 1, &(struct media){0}, &route->frame))
+    if (!packet_read(test_json("%s", keys), (struct frame_owner){"a", 1, &(struct media){0}},
+                     &route->frame))
         test_abandon(keys);
     frame_set_stamp(&route->frame, true);
     route->frame.stamp_source = (uint32_t)(random_bits(random) >> 40);
@@ -57,6 +59,21 @@ TEST(a_batch_has_the_bytes_of_its_packets)
     CHECK(routes[0].frame.is_usual && routes[1].frame.is_usual && routes[2].frame.is_usual);
     size_t differences = 0;
     for (int trial = 0; trial < 20000; trial++)
+        differences += count_differences(routes, trial, &random);
+    CHECK_EQUAL(differences, 0);
+}
+
+TEST(a_batch_with_ranges_has_the_bytes_of_its_packets)
+{
+    static struct route routes[4];
+    struct random random = random_stream(2);
+    draw_route(&routes[0], "{'dst':{'values':'10.0.0.0/8','pick':'random'}}", &random);
+    draw_route(&routes[1], "{'vlan':'1-9','dscp':[1,46],'src_port':'0-65535'}", &random);
+    draw_route(&routes[2], "{'protocol':'icmp','dst':'239.0.0.0/8'}", &random);
+    draw_route(&routes[3], "{'ttl':{'from':255,'to':1,'step':-7}}", &random);
+    CHECK(routes[0].frame.stack && routes[1].frame.stack && routes[2].frame.stack);
+    size_t differences = 0;
+    for (int trial = 0; trial < 8000; trial++)
         differences += count_differences(routes, trial, &random);
     CHECK_EQUAL(differences, 0);
 }

@@ -2,6 +2,7 @@
  */
 #include "net/packet/discovery.h"
 #include "net/packet/frame.h"
+#include "net/stack/layers.h"
 #include "test.h"
 
 static uint32_t add_words(uint32_t sum, const uint8_t *bytes, size_t length)
@@ -72,7 +73,9 @@ TEST(every_checksum_holds)
         struct frame frame;
         struct node node = test_json("{'protocol':'%s',%s}", protocols[i % LENGTH(protocols)],
                                      fields[i / LENGTH(protocols)]);
-        if (!frame_parse(node, "a", i, &(struct media){.fill = i % 3 ? 0xd5 : 0}, &frame))
+        if (!packet_read(node,
+                         (struct frame_owner){"a", i, &(struct media){.fill = i % 3 ? 0xd5 : 0}},
+                         &frame))
             test_abandon(node.error->text);
         CHECK_EQUAL(count_bad_frames(frame, &random), 0);
     }

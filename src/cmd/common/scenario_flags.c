@@ -36,6 +36,14 @@ __attribute__((constructor)) static void list_flags(void)
 
 bool flags_explain(const struct command_line *line, struct error *error)
 {
+    /* These flags hold JSON, so the place within it is needed too. */
+    const char *within_source = strchr(error->place, '.');
+    if (within_source &&
+        ((flags_has(line, "layers") && strstr(within_source, ".layers") == within_source) ||
+         (flags_has(line, "frame") && strstr(within_source, ".frame") == within_source))) {
+        error_prefix(error, "--%s", within_source + 1);
+        return false;
+    }
     /* The deepest key of the pointer that is also a flag. */
     char steps[sizeof error->pointer];
     memcpy(steps, error->pointer, sizeof steps);
@@ -50,7 +58,6 @@ bool flags_explain(const struct command_line *line, struct error *error)
             return false;
         }
     }
-    const char *within_source = strchr(error->place, '.');
     if (within_source && !strstr(within_source, ".file")) /* those errors name the file */
         error_prefix(error, "%s", within_source + 1);
     return false;

@@ -3,6 +3,7 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "config/document.h"
+#include "net/stack/layers.h"
 #include "scenario/source_reader.h"
 #include "util/text.h"
 
@@ -34,12 +35,15 @@ __attribute__((constructor)) static void list_flags(void)
     flags_from_keys(
         source_flags, LENGTH(source_flags),
         "model rate interval hurst codec on off arrivals name count size payload text hex "
-        "lines content batch protocol src dst src-port dst-port vlan dscp packet",
+        "lines content batch protocol src dst src-port dst-port vlan dscp packet layers frame "
+        "fragment",
         find_flag);
 }
 
 static json_t *value_of(const struct command_line *line, const struct key *key, struct error *error)
 {
+    if (!key->argument)
+        return json_true();
     const char *text = flags_text(line, key->flag);
     const char *start = text + strspn(text, " \t\n");
     bool must_be_json = key->type == KEY_OBJECT;
@@ -53,7 +57,7 @@ static json_t *value_of(const struct command_line *line, const struct key *key, 
         return NULL;
     json_t *value = json_incref(document.root);
     document_free(&document);
-    if (!must_be_json || json_is_object(value))
+    if (!must_be_json || key->max_items || json_is_object(value))
         return value;
     json_decref(value);
     error_set(error, STATUS_BAD_INPUT, "%s: must be a JSON object in { }", label);
@@ -75,6 +79,13 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
         1)
         return fail_input(error,
                           "--text, --hex, --lines and --content each give the payload; keep one");
+    const char *whole = flags_has(line, "layers")  ? "layers"
+                        : flags_has(line, "frame") ? "frame"
+                                                   : NULL;
+    for (const struct key *key = packet_keys; whole && key->name; key++)
+        if (key->flag && flags_has(line, key->flag))
+            return fail_input(error, "--%s does not change --%s; give the value there", key->flag,
+                              whole);
     for (const struct flag *flag = source_flags; flag->name; flag++) {
         if (!flags_has(line, flag->name))
             continue;
@@ -86,7 +97,7 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
             return false;
         }
         *source = *source ? *source : json_object();
-        if (key->type == KEY_OBJECT)
+        if (key->type == KEY_OBJECT && !key->max_items)
             json_object_update_missing(member_object(*source, key->name), value);
         else
             json_object_set(parent ? member_object(*source, parent) : *source, key->name, value);

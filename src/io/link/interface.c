@@ -262,8 +262,8 @@ static bool prepare(struct output *output, struct route *route, UNUSED uint32_t 
     if (!frame->has_src_mac)
         memcpy(frame->bytes + MAC_BYTES, interface->link.mac.bytes, MAC_BYTES);
     /* A capture keeps its own addresses, unless a next hop is named. */
-    if (frame->has_dst_mac ||
-        (route->is_recorded && !options->has_dst_mac && !options->gateway.family))
+    if (frame->has_dst_mac || ((route->is_recorded || frame->keeps_own_macs) &&
+                               !options->has_dst_mac && !options->gateway.family))
         return true;
     frame->has_dst_mac = route->is_recorded;
     memcpy(frame->bytes, options->dst_mac.bytes, MAC_BYTES);

@@ -286,10 +286,9 @@ static bool open_output(struct output *output, struct error *error)
 
 static bool may_have_no_ttl(const struct frame *frame)
 {
-    for (const struct range *range = frame->ranges; range; range = range->next)
-        if (range->field.offset == (frame_ttl_at(frame) & ~1U))
-            return range->from == 0;
-    return frame->has_ttl && frame->bytes[frame_ttl_at(frame)] == 0;
+    if (frame->ttl_range)
+        return range_least(frame->ttl_range) == 0;
+    return frame->has_ttl && frame_headers(frame)[frame_ttl_at(frame)] == 0;
 }
 
 static bool prepare(struct output *output, struct route *route, uint32_t copies,

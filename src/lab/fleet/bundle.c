@@ -122,7 +122,7 @@ static bool pack_inputs(struct packer *packer, json_t *value, bool is_path)
     const char *key;
     json_t *member;
     json_object_foreach (value, key, member) {
-        if (!pack_inputs(packer, member, words_find("file lines", key) >= 0))
+        if (!pack_inputs(packer, member, words_find("file lines capture", key) >= 0))
             return false;
     }
     return true;

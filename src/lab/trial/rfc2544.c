@@ -3,9 +3,9 @@
 #include <math.h>
 
 #include "lab/trial/bracket.h"
-#include "net/host/address_set.h"
 #include "scenario/sizes.h"
 #include "util/json_build.h"
+#include "util/text.h"
 
 #define FCS_BYTES 4
 #define LEARNING (100 * MILLISECOND)
@@ -82,29 +82,44 @@ static bool make_learning_scenario(void *context, struct scenario *scenario, str
                          error);
 }
 
+static void name_protocol(const struct source *source, char *name, size_t capacity)
+{
+    static const char *const transports[] = {[TRANSPORT_UDP] = "UDP",
+                                             [TRANSPORT_TCP] = "TCP",
+                                             [TRANSPORT_ICMP] = "ICMP",
+                                             [TRANSPORT_RTP] = "RTP"};
+    const struct layout *layout = &source->frame.layout;
+    json_t *layers = json_object_get(source->json, "layers");
+    *name = '\0';
+    for (size_t i = 0; i < json_array_size(layers); i++)
+        text_append(name, capacity, "%s%s", i ? "/" : "",
+                    json_object_iter_key(json_object_iter(json_array_get(layers, i))));
+    if (json_object_get(source->json, "frame"))
+        text_append(name, capacity, "a given frame");
+    else if (!layers)
+        text_append(name, capacity, "%s over IPv%d%s%s", transports[layout->transport],
+                    layout->ipv6 ? 6 : 4, layout->tunnel_at ? " in VXLAN" : "",
+                    layout->vlan_tags ? ", tagged" : "");
+}
+
 bool rfc2544_read_frames(struct rfc2544 *test)
 {
     struct scenario scenario;
     if (!read_scenario(test, NULL, 1, 0, &scenario, &test->trials.error))
         return false;
     const struct source *forward = scenario.sources[0];
+    name_protocol(forward, test->protocol, sizeof test->protocol);
     const struct layout *layout = &forward->frame.layout;
-    static const char *const transports[] = {[TRANSPORT_UDP] = "UDP",
-                                             [TRANSPORT_TCP] = "TCP",
-                                             [TRANSPORT_ICMP] = "ICMP",
-                                             [TRANSPORT_RTP] = "RTP"};
-    snprintf(test->protocol, sizeof test->protocol, "%s over IPv%d%s%s",
-             transports[layout->transport], layout->ipv6 ? 6 : 4,
-             layout->tunnel_at ? " in VXLAN" : "", layout->vlan_tags ? ", tagged" : "");
-    test->least_size = forward->size.least + FCS_BYTES;
+    test->least_size =
+        (uint32_t)fmax(ETHERNET_LEAST_FRAME, layout->header_bytes + STAMP_BYTES) + FCS_BYTES;
     test->most_size = UINT32_MAX;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
-        struct address_span span = address_span_of(&source->frame, &source->frame.dst, 0);
+        const struct range *range = source->frame.dst_range;
         uint32_t most = sizes_largest_frame(source) + FCS_BYTES;
         test->most_size = most < test->most_size ? most : test->most_size;
-        test->destinations =
-            fmax(test->destinations, fmin(address_span_size(&span), MOST_LEARNED_ADDRESSES));
+        test->destinations = fmax(
+            test->destinations, fmin(range ? (double)range->last + 1 : 1, MOST_LEARNED_ADDRESSES));
     }
     scenario_free(&scenario);
     return true;

@@ -32,7 +32,7 @@ struct rfc2544 {
     /* From rfc2544_read_frames(). */
     uint32_t least_size, most_size; /* that the headers and the ports allow, with the FCS */
     double destinations;            /* that each trial's trickle goes to */
-    char protocol[48];
+    char protocol[160];
 
     /* The trial at hand. Rates and counts are for one direction. */
     uint32_t size;

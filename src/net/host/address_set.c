@@ -66,26 +66,18 @@ void address_set_free(struct address_set *set)
     free(set->spans);
 }
 
-struct address_span address_span_of(const struct frame *frame, const struct address *first,
-                                    uint128 steps)
+bool address_span_of(const struct address *first, const struct range *range, uint32_t more,
+                     size_t index, struct address_span *span)
 {
     size_t length = address_length(first);
-    uint128 number = get_number(first->bytes, length);
-    for (const struct range *range = frame->ranges; range && !frame->layout.tunnel_at;
-         range = range->next)
-        if (range->field.bytes == length && range->from == number)
-            steps = range->last_step;
-    struct address_span span = {*first, *first};
-    number += steps;
-    for (size_t i = length; i-- > 0; number >>= 8)
-        span.last.bytes[i] = (uint8_t)number;
-    return span;
-}
-
-double address_span_size(const struct address_span *span)
-{
-    double size = 0;
-    for (size_t i = 0; i < address_length(&span->first); i++)
-        size = 256 * size + span->last.bytes[i] - span->first.bytes[i];
-    return size + 1;
+    bool has_gaps = range && (range->values || (range->step != 1 && -range->step != 1));
+    if (!first->family || index > (has_gaps ? range->last : 0) || index >= LIMIT_ANSWERED_RANGES)
+        return false;
+    uint128 least = has_gaps ? range_value(range, index)
+                    : range  ? range_least(range)
+                             : get_number(first->bytes, length);
+    *span = (struct address_span){*first, *first};
+    put_number(span->first.bytes, length, least);
+    put_number(span->last.bytes, length, least + (has_gaps ? 0 : range ? range->last : more));
+    return true;
 }

@@ -8,10 +8,12 @@ struct address_span {
     struct address first, last;
 };
 
-/* The frame's `src` or `dst`, as far as its range goes, or else for `steps` more addresses. */
-struct address_span address_span_of(const struct frame *frame, const struct address *first,
-                                    uint128 steps);
-double address_span_size(const struct address_span *span);
+/*
+ * The addresses that a frame takes: those of `range`, or without one `first` and `more` after it.
+ * A list or a step leaves gaps, so `index` counts through the spans. False past the last.
+ */
+bool address_span_of(const struct address *first, const struct range *range, uint32_t more,
+                     size_t index, struct address_span *span);
 
 /* Zeroed, it is empty. No two of its ranges overlap or touch. */
 struct address_set {

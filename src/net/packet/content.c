@@ -1,11 +1,9 @@
 #include "net/packet/content.h"
 
-#include <ctype.h>
 #include <math.h>
 #include <stdlib.h>
-#include <strings.h>
 
-#include "net/packet/wire.h"
+#include "net/packet/field.h"
 #include "util/random.h"
 #include "util/text_file.h"
 
@@ -167,24 +165,14 @@ static void split_text(struct arena *arena, const char *text, struct content *co
     add_bytes(content, text, strlen(text));
 }
 
-static bool read_hex(struct node node, const char *text, struct content *content)
+static bool read_hex(struct node node, struct content *content)
 {
-    uint8_t *bytes = arena_allocate(node.arena, strlen(text) / 2 + 1, 1);
-    size_t digits = 0;
-    for (const char *at = text + (strncasecmp(text, "0x", 2) == 0 ? 2 : 0); *at; at++) {
-        int c = tolower((unsigned char)*at);
-        if (isspace(c) || c == ':' || c == '-')
-            continue;
-        if (!isxdigit(c))
-            return node_fail(node, "character %td is not a hex digit; write bytes as \"12 ab ff\"",
-                             at - text + 1);
-        uint8_t *byte = &bytes[digits++ / 2];
-        *byte = (uint8_t)(*byte << 4 | (isdigit(c) ? c - '0' : c - 'a' + 10));
-    }
-    if (digits == 0 || digits % 2)
-        return node_fail(node, "has %zu hex digits; give two for each byte", digits);
+    const uint8_t *bytes = NULL;
+    size_t length = 0;
+    if (!node_hex(node, &bytes, &length))
+        return false;
     content->pieces = arena_allocate(node.arena, 1, sizeof(struct piece));
-    add_bytes(content, (const char *)bytes, digits / 2);
+    add_bytes(content, (const char *)bytes, length);
     return true;
 }
 
@@ -241,7 +229,7 @@ bool content_parse(struct node node, uint64_t source_key, const struct content *
     if (node_has(&node, "lines"))
         return read_lines(value, text, content);
     if (node_has(&node, "hex"))
-        return read_hex(value, text, content);
+        return read_hex(value, content);
     split_text(node.arena, text, content);
     return true;
 }

@@ -52,7 +52,7 @@ WITH_LANES ALWAYS_INLINE lanes checksums_of(lanes ip_sum, lanes udp_sum)
     return (lanes)_mm512_mask_blend_epi16(stays, ~folded, folded);
 }
 
-/* The arithmetic of frame_write_any(). */
+/* The arithmetic of frame_write_plain(). */
 WITH_LANES ALWAYS_INLINE struct fields compute(const struct frame *frame,
                                                const struct packet *packets, struct stamp_time time)
 {

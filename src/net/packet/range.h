@@ -1,24 +1,15 @@
-/* The values of header fields: plain ones, and ranges that are drawn from for each packet. */
+/* The values that a field takes from packet to packet. */
 #pragma once
 
-#include "config/keys.h"
+#include "net/packet/field.h"
 #include "net/packet/packet.h"
 #include "util/variates.h"
 
-/* Where a field lies: `bytes` bytes at an even offset, moved up by `shift` bits. */
-struct field {
-    uint8_t offset, bytes, shift;
-    bool in_ip_sum, in_transport_sum;
-};
-
-struct sums {
-    uint64_t ip, transport;
-};
-
 struct range {
-    struct range *next;
-    struct field field;
-    uint128 from, last_step; /* `to` less `from` */
+    uint128 from, step;    /* a step down is its two's complement */
+    const uint128 *values; /* in place of those, or NULL */
+    uint128 last;          /* the position of the last value */
+    bool descends;
     enum {
         PICK_NEXT,
         PICK_RANDOM,
@@ -26,29 +17,40 @@ struct range {
     } pick;
     struct zipf zipf;
     uint64_t key;
+    uint64_t reciprocal; /* of the number of values, where that is below 2^32; else 0 */
 };
-
-#define DSCP_NAMES                                                                                 \
-    "BE DF LE EF VA CS0 CS1 CS2 CS3 CS4 CS5 CS6 CS7 AF11 AF12 AF13 AF21 AF22 AF23 "                \
-    "AF31 AF32 AF33 AF41 AF42 AF43"
-
-/* For the rows of keys that hold one. */
-#define DSCP KEY_WHOLE, RANGE(0, 63), .words = DSCP_NAMES
-
-/* Reads a plain value, or one end of a range. */
-bool field_value_read(struct node node, const struct key *key, const struct field *field,
-                      uint128 *value);
-
-/* A number, names such as "SYN,ACK", or a list of names. */
-bool read_tcp_flags(struct node node, const struct key *key, uint8_t *flags);
 
 extern const struct key range_keys[];
 
-/* `key` is the row of the field. */
-bool range_parse(struct node node, const struct key *key, struct range *range);
+/*
+ * Reads a field that is given, by its row. It is either one `value`, or a `range` in the node's
+ * arena, of which `value` is the first. The caller gives a range its `key`.
+ */
+bool range_read(struct node node, const struct key *key, uint32_t bits, uint128 *value,
+                struct range **range);
 
-/* Sets the field's bits, which must be 0, and returns what they add to a checksum. */
-uint64_t field_put(const struct field *field, uint8_t *frame, uint128 value);
+/* For an object that has other keys beside those of a range. */
+bool range_read_members(const struct node *object, const struct key *key, uint32_t bits,
+                        struct range *range);
 
-/* Draws and writes each range of the list. */
-struct sums ranges_write(const struct range *ranges, const struct packet *packet, uint8_t *frame);
+/* Whether an address, or a range of them in any form, begins with one of IPv6. */
+bool range_is_of_ipv6(const json_t *json);
+
+static inline uint128 range_value(const struct range *range, uint128 position)
+{
+    return range->values ? range->values[position] : range->from + position * range->step;
+}
+
+uint128 range_least(const struct range *range);
+
+uint128 range_draw_position(const struct range *range, const struct packet *packet);
+
+ALWAYS_INLINE uint128 range_position(const struct range *range, const struct packet *packet)
+{
+    /* Copies start apart, so that they do not all hit one value together. */
+    uint64_t turn = packet->ordinal + packet->copy;
+    if (range->pick != PICK_NEXT || !range->reciprocal || turn > UINT32_MAX)
+        return range_draw_position(range, packet);
+    /* The remainder, without a division. */
+    return (uint64_t)((uint128)(range->reciprocal * turn) * ((uint64_t)range->last + 1) >> 64);
+}

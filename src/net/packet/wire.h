@@ -75,6 +75,12 @@ static inline uint128 get_number(const uint8_t *at, size_t length)
     return value;
 }
 
+static inline void put_number(uint8_t *at, size_t length, uint128 value)
+{
+    for (size_t i = length; i-- > 0; value >>= 8)
+        at[i] = (uint8_t)value;
+}
+
 /*
  * A checksum is a sum modulo 65535, in which 2^16 counts as 1. So a field that ends on an even
  * offset can be added whole, as a number, and one that ends on an odd offset counts 256 times.

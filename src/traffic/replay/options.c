@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "net/packet/range.h"
+#include "net/packet/field.h"
 
 /* The keys that are not yet in the form that a replay uses. */
 struct given {
@@ -182,7 +182,7 @@ static bool read_classes(const struct node *node, const struct given *given,
 {
     static const char *const keys[] = {"tos", "tclass"};
     uint128 dscp = 0;
-    if (!field_value_read(node_member(node, "dscp"), keys_find(replay_keys, "dscp"), NULL, &dscp))
+    if (!field_value_read(node_member(node, "dscp"), keys_find(replay_keys, "dscp"), 6, &dscp))
         return false;
     for (size_t i = 0; i < LENGTH(keys); i++) {
         rewrites->class_bits[i] = (uint8_t)(given->classes[i] | dscp << 2);

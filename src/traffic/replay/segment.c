@@ -60,8 +60,8 @@ static void blank_first_only_options(uint8_t *option, const uint8_t *end)
     }
 }
 
-static bool cut_fragments(struct segmenter *segmenter, const uint8_t *frame,
-                          const struct layers *layers, uint32_t most)
+bool segment_into_fragments(struct segmenter *segmenter, const uint8_t *frame,
+                            const struct layers *layers, uint32_t most)
 {
     uint8_t *piece = segmenter->piece;
     bool adds_header = layers->version == 6 && !layers->fragment_header_at;
@@ -116,5 +116,5 @@ bool segment_frame(struct segmenter *segmenter, struct ethernet_frame *frame,
         cut_segments(segmenter, frame->bytes, layers, most))
         return true;
     edit_fix_checksums(frame->bytes, frame->length, layers);
-    return cut_fragments(segmenter, frame->bytes, layers, most);
+    return segment_into_fragments(segmenter, frame->bytes, layers, most);
 }

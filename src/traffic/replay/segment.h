@@ -14,3 +14,7 @@ struct segmenter {
 /* Each piece has at most `most` bytes. False, with nothing emitted, where it cannot be done. */
 bool segment_frame(struct segmenter *segmenter, struct ethernet_frame *frame,
                    const struct layers *layers, uint32_t most);
+
+/* The same, but always into IP fragments, and with the checksum above IP left as it is. */
+bool segment_into_fragments(struct segmenter *segmenter, const uint8_t *frame,
+                            const struct layers *layers, uint32_t most);

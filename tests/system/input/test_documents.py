@@ -95,6 +95,10 @@ def part_for(group, kind=None):
     if group in ("model", "output"):
         shared = subsections(page, "MODELS" if group == "model" else "OUTPUTS")
         return subsections(page, kind) + shared
+    if group == "layer" and kind:
+        return subsections("freshet-packets.7", kind)
+    if group in ("packet", "vxlan", "range", "layer", "frame", "vary"):
+        return manual("freshet-packets.7")
     if group == "dist":
         entries = re.split(r"(?m)^(?=\.TP|\.PP)", subsections(page, "DISTRIBUTIONS"))
         return "".join(entry for entry in entries

@@ -55,7 +55,9 @@ def test_a_group_has_the_parsers_kinds(group):
     ("packet", "ecn", {}), ("range", "pick", {"from": 1, "to": 2})])
 def test_a_key_has_the_parsers_names(name, key, others):
     group, *kind = name.split(".")
-    names = re.search(r'"examples": (\[.*?\])', json.dumps(OBJECTS[name]["properties"][key]))[1]
+    row = json.dumps(OBJECTS[name]["properties"][key])
+    shared = [SCHEMA["definitions"][each] for each in re.findall(r"/(field\.\w+)", row)]
+    names = re.search(r'"examples": (\[.*?\])', row + json.dumps(shared))[1]
     assert set(json.loads(names)) == valid_words(PLACES[group]({key: UNKNOWN, **others}, *kind))
 
 
@@ -71,6 +73,10 @@ def test_a_key_has_the_parsers_names(name, key, others):
     with_packet(dst="2001:2::9", dst_mac="02-00-00-00-00-09", dscp="af41", ttl="0x40", vxlan=5),
     with_output(pcap="out.pcap", snaplen=96, speed="10Gbps", rotate="10MB", keep=3),
     with_output(pcap="out.pcap", rotate="1h"),
+    with_packet(dst="10.0.0.0/24", dst_port=[80, "90-99"], ttl={"values": "1..9", "step": -2}),
+    with_packet(protocol="tcp", tcp_flags={"values": ["SYN", "FIN,ACK"]}, dscp="EF,AF11"),
+    with_source(layers=[{"ipv4": {"df": 0, "mf": True}}, {"udp": {"checksum": "bad"}}],
+                fragment=True),
 ], ids=json.dumps)
 def test_both_accept(scenario):
     check(scenario, 0)

@@ -12,6 +12,7 @@ LONGEST_LIST = 11_000  # that is worth validating
 # What a key needs beside VALID, to be free to reach its bounds. None removes a key.
 BESIDE = {
     "packet.tcp_flags": {"protocol": "tcp"},
+    "frame.number": {"capture": "in.pcap"},
     "output.pcap.keep": {"rotate": "1h"},
     "state.bytes": {"packets": None},
     "model.mmpp.transitions": {"transitions": [[0, 1], [1, 0]], "slot": 1},
@@ -27,6 +28,7 @@ BESIDE = {
 
 # The errors of rules that join several values, and the keys whose bounds break them here.
 OTHER_RULES = {
+    "ends past the frame": "vary.offset",
     "time order": "profile.points",
     "cannot hold the headers|more than an IP packet holds": "source.size source.payload",
     "too few for a packet|give at most 65549": "state.size",
@@ -39,6 +41,7 @@ OTHER_RULES = {
                           "dist.mixture.weights dist.phasetype.alpha",
     "is explosive": "process.ar seasonal.ar",
     "have a steady state": "process.d seasonal.d",
+    "has only 2 packets": "frame.number",
     "lies between 0 and 1": "process.fgn",
     "slots would be empty": "model.series.marginal",
     "is not above": "dist.beta.low dist.beta.high dist.empirical.edges",
@@ -80,12 +83,19 @@ def values(schema, usual):
     for form in (*schema.get("anyOf", ()), schema.get("then"), schema.get("else")):
         if form:
             yield from values(form, usual)
+    for name in re.findall(r"/(field\.\w+)", str(schema.get("allOf"))):
+        # Its list is tried inside a range, since some keys take a list in another sense.
+        yield from values(SCHEMA["definitions"][name]["then"], usual)
+        yield from values(SCHEMA["definitions"][name]["else"]["else"], usual)
     if schema.get("$ref", "").endswith("/moves"):
         for side, value, fits in values(SCHEMA["definitions"]["moves"]["additionalProperties"], 0):
             yield side, {"a": 1 - value if fits else 0, "b": value}, fits
     if "to" in schema.get("properties", ()):
         for side, value, fits in values(schema["properties"]["to"], None):
             yield side, {"from": value, "to": value}, fits
+    if "values" in schema.get("properties", ()):
+        for side, value, fits in values(schema["properties"]["values"], None):
+            yield side, {"values": value}, fits
     if schema.get("type") == "array":
         yield from lists(schema, usual if isinstance(usual, list) else [usual])
 
@@ -102,7 +112,8 @@ def lists(schema, usual):
 
 
 USUAL = {"receive": "lab0", "output": "out", "size": 100, "payload": 100, "ar": 0, "ma": 0,
-         "vlan": 1, "mpls": 1, "d": [[[-1]], [[1]]], "kronecker": VALID["factor"]}
+         "vlan": 1, "mpls": 1, "d": [[[-1]], [[1]]], "kronecker": VALID["factor"],
+         "layers": VALID["layer"], "vary": VALID["vary"]}
 
 
 def trials(name):

@@ -39,6 +39,17 @@ def with_process(**keys):
     return with_arrivals("series", slot=1, mean=10, stddev=1, process=keys)
 
 
+def with_layer(keys, kind=None):
+    """Between layers that suit it."""
+    before = [{"ipv6": {"dst": "::1"}}] if kind in IN_IP else []
+    before += [{"ipv4": {}}, {"udp": {}}] if kind in BEHIND_UDP else []
+    return with_source(layers=[*before, {kind: keys} if kind else keys, {"raw": {"hex": "00"}}])
+
+
+IN_IP = ("hop_by_hop", "fragment", "srh", "gre", "udp", "tcp", "icmp", "icmpv6", "igmp")
+BEHIND_UDP = ("vxlan", "geneve", "gtpu", "rtp")
+FRAME = "00" * 65535
+
 # For each object, a scenario that holds it. GROUP.KIND is also given its kind.
 PLACES = {
     "scenario": lambda keys: {**with_source(), **keys},
@@ -57,6 +68,9 @@ PLACES = {
     "factor": lambda keys: with_arrivals("map", kronecker=[keys]),
     "packet": lambda keys: with_packet(**keys),
     "vxlan": lambda keys: with_packet(vxlan=keys),
+    "layer": with_layer,
+    "frame": lambda keys: with_source(frame=keys),
+    "vary": lambda keys: with_source(frame={"hex": FRAME, "vary": [keys]}),
     "range": lambda keys: with_packet(ttl=keys),
     "output": lambda keys, kind: with_output(**{kind: "127.0.0.1:9", **keys}),
     "model": lambda keys, kind: with_arrivals(kind, **keys),
@@ -77,6 +91,12 @@ VALID = {
     "factor": {"d0": [[-1]], "d1": [[1]]},
     "vxlan": {"vni": 1},
     "range": {"from": 1, "to": 2, "pick": "zipf"},
+    "layer": {"vlan": {}},
+    "layer.pppoe": {"protocol": 1},
+    "layer.srh": {"segments": ["::1"]},
+    "layer.raw": {"hex": "00" * 14},
+    "frame": {"hex": "00" * 14},
+    "vary": {"offset": 0, "from": 1, "to": 2, "pick": "zipf"},
     "model.cbr": {"rate": 1e-10},
     "model.poisson": {"rate": 1},
     "model.mmpp": {"rates": [1, 1], "generator": [[-1, 1], [1, -1]]},

@@ -1,0 +1,9 @@
+/* What a source's frames hold: its `packet`, `layers` or `frame`, and its `fragment`. */
+#pragma once
+
+#include "traffic/engine/source.h"
+
+extern const struct key given_frame_keys[];
+
+/* The source's name, key, count and outputs must be known. */
+bool frames_read(const struct node *node, const struct media *media, struct source *source);
