@@ -97,7 +97,9 @@ bool field_value_read(struct node node, const struct key *key, uint32_t bits, ui
     bool is_named = key->words && is_name(node);
     if (is_named ? !node_word(node, key->words, &position) : !key_read_value(node, key, &number))
         return false;
-    *value = !is_named ? number : key->codes ? key->codes[position] : (uint64_t)position;
+    if (is_named)
+        number = key->codes ? key->codes[position] : (uint32_t)position;
+    *value = number;
     return true;
 }
 

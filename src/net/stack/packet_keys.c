@@ -84,8 +84,9 @@ static void bind_key(struct expansion *expansion, const char *key)
 static bool add_tags(struct expansion *expansion, const struct node *tags, enum header_kind kind)
 {
     bool is_vlan = kind == HEADER_VLAN;
+    const struct key *key = keys_find(packet_keys, tags->key);
     bool is_list = json_is_array(tags->json);
-    if (is_list && !node_list(*tags, 0, is_vlan ? LIMIT_VLAN_TAGS : LIMIT_MPLS_LABELS))
+    if (is_list && !node_list(*tags, 0, key->max_items))
         return false;
     size_t count = is_list ? json_array_size(tags->json) : tags->json != NULL;
     if (is_vlan && count == 0 && node_has(expansion->packet, "pcp"))

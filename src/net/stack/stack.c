@@ -3,7 +3,8 @@
 
 #define FIRST_DYNAMIC_PORT 0xc000
 
-#define EACH(i) _Pragma("GCC unroll 8") for (size_t i = 0; i < count; i++)
+/* Over `i`. */
+#define EACH_PACKET() _Pragma("GCC unroll 8") for (size_t i = 0; i < count; i++)
 
 /* It adds to a checksum what the sum does. */
 ALWAYS_INLINE uint32_t narrowed(uint64_t sum)
@@ -67,13 +68,13 @@ ALWAYS_INLINE void put_narrow(struct field field, size_t count, const uint32_t *
                               uint8_t *const *outs)
 {
     if (field.bits == 32)
-        EACH (i)
+        EACH_PACKET ()
             put32(outs[i] + field.offset, values[i]);
     else if (field.bits == 16)
-        EACH (i)
+        EACH_PACKET ()
             put16(outs[i] + field.offset, values[i]);
     else if (field.bytes == 1)
-        EACH (i)
+        EACH_PACKET ()
             outs[i][field.offset] |= (uint8_t)(values[i] << field.shift);
     else
         for (size_t i = 0; i < count; i++)
@@ -117,10 +118,10 @@ ALWAYS_INLINE void draw_narrow(const struct range *restrict range,
                                const struct packet *restrict packets, size_t count,
                                uint32_t *restrict values)
 {
-    EACH (i)
+    EACH_PACKET ()
         values[i] = (uint32_t)range_position(range, &packets[i]);
     if (range->values)
-        EACH (i)
+        EACH_PACKET ()
             values[i] = (uint32_t)range->values[values[i]];
     else
         for (size_t i = 0; i < count; i++)
@@ -135,16 +136,16 @@ ALWAYS_INLINE void write_patch(const struct frame *restrict frame,
     if (patch->kind == PATCH_RANGE && patch->field.bits <= 32) {
         draw_narrow(patch->range, packets, count, values);
     } else if (patch->kind == PATCH_COPY_ADDRESS) {
-        EACH (i)
+        EACH_PACKET ()
             values[i] = frame->first_address + frame_lap(frame, packets[i].copy);
     } else if (patch->kind == PATCH_COPY_PORT) {
-        EACH (i)
+        EACH_PACKET ()
             values[i] = frame_port(frame, &frame->layout, packets[i].copy);
     } else if (patch->kind == PATCH_TCP_SEQUENCE) {
-        EACH (i)
+        EACH_PACKET ()
             values[i] = frame_tcp_sequence(frame, &packets[i]);
     } else if (patch->kind == PATCH_ECHO_SEQUENCE) {
-        EACH (i)
+        EACH_PACKET ()
             values[i] = (uint16_t)packets[i].sequence;
     } else if (patch->kind == PATCH_FLOW_HASH) {
         for (size_t i = 0; i < count; i++)
@@ -193,7 +194,7 @@ ALWAYS_INLINE void write_group(const struct frame *restrict frame,
                     outs);
     for (uint32_t n = 0; n < stack->length_count; n++) {
         const struct length_field length = stack->lengths[n];
-        EACH (i)
+        EACH_PACKET ()
             put16(outs[i] + length.at, packets[i].size - length.from);
     }
     for (uint32_t n = 0; n < VARIABLE_FIRST_PATCH + stack->patch_count; n++)
@@ -203,7 +204,7 @@ ALWAYS_INLINE void write_group(const struct frame *restrict frame,
         const struct checksum_field checksum = stack->checksums[n];
         uint16_t values[LANES];
         work_out(&checksum, variables, count, values);
-        EACH (i)
+        EACH_PACKET ()
             put16(outs[i] + checksum.at, values[i]);
     }
 }

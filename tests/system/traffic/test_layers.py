@@ -56,7 +56,8 @@ def test_random_stacks_are_scapys_and_tshark_finds_no_fault(seed):
      [{"vlan": {"id": 5}}, {"vlan": {"id": 6}}, {"mpls": {"label": 77}},
       {"ipv6": {"dst": "fd00::1"}}, {"tcp": {}}]),
     ({"vxlan": 9, "protocol": "icmp", "dst": "239.1.1.0/30"},
-     [IPV4, UDP, {"vxlan": {"vni": 9}}, ETHERNET, {"ipv4": {"dst": "239.1.1.0/30"}}, {"icmp": {}}])])
+     [IPV4, UDP, {"vxlan": {"vni": 9}}, ETHERNET, {"ipv4": {"dst": "239.1.1.0/30"}},
+      {"icmp": {}}])])
 def test_packet_is_short_for_a_stack(packet, layers):
     run("--rate 1kpps --packets 30 --count 3 --seed 1 -w short.pcap --packet", packet)
     short = [record.frame for record in captures.read("short.pcap")]
