@@ -90,12 +90,13 @@ struct route {
     struct replay_side *replay;     /* where a receiver is to know its packets again, or NULL */
     struct lease *lease;            /* where it binds its sockets, or NULL */
     const char *source_name;
-    bool is_recorded;    /* its packets are a capture's; `frame` has at most their next hop */
-    bool is_unresolved;  /* its next hop has not answered yet, so its packets are dropped */
-    bool keeps_order;    /* among the source's outputs too */
-    bool keeps_payload;  /* under a socket's headers; otherwise it keeps its size */
-    uint32_t first_flow; /* the flows that the output had before this source */
-    size_t next_hop;     /* 1 more than its position among the output's, or 0 */
+    bool is_recorded;      /* its packets are a capture's; `frame` has at most their next hop */
+    bool is_unresolved;    /* its next hop has not answered yet, so its packets are dropped */
+    bool keeps_order;      /* among the source's outputs too */
+    bool keeps_payload;    /* under a socket's headers; otherwise it keeps its size */
+    uint32_t header_bytes; /* that a socket adds to a payload */
+    uint32_t first_flow;   /* the flows that the output had before this source */
+    size_t next_hop;       /* 1 more than its position among the output's, or 0 */
 };
 
 /* Writes the packet's `size` bytes, and perhaps FRAME_SLACK more. `sent` goes in its stamp. */
@@ -145,6 +146,10 @@ struct output_kind {
     /* Optional. Completes a source's route, such as with the next hop's address. */
     bool (*prepare)(struct output *output, struct route *route, uint32_t copies,
                     struct error *error);
+
+    /* Optional, while no worker has the route's port: binds the socket that the packet will need.
+     */
+    void (*bind_ahead)(const struct packet *packet);
 
     /* Optional. The point of no return: a file is emptied here. */
     bool (*begin)(struct output *output, struct error *error);

@@ -201,6 +201,7 @@ static bool allocate(struct launch *launch, struct pending_source *pending, stru
                 plan->name);
         if (!stream || !stream->copies)
             continue;
+        sockets_bind_ahead(&pending->parts[i], copies, &launch->opened);
         stream->strands_after = launch->strands[i];
         launch->strands[i] += stream->copies->cohort.slots;
         if (launch->cause != LAUNCH_FIRST && !plan->starts_paused)

@@ -1,7 +1,6 @@
 #include "runtime/sockets.h"
 
-#include "io/socket/lease.h"
-#include "io/socket/target.h"
+#include "io/socket/bindings.h"
 #include "util/log.h"
 #include "util/text.h"
 
@@ -11,6 +10,23 @@ void sockets_lease(struct source *plan)
     for (size_t i = 0; i < plan->output_count && binds && !plan->lease; i++)
         if (plan->outputs[i]->socket)
             plan->lease = lease_create(plan->name);
+}
+
+void sockets_bind_ahead(const struct part *part, uint32_t copies, const struct outputs *opened)
+{
+    const struct stream *stream = part->stream;
+    const struct source *plan = stream->source;
+    /* Every lane sends a copy that is split. */
+    struct share own = stream->lane.split_copies ? stream->drawn : stream->sent;
+    uint32_t end = copies < MOST_BOUND_SOCKETS ? copies : MOST_BOUND_SOCKETS;
+    for (size_t i = 0; i < plan->output_count && plan->lease; i++) {
+        const struct output_spec *spec = plan->outputs[i];
+        if (!spec->kind->bind_ahead || !outputs_find(opened, spec))
+            continue;
+        for (uint32_t copy = own.first; copy < end; copy += own.step)
+            spec->kind->bind_ahead(
+                &(struct packet){.route = &part->routes[i], .copy = copy, .size = plan->size.most});
+    }
 }
 
 bool sockets_need_first_worker(const struct source *plan)

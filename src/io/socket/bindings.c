@@ -9,7 +9,6 @@
 #include "util/clock.h"
 #include "util/task.h"
 
-#define MOST_SOCKETS 65536
 #define FIRST_BUCKETS 64
 
 /* For the last replies, and for a source that starts again. */
@@ -36,7 +35,8 @@ void bindings_make_room(void)
     if (socket_limit > 0 || getrlimit(RLIMIT_NOFILE, &files) < 0)
         return;
     /* The rest are for files, clients and the other sockets. */
-    size_t limit = files.rlim_cur / 2 < MOST_SOCKETS ? files.rlim_cur / 2 : MOST_SOCKETS;
+    size_t limit =
+        files.rlim_cur / 2 < MOST_BOUND_SOCKETS ? files.rlim_cur / 2 : MOST_BOUND_SOCKETS;
     task_leave(MEANWHILE_CHANGES);
     int fd = eventfd(0, EFD_CLOEXEC);
     int far = fd < 0 ? -1 : fcntl(fd, F_DUPFD_CLOEXEC, (int)(limit + limit / 2));

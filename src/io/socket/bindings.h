@@ -1,12 +1,15 @@
 /*
- * One worker's sockets for the sources that give `src` or `src_port`. Each is made for the first
- * packet that needs it, so copies, ranges and rescaling need no plan. Sources with one end share
+ * One worker's sockets for the sources that give `src` or `src_port`. Each is made when a
+ * packet first needs it, so copies, ranges and rescaling need no plan. Sources with one end share
  * it.
  */
 #pragma once
 
 #include "io/socket/connector.h"
 #include "io/socket/payload.h"
+
+/* In the whole process. */
+#define MOST_BOUND_SOCKETS 65536
 
 /* Each kind of output has its socket after this. */
 struct binding {

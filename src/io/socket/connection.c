@@ -126,7 +126,7 @@ void connection_queue(struct connection *connection, struct packet *packet, stru
     connection->unwritten_bytes += payload.length;
     if (content && content->kind == CONTENT_LINES) /* a stream has nothing else to part them */
         connection->unwritten[connection->unwritten_bytes++] = '\n';
-    packet->size = payload_wire_size(packet);
+    packet->size = packet->route->header_bytes + payload.length;
     connection->messages =
         must_reserve(connection->messages, &connection->message_capacity,
                      connection->message_count + 1, sizeof *connection->messages);

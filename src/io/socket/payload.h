@@ -13,28 +13,15 @@ struct payload {
     int ttl; /* negative where the kernel chooses */
 };
 
-static inline uint32_t payload_header_bytes(const struct packet *packet)
-{
-    return socket_header_bytes(packet->route->port->output->spec->socket, &packet->route->frame);
-}
-
-/* A size too small for this socket's headers is raised. */
+/* Of a built packet. A size too small for this socket's headers is raised. */
 static inline uint32_t payload_length(const struct packet *packet)
 {
     const struct frame *frame = &packet->route->frame;
-    if (packet->recorded)
-        return packet->recorded->payload_bytes;
     if (packet->route->keeps_payload)
         return packet->size - frame_payload_at(frame);
-    uint32_t headers = payload_header_bytes(packet);
+    uint32_t headers = packet->route->header_bytes;
     uint32_t least = socket_least_payload(frame);
     return packet->size > headers + least ? packet->size - headers : least;
-}
-
-/* What the packet counts as, once the socket has accepted it. */
-static inline uint32_t payload_wire_size(const struct packet *packet)
-{
-    return payload_header_bytes(packet) + payload_length(packet);
 }
 
 /* The bytes may lie in `scratch`. */
@@ -46,9 +33,13 @@ static inline struct payload payload_of(const struct packet *packet, nanos sent,
         return (struct payload){recorded_bytes(recorded) + recorded->payload_at,
                                 recorded->payload_bytes, recorded->traffic_class, -1};
     uint32_t length = payload_length(packet);
-    struct packet resized = *packet;
-    resized.size = frame_payload_at(frame) + length;
-    frame_write(frame, &resized, sent, scratch);
+    struct packet resized;
+    if (packet->size != frame_payload_at(frame) + length) {
+        resized = *packet;
+        resized.size = frame_payload_at(frame) + length;
+        packet = &resized;
+    }
+    frame_write(frame, packet, sent, scratch);
     return (struct payload){scratch + frame_payload_at(frame), length,
                             frame_traffic_class(&frame->layout, scratch),
                             frame->has_ttl ? scratch[frame_ttl_at(frame)] : -1};

@@ -245,6 +245,7 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
     if (route->client)
         return route->client->connect(route->client, &tcp->server.connector.remote,
                                       options->connections, error);
+    route->header_bytes = socket_header_bytes(output->spec->socket, &route->frame);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
     if (route->lease)

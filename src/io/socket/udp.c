@@ -135,7 +135,7 @@ static size_t note_accepted(struct udp_port *port, struct packet *packets, int a
     struct unconfirmed *entry = port->unconfirmed + port->unconfirmed_count;
     for (int i = 0; i < accepted; i++)
         for (uint32_t segment = 0; segment < port->datagrams[i].segments; segment++, packet++) {
-            packet->size = payload_wire_size(packet);
+            packet->size = packet->route->header_bytes + port->datagrams[i].segment_bytes;
             *entry++ = (struct unconfirmed){packet->route->tally, packet->size, fd, segment == 0};
         }
     port->unconfirmed_count += (size_t)(packet - packets);
@@ -311,11 +311,17 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
          i++)
         udp_sockets_share_ports(&((struct udp_port *)output->ports[i])->sockets);
     udp->shares_ports |= route->frame.has_src_port;
+    route->header_bytes = socket_header_bytes(output->spec->socket, &route->frame);
     route->first_flow = udp->flows;
     udp->flows += copies;
     if (route->lease)
         bindings_make_room();
     return true;
+}
+
+static void bind_ahead(const struct packet *packet)
+{
+    socket_for((struct udp_port *)packet->route->port, packet);
 }
 
 static uint64_t count_sent(const struct output *output)
@@ -392,6 +398,7 @@ const struct output_kind udp_output = {
     .parse = parse,
     .open = open_output,
     .prepare = prepare,
+    .bind_ahead = bind_ahead,
     .watch = watch,
     .drain = drain,
     .describe = describe,

@@ -3,12 +3,13 @@ import selectors
 import socket
 import threading
 from collections import defaultdict
+from pathlib import Path
 
 import pytest
 
 import captures
 from network import FAR_IP, NEAR_IP
-from programs import UNHURRIED, freshet, run, scenario, source, wait_until
+from programs import UNHURRIED, freshet, run, scenario, source, spawn, wait_until
 
 KINDS = ["udp", "tcp"]
 
@@ -157,6 +158,14 @@ def test_sources_and_outputs_share_a_port(serve, kind):
         assert sum(peer[1] == 4567 for peer, _ in server.messages) == 30
 
 
+def test_a_run_binds_every_copys_port_before_its_first_packet():
+    delayed = source("a", count=50, start=50, duration=1, packet={"src_port": 4567})
+    process = spawn("run --threads 2 --to 127.0.0.1:9000", scenario([delayed]))
+    wait_until(lambda: len(Path("/proc/net/udp").read_text().splitlines()) >= 1 + 2 * 64 + 50)
+    assert not any(is_free(4567 + copy) for copy in range(50))
+    process.popen.kill()
+
+
 def test_threads_share_the_port_of_a_spread_copy(serve):
     server = serve("udp")
     report = send(server, "--rate 1kpps --packets 96 --src-port 4567 --threads 2 --spread").report
@@ -259,6 +268,7 @@ def test_the_daemon_restarts_rescales_and_lets_go(serve, start_daemon, kind):
         daemon.start(source("a", 100, packet={"src_port": 4567}))
         server.await_port(4567)
         daemon.call("rescale", name="a", count=3)
+        server.await_port(4568)
         server.await_port(4569)
         daemon.call("stop", name="a")
     assert server.peers(1) == {copy: {("127.0.0.1", 4567 + copy)} for copy in range(3)}
