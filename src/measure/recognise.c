@@ -77,8 +77,11 @@ static uint32_t payload_at(const uint8_t *frame, uint32_t length, const struct l
 
 static bool is_error(const uint8_t *frame, uint32_t length, const struct layers *layers)
 {
+    struct layers quoted = {0};
     return layers_have(layers, layers->protocol, 1, length) &&
-           is_icmp_error(layers->protocol, frame[layers->transport_at]);
+           is_icmp_error(layers->protocol, frame[layers->transport_at]) &&
+           (length < layers->end ||
+            dissect_ip(frame, layers->transport_at + ICMP_BYTES, length, length, &quoted));
 }
 
 /* Goes into tunnels, whose packets may carry a call, or only a fragment or an error's quotation. */

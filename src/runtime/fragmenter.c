@@ -96,7 +96,7 @@ bool fragmenter_send(struct fragmenter *fragmenter, const struct packet *packet,
     /* Copies share their addresses, so their ids interleave. */
     fragmenter->segmenter.next_id =
         frame->identity + packet->copy + (uint32_t)packet->sequence * frame->fragment_id_step;
-    if (!layers.version || layers.end > packet->size || layers.end <= layers.splittable_at ||
+    if (!layers.version || layers.end != packet->size ||
         !segment_into_fragments(&fragmenter->segmenter, fragmenter->whole, &layers,
                                 frame_largest_within(frame, frame->fragment_mtu)))
         return false;

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "io/output.h"
+#include "net/packet/dissect.h"
 #include "net/stack/given.h"
 #include "scenario/source_reader.h"
 #include "trace/pcap/link_types.h"
@@ -98,7 +99,15 @@ static bool read_hex(const struct node *node, struct ethernet_frame *frame)
     return true;
 }
 
-static bool read_given_frame(const struct node *source, struct frame_owner owner,
+static bool feeds_a_socket(const struct source *source)
+{
+    for (size_t i = 0; i < source->output_count; i++)
+        if (source->outputs[i]->socket)
+            return true;
+    return false;
+}
+
+static bool read_given_frame(const struct node *source, struct frame_owner owner, bool for_socket,
                              struct frame *frame)
 {
     struct node node = node_member(source, "frame");
@@ -114,7 +123,8 @@ static bool read_given_frame(const struct node *source, struct frame_owner owner
     bool is_resized =
         node_has(source, "size") || node_has(source, "payload") || node_has(source, "content");
     is_valid =
-        is_valid && given_frame_build((struct given_frame){read.bytes, read.length, is_resized},
+        is_valid && given_frame_build((struct given_frame){read.bytes, read.length, is_resized,
+                                                           is_resized || for_socket},
                                       node_member(&node, "vary"), owner, frame);
     free(read.bytes);
     return is_valid;
@@ -165,8 +175,36 @@ bool frames_read(const struct node *node, const struct media *media, struct sour
     struct node headers = node_member(node, node_has(node, "layers")  ? "layers"
                                             : node_has(node, "frame") ? "frame"
                                                                       : "packet");
-    bool is_built = node_has(node, "layers")  ? layers_read(headers, owner, frame)
-                    : node_has(node, "frame") ? read_given_frame(node, owner, frame)
-                                              : packet_read(headers, owner, frame);
+    bool is_built = node_has(node, "layers") ? layers_read(headers, owner, frame)
+                    : node_has(node, "frame")
+                        ? read_given_frame(node, owner, feeds_a_socket(source), frame)
+                        : packet_read(headers, owner, frame);
     return is_built && suits_outputs(headers, source) && read_fragment(node, source);
+}
+
+bool frames_check_fragments(const struct node *node, const struct source *source)
+{
+    struct frame frame = source->frame;
+    uint32_t most = frame_largest_within(&frame, frame.fragment_mtu);
+    uint32_t size = source->size.most < frame.most_size ? source->size.most : frame.most_size;
+    if (!frame.fragment_mtu || size <= most ||
+        size < frame.layout.header_bytes + frame.layout.stamp_bytes)
+        return true;
+    struct layers layers;
+    uint8_t *largest = must_allocate(FRAME_ROOM, 1);
+    frame.layout.has_content = false;
+    frame_write(&frame, &(struct packet){.size = size}, 0, largest);
+    dissect_frame(largest, size, size, &layers);
+    free(largest);
+    struct node fragment = node_member(node, "fragment");
+    if (!layers.version || layers.end != size)
+        return node_fail(fragment,
+                         "only a frame that is one whole IP packet can be split, and this one "
+                         "has padding, a wrong length or another Ethernet header first; "
+                         "give a size of at most %u",
+                         most);
+    /* IPv6 adds a header of 8 bytes, and a fragment holds at least 8. */
+    return layers.splittable_at + (layers.version == 6 ? 16U : 8U) <= most ||
+           node_fail(fragment, "an MTU of %u leaves no room after the headers; raise it",
+                     frame.fragment_mtu);
 }

@@ -212,7 +212,8 @@ static bool read_generated(const struct node *node, const struct media *media,
         return false;
     sizes_settle(source);
     source->ends_by_itself = source->model.is_finite;
-    return channel_parse(node_member(node, "errors"), source->key, &source->channel);
+    return frames_check_fragments(node, source) &&
+           channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 
 /* The second output of the first one's kind takes the servers' frames. */

@@ -194,6 +194,8 @@ void receiving_port_use_other_mac(struct receiving_port *port)
 
 void receiving_port_announce(const struct receiving_port *port, const struct frame *traffic)
 {
+    if (frame_vlan_tags(traffic) > LIMIT_VLAN_TAGS)
+        return;
     if (port->link.is_raw_ip)
         return;
     pthread_mutex_lock(port->lock);

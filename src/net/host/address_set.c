@@ -4,6 +4,9 @@
 
 #include "util/limits.h"
 
+/* Beyond this, a range counts with its gaps, so that it cannot fill a set. */
+#define MOST_LISTED (LIMIT_ANSWERED_RANGES / 4)
+
 static int compare(const struct address *a, const struct address *b)
 {
     return a->family != b->family ? a->family - b->family
@@ -66,18 +69,24 @@ void address_set_free(struct address_set *set)
     free(set->spans);
 }
 
+static struct address_span span_between(int family, uint128 least, uint128 most)
+{
+    struct address_span span = {{.family = family}, {.family = family}};
+    put_number(span.first.bytes, address_length(&span.first), least);
+    put_number(span.last.bytes, address_length(&span.last), most);
+    return span;
+}
+
 bool address_span_of(const struct address *first, const struct range *range, uint32_t more,
                      size_t index, struct address_span *span)
 {
-    size_t length = address_length(first);
     bool has_gaps = range && (range->values || (range->step != 1 && -range->step != 1));
-    if (!first->family || index > (has_gaps ? range->last : 0) || index >= LIMIT_ANSWERED_RANGES)
+    bool is_listed = has_gaps && range->last < MOST_LISTED;
+    if (!first->family || index > (is_listed ? range->last : 0))
         return false;
-    uint128 least = has_gaps ? range_value(range, index)
-                    : range  ? range_least(range)
-                             : get_number(first->bytes, length);
-    *span = (struct address_span){*first, *first};
-    put_number(span->first.bytes, length, least);
-    put_number(span->last.bytes, length, least + (has_gaps ? 0 : range ? range->last : more));
+    uint128 number =
+        is_listed ? range_value(range, index) : get_number(first->bytes, address_length(first));
+    *span = range && !is_listed ? span_between(first->family, range_least(range), range_most(range))
+                                : span_between(first->family, number, number + (range ? 0 : more));
     return true;
 }

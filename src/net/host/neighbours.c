@@ -178,6 +178,11 @@ static bool open_socket(struct neighbours *neighbours, struct error *error)
 bool neighbours_add(struct neighbours *neighbours, const struct address *gateway,
                     const struct frame *frame, size_t *position, struct error *error)
 {
+    if (frame_vlan_tags(frame) > LIMIT_VLAN_TAGS)
+        return fail_input(error,
+                          "a next hop cannot be asked for under more than %d VLAN tags; give "
+                          "its \"dst_mac\"",
+                          LIMIT_VLAN_TAGS);
     if (neighbours->fd < 0 && !open_socket(neighbours, error))
         return false;
     struct neighbour wanted = next_hop_of(neighbours->link, gateway, frame);

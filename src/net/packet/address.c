@@ -37,17 +37,6 @@ bool address_group_mac(const struct address *address, struct mac *mac)
     return true;
 }
 
-bool address_fill_defaults(struct address *src, struct address *dst)
-{
-    /* The defaults are in the blocks that are set aside for benchmarks. */
-    bool ipv6 = src->family == AF_INET6 || dst->family == AF_INET6;
-    if (!src->family)
-        address_parse(ipv6 ? DEFAULT_SRC_IPV6 : DEFAULT_SRC_IPV4, src);
-    if (!dst->family)
-        address_parse(ipv6 ? DEFAULT_DST_IPV6 : DEFAULT_DST_IPV4, dst);
-    return ipv6;
-}
-
 bool node_address(struct node node, struct address *address)
 {
     const char *text = NULL;

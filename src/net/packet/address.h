@@ -6,6 +6,7 @@
 #include "config/node.h"
 #include "net/packet/wire.h"
 
+/* These are in the blocks that are set aside for benchmarks. */
 #define DEFAULT_SRC_IPV4 "198.18.0.1"
 #define DEFAULT_DST_IPV4 "198.19.0.1"
 #define DEFAULT_SRC_IPV6 "2001:2::1"
@@ -40,9 +41,6 @@ struct address_text address_format(const struct address *address);
 
 /* The MAC that a multicast or broadcast address maps to; false for any other address. */
 bool address_group_mac(const struct address *address, struct mac *mac);
-
-/* Gives an absent address its default, of the other's version. True if either is IPv6. */
-bool address_fill_defaults(struct address *src, struct address *dst);
 
 bool node_address(struct node node, struct address *address);
 bool node_mac(struct node node, struct mac *mac);

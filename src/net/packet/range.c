@@ -276,6 +276,14 @@ uint128 range_least(const struct range *range)
     return least;
 }
 
+uint128 range_most(const struct range *range)
+{
+    uint128 most = range_value(range, range->descends ? 0 : range->last);
+    for (size_t i = 0; range->values && i < range->last; i++)
+        most = range->values[i] > most ? range->values[i] : most;
+    return most;
+}
+
 uint128 range_draw_position(const struct range *range, const struct packet *packet)
 {
     bool wide = range->last >= UINT64_MAX;

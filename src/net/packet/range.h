@@ -42,6 +42,7 @@ static inline uint128 range_value(const struct range *range, uint128 position)
 }
 
 uint128 range_least(const struct range *range);
+uint128 range_most(const struct range *range);
 
 uint128 range_draw_position(const struct range *range, const struct packet *packet);
 

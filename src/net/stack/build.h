@@ -5,7 +5,7 @@
 #include "net/stack/layers.h"
 
 /* A field whose value stands outside its layer's object, as those of `packet` do. */
-struct binding {
+struct alias {
     const char *field;
     struct node node;
     uint64_t salt; /* sets its random draws apart from those of another key of its name */
@@ -15,8 +15,8 @@ struct layer {
     enum header_kind kind;
     struct node item, node; /* {"udp": {...}}, and the object inside it */
     uint64_t salt;
-    const struct binding *bindings;
-    size_t binding_count;
+    const struct alias *aliases;
+    size_t alias_count;
 
     uint32_t at, bytes;
     uint32_t given; /* a bit for each row */
@@ -76,7 +76,7 @@ static inline const char *layer_port_name(const struct layer *layer)
 
 bool layer_is_fragment(const struct build *build, const struct layer *layer);
 
-const struct binding *layer_binding(const struct layer *layer, const char *name);
+const struct alias *layer_alias(const struct layer *layer, const char *name);
 struct node layer_node(const struct layer *layer, const char *name);
 bool layer_has(const struct layer *layer, const char *name);
 struct field layer_field(const struct layer *layer, const char *name);

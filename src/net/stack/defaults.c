@@ -41,6 +41,20 @@ static struct layer *network_of(const struct build *build, struct layer *etherne
     return NULL;
 }
 
+/* One frame template cannot be addressed both to a next hop and to groups. */
+static bool mixes_groups_and_hosts(const struct layer *ip)
+{
+    const struct range *range = layer_range(ip, "dst");
+    struct address address = {.family = ip->kind == HEADER_IPV6 ? AF_INET6 : AF_INET};
+    struct mac group;
+    size_t groups = 0;
+    for (size_t i = 0; range && range->values && i <= range->last; i++) {
+        put_number(address.bytes, address_length(&address), range->values[i]);
+        groups += address_group_mac(&address, &group);
+    }
+    return groups > 0 && groups <= range->last;
+}
+
 /* Gives it the MAC address of its IP destination, if that is a group. */
 static bool address_to_group(struct build *build, struct layer *ethernet, const struct layer *ip)
 {
@@ -77,6 +91,10 @@ bool complete_ethernet(struct build *build, struct layer *layer)
         layer_default(build, layer, "ethertype", TYPE_OUTER_VLAN);
     struct layer *network = network_of(build, layer);
     bool is_arp = network && network->kind == HEADER_ARP;
+    if (network && !is_arp && !layer_has(layer, "dst_mac") && mixes_groups_and_hosts(network))
+        return node_fail(layer_node(network, "dst"),
+                         "groups and hosts need different MAC addresses; give "
+                         "each a source of its own, or give a \"dst_mac\"");
     bool is_for_group = network && !is_arp && address_to_group(build, layer, network);
     if (is_arp)
         address_for_arp(build, layer, network);
@@ -93,13 +111,19 @@ bool complete_mpls(struct build *build, struct layer *layer)
     return true;
 }
 
+static void default_address(struct build *build, struct layer *layer, const char *name,
+                            const char *text)
+{
+    struct address address;
+    address_parse(text, &address);
+    layer_default(build, layer, name, get_number(address.bytes, address_length(&address)));
+}
+
 static void default_addresses(struct build *build, struct layer *layer)
 {
-    static const uint128 benchmarking = (uint128)0x20010002 << 96;
     bool ipv6 = layer->kind == HEADER_IPV6;
-    /* DEFAULT_SRC_IPV4 and its fellows, as numbers. */
-    layer_default(build, layer, "src", ipv6 ? benchmarking + 1 : 0xc6120001);
-    layer_default(build, layer, "dst", ipv6 ? benchmarking + ((uint128)1 << 64) + 1 : 0xc6130001);
+    default_address(build, layer, "src", ipv6 ? DEFAULT_SRC_IPV6 : DEFAULT_SRC_IPV4);
+    default_address(build, layer, "dst", ipv6 ? DEFAULT_DST_IPV6 : DEFAULT_DST_IPV4);
 }
 
 bool complete_arp(struct build *build, struct layer *layer)
@@ -150,7 +174,14 @@ bool complete_srh(struct build *build, struct layer *layer)
     uint32_t last = (layer->bytes - 8) / 16 - 1;
     layer_default(build, layer, "segments_left", last);
     layer_default(build, layer, "last_entry", last);
-    return true;
+    const struct range *left = layer_range(layer, "segments_left");
+    bool is_covered = layer + 1 < build->end &&
+                      headers[layer[1].kind].covers == COVERS_ADDRESSES_TOO &&
+                      !layer_has(layer + 1, "checksum");
+    return !is_covered || !left || left->last == 0 || range_least(left) > 0 ||
+           node_fail(layer_node(layer, "segments_left"),
+                     "at 0, the next layer's checksum covers "
+                     "another destination; give 0 a source of its own");
 }
 
 bool complete_vxlan(struct build *build, struct layer *layer)

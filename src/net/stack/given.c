@@ -4,7 +4,7 @@
 #include "net/stack/defaults.h"
 
 /* Of tunnels within tunnels. Each has up to four lengths: PPPoE's, IP's, UDP's and GTP's. */
-#define MOST_LEVELS (LIMIT_LAYERS / 4)
+#define MOST_NESTED (LIMIT_LAYERS / 4)
 
 const struct key vary_keys[] = {
     {"offset", KEY_WHOLE, RANGE(0, UINT16_MAX), REQUIRED, .help = "from the frame's start"},
@@ -15,7 +15,7 @@ const struct key vary_keys[] = {
 struct reading {
     struct given_frame given;
     struct draft draft;
-    struct layers levels[MOST_LEVELS];
+    struct layers levels[MOST_NESTED];
     size_t level_count;
     uint32_t end;       /* of the bytes that are kept */
     uint32_t fixed_end; /* of those that no size can cut */
@@ -72,7 +72,7 @@ static bool read_varied(struct reading *reading, struct node item, uint64_t key,
 }
 
 /* Where the payload of UDP, TCP or an echo starts. 0 for any other, whose length has a meaning. */
-static uint32_t payload_at(const uint8_t *bytes, uint32_t length, const struct layers *level)
+static uint32_t resizable_at(const uint8_t *bytes, uint32_t length, const struct layers *level)
 {
     uint32_t at = level->transport_at;
     if (level->is_fragment || level->has_zero_length || level->end > length)
@@ -90,27 +90,26 @@ static uint32_t payload_at(const uint8_t *bytes, uint32_t length, const struct l
     return is_echo ? at + ICMP_BYTES : 0;
 }
 
-static void find_levels(struct reading *reading, struct layout *layout)
+static void find_payload(struct reading *reading, struct layout *layout)
 {
     const uint8_t *bytes = reading->given.bytes;
     uint32_t length = reading->given.length;
     struct layers *level = reading->levels;
     dissect_frame(bytes, length, length, level);
-    while (level + 1 < reading->levels + MOST_LEVELS && level->end <= length &&
+    while (level + 1 < reading->levels + MOST_NESTED && level->end <= length &&
            !level->is_fragment && dissect_inner(bytes, length, level, level + 1))
         level++;
     reading->level_count = (size_t)(level + 1 - reading->levels);
 
-    uint32_t payload = level->version ? payload_at(bytes, length, level) : 0;
+    uint32_t payload = level->version ? resizable_at(bytes, length, level) : 0;
     uint32_t varied_end = 0;
     for (size_t i = 0; i < reading->draft.patch_count; i++) {
         struct field field = reading->draft.patches[i].field;
         varied_end =
             varied_end > field.offset + field.bytes ? varied_end : field.offset + field.bytes;
     }
-    /* Padding stays as it is, unless the size is to change. */
-    reading->is_open =
-        payload && varied_end <= level->end && (reading->given.is_resized || level->end == length);
+    reading->is_open = payload && varied_end <= level->end &&
+                       (reading->given.drops_padding || level->end == length);
     reading->end = reading->is_open ? level->end : length;
     uint32_t fixed = reading->is_open       ? payload
                      : level->version       ? level->end
@@ -190,7 +189,7 @@ static bool can_grow(const struct reading *reading, size_t index)
 static void keep_right(struct reading *reading)
 {
     /* All are judged before any byte changes. */
-    struct coverage found[2 * MOST_LEVELS];
+    struct coverage found[2 * MOST_NESTED];
     size_t count = 0;
     for (size_t i = reading->level_count; i-- > 0;)
         if (reading->levels[i].version)
@@ -238,7 +237,7 @@ static void describe(const struct reading *reading, struct arena *arena, struct 
     const struct layers *outer = reading->levels;
     const struct layers *inner = outer + reading->level_count - 1;
     struct layout *layout = &frame->layout;
-    layout->vlan_tags = (uint8_t)(outer->tags < LIMIT_VLAN_TAGS ? outer->tags : LIMIT_VLAN_TAGS);
+    layout->vlan_tags = (uint8_t)(outer->tags < UINT8_MAX ? outer->tags : UINT8_MAX);
     layout->transport = TRANSPORT_OTHER;
     if (!outer->version)
         return;
@@ -253,14 +252,15 @@ static void describe(const struct reading *reading, struct arena *arena, struct 
     layout->tunnel_at = (uint16_t)(inner == outer ? 0 : outer->network_at);
     layout->address_at = (uint16_t)(inner->src_at + inner->address_bytes - 4);
     layout->address_step = !varies(&reading->draft, inner->src_at, inner->address_bytes);
-    if (!payload_at(bytes, reading->given.length, inner))
+    if (!resizable_at(bytes, reading->given.length, inner))
         return;
-    layout->transport = inner->protocol == IPPROTO_UDP   ? TRANSPORT_UDP
-                        : inner->protocol == IPPROTO_TCP ? TRANSPORT_TCP
-                                                         : TRANSPORT_ICMP;
+    bool is_echo = inner->protocol != IPPROTO_UDP && inner->protocol != IPPROTO_TCP;
+    if (reading->is_open)
+        layout->transport = is_echo                          ? TRANSPORT_ICMP
+                            : inner->protocol == IPPROTO_UDP ? TRANSPORT_UDP
+                                                             : TRANSPORT_TCP;
     layout->transport_at = (uint16_t)inner->transport_at;
-    layout->port_at =
-        (uint16_t)(inner->transport_at + (layout->transport == TRANSPORT_ICMP ? 4 : 0));
+    layout->port_at = (uint16_t)(inner->transport_at + (is_echo ? 4 : 0));
     layout->port_step = !varies(&reading->draft, layout->port_at, 2);
 }
 
@@ -284,7 +284,7 @@ bool given_frame_build(struct given_frame given, struct node vary, struct frame_
     for (size_t i = 0; i < json_array_size(vary.json); i++)
         if (!read_varied(&reading, node_item(&vary, i), owner.key, &fields[i]))
             return false;
-    find_levels(&reading, &frame->layout);
+    find_payload(&reading, &frame->layout);
     describe(&reading, vary.arena, frame);
 
     const struct layers *innermost = &reading.levels[reading.level_count - 1];

@@ -6,7 +6,8 @@
 struct given_frame {
     uint8_t *bytes; /* which are changed */
     uint32_t length;
-    bool is_resized; /* its payload will be cut or extended */
+    bool is_resized;    /* its payload will be cut or extended */
+    bool drops_padding; /* whatever follows the IP packet */
 };
 
 extern const struct key vary_keys[]; /* beside those of a range */

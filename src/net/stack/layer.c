@@ -10,18 +10,18 @@ static size_t row_of(const struct layer *layer, const char *name)
     return (size_t)(key - headers[layer->kind].keys);
 }
 
-const struct binding *layer_binding(const struct layer *layer, const char *name)
+const struct alias *layer_alias(const struct layer *layer, const char *name)
 {
-    for (size_t i = 0; i < layer->binding_count; i++)
-        if (strcmp(layer->bindings[i].field, name) == 0)
-            return &layer->bindings[i];
+    for (size_t i = 0; i < layer->alias_count; i++)
+        if (strcmp(layer->aliases[i].field, name) == 0)
+            return &layer->aliases[i];
     return NULL;
 }
 
 struct node layer_node(const struct layer *layer, const char *name)
 {
-    const struct binding *binding = layer_binding(layer, name);
-    return binding ? binding->node : node_member(&layer->node, name);
+    const struct alias *alias = layer_alias(layer, name);
+    return alias ? alias->node : node_member(&layer->node, name);
 }
 
 bool layer_has(const struct layer *layer, const char *name)

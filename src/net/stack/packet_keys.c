@@ -41,43 +41,43 @@ const struct key packet_keys[] = {
     {0},
 };
 
-/* The layers that a `packet` stands for. Its keys are bound to their fields, so errors name them.
+/* The layers that a `packet` stands for. Its keys are aliases of their fields, so errors name them.
  */
 struct expansion {
     struct build build;
     const struct node *packet;
     struct node vlan, mpls, vxlan;
-    size_t binding_count;
-    struct binding bindings[2 * LIMIT_VLAN_TAGS + LIMIT_MPLS_LABELS + 20];
+    size_t alias_count;
+    struct alias aliases[2 * LIMIT_VLAN_TAGS + LIMIT_MPLS_LABELS + 20];
 };
 
 static void add(struct expansion *expansion, enum header_kind kind)
 {
     struct node absent = *expansion->packet;
     absent.json = NULL;
-    build_add(&expansion->build, kind, absent)->bindings =
-        &expansion->bindings[expansion->binding_count];
+    build_add(&expansion->build, kind, absent)->aliases =
+        &expansion->aliases[expansion->alias_count];
 }
 
 /* To the layer that was added last. */
-static void bind_salted(struct expansion *expansion, const char *field, struct node node,
-                        uint64_t salt)
+static void alias_salted(struct expansion *expansion, const char *field, struct node node,
+                         uint64_t salt)
 {
-    assert(expansion->binding_count < LENGTH(expansion->bindings));
+    assert(expansion->alias_count < LENGTH(expansion->aliases));
     if (!node.json)
         return;
-    expansion->bindings[expansion->binding_count++] = (struct binding){field, node, salt};
-    expansion->build.end[-1].binding_count++;
+    expansion->aliases[expansion->alias_count++] = (struct alias){field, node, salt};
+    expansion->build.end[-1].alias_count++;
 }
 
-static void bind_node(struct expansion *expansion, const char *field, struct node node)
+static void alias_node(struct expansion *expansion, const char *field, struct node node)
 {
-    bind_salted(expansion, field, node, 0);
+    alias_salted(expansion, field, node, 0);
 }
 
-static void bind_key(struct expansion *expansion, const char *key)
+static void alias_key(struct expansion *expansion, const char *key)
 {
-    bind_node(expansion, key, node_member(expansion->packet, key));
+    alias_node(expansion, key, node_member(expansion->packet, key));
 }
 
 /* One layer for each item, or for a value that stands alone. */
@@ -93,9 +93,9 @@ static bool add_tags(struct expansion *expansion, const struct node *tags, enum 
         count = 1; /* a priority tag, with id 0 */
     for (size_t i = 0; i < count; i++) {
         add(expansion, kind);
-        bind_node(expansion, is_vlan ? "id" : "label", is_list ? node_item(tags, i) : *tags);
+        alias_node(expansion, is_vlan ? "id" : "label", is_list ? node_item(tags, i) : *tags);
         if (is_vlan)
-            bind_key(expansion, "pcp");
+            alias_key(expansion, "pcp");
     }
     return true;
 }
@@ -107,10 +107,10 @@ static void add_ip(struct expansion *expansion, const struct node *keys)
     bool ipv6 = range_is_of_ipv6(json_object_get(keys->json, "src")) ||
                 range_is_of_ipv6(json_object_get(keys->json, "dst"));
     add(expansion, ipv6 ? HEADER_IPV6 : HEADER_IPV4);
-    bind_key(expansion, "dscp");
-    bind_key(expansion, "ecn");
+    alias_key(expansion, "dscp");
+    alias_key(expansion, "ecn");
     for (size_t i = 0; i < LENGTH(own); i++)
-        bind_salted(expansion, own[i], node_member(keys, own[i]), keys != expansion->packet);
+        alias_salted(expansion, own[i], node_member(keys, own[i]), keys != expansion->packet);
 }
 
 static bool add_vxlan(struct expansion *expansion)
@@ -121,12 +121,12 @@ static bool add_vxlan(struct expansion *expansion)
         return false;
     add_ip(expansion, vxlan);
     add(expansion, HEADER_UDP);
-    bind_salted(expansion, "dst_port", node_member(vxlan, "dst_port"), 1);
+    alias_salted(expansion, "dst_port", node_member(vxlan, "dst_port"), 1);
     add(expansion, HEADER_VXLAN);
-    bind_node(expansion, "vni", has_keys ? node_member(vxlan, "vni") : *vxlan);
+    alias_node(expansion, "vni", has_keys ? node_member(vxlan, "vni") : *vxlan);
     add(expansion, HEADER_ETHERNET);
-    bind_node(expansion, "dst_mac", node_member(vxlan, "inner_dst_mac"));
-    bind_node(expansion, "src_mac", node_member(vxlan, "inner_src_mac"));
+    alias_node(expansion, "dst_mac", node_member(vxlan, "inner_dst_mac"));
+    alias_node(expansion, "src_mac", node_member(vxlan, "inner_src_mac"));
     return true;
 }
 
@@ -138,14 +138,14 @@ static bool add_transport(struct expansion *expansion, int transport)
                          "only TCP has flags; add \"protocol\": \"tcp\"");
     if (transport == TRANSPORT_ICMP) {
         add(expansion, expansion->build.end[-1].kind == HEADER_IPV6 ? HEADER_ICMPV6 : HEADER_ICMP);
-        bind_node(expansion, "id", node_member(packet, "src_port"));
+        alias_node(expansion, "id", node_member(packet, "src_port"));
         return !node_has(packet, "dst_port") ||
                node_fail(node_member(packet, "dst_port"), "ICMP has no ports; remove this key");
     }
     add(expansion, transport == TRANSPORT_TCP ? HEADER_TCP : HEADER_UDP);
-    bind_key(expansion, "src_port");
-    bind_key(expansion, "dst_port");
-    bind_key(expansion, "tcp_flags");
+    alias_key(expansion, "src_port");
+    alias_key(expansion, "dst_port");
+    alias_key(expansion, "tcp_flags");
     if (transport == TRANSPORT_RTP)
         add(expansion, HEADER_RTP);
     return true;
@@ -159,14 +159,14 @@ bool packet_read(struct node packet, struct frame_owner owner, struct frame *fra
     expansion.vlan = node_member(&packet, "vlan");
     expansion.mpls = node_member(&packet, "mpls");
     expansion.vxlan = node_member(&packet, "vxlan");
-    expansion.binding_count = 0;
+    expansion.alias_count = 0;
     int transport = owner.media->payload ? TRANSPORT_RTP : TRANSPORT_UDP;
     if (!keys_parse(packet, packet_keys, NULL) ||
         !key_read(&packet, packet_keys, "protocol", &transport))
         return false;
     add(&expansion, HEADER_ETHERNET);
-    bind_key(&expansion, "dst_mac");
-    bind_key(&expansion, "src_mac");
+    alias_key(&expansion, "dst_mac");
+    alias_key(&expansion, "src_mac");
     if (!add_tags(&expansion, &expansion.vlan, HEADER_VLAN) ||
         !add_tags(&expansion, &expansion.mpls, HEADER_MPLS) ||
         (expansion.vxlan.json && !add_vxlan(&expansion)))

@@ -106,9 +106,9 @@ static bool is_checksum_word(struct node node, const struct key *key)
 static bool place_field(struct build *build, struct layer *layer, size_t row)
 {
     const struct key *key = &headers[layer->kind].keys[row];
-    const struct binding *binding = layer_binding(layer, key->name);
+    const struct alias *alias = layer_alias(layer, key->name);
     struct field field = layer->fields[row];
-    if (!binding && !node_has(&layer->node, key->name)) {
+    if (!alias && !node_has(&layer->node, key->name)) {
         if (key->preset != 0)
             field_set(field, build->bytes, (uint64_t)key->preset);
         return true;
@@ -126,7 +126,7 @@ static bool place_field(struct build *build, struct layer *layer, size_t row)
     if (key->wire.filling == FILL_CHECKSUM &&
         (!json_is_string(node.json) || strpbrk(json_string_value(node.json), ",-.:")))
         value_key.words = NULL;
-    if (!place_value(build, node, &value_key, binding ? binding->salt : layer->salt, field))
+    if (!place_value(build, node, &value_key, alias ? alias->salt : layer->salt, field))
         return false;
     layer->ranges[row] = draft_range_at(&build->draft, field);
     return true;

@@ -64,6 +64,13 @@ def test_a_packet_is_dropped_once_however_many_fragments_it_has(lab):
     assert (report["packets"], report["dropped"]) == (0, 5)
 
 
-def test_only_ip_is_fragmented():
-    assert "only IP" in freshet("run --rate 1 -w out.pcap --fragment --layers", [{"arp": {}}],
-                                status=2).err
+@pytest.mark.parametrize("layers, mtu, words", [
+    ([{"arp": {}}], True, "only IP"),
+    ([{"ipv4": {}}, {"icmp": {"type": 3}}], True, "one whole IP packet"),
+    ([{"ipv4": {"length": 100}}, {"udp": {}}], True, "one whole IP packet"),
+    ([{"mpls": {}}, {"ethernet": {}}, {"ipv4": {}}, {"udp": {}}], True, "one whole IP packet"),
+    ([{"ipv6": {}}, {"srh": {"segments": ["::1"]}}, {"udp": {}}], 68, "no room")], ids=str)
+def test_what_cannot_be_split_is_refused(layers, mtu, words):
+    path = scenario([source("a", layers=layers, size=4000, fragment=mtu)])
+    error = freshet("check", path, status=2).err
+    assert "fragment: " in error and words in error

@@ -7,7 +7,7 @@ from scapy.layers.l2 import Ether
 
 import captures
 import handmade
-from network import FAR_MAC
+from network import FAR_MAC, udp_listener
 from programs import UNHURRIED, freshet, run, scenario, source
 from stacks import Stack
 
@@ -92,6 +92,14 @@ def test_it_keeps_its_macs_unless_a_next_hop_is_named(lab):
     assert tap.frames() == [datagram(), bytes.fromhex(FAR_MAC.replace(":", "")) + datagram()[6:]]
 
 
+def test_a_socket_sends_the_payload_without_the_padding():
+    listener, target = udp_listener()
+    with listener:
+        run(f"--rate 1kpps --packets 1 --to {target} --frame",
+            {"hex": datagram(b"PING").ljust(60, b"\0").hex()}, UNHURRIED)
+        assert listener.recv(100) == b"PING"
+
+
 def test_a_router_finds_every_varied_destination(router):
     frame = {"hex": datagram(bytes(30)).hex(), "vary": [{"offset": 32, "from": 1, "to": 5}]}
     received = router.freshet("run --json --rate 1kpps --packets 20 --frame", frame,
@@ -113,7 +121,7 @@ def test_a_router_finds_every_varied_destination(router):
     ({"capture": "in.pcap", "vary": [{"offset": 1, "values": [1]}] * 2}, "frame.vary[1]",
      "overlaps"),
 ], ids=lambda each: each if isinstance(each, str) else "")
-def test_a_bad_one_names_the_place(frame, place, words):
+def test_a_bad_frame_names_the_place(frame, place, words):
     handmade.save([datagram()] * 2)
     error = freshet("run --rate 1 -w out.pcap --frame", frame, status=2).err
     assert f"--{place}: " in error and words in error

@@ -126,7 +126,8 @@ def test_every_model_is_measured_in_a_tunnel():
 @pytest.mark.parametrize("layers, flags, measured", [
     ([{"arp": {}}], "", True), ([IPV4, {"igmp": {}}], "", False), (GTP, "--size 80", False),
     ([{"ipv4": {"length": 900}}, UDP], "", True), ([{"ipv4": {"length": 28}}, UDP], "", True),
-    ([{"ipv4": {"mf": True}}, UDP], "", False), ([IPV6], "", True)], ids=str)
+    ([{"ipv4": {"mf": True}}, UDP], "", False), ([IPV6], "", True),
+    ([{"ipv4": {"protocol": 1}}, {"raw": {"hex": "0303"}}], "", True)], ids=str)
 def test_the_stamp_goes_where_there_is_room(layers, flags, measured):
     write(layers, flags, packets=5)
     assert freshet("recv --json -r out.pcap").json["packets"] == (5 if measured else 0)
@@ -151,6 +152,9 @@ def test_a_stamp_that_is_asked_for_goes_in_the_padding():
     ([{"vlan": {"id": "1-4096"}}], "layers[0].vlan.id", "at most 4095"),
     ([IPV6, {"srh": {"segments": ["::1"], "segments_left": 1}}], "layers[1].srh.segments_left",
      "no one segment"),
+    ([{"ipv6": {"dst": "::1"}}, {"srh": {"segments": ["::2", "::3"], "segments_left": [0, 1]}}, UDP],
+     "layers[1].srh.segments_left", "another destination"),
+    ([{"ipv4": {"dst": "10.0.0.1,239.1.1.1"}}], "layers[0].ipv4.dst", "groups and hosts"),
     ([{"raw": {"hex": "00"}}], "layers", "less than an Ethernet header"),
     ([ETHERNET, {"raw": {"hex": "00" * 9216}}], "layers[1].raw", "more than 9216"),
     ([{"vlan": {}}] * 33, "layers", "32"),
@@ -170,6 +174,16 @@ def test_the_kernel_answers_arp_to_the_ports_own_address(lab):
             [{"arp": {"src": "10.9.0.77", "dst": FAR_IP}}], UNHURRIED, inside=lab.near)
         reply = listener.recv(100)
     assert (reply[:6].hex(":"), reply[21], reply[22:28].hex(":")) == (NEAR_MAC, 2, FAR_MAC)
+
+
+@pytest.mark.parametrize("tags", [9, 30])
+def test_many_tags_need_a_mac_address(router, tags):
+    layers = [{"vlan": {"id": 5}}] * tags + [IPV4, UDP]
+    result = router.freshet("run --rate 1kpps --packets 1 --layers", layers, status=2)
+    assert "more than 8 VLAN tags" in result.err
+    freshet("rfc2544 -i lab0 --receive lab1 --dst-mac 02:00:00:00:00:09 --tests latency --sizes 256",
+            "--trial 10ms --settle 0 --max-rate 1kpps --layers", layers, inside=router.tester,
+            status=1)
 
 
 def bridge_to_vxlan(router):
@@ -201,14 +215,14 @@ def test_it_is_measured_after_the_kernel_adds_a_tunnel(router, flags):
     assert (received["packets"], received["lost"]) == (50, 0)
 
 
-@pytest.mark.parametrize("rule, passes", [("accept", True), ("ip daddr 198.18.0.1 drop", False)])
-def test_a_trial_runs_a_tunnel_both_ways(router, rule, passes):
+@pytest.mark.parametrize("rule, status", [("accept", 0), ("ip daddr 198.18.0.1 drop", 1)])
+def test_a_trial_runs_a_tunnel_both_ways(router, rule, status):
     router.rule(rule)
     report = router.freshet(
         "rfc2544 --json --bidirectional --tests throughput --sizes 128 --max-rate 1kpps",
         f"--trial 100ms --settle 0 --resolution 0.5 --linger 100ms {UNHURRIED} --layers", GTP,
-        after="--gateway 198.19.0.254", status=(0, 1, 3)).json
-    assert any(row["pps"] > 0 for row in report["throughput"]) == passes
+        after="--gateway 198.19.0.254", status=status).json
+    assert any(row["pps"] > 0 for row in report["throughput"]) == (status == 0)
 
 
 def test_a_socket_sends_the_innermost_payload(lab):

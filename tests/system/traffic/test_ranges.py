@@ -51,14 +51,15 @@ def test_a_list_is_picked_from_at_random():
     ("dst", "10.0.0.5/24", "one host or its whole network"), ("dst", "10.0.0.0/33", "at most 32"),
     ("dst", "10.0.0.1-fd00::1", "mixed"), ("dst", "10.0.0.0/8,11.0.0.1", "at most 65536"),
 ], ids=str)
-def test_a_bad_one_is_explained(flag, value, words):
+def test_a_bad_range_is_explained(flag, value, words):
     error = freshet(f"run --rate 1 -w out.pcap --{flag}", value, status=2).err
     assert f"--{flag}: " in error and any(each in error for each in words.split("|"))
 
 
 @pytest.mark.parametrize("dst", [
     "198.19.1.1,198.19.0.1", {"from": "198.19.3.0", "to": "198.19.0.1", "step": -300},
-    {"from": "198.19.0.9", "to": "198.19.0.1", "step": -1}], ids=str)
+    {"from": "198.19.0.9", "to": "198.19.0.1", "step": -1},
+    {"from": "198.19.255.0", "to": "198.19.1.0", "step": -2, "pick": "random"}], ids=str)
 def test_a_receiver_answers_for_each_address(router, dst):
     received = router.freshet("run --json --rate 1kpps --packets 30 --dst", dst,
                               UNHURRIED).report["received"]
