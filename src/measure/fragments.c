@@ -18,6 +18,16 @@ struct identity {
     uint32_t id, protocol;
 };
 
+/* One fragment. Of its bytes, only the first and last DATAGRAM_END_BYTES are needed. */
+struct piece {
+    struct identity identity;
+    uint32_t offset, length;
+    uint32_t header_bytes; /* of the frame that the datagram would be in */
+    uint8_t protocol;
+    bool is_last;
+    const uint8_t *head, *end;
+};
+
 struct partial_datagram {
     struct identity identity;
     uint64_t touched; /* the count of all fragments at its last; 0 for a free slot */
@@ -25,6 +35,11 @@ struct partial_datagram {
     uint32_t blocks, top; /* `tail` holds the bytes just below `top` */
     bool has_last;
     struct datagram_ends ends;
+
+    /* Where it is a tunnel's, and what it carries is itself a fragment; else `length` is 0. */
+    struct piece inner;
+    uint8_t inner_head[DATAGRAM_END_BYTES];
+
     uint8_t has_block[MOST_LENGTH / BLOCK / 8];
 };
 
@@ -62,76 +77,134 @@ static struct partial_datagram *find(struct fragments *fragments, const struct i
     return oldest;
 }
 
-static void keep_tail(struct partial_datagram *datagram, const uint8_t *bytes, uint32_t offset,
-                      uint32_t end)
+static void keep_tail(struct partial_datagram *datagram, const struct piece *piece)
 {
     uint8_t *tail = datagram->ends.tail;
+    uint32_t end = piece->offset + piece->length;
     if (end > datagram->top && end - datagram->top < DATAGRAM_END_BYTES)
         memmove(tail, tail + (end - datagram->top), DATAGRAM_END_BYTES - (end - datagram->top));
     datagram->top = end > datagram->top ? end : datagram->top;
-    for (uint32_t at = end; at > offset && datagram->top - at < DATAGRAM_END_BYTES; at--)
-        tail[DATAGRAM_END_BYTES - 1 - (datagram->top - at)] = bytes[at - 1 - offset];
+    for (uint32_t at = end; at > piece->offset && datagram->top - at < DATAGRAM_END_BYTES; at--)
+        tail[DATAGRAM_END_BYTES - 1 - (datagram->top - at)] = *(piece->end - 1 - (end - at));
 }
 
-static void keep_bytes(struct partial_datagram *datagram, const uint8_t *bytes, uint32_t offset,
-                       uint32_t end)
+static void keep_bytes(struct partial_datagram *datagram, const struct piece *piece)
 {
-    for (uint32_t at = offset; at < end && at < DATAGRAM_END_BYTES; at++)
-        datagram->ends.head[at] = bytes[at - offset];
-    keep_tail(datagram, bytes, offset, end);
-    for (uint32_t block = offset / BLOCK; block * BLOCK < end; block++) {
+    uint32_t end = piece->offset + piece->length;
+    for (uint32_t at = piece->offset; at < end && at < DATAGRAM_END_BYTES; at++)
+        datagram->ends.head[at] = piece->head[at - piece->offset];
+    keep_tail(datagram, piece);
+    for (uint32_t block = piece->offset / BLOCK; block * BLOCK < end; block++) {
         uint8_t bit = (uint8_t)(1 << block % 8);
         datagram->blocks += !(datagram->has_block[block / 8] & bit);
         datagram->has_block[block / 8] |= bit;
     }
 }
 
-/* Whether it repeats a place with other bytes, and so is of a new datagram with the same id. */
-static bool contradicts(const struct partial_datagram *datagram, const uint8_t *bytes,
-                        const struct layers *layers, uint32_t length)
+static size_t end_bytes_of(uint32_t length)
 {
-    size_t compared = length < DATAGRAM_END_BYTES ? length : DATAGRAM_END_BYTES;
-    if (layers->fragment_offset == 0)
-        return datagram->has_block[0] & 1 && memcmp(datagram->ends.head, bytes, compared) != 0;
-    return !layers->more_fragments && datagram->has_last &&
-           memcmp(datagram->ends.tail + DATAGRAM_END_BYTES - compared, bytes + length - compared,
+    return length < DATAGRAM_END_BYTES ? length : DATAGRAM_END_BYTES;
+}
+
+/* Whether it repeats a place with other bytes, and so is of a new datagram with the same id. */
+static bool contradicts(const struct partial_datagram *datagram, const struct piece *piece)
+{
+    size_t compared = end_bytes_of(piece->length);
+    if (piece->offset == 0)
+        return datagram->has_block[0] & 1 &&
+               memcmp(datagram->ends.head, piece->head, compared) != 0;
+    return piece->is_last && datagram->has_last &&
+           memcmp(datagram->ends.tail + DATAGRAM_END_BYTES - compared, piece->end - compared,
                   compared) != 0;
 }
 
-const struct datagram_ends *fragments_add(struct fragments *fragments, const uint8_t *frame,
-                                          const struct layers *layers, nanos time)
+/* Its `end` is left to the caller, who knows whether that was captured. */
+static struct piece piece_of(const uint8_t *frame, const struct layers *layers)
 {
-    const uint8_t *bytes = frame + layers->splittable_at;
-    uint32_t length = layers->end - layers->splittable_at;
-    uint32_t end = layers->fragment_offset + length;
-    if (layers->end <= layers->splittable_at || end > MOST_LENGTH ||
-        (layers->more_fragments && length % BLOCK)) {
+    struct piece piece = {
+        .identity = {.id = layers->fragment_id,
+                     .protocol = layers->version == 4 ? layers->protocol : 0},
+        .offset = layers->fragment_offset,
+        .length = layers->end > layers->splittable_at ? layers->end - layers->splittable_at : 0,
+        .header_bytes = layers->splittable_at - (layers->fragment_header_at ? 8 : 0),
+        .protocol = layers->protocol,
+        .is_last = !layers->more_fragments,
+        .head = frame + layers->splittable_at,
+    };
+    memcpy(piece.identity.addresses, frame + layers->src_at, 2 * layers->address_bytes);
+    return piece;
+}
+
+/* The datagram that it belongs to, or NULL if it is malformed. */
+static struct partial_datagram *add_piece(struct fragments *fragments, const struct piece *piece,
+                                          nanos time)
+{
+    uint32_t end = piece->offset + piece->length;
+    if (piece->length == 0 || end > MOST_LENGTH || (!piece->is_last && piece->length % BLOCK)) {
         fragments->incomplete++;
         return NULL;
     }
     if (!fragments->table)
         fragments->table = must_allocate(LIMIT_PARTIAL_DATAGRAMS, sizeof *fragments->table);
-    struct identity identity = {.id = layers->fragment_id,
-                                .protocol = layers->version == 4 ? layers->protocol : 0};
-    memcpy(identity.addresses, frame + layers->src_at, 2 * layers->address_bytes);
-    struct partial_datagram *datagram = find(fragments, &identity, time);
-    if (contradicts(datagram, bytes, layers, length))
-        begin(fragments, datagram, &identity, time);
+    struct partial_datagram *datagram = find(fragments, &piece->identity, time);
+    if (contradicts(datagram, piece))
+        begin(fragments, datagram, &piece->identity, time);
     datagram->touched = ++fragments->count;
-    keep_bytes(datagram, bytes, layers->fragment_offset, end);
-    if (layers->fragment_offset == 0)
-        datagram->ends.protocol = layers->protocol;
-    if (!layers->more_fragments) {
+    keep_bytes(datagram, piece);
+    if (piece->offset == 0)
+        datagram->ends.protocol = piece->protocol;
+    if (piece->is_last) {
         datagram->has_last = true;
         datagram->ends.length = end;
-        datagram->ends.size = layers->splittable_at - (layers->fragment_header_at ? 8 : 0) + end;
+        datagram->ends.size = piece->header_bytes + end;
     }
-    if (!datagram->has_last || datagram->top != datagram->ends.length ||
+    return datagram;
+}
+
+/* Frees its slot if it is whole. */
+static bool take_if_whole(struct fragments *fragments, struct partial_datagram *datagram)
+{
+    if (!datagram || !datagram->has_last || datagram->top != datagram->ends.length ||
         datagram->blocks * BLOCK < datagram->top)
-        return NULL;
+        return false;
     datagram->touched = 0;
     fragments->incomplete--;
-    return &datagram->ends;
+    return true;
+}
+
+static void note_inner_fragment(struct partial_datagram *datagram, const uint8_t *frame,
+                                const struct layers *first)
+{
+    struct layers inner;
+    if (!dissect_inner(frame, first->end, first, &inner) || !inner.is_fragment)
+        return;
+    struct piece piece = piece_of(frame, &inner);
+    if (inner.splittable_at + end_bytes_of(piece.length) > first->end)
+        return;
+    datagram->inner = piece;
+    memcpy(datagram->inner_head, piece.head, end_bytes_of(piece.length));
+}
+
+const struct datagram_ends *fragments_add(struct fragments *fragments, const uint8_t *frame,
+                                          const struct layers *layers, nanos time)
+{
+    struct piece piece = piece_of(frame, layers);
+    piece.end = frame + layers->end;
+    struct partial_datagram *datagram = add_piece(fragments, &piece, time);
+    if (datagram && piece.offset == 0)
+        note_inner_fragment(datagram, frame, layers);
+    if (!take_if_whole(fragments, datagram))
+        return NULL;
+    if (datagram->inner.length == 0)
+        return &datagram->ends;
+    /* Its slot may go to the inner datagram. */
+    uint8_t ends[2 * DATAGRAM_END_BYTES];
+    piece = datagram->inner;
+    piece.head = memcpy(ends, datagram->inner_head, DATAGRAM_END_BYTES);
+    memcpy(ends + DATAGRAM_END_BYTES, datagram->ends.tail, DATAGRAM_END_BYTES);
+    piece.end = ends + sizeof ends;
+    datagram = add_piece(fragments, &piece, time);
+    return take_if_whole(fragments, datagram) ? &datagram->ends : NULL;
 }
 
 void fragments_free(struct fragments *fragments)

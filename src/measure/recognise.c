@@ -31,7 +31,7 @@ static bool read_datagram(const struct datagram_ends *datagram, struct test_pack
     if (datagram->length < STAMP_BYTES || is_icmp_error(datagram->protocol, datagram->head[0]) ||
         !stamp_read(datagram->tail + DATAGRAM_END_BYTES - STAMP_BYTES, &packet->stamp))
         return false;
-    packet->size = datagram->size;
+    packet->size += datagram->size;
     packet->codec =
         datagram->protocol == IPPROTO_UDP
             ? codec_of(datagram->head + UDP_BYTES, datagram->length - UDP_BYTES, &packet->stamp)
@@ -40,7 +40,7 @@ static bool read_datagram(const struct datagram_ends *datagram, struct test_pack
 }
 
 /* A datagram has arrived only when all of it has. Its other fragments count as foreign, so that
- * every frame counts once. */
+ * every frame counts once. The packet's `size` starts as that of any tag that was taken off. */
 static void add_fragment(struct meter *meter, const uint8_t *frame, const struct layers *layers,
                          struct test_packet *packet)
 {
@@ -134,7 +134,8 @@ void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t len
         return;
     }
     if (end <= length && layers->version && layers->is_fragment) {
-        add_fragment(meter, frame, layers, &(struct test_packet){.dscp = dscp, .arrival = time});
+        add_fragment(meter, frame, layers,
+                     &(struct test_packet){.size = size - length, .dscp = dscp, .arrival = time});
         return;
     }
     if (end > length || is_error(frame, length, layers)) {
@@ -143,6 +144,7 @@ void meter_add_dissected(struct meter *meter, const uint8_t *frame, uint32_t len
         return;
     }
     uint32_t start = payload_at(frame, length, layers);
+    start = end - start < STAMP_BYTES ? 0 : start; /* a wrong header length can cover the stamp */
     uint32_t at = start;
     do {
         uint32_t part = start ? merged_first_length(frame + at, end - at) : end;

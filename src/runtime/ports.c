@@ -108,6 +108,9 @@ void ports_answer_for(struct ports *ports, const struct source *plan, uint32_t c
             receiver_answer_for(ports->receiver, target, &span, NULL);
         for (size_t n = 0; address_span_of(&frame->dst, frame->dst_range, 0, n, &span); n++)
             receiver_answer_for(ports->receiver, NULL, &span, target);
+        for (const struct destination_set *set = frame->onward; set; set = set->next)
+            for (size_t n = 0; address_span_of(&set->first, set->range, 0, n, &span); n++)
+                receiver_answer_for(ports->receiver, NULL, &span, target);
     }
 }
 

@@ -7,14 +7,10 @@
 #include <unistd.h>
 
 #include "io/output.h"
-#include "net/packet/dissect.h"
 #include "net/stack/given.h"
-#include "scenario/source_reader.h"
 #include "trace/pcap/link_types.h"
 #include "util/files.h"
 #include "util/inputs.h"
-
-#define USUAL_MTU 1500
 
 const struct key given_frame_keys[] = {
     {"hex", KEY_TEXT, REQUIRED, .unless = "capture", .alternative = ", or give \"capture\"",
@@ -39,10 +35,11 @@ static struct capture *open_capture(struct node node, const char *name)
         inputs_note(fd);
         return capture_open(fd, name, -1, false, node.error);
     }
-    error_set(node.error, STATUS_BAD_INPUT, "cannot read %.200s: %s; name a capture file", name,
+    error_set(node.error, STATUS_BAD_INPUT, "cannot read %.200s: %s; name a capture file%s", name,
               fd >= 0          ? "it is no regular file"
-              : errno == EXDEV ? "it is outside the scenario's folder"
-                               : strerror(errno));
+              : errno == EXDEV ? "it is out of reach"
+                               : strerror(errno),
+              node.confined ? " inside the daemon's directory" : "");
     if (fd >= 0)
         close(fd);
     return NULL;
@@ -130,24 +127,6 @@ static bool read_given_frame(const struct node *source, struct frame_owner owner
     return is_valid;
 }
 
-static bool read_fragment(const struct node *node, struct source *source)
-{
-    struct node fragment = node_member(node, "fragment");
-    struct frame *frame = &source->frame;
-    uint64_t mtu = 0;
-    if (!fragment.json || json_is_false(fragment.json))
-        return true;
-    if (!json_is_true(fragment.json) && !key_read(node, source_keys, "fragment", &mtu))
-        return false;
-    for (size_t i = 0; i < source->output_count; i++)
-        if (source->outputs[i]->mtu && (!mtu || source->outputs[i]->mtu < mtu))
-            mtu = source->outputs[i]->mtu;
-    frame->fragment_mtu = (uint32_t)(mtu ? mtu : USUAL_MTU);
-    frame->fragment_id_step = source->count | 1;
-    return frame->dst.family ||
-           node_fail(fragment, "only IP can be fragmented, and this frame has none; remove this");
-}
-
 static bool suits_outputs(struct node node, const struct source *source)
 {
     const struct frame *frame = &source->frame;
@@ -179,32 +158,5 @@ bool frames_read(const struct node *node, const struct media *media, struct sour
                     : node_has(node, "frame")
                         ? read_given_frame(node, owner, feeds_a_socket(source), frame)
                         : packet_read(headers, owner, frame);
-    return is_built && suits_outputs(headers, source) && read_fragment(node, source);
-}
-
-bool frames_check_fragments(const struct node *node, const struct source *source)
-{
-    struct frame frame = source->frame;
-    uint32_t most = frame_largest_within(&frame, frame.fragment_mtu);
-    uint32_t size = source->size.most < frame.most_size ? source->size.most : frame.most_size;
-    if (!frame.fragment_mtu || size <= most ||
-        size < frame.layout.header_bytes + frame.layout.stamp_bytes)
-        return true;
-    struct layers layers;
-    uint8_t *largest = must_allocate(FRAME_ROOM, 1);
-    frame.layout.has_content = false;
-    frame_write(&frame, &(struct packet){.size = size}, 0, largest);
-    dissect_frame(largest, size, size, &layers);
-    free(largest);
-    struct node fragment = node_member(node, "fragment");
-    if (!layers.version || layers.end != size)
-        return node_fail(fragment,
-                         "only a frame that is one whole IP packet can be split, and this one "
-                         "has padding, a wrong length or another Ethernet header first; "
-                         "give a size of at most %u",
-                         most);
-    /* IPv6 adds a header of 8 bytes, and a fragment holds at least 8. */
-    return layers.splittable_at + (layers.version == 6 ? 16U : 8U) <= most ||
-           node_fail(fragment, "an MTU of %u leaves no room after the headers; raise it",
-                     frame.fragment_mtu);
+    return is_built && suits_outputs(headers, source);
 }

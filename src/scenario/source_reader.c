@@ -5,6 +5,7 @@
 #include "io/socket/target.h"
 #include "net/stack/layers.h"
 #include "protocols/http_users.h"
+#include "scenario/fragmenting.h"
 #include "scenario/frames.h"
 #include "scenario/sizes.h"
 #include "traffic/replay/replay.h"
@@ -200,19 +201,20 @@ static bool read_generated(const struct node *node, const struct media *media,
     static const struct source_kind generated = {.frames = FRAMES_BUILT};
     source->kind = &generated;
     struct frame *frame = &source->frame;
-    if (!frames_read(node, media, source) ||
+    if (!frames_read(node, media, source) || !fragmenting_read(node, source) ||
         !content_parse(node_member(node, "content"), source->key, &frame->content))
         return false;
     frame->layout.has_content = frame->content != NULL;
     if (!sizes_read(node, media, source) || !read_batch(node_member(node, "batch"), source))
         return false;
+    fragmenting_weigh(source);
     struct rate_basis basis = source_rate_basis(source);
     sizes_describe(node, source, &basis);
     if (!model_parse(node_member(node, "arrivals"), &basis, &source->model))
         return false;
     sizes_settle(source);
     source->ends_by_itself = source->model.is_finite;
-    return frames_check_fragments(node, source) &&
+    return fragmenting_check(node, source) &&
            channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 

@@ -144,7 +144,8 @@ bool rate_to_arrivals(struct rate rate, const struct rate_basis *basis, double *
         return fail_input(error, "a percentage needs the link's speed, which is unknown; give the "
                                  "output a \"speed\", or pass --speed 10Gbps");
     double bits = rate.unit == RATE_LINK_SHARE ? rate.value * basis->link_speed : rate.value;
-    double size = basis->mean_size + (rate.unit == RATE_BITS ? 0 : LINE_OVERHEAD);
+    double size =
+        basis->mean_size + (rate.unit == RATE_BITS ? 0 : LINE_OVERHEAD + basis->fragment_overhead);
     if (size <= 0)
         return fail_input(error, "a bit rate needs packets with a size; raise \"size\"");
     *arrivals = bits / (8 * size * basis->mean_batch);

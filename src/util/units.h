@@ -34,7 +34,8 @@ bool units_parse_rate(const char *text, struct rate *rate, struct error *error);
 struct rate_basis {
     double mean_size;
     double mean_batch;
-    double link_speed; /* bits a second, or 0 when it is unknown */
+    double fragment_overhead; /* on the line, beyond one frame's */
+    double link_speed;        /* bits a second, or 0 when it is unknown */
 
     /* What else a model may need to know of its source. */
     size_t state_count; /* 0 unless each state has a size of its own */

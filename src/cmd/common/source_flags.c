@@ -46,6 +46,11 @@ static json_t *value_of(const struct command_line *line, const struct key *key, 
         return json_true();
     const char *text = flags_text(line, key->flag);
     const char *start = text + strspn(text, " \t\n");
+    /* A bare value is the frame's bytes, or else its capture. */
+    if (strcmp(key->name, "frame") == 0 && *start != '{')
+        return json_pack("{sO}",
+                         start[strspn(start, "0123456789abcdefABCDEFx:- \t\n")] ? "capture" : "hex",
+                         json_object_get(line->flags, key->flag));
     bool must_be_json = key->type == KEY_OBJECT;
     bool is_literal = key->type == KEY_TEXT && key != model_keys;
     if (!must_be_json && ((*start != '{' && *start != '[') || is_literal))

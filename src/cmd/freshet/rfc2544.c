@@ -143,9 +143,7 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
         json_decref(forward);
         return false;
     }
-    if (flags_has(line, "layers") || flags_has(line, "frame"))
-        report_set(forward, "stamp", json_true());
-    else
+    if (!flags_has(line, "layers") && !flags_has(line, "frame"))
         json_object_update_missing_new(forward, json_pack("{s{}}", "packet"));
     json_t *packet = json_object_get(forward, "packet");
     if (packet && flags_has(line, "gateway") && strchr(flags_text(line, "gateway"), ':') &&

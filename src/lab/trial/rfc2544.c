@@ -24,7 +24,7 @@ static double directions(const struct rfc2544 *test)
     return (double)json_array_size(json_object_get(test->scenario, "sources"));
 }
 
-/* It takes `size`, and NULL gives the smallest. With `packets`, that is all that it sends. */
+/* It takes `size`. With `packets`, that is all that it sends. */
 static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64_t packets,
                           struct scenario *scenario, struct error *error)
 {
@@ -32,10 +32,8 @@ static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64
     json_t *source;
     json_array_foreach (json_object_get(test->scenario, "sources"), index, source) {
         double copies = fmax(report_number(source, "count"), 1);
-        json_object_del(source, "size");
         json_object_del(source, "packets");
-        if (size)
-            json_object_set(source, "size", size);
+        json_object_set(source, "size", size);
         report_set(source, "arrivals", json_pack("{ss sf}", "model", "cbr", "rate", pps / copies));
         if (packets)
             report_set(source, "packets", json_integer((json_int_t)packets));
@@ -105,9 +103,17 @@ static void name_protocol(const struct source *source, char *name, size_t capaci
 bool rfc2544_read_frames(struct rfc2544 *test)
 {
     struct scenario scenario;
-    if (!read_scenario(test, NULL, 1, 0, &scenario, &test->trials.error))
+    /* A drawn size is raised to the least that holds the headers and any stamp. */
+    json_t *least = json_pack("{ss si si}", "dist", "uniform", "low", 0, "high", 1);
+    if (!read_scenario(test, least, 1, 0, &scenario, &test->trials.error))
         return false;
     const struct source *forward = scenario.sources[0];
+    if (!forward->frame.layout.stamp_bytes) {
+        scenario_free(&scenario);
+        return fail_input(&test->trials.error,
+                          "this packet has no room for a stamp, so its loss cannot be "
+                          "measured; test with UDP, TCP or an echo innermost");
+    }
     name_protocol(forward, test->protocol, sizeof test->protocol);
     const struct layout *layout = &forward->frame.layout;
     test->least_size =
@@ -116,6 +122,8 @@ bool rfc2544_read_frames(struct rfc2544 *test)
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
         const struct range *range = source->frame.dst_range;
+        for (const struct destination_set *set = source->frame.onward; set; set = set->next)
+            range = !range || (set->range && set->range->last > range->last) ? set->range : range;
         uint32_t most = sizes_largest_frame(source) + FCS_BYTES;
         test->most_size = most < test->most_size ? most : test->most_size;
         test->destinations = fmax(

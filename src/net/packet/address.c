@@ -50,8 +50,7 @@ bool node_address(struct node node, struct address *address)
     return true;
 }
 
-/* Takes 02:00:00:00:00:01, 02-00-00-00-00-01 and 0200.0000.0001. */
-static bool mac_parse(const char *text, struct mac *mac)
+bool mac_parse(const char *text, struct mac *mac)
 {
     int digits = 0;
     *mac = (struct mac){{0}};

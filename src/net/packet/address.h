@@ -39,6 +39,9 @@ struct address address_from_bytes(int family, const void *bytes);
 bool address_parse(const char *text, struct address *address);
 struct address_text address_format(const struct address *address);
 
+/* Takes 02:00:00:00:00:01, 02-00-00-00-00-01 and 0200.0000.0001. */
+bool mac_parse(const char *text, struct mac *mac);
+
 /* The MAC that a multicast or broadcast address maps to; false for any other address. */
 bool address_group_mac(const struct address *address, struct mac *mac);
 

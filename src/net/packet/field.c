@@ -68,6 +68,9 @@ static bool add_named_flags(struct node node, uint128 *flags)
 static bool read_named_flags(struct node node, uint128 *flags)
 {
     *flags = 0;
+    if (json_is_number(json_array_get(node.json, 0)))
+        return node_fail(node, "a list of tcp_flags names one packet's flags; to vary them, write "
+                               "{\"values\": [...]}");
     for (size_t i = 0; i < json_array_size(node.json); i++)
         if (!add_named_flags(node_item(&node, i), flags))
             return false;

@@ -66,6 +66,13 @@ static const struct layout usual_layout = {
     .stamp_bytes = STAMP_BYTES,
 };
 
+/* One address, or a range of them. */
+struct destination_set {
+    const struct destination_set *next;
+    struct address first;
+    const struct range *range;
+};
+
 struct frame {
     /* Fields that differ between packets are 0 here, and left out of `sums`. */
     uint8_t bytes[FRAME_TEMPLATE_BYTES];
@@ -102,8 +109,10 @@ struct frame {
     bool keeps_own_macs;        /* unless a next hop is named */
     struct address src, dst;    /* the outermost, if any; the first, where there is a range */
     const struct range *src_range, *dst_range, *ttl_range; /* or NULL */
-    uint32_t fragment_mtu;                                 /* or 0 */
-    uint32_t fragment_id_step; /* from one of a copy's datagrams to the next */
+    const struct destination_set *onward; /* where it goes after a tunnel's end or a segment */
+    uint32_t fragment_mtu;                /* or 0 */
+    uint32_t fragment_id_step;            /* from one of a copy's datagrams to the next */
+    float fragment_overhead; /* the mean bytes that splitting adds to a packet on the line */
 };
 
 /* All of its headers. The outermost MAC addresses of a route are only in `bytes`. */

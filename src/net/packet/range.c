@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 const struct key range_keys[] = {
@@ -52,17 +53,30 @@ static bool read_part(struct node node, struct reading field, const char *text, 
     return is_valid;
 }
 
+/* The bits that a prefix length, or a mask such as 255.255.255.0, leaves to hosts. */
+static bool read_hosts(struct node node, struct reading field, const char *text, size_t length,
+                       uint128 *hosts)
+{
+    uint128 all = ~(uint128)0 >> (128 - field.bits);
+    uint128 read = 0;
+    struct key length_key = {.type = KEY_WHOLE, RANGE(0, field.bits)};
+    bool is_mask = memchr(text, '.', length) != NULL;
+    if (!read_part(node, is_mask ? field : (struct reading){&length_key, 8}, text, length, &read))
+        return false;
+    *hosts = is_mask ? all & ~read : read == field.bits ? 0 : all >> (uint32_t)read;
+    return !(*hosts & (*hosts + 1)) ||
+           node_fail(node, "%.*s is not a network's mask; give a prefix length, as in /24",
+                     (int)length, text);
+}
+
 static bool read_prefix(struct node node, struct reading field, const char *text, size_t length,
                         struct bounds *bounds)
 {
     size_t slash = strcspn(text, "/");
-    uint128 prefix = 0;
-    struct key length_key = {.type = KEY_WHOLE, RANGE(0, field.bits)};
+    uint128 hosts = 0;
     if (!read_part(node, field, text, slash, &bounds->from) ||
-        !read_part(node, (struct reading){&length_key, 8}, text + slash + 1, length - slash - 1,
-                   &prefix))
+        !read_hosts(node, field, text + slash + 1, length - slash - 1, &hosts))
         return false;
-    uint128 hosts = prefix == field.bits ? 0 : ~(uint128)0 >> (128 - field.bits + (uint32_t)prefix);
     bounds->to = bounds->from | hosts;
     return !(bounds->from & hosts) ||
            node_fail(node,
@@ -87,6 +101,24 @@ static const char *find_dash(struct reading field, const char *text, size_t leng
     return NULL;
 }
 
+/* As in 10.0.0.1-20 and fd00::1-ff. */
+static bool read_last_part(struct node node, struct reading field, const char *text, size_t length,
+                           struct bounds *bounds)
+{
+    char whole[64];
+    bool ipv6 = field.bits == 128;
+    uint32_t bits = ipv6 ? 16 : 8;
+    size_t spaces = strspn(text, " ");
+    snprintf(whole, sizeof whole, "%s%.*s", ipv6 ? "::" : "0.0.0.", (int)(length - spaces),
+             text + spaces);
+    if (!read_part(node, field, whole, strlen(whole), &bounds->to))
+        return node_fail(node,
+                         "\"%.*s\" cannot end an address; write as in 10.0.0.1-20 or fd00::1-ff",
+                         (int)length, text);
+    bounds->to |= bounds->from >> bits << bits;
+    return true;
+}
+
 /* One value, FIRST-LAST, or a prefix. */
 static bool read_bounds(struct node node, struct reading field, const char *text, size_t length,
                         struct bounds *bounds)
@@ -100,17 +132,19 @@ static bool read_bounds(struct node node, struct reading field, const char *text
         bounds->to = bounds->from;
         return true;
     }
+    size_t digits = strspn(text, "0123456789");
+    if (!dash && digits > 0 && digits + 1 < length && text[digits] == ' ' &&
+        isdigit((unsigned char)text[digits + 1]))
+        return node_fail(
+            node, "a space separates nothing; put commas between values, and none inside a number");
     if (!dash || !read_part(node, field, text, (size_t)(dash - text), &bounds->from))
         return false;
     const char *last = dash + width;
     size_t rest = length - (size_t)(last - text);
-    /* As in 10.0.0.1-20. */
-    bool is_last_byte = is_address && field.bits == 32 && strspn(last, " 0123456789") >= rest;
-    const struct key byte_key = {.type = KEY_WHOLE, RANGE(0, UINT8_MAX)};
-    if (!read_part(node, is_last_byte ? (struct reading){&byte_key, 8} : field, last, rest,
-                   &bounds->to))
+    if (is_address && rest > 0 && !memchr(last, '.', rest) && !memchr(last, ':', rest)
+            ? !read_last_part(node, field, last, rest, bounds)
+            : !read_part(node, field, last, rest, &bounds->to))
         return false;
-    bounds->to |= is_last_byte ? bounds->from >> 8 << 8 : 0;
     return bounds->from <= bounds->to ||
            node_fail(node, "the range is empty, because it ends below its start; swap its ends, or "
                            "give \"from\", \"to\" and a negative \"step\"");

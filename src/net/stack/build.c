@@ -4,6 +4,7 @@
 
 #include "net/packet/dissect.h"
 #include "net/stack/defaults.h"
+#include "util/log.h"
 
 /* For a payload that is no protocol's: the numbers that are set aside for experiments. */
 static const uint32_t unnamed_payload[NUMBERINGS] = {
@@ -96,6 +97,15 @@ static uint32_t end_of(const struct build *build, const struct layer *layer)
     return layer >= build->closed_from ? build->draft.header_bytes : FRAME_END;
 }
 
+static void warn_of_other_version(struct build *build, struct layer *layer)
+{
+    const struct header *header = &headers[layer->kind];
+    const struct layer *ip = header->ip_version ? ip_around(build, layer) : NULL;
+    if (ip && (ip->kind == HEADER_IPV6 ? 6 : 4) != header->ip_version)
+        log_warning("\"%s\" has %s in %s, and devices know it only in IPv%d", build->name,
+                    header->name, headers[ip->kind].name, header->ip_version);
+}
+
 /* All but checksums. */
 static bool fill_in(struct build *build, struct layer *layer)
 {
@@ -113,6 +123,7 @@ static bool fill_in(struct build *build, struct layer *layer)
             draft_add_length(&build->draft, layer->fields[row].offset,
                              (struct span){layer->at + header->length_skips, end_of(build, layer)});
     }
+    warn_of_other_version(build, layer);
     return !header->complete || header->complete(build, layer);
 }
 
@@ -176,6 +187,20 @@ static void describe_transport(struct build *build, struct layout *layout)
         layout->port_step = layout->transport == TRANSPORT_RTP ? 2 : 1;
 }
 
+static void list_onward(struct build *build, const struct layer *outer)
+{
+    for (const struct layer *layer = outer + 1; layer < build->end; layer++) {
+        if (layer_is_ip(layer) && layer <= build->ip)
+            frame_add_onward(build->frame, layer_address(build, layer, "dst"),
+                             layer_range(layer, "dst"), build->arena);
+        for (uint32_t at = layer->at + 8;
+             layer->kind == HEADER_SRH && at < layer->at + layer->bytes; at += 16)
+            frame_add_onward(build->frame, address_from_bytes(AF_INET6, build->bytes + at),
+                             draft_range_at(&build->draft, field_at_bit(8 * at, 128)),
+                             build->arena);
+    }
+}
+
 /* The outermost addresses decide the next hop, and for whom a receiver answers. */
 static void describe_network(struct build *build, struct frame *frame)
 {
@@ -201,6 +226,7 @@ static void describe_network(struct build *build, struct frame *frame)
     frame->dst = layer_address(build, outer, "dst");
     frame->src_range = layer_range(outer, "src");
     frame->dst_range = layer_range(outer, "dst");
+    list_onward(build, outer);
     frame->has_ttl = layer_has(inner, "ttl");
     frame->ttl_range = layer_range(inner, "ttl");
 }
@@ -227,10 +253,24 @@ static bool is_plain(const struct build *build)
     return build->draft.length_count == 1U + is_udp && build->draft.checksum_count == 2U - ipv6;
 }
 
+/* A receiver would then take the next layer for IPv6's fragment header. */
+static bool may_name_a_fragment(const struct build *build, const struct layer *layer)
+{
+    if (layer->kind == HEADER_IPV4 || headers[layer->kind].names_next != BY_IP_PROTOCOL ||
+        !layer->given || !layer_has(layer, "protocol") ||
+        layer_carries(build, layer, HEADER_FRAGMENT))
+        return false;
+    const struct range *range = layer_range(layer, "protocol");
+    for (uint32_t i = 0; range && i <= range->last; i++)
+        if (range_value(range, i) == IPPROTO_FRAGMENT)
+            return true;
+    return layer_value(build, layer, "protocol") == IPPROTO_FRAGMENT;
+}
+
 static bool is_measurable(const struct build *build)
 {
     for (const struct layer *layer = build->layers; layer < build->end; layer++)
-        if (layer_is_fragment(build, layer))
+        if (layer_is_fragment(build, layer) || may_name_a_fragment(build, layer))
             return false;
     return build->closed_from == build->end || build->closed_from->kind == HEADER_ARP;
 }

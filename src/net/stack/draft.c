@@ -70,6 +70,14 @@ void draft_plan_copies(struct draft *draft, struct frame *frame)
     frame->port_reciprocal = ((UINT64_C(1) << FRAME_RECIPROCAL_BITS) - 1) / frame->port_count + 1;
 }
 
+void frame_add_onward(struct frame *frame, struct address first, const struct range *range,
+                      struct arena *arena)
+{
+    struct destination_set *set = arena_allocate(arena, 1, sizeof *set);
+    *set = (struct destination_set){frame->onward, first, range};
+    frame->onward = set;
+}
+
 static bool is_inside(struct span span, struct field field)
 {
     return field.offset >= span.from && field.offset + field.bytes <= span.to;

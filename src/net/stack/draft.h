@@ -48,6 +48,9 @@ void draft_add_checksum(struct draft *draft, struct coverage coverage);
  */
 void draft_plan_copies(struct draft *draft, struct frame *frame);
 
+void frame_add_onward(struct frame *frame, struct address first, const struct range *range,
+                      struct arena *arena);
+
 /* Whether a checksum covers only part of the field. */
 bool draft_straddles(const struct draft *draft, struct field field);
 

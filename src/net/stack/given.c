@@ -31,18 +31,30 @@ static bool varies(const struct draft *draft, uint32_t at, uint32_t bytes)
     return false;
 }
 
-/* A field as wide as an address takes addresses, if its first value is written as one. */
-static struct key key_for(const struct node *item, uint64_t bytes)
+/* The width of the address that a field's first value is written as, or 0 for a number. */
+static uint64_t address_width(const struct node *item)
 {
     json_t *first = json_object_get(item->json, node_has(item, "values") ? "values" : "from");
     const char *text = json_string_value(json_is_array(first) ? json_array_get(first, 0) : first);
-    size_t digits = text ? strspn(text, "0123456789abcdefABCDEF") : 0;
-    if (text && bytes == MAC_BYTES && strlen(text) >= strlen("0200.0000.0001") &&
-        (digits == 2 || digits == 4))
-        return (struct key){.type = KEY_MAC};
-    if (text && ((bytes == 16 && text[digits] == ':') ||
-                 (bytes == 4 && text[digits] == '.' && text[digits + 1] != '.')))
-        return (struct key){.type = KEY_ADDRESS};
+    char head[48] = "";
+    struct address address;
+    struct mac mac;
+    for (size_t length = 1; text && length < sizeof head && text[length - 1]; length++) {
+        head[length - 1] = text[length - 1];
+        if (!strchr(",-/ ", text[length]) && strncmp(text + length, "..", 2) != 0)
+            continue;
+        if (address_parse(head, &address))
+            return address_length(&address);
+        if (strpbrk(head, ":-.") && mac_parse(head, &mac))
+            return MAC_BYTES;
+    }
+    return 0;
+}
+
+static struct key key_for(uint64_t address_bytes, uint64_t bytes)
+{
+    if (address_bytes)
+        return (struct key){.type = address_bytes == MAC_BYTES ? KEY_MAC : KEY_ADDRESS};
     return (struct key){.type = KEY_WHOLE,
                         .max = bytes > 6 ? LIMIT_EXACT : (double)((UINT64_C(1) << 8 * bytes) - 1)};
 }
@@ -56,6 +68,11 @@ static bool read_varied(struct reading *reading, struct node item, uint64_t key,
         !key_read(&item, vary_keys, "offset", &offset) ||
         !key_read(&item, vary_keys, "bytes", &bytes))
         return false;
+    uint64_t address_bytes = address_width(&item);
+    if (address_bytes && node_has(&item, "bytes") && bytes != address_bytes)
+        return node_fail(node_member(&item, "bytes"), "these addresses have %u bytes; remove this",
+                         (unsigned)address_bytes);
+    bytes = address_bytes ? address_bytes : bytes;
     if (offset + bytes > reading->given.length)
         return node_fail(node_member(&item, "offset"),
                          "the field ends past the frame's %u bytes; offsets count from 0",
@@ -65,7 +82,7 @@ static bool read_varied(struct reading *reading, struct node item, uint64_t key,
         return node_fail(item,
                          "this overlaps an earlier field; change its \"offset\" or \"bytes\"");
     struct range *range = arena_allocate(item.arena, 1, sizeof *range);
-    struct key value_key = key_for(&item, bytes);
+    struct key value_key = key_for(address_bytes, bytes);
     range->key = random_key(random_key(key, PURPOSE_FIELDS), item.index);
     draft_add_patch(&reading->draft, (struct patch){PATCH_RANGE, *field, .range = range});
     return range_read_members(&item, &value_key, field->bits, range);
@@ -247,6 +264,14 @@ static void describe(const struct reading *reading, struct arena *arena, struct 
     frame->src_range = range_of_address(reading, outer->src_at, &frame->src, arena);
     frame->dst_range = range_of_address(reading, outer->dst_at, &frame->dst, arena);
     inner -= !inner->version;
+    for (const struct layers *level = outer; level <= inner; level++) {
+        if (level->final_dst_at == outer->dst_at || level->rpl_route_at)
+            continue;
+        struct address dst = address_from_bytes(level->version == 6 ? AF_INET6 : AF_INET,
+                                                bytes + level->final_dst_at);
+        const struct range *range = range_of_address(reading, level->final_dst_at, &dst, arena);
+        frame_add_onward(frame, dst, range, arena);
+    }
     layout->ip_at = (uint16_t)inner->network_at;
     layout->ipv6 = inner->version == 6;
     layout->tunnel_at = (uint16_t)(inner == outer ? 0 : outer->network_at);

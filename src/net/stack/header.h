@@ -47,6 +47,7 @@ struct header {
     uint32_t numbers[NUMBERINGS];
     enum numbering names_next;
     enum covers covers;
+    uint8_t ip_version;   /* the only one that has it, or 0 */
     uint8_t length_skips; /* bytes at its start that its length leaves out */
 
     /* Its own length is `length_unit` times that field, and `length_bias` more bytes. */

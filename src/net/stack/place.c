@@ -120,6 +120,9 @@ static bool place_field(struct build *build, struct layer *layer, size_t row)
         layer->has_bad_checksum = strcasecmp(json_string_value(node.json), "bad") == 0;
         return true;
     }
+    if (is_checksum_word(node_item(&node, 0), key))
+        return node_fail(node,
+                         "a checksum is good or bad for a whole source; use one source for each");
     layer->given |= 1U << row;
     /* A checksum's words stand for no number. */
     struct key value_key = *key;

@@ -48,7 +48,9 @@ struct load source_load(const struct source *source, uint32_t count, double fact
 
 struct rate_basis source_rate_basis(const struct source *source)
 {
-    struct rate_basis basis = {.mean_size = source->size.mean, .mean_batch = source->batch.mean};
+    struct rate_basis basis = {.mean_size = source->size.mean,
+                               .mean_batch = source->batch.mean,
+                               .fragment_overhead = source->frame.fragment_overhead};
     for (size_t i = 0; i < source->output_count && basis.link_speed == 0; i++)
         basis.link_speed = source->outputs[i]->speed;
     return basis;

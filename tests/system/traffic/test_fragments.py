@@ -50,6 +50,24 @@ def test_the_kernel_reassembles_them(make_lab, backend, near, far):
     assert (report["packets"], report["outputs"][0]["packets"]) == (3, 24)
 
 
+@pytest.mark.parametrize("keys, error", [
+    ({"size": 1520}, 1e-6), ({"size": 4000, "packet": {"dst": "fd00::1"}}, 1e-6),
+    ({"size": {"dist": "uniform", "low": 1400, "high": 1700}}, 0.005)], ids=str)
+def test_a_percentage_counts_every_fragment_on_the_line(keys, error):
+    run(scenario([source("a", "50%", fragment=True, packets=3001, **keys)], seed=1),
+        "-w out.pcap --speed 1Gbps")
+    records = captures.read("out.pcap")
+    line_bits = sum(8 * (max(each.size, 60) + 24) for each in records if each.time < records[-1].time)
+    assert line_bits / (records[-1].time - records[0].time) == pytest.approx(0.5, rel=error)
+
+
+def test_tagged_fragments_arrive_with_the_bytes_that_were_sent(lab):
+    lab.near.ip("link add c0 type veth peer name c1", "link set c0 up", "link set c1 up")
+    report = run("--rate 1kpps --packets 9 -i c0 --receive c1 --vlan 9 --size 3000 --fragment",
+                 UNHURRIED, inside=lab.near)
+    assert report["received"]["bytes"] == report["bytes"] == 27000
+
+
 def test_one_lost_fragment_loses_its_packet(router):
     router.rule("ip frag-off & 0x3fff == 0x2000 numgen inc mod 5 == 0 drop", "prerouting")
     report = router.freshet("run --json --rate 1kpps --packets 50 --size 4000 --fragment",

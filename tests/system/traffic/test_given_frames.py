@@ -46,7 +46,7 @@ def test_varied_fields_keep_right_checksums_right():
 
 @pytest.mark.parametrize("checksum", [0, 7])
 def test_any_other_checksum_is_left(checksum):
-    vary = [{"offset": 30, "bytes": 4, "values": "10.0.0.0/30"}]
+    vary = [{"offset": 30, "values": "10.0.0.0/30"}]
     assert write({"hex": datagram(chksum=checksum).hex(), "vary": vary}, 4) == [
         datagram(dst=f"10.0.0.{n}", chksum=checksum) for n in range(4)]
 
@@ -77,6 +77,12 @@ def test_a_stamp_replaces_filler_and_follows_anything_else():
 def test_a_message_that_takes_no_payload_is_only_padded():
     error = bytes(Ether(src=FAR_MAC, dst=FAR_MAC) / IP(src="10.0.0.1") / ICMP(type=3) / bytes(28))
     assert write({"hex": error.hex()}, size=200) == [error.ljust(200, b"\0")]
+
+
+def test_the_flag_takes_bare_hex_or_a_capture():
+    for value in datagram().hex(), handmade.save([datagram()]):
+        run("--rate 1 --packets 1 -w out.pcap --frame", value)
+        assert captures.read("out.pcap")[0].frame == datagram()
 
 
 def test_each_copy_is_a_flow():

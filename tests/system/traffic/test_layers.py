@@ -127,6 +127,8 @@ def test_every_model_is_measured_in_a_tunnel():
     ([{"arp": {}}], "", True), ([IPV4, {"igmp": {}}], "", False), (GTP, "--size 80", False),
     ([{"ipv4": {"length": 900}}, UDP], "", True), ([{"ipv4": {"length": 28}}, UDP], "", True),
     ([{"ipv4": {"mf": True}}, UDP], "", False), ([IPV6], "", True),
+    ([{"ipv4": {"header_length": "7-11"}}, UDP], "", True), ([{"ipv4": {"protocol": 1}}, UDP], "", True),
+    ([{"ipv6": {"protocol": "0-255"}}, UDP], "", False),
     ([{"ipv4": {"protocol": 1}}, {"raw": {"hex": "0303"}}], "", True)], ids=str)
 def test_the_stamp_goes_where_there_is_room(layers, flags, measured):
     write(layers, flags, packets=5)
@@ -206,9 +208,22 @@ def test_it_is_measured_after_the_kernel_removes_a_tunnel(router, checksum, lost
     assert (received["packets"], received["lost"]) == (50 - lost, lost)
 
 
-@pytest.mark.parametrize("flags", ["", "--size 4000 --fragment"])
-def test_it_is_measured_after_the_kernel_adds_a_tunnel(router, flags):
+def test_a_receiver_answers_for_the_inner_destinations(router):
+    router.device.ip("link add vx address 02:00:00:00:00:02 up type vxlan id 7 dstport 4789")
+    router.device.sysctl("net.ipv4.conf.all.rp_filter", 0)
+    router.device.sysctl("net.ipv4.conf.vx.rp_filter", 0)
+    layers = [{"ipv4": {"dst": "198.18.0.254"}}, UDP, {"vxlan": {"vni": 7}}, ETHERNET,
+              {"ipv4": {"src": "10.0.0.1", "dst": "198.19.1.1-9"}}, UDP]
+    received = router.freshet("run --json --rate 1kpps --packets 50 --layers", layers,
+                              UNHURRIED).report["received"]
+    assert (received["packets"], received["lost"]) == (50, 0)
+
+
+@pytest.mark.parametrize("mtu", [1600, 1000])
+@pytest.mark.parametrize("flags", ["--size 1200", "--size 4000 --fragment"])
+def test_it_is_measured_after_the_kernel_adds_a_tunnel(router, flags, mtu):
     bridge_to_vxlan(router)
+    router.device.ip(f"link set dut0 mtu {mtu}")
     received = run("--rate 1kpps --packets 50 -i lab1 --receive lab0 --layers",
                    [{"ethernet": {"dst_mac": FAR_MAC}}, IPV4, {"gre": {}}, IPV4, UDP], flags,
                    UNHURRIED, inside=router.tester)["received"]
@@ -223,6 +238,15 @@ def test_a_trial_runs_a_tunnel_both_ways(router, rule, status):
         f"--trial 100ms --settle 0 --resolution 0.5 --linger 100ms {UNHURRIED} --layers", GTP,
         after="--gateway 198.19.0.254", status=status).json
     assert any(row["pps"] > 0 for row in report["throughput"]) == (status == 0)
+
+
+def test_a_trial_refuses_what_has_no_stamp(router):
+    assert "no room for a stamp" in router.freshet(
+        "rfc2544 --layers", [IPV4, {"icmp": {"type": 3}}, IPV4, UDP], status=2).err
+
+
+def test_a_header_of_the_other_version_draws_a_warning():
+    assert "only in IPv4" in freshet("check --rate 1 --layers", [IPV6, {"icmp": {}}]).err
 
 
 def test_a_socket_sends_the_innermost_payload(lab):
