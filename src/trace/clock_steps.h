@@ -5,6 +5,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "util/compiler.h"
@@ -19,17 +20,27 @@ struct clock_steps {
     uint64_t times, steps;
     int128 last_step; /* 0 once it can no longer be taken back */
     int128 previous, undoable_until;
+    int128 disorder;     /* how far back the trace's batches have been seen to reach */
+    uint64_t strays_end; /* the count of times at which a run of stray ones is over */
 };
 
-/* Whether this time may follow a step, so that the next one is needed to tell. */
+/* Whether this time may follow a step, so that later ones are needed to tell. */
 static inline bool clock_may_have_stepped(const struct clock_steps *clock, int128 time,
                                           int128 least_step)
 {
     return clock->times > 0 && time + clock->offset <= clock->latest - least_step;
 }
 
+/* The times that follow the one at hand, from index 0. `read` is false where it has no more. */
+struct later_times {
+    bool (*read)(void *context, size_t index, int128 *time);
+    void *context;
+    int128 second;
+};
+
 /* For such a time. True if there was a step. */
-bool clock_find_step(struct clock_steps *clock, int128 time, int128 next, int128 least_step);
+bool clock_find_step(struct clock_steps *clock, int128 time, int128 least_step,
+                     const struct later_times *later);
 
 /* Then, for every time in turn. */
 int128 clock_correct(struct clock_steps *clock, int128 time);

@@ -236,6 +236,19 @@ static bool check_order(struct reading *reading)
                "the time goes backwards; sort the rows, oldest first, or name the columns");
 }
 
+struct later_rows {
+    const struct trace_row *first;
+    size_t count;
+};
+
+static bool read_later_time(void *context, size_t index, int128 *time)
+{
+    const struct later_rows *rows = context;
+    if (index < rows->count)
+        *time = rows->first[index].number;
+    return index < rows->count;
+}
+
 /* An export has its capture's times. A step of over a lifetime is no clock's, and might overflow.
  */
 static void undo_clock_steps(struct trace *trace, const char *name)
@@ -245,9 +258,11 @@ static void undo_clock_steps(struct trace *trace, const char *name)
     struct clock_steps clock = {0};
     for (size_t i = 0; i < trace->count; i++) {
         struct trace_row *row = &trace->rows[i];
-        if (i + 1 < trace->count && clock.latest - row->number < most &&
+        struct later_rows rows = {row + 1, trace->count - i - 1};
+        struct later_times later = {read_later_time, &rows, EXACT_ONE};
+        if (clock.latest - row->number < most &&
             clock_may_have_stepped(&clock, row->number, least_step) &&
-            clock_find_step(&clock, row->number, row[1].number, least_step) && clock.steps == 1)
+            clock_find_step(&clock, row->number, least_step, &later) && clock.steps == 1)
             log_warning("%s: its clock steps back at packet %zu; the gaps after a step are kept",
                         name, i + 1);
         row->number = clock_correct(&clock, row->number);

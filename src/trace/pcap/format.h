@@ -18,9 +18,12 @@ struct steady {
     struct clock_steps clock;
     uint64_t records;
     uint32_t leading_interface; /* of the latest time */
-    struct capture_record ahead;
-    bool has_ahead, has_ended;
-    uint8_t *held; /* the bytes of the record before `ahead` */
+    uint8_t *held;              /* the bytes of the record at hand, if it had to be copied */
+    bool has_ended;
+
+    /* Records that were read early, to tell a step from disorder. Each owns its bytes. */
+    struct capture_record *ahead;
+    size_t first_ahead, ahead_count, ahead_capacity, ahead_bytes;
 };
 
 struct capture {
@@ -36,6 +39,8 @@ struct capture {
     struct error damage;
     struct steady steady;
 };
+
+void steady_free(struct steady *steady);
 
 bool classic_recognises(const uint8_t *magic);
 bool classic_begin(struct capture *capture);

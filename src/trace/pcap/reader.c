@@ -123,6 +123,6 @@ void capture_close(struct capture *capture)
         return;
     input_close(&capture->input);
     free(capture->interfaces);
-    free(capture->steady.held);
+    steady_free(&capture->steady);
     free(capture);
 }

@@ -1,6 +1,7 @@
 """When replayed packets leave: speeds, loops, limits and several files."""
 import signal
 import time
+from itertools import accumulate
 from pathlib import Path
 
 import pytest
@@ -68,14 +69,45 @@ def test_each_of_several_steps_is_undone():
 
 @pytest.mark.parametrize("times, expected", [
     ([0, 1, -10**6, 3, 4], [0, 1, 1, 3, 4]), ([0, 1, 2, -10**6], [0, 1, 2, 2]),
+    ([0, 1, 2 - 10**7, 3 - 10**7, 4, 5], [0, 1, 1, 1, 4, 5]),
     ([0, 50, 10, 20, 30, 60], [0, 50, 50, 50, 50, 60])])
 def test_stray_and_reordered_records_are_no_step(times, expected):
     actual, err = milliseconds(times)
     assert actual == expected and "steps back" not in err
 
 
-def test_a_run_of_stray_times_leaves_no_long_gap():
-    assert milliseconds([0, 1, 2 - 10**7, 3 - 10**7, 4, 5])[0] == list(range(6))
+def test_a_clock_that_is_put_right_much_later_leaves_no_long_gap():
+    times = [100 * index - 10**7 * (10 <= index < 90) for index in range(100)]
+    assert milliseconds(times)[0] == list(range(0, 10_000, 100))
+
+
+def batches(streams, length, count):
+    """Each stream has a packet every 10 ms, and is written `length` milliseconds at a time."""
+    return [start + offset + 2 * stream for start in range(0, length * count, length)
+            for stream in range(streams) for offset in range(0, length, 10)]
+
+
+@pytest.mark.parametrize("shape", [(2, 200, 50), (4, 200, 5), (2, 130, 9), (2, 5000, 2)])
+def test_streams_that_are_written_in_batches_keep_their_duration(shape):
+    times = batches(*shape)
+    actual, err = milliseconds(times)
+    assert actual == list(accumulate(times, max)) and "steps back" not in err
+    Path("export.tsv").write_text(captures.tshark(
+        "in.pcap", "-Tfields", "-Eheader=y", "-eframe.time_epoch", "-eframe.len"))
+    for trace in ("in.pcap", "export.tsv"):
+        result = freshet("analyze --json", trace)
+        assert result.json["duration"] == pytest.approx(max(times) / 1000)
+        assert "steps back" not in result.err
+
+
+def test_a_step_among_batches_is_undone():
+    times = batches(2, 200, 10)
+    actual, err = milliseconds(times + [each - 30_000 for each in times])
+    assert abs(actual[-1] - 2 * max(times)) < 10 and "packet 401" in err
+
+
+def test_copies_of_a_capture_that_are_joined_play_in_turn():
+    assert milliseconds(list(range(0, 500, 10)) * 3)[0] == list(range(0, 1500, 10))
 
 
 def test_overlapping_batches_of_two_interfaces_are_no_step():
