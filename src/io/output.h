@@ -95,8 +95,17 @@ struct route {
     bool keeps_order;      /* among the source's outputs too */
     bool keeps_payload;    /* under a socket's headers; otherwise it keeps its size */
     uint32_t header_bytes; /* that a socket adds to a payload */
+    unsigned unbound_keys; /* ranges that would need too many sockets, as in socket/connector.h */
     uint32_t first_flow;   /* the flows that the output had before this source */
     size_t next_hop;       /* 1 more than its position among the output's, or 0 */
+};
+
+/* The copies that one worker will send by a route. */
+struct route_copies {
+    uint32_t first, step, end;
+    uint32_t size;         /* of any of their packets */
+    unsigned workers_left; /* that have copies still to bind, with this one */
+    bool port_is_in_use;   /* so that only its worker may touch it */
 };
 
 /* Writes the packet's `size` bytes, and perhaps FRAME_SLACK more. `sent` goes in its stamp. */
@@ -147,9 +156,8 @@ struct output_kind {
     bool (*prepare)(struct output *output, struct route *route, uint32_t copies,
                     struct error *error);
 
-    /* Optional, while no worker has the route's port: binds the socket that the packet will need.
-     */
-    void (*bind_ahead)(const struct packet *packet);
+    /* Optional, and slow. Binds the sockets that the copies will need. */
+    void (*bind_ahead)(struct route *route, const struct route_copies *copies);
 
     /* Optional. The point of no return: a file is emptied here. */
     bool (*begin)(struct output *output, struct error *error);

@@ -177,7 +177,7 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
     free(nothing);
 }
 
-/* The requests that were answered, as if they had been received. */
+/* The requests that were answered, as if they had been received. A group's cannot be told. */
 static struct received_stats *count_replies(const struct run_stats *run)
 {
     struct received_stats *answered = stats_from_json(received_rows, NULL);
@@ -193,6 +193,8 @@ static struct received_stats *count_replies(const struct run_stats *run)
         has_server |= counted != NULL;
         if (!counted || own == 0)
             continue;
+        if (json_is_null(counted))
+            return answered;
         struct reply_stats *replies = stats_from_json(reply_rows, counted);
         sent += own;
         /* One server's extra replies do not make up for another's silence. */

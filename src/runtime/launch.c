@@ -148,11 +148,11 @@ static void make_parts(struct launch *launch, struct pending_source *pending,
     const struct run_settings *settings = &runtime->settings;
     unsigned workers = runtime->workers.count;
     /* A source's own limit or end needs its copies in one order. */
-    struct deal deal = {.position = runtime->sources.started_count,
-                        .workers =
-                            feeds_a_file(plan) || sockets_need_first_worker(plan) ? 1 : workers,
-                        .is_whole = plan->packets != NO_LIMIT || plan->model.is_finite ||
-                                    plan->kind->needs_one_worker};
+    struct deal deal = {
+        .position = runtime->sources.started_count,
+        .workers = feeds_a_file(plan) || sockets_need_first_worker(plan, planned) ? 1 : workers,
+        .is_whole =
+            plan->packets != NO_LIMIT || plan->model.is_finite || plan->kind->needs_one_worker};
     if (workers > 1 && feeds_a_file(plan) && !launch->runtime->warned_of_threads)
         log_warning("sources that feed a file all run on the first thread");
     launch->runtime->warned_of_threads |= feeds_a_file(plan);
@@ -201,13 +201,13 @@ static bool allocate(struct launch *launch, struct pending_source *pending, stru
                 plan->name);
         if (!stream || !stream->copies)
             continue;
-        sockets_bind_ahead(&pending->parts[i], copies, &launch->opened);
         stream->strands_after = launch->strands[i];
         launch->strands[i] += stream->copies->cohort.slots;
         if (launch->cause != LAUNCH_FIRST && !plan->starts_paused)
             launch->lead =
                 nanos_max(launch->lead, scheduler_waking_time(launch->strands[i]) - plan->start);
     }
+    sockets_bind_ahead(pending->parts, launch->runtime->workers.count, copies, &launch->opened);
     if (spread_lanes(pending->parts) > 1 && plan->kind->spread)
         plan->kind->spread(plan, spread_lanes(pending->parts),
                            launch->runtime->settings.packets != NO_LIMIT &&

@@ -12,29 +12,55 @@ void sockets_lease(struct source *plan)
             plan->lease = lease_create(plan->name);
 }
 
-void sockets_bind_ahead(const struct part *part, uint32_t copies, const struct outputs *opened)
+static bool has_copies(const struct part *part)
+{
+    return part->stream && part->stream->copies;
+}
+
+static void bind_part(const struct part *part, struct route_copies copies,
+                      const struct outputs *opened)
 {
     const struct stream *stream = part->stream;
     const struct source *plan = stream->source;
     /* Every lane sends a copy that is split. */
     struct share own = stream->lane.split_copies ? stream->drawn : stream->sent;
-    uint32_t end = copies < MOST_BOUND_SOCKETS ? copies : MOST_BOUND_SOCKETS;
+    copies.first = own.first;
+    copies.step = own.step;
+    copies.size = plan->size.most;
     for (size_t i = 0; i < plan->output_count && plan->lease; i++) {
         const struct output_spec *spec = plan->outputs[i];
-        if (!spec->kind->bind_ahead || !outputs_find(opened, spec))
-            continue;
-        for (uint32_t copy = own.first; copy < end; copy += own.step)
-            spec->kind->bind_ahead(
-                &(struct packet){.route = &part->routes[i], .copy = copy, .size = plan->size.most});
+        copies.port_is_in_use = !outputs_find(opened, spec);
+        if (spec->kind->bind_ahead)
+            spec->kind->bind_ahead(&part->routes[i], &copies);
     }
 }
 
-bool sockets_need_first_worker(const struct source *plan)
+void sockets_bind_ahead(const struct part *parts, unsigned workers, uint32_t copies,
+                        const struct outputs *opened)
 {
-    for (size_t i = 0; i < plan->output_count && plan->frame.has_src_port; i++)
-        if (plan->outputs[i]->kind->is_byte_stream)
+    struct route_copies all = {.end = copies};
+    for (unsigned i = 0; i < workers; i++)
+        all.workers_left += has_copies(&parts[i]);
+    for (unsigned i = 0; i < workers; i++) {
+        if (!has_copies(&parts[i]))
+            continue;
+        bind_part(&parts[i], all, opened);
+        all.workers_left--;
+    }
+}
+
+bool sockets_need_first_worker(const struct source *plan, const struct route *routes)
+{
+    for (size_t i = 0; i < plan->output_count; i++)
+        if (plan->outputs[i]->kind->is_byte_stream && bindings_keys(&routes[i]) & BIND_SRC_PORT)
             return true;
     return false;
+}
+
+/* RTP is part of the payload, and a TCP output counts TCP's header in a size. */
+static bool follows_protocol(const struct output_kind *kind, enum transport transport)
+{
+    return transport == TRANSPORT_TCP ? kind->is_byte_stream : transport != TRANSPORT_ICMP;
 }
 
 bool sockets_warn_of_ignored_keys(const struct source *plan)
@@ -51,9 +77,8 @@ bool sockets_warn_of_ignored_keys(const struct source *plan)
     const char *key;
     json_t *value;
     json_object_foreach (json_object_get(plan->json, "packet"), key, value) {
-        bool shapes_payload = strcmp(key, "protocol") == 0 &&
-                              plan->frame.layout.transport != TRANSPORT_TCP &&
-                              plan->frame.layout.transport != TRANSPORT_ICMP;
+        bool shapes_payload =
+            strcmp(key, "protocol") == 0 && follows_protocol(kind, plan->frame.layout.transport);
         if (kind->packet_keys && words_find(kind->packet_keys, key) < 0 && !shapes_payload)
             text_append(ignored, sizeof ignored, "%s%s", *ignored ? ", " : "", key);
     }

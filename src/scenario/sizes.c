@@ -63,6 +63,25 @@ static struct bounds bounds_of(const struct source *source, bool keeps_payload)
     return all.most == UINT32_MAX ? frame_bounds(&source->frame) : all;
 }
 
+/* The least size that is raised and not refused: a socket takes any that would do over IPv4. */
+static uint32_t least_accepted(const struct source *source, uint32_t least)
+{
+    static const struct socket_target over_ipv4[] = {{.family = AF_INET},
+                                                     {.family = AF_INET, .is_stream = true}};
+    uint32_t accepted = least;
+    for (size_t i = 0; i < source->output_count; i++) {
+        const struct output_spec *output = source->outputs[i];
+        if (!output->socket && output->kind->is_framed)
+            return least;
+        if (!output->socket)
+            continue;
+        struct bounds own = socket_bounds(&over_ipv4[output->socket->is_stream], &source->frame,
+                                          source->keeps_payload);
+        accepted = own.least < accepted ? own.least : accepted;
+    }
+    return accepted;
+}
+
 /* Rates follow the first output. This is its socket, or NULL. */
 static const struct socket_target *first_socket(const struct source *source)
 {
@@ -154,7 +173,7 @@ static bool fit_to_frame(const struct sizing *sizing, struct source *source)
     uint32_t least = bounds.least;
     uint32_t most = bounds.most;
     bool constant = sizing->dist.least == sizing->dist.most;
-    if (constant && sizing->dist.most + sizing->offset < fmin(least, frame_bounds(frame).least))
+    if (constant && sizing->dist.most + sizing->offset < least_accepted(source, least))
         return node_fail(sizing->node, "%g bytes cannot hold the headers%s; give at least %u%s",
                          sizing->dist.most, frame->layout.stamp_bytes ? " and the stamp" : "",
                          least - sizing->offset,

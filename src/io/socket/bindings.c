@@ -48,6 +48,12 @@ void bindings_make_room(void)
     socket_limit = limit;
 }
 
+size_t bindings_room(void)
+{
+    size_t count = socket_count;
+    return count < socket_limit ? socket_limit - count : 0;
+}
+
 static uint16_t slot_of(const struct packet *packet, uint32_t slots)
 {
     return (uint16_t)(payload_flow(packet) % slots);
@@ -58,16 +64,17 @@ struct local_end bindings_end_of(const struct packet *packet, uint32_t copy, uin
 {
     const struct frame *frame = &packet->route->frame;
     const struct layout *layout = &frame->layout;
+    struct local_end local = {.keys = bindings_keys(packet->route)};
+    if (!local.keys)
+        return local;
     struct packet own = *packet;
     /* Copies move on to the next address only when the ports that were given run out. */
-    own.copy = frame->has_src_port || !layout->address_step ? copy : 0;
+    own.copy = local.keys & BIND_SRC_PORT || !layout->address_step ? copy : 0;
     payload_of(&own, 0, scratch);
-    struct local_end local = {.keys = (frame->has_src ? BIND_SRC : 0U) |
-                                      (frame->has_src_port ? BIND_SRC_PORT : 0U)};
-    if (frame->has_src) /* `address_at` has its last 4 bytes */
+    if (local.keys & BIND_SRC) /* `address_at` has its last 4 bytes */
         local.address = address_from_bytes(layout->ipv6 ? AF_INET6 : AF_INET,
                                            scratch + layout->address_at - (layout->ipv6 ? 12 : 0));
-    if (frame->has_src_port)
+    if (local.keys & BIND_SRC_PORT)
         local.port = get16(scratch + layout->port_at);
     else
         local.slot = slot_of(packet, slots);
@@ -100,12 +107,8 @@ static void link_in(struct bindings *bindings, struct binding *binding)
     *bucket = binding;
 }
 
-static struct binding *find_or_add(struct bindings *bindings, const struct local_end *local)
+static void add(struct bindings *bindings, struct binding *binding)
 {
-    struct binding *binding = look_up(bindings, local);
-    if (binding || socket_count >= limit_for(local))
-        return binding;
-    socket_count++;
     if (bindings->count == bindings->bucket_count) {
         bindings->bucket_count = bindings->count ? 2 * bindings->count : FIRST_BUCKETS;
         free(bindings->buckets);
@@ -115,16 +118,42 @@ static struct binding *find_or_add(struct bindings *bindings, const struct local
     }
     bindings->each = must_reserve(bindings->each, &bindings->capacity, bindings->count + 1,
                                   sizeof(struct binding *));
-    binding = bindings->each[bindings->count++] = must_allocate(1, bindings->binding_bytes);
-    binding->local = *local;
-    binding->unbound = connector_probe(bindings->connector, local);
-    binding->is_refused = binding->unbound.keys != 0;
+    bindings->each[bindings->count++] = binding;
     if (!binding->is_refused) {
         bindings->each[bindings->count - 1] = bindings->each[bindings->usable];
         bindings->each[bindings->usable++] = binding;
     }
     link_in(bindings, binding);
+}
+
+static struct binding *find_or_add(struct bindings *bindings, const struct local_end *local)
+{
+    struct binding *binding = look_up(bindings, local);
+    if (binding || socket_count >= limit_for(local))
+        return binding;
+    socket_count++;
+    binding = must_allocate(1, bindings->binding_bytes);
+    binding->local = *local;
+    binding->unbound = connector_probe(bindings->connector, local);
+    binding->is_refused = binding->unbound.keys != 0;
+    add(bindings, binding);
     return binding;
+}
+
+bool bindings_has(const struct bindings *bindings, const struct local_end *local,
+                  const struct lease *lease)
+{
+    const struct binding *binding = look_up(bindings, local);
+    return binding && binding->lease == lease;
+}
+
+void bindings_take(struct bindings *bindings, struct bindings *other)
+{
+    for (size_t i = 0; i < other->count; i++)
+        add(bindings, other->each[i]);
+    other->count = 0;
+    bindings_free(other);
+    bindings->sweep_at = 0; /* their source may have ended already */
 }
 
 struct binding *bindings_find(struct bindings *bindings, const struct packet *packet,

@@ -1,7 +1,6 @@
 /*
- * One worker's sockets for the sources that give `src` or `src_port`. Each is made when a
- * packet first needs it, so copies, ranges and rescaling need no plan. Sources with one end share
- * it.
+ * One worker's sockets for the sources that give `src` or `src_port`. One that was not bound ahead
+ * is made when a packet first needs it. Sources with one end share it.
  */
 #pragma once
 
@@ -40,6 +39,17 @@ typedef bool binding_closer(struct binding *binding, void *context);
 /* For `prepare`: spares the workers a stall as the table of descriptors grows. */
 void bindings_make_room(void);
 
+/* How many more the process may have. */
+size_t bindings_room(void);
+
+/* The keys that the route's sockets are bound to. */
+static inline unsigned bindings_keys(const struct route *route)
+{
+    return ((route->frame.has_src ? BIND_SRC : 0U) |
+            (route->frame.has_src_port ? BIND_SRC_PORT : 0U)) &
+           ~route->unbound_keys;
+}
+
 /*
  * The end that the packet's frame would have, were it of this copy. Flows that give only an address
  * share `slots` sockets.
@@ -53,6 +63,13 @@ struct local_end bindings_end_of(const struct packet *packet, uint32_t copy, uin
  */
 struct binding *bindings_find(struct bindings *bindings, const struct packet *packet,
                               struct local_end local, uint32_t slots);
+
+/* Whether this source was the last to ask for that end. */
+bool bindings_has(const struct bindings *bindings, const struct local_end *local,
+                  const struct lease *lease);
+
+/* Moves every binding out of `other`, and frees that. Of two for one end, the unused one lapses. */
+void bindings_take(struct bindings *bindings, struct bindings *other);
 
 /* Closes the sockets of sources that have ended. Returns how long the next call may wait. */
 nanos bindings_sweep(struct bindings *bindings, binding_closer *closer, void *context);

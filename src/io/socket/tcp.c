@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "io/socket/connection.h"
+#include "io/socket/ranges.h"
 #include "net/host/netlink.h"
 #include "util/clock.h"
 #include "util/limits.h"
@@ -86,7 +87,8 @@ static struct connection *find_bound(struct tcp_port *port, const struct packet 
     struct connector *connector = &port->server->connector;
     struct lease *lease = packet->route->lease;
     uint32_t copy = packet->copy;
-    if (copy >= port->pool_count && packet->route->frame.has_src_port) {
+    if (copy >= port->pool_count &&
+        bindings_keys(packet->route) & ~ranges_keys(packet->route) & BIND_SRC_PORT) {
         connector_warn(connector, lease, BIND_SRC_PORT,
                        "for the copies beyond %u, which share ports; raise \"connections\"",
                        port->pool_count);
@@ -248,8 +250,14 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
     route->header_bytes = socket_header_bytes(output->spec->socket, &route->frame);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
-    if (route->lease)
-        bindings_make_room();
+    if (!route->lease)
+        return true;
+    bindings_make_room();
+    /* A connection opens with its first message, so a range may cost no more than the pool does. */
+    uint32_t most = (uint32_t)options->connections;
+    connector_warn(&tcp->server.connector, route->lease, ranges_fit(route, copies, most, most),
+                   "its range needs more than %u connections; narrow it, or raise \"connections\"",
+                   most);
     return true;
 }
 

@@ -20,6 +20,7 @@
 struct udp {
     struct connector connector;
     bool is_unrouted; /* a group that only a source's address can give a link */
+    bool is_to_many;  /* a group or a broadcast, whose answers no connected socket hears */
     bool shares_ports;
     struct path path;
     struct replies *replies;
@@ -272,9 +273,11 @@ static bool open_output(struct output *output, struct error *error)
     udp->path.zone = udp->connector.remote.link;
     struct mac group;
     struct next_hop hop;
-    udp->is_unrouted = udp->path.destination.family == AF_INET &&
-                       address_group_mac(&udp->path.destination, &group) && !udp->path.zone &&
-                       !netlink_route(&udp->path.destination, 0, &hop);
+    bool is_group = address_group_mac(&udp->path.destination, &group);
+    bool is_routed = netlink_route(&udp->path.destination, udp->path.zone, &hop);
+    udp->is_to_many = is_group || (is_routed && hop.is_broadcast);
+    udp->is_unrouted =
+        udp->path.destination.family == AF_INET && is_group && !udp->path.zone && !is_routed;
     path_watch(&udp->path, false);
     udp->why_no_gso = path_why_no_gso(&udp->path);
     udp->replies = replies_create(&udp->rejections);
@@ -318,9 +321,9 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
     return true;
 }
 
-static void bind_ahead(const struct packet *packet)
+static void bind_ahead(struct route *route, const struct route_copies *copies)
 {
-    socket_for((struct udp_port *)packet->route->port, packet);
+    udp_sockets_bind_ahead(&((struct udp_port *)route->port)->sockets, route, copies);
 }
 
 static uint64_t count_sent(const struct output *output)
@@ -373,7 +376,9 @@ static void describe(const struct output *output, json_t *report)
         report, json_pack("{ss ss ss* sI so}", "backend", "socket", "mode",
                           udp->why_no_gso ? "no GSO" : "GSO", "reason", udp->why_no_gso,
                           "rejections", (json_int_t)counter_read(&udp->rejections), "replies",
-                          replies_describe(udp->replies, output->settings.lists_histograms)));
+                          udp->is_to_many
+                              ? json_null()
+                              : replies_describe(udp->replies, output->settings.lists_histograms)));
 }
 
 static void close_output(struct output *output)

@@ -11,6 +11,7 @@ struct udp_sockets {
     int pool[UDP_SOCKETS];
     int pool_count;
     struct bindings bindings;
+    _Atomic(struct handover *) handed; /* bound for the worker, which has yet to take them */
     struct replies *replies;
 };
 
@@ -23,6 +24,10 @@ void udp_sockets_close(struct udp_sockets *sockets);
 
 /* Before a source that gives its port: the pool may happen to have that one. */
 void udp_sockets_share_ports(const struct udp_sockets *sockets);
+
+/* As an output's `bind_ahead`, from any thread. */
+void udp_sockets_bind_ahead(struct udp_sockets *sockets, struct route *route,
+                            const struct route_copies *copies);
 
 /* For a source with a lease. Negative where there is no socket of its own for the packet. */
 int udp_sockets_find_bound(struct udp_sockets *sockets, const struct packet *packet,

@@ -153,6 +153,7 @@ static bool run_at(struct rfc2544 *test, double pps, nanos duration, struct tria
 {
     test->pps = pps;
     test->duration = duration;
+    test->trials.is_both_ways = directions(test) > 1;
     if (!trial_run(&test->trials, trial))
         return false;
     trial->pps /= directions(test);

@@ -261,9 +261,10 @@ static void log_trial(const struct trials *trials, const struct trial *trial, bo
     char latency[80] = "";
     if (!isnan(trial->latency.p99))
         text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency.p99).text);
-    log_info("%s: %s offered, %s lost%s: %s%s; about %.0f s left", trials->label,
-             phrase_scaled(trial->offered_pps, "pps").text, phrase_count(trial->lost).text, latency,
-             outcomes[trial->limited_by],
+    log_info("%s: %s offered%s, %s lost%s%s: %s%s; about %.0f s left", trials->label,
+             phrase_scaled(trial->offered_pps / (trials->is_both_ways ? 2 : 1), "pps").text,
+             trials->is_both_ways ? " each way" : "", phrase_count(trial->lost).text,
+             trials->is_both_ways ? " in all" : "", latency, outcomes[trial->limited_by],
              repeats ? ", perhaps through a stall, so it is repeated" : "",
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }

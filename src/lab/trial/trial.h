@@ -34,8 +34,9 @@ struct trials {
     double resolution;
     const char *judged; /* a glob, or NULL for every source */
     const char *clock;
-    uint64_t count;  /* of runs */
-    uint64_t number; /* of the trial at hand, which leaves the warm-ups out */
+    bool is_both_ways; /* so that rates are logged for each direction */
+    uint64_t count;    /* of runs */
+    uint64_t number;   /* of the trial at hand, which leaves the warm-ups out */
     bool has_warned_of_stalls, has_warned_of_duplicates;
     json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
     bool has_device_failed;

@@ -1,4 +1,6 @@
 """`freshet rfc2544` against a router whose limit is known."""
+import re
+
 import pytest
 
 from measuring import BRIEF, NEEDS_SPEED, POLICED
@@ -123,6 +125,13 @@ def test_a_dead_direction_is_named_before_any_trial(router, port, name):
                              BRIEF, after=f"--gateway {BACK_GATEWAY}", status=1)
     assert f"in the {name} direction" in process.err
     assert process.json["throughput"] == [] and process.json["verdict"]["outcome"] == "failed"
+
+
+def test_the_log_gives_the_rate_of_each_direction(router):
+    process = router.freshet("rfc2544 --json --bidirectional --max-rate 2kpps --tests throughput",
+                             "--sizes 64", BRIEF, after=f"--gateway {BACK_GATEWAY}")
+    rates = re.findall(r"([\d.]+) (k?)pps offered each way, \d+ lost in all", process.err)
+    assert rates and all(float(rate) * (1000 if kilo else 1) < 2100 for rate, kilo in rates)
 
 
 def test_each_direction_must_keep_the_limit(router):

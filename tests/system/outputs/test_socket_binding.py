@@ -166,6 +166,63 @@ def test_a_run_binds_every_copys_port_before_its_first_packet():
     process.popen.kill()
 
 
+def count_udp_sockets():
+    return sum(len(Path(f"/proc/net/{name}").read_text().splitlines()) - 1
+               for name in ("udp", "udp6"))
+
+
+ADDRESSES, PORTS = {"from": "127.0.0.2", "to": "127.0.0.7"}, {"from": 5000, "to": 5003}
+RANGES = [({"src_port": PORTS}, 3, 4), ({"src_port": [5000, 5009, 5000]}, 1, 2),
+          ({"src": ADDRESSES}, 2, 12), ({"src": ADDRESSES, "src_port": 5000}, 3, 18),
+          ({"src": "127.0.0.2", "src_port": PORTS}, 2, 8),
+          ({"src": ADDRESSES, "src_port": PORTS}, 2, 12),
+          ({"src": ADDRESSES, "src_port": {**PORTS, "pick": "random"}}, 1, 24),
+          ({"src": ADDRESSES, "vxlan": {"vni": 1, "src": "10.0.0.1-10.0.0.99"}}, 1, 6)]
+
+
+@pytest.mark.parametrize("packet, copies, sockets", RANGES)
+def test_a_range_has_all_of_its_sockets_before_its_first_packet(serve, start_daemon, packet, copies,
+                                                                sockets):
+    server = serve("udp")
+    paused = source("a", 500, count=copies, paused=True, packet=packet)
+    for is_configured in (True, False):
+        daemon = start_daemon(server.flag, *(["-c", scenario([paused])] if is_configured else []))
+        if not is_configured:
+            daemon.start(paused)
+        assert count_udp_sockets() == 1 + 64 + sockets
+        server.messages.clear()
+        daemon.call("resume", name="a")
+        wait_until(lambda: len({peer for peer, _ in list(server.messages)}) == sockets)
+        assert count_udp_sockets() == 1 + 64 + sockets
+        daemon.call("stop", name="a")
+        wait_until(lambda: count_udp_sockets() == 1 + 64)
+        daemon.shutdown()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("packet, ignored, address, port", [
+    ({"src_port": {"from": 1024, "to": 65535, "pick": "random"}}, "src_port", "127.0.0.1", None),
+    ({"src": "127.0.0.7", "src_port": "1024-65535"}, "src_port", "127.0.0.7", None),
+    ({"src": "127.1.0.0/16", "src_port": 4567}, "src", "127.0.0.1", 4567),
+    ({"src": "2001:2::/48", "src_port": "1024-65535"}, "src, src_port", "127.0.0.1", None)])
+def test_a_range_that_cannot_fit_is_left_out_whole(serve, kind, packet, ignored, address, port):
+    server = serve(kind)
+    result = send(server, "--rate 2kpps --packets 100 --packet", packet)
+    assert result.err.count("ignores") == 1 and f"keys: {ignored} (its range needs" in result.err
+    (seen_address, seen_port), = server.peers(100)[0]
+    assert seen_address == address and port in (None, seen_port)
+
+
+@pytest.mark.parametrize("kind, flags, ports", [
+    ("udp", "", 300), ("udp", "--threads 2 --count 2", 150), ("tcp", "--connections 10", 10)])
+def test_a_range_may_fill_the_limit_but_not_pass_it(serve, kind, flags, ports):
+    for more in (0, 1):
+        server = serve(kind)
+        result = send(server, f"--rate 1kpps --duration 20ms --src-port 5000-{4999 + ports + more}",
+                      flags, wrapper=["prlimit", "--nofile=600"])
+        assert ("its range needs" in result.err) == bool(more)
+
+
 def test_threads_share_the_port_of_a_spread_copy(serve):
     server = serve("udp")
     report = send(server, "--rate 1kpps --packets 96 --src-port 4567 --threads 2 --spread").report

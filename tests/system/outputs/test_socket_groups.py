@@ -1,5 +1,6 @@
 """Broadcast, multicast and link-local targets, judged by sockets and frames at the far end."""
 import socket
+from pathlib import Path
 
 import pytest
 
@@ -34,6 +35,29 @@ def test_every_packet_arrives_with_no_privileges(lab, target, listen, mac):
                  inside=lab.near, privileged=False)
     assert report["packets"] == interrupt(receiver)["packets"] == 100
     assert [frame[:6].hex(":") for frame in tap.frames() if len(frame) == 200] == [mac] * 100
+
+
+@pytest.mark.parametrize("target", ["10.9.0.255", "255.255.255.255%lab0", "239.1.2.3%lab0",
+                                    "[ff02::1%lab0]"])
+def test_replies_to_many_hosts_are_not_measured(lab, target):
+    flags = f"run --rate 1kpps --packets 5 --to {target}:9000 --max-loss 1 --min-rate 1pps"
+    report = freshet(flags, "--json", UNHURRIED, inside=lab.near, status=3).report
+    assert report["outputs"][0]["replies"] is None
+    assert [check["value"] for check in report["verdict"]["checks"]
+            if check["name"] in ("loss", "rate")] == [None, None]
+    text = freshet(flags, UNHURRIED, inside=lab.near, status=3).out
+    assert "loss is not measured" in text and "add --receive" in text
+
+
+def test_shards_that_broadcast_add_up_to_no_measure(lab):
+    for shard in (1, 2):
+        Path(f"{shard}.json").write_text(freshet(
+            "run --json --rate 1kpps --count 2 --duration 5ms --to 10.9.0.255:9000 --max-loss 0",
+            f"--seed 1 --shard {shard}/2", UNHURRIED, inside=lab.near, status=3).out)
+    total = freshet("merge --json 1.json 2.json", status=3).json
+    assert total["outputs"][0]["replies"] is None
+    assert [check["value"] for check in total["verdict"]["checks"]
+            if check["name"] == "loss"] == [None]
 
 
 def test_a_limited_broadcast_follows_the_default_route(lab):

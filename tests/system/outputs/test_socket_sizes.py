@@ -55,6 +55,24 @@ def test_a_size_that_no_frame_could_have_is_refused():
                                       "--to 127.0.0.1:9", status=2).err
 
 
+@pytest.mark.parametrize("flags", ["", "--src ::1", "--dst ::1", "--vlan 5", "--protocol tcp"])
+def test_packet_keys_do_not_decide_whether_a_size_is_raised(flags):
+    command = f"run --json --rate 1kpps --packets 2 --to [::1]:9 {flags} --size"
+    result = freshet(command, "60", UNHURRIED)
+    assert result.report["bytes"] == 2 * 80 and "sends 80" in result.err
+    assert "at least 80" in freshet(command, "59", status=2).err
+
+
+@pytest.mark.parametrize("protocol, length", [("udp", 112), ("tcp", 100), ("icmp", 112)])
+def test_tcp_warns_only_of_a_protocol_that_changes_nothing(protocol, length):
+    with socket.create_server(("::1", 9000), family=socket.AF_INET6) as server:
+        result = freshet("run --rate 1kpps --packets 1 --tcp [::1]:9000 --size 174 --protocol",
+                         protocol, UNHURRIED)
+        with server.accept()[0] as connection:
+            assert len(connection.recv(1000)) == length
+    assert ("ignores" in result.err) == (protocol == "icmp")
+
+
 def test_ipv6_takes_its_largest_datagram():
     with socket.socket(socket.AF_INET6, socket.SOCK_DGRAM) as listener:
         listener.bind(("::1", 9000))
