@@ -23,13 +23,6 @@ static uint32_t size_with_tag(const struct arrived_frame *frame)
     return frame->size + (frame->stripped_tag && frame->layers.version ? VLAN_BYTES : 0);
 }
 
-/* Without any trailer, but with the padding that Ethernet needs. */
-static uint32_t replayed_size(const struct arrived_frame *frame)
-{
-    uint32_t size = frame->layers.end + (frame->stripped_tag ? VLAN_BYTES : 0);
-    return size < ETHERNET_LEAST_FRAME && !frame->is_raw_ip ? ETHERNET_LEAST_FRAME : size;
-}
-
 /* `packet` is NULL unless the frame is known to be that one test packet. */
 static void count_frame(struct arrivals *arrivals, const struct arrived_frame *frame,
                         const struct test_packet *packet, struct meter *meter)
@@ -41,7 +34,8 @@ static void count_frame(struct arrivals *arrivals, const struct arrived_frame *f
     bool is_done = meter->stamped == meter->limit ||
                    (arrivals->replays && layers->version && layers->end <= frame->length &&
                     replay_log_recognise(arrivals->replays, frame->bytes, layers,
-                                         replayed_size(frame), frame->time, meter));
+                                         layers->end + (frame->stripped_tag ? VLAN_BYTES : 0),
+                                         frame->time, meter));
     if (!is_done && packet)
         meter_count(meter, packet);
     else if (!is_done)

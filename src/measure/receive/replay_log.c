@@ -33,8 +33,10 @@ struct entry {
     nanos sent;
     uint32_t source_id, sequence;
     uint16_t span;
+    uint16_t trailer; /* the frame's bytes after IP's end */
     bool has_arrived;
-    uint32_t waited; /* nanoseconds since its first attempt, in a replay that is spread */
+    bool is_unmeasured; /* noted only so that it is not taken for another */
+    uint32_t waited;    /* nanoseconds since its first attempt, in a replay that is spread */
 };
 
 struct replay_log {
@@ -156,6 +158,14 @@ static struct entry *entry_at(const struct replay_log *log, uint64_t number)
     return number > 0 && log->newest - number < ENTRIES ? &log->entries[number % ENTRIES] : NULL;
 }
 
+static void note_address(struct replay_side *side, const uint8_t *address, uint32_t bytes,
+                         bool is_source)
+{
+    uint32_t hash;
+    struct address_slot *slot = slot_of(side->log, address, bytes, is_source, &hash);
+    *slot = (struct address_slot){hash, side->origin.port};
+}
+
 static void add_packet(struct replay_side *side, struct packet *packet, nanos sent)
 {
     struct replay_log *log = side->log;
@@ -166,26 +176,27 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
     }
     struct layers layers;
     dissect_frame(frame, packet->size, packet->size, &layers);
-    if (!layers.version || layers.end > packet->size ||
-        !packet_is_forwardable(frame, &layers, side->origin.has_next_hop))
+    if (!layers.version || layers.end > packet->size)
         return;
-    struct carried carried = fingerprint_carried(frame, &layers);
-    struct fingerprint print = fingerprint_of(frame, &layers, &carried, 0);
-    packet->sequence = ++log->newest;
-    *entry_at(log, log->newest) =
-        (struct entry){.hashes = {print.hashes[PAST_ROUTER], print.hashes[PAST_NAT]},
-                       .side = side,
-                       .sent = sent,
-                       .source_id = side->origin.source_id,
-                       .sequence = side->next_sequence++,
-                       .span = (uint16_t)print.span};
-    for (int is_source = 0; is_source < 2; is_source++) {
-        uint32_t hash;
-        struct address_slot *slot =
-            slot_of(log, frame + (is_source ? layers.src_at : layers.dst_at), layers.address_bytes,
-                    is_source, &hash);
-        *slot = (struct address_slot){hash, side->origin.port};
+    struct unwrapped inner = fingerprint_unwrap(frame, &layers);
+    struct fingerprint print = fingerprint_of(&inner, 0);
+    struct entry *entry = entry_at(log, ++log->newest);
+    *entry = (struct entry){.side = side,
+                            .sent = sent,
+                            .source_id = side->origin.source_id,
+                            .span = (uint16_t)print.span,
+                            .trailer = (uint16_t)(packet->size - layers.end)};
+    memcpy(entry->hashes, print.hashes, sizeof entry->hashes);
+    if (!packet_is_forwardable(frame, &layers, side->origin.has_next_hop)) {
+        entry->is_unmeasured = entry->has_arrived = true;
+        return;
     }
+    packet->sequence = log->newest;
+    entry->sequence = side->next_sequence++;
+    note_address(side, frame + layers.src_at, layers.address_bytes, true);
+    note_address(side, frame + layers.dst_at, layers.address_bytes, false);
+    if (inner.is_tunnel)
+        note_address(side, frame + inner.layers.dst_at, inner.layers.address_bytes, false);
 }
 
 static void note_retry(struct entry *entry, nanos sent)
@@ -247,7 +258,8 @@ static void index_entries(const struct search *search, bool even_later)
         struct entry *entry = entry_at(log, log->indexed + 1);
         if (!even_later && latency_of(search, entry) + entry->waited < 0)
             return;
-        for (size_t i = 0; i < FINGERPRINT_HASHES; i++) {
+        bool is_tunnel = entry->hashes[PAST_ROUTER] != entry->hashes[INNER_PAST_ROUTER];
+        for (size_t i = 0; i < (is_tunnel ? FINGERPRINT_HASHES : INNER_PAST_ROUTER); i++) {
             entry->older[i] = log->buckets[i][entry->hashes[i] % ENTRIES];
             log->buckets[i][entry->hashes[i] % ENTRIES] = log->indexed + 1;
         }
@@ -295,20 +307,32 @@ static void walk_bucket(struct search *search, size_t kind, uint64_t hash)
     }
 }
 
+/* From the least that a device can have changed to the most. */
+static void walk_buckets(struct search *search, const struct fingerprint *print)
+{
+    static const struct {
+        size_t sent, arrived;
+    } pairs[] = {{PAST_ROUTER, PAST_ROUTER},
+                 {INNER_PAST_ROUTER, INNER_PAST_ROUTER}, /* a tunnel was removed or replaced */
+                 {PAST_ROUTER, INNER_PAST_ROUTER},       /* one was added */
+                 {PAST_NAT, PAST_NAT},
+                 {INNER_PAST_NAT, INNER_PAST_NAT},
+                 {PAST_NAT, INNER_PAST_NAT}};
+    for (size_t i = 0; i < LENGTH(pairs) && !search->best && !search->arrived; i++)
+        walk_bucket(search, pairs[i].sent, print->hashes[pairs[i].arrived]);
+}
+
 /* The packet that this is, or is a duplicate of, or NULL. */
 static struct entry *find(struct search *search, const struct fingerprint *print)
 {
     search->best = search->arrived = NULL;
     search->is_in_order = search->is_ambiguous = false;
     index_entries(search, false);
-    walk_bucket(search, PAST_ROUTER, print->hashes[PAST_ROUTER]);
-    if (!search->best && !search->arrived)
-        walk_bucket(search, PAST_NAT, print->hashes[PAST_NAT]);
+    walk_buckets(search, print);
     /* Two threads' packets are not quite in order, and a card's clock can be a little behind. */
     if (!search->best && !search->arrived && search->log->indexed < search->log->newest) {
         index_entries(search, true);
-        for (size_t kind = 0; kind < FINGERPRINT_HASHES && !search->best; kind++)
-            walk_bucket(search, kind, print->hashes[kind]);
+        walk_buckets(search, print);
     }
     if (search->arrived && (!search->best || latency_of(search, search->best) < 0)) {
         search->is_ambiguous = false;
@@ -323,7 +347,8 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
                           uint8_t dscp, struct meter *meter)
 {
     struct replay_side *side = entry->side;
-    if (meter_refuses_reflection(meter, side->origin.sent_from))
+    meter->foreign += entry->is_unmeasured;
+    if (entry->is_unmeasured || meter_refuses_reflection(meter, side->origin.sent_from))
         return;
     if (!entry->has_arrived && entry->source_id == side->origin.source_id) {
         side->counts.ambiguous += search->is_ambiguous;
@@ -343,8 +368,9 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
 /* The bytes before this piece that have come of the fragment which it continues. */
 static uint32_t take_open_fragment(struct replay_log *log, const struct fingerprint *piece)
 {
-    struct open_fragment *open = &log->open_fragments[piece->hashes[PAST_ROUTER] % OPEN_FRAGMENTS];
-    if (open->next_hash != piece->hashes[PAST_ROUTER])
+    uint64_t hash = piece->hashes[INNER_PAST_ROUTER];
+    struct open_fragment *open = &log->open_fragments[hash % OPEN_FRAGMENTS];
+    if (open->next_hash != hash)
         return 0;
     open->next_hash = 0;
     return open->bytes;
@@ -352,31 +378,31 @@ static uint32_t take_open_fragment(struct replay_log *log, const struct fingerpr
 
 static void keep_open_fragment(struct replay_log *log, struct fingerprint next, uint32_t bytes)
 {
-    uint64_t hash = next.hashes[PAST_ROUTER];
+    uint64_t hash = next.hashes[INNER_PAST_ROUTER];
     log->open_fragments[hash % OPEN_FRAGMENTS] = (struct open_fragment){hash, bytes};
 }
 
 /* A frame may hold several of the packets that were sent, or the end of one. */
-static bool count_parts(struct search *search, const uint8_t *frame, const struct layers *layers,
-                        const struct carried *carried, uint32_t size, struct meter *meter)
+static bool count_parts(struct search *search, const struct unwrapped *packet, uint32_t size,
+                        uint8_t dscp, struct meter *meter)
 {
-    uint8_t dscp = layers_traffic_class(layers, frame) >> 2;
-    struct fingerprint print = fingerprint_of(frame, layers, carried, 0);
+    bool is_fragment = packet->carried.is_fragment;
+    struct fingerprint print = fingerprint_of(packet, 0);
     int32_t span = (int32_t)print.span;
-    int32_t first = carried->is_fragment ? -(int32_t)take_open_fragment(search->log, &print) : 0;
+    int32_t first = is_fragment ? -(int32_t)take_open_fragment(search->log, &print) : 0;
     for (int32_t at = first;;) {
         if (at != 0 || first != 0)
-            print = fingerprint_of(frame, layers, carried, at);
+            print = fingerprint_of(packet, at);
         struct entry *entry = find(search, &print);
         if (!entry)
             return at > first;
-        if (carried->is_fragment && at + entry->span > span) {
-            keep_open_fragment(search->log, fingerprint_of(frame, layers, carried, span),
-                               (uint32_t)(span - at));
+        if (is_fragment && at + entry->span > span) {
+            keep_open_fragment(search->log, fingerprint_of(packet, span), (uint32_t)(span - at));
             return true;
         }
         int32_t own = entry->span > 0 && at + entry->span < span ? entry->span : span - at;
-        count_arrival(search, entry, size - (uint32_t)span + (uint32_t)own, dscp, meter);
+        count_arrival(search, entry, size - (uint32_t)span + (uint32_t)own + entry->trailer, dscp,
+                      meter);
         at += own;
         if (at == span)
             return true;
@@ -388,15 +414,18 @@ bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const st
 {
     _Static_assert(DATAGRAM_END_BYTES == FINGERPRINT_END_BYTES, "a datagram's ends are hashed");
     struct search search = {.log = log, .meter = meter, .arrival = arrival};
-    struct carried carried = fingerprint_carried(frame, layers);
+    struct unwrapped packet = fingerprint_unwrap(frame, layers);
+    uint8_t dscp = layers_traffic_class(layers, frame) >> 2;
     pthread_mutex_lock(&log->lock);
-    bool is_known = count_parts(&search, frame, layers, &carried, size, meter);
-    const struct datagram_ends *whole = !is_known && layers->is_fragment
-                                            ? fragments_add(&log->fragments, frame, layers, arrival)
-                                            : NULL;
+    bool is_known = count_parts(&search, &packet, size, dscp, meter);
+    const struct datagram_ends *whole =
+        !is_known && packet.layers.is_fragment
+            ? fragments_add(&log->fragments, frame, &packet.layers, arrival)
+            : NULL;
     if (whole && whole->length >= FINGERPRINT_END_BYTES) {
-        carried = (struct carried){whole->head, whole->tail, whole->length, whole->protocol, false};
-        is_known = count_parts(&search, frame, layers, &carried, whole->size, meter);
+        packet.carried =
+            (struct carried){whole->head, whole->tail, whole->length, whole->protocol, false};
+        is_known = count_parts(&search, &packet, whole->size, dscp, meter);
     }
     pthread_mutex_unlock(&log->lock);
     return is_known;

@@ -37,7 +37,10 @@ void replay_log_add(struct replay_side *side, struct packet *packets, size_t cou
 /* Once each has been accepted or refused. */
 void replay_log_settle(struct replay_side *side, const struct packet *packets, size_t count);
 
-/* Counts the frame in the meter, if it is one of these packets, or several that were merged. */
+/*
+ * Counts the frame in the meter, if it is one of these packets, or several that were merged. `size`
+ * ends with IP; any padding counts as it was sent.
+ */
 bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const struct layers *layers,
                           uint32_t size, nanos arrival, struct meter *meter);
 

@@ -156,7 +156,7 @@ static bool map_level(uint8_t *frame, uint32_t length, const struct layers *laye
         changed = map_addresses(frame, length, layers, &mapping, has_ports);
     if (!keeps_header && mapping.ports && has_ports)
         changed |= map_ports(frame + layers->transport_at, mapping.ports);
-    if (quoted_at && mapping.levels == MAP_INNERMOST)
+    if (quoted_at && mapping.levels == MAP_INNERMOST && !keeps_header)
         mapping.levels = MAP_OUTERMOST; /* it has the addresses of the packet that quotes it */
     changed |= has_inner && map_level(frame, length, &inner, mapping, level + 1);
     if (changed && checksum.at)

@@ -20,7 +20,7 @@ static uint32_t at_most(uint32_t value, uint32_t most)
     return value < most ? value : most;
 }
 
-struct carried fingerprint_carried(const uint8_t *frame, const struct layers *layers)
+static struct carried carried_by(const uint8_t *frame, const struct layers *layers)
 {
     /* IPv4's authentication header counts as carried, as it does once a device has split it. */
     bool ipv4 = layers->version == 4;
@@ -33,8 +33,8 @@ struct carried fingerprint_carried(const uint8_t *frame, const struct layers *la
                             protocol, layers->is_fragment};
 }
 
-struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *layers,
-                                  const struct carried *carried, int32_t shift)
+static struct fingerprint print_of(const uint8_t *frame, const struct layers *layers,
+                                   const struct carried *carried, int32_t shift)
 {
     const uint8_t *head = carried->head;
     uint32_t length = carried->length;
@@ -71,6 +71,37 @@ struct fingerprint fingerprint_of(const uint8_t *frame, const struct layers *lay
     return print;
 }
 
+struct unwrapped fingerprint_unwrap(const uint8_t *frame, const struct layers *layers)
+{
+    struct unwrapped packet = {.frame = frame, .layers = *layers};
+    for (struct layers inner; !packet.layers.is_fragment &&
+                              dissect_inner(frame, layers->end, &packet.layers, &inner) &&
+                              inner.version && inner.end <= packet.layers.end;) {
+        packet.layers = inner;
+        packet.is_tunnel = true;
+    }
+    packet.carried = carried_by(frame, &packet.layers);
+    if (packet.is_tunnel) {
+        struct carried all = carried_by(frame, layers);
+        packet.tunnel = print_of(frame, layers, &all, 0);
+    }
+    return packet;
+}
+
+struct fingerprint fingerprint_of(const struct unwrapped *packet, int32_t shift)
+{
+    struct fingerprint print = print_of(packet->frame, &packet->layers, &packet->carried, shift);
+    print.hashes[INNER_PAST_ROUTER] = print.hashes[PAST_ROUTER];
+    print.hashes[INNER_PAST_NAT] = print.hashes[PAST_NAT];
+    if (!packet->is_tunnel)
+        return print;
+    print.hashes[PAST_ROUTER] =
+        random_key(packet->tunnel.hashes[PAST_ROUTER], print.hashes[PAST_ROUTER]);
+    /* Of the tunnel alone, since that is all that is kept of one which arrives in fragments. */
+    print.hashes[PAST_NAT] = packet->tunnel.hashes[PAST_NAT] + (uint32_t)shift;
+    return print;
+}
+
 /* Unspecified, loopback or link-local. */
 static bool is_local(const uint8_t *address, bool ipv6)
 {
@@ -90,6 +121,7 @@ bool packet_is_forwardable(const uint8_t *frame, const struct layers *layers, bo
     bool is_damaged = !ipv6 && checksum_of(sum_of_bytes(header, 4U * (header[0] & 0xf))) != 0;
     if (layers->type <= LARGEST_LLC_FRAME) /* few routers take IP in SNAP */
         return false;
+    is_group |= frame[0] & 1; /* only the MAC shows a subnet's broadcast */
     return header[ipv6 ? 7 : 8] > 1 && !stays_on_link && !((is_group || is_damaged) && by_router) &&
            !is_local(dst, ipv6) && !is_local(frame + layers->src_at, ipv6);
 }

@@ -14,6 +14,7 @@ static const struct {
     [UNUSABLE_NO_ETHERTYPE] = {"no_ethertype", "of a protocol that Ethernet does not carry"},
     [UNUSABLE_WIFI_NOT_DATA] = {"wifi_not_data", "802.11 management, control or empty frames"},
     [UNUSABLE_ENCRYPTED] = {"encrypted", "encrypted 802.11 frames"},
+    [UNUSABLE_BAD_FCS] = {"bad_fcs", "802.11 frames that the radio received damaged"},
     [UNUSABLE_CUT] = {"cut", "cut by the snapshot length"},
     [UNUSABLE_NOT_UDP] = {"not_udp", "not UDP, which is all that a socket can send"},
     [UNUSABLE_LONE_FRAGMENT] = {"lone_fragment", "fragments that do not make a whole"},

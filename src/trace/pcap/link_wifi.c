@@ -83,7 +83,8 @@ enum unusable open_radiotap(struct envelope *envelope)
         HAS_TIMER = 1,
         HAS_FLAGS = 2,
         ENDS_IN_FCS = 0x10,
-        IS_PADDED = 0x20
+        IS_PADDED = 0x20,
+        HAS_BAD_FCS = 0x40
     };
     const uint8_t *header = envelope_peek(envelope, 8);
     uint32_t length = header ? little16(header + 2) : 0;
@@ -95,6 +96,8 @@ enum unusable open_radiotap(struct envelope *envelope)
     if (header[4] & HAS_TIMER)
         at = (at + 7) / 8 * 8 + 8;
     uint8_t flags = header[4] & HAS_FLAGS && at < length ? header[at] : 0;
+    if (flags & HAS_BAD_FCS)
+        return UNUSABLE_BAD_FCS;
     if (flags & ENDS_IN_FCS)
         envelope_drop_fcs(envelope);
     return open_data(envelope, flags & IS_PADDED);

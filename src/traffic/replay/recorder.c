@@ -1,5 +1,6 @@
 #include "traffic/replay/recorder.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #include "traffic/replay/rewrite.h"
@@ -185,6 +186,31 @@ static void settle_checksums(struct recorder *recorder, struct ethernet_frame *f
         recorder->header.flags |= RECORDED_CHECKSUMS_HOLD;
 }
 
+/* Clones move within a map's network, so a small one makes them repeat each other's addresses. */
+static void check_room_for_clones(struct recorder *recorder, const uint8_t *frame, uint32_t length,
+                                  struct layers layers)
+{
+    const struct replay_options *options = recorder->options;
+    double clones = recorder->setting->count *
+                    (options->unique_ip && options->passes ? (double)options->passes : 1);
+    if (clones <= 1 || options->address_step == 0 || recorder->has_warned_of_room ||
+        recorder->playlist->pass > 0)
+        return;
+    for (struct layers inner; recorder->tunnels && dissect_inner(frame, length, &layers, &inner);)
+        layers = inner;
+    if (!layers.version)
+        return;
+    uint32_t bits =
+        rewrite_free_bits(&options->rewrites, frame + layers.src_at, layers.address_bytes) |
+        rewrite_free_bits(&options->rewrites, frame + layers.dst_at, layers.address_bytes);
+    uint32_t room = (bits >> __builtin_ctzll(options->address_step)) + 1;
+    recorder->has_warned_of_room = room < clones;
+    if (room < clones)
+        log_warning("the networks that the maps lead to have room for %s of the %s clones and "
+                    "passes, so the others repeat their addresses; map to larger networks",
+                    phrase_count(room).text, phrase_count((uint64_t)fmin(clones, 1e18)).text);
+}
+
 static enum unusable record_frame(struct recorder *recorder, struct ethernet_frame *frame)
 {
     const struct replay_options *options = recorder->options;
@@ -210,6 +236,8 @@ static enum unusable record_frame(struct recorder *recorder, struct ethernet_fra
         (on_network || options->mtu) &&
         has_checksum_that(recorder, frame, &layers, NULL, edit_checksum_is_unfinished);
     bool is_mapped = rewrite_frame(&options->rewrites, side, frame, &layers);
+    if (is_mapped)
+        check_room_for_clones(recorder, frame->bytes, frame->length, layers);
     settle_checksums(recorder, frame, &layers,
                      is_mapped || resizes || is_unfinished || options->rewrites.fixes_checksums);
     if (recorder->setting->payloads_only)

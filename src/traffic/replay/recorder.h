@@ -37,7 +37,7 @@ struct recorder {
     uint64_t track_records;
     double track_span;
     nanos latest; /* negative until a record has a time */
-    bool starts_pass, has_warned_of_gap;
+    bool starts_pass, has_warned_of_gap, has_warned_of_room;
 
     struct segmenter segmenter;
     uint8_t frame[ETHERNET_FRAME_ROOM];

@@ -1,5 +1,6 @@
 #include "traffic/replay/tunnels.h"
 
+#include "net/packet/address_places.h"
 #include "util/random.h"
 
 static uint64_t hash_address(uint64_t key, const uint8_t *address, uint32_t bytes)
@@ -9,10 +10,21 @@ static uint64_t hash_address(uint64_t key, const uint8_t *address, uint32_t byte
     return key;
 }
 
+/* An ICMP error about a tunnel's packet goes to one of the tunnel's ends. */
+static bool quotes_tunnel(const struct ethernet_frame *frame, const struct layers *layers)
+{
+    struct layers quoted = {0};
+    uint32_t length = layers->end < frame->length ? layers->end : frame->length;
+    uint32_t at = quoted_packet_at(frame->bytes, length, layers);
+    return at && dissect_ip(frame->bytes, at, length, length, &quoted) &&
+           layers_are_tunnel(frame->bytes, length, &quoted, NULL);
+}
+
 bool tunnels_own(struct tunnels *tunnels, const struct ethernet_frame *frame,
                  const struct layers *layers)
 {
-    bool is_tunnel = layers_are_tunnel(frame->bytes, frame->length, layers, NULL);
+    bool is_tunnel = layers_are_tunnel(frame->bytes, frame->length, layers, NULL) ||
+                     quotes_tunnel(frame, layers);
     if (layers->protocol != IPPROTO_UDP || (!is_tunnel && !layers->is_fragment))
         return is_tunnel;
     uint64_t hosts =

@@ -50,11 +50,11 @@ def test_replies_to_many_hosts_are_not_measured(lab, target):
 
 
 def test_shards_that_broadcast_add_up_to_no_measure(lab):
-    for shard in (1, 2):
+    for shard in (0, 1):
         Path(f"{shard}.json").write_text(freshet(
             "run --json --rate 1kpps --count 2 --duration 5ms --to 10.9.0.255:9000 --max-loss 0",
             f"--seed 1 --shard {shard}/2", UNHURRIED, inside=lab.near, status=3).out)
-    total = freshet("merge --json 1.json 2.json", status=3).json
+    total = freshet("merge --json 0.json 1.json", status=3).json
     assert total["outputs"][0]["replies"] is None
     assert [check["value"] for check in total["verdict"]["checks"]
             if check["name"] == "loss"] == [None]

@@ -204,6 +204,13 @@ def test_each_part_of_an_aggregate_is_a_frame():
     assert len(set(result.times)) == 2
 
 
+def test_a_frame_that_the_radio_received_damaged_is_unusable():
+    records = [bytes([0, 0, 9, 0, 2, 0, 0, 0, flags]) + aggregate(udp()) for flags in (0x40, 0)]
+    result = replay(save(records, link=127))
+    assert result.frames == [framed(udp())]
+    assert result.report["sources"][0]["unusable_reasons"] == {"bad_fcs": 1}
+
+
 @pytest.mark.parametrize("name, record, reason", [
     ("ppp", b"\xff\3\xc0\x21\x09\1\0\4", "no_ethertype"),
     ("ppp", b"\xff\3\0\x3d\x80\0\0\1" + ppp(udp()), "lone_fragment"),

@@ -5,7 +5,7 @@ import handmade
 from handmade import ACK, CLIENT6, MS, SERVER6, ether, filler, fragments, numbered, save, tcp, udp
 from measuring import stamped
 from network import Tap
-from programs import UNHURRIED, scenario, wait_until
+from programs import UNHURRIED, freshet, scenario, wait_until
 
 REPLAY = f"replay --json --linger 300ms {UNHURRIED}"
 
@@ -141,6 +141,75 @@ def test_what_no_router_forwards_is_left_out(device):
              ether(handmade.patched(udp(filler(40)), 10, b"no"))]
     found = received(device, numbered(20) + local, "--max-loss 0")
     assert (found["packets"], found["lost"], found["unmeasured"]) == (20, 0, 6)
+
+
+def test_a_subnets_broadcast_is_left_out(device):
+    broadcast = b"\xff" * 6 + ether(udp(dst="198.18.0.255"))[6:]
+    found = received(device, numbered(20) + [broadcast], "--max-loss 0")
+    assert (found["packets"], found["unmeasured"]) == (20, 1)
+
+
+@pytest.mark.parametrize("verdict, lost", [("accept", 0), ("drop", 20)])
+def test_broadcasts_do_not_stand_in_for_equal_unicasts(router, verdict, lost):
+    router.device.ip("link add br0 type bridge", "link set dut0 master br0",
+                     "link set dut1 master br0", "link set br0 up")
+    router.device.run("nft -f -", "table netdev dut { chain in { type filter hook ingress device "
+                      f"dut0 priority 0; ip daddr {handmade.SERVER} {verdict}; }}; }}")
+    frames = [ether(udp(filler(30 + index), dst=dst)) for index in range(20)
+              for dst in (handmade.SERVER, "255.255.255.255")]
+    found = freshet(REPLAY, save(frames), "-i lab0 --receive lab1",
+                    inside=router.tester).report["received"]
+    assert (found["lost"], found["duplicates"], found["unmeasured"]) == (lost, 0, 20)
+
+
+@pytest.mark.parametrize("size", [43, 60, 70])
+def test_padding_counts_as_it_was_sent(device, size):
+    frames = [ether(udp(bytes([index]))).ljust(size, b"\0") for index in range(50)]
+    report = device.freshet(REPLAY, save(frames)).report
+    assert report["received"]["bytes"] == report["bytes"] == 50 * size
+
+
+def in_vxlan(frame, **outer):
+    return ether(udp(b"\x08\0\0\0\0\0\7\0" + frame, 50000, 4789, **outer))
+
+
+def test_inner_clones_are_told_apart(device):
+    device.rule("numgen inc mod 7 3 counter drop")
+    frames = [in_vxlan(ether(udp(filler(90), ident=index))) for index in range(20)]
+    found = received(device, frames, "--inner --count 100")
+    assert (found["lost"], found["ambiguous"]) == (device.counted(), 0)
+
+
+@pytest.mark.parametrize("nat", [False, True])
+@pytest.mark.parametrize("name", ["ordinary", "tcp"])
+def test_a_router_that_removes_a_tunnel_is_not_blamed(device, name, nat):
+    device.device.ip(f"link add vx address {handmade.DST_MAC} up type vxlan id 7 dstport 4789")
+    device.device.sysctl("net.ipv4.conf.vx.rp_filter", 0)
+    device.rule("numgen inc mod 10 5 counter drop")
+    if nat:
+        device.rule("masquerade", hook="postrouting", kind="nat")
+    found = received(device, [in_vxlan(frame, src="198.18.0.1", dst="198.18.0.254")
+                              for frame in CAPTURES[name]])
+    assert (found["packets"], found["lost"], device.counted()) == (180, 20, 20)
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_a_router_that_adds_a_tunnel_is_not_blamed(router, name):
+    router.device.ip("link add vx up type vxlan id 7 dstport 4789 remote 198.19.0.9",
+                     "route add 10.2.0.0/16 dev vx",
+                     f"neighbour add {handmade.SERVER} lladdr {handmade.DST_MAC} dev vx",
+                     f"neighbour add 198.19.0.9 lladdr {handmade.DST_MAC} dev dut1")
+    router.rule("numgen inc mod 10 5 counter drop")
+    for port in ("all", "dut0"):
+        router.device.sysctl(f"net.ipv4.conf.{port}.rp_filter", 0)
+    found = received(router, CAPTURES[name])
+    assert (found["packets"], found["lost"], router.counted()) == (180, 20, 20)
+
+
+def test_a_tunnel_that_a_router_fragments_is_not_blamed(device):
+    device.device.ip("link set dut1 mtu 600")
+    frames = [in_vxlan(frame, ident=index + 1) for index, frame in enumerate(stream(50, 1200))]
+    assert received(device, frames, "--max-loss 0")["packets"] == 50
 
 
 def test_a_capture_with_nothing_to_know_again_is_not_measured(device):

@@ -15,7 +15,7 @@ from scapy.layers.vxlan import VXLAN
 import captures
 from handmade import DST_MAC, SRC_MAC, ether, filler, fragments, patched, save
 from programs import freshet
-from replaying import rewritten
+from replaying import replay, rewritten
 
 MAPS = "--pnat 10.0.0.0/8:11.0.0.0/8,[fd00::/16]:[fd07::/16] --portmap 7000:7777"
 OLD = ("10.1.0.1", "10.2.0.1", "fd00:1::1", "fd00:2::1", 7000)
@@ -157,6 +157,22 @@ def test_wrong_checksums_inside_follow_the_one_rule():
     assert rewritten(wrong, "--fixcsum --inner") == [frame(OLD, False)]
     assert rewritten(wrong, MAPS, "--inner") == [frame(MAPPED, False)]
     assert rewritten(wrong, "--inner --count 2") == wrong + [frame(CLONED, False)]
+
+
+def test_an_error_about_a_tunnel_keeps_the_tunnels_ends():
+    def frame(addresses):
+        quoted = bytes(vxlan(carried(*addresses)[0]))
+        return bytes(ETHER / IP(src="198.18.0.254", dst=FOUR.src) / ICMP(type=3, code=4) / quoted)
+    assert rewritten([frame(OLD)], "--inner --count 2") == [frame(OLD), frame(CLONED)]
+
+
+@pytest.mark.parametrize("flags, warns", [
+    ("--count 4", False), ("--count 5", True), ("--count 2 -l 3 --unique-ip", True),
+    ("--count 3 --address-step 2", True), ("--count 5 --address-step 0", False)])
+def test_a_map_with_no_room_for_the_clones_draws_a_warning(flags, warns):
+    result = replay(save(frames("gre", OLD)[:1]), "--inner --pnat 10.0.0.0/8:11.0.0.0/30", flags)
+    assert ("have room for" in result.err) == warns
+    assert "step 0" in flags or (len(set(result.frames)) < len(result.frames)) == warns
 
 
 def test_the_scenario_key():

@@ -225,8 +225,8 @@ def test_it_is_measured_after_the_kernel_adds_a_tunnel(router, flags, mtu):
     bridge_to_vxlan(router)
     router.device.ip(f"link set dut0 mtu {mtu}")
     received = run("--rate 1kpps --packets 50 -i lab1 --receive lab0 --layers",
-                   [{"ethernet": {"dst_mac": FAR_MAC}}, IPV4, {"gre": {}}, IPV4, UDP], flags,
-                   UNHURRIED, inside=router.tester)["received"]
+                   [{"ethernet": {"dst_mac": FAR_MAC}}, {"ipv4": {"df": False}}, {"gre": {}}, IPV4,
+                    UDP], flags, UNHURRIED, inside=router.tester)["received"]
     assert (received["packets"], received["lost"]) == (50, 0)
 
 
