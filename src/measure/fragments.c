@@ -186,12 +186,13 @@ static void note_inner_fragment(struct partial_datagram *datagram, const uint8_t
 }
 
 const struct datagram_ends *fragments_add(struct fragments *fragments, const uint8_t *frame,
-                                          const struct layers *layers, nanos time)
+                                          const struct layers *layers, nanos time,
+                                          bool enters_tunnel)
 {
     struct piece piece = piece_of(frame, layers);
     piece.end = frame + layers->end;
     struct partial_datagram *datagram = add_piece(fragments, &piece, time);
-    if (datagram && piece.offset == 0)
+    if (datagram && piece.offset == 0 && enters_tunnel)
         note_inner_fragment(datagram, frame, layers);
     if (!take_if_whole(fragments, datagram))
         return NULL;

@@ -22,8 +22,12 @@ struct fragments {
     uint64_t incomplete; /* datagrams that wait for a fragment, or were given up */
 };
 
-/* The fragment was captured whole. Returns the datagram that it completes, which lasts until the
- * next call, or NULL. `time` may be NEVER. */
+/*
+ * The fragment was captured whole. Returns the datagram that it completes, which lasts until the
+ * next call, or NULL. `time` may be NEVER. With `enters_tunnel`, a tunnel's datagram that carries a
+ * fragment counts as that fragment.
+ */
 const struct datagram_ends *fragments_add(struct fragments *fragments, const uint8_t *frame,
-                                          const struct layers *layers, nanos time);
+                                          const struct layers *layers, nanos time,
+                                          bool enters_tunnel);
 void fragments_free(struct fragments *fragments);

@@ -45,7 +45,7 @@ static void add_fragment(struct meter *meter, const uint8_t *frame, const struct
                          struct test_packet *packet)
 {
     const struct datagram_ends *datagram =
-        fragments_add(&meter->fragments, frame, layers, packet->arrival);
+        fragments_add(&meter->fragments, frame, layers, packet->arrival, true);
     if (datagram && read_datagram(datagram, packet))
         meter_count(meter, packet);
     else

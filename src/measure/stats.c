@@ -207,6 +207,7 @@ const struct statistic reply_rows[] = {
     {AT(packets), COUNTER, NULL, "reply_packets_total", "Replies from the server."},
     {AT(bytes), BYTES},
     {AT(overflow), COUNTER},
+    {KEY("measured"), FIGURE_TEXT, MERGE_MIN},
     {STRUCT(rtt, time_rows), MERGE_TIMES, NULL, "round_trip_seconds",
      "Round trips since the output opened.", "statistic"},
     {END}};

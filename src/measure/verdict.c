@@ -193,7 +193,7 @@ static struct received_stats *count_replies(const struct run_stats *run)
         has_server |= counted != NULL;
         if (!counted || own == 0)
             continue;
-        if (json_is_null(counted))
+        if (json_is_false(json_object_get(counted, "measured")))
             return answered;
         struct reply_stats *replies = stats_from_json(reply_rows, counted);
         sent += own;

@@ -114,12 +114,12 @@ static void print_output(const json_t *output, FILE *out)
         out, output,
         "          {rejections} ICMP errors came back: the port is closed or out of reach\n");
     const json_t *replies = figure_find(output, "replies");
-    if (replies)
-        template_print(out, replies, "          {packets} replies ({bytes:B})\n");
-    else if (json_is_null(json_object_get(output, "replies")))
+    if (json_is_false(json_object_get(replies, "measured")))
         template_print(out, output,
                        "          replies to a group or a broadcast are not measured; "
                        "name one host, or add --receive IFACE\n");
+    else if (replies)
+        template_print(out, replies, "          {packets} replies ({bytes:B})\n");
     if (figure_find(replies, "rtt"))
         template_print(out, replies,
                        "          round trip: least {rtt.min:s}, median {rtt.p50:s}, 99th "

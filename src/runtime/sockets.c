@@ -35,6 +35,18 @@ static void bind_part(const struct part *part, struct route_copies copies,
     }
 }
 
+/* A range that one worker leaves out is left out by all, also by one that a rescale brings in. */
+static void share_unbound_keys(const struct part *parts, unsigned workers)
+{
+    for (unsigned from = 0; from < workers; from++) {
+        size_t outputs = has_copies(&parts[from]) ? parts[from].stream->source->output_count : 0;
+        for (size_t i = 0; i < outputs; i++)
+            for (unsigned to = 0; to < workers && parts[from].routes[i].unbound_keys; to++)
+                if (parts[to].routes)
+                    parts[to].routes[i].unbound_keys |= parts[from].routes[i].unbound_keys;
+    }
+}
+
 void sockets_bind_ahead(const struct part *parts, unsigned workers, uint32_t copies,
                         const struct outputs *opened)
 {
@@ -47,6 +59,7 @@ void sockets_bind_ahead(const struct part *parts, unsigned workers, uint32_t cop
         bind_part(&parts[i], all, opened);
         all.workers_left--;
     }
+    share_unbound_keys(parts, workers);
 }
 
 bool sockets_need_first_worker(const struct source *plan, const struct route *routes)

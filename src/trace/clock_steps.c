@@ -14,6 +14,12 @@ static bool takes_back(int128 leap, int128 step)
     return 4 * leap > 3 * step && 4 * leap < 5 * step;
 }
 
+static void note_disorder(struct clock_steps *clock, int128 back, int128 second)
+{
+    clock->disorder = back;
+    clock->disorder_until = clock->latest + LEAST_SECONDS_AHEAD * second + BATCHES_AHEAD * back;
+}
+
 /*
  * Whether later times explain a fall of `back` without a step. Stray ones soon leap forward by as
  * much. Batches fall again and again, each from further on.
@@ -35,7 +41,7 @@ static bool is_out_of_order(struct clock_steps *clock, int128 time, int128 back,
             return true;
         }
         if (peak < horizon && 2 * (peak - next) >= back && 2 * (next - time) >= back) {
-            clock->disorder = back;
+            note_disorder(clock, back, later->second);
             return true;
         }
         bool has_fallen = peak - next >= least_fall;
@@ -50,8 +56,11 @@ bool clock_find_step(struct clock_steps *clock, int128 time, int128 least_step,
 {
     int128 back = clock->latest - (time + clock->offset);
     int128 next;
-    if (clock->times < clock->strays_end || back <= 2 * clock->disorder ||
-        !later->read(later->context, 0, &next) || next < time ||
+    if (back <= 2 * clock->disorder && clock->latest <= clock->disorder_until) {
+        note_disorder(clock, clock->disorder, later->second);
+        return false;
+    }
+    if (clock->times < clock->strays_end || !later->read(later->context, 0, &next) || next < time ||
         !clock_may_have_stepped(clock, next, least_step))
         return false;
     /* The gap across the step is lost, so the mean stands in for it. */

@@ -20,8 +20,9 @@ struct clock_steps {
     uint64_t times, steps;
     int128 last_step; /* 0 once it can no longer be taken back */
     int128 previous, undoable_until;
-    int128 disorder;     /* how far back the trace's batches have been seen to reach */
-    uint64_t strays_end; /* the count of times at which a run of stray ones is over */
+    int128 disorder;       /* how far back the trace's batches have been seen to reach */
+    int128 disorder_until; /* after which, with no fall between, that is forgotten */
+    uint64_t strays_end;   /* the count of times at which a run of stray ones is over */
 };
 
 /* Whether this time may follow a step, so that later ones are needed to tell. */

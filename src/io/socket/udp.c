@@ -372,13 +372,13 @@ static void drain(struct output *output)
 static void describe(const struct output *output, json_t *report)
 {
     const struct udp *udp = output->state;
-    json_object_update_new(
-        report, json_pack("{ss ss ss* sI so}", "backend", "socket", "mode",
-                          udp->why_no_gso ? "no GSO" : "GSO", "reason", udp->why_no_gso,
-                          "rejections", (json_int_t)counter_read(&udp->rejections), "replies",
-                          udp->is_to_many
-                              ? json_null()
-                              : replies_describe(udp->replies, output->settings.lists_histograms)));
+    json_t *replies = replies_describe(udp->replies, output->settings.lists_histograms);
+    json_object_set_new(replies, "measured", json_boolean(!udp->is_to_many));
+    json_object_update_new(report,
+                           json_pack("{ss ss ss* sI so}", "backend", "socket", "mode",
+                                     udp->why_no_gso ? "no GSO" : "GSO", "reason", udp->why_no_gso,
+                                     "rejections", (json_int_t)counter_read(&udp->rejections),
+                                     "replies", replies));
 }
 
 static void close_output(struct output *output)

@@ -187,11 +187,11 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
                             .span = (uint16_t)print.span,
                             .trailer = (uint16_t)(packet->size - layers.end)};
     memcpy(entry->hashes, print.hashes, sizeof entry->hashes);
+    packet->sequence = log->newest;
     if (!packet_is_forwardable(frame, &layers, side->origin.has_next_hop)) {
         entry->is_unmeasured = entry->has_arrived = true;
         return;
     }
-    packet->sequence = log->newest;
     entry->sequence = side->next_sequence++;
     note_address(side, frame + layers.src_at, layers.address_bytes, true);
     note_address(side, frame + layers.dst_at, layers.address_bytes, false);
@@ -223,8 +223,11 @@ void replay_log_add(struct replay_side *side, struct packet *packets, size_t cou
 void replay_log_settle(struct replay_side *side, const struct packet *packets, size_t count)
 {
     pthread_mutex_lock(&side->log->lock);
-    for (size_t i = 0; i < count; i++)
-        side->counts.unmeasured += !packets[i].sequence && !packets[i].refusal;
+    for (size_t i = 0; i < count; i++) {
+        const struct entry *entry = entry_at(side->log, packets[i].sequence);
+        side->counts.unmeasured +=
+            (entry ? entry->is_unmeasured : !packets[i].sequence) && !packets[i].refusal;
+    }
     pthread_mutex_unlock(&side->log->lock);
 }
 
@@ -310,16 +313,19 @@ static void walk_bucket(struct search *search, size_t kind, uint64_t hash)
 /* From the least that a device can have changed to the most. */
 static void walk_buckets(struct search *search, const struct fingerprint *print)
 {
-    static const struct {
-        size_t sent, arrived;
-    } pairs[] = {{PAST_ROUTER, PAST_ROUTER},
-                 {INNER_PAST_ROUTER, INNER_PAST_ROUTER}, /* a tunnel was removed or replaced */
-                 {PAST_ROUTER, INNER_PAST_ROUTER},       /* one was added */
-                 {PAST_NAT, PAST_NAT},
-                 {INNER_PAST_NAT, INNER_PAST_NAT},
-                 {PAST_NAT, INNER_PAST_NAT}};
-    for (size_t i = 0; i < LENGTH(pairs) && !search->best && !search->arrived; i++)
-        walk_bucket(search, pairs[i].sent, print->hashes[pairs[i].arrived]);
+    const uint64_t *hashes = print->hashes;
+    bool is_tunnel = hashes[PAST_ROUTER] != hashes[INNER_PAST_ROUTER];
+    for (size_t whole = PAST_ROUTER; whole <= PAST_NAT && !search->best && !search->arrived;
+         whole++) {
+        size_t inner = whole == PAST_ROUTER ? INNER_PAST_ROUTER : INNER_PAST_NAT;
+        walk_bucket(search, whole, hashes[whole]);
+        if (search->best || (search->arrived && is_tunnel))
+            return;
+        /* One that has come ends nothing here: a capture may hold it both bare and in a tunnel. */
+        walk_bucket(search, inner, hashes[inner]); /* its tunnel was removed or replaced */
+        if (!search->best && is_tunnel)
+            walk_bucket(search, whole, hashes[inner]); /* one was added */
+    }
 }
 
 /* The packet that this is, or is a duplicate of, or NULL. */
@@ -420,12 +426,14 @@ bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const st
     bool is_known = count_parts(&search, &packet, size, dscp, meter);
     const struct datagram_ends *whole =
         !is_known && packet.layers.is_fragment
-            ? fragments_add(&log->fragments, frame, &packet.layers, arrival)
+            ? fragments_add(&log->fragments, frame, &packet.layers, arrival, false)
             : NULL;
     if (whole && whole->length >= FINGERPRINT_END_BYTES) {
         packet.carried =
             (struct carried){whole->head, whole->tail, whole->length, whole->protocol, false};
         is_known = count_parts(&search, &packet, whole->size, dscp, meter);
+        if (is_known) /* the meter was given its other fragments, and must not wait for this one */
+            fragments_add(&meter->fragments, frame, &packet.layers, arrival, false);
     }
     pthread_mutex_unlock(&log->lock);
     return is_known;

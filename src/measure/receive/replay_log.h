@@ -30,7 +30,7 @@ struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin
 
 /*
  * Before each attempt to send packets of one side. It keeps their place in their `sequence`, which
- * starts at 0 and stays there for those that a sound device need not forward.
+ * starts at 0 and stays there for those that are not IP.
  */
 void replay_log_add(struct replay_side *side, struct packet *packets, size_t count, nanos sent);
 

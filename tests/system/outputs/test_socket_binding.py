@@ -223,6 +223,17 @@ def test_a_range_may_fill_the_limit_but_not_pass_it(serve, kind, flags, ports):
         assert ("its range needs" in result.err) == bool(more)
 
 
+def test_a_range_that_was_left_out_stays_out_on_a_further_thread(serve, start_daemon):
+    server = serve("udp")
+    daemon = start_daemon(server.flag, "--threads 2")
+    daemon.start(source("a", 500, packet={"src_port": "1024-65535"}))
+    before = count_udp_sockets()
+    daemon.call("rescale", name="a", count=2)
+    server.messages.clear()
+    wait_until(lambda: len(server.messages) >= 200)
+    assert count_udp_sockets() == before
+
+
 def test_threads_share_the_port_of_a_spread_copy(serve):
     server = serve("udp")
     report = send(server, "--rate 1kpps --packets 96 --src-port 4567 --threads 2 --spread").report

@@ -42,7 +42,7 @@ def test_every_packet_arrives_with_no_privileges(lab, target, listen, mac):
 def test_replies_to_many_hosts_are_not_measured(lab, target):
     flags = f"run --rate 1kpps --packets 5 --to {target}:9000 --max-loss 1 --min-rate 1pps"
     report = freshet(flags, "--json", UNHURRIED, inside=lab.near, status=3).report
-    assert report["outputs"][0]["replies"] is None
+    assert report["outputs"][0]["replies"]["measured"] is False
     assert [check["value"] for check in report["verdict"]["checks"]
             if check["name"] in ("loss", "rate")] == [None, None]
     text = freshet(flags, UNHURRIED, inside=lab.near, status=3).out
@@ -55,7 +55,7 @@ def test_shards_that_broadcast_add_up_to_no_measure(lab):
             "run --json --rate 1kpps --count 2 --duration 5ms --to 10.9.0.255:9000 --max-loss 0",
             f"--seed 1 --shard {shard}/2", UNHURRIED, inside=lab.near, status=3).out)
     total = freshet("merge --json 0.json 1.json", status=3).json
-    assert total["outputs"][0]["replies"] is None
+    assert total["outputs"][0]["replies"]["measured"] is False
     assert [check["value"] for check in total["verdict"]["checks"]
             if check["name"] == "loss"] == [None]
 

@@ -180,11 +180,22 @@ def test_inner_clones_are_told_apart(device):
     assert (found["lost"], found["ambiguous"]) == (device.counted(), 0)
 
 
+def end_vxlan(device):
+    device.device.ip(f"link add vx address {handmade.DST_MAC} up type vxlan id 7 dstport 4789")
+    device.device.sysctl("net.ipv4.conf.vx.rp_filter", 0)
+
+
+def test_a_packet_captured_both_bare_and_in_a_tunnel_is_due_twice(device):
+    end_vxlan(device)
+    found = received(device, [form for frame in numbered(20) for form in (
+        frame, in_vxlan(frame, src="198.18.0.1", dst="198.18.0.254"))])
+    assert (found["packets"], found["lost"], found["duplicates"]) == (40, 0, 0)
+
+
 @pytest.mark.parametrize("nat", [False, True])
 @pytest.mark.parametrize("name", ["ordinary", "tcp"])
 def test_a_router_that_removes_a_tunnel_is_not_blamed(device, name, nat):
-    device.device.ip(f"link add vx address {handmade.DST_MAC} up type vxlan id 7 dstport 4789")
-    device.device.sysctl("net.ipv4.conf.vx.rp_filter", 0)
+    end_vxlan(device)
     device.rule("numgen inc mod 10 5 counter drop")
     if nat:
         device.rule("masquerade", hook="postrouting", kind="nat")
@@ -206,10 +217,17 @@ def test_a_router_that_adds_a_tunnel_is_not_blamed(router, name):
     assert (found["packets"], found["lost"], router.counted()) == (180, 20, 20)
 
 
-def test_a_tunnel_that_a_router_fragments_is_not_blamed(device):
+# The tunnel has the same addresses, so these need other ids than it.
+FRAGMENTS = [ether(piece) for ident in range(1000, 1025)
+             for piece in fragments(udp(filler(2000), ident=ident), 1200)]
+
+
+@pytest.mark.parametrize("inner", [stream(50, 1200), FRAGMENTS], ids=["whole", "fragments"])
+def test_a_tunnel_that_a_router_fragments_is_not_blamed(device, inner):
     device.device.ip("link set dut1 mtu 600")
-    frames = [in_vxlan(frame, ident=index + 1) for index, frame in enumerate(stream(50, 1200))]
-    assert received(device, frames, "--max-loss 0")["packets"] == 50
+    frames = [in_vxlan(frame, ident=index + 1) for index, frame in enumerate(inner)]
+    found = received(device, frames, "--max-loss 0")
+    assert (found["packets"], found["incomplete"]) == (50, 0)
 
 
 def test_a_capture_with_nothing_to_know_again_is_not_measured(device):

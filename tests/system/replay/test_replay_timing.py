@@ -106,6 +106,12 @@ def test_a_step_among_batches_is_undone():
     assert abs(actual[-1] - 2 * max(times)) < 10 and "packet 401" in err
 
 
+def test_a_small_step_long_after_the_batches_is_undone():
+    calm = list(range(2000, 20_000, 10))
+    actual, err = milliseconds(batches(2, 200, 10) + calm + [each + 17_700 for each in calm])
+    assert abs(actual[-1] - 37_990) < 10 and "steps back" in err
+
+
 def test_copies_of_a_capture_that_are_joined_play_in_turn():
     assert milliseconds(list(range(0, 500, 10)) * 3)[0] == list(range(0, 1500, 10))
 
