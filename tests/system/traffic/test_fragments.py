@@ -57,7 +57,8 @@ def test_a_percentage_counts_every_fragment_on_the_line(keys, error):
     run(scenario([source("a", "50%", fragment=True, packets=3001, **keys)], seed=1),
         "-w out.pcap --speed 1Gbps")
     records = captures.read("out.pcap")
-    line_bits = sum(8 * (max(each.size, 60) + 24) for each in records if each.time < records[-1].time)
+    line_bits = sum(8 * (max(each.size, 60) + 24) for each in records
+                    if each.time < records[-1].time)
     assert line_bits / (records[-1].time - records[0].time) == pytest.approx(0.5, rel=error)
 
 

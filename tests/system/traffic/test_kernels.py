@@ -127,7 +127,9 @@ def test_the_hosts_own_errors_are_no_rejections():
     listener, address = udp_listener()
     with listener:
         too_long = source("a", packets=3, payload=65520, packet={"dst": "2001:2::2"})
-        output = run(scenario([too_long]), "--to", address, UNHURRIED, status=3)["outputs"][0]
+        # Beside a capture, a size is not refused for being too much for the socket.
+        report = run(scenario([too_long]), "--to", address, "-w out.pcap", UNHURRIED, status=3)
+    output, = [each for each in report["outputs"] if "rejections" in each]
     assert (output["drops"], output["rejections"]) == ({"too_big": 3}, 0)
 
 

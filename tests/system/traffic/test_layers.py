@@ -127,7 +127,8 @@ def test_every_model_is_measured_in_a_tunnel():
     ([{"arp": {}}], "", True), ([IPV4, {"igmp": {}}], "", False), (GTP, "--size 80", False),
     ([{"ipv4": {"length": 900}}, UDP], "", True), ([{"ipv4": {"length": 28}}, UDP], "", True),
     ([{"ipv4": {"mf": True}}, UDP], "", False), ([IPV6], "", True),
-    ([{"ipv4": {"header_length": "7-11"}}, UDP], "", True), ([{"ipv4": {"protocol": 1}}, UDP], "", True),
+    ([{"ipv4": {"header_length": "7-11"}}, UDP], "", True),
+    ([{"ipv4": {"protocol": 1}}, UDP], "", True),
     ([{"ipv6": {"protocol": "0-255"}}, UDP], "", False),
     ([{"ipv4": {"protocol": 1}}, {"raw": {"hex": "0303"}}], "", True)], ids=str)
 def test_the_stamp_goes_where_there_is_room(layers, flags, measured):
@@ -154,8 +155,8 @@ def test_a_stamp_that_is_asked_for_goes_in_the_padding():
     ([{"vlan": {"id": "1-4096"}}], "layers[0].vlan.id", "at most 4095"),
     ([IPV6, {"srh": {"segments": ["::1"], "segments_left": 1}}], "layers[1].srh.segments_left",
      "no one segment"),
-    ([{"ipv6": {"dst": "::1"}}, {"srh": {"segments": ["::2", "::3"], "segments_left": [0, 1]}}, UDP],
-     "layers[1].srh.segments_left", "another destination"),
+    ([{"ipv6": {"dst": "::1"}}, {"srh": {"segments": ["::2", "::3"], "segments_left": [0, 1]}},
+      UDP], "layers[1].srh.segments_left", "another destination"),
     ([{"ipv4": {"dst": "10.0.0.1,239.1.1.1"}}], "layers[0].ipv4.dst", "groups and hosts"),
     ([{"raw": {"hex": "00"}}], "layers", "less than an Ethernet header"),
     ([ETHERNET, {"raw": {"hex": "00" * 9216}}], "layers[1].raw", "more than 9216"),
@@ -183,9 +184,9 @@ def test_many_tags_need_a_mac_address(router, tags):
     layers = [{"vlan": {"id": 5}}] * tags + [IPV4, UDP]
     result = router.freshet("run --rate 1kpps --packets 1 --layers", layers, status=2)
     assert "more than 8 VLAN tags" in result.err
-    freshet("rfc2544 -i lab0 --receive lab1 --dst-mac 02:00:00:00:00:09 --tests latency --sizes 256",
-            "--trial 10ms --settle 0 --max-rate 1kpps --layers", layers, inside=router.tester,
-            status=1)
+    freshet("rfc2544 -i lab0 --receive lab1 --dst-mac 02:00:00:00:00:09 --tests latency",
+            "--sizes 256 --trial 10ms --settle 0 --max-rate 1kpps --layers", layers,
+            inside=router.tester, status=1)
 
 
 def bridge_to_vxlan(router):
