@@ -32,10 +32,12 @@ def listen(*arguments):
 
 @pytest.mark.parametrize("threads", [1, 2])
 def test_testpmd_counts_what_was_sent(start_daemon, threads):
-    with Testpmd(memif(role="server", options=JUMBO),
+    # testpmd can crash if it polls a second queue during the handshake.
+    with Testpmd(memif(role="server", options=JUMBO), waits=True,
                  options=f"--rxq={threads} --txq={threads}") as peer:
         daemon = start_daemon("-i", port(options=JUMBO), ANY_MAC, f"--threads {threads}")
         wait_until(lambda: daemon.call("stats")["outputs"][0]["state"] == "open")
+        peer.start()
         daemon.start(*[source(name, 2000, "poisson", count=10, size="imix", packets=5000)
                        for name in "ab"], source("jumbo", 1000, size=9014, packets=100))
         wait_until(lambda: set(daemon.states().values()) == {"finished"})

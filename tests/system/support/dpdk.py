@@ -23,10 +23,10 @@ def port(*arguments, **options):
 
 
 class Testpmd:
-    """It takes commands on its standard input, and forwards from the start."""
+    """It takes commands on its standard input, and unless it `waits` forwards from the start."""
     __test__ = False
 
-    def __init__(self, *devices, mode="rxonly", options="", cpu=None, inside=None):
+    def __init__(self, *devices, mode="rxonly", options="", cpu=None, inside=None, waits=False):
         cpus = cpu if cpu is not None else f"({','.join(map(str, os.sched_getaffinity(0)))})"
         self.log = tempfile.TemporaryFile("a+")
         command = ["timeout", "-k1", str(5 * PATIENCE), "stdbuf", "-oL", "dpdk-testpmd", "--no-pci",
@@ -37,7 +37,9 @@ class Testpmd:
         self.popen = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=self.log,
                                       stderr=self.log, text=True)
         try:
-            self.ask("start", "TX RS bit threshold")
+            self.counters()  # it answers once its ports are there
+            if not waits:
+                self.start()
         except AssertionError:
             self.close()
             raise
@@ -54,6 +56,9 @@ class Testpmd:
         wait_until(lambda: answer in self.text[seen:] or self.popen.poll() is not None)
         assert self.popen.poll() is None, self.text
         return self.text[seen:]
+
+    def start(self):
+        self.ask("start", "TX RS bit threshold")
 
     def counters(self, number=0):
         """They go back to 0 when the peer leaves."""
