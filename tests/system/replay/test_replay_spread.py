@@ -43,9 +43,7 @@ def written(*arguments):
 @pytest.fixture
 def router(router):
     """While it waited for ARP it would hold several loops, whose packets are all alike."""
-    for port, address in enumerate((NEAR, FAR)):
-        router.tester.ip(f"link set lab{port} address 02:00:00:00:0b:0{port}")
-        router.device.ip(f"neighbour replace {address} lladdr 02:00:00:00:0b:0{port} dev dut{port}")
+    router.pin_neighbours()
     return router
 
 

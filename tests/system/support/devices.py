@@ -47,6 +47,7 @@ class Device(Router):
 
     def __init__(self, fault):
         super().__init__()
+        self.pin_neighbours()
         self.fault = FAULTS[fault]
         self.taken, self.passed = {OUT: 0, BACK: 0}, {OUT: [], BACK: []}
         self._inside, self._log = [], []

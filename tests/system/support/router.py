@@ -28,6 +28,13 @@ class Router:
             # Or a busy host, which is slow to answer for an address, makes the router lose packets.
             self.device.sysctl(f"net.ipv{6 if ipv6 else 4}.neigh.dut{port}.unres_qlen_bytes", 2**23)
 
+    def pin_neighbours(self):
+        """While it waits for ARP it holds packets, and later ones may overtake them."""
+        for port, address in enumerate(("198.18.0.1", "198.19.0.1")):
+            mac = f"02:00:00:00:0b:0{port}"
+            self.tester.ip(f"link set lab{port} address {mac}")
+            self.device.ip(f"neighbour replace {address} lladdr {mac} dev dut{port}")
+
     def rule(self, text, hook="forward", kind="filter"):
         self.device.run("nft -f -", f"table inet dut {{ chain {hook} {{ "
                         f"type {kind} hook {hook} priority 0; {text}; }}; }}")
