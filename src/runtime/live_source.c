@@ -112,7 +112,7 @@ const struct error *source_input_failure(const struct live_source *source)
 void source_add_details(const struct live_source *source, json_t *report)
 {
     if (source->details)
-        json_object_update(report, source->details);
+        json_object_update_new(report, json_deep_copy(source->details));
     const struct source *plan = source->plan;
     if (!plan || !plan->kind->describe || (source->is_elsewhere && plan->kind->needs_one_worker))
         return;

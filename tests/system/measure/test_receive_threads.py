@@ -16,6 +16,7 @@ def through(router, *sources, flags="", **options):
 
 
 def test_every_flow_arrives_once_and_in_order_whatever_its_headers(router):
+    router.pin_neighbours()
     wandering = {"src_port": {"from": 1024, "to": 60000, "pick": "random"}}
     received = through(router, source("many", 100, count=30, size="imix", packets=3000),
                        source("one", 3000, packet=wandering, packets=3000),

@@ -109,6 +109,7 @@ def test_shards_with_different_threads_share_no_flow(lab):
 
 
 def test_threads_that_drift_apart_leave_a_router_blameless(router):
+    router.pin_neighbours()
     with tapped(router.device, "dut0") as frames:
         found = router.freshet(
             "run --json --flows --packets 30000 -t --max-loss 0 --max-outage 0 --linger 20s",
@@ -169,6 +170,7 @@ def test_a_search_spreads_its_source(router):
 
 
 def test_a_daemon_s_source_may_pause_and_gain_copies(router, start_daemon):
+    router.pin_neighbours()
     daemon = start_daemon(router.ports, "--threads 2 --spread --linger 20s", inside=router.tester)
     with tapped(router.device, "dut0") as frames:
         daemon.start(source("a", 300, size=100))
