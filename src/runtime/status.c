@@ -214,7 +214,6 @@ static json_t *dump_source(const struct live_source *source, uint64_t seed)
     return entry;
 }
 
-/* It shares nothing with the runtime, since it is written and freed while other requests run. */
 json_t *runtime_dump(struct runtime *runtime)
 {
     change_begin(runtime); /* which closes the outputs of sources that have just ended */
@@ -223,7 +222,7 @@ json_t *runtime_dump(struct runtime *runtime)
     for (size_t i = 0; i < runtime->outputs.count; i++) {
         const struct live_output *live = &runtime->outputs.each[i];
         if (!live->is_closing)
-            report_set(outputs, live->spec->name, json_deep_copy(live->spec->json));
+            json_object_set(outputs, live->spec->name, live->spec->json);
     }
     struct json_text sources = {0};
     for (size_t i = 0; i < runtime->sources.count; i++) {
@@ -232,13 +231,14 @@ json_t *runtime_dump(struct runtime *runtime)
         if (!source_is_live(source))
             continue;
         json_text_add_item(&sources, dump_source(source, runtime->seed));
-        for (size_t j = 0; j < source->plan->output_count; j++) { /* which may have opened since */
-            const struct output_spec *spec = source->plan->outputs[j];
-            if (!json_equal(json_object_get(outputs, spec->name), spec->json))
-                report_set(outputs, spec->name, json_deep_copy(spec->json));
-        }
+        for (size_t j = 0; j < source->plan->output_count; j++) /* which may have opened since */
+            json_object_set(outputs, source->plan->outputs[j]->name,
+                            source->plan->outputs[j]->json);
     }
+    /* Copies, since the reply is written and freed while other requests run. */
+    json_t *own_outputs = json_deep_copy(outputs);
+    json_decref(outputs);
     return json_pack("{si sI so so* so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", outputs, "receive",
+                     (json_int_t)runtime->seed, "outputs", own_outputs, "receive",
                      json_deep_copy(runtime->ports.names), "sources", json_text_end_list(&sources));
 }

@@ -1,5 +1,4 @@
 """One flow on several threads: one thread's packets, and no blame for their order."""
-import os
 import socket
 from collections import Counter
 from signal import SIGCONT, SIGSTOP
@@ -139,11 +138,10 @@ def test_loss_is_counted_to_the_end_of_each_thread_s_flow(router):
 
 @pytest.mark.parametrize("fault", ["lossy", "duplicating", "reordering"])
 def test_a_faulty_device_is_caught(fault):
-    # Or the veth could reorder packets before the device has seen them.
-    on_one_processor = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
     with Device(fault) as device:
+        # On several processors the veth could reorder packets before the device has seen them.
         found = device.freshet("run --json --rate 1kpps --packets 400 --linger 1s", SPREAD,
-                               wrapper=on_one_processor).report["received"]
+                               wrapper=ONE_CPU).report["received"]
         truth = device.counts(OUT)
     assert counts(found)[:3] == truth[:3]
     # A packet that falls behind another thread's goes unseen.
