@@ -51,7 +51,6 @@ struct arrived_frame {
     nanos time;            /* or NEVER */
     uint32_t stripped_tag; /* the type and TCI of one that the kernel took off, or 0 */
     bool is_for_port, is_timed_by_card;
-    bool is_raw_ip;       /* its Ethernet header is made up, and it was never padded */
     struct layers layers; /* arrivals_take() fills these in */
 };
 

@@ -56,7 +56,6 @@ static void add_ethernet_header(struct arrived_frame *frame, struct tpacket3_hdr
     frame->bytes = start;
     frame->length += ETHERNET_BYTES - link_bytes;
     frame->size += ETHERNET_BYTES - link_bytes;
-    frame->is_raw_ip = true;
 }
 
 static void take_block(struct ring_tap *own, struct tpacket_block_desc *block)
@@ -144,12 +143,22 @@ static bool make_ring(struct ring_tap *own)
 static bool keep_own_share(int fd, unsigned position, unsigned count)
 {
     struct sock_filter program[] = {
+        /* Only one fragment has the stamp, so all go to the first ring, where they stay together.
+         */
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, (uint32_t)(SKF_AD_OFF + SKF_AD_PROTOCOL)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_IPV4, 0, 2),
+        BPF_STMT(BPF_LD | BPF_H | BPF_ABS, (uint32_t)(SKF_NET_OFF + 6)),
+        BPF_JUMP(BPF_JMP | BPF_JSET | BPF_K, 0x3fff, 8, 3), /* more fragments, or an offset */
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, TYPE_IPV6, 0, 2),
+        BPF_STMT(BPF_LD | BPF_B | BPF_ABS, (uint32_t)(SKF_NET_OFF + 6)),
+        BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, IPPROTO_FRAGMENT, 5, 0),
+
         BPF_STMT(BPF_LD | BPF_W | BPF_LEN, 0),
         BPF_STMT(BPF_ALU | BPF_SUB | BPF_K, STAMP_BYTES),
         BPF_STMT(BPF_MISC | BPF_TAX, 0),
         BPF_STMT(BPF_LD | BPF_B | BPF_IND, 8),
         BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, STAMP_VERSION, 2, 0),
-        BPF_STMT(BPF_LD | BPF_IMM, 0), /* a replay is one flow, with no stamp */
+        BPF_STMT(BPF_LD | BPF_IMM, 0), /* a fragment, or a frame with no stamp */
         BPF_STMT(BPF_JMP | BPF_JA, 6),
         BPF_STMT(BPF_LD | BPF_W | BPF_IND, 0), /* the source */
         BPF_STMT(BPF_ALU | BPF_RSH | BPF_K, 8),

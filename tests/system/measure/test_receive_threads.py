@@ -1,10 +1,12 @@
 """Receiving on several threads counts as one does."""
 import json
+import signal
 from pathlib import Path
 
 import pytest
 
 from measuring import counts, interrupt, listening
+from network import FAR_MAC
 from programs import UNHURRIED, freshet, run, scenario, source, wait_until
 
 THREADS = "--receive-threads 3"
@@ -42,6 +44,19 @@ def test_recv_takes_them_too(router):
                if (each / "comm").read_text() == "receiver\n"]
     assert len(threads) == 3
     assert counts(interrupt(receiver))[:3] == (30000, 0, 0)
+
+
+@pytest.mark.parametrize("dst", ["198.19.0.1", "2001:2::2"])
+def test_fragments_that_wait_in_the_rings_are_not_lost(lab, dst):
+    """There are more datagrams than can be left incomplete at once."""
+    receiver = listening("-i lab1", THREADS, inside=lab.far)
+    receiver.signal(signal.SIGSTOP)
+    run(scenario([source("a", 10_000, count=6, size=1600, fragment=True, packets=20_000,
+                         packet={"dst": dst})]),
+        "-i lab0 --dst-mac", FAR_MAC, UNHURRIED, inside=lab.near)
+    receiver.signal(signal.SIGCONT)
+    found = interrupt(receiver)
+    assert (*counts(found)[:3], found["incomplete"]) == (20_000, 0, 0, 0)
 
 
 def test_a_replay_is_measured(router):
