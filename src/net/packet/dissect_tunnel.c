@@ -105,7 +105,9 @@ static uint32_t read_gtpu(struct cursor *cursor)
         if (bytes == 0 || !take(cursor, bytes))
             return NOTHING_INSIDE;
     }
-    return read_bare_ip(cursor);
+    /* Nothing marks one of 5G's Ethernet sessions, so it is whatever does not start as IP. */
+    int version = cursor->at < cursor->length ? cursor->frame[cursor->at] >> 4 : 4;
+    return version == 4 || version == 6 ? read_bare_ip(cursor) : TYPE_BRIDGED;
 }
 
 static uint32_t find_gre(struct cursor *cursor)

@@ -61,6 +61,7 @@ TUNNELS = {
     "geneve options": lambda p: SIX / port(6081) / (
         b"\2\0" + bytes(ETHER / p)[12:14] + b"\0\0\5\0\xff\xff\1\1abcd" + bytes(p)),
     "gtpu": lambda p: FOUR / port(2152) / GTP_U_Header(teid=7, gtp_type=255) / p,
+    "gtpu ethernet": lambda p: gtpu(ETHER / p),
     "gtpu sequence": lambda p: gtpu(p, 0x32, b"\0\1\0\x85"),
     "gtpu extensions": lambda p: gtpu(p, 0x34, b"\0\0\0\x85\1\x10\x09\x40\1\x08\x68\0"),
     "mpls in udp": lambda p: FOUR / port(6635) / MPLS() / p,
@@ -92,7 +93,8 @@ def test_maps_and_clones_act_inside_only_when_asked(name):
 
 
 def test_tshark_finds_three_inner_flows_and_no_wrong_checksum():
-    names = [name for name in TUNNELS if "pseudowire" not in name]  # which it cannot guess
+    names = [name for name in TUNNELS  # but for those that it cannot guess
+             if "pseudowire" not in name and name != "gtpu ethernet"]
     rewritten([frames(name, OLD)[0] for name in names], "--inner -l 3 --unique-ip")
     sources = captures.tshark("out.pcap", "-Tfields", "-Eoccurrence=l", "-eip.src").split()
     assert sources == [each for each in ("10.1.0.1", "10.1.1.8", "10.1.2.15") for _ in names]
