@@ -21,12 +21,13 @@
 struct gap {
     struct source_gaps *source;
     const struct flow *flow;
+    struct turns turns;
     uint64_t lower;             /* one more than the serial of the flow's gap before, or 0 */
     int64_t first;              /* of its numbers */
     struct loss_window own;     /* `lost` is 0 once it is filled or settled */
     struct loss_window silence; /* the source's longest in it, with what all flows lost there */
     nanos flow_gap, source_gap; /* the usual ones before it */
-    bool is_alone, is_head;
+    bool is_alone, is_head, is_tail;
 };
 
 /* How a flow or a source usually spaces its packets. 0 is unknown. */
@@ -115,7 +116,7 @@ static struct outage estimate(struct loss_window window, struct spacing usual, b
         gap = usual.mean > 0 ? nanos_min(expected, usual.mean) : expected;
     nanos duration = gap * window.lost;
     return (struct outage){is_at_end ? window.to - duration : window.from + gap, duration,
-                           window.lost};
+                           .packets = window.lost};
 }
 
 static struct stretches find_stretches(struct source_gaps *source, struct loss_window window,
@@ -129,7 +130,8 @@ static struct stretches find_stretches(struct source_gaps *source, struct loss_w
         return one;
     for (size_t i = 0; i < found.count; i++)
         found.items[i].start += source->zero;
-    return found.count ? found : (struct stretches){{{window.from, 0, window.lost}}, 1, false};
+    return found.count ? found
+                       : (struct stretches){{{window.from, 0, .packets = window.lost}}, 1, false};
 }
 
 static int64_t own_drops(struct source_gaps *source, struct loss_window window)
@@ -144,13 +146,36 @@ static struct spacing spacing_of(nanos gap, const struct cadence *cadence, nanos
                             cadence->idles > 0 ? cadence->gaps / cadence->idles : 0};
 }
 
-/* A source's flows are alike, and one flow alone may have shown too little. */
+/* Most sources' flows are alike, and one flow alone may have shown too little. */
 static struct spacing spacing_of_flow(const struct gap *gap)
 {
     const struct flow *flow = gap->flow;
-    return flow ? spacing_of(gap->flow_gap, &gap->source->within_flows,
-                             flow->highest_sent - flow->lowest_sent, flow->highest - flow->lowest)
-                : (struct spacing){0};
+    const struct cadence *all = &gap->source->within_flows;
+    if (!flow)
+        return (struct spacing){0};
+    if (flow->counts.packets == 0)
+        return spacing_of(gap->flow_gap, all, (nanos)all->span, all->gaps);
+    struct spacing usual = spacing_of(gap->flow_gap, all, flow->highest_sent - flow->lowest_sent,
+                                      turns_position(gap->turns, flow->highest) -
+                                          turns_position(gap->turns, flow->lowest));
+    if (gap->source->has_unlike_flows && !gap->is_alone)
+        usual.gap = nanos_max(usual.gap, usual.mean);
+    return usual;
+}
+
+/* By the copy's positions, of which a flow that takes turns has only some. */
+static struct outage estimate_own(const struct gap *gap, struct spacing usual)
+{
+    int64_t before = turns_position(gap->turns, gap->first - 1);
+    int64_t first = turns_position(gap->turns, gap->first);
+    int64_t last = turns_position(gap->turns, gap->first + gap->own.lost - 1);
+    int64_t after =
+        gap->is_tail ? last + 1 : turns_position(gap->turns, gap->first + gap->own.lost);
+    struct outage between = estimate(
+        (struct loss_window){gap->own.from, gap->own.to, after - before - 1}, usual, gap->is_head);
+    nanos step = between.duration / between.packets;
+    return (struct outage){between.start + step * (first - before - 1), step * (last - first + 1),
+                           .packets = last - first + 1};
 }
 
 static struct spacing spacing_of_source(const struct gap *gap)
@@ -160,13 +185,18 @@ static struct spacing spacing_of_source(const struct gap *gap)
                       source->arrivals + source->missing - 1);
 }
 
-/* Whether the flow was cut off for clearly longer than its source was, as on one path of many. */
-static bool outlasts(struct outage own, struct spacing usual, struct loss_window silence)
+/*
+ * Whether the flow was cut off for clearly longer than its source was, as on one path of many. The
+ * less regular its gaps are, the less a count of them proves.
+ */
+static bool outlasts(struct outage own, struct spacing usual, struct loss_window silence,
+                     const struct cadence *cadence)
 {
     nanos gap = own.duration / own.packets;
     gap = usual.gap > 0 ? nanos_min(gap, usual.gap) : gap; /* its idle time proves nothing */
     double silent = (double)length_of(silence);
-    double margin = fmin(8 * (double)gap, 3 * silent);
+    double irregularity = cadence->gap > 0 ? fmin(2 * cadence->deviation / cadence->gap, 1) : 1;
+    double margin = fmin((0.5 + 7.5 * irregularity) * (double)gap, 3 * silent);
     return own.packets >= LEAST_FLOW_OUTAGE && (double)(gap * (own.packets - 1)) > silent + margin;
 }
 
@@ -184,11 +214,12 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
 {
     struct source_gaps *source = gap->source;
     struct spacing usual = spacing_of_flow(gap);
-    struct outage own = estimate(gap->own, usual, gap->is_head);
+    struct outage own = estimate_own(gap, usual);
     struct loss_window window = gap->is_alone ? gap->own : gap->silence;
     struct outage estimated =
         gap->is_alone ? own : estimate(window, spacing_of_source(gap), gap->is_head);
-    if (!gap->is_alone && outlasts(own, usual, gap->silence)) {
+    bool is_own = !gap->is_alone && outlasts(own, usual, gap->silence, &source->within_flows);
+    if (is_own) {
         estimated = own;
         window =
             (struct loss_window){nanos_max(own.start - own.duration / own.packets, gap->own.from),
@@ -203,6 +234,10 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
          lost < gap->own.lost ? lost : gap->own.lost, losses);
     for (struct outage *each = stretches.items; each < stretches.items + stretches.count; each++) {
         each->start = nanos_max(each->start - (source->zero ? source->zero : losses->origin), 0);
+        if (is_own && gap->turns.lanes > 1) {
+            each->part_of = (uintptr_t)source + gap->turns.copy;
+            each->reach = LEAST_FLOW_OUTAGE * own.duration / own.packets;
+        }
         if (each->duration > 0) /* or it went out together with a packet that arrived */
             outages_add(outages, *each);
     }
@@ -272,11 +307,12 @@ static void fill(struct gaps *gaps, uint64_t *link, const struct flow_step *step
 }
 
 static struct gap make_gap(struct source_gaps *source, struct silences *silences,
-                           const struct flow *flow, struct loss_window own)
+                           const struct flow *flow, struct turns turns, struct loss_window own)
 {
     own.to = nanos_max(own.to, own.from);
     return (struct gap){.source = source,
                         .flow = flow,
+                        .turns = turns,
                         .own = own,
                         .silence = silences ? blame_silence(silences, own) : own,
                         .flow_gap = (nanos)source->within_flows.gap,
@@ -316,19 +352,19 @@ static void note_flow(struct source_gaps *source, nanos sent)
 }
 
 static void take_first(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
-                       const struct flow_step *step)
+                       struct turns turns, const struct flow_step *step)
 {
     struct send_extent extent;
     if (step->number == 0 || !source_gaps_extent(source, &extent))
         return;
-    struct gap gap = make_gap(source, source->silences, flow,
+    struct gap gap = make_gap(source, source->silences, flow, turns,
                               (struct loss_window){extent.first - EDGE, step->sent, step->number});
     gap.is_head = true;
     insert(gaps, &flow->last_gap_serial, gap);
 }
 
 static void take_late(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
-                      const struct flow_step *step)
+                      struct turns turns, const struct flow_step *step)
 {
     uint64_t *link = find_link(gaps, flow, step->number);
     const struct gap *gap = *link > gaps->oldest ? gap_at(gaps, *link - 1) : NULL;
@@ -336,7 +372,7 @@ static void take_late(struct gaps *gaps, struct source_gaps *source, struct flow
         fill(gaps, link, step);
     } else if (step->missing > 0 && !source->log) { /* it is before the flow's first */
         struct gap before =
-            make_gap(source, source->silences, flow,
+            make_gap(source, source->silences, flow, turns,
                      (struct loss_window){step->sent, step->neighbour_sent, step->missing});
         before.first = step->number + 1;
         insert(gaps, link, before);
@@ -361,12 +397,16 @@ static void follow(struct cadence *cadence, nanos gap)
     bool is_idle = cadence->gaps++ > 0 && (double)gap > most;
     double weight = cadence->gaps < GAPS_AVERAGED ? 1 / (double)cadence->gaps : 1.0 / GAPS_AVERAGED;
     cadence->idles += is_idle;
-    cadence->gap += ((is_idle ? most : (double)gap) - cadence->gap) * weight;
+    double step = (is_idle ? most : (double)gap) - cadence->gap;
+    cadence->gap += step * weight;
+    cadence->deviation += (fabs(step) * (cadence->gaps > 1) - cadence->deviation) * weight;
+    cadence->span += (double)gap;
 }
 
-void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
+void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow, uint32_t copy,
               const struct flow_step *step, struct timeline *timeline)
 {
+    struct turns turns = turns_of(source->split, copy);
     make_room(gaps, step->sent, &timeline->losses);
     if (flow->counts.packets == 1)
         note_flow(source, step->sent);
@@ -375,16 +415,17 @@ void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
     if (step->kind == STEP_RESTART) {
         flow->last_gap_serial = 0;
     } else if (step->kind == STEP_FIRST) {
-        take_first(gaps, source, flow, step);
+        take_first(gaps, source, flow, turns, step);
     } else if (step->kind == STEP_LATE) {
-        take_late(gaps, source, flow, step);
+        take_late(gaps, source, flow, turns, step);
     } else if (step->missing > 0) {
         struct gap gap =
-            make_gap(source, source->silences, flow,
+            make_gap(source, source->silences, flow, turns,
                      (struct loss_window){step->neighbour_sent, step->sent, step->missing});
         gap.first = step->number - step->missing;
         insert(gaps, &flow->last_gap_serial, gap);
-    } else if (step->sent > step->neighbour_sent) {
+    } else if (step->sent > step->neighbour_sent &&
+               (turns.lanes == 1 || step->number % TURN_PACKETS > 0)) {
         follow(&source->within_flows, step->sent - step->neighbour_sent);
     }
     if (step->sent > source->latest && step->missing == 0)
@@ -435,13 +476,25 @@ bool tail_begin(struct tail *tail, struct source_gaps *source, nanos settled,
     return true;
 }
 
-void tail_add(struct tail *tail, const struct flow *flow, int64_t lost)
+void tail_add(struct tail *tail, struct flow_tail last)
 {
     struct source_gaps *source = tail->source;
-    nanos from = flow && flow->counts.packets ? flow->highest_sent
-                 : !flow && source->arrivals  ? source->latest
-                                              : tail->start;
-    struct gap gap = make_gap(source, flow ? &tail->silences : NULL, flow,
-                              (struct loss_window){from, tail->end, lost});
+    const struct flow *flow = last.flow;
+    bool is_heard = flow && flow->counts.packets > 0;
+    nanos from = is_heard                    ? flow->highest_sent
+                 : !flow && source->arrivals ? source->latest
+                                             : tail->start;
+    struct turns turns = turns_of(flow ? source->split : (struct split){0}, last.copy);
+    struct gap gap = make_gap(source, flow ? &tail->silences : NULL, flow, turns,
+                              (struct loss_window){from, tail->end, last.lost});
+    gap.first = is_heard ? flow->highest + 1 : 0;
+    gap.is_tail = true;
+    if (last.span && last.lost >= LEAST_FLOW_OUTAGE) {
+        nanos first = last.span->first - source->lead;
+        nanos end = last.span->last - source->lead;
+        gap.flow_gap = (end - first) / (gap.first + last.lost - 1);
+        gap.own.from = is_heard ? from : nanos_max(first - gap.flow_gap, from);
+        gap.own.to = nanos_max(nanos_min(end + gap.flow_gap, tail->end), gap.own.from);
+    }
     place(&gap, tail->outages, tail->losses);
 }

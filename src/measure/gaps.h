@@ -7,6 +7,7 @@
 #include "measure/flow.h"
 #include "measure/send_log.h"
 #include "measure/timeline.h"
+#include "measure/turns.h"
 
 #define MOST_SILENCES 16
 
@@ -20,12 +21,16 @@ struct silences {
 /* How packets follow one another. */
 struct cadence {
     double gap;          /* the mean of late, in nanoseconds and without idle time */
+    double deviation;    /* the mean distance of a gap from that */
     int64_t gaps, idles; /* all so far, and those that were far longer than the mean */
+    double span;         /* of them all, with idle time */
 };
 
 /* Zeroed, it has seen nothing. */
 struct source_gaps {
-    struct send_log *log;   /* NULL for another sender's source */
+    struct send_log *log; /* NULL for another sender's source */
+    struct split split;
+    bool has_unlike_flows;  /* as a replay's directions are */
     nanos lead;             /* of the log's dates over the meter's clock */
     nanos zero;             /* the log's time 0 on the meter's clock, or 0 until that is known */
     nanos earliest, latest; /* by the stamps that arrived */
@@ -45,7 +50,7 @@ struct gaps {
 };
 
 /* For each packet but a duplicate. */
-void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow,
+void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow, uint32_t copy,
               const struct flow_step *step, struct timeline *timeline);
 
 /* Adds the gaps that still wait to their sources' `preview` and to `losses`, and changes no more.
@@ -73,5 +78,17 @@ struct tail {
 bool tail_begin(struct tail *tail, struct source_gaps *source, nanos settled,
                 struct outages *outages, struct loss_line *losses);
 
-/* `flow` may have seen nothing. It is NULL where it is not known whose packets these were. */
-void tail_add(struct tail *tail, const struct flow *flow, int64_t lost);
+/* When one flow was sent, by the log's dates. A replay's flows are not alike, so each has its own.
+ */
+struct flow_span {
+    nanos first, last;
+};
+
+struct flow_tail {
+    const struct flow *flow; /* it may have seen nothing; NULL where it is not known whose it is */
+    uint32_t copy;
+    int64_t lost;
+    const struct flow_span *span; /* or NULL */
+};
+
+void tail_add(struct tail *tail, struct flow_tail last);

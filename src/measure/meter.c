@@ -43,9 +43,10 @@ void meter_free(struct meter *meter)
     }
     for (struct retired_source *each = meter->retired, *next; each; each = next) {
         next = each->next;
-        free(each->sent.numbered);
-        free(each);
+        retired_source_free(each);
     }
+    if (meter->earlier_failures)
+        stats_free(verdict_rows, meter->earlier_failures);
     fragments_free(&meter->fragments);
     gaps_free(&meter->gaps);
     outages_free(&meter->forgotten_outages);
@@ -111,17 +112,19 @@ static struct metered_source *add_source(struct meter *meter, uint32_t id)
     return source;
 }
 
-void meter_expect(struct meter *meter, uint32_t id, struct send_log *log,
-                  struct sending_port sent_from)
+void meter_expect(struct meter *meter, const struct expected_source *expected)
 {
+    uint32_t id = expected->id;
     struct metered_source *source = meter_find(meter, id);
     source = source ? source : add_source(meter, id);
     if (meter->is_forgotten)
         meter->is_forgotten[id / 8] &= (uint8_t) ~(1 << id % 8);
     if (!source || source->gaps.log)
         return;
-    source->sent_from = sent_from;
-    source->gaps.log = send_log_hold(log);
+    source->sent_from = expected->sent_from;
+    source->gaps.split = expected->split;
+    source->gaps.has_unlike_flows = expected->is_replay;
+    source->gaps.log = send_log_hold(expected->log);
     source->gaps.lead = meter->stamp_clock.lead;
 }
 
@@ -267,7 +270,7 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
             source->last_latencies[1] = source->last_latencies[0];
             source->last_latencies[0] = latency;
         }
-        gaps_add(&meter->gaps, &source->gaps, flow, &step, &meter->timeline);
+        gaps_add(&meter->gaps, &source->gaps, flow, stamp.copy, &step, &meter->timeline);
         reception->unique_bytes += packet->size;
         source->last_arrival = nanos_max(source->last_arrival, meter->latest);
     }

@@ -4,6 +4,7 @@
 #include "measure/fragments.h"
 #include "measure/gaps.h"
 #include "measure/stamp_clock.h"
+#include "traffic/engine/expect.h"
 #include "util/limits.h"
 
 #define METER_BUCKETS 65536
@@ -47,23 +48,29 @@ struct sent_source {
     const char *name;
     uint32_t id;
     uint64_t packets, dropped;
-    uint64_t link_down;  /* of the dropped: they make an outage, though they are not lost */
-    uint64_t unmeasured; /* sent besides `packets`, which cannot be known when they arrive */
-    uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
-    bool is_running;     /* or has only just ended */
-    uint64_t in_flight;  /* at most */
-    uint64_t *numbered;  /* the sequence numbers that each of `copies` has used */
-    size_t copies;       /* 0 where that is unknown */
-    nanos settled;       /* on the run's clock: what is in flight was sent after this */
-    double seconds;      /* that it has run for */
-    nanos paused;        /* besides */
-    nanos end;           /* of them, on the run's clock */
+    uint64_t link_down;      /* of the dropped: they make an outage, though they are not lost */
+    uint64_t unmeasured;     /* sent besides `packets`, which cannot be known when they arrive */
+    uint64_t ambiguous;      /* arrivals that could be any of several equal packets */
+    uint64_t doubled;        /* of those, the ones that may as well be duplicates */
+    bool is_running;         /* or has only just ended */
+    bool is_cut_short;       /* by a report or a stop, so its time is no whole number of gaps */
+    uint64_t in_flight;      /* at most */
+    uint64_t *numbered;      /* the sequence numbers that each of `copies` has used */
+    struct flow_span *spans; /* beside those, for a replay; else NULL */
+    size_t copies;           /* 0 where that is unknown */
+    size_t flows;            /* numbered from 0, whether or not `numbered` is known; or 0 */
+    nanos settled;           /* on the run's clock: what is in flight was sent after this */
+    double seconds;          /* that it has run for */
+    nanos paused;            /* besides */
+    nanos end;               /* of them, on the run's clock */
 };
 
 struct retired_source {
     struct retired_source *next;
     struct sent_source sent;
     nanos until;
+    json_t *subject; /* of its checks; NULL where it has no limits */
+    struct expectations limits;
 };
 
 /* An interface that the meter is fed from. */
@@ -94,7 +101,8 @@ struct meter {
     struct reception forgotten;
     struct outages forgotten_outages;
     int64_t forgotten_lost, forgotten_link_down;
-    uint8_t *is_forgotten; /* a bit for each source id, or NULL */
+    struct verdict *earlier_failures; /* of the forgotten, or NULL */
+    uint8_t *is_forgotten;            /* a bit for each source id, or NULL */
 
     size_t source_count, histogram_count, flow_count, flow_slots;
     uint64_t reports;
@@ -140,12 +148,26 @@ void meter_count(struct meter *meter, const struct test_packet *packet);
 
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);
 
-/* Tells it of a source of this host's, so that it knows when the lost packets were sent. */
-void meter_expect(struct meter *meter, uint32_t id, struct send_log *log,
-                  struct sending_port sent_from);
+struct expected_source {
+    uint32_t id;
+    struct send_log *log;
+    struct sending_port sent_from;
+    struct split split;
+    bool is_replay;
+};
 
-/* For a source that will send no more, and needs no row of its own. It takes `sent.numbered`. */
-void meter_retire(struct meter *meter, struct sent_source sent, nanos until);
+/* Tells it of a source of this host's, so that it knows when the lost packets were sent. */
+void meter_expect(struct meter *meter, const struct expected_source *expected);
+
+/*
+ * For a source that will send no more, and needs no row of its own. It takes `sent.numbered` and
+ * `sent.spans`. `limits` may be NULL.
+ */
+void meter_retire(struct meter *meter, struct sent_source sent, const struct expectations *limits,
+                  nanos until);
+
+/* Adds the limits that retired sources have missed, so that a restart hides no failure. */
+void meter_judge_retired(struct meter *meter, struct verdict *verdict);
 
 /* Frees the retired sources whose time is up, by the caller's clock. The totals keep them. */
 void meter_expire(struct meter *meter, nanos now);
@@ -153,7 +175,8 @@ void meter_expire(struct meter *meter, nanos now);
 /* Whether the packet at hand has not arrived, because it came back on the port that it left by. */
 bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from);
 
-/* These three are for the meter's own files. */
+/* These four are for the meter's own files. */
+void retired_source_free(struct retired_source *retired);
 bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet);
 void meter_remove(struct meter *meter, struct metered_source *source);
 

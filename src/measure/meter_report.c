@@ -19,6 +19,10 @@
 #define LEAST_BACKLOG_SHARE 0.01
 #define LEAST_BACKLOG_SECONDS 0.005
 
+/* An arrival may wait this long to be read, and a packet that is due this long to be sent. */
+#define READING_SECONDS 0.05
+#define SENDING_SECONDS 0.02
+
 struct row {
     struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
@@ -36,7 +40,8 @@ struct summary {
     const struct outages *outages;
     double seconds; /* NAN where no rate can be told */
     double backlog; /* the part of them in which a queue was still emptying */
-    bool is_timed;  /* the times of its losses are known */
+    double rate_margin;
+    bool is_timed; /* the times of its losses are known */
     uint64_t unmeasured, ambiguous;
     bool hides_times, hides_loss; /* because equal packets could not be told apart */
 };
@@ -150,6 +155,7 @@ static struct received_stats describe(const struct summary *summary, int codec,
     stats.ambiguous = summary->ambiguous;
     stats.pps = (double)(counts->packets - counts->duplicates) / summary->seconds;
     stats.bps = 8 * (double)reception->unique_bytes / summary->seconds;
+    stats.rate_margin = summary->rate_margin;
     stats.mos = codec >= 0 && counts->timed > 0
                     ? voice_mos((uint8_t)codec, stats.latency.mean, stats.jitter, stats.loss,
                                 flow_counts_mean_burst(counts))
@@ -264,6 +270,28 @@ static double backlog_of(const struct metered_source *source, const struct sent_
     return more > fmax(LEAST_BACKLOG_SHARE * sent->seconds, LEAST_BACKLOG_SECONDS) ? more : 0;
 }
 
+/* While a source runs, its last moments are not in the arrivals yet. */
+static void allow_for_flight(struct summary *summary, const struct sent_source *sent)
+{
+    const struct flow_counts *counts = &summary->reception.counts;
+    double arrived = (double)(counts->packets - counts->duplicates);
+    double flows = (double)summary->reception.flow_count;
+    if (arrived == 0)
+        return;
+    /* Each flow may be about to send, but many do not all fall short together. */
+    if (sent->is_cut_short)
+        summary->rate_margin = fmin(flows, 2 * sqrt(flows)) / arrived;
+    if (!sent->is_running)
+        return;
+    double on_the_way =
+        (double)sent->packets - arrived - (double)(summary->lost + summary->excused);
+    if (on_the_way > 0)
+        summary->seconds -= fmin(
+            sent->seconds * on_the_way / (double)sent->packets,
+            READING_SECONDS + nanos_to_seconds(nanos_max(summary->reception.least_latency, 0)));
+    summary->rate_margin += sent->is_cut_short ? SENDING_SECONDS / sent->seconds : 0;
+}
+
 static struct summary summarise(struct row *row, int64_t all_excused, struct loss_line *losses)
 {
     struct metered_source *source = row->source;
@@ -282,14 +310,17 @@ static struct summary summarise(struct row *row, int64_t all_excused, struct los
         summary.unmeasured = row->sent->unmeasured;
         summary.ambiguous = row->sent->ambiguous;
         summary.hides_times = (double)summary.ambiguous > MOST_AMBIGUOUS * (double)counts->packets;
-        summary.hides_loss = summary.ambiguous > 0 && counts->duplicates > 0;
+        summary.hides_loss = (summary.ambiguous > 0 && counts->duplicates > 0) ||
+                             (summary.hides_times && row->sent->doubled > 0);
     }
-    if (row->sent && row->sent->seconds > 0)
+    if (row->sent && row->sent->seconds > 0) {
         summary.seconds = row->sent->seconds + (summary.backlog = backlog_of(source, row->sent));
-    else if (!row->sent && source) /* a queue that holds packets back must not raise the rate */
+        allow_for_flight(&summary, row->sent);
+    } else if (!row->sent && source) { /* a queue that holds packets back must not raise the rate */
         summary.seconds = seconds_of(nanos_max(source->last_arrival - source->first_arrival,
                                                source->gaps.latest - source->gaps.earliest),
                                      &source->reception.counts);
+    }
     source_add_ends(source, row->sent, &summary.reception, &row->outages, losses);
     return summary;
 }

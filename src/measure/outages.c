@@ -21,8 +21,30 @@ static struct outage *find_shortest(struct outages *outages)
     return shortest;
 }
 
+/* Takes the other threads' parts of the same outage out of the list, and gives the whole. */
+static struct outage join_parts(struct outages *outages, struct outage part)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < outages->count; i++) {
+        struct outage other = outages->items[i];
+        nanos start = nanos_min(part.start, other.start);
+        nanos duration =
+            nanos_max(part.start + part.duration, other.start + other.duration) - start;
+        if (other.part_of == part.part_of &&
+            duration <= part.duration + other.duration + part.reach)
+            part = (struct outage){start, duration, part.packets + other.packets, part.part_of,
+                                   part.reach};
+        else
+            outages->items[kept++] = other;
+    }
+    outages->count = kept;
+    return part;
+}
+
 void outages_add(struct outages *outages, struct outage outage)
 {
+    if (outage.part_of)
+        outage = join_parts(outages, outage);
     if (outages->count == LIMIT_OUTAGES && outage.duration <= outages->shortest)
         return;
     /* From the end, where the latest are. */

@@ -7,6 +7,10 @@
 struct outage {
     nanos start, duration;
     int64_t packets; /* that are missing in it */
+
+    /* Where it is only one thread's part: a key of the copy, and how far apart two parts may be. */
+    uint64_t part_of;
+    nanos reach;
 };
 
 /* Zeroed, it is empty. */

@@ -1,17 +1,53 @@
 /* Sources whose names have been used again. Their last packets may still be on their way. */
 #include <stdlib.h>
 
+#include "measure/meter_report.h"
 #include "measure/source_loss.h"
+#include "measure/verdict.h"
 #include "util/memory.h"
 
 /* Past either, the oldest are no longer waited for. */
 #define MOST_RETIRED 1024
 #define MOST_RETIRED_COPIES LIMIT_MEASURED_FLOWS
 
+#define MOST_EARLIER_FAILURES 100
+
+void retired_source_free(struct retired_source *retired)
+{
+    free(retired->sent.numbered);
+    free(retired->sent.spans);
+    json_decref(retired->subject);
+    free(retired);
+}
+
+static void add_failures(struct meter *meter, const struct retired_source *retired,
+                         struct verdict *failures)
+{
+    const struct sent_source *sent = &retired->sent;
+    if (!retired->subject || sent->packets + sent->link_down == 0)
+        return;
+    struct received_stats *received =
+        meter_report(meter, &(struct meter_query){sent, .sent_count = 1});
+    struct verdict *own = verdict_create();
+    if (!sent->is_running || received->packets > 0 || received->lost > 0)
+        verdict_add_expectations(own, json_string_value(retired->subject), &retired->limits,
+                                 received->sources.items, received);
+    verdict_copy_failures(failures, own);
+    stats_free(verdict_rows, own);
+    stats_free(received_rows, received);
+}
+
+void meter_judge_retired(struct meter *meter, struct verdict *verdict)
+{
+    if (meter->earlier_failures)
+        verdict_copy_failures(verdict, meter->earlier_failures);
+    for (const struct retired_source *each = meter->retired; each; each = each->next)
+        add_failures(meter, each, verdict);
+}
+
 static void forget(struct meter *meter, struct metered_source *source, struct sent_source sent)
 {
     struct reception reception = source ? source->reception : (struct reception){0};
-    sent.is_running = false;
     int64_t missing = source_missing(source, &sent);
     meter->forgotten_lost += missing;
     meter->forgotten_link_down += (int64_t)sent.link_down;
@@ -36,19 +72,28 @@ static void forget_oldest(struct meter *meter)
     meter->retired = oldest->next;
     meter->retired_count--;
     meter->retired_copies -= oldest->sent.copies;
+    oldest->sent.is_running = false;
+    if (!meter->earlier_failures)
+        meter->earlier_failures = verdict_create();
+    if (meter->earlier_failures->checks.count < MOST_EARLIER_FAILURES)
+        add_failures(meter, oldest, meter->earlier_failures);
     forget(meter, meter_find(meter, oldest->sent.id), oldest->sent);
-    free(oldest->sent.numbered);
-    free(oldest);
+    retired_source_free(oldest);
 }
 
-void meter_retire(struct meter *meter, struct sent_source sent, nanos until)
+void meter_retire(struct meter *meter, struct sent_source sent, const struct expectations *limits,
+                  nanos until)
 {
     struct retired_source **link = &meter->retired;
     while (*link)
         link = &(*link)->next;
     *link = must_allocate(1, sizeof **link);
-    sent.name = NULL;
-    **link = (struct retired_source){NULL, sent, until};
+    **link = (struct retired_source){.sent = sent, .until = until};
+    (*link)->sent.name = NULL;
+    if (limits && expectations_any(limits)) {
+        (*link)->subject = json_sprintf("%s (before a restart)", sent.name);
+        (*link)->limits = *limits;
+    }
     meter->retired_count++;
     meter->retired_copies += sent.copies;
 }

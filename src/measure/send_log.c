@@ -245,7 +245,7 @@ static struct outage part_within(const struct burst *burst, struct loss_window w
         gap = length / window.lost;
     nanos end = goes_on ? window.to : nanos_min(burst->last + gap, window.to + gap);
     nanos start = began_before ? nanos_min(window.from + gap, burst->last) : burst->first;
-    return (struct outage){start, nanos_max(end - start, 0), window.lost};
+    return (struct outage){start, nanos_max(end - start, 0), .packets = window.lost};
 }
 
 static void add_stretch(struct stretches *stretches, struct outage part, bool follows_pause,

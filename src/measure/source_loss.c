@@ -56,6 +56,24 @@ struct flow_counts flow_with_ends(const struct metered_source *source,
     return counts;
 }
 
+/* The flows that have gone silent share `lost`, so one of them has lost its part in a row. */
+static void add_silent_flow(struct tail *tail, const struct metered_source *source,
+                            const struct sent_source *sent, int64_t lost)
+{
+    struct flow_tail longest = {0};
+    int64_t silent = 0;
+    for (size_t copy = 0; copy < sent->flows || copy < source->flow_capacity; copy++) {
+        const struct flow *flow = source_flow(source, copy);
+        if (flow->highest_sent >= tail->end || (copy >= sent->flows && flow->counts.packets == 0))
+            continue;
+        if (silent++ == 0 || flow->highest_sent < longest.flow->highest_sent)
+            longest = (struct flow_tail){flow, .copy = (uint32_t)copy};
+    }
+    longest.lost = silent > 0 ? lost / silent : 0;
+    if (longest.lost > 0 && silent < (int64_t)sent->flows)
+        tail_add(tail, longest);
+}
+
 void source_add_ends(struct metered_source *source, const struct sent_source *sent,
                      struct reception *reception, struct outages *outages, struct loss_line *losses)
 {
@@ -81,7 +99,8 @@ void source_add_ends(struct metered_source *source, const struct sent_source *se
         add_run(&reception->counts, &reception->longest_burst, head_of(flow, sent));
         add_run(&reception->counts, &reception->longest_burst, last);
         if (has_tail && last > 0)
-            tail_add(&tail, flow, last);
+            tail_add(&tail, (struct flow_tail){flow, (uint32_t)copy, last,
+                                               sent->spans ? &sent->spans[copy] : NULL});
     }
     if (!sent || knows_tails(sent))
         return;
@@ -94,6 +113,8 @@ void source_add_ends(struct metered_source *source, const struct sent_source *se
     reception->counts.missing += rest;
     reception->counts.bursts += flows;
     reception->longest_burst = greater(reception->longest_burst, (rest + flows - 1) / flows);
-    if (has_tail)
-        tail_add(&tail, NULL, rest);
+    if (!has_tail)
+        return;
+    tail_add(&tail, (struct flow_tail){.lost = rest});
+    add_silent_flow(&tail, source, sent, rest);
 }

@@ -49,6 +49,7 @@ struct received_stats {
     /* Not of a flow. */
     uint64_t bytes, flow_count, excused, link_down, unmeasured, ambiguous;
     double pps, bps, longest_outage, possible_outage, mos;
+    double rate_margin; /* in no report: the share by which a true rate may exceed those */
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
 

@@ -48,21 +48,40 @@ static bool holds(enum metric metric, double limit, double value)
     return metric_kinds[metric].is_lower_limit ? value >= limit : value <= limit;
 }
 
+static struct check *append(struct verdict *verdict, struct check check)
+{
+    assert(!check.passed || !isnan(check.value));
+    verdict->checks.items = must_reserve(verdict->checks.items, &verdict->capacity,
+                                         verdict->checks.count + 1, sizeof check);
+    verdict->checks.items[verdict->checks.count] = check;
+    verdict->passed &= check.passed;
+    if (!check.passed || check.metric != metric_kinds[METRIC_MISSED].name)
+        verdict->outcome = verdict->passed ? "passed" : "failed";
+    return &verdict->checks.items[verdict->checks.count++];
+}
+
+/* `margin` is by how much the value may fall short of the truth, as a share of it. */
+static struct check *add_within(struct verdict *verdict, const char *subject, enum metric metric,
+                                double limit, double value, double margin)
+{
+    const char *name = metric_kinds[metric].name;
+    return append(verdict,
+                  (struct check){subject ? json_sprintf("%s %s", subject, name) : json_string(name),
+                                 name, .limit = limit, .value = value,
+                                 .passed = holds(metric, limit, value * (1 + margin))});
+}
+
 struct check *verdict_add(struct verdict *verdict, const char *subject, enum metric metric,
                           double limit, double value)
 {
-    const char *name = metric_kinds[metric].name;
-    verdict->checks.items = must_reserve(verdict->checks.items, &verdict->capacity,
-                                         verdict->checks.count + 1, sizeof(struct check));
-    struct check *check = &verdict->checks.items[verdict->checks.count++];
-    *check =
-        (struct check){subject ? json_sprintf("%s %s", subject, name) : json_string(name), name,
-                       .limit = limit, .value = value, .passed = holds(metric, limit, value)};
-    assert(!check->passed || !isnan(value));
-    verdict->passed &= check->passed;
-    if (!check->passed || metric != METRIC_MISSED)
-        verdict->outcome = verdict->passed ? "passed" : "failed";
-    return check;
+    return add_within(verdict, subject, metric, limit, value, 0);
+}
+
+void verdict_copy_failures(struct verdict *verdict, const struct verdict *from)
+{
+    for (size_t i = 0; i < from->checks.count; i++)
+        if (!from->checks.items[i].passed)
+            append(verdict, from->checks.items[i])->name = json_copy(from->checks.items[i].name);
 }
 
 bool verdict_limits_outages(const struct verdict *verdict)
@@ -86,14 +105,17 @@ void verdict_add_missed(struct run_stats *run, double tolerance)
 struct bounds {
     double value, best, worst;
     bool is_link_down; /* and not the receiver */
+    double margin;
 };
 
 static struct check *add_bounded(struct verdict *verdict, const char *subject, enum metric metric,
                                  double limit, struct bounds bounds)
 {
-    bool is_open = holds(metric, limit, bounds.best) && !holds(metric, limit, bounds.worst);
+    bool is_open = holds(metric, limit, bounds.best * (1 + bounds.margin)) &&
+                   !holds(metric, limit, bounds.worst * (1 + bounds.margin));
     double value = isnan(bounds.value) ? bounds.worst : bounds.value;
-    struct check *check = verdict_add(verdict, subject, metric, limit, is_open ? NAN : value);
+    struct check *check =
+        add_within(verdict, subject, metric, limit, is_open ? NAN : value, bounds.margin);
     if (is_open)
         check->limited_by = bounds.is_link_down ? "link" : "receiver";
     return check;
@@ -143,7 +165,19 @@ static struct bounds rate_bounds(const struct received_stats *received, struct r
                    : limit.unit == RATE_BITS  ? received->bps
                                               : received->bps + 8 * LINE_OVERHEAD * received->pps;
     double more = excused / fmax(unique_packets(received), 1);
-    return (struct bounds){.value = value, .best = value * (1 + more), .worst = value};
+    return (struct bounds){.value = value,
+                           .best = value * (1 + more),
+                           .worst = value,
+                           .margin = received->rate_margin};
+}
+
+/* The worst stands in where a source has no histogram. Nothing bounds that of a dead source. */
+static double judged_latency(const struct received_stats *received)
+{
+    for (size_t i = 0; i < received->sources.count; i++)
+        if (source_is_dead(received->sources.items[i].packets, received->sources.items[i].lost))
+            return NAN;
+    return isnan(received->latency.p99) ? received->latency.max : received->latency.p99;
 }
 
 void verdict_add_expectations(struct verdict *verdict, const char *subject,
@@ -159,9 +193,8 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
     double excused = whole ? fmin(known_missing(received), (double)whole->excused) : 0;
     if (limits->loss >= 0)
         add_bounded(verdict, subject, METRIC_LOSS, limits->loss, loss_bounds(received, excused));
-    if (limits->latency >= 0) /* the worst stands in where a source has no histogram */
-        verdict_add(verdict, subject, METRIC_LATENCY, limits->latency,
-                    isnan(received->latency.p99) ? received->latency.max : received->latency.p99);
+    if (limits->latency >= 0)
+        verdict_add(verdict, subject, METRIC_LATENCY, limits->latency, judged_latency(received));
     if (limits->jitter >= 0)
         verdict_add(verdict, subject, METRIC_JITTER, limits->jitter,
                     received->packets > 0 ? received->jitter : NAN);

@@ -26,12 +26,20 @@ extern const struct metric_kind {
 /* `name` may be NULL. */
 enum metric metric_find(const char *name);
 
+/* Fewer lost packets may all be scattered loss, among many small sources. */
+static inline bool source_is_dead(uint64_t arrived, double lost)
+{
+    return arrived == 0 && lost >= 10;
+}
+
 /* Its outcome is `unjudged` until it has a check on what arrived, or one fails. */
 struct verdict *verdict_create(void);
 
 /* A value that is NaN was not measured, and fails. `subject` may be NULL. */
 struct check *verdict_add(struct verdict *verdict, const char *subject, enum metric metric,
                           double limit, double value);
+
+void verdict_copy_failures(struct verdict *verdict, const struct verdict *from);
 
 bool verdict_limits_outages(const struct verdict *verdict);
 

@@ -44,6 +44,9 @@ void report_fail(json_t *report);
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
 
+/* A new list of sentences on what a run's limits leave unjudged. */
+json_t *report_caveats(const json_t *report);
+
 /* Empty unless the report is a sum that lacks some. */
 struct phrase report_missing_shards(const json_t *report);
 

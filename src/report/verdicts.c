@@ -117,6 +117,10 @@ void report_write_html(const json_t *report, const char *title, report_printer *
     write_verdict(report, out);
     if (*report_missing_shards(report).text)
         page_note(report_missing_shards(report).text, out);
+    json_t *caveats = report_caveats(report);
+    for (size_t i = 0; i < json_array_size(caveats); i++)
+        page_note(json_string_value(json_array_get(caveats, i)), out);
+    json_decref(caveats);
     bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
     if (!has_only_error)
         write_body(report, out);
@@ -154,7 +158,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
     bool is_unjudged = !error && !report_is_judged(report);
     struct phrase missing = report_missing_shards(report);
-    int skipped = is_unjudged + (*missing.text != '\0');
+    json_t *caveats = checks_failed(checks) == 0 ? report_caveats(report) : NULL;
+    int skipped = is_unjudged + (*missing.text != '\0') + (int)json_array_size(caveats);
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
             "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
@@ -169,6 +174,10 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
         write_remark("completed", "error", error, command, out);
     if (*missing.text)
         write_remark("shards", "skipped", missing.text, command, out);
+    for (size_t i = 0; i < json_array_size(caveats); i++)
+        write_remark("caveat", "skipped", json_string_value(json_array_get(caveats, i)), command,
+                     out);
+    json_decref(caveats);
     if (is_unjudged)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0

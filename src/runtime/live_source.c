@@ -38,6 +38,7 @@ void live_source_free(struct live_source *source)
     bulk_free(source->tallies, source->workers->count * sizeof *source->tallies);
     json_decref(source->details);
     free(source->numbered);
+    free(source->spans);
     send_log_release(source->log);
     free(source->name);
     free(source);

@@ -38,8 +38,9 @@ struct live_source {
     struct part *parts;
     enum source_state ending; /* unless it fails */
     bool input_failed;
-    json_t *details;    /* what its kind last reported, or NULL */
-    uint64_t *numbered; /* each flow's packets once it has ended, or NULL */
+    json_t *details;         /* what its kind last reported, or NULL */
+    uint64_t *numbered;      /* each flow's packets once it has ended, or NULL */
+    struct flow_span *spans; /* beside those, for a replay */
     size_t numbered_flows;
     struct send_log *log; /* NULL without a receiver */
     nanos ran_until;      /* as `ended`, but the runtime may notice an end late */

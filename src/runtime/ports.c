@@ -157,6 +157,7 @@ void ports_expect_replay(struct ports *ports, struct live_source *source)
                 source->position,
                 source->stamp_source,
                 side + lane->index * (1U + plan->has_server_output),
+                lane->count * (1U + plan->has_server_output),
                 receiver_port_number(ports->receiver, plan->outputs[side]->target),
                 routes[side].frame.has_dst_mac,
                 has_two_ports ? port_of(ports, plan->outputs[side], true)

@@ -33,8 +33,10 @@ void receiving_begin(struct receiving *receiving, struct live_source *source)
     if (!receiving->ports->receiver || !source->is_measured)
         return;
     struct meter *meter = receiver_borrow(receiving->ports->receiver);
-    meter_expect(meter, source->stamp_source, source->log,
-                 ports_sent_from(receiving->ports, source->plan));
+    meter_expect(meter, &(struct expected_source){source->stamp_source, source->log,
+                                                  ports_sent_from(receiving->ports, source->plan),
+                                                  spread_split(source),
+                                                  source->frames == FRAMES_RECORDED});
     meter_expire(meter, workers_now(source->workers));
     receiver_give_back(receiving->ports->receiver);
 }
@@ -78,13 +80,32 @@ static nanos find_end(const struct ports *ports, const struct live_source *sourc
                                       : extent.last;
 }
 
+static size_t count_flows(const struct live_source *source)
+{
+    size_t each = source->frames == FRAMES_RECORDED
+                      ? spread_lanes(source->parts) * (1U + source->plan->has_server_output)
+                      : spread_flows_per_copy(source->parts);
+    return source->copies_made * each;
+}
+
+static void note_replayed_flows(const struct receiving *receiving, struct live_source *source)
+{
+    struct sent_source sent = {.id = source->stamp_source};
+    receiver_list_replayed(receiving->ports->receiver, source->position, &sent);
+    source->numbered = sent.numbered;
+    source->spans = sent.spans;
+    source->numbered_flows = sent.copies;
+}
+
 void receiving_note_end(const struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
         return;
     source->ran_until = find_end(receiving->ports, source);
     send_log_end(source->log, source->ran_until);
-    source->numbered_flows = (size_t)source->copies_made * spread_flows_per_copy(source->parts);
+    source->numbered_flows = count_flows(source);
+    if (source->frames == FRAMES_RECORDED)
+        note_replayed_flows(receiving, source);
     if (source->frames == FRAMES_RECORDED || source->numbered_flows > LIMIT_MEASURED_FLOWS)
         return;
     source->numbered = must_allocate(source->numbered_flows, sizeof *source->numbered);
@@ -111,14 +132,18 @@ static struct sent_source describe_sent(const struct receiving *receiving,
         .packets = totals.packets + totals.impaired - unmeasured,
         .unmeasured = unmeasured,
         .ambiguous = replay.ambiguous,
+        .doubled = replay.doubled,
         .dropped = totals.dropped,
         .link_down = totals.link_down,
         .is_running =
             source->plan || (!workers_have_halted(source->workers) && source->ended >= settled),
+        .is_cut_short = source->plan || source->ending == STATE_STOPPED,
         .in_flight = send_log_sent_since(source->log, settled,
                                          totals.packets + totals.impaired + totals.link_down),
         .end = end,
         .numbered = source->numbered,
+        .spans = source->spans,
+        .flows = source->plan ? count_flows(source) : source->numbered_flows,
         .copies = source->numbered ? source->numbered_flows : 0,
         .settled = settled,
         .paused = time_paused(source, end),
@@ -134,10 +159,25 @@ void receiving_retire(struct receiving *receiving, struct live_source *source)
     receiving->has_retired = true;
     struct sent_source sent = describe_sent(receiving, source);
     meter_retire(
-        receiver_borrow(receiving->ports->receiver), sent,
+        receiver_borrow(receiving->ports->receiver), sent, &source->expect,
         nanos_add(source->ended, nanos_max(receiving->ports->settings->linger, LONGEST_FLIGHT)));
     receiver_give_back(receiving->ports->receiver);
     source->numbered = NULL;
+    source->spans = NULL;
+}
+
+/* Returns whether packets were still coming when the time was up. */
+static bool await_last_packets(struct receiver *receiver, uint64_t sent, nanos deadline)
+{
+    nanos last_quarter = deadline - (deadline - clock_monotonic()) / 4;
+    uint64_t arrived = receiver_arrivals(receiver);
+    uint64_t earlier = arrived;
+    while (arrived < sent && clock_monotonic() < deadline) {
+        earlier = clock_monotonic() < last_quarter ? arrived : earlier;
+        clock_sleep(2 * MILLISECOND);
+        arrived = receiver_arrivals(receiver);
+    }
+    return arrived < sent && arrived > earlier;
 }
 
 void receiving_finish(struct receiving *receiving, struct selection all, nanos latest)
@@ -153,10 +193,13 @@ void receiving_finish(struct receiving *receiving, struct selection all, nanos l
         task_yield(MEANWHILE_QUERIES);
     }
     task_leave(MEANWHILE_QUERIES);
-    for (nanos deadline = nanos_min(clock_monotonic() + receiving->ports->settings->linger, latest);
-         receiver_arrivals(receiving->ports->receiver) < sent && clock_monotonic() < deadline;)
-        clock_sleep(2 * MILLISECOND);
+    bool was_cut_off = await_last_packets(
+        receiving->ports->receiver, sent,
+        nanos_min(clock_monotonic() + receiving->ports->settings->linger, latest));
     task_enter();
+    if (was_cut_off && !receiving->ports->settings->kept_ports) /* trials overload on purpose */
+        log_warning("packets were still arriving when the wait for them ended, and any that the "
+                    "device still held count as lost; give a longer --linger");
     receiver_stop(receiving->ports->receiver);
     if (receiving->ports->settings->is_daemon && sent > 0 &&
         receiver_arrivals(receiving->ports->receiver) == 0)
@@ -218,5 +261,9 @@ void receiving_report(struct receiving *receiving, struct selection selection,
         if (!source->is_elsewhere)
             verdict_add_expectations(run->verdict, source->name, &source->expect, own,
                                      run->received);
+    }
+    if (run->received && selection.is_whole_run) {
+        meter_judge_retired(receiver_borrow(receiving->ports->receiver), run->verdict);
+        receiver_give_back(receiving->ports->receiver);
     }
 }

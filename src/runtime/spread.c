@@ -79,6 +79,15 @@ void spread_part(const struct run_settings *settings, struct part part, unsigned
         stamp_as_own_flows(settings, &part.routes[i].frame, copies, worker);
 }
 
+struct split spread_split(const struct live_source *source)
+{
+    if (spread_flows_per_copy(source->parts) == 1)
+        return (struct split){0};
+    const struct lane *lane = &source->parts[1].stream->lane;
+    return (struct split){lane->count, lane->split_copies,
+                          source->parts[1].routes->frame.stamp_first_copy};
+}
+
 uint32_t spread_lanes(const struct part *parts)
 {
     return parts && parts->stream ? parts->stream->lane.count : 1;

@@ -1,6 +1,7 @@
 /* Which sources --spread puts on every worker, and what each worker's part of one is. */
 #pragma once
 
+#include "measure/turns.h"
 #include "runtime/live_source.h"
 
 /* Why the source cannot be spread, or NULL. */
@@ -15,6 +16,9 @@ bool spread_choose(const struct run_settings *settings, const struct source *pla
 
 /* Makes one lane of a part whose stream draws all of this shard's copies. */
 void spread_part(const struct run_settings *settings, struct part part, unsigned worker);
+
+/* How the meter finds each flow's place in its copy. */
+struct split spread_split(const struct live_source *source);
 
 /* The workers that draw each of a source's copies. `parts` may be NULL. */
 uint32_t spread_lanes(const struct part *parts);

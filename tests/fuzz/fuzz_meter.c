@@ -37,7 +37,7 @@ static void add_stamp(struct meter *meter, struct bytes *input, nanos now, bool 
 
 static void end_source(struct meter *meter, uint32_t id, uint64_t sent)
 {
-    meter_retire(meter, (struct sent_source){.id = id, .packets = sent}, 0);
+    meter_retire(meter, (struct sent_source){.id = id, .packets = sent}, NULL, 0);
     meter_expire(meter, 0);
 }
 

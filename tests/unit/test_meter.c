@@ -98,7 +98,7 @@ TEST(packets_in_flight_at_a_restart_are_not_lost_and_leave_nothing_behind)
         deliver(meter, (struct stamp){id, 0, 0, id * MILLISECOND}, id * MILLISECOND);
         meter_retire(
             meter,
-            (struct sent_source){.id = id, .packets = 3, .is_running = true, .in_flight = 64},
+            (struct sent_source){.id = id, .packets = 3, .is_running = true, .in_flight = 64}, NULL,
             SECOND);
         meter_expire(meter, 0);
         deliver(meter, (struct stamp){id, 0, 1, id * MILLISECOND}, id * MILLISECOND);

@@ -22,6 +22,7 @@ struct lab {
     bool is_poisson;   /* and each packet is of any copy */
     bool has_no_log;   /* as for recv */
     bool takes_turns;  /* the copies send in spurts, a few at a time */
+    uint32_t lanes;    /* the threads that take turns to send each copy, or 0 */
     bool is_running;
     int64_t cut; /* the packets that were lost in all */
 };
@@ -40,7 +41,7 @@ static int by_arrival(const void *one, const void *other)
 static bool is_cut(const struct lab *lab, struct stamp stamp)
 {
     return stamp.sent >= lab->cut_from && stamp.sent < lab->cut_to &&
-           (!lab->cut_every || stamp.copy % lab->cut_every == 0);
+           (!lab->cut_every || stamp.copy / (lab->lanes ? lab->lanes : 1) % lab->cut_every == 0);
 }
 
 static size_t send_all(struct lab *lab, struct send_log *log, struct sent_source *sent,
@@ -61,6 +62,10 @@ static size_t send_all(struct lab *lab, struct send_log *log, struct sent_source
         if (lab->takes_turns)
             copy = (uint32_t)(turn % 20 + (time + turn % 20 * 10 * MS) / (200 * MS) * 20) %
                    lab->copies;
+        if (lab->lanes)
+            copy = copy * lab->lanes +
+                   ((turn - 1) / lab->copies / TURN_PACKETS + lab->lanes * lab->copies - copy) %
+                       lab->lanes;
         struct stamp stamp = {1, copy, (uint32_t)sent->numbered[copy]++, time};
         bool is_dropped = time >= lab->drop_from && time < lab->drop_to;
         bool is_own = is_dropped && !lab->is_link_down;
@@ -85,10 +90,16 @@ static json_t *measure(struct lab *lab)
     struct meter *meter = meter_create("kernel", 100 * MS);
     struct send_log *log = send_log_create(512);
     struct flight *flights = must_allocate(MOST_PACKETS, sizeof *flights);
-    struct sent_source sent = {"web", 1, .numbered = must_allocate(lab->copies, sizeof(uint64_t)),
-                               .copies = lab->copies, .seconds = nanos_to_seconds(lab->length)};
+    size_t flows = (size_t)lab->copies * (lab->lanes ? lab->lanes : 1);
+    struct sent_source sent = {"web",
+                               1,
+                               .numbered = must_allocate(flows, sizeof(uint64_t)),
+                               .copies = flows,
+                               .flows = flows,
+                               .seconds = nanos_to_seconds(lab->length)};
     if (!lab->has_no_log)
-        meter_expect(meter, 1, log, (struct sending_port){0});
+        meter_expect(meter, &(struct expected_source){
+                                1, log, .split = {lab->lanes, lab->lanes ? lab->copies : 0, 1}});
     size_t count = send_all(lab, log, &sent, flights);
     qsort(flights, count, sizeof *flights, by_arrival);
     for (size_t i = 0; i < count; i++)
@@ -177,6 +188,42 @@ TEST(copies_that_are_cut_off_while_others_pass_have_an_outage)
     check_one_outage((struct lab){10, .cut_from = SECOND, .cut_to = NEVER, .cut_every = 10}, 1, 2,
                      0.01);
     check_one_outage((struct lab){10, .cut_to = NEVER, .cut_every = 10}, 0, 3, 0.01);
+}
+
+TEST(three_lost_in_a_row_are_an_outage_however_few_the_other_flows_are)
+{
+    for (uint32_t copies = 2; copies <= 16; copies++) {
+        for (nanos lost = 3; lost <= 6; lost++) {
+            nanos gap = copies * MS;
+            check_one_outage((struct lab){copies, .cut_from = 100 * gap,
+                                          .cut_to = (100 + lost) * gap, .cut_every = copies},
+                             nanos_to_seconds(100 * gap), nanos_to_seconds(lost * gap), 0.001);
+        }
+    }
+}
+
+TEST(one_copys_outage_is_timed_when_threads_take_turns_to_send_it)
+{
+    static const nanos cuts[][2] = {{1210 * MS, 1500 * MS},
+                                    {700 * MS, 760 * MS},
+                                    {0, 450 * MS},
+                                    {1530 * MS, 3 * SECOND},
+                                    {0, 3 * SECOND}};
+    for (uint32_t lanes = 3; lanes <= 8; lanes++)
+        for (uint32_t cut_every = 0; cut_every <= 2; cut_every += 2)
+            for (size_t i = 0; i < LENGTH(cuts); i++)
+                check_one_outage((struct lab){2, .cut_from = cuts[i][0], .cut_to = cuts[i][1],
+                                              .cut_every = cut_every, .lanes = lanes},
+                                 nanos_to_seconds(cuts[i][0]),
+                                 nanos_to_seconds(cuts[i][1] - cuts[i][0]), 0.0061);
+}
+
+TEST(a_dead_flow_of_a_running_source_is_an_outage)
+{
+    check_longest((struct lab){2, .cut_to = NEVER, .cut_every = 2, .is_running = true}, 1.9, 2.5);
+    check_longest(
+        (struct lab){2, .cut_from = SECOND, .cut_to = NEVER, .cut_every = 2, .is_running = true},
+        0.9, 1.5);
 }
 
 TEST(a_copy_that_is_idle_around_an_outage_does_not_lengthen_it)

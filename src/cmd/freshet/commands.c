@@ -20,12 +20,16 @@ void command_print(const struct command_line *line, json_t *report, report_print
     json_decref(report);
 }
 
-static void warn_of_silence(const char *command, const json_t *report)
+static void warn_of_gaps(const char *command, const json_t *report)
 {
     bool is_recv = strcmp(command, "recv") == 0;
     const json_t *received = is_recv ? report : json_object_get(report, "received");
     if (report_silence(received) && (is_recv || report_count(received, "lost") > 0))
         log_warning("%s", report_silence(received));
+    json_t *caveats = report_caveats(report);
+    for (size_t i = 0; i < json_array_size(caveats); i++)
+        log_warning("%s", json_string_value(json_array_get(caveats, i)));
+    json_decref(caveats);
 }
 
 int command_conclude(const struct command_line *line, const char *command, json_t *report,
@@ -38,7 +42,7 @@ int command_conclude(const struct command_line *line, const char *command, json_
         command_note_failure(report, error.text);
     /* Standard error may be about to hold the JSON, which must stay one object. */
     if (out != stderr)
-        warn_of_silence(command, report);
+        warn_of_gaps(command, report);
     if (print_text)
         command_print(line, json_incref(report), print_text, out);
     bool printed = !print_text || (fflush(out) == 0 && !ferror(out));

@@ -82,7 +82,11 @@ void arrivals_take(struct arrivals *arrivals, struct tap *tap, struct arrived_fr
     for (size_t i = 0; i < count; i++)
         if (is_plain[i])
             meter_prefetch(meter, &packets[i].stamp);
+    if (arrivals->replays)
+        replay_log_lock(arrivals->replays);
     for (size_t i = 0; i < count; i++)
         count_frame(arrivals, &frames[i], is_plain[i] ? &packets[i] : NULL, meter);
+    if (arrivals->replays)
+        replay_log_unlock(arrivals->replays);
     tap_give_back_meter(tap);
 }

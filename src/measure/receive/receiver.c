@@ -194,6 +194,12 @@ struct replay_counts receiver_count_replay(struct receiver *receiver, size_t pos
                              : (struct replay_counts){0};
 }
 
+void receiver_list_replayed(struct receiver *receiver, size_t position, struct sent_source *sent)
+{
+    if (receiver->replays)
+        replay_log_list_flows(receiver->replays, position, sent);
+}
+
 void receiver_announce(struct receiver *receiver, const struct frame *traffic)
 {
     for (size_t i = 0; i < receiver->port_count; i++)

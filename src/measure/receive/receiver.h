@@ -47,6 +47,7 @@ void receiver_end_replays(struct receiver *receiver, nanos linger);
 
 struct replay_counts receiver_count_replay(struct receiver *receiver, size_t position,
                                            uint32_t source_id);
+void receiver_list_replayed(struct receiver *receiver, size_t position, struct sent_source *sent);
 
 /* Negative where it does not listen there. */
 int receiver_port_number(const struct receiver *receiver, const char *interface);

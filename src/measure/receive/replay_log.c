@@ -16,12 +16,21 @@
 #define SAME_TIME (20 * MICROSECOND)
 #define MOST_CANDIDATES 64
 
+/* What one clone has sent on one side. */
+struct clone_flow {
+    uint64_t numbered;
+    struct flow_span span;
+};
+
 struct replay_side {
     struct replay_side *next; /* at its position */
     struct replay_log *log;
     struct replay_origin origin;
-    uint32_t next_sequence, highest_arrived;
-    nanos latency; /* the latest */
+    struct clone_flow *clones;
+    size_t clone_capacity;
+    uint32_t next_order;
+    uint32_t highest_arrived[LIMIT_THREADS]; /* by queue, since no order holds between those */
+    nanos latency;                           /* the latest */
     struct replay_counts counts;
 };
 
@@ -31,7 +40,8 @@ struct entry {
     uint64_t older[FINGERPRINT_HASHES]; /* the next in each hash's bucket */
     struct replay_side *side;
     nanos sent;
-    uint32_t source_id, sequence;
+    uint32_t source_id, flow, sequence;
+    uint32_t order; /* among all of its side */
     uint16_t span;
     uint16_t trailer; /* the frame's bytes after IP's end */
     bool has_arrived;
@@ -77,6 +87,7 @@ void replay_log_free(struct replay_log *log)
     for (size_t i = 0; i < log->side_capacity; i++) {
         for (struct replay_side *side = log->sides[i], *next; side; side = next) {
             next = side->next;
+            free(side->clones);
             free(side);
         }
     }
@@ -104,8 +115,8 @@ struct replay_side *replay_log_open(struct replay_log *log, struct replay_origin
     if (!*link)
         *link = must_allocate(1, sizeof **link);
     struct replay_side *side = *link;
-    *side = (struct replay_side){
-        .next = side->next, .log = log, .origin = origin, .highest_arrived = UINT32_MAX};
+    free(side->clones);
+    *side = (struct replay_side){.next = side->next, .log = log, .origin = origin, .next_order = 1};
     pthread_mutex_unlock(&log->lock);
     return side;
 }
@@ -121,9 +132,35 @@ struct replay_counts replay_log_count(struct replay_log *log, size_t position, u
             continue;
         sum.unmeasured += side->counts.unmeasured;
         sum.ambiguous += side->counts.ambiguous;
+        sum.doubled += side->counts.doubled;
     }
     pthread_mutex_unlock(&log->lock);
     return sum;
+}
+
+static uint32_t flow_of(const struct replay_side *side, size_t clone)
+{
+    return (uint32_t)clone * side->origin.flows + side->origin.flow;
+}
+
+void replay_log_list_flows(struct replay_log *log, size_t position, struct sent_source *sent)
+{
+    pthread_mutex_lock(&log->lock);
+    const struct replay_side *first = position < log->side_capacity ? log->sides[position] : NULL;
+    size_t count = 0;
+    for (const struct replay_side *side = first; side; side = side->next)
+        if (side->origin.source_id == sent->id && side->clone_capacity * side->origin.flows > count)
+            count = side->clone_capacity * side->origin.flows;
+    sent->numbered = must_allocate(count, sizeof *sent->numbered);
+    sent->spans = must_allocate(count, sizeof *sent->spans);
+    sent->copies = count;
+    for (const struct replay_side *side = first; side; side = side->next) {
+        for (size_t i = 0; side->origin.source_id == sent->id && i < side->clone_capacity; i++) {
+            sent->numbered[flow_of(side, i)] = side->clones[i].numbered;
+            sent->spans[flow_of(side, i)] = side->clones[i].span;
+        }
+    }
+    pthread_mutex_unlock(&log->lock);
 }
 
 /* The address's own slot, or else one that it may take. `hash` is then what that would hold. */
@@ -166,6 +203,25 @@ static void note_address(struct replay_side *side, const uint8_t *address, uint3
     *slot = (struct address_slot){hash, side->origin.port};
 }
 
+/* Clones with the same addresses cannot be told apart, so they are one flow. */
+static void number_packet(struct replay_side *side, const struct packet *packet,
+                          struct entry *entry)
+{
+    bool has_room = (packet->copy + 1) * side->origin.flows <= LIMIT_MEASURED_FLOWS;
+    size_t clone = packet->ordinal & SHIFTED_BITS && has_room ? packet->copy : 0;
+    size_t before = side->clone_capacity;
+    if (clone >= before) {
+        side->clones =
+            must_reserve(side->clones, &side->clone_capacity, clone + 1, sizeof *side->clones);
+        memset(side->clones + before, 0, (side->clone_capacity - before) * sizeof *side->clones);
+    }
+    struct clone_flow *flow = &side->clones[clone];
+    flow->span = (struct flow_span){flow->numbered ? flow->span.first : entry->sent, entry->sent};
+    entry->flow = flow_of(side, clone);
+    entry->sequence = (uint32_t)flow->numbered++;
+    entry->order = side->next_order++;
+}
+
 static void add_packet(struct replay_side *side, struct packet *packet, nanos sent)
 {
     struct replay_log *log = side->log;
@@ -192,7 +248,7 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
         entry->is_unmeasured = entry->has_arrived = true;
         return;
     }
-    entry->sequence = side->next_sequence++;
+    number_packet(side, packet, entry);
     note_address(side, frame + layers.src_at, layers.address_bytes, true);
     note_address(side, frame + layers.dst_at, layers.address_bytes, false);
     if (inner.is_tunnel)
@@ -237,7 +293,7 @@ struct search {
     nanos arrival;
 
     struct entry *best, *arrived; /* the second is the newest that has come already */
-    bool is_in_order, is_ambiguous;
+    bool is_in_order, is_ambiguous, may_be_duplicate;
 };
 
 static nanos latency_of(const struct search *search, const struct entry *entry)
@@ -269,6 +325,11 @@ static void index_entries(const struct search *search, bool even_later)
     }
 }
 
+static bool is_ahead(const struct search *search, const struct entry *entry)
+{
+    return (int32_t)(entry->order - entry->side->highest_arrived[search->meter->arrival_queue]) > 0;
+}
+
 /*
  * Of equal packets, one that keeps the order comes first, and then the one whose latency is nearest
  * to the last. They are offered from the newest on.
@@ -277,7 +338,7 @@ static void consider(struct search *search, struct entry *entry)
 {
     const struct replay_side *side = entry->side;
     nanos latency = latency_of(search, entry);
-    bool is_in_order = latency >= 0 && (int32_t)(entry->sequence - side->highest_arrived) > 0;
+    bool is_in_order = latency >= 0 && is_ahead(search, entry);
     if (!search->best || is_in_order > search->is_in_order) {
         search->best = entry;
         search->is_in_order = is_in_order;
@@ -332,7 +393,7 @@ static void walk_buckets(struct search *search, const struct fingerprint *print)
 static struct entry *find(struct search *search, const struct fingerprint *print)
 {
     search->best = search->arrived = NULL;
-    search->is_in_order = search->is_ambiguous = false;
+    search->is_in_order = search->is_ambiguous = search->may_be_duplicate = false;
     index_entries(search, false);
     walk_buckets(search, print);
     /* Two threads' packets are not quite in order, and a card's clock can be a little behind. */
@@ -345,7 +406,8 @@ static struct entry *find(struct search *search, const struct fingerprint *print
         return search->arrived;
     }
     /* One from before an equal one that has come may as well be that one's duplicate. */
-    search->is_ambiguous |= search->arrived && !search->is_in_order;
+    search->may_be_duplicate = search->arrived && !search->is_in_order;
+    search->is_ambiguous |= search->may_be_duplicate;
     return search->best;
 }
 
@@ -358,12 +420,13 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
         return;
     if (!entry->has_arrived && entry->source_id == side->origin.source_id) {
         side->counts.ambiguous += search->is_ambiguous;
+        side->counts.doubled += search->may_be_duplicate;
         side->latency = latency_of(search, entry);
-        if ((int32_t)(entry->sequence - side->highest_arrived) > 0)
-            side->highest_arrived = entry->sequence;
+        if (is_ahead(search, entry))
+            side->highest_arrived[meter->arrival_queue] = entry->order;
     }
     entry->has_arrived = true;
-    struct stamp stamp = {entry->source_id, side->origin.flow, entry->sequence,
+    struct stamp stamp = {entry->source_id, entry->flow, entry->sequence,
                           (nanos)((uint64_t)entry->sent & STAMP_TIME_MASK)};
     meter_count(
         meter,
@@ -415,6 +478,16 @@ static bool count_parts(struct search *search, const struct unwrapped *packet, u
     }
 }
 
+void replay_log_lock(struct replay_log *log)
+{
+    pthread_mutex_lock(&log->lock);
+}
+
+void replay_log_unlock(struct replay_log *log)
+{
+    pthread_mutex_unlock(&log->lock);
+}
+
 bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const struct layers *layers,
                           uint32_t size, nanos arrival, struct meter *meter)
 {
@@ -422,7 +495,6 @@ bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const st
     struct search search = {.log = log, .meter = meter, .arrival = arrival};
     struct unwrapped packet = fingerprint_unwrap(frame, layers);
     uint8_t dscp = layers_traffic_class(layers, frame) >> 2;
-    pthread_mutex_lock(&log->lock);
     bool is_known = count_parts(&search, &packet, size, dscp, meter);
     const struct datagram_ends *whole =
         !is_known && packet.layers.is_fragment
@@ -435,6 +507,5 @@ bool replay_log_recognise(struct replay_log *log, const uint8_t *frame, const st
         if (is_known) /* the meter was given its other fragments, and must not wait for this one */
             fragments_add(&meter->fragments, frame, &packet.layers, arrival, false);
     }
-    pthread_mutex_unlock(&log->lock);
     return is_known;
 }

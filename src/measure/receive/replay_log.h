@@ -19,8 +19,9 @@ void replay_log_free(struct replay_log *log);
 struct replay_origin {
     size_t position; /* of the source; a later one there takes its place */
     uint32_t source_id;
-    unsigned flow; /* 1 for the servers' side; each further lane has the next numbers */
-    int port;      /* among the receiver's, or negative */
+    unsigned flow;  /* 1 for the servers' side; each further lane has the next numbers */
+    unsigned flows; /* of each clone, whose numbers follow those of the one before */
+    int port;       /* among the receiver's, or negative */
     bool has_next_hop;
     struct sending_port sent_from;
     bool is_spread;
@@ -37,6 +38,10 @@ void replay_log_add(struct replay_side *side, struct packet *packets, size_t cou
 /* Once each has been accepted or refused. */
 void replay_log_settle(struct replay_side *side, const struct packet *packets, size_t count);
 
+/* Around a batch of calls to replay_log_recognise(), and inside the meter's lock. */
+void replay_log_lock(struct replay_log *log);
+void replay_log_unlock(struct replay_log *log);
+
 /*
  * Counts the frame in the meter, if it is one of these packets, or several that were merged. `size`
  * ends with IP; any padding counts as it was sent.
@@ -51,7 +56,11 @@ bool replay_log_has_address(struct replay_log *log, const struct address *addres
 struct replay_counts {
     uint64_t unmeasured; /* sent, though a sound device need not forward them */
     uint64_t ambiguous;  /* arrivals that could be any of several equal packets */
+    uint64_t doubled;    /* of those, the ones that may as well be duplicates */
 };
 
 /* Of all sides of the source at this position. Zero for one that the log does not know. */
 struct replay_counts replay_log_count(struct replay_log *log, size_t position, uint32_t source_id);
+
+/* Fills in `numbered`, `spans` and `copies`, once the source at this position has ended. */
+void replay_log_list_flows(struct replay_log *log, size_t position, struct sent_source *sent);

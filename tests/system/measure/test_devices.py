@@ -30,7 +30,7 @@ EVERY_LIMIT = set(EXPECT)
 BREAKS = {
     "sound": set(),
     "dead": EVERY_LIMIT,
-    "one_way": {"loss", "outage", "rate"},
+    "one_way": EVERY_LIMIT,
     "lossy": {"loss"},
     "slow": {"latency"},
     "duplicating": set(),
@@ -246,8 +246,7 @@ def test_the_daemon():
                 received["packets"] - received["duplicates"] + received["lost"] >= 2 * ROUND)
 
         wait_until(has_settled)
-        # Each source has its own limits, and one of them has no latency to show.
-        broken = EVERY_LIMIT if case.fault == "one_way" else BREAKS[case.fault]
+        broken = BREAKS[case.fault]
         counts, outcome = both_ways(device), case.outcome(broken)
         for case.json in ("--json", ""):
             process = freshet("ctl -s", path, "stats", case.json)

@@ -1,4 +1,5 @@
 """Outcomes, and the limits on outages and rates, in each form of report."""
+import html
 import json
 import time
 from pathlib import Path
@@ -264,6 +265,66 @@ def test_loss_before_a_restart_stays_in_the_totals(router, start_daemon):
     received = daemon.shutdown()["received"]
     assert (received["lost"], received["sources"][0]["lost"]) == (router.counted(), 0) == (10, 0)
     assert received["longest_outage"] > 0 and received["loss_bursts"]["longest"] == 10
+
+
+@pytest.mark.parametrize("linger", ["10ms", "30s"])
+def test_a_restart_hides_no_failure(router, start_daemon, linger):
+    router.rule("numgen inc mod 1000 40-49 drop")
+    daemon = start_daemon(router.ports, "--linger", linger, inside=router.tester)
+    for total in (90, 190):
+        daemon.start(source("web", packets=100, expect={"loss": 0, "latency": 30}))
+        wait_until(lambda: daemon.call("stats")["received"]["packets"] == total)
+        daemon.await_state("web", "finished")
+    assert "web loss" not in failed(daemon.call("stats", name="web"))
+    assert "web (before a restart) loss" in failed(daemon.call("stats"))
+    daemon.start(source("quiet", packets=1, stamp=False))
+    assert [name for name in failed(daemon.shutdown()) if name != "missed"] == [
+        "web (before a restart) loss"]
+
+
+@pytest.mark.steady
+def test_a_running_source_meets_a_limit_of_its_whole_rate(router, start_daemon):
+    router.pin_neighbours()
+    daemon = start_daemon(router.ports, inside=router.tester)
+    daemon.start(source("web", 1000, expect={"rate": 1000}),
+                 source("greedy", 1000, expect={"rate": 1300}))
+    daemon.await_more(150, "web")
+    polls = [failed(daemon.call("stats")) for _ in range(30) if not time.sleep(0.007)]
+    assert all("greedy rate" in each for each in polls)
+    assert sum("web rate" in each for each in polls) <= 1
+    daemon.call("stop", name="web")
+    assert "web rate" not in failed(daemon.shutdown())
+
+
+def caveats(done):
+    """They must be the same in the warnings, in JUnit and on the page."""
+    found = [each.get("message") for each in ElementTree.parse("out.xml").iter("skipped")]
+    for each in found:
+        assert each in done.err and each in html.unescape(Path("out.html").read_text())
+    return found
+
+
+@pytest.mark.parametrize("second, limit, words", [
+    ({}, "--min-rate 1", 'nothing of the source "b" arrived'),
+    ({"stamp": False}, "--max-loss 0", "say nothing of 50 packets that have no stamp"),
+    ({"packet": {"dst": "198.19.0.1-198.19.0.2"}}, "--max-latency 9s", "25% of the packets"),
+    ({"packet": {"dst": "198.19.0.1-198.19.0.2"}, "packets": 400}, "--max-outage 9s",
+     "some addresses of a range"),
+    ({"packet": {}}, "--max-latency 9s", None)])
+def test_what_the_limits_leave_unjudged_is_said(router, second, limit, words):
+    router.rule("ip daddr 198.19.0.2 drop")
+    sources = [source("a", packets=50),
+               source("b", **{"packets": 50, "packet": {"dst": "198.19.0.2"}, **second})]
+    done = router.freshet("run --linger 200ms --junit out.xml --html out.html", UNHURRIED,
+                          scenario(sources), limit)
+    assert [words in each for each in caveats(done)] == [True] * (words is not None)
+
+
+def test_a_wait_that_ends_while_packets_still_come_draws_a_warning(router):
+    command = ("run --rate 10kpps --packets 300 --size 1000", UNHURRIED)
+    router.queue("2mbit", 10_000_000)
+    assert "longer --linger" not in router.freshet(*command, "--linger 30s").err
+    assert "longer --linger" in router.freshet(*command, "--linger 500ms").err
 
 
 @pytest.fixture

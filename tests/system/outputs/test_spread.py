@@ -223,3 +223,12 @@ def test_a_tcp_output_keeps_a_flow_on_one_connection():
     assert numbers_by_flow(data[at:at + size] for at in range(0, len(data), size)) == {
         0: list(range(64))}
     assert "--spread does not apply" in process.wait().err and "TCP" in process.err
+
+
+@pytest.mark.parametrize("shard", ["--count 2", "--count 4 --seed 1 --shard 1/2"])
+def test_one_dead_flow_is_an_outage_of_the_whole_run(router, shard):
+    router.rule("udp sport 1001 drop")
+    report = router.freshet("run --json --threads 3 --spread --src-port 1000 --rate 400",
+                            "--duration 0.6 --linger 50ms --max-outage 0.45", shard, UNHURRIED,
+                            status=3).report
+    assert report["received"]["longest_outage"] > 0.45

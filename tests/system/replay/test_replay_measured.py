@@ -3,7 +3,7 @@ import pytest
 
 import handmade
 from handmade import ACK, CLIENT6, MS, SERVER6, ether, filler, fragments, numbered, save, tcp, udp
-from measuring import stamped
+from measuring import stamp, stamped
 from network import Tap
 from programs import UNHURRIED, freshet, scenario, wait_until
 
@@ -114,7 +114,9 @@ def test_one_hosts_pieces_are_not_taken_for_anothers_fragments(device):
 
 
 def test_a_fragment_that_lacks_a_piece_is_lost(device):
-    device.device.ip("link set dut1 mtu 600")
+    # While it waits for ARP, the router may reorder the pieces.
+    device.device.ip("link set dut1 mtu 600",
+                     f"neighbour add {handmade.SERVER} lladdr {handmade.DST_MAC} dev dut1")
     device.device.run("nft -f -", "table netdev dut { chain out { type filter hook egress device "
                       "dut1 priority 0; ip frag-off & 0x1fff == 72 counter drop; }; }")
     frames = [ether(piece) for index in range(30)
@@ -251,6 +253,41 @@ def test_duplicates_hide_no_loss(device):
     found = received(device, CAPTURES["ordinary"])
     assert (found["lost"], found["duplicates"]) == (50, 150)
     assert received(device, [ether(udp())] * 200, gap=MS)["lost"] in (50, None)
+
+
+def test_equal_packets_that_are_lost_and_duplicated_alike_are_not_measured(device):
+    device.device.run("nft -f -", "table ip dut { chain forward { type filter hook forward priority"
+                      " 0; numgen inc mod 2 1 drop; dup to 10.2.0.1 device dut1; }; }")
+    found = received(device, [ether(udp())] * 200, "--max-loss 0", gap=MS, status=3)
+    assert (found["packets"], found["lost"], found["longest_outage"]) == (200, None, None)
+
+
+def test_a_clone_that_is_cut_off_has_an_outage(device):
+    device.rule("ip daddr 10.2.0.3 counter drop")
+    found = received(device, numbered(200), "--count 4 --address-step 1 --flows --max-outage 150ms",
+                     gap=MS, status=3)
+    assert [each["lost"] for each in found["flows"]] == [0, 0, device.counted(), 0]
+    assert found["longest_outage"] > 0.15
+
+
+@pytest.mark.parametrize("rule, lost", [("", 30), ("numgen inc mod 100 10-99", 20),
+                                        ("numgen inc mod 100 5-24", 20)])
+def test_a_sparse_direction_that_is_cut_off_has_an_outage(router, rule, lost):
+    router.device.ip("route add 10.2.0.0/16 dev dut1", "route add 10.1.0.0/16 dev dut0")
+    router.rule(f"iifname dut1 {rule} drop")
+    back = {"src": handmade.SERVER, "dst": handmade.CLIENT}
+    frames = [ether(udp(filler(30), 53, 40000, ident=index, **back) if index % 10 == 5 else
+                    udp(filler(30), 40000, 53, ident=index)) for index in range(300)]
+    found = router.freshet(REPLAY, save(frames, gap=2 * MS), "--flows --max-outage 200ms", status=3,
+                           after="-I lab1 --receive lab0 --gateway 198.19.0.254").report["received"]
+    assert [each["lost"] for each in found["flows"]] == [0, lost]
+    assert found["longest_outage"] >= lost * 0.02 * 0.6
+
+
+def test_a_looped_stamped_capture_is_timed_on_many_threads(device):
+    frames = [ether(udp(stamp(index // 6, copy=index % 6))) for index in range(60)]
+    found = received(device, frames, "--loop 50 --receive-threads 3 --max-loss 0 --max-latency 9s")
+    assert (found["packets"], found["duplicates"]) == (3000, 0)
 
 
 def test_both_directions_are_measured(router):

@@ -164,7 +164,7 @@ def test_a_daemon_adds_clones_and_starts_a_name_again(router, start_daemon):
         daemon.call("stop", name="a")
     report = daemon.shutdown()
     found, = report["received"]["sources"]
-    assert counts(found) == (report["sources"][0]["packets"], 0, 0, 0) and found["flow_count"] == 2
+    assert counts(found) == (report["sources"][0]["packets"], 0, 0, 0) and found["flow_count"] == 6
 
 
 def test_one_connection_is_said_to_stay_on_one_thread(lab):
