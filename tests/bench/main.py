@@ -12,7 +12,7 @@ BENCHMARKS = {
     "bench_wire": ["frames", "sockets"],
     "bench_dpdk": ["memif_send", "memif_count", "memif_receive"],
     "bench_spread": ["spread"],
-    "bench_receive": ["receive"],
+    "bench_receive": ["receive", "receive_threads"],
     "bench_files": ["tmpfs", "kinds", "models", "tunnels", "million"],
     "bench_timing": ["cbr", "poisson"],
     "bench_daemon": ["named_sources", "commands", "idle"],
