@@ -1,6 +1,7 @@
 #include "runtime/ports.h"
 
 #include "io/socket/target.h"
+#include "measure/receive/threads.h"
 #include "net/dpdk/device.h"
 #include "net/host/forwarding.h"
 #include "runtime/kept_ports.h"
@@ -32,6 +33,21 @@ static void warn_of_forwarding(const struct scenario *scenario)
                     name);
 }
 
+/* A daemon may gain flows, and a replay has its own. */
+static void warn_of_few_flows(const struct run_settings *settings, const struct scenario *scenario)
+{
+    double flows = settings->is_daemon ? INFINITY : 0;
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        const struct source *source = scenario->sources[i];
+        flows += source->kind->frames == FRAMES_RECORDED
+                     ? INFINITY
+                     : source_load(source, source->count, 1).copies;
+    }
+    receive_threads_warn_if_idle(settings->receive_threads,
+                                 flows * (settings->spreads ? settings->threads : 1),
+                                 "one thread reads each flow; raise --count, or \"count\"");
+}
+
 bool ports_open_devices(struct scenario *scenario, struct error *error)
 {
     json_t *names = json_array();
@@ -56,6 +72,8 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     ports->names = json_incref(scenario->receive);
     if (json_array_size(scenario->receive) == 0) {
         warn_of_forwarding(scenario);
+        receive_threads_warn_if_idle(ports->settings->receive_threads, 0,
+                                     "nothing is received; add --receive IFACE");
         return true;
     }
     if (ports->workers->pace == PACE_VIRTUAL)
@@ -64,6 +82,7 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     ports->receiver = kept_ports_take_receiver(ports->settings->kept_ports);
     if (ports->receiver)
         return true;
+    warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
     ports->receiver = receiver_create(
         &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,

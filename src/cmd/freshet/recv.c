@@ -8,6 +8,7 @@
 #include "cmd/freshet/commands.h"
 #include "cmd/freshet/report_files.h"
 #include "measure/receive/receiver.h"
+#include "measure/receive/threads.h"
 #include "measure/verdict.h"
 #include "net/dpdk/device.h"
 #include "report/report.h"
@@ -38,6 +39,8 @@ static bool read_capture(struct listener *listener, nanos *elapsed, struct error
     struct capture *capture = capture_open(fd, path, -1, true, error);
     if (!capture)
         return false;
+    receive_threads_warn_if_idle(listener->settings.receive_threads, 1,
+                                 "one thread reads a capture, so leave the flag out");
     struct meter *meter = receiver_borrow(listener->receiver);
     meter->clock = "capture";
     nanos first = -1;
@@ -99,6 +102,10 @@ static bool open_taps(struct listener *listener, struct error *error)
             return false;
         }
     }
+    if (json_array_size(interfaces) == 0)
+        receive_threads_warn_if_idle(listener->settings.receive_threads,
+                                     (double)json_array_size(sockets),
+                                     "one thread reads each socket; repeat --listen, or use -i");
     return answer_for_addresses(listener, error) && receiver_start(listener->receiver, error);
 }
 

@@ -5,7 +5,6 @@
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/report_files.h"
 #include "cmd/freshet/trials.h"
-#include "util/log.h"
 
 static bool load(const void *context, struct scenario_context needs, struct scenario *scenario,
                  struct error *error)
@@ -34,12 +33,6 @@ static bool configure(struct search *search, const struct command_line *line, st
     if (!trials_from_flags(&search->trials, line) ||
         !scenario_from_flags(line, path, NEEDS_TO_RUN, &scenario, error))
         return false;
-    double flows = 0;
-    for (size_t i = 0; i < scenario.source_count; i++)
-        flows += scenario.sources[i]->count;
-    if (flows < search->trials.settings.receive_threads)
-        log_warning(
-            "there are fewer flows than threads that receive; raise \"count\" to use them all");
     scenario_free(&scenario);
     return trials_open(&search->trials);
 }

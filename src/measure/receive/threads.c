@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "util/clock.h"
+#include "util/log.h"
 #include "util/thread.h"
 
 /* The longer ago a tap was seen empty, the less its timestamps can be checked. */
@@ -88,6 +89,13 @@ struct receive_threads *receive_threads_start(struct tap *const *taps, size_t co
         return threads;
     receive_threads_free(threads);
     return NULL;
+}
+
+void receive_threads_warn_if_idle(unsigned threads, double busy, const char *cause)
+{
+    if (threads > 1 && busy < threads)
+        log_warning("%.0f of the %u --receive-threads will be idle: %s", threads - busy, threads,
+                    cause);
 }
 
 void receive_threads_drain(struct receive_threads *threads, nanos limit)

@@ -76,3 +76,21 @@ def test_a_trial_has_flows_for_every_queue(router, flags, flows):
 
 def test_no_threads_is_refused():
     assert "--receive-threads" in freshet("recv -i lo --receive-threads 0", status=2).err
+
+
+def test_threads_that_would_be_idle_draw_a_warning(router):
+    idle = "of the 3 --receive-threads"
+    assert idle in freshet("run --rate 100 --packets 5 -w few.pcap", THREADS).err
+    assert idle in freshet("replay few.pcap -w again.pcap", THREADS).err
+    assert idle in freshet("recv -r few.pcap", THREADS).err
+    sockets = [f"--listen 127.0.0.1:{port}" for port in (9000, 9001, 9002)]
+    router.tester.ip("link set lo up")
+    for places, is_idle in ((sockets[:1], True), (sockets, False), (["-i lab1"], False)):
+        process = freshet("recv --duration 10ms", THREADS, *places, inside=router.tester)
+        assert (idle in process.err) == is_idle
+    for command in ("run --rate 100 --packets 5", "search --rate 100 --max-scale 1 --trial 50ms",
+                    "rfc2544 --tests throughput --sizes 64 --max-rate 200pps --trial 50ms"):
+        for count in (2, 3):
+            process = router.freshet(command, f"--count {count}", THREADS, UNHURRIED,
+                                     status=(0, 3))
+            assert process.err.count(idle) == (count < 3)
