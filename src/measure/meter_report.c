@@ -148,6 +148,7 @@ static struct received_stats describe(const struct summary *summary, int codec,
     stats.link_down = (uint64_t)summary->link_down;
     stats.unmeasured = summary->unmeasured;
     stats.ambiguous = summary->ambiguous;
+    stats.backlog = summary->backlog;
     stats.pps = (double)(counts->packets - counts->duplicates) / summary->seconds;
     stats.bps = 8 * (double)reception->unique_bytes / summary->seconds;
     stats.mos = codec >= 0 && counts->timed > 0

@@ -51,6 +51,7 @@ struct received_stats {
     double pps, bps, longest_outage, possible_outage, mos;
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
+    double backlog; /* not reported: the time for which a queue emptied after the sender ended */
 
     /* Only of all. measure/flow_list.h reads `flows`. */
     uint64_t foreign, cut, incomplete, untracked, capture_drops;

@@ -154,7 +154,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
     bool is_unjudged = !error && !report_is_judged(report);
     struct phrase missing = report_missing_shards(report);
-    int skipped = is_unjudged + (*missing.text != '\0');
+    const json_t *warnings = json_object_get(report, "warnings");
+    int skipped = is_unjudged + (*missing.text != '\0') + (int)json_array_size(warnings);
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
             "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
@@ -169,6 +170,11 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
         write_remark("completed", "error", error, command, out);
     if (*missing.text)
         write_remark("shards", "skipped", missing.text, command, out);
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        char name[32];
+        snprintf(name, sizeof name, "warning %zu", i + 1);
+        write_remark(name, "skipped", json_string_value(json_array_get(warnings, i)), command, out);
+    }
     if (is_unjudged)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0

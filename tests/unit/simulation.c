@@ -78,8 +78,10 @@ struct simulation *simulation_create(struct node sources, struct simulation_opti
     pump_init(&simulation->pump, &simulation->time, options.by_clock ? PACE_REAL : PACE_VIRTUAL,
               &settings);
     sender_add_port(&simulation->pump.sender, &simulation->port);
-    for (size_t i = 0; i < simulation->scenario.source_count; i++)
+    for (size_t i = 0; i < simulation->scenario.source_count; i++) {
+        simulation->scenario.sources[i]->is_staggered = options.staggers;
         attach(simulation, i, options);
+    }
     return simulation;
 }
 

@@ -36,6 +36,7 @@ struct simulation_options {
     struct share share; /* all, when zeroed */
     uint64_t packets;   /* no limit, when 0 */
     nanos origin;
+    bool staggers;
 };
 
 /* `sources` is one source or a list of them. */

@@ -190,6 +190,10 @@ static bool configure(struct rfc2544 *test, const struct command_line *line)
         !read_list(test, line, "expect", "", read_expected) || !report_files_check(line, error) ||
         !trials_open(&test->trials))
         return false;
+    if (test->varied && !flags_has(line, "count"))
+        log_info("so that every thread has some, trials use %u flows, which differ in %s; --count "
+                 "sets another number",
+                 test->flow_count, test->varied);
     test->trials.settings.must_cross = true;
     test->tests[TEST_THROUGHPUT] |= test->tests[TEST_LATENCY]; /* which is measured at that rate */
     if (test->trials.settings.expect.loss < 0)

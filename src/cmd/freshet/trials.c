@@ -56,6 +56,7 @@ int command_conclude_trials(const struct command_line *line, const char *command
                             report_printer *print_text, struct trials *trials, bool ran)
 {
     json_object_set(report, "flows", trials->flows);
+    json_object_set(report, "warnings", trials->warnings);
     if (!ran)
         command_note_failure(report, trials->error.text);
     trials_close(trials);

@@ -13,12 +13,32 @@
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 
+static void print_conclusion(const json_t *report, FILE *out)
+{
+    const json_t *warnings = json_object_get(report, "warnings");
+    report_print_flows(TRIAL_FLOWS, report, out);
+    report_print_verdict(report, out);
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        fprintf(out, "Warning   %s\n", json_string_value(json_array_get(warnings, i)));
+}
+
+static void write_warnings(const json_t *report, FILE *out)
+{
+    const json_t *warnings = json_object_get(report, "warnings");
+    if (json_array_size(warnings) > 0)
+        page_heading("Warnings", out);
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        page_note(json_string_value(json_array_get(warnings, i)), out);
+}
+
 void report_print_rfc2544(const json_t *report, FILE *out)
 {
     bool both_ways = json_is_true(json_object_get(report, "bidirectional"));
     fprintf(out, "RFC 2544, %s", both_ways ? "both ways at once (rates are for each)" : "one way");
     template_print(out, report,
                    ", with trials of {trial:s} of {protocol}. Sizes include the FCS.\n");
+    if (*report_text(report, "varied"))
+        template_print(out, report, "The load is {flow_count} flows, which differ in {varied}.\n");
     template_print_table(out, "Throughput", json_object_get(report, "throughput"),
                          "SIZE=frame_size,RATE=pps:pps,LOAD=bps:bit/s,MOST=max_pps:pps,"
                          "LINE RATE=line_pps:pps,LIMITED BY=limited_by:text");
@@ -31,8 +51,7 @@ void report_print_rfc2544(const json_t *report, FILE *out)
     template_print_table(
         out, "Back to back", json_object_get(report, "back_to_back"),
         "SIZE=frame_size,FRAMES=frames,DEVIATION=stddev:4,RATE=pps:pps,LIMITED BY=limited_by:text");
-    report_print_flows(TRIAL_FLOWS, report, out);
-    report_print_verdict(report, out);
+    print_conclusion(report, out);
 }
 
 void report_print_search(const json_t *report, FILE *out)
@@ -43,12 +62,13 @@ void report_print_search(const json_t *report, FILE *out)
     template_print_table(out, "", json_object_get(report, "trials"),
                          "SCALE=scale:4,OFFERED=offered_pps:pps,LOSS=loss:%,P99=latency:s,FAILED "
                          "BY=limited_by:text");
-    report_print_flows(TRIAL_FLOWS, report, out);
-    report_print_verdict(report, out);
+    print_conclusion(report, out);
 }
 
 static const struct page_field rfc2544_facts[] = {
     {"Traffic", "protocol", FIGURE_TEXT},
+    {"Flows", "flow_count", FIGURE_COUNT},
+    {"Flows differ in", "varied", FIGURE_TEXT},
     {"Trial", "trial", FIGURE_TIME},
     {"Both ways", "bidirectional", FIGURE_TEXT},
     {"Timestamps", "clock", FIGURE_TEXT},
@@ -114,6 +134,7 @@ static const struct page_field trial_fields[] = {
     {"Duplicates", "duplicates", FIGURE_COUNT},
     {"Reordered", "reordered", FIGURE_COUNT},
     {"Latency, p99", "latency", FIGURE_TIME},
+    {"Left in a queue", "queued", FIGURE_FRACTION},
     {"Limited by", "limited_by", FIGURE_TEXT},
     {0},
 };
@@ -226,6 +247,7 @@ void html_write_rfc2544(const json_t *report, FILE *out)
     page_note("Frame sizes and bit rates include the FCS. Rates are for each direction. Latency "
               "is " RFC2544_LATENCY_WORDS ".",
               out);
+    write_warnings(report, out);
     for (size_t i = 0; i < LENGTH(tests); i++) {
         const json_t *rows = figure_find(report, tests[i].key);
         if (json_array_size(rows) == 0)
@@ -256,6 +278,7 @@ static void plot_trials(const json_t *trials, const char *title, const char *pat
 void html_write_search(const json_t *report, FILE *out)
 {
     const json_t *trials = figure_find(report, "trials");
+    write_warnings(report, out);
     page_heading("The largest load within the limits", out);
     page_facts(report, search_facts, out);
     if (is_limited_by_tester(report))

@@ -44,6 +44,9 @@ static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64
             &(struct scenario_context){.needs_outputs = true, .open_devices = ports_open_devices},
             scenario, error))
         return false;
+    /* Or the flows' random phases would bunch the frames. */
+    for (size_t i = 0; i < scenario->source_count; i++)
+        scenario->sources[i]->is_staggered = true;
     scenario->duration = packets ? NEVER : test->duration;
     return true;
 }
@@ -100,6 +103,15 @@ static void name_protocol(const struct source *source, char *name, size_t capaci
                     layout->vlan_tags ? ", tagged" : "");
 }
 
+static const char *name_varied(const struct source *source)
+{
+    const struct frame *frame = &source->frame;
+    bool has_addresses = frame->layout.address_step && source->count > frame->port_count;
+    if (frame->port_count > 1)
+        return has_addresses ? "source port and address" : "source port";
+    return has_addresses ? "source address" : "their stamps alone";
+}
+
 bool rfc2544_read_frames(struct rfc2544 *test)
 {
     struct scenario scenario;
@@ -115,6 +127,8 @@ bool rfc2544_read_frames(struct rfc2544 *test)
                           "measured; test with UDP, TCP or an echo innermost");
     }
     name_protocol(forward, test->protocol, sizeof test->protocol);
+    test->flow_count = forward->count;
+    test->varied = forward->count > 1 ? name_varied(forward) : NULL;
     const struct layout *layout = &forward->frame.layout;
     test->least_size =
         (uint32_t)fmax(ETHERNET_LEAST_FRAME, layout->header_bytes + STAMP_BYTES) + FCS_BYTES;
@@ -227,7 +241,7 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
 
 static double carried_part(const struct trial *trial)
 {
-    return trial->offered_share * (1 - fmax(trial->loss, 0));
+    return trial->offered_share * (1 - fmax(trial->loss, 0)) * (1 - trial->queued);
 }
 
 static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enum limit *limited_by)
@@ -245,11 +259,21 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
         rate_to_arrivals((struct rate){1, RATE_LINK_SHARE}, &test->basis, &line_pps, &no_speed);
     report_set(entry, "line_pps", json_figure(has_speed ? line_pps : NAN));
     json_array_append_new(list, entry);
+    struct trial best = {0}; /* or the first, until one passes */
+    struct trial queued = {0};
+    bool ran = true;
     for (double rate; (rate = bracket_next(&bracket)) > 0;) {
         struct trial trial;
         test->trials.has_only_failed = bracket.limited_by == LIMIT_DEVICE && bracket.low == 0;
-        if (!run_at(test, rate, test->trials.duration, &trial))
-            return false;
+        test->trials.is_sustained = true;
+        ran = run_at(test, rate, test->trials.duration, &trial);
+        test->trials.is_sustained = false;
+        if (!ran)
+            break;
+        if (!trial.limited_by || best.sent == 0)
+            best = trial;
+        if (trial.is_failed_by_queue)
+            queued = trial;
         json_array_append_new(json_object_get(entry, "trials"), trial_describe(&trial));
         bracket_record(&bracket, rate, trial.limited_by, carried_part(&trial));
         *pps = trial.limited_by ? *pps : fmax(*pps, trial.offered_pps);
@@ -257,6 +281,11 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
         report_set(entry, "bps", json_real(8 * *pps * (test->basis.mean_size + FCS_BYTES)));
     }
     test->trials.has_only_failed = false;
+    trial_warn_of_queue(&test->trials, &queued);
+    if (best.sent > 0)
+        trial_warn_of_few_packets(&test->trials, &best);
+    if (!ran)
+        return false;
     *limited_by = bracket.limited_by;
     report_set(entry, "limited_by", json_pack("s?", limit_name(*limited_by)));
     return true;
@@ -268,17 +297,20 @@ static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
     struct time_stats all = {.min = NAN, .max = NAN};
     double repeats = (double)test->latency_repeats;
     enum limit limited_by = LIMIT_NONE;
+    struct trial queued = {0};
     for (uint64_t repeat = 0; repeat < test->latency_repeats; repeat++) {
         struct trial trial;
         if (!run_at(test, pps, 2 * test->trials.duration, &trial))
             return false;
         limited_by = trial.limited_by > LIMIT_DEVICE ? trial.limited_by : limited_by;
+        queued = trial.queued > queued.queued ? trial : queued;
         all.min = fmin(all.min, trial.latency.min);
         all.mean += trial.latency.mean / repeats;
         all.p50 += trial.latency.p50 / repeats;
         all.p99 += trial.latency.p99 / repeats;
         all.max = fmax(all.max, trial.latency.max);
     }
+    trial_warn_of_queue(&test->trials, &queued);
     json_t *entry = json_pack("{so sf ss?}", "frame_size", size_value(test->size), "pps", pps,
                               "limited_by", limit_name(limited_by));
     json_object_update_new(entry, stats_to_json(time_rows, &all));
@@ -291,6 +323,7 @@ static bool find_frame_loss(struct rfc2544 *test, json_t *list)
 {
     label(test, "frame loss");
     double top = test->max_pps;
+    struct trial queued = {0}; /* the lowest load whose loss a queue hid */
     for (int tenths = 10, clean = 0; tenths > 0 && clean < 2; tenths--) {
         struct trial trial;
         if (!run_at(test, top * tenths / 10, test->trials.duration, &trial))
@@ -301,11 +334,13 @@ static bool find_frame_loss(struct rfc2544 *test, json_t *list)
             list, json_pack("{so sf sf so ss?}", "frame_size", size_value(test->size), "percent",
                             100 * pps / test->max_pps, "pps", pps, "loss", json_figure(trial.loss),
                             "limited_by", limit_name(fell_short ? trial.limited_by : LIMIT_NONE)));
-        clean = trial.lost == 0 ? clean + 1 : 0;
+        clean = trial.lost == 0 && trial.queued == 0 ? clean + 1 : 0;
+        queued = trial.queued > 0 ? trial : queued;
         /* Steps above what the generator can send would all be alike. */
         if (tenths == 10 && pps > 0)
             top = pps;
     }
+    trial_warn_of_queue(&test->trials, &queued);
     return true;
 }
 
@@ -430,6 +465,8 @@ bool rfc2544_run(struct rfc2544 *test, json_t *report)
                                              "latency", "frame_loss", "back_to_back", "verdict"));
     struct verdict *verdict = verdict_create();
     report_set(report, "protocol", json_string(test->protocol));
+    report_set(report, "flow_count", json_integer(test->flow_count));
+    report_set(report, "varied", json_pack("s?", test->varied));
     test->trials.context = test;
     test->trials.make = make_scenario;
     test->trials.learn = make_learning_scenario;

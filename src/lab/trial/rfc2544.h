@@ -33,6 +33,8 @@ struct rfc2544 {
     uint32_t least_size, most_size; /* that the headers and the ports allow, with the FCS */
     double destinations;            /* that each trial's trickle goes to */
     char protocol[160];
+    uint32_t flow_count; /* in each direction */
+    const char *varied;  /* what they differ in, or NULL for one flow */
 
     /* The trial at hand. Rates and counts are for one direction. */
     uint32_t size;

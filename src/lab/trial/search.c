@@ -78,12 +78,21 @@ static bool make_learning_scenario(void *context, struct scenario *scenario, str
     return true;
 }
 
+/* A scenario's own bursts can also end a trial with a queue, so that fails none. */
+static void warn_of_result(struct trials *trials, const struct trial *trial, double scale)
+{
+    snprintf(trials->label, sizeof trials->label, "scale %.4g", scale);
+    if (!trial->limited_by)
+        trial_warn_of_queue(trials, trial);
+    trial_warn_of_few_packets(trials, trial);
+}
+
 bool search_run(struct search *search, json_t *report)
 {
     struct trials *trials = &search->trials;
     struct bracket bracket = bracket_make(1, fmin(LEAST_SCALE, search->max_scale),
                                           search->max_scale, trials->resolution);
-    struct trial best = {0};
+    struct trial best = {0}; /* or the first, until one passes */
     double best_scale = 0;
     json_t *list = json_array();
     struct trial trial;
@@ -103,8 +112,9 @@ bool search_run(struct search *search, json_t *report)
         json_t *entry = json_pack("{sf}", "scale", search->scale);
         json_object_update_new(entry, trial_describe(&trial));
         json_array_append_new(list, entry);
-        if (!trial.limited_by) {
+        if (!trial.limited_by || json_array_size(list) == 1)
             best = trial;
+        if (!trial.limited_by) {
             best_scale = search->scale;
             trials->has_passed = true;
         }
@@ -116,6 +126,10 @@ bool search_run(struct search *search, json_t *report)
         bracket_record(&bracket, search->scale,
                        trial.limited_by == LIMIT_MIN_RATE ? LIMIT_NONE : trial.limited_by, 0);
     }
+    if (json_array_size(list) > 0)
+        warn_of_result(trials, &best, best_scale);
+    if (!trials->has_passed)
+        best = (struct trial){0};
     struct verdict *verdict = verdict_create();
     verdict_add(verdict, NULL, METRIC_SCALE, bracket.least, best_scale);
     json_object_update_new(

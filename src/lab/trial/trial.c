@@ -2,7 +2,9 @@
 
 #include <assert.h>
 #include <math.h>
+#include <stdarg.h>
 
+#include "lab/trial/doubt.h"
 #include "util/clock.h"
 #include "util/json_build.h"
 #include "util/log.h"
@@ -10,8 +12,14 @@
 
 #define ATTEMPTS 3
 
-#define CONVINCING_PACKETS 100
+#define LEAST_PACKETS 5
 #define MOST_CONFIRMATIONS 20
+#define LEAST_CONFIRMING_PACKETS 100
+#define MOST_CONFIRMING_PACKETS 1000
+
+/* For the advice on a trial's length, which must be finite and not a hair too short. */
+#define LEAST_EVIDENCE 1e-9
+#define SPARE_LENGTH 1.1
 
 /* A shortfall beyond this is no passing stall, so trying again would not help. */
 #define MAX_STALL_SHORTFALL 0.15
@@ -23,13 +31,17 @@ bool trials_open(struct trials *trials)
 {
     trials->clock = "kernel";
     trials->settings.kept_ports = &trials->ports;
-    return main_loop_open(&trials->loop, &trials->error);
+    if (!main_loop_open(&trials->loop, &trials->error))
+        return false;
+    trials->warnings = json_array();
+    return true;
 }
 
 void trials_close(struct trials *trials)
 {
     log_progress("");
     json_decref(trials->flows);
+    json_decref(trials->warnings);
     kept_ports_close(&trials->ports);
     main_loop_close(&trials->loop);
 }
@@ -43,14 +55,57 @@ const char *limit_name(enum limit limit)
     return names[limit];
 }
 
+void trials_warn(struct trials *trials, const char *format, ...)
+{
+    char text[512];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    log_warning("%s: %s", trials->label, text);
+    json_array_append_new(trials->warnings, json_sprintf("%s: %s", trials->label, text));
+}
+
+static struct phrase phrase_rate(const struct trials *trials, const struct trial *trial)
+{
+    return phrase_scaled(trial->offered_pps, trials->is_both_ways ? "pps each way" : "pps");
+}
+
+void trial_warn_of_queue(struct trials *trials, const struct trial *trial)
+{
+    if (trial->queued > 0)
+        trials_warn(trials,
+                    "at %s, latency grew through the trial, and %.2g%% of a source's packets were "
+                    "still in a queue at its end; %s",
+                    phrase_rate(trials, trial).text, 100 * trial->queued,
+                    trial->is_failed_by_queue
+                        ? "the device cannot sustain that rate, so it failed; a longer --trial "
+                          "shows the loss"
+                        : "the device may not sustain that rate, so lengthen --trial until the "
+                          "queue is full");
+}
+
+void trial_warn_of_few_packets(struct trials *trials, const struct trial *trial)
+{
+    if (trial->limited_by <= LIMIT_DEVICE && trial->evidence < 1)
+        trials_warn(trials,
+                    "the %s at %s rests on too few packets to resolve the limit, and may be "
+                    "luck; give a --trial of at least %s",
+                    trial->limited_by ? "failure" : "pass", phrase_rate(trials, trial).text,
+                    phrase_time(nanos_to_seconds(trial->duration) /
+                                fmax(trial->evidence, LEAST_EVIDENCE) * SPARE_LENGTH)
+                        .text);
+}
+
 json_t *trial_describe(const struct trial *trial)
 {
-    return json_pack("{sf sf sI sI so sI sI sI so sb ss?}", "pps", trial->pps, "offered_pps",
+    return json_pack("{sf sf sI sI so sI sI sI so sf sb ss?}", "pps", trial->pps, "offered_pps",
                      trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
                      (json_int_t)trial->lost, "loss", json_figure(trial->loss), "duplicates",
                      (json_int_t)trial->duplicates, "reordered", (json_int_t)trial->reordered,
                      "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency.p99),
-                     "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
+                     "queued", trial->queued, "passed", !trial->limited_by, "limited_by",
+                     limit_name(trial->limited_by));
 }
 
 /* A link that goes down under load is the device's failure. */
@@ -124,6 +179,9 @@ static void judge(struct trials *trials, const struct run_stats *whole,
     double missed = own_shortfall(whole);
     measure_offer(whole, duration, trial);
     take_received(received, trial);
+    trial->queued = doubt_queued(received);
+    trial->evidence = doubt_evidence(judged->verdict, received);
+    trial->duration = duration;
     if (trial->received > 0)
         trials->clock = received->clock;
 
@@ -146,6 +204,13 @@ static void judge(struct trials *trials, const struct run_stats *whole,
         trial->may_be_own_fault = whole->received->link_down == 0 &&
                                   whole->lateness.max > max_lag / 2 && max_lag < 1 &&
                                   (double)trial->lost <= missed + trial->pps * max_lag;
+    } else if (trials->is_sustained &&
+               doubt_queued_beyond(received, trials->settings.expect.loss) > 0) {
+        trial->limited_by = LIMIT_DEVICE;
+        trial->is_failed_by_queue = true;
+        trial->may_be_own_fault =
+            true; /* a stall here can hold packets back too, but not each time */
+        trial->evidence = INFINITY;
     }
 }
 
@@ -264,7 +329,8 @@ static void log_trial(const struct trials *trials, const struct trial *trial, bo
     log_info("%s: %s offered%s, %s lost%s%s: %s%s; about %.0f s left", trials->label,
              phrase_scaled(trial->offered_pps / (trials->is_both_ways ? 2 : 1), "pps").text,
              trials->is_both_ways ? " each way" : "", phrase_count(trial->lost).text,
-             trials->is_both_ways ? " in all" : "", latency, outcomes[trial->limited_by],
+             trials->is_both_ways ? " in all" : "", latency,
+             trial->is_failed_by_queue ? "failed, as a queue grew" : outcomes[trial->limited_by],
              repeats ? ", perhaps through a stall, so it is repeated" : "",
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }
@@ -298,20 +364,32 @@ static bool run_past_stalls(struct trials *trials, struct trial *trial)
     }
 }
 
-/* A few packets could pass any lossy device by luck, so a small trial must pass several times. */
+/*
+ * Going down from failures, some small trial would pass any lossy device by luck. So it must pass
+ * until that is ruled out.
+ */
 bool trial_run(struct trials *trials, struct trial *trial)
 {
-    for (uint64_t packets = 0; packets < CONVINCING_PACKETS;) {
+    double evidence = 0;
+    uint64_t packets = 0;
+    for (int runs = 1;; runs++) {
         if (!run_past_stalls(trials, trial))
             return false;
         if (trial->limited_by || !trials->has_only_failed)
             return true;
-        packets += trial->received + trial->lost;
-        if ((trial->received + trial->lost) * MOST_CONFIRMATIONS < CONVINCING_PACKETS) {
-            log_warning("so few packets prove nothing; to try such a load, lengthen --trial");
+        if (trial->received + trial->lost < LEAST_PACKETS) {
+            trials_warn(trials,
+                        "so few packets prove nothing; to try such a load, lengthen --trial");
             trial->limited_by = LIMIT_TRIAL;
             return true;
         }
+        packets += trial->received + trial->lost;
+        evidence += trial->evidence;
+        if ((evidence >= 1 && packets >= LEAST_CONFIRMING_PACKETS) ||
+            packets >= MOST_CONFIRMING_PACKETS || runs == MOST_CONFIRMATIONS) {
+            trial->evidence = evidence;
+            trial->duration *= runs;
+            return true;
+        }
     }
-    return true;
 }

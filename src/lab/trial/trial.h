@@ -37,6 +37,8 @@ struct trials {
     bool is_both_ways; /* so that rates are logged for each direction */
     uint64_t count;    /* of runs */
     uint64_t number;   /* of the trial at hand, which leaves the warm-ups out */
+    bool is_sustained; /* the load is even and must last, so a queue that grows fails a trial */
+    json_t *warnings;  /* for the report */
     bool has_warned_of_stalls, has_warned_of_duplicates;
     json_t *flows; /* with --flows: of the last trial that the device failed, or else the last */
     bool has_device_failed;
@@ -60,6 +62,10 @@ struct trial {
     double loss;       /* NaN where the receiver's own drops hide it */
     struct time_stats latency;
     bool may_be_own_fault; /* a stall's burst could explain the failure */
+    double queued;         /* see doubt_queued() */
+    bool is_failed_by_queue;
+    double evidence; /* see doubt_evidence(); of all the runs that it took */
+    nanos duration;  /* likewise */
 };
 
 bool trials_open(struct trials *trials);
@@ -71,6 +77,13 @@ bool trial_run(struct trials *trials, struct trial *trial);
 
 /* A run that is not judged, or logged. False after an error or a signal. */
 bool trial_warm_up(struct trials *trials, scenario_maker *make, struct trial *trial);
+
+/* Logs it, and keeps it for the report. */
+void trials_warn(struct trials *trials, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* These two warn of a trial that a result rests on, where they have cause. */
+void trial_warn_of_queue(struct trials *trials, const struct trial *trial);
+void trial_warn_of_few_packets(struct trials *trials, const struct trial *trial);
 
 json_t *trial_describe(const struct trial *trial);
 

@@ -47,6 +47,7 @@ struct source {
     uint32_t count;
     double scale;
     bool starts_paused;
+    bool is_staggered; /* as in `struct birth`; only trials set it */
     nanos start, duration;
     uint64_t packets; /* of all copies together */
 

@@ -65,7 +65,8 @@ static void start_strands(const struct source *source, const struct copies *copi
             struct strand *strand = (struct strand *)next;
             strand->change = NEVER;
             strand->random = random_stream(random_key(random_key(arrivals_key, copy), member));
-            model->kind->start(model->parameters, strand, (struct birth){copy, source->count});
+            model->kind->start(model->parameters, strand,
+                               (struct birth){copy, source->count, source->is_staggered});
         }
     }
 }

@@ -24,7 +24,9 @@ static void start(const void *parameters, struct strand *strand, struct birth bi
     struct cbr_strand *own = (struct cbr_strand *)strand;
     own->offset = draw_offset(cbr, strand);
     if (cbr->phase < 0 && (birth.count != 1 || birth.copy != 0)) {
-        strand->mark = work_of(random_uniform(&strand->random) * work_to_double(cbr->interval));
+        double turn =
+            birth.is_staggered ? (double)birth.copy / birth.count : random_uniform(&strand->random);
+        strand->mark = work_of(turn * work_to_double(cbr->interval));
         return;
     }
     nanos phase = nanos_max(cbr->phase, 0);

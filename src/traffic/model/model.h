@@ -113,6 +113,7 @@ struct model {
 /* Which copy a strand is part of, and how many its source starts with. */
 struct birth {
     uint32_t copy, count;
+    bool is_staggered; /* periodic copies take even turns, and draw no phase */
 };
 
 struct model_kind {

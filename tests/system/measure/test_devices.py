@@ -89,7 +89,7 @@ class Case:
         assert self.banner(name) == outcome
         cases = self.junit(name)
         assert set(cases["failure"]) == (broken if self.has_limits else set())
-        assert (bool(cases["skipped"]), cases["error"]) == (outcome == "unjudged", [])
+        assert ("limits" in cases["skipped"], cases["error"]) == (outcome == "unjudged", [])
 
     def banner(self, name="out"):
         page = (self.folder / f"{name}.html").read_text()
