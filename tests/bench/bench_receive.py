@@ -9,8 +9,8 @@ from harness import CORE, interleave, mpps, print_row, ratio, report_of
 from measuring import interrupt, listening
 from network import FAR_MAC
 
-# One thread's ring holds them all.
-BACKLOG = 300_000
+# One thread's ring holds about a second of frames, so they must be sent in less.
+BACKLOG = 150_000
 
 
 def receive(lab):
@@ -49,8 +49,9 @@ def draining_rate(lab, threads):
         idle_polls = 0 if any(map(is_running, readers)) else idle_polls + 1
         if idle_polls == 1:
             ended = time.perf_counter()
-    if interrupt(receiver)["packets"] != sent["packets"]:
-        raise RuntimeError("the rings overflowed; lower BACKLOG")
+    held = interrupt(receiver)["packets"]
+    if held != sent["packets"]:
+        raise RuntimeError(f"the rings held only {held} frames; lower BACKLOG")
     return sent["packets"] / (ended - began)
 
 
