@@ -79,8 +79,8 @@ void trial_warn_of_queue(struct trials *trials, const struct trial *trial)
                     "still in a queue at its end; %s",
                     phrase_rate(trials, trial).text, 100 * trial->queued,
                     trial->is_failed_by_queue
-                        ? "the device cannot sustain that rate, so it failed; a longer --trial "
-                          "shows the loss"
+                        ? "the device cannot sustain that rate, so it failed, and the result may "
+                          "still be high; lengthen --trial until the queue is full"
                         : "the device may not sustain that rate, so lengthen --trial until the "
                           "queue is full");
 }

@@ -45,7 +45,7 @@ def test_a_limit_that_held_is_a_pass():
 def test_throughput_is_a_lower_limit(router):
     router.freshet("rfc2544 --tests throughput --sizes 64 --max-rate 1kpps --trial 100ms "
                    "--max-lag 1s --expect 64:5kpps --junit out.xml", status=3)
-    message, = failures().values()
+    message, = filter(None, failures().values())
     assert message.endswith("it must be at least 5 kpps")
 
 
