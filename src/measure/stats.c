@@ -308,6 +308,7 @@ const struct statistic run_rows[] = {
     {OBJECT("intervals", interval_rows), MERGE_OMIT},
     {KEY("error"), NAME},
     {KEY("start_at"), FIGURE_TIME, MERGE_FIRST},
+    {OBJECT("warnings", NULL), MERGE_OMIT},
     /* These say who took part, and lab/fleet makes them anew. */
     {OBJECT("shard", NULL), MERGE_OMIT}, {OBJECT("shards", NULL), MERGE_OMIT},
     {OBJECT("missing", NULL), MERGE_OMIT}, {OBJECT("hosts", NULL), MERGE_OMIT},

@@ -141,7 +141,7 @@ static struct bounds loss_bounds(const struct received_stats *received, double e
         return (struct bounds){.value = value, .best = value, .worst = value};
     double worst = isnan(received->lost) ? NAN : fmax(value, (missing + unsent) / (sent + unsent));
     return (struct bounds){value, sent > 0 ? (missing - excused) / sent : 0, worst,
-                           unsent > excused};
+                           .is_link_down = unsent > excused};
 }
 
 static struct bounds outage_bounds(const struct received_stats *received, double limit)

@@ -44,7 +44,7 @@ void report_fail(json_t *report);
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
 
-/* A new list of sentences on what a run's limits leave unjudged. */
+/* For a run that passed: a new list of sentences on what its limits leave unjudged. Or NULL. */
 json_t *report_caveats(const json_t *report);
 
 /* Empty unless the report is a sum that lacks some. */

@@ -118,10 +118,10 @@ static void take_outages(struct outages *outages, const json_t *list)
 {
     for (size_t i = 0; i < json_array_size(list); i++) {
         struct outage_stats *each = stats_from_json(outage_rows, json_array_get(list, i));
-        outages_add(
-            outages,
-            (struct outage){nanos_from_seconds(fmin(fmax(each->start, 0), LIMIT_SECONDS)),
-                            nanos_from_seconds(fmin(fmax(each->duration, 0), LIMIT_SECONDS)), 1});
+        outages_add(outages, (struct outage){
+                                 nanos_from_seconds(fmin(fmax(each->start, 0), LIMIT_SECONDS)),
+                                 nanos_from_seconds(fmin(fmax(each->duration, 0), LIMIT_SECONDS)),
+                                 .packets = 1});
         free(each);
     }
 }
