@@ -4,6 +4,8 @@
  */
 #pragma once
 
+#include <stdint.h>
+
 double stable_exp(double x);
 double stable_log(double x);
 double stable_log1p(double x);
@@ -20,3 +22,13 @@ double stable_normal_survival(double z);
 /* ln B(a, b), and the regularised incomplete beta function at x = part / (part + rest). */
 double stable_log_beta(double a, double b);
 double stable_beta_lower(double a, double b, double part, double rest);
+
+static inline uint64_t common_divisor(uint64_t a, uint64_t b)
+{
+    while (b > 0) {
+        uint64_t rest = a % b;
+        a = b;
+        b = rest;
+    }
+    return a;
+}

@@ -1,8 +1,7 @@
 #include "io/socket/ranges.h"
 
-#include <math.h>
-
 #include "net/stack/stack.h"
+#include "util/stable_math.h"
 
 /* The innermost packet's range for a key that is bound, or NULL. */
 static const struct range *range_of(const struct route *route, unsigned key)
@@ -37,24 +36,16 @@ static bool are_in_step(const struct range *addresses, const struct range *ports
     return addresses && ports && addresses->pick == PICK_NEXT && ports->pick == PICK_NEXT;
 }
 
-static double greatest_divisor(double a, double b)
-{
-    while (b > 0) {
-        double rest = fmod(a, b);
-        a = b;
-        b = rest;
-    }
-    return a;
-}
-
 double ranges_count_ends(const struct route *route)
 {
     const struct range *addresses = range_of(route, BIND_SRC);
     const struct range *ports = range_of(route, BIND_SRC_PORT);
     double pairs = count_values(addresses) * count_values(ports);
-    return are_in_step(addresses, ports)
-               ? pairs / greatest_divisor(count_values(addresses), count_values(ports))
-               : pairs;
+    if (!are_in_step(addresses, ports))
+        return pairs;
+    uint64_t port_count = (uint64_t)ports->last + 1;
+    uint64_t rest = (uint64_t)(addresses->last % port_count) + 1; /* all would not fit 64 bits */
+    return pairs / (double)common_divisor(port_count, rest);
 }
 
 struct local_end ranges_end_at(const struct route *route, struct local_end local, size_t position)

@@ -25,12 +25,9 @@ struct address_text address_format(const struct address *address)
 
 bool address_group_mac(const struct address *address, struct mac *mac)
 {
-    const uint8_t *b = address->bytes;
-    if (address->family == AF_INET6 && b[0] == 0xff)
-        *mac = (struct mac){{0x33, 0x33, b[12], b[13], b[14], b[15]}};
-    else if (address->family == AF_INET && b[0] >> 4 == 0xe)
-        *mac = (struct mac){{0x01, 0x00, 0x5e, b[1] & 0x7f, b[2], b[3]}};
-    else if (address->family == AF_INET && get32(b) == UINT32_MAX)
+    if (address->family != AF_UNSPEC && is_multicast(address->bytes, address_length(address)))
+        write_multicast_mac(address->bytes, address_length(address), mac->bytes);
+    else if (address->family == AF_INET && get32(address->bytes) == UINT32_MAX)
         memset(mac->bytes, 0xff, MAC_BYTES);
     else
         return false;

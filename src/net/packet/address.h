@@ -35,6 +35,19 @@ static inline bool address_equal(const struct address *a, const struct address *
     return a->family == b->family && memcmp(a->bytes, b->bytes, address_length(a)) == 0;
 }
 
+/* These two take an address as it stands in a packet, of 4 or 16 bytes. */
+static inline bool is_multicast(const uint8_t *address, size_t bytes)
+{
+    return bytes == 4 ? address[0] >> 4 == 0xe : address[0] == 0xff;
+}
+
+static inline void write_multicast_mac(const uint8_t *group, size_t bytes, uint8_t *mac)
+{
+    uint32_t low = get32(group + bytes - 4);
+    put16(mac, bytes == 4 ? 0x0100 : 0x3333);
+    put32(mac + 2, bytes == 4 ? 0x5e000000 | (low & 0x7fffff) : low);
+}
+
 struct address address_from_bytes(int family, const void *bytes);
 bool address_parse(const char *text, struct address *address);
 struct address_text address_format(const struct address *address);

@@ -16,17 +16,6 @@ enum {
     SOLICITED_PREFIX_BYTES = 13
 };
 
-/* With the version, as a message's first byte has them. */
-enum {
-    PIM_HELLO = 0x20,
-    PIM_REGISTER,
-    PIM_REGISTER_STOP,
-    PIM_JOIN_PRUNE,
-    PIM_ASSERT = 0x25,
-    PIM_GRAFT,
-    PIM_GRAFT_ACK
-};
-
 enum role {
     DESTINATION,
     SOURCE

@@ -19,6 +19,17 @@ enum {
     ROUTING_SEGMENTS = 4
 };
 
+/* With the version, as a message's first byte has them. */
+enum {
+    PIM_HELLO = 0x20,
+    PIM_REGISTER,
+    PIM_REGISTER_STOP,
+    PIM_JOIN_PRUNE,
+    PIM_ASSERT = 0x25,
+    PIM_GRAFT,
+    PIM_GRAFT_ACK
+};
+
 /* Offsets count from the frame's start. Every header that they point to was captured whole. */
 struct layers {
     uint32_t type; /* under any VLAN tags */

@@ -1,5 +1,6 @@
 #include "net/packet/edit.h"
 
+#include "net/packet/address.h"
 #include "net/packet/address_places.h"
 #include "net/packet/transport_checksum.h"
 
@@ -29,27 +30,15 @@ static inline uint64_t sum_of_ipv4_header(const uint8_t *frame, const struct lay
     return sum + sum_of_bytes(ip + 16, 4 + options);
 }
 
-static bool is_group(const uint8_t *address, uint32_t bytes)
-{
-    return bytes == 4 ? address[0] >> 4 == 0xe : address[0] == 0xff;
-}
-
-static void write_group_mac(const uint8_t *group, uint32_t bytes, uint8_t *mac)
-{
-    uint32_t low = get32(group + bytes - 4);
-    put16(mac, bytes == 4 ? 0x0100 : 0x3333);
-    put32(mac + 2, bytes == 4 ? 0x5e000000 | (low & 0x7fffff) : low);
-}
-
 /* False for a group's packet that was sent to one station, as Wi-Fi and some switches do. */
 static inline bool mac_follows_dst(const uint8_t *frame, const struct layers *layers)
 {
     if (!layers->has_ethernet || (layers->type != TYPE_IPV4 && layers->type != TYPE_IPV6))
         return false;
-    if (LIKELY(!is_group(frame + layers->dst_at, layers->address_bytes)))
+    if (LIKELY(!is_multicast(frame + layers->dst_at, layers->address_bytes)))
         return true;
     uint8_t mac[MAC_BYTES];
-    write_group_mac(frame + layers->dst_at, layers->address_bytes, mac);
+    write_multicast_mac(frame + layers->dst_at, layers->address_bytes, mac);
     return memcmp(mac, frame + layers->ethernet_at, MAC_BYTES) == 0;
 }
 
@@ -76,8 +65,8 @@ ALWAYS_INLINE bool map_addresses(uint8_t *frame, uint32_t length, const struct l
     changed |= mapping->address(mapping->context, frame + layers->src_at, bytes, true);
     bool dst_changed = message.has_set_dst ? message.has_changed
                                            : mapping->address(mapping->context, dst, bytes, false);
-    if (UNLIKELY(is_group(dst, bytes)) && dst_changed && mac_follows)
-        write_group_mac(dst, bytes, frame + layers->ethernet_at);
+    if (UNLIKELY(is_multicast(dst, bytes)) && dst_changed && mac_follows)
+        write_multicast_mac(dst, bytes, frame + layers->ethernet_at);
     if (layers->version == 4)
         adjust(frame + layers->network_at + 10, header_before, sum_of_ipv4_header(frame, layers),
                false);

@@ -2,7 +2,6 @@
 
 enum {
     GRE_HAS_CHECKSUM = 0x80,
-    PIM_REGISTER = 0x21, /* with its version */
     PIM_REGISTER_BYTES = 8
 };
 

@@ -25,23 +25,23 @@ void build_begin(struct build *build, struct frame *frame, struct frame_owner ow
     draft_begin(&build->draft, build->bytes);
 }
 
-struct layer *build_add(struct build *build, enum header_kind kind, struct node node)
+struct stack_layer *build_add(struct build *build, enum header_kind kind, struct node node)
 {
     assert(build->end < build->layers + LENGTH(build->layers));
-    struct layer *layer = build->end++;
-    memset(layer, 0, offsetof(struct layer, fields));
+    struct stack_layer *layer = build->end++;
+    memset(layer, 0, offsetof(struct stack_layer, fields));
     layer->kind = kind;
     layer->node = node;
     return layer;
 }
 
-static bool is_extension(const struct layer *layer)
+static bool is_extension(const struct stack_layer *layer)
 {
     return headers[layer->kind].names_next == BY_IP_PROTOCOL && !layer_is_ip(layer);
 }
 
 /* The nearest IP header in front of the layer, or NULL. */
-static struct layer *ip_around(struct build *build, struct layer *layer)
+static struct stack_layer *ip_around(struct build *build, struct stack_layer *layer)
 {
     while (layer > build->layers && (--layer)->kind != HEADER_ETHERNET)
         if (layer_is_ip(layer))
@@ -50,9 +50,9 @@ static struct layer *ip_around(struct build *build, struct layer *layer)
 }
 
 /* The header that has the ports of this IP header's flow, or NULL. */
-static struct layer *transport_of(struct build *build, struct layer *ip)
+static struct stack_layer *transport_of(struct build *build, struct stack_layer *ip)
 {
-    struct layer *layer = ip + 1;
+    struct stack_layer *layer = ip + 1;
     while (layer < build->end && is_extension(layer))
         layer++;
     return layer < build->end && layer_port_name(layer) && !layer_takes_no_payload(build, layer)
@@ -64,9 +64,9 @@ static struct layer *transport_of(struct build *build, struct layer *ip)
 static void find_innermost(struct build *build)
 {
     build->closed_from = build->end;
-    for (struct layer *layer = build->layers; layer < build->end; layer++) {
+    for (struct stack_layer *layer = build->layers; layer < build->end; layer++) {
         if (layer_takes_no_payload(build, layer)) {
-            struct layer *ip = layer->kind == HEADER_ARP ? NULL : ip_around(build, layer);
+            struct stack_layer *ip = layer->kind == HEADER_ARP ? NULL : ip_around(build, layer);
             build->closed_from = ip ? ip : layer;
             break;
         }
@@ -75,7 +75,7 @@ static void find_innermost(struct build *build)
     build->transport = build->ip ? transport_of(build, build->ip) : NULL;
 }
 
-static bool fill_next_type(struct build *build, struct layer *layer, const struct key *key)
+static bool fill_next_type(struct build *build, struct stack_layer *layer, const struct key *key)
 {
     const struct header *header = &headers[layer->kind];
     bool is_last = layer + 1 == build->end || layer[1].kind == HEADER_RAW;
@@ -92,22 +92,22 @@ static bool fill_next_type(struct build *build, struct layer *layer, const struc
                      is_last ? "after it" : "between them");
 }
 
-static uint32_t end_of(const struct build *build, const struct layer *layer)
+static uint32_t end_of(const struct build *build, const struct stack_layer *layer)
 {
     return layer >= build->closed_from ? build->draft.header_bytes : FRAME_END;
 }
 
-static void warn_of_other_version(struct build *build, struct layer *layer)
+static void warn_of_other_version(struct build *build, struct stack_layer *layer)
 {
     const struct header *header = &headers[layer->kind];
-    const struct layer *ip = header->ip_version ? ip_around(build, layer) : NULL;
+    const struct stack_layer *ip = header->ip_version ? ip_around(build, layer) : NULL;
     if (ip && (ip->kind == HEADER_IPV6 ? 6 : 4) != header->ip_version)
         log_warning("\"%s\" has %s in %s, and devices know it only in IPv%d", build->name,
                     header->name, headers[ip->kind].name, header->ip_version);
 }
 
 /* All but checksums. */
-static bool fill_in(struct build *build, struct layer *layer)
+static bool fill_in(struct build *build, struct stack_layer *layer)
 {
     const struct header *header = &headers[layer->kind];
     for (size_t row = 0; header->keys[row].name; row++) {
@@ -127,7 +127,7 @@ static bool fill_in(struct build *build, struct layer *layer)
     return !header->complete || header->complete(build, layer);
 }
 
-static void cover_addresses(const struct build *build, const struct layer *ip,
+static void cover_addresses(const struct build *build, const struct stack_layer *ip,
                             struct coverage *coverage)
 {
     /* A source route holds the destination that counts. */
@@ -142,7 +142,7 @@ static void cover_addresses(const struct build *build, const struct layer *ip,
     coverage->dst = (struct span){dst_at, dst_at + src.bytes};
 }
 
-static bool plan_checksum(struct build *build, struct layer *layer)
+static bool plan_checksum(struct build *build, struct stack_layer *layer)
 {
     const struct header *header = &headers[layer->kind];
     if (!keys_find(header->keys, "checksum") || layer_has(layer, "checksum") ||
@@ -157,7 +157,7 @@ static bool plan_checksum(struct build *build, struct layer *layer)
         .is_bad = layer->has_bad_checksum,
     };
     if (header->covers == COVERS_ADDRESSES_TOO) {
-        const struct layer *ip = ip_around(build, layer);
+        const struct stack_layer *ip = ip_around(build, layer);
         if (!ip)
             return node_fail(layer->node,
                              "the \"checksum\" of %s covers IP addresses; put ipv4 or ipv6 before "
@@ -171,7 +171,7 @@ static bool plan_checksum(struct build *build, struct layer *layer)
 
 static void describe_transport(struct build *build, struct layout *layout)
 {
-    const struct layer *transport = build->transport;
+    const struct stack_layer *transport = build->transport;
     layout->transport = TRANSPORT_OTHER;
     layout->payload_at = (uint16_t)build->draft.header_bytes;
     if (!transport)
@@ -187,9 +187,9 @@ static void describe_transport(struct build *build, struct layout *layout)
         layout->port_step = layout->transport == TRANSPORT_RTP ? 2 : 1;
 }
 
-static void list_onward(struct build *build, const struct layer *outer)
+static void list_onward(struct build *build, const struct stack_layer *outer)
 {
-    for (const struct layer *layer = outer + 1; layer < build->end; layer++) {
+    for (const struct stack_layer *layer = outer + 1; layer < build->end; layer++) {
         if (layer_is_ip(layer) && layer <= build->ip)
             frame_add_onward(build->frame, layer_address(build, layer, "dst"),
                              layer_range(layer, "dst"), build->arena);
@@ -205,7 +205,7 @@ static void list_onward(struct build *build, const struct layer *outer)
 static void describe_network(struct build *build, struct frame *frame)
 {
     struct layout *layout = &frame->layout;
-    const struct layer *outer = build->layers;
+    const struct stack_layer *outer = build->layers;
     while (layer_carries(build, outer, HEADER_VLAN))
         outer++;
     layout->vlan_tags = (uint8_t)(outer - build->layers);
@@ -213,7 +213,7 @@ static void describe_network(struct build *build, struct frame *frame)
         outer++;
     if (outer == build->end)
         return;
-    const struct layer *inner = build->ip ? build->ip : outer;
+    const struct stack_layer *inner = build->ip ? build->ip : outer;
     struct field src = layer_field(inner, "src");
     layout->address_at = (uint16_t)(src.offset + src.bytes - 4);
     layout->address_step = !layer_range(inner, "src");
@@ -234,12 +234,12 @@ static void describe_network(struct build *build, struct frame *frame)
 /* Whether frame_write_plain() would write these very bytes. */
 static bool is_plain(const struct build *build)
 {
-    const struct layer *ip = build->ip;
-    const struct layer *transport = build->transport;
+    const struct stack_layer *ip = build->ip;
+    const struct stack_layer *transport = build->transport;
     if (!transport || transport != ip + 1 || build->range_count > 0 ||
         transport + 1 + layer_carries(build, transport, HEADER_RTP) != build->end)
         return false;
-    for (const struct layer *layer = build->layers; layer < ip; layer++)
+    for (const struct stack_layer *layer = build->layers; layer < ip; layer++)
         if (layer->kind != HEADER_ETHERNET && layer->kind != HEADER_VLAN &&
             layer->kind != HEADER_MPLS)
             return false;
@@ -254,7 +254,7 @@ static bool is_plain(const struct build *build)
 }
 
 /* A receiver would then take the next layer for IPv6's fragment header. */
-static bool may_name_a_fragment(const struct build *build, const struct layer *layer)
+static bool may_name_a_fragment(const struct build *build, const struct stack_layer *layer)
 {
     if (layer->kind == HEADER_IPV4 || headers[layer->kind].names_next != BY_IP_PROTOCOL ||
         !layer->given || !layer_has(layer, "protocol") ||
@@ -269,7 +269,7 @@ static bool may_name_a_fragment(const struct build *build, const struct layer *l
 
 static bool is_measurable(const struct build *build)
 {
-    for (const struct layer *layer = build->layers; layer < build->end; layer++)
+    for (const struct stack_layer *layer = build->layers; layer < build->end; layer++)
         if (layer_is_fragment(build, layer) || may_name_a_fragment(build, layer))
             return false;
     return build->closed_from == build->end || build->closed_from->kind == HEADER_ARP;
@@ -277,17 +277,17 @@ static bool is_measurable(const struct build *build)
 
 bool build_finish(struct build *build)
 {
-    for (struct layer *layer = build->layers; layer < build->end; layer++) {
+    for (struct stack_layer *layer = build->layers; layer < build->end; layer++) {
         layer->at = build->draft.header_bytes;
         if (!layer_place(build, layer))
             return false;
         build->draft.header_bytes += layer->bytes;
     }
     find_innermost(build);
-    for (struct layer *layer = build->end; layer-- > build->layers;)
+    for (struct stack_layer *layer = build->end; layer-- > build->layers;)
         if (!fill_in(build, layer))
             return false;
-    for (struct layer *layer = build->end; layer-- > build->layers;)
+    for (struct stack_layer *layer = build->end; layer-- > build->layers;)
         if (!plan_checksum(build, layer))
             return false;
     struct frame *frame = build->frame;

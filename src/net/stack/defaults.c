@@ -20,7 +20,7 @@
 #define ARP_REQUEST 1
 #define PDU_SESSION_CONTAINER 0x85
 
-bool layer_takes_no_payload(const struct build *build, const struct layer *layer)
+bool layer_takes_no_payload(const struct build *build, const struct stack_layer *layer)
 {
     if (layer->kind != HEADER_ICMP && layer->kind != HEADER_ICMPV6)
         return layer->kind == HEADER_ARP || layer->kind == HEADER_IGMP;
@@ -32,17 +32,17 @@ bool layer_takes_no_payload(const struct build *build, const struct layer *layer
 }
 
 /* The IP or ARP header that an Ethernet header carries, or NULL. */
-static struct layer *network_of(const struct build *build, struct layer *ethernet)
+static struct stack_layer *network_of(const struct build *build, struct stack_layer *ethernet)
 {
-    for (struct layer *layer = ethernet + 1; layer < build->end && layer->kind != HEADER_ETHERNET;
-         layer++)
+    for (struct stack_layer *layer = ethernet + 1;
+         layer < build->end && layer->kind != HEADER_ETHERNET; layer++)
         if (layer_is_ip(layer) || layer->kind == HEADER_ARP)
             return layer;
     return NULL;
 }
 
 /* One frame template cannot be addressed both to a next hop and to groups. */
-static bool mixes_groups_and_hosts(const struct layer *ip)
+static bool mixes_groups_and_hosts(const struct stack_layer *ip)
 {
     const struct range *range = layer_range(ip, "dst");
     struct address address = {.family = ip->kind == HEADER_IPV6 ? AF_INET6 : AF_INET};
@@ -56,7 +56,8 @@ static bool mixes_groups_and_hosts(const struct layer *ip)
 }
 
 /* Gives it the MAC address of its IP destination, if that is a group. */
-static bool address_to_group(struct build *build, struct layer *ethernet, const struct layer *ip)
+static bool address_to_group(struct build *build, struct stack_layer *ethernet,
+                             const struct stack_layer *ip)
 {
     struct address dst = layer_address(build, ip, "dst");
     struct mac group;
@@ -71,7 +72,8 @@ static bool address_to_group(struct build *build, struct layer *ethernet, const 
     return true;
 }
 
-static void address_for_arp(struct build *build, struct layer *ethernet, struct layer *arp)
+static void address_for_arp(struct build *build, struct stack_layer *ethernet,
+                            struct stack_layer *arp)
 {
     if (ethernet == build->layers && !layer_has(ethernet, "src_mac"))
         layer_patch(build, arp, "src_mac", (struct patch){.kind = PATCH_SENDER_MAC});
@@ -83,13 +85,13 @@ static void address_for_arp(struct build *build, struct layer *ethernet, struct 
         layer_follow(build, ethernet, "dst_mac", layer_field(arp, "dst_mac"));
 }
 
-bool complete_ethernet(struct build *build, struct layer *layer)
+bool complete_ethernet(struct build *build, struct stack_layer *layer)
 {
     layer_default(build, layer, "dst_mac", DEFAULT_DST_MAC);
     layer_default(build, layer, "src_mac", DEFAULT_SRC_MAC);
     if (layer_carries(build, layer, HEADER_VLAN) && layer_carries(build, layer + 1, HEADER_VLAN))
         layer_default(build, layer, "ethertype", TYPE_OUTER_VLAN);
-    struct layer *network = network_of(build, layer);
+    struct stack_layer *network = network_of(build, layer);
     bool is_arp = network && network->kind == HEADER_ARP;
     if (network && !is_arp && !layer_has(layer, "dst_mac") && mixes_groups_and_hosts(network))
         return node_fail(layer_node(network, "dst"),
@@ -105,13 +107,13 @@ bool complete_ethernet(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_mpls(struct build *build, struct layer *layer)
+bool complete_mpls(struct build *build, struct stack_layer *layer)
 {
     layer_default(build, layer, "bottom", !layer_carries(build, layer, HEADER_MPLS));
     return true;
 }
 
-static void default_address(struct build *build, struct layer *layer, const char *name,
+static void default_address(struct build *build, struct stack_layer *layer, const char *name,
                             const char *text)
 {
     struct address address;
@@ -119,21 +121,22 @@ static void default_address(struct build *build, struct layer *layer, const char
     layer_default(build, layer, name, get_number(address.bytes, address_length(&address)));
 }
 
-static void default_addresses(struct build *build, struct layer *layer)
+static void default_addresses(struct build *build, struct stack_layer *layer)
 {
     bool ipv6 = layer->kind == HEADER_IPV6;
     default_address(build, layer, "src", ipv6 ? DEFAULT_SRC_IPV6 : DEFAULT_SRC_IPV4);
     default_address(build, layer, "dst", ipv6 ? DEFAULT_DST_IPV6 : DEFAULT_DST_IPV4);
 }
 
-bool complete_arp(struct build *build, struct layer *layer)
+bool complete_arp(struct build *build, struct stack_layer *layer)
 {
     default_addresses(build, layer);
     layer_default(build, layer, "src_mac", DEFAULT_SRC_MAC);
     return true;
 }
 
-static void address_for_igmp(struct build *build, struct layer *ip, const struct layer *igmp)
+static void address_for_igmp(struct build *build, struct stack_layer *ip,
+                             const struct stack_layer *igmp)
 {
     uint128 type = layer_value(build, igmp, "type");
     layer_default(build, ip, "ttl", 1);
@@ -145,7 +148,7 @@ static void address_for_igmp(struct build *build, struct layer *ip, const struct
         layer_follow(build, ip, "dst", layer_field(igmp, "group"));
 }
 
-bool complete_ipv4(struct build *build, struct layer *layer)
+bool complete_ipv4(struct build *build, struct stack_layer *layer)
 {
     default_addresses(build, layer);
     /* "Don't fragment" lets the id stay 0 (RFC 6864). */
@@ -155,10 +158,10 @@ bool complete_ipv4(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_ipv6(struct build *build, struct layer *layer)
+bool complete_ipv6(struct build *build, struct stack_layer *layer)
 {
     default_addresses(build, layer);
-    const struct layer *srh = layer + 1 + layer_carries(build, layer, HEADER_HOP_BY_HOP);
+    const struct stack_layer *srh = layer + 1 + layer_carries(build, layer, HEADER_HOP_BY_HOP);
     if (srh >= build->end || srh->kind != HEADER_SRH || layer_has(layer, "dst"))
         return true;
     uint32_t left = (uint32_t)layer_value(build, srh, "segments_left");
@@ -169,7 +172,7 @@ bool complete_ipv6(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_srh(struct build *build, struct layer *layer)
+bool complete_srh(struct build *build, struct stack_layer *layer)
 {
     uint32_t last = (layer->bytes - 8) / 16 - 1;
     layer_default(build, layer, "segments_left", last);
@@ -184,14 +187,14 @@ bool complete_srh(struct build *build, struct layer *layer)
                      "another destination; give 0 a source of its own");
 }
 
-bool complete_vxlan(struct build *build, struct layer *layer)
+bool complete_vxlan(struct build *build, struct stack_layer *layer)
 {
     return layer + 1 == build->end || layer_carries(build, layer, HEADER_ETHERNET) ||
            layer_carries(build, layer, HEADER_RAW) ||
            node_fail(layer->node, "vxlan carries Ethernet; add {\"ethernet\": {}} after it");
 }
 
-bool complete_gtpu(struct build *build, struct layer *layer)
+bool complete_gtpu(struct build *build, struct stack_layer *layer)
 {
     if (layer_field(layer, "qfi").bits) {
         build->bytes[layer->at + 11] = PDU_SESSION_CONTAINER;
@@ -211,7 +214,7 @@ static uint64_t default_dst_port(const struct build *build)
     return DEFAULT_DST_PORT + 2 * ((random_key_of_text(0, build->name) >> 32) % DEFAULT_DST_PORTS);
 }
 
-bool complete_udp(struct build *build, struct layer *layer)
+bool complete_udp(struct build *build, struct stack_layer *layer)
 {
     bool is_tunnel = layer + 1 < build->end && headers[layer[1].kind].numbers[BY_UDP_PORT];
     layer_default(build, layer, "src_port", default_src_port(build));
@@ -221,7 +224,7 @@ bool complete_udp(struct build *build, struct layer *layer)
         layer_default(build, layer, "src_port",
                       (uint16_t)headers[HEADER_GTPU].numbers[BY_UDP_PORT]);
     } else if (build->ip && build->ip > layer) {
-        const struct layer *inner = build->transport;
+        const struct stack_layer *inner = build->transport;
         struct field src = layer_field(build->ip, "src");
         struct patch hash = {PATCH_FLOW_HASH, .from = src.offset, .address_bytes = src.bytes};
         if (inner) {
@@ -233,7 +236,7 @@ bool complete_udp(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_tcp(struct build *build, struct layer *layer)
+bool complete_tcp(struct build *build, struct stack_layer *layer)
 {
     layer_default(build, layer, "src_port", default_src_port(build));
     layer_default(build, layer, "dst_port", default_dst_port(build));
@@ -243,7 +246,7 @@ bool complete_tcp(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_icmp(struct build *build, struct layer *layer)
+bool complete_icmp(struct build *build, struct stack_layer *layer)
 {
     if (layer == build->transport) {
         layer_default(build, layer, "id", default_src_port(build));
@@ -252,7 +255,7 @@ bool complete_icmp(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_igmp(struct build *build, struct layer *layer)
+bool complete_igmp(struct build *build, struct stack_layer *layer)
 {
     if (layer_value(build, layer, "type") == IGMP_QUERY)
         layer_default(build, layer, "max_response", 100);
@@ -261,7 +264,7 @@ bool complete_igmp(struct build *build, struct layer *layer)
     return true;
 }
 
-bool complete_rtp(struct build *build, struct layer *layer)
+bool complete_rtp(struct build *build, struct stack_layer *layer)
 {
     const struct media *media = build->media;
     layer_default(build, layer, "payload_type", media->payload ? media->payload_type : 96);

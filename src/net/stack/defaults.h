@@ -15,18 +15,18 @@ enum {
 };
 
 /* ARP, IGMP and ICMP other than an echo, whose meaning more bytes would change. */
-bool layer_takes_no_payload(const struct build *build, const struct layer *layer);
+bool layer_takes_no_payload(const struct build *build, const struct stack_layer *layer);
 
-bool complete_ethernet(struct build *build, struct layer *layer);
-bool complete_mpls(struct build *build, struct layer *layer);
-bool complete_arp(struct build *build, struct layer *layer);
-bool complete_ipv4(struct build *build, struct layer *layer);
-bool complete_ipv6(struct build *build, struct layer *layer);
-bool complete_srh(struct build *build, struct layer *layer);
-bool complete_vxlan(struct build *build, struct layer *layer);
-bool complete_gtpu(struct build *build, struct layer *layer);
-bool complete_udp(struct build *build, struct layer *layer);
-bool complete_tcp(struct build *build, struct layer *layer);
-bool complete_icmp(struct build *build, struct layer *layer);
-bool complete_igmp(struct build *build, struct layer *layer);
-bool complete_rtp(struct build *build, struct layer *layer);
+bool complete_ethernet(struct build *build, struct stack_layer *layer);
+bool complete_mpls(struct build *build, struct stack_layer *layer);
+bool complete_arp(struct build *build, struct stack_layer *layer);
+bool complete_ipv4(struct build *build, struct stack_layer *layer);
+bool complete_ipv6(struct build *build, struct stack_layer *layer);
+bool complete_srh(struct build *build, struct stack_layer *layer);
+bool complete_vxlan(struct build *build, struct stack_layer *layer);
+bool complete_gtpu(struct build *build, struct stack_layer *layer);
+bool complete_udp(struct build *build, struct stack_layer *layer);
+bool complete_tcp(struct build *build, struct stack_layer *layer);
+bool complete_icmp(struct build *build, struct stack_layer *layer);
+bool complete_igmp(struct build *build, struct stack_layer *layer);
+bool complete_rtp(struct build *build, struct stack_layer *layer);

@@ -37,7 +37,7 @@ enum covers {
     COVERS_ADDRESSES_TOO
 };
 
-struct layer;
+struct stack_layer;
 struct build;
 
 struct header {
@@ -55,7 +55,7 @@ struct header {
     uint8_t router_alert[4]; /* that option */
 
     /* Optional. Fills in the defaults that depend on other fields. Inner layers come first. */
-    bool (*complete)(struct build *build, struct layer *layer);
+    bool (*complete)(struct build *build, struct stack_layer *layer);
 };
 
 enum header_kind {

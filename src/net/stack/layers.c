@@ -27,7 +27,7 @@ static bool read_layer(struct build *build, const struct node *list, size_t inde
     absent.json = NULL;
     if (index == 0 && kind != HEADER_ETHERNET && kind != HEADER_RAW)
         build_add(build, HEADER_ETHERNET, absent);
-    struct layer *layer = build_add(build, kind, item);
+    struct stack_layer *layer = build_add(build, kind, item);
     layer->item = item;
     layer->node = node_member(&layer->item, key->name);
     layer->salt = (uint64_t)(index + 1) << 32;

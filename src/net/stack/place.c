@@ -7,7 +7,7 @@
 #include "util/text.h"
 
 /* Makes the layer this long, with zeros. */
-static bool grow(struct build *build, struct layer *layer, size_t bytes)
+static bool grow(struct build *build, struct stack_layer *layer, size_t bytes)
 {
     if (layer->at + bytes > sizeof build->bytes)
         return node_fail(layer->node,
@@ -39,7 +39,7 @@ static bool place_value(struct build *build, struct node node, const struct key 
 }
 
 /* On the wire, the last segment comes first. */
-static bool place_segments(struct build *build, struct layer *layer, const struct key *key)
+static bool place_segments(struct build *build, struct stack_layer *layer, const struct key *key)
 {
     struct node list = layer_node(layer, key->name);
     size_t count = json_array_size(list.json);
@@ -54,7 +54,7 @@ static bool place_segments(struct build *build, struct layer *layer, const struc
 }
 
 /* They are padded to the unit of the header's length. */
-static bool place_bytes(struct build *build, struct layer *layer, const struct key *key)
+static bool place_bytes(struct build *build, struct stack_layer *layer, const struct key *key)
 {
     const struct header *header = &headers[layer->kind];
     struct node node = layer_node(layer, key->name);
@@ -85,7 +85,7 @@ static bool place_bytes(struct build *build, struct layer *layer, const struct k
     return true;
 }
 
-static bool is_present(const struct layer *layer, const struct key *key)
+static bool is_present(const struct stack_layer *layer, const struct key *key)
 {
     if (!key->wire.only_with)
         return true;
@@ -103,7 +103,7 @@ static bool is_checksum_word(struct node node, const struct key *key)
     return key->wire.filling == FILL_CHECKSUM && text && words_find_any_case(key->words, text) >= 0;
 }
 
-static bool place_field(struct build *build, struct layer *layer, size_t row)
+static bool place_field(struct build *build, struct stack_layer *layer, size_t row)
 {
     const struct key *key = &headers[layer->kind].keys[row];
     const struct alias *alias = layer_alias(layer, key->name);
@@ -135,7 +135,7 @@ static bool place_field(struct build *build, struct layer *layer, size_t row)
     return true;
 }
 
-bool layer_place(struct build *build, struct layer *layer)
+bool layer_place(struct build *build, struct stack_layer *layer)
 {
     const struct key *keys = headers[layer->kind].keys;
     uint32_t bits = 0;

@@ -19,8 +19,7 @@ enum patch_kind {
     /* These follow from other bytes of the frame. */
     PATCH_GROUP_MAC,  /* of the address at `from`, or else `otherwise` */
     PATCH_SENDER_MAC, /* the frame's own, which its interface chooses */
-    PATCH_FLOW_HASH,  /* of the addresses at `from`, and the ports */
-    PATCH_KINDS
+    PATCH_FLOW_HASH   /* of the addresses at `from`, and the ports */
 };
 
 /* A field that differs from packet to packet. */

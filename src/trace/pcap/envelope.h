@@ -1,6 +1,8 @@
 /* What the readers of link headers share. Each reads the header at `at`, and moves past it. */
 #pragma once
 
+#include <net/ethernet.h>
+
 #include "net/packet/dissect.h"
 #include "trace/pcap/link_types.h"
 

@@ -15,13 +15,13 @@ static enum unusable open_linux(struct envelope *envelope, uint32_t hardware, ui
     };
     if (hardware == HARDWARE_RADIOTAP)
         return open_radiotap(envelope);
-    if (hardware == HARDWARE_FRAME_RELAY && envelope->type < 0x600)
+    if (hardware == HARDWARE_FRAME_RELAY && envelope->type < ETH_P_802_3_MIN)
         return open_frame_relay(envelope);
     envelope->src =
         address[-1] == MAC_BYTES && memcmp(address, nobody, MAC_BYTES) != 0 ? address : NULL;
     envelope->dst = recipient == BROADCAST ? everyone : NULL;
     if (envelope->type != LLC)
-        return envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+        return envelope->type >= ETH_P_802_3_MIN ? USABLE : UNUSABLE_NO_ETHERTYPE;
     envelope->type = envelope->size - envelope->at; /* 802.3 has a length there */
     return envelope->type <= LARGEST_LLC_FRAME ? USABLE : UNUSABLE_NO_ETHERTYPE;
 }
@@ -63,7 +63,7 @@ enum unusable open_nflog(struct envelope *envelope)
         bytes -= 4;
         if (type == PAYLOAD) {
             envelope_end_at(envelope, envelope->at + bytes);
-            return envelope->type >= 0x600 ? USABLE : open_ip(envelope);
+            return envelope->type >= ETH_P_802_3_MIN ? USABLE : open_ip(envelope);
         }
         const uint8_t *value = envelope_peek(envelope, bytes);
         envelope->at += (bytes + 3) / 4 * 4;

@@ -75,7 +75,7 @@ enum unusable open_snap(struct envelope *envelope, uint32_t padding)
     envelope->type = get16(header + 3);
     uint32_t owner = get32(header) >> 8;
     if (owner == 0 || owner == IEEE_802_1H)
-        return envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+        return envelope->type >= ETH_P_802_3_MIN ? USABLE : UNUSABLE_NO_ETHERTYPE;
     if (owner != IEEE_802_1 || (envelope->type != BRIDGED && envelope->type != BRIDGED_WITH_FCS))
         return UNUSABLE_NO_ETHERTYPE;
     if (envelope->type == BRIDGED_WITH_FCS)
@@ -105,7 +105,9 @@ static enum unusable open_type(struct envelope *envelope)
 {
     const uint8_t *header = envelope_take(envelope, 2);
     envelope->type = header ? get16(header) : 0;
-    return !header ? UNUSABLE_TOO_SHORT : envelope->type >= 0x600 ? USABLE : UNUSABLE_NO_ETHERTYPE;
+    return !header                             ? UNUSABLE_TOO_SHORT
+           : envelope->type >= ETH_P_802_3_MIN ? USABLE
+                                               : UNUSABLE_NO_ETHERTYPE;
 }
 
 static enum unusable open_infiniband(struct envelope *envelope)

@@ -87,7 +87,8 @@ static enum unusable open_cisco_type(struct envelope *envelope)
     uint32_t type = envelope->type = get16(header);
     if (type == TYPE_BRIDGED)
         return open_ethernet(envelope);
-    return type < 0x600 || type == CDP || type == SPANNING_TREE || type == KEEPALIVE || type == OSI
+    return type < ETH_P_802_3_MIN || type == CDP || type == SPANNING_TREE || type == KEEPALIVE ||
+                   type == OSI
                ? UNUSABLE_NO_ETHERTYPE
                : USABLE;
 }

@@ -1,12 +1,7 @@
 #include "traffic/replay/connections.h"
 
-#include <netinet/icmp6.h>
-#include <netinet/ip_icmp.h>
-
-#include "net/packet/dissect.h"
+#include "net/packet/address_places.h"
 #include "util/random.h"
-
-#define ICMP_HEADER_BYTES 8
 
 static uint64_t hash_end(const uint8_t *address, uint32_t bytes, uint32_t port)
 {
@@ -20,16 +15,6 @@ static uint64_t hash_ends(const uint8_t *frame, uint32_t length, const struct la
     uint32_t ports = layers_have_ports(layers, length) ? get32(frame + layers->transport_at) : 0;
     return hash_end(frame + layers->src_at, layers->address_bytes, ports >> 16) +
            hash_end(frame + layers->dst_at, layers->address_bytes, ports & UINT16_MAX);
-}
-
-static bool is_icmp_error(const uint8_t *frame, uint32_t length, const struct layers *layers)
-{
-    const uint8_t *type = frame + layers->transport_at;
-    if (layers_have(layers, IPPROTO_ICMPV6, ICMP_HEADER_BYTES, length))
-        return !(*type & ICMP6_INFOMSG_MASK);
-    return layers_have(layers, IPPROTO_ICMP, ICMP_HEADER_BYTES, length) &&
-           (*type == ICMP_DEST_UNREACH || *type == ICMP_REDIRECT || *type == ICMP_TIME_EXCEEDED ||
-            *type == ICMP_PARAMETERPROB);
 }
 
 /* Only a first fragment has the ports. One that comes before its first goes by its hosts. */
@@ -56,9 +41,9 @@ static uint64_t hash_connection(struct connections *connections, const struct re
     dissect_frame(frame, length, recorded->size, &layers);
     if (!layers.address_bytes)
         return random_mix(get64(frame) >> 16) + random_mix(get64(frame + MAC_BYTES) >> 16);
-    bool quotes =
-        is_icmp_error(frame, length, &layers) &&
-        dissect_ip(frame, layers.transport_at + ICMP_HEADER_BYTES, length, recorded->size, &quoted);
+    /* A PIM Register is a tunnel, and goes by its own ends as the others do. */
+    uint32_t at = layers.protocol == IPPROTO_PIM ? 0 : quoted_packet_at(frame, length, &layers);
+    bool quotes = at && dissect_ip(frame, at, length, recorded->size, &quoted);
     uint64_t hash = hash_ends(frame, length, quotes ? &quoted : &layers);
     return layers.is_fragment ? follow_first_fragment(connections, frame, &layers, hash) : hash;
 }

@@ -35,7 +35,7 @@ struct replay {
 
     /* The workers'. */
     struct slide {
-        _Alignas(64) work slip; /* how far the lane's schedule has slid */
+        _Alignas(CACHE_LINE) work slip; /* how far the lane's schedule has slid */
         counter slid;
     } slides[LIMIT_THREADS];
     atomic_bool has_reached_end;

@@ -11,6 +11,7 @@
 #include <stddef.h>
 
 #include "traffic/replay/connections.h"
+#include "util/compiler.h"
 
 #define TAPE_BLOCK_BYTES ((size_t)512 << 10)
 #define TAPE_READ_AHEAD_BLOCKS 16
@@ -18,13 +19,13 @@
 struct tape_block {
     struct tape_block *_Atomic next;
     _Atomic size_t used;
-    _Alignas(64) uint64_t number;
+    _Alignas(CACHE_LINE) uint64_t number;
     uint32_t lanes_done; /* under the lock */
     struct block_use {
         uint32_t passes;       /* cursors whose first frame from it has been taken */
         uint64_t passed_batch; /* when the last of them was */
     } uses[LIMIT_THREADS];
-    _Alignas(64) uint8_t bytes[TAPE_BLOCK_BYTES];
+    _Alignas(CACHE_LINE) uint8_t bytes[TAPE_BLOCK_BYTES];
 };
 
 struct tape {
@@ -33,11 +34,11 @@ struct tape {
     atomic_bool has_ended, is_cancelled;
 
     /* The writer's. */
-    _Alignas(64) struct tape_block *last;
+    _Alignas(CACHE_LINE) struct tape_block *last;
     size_t used;
     struct connections *connections; /* NULL with one lane */
 
-    _Alignas(64) uint32_t lane_count;
+    _Alignas(CACHE_LINE) uint32_t lane_count;
     struct tape_lane {
         struct tape_block *oldest; /* that it uses */
         uint64_t furthest;         /* written under the lock */

@@ -87,14 +87,15 @@ def test_a_pipe_is_spread(lab, large):
     assert by_connection(frames) == by_connection(conversations(7000, 1400))
 
 
-def test_fragments_and_icmp_errors_stay_with_their_connection(lab):
+@pytest.mark.parametrize("error", [3, 4], ids=["unreachable", "source quench"])
+def test_fragments_and_icmp_errors_stay_with_their_connection(lab, error):
     flows = {port: [] for port in range(40000, 40005)}
     capture = []
     for index in range(600):
         port = 40000 + index % 5
         packet = udp(index.to_bytes(2, "big") * 100, port, ident=index + 1)
         own = [ether(each) for each in (*fragments(packet, 96), udp(filler(30), port, ident=index),
-                                        icmp(3, packet[:40], src=SERVER, dst=CLIENT))]
+                                        icmp(error, packet[:40], src=SERVER, dst=CLIENT))]
         flows[port] += own
         capture += own
     _, frames = send(lab, "replay -t -l 5", save(capture), SPREAD, wrapper=ONE_CPU)

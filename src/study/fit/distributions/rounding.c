@@ -2,21 +2,12 @@
 #include <math.h>
 
 #include "study/fit/distributions/data.h"
+#include "util/stable_math.h"
 
 #define FEW_VALUES 12
 #define NOTABLE_TIES 0.01
 #define MANY_VALUES 32
 #define MOST_SIGNIFICANT_DIGITS 5
-
-static uint64_t common_divisor(uint64_t a, uint64_t b)
-{
-    while (b > 0) {
-        uint64_t rest = a % b;
-        a = b;
-        b = rest;
-    }
-    return a;
-}
 
 /* The greatest multiple of `unit` that divides every value, or 0. */
 static double step_in_units(struct sample sorted, double unit, double slack)
