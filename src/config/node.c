@@ -8,26 +8,6 @@
 #include "util/limits.h"
 #include "util/text.h"
 
-static struct node child_of(const struct node *parent, json_t *json, const char *key, size_t index)
-{
-    struct node child = *parent;
-    child.json = json;
-    child.parent = parent;
-    child.key = key;
-    child.index = index;
-    return child;
-}
-
-struct node node_member(const struct node *object, const char *key)
-{
-    return child_of(object, json_object_get(object->json, key), key, 0);
-}
-
-struct node node_item(const struct node *array, size_t index)
-{
-    return child_of(array, json_array_get(array->json, index), NULL, index);
-}
-
 static void append_path(const struct node *node, struct error *error)
 {
     if (!node->parent)

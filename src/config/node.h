@@ -29,12 +29,31 @@ static inline struct node node_root(json_t *json, struct arena *arena, struct er
     return (struct node){.json = json, .arena = arena, .error = error};
 }
 
-struct node node_member(const struct node *object, const char *key);
-struct node node_item(const struct node *array, size_t index);
+static inline struct node node_child(const struct node *parent, json_t *json, const char *key,
+                                     size_t index)
+{
+    struct node child = *parent;
+    child.json = json;
+    child.parent = parent;
+    child.key = key;
+    child.index = index;
+    return child;
+}
+
+/* Most objects are absent, and Jansson measures the key before it notices. */
+static inline struct node node_member(const struct node *object, const char *key)
+{
+    return node_child(object, object->json ? json_object_get(object->json, key) : NULL, key, 0);
+}
+
+static inline struct node node_item(const struct node *array, size_t index)
+{
+    return node_child(array, json_array_get(array->json, index), NULL, index);
+}
 
 static inline bool node_has(const struct node *object, const char *key)
 {
-    return json_object_get(object->json, key) != NULL;
+    return object->json && json_object_get(object->json, key);
 }
 
 /* Points the error, which is already described, at this node. */

@@ -65,8 +65,9 @@ bool name_is_valid(struct node node, const char *name)
 
 static bool read_name(const struct node *node, struct source *source)
 {
-    char numbered[32];
-    snprintf(numbered, sizeof numbered, "source%zu", node->index + 1);
+    char numbered[32] = "";
+    if (!node_has(node, "name"))
+        snprintf(numbered, sizeof numbered, "source%zu", node->index + 1);
     const char *name = numbered;
     if (!node_text(node_member(node, "name"), &name) ||
         !name_is_valid(node_member(node, "name"), name))

@@ -13,7 +13,7 @@ static size_t row_of(const struct stack_layer *layer, const char *name)
 const struct alias *layer_alias(const struct stack_layer *layer, const char *name)
 {
     for (size_t i = 0; i < layer->alias_count; i++)
-        if (strcmp(layer->aliases[i].field, name) == 0)
+        if (*layer->aliases[i].field == *name && strcmp(layer->aliases[i].field, name) == 0)
             return &layer->aliases[i];
     return NULL;
 }

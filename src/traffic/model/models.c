@@ -1,5 +1,6 @@
 /* The table of models, and what reading any of them involves. */
 #include <assert.h>
+#include <strings.h>
 
 #include "traffic/model/model_private.h"
 #include "traffic/model/speech.h"
@@ -18,22 +19,37 @@ const struct key model_keys[] = {
     {0},
 };
 
-bool model_identify(struct node node, const struct model_kind *const *extra, struct model *model,
-                    struct media *media)
+static const struct model_kind *find_kind(const struct model_kind *const *kinds, const char *name)
+{
+    while (*kinds && strcasecmp((*kinds)->name, name) != 0)
+        kinds++;
+    return *kinds;
+}
+
+/* Listing the names costs more than reading a source, so it is left until one is wrong. */
+static bool refuse_kind(struct node node, const struct model_kind *const *extra)
 {
     char names[256] = "";
-    size_t count = 0;
-    for (; model_kinds[count]; count++)
-        text_append(names, sizeof names, "%s%s", count ? " " : "", model_kinds[count]->name);
+    for (size_t i = 0; model_kinds[i]; i++)
+        text_append(names, sizeof names, "%s%s", i ? " " : "", model_kinds[i]->name);
     for (size_t i = 0; extra[i]; i++)
         text_append(names, sizeof names, " %s", extra[i]->name);
     int position = 0;
     if (json_is_object(node.json) && !node_has(&node, "model"))
         return node_fail(node, "\"model\" is missing; add one of: %s", names);
-    if (!node_require(&node, "model") || !node_word(node_member(&node, "model"), names, &position))
-        return false;
-    const struct model_kind *kind =
-        (size_t)position < count ? model_kinds[position] : extra[(size_t)position - count];
+    if (node_require(&node, "model"))
+        node_word(node_member(&node, "model"), names, &position);
+    return false;
+}
+
+bool model_identify(struct node node, const struct model_kind *const *extra, struct model *model,
+                    struct media *media)
+{
+    const char *name = json_string_value(json_object_get(node.json, "model"));
+    const struct model_kind *kind = find_kind(model_kinds, name ? name : "");
+    kind = kind ? kind : find_kind(extra, name ? name : "");
+    if (!kind)
+        return refuse_kind(node, extra);
     *model = (struct model){.kind = kind,
                             .speed = 1,
                             .strand_bytes = kind->strand_bytes,
