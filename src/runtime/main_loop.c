@@ -7,6 +7,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "io/file/destination.h"
 #include "util/clock.h"
 
 /* `timeout` and shells send a signal twice in a moment; only a later one forces an exit. */
@@ -26,8 +27,10 @@ static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *ar
 
 static void on_signal_while_stopping(int number)
 {
-    if (clock_monotonic() - stopping_since > REPEATED_SIGNAL_GAP)
+    if (clock_monotonic() - stopping_since > REPEATED_SIGNAL_GAP) {
+        destinations_abandon();
         _exit(128 + number);
+    }
 }
 
 /* Before the loop runs, a signal can end a wait, as for a pipe's reader, only by failing it. */
@@ -45,6 +48,7 @@ static void on_deadline(UNUSED int number)
                                "cut short; a disk, a reader or a name server may be hanging\n";
     if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) > 0)
         (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    destinations_abandon();
     _exit(STATUS_FAILED);
 }
 

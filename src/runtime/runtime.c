@@ -5,6 +5,7 @@
 #include <sys/eventfd.h>
 #include <sys/resource.h>
 
+#include "io/file/destination.h"
 #include "net/dpdk/device.h"
 #include "runtime/runtime_private.h"
 #include "util/clock.h"
@@ -220,6 +221,7 @@ bool runtime_is_finishing(const struct runtime *runtime)
 
 void runtime_abandon(struct runtime *runtime)
 {
+    destinations_abandon();
     ports_close(&runtime->ports);
     dpdk_close_all();
 }

@@ -13,13 +13,49 @@
 #include "util/clock.h"
 #include "util/files.h"
 #include "util/log.h"
+#include "util/memory.h"
 
 #define MOST_NUMBER 2000000000
 #define LOOK_AGAIN_MS 10
+#define MOST_UNUSED 4096
 
 /* How long the reader of a config's pipe is waited for, and that of a client's. */
 #define READER_TIMEOUT (5 * SECOND)
 #define CLIENT_READER_TIMEOUT SECOND
+
+/* The files that were created and not yet begun. Signal handlers read it, so it has no lock. */
+static _Atomic(char *) unused_paths[MOST_UNUSED];
+static atomic_bool is_exiting; /* so a handler may be using one of the paths */
+
+static void note_unused(struct destination *destination)
+{
+    destination->unused_path = must_copy_text(destination->path);
+    for (size_t i = 0; i < MOST_UNUSED; i++)
+        if (atomic_compare_exchange_strong(&unused_paths[i], &(char *){NULL},
+                                           destination->unused_path))
+            return;
+}
+
+static void forget_unused(struct destination *destination)
+{
+    char *path = destination->unused_path;
+    destination->unused_path = NULL;
+    for (size_t i = 0; path && i < MOST_UNUSED; i++)
+        if (atomic_compare_exchange_strong(&unused_paths[i], &(char *){path}, NULL))
+            break;
+    if (!is_exiting)
+        free(path);
+}
+
+void destinations_abandon(void)
+{
+    is_exiting = true;
+    for (size_t i = 0; i < MOST_UNUSED; i++) {
+        const char *path = atomic_exchange(&unused_paths[i], NULL);
+        if (path)
+            unlink(path);
+    }
+}
 
 static bool has_waited_enough(const struct destination *destination, nanos since)
 {
@@ -253,7 +289,10 @@ bool destination_open(struct destination *destination, const struct output *outp
 {
     *destination = (struct destination){
         .fd = -1, .output = output, .has_timeout = output->settings.has_clients};
-    return open_target(destination, output, in_series, error);
+    bool opened = open_target(destination, output, in_series, error);
+    if (destination->is_unused)
+        note_unused(destination);
+    return opened;
 }
 
 bool destination_open_again(struct destination *destination, const struct output *output,
@@ -267,6 +306,7 @@ bool destination_open_again(struct destination *destination, const struct output
 bool destination_truncate(struct destination *destination, struct error *error)
 {
     destination->is_unused = false;
+    forget_unused(destination);
     if (destination->is_regular && !destination->is_standard_output &&
         ftruncate(destination->fd, 0) < 0)
         return fail_running(error, "cannot empty %s: %s", destination->path, strerror(errno));
@@ -314,5 +354,6 @@ bool destination_close(struct destination *destination)
         fcntl(fd, F_SETFL, fcntl(fd, F_GETFL) & ~O_NONBLOCK);
     if (fd >= 0 && destination->is_unused)
         unlink(destination->path);
+    forget_unused(destination);
     return fd < 0 || close(fd) == 0;
 }

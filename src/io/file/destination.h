@@ -12,6 +12,7 @@ struct destination {
     bool is_regular;
     bool is_standard_output;
     bool is_unused;      /* this run created it, and has not begun to write */
+    char *unused_path;   /* its entry for destinations_abandon(), or NULL */
     bool blocked_before; /* a standard output that is to block again when it is closed */
 
     const struct output *output;
@@ -49,3 +50,6 @@ void destination_take_back(struct destination *destination, size_t length);
 
 /* A file that is still unused is removed. False, with errno, when closing lost data. */
 bool destination_close(struct destination *destination);
+
+/* Removes every unused file, before an exit that closes nothing. A signal handler may call it. */
+void destinations_abandon(void);

@@ -124,6 +124,16 @@ def test_a_shutdown_does_not_wait_for_a_start(lab, wired, way):
     assert "shutting down" in stuck.client.receive()["error"]["message"]
 
 
+@pytest.mark.parametrize("way", ["request", "signal"])
+def test_a_start_that_a_shutdown_cuts_off_leaves_no_file(lab, wired, way):
+    wired.start(source("early", packets=3, output="used"), outputs={"used": {"csv": "used.csv"}})
+    StuckStart(lab, output=["wire", "own"], outputs={"own": {"csv": "own.csv"}})
+    assert Path("own.csv").exists()
+    wired.call("shutdown") if way == "request" else wired.process.signal(signal.SIGTERM)
+    wired.wait()
+    assert [file.name for file in Path().glob("*.csv")] == ["used.csv"]
+
+
 def test_requests_that_a_shutdown_cuts_off_are_answered_by_their_ids(wired):
     def start(number, dst):
         sources = [source(f"s{number}", packet={"dst": dst})]
