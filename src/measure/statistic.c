@@ -29,15 +29,19 @@ static size_t size_of(const struct statistic *rows)
     return rows->member.offset;
 }
 
+/* NOLINTBEGIN(misc-no-recursion): the tables bound the depth */
+
 const struct statistic *stats_find(const struct statistic *rows, const char *name)
 {
-    for (const struct statistic *row = rows; row && row->name; row++)
+    for (const struct statistic *row = rows; row && row->name; row++) {
         if (*row->name && (strcmp(row->name, name) == 0 || *row->name == '*'))
             return row;
+        const struct statistic *inner = *row->name ? NULL : stats_find(row->members, name);
+        if (inner)
+            return inner;
+    }
     return NULL;
 }
-
-/* NOLINTBEGIN(misc-no-recursion): the tables bound the depth */
 
 static json_t *write_list(const struct statistic *row, struct list list)
 {

@@ -6,6 +6,8 @@
 
 #include <stddef.h>
 
+#include "traffic/engine/input_stats.h"
+
 /* The first cell of a row. OF is the struct that the table describes. */
 #define TYPED(type, key, field) .name = (key), .member = {(type), offsetof(OF, field)}
 #define AS(key, field) TYPED(TYPE_OF(((OF *)0)->field), key, field)
@@ -165,6 +167,17 @@ static const struct statistic http_rows[] = {
     {0}};
 
 #undef OF
+#define OF struct input_stats
+const struct statistic input_rows[] = {
+    {AT(unusable), COUNTER, "Unusable"},
+    {AT(unusable_reasons), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows},
+    {AT(filtered), COUNTER},
+    {AT(slid), FIGURE_TIME, MERGE_MAX},
+    {AT(streams), FIGURE_TEXT, MERGE_MAX},
+    {AT(error), NAME, .is_optional = true},
+    {END}};
+
+#undef OF
 #define OF struct source_stats
 #define SENT(field) AS(#field, sent.field)
 #define SENT_ROWS \
@@ -191,14 +204,8 @@ const struct statistic source_rows[] = {
     SETTING_ROWS,
     SENT_ROWS,
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
-    {TYPED(MEMBER_INLINE, "", details)},
+    {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
-    {KEY("unusable"), COUNTER, "Unusable"},
-    {OBJECT("unusable_reasons", counter_rows), MERGE_MEMBERS},
-    {KEY("filtered"), COUNTER},
-    {KEY("slid"), FIGURE_TIME, MERGE_MAX},
-    {KEY("streams"), FIGURE_TEXT, MERGE_MAX},
-    {KEY("error"), NAME},
     {END}};
 
 #undef OF

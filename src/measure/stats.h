@@ -124,5 +124,5 @@ struct run_stats {
 
 /* The tables for those structs. */
 extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
-    received_rows[], port_rows[], setting_rows[], source_rows[], reply_rows[], drop_rows[],
-    output_rows[], verdict_rows[], run_rows[];
+    received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], reply_rows[],
+    drop_rows[], output_rows[], verdict_rows[], run_rows[];

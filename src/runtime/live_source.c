@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "measure/stats.h"
 #include "util/task.h"
 
 void parts_free(struct part *parts, unsigned count)
@@ -114,11 +115,16 @@ void source_add_details(const struct live_source *source, json_t *report)
     if (source->details)
         json_object_update_new(report, json_deep_copy(source->details));
     const struct source *plan = source->plan;
-    if (!plan || !plan->kind->describe || (source->is_elsewhere && plan->kind->needs_one_worker))
+    if (!plan || (source->is_elsewhere && plan->kind->needs_one_worker))
         return;
-    plan->kind->describe(plan, source->lists_histograms, report);
-    if (source_input_failure(source))
-        json_object_set_new(report, "error", json_string(source_input_failure(source)->text));
+    if (plan->kind->describe)
+        plan->kind->describe(plan, source->lists_histograms, report);
+    if (plan->kind->count_input) {
+        struct input_stats input = plan->kind->count_input(plan);
+        input.error = source_input_failure(source) ? source_input_failure(source)->text : NULL;
+        json_object_update_new(report, stats_to_json(input_rows, &input));
+        json_decref(input.unusable_reasons);
+    }
 }
 
 json_t *selection_names(struct selection selection)

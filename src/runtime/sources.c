@@ -129,7 +129,7 @@ void sources_release(struct sources *sources, struct live_source *source)
     else if (failure)
         sources->input_failure = *failure;
     source_stop(plan);
-    if (plan->kind->describe) {
+    if (plan->kind->describe || plan->kind->count_input) {
         json_t *details = json_object();
         source_add_details(source, details);
         source->details = details;

@@ -4,6 +4,7 @@
 #include "io/output.h"
 #include "traffic/dist/whole.h"
 #include "traffic/engine/expect.h"
+#include "traffic/engine/input_stats.h"
 #include "traffic/model/channel.h"
 #include "traffic/model/model.h"
 
@@ -35,6 +36,7 @@ struct source_kind {
     void (*stop)(struct source *source); /* before its outputs close; perhaps twice */
     bool (*reads)(const struct source *source, const struct stat *file);
     const struct error *(*failure)(const struct source *source); /* of its input, or NULL */
+    struct input_stats (*count_input)(const struct source *source);
     void (*describe)(const struct source *source, bool lists_histograms, json_t *report);
     void (*free)(struct source *source);
 };

@@ -231,22 +231,21 @@ static nanos furthest_slide(const struct replay *replay)
     return furthest;
 }
 
-static void describe(const struct source *source, UNUSED bool lists_histograms, json_t *report)
+static struct input_stats count_input(const struct source *source)
 {
     const struct replay *replay = replay_of(source);
-    json_t *reasons = json_object();
-    json_int_t total = 0;
+    struct input_stats stats = {.unusable_reasons = json_object(),
+                                .filtered = counter_read(&replay->recorder->filtered),
+                                .slid = nanos_to_seconds(furthest_slide(replay)),
+                                .streams = replay->tape.streams};
     for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
-        json_int_t count = (json_int_t)counter_read(&replay->recorder->unusable[reason]);
-        total += count;
+        uint64_t count = counter_read(&replay->recorder->unusable[reason]);
+        stats.unusable += count;
         if (count > 0)
-            json_object_set_new(reasons, unusable_name(reason), json_integer(count));
+            json_object_set_new(stats.unusable_reasons, unusable_name(reason),
+                                json_integer((json_int_t)count));
     }
-    json_object_update_new(report, json_pack("{sI so sI sf sb}", "unusable", total,
-                                             "unusable_reasons", reasons, "filtered",
-                                             (json_int_t)counter_read(&replay->recorder->filtered),
-                                             "slid", nanos_to_seconds(furthest_slide(replay)),
-                                             "streams", replay->tape.streams));
+    return stats;
 }
 
 static const struct error *failure(const struct source *source)
@@ -320,7 +319,7 @@ static const struct source_kind replay_kind = {
     .start = start_reader,
     .reads = reads,
     .failure = failure,
-    .describe = describe,
+    .count_input = count_input,
     .free = free_replay,
 };
 
