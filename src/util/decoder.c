@@ -1,6 +1,6 @@
 /*
- * The bytes tell these encodings apart, so nothing is guessed. A statistical detector takes short
- * Windows-1252 for other code pages, and does not know UTF-16 without its mark.
+ * The bytes tell these encodings apart, so nothing is guessed. uchardet takes UTF-8 or Windows-1252
+ * with few accents for other code pages, and does not know UTF-16 without its mark.
  */
 #include "util/decoder.h"
 

@@ -50,6 +50,15 @@ def test_lines_come_in_turn_from_beside_the_scenario(encoding, end):
     assert payloads() == [b"one", "café".encode(), b"{seq}"] * 2
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("line", ["é", "café", "año", "20µs", "don’t"])
+def test_a_file_of_one_word_is_not_taken_for_another_encoding(encoding, line):
+    """Statistical detectors, such as uchardet, misread many of these."""
+    Path("lines.txt").write_bytes(line.encode(encoding))
+    run(scenario([source("a", packets=1, content={"lines": "lines.txt"})]), "-w out.pcap")
+    assert payloads() == [line.encode()]
+
+
 @pytest.mark.parametrize("content", [{"text": "{copy} {seq} {random}"}, {"lines": "lines.txt"}])
 def test_check_gives_the_true_mean_size(content):
     Path("lines.txt").write_text("a\nbbbb\n" + "c" * 200)
