@@ -31,8 +31,9 @@ struct key_range key_range(const struct key *key)
 
 const struct key *keys_find(const struct key *keys, const char *name)
 {
+    /* The linker merges equal literals, so a name from the code seldom needs comparing. */
     for (; keys && keys->name; keys++)
-        if (*keys->name == *name && strcmp(keys->name, name) == 0)
+        if (*keys->name == *name && (keys->name == name || strcmp(keys->name, name) == 0))
             return keys;
     return NULL;
 }
@@ -181,7 +182,18 @@ bool keys_read(const struct node *object, const struct key *keys, void *target)
     return true;
 }
 
+bool keys_read_flags(const struct node *flags, const struct key *keys, void *target)
+{
+    for (const struct key *key = keys; key->name; key++)
+        if (key->flag && key->size &&
+            !read_row(node_member(flags, key->flag), key, (char *)target + key->offset))
+            return false;
+    return true;
+}
+
 bool keys_parse(struct node node, const struct key *keys, void *target)
 {
+    if (!node.json && !target) /* so there are no defaults to fill in */
+        return true;
     return (!node.json || keys_known(node, keys, NULL)) && keys_read(&node, keys, target);
 }

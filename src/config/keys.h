@@ -76,6 +76,7 @@ struct key {
     } wire;
 
     const char *flag, *argument;
+    const char *flag_help; /* where `help` does not suit the flag */
     char letter;
 };
 
@@ -120,6 +121,9 @@ bool keys_read(const struct node *object, const struct key *keys, void *target);
 
 /* Both of those, for an object that may be absent. */
 bool keys_parse(struct node node, const struct key *keys, void *target);
+
+/* Fills in the members that have flags, from an object of values by their flags' names. */
+bool keys_read_flags(const struct node *flags, const struct key *keys, void *target);
 
 /* For an owner: reads one key of the object, or one value wherever it stands, as its row says. */
 bool key_read(const struct node *object, const struct key *keys, const char *name, void *value);

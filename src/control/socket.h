@@ -3,9 +3,9 @@
 
 #include <sys/types.h>
 
+#include "scenario/daemon_config.h"
 #include "util/error.h"
 
-#define DEFAULT_SOCKET "/run/freshet/control.sock"
 #define SOCKET_OWN_GROUP ((gid_t)-1)
 
 /* The flag, else the config, else $FRESHET_SOCKET, else the default. Either may be NULL or empty.

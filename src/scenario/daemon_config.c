@@ -5,7 +5,8 @@
 #include "util/files.h"
 
 const struct key daemon_keys[] = {
-    {"socket", KEY_TEXT, .help = "the control socket's path"},
+    {"socket", KEY_TEXT, FLAG("socket", "PATH"), .letter = 's', .help = "the control socket's path",
+     .flag_help = "the control socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
     {"socket_group", KEY_WHOLE, RANGE(0, UINT32_MAX - 1), .may_be_text = true,
      .help = "the group that may use it"},
     {"metrics", KEY_TEXT, .help = "HOST:PORT, where Prometheus is served"},

@@ -6,6 +6,8 @@
 #include "config/keys.h"
 #include "io/endpoint.h"
 
+#define DEFAULT_SOCKET "/run/freshet/control.sock"
+
 /* An empty path is one that was not given. */
 struct daemon_config {
     char socket[PATH_MAX];

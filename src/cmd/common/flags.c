@@ -28,15 +28,28 @@ struct parser {
     char names[32 * MOST_FLAGS];
 };
 
+static struct flag flag_of(const struct key *key)
+{
+    assert(key);
+    return (struct flag){key->flag, key->letter, key->argument,
+                         key->flag_help ? key->flag_help : key->help};
+}
+
+void flags_complete(struct flag *flags, const struct key *keys)
+{
+    for (; flags->name; flags++)
+        if (!flags->help)
+            *flags = flag_of(keys_find_flag(keys, flags->name));
+}
+
 void flags_from_keys(struct flag *flags, size_t room, const char *names,
                      const struct key *(*find)(const char *flag))
 {
     for (size_t i = 0; *(names += *names == ' '); i++, names += strcspn(names, " ")) {
         char name[32];
         snprintf(name, sizeof name, "%.*s", (int)strcspn(names, " "), names);
-        const struct key *key = find(name);
-        assert(key && i + 1 < room);
-        flags[i] = (struct flag){key->flag, key->letter, key->argument, key->help};
+        assert(i + 1 < room);
+        flags[i] = flag_of(find(name));
     }
 }
 

@@ -35,6 +35,9 @@ struct command_line {
 void flags_from_keys(struct flag *flags, size_t room, const char *names,
                      const struct key *(*find)(const char *flag));
 
+/* The same for those in a table that have only their names. */
+void flags_complete(struct flag *flags, const struct key *keys);
+
 /* Handles --help and --version itself, and exits after them. */
 bool flags_parse(struct command_line *line, const struct command_help *help, int argc, char **argv,
                  struct error *error);

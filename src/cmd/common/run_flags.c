@@ -20,28 +20,28 @@ const struct flag timing_flags[] = {
     {0},
 };
 
-const struct flag run_flags[] = {
+struct flag run_flags[] = {
     {"packets", 0, "N", "stop after the first N packets"},
     {"realtime", 0, NULL, "pace a file by the clock"},
     {"topspeed", 't', NULL, "keep the order and contents, and ignore the times"},
-    {"epoch", 0, "DATE", "the date of time 0 in a file (default 1970)"},
+    {.name = "epoch"},
     {"tolerance", 0, "FRACTION", "exit with 3 if more is missed (default 0.001)"},
     {0},
 };
 
-const struct flag receive_flags[] = {
-    {"receive", 0, "IFACE", "measure what comes back on this interface; repeatable"},
+struct flag receive_flags[] = {
+    {.name = "receive"},
     {"linger", 0, "TIME", "wait at most this long for the last packets"},
     {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
     {"receive-threads", 0, "N", "threads that receive (default 1)"},
     {0},
 };
 
-const struct flag limit_flags[] = {
-    {"max-loss", 0, "FRACTION", "fail if more is lost, such as 0.1%"},
-    {"max-latency", 0, "TIME", "fail if the 99th percentile is higher"},
-    {"max-outage", 0, "TIME", "fail if a source is cut off for longer"},
-    {"min-rate", 0, "RATE", "fail if less arrives, such as 10kpps or 6Mbps"},
+struct flag limit_flags[] = {
+    {.name = "max-loss"},
+    {.name = "max-latency"},
+    {.name = "max-outage"},
+    {.name = "min-rate"},
     {"flows", 0, NULL, "report on each flow too"},
     {0},
 };
@@ -52,6 +52,13 @@ const struct flag shard_flags[] = {
     {"histograms", 0, NULL, "put histograms in the report, as a shard does"},
     {0},
 };
+
+__attribute__((constructor)) static void complete_flags(void)
+{
+    flags_complete(run_flags, scenario_keys);
+    flags_complete(receive_flags, scenario_keys);
+    flags_complete(limit_flags, expect_keys);
+}
 
 static bool read_fraction(struct node node, struct shard *shard)
 {
@@ -138,12 +145,7 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
         !node_fraction(node_member(&flags, "tolerance"), &settings->tolerance) ||
         !node_span(node_member(&flags, "linger"), &settings->linger) ||
         !node_word(node_member(&flags, "timestamps"), "auto software hardware", &timestamps) ||
-        !expectations_read_loss(node_member(&flags, "max-loss"), &settings->expect.loss) ||
-        !expectations_read_rate(node_member(&flags, "min-rate"), &settings->expect.rate) ||
-        !node_quantity(node_member(&flags, "max-outage"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                       &settings->expect.outage) ||
-        !node_quantity(node_member(&flags, "max-latency"), DIMENSION_TIME, 0, LIMIT_SECONDS,
-                       &settings->expect.latency))
+        !keys_read_flags(&flags, expect_keys, &settings->expect))
         return flags_explain(line, error);
     settings->spins = !relaxed;
     settings->timestamps = (enum timestamps)timestamps;

@@ -4,7 +4,8 @@
 #include "cmd/common/flags.h"
 #include "runtime/settings.h"
 
-extern const struct flag timing_flags[], run_flags[], receive_flags[], limit_flags[], shard_flags[];
+extern const struct flag timing_flags[], shard_flags[];
+extern struct flag run_flags[], receive_flags[], limit_flags[];
 
 bool run_settings_from_flags(const struct command_line *line, struct run_settings *settings,
                              struct error *error);

@@ -21,9 +21,9 @@
 /* For requests that were under way when it stopped. */
 #define TASK_TIMEOUT (200 * MILLISECOND)
 
-static const struct flag daemon_flags[] = {
+static struct flag daemon_flags[] = {
     {"config", 'c', "FILE", "a scenario, which may have no sources"},
-    {"socket", 's', "PATH", "the control socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {.name = "socket"},
     {"log-level", 0, "LEVEL", "error, warning, info (the default) or debug"},
     {"json", 0, NULL, "print the last report as one JSON object"},
     {0},
@@ -190,6 +190,7 @@ int main(int argc, char **argv)
     struct error error;
     struct command_line line;
     log_as_service();
+    flags_complete(daemon_flags, daemon_keys);
     if (!flags_parse(&line, &help, argc, argv, &error))
         return fail_to_start(&error);
     int status = run(&line);

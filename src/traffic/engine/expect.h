@@ -21,10 +21,6 @@ static inline bool expectations_any(const struct expectations *limits)
            limits->outage >= 0 || limits->rate.value >= 0;
 }
 
-/* These leave the limit as it is where the node is absent. */
-bool expectations_read_loss(struct node node, double *loss);
-bool expectations_read_rate(struct node node, struct rate *rate);
-
 extern const struct key expect_keys[];
 
 /* A source's `expect`, which may be absent. */

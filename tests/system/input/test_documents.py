@@ -150,6 +150,7 @@ def test_every_word_of_a_key_is_in_its_section():
 def test_every_flag_of_a_key_is_taken_by_a_command():
     flags = {row["$comment"] for _, _, row in rows() if "$comment" in row}
     helps = freshet("run --help").out + freshet("replay --help").out
+    helps += Process("freshetd", "--help").wait().out
     assert "--dst-mac" in flags and flags <= set(re.findall(r"(?m)^  (?:-\w,|   ) (\S+)", helps))
 
 
