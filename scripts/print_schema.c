@@ -13,8 +13,8 @@
 #include "util/text.h"
 
 #define SPACE "[\\s\u00a0\u2009\u202f]*"
-#define DIGITS                                                                                     \
-    "^" SPACE "[-+]?(0[xX][0-9a-fA-F]+|([0-9]+\\.?[0-9]*|\\.[0-9]+)([eE][-+]?[0-9]+)?)" SPACE
+#define HEX "0[xX]([0-9a-fA-F]+\\.?[0-9a-fA-F]*|\\.[0-9a-fA-F]+)([pP][-+]?[0-9]+)?"
+#define DIGITS "^" SPACE "[-+]?(" HEX "|([0-9]+\\.?[0-9]*|\\.[0-9]+)([eE][-+]?[0-9]+)?)" SPACE
 
 /* A span is rounded to nanoseconds before its range is checked. */
 #define SPAN_ROUNDING 0.4999e-9
@@ -24,7 +24,7 @@
 static json_t *definitions;
 
 struct pattern {
-    char text[1024];
+    char text[4096];
 };
 
 static json_t *row_schema(const struct key *key);
@@ -57,18 +57,40 @@ static json_t *word_list(const char *words)
     return list;
 }
 
-/* Any one of the words. JSON Schema has no way to ignore letter case. */
-static struct pattern any_case(const char *words)
+/* Any one of the words, with `gap` between letters. JSON Schema has no way to ignore their case. */
+static struct pattern any_spelling(const char *words, const char *gap)
 {
     struct pattern pattern = {"("};
-    for (const unsigned char *at = (const unsigned char *)words; *at; at++)
+    for (const unsigned char *at = (const unsigned char *)words; *at; at++) {
         if (isalpha(*at))
             text_append(pattern.text, sizeof pattern.text, "[%c%c]", tolower(*at), toupper(*at));
         else
             text_append(pattern.text, sizeof pattern.text, "%s%c", *at == '.' ? "\\" : "",
                         *at == ' ' ? '|' : *at);
+        if (*at != ' ' && at[1] > ' ' && at[1] < 0x80)
+            text_append(pattern.text, sizeof pattern.text, "%s", gap);
+    }
     text_append(pattern.text, sizeof pattern.text, ")");
     return pattern;
+}
+
+static struct pattern any_case(const char *words)
+{
+    return any_spelling(words, "");
+}
+
+/* The parser drops the spaces in a unit, as in "Mbit / s". */
+static struct pattern any_unit(const char *words)
+{
+    return any_spelling(words, "\\s*");
+}
+
+static struct pattern any_unit_of(enum dimension dimension)
+{
+    char words[512] = "";
+    for (size_t i = 0; units_spellings(dimension, i); i++)
+        text_append(words, sizeof words, "%s%s", i ? " " : "", units_spellings(dimension, i));
+    return any_unit(words);
 }
 
 /* Editors offer the examples. */
@@ -348,20 +370,17 @@ static void define_values(void)
 {
     struct pattern bits = {""};
     struct pattern rates = {""};
-    text_append(bits.text, sizeof bits.text, "[kKmMgGtT]?%s%s(%s[lL]1)?", SPACE,
-                any_case("bps bit bit/s bits/s b/s").text, SPACE);
+    text_append(bits.text, sizeof bits.text, "[kKmMgGtT]?%s%s(%s%s)?", SPACE,
+                any_unit(BIT_RATE_UNITS).text, SPACE, any_unit("L1").text);
     text_append(rates.text, sizeof rates.text, "%%|[kKmMgGtT]?%s%s|%s", SPACE,
-                any_case("pps p/s packets/s").text, bits.text);
+                any_unit(PACKET_RATE_UNITS).text, bits.text);
     define_units("number", "");
     define_units("fraction", "%");
-    define_units("time",
-                 any_case("ns nsec us usec \u00b5s \u03bcs ms msec s sec secs second seconds min "
-                          "mins minute minutes h hr hour hours d day days")
-                     .text);
-    define_units("size", any_case("B byte bytes kB MB GB TB KiB MiB GiB TiB").text);
+    define_units("time", any_unit_of(DIMENSION_TIME).text);
+    define_units("size", any_unit_of(DIMENSION_SIZE).text);
     define_units("rate", rates.text);
     define_text("bit_rate", false, json_sprintf("%s%s%s$", DIGITS, bits.text, SPACE));
-    define_text("date", true, json_string("^[0-9]"));
+    define_text("date", true, json_string("^\\s*[-+]?[0-9]"));
     define_text("address", false, json_string("^[0-9a-fA-F]*[.:][0-9a-fA-F.:]*$"));
     define_text("range_text", false, json_string("^ *[0-9a-zA-Z:.]+ *([-,/:\u2013]|\\.\\.)"));
     define_text("mac", false, json_string("^[0-9a-fA-F][-0-9a-fA-F.:]{10,}$"));

@@ -84,6 +84,11 @@ static bool split(const char *text, const char *advice, double *number, char uni
     return true;
 }
 
+const char *units_spellings(enum dimension dimension, size_t index)
+{
+    return dimensions[dimension].units[index].spellings;
+}
+
 bool units_parse(const char *text, enum dimension dimension, double *value, struct error *error)
 {
     const char *advice = dimensions[dimension].advice;
@@ -124,11 +129,11 @@ bool units_parse_rate(const char *text, struct rate *rate, struct error *error)
     if (strncmp(base, "Bps", 3) == 0 || strncmp(base, "B/", 2) == 0)
         return fail_input(error, "\"%.60s\" could mean bits or bytes; give bits, as in 100Mbps",
                           text);
-    if (words_find_any_case("bps bit bit/s bits/s b/s", base) >= 0)
+    if (words_find_any_case(BIT_RATE_UNITS, base) >= 0)
         rate->unit = RATE_BITS;
     else if (words_find_any_case("bpsL1 bitL1 bit/sL1 bits/sL1 b/sL1", base) >= 0)
         rate->unit = RATE_LINE_BITS;
-    else if (words_find_any_case("pps p/s packets/s", base) < 0)
+    else if (words_find_any_case(PACKET_RATE_UNITS, base) < 0)
         return fail_input(error, "unknown unit \"%s\" in \"%.60s\"; %s", unit, text, RATE_ADVICE);
     return isfinite(rate->value) || fail_input(error, "\"%.60s\" is too large", text);
 }

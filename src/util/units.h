@@ -15,6 +15,12 @@ enum dimension {
 /* Gives seconds, bytes or a plain number. */
 bool units_parse(const char *text, enum dimension dimension, double *value, struct error *error);
 
+/* A word list for each of its units in turn, and then NULL. */
+const char *units_spellings(enum dimension dimension, size_t index);
+
+#define BIT_RATE_UNITS "bps bit bit/s bits/s b/s"
+#define PACKET_RATE_UNITS "pps p/s packets/s"
+
 struct rate {
     double value;
     enum {

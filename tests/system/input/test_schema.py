@@ -65,6 +65,8 @@ def test_a_key_has_the_parsers_names(name, key, others):
     {**with_source(), "$schema": "scenario.schema.json", "version": 1, "seed": "7",
      "duration": "1.5 Hours", "epoch": "2030-01-31T12:00:00Z", "receive": ["lab0"]},
     with_arrivals("CBR", interval="250\u00a0\u00b5s", jitter=0),
+    {**with_source(), "duration": "0x1.8p1 m s", "epoch": " +5"},
+    with_arrivals("poisson", rate="1 k bit / s L 1"), with_source(size="1 Ki B"),
     with_arrivals("Poisson", rate="1e2 Mbit/s L1"),
     with_arrivals("speech", codec="G729", on={"dist": "Weibull", "shape": 2, "scale": "1s"}),
     with_source(size={"dist": "choice", "values": [100, "1kB"], "shift": -10}, batch=2.0),
@@ -86,6 +88,9 @@ def test_both_accept(scenario):
 @pytest.mark.parametrize("scenario", [
     [], {"sources": {}}, {"sources": [{}]}, {**with_source(), "version": 2},
     {**with_source(), "duration": "10kB"}, {**with_source(), "seed": 2**53},
+    {**with_source(), "duration": "5x"}, {**with_source(), "epoch": "today"},
+    with_source(count="5x"), with_source(size="5x"), with_source(expect={"loss": "5x"}),
+    with_arrivals("poisson", rate="5x"), with_output(pcap="a", speed="5x"),
     with_source(name=""), with_source(count=-1), with_source(count=1.5), with_source(stamp="no"),
     with_source(size="5ms"), with_source(size={"mean": 100}), with_source(size={"dist": "uniform"}),
     with_source(size={"dist": "pareto", "shape": 2, "scale": 100, "mean": 200}),
