@@ -28,6 +28,7 @@ static void on_signal(UNUSED evutil_socket_t number, UNUSED short what, void *ar
 static void on_signal_while_stopping(int number)
 {
     if (clock_monotonic() - stopping_since > REPEATED_SIGNAL_GAP) {
+        /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c): only atomics and unlink() */
         destinations_abandon();
         _exit(128 + number);
     }
@@ -48,6 +49,7 @@ static void on_deadline(UNUSED int number)
                                "cut short; a disk, a reader or a name server may be hanging\n";
     if (poll(&(struct pollfd){.fd = STDERR_FILENO, .events = POLLOUT}, 1, 0) > 0)
         (void)!write(STDERR_FILENO, text, sizeof text - 1);
+    /* NOLINTNEXTLINE(bugprone-signal-handler,cert-sig30-c): only atomics and unlink() */
     destinations_abandon();
     _exit(STATUS_FAILED);
 }
