@@ -6,6 +6,7 @@
 
 #include "config/keys.h"
 #include "io/endpoint.h"
+#include "io/socket_stats.h"
 #include "io/tally.h"
 #include "net/packet/frame.h"
 #include "net/packet/recorded.h"
@@ -180,6 +181,8 @@ struct output_kind {
     /* Optional. Waits for what is still queued, once no worker uses the ports. */
     void (*drain)(struct output *output);
 
+    /* Both optional: its own counters, and facts such as its file or its back end. */
+    struct socket_stats (*count)(const struct output *output);
     void (*describe)(const struct output *output, json_t *report);
 
     /* Also after a failed open. */

@@ -57,7 +57,10 @@ void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
     stats->packets = totals.packets;
     stats->bytes = totals.bytes;
     stats->dropped = totals.dropped;
-    spec->kind->describe(output, stats->details);
+    if (spec->kind->count)
+        stats->socket = spec->kind->count(output);
+    if (spec->kind->describe)
+        spec->kind->describe(output, stats->details);
 }
 
 void run_stats_set_totals(struct run_stats *run, struct totals totals,

@@ -86,7 +86,7 @@ json_t *stats_to_json(const struct statistic *rows, const void *stats)
         if (row->member.type == MEMBER_NONE)
             continue;
         json_t *value = write_member(row, (const char *)stats + row->member.offset);
-        if (row->member.type == MEMBER_INLINE)
+        if (!*row->name)
             json_object_update_new(object, value);
         else if (value || !row->is_optional)
             json_object_set_new_nocheck(object, row->name, value ? value : json_null());
@@ -112,7 +112,8 @@ static void read_members(const struct statistic *rows, const json_t *object, cha
             *(json_t **)at = json_incref(value);
         } else if (type == MEMBER_STRUCT) {
             read_members(row->members, value, at);
-        } else if (type == MEMBER_POINTER && json_is_object(value)) {
+        } else if (type == MEMBER_POINTER && json_is_object(value) &&
+                   (*row->name || json_object_get(object, row->members->name))) {
             void *member = stats_from_json(row->members, value);
             memcpy(at, &member, sizeof member);
         } else if (type == MEMBER_LIST && json_is_array(value)) {

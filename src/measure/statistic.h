@@ -54,7 +54,7 @@ enum member_type {
 
 /* A table ends in a row with no name, whose offset is the size of the struct. */
 struct statistic {
-    const char *name; /* "*" stands for any */
+    const char *name; /* "*" stands for any; with "", its members stand beside the others */
     struct {
         enum member_type type;
         size_t offset;

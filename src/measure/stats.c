@@ -33,14 +33,12 @@ static const struct statistic counter_rows[] = {{KEY("*"), COUNTER}, {0}};
 #define MIN_ROW {AT(min), FIGURE_TIME, MERGE_MIN, "least"}
 #define MEAN_ROW {AT(mean), FIGURE_TIME, MERGE_DERIVED}
 #define MAX_ROW {AT(max), FIGURE_TIME, MERGE_MAX, "worst"}
+#define P50_ROW {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"}
+#define P99_ROW {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"}
+#define HISTOGRAM_ROW \
+    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true}
 const struct statistic time_rows[] = {
-    MIN_ROW,
-    MEAN_ROW,
-    {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"},
-    {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"},
-    MAX_ROW,
-    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
-    {END}};
+    MIN_ROW, MEAN_ROW, P50_ROW, P99_ROW, MAX_ROW, HISTOGRAM_ROW, {END}};
 #define PERCENTILE_ROWS (time_rows + 2)
 static const struct statistic flow_time_rows[] = {MIN_ROW, MEAN_ROW, MAX_ROW, {END}};
 
@@ -209,18 +207,43 @@ const struct statistic source_rows[] = {
     {END}};
 
 #undef OF
+#define OF struct round_trip_stats
+static const struct statistic round_trip_rows[] = {
+    MIN_ROW,
+    {KEY("mean"), FIGURE_TIME, MERGE_DERIVED}, /* a sum may have it, as null */
+    P50_ROW, P99_ROW, MAX_ROW, HISTOGRAM_ROW,
+    {END}};
+
+#undef OF
 #define OF struct reply_stats
-const struct statistic reply_rows[] = {
+static const struct statistic reply_rows[] = {
     {AT(packets), COUNTER, NULL, "reply_packets_total", "Replies from the server."},
     {AT(bytes), BYTES},
     {AT(overflow), COUNTER},
-    {KEY("measured"), FIGURE_TEXT, MERGE_MIN},
-    {STRUCT(rtt, time_rows), MERGE_TIMES, NULL, "round_trip_seconds",
+    {POINTER(rtt, round_trip_rows), MERGE_TIMES, NULL, "round_trip_seconds",
      "Round trips since the output opened.", "statistic"},
+    {AT(measured), FIGURE_TEXT, MERGE_MIN},
     {END}};
 
+#undef OF
+#define OF struct udp_stats
+static const struct statistic udp_rows[] = {
+    {AT(rejections), COUNTER}, {STRUCT(replies, reply_rows), MERGE_MEMBERS}, {END}};
+
+#undef OF
+#define OF struct backpressure_stats
 static const struct statistic backpressure_rows[] = {
-    {KEY("stalls"), COUNTER}, {KEY("time"), FIGURE_TIME, MERGE_SUM}, {0}};
+    {AT(stalls), COUNTER}, {AT(time), FIGURE_TIME, MERGE_SUM}, {END}};
+
+#undef OF
+#define OF struct tcp_stats
+static const struct statistic tcp_rows[] = {
+    {AT(connects), COUNTER}, {AT(reconnects), COUNTER},
+    {AT(connect_failures), COUNTER}, {AT(disconnects), COUNTER},
+    {AT(reply_bytes), BYTES},
+    {STRUCT(backpressure, backpressure_rows), MERGE_MEMBERS},
+    {AT(last_error), NAME},
+    {END}};
 
 #define DROP(reason, key, meaning) {key, {MEMBER_COUNTER, REFUSAL_##reason * sizeof(uint64_t)}, \
     COUNTER, .help = (meaning), .is_optional = true}
@@ -255,13 +278,8 @@ const struct statistic output_rows[] = {
     {KEY("file"), NAME}, {KEY("backend"), NAME, "Backend"},
     {KEY("mode"), NAME}, {KEY("reason"), NAME},
     {KEY("carrier"), FIGURE_TEXT, MERGE_MIN, NULL, "carrier", "1 while the link has a carrier."},
-    {KEY("rejections"), COUNTER},
-    {OBJECT("replies", reply_rows), MERGE_MEMBERS},
-    {KEY("connects"), COUNTER}, {KEY("reconnects"), COUNTER},
-    {KEY("connect_failures"), COUNTER}, {KEY("disconnects"), COUNTER},
-    {KEY("reply_bytes"), BYTES},
-    {OBJECT("backpressure", backpressure_rows), MERGE_MEMBERS},
-    {KEY("last_error"), NAME},
+    {TYPED(MEMBER_POINTER, "", socket.udp), .members = udp_rows},
+    {TYPED(MEMBER_POINTER, "", socket.tcp), .members = tcp_rows},
     {AT(error), NAME, "Error", .is_optional = true},
     {END}};
 

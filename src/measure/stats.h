@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "io/socket_stats.h"
 #include "io/tally.h"
 #include "measure/statistic.h"
 
@@ -80,15 +81,11 @@ struct source_stats {
     json_t *details; /* of its own kind */
 };
 
-struct reply_stats {
-    uint64_t packets, bytes, overflow;
-    struct time_stats rtt;
-};
-
 struct output_stats {
     const char *name, *kind, *state;
     uint64_t packets, bytes, dropped, drops[REFUSALS];
     json_t *target, *error;
+    struct socket_stats socket;
     json_t *details; /* of its own kind */
 };
 
@@ -126,5 +123,5 @@ struct run_stats {
 
 /* The tables for those structs. */
 extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
-    received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], reply_rows[],
-    drop_rows[], output_rows[], verdict_rows[], run_rows[];
+    received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], drop_rows[],
+    output_rows[], verdict_rows[], run_rows[];

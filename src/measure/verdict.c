@@ -221,20 +221,20 @@ static struct received_stats *count_replies(const struct run_stats *run)
     bool has_server = false;
     for (size_t i = 0; i < run->outputs.count; i++) {
         const struct output_stats *output = &run->outputs.items[i];
-        const json_t *counted = json_object_get(output->details, "replies");
+        const struct reply_stats *replies =
+            output->socket.udp ? &output->socket.udp->replies : NULL;
         double own = (double)output->packets;
-        has_server |= counted != NULL;
-        if (!counted || own == 0)
+        has_server |= replies != NULL;
+        if (!replies || own == 0)
             continue;
-        if (json_is_false(json_object_get(counted, "measured")))
+        if (!replies->measured)
             return answered;
-        struct reply_stats *replies = stats_from_json(reply_rows, counted);
         sent += own;
         /* One server's extra replies do not make up for another's silence. */
         lost += fmax(own - (double)replies->packets, 0);
         bytes += (double)output->bytes * fmin((double)replies->packets / own, 1);
-        slowest = isnan(replies->rtt.p99) ? INFINITY : fmax(slowest, replies->rtt.p99);
-        stats_free(reply_rows, replies);
+        slowest =
+            !replies->rtt || isnan(replies->rtt->p99) ? INFINITY : fmax(slowest, replies->rtt->p99);
     }
     if (!has_server)
         return answered;

@@ -74,7 +74,9 @@ static void write_subject(struct evbuffer *out, const struct subjects *subjects,
 static void write_metrics(struct evbuffer *out, struct subjects subjects,
                           const struct statistic *rows, const char *parent)
 {
-    for (const struct statistic *row = rows; subjects.json && row->name; row++) {
+    for (const struct statistic *row = rows; subjects.json && row && row->name; row++) {
+        if (!*row->name)
+            write_metrics(out, subjects, row->members, parent);
         if (!row->metric && !parent && row->merge == MERGE_MEMBERS &&
             row->member.type != MEMBER_POINTER)
             write_metrics(out, subjects, row->members, row->name);

@@ -83,7 +83,7 @@ bool outputs_open(struct outputs *opened, struct scenario *scenario,
             output = output_open(spec, settings, error);
         if (!output)
             return false;
-        if (settings->is_lasting && spec->kind->is_network)
+        if (settings->is_lasting && spec->kind->is_network && spec->kind->describe)
             tell_backend(output);
         assert(opened->count < LIMIT_OUTPUTS);
         opened->each[opened->count++] = (struct live_output){

@@ -272,31 +272,28 @@ void replies_finish(struct replies *replies, uint64_t sent)
     stop(replies);
 }
 
-static json_t *describe_round_trips(const struct replies *replies)
+/* The middle of a bin can lie below the exact minimum. */
+static double round_trip_at(const struct replies *replies, double fraction, nanos shortest)
 {
-    static const char *const names[] = {"min", "p50", "p99", "max"};
-    static const double fractions[] = {0, 0.5, 0.99, 1};
-    uint64_t shortest = counter_read(&replies->shortest);
-    if (shortest == UINT64_MAX)
-        return json_null();
-    json_t *times = json_object();
-    for (size_t i = 0; i < LENGTH(names); i++) {
-        /* The middle of a bin can lie below the exact minimum. */
-        nanos time = i ? histogram_quantile(&replies->round_trips, fractions[i]) : 0;
-        json_object_set_new(times, names[i],
-                            json_real(nanos_to_seconds(nanos_max(time, (nanos)shortest))));
-    }
-    return times;
+    return nanos_to_seconds(
+        nanos_max(histogram_quantile(&replies->round_trips, fraction), shortest));
 }
 
-json_t *replies_describe(const struct replies *replies, bool lists_histogram)
+struct reply_stats replies_count(const struct replies *replies, bool lists_histogram)
 {
-    json_t *times = describe_round_trips(replies);
-    if (lists_histogram && json_is_object(times))
-        json_object_set_new(times, "histogram", histogram_to_json(&replies->round_trips));
-    return json_pack("{sI sI sI so}", "packets", (json_int_t)counter_read(&replies->packets),
-                     "bytes", (json_int_t)counter_read(&replies->bytes), "overflow",
-                     (json_int_t)count_overflow(replies), "rtt", times);
+    uint64_t shortest = counter_read(&replies->shortest);
+    struct reply_stats stats = {.packets = counter_read(&replies->packets),
+                                .bytes = counter_read(&replies->bytes),
+                                .overflow = count_overflow(replies)};
+    if (shortest == UINT64_MAX)
+        return stats;
+    nanos least = (nanos)shortest;
+    stats.rtt = must_allocate(1, sizeof *stats.rtt);
+    *stats.rtt = (struct round_trip_stats){
+        nanos_to_seconds(least), round_trip_at(replies, 0.5, least),
+        round_trip_at(replies, 0.99, least), round_trip_at(replies, 1, least),
+        lists_histogram ? histogram_to_json(&replies->round_trips) : NULL};
+    return stats;
 }
 
 void replies_free(struct replies *replies)

@@ -1,8 +1,7 @@
 /* Counts what comes back to a UDP output's sockets, on a thread of its own. */
 #pragma once
 
-#include <jansson.h>
-
+#include "io/socket_stats.h"
 #include "util/counter.h"
 #include "util/error.h"
 
@@ -25,7 +24,7 @@ bool replies_start(struct replies *replies, struct error *error);
 /* Waits briefly for the answers to `sent` packets, and stops reading. */
 void replies_finish(struct replies *replies, uint64_t sent);
 
-json_t *replies_describe(const struct replies *replies, bool lists_histogram);
+struct reply_stats replies_count(const struct replies *replies, bool lists_histogram);
 void replies_free(struct replies *replies);
 
 /* From any thread: empties a socket's queue of ICMP errors, and counts them. */

@@ -313,25 +313,25 @@ static void drain(struct output *output)
     watch(output);
 }
 
-static void describe(const struct output *output, json_t *report)
+static struct socket_stats count_all(const struct output *output)
 {
     const struct server *server = &((const struct tcp *)output->state)->server;
-    uint64_t stalls = 0;
+    struct tcp_stats *stats = must_allocate(1, sizeof *stats);
+    *stats =
+        (struct tcp_stats){.connects = counter_read(&server->connects),
+                           .reconnects = counter_read(&server->reconnects),
+                           .connect_failures = counter_read(&server->connect_failures),
+                           .disconnects = counter_read(&server->disconnects),
+                           .reply_bytes = counter_read(&server->reply_bytes),
+                           .last_error = server->last_error ? strerror(server->last_error) : NULL};
     uint64_t stalled_for = 0;
     for (unsigned i = 0; i < output->port_count; i++) {
         const struct tcp_port *port = (const struct tcp_port *)output->ports[i];
-        stalls += counter_read(&port->stalls);
+        stats->backpressure.stalls += counter_read(&port->stalls);
         stalled_for += counter_read(&port->stalled_for);
     }
-    json_object_update_new(
-        report, json_pack("{sI sI sI sI sI s{sI sf} ss?}", "connects",
-                          (json_int_t)counter_read(&server->connects), "reconnects",
-                          (json_int_t)counter_read(&server->reconnects), "connect_failures",
-                          (json_int_t)counter_read(&server->connect_failures), "disconnects",
-                          (json_int_t)counter_read(&server->disconnects), "reply_bytes",
-                          (json_int_t)counter_read(&server->reply_bytes), "backpressure", "stalls",
-                          (json_int_t)stalls, "time", nanos_to_seconds((nanos)stalled_for),
-                          "last_error", server->last_error ? strerror(server->last_error) : NULL));
+    stats->backpressure.time = nanos_to_seconds((nanos)stalled_for);
+    return (struct socket_stats){.tcp = stats};
 }
 
 static void close_output(struct output *output)
@@ -359,6 +359,6 @@ const struct output_kind tcp_output = {
     .prepare = prepare,
     .watch = watch,
     .drain = drain,
-    .describe = describe,
+    .count = count_all,
     .close = close_output,
 };

@@ -369,16 +369,21 @@ static void drain(struct output *output)
     warn_of_rejections(output);
 }
 
-static void describe(const struct output *output, json_t *report)
+static struct socket_stats count_all(const struct output *output)
 {
     const struct udp *udp = output->state;
-    json_t *replies = replies_describe(udp->replies, output->settings.lists_histograms);
-    json_object_set_new(replies, "measured", json_boolean(!udp->is_to_many));
-    json_object_update_new(report,
-                           json_pack("{ss ss ss* sI so}", "backend", "socket", "mode",
-                                     udp->why_no_gso ? "no GSO" : "GSO", "reason", udp->why_no_gso,
-                                     "rejections", (json_int_t)counter_read(&udp->rejections),
-                                     "replies", replies));
+    struct udp_stats *stats = must_allocate(1, sizeof *stats);
+    stats->rejections = counter_read(&udp->rejections);
+    stats->replies = replies_count(udp->replies, output->settings.lists_histograms);
+    stats->replies.measured = !udp->is_to_many;
+    return (struct socket_stats){.udp = stats};
+}
+
+static void describe(const struct output *output, json_t *report)
+{
+    const char *why_no_gso = ((const struct udp *)output->state)->why_no_gso;
+    json_object_update_new(report, json_pack("{ss ss ss*}", "backend", "socket", "mode",
+                                             why_no_gso ? "no GSO" : "GSO", "reason", why_no_gso));
 }
 
 static void close_output(struct output *output)
@@ -405,6 +410,7 @@ const struct output_kind udp_output = {
     .bind_ahead = bind_ahead,
     .watch = watch,
     .drain = drain,
+    .count = count_all,
     .describe = describe,
     .close = close_output,
 };
