@@ -10,8 +10,6 @@
 #define MOST_RETIRED 1024
 #define MOST_RETIRED_COPIES LIMIT_MEASURED_FLOWS
 
-#define MOST_EARLIER_FAILURES 100
-
 void retired_source_free(struct retired_source *retired)
 {
     free(retired->sent.numbered);
@@ -91,7 +89,7 @@ void meter_retire(struct meter *meter, struct sent_source sent, const struct exp
     **link = (struct retired_source){.sent = sent, .until = until};
     (*link)->sent.name = NULL;
     if (limits && expectations_any(limits)) {
-        (*link)->subject = json_sprintf("%s (before a restart)", sent.name);
+        (*link)->subject = verdict_earlier_subject(sent.name);
         (*link)->limits = *limits;
     }
     meter->retired_count++;

@@ -96,7 +96,7 @@ json_t *run_stats_finish(struct run_stats *run, bool as_text)
 {
     struct run_stats shown = *run;
     struct json_text sources = {0};
-    if (!run->received && run->verdict->checks.count == 0)
+    if (!run->received && !run_has_outcomes(run) && run->verdict->checks.count == 0)
         shown.verdict = NULL;
     for (; as_text && shown.sources.count > 0; shown.sources.count--)
         json_text_add_item(&sources, stats_to_json(source_rows, shown.sources.items++));

@@ -176,6 +176,77 @@ const struct statistic input_rows[] = {
     {END}};
 
 #undef OF
+#define OF struct percentile_stats
+static const struct statistic percentile_rows[] = {
+    {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"}, {AT(p90), FIGURE_TIME, MERGE_DERIVED, "p90"},
+    {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"}, {AT(p999), FIGURE_TIME, MERGE_DERIVED, "p99.9"},
+    MAX_ROW,
+    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
+    {END}};
+
+#define CAUSE(cause, key, meaning) {key, {MEMBER_COUNTER, FAILURE_##cause * sizeof(uint64_t)}, \
+    COUNTER, .help = (meaning), .is_optional = true}
+const struct statistic failure_rows[] = {
+    CAUSE(REFUSED, "refused", "the server or the device refused the connection"),
+    CAUSE(UNREACHABLE, "unreachable", "the server was reported to be out of reach"),
+    CAUSE(CONNECT_TIMEOUT, "connect_timeout", "nothing answered the attempt to connect"),
+    CAUSE(TIMEOUT, "timeout", "the other end fell silent for longer than the timeout"),
+    CAUSE(RESET, "reset", "the server or the device reset the connection"),
+    CAUSE(CLOSED, "closed", "the other end closed the connection too early"),
+    CAUSE(BAD_RESPONSE, "bad_response", "the response was malformed, or over a limit"),
+    CAUSE(STATUS, "status", "the response had an error's status"),
+    CAUSE(TLS, "tls", "the TLS handshake or the certificate's check failed"),
+    CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
+    CAUSE(NO_PORTS, "no_ports",
+          "Freshet had no free source port or descriptor; give the source more addresses"),
+    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for more connections; lower the load"),
+    CAUSE(STOPPED, "stopped", "they were still open when their source was stopped"),
+    {0}};
+_Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failure has no row");
+
+#undef OF
+#define OF struct outcome_stats
+#define OUTCOME_ROWS(kind) \
+    {AT(failed), COUNTER, "Failed"}, \
+    {STRUCT(failures, failure_rows), MERGE_MEMBERS, NULL, kind "_failures_total", \
+     "Those that failed, by cause.", "cause"}, \
+    {AT(open), COUNTER, "Open", "open_" kind "s", "Those that have not ended yet."}, \
+    {AT(request_bytes), BYTES, "Bytes asked with", kind "_sent_bytes_total", \
+     "Bytes of requests."}, \
+    {AT(response_bytes), BYTES, "Bytes answered with", kind "_received_bytes_total", \
+     "Bytes of responses."}, \
+    {AT(goodput), FIGURE_BPS, MERGE_SUM, "Goodput", kind "_goodput_bytes_per_second", \
+     "The mean rate of requests and responses together."}, \
+    {STRUCT(response_time, percentile_rows), MERGE_TIMES, "Response", kind "_response_seconds", \
+     "Response times since the start.", "statistic"}
+const struct statistic connection_rows[] = {
+    {AT(attempted), COUNTER, "Attempted", "attempted_connections_total", "Connections begun."},
+    {AT(established), COUNTER, "Established", "established_connections_total",
+     "Connections that the other end accepted."},
+    {AT(completed), COUNTER, "Completed", "completed_connections_total",
+     "Connections that made all their exchanges and closed."},
+    OUTCOME_ROWS("connection"),
+    {AT(peak_open), COUNTER, "Most open", "peak_open_connections", "The most open at once."},
+    {AT(retransmissions), COUNTER, "Retransmissions", "retransmitted_segments_total",
+     "Segments that the clients sent again."},
+    {STRUCT(connect_time, percentile_rows), MERGE_TIMES, "Connect", "connect_seconds",
+     "Handshake times since the start.", "statistic"},
+    {END}};
+const struct statistic request_rows[] = {
+    {AS("sent", attempted), COUNTER, "Sent", "sent_requests_total", "Requests that fell due."},
+    {AT(answered), COUNTER, "Answered", "answered_requests_total",
+     "Requests that got a response, of any status."},
+    {AT(completed), COUNTER, "Completed"},
+    OUTCOME_ROWS("request"),
+    {AT(status), FIGURE_TEXT, MERGE_MEMBERS, NULL, "responses_total", "Responses, by status.",
+     "status", .members = counter_rows},
+    {END}};
+#define OUTCOMES(key, kind, rows) {.members = (rows), TYPED(MEMBER_POINTER, key, outcomes[kind]), \
+    FIGURE_TEXT, MERGE_MEMBERS, .is_optional = true}
+#define ALL_OUTCOMES OUTCOMES("connections", ARRIVAL_CONNECTION, connection_rows), \
+    OUTCOMES("requests", ARRIVAL_REQUEST, request_rows)
+
+#undef OF
 #define OF struct source_stats
 #define SENT(field) AS(#field, sent.field)
 #define SENT_ROWS \
@@ -202,6 +273,7 @@ const struct statistic source_rows[] = {
     SETTING_ROWS,
     SENT_ROWS,
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
+    ALL_OUTCOMES,
     {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
     {END}};
@@ -323,6 +395,7 @@ const struct statistic run_rows[] = {
     {AT(skipped_is_estimate), FIGURE_TEXT, MERGE_MAX},
     {LIST(outputs, output_rows), MERGE_BY_NAME},
     {LIST(sources, source_rows), MERGE_BY_NAME},
+    ALL_OUTCOMES,
     {POINTER(received, received_rows), MERGE_MEMBERS, .is_optional = true},
     {POINTER(verdict, verdict_rows), MERGE_MEMBERS, .is_optional = true},
     {AT(states), FIGURE_TEXT, MERGE_OMIT, NULL, "sources", "Sources in each state.", "state",

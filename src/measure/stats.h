@@ -6,6 +6,7 @@
 #include "io/socket_stats.h"
 #include "io/tally.h"
 #include "measure/statistic.h"
+#include "traffic/engine/outcomes.h"
 
 struct time_stats {
     double min, mean, p50, p99, max;
@@ -72,13 +73,28 @@ struct lateness_stats {
     double mean, total;
 };
 
+struct percentile_stats {
+    double p50, p90, p99, p999, max;
+    json_t *histogram;
+};
+
+/* Of connections, or of requests. Each has only some of these. */
+struct outcome_stats {
+    uint64_t attempted, established, answered, completed, failed, failures[FAILURES];
+    uint64_t open, peak_open, retransmissions, request_bytes, response_bytes;
+    double goodput;
+    struct percentile_stats connect_time, response_time;
+    json_t *status;
+};
+
 struct source_stats {
     const char *name, *state, *model;
     uint64_t count;
     double factor;
     struct sent_stats sent;
     struct lateness_stats lateness;
-    json_t *details; /* of its own kind */
+    struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* at most one is not NULL */
+    json_t *details;                               /* of its own kind */
 };
 
 struct output_stats {
@@ -114,14 +130,20 @@ struct run_stats {
     bool skipped_is_estimate;
     LIST_OF(struct output_stats) outputs;
     LIST_OF(struct source_stats) sources;
-    struct received_stats *received; /* NULL without a receiver */
+    struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* of all sources; NULL where there are none */
+    struct received_stats *received;               /* NULL without a receiver */
     struct verdict *verdict;
     json_t *states; /* these two are for metrics */
     double unlisted;
     double without_receiver; /* in a sum of runs */
 };
 
+static inline bool run_has_outcomes(const struct run_stats *run)
+{
+    return run->outcomes[ARRIVAL_CONNECTION] || run->outcomes[ARRIVAL_REQUEST];
+}
+
 /* The tables for those structs. */
 extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
     received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], drop_rows[],
-    output_rows[], verdict_rows[], run_rows[];
+    output_rows[], verdict_rows[], run_rows[], failure_rows[], connection_rows[], request_rows[];

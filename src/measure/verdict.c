@@ -17,6 +17,7 @@ const struct metric_kind metric_kinds[] = {
     [METRIC_MOS] = {"mos", FIGURE_NUMBER, true},
     [METRIC_OUTAGE] = {"outage", FIGURE_TIME, false},
     [METRIC_RATE] = {"rate", FIGURE_PPS, true},
+    [METRIC_FAILURES] = {"failures", FIGURE_FRACTION, false},
     [METRIC_THROUGHPUT] = {"throughput", FIGURE_PPS, true},
     [METRIC_SCALE] = {"scale", FIGURE_NUMBER, true},
     [METRIC_MISSED] = {"missed", FIGURE_FRACTION, false},
@@ -77,6 +78,11 @@ struct check *verdict_add(struct verdict *verdict, const char *subject, enum met
     return add_within(verdict, subject, metric, limit, value, 0);
 }
 
+json_t *verdict_earlier_subject(const char *name)
+{
+    return json_sprintf("%s (before a restart)", name);
+}
+
 void verdict_copy_failures(struct verdict *verdict, const struct verdict *from)
 {
     for (size_t i = 0; i < from->checks.count; i++)
@@ -104,7 +110,7 @@ void verdict_add_missed(struct run_stats *run, double tolerance)
 /* What the tester's own drops leave open: the truth lies from `best` to `worst`. */
 struct bounds {
     double value, best, worst;
-    bool is_link_down; /* and not the receiver */
+    const char *cause; /* NULL for the receiver */
     double margin;
 };
 
@@ -117,7 +123,7 @@ static struct check *add_bounded(struct verdict *verdict, const char *subject, e
     struct check *check =
         add_within(verdict, subject, metric, limit, is_open ? NAN : value, bounds.margin);
     if (is_open)
-        check->limited_by = bounds.is_link_down ? "link" : "receiver";
+        check->limited_by = bounds.cause ? bounds.cause : "receiver";
     return check;
 }
 
@@ -141,7 +147,7 @@ static struct bounds loss_bounds(const struct received_stats *received, double e
         return (struct bounds){.value = value, .best = value, .worst = value};
     double worst = isnan(received->lost) ? NAN : fmax(value, (missing + unsent) / (sent + unsent));
     return (struct bounds){value, sent > 0 ? (missing - excused) / sent : 0, worst,
-                           .is_link_down = unsent > excused};
+                           .cause = unsent > excused ? "link" : NULL};
 }
 
 static struct bounds outage_bounds(const struct received_stats *received, double limit)
@@ -207,7 +213,37 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
         add_bounded(verdict, subject, METRIC_RATE, limits->rate.value,
                     rate_bounds(received, limits->rate, excused))
             ->unit = rate_units[limits->rate.unit];
+    if (limits->failures >= 0)
+        verdict_add(verdict, subject, METRIC_FAILURES, limits->failures, NAN);
     free(nothing);
+}
+
+void verdict_add_outcomes(struct verdict *verdict, const char *subject,
+                          const struct expectations *limits,
+                          struct outcome_stats *const outcomes[ARRIVAL_KINDS],
+                          double packet_latency)
+{
+    double ended = 0;
+    double failed = 0;
+    double own = 0;
+    double latency = packet_latency;
+    for (int kind = 0; kind < ARRIVAL_KINDS; kind++) {
+        const struct outcome_stats *each = outcomes[kind];
+        if (!each)
+            continue;
+        /* What a stop cut off had neither failed nor completed. */
+        failed += (double)(each->failed - each->failures[FAILURE_STOPPED]);
+        ended += (double)(each->completed + each->failed - each->failures[FAILURE_STOPPED]);
+        own += (double)(each->failures[FAILURE_NO_PORTS] + each->failures[FAILURE_NO_MEMORY]);
+        latency =
+            isnan(latency) || latency > each->response_time.p99 ? latency : each->response_time.p99;
+    }
+    if (limits->failures >= 0)
+        add_bounded(verdict, subject, METRIC_FAILURES, limits->failures,
+                    (struct bounds){failed / ended, (failed - own) / ended, failed / ended,
+                                    .cause = "generator"});
+    if (limits->latency >= 0)
+        verdict_add(verdict, subject, METRIC_LATENCY, limits->latency, latency);
 }
 
 /* The requests that were answered, as if they had been received. A group's cannot be told. */
@@ -250,8 +286,15 @@ static struct received_stats *count_replies(const struct run_stats *run)
 void verdict_add_run(struct run_stats *run, const struct expectations *limits)
 {
     struct received_stats *answered = run->received ? NULL : count_replies(run);
-    verdict_add_expectations(run->verdict, NULL, limits, answered ? answered : run->received,
-                             run->received);
+    const struct received_stats *received = answered ? answered : run->received;
+    struct expectations on_packets = *limits;
+    if (run_has_outcomes(run))
+        on_packets.latency = on_packets.failures = -1;
+    verdict_add_expectations(run->verdict, NULL, &on_packets, received, run->received);
+    bool has_packets = received->sources.count > 0 || (answered && !isnan(answered->lost));
+    if (run_has_outcomes(run))
+        verdict_add_outcomes(run->verdict, NULL, limits, run->outcomes,
+                             has_packets ? judged_latency(received) : -INFINITY);
     free(answered);
 }
 
@@ -263,13 +306,25 @@ static const struct received_stats *find_source(const struct received_stats *all
     return NULL;
 }
 
+static const struct source_stats *find_with_outcomes(const struct run_stats *run, const char *name)
+{
+    for (size_t i = 0; name && i < run->sources.count; i++) {
+        const struct source_stats *source = &run->sources.items[i];
+        if ((source->outcomes[ARRIVAL_CONNECTION] || source->outcomes[ARRIVAL_REQUEST]) &&
+            source->name && strcmp(source->name, name) == 0)
+            return source;
+    }
+    return NULL;
+}
+
 void verdict_add_again(struct run_stats *sum, const struct check *check)
 {
     struct expectations limits = NO_EXPECTATIONS;
     double *const by_metric[] = {
-        [METRIC_LOSS] = &limits.loss,     [METRIC_LATENCY] = &limits.latency,
-        [METRIC_JITTER] = &limits.jitter, [METRIC_MOS] = &limits.mos,
-        [METRIC_OUTAGE] = &limits.outage, [METRIC_RATE] = &limits.rate.value};
+        [METRIC_LOSS] = &limits.loss,        [METRIC_LATENCY] = &limits.latency,
+        [METRIC_JITTER] = &limits.jitter,    [METRIC_MOS] = &limits.mos,
+        [METRIC_OUTAGE] = &limits.outage,    [METRIC_RATE] = &limits.rate.value,
+        [METRIC_FAILURES] = &limits.failures};
     enum metric metric = metric_find(check->metric);
     double limit = fmax(check->limit, 0);
     if (metric < LENGTH(by_metric))
@@ -283,9 +338,12 @@ void verdict_add_again(struct run_stats *sum, const struct check *check)
     if (space)
         *space = '\0';
     bool is_blind = sum->without_receiver > 0;
+    const struct source_stats *source = find_with_outcomes(sum, subject);
     if (metric == METRIC_MISSED)
         verdict_add_missed(sum, limit);
-    else if (subject || is_blind)
+    else if (source)
+        verdict_add_outcomes(sum->verdict, subject, &limits, source->outcomes, -INFINITY);
+    else if (subject || (is_blind && metric != METRIC_FAILURES))
         verdict_add_expectations(sum->verdict, subject, &limits,
                                  is_blind ? NULL : find_source(sum->received, subject),
                                  sum->received);

@@ -11,6 +11,7 @@ enum metric {
     METRIC_MOS,
     METRIC_OUTAGE,
     METRIC_RATE,
+    METRIC_FAILURES,
     METRIC_THROUGHPUT,
     METRIC_SCALE,
     METRIC_MISSED, /* the only one that judges the tester itself */
@@ -39,6 +40,9 @@ struct verdict *verdict_create(void);
 struct check *verdict_add(struct verdict *verdict, const char *subject, enum metric metric,
                           double limit, double value);
 
+/* For the limits that a source missed before its name was used again. */
+#define MOST_EARLIER_FAILURES 100
+json_t *verdict_earlier_subject(const char *name);
 void verdict_copy_failures(struct verdict *verdict, const struct verdict *from);
 
 bool verdict_limits_outages(const struct verdict *verdict);
@@ -48,6 +52,15 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
                               const struct expectations *limits,
                               const struct received_stats *received,
                               const struct received_stats *whole);
+
+/*
+ * Checks the failures and response times of those that are not NULL. `packet_latency` counts with
+ * the second, and is -INFINITY where there are no packets to judge.
+ */
+void verdict_add_outcomes(struct verdict *verdict, const char *subject,
+                          const struct expectations *limits,
+                          struct outcome_stats *const outcomes[ARRIVAL_KINDS],
+                          double packet_latency);
 
 /* Checks all that the run received, or for want of a receiver its servers' replies. */
 void verdict_add_run(struct run_stats *run, const struct expectations *limits);

@@ -68,13 +68,26 @@ static json_t *of_unlimited_loss(const json_t *report, const json_t *received)
                                       : "");
 }
 
+static json_t *of_unlimited_failures(const json_t *report, const char *kind)
+{
+    const json_t *all = json_object_get(report, kind);
+    double failed = report_number(all, "failed") - fmax(figure_number(all, "failures.stopped"), 0);
+    double share = failed / (failed + report_number(all, "completed"));
+    if (limits(report, METRIC_FAILURES) || !(share > NOTABLE_LOSS))
+        return NULL;
+    return json_sprintf("%s of the %s failed, and no limit judges that; add --max-failures",
+                        figure_phrase(share, FIGURE_FRACTION).text, kind);
+}
+
 json_t *report_caveats(const json_t *report)
 {
     const json_t *received = json_object_get(report, "received");
     if (!json_is_true(figure_find(report, "verdict.passed")) || !report_is_judged(report))
         return NULL;
     json_t *const found[] = {of_dead_sources(received), of_unstamped_sources(received),
-                             of_unlimited_loss(report, received)};
+                             of_unlimited_loss(report, received),
+                             of_unlimited_failures(report, "connections"),
+                             of_unlimited_failures(report, "requests")};
     json_t *caveats = json_array();
     for (size_t i = 0; i < LENGTH(found); i++)
         if (found[i])

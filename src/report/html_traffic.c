@@ -1,42 +1,8 @@
 /* The pages of run, replay and recv: what was sent and what arrived, over time and by source. */
-#include <assert.h>
-#include <string.h>
-
 #include "measure/stats.h"
 #include "report/page.h"
 #include "report/plot.h"
 #include "report/report.h"
-
-#define MOST_FIELDS 32
-
-struct fields {
-    struct page_field list[MOST_FIELDS];
-    char paths[512], titles[MOST_FIELDS][32];
-};
-
-/* The statistics at these paths, each with the title and the unit of its row. */
-static const struct page_field *pick(struct fields *room, const struct statistic *rows,
-                                     const char *paths)
-{
-    size_t count = 0;
-    snprintf(room->paths, sizeof room->paths, "%s", paths);
-    for (char *rest = room->paths, *path; (path = strsep(&rest, " ")); count++) {
-        char name[32];
-        snprintf(name, sizeof name, "%.*s", (int)strcspn(path, "."), path);
-        const struct statistic *outer = stats_find(rows, name);
-        const struct statistic *row =
-            outer && outer->members ? stats_find(outer->members, path + strlen(name) + 1) : outer;
-        assert(row && row->title && count + 1 < MOST_FIELDS);
-        bool has_prefix = row != outer && outer->title;
-        snprintf(room->titles[count], sizeof *room->titles, "%s%s%s",
-                 has_prefix ? outer->title : "", has_prefix ? ", " : "", row->title);
-        room->list[count] = (struct page_field){room->titles[count], path, row->unit};
-    }
-    room->list[count] = (struct page_field){0};
-    return room->list;
-}
-
-#define PICK(rows, paths) pick(&(struct fields){0}, rows, paths)
 
 void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 {
@@ -167,6 +133,7 @@ void html_write_run(const json_t *report, FILE *out)
                PICK(run_rows, "packets bytes pps bps elapsed clock scheduled dropped skipped "
                               "lateness.p99 bottleneck seed"),
                out);
+    html_write_outcomes(report, out);
     if (received)
         write_received_facts(received, out);
     write_plots(figure_find(report, "intervals"), figure_find(received, "intervals"), out);

@@ -2,6 +2,7 @@
 
 #include "measure/flow_list.h"
 #include "report/markup.h"
+#include <assert.h>
 
 /* The series' colours are Okabe and Ito's, which colour-blind readers can tell apart. */
 static const char style[] =
@@ -183,4 +184,25 @@ void page_table_of_worst(const char *caption, const json_t *rows, const struct p
 void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)
 {
     page_table_of_worst(caption, rows, fields, NULL, out);
+}
+
+const struct page_field *page_pick(struct page_fields *room, const struct statistic *rows,
+                                   const char *paths)
+{
+    size_t count = 0;
+    snprintf(room->paths, sizeof room->paths, "%s", paths);
+    for (char *rest = room->paths, *path; (path = strsep(&rest, " ")); count++) {
+        char name[32];
+        snprintf(name, sizeof name, "%.*s", (int)strcspn(path, "."), path);
+        const struct statistic *outer = stats_find(rows, name);
+        const struct statistic *row =
+            outer && outer->members ? stats_find(outer->members, path + strlen(name) + 1) : outer;
+        assert(row && row->title && count + 1 < PAGE_MOST_FIELDS);
+        bool has_prefix = row != outer && outer->title;
+        snprintf(room->titles[count], sizeof *room->titles, "%s%s%s",
+                 has_prefix ? outer->title : "", has_prefix ? ", " : "", row->title);
+        room->list[count] = (struct page_field){room->titles[count], path, row->unit};
+    }
+    room->list[count] = (struct page_field){0};
+    return room->list;
 }

@@ -4,6 +4,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 
+#include "measure/statistic.h"
 #include "report/figure.h"
 
 #define PAGE_MOST_ROWS 100
@@ -13,6 +14,18 @@ struct page_field {
     const char *label, *path;
     enum figure figure;
 };
+
+#define PAGE_MOST_FIELDS 32
+
+struct page_fields {
+    struct page_field list[PAGE_MOST_FIELDS];
+    char paths[512], titles[PAGE_MOST_FIELDS][32];
+};
+
+/* The statistics at these paths, each with the title and the unit of its row. */
+const struct page_field *page_pick(struct page_fields *room, const struct statistic *rows,
+                                   const char *paths);
+#define PICK(rows, paths) page_pick(&(struct page_fields){0}, rows, paths)
 
 void page_begin(const char *command, FILE *out);
 void page_end(FILE *out);

@@ -101,6 +101,21 @@ static json_t *index_by_name(const json_t *list)
     return index;
 }
 
+/* That member of each item that has it, with the item's name. NULL where none has. */
+static json_t *named_members(const json_t *list, const char *key)
+{
+    json_t *members = NULL;
+    for (size_t i = 0; i < json_array_size(list); i++) {
+        json_t *member = json_copy(json_object_get(json_array_get(list, i), key));
+        if (!member)
+            continue;
+        members = members ? members : json_array();
+        json_object_set(member, "name", json_object_get(json_array_get(list, i), "name"));
+        json_array_append_new(members, member);
+    }
+    return members;
+}
+
 void prometheus_write(const json_t *summary, struct evbuffer *out)
 {
     const json_t *sources = json_object_get(summary, "sources");
@@ -110,12 +125,18 @@ void prometheus_write(const json_t *summary, struct evbuffer *out)
     for (size_t i = 0; i < json_array_size(sources); i++)
         json_array_append(
             listed, json_object_get(measured, report_text(json_array_get(sources, i), "name")));
+    json_t *connections = named_members(sources, "connections");
+    json_t *requests = named_members(sources, "requests");
     const struct {
         struct subjects subjects;
         const struct statistic *rows;
     } parts[] = {
         {{"", NULL, summary}, run_rows},
         {{"source_", "source", sources}, source_rows},
+        {{"", NULL, json_object_get(summary, "connections")}, connection_rows},
+        {{"", NULL, json_object_get(summary, "requests")}, request_rows},
+        {{"source_", "source", connections}, connection_rows},
+        {{"source_", "source", requests}, request_rows},
         {{"output_", "output", json_object_get(summary, "outputs")}, output_rows},
         {{"received_", NULL, received}, received_rows},
         {{"source_received_", "source", listed}, received_source_rows},
@@ -124,6 +145,8 @@ void prometheus_write(const json_t *summary, struct evbuffer *out)
     };
     for (size_t i = 0; i < LENGTH(parts); i++)
         write_metrics(out, parts[i].subjects, parts[i].rows, NULL);
+    json_decref(connections);
+    json_decref(requests);
     json_decref(listed);
     json_decref(measured);
 }

@@ -24,6 +24,20 @@ static double added_lateness(const json_t *before, const json_t *now)
     return growth(json_object_get(before, "lateness"), json_object_get(now, "lateness"), "total");
 }
 
+static void add_outcomes(json_t *row, const json_t *holder)
+{
+    const json_t *connections = json_object_get(holder, "connections");
+    const json_t *all = connections ? connections : json_object_get(holder, "requests");
+    double failed = report_number(all, "failed");
+    if (all)
+        json_object_update_new(
+            row, json_pack("{so sO sO sO}", "failed",
+                           ratio(failed, failed + report_number(all, "completed")), "open",
+                           json_object_get(all, "open"), "goodput", json_object_get(all, "goodput"),
+                           "response_time",
+                           json_object_get(json_object_get(all, "response_time"), "p99")));
+}
+
 static json_t *describe(const json_t *before, const json_t *now, double seconds, double lateness,
                         const json_t *received)
 {
@@ -62,6 +76,7 @@ json_t *report_rates(const json_t *before, const json_t *now)
             json_object_set(row, kept[i], json_object_get(source, kept[i]));
         json_object_update_new(row, describe(earlier, source, seconds, lateness,
                                              json_object_get(measured, report_text(row, "name"))));
+        add_outcomes(row, source);
         json_array_append_new(rows, row);
         all_lateness += lateness;
     }
@@ -69,6 +84,7 @@ json_t *report_rates(const json_t *before, const json_t *now)
     json_t *rates =
         json_pack("{sf sf}", "elapsed", report_number(now, "elapsed"), "interval", seconds);
     json_object_update_new(rates, describe(before, now, seconds, all_lateness, received));
+    add_outcomes(rates, now);
     json_object_set(rates, "outcome", json_object_get(json_object_get(now, "verdict"), "outcome"));
     json_object_set(rates, "ports", json_object_get(received, "ports"));
     report_set(rates, "sources", rows);

@@ -54,7 +54,8 @@ struct phrase report_missing_shards(const json_t *report);
 typedef void report_printer(const json_t *report, FILE *out);
 
 report_printer report_print_json, report_print_run, report_print_recv, report_print_verdict;
-report_printer html_write_run, html_write_recv; /* what a page holds below its verdict */
+report_printer report_print_outcomes, html_write_outcomes; /* of connections and requests */
+report_printer html_write_run, html_write_recv;            /* what a page holds below its verdict */
 
 /* The `flows` of `holder`, if it has any. */
 void report_print_flows(const char *title, const json_t *holder, FILE *out);

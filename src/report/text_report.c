@@ -226,6 +226,7 @@ void report_print_run(const json_t *report, FILE *out)
     template_print_rows(out, sources, TEMPLATE_MAX_ROWS, json_array_size(sources),
                         "SOURCE=name:text,STATE=state:text,COPIES=count,PACKETS=packets,"
                         "BYTES=bytes:B,DROPPED=dropped,SKIPPED=skipped");
+    report_print_outcomes(report, out);
     if (figure_find(report, "received")) {
         fputc('\n', out);
         print_received(figure_find(report, "received"), out);

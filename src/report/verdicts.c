@@ -36,6 +36,8 @@ static struct check_words check_words_of(const json_t *check)
         words.value = (struct phrase){"hidden by the receiver's own drops"};
     else if (isnan(value) && strcmp(limited_by, "link") == 0)
         words.value = (struct phrase){"unknown while the link was down"};
+    else if (isnan(value) && strcmp(limited_by, "generator") == 0)
+        words.value = (struct phrase){"hidden by the tester's own failures"};
     else if (*limited_by)
         snprintf(words.cause.text, sizeof words.cause.text, " (limited by %s)", limited_by);
     return words;
@@ -183,7 +185,7 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
                      strcmp(command, "rfc2544") == 0
                          ? "unjudged: nothing was judged; give a limit with --expect SIZE:RATE"
                          : "unjudged: nothing was judged; give a limit with --max-loss, "
-                           "--max-latency, --max-outage or --min-rate",
+                           "--max-latency, --max-outage, --min-rate or --max-failures",
                      command, out);
     fputs("  </testsuite>\n</testsuites>\n", out);
 }

@@ -360,6 +360,8 @@ static void add_record(struct launch *launch, struct pending_source *pending)
     record->parts = pending->parts;
     record->model = plan->model.kind->name;
     record->frames = plan->kind->frames;
+    record->has_outcomes = plan->kind->count_outcomes != NULL;
+    record->arrival_kind = plan->kind->arrival_kind;
     record->stamp_source = pending->stamp_source;
     record->count = plan->count;
     record->factor = 1;

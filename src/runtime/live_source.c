@@ -40,6 +40,7 @@ void live_source_free(struct live_source *source)
     json_decref(source->details);
     free(source->numbered);
     free(source->spans);
+    outcomes_free(source->outcomes);
     send_log_release(source->log);
     free(source->name);
     free(source);

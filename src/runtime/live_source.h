@@ -46,6 +46,10 @@ struct live_source {
     nanos ran_until;      /* as `ended`, but the runtime may notice an end late */
     nanos paused_at, paused_for;
 
+    bool has_outcomes;
+    enum arrival_kind arrival_kind; /* if so */
+    struct outcomes *outcomes;      /* once it has ended, or NULL */
+
     const char *model;
     enum frames frames;
     uint32_t stamp_source;

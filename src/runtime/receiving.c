@@ -238,7 +238,7 @@ static struct received_stats *gather_received(struct receiving *receiving,
     for (size_t i = 0; i < selection.count; i++)
         if (selection.sources[i]->is_measured)
             sent[query.sent_count++] = describe_sent(receiving, selection.sources[i]);
-        else if (selection.sources[i]->is_on_network)
+        else if (selection.sources[i]->is_on_network && !selection.sources[i]->has_outcomes)
             query.unmeasured += source_totals(selection.sources[i]).packets;
     meter_expire(receiver_borrow(receiving->ports->receiver),
                  workers_have_halted(receiving->ports->workers)
@@ -258,7 +258,7 @@ void receiving_report(struct receiving *receiving, struct selection selection,
         const struct live_source *source = selection.sources[i];
         const struct received_stats *own =
             source->is_measured ? &run->received->sources.items[row++] : NULL;
-        if (!source->is_elsewhere)
+        if (!source->is_elsewhere && !source->has_outcomes)
             verdict_add_expectations(run->verdict, source->name, &source->expect, own,
                                      run->received);
     }

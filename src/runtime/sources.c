@@ -49,6 +49,7 @@ struct live_source *sources_claim(struct sources *sources, struct live_source *b
             sources_release(sources, source);
         sources_tell_change(sources, source);
         receiving_retire(sources->receiving, source);
+        outcomes_retire(&sources->earlier_outcomes, source);
         source_count_afresh(source);
         live_source_free(blank);
     } else {
@@ -141,6 +142,7 @@ void sources_release(struct sources *sources, struct live_source *source)
         closes_output |= --live->users == 0 && live->is_temporary;
     }
     receiving_note_end(sources->receiving, source);
+    outcomes_note_end(source, workers_elapsed(sources->workers));
     sources->ended = must_reserve(sources->ended, &sources->ended_capacity,
                                   sources->ended_count + 1, sizeof *sources->ended);
     sources->ended[sources->ended_count++] = (struct ended_source){plan, source->parts};
@@ -204,6 +206,7 @@ void sources_free(struct sources *sources)
     for (size_t i = 0; i < sources->count; i++)
         live_source_free(sources->each[i]);
     free(sources->each);
+    earlier_outcomes_free(&sources->earlier_outcomes);
     free(sources->untold);
     free(sources->stamps_used);
     json_decref(sources->positions);

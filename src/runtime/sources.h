@@ -3,6 +3,7 @@
 
 #include "runtime/outputs.h"
 #include "runtime/receiving.h"
+#include "runtime/source_outcomes.h"
 
 /* Hears of each change of a source's state, and must change nothing. Positions last for ever. */
 typedef void state_observer(void *argument, size_t position);
@@ -11,6 +12,7 @@ struct sources {
     struct workers *workers;
     struct outputs *outputs;
     struct receiving *receiving;
+    struct earlier_outcomes earlier_outcomes;
 
     struct live_source **each;
     size_t count, capacity, live_count;

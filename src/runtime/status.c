@@ -33,9 +33,8 @@ json_t *runtime_last_change(const struct runtime *runtime, size_t position)
 
 static nanos elapsed(const struct runtime *runtime)
 {
-    bool by_schedule = runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed;
-    return by_schedule ? atomic_load(&runtime->workers.each[0]->reached)
-                       : workers_now(&runtime->workers);
+    return runtime->settings.topspeed ? workers_now(&runtime->workers)
+                                      : workers_elapsed(&runtime->workers);
 }
 
 struct progress runtime_progress(struct runtime *runtime)
@@ -139,6 +138,8 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     shard_describe(&runtime->settings.shard, run->shard);
     gather_timing(runtime, sum, run);
     receiving_report(&runtime->receiving, selection, run);
+    outcomes_report(&runtime->sources.earlier_outcomes, selection,
+                    workers_elapsed(&runtime->workers), run);
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);

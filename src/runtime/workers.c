@@ -46,6 +46,12 @@ nanos workers_now(const struct workers *workers)
                : 0;
 }
 
+nanos workers_elapsed(const struct workers *workers)
+{
+    return workers->pace == PACE_VIRTUAL ? atomic_load(&workers->each[0]->reached)
+                                         : workers_now(workers);
+}
+
 nanos workers_date(const struct workers *workers, nanos time)
 {
     return workers->zero + time + clock_wall_offset();

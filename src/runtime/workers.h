@@ -36,6 +36,9 @@ static inline bool workers_have_halted(const struct workers *workers)
 }
 
 nanos workers_now(const struct workers *workers);
+
+/* The same, but in virtual time how far the schedule has come. */
+nanos workers_elapsed(const struct workers *workers);
 nanos workers_date(const struct workers *workers, nanos time);
 
 /* So that a reply does not come long before the instant that it gives. */

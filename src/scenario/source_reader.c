@@ -289,6 +289,17 @@ static bool read_traffic(const struct node *node, struct source *source)
     return reader->read(node, &media, source);
 }
 
+static bool check_limits(const struct node *node, const struct source *source)
+{
+    struct node expect = node_member(node, "expect");
+    return source->kind->count_outcomes
+               ? node_refuse(&expect, "loss jitter mos outage rate",
+                             "connections and requests are judged by \"failures\" and "
+                             "\"latency\"; remove this")
+               : node_refuse(&expect, "failures",
+                             "only connections and requests can fail; for packets, use \"loss\"");
+}
+
 struct source *source_read(struct node node, struct source_context *context)
 {
     struct arena arena = {0};
@@ -300,7 +311,8 @@ struct source *source_read(struct node node, struct source_context *context)
     node.confined = context->confined;
     if (node_has_room(node) && keys_known(node, source_keys, NULL) && read_name(&node, source) &&
         read_outputs(&node, context, source) && read_extent(&node, context, source) &&
-        read_traffic(&node, source) && check_load(&node, context, source))
+        read_traffic(&node, source) && check_limits(&node, source) &&
+        check_load(&node, context, source))
         return source;
     source_free(source);
     return NULL;

@@ -42,6 +42,7 @@ struct flag limit_flags[] = {
     {.name = "max-latency"},
     {.name = "max-outage"},
     {.name = "min-rate"},
+    {.name = "max-failures"},
     {"flows", 0, NULL, "report on each flow too"},
     {0},
 };

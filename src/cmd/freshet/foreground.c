@@ -137,8 +137,8 @@ static int conclude(const struct command_line *line, const char *command, struct
     struct runtime *runtime = monitor->runtime;
     struct run_stats *run = runtime_measure(runtime, NULL);
     bool missed = !verdict_limits_outages(run->verdict) && run_stats_missed(run, tolerance);
-    if (run->verdict->checks.count > 0 || (run->received && missed) || flags_has(line, "junit") ||
-        flags_has(line, "html"))
+    if (run->verdict->checks.count > 0 || ((run->received || run_has_outcomes(run)) && missed) ||
+        flags_has(line, "junit") || flags_has(line, "html"))
         verdict_add_missed(run, tolerance);
     bool passed = run->verdict->passed;
     json_t *report = run_stats_finish(run, false);
@@ -164,19 +164,29 @@ static bool check_limits(const struct run_settings *settings, const struct scena
 {
     bool receives = json_array_size(scenario->receive) > 0;
     bool has_replies = false;
+    bool has_outcomes = false;
     if (settings->shard.is_named && scenario->seed_is_drawn)
         return fail_input(error, "--shard needs a seed, so that the shards are parts of one run; "
                                  "give each the same --seed N");
     for (size_t i = 0; i < scenario->output_count; i++)
         has_replies |= strcmp(scenario->outputs[i]->kind->name, "udp") == 0;
-    if (expectations_any(&settings->expect) && !receives && !has_replies)
+    for (size_t i = 0; i < scenario->source_count; i++)
+        has_outcomes |= scenario->sources[i]->kind->count_outcomes != NULL;
+    if (settings->expect.failures >= 0 && !has_outcomes)
+        return fail_input(error, "--max-failures judges connections and requests, and no source "
+                                 "makes any; for packets, use --max-loss");
+    if (has_outcomes && expectations_need_packets(&settings->expect) && !receives && !has_replies)
+        return fail_input(error, "--max-loss, --max-outage and --min-rate judge packets; for "
+                                 "connections and requests, use --max-failures or --max-latency");
+    if (expectations_any(&settings->expect) && !receives && !has_replies && !has_outcomes)
         return fail_input(error, "--max-loss, --max-latency, --max-outage and --min-rate judge "
                                  "what comes back; add --receive IFACE");
     if (settings->expect.outage >= 0 && !receives)
         return fail_input(error, "--max-outage cannot be judged by a server's replies; add "
                                  "--receive IFACE, or use --max-loss");
     for (size_t i = 0; i < scenario->source_count && !receives; i++) {
-        if (expectations_any(&scenario->sources[i]->expect)) {
+        if (expectations_any(&scenario->sources[i]->expect) &&
+            !scenario->sources[i]->kind->count_outcomes) {
             log_warning("nothing is received, so \"expect\" is not checked; add --receive IFACE");
             break;
         }

@@ -61,23 +61,25 @@ static const struct column {
     const char *title, *key;
     int width;
     enum figure figure;
+    const char *needs; /* a member of the totals, which not every daemon has */
 } table[] = {
-    {"STATE", "state", 9, FIGURE_TEXT},
-    {"PACKETS", "pps", 11, FIGURE_PPS},
-    {"BITS", "bps", 11, FIGURE_BPS},
-    {"LATE", "lateness", 10, FIGURE_TIME},
-    {"MISSED", "missed", 8, FIGURE_FRACTION},
-    {"LOSS", "loss", 8, FIGURE_FRACTION},
-    {"FACTOR", "factor", 8, FIGURE_NUMBER},
-    {"COPIES", "count", 11, FIGURE_COUNT},
-    {"OUTAGE", "longest_outage", 10, FIGURE_TIME},
-    {"ARRIVED", "received_pps", 11, FIGURE_PPS},
-    {"IN BITS", "received_bps", 11, FIGURE_BPS},
-    {"MAX JITTER", "jitter_max", 11, FIGURE_TIME},
+    {"STATE", "state", 9, FIGURE_TEXT, NULL},
+    {"PACKETS", "pps", 11, FIGURE_PPS, NULL},
+    {"BITS", "bps", 11, FIGURE_BPS, NULL},
+    {"LATE", "lateness", 10, FIGURE_TIME, NULL},
+    {"MISSED", "missed", 8, FIGURE_FRACTION, NULL},
+    {"FAILED", "failed", 8, FIGURE_FRACTION, "open"},
+    {"OPEN", "open", 10, FIGURE_COUNT, "open"},
+    {"RESPONSE", "response_time", 10, FIGURE_TIME, "open"},
+    {"LOSS", "loss", 8, FIGURE_FRACTION, NULL},
+    {"FACTOR", "factor", 8, FIGURE_NUMBER, NULL},
+    {"COPIES", "count", 11, FIGURE_COUNT, NULL},
+    {"OUTAGE", "longest_outage", 10, FIGURE_TIME, "ports"},
+    {"ARRIVED", "received_pps", 11, FIGURE_PPS, "ports"},
+    {"IN BITS", "received_bps", 11, FIGURE_BPS, "ports"},
+    {"MAX JITTER", "jitter_max", 11, FIGURE_TIME, "ports"},
+    {"GOODPUT", "goodput", 11, FIGURE_BPS, "open"},
 };
-
-/* Those from here on are only for a daemon that receives. */
-#define FIRST_RECEIVING_COLUMN 8
 
 static bool changes_direction(wchar_t letter)
 {
@@ -108,18 +110,24 @@ static void put_text(int line, int start, int width, const char *text)
 static void draw_row(const struct top *top, int line, const char *name, const json_t *row,
                      attr_t style)
 {
-    size_t most = json_object_get(top->rates, "ports") ? LENGTH(table) : FIRST_RECEIVING_COLUMN;
+    struct column shown[LENGTH(table)];
     size_t count = 0;
     int start = COLS;
-    for (; count < most && start - table[count].width >= LEAST_NAME_WIDTH; count++)
-        start -= table[count].width;
+    for (size_t i = 0; i < LENGTH(table); i++) {
+        if (table[i].needs && !json_object_get(top->rates, table[i].needs))
+            continue;
+        if (start - table[i].width < LEAST_NAME_WIDTH)
+            break;
+        start -= table[i].width;
+        shown[count++] = table[i];
+    }
     attr_set(style, 0, NULL);
     mvhline(line, 0, ' ' | style, COLS);
     put_text(line, 0, start, name);
-    for (size_t i = 0; i < count; start += table[i++].width) {
-        struct phrase cell = show(json_object_get(row, table[i].key), table[i].figure);
-        mvprintw(line, start, " %*.*s", table[i].width - 1, table[i].width - 1,
-                 row ? cell.text : table[i].title);
+    for (size_t i = 0; i < count; start += shown[i++].width) {
+        struct phrase cell = show(json_object_get(row, shown[i].key), shown[i].figure);
+        mvprintw(line, start, " %*.*s", shown[i].width - 1, shown[i].width - 1,
+                 row ? cell.text : shown[i].title);
     }
     attrset(A_NORMAL);
 }

@@ -38,6 +38,11 @@ static double count_binned(const json_t *times)
     return total;
 }
 
+static const struct {
+    const char *key;
+    double fraction;
+} percentiles[] = {{"p50", 0.5}, {"p90", 0.9}, {"p99", 0.99}, {"p999", 0.999}};
+
 /* Once `sum` has the least and the greatest of both. */
 static bool add_histograms(json_t *sum, const json_t *part)
 {
@@ -50,10 +55,11 @@ static bool add_histograms(json_t *sum, const json_t *part)
     if (json_object_get(sum, "mean"))
         json_set_figure(sum, "mean",
                         weighted(sum, count_binned(sum), part, count_binned(part), "mean"));
-    json_set_figure(sum, "p50",
-                    fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.5)), min), max));
-    json_set_figure(sum, "p99",
-                    fmin(fmax(nanos_to_seconds(histogram_quantile(all, 0.99)), min), max));
+    for (size_t i = 0; i < LENGTH(percentiles); i++) {
+        double time = nanos_to_seconds(histogram_quantile(all, percentiles[i].fraction));
+        if (json_object_get(sum, percentiles[i].key))
+            json_set_figure(sum, percentiles[i].key, fmin(fmax(time, min), max));
+    }
     report_set(sum, "histogram", histogram_to_json(all));
     free(all);
     return valid;
@@ -222,7 +228,9 @@ static const char *add_times(json_t *indexes, const struct statistic *row, json_
         return row->name;
     if (!is_first &&
         !has_bins) { /* past the receiver's limit on them. Percentiles alone cannot be added */
-        json_object_update_new(sum, json_pack("{sn sn sn}", "mean", "p50", "p99"));
+        json_t *unknown = json_pack("{sn sn sn sn sn}", "mean", "p50", "p90", "p99", "p999");
+        json_object_update_existing(sum, unknown);
+        json_decref(unknown);
         json_object_del(sum, "histogram");
     }
     return NULL;

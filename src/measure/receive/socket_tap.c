@@ -78,8 +78,7 @@ static bool join_if_group(int fd, const struct socket_address *address)
     bool ipv6 = host.family == AF_INET6;
     struct group_req group = {.gr_interface = (uint32_t)address->link};
     memcpy(&group.gr_group, address, address->length);
-    bool is_group = ipv6 ? host.bytes[0] == 0xff : host.bytes[0] >> 4 == 0xe;
-    return !is_group ||
+    return !is_multicast(host.bytes, address_length(&host)) ||
            setsockopt(fd, ipv6 ? SOL_IPV6 : SOL_IP, MCAST_JOIN_GROUP, &group, sizeof group) == 0;
 }
 

@@ -17,8 +17,7 @@ static bool read_loss(struct node node, void *value)
     if (!node_fraction(node, loss))
         return false;
     if (*loss >= 1 && is_first_time(&has_warned))
-        log_warning("a loss limit of 1 means 100%%, so it cannot fail; for one packet in a "
-                    "hundred, write 1%%");
+        log_warning("a limit of 1 means 100%%, so it cannot fail; for one in a hundred, write 1%%");
     return true;
 }
 
@@ -46,6 +45,9 @@ const struct key expect_keys[] = {
     {"rate", KEY_RATE, AT(expectations, rate), .read = read_rate, FLAG("min-rate", "RATE"),
      .help = "the least that must arrive",
      .flag_help = "fail if less arrives, such as 10kpps or 6Mbps"},
+    {"failures", KEY_FRACTION, AT(expectations, failures), .read = read_loss,
+     FLAG("max-failures", "FRACTION"), .help = "the most connections or requests that may fail",
+     .flag_help = "fail if more connections or requests fail"},
     {0},
 };
 

@@ -11,14 +11,21 @@ struct expectations {
     double mos; /* the least */
     double outage;
     struct rate rate; /* the least; never a share of the link */
+    double failures;  /* of connections or requests */
 };
 
-#define NO_EXPECTATIONS ((struct expectations){-1, -1, -1, -1, -1, {-1, RATE_PACKETS}})
+#define NO_EXPECTATIONS ((struct expectations){-1, -1, -1, -1, -1, {-1, RATE_PACKETS}, -1})
+
+/* Whether it has any that connections and requests cannot be held to. */
+static inline bool expectations_need_packets(const struct expectations *limits)
+{
+    return limits->loss >= 0 || limits->jitter >= 0 || limits->mos >= 0 || limits->outage >= 0 ||
+           limits->rate.value >= 0;
+}
 
 static inline bool expectations_any(const struct expectations *limits)
 {
-    return limits->loss >= 0 || limits->latency >= 0 || limits->jitter >= 0 || limits->mos >= 0 ||
-           limits->outage >= 0 || limits->rate.value >= 0;
+    return expectations_need_packets(limits) || limits->latency >= 0 || limits->failures >= 0;
 }
 
 extern const struct key expect_keys[];

@@ -5,6 +5,7 @@
 #include "traffic/dist/whole.h"
 #include "traffic/engine/expect.h"
 #include "traffic/engine/input_stats.h"
+#include "traffic/engine/outcomes.h"
 #include "traffic/model/channel.h"
 #include "traffic/model/model.h"
 
@@ -39,6 +40,10 @@ struct source_kind {
     struct input_stats (*count_input)(const struct source *source);
     void (*describe)(const struct source *source, bool lists_histograms, json_t *report);
     void (*free)(struct source *source);
+
+    /* Where its arrivals are no packets: adds what has become of them so far. */
+    void (*count_outcomes)(const struct source *source, struct outcomes *sum);
+    enum arrival_kind arrival_kind;
 };
 
 struct source {

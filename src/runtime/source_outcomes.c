@@ -1,0 +1,121 @@
+#include "runtime/source_outcomes.h"
+
+#include "measure/outcome_stats.h"
+#include "measure/verdict.h"
+
+static const struct statistic *rows_of(enum arrival_kind kind)
+{
+    return kind == ARRIVAL_CONNECTION ? connection_rows : request_rows;
+}
+
+static struct outcomes *count(const struct live_source *source)
+{
+    struct outcomes *outcomes = must_allocate(1, sizeof *outcomes);
+    if (source->plan)
+        source->plan->kind->count_outcomes(source->plan, outcomes);
+    else
+        outcomes_add(outcomes, source->outcomes);
+    return outcomes;
+}
+
+void outcomes_note_end(struct live_source *source, nanos end)
+{
+    if (!source->has_outcomes)
+        return;
+    source->outcomes = count(source);
+    source->ran_until = end;
+}
+
+static void add_to(struct outcomes **sum, const struct outcomes *part)
+{
+    if (!*sum)
+        *sum = must_allocate(1, sizeof **sum);
+    outcomes_add(*sum, part);
+}
+
+static void judge(struct verdict *verdict, const char *subject, const struct live_source *source,
+                  struct outcome_stats *stats)
+{
+    struct outcome_stats *by_kind[ARRIVAL_KINDS] = {0};
+    by_kind[source->arrival_kind] = stats;
+    verdict_add_outcomes(verdict, subject, &source->expect, by_kind, -INFINITY);
+}
+
+static void keep_failures(struct earlier_outcomes *earlier, const struct live_source *source)
+{
+    struct outcome_stats *stats =
+        outcome_stats_create(source->outcomes, source->arrival_kind, 0, false);
+    struct verdict *own = verdict_create();
+    json_t *subject = verdict_earlier_subject(source->name);
+    if (stats->attempted > stats->failures[FAILURE_STOPPED])
+        judge(own, json_string_value(subject), source, stats);
+    if (earlier->failures->checks.count < MOST_EARLIER_FAILURES)
+        verdict_copy_failures(earlier->failures, own);
+    json_decref(subject);
+    stats_free(verdict_rows, own);
+    stats_free(rows_of(source->arrival_kind), stats);
+}
+
+void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *source)
+{
+    if (!source->outcomes)
+        return;
+    if (!earlier->failures) {
+        earlier->failures = verdict_create();
+        earlier->first_start = source->start;
+    }
+    earlier->first_start = nanos_min(earlier->first_start, source->start);
+    keep_failures(earlier, source);
+    counter_set(&source->outcomes->peak_open, 0); /* it did not run beside its successor */
+    add_to(&earlier->sums[source->arrival_kind], source->outcomes);
+    outcomes_free(source->outcomes);
+    source->outcomes = NULL;
+}
+
+void earlier_outcomes_free(struct earlier_outcomes *earlier)
+{
+    for (int kind = 0; kind < ARRIVAL_KINDS; kind++)
+        outcomes_free(earlier->sums[kind]);
+    stats_free(verdict_rows, earlier->failures);
+}
+
+void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
+                     struct run_stats *run)
+{
+    struct outcomes *sums[ARRIVAL_KINDS] = {0};
+    bool has_earlier = selection.is_whole_run && earlier->failures;
+    nanos first = has_earlier ? earlier->first_start : NEVER;
+    nanos last = 0;
+    bool lists_histograms = false;
+    for (size_t i = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        if (!source->has_outcomes)
+            continue;
+        enum arrival_kind kind = source->arrival_kind;
+        nanos end = source->plan ? now : source->ran_until;
+        struct outcomes *own = count(source);
+        struct outcome_stats *stats = outcome_stats_create(
+            own, kind, nanos_to_seconds(end - source->start), source->lists_histograms);
+        add_to(&sums[kind], own);
+        outcomes_free(own);
+        first = nanos_min(first, source->start);
+        last = nanos_max(last, end);
+        lists_histograms = source->lists_histograms;
+        if (!source->is_elsewhere)
+            judge(run->verdict, source->name, source, stats);
+        if (i < run->sources.count)
+            run->sources.items[i].outcomes[kind] = stats;
+        else
+            stats_free(rows_of(kind), stats);
+    }
+    if (has_earlier)
+        verdict_copy_failures(run->verdict, earlier->failures);
+    for (enum arrival_kind kind = 0; kind < ARRIVAL_KINDS; kind++) {
+        if (has_earlier && earlier->sums[kind])
+            add_to(&sums[kind], earlier->sums[kind]);
+        if (sums[kind])
+            run->outcomes[kind] = outcome_stats_create(
+                sums[kind], kind, nanos_to_seconds(last - first), lists_histograms);
+        outcomes_free(sums[kind]);
+    }
+}

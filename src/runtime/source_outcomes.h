@@ -1,0 +1,23 @@
+/* The outcomes of the sources whose arrivals are connections or requests, and their verdicts. */
+#pragma once
+
+#include "measure/stats.h"
+#include "runtime/live_source.h"
+
+/* Of the sources whose names have been used again. Zeroed, there are none. */
+struct earlier_outcomes {
+    struct outcomes *sums[ARRIVAL_KINDS];
+    nanos first_start;
+    struct verdict *failures;
+};
+
+/* Just before the source loses its plan. */
+void outcomes_note_end(struct live_source *source, nanos end);
+
+/* Before its name is used again. */
+void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *source);
+void earlier_outcomes_free(struct earlier_outcomes *earlier);
+
+/* Adds them to the run and to its listed sources, with a check for each source's own limit. */
+void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
+                     struct run_stats *run);

@@ -1,0 +1,48 @@
+/* What became of a source's connections, or of its requests to a server. */
+#pragma once
+
+#include "util/histogram.h"
+
+/* What each of a source's arrivals stands for. */
+enum arrival_kind {
+    ARRIVAL_CONNECTION,
+    ARRIVAL_REQUEST,
+    ARRIVAL_KINDS
+};
+
+/* measure/stats.c names and explains them. */
+enum failure {
+    FAILURE_NONE,
+    FAILURE_REFUSED,
+    FAILURE_UNREACHABLE,
+    FAILURE_CONNECT_TIMEOUT,
+    FAILURE_TIMEOUT,
+    FAILURE_RESET,
+    FAILURE_CLOSED,
+    FAILURE_BAD_RESPONSE,
+    FAILURE_STATUS,
+    FAILURE_TLS,
+    FAILURE_BACKLOG,
+
+    /* These are the tester's own. */
+    FAILURE_NO_PORTS,
+    FAILURE_NO_MEMORY,
+    FAILURE_STOPPED,
+    FAILURES
+};
+
+/* One thread writes it. Each attempt is open until it has completed or failed. */
+struct outcomes {
+    counter attempted, established, completed, failures[FAILURES];
+    counter answered; /* requests that got a response, even one that counts as a failure */
+    counter peak_open, retransmissions, request_bytes, response_bytes;
+    struct histogram connect_time, response_time;
+    json_t *statuses; /* a count under each status; only in a sum, which owns it */
+};
+
+/* From any thread. Peaks add up. */
+void outcomes_add(struct outcomes *sum, const struct outcomes *part);
+void outcomes_add_status(struct outcomes *sum, const char *status, uint64_t count);
+
+/* One from must_allocate(). NULL is allowed. */
+void outcomes_free(struct outcomes *outcomes);
