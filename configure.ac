@@ -11,6 +11,8 @@ AC_PROG_RANLIB
 PKG_CHECK_MODULES([CURSES], [ncursesw])
 PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd])
 
+AC_CHECK_LIB([http_parser], [http_parser_execute], [CORE_LIBS="$CORE_LIBS -lhttp_parser"],
+             [AC_MSG_ERROR([http-parser is missing; install libhttp-parser-dev])])
 PKG_CHECK_MODULES([NUMERIC], [gsl >= 2.5 nlopt >= 2.6])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 

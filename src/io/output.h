@@ -27,6 +27,8 @@ struct output_spec {
     double speed;       /* bits a second, or 0 when it is unknown */
     uint32_t mtu;       /* 0 where there is none */
     bool is_raw_ip;     /* an interface with no Ethernet header */
+    bool serves;        /* the scenario's server sends on it */
+    bool is_implied;    /* by that, and not written */
     atomic_uint holds;  /* beyond its owner's */
     struct arena arena; /* holds all of this, the struct too */
 };
@@ -89,6 +91,7 @@ struct route {
     const struct route *also; /* the way to its next output */
     struct protocol_client *client; /* or NULL */
     struct replay_side *replay;     /* where a receiver is to know its packets again, or NULL */
+    struct dialer *dialer;          /* where its packets stand for connections, or NULL */
     struct lease *lease;            /* where it binds its sockets, or NULL */
     const char *source_name;
     bool is_recorded;      /* its packets are a capture's; `frame` has at most their next hop */

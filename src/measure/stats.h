@@ -81,7 +81,7 @@ struct percentile_stats {
 /* Of connections, or of requests. Each has only some of these. */
 struct outcome_stats {
     uint64_t attempted, established, answered, completed, failed, failures[FAILURES];
-    uint64_t open, peak_open, retransmissions, request_bytes, response_bytes;
+    uint64_t open, peak_open, retransmissions, own_drops, request_bytes, response_bytes;
     double goodput;
     struct percentile_stats connect_time, response_time;
     json_t *status;
@@ -132,6 +132,7 @@ struct run_stats {
     LIST_OF(struct source_stats) sources;
     struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* of all sources; NULL where there are none */
     struct received_stats *received;               /* NULL without a receiver */
+    struct outcome_stats *served;                  /* NULL without a server */
     struct verdict *verdict;
     json_t *states; /* these two are for metrics */
     double unlisted;
@@ -146,4 +147,5 @@ static inline bool run_has_outcomes(const struct run_stats *run)
 /* The tables for those structs. */
 extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
     received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], drop_rows[],
-    output_rows[], verdict_rows[], run_rows[], failure_rows[], connection_rows[], request_rows[];
+    output_rows[], verdict_rows[], run_rows[], failure_rows[], connection_rows[], served_rows[],
+    request_rows[];

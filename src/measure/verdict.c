@@ -234,13 +234,14 @@ void verdict_add_outcomes(struct verdict *verdict, const char *subject,
         /* What a stop cut off had neither failed nor completed. */
         failed += (double)(each->failed - each->failures[FAILURE_STOPPED]);
         ended += (double)(each->completed + each->failed - each->failures[FAILURE_STOPPED]);
-        own += (double)(each->failures[FAILURE_NO_PORTS] + each->failures[FAILURE_NO_MEMORY]);
+        own += (double)(each->failures[FAILURE_NO_PORTS] + each->failures[FAILURE_NO_MEMORY] +
+                        each->own_drops);
         latency =
             isnan(latency) || latency > each->response_time.p99 ? latency : each->response_time.p99;
     }
     if (limits->failures >= 0)
         add_bounded(verdict, subject, METRIC_FAILURES, limits->failures,
-                    (struct bounds){failed / ended, (failed - own) / ended, failed / ended,
+                    (struct bounds){failed / ended, fmax(failed - own, 0) / ended, failed / ended,
                                     .cause = "generator"});
     if (limits->latency >= 0)
         verdict_add(verdict, subject, METRIC_LATENCY, limits->latency, latency);

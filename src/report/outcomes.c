@@ -59,6 +59,9 @@ static void print_connections(const json_t *report, const json_t *all, FILE *out
                    "Carried   {request_bytes:B} of requests and {response_bytes:B} of responses, "
                    "at {goodput:bit/s}\n          at most {peak_open} were open at once, and the "
                    "clients sent {retransmissions} segments again\n");
+    template_print_nonzero(
+        out, all,
+        "Unseen    Freshet's own ports dropped {own_drops} frames, so it was at its limit\n");
     print_times(json_object_get(all, "connect_time"), "Connect", out);
     print_times(json_object_get(all, "response_time"), "Response", out);
     print_by_source(report, "connections",
@@ -91,10 +94,23 @@ static void print_requests(const json_t *report, const json_t *all, FILE *out)
                     out);
 }
 
+static void print_served(const json_t *served, FILE *out)
+{
+    template_print(out, served,
+                   "Served    {attempted} connections: {completed} completed and {failed} failed");
+    template_print_nonzero(out, served, ", and {open} are open");
+    template_print(out, served,
+                   "\n          {request_bytes:B} of requests, {response_bytes:B} of responses, "
+                   "and {retransmissions} segments sent again\n");
+    print_failures(served, out);
+}
+
 void report_print_outcomes(const json_t *report, FILE *out)
 {
     if (figure_find(report, "connections"))
         print_connections(report, figure_find(report, "connections"), out);
+    if (figure_find(report, "served"))
+        print_served(figure_find(report, "served"), out);
     if (figure_find(report, "requests"))
         print_requests(report, figure_find(report, "requests"), out);
 }
@@ -143,10 +159,14 @@ static void write_kind(const json_t *report, const char *key, const char *headin
 void html_write_outcomes(const json_t *report, FILE *out)
 {
     write_kind(report, "connections", "Connections", connection_rows,
-               "attempted established completed failed open peak_open retransmissions "
+               "attempted established completed failed open peak_open retransmissions own_drops "
                "request_bytes response_bytes goodput connect_time.p50 connect_time.p99 "
                "connect_time.max " RESPONSE_TIMES,
                "attempted completed failed open goodput connect_time.p99 response_time.p99", out);
+    write_kind(report, "served", "Freshet's server", served_rows,
+               "attempted established completed failed open peak_open retransmissions "
+               "request_bytes response_bytes",
+               "failed", out);
     write_kind(report, "requests", "Requests", request_rows,
                "sent answered failed open request_bytes response_bytes goodput " RESPONSE_TIMES,
                "sent answered failed goodput response_time.p50 response_time.p99", out);

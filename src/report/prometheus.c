@@ -135,6 +135,7 @@ void prometheus_write(const json_t *summary, struct evbuffer *out)
         {{"source_", "source", sources}, source_rows},
         {{"", NULL, json_object_get(summary, "connections")}, connection_rows},
         {{"", NULL, json_object_get(summary, "requests")}, request_rows},
+        {{"served_", NULL, json_object_get(summary, "served")}, served_rows},
         {{"source_", "source", connections}, connection_rows},
         {{"source_", "source", requests}, request_rows},
         {{"output_", "output", json_object_get(summary, "outputs")}, output_rows},

@@ -200,6 +200,8 @@ void report_print_run(const json_t *report, FILE *out)
     template_print(out, report, ": {pps:pps}, {bps:bit/s}\nMissed    {dropped} dropped and ");
     fputs(json_is_true(json_object_get(report, "skipped_is_estimate")) ? "about " : "", out);
     template_print(out, report, "{skipped} skipped, of {scheduled} scheduled\n");
+    if (figure_find(report, "connections") || figure_find(report, "requests"))
+        fputs("          a connection or a request counts as one packet here\n", out);
     template_print_nonzero(out, report,
                            "Impaired  {impaired} were dropped on purpose, by \"errors\"\n");
     if (*report_text(report, "bottleneck"))

@@ -54,7 +54,7 @@ static nanos make_change(struct runtime *runtime, struct change change)
 static void stop_stream(struct worker *worker, const struct change *change, size_t index,
                         UNUSED nanos at)
 {
-    engine_stop(&worker->pump.engine, stream_of(change->selection.sources[index], worker->index));
+    pump_stop(&worker->pump, stream_of(change->selection.sources[index], worker->index));
 }
 
 /* Stopped or not, they are no longer live when it returns, and are yet to be released. */
@@ -122,6 +122,7 @@ static void stop_if(struct runtime *runtime, source_test *test, const char *leak
 void change_follow_ports(struct runtime *runtime)
 {
     ports_watch(&runtime->ports);
+    hosts_watch(&runtime->hosts);
     routes_watch(&runtime->sources);
     if (!runtime->settings.is_daemon)
         return;

@@ -165,6 +165,8 @@ static void make_parts(struct launch *launch, struct pending_source *pending,
             pending->parts[worker] = make_part(launch, plan, worker, planned, sent);
         if (spreads)
             spread_part(settings, pending->parts[worker], worker);
+        if (pending->parts[worker].routes)
+            hosts_add_dialer(&runtime->hosts, pending->plan, pending->parts[worker].routes);
     }
 }
 
@@ -309,12 +311,24 @@ static bool allocate_all(struct launch *launch, struct error *error)
     return valid;
 }
 
+static bool can_hold(const struct launch *launch, struct error *error)
+{
+    const struct run_settings *settings = &launch->runtime->settings;
+    unsigned sharers = (settings->spreads ? 1 : settings->threads) *
+                       (settings->shard.count ? settings->shard.count : 1);
+    return settings->topspeed || /* which has no rate to go by */
+           scenario_can_hold(launch->scenario,
+                             (struct run_extent){launch->duration, settings->packets, sharers},
+                             error);
+}
+
 static bool prepare(struct launch *launch, struct error *error)
 {
     struct runtime *runtime = launch->runtime;
-    bool valid = check_names(launch, MEANWHILE_CHANGES, error) && share_outputs(launch, error) &&
-                 open_outputs(launch, error) &&
-                 ports_prepare(&runtime->ports, launch->scenario, error);
+    bool valid = check_names(launch, MEANWHILE_CHANGES, error) && can_hold(launch, error) &&
+                 share_outputs(launch, error) && open_outputs(launch, error) &&
+                 ports_prepare(&runtime->ports, launch->scenario, error) &&
+                 hosts_prepare(&runtime->hosts, launch->scenario, error);
     /* A port that was kept from the last trial has not been watching its link. */
     for (size_t i = 0; valid && i < launch->opened.count; i++)
         if (output_spec_is_interface(launch->opened.each[i].spec))

@@ -96,7 +96,8 @@ bool source_is_live(const struct live_source *source)
     for (unsigned i = 0; source->parts && i < source->workers->count; i++)
         if (source->parts[i].stream && !atomic_load(&source->parts[i].stream->finished))
             return true;
-    return false;
+    return source->parts && source->plan && source->plan->kind->is_busy &&
+           source->plan->kind->is_busy(source->plan);
 }
 
 bool source_has_streams(const struct live_source *source)

@@ -23,7 +23,7 @@ static void warn_of_forwarding(const struct scenario *scenario)
     for (size_t i = 0; i < scenario->output_count; i++) {
         const char *target = scenario->outputs[i]->target;
         if (output_spec_is_interface(scenario->outputs[i]) && !is_dpdk_port(target) &&
-            ports++ > 0 &&
+            !scenario->outputs[i]->serves && ports++ > 0 &&
             (forwarding_is_on(target, AF_INET) || forwarding_is_on(target, AF_INET6)))
             name = target;
     }
@@ -55,6 +55,7 @@ bool ports_open_devices(struct scenario *scenario, struct error *error)
         if (output_spec_is_interface(scenario->outputs[i]))
             json_array_append_new(names, json_string(scenario->outputs[i]->target));
     json_array_extend(names, scenario->receive);
+    json_array_extend(names, scenario->serving.interfaces);
     bool is_open = dpdk_open_all(names, error);
     json_decref(names);
     for (size_t i = 0; is_open && i < scenario->output_count; i++) {
@@ -110,7 +111,7 @@ void ports_close(struct ports *ports)
 void ports_answer_for(struct ports *ports, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
-    if (!ports->receiver || plan->kind->frames == FRAMES_NONE)
+    if (!ports->receiver || plan->kind->frames == FRAMES_NONE || plan->kind->make_dialer)
         return;
     if (plan->kind->frames == FRAMES_RECORDED) {
         if (output_spec_is_interface(plan->outputs[0]))

@@ -3,6 +3,10 @@
 /* On the wire, a longer batch would only make its last packets' stamps stale. */
 #define WIRE_BATCH 64
 
+/* At top speed, this many connections are at work, besides those that think or hold. */
+#define TOP_SPEED_CONNECTIONS 128
+#define VIRTUAL_STEPS 1024
+
 #define BEHIND MILLISECOND
 #define STALL (10 * MILLISECOND)
 #define SKIPPING_TRIAL (2 * MILLISECOND)
@@ -108,11 +112,46 @@ static void log_source(struct logged_tally *own, struct send_batch batch)
         send_log_add(own->log, &batch);
 }
 
+static void advance_host(struct pump *pump, nanos until)
+{
+    struct host *host = pump->host->host;
+    while (host_next(host) < until && !pump->sender.is_halting)
+        host_advance(host, until, VIRTUAL_STEPS);
+    host->now = nanos_max(host->now, until);
+}
+
+/* In virtual time, the connections' frames are merged into the packets by their times. */
+static void send_or_connect(struct pump *pump, size_t count, nanos now)
+{
+    struct host *host = pump->host->host;
+    bool is_virtual = pump->sender.pace == PACE_VIRTUAL;
+    host->now = is_virtual ? host->now : nanos_max(host->now, now);
+    for (size_t first = 0, end; first < count; first = end) {
+        struct packet *packets = pump->batch;
+        if (is_virtual)
+            advance_host(pump, packets[first].time);
+        end = first + 1;
+        if (packets[first].route->dialer) {
+            dialer_open(host, packets[first].route->dialer, &packets[first]);
+            continue;
+        }
+        while (end < count && !packets[end].route->dialer &&
+               (!is_virtual || packets[end].time <= host_next(host)))
+            end++;
+        host_flush(host);
+        sender_send(&pump->sender, packets + first, end - first, now);
+    }
+    host_flush(host);
+}
+
 static void send_batch(struct pump *pump, size_t count, nanos now)
 {
     if (count == 0)
         return;
-    sender_send(&pump->sender, pump->batch, count, now);
+    if (UNLIKELY(pump->host != NULL))
+        send_or_connect(pump, count, now);
+    else
+        sender_send(&pump->sender, pump->batch, count, now);
     if (!atomic_load_explicit(&pump->keeps_logs, memory_order_relaxed))
         return;
     struct send_batch batch = {pump->sender.time->zero_date, now, .ended = read_clock(pump)};
@@ -157,13 +196,49 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
         catch_up(pump, sent, fence);
 }
 
+static size_t room_for_connections(const struct pump *pump)
+{
+    const struct host *host = pump->host ? pump->host->host : NULL;
+    uint64_t at_work = host ? host->open_clients - host->resting_clients : 0;
+    return at_work < TOP_SPEED_CONNECTIONS ? TOP_SPEED_CONNECTIONS - at_work : 0;
+}
+
+bool pump_is_held_back(const struct pump *pump)
+{
+    return pump->sender.pace == PACE_TOP && room_for_connections(pump) == 0;
+}
+
+void pump_serve(struct pump *pump, nanos now)
+{
+    if (pump->sender.pace != PACE_VIRTUAL) {
+        host_driver_step(pump->host, now);
+        return;
+    }
+    host_advance(pump->host->host, NEVER, VIRTUAL_STEPS);
+    host_flush(pump->host->host);
+}
+
+void pump_stop(struct pump *pump, struct stream *stream)
+{
+    engine_stop(&pump->engine, stream);
+    if (stream->route->dialer)
+        stream->route->dialer->is_stopping = pump->host->has_stopping_dialers = true;
+}
+
 void pump_step(struct pump *pump, nanos now, nanos fence)
 {
+    if (UNLIKELY(pump->host != NULL) && pump->sender.pace != PACE_VIRTUAL) {
+        if (!host_driver_step(pump->host, now) || pump_is_held_back(pump))
+            return;
+        now = read_clock(pump);
+    }
     if (pump->sender.pace == PACE_REAL) {
         step_by_clock(pump, now, fence);
         return;
     }
     size_t capacity = pump->sender.pace == PACE_TOP ? WIRE_BATCH : SEND_BATCH;
+    if (pump->sender.pace == PACE_TOP && room_for_connections(pump) < capacity)
+        capacity = room_for_connections(pump);
     size_t count =
         engine_take(&pump->engine, &(struct demand){NEVER, 0, fence}, pump->batch, capacity);
     send_batch(pump, count, now);

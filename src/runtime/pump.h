@@ -3,7 +3,7 @@
 #pragma once
 
 #include "measure/send_log.h"
-#include "runtime/sender.h"
+#include "runtime/host_driver.h"
 #include "traffic/engine/engine.h"
 #include "util/histogram.h"
 
@@ -29,6 +29,7 @@ struct logged_tally {
 struct pump {
     struct engine engine;
     struct sender sender;
+    struct host_driver *host; /* once a source opens connections, or it serves; else NULL */
     struct histogram lateness;
     counter delays[DELAYS];
     atomic_bool has_estimated;
@@ -46,3 +47,17 @@ void pump_free(struct pump *pump);
 
 /* Sends at most one batch, of packets before `fence`. */
 void pump_step(struct pump *pump, nanos now, nanos fence);
+
+/* Takes only what has come in, for connections that are open, and sends no arrival. */
+void pump_serve(struct pump *pump, nanos now);
+
+/* At top speed, new connections wait for earlier ones. */
+bool pump_is_held_back(const struct pump *pump);
+
+static inline bool pump_has_connections(const struct pump *pump)
+{
+    return pump->host && pump->host->host->open_clients > 0;
+}
+
+/* In a job. Its connections are reset when that ends. */
+void pump_stop(struct pump *pump, struct stream *stream);

@@ -21,7 +21,7 @@ static bool has_links_to_watch(const struct runtime *runtime)
     for (size_t i = 0; i < runtime->outputs.count; i++)
         if (output_is_absent(runtime->outputs.each[i].output))
             return true;
-    return runtime->ports.receiver != NULL;
+    return runtime->ports.receiver != NULL || runtime->hosts.link_count > WIRE_LINK + 1;
 }
 
 /* A daemon goes on after its last replay, so the host may forward again. */
@@ -79,19 +79,10 @@ static void on_done(evutil_socket_t fd, UNUSED short what, void *argument)
         event_base_loopbreak(runtime->base);
 }
 
-static bool only_files(const struct source *source)
-{
-    for (size_t i = 0; i < source->output_count; i++)
-        if (source->outputs[i]->kind->is_network)
-            return false;
-    return true;
-}
-
 static enum pace choose_pace(struct run_settings *settings, const struct scenario *scenario)
 {
-    bool uses_network = false;
+    bool uses_network = scenario_uses_network(scenario) || settings->only_serves;
     for (size_t i = 0; i < scenario->source_count; i++) {
-        uses_network |= !only_files(scenario->sources[i]);
         /* Threads share a limit by each drawing everything. */
         if (scenario->sources[i]->kind->is_drawn_once && settings->packets != NO_LIMIT &&
             (!settings->spreads || spread_why_not(scenario->sources[i])))
@@ -152,6 +143,7 @@ struct runtime *runtime_create(struct event_base *base, const struct run_setting
     struct workers *workers = &runtime->workers;
     runtime->settings = *settings;
     runtime->ports = (struct ports){.settings = &runtime->settings, .workers = workers};
+    runtime->hosts.ports = &runtime->ports;
     runtime->receiving = (struct receiving){.ports = &runtime->ports};
     runtime->sources = (struct sources){.workers = workers,
                                         .outputs = &runtime->outputs,
@@ -232,6 +224,9 @@ void runtime_free(struct runtime *runtime)
         event_free(runtime->tick);
     if (runtime->done)
         event_free(runtime->done);
+    if (runtime->hosts.drivers[0] && !workers_have_halted(&runtime->workers))
+        workers_halt(&runtime->workers);
+    hosts_free(&runtime->hosts);
     workers_free(&runtime->workers);
     /* A source may take packets back from its port, so it must stop before that closes. */
     for (size_t i = 0; i < runtime->sources.count; i++)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "runtime/health.h"
+#include "runtime/hosts.h"
 #include "runtime/routes.h"
 #include "runtime/runtime.h"
 #include "runtime/spread.h"
@@ -11,6 +12,7 @@ struct runtime {
     struct workers workers;
     struct outputs outputs;
     struct ports ports;
+    struct hosts hosts;
     struct receiving receiving;
     struct sources sources;
 

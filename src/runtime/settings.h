@@ -24,6 +24,9 @@ struct run_settings {
     uint64_t packets;
     double tolerance;
 
+    bool only_serves;          /* so it ends only when it is told to */
+    uint64_t most_connections; /* or 0 for as many as memory allows */
+
     nanos linger;
     unsigned receive_threads;
     enum timestamps timestamps;

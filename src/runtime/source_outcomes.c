@@ -23,7 +23,8 @@ void outcomes_note_end(struct live_source *source, nanos end)
     if (!source->has_outcomes)
         return;
     source->outcomes = count(source);
-    source->ran_until = end;
+    nanos last_end = (nanos)counter_read(&source->outcomes->last_end);
+    source->ran_until = last_end ? last_end : end;
 }
 
 static void add_to(struct outcomes **sum, const struct outcomes *part)
@@ -80,7 +81,7 @@ void earlier_outcomes_free(struct earlier_outcomes *earlier)
 }
 
 void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
-                     struct run_stats *run)
+                     uint64_t own_drops, struct run_stats *run)
 {
     struct outcomes *sums[ARRIVAL_KINDS] = {0};
     bool has_earlier = selection.is_whole_run && earlier->failures;
@@ -101,6 +102,7 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
         first = nanos_min(first, source->start);
         last = nanos_max(last, end);
         lists_histograms = source->lists_histograms;
+        stats->own_drops = kind == ARRIVAL_CONNECTION ? own_drops : 0; /* any may be its own */
         if (!source->is_elsewhere)
             judge(run->verdict, source->name, source, stats);
         if (i < run->sources.count)
@@ -118,4 +120,6 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
                 sums[kind], kind, nanos_to_seconds(last - first), lists_histograms);
         outcomes_free(sums[kind]);
     }
+    if (run->outcomes[ARRIVAL_CONNECTION])
+        run->outcomes[ARRIVAL_CONNECTION]->own_drops = own_drops;
 }

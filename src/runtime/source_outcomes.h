@@ -20,4 +20,4 @@ void earlier_outcomes_free(struct earlier_outcomes *earlier);
 
 /* Adds them to the run and to its listed sources, with a check for each source's own limit. */
 void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
-                     struct run_stats *run);
+                     uint64_t own_drops, struct run_stats *run);

@@ -11,15 +11,20 @@ struct request_context {
     char *directory;
 };
 
+static bool may_be_named(const struct live_output *live)
+{
+    return !live->is_closing && !live->spec->is_implied;
+}
+
 static void note_request_context(const struct runtime *runtime, struct request_context *noted)
 {
     const struct outputs *outputs = &runtime->outputs;
     size_t count = 0;
     for (size_t i = 0; i < outputs->count; i++)
-        count += !outputs->each[i].is_closing;
+        count += may_be_named(&outputs->each[i]);
     size_t lasting = 0; /* from the config or the flags; they go first */
     for (size_t i = 0, last = count; i < outputs->count; i++)
-        if (!outputs->each[i].is_closing)
+        if (may_be_named(&outputs->each[i]))
             noted->open[outputs->each[i].is_temporary ? --last : lasting++] =
                 output_spec_hold(outputs->each[i].spec);
     size_t candidates = lasting ? lasting : count;

@@ -139,7 +139,8 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     gather_timing(runtime, sum, run);
     receiving_report(&runtime->receiving, selection, run);
     outcomes_report(&runtime->sources.earlier_outcomes, selection,
-                    workers_elapsed(&runtime->workers), run);
+                    workers_elapsed(&runtime->workers), hosts_own_drops(&runtime->hosts), run);
+    run->served = selection.is_whole_run ? hosts_served(&runtime->hosts) : NULL;
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);
@@ -222,7 +223,7 @@ json_t *runtime_dump(struct runtime *runtime)
     json_t *outputs = json_object();
     for (size_t i = 0; i < runtime->outputs.count; i++) {
         const struct live_output *live = &runtime->outputs.each[i];
-        if (!live->is_closing)
+        if (!live->is_closing && !live->spec->is_implied)
             json_object_set(outputs, live->spec->name, live->spec->json);
     }
     struct json_text sources = {0};
@@ -239,7 +240,9 @@ json_t *runtime_dump(struct runtime *runtime)
     /* Copies, since the reply is written and freed while other requests run. */
     json_t *own_outputs = json_deep_copy(outputs);
     json_decref(outputs);
-    return json_pack("{si sI so so* so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", own_outputs, "receive",
-                     json_deep_copy(runtime->ports.names), "sources", json_text_end_list(&sources));
+    return json_pack(
+        "{si sI so so* so* so* so}", "version", SCENARIO_VERSION, "seed", (json_int_t)runtime->seed,
+        "outputs", own_outputs, "receive", json_deep_copy(runtime->ports.names), "serve",
+        json_deep_copy(runtime->hosts.served), "serve_address",
+        json_deep_copy(runtime->hosts.served_addresses), "sources", json_text_end_list(&sources));
 }

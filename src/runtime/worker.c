@@ -46,6 +46,8 @@ static void sleep_for(struct worker *worker, nanos span)
         evtimer_del(worker->timer);
     else
         evtimer_add(worker->timer, &timeout);
+    if (worker->pump.host && worker->running)
+        host_driver_await_frames(worker->pump.host);
     event_base_loop(worker->base, EVLOOP_ONCE);
 }
 
@@ -66,6 +68,8 @@ static nanos try_job(struct worker *worker, nanos now)
     if (worker->job_at >= 0)
         engine_mark_change(engine, at);
     worker->job(worker, worker->argument, at);
+    if (worker->pump.host)
+        host_driver_follow_changes(worker->pump.host, now);
     if (worker->running)
         sender_flush(&worker->pump.sender, now, true);
     worker->job_at = at;
@@ -76,27 +80,58 @@ static nanos try_job(struct worker *worker, nanos now)
 
 static void finish(struct worker *worker)
 {
-    worker->running = false;
-    atomic_store(&worker->done, true);
-    eventfd_write(worker->done_fd, 1);
+    /* Its server goes on, for other workers' clients. */
+    worker->running = worker->pump.host && worker->pump.sender.pace != PACE_VIRTUAL;
+    if (!atomic_exchange(&worker->done, true))
+        eventfd_write(worker->done_fd, 1);
 }
 
 static void wait_until(struct worker *worker, nanos due, nanos flush_at)
 {
     bool spins = worker->settings->spins;
+    const struct host_driver *host = worker->pump.host;
     nanos now = read_time(&worker->time);
+    if (host)
+        flush_at = nanos_min(flush_at, host_driver_next(host, now));
     nanos wake = nanos_min(due == NEVER || !spins ? due : due - worker->margin, flush_at);
     if (due <= now)
         return;
     if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
-        if (wake < flush_at && !has_job(worker))
-            worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
+        now = read_time(&worker->time);
+        if (wake < flush_at && !has_job(worker) && (now >= wake || !host))
+            worker->margin = margin_after(worker->margin, now - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
-        while (read_time(&worker->time) < nanos_min(due, flush_at))
+        while (read_time(&worker->time) < nanos_min(due, flush_at) &&
+               !(host && host_driver_has_frames(host)))
             continue;
     }
+}
+
+static void publish_progress(struct worker *worker)
+{
+    struct host *host = worker->pump.host ? worker->pump.host->host : NULL;
+    nanos reached = nanos_max(worker->pump.engine.reached, host ? host->last_client_frame : 0);
+    atomic_store_explicit(&worker->reached, reached, memory_order_relaxed);
+    if (host && host->departures) {
+        counter_add(&worker->departures, 1);
+        host->departures = 0;
+    }
+}
+
+/* Once it has no more arrivals: its connections end in their own time. */
+static void step_after_arrivals(struct worker *worker, nanos now)
+{
+    struct pump *pump = &worker->pump;
+    nanos end = pump->sender.pace == PACE_REAL ? pump->engine.reached : 0;
+    pump_serve(pump, now);
+    publish_progress(worker);
+    if (pump->sender.saw_failure ||
+        (!pump_has_connections(pump) && now >= end && !worker->settings->only_serves))
+        finish(worker);
+    if (pump->sender.pace != PACE_VIRTUAL)
+        wait_until(worker, end > now ? end : NEVER, sender_flush(&pump->sender, now, false));
 }
 
 static void step(struct worker *worker, nanos now, nanos fence)
@@ -104,13 +139,15 @@ static void step(struct worker *worker, nanos now, nanos fence)
     struct pump *pump = &worker->pump;
     size_t streams = scheduler_stream_count(&pump->engine.scheduler);
     pump_step(pump, now, fence);
-    atomic_store_explicit(&worker->reached, pump->engine.reached, memory_order_relaxed);
+    publish_progress(worker);
     if (scheduler_stream_count(&pump->engine.scheduler) < streams)
         counter_add(&worker->departures, 1);
 
     nanos next = engine_next(&pump->engine);
     bool is_over = next == NEVER || pump->sender.saw_failure || now >= worker->deadline;
-    if (is_over && !worker->settings->is_daemon) {
+    if (is_over && !worker->settings->is_daemon && pump->host) {
+        worker->has_no_more_arrivals = true;
+    } else if (is_over && !worker->settings->is_daemon) {
         if (pump->sender.pace == PACE_REAL && pump->engine.reached > now)
             clock_sleep(pump->engine.reached - now);
         finish(worker);
@@ -118,6 +155,8 @@ static void step(struct worker *worker, nanos now, nanos fence)
         nanos flush_at = sender_flush(&pump->sender, now, false);
         if (pump->sender.pace == PACE_REAL && next > now && (next < fence || fence == NEVER))
             wait_until(worker, next, flush_at);
+        else if (pump_is_held_back(pump) && fence == NEVER)
+            wait_until(worker, worker->deadline, flush_at);
     }
 }
 
@@ -131,7 +170,9 @@ static void *work_loop(void *argument)
         nanos fence = NEVER;
         if (has_job(worker) && (fence = try_job(worker, now)) == NEVER)
             continue;
-        if (worker->running)
+        if (worker->running && worker->has_no_more_arrivals)
+            step_after_arrivals(worker, now);
+        else if (worker->running)
             step(worker, now, fence);
         else
             sleep_for(worker, NEVER);
@@ -198,6 +239,10 @@ nanos worker_await(struct worker *worker)
 
 static void quit(struct worker *worker, UNUSED void *argument, UNUSED nanos at)
 {
+    if (worker->pump.host) {
+        host_driver_reset(worker->pump.host, worker->settings->only_serves);
+        publish_progress(worker);
+    }
     worker->quitting = true;
 }
 

@@ -23,6 +23,8 @@ struct worker {
     nanos deadline; /* at top speed */
     bool quitting;
 
+    bool has_no_more_arrivals; /* in a run with connections */
+
     /* For the control thread. */
     atomic_bool done;      /* a run that is no daemon has nothing left to send */
     _Atomic nanos reached; /* its progress, on the run's clock */

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "config/document.h"
+#include "net/dpdk/device.h"
 #include "scenario/source_reader.h"
 #include "util/files.h"
 #include "util/inputs.h"
@@ -25,6 +26,12 @@ const struct key scenario_keys[] = {
     {"receive", KEY_TEXT, ONE_OR_LIST(0, LIMIT_OUTPUTS), FLAG("receive", "IFACE"),
      .help = "interfaces on which it is measured",
      .flag_help = "measure what comes back on this interface; repeatable"},
+    {"serve", KEY_TEXT, ONE_OR_LIST(0, LIMIT_OUTPUTS), FLAG("serve", "IFACE"),
+     .help = "interfaces on which to play the servers",
+     .flag_help = "play the servers on this interface; repeatable"},
+    {"serve_address", KEY_ADDRESS, .may_vary = true, ONE_OR_LIST(1, LIMIT_ANSWERED_RANGES),
+     FLAG("address", "IP"), .help = "the addresses that the servers answer ARP and NDP for",
+     .flag_help = "the servers answer ARP or NDP only for these; repeatable"},
     {"epoch", KEY_DATE, AT(scenario, epoch), FLAG("epoch", "DATE"),
      .help = "the date of time 0 in a file",
      .flag_help = "the date of time 0 in a file (default 1970)"},
@@ -50,6 +57,7 @@ void scenario_free(struct scenario *scenario)
     free(scenario->sources);
     free(scenario->outputs);
     json_decref(scenario->receive);
+    serving_free(&scenario->serving);
     *scenario = (struct scenario){0};
 }
 
@@ -202,6 +210,52 @@ static bool read_receive(struct node node, struct scenario *scenario)
     return is_valid;
 }
 
+static bool read_serving(const struct node *root, const struct scenario_context *context,
+                         bool keeps_own, struct scenario *scenario)
+{
+    json_t *flags =
+        json_pack("{sO* sO*}", "serve", context->serve, "address", context->serve_addresses);
+    struct node given = node_root(flags, NULL, root->error);
+    struct node interfaces = node_member(context->serve || !keeps_own ? &given : root, "serve");
+    struct node addresses = context->serve_addresses || !keeps_own
+                                ? node_member(&given, "address")
+                                : node_member(root, "serve_address");
+    bool is_valid = serving_read(interfaces, addresses, keys_find(scenario_keys, "serve_address"),
+                                 &scenario->serving);
+    json_decref(flags);
+    return is_valid;
+}
+
+/* A server needs an output too. It comes after the sources, none of which is to choose it. */
+static bool add_server_output(const struct scenario_context *context, json_t *interface,
+                              struct scenario *scenario, struct error *error)
+{
+    for (size_t i = 0; i < scenario->output_count; i++) {
+        struct output_spec *spec = scenario->outputs[i];
+        if (output_spec_is_interface(spec) &&
+            interfaces_are_one(spec->target, json_string_value(interface)))
+            return spec->serves = true;
+    }
+    json_t *name = json_sprintf("serve %.150s", json_string_value(interface));
+    json_t *outputs = json_pack("{s{sO}}", json_string_value(name), "interface", interface);
+    json_t *keys =
+        json_pack("{sO* sO*}", "backend", json_object_get(context->output_keys, "backend"), "qdisc",
+                  json_object_get(context->output_keys, "qdisc"));
+    bool is_valid =
+        (scenario->output_count < LIMIT_OUTPUTS ||
+         fail_input(error, "with the servers' ports, that is over the limit of %d outputs",
+                    LIMIT_OUTPUTS)) &&
+        read_outputs(node_root(outputs, NULL, error),
+                     &(struct scenario_context){.output_keys = keys}, NULL, scenario);
+    if (is_valid)
+        scenario->outputs[scenario->output_count - 1]->serves =
+            scenario->outputs[scenario->output_count - 1]->is_implied = true;
+    json_decref(keys);
+    json_decref(outputs);
+    json_decref(name);
+    return is_valid;
+}
+
 static bool read_settings(const struct node *root, const struct scenario_context *context,
                           struct scenario *scenario)
 {
@@ -230,6 +284,7 @@ static bool read_settings(const struct node *root, const struct scenario_context
     struct node receive = context->receive ? node_root(context->receive, NULL, root->error)
                                            : node_member(root, "receive");
     return (!(keeps_receivers || context->receive) || read_receive(receive, scenario)) &&
+           read_serving(root, context, keeps_receivers, scenario) &&
            daemon_config_read(node_member(root, "daemon"), context->folder, &scenario->daemon);
 }
 
@@ -275,6 +330,9 @@ bool scenario_read(json_t *json, const struct scenario_context *context, struct 
     }
     valid = valid && (!context->open_devices || context->open_devices(scenario, error)) &&
             read_sources(&root, context, scenario);
+    const json_t *served = context->is_request ? NULL : scenario->serving.interfaces;
+    for (size_t i = 0; valid && i < json_array_size(served); i++)
+        valid = add_server_output(context, json_array_get(served, i), scenario, error);
     for (size_t i = 0; valid && i < scenario->output_count; i++)
         valid = spares_inputs(scenario->outputs[i], scenario, error);
     if (valid)
@@ -335,7 +393,28 @@ bool scenario_uses(const struct scenario *scenario, const struct output_spec *sp
     for (size_t i = 0; i < scenario->source_count; i++)
         if (source_uses(scenario->sources[i], spec))
             return true;
+    return spec->serves && scenario_has_output(scenario, spec);
+}
+
+bool scenario_uses_network(const struct scenario *scenario)
+{
+    for (size_t i = 0; i < scenario->source_count; i++)
+        if (scenario->sources[i]->output_count > 0 &&
+            scenario->sources[i]->outputs[0]->kind->is_network)
+            return true;
     return false;
+}
+
+bool scenario_can_hold(const struct scenario *scenario, struct run_extent run, struct error *error)
+{
+    double free_memory = -1; /* not yet asked for */
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        if (scenario->sources[i]->holding.seconds > 0 && free_memory < 0)
+            free_memory = memory_available();
+        if (!source_can_hold(scenario->sources[i], run, &free_memory, error))
+            return false;
+    }
+    return true;
 }
 
 bool scenario_uses_standard_output(const struct scenario *scenario)
@@ -349,9 +428,10 @@ bool scenario_uses_standard_output(const struct scenario *scenario)
 double scenario_memory(const struct scenario *scenario)
 {
     double bytes = BASE_MEMORY;
-    for (size_t i = 0; i < scenario->source_count; i++)
-        bytes +=
-            source_memory(scenario->sources[i],
-                          source_load(scenario->sources[i], scenario->sources[i]->count, 1).copies);
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        const struct source *source = scenario->sources[i];
+        bytes += source_memory(source, source_load(source, source->count, 1).copies) +
+                 source->holding.bytes * source_held_at_once(source, WHOLE_RUN(scenario));
+    }
     return bytes;
 }

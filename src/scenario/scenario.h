@@ -2,6 +2,7 @@
 #pragma once
 
 #include "scenario/daemon_config.h"
+#include "scenario/serving.h"
 #include "traffic/engine/source.h"
 
 #define SCENARIO_VERSION 1
@@ -18,6 +19,7 @@ struct scenario {
     size_t output_count, source_count;
 
     json_t *receive; /* a list of interfaces, or NULL */
+    struct serving serving;
     struct daemon_config daemon;
 };
 
@@ -36,7 +38,8 @@ struct scenario_context {
 
     json_t *flag_outputs; /* they replace the scenario's, and every source feeds them all */
     json_t *receive;      /* replaces the scenario's */
-    json_t *output_keys;  /* set in each of the scenario's outputs that has such a key */
+    json_t *serve, *serve_addresses; /* likewise */
+    json_t *output_keys;             /* set in each of the scenario's outputs that has such a key */
 
     /* The daemon's outputs. With `is_request`, the scenario may add only files to them. */
     bool is_request;
@@ -61,9 +64,15 @@ void scenario_free(struct scenario *scenario);
 /* As one of its own, and not of the daemon's. */
 bool scenario_has_output(const struct scenario *scenario, const struct output_spec *spec);
 
-/* Whether any of its sources sends there. */
+/* Whether any of its sources, or its server, sends there. */
 bool scenario_uses(const struct scenario *scenario, const struct output_spec *spec);
 bool scenario_uses_standard_output(const struct scenario *scenario);
+bool scenario_uses_network(const struct scenario *scenario); /* by its sources */
+
+#define WHOLE_RUN(scenario) ((struct run_extent){(scenario)->duration, NO_LIMIT, 1})
+
+/* Whether there are ports and memory for the connections that it will have open at once. */
+bool scenario_can_hold(const struct scenario *scenario, struct run_extent run, struct error *error);
 
 /* Bytes of memory that running it takes. */
 double scenario_memory(const struct scenario *scenario);

@@ -5,6 +5,7 @@
 #include "io/socket/target.h"
 #include "net/stack/layers.h"
 #include "protocols/http_users.h"
+#include "protocols/tcp/source.h"
 #include "scenario/fragmenting.h"
 #include "scenario/frames.h"
 #include "scenario/sizes.h"
@@ -36,6 +37,8 @@ const struct key source_keys[] = {
      .help = "or given bytes, in hex or from a capture"},
     {"fragment", KEY_WHOLE, RANGE(LEAST_MTU, UINT16_MAX), .may_be_bool = true,
      FLAG("fragment", NULL), .help = "send what is over the MTU as IP fragments"},
+    {"connection", KEY_OBJECT, OBJECT("connection", connection_keys), FLAG("connection", "JSON"),
+     .help = "open a connection at each arrival; {} gives the defaults"},
     {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
     {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
     {"packets", KEY_WHOLE, AT(source, packets), .help = "stop after this many, of all copies"},
@@ -219,6 +222,18 @@ static bool read_generated(const struct node *node, const struct media *media,
            channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 
+static bool read_connections(const struct node *node, const struct media *media,
+                             struct source *source)
+{
+    if (!connection_source_read(node, media, source) ||
+        !read_batch(node_member(node, "batch"), source))
+        return false;
+    struct rate_basis basis = source_rate_basis(source);
+    bool is_valid = model_parse(node_member(node, "arrivals"), &basis, &source->model);
+    source->ends_by_itself = source->model.is_finite;
+    return is_valid;
+}
+
 /* The second output of the first one's kind takes the servers' frames. */
 static void find_server_output(struct source *source)
 {
@@ -268,6 +283,7 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
 const struct source_reader source_readers[] = {
     {.model = &replay_model, .read = read_replay},
     {.key = "http", .keys = http_keys, .read = http_users_read},
+    {.source_key = "connection", .read = read_connections},
     {.read = read_generated},
 };
 
@@ -284,9 +300,13 @@ static bool read_traffic(const struct node *node, struct source *source)
         return false;
     const struct source_reader *reader = source_readers;
     while ((reader->model && reader->model != source->model.kind) ||
-           (reader->key && !node_has(&arrivals, reader->key)))
+           (reader->key && !node_has(&arrivals, reader->key)) ||
+           (reader->source_key && !node_has(node, reader->source_key)))
         reader++;
-    return reader->read(node, &media, source);
+    return (reader->source_key ||
+            node_refuse(node, "connection",
+                        "these arrivals bring their own traffic; remove this")) &&
+           reader->read(node, &media, source);
 }
 
 static bool check_limits(const struct node *node, const struct source *source)

@@ -22,6 +22,7 @@ struct source_reader {
     const struct model_kind *model; /* that only this kind has, or NULL */
     const char *key;                /* of `arrivals` that chooses this kind, or NULL */
     const struct key *keys;         /* within that key */
+    const char *source_key;         /* or the source's own that does */
 
     /* The source's name, outputs and extent have been read, and its model identified. */
     bool (*read)(const struct node *node, const struct media *media, struct source *source);

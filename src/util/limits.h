@@ -50,6 +50,11 @@
 #define LIMIT_POPULATION 1e15
 #define LIMIT_TABULATED ((size_t)1 << 18) /* whole numbers on each side of the mode */
 
+/* Connections */
+#define LIMIT_MESSAGE_BYTES 2000000000 /* less than half of TCP's sequence numbers */
+#define LIMIT_CONNECTION_PATH_BYTES 2048
+#define LIMIT_OPEN_CONNECTIONS 100000000 /* on one thread */
+
 /* Captures */
 #define LIMIT_CAPTURES 100000
 #define LIMIT_FRAME_BYTES 262144

@@ -20,7 +20,8 @@ enum purpose {
     PURPOSE_FIELDS,
     PURPOSE_IDENTITY,
     PURPOSE_CONTENT,
-    PURPOSE_ERRORS
+    PURPOSE_ERRORS,
+    PURPOSE_CONNECTION
 };
 
 static inline uint64_t random_mix(uint64_t x)

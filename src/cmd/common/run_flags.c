@@ -42,10 +42,12 @@ struct flag limit_flags[] = {
     {.name = "max-latency"},
     {.name = "max-outage"},
     {.name = "min-rate"},
-    {.name = "max-failures"},
     {"flows", 0, NULL, "report on each flow too"},
     {0},
 };
+
+struct flag serve_flags[] = {{.name = "serve"}, {.name = "address"}, {0}};
+struct flag failure_flags[] = {{.name = "max-failures"}, {0}};
 
 const struct flag shard_flags[] = {
     {"shard", 0, "I/N", "run part I (from 0) of N; it needs a seed"},
@@ -58,6 +60,8 @@ __attribute__((constructor)) static void complete_flags(void)
 {
     flags_complete(run_flags, scenario_keys);
     flags_complete(receive_flags, scenario_keys);
+    flags_complete(serve_flags, scenario_keys);
+    flags_complete(failure_flags, expect_keys);
     flags_complete(limit_flags, expect_keys);
 }
 

@@ -136,6 +136,8 @@ static bool read_overrides(const struct command_line *line, struct scenario_cont
     context->overrides_seed = flags_has(line, "seed");
     context->flag_outputs = flags_name_outputs(line) ? flags_outputs(line) : NULL;
     context->receive = json_object_get(line->every, "receive");
+    context->serve = json_object_get(line->every, "serve");
+    context->serve_addresses = json_object_get(line->every, "address");
     context->output_keys = json_object();
     for (size_t i = 0; output_kinds[i]; i++)
         add_options(line, output_kinds[i]->keys + 1, SIZE_MAX, context->output_keys);

@@ -36,7 +36,7 @@ __attribute__((constructor)) static void list_flags(void)
         source_flags, LENGTH(source_flags),
         "model rate interval hurst codec on off arrivals name count size payload text hex "
         "lines content batch protocol src dst src-port dst-port vlan dscp packet layers frame "
-        "fragment",
+        "fragment connection",
         find_flag);
 }
 

@@ -21,11 +21,13 @@ static json_t *describe_source(const struct source *source, nanos duration)
     if (source->profile && !source->model.kind->scales_population)
         peak *= source->profile->peak;
     bool bounded = isfinite(peak) && isfinite(source->batch.dist.most);
-    return json_pack("{ss ss sI sf sf sf so sI}", "name", source->name, "model",
-                     source->model.kind->name, "count", (json_int_t)round(load.population),
-                     "mean_size", source->size.mean, "pps", pps, "bps", 8 * pps * source->size.mean,
-                     "peak_pps", bounded ? json_real(peak) : json_null(), "memory",
-                     (json_int_t)source_memory(source, load.copies));
+    double open = source_held_at_once(source, (struct run_extent){duration, NO_LIMIT, 1});
+    return json_pack(
+        "{ss ss sI sf sf sf so sI so*}", "name", source->name, "model", source->model.kind->name,
+        "count", (json_int_t)round(load.population), "mean_size", source->size.mean, "pps", pps,
+        "bps", 8 * pps * source->size.mean, "peak_pps", bounded ? json_real(peak) : json_null(),
+        "memory", (json_int_t)(source_memory(source, load.copies) + open * source->holding.bytes),
+        "open", source->holding.bytes > 0 ? json_integer((json_int_t)round(open)) : NULL);
 }
 
 static json_t *describe(const struct scenario *scenario)
@@ -48,7 +50,7 @@ static void print_loads(const json_t *report, FILE *out)
     const json_t *sources = json_object_get(report, "sources");
     template_print_rows(out, sources, TEMPLATE_MAX_ROWS, json_array_size(sources),
                         "SOURCE=name:text,MODEL=model:text,COPIES=count,SIZE=mean_size:5,"
-                        "MEAN=pps:pps,LOAD=bps:bit/s,PEAK=peak_pps:pps|unbounded");
+                        "MEAN=pps:pps,LOAD=bps:bit/s,PEAK=peak_pps:pps|unbounded,OPEN=open");
     template_print(out, report,
                    "\nIn all, {pps:pps} and {bps:bit/s}, in about {memory:B} of memory.\n");
 }
@@ -63,9 +65,11 @@ static int check(const struct command_line *line)
         !scenario_from_flags(line, path, (struct scenario_context){.needs_sources = !path},
                              &scenario, &error))
         return log_failure(&error);
-    command_print(line, describe(&scenario), print_loads, stdout);
+    bool can_run = scenario_can_hold(&scenario, WHOLE_RUN(&scenario), &error);
+    if (can_run)
+        command_print(line, describe(&scenario), print_loads, stdout);
     scenario_free(&scenario);
-    return STATUS_DONE;
+    return can_run ? STATUS_DONE : log_failure(&error);
 }
 
 static const struct flag_group groups[] = {

@@ -21,7 +21,8 @@ static const struct flag own_flags[] = {
 };
 
 static const struct flag *const passed_on[] = {output_flags, scenario_flags, run_flags,
-                                               timing_flags, receive_flags,  limit_flags};
+                                               timing_flags, receive_flags,  limit_flags,
+                                               serve_flags,  failure_flags};
 
 static void pass_on(const struct command_line *line, const struct flag *flag, json_t *arguments)
 {
@@ -127,6 +128,8 @@ static const struct flag_group groups[] = {
     {"Timing", timing_flags},
     {"Receiving", receive_flags},
     {"", limit_flags},
+    {"Connections and requests", serve_flags},
+    {"", failure_flags},
     {"Other", report_file_flags},
     {"", report_flags},
     {0},

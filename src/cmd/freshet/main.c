@@ -21,6 +21,7 @@ static const struct {
     {&recv_command, "that measure a device"},
     {&rfc2544_command, NULL},
     {&search_command, NULL},
+    {&serve_command, NULL},
     {&ctl_command, "for the daemon"},
     {&top_command, NULL},
     {&fleet_command, "for many hosts"},

@@ -155,6 +155,8 @@ static const struct flag_group groups[] = {
     {"Many hosts", shard_flags},
     {"Receiving", receive_flags},
     {"", limit_flags},
+    {"Connections and requests", serve_flags},
+    {"", failure_flags},
     {"Other", report_file_flags},
     {"", report_flags},
     {0},

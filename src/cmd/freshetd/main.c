@@ -33,6 +33,7 @@ static const struct flag_group groups[] = {
     {"Outputs (any of the first four replaces all of the config's)", output_flags},
     {"The config's sources", scenario_flags},
     {"Receiving", receive_flags},
+    {"", serve_flags},
     {"Timing", timing_flags},
     {"Other", daemon_flags},
     {0},

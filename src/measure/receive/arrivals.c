@@ -43,6 +43,9 @@ static void count_frame(struct arrivals *arrivals, const struct arrived_frame *f
                             frame->time);
 
     packets = meter->stamped - packets;
+    if (arrivals->hand_over && !packet && layers->version)
+        arrivals->hand_over(arrivals->hand_over_context,
+                            (struct incoming_frame){frame->bytes, .size = frame->length});
     struct arrival_counts *counts = &arrivals->counts;
     counts->packets += packets;
     counts->bytes += meter->stamped_bytes - bytes;

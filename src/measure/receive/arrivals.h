@@ -32,6 +32,9 @@ struct arrivals {
     struct arrival_counts counts;
     struct replay_log *replays; /* or NULL */
 
+    frame_taker *hand_over; /* takes the frames that are no test packets; or NULL */
+    void *hand_over_context;
+
     struct last_packet last;
     unsigned unnoted;
     bool notes_all; /* that is for the host, since a test packet need have no stamp */

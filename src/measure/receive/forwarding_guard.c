@@ -60,11 +60,12 @@ static void apply(struct forwarding_guard *guard, struct receiving_port *ports, 
     for (size_t i = 0; i < count; i++)
         if (ports[i].link.index)
             forwarding_filter_add_link(&guard->filter, ports[i].link.index,
-                                       ports[i].queue_count > 0 && guard->covers_all);
+                                       ports[i].serves ||
+                                           (ports[i].queue_count > 0 && guard->covers_all));
     guard->is_current = true;
     guard->was_refused = !forwarding_filter_apply(&guard->filter);
     for (size_t i = 0; guard->was_refused && i < count; i++)
-        if (ports[i].queue_count > 0 && !ports[i].link.device)
+        if ((ports[i].queue_count > 0 || ports[i].serves) && !ports[i].link.device)
             receiving_port_use_other_mac(&ports[i]);
 }
 

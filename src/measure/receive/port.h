@@ -26,6 +26,7 @@ struct receiving_port {
     bool has_drops; /* the link's counter could be read */
     uint64_t drops, last_counter;
     uint64_t last_unlisted; /* of the drops that only the driver's own counters have */
+    bool serves;            /* so all that reaches it is Freshet's */
     bool uses_other_mac;
     bool was_down; /* or gone, since its counts were cleared */
 };

@@ -154,6 +154,23 @@ void receiver_answer_for(struct receiver *receiver, const char *interface,
     forwarding_guard_add(&receiver->guard, span, interface != NULL);
 }
 
+void receiver_serve_on(struct receiver *receiver, const char *interface)
+{
+    receiver->ports[receiver_port_number(receiver, interface)].serves = true;
+    receiver->guard.is_current = false;
+}
+
+bool receiver_hand_over(struct receiver *receiver, const char *interface, frame_taker *take,
+                        void *context)
+{
+    struct receiving_port *port = &receiver->ports[receiver_port_number(receiver, interface)];
+    receiver_borrow(receiver);
+    port->arrivals.hand_over = take;
+    port->arrivals.hand_over_context = context;
+    receiver_give_back(receiver);
+    return port->queue_count > 0;
+}
+
 static void share_replays(struct receiver *receiver, struct replay_log *log)
 {
     receiver->replays = log;

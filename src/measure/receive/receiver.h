@@ -49,6 +49,14 @@ struct replay_counts receiver_count_replay(struct receiver *receiver, size_t pos
                                            uint32_t source_id);
 void receiver_list_replayed(struct receiver *receiver, size_t position, struct sent_source *sent);
 
+/* After the next receiver_watch(), the host forwards nothing from this one of its ports. */
+void receiver_serve_on(struct receiver *receiver, const char *interface);
+
+/* Gives the frames there that are no test packets to `take`, or with NULL to nobody. False unless
+ * it measures that port. */
+bool receiver_hand_over(struct receiver *receiver, const char *interface, frame_taker *take,
+                        void *context);
+
 /* Negative where it does not listen there. */
 int receiver_port_number(const struct receiver *receiver, const char *interface);
 

@@ -6,6 +6,7 @@
 #include "io/endpoint.h"
 #include "measure/meter.h"
 #include "measure/receive/arrival_clock.h"
+#include "net/packet/incoming.h"
 
 /* Where arrival times come from. */
 enum timestamps {
@@ -13,6 +14,8 @@ enum timestamps {
     TIMESTAMPS_SOFTWARE,
     TIMESTAMPS_HARDWARE
 };
+
+typedef void frame_taker(void *context, struct incoming_frame frame);
 
 struct shared_meter {
     pthread_mutex_t lock;

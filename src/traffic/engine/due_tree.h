@@ -32,6 +32,15 @@ static inline nanos *due_tree_slots(const struct due_tree *tree)
 /* After writing to these slots. */
 void due_tree_update(struct due_tree *tree, size_t first, size_t count);
 
+/* Makes a slot due by this time, unless it is already. */
+static inline void due_tree_lower(struct due_tree *tree, size_t slot, nanos time)
+{
+    for (size_t depth = 0; depth < tree->depth && tree->levels[depth].times[slot] > time;
+         depth++, slot /= DUE_GROUP)
+        tree->levels[depth].times[slot] = time;
+    tree->earliest = nanos_min(tree->earliest, time);
+}
+
 /* Lists, in ascending order, the slots that are due before `until`. The caller may overwrite the
  * list. */
 uint32_t *due_tree_collect(struct due_tree *tree, nanos until, size_t *count);

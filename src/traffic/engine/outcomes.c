@@ -20,6 +20,8 @@ void outcomes_add(struct outcomes *sum, const struct outcomes *part)
     add(&sum->retransmissions, &part->retransmissions);
     add(&sum->request_bytes, &part->request_bytes);
     add(&sum->response_bytes, &part->response_bytes);
+    if (counter_read(&part->last_end) > counter_read(&sum->last_end))
+        counter_set(&sum->last_end, counter_read(&part->last_end));
     histogram_merge(&sum->connect_time, &part->connect_time);
     histogram_merge(&sum->response_time, &part->response_time);
     const char *status;

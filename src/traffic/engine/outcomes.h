@@ -36,6 +36,7 @@ struct outcomes {
     counter attempted, established, completed, failures[FAILURES];
     counter answered; /* requests that got a response, even one that counts as a failure */
     counter peak_open, retransmissions, request_bytes, response_bytes;
+    counter last_end; /* on the run's clock; or 0 */
     struct histogram connect_time, response_time;
     json_t *statuses; /* a count under each status; only in a sum, which owns it */
 };

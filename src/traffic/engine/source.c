@@ -69,7 +69,42 @@ double source_copy_memory(const struct source *source)
 
 double source_memory(const struct source *source, double copies)
 {
-    return BYTES_PER_SOURCE + copies * source_copy_memory(source);
+    return BYTES_PER_SOURCE + source->holding.fixed_bytes + copies * source_copy_memory(source);
+}
+
+double source_held_at_once(const struct source *source, struct run_extent run)
+{
+    nanos length = nanos_min(source->duration, nanos_max(run.duration - source->start, 0));
+    double held = source_packet_rate(source, source_load(source, source->count, 1)) *
+                  fmin(source->holding.seconds, nanos_to_seconds(length));
+    return fmin(held, (double)(run.packets < source->packets ? run.packets : source->packets));
+}
+
+bool source_can_hold(const struct source *source, struct run_extent run, double *free_memory,
+                     struct error *error)
+{
+    if (source->holding.seconds == 0)
+        return true;
+    double held = source_held_at_once(source, run);
+    double copies = source->packets != NO_LIMIT ? 1 : source_load(source, source->count, 1).copies;
+    double most = source->holding.most * fmin(copies / run.sharers, 1);
+    double bytes = held * source->holding.bytes;
+    if (held > most)
+        return fail_input(
+            error,
+            "\"%s\" would have about %s connections open at once, and its addresses "
+            "have %s source ports%s; give \"src\" a range of %.0f times as many addresses",
+            source->name, phrase_count((uint64_t)held).text, phrase_count((uint64_t)most).text,
+            copies < run.sharers ? " on the threads that it runs on" : "", ceil(held / most));
+    if (bytes > *free_memory)
+        return fail_input(
+            error,
+            "\"%s\" would have about %s connections open at once, which need %s of "
+            "memory, and %s is free; lower the rate, or shorten \"hold\" and \"think\"",
+            source->name, phrase_count((uint64_t)held).text, phrase_scaled(bytes, "B").text,
+            phrase_scaled(fmax(*free_memory, 0), "B").text);
+    *free_memory -= bytes;
+    return true;
 }
 
 bool source_load_fits(const struct source *source, struct load load, double added,

@@ -44,6 +44,12 @@ struct source_kind {
     /* Where its arrivals are no packets: adds what has become of them so far. */
     void (*count_outcomes)(const struct source *source, struct outcomes *sum);
     enum arrival_kind arrival_kind;
+
+    /* From any thread: whether some of them are still open, so that it has not ended. */
+    bool (*is_busy)(const struct source *source);
+
+    /* Where they are connections: what opens them on one worker. The source owns it. */
+    struct dialer *(*make_dialer)(struct source *source, const struct route *route);
 };
 
 struct source {
@@ -68,7 +74,15 @@ struct source {
     struct protocol_client *client; /* or NULL */
     struct lease *lease;            /* once it has been launched to bind sockets, or NULL */
     const char *why_count_is_fixed; /* or NULL */
+    void *state;                    /* its kind's, or NULL */
     struct frame frame;
+
+    /* What its arrivals hold while they last. All 0 for packets. */
+    struct {
+        double seconds, bytes; /* each */
+        double most;           /* that its addresses and ports allow at once */
+        double fixed_bytes;
+    } holding;
     struct expectations expect;
 
     const struct output_spec **outputs; /* the one that its counters follow comes first */
@@ -113,6 +127,20 @@ double source_packet_rate(const struct source *source, struct load load);
 /* Bytes of memory that one copy takes, and that the source takes with this many. */
 double source_copy_memory(const struct source *source);
 double source_memory(const struct source *source, double copies);
+
+/* How far a run goes, and over how many threads and hosts its ports are shared out. */
+struct run_extent {
+    nanos duration;
+    uint64_t packets;
+    unsigned sharers;
+};
+
+/* About how many of its arrivals last at once. */
+double source_held_at_once(const struct source *source, struct run_extent run);
+
+/* Whether it has the ports and the memory for those. It takes the second off `free_memory`. */
+bool source_can_hold(const struct source *source, struct run_extent run, double *free_memory,
+                     struct error *error);
 
 /* Whether the load is within the limits, and the memory for `added` more copies is there. */
 bool source_load_fits(const struct source *source, struct load load, double added,

@@ -30,6 +30,7 @@ SHORTCUTS = {
     r"rfc2544 (?!.*--tests)": "--tests latency",
     r"search ": "--max-scale 1",
     r"fit .*--order": "--order 2",
+    r"serve ": "--duration 50ms",
     r"top\b": "--json --interval 50ms",
 }
 

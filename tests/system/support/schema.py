@@ -56,7 +56,9 @@ PLACES = {
     "daemon": lambda keys: {**with_source(), "daemon": keys},
     "source": lambda keys: with_source(**keys),
     "content": lambda keys: with_source(content=keys),
-    "expect": lambda keys: with_source(expect=keys),
+    "expect": lambda keys: with_source(expect=keys, **{"connection": {}} if "failures" in keys
+                                       else {}),
+    "connection": lambda keys: with_source(connection={"protocol": "http", **keys}),
     "profile": lambda keys: with_source(profile=keys),
     "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
     "http": lambda keys: with_arrivals("users", states={"a": {"path": "/", "next": "a"}},

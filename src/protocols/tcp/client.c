@@ -1,0 +1,235 @@
+#include "protocols/tcp/client.h"
+
+#include <math.h>
+#include <stdio.h>
+
+#include "protocols/tcp/message.h"
+
+enum {
+    PHASE_CONNECTING,
+    PHASE_ASKING,
+    PHASE_THINKING,
+    PHASE_HOLDING,
+    PHASE_CLOSING
+};
+
+#define STYLE_HAS_HEARD 1 /* from the server, over UDP */
+
+enum draw {
+    DRAW_EXCHANGES,
+    DRAW_REQUEST,
+    DRAW_RESPONSE,
+    DRAW_PAUSE
+};
+
+/* Keyed by the connection and its exchange, so that timing and loss change no size. */
+static double draw(const struct connection *connection, const struct dist *dist, enum draw what)
+{
+    if (dist->least == dist->most)
+        return dist->least;
+    bool is_shared = connection->dialer->plan->together && what != DRAW_PAUSE;
+    struct random random = random_for_packet(connection->key, is_shared ? 0 : what,
+                                             is_shared ? 0 : connection->exchanges);
+    return fmax(is_shared ? dist_quantile(dist, random_uniform(&random)) : dist_draw(dist, &random),
+                0);
+}
+
+static uint32_t draw_whole(const struct connection *connection, const struct dist *dist,
+                           enum draw what)
+{
+    return (uint32_t)fmin(draw(connection, dist, what) + 0.5, LIMIT_MESSAGE_BYTES);
+}
+
+static struct order order_of(const struct connection *connection, uint32_t request)
+{
+    return (struct order){request, connection->asked,
+                          connection->extra ? connection->extra->pace : 0};
+}
+
+/* Returns its length, which is the least that a request can have. */
+static uint32_t write_head(const struct connection *connection, uint32_t request,
+                           char head[HTTP_HEAD_ROOM])
+{
+    const struct connection_plan *plan = connection->dialer->plan;
+    const struct tuple *tuple = &connection->tuple;
+    if (plan->protocol != PROTOCOL_HTTP)
+        return order_write(order_of(connection, request), (uint8_t *)head);
+    char host[sizeof(struct address_text) + 8];
+    if (!plan->host) {
+        struct address server =
+            address_from_bytes(tuple->version == 6 ? AF_INET6 : AF_INET, tuple->remote);
+        int length =
+            sprintf(host, tuple->version == 6 ? "[%s]" : "%s", address_format(&server).text);
+        if (tuple->remote_port != HTTP_PORT)
+            sprintf(host + length, ":%u", tuple->remote_port);
+    }
+    return http_write_request(plan->path, plan->host ? plan->host : host,
+                              order_of(connection, request), head);
+}
+
+static void write_request(const struct connection *connection, uint32_t offset, uint32_t length,
+                          uint8_t *out)
+{
+    char head[HTTP_HEAD_ROOM];
+    uint32_t head_bytes = offset < HTTP_HEAD_ROOM || connection_is_udp(connection)
+                              ? write_head(connection, connection->message_bytes, head)
+                              : 0;
+    message_write(head, head_bytes, connection_is_udp(connection) ? 0 : offset, length, out);
+}
+
+static void await_peer(const struct host *host, struct connection *connection)
+{
+    connection->wake_at = nanos_add(host->now, connection->dialer->plan->timeout);
+}
+
+static bool is_resting(const struct connection *connection)
+{
+    return connection->phase == PHASE_THINKING || connection->phase == PHASE_HOLDING;
+}
+
+static void enter(struct host *host, struct connection *connection, uint8_t phase)
+{
+    host->resting_clients -= is_resting(connection);
+    connection->phase = phase;
+    host->resting_clients += is_resting(connection);
+    await_peer(host, connection);
+}
+
+static void ask(struct host *host, struct connection *connection)
+{
+    const struct connection_plan *plan = connection->dialer->plan;
+    char head[HTTP_HEAD_ROOM];
+    connection->asked = draw_whole(connection, &plan->response, DRAW_RESPONSE);
+    connection->awaited = plan->protocol == PROTOCOL_HTTP ? 1 : connection->asked;
+    uint32_t bytes = draw_whole(connection, &plan->request, DRAW_REQUEST);
+    uint32_t least = write_head(connection, bytes, head);
+    connection_send(connection, bytes > least ? bytes : least);
+    connection->began = host->now;
+    enter(host, connection, PHASE_ASKING);
+}
+
+static void close_now(struct host *host, struct connection *connection)
+{
+    enter(host, connection, PHASE_CLOSING);
+    if (connection->dialer->plan->closes_by_reset)
+        connection_reset(connection, FAILURE_NONE);
+    else
+        connection_close(connection);
+}
+
+static void rest(struct host *host, struct connection *connection)
+{
+    const struct connection_plan *plan = connection->dialer->plan;
+    bool is_through = connection->exchanges == 0;
+    nanos pause =
+        nanos_from_seconds(draw(connection, is_through ? &plan->hold : &plan->think, DRAW_PAUSE));
+    if (pause == 0) {
+        (is_through ? close_now : ask)(host, connection);
+        return;
+    }
+    enter(host, connection, is_through ? PHASE_HOLDING : PHASE_THINKING);
+    connection->wake_at = nanos_add(host->now, pause);
+}
+
+static void opened(struct host *host, struct connection *connection)
+{
+    struct dialer *dialer = connection->dialer;
+    if (!connection_is_udp(connection)) {
+        counter_add(&dialer->outcomes.established, 1);
+        histogram_record(&dialer->outcomes.connect_time, host->now - connection->began);
+    }
+    connection->exchanges = draw_whole(connection, &dialer->plan->exchanges, DRAW_EXCHANGES);
+    if (connection_is_udp(connection) && connection->exchanges == 0)
+        connection->exchanges = 1; /* or nothing at all would be sent */
+    (connection->exchanges > 0 ? ask : rest)(host, connection);
+}
+
+static void finish_exchange(struct host *host, struct connection *connection)
+{
+    struct outcomes *outcomes = &connection->dialer->outcomes;
+    if (connection->phase != PHASE_ASKING || connection->awaited > 0 ||
+        !connection_has_sent_all(connection))
+        return;
+    counter_add(&outcomes->request_bytes, connection->message_bytes);
+    if (!connection_is_udp(connection) || connection->asked > 0)
+        histogram_record(&outcomes->response_time, host->now - connection->began);
+    connection->exchanges--;
+    (connection->failure ? close_now : rest)(host, connection);
+}
+
+/* With no bytes, the stream has ended. */
+static void take_http(struct connection *connection, const uint8_t *bytes, uint32_t length)
+{
+    struct reader spare;
+    struct reader *reader = reader_of(connection, &spare, HTTP_RESPONSE);
+    if (reader_take_http(reader, bytes, length) < 0 && length > 0)
+        connection_reset(connection, FAILURE_BAD_RESPONSE);
+    counter_add(&connection->dialer->outcomes.response_bytes, reader->body_bytes);
+    connection->awaited = !reader->is_whole;
+    if (reader->is_whole && reader->parser.status_code >= 400)
+        connection_fail(connection, FAILURE_STATUS);
+    reader_keep(connection, reader);
+}
+
+/* What was not asked for is taken, and ignored. */
+static uint32_t receive(struct host *host, struct connection *connection, const uint8_t *bytes,
+                        uint32_t length)
+{
+    struct dialer *dialer = connection->dialer;
+    if (connection->phase != PHASE_ASKING || connection->awaited == 0)
+        return length;
+    if (connection_is_udp(connection) && !connection->style)
+        counter_add(&dialer->outcomes.established, 1);
+    connection->style = STYLE_HAS_HEARD;
+    if (dialer->plan->protocol == PROTOCOL_HTTP) {
+        take_http(connection, bytes, length);
+    } else {
+        uint32_t wanted = length < connection->awaited ? length : connection->awaited;
+        connection->awaited -= wanted;
+        counter_add(&dialer->outcomes.response_bytes, wanted);
+    }
+    await_peer(host, connection);
+    finish_exchange(host, connection);
+    return length;
+}
+
+static void acknowledged(struct host *host, struct connection *connection)
+{
+    if (!is_resting(connection))
+        await_peer(host, connection);
+    finish_exchange(host, connection);
+}
+
+static void peer_closed(struct host *host, struct connection *connection)
+{
+    if (connection->phase == PHASE_ASKING && connection->awaited > 0 &&
+        connection->dialer->plan->protocol == PROTOCOL_HTTP) {
+        take_http(connection, NULL, 0);
+        finish_exchange(host, connection);
+    }
+    if (connection->phase == PHASE_CLOSING)
+        return;
+    connection_fail(connection, FAILURE_CLOSED);
+    if (connection_has_sent_all(connection))
+        close_now(host, connection);
+    else
+        connection_reset(connection, FAILURE_CLOSED);
+}
+
+static void wake(struct host *host, struct connection *connection)
+{
+    if (is_resting(connection))
+        (connection->phase == PHASE_THINKING ? ask : close_now)(host, connection);
+    else
+        connection_reset(connection, connection->phase == PHASE_CONNECTING ? FAILURE_CONNECT_TIMEOUT
+                                                                           : FAILURE_TIMEOUT);
+}
+
+static void ended(struct host *host, struct connection *connection)
+{
+    host->resting_clients -= is_resting(connection);
+    dialer_count_end(host, connection);
+}
+
+const struct application client_application = {opened, receive, acknowledged, peer_closed,
+                                               wake,   ended,   write_request};

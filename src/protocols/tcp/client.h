@@ -1,0 +1,64 @@
+/* The clients of a `connection` source: each connects, makes its exchanges, holds and closes. */
+#pragma once
+
+#include "protocols/tcp/host.h"
+#include "traffic/dist/dist.h"
+
+enum connection_protocol {
+    PROTOCOL_TCP,
+    PROTOCOL_HTTP,
+    PROTOCOL_UDP
+};
+
+/* What a source's connections do. */
+struct connection_plan {
+    const struct application *application;
+    int protocol;
+    struct dist exchanges, request, response, think, hold, pace, rtt;
+    bool together;
+    int closes_by_reset;
+    nanos timeout;
+    uint64_t mss; /* or 0 */
+    const char *path, *host;
+    uint32_t first_port, last_port;
+    bool names_ports; /* so they are used from the first on */
+};
+
+/* Of one source, on all of its workers together. */
+struct open_count {
+    counter now, peak;
+};
+
+/* Opens one source's connections on one worker. */
+struct dialer {
+    const struct connection_plan *plan;
+    uint64_t key;
+    struct open_count *all_open;
+    const struct route *route; /* for its frame, its next hop and its tally */
+    const struct route *copy;  /* to the files that get the frames both ways, or NULL */
+    struct route file;         /* where `route` itself is a file's */
+    uint16_t link;
+
+    uint64_t open;
+    uint32_t next_port;  /* among the worker's, from 1; 0 before the first */
+    nanos is_full_until; /* after all ports were found in use */
+    bool is_stopping, is_listed;
+    atomic_bool is_busy; /* while this is set, the worker may touch the source */
+    struct dialer *next, *next_idle;
+    struct outcomes outcomes;
+};
+
+extern const struct application client_application;
+
+/* The route must outlive its connections. Its `link` starts as the simulated wire. */
+struct dialer *dialer_create(const struct connection_plan *plan, uint64_t key,
+                             const struct route *route, struct open_count *all_open);
+
+/* Opens the connection that this arrival stands for, at the host's time. */
+void dialer_open(struct host *host, struct dialer *dialer, const struct packet *arrival);
+
+/* For an application's `ended`: counts the connection by its failure. */
+void dialer_count_end(struct host *host, const struct connection *connection);
+
+/* For the host, once no frame of it waits. Returns whether it is still idle. */
+bool dialer_let_go(struct dialer *dialer);

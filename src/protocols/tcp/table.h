@@ -1,0 +1,59 @@
+/* One worker's connections: where they are kept, how they are found, and when each is due. */
+#pragma once
+
+#include "protocols/tcp/connection.h"
+#include "traffic/engine/due_tree.h"
+
+#define TABLE_CHUNK 8192
+#define PATH_CACHE 1024
+
+/* With its share of the buckets and the timers, at their emptiest. */
+#define CONNECTION_BYTES (sizeof(struct connection) + 24)
+
+/* Zeroed, with `secret` and `limit` set, it is empty. Slots count from 1. */
+struct connection_table {
+    uint64_t secret; /* so that no sender can fill one bucket */
+    uint32_t limit, count;
+    struct connection **chunks;
+    size_t chunk_capacity;
+    uint32_t slots, first_free;
+    uint32_t *buckets;
+    size_t bucket_count;
+    struct due_tree timers;
+    struct path *paths[PATH_CACHE];
+};
+
+static inline struct connection *connections_at(const struct connection_table *table, uint32_t slot)
+{
+    return &table->chunks[slot / TABLE_CHUNK][slot % TABLE_CHUNK];
+}
+
+uint64_t tuple_hash(const struct tuple *tuple, uint64_t secret);
+
+struct connection *connections_find(const struct connection_table *table,
+                                    const struct tuple *tuple);
+
+/* A new one, with a shared copy of the path and nothing else set. NULL where there is no room. */
+struct connection *connections_add(struct connection_table *table, const struct tuple *tuple,
+                                   const struct path *path);
+
+/* It must hold no segments. */
+void connections_remove(struct connection_table *table, struct connection *connection);
+
+/* No later than this. An earlier time stands, so a connection may be woken for nothing. */
+static inline void connections_wake_by(struct connection_table *table,
+                                       const struct connection *connection, nanos time)
+{
+    due_tree_lower(&table->timers, connection->slot, time);
+}
+
+static inline nanos connections_next_due(const struct connection_table *table)
+{
+    return table->slots ? table->timers.earliest : NEVER;
+}
+
+/* The slots that are due first, which may be free. The list lasts until a connection is added. */
+const uint32_t *connections_take_due(struct connection_table *table, size_t *count);
+
+/* Once it is empty. */
+void connections_free(struct connection_table *table);
