@@ -20,6 +20,7 @@ void fuzz_request(struct bytes input);
 void fuzz_rewriter(struct bytes input);
 void fuzz_scenario(struct bytes input);
 void fuzz_table(struct bytes input);
+void fuzz_tcp(struct bytes input);
 
 #define REQUIRE(condition) ((condition) ? (void)0 : fuzz_fail(__FILE__, __LINE__, #condition))
 _Noreturn void fuzz_fail(const char *file, int line, const char *condition);

@@ -172,6 +172,27 @@ def tables():
     yield b"\n" + "time\tsize\r\n1\t60\r\n2\t70\r\n".encode("utf-16")
 
 
+def conversations():
+    def frame(packet, kind=0x800):
+        return b"f" + bytes([len(packet) + 14]) + ethernet(kind, packet)
+
+    def segment(payload=b"", flags=0x10, ahead=0):
+        return b"s\0" + bytes([flags, ahead, 0, 0x10, 0x10, len(payload)]) + payload
+
+    requests = [b"\xf5\x05\x80\x20\0", b"\xf6\x04\x64\x09",
+                b"GET / HTTP/1.0\r\nResponse-Bytes: 9\r\n\r\n",
+                b"POST / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1\r\na\r\n0\r\n\r\n" * 2]
+    for request in requests:
+        yield (frame(ipv4(6, tcp(b"", 2))) + segment(request[2:], ahead=2) + segment(request[:2])
+               + b"t\x01\x01" + segment() + segment(flags=0x11) + segment())
+        yield frame(ipv6(17, udp(request)), 0x86dd) + b"t\x01\x01"
+    for kind, response in enumerate([bytes(20), b"HTTP/1.1 103 \r\n\r\nHTTP/1.1 200 OK\r\n"
+                                     b"Content-Length: 2\r\n\r\nok", bytes(20)]):
+        yield (b"c" + bytes([kind]) + segment(flags=0x12) + segment(response) * 2
+               + segment(flags=0x11) + b"t\x20\x20")
+    yield b"c\0" + frame(ipv4(1, b"\x03\x04" + bytes(4) + b"\x02\0" + ipv4(6, tcp(b""))))
+
+
 SEEDS = {
     "capture": captures,
     "discovery": lambda: DISCOVERY,
@@ -183,6 +204,7 @@ SEEDS = {
                                             for frame in frames) for frames in FRAMES),
     "scenario": scenarios,
     "table": tables,
+    "tcp": conversations,
 }
 
 

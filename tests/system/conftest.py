@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-pytest.register_assert_rewrite("captures", "control", "measuring", "programs", "replaying")
+pytest.register_assert_rewrite("captures", "connecting", "control", "measuring", "programs", "replaying")
 
 import control  # noqa: E402
 import network  # noqa: E402

@@ -5,8 +5,11 @@
 static void check_rules(const struct statistic *rows)
 {
     for (const struct statistic *row = rows; row->name; row++) {
-        if (row->member.type == MEMBER_INLINE)
+        if (!*row->name) { /* its members stand in its parent */
+            if (row->members)
+                check_rules(row->members);
             continue;
+        }
         CHECK(row->merge && stats_find(rows, row->name) == row);
         CHECK(row->members || row->merge < MERGE_MEMBERS);
         CHECK(row->merge != MERGE_MEAN || stats_find(rows, row->weight) || rows == flow_rows);

@@ -72,7 +72,7 @@ const struct key connection_keys[] = {
     {"hold", PERIOD(0), AT(connection_plan, hold), .help = "the idle time before the close"},
     {"close", KEY_WORD, AT(connection_plan, closes_by_reset), .words = "fin reset",
      .help = "fin or reset"},
-    {"timeout", KEY_SPAN, AT(connection_plan, timeout), DEFAULT(30), RANGE(1e-3, 86400),
+    {"timeout", KEY_SPAN, AT(connection_plan, timeout), DEFAULT(30), POSITIVE,
      .help = "the longest wait for the other end"},
     {"pace", KEY_BIT_RATE, OR_DIST, AT(connection_plan, pace), .read = read_pace,
      .help = "the most bits a second that each end sends"},
