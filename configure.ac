@@ -9,7 +9,10 @@ AM_PROG_AR
 AC_PROG_RANLIB
 
 PKG_CHECK_MODULES([CURSES], [ncursesw])
-PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd])
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd
+                           openssl >= 3.0 libnghttp2 >= 1.41 ldns])
+AC_CHECK_LIB([http_parser], [http_parser_set_max_header_size], [],
+             [AC_MSG_ERROR([http-parser 2.9 is missing])])
 
 PKG_CHECK_MODULES([NUMERIC], [gsl >= 2.5 nlopt >= 2.6])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])

@@ -7,10 +7,12 @@
 
 #include "util/text.h"
 
-extern const struct output_kind csv_output, interface_output, pcap_output, tcp_output, udp_output;
+extern const struct output_kind csv_output, dns_output, http_output, interface_output, pcap_output,
+    tcp_output, udp_output;
 
 const struct output_kind *const output_kinds[] = {&pcap_output, &csv_output, &interface_output,
-                                                  &udp_output,  &tcp_output, NULL};
+                                                  &udp_output,  &tcp_output, &http_output,
+                                                  &dns_output,  NULL};
 
 const struct key output_keys[] = {
     {"speed", KEY_BIT_RATE, FLAG("speed", "RATE"),

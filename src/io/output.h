@@ -6,6 +6,7 @@
 
 #include "config/keys.h"
 #include "io/endpoint.h"
+#include "io/mailbox.h"
 #include "io/socket_stats.h"
 #include "io/tally.h"
 #include "net/packet/frame.h"
@@ -41,6 +42,7 @@ struct output_settings {
     bool confined;       /* a file stays inside its folder */
     bool never_overwrite;
     bool lists_histograms;
+    bool topspeed;
 };
 
 struct output {
@@ -65,6 +67,7 @@ struct output {
 struct port {
     const struct port_ops *ops;
     struct output *output;
+    struct mailbox *mailbox; /* of its worker, once that has it */
     struct tally tally;
     counter refused[REFUSALS]; /* any thread may add to these */
     bool listed;               /* the sender has it in the batch at hand */
@@ -73,12 +76,13 @@ struct port {
 };
 
 /* A source's own end of a protocol. It makes its connections itself, to its output's server. */
+struct request_target;
 struct protocol_client {
-    bool (*connect)(struct protocol_client *client, const struct socket_address *server,
-                    size_t connections, struct error *error);
+    bool (*connect)(struct protocol_client *client, const struct request_target *target,
+                    struct error *error);
 
-    /* On the worker. The packet stands for a request. */
-    void (*submit)(struct protocol_client *client, const struct packet *packet);
+    /* On the worker, as a port's `send` that takes them all. Each stands for a request. */
+    void (*submit)(struct protocol_client *client, struct packet *packets, size_t count);
 };
 
 /* One source's way to one port. */
@@ -142,6 +146,7 @@ struct output_kind {
     const struct key *keys; /* that one comes first */
     bool is_network;
     bool is_byte_stream; /* so one thread must write all of a flow */
+    bool takes_requests; /* and no packets */
     bool is_framed;      /* sizes must fit a frame */
 
     /* The source's `packet` keys that it honours, where that is not all of them. */
@@ -159,6 +164,10 @@ struct output_kind {
 
     /* Optional, and slow. Binds the sockets that the copies will need. */
     void (*bind_ahead)(struct route *route, const struct route_copies *copies);
+
+    /* Optional, on a worker at top speed: how many packets it wants. After 0, it wakes the worker.
+     */
+    size_t (*room)(struct port *port);
 
     /* Optional. The point of no return: a file is emptied here. */
     bool (*begin)(struct output *output, struct error *error);

@@ -78,6 +78,7 @@ static bool open_outputs(struct launch *launch, struct error *error)
         .has_clients = launch->cause != LAUNCH_FIRST,
         .waits_for_link = runtime->settings.is_daemon && launch->cause == LAUNCH_FIRST,
         .lists_histograms = runtime->settings.lists_histograms,
+        .topspeed = runtime->workers.pace == PACE_TOP,
         .confined = launch->cause == LAUNCH_REQUEST,
         .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
     };

@@ -91,12 +91,24 @@ void source_count_afresh(struct live_source *source)
     source->input_failed = source->is_outgoing = false;
 }
 
-bool source_is_live(const struct live_source *source)
+bool source_is_busy(const struct live_source *source)
+{
+    const struct source *plan = source->plan;
+    return plan && plan->kind->is_busy && source->ending != STATE_STOPPED &&
+           plan->kind->is_busy(plan);
+}
+
+bool source_is_sending(const struct live_source *source)
 {
     for (unsigned i = 0; source->parts && i < source->workers->count; i++)
         if (source->parts[i].stream && !atomic_load(&source->parts[i].stream->finished))
             return true;
     return false;
+}
+
+bool source_is_live(const struct live_source *source)
+{
+    return source_is_sending(source) || source_is_busy(source);
 }
 
 bool source_has_streams(const struct live_source *source)

@@ -157,13 +157,28 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
         catch_up(pump, sent, fence);
 }
 
+static void wake_sleepers(struct pump *pump)
+{
+    struct mailbox *mailbox = &pump->sender.mailbox;
+    const struct sleepers *sleepers = mailbox_take(mailbox);
+    for (const struct sleeper *each = sleepers->each; each < sleepers->each + sleepers->count;
+         each++)
+        engine_wake(&pump->engine, each,
+                    pump->sender.pace == PACE_REAL ? each->answered_at - mailbox->zero
+                                                   : engine_earliest_change(&pump->engine));
+}
+
 void pump_step(struct pump *pump, nanos now, nanos fence)
 {
+    if (UNLIKELY(mailbox_has_mail(&pump->sender.mailbox)))
+        wake_sleepers(pump);
     if (pump->sender.pace == PACE_REAL) {
         step_by_clock(pump, now, fence);
         return;
     }
-    size_t capacity = pump->sender.pace == PACE_TOP ? WIRE_BATCH : SEND_BATCH;
+    size_t capacity =
+        pump->sender.pace == PACE_TOP ? sender_room(&pump->sender, WIRE_BATCH) : SEND_BATCH;
+    pump->is_held = capacity == 0;
     size_t count =
         engine_take(&pump->engine, &(struct demand){NEVER, 0, fence}, pump->batch, capacity);
     send_batch(pump, count, now);

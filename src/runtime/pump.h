@@ -36,6 +36,7 @@ struct pump {
 
     nanos stepped_until; /* the clock at the end of the last step */
     bool is_skipping;
+    bool is_held; /* at top speed, until a port has room */
     nanos skipping_since, lag_when_skipping_began, leap_cost;
     struct packet batch[SEND_BATCH];
 };

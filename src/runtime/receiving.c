@@ -235,11 +235,17 @@ static struct received_stats *gather_received(struct receiving *receiving,
                                 .lists_intervals = selection.is_whole_run,
                                 .lists_histograms = receiving->ports->settings->lists_histograms,
                                 .seconds = time_together(receiving, selection)};
-    for (size_t i = 0; i < selection.count; i++)
-        if (selection.sources[i]->is_measured)
-            sent[query.sent_count++] = describe_sent(receiving, selection.sources[i]);
-        else if (selection.sources[i]->is_on_network && !selection.sources[i]->has_outcomes)
-            query.unmeasured += source_totals(selection.sources[i]).packets;
+    uint64_t judged_otherwise = 0;
+    for (size_t i = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        if (source->is_measured)
+            sent[query.sent_count++] = describe_sent(receiving, source);
+        else if (source->is_on_network)
+            *(source->has_outcomes ? &judged_otherwise : &query.unmeasured) +=
+                source_totals(source).packets;
+    }
+    /* With only connections and requests, no loss was measured. */
+    query.unmeasured += query.sent_count == 0 ? judged_otherwise : 0;
     meter_expire(receiver_borrow(receiving->ports->receiver),
                  workers_have_halted(receiving->ports->workers)
                      ? NEVER

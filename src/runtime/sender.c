@@ -13,6 +13,7 @@
 void sender_free(struct sender *sender)
 {
     fragmenter_free(sender->fragmenter);
+    mailbox_free(&sender->mailbox);
 }
 
 void sender_expect(struct sender *sender, const struct route *route)
@@ -25,6 +26,7 @@ void sender_expect(struct sender *sender, const struct route *route)
 void sender_add_port(struct sender *sender, struct port *port)
 {
     sender->ports[sender->port_count++] = port;
+    port->mailbox = &sender->mailbox;
 }
 
 void sender_remove_port(struct sender *sender, const struct port *port)
@@ -32,6 +34,17 @@ void sender_remove_port(struct sender *sender, const struct port *port)
     for (size_t i = 0; i < sender->port_count; i++)
         if (sender->ports[i] == port)
             sender->ports[i] = sender->ports[--sender->port_count];
+}
+
+size_t sender_room(const struct sender *sender, size_t most)
+{
+    for (size_t i = 0; i < sender->port_count; i++) {
+        struct port *port = sender->ports[i];
+        const struct output_kind *kind = port->output->spec->kind;
+        size_t room = kind->room ? kind->room(port) : most;
+        most = room < most ? room : most;
+    }
+    return most;
 }
 
 nanos sender_flush(struct sender *sender, nanos now, bool everything)

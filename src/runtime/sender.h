@@ -8,6 +8,7 @@
 
 struct sender {
     struct timebase *time;
+    struct mailbox mailbox;
     enum pace pace;
     nanos max_lag;
     struct port *ports[LIMIT_OUTPUTS];
@@ -27,6 +28,9 @@ void sender_expect(struct sender *sender, const struct route *route);
 
 void sender_add_port(struct sender *sender, struct port *port);
 void sender_remove_port(struct sender *sender, const struct port *port);
+
+/* At top speed: the most packets, up to `most`, that every port has room for. */
+size_t sender_room(const struct sender *sender, size_t most);
 
 void sender_send(struct sender *sender, struct packet *packets, size_t count, nanos now);
 

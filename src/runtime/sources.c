@@ -173,12 +173,15 @@ void sources_close_outputs(struct sources *sources)
 void sources_reap(struct sources *sources)
 {
     uint64_t departures = workers_departures(sources->workers);
-    if (departures == sources->departures_seen)
+    if (departures == sources->departures_seen && !sources->awaits_answers)
         return;
     sources->departures_seen = departures;
+    sources->awaits_answers = false;
     for (size_t i = 0; i < sources->count; i++) {
-        if (sources->each[i]->plan && !source_is_live(sources->each[i]))
-            sources_release(sources, sources->each[i]);
+        struct live_source *source = sources->each[i];
+        if (source->plan && !source_is_live(source))
+            sources_release(sources, source);
+        sources->awaits_answers |= source->plan && !source_is_sending(source);
         task_yield(MEANWHILE_CHANGES);
     }
 }

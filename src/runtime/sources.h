@@ -18,6 +18,7 @@ struct sources {
     size_t count, capacity, live_count;
     json_t *positions; /* in `each`, by name */
     uint64_t started_count, departures_seen;
+    bool awaits_answers;  /* for a source whose streams have departed */
     uint8_t *stamps_used; /* a bit for each source id */
     uint32_t stamps_used_count;
     struct error input_failure; /* of one that has ended; a daemon logs it instead */

@@ -18,6 +18,9 @@
 /* Going to sleep and waking cost about this much. */
 #define SHORTEST_SLEEP (5 * MICROSECOND)
 
+/* At top speed, a worker that waits for a server still sees to its other ports and its deadline. */
+#define LONGEST_HOLD (10 * MILLISECOND)
+
 static nanos read_time(struct timebase *time)
 {
     return clock_monotonic() - ((struct worker *)time)->zero;
@@ -90,7 +93,7 @@ static void wait_until(struct worker *worker, nanos due, nanos flush_at)
         return;
     if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
-        if (wake < flush_at && !has_job(worker))
+        if (wake < flush_at && !has_job(worker) && !mailbox_has_mail(&worker->pump.sender.mailbox))
             worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
@@ -109,8 +112,8 @@ static void step(struct worker *worker, nanos now, nanos fence)
         counter_add(&worker->departures, 1);
 
     nanos next = engine_next(&pump->engine);
-    bool is_over = next == NEVER || pump->sender.saw_failure || now >= worker->deadline;
-    if (is_over && !worker->settings->is_daemon) {
+    if (!worker->settings->is_daemon && ((next == NEVER && !engine_has_sleepers(&pump->engine)) ||
+                                         pump->sender.saw_failure || now >= worker->deadline)) {
         if (pump->sender.pace == PACE_REAL && pump->engine.reached > now)
             clock_sleep(pump->engine.reached - now);
         finish(worker);
@@ -118,6 +121,8 @@ static void step(struct worker *worker, nanos now, nanos fence)
         nanos flush_at = sender_flush(&pump->sender, now, false);
         if (pump->sender.pace == PACE_REAL && next > now && (next < fence || fence == NEVER))
             wait_until(worker, next, flush_at);
+        else if (pump->sender.pace == PACE_TOP && (pump->is_held || next == NEVER))
+            sleep_for(worker, LONGEST_HOLD);
     }
 }
 
@@ -150,6 +155,7 @@ static bool create_events(struct worker *worker, struct error *error)
         event_config_free(config);
     }
     worker->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    mailbox_init(&worker->pump.sender.mailbox, worker->index, worker->wake_fd);
     if (worker->base && worker->wake_fd >= 0) {
         worker->timer = evtimer_new(worker->base, on_timer, NULL);
         worker->wake =

@@ -4,7 +4,8 @@
 
 #include "io/socket/target.h"
 #include "net/stack/layers.h"
-#include "protocols/http_users.h"
+#include "protocols/http/users.h"
+#include "protocols/requests/open_loop.h"
 #include "scenario/fragmenting.h"
 #include "scenario/frames.h"
 #include "scenario/sizes.h"
@@ -36,6 +37,7 @@ const struct key source_keys[] = {
      .help = "or given bytes, in hex or from a capture"},
     {"fragment", KEY_WHOLE, RANGE(LEAST_MTU, UINT16_MAX), .may_be_bool = true,
      FLAG("fragment", NULL), .help = "send what is over the MTU as IP fragments"},
+    {"request", KEY_OBJECT, OBJECT("request", request_keys), .help = "what it asks a server for"},
     {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
     {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
     {"packets", KEY_WHOLE, AT(source, packets), .help = "stop after this many, of all copies"},
@@ -265,9 +267,23 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
     return true;
 }
 
+static bool read_requests(const struct node *node, UNUSED const struct media *media,
+                          struct source *source)
+{
+    if (!open_loop_read(node, source) || !read_batch(node_member(node, "batch"), source))
+        return false;
+    struct rate_basis basis = source_rate_basis(source);
+    basis.most_size = LARGEST_UNFRAMED;
+    if (!model_parse(node_member(node, "arrivals"), &basis, &source->model))
+        return false;
+    source->ends_by_itself = source->model.is_finite;
+    return true;
+}
+
 const struct source_reader source_readers[] = {
     {.model = &replay_model, .read = read_replay},
     {.key = "http", .keys = http_keys, .read = http_users_read},
+    {.fits = open_loop_fits, .read = read_requests},
     {.read = read_generated},
 };
 
@@ -284,9 +300,13 @@ static bool read_traffic(const struct node *node, struct source *source)
         return false;
     const struct source_reader *reader = source_readers;
     while ((reader->model && reader->model != source->model.kind) ||
-           (reader->key && !node_has(&arrivals, reader->key)))
+           (reader->key && !node_has(&arrivals, reader->key)) ||
+           (reader->fits && !reader->fits(node, source)))
         reader++;
-    return reader->read(node, &media, source);
+    return reader->read(node, &media, source) &&
+           (source->client || !open_loop_fits(node, source) ||
+            node_fail(arrivals, "this source sends packets, and cannot make requests; use a model "
+                                "such as poisson, or another output and no \"request\""));
 }
 
 static bool check_limits(const struct node *node, const struct source *source)

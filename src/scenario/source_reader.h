@@ -23,6 +23,8 @@ struct source_reader {
     const char *key;                /* of `arrivals` that chooses this kind, or NULL */
     const struct key *keys;         /* within that key */
 
+    bool (*fits)(const struct node *node, const struct source *source); /* or NULL */
+
     /* The source's name, outputs and extent have been read, and its model identified. */
     bool (*read)(const struct node *node, const struct media *media, struct source *source);
 };

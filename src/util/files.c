@@ -76,6 +76,22 @@ int open_inside(const char *folder, const char *name, int flags)
     return fd;
 }
 
+int open_input(const char *folder, bool confined, const char *name, int flags, struct error *error)
+{
+    char path[PATH_MAX];
+    int fd = -1;
+    flags |= O_RDONLY | O_CLOEXEC | O_NOCTTY;
+    if (path_join(folder, name, path))
+        fd = confined ? open_inside(folder, name, flags) : open(path, flags);
+    if (fd < 0 && errno == EXDEV)
+        error_set(error, STATUS_BAD_INPUT,
+                  "%s is outside the daemon's directory; give a path inside it", name);
+    else if (fd < 0)
+        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check its name", path,
+                  strerror(errno));
+    return fd;
+}
+
 bool files_finish_output(void)
 {
     /* Some file systems own up only at a close. */

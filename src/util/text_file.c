@@ -130,27 +130,20 @@ char *text_file_load(const char *path, struct error *error)
 
 char *text_file_load_from(const char *folder, bool confined, const char *name, struct error *error)
 {
-    char path[PATH_MAX];
-    int fd = -1;
     /* A client's pipe must not hold up the daemon. */
-    if (path_join(folder, name, path))
-        fd = confined ? open_inside(folder, name, O_RDONLY | O_CLOEXEC | O_NOCTTY | O_NONBLOCK)
-                      : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+    int fd = open_input(folder, confined, name, confined ? O_NONBLOCK : 0, error);
+    if (fd < 0)
+        return NULL;
+    char path[PATH_MAX];
+    path_join(folder, name, path);
     struct stat status;
     char *text = NULL;
-    if (fd < 0 && errno == EXDEV)
-        error_set(error, STATUS_BAD_INPUT,
-                  "%s is outside the daemon's directory; give a path inside it", name);
-    else if (fd < 0)
-        error_set(error, STATUS_BAD_INPUT, "cannot open %s: %s; check its name", path,
-                  strerror(errno));
-    else if (confined && (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)))
+    if (confined && (fstat(fd, &status) < 0 || !S_ISREG(status.st_mode)))
         error_set(error, STATUS_BAD_INPUT, "%s is not a regular file; save the lines in one", path);
     else
         text = text_file_read(fd, path, error);
     if (text)
         inputs_note(fd);
-    if (fd >= 0)
-        close(fd);
+    close(fd);
     return text;
 }

@@ -4,7 +4,8 @@ import subprocess
 
 import pytest
 
-pytest.register_assert_rewrite("captures", "control", "measuring", "programs", "replaying")
+pytest.register_assert_rewrite("captures", "control", "measuring", "metrics", "programs",
+                               "replaying", "servers")
 
 import control  # noqa: E402
 import network  # noqa: E402

@@ -27,8 +27,9 @@ static const struct key *find_scenario_flag(const char *flag)
 __attribute__((constructor)) static void list_flags(void)
 {
     flags_from_keys(output_flags, LENGTH(output_flags),
-                    "write csv interface to tcp connections snaplen rotate keep backend qdisc "
-                    "dst-mac gateway speed",
+                    "write csv interface to tcp http dns connections snaplen rotate keep backend "
+                    "qdisc dst-mac gateway speed http-version streams requests-per-connection ca "
+                    "insecure timeout backlog sockets",
                     find_output_flag);
     flags_from_keys(scenario_flags, LENGTH(scenario_flags), "duration seed scale",
                     find_scenario_flag);

@@ -36,7 +36,7 @@ __attribute__((constructor)) static void list_flags(void)
         source_flags, LENGTH(source_flags),
         "model rate interval hurst codec on off arrivals name count size payload text hex "
         "lines content batch protocol src dst src-port dst-port vlan dscp packet layers frame "
-        "fragment",
+        "fragment method path header body body-file query type request-file",
         find_flag);
 }
 
@@ -44,6 +44,8 @@ static json_t *value_of(const struct command_line *line, const struct key *key, 
 {
     if (!key->argument)
         return json_true();
+    if (key->type == KEY_ANYTHING)
+        return json_incref(json_object_get(line->every, key->flag));
     const char *text = flags_text(line, key->flag);
     const char *start = text + strspn(text, " \t\n");
     /* A bare value is the frame's bytes, or else its capture. */
@@ -108,6 +110,9 @@ bool source_from_flags(const struct command_line *line, json_t **source, struct 
             json_object_set(parent ? member_object(*source, parent) : *source, key->name, value);
         json_decref(value);
     }
+    /* At top speed, a URL is all that a source needs. */
+    if (!*source && line->word_count == 0 && flags_has(line, "topspeed") && flags_has(line, "http"))
+        *source = json_object();
     if (!*source || flags_has(line, "arrivals"))
         return true;
     json_t *arrivals = member_object(*source, "arrivals");

@@ -7,13 +7,7 @@
 #include <poll.h>
 
 #include "io/socket/bindings.h"
-
-/* What the connections of one output share. Any thread may add to the counters. */
-struct server {
-    struct connector connector;
-    counter connects, reconnects, connect_failures, disconnects, reply_bytes;
-    atomic_int last_error;
-};
+#include "io/socket/server.h"
 
 struct unconfirmed {
     struct tally *tally;

@@ -3,7 +3,7 @@
 
 #include "io/socket/connection.h"
 #include "io/socket/ranges.h"
-#include "net/host/netlink.h"
+#include "io/socket/request_output.h"
 #include "util/clock.h"
 #include "util/limits.h"
 #include "util/log.h"
@@ -135,19 +135,19 @@ static void note_pressure(struct tcp_port *port, bool moved, bool is_full, nanos
 static size_t send_packets(struct port *base, struct packet *packets, size_t count, nanos sent)
 {
     struct tcp_port *port = (struct tcp_port *)base;
+    size_t done = requests_submit(packets, count);
+    if (done == count) /* so its own connections need no service */
+        return done;
     nanos now = port->used_at = clock_monotonic();
     struct connection *used[SEND_BATCH];
     size_t used_count = 0;
     bool is_full = false;
     if (now - port->serviced_at >= SERVICE_EVERY)
         service(port, now);
-    size_t done = 0;
     for (; done < count; done++) {
-        struct protocol_client *client = packets[done].route->client;
-        if (client) {
-            client->submit(client, &packets[done]);
-            continue;
-        }
+        done += requests_submit(packets + done, count - done);
+        if (done == count)
+            break;
         struct connection *connection = connection_for(port, &packets[done]);
         if (!connection_has_room(connection))
             connection_flush(connection, now);
@@ -202,29 +202,12 @@ static bool parse(const struct node *node, struct output_spec *spec)
            keys_read(node, keys, options);
 }
 
-static bool check_server(const struct socket_address *server, const char *target,
-                         struct error *error)
-{
-    struct address host = socket_address_host(server);
-    struct mac group;
-    struct next_hop hop;
-    if (address_group_mac(&host, &group) || (netlink_route(&host, 0, &hop) && hop.is_broadcast))
-        return fail_input(error, "TCP cannot reach the group %s; name one host, or use --to",
-                          target);
-    if (server->link && (host.family == AF_INET || !server->v6.sin6_scope_id))
-        return fail_input(error,
-                          "TCP takes a zone only with a link-local IPv6 address; remove it from %s",
-                          target);
-    return true;
-}
-
 static bool open_output(struct output *output, struct error *error)
 {
     static const struct port_ops ops = {send_packets, block_reason, flush};
     const struct tcp_options *options = output->spec->options;
     struct tcp *tcp = output->state = must_allocate(1, sizeof *tcp);
-    if (!connector_init(&tcp->server.connector, output->spec, error) ||
-        !check_server(&tcp->server.connector.remote, output->spec->target, error))
+    if (!server_init(&tcp->server, output->spec, error))
         return false;
     for (unsigned i = 0; i < output->settings.threads; i++) {
         struct tcp_port *port = output_add_port(output, &ops, sizeof *port);
@@ -244,9 +227,10 @@ static bool prepare(struct output *output, struct route *route, uint32_t copies,
 {
     struct tcp *tcp = output->state;
     const struct tcp_options *options = output->spec->options;
+    struct request_target target = {output, &tcp->server,
+                                    .options.connections = options->connections};
     if (route->client)
-        return route->client->connect(route->client, &tcp->server.connector.remote,
-                                      options->connections, error);
+        return route->client->connect(route->client, &target, error);
     route->header_bytes = socket_header_bytes(output->spec->socket, &route->frame);
     route->first_flow = tcp->flows;
     tcp->flows += copies;
@@ -316,14 +300,7 @@ static void drain(struct output *output)
 static struct socket_stats count_all(const struct output *output)
 {
     const struct server *server = &((const struct tcp *)output->state)->server;
-    struct tcp_stats *stats = must_allocate(1, sizeof *stats);
-    *stats =
-        (struct tcp_stats){.connects = counter_read(&server->connects),
-                           .reconnects = counter_read(&server->reconnects),
-                           .connect_failures = counter_read(&server->connect_failures),
-                           .disconnects = counter_read(&server->disconnects),
-                           .reply_bytes = counter_read(&server->reply_bytes),
-                           .last_error = server->last_error ? strerror(server->last_error) : NULL};
+    struct tcp_stats *stats = server_count(server);
     uint64_t stalled_for = 0;
     for (unsigned i = 0; i < output->port_count; i++) {
         const struct tcp_port *port = (const struct tcp_port *)output->ports[i];

@@ -165,6 +165,14 @@ static void split_text(struct arena *arena, const char *text, struct content *co
     add_bytes(content, text, strlen(text));
 }
 
+const struct content *content_of_text(struct arena *arena, const char *text, uint64_t key)
+{
+    struct content *content = arena_allocate(arena, 1, sizeof *content);
+    content->key = key;
+    split_text(arena, text, content);
+    return content;
+}
+
 static bool read_hex(struct node node, struct content *content)
 {
     const uint8_t *bytes = NULL;

@@ -26,6 +26,9 @@ extern const struct key content_keys[];
 /* Leaves `*content` alone where the node is absent. */
 bool content_parse(struct node node, uint64_t source_key, const struct content **content);
 
+/* Text in which the placeholders count. `key` seeds {random}. */
+const struct content *content_of_text(struct arena *arena, const char *text, uint64_t key);
+
 static inline bool content_sets_size(const struct content *content)
 {
     return content && content->kind != CONTENT_RANDOM;

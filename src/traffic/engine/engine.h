@@ -66,6 +66,12 @@ void engine_pause(struct engine *engine, struct stream *stream, bool paused, nan
 void engine_rescale(struct engine *engine, struct stream *stream, struct load load,
                     struct copies *more, nanos at, nanos over);
 
+/* Wakes a copy whose answer came at `answered_at`, on the run's clock, unless it has ended. */
+void engine_wake(struct engine *engine, const struct sleeper *sleeper, nanos answered_at);
+
+/* Whether a copy may yet be woken, although nothing is due. */
+bool engine_has_sleepers(const struct engine *engine);
+
 /*
  * For when drawing cannot keep up even with the packets skipped: holds the busy streams still from
  * the earliest change until `to`, and counts their mean load as skipped.

@@ -209,6 +209,30 @@ void scheduler_repace(struct scheduler *scheduler, struct stream *stream, nanos 
     move_copies(scheduler, stream, (struct move){.end_rank = stream->active, .due_from = now});
 }
 
+void scheduler_wake(struct scheduler *scheduler, const struct stream *stream, uint32_t copy,
+                    nanos since, nanos at)
+{
+    uint32_t rank = copy / stream->drawn.step;
+    const struct copies *copies = stream->copies;
+    while (copies && copies->first_rank > rank)
+        copies = copies->next;
+    if (!copies || rank - copies->first_rank >= copies->count)
+        return;
+    const struct cohort *cohort = &copies->cohort;
+    size_t index = rank - copies->first_rank;
+    struct strand *strand =
+        (struct strand *)(cohort->strands + index * cohort->model->strand_bytes);
+    if (strand->mark < WORK_NEVER)
+        return;
+    bool is_parked = rank >= stream->active;
+    strand->mark = is_parked ? 0 : factor_work(&stream->pace, since);
+    strand->change = is_parked ? 0 : at;
+    if (is_parked)
+        return;
+    due_tree_slots(&scheduler->slots.dues)[cohort->first_slot + index] = at;
+    due_tree_update(&scheduler->slots.dues, cohort->first_slot + index, 1);
+}
+
 void scheduler_postpone(struct scheduler *scheduler, struct stream *stream, nanos from, nanos to)
 {
     work passed = factor_work(&stream->pace, to) - factor_work(&stream->pace, from);

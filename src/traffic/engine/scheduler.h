@@ -66,6 +66,10 @@ void scheduler_review(struct scheduler *scheduler, struct stream *stream, nanos 
 /* Before any change to it: parks the copies that were woken ahead of the start. */
 void scheduler_park_early_copies(struct scheduler *scheduler, struct stream *stream, nanos now);
 
+/* Gives a copy that sleeps a change of state at `at`, with the work reading of `since`. */
+void scheduler_wake(struct scheduler *scheduler, const struct stream *stream, uint32_t copy,
+                    nanos since, nanos at);
+
 /* Recomputes the active copies' due times after a change of pace. */
 void scheduler_repace(struct scheduler *scheduler, struct stream *stream, nanos now);
 

@@ -41,6 +41,9 @@ struct source_kind {
     void (*describe)(const struct source *source, bool lists_histograms, json_t *report);
     void (*free)(struct source *source);
 
+    /* Whether answers are still to come. A source lives, and a run goes on, until they have. */
+    bool (*is_busy)(const struct source *source);
+
     /* Where its arrivals are no packets: adds what has become of them so far. */
     void (*count_outcomes)(const struct source *source, struct outcomes *sum);
     enum arrival_kind arrival_kind;

@@ -58,3 +58,22 @@ void engine_rescale(struct engine *engine, struct stream *stream, struct load lo
     retarget(&stream->population, at, load.population, over);
     scheduler_review(&engine->scheduler, stream, at);
 }
+
+void engine_wake(struct engine *engine, const struct sleeper *sleeper, nanos answered_at)
+{
+    struct scheduler *scheduler = &engine->scheduler;
+    const struct stream *stream = scheduler->streams[sleeper->agenda_slot];
+    if (stream == sleeper->stream && stream->source->model.kind->sleeps)
+        scheduler_wake(scheduler, stream, sleeper->copy, answered_at,
+                       nanos_max(answered_at, engine_earliest_change(engine)));
+}
+
+bool engine_has_sleepers(const struct engine *engine)
+{
+    for (size_t slot = 0; slot < engine->scheduler.stream_slots; slot++) {
+        const struct stream *stream = engine->scheduler.streams[slot];
+        if (stream && stream->active > 0 && stream->source->model.kind->sleeps)
+            return true;
+    }
+    return false;
+}

@@ -121,6 +121,7 @@ struct model_kind {
     const struct key *keys;
     uint32_t strand_bytes;
     bool scales_population; /* a factor changes the number of copies, not their pace */
+    bool sleeps;            /* a copy with nothing due waits for engine_wake() */
 
     /* Optional. It is asked first, because rates can depend on sizes, and sizes on this. */
     bool (*parse_media)(const struct node *node, struct media *media);

@@ -8,10 +8,9 @@ import subprocess
 import pytest
 
 import captures
+from metrics import ADDRESS, fetch, scrape
 from network import FAR_MAC
 from programs import PATIENCE, Process, freshet, scenario, source, wait_until
-
-ADDRESS = ("127.0.0.1", 9464)
 
 
 def config(metrics="127.0.0.1:9464"):
@@ -21,23 +20,6 @@ def config(metrics="127.0.0.1:9464"):
 @pytest.fixture
 def daemon(start_daemon):
     return start_daemon("-w out.pcap -c", config())
-
-
-def fetch(path="/metrics", method="GET", **options):
-    with contextlib.closing(http.client.HTTPConnection(*ADDRESS, timeout=PATIENCE)) as connection:
-        connection.request(method, path, **options)
-        reply = connection.getresponse()
-        return reply.status, reply.read()
-
-
-def scrape():
-    status, text = fetch()
-    verdict = subprocess.run(["promtool", "check", "metrics"], input=text, capture_output=True,
-                             timeout=PATIENCE)
-    assert (status, verdict.returncode, verdict.stdout + verdict.stderr) == (200, 0, b"")
-    samples = [line.rsplit(" ", 1) for line in text.decode().splitlines() if line[0] != "#"]
-    assert len(dict(samples)) == len(samples)
-    return {series.removeprefix("freshet_"): float(value) for series, value in samples}
 
 
 def test_the_counters_match_the_capture_and_names_stay_text(daemon):

@@ -61,6 +61,7 @@ PLACES = {
     "errors": lambda keys, kind: with_source(errors={"model": kind, **keys}),
     "http": lambda keys: with_arrivals("users", states={"a": {"path": "/", "next": "a"}},
                                        http=keys),
+    "request": lambda keys: with_source(request=keys),
     "state": lambda keys: with_state(**keys),
     "popularity": lambda keys: with_state(packets=1, next="b", popularity=keys),
     "process": lambda keys: with_process(**keys),

@@ -1,29 +1,16 @@
 """Users in closed loop, judged by nginx's own log."""
+import http.server
 import socket
-import subprocess
+import threading
+import time
 from collections import Counter
 from pathlib import Path
 
 import pytest
 
+import servers
 from control import Daemon
 from programs import UNHURRIED, freshet, run, scenario, wait_until
-
-CONFIG = """
-daemon off; master_process off; pid nginx.pid; events {}
-http {
-    log_format brief '$uri $connection $request_length'; access_log access.log brief;
-    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .;
-    uwsgi_temp_path .; scgi_temp_path .;
-    limit_req_zone $server_port zone=slow:1m rate=20r/s;
-    server {
-        listen 127.0.0.1:PORT; root .;
-        location /ok { return 200 hello; }
-        location /hangup { return 444; }
-        location /slow { limit_req zone=slow burst=100; empty_gif; }
-    }
-}
-"""
 
 
 @pytest.fixture
@@ -34,19 +21,15 @@ def port():
 
 
 @pytest.fixture
-def nginx(port):
-    Path("nginx.conf").write_text(CONFIG.replace("PORT", str(port)))
-    with subprocess.Popen(["/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
-                           "-e", "error.log"]) as server:
-        try:
-            wait_until(Path("nginx.pid").exists)
-            yield port
-        finally:
-            server.kill()
+def nginx():
+    with servers.nginx(Path.cwd()):
+        yield servers.HTTP
 
 
 def logged():
-    return [line.split() for line in Path("access.log").read_text().splitlines()]
+    log = servers.nginx_log(Path.cwd())
+    log.start = 0
+    return [(line["path"], line["connection"], line["asked"]) for line in log.lines()]
 
 
 def users(count=4, http=(), **states):
@@ -64,15 +47,15 @@ def against(port, *sources, **keys):
 
 def test_the_report_agrees_with_the_servers_log(nginx):
     source = users(8, a={"path": "/ok/{object}", "popularity": {"objects": 12}, "next": "b"},
-                   b={"path": "/missing", "next": "c"}, c={"think": "2ms", "next": "a"})
+                   b={"path": "/files/none", "next": "c"}, c={"think": "2ms", "next": "a"})
     report = run(against(nginx, source, connections=2), UNHURRIED, "--packets 400 --tolerance 1")
     http = report["sources"][0]["http"]
     assert report["scheduled"] == 400
     assert report["packets"] == http["responses"] + http["unanswered"] >= 392
     wait_until(lambda: len(logged()) >= http["responses"])
     paths = Counter(line[0] for line in logged())
-    assert 0 <= paths["/missing"] - http["status"]["4xx"] <= 2
-    assert 0 <= paths.total() - paths["/missing"] - http["status"]["2xx"] <= 2
+    assert 0 <= paths["/files/none"] - http["status"]["4xx"] <= 2
+    assert 0 <= paths.total() - paths["/files/none"] - http["status"]["2xx"] <= 2
     assert paths["/ok/1"] > 2 * paths["/ok/12"]
     assert len({line[1] for line in logged()}) <= 2
     assert 0 <= report["bytes"] - sum(int(line[2]) for line in logged()) <= 2 * 60
@@ -81,7 +64,7 @@ def test_the_report_agrees_with_the_servers_log(nginx):
 @pytest.mark.parametrize("flags", ["", "--flows --threads 2", "--shard 1/2 --seed 1"])
 def test_users_run_beside_a_receiver(nginx, flags):
     report = run(against(nginx, asking("/ok")), UNHURRIED, flags,
-                 "--duration 0.2 --tolerance 1 --receive lo --linger 10ms")
+                 "--duration 0.1 --tolerance 1 --receive lo --linger 10ms")
     assert report["scheduled"] > 0 and report["received"]["sources"] == []
 
 
@@ -98,9 +81,9 @@ def test_a_daemon_that_receives_outlives_users(nginx, start_daemon):
 
 def test_a_slow_server_lowers_the_load(nginx):
     report = run(against(nginx, asking("/slow")), UNHURRIED, "--packets 24 --tolerance 1")
-    # In open loop these would take 30 ms. The server answers one every 50 ms.
-    assert report["elapsed"] > 0.9
-    assert report["sources"][0]["http"]["response_time"]["max"] > 0.04
+    # In open loop these would take 30 ms. The server answers one every 20 ms.
+    assert report["elapsed"] > 0.36
+    assert report["sources"][0]["http"]["response_time"]["max"] > 0.016
 
 
 @pytest.mark.parametrize("wrapper", [(), ("unshare", "-Urn")], ids=["closed", "no route"])
@@ -113,7 +96,7 @@ def test_a_port_out_of_reach_is_reported(port, wrapper):
 
 def test_users_outlive_hangups_and_silence(nginx):
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        cases = (nginx, "broken", 30), (silent.getsockname()[1], "timeout", 0.2)
+        cases = (nginx, "broken", 30), (silent.getsockname()[1], "timeout", 0.05)
         for port, fault, timeout in cases:
             source = asking("/hangup", count=1, http={"timeout": timeout})
             report = run(against(port, source), UNHURRIED, "--packets 4 --tolerance 1")
@@ -122,7 +105,7 @@ def test_users_outlive_hangups_and_silence(nginx):
 
 def test_shards_share_the_users_and_merge(nginx):
     file = against(nginx, asking("/ok"))
-    flags = f"--json --seed 1 --duration 0.5 --tolerance 1 {UNHURRIED}"
+    flags = f"--json --seed 1 --duration 0.1 --tolerance 1 {UNHURRIED}"
     parts = [freshet(f"run --shard {i}/2", flags, file) for i in range(2)]
     for i, part in enumerate(parts):
         Path(f"{i}.json").write_text(part.out)
@@ -165,3 +148,76 @@ def test_users_are_not_spread(nginx):
     assert "--spread does not apply" in process.err and "users" in process.err
     assert process.report["packets"] == 20
     assert wait_until(lambda: len(logged()) >= 20) and len(logged()) == 20
+
+
+def test_users_are_judged_and_counted_like_other_requests(nginx):
+    file = against(nginx, asking("/busy"), connections=2)
+    report = servers.ask(file, "--packets 40 --max-failures 1%", status=3).report
+    assert report["requests"]["failures"] == {"status": 40}
+    assert report["sources"][0]["http"]["status"]["5xx"] == 40
+    wait_until(lambda: len(logged()) == 40)
+    assert report["outputs"][0]["connects"] == len({line[1] for line in logged()})
+    assert report["outputs"][0]["reply_bytes"] == report["requests"]["response_bytes"] > 4000
+
+
+@pytest.mark.parametrize("pace", ["", "--topspeed"])
+def test_users_take_tls_and_http2_from_an_http_output(nginx, pace):
+    done = servers.ask(scenario([asking("/ok")]), pace, "--packets 40 --ca cert.pem",
+                       f"--http https://localhost:{servers.HTTPS} --http-version 2")
+    assert done.report["sources"][0]["http"]["status"]["2xx"] == done.requests["completed"] == 40
+
+
+def test_a_server_of_http_1_0_breaks_no_request():
+    with http.server.HTTPServer(("127.0.0.1", 0), http.server.SimpleHTTPRequestHandler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.005,)).start()
+        try:
+            file = against(server.server_port, users(a={"path": "/", "next": "a"}))
+            done = servers.ask(file, "--packets 60")
+        finally:
+            server.shutdown()
+    assert done.requests["status"] == {"200": 60}
+
+
+def test_a_user_thinks_from_the_answer_on():
+    times = []
+
+    def answer(connection):
+        times.append(time.monotonic())
+        time.sleep(0.02)
+        connection.sendall(b"HTTP/1.1 204 No Content\r\n\r\n")
+    with servers.scripted_http(answer) as port:
+        run(against(port, users(1, a={"path": "/", "think": "30ms", "next": "a"})), "--packets 4")
+    assert len(times) == 4 and min(b - a for a, b in zip(times, times[1:])) > 0.049
+
+
+def test_sources_share_a_thread_and_waiting_users_leave_the_worker_asleep(start_daemon):
+    heard = []
+    with servers.scripted_http(heard.append) as port:
+        daemon = start_daemon("-c", against(port))
+        daemon.start(*({**asking("/", count=1), "name": f"web{n}"} for n in range(20)))
+        wait_until(lambda: len(heard) == 20)
+        tasks = Path(f"/proc/{daemon.process.popen.pid}/task")
+
+        def threads(name):
+            return [each for each in tasks.iterdir() if name in read_name(each)]
+        (_,), (worker,) = threads("client"), threads("worker")
+
+        def switches():
+            return int(worker.joinpath("status").read_text().split()[-3])
+        before = switches()
+        time.sleep(0.1)
+        assert switches() - before <= 3
+        # An answer that comes during a pause is not lost.
+        daemon.call("pause", name="web0")
+        for connection in heard[:20]:
+            connection.sendall(b"HTTP/1.1 204 No Content\r\n\r\n")
+        wait_until(lambda: len(heard) == 39)
+        daemon.call("resume", name="web0")
+        wait_until(lambda: len(heard) == 40)
+
+
+def read_name(task):
+    try:
+        return (task / "comm").read_text()
+    except OSError:
+        return ""

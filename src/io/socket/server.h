@@ -1,0 +1,17 @@
+/* The one host that an output makes connections to. */
+#pragma once
+
+#include "io/output.h"
+#include "io/socket/connector.h"
+
+/* What the connections of one output share. Any thread may add to the counters. */
+struct server {
+    struct connector connector;
+    counter connects, reconnects, connect_failures, disconnects, reply_bytes;
+    atomic_int last_error;
+};
+
+/* Looks it up, and refuses what no connection can reach. It is to be freed even after an error. */
+bool server_init(struct server *server, const struct output_spec *spec, struct error *error);
+
+struct tcp_stats *server_count(const struct server *server);

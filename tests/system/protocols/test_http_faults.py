@@ -1,0 +1,226 @@
+"""Servers that stall, close early or never stop, and those that are only unusual."""
+import itertools
+import socket
+import struct
+import time
+from pathlib import Path
+
+import pytest
+
+from programs import freshet, scenario, source
+from servers import ask, scripted_http, scripted_tcp
+
+OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi"
+CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
+
+
+def against(server, flags="--packets 3", **options):
+    with server as port:
+        return ask(f"--rate 1000 --http http://127.0.0.1:{port}", flags, **options)
+
+
+def says(text, hangs_up=False):
+    return lambda connection: connection.sendall(text) or hangs_up
+
+
+def repeats(first, again):
+    def answer(connection):
+        connection.sendall(first)
+        for _ in range(100_000):
+            connection.sendall(again * (4096 // len(again) + 1))
+            time.sleep(0.0001)
+    return answer
+
+
+def resets(connection):
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+    socket.close(connection.detach())
+    return True
+
+
+@pytest.mark.parametrize("answer", [
+    says(b"HTTP/1.0 200 OK\r\nContent-Length: 2\r\n\r\nhi", True),
+    says(b"HTTP/1.1 200 OK\r\n\r\nuntil the end", True),
+    says(CHUNKED + b"2;name=value\r\nhi\r\n0\r\nTrailer: 1\r\n\r\n"),
+    says(b"HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n" + OK),
+    says(OK + b"more than was promised"),
+    lambda connection: any(connection.sendall(bytes([byte])) for byte in OK),
+], ids=["1.0", "no length", "chunk extension", "interim", "excess", "byte by byte"])
+def test_unusual_answers_count(answer):
+    done = against(scripted_http(answer), "--packets 10 --connections 1")
+    assert done.requests["status"] == {"200": 10}
+
+
+@pytest.mark.parametrize("answer, cause", [
+    (says(b"", True), "closed"), (says(OK[:-1], True), "closed"), (resets, "reset"),
+    (says(b"SSH-2.0-OpenSSH\r\n"), "bad_response"),
+    (says(b"HTTP/1.1 999 What\r\n\r\n"), "bad_response"),
+    (repeats(b"HTTP/1.1 200 OK\r\n", b"A: b\r\n"), "bad_response"),
+    (repeats(b"", b"HTTP/1.1 103 Early Hints\r\n\r\n"), "bad_response"),
+    (repeats(b"", b"\r\n"), "bad_response"), (repeats(CHUNKED + b"1;", b"a"), "bad_response"),
+    (repeats(CHUNKED + b"0\r\n", b"A: b\r\n"), "bad_response"),
+    (repeats(CHUNKED, b"1\r\na\r\n"), "timeout"), (says(b""), "timeout"),
+], ids=["hangs up", "cut short", "reset", "not HTTP", "no such status", "endless headers",
+        "endless hints", "endless blanks", "endless extension", "endless trailers", "endless body",
+        "silent"])
+def test_broken_answers_fail(answer, cause):
+    done = against(scripted_http(answer), "--packets 2 --max-failures 50%"
+                   + " --timeout 0.2" * (cause == "timeout"), status=3)
+    assert done.requests["failures"] == {cause: 2} and done.requests["answered"] == 0
+
+
+def test_a_hint_is_not_the_answer():
+    def answer(connection):
+        connection.sendall(b"HTTP/1.1 103 Early Hints\r\n\r\n")
+        time.sleep(0.05)
+        connection.sendall(OK)
+    assert against(scripted_http(answer)).requests["response_time"]["p50"] > 0.049
+
+
+def test_a_stall_shows_in_all_the_requests_that_fell_due_during_it():
+    numbers = itertools.count()
+
+    def answer(connection):
+        time.sleep(0.5 * (next(numbers) == 0))
+        connection.sendall(OK)
+    report = against(scripted_http(answer), "--packets 200 --connections 1").report
+    times = report["requests"]["response_time"]
+    assert report["requests"]["completed"] == 200
+    assert times["p50"] > 0.39 and times["max"] > 0.49
+    assert report["wall_time"] > 0.5
+
+
+def test_what_does_not_fit_in_the_backlog_fails():
+    done = against(scripted_http(says(b"")),
+                   "--batch 50 --packets 50 --connections 2 --backlog 8 --timeout 0.2")
+    assert done.requests["failures"] == {"backlog": 40, "timeout": 10}
+
+
+def test_a_request_that_the_server_read_is_not_made_again():
+    numbers = itertools.count(1)
+    done = against(scripted_http(lambda connection: next(numbers) % 4 == 0 or says(OK)(connection)),
+                   "--packets 20 --connections 1")
+    assert done.requests["failures"] == {"closed": 5} and next(numbers) == 21
+
+
+def test_a_request_that_crosses_the_servers_close_is():
+    def script(connection):
+        connection.recv(1000)
+        # The FIN leaves with the answer, so the next request is never acknowledged.
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+        connection.sendall(OK)
+        connection.close()
+    done = against(scripted_tcp(script), "--batch 10 --packets 10 --connections 1 --method POST")
+    assert done.requests["status"] == {"200": 10}
+
+
+@pytest.mark.parametrize("wrapper, cause", [((), "refused"), (("unshare", "-Urn"), "unreachable")])
+def test_a_server_out_of_reach_is_named_once(wrapper, cause):
+    done = ask("--rate 1000 --packets 5 --http http://127.0.0.1:9", wrapper=wrapper)
+    assert done.requests["failures"] == {cause: 5} and done.err.count("cannot connect") == 1
+    assert done.report["outputs"][0]["connect_failures"] == 5
+
+
+def test_a_handshake_that_is_never_answered_times_out():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        done = ask(f"--rate 1000 --packets 2 --http https://127.0.0.1:{silent.getsockname()[1]}",
+                   "--insecure --timeout 0.2")
+    assert done.requests["failures"].keys() <= {"connect_timeout", "timeout"}
+    assert done.requests["failed"] == 2 and done.requests["request_bytes"] == 0
+
+
+def test_freshets_own_want_of_descriptors_is_not_the_servers_failure():
+    numbers = itertools.count()
+
+    def answer(connection):
+        next(numbers)
+        connection.sendall(OK)
+    done = against(scripted_http(answer), "--batch 60 --packets 60 --max-failures 0", status=3,
+                   wrapper=["prlimit", "--nofile=40"])
+    assert done.requests["failures"] == {"no_ports": 60 - next(numbers)}
+    check = done.report["verdict"]["checks"][0]
+    assert (check["value"], check["limited_by"]) == (None, "generator")
+
+
+def frame(kind, flags, stream, payload=b""):
+    return struct.pack(">IBI", len(payload) << 8 | kind, flags, stream) + payload
+
+
+DATA, HEADERS, RESET, SETTINGS, GOAWAY = 0, 1, 3, 4, 7
+END_STREAM, END_HEADERS = 1, 4
+STATUS_200 = b"\x88"
+
+
+def scripted_http2(frames):
+    """`frames(stream)` answers each request."""
+    def script(connection):
+        incoming = connection.makefile("rb")
+        incoming.read(24)
+        connection.sendall(frame(SETTINGS, 0, 0))
+        while len(header := incoming.read(9)) == 9:
+            sizes, _, stream = struct.unpack(">IBI", header)
+            incoming.read(sizes >> 8)
+            if sizes & 0xff == HEADERS:
+                connection.sendall(frames(stream))
+    return scripted_tcp(script)
+
+
+@pytest.mark.parametrize("frames, failures", [
+    (lambda stream: frame(HEADERS, END_HEADERS, stream, b"\x08\x03103")
+     + frame(HEADERS, END_HEADERS | END_STREAM, stream, STATUS_200), {}),
+    (lambda stream: frame(RESET, 0, stream, struct.pack(">I", 2)), {"reset": 3}),
+    (lambda stream: frame(RESET, 0, stream, struct.pack(">I", 7)), {"refused": 3}),
+    (lambda stream: frame(GOAWAY, 0, 0, bytes(8)), {"refused": 3}),
+    (lambda stream: frame(HEADERS, END_HEADERS, stream, STATUS_200 + b"\x90" * 5000),
+     {"bad_response": 3}),
+    (lambda stream: frame(DATA, END_STREAM, stream, b"no headers"), {"bad_response": 3}),
+    (lambda stream: frame(HEADERS, END_HEADERS, stream, STATUS_200), {"timeout": 3}),
+], ids=["hint", "reset", "refused", "goaway", "endless headers", "no headers", "no end"])
+def test_http2_faults(frames, failures):
+    done = against(scripted_http2(frames), "--batch 3 --packets 3 --connections 1 --http-version 2"
+                   + " --timeout 0.2" * ("timeout" in failures))
+    assert done.requests["failures"] == failures
+
+
+def test_http2_does_not_wait_for_earlier_streams():
+    def frames(stream):
+        return b"".join(frame(HEADERS, END_HEADERS | END_STREAM, each, STATUS_200)
+                        for each in range(1, 20, 2) if stream == 19)
+    done = against(scripted_http2(frames), "--packets 10 --connections 1 --http-version 2")
+    assert done.requests["completed"] == 10
+
+
+def test_a_server_without_http2_is_a_bad_response():
+    done = against(scripted_http(says(OK)), "--packets 2 --http-version 2")
+    assert done.requests["failures"] == {"bad_response": 2}
+
+
+URL = "--http http://127.0.0.1:9"
+
+
+@pytest.mark.parametrize("flags, words", [
+    (f"{URL} --header 'A: b\r\nC: d'", "line break"), (f"{URL} --header 'A\nB: c'", "line break"),
+    (f"{URL} --path '/a\nb'", "line break"), (f"'--http={URL[7:]}/a\nb'", "line break"),
+    (f"{URL} --method 'GET /\r\n'", "one word"), (f"{URL} --method get", "capitals"),
+    (f"{URL} --header Content-Length:3", "its own length"), (f"{URL} --header A", "NAME: VALUE"),
+    ("--http 127.0.0.1:9", "not a web server's URL"), ("--http http://u:p@127.0.0.1:9", "password"),
+    (f"{URL} --http-version 1.5", "1.1 or 2"), (f"{URL} --http-version 3", "1.1 or 2"),
+    (f"{URL} --size 100", "makes requests"), (f"{URL} -w out.pcap", "no other output"),
+    ("--path / -w out.pcap", "--http URL"), (f"{URL} --query a.test", "for DNS"),
+    (f"{URL} --max-loss 0", "--max-failures"), (f"{URL} --body-file .", "regular file"),
+    ("--http https://127.0.0.1:9 --ca paths", "no certificate"),
+    (f"{URL} --request-file paths", "paths:3: a path begins with")])
+def test_bad_input_is_refused(flags, words):
+    Path("paths").write_text("/\n\nhttp://127.0.0.1:9/\n")
+    assert words in freshet("run --rate 1 --packets 1", flags, status=2).err
+
+
+def test_a_line_break_in_a_scenario_is_refused_with_its_place():
+    file = scenario([source("a", request={"headers": {"A": "b\nC: d"}})])
+    error = freshet("check", file, URL, status=2).err
+    assert "scenario.json:" in error and "request.headers.A" in error and "line break" in error
+
+
+def test_a_replay_cannot_make_requests():
+    freshet("run --rate 1 --packets 1 -w in.pcap")
+    assert "cannot make requests" in freshet("replay in.pcap", URL, status=2).err
