@@ -64,7 +64,7 @@ CLEANFILES += fuzzer
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
 	man/freshet-limits.7 man/freshet-measure.1 man/freshet-packets.7 man/freshet-ports.7 man/freshet-replay.1 \
-	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
+	man/freshet-requests.7 man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \

@@ -19,7 +19,7 @@ bool units_parse(const char *text, enum dimension dimension, double *value, stru
 const char *units_spellings(enum dimension dimension, size_t index);
 
 #define BIT_RATE_UNITS "bps bit bit/s bits/s b/s"
-#define PACKET_RATE_UNITS "pps p/s packets/s"
+#define PACKET_RATE_UNITS "pps p/s packets/s rps qps"
 
 struct rate {
     double value;

@@ -146,7 +146,7 @@ static int run(const struct command_line *line)
 }
 
 static const struct flag_group groups[] = {
-    {"Outputs (any of the first four replaces all of the file's)", output_flags},
+    {"Outputs (any of the first seven replaces all of the file's)", output_flags},
     {"The run", scenario_flags},
     {"", run_flags},
     {"", replication_flags},

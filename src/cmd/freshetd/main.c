@@ -30,7 +30,7 @@ static struct flag daemon_flags[] = {
 };
 
 static const struct flag_group groups[] = {
-    {"Outputs (any of the first four replaces all of the config's)", output_flags},
+    {"Outputs (any of the first seven replaces all of the config's)", output_flags},
     {"The config's sources", scenario_flags},
     {"Receiving", receive_flags},
     {"Timing", timing_flags},

@@ -122,7 +122,20 @@ static bool pack_inputs(struct packer *packer, json_t *value, bool is_path)
     const char *key;
     json_t *member;
     json_object_foreach (value, key, member) {
-        if (!pack_inputs(packer, member, words_find("file lines capture", key) >= 0))
+        /* A request's headers may have any names. */
+        if (strcmp(key, "headers") != 0 &&
+            !pack_inputs(packer, member, words_find("file lines capture body_file", key) >= 0))
+            return false;
+    }
+    return true;
+}
+
+static bool pack_certificates(struct packer *packer, json_t *outputs)
+{
+    const char *name;
+    json_t *output;
+    json_object_foreach (outputs, name, output) {
+        if (!pack_inputs(packer, json_object_get(output, "ca"), true))
             return false;
     }
     return true;
@@ -152,7 +165,8 @@ bool bundle_make(struct bundle *bundle, const struct fleet_job *job, struct erro
         return false;
     char *path = must_copy_text(job->scenario);
     struct packer packer = {dirname(path), evbuffer_new(), evbuffer_new(), json_object(), error};
-    bool packed = pack_inputs(&packer, json_object_get(document.root, "sources"), false);
+    bool packed = pack_inputs(&packer, json_object_get(document.root, "sources"), false) &&
+                  pack_certificates(&packer, json_object_get(document.root, "outputs"));
     if (packed) {
         finish_script(&packer, job, document.root);
         size_t script_size = evbuffer_get_length(packer.script);

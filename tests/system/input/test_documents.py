@@ -92,6 +92,8 @@ def part_for(group, kind=None):
     if (group, kind) == ("model", "replay"):
         return re.sub(r"--([-\w]+)", lambda flag: flag[1].replace("-", "_"),
                       manual("freshet-replay.1"))
+    if group == "request" or (group == "output" and kind in ("http", "dns")):
+        return manual("freshet-requests.7") + subsections(page, "OUTPUTS")
     if group in ("model", "output"):
         shared = subsections(page, "MODELS" if group == "model" else "OUTPUTS")
         return subsections(page, kind) + shared

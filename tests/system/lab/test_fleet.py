@@ -11,6 +11,7 @@ import pytest
 
 import captures
 import network
+import servers
 from programs import BUILD, UNHURRIED, freshet, run, scenario, source, spawn, wait_until
 
 FLEET = "fleet --json --hosts gen[0-2] --max-skew 20s --lead 0.2"
@@ -113,6 +114,23 @@ def test_the_hosts_send_the_one_host_run_and_hostile_text_stays_text(hosts):
     for shard in report["shards"]:
         assert shard["started"] - shard["late"] == pytest.approx(report["start_at"], abs=1e-5)
     wait_until(hosts.are_idle)
+
+
+def test_the_hosts_get_the_files_of_their_requests(hosts):
+    Path("paths").write_text("/upload\n/busy\n")
+    Path("body").write_text("an order")
+    request = {"file": "paths", "body_file": "body", "headers": {"file": "none"}}
+    with contextlib.ExitStack() as stack:
+        for i, space in enumerate(hosts.spaces[1:], 1):
+            space.ip(f"route add 10.8.0.1 via 10.8.{i}.1")
+        with hosts.leader.entered():
+            stack.enter_context(servers.nginx(Path.cwd()))
+        log = servers.nginx_log(Path.cwd())
+        path = scenario([source("web", 100, count=3, request=request)], duration=0.1, outputs={
+            "site": {"http": f"https://10.8.0.1:{servers.HTTPS}", "ca": "cert.pem"}})
+        report = freshet(FLEET, UNHURRIED, path, inside=hosts.leader).report
+        assert report["requests"]["status"] == {"200": 15, "503": 15}
+        assert sum(line["body"] == "an order" for line in log.exactly(30)) == 15
 
 
 def test_ctrl_c_stops_every_host_and_still_reports(hosts):

@@ -16,13 +16,14 @@ from handmade import ACK, SYN, ether, pcap, pcapng, tcp, udp
 from programs import (BUILD, IS_SANITIZED, PATIENCE, ROOT, UNHURRIED, Process, freshet, scenario,
                       source, wait_until)
 from router import GATEWAY
+from servers import make_certificate
 
 pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="other tests run these commands")
 
 # The flags that are added to each command that matches.
 SHORTCUTS = {
-    r"(run|replay|recv) .*(-i|--to|--tcp|--listen) ": "--duration 50ms",
-    r"(run|replay) .*(-i|--to|--tcp) ": UNHURRIED,
+    r"(run|replay|recv) .*(-i|--to|--tcp|--http|--dns|--listen) ": "--duration 50ms",
+    r"(run|replay) .*(-i|--to|--tcp|--http|--dns) ": UNHURRIED,
     r"run (?!.*--(packets|shard))": "--packets 2000 --seed 1",
     r"(rfc2544|search) ": f"--trial 10ms --settle 0 --backend packet {UNHURRIED}",
     r"rfc2544 ": "--max-rate 2kpps",
@@ -87,6 +88,7 @@ def inputs(tmp_path_factory):
              "web.pcapng.gz": gzip.compress(pcapng(web)), "dns.pcap": pcap([ether(udp(dport=53))]),
              "messages.log": b"<14>a line of a log, of about the usual length\n",
              "gaps.txt": "".join(f"0.00{1 + n * n % 7}\n" for n in range(300)).encode(),
+             "queries.txt": b"www.lab.test A\n",
              "levels.csv": "".join(f"{n * n % 17}\n" for n in range(100)).encode(),
              "programs.csv": b"cpu,disk\n2,4\n3,5\n1,6\n4,3\n5,2\n",
              "bin/clush": b"#!/bin/sh\ntouch reached-clush\nexit 1\n"}
@@ -94,6 +96,7 @@ def inputs(tmp_path_factory):
     for name, data in files.items():
         (folder / name).write_bytes(data)
     (folder / "bin/clush").chmod(0o755)
+    make_certificate(folder)
     shutil.copytree(ROOT / "conf/examples", folder / "conf/examples")
     for name in ("mix.json", "voice-and-bulk.json"):
         shutil.copy(ROOT / "conf/examples" / name, folder)

@@ -30,6 +30,13 @@ def with_output(**keys):
     return {**with_source(), "outputs": {"out": keys}}
 
 
+def with_server(kind, /, **keys):
+    """Or with any other output, whose target may look the same."""
+    request = {"request": {"query": "a.test"}} if kind == "dns" else {}
+    target = "http://" * (kind == "http") + "127.0.0.1:9"
+    return {**with_output(**{kind: target, **keys}), **with_source(**request)}
+
+
 def with_state(**keys):
     """Another state sends and takes time, so this one need do neither."""
     return with_arrivals("users", states={"a": keys, "b": {"packets": 1, "think": 1, "next": "a"}})
@@ -73,7 +80,7 @@ PLACES = {
     "frame": lambda keys: with_source(frame=keys),
     "vary": lambda keys: with_source(frame={"hex": FRAME, "vary": [keys]}),
     "range": lambda keys: with_packet(ttl=keys),
-    "output": lambda keys, kind: with_output(**{kind: "127.0.0.1:9", **keys}),
+    "output": lambda keys, kind: with_server(kind, **keys),
     "model": lambda keys, kind: with_arrivals(kind, **keys),
     # A tail that is never drawn may have any values, of any size.
     "dist": lambda keys, kind: with_source(batch={

@@ -78,7 +78,7 @@ server:
 
 
 def is_listening(port):
-    return f":{port:04X} 00000000:0000 0A" in Path("/proc/self/net/tcp").read_text()
+    return f":{port:04X} 00000000:0000 0A" in Path("/proc/thread-self/net/tcp").read_text()
 
 
 @contextlib.contextmanager
@@ -94,10 +94,10 @@ def serving(command, folder, port, log):
 
 
 def make_certificate(folder, name="cert.pem"):
-    """For localhost and 127.0.0.1."""
+    """For localhost, 127.0.0.1 and a fleet's leader."""
     subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
                     "ec_paramgen_curve:prime256v1", "-nodes", "-subj", "/CN=localhost", "-addext",
-                    "subjectAltName=DNS:localhost,IP:127.0.0.1", "-keyout", "key.pem", "-out", name],
+                    "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:10.8.0.1", "-keyout", "key.pem", "-out", name],
                    cwd=folder, check=True, capture_output=True)
 
 
