@@ -6,7 +6,7 @@
 
 #include "config/keys.h"
 #include "io/endpoint.h"
-#include "io/mailbox.h"
+#include "io/wakeups.h"
 #include "io/socket_stats.h"
 #include "io/tally.h"
 #include "net/packet/frame.h"
@@ -67,7 +67,7 @@ struct output {
 struct port {
     const struct port_ops *ops;
     struct output *output;
-    struct mailbox *mailbox; /* of its worker, once that has it */
+    struct wakeups *wakeups; /* of its worker, once that has it */
     struct tally tally;
     counter refused[REFUSALS]; /* any thread may add to these */
     bool listed;               /* the sender has it in the batch at hand */

@@ -159,18 +159,18 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
 
 static void wake_sleepers(struct pump *pump)
 {
-    struct mailbox *mailbox = &pump->sender.mailbox;
-    const struct sleepers *sleepers = mailbox_take(mailbox);
+    struct wakeups *wakeups = &pump->sender.wakeups;
+    const struct sleepers *sleepers = wakeups_take(wakeups);
     for (const struct sleeper *each = sleepers->each; each < sleepers->each + sleepers->count;
          each++)
         engine_wake(&pump->engine, each,
-                    pump->sender.pace == PACE_REAL ? each->answered_at - mailbox->zero
+                    pump->sender.pace == PACE_REAL ? each->answered_at - wakeups->zero
                                                    : engine_earliest_change(&pump->engine));
 }
 
 void pump_step(struct pump *pump, nanos now, nanos fence)
 {
-    if (UNLIKELY(mailbox_has_mail(&pump->sender.mailbox)))
+    if (UNLIKELY(wakeups_are_posted(&pump->sender.wakeups)))
         wake_sleepers(pump);
     if (pump->sender.pace == PACE_REAL) {
         step_by_clock(pump, now, fence);

@@ -13,7 +13,7 @@
 void sender_free(struct sender *sender)
 {
     fragmenter_free(sender->fragmenter);
-    mailbox_free(&sender->mailbox);
+    wakeups_free(&sender->wakeups);
 }
 
 void sender_expect(struct sender *sender, const struct route *route)
@@ -26,7 +26,7 @@ void sender_expect(struct sender *sender, const struct route *route)
 void sender_add_port(struct sender *sender, struct port *port)
 {
     sender->ports[sender->port_count++] = port;
-    port->mailbox = &sender->mailbox;
+    port->wakeups = &sender->wakeups;
 }
 
 void sender_remove_port(struct sender *sender, const struct port *port)

@@ -8,7 +8,7 @@
 
 struct sender {
     struct timebase *time;
-    struct mailbox mailbox;
+    struct wakeups wakeups;
     enum pace pace;
     nanos max_lag;
     struct port *ports[LIMIT_OUTPUTS];

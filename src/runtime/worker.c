@@ -93,7 +93,7 @@ static void wait_until(struct worker *worker, nanos due, nanos flush_at)
         return;
     if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
-        if (wake < flush_at && !has_job(worker) && !mailbox_has_mail(&worker->pump.sender.mailbox))
+        if (wake < flush_at && !has_job(worker) && !wakeups_are_posted(&worker->pump.sender.wakeups))
             worker->margin = margin_after(worker->margin, read_time(&worker->time) - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
@@ -155,7 +155,7 @@ static bool create_events(struct worker *worker, struct error *error)
         event_config_free(config);
     }
     worker->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
-    mailbox_init(&worker->pump.sender.mailbox, worker->index, worker->wake_fd);
+    wakeups_init(&worker->pump.sender.wakeups, worker->index, worker->wake_fd);
     if (worker->base && worker->wake_fd >= 0) {
         worker->timer = evtimer_new(worker->base, on_timer, NULL);
         worker->wake =

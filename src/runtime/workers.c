@@ -102,7 +102,7 @@ struct clock_start {
 static void start_clock(struct worker *worker, void *argument, UNUSED nanos at)
 {
     const struct clock_start *start = argument;
-    worker->zero = worker->pump.sender.mailbox.zero = start->workers->zero;
+    worker->zero = worker->pump.sender.wakeups.zero = start->workers->zero;
     worker->time.zero_date = worker->zero + start->workers->wall_offset;
     worker->deadline = start->deadline;
     worker->running = true;

@@ -39,8 +39,8 @@ static enum refusal block_reason(UNUSED struct port *port)
 static size_t room(struct port *port)
 {
     const struct request_output *own = port->output->state;
-    struct shared_pool *pool = own->pools[port->mailbox->worker];
-    return pool ? pool->room(pool, port->mailbox) : SIZE_MAX;
+    struct shared_pool *pool = own->pools[port->wakeups->worker];
+    return pool ? pool->room(pool, port->wakeups) : SIZE_MAX;
 }
 
 static bool open_tls(struct request_target *target, struct error *error)

@@ -22,7 +22,7 @@ struct request_options {
 
 /* One worker's connections to the server, which the output's sources share. */
 struct shared_pool {
-    size_t (*room)(struct shared_pool *pool, struct mailbox *mailbox); /* as an output's */
+    size_t (*room)(struct shared_pool *pool, struct wakeups *wakeups); /* as an output's */
     void (*drain)(struct shared_pool *pool); /* once its worker may no longer be woken */
     void (*close)(struct shared_pool *pool);
 };

@@ -171,7 +171,7 @@ static void on_end(const struct request *request, enum failure failure, nanos no
     struct call *call = call_of(users, request->copy);
     struct sleeper sleeper = {call->stream, call->agenda_slot, request->copy, now};
     call->is_pending = false;
-    mailbox_post(request->route->port->mailbox, sleeper);
+    wakeups_post(request->route->port->wakeups, sleeper);
 }
 
 static bool is_busy(const struct source *source)

@@ -47,8 +47,8 @@ static bool connect_client(struct protocol_client *base, const struct request_ta
 static void submit(struct protocol_client *base, struct packet *packets, size_t count)
 {
     struct request_client *client = (struct request_client *)base;
-    const struct mailbox *mailbox = packets->route->port->mailbox;
-    unsigned index = client->owns_pool ? 0 : mailbox->worker;
+    const struct wakeups *wakeups = packets->route->port->wakeups;
+    unsigned index = client->owns_pool ? 0 : wakeups->worker;
     struct request_queue requests;
     queue_init(&requests);
     for (struct packet *packet = packets; packet < packets + count; packet++) {
@@ -58,7 +58,7 @@ static void submit(struct protocol_client *base, struct packet *packets, size_t 
                                     .sequence = packet->sequence,
                                     .ordinal = packet->ordinal,
                                     .copy = packet->copy,
-                                    .due = nanos_add(mailbox->zero, packet->time)};
+                                    .due = nanos_add(wakeups->zero, packet->time)};
         client->choose(client, packet, request);
         packet->size = request->size = client->protocol->measure(request);
         queue_add(&requests, request, false);

@@ -126,9 +126,9 @@ static void pace_worker(struct pool *pool)
     uint64_t held = counter_read(&pool->submitted) - ended;
     if (2 * held >= counter_read(&pool->wanted) + most_in_flight(pool))
         return;
-    struct mailbox *worker = atomic_exchange(&pool->held_worker, NULL);
+    struct wakeups *worker = atomic_exchange(&pool->held_worker, NULL);
     if (worker)
-        mailbox_wake(worker);
+        wakeups_signal(worker);
 }
 
 static size_t free_places(const struct pool *pool)
@@ -138,11 +138,11 @@ static size_t free_places(const struct pool *pool)
     return held < wanted ? wanted - held : 0;
 }
 
-static size_t room(struct shared_pool *shared, struct mailbox *mailbox)
+static size_t room(struct shared_pool *shared, struct wakeups *wakeups)
 {
     struct pool *pool = (struct pool *)shared;
     if (free_places(pool) == 0)
-        atomic_exchange(&pool->held_worker, mailbox);
+        atomic_exchange(&pool->held_worker, wakeups);
     return free_places(pool);
 }
 

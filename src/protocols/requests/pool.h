@@ -22,7 +22,7 @@ struct pool {
     struct request_queue inbox;
     struct loop_job intake;
     counter submitted, ended, wanted;
-    struct mailbox *_Atomic held_worker; /* that waits for room, or NULL */
+    struct wakeups *_Atomic held_worker; /* that waits for room, or NULL */
 
     nanos now;                            /* of the event at hand */
     struct request_queue waiting, unsent; /* for a connection, and to go as datagrams */

@@ -20,27 +20,27 @@ struct sleepers {
     size_t count, capacity;
 };
 
-struct mailbox {
+struct wakeups {
     unsigned worker;
     int wake_fd;
     nanos zero; /* the run's time 0, by the monotonic clock */
 
-    atomic_bool has_mail;
+    atomic_bool are_posted;
     pthread_mutex_t lock;
     struct sleepers posted, taken;
 };
 
-void mailbox_init(struct mailbox *mailbox, unsigned worker, int wake_fd);
-void mailbox_free(struct mailbox *mailbox);
+void wakeups_init(struct wakeups *wakeups, unsigned worker, int wake_fd);
+void wakeups_free(struct wakeups *wakeups);
 
 /* From any thread. Both end the worker's sleep. */
-void mailbox_post(struct mailbox *mailbox, struct sleeper sleeper);
-void mailbox_wake(const struct mailbox *mailbox);
+void wakeups_post(struct wakeups *wakeups, struct sleeper sleeper);
+void wakeups_signal(const struct wakeups *wakeups);
 
-static inline bool mailbox_has_mail(const struct mailbox *mailbox)
+static inline bool wakeups_are_posted(const struct wakeups *wakeups)
 {
-    return atomic_load_explicit(&mailbox->has_mail, memory_order_relaxed);
+    return atomic_load_explicit(&wakeups->are_posted, memory_order_relaxed);
 }
 
 /* On the worker. They stay valid until the next call. */
-const struct sleepers *mailbox_take(struct mailbox *mailbox);
+const struct sleepers *wakeups_take(struct wakeups *wakeups);
