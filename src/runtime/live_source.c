@@ -94,7 +94,7 @@ void source_count_afresh(struct live_source *source)
 bool source_is_busy(const struct live_source *source)
 {
     const struct source *plan = source->plan;
-    return plan && plan->kind->is_busy && source->ending != STATE_STOPPED &&
+    return plan && plan->kind->is_busy && !(source->ending == STATE_STOPPED && plan->kind->stop) &&
            plan->kind->is_busy(plan);
 }
 

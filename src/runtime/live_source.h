@@ -76,7 +76,7 @@ void source_count_afresh(struct live_source *source);
 bool source_is_live(const struct live_source *source);
 bool source_is_sending(const struct live_source *source);
 
-/* Whether it awaits answers. One that was stopped does not. */
+/* Whether it awaits answers. Once it is stopped, its kind's `stop` gives those up. */
 bool source_is_busy(const struct live_source *source);
 
 /* False where other shards have all of its copies. */

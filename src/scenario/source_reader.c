@@ -6,6 +6,7 @@
 #include "net/stack/layers.h"
 #include "protocols/http/users.h"
 #include "protocols/requests/open_loop.h"
+#include "protocols/tcp/source.h"
 #include "scenario/fragmenting.h"
 #include "scenario/frames.h"
 #include "scenario/sizes.h"
@@ -37,6 +38,8 @@ const struct key source_keys[] = {
      .help = "or given bytes, in hex or from a capture"},
     {"fragment", KEY_WHOLE, RANGE(LEAST_MTU, UINT16_MAX), .may_be_bool = true,
      FLAG("fragment", NULL), .help = "send what is over the MTU as IP fragments"},
+    {"connection", KEY_OBJECT, OBJECT("connection", connection_keys), FLAG("connection", "JSON"),
+     .help = "open a connection at each arrival; {} gives the defaults"},
     {"request", KEY_OBJECT, OBJECT("request", request_keys), .help = "what it asks a server for"},
     {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
     {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
@@ -221,6 +224,18 @@ static bool read_generated(const struct node *node, const struct media *media,
            channel_parse(node_member(node, "errors"), source->key, &source->channel);
 }
 
+static bool read_connections(const struct node *node, const struct media *media,
+                             struct source *source)
+{
+    if (!connection_source_read(node, media, source) ||
+        !read_batch(node_member(node, "batch"), source))
+        return false;
+    struct rate_basis basis = source_rate_basis(source);
+    bool is_valid = model_parse(node_member(node, "arrivals"), &basis, &source->model);
+    source->ends_by_itself = source->model.is_finite;
+    return is_valid;
+}
+
 /* The second output of the first one's kind takes the servers' frames. */
 static void find_server_output(struct source *source)
 {
@@ -283,6 +298,7 @@ static bool read_requests(const struct node *node, UNUSED const struct media *me
 const struct source_reader source_readers[] = {
     {.model = &replay_model, .read = read_replay},
     {.key = "http", .keys = http_keys, .read = http_users_read},
+    {.source_key = "connection", .read = read_connections},
     {.fits = open_loop_fits, .read = read_requests},
     {.read = read_generated},
 };
@@ -301,9 +317,13 @@ static bool read_traffic(const struct node *node, struct source *source)
     const struct source_reader *reader = source_readers;
     while ((reader->model && reader->model != source->model.kind) ||
            (reader->key && !node_has(&arrivals, reader->key)) ||
+           (reader->source_key && !node_has(node, reader->source_key)) ||
            (reader->fits && !reader->fits(node, source)))
         reader++;
-    return reader->read(node, &media, source) &&
+    return (reader->source_key ||
+            node_refuse(node, "connection",
+                        "these arrivals bring their own traffic; remove this")) &&
+           reader->read(node, &media, source) &&
            (source->client || !open_loop_fits(node, source) ||
             node_fail(arrivals, "this source sends packets, and cannot make requests; use a model "
                                 "such as poisson, or another output and no \"request\""));

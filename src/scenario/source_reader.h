@@ -22,6 +22,7 @@ struct source_reader {
     const struct model_kind *model; /* that only this kind has, or NULL */
     const char *key;                /* of `arrivals` that chooses this kind, or NULL */
     const struct key *keys;         /* within that key */
+    const char *source_key;         /* or the source's own that does */
 
     bool (*fits)(const struct node *node, const struct source *source); /* or NULL */
 

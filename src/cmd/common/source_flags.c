@@ -36,7 +36,7 @@ __attribute__((constructor)) static void list_flags(void)
         source_flags, LENGTH(source_flags),
         "model rate interval hurst codec on off arrivals name count size payload text hex "
         "lines content batch protocol src dst src-port dst-port vlan dscp packet layers frame "
-        "fragment method path header body body-file query type request-file",
+        "fragment connection method path header body body-file query type request-file",
         find_flag);
 }
 

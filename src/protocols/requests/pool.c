@@ -54,6 +54,7 @@ static void end_request(struct pool *pool, struct request *request, enum failure
     if (request->was_sent)
         counter_add(&outcomes->request_bytes, request->size);
     counter_add(failure ? &outcomes->failures[failure] : &outcomes->completed, 1);
+    counter_set(&outcomes->last_end, (uint64_t)(pool->now - request->route->port->wakeups->zero));
     if (account->on_end)
         account->on_end(request, failure, pool->now);
     free(request->bytes);

@@ -123,6 +123,7 @@ def test_the_hosts_get_the_files_of_their_requests(hosts):
     with contextlib.ExitStack() as stack:
         for i, space in enumerate(hosts.spaces[1:], 1):
             space.ip(f"route add 10.8.0.1 via 10.8.{i}.1")
+        hosts.leader.ip("link set lo up")
         with hosts.leader.entered():
             stack.enter_context(servers.nginx(Path.cwd()))
         log = servers.nginx_log(Path.cwd())

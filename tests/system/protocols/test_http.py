@@ -78,7 +78,8 @@ def test_large_bodies_go_both_ways(log, url, flags, version):
     report = ask(f"--rate 1000 --packets 3 --http {url}/files/big", flags).report
     received = report["requests"]["response_bytes"]
     assert 9e6 < received < 9.1e6
-    assert report["requests"]["goodput"] * report["wall_time"] == pytest.approx(8 * received, 0.01)
+    seconds = 8 * received / report["requests"]["goodput"]
+    assert 0.98 * report["requests"]["response_time"]["max"] < seconds < report["wall_time"]
 
 
 @pytest.mark.parametrize("flags, connections", [
