@@ -35,12 +35,15 @@ static json_t *of_dead_sources(const json_t *received)
                : json_sprintf("nothing of %zu sources arrived; the first is \"%s\"", dead, first);
 }
 
-static json_t *of_unstamped_sources(const json_t *received)
+static json_t *of_unstamped_sources(const json_t *report, const json_t *received)
 {
     const json_t *sources = json_object_get(received, "sources");
     uint64_t unstamped = report_count(received, "unmeasured");
     for (size_t i = 0; i < json_array_size(sources); i++)
         unstamped -= report_count(json_array_get(sources, i), "unmeasured");
+    if (json_array_size(sources) == 0) /* only then do they count there */
+        unstamped -= report_count(json_object_get(report, "requests"), "sent") +
+                     report_count(json_object_get(report, "connections"), "attempted");
     if ((int64_t)unstamped <= 0)
         return NULL;
     return json_sprintf("the limits say nothing of %s packets that have no stamp; to judge them, "
@@ -84,7 +87,7 @@ json_t *report_caveats(const json_t *report)
     const json_t *received = json_object_get(report, "received");
     if (!json_is_true(figure_find(report, "verdict.passed")) || !report_is_judged(report))
         return NULL;
-    json_t *const found[] = {of_dead_sources(received), of_unstamped_sources(received),
+    json_t *const found[] = {of_dead_sources(received), of_unstamped_sources(report, received),
                              of_unlimited_loss(report, received),
                              of_unlimited_failures(report, "connections"),
                              of_unlimited_failures(report, "requests")};

@@ -5,6 +5,7 @@
 
 /* Files of text */
 #define LIMIT_DOCUMENT_BYTES (256 << 20)
+#define LIMIT_JSON_DEPTH 2048 /* Jansson's own */
 #define LIMIT_LINE_BYTES 32768
 #define LIMIT_LINE_CELLS 1024
 #define LIMIT_IDLE_LINES 4000000 /* empty, or comments; a spreadsheet has 1,048,576 rows */

@@ -12,9 +12,12 @@ PLAIN, SECURE = f"http://127.0.0.1:{servers.HTTP}/", f"https://127.0.0.1:{server
 OTHER_CORE = ("taskset", "-c", str(min(os.sched_getaffinity(0))))
 
 
-def ours(flags):
+def ours(flags, connections=None):
     usage = measure(f"{FRESHET} run --topspeed --json {flags}")
-    requests = json.loads(usage.output)["requests"]
+    report = json.loads(usage.output)
+    requests = report["requests"]
+    if connections not in (None, report["outputs"][0]["connects"]):
+        raise RuntimeError(f"did not hold {connections} connections")
     if requests["failed"]:
         raise RuntimeError(f"requests failed: {requests['failures']}")
     return requests["completed"] / usage.cpu
@@ -52,9 +55,12 @@ def http_connections(_):
     """Opening and closing the connections is part of the cost."""
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    flags = f"--http {PLAIN} --packets 150000 --connections"
+
+    def holding(connections):
+        return lambda: ours(f"--http {PLAIN} --packets 150000 --connections {connections}",
+                            connections)
     with servers.nginx(Path.cwd(), logs=False, wrapper=OTHER_CORE):
-        rates = interleave(few=lambda: ours(f"{flags} 64"), many=lambda: ours(f"{flags} 10000"))
+        rates = interleave(few=holding(64), many=holding(10000))
     cost = ratio(rates["few"], rates["many"])
     print_row("HTTP/1.1 on 10,000 connections against 64", thousands(rates["many"]),
               f"{cost:.2f} × the cost", "2 ×", cost <= 2)

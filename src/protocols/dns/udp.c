@@ -214,7 +214,7 @@ static void send_batch(struct dns_socket *socket, size_t most)
         if (sent < 0 && has_failed)
             pool_fail(pool, batch[done++], pool_explain(pool, errno));
         has_failed = sent < 0 && !has_failed;
-        for (; sent > 0; sent--)
+        for (; sent > 0 && done < count; sent--)
             batch[done++]->was_sent = true;
     }
     pool->sockets->is_blocked = done < count;

@@ -1,6 +1,5 @@
 """Prometheus metrics, judged by promtool."""
 import contextlib
-import http.client
 import select
 import socket
 import subprocess
@@ -10,7 +9,7 @@ import pytest
 import captures
 from metrics import ADDRESS, fetch, scrape
 from network import FAR_MAC
-from programs import PATIENCE, Process, freshet, scenario, source, wait_until
+from programs import Process, freshet, scenario, source, wait_until
 
 
 def config(metrics="127.0.0.1:9464"):

@@ -69,8 +69,9 @@ def test_only_the_matching_reply_counts_and_only_once():
     def replies(query):
         ids.append(query[:2])
         wrong = reply(query, 0x8185)
-        return [query, wrong[:5], bytes([wrong[0] ^ 1]) + wrong[1:], wrong.replace(b"test", b"tset"),
-                wrong[:-3] + b"\2\0\1", reply(query).replace(b"test", b"TEST"), wrong]
+        return [query, wrong[:5], bytes([wrong[0] ^ 1]) + wrong[1:],
+                wrong.replace(b"test", b"tset"), wrong[:-3] + b"\2\0\1",
+                reply(query).replace(b"test", b"TEST"), wrong]
     assert against(replies, "--packets 50").requests["status"] == {"NOERROR": 50}
     assert len(set(ids)) == 50 and ids != sorted(ids)
 

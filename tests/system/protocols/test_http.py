@@ -41,8 +41,8 @@ def column(lines, field):
 @every_way
 def test_the_report_agrees_with_the_log(log, url, flags, version):
     Path("paths").write_text("/a/{seq}\n# a comment\n/busy\n\n/moved\nHEAD /files/none\n")
-    done = ask(f"--model poisson --rate 4000 --packets 200 --request-file paths --http {url}", flags,
-               "--connections 3")
+    done = ask(f"--model poisson --rate 4000 --packets 200 --request-file paths --http {url}",
+               flags, "--connections 3")
     lines = log.exactly(200)
     assert done.requests["status"] == column(lines, "status") == {
         "200": 50, "503": 50, "301": 50, "404": 50}
@@ -83,7 +83,8 @@ def test_large_bodies_go_both_ways(log, url, flags, version):
 
 
 @pytest.mark.parametrize("flags, connections", [
-    (f"--http {PLAIN} --requests-per-connection 1", 12), (f"--http {PLAIN} --header Connection:close", 12),
+    (f"--http {PLAIN} --requests-per-connection 1", 12),
+    (f"--http {PLAIN} --header Connection:close", 12),
     (f"--http {PLAIN} --requests-per-connection 4", 3), (f"--http http://[::1]:{HTTP}", 1),
     (f"--http {SECURE} --insecure --http-version 2 --requests-per-connection 6", 2)])
 def test_connections_are_kept_or_renewed(log, flags, connections):
@@ -133,7 +134,8 @@ def test_haproxy_agrees_too(log, site, version):
     log.exactly(90)
 
 
-@pytest.mark.parametrize("flags", [f"--http {PLAIN}", f"--http {SECURE} --insecure --http-version 2"])
+@pytest.mark.parametrize("flags", [
+    f"--http {PLAIN}", f"--http {SECURE} --insecure --http-version 2"])
 def test_at_top_speed_no_request_waits_for_a_connection(log, flags):
     done = ask("--topspeed --packets 3000 --connections 5 --backlog 1", flags)
     assert done.requests["completed"] == 3000 and len(column(log.exactly(3000), "connection")) == 5
@@ -144,7 +146,8 @@ def test_at_top_speed_no_request_waits_for_a_connection(log, flags):
 
 
 @pytest.mark.parametrize("path, limits, outcome", [
-    ("/busy", "--max-failures 99%", "failed"), ("/", "--max-failures 0 --max-latency 30s", "passed"),
+    ("/busy", "--max-failures 99%", "failed"),
+    ("/", "--max-failures 0 --max-latency 30s", "passed"),
     ("/", "--max-latency 1us", "failed"), ("/hangup", "--max-latency 30s", "failed")])
 def test_limits_are_judged_in_every_form(log, path, limits, outcome):
     text = freshet(f"run --rate 2000 --packets 10 --http {PLAIN}{path}", limits, UNHURRIED,
@@ -153,6 +156,12 @@ def test_limits_are_judged_in_every_form(log, path, limits, outcome):
     assert ("<failure" in Path("r.xml").read_text()) == (outcome == "failed")
     page = Path("r.html").read_text()
     assert "Requests" in page and ("503" in re.findall(r">(\d+)<", page)) == (path == "/busy")
+
+
+def test_a_receiver_neither_loses_requests_nor_misses_their_stamps(log):
+    done = ask(f"--rate 1000 --packets 2 --http {PLAIN} --receive lo --linger 10ms",
+               "--max-failures 0")
+    assert done.report["received"]["lost"] is None and "warning" not in done.err
 
 
 def against_nginx(*sources, **keys):
@@ -182,7 +191,8 @@ def test_shards_merge(log):
     assert merged["status"] == column(log.exactly(80), "status") and "no rule" not in done.err
     assert merged == done.json["sources"][0]["requests"]
     assert merged["response_time"]["max"] == max(p.requests["response_time"]["max"] for p in parts)
-    assert [check["value"] for check in done.json["verdict"]["checks"] if not check["passed"]] == [0.5]
+    checks = done.json["verdict"]["checks"]
+    assert [check["value"] for check in checks if not check["passed"]] == [0.5]
 
 
 def test_the_daemon_rescales_requests_and_uses_only_its_own_servers(log, start_daemon):
@@ -206,7 +216,8 @@ def test_the_daemon_rescales_requests_and_uses_only_its_own_servers(log, start_d
 def test_a_signal_ends_the_wait_for_answers():
     heard = []
     with servers.scripted_http(heard.append) as port:
-        process = spawn(f"run --json --rate 1000 --packets 3 --http http://127.0.0.1:{port}", UNHURRIED)
+        process = spawn(f"run --json --rate 1000 --packets 3 --http http://127.0.0.1:{port}",
+                        UNHURRIED)
         wait_until(lambda: len(heard) == 3)
         process.signal(signal.SIGINT)
         report = process.wait().report

@@ -97,8 +97,8 @@ def make_certificate(folder, name="cert.pem"):
     """For localhost, 127.0.0.1 and a fleet's leader."""
     subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt",
                     "ec_paramgen_curve:prime256v1", "-nodes", "-subj", "/CN=localhost", "-addext",
-                    "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:10.8.0.1", "-keyout", "key.pem", "-out", name],
-                   cwd=folder, check=True, capture_output=True)
+                    "subjectAltName=DNS:localhost,IP:127.0.0.1,IP:10.8.0.1", "-keyout", "key.pem",
+                    "-out", name], cwd=folder, check=True, capture_output=True)
 
 
 class Log:
