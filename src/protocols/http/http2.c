@@ -190,9 +190,9 @@ static void send_request(struct pool_connection *connection, struct request *req
     headers[count++] = fixed_header(":scheme", connection->stream.tls ? "https" : "http");
     headers[count++] = written_header(":authority", &fields->host, request, &at);
     headers[count++] = written_header(":path", &message->path, request, &at);
-    for (const struct http_header *each = fields->headers;
-         each < fields->headers + fields->header_count; each++)
-        headers[count++] = written_header(each->lower_name, &each->value, request, &at);
+    for (size_t i = 0; i < fields->header_count; i++)
+        headers[count++] =
+            written_header(fields->headers[i].lower_name, &fields->headers[i].value, request, &at);
     char length[12];
     if (http_has_length(message)) {
         snprintf(length, sizeof length, "%u", request->length);
