@@ -12,6 +12,10 @@
 #define ROUNDS_WITH_READ_AHEAD 8
 #define LARGEST_KEPT_BUFFER 65536
 
+#ifndef IP_LOCAL_PORT_RANGE
+#define IP_LOCAL_PORT_RANGE 51
+#endif
+
 static bool fail(struct byte_stream *stream, int error)
 {
     stream->error = error;
@@ -32,6 +36,11 @@ bool byte_stream_connect(struct byte_stream *stream, struct event_base *base,
 {
     int fd = socket(peer.address->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     *stream = (struct byte_stream){.fd = fd};
+    /* Otherwise Linux tries all the even ports first, which is slow once most are in TIME_WAIT. A
+     * range wider than the system's changes nothing else, and kernels before 6.8 ignore it. */
+    if (fd >= 0)
+        setsockopt(fd, IPPROTO_IP, IP_LOCAL_PORT_RANGE, &(uint32_t){0xffffU << 16},
+                   sizeof(uint32_t));
     if (fd < 0 || !socket_use_zone(fd, peer.address) ||
         setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) < 0 ||
         (connect(fd, &peer.address->any, peer.address->length) < 0 && errno != EINPROGRESS) ||
