@@ -9,9 +9,10 @@ AM_PROG_AR
 AC_PROG_RANLIB
 
 PKG_CHECK_MODULES([CURSES], [ncursesw])
-PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd])
+PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd
+                           openssl >= 3.0 libnghttp2 >= 1.41 ldns])
 
-AC_CHECK_LIB([http_parser], [http_parser_execute], [CORE_LIBS="$CORE_LIBS -lhttp_parser"],
+AC_CHECK_LIB([http_parser], [http_parser_set_max_header_size], [CORE_LIBS="$CORE_LIBS -lhttp_parser"],
              [AC_MSG_ERROR([http-parser is missing; install libhttp-parser-dev])])
 PKG_CHECK_MODULES([NUMERIC], [gsl >= 2.5 nlopt >= 2.6])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])

@@ -225,8 +225,21 @@ void pump_stop(struct pump *pump, struct stream *stream)
         stream->route->dialer->is_stopping = pump->host->has_stopping_dialers = true;
 }
 
+static void wake_sleepers(struct pump *pump)
+{
+    struct wakeups *wakeups = &pump->sender.wakeups;
+    const struct sleepers *sleepers = wakeups_take(wakeups);
+    for (const struct sleeper *each = sleepers->each; each < sleepers->each + sleepers->count;
+         each++)
+        engine_wake(&pump->engine, each,
+                    pump->sender.pace == PACE_REAL ? each->answered_at - wakeups->zero
+                                                   : engine_earliest_change(&pump->engine));
+}
+
 void pump_step(struct pump *pump, nanos now, nanos fence)
 {
+    if (UNLIKELY(wakeups_are_posted(&pump->sender.wakeups)))
+        wake_sleepers(pump);
     if (UNLIKELY(pump->host != NULL) && pump->sender.pace != PACE_VIRTUAL) {
         if (!host_driver_step(pump->host, now) || pump_is_held_back(pump))
             return;
@@ -236,7 +249,9 @@ void pump_step(struct pump *pump, nanos now, nanos fence)
         step_by_clock(pump, now, fence);
         return;
     }
-    size_t capacity = pump->sender.pace == PACE_TOP ? WIRE_BATCH : SEND_BATCH;
+    size_t capacity =
+        pump->sender.pace == PACE_TOP ? sender_room(&pump->sender, WIRE_BATCH) : SEND_BATCH;
+    pump->is_held = capacity == 0;
     if (pump->sender.pace == PACE_TOP && room_for_connections(pump) < capacity)
         capacity = room_for_connections(pump);
     size_t count =
