@@ -31,6 +31,7 @@ struct inbox {
     counter cut;
 
     struct dpdk_device *device; /* or NULL */
+    bool has_claimed;
     struct inbox_share share;
     unsigned next_queue;
 
@@ -88,8 +89,6 @@ struct inbox *inbox_open(const char *interface, uint32_t mtu, struct inbox_share
     inbox->share = share;
     inbox->next_queue = share.worker;
     inbox->device = dpdk_find(interface);
-    if (inbox->device)
-        dpdk_claim(inbox->device, true);
     if (inbox->device || make_ring(inbox, mtu))
         return inbox;
     error_set(error, STATUS_FAILED, "cannot receive on %s: %s", interface, strerror(errno));
@@ -101,7 +100,7 @@ void inbox_close(struct inbox *inbox)
 {
     if (!inbox)
         return;
-    if (inbox->device)
+    if (inbox->has_claimed)
         dpdk_claim(inbox->device, false);
     if (inbox->ring)
         munmap(inbox->ring, RING_BYTES);
@@ -140,6 +139,8 @@ static size_t read_device(struct inbox *inbox, struct incoming_frame *frames)
     struct dpdk_frame burst[DPDK_BURST];
     if (inbox->share.worker >= device->facts.receive_queues)
         return 0;
+    if (!inbox->has_claimed) /* until its worker runs, the device's own thread must hear ARP */
+        dpdk_claim(device, inbox->has_claimed = true);
     size_t count = device->module->receive(device->port, inbox->next_queue, burst);
     inbox->next_queue += inbox->share.workers;
     if (inbox->next_queue >= device->facts.receive_queues)

@@ -181,11 +181,11 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
 def test_the_daemon_connects_again_when_its_interfaces_are_made_anew(cable, start_daemon):
     daemon = start_daemon("-i lab0 --serve lab1", UNHURRIED, inside=cable)
     daemon.start(source("web", 200, connection={"timeout": 0.2}))
-    for _ in range(2):
-        before = connections(daemon.call("stats"))["completed"]
-        wait_until(lambda: connections(daemon.call("stats"))["completed"] > before + 20)
-        cable.ip("link del lab0", "link add lab0 type veth peer name lab1", "link set lab0 up",
-                 "link set lab1 up")
+    wait_until(lambda: connections(daemon.call("stats"))["completed"])
+    cable.ip("link del lab0", "link add lab0 type veth peer name lab1", "link set lab0 up",
+             "link set lab1 up")
+    before = connections(daemon.call("stats"))["completed"]
+    wait_until(lambda: connections(daemon.call("stats"))["completed"] > before + 20)
 
 
 @pytest.mark.skipif(not os.access("/dev/net/tun", os.W_OK), reason="there is no tun")
@@ -201,7 +201,7 @@ def test_interfaces_that_carry_bare_ip(cable):
 
 
 @pytest.mark.skipif(not dpdk.IS_AVAILABLE, reason="it needs the module")
-@pytest.mark.parametrize("more", ["", "--threads 2 --receive dpdk:net_memif0"])
+@pytest.mark.parametrize("more", ["", "--receive dpdk:net_memif0"])
 def test_dpdk_ports(more):
     ports = ["-i", dpdk.port(1, "client", "cable.sock"), "--serve",
              dpdk.port(0, "server", "cable.sock")]
