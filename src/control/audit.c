@@ -6,7 +6,7 @@
 #include "util/text.h"
 
 /* Any other method counts as a change, so that a new one cannot go unrecorded. */
-#define QUERIES "stats list dump subscribe version"
+#define QUERIES "stats list dump subscribe wait version"
 
 #define EXCERPT_BYTES 400
 

@@ -86,7 +86,7 @@ static json_t *exchange(struct client *client, const char *method, json_t *param
         error_set(error, STATUS_BAD_INPUT, "a value for %s is not UTF-8; type it again", method);
         return NULL;
     }
-    set_timeout(client, TIMEOUT_SECONDS);
+    set_timeout(client, strcmp(method, "wait") == 0 ? 0 : TIMEOUT_SECONDS);
     /* A daemon that turns a client away says why, even if the request was not taken. */
     bool may_answer =
         dprintf(client->fd, "%s\n", text) > 0 || errno == EPIPE || errno == ECONNRESET;

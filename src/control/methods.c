@@ -37,44 +37,49 @@ static json_t *start(struct rpc *rpc, const struct node *params)
     return NULL;
 }
 
-typedef bool selection_change(struct runtime *runtime, struct selection selection,
+typedef bool selection_change(struct rpc *rpc, struct selection selection,
                               const struct node *params, nanos *at);
 
-static json_t *change_selection(struct rpc *rpc, const struct node *params,
+static json_t *act_on_selection(struct rpc *rpc, const struct node *params,
                                 selection_change *change)
 {
     struct selection selection;
-    if (!node_require(params, "name") || !select_sources(rpc, params, &selection))
+    if (!select_sources(rpc, params, &selection))
         return NULL;
     nanos at = 0;
-    json_t *result = change(rpc->runtime, selection, params, &at)
-                         ? changed(at, selection_names(selection))
-                         : NULL;
+    json_t *result =
+        change(rpc, selection, params, &at) ? changed(at, selection_names(selection)) : NULL;
     free(selection.sources);
     return result;
 }
 
-static bool stop_each(struct runtime *runtime, struct selection selection,
-                      UNUSED const struct node *params, nanos *at)
+static json_t *change_selection(struct rpc *rpc, const struct node *params,
+                                selection_change *change)
 {
-    runtime_stop(runtime, selection, at);
+    return node_require(params, "name") ? act_on_selection(rpc, params, change) : NULL;
+}
+
+static bool stop_each(struct rpc *rpc, struct selection selection, UNUSED const struct node *params,
+                      nanos *at)
+{
+    runtime_stop(rpc->runtime, selection, at);
     return true;
 }
 
-static bool pause_each(struct runtime *runtime, struct selection selection,
-                       const struct node *params, nanos *at)
+static bool pause_each(struct rpc *rpc, struct selection selection, const struct node *params,
+                       nanos *at)
 {
-    return runtime_pause(runtime, selection, true, at, params->error);
+    return runtime_pause(rpc->runtime, selection, true, at, params->error);
 }
 
-static bool resume_each(struct runtime *runtime, struct selection selection,
-                        const struct node *params, nanos *at)
+static bool resume_each(struct rpc *rpc, struct selection selection, const struct node *params,
+                        nanos *at)
 {
-    return runtime_pause(runtime, selection, false, at, params->error);
+    return runtime_pause(rpc->runtime, selection, false, at, params->error);
 }
 
-static bool rescale_each(struct runtime *runtime, struct selection selection,
-                         const struct node *params, nanos *at)
+static bool rescale_each(struct rpc *rpc, struct selection selection, const struct node *params,
+                         nanos *at)
 {
     struct rescale rescale = {.by = node_has(params, "rate")    ? RESCALE_RATE
                                     : node_has(params, "count") ? RESCALE_COUNT
@@ -89,7 +94,33 @@ static bool rescale_each(struct runtime *runtime, struct selection selection,
         !node_span(node_member(params, "over"), &rescale.over))
         return false;
     rescale.count = (uint32_t)count;
-    return runtime_rescale(runtime, selection, &rescale, at, params->error);
+    return runtime_rescale(rpc->runtime, selection, &rescale, at, params->error);
+}
+
+static bool clear_each(struct rpc *rpc, struct selection selection, const struct node *params,
+                       nanos *at)
+{
+    return runtime_clear(rpc->runtime, selection, at, params->error);
+}
+
+static bool wait_for_each(struct rpc *rpc, struct selection selection, const struct node *params,
+                          nanos *at)
+{
+    /* What follows in a batch must not be carried out early. */
+    bool is_last = rpc->position + 1 >= json_array_size(rpc->request);
+    struct wait wait = {NEVER, is_last ? rpc->has_left : NULL, rpc->client};
+    return node_span(node_member(params, "timeout"), &wait.timeout) &&
+           runtime_wait(rpc->runtime, selection, &wait, at, params->error);
+}
+
+static json_t *clear(struct rpc *rpc, const struct node *params)
+{
+    return act_on_selection(rpc, params, clear_each);
+}
+
+static json_t *wait_for(struct rpc *rpc, const struct node *params)
+{
+    return act_on_selection(rpc, params, wait_for_each);
 }
 
 static json_t *stop(struct rpc *rpc, const struct node *params)
@@ -174,6 +205,8 @@ static const struct method methods[] = {
     {"pause", "name", pause_sources},
     {"resume", "name", resume},
     {"rescale", "name factor rate count over", rescale},
+    {"clear", "name", clear},
+    {"wait", "name timeout", wait_for},
     {"stats", "name", stats},
     {"subscribe", "interval", subscribe},
     {"list", "name", list},

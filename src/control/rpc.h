@@ -17,6 +17,8 @@ struct rpc {
     struct runtime *runtime;
     struct ucred peer;
     struct subscription *subscription;
+    bool (*has_left)(void *client); /* with no more requests to carry out; optional */
+    void *client;
     json_t *request;    /* whose answer is under way, or NULL */
     json_t *replies;    /* so far, if that is a batch */
     size_t position;    /* in the batch */

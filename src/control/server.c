@@ -163,6 +163,17 @@ static bool has_left(const struct client *client)
     return client->write_failed || (client->has_ended && poll(&peer, 1, 0) > 0);
 }
 
+static bool has_left_for_good(void *argument)
+{
+    const struct client *client = argument;
+    struct pollfd peer = {.fd = bufferevent_getfd(client->stream)};
+    char unread;
+    /* The end of the line at hand is still in the buffer. */
+    return poll(&peer, 1, 0) > 0 &&
+           evbuffer_get_length(bufferevent_get_input(client->stream)) <= 1 &&
+           recv(peer.fd, &unread, 1, MSG_PEEK | MSG_DONTWAIT) <= 0;
+}
+
 static void serve_turn(void *argument)
 {
     struct client *client = argument;
@@ -251,7 +262,8 @@ static void on_accept(UNUSED struct evconnlistener *listener, evutil_socket_t fd
     client->server = server;
     client->stream = stream;
     client->rpc = (struct rpc){server->publisher.runtime, audit_identify(fd),
-                               .subscription = &client->subscription};
+                               .subscription = &client->subscription, .has_left = has_left_for_good,
+                               .client = client};
     client->next_turn = evtimer_new(server->base, on_turn, client);
     client->subscription = (struct subscription){.publisher = &server->publisher,
                                                  .output = bufferevent_get_output(stream),

@@ -82,6 +82,14 @@ static inline void totals_add(struct totals *sum, struct totals part)
     sum->link_down += part.link_down;
 }
 
+static inline struct totals totals_since(struct totals now, struct totals earlier)
+{
+    return (struct totals){
+        count_since(now.packets, earlier.packets),   count_since(now.bytes, earlier.bytes),
+        count_since(now.dropped, earlier.dropped),   count_since(now.skipped, earlier.skipped),
+        count_since(now.impaired, earlier.impaired), count_since(now.link_down, earlier.link_down)};
+}
+
 static inline uint64_t totals_scheduled(const struct totals *totals)
 {
     return totals->packets + totals->dropped + totals->skipped + totals->impaired;

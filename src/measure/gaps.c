@@ -233,7 +233,8 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
     plot(stretches.is_rough ? &(struct stretches){{own}, 1, true} : &stretches,
          lost < gap->own.lost ? lost : gap->own.lost, losses);
     for (struct outage *each = stretches.items; each < stretches.items + stretches.count; each++) {
-        each->start = nanos_max(each->start - (source->zero ? source->zero : losses->origin), 0);
+        each->start = nanos_max(
+            each->start - (source->zero ? source->zero + source->report_start : losses->origin), 0);
         if (is_own && gap->turns.lanes > 1) {
             each->part_of = (uintptr_t)source + gap->turns.copy;
             each->reach = LEAST_FLOW_OUTAGE * own.duration / own.packets;

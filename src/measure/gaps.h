@@ -33,6 +33,7 @@ struct source_gaps {
     bool has_unlike_flows;  /* as a replay's directions are */
     nanos lead;             /* of the log's dates over the meter's clock */
     nanos zero;             /* the log's time 0 on the meter's clock, or 0 until that is known */
+    nanos report_start;     /* by the log: outages are timed from it */
     nanos earliest, latest; /* by the stamps that arrived */
     struct cadence cadence, within_flows;
     int64_t arrivals, missing;

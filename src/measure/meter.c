@@ -14,7 +14,7 @@ struct meter *meter_create(const char *clock, nanos interval)
     struct meter *meter = must_allocate(1, sizeof *meter);
     meter->clock = clock;
     meter->limit = UINT64_MAX;
-    meter->timeline.width = interval;
+    meter->timeline.width = meter->first_interval = interval;
     meter->forgotten.latency = must_allocate(1, sizeof(struct histogram));
     return meter;
 }
@@ -28,6 +28,7 @@ static void free_source(struct meter *meter, struct metered_source *source)
     for (size_t copy = 0; copy < source->flow_capacity; copy++)
         free(source->flows[copy]);
     free(source->flows);
+    free(source->clearing.first_numbers);
     source_gaps_free(&source->gaps);
     free(source->reception.latency);
     free(source);
@@ -123,6 +124,7 @@ void meter_expect(struct meter *meter, const struct expected_source *expected)
         return;
     source->sent_from = expected->sent_from;
     source->gaps.split = expected->split;
+    source->gaps.report_start = expected->report_start;
     source->gaps.has_unlike_flows = expected->is_replay;
     source->gaps.log = send_log_hold(expected->log);
     source->gaps.lead = meter->stamp_clock.lead;
@@ -176,7 +178,8 @@ void meter_start_timeline(struct meter *meter, struct metered_source *source, na
     if (meter->timeline.has_started)
         return;
     if (source_gaps_extent(&source->gaps, &extent))
-        timeline_start(&meter->timeline, extent.zero_date, extent.zero_date);
+        timeline_start(&meter->timeline, extent.zero_date + source->gaps.report_start,
+                       extent.zero_date + source->gaps.report_start);
     else if (sent != NEVER)
         timeline_start(&meter->timeline, arrival, sent);
 }
@@ -230,11 +233,15 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
     struct metered_source *source = meter_find(meter, stamp.source);
-    if (source && meter_refuses_reflection(meter, source->sent_from))
+    if (source && (meter_refuses_reflection(meter, source->sent_from) ||
+                   (UNLIKELY(source->clearing.flows || source->clearing.has_ended) &&
+                    !meter_renumber(source, &stamp))))
+        return;
+    stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
+    if (!source && stamp.sent < meter->cleared_at && meter_has_forgotten(meter, stamp.source))
         return;
     meter->stamped++;
     meter->stamped_bytes += packet->size;
-    stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
     if (!source && meter_takes_straggler(meter, packet))
         return;
     source = source ? source : add_source(meter, stamp.source);

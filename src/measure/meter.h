@@ -29,6 +29,16 @@ struct sending_port {
     bool must_cross; /* so a packet that comes back on it has not arrived */
 };
 
+/* In `first_numbers`, until the sender has come to the clear. */
+#define NUMBER_UNKNOWN UINT64_MAX
+
+/* Where a source's packets count from, once it has been cleared. Zeroed, all of them count. */
+struct clearing {
+    counter *first_numbers; /* by copy. The sender sets each before it sends that packet */
+    size_t flows;           /* later ones began after the clear */
+    bool has_ended;         /* before it, so that nothing of the source counts */
+};
+
 struct metered_source {
     struct metered_source *next; /* in its bucket */
     uint32_t id;
@@ -41,6 +51,7 @@ struct metered_source {
     struct source_gaps gaps;
     uint64_t report_mark;
     struct sending_port sent_from;
+    struct clearing clearing;
 };
 
 /* What the sender knows, which also shows the loss before the first arrival and after the last. */
@@ -95,6 +106,7 @@ struct meter {
     struct fragments fragments;
     struct gaps gaps;
     struct timeline timeline;
+    nanos first_interval; /* of the timeline */
 
     struct retired_source *retired; /* the oldest first */
     size_t retired_count, retired_copies;
@@ -106,6 +118,8 @@ struct meter {
 
     size_t source_count, histogram_count, flow_count, flow_slots;
     uint64_t reports;
+    size_t paused_reports; /* which hold on to sources, so none may be freed */
+    nanos cleared_at;      /* as a whole, by the arrivals' clock; or 0 */
     struct metered_source *buckets[METER_BUCKETS];
 };
 
@@ -154,6 +168,7 @@ struct expected_source {
     struct sending_port sent_from;
     struct split split;
     bool is_replay;
+    nanos report_start; /* on the run's clock: the times in reports count from it */
 };
 
 /* Tells it of a source of this host's, so that it knows when the lost packets were sent. */
@@ -175,7 +190,19 @@ void meter_expire(struct meter *meter, nanos now);
 /* Whether the packet at hand has not arrived, because it came back on the port that it left by. */
 bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from);
 
-/* These four are for the meter's own files. */
+/*
+ * Forgets what has arrived of a source, and expects it anew. It takes `clearing.first_numbers`,
+ * and returns false, with those freed, where it has no room for the source.
+ */
+bool meter_clear_source(struct meter *meter, const struct expected_source *expected,
+                        struct clearing clearing);
+
+/* Forgets all but the sources that it expects. `now` is by the arrivals' clock. */
+void meter_clear(struct meter *meter, nanos now);
+
+/* These are for the meter's own files. */
+bool meter_renumber(const struct metered_source *source, struct stamp *stamp);
+bool meter_has_forgotten(const struct meter *meter, uint32_t id);
 void retired_source_free(struct retired_source *retired);
 bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet);
 void meter_remove(struct meter *meter, struct metered_source *source);

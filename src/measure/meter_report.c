@@ -23,6 +23,8 @@
 #define READING_SECONDS 0.05
 #define SENDING_SECONDS 0.02
 
+#define ROWS_BETWEEN_PAUSES 256
+
 struct row {
     struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
@@ -51,38 +53,73 @@ static int by_id(const void *a, const void *b)
     return (int)((const struct row *)a)->id - (int)((const struct row *)b)->id;
 }
 
+static void pause_at(struct meter *meter, const struct meter_query *query, size_t step)
+{
+    if (!query->pause || step % ROWS_BETWEEN_PAUSES != ROWS_BETWEEN_PAUSES - 1)
+        return;
+    meter->paused_reports++;
+    query->pause(query->context);
+    meter->paused_reports--;
+}
+
 static struct row make_row(struct meter *meter, struct metered_source *source,
                            const struct sent_source *sent)
 {
-    if (source) {
-        source->report_mark = meter->reports;
+    if (source)
         meter_start_timeline(meter, source, NEVER, NEVER);
-    }
     return (struct row){source, sent, sent ? sent->id : source->id,
                         .lost = source_missing(source, sent),
                         .link_down = sent ? (int64_t)sent->link_down : 0};
 }
 
-static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows)
+/* False if the report has it already, as when its name was used again during a pause. */
+static bool mark_listed(const struct meter *meter, struct metered_source *source)
+{
+    if (!source)
+        return true;
+    bool is_new = source->report_mark != meter->reports;
+    source->report_mark = meter->reports;
+    return is_new;
+}
+
+/* Sources that appear during a pause are left out once the rows are full. */
+static size_t list_others(struct meter *meter, const struct meter_query *query, struct row *rows,
+                          size_t room)
 {
     size_t count = 0;
-    meter->reports++;
-    for (; count < query->sent_count; count++)
-        rows[count] =
-            make_row(meter, meter_find(meter, query->sent[count].id), &query->sent[count]);
-    if (!query->includes_others)
-        return count;
-    for (const struct retired_source *each = meter->retired; each; each = each->next) {
-        rows[count] = make_row(meter, meter_find(meter, each->sent.id), &each->sent);
+    for (const struct retired_source *each = meter->retired; each && count < room;
+         each = each->next) {
+        struct metered_source *source = meter_find(meter, each->sent.id);
+        if (!mark_listed(meter, source))
+            continue;
+        rows[count] = make_row(meter, source, &each->sent);
         rows[count++].is_retired = true;
     }
     size_t known = count;
-    for (size_t i = 0; i < METER_BUCKETS; i++)
+    for (size_t i = 0; i < METER_BUCKETS; i++) {
         for (struct metered_source *source = meter->buckets[i]; source; source = source->next)
-            if (source->report_mark != meter->reports && source->reception.counts.packets > 0)
+            if (count < room && mark_listed(meter, source) && source->reception.counts.packets > 0)
                 rows[count++] = make_row(meter, source, NULL);
+        if (meter->source_count > ROWS_BETWEEN_PAUSES)
+            pause_at(meter, query, i);
+    }
     qsort(rows + known, count - known, sizeof *rows, by_id);
     return count;
+}
+
+static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows,
+                        size_t others)
+{
+    size_t count = 0;
+    meter->reports += query->includes_others;
+    for (; count < query->sent_count; count++) {
+        struct metered_source *source = meter_find(meter, query->sent[count].id);
+        if (query->includes_others)
+            mark_listed(meter, source);
+        rows[count] = make_row(meter, source, &query->sent[count]);
+        pause_at(meter, query, count);
+    }
+    return count + (query->includes_others ? list_others(meter, query, rows + count, others) : 0);
 }
 
 /* Those between arrivals. Where nothing is missing, the sender's own drops made any gaps. */
@@ -97,7 +134,7 @@ static void find_outages(const struct meter *meter, struct row *rows, size_t cou
     }
     gaps_preview(&meter->gaps, losses);
     for (struct row *row = rows; row < rows + count; row++)
-        if (row->source)
+        if (row->source && row->lost + row->excused + row->link_down > 0)
             row->source->gaps.preview = NULL;
 }
 
@@ -353,7 +390,7 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
 {
     size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
     struct row *rows = must_allocate(query->sent_count + others, sizeof *rows);
-    size_t count = list_rows(meter, query, rows);
+    size_t count = list_rows(meter, query, rows, others);
     struct outages outages = {0};
     struct summary all = {.reception.latency = must_allocate(1, sizeof(struct histogram)),
                           .lost = query->includes_others ? meter->forgotten_lost : 0,
@@ -398,6 +435,7 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
         if (flows && !row->is_retired)
             list_flows(row, excuse.blamed, flows, &listed);
         outages_free(&row->outages);
+        pause_at(meter, query, (size_t)(row - rows));
     }
     if (query->seconds > 0)
         all.seconds = query->seconds + all.backlog;

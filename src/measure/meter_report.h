@@ -10,6 +10,11 @@ struct meter_query {
     bool includes_others; /* than the `sent` ones */
     bool lists_flows, lists_intervals, lists_histograms;
     double seconds; /* that the `sent` ones ran for together; 0 where there is no sender */
+
+    /* Optional. Called now and then, to lend the meter out. Reports that include others must not
+     * overlap. */
+    void (*pause)(void *context);
+    void *context;
 };
 
 /* Its `sources` start with the `sent` ones, in their order. */

@@ -98,15 +98,20 @@ void meter_retire(struct meter *meter, struct sent_source sent, const struct exp
 
 void meter_expire(struct meter *meter, nanos now)
 {
-    while (meter->retired && (meter->retired->until <= now || meter->retired_count > MOST_RETIRED ||
-                              meter->retired_copies > MOST_RETIRED_COPIES))
+    while (meter->retired && meter->paused_reports == 0 &&
+           (meter->retired->until <= now || meter->retired_count > MOST_RETIRED ||
+            meter->retired_copies > MOST_RETIRED_COPIES))
         forget_oldest(meter);
+}
+
+bool meter_has_forgotten(const struct meter *meter, uint32_t id)
+{
+    return meter->is_forgotten && meter->is_forgotten[id / 8] & 1 << id % 8;
 }
 
 bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet)
 {
-    uint32_t id = packet->stamp.source;
-    if (!meter->is_forgotten || !(meter->is_forgotten[id / 8] & 1 << id % 8))
+    if (!meter_has_forgotten(meter, packet->stamp.source))
         return false;
     bool was_missed = meter->forgotten_lost > 0;
     meter->forgotten_lost -= was_missed;

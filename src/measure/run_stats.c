@@ -1,5 +1,6 @@
 #include "measure/run_stats.h"
 
+#include "measure/difference.h"
 #include "measure/verdict.h"
 #include "util/json_build.h"
 #include "util/json_text.h"
@@ -29,6 +30,8 @@ void run_stats_add_source(struct run_stats *run, struct source_stats source, str
 {
     uint64_t timed = totals.packets + totals.dropped;
     source.sent = sent_of(totals);
+    source.pps = source.elapsed > 0 ? (double)totals.packets / source.elapsed : NAN;
+    source.bps = source.elapsed > 0 ? 8 * (double)totals.bytes / source.elapsed : NAN;
     source.lateness.mean = timed ? source.lateness.total / (double)timed : 0;
     if (json_object_size(source.details) == 0) { /* there may be very many such */
         json_decref(source.details);
@@ -37,8 +40,42 @@ void run_stats_add_source(struct run_stats *run, struct source_stats source, str
     run->sources.items[run->sources.count++] = source;
 }
 
+void output_counts_add(struct output_counts *counts, const struct port *port)
+{
+    totals_add_tally(&counts->totals, &port->tally);
+    for (int reason = 0; reason < REFUSALS; reason++)
+        counts->drops[reason] += counter_read(&port->refused[reason]);
+}
+
+json_t *output_socket_counts(const struct output *output)
+{
+    struct output_stats *stats = must_allocate(1, sizeof *stats);
+    if (output->spec->kind->count)
+        stats->socket = output->spec->kind->count(output);
+    return stats_finish(output_rows, stats);
+}
+
+static struct socket_stats count_socket_since(const struct output *output, const json_t *earlier)
+{
+    json_t *now = output_socket_counts(output);
+    stats_subtract(output_rows, now, earlier, false);
+    if (json_is_null(
+            json_object_get(json_object_get(json_object_get(now, "replies"), "rtt"), "max")))
+        json_object_del(json_object_get(now, "replies"), "rtt");
+    struct output_stats *since = stats_from_json(output_rows, now);
+    struct socket_stats socket = output->spec->kind->count(output);
+    /* The text of the one that was read back would not outlive its JSON. */
+    if (socket.tcp)
+        since->socket.tcp->last_error = socket.tcp->last_error;
+    struct socket_stats result = since->socket;
+    since->socket = socket;
+    stats_free(output_rows, since);
+    json_decref(now);
+    return result;
+}
+
 void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
-                          const struct output *output)
+                          const struct output *output, const struct output_counts *cleared)
 {
     bool has_failed = output_has_failed(output);
     struct output_stats *stats = &run->outputs.items[run->outputs.count++];
@@ -48,17 +85,18 @@ void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
                                    .target = json_printable(spec->target),
                                    .error = has_failed ? json_string(output->failure.text) : NULL,
                                    .details = json_object()};
-    struct totals totals = {0};
-    for (unsigned i = 0; i < output->port_count; i++) {
-        totals_add_tally(&totals, &output->ports[i]->tally);
-        for (int reason = 0; reason < REFUSALS; reason++)
-            stats->drops[reason] += counter_read(&output->ports[i]->refused[reason]);
-    }
+    struct output_counts counts = {0};
+    for (unsigned i = 0; i < output->port_count; i++)
+        output_counts_add(&counts, output->ports[i]);
+    for (int reason = 0; reason < REFUSALS; reason++)
+        stats->drops[reason] = count_since(counts.drops[reason], cleared->drops[reason]);
+    struct totals totals = totals_since(counts.totals, cleared->totals);
     stats->packets = totals.packets;
     stats->bytes = totals.bytes;
     stats->dropped = totals.dropped;
     if (spec->kind->count)
-        stats->socket = spec->kind->count(output);
+        stats->socket = cleared->socket ? count_socket_since(output, cleared->socket)
+                                        : spec->kind->count(output);
     if (spec->kind->describe)
         spec->kind->describe(output, stats->details);
 }

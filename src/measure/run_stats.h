@@ -8,10 +8,22 @@
 /* With room for this many, an empty verdict, and nothing measured. */
 struct run_stats *run_stats_create(size_t sources, size_t outputs);
 
-/* It takes the source's `details`, and works out its `sent` and its mean lateness. */
+/* It takes the source's `details`, and works out its `sent`, its rates and its mean lateness. */
 void run_stats_add_source(struct run_stats *run, struct source_stats source, struct totals totals);
+
+/* What an output had counted at some moment. */
+struct output_counts {
+    struct totals totals;
+    uint64_t drops[REFUSALS];
+    json_t *socket; /* from output_socket_counts(), or NULL */
+};
+
+void output_counts_add(struct output_counts *counts, const struct port *port);
+json_t *output_socket_counts(const struct output *output);
+
+/* It leaves out what had been counted when the output was `cleared`. */
 void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
-                          const struct output *output);
+                          const struct output *output, const struct output_counts *cleared);
 
 /* Last, once `elapsed` is set. `main_delay` is the bottleneck, if the run fell behind. */
 void run_stats_set_totals(struct run_stats *run, struct totals totals,

@@ -272,6 +272,11 @@ const struct statistic setting_rows[] = {SETTING_ROWS, {END}};
 const struct statistic source_rows[] = {
     SETTING_ROWS,
     SENT_ROWS,
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Ran for"},
+    {AT(pps), FIGURE_PPS, MERGE_SUM, "Packet rate", "sent_packets_per_second",
+     "The mean rate over the time that the source has run."},
+    {AT(bps), FIGURE_BPS, MERGE_SUM, "Bit rate", "sent_bytes_per_second",
+     "The mean rate over the time that the source has run."},
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
     ALL_OUTCOMES,
     {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
@@ -381,9 +386,9 @@ const struct statistic verdict_rows[] = {
 const struct statistic run_rows[] = {
     {AT(seed), FIGURE_NUMBER, MERGE_SAME, "Seed"},
     {AT(clock), NAME, "Clock"},
-    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Elapsed", "uptime_seconds",
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Elapsed"},
+    {AT(wall_time), FIGURE_TIME, MERGE_MAX, NULL, "uptime_seconds",
      "Time since the daemon started."},
-    {AT(wall_time), FIGURE_TIME, MERGE_MAX},
     {TYPED(MEMBER_INLINE, "", shard)},
     SENT_ROWS,
     {AT(unusable), COUNTER},

@@ -92,6 +92,7 @@ struct source_stats {
     uint64_t count;
     double factor;
     struct sent_stats sent;
+    double elapsed, pps, bps; /* over the time that it has run */
     struct lateness_stats lateness;
     struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* at most one is not NULL */
     json_t *details;                               /* of its own kind */

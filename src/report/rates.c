@@ -57,6 +57,10 @@ json_t *report_rates(const json_t *before, const json_t *now)
 {
     static const char *const kept[] = {"name", "state", "count", "factor"};
     double seconds = before ? growth(before, now, "elapsed") : 0;
+    if (report_number(now, "elapsed") < report_number(before, "elapsed")) { /* it was cleared */
+        seconds = report_number(now, "elapsed");
+        before = NULL;
+    }
     double all_lateness = 0;
     const json_t *received = json_object_get(now, "received");
     json_t *measured = json_object();

@@ -223,9 +223,10 @@ void report_print_run(const json_t *report, FILE *out)
     template_print_nonzero(out, report,
                            "Unseen    {without_receiver} were sent by runs that had no receiver\n");
     fprintf(out, "Seed      %" PRIu64 "\n\n", report_count(report, "seed"));
-    template_print_rows(out, sources, TEMPLATE_MAX_ROWS, json_array_size(sources),
-                        "SOURCE=name:text,STATE=state:text,COPIES=count,PACKETS=packets,"
-                        "BYTES=bytes:B,DROPPED=dropped,SKIPPED=skipped");
+    template_print_rows(
+        out, sources, TEMPLATE_MAX_ROWS, json_array_size(sources),
+        "SOURCE=name:text,STATE=state:text,COPIES=count,PACKETS=packets,"
+        "BYTES=bytes:B,DROPPED=dropped,SKIPPED=skipped,RATE=pps:pps,LOAD=bps:bit/s");
     report_print_outcomes(report, out);
     if (figure_find(report, "received")) {
         fputc('\n', out);

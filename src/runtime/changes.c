@@ -163,7 +163,7 @@ bool runtime_pause(struct runtime *runtime, struct selection selection, bool pau
     if (is_live)
         *at = make_change(runtime, (struct change){selection, .apply = pause_stream});
     for (size_t i = 0; is_live && i < selection.count; i++) {
-        receiving_note_pause(selection.sources[i]);
+        source_note_pause(selection.sources[i]);
         sources_tell_change(&runtime->sources, selection.sources[i]);
         task_yield(MEANWHILE_QUERIES);
     }

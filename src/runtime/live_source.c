@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "measure/difference.h"
 #include "measure/stats.h"
 #include "util/task.h"
 
@@ -41,6 +42,8 @@ void live_source_free(struct live_source *source)
     free(source->numbered);
     free(source->spans);
     outcomes_free(source->outcomes);
+    outcomes_free(source->cleared_outcomes);
+    json_decref(source->cleared_details);
     send_log_release(source->log);
     free(source->name);
     free(source);
@@ -54,19 +57,15 @@ static struct totals lifetime_totals(const struct live_source *source)
     return totals;
 }
 
-static uint64_t less(uint64_t total, uint64_t part)
-{
-    return total > part ? total - part : 0;
-}
-
 struct totals source_totals(const struct live_source *source)
 {
+    return totals_since(lifetime_totals(source), source->baseline);
+}
+
+uint64_t source_scheduled(const struct live_source *source)
+{
     struct totals all = lifetime_totals(source);
-    const struct totals *earlier = &source->earlier;
-    return (struct totals){
-        less(all.packets, earlier->packets),   less(all.bytes, earlier->bytes),
-        less(all.dropped, earlier->dropped),   less(all.skipped, earlier->skipped),
-        less(all.impaired, earlier->impaired), less(all.link_down, earlier->link_down)};
+    return count_since(totals_scheduled(&all), source->scheduled_before);
 }
 
 static double lifetime_lateness(const struct live_source *source)
@@ -79,16 +78,64 @@ static double lifetime_lateness(const struct live_source *source)
 
 double source_lateness(const struct live_source *source)
 {
-    return (lifetime_lateness(source) - source->earlier_lateness) / 1e9;
+    return (lifetime_lateness(source) - source->baseline_lateness) / 1e9;
 }
 
 void source_count_afresh(struct live_source *source)
 {
-    source->earlier = lifetime_totals(source);
-    source->earlier_lateness = lifetime_lateness(source);
+    totals_add(&source->earlier, source_totals(source));
+    source->baseline = lifetime_totals(source);
+    source->baseline_lateness = lifetime_lateness(source);
+    source->scheduled_before = totals_scheduled(&source->baseline);
     json_decref(source->details);
-    source->details = NULL;
-    source->input_failed = source->is_outgoing = false;
+    json_decref(source->cleared_details);
+    source->details = source->cleared_details = NULL;
+    source->first_numbers = NULL;
+    source->first_number_count = 0;
+    source->cleared_at = 0;
+    source->input_failed = source->is_outgoing = source->has_settled = false;
+}
+
+nanos source_time_paused(const struct live_source *source, nanos now)
+{
+    return source->paused_for + (now > source->paused_at ? now - source->paused_at : 0);
+}
+
+void source_note_pause(struct live_source *source)
+{
+    if (!source->plan)
+        return;
+    nanos now = nanos_max(workers_now(source->workers), source->start);
+    source->paused_for = source_time_paused(source, now);
+    source->paused_at = source->paused ? now : NEVER;
+    if (source->paused && source->log)
+        send_log_pause(source->log);
+}
+
+double source_seconds_run(const struct live_source *source)
+{
+    const struct workers *workers = source->workers;
+    if (!source->plan)
+        return source->seconds_run;
+    if (workers->pace == PACE_TOP) /* the schedule's times mean nothing */
+        return nanos_to_seconds(workers_now(workers));
+    nanos end = 0;
+    bool ran_out = false;
+    for (unsigned i = 0; i < workers->count; i++) {
+        const struct stream *stream = source->parts[i].stream;
+        if (!stream)
+            continue;
+        nanos last =
+            atomic_load(&stream->finished) ? nanos_min(stream->ran_out_at, stream->end) : NEVER;
+        ran_out |= last < NEVER && last == stream->ran_out_at;
+        end = nanos_max(end, nanos_min(last, workers_elapsed(workers)));
+    }
+    double seconds = nanos_to_seconds(
+        nanos_max(end - source_counted_from(source) - source_time_paused(source, end), 0));
+    /* From the first of some packets to the last is one gap short of the time that they took. */
+    struct totals totals = source_totals(source);
+    double packets = (double)totals_scheduled(&totals);
+    return ran_out && packets > 1 ? seconds * packets / (packets - 1) : seconds;
 }
 
 bool source_is_live(const struct live_source *source)
@@ -112,20 +159,40 @@ const struct error *source_input_failure(const struct live_source *source)
     return source->plan->kind->failure ? source->plan->kind->failure(source->plan) : NULL;
 }
 
-void source_add_details(const struct live_source *source, json_t *report)
+static void describe_plan(const struct live_source *source, bool lists_histograms, json_t *report)
 {
-    if (source->details)
-        json_object_update_new(report, json_deep_copy(source->details));
     const struct source *plan = source->plan;
-    if (!plan || (source->is_elsewhere && plan->kind->needs_one_worker))
-        return;
     if (plan->kind->describe)
-        plan->kind->describe(plan, source->lists_histograms, report);
+        plan->kind->describe(plan, lists_histograms, report);
     if (plan->kind->count_input) {
         struct input_stats input = plan->kind->count_input(plan);
         input.error = source_input_failure(source) ? source_input_failure(source)->text : NULL;
         json_object_update_new(report, stats_to_json(input_rows, &input));
         json_decref(input.unusable_reasons);
+    }
+}
+
+void source_add_details(const struct live_source *source, json_t *report)
+{
+    if (source->details)
+        json_object_update_new(report, json_deep_copy(source->details));
+    if (!source->plan || (source->is_elsewhere && source->plan->kind->needs_one_worker))
+        return;
+    describe_plan(source, source->lists_histograms || source->cleared_details, report);
+    if (source->cleared_details)
+        stats_subtract(source_rows, report, source->cleared_details, source->lists_histograms);
+}
+
+void source_clear_details(struct live_source *source)
+{
+    json_decref(source->cleared_details);
+    source->cleared_details = NULL;
+    if (source->details) {
+        json_t *all = json_deep_copy(source->details);
+        stats_subtract(source_rows, source->details, all, source->lists_histograms);
+        json_decref(all);
+    } else if (source->plan && (source->plan->kind->describe || source->plan->kind->count_input)) {
+        describe_plan(source, true, source->cleared_details = json_object());
     }
 }
 

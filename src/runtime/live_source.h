@@ -28,8 +28,14 @@ struct live_source {
     char *name;
     const struct workers *workers;
     struct logged_tally *tallies; /* one for each worker */
-    struct totals earlier;        /* what they held when the name was used again */
-    double earlier_lateness;
+    struct totals baseline;       /* what they held when it started, or was cleared */
+    double baseline_lateness;
+    struct totals earlier; /* of the name's earlier sources, which count only in the run's totals */
+    uint64_t scheduled_before; /* by the tallies, when it started */
+    nanos cleared_at;          /* or 0 */
+    json_t *cleared_details;   /* or NULL */
+    counter *first_numbers;    /* the meter's, since a clear; or NULL */
+    size_t first_number_count;
     size_t position;        /* in the runtime's list */
     enum source_state told; /* what the observer last heard */
     nanos told_at;
@@ -45,10 +51,13 @@ struct live_source {
     struct send_log *log; /* NULL without a receiver */
     nanos ran_until;      /* as `ended`, but the runtime may notice an end late */
     nanos paused_at, paused_for;
+    double seconds_run; /* once it has ended */
+    bool has_settled;   /* its last packets have been waited for */
 
     bool has_outcomes;
-    enum arrival_kind arrival_kind; /* if so */
-    struct outcomes *outcomes;      /* once it has ended, or NULL */
+    enum arrival_kind arrival_kind;    /* if so */
+    struct outcomes *outcomes;         /* once it has ended, or NULL */
+    struct outcomes *cleared_outcomes; /* or NULL */
 
     const char *model;
     enum frames frames;
@@ -72,6 +81,22 @@ void live_source_free(struct live_source *source);
 /* For a name that is used again. */
 void source_count_afresh(struct live_source *source);
 
+/* Its start, or else its last clear. */
+static inline nanos source_counted_from(const struct live_source *source)
+{
+    return nanos_max(source->start, source->cleared_at);
+}
+
+/* Once the workers have paused or resumed it. */
+void source_note_pause(struct live_source *source);
+nanos source_time_paused(const struct live_source *source, nanos now);
+
+/* The time for which it has been sending, without its pauses. */
+double source_seconds_run(const struct live_source *source);
+
+/* Since it started, whatever was cleared. */
+uint64_t source_scheduled(const struct live_source *source);
+
 bool source_is_live(const struct live_source *source);
 
 /* False where other shards have all of its copies. */
@@ -86,6 +111,7 @@ const struct error *source_input_failure(const struct live_source *source);
 
 /* Adds what its kind has to say. */
 void source_add_details(const struct live_source *source, json_t *report);
+void source_clear_details(struct live_source *source);
 
 /* The sources that a name or a glob picks, in the order in which they first started. */
 struct selection {

@@ -97,6 +97,7 @@ void outputs_free(struct outputs *outputs, struct kept_ports *kept)
 {
     while (outputs->count > 0) {
         struct live_output *live = &outputs->each[--outputs->count];
+        json_decref(live->cleared.socket);
         kept_ports_put_output(kept, live->output, live->spec);
     }
 }

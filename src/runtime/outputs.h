@@ -1,6 +1,7 @@
 /* A list of open outputs. Entries move whenever changes may run, so find them again by spec. */
 #pragma once
 
+#include "measure/run_stats.h"
 #include "runtime/workers.h"
 #include "scenario/scenario.h"
 
@@ -14,6 +15,7 @@ struct live_output {
     bool failure_told;
     bool is_outgoing; /* the reload at hand replaces or removes it */
     nanos retry_at;
+    struct output_counts cleared;
 };
 
 struct outputs {

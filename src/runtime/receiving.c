@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "measure/source_loss.h"
 #include "measure/verdict.h"
 #include "report/report.h"
 #include "runtime/spread.h"
@@ -15,46 +16,46 @@
 #define LOGGED_BURSTS 512
 #define FEWEST_LOGGED_BURSTS 16
 
+static struct send_log *create_log(const struct live_source *source)
+{
+    return send_log_create(source->position < LIMIT_MEASURED_HISTOGRAMS ? LOGGED_BURSTS
+                                                                        : FEWEST_LOGGED_BURSTS);
+}
+
 void receiving_prepare(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver)
         return;
     send_log_release(source->log);
-    source->log = send_log_create(
-        source->position < LIMIT_MEASURED_HISTOGRAMS ? LOGGED_BURSTS : FEWEST_LOGGED_BURSTS);
+    source->log = create_log(source);
     for (unsigned i = 0; i < source->workers->count; i++) {
         source->tallies[i].log = source->log;
         atomic_store(&source->workers->each[i]->pump.keeps_logs, true);
     }
 }
 
+static struct expected_source describe_expected(const struct receiving *receiving,
+                                                const struct live_source *source)
+{
+    if (!source->plan)
+        return (struct expected_source){source->stamp_source, .log = source->log};
+    return (struct expected_source){source->stamp_source,
+                                    source->log,
+                                    ports_sent_from(receiving->ports, source->plan),
+                                    spread_split(source),
+                                    source->frames == FRAMES_RECORDED,
+                                    receiving->cleared_at};
+}
+
 void receiving_begin(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
         return;
+    struct expected_source expected = describe_expected(receiving, source);
     struct meter *meter = receiver_borrow(receiving->ports->receiver);
-    meter_expect(meter, &(struct expected_source){source->stamp_source, source->log,
-                                                  ports_sent_from(receiving->ports, source->plan),
-                                                  spread_split(source),
-                                                  source->frames == FRAMES_RECORDED});
+    meter_expect(meter, &expected);
     meter_expire(meter, workers_now(source->workers));
     receiver_give_back(receiving->ports->receiver);
-}
-
-static nanos time_paused(const struct live_source *source, nanos now)
-{
-    return source->paused_for + (now > source->paused_at ? now - source->paused_at : 0);
-}
-
-void receiving_note_pause(struct live_source *source)
-{
-    if (!source->log || !source->plan)
-        return;
-    nanos now = nanos_max(workers_now(source->workers), source->start);
-    source->paused_for = time_paused(source, now);
-    source->paused_at = source->paused ? now : NEVER;
-    if (source->paused)
-        send_log_pause(source->log);
 }
 
 /* Until now, or the end of its duration, or for as long as the packets that it had were to take. */
@@ -76,8 +77,9 @@ static nanos find_end(const struct ports *ports, const struct live_source *sourc
     struct send_extent extent;
     if (!send_log_extent(source->log, &extent) || !ran_out)
         return nanos_min(end, planned);
-    return workers->pace == PACE_REAL ? nanos_min(source->start + extent.planned, planned)
-                                      : extent.last;
+    return workers->pace == PACE_REAL
+               ? nanos_min(source_counted_from(source) + extent.planned, planned)
+               : extent.last;
 }
 
 static size_t count_flows(const struct live_source *source)
@@ -112,6 +114,66 @@ void receiving_note_end(const struct receiving *receiving, struct live_source *s
     for (unsigned i = 0; i < source->workers->count; i++)
         if (source->parts[i].stream)
             numbering_add_used(source->parts[i].stream, source->numbered);
+    for (size_t i = 0; i < source->first_number_count; i++)
+        source->numbered[i] =
+            count_since(source->numbered[i], counter_read(&source->first_numbers[i]));
+}
+
+static void visit_replay_sides(const struct live_source *source, unsigned worker,
+                               void (*visit)(struct replay_side *))
+{
+    const struct route *routes = source->parts ? source->parts[worker].routes : NULL;
+    for (size_t i = 0; routes && i <= source->plan->has_server_output; i++)
+        if (routes[i].replay)
+            visit(routes[i].replay);
+}
+
+static struct clearing make_clearing(const struct live_source *source)
+{
+    if (!source->plan || source->frames == FRAMES_RECORDED)
+        return (struct clearing){.has_ended = !source->plan};
+    struct clearing clearing = {must_allocate(count_flows(source), sizeof(counter)),
+                                .flows = count_flows(source)};
+    for (size_t i = 0; i < clearing.flows; i++)
+        counter_set(&clearing.first_numbers[i], NUMBER_UNKNOWN);
+    return clearing;
+}
+
+struct send_log *receiving_begin_clear(struct receiving *receiving, struct live_source *source)
+{
+    struct receiver *receiver = receiving->ports->receiver;
+    if (!receiver || !source->is_measured)
+        return NULL;
+    struct send_log *old_log = source->log;
+    source->log = create_log(source);
+    free(source->numbered);
+    free(source->spans);
+    source->numbered = NULL;
+    source->spans = NULL;
+    for (unsigned i = 0; i < source->workers->count; i++)
+        visit_replay_sides(source, i, replay_log_suspend);
+    struct expected_source expected = describe_expected(receiving, source);
+    struct clearing clearing = make_clearing(source);
+    bool is_tracked = meter_clear_source(receiver_borrow(receiver), &expected, clearing);
+    receiver_give_back(receiver);
+    source->first_numbers = is_tracked ? clearing.first_numbers : NULL;
+    source->first_number_count = is_tracked ? clearing.flows : 0;
+    return old_log;
+}
+
+void receiving_clear_part(const struct live_source *source, unsigned worker)
+{
+    source->tallies[worker].log = source->log;
+    if (source->first_numbers && source->parts[worker].stream)
+        numbering_publish_used(source->parts[worker].stream, source->first_numbers);
+    visit_replay_sides(source, worker, replay_log_restart);
+}
+
+void receiving_clear_all(struct receiving *receiving)
+{
+    receiving->has_retired = false;
+    if (receiving->ports->receiver)
+        receiver_clear(receiving->ports->receiver);
 }
 
 static struct sent_source describe_sent(const struct receiving *receiving,
@@ -121,7 +183,7 @@ static struct sent_source describe_sent(const struct receiving *receiving,
     nanos end = find_end(receiving->ports, source);
     nanos settled = nanos_max(workers_now(source->workers) - LONGEST_FLIGHT, 0);
     struct replay_counts replay =
-        source->frames == FRAMES_RECORDED
+        source->frames == FRAMES_RECORDED && source->cleared_at <= end
             ? receiver_count_replay(receiving->ports->receiver, source->position,
                                     source->stamp_source)
             : (struct replay_counts){0};
@@ -135,8 +197,8 @@ static struct sent_source describe_sent(const struct receiving *receiving,
         .doubled = replay.doubled,
         .dropped = totals.dropped,
         .link_down = totals.link_down,
-        .is_running =
-            source->plan || (!workers_have_halted(source->workers) && source->ended >= settled),
+        .is_running = source->plan || (!workers_have_halted(source->workers) &&
+                                       !source->has_settled && source->ended >= settled),
         .is_cut_short = source->plan || source->ending == STATE_STOPPED,
         .in_flight = send_log_sent_since(source->log, settled,
                                          totals.packets + totals.impaired + totals.link_down),
@@ -146,16 +208,30 @@ static struct sent_source describe_sent(const struct receiving *receiving,
         .flows = source->plan ? count_flows(source) : source->numbered_flows,
         .copies = source->numbered ? source->numbered_flows : 0,
         .settled = settled,
-        .paused = time_paused(source, end),
-        .seconds = nanos_to_seconds(nanos_max(end - source->start, 0) - time_paused(source, end))};
+        .paused = source_time_paused(source, end),
+        .seconds = nanos_to_seconds(
+            nanos_max(end - source_counted_from(source) - source_time_paused(source, end), 0))};
+}
+
+bool receiving_has_all(const struct receiving *receiving, const struct live_source *source)
+{
+    struct receiver *receiver = receiving->ports->receiver;
+    if (!receiver || !source->is_measured)
+        return true;
+    struct sent_source sent = describe_sent(receiving, source);
+    sent.packets -= source_totals(source).impaired;
+    sent.is_running = false;
+    int64_t missing = source_missing(meter_find(receiver_borrow(receiver), sent.id), &sent);
+    receiver_give_back(receiver);
+    return missing == 0;
 }
 
 void receiving_retire(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
         return;
-    if (!receiving->has_retired || source->start < receiving->first_start)
-        receiving->first_start = source->start;
+    if (!receiving->has_retired || source_counted_from(source) < receiving->first_start)
+        receiving->first_start = source_counted_from(source);
     receiving->has_retired = true;
     struct sent_source sent = describe_sent(receiving, source);
     meter_retire(
@@ -218,16 +294,20 @@ static double time_together(const struct receiving *receiving, struct selection 
         if (!source->is_measured)
             continue;
         nanos own_end = find_end(receiving->ports, source);
-        start = nanos_min(start, source->start);
+        task_yield(MEANWHILE_CHANGES);
+        start = nanos_min(start, source_counted_from(source));
         end = nanos_max(end, own_end);
-        paused = nanos_min(paused, time_paused(source, own_end));
+        paused = nanos_min(paused, source_time_paused(source, own_end));
     }
     return end > start ? nanos_to_seconds(end - start - paused) : 0;
 }
 
+/* Other changes go on meanwhile, so `rows` notes where each source's figures are, from 1. */
 static struct received_stats *gather_received(struct receiving *receiving,
-                                              struct selection selection)
+                                              struct selection selection, size_t *rows)
 {
+    struct receiver *receiver = receiving->ports->receiver;
+    const struct workers *workers = receiving->ports->workers;
     struct sent_source *sent = must_allocate(selection.count, sizeof *sent);
     struct meter_query query = {.sent = sent,
                                 .includes_others = selection.is_whole_run,
@@ -235,17 +315,23 @@ static struct received_stats *gather_received(struct receiving *receiving,
                                 .lists_intervals = selection.is_whole_run,
                                 .lists_histograms = receiving->ports->settings->lists_histograms,
                                 .seconds = time_together(receiving, selection)};
-    for (size_t i = 0; i < selection.count; i++)
-        if (selection.sources[i]->is_measured)
-            sent[query.sent_count++] = describe_sent(receiving, selection.sources[i]);
-        else if (selection.sources[i]->is_on_network && !selection.sources[i]->has_outcomes)
-            query.unmeasured += source_totals(selection.sources[i]).packets;
-    meter_expire(receiver_borrow(receiving->ports->receiver),
-                 workers_have_halted(receiving->ports->workers)
-                     ? NEVER
-                     : workers_now(receiving->ports->workers));
-    receiver_give_back(receiving->ports->receiver);
-    struct received_stats *received = receiver_report(receiving->ports->receiver, &query);
+    struct meter *meter = receiver_borrow(receiver);
+    meter_expire(meter, workers_have_halted(workers) ? NEVER : workers_now(workers));
+    meter->paused_reports++;
+    receiver_give_back(receiver);
+    for (size_t i = 0; i < selection.count; i++) {
+        const struct live_source *source = selection.sources[i];
+        if (source->is_measured) {
+            sent[query.sent_count++] = describe_sent(receiving, source);
+            rows[i] = query.sent_count;
+        } else if (source->is_on_network && !source->has_outcomes) {
+            query.unmeasured += source_totals(source).packets;
+        }
+        task_yield(MEANWHILE_CHANGES);
+    }
+    struct received_stats *received = receiver_report(receiver, &query);
+    receiver_borrow(receiver)->paused_reports--;
+    receiver_give_back(receiver);
     free(sent);
     return received;
 }
@@ -253,16 +339,24 @@ static struct received_stats *gather_received(struct receiving *receiving,
 void receiving_report(struct receiving *receiving, struct selection selection,
                       struct run_stats *run)
 {
-    run->received = receiving->ports->receiver ? gather_received(receiving, selection) : NULL;
-    for (size_t i = 0, row = 0; run->received && i < selection.count; i++) {
+    if (!receiving->ports->receiver)
+        return;
+    while (selection.is_whole_run && receiving->is_reporting_all)
+        task_sleep(MILLISECOND);
+    receiving->is_reporting_all |= selection.is_whole_run;
+    size_t *rows = must_allocate(selection.count, sizeof *rows);
+    run->received = gather_received(receiving, selection, rows);
+    receiving->is_reporting_all &= !selection.is_whole_run;
+    for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
-        const struct received_stats *own =
-            source->is_measured ? &run->received->sources.items[row++] : NULL;
         if (!source->is_elsewhere && !source->has_outcomes)
-            verdict_add_expectations(run->verdict, source->name, &source->expect, own,
+            verdict_add_expectations(run->verdict, source->name, &source->expect,
+                                     rows[i] ? &run->received->sources.items[rows[i] - 1] : NULL,
                                      run->received);
+        task_yield(MEANWHILE_CHANGES);
     }
-    if (run->received && selection.is_whole_run) {
+    free(rows);
+    if (selection.is_whole_run) {
         meter_judge_retired(receiver_borrow(receiving->ports->receiver), run->verdict);
         receiver_give_back(receiving->ports->receiver);
     }

@@ -8,14 +8,26 @@ struct receiving {
     struct ports *ports;
     nanos first_start; /* of the sources whose names have been used again */
     bool has_retired;
+    nanos cleared_at;      /* of the whole run, or 0 */
+    bool is_reporting_all; /* which only one task may do at a time */
 };
 
 /* Before the workers have its streams: for its record, and then for its plan. */
 void receiving_prepare(struct receiving *receiving, struct live_source *source);
 void receiving_begin(struct receiving *receiving, struct live_source *source);
 
-/* Once the workers have paused or resumed it. */
-void receiving_note_pause(struct live_source *source);
+/*
+ * A clear. The first call makes the meter ignore the source, and returns the log that it had. The
+ * second, on each worker, makes the packets count that the worker sends from then on.
+ */
+struct send_log *receiving_begin_clear(struct receiving *receiving, struct live_source *source);
+void receiving_clear_part(const struct live_source *source, unsigned worker);
+
+/* After the first of those for every source: clears all that belongs to no source. */
+void receiving_clear_all(struct receiving *receiving);
+
+/* For one that has ended: whether none of its packets is still on its way. */
+bool receiving_has_all(const struct receiving *receiving, const struct live_source *source);
 
 /* Once the workers have let go of its streams. */
 void receiving_note_end(const struct receiving *receiving, struct live_source *source);

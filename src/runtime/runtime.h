@@ -64,6 +64,20 @@ struct rescale {
 bool runtime_rescale(struct runtime *runtime, struct selection selection,
                      const struct rescale *rescale, nanos *at, struct error *error);
 
+/* A selection of every source also clears the outputs, the lateness and the receiver. */
+bool runtime_clear(struct runtime *runtime, struct selection selection, nanos *at,
+                   struct error *error);
+
+struct wait {
+    nanos timeout;                       /* or NEVER */
+    bool (*is_abandoned)(void *context); /* optional */
+    void *context;
+};
+
+/* Until the sources have ended, their own files are whole and their last packets are in. */
+bool runtime_wait(struct runtime *runtime, struct selection selection, const struct wait *wait,
+                  nanos *at, struct error *error);
+
 /* Of the sources that runtime_select() picks; see measure/run_stats.h. Its names are borrowed. */
 struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern);
 

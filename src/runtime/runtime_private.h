@@ -20,8 +20,9 @@ struct runtime {
     char *directory;
     bool outputs_are_flags;
 
-    size_t launches; /* under way */
-    json_t *opening; /* the names of the outputs that requests are opening, as a set */
+    size_t launches;        /* under way */
+    size_t reports, clears; /* the same; they exclude each other */
+    json_t *opening;        /* the names of the outputs that requests are opening, as a set */
     bool has_finished, warned_of_threads;
 
     struct {

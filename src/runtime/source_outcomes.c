@@ -8,6 +8,48 @@ static const struct statistic *rows_of(enum arrival_kind kind)
     return kind == ARRIVAL_CONNECTION ? connection_rows : request_rows;
 }
 
+static uint64_t count_ended(const struct outcomes *outcomes)
+{
+    uint64_t ended = counter_read(&outcomes->completed);
+    for (int cause = 0; cause < FAILURES; cause++)
+        ended += counter_read(&outcomes->failures[cause]);
+    return ended;
+}
+
+static uint64_t count_open(const struct outcomes *outcomes)
+{
+    return count_since(counter_read(&outcomes->attempted), count_ended(outcomes));
+}
+
+static void subtract(struct outcomes *now, const struct outcomes *cleared)
+{
+    uint64_t ended = count_ended(cleared);
+    uint64_t established = counter_read(&cleared->established);
+    counter_subtract(&now->attempted, ended);
+    counter_subtract(&now->established, established < ended ? established : ended);
+    for (int cause = 0; cause < FAILURES; cause++)
+        counter_subtract(&now->failures[cause], counter_read(&cleared->failures[cause]));
+    counter_subtract(&now->completed, counter_read(&cleared->completed));
+    counter_subtract(&now->answered, counter_read(&cleared->answered));
+    counter_subtract(&now->retransmissions, counter_read(&cleared->retransmissions));
+    counter_subtract(&now->request_bytes, counter_read(&cleared->request_bytes));
+    counter_subtract(&now->response_bytes, counter_read(&cleared->response_bytes));
+    histogram_subtract(&now->connect_time, &cleared->connect_time);
+    histogram_subtract(&now->response_time, &cleared->response_time);
+    /* Below the old record, only the two ends of the time since are known. */
+    if (counter_read(&now->peak_open) <= counter_read(&cleared->peak_open))
+        counter_set(&now->peak_open,
+                    count_open(now) > count_open(cleared) ? count_open(now) : count_open(cleared));
+    const char *status;
+    json_t *before;
+    json_object_foreach (cleared->statuses, status, before) {
+        json_t *since = json_object_get(now->statuses, status);
+        json_integer_set(since, json_integer_value(since) - json_integer_value(before));
+        if (json_integer_value(since) <= 0)
+            json_object_del(now->statuses, status);
+    }
+}
+
 static struct outcomes *count(const struct live_source *source)
 {
     struct outcomes *outcomes = must_allocate(1, sizeof *outcomes);
@@ -15,7 +57,28 @@ static struct outcomes *count(const struct live_source *source)
         source->plan->kind->count_outcomes(source->plan, outcomes);
     else
         outcomes_add(outcomes, source->outcomes);
+    if (source->cleared_outcomes)
+        subtract(outcomes, source->cleared_outcomes);
     return outcomes;
+}
+
+static void forget_clear(struct live_source *source)
+{
+    outcomes_free(source->cleared_outcomes);
+    source->cleared_outcomes = NULL;
+}
+
+void outcomes_clear(struct live_source *source)
+{
+    if (!source->has_outcomes)
+        return;
+    forget_clear(source);
+    if (source->plan) {
+        source->cleared_outcomes = count(source);
+    } else {
+        outcomes_free(source->outcomes);
+        source->outcomes = must_allocate(1, sizeof *source->outcomes);
+    }
 }
 
 void outcomes_note_end(struct live_source *source, nanos end)
@@ -23,6 +86,7 @@ void outcomes_note_end(struct live_source *source, nanos end)
     if (!source->has_outcomes)
         return;
     source->outcomes = count(source);
+    forget_clear(source);
     source->ran_until = end;
 }
 
@@ -62,9 +126,9 @@ void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *sourc
         return;
     if (!earlier->failures) {
         earlier->failures = verdict_create();
-        earlier->first_start = source->start;
+        earlier->first_start = source_counted_from(source);
     }
-    earlier->first_start = nanos_min(earlier->first_start, source->start);
+    earlier->first_start = nanos_min(earlier->first_start, source_counted_from(source));
     keep_failures(earlier, source);
     counter_set(&source->outcomes->peak_open, 0); /* it did not run beside its successor */
     add_to(&earlier->sums[source->arrival_kind], source->outcomes);
@@ -77,6 +141,7 @@ void earlier_outcomes_free(struct earlier_outcomes *earlier)
     for (int kind = 0; kind < ARRIVAL_KINDS; kind++)
         outcomes_free(earlier->sums[kind]);
     stats_free(verdict_rows, earlier->failures);
+    *earlier = (struct earlier_outcomes){0};
 }
 
 void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
@@ -94,11 +159,12 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
         enum arrival_kind kind = source->arrival_kind;
         nanos end = source->plan ? now : source->ran_until;
         struct outcomes *own = count(source);
-        struct outcome_stats *stats = outcome_stats_create(
-            own, kind, nanos_to_seconds(end - source->start), source->lists_histograms);
+        struct outcome_stats *stats =
+            outcome_stats_create(own, kind, nanos_to_seconds(end - source_counted_from(source)),
+                                 source->lists_histograms);
         add_to(&sums[kind], own);
         outcomes_free(own);
-        first = nanos_min(first, source->start);
+        first = nanos_min(first, source_counted_from(source));
         last = nanos_max(last, end);
         lists_histograms = source->lists_histograms;
         if (!source->is_elsewhere)

@@ -14,6 +14,9 @@ struct earlier_outcomes {
 /* Just before the source loses its plan. */
 void outcomes_note_end(struct live_source *source, nanos end);
 
+/* Those that are open then count as attempted since. */
+void outcomes_clear(struct live_source *source);
+
 /* Before its name is used again. */
 void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *source);
 void earlier_outcomes_free(struct earlier_outcomes *earlier);

@@ -141,6 +141,7 @@ void sources_release(struct sources *sources, struct live_source *source)
         assert(live->users > 0);
         closes_output |= --live->users == 0 && live->is_temporary;
     }
+    source->seconds_run = source_seconds_run(source);
     receiving_note_end(sources->receiving, source);
     outcomes_note_end(source, workers_elapsed(sources->workers));
     sources->ended = must_reserve(sources->ended, &sources->ended_capacity,

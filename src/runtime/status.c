@@ -110,39 +110,50 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     struct run_stats *run = run_stats_create(
         selection.count < most_listed ? selection.count : most_listed, LIMIT_OUTPUTS);
     struct totals sum = {0};
-    run->elapsed = nanos_to_seconds(elapsed(runtime));
+    while (runtime->clears > 0)
+        task_sleep(MILLISECOND);
+    runtime->reports++;
+    nanos now = elapsed(runtime);
+    nanos from = selection.is_whole_run ? 0 : NEVER;
+    run->wall_time =
+        nanos_to_seconds(runtime->workers.pace == PACE_REAL ? now : workers_now(&runtime->workers));
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         task_yield(MEANWHILE_CHANGES);
         struct totals totals = source_totals(source);
         totals_add(&sum, totals);
+        from = nanos_min(from, source->cleared_at);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
             totals_add(&sum, source->earlier);
         if (i >= most_listed)
             continue;
         struct source_stats stats = settings_of(runtime, source);
+        stats.elapsed = source_seconds_run(source);
         stats.lateness.total = source_lateness(source);
         source_add_details(source, stats.details = json_object());
         run_stats_add_source(run, stats, totals);
     }
-    for (size_t i = 0; i < runtime->outputs.count; i++) {
-        const struct live_output *live = &runtime->outputs.each[i];
-        if (!live->is_closing || !outputs_find_named(&runtime->outputs, live->spec->name))
-            run_stats_add_output(run, live->spec, live->output);
-    }
+    run->elapsed =
+        nanos_to_seconds(nanos_max(now - nanos_max(from, runtime->receiving.cleared_at), 0));
     run->seed = runtime->seed;
     run->clock =
         runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
-    run->wall_time = nanos_to_seconds(workers_now(&runtime->workers));
     shard_describe(&runtime->settings.shard, run->shard);
     gather_timing(runtime, sum, run);
     receiving_report(&runtime->receiving, selection, run);
+    /* After the last yield, because outputs may close. */
+    for (size_t i = 0; i < runtime->outputs.count; i++) {
+        const struct live_output *live = &runtime->outputs.each[i];
+        if (!live->is_closing || !outputs_find_named(&runtime->outputs, live->spec->name))
+            run_stats_add_output(run, live->spec, live->output, &live->cleared);
+    }
     outcomes_report(&runtime->sources.earlier_outcomes, selection,
                     workers_elapsed(&runtime->workers), run);
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);
+    runtime->reports--;
     return run;
 }
 
@@ -154,19 +165,24 @@ struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern)
     return run;
 }
 
-json_t *runtime_stats(struct runtime *runtime, struct selection selection)
+/* Writing the JSON of very many sources takes long, so other requests go on. */
+static json_t *finish_report(const struct runtime *runtime, struct run_stats *run, bool as_text)
 {
-    struct run_stats *run = gather(runtime, selection, SIZE_MAX);
     struct output_spec *named[LIMIT_OUTPUTS]; /* it borrows their names, and they may close */
     size_t count = runtime->outputs.count;
     for (size_t i = 0; i < count; i++)
         named[i] = output_spec_hold(runtime->outputs.each[i].spec);
     task_leave(MEANWHILE_CHANGES);
-    json_t *report = run_stats_finish(run, true);
+    json_t *report = run_stats_finish(run, as_text);
     while (count > 0)
         output_spec_free(named[--count]);
     task_enter();
     return report;
+}
+
+json_t *runtime_stats(struct runtime *runtime, struct selection selection)
+{
+    return finish_report(runtime, gather(runtime, selection, SIZE_MAX), true);
 }
 
 json_t *runtime_report(struct runtime *runtime)
@@ -191,7 +207,7 @@ json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
     for (enum source_state state = 0; state < SOURCE_STATES; state++)
         report_set(run->states, source_state_name(state), json_integer(counts[state]));
     free(all.sources);
-    return run_stats_finish(run, false);
+    return finish_report(runtime, run, false);
 }
 
 static json_t *dump_source(const struct live_source *source, uint64_t seed)

@@ -20,3 +20,14 @@ static inline void counter_add(counter *count, uint64_t amount)
 {
     counter_set(count, counter_read(count) + amount);
 }
+
+/* The growth of a count since it was `earlier`. One that was corrected downwards has none. */
+static inline uint64_t count_since(uint64_t count, uint64_t earlier)
+{
+    return count > earlier ? count - earlier : 0;
+}
+
+static inline void counter_subtract(counter *count, uint64_t amount)
+{
+    counter_set(count, count_since(counter_read(count), amount));
+}

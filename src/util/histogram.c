@@ -30,6 +30,26 @@ static nanos middle_of(int bin)
     return least_of(bin) + ((nanos)1 << shift_of(bin)) / 2;
 }
 
+void histogram_subtract(struct histogram *later, const struct histogram *earlier)
+{
+    nanos largest = 0;
+    for (int bin = 0; bin < HISTOGRAM_BINS; bin++) {
+        counter_subtract(&later->bins[bin], counter_read(&earlier->bins[bin]));
+        largest = counter_read(&later->bins[bin]) ? middle_of(bin) : largest;
+    }
+    /* Only a new record is known exactly. */
+    if (counter_read(&later->largest) <= counter_read(&earlier->largest))
+        counter_set(&later->largest,
+                    (uint64_t)nanos_min(largest, (nanos)counter_read(&later->largest)));
+}
+
+void histogram_clear(struct histogram *histogram)
+{
+    for (int bin = 0; bin < HISTOGRAM_BINS; bin++)
+        counter_set(&histogram->bins[bin], 0);
+    counter_set(&histogram->largest, 0);
+}
+
 nanos histogram_quantile(const struct histogram *histogram, double fraction)
 {
     uint64_t total = 0;

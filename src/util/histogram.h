@@ -32,6 +32,12 @@ static inline void histogram_record(struct histogram *histogram, nanos time)
 
 void histogram_merge(struct histogram *sum, const struct histogram *part);
 
+/* Leaves what was recorded since `earlier` was copied from it. */
+void histogram_subtract(struct histogram *later, const struct histogram *earlier);
+
+/* On the thread that records. */
+void histogram_clear(struct histogram *histogram);
+
 /* The time that this fraction of the values do not exceed; 0 when there are none. */
 nanos histogram_quantile(const struct histogram *histogram, double fraction);
 

@@ -56,6 +56,12 @@ static bool build_name(struct request *request, UNUSED struct error *error)
     return true;
 }
 
+static bool build_wait(struct request *request, struct error *error)
+{
+    json_object_set(request->params, "timeout", json_object_get(request->line->flags, "timeout"));
+    return build_name(request, error);
+}
+
 /* 2x is a factor, 10kpps a rate, and count=5 names its key. */
 static bool add_amount(json_t *params, const char *word, struct error *error)
 {
@@ -189,6 +195,8 @@ static const struct verb {
     {"resume", "NAME", 1, 1, "", build_name, print_change},
     {"rescale", "NAME 2x|RATE|count=N [--over TIME]", 1, 3, "factor rate count over", build_rescale,
      print_change},
+    {"clear", "[NAME]", 0, 1, "", build_name, print_change},
+    {"wait", "[NAME] [--timeout TIME]", 0, 1, "timeout", build_wait, print_change},
     {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
     {"list", "[NAME]", 0, 1, "", build_name, print_list},
     {"reload", "", 0, 0, "", build_name, print_change},
@@ -209,8 +217,8 @@ static bool check_usage(const struct command_line *line, const struct verb *verb
     const char *flag;
     json_t *value;
     json_object_foreach (line->flags, flag, value) {
-        bool applies =
-            verb->flags ? words_find(verb->flags, flag) >= 0 : words_find("factor over", flag) < 0;
+        bool applies = verb->flags ? words_find(verb->flags, flag) >= 0
+                                   : words_find("factor over timeout", flag) < 0;
         if (!applies && words_find("socket json", flag) < 0)
             return fail_input(error, "--%s does not apply to `%s`; remove it", flag, verb->name);
     }
@@ -263,6 +271,7 @@ static const struct flag ctl_flags[] = {
     {"socket", 's', "PATH", "the daemon's socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
     {"factor", 0, "X", "for rescale: relative to the source as it started"},
     {"over", 0, "TIME", "for rescale: ramp to the new load over this long"},
+    {"timeout", 0, "TIME", "for wait: fail after this long"},
     {0},
 };
 
@@ -277,20 +286,23 @@ static const struct flag_group groups[] = {
 const struct command ctl_command = {
     .name = "ctl",
     .summary = "control the daemon",
-    .help = {"freshet ctl [-s SOCKET] VERB ...\n\nVerbs (a NAME may be a glob):\n"
-             "  start FILE                   start a scenario's sources, all at one instant\n"
-             "  stop|pause|resume NAME\n"
-             "  rescale NAME 2x|RATE|count=N change a source's load\n"
-             "  stats [NAME]                 the report, as of now\n"
-             "  list [NAME]                  each source's state and load\n"
-             "  reload                       apply the changes in the daemon's config\n"
-             "  subscribe [--interval TIME]  follow the totals and each change of state\n"
-             "  dump                         what runs now, as a scenario\n"
-             "  shutdown, version",
-             groups,
-             "  freshet ctl start web.json\n"
-             "  freshet ctl rescale web 2x\n"
-             "  freshet ctl rescale calls count=1000 --over 30s\n"
-             "  freshet ctl stop 'web*'\n"},
+    .help =
+        {"freshet ctl [-s SOCKET] VERB ...\n\nVerbs (a NAME may be a glob):\n"
+         "  start FILE                   start a scenario's sources, all at one instant\n"
+         "  stop|pause|resume NAME\n"
+         "  rescale NAME 2x|RATE|count=N change a source's load\n"
+         "  clear [NAME]                 start the counters, percentiles and rates again\n"
+         "  wait [NAME] [--timeout TIME] until the sources have ended and their packets are in\n"
+         "  stats [NAME]                 the report, as of now\n"
+         "  list [NAME]                  each source's state and load\n"
+         "  reload                       apply the changes in the daemon's config\n"
+         "  subscribe [--interval TIME]  follow the totals and each change of state\n"
+         "  dump                         what runs now, as a scenario\n"
+         "  shutdown, version",
+         groups,
+         "  freshet ctl start web.json\n"
+         "  freshet ctl rescale web 2x\n"
+         "  freshet ctl rescale calls count=1000 --over 30s\n"
+         "  freshet ctl stop 'web*'\n"},
     .run = control,
 };

@@ -9,6 +9,7 @@
 #include "net/dpdk/device.h"
 #include "net/host/carrier.h"
 #include "util/clock.h"
+#include "util/task.h"
 
 #define MOST_PORTS (2 * LIMIT_OUTPUTS)
 
@@ -289,6 +290,20 @@ void receiver_stop(struct receiver *receiver)
     receiver_give_back(receiver);
 }
 
+static void clear_ports(struct receiver *receiver)
+{
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].queue_count > 0)
+            receiving_port_clear_counts(&receiver->ports[i]);
+}
+
+void receiver_clear(struct receiver *receiver)
+{
+    clear_ports(receiver);
+    meter_clear(receiver_borrow(receiver), clock_monotonic() + receiver->first_clock.origin);
+    receiver_give_back(receiver);
+}
+
 void receiver_restart(struct receiver *receiver)
 {
     meter_free(receiver_borrow(receiver));
@@ -297,9 +312,7 @@ void receiver_restart(struct receiver *receiver)
     share_replays(receiver, NULL);
     receiver->shared.is_stopped = false;
     receiver_give_back(receiver);
-    for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].queue_count > 0)
-            receiving_port_clear_counts(&receiver->ports[i]);
+    clear_ports(receiver);
 }
 
 uint64_t receiver_arrivals(struct receiver *receiver)
@@ -310,11 +323,21 @@ uint64_t receiver_arrivals(struct receiver *receiver)
     return arrivals;
 }
 
+static void lend_meter(void *receiver)
+{
+    receiver_give_back(receiver);
+    task_yield(MEANWHILE_CHANGES);
+    receiver_borrow(receiver);
+}
+
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
+    struct meter_query sliced = *query;
+    sliced.pause = lend_meter;
+    sliced.context = receiver;
     struct meter *meter =
         receiver->shared.is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
-    struct received_stats *report = meter_report(meter, query);
+    struct received_stats *report = meter_report(meter, &sliced);
     receiver_give_back(receiver);
     return report;
 }

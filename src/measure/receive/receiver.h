@@ -76,10 +76,15 @@ void receiver_stop(struct receiver *receiver);
 /* Measures again, from nothing. */
 void receiver_restart(struct receiver *receiver);
 
+/* As meter_clear(), and the ports' counts too. */
+void receiver_clear(struct receiver *receiver);
+
 /* The meter is the caller's until it is given back. */
 struct meter *receiver_borrow(struct receiver *receiver);
 void receiver_give_back(struct receiver *receiver);
 
 /* Test packets so far, without duplicates, and with any that the receiver dropped. */
 uint64_t receiver_arrivals(struct receiver *receiver);
+
+/* A long report lets the meter, and other tasks, go on between its slices. */
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query);

@@ -32,6 +32,8 @@ struct replay_side {
     uint32_t highest_arrived[LIMIT_THREADS]; /* by queue, since no order holds between those */
     nanos latency;                           /* the latest */
     struct replay_counts counts;
+    uint16_t clears;
+    bool is_suspended;
 };
 
 /* Entries are numbered from 1, and a new one takes the slot of the oldest. */
@@ -44,6 +46,7 @@ struct entry {
     uint32_t order; /* among all of its side */
     uint16_t span;
     uint16_t trailer; /* the frame's bytes after IP's end */
+    uint16_t clears;  /* of its side, when it was sent */
     bool has_arrived;
     bool is_unmeasured; /* noted only so that it is not taken for another */
     uint32_t waited;    /* nanoseconds since its first attempt, in a replay that is spread */
@@ -240,6 +243,7 @@ static void add_packet(struct replay_side *side, struct packet *packet, nanos se
     *entry = (struct entry){.side = side,
                             .sent = sent,
                             .source_id = side->origin.source_id,
+                            .clears = side->clears,
                             .span = (uint16_t)print.span,
                             .trailer = (uint16_t)(packet->size - layers.end)};
     memcpy(entry->hashes, print.hashes, sizeof entry->hashes);
@@ -284,6 +288,24 @@ void replay_log_settle(struct replay_side *side, const struct packet *packets, s
         side->counts.unmeasured +=
             (entry ? entry->is_unmeasured : !packets[i].sequence) && !packets[i].refusal;
     }
+    pthread_mutex_unlock(&side->log->lock);
+}
+
+void replay_log_suspend(struct replay_side *side)
+{
+    pthread_mutex_lock(&side->log->lock);
+    side->is_suspended = true;
+    pthread_mutex_unlock(&side->log->lock);
+}
+
+void replay_log_restart(struct replay_side *side)
+{
+    pthread_mutex_lock(&side->log->lock);
+    for (size_t i = 0; i < side->clone_capacity; i++)
+        side->clones[i] = (struct clone_flow){0};
+    side->counts = (struct replay_counts){0};
+    side->clears++;
+    side->is_suspended = false;
     pthread_mutex_unlock(&side->log->lock);
 }
 
@@ -418,14 +440,18 @@ static void count_arrival(const struct search *search, struct entry *entry, uint
     meter->foreign += entry->is_unmeasured;
     if (entry->is_unmeasured || meter_refuses_reflection(meter, side->origin.sent_from))
         return;
-    if (!entry->has_arrived && entry->source_id == side->origin.source_id) {
-        side->counts.ambiguous += search->is_ambiguous;
-        side->counts.doubled += search->may_be_duplicate;
+    bool is_current = entry->source_id == side->origin.source_id;
+    bool counts = !is_current || (!side->is_suspended && entry->clears == side->clears);
+    if (!entry->has_arrived && is_current) {
+        side->counts.ambiguous += counts && search->is_ambiguous;
+        side->counts.doubled += counts && search->may_be_duplicate;
         side->latency = latency_of(search, entry);
         if (is_ahead(search, entry))
             side->highest_arrived[meter->arrival_queue] = entry->order;
     }
     entry->has_arrived = true;
+    if (!counts)
+        return;
     struct stamp stamp = {entry->source_id, entry->flow, entry->sequence,
                           (nanos)((uint64_t)entry->sent & STAMP_TIME_MASK)};
     meter_count(

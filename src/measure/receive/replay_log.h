@@ -38,6 +38,13 @@ void replay_log_add(struct replay_side *side, struct packet *packets, size_t cou
 /* Once each has been accepted or refused. */
 void replay_log_settle(struct replay_side *side, const struct packet *packets, size_t count);
 
+/*
+ * For a clear. No arrival of the side counts after the first of these. After the second, which is
+ * for its worker, those that it sends from then on do, numbered from 0.
+ */
+void replay_log_suspend(struct replay_side *side);
+void replay_log_restart(struct replay_side *side);
+
 /* Around a batch of calls to replay_log_recognise(), and inside the meter's lock. */
 void replay_log_lock(struct replay_log *log);
 void replay_log_unlock(struct replay_log *log);

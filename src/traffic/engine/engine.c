@@ -25,9 +25,13 @@ static void end_run(struct engine *engine)
     struct scheduler *scheduler = &engine->scheduler;
     engine->window.next = engine->window.ready = engine->window.count = 0;
     engine->batch_left = 0;
-    for (size_t slot = 0; slot < scheduler->stream_slots; slot++)
-        if (scheduler->streams[slot])
-            scheduler_remove(scheduler, scheduler->streams[slot]);
+    for (size_t slot = 0; slot < scheduler->stream_slots; slot++) {
+        struct stream *stream = scheduler->streams[slot];
+        if (!stream)
+            continue;
+        stream->ran_out_at = nanos_min(stream->ran_out_at, engine->reached);
+        scheduler_remove(scheduler, stream);
+    }
 }
 
 static uint32_t draw_whole(const struct whole_dist *whole, uint64_t key, uint32_t copy,
@@ -92,6 +96,7 @@ static void end_stream(struct engine *engine, struct stream *stream)
 {
     /* It cannot be removed while arrivals in the window point to it. */
     stream->packets_left = 0;
+    stream->ran_out_at = engine->reached;
     scheduler_schedule(&engine->scheduler, stream, engine->window.drawn_until);
 }
 

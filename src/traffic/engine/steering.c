@@ -7,6 +7,7 @@ void engine_attach(struct engine *engine, struct stream *stream, nanos origin, n
     struct load load = source_load(source, source->count, 1);
     stream->start = nanos_add(origin, source->start);
     stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
+    stream->ran_out_at = NEVER;
     bool by_population = source->model.kind->scales_population;
     stream->pace = factor_make(load.pace, stream->start, by_population ? NULL : source->profile);
     stream->population =

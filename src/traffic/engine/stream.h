@@ -36,6 +36,7 @@ struct stream {
 
     struct factor pace, population;
     nanos start, end;
+    nanos ran_out_at; /* the time of its last arrival, if it had no more; else NEVER */
     bool paused;
     uint32_t active; /* the others are parked: their times count from 0 */
     struct copies *copies;
