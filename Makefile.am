@@ -75,6 +75,7 @@ dist_examples_DATA = \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/renewal.json \
 	conf/examples/rfc2544-ci.sh conf/examples/selfsimilar.json conf/examples/soak.sh \
+	conf/examples/router-suite.sh conf/examples/test_router.py \
 	conf/examples/speech.json conf/examples/syslog.json conf/examples/udp-server.sh \
 	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json conf/examples/gtp.json \
 	conf/examples/web-session.sh conf/examples/web.json
@@ -82,9 +83,10 @@ dist_examples_DATA = \
 dist_doc_DATA = \
 	README.md \
 	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
-	docs/performance.md
+	docs/performance.md docs/python.md
 
-EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system \
+EXTRA_DIST = .clang-format .clang-tidy .flake8 python/freshet python/pyproject.toml \
+	scripts tests/bench tests/fuzz tests/system \
 	tests/vm
 
 dist_systemdsystemunit_DATA = systemd/freshet.socket
@@ -121,7 +123,7 @@ schema: print-schema$(EXEEXT)
 
 EXTRA_DIST += conf/freshet.bash \
 	debian/changelog debian/control debian/copyright debian/postinst debian/postrm debian/prerm \
-	debian/rules debian/source/format
+	debian/python3-freshet.install debian/rules debian/source/format
 
 # Bash looks for a completion under the name of each program.
 completionsdir = $(datadir)/bash-completion/completions

@@ -8,6 +8,7 @@
 
 #include "control/rpc.h"
 #include "control/socket.h"
+#include "control/ssh.h"
 #include "report/report.h"
 #include "util/memory.h"
 
@@ -15,7 +16,8 @@
 
 static bool client_open(struct client *client, const char *socket, struct error *error)
 {
-    *client = (struct client){.socket = socket, .fd = socket_connect(socket, error)};
+    *client = (struct client){
+        .socket = socket, .fd = (ssh_is_url(socket) ? ssh_connect : socket_connect)(socket, error)};
     if (client->fd < 0)
         return false;
     client->input = evbuffer_new();
@@ -103,8 +105,11 @@ static json_t *exchange(struct client *client, const char *method, json_t *param
                  report_text(json_object_get(failure, "data"), "pointer"));
     } else if (!result) {
         error_set(error, STATUS_FAILED,
-                  "the daemon at %s gave no answer; see whether it is still running",
-                  client->socket);
+                  "the daemon at %s gave no answer; see whether it is still running%s",
+                  client->socket,
+                  ssh_is_url(client->socket)
+                      ? ", that the user there may use its socket, and that sshd allows forwarding"
+                      : "");
     }
     json_decref(reply);
     return result;

@@ -200,20 +200,20 @@ static json_t *version(UNUSED struct rpc *rpc, UNUSED const struct node *params)
 }
 
 static const struct method methods[] = {
-    {"start", "sources outputs seed duration version", start},
-    {"stop", "name", stop},
-    {"pause", "name", pause_sources},
-    {"resume", "name", resume},
-    {"rescale", "name factor rate count over", rescale},
-    {"clear", "name", clear},
-    {"wait", "name timeout", wait_for},
-    {"stats", "name", stats},
-    {"subscribe", "interval", subscribe},
-    {"list", "name", list},
-    {"reload", "", reload},
-    {"dump", "", dump},
-    {"shutdown", "", shut_down},
-    {"version", "", version},
+    {"start", "sources outputs seed duration version receive", start, true},
+    {"stop", "name", stop, true},
+    {"pause", "name", pause_sources, true},
+    {"resume", "name", resume, true},
+    {"rescale", "name factor rate count over", rescale, true},
+    {"clear", "name", clear, false},
+    {"wait", "name timeout", wait_for, false},
+    {"stats", "name", stats, false},
+    {"subscribe", "interval", subscribe, false},
+    {"list", "name", list, false},
+    {"reload", "", reload, true},
+    {"dump", "", dump, false},
+    {"shutdown", "", shut_down, false},
+    {"version", "", version, false},
 };
 
 const struct method *method_find(const char *name, struct error *error)

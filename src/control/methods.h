@@ -9,6 +9,7 @@ struct method {
 
     /* The result, or NULL after describing the error. */
     json_t *(*run)(struct rpc *rpc, const struct node *params);
+    bool is_kept; /* what it changes must be in the state file before the reply */
 };
 
 const struct method *method_find(const char *name, struct error *error);

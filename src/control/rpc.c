@@ -70,6 +70,10 @@ static json_t *call(struct rpc *rpc, json_t *request, json_t *id, bool has_room)
             "not carried out, because the replies before it are too long; send smaller batches");
     else if (node_keys(root, method->keys, ""))
         result = method->run(rpc, &root);
+    if (result && method->is_kept && !runtime_keep_change(rpc->runtime, &error)) {
+        json_decref(result);
+        result = NULL;
+    }
     json_decref(params);
     json_t *reply =
         result ? json_pack("{ss sO so}", "jsonrpc", "2.0", "id", id ? id : json_null(), "result",

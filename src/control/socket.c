@@ -85,6 +85,12 @@ static bool clear_the_way(const struct sockaddr_un *address, struct error *error
 int socket_listen(const char *path, gid_t group, struct error *error)
 {
     struct sockaddr_un address;
+    if (strstr(path, "://")) {
+        error_set(error, STATUS_BAD_INPUT,
+                  "a daemon listens on a path, and %.200s is for clients; give a path with -s",
+                  path);
+        return -1;
+    }
     if (!address_of(path, &address, error) || !clear_the_way(&address, error))
         return -1;
     int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);

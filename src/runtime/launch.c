@@ -181,7 +181,7 @@ static bool route_source(struct launch *launch, struct pending_source *pending, 
     free(planned);
     runtime->sources.started_count++;
     launch->bytes += source_copy_memory(pending->plan) * spread_lanes(pending->parts) *
-                     source_load(pending->plan, pending->plan->count, 1).copies;
+                     source_first_load(pending->plan).copies;
     if (is_routed && !launch->warned_of_keys)
         launch->warned_of_keys = sockets_warn_of_ignored_keys(pending->plan) && launch->count > 100;
     task_yield(MEANWHILE_CHANGES);
@@ -191,7 +191,7 @@ static bool route_source(struct launch *launch, struct pending_source *pending, 
 static bool allocate(struct launch *launch, struct pending_source *pending, struct error *error)
 {
     struct source *plan = pending->plan;
-    uint32_t copies = (uint32_t)source_load(plan, plan->count, 1).copies;
+    uint32_t copies = (uint32_t)source_first_load(plan).copies;
     pending->record = live_source_create(plan->name, &launch->runtime->workers);
     for (unsigned i = 0; i < launch->runtime->workers.count; i++) {
         struct stream *stream = pending->parts[i].stream;
@@ -364,10 +364,10 @@ static void add_record(struct launch *launch, struct pending_source *pending)
     record->arrival_kind = plan->kind->arrival_kind;
     record->stamp_source = pending->stamp_source;
     record->count = plan->count;
-    record->factor = 1;
+    record->factor = plan->factor;
     record->lists_histograms = runtime->settings.lists_histograms;
     record->is_elsewhere = is_in_other_shards(runtime, record);
-    record->load = source_load(plan, plan->count, 1);
+    record->load = source_first_load(plan);
     record->copies_made = (uint32_t)record->load.copies;
     record->paused = plan->starts_paused;
     record->is_delayed = plan->start > 0;

@@ -93,7 +93,7 @@ void source_count_afresh(struct live_source *source)
     source->first_numbers = NULL;
     source->first_number_count = 0;
     source->cleared_at = 0;
-    source->input_failed = source->is_outgoing = source->has_settled = false;
+    source->input_failed = source->is_outgoing = source->has_settled = source->is_restored = false;
 }
 
 nanos source_time_paused(const struct live_source *source, nanos now)
@@ -194,6 +194,15 @@ void source_clear_details(struct live_source *source)
     } else if (source->plan && (source->plan->kind->describe || source->plan->kind->count_input)) {
         describe_plan(source, true, source->cleared_details = json_object());
     }
+}
+
+json_t *source_output_names(const struct live_source *source)
+{
+    const struct source *plan = source->plan;
+    json_t *names = json_array();
+    for (size_t i = 0; plan && i < plan->output_count; i++)
+        json_array_append_new(names, json_string(plan->outputs[i]->name));
+    return names;
 }
 
 json_t *selection_names(struct selection selection)

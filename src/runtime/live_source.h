@@ -67,6 +67,7 @@ struct live_source {
     struct load load;
     bool paused, is_delayed, is_on_network, is_measured, lists_histograms;
     bool is_configured; /* and not started by a client */
+    bool is_restored;   /* with a client's changes, from the state file */
     bool is_outgoing;   /* the reload at hand replaces or removes it */
     bool is_elsewhere;  /* other shards have all of its copies */
     struct expectations expect;
@@ -108,6 +109,9 @@ double source_lateness(const struct live_source *source);
 
 /* Why it could not read all of its input, or NULL. It must still have its plan. */
 const struct error *source_input_failure(const struct live_source *source);
+
+/* Empty once it has ended. */
+json_t *source_output_names(const struct live_source *source);
 
 /* Adds what its kind has to say. */
 void source_add_details(const struct live_source *source, json_t *report);

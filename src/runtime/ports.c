@@ -39,9 +39,8 @@ static void warn_of_few_flows(const struct run_settings *settings, const struct 
     double flows = settings->is_daemon ? INFINITY : 0;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *source = scenario->sources[i];
-        flows += source->kind->frames == FRAMES_RECORDED
-                     ? INFINITY
-                     : source_load(source, source->count, 1).copies;
+        flows +=
+            source->kind->frames == FRAMES_RECORDED ? INFINITY : source_first_load(source).copies;
     }
     receive_threads_warn_if_idle(settings->receive_threads,
                                  flows * (settings->spreads ? settings->threads : 1),
@@ -205,7 +204,7 @@ bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct 
     /* With two ports on one cable, the next hop is one of these addresses. */
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *plan = scenario->sources[i];
-        ports_answer_for(ports, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+        ports_answer_for(ports, plan, (uint32_t)source_first_load(plan).copies);
         task_yield(MEANWHILE_CHANGES);
     }
     ports_watch(ports);

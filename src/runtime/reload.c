@@ -26,6 +26,11 @@ json_t *reload_definitions(const struct scenario *config)
     return definitions;
 }
 
+json_t *reload_configured_keys(const struct runtime *runtime, const char *name)
+{
+    return json_array_get(json_object_get(runtime->reload.definitions, name), 0);
+}
+
 /* Points the config's sources at the outputs that are open already, and takes those out of it. */
 static bool keep_open_outputs(struct runtime *runtime, struct scenario *config, struct error *error)
 {

@@ -47,6 +47,7 @@ static void tick(void *argument)
         note_end_of_replays(runtime);
         sources_reap(&runtime->sources);
         sources_close_outputs(&runtime->sources);
+        save_state_if_outdated(runtime);
     } else if (runtime_failure(runtime)) {
         event_base_loopbreak(runtime->base);
     }
@@ -184,6 +185,8 @@ static void finish(struct runtime *runtime)
     nanos deadline = runtime->settings.is_daemon ? clock_monotonic() + LONGEST_FINISH : NEVER;
     evtimer_del(runtime->tick);
     workers_halt(workers);
+    if (runtime->state) /* while its sources are still live */
+        save_state(runtime, &(struct error){0});
     outputs_drain(&runtime->outputs, deadline);
     if (workers->pace == PACE_VIRTUAL) /* writing the files is part of the work */
         workers->ended = clock_monotonic() - workers->zero;

@@ -41,6 +41,17 @@ void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at
 bool runtime_pause(struct runtime *runtime, struct selection selection, bool paused, nanos *at,
                    struct error *error);
 
+struct state_file;
+
+/*
+ * Brings back what the file holds, and keeps it up to date from then on. The runtime must have been
+ * made from a config that state_file_adjust_config() has seen, and must not outlive `state`.
+ */
+bool runtime_restore(struct runtime *runtime, struct state_file *state, struct error *error);
+
+/* After a change, and before its client is told: returns once the state file, if any, has it. */
+bool runtime_keep_change(struct runtime *runtime, struct error *error);
+
 /* Reads the config again. `seed` is for one that gives none. */
 typedef bool config_loader(void *context, uint64_t seed, struct scenario *config,
                            struct error *error);

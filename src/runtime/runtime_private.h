@@ -5,6 +5,7 @@
 #include "runtime/routes.h"
 #include "runtime/runtime.h"
 #include "runtime/spread.h"
+#include "runtime/state_file.h"
 
 struct runtime {
     struct run_settings settings;
@@ -31,6 +32,8 @@ struct runtime {
         json_t *definitions; /* of the config's sources, by name */
         bool is_under_way;
     } reload;
+
+    struct state_file *state; /* or NULL */
 
     struct event_base *base;
     struct event *tick, *done;
@@ -73,3 +76,21 @@ bool launch_may_replace(const struct runtime *runtime, const struct output_spec 
 /* reload.c */
 
 json_t *reload_definitions(const struct scenario *config);
+
+/* The keys of the config's source with this name, or NULL. */
+json_t *reload_configured_keys(const struct runtime *runtime, const char *name);
+
+/* dump.c */
+
+/* A live source's keys, with its count, factor and pause as they are now. */
+json_t *dump_source(const struct live_source *source);
+
+/* save.c. Both need the lock, and the first a state file. */
+
+bool save_state(struct runtime *runtime, struct error *error);
+void save_state_if_outdated(struct runtime *runtime);
+
+/* restore.c */
+
+/* The keys that start an entry of `started` again at this Unix time. NULL if its time is up. */
+json_t *restore_time_left(const json_t *entry, double now);

@@ -11,7 +11,7 @@ static bool is_call(const struct frame *frame)
 
 static uint32_t count_copies(const struct source *plan)
 {
-    return (uint32_t)source_load(plan, plan->count, 1).copies;
+    return (uint32_t)source_first_load(plan).copies;
 }
 
 const char *spread_why_not(const struct source *plan)

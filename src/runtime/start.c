@@ -77,6 +77,29 @@ static bool has_lost_an_output(const struct runtime *runtime, const struct reque
     return false;
 }
 
+/* A dump names the ports that its daemon received on, and only a restart can open more. */
+static bool check_receive(const struct runtime *runtime, json_t *request, struct error *error)
+{
+    struct node root = node_root(request, NULL, error);
+    struct node list = node_member(&root, "receive");
+    size_t count = json_is_array(list.json) ? json_array_size(list.json) : list.json != NULL;
+    for (size_t i = 0; i < count; i++) {
+        struct node item = json_is_array(list.json) ? node_item(&list, i) : list;
+        const char *name = "";
+        bool is_open = false;
+        if (!node_text(item, &name))
+            return false;
+        for (size_t j = 0; j < json_array_size(runtime->ports.names); j++)
+            is_open |= json_equal(json_array_get(runtime->ports.names, j), item.json);
+        if (!is_open)
+            return node_fail(item,
+                             "the daemon does not receive on \"%.60s\"; remove it here, or start "
+                             "the daemon with --receive %.60s",
+                             name, name);
+    }
+    return true;
+}
+
 /* With `is_outdated`, an output closed while the request was read, so it must be read again. */
 static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
                          bool *is_outdated, struct error *error)
@@ -120,7 +143,7 @@ static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names
 bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
                    struct error *error)
 {
-    for (bool is_outdated = true; is_outdated;)
+    for (bool is_outdated = check_receive(runtime, request, error); is_outdated;)
         if (try_to_start(runtime, request, names, at, &is_outdated, error))
             return true;
     return false;

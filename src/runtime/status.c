@@ -1,4 +1,4 @@
-/* What the runtime says of itself: the report, the list of sources and the dump. */
+/* What the runtime says of itself: the report and the list of sources. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -60,14 +60,6 @@ static struct source_stats settings_of(const struct runtime *runtime,
         .count = (uint64_t)round(source->load.population), .factor = source->factor};
 }
 
-static json_t *output_names(const struct source *plan)
-{
-    json_t *names = json_array();
-    for (size_t i = 0; plan && i < plan->output_count; i++)
-        json_array_append_new(names, json_string(plan->outputs[i]->name));
-    return names;
-}
-
 json_t *runtime_list(struct runtime *runtime, struct selection selection)
 {
     struct json_text list = {0};
@@ -78,7 +70,7 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
         double pps = source_is_live(source) ? source_packet_rate(source->plan, source->load) : 0;
         report_set(entry, "pps", json_real(pps));
         report_set(entry, "bps", json_real(pps > 0 ? 8 * pps * source->plan->size.mean : 0));
-        report_set(entry, "outputs", output_names(source->plan));
+        report_set(entry, "outputs", source_output_names(source));
         json_text_add_item(&list, entry);
         task_yield(MEANWHILE_CHANGES);
     }
@@ -208,54 +200,4 @@ json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
         report_set(run->states, source_state_name(state), json_integer(counts[state]));
     free(all.sources);
     return finish_report(runtime, run, false);
-}
-
-static json_t *dump_source(const struct live_source *source, uint64_t seed)
-{
-    json_t *entry = json_pack("{ss}", "name", source->name);
-    json_object_update(entry, source->plan->json);
-    json_object_del(entry, "scale");
-    json_object_del(entry, "paused");
-    report_set(entry, "count", json_integer(source->count));
-    report_set(entry, "output", output_names(source->plan));
-    if (source->plan->scale * source->factor != 1)
-        report_set(entry, "scale", json_real(source->plan->scale * source->factor));
-    /* Without its scenario's limit, a bounded source would reload as an endless one. */
-    nanos allowed = nanos_max(source->run_duration - source->plan->start, 0);
-    if (source->run_duration != NEVER && allowed < source->plan->duration)
-        report_set(entry, "duration", json_real(nanos_to_seconds(allowed)));
-    if (source->plan->seed != seed)
-        report_set(entry, "seed", json_integer((json_int_t)source->plan->seed));
-    if (source->paused)
-        report_set(entry, "paused", json_true());
-    return entry;
-}
-
-json_t *runtime_dump(struct runtime *runtime)
-{
-    change_begin(runtime); /* which closes the outputs of sources that have just ended */
-    change_end(runtime);
-    json_t *outputs = json_object();
-    for (size_t i = 0; i < runtime->outputs.count; i++) {
-        const struct live_output *live = &runtime->outputs.each[i];
-        if (!live->is_closing)
-            json_object_set(outputs, live->spec->name, live->spec->json);
-    }
-    struct json_text sources = {0};
-    for (size_t i = 0; i < runtime->sources.count; i++) {
-        task_yield(MEANWHILE_CHANGES);
-        const struct live_source *source = runtime->sources.each[i];
-        if (!source_is_live(source))
-            continue;
-        json_text_add_item(&sources, dump_source(source, runtime->seed));
-        for (size_t j = 0; j < source->plan->output_count; j++) /* which may have opened since */
-            json_object_set(outputs, source->plan->outputs[j]->name,
-                            source->plan->outputs[j]->json);
-    }
-    /* Copies, since the reply is written and freed while other requests run. */
-    json_t *own_outputs = json_deep_copy(outputs);
-    json_decref(outputs);
-    return json_pack("{si sI so so* so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", own_outputs, "receive",
-                     json_deep_copy(runtime->ports.names), "sources", json_text_end_list(&sources));
 }

@@ -87,6 +87,9 @@ bool runtime_wait(struct runtime *runtime, struct selection selection, const str
         }
     }
     free(starts);
+    task_lock();
+    save_state_if_outdated(runtime); /* so that what was seen to end stays ended */
+    task_unlock();
     *at = workers_date(workers, workers_now(workers));
     return goes_on;
 }

@@ -11,6 +11,8 @@ const struct key daemon_keys[] = {
      .help = "the group that may use it"},
     {"metrics", KEY_TEXT, .help = "HOST:PORT, where Prometheus is served"},
     {"directory", KEY_TEXT, .help = "where clients' files are read and written"},
+    {"state", KEY_TEXT, FLAG("state", "FILE"),
+     .help = "keep what clients started and changed here, for the next start"},
     {0},
 };
 
@@ -48,6 +50,7 @@ bool daemon_config_read(struct node node, const char *folder, struct daemon_conf
            read_group(node_member(&node, "socket_group"), config->socket_group) &&
            (!node_has(&node, "metrics") ||
             node_endpoint(node_member(&node, "metrics"), &config->metrics)) &&
+           read_path(node_member(&node, "state"), folder, config->state) &&
            read_path(node_member(&node, "directory"), folder, config->directory);
 }
 
@@ -56,6 +59,6 @@ bool daemon_config_needs_restart(const struct daemon_config *before,
 {
     return strcmp(before->metrics.host, after->metrics.host) != 0 ||
            before->metrics.port != after->metrics.port ||
-           strcmp(before->socket, after->socket) != 0 ||
+           strcmp(before->socket, after->socket) != 0 || strcmp(before->state, after->state) != 0 ||
            strcmp(before->socket_group, after->socket_group) != 0;
 }

@@ -13,6 +13,7 @@ struct daemon_config {
     char socket[PATH_MAX];
     char socket_group[LOGIN_NAME_MAX]; /* a name or a number */
     char directory[PATH_MAX];
+    char state[PATH_MAX];
     struct endpoint metrics; /* its port is 0 where they are off */
 };
 

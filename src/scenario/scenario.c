@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "config/document.h"
+#include "scenario/paths.h"
 #include "scenario/source_reader.h"
 #include "util/files.h"
 #include "util/inputs.h"
@@ -80,12 +81,21 @@ static const struct output_spec *find_open_output(const struct scenario_context 
     return NULL;
 }
 
+/* As it was written, or as a dump gives it. */
+static bool defines_output(const json_t *json, const struct output_spec *spec)
+{
+    json_t *dumped = paths_resolve_output(spec);
+    bool is_same = json_equal(spec->json, json) || json_equal(dumped, json);
+    json_decref(dumped);
+    return is_same;
+}
+
 static bool read_output(struct node node, const struct scenario_context *context,
                         const char *folder, struct scenario *scenario)
 {
     const struct output_spec *open = find_open_output(context, node.key);
     if (open)
-        return json_equal(open->json, node.json) ||
+        return defines_output(node.json, open) ||
                node_fail(node,
                          "the daemon already has a different output called \"%.60s\"; choose "
                          "another name",
@@ -351,7 +361,6 @@ double scenario_memory(const struct scenario *scenario)
     double bytes = BASE_MEMORY;
     for (size_t i = 0; i < scenario->source_count; i++)
         bytes +=
-            source_memory(scenario->sources[i],
-                          source_load(scenario->sources[i], scenario->sources[i]->count, 1).copies);
+            source_memory(scenario->sources[i], source_first_load(scenario->sources[i]).copies);
     return bytes;
 }

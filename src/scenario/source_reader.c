@@ -43,6 +43,8 @@ const struct key source_keys[] = {
      .help = "the outputs that it feeds"},
     {"scale", KEY_NUMBER, AT(source, scale), DEFAULT(1), RANGE(0, LIMIT_FACTOR),
      .help = "a factor on its load"},
+    {"factor", KEY_NUMBER, AT(source, factor), DEFAULT(1), RANGE(0, LIMIT_FACTOR),
+     .help = "another, which a rescale replaces"},
     {"seed", KEY_WHOLE, AT(source, seed), .help = "in place of the scenario's"},
     {"paused", KEY_BOOL, AT(source, starts_paused), .help = "wait to be resumed"},
     {"expect", KEY_OBJECT, OBJECT("expect", expect_keys), .help = "limits on what is received"},
@@ -154,7 +156,7 @@ static bool read_outputs(const struct node *node, const struct source_context *c
 static bool check_load(const struct node *node, struct source_context *context,
                        const struct source *source)
 {
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     if (source->count > LIMIT_COPIES)
         node_quantity(node_member(node, "count"), DIMENSION_NONE, 0, LIMIT_EXACT, &load.copies);
     if (!source_load_fits(source, load, load.copies, context->free_memory, node->error))
@@ -236,7 +238,7 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
                         struct source *source)
 {
     struct replay_setting setting = {.folder = node->folder, .confined = node->confined};
-    setting.count = (uint32_t)source_load(source, source->count, 1).copies;
+    setting.count = (uint32_t)source_first_load(source).copies;
     bool sends_frames = false;
     for (size_t i = 0; i < source->output_count; i++) {
         const struct output_spec *output = source->outputs[i];
@@ -307,7 +309,8 @@ struct source *source_read(struct node node, struct source_context *context)
     source->arena = arena;
     source->json = json_incref(node.json);
     node.arena = &source->arena;
-    node.folder = context->folder;
+    node.folder = source->folder =
+        context->folder ? arena_copy_text(node.arena, context->folder) : NULL;
     node.confined = context->confined;
     if (node_has_room(node) && keys_known(node, source_keys, NULL) && read_name(&node, source) &&
         read_outputs(&node, context, source) && read_extent(&node, context, source) &&

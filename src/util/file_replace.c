@@ -103,17 +103,16 @@ static bool write_and_close(int fd, const char *bytes, size_t length, bool syncs
     return close(fd) == 0 && is_written;
 }
 
-static bool write_and_rename(const char *path, const char *bytes, size_t length)
+/* `fd` is the temporary file's, or negative. */
+static bool write_and_rename(int fd, const char *temporary, const struct place *place,
+                             const char *bytes, size_t length)
 {
-    struct place place;
     struct stat old;
-    char temporary[PATH_MAX];
-    int fd = open_temporary(path, &place, temporary);
     if (fd < 0)
         return false;
-    if (stat(place.path, &old) == 0)
+    if (stat(place->path, &old) == 0)
         fchmod(fd, old.st_mode & ACCESSPERMS);
-    if (write_and_close(fd, bytes, length, true) && rename(temporary, place.path) == 0)
+    if (write_and_close(fd, bytes, length, true) && rename(temporary, place->path) == 0)
         return true;
     int failure = errno;
     unlink(temporary);
@@ -131,10 +130,30 @@ bool file_replace(const char *path, const char *bytes, size_t length, struct err
         sigset_t all, before; /* so that no temporary file is left behind */
         sigfillset(&all);
         pthread_sigmask(SIG_BLOCK, &all, &before);
-        is_written = write_and_rename(path, bytes, length);
+        struct place place;
+        char temporary[PATH_MAX];
+        int fd = open_temporary(path, &place, temporary);
+        is_written = write_and_rename(fd, temporary, &place, bytes, length);
         pthread_sigmask(SIG_SETMASK, &before, NULL);
     }
     return is_written || fail_running(error, "cannot write %s: %s", path, strerror(errno));
+}
+
+bool file_replace_durably(const char *path, const char *bytes, size_t length, struct error *error)
+{
+    struct place place;
+    char temporary[PATH_MAX];
+    int fd = -1;
+    if (find_place(path, &place) &&
+        snprintf(temporary, PATH_MAX, "%s.new", place.path) < PATH_MAX) {
+        unlink(temporary);
+        fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+    }
+    int folder = write_and_rename(fd, temporary, &place, bytes, length)
+                     ? open(place.folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC)
+                     : -1;
+    return (folder >= 0 && write_and_close(folder, "", 0, true)) ||
+           fail_running(error, "cannot write %s: %s", path, strerror(errno));
 }
 
 bool paths_are_one_file(const char *path, const char *other)

@@ -27,7 +27,7 @@ def time_request(daemon, method, **params):
     line = json.dumps({"method": method, "params": params}).encode() + b"\n"
     began = time.perf_counter()
     daemon.send(line)
-    reply = daemon.replies.readline()
+    reply = daemon.receive_line()
     seconds = time.perf_counter() - began
     assert b'"result"' in reply[:60], reply[:300]
     return seconds

@@ -107,7 +107,7 @@ void fuzz_scenario(struct bytes input)
     document_free(&document);
     for (size_t i = 0; i < scenario.source_count; i++) {
         struct source *source = scenario.sources[i];
-        struct load load = source_load(source, source->count, 1);
+        struct load load = source_first_load(source);
         REQUIRE(isfinite(source_packet_rate(source, load)) &&
                 source_packet_rate(source, load) >= 0);
         if (!source->client && source_memory(source, load.copies) < MOST_COPY_BYTES)

@@ -51,7 +51,7 @@ static void attach(struct simulation *simulation, size_t index, struct simulatio
     struct stream *stream = stream_create(source, &simulation->routes[index],
                                           options.packets ? (struct share){0, 1} : share, share);
     simulation->streams[index] = stream;
-    simulation->copies_made[index] = (uint32_t)source_load(source, source->count, 1).copies;
+    simulation->copies_made[index] = (uint32_t)source_first_load(source).copies;
     if (!stream_make_copies(stream, 0, simulation->copies_made[index], &stream->copies))
         test_abandon("out of memory");
     engine_attach(&simulation->pump.engine, stream, options.origin, NEVER);
@@ -146,5 +146,5 @@ struct totals simulation_totals(const struct simulation *simulation)
 double simulation_predicted_rate(const struct simulation *simulation)
 {
     const struct source *source = simulation->scenario.sources[0];
-    return source_packet_rate(source, source_load(source, source->count, 1));
+    return source_packet_rate(source, source_first_load(source));
 }

@@ -8,7 +8,7 @@
 
 static json_t *describe_source(const struct source *source, nanos duration)
 {
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     double pps = source_packet_rate(source, load);
     /* A profile that does not repeat says little about the long run, so a bounded run's own mean is
      * given. */

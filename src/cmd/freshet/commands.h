@@ -17,6 +17,9 @@ extern const struct command check_command, ctl_command, recv_command, replay_com
     rfc2544_command, search_command, run_command, top_command;
 extern const struct command fleet_command, merge_command;
 extern const struct command analyze_command, cluster_command, fit_command, compare_command;
+#define SOCKET_FLAG                                                                                \
+    "socket", 's', "PATH", "the daemon's socket, or ssh://[USER@]HOST/PATH ($FRESHET_SOCKET)"
+
 extern const struct flag report_flags[];
 
 /* Prints the report as the flags ask, and releases it. */

@@ -268,7 +268,7 @@ static int control(const struct command_line *line)
 }
 
 static const struct flag ctl_flags[] = {
-    {"socket", 's', "PATH", "the daemon's socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {SOCKET_FLAG},
     {"factor", 0, "X", "for rescale: relative to the source as it started"},
     {"over", 0, "TIME", "for rescale: ramp to the new load over this long"},
     {"timeout", 0, "TIME", "for wait: fail after this long"},
@@ -303,6 +303,7 @@ const struct command ctl_command = {
          "  freshet ctl start web.json\n"
          "  freshet ctl rescale web 2x\n"
          "  freshet ctl rescale calls count=1000 --over 30s\n"
-         "  freshet ctl stop 'web*'\n"},
+         "  freshet ctl stop 'web*'\n"
+         "  freshet ctl -s ssh://gen1/run/freshet/control.sock stats\n"},
     .run = control,
 };

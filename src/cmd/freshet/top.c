@@ -359,7 +359,7 @@ static int run_top(const struct command_line *line)
 }
 
 static const struct flag top_flags[] = {
-    {"socket", 's', "PATH", "the daemon's socket ($FRESHET_SOCKET, or " DEFAULT_SOCKET ")"},
+    {SOCKET_FLAG},
     {"interval", 0, "TIME", "between updates (default 1s)"},
     {"json", 0, NULL, "print one interval's figures as one JSON object, and exit"},
     {0},

@@ -12,6 +12,7 @@
 #include "control/socket.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
+#include "runtime/state_file.h"
 #include "util/files.h"
 #include "util/log.h"
 #include "util/task.h"
@@ -24,6 +25,7 @@
 static struct flag daemon_flags[] = {
     {"config", 'c', "FILE", "a scenario, which may have no sources"},
     {.name = "socket"},
+    {.name = "state"},
     {"log-level", 0, "LEVEL", "error, warning, info (the default) or debug"},
     {"json", 0, NULL, "print the last report as one JSON object"},
     {0},
@@ -59,22 +61,39 @@ struct daemon {
     struct main_loop loop;
     struct listener listener;
     struct metrics *metrics;
+    struct state_file *state;
     struct runtime *runtime;
     struct server *server;
     struct supervisor *supervisor;
     struct reloader reloader;
 };
 
+static bool open_state(struct daemon *daemon, struct scenario *config, struct error *error)
+{
+    const char *flag = flags_text(daemon->line, "state");
+    const char *path = flag ? flag : config->daemon.state;
+    if (!*path)
+        return true;
+    daemon->state = state_file_open(path, error);
+    if (daemon->state)
+        state_file_adjust_config(daemon->state, config);
+    return daemon->state != NULL;
+}
+
 static bool start(struct daemon *daemon, const struct run_settings *settings,
                   struct scenario *config, struct error *error)
 {
     struct event_base *base = daemon->loop.base;
+    if (!open_state(daemon, config, error))
+        return false;
     if (config->daemon.metrics.port &&
         !(daemon->metrics = metrics_listen(base, &config->daemon.metrics, error)))
         return false;
     daemon->runtime =
         runtime_create(base, settings, config, flags_name_outputs(daemon->line), error);
-    if (!daemon->runtime || !tasks_open(base, error) ||
+    if (!daemon->runtime ||
+        (daemon->state && !runtime_restore(daemon->runtime, daemon->state, error)) ||
+        !tasks_open(base, error) ||
         !(daemon->server = server_create(base, daemon->listener.fd, daemon->runtime, error)))
         return false;
     metrics_attach(daemon->metrics, daemon->runtime);
@@ -125,6 +144,7 @@ static int serve(struct daemon *daemon, const struct run_settings *settings,
     bool is_alone = tasks_close(TASK_TIMEOUT);
     /* Before the reply to `shutdown` leaves, so that a script may start the next daemon at once. */
     listener_withdraw(&daemon->listener);
+    state_file_unlock(daemon->state);
     if (is_alone)
         metrics_free(daemon->metrics);
     if (daemon->server) {
@@ -140,6 +160,7 @@ static int serve(struct daemon *daemon, const struct run_settings *settings,
         supervisor_free(daemon->supervisor);
     if (daemon->runtime)
         runtime_free(daemon->runtime);
+    state_file_close(daemon->state);
     return status;
 }
 

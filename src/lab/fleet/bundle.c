@@ -9,9 +9,9 @@
 #include <unistd.h>
 
 #include "config/document.h"
+#include "scenario/paths.h"
 #include "util/files.h"
 #include "util/memory.h"
-#include "util/text.h"
 
 #define SHARD_WORD "{shard}"
 
@@ -103,29 +103,15 @@ static bool pack_file(struct packer *packer, const char *path)
            fail_running(packer->error, "%s: cannot read it: %s", path, strerror(errno));
 }
 
-/* Packs the files that a source names, at any depth, and names their copies instead. */
-/* NOLINTNEXTLINE(misc-no-recursion): the JSON parser bounds the depth */
-static bool pack_inputs(struct packer *packer, json_t *value, bool is_path)
+/* Packs a file that a source names, and names its copy instead. */
+static bool pack_input(json_t *name, void *context)
 {
-    if (is_path && json_is_string(value)) {
-        char path[PATH_MAX];
-        if (!path_join(packer->folder, json_string_value(value), path))
-            return fail_input(packer->error, "%.60s...: the path is too long",
-                              json_string_value(value));
-        return (json_object_get(packer->copies, path) || pack_file(packer, path)) &&
-               json_string_set(value, json_string_value(json_object_get(packer->copies, path))) ==
-                   0;
-    }
-    for (size_t i = 0; i < json_array_size(value); i++)
-        if (!pack_inputs(packer, json_array_get(value, i), is_path))
-            return false;
-    const char *key;
-    json_t *member;
-    json_object_foreach (value, key, member) {
-        if (!pack_inputs(packer, member, words_find("file lines capture", key) >= 0))
-            return false;
-    }
-    return true;
+    struct packer *packer = context;
+    char path[PATH_MAX];
+    if (!path_join(packer->folder, json_string_value(name), path))
+        return fail_input(packer->error, "%.60s...: the path is too long", json_string_value(name));
+    return (json_object_get(packer->copies, path) || pack_file(packer, path)) &&
+           json_string_set(name, json_string_value(json_object_get(packer->copies, path))) == 0;
 }
 
 static void finish_script(struct packer *packer, const struct fleet_job *job,
@@ -152,7 +138,8 @@ bool bundle_make(struct bundle *bundle, const struct fleet_job *job, struct erro
         return false;
     char *path = must_copy_text(job->scenario);
     struct packer packer = {dirname(path), evbuffer_new(), evbuffer_new(), json_object(), error};
-    bool packed = pack_inputs(&packer, json_object_get(document.root, "sources"), false);
+    bool packed =
+        paths_visit_inputs(json_object_get(document.root, "sources"), pack_input, &packer);
     if (packed) {
         finish_script(&packer, job, document.root);
         size_t script_size = evbuffer_get_length(packer.script);

@@ -32,7 +32,7 @@ static bool apply_scale(struct search *search, struct scenario *scenario, struct
             continue;
         varied++;
         source->scale *= search->scale;
-        struct load load = source_load(source, source->count, 1);
+        struct load load = source_first_load(source);
         if (!source_load_fits(source, load, load.copies, free_memory, error)) {
             error_prefix(error, "\"%s\" at a scale of %g (see --max-scale)", source->name,
                          search->scale);

@@ -285,7 +285,7 @@ static bool run_once(struct trials *trials, scenario_maker *make, struct trial *
         return false;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
-        double pps = source_packet_rate(source, source_load(source, source->count, 1));
+        double pps = source_packet_rate(source, source_first_load(source));
         trial->pps += pps;
         trial->bps += 8 * pps * source->size.mean;
     }

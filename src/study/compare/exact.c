@@ -42,7 +42,7 @@ static bool read_mmpp(const struct node *arrivals, const struct model *model, do
 
 static bool process_of(const struct source *source, struct map_process *map)
 {
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     struct arena arena = {0};
     struct error unused; /* the scenario has been read once already */
     struct node arrivals = node_root(json_object_get(source->json, "arrivals"), &arena, &unused);

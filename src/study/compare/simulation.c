@@ -43,7 +43,7 @@ bool simulation_plan(struct simulation *simulation, const struct scenario *scena
         const struct source *source = scenario->sources[i];
         if (!can_simulate(source, error))
             return false;
-        struct load load = source_load(source, source->count, 1);
+        struct load load = source_first_load(source);
         rate += source_packet_rate(source, load);
         idle_rate += load.copies * source->model.change_rate;
         if (source->batch.least == 0)
@@ -86,7 +86,7 @@ static bool attach(struct engine *engine, struct reseeded *own, const struct sou
         own->source.channel = &own->channel;
     }
     own->stream = stream_create(&own->source, route, all, all);
-    uint32_t copies = (uint32_t)source_load(source, source->count, 1).copies;
+    uint32_t copies = (uint32_t)source_first_load(source).copies;
     if (!stream_make_copies(own->stream, 0, copies, &own->stream->copies))
         return false;
     engine_attach(engine, own->stream, 0, NEVER);

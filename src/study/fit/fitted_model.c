@@ -56,7 +56,7 @@ bool fitted_model_measure(struct fitted_model *model, struct error *error)
     model->pps = model->bps = 0;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
-        double rate = source_packet_rate(source, source_load(source, source->count, 1));
+        double rate = source_packet_rate(source, source_first_load(source));
         model->pps += rate;
         model->bps += 8 * rate * source->size.mean;
     }

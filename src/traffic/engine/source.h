@@ -53,6 +53,7 @@ struct source {
     uint64_t key; /* from the seed and the name; every random stream comes from it */
     uint32_t count;
     double scale;
+    double factor; /* that it starts under, until a rescale replaces it */
     bool starts_paused;
     bool is_staggered; /* as in `struct birth`; only trials set it */
     nanos start, duration;
@@ -78,6 +79,7 @@ struct source {
     bool ends_by_itself;
 
     json_t *json;
+    const char *folder; /* that the paths in `json` start from, or NULL */
     struct arena arena; /* holds all of this, the struct too */
 };
 
@@ -104,6 +106,11 @@ struct load {
 };
 
 struct load source_load(const struct source *source, uint32_t count, double factor);
+
+static inline struct load source_first_load(const struct source *source)
+{
+    return source_load(source, source->count, source->factor);
+}
 
 struct rate_basis source_rate_basis(const struct source *source);
 

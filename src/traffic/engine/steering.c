@@ -4,7 +4,7 @@
 void engine_attach(struct engine *engine, struct stream *stream, nanos origin, nanos end)
 {
     const struct source *source = stream->source;
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     stream->start = nanos_add(origin, source->start);
     stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
     stream->ran_out_at = NEVER;

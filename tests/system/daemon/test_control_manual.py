@@ -19,7 +19,8 @@ def example(title):
 
 def output_of(*command):
     return subprocess.check_output(command, text=True, timeout=PATIENCE,
-                                   env={**os.environ, "FRESHET_SOCKET": "control.sock"})
+                                   env={**os.environ, "FRESHET_SOCKET": "control.sock",
+                                        "PYTHONPATH": str(ROOT / "python")})
 
 
 def test_the_socat_example_rescales_a_source(daemon):

@@ -14,7 +14,7 @@ from programs import Process, source, wait_until
 
 def connect():
     def attempt():
-        with contextlib.suppress(FileNotFoundError, ConnectionRefusedError):
+        with contextlib.suppressConnectionError:
             return Client()
 
     return contextlib.closing(wait_until(attempt))

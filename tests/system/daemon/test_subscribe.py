@@ -56,7 +56,7 @@ def test_each_change_of_state_is_told_once_and_in_order(daemon):
     daemon.shutdown()
     assert [state for _, state in next_states(client, 5)] == [
         "paused", "running", "stopped", "running", "stopped"]
-    assert client.replies.read() == b""
+    assert client.receive_line() == b""
 
 
 def test_a_full_disk_is_told_as_a_failure(small_disk, start_daemon):
@@ -75,7 +75,7 @@ def test_what_a_subscriber_leaves_unread_is_coalesced(daemon):
         daemon.call(method, name="*")
     stopped, size = set(), 0
     while stopped != names:
-        line = client.replies.readline()
+        line = client.receive_line()
         size += len(line)
         change = json.loads(line)["params"]
         if change.get("state") == "stopped":

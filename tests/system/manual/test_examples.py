@@ -18,7 +18,7 @@ pytestmark = pytest.mark.steady
 
 EXAMPLES = ROOT / "conf/examples"
 DURATIONS = {"priority": 0.4, "firewall": 1, "soak": 0.5, "double": 20, "rfc2544-ci": 0.3,
-             "udp-server": 1, "arrivals-csv": 40}
+             "udp-server": 1, "arrivals-csv": 40, "router-suite": 0.3}
 
 
 class Job:
@@ -58,6 +58,11 @@ def test_every_script_is_run_and_documented():
     assert scripts == {*DURATIONS, "lab", "web-session"}
     page = (ROOT / "docs/examples.md").read_text()
     assert [name for name in scripts if f"/{name}.sh)" not in page] == []
+
+
+def test_the_pytest_suite_passes_a_sound_router(jobs):
+    suite = ElementTree.fromstring(jobs["router-suite"].wait().text("junit.xml"))[0]
+    assert [suite.get(each) for each in ("tests", "failures", "skipped")] == ["5", "0", "0"]
 
 
 def test_priority_saves_the_calls(jobs):

@@ -145,7 +145,7 @@ def test_memory_and_descriptors_are_flat_after_100000_commands(start_daemon):
                           {"method": "rescale", "params": {"name": name, "count": 2 + i % 9}},
                           {"method": "stop", "params": {"name": name}}]
             daemon.send([*batch, {"method": "stats"}])
-            assert all("result" in reply for reply in json.loads(daemon.replies.readline()))
+            assert all("result" in reply for reply in json.loads(daemon.receive_line()))
             Path("own.csv").unlink()
         return int((process / "statm").read_text().split()[1]) * 4096, os.listdir(process / "fd")
 

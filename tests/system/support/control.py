@@ -1,25 +1,35 @@
 """A daemon under test, and a client for its socket."""
 import json
 import signal
-import socket
+import time
 
+import freshet
 from programs import PATIENCE, UNHURRIED, Process, wait_until
 
 
 class Client:
+    """Calls go through the Python package. The rest is for tests of the protocol itself."""
+
     def __init__(self, path="control.sock"):
-        self.socket = socket.socket(socket.AF_UNIX)
-        self.socket.settimeout(PATIENCE)
-        self.socket.connect(path)
-        self.replies = self.socket.makefile("rb")
+        self.api = freshet.Client(path, timeout=PATIENCE)
+        self.call = self.api.call
+        self._connection = self.api._connection
+        self.socket = self._connection.socket
 
     def send(self, message):
         """Bytes go as they are; anything else as a line of JSON."""
         raw = message if isinstance(message, bytes) else json.dumps(message).encode() + b"\n"
         self.socket.sendall(raw)
 
+    def receive_line(self):
+        """Empty once the daemon has hung up."""
+        try:
+            return self._connection.receive_line(time.monotonic() + PATIENCE)
+        except freshet.Disconnected:
+            return b""
+
     def receive(self):
-        return json.loads(self.replies.readline())
+        return json.loads(self.receive_line())
 
     def ask(self, message):
         self.send(message)
@@ -30,19 +40,13 @@ class Client:
         assert (reply["jsonrpc"], reply["id"]) == ("2.0", method)
         return reply
 
-    def call(self, method, **params):
-        reply = self.request(method, **params)
-        assert "error" not in reply
-        return reply["result"]
-
     def refused(self, method, **params):
         reply = self.request(method, **params)
         assert "result" not in reply
         return reply["error"]
 
     def close(self):
-        self.replies.close()
-        self.socket.close()
+        self.api.close()
 
 
 class Daemon(Client):
@@ -54,13 +58,13 @@ class Daemon(Client):
         super().__init__(path)
 
     def start(self, *sources, **params):
-        return self.call("start", sources=sources, **params)
+        return self.api.start(sources=sources, **params)
 
     def states(self):
-        return {each["name"]: each["state"] for each in self.call("list")["sources"]}
+        return {each["name"]: each["state"] for each in self.api.list()["sources"]}
 
     def packets(self, name="*"):
-        return self.call("stats", name=name)["packets"]
+        return self.api.stats(name)["packets"]
 
     def await_more(self, count, name="*"):
         goal = self.packets(name) + count
@@ -75,7 +79,7 @@ class Daemon(Client):
         return self.process.wait(status).report
 
     def shutdown(self, status=0):
-        self.call("shutdown")
+        self.api.shutdown()
         return self.wait(status)
 
     def close(self):

@@ -1,0 +1,166 @@
+"""What outlasts the daemon: the state file, and a dump."""
+import itertools
+import json
+import random
+import signal
+import threading
+import time
+from pathlib import Path
+
+import captures
+import pytest
+from freshet import Disconnected
+from programs import Process, freshet, run, scenario, source, wait_until
+
+KEEPING = "-w out.pcap --state state.json"
+
+
+def kill(daemon):
+    daemon.process.signal(signal.SIGKILL)
+    daemon.process.wait(-signal.SIGKILL)
+    daemon.has_ended = True
+
+
+def stored(path="state.json"):
+    return json.loads(Path(path).read_text())
+
+
+def live(daemon):
+    return [each for each in daemon.api.list()["sources"] if each["outputs"]]
+
+
+@pytest.mark.parametrize("end", [kill, lambda daemon: daemon.shutdown()], ids=["kill", "shutdown"])
+def test_a_restart_brings_back_what_clients_did(start_daemon, end):
+    names = ("plain", "scaled", "stopped", "taken", "edited")
+    config = [source(name, 100) for name in names]
+    flags = ("-c", scenario(config, outputs={"o": {"pcap": "o.pcap"}}, daemon={"state": "s.json"}))
+    daemon = start_daemon(*flags)
+    daemon.api.stop("taken")
+    daemon.start(source("taken", 7), source("zero"), source("held"), source("gone"),
+                 source("later", start="1h"), source("done", packets=1),
+                 {"name": "calls", "arrivals": {"model": "speech"}, "count": 4})
+    daemon.start(source("own", 500), outputs={"own": {"pcap": "own.pcap"}})
+    for name, change in {"scaled": {"count": 3}, "zero": {"factor": 0}, "calls": {"factor": 2.5},
+                         "edited": {"factor": 3}}.items():
+        daemon.api.rescale(name, **change)
+    daemon.api.pause("held")
+    daemon.api.stop("gone")
+    daemon.api.stop("stopped")
+    daemon.api.wait("done")
+    wait_until(lambda: captures.has_records("own.pcap"))
+    before = {each["name"]: each for each in live(daemon)}
+    config[-1]["size"] = 200
+    scenario(config, outputs={"o": {"pcap": "o.pcap"}}, daemon={"state": "s.json"})
+    del before["edited"]
+    for _ in range(2):
+        end(daemon)
+        daemon = start_daemon(*flags)
+        after = {each["name"]: each for each in live(daemon)}
+        assert after.pop("edited")["factor"] == 1
+        assert after == before
+        assert daemon.states()["stopped"] == "stopped" and daemon.packets("stopped") == 0
+    assert daemon.packets("zero") == 0
+    daemon.api.rescale("zero", factor=1)
+    daemon.await_more(5, "zero")
+    assert captures.has_records("own.pcap") and Path("own.1.pcap").exists()
+
+
+def test_a_source_keeps_the_time_and_the_packets_that_it_has_left(start_daemon):
+    daemon = start_daemon(KEEPING)
+    at = daemon.start(source("week", duration="7d"), source("over", duration="1h"),
+                      source("counted", packets=10**6))["at"]
+    daemon.await_more(20, "counted")
+    sent = daemon.shutdown()["sources"][2]["packets"]
+    state = stored()
+    assert state["started"][0]["ends_at"] == pytest.approx(at + 7 * 86400, abs=0.01)
+    for entry in state["started"][:2]:
+        entry["starts_at"] -= 86400
+        entry["ends_at"] -= 86400
+    Path("state.json").write_text(json.dumps(state))
+    week, counted = start_daemon(KEEPING).api.dump()["sources"]
+    assert 6 * 86400 - (time.time() - at) <= week["duration"] < 6 * 86400
+    assert counted["packets"] == 10**6 - sent
+
+
+def test_a_kill_at_any_moment_loses_no_acknowledged_change(start_daemon):
+    draw, acknowledged = random.Random(1), 1
+    daemon = start_daemon(KEEPING)
+    daemon.start(*(source(f"s{i}", 0.001) for i in range(50)))
+    for _ in range(12):
+        killer = threading.Timer(draw.uniform(0, 0.02), daemon.process.popen.kill)
+        killer.start()
+        with pytest.raises(Disconnected):
+            for factor in itertools.count(acknowledged + 1):
+                daemon.api.rescale("s*", factor=factor)
+                acknowledged = factor
+        killer.join()
+        kill(daemon)
+        daemon = start_daemon(KEEPING)
+        factors = [each["factor"] for each in live(daemon)]
+        assert factors in ([acknowledged] * 50, [acknowledged + 1] * 50)
+        acknowledged = int(factors[0])
+    assert sorted(path.name for path in Path().glob("*state*")) == ["state.json", "state.json.lock"]
+    assert not list(Path().glob(".*"))
+
+
+@pytest.mark.parametrize("text, words", [
+    ('{"version": 1, "started": [{"sou', "state.json:1"),
+    ('{"version": 2}', "upgrade Freshet"),
+    ('{"version": 1, "sources": []}', '"sources"'),
+    ('{"version": 1, "outputs": {}, "configured": [],\n"started": [{"source": 3}]}',
+     "state.json:2"),
+])
+def test_a_file_that_cannot_be_read_is_left_alone(text, words):
+    Path("state.json").write_text(text)
+    message = Process("freshetd", KEEPING).wait(2).err
+    assert words in message and "move it away" in message
+    assert Path("state.json").read_text() == text and not Path("out.pcap").exists()
+
+
+def test_a_source_that_is_no_longer_valid_takes_no_other_with_it(start_daemon):
+    run("--rate 100 --packets 10 -w in.pcap")
+    daemon = start_daemon(KEEPING)
+    daemon.start(source("a"), {"name": "tape", "arrivals": {"model": "replay", "file": "in.pcap",
+                                                            "loop": 0}}, source("b"))
+    assert "another daemon keeps" in Process("freshetd", KEEPING, "-s other.sock").wait(1).err
+    daemon.shutdown()
+    Path("in.pcap").unlink()
+    before = stored()
+    daemon = start_daemon(KEEPING)
+    assert list(daemon.states()) == ["a", "b"] and '"tape" is not restored' in daemon.process.err
+    assert stored("state.json.failed") == before
+
+
+def test_a_change_that_cannot_be_kept_is_not_acknowledged(start_daemon, small_disk):
+    daemon = start_daemon("-w out.pcap --state small/state.json")
+    daemon.start(source("a"))
+    with pytest.raises(OSError):
+        (small_disk / "filler").write_bytes(bytes(10**6))
+    assert "a restart may lose it" in daemon.refused("rescale", name="a", factor=2)["message"]
+    (small_disk / "filler").unlink()
+    daemon.api.pause("a")
+    assert stored("small/state.json")["started"][0]["source"]["factor"] == 2
+
+
+def test_a_dump_restores_from_any_folder(start_daemon, router):
+    Path("lab").mkdir()
+    Path("saved").mkdir()
+    run("--rate 100 --packets 10 -w lab/in.pcap")
+    tape = {"name": "tape", "arrivals": {"model": "replay", "file": "in.pcap", "loop": 0},
+            "output": "copy"}
+    scenario([tape, source("zero", scale=2, output="copy")], "lab/config.json", receive="lab1",
+             outputs={"copy": {"pcap": "copy.pcap"}})
+    daemon = start_daemon("-c lab/config.json", inside=router.tester)
+    daemon.api.rescale("zero", factor=0)
+    Path("saved/dump.json").write_text(freshet("ctl dump").out)
+    dump = daemon.api.dump()
+    daemon.api.stop("*")
+    assert daemon.refused("start", **{**dump, "receive": ["lab0"]})["data"] == {
+        "pointer": "/receive/0"}
+    daemon.api.start(**dump)
+    assert daemon.api.dump() == dump
+    daemon.shutdown()
+    daemon = start_daemon("-c saved/dump.json", inside=router.tester)
+    daemon.api.rescale("zero", factor=1)
+    assert daemon.api.list("zero")["sources"][0]["pps"] == 2000
+    assert daemon.api.stats()["outputs"][0]["target"] == str(Path.cwd() / "lab/copy.pcap")
