@@ -10,6 +10,7 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "util/advice.h"
 #include "util/limits.h"
 
 const char *socket_path(const char *flag, const char *configured)
@@ -21,14 +22,19 @@ const char *socket_path(const char *flag, const char *configured)
     return DEFAULT_SOCKET;
 }
 
+static const char *with_flag(void)
+{
+    return advise("socket", " with -s", "");
+}
+
 static bool address_of(const char *path, struct sockaddr_un *address, struct error *error)
 {
     *address = (struct sockaddr_un){.sun_family = AF_UNIX};
     if (strlen(path) >= sizeof address->sun_path)
         return fail_input(
             error,
-            "the socket's path, %.200s, is over the limit of %zu bytes; give a shorter one with -s",
-            path, sizeof address->sun_path - 1);
+            "the socket's path, %.200s, is over the limit of %zu bytes; give a shorter one%s", path,
+            sizeof address->sun_path - 1, with_flag());
     memcpy(address->sun_path, path, strlen(path));
     return true;
 }
@@ -54,8 +60,10 @@ int socket_connect(const char *path, struct error *error)
     if (fd < 0)
         error_set(
             error, STATUS_FAILED, "cannot reach the daemon at %s: %s; %s", path, strerror(errno),
-            errno == EACCES ? "run as its user, or join the socket's group"
-                            : "start freshetd, or name its socket with -s or $FRESHET_SOCKET");
+            errno == EACCES
+                ? "run as its user, or join the socket's group"
+                : advise("socket", "start freshetd, or name its socket with -s or $FRESHET_SOCKET",
+                         "start freshetd, or check that path"));
     return fd;
 }
 
@@ -69,7 +77,8 @@ static bool clear_the_way(const struct sockaddr_un *address, struct error *error
         return true;
     }
     if (!S_ISSOCK(status.st_mode))
-        return fail_input(error, "%s exists and is not a socket; name another path with -s", path);
+        return fail_input(error, "%s exists and is not a socket; name another path%s", path,
+                          with_flag());
     int fd = connect_to(address, SOCK_NONBLOCK);
     if (fd < 0 && errno == ECONNREFUSED) {
         unlink(path);
@@ -78,8 +87,8 @@ static bool clear_the_way(const struct sockaddr_un *address, struct error *error
     if (fd >= 0)
         close(fd);
     return fail_running(
-        error, "another daemon is already listening on %s; stop it, or name another socket with -s",
-        path);
+        error, "another daemon is already listening on %s; stop it, or name another socket%s", path,
+        with_flag());
 }
 
 int socket_listen(const char *path, gid_t group, struct error *error)
@@ -87,8 +96,8 @@ int socket_listen(const char *path, gid_t group, struct error *error)
     struct sockaddr_un address;
     if (strstr(path, "://")) {
         error_set(error, STATUS_BAD_INPUT,
-                  "a daemon listens on a path, and %.200s is for clients; give a path with -s",
-                  path);
+                  "a daemon listens on a path, and %.200s is for clients; give a path%s", path,
+                  with_flag());
         return -1;
     }
     if (!address_of(path, &address, error) || !clear_the_way(&address, error))
@@ -110,9 +119,8 @@ int socket_listen(const char *path, gid_t group, struct error *error)
     }
     if (bound && listen(fd, LIMIT_CONNECTIONS) == 0)
         return fd;
-    error_set(error, STATUS_FAILED,
-              "cannot listen on %s: %s; name a path in a writable folder with -s", path,
-              strerror(errno));
+    error_set(error, STATUS_FAILED, "cannot listen on %s: %s; name a path in a writable folder%s",
+              path, strerror(errno), with_flag());
     if (fd >= 0)
         close(fd);
     return -1;

@@ -210,7 +210,9 @@ static void plot(const struct stretches *stretches, int64_t lost, struct loss_li
                       (double)lost * ((double)stretches->items[i].duration + 1) / all);
 }
 
-static void place(const struct gap *gap, struct outages *outages, struct loss_line *losses)
+/* `own_losses` may be NULL. */
+static void place(const struct gap *gap, struct outages *outages, struct loss_line *losses,
+                  struct loss_line *own_losses)
 {
     struct source_gaps *source = gap->source;
     struct spacing usual = spacing_of_flow(gap);
@@ -230,8 +232,12 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
         return;
     struct stretches stretches = find_stretches(source, window, estimated);
     /* An estimate for the source is right only once all flows have added their loss to it. */
-    plot(stretches.is_rough ? &(struct stretches){{own}, 1, true} : &stretches,
-         lost < gap->own.lost ? lost : gap->own.lost, losses);
+    const struct stretches *plotted =
+        stretches.is_rough ? &(struct stretches){{own}, 1, true} : &stretches;
+    lost = lost < gap->own.lost ? lost : gap->own.lost;
+    plot(plotted, lost, losses);
+    if (own_losses)
+        plot(plotted, lost, own_losses);
     for (struct outage *each = stretches.items; each < stretches.items + stretches.count; each++) {
         each->start = nanos_max(
             each->start - (source->zero ? source->zero + source->report_start : losses->origin), 0);
@@ -253,7 +259,7 @@ static void settle(struct gap *gap, struct loss_line *losses)
 {
     if (gap->own.lost == 0)
         return;
-    place(gap, &gap->source->outages, losses);
+    place(gap, &gap->source->outages, losses, gap->source->own_losses);
     gap->own.lost = 0;
     gap->source->waiting--;
 }
@@ -442,7 +448,7 @@ void gaps_preview(const struct gaps *gaps, struct loss_line *losses)
     for (uint64_t serial = gaps->oldest; serial < gaps->next; serial++) {
         const struct gap *gap = gap_at(gaps, serial);
         if (gap->own.lost > 0 && gap->source->preview)
-            place(gap, gap->source->preview, losses);
+            place(gap, gap->source->preview, losses, gap->source->own_preview);
     }
 }
 
@@ -497,5 +503,5 @@ void tail_add(struct tail *tail, struct flow_tail last)
         gap.own.from = is_heard ? from : nanos_max(first - gap.flow_gap, from);
         gap.own.to = nanos_max(nanos_min(end + gap.flow_gap, tail->end), gap.own.from);
     }
-    place(&gap, tail->outages, tail->losses);
+    place(&gap, tail->outages, tail->losses, source->own_preview);
 }

@@ -42,6 +42,9 @@ struct source_gaps {
     struct outages outages;
     size_t waiting;
     struct outages *preview; /* where gaps_preview() puts those that wait, or NULL */
+
+    /* Where it has a timeline of its own: that one's losses, and a report's copy. Else NULL. */
+    struct loss_line *own_losses, *own_preview;
 };
 
 /* Those of all sources that late packets may still fill. Zeroed, it is empty. */

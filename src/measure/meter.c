@@ -28,6 +28,9 @@ static void free_source(struct meter *meter, struct metered_source *source)
     for (size_t copy = 0; copy < source->flow_capacity; copy++)
         free(source->flows[copy]);
     free(source->flows);
+    if (source->timeline)
+        timeline_free(source->timeline);
+    free(source->timeline);
     free(source->clearing.first_numbers);
     source_gaps_free(&source->gaps);
     free(source->reception.latency);
@@ -110,6 +113,12 @@ static struct metered_source *add_source(struct meter *meter, uint32_t id)
     source->next = meter->buckets[id % METER_BUCKETS];
     meter->buckets[id % METER_BUCKETS] = source;
     meter->source_count++;
+    if (meter->timelines_left > 0) {
+        meter->timelines_left--;
+        source->timeline = must_allocate(1, sizeof *source->timeline);
+        source->timeline->width = meter->first_interval;
+        source->gaps.own_losses = &source->timeline->losses;
+    }
     return source;
 }
 
@@ -175,13 +184,13 @@ void meter_start_timeline(struct meter *meter, struct metered_source *source, na
                           nanos sent)
 {
     struct send_extent extent;
-    if (meter->timeline.has_started)
-        return;
-    if (source_gaps_extent(&source->gaps, &extent))
+    if (!meter->timeline.has_started && source_gaps_extent(&source->gaps, &extent))
         timeline_start(&meter->timeline, extent.zero_date + source->gaps.report_start,
                        extent.zero_date + source->gaps.report_start);
     else if (sent != NEVER)
         timeline_start(&meter->timeline, arrival, sent);
+    if (source->timeline && meter->timeline.has_started)
+        timeline_start(source->timeline, meter->timeline.origin, meter->timeline.losses.origin);
 }
 
 static void take_first(struct meter *meter, struct metered_source *source,
@@ -273,6 +282,8 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     }
     if (is_new) {
         timeline_add(&meter->timeline, meter->latest, stamp.sent, packet->size, latency);
+        if (UNLIKELY(source->timeline))
+            timeline_add(source->timeline, meter->latest, stamp.sent, packet->size, latency);
         if (latency != NEVER && stamp.sent >= source->gaps.latest) {
             source->last_latencies[1] = source->last_latencies[0];
             source->last_latencies[0] = latency;

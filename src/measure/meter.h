@@ -52,6 +52,7 @@ struct metered_source {
     uint64_t report_mark;
     struct sending_port sent_from;
     struct clearing clearing;
+    struct timeline *timeline; /* its own, or NULL */
 };
 
 /* What the sender knows, which also shows the loss before the first arrival and after the last. */
@@ -106,7 +107,8 @@ struct meter {
     struct fragments fragments;
     struct gaps gaps;
     struct timeline timeline;
-    nanos first_interval; /* of the timeline */
+    nanos first_interval;  /* of the timeline */
+    size_t timelines_left; /* for the next sources to have one of their own */
 
     struct retired_source *retired; /* the oldest first */
     size_t retired_count, retired_copies;

@@ -32,6 +32,7 @@ struct row {
     bool is_retired; /* it counts only in the totals */
     int64_t lost, excused, link_down;
     struct outages outages;
+    struct loss_line *losses; /* where the source has a timeline of its own */
 };
 
 /* What is said of a source, or of all together. */
@@ -67,9 +68,13 @@ static struct row make_row(struct meter *meter, struct metered_source *source,
 {
     if (source)
         meter_start_timeline(meter, source, NEVER, NEVER);
-    return (struct row){source, sent, sent ? sent->id : source->id,
-                        .lost = source_missing(source, sent),
-                        .link_down = sent ? (int64_t)sent->link_down : 0};
+    return (struct row){
+        source,
+        sent,
+        sent ? sent->id : source->id,
+        .lost = source_missing(source, sent),
+        .link_down = sent ? (int64_t)sent->link_down : 0,
+        .losses = source && source->timeline ? must_allocate(1, sizeof(struct loss_line)) : NULL};
 }
 
 /* False if the report has it already, as when its name was used again during a pause. */
@@ -127,6 +132,8 @@ static void find_outages(const struct meter *meter, struct row *rows, size_t cou
                          struct loss_line *losses)
 {
     for (struct row *row = rows; row < rows + count; row++) {
+        if (row->losses)
+            *(row->source->gaps.own_preview = row->losses) = row->source->timeline->losses;
         if (row->source && row->lost + row->excused + row->link_down > 0) {
             outages_add_all(&row->outages, &row->source->gaps.outages);
             row->source->gaps.preview = &row->outages;
@@ -431,10 +438,15 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
             *stats = describe(&own, row->source ? row->source->codec : -1, query->lists_histograms);
             stats->name = row->sent ? row->sent->name : NULL;
             stats->id = row->id;
+            if (row->losses)
+                timeline_report(row->source->timeline, row->losses, row->lost, stats);
         }
         if (flows && !row->is_retired)
             list_flows(row, excuse.blamed, flows, &listed);
         outages_free(&row->outages);
+        if (row->losses)
+            row->source->gaps.own_preview = NULL;
+        free(row->losses);
         pause_at(meter, query, (size_t)(row - rows));
     }
     if (query->seconds > 0)

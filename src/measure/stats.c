@@ -128,6 +128,7 @@ const struct statistic flow_rows[] = {
 const struct statistic received_source_rows[] = {
     {AT(name), NAME, "Source", .is_optional = true}, {AT(id), FIGURE_NUMBER, MERGE_SAME, "Id"},
     RECEPTION_ROWS,
+    {LIST(intervals, interval_rows), MERGE_OMIT, .is_optional = true},
     {END}};
 
 const struct statistic received_rows[] = {
@@ -281,6 +282,7 @@ const struct statistic source_rows[] = {
     ALL_OUTCOMES,
     {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
+    {OBJECT("intervals", interval_rows), MERGE_OMIT},
     {END}};
 
 #undef OF
@@ -335,7 +337,7 @@ const struct statistic drop_rows[] = {
          "the next hop did not answer, or a route or a firewall refused them"),
     DROP(NO_CONNECTION, "no_connection",
          "the server refused or closed the connection; check that it listens"),
-    DROP(SLOW_DISK, "slow_disk", "the disk or the pipe could not keep up; try --snaplen"),
+    DROP(SLOW_DISK, "slow_disk", "the disk or the pipe could not keep up; a shorter snaplen writes less"),
     DROP(OUTPUT_FAILED, "output_failed", "the output had failed"),
     {0}};
 _Static_assert(sizeof drop_rows / sizeof *drop_rows == REFUSALS, "a refusal has no row");

@@ -61,7 +61,7 @@ struct received_stats {
     const char *clock;
     LIST_OF(struct port_stats) ports;
     LIST_OF(struct received_stats) sources;
-    LIST_OF(struct interval_stats) intervals;
+    LIST_OF(struct interval_stats) intervals; /* also of a source that is plotted */
     json_t *flows;
 };
 

@@ -1,8 +1,10 @@
-/* The pages of run, replay and recv: what was sent and what arrived, over time and by source. */
+/* The pages of run, replay and recv: what was sent and what arrived, in all and in detail. */
 #include "measure/stats.h"
 #include "report/page.h"
-#include "report/plot.h"
 #include "report/report.h"
+
+/* A full queue makes very many short ones. */
+#define MOST_OUTAGES 10
 
 void html_write_flows(const char *caption, const json_t *holder, FILE *out)
 {
@@ -26,41 +28,6 @@ static const struct page_field dscp_fields[] = {
     {"Packets", "packets", FIGURE_COUNT},
     {0},
 };
-
-static struct plot over_time(const char *title, const char *label, enum figure figure)
-{
-    return (struct plot){.title = title,
-                         .x = {.label = "time", .figure = FIGURE_TIME},
-                         .y = {.label = label, .figure = figure}};
-}
-
-static void write_rate(struct plot plot, const char *path, const json_t *sent,
-                       const json_t *received, FILE *out)
-{
-    plot_add_rows(&plot, "sent", PLOT_LINE, sent, "time", path);
-    plot_add_rows(&plot, "received", sent ? PLOT_DASHES : PLOT_LINE, received, "time", path);
-    plot_write(&plot, out);
-}
-
-/* Takes the two series of intervals, of which either may be NULL. */
-static void write_plots(const json_t *sent, const json_t *received, FILE *out)
-{
-    if (json_array_size(sent) + json_array_size(received) == 0)
-        return;
-    page_heading("Over time", out);
-    write_rate(over_time("Packet rate", "rate", FIGURE_PPS), "pps", sent, received, out);
-    write_rate(over_time("Bit rate", "rate", FIGURE_BPS), "bps", sent, received, out);
-
-    struct plot loss = over_time("Loss", "share of packets", FIGURE_FRACTION);
-    plot_add_rows(&loss, "lost", PLOT_LINE, received, "time", "loss");
-    plot_write(&loss, out);
-
-    struct plot latency = over_time("Latency", "latency", FIGURE_TIME);
-    plot_add_rows(&latency, "median", PLOT_LINE, received, "time", "latency.p50");
-    plot_add_rows(&latency, "p99", PLOT_LINE, received, "time", "latency.p99");
-    plot_add_rows(&latency, "worst", PLOT_LINE, received, "time", "latency.max");
-    plot_write(&latency, out);
-}
 
 static void write_dscp(const json_t *received, FILE *out)
 {
@@ -88,8 +55,9 @@ static void write_outages(const json_t *received, FILE *out)
             json_array_append_new(rows, row);
         }
     }
-    page_table("Outages", figure_find(received, "outages"), outage_fields, out);
-    page_table_of_worst("Outages by source", rows, outage_fields, "duration", out);
+    page_table_of_few("Outages", figure_find(received, "outages"), outage_fields, "duration",
+                      MOST_OUTAGES, out);
+    page_table_of_few("Outages by source", rows, outage_fields, "duration", MOST_OUTAGES, out);
     json_decref(rows);
 }
 
@@ -136,11 +104,12 @@ void html_write_run(const json_t *report, FILE *out)
     html_write_outcomes(report, out);
     if (received)
         write_received_facts(received, out);
-    write_plots(figure_find(report, "intervals"), figure_find(received, "intervals"), out);
+    html_write_plots(report, received, out);
     page_heading("Details", out);
     page_table_of_worst(
         "Sent by source", figure_find(report, "sources"),
-        PICK(source_rows, "name model state count packets bytes dropped skipped unusable"),
+        PICK(source_rows,
+             "name model state count elapsed packets bytes pps dropped skipped unusable"),
         "packets", out);
     page_table("Outputs", figure_find(report, "outputs"),
                PICK(output_rows, "name kind target backend packets dropped error"), out);
@@ -150,7 +119,7 @@ void html_write_run(const json_t *report, FILE *out)
 void html_write_recv(const json_t *report, FILE *out)
 {
     write_received_facts(report, out);
-    write_plots(NULL, figure_find(report, "intervals"), out);
+    html_write_plots(report, report, out);
     if (json_array_size(figure_find(report, "sources")) +
             json_array_size(figure_find(report, "ports")) >
         0)

@@ -29,6 +29,16 @@ void markup_text(const char *text, FILE *out)
     free(printable);
 }
 
+void markup_lines(const char *text, FILE *out)
+{
+    char *copy = must_copy_text(text);
+    for (char *rest = copy, *line; (line = strsep(&rest, "\n"));) {
+        markup_text(line, out);
+        fputs(rest ? "\n" : "", out);
+    }
+    free(copy);
+}
+
 void markup_element(const char *tag, const char *text, FILE *out)
 {
     fprintf(out, "<%s>", tag);

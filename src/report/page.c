@@ -4,15 +4,24 @@
 #include "report/markup.h"
 #include <assert.h>
 
+#define LONGEST_UNBROKEN 24   /* bytes in a cell */
+#define MOST_UNBROKEN_ROWS 15 /* of a printed table */
+
 /* The series' colours are Okabe and Ito's, which colour-blind readers can tell apart. */
 static const char style[] =
     ":root{color-scheme:light dark;--ink:#1c2430;--faint:#5b6675;--rule:#dde2e8;--paper:#fff;"
     "--pass:#17692f;--fail:#b3261e}\n"
-    "@media(prefers-color-scheme:dark){:root{--ink:#e4e8ee;--faint:#9aa5b4;--rule:#333c48;"
+    "@media screen and "
+    "(prefers-color-scheme:dark){:root{--ink:#e4e8ee;--faint:#9aa5b4;--rule:#333c48;"
     "--paper:#14181e;--pass:#6fd08c;--fail:#ff8a80}}\n"
     "body{font:15px/1.45 system-ui,sans-serif;color:var(--ink);background:var(--paper);"
     "max-width:1080px;margin:2em auto;padding:0 1em}\n"
-    "h1{font-size:1.6em}h2{font-size:1.25em;margin-top:1.6em;border-bottom:1px solid var(--rule)}\n"
+    "h1{font-size:1.6em;margin-bottom:.2em;overflow-wrap:anywhere}h3{font-size:1.1em;margin:1.4em "
+    "0 0}\n"
+    ".byline{color:var(--faint);margin-top:0}.remark,pre{white-space:pre-wrap;overflow-wrap:"
+    "anywhere}\n"
+    "pre{font-size:13px;margin:.3em 0 1em;padding:.6em .8em;border:1px solid var(--rule)}\n"
+    "h2{font-size:1.25em;margin-top:1.6em;border-bottom:1px solid var(--rule)}\n"
     "dl{display:grid;grid-template-columns:repeat(auto-fill,minmax(10.5em,1fr));gap:.8em 1em}\n"
     "dt,th,footer,.note,.legend{color:var(--faint);font-size:13px}\n"
     "dd{margin:0;overflow-wrap:anywhere}footer{margin-top:3em}\n"
@@ -22,7 +31,7 @@ static const char style[] =
     "caption,figcaption{font-weight:600;text-align:left;padding-bottom:.3em}\n"
     "th,td{padding:.25em .6em;text-align:right;border-bottom:1px solid var(--rule)}\n"
     "td{white-space:nowrap}.text{text-align:left}\n"
-    "td.text{max-width:20em;overflow:hidden;text-overflow:ellipsis}\n"
+    "td.long{white-space:normal;overflow-wrap:anywhere;min-width:12em}\n"
     ".pass{color:var(--pass)}.fail{color:var(--fail)}.unjudged{color:var(--faint)}\n"
     ".verdict{font-size:1.2em;font-weight:600;border:1px solid;border-left-width:8px;"
     "padding:.6em 1em}\n"
@@ -34,22 +43,35 @@ static const char style[] =
     "stroke-linejoin:round}\n"
     ".grid{stroke:var(--rule);stroke-width:1}.dots{stroke-width:7}\n"
     ".dashed{stroke-dasharray:4 6}.thin{stroke-width:1.2}.specks{stroke-width:3.5;opacity:.6}\n"
+    ".limit{stroke:var(--fail);stroke-width:1.5;stroke-dasharray:7 5;stroke-linecap:butt}\n"
+    ".outages{color:#e69f00;fill:currentColor;opacity:.35;stroke:none}\n"
     ".bars{fill:currentColor;fill-opacity:.3;stroke-width:.6}\n"
     ".legend{margin:0;padding:0;text-align:center}\n"
     ".legend li{display:inline-block;margin:0 .6em}\n"
     ".s0{color:#0072b2}.s1{color:#d55e00}.s2{color:#009e73}.s3{color:#cc79a7}\n"
     ".s4{color:#e69f00}.s5{color:#56b4e9}.s6{color:var(--ink)}.s7{color:#999}\n";
 
-void page_begin(const char *command, FILE *out)
+/* Two plots fit across A4 and Letter, and a long table may run over several pages. */
+static const char print_style[] =
+    "@page{margin:14mm}\n"
+    "@media print{body{font-size:11px;margin:0;padding:0}table{font-size:9.5px}\n"
+    "dt,th,footer,.note,.legend,pre{font-size:9px}th,td{padding:.2em .45em}\n"
+    "figure{width:48.5%;margin:.8em 1% .3em "
+    "0}.table{display:block;overflow:visible;margin-right:0}\n"
+    "h2,h3,caption,h2+.note{break-after:avoid}tr,dl,.short{break-inside:avoid}\n"
+    "details::details-content{content-visibility:visible}summary{list-style:none}}\n";
+
+void page_begin(const char *title, FILE *out)
 {
-    fprintf(out,
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
-            "<meta http-equiv=\"Content-Security-Policy\" "
-            "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
-            "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
-            "<title>freshet %s</title>\n<style>\n%s</style>\n</head>\n"
-            "<body>\n<h1>freshet %s</h1>\n",
-            command, style, command);
+    fputs("<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
+          "<meta http-equiv=\"Content-Security-Policy\" "
+          "content=\"default-src 'none'; style-src 'unsafe-inline'\">\n"
+          "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n",
+          out);
+    markup_element("title", title, out);
+    fprintf(out, "\n<style>\n%s%s</style>\n</head>\n<body>\n", style, print_style);
+    markup_element("h1", title, out);
+    fputc('\n', out);
 }
 
 void page_end(FILE *out)
@@ -60,6 +82,12 @@ void page_end(FILE *out)
 void page_heading(const char *text, FILE *out)
 {
     markup_element("h2", text, out);
+    fputc('\n', out);
+}
+
+void page_subheading(const char *text, FILE *out)
+{
+    markup_element("h3", text, out);
     fputc('\n', out);
 }
 
@@ -128,7 +156,11 @@ static void write_row(const json_t *rows, const json_t *row, const struct page_f
         if (!page_any_row_has(rows, field->path))
             continue;
         bool is_text = field->figure == FIGURE_TEXT || field->figure == FIGURE_OUTCOME;
-        fprintf(out, "<%s%s>", tag, is_text ? " class=\"text\"" : "");
+        bool is_long = json_string_length(figure_find(row, field->path)) > LONGEST_UNBROKEN;
+        fprintf(out, "<%s%s>", tag,
+                is_long   ? " class=\"text long\""
+                : is_text ? " class=\"text\""
+                          : "");
         if (row)
             write_value(figure_find(row, field->path), field->figure, out);
         else
@@ -141,6 +173,7 @@ static void write_row(const json_t *rows, const json_t *row, const struct page_f
 struct ranking {
     json_t *rows;     /* the worst first */
     const char *path; /* NULL keeps their order */
+    size_t most;
 };
 
 static double rank_of(const struct ranking *ranking, const json_t *row)
@@ -156,29 +189,38 @@ static bool keep_if_worse(json_t *row, void *context)
     while (place > 0 && rank_of(ranking, json_array_get(ranking->rows, place - 1)) < rank)
         place--;
     json_array_insert(ranking->rows, place, row);
-    if (json_array_size(ranking->rows) > PAGE_MOST_ROWS)
-        json_array_remove(ranking->rows, PAGE_MOST_ROWS);
+    if (json_array_size(ranking->rows) > ranking->most)
+        json_array_remove(ranking->rows, ranking->most);
     return true;
+}
+
+void page_table_of_few(const char *caption, const json_t *rows, const struct page_field *fields,
+                       const char *path, size_t most, FILE *out)
+{
+    size_t count = flow_list_size(rows);
+    if (count == 0)
+        return;
+    struct ranking kept = {json_array(), count > most ? path : NULL, most};
+    flow_list_visit(rows, keep_if_worse, &kept);
+    fprintf(out, "<div class=\"table%s\"><table>",
+            json_array_size(kept.rows) <= MOST_UNBROKEN_ROWS ? " short" : "");
+    markup_element("caption", caption, out);
+    fputs("<thead>", out); /* so that each printed page has it */
+    write_row(kept.rows, NULL, fields, out);
+    fputs("</thead>", out);
+    for (size_t i = 0; i < json_array_size(kept.rows); i++)
+        write_row(kept.rows, json_array_get(kept.rows, i), fields, out);
+    fputs("</table></div>\n", out);
+    if (count > most)
+        fprintf(out, "<p class=\"note\">... and %s more, which --json lists.</p>\n",
+                phrase_count(count - most).text);
+    json_decref(kept.rows);
 }
 
 void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
                          const char *path, FILE *out)
 {
-    size_t count = flow_list_size(rows);
-    if (count == 0)
-        return;
-    struct ranking kept = {json_array(), count > PAGE_MOST_ROWS ? path : NULL};
-    flow_list_visit(rows, keep_if_worse, &kept);
-    fputs("<div class=\"table\"><table>", out);
-    markup_element("caption", caption, out);
-    write_row(kept.rows, NULL, fields, out);
-    for (size_t i = 0; i < json_array_size(kept.rows); i++)
-        write_row(kept.rows, json_array_get(kept.rows, i), fields, out);
-    fputs("</table></div>\n", out);
-    if (count > PAGE_MOST_ROWS)
-        fprintf(out, "<p class=\"note\">... and %s more, which --json lists.</p>\n",
-                phrase_count(count - PAGE_MOST_ROWS).text);
-    json_decref(kept.rows);
+    page_table_of_few(caption, rows, fields, path, PAGE_MOST_ROWS, out);
 }
 
 void page_table(const char *caption, const json_t *rows, const struct page_field *fields, FILE *out)

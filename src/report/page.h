@@ -27,10 +27,11 @@ const struct page_field *page_pick(struct page_fields *room, const struct statis
                                    const char *paths);
 #define PICK(rows, paths) page_pick(&(struct page_fields){0}, rows, paths)
 
-void page_begin(const char *command, FILE *out);
+void page_begin(const char *title, FILE *out);
 void page_end(FILE *out);
 
 void page_heading(const char *text, FILE *out);
+void page_subheading(const char *text, FILE *out);
 void page_note(const char *text, FILE *out);
 void page_paragraphs(const json_t *sentences, FILE *out); /* a list of texts */
 
@@ -47,3 +48,7 @@ void page_table(const char *caption, const json_t *rows, const struct page_field
  * takes a list of flows. */
 void page_table_of_worst(const char *caption, const json_t *rows, const struct page_field *fields,
                          const char *path, FILE *out);
+
+/* The same, with fewer rows. */
+void page_table_of_few(const char *caption, const json_t *rows, const struct page_field *fields,
+                       const char *path, size_t most, FILE *out);

@@ -8,6 +8,8 @@
 #include "util/memory.h"
 
 #define MOST_STEPS 6
+/* Among more outages, those under a pixel wide would only hide the lines. */
+#define FEW_OUTAGES 10
 #define AXIS_MOST_TICKS 12
 /* Keeps a value that is on a tick, but for rounding, from adding another tick. */
 #define SLACK 1e-9
@@ -140,6 +142,10 @@ static bool fit_axes(const struct plot *plot, struct axes *axes)
     }
     if (isnan(least.y))
         return false;
+    if (plot->has_limit && can_show(&plot->y, plot->limit)) {
+        least.y = fmin(least.y, plot->limit);
+        greatest.y = fmax(greatest.y, plot->limit);
+    }
     axes->x = fit_axis(&plot->x, least.x, greatest.x);
     axes->y = fit_axis(&plot->y, least.y, greatest.y);
     return true;
@@ -288,6 +294,24 @@ static const struct {
     [PLOT_BARS] = {"&#9632;", write_bars},
 };
 
+static void write_outages(const struct plot *plot, const struct axes *axes, FILE *out)
+{
+    double longest = 0;
+    for (size_t i = 0; i < json_array_size(plot->outages); i++)
+        longest = fmax(longest, figure_number(json_array_get(plot->outages, i), "duration"));
+    fputs("<path class=\"outages\" d=\"", out);
+    for (size_t i = 0; i < json_array_size(plot->outages); i++) {
+        const json_t *outage = json_array_get(plot->outages, i);
+        double start = figure_number(outage, "start");
+        double left = fmin(across(axes, start), RIGHT - 1);
+        double right = fmin(across(axes, start + figure_number(outage, "duration")), RIGHT);
+        if (right - left >= 1 || json_array_size(plot->outages) <= FEW_OUTAGES ||
+            figure_number(outage, "duration") == longest)
+            fprintf(out, "M%.1f %dH%.1fV%dH%.1fZ", left, TOP, fmax(right, left + 1), BOTTOM, left);
+    }
+    fputs("\"/>\n", out);
+}
+
 static void write_legend(const struct plot *plot, FILE *out)
 {
     fputs("<ul class=\"legend\">", out);
@@ -299,6 +323,11 @@ static void write_legend(const struct plot *plot, FILE *out)
         markup_text(plot->series[i].name, out);
         fputs("</li>", out);
     }
+    if (plot->has_limit)
+        fprintf(out, "<li><b class=\"fail\">&#9477;</b> limit of %s</li>",
+                figure_phrase(plot->limit, plot->y.figure).text);
+    if (json_array_size(plot->outages) > 0)
+        fputs("<li><b class=\"outages\">&#9632;</b> outage</li>", out);
     fputs("</ul>", out);
 }
 
@@ -310,6 +339,8 @@ static void write_figure(const struct plot *plot, const struct axes *axes, FILE 
     markup_text(plot->title, out);
     fputs("\">\n", out);
     write_axes(plot, axes, out);
+    if (json_array_size(plot->outages) > 0)
+        write_outages(plot, axes, out);
     for (size_t i = 0; i < plot->count; i++) {
         const struct plot_series *series = &plot->series[i];
         if (!series->is_visible)
@@ -318,6 +349,9 @@ static void write_figure(const struct plot *plot, const struct axes *axes, FILE 
         (series->count == 1 ? write_marks : styles[series->style].write)(series, axes, out);
         fputs("</g>\n", out);
     }
+    if (plot->has_limit && can_show(&plot->y, plot->limit))
+        fprintf(out, "<path class=\"limit\" d=\"M%d %.1fH%d\"/>\n", LEFT, down(axes, plot->limit),
+                RIGHT);
     fputs("</svg>", out);
     write_legend(plot, out);
     fputs("</figure>\n", out);

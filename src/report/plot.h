@@ -30,6 +30,9 @@ struct plot_scale {
 struct plot {
     const char *title;
     struct plot_scale x, y;
+    bool has_limit; /* on y, which a line marks */
+    double limit;
+    const json_t *outages; /* or NULL: each `start` and `duration` on x is shaded */
     struct plot_series *series;
     size_t count, capacity;
 };

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "measure/verdict.h"
+#include "util/advice.h"
 #include "util/text.h"
 
 bool report_is_judged(const json_t *report)
@@ -20,6 +21,16 @@ void report_fail(json_t *report)
                            json_pack("{sb ss}", "passed", false, "outcome", "failed"));
 }
 
+#define NOTHING_ARRIVED(hop)                                                                       \
+    "nothing arrived with a stamp; check the cables and the receiving port, the next hop" hop      \
+    ", the VLAN, and the device's routes and firewall"
+
+const char *report_nothing_arrived(void)
+{
+    return advise("gateway dst-mac", NOTHING_ARRIVED(" (--gateway or --dst-mac)"),
+                  NOTHING_ARRIVED("'s address"));
+}
+
 const char *report_silence(const json_t *received)
 {
     if (!received || report_count(received, "packets") > 0)
@@ -30,7 +41,7 @@ const char *report_silence(const json_t *received)
     if (strcmp(report_text(received, "clock"), "capture") == 0)
         return "nothing arrived: the capture has no packet with a stamp; check where it was "
                "taken, and that the source's \"stamp\" is not false";
-    return REPORT_NOTHING_ARRIVED;
+    return report_nothing_arrived();
 }
 
 struct phrase report_missing_shards(const json_t *report)

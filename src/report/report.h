@@ -37,9 +37,7 @@ bool report_is_judged(const json_t *report);
 /* For a run that ended in an error, whatever its checks say. */
 void report_fail(json_t *report);
 
-#define REPORT_NOTHING_ARRIVED                                                                     \
-    "nothing arrived with a stamp; check the cables and the receiving port, the next hop "         \
-    "(--gateway or --dst-mac), the VLAN, and the device's routes and firewall"
+const char *report_nothing_arrived(void);
 
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
@@ -56,14 +54,21 @@ typedef void report_printer(const json_t *report, FILE *out);
 report_printer report_print_json, report_print_run, report_print_recv, report_print_verdict;
 report_printer report_print_outcomes, html_write_outcomes; /* of connections and requests */
 report_printer html_write_run, html_write_recv;            /* what a page holds below its verdict */
+report_printer html_write_sources, html_write_senders; /* a row for each, of a run and of recv */
+
+/* Over time. `received` may be NULL, and for a receiver alone it is the report. */
+void html_write_plots(const json_t *report, const json_t *received, FILE *out);
 
 /* The `flows` of `holder`, if it has any. */
 void report_print_flows(const char *title, const json_t *holder, FILE *out);
 void html_write_flows(const char *caption, const json_t *holder, FILE *out);
 
-/* One self-contained page. */
-void report_write_html(const json_t *report, const char *title, report_printer *write_body,
-                       FILE *out);
+struct cover;
+
+/* One self-contained page. `write_lead`, which may be NULL, comes between the verdict and its
+ * checks. */
+void report_write_html(const json_t *report, const struct cover *cover, report_printer *write_lead,
+                       report_printer *write_body, FILE *out);
 
 /* With a test case for each check. */
-void report_write_junit(const json_t *report, const char *command, FILE *out);
+void report_write_junit(const json_t *report, const struct cover *cover, FILE *out);

@@ -7,6 +7,7 @@
 #include "report/report.h"
 #include "report/template.h"
 #include "trace/pcap/link_types.h"
+#include "util/advice.h"
 #include "util/limits.h"
 
 #define MAX_OUTAGES 10
@@ -46,9 +47,12 @@ static void print_received(const json_t *received, FILE *out)
     template_print(out, received, "Received  {packets} packets: ");
     template_print(out, received,
                    figure_find(received, "loss") ? "{lost} lost ({loss:%})" : "loss not measured");
-    template_print(
+    template_print(out, received, ", {duplicates} duplicates, {reordered} reordered\n");
+    template_print_nonzero(
         out, received,
-        ", {duplicates} duplicates, {reordered} reordered, and {foreign} foreign besides\n");
+        report_count(received, "foreign") == 1
+            ? "Other     {foreign} packet that was not test traffic also arrived\n"
+            : "Other     {foreign} packets that were not test traffic also arrived\n");
     template_print_nonzero(out, received,
                            "Left out  {unmeasured} were not measured: they have no stamp, or a "
                            "router need not forward them\n");
@@ -115,9 +119,9 @@ static void print_output(const json_t *output, FILE *out)
         "          {rejections} ICMP errors came back: the port is closed or out of reach\n");
     const json_t *replies = figure_find(output, "replies");
     if (json_is_false(json_object_get(replies, "measured")))
-        template_print(out, output,
-                       "          replies to a group or a broadcast are not measured; "
-                       "name one host, or add --receive IFACE\n");
+        fprintf(out,
+                "          replies to a group or a broadcast are not measured; name one host%s\n",
+                advise("receive", ", or add --receive IFACE", ""));
     else if (replies)
         template_print(out, replies, "          {packets} replies ({bytes:B})\n");
     if (figure_find(replies, "rtt"))
@@ -173,17 +177,21 @@ static void print_source_details(const json_t *source, FILE *out)
                    "{errors.broken} broken\n");
 }
 
-static const char *explain_bottleneck(const char *name)
+static void print_bottleneck(const char *name, FILE *out)
 {
+    const char *threads = advise("threads", "add --threads", "use more threads");
+    fputs("Behind    the generator ", out);
     if (strcmp(name, "sending") == 0)
-        return "the generator could not keep up: sending took most of its time; add --threads, or "
-               "lower the rate";
-    if (strcmp(name, "drawing") == 0)
-        return "the generator could not keep up: its models took most of its time; add --threads, "
-               "or lower the load";
-    if (strcmp(name, "queue") == 0)
-        return "the generator waited for a full queue";
-    return "the generator was stalled, and could not keep up; give it a free core with --cpus";
+        fprintf(out, "could not keep up: sending took most of its time; %s, or lower the rate\n",
+                threads);
+    else if (strcmp(name, "drawing") == 0)
+        fprintf(out, "could not keep up: its models took most of its time; %s, or lower the load\n",
+                threads);
+    else if (strcmp(name, "queue") == 0)
+        fputs("waited for a full queue\n", out);
+    else
+        fprintf(out, "was stalled, and could not keep up; %s\n",
+                advise("cpus", "give it a free core with --cpus", "keep other work off its cores"));
 }
 
 static void print_shard(const json_t *shard, FILE *out)
@@ -203,7 +211,7 @@ void report_print_run(const json_t *report, FILE *out)
     template_print_nonzero(out, report,
                            "Impaired  {impaired} were dropped on purpose, by \"errors\"\n");
     if (*report_text(report, "bottleneck"))
-        fprintf(out, "Behind    %s\n", explain_bottleneck(report_text(report, "bottleneck")));
+        print_bottleneck(report_text(report, "bottleneck"), out);
     if (figure_number(report, "lateness.max") > 0)
         template_print(out, figure_find(report, "lateness"),
                        "Lateness  median {p50:s}, 99th percentile {p99:s}, worst {max:s}\n");

@@ -1,47 +1,14 @@
 /* A report's verdict, for a terminal, at the top of a page, and as JUnit XML. */
-#include <math.h>
 #include <string.h>
 
-#include "measure/verdict.h"
+#include "report/checks.h"
+#include "report/cover.h"
 #include "report/markup.h"
 #include "report/page.h"
 #include "report/report.h"
 #include "report/template.h"
 
 #define UNJUDGED_WORDS "no limit was set on what arrives"
-
-struct check_words {
-    const char *name, *metric;
-    const char *bound; /* "at most" or "at least" */
-    struct phrase limit, value;
-    struct phrase cause; /* empty, or " (limited by ...)" where it is not the device */
-    bool passed;
-};
-
-static struct check_words check_words_of(const json_t *check)
-{
-    const struct metric_kind *metric = &metric_kinds[metric_find(report_text(check, "metric"))];
-    struct check_words words = {.name = report_text(check, "name"),
-                                .metric = report_text(check, "metric"),
-                                .bound = metric->is_lower_limit ? "at least" : "at most",
-                                .passed = json_is_true(json_object_get(check, "passed"))};
-    enum figure figure = metric->unit;
-    if (strncmp(report_text(check, "unit"), "bps", 3) == 0)
-        figure = FIGURE_BPS;
-    double value = figure_number(check, "value");
-    words.limit = figure_phrase(report_number(check, "limit"), figure);
-    words.value = isnan(value) ? (struct phrase){"not measured"} : figure_phrase(value, figure);
-    const char *limited_by = report_text(check, "limited_by");
-    if (isnan(value) && strcmp(limited_by, "receiver") == 0)
-        words.value = (struct phrase){"hidden by the receiver's own drops"};
-    else if (isnan(value) && strcmp(limited_by, "link") == 0)
-        words.value = (struct phrase){"unknown while the link was down"};
-    else if (isnan(value) && strcmp(limited_by, "generator") == 0)
-        words.value = (struct phrase){"hidden by the tester's own failures"};
-    else if (*limited_by)
-        snprintf(words.cause.text, sizeof words.cause.text, " (limited by %s)", limited_by);
-    return words;
-}
 
 static size_t checks_failed(const json_t *checks)
 {
@@ -59,9 +26,14 @@ void report_print_verdict(const json_t *report, FILE *out)
     json_array_foreach (json_object_get(verdict, "checks"), index, check) {
         struct check_words words = check_words_of(check);
         fputs(index ? "" : "\n", out);
-        template_print(out, check, words.passed ? "PASS  {name}" : "FAIL  {name}");
-        fprintf(out, " is %s, and must be %s %s%s\n", words.value.text, words.bound,
-                words.limit.text, words.cause.text);
+        fputs(words.passed ? "PASS  " : "FAIL  ", out);
+        template_print(out, check, *words.sentence ? "" : "{name}");
+        if (*words.sentence)
+            fprintf(out, "%s\n", words.sentence);
+        else
+            fprintf(out, " %s %s, and must be %s %s%s\n",
+                    words.metric == METRIC_FAILURES ? "are" : "is", words.value.text, words.bound,
+                    words.limit.text, words.cause.text);
     }
     const char *outcome = report_text(verdict, "outcome");
     if (*outcome)
@@ -83,8 +55,9 @@ static void write_checks(const json_t *checks, FILE *out)
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
         json_array_append_new(rows, json_pack("{sb si ss ss+ ss++}", "passed", check.passed,
-                                              "failures", !check.passed, "name", check.name,
-                                              "value", check.value.text, check.cause.text, "limit",
+                                              "failures", !check.passed, "name",
+                                              *check.label ? check.label : check.name, "value",
+                                              check.value.text, check.cause.text, "limit",
                                               check.bound, " ", check.limit.text));
     }
     page_table_of_worst("Checks", rows, check_fields, "failures", out);
@@ -109,13 +82,12 @@ static void write_verdict(const json_t *report, FILE *out)
                 phrase_count(passed ? count : checks_failed(checks)).text, phrase_count(count).text,
                 count == 1 ? "limit" : "limits", passed ? "held" : "missed");
     }
-    write_checks(checks, out);
 }
 
-void report_write_html(const json_t *report, const char *title, report_printer *write_body,
-                       FILE *out)
+void report_write_html(const json_t *report, const struct cover *cover, report_printer *write_lead,
+                       report_printer *write_body, FILE *out)
 {
-    page_begin(title, out);
+    cover_begin_page(cover, out);
     write_verdict(report, out);
     if (*report_missing_shards(report).text)
         page_note(report_missing_shards(report).text, out);
@@ -123,8 +95,12 @@ void report_write_html(const json_t *report, const char *title, report_printer *
     for (size_t i = 0; i < json_array_size(warnings); i++)
         page_note(json_string_value(json_array_get(warnings, i)), out);
     bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
+    if (write_lead)
+        write_lead(report, out);
+    write_checks(figure_find(report, "verdict.checks"), out);
     if (!has_only_error)
         write_body(report, out);
+    cover_write_method(cover, out);
     page_end(out);
 }
 
@@ -134,10 +110,13 @@ static void write_case(const struct check_words *check, const char *command, FIL
     markup_text(check->name, out);
     fputs("\">\n", out);
     fputs(check->passed ? "      <system-out>" : "      <failure message=\"", out);
-    markup_text(check->metric, out);
-    fprintf(out, " was %s", check->value.text);
-    markup_text(check->cause.text, out);
-    fprintf(out, "; it must be %s %s", check->bound, check->limit.text);
+    if (*check->sentence) {
+        markup_text(check->sentence, out);
+    } else {
+        fprintf(out, "%s was %s", metric_kinds[check->metric].name, check->value.text);
+        markup_text(check->cause.text, out);
+        fprintf(out, "; it must be %s %s", check->bound, check->limit.text);
+    }
     fputs(check->passed ? "</system-out>\n" : "\"/>\n", out);
     fputs("    </testcase>\n", out);
 }
@@ -152,8 +131,9 @@ static void write_remark(const char *name, const char *kind, const char *message
     fputs("\"/>\n    </testcase>\n", out);
 }
 
-void report_write_junit(const json_t *report, const char *command, FILE *out)
+void report_write_junit(const json_t *report, const struct cover *cover, FILE *out)
 {
+    const char *command = cover->command;
     const json_t *checks = figure_find(report, "verdict.checks");
     const char *error = json_string_value(json_object_get(report, "error"));
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
@@ -162,11 +142,14 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     const json_t *warnings = json_object_get(report, "warnings");
     int skipped = is_unjudged + (*missing.text != '\0') + (int)json_array_size(warnings);
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
+    fputs("  <testsuite ", out);
+    cover_write_attributes(cover, out);
     fprintf(out,
-            "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
+            " tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
             "skipped=\"%d\" time=\"%.3f\">\n",
-            command, json_array_size(checks) + (error != NULL) + (size_t)skipped,
-            checks_failed(checks), error != NULL, skipped, report_number(report, "elapsed"));
+            json_array_size(checks) + (error != NULL) + (size_t)skipped, checks_failed(checks),
+            error != NULL, skipped, report_number(report, "elapsed"));
+    cover_write_properties(cover, out);
     for (size_t i = 0; i < json_array_size(checks); i++) {
         struct check_words check = check_words_of(json_array_get(checks, i));
         write_case(&check, command, out);

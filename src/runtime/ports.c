@@ -83,9 +83,9 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
         return true;
     warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
-    ports->receiver = receiver_create(
-        &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
-                                   ports->settings->receive_threads, is_lasting});
+    ports->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, ports->settings->receive_threads,
+        is_lasting, ports->settings->plots_sources});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,

@@ -279,7 +279,7 @@ void receiving_finish(struct receiving *receiving, struct selection all, nanos l
     receiver_stop(receiving->ports->receiver);
     if (receiving->ports->settings->is_daemon && sent > 0 &&
         receiver_arrivals(receiving->ports->receiver) == 0)
-        log_warning("%s", REPORT_NOTHING_ARRIVED);
+        log_warning("%s", report_nothing_arrived());
     ports_warn_of_reflection(receiving->ports);
 }
 

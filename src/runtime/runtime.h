@@ -121,6 +121,7 @@ struct progress {
     double elapsed, wall_time;
     double fraction; /* of the run, or negative where it has no known end */
     struct totals totals;
+    struct totals first_sources[LIMIT_PLOTTED_SOURCES];
 };
 
 struct progress runtime_progress(struct runtime *runtime);

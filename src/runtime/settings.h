@@ -29,7 +29,7 @@ struct run_settings {
     enum timestamps timestamps;
     struct kept_ports *kept_ports; /* for a series of runs, or NULL */
     struct expectations expect;    /* of all that is received */
-    bool lists_flows, lists_histograms;
+    bool lists_flows, lists_histograms, plots_sources;
     bool must_cross; /* each source, from its own port to another */
     struct shard shard;
     uint64_t stamp_salt; /* tells runs with one seed apart */

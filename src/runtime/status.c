@@ -42,8 +42,12 @@ struct progress runtime_progress(struct runtime *runtime)
     struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)),
                                 .wall_time = nanos_to_seconds(workers_now(&runtime->workers)),
                                 .fraction = -1};
-    for (size_t i = 0; i < runtime->sources.count; i++)
-        totals_add(&progress.totals, source_totals(runtime->sources.each[i]));
+    for (size_t i = 0; i < runtime->sources.count; i++) {
+        struct totals totals = source_totals(runtime->sources.each[i]);
+        totals_add(&progress.totals, totals);
+        if (i < LIMIT_PLOTTED_SOURCES)
+            progress.first_sources[i] = totals;
+    }
     if (runtime->duration != NEVER && runtime->duration > 0)
         progress.fraction = progress.elapsed / nanos_to_seconds(runtime->duration);
     if (runtime->settings.packets != NO_LIMIT && runtime->settings.packets > 0)

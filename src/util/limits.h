@@ -67,6 +67,7 @@
 #define LIMIT_CONNECTIONS 2000
 
 /* Measuring */
+#define LIMIT_PLOTTED_SOURCES 12 /* with intervals of their own, for a page */
 #define LIMIT_MEASURED_FLOWS (1 << 21)
 #define LIMIT_MEASURED_SOURCES (1 << 17)
 #define LIMIT_MEASURED_HISTOGRAMS 4096   /* sources with percentiles of their own */

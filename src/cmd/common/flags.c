@@ -7,8 +7,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <time.h>
 
 #include "cmd/common/flag_slips.h"
+#include "util/advice.h"
+#include "util/json_text.h"
 #include "util/text.h"
 
 #define MOST_FLAGS 128
@@ -133,8 +136,10 @@ static void record(struct command_line *line, const struct flag *flag)
 {
     /* Unchecked, because a file's name need not be UTF-8. */
     json_t *value = flag->argument ? json_string_nocheck(optarg) : json_true();
-    if (!flags_has(line, flag->name))
+    if (!flags_has(line, flag->name)) {
         json_object_set_new(line->every, flag->name, json_array());
+        advice_note_flag(flag->name);
+    }
     json_array_append(json_object_get(line->every, flag->name), value);
     json_object_set_new(line->flags, flag->name, value);
 }
@@ -149,6 +154,25 @@ static const char *abbreviation(const struct flag *flag, char **argv)
     return is_prefix && length - 2 < strlen(flag->name) ? word : NULL;
 }
 
+/* As a shell would need it. */
+static json_t *quote_command(int argc, char *const *argv)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789%+,-./:=@_";
+    struct json_text text = {0};
+    json_text_add(&text, program_invocation_short_name, strlen(program_invocation_short_name));
+    for (int i = 0; i < argc; i++) {
+        const char *quote = *argv[i] && !argv[i][strspn(argv[i], plain)] ? "" : "'";
+        json_text_add(&text, " '", 1 + strlen(quote));
+        for (const char *next = argv[i]; *next; next++)
+            json_text_add(&text, *next == '\'' ? "'\\''" : next, *next == '\'' ? 4 : 1);
+        json_text_add(&text, quote, strlen(quote));
+    }
+    json_t *command = json_stringn_nocheck(text.bytes, text.length);
+    free(text.bytes);
+    return command;
+}
+
 bool flags_parse(struct command_line *line, const struct command_help *help, int argc, char **argv,
                  struct error *error)
 {
@@ -159,7 +183,10 @@ bool flags_parse(struct command_line *line, const struct command_help *help, int
 
     if (!flag_slips_check(help, argv + 1, error))
         return false;
-    *line = (struct command_line){.flags = json_object(), .every = json_object()};
+    *line = (struct command_line){.flags = json_object(),
+                                  .every = json_object(),
+                                  .context = json_pack("{sI so}", "began", (json_int_t)time(NULL),
+                                                       "command", quote_command(argc, argv))};
     optind = 0;
     for (int code; (code = getopt_long(argc, argv, parser.letters, parser.options, NULL)) != -1;) {
         const struct flag *flag = flag_with_code(&parser, code);
@@ -190,5 +217,6 @@ void flags_free(struct command_line *line)
 {
     json_decref(line->flags);
     json_decref(line->every);
+    json_decref(line->context);
     *line = (struct command_line){0};
 }

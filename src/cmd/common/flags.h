@@ -28,6 +28,9 @@ struct command_line {
     json_t *every; /* by name: a list of every text given */
     char **words;  /* what is not a flag */
     size_t word_count;
+
+    /* For report files: when it `began`, the `command`, and any `scenario` that was read. */
+    json_t *context;
 };
 
 /* Fills a table, which has room, with the flags of a word list as the rows of their keys give them.

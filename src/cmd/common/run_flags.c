@@ -6,6 +6,7 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "net/dpdk/device.h"
+#include "util/advice.h"
 #include "util/log.h"
 
 const struct flag timing_flags[] = {
@@ -159,7 +160,8 @@ bool run_settings_from_flags(const struct command_line *line, struct run_setting
     dpdk_configure(dpdk);
     settings->spreads = flags_has(line, "spread") && threads > 1;
     if (flags_has(line, "spread") && threads == 1)
-        log_warning("--spread does nothing with one thread; add --threads N");
+        log_warning("--spread does nothing with one thread; %s",
+                    advise("threads", "add --threads N", "use two or more"));
     settings->priority = (int)priority;
     if (settings->cpu_count > 0 && settings->cpu_count < threads)
         return fail_input(error, "--cpus lists fewer CPUs than the %u threads; give each its own",

@@ -168,6 +168,26 @@ static bool read_either(const struct command_line *line, const char *path, json_
     return valid;
 }
 
+/* The first that was read, since a search goes on to change it. */
+static void note_scenario(const struct command_line *line, const struct scenario *scenario)
+{
+    if (!flags_has(line, "html") || json_object_get(line->context, "scenario"))
+        return;
+    json_t *outputs = json_object();
+    json_t *sources = json_array();
+    for (size_t i = 0; i < scenario->output_count; i++)
+        json_object_set(outputs, scenario->outputs[i]->name, scenario->outputs[i]->json);
+    for (size_t i = 0; i < scenario->source_count; i++)
+        json_array_append(sources, scenario->sources[i]->json);
+    json_object_set_new(
+        line->context, "scenario",
+        json_pack(
+            "{so* so* so sO* so}", "seed",
+            scenario->seed_is_drawn ? NULL : json_integer((json_int_t)scenario->seed), "duration",
+            scenario->duration == NEVER ? NULL : json_real(nanos_to_seconds(scenario->duration)),
+            "outputs", outputs, "receive", scenario->receive, "sources", sources));
+}
+
 /* It takes over `source`, which may be NULL. */
 static bool read_with_overrides(const struct command_line *line, const char *path, json_t *source,
                                 struct scenario_context context, struct scenario *scenario,
@@ -181,6 +201,8 @@ static bool read_with_overrides(const struct command_line *line, const char *pat
         scenario->duration = duration;
     if (valid && epoch >= 0)
         scenario->epoch = epoch;
+    if (valid)
+        note_scenario(line, scenario);
     json_decref(source);
     json_decref(context.flag_outputs);
     json_decref(context.output_keys);

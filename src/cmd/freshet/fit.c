@@ -14,6 +14,7 @@
 #include "study/fit/distributions/distribution.h"
 #include "study/fit/modelling.h"
 #include "study/reports.h"
+#include "util/advice.h"
 #include "util/file_replace.h"
 #include "util/json_build.h"
 #include "util/json_readable.h"
@@ -85,9 +86,12 @@ static bool pick_sample(const struct workload *workload, int quantity, struct sa
         return fail_input(error, "it was read as packets, not values; give --of gaps or --of "
                                  "sizes, or --columns value for a single column");
     if (sample->count == 0)
-        return fail_input(error, quantity == OF_GAPS
-                                     ? "one packet has no gap to fit; give a longer trace"
-                                     : "it has no sizes; name a table's columns with --columns");
+        return fail_input(error, "%s",
+                          quantity == OF_GAPS
+                              ? "one packet has no gap to fit; give a longer trace"
+                              : advise("columns",
+                                       "it has no sizes; name a table's columns with --columns",
+                                       "it has no sizes; call one of its columns size"));
     for (size_t i = 0; quantity != OF_VALUES && i < sample->count; i++)
         if (sample->at[i] < 0)
             return fail_input(error, "%g is no gap or size; give --of values", sample->at[i]);

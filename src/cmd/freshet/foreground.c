@@ -9,6 +9,7 @@
 #include "measure/run_stats.h"
 #include "measure/verdict.h"
 #include "runtime/main_loop.h"
+#include "util/advice.h"
 #include "util/clock.h"
 #include "util/log.h"
 #include "util/text.h"
@@ -34,17 +35,21 @@ struct rates {
     double pps, bps;
 };
 
-static struct rates rates_between(const struct progress *before, const struct progress *after)
+#define ALL_SOURCES SIZE_MAX
+
+static struct rates rates_between(const struct progress *before, const struct progress *after,
+                                  size_t source)
 {
     double seconds = fmax(after->elapsed - before->elapsed, 1e-9);
-    return (struct rates){
-        fmax((double)after->totals.packets - (double)before->totals.packets, 0) / seconds,
-        8 * fmax((double)after->totals.bytes - (double)before->totals.bytes, 0) / seconds};
+    struct totals sent = source == ALL_SOURCES ? totals_since(after->totals, before->totals)
+                                               : totals_since(after->first_sources[source],
+                                                              before->first_sources[source]);
+    return (struct rates){(double)sent.packets / seconds, 8 * (double)sent.bytes / seconds};
 }
 
 static void show(struct monitor *monitor, const struct progress *now)
 {
-    struct rates rates = rates_between(&monitor->last_shown, now);
+    struct rates rates = rates_between(&monitor->last_shown, now, ALL_SOURCES);
     char line[200] = "";
     text_append(line, sizeof line, "%.1f s", now->elapsed);
     if (now->fraction > 0)
@@ -113,22 +118,30 @@ static void monitor_run(struct monitor *monitor, struct main_loop *loop)
     log_progress("");
 }
 
-/* Once the run has ended: `time`, `pps` and `bps` of each interval. */
-static json_t *monitor_intervals(struct monitor *monitor)
+static json_t *list_intervals(const struct monitor *monitor, size_t source)
 {
-    /* The end replaces the last sample, so that the last interval is no sliver. */
-    struct progress end = runtime_progress(monitor->runtime);
-    monitor->history_count -= monitor->history_count > 1;
-    add_sample(monitor, &end);
     json_t *intervals = json_array();
     for (size_t i = 1; i < monitor->history_count; i++) {
-        struct rates rates = rates_between(&monitor->history[i - 1], &monitor->history[i]);
+        struct rates rates = rates_between(&monitor->history[i - 1], &monitor->history[i], source);
         if (monitor->history[i].elapsed > monitor->history[i - 1].elapsed)
             json_array_append_new(intervals,
                                   json_pack("{sf sf sf}", "time", monitor->history[i - 1].elapsed,
                                             "pps", rates.pps, "bps", rates.bps));
     }
     return intervals;
+}
+
+/* Once the run has ended: `time`, `pps` and `bps` of each interval. */
+static void add_intervals(struct monitor *monitor, json_t *report)
+{
+    /* The end replaces the last sample, so that the last interval is no sliver. */
+    struct progress end = runtime_progress(monitor->runtime);
+    monitor->history_count -= monitor->history_count > 1;
+    add_sample(monitor, &end);
+    report_set(report, "intervals", list_intervals(monitor, ALL_SOURCES));
+    const json_t *sources = json_object_get(report, "sources");
+    for (size_t i = 0; i < json_array_size(sources) && i < LIMIT_PLOTTED_SOURCES; i++)
+        report_set(json_array_get(sources, i), "intervals", list_intervals(monitor, i));
 }
 
 static int conclude(const struct command_line *line, const char *command, struct monitor *monitor,
@@ -147,7 +160,7 @@ static int conclude(const struct command_line *line, const char *command, struct
     if (failure)
         command_note_failure(report, failure->text);
     if (monitor->samples)
-        report_set(report, "intervals", monitor_intervals(monitor));
+        add_intervals(monitor, report);
     bool is_silent = flags_has(line, "quiet") && !flags_has(line, "json") && !missed && passed;
     int status = command_conclude(line, command, report, is_silent ? NULL : report_print_run, out);
     if (failure)
@@ -173,17 +186,24 @@ static bool check_limits(const struct run_settings *settings, const struct scena
     for (size_t i = 0; i < scenario->source_count; i++)
         has_outcomes |= scenario->sources[i]->kind->count_outcomes != NULL;
     if (settings->expect.failures >= 0 && !has_outcomes)
-        return fail_input(error, "--max-failures judges connections and requests, and no source "
-                                 "makes any; for packets, use --max-loss");
+        return fail_input(error,
+                          "--max-failures judges connections and requests, and no source "
+                          "makes any; %s",
+                          advise("max-loss", "for packets, use --max-loss", "remove it"));
     if (has_outcomes && expectations_need_packets(&settings->expect) && !receives && !has_replies)
-        return fail_input(error, "--max-loss, --max-outage and --min-rate judge packets; for "
-                                 "connections and requests, use --max-failures or --max-latency");
+        return fail_input(
+            error, "--max-loss, --max-outage and --min-rate judge packets; %s",
+            advise("max-failures max-latency",
+                   "for connections and requests, use --max-failures or --max-latency",
+                   "remove them"));
     if (expectations_any(&settings->expect) && !receives && !has_replies && !has_outcomes)
         return fail_input(error, "--max-loss, --max-latency, --max-outage and --min-rate judge "
                                  "what comes back; add --receive IFACE");
     if (settings->expect.outage >= 0 && !receives)
-        return fail_input(error, "--max-outage cannot be judged by a server's replies; add "
-                                 "--receive IFACE, or use --max-loss");
+        return fail_input(error,
+                          "--max-outage cannot be judged by a server's replies; add "
+                          "--receive IFACE, or %s",
+                          advise("max-loss", "use --max-loss", "remove it"));
     for (size_t i = 0; i < scenario->source_count && !receives; i++) {
         if (expectations_any(&scenario->sources[i]->expect) &&
             !scenario->sources[i]->kind->count_outcomes) {
@@ -205,7 +225,9 @@ int foreground_run(const struct command_line *line, const char *command,
         !report_files_check(line, &error) || !report_files_spare_outputs(line, scenario, &error) ||
         !main_loop_open(&loop, &error))
         return log_failure(&error);
-    struct runtime *runtime = runtime_create(loop.base, settings, scenario, false, &error);
+    struct run_settings own = *settings;
+    own.plots_sources = monitor.samples;
+    struct runtime *runtime = runtime_create(loop.base, &own, scenario, false, &error);
     int status = runtime ? STATUS_DONE : command_abort(line, command, &error);
     if (runtime) {
         command_begin(line, command);

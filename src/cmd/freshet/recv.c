@@ -185,7 +185,8 @@ static int receive(const struct command_line *line)
         receiver_create(&(struct receiver_options){.interval = listener.interval,
                                                    .packet_limit = listener.settings.packets,
                                                    .timestamps = listener.settings.timestamps,
-                                                   .threads = listener.settings.receive_threads});
+                                                   .threads = listener.settings.receive_threads,
+                                                   .plots_sources = flags_has(line, "html")});
     bool measured =
         (flags_has(line, "read") ? read_capture : listen_live)(&listener, &elapsed, &error);
     struct meter_query query = {.includes_others = true,

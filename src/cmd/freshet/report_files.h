@@ -1,4 +1,4 @@
-/* --html and --junit. */
+/* --html and --junit, with their --title and --note. */
 #pragma once
 
 #include "cmd/common/flags.h"

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "util/advice.h"
 #include "util/text.h"
 #include "util/thread.h"
 
@@ -19,7 +20,8 @@ static struct spool *spool_of(const struct output *output)
 static void fail_to_write(struct spool *spool, int failure)
 {
     const char *remedy = failure == ENOSPC || failure == EDQUOT
-                             ? "; free some space, or write less with --snaplen"
+                             ? advise("snaplen", "; free some space, or write less with --snaplen",
+                                      "; free some space")
                          : failure == ETIMEDOUT ? "; its reader has stopped reading, or is too slow"
                                                 : "";
     const char *name =

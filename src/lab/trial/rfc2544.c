@@ -232,10 +232,10 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
     size_t from = !is_dead[0];
     if (is_dead[0] && is_dead[1])
         return fail_running(&test->trials.error, "nothing came back in either direction; check the "
-                                                 "cables, --gateway and the device's routes");
+                                                 "cables, the next hops and the device's routes");
     return fail_running(&test->trials.error,
                         "nothing came back in the %s direction, from %s to %s; check the cables, "
-                        "--receive, --gateway and the device's routes and filters",
+                        "the ports, the next hop and the device's routes and filters",
                         names[from], test->ports[from], test->ports[!from]);
 }
 

@@ -5,6 +5,7 @@
 #include <stdarg.h>
 
 #include "lab/trial/short_trial.h"
+#include "util/advice.h"
 #include "util/clock.h"
 #include "util/json_build.h"
 #include "util/log.h"
@@ -347,8 +348,11 @@ static bool run_past_stalls(struct trials *trials, struct trial *trial)
         log_trial(trials, trial, repeats);
         if (!repeats && trial->may_be_own_fault && trial->limited_by == LIMIT_GENERATOR &&
             !trials->has_warned_of_stalls) {
-            log_warning("this host keeps stalling the generator; give it a free core with --cpus, "
-                        "or allow more with --max-lag or --tolerance");
+            log_warning(
+                "this host keeps stalling the generator; %s, or allow %s",
+                advise("cpus", "give it a free core with --cpus", "keep other work off its cores"),
+                advise("max-lag tolerance", "more with --max-lag or --tolerance",
+                       "still more lag or missed packets"));
             trials->has_warned_of_stalls = true;
         }
         if (trial->duplicates > 0 && !trials->has_warned_of_duplicates)

@@ -39,6 +39,8 @@ static void start_meter(struct receiver *receiver)
     receiver->shared.meter = meter_create("kernel", receiver->options.interval);
     receiver->shared.meter->limit = receiver->options.packet_limit;
     receiver->shared.meter->stamp_clock = receiver->stamp_clock;
+    receiver->shared.meter->timelines_left =
+        receiver->options.plots_sources ? LIMIT_PLOTTED_SOURCES : 0;
 }
 
 struct receiver *receiver_create(const struct receiver_options *options)

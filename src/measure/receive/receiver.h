@@ -14,7 +14,8 @@ struct receiver_options {
     uint64_t packet_limit;
     enum timestamps timestamps;
     unsigned threads;
-    bool is_lasting; /* an interface may be missing for a while */
+    bool is_lasting;    /* an interface may be missing for a while */
+    bool plots_sources; /* so the first few get intervals of their own */
 };
 
 struct receiver *receiver_create(const struct receiver_options *options);

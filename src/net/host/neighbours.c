@@ -220,12 +220,14 @@ bool neighbours_give_up(struct neighbours *neighbours, size_t position, bool is_
         neighbours->known[position] = (struct neighbour){0};
     while (neighbours->count > 0 && is_vacant(&neighbours->known[neighbours->count - 1]))
         neighbours->count--;
-    return fail_running(error, "the next hop, %s, does not answer %s on %s%s; %s or --dst-mac MAC",
-                        address_format(&hop.address).text,
-                        hop.address.family == AF_INET6 ? "neighbour discovery" : "ARP",
-                        neighbours->link->name, no_carrier ? ", which has no carrier" : "",
-                        is_gateway ? "check the cable and the VLAN, and give the right --gateway IP"
-                                   : "name the next hop with --gateway IP");
+    return fail_running(
+        error, "the next hop, %s, does not answer %s on %s%s; %s --dst-mac MAC",
+        address_format(&hop.address).text,
+        hop.address.family == AF_INET6 ? "neighbour discovery" : "ARP", neighbours->link->name,
+        no_carrier ? ", which has no carrier" : "",
+        is_gateway
+            ? "check the cable, the VLAN and that address, or give the device's MAC address with"
+            : "name the next hop with --gateway IP or");
 }
 
 void neighbours_expire(struct neighbours *neighbours)

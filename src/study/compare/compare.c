@@ -9,6 +9,7 @@
 #include "study/compare/runs.h"
 #include "study/compare/simulation.h"
 #include "study/stats/confidence.h"
+#include "util/advice.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"
@@ -34,10 +35,12 @@ struct baseline {
 static bool is_comparable(const struct workload *trace, struct error *error)
 {
     if (!workload_has_times(trace))
-        return fail_input(error,
-                          "%s holds values, and only packets can be compared; if they are gaps or "
-                          "times, say so with --columns",
-                          trace->name);
+        return fail_input(
+            error,
+            "%s holds values, and only packets can be compared; if they are gaps or "
+            "times, %s",
+            trace->name,
+            advise("columns", "say so with --columns", "call their column gap or time"));
     if (trace->gaps.count < COMPARE_LEAST_GAPS)
         return fail_input(error, "%s: a comparison needs %d gaps, and this has %zu; use more of it",
                           trace->name, COMPARE_LEAST_GAPS, trace->gaps.count);

@@ -6,6 +6,7 @@
 #include "study/figures.h"
 #include "study/fit/fitted_model.h"
 #include "study/stats/outliers.h"
+#include "util/advice.h"
 #include "util/progress_bar.h"
 
 #define LEAST_GAPS_FOR_SILENCE 20
@@ -38,9 +39,11 @@ static void warn_of_silence(const struct workload *workload, json_t *notes)
     if (longest > workload_duration(workload) / 2)
         json_add_sentence(notes,
                           "One silence of %s is most of the trace, and the model's mean rate "
-                          "includes it. To model the traffic around it, give --drop-outliers, or "
-                          "--from and --until.",
-                          phrase_time(longest).text);
+                          "includes it. To model the traffic around it, %s.",
+                          phrase_time(longest).text,
+                          advise("drop-outliers from until",
+                                 "give --drop-outliers, or --from and --until",
+                                 "fit only the part before it or after it"));
 }
 
 static struct fitted_model *fit_one_source(const struct fit_request *request, const char *name,

@@ -1,6 +1,12 @@
 """--html, as a browser sees it."""
+import json
 import re
+import shlex
+import socket
+import time
+from datetime import datetime
 from pathlib import Path
+from xml.etree import ElementTree
 
 from browser import Page
 from measuring import measure, stamped
@@ -35,8 +41,37 @@ def test_a_run_shows_its_verdict_tables_and_plots(router):
     assert (received["Packets"], received["Lost"]) == ("950", "50")
     assert {row["Source"]: row["Lost"] for row in page.table("Received by source")} == {
         HOSTILE: "50", "clean": "0"}
-    assert page.plots == {"Packet rate": ["sent", "received"], "Bit rate": ["sent", "received"],
-                          "Loss": ["lost"], "Latency": ["median", "p99", "worst"]}
+    assert page.root.findtext("body/h1") == "freshet run: scenario.json"
+    assert [(row["Result"], row["Source"], row["Loss"]) for row in page.table("Sources")] == [
+        ("fail", HOSTILE, "10%"), ("pass", "clean", "0%")]
+    assert len(page.plots) == 12
+    assert page.plots[f"Loss of {HOSTILE}"] == ["lost", "limit of 1%", "outage"]
+    assert page.plots["Loss of clean"] == ["lost", "limit of 0%"]
+    assert page.plots["Bit rate of clean"] == ["sent", "received"]
+    assert page.plots["Latency"] == ["median", "p99", "worst", "outage"]
+    assert [[sum(interval[key] for interval in each["intervals"]) for key in ("packets", "lost")]
+            for each in report["received"]["sources"]] == [[450, 50], [500, 0]]
+
+
+def test_a_report_says_what_it_is_and_how_it_was_made(router):
+    path = scenario([source("calls", packets=20, expect={"loss": 0}), source("bulk", packets=20)])
+    words = ["--title", HOSTILE, "--note", f"two\n{HOSTILE}", "--note", "more"]
+    router.freshet("run --html out.html --junit out.xml", path, shlex.join(words), UNHURRIED)
+    page = load()
+    assert page.root.findtext("head/title") == page.root.findtext("body/h1") == HOSTILE
+    byline, *notes = (each.text for each in page.root.findall("body/p")[:3])
+    assert notes == [f"two\n{HOSTILE}", "more"]
+    date, version, *ports = byline.split(" \N{MIDDLE DOT} ")
+    assert 0 <= time.time() - datetime.strptime(date, "%Y-%m-%d %H:%M:%S %z").timestamp() < 600
+    assert version == f"Freshet {freshet('--version').out.split()[1]} on {socket.gethostname()}"
+    assert ports == ["sent to lab0", "received on lab1"]
+    command, listing = (each.text for each in page.root.iter("pre"))
+    assert shlex.split(command)[7:13] == words
+    assert json.loads(listing)["sources"] == json.loads(path.read_text())["sources"]
+    assert [row["Result"] for row in page.table("Sources")] == ["pass", "no limit"]
+    suite, = ElementTree.parse("out.xml").getroot()
+    assert suite.get("name") == HOSTILE
+    assert [each.get("value") for each in suite.iter("property")] == [f"two {HOSTILE}", "more"]
 
 
 def test_many_sources_make_a_small_page_that_keeps_the_busiest():

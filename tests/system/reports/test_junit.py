@@ -2,7 +2,7 @@
 from xml.etree import ElementTree
 
 from measuring import measure, stamped
-from programs import UNHURRIED, scenario, source
+from programs import UNHURRIED, freshet, scenario, source
 
 HOSTILE = "\"/><failure/>]]>&amp;'é"
 
@@ -63,3 +63,12 @@ def test_trials_that_could_not_finish_are_an_error(router):
     assert (suite.get("errors"), suite.get("skipped")) == ("1", "0")
     assert all(case.find("system-out") is None for case in suite)
     assert "nothing came back" in suite.find("testcase/error").get("message")
+
+
+def test_the_text_is_in_plain_sentences_and_advises_no_flag_that_was_given(router):
+    router.rule("drop")
+    done = router.freshet("run --rate 1000 --packets 20 --max-loss 1 --linger 10ms", UNHURRIED)
+    assert "PASS  the tester sent its load: it dropped or skipped 0% of the packets" in done.out
+    assert "nothing arrived" in done.err and "--gateway" not in done.err
+    assert "with -s" in freshet("ctl list", status=1).err
+    assert "with -s" not in freshet("ctl -s absent.sock list", status=1).err
