@@ -14,7 +14,7 @@ struct meter *meter_create(const char *clock, nanos interval)
     struct meter *meter = must_allocate(1, sizeof *meter);
     meter->clock = clock;
     meter->limit = UINT64_MAX;
-    meter->timeline.width = interval;
+    meter->timeline.width = meter->first_interval = interval;
     meter->forgotten.latency = must_allocate(1, sizeof(struct histogram));
     return meter;
 }
@@ -28,6 +28,10 @@ static void free_source(struct meter *meter, struct metered_source *source)
     for (size_t copy = 0; copy < source->flow_capacity; copy++)
         free(source->flows[copy]);
     free(source->flows);
+    if (source->timeline)
+        timeline_free(source->timeline);
+    free(source->timeline);
+    free(source->clearing.first_numbers);
     source_gaps_free(&source->gaps);
     free(source->reception.latency);
     free(source);
@@ -109,6 +113,12 @@ static struct metered_source *add_source(struct meter *meter, uint32_t id)
     source->next = meter->buckets[id % METER_BUCKETS];
     meter->buckets[id % METER_BUCKETS] = source;
     meter->source_count++;
+    if (meter->timelines_left > 0) {
+        meter->timelines_left--;
+        source->timeline = must_allocate(1, sizeof *source->timeline);
+        source->timeline->width = meter->first_interval;
+        source->gaps.own_losses = &source->timeline->losses;
+    }
     return source;
 }
 
@@ -123,6 +133,7 @@ void meter_expect(struct meter *meter, const struct expected_source *expected)
         return;
     source->sent_from = expected->sent_from;
     source->gaps.split = expected->split;
+    source->gaps.report_start = expected->report_start;
     source->gaps.has_unlike_flows = expected->is_replay;
     source->gaps.log = send_log_hold(expected->log);
     source->gaps.lead = meter->stamp_clock.lead;
@@ -173,12 +184,13 @@ void meter_start_timeline(struct meter *meter, struct metered_source *source, na
                           nanos sent)
 {
     struct send_extent extent;
-    if (meter->timeline.has_started)
-        return;
-    if (source_gaps_extent(&source->gaps, &extent))
-        timeline_start(&meter->timeline, extent.zero_date, extent.zero_date);
+    if (!meter->timeline.has_started && source_gaps_extent(&source->gaps, &extent))
+        timeline_start(&meter->timeline, extent.zero_date + source->gaps.report_start,
+                       extent.zero_date + source->gaps.report_start);
     else if (sent != NEVER)
         timeline_start(&meter->timeline, arrival, sent);
+    if (source->timeline && meter->timeline.has_started)
+        timeline_start(source->timeline, meter->timeline.origin, meter->timeline.losses.origin);
 }
 
 static void take_first(struct meter *meter, struct metered_source *source,
@@ -230,11 +242,15 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
     struct metered_source *source = meter_find(meter, stamp.source);
-    if (source && meter_refuses_reflection(meter, source->sent_from))
+    if (source && (meter_refuses_reflection(meter, source->sent_from) ||
+                   (UNLIKELY(source->clearing.flows || source->clearing.has_ended) &&
+                    !meter_renumber(source, &stamp))))
+        return;
+    stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
+    if (!source && stamp.sent < meter->cleared_at && meter_has_forgotten(meter, stamp.source))
         return;
     meter->stamped++;
     meter->stamped_bytes += packet->size;
-    stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
     if (!source && meter_takes_straggler(meter, packet))
         return;
     source = source ? source : add_source(meter, stamp.source);
@@ -266,6 +282,8 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
     }
     if (is_new) {
         timeline_add(&meter->timeline, meter->latest, stamp.sent, packet->size, latency);
+        if (UNLIKELY(source->timeline))
+            timeline_add(source->timeline, meter->latest, stamp.sent, packet->size, latency);
         if (latency != NEVER && stamp.sent >= source->gaps.latest) {
             source->last_latencies[1] = source->last_latencies[0];
             source->last_latencies[0] = latency;

@@ -27,8 +27,12 @@ static void add_failures(struct meter *meter, const struct retired_source *retir
     struct received_stats *received =
         meter_report(meter, &(struct meter_query){sent, .sent_count = 1});
     struct verdict *own = verdict_create();
+    struct expectations limits = retired->limits;
+    /* All that it sent arrived in time, so only its own schedule was short of the rate. */
+    if (received->lost == 0 && received->link_down == 0 && received->backlog == 0 && sent->is_cut_short)
+        limits.rate.value = -1;
     if (!sent->is_running || received->packets > 0 || received->lost > 0)
-        verdict_add_expectations(own, json_string_value(retired->subject), &retired->limits,
+        verdict_add_expectations(own, json_string_value(retired->subject), &limits,
                                  received->sources.items, received);
     verdict_copy_failures(failures, own);
     stats_free(verdict_rows, own);
@@ -98,15 +102,20 @@ void meter_retire(struct meter *meter, struct sent_source sent, const struct exp
 
 void meter_expire(struct meter *meter, nanos now)
 {
-    while (meter->retired && (meter->retired->until <= now || meter->retired_count > MOST_RETIRED ||
-                              meter->retired_copies > MOST_RETIRED_COPIES))
+    while (meter->retired && meter->paused_reports == 0 &&
+           (meter->retired->until <= now || meter->retired_count > MOST_RETIRED ||
+            meter->retired_copies > MOST_RETIRED_COPIES))
         forget_oldest(meter);
+}
+
+bool meter_has_forgotten(const struct meter *meter, uint32_t id)
+{
+    return meter->is_forgotten && meter->is_forgotten[id / 8] & 1 << id % 8;
 }
 
 bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet)
 {
-    uint32_t id = packet->stamp.source;
-    if (!meter->is_forgotten || !(meter->is_forgotten[id / 8] & 1 << id % 8))
+    if (!meter_has_forgotten(meter, packet->stamp.source))
         return false;
     bool was_missed = meter->forgotten_lost > 0;
     meter->forgotten_lost -= was_missed;

@@ -105,7 +105,8 @@ static void read_members(const struct statistic *rows, const json_t *object, cha
         } else if (type == MEMBER_NUMBER) {
             *(double *)at = json_is_number(value) ? json_number_value(value) : NAN;
         } else if (type == MEMBER_FLAG) {
-            *(bool *)at = json_is_true(value);
+            /* An older report lacks it, and that must not decide a merge. */
+            *(bool *)at = value ? json_is_true(value) : row->merge == MERGE_MIN;
         } else if (type == MEMBER_TEXT) {
             *(const char **)at = json_string_value(value);
         } else if (type == MEMBER_JSON || type == MEMBER_INLINE) {

@@ -128,6 +128,7 @@ const struct statistic flow_rows[] = {
 const struct statistic received_source_rows[] = {
     {AT(name), NAME, "Source", .is_optional = true}, {AT(id), FIGURE_NUMBER, MERGE_SAME, "Id"},
     RECEPTION_ROWS,
+    {LIST(intervals, interval_rows), MERGE_OMIT, .is_optional = true},
     {END}};
 
 const struct statistic received_rows[] = {
@@ -288,10 +289,16 @@ const struct statistic setting_rows[] = {SETTING_ROWS, {END}};
 const struct statistic source_rows[] = {
     SETTING_ROWS,
     SENT_ROWS,
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Ran for"},
+    {AT(pps), FIGURE_PPS, MERGE_SUM, "Packet rate", "sent_packets_per_second",
+     "The mean rate over the time that the source has run."},
+    {AT(bps), FIGURE_BPS, MERGE_SUM, "Bit rate", "sent_bytes_per_second",
+     "The mean rate over the time that the source has run."},
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
     ALL_OUTCOMES,
     {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
+    {OBJECT("intervals", interval_rows), MERGE_OMIT},
     {END}};
 
 #undef OF
@@ -346,7 +353,7 @@ const struct statistic drop_rows[] = {
          "the next hop did not answer, or a route or a firewall refused them"),
     DROP(NO_CONNECTION, "no_connection",
          "the server refused or closed the connection; check that it listens"),
-    DROP(SLOW_DISK, "slow_disk", "the disk or the pipe could not keep up; try --snaplen"),
+    DROP(SLOW_DISK, "slow_disk", "the disk or the pipe could not keep up; a shorter snaplen writes less"),
     DROP(OUTPUT_FAILED, "output_failed", "the output had failed"),
     {0}};
 _Static_assert(sizeof drop_rows / sizeof *drop_rows == REFUSALS, "a refusal has no row");
@@ -397,9 +404,9 @@ const struct statistic verdict_rows[] = {
 const struct statistic run_rows[] = {
     {AT(seed), FIGURE_NUMBER, MERGE_SAME, "Seed"},
     {AT(clock), NAME, "Clock"},
-    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Elapsed", "uptime_seconds",
+    {AT(elapsed), FIGURE_TIME, MERGE_MAX, "Elapsed"},
+    {AT(wall_time), FIGURE_TIME, MERGE_MAX, NULL, "uptime_seconds",
      "Time since the daemon started."},
-    {AT(wall_time), FIGURE_TIME, MERGE_MAX},
     {TYPED(MEMBER_INLINE, "", shard)},
     SENT_ROWS,
     {AT(unusable), COUNTER},

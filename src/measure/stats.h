@@ -61,7 +61,7 @@ struct received_stats {
     const char *clock;
     LIST_OF(struct port_stats) ports;
     LIST_OF(struct received_stats) sources;
-    LIST_OF(struct interval_stats) intervals;
+    LIST_OF(struct interval_stats) intervals; /* also of a source that is plotted */
     json_t *flows;
 };
 
@@ -92,6 +92,7 @@ struct source_stats {
     uint64_t count;
     double factor;
     struct sent_stats sent;
+    double elapsed, pps, bps; /* over the time that it has run */
     struct lateness_stats lateness;
     struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* at most one is not NULL */
     json_t *details;                               /* of its own kind */

@@ -3,6 +3,8 @@
 #include <string.h>
 
 #include "measure/verdict.h"
+#include "util/advice.h"
+#include "util/log.h"
 #include "util/text.h"
 
 bool report_is_judged(const json_t *report)
@@ -14,10 +16,27 @@ bool report_is_judged(const json_t *report)
     return false;
 }
 
+void report_log_warnings(const json_t *report)
+{
+    const json_t *warnings = json_object_get(report, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        log_warning("%s", json_string_value(json_array_get(warnings, i)));
+}
+
 void report_fail(json_t *report)
 {
     json_object_update_new(json_object_get(report, "verdict"),
                            json_pack("{sb ss}", "passed", false, "outcome", "failed"));
+}
+
+#define NOTHING_ARRIVED(hop)                                                                       \
+    "nothing arrived with a stamp; check the cables and the receiving port, the next hop" hop      \
+    ", the VLAN, and the device's routes and firewall"
+
+const char *report_nothing_arrived(void)
+{
+    return advise("gateway dst-mac", NOTHING_ARRIVED(" (--gateway or --dst-mac)"),
+                  NOTHING_ARRIVED("'s address"));
 }
 
 const char *report_silence(const json_t *received)
@@ -30,7 +49,7 @@ const char *report_silence(const json_t *received)
     if (strcmp(report_text(received, "clock"), "capture") == 0)
         return "nothing arrived: the capture has no packet with a stamp; check where it was "
                "taken, and that the source's \"stamp\" is not false";
-    return REPORT_NOTHING_ARRIVED;
+    return report_nothing_arrived();
 }
 
 struct phrase report_missing_shards(const json_t *report)

@@ -39,9 +39,8 @@ static void warn_of_few_flows(const struct run_settings *settings, const struct 
     double flows = settings->is_daemon ? INFINITY : 0;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *source = scenario->sources[i];
-        flows += source->kind->frames == FRAMES_RECORDED
-                     ? INFINITY
-                     : source_load(source, source->count, 1).copies;
+        flows +=
+            source->kind->frames == FRAMES_RECORDED ? INFINITY : source_first_load(source).copies;
     }
     receive_threads_warn_if_idle(settings->receive_threads,
                                  flows * (settings->spreads ? settings->threads : 1),
@@ -85,9 +84,9 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
         return true;
     warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
-    ports->receiver = receiver_create(
-        &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
-                                   ports->settings->receive_threads, is_lasting});
+    ports->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, ports->settings->receive_threads,
+        is_lasting, ports->settings->plots_sources});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
@@ -206,7 +205,7 @@ bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct 
     /* With two ports on one cable, the next hop is one of these addresses. */
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *plan = scenario->sources[i];
-        ports_answer_for(ports, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+        ports_answer_for(ports, plan, (uint32_t)source_first_load(plan).copies);
         task_yield(MEANWHILE_CHANGES);
     }
     ports_watch(ports);

@@ -45,5 +45,8 @@ struct outcomes {
 void outcomes_add(struct outcomes *sum, const struct outcomes *part);
 void outcomes_add_status(struct outcomes *sum, const char *status, uint64_t count);
 
+/* Leaves what has happened since, with those that were open then as attempts. */
+void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared);
+
 /* One from must_allocate(). NULL is allowed. */
 void outcomes_free(struct outcomes *outcomes);
