@@ -1,10 +1,10 @@
 # Seeded traffic must not depend on whether the processor can fuse a multiply and an add.
 AM_CFLAGS = -std=c11 -ffp-contract=off -fno-math-errno -pthread -Wall -Wextra $(CORE_CFLAGS) $(XDP_CFLAGS) $(CURSES_CFLAGS) \
-	$(NUMERIC_CFLAGS)
+	$(NUMERIC_CFLAGS) $(TLS_CFLAGS)
 AM_CPPFLAGS = -D_GNU_SOURCE -iquote $(srcdir)/src -DMODULE_FOLDER='"$(pkglibdir)"'
 LDADD = libfreshet.a $(CORE_LIBS) $(XDP_LIBS) -lm
 
-freshet_LDADD = libcmd.a libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS)
+freshet_LDADD = libcmd.a libstudy.a $(LDADD) $(CURSES_LIBS) $(NUMERIC_LIBS) $(TLS_LIBS)
 
 ARFLAGS = cr
 
@@ -56,7 +56,7 @@ EXTRA_PROGRAMS += fuzzer
 fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
 	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
 	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
-	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
+	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_otg.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
 fuzzer_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS)
 fuzzer_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=memory_available
 CLEANFILES += fuzzer
@@ -64,7 +64,7 @@ CLEANFILES += fuzzer
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
 	man/freshet-limits.7 man/freshet-measure.1 man/freshet-packets.7 man/freshet-ports.7 man/freshet-replay.1 \
-	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
+	man/freshet-otg.1 man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \

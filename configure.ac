@@ -12,6 +12,7 @@ PKG_CHECK_MODULES([CURSES], [ncursesw])
 PKG_CHECK_MODULES([CORE], [libevent_core >= 2.1 libevent_extra jansson >= 2.14 libmnl libnftables libpcap zlib libzstd])
 
 PKG_CHECK_MODULES([NUMERIC], [gsl >= 2.5 nlopt >= 2.6])
+PKG_CHECK_MODULES([TLS], [libevent_openssl openssl >= 1.1.1])
 PKG_CHECK_MODULES([SYSTEMD], [libsystemd])
 
 AC_ARG_WITH([xdp], [AS_HELP_STRING([--without-xdp], [leave out the AF_XDP back end])], [],

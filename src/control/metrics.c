@@ -1,79 +1,21 @@
 #include "control/metrics.h"
 
-#include <errno.h>
-#include <event2/bufferevent.h>
-#include <event2/http.h>
-#include <event2/listener.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
-#include "control/back_off.h"
+#include "control/http_server.h"
 #include "report/prometheus.h"
 #include "util/task.h"
 
 #define MOST_SOURCES 1000
-#define MOST_CONNECTIONS 32
-#define REQUEST_BYTES 8192
 #define IDLE_SECONDS 10
-
-/* The inode tells whether the descriptor is still that connection's. */
-struct scraper {
-    int fd;
-    ino_t inode;
-};
 
 struct metrics {
     struct runtime *runtime;
-    struct evhttp *http;
+    struct http_server server;
     json_t *previous;
     bool is_answering;
     size_t scrapes; /* under way or waiting */
-
-    /* libevent 2.1 neither limits its connections nor says when one closes. */
-    struct scraper scrapers[MOST_CONNECTIONS];
-    size_t admitted;
-    struct bufferevent *newest; /* it gets its descriptor only after we have returned it */
-    struct event *admission;
 };
-
-static ino_t inode_of(int fd)
-{
-    struct stat status;
-    return fstat(fd, &status) == 0 && S_ISSOCK(status.st_mode) ? status.st_ino : 0;
-}
-
-/* The oldest connection makes way, so that idle ones cannot shut a scraper out. */
-static void admit_newest(struct metrics *metrics)
-{
-    if (!metrics->newest)
-        return;
-    struct scraper *place = &metrics->scrapers[metrics->admitted++ % MOST_CONNECTIONS];
-    if (place->inode && inode_of(place->fd) == place->inode)
-        shutdown(place->fd, SHUT_RDWR);
-    place->fd = bufferevent_getfd(metrics->newest);
-    place->inode = inode_of(place->fd);
-    bufferevent_decref(metrics->newest);
-    metrics->newest = NULL;
-}
-
-static void on_admission(UNUSED evutil_socket_t fd, UNUSED short what, void *metrics)
-{
-    admit_newest(metrics);
-}
-
-static struct bufferevent *on_connection(struct event_base *base, void *argument)
-{
-    struct metrics *metrics = argument;
-    admit_newest(metrics);
-    metrics->newest = bufferevent_socket_new(base, -1, BEV_OPT_CLOSE_ON_FREE);
-    if (!metrics->newest)
-        return NULL;
-    /* libevent goes on reading while it replies, and would keep all that came. */
-    bufferevent_setwatermark(metrics->newest, EV_READ, 0, 2 * REQUEST_BYTES);
-    bufferevent_incref(metrics->newest);
-    event_active(metrics->admission, EV_TIMEOUT, 0);
-    return metrics->newest;
-}
 
 static void send_reply(struct evhttp_request *request, int code, const char *reason)
 {
@@ -121,7 +63,7 @@ static void on_scrape(struct evhttp_request *request, void *argument)
 {
     struct metrics *metrics = argument;
     struct error error;
-    if (metrics->scrapes >= MOST_CONNECTIONS ||
+    if (metrics->scrapes >= HTTP_CONNECTIONS ||
         !task_start(answer_scrape, &(struct scrape){metrics, request}, &error))
         send_reply(request, HTTP_SERVUNAVAIL, "Service Unavailable");
 }
@@ -132,45 +74,21 @@ static void on_other_path(struct evhttp_request *request, UNUSED void *argument)
     send_reply(request, HTTP_NOTFOUND, "Not Found");
 }
 
-static bool bind_http(struct metrics *metrics, struct event_base *base,
-                      const struct endpoint *endpoint, struct error *error)
-{
-    struct socket_address address;
-    if (!endpoint_resolve(endpoint, &address, error))
-        return false;
-    struct evconnlistener *listener = evconnlistener_new_bind(
-        base, NULL, NULL, LEV_OPT_CLOSE_ON_FREE | LEV_OPT_CLOSE_ON_EXEC | LEV_OPT_REUSEABLE, -1,
-        &address.any, (int)address.length);
-    if (!listener)
-        return fail_running(error,
-                            "cannot listen on port %u of %s: %s; name a free port on an address "
-                            "of this host",
-                            endpoint->port, endpoint->host, strerror(errno));
-    back_off_on_errors(listener);
-    metrics->http = evhttp_new(base);
-    metrics->admission = evtimer_new(base, on_admission, metrics);
-    if (metrics->http && metrics->admission && evhttp_bind_listener(metrics->http, listener))
-        return true;
-    evconnlistener_free(listener);
-    return fail_running(error, "there is not enough memory for an HTTP server");
-}
-
 struct metrics *metrics_listen(struct event_base *base, const struct endpoint *endpoint,
                                struct error *error)
 {
     struct metrics *metrics = must_allocate(1, sizeof *metrics);
-    if (!bind_http(metrics, base, endpoint, error)) {
+    struct socket_address address;
+    if (!endpoint_resolve(endpoint, &address, error) ||
+        !http_server_listen(&metrics->server, base, endpoint, &address, error)) {
         error_prefix(error, "daemon.metrics");
         metrics_free(metrics);
         return NULL;
     }
-    evhttp_set_allowed_methods(metrics->http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
-    evhttp_set_max_headers_size(metrics->http, REQUEST_BYTES);
-    evhttp_set_max_body_size(metrics->http, 0);
-    evhttp_set_timeout(metrics->http, IDLE_SECONDS);
-    evhttp_set_bevcb(metrics->http, on_connection, metrics);
-    evhttp_set_cb(metrics->http, "/metrics", on_scrape, metrics);
-    evhttp_set_gencb(metrics->http, on_other_path, NULL);
+    evhttp_set_allowed_methods(metrics->server.http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD);
+    evhttp_set_timeout(metrics->server.http, IDLE_SECONDS);
+    evhttp_set_cb(metrics->server.http, "/metrics", on_scrape, metrics);
+    evhttp_set_gencb(metrics->server.http, on_other_path, NULL);
     return metrics;
 }
 
@@ -184,11 +102,7 @@ void metrics_free(struct metrics *metrics)
 {
     if (!metrics)
         return;
-    admit_newest(metrics);
-    if (metrics->http)
-        evhttp_free(metrics->http);
-    if (metrics->admission)
-        event_free(metrics->admission);
+    http_server_close(&metrics->server);
     json_decref(metrics->previous);
     free(metrics);
 }

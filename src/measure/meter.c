@@ -195,6 +195,11 @@ static void take_first(struct meter *meter, struct metered_source *source,
 
 bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from)
 {
+    unsigned bit = (unsigned)meter->arrival_port - 1;
+    if (UNLIKELY(sent_from.excluded) && bit < 64 && sent_from.excluded >> bit & 1) {
+        meter->foreign++;
+        return true;
+    }
     if (!sent_from.number || sent_from.number != meter->arrival_port)
         return false;
     meter->reflected++;

@@ -25,8 +25,9 @@ struct reception {
 
 /* Where other ports receive too. */
 struct sending_port {
-    int number;      /* as the meter's `arrival_port`; 0 for none */
-    bool must_cross; /* so a packet that comes back on it has not arrived */
+    int number;        /* as the meter's `arrival_port`; 0 for none */
+    bool must_cross;   /* so a packet that comes back on it has not arrived */
+    uint64_t excluded; /* a bit for each of the first 64 ports on which its packets are foreign */
 };
 
 struct metered_source {
@@ -172,7 +173,7 @@ void meter_judge_retired(struct meter *meter, struct verdict *verdict);
 /* Frees the retired sources whose time is up, by the caller's clock. The totals keep them. */
 void meter_expire(struct meter *meter, nanos now);
 
-/* Whether the packet at hand has not arrived, because it came back on the port that it left by. */
+/* Whether the packet at hand has not arrived: its port is excluded, or the one that it left by. */
 bool meter_refuses_reflection(struct meter *meter, struct sending_port sent_from);
 
 /* These four are for the meter's own files. */

@@ -41,6 +41,7 @@ struct summary {
     double seconds; /* NAN where no rate can be told */
     double backlog; /* the part of them in which a queue was still emptying */
     double rate_margin;
+    nanos first_arrival, last_arrival;
     bool is_timed; /* the times of its losses are known */
     uint64_t unmeasured, ambiguous;
     bool hides_times, hides_loss; /* because equal packets could not be told apart */
@@ -154,6 +155,8 @@ static struct received_stats describe(const struct summary *summary, int codec,
     stats.unmeasured = summary->unmeasured;
     stats.ambiguous = summary->ambiguous;
     stats.backlog = summary->backlog;
+    stats.first_arrival = summary->first_arrival;
+    stats.last_arrival = summary->last_arrival;
     stats.pps = (double)(counts->packets - counts->duplicates) / summary->seconds;
     stats.bps = 8 * (double)reception->unique_bytes / summary->seconds;
     stats.rate_margin = summary->rate_margin;
@@ -304,8 +307,11 @@ static struct summary summarise(struct row *row, int64_t all_excused, struct los
                               .outages = &row->outages,
                               .seconds = NAN,
                               .is_timed = source != NULL};
-    if (source)
+    if (source) {
         summary.reception = source->reception;
+        summary.first_arrival = source->first_arrival;
+        summary.last_arrival = source->last_arrival;
+    }
     if (row->sent) {
         const struct flow_counts *counts = &summary.reception.counts;
         summary.unmeasured = row->sent->unmeasured;

@@ -13,7 +13,13 @@ static int codec_of(const uint8_t *payload, uint32_t length, const struct stamp 
 
 static bool read_payload(const uint8_t *payload, uint32_t length, struct test_packet *packet)
 {
-    if (length < STAMP_BYTES || !stamp_read(payload + length - STAMP_BYTES, &packet->stamp))
+    if (length < STAMP_BYTES)
+        return false;
+    const uint8_t *last = payload + length - STAMP_BYTES;
+    /* A frame inside a tunnel may end with zeros in the place of an FCS. */
+    if (!stamp_read(last, &packet->stamp) &&
+        (length < STAMP_BYTES + FCS_BYTES || get32(payload + length - FCS_BYTES) != 0 ||
+         !stamp_read(last - FCS_BYTES, &packet->stamp)))
         return false;
     packet->codec = codec_of(payload, length, &packet->stamp);
     return true;

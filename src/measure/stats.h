@@ -54,6 +54,7 @@ struct received_stats {
     double rate_margin; /* in no report: the share by which a true rate may exceed those */
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
+    nanos first_arrival, last_arrival; /* not reported: of a source, or 0 */
     double backlog; /* not reported: the time for which a queue emptied after the sender ended */
 
     /* Only of all. measure/flow_list.h reads `flows`. */

@@ -84,9 +84,9 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
         return true;
     warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
-    ports->receiver = receiver_create(
-        &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
-                                   ports->settings->receive_threads, is_lasting});
+    ports->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, ports->settings->receive_threads,
+        is_lasting, ports->settings->watcher});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
@@ -139,13 +139,17 @@ static struct sending_port port_of(const struct ports *ports, const struct outpu
     int number = output_spec_is_interface(spec)
                      ? receiver_port_among_several(ports->receiver, spec->target)
                      : -1;
-    return (struct sending_port){number + 1, must_cross};
+    return (struct sending_port){number + 1, .must_cross = must_cross};
 }
 
 struct sending_port ports_sent_from(const struct ports *ports, const struct source *plan)
 {
-    return plan->output_count == 1 ? port_of(ports, plan->outputs[0], ports->settings->must_cross)
+    const struct port_watcher *watcher = ports->settings->watcher;
+    struct sending_port port = plan->output_count == 1
+                                   ? port_of(ports, plan->outputs[0], ports->settings->must_cross)
                                    : (struct sending_port){0};
+    port.excluded = watcher ? watcher->excluded_ports(watcher->context, plan->name) : 0;
+    return port;
 }
 
 void ports_warn_of_reflection(struct ports *ports)

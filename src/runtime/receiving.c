@@ -201,7 +201,7 @@ void receiving_finish(struct receiving *receiving, struct selection all, nanos l
         log_warning("packets were still arriving when the wait for them ended, and any that the "
                     "device still held count as lost; give a longer --linger");
     receiver_stop(receiving->ports->receiver);
-    if (receiving->ports->settings->is_daemon && sent > 0 &&
+    if (receiving->ports->settings->is_daemon && !receiving->ports->settings->watcher && sent > 0 &&
         receiver_arrivals(receiving->ports->receiver) == 0)
         log_warning("%s", REPORT_NOTHING_ARRIVED);
     ports_warn_of_reflection(receiving->ports);

@@ -27,8 +27,9 @@ struct run_settings {
     nanos linger;
     unsigned receive_threads;
     enum timestamps timestamps;
-    struct kept_ports *kept_ports; /* for a series of runs, or NULL */
-    struct expectations expect;    /* of all that is received */
+    const struct port_watcher *watcher; /* or NULL */
+    struct kept_ports *kept_ports;      /* for a series of runs, or NULL */
+    struct expectations expect;         /* of all that is received */
     bool lists_flows, lists_histograms;
     bool must_cross; /* each source, from its own port to another */
     struct shard shard;

@@ -45,7 +45,8 @@ static bool plan_cut(const struct source *source, struct cut *cut)
     struct frame frame = source->frame;
     uint32_t size = source->size.most < frame.most_size ? source->size.most : frame.most_size;
     *cut = (struct cut){.most = frame_largest_within(&frame, frame.fragment_mtu)};
-    if (size <= cut->most || size < (uint32_t)frame.layout.header_bytes + frame.layout.stamp_bytes)
+    if (size <= cut->most || size < (uint32_t)frame.layout.header_bytes + frame.layout.stamp_bytes +
+                                        frame.layout.trailer_bytes)
         return false;
     struct layers layers;
     uint8_t *largest = must_allocate(FRAME_ROOM, 1);

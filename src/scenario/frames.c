@@ -138,6 +138,8 @@ static bool suits_outputs(struct node node, const struct source *source)
                              "%s carries only bare IP; remove the VLAN tags, MPLS labels or "
                              "other headers in front of IP, or use an Ethernet interface",
                              output->target);
+        if (output->socket && frame->layout.trailer_bytes)
+            return node_fail(node, "a socket sends no \"fcs\" to %s; remove it", output->target);
         if (output->socket && frame->layout.transport == TRANSPORT_OTHER)
             return node_fail(node,
                              "this has no UDP, TCP or echo whose payload a socket could send to "

@@ -29,7 +29,8 @@ struct bounds {
 
 static struct bounds frame_bounds(const struct frame *frame)
 {
-    return (struct bounds){(uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes,
+    return (struct bounds){(uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes +
+                               frame->layout.trailer_bytes,
                            frame_most_size(frame)};
 }
 
@@ -256,7 +257,7 @@ static bool has_room_for_stamp(const struct node *node, const struct frame *fram
     if (frame->stamp_is_optional && !node_quantity(key, DIMENSION_SIZE, 0, INFINITY, &size))
         return true;
     return size + (is_payload ? frame_payload_at(frame) : 0) >=
-           frame->layout.header_bytes + STAMP_BYTES;
+           frame->layout.header_bytes + STAMP_BYTES + frame->layout.trailer_bytes;
 }
 
 static double usual_size(const struct frame *frame, const struct media *media)
@@ -274,6 +275,8 @@ bool sizes_read(const struct node *node, const struct media *media, struct sourc
 {
     struct frame *frame = &source->frame;
     source->keeps_payload = !node_has(node, "size");
+    if (frame->layout.trailer_bytes && source->keeps_payload)
+        return node_fail(*node, "layers with an \"fcs\" need a \"size\"; give one");
     if (content_sets_size(frame->content))
         return fit_to_content(node, source);
     bool given = node_has(node, "size") || node_has(node, "payload");

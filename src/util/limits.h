@@ -66,6 +66,14 @@
 #define LIMIT_REQUEST_BATCH 1000
 #define LIMIT_CONNECTIONS 2000
 
+/* The Open Traffic Generator API */
+#define LIMIT_OTG_BODY_BYTES (8 << 20)
+#define LIMIT_OTG_PORTS 64 /* a flow keeps a bit for each */
+#define LIMIT_OTG_FLOWS 4096
+#define LIMIT_OTG_VALUES 1048576 /* that the patterns of one request list */
+#define LIMIT_OTG_SIZES 1024
+#define LIMIT_OTG_CAPTURE_BYTES (64 << 20)
+
 /* Measuring */
 #define LIMIT_MEASURED_FLOWS (1 << 21)
 #define LIMIT_MEASURED_SOURCES (1 << 17)

@@ -176,6 +176,7 @@ SEEDS = {
     "capture": captures,
     "discovery": lambda: DISCOVERY,
     "meter": meter_events,
+    "otg": lambda: written("otg"),
     "quantity": lambda: (HERE / "quantity.txt").read_bytes().splitlines(),
     "recorder": recordings,
     "request": lambda: written("request"),
@@ -195,6 +196,13 @@ def dictionary():
     return "".join(json.dumps(entry) + "\n" for entry in entries)
 
 
+def otg_dictionary():
+    """The API's words, as the translator's tables and lists have them."""
+    code = "".join(path.read_text() for path in HERE.glob("../../src/control/otg/*.c"))
+    words = sorted(set(" ".join(re.findall(r'"([a-z_0-9 ]+)"', code)).split()))
+    return "".join(json.dumps(form % word) + "\n" for word in words for form in ('"%s"', '"%s":{},'))
+
+
 if __name__ == "__main__":
     for name, seeds in SEEDS.items():
         folder = Path(sys.argv[1], name)
@@ -203,3 +211,4 @@ if __name__ == "__main__":
             (folder / str(number)).write_bytes(seed)
     for name in ("recorder", "request", "scenario"):
         Path(sys.argv[1], f"{name}.dict").write_text(dictionary())
+    Path(sys.argv[1], "otg.dict").write_text(otg_dictionary())

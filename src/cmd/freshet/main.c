@@ -23,6 +23,7 @@ static const struct {
     {&search_command, NULL},
     {&ctl_command, "for the daemon"},
     {&top_command, NULL},
+    {&otg_command, "for test suites"},
     {&fleet_command, "for many hosts"},
     {&merge_command, NULL},
     {&analyze_command, "that study a trace"},

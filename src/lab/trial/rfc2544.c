@@ -7,7 +7,6 @@
 #include "util/json_build.h"
 #include "util/text.h"
 
-#define FCS_BYTES 4
 #define LEARNING (100 * MILLISECOND)
 #define LEARNING_PPS 200
 #define MOST_LEARNED_ADDRESSES 1024

@@ -44,6 +44,7 @@ struct receiver *receiver_create(const struct receiver_options *options)
 {
     struct receiver *receiver = must_allocate(1, sizeof *receiver);
     receiver->options = *options;
+    receiver->shared.watcher = options->watcher;
     receiver->first_clock = arrival_clock_start(clock_monotonic(), clock_wall_offset());
     start_meter(receiver);
     receiver->shared.discard = meter_create("kernel", options->interval);

@@ -14,7 +14,8 @@ struct receiver_options {
     uint64_t packet_limit;
     enum timestamps timestamps;
     unsigned threads;
-    bool is_lasting; /* an interface may be missing for a while */
+    bool is_lasting;                    /* an interface may be missing for a while */
+    const struct port_watcher *watcher; /* or NULL */
 };
 
 struct receiver *receiver_create(const struct receiver_options *options);

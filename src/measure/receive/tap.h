@@ -14,7 +14,21 @@ enum timestamps {
     TIMESTAMPS_HARDWARE
 };
 
+struct arrived_frame;
+
+/* For one who must know more of the ports than the meter does. They count from 0, as added. */
+struct port_watcher {
+    void *context;
+
+    /* Every frame, before it is measured. It is called on the threads that receive. */
+    void (*see)(void *context, size_t port, const struct arrived_frame *frames, size_t count);
+
+    /* A bit for each port on which this source's packets do not count as arrived. */
+    uint64_t (*excluded_ports)(void *context, const char *source);
+};
+
 struct shared_meter {
+    const struct port_watcher *watcher; /* or NULL */
     pthread_mutex_t lock;
     struct meter *meter;
     struct meter *discard; /* takes the meter's place while it is stopped */

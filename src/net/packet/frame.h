@@ -49,8 +49,8 @@ struct layout {
     uint8_t transport;
     uint8_t vlan_tags;
     bool ipv6, has_content;
-    bool is_split; /* each thread stamps its share of a copy as a flow of its own */
-    uint8_t unused;
+    bool is_split;         /* each thread stamps its share of a copy as a flow of its own */
+    uint8_t trailer_bytes; /* zeros after the payload; only with a stack */
 };
 
 /* Untagged, stamped UDP over IPv4, with no ranges. */

@@ -12,6 +12,7 @@ enum {
     MAC_BYTES = 6,
     ETHERNET_BYTES = 14,
     VLAN_BYTES = 4,
+    FCS_BYTES = 4,
     MPLS_BYTES = 4,
     IPV4_BYTES = 20,
     IPV6_BYTES = 40,

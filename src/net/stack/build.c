@@ -97,6 +97,12 @@ static uint32_t end_of(const struct build *build, const struct stack_layer *laye
     return layer >= build->closed_from ? build->draft.header_bytes : FRAME_END;
 }
 
+/* The bytes at the frame's end that are no part of the layer. */
+static uint32_t trailer_after(const struct build *build, const struct stack_layer *layer)
+{
+    return build->with_fcs && layer > build->with_fcs && layer < build->closed_from ? FCS_BYTES : 0;
+}
+
 static void warn_of_other_version(struct build *build, struct stack_layer *layer)
 {
     const struct header *header = &headers[layer->kind];
@@ -120,8 +126,10 @@ static bool fill_in(struct build *build, struct stack_layer *layer)
             field_set(layer->fields[row], build->bytes,
                       (layer->bytes - header->length_bias) / header->length_unit);
         if (key->wire.filling == FILL_LENGTH)
-            draft_add_length(&build->draft, layer->fields[row].offset,
-                             (struct span){layer->at + header->length_skips, end_of(build, layer)});
+            draft_add_length(
+                &build->draft, layer->fields[row].offset,
+                (struct span){layer->at + header->length_skips + trailer_after(build, layer),
+                              end_of(build, layer)});
     }
     warn_of_other_version(build, layer);
     return !header->complete || header->complete(build, layer);
@@ -153,6 +161,7 @@ static bool plan_checksum(struct build *build, struct stack_layer *layer)
         .data = {layer->at,
                  header->covers == COVERS_HEADER ? layer->at + layer->bytes : end_of(build, layer)},
         .protocol = (uint8_t)header->numbers[BY_IP_PROTOCOL],
+        .trailer_bytes = trailer_after(build, layer),
         .is_never_zero = layer->kind == HEADER_UDP,
         .is_bad = layer->has_bad_checksum,
     };

@@ -35,6 +35,7 @@ struct build {
     struct stack_layer *end;
     struct stack_layer *ip, *transport; /* the innermost, or NULL */
     struct stack_layer *closed_from;    /* from here on, layers take no payload; else `end` */
+    struct stack_layer *with_fcs;       /* the inner Ethernet header that has one, or NULL */
     size_t range_count;
 
     struct draft draft;

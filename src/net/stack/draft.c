@@ -151,7 +151,7 @@ static struct checksum_field solve(const struct draft *draft, size_t index, stru
         add_span(draft, coverage->dst, sums, index, sum);
         sum->constant += coverage->protocol;
         if (coverage->data.to == FRAME_END)
-            add_length(sum, coverage->data.from, 1);
+            add_length(sum, coverage->data.from + coverage->trailer_bytes, 1);
         else
             sum->constant += coverage->data.to - coverage->data.from;
     }

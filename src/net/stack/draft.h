@@ -15,6 +15,7 @@ struct coverage {
     struct span data;
     struct span src, dst; /* for a pseudo-header, which also has the length of `data`; or empty */
     uint32_t protocol;
+    uint32_t trailer_bytes; /* zeros that end `data`, and that its length leaves out */
     bool is_never_zero, is_bad;
 };
 

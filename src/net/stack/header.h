@@ -16,6 +16,7 @@ enum filling {
     FILL_CHECKSUM,
     FILL_BYTES,    /* hex, after the last field */
     FILL_SEGMENTS, /* addresses there */
+    FILL_TRAILER,  /* zeros, after the payload */
 };
 
 /* The ways in which a header names the next. */

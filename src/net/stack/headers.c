@@ -41,7 +41,13 @@
 #define SRC_PORT "src_port", BITS(16), .help = "the source port"
 #define VNI "vni", BITS(24), THEN_GAP(8), .help = "the network's id"
 
-static const struct key ethernet[] = {{DST_MAC}, {SRC_MAC}, {NEXT("ethertype", 16)}, {0}};
+static const struct key ethernet[] = {
+    {DST_MAC},
+    {SRC_MAC},
+    {NEXT("ethertype", 16)},
+    {"fcs", KEY_BOOL, FILLED(TRAILER), .help = "in a tunnel: it ends with room for an FCS"},
+    {0},
+};
 
 static const struct key vlan[] = {
     {"pcp", BITS(3), .help = "the priority"},

@@ -85,6 +85,21 @@ static bool place_bytes(struct build *build, struct stack_layer *layer, const st
     return true;
 }
 
+static bool place_trailer(struct build *build, struct stack_layer *layer, const struct key *key)
+{
+    struct node node = layer_node(layer, key->name);
+    bool has_fcs = false;
+    if (!node_flag(node, &has_fcs))
+        return false;
+    if (!has_fcs)
+        return true;
+    if (layer == build->layers || build->with_fcs)
+        return node_fail(node, "only one frame, inside a tunnel, can have this; remove it");
+    build->with_fcs = layer;
+    build->frame->layout.trailer_bytes = FCS_BYTES;
+    return true;
+}
+
 static bool is_present(const struct stack_layer *layer, const struct key *key)
 {
     if (!key->wire.only_with)
@@ -157,6 +172,8 @@ bool layer_place(struct build *build, struct stack_layer *layer)
         if (layer->fields[row].bits && !place_field(build, layer, row))
             return false;
     const struct key *tail = &keys[count];
+    if (tail->wire.filling == FILL_TRAILER)
+        return place_trailer(build, layer, tail);
     return !tail->name || (tail->wire.filling == FILL_SEGMENTS ? place_segments(build, layer, tail)
                                                                : place_bytes(build, layer, tail));
 }

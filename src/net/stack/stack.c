@@ -36,6 +36,12 @@ ALWAYS_INLINE uint32_t write_constants(const struct frame *restrict frame,
             memcpy(out + FRAME_TEMPLATE_BYTES, stack->bytes + FRAME_TEMPLATE_BYTES,
                    layout->header_bytes - (size_t)FRAME_TEMPLATE_BYTES);
     }
+    if (UNLIKELY(layout->trailer_bytes)) {
+        struct packet inner = *packet;
+        inner.size -= layout->trailer_bytes;
+        memset(out + inner.size, 0, layout->trailer_bytes);
+        return narrowed(frame_write_payload(frame, layout, &inner, sent, out));
+    }
     uint64_t sum = frame_write_payload(frame, layout, packet, sent, out);
     if (UNLIKELY(stack->given_bytes) && !layout->has_content) {
         uint32_t room = packet->size - layout->header_bytes - layout->stamp_bytes;
