@@ -4,10 +4,11 @@ import subprocess
 
 import pytest
 
-pytest.register_assert_rewrite("captures", "control", "measuring", "programs", "replaying")
+pytest.register_assert_rewrite("captures", "control", "measuring", "otg", "programs", "replaying")
 
 import control  # noqa: E402
 import network  # noqa: E402
+import otg  # noqa: E402
 import programs  # noqa: E402
 from router import Router  # noqa: E402
 
@@ -97,3 +98,13 @@ def small_disk(tmp_path):
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=300k", "tmpfs", folder], check=True)
     yield folder
     subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@pytest.fixture
+def otg_server(workplace):
+    """`freshet otg`, with a cable between its two ports."""
+    inside = otg.cable()
+    server = otg.Server(inside)
+    yield server
+    server.close()
+    inside.close()

@@ -147,6 +147,11 @@ class Reader:
             self.exports += f"{command}\n"
         elif command.startswith("freshetd "):
             self.start_daemon(command.removeprefix("freshetd").removesuffix("&"))
+        elif command.startswith("freshet otg "):
+            server = Process("freshet", command.removeprefix("freshet"), inside=self.inside)
+            wait_until(lambda: "listening on" in server.err or server.popen.poll())
+            server.popen.terminate()
+            server.wait()
         else:
             with self.inside.entered():
                 result = subprocess.run(

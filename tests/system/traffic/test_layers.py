@@ -261,3 +261,15 @@ def test_a_socket_sends_the_innermost_payload(lab):
     assert "only the payload" in result.err
     assert "has no UDP" in freshet("run --rate 1 --to 127.0.0.1:9 --layers", [{"arp": {}}],
                                    status=2).err
+
+
+def test_an_inner_fcs_lies_outside_the_inner_packet_and_hides_no_stamp():
+    layers = [IPV4, UDP, {"vxlan": {}}, {"ethernet": {"fcs": True}}, IPV4, UDP]
+    frames = write(layers, "--size", {"dist": "uniform", "low": 60, "high": 200}, packets=41)
+    assert min(map(len, frames)) == 92 + 18 + 4
+    for frame, row in zip(frames, fields("ip.len ip.checksum.status udp.checksum.status")):
+        assert row == [f"{len(frame) - 14},{len(frame) - 64 - 4}", "1,1", "1,1"]
+        assert frame[-4:] == bytes(4)
+    assert freshet("recv --json -r out.pcap").json["packets"] == 41
+    assert '"size"' in freshet("check --rate 1 --layers", layers, status=2).err
+    assert "inside a tunnel" in freshet("check --rate 1 --layers", layers[3:], status=2).err
