@@ -70,11 +70,11 @@ static json_t *port_row(const struct tester *tester, const struct counters *coun
     return row;
 }
 
+/* snappi reads JSON as YAML, to which 2e-5 and 1.7e18 are text. Hence a float, and whole times. */
 static void add_measurements(json_t *row, const struct otg_flow *flow,
                              const struct flow_counters *own)
 {
     double sent = (double)own->counts.frames_tx;
-    /* snappi reads JSON as YAML, which takes a round number such as 2e-5 for text. */
     if (flow->wants_loss && sent > 0)
         json_object_set_new(row, "loss", json_real((float)(100 * fmax(own->lost, 0) / sent)));
     if (flow->wants_latency && own->timed > 0)
@@ -84,8 +84,9 @@ static void add_measurements(json_t *row, const struct otg_flow *flow,
                                       round(own->latency_sum / (double)own->timed * 1e9)));
     if (flow->wants_timestamps && own->counts.frames_rx > 0)
         json_object_set_new(row, "timestamps",
-                            json_pack("{sf sf}", "first_timestamp_ns", (double)own->first_arrival,
-                                      "last_timestamp_ns", (double)own->last_arrival));
+                            json_pack("{sI sI}", "first_timestamp_ns",
+                                      (json_int_t)own->first_arrival, "last_timestamp_ns",
+                                      (json_int_t)own->last_arrival));
 }
 
 static json_t *flow_row(const struct tester *tester, const struct counters *counters,

@@ -94,6 +94,20 @@ static bool start_sources(struct tester *tester, const struct next_source *next,
     return started;
 }
 
+/* The runtime would take a source for a port that has gone, and then send nothing. */
+static bool check_ports(const struct otg_config *config, const bool *is_selected,
+                        struct error *error)
+{
+    bool sends[LIMIT_OTG_PORTS] = {0};
+    for (size_t i = 0; i < config->flow_count; i++)
+        sends[config->flows[i].tx_port] |= is_selected[i];
+    for (size_t i = 0; i < config->port_count; i++)
+        if (sends[i] &&
+            !tester_describe_port(&(struct otg_port){.location = config->ports[i].location}, error))
+            return false;
+    return true;
+}
+
 /* Those that are not live, from their beginnings. */
 static bool start_flows(struct tester *tester, const bool *is_selected, bool clears,
                         struct error *error)
@@ -120,13 +134,15 @@ static bool start_flows(struct tester *tester, const bool *is_selected, bool cle
 bool transmit_set(struct tester *tester, enum transmit state, const bool *is_selected,
                   struct error *error)
 {
+    bool sends = state == TRANSMIT_START || state == TRANSMIT_RESUME;
+    if (sends && !check_ports(tester->config, is_selected, error))
+        return false;
     if (state == TRANSMIT_START || state == TRANSMIT_STOP)
         stop_flows(tester, is_selected);
     if (state == TRANSMIT_PAUSE)
         pause_flows(tester, is_selected, true);
     /* Before the paused ones go on, or one that then ended at once would start again. */
-    if ((state == TRANSMIT_START || state == TRANSMIT_RESUME) &&
-        !start_flows(tester, is_selected, state == TRANSMIT_START, error))
+    if (sends && !start_flows(tester, is_selected, state == TRANSMIT_START, error))
         return false;
     if (state == TRANSMIT_RESUME)
         pause_flows(tester, is_selected, false);

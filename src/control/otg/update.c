@@ -71,7 +71,8 @@ bool otg_update_read(struct otg_reading *reading, struct node root, const struct
 
 void otg_update_apply(struct otg_update *update, struct otg_config *config)
 {
-    for (struct flow_update *own = update->each; own < update->each + update->count; own++) {
+    for (size_t i = 0; i < update->count; i++) {
+        struct flow_update *own = &update->each[i];
         struct otg_flow old = config->flows[own->position];
         config->flows[own->position] = own->flow;
         json_array_set(json_object_get(config->json, "flows"), own->position, own->flow.json);

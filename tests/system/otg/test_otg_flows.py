@@ -146,8 +146,8 @@ def test_loss_and_latency_through_a_router(router):
     assert metrics["latency"] == pytest.approx(
         {"minimum_ns": min(delays), "maximum_ns": max(delays), "average_ns": sum(delays) / 150},
         abs=2)
-    assert metrics["timestamps"] == pytest.approx(
-        {"first_timestamp_ns": records[0].time, "last_timestamp_ns": records[-1].time}, abs=500)
+    assert metrics["timestamps"] == {
+        "first_timestamp_ns": records[0].time, "last_timestamp_ns": records[-1].time}
 
 
 def test_a_new_config_stops_the_flows_and_a_wrong_one_does_not(otg_server):
@@ -160,3 +160,15 @@ def test_a_new_config_stops_the_flows_and_a_wrong_one_does_not(otg_server):
     time.sleep(0.02)
     assert otg_server.inside.received("lab1") == arrived
     assert otg_server.metrics() == otg_server.metrics("port") == {}
+
+
+def test_a_port_that_was_made_anew_sends_again(otg_server):
+    otg_server.configure(flow(packets=5))
+    otg_server.inside.ip("link delete lab0")
+    start = {"traffic": {"flow_transmit": {"state": "start"}}}
+    assert 'no interface "lab0"' in otg_server.refusal("/control/state", start)
+    assert otg_server.metrics("port")["a"]["link"] == "down"
+    otg_server.inside.ip("link add lab0 type veth peer name lab1", "link set lab0 up",
+                         "link set lab1 up")
+    otg_server.configure(flow(packets=5))
+    assert otg_server.play()["f"]["frames_rx"] == otg_server.inside.received("lab1")[0] == 5
