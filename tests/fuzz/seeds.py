@@ -200,7 +200,8 @@ def otg_dictionary():
     """The API's words, as the translator's tables and lists have them."""
     code = "".join(path.read_text() for path in HERE.glob("../../src/control/otg/*.c"))
     words = sorted(set(" ".join(re.findall(r'"([a-z_0-9 ]+)"', code)).split()))
-    return "".join(json.dumps(form % word) + "\n" for word in words for form in ('"%s"', '"%s":{},'))
+    entries = [f'"{word}"{rest}' for word in words for rest in ("", ":{},")]
+    return "".join(json.dumps(entry) + "\n" for entry in entries)
 
 
 if __name__ == "__main__":

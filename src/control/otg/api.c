@@ -194,6 +194,13 @@ void otg_api_answer(struct evhttp_request *request, void *api)
         send_error(request, HTTP_FORBIDDEN, &error);
         return;
     }
+    if (evbuffer_get_length(evhttp_request_get_input_buffer(request)) > LIMIT_OTG_BODY_BYTES) {
+        error_set(&error, STATUS_BAD_INPUT,
+                  "the body is over %d MiB; use counters in place of long lists of values",
+                  LIMIT_OTG_BODY_BYTES >> 20);
+        send_error(request, HTTP_ENTITYTOOLARGE, &error);
+        return;
+    }
     const char *path = evhttp_uri_get_path(evhttp_request_get_evhttp_uri(request));
     bool has_path = false;
     for (size_t i = 0; path && i < LENGTH(operations); i++) {

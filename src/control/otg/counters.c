@@ -4,6 +4,7 @@
 
 #include "measure/run_stats.h"
 #include "util/clock.h"
+#include "util/log.h"
 
 /* NULL for a source from before the flow's last start. */
 static struct flow_counters *counters_of(const struct tester *tester, const char *name,
@@ -110,6 +111,11 @@ void counters_sample(struct tester *tester)
         remember(&tester->ports[i].history, all->time, all->ports[i]);
     for (size_t i = 0; i < tester->config->flow_count; i++)
         remember(&tester->flows[i].history, all->time, all->flows[i].counts);
+    /* Metrics have no place for a warning. */
+    if (all->receiver_drops > 0 && !tester->warned_of_drops)
+        log_warning(
+            "this host dropped frames that reached it, so frames_rx is too low; lower the rate");
+    tester->warned_of_drops = all->receiver_drops > 0;
     free(all);
 }
 

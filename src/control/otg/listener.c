@@ -9,6 +9,9 @@
 
 #define IDLE_SECONDS 60
 
+/* libevent refuses a longer body unread, but not in the API's form. */
+#define MOST_READ_BYTES (2 * LIMIT_OTG_BODY_BYTES)
+
 struct otg_listener {
     struct http_server server;
     SSL_CTX *tls; /* or NULL */
@@ -96,18 +99,16 @@ struct otg_listener *otg_listen(struct event_base *base, const struct endpoint *
     bool is_ready = endpoint_resolve(endpoint, &address, error) &&
                     check_files(endpoint, &address, files, error) &&
                     (!files.certificate || load_tls(listener, files, error));
-    *server = (struct http_server){LIMIT_OTG_BODY_BYTES, listener->tls ? make_tls_connection : NULL,
+    *server = (struct http_server){MOST_READ_BYTES, listener->tls ? make_tls_connection : NULL,
                                    .context = listener->tls};
     if (!is_ready || !http_server_listen(server, base, endpoint, &address, error)) {
         otg_listener_free(listener);
         return NULL;
     }
-    /* So that a wrong method gets the API's own error, and a client hears why its body is refused.
-     */
+    /* So that a wrong method gets the API's own error. */
     evhttp_set_allowed_methods(server->http, EVHTTP_REQ_GET | EVHTTP_REQ_HEAD | EVHTTP_REQ_POST |
                                                  EVHTTP_REQ_PUT | EVHTTP_REQ_PATCH |
                                                  EVHTTP_REQ_DELETE | EVHTTP_REQ_OPTIONS);
-    evhttp_set_flags(server->http, EVHTTP_SERVER_LINGERING_CLOSE);
     evhttp_set_timeout(server->http, IDLE_SECONDS);
     evhttp_set_gencb(server->http, otg_api_answer, api);
     return listener;

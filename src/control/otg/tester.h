@@ -42,6 +42,7 @@ struct tester {
     struct flow_state *flows;
     struct port_watcher watcher;
     struct event *sampler;
+    bool warned_of_drops;
 };
 
 /* Whether the port's interface can be used. It is the `describe` of a config's interfaces. */

@@ -71,9 +71,6 @@ void arrivals_take(struct arrivals *arrivals, struct tap *tap, struct arrived_fr
     struct test_packet packets[ARRIVAL_BATCH];
     bool is_plain[ARRIVAL_BATCH];
     assert(count <= ARRIVAL_BATCH);
-    const struct port_watcher *watcher = tap->shared->watcher;
-    if (watcher)
-        watcher->see(watcher->context, (size_t)tap->port - 1, frames, count);
     for (size_t i = 0; i < count; i++) {
         struct arrived_frame *frame = &frames[i];
         dissect_frame(frame->bytes, frame->length, frame->size, &frame->layers);
@@ -82,6 +79,9 @@ void arrivals_take(struct arrivals *arrivals, struct tap *tap, struct arrived_fr
         is_plain[i] = meter_recognise(frame->bytes, frame->length, &frame->layers, &packets[i]);
     }
     struct meter *meter = tap_borrow_meter(tap);
+    const struct port_watcher *watcher = tap->shared->watcher;
+    if (watcher)
+        watcher->see(watcher->context, (size_t)tap->port - 1, frames, count);
     for (size_t i = 0; i < count; i++)
         if (is_plain[i])
             meter_prefetch(meter, &packets[i].stamp);

@@ -20,7 +20,7 @@ struct arrived_frame;
 struct port_watcher {
     void *context;
 
-    /* Every frame, before it is measured. It is called on the threads that receive. */
+    /* Every frame, on the threads that receive. It has the meter's lock, so the two agree. */
     void (*see)(void *context, size_t port, const struct arrived_frame *frames, size_t count);
 
     /* A bit for each port on which this source's packets do not count as arrived. */

@@ -6,6 +6,8 @@ import time
 import pytest
 
 import captures
+import dpdk
+from network import Namespace
 from otg import ETHERNET, IPV4, MACS, PORTS, UDP, Server, flow, header
 from programs import ROOT, wait_until
 
@@ -62,7 +64,7 @@ def test_bursts_and_delays_hold_frames_back(otg_server):
 
 
 def test_each_burst_has_its_frames_and_no_more(otg_server):
-    burst = {"packets": 7, "inter_burst_gap": {"nanoseconds": 1e12}}
+    burst = {"bursts": 2, "packets": 7, "inter_burst_gap": {"nanoseconds": 1e12}}
     otg_server.configure(flow(pps=30000, duration={"burst": burst}))
     otg_server.transmit("start")
     wait_until(lambda: sent(otg_server) >= 7)
@@ -96,7 +98,7 @@ def test_only_start_clears_the_metrics(otg_server):
 
 
 def test_an_update_keeps_the_counts_and_what_is_left(otg_server):
-    timed = {"fixed_seconds": {"seconds": 1000}}
+    timed = {"fixed_seconds": {"seconds": 1500}}
     otg_server.configure(flow("rate", packets=50, pps=0.001), flow("size", packets=50, pps=0.001),
                          flow("timed", pps=0.002, duration=timed), flow("idle", packets=1))
     otg_server.capture("start")
@@ -172,3 +174,17 @@ def test_a_port_that_was_made_anew_sends_again(otg_server):
                          "link set lab1 up")
     otg_server.configure(flow(packets=5))
     assert otg_server.play()["f"]["frames_rx"] == otg_server.inside.received("lab1")[0] == 5
+
+
+@pytest.mark.skipif(not dpdk.IS_AVAILABLE, reason="it needs DPDK")
+def test_dpdk_ports_outlast_a_config():
+    ends = [dpdk.port(0, "server", "cable"), dpdk.port(1, "client", "cable")]
+    inside = Namespace()
+    server = Server(inside, f"--allow {ends[0]} --allow {ends[1]}")
+    for packets in (20, 30):
+        server.configure(flow(packets=packets),
+                         ports=[{**port, "location": end} for port, end in zip(PORTS, ends)])
+        assert server.play()["f"]["frames_rx"] == packets
+        assert [captures.stamp(frame).sequence for frame in server.frames()] == [*range(packets)]
+    server.close()
+    inside.close()

@@ -77,8 +77,8 @@ STACKS = [
       {"custom": {"bytes": "ca:fe 01"}}],
      lambda n: ip() / inet.UDP(sport=0, dport=2152) /
      bytes.fromhex(f"32ff{SIZE - 54:04x}0000000900050000cafe01")),
-    ([header("arp", operation=2, sender_hardware_addr=up("02:00:00:00:00:ff", "00:00:00:00:00:01", 2),
-             target_protocol_addr="198.19.9.9")],
+    ([header("arp", operation=2, target_protocol_addr="198.19.9.9",
+             sender_hardware_addr=up("02:00:00:00:00:ff", "00:00:00:00:00:01", 2))],
      lambda n: l2.ARP(op=2, hwsrc=["02:00:00:00:00:ff", "02:00:00:00:01:00"][n % 2],
                       psrc="0.0.0.0", hwdst=NO_MAC, pdst="198.19.9.9")),
     ([IPV4, header("igmpv1", type=2, group_address="233.252.0.1")],

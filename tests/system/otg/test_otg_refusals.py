@@ -26,7 +26,8 @@ CONFIGS = [
     ({"ports": [PORTS[0], {**PORTS[1], "name": "a"}]}, "ports[1].name", "is taken"),
     ({"ports": PORTS * 33}, "ports", "at most 64"),
     ({"ports": PORTS, "flows": [{}] * 4097}, "flows", "at most 4096"),
-    ({"ports": PORTS, "captures": [{**CAPTURE, "filters": [{}]}]}, "captures[0].filters", "filters"),
+    ({"ports": PORTS, "captures": [{**CAPTURE, "filters": [{}]}]}, "captures[0].filters",
+     "does not support"),
     ({"ports": PORTS, "layer1": [{**CAPTURE, "media": "fiber"}]}, "layer1[0].media", "media"),
     (with_flow(tx_rx={"choice": "device"}), "flows[0].tx_rx.choice", '"device"'),
     (with_flow(rx=["c"]), "flows[0].tx_rx.port.rx_names[0]", 'no port called "c"'),
@@ -77,11 +78,13 @@ def test_each_refusal_names_its_place_and_changes_nothing(otg_server):
     assert "/nothing" in otg_server.refusal("/nothing", code=404)
     assert "method" in otg_server.refusal("/config", method="DELETE", code=405)
     assert "Origin" in otg_server.refusal("/config", {}, code=403, headers={"Origin": "null"})
-    assert otg_server.request("POST", "/config", "{}".ljust(2**23 + 1))[0] == 413
+    assert "over 8 MiB" in otg_server.refusal("/config", "{}".ljust(2**23 + 1), code=413)
+    assert otg_server.request("POST", "/config", headers={"Content-Length": 2**40})[0] == 413
     otg_server.inside.ip("link set lab1 down")
     assert "ip link set lab1 up" in otg_server.refusal("/config", {"ports": PORTS})
     assert otg_server.ask("/config", method="GET") == {}
-    assert otg_server.ask("/config", '{"devices": [], "lags": null}'.ljust(2**23)) == {"warnings": []}
+    longest = '{"devices": [], "lags": null}'.ljust(2**23)
+    assert otg_server.ask("/config", longest) == {"warnings": []}
     assert "\x1b" not in otg_server.process.err
     assert all(line.startswith("freshet: ") for line in otg_server.process.err.splitlines())
 
@@ -115,7 +118,7 @@ def test_beyond_loopback_only_a_known_client_is_answered():
     assert "--key: cannot use known.key" in freshet(
         "otg --listen 127.0.0.1:8443 --allow lab0 --cert server.pem --key known.key", status=2).err
     inside = cable()
-    server = Server(inside, "--cert server.pem --key server.key --client-ca known.pem",
+    server = Server(inside, "--allow lab0 --cert server.pem --key server.key --client-ca known.pem",
                     "0.0.0.0:8443")
     for tls in (None, client(), client("stranger")):
         with pytest.raises((OSError, http.client.HTTPException)):

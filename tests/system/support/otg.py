@@ -47,11 +47,10 @@ def without_fcs(frame):
 
 
 class Server:
-    def __init__(self, inside, flags="", address=ADDRESS):
+    def __init__(self, inside, flags="--allow lab0 --allow lab1", address=ADDRESS):
         self.inside = inside
         inside.ip("link set lo up")
-        self.process = spawn(f"otg --listen {address} --allow lab0 --allow lab1 --timing relaxed",
-                             flags, inside=inside)
+        self.process = spawn(f"otg --listen {address} --timing relaxed", flags, inside=inside)
         wait_until(lambda: "listening" in self.process.err or self.process.popen.poll())
         assert self.process.popen.poll() is None, self.process.err
 
