@@ -6,6 +6,7 @@
 #include "io/endpoint.h"
 #include "measure/meter.h"
 #include "measure/receive/arrival_clock.h"
+#include "net/packet/incoming.h"
 
 /* Where arrival times come from. */
 enum timestamps {
@@ -26,6 +27,8 @@ struct port_watcher {
     /* A bit for each port on which this source's packets do not count as arrived. */
     uint64_t (*excluded_ports)(void *context, const char *source);
 };
+
+typedef void frame_taker(void *context, struct incoming_frame frame);
 
 struct shared_meter {
     const struct port_watcher *watcher; /* or NULL */

@@ -46,7 +46,7 @@ def text_on(command):
 def flags_of(program, command=""):
     text = Process(program, command, "--help").wait().out
     flags = {flag for pair in re.findall(r"(?m)^ +(?:(-\w), )?(--[-\w]+)", text) for flag in pair}
-    assert "Examples:" in text and "--json" in flags
+    assert "Examples:" in text and ("--json" in flags or command == "otg")  # it has no report
     return flags - {""}
 
 
@@ -81,7 +81,7 @@ def test_every_member_of_a_report_is_on_its_commands_page():
     members = {}
     for name, report in released.reports(released.RELEASES[-1]).items():
         members.setdefault(name.split("-")[0], set()).update(report)
-    assert members.keys() == set(commands())
+    assert members.keys() <= set(commands()) and "run" in members
     members["ctl"] -= terms(manual("freshet-control.7"))
     assert undocumented(members) == {}
 
@@ -99,6 +99,8 @@ def part_for(group, kind=None):
         return subsections("freshet-packets.7", kind)
     if group in ("packet", "vxlan", "range", "layer", "frame", "vary"):
         return manual("freshet-packets.7")
+    if group == "connection":
+        return manual("freshet-connections.7")
     if group == "dist":
         entries = re.split(r"(?m)^(?=\.TP|\.PP)", subsections(page, "DISTRIBUTIONS"))
         return "".join(entry for entry in entries
