@@ -87,7 +87,7 @@ static bool open_responder(const struct ports *ports, struct hosted_link *link, 
         return true;
     }
     link->responder = receiver_create(&(struct receiver_options){
-        SECOND, NO_LIMIT, TIMESTAMPS_SOFTWARE, 1, ports->settings->is_daemon});
+        SECOND, NO_LIMIT, TIMESTAMPS_SOFTWARE, 1, .is_lasting = ports->settings->is_daemon});
     return receiver_add_interface(link->responder, link->interface, false, error) &&
            receiver_start(link->responder, error);
 }

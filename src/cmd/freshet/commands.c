@@ -31,16 +31,22 @@ static void warn_of_silence(const char *command, const json_t *report)
 int command_conclude(const struct command_line *line, const char *command, json_t *report,
                      report_printer *print_text, FILE *out)
 {
-    struct error error;
-    bool passed = !json_is_false(figure_find(report, "verdict.passed"));
-    bool written = report_files_write(line, command, report, false, &error);
-    if (!written)
-        command_note_failure(report, error.text);
     /* Standard error may be about to hold the JSON, which must stay one object. */
     if (out != stderr) {
         report_log_warnings(report);
         warn_of_silence(command, report);
     }
+    return command_deliver(line, command, report, print_text, out);
+}
+
+int command_deliver(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out)
+{
+    struct error error;
+    bool passed = !json_is_false(figure_find(report, "verdict.passed"));
+    bool written = report_files_write(line, command, report, false, &error);
+    if (!written)
+        command_note_failure(report, error.text);
     if (print_text)
         command_print(line, json_incref(report), print_text, out);
     bool printed = !print_text || (fflush(out) == 0 && !ferror(out));

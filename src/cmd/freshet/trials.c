@@ -64,6 +64,6 @@ int command_conclude_trials(const struct command_line *line, const char *command
         json_decref(report);
         return command_abort(line, command, &trials->error);
     }
-    int status = command_conclude(line, command, report, print_text, stdout);
+    int status = command_deliver(line, command, report, print_text, stdout);
     return ran ? status : log_failure(&trials->error);
 }

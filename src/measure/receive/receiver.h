@@ -16,6 +16,7 @@ struct receiver_options {
     unsigned threads;
     bool is_lasting;    /* an interface may be missing for a while */
     bool plots_sources; /* so the first few get intervals of their own */
+    const struct port_watcher *watcher; /* or NULL */
 };
 
 struct receiver *receiver_create(const struct receiver_options *options);
