@@ -18,6 +18,7 @@ BENCHMARKS = {
     "bench_daemon": ["named_sources", "commands", "idle"],
     "bench_slow_requests": ["slow_requests", "stalled_shutdown"],
     "bench_replay": ["replay_wire", "replay_rewrite", "replay_timing", "replay_memory"],
+    "bench_connections": ["connections", "million_connections"],
     "bench_requests": ["http", "http_connections", "dns"],
     "bench_analysis": ["analyze", "fit"],
     "bench_growth": ["growth"],

@@ -107,8 +107,8 @@ static json_t *measure(struct lab *lab)
     if (lab->is_running) {
         sent.copies = 0;
         sent.is_running = true;
-        sent.in_flight = 500;
-        sent.settled = lab->length - 500 * MS;
+        sent.settled = lab->length - LONGEST_FLIGHT;
+        sent.in_flight = send_log_sent_since(log, sent.settled, sent.packets);
     } else {
         send_log_end(log, lab->length);
     }
@@ -291,6 +291,19 @@ TEST(a_running_source_has_an_outage_up_to_what_may_be_in_flight)
                      1.5, 0.001);
     check_longest((struct lab){10, .cut_from = 2600 * MS, .cut_to = NEVER, .is_running = true}, 0,
                   0);
+}
+
+TEST(recent_arrivals_hide_no_old_loss_of_a_running_source)
+{
+    const struct lab labs[] = {{1, .cut_to = 200 * MS, .is_running = true},
+                               {20, .cut_to = 2 * SECOND, .cut_every = 20, .is_running = true},
+                               {20, .jitter = 5 * MS, .is_running = true}};
+    for (size_t i = 0; i < LENGTH(labs); i++) {
+        struct lab lab = labs[i];
+        json_t *report = measure(&lab);
+        CHECK_NEAR(figure_number(report, "lost"), (double)lab.cut, lab.cut > 0);
+        json_decref(report);
+    }
 }
 
 TEST(loss_to_the_end_is_a_burst_and_is_plotted_when_it_was_sent)

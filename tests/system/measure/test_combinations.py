@@ -78,6 +78,7 @@ class Combination(Draw):
         self.folder = self.one(".", ".", small_disk.name)
         self.outputs = {kind: self.output(kind) for kind in self.sample(
             ["pcap", "csv", "interface", "udp", "tcp"], self.one(1, 1, 2, 3, 5))}
+        self.outputs |= self.some(http={"http": f"http://127.0.0.1:{PORT}/", "timeout": 0.2})
         self.has_vanished = False
 
     def output(self, kind):
@@ -92,14 +93,24 @@ class Combination(Draw):
 
     def any_source(self, name):
         """It feeds some of the outputs that can take it."""
-        framed = [kind for kind in self.outputs if kind not in ("udp", "tcp")]
+        framed = [kind for kind in self.outputs if kind not in ("udp", "tcp", "http")]
         kind = self.one(*MODELS, "bulk", "bulk", "bulk", "brief", "brief",
-                        *["http"] * 6 * ("tcp" in self.outputs))
+                        *["http"] * 6 * ("tcp" in self.outputs),
+                        *["connection"] * 8 * ("interface" in self.outputs),
+                        *["request"] * 12 * ("http" in self.outputs))
+        if kind == "request":
+            return source(name, 300, "poisson", count=self.one(1, 3), output="http")
+        if kind == "connection":
+            return source(name, 300, "poisson", count=self.one(1, 3), output="interface",
+                          connection={"timeout": 0.2, **self.some(
+                              0.5, protocol=self.one("http", "udp"), response=20_000, hold=0.1,
+                              exchanges=self.one(2, 3), close="reset")})
         if kind == "http":
             return {"name": name, "count": self.one(1, 4), "output": "tcp", "arrivals": {
                 "model": "users", "http": {},
                 "states": {"ask": {"path": "/", "think": "5ms", "next": "ask"}}}}
-        feeds = self.sample(list(self.outputs), self.randint(1, len(self.outputs)))
+        for_packets = [kind for kind in self.outputs if kind != "http"]
+        feeds = self.sample(for_packets, self.randint(1, len(for_packets)))
         if kind == "brief":
             drawn = source(name, packets=self.randint(1, 100))
         elif kind == "bulk" or kind == "replay" and not framed:
@@ -131,8 +142,10 @@ class Combination(Draw):
     def common_flags(self):
         receive = self.one("", "--receive lab1", "--receive lab1 --receive lo")
         receive *= bool(self.outputs.keys() - {"pcap", "csv"})
-        return " ".join([receive, "--linger 50ms" * bool(receive), "--timing relaxed", self.flags(
-            0.3, f"--threads {self.one(2, 3)}", f"--max-lag {self.one('1ms', '1s')}")])
+        serve = self.one("", "--serve lab1", "--serve lab1") * ("interface" in self.outputs)
+        return " ".join([receive, serve, "--linger 50ms" * bool(receive), "--timing relaxed",
+                         self.flags(0.3, f"--threads {self.one(2, 3)}",
+                                    f"--max-lag {self.one('1ms', '1s')}")])
 
     def options(self, program, *arguments):
         wrapper = ["prlimit", f"--fsize={self.file_limit}"] if self.file_limit else []
@@ -183,6 +196,10 @@ def check_counters(report, has_every_source=True):
     assert {each["state"] for each in report["sources"]} <= STATES
     for output in report["outputs"]:
         assert output["dropped"] == sum(output["drops"].values()), output
+    for each in (report, *report["sources"]):
+        for kind, begun in (("connections", "attempted"), ("requests", "sent")):
+            if found := each.get(kind):
+                assert found[begun] == found["completed"] + found["failed"] + found["open"], found
     if received := report.get("received"):
         assert 0 <= (received["lost"] or 0) <= report["scheduled"]
         assert received["duplicates"] <= received["packets"]
@@ -240,7 +257,8 @@ def ask_at_random(draw, daemon):
     name = draw.one("*", "s0", "s1", "c0", "c*")
     method, params = draw.one(
         ("reload", {}), ("reload", {}), ("stop", {"name": name}), ("pause", {"name": name}),
-        ("resume", {"name": name}), ("dump", {}), ("start", {}), ("start", {}), ("restart", {}),
+        ("resume", {"name": name}), ("clear", {"name": name}), ("dump", {}),
+        ("start", {}), ("start", {}), ("restart", {}),
         ("rescale", {"name": name, **draw.some(over="50ms"), **draw.one(
             {"factor": draw.one(0, 0.5, 3)}, {"count": draw.one(0, 1, 9)}, {"rate": 200})}))
     if method == "reload":

@@ -307,7 +307,7 @@ def caveats(done):
 @pytest.mark.parametrize("second, limit, words", [
     ({}, "--min-rate 1", 'nothing of the source "b" arrived'),
     ({"stamp": False}, "--max-loss 0", "say nothing of 50 packets that have no stamp"),
-    ({"packet": {"dst": "198.19.0.1-198.19.0.2"}}, "--max-latency 9s", "25% of the packets"),
+    ({"packet": {"dst": "198.19.0.1-198.19.0.2"}}, "--max-latency 9s", '50% of the packets of "b"'),
     ({"packet": {"dst": "198.19.0.1-198.19.0.2"}, "packets": 400}, "--max-outage 9s",
      "some addresses of a range"),
     ({"packet": {}}, "--max-latency 9s", None)])
@@ -318,6 +318,40 @@ def test_what_the_limits_leave_unjudged_is_said(router, second, limit, words):
     done = router.freshet("run --linger 200ms --junit out.xml --html out.html", UNHURRIED,
                           scenario(sources), limit)
     assert [words in each for each in caveats(done)] == [True] * (words is not None)
+
+
+def test_one_sources_limit_does_not_silence_anothers_loss_in_the_daemon(router, start_daemon):
+    router.rule("ip daddr 198.19.0.2 drop")
+    daemon = start_daemon(router.ports, "--linger 100ms", inside=router.tester)
+    daemon.start(source("a", 100, packets=5, expect={"loss": 0}),
+                 source("b", 100, packets=6, packet={"dst": "198.19.0.1-198.19.0.2"}))
+    daemon.call("wait")
+    for report in (daemon.call("stats"), daemon.shutdown()):
+        assert report["warnings"][0].startswith('50% of the packets of "b" were lost')
+
+
+def test_recv_says_what_its_limits_leave_unjudged():
+    done = freshet("recv --json --max-latency 1s -r", cut_off((500, 700)))
+    assert done.json["warnings"][0].startswith("10% of the packets were lost")
+    assert done.err.count("no limit judges") == 1
+
+
+def test_a_dead_source_explains_why_latency_is_not_measured(router):
+    router.rule("ip daddr 198.19.0.2 drop")
+    report = through(router, source("a", packets=9),
+                     source("b", packets=9, packet={"dst": "198.19.0.2"}),
+                     flags="--max-latency 9s", status=3)
+    assert report["warnings"] == ['nothing of the source "b" arrived']
+
+
+def test_a_short_life_on_a_sound_path_leaves_no_failed_rate(router, start_daemon):
+    daemon = start_daemon(router.ports, inside=router.tester)
+    for _ in range(2):
+        daemon.start(source("web", 200, "poisson", expect={"rate": 5000}))
+        daemon.await_more(5, "web")
+        daemon.call("stop", name="web")
+        daemon.call("wait")
+    assert [name for name in failed(daemon.shutdown()) if name != "missed"] == ["web rate"]
 
 
 def test_a_wait_that_ends_while_packets_still_come_draws_a_warning(router):
@@ -370,6 +404,18 @@ def test_a_figure_that_one_shard_lacks_is_not_measured(shards, older):
     report = merged(shards, status=3)
     assert failed(report) == ["outage", "rate"] and report["received"]["packets"] == 100
     assert [report["received"][name] for name in new[:-1]] == [None] * 6
+
+
+def test_replies_count_in_reports_that_do_not_say_they_were_measured():
+    path = scenario([source("web", count=2, packets=5)], seed=1)
+    reports = [freshet(f"run --json --shard {i}/2 --to 127.0.0.1:9 --max-loss 0", path, UNHURRIED,
+                       status=3).report for i in range(2)]
+    for report in reports:
+        replies = report["outputs"][0]["replies"]
+        replies["packets"] = report["packets"]
+        del replies["measured"]
+        report["verdict"]["checks"] = report["verdict"]["checks"][:1]
+    assert merged(reports)["verdict"]["checks"][0]["value"] == 0
 
 
 def test_a_shard_that_had_no_receiver_passes_nothing(shards):

@@ -270,6 +270,13 @@ def test_a_clone_that_is_cut_off_has_an_outage(device):
     assert found["longest_outage"] > 0.15
 
 
+def test_a_late_clones_outage_does_not_reach_back_to_the_start(device):
+    device.rule("ip daddr 10.2.0.2 numgen inc mod 1000 0-39 drop")
+    found = received(device, numbered(60), "--count 2 --address-step 1 --stagger 200ms",
+                     gap=10 * MS)
+    assert 0.39 < found["longest_outage"] < 0.5
+
+
 @pytest.mark.parametrize("rule, lost", [("", 30), ("numgen inc mod 100 10-99", 20),
                                         ("numgen inc mod 100 5-24", 20)])
 def test_a_sparse_direction_that_is_cut_off_has_an_outage(router, rule, lost):

@@ -29,6 +29,7 @@ def make_strict_nat(router, rule=""):
 
 @contextlib.contextmanager
 def running(namespace, *command, pid_file):
+    Path(pid_file).unlink(missing_ok=True)
     with namespace.entered():
         server = subprocess.Popen(command)
     try:
@@ -39,7 +40,7 @@ def running(namespace, *command, pid_file):
         server.wait()
 
 
-def nginx(namespace, server):
+def nginx(namespace, server, wrapper=()):
     Path("nginx.conf").write_text(f"""
         daemon off; master_process off; pid nginx.pid; events {{ worker_connections 4096; }}
         http {{
@@ -49,5 +50,5 @@ def nginx(namespace, server):
             uwsgi_temp_path .; scgi_temp_path .;
             server {{ root .; {server} }}
         }}""")
-    return running(namespace, "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf", "-e",
-                   "error.log", pid_file="nginx.pid")
+    return running(namespace, *wrapper, "/usr/sbin/nginx", "-p", Path.cwd(), "-c", "nginx.conf",
+                   "-e", "error.log", pid_file="nginx.pid")
