@@ -27,8 +27,10 @@ void report_fail(json_t *report)
 
 const char *report_nothing_arrived(void)
 {
-    return advise("gateway dst-mac", NOTHING_ARRIVED(" (--gateway or --dst-mac)"),
-                  NOTHING_ARRIVED("'s address"));
+    return advise("gateway",
+                  advise("dst-mac", NOTHING_ARRIVED(" (--gateway or --dst-mac)"),
+                         NOTHING_ARRIVED(" that --dst-mac names")),
+                  NOTHING_ARRIVED(" that --gateway names"));
 }
 
 const char *report_silence(const json_t *received)

@@ -303,7 +303,6 @@ const struct command ctl_command = {
          "  freshet ctl start web.json\n"
          "  freshet ctl rescale web 2x\n"
          "  freshet ctl rescale calls count=1000 --over 30s\n"
-         "  freshet ctl stop 'web*'\n"
-         "  freshet ctl -s ssh://gen1/run/freshet/control.sock stats\n"},
+         "  freshet ctl stop 'web*'\n"},
     .run = control,
 };

@@ -341,6 +341,10 @@ void sum_conclude(json_t *sum)
         const struct source_stats *source = &run->sources.items[i];
         double timed = (double)(source->sent.packets + source->sent.dropped);
         json_t *item = json_array_get(json_object_get(sum, "sources"), i);
+        if (source->elapsed > 0) {
+            json_set_figure(item, "pps", (double)source->sent.packets / source->elapsed);
+            json_set_figure(item, "bps", 8 * (double)source->sent.bytes / source->elapsed);
+        }
         if (timed > 0)
             json_set_figure(json_object_get(item, "lateness"), "mean",
                             source->lateness.total / timed);

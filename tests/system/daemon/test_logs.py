@@ -14,7 +14,7 @@ from programs import Process, source, wait_until
 
 def connect():
     def attempt():
-        with contextlib.suppressConnectionError:
+        with contextlib.suppress(ConnectionError):
             return Client()
 
     return contextlib.closing(wait_until(attempt))

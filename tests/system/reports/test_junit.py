@@ -69,6 +69,6 @@ def test_the_text_is_in_plain_sentences_and_advises_no_flag_that_was_given(route
     router.rule("drop")
     done = router.freshet("run --rate 1000 --packets 20 --max-loss 1 --linger 10ms", UNHURRIED)
     assert "PASS  the tester sent its load: it dropped or skipped 0% of the packets" in done.out
-    assert "nothing arrived" in done.err and "--gateway" not in done.err
+    assert "the next hop that --gateway names" in done.err
     assert "with -s" in freshet("ctl list", status=1).err
     assert "with -s" not in freshet("ctl -s absent.sock list", status=1).err
