@@ -393,6 +393,26 @@ static nanos last_end(const struct meter_query *query)
     return end;
 }
 
+static struct received_stats describe_row(const struct row *row, const struct summary *own,
+                                          bool lists_histograms)
+{
+    struct received_stats stats =
+        describe(own, row->source ? row->source->codec : -1, lists_histograms);
+    stats.name = row->sent ? row->sent->name : NULL;
+    stats.id = row->id;
+    if (row->source && row->losses)
+        timeline_report(row->source->timeline, row->losses, row->lost, &stats);
+    return stats;
+}
+
+static void release_row(struct row *row)
+{
+    outages_free(&row->outages);
+    if (row->losses)
+        row->source->gaps.own_preview = NULL;
+    free(row->losses);
+}
+
 struct received_stats *meter_report(struct meter *meter, const struct meter_query *query)
 {
     size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
@@ -433,20 +453,11 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
         all.ambiguous += own.ambiguous;
         all.hides_times |= own.hides_times;
         all.hides_loss |= own.hides_loss;
-        if (!row->is_retired) {
-            struct received_stats *stats = &sources[source_count++];
-            *stats = describe(&own, row->source ? row->source->codec : -1, query->lists_histograms);
-            stats->name = row->sent ? row->sent->name : NULL;
-            stats->id = row->id;
-            if (row->losses)
-                timeline_report(row->source->timeline, row->losses, row->lost, stats);
-        }
+        if (!row->is_retired)
+            sources[source_count++] = describe_row(row, &own, query->lists_histograms);
         if (flows && !row->is_retired)
             list_flows(row, excuse.blamed, flows, &listed);
-        outages_free(&row->outages);
-        if (row->losses)
-            row->source->gaps.own_preview = NULL;
-        free(row->losses);
+        release_row(row);
         pause_at(meter, query, (size_t)(row - rows));
     }
     if (query->seconds > 0)
