@@ -245,6 +245,7 @@ const struct page_field *page_pick(struct page_fields *room, const struct statis
                  has_prefix ? outer->title : "", has_prefix ? ", " : "", row->title);
         room->list[count] = (struct page_field){room->titles[count], path, row->unit};
     }
+    assert(count > 0);
     room->list[count] = (struct page_field){0};
     return room->list;
 }

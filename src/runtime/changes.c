@@ -51,10 +51,12 @@ static nanos make_change(struct runtime *runtime, struct change change)
     return workers_date(&runtime->workers, workers_call(&runtime->workers, apply_change, &change));
 }
 
-static void stop_stream(struct worker *worker, const struct change *change, size_t index,
-                        UNUSED nanos at)
+static void stop_stream(struct worker *worker, const struct change *change, size_t index, nanos at)
 {
-    engine_stop(&worker->pump.engine, stream_of(change->selection.sources[index], worker->index));
+    struct stream *stream = stream_of(change->selection.sources[index], worker->index);
+    if (!atomic_load(&stream->finished))
+        stream->end = nanos_min(stream->end, at); /* for its rates */
+    engine_stop(&worker->pump.engine, stream);
 }
 
 /* Stopped or not, they are no longer live when it returns, and are yet to be released. */
@@ -160,10 +162,11 @@ bool runtime_pause(struct runtime *runtime, struct selection selection, bool pau
     bool is_live = check_any_live(selection, error);
     for (size_t i = 0; is_live && i < selection.count; i++)
         selection.sources[i]->paused = paused;
-    if (is_live)
-        *at = make_change(runtime, (struct change){selection, .apply = pause_stream});
+    struct change change = {selection, .apply = pause_stream};
+    nanos instant = is_live ? workers_call(&runtime->workers, apply_change, &change) : 0;
+    *at = workers_date(&runtime->workers, instant);
     for (size_t i = 0; is_live && i < selection.count; i++) {
-        source_note_pause(selection.sources[i]);
+        source_note_pause(selection.sources[i], instant);
         sources_tell_change(&runtime->sources, selection.sources[i]);
         task_yield(MEANWHILE_QUERIES);
     }

@@ -101,11 +101,11 @@ nanos source_time_paused(const struct live_source *source, nanos now)
     return source->paused_for + (now > source->paused_at ? now - source->paused_at : 0);
 }
 
-void source_note_pause(struct live_source *source)
+void source_note_pause(struct live_source *source, nanos at)
 {
     if (!source->plan)
         return;
-    nanos now = nanos_max(workers_now(source->workers), source->start);
+    nanos now = nanos_max(at, source->start);
     source->paused_for = source_time_paused(source, now);
     source->paused_at = source->paused ? now : NEVER;
     if (source->paused && source->log)

@@ -88,8 +88,8 @@ static inline nanos source_counted_from(const struct live_source *source)
     return nanos_max(source->start, source->cleared_at);
 }
 
-/* Once the workers have paused or resumed it. */
-void source_note_pause(struct live_source *source);
+/* Once the workers have paused or resumed it, at that time. */
+void source_note_pause(struct live_source *source, nanos at);
 nanos source_time_paused(const struct live_source *source, nanos now);
 
 /* The time for which it has been sending, without its pauses. */
