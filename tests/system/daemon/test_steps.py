@@ -28,8 +28,8 @@ def tester(router, start_daemon):
 def test_packets_in_flight_at_a_clear_are_neither_received_nor_lost(router, tester, flags, count):
     router.queue("2mbit", 10**6)
     daemon = tester(flags)
-    daemon.start(source("web", 3000 / count, count=count, size=100))
-    wait_until(lambda: daemon.call("stats")["received"]["packets"] > 200)
+    daemon.start(source("web", 4000 / count, count=count, size=100))
+    wait_until(lambda: (daemon.call("stats")["received"]["latency"]["max"] or 0) > 0.15)
     daemon.call("clear")
     daemon.await_more(100)
     stats = finish(daemon)

@@ -339,7 +339,7 @@ def test_recv_says_what_its_limits_leave_unjudged():
 def test_a_dead_source_explains_why_latency_is_not_measured(router):
     router.rule("ip daddr 198.19.0.2 drop")
     report = through(router, source("a", packets=9),
-                     source("b", packets=9, packet={"dst": "198.19.0.2"}),
+                     source("b", packets=20, packet={"dst": "198.19.0.2"}),
                      flags="--max-latency 9s", status=3)
     assert report["warnings"] == ['nothing of the source "b" arrived']
 
