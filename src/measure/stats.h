@@ -136,6 +136,7 @@ struct run_stats {
     struct verdict *verdict;
     json_t *states; /* these two are for metrics */
     double unlisted;
+    double own_backlog;      /* in no report; see hosts_backlog() */
     double without_receiver; /* in a sum of runs */
 };
 

@@ -10,6 +10,7 @@ enum figure {
     FIGURE_FRACTION,
     FIGURE_PERCENT,
     FIGURE_PPS,
+    FIGURE_CPS,
     FIGURE_BPS,
     FIGURE_BYTES
 };

@@ -20,6 +20,10 @@ const struct metric_kind metric_kinds[] = {
     [METRIC_FAILURES] = {"failures", FIGURE_FRACTION, false},
     [METRIC_THROUGHPUT] = {"throughput", FIGURE_PPS, true},
     [METRIC_SCALE] = {"scale", FIGURE_NUMBER, true},
+    [METRIC_CONNECTION_RATE] = {"connection_rate", FIGURE_CPS, true},
+    [METRIC_CAPACITY] = {"capacity", FIGURE_COUNT, true},
+    [METRIC_GOODPUT] = {"goodput", FIGURE_BPS, true},
+    [METRIC_TEARDOWN] = {"teardown", FIGURE_CPS, true},
     [METRIC_MISSED] = {"missed", FIGURE_FRACTION, false},
     [METRIC_UNKNOWN] = {"", FIGURE_NUMBER, false},
 };

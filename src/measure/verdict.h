@@ -14,6 +14,10 @@ enum metric {
     METRIC_FAILURES,
     METRIC_THROUGHPUT,
     METRIC_SCALE,
+    METRIC_CONNECTION_RATE,
+    METRIC_CAPACITY,
+    METRIC_GOODPUT,
+    METRIC_TEARDOWN,
     METRIC_MISSED, /* the only one that judges the tester itself */
     METRIC_UNKNOWN
 };

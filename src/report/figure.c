@@ -29,6 +29,8 @@ struct phrase figure_phrase(double value, enum figure figure)
         return digits(value, "%");
     case FIGURE_PPS:
         return phrase_scaled(value, "pps");
+    case FIGURE_CPS:
+        return phrase_scaled(value, "cps");
     case FIGURE_BPS:
         return phrase_scaled(value, "bit/s");
     case FIGURE_BYTES:

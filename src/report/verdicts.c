@@ -184,6 +184,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0
                          ? "unjudged: nothing was judged; give a limit with --expect SIZE:RATE"
+                     : strcmp(command, "firewall") == 0
+                         ? "unjudged: nothing was judged; give a limit with --expect TEST:VALUE"
                          : "unjudged: nothing was judged; give a limit with --max-loss, "
                            "--max-latency, --max-outage, --min-rate or --max-failures",
                      command, out);

@@ -99,6 +99,9 @@ bool host_driver_step(struct host_driver *driver, nanos now)
     struct host *host = driver->host;
     host->now = nanos_max(host->now, now);
     host->date = driver->sender->time->zero_date;
+    if (host->is_backlogged && now > driver->last_step)
+        counter_add(&driver->backlogged_for, (uint64_t)(now - driver->last_step));
+    driver->last_step = now;
     host->is_backlogged = read_frames(driver);
     driver->backlogged_steps = host->is_backlogged ? driver->backlogged_steps + 1 : 0;
     /* A timer may be about to send again what a waiting frame acknowledges. */

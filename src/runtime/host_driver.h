@@ -24,6 +24,8 @@ struct host_driver {
     bool is_polled, has_stopping_dialers;
     nanos last_frame;
     unsigned backlogged_steps;
+    nanos last_step;
+    counter backlogged_for; /* nanoseconds in all */
 };
 
 /* It fills in the settings' `transmit`. */

@@ -295,6 +295,14 @@ uint64_t hosts_own_drops(struct hosts *hosts)
     return drops;
 }
 
+double hosts_backlog(const struct hosts *hosts)
+{
+    nanos most = 0;
+    for (unsigned worker = 0; worker < hosts->ports->workers->count && hosts->drivers[0]; worker++)
+        most = nanos_max(most, (nanos)counter_read(&hosts->drivers[worker]->backlogged_for));
+    return nanos_to_seconds(most);
+}
+
 struct outcome_stats *hosts_served(const struct hosts *hosts)
 {
     const struct workers *workers = hosts->ports->workers;

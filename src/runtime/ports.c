@@ -102,8 +102,15 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     return receiver_start(ports->receiver, error);
 }
 
+static void observe(const struct ports *ports, struct packet_observer observer)
+{
+    if (ports->receiver && ports->settings->observed_port)
+        receiver_observe(ports->receiver, ports->settings->observed_port, observer);
+}
+
 void ports_close(struct ports *ports)
 {
+    observe(ports, (struct packet_observer){0});
     kept_ports_put_receiver(ports->settings->kept_ports, ports->receiver);
     json_decref(ports->names);
 }
@@ -203,6 +210,7 @@ void ports_watch(struct ports *ports)
 
 bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct error *error)
 {
+    observe(ports, ports->settings->observer);
     /* With two ports on one cable, the next hop is one of these addresses. */
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *plan = scenario->sources[i];

@@ -15,7 +15,7 @@ struct command {
 
 extern const struct command check_command, ctl_command, recv_command, replay_command,
     rfc2544_command, search_command, serve_command, run_command, top_command;
-extern const struct command fleet_command, merge_command;
+extern const struct command firewall_command, fleet_command, merge_command;
 extern const struct command analyze_command, cluster_command, fit_command, compare_command;
 extern const struct flag report_flags[];
 

@@ -20,6 +20,7 @@ static const struct {
     {&check_command, NULL},
     {&recv_command, "that measure a device"},
     {&rfc2544_command, NULL},
+    {&firewall_command, NULL},
     {&search_command, NULL},
     {&serve_command, NULL},
     {&ctl_command, "for the daemon"},

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lab/trial/firewall.h"
 #include "lab/trial/rfc2544.h"
 #include "lab/trial/search.h"
 #include "study/reports.h"
@@ -27,11 +28,12 @@ static const struct {
     const char *command;
     report_printer *write;
 } bodies[] = {
-    {"run", html_write_run},          {"replay", html_write_run},
-    {"recv", html_write_recv},        {"rfc2544", html_write_rfc2544},
-    {"search", html_write_search},    {"analyze", html_write_analysis},
-    {"fit", html_write_fit},          {"compare", html_write_comparison},
-    {"cluster", html_write_clusters}, {"fit --model distribution", html_write_distributions},
+    {"run", html_write_run},           {"replay", html_write_run},
+    {"recv", html_write_recv},         {"rfc2544", html_write_rfc2544},
+    {"search", html_write_search},     {"analyze", html_write_analysis},
+    {"fit", html_write_fit},           {"compare", html_write_comparison},
+    {"cluster", html_write_clusters},  {"fit --model distribution", html_write_distributions},
+    {"firewall", html_write_firewall},
 };
 
 static void write_html(const json_t *report, const char *command, FILE *out)

@@ -21,42 +21,20 @@
 /* Enough for a hash of the headers to share them out about evenly. */
 #define FLOWS_PER_QUEUE 64
 
-typedef bool item_reader(struct rfc2544 *test, const char *item, struct error *error);
-
-/* Every use of the flag, each split at its commas. */
 static bool read_list(struct rfc2544 *test, const struct command_line *line, const char *flag,
                       const char *otherwise, item_reader *read)
 {
-    json_t *uses = json_object_get(line->every, flag);
-    for (size_t i = 0; i < (uses ? json_array_size(uses) : 1); i++) {
-        const char *text = uses ? json_string_value(json_array_get(uses, i)) : otherwise;
-        for (size_t length; *(text += strspn(text, ", ")); text += length) {
-            char item[64];
-            length = strcspn(text, ",");
-            snprintf(item, sizeof item, "%.*s", (int)length, text);
-            if (!read(test, item, &test->trials.error)) {
-                error_prefix(&test->trials.error, "--%s", flag);
-                return false;
-            }
-        }
-    }
-    return true;
+    return trials_read_list(line, flag, otherwise, read, test, &test->trials.error);
 }
 
-static bool read_test(struct rfc2544 *test, const char *item, struct error *error)
+static bool read_test(void *context, const char *item, struct error *error)
 {
-    char name[64];
-    char advice[200];
-    snprintf(name, sizeof name, "%s", item);
-    for (char *dash = name; (dash = strchr(dash, '-'));)
-        *dash = '_';
+    struct rfc2544 *test = context;
     int position =
-        words_find_any_case(RFC2544_TESTS, strcasecmp(name, "loss") ? name : "frame_loss");
-    words_suggest(RFC2544_TESTS, name, advice, sizeof advice);
-    if (position < 0)
-        return fail_input(error, "unknown test \"%s\"; %s", item, advice);
-    test->tests[position] = true;
-    return true;
+        trials_find_test(RFC2544_TESTS, strcasecmp(item, "loss") ? item : "frame_loss", error);
+    if (position >= 0)
+        test->tests[position] = true;
+    return position >= 0;
 }
 
 static bool parse_size(const char *text, uint32_t *size, struct error *error)
@@ -71,8 +49,9 @@ static bool parse_size(const char *text, uint32_t *size, struct error *error)
     return true;
 }
 
-static bool read_size(struct rfc2544 *test, const char *item, struct error *error)
+static bool read_size(void *context, const char *item, struct error *error)
 {
+    struct rfc2544 *test = context;
     if (test->size_count == LIMIT_TRIAL_SIZES)
         return fail_input(error, "that is over the limit of %d sizes", LIMIT_TRIAL_SIZES);
     uint32_t *size = &test->sizes[test->size_count++];
@@ -87,8 +66,9 @@ static uint32_t nearest_size(const struct rfc2544 *test, uint32_t size)
 }
 
 /* The RFC asks for the least and the most that the protocol and the medium allow. */
-static bool read_standard_size(struct rfc2544 *test, const char *item, struct error *error)
+static bool read_standard_size(void *context, const char *item, struct error *error)
 {
+    struct rfc2544 *test = context;
     uint32_t standard = 0;
     if (!parse_size(item, &standard, error))
         return false;
@@ -103,8 +83,9 @@ static bool read_standard_size(struct rfc2544 *test, const char *item, struct er
     return true;
 }
 
-static bool read_expected(struct rfc2544 *test, const char *item, struct error *error)
+static bool read_expected(void *context, const char *item, struct error *error)
 {
+    struct rfc2544 *test = context;
     const char *colon = strchr(item, ':');
     char size_text[64];
     uint32_t size = 0;
@@ -155,9 +136,7 @@ static bool describe_scenario(struct rfc2544 *test, const struct command_line *l
         json_array_append(ports, far);
     test->scenario =
         json_pack("{so sO s[o] so}", "outputs", flags_outputs(line), "receive",
-                  both_ways ? ports : far, "sources", forward, "seed",
-                  flags_has(line, "seed") ? json_incref(json_object_get(line->flags, "seed"))
-                                          : json_integer((json_int_t)random_fresh_seed()));
+                  both_ways ? ports : far, "sources", forward, "seed", trials_seed(line));
     if (both_ways)
         json_array_append_new(json_object_get(test->scenario, "sources"), reverse_source(forward));
     return true;
@@ -221,8 +200,7 @@ static const struct flag port_flags[] = {
     {"interface", 'i', "IFACE", "the port to send on"},
     {"gateway", 0, "IP", "the device's address there; a second is for the other port"},
     {"dst-mac", 0, "MAC", "or its MAC address, likewise"},
-    {"backend", 0, "NAME", "auto (the default), xdp or packet"},
-    {"speed", 0, "RATE", "the link's speed, where the driver does not say"},
+    TRIAL_LINK_FLAGS,
     {0},
 };
 
@@ -240,9 +218,7 @@ static const struct flag frame_flags[] = {
     {"count", 0, "N", "spread the load over N flows"},
     {"src", 0, "IP", "the source address"},
     {"dst", 0, "IP", "the destination address"},
-    {"vlan", 0, "ID", "a VLAN tag"},
-    {"dscp", 0, "DSCP", "a number, or a name such as EF"},
-    {"packet", 0, "JSON", "any header fields, as in a scenario"},
+    TRIAL_HEADER_FLAGS,
     {"layers", 0, "JSON", "or any stack of headers, outermost first"},
     {"frame", 0, "JSON", "or given bytes, in hex or from a capture"},
     {"fragment", 0, NULL, "send what is over the MTU as IP fragments"},

@@ -25,9 +25,17 @@ static bool configure(struct search *search, const struct command_line *line, st
         return fail_input(
             error,
             "each trial reads the scenario again, so it cannot be standard input; name a file");
-    if (!node_quantity(node_member(&flags, "max-scale"), DIMENSION_NONE, 1e-6, LIMIT_FACTOR,
+    int by = 0;
+    if (!node_word(node_member(&flags, "by"), "scale count", &by) ||
+        !node_whole(node_member(&flags, "max-count"), 1, LIMIT_COPIES, &search->max_count) ||
+        !node_quantity(node_member(&flags, "max-scale"), DIMENSION_NONE, 1e-6, LIMIT_FACTOR,
                        &search->max_scale))
         return flags_explain(line, error);
+    search->is_by_count = by == 1;
+    if (flags_has(line, "max-count") && !search->is_by_count)
+        return fail_input(error, "--max-count bounds a search on copies; add --by count");
+    if (search->max_count && !flags_has(line, "max-scale"))
+        search->max_scale = LIMIT_COPIES;
     /* This finds the files that it reads, which no report may replace. */
     struct scenario scenario;
     if (!trials_from_flags(&search->trials, line) ||
@@ -58,16 +66,20 @@ static int run(const struct command_line *line)
 }
 
 static const struct flag own_flags[] = {
+    {"by", 0, "WHAT", "scale (the default), or count for the number of copies"},
     {"vary", 0, "GLOB", "scale only these sources"},
     {"judge", 0, "GLOB", "apply the limits only to these"},
     {"max-scale", 0, "X", "go no higher (default 10000)"},
+    {"max-count", 0, "N", "with --by count, try no more copies"},
     {0},
 };
 
 static const struct flag_group groups[] = {
     {"Outputs", output_flags},
     {"Receiving", receive_flags},
-    {"Limits, besides the sources' own (with none, no loss)", limit_flags},
+    {"", serve_flags},
+    {"Limits, besides the sources' own (with none, no loss or failure)", limit_flags},
+    {"", failure_flags},
     {"The search", own_flags},
     {"", trial_flags},
     {"Timing", timing_flags},

@@ -1,4 +1,6 @@
 /* The limits that rfc2544 and search found, and the trials behind them, as text and as pages. */
+#include "lab/trial/reports.h"
+
 #include <math.h>
 #include <string.h>
 
@@ -13,7 +15,7 @@
 
 #define TRIAL_FLOWS "Flows of the last trial that the device failed, or else of the last trial"
 
-static void print_conclusion(const json_t *report, FILE *out)
+void trials_print_conclusion(const json_t *report, FILE *out)
 {
     const json_t *warnings = json_object_get(report, "warnings");
     report_print_flows(TRIAL_FLOWS, report, out);
@@ -28,6 +30,9 @@ void report_print_rfc2544(const json_t *report, FILE *out)
     fprintf(out, "RFC 2544, %s", both_ways ? "both ways at once (rates are for each)" : "one way");
     template_print(out, report,
                    ", with trials of {trial:s} of {protocol}. Sizes include the FCS.\n");
+    if (json_is_true(json_object_get(report, "translated")))
+        fputs("The device translates addresses, and the reverse direction answers to those.\n",
+              out);
     if (*report_text(report, "varied"))
         template_print(out, report, "The load is {flow_count} flows, which differ in {varied}.\n");
     template_print_table(out, "Throughput", json_object_get(report, "throughput"),
@@ -42,28 +47,35 @@ void report_print_rfc2544(const json_t *report, FILE *out)
     template_print_table(
         out, "Back to back", json_object_get(report, "back_to_back"),
         "SIZE=frame_size,FRAMES=frames,DEVIATION=stddev:4,RATE=pps:pps,LIMITED BY=limited_by:text");
-    print_conclusion(report, out);
+    trials_print_conclusion(report, out);
 }
 
 void report_print_search(const json_t *report, FILE *out)
 {
+    const json_t *trials = json_object_get(report, "trials");
+    bool is_by_count = json_object_get(report, "count") != NULL;
+    bool has_outcomes = page_any_row_has(trials, "attempted");
+    bool has_packets = !has_outcomes || page_any_row_has(trials, "lost");
+    char columns[160];
+    snprintf(columns, sizeof columns,
+             "%s,OFFERED=offered_pps:%s,%s%sP99=latency:s,FAILED BY=limited_by:text",
+             is_by_count ? "COPIES=count" : "SCALE=scale:4", has_packets ? "pps" : "/s",
+             has_packets ? "LOSS=loss:%," : "",
+             has_outcomes ? "ATTEMPTED=attempted,FAILED=failed," : "");
     template_print(out, report,
-                   "The limits hold up to a scale of {scale:4}: {pps:pps}, {bps:bit/s}. Limited "
-                   "by: {limited_by|}.\n");
-    template_print_table(out, "", json_object_get(report, "trials"),
-                         "SCALE=scale:4,OFFERED=offered_pps:pps,LOSS=loss:%,P99=latency:s,FAILED "
-                         "BY=limited_by:text");
-    print_conclusion(report, out);
+                   is_by_count ? "The limits hold up to {count} copies: "
+                               : "The limits hold up to a scale of {scale:4}: ");
+    template_print(out, report, has_packets ? "{pps:pps}, {bps:bit/s}" : "{pps} a second");
+    template_print(out, report, ". Limited by: {limited_by|}.\n");
+    template_print_table(out, "", trials, columns);
+    trials_print_conclusion(report, out);
 }
 
 static const struct page_field rfc2544_facts[] = {
-    {"Traffic", "protocol", FIGURE_TEXT},
-    {"Flows", "flow_count", FIGURE_COUNT},
-    {"Flows differ in", "varied", FIGURE_TEXT},
-    {"Trial", "trial", FIGURE_TIME},
-    {"Both ways", "bidirectional", FIGURE_TEXT},
-    {"Timestamps", "clock", FIGURE_TEXT},
-    {0},
+    {"Traffic", "protocol", FIGURE_TEXT},        {"Flows", "flow_count", FIGURE_COUNT},
+    {"Flows differ in", "varied", FIGURE_TEXT},  {"Trial", "trial", FIGURE_TIME},
+    {"Both ways", "bidirectional", FIGURE_TEXT}, {"Translated", "translated", FIGURE_TEXT},
+    {"Timestamps", "clock", FIGURE_TEXT},        {0},
 };
 
 static const struct page_field throughput_fields[] = {
@@ -104,18 +116,16 @@ static const struct page_field burst_fields[] = {
 };
 
 static const struct page_field search_facts[] = {
-    {"Scale", "scale", FIGURE_NUMBER},
-    {"Packet rate", "pps", FIGURE_PPS},
-    {"Bit rate", "bps", FIGURE_BPS},
-    {"Limited by", "limited_by", FIGURE_TEXT},
-    {"Timestamps", "clock", FIGURE_TEXT},
-    {"Seed", "seed", FIGURE_NUMBER},
-    {0},
+    {"Scale", "scale", FIGURE_NUMBER},         {"Copies", "count", FIGURE_COUNT},
+    {"Packet rate", "pps", FIGURE_PPS},        {"Bit rate", "bps", FIGURE_BPS},
+    {"Limited by", "limited_by", FIGURE_TEXT}, {"Timestamps", "clock", FIGURE_TEXT},
+    {"Seed", "seed", FIGURE_NUMBER},           {0},
 };
 
 static const struct page_field trial_fields[] = {
     {"Result", "passed", FIGURE_OUTCOME},
     {"Scale", "scale", FIGURE_NUMBER},
+    {"Copies", "count", FIGURE_COUNT},
     {"Intended", "pps", FIGURE_PPS},
     {"Offered", "offered_pps", FIGURE_PPS},
     {"Sent", "sent", FIGURE_COUNT},
@@ -124,6 +134,8 @@ static const struct page_field trial_fields[] = {
     {"Gaps", "gaps", FIGURE_COUNT},
     {"Duplicates", "duplicates", FIGURE_COUNT},
     {"Reordered", "reordered", FIGURE_COUNT},
+    {"Attempted", "attempted", FIGURE_COUNT},
+    {"Failed", "failed", FIGURE_COUNT},
     {"Latency, p99", "latency", FIGURE_TIME},
     {"Left in a queue", "queued", FIGURE_FRACTION},
     {"Limited by", "limited_by", FIGURE_TEXT},
@@ -143,7 +155,7 @@ static void note_tester_limit(FILE *out)
               out);
 }
 
-static void write_results(const char *caption, const json_t *rows, const struct page_field *fields,
+void trials_write_results(const char *caption, const json_t *rows, const struct page_field *fields,
                           FILE *out)
 {
     page_table(caption, rows, fields, out);
@@ -173,7 +185,7 @@ static struct plot by_size(const char *title, const char *label, enum figure fig
 
 static void write_throughput(const json_t *rows, FILE *out)
 {
-    write_results("The highest rate that passed", rows, throughput_fields, out);
+    trials_write_results("The highest rate that passed", rows, throughput_fields, out);
     struct plot packets = by_size("Throughput", "rate", FIGURE_PPS);
     plot_add_rows(&packets, "measured", PLOT_JOINED_DOTS, rows, "frame_size", "pps");
     plot_add_rows(&packets, "maximum", PLOT_CROSSES, rows, "frame_size", "max_pps");
@@ -191,7 +203,7 @@ static void write_throughput(const json_t *rows, FILE *out)
 
 static void write_latency(const json_t *rows, FILE *out)
 {
-    write_results("Latency at the throughput", rows, latency_fields, out);
+    trials_write_results("Latency at the throughput", rows, latency_fields, out);
     struct plot plot = by_size("Latency", "latency", FIGURE_TIME);
     plot.y.is_log = true;
     plot_add_rows(&plot, "median", PLOT_JOINED_DOTS, rows, "frame_size", "p50");
@@ -215,12 +227,12 @@ static void write_frame_loss(const json_t *rows, FILE *out)
         plot_add_point(&plot, figure_number(row, "percent"), figure_number(row, "loss"));
     }
     plot_write(&plot, out);
-    write_results("Loss at each load", rows, frame_loss_fields, out);
+    trials_write_results("Loss at each load", rows, frame_loss_fields, out);
 }
 
 static void write_bursts(const json_t *rows, FILE *out)
 {
-    write_results("The longest burst that passed", rows, burst_fields, out);
+    trials_write_results("The longest burst that passed", rows, burst_fields, out);
 }
 
 void html_write_rfc2544(const json_t *report, FILE *out)
@@ -275,6 +287,8 @@ void html_write_search(const json_t *report, FILE *out)
     page_heading("Trials", out);
     plot_trials(trials, "Loss", "loss",
                 (struct plot_scale){"share of packets", FIGURE_FRACTION, .is_log = false}, out);
+    plot_trials(trials, "Failures", "failed",
+                (struct plot_scale){"connections or requests", FIGURE_COUNT, .is_log = false}, out);
     plot_trials(trials, "Latency", "latency",
                 (struct plot_scale){"99th percentile", FIGURE_TIME, .is_log = true}, out);
     plot_trials(trials, "Offered rate", "offered_pps",

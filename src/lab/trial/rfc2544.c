@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "lab/trial/bracket.h"
+#include "lab/trial/translations.h"
 #include "scenario/sizes.h"
 #include "util/json_build.h"
 #include "util/text.h"
@@ -11,6 +12,7 @@
 #define LEARNING (100 * MILLISECOND)
 #define LEARNING_PPS 200
 #define MOST_LEARNED_ADDRESSES 1024
+#define LONGEST_OPENING 2 /* seconds */
 #define ATTEMPTS 3
 #define LONGEST_BURST (2 * SECOND)
 #define TYPICAL_TRIALS 8
@@ -47,6 +49,8 @@ static bool read_scenario(struct rfc2544 *test, json_t *size, double pps, uint64
     /* Or the flows' random phases would bunch the frames. */
     for (size_t i = 0; i < scenario->source_count; i++)
         scenario->sources[i]->is_staggered = true;
+    if (test->answers)
+        translations_pin_flows(scenario->sources[1]);
     scenario->duration = packets ? NEVER : test->duration;
     return true;
 }
@@ -81,6 +85,48 @@ static bool make_learning_scenario(void *context, struct scenario *scenario, str
     double packets = fmax(ceil(pps * nanos_to_seconds(LEARNING)), test->destinations);
     return read_scenario(test, size_without_fcs(test->sizes[0]), pps, (uint64_t)packets, scenario,
                          error);
+}
+
+/* RFC 9693's phase 1: the forward direction alone, which opens the way back. */
+static bool make_opening_scenario(void *context, struct scenario *scenario, struct error *error)
+{
+    struct rfc2544 *test = context;
+    double packets = fmax((double)test->opening_packets, ATTEMPTS);
+    double pps = fmin(fmax(LEARNING_PPS, packets / LONGEST_OPENING), test->max_pps);
+    if (!read_scenario(test, size_without_fcs(test->least_size), pps, (uint64_t)packets, scenario,
+                       error))
+        return false;
+    source_free(scenario->sources[--scenario->source_count]);
+    return true;
+}
+
+static bool note_translation(struct rfc2544 *test, const struct translations *seen)
+{
+    struct scenario scenario;
+    if (!make_opening_scenario(test, &scenario, &test->trials.error))
+        return false;
+    test->is_translated |= translations_change_addresses(seen, scenario.sources[0]);
+    test->answers |= test->is_translated;
+    scenario_free(&scenario);
+    return true;
+}
+
+/* Before every trial, since the device may have been emptied. If nothing comes, nothing changes. */
+static bool learn_translations(void *context)
+{
+    struct rfc2544 *test = context;
+    struct translations seen = {0};
+    struct trial trial;
+    test->trials.settings.observed_port = test->ports[1];
+    test->trials.settings.observer = translations_observer(&seen);
+    bool ran = trial_warm_up(&test->trials, make_opening_scenario, &trial);
+    test->trials.settings.observed_port = NULL;
+    translations_settle(&seen);
+    ran = ran && note_translation(test, &seen);
+    if (ran && test->answers && seen.count > 0)
+        translations_answer(&seen, json_array_get(json_object_get(test->scenario, "sources"), 1));
+    translations_free(&seen);
+    return ran;
 }
 
 static void name_protocol(const struct source *source, char *name, size_t capacity)
@@ -128,6 +174,7 @@ bool rfc2544_read_frames(struct rfc2544 *test)
     }
     name_protocol(forward, test->protocol, sizeof test->protocol);
     test->flow_count = forward->count;
+    test->opening_packets = directions(test) > 1 ? translations_packets_needed(forward) : 0;
     test->varied = forward->count > 1 ? name_varied(forward) : NULL;
     const struct layout *layout = &forward->frame.layout;
     test->least_size =
@@ -213,11 +260,15 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
     struct trial trial;
     bool is_dead[] = {true, directions(test) > 1};
     for (int tries = 0; tries < ATTEMPTS && (is_dead[0] || is_dead[1]); tries++) {
-        if (!trial_warm_up(&test->trials, make_learning_scenario, &trial))
+        if ((test->opening_packets > 0 && !learn_translations(test)) ||
+            !trial_warm_up(&test->trials, make_learning_scenario, &trial))
             return false;
+        /* A firewall that translates nothing still passes only true answers. */
+        test->answers |= test->opening_packets > 0 && trial.lost > 0;
         for (size_t i = 0; i < LENGTH(is_dead); i++)
             is_dead[i] &= trial.is_silent[i];
     }
+    test->trials.prepare = test->answers ? learn_translations : NULL;
     if (!is_dead[0] && !is_dead[1])
         return true;
     if (trial.limited_by == LIMIT_RECEIVER)
@@ -281,6 +332,8 @@ static bool find_throughput(struct rfc2544 *test, json_t *list, double *pps, enu
         report_set(entry, "bps", json_real(8 * *pps * (test->basis.mean_size + FCS_BYTES)));
     }
     test->trials.has_only_failed = false;
+    if (!best.limited_by && best.sent > 0)
+        trials_warn_of_last_pass(&test->trials);
     trial_warn_of_queue(&test->trials, &queued);
     if (best.sent > 0)
         trial_warn_of_few_packets(&test->trials, &best);
@@ -480,6 +533,8 @@ bool rfc2544_run(struct rfc2544 *test, json_t *report)
     for (size_t i = test->sizes_judged; i < test->size_count; i++)
         judge_throughput(test, verdict, i, NAN, LIMIT_NONE);
     report_set(report, "verdict", stats_finish(verdict_rows, verdict));
+    report_set(report, "translated",
+               test->opening_packets > 0 ? json_boolean(test->is_translated) : json_null());
     report_set(report, "clock", json_string(test->trials.clock));
     return ran;
 }

@@ -35,6 +35,11 @@ struct rfc2544 {
     char protocol[160];
     uint32_t flow_count; /* in each direction */
     const char *varied;  /* what they differ in, or NULL for one flow */
+    uint64_t
+        opening_packets; /* that show all of its addresses and ports; 0 if none can be answered */
+
+    bool is_translated;
+    bool answers; /* the reverse direction goes to what the forward one arrived with */
 
     /* The trial at hand. Rates and counts are for one direction. */
     uint32_t size;

@@ -10,10 +10,16 @@ struct search {
     const void *source; /* of the scenario, which each trial loads again */
     const char *varied; /* a glob, or NULL for every source */
     double max_scale;
+    bool is_by_count;
+    uint64_t max_count; /* or 0 */
 
     uint64_t seed;
     bool has_seed;
-    double scale; /* of the trial at hand */
+    double own_count; /* the varied sources' copies, as the scenario has them */
+
+    /* Of the trial at hand. */
+    double scale;
+    double count;
 };
 
 /* Adds to the report as it goes, so that it holds the results so far after an error. */

@@ -65,38 +65,77 @@ static double loss_evidence(const struct check *check, double packets)
     return packets * divergence(fmax(check->value, 0), rival) / -log(MOST_LUCK);
 }
 
+/* A source's check is named after it, and then the metric. */
+static bool is_check_of(const struct check *check, const char *source)
+{
+    const char *name = json_string_value(check->name);
+    const char *space = name ? strrchr(name, ' ') : NULL;
+    return space && source && strncmp(source, name, (size_t)(space - name)) == 0 &&
+           source[space - name] == '\0';
+}
+
 /* Checks come in the order of their sources, so the search goes on from `*next`. */
 static const struct received_stats *subject_of(const struct check *check,
                                                const struct received_stats *all, size_t *next)
 {
-    const char *name = json_string_value(check->name);
-    const char *space = name ? strrchr(name, ' ') : NULL;
-    for (size_t i = *next; space && i < all->sources.count; i++) {
-        const char *own = all->sources.items[i].name;
-        size_t length = (size_t)(space - name);
-        if (own && strncmp(own, name, length) == 0 && own[length] == '\0')
+    for (size_t i = *next; all && i < all->sources.count; i++)
+        if (is_check_of(check, all->sources.items[i].name))
             return &all->sources.items[*next = i];
-    }
     return all;
 }
 
+static double count_ended(struct outcome_stats *const outcomes[ARRIVAL_KINDS])
+{
+    double ended = 0;
+    for (int kind = 0; kind < ARRIVAL_KINDS; kind++)
+        ended += outcomes[kind] ? (double)(outcomes[kind]->completed + outcomes[kind]->failed) : 0;
+    return ended;
+}
+
+/* The connections and requests that a check judged. */
+static double ended_under(const struct check *check, const struct run_stats *run, size_t *next)
+{
+    for (size_t i = *next; run_has_outcomes(run) && i < run->sources.count; i++)
+        if (is_check_of(check, run->sources.items[i].name)) {
+            double ended = count_ended(run->sources.items[i].outcomes);
+            *next = ended > 0 ? i : *next;
+            return ended;
+        }
+    return count_ended(run->outcomes);
+}
+
 /* A pass is as sure as its weakest check, and a failure as its strongest. */
-double short_trial_evidence(const struct verdict *verdict, const struct received_stats *received)
+static double weigh(const struct verdict *verdict, const struct received_stats *received,
+                    const struct run_stats *run)
 {
     double evidence = verdict->passed ? INFINITY : 0;
     size_t next = 0;
+    size_t next_with_outcomes = 0;
     for (size_t i = 0; i < verdict->checks.count; i++) {
         const struct check *check = &verdict->checks.items[i];
         if (check->passed != verdict->passed)
             continue;
         enum metric metric = metric_find(check->metric);
         const struct received_stats *subject = subject_of(check, received, &next);
+        double ended = run ? ended_under(check, run, &next_with_outcomes) : 0;
         double own = INFINITY;
-        if (metric == METRIC_LOSS)
+        if (metric == METRIC_LOSS && subject)
             own = loss_evidence(check, arrived(subject) + fmax(subject->lost, 0));
+        else if (metric == METRIC_FAILURES)
+            own = loss_evidence(check, ended);
         else if (metric == METRIC_LATENCY && check->passed)
-            own = arrived(subject) / PACKETS_FOR_P99;
+            own = (ended > 0 || !subject ? ended : arrived(subject)) / PACKETS_FOR_P99;
         evidence = verdict->passed ? fmin(evidence, own) : fmax(evidence, own);
     }
     return evidence;
+}
+
+double short_trial_evidence(const struct verdict *verdict, const struct received_stats *received)
+{
+    return weigh(verdict, received, NULL);
+}
+
+double short_trial_run_evidence(const struct run_stats *run)
+{
+    return weigh(run->verdict, run->received, run);
 }

@@ -17,3 +17,6 @@ double short_trial_queued_beyond(const struct received_stats *received, double m
  * So 1 is enough, and the evidence of trials that agree adds up.
  */
 double short_trial_evidence(const struct verdict *verdict, const struct received_stats *received);
+
+/* The same for a run that may have connections or requests, and need have no receiver. */
+double short_trial_run_evidence(const struct run_stats *run);

@@ -1,9 +1,9 @@
 #include "lab/trial/trial.h"
 
-#include <assert.h>
 #include <math.h>
 #include <stdarg.h>
 
+#include "lab/trial/shell_command.h"
 #include "lab/trial/short_trial.h"
 #include "util/clock.h"
 #include "util/json_build.h"
@@ -21,11 +21,17 @@
 #define LEAST_EVIDENCE 1e-9
 #define SPARE_LENGTH 1.1
 
-/* A shortfall beyond this is no passing stall, so trying again would not help. */
-#define MAX_STALL_SHORTFALL 0.15
+/* A SYN that was dropped is sent again after a second. */
+#define RETRIED_CONNECT 0.95
+
+/* Response times that rose evenly to this share of a trial show a queue. */
+#define NOTABLE_WAIT 0.1
 
 /* With a longer --max-lag, a busy host can be this late throughout without falling behind. */
 #define LEAST_OVERRUN 0.01
+
+/* A warm-up need not wait for connections that hold, or time out. */
+#define LONGEST_WARM_UP_END (500 * MILLISECOND)
 
 bool trials_open(struct trials *trials)
 {
@@ -41,6 +47,7 @@ void trials_close(struct trials *trials)
 {
     log_progress("");
     json_decref(trials->flows);
+    json_decref(trials->caveats);
     json_decref(trials->warnings);
     kept_ports_close(&trials->ports);
     main_loop_close(&trials->loop);
@@ -48,10 +55,13 @@ void trials_close(struct trials *trials)
 
 const char *limit_name(enum limit limit)
 {
-    static const char *const names[] = {
-        [LIMIT_DEVICE] = "device",     [LIMIT_GENERATOR] = "generator",
-        [LIMIT_RECEIVER] = "receiver", [LIMIT_MAX_RATE] = "max_rate",
-        [LIMIT_MIN_RATE] = "min_rate", [LIMIT_TRIAL] = "trial"};
+    static const char *const names[] = {[LIMIT_DEVICE] = "device",
+                                        [LIMIT_GENERATOR] = "generator",
+                                        [LIMIT_RECEIVER] = "receiver",
+                                        [LIMIT_MAX_RATE] = "max_rate",
+                                        [LIMIT_MIN_RATE] = "min_rate",
+                                        [LIMIT_TRIAL] = "trial",
+                                        [LIMIT_MAX_CONNECTIONS] = "max_connections"};
     return names[limit];
 }
 
@@ -68,11 +78,40 @@ void trials_warn(struct trials *trials, const char *format, ...)
 
 static struct phrase phrase_rate(const struct trials *trials, const struct trial *trial)
 {
-    return phrase_scaled(trial->offered_pps, trials->is_both_ways ? "pps each way" : "pps");
+    return phrase_scaled(trial->offered_pps,
+                         trials->is_both_ways ? "pps each way" : trial->outcomes.rate_unit);
+}
+
+void trials_warn_of_last_pass(struct trials *trials)
+{
+    for (size_t i = 0; i < json_array_size(trials->caveats); i++)
+        trials_warn(trials, "%s", json_string_value(json_array_get(trials->caveats, i)));
+    json_array_clear(trials->caveats);
+}
+
+/* Connections and requests that had to wait for the trial's end have not failed. */
+static void warn_of_waiting(struct trials *trials, const struct trial *trial)
+{
+    const struct percentile_stats *response = &trial->outcomes.response_time;
+    if (trial->outcomes.connect_time.p99 > RETRIED_CONNECT)
+        trials_warn(trials,
+                    "at %s, over 1%% of the connections took a second or more to open, as after a "
+                    "dropped SYN; the device may not sustain that rate, so give a timeout under 1s "
+                    "to count them as failed",
+                    phrase_rate(trials, trial).text);
+    else if (response->p99 > NOTABLE_WAIT * nanos_to_seconds(trials->duration) &&
+             fabs(response->p50 / response->p99 - 0.5) < 0.25 &&
+             trials->settings.expect.latency < 0)
+        trials_warn(trials,
+                    "at %s, response times reached %s, as if a queue grew through the trial; that "
+                    "rate may not last, so lengthen --trial, or set --max-latency",
+                    phrase_rate(trials, trial).text, phrase_time(response->p99).text);
 }
 
 void trial_warn_of_queue(struct trials *trials, const struct trial *trial)
 {
+    if (trial->outcomes.kind)
+        warn_of_waiting(trials, trial);
     if (trial->queued > 0)
         trials_warn(trials,
                     "at %s, latency grew through the trial, and %.2g%% of a source's packets were "
@@ -89,9 +128,10 @@ void trial_warn_of_few_packets(struct trials *trials, const struct trial *trial)
 {
     if (trial->limited_by <= LIMIT_DEVICE && trial->evidence < 1)
         trials_warn(trials,
-                    "the %s at %s rests on too few packets to resolve the limit, and may be "
+                    "the %s at %s rests on too few %s to resolve the limit, and may be "
                     "luck; give a --trial of at least %s",
                     trial->limited_by ? "failure" : "pass", phrase_rate(trials, trial).text,
+                    trial->outcomes.kind ? trial->outcomes.kind : "packets",
                     phrase_time(nanos_to_seconds(trial->duration) /
                                 fmax(trial->evidence, LEAST_EVIDENCE) * SPARE_LENGTH)
                         .text);
@@ -99,21 +139,37 @@ void trial_warn_of_few_packets(struct trials *trials, const struct trial *trial)
 
 json_t *trial_describe(const struct trial *trial)
 {
-    return json_pack("{sf sf sI sI so sI sI sI so sf sb ss?}", "pps", trial->pps, "offered_pps",
-                     trial->offered_pps, "sent", (json_int_t)trial->sent, "lost",
-                     (json_int_t)trial->lost, "loss", json_figure(trial->loss), "duplicates",
-                     (json_int_t)trial->duplicates, "reordered", (json_int_t)trial->reordered,
-                     "gaps", (json_int_t)trial->gaps, "latency", json_figure(trial->latency.p99),
-                     "queued", trial->queued, "passed", !trial->limited_by, "limited_by",
-                     limit_name(trial->limited_by));
+    json_t *entry = json_pack(
+        "{sf sf sI sI so sI sI sI so sf sb ss?}", "pps", trial->pps, "offered_pps",
+        trial->offered_pps, "sent", (json_int_t)trial->sent, "lost", (json_int_t)trial->lost,
+        "loss", json_figure(trial->loss), "duplicates", (json_int_t)trial->duplicates, "reordered",
+        (json_int_t)trial->reordered, "gaps", (json_int_t)trial->gaps, "latency",
+        json_figure(fmax(trial->latency.p99, trial->outcomes.response_time.p99)), "queued",
+        trial->queued, "passed", !trial->limited_by, "limited_by", limit_name(trial->limited_by));
+    if (trial->was_not_run)
+        report_set(entry, "offered_pps", json_null());
+    if (!trial->has_packets)
+        json_object_update_new(entry, json_pack("{sn sn sn sn sn}", "lost", "duplicates",
+                                                "reordered", "gaps", "queued"));
+    if (trial->outcomes.kind)
+        json_object_update_new(entry, trial_outcomes_describe(&trial->outcomes));
+    return entry;
+}
+
+static uint64_t count_link_down(const struct run_stats *whole)
+{
+    uint64_t count = 0;
+    for (size_t i = 0; run_has_outcomes(whole) && i < whole->outputs.count; i++)
+        count += whole->outputs.items[i].drops[REFUSAL_NO_CARRIER] +
+                 whole->outputs.items[i].drops[REFUSAL_UNREACHABLE];
+    return count > 0 || !whole->received ? count : whole->received->link_down;
 }
 
 /* A link that goes down under load is the device's failure. */
 static double own_shortfall(const struct run_stats *whole)
 {
-    return fmax((double)(whole->sent.dropped + whole->sent.skipped) -
-                    (double)whole->received->link_down,
-                0);
+    return fmax(
+        (double)(whole->sent.dropped + whole->sent.skipped) - (double)count_link_down(whole), 0);
 }
 
 /*
@@ -136,6 +192,8 @@ static void measure_offer(const struct run_stats *whole, nanos duration, struct 
 
 static void take_received(const struct received_stats *received, struct trial *trial)
 {
+    trial->has_packets = true;
+    trial->queued = short_trial_queued(received);
     trial->duplicates = received->duplicates;
     trial->reordered = received->reordered;
     trial->gaps = received->loss_bursts.count;
@@ -155,7 +213,7 @@ static bool is_undecided(const struct run_stats *judged)
     for (size_t i = 0; i < verdict->checks.count; i++)
         if (!verdict->checks.items[i].passed && !isnan(verdict->checks.items[i].value))
             return false;
-    return !verdict->passed && judged->received->ambiguous > 0;
+    return !verdict->passed && judged->received && judged->received->ambiguous > 0;
 }
 
 /* Only limits on rate were missed, though everything arrived in time. */
@@ -171,19 +229,46 @@ static bool asks_more_than_load(const struct run_stats *judged, const struct tri
            round(judged->received->pps * nanos_to_seconds(duration)) >= (double)trial->received;
 }
 
+/* Where connections or requests missed a limit, and Freshet's own ends may be why. */
+static enum limit own_limit(const struct verdict *verdict, const struct trial *trial)
+{
+    const struct trial_outcomes *outcomes = &trial->outcomes;
+    if (verdict->passed || !outcomes->kind)
+        return LIMIT_NONE;
+    if (trial_outcomes_were_backlogged(outcomes))
+        return LIMIT_GENERATOR;
+    double ended = (double)(outcomes->completed + outcomes->failed);
+    double own = (double)(outcomes->own_failures + outcomes->unsent_frames + outcomes->own_drops);
+    for (size_t i = 0; i < verdict->checks.count; i++) {
+        const struct check *check = &verdict->checks.items[i];
+        enum metric metric = metric_find(check->metric);
+        /* A frame that Freshet lost costs one connection its life, or a timeout's wait. */
+        bool is_explained =
+            metric == METRIC_FAILURES
+                ? check->limited_by || (double)outcomes->failed - own <= check->limit * ended
+                : metric == METRIC_LATENCY && own > ended / 100;
+        if (!check->passed && (own == 0 || !is_explained))
+            return LIMIT_NONE;
+    }
+    return outcomes->own_failures + outcomes->unsent_frames > 0 ? LIMIT_GENERATOR : LIMIT_RECEIVER;
+}
+
 static void judge(struct trials *trials, const struct run_stats *whole,
                   const struct run_stats *judged, nanos duration, struct trial *trial)
 {
     const struct received_stats *received = judged->received;
-    assert(received && whole->received); /* no trial starts without a receiver */
     double missed = own_shortfall(whole);
     measure_offer(whole, duration, trial);
-    take_received(received, trial);
-    trial->queued = short_trial_queued(received);
-    trial->evidence = short_trial_evidence(judged->verdict, received);
+    if (received && (received->sources.count > 0 || !run_has_outcomes(judged)))
+        take_received(received, trial);
+    trial->outcomes = trial_outcomes_of(judged, whole);
+    trial->evidence = short_trial_run_evidence(judged);
     trial->duration = duration;
-    if (trial->received > 0)
+    trial->lateness = whole->lateness.max;
+    if (received && trial->received > 0)
         trials->clock = received->clock;
+    else if (!trial->has_packets)
+        trials->clock = "software";
 
     /* A slow burst still counts, at the rate that it had. */
     double shortfall = duration == NEVER ? missed / fmax((double)whole->sent.scheduled, 1)
@@ -192,19 +277,26 @@ static void judge(struct trials *trials, const struct run_stats *whole,
     if (shortfall > trials->settings.tolerance) {
         trial->limited_by = LIMIT_GENERATOR;
         trial->may_be_own_fault = shortfall < MAX_STALL_SHORTFALL;
-    } else if (received->capture_drops + received->untracked > 0) {
+    } else if (trial->has_packets && received &&
+               received->capture_drops + received->untracked > 0) {
         trial->limited_by = LIMIT_RECEIVER;
         trial->may_be_own_fault = true;
     } else if (is_undecided(judged)) {
         trial->limited_by = LIMIT_RECEIVER;
     } else if (!trials->has_passed && asks_more_than_load(judged, trial, duration)) {
         trial->limited_by = LIMIT_MIN_RATE;
+    } else if (own_limit(judged->verdict, trial)) {
+        trial->limited_by = own_limit(judged->verdict, trial);
+        trial->may_be_own_fault = trial->limited_by == LIMIT_RECEIVER;
+    } else if (judged->verdict->passed && !trial->has_packets && count_link_down(whole) > 0 &&
+               whole->sent.dropped > 0) {
+        trial->limited_by = LIMIT_DEVICE; /* those were never attempted, so no limit saw them */
     } else if (!judged->verdict->passed) {
         trial->limited_by = LIMIT_DEVICE;
-        trial->may_be_own_fault = whole->received->link_down == 0 &&
-                                  whole->lateness.max > max_lag / 2 && max_lag < 1 &&
-                                  (double)trial->lost <= missed + trial->pps * max_lag;
-    } else if (trials->is_sustained &&
+        trial->may_be_own_fault =
+            count_link_down(whole) == 0 && whole->lateness.max > max_lag / 2 && max_lag < 1 &&
+            (double)(trial->lost + trial->outcomes.failed) <= missed + trial->pps * max_lag;
+    } else if (trials->is_sustained && received &&
                short_trial_queued_beyond(received, trials->settings.expect.loss) > 0) {
         trial->limited_by = LIMIT_DEVICE;
         trial->is_failed_by_queue = true;
@@ -231,21 +323,34 @@ static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *ar
     log_progress(line);
 }
 
-static bool wait_in_loop(struct trials *trials)
+static void end_wait(UNUSED evutil_socket_t fd, UNUSED short what, void *base)
 {
+    event_base_loopbreak(base);
+}
+
+/* Until the run ends, if there is one, or a signal comes, or for at most `span`. */
+static bool wait_in_loop(struct trials *trials, nanos span)
+{
+    struct event *deadline = evtimer_new(trials->loop.base, end_wait, trials->loop.base);
+    struct timeval longest = clock_timeval(span == NEVER ? 0 : span);
+    if (span != NEVER)
+        evtimer_add(deadline, &longest);
     struct event *timer = event_new(trials->loop.base, -1, EV_PERSIST, show_progress, trials);
     evtimer_add(timer, &(struct timeval){.tv_sec = 1});
     event_base_dispatch(trials->loop.base);
     event_free(timer);
+    event_free(deadline);
     return !trials->loop.was_interrupted ||
            fail_running(&trials->error, "interrupted; the results so far are in the report");
 }
 
-static bool pause_for(struct trials *trials, nanos span)
+bool trials_run_command(struct trials *trials)
 {
-    struct timeval pause = clock_timeval(span);
-    event_base_loopexit(trials->loop.base, &pause);
-    return wait_in_loop(trials);
+    if (!trials->between_command || shell_command_run(trials->between_command, &trials->error))
+        return true;
+    error_prefix(&trials->error, "--between-trials");
+    wait_in_loop(trials, 0); /* a signal may be why, and then that is the error */
+    return false;
 }
 
 static void keep_flows(struct trials *trials, json_t *flows, const struct trial *trial)
@@ -258,10 +363,28 @@ static void keep_flows(struct trials *trials, json_t *flows, const struct trial 
     trials->flows = json_incref(flows);
 }
 
+static void keep_caveats(struct trials *trials, const struct run_stats *judged)
+{
+    json_t *report = stats_to_json(run_rows, judged);
+    json_decref(trials->caveats);
+    trials->caveats = report_caveats(report);
+    json_decref(report);
+}
+
+static bool await_end(struct trials *trials, nanos duration, const struct trial *trial)
+{
+    if (trial->is_warm_up)
+        return wait_in_loop(trials, nanos_add(duration, LONGEST_WARM_UP_END));
+    if (trials->act &&
+        (!wait_in_loop(trials, trials->action_time) || !trials->act(trials->context)))
+        return false;
+    return wait_in_loop(trials, trials->cut_off ? trials->cut_off : NEVER);
+}
+
 static bool measure(struct trials *trials, struct runtime *runtime, nanos duration,
                     struct trial *trial)
 {
-    bool was_completed = wait_in_loop(trials);
+    bool was_completed = await_end(trials, duration, trial);
     runtime_finish(runtime);
     if (runtime_failure(runtime))
         trials->error = *runtime_failure(runtime);
@@ -271,11 +394,31 @@ static bool measure(struct trials *trials, struct runtime *runtime, nanos durati
     /* Never the whole run, which would include stragglers from the last trial. */
     struct run_stats *judged = runtime_measure(runtime, trials->judged ? trials->judged : "*");
     judge(trials, whole, judged, duration, trial);
-    if (!trial->is_warm_up)
+    if (!trial->is_warm_up && trials->review)
+        trials->review(trials->context, trial);
+    if (!trial->is_warm_up && judged->received)
         keep_flows(trials, judged->received->flows, trial);
+    if (!trial->is_warm_up && !trial->limited_by)
+        keep_caveats(trials, judged);
     stats_free(run_rows, whole);
     stats_free(run_rows, judged);
     return true;
+}
+
+static bool has_room(struct trials *trials, const struct scenario *scenario, struct trial *trial)
+{
+    const struct run_settings *settings = &trials->settings;
+    struct run_extent extent = {scenario->duration, NO_LIMIT,
+                                settings->spreads ? 1 : settings->threads};
+    struct error why;
+    if (scenario_can_hold(scenario, extent, &why))
+        return true;
+    trial->was_not_run = true;
+    trial->limited_by = LIMIT_GENERATOR;
+    if (!trials->has_warned_of_room && !trial->is_warm_up)
+        trials_warn(trials, "Freshet cannot offer this load: %s", why.text);
+    trials->has_warned_of_room |= !trial->is_warm_up;
+    return false;
 }
 
 static bool run_once(struct trials *trials, scenario_maker *make, struct trial *trial)
@@ -288,6 +431,13 @@ static bool run_once(struct trials *trials, scenario_maker *make, struct trial *
         double pps = source_packet_rate(source, source_load(source, source->count, 1));
         trial->pps += pps;
         trial->bps += 8 * pps * source->size.mean;
+    }
+    trial->loss = NAN;
+    trial->latency = NO_TIMES;
+    trial->outcomes = trial_outcomes_of(NULL, NULL);
+    if (!has_room(trials, &scenario, trial)) {
+        scenario_free(&scenario);
+        return true;
     }
     trials->settings.stamp_salt = ++trials->count;
     struct runtime *runtime =
@@ -311,10 +461,12 @@ bool trial_warm_up(struct trials *trials, scenario_maker *make, struct trial *tr
 static bool attempt(struct trials *trials, struct trial *trial)
 {
     trials->number++;
-    bool is_ready = pause_for(trials, trials->settle) &&
-                    (!trials->learn || (trial_warm_up(trials, trials->learn, trial) &&
-                                        pause_for(trials, trials->learning_wait)));
-    *trial = (struct trial){0};
+    struct trial trickle = {0};
+    bool is_ready = trials_run_command(trials) && wait_in_loop(trials, trials->settle) &&
+                    (!trials->prepare || trials->prepare(trials->context)) &&
+                    (!trials->learn || (trial_warm_up(trials, trials->learn, &trickle) &&
+                                        wait_in_loop(trials, trials->learning_wait)));
+    *trial = (struct trial){.warm_up_failures = trickle.outcomes.failed};
     return is_ready && run_once(trials, trials->make, trial);
 }
 
@@ -323,13 +475,24 @@ static void log_trial(const struct trials *trials, const struct trial *trial, bo
     static const char *const outcomes[] = {
         "passed", "failed", "the generator fell short", "the receiver fell short",
         [LIMIT_MIN_RATE] = "the load is below the rate that must arrive"};
-    char latency[80] = "";
-    if (!isnan(trial->latency.p99))
-        text_append(latency, sizeof latency, ", p99 %s", phrase_time(trial->latency.p99).text);
-    log_info("%s: %s offered%s, %s lost%s%s: %s%s; about %.0f s left", trials->label,
-             phrase_scaled(trial->offered_pps / (trials->is_both_ways ? 2 : 1), "pps").text,
-             trials->is_both_ways ? " each way" : "", phrase_count(trial->lost).text,
-             trials->is_both_ways ? " in all" : "", latency,
+    char figures[200] = "";
+    if (trial->was_not_run)
+        return;
+    if (trial->has_packets)
+        text_append(figures, sizeof figures, ", %s lost%s", phrase_count(trial->lost).text,
+                    trials->is_both_ways ? " in all" : "");
+    if (trial->outcomes.kind)
+        text_append(figures, sizeof figures, ", %s of %s %s failed",
+                    phrase_count(trial->outcomes.failed).text,
+                    phrase_count(trial->outcomes.attempted).text, trial->outcomes.kind);
+    double p99 = fmax(trial->latency.p99, trial->outcomes.response_time.p99);
+    if (!isnan(p99))
+        text_append(figures, sizeof figures, ", p99 %s", phrase_time(p99).text);
+    log_info("%s: %s offered%s%s: %s%s; about %.0f s left", trials->label,
+             phrase_scaled(trial->offered_pps / (trials->is_both_ways ? 2 : 1),
+                           trial->outcomes.rate_unit)
+                 .text,
+             trials->is_both_ways ? " each way" : "", figures,
              trial->is_failed_by_queue ? "failed, as a queue grew" : outcomes[trial->limited_by],
              repeats ? ", perhaps through a stall, so it is repeated" : "",
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
@@ -352,7 +515,8 @@ static bool run_past_stalls(struct trials *trials, struct trial *trial)
             trials->has_warned_of_stalls = true;
         }
         if (trial->duplicates > 0 && !trials->has_warned_of_duplicates)
-            log_warning("the device duplicates packets; each counts once, and fails no trial");
+            trials_warn(trials,
+                        "the device duplicates packets; each counts once, and fails no trial");
         trials->has_warned_of_duplicates |= trial->duplicates > 0;
         /* A full load that the device failed says more than a load that fell short. */
         first = first.limited_by == LIMIT_DEVICE ? first : *trial;
@@ -377,13 +541,14 @@ bool trial_run(struct trials *trials, struct trial *trial)
             return false;
         if (trial->limited_by || !trials->has_only_failed)
             return true;
-        if (trial->received + trial->lost < LEAST_PACKETS) {
-            trials_warn(trials,
-                        "so few packets prove nothing; to try such a load, lengthen --trial");
+        uint64_t judged = trial->received + trial->lost + trial->outcomes.attempted;
+        if (judged < LEAST_PACKETS) {
+            trials_warn(trials, "so few %s prove nothing; to try such a load, lengthen --trial",
+                        trial->outcomes.kind ? trial->outcomes.kind : "packets");
             trial->limited_by = LIMIT_TRIAL;
             return true;
         }
-        packets += trial->received + trial->lost;
+        packets += judged;
         evidence += trial->evidence;
         if ((evidence >= 1 && packets >= LEAST_CONFIRMING_PACKETS) ||
             packets >= MOST_CONFIRMING_PACKETS || runs == MOST_CONFIRMATIONS) {

@@ -43,6 +43,8 @@ static void count_frame(struct arrivals *arrivals, const struct arrived_frame *f
                             frame->time);
 
     packets = meter->stamped - packets;
+    if (arrivals->observer.see && packet)
+        arrivals->observer.see(arrivals->observer.context, frame->bytes, frame->length, layers);
     if (arrivals->hand_over && !packet && layers->version)
         arrivals->hand_over(arrivals->hand_over_context,
                             (struct incoming_frame){frame->bytes, .size = frame->length});

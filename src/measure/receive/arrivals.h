@@ -34,6 +34,7 @@ struct arrivals {
 
     frame_taker *hand_over; /* takes the frames that are no test packets; or NULL */
     void *hand_over_context;
+    struct packet_observer observer;
 
     struct last_packet last;
     unsigned unnoted;

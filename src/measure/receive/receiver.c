@@ -171,6 +171,17 @@ bool receiver_hand_over(struct receiver *receiver, const char *interface, frame_
     return port->queue_count > 0;
 }
 
+void receiver_observe(struct receiver *receiver, const char *interface,
+                      struct packet_observer observer)
+{
+    int number = receiver_port_number(receiver, interface);
+    if (number < 0)
+        return;
+    receiver_borrow(receiver);
+    receiver->ports[number].arrivals.observer = observer;
+    receiver_give_back(receiver);
+}
+
 static void share_replays(struct receiver *receiver, struct replay_log *log)
 {
     receiver->replays = log;

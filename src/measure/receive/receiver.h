@@ -57,6 +57,9 @@ void receiver_serve_on(struct receiver *receiver, const char *interface);
 bool receiver_hand_over(struct receiver *receiver, const char *interface, frame_taker *take,
                         void *context);
 
+void receiver_observe(struct receiver *receiver, const char *interface,
+                      struct packet_observer observer);
+
 /* Negative where it does not listen there. */
 int receiver_port_number(const struct receiver *receiver, const char *interface);
 

@@ -56,3 +56,11 @@ static inline void tap_give_back_meter(struct tap *tap)
 
 /* NULL after an error. */
 struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error);
+
+struct layers;
+
+/* Sees each test packet that reaches a port, one at a time. Zeroed, there is none. */
+struct packet_observer {
+    void (*see)(void *context, const uint8_t *frame, uint32_t length, const struct layers *layers);
+    void *context;
+};

@@ -13,7 +13,8 @@ struct range {
     enum {
         PICK_NEXT,
         PICK_RANDOM,
-        PICK_ZIPF
+        PICK_ZIPF,
+        PICK_BY_COPY /* each copy keeps to one value; only trials set it */
     } pick;
     struct zipf zipf;
     uint64_t key;

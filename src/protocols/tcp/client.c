@@ -40,10 +40,15 @@ static uint32_t draw_whole(const struct connection *connection, const struct dis
     return (uint32_t)fmin(draw(connection, dist, what) + 0.5, LIMIT_MESSAGE_BYTES);
 }
 
+static uint32_t delay_of(const struct connection *connection)
+{
+    return connection->exchanges == 1 ? connection->dialer->plan->last_delay : 0;
+}
+
 static struct order order_of(const struct connection *connection, uint32_t request)
 {
     return (struct order){request, connection->asked,
-                          connection->extra ? connection->extra->pace : 0};
+                          connection->extra ? connection->extra->pace : 0, delay_of(connection)};
 }
 
 /* Returns its length, which is the least that a request can have. */
@@ -79,7 +84,8 @@ static void write_request(const struct connection *connection, uint32_t offset, 
 
 static void await_peer(const struct host *host, struct connection *connection)
 {
-    connection->wake_at = nanos_add(host->now, connection->dialer->plan->timeout);
+    connection->wake_at =
+        nanos_add(nanos_max(host->now, connection->began), connection->dialer->plan->timeout);
 }
 
 static bool is_resting(const struct connection *connection)
@@ -104,7 +110,7 @@ static void ask(struct host *host, struct connection *connection)
     uint32_t bytes = draw_whole(connection, &plan->request, DRAW_REQUEST);
     uint32_t least = write_head(connection, bytes, head);
     connection_send(connection, bytes > least ? bytes : least);
-    connection->began = host->now;
+    connection->began = host->now + delay_of(connection) * MILLISECOND;
     enter(host, connection, PHASE_ASKING);
 }
 
@@ -117,18 +123,40 @@ static void close_now(struct host *host, struct connection *connection)
         connection_close(connection);
 }
 
+static nanos take_turn_to_close(const struct host *host, struct close_schedule *closes)
+{
+    double turn = (double)atomic_fetch_add(&closes->turns_taken, 1);
+    return nanos_max(closes->start + nanos_from_seconds(turn / closes->rate) - host->now, 1);
+}
+
+static void raise_to(counter *most, nanos value)
+{
+    for (uint64_t seen = counter_read(most);
+         value > (nanos)seen && !atomic_compare_exchange_weak(most, &seen, (uint64_t)value);)
+        continue;
+}
+
+static void note_close(const struct host *host, struct close_schedule *closes, nanos due)
+{
+    raise_to(&closes->last_close, host->now);
+    raise_to(&closes->worst_lateness, host->now - due);
+}
+
 static void rest(struct host *host, struct connection *connection)
 {
     const struct connection_plan *plan = connection->dialer->plan;
     bool is_through = connection->exchanges == 0;
     nanos pause =
         nanos_from_seconds(draw(connection, is_through ? &plan->hold : &plan->think, DRAW_PAUSE));
+    if (is_through && plan->closes)
+        pause = take_turn_to_close(host, plan->closes);
     if (pause == 0) {
         (is_through ? close_now : ask)(host, connection);
         return;
     }
     enter(host, connection, is_through ? PHASE_HOLDING : PHASE_THINKING);
     connection->wake_at = nanos_add(host->now, pause);
+    connection->began = plan->closes ? connection->wake_at : connection->began;
 }
 
 static void opened(struct host *host, struct connection *connection)
@@ -218,6 +246,8 @@ static void peer_closed(struct host *host, struct connection *connection)
 
 static void wake(struct host *host, struct connection *connection)
 {
+    if (connection->phase == PHASE_HOLDING && connection->dialer->plan->closes)
+        note_close(host, connection->dialer->plan->closes, connection->began);
     if (is_resting(connection))
         (connection->phase == PHASE_THINKING ? ask : close_now)(host, connection);
     else

@@ -10,6 +10,13 @@ enum connection_protocol {
     PROTOCOL_UDP
 };
 
+/* Closes at a rate of their own, in place of `hold`. Workers fill in the counters. */
+struct close_schedule {
+    nanos start; /* on the run's clock */
+    double rate;
+    counter turns_taken, last_close, worst_lateness;
+};
+
 /* What a source's connections do. */
 struct connection_plan {
     const struct application *application;
@@ -22,6 +29,10 @@ struct connection_plan {
     const char *path, *host;
     uint32_t first_port, last_port;
     bool names_ports; /* so they are used from the first on */
+
+    /* Only trials set these. */
+    uint32_t last_delay; /* milliseconds for which the server holds the last response back */
+    struct close_schedule *closes;
 };
 
 /* Of one source, on all of its workers together. */

@@ -9,6 +9,7 @@
 
 #define ORDER_MARK 0xf5
 #define PACED_ORDER_MARK 0xf6
+#define DELAYED_ORDER_MARK 0xf7
 #define MORE_BYTES 0x80
 
 #define BYTES_HEADER "Response-Bytes"
@@ -31,15 +32,16 @@ static uint32_t write_number(uint32_t number, uint8_t *out)
 uint32_t order_write(struct order order, uint8_t out[ORDER_MOST_BYTES])
 {
     uint32_t length = 1;
-    out[0] = order.pace ? PACED_ORDER_MARK : ORDER_MARK;
+    uint32_t third = order.delay ? order.delay : order.pace;
+    out[0] = order.delay ? DELAYED_ORDER_MARK : order.pace ? PACED_ORDER_MARK : ORDER_MARK;
     length += write_number(order.request, out + length);
     length += write_number(order.response, out + length);
-    return length + (order.pace ? write_number(order.pace, out + length) : 0);
+    return length + (third ? write_number(third, out + length) : 0);
 }
 
 bool order_may_begin(uint8_t first)
 {
-    return first == ORDER_MARK || first == PACED_ORDER_MARK;
+    return first == ORDER_MARK || first == PACED_ORDER_MARK || first == DELAYED_ORDER_MARK;
 }
 
 int order_read(const uint8_t *bytes, uint32_t length, struct order *order)
@@ -55,7 +57,8 @@ int order_read(const uint8_t *bytes, uint32_t length, struct order *order)
             numbers[i] |= (uint64_t)(bytes[at++] & ~MORE_BYTES) << shift;
         }
     }
-    *order = (struct order){(uint32_t)numbers[0], (uint32_t)numbers[1], (uint32_t)numbers[2]};
+    *order = (struct order){(uint32_t)numbers[0], (uint32_t)numbers[1], 0, 0};
+    *(bytes[0] == DELAYED_ORDER_MARK ? &order->delay : &order->pace) = (uint32_t)numbers[2];
     return numbers[0] < at || numbers[0] > LIMIT_MESSAGE_BYTES ||
                    numbers[1] > LIMIT_MESSAGE_BYTES || numbers[2] > UINT32_MAX
                ? -1

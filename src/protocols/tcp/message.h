@@ -16,6 +16,7 @@
 struct order {
     uint32_t request, response; /* bytes; the first includes the order itself */
     uint32_t pace;              /* bytes a second, or 0 */
+    uint32_t delay; /* milliseconds before the response, in place of a pace; not in HTTP */
 };
 
 /* Returns its length. */

@@ -62,13 +62,16 @@ static void set_pace(struct connection *connection, uint32_t pace)
         connection_extra(connection)->pace = pace;
 }
 
-static void begin_payload(struct connection *connection, struct order order, uint32_t taken)
+static void begin_payload(const struct host *host, struct connection *connection,
+                          struct order order, uint32_t taken)
 {
     connection->phase = PHASE_PAYLOAD;
     connection->style = 0;
     connection->asked = order.response;
     connection->awaited = order.request - taken;
-    set_pace(connection, order.pace);
+    set_pace(connection, order.delay ? UINT32_MAX : order.pace);
+    if (order.delay)
+        connection->extra->paced_until = host->now + order.delay * MILLISECOND;
 }
 
 static uint32_t take_payload(struct host *host, struct connection *connection, uint32_t length)
@@ -98,7 +101,7 @@ static uint32_t take_order(struct host *host, struct connection *connection, con
         connection_reset(connection, FAILURE_BAD_RESPONSE);
     if (order_bytes <= 0)
         return copied;
-    begin_payload(connection, order, before);
+    begin_payload(host, connection, order, before);
     return take_payload(host, connection, length);
 }
 
@@ -146,7 +149,7 @@ static uint32_t take_datagram(struct host *host, struct connection *connection,
 {
     struct order order;
     if (connection->phase == PHASE_IDLE && order_read(bytes, length, &order) > 0)
-        begin_payload(connection, order, 0);
+        begin_payload(host, connection, order, 0);
     return connection->phase == PHASE_PAYLOAD ? take_payload(host, connection, length) : 0;
 }
 

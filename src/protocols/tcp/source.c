@@ -90,7 +90,7 @@ static struct connection_source *own(const struct source *source)
     return source->state;
 }
 
-const struct connection_plan *connection_source_plan(const struct source *source)
+struct connection_plan *connection_source_plan(const struct source *source)
 {
     return &own(source)->plan;
 }

@@ -11,4 +11,4 @@ bool connection_source_read(const struct node *node, const struct media *media,
                             struct source *source);
 
 /* For dialer_create(), where connections are only simulated. The source must be of this kind. */
-const struct connection_plan *connection_source_plan(const struct source *source);
+struct connection_plan *connection_source_plan(const struct source *source);

@@ -1,0 +1,35 @@
+/*
+ * The addresses and ports with which a trial's packets leave a device: the state table of
+ * RFC 9693's responder. Only packets that answer these get back through a NAT or a firewall.
+ */
+#pragma once
+
+#include "measure/receive/tap.h"
+#include "traffic/engine/source.h"
+
+#define MOST_TRANSLATIONS LIMIT_RANGE_VALUES
+
+/* Zeroed, it is empty. */
+struct translations {
+    struct translation *items;
+    size_t count, capacity;
+};
+
+/* How many packets show all that the source sends, up to MOST_TRANSLATIONS. 0 where it sends no
+ * plain UDP or TCP. */
+uint64_t translations_packets_needed(const struct source *forward);
+
+/* It adds what it sees. Call translations_settle() once it has stopped. */
+struct packet_observer translations_observer(struct translations *seen);
+void translations_settle(struct translations *seen);
+
+/* Whether any has an address that the source does not send. */
+bool translations_change_addresses(const struct translations *seen, const struct source *forward);
+
+/* Makes the JSON of the reverse source answer them. */
+void translations_answer(const struct translations *seen, json_t *reverse);
+
+/* Once that has been read: each of its flows keeps to one, if that leaves none out. */
+void translations_pin_flows(struct source *reverse);
+
+void translations_free(struct translations *seen);
