@@ -63,7 +63,7 @@ CLEANFILES += fuzzer
 
 dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-connections.7 \
-	man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
+	man/freshet-control.7 man/freshet-firewall.1 man/freshet-fit.1 man/freshet-fleet.1 \
 	man/freshet-limits.7 man/freshet-measure.1 man/freshet-packets.7 man/freshet-ports.7 man/freshet-replay.1 \
 	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
@@ -71,6 +71,7 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/arrivals-csv.sh conf/examples/cbr.json conf/examples/day.json \
 	conf/examples/double.sh conf/examples/firewall.sh conf/examples/lab.sh \
+	conf/examples/firewall-ci.sh \
 	conf/examples/map.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/priority.sh \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \

@@ -136,8 +136,11 @@ struct run_stats {
     struct verdict *verdict;
     json_t *states; /* these two are for metrics */
     double unlisted;
-    double own_backlog;      /* in no report; see hosts_backlog() */
     double without_receiver; /* in a sum of runs */
+
+    /* Of Freshet's own TCP, and in no report. */
+    double own_backlog; /* the time for which more frames were waiting than it could take */
+    double own_stall;   /* the most by which a timer was late */
 };
 
 static inline bool run_has_outcomes(const struct run_stats *run)

@@ -102,6 +102,8 @@ bool host_driver_step(struct host_driver *driver, nanos now)
     if (host->is_backlogged && now > driver->last_step)
         counter_add(&driver->backlogged_for, (uint64_t)(now - driver->last_step));
     driver->last_step = now;
+    if (host_next(host) < now - (nanos)counter_read(&driver->worst_timer_lateness))
+        counter_set(&driver->worst_timer_lateness, (uint64_t)(now - host_next(host)));
     host->is_backlogged = read_frames(driver);
     driver->backlogged_steps = host->is_backlogged ? driver->backlogged_steps + 1 : 0;
     /* A timer may be about to send again what a waiting frame acknowledges. */

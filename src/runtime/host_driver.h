@@ -25,7 +25,7 @@ struct host_driver {
     nanos last_frame;
     unsigned backlogged_steps;
     nanos last_step;
-    counter backlogged_for; /* nanoseconds in all */
+    counter backlogged_for, worst_timer_lateness; /* nanoseconds */
 };
 
 /* It fills in the settings' `transmit`. */

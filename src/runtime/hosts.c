@@ -295,12 +295,13 @@ uint64_t hosts_own_drops(struct hosts *hosts)
     return drops;
 }
 
-double hosts_backlog(const struct hosts *hosts)
+void hosts_measure_delays(const struct hosts *hosts, struct run_stats *run)
 {
-    nanos most = 0;
-    for (unsigned worker = 0; worker < hosts->ports->workers->count && hosts->drivers[0]; worker++)
-        most = nanos_max(most, (nanos)counter_read(&hosts->drivers[worker]->backlogged_for));
-    return nanos_to_seconds(most);
+    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++) {
+        const struct host_driver *driver = hosts->drivers[i];
+        run->own_backlog = fmax(run->own_backlog, nanos_to_seconds((nanos)counter_read(&driver->backlogged_for)));
+        run->own_stall = fmax(run->own_stall, nanos_to_seconds((nanos)counter_read(&driver->worst_timer_lateness)));
+    }
 }
 
 struct outcome_stats *hosts_served(const struct hosts *hosts)

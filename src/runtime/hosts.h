@@ -37,8 +37,8 @@ void hosts_watch(struct hosts *hosts);
 /* Frames that reached its ports, but that Freshet had no room for. */
 uint64_t hosts_own_drops(struct hosts *hosts);
 
-/* The most seconds in all for which any worker had more frames waiting than it could take. */
-double hosts_backlog(const struct hosts *hosts);
+/* Fills in `own_backlog` and `own_stall`, each from the worst worker. */
+void hosts_measure_delays(const struct hosts *hosts, struct run_stats *run);
 
 /* NULL where it serves on no port. */
 struct outcome_stats *hosts_served(const struct hosts *hosts);

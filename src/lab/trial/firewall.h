@@ -41,6 +41,7 @@ struct firewall {
     double expected[FIREWALL_TEST_COUNT], expected_by_size[LIMIT_TRIAL_SIZES]; /* 0 for none */
 
     struct connection_load load; /* of the trial at hand */
+    trial_reviewer *review;
     uint32_t most_addresses;     /* that Freshet has chosen for either side */
 
     /* What the tests so far have shown. */

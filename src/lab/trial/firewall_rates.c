@@ -49,6 +49,7 @@ static bool search(struct firewall *test, struct connection_load load, double fe
     bool ran = true;
     for (struct trial trial = {0}; ran && (load.cps = bracket_next(&bracket)) > 0;) {
         trials->trials_left = bracket_trials_left(&bracket);
+        /* Goodput has too few connections to repeat a pass until luck is ruled out. */
         trials->has_only_failed = bracket.low == 0 && bracket.limited_by == LIMIT_DEVICE &&
                                   !trial.is_failed_by_queue && fewest > 1;
         ran = firewall_trial(test, load, review, json_object_get(result, "trials"), &trial);

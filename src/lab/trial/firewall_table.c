@@ -213,7 +213,7 @@ static bool find_close_rate(struct firewall *test, double count, json_t *result)
     }
     test->load.closes = NULL;
     firewall_set_result(result, "cps", best.offered_pps, ran ? bracket.limited_by : LIMIT_NONE);
-    if (best.offered_pps > 0)
+    if (best.offered_pps > 0 && count >= test->fill_rate * nanos_to_seconds(trials->duration))
         trial_warn_of_few_packets(trials, &best);
     return ran;
 }
@@ -244,11 +244,13 @@ static bool find_flush_rate(struct firewall *test, double count, json_t *result)
     struct connection_load load = filling(test, count);
     json_t *unlisted = json_array();
     struct trial trial;
+    snprintf(trials->label, sizeof trials->label, "teardown by command, which none may survive");
     trials->act = time_command;
     trials->action_time = nanos_from_seconds(load.idle);
     load.idle += nanos_to_seconds(trials->duration);
     bool ran = firewall_trial(test, load, review_flush, unlisted, &trial);
     trials->act = NULL;
+    snprintf(trials->label, sizeof trials->label, "teardown");
     json_decref(unlisted);
     if (ran && !trial.limited_by)
         json_set_figure(result, "flush_cps", count / test->command_seconds);

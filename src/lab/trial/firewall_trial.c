@@ -165,7 +165,7 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     const struct trial_outcomes *outcomes = &trial->outcomes;
     double lag = outcomes->seconds - end;
     double lifetime = (2 * test->load.exchanges + 8) * test->round_trip; /* with slow start */
-    double allowed = MOST_LAG * span + LEAST_LAG + lifetime + trial->lateness;
+    double allowed = MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
         return;
     firewall_blame(trial);
@@ -174,6 +174,18 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     trial->is_failed_by_queue = trial->limited_by == LIMIT_DEVICE;
     trial->may_be_own_fault = lag < allowed + CLEAR_LAG * span;
     trial->evidence = INFINITY;
+}
+
+/* After a long stall, connections time out before their answers can be written. */
+static void review_trial(void *context, struct trial *trial)
+{
+    const struct firewall *test = context;
+    test->review(context, trial);
+    if (trial->limited_by == LIMIT_DEVICE && trial->outcomes.own_stall > nanos_to_seconds(test->timeout) / 2) {
+        trial->limited_by = LIMIT_GENERATOR;
+        trial->is_failed_by_queue = false;
+        trial->may_be_own_fault = true;
+    }
 }
 
 static void warn_of_addresses(struct firewall *test, const struct trial *trial)
@@ -198,7 +210,8 @@ bool firewall_trial(struct firewall *test, struct connection_load load, trial_re
     nanos max_lag = trials->settings.max_lag;
     double span = fmax(nanos_to_seconds(trials->duration), 1 / load.cps);
     test->load = load;
-    trials->review = review;
+    test->review = review;
+    trials->review = review_trial;
     trials->cut_off = load.count ? 0
                                  : nanos_from_seconds((1 + 2 * CLEAR_LAG) * span) + test->timeout +
                                        trials->settings.linger;

@@ -72,8 +72,15 @@ void trials_warn(struct trials *trials, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(text, sizeof text, format, arguments);
     va_end(arguments);
-    log_warning("%s: %s", trials->label, text);
-    json_array_append_new(trials->warnings, json_sprintf("%s: %s", trials->label, text));
+    json_t *warning = json_sprintf("%s: %s", trials->label, text);
+    bool is_new = true;
+    for (size_t i = 0; is_new && i < json_array_size(trials->warnings); i++)
+        is_new = !json_equal(warning, json_array_get(trials->warnings, i));
+    if (is_new) {
+        log_warning("%s: %s", trials->label, text);
+        json_array_append(trials->warnings, warning);
+    }
+    json_decref(warning);
 }
 
 static struct phrase phrase_rate(const struct trials *trials, const struct trial *trial)
@@ -323,6 +330,12 @@ static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *ar
     log_progress(line);
 }
 
+static bool is_uninterrupted(struct trials *trials)
+{
+    return !trials->loop.was_interrupted ||
+           fail_running(&trials->error, "interrupted; the results so far are in the report");
+}
+
 static void end_wait(UNUSED evutil_socket_t fd, UNUSED short what, void *base)
 {
     event_base_loopbreak(base);
@@ -340,8 +353,7 @@ static bool wait_in_loop(struct trials *trials, nanos span)
     event_base_dispatch(trials->loop.base);
     event_free(timer);
     event_free(deadline);
-    return !trials->loop.was_interrupted ||
-           fail_running(&trials->error, "interrupted; the results so far are in the report");
+    return is_uninterrupted(trials);
 }
 
 bool trials_run_command(struct trials *trials)
@@ -349,7 +361,8 @@ bool trials_run_command(struct trials *trials)
     if (!trials->between_command || shell_command_run(trials->between_command, &trials->error))
         return true;
     error_prefix(&trials->error, "--between-trials");
-    wait_in_loop(trials, 0); /* a signal may be why, and then that is the error */
+    event_base_loop(trials->loop.base, EVLOOP_NONBLOCK);
+    is_uninterrupted(trials); /* or else that is the error */
     return false;
 }
 

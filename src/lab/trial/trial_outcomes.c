@@ -51,6 +51,7 @@ struct trial_outcomes trial_outcomes_of(const struct run_stats *judged,
         return sum;
     keep_slower(&sum.connect_time, &connections->connect_time);
     sum.own_backlog = whole->own_backlog;
+    sum.own_stall = whole->own_stall;
     sum.own_failures += whole->served ? whole->served->failures[FAILURE_NO_MEMORY] : 0;
     for (size_t i = 0; i < whole->outputs.count; i++)
         sum.unsent_frames += whole->outputs.items[i].drops[REFUSAL_QUEUE_FULL];

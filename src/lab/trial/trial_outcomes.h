@@ -15,7 +15,7 @@ struct trial_outcomes {
     /* Where Freshet itself fell short. */
     uint64_t own_failures; /* for want of ports or memory, at either end */
     uint64_t unsent_frames, own_drops;
-    double own_backlog; /* seconds */
+    double own_backlog, own_stall; /* as in a run's statistics */
 };
 
 /* With NULL, there are none. */

@@ -191,3 +191,17 @@ def test_the_standard_sizes_start_at_the_least_that_holds_the_headers(flags, lea
     assert f"at least {least}" in freshet(command, "--sizes 64", inside=host, status=2).err
     assert f"at most {most}" in freshet(command, "--sizes 1518", inside=host, status=2).err
     host.close()
+
+
+def test_duplicates_are_among_the_warnings():
+    with Device("duplicating") as device:
+        report = device.freshet("rfc2544 --json --tests throughput --sizes 64 --max-rate 500pps",
+                                BRIEF, "--linger 2s").json
+    assert sum("the device duplicates packets" in each for each in report["warnings"]) == 1
+
+
+def test_a_pass_warns_of_a_direction_of_which_nothing_arrived(router):
+    router.rule("iifname dut1 meta length gt 500 drop")
+    report = router.freshet("rfc2544 --json --bidirectional --tests throughput --sizes 64,1024",
+                            "--max-rate 500pps --max-loss 100%", BRIEF).json
+    assert report["warnings"] == ['throughput, 1024 bytes: nothing of the source "reverse" arrived']

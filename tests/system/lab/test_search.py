@@ -88,3 +88,23 @@ def test_bulk_traffic_is_raised_until_the_calls_suffer(router):
         "--resolution 0.1 --trial 500ms --linger 200ms --max-lag 20ms --tolerance 0.1",
         status=(0, 3))])
     assert report["limited_by"] == "device" and 1 < report["scale"] < 2.1
+
+
+def test_a_pass_warns_of_loss_and_of_a_dead_source_that_no_limit_judged(router):
+    router.rule("udp dport 7000 drop")
+    sources = [source("calls", expect={"latency": "10s"}), source("bulk", packet={"dst_port": 7000})]
+    dead, lost = search(router, scenario(sources), "--max-scale 1", BRIEF)["warnings"]
+    assert dead == 'scale 1: nothing of the source "bulk" arrived' and "add --max-loss" in lost
+
+
+def test_a_limit_on_latency_alone_warns_of_a_policer(router):
+    router.police(300, burst=10)
+    report = search(router, "--rate 2kpps --max-scale 1 --max-latency 10s", BRIEF)
+    assert any("were lost, and no limit judges that" in each for each in report["warnings"])
+
+
+def test_a_failure_that_may_be_luck_names_the_scale_that_was_tried(router):
+    router.rule("numgen inc mod 4 0 drop")
+    report = search(router, "--rate 100kpps --max-scale 0.001 --max-loss 15%", BRIEF, status=3)
+    warning, = report["warnings"]
+    assert warning.startswith("scale 0.001: the failure")

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.steady
 
 EXAMPLES = ROOT / "conf/examples"
 DURATIONS = {"priority": 0.4, "firewall": 1, "soak": 0.5, "double": 20, "rfc2544-ci": 0.3,
-             "udp-server": 1, "arrivals-csv": 40}
+             "firewall-ci": 0.1, "udp-server": 1, "arrivals-csv": 40}
 
 
 class Job:
@@ -124,6 +124,13 @@ def test_rfc2544_passes_a_sound_router_and_fails_a_slow_one(jobs):
         cases = ElementTree.parse(job.folder / f"{name}.xml").iter("testcase")
         assert {case.get("name"): case.find("failure") is not None for case in cases} == {
             "64 bytes throughput": has_failed, "1518 bytes throughput": has_failed}
+
+
+def test_the_benchmark_finds_the_size_of_the_nats_table(jobs):
+    job = jobs["firewall-ci"].wait()
+    assert job.json("results.txt")["capacity"]["connections"] == 500
+    assert int(re.search(r'packets (\d+) .*"table full"', job.text("rules.txt"))[1]) >= 500
+    assert ElementTree.parse(job.folder / "firewall.xml").find(".//failure") is None
 
 
 def test_the_udp_server_counts_what_was_sent(jobs):

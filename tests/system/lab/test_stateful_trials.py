@@ -1,0 +1,82 @@
+"""`rfc2544` through devices that keep state, and `search` on connections."""
+import pytest
+
+from firewalls import in_device, make_strict, through, tracked
+from measuring import BRIEF
+from programs import UNHURRIED, scenario, source
+from steady import with_steady_load
+
+BOTH_WAYS = ("rfc2544 --json --bidirectional --tests throughput --sizes 128 --max-rate 1kpps "
+             f"--expect 128:900pps --backend packet {BRIEF} --trial 100ms")
+SEARCH = f"search --json --trial 100ms --settle 0 --tolerance 0.3 {UNHURRIED}"
+
+
+@pytest.mark.parametrize("flags, flows", [
+    ("", 1), ("--count 8", 8), ("""--layers '[{"ethernet": {}}, {"ipv4": {}}, {"udp": {}}]'""", 1),
+    ("--count 2 --dst 198.19.0.1-198.19.0.3", 6)])
+def test_the_reverse_direction_answers_a_nat(router, flags, flows):
+    make_strict(router)
+    report = router.freshet(BOTH_WAYS, flags, "--between-trials",
+                            in_device(router, "conntrack -F")).json
+    assert report["translated"] and report["throughput"][0]["limited_by"] == "max_rate"
+    table = tracked(router)
+    assert router.counted() == 0 and len(table) == flows and "UNREPLIED" not in "".join(table)
+
+
+def test_every_flow_is_answered_through_a_firewall_that_translates_nothing(router):
+    make_strict(router, translates=False)
+    report = router.freshet(BOTH_WAYS, "--count 4").json
+    assert report["translated"] is False and report["throughput"][0]["trials"][-1]["lost"] == 0
+
+
+def test_a_nat_that_lets_nothing_back_fails(router):
+    make_strict(router, "iifname dut1 drop")
+    assert "in the reverse direction" in router.freshet(BOTH_WAYS, status=1).err
+
+
+def test_a_search_finds_a_policer_of_new_connections(router):
+    make_strict(router, "ct state new limit rate over 1500/second burst 50 packets drop")
+    report, = with_steady_load(lambda: [through(
+        router, "search --json --rate 1000 --connection", {"timeout": "150ms"},
+        "--max-failures 0 --resolution 0.25 --trial 300ms --max-lag 20ms --timing relaxed",
+        "--tolerance 0.1").json])
+    assert report["limited_by"] == "device" and 1.2 < report["scale"] < 1.8
+    first, second = report["trials"][:2]
+    assert first["failed"] == 0 < second["failed"] and first["lost"] is first["loss"] is None
+
+
+def test_a_search_warns_of_connections_that_opened_only_on_a_second_try(router):
+    router.rule("iifname dut0 tcp flags syn numgen inc mod 1000 25 drop")
+    report = through(router, SEARCH, "--rate 200 --connection {} --max-scale 1").json
+    assert report["scale"] == 1 and "a dropped SYN" in report["warnings"][0]
+
+
+def test_a_search_on_copies_finds_a_table(router):
+    make_strict(router, "ct state new ct count over 5 drop")
+    clients = source("clients", 1, count=4, connection={"hold": "150ms", "timeout": "100ms"})
+    clients["arrivals"]["phase"] = 0
+    report = through(router, SEARCH, "--by count", scenario([clients])).json
+    assert [each["count"] for each in report["trials"]] == [4, 8, 6, 5]
+    assert (report["count"], report["scale"], report["limited_by"]) == (5, 1.25, "device")
+
+
+def test_a_search_stops_short_of_its_own_ports(router):
+    report = through(router, SEARCH, "--rate 500 --src-port 2000-2079 --resolution 1",
+                     "--connection", {"hold": "100ms"}).json
+    assert (report["scale"], report["limited_by"]) == (1, "generator")
+    assert "source ports" in report["warnings"][0] and report["trials"][-1]["offered_pps"] is None
+
+
+def test_no_scale_passes_on_a_dead_device(router):
+    router.rule("drop")
+    report = through(router, SEARCH, "--rate 100000 --max-scale 0.001 --connection",
+                     {"timeout": "50ms"}, status=3).json
+    assert (report["scale"], report["limited_by"]) == (0, "device")
+
+
+@pytest.mark.parametrize("flags, remedy", [
+    ("--connection {} --max-loss 0", "give --max-failures"),
+    ("--receive lab1 --max-failures 0", "give --max-loss"),
+    ("--connection {} --max-count 4", "add --by count"), ("--connection {} --by size", "count")])
+def test_a_limit_with_nothing_to_judge_is_refused(router, flags, remedy):
+    assert remedy in through(router, "search --rate 10", flags, status=2).err
