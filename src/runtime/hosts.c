@@ -299,8 +299,10 @@ void hosts_measure_delays(const struct hosts *hosts, struct run_stats *run)
 {
     for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++) {
         const struct host_driver *driver = hosts->drivers[i];
-        run->own_backlog = fmax(run->own_backlog, nanos_to_seconds((nanos)counter_read(&driver->backlogged_for)));
-        run->own_stall = fmax(run->own_stall, nanos_to_seconds((nanos)counter_read(&driver->worst_timer_lateness)));
+        run->own_backlog =
+            fmax(run->own_backlog, nanos_to_seconds((nanos)counter_read(&driver->backlogged_for)));
+        run->own_stall = fmax(run->own_stall,
+                              nanos_to_seconds((nanos)counter_read(&driver->worst_timer_lateness)));
     }
 }
 

@@ -184,7 +184,8 @@ static bool configure(struct firewall *test, const struct command_line *line)
                             test, error) &&
            trials_read_list(line, "sizes", STANDARD_SIZES, read_size, test, error) &&
            trials_read_list(line, "expect", "", read_expected, test, error) &&
-           (test->size_count > 0 || fail_input(error, "--sizes: give at least one, such as 16kB")) &&
+           (test->size_count > 0 ||
+            fail_input(error, "--sizes: give at least one, such as 16kB")) &&
            read_one(test, line, "response", read_response) &&
            read_one(test, line, "max-rate", read_max_rate) &&
            describe_scenario(test, line, count, error) &&

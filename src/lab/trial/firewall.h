@@ -42,7 +42,7 @@ struct firewall {
 
     struct connection_load load; /* of the trial at hand */
     trial_reviewer *review;
-    uint32_t most_addresses;     /* that Freshet has chosen for either side */
+    uint32_t most_addresses; /* that Freshet has chosen for either side */
 
     /* What the tests so far have shown. */
     double round_trip; /* without load */

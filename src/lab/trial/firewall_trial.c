@@ -165,7 +165,8 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     const struct trial_outcomes *outcomes = &trial->outcomes;
     double lag = outcomes->seconds - end;
     double lifetime = (2 * test->load.exchanges + 8) * test->round_trip; /* with slow start */
-    double allowed = MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
+    double allowed =
+        MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
         return;
     firewall_blame(trial);
@@ -181,7 +182,8 @@ static void review_trial(void *context, struct trial *trial)
 {
     const struct firewall *test = context;
     test->review(context, trial);
-    if (trial->limited_by == LIMIT_DEVICE && trial->outcomes.own_stall > nanos_to_seconds(test->timeout) / 2) {
+    if (trial->limited_by == LIMIT_DEVICE &&
+        trial->outcomes.own_stall > nanos_to_seconds(test->timeout) / 2) {
         trial->limited_by = LIMIT_GENERATOR;
         trial->is_failed_by_queue = false;
         trial->may_be_own_fault = true;

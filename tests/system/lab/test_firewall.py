@@ -47,10 +47,10 @@ def test_a_strict_nat_passes_every_test(router):
     assert len(ElementTree.parse("out.xml").findall(".//testcase/system-out")) == 4
 
 
-@pytest.mark.parametrize("protocol", ["tcp", "udp"])
-def test_the_size_of_a_table_is_found(router, protocol):
+@pytest.mark.parametrize("flags", ["--protocol tcp", "--protocol udp --threads 2"])
+def test_the_size_of_a_table_is_found(router, flags):
     make_strict(router, "ct state new ct count over 700 drop")
-    report = firewall(router, f"--tests capacity --protocol {protocol} --max-rate 20kcps",
+    report = firewall(router, f"--tests capacity {flags} --max-rate 20kcps",
                       "--expect capacity:720 --between-trials", in_device(router, "conntrack -F"),
                       BRIEF, status=3)
     assert report["capacity"]["connections"] == pytest.approx(700, rel=0.01)
@@ -159,18 +159,12 @@ def test_the_testers_own_want_of_ports_is_not_the_devices(router):
 
 
 @NEEDS_SPEED
-def test_a_rate_beyond_the_tester_is_not_the_devices(router):
-    report = firewall(router, "--tests connection_rate --max-rate 10000kcps --speed 1Tbps",
-                      "--trial 20ms --settle 0 --max-lag 20ms --tolerance 0.1 --resolution 0.9")
-    assert report["connection_rate"]["limited_by"] == "generator"
-    assert "device" not in [each["limited_by"] for each in report["connection_rate"]["trials"]]
-
-
-def test_more_addresses_are_taken_on_both_sides_as_the_load_needs(router):
-    """Threads share the ports out, so each needs as many addresses as more connections would."""
+def test_a_rate_beyond_the_tester_gets_more_addresses_and_is_not_the_devices(router):
     make_strict(router)
-    report = firewall(router, "--tests capacity --max-connections 1000 --threads 33", BRIEF)
-    assert (report["capacity"]["connections"], report["addresses"]) == (1000, 5)
+    report = firewall(router, "--tests connection_rate --max-rate 20000kcps --speed 1Tbps",
+                      "--trial 20ms --settle 0 --max-lag 20ms --tolerance 0.1 --resolution 0.9")
+    assert {each["limited_by"] for each in report["connection_rate"]["trials"]} <= {"generator", None}
+    assert (report["connection_rate"]["limited_by"], report["addresses"]) == ("generator", 5)
     pairs = {tuple(re.findall(r"(?:src|dst)=(\S+)", line)[:2]) for line in tracked(router)}
     assert pairs == {(f"198.18.0.{n}", f"198.19.0.{n}") for n in range(1, 6)}
 

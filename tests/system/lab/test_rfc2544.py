@@ -3,6 +3,7 @@ import re
 
 import pytest
 
+from devices import Device
 from measuring import BRIEF, NEEDS_SPEED, POLICED
 from network import Namespace, Tap
 from programs import freshet
