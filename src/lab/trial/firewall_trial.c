@@ -167,6 +167,8 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     double lifetime = (2 * test->load.exchanges + 8) * test->round_trip; /* with slow start */
     double allowed =
         MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
+    if (outcomes->failed > outcomes->failures[FAILURE_STOPPED]) /* as the limits allow */
+        allowed += nanos_to_seconds(test->timeout);
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
         return;
     firewall_blame(trial);
@@ -212,6 +214,8 @@ bool firewall_trial(struct firewall *test, struct connection_load load, trial_re
     nanos max_lag = trials->settings.max_lag;
     double span = fmax(nanos_to_seconds(trials->duration), 1 / load.cps);
     test->load = load;
+    double closing = load.closes ? (double)load.count / load.closes->rate : 0;
+    trials->own_length = nanos_from_seconds((double)load.count / load.cps + load.idle + closing);
     test->review = review;
     trials->review = review_trial;
     trials->cut_off = load.count ? 0

@@ -315,7 +315,8 @@ static void judge(struct trials *trials, const struct run_stats *whole,
 
 static nanos cycle_of(const struct trials *trials)
 {
-    return trials->settle + (trials->learn ? trials->learning_wait : 0) + trials->duration;
+    return trials->settle + (trials->learn ? trials->learning_wait : 0) +
+           (trials->own_length ? trials->own_length : trials->duration);
 }
 
 static void show_progress(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)

@@ -64,6 +64,7 @@ struct trials {
     bool has_only_failed; /* so far, so that it is going down to ever smaller trials */
     nanos last_ended;
     double trials_left; /* an estimate, for the progress line */
+    nanos own_length;   /* likewise, of a trial that `duration` does not end; or 0 */
     char label[64];
     struct error error;
 };

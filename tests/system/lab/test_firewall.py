@@ -43,7 +43,8 @@ def test_a_strict_nat_passes_every_test(router):
     assert router.counted() == 0
     assert len(tracked(router)) >= max(each["completed"] for each in results[0]["trials"])
     page = Path("out.html").read_text()
-    assert all(f">{name}<" in page for name in ("Connection rate", "Capacity", "Goodput", "Teardown"))
+    assert re.findall("<h2>(.*)</h2>", page) == ["Connection rate", "Capacity", "Goodput",
+                                                 "Teardown"]
     assert len(ElementTree.parse("out.xml").findall(".//testcase/system-out")) == 4
 
 
@@ -96,6 +97,14 @@ def test_the_rate_of_a_policer_is_found(router):
     assert result["trials"][0]["failures"]["connect_timeout"] > 0
 
 
+def test_failures_within_the_limit_pass_and_lower_the_rate(router):
+    router.rule("iifname dut0 tcp flags syn numgen inc mod 10 5 counter drop")
+    result = firewall(router, "--tests connection_rate --max-rate 100 --max-failures 20%",
+                      BRIEF)["connection_rate"]
+    assert result["limited_by"] == "max_rate" and 60 < result["cps"] <= 90
+    assert result["trials"][0]["failed"] == router.counted() == 1
+
+
 @NEEDS_SPEED
 def test_goodput_is_what_a_queue_sustains_though_nothing_fails(router):
     router.device.run("tc qdisc add dev dut0 root tbf rate 40mbit burst 8000 limit 10000000")
@@ -113,7 +122,8 @@ def test_goodput_is_what_a_queue_sustains_though_nothing_fails(router):
 
 
 def test_the_rate_of_closes_is_found(router):
-    make_strict(router, "iifname dut0 tcp flags fin limit rate over 1000/second burst 40 packets drop")
+    make_strict(router,
+                "iifname dut0 tcp flags fin limit rate over 1000/second burst 40 packets drop")
 
     def measure():
         report = firewall(router, "--tests teardown --max-rate 3kcps --max-connections 200",
@@ -153,7 +163,8 @@ def test_the_testers_own_want_of_ports_is_not_the_devices(router):
     report = firewall(router, "--tests capacity --src 198.18.0.1 --dst 198.19.0.1 --packet",
                       {"src_port": "2000-2063"}, "--max-connections 128 --resolution 0.5",
                       "--expect capacity:100", BRIEF, status=3)
-    assert (report["capacity"]["connections"], report["capacity"]["limited_by"]) == (64, "generator")
+    capacity = report["capacity"]
+    assert (capacity["connections"], capacity["limited_by"]) == (64, "generator")
     assert checks(report) == {"capacity": (False, "generator")} and report["addresses"] is None
     assert "source ports" in report["warnings"][0]
 
@@ -163,7 +174,7 @@ def test_a_rate_beyond_the_tester_gets_more_addresses_and_is_not_the_devices(rou
     make_strict(router)
     report = firewall(router, "--tests connection_rate --max-rate 20000kcps --speed 1Tbps",
                       "--trial 20ms --settle 0 --max-lag 20ms --tolerance 0.1 --resolution 0.9")
-    assert {each["limited_by"] for each in report["connection_rate"]["trials"]} <= {"generator", None}
+    assert "device" not in [each["limited_by"] for each in report["connection_rate"]["trials"]]
     assert (report["connection_rate"]["limited_by"], report["addresses"]) == ("generator", 5)
     pairs = {tuple(re.findall(r"(?:src|dst)=(\S+)", line)[:2]) for line in tracked(router)}
     assert pairs == {(f"198.18.0.{n}", f"198.19.0.{n}") for n in range(1, 6)}

@@ -1,9 +1,12 @@
-"""`rfc2544` through devices that keep state, and `search` on connections."""
+"""`rfc2544` through devices that keep state, and `search` on connections and requests."""
+import time
+
 import pytest
 
 from firewalls import in_device, make_strict, through, tracked
 from measuring import BRIEF
-from programs import UNHURRIED, scenario, source
+from programs import UNHURRIED, freshet, scenario, source
+from servers import scripted_http
 from steady import with_steady_load
 
 BOTH_WAYS = ("rfc2544 --json --bidirectional --tests throughput --sizes 128 --max-rate 1kpps "
@@ -72,6 +75,36 @@ def test_no_scale_passes_on_a_dead_device(router):
     report = through(router, SEARCH, "--rate 100000 --max-scale 0.001 --connection",
                      {"timeout": "50ms"}, status=3).json
     assert (report["scale"], report["limited_by"]) == (0, "device")
+
+
+def reply(connection, status):
+    connection.sendall(b"HTTP/1.1 %d X\r\nContent-Length: 0\r\n\r\n" % status)
+
+
+def test_a_search_on_requests_needs_no_receiver_and_finds_where_a_server_fails():
+    statuses = []
+
+    def answer(connection):
+        """It bears the warm-up and two trials, of 10, 10 and 20 requests."""
+        statuses.append(200 if len(statuses) < 40 else 503)
+        reply(connection, statuses[-1])
+
+    with scripted_http(answer) as port:
+        report = freshet(SEARCH, f"--rate 100 --http http://127.0.0.1:{port}/ --connections 1",
+                         "--resolution 1").json
+    assert (report["scale"], report["pps"], report["limited_by"]) == (2, 200, "device")
+    assert report["trials"][-1]["failures"] == {"status": statuses.count(503)}
+
+
+def test_a_search_warns_of_requests_that_queued():
+    def answer(connection):
+        time.sleep(0.01)
+        reply(connection, 200)
+
+    with scripted_http(answer) as port:
+        text = freshet(SEARCH.replace("--json", "--max-scale 1 --rate 300 --connections 1"),
+                       f"--http http://127.0.0.1:{port}/").out
+    assert "a scale of 1: 300 a second" in text and "as if a queue grew" in text
 
 
 @pytest.mark.parametrize("flags, remedy", [
