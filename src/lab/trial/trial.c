@@ -232,7 +232,7 @@ static bool asks_more_than_load(const struct run_stats *judged, const struct tri
         if (!verdict->checks.items[i].passed &&
             metric_find(verdict->checks.items[i].metric) != METRIC_RATE)
             return false;
-    return !verdict->passed && trial->loss == 0 &&
+    return !verdict->passed && judged->received && trial->loss == 0 &&
            round(judged->received->pps * nanos_to_seconds(duration)) >= (double)trial->received;
 }
 

@@ -323,7 +323,7 @@ uint128 range_draw_position(const struct range *range, const struct packet *pack
     bool wide = range->last >= UINT64_MAX;
     uint64_t count = (uint64_t)range->last + 1;
     if (range->pick == PICK_BY_COPY)
-        return packet->copy % count;
+        return packet->copy % (range->last + 1);
     if (range->pick == PICK_NEXT) {
         uint64_t turn = packet->ordinal + packet->copy;
         return wide ? turn : turn % count;
