@@ -18,6 +18,9 @@
 /* How far an end of the sending lies inside the window that stands for it. */
 #define EDGE (5 * MICROSECOND)
 
+/* Between a stamp and the time that the log has for its packet. */
+#define MOST_STAMP_ERROR (100 * MICROSECOND)
+
 struct gap {
     struct source_gaps *source;
     const struct flow *flow;
@@ -171,8 +174,11 @@ static struct outage estimate_own(const struct gap *gap, struct spacing usual)
     int64_t last = turns_position(gap->turns, gap->first + gap->own.lost - 1);
     int64_t after =
         gap->is_tail ? last + 1 : turns_position(gap->turns, gap->first + gap->own.lost);
-    struct outage between = estimate(
-        (struct loss_window){gap->own.from, gap->own.to, after - before - 1}, usual, gap->is_head);
+    struct loss_window window = {gap->own.from, gap->own.to, after - before - 1};
+    /* Such a flow may have begun long after its source. */
+    if (gap->is_head && !gap->is_alone && gap->source->has_unlike_flows && usual.gap > 0)
+        window.from = nanos_max(window.from, window.to - usual.gap * (window.lost + 1));
+    struct outage between = estimate(window, usual, gap->is_head);
     nanos step = between.duration / between.packets;
     return (struct outage){between.start + step * (first - before - 1), step * (last - first + 1),
                            .packets = last - first + 1};
@@ -210,7 +216,9 @@ static void plot(const struct stretches *stretches, int64_t lost, struct loss_li
                       (double)lost * ((double)stretches->items[i].duration + 1) / all);
 }
 
-static void place(const struct gap *gap, struct outages *outages, struct loss_line *losses)
+/* `own_losses` may be NULL. */
+static void place(const struct gap *gap, struct outages *outages, struct loss_line *losses,
+                  struct loss_line *own_losses)
 {
     struct source_gaps *source = gap->source;
     struct spacing usual = spacing_of_flow(gap);
@@ -230,10 +238,15 @@ static void place(const struct gap *gap, struct outages *outages, struct loss_li
         return;
     struct stretches stretches = find_stretches(source, window, estimated);
     /* An estimate for the source is right only once all flows have added their loss to it. */
-    plot(stretches.is_rough ? &(struct stretches){{own}, 1, true} : &stretches,
-         lost < gap->own.lost ? lost : gap->own.lost, losses);
+    const struct stretches *plotted =
+        stretches.is_rough ? &(struct stretches){{own}, 1, true} : &stretches;
+    lost = lost < gap->own.lost ? lost : gap->own.lost;
+    plot(plotted, lost, losses);
+    if (own_losses)
+        plot(plotted, lost, own_losses);
     for (struct outage *each = stretches.items; each < stretches.items + stretches.count; each++) {
-        each->start = nanos_max(each->start - (source->zero ? source->zero : losses->origin), 0);
+        each->start = nanos_max(
+            each->start - (source->zero ? source->zero + source->report_start : losses->origin), 0);
         if (is_own && gap->turns.lanes > 1) {
             each->part_of = (uintptr_t)source + gap->turns.copy;
             each->reach = LEAST_FLOW_OUTAGE * own.duration / own.packets;
@@ -252,7 +265,7 @@ static void settle(struct gap *gap, struct loss_line *losses)
 {
     if (gap->own.lost == 0)
         return;
-    place(gap, &gap->source->outages, losses);
+    place(gap, &gap->source->outages, losses, gap->source->own_losses);
     gap->own.lost = 0;
     gap->source->waiting--;
 }
@@ -430,6 +443,8 @@ void gaps_add(struct gaps *gaps, struct source_gaps *source, struct flow *flow, 
     }
     if (step->sent > source->latest && step->missing == 0)
         follow(&source->cadence, step->sent - source->latest);
+    if (has_log(source))
+        recent_add(&source->recent, step->sent - source->zero - MOST_STAMP_ERROR, 1);
     source->arrivals++;
     source->missing += step->missing;
     source->earliest = nanos_min(source->earliest, step->sent);
@@ -441,7 +456,7 @@ void gaps_preview(const struct gaps *gaps, struct loss_line *losses)
     for (uint64_t serial = gaps->oldest; serial < gaps->next; serial++) {
         const struct gap *gap = gap_at(gaps, serial);
         if (gap->own.lost > 0 && gap->source->preview)
-            place(gap, gap->source->preview, losses);
+            place(gap, gap->source->preview, losses, gap->source->own_preview);
     }
 }
 
@@ -496,5 +511,5 @@ void tail_add(struct tail *tail, struct flow_tail last)
         gap.own.from = is_heard ? from : nanos_max(first - gap.flow_gap, from);
         gap.own.to = nanos_max(nanos_min(end + gap.flow_gap, tail->end), gap.own.from);
     }
-    place(&gap, tail->outages, tail->losses);
+    place(&gap, tail->outages, tail->losses, source->own_preview);
 }

@@ -1,4 +1,4 @@
-/* What the runtime says of itself: the report, the list of sources and the dump. */
+/* What the runtime says of itself: the report and the list of sources. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -45,8 +45,12 @@ struct progress runtime_progress(struct runtime *runtime)
     struct progress progress = {.elapsed = nanos_to_seconds(elapsed(runtime)),
                                 .wall_time = nanos_to_seconds(workers_now(&runtime->workers)),
                                 .fraction = -1};
-    for (size_t i = 0; i < runtime->sources.count; i++)
-        totals_add(&progress.totals, source_totals(runtime->sources.each[i]));
+    for (size_t i = 0; i < runtime->sources.count; i++) {
+        struct totals totals = source_totals(runtime->sources.each[i]);
+        totals_add(&progress.totals, totals);
+        if (i < LIMIT_PLOTTED_SOURCES)
+            progress.first_sources[i] = totals;
+    }
     if (runtime->duration != NEVER && runtime->duration > 0)
         progress.fraction = progress.elapsed / nanos_to_seconds(runtime->duration);
     if (runtime->settings.packets != NO_LIMIT && runtime->settings.packets > 0)
@@ -63,14 +67,6 @@ static struct source_stats settings_of(const struct runtime *runtime,
         .count = (uint64_t)round(source->load.population), .factor = source->factor};
 }
 
-static json_t *output_names(const struct source *plan)
-{
-    json_t *names = json_array();
-    for (size_t i = 0; plan && i < plan->output_count; i++)
-        json_array_append_new(names, json_string(plan->outputs[i]->name));
-    return names;
-}
-
 json_t *runtime_list(struct runtime *runtime, struct selection selection)
 {
     struct json_text list = {0};
@@ -81,7 +77,7 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
         double pps = source_is_sending(source) ? source_packet_rate(source->plan, source->load) : 0;
         report_set(entry, "pps", json_real(pps));
         report_set(entry, "bps", json_real(pps > 0 ? 8 * pps * source->plan->size.mean : 0));
-        report_set(entry, "outputs", output_names(source->plan));
+        report_set(entry, "outputs", source_output_names(source));
         json_text_add_item(&list, entry);
         task_yield(MEANWHILE_CHANGES);
     }
@@ -113,34 +109,44 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     struct run_stats *run = run_stats_create(
         selection.count < most_listed ? selection.count : most_listed, LIMIT_OUTPUTS);
     struct totals sum = {0};
-    run->elapsed = nanos_to_seconds(elapsed(runtime));
+    while (runtime->clears > 0)
+        task_sleep(MILLISECOND);
+    runtime->reports++;
+    nanos now = elapsed(runtime);
+    nanos from = selection.is_whole_run ? 0 : NEVER;
+    run->wall_time =
+        nanos_to_seconds(runtime->workers.pace == PACE_REAL ? now : workers_now(&runtime->workers));
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         task_yield(MEANWHILE_CHANGES);
         struct totals totals = source_totals(source);
         totals_add(&sum, totals);
+        from = nanos_min(from, source->cleared_at);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
             totals_add(&sum, source->earlier);
         if (i >= most_listed)
             continue;
         struct source_stats stats = settings_of(runtime, source);
+        stats.elapsed = source_seconds_run(source);
         stats.lateness.total = source_lateness(source);
         source_add_details(source, stats.details = json_object());
         run_stats_add_source(run, stats, totals);
     }
-    for (size_t i = 0; i < runtime->outputs.count; i++) {
-        const struct live_output *live = &runtime->outputs.each[i];
-        if (!live->is_closing || !outputs_find_named(&runtime->outputs, live->spec->name))
-            run_stats_add_output(run, live->spec, live->output);
-    }
+    run->elapsed =
+        nanos_to_seconds(nanos_max(now - nanos_max(from, runtime->receiving.cleared_at), 0));
     run->seed = runtime->seed;
     run->clock =
         runtime->workers.pace == PACE_VIRTUAL && !runtime->settings.topspeed ? "virtual" : "real";
-    run->wall_time = nanos_to_seconds(workers_now(&runtime->workers));
     shard_describe(&runtime->settings.shard, run->shard);
     gather_timing(runtime, sum, run);
     receiving_report(&runtime->receiving, selection, run);
+    /* After the last yield, because outputs may close. */
+    for (size_t i = 0; i < runtime->outputs.count; i++) {
+        const struct live_output *live = &runtime->outputs.each[i];
+        if (!live->is_closing || !outputs_find_named(&runtime->outputs, live->spec->name))
+            run_stats_add_output(run, live->spec, live->output, &live->cleared);
+    }
     outcomes_report(&runtime->sources.earlier_outcomes, selection,
                     workers_elapsed(&runtime->workers), hosts_own_drops(&runtime->hosts), run);
     run->served = selection.is_whole_run ? hosts_served(&runtime->hosts) : NULL;
@@ -148,6 +154,7 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);
+    runtime->reports--;
     return run;
 }
 
@@ -159,19 +166,24 @@ struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern)
     return run;
 }
 
-json_t *runtime_stats(struct runtime *runtime, struct selection selection)
+/* Writing the JSON of very many sources takes long, so other requests go on. */
+static json_t *finish_report(const struct runtime *runtime, struct run_stats *run, bool as_text)
 {
-    struct run_stats *run = gather(runtime, selection, SIZE_MAX);
     struct output_spec *named[LIMIT_OUTPUTS]; /* it borrows their names, and they may close */
     size_t count = runtime->outputs.count;
     for (size_t i = 0; i < count; i++)
         named[i] = output_spec_hold(runtime->outputs.each[i].spec);
     task_leave(MEANWHILE_CHANGES);
-    json_t *report = run_stats_finish(run, true);
+    json_t *report = run_stats_finish(run, as_text);
     while (count > 0)
         output_spec_free(named[--count]);
     task_enter();
     return report;
+}
+
+json_t *runtime_stats(struct runtime *runtime, struct selection selection)
+{
+    return finish_report(runtime, gather(runtime, selection, SIZE_MAX), true);
 }
 
 json_t *runtime_report(struct runtime *runtime)
@@ -196,57 +208,5 @@ json_t *runtime_summary(struct runtime *runtime, size_t most_listed)
     for (enum source_state state = 0; state < SOURCE_STATES; state++)
         report_set(run->states, source_state_name(state), json_integer(counts[state]));
     free(all.sources);
-    return run_stats_finish(run, false);
-}
-
-static json_t *dump_source(const struct live_source *source, uint64_t seed)
-{
-    json_t *entry = json_pack("{ss}", "name", source->name);
-    json_object_update(entry, source->plan->json);
-    json_object_del(entry, "scale");
-    json_object_del(entry, "paused");
-    report_set(entry, "count", json_integer(source->count));
-    report_set(entry, "output", output_names(source->plan));
-    if (source->plan->scale * source->factor != 1)
-        report_set(entry, "scale", json_real(source->plan->scale * source->factor));
-    /* Without its scenario's limit, a bounded source would reload as an endless one. */
-    nanos allowed = nanos_max(source->run_duration - source->plan->start, 0);
-    if (source->run_duration != NEVER && allowed < source->plan->duration)
-        report_set(entry, "duration", json_real(nanos_to_seconds(allowed)));
-    if (source->plan->seed != seed)
-        report_set(entry, "seed", json_integer((json_int_t)source->plan->seed));
-    if (source->paused)
-        report_set(entry, "paused", json_true());
-    return entry;
-}
-
-json_t *runtime_dump(struct runtime *runtime)
-{
-    change_begin(runtime); /* which closes the outputs of sources that have just ended */
-    change_end(runtime);
-    json_t *outputs = json_object();
-    for (size_t i = 0; i < runtime->outputs.count; i++) {
-        const struct live_output *live = &runtime->outputs.each[i];
-        if (!live->is_closing && !live->spec->is_implied)
-            json_object_set(outputs, live->spec->name, live->spec->json);
-    }
-    struct json_text sources = {0};
-    for (size_t i = 0; i < runtime->sources.count; i++) {
-        task_yield(MEANWHILE_CHANGES);
-        const struct live_source *source = runtime->sources.each[i];
-        if (!source_is_sending(source))
-            continue;
-        json_text_add_item(&sources, dump_source(source, runtime->seed));
-        for (size_t j = 0; j < source->plan->output_count; j++) /* which may have opened since */
-            json_object_set(outputs, source->plan->outputs[j]->name,
-                            source->plan->outputs[j]->json);
-    }
-    /* Copies, since the reply is written and freed while other requests run. */
-    json_t *own_outputs = json_deep_copy(outputs);
-    json_decref(outputs);
-    return json_pack(
-        "{si sI so so* so* so* so}", "version", SCENARIO_VERSION, "seed", (json_int_t)runtime->seed,
-        "outputs", own_outputs, "receive", json_deep_copy(runtime->ports.names), "serve",
-        json_deep_copy(runtime->hosts.served), "serve_address",
-        json_deep_copy(runtime->hosts.served_addresses), "sources", json_text_end_list(&sources));
+    return finish_report(runtime, run, false);
 }

@@ -5,10 +5,11 @@ import subprocess
 import pytest
 
 pytest.register_assert_rewrite("captures", "connecting", "control", "measuring", "metrics",
-                               "programs", "replaying", "servers")
+                               "otg", "programs", "replaying", "servers")
 
 import control  # noqa: E402
 import network  # noqa: E402
+import otg  # noqa: E402
 import programs  # noqa: E402
 from router import Router  # noqa: E402
 
@@ -98,3 +99,13 @@ def small_disk(tmp_path):
     subprocess.run(["mount", "-t", "tmpfs", "-o", "size=300k", "tmpfs", folder], check=True)
     yield folder
     subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+@pytest.fixture
+def otg_server(workplace):
+    """`freshet otg`, with a cable between its two ports."""
+    inside = otg.cable()
+    server = otg.Server(inside)
+    yield server
+    server.close()
+    inside.close()

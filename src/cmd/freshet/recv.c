@@ -9,6 +9,7 @@
 #include "cmd/freshet/report_files.h"
 #include "measure/receive/receiver.h"
 #include "measure/receive/threads.h"
+#include "measure/caveats.h"
 #include "measure/verdict.h"
 #include "net/dpdk/device.h"
 #include "report/report.h"
@@ -185,7 +186,8 @@ static int receive(const struct command_line *line)
         receiver_create(&(struct receiver_options){.interval = listener.interval,
                                                    .packet_limit = listener.settings.packets,
                                                    .timestamps = listener.settings.timestamps,
-                                                   .threads = listener.settings.receive_threads});
+                                                   .threads = listener.settings.receive_threads,
+                                                   .plots_sources = flags_has(line, "html")});
     bool measured =
         (flags_has(line, "read") ? read_capture : listen_live)(&listener, &elapsed, &error);
     struct meter_query query = {.includes_others = true,
@@ -197,7 +199,9 @@ static int receive(const struct command_line *line)
         return command_abort(line, "recv", &error);
     struct verdict *verdict = verdict_create();
     verdict_add_expectations(verdict, NULL, &listener.settings.expect, received, received);
-    json_t *report = stats_finish(received_rows, received);
+    json_t *report = stats_to_json(received_rows, received);
+    caveats_add(report, &(struct run_stats){.received = received, .verdict = verdict});
+    stats_free(received_rows, received);
     report_set(report, "elapsed", json_real(nanos_to_seconds(elapsed)));
     report_set(report, "verdict", stats_finish(verdict_rows, verdict));
     if (listener.failure.status)

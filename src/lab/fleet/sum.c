@@ -3,6 +3,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "measure/caveats.h"
 #include "measure/outages.h"
 #include "measure/verdict.h"
 #include "report/figure.h"
@@ -351,6 +352,7 @@ void sum_conclude(json_t *sum)
         verdict_add_again(run, &parts->checks.items[i]);
     if (parts || run->received)
         report_set(sum, "verdict", stats_to_json(verdict_rows, run->verdict));
+    caveats_add(sum, run);
     if (json_object_get(sum, "error"))
         report_fail(sum);
     stats_free(verdict_rows, parts);

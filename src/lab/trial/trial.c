@@ -5,6 +5,8 @@
 
 #include "lab/trial/shell_command.h"
 #include "lab/trial/short_trial.h"
+#include "measure/caveats.h"
+#include "util/advice.h"
 #include "util/clock.h"
 #include "util/json_build.h"
 #include "util/log.h"
@@ -377,14 +379,6 @@ static void keep_flows(struct trials *trials, json_t *flows, const struct trial 
     trials->flows = json_incref(flows);
 }
 
-static void keep_caveats(struct trials *trials, const struct run_stats *judged)
-{
-    json_t *report = stats_to_json(run_rows, judged);
-    json_decref(trials->caveats);
-    trials->caveats = report_caveats(report);
-    json_decref(report);
-}
-
 static bool await_end(struct trials *trials, nanos duration, const struct trial *trial)
 {
     if (trial->is_warm_up)
@@ -412,8 +406,10 @@ static bool measure(struct trials *trials, struct runtime *runtime, nanos durati
         trials->review(trials->context, trial);
     if (!trial->is_warm_up && judged->received)
         keep_flows(trials, judged->received->flows, trial);
-    if (!trial->is_warm_up && !trial->limited_by)
-        keep_caveats(trials, judged);
+    if (!trial->is_warm_up && !trial->limited_by) {
+        json_decref(trials->caveats);
+        trials->caveats = caveats_find(judged);
+    }
     stats_free(run_rows, whole);
     stats_free(run_rows, judged);
     return true;
@@ -442,7 +438,7 @@ static bool run_once(struct trials *trials, scenario_maker *make, struct trial *
         return false;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
-        double pps = source_packet_rate(source, source_load(source, source->count, 1));
+        double pps = source_packet_rate(source, source_first_load(source));
         trial->pps += pps;
         trial->bps += 8 * pps * source->size.mean;
     }
@@ -524,8 +520,11 @@ static bool run_past_stalls(struct trials *trials, struct trial *trial)
         log_trial(trials, trial, repeats);
         if (!repeats && trial->may_be_own_fault && trial->limited_by == LIMIT_GENERATOR &&
             !trials->has_warned_of_stalls) {
-            log_warning("this host keeps stalling the generator; give it a free core with --cpus, "
-                        "or allow more with --max-lag or --tolerance");
+            log_warning(
+                "this host keeps stalling the generator; %s, or allow %s",
+                advise("cpus", "give it a free core with --cpus", "keep other work off its cores"),
+                advise("max-lag tolerance", "more with --max-lag or --tolerance",
+                       "still more lag or missed packets"));
             trials->has_warned_of_stalls = true;
         }
         if (trial->duplicates > 0 && !trials->has_warned_of_duplicates)

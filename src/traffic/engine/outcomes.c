@@ -38,6 +38,48 @@ void outcomes_add_status(struct outcomes *sum, const char *status, uint64_t coun
     json_object_set_new(sum->statuses, status, json_integer(before + (json_int_t)count));
 }
 
+static uint64_t count_ended(const struct outcomes *outcomes)
+{
+    uint64_t ended = counter_read(&outcomes->completed);
+    for (int cause = 0; cause < FAILURES; cause++)
+        ended += counter_read(&outcomes->failures[cause]);
+    return ended;
+}
+
+static uint64_t count_open(const struct outcomes *outcomes)
+{
+    return count_since(counter_read(&outcomes->attempted), count_ended(outcomes));
+}
+
+void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared)
+{
+    uint64_t ended = count_ended(cleared);
+    uint64_t established = counter_read(&cleared->established);
+    counter_subtract(&now->attempted, ended);
+    counter_subtract(&now->established, established < ended ? established : ended);
+    for (int cause = 0; cause < FAILURES; cause++)
+        counter_subtract(&now->failures[cause], counter_read(&cleared->failures[cause]));
+    counter_subtract(&now->completed, counter_read(&cleared->completed));
+    counter_subtract(&now->answered, counter_read(&cleared->answered));
+    counter_subtract(&now->retransmissions, counter_read(&cleared->retransmissions));
+    counter_subtract(&now->request_bytes, counter_read(&cleared->request_bytes));
+    counter_subtract(&now->response_bytes, counter_read(&cleared->response_bytes));
+    histogram_subtract(&now->connect_time, &cleared->connect_time);
+    histogram_subtract(&now->response_time, &cleared->response_time);
+    /* Below the old record, only the two ends of the time since are known. */
+    if (counter_read(&now->peak_open) <= counter_read(&cleared->peak_open))
+        counter_set(&now->peak_open,
+                    count_open(now) > count_open(cleared) ? count_open(now) : count_open(cleared));
+    const char *status;
+    json_t *before;
+    json_object_foreach (cleared->statuses, status, before) {
+        json_t *since = json_object_get(now->statuses, status);
+        json_integer_set(since, json_integer_value(since) - json_integer_value(before));
+        if (json_integer_value(since) <= 0)
+            json_object_del(now->statuses, status);
+    }
+}
+
 void outcomes_free(struct outcomes *outcomes)
 {
     if (outcomes)
