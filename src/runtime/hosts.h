@@ -39,6 +39,9 @@ void hosts_watch(struct hosts *hosts);
 /* Frames that reached its ports, but that Freshet had no room for. */
 uint64_t hosts_own_drops(struct hosts *hosts);
 
+/* Fills in `own_backlog` and `own_stall`, each from the worst worker. */
+void hosts_measure_delays(const struct hosts *hosts, struct run_stats *run);
+
 /* NULL where it serves on no port. */
 struct outcome_stats *hosts_served(const struct hosts *hosts);
 

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "lab/trial/firewall.h"
 #include "lab/trial/rfc2544.h"
 #include "lab/trial/search.h"
 #include "report/cover.h"
@@ -40,6 +41,7 @@ static const struct {
     {"replay", html_write_run, html_write_sources},
     {"recv", html_write_recv, html_write_senders},
     {"rfc2544", html_write_rfc2544, NULL},
+    {"firewall", html_write_firewall, NULL},
     {"search", html_write_search, NULL},
     {"analyze", html_write_analysis, NULL},
     {"fit", html_write_fit, NULL},
@@ -88,6 +90,7 @@ static struct port_names list_ports(const struct command_line *line, const char 
     } else if (!scenario) {
         add_ports(ports.sending, sizeof ports.sending, json_object_get(line->every, "interface"));
         add_ports(ports.receiving, sizeof ports.receiving, json_object_get(line->every, "receive"));
+        add_ports(ports.receiving, sizeof ports.receiving, json_object_get(line->every, "serve"));
     }
     return ports;
 }
