@@ -1,0 +1,259 @@
+#include "protocols/conversations/hosted.h"
+
+#include <stdlib.h>
+
+#include "protocols/conversations/openings.h"
+#include "protocols/conversations/player.h"
+#include "protocols/tcp/server.h"
+#include "protocols/tcp/tcp.h"
+#include "protocols/tcp/udp.h"
+
+#define DEFAULT_MTU 1500
+
+/* The captured pauses have the real network's delay in them already. */
+#define WIRE_ROUND_TRIP (10 * MICROSECOND)
+
+/* An unknown client that is silent for this long may be waiting for the server. */
+#define SILENT_FOR (200 * MILLISECOND)
+
+static const struct application conversation_client, conversation_server;
+
+/* NULL while a server does not know its conversation. */
+static struct player *player_on(const struct connection *connection)
+{
+    return connection->extra ? connection->extra->reader : NULL;
+}
+
+static struct player *seat(struct connection *connection, struct player player)
+{
+    struct player *own = connection_extra(connection)->reader = must_allocate(1, sizeof *own);
+    *own = player;
+    return own;
+}
+
+static bool is_drained(const struct connection *connection)
+{
+    return connection->closes && !connection_is_udp(connection)
+               ? connection->unacknowledged == connection->message_end + 1
+               : connection_has_sent_all(connection);
+}
+
+static void play(struct host *host, struct connection *connection)
+{
+    struct player *player = player_on(connection);
+    if (!connection->dialer)
+        connection->began = host->now; /* so that it is not evicted as idle */
+    while (connection->state == TCP_STATE_OPEN) {
+        struct move move = player_move(player, is_drained(connection), host->now);
+        /* All of its payload is one message that grows, since any part can be sent again. */
+        connection->message_end += player->released - connection->message_bytes;
+        connection->message_bytes = player->released;
+        if (move.kind == MOVE_RESET || move.kind == MOVE_FAIL)
+            connection_reset(connection, move.failure);
+        if (move.kind == MOVE_CLOSE || move.kind == MOVE_DONE)
+            connection_close(connection);
+        if (move.kind == MOVE_WAIT || move.kind == MOVE_DONE) {
+            connection->wake_at = move.until;
+            return;
+        }
+    }
+}
+
+static uint32_t receive(struct host *host, struct connection *connection, const uint8_t *bytes,
+                        uint32_t length)
+{
+    struct player *player = player_on(connection);
+    if (connection->dialer && connection_is_udp(connection) && player->heard == 0)
+        counter_add(&player->outcomes->established, 1);
+    player_hear(player, bytes, length, host->now);
+    play(host, connection);
+    return length;
+}
+
+static void acknowledged(struct host *host, struct connection *connection)
+{
+    uint32_t waiting = connection_has_sent_all(connection)
+                           ? 0
+                           : connection->message_end - connection->unacknowledged;
+    player_note_delivery(player_on(connection), connection->message_bytes - waiting, host->now);
+    play(host, connection);
+}
+
+static void peer_closed(struct host *host, struct connection *connection)
+{
+    player_hear_close(player_on(connection), host->now);
+    play(host, connection);
+}
+
+static void write_payload(const struct connection *connection, uint32_t offset, uint32_t length,
+                          uint8_t *out)
+{
+    const struct player *player = player_on(connection);
+    memcpy(out, player->script.conversation->payloads[player->side] + offset, length);
+}
+
+static void client_opened(struct host *host, struct connection *connection)
+{
+    struct player *player = player_on(connection);
+    if (!connection_is_udp(connection)) {
+        counter_add(&player->outcomes->established, 1);
+        histogram_record(&player->outcomes->connect_time, host->now - connection->began);
+    }
+    player_note_delivery(player, 0, host->now);
+    play(host, connection);
+}
+
+static void client_wake(struct host *host, struct connection *connection)
+{
+    if (connection->state == TCP_STATE_SYN_SENT)
+        connection_reset(connection, FAILURE_CONNECT_TIMEOUT);
+    else
+        play(host, connection);
+}
+
+static void client_ended(struct host *host, struct connection *connection)
+{
+    const struct hosted_plan *plan = (const struct hosted_plan *)connection->dialer->plan;
+    const struct player *player = player_on(connection);
+    connection->failure = (uint8_t)player_outcome(player, connection->failure);
+    if (player->differs)
+        atomic_fetch_add(plan->differed, 1);
+    /* A UDP client may be through before its datagrams have arrived. */
+    if (!connection_is_udp(connection) || connection->failure)
+        openings_withdraw(&connection->tuple);
+    dialer_count_end(host, connection);
+}
+
+static bool may_reach_own_server(const struct host *host, size_t link)
+{
+    for (size_t i = WIRE_LINK + 1; i < host->link_count; i++)
+        if (host->links[i].serves)
+            return true;
+    return link == WIRE_LINK;
+}
+
+static uint16_t client_mss(const struct host *host, const struct connection *connection)
+{
+    uint32_t asked = player_on(connection)->script.all->mtu;
+    uint32_t mtu = host->links[connection->path->link].mtu;
+    if (!asked && connection->path->link == WIRE_LINK && !connection_is_udp(connection))
+        asked = DEFAULT_MTU;
+    return (uint16_t)segment_mss(&connection->tuple, asked && asked < mtu ? asked : mtu);
+}
+
+void hosted_open(struct host *host, struct dialer *dialer, struct script script, struct tuple tuple)
+{
+    struct path path = {&conversation_client, script.conversation->envelope, dialer->link};
+    if (dialer->link != WIRE_LINK)
+        memcpy(path.envelope.ethernet, dialer->route->frame.bytes, 2 * MAC_BYTES);
+    struct connection *connection = dialer_add(host, dialer, &tuple, &path);
+    if (!connection)
+        return;
+    bool is_udp = connection_is_udp(connection);
+    bool is_served = may_reach_own_server(host, dialer->link);
+    struct player *player =
+        seat(connection, player_of(script, SIDE_CLIENT, &dialer->outcomes, host->now));
+    player->is_lenient = !is_udp || !is_served; /* or a lost datagram would pass for a short one */
+    connection->extra->round_trip = WIRE_ROUND_TRIP;
+    connection->mss = client_mss(host, connection);
+    connection->began = host->now;
+    connection->wake_at = nanos_add(host->now, script.all->timeout);
+    (is_udp ? udp_connect : tcp_connect)(host, connection);
+    if (is_served)
+        openings_add(script, &connection->tuple, is_udp ? 0 : connection->unacknowledged);
+    host_settle(host, connection);
+}
+
+static void take_up(struct host *host, struct connection *connection, struct script script)
+{
+    struct player *player =
+        seat(connection, player_of(script, SIDE_SERVER, &host->served, connection->began));
+    player->is_lenient = !connection_is_udp(connection);
+    counter_add(&host->served.established, 1);
+    /* Over UDP no SYN brings the client's limit. */
+    if (script.all->mtu && segment_mss(&connection->tuple, script.all->mtu) < connection->mss)
+        connection->mss = (uint16_t)segment_mss(&connection->tuple, script.all->mtu);
+}
+
+/* It is none of ours, but perhaps a `connection` source's, or curl's. */
+static const struct application *hand_over(struct host *host, struct connection *connection)
+{
+    connection->wake_at = NEVER;
+    connections_set_application(&host->table, connection, &server_application);
+    server_application.opened(host, connection);
+    return &server_application;
+}
+
+static void server_opened(struct host *host, struct connection *connection)
+{
+    const struct tuple *tuple = &connection->tuple;
+    struct script script;
+    if (connection_is_udp(connection))
+        return;
+    connection->wake_at = host->now + SILENT_FOR;
+    if (!openings_take(tuple, &(struct segment){connection->expected - 1}, &script) &&
+        !openings_take_by_port(tuple, true, &script))
+        return;
+    take_up(host, connection, script);
+    play(host, connection);
+}
+
+static uint32_t server_receive(struct host *host, struct connection *connection,
+                               const uint8_t *bytes, uint32_t length)
+{
+    struct segment first = {.payload = bytes, .length = length};
+    struct script script;
+    if (player_on(connection))
+        return receive(host, connection, bytes, length);
+    if (!(connection_is_udp(connection)
+              ? openings_take(&connection->tuple, &first, &script)
+              : openings_take_by_request(&connection->tuple, bytes, length, &script)))
+        return hand_over(host, connection)->receive(host, connection, bytes, length);
+    take_up(host, connection, script);
+    return receive(host, connection, bytes, length);
+}
+
+/* For a client that has said nothing. */
+static bool is_known(struct host *host, struct connection *connection)
+{
+    struct script script;
+    if (!player_on(connection) && openings_take_by_port(&connection->tuple, false, &script))
+        take_up(host, connection, script);
+    return player_on(connection) != NULL;
+}
+
+static void server_peer_closed(struct host *host, struct connection *connection)
+{
+    if (is_known(host, connection))
+        peer_closed(host, connection);
+    else
+        hand_over(host, connection)->peer_closed(host, connection);
+}
+
+static void server_wake(struct host *host, struct connection *connection)
+{
+    if (is_known(host, connection))
+        play(host, connection);
+}
+
+static void server_ended(struct host *host, struct connection *connection)
+{
+    const struct player *player = player_on(connection);
+    if (player) {
+        connection->failure = (uint8_t)player_outcome(player, connection->failure);
+        conversations_release(player->script.all);
+    }
+    server_count_end(host, connection->failure);
+}
+
+const struct application *hosted_choose_server(const struct received_segment *first)
+{
+    return openings_may_include(&first->tuple, &first->segment) ? &conversation_server : NULL;
+}
+
+static const struct application conversation_client = {
+    client_opened, receive, acknowledged, peer_closed, client_wake, client_ended, write_payload};
+
+static const struct application conversation_server = {
+    server_opened, server_receive, acknowledged, server_peer_closed,
+    server_wake,   server_ended,   write_payload};
