@@ -55,6 +55,7 @@ CLEANFILES = ceiling
 EXTRA_PROGRAMS += fuzzer
 fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
 	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
+	tests/fuzz/fuzz_conversations.c \
 	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
 	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
 fuzzer_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS)

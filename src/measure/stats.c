@@ -165,6 +165,22 @@ static const struct statistic http_rows[] = {
     {0}};
 
 #undef OF
+#define OF struct conversation_stats
+static const struct statistic conversation_rows[] = {
+    {AT(found), COUNTER, "Found"},
+    {AT(playable), COUNTER, "Playable"},
+    {AT(refused), COUNTER, "Left out: refused"},
+    {AT(unanswered), COUNTER, "Left out: unanswered"},
+    {AT(not_tcp), COUNTER, "Left out: not TCP"},
+    {AT(without_opening), COUNTER, "Given an opening"},
+    {AT(without_close), COUNTER, "Given a close"},
+    {AT(with_holes), COUNTER, "With holes"},
+    {AT(missing_bytes), FIGURE_BYTES, MERGE_SUM, "Played as zeros"},
+    {AT(with_split_datagrams), COUNTER, "With split datagrams"},
+    {AT(differed), COUNTER, "Answered otherwise"},
+    {END}};
+
+#undef OF
 #define OF struct input_stats
 const struct statistic input_rows[] = {
     {AT(unusable), COUNTER, "Unusable"},
@@ -173,6 +189,7 @@ const struct statistic input_rows[] = {
     {AT(slid), FIGURE_TIME, MERGE_MAX},
     {AT(streams), FIGURE_TEXT, MERGE_MAX},
     {AT(error), NAME, .is_optional = true},
+    {POINTER(conversations, conversation_rows), MERGE_MEMBERS, .is_optional = true},
     {END}};
 
 #undef OF

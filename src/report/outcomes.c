@@ -25,16 +25,20 @@ static void print_times(const json_t *times, const char *label, FILE *out)
                    "{p999:s}, worst {max:s}\n");
 }
 
+static void add_named_row(json_t *rows, const json_t *source, const char *key)
+{
+    json_t *row = json_copy(json_object_get(source, key));
+    json_object_set(row, "name", json_object_get(source, "name"));
+    json_array_append_new(rows, row);
+}
+
 /* A row for each source that has them, where there are several. */
 static json_t *by_source(const json_t *report, const char *key)
 {
     const json_t *sources = json_object_get(report, "sources");
     json_t *rows = json_array();
-    for (size_t i = 0; i < json_array_size(sources); i++) {
-        json_t *row = json_copy(json_object_get(json_array_get(sources, i), key));
-        json_object_set(row, "name", json_object_get(json_array_get(sources, i), "name"));
-        json_array_append_new(rows, row);
-    }
+    for (size_t i = 0; i < json_array_size(sources); i++)
+        add_named_row(rows, json_array_get(sources, i), key);
     if (json_array_size(rows) == 1)
         json_array_clear(rows);
     return rows;
@@ -156,6 +160,20 @@ static void write_kind(const json_t *report, const char *key, const char *headin
 #define RESPONSE_TIMES                                                                             \
     "response_time.p50 response_time.p90 response_time.p99 response_time.p999 response_time.max"
 
+static void write_conversations(const json_t *report, FILE *out)
+{
+    struct page_field fields[PAGE_MOST_FIELDS + 1] = {{"Source", "name", FIGURE_TEXT}};
+    const struct statistic *rows = stats_find(input_rows, "conversations")->members;
+    json_t *sources = json_array();
+    const json_t *all = json_object_get(report, "sources");
+    for (size_t i = 0; rows[i].name; i++)
+        fields[i + 1] = (struct page_field){rows[i].title, rows[i].name, rows[i].unit};
+    for (size_t i = 0; i < json_array_size(all); i++)
+        add_named_row(sources, json_array_get(all, i), "conversations");
+    page_table("The captures' conversations", sources, fields, out);
+    json_decref(sources);
+}
+
 void html_write_outcomes(const json_t *report, FILE *out)
 {
     write_kind(report, "connections", "Connections", connection_rows,
@@ -163,6 +181,7 @@ void html_write_outcomes(const json_t *report, FILE *out)
                "request_bytes response_bytes goodput connect_time.p50 connect_time.p99 "
                "connect_time.max " RESPONSE_TIMES,
                "attempted completed failed open goodput connect_time.p99 response_time.p99", out);
+    write_conversations(report, out);
     write_kind(report, "served", "Freshet's server", served_rows,
                "attempted established completed failed open peak_open retransmissions "
                "request_bytes response_bytes",

@@ -146,6 +146,30 @@ static void print_output(const json_t *output, FILE *out)
     }
 }
 
+static void print_conversations(const json_t *source, FILE *out)
+{
+    static const char *const notes[] = {
+        "{refused} are left out, because the capture has only their refusal",
+        "{unanswered} are left out, because the capture has only their SYN",
+        "{not_tcp} are left out, because they are UDP",
+        "{without_opening} were given an opening",
+        "{without_close} were given a close",
+        "{with_holes} lack payload, so {missing_bytes:B} are played as zeros",
+        "{with_split_datagrams} have datagrams over the MTU, which are split",
+        "{differed} connections got other bytes than the capture has"};
+    const json_t *conversations = json_object_get(source, "conversations");
+    if (!conversations)
+        return;
+    template_print(out, source,
+                   "Found     {conversations.found} conversations in {name}, of which "
+                   "{conversations.playable} can be played\n");
+    for (size_t i = 0; i < LENGTH(notes); i++) {
+        char line[120];
+        snprintf(line, sizeof line, "          %s\n", notes[i]);
+        template_print_nonzero(out, conversations, line);
+    }
+}
+
 static void print_source_details(const json_t *source, FILE *out)
 {
     const json_t *reasons = json_object_get(source, "unusable_reasons");
@@ -157,6 +181,7 @@ static void print_source_details(const json_t *source, FILE *out)
             fprintf(out, "%s\n", unusable_meaning(reason));
         }
     }
+    print_conversations(source, out);
     template_print_nonzero(out, source, "Filtered  {filtered} out of {name}\n");
     if (report_number(source, "slid") > 0)
         template_print(out, source, "Slid      {name} fell {slid:s} behind its schedule\n");

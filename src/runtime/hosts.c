@@ -8,6 +8,7 @@
 #include "measure/outcome_stats.h"
 #include "net/dpdk/device.h"
 #include "net/host/link.h"
+#include "protocols/conversations/hosted.h"
 
 #define DEFAULT_MTU 1500
 
@@ -49,7 +50,8 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
             .shards = settings->shard.count ? settings->shard.count : 1,
             .most_connections = (uint32_t)fmin(ceil(most / workers->count), LIMIT_OPEN_CONNECTIONS),
             .secret = workers->pace == PACE_VIRTUAL ? seed : random_fresh_seed(),
-            .kernel_addresses = &hosts->kernel_addresses};
+            .kernel_addresses = &hosts->kernel_addresses,
+            .choose_server = hosted_choose_server};
         hosts->drivers[i] =
             host_driver_create(own, &workers->each[i]->pump.sender, workers->each[i]->wake_fd);
         hosts->drivers[i]->all = hosts->drivers;
@@ -183,8 +185,45 @@ static bool prepare_servers(struct hosts *hosts, const struct serving *serving, 
     return true;
 }
 
+static void answer_for_all(const struct hosted_link *link, const struct address_set *set)
+{
+    for (size_t i = 0; i < set->count; i++)
+        receiver_answer_for(link->responder, link->interface, &set->spans[i], NULL);
+}
+
+static bool prepare_listed_clients(struct hosts *hosts, const struct source *plan,
+                                   struct error *error)
+{
+    const char *interface = plan->outputs[0]->target;
+    struct address_set clients = {0};
+    struct address_set servers = {0};
+    const struct address *own = NULL;
+    plan->kind->list_addresses(plan, &clients, &servers);
+    for (size_t i = 0; i < hosts->kernel_addresses.count && !is_dpdk_port(interface); i++)
+        if (address_set_has(&clients, &hosts->kernel_addresses.spans[i].first))
+            own = &hosts->kernel_addresses.spans[i].first;
+    if (own)
+        error_set(error, STATUS_BAD_INPUT,
+                  "the clients of \"%s\" include %s, which is this host's own address, so its "
+                  "kernel would reset the connections; move them with --srcipmap FROM:TO",
+                  plan->name, address_format(own).text);
+    struct hosted_link *link = own ? NULL : use_link(hosts, interface, false, error);
+    if (link) {
+        link->has_clients = true;
+        answer_for_all(link, &clients);
+    }
+    for (size_t i = WIRE_LINK + 1; link && i < hosts->link_count && !hosts->served_addresses; i++)
+        if (hosts->links[i]->serves)
+            answer_for_all(hosts->links[i], &servers);
+    address_set_free(&clients);
+    address_set_free(&servers);
+    return link != NULL;
+}
+
 static bool prepare_clients(struct hosts *hosts, const struct source *plan, struct error *error)
 {
+    if (plan->kind->list_addresses)
+        return prepare_listed_clients(hosts, plan, error);
     const struct frame *frame = &plan->frame;
     const char *interface = plan->outputs[0]->target;
     if (!is_dpdk_port(interface) && address_set_has(&hosts->kernel_addresses, &frame->src))

@@ -214,6 +214,7 @@ static bool allocate(struct launch *launch, struct pending_source *pending, stru
         plan->kind->spread(plan, spread_lanes(pending->parts),
                            launch->runtime->settings.packets != NO_LIMIT &&
                                (launch->count > 1 || plan->count > 1));
+    plan->is_at_top_speed = launch->runtime->workers.pace == PACE_TOP;
     return !plan->kind->start || plan->kind->start(plan, error);
 }
 

@@ -91,13 +91,24 @@ void source_count_afresh(struct live_source *source)
     source->input_failed = source->is_outgoing = false;
 }
 
-bool source_is_live(const struct live_source *source)
+bool source_is_busy(const struct live_source *source)
+{
+    const struct source *plan = source->plan;
+    return plan && plan->kind->is_busy && !(source->ending == STATE_STOPPED && plan->kind->stop) &&
+           plan->kind->is_busy(plan);
+}
+
+bool source_is_sending(const struct live_source *source)
 {
     for (unsigned i = 0; source->parts && i < source->workers->count; i++)
         if (source->parts[i].stream && !atomic_load(&source->parts[i].stream->finished))
             return true;
-    return source->parts && source->plan && source->plan->kind->is_busy &&
-           source->plan->kind->is_busy(source->plan);
+    return false;
+}
+
+bool source_is_live(const struct live_source *source)
+{
+    return source_is_sending(source) || source_is_busy(source);
 }
 
 bool source_has_streams(const struct live_source *source)
@@ -127,6 +138,7 @@ void source_add_details(const struct live_source *source, json_t *report)
         input.error = source_input_failure(source) ? source_input_failure(source)->text : NULL;
         json_object_update_new(report, stats_to_json(input_rows, &input));
         json_decref(input.unusable_reasons);
+        free(input.conversations);
     }
 }
 

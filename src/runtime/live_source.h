@@ -72,7 +72,12 @@ void live_source_free(struct live_source *source);
 /* For a name that is used again. */
 void source_count_afresh(struct live_source *source);
 
+/* It is live while it is sending or busy. */
 bool source_is_live(const struct live_source *source);
+bool source_is_sending(const struct live_source *source);
+
+/* Whether it awaits answers. Once it is stopped, its kind's `stop` gives those up. */
+bool source_is_busy(const struct live_source *source);
 
 /* False where other shards have all of its copies. */
 bool source_has_streams(const struct live_source *source);

@@ -12,6 +12,7 @@
 #include "util/task.h"
 
 #define START_LEAD (2 * MILLISECOND)
+#define ANSWERS_CHECKED_EVERY (2 * MILLISECOND)
 
 /* A daemon waits for its outputs and its last packets until this long after it began to stop. */
 #define LONGEST_FINISH (6 * SECOND)
@@ -70,13 +71,27 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
         runtime->tick_is_waiting = false;
 }
 
+static bool awaits_answers(const struct runtime *runtime)
+{
+    for (size_t i = 0; i < runtime->sources.count; i++)
+        if (source_is_busy(runtime->sources.each[i]))
+            return true;
+    return false;
+}
+
 static void on_done(evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct runtime *runtime = argument;
     eventfd_t count;
     eventfd_read(fd, &count);
-    if (workers_are_done(&runtime->workers) || runtime_failure(runtime))
+    bool is_done = workers_are_done(&runtime->workers);
+    if (runtime_failure(runtime) || (is_done && !awaits_answers(runtime))) {
         event_base_loopbreak(runtime->base);
+    } else if (is_done && !runtime->sent_until) {
+        struct timeval interval = clock_timeval(ANSWERS_CHECKED_EVERY);
+        runtime->sent_until = workers_now(&runtime->workers);
+        event_add(runtime->done, &interval);
+    }
 }
 
 static enum pace choose_pace(struct run_settings *settings, const struct scenario *scenario)
@@ -175,6 +190,7 @@ static void finish(struct runtime *runtime)
     struct workers *workers = &runtime->workers;
     nanos deadline = runtime->settings.is_daemon ? clock_monotonic() + LONGEST_FINISH : NEVER;
     evtimer_del(runtime->tick);
+    event_del(runtime->done);
     workers_halt(workers);
     outputs_drain(&runtime->outputs, deadline);
     if (workers->pace == PACE_VIRTUAL) /* writing the files is part of the work */
@@ -184,7 +200,7 @@ static void finish(struct runtime *runtime)
     receiving_finish(&runtime->receiving, all, deadline);
     bool ran_its_course = workers_are_done(workers) && !runtime_failure(runtime);
     for (size_t i = 0; i < all.count; i++) {
-        if (!ran_its_course && source_is_live(all.sources[i]))
+        if (ran_its_course ? source_is_busy(all.sources[i]) : source_is_live(all.sources[i]))
             all.sources[i]->ending = STATE_STOPPED;
         if (all.sources[i]->plan)
             sources_release(&runtime->sources, all.sources[i]);

@@ -22,8 +22,9 @@ struct runtime {
     char *directory;
     bool outputs_are_flags;
 
-    size_t launches; /* under way */
-    json_t *opening; /* the names of the outputs that requests are opening, as a set */
+    size_t launches;  /* under way */
+    json_t *opening;  /* the names of the outputs that requests are opening, as a set */
+    nanos sent_until; /* where the run then waited for answers; else 0 */
     bool has_finished, warned_of_threads;
 
     struct {

@@ -33,6 +33,9 @@ json_t *runtime_last_change(const struct runtime *runtime, size_t position)
 
 static nanos elapsed(const struct runtime *runtime)
 {
+    /* Waiting for the last answers does not lower the rate that was offered. */
+    if (runtime->sent_until && !runtime->settings.topspeed)
+        return runtime->sent_until;
     return runtime->settings.topspeed ? workers_now(&runtime->workers)
                                       : workers_elapsed(&runtime->workers);
 }
@@ -75,7 +78,7 @@ json_t *runtime_list(struct runtime *runtime, struct selection selection)
         const struct live_source *source = selection.sources[i];
         struct source_stats settings = settings_of(runtime, source);
         json_t *entry = stats_to_json(setting_rows, &settings);
-        double pps = source_is_live(source) ? source_packet_rate(source->plan, source->load) : 0;
+        double pps = source_is_sending(source) ? source_packet_rate(source->plan, source->load) : 0;
         report_set(entry, "pps", json_real(pps));
         report_set(entry, "bps", json_real(pps > 0 ? 8 * pps * source->plan->size.mean : 0));
         report_set(entry, "outputs", output_names(source->plan));
@@ -230,7 +233,7 @@ json_t *runtime_dump(struct runtime *runtime)
     for (size_t i = 0; i < runtime->sources.count; i++) {
         task_yield(MEANWHILE_CHANGES);
         const struct live_source *source = runtime->sources.each[i];
-        if (!source_is_live(source))
+        if (!source_is_sending(source))
             continue;
         json_text_add_item(&sources, dump_source(source, runtime->seed));
         for (size_t j = 0; j < source->plan->output_count; j++) /* which may have opened since */

@@ -4,6 +4,7 @@
 
 #include "io/socket/target.h"
 #include "net/stack/layers.h"
+#include "protocols/conversations/source.h"
 #include "protocols/http_users.h"
 #include "protocols/tcp/source.h"
 #include "scenario/fragmenting.h"
@@ -269,10 +270,14 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
                          "a replay cannot feed both an interface and a socket; use two sources");
     struct node arrivals = node_member(node, "arrivals");
     bool has_sides = false;
+    bool is_stateful = false;
     if (!node_refuse(node, "size payload content stamp batch errors packet layers frame fragment",
                      "a replay sends its capture's own frames; remove this, and rewrite them with "
                      "keys of \"arrivals\" such as \"pnat\"") ||
-        !replay_open(&arrivals, setting, source, &has_sides))
+        !key_read(&arrivals, replay_keys, "stateful", &is_stateful))
+        return false;
+    if (!(is_stateful ? conversation_source_read(&arrivals, setting, source)
+                      : replay_open(&arrivals, setting, source, &has_sides)))
         return false;
     source->batch = whole_dist_make(dist_constant(node->arena, 1), 0, 1, 1);
     if (has_sides)

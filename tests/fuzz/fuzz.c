@@ -16,11 +16,11 @@ static const struct {
     const char *flag;
     void (*run)(struct bytes input);
 } targets[] = {
-    {"--target=capture", fuzz_capture},   {"--target=discovery", fuzz_discovery},
-    {"--target=meter", fuzz_meter},       {"--target=quantity", fuzz_quantity},
-    {"--target=recorder", fuzz_recorder}, {"--target=request", fuzz_request},
-    {"--target=rewriter", fuzz_rewriter}, {"--target=scenario", fuzz_scenario},
-    {"--target=table", fuzz_table},
+    {"--target=capture", fuzz_capture},     {"--target=conversations", fuzz_conversations},
+    {"--target=discovery", fuzz_discovery}, {"--target=meter", fuzz_meter},
+    {"--target=quantity", fuzz_quantity},   {"--target=recorder", fuzz_recorder},
+    {"--target=request", fuzz_request},     {"--target=rewriter", fuzz_rewriter},
+    {"--target=scenario", fuzz_scenario},   {"--target=table", fuzz_table},
 };
 
 static void (*chosen)(struct bytes input);

@@ -12,6 +12,7 @@ struct bytes {
 };
 
 void fuzz_capture(struct bytes input);
+void fuzz_conversations(struct bytes input);
 void fuzz_discovery(struct bytes input);
 void fuzz_meter(struct bytes input);
 void fuzz_quantity(struct bytes input);

@@ -147,6 +147,19 @@ def recordings():
             yield line.encode() + pcap(frames, lost=index % 2 * 9)
 
 
+def conversations():
+    def sent(side, flags, sequence, ack, payload=b""):
+        ports = (80, 1024) if side else (1024, 80)
+        packet = ipv4(6, struct.pack("!HHIIBBHHH", *ports, sequence, ack, 0x50, flags, 512, 1, 0)
+                      + payload)
+        return ethernet(0x800, packet[:12] + (V4[4:] + V4[:4] if side else V4) + packet[20:])
+    talk = [sent(0, 2, 9, 0), sent(1, 0x12, 2**32 - 3, 10), sent(0, 0x18, 10, 2**32 - 2, b"ask"),
+            sent(1, 0x18, 6, 13, DATA[:8]), sent(1, 0x18, 2**32 - 2, 13, DATA[:10]),
+            sent(0, 0x11, 13, 14), sent(1, 0x19, 20, 14, b"end"), sent(0, 4, 14, 0)]
+    yield from (pcap(frames) for frames in (talk, talk * 2, talk[3:], talk[::-1], *FRAMES))
+    yield pcap(talk, lost=9)
+
+
 def meter_events():
     def stamps(*numbers):
         return b"".join(struct.pack("!cBBHBB", b"s", 1, 0, number, 0, 0) for number in numbers)
@@ -174,6 +187,7 @@ def tables():
 
 SEEDS = {
     "capture": captures,
+    "conversations": conversations,
     "discovery": lambda: DISCOVERY,
     "meter": meter_events,
     "quantity": lambda: (HERE / "quantity.txt").read_bytes().splitlines(),

@@ -14,7 +14,7 @@
 /* Below 1, so that a replay that sent nothing is never a success. */
 #define MOST_TOLERANCE 0.999999
 
-static struct flag pace_flags[32], rewrite_flags[32];
+static struct flag pace_flags[32], rewrite_flags[32], stateful_flags[4];
 
 static const struct key *find_flag(const char *flag)
 {
@@ -28,6 +28,7 @@ __attribute__((constructor)) static void list_flags(void)
         "multiplier pps mbps loop loopdelay-ms limit maxsleep preload merge filter split "
         "unique-ip stagger address-step",
         find_flag);
+    flags_from_keys(stateful_flags, LENGTH(stateful_flags), "stateful peer-timeout", find_flag);
     flags_from_keys(rewrite_flags, LENGTH(rewrite_flags),
                     "enet-dmac enet-smac enet-vlan enet-vlan-tag enet-vlan-pri enet-vlan-cfi "
                     "enet-vlan-proto pnat srcipmap dstipmap portmap inner ttl tos tclass dscp "
@@ -79,8 +80,14 @@ static bool check_usage(const struct command_line *line, struct error *error)
         return false;
     if (count == 0)
         return fail_input(error, "--count 0 would send nothing; give 1 or more");
+    if (flags_has(line, "serve") && !flags_has(line, "stateful"))
+        return fail_input(error, "--serve answers connections; also give --stateful, or send the "
+                                 "servers' captured packets with -I IFACE");
     if (!flags_has(line, "intf2"))
         return true;
+    if (flags_has(line, "stateful"))
+        return fail_input(error, "-I sends the servers' captured packets; with --stateful, name "
+                                 "their interface with --serve");
     json_t *interfaces = json_object_get(line->every, "interface");
     if (json_array_size(interfaces) != 1)
         return fail_input(error, "-I is the servers' interface; name the clients' with one -i");
@@ -107,6 +114,9 @@ static const struct flag_group groups[] = {
     {"The replay", pace_flags},
     {"", own_flags},
     {"Rewriting", rewrite_flags},
+    {"Connections", stateful_flags},
+    {"", serve_flags},
+    {"", failure_flags},
     {"The run", scenario_flags},
     {"", run_flags},
     {"Timing", timing_flags},
@@ -128,6 +138,7 @@ const struct command replay_command = {
              "  freshet replay web.pcapng.gz -i lab0 -I lab1 --gateway 198.18.0.254 --gateway "
              "198.19.0.254\n"
              "  freshet replay in.pcap -w out.pcap --pnat 10.0.0.0/8:198.18.0.0/15\n"
-             "  freshet replay dns.pcap --filter 'dst port 53' --to 127.0.0.1:5353\n"},
+             "  freshet replay dns.pcap --filter 'dst port 53' --to 127.0.0.1:5353\n"
+             "  freshet replay web.pcap --stateful -i lab0 --serve lab1 --gateway 198.18.0.254\n"},
     .run = replay,
 };

@@ -31,7 +31,7 @@ void conversations_release(struct conversations *all)
     free(all);
 }
 
-nanos conversations_pause(const struct conversations *all, const struct turn *turn)
+nanos conversations_pause(const struct conversations *all, const struct captured_turn *turn)
 {
     return nanos_min(nanos_round((double)turn->pause * all->pause_factor), all->longest_pause);
 }

@@ -14,7 +14,7 @@ enum turn_kind {
 };
 
 /* One segment or datagram that brought something new. */
-struct turn {
+struct captured_turn {
     nanos pause;  /* since the turn before, whoever took that; or since the opening */
     uint32_t end; /* how many bytes its side has sent after it */
     uint8_t side, kind;
@@ -26,7 +26,7 @@ struct conversation {
     struct envelope envelope;
     bool reuses_tuple; /* of an earlier one */
     nanos start, duration;
-    struct turn *turns;
+    struct captured_turn *turns;
     uint32_t turn_count;
     uint32_t lengths[SIDES];
     uint8_t *payloads[SIDES];
@@ -67,4 +67,4 @@ void conversations_hold(struct conversations *all);
 void conversations_release(struct conversations *all);
 
 /* A pause as it is to be played. */
-nanos conversations_pause(const struct conversations *all, const struct turn *turn);
+nanos conversations_pause(const struct conversations *all, const struct captured_turn *turn);

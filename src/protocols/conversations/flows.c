@@ -13,7 +13,8 @@
 #define UDP_IDLE (60 * SECOND)
 
 /* Its record with room to grow, its turns and the allocator's share. */
-#define BYTES_PER_SEGMENT (2 * sizeof(struct captured_segment) + 2 * sizeof(struct turn) + 32)
+#define BYTES_PER_SEGMENT                                                                          \
+    (2 * sizeof(struct captured_segment) + 2 * sizeof(struct captured_turn) + 32)
 #define BYTES_PER_FLOW (sizeof(struct captured_flow) + sizeof(struct conversation) + 1024)
 
 #define FIRST_UNPRIVILEGED_PORT 1024
@@ -71,8 +72,8 @@ static struct captured_flow *begin(struct flows *flows, const struct tuple *tupl
                                    const struct captured_flow *earlier, nanos time)
 {
     struct captured_flow *flow = must_allocate(1, sizeof *flow);
-    *flow = (struct captured_flow){
-        *tuple, .start = time, .opener = -1, .resetter = -1, .reuses_tuple = earlier != NULL};
+    *flow = (struct captured_flow){*tuple, .start = time, .opener = -1, .resetter = -1,
+                                   .reuses_tuple = earlier != NULL};
     if (earlier)
         tdelete(earlier, &flows->latest, by_tuple);
     if (!tsearch(flow, &flows->latest, by_tuple))
@@ -178,7 +179,8 @@ static enum unusable read_transport(const struct ethernet_frame *frame, const st
         return UNUSABLE_NOT_TCP_OR_UDP;
     if (!layers_have(layers, layers->protocol, is_tcp ? TCP_BYTES : UDP_BYTES, frame->length))
         return UNUSABLE_BAD_HEADER;
-    uint32_t length = (layers->end < frame->size ? layers->end : frame->size) - layers->transport_at;
+    uint32_t length =
+        (layers->end < frame->size ? layers->end : frame->size) - layers->transport_at;
     uint32_t header_bytes = is_tcp ? 4U * (header[12] >> 4) : UDP_BYTES;
     if (!is_tcp && get16(header + 4) >= UDP_BYTES && get16(header + 4) < length)
         length = get16(header + 4);

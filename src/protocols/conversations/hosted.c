@@ -143,7 +143,7 @@ static uint16_t client_mss(const struct host *host, const struct connection *con
 
 void hosted_open(struct host *host, struct dialer *dialer, struct script script, struct tuple tuple)
 {
-    struct path path = {&conversation_client, script.conversation->envelope, dialer->link};
+    struct path path = {&conversation_client, script.conversation->envelope, .link = dialer->link};
     if (dialer->link != WIRE_LINK)
         memcpy(path.envelope.ethernet, dialer->route->frame.bytes, 2 * MAC_BYTES);
     struct connection *connection = dialer_add(host, dialer, &tuple, &path);
@@ -191,7 +191,7 @@ static void server_opened(struct host *host, struct connection *connection)
     if (connection_is_udp(connection))
         return;
     connection->wake_at = host->now + SILENT_FOR;
-    if (!openings_take(tuple, &(struct segment){connection->expected - 1}, &script) &&
+    if (!openings_take(tuple, &(struct segment){.sequence = connection->expected - 1}, &script) &&
         !openings_take_by_port(tuple, true, &script))
         return;
     take_up(host, connection, script);

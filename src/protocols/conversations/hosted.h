@@ -10,7 +10,8 @@ struct hosted_plan {
     _Atomic uint64_t *differed;
 };
 
-/* The dialer's plan must be a struct hosted_plan. A `local_port` of 0 asks for the next free one. */
+/* The dialer's plan must be a struct hosted_plan. A `local_port` of 0 asks for the next free one.
+ */
 void hosted_open(struct host *host, struct dialer *dialer, struct script script,
                  struct tuple tuple);
 

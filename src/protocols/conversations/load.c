@@ -87,7 +87,7 @@ struct conversations *conversations_load(struct recorder *recorder, double most_
                                          struct conversation_stats *stats, struct error *error)
 {
     const struct playlist *playlist = recorder->playlist;
-    struct flows flows = {&recorder->options->clients, most_bytes};
+    struct flows flows = {&recorder->options->clients, .most_bytes = most_bytes};
     struct conversations *all = NULL;
     uint64_t records = 0;
     recorder->sink = (struct frame_sink){take_frame, &flows};

@@ -68,9 +68,8 @@ void openings_add(struct script script, const struct tuple *tuple, uint32_t sequ
                             .length = conversation->turns->end};
     struct opening *opening = must_allocate(1, sizeof *opening);
     *opening = (struct opening){
-        script,
-        *tuple,
-        {tuple_hash(tuple, 0), signature_of(tuple->protocol, &first), tuple->protocol}};
+        script, *tuple,
+        .keys = {tuple_hash(tuple, 0), signature_of(tuple->protocol, &first), tuple->protocol}};
     pthread_mutex_lock(&lock);
     if (count == MOST_OPENINGS) {
         struct opening *oldest = TAILQ_FIRST(bucket_of(BY_AGE, IPPROTO_UDP));
@@ -202,7 +201,7 @@ bool openings_take_by_port(const struct tuple *tuple, bool only_next, struct scr
     struct opening *opening = TAILQ_FIRST(bucket_of(BY_AGE, IPPROTO_TCP));
     for (int i = 0; opening && i < MOST_SEARCHED;
          i++, opening = TAILQ_NEXT(opening, links[BY_AGE])) {
-        const struct turn *first = opening->script.conversation->turns;
+        const struct captured_turn *first = opening->script.conversation->turns;
         if (opening->tuple.remote_port != tuple->local_port)
             continue;
         if (first->side == SIDE_SERVER || (first->kind != TURN_DATA && !only_next))

@@ -15,7 +15,7 @@ struct player player_of(struct script script, enum side side, struct outcomes *o
 
 static struct move wait_until(nanos time)
 {
-    return (struct move){MOVE_WAIT, time};
+    return (struct move){MOVE_WAIT, .until = time};
 }
 
 static struct move fail(enum failure cause)
@@ -36,7 +36,7 @@ static nanos last_own_progress(const struct player *player)
 static void begin_to_await(struct player *player)
 {
     const struct conversation *conversation = player->script.conversation;
-    const struct turn *turn = &conversation->turns[player->turn];
+    const struct captured_turn *turn = &conversation->turns[player->turn];
     player->awaited.from = player->awaited.to;
     player->awaited.longest_pause = 0;
     for (; turn < conversation->turns + conversation->turn_count && turn->side != player->side &&
@@ -93,7 +93,7 @@ static bool await_data(struct player *player, nanos now, struct move *move)
     return true;
 }
 
-static bool await_close(struct player *player, const struct turn *turn, nanos now,
+static bool await_close(struct player *player, const struct captured_turn *turn, nanos now,
                         struct move *move)
 {
     nanos due = nanos_add(last_own_progress(player) + CLOSE_AWAITED_FOR,
@@ -109,8 +109,8 @@ static bool await_close(struct player *player, const struct turn *turn, nanos no
     return true;
 }
 
-static struct move take_turn(struct player *player, const struct turn *turn, bool is_drained,
-                             nanos now)
+static struct move take_turn(struct player *player, const struct captured_turn *turn,
+                             bool is_drained, nanos now)
 {
     if (turn->kind == TURN_DATA && player->has_peer_closed && !player->has_passed_peer_close)
         return fail(FAILURE_CLOSED);
@@ -127,16 +127,16 @@ static struct move take_turn(struct player *player, const struct turn *turn, boo
     player->turn++;
     player->released = turn->end;
     player->has_asked |= turn->kind == TURN_DATA;
-    return (struct move){turn->kind == TURN_DATA  ? MOVE_SEND
-                         : turn->kind == TURN_FIN ? MOVE_CLOSE
-                                                  : MOVE_RESET};
+    return (struct move){.kind = turn->kind == TURN_DATA  ? MOVE_SEND
+                                 : turn->kind == TURN_FIN ? MOVE_CLOSE
+                                                          : MOVE_RESET};
 }
 
 struct move player_move(struct player *player, bool is_drained, nanos now)
 {
     const struct conversation *conversation = player->script.conversation;
     while (player->turn < conversation->turn_count) {
-        const struct turn *turn = &conversation->turns[player->turn];
+        const struct captured_turn *turn = &conversation->turns[player->turn];
         struct move move;
         if (turn->side == player->side)
             return take_turn(player, turn, is_drained, now);
@@ -145,7 +145,7 @@ struct move player_move(struct player *player, bool is_drained, nanos now)
             return move;
     }
     nanos deadline = last_own_progress(player) + player->script.all->timeout;
-    return now < deadline ? (struct move){MOVE_DONE, deadline} : fail(FAILURE_TIMEOUT);
+    return now < deadline ? (struct move){MOVE_DONE, .until = deadline} : fail(FAILURE_TIMEOUT);
 }
 
 static counter *bytes_sent_by(struct outcomes *outcomes, enum side side)
@@ -180,11 +180,11 @@ void player_note_delivery(struct player *player, uint32_t bytes, nanos now)
 enum failure player_outcome(const struct player *player, enum failure cause)
 {
     const struct conversation *conversation = player->script.conversation;
-    const struct turn *last = &conversation->turns[conversation->turn_count - 1];
+    const struct captured_turn *last = &conversation->turns[conversation->turn_count - 1];
     uint32_t expected = conversation->lengths[side_opposite(player->side)];
     bool has_heard_all =
-        player->heard >= expected || (player->differs && player->awaited.to == expected &&
-                                      player->heard > player->awaited.from);
+        player->heard >= expected ||
+        (player->differs && player->awaited.to == expected && player->heard > player->awaited.from);
     bool is_through = has_heard_all && player->released == conversation->lengths[player->side];
     if (cause == FAILURE_RESET && is_through && last->kind == TURN_RESET)
         return FAILURE_NONE;

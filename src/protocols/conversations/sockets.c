@@ -45,13 +45,13 @@ struct socket_players {
     bool has_thread;
     atomic_bool is_stopping;
     _Atomic uint64_t unfinished;
+    _Atomic nanos clock_zero; /* of the run */
 
     /* The queue from the workers, and `attempted`. */
     pthread_mutex_t lock;
     pthread_cond_t has_room;
     uint32_t waiting[MOST_WAITING];
     uint64_t queued, taken;
-    nanos clock_zero; /* of the run */
 
     /* The thread's. */
     struct event_base *base;
@@ -88,9 +88,7 @@ static enum failure cause_of(int number, bool is_connected)
 static void count_end(struct socket_players *all, enum failure cause)
 {
     counter_add(cause ? &all->outcomes.failures[cause] : &all->outcomes.completed, 1);
-    pthread_mutex_lock(&all->lock);
     counter_set(&all->outcomes.last_end, (uint64_t)(clock_monotonic() - all->clock_zero));
-    pthread_mutex_unlock(&all->lock);
     all->unfinished--;
 }
 
@@ -166,7 +164,7 @@ static bool must_drain(const struct socket_player *own)
 
 static void play(struct socket_player *own, nanos now)
 {
-    struct move move = {MOVE_SEND};
+    struct move move = {.kind = MOVE_SEND};
     bool drains = false;
     int failure = write_released(own, now);
     while (!failure && (move.kind == MOVE_SEND || move.kind == MOVE_CLOSE)) {
@@ -213,7 +211,7 @@ static void open_socket(struct socket_players *all, uint32_t index)
     struct script script = {all->conversations, &all->conversations->each[index]};
     struct socket_player *own = must_allocate(1, sizeof *own);
     *own = (struct socket_player){player_of(script, SIDE_CLIENT, &all->outcomes, now), all, fd,
-                                  event_new(all->base, fd, 0, on_event, own)};
+                                  .event = event_new(all->base, fd, 0, on_event, own)};
     if (!own->event)
         memory_exhausted();
     LIST_INSERT_HEAD(&all->open, own, link);
@@ -278,7 +276,7 @@ static void submit(struct protocol_client *client, const struct packet *packet)
         pthread_cond_clockwait(&all->has_room, &all->lock, CLOCK_MONOTONIC,
                                &(struct timespec){until / SECOND, until % SECOND});
     }
-    all->clock_zero = packet->route->port->output->zero_date - clock_date() + clock_monotonic();
+    all->clock_zero = packet->route->port->output->zero_date - clock_wall_offset();
     counter_add(&all->outcomes.attempted, 1);
     if (all->queued - all->taken < MOST_WAITING) {
         all->waiting[all->queued++ % MOST_WAITING] =

@@ -6,8 +6,7 @@
 #include "traffic/engine/outcomes.h"
 
 /* It opens nothing, and begins with a struct protocol_client. The arguments must outlive it. */
-struct socket_players *socket_players_create(struct conversations *all,
-                                             _Atomic uint64_t *differed);
+struct socket_players *socket_players_create(struct conversations *all, _Atomic uint64_t *differed);
 
 /* From any thread. */
 bool socket_players_are_busy(const struct socket_players *players);

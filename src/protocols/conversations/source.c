@@ -63,12 +63,13 @@ static bool move_client(const struct replay_options *options, struct tuple *tupl
 static void open_arrival(struct host *host, struct dialer *dialer, const struct packet *arrival)
 {
     const struct conversation_source *state = (const struct conversation_source *)dialer->plan;
-    const struct conversation *conversation = &state->all->each[arrival->ordinal % state->all->count];
+    const struct conversation *conversation =
+        &state->all->each[arrival->ordinal % state->all->count];
     uint64_t pass = arrival->ordinal / state->all->count;
     struct tuple tuple = conversation->tuple;
-    bool has_moved =
-        move_client(&state->options, &tuple,
-                    replay_address_shift(&state->options, state->setting.count, arrival->copy, pass));
+    bool has_moved = move_client(
+        &state->options, &tuple,
+        replay_address_shift(&state->options, state->setting.count, arrival->copy, pass));
     /* A device or a server may still remember the tuple. */
     bool is_fresh = !conversation->reuses_tuple && (pass == 0 || state->options.unique_ip) &&
                     (has_moved || (arrival->copy == 0 && pass == 0));
@@ -212,7 +213,8 @@ static bool check_keys(const struct node *node, const struct conversation_source
                      "the tunnel off the capture first"))
         return false;
     if (state->options.mtu && state->options.mtu < LEAST_MTU)
-        return node_fail(node_member(node, "mtu"), "a stateful replay needs at least %d", LEAST_MTU);
+        return node_fail(node_member(node, "mtu"), "a stateful replay needs at least %d",
+                         LEAST_MTU);
     if (state->setting.payloads_only) {
         const struct output_kind *kind = source->outputs[0]->kind;
         return (source->output_count == 1 && strcmp(kind->name, "tcp") == 0) ||

@@ -22,8 +22,8 @@ static void add_turn(struct assembly *assembly, enum side side, enum turn_kind k
 {
     struct conversation *conversation = assembly->conversation;
     time = nanos_max(time, assembly->time);
-    conversation->turns[conversation->turn_count++] =
-        (struct turn){time - assembly->time, assembly->sent[side], (uint8_t)side, (uint8_t)kind};
+    conversation->turns[conversation->turn_count++] = (struct captured_turn){
+        time - assembly->time, assembly->sent[side], (uint8_t)side, (uint8_t)kind};
     assembly->time = time;
     assembly->has_closed[side] |= kind == TURN_FIN;
 }
@@ -117,7 +117,7 @@ void streams_reassemble(struct captured_flow *flow, int client, struct conversat
         conversation->payloads[side] = must_allocate((size_t)conversation->lengths[side] + 1, 1);
     }
     /* A segment gives a turn to each side at most, besides the FINs and a reset. */
-    conversation->turns = must_allocate(2 * flow->segment_count + 3, sizeof(struct turn));
+    conversation->turns = must_allocate(2 * flow->segment_count + 3, sizeof(struct captured_turn));
     for (size_t i = 0; i < flow->segment_count; i++)
         take_segment(&assembly, &flow->segments[i]);
     if (flow->tuple.protocol == IPPROTO_TCP) {
@@ -125,7 +125,7 @@ void streams_reassemble(struct captured_flow *flow, int client, struct conversat
         stats->without_close += !add_close(&assembly);
     }
     conversation->turns =
-        must_resize(conversation->turns, conversation->turn_count, sizeof(struct turn));
+        must_resize(conversation->turns, conversation->turn_count, sizeof(struct captured_turn));
     conversation->start = flow->start;
     conversation->duration = assembly.time - flow->start;
 

@@ -12,6 +12,8 @@ enum connection_protocol {
 
 /* What a source's connections do. */
 struct connection_plan {
+    /* Optional, for a source that sets its connections up itself, with dialer_add(). */
+    void (*open)(struct host *host, struct dialer *dialer, const struct packet *arrival);
     const struct application *application;
     int protocol;
     struct dist exchanges, request, response, think, hold, pace, rtt;
@@ -48,7 +50,20 @@ struct dialer {
     struct outcomes outcomes;
 };
 
+/* One source's, on all of its workers. Zeroed, it has none. */
+struct dialers {
+    struct dialer *first;
+    struct open_count open;
+};
+
 extern const struct application client_application;
+
+/* For a source's kind. */
+struct dialer *dialers_add(struct dialers *dialers, const struct connection_plan *plan,
+                           uint64_t key, const struct route *route);
+bool dialers_are_busy(const struct dialers *dialers);
+void dialers_count(const struct dialers *dialers, struct outcomes *sum);
+void dialers_free(struct dialers *dialers);
 
 /* The route must outlive its connections. Its `link` starts as the simulated wire. */
 struct dialer *dialer_create(const struct connection_plan *plan, uint64_t key,
@@ -56,6 +71,11 @@ struct dialer *dialer_create(const struct connection_plan *plan, uint64_t key,
 
 /* Opens the connection that this arrival stands for, at the host's time. */
 void dialer_open(struct host *host, struct dialer *dialer, const struct packet *arrival);
+
+/* Counts an attempt, and gives it a port: the tuple's, if that is not 0 and can be had. It returns
+ * NULL if that has failed. */
+struct connection *dialer_add(struct host *host, struct dialer *dialer, struct tuple *tuple,
+                              const struct path *path);
 
 /* For an application's `ended`: counts the connection by its failure. */
 void dialer_count_end(struct host *host, const struct connection *connection);

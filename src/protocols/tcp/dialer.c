@@ -1,5 +1,6 @@
 /* Gives each arrival its addresses and a free port, and counts it. */
 #include <math.h>
+#include <stdlib.h>
 
 #include "protocols/tcp/client.h"
 #include "protocols/tcp/tcp.h"
@@ -69,6 +70,9 @@ static struct port_share share_of(const struct host *host, const struct dialer *
 static bool choose_port(const struct host *host, struct dialer *dialer, struct tuple *tuple)
 {
     struct port_share ports = share_of(host, dialer);
+    if (tuple->local_port && tuple->local_port % ports.step == ports.first % ports.step &&
+        !connections_find(&host->table, tuple))
+        return true;
     if (!dialer->next_port && !dialer->plan->names_ports)
         dialer->next_port = (uint16_t)random_key(dialer->key, (uint64_t)host->date);
     bool was_full = host->now < dialer->is_full_until;
@@ -117,26 +121,39 @@ static void set_up(struct host *host, struct connection *connection, const struc
             nanos_max(nanos_from_seconds(fmax(dist_draw(&plan->rtt, &random), 0)), MICROSECOND);
 }
 
+struct connection *dialer_add(struct host *host, struct dialer *dialer, struct tuple *tuple,
+                              const struct path *path)
+{
+    counter_add(&dialer->route->tally->packets, 1);
+    counter_add(&dialer->outcomes.attempted, 1);
+    bool has_port = choose_port(host, dialer, tuple);
+    struct connection *connection = has_port ? host_add(host, tuple, path) : NULL;
+    if (!connection) {
+        counter_add(&dialer->outcomes.failures[has_port ? FAILURE_NO_MEMORY : FAILURE_NO_PORTS], 1);
+        return NULL;
+    }
+    connection->dialer = dialer;
+    count_open(host, dialer);
+    return connection;
+}
+
 void dialer_open(struct host *host, struct dialer *dialer, const struct packet *arrival)
 {
     if (dialer->route->is_unresolved) {
         route_drop(dialer->route, REFUSAL_UNREACHABLE);
         return;
     }
+    if (dialer->plan->open) {
+        dialer->plan->open(host, dialer, arrival);
+        return;
+    }
     struct tuple tuple;
     struct path path = {dialer->plan->application, .link = dialer->link};
     read_template(arrival, &tuple, &path.envelope);
     tuple.protocol = dialer->plan->protocol == PROTOCOL_UDP ? IPPROTO_UDP : IPPROTO_TCP;
-    counter_add(&dialer->route->tally->packets, 1);
-    counter_add(&dialer->outcomes.attempted, 1);
-    bool has_port = choose_port(host, dialer, &tuple);
-    struct connection *connection = has_port ? host_add(host, &tuple, &path) : NULL;
-    if (!connection) {
-        counter_add(&dialer->outcomes.failures[has_port ? FAILURE_NO_MEMORY : FAILURE_NO_PORTS], 1);
+    struct connection *connection = dialer_add(host, dialer, &tuple, &path);
+    if (!connection)
         return;
-    }
-    connection->dialer = dialer;
-    count_open(host, dialer);
     set_up(host, connection, arrival);
     (connection_is_udp(connection) ? udp_connect : tcp_connect)(host, connection);
     host_settle(host, connection);
@@ -164,4 +181,35 @@ bool dialer_let_go(struct dialer *dialer)
     dialer->is_listed = false;
     atomic_store_explicit(&dialer->is_busy, !is_idle, memory_order_release);
     return is_idle;
+}
+
+struct dialer *dialers_add(struct dialers *dialers, const struct connection_plan *plan,
+                           uint64_t key, const struct route *route)
+{
+    struct dialer *dialer = dialer_create(plan, key, route, &dialers->open);
+    dialer->next = dialers->first;
+    return dialers->first = dialer;
+}
+
+bool dialers_are_busy(const struct dialers *dialers)
+{
+    for (const struct dialer *dialer = dialers->first; dialer; dialer = dialer->next)
+        if (atomic_load(&dialer->is_busy))
+            return true;
+    return false;
+}
+
+void dialers_count(const struct dialers *dialers, struct outcomes *sum)
+{
+    for (const struct dialer *dialer = dialers->first; dialer; dialer = dialer->next)
+        outcomes_add(sum, &dialer->outcomes);
+    counter_add(&sum->peak_open, counter_read(&dialers->open.peak));
+}
+
+void dialers_free(struct dialers *dialers)
+{
+    for (struct dialer *dialer = dialers->first, *next; dialer; dialer = next) {
+        next = dialer->next;
+        free(dialer);
+    }
 }

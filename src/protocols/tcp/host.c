@@ -38,9 +38,14 @@ static void forget(struct host *host, struct connection *connection)
 
 void host_free(struct host *host)
 {
-    for (uint32_t slot = 1; slot < host->table.slots; slot++)
-        if (connections_at(&host->table, slot)->state != TCP_STATE_FREE)
-            forget(host, connections_at(&host->table, slot));
+    for (uint32_t slot = 1; slot < host->table.slots; slot++) {
+        struct connection *connection = connections_at(&host->table, slot);
+        if (connection->state == TCP_STATE_FREE)
+            continue;
+        if (!connection->dialer && connection->state < TCP_STATE_TIME_WAIT)
+            connection->path->application->ended(host, connection); /* a server may hold memory */
+        forget(host, connection);
+    }
     connections_free(&host->table);
     wire_free(&host->wire);
     free(host->links);
@@ -241,12 +246,18 @@ static bool is_stamped(const struct segment *segment)
 static void serve(struct host *host, size_t link, const struct received_segment *received)
 {
     const struct segment *segment = &received->segment;
-    if (received->kind != RECEIVED_DATA || is_stamped(segment) ||
-        is_for_kernel(host, link, &received->tuple))
+    if (received->kind != RECEIVED_DATA || is_for_kernel(host, link, &received->tuple))
         return;
-    struct path path = {&server_application, received->reply, .link = (uint16_t)link};
     bool is_udp = received->tuple.protocol == IPPROTO_UDP;
-    if (is_udp ? !server_knows_datagram(segment) : !tcp_is_opening(segment)) {
+    const struct application *chosen =
+        host->settings.choose_server && (is_udp ? segment->length > 0 : tcp_is_opening(segment))
+            ? host->settings.choose_server(received)
+            : NULL;
+    if (!chosen && is_stamped(segment))
+        return;
+    struct path path = {chosen ? chosen : &server_application, received->reply,
+                        .link = (uint16_t)link};
+    if (!chosen && (is_udp ? !server_knows_datagram(segment) : !tcp_is_opening(segment))) {
         if (!is_udp)
             tcp_refuse(host, &(struct connection){.tuple = received->tuple, .path = &path},
                        segment);

@@ -25,6 +25,9 @@ struct host_settings {
     uint64_t secret;
     const struct address_set *kernel_addresses; /* which the server leaves alone; or NULL */
 
+    /* Optional. What is to serve this new connection, or NULL for the usual server. */
+    const struct application *(*choose_server)(const struct received_segment *first);
+
     /* Takes a batch of frames, each with its route. */
     void (*transmit)(void *context, struct packet *packets, size_t count);
     void *context;

@@ -34,6 +34,12 @@ void server_accept(struct host *host, struct connection *connection)
         counter_set(&served->peak_open, host->open_servers);
 }
 
+void server_count_end(struct host *host, enum failure cause)
+{
+    host->open_servers--;
+    counter_add(cause ? &host->served.failures[cause] : &host->served.completed, 1);
+}
+
 static void opened(struct host *host, UNUSED struct connection *connection)
 {
     counter_add(&host->served.established, 1);
@@ -196,11 +202,7 @@ static void ended(struct host *host, struct connection *connection)
         connection->failure == FAILURE_RESET && connection->smoothed_rtt &&
         (connection->phase == PHASE_IDLE || connection->phase == PHASE_DONE) &&
         !sequence_before(connection->highest_sent, connection->message_end);
-    host->open_servers--;
-    counter_add(!connection->failure || is_closed_by_reset
-                    ? &host->served.completed
-                    : &host->served.failures[connection->failure],
-                1);
+    server_count_end(host, is_closed_by_reset ? FAILURE_NONE : connection->failure);
 }
 
 static void write_response(const struct connection *connection, uint32_t offset, uint32_t length,

@@ -1,7 +1,6 @@
 #include "protocols/tcp/source.h"
 
 #include <math.h>
-#include <stdlib.h>
 
 #include "net/stack/layers.h"
 #include "protocols/tcp/message.h"
@@ -19,8 +18,7 @@
 
 struct connection_source {
     struct connection_plan plan;
-    struct open_count open;
-    struct dialer *dialers;
+    struct dialers dialers;
 };
 
 static bool read_amount(struct node node, enum dimension dimension, struct dist *dist)
@@ -97,33 +95,22 @@ const struct connection_plan *connection_source_plan(const struct source *source
 
 static struct dialer *make_dialer(struct source *source, const struct route *route)
 {
-    struct connection_source *state = own(source);
-    struct dialer *dialer = dialer_create(&state->plan, source->key, route, &state->open);
-    dialer->next = state->dialers;
-    return state->dialers = dialer;
+    return dialers_add(&own(source)->dialers, &own(source)->plan, source->key, route);
 }
 
 static bool is_busy(const struct source *source)
 {
-    for (const struct dialer *dialer = own(source)->dialers; dialer; dialer = dialer->next)
-        if (atomic_load(&dialer->is_busy))
-            return true;
-    return false;
+    return dialers_are_busy(&own(source)->dialers);
 }
 
 static void count_outcomes(const struct source *source, struct outcomes *sum)
 {
-    for (const struct dialer *dialer = own(source)->dialers; dialer; dialer = dialer->next)
-        outcomes_add(sum, &dialer->outcomes);
-    counter_add(&sum->peak_open, counter_read(&own(source)->open.peak));
+    dialers_count(&own(source)->dialers, sum);
 }
 
 static void free_dialers(struct source *source)
 {
-    for (struct dialer *dialer = own(source)->dialers, *next; dialer; dialer = next) {
-        next = dialer->next;
-        free(dialer);
-    }
+    dialers_free(&own(source)->dialers);
 }
 
 static const struct source_kind connection_kind = {

@@ -132,6 +132,15 @@ struct connection *connections_add(struct connection_table *table, const struct 
     return connection;
 }
 
+void connections_set_application(struct connection_table *table, struct connection *connection,
+                                 const struct application *application)
+{
+    struct path path = *connection->path;
+    path.application = application;
+    release_path(connection->path);
+    connection->path = share_path(table, &path);
+}
+
 void connections_remove(struct connection_table *table, struct connection *connection)
 {
     uint32_t *link = bucket_of(table, &connection->tuple);

@@ -37,6 +37,9 @@ struct connection *connections_find(const struct connection_table *table,
 struct connection *connections_add(struct connection_table *table, const struct tuple *tuple,
                                    const struct path *path);
 
+void connections_set_application(struct connection_table *table, struct connection *connection,
+                                 const struct application *application);
+
 /* It must hold no segments. */
 void connections_remove(struct connection_table *table, struct connection *connection);
 

@@ -240,13 +240,12 @@ void tcp_drop_held(struct host *host, struct connection *connection)
 /* For one that starts no later than expected. False where the application has left some. */
 static bool deliver(struct host *host, struct connection *connection, const struct segment *segment)
 {
-    const struct application *application = connection->path->application;
     uint32_t known = connection->expected - segment->sequence;
     if (known > segment->length || connection->has_peer_closed)
         return true;
     while (known < segment->length && connection->state == TCP_STATE_OPEN) {
-        uint32_t taken = application->receive(host, connection, segment->payload + known,
-                                              segment->length - known);
+        uint32_t taken = connection->path->application->receive(
+            host, connection, segment->payload + known, segment->length - known);
         if (taken == 0)
             return false;
         connection->expected += taken;
@@ -255,7 +254,7 @@ static bool deliver(struct host *host, struct connection *connection, const stru
     if (segment->flags & TCP_FIN && connection->state == TCP_STATE_OPEN) {
         connection->expected++;
         connection->has_peer_closed = connection->owes_ack = true;
-        application->peer_closed(host, connection);
+        connection->path->application->peer_closed(host, connection);
     }
     return true;
 }

@@ -18,6 +18,11 @@ static const struct {
     [UNUSABLE_CUT] = {"cut", "cut by the snapshot length"},
     [UNUSABLE_NOT_UDP] = {"not_udp", "not UDP, which is all that a socket can send"},
     [UNUSABLE_LONE_FRAGMENT] = {"lone_fragment", "fragments that do not make a whole"},
+    [UNUSABLE_NOT_TCP_OR_UDP] = {"not_tcp_or_udp", "not TCP or UDP, so no part of a conversation"},
+    [UNUSABLE_NOT_UNICAST] = {"not_unicast", "not from one host to one other"},
+    [UNUSABLE_BAD_HEADER] = {"bad_header", "with a TCP or UDP header that is cut or damaged"},
+    [UNUSABLE_EMPTY_DATAGRAM] = {"empty_datagram", "UDP without payload"},
+    [UNUSABLE_UNASKED] = {"unasked", "a server's UDP, before any from its client"},
 };
 
 const char *unusable_name(enum unusable reason)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "io/output.h"
+#include "net/host/address_set.h"
 #include "traffic/dist/whole.h"
 #include "traffic/engine/expect.h"
 #include "traffic/engine/input_stats.h"
@@ -50,6 +51,10 @@ struct source_kind {
 
     /* Where they are connections: what opens them on one worker. The source owns it. */
     struct dialer *(*make_dialer)(struct source *source, const struct route *route);
+
+    /* Where its `frame` does not have them: the addresses that it connects from, and to. */
+    void (*list_addresses)(const struct source *source, struct address_set *clients,
+                           struct address_set *servers);
 };
 
 struct source {
@@ -60,7 +65,8 @@ struct source {
     uint32_t count;
     double scale;
     bool starts_paused;
-    bool is_staggered; /* as in `struct birth`; only trials set it */
+    bool is_staggered;    /* as in `struct birth`; only trials set it */
+    bool is_at_top_speed; /* set before its kind's `start` */
     nanos start, duration;
     uint64_t packets; /* of all copies together */
 

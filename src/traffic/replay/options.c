@@ -45,6 +45,10 @@ const struct key replay_keys[] = {
      .help = "interleave the files by time"},
     {"preload", KEY_BOOL, OPTION(preloads), FLAG("preload", NULL), .letter = 'K',
      .help = "read the captures into memory first"},
+    {"stateful", KEY_BOOL, OPTION(is_stateful), FLAG("stateful", NULL),
+     .help = "play each conversation as a live connection"},
+    {"peer_timeout", KEY_SPAN, OPTION(peer_timeout), DEFAULT(30), RANGE(1e-3, 86400),
+     FLAG("peer-timeout", "TIME"), .help = "its longest wait for the other end (default 30s)"},
     {"multiplier", KEY_NUMBER, OPTION(multiplier), DEFAULT(1), RANGE(1e-9, LIMIT_FACTOR),
      .excludes = "pps mbps", FLAG("multiplier", "X"), .letter = 'x',
      .help = "X times the capture's own speed"},
@@ -217,7 +221,10 @@ bool replay_options_parse(const struct node *node, struct replay_options *option
     options->files = given.files.texts;
     options->file_count = given.files.count;
     options->splits = node_has(node, "split");
-    if (!is_valid || !read_fixed_rate(node_member(node, "pps"), RATE_PACKETS, 1, &options->pps) ||
+    if (!is_valid ||
+        !(options->is_stateful ||
+          node_refuse(node, "peer_timeout", "only connections wait; also give --stateful")) ||
+        !read_fixed_rate(node_member(node, "pps"), RATE_PACKETS, 1, &options->pps) ||
         !read_fixed_rate(node_member(node, "mbps"), RATE_BITS, 1e6, &options->bps) ||
         !read_rewrites(node, &given, &options->rewrites) ||
         !((split && strcasecmp(split, "auto") == 0) ||

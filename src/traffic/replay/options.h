@@ -10,6 +10,8 @@ struct replay_options {
     const char **files;
     size_t file_count;
     bool merges, preloads;
+    bool is_stateful;
+    nanos peer_timeout;
 
     double multiplier;
     double pps, bps; /* a fixed rate, or 0 */
@@ -50,6 +52,14 @@ static inline uint32_t replay_counted_size(const struct replay_setting *setting,
 {
     return setting->socket_header_bytes ? setting->socket_header_bytes + recorded->payload_bytes
                                         : recorded->size;
+}
+
+/* The least of the user's and the outputs', or 0. */
+static inline uint32_t replay_least_mtu(const struct replay_options *options,
+                                        const struct replay_setting *setting)
+{
+    return options->mtu && (!setting->mtu || options->mtu < setting->mtu) ? (uint32_t)options->mtu
+                                                                          : setting->mtu;
 }
 
 extern const struct key replay_keys[];

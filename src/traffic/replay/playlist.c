@@ -157,3 +157,13 @@ void playlist_close(struct playlist *playlist)
     free(playlist->tracks);
     close(playlist->cancel_fd);
 }
+
+bool playlist_reads(const struct playlist *playlist, const struct stat *file)
+{
+    for (size_t i = 0; i < playlist->options->file_count; i++) {
+        const struct stat *own = &playlist->tracks[i].status;
+        if (files_are_one(own, file) && (S_ISREG(own->st_mode) || S_ISFIFO(own->st_mode)))
+            return true;
+    }
+    return false;
+}

@@ -36,6 +36,8 @@ void playlist_rewind(struct playlist *playlist);
 /* False where a pipe can be read only once. */
 bool playlist_can_rewind(const struct playlist *playlist);
 
+bool playlist_reads(const struct playlist *playlist, const struct stat *file);
+
 /* From any thread: ends a read that waits on a pipe. */
 void playlist_cancel(struct playlist *playlist);
 void playlist_close(struct playlist *playlist);

@@ -5,6 +5,7 @@
 
 #include "traffic/replay/rewrite.h"
 #include "util/log.h"
+#include "util/text.h"
 
 #define LONG_GAP (60 * SECOND)
 #define GAP_WHERE_NONE_IS_KNOWN MILLISECOND
@@ -94,17 +95,35 @@ static void shorten(struct ethernet_frame *frame, struct layers *layers)
         put16(frame->bytes + layers->transport_at + 4, frame->length - layers->transport_at);
 }
 
+static bool completes_packet(struct recorder *recorder, struct ethernet_frame *frame,
+                             struct layers *layers)
+{
+    uint64_t abandoned = 0;
+    recorder->reassembly = recorder->reassembly ? recorder->reassembly : reassembly_create();
+    bool is_whole = reassembly_add(recorder->reassembly, frame, layers, &abandoned);
+    count(recorder, &recorder->unusable[UNUSABLE_LONE_FRAGMENT], abandoned);
+    return is_whole;
+}
+
+static enum unusable emit_to_sink(struct recorder *recorder, struct ethernet_frame *frame,
+                                  struct layers *layers)
+{
+    if (layers->is_fragment && !completes_packet(recorder, frame, layers))
+        return USABLE;
+    recorder->span += recorder->is_timed ? 0 : (double)gap_before_record(recorder);
+    recorder->is_timed = true;
+    recorder->starts_pass = false;
+    recorder->frames++;
+    return recorder->sink.take(recorder->sink.context, frame, layers,
+                               nanos_round(fmin(recorder->span, LIMIT_SECONDS * 1e9)));
+}
+
 static enum unusable emit_payload(struct recorder *recorder, struct ethernet_frame *frame,
                                   struct layers *layers)
 {
-    if (layers->is_fragment && layers->protocol == IPPROTO_UDP) {
-        uint64_t abandoned = 0;
-        recorder->reassembly = recorder->reassembly ? recorder->reassembly : reassembly_create();
-        bool is_whole = reassembly_add(recorder->reassembly, frame, layers, &abandoned);
-        count(recorder, &recorder->unusable[UNUSABLE_LONE_FRAGMENT], abandoned);
-        if (!is_whole)
-            return USABLE;
-    }
+    if (layers->is_fragment && layers->protocol == IPPROTO_UDP &&
+        !completes_packet(recorder, frame, layers))
+        return USABLE;
     uint32_t payload_at = layers->transport_at + UDP_BYTES;
     if (!layers_have(layers, IPPROTO_UDP, UDP_BYTES, frame->length) || payload_at > UINT16_MAX)
         return UNUSABLE_NOT_UDP;
@@ -217,11 +236,15 @@ static enum unusable record_frame(struct recorder *recorder, struct ethernet_fra
     bool on_network = recorder->setting->on_network;
     struct layers layers;
     dissect_frame(frame->bytes, frame->length, frame->size, &layers);
-    bool resizes = frame->length < frame->size && (options->cut != CUT_KEEP || on_network);
+    bool resizes = frame->length < frame->size &&
+                   (options->cut != CUT_KEEP || on_network || recorder->sink.take);
     if (resizes && options->cut == CUT_DELETE)
         return UNUSABLE_CUT;
-    if (resizes)
+    /* A sink keeps count of what was cut off, but a fragment must be whole to find its place. */
+    if (resizes && (!recorder->sink.take || layers.is_fragment || options->cut == CUT_TRUNCATE))
         (options->cut == CUT_TRUNCATE ? shorten : pad)(frame, &layers);
+    if (recorder->sink.take)
+        return emit_to_sink(recorder, frame, &layers);
 
     enum side side = side_of(recorder, frame, &layers);
     recorder->header = (struct recorded){.fence = &recorder->fence,
@@ -300,4 +323,45 @@ void recorder_free(struct recorder *recorder)
     free(recorder->sides);
     free(recorder->tunnels);
     free(recorder->reassembly);
+}
+
+struct input_stats recorder_count(const struct recorder *recorder)
+{
+    struct input_stats stats = {.unusable_reasons = json_object(),
+                                .filtered = counter_read(&recorder->filtered)};
+    for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
+        uint64_t count = counter_read(&recorder->unusable[reason]);
+        stats.unusable += count;
+        if (count > 0)
+            json_object_set_new(stats.unusable_reasons, unusable_name(reason),
+                                json_integer((json_int_t)count));
+    }
+    return stats;
+}
+
+bool recorder_explain_emptiness(const struct recorder *recorder, struct error *error)
+{
+    if (recorder->playlist->has_failed) {
+        *error = recorder->playlist->failure;
+        return false;
+    }
+    char why[900] = "";
+    for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
+        uint64_t count = counter_read(&recorder->unusable[reason]);
+        if (count > 0)
+            text_append(why, sizeof why, "%s%s unusable (%s)", *why ? ", and " : "",
+                        phrase_count(count).text, unusable_meaning(reason));
+    }
+    uint64_t filtered = counter_read(&recorder->filtered);
+    if (filtered > 0)
+        text_append(why, sizeof why, "%s%s left out by the filter", *why ? ", and " : "",
+                    phrase_count(filtered).text);
+    if (counter_read(&recorder->unusable[UNUSABLE_NOT_UDP]) > 0)
+        text_append(why, sizeof why, "; --stateful with --tcp plays TCP conversations");
+    if (counter_read(&recorder->unusable[UNUSABLE_LINK_TYPE]) > 0)
+        text_append(why, sizeof why, "; " UNKNOWN_LINK_ADVICE, recorder->unknown_link_type);
+    return fail_input(error, "%s%s: nothing in it can be sent: %s%s",
+                      recorder->playlist->tracks->name,
+                      recorder->options->file_count > 1 ? " and the rest" : "",
+                      *why ? "it has " : "it has no packets", why);
 }

@@ -1,6 +1,7 @@
 /* Turns a capture's records into frames on a tape: filtered, rewritten, cut to size and timed. */
 #pragma once
 
+#include "traffic/engine/input_stats.h"
 #include "traffic/replay/playlist.h"
 #include "traffic/replay/reassembly.h"
 #include "traffic/replay/segment.h"
@@ -9,11 +10,20 @@
 #include "traffic/replay/tunnels.h"
 #include "util/counter.h"
 
+/* Takes the packets in place of a tape: filtered, timed and no longer in fragments, but otherwise
+ * as they were captured. */
+struct frame_sink {
+    enum unusable (*take)(void *context, const struct ethernet_frame *frame,
+                          const struct layers *layers, nanos time);
+    void *context;
+};
+
 struct recorder {
     const struct replay_options *options;
     const struct replay_setting *setting;
     struct playlist *playlist;
     struct tape *tape;
+    struct frame_sink sink; /* or zeros */
     struct sides *sides;
     struct tunnels *tunnels; /* only with `inner` */
     struct reassembly *reassembly;
@@ -53,3 +63,9 @@ void recorder_rewind(struct recorder *recorder);
 
 /* What follows the last file: its mean gap. */
 nanos recorder_closing_gap(const struct recorder *recorder);
+
+/* What it has left out. The caller owns `unusable_reasons`. */
+struct input_stats recorder_count(const struct recorder *recorder);
+
+/* Sets the error for a capture that gave nothing, and returns false. */
+bool recorder_explain_emptiness(const struct recorder *recorder, struct error *error);

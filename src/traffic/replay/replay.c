@@ -8,7 +8,6 @@
 #include "util/clock.h"
 #include "util/files.h"
 #include "util/log.h"
-#include "util/text.h"
 #include "util/thread.h"
 
 /* Clones start within this, or within one pass if that is shorter. */
@@ -57,25 +56,37 @@ struct clone {
     bool is_cued; /* `mark` is the time of the frame at the cursor, and not of the one before */
 };
 
+double replay_turn_of(struct strand *strand, struct birth birth)
+{
+    return birth.copy < birth.count
+               ? birth.copy
+               : random_uniform(&strand->random) * (birth.count ? birth.count : 1);
+}
+
+/* Delays are real time, and the work clock runs at the multiplier. */
+double replay_stagger(const struct replay_options *options, uint32_t count, double pass)
+{
+    return options->stagger >= 0
+               ? (double)options->stagger * options->multiplier
+               : round(fmin(pass, LONGEST_SPREAD * options->multiplier) / fmax(count, 1));
+}
+
+uint32_t replay_address_shift(const struct replay_options *options, uint32_t count, uint32_t copy,
+                              uint64_t pass)
+{
+    count = count ? count : 1;
+    uint64_t steps =
+        copy < count || !options->unique_ip ? copy : (uint64_t)copy * ADDED_CLONE_STEPS;
+    if (options->unique_ip)
+        steps += pass * count;
+    return (uint32_t)(steps * options->address_step);
+}
+
 static void start(const void *parameters, struct strand *strand, struct birth birth)
 {
     const struct replay *replay = parameters;
-    struct clone *clone = (struct clone *)strand;
-    double turn = birth.copy < birth.count
-                      ? birth.copy
-                      : random_uniform(&strand->random) * (birth.count ? birth.count : 1);
-    strand->mark = work_of(turn * replay->stagger);
-    clone->cursor = tape_start(&replay->tape);
-}
-
-static uint32_t address_shift(const struct replay *replay, const struct clone *clone, uint32_t copy)
-{
-    uint32_t count = replay->setting.count ? replay->setting.count : 1;
-    uint64_t steps =
-        copy < count || !replay->options.unique_ip ? copy : (uint64_t)copy * ADDED_CLONE_STEPS;
-    if (replay->options.unique_ip)
-        steps += (clone->passes - 1) * count;
-    return (uint32_t)(steps * replay->options.address_step);
+    strand->mark = work_of(replay_turn_of(strand, birth) * replay->stagger);
+    ((struct clone *)strand)->cursor = tape_start(&replay->tape);
 }
 
 static work gap_before(const struct replay *replay, const struct clone *clone,
@@ -161,11 +172,13 @@ static nanos play(const struct cohort *cohort, struct clone *clone, uint32_t cop
         sweep->spare -= !is_first;
         const struct recorded *recorded =
             cue == CUED ? (const struct recorded *)clone->cursor.at : NULL;
-        *sweep->next++ = (struct arrival){.time = due,
-                                          .recorded = recorded,
-                                          .owner = cohort->owner,
-                                          .copy = copy,
-                                          .tag = address_shift(replay, clone, copy)};
+        *sweep->next++ =
+            (struct arrival){.time = due,
+                             .recorded = recorded,
+                             .owner = cohort->owner,
+                             .copy = copy,
+                             .tag = replay_address_shift(&replay->options, replay->setting.count,
+                                                         copy, clone->passes - 1)};
         if (!recorded) {
             clone->strand.mark = WORK_NEVER;
             return NEVER;
@@ -214,13 +227,7 @@ static void passed(struct feed *feed, const struct recorded *recorded, uint32_t 
 
 static bool reads(const struct source *source, const struct stat *file)
 {
-    const struct replay *replay = replay_of(source);
-    for (size_t i = 0; i < replay->options.file_count; i++) {
-        const struct stat *own = &replay->playlist.tracks[i].status;
-        if (files_are_one(own, file) && (S_ISREG(own->st_mode) || S_ISFIFO(own->st_mode)))
-            return true;
-    }
-    return false;
+    return playlist_reads(&replay_of(source)->playlist, file);
 }
 
 static nanos furthest_slide(const struct replay *replay)
@@ -234,17 +241,9 @@ static nanos furthest_slide(const struct replay *replay)
 static struct input_stats count_input(const struct source *source)
 {
     const struct replay *replay = replay_of(source);
-    struct input_stats stats = {.unusable_reasons = json_object(),
-                                .filtered = counter_read(&replay->recorder->filtered),
-                                .slid = nanos_to_seconds(furthest_slide(replay)),
-                                .streams = replay->tape.streams};
-    for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
-        uint64_t count = counter_read(&replay->recorder->unusable[reason]);
-        stats.unusable += count;
-        if (count > 0)
-            json_object_set_new(stats.unusable_reasons, unusable_name(reason),
-                                json_integer((json_int_t)count));
-    }
+    struct input_stats stats = recorder_count(replay->recorder);
+    stats.slid = nanos_to_seconds(furthest_slide(replay));
+    stats.streams = replay->tape.streams;
     return stats;
 }
 
@@ -323,30 +322,6 @@ static const struct source_kind replay_kind = {
     .free = free_replay,
 };
 
-static bool explain_emptiness(const struct replay *replay, struct error *error)
-{
-    if (replay->playlist.has_failed) {
-        *error = replay->playlist.failure;
-        return false;
-    }
-    char why[600] = "";
-    for (enum unusable reason = USABLE + 1; reason < UNUSABLES; reason++) {
-        uint64_t count = counter_read(&replay->recorder->unusable[reason]);
-        if (count > 0)
-            text_append(why, sizeof why, "%s%s unusable (%s)", *why ? ", and " : "",
-                        phrase_count(count).text, unusable_meaning(reason));
-    }
-    uint64_t filtered = counter_read(&replay->recorder->filtered);
-    if (filtered > 0)
-        text_append(why, sizeof why, "%s%s left out by the filter", *why ? ", and " : "",
-                    phrase_count(filtered).text);
-    if (counter_read(&replay->recorder->unusable[UNUSABLE_LINK_TYPE]) > 0)
-        text_append(why, sizeof why, "; " UNKNOWN_LINK_ADVICE, replay->recorder->unknown_link_type);
-    return fail_input(error, "%s%s: nothing in it can be sent: %s%s", replay->playlist.tracks->name,
-                      replay->options.file_count > 1 ? " and the rest" : "",
-                      *why ? "it has " : "it has no packets", why);
-}
-
 /* Holds small captures whole, and the start of the others. */
 static bool load(struct replay *replay, struct error *error)
 {
@@ -362,7 +337,7 @@ static bool load(struct replay *replay, struct error *error)
            !(is_live && replay->recorder->frames > 0))
         has_more = recorder_step(replay->recorder);
     if (replay->recorder->frames == 0)
-        return explain_emptiness(replay, error);
+        return recorder_explain_emptiness(replay->recorder, error);
     if (has_more && holds_all)
         return fail_input(error, "%s: does not fit in memory; replay it from a file, without -K",
                           replay->playlist.tracks->name);
@@ -387,11 +362,8 @@ static void plan_schedule(struct replay *replay, struct source *source)
         replay->byte_interval = work_between(options->bps / 8);
         pass = 8 * (double)recorder->bytes / options->bps * 1e9;
     }
-    /* Delays are real time, and the work clock runs at the multiplier. */
-    double spread =
-        fmin(replay->tape.streams ? INFINITY : pass, LONGEST_SPREAD * options->multiplier);
-    replay->stagger = options->stagger >= 0 ? (double)options->stagger * options->multiplier
-                                            : round(spread / fmax(replay->setting.count, 1));
+    replay->stagger =
+        replay_stagger(options, replay->setting.count, replay->tape.streams ? INFINITY : pass);
     replay->loop_delay = work_of((double)options->loop_delay * options->multiplier);
     replay->closing_gap = work_of_nanos(recorder_closing_gap(recorder));
 

@@ -66,8 +66,8 @@ def udp(payload=filler(30), sport=40000, dport=7000, **keys):
                       **keys)
 
 
-def tcp(payload=filler(30), sport=40000, dport=7000, flags=ACK, seq=1000, **keys):
-    header = struct.pack(">HHIIBBHHH", sport, dport, seq, 1, 0x50, flags, 8192, 0, 0)
+def tcp(payload=filler(30), sport=40000, dport=7000, flags=ACK, seq=1000, ack=1, **keys):
+    header = struct.pack(">HHIIBBHHH", sport, dport, seq, ack, 0x50, flags, 8192, 0, 0)
     return _transport(TCP, header + payload, 16, **keys)
 
 

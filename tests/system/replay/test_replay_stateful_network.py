@@ -1,0 +1,167 @@
+"""`replay --stateful` through stateful devices, and against the kernel's TCP as a real server."""
+import random
+import signal
+import socket
+import socketserver
+import struct
+import threading
+from collections import Counter
+
+import pytest
+
+from handmade import ACK, MS
+from network import FAR_IP
+from programs import UNHURRIED, freshet, spawn, wait_until
+from talks import RST, C, S, Talk, dialogues, save_talks
+
+BODY = random.Random(2).randbytes(30000)
+MAPS = "--pnat 10.1.0.0/16:198.18.0.0/16,10.2.0.0/16:198.19.0.0/16"
+
+
+def replay(*arguments, **options):
+    report = freshet("replay in.pcap --stateful --json", UNHURRIED, *arguments, **options).json
+    connections = report["sources"][0]["connections"]
+    assert connections["attempted"] == connections["completed"] + connections["failed"]
+    return report, connections, report["sources"][0]["conversations"]
+
+
+def make_strict_nat(router):
+    router.device.sysctl("net.netfilter.nf_conntrack_tcp_loose", 0)
+    router.rule("policy drop; ct state invalid counter drop; ct state established accept; "
+                "iifname dut0 ct state new accept")
+    router.rule("oifname dut1 masquerade fully-random", "postrouting", "nat")
+
+
+def test_clones_and_loops_pass_a_strict_nat_on_two_threads(router):
+    """Only the SYN's number tells the first two apart, or the next two."""
+    make_strict_nat(router)
+    talks = [Talk(40000).open().exchange(b"same", BODY).close(),
+             Talk(40001).open().exchange(b"same", b"other", BODY, b"thanks").close(S),
+             Talk(40002, 25).open().exchange(b"hello", b"hi", first=S).send(C, flags=RST | ACK),
+             Talk(40003, 25).exchange(b"good day", b"hi", first=S),
+             Talk(40004, 7000, protocol="udp").exchange(b"query", b"answer"),
+             Talk(40005, 7000, protocol="udp").exchange(b"other", b"reply", b"more", b"end")]
+    save_talks(*talks)
+    flags = f"{MAPS} -i lab0 --gateway {router.gateway} --serve lab1 --max-failures 0"
+    report, connections, conversations = replay(
+        flags, "--count 5 -l 3 --loopdelay-ms 20 --threads 2 --spread", inside=router.tester)
+    assert connections["completed"] == report["served"]["attempted"] == 90
+    assert (conversations["differed"], report["served"]["failed"]) == (0, 0)
+    assert connections["response_bytes"] == 15 * (len(BODY) + 11 + 5 + 8 + 6 + 8)
+    assert router.counted() == 0
+
+    replay(flags, "-w out.pcap", inside=router.tester)
+    assert dialogues("out.pcap") == Counter([
+        ((C, b"same"), (S, BODY)), ((C, b"same"), (S, b"other"), (C, BODY), (S, b"thanks")),
+        ((S, b"hello"), (C, b"hi")), ((S, b"good day"), (C, b"hi"))])
+
+
+def test_every_byte_arrives_in_spite_of_loss(router):
+    router.rule("tcp flags & (syn | fin) == 0 meta length > 100 numgen inc mod 13 == 0 counter drop")
+    save_talks(Talk().open().exchange(BODY, BODY[::-1]).close())
+    _, connections, conversations = replay(
+        f"{MAPS} -i lab0 --gateway {router.gateway} --serve lab1 --count 3", inside=router.tester)
+    assert (connections["completed"], conversations["differed"]) == (3, 0)
+    assert connections["response_bytes"] == 3 * len(BODY) and router.counted() > 5
+
+
+class Server(socketserver.ThreadingTCPServer):
+    """It greets, and answers each line from a table. `log` has all that each client sent."""
+    daemon_threads, request_queue_size = True, 128
+
+    def __init__(self, address, answers):
+        super().__init__((address, 0), None)
+        self.answers, self.log, self.port = answers, [], self.server_address[1]
+        threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
+
+    def finish_request(self, request, _):
+        heard = []
+        request.sendall(self.answers[None])
+        with request.makefile("rb") as lines:
+            try:
+                for line in lines:
+                    heard.append(line)
+                    if self.answers[line] == "close":
+                        break
+                    if self.answers[line] == "reset":
+                        request.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER,
+                                           struct.pack("ii", 1, 0))
+                        lines.close(), request.close()
+                        break
+                    request.sendall(self.answers[line])
+            except ConnectionResetError:
+                heard.append("reset")
+        self.log.append(tuple(heard))
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+ANSWERS = {None: b"hello\n", b"get\n": BODY, b"longer\n": b"1234567890", b"shorter\n": b"12",
+           b"quit\n": b"bye\n", b"close\n": "close", b"reset\n": "reset", b"ignore\n": b""}
+
+
+def asking(port, *messages):
+    return Talk(port).open().exchange(b"hello\n", *messages, first=S)
+
+
+@pytest.fixture(params=("sockets", "interface"))
+def served(request, lab):
+    """A server, and the flags and the namespace from which to reach a port of its host."""
+    with lab.far.entered():
+        server = Server(FAR_IP, ANSWERS)
+    clients = FAR_IP.rsplit(".", 1)[0] + ".64/26"
+
+    def flags(port=server.port):
+        if request.param == "sockets":
+            return f"--tcp {FAR_IP}:{port}"
+        return (f"-i lab0 --srcipmap 0.0.0.0/0:{clients} --dstipmap 0.0.0.0/0:{FAR_IP}/32 "
+                f"--portmap 80:{port}")
+    with server:
+        yield server, flags, lab.near
+
+
+def test_a_real_server_gets_each_request_once(served):
+    server, flags, inside = served
+    save_talks(asking(40000, b"get\n", BODY, b"quit\n", b"bye\n").close(),
+               asking(40001, b"longer\n", b"abc", b"quit\n", b"bye\n"),
+               asking(40002, b"shorter\n", b"abc", b"quit\n", b"bye\n").close(),
+               asking(40003, b"quit\n", b"bye\n").send(C, flags=RST | ACK),
+               asking(40004, b"reset\n").send(S, flags=RST | ACK))
+    _, connections, conversations = replay(flags(), "--count 2 --max-failures 0", inside=inside)
+    assert (connections["completed"], conversations["differed"]) == (10, 4)
+    assert connections["response_bytes"] == 2 * (5 * 6 + 4 * 4 + len(BODY) + 10 + 2)
+    wait_until(lambda: len(server.log) == 10)
+    assert Counter(server.log) == dict.fromkeys(
+        [(b"get\n", b"quit\n"), (b"longer\n", b"quit\n"), (b"shorter\n", b"quit\n"),
+         (b"quit\n", "reset"), (b"reset\n",)], 2)
+
+
+def test_each_failure_has_its_cause(served):
+    server, flags, inside = served
+    save_talks(asking(40000, b"close\n", b"answer"), asking(40001, b"reset\n", b"answer"))
+    _, connections, _ = replay(flags(), "--max-failures 0.5", inside=inside, status=3)
+    assert connections["failures"] == {"closed": 1, "reset": 1}
+    assert replay(flags(9), inside=inside)[1]["failures"] == {"refused": 2}
+    save_talks(asking(40002, b"ignore\n", b"answer"))
+    assert replay(flags(), "--peer-timeout 200ms", inside=inside)[1]["failures"] == {"timeout": 1}
+
+
+def test_a_signal_resets_what_is_open(served):
+    server, flags, inside = served
+    save_talks(asking(40000).send(C, b"quit\n", after=50_000 * MS),
+               Talk(40001, start=MS).open().send(S, b"hello\n").close())
+    process = spawn("replay in.pcap --stateful --json", UNHURRIED, flags(), inside=inside)
+    wait_until(lambda: server.log)
+    process.signal(signal.SIGINT)
+    assert process.wait().json["connections"]["failures"]["stopped"] >= 1
+    wait_until(lambda: ("reset",) in server.log)
+
+
+def test_top_speed_drops_the_pauses(served):
+    server, flags, inside = served
+    save_talks(asking(40000).send(C, b"quit\n", after=50_000 * MS).send(S, b"bye\n"))
+    _, connections, _ = replay(flags(), "-t -l 50", inside=inside)
+    assert connections["completed"] == 50
+    wait_until(lambda: server.log == [(b"quit\n",)] * 50)
