@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "io/socket/bindings.h"
+#include "io/socket/request_output.h"
 #include "protocols/conversations/player.h"
 #include "util/clock.h"
 #include "util/thread.h"
@@ -38,7 +39,7 @@ struct socket_players {
     struct protocol_client client;
     struct conversations *conversations;
     _Atomic uint64_t *differed;
-    struct socket_address server;
+    struct server *server; /* the output's */
     size_t most_open;
     int wake_fd;
     pthread_t thread;
@@ -85,6 +86,12 @@ static enum failure cause_of(int number, bool is_connected)
     }
 }
 
+static void note_connect_failure(struct server *server, int number)
+{
+    server->last_error = number;
+    atomic_fetch_add(&server->connect_failures, 1);
+}
+
 static void count_end(struct socket_players *all, enum failure cause)
 {
     counter_add(cause ? &all->outcomes.failures[cause] : &all->outcomes.completed, 1);
@@ -113,8 +120,10 @@ static void end(struct socket_player *own, enum failure cause, bool resets)
 static int read_some(struct socket_player *own, nanos now)
 {
     ssize_t length = read(own->fd, own->all->buffer, READ_BYTES);
-    if (length > 0)
+    if (length > 0) {
         player_hear(&own->player, own->all->buffer, (uint32_t)length, now);
+        atomic_fetch_add(&own->all->server->reply_bytes, (uint64_t)length);
+    }
     if (length == 0)
         player_hear_close(&own->player, now);
     return length < 0 && errno != EAGAIN ? errno : 0;
@@ -188,9 +197,12 @@ static int finish_connecting(struct socket_player *own, short what, nanos now)
     int failure = ETIMEDOUT;
     if (what & (EV_READ | EV_WRITE))
         getsockopt(own->fd, SOL_SOCKET, SO_ERROR, &failure, &(socklen_t){sizeof failure});
-    if (failure)
+    if (failure) {
+        note_connect_failure(own->all->server, failure);
         return failure;
+    }
     own->is_connected = true;
+    atomic_fetch_add(&own->all->server->connects, 1);
     counter_add(&own->all->outcomes.established, 1);
     histogram_record(&own->all->outcomes.connect_time, now - own->player.turn_at);
     player_note_delivery(&own->player, 0, now);
@@ -200,9 +212,11 @@ static int finish_connecting(struct socket_player *own, short what, nanos now)
 static void open_socket(struct socket_players *all, uint32_t index)
 {
     nanos now = clock_monotonic();
-    int fd = socket(all->server.any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+    const struct socket_address *server = &all->server->connector.remote;
+    int fd = socket(server->any.sa_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
     if (fd < 0 || setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &(int){1}, sizeof(int)) < 0 ||
-        (connect(fd, &all->server.any, all->server.length) < 0 && errno != EINPROGRESS)) {
+        (connect(fd, &server->any, server->length) < 0 && errno != EINPROGRESS)) {
+        note_connect_failure(all->server, errno);
         count_end(all, cause_of(errno, false));
         if (fd >= 0)
             close(fd);
@@ -267,16 +281,15 @@ static void *run(void *argument)
     return NULL;
 }
 
-static void submit(struct protocol_client *client, const struct packet *packet)
+static void enqueue(struct socket_players *all, const struct packet *packet)
 {
-    struct socket_players *all = (struct socket_players *)client;
     pthread_mutex_lock(&all->lock);
     if (all->conversations->pause_factor == 0 && all->queued - all->taken >= TOP_SPEED_WAITING) {
         nanos until = clock_monotonic() + TOP_SPEED_WAIT;
         pthread_cond_clockwait(&all->has_room, &all->lock, CLOCK_MONOTONIC,
                                &(struct timespec){until / SECOND, until % SECOND});
     }
-    all->clock_zero = packet->route->port->output->zero_date - clock_wall_offset();
+    all->clock_zero = packet->route->port->wakeups->zero;
     counter_add(&all->outcomes.attempted, 1);
     if (all->queued - all->taken < MOST_WAITING) {
         all->waiting[all->queued++ % MOST_WAITING] =
@@ -289,18 +302,24 @@ static void submit(struct protocol_client *client, const struct packet *packet)
     eventfd_write(all->wake_fd, 1);
 }
 
-static bool start(struct protocol_client *client, const struct socket_address *server,
-                  size_t connections, struct error *error)
+static void submit(struct protocol_client *client, struct packet *packets, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        enqueue((struct socket_players *)client, &packets[i]);
+}
+
+static bool start(struct protocol_client *client, const struct request_target *target,
+                  struct error *error)
 {
     struct socket_players *all = (struct socket_players *)client;
-    if (all->base) /* its output has been reopened */
-        return true;
-    all->server = *server;
-    all->most_open = connections;
+    all->server = target->server;
+    all->most_open = target->options.connections;
     bindings_make_room();
     struct event_config *config = event_config_new();
-    if (config && event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER) == 0)
-        all->base = event_base_new_with_config(config);
+    if (!config)
+        memory_exhausted();
+    event_config_set_flag(config, EVENT_BASE_FLAG_PRECISE_TIMER | EVENT_BASE_FLAG_NO_CACHE_TIME);
+    all->base = event_base_new_with_config(config);
     event_config_free(config);
     all->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (all->base && all->wake_fd >= 0)

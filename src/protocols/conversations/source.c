@@ -215,17 +215,19 @@ static bool check_keys(const struct node *node, const struct conversation_source
     if (state->options.mtu && state->options.mtu < LEAST_MTU)
         return node_fail(node_member(node, "mtu"), "a stateful replay needs at least %d",
                          LEAST_MTU);
-    if (state->setting.payloads_only) {
-        const struct output_kind *kind = source->outputs[0]->kind;
-        return (source->output_count == 1 && strcmp(kind->name, "tcp") == 0) ||
-               node_fail(node_member(node, "stateful"),
-                         "through sockets, conversations need one --tcp HOST:PORT and no other "
-                         "output; for UDP, use -i IFACE");
-    }
-    for (size_t i = 1; i < source->output_count; i++)
-        if (source->outputs[i]->kind->is_network)
+    for (size_t i = 0; i < source->output_count; i++) {
+        const struct output_spec *output = source->outputs[i];
+        if (!output->kind->is_network)
+            continue;
+        if (!output_spec_is_interface(output) &&
+            (source->output_count > 1 || strcmp(output->kind->name, "tcp") != 0))
+            return node_fail(node_member(node, "stateful"),
+                             "through sockets, conversations need one --tcp HOST:PORT and no "
+                             "other output; for UDP, use -i IFACE");
+        if (i > 0)
             return node_fail(node_member(node, "stateful"),
                              "the clients use one interface; name the servers' with --serve IFACE");
+    }
     return true;
 }
 
@@ -280,11 +282,23 @@ static void estimate(struct source *source)
     source->holding.fixed_bytes = sizeof(struct dialer);
 }
 
+/* To the end of the last to end, and then the mean gap between two turns. */
+static double pass_length(const struct conversations *all)
+{
+    nanos span = 0;
+    double turns = 0;
+    for (const struct conversation *each = all->each; each < all->each + all->count; each++) {
+        span = nanos_max(span, each->start - all->each->start + each->duration);
+        turns += each->turn_count;
+    }
+    return (double)span + (span > 0 ? ceil((double)span / turns) : (double)MILLISECOND);
+}
+
 static void plan_schedule(struct conversation_source *state, struct source *source)
 {
     const struct replay_options *options = &state->options;
     struct conversations *all = state->all;
-    double pass = state->recorder->span + (double)recorder_closing_gap(state->recorder);
+    double pass = pass_length(all);
     state->schedule = (struct schedule){all, options->passes,
                                         pass + (double)options->loop_delay * options->multiplier,
                                         replay_stagger(options, state->setting.count, pass)};

@@ -110,10 +110,13 @@ static enum unusable emit_to_sink(struct recorder *recorder, struct ethernet_fra
 {
     if (layers->is_fragment && !completes_packet(recorder, frame, layers))
         return USABLE;
-    recorder->span += recorder->is_timed ? 0 : (double)gap_before_record(recorder);
-    recorder->is_timed = true;
-    recorder->starts_pass = false;
-    recorder->frames++;
+    /* A gap before any other packet delays nothing. */
+    if (!recorder->is_timed && layers_have_ports(layers, frame->length)) {
+        recorder->span += (double)gap_before_record(recorder);
+        recorder->is_timed = true;
+        recorder->starts_pass = false;
+        recorder->frames++;
+    }
     return recorder->sink.take(recorder->sink.context, frame, layers,
                                nanos_round(fmin(recorder->span, LIMIT_SECONDS * 1e9)));
 }

@@ -4,14 +4,16 @@ import signal
 import socket
 import socketserver
 import struct
+import subprocess
 import threading
 from collections import Counter
+from pathlib import Path
 
 import pytest
 
 from handmade import ACK, MS
 from network import FAR_IP
-from programs import UNHURRIED, freshet, spawn, wait_until
+from programs import UNHURRIED, freshet, scenario, source, spawn, wait_until
 from talks import RST, C, S, Talk, dialogues, save_talks
 
 BODY = random.Random(2).randbytes(30000)
@@ -63,6 +65,33 @@ def test_every_byte_arrives_in_spite_of_loss(router):
         f"{MAPS} -i lab0 --gateway {router.gateway} --serve lab1 --count 3", inside=router.tester)
     assert (connections["completed"], conversations["differed"]) == (3, 0)
     assert connections["response_bytes"] == 3 * len(BODY) and router.counted() > 5
+
+
+def test_behind_a_proxy_the_server_goes_by_first_bytes_or_by_port(router, workplace):
+    """A proxy changes the numbers and the ports. What is no conversation is served as ever."""
+    (workplace / "proxy.cfg").write_text("".join(
+        f"listen p{port}\n bind {router.gateway}:{port}\n timeout connect 30s\n"
+        f" timeout client 30s\n timeout server 30s\n server one 198.19.0.1:{port}\n"
+        for port in (7000, 7001)))
+    save_talks(Talk(40000, 7000).open().exchange(b"one", BODY).close(),
+               Talk(40001, 7000).open().exchange(b"two", b"other").close(),
+               Talk(40002, 7001).open().exchange(b"hello", b"hi", b"bye", first=S).close())
+    tape = {"model": "replay", "file": "in.pcap", "stateful": True,
+            "srcipmap": "10.1.0.0/16:198.18.0.0/16", "dstipmap": f"0.0.0.0/0:{router.gateway}/32"}
+    sources = [{"name": "tape", "count": 4, "arrivals": tape},
+               source("plain", packets=8, connection={},
+                      packet={"src": "198.18.9.1", "dst": router.gateway, "dst_port": 7000})]
+    with router.device.entered():
+        proxy = subprocess.Popen(["haproxy", "-db", "-n", "100", "-f", "proxy.cfg"])
+    try:
+        wait_until(lambda: ":1B59 " in Path(f"/proc/{proxy.pid}/net/tcp").read_text())
+        report = freshet("run --json -i lab0 --serve lab1", UNHURRIED, scenario(sources),
+                         inside=router.tester).json
+    finally:
+        proxy.kill(), proxy.wait()
+    sources = {each["name"]: each for each in report["sources"]}
+    assert [sources[name]["connections"]["completed"] for name in ("tape", "plain")] == [12, 8]
+    assert sources["tape"]["conversations"]["differed"] == 0
 
 
 class Server(socketserver.ThreadingTCPServer):
