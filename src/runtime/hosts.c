@@ -9,6 +9,7 @@
 #include "net/dpdk/device.h"
 #include "net/host/link.h"
 #include "protocols/conversations/hosted.h"
+#include "util/log.h"
 
 #define DEFAULT_MTU 1500
 
@@ -191,17 +192,31 @@ static void answer_for_all(const struct hosted_link *link, const struct address_
         receiver_answer_for(link->responder, link->interface, &set->spans[i], NULL);
 }
 
+/* The first, or NULL. */
+static const struct address *own_address_in(const struct hosts *hosts,
+                                            const struct address_set *set)
+{
+    for (size_t i = 0; i < hosts->kernel_addresses.count; i++) {
+        const struct address_span *own = &hosts->kernel_addresses.spans[i];
+        if (address_set_has(set, &own->first) || address_set_has(set, &own->last))
+            return address_set_has(set, &own->first) ? &own->first : &own->last;
+    }
+    return NULL;
+}
+
 static bool prepare_listed_clients(struct hosts *hosts, const struct source *plan,
                                    struct error *error)
 {
     const char *interface = plan->outputs[0]->target;
     struct address_set clients = {0};
     struct address_set servers = {0};
-    const struct address *own = NULL;
     plan->kind->list_addresses(plan, &clients, &servers);
-    for (size_t i = 0; i < hosts->kernel_addresses.count && !is_dpdk_port(interface); i++)
-        if (address_set_has(&clients, &hosts->kernel_addresses.spans[i].first))
-            own = &hosts->kernel_addresses.spans[i].first;
+    const struct address *own = is_dpdk_port(interface) ? NULL : own_address_in(hosts, &clients);
+    const struct address *unserved = own_address_in(hosts, &servers);
+    if (unserved && !own && hosts->served)
+        log_warning("the servers of \"%s\" include %s, which is this host's own address, so it is "
+                    "not served; move them with --dstipmap FROM:TO",
+                    plan->name, address_format(unserved).text);
     if (own)
         error_set(error, STATUS_BAD_INPUT,
                   "the clients of \"%s\" include %s, which is this host's own address, so its "

@@ -169,7 +169,6 @@ static void take_up(struct host *host, struct connection *connection, struct scr
     struct player *player =
         seat(connection, player_of(script, SIDE_SERVER, &host->served, connection->began));
     player->is_lenient = !connection_is_udp(connection);
-    counter_add(&host->served.established, 1);
     /* Over UDP no SYN brings the client's limit. */
     if (script.all->mtu && segment_mss(&connection->tuple, script.all->mtu) < connection->mss)
         connection->mss = (uint16_t)segment_mss(&connection->tuple, script.all->mtu);
@@ -180,7 +179,6 @@ static const struct application *hand_over(struct host *host, struct connection 
 {
     connection->wake_at = NEVER;
     connections_set_application(&host->table, connection, &server_application);
-    server_application.opened(host, connection);
     return &server_application;
 }
 
@@ -188,6 +186,7 @@ static void server_opened(struct host *host, struct connection *connection)
 {
     const struct tuple *tuple = &connection->tuple;
     struct script script;
+    server_application.opened(host, connection); /* which counts it */
     if (connection_is_udp(connection))
         return;
     connection->wake_at = host->now + SILENT_FOR;
@@ -205,12 +204,16 @@ static uint32_t server_receive(struct host *host, struct connection *connection,
     struct script script;
     if (player_on(connection))
         return receive(host, connection, bytes, length);
-    if (!(connection_is_udp(connection)
-              ? openings_take(&connection->tuple, &first, &script)
-              : openings_take_by_request(&connection->tuple, bytes, length, &script)))
+    bool is_udp = connection_is_udp(connection);
+    if (is_udp ? openings_take(&connection->tuple, &first, &script)
+               : openings_take_by_request(&connection->tuple, bytes, length, &script)) {
+        take_up(host, connection, script);
+        return receive(host, connection, bytes, length);
+    }
+    if (!is_udp)
         return hand_over(host, connection)->receive(host, connection, bytes, length);
-    take_up(host, connection, script);
-    return receive(host, connection, bytes, length);
+    connection_reset(connection, FAILURE_REFUSED); /* its opening has gone in the meantime */
+    return length;
 }
 
 /* For a client that has said nothing. */
@@ -239,11 +242,12 @@ static void server_wake(struct host *host, struct connection *connection)
 static void server_ended(struct host *host, struct connection *connection)
 {
     const struct player *player = player_on(connection);
-    if (player) {
-        connection->failure = (uint8_t)player_outcome(player, connection->failure);
-        conversations_release(player->script.all);
+    if (!player) {
+        server_application.ended(host, connection);
+        return;
     }
-    server_count_end(host, connection->failure);
+    server_count_end(host, player_outcome(player, connection->failure));
+    conversations_release(player->script.all);
 }
 
 const struct application *hosted_choose_server(const struct received_segment *first)

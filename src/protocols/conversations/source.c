@@ -275,6 +275,8 @@ static void estimate(struct source *source)
     source->size = (struct whole_dist){.least = ETHERNET_LEAST_FRAME,
                                        .most = ETHERNET_LEAST_FRAME,
                                        .mean = fmax(bytes / (double)all->count, 1)};
+    if (own(source)->sockets) /* the model gives each its own */
+        source->size = (struct whole_dist){.most = LIMIT_MESSAGE_BYTES, .mean = source->size.mean};
     source->holding.seconds = seconds / (double)all->count;
     source->holding.most = INFINITY;
     source->holding.bytes =

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from handmade import ACK, MS
-from network import FAR_IP
+from network import FAR_IP, NEAR_IP
 from programs import UNHURRIED, freshet, scenario, source, spawn, wait_until
 from talks import RST, C, S, Talk, dialogues, save_talks
 
@@ -67,9 +67,9 @@ def test_every_byte_arrives_in_spite_of_loss(router):
     assert connections["response_bytes"] == 3 * len(BODY) and router.counted() > 5
 
 
-def test_behind_a_proxy_the_server_goes_by_first_bytes_or_by_port(router, workplace):
+def test_behind_a_proxy_the_server_goes_by_first_bytes_or_by_port(router):
     """A proxy changes the numbers and the ports. What is no conversation is served as ever."""
-    (workplace / "proxy.cfg").write_text("".join(
+    Path("proxy.cfg").write_text("".join(
         f"listen p{port}\n bind {router.gateway}:{port}\n timeout connect 30s\n"
         f" timeout client 30s\n timeout server 30s\n server one 198.19.0.1:{port}\n"
         for port in (7000, 7001)))
@@ -165,6 +165,12 @@ def test_a_real_server_gets_each_request_once(served):
     assert Counter(server.log) == dict.fromkeys(
         [(b"get\n", b"quit\n"), (b"longer\n", b"quit\n"), (b"shorter\n", b"quit\n"),
          (b"quit\n", "reset"), (b"reset\n",)], 2)
+
+
+def test_the_host_s_own_address_cannot_be_a_client_s(lab):
+    save_talks(Talk(client=NEAR_IP).open())
+    error = freshet("replay in.pcap --stateful -i lab0", inside=lab.near, status=2).err
+    assert NEAR_IP in error and "--srcipmap" in error
 
 
 def test_each_failure_has_its_cause(served):

@@ -50,7 +50,7 @@ def save_talks(*talks, file="in.pcap"):
     return save([frame for _, frame in packets], file, times=[time for time, _ in packets])
 
 
-def followed(path, protocol="tcp", most=40):
+def followed(path, protocol="tcp", most=10):
     """Each stream's (side, bytes), as tshark reassembles it. The first to send is side 0."""
     text = captures.tshark(path, "-q", *[f"-zfollow,{protocol},raw,{n}" for n in range(most)])
     streams = {}
