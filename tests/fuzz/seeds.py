@@ -147,7 +147,7 @@ def recordings():
             yield line.encode() + pcap(frames, lost=index % 2 * 9)
 
 
-def conversations():
+def captured_conversations():
     def sent(side, flags, sequence, ack, payload=b""):
         ports = (80, 1024) if side else (1024, 80)
         packet = ipv4(6, struct.pack("!HHIIBBHHH", *ports, sequence, ack, 0x50, flags, 512, 1, 0)
@@ -208,7 +208,7 @@ def conversations():
 
 SEEDS = {
     "capture": captures,
-    "conversations": conversations,
+    "conversations": captured_conversations,
     "discovery": lambda: DISCOVERY,
     "meter": meter_events,
     "quantity": lambda: (HERE / "quantity.txt").read_bytes().splitlines(),

@@ -59,7 +59,7 @@ def test_clones_and_loops_pass_a_strict_nat_on_two_threads(router):
 
 
 def test_every_byte_arrives_in_spite_of_loss(router):
-    router.rule("tcp flags & (syn | fin) == 0 meta length > 100 numgen inc mod 13 == 0 counter drop")
+    router.rule("meta length > 100 numgen inc mod 13 == 0 counter drop")
     save_talks(Talk().open().exchange(BODY, BODY[::-1]).close())
     _, connections, conversations = replay(
         f"{MAPS} -i lab0 --gateway {router.gateway} --serve lab1 --count 3", inside=router.tester)

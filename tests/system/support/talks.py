@@ -54,8 +54,8 @@ def followed(path, protocol="tcp", most=10):
     """Each stream's (side, bytes), as tshark reassembles it. The first to send is side 0."""
     text = captures.tshark(path, "-q", *[f"-zfollow,{protocol},raw,{n}" for n in range(most)])
     streams = {}
-    for number, node, body in re.findall(r"(?s)stream eq (\d+)\nNode 0: (\S+)\nNode 1: \S+\n(.*?)==",
-                                         text):
+    pattern = r"(?s)stream eq (\d+)\nNode 0: (\S+)\nNode 1: \S+\n(.*?)=="
+    for number, node, body in re.findall(pattern, text):
         if node != ":0":
             streams[int(number)] = [(int(line[0] == "\t"), bytes.fromhex(line))
                                     for line in body.splitlines() if line]
