@@ -44,15 +44,18 @@ static bool has_datagram_over(const struct captured_flow *flow, uint32_t mtu)
     return false;
 }
 
-/* The count that it goes to, where it cannot be played. */
-static uint64_t *why_left_out(const struct captured_flow *flow, bool is_on_sockets,
-                              struct conversation_stats *stats)
+/* It counts the reason. */
+static bool is_left_out(const struct captured_flow *flow, bool is_on_sockets,
+                        struct conversation_stats *stats)
 {
-    if (flow->tuple.protocol == IPPROTO_UDP)
-        return is_on_sockets ? &stats->not_tcp : NULL;
+    if (flow->tuple.protocol == IPPROTO_UDP) {
+        stats->not_tcp += is_on_sockets;
+        return is_on_sockets;
+    }
     if (flow->is_accepted || flow->opener < 0)
-        return NULL;
-    return flow->resetter == !flow->opener ? &stats->refused : &stats->unanswered;
+        return false;
+    ++*(flow->resetter == !flow->opener ? &stats->refused : &stats->unanswered);
+    return true;
 }
 
 static struct conversations *assemble(struct recorder *recorder, const struct flows *flows,
@@ -63,11 +66,8 @@ static struct conversations *assemble(struct recorder *recorder, const struct fl
     all->each = must_allocate(flows->count, sizeof *all->each);
     for (size_t i = 0; i < flows->count; i++) {
         struct captured_flow *flow = flows->each[i];
-        uint64_t *left_out = why_left_out(flow, setting->payloads_only, stats);
-        if (left_out) {
-            ++*left_out;
+        if (is_left_out(flow, setting->payloads_only, stats))
             continue;
-        }
         int client = flows_client_of(flows, flow);
         struct conversation *conversation = &all->each[all->count++];
         conversation->tuple = client == 0 ? flow->tuple : tuple_reversed(&flow->tuple);
