@@ -5,6 +5,7 @@
 #pragma once
 
 #include "measure/flow.h"
+#include "measure/recent.h"
 #include "measure/send_log.h"
 #include "measure/timeline.h"
 #include "measure/turns.h"
@@ -33,14 +34,19 @@ struct source_gaps {
     bool has_unlike_flows;  /* as a replay's directions are */
     nanos lead;             /* of the log's dates over the meter's clock */
     nanos zero;             /* the log's time 0 on the meter's clock, or 0 until that is known */
+    nanos report_start;     /* by the log: outages are timed from it */
     nanos earliest, latest; /* by the stamps that arrived */
     struct cadence cadence, within_flows;
     int64_t arrivals, missing;
+    struct recent recent; /* arrivals, by the log's clock */
     uint32_t flows;
     struct silences *silences; /* once it has two flows */
     struct outages outages;
     size_t waiting;
     struct outages *preview; /* where gaps_preview() puts those that wait, or NULL */
+
+    /* Where it has a timeline of its own: that one's losses, and a report's copy. Else NULL. */
+    struct loss_line *own_losses, *own_preview;
 };
 
 /* Those of all sources that late packets may still fill. Zeroed, it is empty. */

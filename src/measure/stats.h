@@ -54,6 +54,7 @@ struct received_stats {
     double rate_margin; /* in no report: the share by which a true rate may exceed those */
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
+    nanos first_arrival, last_arrival; /* not reported: of a source, or 0 */
     double backlog; /* not reported: the time for which a queue emptied after the sender ended */
 
     /* Only of all. measure/flow_list.h reads `flows`. */
@@ -61,7 +62,7 @@ struct received_stats {
     const char *clock;
     LIST_OF(struct port_stats) ports;
     LIST_OF(struct received_stats) sources;
-    LIST_OF(struct interval_stats) intervals;
+    LIST_OF(struct interval_stats) intervals; /* also of a source that is plotted */
     json_t *flows;
 };
 
@@ -92,6 +93,7 @@ struct source_stats {
     uint64_t count;
     double factor;
     struct sent_stats sent;
+    double elapsed, pps, bps; /* over the time that it has run */
     struct lateness_stats lateness;
     struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* at most one is not NULL */
     json_t *details;                               /* of its own kind */

@@ -90,7 +90,7 @@ static bool open_responder(const struct ports *ports, struct hosted_link *link, 
         return true;
     }
     link->responder = receiver_create(&(struct receiver_options){
-        SECOND, NO_LIMIT, TIMESTAMPS_SOFTWARE, 1, ports->settings->is_daemon});
+        SECOND, NO_LIMIT, TIMESTAMPS_SOFTWARE, 1, .is_lasting = ports->settings->is_daemon});
     return receiver_add_interface(link->responder, link->interface, false, error) &&
            receiver_start(link->responder, error);
 }
@@ -346,7 +346,22 @@ uint64_t hosts_own_drops(struct hosts *hosts)
         for (size_t worker = 0; worker < LENGTH(link->inboxes) && link->inboxes[worker]; worker++)
             drops += inbox_drops(link->inboxes[worker]);
     }
-    return drops;
+    return count_since(drops, hosts->cleared_drops);
+}
+
+static struct outcomes *count_served(const struct hosts *hosts)
+{
+    struct outcomes *sum = must_allocate(1, sizeof *sum);
+    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++)
+        outcomes_add(sum, &hosts->drivers[i]->host->served);
+    return sum;
+}
+
+void hosts_clear(struct hosts *hosts)
+{
+    hosts->cleared_drops += hosts_own_drops(hosts);
+    outcomes_free(hosts->cleared_served);
+    hosts->cleared_served = count_served(hosts);
 }
 
 struct outcome_stats *hosts_served(const struct hosts *hosts)
@@ -354,9 +369,9 @@ struct outcome_stats *hosts_served(const struct hosts *hosts)
     const struct workers *workers = hosts->ports->workers;
     if (!hosts->served)
         return NULL;
-    struct outcomes *sum = must_allocate(1, sizeof *sum);
-    for (unsigned i = 0; i < workers->count; i++)
-        outcomes_add(sum, &hosts->drivers[i]->host->served);
+    struct outcomes *sum = count_served(hosts);
+    if (hosts->cleared_served)
+        outcomes_subtract(sum, hosts->cleared_served);
     struct outcome_stats *stats = outcome_stats_create(
         sum, ARRIVAL_CONNECTION, nanos_to_seconds(workers_now(workers)), false);
     outcomes_free(sum);
@@ -372,6 +387,7 @@ void hosts_free(struct hosts *hosts)
     for (size_t i = 0; i < LENGTH(hosts->drivers) && hosts->drivers[i]; i++)
         host_driver_free(hosts->drivers[i]);
     address_set_free(&hosts->kernel_addresses);
+    outcomes_free(hosts->cleared_served);
     json_decref(hosts->served);
     json_decref(hosts->served_addresses);
 }

@@ -39,9 +39,8 @@ static void warn_of_few_flows(const struct run_settings *settings, const struct 
     double flows = settings->is_daemon ? INFINITY : 0;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *source = scenario->sources[i];
-        flows += source->kind->frames == FRAMES_RECORDED
-                     ? INFINITY
-                     : source_load(source, source->count, 1).copies;
+        flows +=
+            source->kind->frames == FRAMES_RECORDED ? INFINITY : source_first_load(source).copies;
     }
     receive_threads_warn_if_idle(settings->receive_threads,
                                  flows * (settings->spreads ? settings->threads : 1),
@@ -85,9 +84,9 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
         return true;
     warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
-    ports->receiver = receiver_create(
-        &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
-                                   ports->settings->receive_threads, is_lasting});
+    ports->receiver = receiver_create(&(struct receiver_options){
+        FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps, ports->settings->receive_threads,
+        is_lasting, ports->settings->plots_sources, ports->settings->watcher});
     for (size_t i = 0; i < json_array_size(scenario->receive); i++)
         if (!receiver_add_interface(ports->receiver,
                                     json_string_value(json_array_get(scenario->receive, i)), true,
@@ -140,13 +139,17 @@ static struct sending_port port_of(const struct ports *ports, const struct outpu
     int number = output_spec_is_interface(spec)
                      ? receiver_port_among_several(ports->receiver, spec->target)
                      : -1;
-    return (struct sending_port){number + 1, must_cross};
+    return (struct sending_port){number + 1, .must_cross = must_cross};
 }
 
 struct sending_port ports_sent_from(const struct ports *ports, const struct source *plan)
 {
-    return plan->output_count == 1 ? port_of(ports, plan->outputs[0], ports->settings->must_cross)
+    const struct port_watcher *watcher = ports->settings->watcher;
+    struct sending_port port = plan->output_count == 1
+                                   ? port_of(ports, plan->outputs[0], ports->settings->must_cross)
                                    : (struct sending_port){0};
+    port.excluded = watcher ? watcher->excluded_ports(watcher->context, plan->name) : 0;
+    return port;
 }
 
 void ports_warn_of_reflection(struct ports *ports)
@@ -206,7 +209,7 @@ bool ports_prepare(struct ports *ports, const struct scenario *scenario, struct 
     /* With two ports on one cable, the next hop is one of these addresses. */
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *plan = scenario->sources[i];
-        ports_answer_for(ports, plan, (uint32_t)source_load(plan, plan->count, 1).copies);
+        ports_answer_for(ports, plan, (uint32_t)source_first_load(plan).copies);
         task_yield(MEANWHILE_CHANGES);
     }
     ports_watch(ports);

@@ -41,6 +41,17 @@ void runtime_stop(struct runtime *runtime, struct selection selection, nanos *at
 bool runtime_pause(struct runtime *runtime, struct selection selection, bool paused, nanos *at,
                    struct error *error);
 
+struct state_file;
+
+/*
+ * Brings back what the file holds, and keeps it up to date from then on. The runtime must have been
+ * made from a config that state_file_adjust_config() has seen, and must not outlive `state`.
+ */
+bool runtime_restore(struct runtime *runtime, struct state_file *state, struct error *error);
+
+/* After a change, and before its client is told: returns once the state file, if any, has it. */
+bool runtime_keep_change(struct runtime *runtime, struct error *error);
+
 /* Reads the config again. `seed` is for one that gives none. */
 typedef bool config_loader(void *context, uint64_t seed, struct scenario *config,
                            struct error *error);
@@ -63,6 +74,20 @@ struct rescale {
 
 bool runtime_rescale(struct runtime *runtime, struct selection selection,
                      const struct rescale *rescale, nanos *at, struct error *error);
+
+/* A selection of every source also clears the outputs, the lateness and the receiver. */
+bool runtime_clear(struct runtime *runtime, struct selection selection, nanos *at,
+                   struct error *error);
+
+struct wait {
+    nanos timeout;                       /* or NEVER */
+    bool (*is_abandoned)(void *context); /* optional */
+    void *context;
+};
+
+/* Until the sources have ended, their own files are whole and their last packets are in. */
+bool runtime_wait(struct runtime *runtime, struct selection selection, const struct wait *wait,
+                  nanos *at, struct error *error);
 
 /* Of the sources that runtime_select() picks; see measure/run_stats.h. Its names are borrowed. */
 struct run_stats *runtime_measure(struct runtime *runtime, const char *pattern);
@@ -96,6 +121,7 @@ struct progress {
     double elapsed, wall_time;
     double fraction; /* of the run, or negative where it has no known end */
     struct totals totals;
+    struct totals first_sources[LIMIT_PLOTTED_SOURCES];
 };
 
 struct progress runtime_progress(struct runtime *runtime);

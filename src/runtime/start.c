@@ -82,6 +82,38 @@ static bool has_lost_an_output(const struct runtime *runtime, const struct reque
     return false;
 }
 
+/* A dump names the ports that its daemon had, and only a restart can open more. */
+static bool check_ports(struct node list, const json_t *open, const char *flag)
+{
+    size_t count = json_is_array(list.json) ? json_array_size(list.json) : list.json != NULL;
+    for (size_t i = 0; i < count; i++) {
+        struct node item = json_is_array(list.json) ? node_item(&list, i) : list;
+        const char *name = "";
+        bool is_open = false;
+        if (!node_text(item, &name))
+            return false;
+        for (size_t j = 0; j < json_array_size(open); j++)
+            is_open |= json_equal(json_array_get(open, j), item.json);
+        if (!is_open)
+            return node_fail(item,
+                             "the daemon does not %s on \"%.60s\"; remove it here, or start "
+                             "the daemon with --%s %.60s",
+                             flag, name, flag, name);
+    }
+    return true;
+}
+
+static bool has_ports_of(const struct runtime *runtime, json_t *request, struct error *error)
+{
+    struct node root = node_root(request, NULL, error);
+    struct node addresses = node_member(&root, "serve_address");
+    return check_ports(node_member(&root, "receive"), runtime->ports.names, "receive") &&
+           check_ports(node_member(&root, "serve"), runtime->hosts.served, "serve") &&
+           (!addresses.json || json_equal(addresses.json, runtime->hosts.served_addresses) ||
+            node_fail(addresses, "the daemon's servers answer for other addresses; remove it "
+                                 "here, or start the daemon with --address"));
+}
+
 /* With `is_outdated`, an output closed while the request was read, so it must be read again. */
 static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
                          bool *is_outdated, struct error *error)
@@ -125,7 +157,7 @@ static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names
 bool runtime_start(struct runtime *runtime, json_t *request, json_t *names, nanos *at,
                    struct error *error)
 {
-    for (bool is_outdated = true; is_outdated;)
+    for (bool is_outdated = has_ports_of(runtime, request, error); is_outdated;)
         if (try_to_start(runtime, request, names, at, &is_outdated, error))
             return true;
     return false;

@@ -27,6 +27,7 @@ static const struct {
     {"--target=scenario", fuzz_scenario},
     {"--target=table", fuzz_table},
     {"--target=tcp", fuzz_tcp},
+    {"--target=otg", fuzz_otg},
 };
 
 static void (*chosen)(struct bytes input);

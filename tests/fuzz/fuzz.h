@@ -15,6 +15,7 @@ void fuzz_capture(struct bytes input);
 void fuzz_conversations(struct bytes input);
 void fuzz_discovery(struct bytes input);
 void fuzz_meter(struct bytes input);
+void fuzz_otg(struct bytes input);
 void fuzz_quantity(struct bytes input);
 void fuzz_recorder(struct bytes input);
 void fuzz_request(struct bytes input);

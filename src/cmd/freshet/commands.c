@@ -28,28 +28,25 @@ static void warn_of_silence(const char *command, const json_t *report)
         log_warning("%s", report_silence(received));
 }
 
-static void add_caveats(json_t *report, bool logs)
+int command_conclude(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out)
 {
-    json_t *caveats = report_caveats(report);
-    for (size_t i = 0; logs && i < json_array_size(caveats); i++)
-        log_warning("%s", json_string_value(json_array_get(caveats, i)));
-    if (json_array_size(caveats) > 0)
-        json_object_set(report, "warnings", caveats);
-    json_decref(caveats);
+    /* Standard error may be about to hold the JSON, which must stay one object. */
+    if (out != stderr) {
+        report_log_warnings(report);
+        warn_of_silence(command, report);
+    }
+    return command_deliver(line, command, report, print_text, out);
 }
 
-int command_conclude(const struct command_line *line, const char *command, json_t *report,
+int command_deliver(const struct command_line *line, const char *command, json_t *report,
                      report_printer *print_text, FILE *out)
 {
     struct error error;
     bool passed = !json_is_false(figure_find(report, "verdict.passed"));
-    add_caveats(report, out != stderr);
     bool written = report_files_write(line, command, report, false, &error);
     if (!written)
         command_note_failure(report, error.text);
-    /* Standard error may be about to hold the JSON, which must stay one object. */
-    if (out != stderr)
-        warn_of_silence(command, report);
     if (print_text)
         command_print(line, json_incref(report), print_text, out);
     bool printed = !print_text || (fflush(out) == 0 && !ferror(out));

@@ -16,7 +16,11 @@ struct command {
 extern const struct command check_command, ctl_command, recv_command, replay_command,
     rfc2544_command, search_command, serve_command, run_command, top_command;
 extern const struct command fleet_command, merge_command;
+extern const struct command otg_command;
 extern const struct command analyze_command, cluster_command, fit_command, compare_command;
+#define SOCKET_FLAG                                                                                \
+    "socket", 's', "PATH", "the daemon's socket, or ssh://[USER@]HOST/PATH ($FRESHET_SOCKET)"
+
 extern const struct flag report_flags[];
 
 /* Prints the report as the flags ask, and releases it. */
@@ -24,6 +28,10 @@ void command_print(const struct command_line *line, json_t *report, report_print
                    FILE *out);
 
 /* The same, and writes its files. Returns the exit status that they and the verdict call for. */
+int command_deliver(const struct command_line *line, const char *command, json_t *report,
+                     report_printer *print_text, FILE *out);
+
+/* The same, after logging its warnings. */
 int command_conclude(const struct command_line *line, const char *command, json_t *report,
                      report_printer *print_text, FILE *out);
 

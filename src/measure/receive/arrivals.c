@@ -82,6 +82,9 @@ void arrivals_take(struct arrivals *arrivals, struct tap *tap, struct arrived_fr
         is_plain[i] = meter_recognise(frame->bytes, frame->length, &frame->layers, &packets[i]);
     }
     struct meter *meter = tap_borrow_meter(tap);
+    const struct port_watcher *watcher = tap->shared->watcher;
+    if (watcher)
+        watcher->see(watcher->context, (size_t)tap->port - 1, frames, count);
     for (size_t i = 0; i < count; i++)
         if (is_plain[i])
             meter_prefetch(meter, &packets[i].stamp);

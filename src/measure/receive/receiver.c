@@ -9,6 +9,7 @@
 #include "net/dpdk/device.h"
 #include "net/host/carrier.h"
 #include "util/clock.h"
+#include "util/task.h"
 
 #define MOST_PORTS (2 * LIMIT_OUTPUTS)
 
@@ -38,12 +39,15 @@ static void start_meter(struct receiver *receiver)
     receiver->shared.meter = meter_create("kernel", receiver->options.interval);
     receiver->shared.meter->limit = receiver->options.packet_limit;
     receiver->shared.meter->stamp_clock = receiver->stamp_clock;
+    receiver->shared.meter->timelines_left =
+        receiver->options.plots_sources ? LIMIT_PLOTTED_SOURCES : 0;
 }
 
 struct receiver *receiver_create(const struct receiver_options *options)
 {
     struct receiver *receiver = must_allocate(1, sizeof *receiver);
     receiver->options = *options;
+    receiver->shared.watcher = options->watcher;
     receiver->first_clock = arrival_clock_start(clock_monotonic(), clock_wall_offset());
     start_meter(receiver);
     receiver->shared.discard = meter_create("kernel", options->interval);
@@ -306,6 +310,20 @@ void receiver_stop(struct receiver *receiver)
     receiver_give_back(receiver);
 }
 
+static void clear_ports(struct receiver *receiver)
+{
+    for (size_t i = 0; i < receiver->port_count; i++)
+        if (receiver->ports[i].queue_count > 0)
+            receiving_port_clear_counts(&receiver->ports[i]);
+}
+
+void receiver_clear(struct receiver *receiver)
+{
+    clear_ports(receiver);
+    meter_clear(receiver_borrow(receiver), clock_monotonic() + receiver->first_clock.origin);
+    receiver_give_back(receiver);
+}
+
 void receiver_restart(struct receiver *receiver)
 {
     meter_free(receiver_borrow(receiver));
@@ -314,9 +332,7 @@ void receiver_restart(struct receiver *receiver)
     share_replays(receiver, NULL);
     receiver->shared.is_stopped = false;
     receiver_give_back(receiver);
-    for (size_t i = 0; i < receiver->port_count; i++)
-        if (receiver->ports[i].queue_count > 0)
-            receiving_port_clear_counts(&receiver->ports[i]);
+    clear_ports(receiver);
 }
 
 uint64_t receiver_arrivals(struct receiver *receiver)
@@ -327,11 +343,21 @@ uint64_t receiver_arrivals(struct receiver *receiver)
     return arrivals;
 }
 
+static void lend_meter(void *receiver)
+{
+    receiver_give_back(receiver);
+    task_yield(MEANWHILE_CHANGES);
+    receiver_borrow(receiver);
+}
+
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query)
 {
+    struct meter_query sliced = *query;
+    sliced.pause = lend_meter;
+    sliced.context = receiver;
     struct meter *meter =
         receiver->shared.is_stopped ? receiver_borrow(receiver) : count_ports(receiver);
-    struct received_stats *report = meter_report(meter, query);
+    struct received_stats *report = meter_report(meter, &sliced);
     receiver_give_back(receiver);
     return report;
 }

@@ -46,7 +46,7 @@ def text_on(command):
 def flags_of(program, command=""):
     text = Process(program, command, "--help").wait().out
     flags = {flag for pair in re.findall(r"(?m)^ +(?:(-\w), )?(--[-\w]+)", text) for flag in pair}
-    assert "Examples:" in text and "--json" in flags
+    assert "Examples:" in text and ("--json" in flags or command == "otg")  # it has no report
     return flags - {""}
 
 

@@ -8,7 +8,7 @@ import pytest
 import captures
 from handmade import (ACK, CLIENT, CLIENT6, FIN, MS, SERVER, SERVER6, SYN, ether, filler,
                       fragments, icmp, public, save, tag, tcp, udp)
-from programs import freshet
+from programs import freshet, wait_until
 from talks import RST, C, S, Talk, dialogues, followed, merged, save_talks
 
 BODY = random.Random(1).randbytes(9000)
@@ -163,7 +163,7 @@ def test_the_daemon_plays_and_stops_them(daemon):
         daemon.start({"name": name, "count": 2, "arrivals": {
             "model": "replay", "file": file, "stateful": True, "stagger": 0}})
     daemon.await_state("quick", "finished")
-    daemon.await_more(0, "slow")
+    wait_until(lambda: daemon.packets("slow") == 2)
     daemon.call("stop", name="slow")
     daemon.await_state("slow", "stopped")
     sources = {each["name"]: each["connections"] for each in daemon.call("stats")["sources"]}

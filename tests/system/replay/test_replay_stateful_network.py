@@ -105,9 +105,9 @@ class Server(socketserver.ThreadingTCPServer):
 
     def finish_request(self, request, _):
         heard = []
-        request.sendall(self.answers[None])
         with request.makefile("rb") as lines:
             try:
+                request.sendall(self.answers[None])
                 for line in lines:
                     heard.append(line)
                     if self.answers[line] == "close":
@@ -118,7 +118,7 @@ class Server(socketserver.ThreadingTCPServer):
                         lines.close(), request.close()
                         break
                     request.sendall(self.answers[line])
-            except ConnectionResetError:
+            except ConnectionError:
                 heard.append("reset")
         self.log.append(tuple(heard))
 
