@@ -181,6 +181,7 @@ static void describe_plan(const struct live_source *source, bool lists_histogram
         input.error = source_input_failure(source) ? source_input_failure(source)->text : NULL;
         json_object_update_new(report, stats_to_json(input_rows, &input));
         json_decref(input.unusable_reasons);
+        free(input.conversations);
     }
 }
 
