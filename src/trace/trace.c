@@ -15,7 +15,7 @@
 #define FEW_ROWS 65536
 
 /* The rows are about to double, and their flows and whoever uses them need room too. */
-#define ROOM_PER_ROW 96
+#define ROOM_PER_ROW 128
 
 bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error)
 {
@@ -52,6 +52,14 @@ bool trace_open(const char *path, struct input *input, struct error *error)
     return true;
 }
 
+bool trace_fail_empty_part(const char *name, exact duration, struct error *error)
+{
+    return fail_input(error,
+                      "%s lasts %s, and has no packet in that part; change --from or --until, "
+                      "which count from its beginning",
+                      name, phrase_time((double)duration / (double)EXACT_ONE).text);
+}
+
 static bool cut_table(struct trace *trace, const char *name, const struct trace_choice *choice,
                       struct error *error)
 {
@@ -71,10 +79,7 @@ static bool cut_table(struct trace *trace, const char *name, const struct trace_
     }
     trace->count = kept;
     trace->columns = columns_have_sizes(trace->columns) ? COLUMNS_TIME_SIZE : COLUMNS_TIME;
-    return kept > 0 || fail_input(error,
-                                  "%s lasts %s, and has no packet in that part; change --from or "
-                                  "--until, which count from its beginning",
-                                  name, phrase_time((double)last / (double)EXACT_ONE).text);
+    return kept > 0 || trace_fail_empty_part(name, last, error);
 }
 
 bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
@@ -87,8 +92,9 @@ bool trace_read(struct input *input, const char *name, const struct trace_choice
     } else {
         valid = (!choice->filter ||
                  fail_input(error, "%s is a table, which has no headers; drop --filter", name)) &&
-                trace_read_table(input, name, choice, trace, error) &&
-                cut_table(trace, name, choice, error);
+                (input_is_log(input) ? trace_read_log(input, name, choice, trace, error)
+                                     : trace_read_table(input, name, choice, trace, error) &&
+                                           cut_table(trace, name, choice, error));
         input_close(input);
     }
     progress_bar_hide();
@@ -101,6 +107,8 @@ bool trace_read(struct input *input, const char *name, const struct trace_choice
 void trace_free(struct trace *trace)
 {
     free(trace->rows);
+    free(trace->details);
     flow_table_free(&trace->flows);
+    log_entries_free(&trace->log);
     *trace = (struct trace){0};
 }

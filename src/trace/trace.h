@@ -1,7 +1,8 @@
-/* Reads a whole trace, which is a capture or a text table, plain or compressed. */
+/* Reads a whole trace, which is a capture, a log or a text table, plain or compressed. */
 #pragma once
 
 #include "trace/input.h"
+#include "trace/log/entries.h"
 #include "trace/pcap/flows.h"
 #include "trace/table/exact.h"
 
@@ -30,14 +31,18 @@ struct trace {
     struct trace_row *rows;
     size_t count, capacity;
     struct flow_table flows;
+    struct packet_detail *details; /* of each row, if there are flows */
+    size_t detail_capacity;
+    struct log_entries log;
 };
 
 /* What to take from a trace. A part of one is given as times, which count from its first packet. */
 struct trace_choice {
-    enum trace_columns columns; /* unknown ones are inferred, and logged */
-    const char *filter;         /* BPF, or NULL */
-    nanos from, until;          /* after the trace's beginning; an `until` of 0 is its end */
-    bool keeps_flows;           /* of a capture */
+    enum trace_columns columns;            /* unknown ones are inferred, and logged */
+    const char *time_column, *size_column; /* a heading or a number from 1, or NULL */
+    const char *filter;                    /* BPF, or NULL */
+    nanos from, until;      /* after the trace's beginning; an `until` of 0 is its end */
+    bool keeps_flows;       /* of a capture */
     bool needs_times;       /* so a lone column is never taken for values because of its heading */
     bool has_plain_seconds; /* even where they look like ms or us since 1970 */
 };
@@ -70,8 +75,17 @@ void trace_free(struct trace *trace);
 /* For the readers. It fails when the memory runs short. */
 bool trace_add(struct trace *trace, struct trace_row row, const char *name, struct error *error);
 
-/* The two readers fill an empty trace. The first takes over the input. */
+/* Says that --from and --until leave nothing of a trace that lasts this long. */
+bool trace_fail_empty_part(const char *name, exact duration, struct error *error);
+
+/* Whether it is a web server's log or a flow log. It takes nothing from the input. */
+bool input_is_log(struct input *input);
+void log_entries_free(struct log_entries *entries);
+
+/* The readers fill an empty trace. The first takes over the input. */
 bool trace_read_capture(struct input *input, const char *name, const struct trace_choice *choice,
                         struct trace *trace, struct error *error);
+bool trace_read_log(struct input *input, const char *name, const struct trace_choice *choice,
+                    struct trace *trace, struct error *error);
 bool trace_read_table(struct input *input, const char *name, const struct trace_choice *choice,
                       struct trace *trace, struct error *error);

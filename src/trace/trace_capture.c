@@ -47,9 +47,13 @@ static bool take_record(struct reading *reading, const struct capture_record *re
     if (trace->count == 0)
         reading->first_kept = time;
     struct trace_row row = {.number = exact_span(reading->first_kept, time), .size = record->size};
-    if (reading->choice->keeps_flows)
-        row.flow = flow_table_add(&trace->flows, is_usable ? &reading->frame : NULL, record->size,
-                                  (double)row.number / (double)EXACT_ONE);
+    if (reading->choice->keeps_flows) {
+        trace->details = must_reserve(trace->details, &trace->detail_capacity, trace->count + 1,
+                                      sizeof *trace->details);
+        row.flow =
+            flow_table_add(&trace->flows, is_usable ? &reading->frame : NULL, record->size,
+                           (double)row.number / (double)EXACT_ONE, &trace->details[trace->count]);
+    }
     return trace_add(trace, row, reading->name, error);
 }
 
@@ -95,6 +99,9 @@ bool trace_read_capture(struct input *input, const char *name, const struct trac
     trace->columns = has_sizes ? COLUMNS_TIME_SIZE : COLUMNS_TIME;
     bool valid = choice->columns != COLUMNS_VALUE ||
                  fail_input(error, "%s: a capture has times, not values; name no columns", name);
+    if (valid && (choice->time_column || choice->size_column))
+        valid = fail_input(
+            error, "%s: a capture has no columns; drop --time-column and --size-column", name);
     if (valid && choice->filter) {
         reading.filter = filter_compile(choice->filter, error);
         valid = reading.filter != NULL;

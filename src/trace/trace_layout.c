@@ -1,12 +1,18 @@
 #include "trace/trace_layout.h"
 
 #include <string.h>
+#include <strings.h>
 
 #include "util/log.h"
 
 static size_t find_headed(const struct text_table *table, enum role role)
 {
     size_t found = NO_COLUMN;
+    /* After a display filter, frame.time_delta reaches back to packets that are not listed. */
+    for (size_t i = 0; i < table->width && role == ROLE_GAP; i++)
+        if (strcasecmp(table->columns[i].name, "frame.time_delta_displayed") == 0 &&
+            column_has_values(&table->columns[i]))
+            return i;
     for (size_t i = table->width; i-- > 0;)
         if (table->columns[i].heading.role == role &&
             (found == NO_COLUMN || column_has_values(&table->columns[i])))
@@ -117,7 +123,7 @@ static size_t list_filled(const struct text_table *table, bool is_named, size_t 
 static bool lay_out_by_position(struct text_table *table, const struct trace_choice *choice,
                                 struct trace_layout *layout)
 {
-    bool is_named = choice->columns != COLUMNS_UNKNOWN;
+    bool is_named = choice->columns != COLUMNS_UNKNOWN || choice->size_column;
     size_t at[LIMIT_LINE_CELLS] = {0};
     size_t count = list_filled(table, is_named, at);
     const struct column *first = &table->columns[at[0]];
@@ -149,6 +155,64 @@ static bool lay_out_by_position(struct text_table *table, const struct trace_cho
     return true;
 }
 
+static bool choose(struct text_table *table, const char *flag, const char *wanted, size_t *column)
+{
+    const char *headings[LIMIT_LINE_CELLS];
+    for (size_t i = 0; i < table->width; i++)
+        headings[i] = table->columns[i].name;
+    if (heading_choose(headings, table->width, flag, wanted, column, table->error))
+        return true;
+    error_prefix(table->error, "%s", table->name);
+    return false;
+}
+
+static bool lay_out_by_name(struct text_table *table, const char *time_column,
+                            struct trace_layout *layout)
+{
+    if (!choose(table, "--time-column", time_column, &layout->number_at))
+        return false;
+    const struct heading *heading = &table->columns[layout->number_at].heading;
+    layout->unit = heading->unit;
+    layout->size_at = find_headed(table, ROLE_SIZE);
+    if (layout->role == ROLE_NONE && heading->role <= ROLE_GAP)
+        layout->role = heading->role;
+    return true;
+}
+
+static bool find_numbers(struct text_table *table, const struct trace_choice *choice,
+                         struct trace_layout *layout)
+{
+    if (choice->columns == COLUMNS_VALUE && (choice->time_column || choice->size_column))
+        return fail_input(table->error,
+                          "%s: values have no times or sizes; drop --columns value, or else "
+                          "--time-column and --size-column",
+                          table->name);
+    if (choice->columns == COLUMNS_VALUE)
+        return find_values(table, layout);
+    bool is_found = choice->time_column ? lay_out_by_name(table, choice->time_column, layout)
+                                        : lay_out_by_heading(table, choice->columns, layout) ||
+                                              lay_out_by_position(table, choice, layout);
+    return is_found && (!choice->size_column ||
+                        choose(table, "--size-column", choice->size_column, &layout->size_at));
+}
+
+/* Where the table has other columns of numbers, the choice could be wrong. */
+static void say_choice(struct text_table *table, const struct trace_layout *layout)
+{
+    size_t unused = 0;
+    for (size_t i = 0; i < table->width; i++)
+        unused += column_has_values(&table->columns[i]) && i != layout->number_at &&
+                  i != layout->size_at && i != layout->clock_at;
+    if (unused == 0 || layout->role == ROLE_VALUE)
+        return;
+    bool has_sizes = layout->size_at != NO_COLUMN;
+    log_info("%s: the %s are from \"%s\"%s%s%s", table->name,
+             layout->role == ROLE_GAP ? "gaps" : "times",
+             table_column_name(table, layout->number_at),
+             has_sizes ? ", and the sizes from \"" : "",
+             has_sizes ? table_column_name(table, layout->size_at) : "", has_sizes ? "\"" : "");
+}
+
 bool trace_lay_out(struct text_table *table, const struct trace_choice *choice,
                    struct trace_layout *layout)
 {
@@ -158,9 +222,7 @@ bool trace_lay_out(struct text_table *table, const struct trace_choice *choice,
                    : columns == COLUMNS_VALUE   ? ROLE_VALUE
                    : columns_have_gaps(columns) ? ROLE_GAP
                                                 : ROLE_TIME;
-    if (columns == COLUMNS_VALUE ? !find_values(table, layout)
-                                 : !lay_out_by_heading(table, columns, layout) &&
-                                       !lay_out_by_position(table, choice, layout))
+    if (!find_numbers(table, choice, layout))
         return false;
     if (layout->role == ROLE_VALUE &&
         table->columns[layout->number_at].heading.role != ROLE_VALUE &&
@@ -176,5 +238,6 @@ bool trace_lay_out(struct text_table *table, const struct trace_choice *choice,
     layout->clock_at = find_clock(table, layout->number_at);
     for (size_t i = 0; i < table->width; i++)
         layout->is_export |= table->columns[i].heading.is_wireshark;
+    say_choice(table, layout);
     return true;
 }

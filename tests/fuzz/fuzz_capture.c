@@ -29,8 +29,9 @@ static void convert(struct capture_record record, uint32_t *part, struct flow_ta
     }
     REQUIRE(frame.length >= 14 && frame.length <= frame.size && frame.size <= sizeof room);
     frame.bytes = copy_of((struct bytes){room, frame.length});
-    uint32_t place = flow_table_add(flows, &frame, frame.size, 0);
-    REQUIRE(place < flows->count && flow_table_add(flows, &frame, frame.size, 0) == place);
+    struct packet_detail detail;
+    uint32_t place = flow_table_add(flows, &frame, frame.size, 0, &detail);
+    REQUIRE(place < flows->count && flow_table_add(flows, &frame, frame.size, 0, &detail) == place);
     char name[FLOW_NAME_BYTES];
     flow_name(&flows->at[place].key, name);
     REQUIRE(*name);

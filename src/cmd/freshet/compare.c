@@ -50,7 +50,8 @@ static bool read_options(const struct command_line *line, struct compare_options
                                  "see --help");
     if (strcmp(line->words[0], "-") == 0 && strcmp(line->words[1], "-") == 0)
         return fail_input(error, "only one side can be standard input; name a file for the other");
-    if (!read_seed(&flags, &options->seed)) {
+    if (!read_seed(&flags, &options->seed) ||
+        !node_positive(node_member(&flags, "buffer"), DIMENSION_SIZE, &options->buffer)) {
         flags_explain(line, error);
         return false;
     }
@@ -69,6 +70,8 @@ static bool holds_scenario(struct input *input)
 {
     bool is_in_comment = false;
     uint8_t previous = 0;
+    if (input_is_log(input))
+        return false;
     for (size_t i = 0; i < LONGEST_PREAMBLE && input_peek(input, i + 1); i++) {
         uint8_t byte = input->next[i];
         if (byte == '\n' || byte == '\r')
@@ -155,7 +158,6 @@ static int compare(const struct command_line *line)
     if (!read_options(line, &options, &error) || !trace_choice_from_flags(line, &choice, &error) ||
         !report_files_check(line, &error))
         return log_failure(&error);
-    choice.keeps_flows = false;
     choice.needs_times = true;
     if (!load_trace(line->words[0], &choice, &trace, &error))
         return log_failure(&error);
@@ -169,11 +171,13 @@ static int compare(const struct command_line *line)
     if (!is_compared)
         return log_failure(&error);
     int status = command_conclude(line, "compare", result.report, text_write_comparison, stdout);
-    return status == STATUS_DONE && !result.is_match ? STATUS_MISSED : status;
+    return status == STATUS_DONE && result.verdict.outcome != OUTCOME_MATCH ? STATUS_MISSED
+                                                                            : status;
 }
 
 static const struct flag own_flags[] = {
     {"utilization", 0, "LIST", "the queue's loads (default 0.2,0.35,0.5,0.65,0.8)"},
+    {"buffer", 0, "SIZE", "the link's buffer (default: endless, and 64kB for the loss)"},
     {0},
 };
 
@@ -191,8 +195,9 @@ const struct command compare_command = {
     .name = "compare",
     .summary = "check a trace against a scenario or a second trace",
     .help = {"freshet compare TRACE OTHER [FLAG...]\n\nPuts a trace beside a scenario or a second "
-             "trace: their gaps, sizes and memory,\nand what a queue feels. It sends nothing, and "
-             "exits with 3 unless they match.",
+             "trace: the delay and loss on a link,\nthe flows, and the gaps, sizes and memory. It "
+             "sends nothing. The outcome is match,\ndiffers or inconclusive, and it exits with 3 "
+             "unless they match.",
              groups,
              "  freshet compare office.pcap model.json --html model.html\n"
              "  freshet compare monday.pcap tuesday.pcap --utilization 0.3,0.6,0.9\n"},

@@ -14,12 +14,13 @@
 #include "study/fit/distributions/distribution.h"
 #include "study/fit/modelling.h"
 #include "study/reports.h"
+#include "study/stats/conversations.h"
 #include "util/file_replace.h"
 #include "util/json_build.h"
 #include "util/json_readable.h"
 #include "util/log.h"
 
-#define MODEL_NAMES "auto " FITTER_NAMES " classes distribution"
+#define MODEL_NAMES "auto " FITTER_NAMES " " COMPOSITE_NAMES " distribution"
 #define MODEL_NAME_BYTES 16
 #define DEFAULT_TIME_LIMIT 300
 
@@ -33,11 +34,14 @@ enum quantity {
     OF_GAPS,
     OF_SIZES,
     OF_VALUES,
+    OF_FLOW_BYTES, /* in the order of enum flow_quantity */
+    OF_FLOW_DURATION,
+    OF_FLOW_GAPS,
     OF_DEFAULT
 };
 
 static const struct flag distribution_flags[] = {
-    {"of", 0, "WHAT", "gaps, sizes or values (default: gaps, if there are times)"},
+    {"of", 0, "WHAT", "gaps, sizes, values, flow_bytes, flow_duration or flow_gaps"},
     {"method", 0, "NAME", "mle (the default), moments, least-squares or percentiles"},
     {"family", 0, "NAMES", "try only these, such as gamma,weibull"},
     {0},
@@ -50,7 +54,8 @@ static bool read_distribution_options(const struct command_line *line,
     struct node flags = node_root(line->flags, NULL, error);
     int method = FIT_MLE;
     uint64_t order = 0, seed;
-    if (!node_word(node_member(&flags, "of"), "gaps sizes values", quantity) ||
+    if (!node_word(node_member(&flags, "of"),
+                   "gaps sizes values flow_bytes flow_duration flow_gaps", quantity) ||
         !node_word(node_member(&flags, "method"), FIT_METHOD_NAMES, &method) ||
         !node_whole(node_member(&flags, "order"), 1, FIT_MOST_BRANCHES, &order) ||
         !read_seed(&flags, &seed)) {
@@ -94,23 +99,46 @@ static bool pick_sample(const struct workload *workload, int quantity, struct sa
     return true;
 }
 
+/* The caller frees the sample. */
+static bool pick_flows(const struct workload *workload, int quantity, struct sample *sample,
+                       struct error *error)
+{
+    struct conversations flows = conversations_of(workload);
+    size_t count = flows.count;
+    *sample = conversations_sample(&flows, (enum flow_quantity)(quantity - OF_FLOW_BYTES));
+    conversations_free(&flows);
+    if (!workload_has_conversations(workload))
+        return fail_input(error,
+                          "it has no flows; give a capture, Zeek's conn.log or nfdump's CSV");
+    return count > 1 ||
+           fail_input(error,
+                      "a distribution needs several flows, and it has %zu; give a longer trace",
+                      count);
+}
+
 static json_t *fit_sample(const struct workload *workload, int quantity,
                           struct distribution_options options, struct error *error)
 {
     if (quantity == OF_DEFAULT)
         quantity = workload_has_times(workload) ? OF_GAPS : OF_VALUES;
     options.dimension =
-        (enum dimension[]){DIMENSION_TIME, DIMENSION_SIZE, DIMENSION_NONE}[quantity];
+        (enum dimension[]){DIMENSION_TIME, DIMENSION_SIZE, DIMENSION_NONE,
+                           DIMENSION_SIZE, DIMENSION_TIME, DIMENSION_TIME}[quantity];
     struct sample sample;
-    json_t *report = pick_sample(workload, quantity, &sample, error)
+    bool is_of_flows = quantity >= OF_FLOW_BYTES;
+    json_t *report = (is_of_flows ? pick_flows : pick_sample)(workload, quantity, &sample, error)
                          ? fit_distribution(sample, &options, error)
                          : NULL;
+    if (is_of_flows)
+        sample_free(&sample);
     if (!report) {
         error_prefix(error, "%s", workload->name);
         return NULL;
     }
     report_set(report, "input", json_printable(workload->name));
-    report_set(report, "of", json_string((const char *[]){"gaps", "sizes", "values"}[quantity]));
+    report_set(report, "of",
+               json_string((const char *[]){"gaps", "sizes", "values", "flow_bytes",
+                                            "flow_duration", "flow_gaps"}[quantity]));
     return report;
 }
 
@@ -271,21 +299,24 @@ static const struct flag_group groups[] = {
 
 const struct command fit_command = {
     .name = "fit",
-    .summary = "turn a capture or a table into a scenario",
-    .help =
-        {"freshet fit TRACE -o SCENARIO [FLAG...]\n\n"
-         "Fits a model to a capture or a table, writes it as a scenario, and compares the two.\n"
-         "\n"
-         "  auto          the simplest model that matches the trace\n"
-         "  cbr, poisson, renewal, onoff, speech, mmpp, selfsimilar, series\n"
-         "                that arrival model\n"
-         "  map, kpc      a Markovian arrival process: the best, or the published method's\n"
-         "  classes       a source for each class of a capture's flows\n"
-         "  distribution  no scenario, but the distributions of gaps, sizes or values, ranked",
-         groups,
-         "  freshet fit office.pcap -o office.json\n"
-         "  freshet fit office.pcap --model classes -o office.json --html office.html\n"
-         "  freshet fit gaps.txt --model map --order 32 -o map.json\n"
-         "  freshet fit office.pcap --model distribution --of sizes\n"},
+    .summary = "turn a capture, a log or a table into a scenario",
+    .help = {"freshet fit TRACE -o SCENARIO [FLAG...]\n\n"
+             "Fits a model to a trace, writes it as a scenario, and compares the two.\n"
+             "\n"
+             "  auto          the simplest model that matches the trace\n"
+             "  cbr, poisson, renewal, onoff, speech, mmpp, selfsimilar, series\n"
+             "                that arrival model\n"
+             "  map, kpc      a Markovian arrival process: the best, or the published method's\n"
+             "  trains        one that keeps sizes and gaps together\n"
+             "  video         a video's pattern of pictures\n"
+             "  classes       a source of packets for each class of a capture's flows\n"
+             "  users         a behaviour graph, from a web server's log\n"
+             "  gilbert       the channel that lost a received capture's packets\n"
+             "  distribution  no scenario, but the distributions of gaps, sizes or values, ranked",
+             groups,
+             "  freshet fit office.pcap -o office.json\n"
+             "  freshet fit office.pcap --model classes -o office.json --html office.html\n"
+             "  freshet fit gaps.txt --model map --order 32 -o map.json\n"
+             "  freshet fit office.pcap --model distribution --of sizes\n"},
     .run = run,
 };

@@ -5,6 +5,8 @@
 
 const struct flag column_flags[] = {
     {"columns", 0, "NAMES", "a table's: gap, gap,size, time, time,size or value"},
+    {"time-column", 0, "COLUMN", "where the times or gaps are: a heading, or a number from 1"},
+    {"size-column", 0, "COLUMN", "where the sizes are"},
     {0},
 };
 
@@ -31,7 +33,10 @@ bool trace_choice_from_flags(const struct command_line *line, struct trace_choic
 {
     struct node flags = node_root(line->flags, NULL, error);
     int columns = COLUMNS_UNKNOWN;
-    *choice = (struct trace_choice){.filter = flags_text(line, "filter"), .keeps_flows = true};
+    *choice = (struct trace_choice){.time_column = flags_text(line, "time-column"),
+                                    .size_column = flags_text(line, "size-column"),
+                                    .filter = flags_text(line, "filter"),
+                                    .keeps_flows = true};
     if (!node_word(node_member(&flags, "columns"), TRACE_COLUMN_WORDS, &columns) ||
         !node_span(node_member(&flags, "from"), &choice->from) ||
         !node_span(node_member(&flags, "until"), &choice->until)) {

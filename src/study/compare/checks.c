@@ -7,18 +7,42 @@
 
 /* In the order of the traits. */
 static const struct rule rules[] = {
-    {"rate", "mean rate", TRAIT_RATE, true, 0.05, 0.85, 0},
-    {"scv", "SCV of the gaps", TRAIT_SCV, true, 0.2, 9, 0.05},
+    {"rate", "mean rate", TRAIT_RATE, true, 0.05, 0.25, 0},
+    {"scv", "SCV of the gaps", TRAIT_SCV, true, 0.2, 1, 0.05},
     {NULL, NULL, TRAIT_SKEWNESS, false, 0, 0, 0},
-    {"mean_size", "mean size", TRAIT_MEAN_SIZE, true, 0.1, 1, 1},
-    {"hurst", "Hurst parameter", TRAIT_HURST, false, 0.15, 0.5, 0},
-    {"gaps", "distribution of the gaps", TRAIT_GAP_DISTANCE, false, 0.1, 0.3, 0},
-    {"sizes", "distribution of the sizes", TRAIT_SIZE_DISTANCE, false, 0.1, 0.3, 0},
-    {"autocorrelation", "autocorrelation", TRAIT_LAGS, false, 0.05, 0.45, 0},
-    {"dispersion", "dispersion", TRAIT_WINDOWS, true, 1, 9, 0.25},
-    {"queue", "mean queue", TRAIT_QUEUES, true, 0.3, 29, 0.02},
-    {"queue_p99", "queue's 99th percentile", TRAIT_TAILS, true, 1, 29, 2},
+    {"mean_size", "mean size", TRAIT_MEAN_SIZE, true, 0.1, 0.25, 1},
+    {"hurst", "Hurst parameter", TRAIT_HURST, false, 0.15, 0.3, 0},
+    {"gaps", "distribution of the gaps", TRAIT_GAP_DISTANCE, false, 0.1, 0.2, 0},
+    {"sizes", "distribution of the sizes", TRAIT_SIZE_DISTANCE, false, 0.1, 0.2, 0},
+    {"flow_rate", "rate of new flows", TRAIT_FLOW_RATE, true, 0.25, 0.5, 0},
+    {"active_flows", "number of flows at once", TRAIT_ACTIVE_FLOWS, true, 0.5, 1, 0.5},
+    {"flow_bytes", "distribution of the flows' bytes", TRAIT_FLOW_BYTES_DISTANCE, false, 0.2, 0.3,
+     0},
+    {"flow_duration", "distribution of the flows' durations", TRAIT_FLOW_DURATION_DISTANCE, false,
+     0.2, 0.3, 0},
+    {"two_way", "share of two-way flows", TRAIT_TWO_WAY, false, 0.1, 0.2, 0},
+    {"tcp", "share of TCP flows", TRAIT_TCP, false, 0.1, 0.2, 0},
+    {"udp", "share of UDP flows", TRAIT_UDP, false, 0.1, 0.2, 0},
+    {"ipv6", "share of IPv6 flows", TRAIT_IPV6, false, 0.1, 0.2, 0},
+    {"tcp_packets", "share of TCP packets", TRAIT_TCP_PACKETS, false, 0.1, 0.2, 0},
+    {"udp_packets", "share of UDP packets", TRAIT_UDP_PACKETS, false, 0.1, 0.2, 0},
+    {"ipv6_packets", "share of IPv6 packets", TRAIT_IPV6_PACKETS, false, 0.1, 0.2, 0},
+    {"autocorrelation", "autocorrelation", TRAIT_LAGS, false, 0.05, 0.25, 0},
+    {"dispersion", "dispersion", TRAIT_WINDOWS, true, 1, 1.5, 0.25},
+    {"queue", "mean queue", TRAIT_QUEUES, true, 0.3, 1, 0.02},
+    {"queue_p99", "queue's 99th percentile", TRAIT_TAILS, true, 1, 1.5, 2},
+    {"delay", "link's mean delay", TRAIT_DELAYS, true, 0.3, 1, 0.25},
+    {"delay_p99", "link's 99th percentile of delay", TRAIT_DELAY_TAILS, true, 1, 1.5, 2},
+    {"loss", "link's loss", TRAIT_LOSSES, true, 0.5, 1, 0.02},
 };
+
+/* Any wider, and a model at half the rate could come within the rate's widest tolerance. */
+static const struct rule length_rule = {
+    "length", "uncertainty of the mean rate", TRAIT_RATE, true, 0.6, 0.6, 0};
+
+/* A part is an eighth of a run, so that of a true model varies more than its runs do. */
+static const struct rule variation_rule = {
+    "variation", "variation from run to run", TRAIT_RATE, true, 2, 2, 0.1};
 
 static const struct rule *rule_of(size_t trait)
 {
@@ -31,10 +55,8 @@ static const struct rule *rule_of(size_t trait)
 double trait_difference(size_t trait, const struct traits *a, const struct traits *b,
                         struct slack slack)
 {
-    if (trait == TRAIT_GAP_DISTANCE)
-        return traits_gap_distance(a, b, slack);
-    if (trait == TRAIT_SIZE_DISTANCE)
-        return traits_size_distance(a, b, slack);
+    if (trait_is_distance(trait))
+        return traits_distance((enum trait)trait, a, b, slack);
     const struct rule *rule = rule_of(trait);
     return rule->is_ratio ? log((a->at[trait] + rule->floor) / (b->at[trait] + rule->floor))
                           : a->at[trait] - b->at[trait];
@@ -46,18 +68,57 @@ static bool judge(const struct comparison *comparison, size_t trait, struct trai
     const struct rule *rule = rule_of(trait);
     double difference =
         trait_difference(trait, comparison->trace, &comparison->other, comparison->slack);
-    if (!rule->key || isnan(difference + comparison->sampling_error[trait]))
+    double chance = comparison->sampling_error[trait];
+    if (!rule->key || isnan(difference + chance))
         return false;
     double tolerance = rule->is_ratio ? log1p(rule->tolerance) : rule->tolerance;
-    double widest = (rule->is_ratio ? log1p(rule->widest) : rule->widest) +
-                    4 / sqrt(fmin(comparison->trace->packets, comparison->other.packets));
-    double allowed = fmin(hypot(tolerance, comparison->sampling_error[trait]), widest);
-    if (difference * comparison->bias[trait] > 0)
-        allowed += fabs(comparison->bias[trait]);
-    *check = (struct trait_check){rule, trait,
-                                  rule->is_ratio ? expm1(fabs(difference)) : fabs(difference),
-                                  rule->is_ratio ? expm1(allowed) : allowed};
+    double widest = rule->is_ratio ? log1p(rule->widest) : rule->widest;
+    double bias = difference * comparison->bias[trait] > 0 ? fabs(comparison->bias[trait]) : 0;
+    double allowed = hypot(tolerance, fmin(chance, comparison->own_error[trait]));
+    /* What rounding does is no fault of the other side, however large. */
+    bool is_rounding =
+        trait == TRAIT_MEAN_SIZE || step_is_coarse(comparison->slack.step, comparison->trace);
+    allowed = is_rounding ? fmin(allowed, widest) + bias : fmin(allowed + bias, widest);
+    double by_chance = hypot(tolerance, chance) + bias;
+    double unit = trait_unit(comparison->grid, trait);
+    *check =
+        (struct trait_check){.rule = rule,
+                             .trait = trait,
+                             .trace = comparison->trace->at[trait] * unit,
+                             .other = comparison->other.at[trait] * unit,
+                             .error = rule->is_ratio ? expm1(fabs(difference)) : fabs(difference),
+                             .allowed = rule->is_ratio ? expm1(allowed) : allowed,
+                             .by_chance = rule->is_ratio ? expm1(by_chance) : by_chance};
     return true;
+}
+
+/* These judge the comparison itself, and no one trait. */
+static size_t judge_power(const struct comparison *comparison, struct trait_check *checks)
+{
+    size_t count = 0;
+    double own = comparison->own_variation, others = comparison->other_variation;
+    if (!isnan(comparison->rate_uncertainty))
+        checks[count++] = (struct trait_check){.rule = &length_rule,
+                                               .trace = NAN,
+                                               .other = NAN,
+                                               .error = expm1(comparison->rate_uncertainty),
+                                               .allowed = length_rule.tolerance,
+                                               .by_chance = INFINITY};
+    if (!isnan(own + others))
+        checks[count++] = (struct trait_check){
+            .rule = &variation_rule,
+            .trace = own,
+            .other = others,
+            .error = fmax((others + variation_rule.floor) / (own + variation_rule.floor) - 1, 0),
+            .allowed = variation_rule.tolerance,
+            .by_chance = variation_rule.tolerance};
+    return count;
+}
+
+static bool is_worse(const struct trait_check *check, const struct trait_check *other)
+{
+    enum outcome own = check_outcome(check), others = check_outcome(other);
+    return own != others ? own > others : check_distance(check) > check_distance(other);
 }
 
 size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS])
@@ -69,19 +130,31 @@ size_t checks_run(const struct comparison *comparison, struct trait_check checks
             continue;
         if (count == 0 || checks[count - 1].rule != check.rule || trait >= TRAIT_QUEUES)
             checks[count++] = check;
-        else if (check_distance(&check) > check_distance(&checks[count - 1]))
+        else if (is_worse(&check, &checks[count - 1]))
             checks[count - 1] = check;
     }
+    if (count > 0)
+        count += judge_power(comparison, checks + count);
     assert(count <= MOST_CHECKS);
     return count;
 }
 
-double checks_distance(const struct comparison *comparison)
+struct verdict_of_checks checks_verdict(const struct comparison *comparison)
 {
     struct trait_check checks[MOST_CHECKS];
     size_t count = checks_run(comparison, checks);
-    double distance = count ? 0 : NO_TRAFFIC_DISTANCE;
-    for (size_t i = 0; i < count; i++)
-        distance = fmax(distance, check_distance(&checks[i]));
-    return distance;
+    if (count == 0)
+        return (struct verdict_of_checks){OUTCOME_DIFFERS, NO_TRAFFIC_DISTANCE, NO_TRAFFIC_DISTANCE,
+                                          false};
+    struct verdict_of_checks verdict = {.outcome = OUTCOME_MATCH, .keeps_delay = true};
+    for (const struct trait_check *check = checks; check < checks + count; check++) {
+        enum outcome outcome = check_outcome(check);
+        verdict.outcome = outcome > verdict.outcome ? outcome : verdict.outcome;
+        verdict.distance = fmax(verdict.distance, check_distance(check));
+        verdict.beyond_chance = fmax(verdict.beyond_chance, check->error / check->by_chance);
+        if (check->trait == TRAIT_DELAYS + comparison->grid->middle ||
+            check->rule == &variation_rule)
+            verdict.keeps_delay &= outcome == OUTCOME_MATCH;
+    }
+    return verdict;
 }

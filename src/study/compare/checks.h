@@ -12,10 +12,15 @@ struct comparison {
 
     /* These are on the scale of trait_difference(). */
     double sampling_error[TRAITS]; /* either way; NAN leaves a trait unjudged */
+    double own_error[TRAITS];      /* the same by the trace's parts alone, so no model widens it */
     double bias[TRAITS]; /* the trace less the other, as rounding or a short run would make it */
+
+    /* Logarithms, or NAN where they are not judged. */
+    double rate_uncertainty;
+    double own_variation, other_variation; /* of the delay, between parts and between runs */
 };
 
-#define MOST_CHECKS (8 + 2 * LIMIT_UTILIZATIONS)
+#define MOST_CHECKS (TRAIT_LAGS + 4 + 5 * LIMIT_UTILIZATIONS)
 
 /* The error of a ratio is the larger value over the smaller, less 1. */
 struct rule {
@@ -23,20 +28,30 @@ struct rule {
     enum trait first;
     bool is_ratio;
     double tolerance;
-    double widest; /* that sampling can make it, or an erratic model would match anything */
+    double widest; /* that sampling can make it, so that a match always means something */
     double floor;  /* added to both sides of a ratio, so that next to nothing matches nothing */
 };
 
 struct trait_check {
     const struct rule *rule;
     size_t trait;
-    double error, allowed;
+    double trace, other;
+    double error;
+    double allowed;   /* for a match */
+    double by_chance; /* beyond this, the sides differ */
 };
 
 /* Above 1, it fails. */
 static inline double check_distance(const struct trait_check *check)
 {
     return check->error / check->allowed;
+}
+
+static inline enum outcome check_outcome(const struct trait_check *check)
+{
+    return check_distance(check) <= 1         ? OUTCOME_MATCH
+           : check->error <= check->by_chance ? OUTCOME_INCONCLUSIVE
+                                              : OUTCOME_DIFFERS;
 }
 
 /* One less the other; or, for a trait that is judged by its ratio, the logarithm of that. */
@@ -46,8 +61,7 @@ double trait_difference(size_t trait, const struct traits *a, const struct trait
 /* Each queue is a check of its own. The worst point of a curve stands for the curve. */
 size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS]);
 
-/* That of the worst check. */
-double checks_distance(const struct comparison *comparison);
+struct verdict_of_checks checks_verdict(const struct comparison *comparison);
 
 /* It takes over `origin`, the members that say what the other side is, and a `note` or NULL. */
 struct comparison_result comparison_conclude(const struct comparison *comparison,

@@ -22,6 +22,7 @@
 #define MOST_RUNS 40
 #define EVENTS_OF_ALL_RUNS 4e6
 #define CONFIDENCE 0.998    /* for each trait, since there are dozens */
+#define RATE_ERRORS 3       /* standard ones, in the uncertainty of the mean rate */
 #define STANDARD_ERRORS 3.5 /* the same, between two traces */
 
 struct baseline {
@@ -29,6 +30,7 @@ struct baseline {
     struct compare_options options;
     struct grid grid;
     struct traits traits;
+    double spread[TRAITS], variation; /* from its parts */
 };
 
 static bool is_comparable(const struct workload *trace, struct error *error)
@@ -65,6 +67,9 @@ struct baseline *baseline_make(const struct workload *trace, const struct compar
     baseline->options = *options;
     grid_make(&baseline->grid, trace, options);
     measure_trace(&baseline->traits, trace, &baseline->grid);
+    struct slack slack = {clock_step(trace, &baseline->traits), ETHERNET_LEAST_FRAME};
+    baseline->variation =
+        trace_spread(trace, &baseline->traits, &baseline->grid, slack, baseline->spread);
     return baseline;
 }
 
@@ -79,7 +84,7 @@ static void set_bias(struct comparison *comparison, const struct traits *as_trac
                      const struct traits *as_other)
 {
     for (size_t trait = 0; trait < TRAITS; trait++)
-        if (trait != TRAIT_GAP_DISTANCE && trait != TRAIT_SIZE_DISTANCE)
+        if (!trait_is_distance(trait))
             comparison->bias[trait] =
                 trait_difference(trait, as_trace, as_other, comparison->slack);
 }
@@ -116,6 +121,12 @@ static void allow_for_clocks(struct comparison *comparison, const struct workloa
              own > others ? &comparison->other : &rounded);
 }
 
+/* However steady its runs are, a few gaps that vary cannot pin a rate down. */
+static double least_rate_error(const struct traits *traits)
+{
+    return 2 * sqrt(fmin(traits->at[TRAIT_SCV], 1) / traits->packets);
+}
+
 bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
                         struct comparison_result *result, struct error *error)
 {
@@ -124,17 +135,22 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack.least_size = ETHERNET_LEAST_FRAME};
-    double own[TRAITS], others[TRAITS];
+    double others[TRAITS];
     show_progress(baseline, 0.3);
     measure_trace(&comparison.other, other, comparison.grid);
     allow_for_clocks(&comparison, baseline->trace, other);
     allow_for_least_size(&comparison);
-    show_progress(baseline, 0.6);
-    trace_spread(baseline->trace, comparison.trace, comparison.grid, comparison.slack, own);
-    show_progress(baseline, 0.8);
+    show_progress(baseline, 0.7);
     trace_spread(other, &comparison.other, comparison.grid, comparison.slack, others);
     for (size_t trait = 0; trait < TRAITS; trait++)
-        comparison.sampling_error[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
+        comparison.own_error[trait] = comparison.sampling_error[trait] =
+            STANDARD_ERRORS * hypot(baseline->spread[trait], others[trait]);
+    /* A trace is known in full, so one that is a copy of the other needs no length to show it. */
+    bool is_copy = comparison.other.at[TRAIT_RATE] == comparison.trace->at[TRAIT_RATE];
+    comparison.rate_uncertainty = is_copy ? NAN
+                                          : RATE_ERRORS * fmax(least_rate_error(comparison.trace),
+                                                               least_rate_error(&comparison.other));
+    comparison.own_variation = comparison.other_variation = NAN;
     json_t *origin = json_pack("{ss ss so}", "kind", "trace", "method", "simulation", "name",
                                json_printable(other->name));
     *result = comparison_conclude(&comparison, baseline->trace->name, origin, NULL);
@@ -180,8 +196,16 @@ static bool replicate(struct replication *replication, size_t count, struct comp
         seen = comparison->other;
     runs_spread(is_seen ? replication->seen : replication->plain, &seen, comparison->trace,
                 comparison->slack, comparison->sampling_error);
-    for (size_t trait = 0; trait < TRAITS; trait++)
+    const struct baseline *baseline = replication->baseline;
+    comparison->rate_uncertainty = RATE_ERRORS * fmax(comparison->sampling_error[TRAIT_RATE],
+                                                      least_rate_error(comparison->trace));
+    comparison->own_variation = baseline->variation;
+    comparison->other_variation =
+        runs_variation(replication->plain, &comparison->other, comparison->grid);
+    for (size_t trait = 0; trait < TRAITS; trait++) {
         comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
+        comparison->own_error[trait] = STANDARD_ERRORS * baseline->spread[trait];
+    }
     bool is_exact =
         !isnan(comparison->other.at[TRAIT_RATE]) &&
         exact_traits(&comparison->other, replication->simulation.scenario, comparison->grid);
@@ -216,6 +240,7 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
     struct replication replication = {.baseline = baseline};
     if (!simulation_plan(&replication.simulation, scenario, baseline->trace, error))
         return false;
+    replication.simulation.keeps_flows = baseline->grid.has_flows && baseline->trace->details;
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack = {clock_step(baseline->trace, &baseline->traits),
@@ -229,8 +254,9 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         replication.seen.at += replication.planned;
     }
     bool is_exact = replicate(&replication, FIRST_RUNS, &comparison);
-    bool is_far_off = baseline->options.is_quick ? checks_distance(&comparison) > MAX_QUICK_DISTANCE
-                                                 : isnan(comparison.other.at[TRAIT_RATE]);
+    bool is_far_off = baseline->options.is_quick
+                          ? checks_verdict(&comparison).beyond_chance > MAX_QUICK_DISTANCE
+                          : isnan(comparison.other.at[TRAIT_RATE]);
     if (!is_far_off)
         is_exact = replicate(&replication, replication.planned, &comparison);
     free(room);

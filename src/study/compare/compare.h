@@ -14,7 +14,8 @@ struct baseline;
 
 struct compare_options {
     uint64_t seed; /* of the traffic that a scenario is judged by */
-    bool is_quick; /* for choosing between models: less is simulated, and the verdict is the same */
+    bool is_quick; /* for choosing between models: less is simulated, and flows are not judged */
+    double buffer; /* the link's, in bytes; 0 for none */
     double utilizations[LIMIT_UTILIZATIONS]; /* each above 0 and below 1 */
     size_t utilization_count;                /* 0 for the usual five */
 };
@@ -23,11 +24,27 @@ struct compare_options {
 struct baseline *baseline_make(const struct workload *trace, const struct compare_options *options,
                                struct error *error);
 
+/* From the best to the worst. */
+enum outcome {
+    OUTCOME_MATCH,
+    OUTCOME_INCONCLUSIVE,
+    OUTCOME_DIFFERS
+};
+
+/* That of the worst check. */
+struct verdict_of_checks {
+    enum outcome outcome;
+    double distance;      /* its error over what is allowed, so at most 1 for a match */
+    double beyond_chance; /* and over what chance explains */
+    bool keeps_delay; /* at the middle load, and steadily from run to run; or it is not judged */
+};
+
+const char *outcome_name(enum outcome outcome);
+
 struct comparison_result {
-    bool is_match;
-    double distance;  /* the worst check's error over its tolerance, so at most 1 for a match */
+    struct verdict_of_checks verdict;
     json_t *report;   /* the caller's */
-    json_t *failures; /* in the report: a short phrase for each check that failed */
+    json_t *failures; /* in the report: a short phrase for each check that did not pass */
 };
 
 /* These may run on several threads at once. A scenario that was just fitted has no `name`. */

@@ -9,7 +9,12 @@
 #define QUANTILE_STRIDE 5
 #define RAREST_SHARE 1e-6
 #define AMPLE_PACKETS 2000
-#define NOTABLE_WIDENING 3
+
+const char *outcome_name(enum outcome outcome)
+{
+    static const char *const names[] = {"match", "inconclusive", "differs"};
+    return names[outcome];
+}
 
 /* Adds the point of the check's curve, if it has one, and returns a label that names both. */
 static json_t *add_place(json_t *row, const struct trait_check *check, const struct grid *grid)
@@ -33,16 +38,16 @@ static json_t *add_place(json_t *row, const struct trait_check *check, const str
 static json_t *describe_check(const struct comparison *comparison, const struct trait_check *check,
                               json_t *failures)
 {
-    bool passed = check_distance(check) <= 1;
-    json_t *row = json_pack("{ss sb sb}", "name", check->rule->key, "passed", passed, "is_ratio",
-                            check->rule->is_ratio);
+    bool passed = check_outcome(check) == OUTCOME_MATCH;
+    json_t *row = json_pack("{ss sb ss sb}", "name", check->rule->key, "passed", passed, "outcome",
+                            outcome_name(check_outcome(check)), "is_ratio", check->rule->is_ratio);
     json_t *label = add_place(row, check, comparison->grid);
     json_object_set_new(row, "label", label);
     if (!passed)
         json_array_append(failures, label);
-    return WITH_FIGURES(row, {"trace", comparison->trace->at[check->trait]},
-                        {"other", comparison->other.at[check->trait]}, {"error", check->error},
-                        {"tolerance", check->rule->tolerance}, {"allowed", check->allowed});
+    return WITH_FIGURES(row, {"trace", check->trace}, {"other", check->other},
+                        {"error", check->error}, {"tolerance", check->rule->tolerance},
+                        {"allowed", check->allowed}, {"by_chance", check->by_chance});
 }
 
 static json_t *side_of(const struct traits *traits, json_t *origin)
@@ -99,19 +104,70 @@ static const double *sizes_of(const struct traits *traits)
     return isnan(traits->at[TRAIT_MEAN_SIZE]) ? NULL : traits->sizes;
 }
 
+static json_t *both_sides(const struct comparison *comparison, size_t trait)
+{
+    double unit = trait_unit(comparison->grid, trait);
+    return FIGURES({"trace", comparison->trace->at[trait] * unit},
+                   {"other", comparison->other.at[trait] * unit});
+}
+
+static json_t *link_of(const struct comparison *comparison, size_t index)
+{
+    const struct grid *grid = comparison->grid;
+    double utilization = grid->utilizations[index];
+    json_t *link = FIGURES({"utilization", utilization},
+                           {"bps", grid->link_load > 0 ? 8 * grid->link_load / utilization : NAN},
+                           {"buffer", grid->buffer});
+    json_object_update_new(
+        link, json_pack("{sb so so so}", "buffer_bounds_delay", grid->buffer_bounds_delay, "delay",
+                        both_sides(comparison, TRAIT_DELAYS + index), "delay_p99",
+                        both_sides(comparison, TRAIT_DELAY_TAILS + index), "loss",
+                        both_sides(comparison, TRAIT_LOSSES + index)));
+    return link;
+}
+
+static json_t *shares_of(const struct comparison *comparison, size_t first)
+{
+    return json_pack("{so so so}", "tcp", both_sides(comparison, first), "udp",
+                     both_sides(comparison, first + 1), "ipv6", both_sides(comparison, first + 2));
+}
+
+static json_t *flows_of(const struct comparison *comparison)
+{
+    const struct traits *trace = comparison->trace, *other = &comparison->other;
+    bool has_both = other->flows > 0;
+    if (trace->flows == 0)
+        return json_null();
+    json_t *shares = shares_of(comparison, TRAIT_TCP);
+    json_object_set_new(shares, "two_way", both_sides(comparison, TRAIT_TWO_WAY));
+    return json_pack(
+        "{so so so so so so so}", "count",
+        FIGURES({"trace", trace->flows}, {"other", has_both ? other->flows : NAN}), "rate",
+        both_sides(comparison, TRAIT_FLOW_RATE), "active",
+        both_sides(comparison, TRAIT_ACTIVE_FLOWS), "bytes",
+        distribution_of(trace->flow_bytes, has_both ? other->flow_bytes : NULL), "duration",
+        distribution_of(trace->flow_durations, has_both ? other->flow_durations : NULL), "shares",
+        shares, "packet_shares", shares_of(comparison, TRAIT_TCP_PACKETS));
+}
+
 static void add_curves(const struct comparison *comparison, json_t *report)
 {
     const struct traits *trace = comparison->trace, *other = &comparison->other;
     const struct grid *grid = comparison->grid;
-    json_t *queues = json_array(), *lags = json_array(), *windows = json_array();
-    for (size_t i = 0; i < grid->utilization_count; i++)
+    json_t *queues = json_array(), *lags = json_array(), *windows = json_array(),
+           *links = json_array();
+    for (size_t i = 0; i < grid->utilization_count; i++) {
+        json_array_append_new(links, link_of(comparison, i));
         json_array_append_new(queues, queue_of(comparison, i));
+    }
     for (size_t i = 0; i < grid->lag_count; i++)
         add_point(lags, "lag", json_integer((json_int_t)grid->lags[i]), trace->at[TRAIT_LAGS + i],
                   other->at[TRAIT_LAGS + i]);
     for (size_t i = 0; i < grid->window_count; i++)
         add_point(windows, "window", json_figure(grid->windows[i]), trace->at[TRAIT_WINDOWS + i],
                   other->at[TRAIT_WINDOWS + i]);
+    json_object_set_new(report, "link", links);
+    json_object_set_new(report, "flows", flows_of(comparison));
     json_object_set_new(report, "queue", queues);
     json_object_set_new(report, "autocorrelation", lags);
     json_object_set_new(report, "dispersion", windows);
@@ -121,16 +177,13 @@ static void add_curves(const struct comparison *comparison, json_t *report)
     json_object_set_new(report, "sizes", distribution_of(sizes_of(trace), sizes_of(other)));
 }
 
-static void explain(const struct comparison *comparison, bool is_loose_match, json_t *notes)
+static void explain(const struct comparison *comparison, bool is_match, json_t *notes)
 {
     const struct traits *trace = comparison->trace, *other = &comparison->other;
     double fewest = fmin(trace->packets, other->packets);
-    if (fewest < AMPLE_PACKETS)
+    if (is_match && fewest < AMPLE_PACKETS)
         json_add_sentence(notes, "With only %s packets, a match rules out little.",
                           phrase_count((uint64_t)fewest).text);
-    else if (is_loose_match)
-        json_add_sentence(notes, "Some errors are far over their tolerances, but runs of this "
-                                 "length can differ that much. A longer trace would tell more.");
     if (isnan(trace->at[TRAIT_LAGS] + other->at[TRAIT_LAGS]))
         json_add_sentence(notes,
                           "The gaps of %s are constant, or nearly, so they have no "
@@ -145,7 +198,7 @@ static void explain(const struct comparison *comparison, bool is_loose_match, js
                           "Times are multiples of %s. What such rounding would change is allowed.",
                           phrase_time(comparison->slack.step).text);
     if (!sizes_of(trace) != !sizes_of(other))
-        json_add_sentence(notes, "Only the %s gives sizes, so they are not compared.",
+        json_add_sentence(notes, "Only the %s gives sizes, so they and the link are not compared.",
                           sizes_of(trace) ? "trace" : "other");
     else if (sizes_of(trace) && (trace->sizes[0] < comparison->slack.least_size) !=
                                     (other->sizes[0] < comparison->slack.least_size))
@@ -159,25 +212,22 @@ struct comparison_result comparison_conclude(const struct comparison *comparison
     struct trait_check checks[MOST_CHECKS];
     size_t count = checks_run(comparison, checks);
     json_t *rows = json_array(), *failures = json_array(), *notes = json_array();
-    bool is_match = count > 0, is_loose = false;
-    for (const struct trait_check *check = checks; check < checks + count; check++) {
+    struct verdict_of_checks verdict = checks_verdict(comparison);
+    bool is_match = verdict.outcome == OUTCOME_MATCH;
+    for (const struct trait_check *check = checks; check < checks + count; check++)
         json_array_append_new(rows, describe_check(comparison, check, failures));
-        is_match &= check_distance(check) <= 1;
-        is_loose |= check->error > NOTABLE_WIDENING * check->rule->tolerance;
-    }
     if (count == 0)
         json_array_append_new(failures, json_string("number of packets"));
     if (!isnan(comparison->other.at[TRAIT_RATE]))
-        explain(comparison, is_match && is_loose, notes);
+        explain(comparison, is_match, notes);
     if (note)
         json_array_append_new(notes, note);
-    double distance = checks_distance(comparison);
-    json_t *report =
-        json_pack("{sb so so so so so}", "match", is_match, "distance", json_figure(distance),
-                  "failures", failures, "checks", rows, "trace",
-                  side_of(comparison->trace, json_pack("{so}", "name", json_printable(trace_name))),
-                  "other", side_of(&comparison->other, origin));
+    json_t *report = json_pack(
+        "{ss sb so so so so so}", "outcome", outcome_name(verdict.outcome), "match", is_match,
+        "distance", json_figure(verdict.distance), "failures", failures, "checks", rows, "trace",
+        side_of(comparison->trace, json_pack("{so}", "name", json_printable(trace_name))), "other",
+        side_of(&comparison->other, origin));
     add_curves(comparison, report);
     json_object_set_new(report, "notes", notes);
-    return (struct comparison_result){is_match, distance, report, failures};
+    return (struct comparison_result){verdict, report, failures};
 }

@@ -6,6 +6,7 @@
 #include "report/plot.h"
 #include "report/prose.h"
 #include "report/report.h"
+#include "report/text_fields.h"
 #include "study/reports.h"
 #include "util/json_build.h"
 #include "util/text.h"
@@ -33,28 +34,136 @@ static const struct page_field queue_fields[] = {
 };
 
 static const struct page_field check_fields[] = {
-    {"Check", "label", FIGURE_TEXT},           {"Error", "error", FIGURE_NUMBER},
-    {"Tolerance", "tolerance", FIGURE_NUMBER}, {"Allowed", "allowed", FIGURE_NUMBER},
-    {"Result", "passed", FIGURE_OUTCOME},      {0},
+    {"Check", "label", FIGURE_TEXT},       {"Error", "error", FIGURE_NUMBER},
+    {"Allowed", "allowed", FIGURE_NUMBER}, {"Chance explains", "by_chance", FIGURE_NUMBER},
+    {"Result", "passed", FIGURE_OUTCOME},  {0},
 };
+
+static const struct page_field link_fields[] = {
+    {"Utilisation", "utilization", FIGURE_NUMBER},
+    {"Link", "bps", FIGURE_BPS},
+    {"Trace's delay", "delay.trace", FIGURE_TIME},
+    {"Other's", "delay.other", FIGURE_TIME},
+    {"Trace's p99", "delay_p99.trace", FIGURE_TIME},
+    {"Other's", "delay_p99.other", FIGURE_TIME},
+    {"Trace's loss", "loss.trace", FIGURE_FRACTION},
+    {"Other's", "loss.other", FIGURE_FRACTION},
+    {0},
+};
+
+static const struct page_field flow_figures[] = {
+    {"Flows", "count", FIGURE_COUNT},
+    {"New flows a second", "rate", FIGURE_NUMBER},
+    {"Flows at once", "active", FIGURE_NUMBER},
+    {"Two-way flows", "shares.two_way", FIGURE_FRACTION},
+    {"TCP flows", "shares.tcp", FIGURE_FRACTION},
+    {"UDP flows", "shares.udp", FIGURE_FRACTION},
+    {"IPv6 flows", "shares.ipv6", FIGURE_FRACTION},
+    {"TCP packets", "packet_shares.tcp", FIGURE_FRACTION},
+    {"IPv6 packets", "packet_shares.ipv6", FIGURE_FRACTION},
+};
+
+static const struct page_field flow_fields[] = {{"", "label", FIGURE_TEXT},
+                                                {"Trace", "trace", FIGURE_NUMBER},
+                                                {"Other", "other", FIGURE_NUMBER},
+                                                {0}};
+
+static bool has_outcome(const json_t *object, const char *outcome)
+{
+    return strcmp(report_text(object, "outcome"), outcome) == 0;
+}
+
+/* The labels of the checks that decided it, with what a device feels first. */
+static json_t *deciding_checks(const json_t *report)
+{
+    const json_t *checks = figure_find(report, "checks");
+    json_t *labels = json_array();
+    size_t felt = 0;
+    if (json_array_size(checks) == 0)
+        json_array_extend(labels, json_object_get(report, "failures"));
+    for (size_t i = 0; i < json_array_size(checks); i++) {
+        const json_t *check = json_array_get(checks, i);
+        bool is_felt = words_find("rate flow_rate tcp ipv6 delay", report_text(check, "name")) >= 0;
+        if (has_outcome(check, report_text(report, "outcome")))
+            json_array_insert(labels, is_felt ? felt++ : json_array_size(labels),
+                              json_object_get(check, "label"));
+    }
+    return labels;
+}
 
 static json_t *verdict_of(const json_t *report)
 {
-    const json_t *failures = figure_find(report, "failures");
-    size_t count = json_array_size(failures);
-    if (count == 0)
+    if (has_outcome(report, "match"))
         return json_sprintf("Match: all %zu checks pass.",
                             json_array_size(figure_find(report, "checks")));
+    json_t *labels = deciding_checks(report);
     char list[400] = "";
+    size_t count = json_array_size(labels);
     size_t named = count <= MOST_NAMED_FAILURES ? count : MOST_NAMED_FAILURES - 1;
     for (size_t i = 0; i < named; i++) {
         const char *separator = i + 1 == count ? " and " : ", ";
         text_append(list, sizeof list, "%sthe %s", i ? separator : "",
-                    json_string_value(json_array_get(failures, i)));
+                    json_string_value(json_array_get(labels, i)));
     }
     if (named < count)
         text_append(list, sizeof list, " and %zu more", count - named);
-    return json_sprintf("No match: they differ in %s.", list);
+    json_decref(labels);
+    return has_outcome(report, "differs")
+               ? json_sprintf("No match: they differ in %s.", list)
+               : json_sprintf("Inconclusive: the trace is too short to tell. Chance could explain "
+                              "%s, but a match needs less. Give a longer trace.",
+                              list);
+}
+
+void view_verdict(struct view view, const json_t *comparison, const char *lead)
+{
+    json_t *verdict = verdict_of(comparison);
+    json_t *sentences = json_pack("[s++]", lead, *lead ? " " : "", json_string_value(verdict));
+    if (view.is_page) {
+        fprintf(view.out, "<p class=\"verdict %s\">",
+                has_outcome(comparison, "match")     ? "pass"
+                : has_outcome(comparison, "differs") ? "fail"
+                                                     : "unjudged");
+        markup_text(json_string_value(json_array_get(sentences, 0)), view.out);
+        fputs("</p>\n", view.out);
+    } else {
+        prose_print(sentences, view.out);
+    }
+    json_decref(sentences);
+    json_decref(verdict);
+}
+
+static json_t *flow_rows(const json_t *flows)
+{
+    json_t *rows = json_array();
+    for (size_t i = 0; i < LENGTH(flow_figures); i++) {
+        const struct page_field *field = &flow_figures[i];
+        const json_t *pair = figure_find(flows, field->path);
+        struct phrase trace, other;
+        if (figure_find(pair, "trace"))
+            json_array_append_new(
+                rows,
+                json_pack("{ss ss ss}", "label", field->label, "trace",
+                          field_text(figure_find(pair, "trace"), field->figure, &trace), "other",
+                          field_text(figure_find(pair, "other"), field->figure, &other)));
+    }
+    return rows;
+}
+
+void view_link_and_flows(struct view view, const json_t *comparison)
+{
+    const json_t *links = figure_find(comparison, "link"), *first = json_array_get(links, 0);
+    struct phrase buffer = figure_phrase(figure_number(first, "buffer"), FIGURE_BYTES);
+    if (figure_find(first, "delay.trace"))
+        view_table(view,
+                   json_is_true(figure_find(first, "buffer_bounds_delay"))
+                       ? LABEL("Delay and loss on one link, with a buffer of %s", buffer.text)
+                       : LABEL("Delay on one link with an endless buffer, and loss with one of %s",
+                               buffer.text),
+                   links, link_fields);
+    if (figure_find(comparison, "flows"))
+        view_new_table(view, "Flows, with both directions as one",
+                       flow_rows(figure_find(comparison, "flows")), flow_fields);
 }
 
 static json_t *introduction(const json_t *report)
@@ -91,13 +200,17 @@ static json_t *side_rows(const json_t *report)
 
 static json_t *check_rows(const json_t *report)
 {
-    static const char *const keys[] = {"error", "tolerance", "allowed"};
+    static const char *const keys[] = {"error", "allowed", "by_chance"};
     json_t *rows = json_deep_copy(figure_find(report, "checks"));
     for (size_t i = 0; i < json_array_size(rows); i++) {
         json_t *row = json_array_get(rows, i);
         bool is_ratio = json_is_true(figure_find(row, "is_ratio"));
+        if (has_outcome(row, "inconclusive"))
+            report_set(row, "passed", json_string("inconclusive"));
         for (size_t k = 0; k < LENGTH(keys); k++) {
             double value = figure_number(row, keys[k]);
+            if (isnan(value))
+                continue;
             json_object_set_new(row, keys[k],
                                 !is_ratio   ? json_sprintf("%.3f", value)
                                 : value < 9 ? json_sprintf("%.1f%%", 100 * value)
@@ -158,9 +271,21 @@ static void plot_distribution(const char *title, struct plot_scale x, const json
     plot_write(&plot, out);
 }
 
+static void plot_delays(const json_t *links, FILE *out)
+{
+    struct plot plot = {.title = "Mean delay on the link",
+                        .x = {"utilisation", FIGURE_NUMBER, .is_tight = true},
+                        .y = {"wait in the queue of bytes", FIGURE_TIME, .is_log = true}};
+    plot_add_rows(&plot, "trace", PLOT_JOINED_DOTS, links, "utilization", "delay.trace");
+    plot_add_rows(&plot, "other", json_array_size(links) > 1 ? PLOT_DASHES : PLOT_CROSSES, links,
+                  "utilization", "delay.other");
+    plot_write(&plot, out);
+}
+
 static void plot_curves(const json_t *report, FILE *out)
 {
     const json_t *queues = figure_find(report, "queue");
+    plot_delays(figure_find(report, "link"), out);
     plot_means(queues, out);
     for (size_t i = 0; i < json_array_size(queues); i++)
         plot_tail(json_array_get(queues, i), out);
@@ -169,6 +294,12 @@ static void plot_curves(const json_t *report, FILE *out)
                       figure_find(report, "gaps"), out);
     plot_distribution("Sizes", (struct plot_scale){.label = "size", .figure = FIGURE_BYTES},
                       figure_find(report, "sizes"), out);
+    plot_distribution("Bytes of a flow",
+                      (struct plot_scale){.label = "payload, both ways", .figure = FIGURE_BYTES},
+                      figure_find(report, "flows.bytes"), out);
+    plot_distribution("Duration of a flow",
+                      (struct plot_scale){.label = "duration", .figure = FIGURE_TIME},
+                      figure_find(report, "flows.duration"), out);
     overlay((struct plot){.title = "Autocorrelation of the gaps",
                           .x = {"lag", FIGURE_NUMBER, .is_log = true},
                           .y = {"autocorrelation", FIGURE_NUMBER, .reach = 0.1}},
@@ -193,31 +324,24 @@ void view_checks_and_queue(struct view view, const json_t *comparison)
         view_new_table(view, NULL, check_rows(comparison), check_fields);
 }
 
-void text_write_comparison(const json_t *report, FILE *out)
+static void write_comparison(struct view view, const json_t *report)
 {
-    struct view view = {out, false};
-    json_t *sentences = introduction(report), *verdict = verdict_of(report);
-    prose_print(sentences, out);
-    view_new_table(view, NULL, side_rows(report), side_fields);
-    view_checks_and_queue(view, report);
-    view_notes(view, figure_find(report, "notes"));
-    view_sentence(view, json_string_value(verdict));
-    json_decref(sentences);
-    json_decref(verdict);
-}
-
-void html_write_comparison(const json_t *report, FILE *out)
-{
-    struct view view = {out, true};
-    json_t *sentences = introduction(report), *verdict = verdict_of(report);
-    fprintf(out, "<p class=\"verdict %s\">",
-            json_is_true(figure_find(report, "match")) ? "pass" : "fail");
-    markup_text(json_string_value(verdict), out);
-    fputs("</p>\n", out);
-    page_paragraphs(sentences, out);
+    json_t *sentences = introduction(report);
+    view_verdict(view, report, "");
+    (view.is_page ? page_paragraphs : prose_paragraph)(sentences, view.out);
+    view_link_and_flows(view, report);
     view_notes(view, figure_find(report, "notes"));
     view_new_table(view, "The two sides", side_rows(report), side_fields);
     view_checks_and_queue(view, report);
     json_decref(sentences);
-    json_decref(verdict);
+}
+
+void text_write_comparison(const json_t *report, FILE *out)
+{
+    write_comparison((struct view){out, false}, report);
+}
+
+void html_write_comparison(const json_t *report, FILE *out)
+{
+    write_comparison((struct view){out, true}, report);
 }

@@ -9,6 +9,7 @@
 
 #define PARTS 8
 #define LEAST_RUNS 3
+#define NORMAL_80_PERCENT 2.563 /* of the values lie in a range of this many deviations */
 #define FAR_SIDE_WEIGHT 0.1
 #define MOST_MEMORY 0.9 /* the highest Hurst parameter that an error is scaled by */
 
@@ -22,24 +23,37 @@ static double median_of(double *values, size_t count)
     return 2 * kept > count ? sample_median((struct sample){values, kept}) : NAN;
 }
 
+/* Of the runs that have the trait `sign`. The quantiles lie at `offset` in each. */
+static void pool_quantiles(struct runs runs, enum trait sign, size_t offset, struct traits *typical)
+{
+    struct sample pooled = sample_room(runs.count * QUANTILES);
+    for (const struct traits *run = runs.at; run < runs.at + runs.count; run++) {
+        if (isnan(run->at[sign]))
+            continue;
+        memcpy(pooled.at + pooled.count, (const char *)run + offset, sizeof run->gaps);
+        pooled.count += QUANTILES;
+    }
+    if (pooled.count > 0)
+        quantiles_of(pooled, (double *)((char *)typical + offset));
+    sample_free(&pooled);
+}
+
 static void pool_distributions(struct runs runs, struct traits *typical)
 {
-    struct sample gaps = sample_make(runs.count * QUANTILES), sizes = sample_make(gaps.count);
     size_t pooled = 0;
     for (const struct traits *run = runs.at; run < runs.at + runs.count; run++) {
         if (isnan(run->at[TRAIT_RATE]))
             continue;
-        memcpy(gaps.at + pooled * QUANTILES, run->gaps, sizeof run->gaps);
-        memcpy(sizes.at + pooled++ * QUANTILES, run->sizes, sizeof run->sizes);
+        pooled++;
         for (size_t queue = 0; queue < LIMIT_UTILIZATIONS; queue++)
             for (size_t i = 0; i < QUEUE_LEVELS; i++)
                 typical->at_least[queue][i] +=
                     (run->at_least[queue][i] - typical->at_least[queue][i]) / (double)pooled;
     }
-    quantiles_of((struct sample){gaps.at, pooled * QUANTILES}, typical->gaps);
-    quantiles_of((struct sample){sizes.at, pooled * QUANTILES}, typical->sizes);
-    sample_free(&gaps);
-    sample_free(&sizes);
+    pool_quantiles(runs, TRAIT_RATE, offsetof(struct traits, gaps), typical);
+    pool_quantiles(runs, TRAIT_RATE, offsetof(struct traits, sizes), typical);
+    pool_quantiles(runs, TRAIT_FLOW_RATE, offsetof(struct traits, flow_bytes), typical);
+    pool_quantiles(runs, TRAIT_FLOW_RATE, offsetof(struct traits, flow_durations), typical);
 }
 
 void runs_typical(struct runs runs, struct traits *typical)
@@ -57,6 +71,9 @@ void runs_typical(struct runs runs, struct traits *typical)
     for (size_t i = 0; i < runs.count; i++)
         values.at[i] = runs.at[i].duration;
     typical->duration = median_of(values.at, runs.count);
+    for (size_t i = 0; i < runs.count; i++)
+        values.at[i] = runs.at[i].flows;
+    typical->flows = floor(median_of(values.at, runs.count));
     sample_free(&values);
     if (!isnan(typical->at[TRAIT_RATE]))
         pool_distributions(runs, typical);
@@ -92,6 +109,25 @@ void runs_spread(struct runs runs, const struct traits *typical, const struct tr
                                   trait_difference(trait, towards, typical, slack), slack);
 }
 
+double runs_variation(struct runs runs, const struct traits *typical, const struct grid *grid)
+{
+    size_t trait = grid->middle + (grid->link_load > 0 ? TRAIT_DELAYS : TRAIT_QUEUES);
+    struct sample logs = sample_room(runs.count);
+    for (size_t i = 0; i < runs.count; i++) {
+        logs.at[logs.count] = trait_difference(trait, &runs.at[i], typical, (struct slack){0});
+        logs.count += !isnan(logs.at[logs.count]);
+    }
+    double variation = NAN;
+    if (logs.count > PARTS) { /* so one stray run does not count */
+        sample_sort(&logs);
+        variation = (sorted_quantile(logs, 0.9) - sorted_quantile(logs, 0.1)) / NORMAL_80_PERCENT;
+    } else if (logs.count == PARTS) {
+        variation = sqrt(sample_moments(logs).variance * PARTS / (PARTS - 1));
+    }
+    sample_free(&logs);
+    return variation;
+}
+
 struct partition_job {
     const struct workload *trace;
     const struct grid *grid;
@@ -104,8 +140,14 @@ static void measure_part(void *context, size_t index)
     const struct workload *trace = job->trace;
     size_t count = trace->gaps.count / PARTS, first = index * count;
     struct workload part = {.gaps = {trace->gaps.at + first, count}, .times = sample_make(count)};
+    first += trace->times.count - trace->gaps.count;
     if (trace->sizes.count > 0)
         part.sizes = (struct sample){trace->sizes.at + first, count};
+    if (trace->details) {
+        part.flows = trace->flows;
+        part.flow_of = trace->flow_of + first;
+        part.details = trace->details + first;
+    }
     for (size_t i = 0; i < count; i++)
         part.times.at[i] = (i ? part.times.at[i - 1] : 0) + part.gaps.at[i];
     traits_measure(&job->parts[index], &part, job->grid, 0);
@@ -135,8 +177,8 @@ static void add_slow_variation(const struct traits *whole, const struct traits *
         spread[trait] = hypot(spread[trait], trait_difference(trait, whole, part, slack) / 2);
     for (size_t i = 0; i < grid->utilization_count; i++) {
         double response = spread[TRAIT_RATE] / (1 - grid->utilizations[i]);
-        spread[TRAIT_QUEUES + i] = hypot(spread[TRAIT_QUEUES + i], response);
-        spread[TRAIT_TAILS + i] = hypot(spread[TRAIT_TAILS + i], response);
+        for (size_t trait = TRAIT_QUEUES + i; trait < TRAITS; trait += LIMIT_UTILIZATIONS)
+            spread[trait] = hypot(spread[trait], response);
     }
 }
 
@@ -152,8 +194,20 @@ static double asymptotic_hurst(const struct traits *whole, const struct grid *gr
     return fmax(fmin(hurst, (1 + slope) / 2), 0.5);
 }
 
-void trace_spread(const struct workload *trace, const struct traits *whole, const struct grid *grid,
-                  struct slack slack, double *spread)
+/* A part cuts the flows that cross its ends, so it cannot show how their figures vary. */
+static void spread_by_flows(const struct traits *whole, double *spread)
+{
+    double error = 1 / sqrt(whole->flows);
+    for (size_t trait = TRAIT_FLOW_RATE; trait < TRAIT_LAGS; trait++)
+        if (trait < TRAIT_TWO_WAY || isnan(spread[trait]))
+            spread[trait] =
+                trait <= TRAIT_ACTIVE_FLOWS ? error * fmin(2, log10(whole->flows)) : error / 2;
+        else if (trait < TRAIT_TCP_PACKETS)
+            spread[trait] = 2 * error * sqrt(whole->at[trait] * (1 - whole->at[trait]));
+}
+
+double trace_spread(const struct workload *trace, const struct traits *whole,
+                    const struct grid *grid, struct slack slack, double *spread)
 {
     struct traits *parts = must_allocate(PARTS + 1, sizeof *parts), *typical = parts + PARTS;
     parallel_for(PARTS, measure_part, &(struct partition_job){trace, grid, parts});
@@ -170,7 +224,11 @@ void trace_spread(const struct workload *trace, const struct traits *whole, cons
     else
         add_slow_variation(whole, typical, grid, slack, spread);
     spread[TRAIT_HURST] = whole->hurst_error;
+    if (whole->flows > 0)
+        spread_by_flows(whole, spread);
+    double variation = runs_variation((struct runs){parts, PARTS}, typical, grid);
     free(parts);
+    return variation;
 }
 
 double clock_step(const struct workload *trace, const struct traits *traits)
@@ -183,7 +241,11 @@ void traits_measure_rounded(struct traits *traits, const struct workload *worklo
 {
     struct workload rounded = {.times = sample_make(workload->times.count),
                                .gaps = sample_make(workload->gaps.count),
-                               .sizes = workload->sizes};
+                               .sizes = workload->sizes,
+                               .flows = workload->flows,
+                               .flow_of = workload->flow_of,
+                               .details = workload->details,
+                               .log = workload->log};
     size_t gapless = rounded.times.count - rounded.gaps.count;
     for (size_t i = 0; i < rounded.times.count; i++) {
         rounded.times.at[i] = step * window_of(workload->times.at[i], step);

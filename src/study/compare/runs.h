@@ -17,9 +17,13 @@ void runs_typical(struct runs runs, struct traits *typical);
 void runs_spread(struct runs runs, const struct traits *typical, const struct traits *towards,
                  struct slack slack, double *spread);
 
-/* The standard error of each trait of a trace, from how much its parts differ. */
-void trace_spread(const struct workload *trace, const struct traits *whole, const struct grid *grid,
-                  struct slack slack, double *spread);
+/* The deviation of the logarithm of the runs' mean delay, or of their queue without sizes. */
+double runs_variation(struct runs runs, const struct traits *typical, const struct grid *grid);
+
+/* The standard error of each trait of a trace, from how much its parts differ. It returns the
+ * variation of those, or NAN where they are too short. */
+double trace_spread(const struct workload *trace, const struct traits *whole,
+                    const struct grid *grid, struct slack slack, double *spread);
 
 /* The step of a trace's clock, or 0 if its gaps are all the same and so cannot show one. */
 double clock_step(const struct workload *trace, const struct traits *traits);

@@ -72,10 +72,17 @@ struct reseeded {
     struct source source;
     struct channel channel;
     struct stream *stream;
+    struct route route;
 };
 
+static const struct source *source_of(const struct packet *packet)
+{
+    const char *route = (const char *)packet->route;
+    return &((const struct reseeded *)(route - offsetof(struct reseeded, route)))->source;
+}
+
 static bool attach(struct engine *engine, struct reseeded *own, const struct source *source,
-                   const struct route *route, uint64_t seed)
+                   struct tally *tally, uint64_t seed)
 {
     const struct share all = {0, 1};
     own->source = *source;
@@ -85,12 +92,26 @@ static bool attach(struct engine *engine, struct reseeded *own, const struct sou
         own->channel.key = random_key(own->source.key, PURPOSE_ERRORS);
         own->source.channel = &own->channel;
     }
-    own->stream = stream_create(&own->source, route, all, all);
+    own->route.tally = tally;
+    own->stream = stream_create(&own->source, &own->route, all, all);
     uint32_t copies = (uint32_t)source_load(source, source->count, 1).copies;
     if (!stream_make_copies(own->stream, 0, copies, &own->stream->copies))
         return false;
     engine_attach(engine, own->stream, 0, NEVER);
     return true;
+}
+
+/* A source that feeds only CSV may have sizes that no frame can. */
+static void add_to_flow(struct packet packet, uint8_t *room, struct workload *workload,
+                        size_t index)
+{
+    const struct frame *frame = &source_of(&packet)->frame;
+    uint32_t least = (uint32_t)frame->layout.header_bytes + frame->layout.stamp_bytes;
+    packet.size = (uint32_t)fmin(fmax(packet.size, least), frame_most_size(frame));
+    frame_write(frame, &packet, packet.time, room);
+    struct ethernet_frame written = {.bytes = room, .length = packet.size, .size = packet.size};
+    workload->flow_of[index] = flow_table_add(&workload->flows, &written, packet.size,
+                                              workload->times.at[index], &workload->details[index]);
 }
 
 static void collect(const struct simulation *simulation, struct engine *engine,
@@ -99,6 +120,7 @@ static void collect(const struct simulation *simulation, struct engine *engine,
     struct packet taken[TAKEN_AT_ONCE];
     nanos first = 0, last = 0, until = simulation->horizon;
     size_t count = 0;
+    uint8_t *room = simulation->keeps_flows ? must_allocate(FRAME_ROOM, 1) : NULL;
     for (size_t turn = 1; count < simulation->packets && engine_next(engine) < until; turn++) {
         if (turn % 64 == 0 && clock_monotonic() > simulation->deadline)
             break;
@@ -112,9 +134,13 @@ static void collect(const struct simulation *simulation, struct engine *engine,
             }
             last = taken[i].time;
             workload->sizes.at[count] = taken[i].size;
-            workload->times.at[count++] = nanos_to_seconds(last - first);
+            workload->times.at[count] = nanos_to_seconds(last - first);
+            if (room)
+                add_to_flow(taken[i], room, workload, count);
+            count++;
         }
     }
+    free(room);
     workload->times.count = count;
     workload->gaps.count = count ? count - 1 : 0;
     workload->sizes.count = simulation->has_sizes ? count : 0;
@@ -125,18 +151,21 @@ bool simulation_run(const struct simulation *simulation, uint64_t seed, struct w
     const struct scenario *scenario = simulation->scenario;
     struct reseeded *sources = must_allocate(scenario->source_count + 1, sizeof *sources);
     struct tally tally = {0};
-    struct route route = {.tally = &tally};
     struct engine engine;
     /* The limit counts the packets that a source's `errors` drop. */
     engine_init(&engine, (uint64_t)fmin(MOST_DRAWN_PER_SENT * (double)simulation->packets,
                                         (double)simulation->packets + MOST_IDLE_EVENTS));
     bool has_memory = true;
     for (size_t i = 0; has_memory && i < scenario->source_count; i++)
-        has_memory = attach(&engine, &sources[i], scenario->sources[i], &route, seed);
+        has_memory = attach(&engine, &sources[i], scenario->sources[i], &tally, seed);
     if (has_memory) {
         *workload = (struct workload){.times = sample_make(simulation->packets),
                                       .gaps = sample_make(simulation->packets),
                                       .sizes = sample_make(simulation->packets)};
+        if (simulation->keeps_flows) {
+            workload->flow_of = must_allocate(simulation->packets, sizeof *workload->flow_of);
+            workload->details = must_allocate(simulation->packets, sizeof *workload->details);
+        }
         collect(simulation, &engine, workload);
     }
     engine_free(&engine);

@@ -14,6 +14,7 @@ struct simulation {
     nanos deadline;    /* monotonic; a safeguard against models that are very slow to draw */
     double cost;       /* about how many events a run takes */
     bool has_sizes;
+    bool keeps_flows;  /* so each packet's frame is written, and read as a capture's is */
     double least_size; /* smaller frames are raised to it */
 };
 

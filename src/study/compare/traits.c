@@ -3,7 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "study/stats/conversations.h"
 #include "study/stats/hurst.h"
+#include "study/stats/link_queue.h"
 #include "study/stats/trace_queue.h"
 #include "study/stats/workload.h"
 #include "util/parallel.h"
@@ -15,6 +17,10 @@
 #define LEAST_WINDOWS 6
 #define MOST_SORTED 50000
 #define LEAST_ARRIVALS 30000 /* all runs share their service times, so their luck must be small */
+#define DEFAULT_BUFFER 64000
+#define LEAST_FLOWS 20      /* for their distributions to be compared */
+#define LEAST_FLOW_BYTES 64 /* smaller flows count as equal, and so do shorter ones */
+#define LEAST_FLOW_TIME 0.001
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
 #define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
@@ -44,6 +50,21 @@ void grid_make(struct grid *grid, const struct workload *trace,
     }
     for (size_t i = 0, level = 1; i < QUEUE_LEVELS; i++, level = next_round_lag(level))
         grid->levels[i] = (double)level;
+    for (size_t i = 0; i < grid->utilization_count; i++)
+        if (fabs(grid->utilizations[i] - 0.5) < fabs(grid->utilizations[grid->middle] - 0.5))
+            grid->middle = i;
+    grid->link_load = trace->sizes.count ? link_load(trace->times, trace->sizes) : 0;
+    grid->mean_gap = workload_mean_gap(trace);
+    grid->buffer_bounds_delay = options->buffer > 0;
+    grid->buffer = options->buffer > 0 ? options->buffer : DEFAULT_BUFFER;
+    grid->has_flows = !options->is_quick && workload_has_conversations(trace);
+}
+
+double trait_unit(const struct grid *grid, size_t trait)
+{
+    if (trait < TRAIT_DELAYS || trait >= TRAIT_LOSSES)
+        return 1;
+    return grid->mean_gap * grid->utilizations[(trait - TRAIT_DELAYS) % LIMIT_UTILIZATIONS];
 }
 
 /* Whether it has enough gaps, and takes some time. */
@@ -115,6 +136,21 @@ static void measure_counts(struct traits *traits, const struct workload *workloa
     sample_free(&counts);
 }
 
+static void measure_link(struct traits *traits, const struct workload *workload,
+                         const struct grid *grid, size_t index)
+{
+    if (workload->sizes.count == 0 || grid->link_load == 0)
+        return;
+    double speed = grid->link_load / grid->utilizations[index];
+    double unit = trait_unit(grid, TRAIT_DELAYS + index);
+    struct link_queue queue = link_queue_run(workload->times, workload->sizes, speed, grid->buffer);
+    traits->at[TRAIT_LOSSES + index] = queue.loss;
+    if (queue.loss > 0 && !grid->buffer_bounds_delay)
+        queue = link_queue_run(workload->times, workload->sizes, speed, INFINITY);
+    traits->at[TRAIT_DELAYS + index] = queue.delay / unit;
+    traits->at[TRAIT_DELAY_TAILS + index] = queue.delay_p99 / unit;
+}
+
 static void measure_queue(const struct measuring *measuring, size_t index)
 {
     struct traits *traits = measuring->traits;
@@ -130,6 +166,7 @@ static void measure_queue(const struct measuring *measuring, size_t index)
         above += queue.found.at[percentile--];
     traits->at[TRAIT_TAILS + index] = (double)percentile;
     trace_queue_free(&queue);
+    measure_link(traits, measuring->workload, grid, index);
 }
 
 static void measure_part(void *context, size_t index)
@@ -156,6 +193,8 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
         traits->at[TRAIT_MEAN_SIZE] = sample_mean(workload->sizes);
         quantiles_of(workload->sizes, traits->sizes);
     }
+    if (grid->has_flows)
+        traits_measure_flows(traits, workload);
     arrivals = arrivals > LEAST_ARRIVALS ? arrivals : LEAST_ARRIVALS;
     parallel_for(2 + grid->utilization_count, measure_part,
                  &(struct measuring){traits, workload, grid, arrivals});
@@ -173,19 +212,28 @@ static double one_sided_distance(const double *a, const double *b, double step, 
     return lead;
 }
 
-double traits_gap_distance(const struct traits *a, const struct traits *b, struct slack slack)
+static double distance_between(const double *a, const double *b, double step, double least)
 {
-    if (isnan(a->at[TRAIT_RATE] + b->at[TRAIT_RATE]))
-        return NAN;
-    double step = slack.step * (1 + 1e-9);
-    return fmax(one_sided_distance(a->gaps, b->gaps, step, 0),
-                one_sided_distance(b->gaps, a->gaps, step, 0));
+    return fmax(one_sided_distance(a, b, step, least), one_sided_distance(b, a, step, least));
 }
 
-double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack)
+double traits_distance(enum trait trait, const struct traits *a, const struct traits *b,
+                       struct slack slack)
 {
-    if (isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE]))
+    double step = slack.step * (1 + 1e-9);
+    if (trait == TRAIT_GAP_DISTANCE)
+        return isnan(a->at[TRAIT_RATE] + b->at[TRAIT_RATE])
+                   ? NAN
+                   : distance_between(a->gaps, b->gaps, step, 0);
+    if (trait == TRAIT_SIZE_DISTANCE)
+        return isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE])
+                   ? NAN
+                   : distance_between(a->sizes, b->sizes, 0, slack.least_size);
+    if (fmin(a->flows, b->flows) < LEAST_FLOWS)
         return NAN;
-    return fmax(one_sided_distance(a->sizes, b->sizes, 0, slack.least_size),
-                one_sided_distance(b->sizes, a->sizes, 0, slack.least_size));
+    /* Flows that last for all of a run take its length, which the rate's check has judged. */
+    return trait == TRAIT_FLOW_BYTES_DISTANCE
+               ? distance_between(a->flow_bytes, b->flow_bytes, 0, LEAST_FLOW_BYTES)
+               : distance_between(a->flow_durations, b->flow_durations,
+                                  fmax(step, LEAST_FLOW_TIME) + fabs(a->duration - b->duration), 0);
 }

@@ -19,25 +19,61 @@ enum trait {
     TRAIT_HURST,
     TRAIT_GAP_DISTANCE, /* these two belong to a pair of runs */
     TRAIT_SIZE_DISTANCE,
+    TRAIT_FLOW_RATE,
+    TRAIT_ACTIVE_FLOWS,
+    TRAIT_FLOW_BYTES_DISTANCE, /* and these two */
+    TRAIT_FLOW_DURATION_DISTANCE,
+    TRAIT_TWO_WAY, /* shares of the flows, */
+    TRAIT_TCP,
+    TRAIT_UDP,
+    TRAIT_IPV6,
+    TRAIT_TCP_PACKETS, /* and of their packets */
+    TRAIT_UDP_PACKETS,
+    TRAIT_IPV6_PACKETS,
     TRAIT_LAGS,
     TRAIT_WINDOWS = TRAIT_LAGS + MOST_LAGS,
     TRAIT_QUEUES = TRAIT_WINDOWS + MOST_WINDOWS,
     TRAIT_TAILS = TRAIT_QUEUES + LIMIT_UTILIZATIONS,
-    TRAITS = TRAIT_TAILS + LIMIT_UTILIZATIONS
+    TRAIT_DELAYS = TRAIT_TAILS + LIMIT_UTILIZATIONS, /* in the times of the trace's mean packet */
+    TRAIT_DELAY_TAILS = TRAIT_DELAYS + LIMIT_UTILIZATIONS,
+    TRAIT_LOSSES = TRAIT_DELAY_TAILS + LIMIT_UTILIZATIONS,
+    TRAITS = TRAIT_LOSSES + LIMIT_UTILIZATIONS
 };
+
+static inline bool trait_is_distance(size_t trait)
+{
+    return trait == TRAIT_GAP_DISTANCE || trait == TRAIT_SIZE_DISTANCE ||
+           trait == TRAIT_FLOW_BYTES_DISTANCE || trait == TRAIT_FLOW_DURATION_DISTANCE;
+}
+
+static inline bool trait_is_of_flows(size_t trait)
+{
+    return trait >= TRAIT_FLOW_RATE && trait < TRAIT_LAGS;
+}
 
 /* Where the curves are read. The trace sets it for both sides. */
 struct grid {
     double lags[MOST_LAGS], windows[MOST_WINDOWS], utilizations[LIMIT_UTILIZATIONS];
     size_t lag_count, window_count, utilization_count;
+    size_t middle; /* the utilisation that is nearest to 0.5 */
     double levels[QUEUE_LEVELS];
+
+    /* Both sides feed one link, which the trace loads to each utilisation. */
+    double link_load, mean_gap; /* the trace's, in bytes a second; 0 without sizes */
+    double buffer;              /* for the loss */
+    bool buffer_bounds_delay;
+    bool has_flows;
 };
 
+/* What turns a trait into the report's unit. */
+double trait_unit(const struct grid *grid, size_t trait);
+
 struct traits {
-    double packets, duration;
+    double packets, flows, duration;
     double at[TRAITS];  /* NAN where the traffic has none */
     double hurst_error; /* a standard error */
     double gaps[QUANTILES], sizes[QUANTILES];
+    double flow_bytes[QUANTILES], flow_durations[QUANTILES];
     double at_least[LIMIT_UTILIZATIONS][QUEUE_LEVELS]; /* the share that find each level */
 };
 
@@ -49,6 +85,8 @@ void traits_clear(struct traits *traits);
 void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
                     size_t arrivals);
 
+void traits_measure_flows(struct traits *traits, const struct workload *workload);
+
 /* Replaces the moments, autocorrelations and queues by exact ones, where the scenario is one
  * Markovian arrival process. False, with no change, for any other. */
 bool exact_traits(struct traits *traits, const struct scenario *scenario, const struct grid *grid);
@@ -59,9 +97,9 @@ struct slack {
     double least_size; /* smaller sizes count as this */
 };
 
-/* Kolmogorov and Smirnov's distances, less what the slack explains. NAN without sizes. */
-double traits_gap_distance(const struct traits *a, const struct traits *b, struct slack slack);
-double traits_size_distance(const struct traits *a, const struct traits *b, struct slack slack);
+/* Kolmogorov and Smirnov's distance, less what the slack explains. NAN where a side has none. */
+double traits_distance(enum trait trait, const struct traits *a, const struct traits *b,
+                       struct slack slack);
 
 /* QUANTILES values at evenly spaced probabilities. */
 void quantiles_of(struct sample sample, double *quantiles);

@@ -38,6 +38,8 @@ static void add_totals(struct analysis *analysis)
     const struct workload *workload = analysis->workload;
     json_t *report = analysis->report;
     json_object_set_new(report, "packets", json_integer((json_int_t)workload->times.count));
+    if (workload->log.kind != LOG_NONE)
+        json_object_set_new(report, "skipped", json_integer((json_int_t)workload->log.skipped));
     if (!workload_has_times(workload))
         return;
     WITH_FIGURES(report, {"duration", workload_duration(workload)},
@@ -117,9 +119,9 @@ static bool check_bin(const struct workload *workload, double bin, struct error 
 json_t *analysis_of(struct workload *workload, const struct analysis_options *options,
                     struct error *error)
 {
-    static void (*const steps[])(struct analysis *) = {add_totals,         add_main_variable,
-                                                       add_sizes,          analysis_add_arrivals,
-                                                       analysis_add_hurst, add_drift};
+    static void (*const steps[])(struct analysis *) = {
+        add_totals,         add_main_variable,       add_sizes,          analysis_add_arrivals,
+        analysis_add_bytes, analysis_add_flow_sizes, analysis_add_hurst, add_drift};
     if (!check_bin(workload, options->bin, error))
         return NULL;
     json_t *report = json_pack("{so}", "input", json_printable(workload->name));

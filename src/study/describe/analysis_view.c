@@ -21,12 +21,19 @@ static const struct variable_kind {
     {"gaps", "Gaps", "gap", "tail", FIGURE_TIME},
     {"values", "Values", "value", "tail", FIGURE_NUMBER},
     {"sizes", "Sizes", "size", "sizes.tail", FIGURE_BYTES},
+    {"flow_bytes", "Flow bytes", "payload of a flow", "flow_bytes.tail", FIGURE_BYTES},
+    {"flow_duration", "Flow duration", "duration of a flow", "flow_duration.tail", FIGURE_TIME},
+    {"flow_gaps", "Flow gaps", "gap between flows", "flow_gaps.tail", FIGURE_TIME},
 };
 
 static const struct page_field total_fields[] = {
-    {"Packets", "packets", FIGURE_COUNT},     {"Duration", "duration", FIGURE_TIME},
-    {"Packet rate", "pps", FIGURE_PPS},       {"Bit rate", "bps", FIGURE_BPS},
-    {"Time step", "resolution", FIGURE_TIME}, {0},
+    {"Packets", "packets", FIGURE_COUNT},
+    {"Duration", "duration", FIGURE_TIME},
+    {"Packet rate", "pps", FIGURE_PPS},
+    {"Bit rate", "bps", FIGURE_BPS},
+    {"Time step", "resolution", FIGURE_TIME},
+    {"Lines skipped", "skipped", FIGURE_COUNT},
+    {0},
 };
 
 /* FIGURE_TEXT stands for the variable's own unit. */
@@ -61,7 +68,17 @@ static const struct page_field dependence_fields[] = {
 };
 
 static const struct page_field dispersion_fields[] = {
-    {"Window", "scale", FIGURE_TIME}, {"Index of dispersion", "index", FIGURE_NUMBER}, {0}};
+    {"Window", "scale", FIGURE_TIME},
+    {"Index of dispersion", "index", FIGURE_NUMBER},
+    {"Of the bytes", "byte_index", FIGURE_NUMBER},
+    {0}};
+
+static const struct page_field byte_hurst_fields[] = {
+    {"Hurst parameter of the bytes", "estimate", FIGURE_NUMBER},
+    {"At least", "details.whittle.low", FIGURE_NUMBER},
+    {"At most", "details.whittle.high", FIGURE_NUMBER},
+    {0},
+};
 
 static const struct page_field protocol_fields[] = {
     {"Protocol", "name", FIGURE_TEXT},    {"Flows", "flows", FIGURE_COUNT},
@@ -126,7 +143,11 @@ static void write_poisson_test(struct view view, const json_t *poisson)
 
 static void print_statistics(const json_t *report, FILE *out)
 {
-    struct table table = {.alignment = figure_find(report, "sizes") ? "lrr" : "lr"};
+    char alignment[LENGTH(variables) + 2] = "l";
+    for (size_t i = 0, columns = 1; i < LENGTH(variables); i++)
+        if (figure_find(report, variables[i].key))
+            alignment[columns++] = 'r';
+    struct table table = {.alignment = alignment};
     struct phrase room;
     table_add(&table, "");
     for (size_t i = 0; i < LENGTH(variables); i++)
@@ -189,6 +210,7 @@ void text_write_analysis(const json_t *report, FILE *out)
                                : report_count(figure_find(report, "values"), "n");
     fprintf(out, "%s: %s %s%s\n", report_text(report, "input"), phrase_count(count).text,
             has_times ? "packet" : "value", count == 1 ? "" : "s");
+    prose_paragraph(figure_find(report, "summary"), out);
     if (has_times)
         text_facts(NULL, report, total_fields, out);
     print_statistics(report, out);
@@ -207,9 +229,9 @@ void text_write_analysis(const json_t *report, FILE *out)
     print_dispersion(view, figure_find(report, "dispersion"));
     write_poisson_test(view, figure_find(report, "poisson"));
     view_hurst(view, figure_find(report, "hurst"));
+    view_facts(view, figure_find(report, "byte_hurst"), byte_hurst_fields);
     text_table("Abnormal periods", figure_find(report, "abnormal_periods"), period_fields, out);
     prose_notes(figure_find(report, "notes"), out);
-    prose_paragraph(figure_find(report, "summary"), out);
 }
 
 static void plot_time_scale(const json_t *scale, bool of_poisson, FILE *out)
@@ -246,6 +268,8 @@ static void write_arrivals(const json_t *report, FILE *out)
         .x = {.label = "window", .figure = FIGURE_TIME, .is_log = true},
         .y = {.label = "variance of the count / mean", .figure = FIGURE_NUMBER, .is_log = true}};
     plot_add_rows(&plot, "the trace", PLOT_JOINED_DOTS, dispersion, "scale", "index");
+    if (page_any_row_has(dispersion, "byte_index"))
+        plot_add_rows(&plot, "its bytes", PLOT_JOINED_DOTS, dispersion, "scale", "byte_index");
     plot_begin_series(&plot, "Poisson", PLOT_DASHES);
     for (size_t i = 0; i < json_array_size(dispersion); i++)
         plot_add_point(&plot, figure_number(json_array_get(dispersion, i), "scale"), 1);
@@ -345,6 +369,8 @@ void html_write_analysis(const json_t *report, FILE *out)
     page_paragraphs(figure_find(report, "notes"), out);
     write_arrivals(report, out);
     view_hurst((struct view){out, true}, figure_find(report, "hurst"));
+    if (figure_find(report, "byte_hurst.estimate"))
+        page_facts(figure_find(report, "byte_hurst"), byte_hurst_fields, out);
     for (size_t i = 0; i < LENGTH(variables); i++)
         write_variable(report, &variables[i], out);
     if (figure_find(report, "dependence")) {

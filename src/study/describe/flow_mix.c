@@ -18,9 +18,8 @@ static int most_packets_first(const void *one, const void *other)
     return a->packets != b->packets ? (a->packets < b->packets ? 1 : -1) : strcmp(a->name, b->name);
 }
 
-static json_t *describe_protocols(struct analysis *analysis)
+static json_t *describe_protocols(const struct workload *workload)
 {
-    const struct workload *workload = analysis->workload;
     struct protocol protocols[MOST_PROTOCOLS] = {{0}};
     size_t count = 0;
     for (size_t i = 0; i < workload->flows.count; i++) {
@@ -37,7 +36,6 @@ static json_t *describe_protocols(struct analysis *analysis)
         protocols[at].packets += (json_int_t)flow->packets;
         protocols[at].bytes += (json_int_t)flow->bytes;
     }
-    analysis->protocols = count;
     qsort(protocols, count, sizeof *protocols, most_packets_first);
     json_t *list = json_array();
     for (const struct protocol *each = protocols; each < protocols + count; each++)
@@ -91,7 +89,6 @@ void analysis_add_flows(struct analysis *analysis)
         lengths[count] = flow->last - flow->first;
         count += flow->packets > 0;
     }
-    analysis->flows = count;
     json_object_set_new(analysis->report, "flows",
                         json_pack("{sI so so so sf so}", "count", (json_int_t)count, "packets",
                                   describe_spread((struct sample){packets, count}), "bytes",
@@ -99,6 +96,6 @@ void analysis_add_flows(struct analysis *analysis)
                                   describe_spread((struct sample){lengths, count}), "rtp_share",
                                   workload_rtp_share(analysis->workload), "largest",
                                   describe_largest(flows)));
-    json_object_set_new(analysis->report, "protocols", describe_protocols(analysis));
+    json_object_set_new(analysis->report, "protocols", describe_protocols(analysis->workload));
     sample_free(&room);
 }

@@ -90,17 +90,8 @@ static double default_bin(const struct workload *workload)
     return ticks < 1000 ? ceil(ticks - 1e-6) * workload->resolution : bin;
 }
 
-void analysis_add_hurst(struct analysis *analysis)
+static json_t *describe(const struct hurst *hurst, size_t count, double bin)
 {
-    const struct workload *workload = analysis->workload;
-    const struct hurst *hurst = &analysis->hurst;
-    double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
-    struct sample counts = bin > 0 ? workload_counts(workload, bin) : (struct sample){0};
-    size_t count = bin > 0 ? counts.count : workload->values.count;
-    hurst_estimate(bin > 0 ? counts : workload->values, &analysis->hurst);
-    sample_free(&counts);
-    explain(hurst, count, bin, analysis->notes);
-
     json_t *report = json_object(), *details = json_object();
     for (int i = 0; i < HURST_METHODS; i++) {
         json_t *fit = fit_details(&hurst->fits[i], bin);
@@ -115,5 +106,26 @@ void analysis_add_hurst(struct analysis *analysis)
                                              verdict_names[hurst->verdict], "agree", hurst->agree,
                                              "n", (json_int_t)count, "bin",
                                              json_figure(bin > 0 ? bin : NAN), "details", details));
-    json_object_set_new(analysis->report, "hurst", report);
+    return report;
+}
+
+void analysis_add_hurst(struct analysis *analysis)
+{
+    const struct workload *workload = analysis->workload;
+    double bin = analysis->options->bin ? analysis->options->bin : default_bin(workload);
+    struct sample counts = bin > 0 ? workload_counts(workload, bin) : (struct sample){0};
+    size_t count = bin > 0 ? counts.count : workload->values.count;
+    hurst_estimate(bin > 0 ? counts : workload->values, &analysis->hurst);
+    sample_free(&counts);
+    explain(&analysis->hurst, count, bin, analysis->notes);
+    json_object_set_new(analysis->report, "hurst", describe(&analysis->hurst, count, bin));
+    if (bin == 0 || workload->sizes.count == 0)
+        return;
+    struct hurst of_bytes = analysis->hurst;
+    if (analysis->sizes.moments.variance > 0) {
+        struct sample bytes = workload_bytes(workload, bin);
+        hurst_estimate(bytes, &of_bytes);
+        sample_free(&bytes);
+    }
+    json_object_set_new(analysis->report, "byte_hurst", describe(&of_bytes, count, bin));
 }

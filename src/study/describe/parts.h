@@ -28,7 +28,7 @@ struct analysis {
     struct variable main, sizes;
     size_t left_out;
     double rank_before, rank_after; /* a size's correlation with those gaps, or NAN */
-    size_t flows, protocols;
+    bool needs_flows, has_heavy_flows;
     double last_scale, last_dispersion; /* in the longest windows, or NAN */
     struct poisson_test poisson;        /* NAN where there was no test */
     struct hurst hurst;
@@ -45,6 +45,8 @@ json_t *analysis_mass_disparity(struct sample sorted);
 
 json_t *analysis_dependence(struct analysis *analysis);
 void analysis_add_flows(struct analysis *analysis);
+void analysis_add_flow_sizes(struct analysis *analysis);
+void analysis_add_bytes(struct analysis *analysis); /* to the list of dispersions */
 void analysis_add_arrivals(struct analysis *analysis);
 void analysis_add_hurst(struct analysis *analysis);
 void analysis_add_summary(struct analysis *analysis);

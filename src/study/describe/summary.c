@@ -3,6 +3,8 @@
 
 #include "report/figure.h"
 #include "study/describe/parts.h"
+#include "study/fit/indicators.h"
+#include "study/fit/modelling.h"
 
 #define TOO_FEW 30
 #define REGULAR_SCV 0.01
@@ -124,36 +126,49 @@ static void say_outliers(const struct analysis *analysis, bool has_times, json_t
                           values, values == 1 ? "" : "s", periods, periods == 1 ? "" : "s");
 }
 
-/* Says it, and returns it for the report. */
-static json_t *suggest(const char *model, const char *reason, json_t *words)
-{
-    json_add_sentence(words, "Try `freshet fit --model %s`: %s.", model, reason);
-    return json_pack("{ss ss}", "model", model, "reason", reason);
-}
+struct suggestion {
+    bool suits;
+    const char *model, *reason;
+};
 
-static json_t *suggest_model(const struct variable *variable, const struct findings *found,
+/* The first that suits the trace and that `fit` would take. It also says it. */
+static json_t *suggest_model(const struct analysis *analysis, const struct findings *found,
                              json_t *words)
 {
-    if (!found->has_times)
-        return found->is_correlated || found->is_long_range
-                   ? suggest("series", "it keeps the dependence between values", words)
-                   : suggest("distribution", "independent values need nothing more", words);
-    if (found->is_speech)
-        return suggest("speech", "nearly all of it is RTP in small packets", words);
-    if (found->is_regular)
-        return suggest("cbr", "the gaps hardly vary", words);
-    if (found->is_poisson || found->is_nearly_poisson)
-        return suggest("poisson", "its rate is all there is to know", words);
-    if (found->has_fixed_pace && variable->moments.scv > 1)
-        return suggest("onoff", "it sends at one pace, or not at all", words);
-    if (found->is_long_range)
-        return suggest("selfsimilar", "it has long memory; `map` follows a queue more closely",
-                       words);
-    if (!found->is_correlated)
-        return suggest("renewal", "the gaps are nearly independent, but not exponential", words);
-    return variable->moments.scv > 1 && variable->lag_1 > 0
-               ? suggest("mmpp", "the rate seems to move between levels", words)
-               : suggest("map", "it can follow both the gaps' spread and their correlation", words);
+    const struct workload *workload = analysis->workload;
+    const struct variable *variable = &analysis->main;
+    bool has_times = found->has_times, is_bursty = variable->moments.scv > 1;
+    struct indicators seen = has_times ? indicators_of(workload) : (struct indicators){0};
+    const struct suggestion suggestions[] = {
+        {!has_times && (found->is_correlated || found->is_long_range), "series",
+         "it keeps the dependence between values"},
+        {!has_times, "distribution", "it describes the values, without their order"},
+        {workload->log.kind == LOG_OF_REQUESTS, "users",
+         "it turns the visits into requests for a server"},
+        {found->is_speech, "speech", "nearly all of it is RTP in small packets"},
+        {analysis->needs_flows, "flows",
+         "it is made of connections, which a model of packets would lose"},
+        {seen.is_video && !seen.has_slots, "video", "it comes in pictures, at a steady interval"},
+        {seen.has_size_runs && seen.has_slots, "series",
+         "its bytes change from one slot of time to the next"},
+        {seen.has_size_runs, "trains",
+         "sizes depend on one another or on the gaps, and a queue of bytes feels that"},
+        {found->is_regular, "cbr", "the gaps hardly vary"},
+        {found->is_poisson || found->is_nearly_poisson, "poisson",
+         "its rate is all there is to know"},
+        {found->has_fixed_pace && is_bursty, "onoff", "it sends at one pace, or not at all"},
+        {found->is_long_range, "selfsimilar",
+         "it has long memory; `map` follows a queue more closely"},
+        {!found->is_correlated, "renewal", "the gaps are nearly independent, but not exponential"},
+        {is_bursty && variable->lag_1 > 0, "mmpp", "the rate seems to move between levels"},
+        {true, "map", "it can follow both the gaps' spread and their correlation"},
+        {true, "auto", "the trace is too short for the model that would suit it"},
+    };
+    const struct suggestion *first = suggestions;
+    while (!first->suits || !modelling_takes(workload, first->model))
+        first++;
+    json_add_sentence(words, "Try `freshet fit --model %s`: %s.", first->model, first->reason);
+    return json_pack("{ss ss}", "model", first->model, "reason", first->reason);
 }
 
 void analysis_add_summary(struct analysis *analysis)
@@ -176,9 +191,11 @@ void analysis_add_summary(struct analysis *analysis)
         say_sizes(analysis, words);
         say_drift(analysis, found.has_times, words);
         say_outliers(analysis, found.has_times, words);
-        suggestion = suggest_model(variable, &found, words);
-        if (analysis->protocols > 1 && analysis->flows >= 10)
-            json_add_sentence(words, "To keep its kinds of flow apart, try `--model classes`.");
+        if (analysis->has_heavy_flows)
+            json_add_sentence(
+                words,
+                "The flows' sizes have a heavy tail, so a few flows carry most of the bytes.");
+        suggestion = suggest_model(analysis, &found, words);
     }
     json_object_set_new(analysis->report, "summary", words);
     json_object_set_new(analysis->report, "suggestion", suggestion);

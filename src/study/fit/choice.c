@@ -8,7 +8,7 @@
 #include "util/json_build.h"
 #include "util/progress_bar.h"
 
-#define MOST_CANDIDATES 10
+#define MOST_CANDIDATES 12
 
 struct candidates {
     const struct fitter *at[MOST_CANDIDATES];
@@ -43,6 +43,7 @@ static struct candidates list_candidates(const struct fit_target *target, bool t
     bool is_correlated = takes_all && seen.is_correlated && steady.is_correlated;
     add_candidate(&list, &cbr_fitter, seen.is_regular || steady.is_regular);
     add_candidate(&list, &speech_fitter, takes_all && seen.is_voice);
+    add_candidate(&list, &video_fitter, takes_all && seen.is_video && !seen.has_slots);
     add_candidate(&list, &poisson_fitter, !is_clustered);
     add_candidate(&list, &onoff_fitter, seen.has_peak_rate || steady.has_peak_rate);
     add_candidate(&list, &series_fitter, takes_all && seen.has_slots);
@@ -53,21 +54,40 @@ static struct candidates list_candidates(const struct fit_target *target, bool t
     add_candidate(&list, &mmpp_fitter, seen.is_bursty);
     add_candidate(&list, &series_fitter, takes_all && seen.may_have_slots);
     add_candidate(&list, &renewal_fitter, !is_correlated);
+    add_candidate(&list, &trains_fitter, takes_all && seen.has_size_runs);
     add_candidate(&list, &map_fitter, takes_all);
+    add_candidate(&list, &trains_fitter, takes_all && target->request.workload->sizes.count > 0);
     return list;
+}
+
+/* The trace cannot rule it out, and it gives a link the trace's delay. */
+static bool will_do(const struct fitted_model *model)
+{
+    return model->comparison.verdict.outcome != OUTCOME_DIFFERS &&
+           model->comparison.verdict.keeps_delay;
+}
+
+static bool is_closer(const struct fitted_model *model, const struct fitted_model *best)
+{
+    const struct verdict_of_checks *own = &model->comparison.verdict,
+                                   *others = &best->comparison.verdict;
+    if (will_do(model) != will_do(best))
+        return will_do(model);
+    return own->keeps_delay != others->keeps_delay ? own->keeps_delay
+                                                   : own->distance < others->distance;
 }
 
 static bool is_decided(const struct search *search)
 {
-    return search->best && (!search->baseline || search->best->comparison.is_match ||
-                            fit_is_late(&search->target->request));
+    return search->best &&
+           (!search->baseline || will_do(search->best) || fit_is_late(&search->target->request));
 }
 
 static void try_model(struct search *search, const struct fitter *fitter, bool with_profile)
 {
     struct error error;
-    json_t *row =
-        json_pack("{ss sb sb}", "model", fitter->name, "profile", with_profile, "match", false);
+    json_t *row = json_pack("{ss sb sb sn}", "model", fitter->name, "profile", with_profile,
+                            "match", false, "outcome");
     json_array_append_new(search->tried, row);
     struct fitted_model *model = fitted_model_fit(search->target, fitter, with_profile, &error);
     if (!model || (search->baseline && !fitted_model_compare(model, search->baseline, &error))) {
@@ -78,13 +98,18 @@ static void try_model(struct search *search, const struct fitter *fitter, bool w
         return;
     }
     struct comparison_result result = model->comparison;
-    json_object_set_new(row, "match", result.report ? json_boolean(result.is_match) : json_null());
-    json_set_figure(row, "distance", result.distance);
+    json_object_set_new(row, "match",
+                        result.report ? json_boolean(result.verdict.outcome == OUTCOME_MATCH)
+                                      : json_null());
+    json_object_set_new(row, "outcome",
+                        result.report ? json_string(outcome_name(result.verdict.outcome))
+                                      : json_null());
+    json_set_figure(row, "distance", result.verdict.distance);
     json_object_set_new(row, "failures",
                         result.report ? json_incref(result.failures) : json_array());
-    bool is_closer = !search->best || result.distance < search->best->comparison.distance;
-    fitted_model_free(is_closer ? search->best : model);
-    if (is_closer)
+    bool is_best = !search->best || is_closer(model, search->best);
+    fitted_model_free(is_best ? search->best : model);
+    if (is_best)
         search->best = model;
 }
 
@@ -106,8 +131,13 @@ static json_t *explain(const struct search *search)
         return json_sprintf("The trace is too short to judge models by, and `%s` is the simplest "
                             "that suits it.",
                             model);
-    if (search->best->comparison.is_match)
-        return json_sprintf("`%s`%s is the simplest model that suits the trace and matches it.",
+    if (search->best->comparison.verdict.outcome == OUTCOME_MATCH)
+        return json_sprintf(
+            "`%s`%s is the simplest model that suits the trace and matches its packets.", model,
+            with);
+    if (will_do(search->best))
+        return json_sprintf("`%s`%s is the simplest model that suits the trace and that its "
+                            "packets do not rule out.",
                             model, with);
     return json_sprintf("No model that was tried matches the trace; `%s`%s is the closest.", model,
                         with);
@@ -141,4 +171,29 @@ struct fitted_model *choose_model(const struct fit_target *target, bool takes_al
     json_decref(search.tried);
     free(search.baseline);
     return search.best;
+}
+
+struct fitted_model *choose_map(const struct fit_target *target, struct error *error)
+{
+    struct fitted_model *map = fitted_model_fit(target, &map_fitter, false, error);
+    if (!map || target->request.order || target->request.workload->sizes.count == 0)
+        return map;
+    struct compare_options options = {.seed = target->request.seed, .is_quick = true};
+    struct error unused;
+    struct baseline *baseline = baseline_make(target->request.workload, &options, &unused);
+    struct fitted_model *trains = NULL;
+    if (baseline && fitted_model_compare(map, baseline, &unused) &&
+        !map->comparison.verdict.keeps_delay)
+        trains = fitted_model_fit(target, &trains_fitter, false, &unused);
+    bool takes_trains =
+        trains && fitted_model_compare(trains, baseline, &unused) && is_closer(trains, map);
+    free(baseline);
+    fitted_model_free(takes_trains ? map : trains);
+    if (!takes_trains)
+        return map;
+    trains->name = map_fitter.name;
+    json_add_sentence(trains->notes,
+                      "A MAP of the gaps alone missed the link's delay, so this one was fitted as "
+                      "`trains` does it, to the sizes and the gaps together.");
+    return trains;
 }

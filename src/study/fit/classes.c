@@ -75,6 +75,7 @@ static void fit_copies(struct flow_class *class)
     workload_free(&part);
     json_t *source = json_array_get(class->model->sources, 0);
     report_set(source, "count", json_integer((json_int_t)copies));
+    framing_spread(source, class->group->count);
     double ratio = rate_ratio(class);
     if (fabs(ratio - 1) > RATE_SLACK)
         report_set(source, "scale", json_rounded(1 / ratio, FITTED_DIGITS));
@@ -133,21 +134,15 @@ static void add_classes(struct fitted_model *model, const struct flow_class *cla
 static void explain(struct fitted_model *model, const struct fit_request *request, size_t classes)
 {
     const struct flow_table *flows = &request->workload->flows;
-    bool has_ipv6 = false;
-    for (size_t i = 0; i < flows->count; i++)
-        has_ipv6 |= flows->at[i].key.version == 6;
-    model->reason = json_sprintf("The capture's %s %s %zu %s, by protocol, DSCP and behaviour.",
-                                 phrase_count(flows->count).text,
-                                 flows->count == 1 ? "flow makes" : "flows make", classes,
-                                 classes == 1 ? "class" : "classes");
+    model->reason = json_sprintf(
+        "The capture's %s %s %zu %s, by protocol, IP version, DSCP and behaviour.",
+        phrase_count(flows->count).text, flows->count == 1 ? "flow makes" : "flows make", classes,
+        classes == 1 ? "class" : "classes");
     if (request->order && classes != request->order)
         json_add_sentence(model->notes, "--order asked for %zu, but %s.", request->order,
-                          classes > request->order ? "each protocol and DSCP needs its own class"
-                                                   : "no more flows differ");
-    if (has_ipv6)
-        json_add_sentence(model->notes,
-                          "IPv6 flows are sent as IPv4 of the same sizes; give a source an "
-                          "IPv6 \"dst\" to change that.");
+                          classes > request->order
+                              ? "each protocol, IP version and DSCP needs its own class"
+                              : "no more flows differ");
 }
 
 struct fitted_model *fit_classes(const struct fit_request *request, struct error *error)

@@ -2,8 +2,10 @@
 #include <ctype.h>
 #include <string.h>
 
+#include "report/prose.h"
 #include "report/report.h"
 #include "study/reports.h"
+#include "util/json_build.h"
 #include "util/text.h"
 
 #define MOST_FIELDS 24
@@ -18,11 +20,13 @@ static const struct page_field facts[] = {
 
 static const struct page_field tried_fields[] = {
     {"Model", "model", FIGURE_TEXT},
-    {"Result", "match", FIGURE_OUTCOME},
-    {"Error / tolerance", "distance", FIGURE_NUMBER},
-    {"Why", "why", FIGURE_TEXT},
+    {"Outcome", "outcome", FIGURE_TEXT},
+    {"Missed", "why", FIGURE_TEXT},
     {0},
 };
+
+/* These record a search. They stay in the JSON, and the comparison says more to a reader. */
+#define SEARCH_DETAILS "tried objective"
 
 /* The members of a fitter's details, labelled by their keys. */
 struct fields {
@@ -51,8 +55,12 @@ static enum figure figure_of(const char *key, const json_t *value)
         return FIGURE_TEXT;
     if (strcmp(key, "pps") == 0 || strcmp(key, "bps") == 0)
         return *key == 'p' ? FIGURE_PPS : FIGURE_BPS;
-    if (strcmp(key, "mean_stay") == 0)
+    if (words_find("mean_stay mean_think mean_visit median_duration", key) >= 0)
         return FIGURE_TIME;
+    if (words_find("mean_bytes median_bytes", key) >= 0)
+        return FIGURE_BYTES;
+    if (words_find("share loss", key) >= 0)
+        return FIGURE_FRACTION;
     return json_is_integer(value) && json_integer_value(value) >= 0 ? FIGURE_COUNT : FIGURE_NUMBER;
 }
 
@@ -87,7 +95,7 @@ static void write_details(struct view view, json_t *details)
         for (size_t i = 0; i < json_array_size(rows); i++)
             add_fields(&columns, json_array_get(rows, i));
         label_key(key, caption);
-        if (columns.count > 0)
+        if (columns.count > 0 && words_find(SEARCH_DETAILS, key) < 0)
             view_table(view, caption, rows, columns.at);
     }
 }
@@ -107,31 +115,50 @@ static void write_tried(struct view view, const json_t *tried)
         else if (first)
             report_set(row, "why", json_string(first));
     }
-    view_new_table(view, "Models tried", rows, tried_fields);
+    view_new_table(view,
+                   "The models that were fitted, simplest first, and how their packets compare",
+                   rows, tried_fields);
 }
 
-/* The outcome leads a page, and comes last on a terminal, where it stays on the screen. */
+static void write_left_out(struct view view, const json_t *left_out)
+{
+    const char *title = "The scenario leaves out";
+    json_t *sentences = json_array();
+    for (size_t i = 0; i < json_array_size(left_out); i++)
+        json_add_sentence(sentences, "- %s.", json_string_value(json_array_get(left_out, i)));
+    if (view.is_page)
+        page_heading(title, view.out);
+    else
+        fprintf(view.out, "\n%s:\n", title);
+    (view.is_page ? page_paragraphs : prose_print)(sentences, view.out);
+    json_decref(sentences);
+}
+
 static void write_fit(struct view view, const json_t *report)
 {
     const json_t *comparison = json_object_get(report, "comparison");
-    const char *outcome = !comparison
-                              ? "The scenario was written, but not checked against the trace."
-                          : json_is_true(json_object_get(comparison, "match"))
-                              ? "The scenario was written, and it matches the trace."
-                              : "The scenario was written, but it does NOT match the trace.";
-    if (view.is_page)
-        view_sentence(view, outcome);
+    const char *outcome = report_text(comparison, "outcome");
+    if (comparison)
+        view_verdict(view, comparison,
+                     strcmp(outcome, "match") == 0
+                         ? "The scenario was written, and it matches the trace."
+                     : strcmp(outcome, "differs") == 0
+                         ? "The scenario was written, but it does NOT match the trace."
+                         : "The scenario was written, and it may match the trace.");
+    else
+        fprintf(view.out, view.is_page ? "<p>%s</p>\n" : "%s\n",
+                "The scenario was written, but not checked against the trace.");
     view_facts(view, report, facts);
     view_sentence(view, report_text(report, "reason"));
+    view_link_and_flows(view, comparison);
+    write_left_out(view, json_object_get(report, "left_out"));
+    view_notes(view, json_object_get(report, "notes"));
     write_tried(view, json_object_get(report, "tried"));
     write_details(view, json_object_get(report, "details"));
-    view_notes(view, json_object_get(report, "notes"));
     if (comparison && view.is_page)
         page_heading("Beside the trace", view.out);
     if (comparison)
         view_checks_and_queue(view, comparison);
-    if (!view.is_page)
-        view_sentence(view, outcome);
 }
 
 void text_write_fit(const json_t *report, FILE *out)

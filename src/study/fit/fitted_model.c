@@ -11,11 +11,14 @@
 #define PROFILE_PROBES 4096
 #define MOST_ROUNDING_ERROR 0.02
 
+static const struct comparison_result not_compared = {
+    .verdict = {.outcome = OUTCOME_DIFFERS, .distance = INFINITY}};
+
 struct fitted_model *fitted_model_make(const char *name, json_t *sources)
 {
     struct fitted_model *model = must_allocate(1, sizeof *model);
-    *model = (struct fitted_model){name, sources, json_object(), json_array(),
-                                   .comparison.distance = INFINITY};
+    *model = (struct fitted_model){name,         sources,      json_object(),
+                                   json_array(), json_array(), .comparison = not_compared};
     return model;
 }
 
@@ -23,8 +26,9 @@ void fitted_model_free(struct fitted_model *model)
 {
     if (!model)
         return;
-    json_t *owned[] = {model->sources, model->details, model->notes,
-                       model->reason,  model->tried,   model->comparison.report};
+    json_t *owned[] = {model->sources,          model->details, model->notes,
+                       model->left_out,         model->reason,  model->tried,
+                       model->comparison.report};
     for (size_t i = 0; i < LENGTH(owned); i++)
         json_decref(owned[i]);
     free(model);
@@ -69,7 +73,7 @@ bool fitted_model_compare(struct fitted_model *model, const struct baseline *bas
 {
     struct scenario scenario;
     json_decref(model->comparison.report);
-    model->comparison = (struct comparison_result){.distance = INFINITY};
+    model->comparison = not_compared;
     if (!parse(model, &scenario, error))
         return false;
     bool is_compared = compare_with_scenario(baseline, &scenario, NULL, &model->comparison, error);
@@ -138,6 +142,7 @@ static bool fit_source(const struct fit_target *target, const struct fitter *fit
         return false;
     framing_apply(target->framing, fitter == &speech_fitter, trace->sizes, fitted.source,
                   fitted.notes);
+    framing_spread(fitted.source, target->lasting_flows);
     round_numbers(fitted.source);
     if (with_profile)
         json_object_set(fitted.source, "profile", target->profile.json);

@@ -13,12 +13,14 @@ struct fit_target {
     struct fit_request request;
     struct framing framing;
     struct fitted_profile profile;
+    size_t lasting_flows; /* that one source's packets are dealt out to, or 0 */
 };
 
 struct fitted_model {
     const char *name;
     json_t *sources; /* of its scenario */
     json_t *details, *notes;
+    json_t *left_out;       /* a phrase for each thing in the trace that the scenario lacks */
     json_t *reason, *tried; /* why this model, and what else was tried; or NULL */
     bool has_profile;
     double pps, bps;                     /* from fitted_model_measure() */
@@ -33,8 +35,17 @@ struct fitted_model *fitted_model_fit(const struct fit_target *target, const str
 struct fitted_model *choose_model(const struct fit_target *target, bool takes_all,
                                   struct error *error);
 
+/* `--model map`: that of the gaps, unless only that of `trains` gives a link the trace's delay. */
+struct fitted_model *choose_map(const struct fit_target *target, struct error *error);
+
 /* `--model classes`: a source for each class of a capture's flows. */
 struct fitted_model *fit_classes(const struct fit_request *request, struct error *error);
+
+/* `--model users`: a behaviour graph from a web server's log. */
+struct fitted_model *fit_users(const struct fit_request *request, struct error *error);
+
+/* `--model gilbert`: the channel that a received capture came through. */
+struct fitted_model *fit_gilbert(const struct fit_request *request, struct error *error);
 
 /* It takes over the list of sources. */
 struct fitted_model *fitted_model_make(const char *name, json_t *sources);
@@ -47,8 +58,9 @@ bool fitted_model_measure(struct fitted_model *model, struct error *error);
 bool fitted_model_compare(struct fitted_model *model, const struct baseline *baseline,
                           struct error *error);
 
-/* MAPs are stationary fits of the whole trace. */
+/* These are stationary fits of the whole trace. */
 static inline bool fitter_takes_profile(const struct fitter *fitter)
 {
-    return fitter != &kpc_fitter && fitter != &map_fitter;
+    return fitter != &kpc_fitter && fitter != &map_fitter && fitter != &trains_fitter &&
+           fitter != &video_fitter;
 }

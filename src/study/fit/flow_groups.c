@@ -7,7 +7,7 @@
 #include "study/cluster/suggestion.h"
 #include "util/memory.h"
 
-#define KINDS ((size_t)CARRIERS * DSCPS)
+#define KINDS ((size_t)CARRIERS * DSCPS * 2)
 #define RTP_TYPES 128
 
 /* Classes whose centres are nearer than this, in logarithms, are one class and its noise. */
@@ -41,7 +41,7 @@ static uint32_t *kinds_of_flows(const struct flow_table *flows)
         if (flow->rtp_source && flow->rtp_steps + 1 >= flow->packets &&
             has_calls[flow->dscp][flow->rtp_type])
             framing.carrier = CARRIER_RTP;
-        kinds[i] = (uint32_t)framing.carrier * DSCPS + framing.dscp;
+        kinds[i] = ((uint32_t)framing.carrier * DSCPS + framing.dscp) * 2 + framing.is_ipv6;
     }
     return kinds;
 }
@@ -171,8 +171,9 @@ static size_t list_kinds(const struct workload *workload, struct kind *kinds)
     struct points points = log_features(workload);
     size_t count = 0;
     for (size_t label = 0; label < KINDS; label++) {
-        struct flow_group every = {{(enum carrier)(label / DSCPS), (uint8_t)(label % DSCPS), false},
-                                   .count = workload->flows.count};
+        struct flow_group every = {
+            {(enum carrier)(label / 2 / DSCPS), (uint8_t)(label / 2 % DSCPS), label % 2, false},
+            .count = workload->flows.count};
         struct flow_group all = gather(&workload->flows, &every, labels, label);
         if (all.count > 0)
             kinds[count++] =

@@ -1,4 +1,4 @@
-/* Sorts a capture's flows into classes, none of which mixes protocols or DSCPs. */
+/* Sorts a capture's flows into classes, none of which mixes protocols, IP versions or DSCPs. */
 #pragma once
 
 #include "study/fit/framing.h"

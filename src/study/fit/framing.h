@@ -21,12 +21,13 @@ extern const char *const carrier_names[CARRIERS];
 struct framing {
     enum carrier carrier;
     uint8_t dscp;
+    bool is_ipv6;
     bool needs_stamp; /* even if small packets must be raised to hold it */
 };
 
 struct framing framing_of_flow(const struct traced_flow *flow);
 
-/* That of most packets, as far as it leaves the sizes alone. Otherwise plain UDP. */
+/* That of most packets. It keeps the stamp unless that would add much to the sizes. */
 struct framing framing_of_workload(const struct workload *workload);
 
 /* Moves the sizes that no frame can have to the nearest that one can, and says so. */
@@ -35,3 +36,9 @@ void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *not
 /* Gives a source the `packet`, `size` and `stamp` that its fitter left out. */
 void framing_apply(struct framing framing, bool is_speech, struct sample sizes, json_t *source,
                    json_t *notes);
+
+/* Deals its packets out to this many flows in turn, if it has fewer copies. */
+void framing_spread(json_t *source, size_t flows);
+
+/* By its name where it has one, such as "EF". */
+json_t *dscp_json(uint8_t dscp);

@@ -1,7 +1,9 @@
 #include "study/fit/indicators.h"
 
 #include <math.h>
+#include <stdlib.h>
 
+#include "study/fit/arrivals/pictures.h"
 #include "study/stats/hurst.h"
 #include "study/stats/workload.h"
 
@@ -70,6 +72,19 @@ static bool is_correlated(struct sample gaps)
            CLEAR_CORRELATION + 3 / sqrt((double)gaps.count);
 }
 
+static void check_sizes(const struct workload *workload, struct indicators *indicators)
+{
+    if (workload->sizes.count == 0)
+        return;
+    struct pictures pictures = pictures_find(workload);
+    indicators->is_video = pictures.count > 0;
+    free(pictures.at);
+    struct sample sizes = sample_last(workload->sizes, workload->gaps.count);
+    indicators->has_size_runs =
+        is_correlated(sizes) || fabs(sample_correlation(sizes, workload->gaps)) >
+                                    CLEAR_CORRELATION + 3 / sqrt((double)sizes.count);
+}
+
 static void check_memory(const struct workload *workload, struct indicators *indicators)
 {
     struct hurst hurst;
@@ -96,6 +111,7 @@ struct indicators indicators_of(const struct workload *workload)
                         dispersion > fmax(scv, 0.5) * (1.1 + 4 * sqrt(2 / windows)),
     };
     check_spacing(workload, &indicators);
+    check_sizes(workload, &indicators);
     check_memory(workload, &indicators);
     return indicators;
 }

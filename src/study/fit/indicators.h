@@ -9,9 +9,11 @@ struct indicators {
     bool has_peak_rate;  /* most gaps are the same, and the rest are longer */
     bool has_slots;      /* its packets are evenly spaced, at a rate that keeps changing */
     bool may_have_slots; /* the same, with only a few packets to a slot */
-    bool is_correlated;  /* from one gap to the next */
-    bool is_bursty;      /* more than Poisson */
-    bool is_clustered;   /* its counts vary more than independent gaps could make them */
+    bool is_video;
+    bool has_size_runs; /* or sizes that depend on the gaps */
+    bool is_correlated; /* from one gap to the next */
+    bool is_bursty;     /* more than Poisson */
+    bool is_clustered;  /* its counts vary more than independent gaps could make them */
     bool has_long_memory, may_have_long_memory;
 };
 

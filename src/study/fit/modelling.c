@@ -5,15 +5,58 @@
 
 #include "study/figures.h"
 #include "study/fit/fitted_model.h"
+#include "study/fit/omissions.h"
+#include "study/stats/conversations.h"
 #include "study/stats/outliers.h"
 #include "util/progress_bar.h"
 
 #define LEAST_GAPS_FOR_SILENCE 20
 
+/* The models that are not one source of one fitter's arrivals. */
+static const struct composite {
+    const char *name;
+    struct fitted_model *(*fit)(const struct fit_request *request, struct error *error);
+    size_t most_order;
+    bool sends_packets; /* one for each of the trace's, so what it leaves out is the usual */
+    bool is_compared;
+} composites[] = {
+    {"classes", fit_classes, MOST_CLASSES, true, true},
+    {"users", fit_users, MOST_CLASSES, false, false},
+    {"gilbert", fit_gilbert, 0, false, false},
+};
+
+static const struct composite *composite_named(const char *name)
+{
+    for (size_t i = 0; i < LENGTH(composites); i++)
+        if (strcmp(composites[i].name, name) == 0)
+            return &composites[i];
+    return NULL;
+}
+
 size_t modelling_most_order(const char *model)
 {
     const struct fitter *fitter = fitter_named(model);
-    return fitter ? fitter->most_order : strcmp(model, "classes") == 0 ? MOST_CLASSES : 0;
+    const struct composite *composite = composite_named(model);
+    return fitter ? fitter->most_order : composite ? composite->most_order : 0;
+}
+
+bool modelling_takes(const struct workload *workload, const char *model)
+{
+    const struct fitter *fitter = fitter_named(model);
+    struct error unused;
+    size_t count = workload_has_times(workload) ? workload->gaps.count : workload->values.count;
+    if (!fitter || count < fitter->least_gaps)
+        return !fitter;
+    if (!fitter->may_refuse)
+        return true;
+    struct fit_request request = {workload, 0, 1, NEVER};
+    struct fitted fitted = {json_object(), json_object(), json_array()};
+    bool is_taken = fitter->fit(&request, &fitted, &unused);
+    progress_bar_hide();
+    json_decref(fitted.source);
+    json_decref(fitted.details);
+    json_decref(fitted.notes);
+    return is_taken;
 }
 
 static bool check_duration(const struct workload *workload, struct error *error)
@@ -43,6 +86,14 @@ static void warn_of_silence(const struct workload *workload, json_t *notes)
                           phrase_time(longest).text);
 }
 
+static size_t count_lasting_flows(const struct workload *workload)
+{
+    struct conversations flows = conversations_of(workload);
+    size_t count = workload->details && conversations_last(&flows, workload) ? flows.count : 0;
+    conversations_free(&flows);
+    return count;
+}
+
 static struct fitted_model *fit_one_source(const struct fit_request *request, const char *name,
                                            json_t *notes, struct error *error)
 {
@@ -53,9 +104,11 @@ static struct fitted_model *fit_one_source(const struct fit_request *request, co
     framing_hold_sizes(target.framing, workload->sizes, notes);
     if (!fitter || fitter_takes_profile(fitter))
         target.profile = fit_profile(workload);
+    target.lasting_flows = count_lasting_flows(workload);
     struct fitted_model *model =
-        fitter ? fitted_model_fit(&target, fitter, target.profile.json != NULL, error)
-               : choose_model(&target, true, error);
+        fitter == &map_fitter ? choose_map(&target, error)
+        : fitter ? fitted_model_fit(&target, fitter, target.profile.json != NULL, error)
+                 : choose_model(&target, true, error);
     fitted_profile_free(&target.profile);
     if (model && fitter)
         model->reason =
@@ -75,7 +128,9 @@ static void compare(struct fitted_model *model, const struct fit_request *reques
     } else if (request->workload->gaps.count < COMPARE_LEAST_GAPS) {
         json_add_sentence(notes, "The model was not compared with the trace: that needs %d gaps.",
                           COMPARE_LEAST_GAPS);
-    } else if (!model->comparison.is_match) { /* only a miss is judged in haste while choosing */
+    } else if (model->comparison.verdict.outcome == OUTCOME_DIFFERS ||
+               workload_has_conversations(request->workload)) {
+        /* While choosing, a miss is judged in haste, and the flows not at all. */
         struct baseline *baseline = baseline_make(request->workload, &options, &error);
         if (!baseline || !fitted_model_compare(model, baseline, &error))
             json_add_sentence(notes, "The model was not compared with the trace: %s.", error.text);
@@ -93,14 +148,15 @@ static json_t *report_on(struct fitted_model *model, const struct fit_request *r
                           "The time limit of %s cut the search short, so this fit may be worse "
                           "and may not repeat; raise --time-limit.",
                           phrase_time(nanos_to_seconds(time_limit)).text);
-    json_t *report = json_pack(
-        "{ss so sO sO sO* sO sO* so sI sb}", "model", model->name, "scenario",
-        fitted_model_scenario(model), "details", model->details, "notes", notes, "comparison",
-        model->comparison.is_match ? model->comparison.report : NULL, "reason", model->reason,
-        "tried", model->tried, "input", json_printable(request->workload->name), "seed",
-        (json_int_t)request->seed, "timed_out", is_late);
+    json_t *report = json_pack("{ss so sO sO sO sO sO* so sI sb}", "model", model->name, "scenario",
+                               fitted_model_scenario(model), "details", model->details, "notes",
+                               notes, "left_out", model->left_out, "reason", model->reason, "tried",
+                               model->tried, "input", json_printable(request->workload->name),
+                               "seed", (json_int_t)request->seed, "timed_out", is_late);
     WITH_FIGURES(report, {"pps", model->pps}, {"bps", model->bps});
-    compare(model, request, notes);
+    const struct composite *composite = composite_named(model->name);
+    if (!composite || composite->is_compared)
+        compare(model, request, notes);
     if (model->comparison.report)
         json_object_set(report, "comparison", model->comparison.report);
     return report;
@@ -111,6 +167,7 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
 {
     json_t *notes = json_array(), *report = NULL;
     struct fitted_model *model = NULL;
+    const struct composite *composite = composite_named(options->model);
     struct fit_request request = {workload, options->order, options->seed,
                                   nanos_add(clock_monotonic(), options->time_limit)};
     if (options->drops_outliers)
@@ -118,9 +175,10 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
                           phrase_count(workload_drop_outliers(workload)).text);
     warn_of_silence(workload, notes);
     if (check_duration(workload, error))
-        model = strcmp(options->model, "classes") == 0
-                    ? fit_classes(&request, error)
-                    : fit_one_source(&request, options->model, notes, error);
+        model = composite ? composite->fit(&request, error)
+                          : fit_one_source(&request, options->model, notes, error);
+    if (model && (!composite || composite->sends_packets))
+        list_omissions(workload, model);
     if (model && fitted_model_measure(model, error))
         report = report_on(model, &request, options->time_limit, notes);
     else

@@ -3,8 +3,10 @@
 
 #include "study/fit/arrivals/fitter.h"
 
+#define COMPOSITE_NAMES "classes users gilbert"
+
 struct modelling_options {
-    const char *model; /* "auto", "classes" or a fitter's name */
+    const char *model; /* "auto", a fitter's name or a composite's */
     size_t order;      /* or 0 */
     uint64_t seed;
     nanos time_limit;
@@ -13,6 +15,9 @@ struct modelling_options {
 
 /* The largest `order` that a model takes, or 0 where it takes none. */
 size_t modelling_most_order(const char *model);
+
+/* Whether a model of one source would take the trace. Any other is taken to. */
+bool modelling_takes(const struct workload *workload, const char *model);
 
 /* It may change the workload. NULL after an error. */
 json_t *model_workload(struct workload *workload, const struct modelling_options *options,

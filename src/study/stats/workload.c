@@ -38,13 +38,17 @@ static void take_packets(struct trace *trace, struct workload *workload)
         if (i >= gapless)
             workload->gaps.at[i - gapless] = to_double(row->number - (i ? row[-1].number : 0));
         if (workload->sizes.at)
-            workload->sizes.at[i] = row->size;
+            workload->sizes.at[i] = trace->log.at ? trace->log.at[i].size : row->size;
         if (workload->flow_of)
             workload->flow_of[i] = row->flow;
     }
     workload->resolution = common_step(trace);
     workload->flows = trace->flows;
+    workload->details = trace->details;
+    workload->log = trace->log;
     trace->flows = (struct flow_table){0};
+    trace->details = NULL;
+    trace->log = (struct log_entries){0};
 }
 
 bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
@@ -73,7 +77,10 @@ void workload_free(struct workload *workload)
     sample_free(&workload->sizes);
     flow_table_free(&workload->flows);
     free(workload->flow_of);
+    free(workload->details);
     workload->flow_of = NULL;
+    workload->details = NULL;
+    log_entries_free(&workload->log);
 }
 
 double workload_duration(const struct workload *workload)
@@ -81,16 +88,26 @@ double workload_duration(const struct workload *workload)
     return workload->times.count ? workload->times.at[workload->times.count - 1] : 0;
 }
 
-struct sample workload_counts(const struct workload *workload, double bin)
+static struct sample sum_in_bins(const struct workload *workload, double bin, const double *weights)
 {
     assert(bin > 0);
     struct sample counts = sample_make((size_t)window_of(workload_duration(workload), bin));
     for (size_t i = 0; i < workload->times.count; i++) {
         size_t at = (size_t)window_of(workload->times.at[i], bin);
         if (at < counts.count)
-            counts.at[at]++;
+            counts.at[at] += weights ? weights[i] : 1;
     }
     return counts;
+}
+
+struct sample workload_counts(const struct workload *workload, double bin)
+{
+    return sum_in_bins(workload, bin, NULL);
+}
+
+struct sample workload_bytes(const struct workload *workload, double bin)
+{
+    return sum_in_bins(workload, bin, workload->sizes.at);
 }
 
 struct sample workload_unrounded_times(const struct workload *workload)
@@ -144,9 +161,14 @@ size_t workload_splice(struct workload *workload, packet_test *keeps, const void
             workload->sizes.at[kept] = size;
         if (workload->flow_of)
             workload->flow_of[kept] = workload->flow_of[i];
+        if (workload->details)
+            workload->details[kept] = workload->details[i];
+        if (workload->log.at)
+            workload->log.at[kept] = workload->log.at[i];
         kept++;
     }
     workload->times.count = kept;
+    workload->log.count = workload->log.at ? kept : 0;
     workload->gaps.count = kept - gapless;
     workload->sizes.count = workload->sizes.at ? kept : 0;
     if (workload->flow_of)

@@ -16,6 +16,9 @@ struct workload {
     /* Only from a capture. */
     struct flow_table flows;
     uint32_t *flow_of; /* each packet's place in `flows.at` */
+    struct packet_detail *details;
+
+    struct log_entries log; /* whose rows count as the packets */
 };
 
 /* It takes over the input. A workload has at least one packet or value. */
@@ -48,6 +51,7 @@ static inline double window_of(double time, double window)
 
 /* The packets in each whole bin of this many seconds. The caller frees it. */
 struct sample workload_counts(const struct workload *workload, double bin);
+struct sample workload_bytes(const struct workload *workload, double bin); /* the same for bytes */
 
 /* The variance of the counts over their mean, which is 1 for Poisson. NAN under two windows. */
 double dispersion_index(struct sample times, double window);

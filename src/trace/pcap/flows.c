@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "net/packet/dissect.h"
+#include "net/packet/stamp.h"
 #include "util/memory.h"
 #include "util/random.h"
 
@@ -41,8 +42,30 @@ static void grow(struct flow_table *table)
         *find_slot(table, &table->at[i].key) = (uint32_t)i + 1;
 }
 
+static void read_transport(const struct ethernet_frame *frame, const struct layers *layers,
+                           struct packet_detail *detail)
+{
+    const uint8_t *transport = frame->bytes + layers->transport_at;
+    uint32_t payload_at =
+        layers->transport_at ? layers->transport_at + UDP_BYTES : layers->splittable_at;
+    struct stamp stamp;
+    if (layers->transport_at && layers->protocol == IPPROTO_TCP) {
+        bool is_whole = layers_have(layers, IPPROTO_TCP, TCP_BYTES, frame->length);
+        payload_at = layers->transport_at + (is_whole ? 4U * (transport[12] >> 4) : TCP_BYTES);
+        detail->tcp_flags = is_whole ? transport[13] : 0;
+    }
+    detail->payload = layers->end > payload_at ? layers->end - payload_at : 0;
+    if (detail->payload >= STAMP_BYTES && layers->end <= frame->length &&
+        stamp_read(frame->bytes + layers->end - STAMP_BYTES, &stamp)) {
+        detail->sequence = stamp.sequence;
+        detail->stream = (uint32_t)random_key(stamp.source, stamp.copy);
+        detail->sequence_bits = 32;
+    }
+}
+
 /* The flow as this one packet shows it. */
-static struct traced_flow read_headers(const struct ethernet_frame *frame)
+static struct traced_flow read_headers(const struct ethernet_frame *frame,
+                                       struct packet_detail *detail)
 {
     struct layers layers;
     dissect_frame(frame->bytes, frame->length, frame->size, &layers);
@@ -66,24 +89,49 @@ static struct traced_flow read_headers(const struct ethernet_frame *frame)
         flow.rtp_type = rtp[1] & 0x7f;
         flow.rtp_sequence = get16(rtp + 2);
         flow.rtp_source = get32(rtp + 8);
+        *detail = (struct packet_detail){
+            .sequence = flow.rtp_sequence, .stream = flow.rtp_source, .sequence_bits = 16};
     }
+    read_transport(frame, &layers, detail);
     return flow;
 }
 
-uint32_t flow_table_add(struct flow_table *table, const struct ethernet_frame *frame, uint32_t size,
-                        double time)
+uint32_t flow_table_place(struct flow_table *table, const struct flow_key *key)
 {
-    struct traced_flow seen = frame ? read_headers(frame) : (struct traced_flow){0};
     if (2 * table->count >= table->slot_count)
         grow(table);
-    uint32_t *slot = find_slot(table, &seen.key);
+    uint32_t *slot = find_slot(table, key);
     if (!*slot) {
-        table->at = must_reserve(table->at, &table->capacity, table->count + 1, sizeof seen);
-        seen.first = time;
-        table->at[table->count++] = seen;
+        table->at = must_reserve(table->at, &table->capacity, table->count + 1, sizeof *table->at);
+        table->at[table->count++] = (struct traced_flow){.key = *key};
         *slot = (uint32_t)table->count;
     }
-    struct traced_flow *flow = &table->at[*slot - 1];
+    return *slot - 1;
+}
+
+uint32_t flow_table_reverse(const struct flow_table *table, uint32_t place)
+{
+    const struct flow_key *key = &table->at[place].key;
+    struct flow_key reverse = *key;
+    memcpy(reverse.src, key->dst, sizeof reverse.src);
+    memcpy(reverse.dst, key->src, sizeof reverse.dst);
+    reverse.src_port = key->dst_port;
+    reverse.dst_port = key->src_port;
+    uint32_t slot = table->slots ? *find_slot(table, &reverse) : 0;
+    return slot ? slot - 1 : place;
+}
+
+uint32_t flow_table_add(struct flow_table *table, const struct ethernet_frame *frame, uint32_t size,
+                        double time, struct packet_detail *detail)
+{
+    *detail = (struct packet_detail){0};
+    struct traced_flow seen = frame ? read_headers(frame, detail) : (struct traced_flow){0};
+    uint32_t place = flow_table_place(table, &seen.key);
+    struct traced_flow *flow = &table->at[place];
+    if (flow->packets == 0) {
+        *flow = seen;
+        flow->first = time;
+    }
     flow->rtp_steps += seen.rtp_source == flow->rtp_source &&
                        seen.rtp_sequence == (uint16_t)(flow->rtp_sequence + 1);
     flow->rtp_type = seen.rtp_type;
@@ -92,7 +140,7 @@ uint32_t flow_table_add(struct flow_table *table, const struct ethernet_frame *f
     flow->packets++;
     flow->bytes += size;
     flow->last = time;
-    return *slot - 1;
+    return place;
 }
 
 void flow_table_free(struct flow_table *table)

@@ -31,6 +31,15 @@ static inline bool flow_is_rtp(const struct traced_flow *flow)
     return flow->rtp_steps >= 4 && 2 * flow->rtp_steps >= flow->packets;
 }
 
+/* What one packet's headers say beyond its flow. */
+struct packet_detail {
+    uint32_t payload;      /* bytes after the transport's header */
+    uint32_t sequence;     /* of its stamp, or else of what may be RTP */
+    uint32_t stream;       /* whose packets that counts */
+    uint8_t sequence_bits; /* 32, 16, or 0 where it has neither */
+    uint8_t tcp_flags;
+};
+
 /* Zeroed, it is empty. */
 struct flow_table {
     struct traced_flow *at; /* in the order of their first packets */
@@ -42,7 +51,13 @@ struct flow_table {
 
 /* Counts a packet, and gives its flow's place. `frame` is NULL for a record that is unusable. */
 uint32_t flow_table_add(struct flow_table *table, const struct ethernet_frame *frame, uint32_t size,
-                        double time);
+                        double time, struct packet_detail *detail);
+
+/* The place of the flow with this key. It is added, with no packet, if it is new. */
+uint32_t flow_table_place(struct flow_table *table, const struct flow_key *key);
+
+/* The place of the flow that runs the other way, or else its own. */
+uint32_t flow_table_reverse(const struct flow_table *table, uint32_t place);
 void flow_table_free(struct flow_table *table);
 
 /* "TCP", "ICMPv6", "ARP", "other IP" and so on. */

@@ -2,7 +2,9 @@
 
 #include <ctype.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 
 #include "util/text.h"
 
@@ -52,4 +54,21 @@ struct heading heading_read(const char *text)
     }
     heading.is_id |= strcmp(last, "id") == 0;
     return heading;
+}
+
+bool heading_choose(const char *const *headings, size_t count, const char *flag, const char *wanted,
+                    size_t *column, struct error *error)
+{
+    for (*column = 0; *column < count; ++*column)
+        if (*wanted && strcasecmp(headings[*column], wanted) == 0)
+            return true;
+    char *end, list[300] = "";
+    *column = strtoul(wanted, &end, 10) - 1;
+    if (is_digit(*wanted) && !*end && *column < count)
+        return true;
+    for (size_t i = 0; i < count; i++)
+        if (*headings[i])
+            text_append(list, sizeof list, "%s%s", *list ? ", " : ", or one of: ", headings[i]);
+    return fail_input(error, "%s: there is no column \"%.60s\"; give a number from 1 to %zu%s",
+                      flag, wanted, count, list);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "trace/table/cell.h"
+#include "util/error.h"
 
 enum role {
     ROLE_TIME,
@@ -20,3 +21,7 @@ struct heading {
 };
 
 struct heading heading_read(const char *text);
+
+/* Finds the column that a flag names, by its heading or by its number from 1. */
+bool heading_choose(const char *const *headings, size_t count, const char *flag, const char *wanted,
+                    size_t *column, struct error *error);

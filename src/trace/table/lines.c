@@ -172,6 +172,18 @@ bool lines_next(struct lines *lines)
     return true;
 }
 
+bool lines_next_verbatim(struct lines *lines)
+{
+    for (size_t idle = 0; read_text(lines, lines->current, LIMIT_LINE_BYTES - 1); idle++) {
+        lines->line = (struct line){.number = lines->count, .text = lines->current};
+        if (lines->current[strspn(lines->current, " \t,;\"\x1a")])
+            return true;
+        if (idle >= LIMIT_IDLE_LINES)
+            return stop(lines, "too many lines in a row are empty");
+    }
+    return false;
+}
+
 bool lines_peek(struct lines *lines, size_t index, struct line *line)
 {
     while (lines->first + index >= lines->end) {

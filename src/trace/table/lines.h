@@ -32,6 +32,9 @@ void lines_end(struct lines *lines);
 /* Passes over comments and empty rows. False at the end, or at a problem. */
 bool lines_next(struct lines *lines);
 
+/* For a log, whose comments and open quotes mean something else. It passes over empty lines. */
+bool lines_next_verbatim(struct lines *lines);
+
 /*
  * A line to come, from 0, whose text lasts until it is current. False past the end, and past the
  * memory that is set aside for looking ahead.

@@ -76,4 +76,4 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     return is_even;
 }
 
-const struct fitter cbr_fitter = {.name = "cbr", .least_gaps = 2, .fit = fit};
+const struct fitter cbr_fitter = {.name = "cbr", .least_gaps = 2, .may_refuse = true, .fit = fit};

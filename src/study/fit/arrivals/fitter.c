@@ -5,8 +5,9 @@
 #include "util/json_build.h"
 
 static const struct fitter *const fitters[] = {
-    &cbr_fitter,  &poisson_fitter,     &renewal_fitter, &onoff_fitter, &speech_fitter,
-    &mmpp_fitter, &selfsimilar_fitter, &series_fitter,  &kpc_fitter,   &map_fitter};
+    &cbr_fitter,    &poisson_fitter, &renewal_fitter,     &onoff_fitter,
+    &speech_fitter, &mmpp_fitter,    &selfsimilar_fitter, &series_fitter,
+    &kpc_fitter,    &map_fitter,     &trains_fitter,      &video_fitter};
 
 const struct fitter *fitter_named(const char *name)
 {

@@ -32,6 +32,7 @@ struct fitter {
     const char *name;
     size_t least_gaps;
     size_t most_order; /* 0 where it takes none */
+    bool may_refuse;   /* a trace that is long enough, but not of its kind */
     bool takes_values; /* it also fits a table of values, where `least_gaps` counts those */
 
     /* When it is late, it gives the best valid model so far. It shows its own progress. */
@@ -42,9 +43,10 @@ struct fitter {
 json_t *fitted_matrix(size_t order, const double *matrix, double scale);
 
 /* Each is one file here, and one entry in fitter.c. */
-#define FITTER_NAMES "cbr poisson renewal onoff speech mmpp selfsimilar series kpc map"
+#define FITTER_NAMES "cbr poisson renewal onoff speech mmpp selfsimilar series kpc map trains video"
 extern const struct fitter cbr_fitter, poisson_fitter, renewal_fitter, onoff_fitter, speech_fitter,
-    mmpp_fitter, selfsimilar_fitter, series_fitter, kpc_fitter, map_fitter;
+    mmpp_fitter, selfsimilar_fitter, series_fitter, kpc_fitter, map_fitter, trains_fitter,
+    video_fitter;
 
 /* NULL for any other name. */
 const struct fitter *fitter_named(const char *name);

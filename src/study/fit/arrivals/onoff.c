@@ -54,4 +54,5 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     return valid;
 }
 
-const struct fitter onoff_fitter = {.name = "onoff", .least_gaps = 20, .fit = fit};
+const struct fitter onoff_fitter = {
+    .name = "onoff", .least_gaps = 20, .may_refuse = true, .fit = fit};

@@ -278,4 +278,5 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     return is_fitted;
 }
 
-const struct fitter selfsimilar_fitter = {.name = "selfsimilar", .least_gaps = 2000, .fit = fit};
+const struct fitter selfsimilar_fitter = {
+    .name = "selfsimilar", .least_gaps = 2000, .may_refuse = true, .fit = fit};

@@ -125,4 +125,5 @@ const struct fitter series_fitter = {.name = "series",
                                      .least_gaps = 100,
                                      .most_order = SERIES_MOST_TERMS,
                                      .takes_values = true,
+                                     .may_refuse = true,
                                      .fit = fit};

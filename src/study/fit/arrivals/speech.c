@@ -155,4 +155,5 @@ static bool fit(const struct fit_request *request, struct fitted *fitted, struct
     return valid;
 }
 
-const struct fitter speech_fitter = {.name = "speech", .least_gaps = 20, .fit = fit};
+const struct fitter speech_fitter = {
+    .name = "speech", .least_gaps = 20, .may_refuse = true, .fit = fit};

@@ -1,0 +1,151 @@
+/* A log as a trace. Its rows are sorted, and lines that cannot be read are counted and skipped. */
+#include "trace/trace.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "trace/log/format.h"
+#include "util/log.h"
+#include "util/units.h"
+
+#define OPENING_BYTES 16384 /* in which some line must show the format */
+
+static const struct log_format *format_of(struct input *input)
+{
+    static const struct log_format *const formats[] = {&zeek_format, &zeek_json_format,
+                                                       &nfdump_format, &access_log_format};
+    char opening[OPENING_BYTES + 1], *rest;
+    size_t length = 0;
+    input_peek(input, OPENING_BYTES);
+    /* The marks of every format are ASCII, so this serves for any encoding. */
+    for (const uint8_t *at = input->next; at < input->end && at - input->next < OPENING_BYTES; at++)
+        if (*at && *at < 0x80)
+            opening[length++] = (char)*at;
+    opening[length] = '\0';
+    for (char *line = strtok_r(opening, "\r\n", &rest); line; line = strtok_r(NULL, "\r\n", &rest))
+        for (size_t i = 0; i < LENGTH(formats); i++)
+            if (formats[i]->recognises(line))
+                return formats[i];
+    return NULL;
+}
+
+bool input_is_log(struct input *input)
+{
+    return format_of(input) != NULL;
+}
+
+static bool keep(struct log_reading *reading, const struct log_entry *entry)
+{
+    struct log_entries *entries = reading->entries;
+    if (entries->count == entries->capacity &&
+        !memory_holds(3 * (double)(entries->count * sizeof *entry)))
+        return fail_input(reading->error,
+                          "%s: more than %s rows do not fit in the free memory; use a part of it",
+                          reading->name, phrase_count(entries->count).text);
+    entries->at = must_reserve(entries->at, &entries->capacity, entries->count + 1, sizeof *entry);
+    entries->at[entries->count++] = *entry;
+    return true;
+}
+
+static bool read_entries(struct log_reading *reading, const struct log_format *format,
+                         struct lines *lines)
+{
+    struct log_entries *entries = reading->entries;
+    size_t first_skipped = 0;
+    while (lines_next_verbatim(lines)) {
+        struct log_entry entry;
+        memset(&entry, 0, sizeof entry);
+        entry.line = lines->line.number;
+        enum line_result result = format->read(reading, lines->line.text, &entry);
+        if (result == LINE_FAILED || (result == LINE_IS_ENTRY && !keep(reading, &entry)))
+            return false;
+        if (result == LINE_IS_BROKEN && entries->skipped++ == 0)
+            first_skipped = entry.line;
+    }
+    if (lines->problem && !lines->input->is_cut)
+        return fail_input(reading->error, "%s, line %zu: %s; remove that line", reading->name,
+                          lines->problem_line, lines->problem);
+    if (lines->problem && entries->skipped++ == 0)
+        first_skipped = lines->problem_line;
+    if (entries->count == 0 && entries->skipped == 0)
+        return fail_input(reading->error, "%s is %s with no rows; give one that has some",
+                          reading->name, format->title);
+    if (entries->count == 0)
+        return fail_input(reading->error,
+                          "%s, line %zu: neither this nor any other row can be read as %s; check "
+                          "the log's format, and any --time-column or --size-column",
+                          reading->name, first_skipped, format->title);
+    if (entries->skipped > 0)
+        log_warning("%s: skipped %s %s cut or unreadable, from line %zu", reading->name,
+                    phrase_count(entries->skipped).text,
+                    entries->skipped == 1 ? "line that is" : "lines that are", first_skipped);
+    return true;
+}
+
+static int earliest_first(const void *one, const void *other)
+{
+    const struct log_entry *a = one, *b = other;
+    if (a->time != b->time)
+        return a->time < b->time ? -1 : 1;
+    return (a->line > b->line) - (a->line < b->line);
+}
+
+static bool add_rows(const struct log_reading *reading, struct trace *trace)
+{
+    struct log_entries *entries = reading->entries;
+    qsort(entries->at, entries->count, sizeof *entries->at, earliest_first);
+    exact began = entries->at[0].time, last = entries->at[entries->count - 1].time;
+    for (size_t i = 0; i < entries->count; i++) {
+        if (!trace_choice_covers(reading->choice, entries->at[i].time - began))
+            continue;
+        const struct log_entry *entry =
+            memmove(&entries->at[trace->count], &entries->at[i], sizeof *entry);
+        struct trace_row row = {.number = entry->time - entries->at[0].time,
+                                .size = (uint32_t)fmin(entry->size, INT32_MAX)};
+        if (!trace_add(trace, row, reading->name, reading->error))
+            return false;
+    }
+    entries->count = trace->count;
+    return trace->count > 0 || trace_fail_empty_part(reading->name, last - began, reading->error);
+}
+
+static void say_what_was_read(const struct log_reading *reading, const struct log_format *format)
+{
+    const struct trace_choice *choice = reading->choice;
+    bool is_usual = !choice->time_column && !choice->size_column;
+    log_info("%s: %s rows of %s%s%s", reading->name, phrase_count(reading->entries->count).text,
+             format->title, is_usual ? "; each gives " : "", is_usual ? format->columns : "");
+}
+
+bool trace_read_log(struct input *input, const char *name, const struct trace_choice *choice,
+                    struct trace *trace, struct error *error)
+{
+    const struct log_format *format = format_of(input);
+    if (choice->columns == COLUMNS_VALUE || columns_have_gaps(choice->columns))
+        return fail_input(error, "%s is %s, which has times; drop --columns", name, format->title);
+    trace->columns = choice->columns == COLUMNS_TIME ? COLUMNS_TIME : COLUMNS_TIME_SIZE;
+    trace->log.kind = format->kind;
+    trace->log.lists_directions = format->lists_directions;
+    struct log_reading *reading = must_allocate(1, sizeof *reading);
+    struct lines *lines = must_allocate(1, sizeof *lines);
+    reading->name = name;
+    reading->choice = choice;
+    reading->entries = &trace->log;
+    reading->error = error;
+    lines_begin(lines, input);
+    bool valid = read_entries(reading, format, lines) && add_rows(reading, trace);
+    if (valid)
+        say_what_was_read(reading, format);
+    lines_end(lines);
+    free(lines);
+    free(reading);
+    return valid;
+}
+
+void log_entries_free(struct log_entries *entries)
+{
+    free(entries->at);
+    arena_free(&entries->paths);
+    *entries = (struct log_entries){0};
+}
