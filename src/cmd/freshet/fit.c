@@ -310,12 +310,13 @@ const struct command fit_command = {
              "  trains        one that keeps sizes and gaps together\n"
              "  video         a video's pattern of pictures\n"
              "  classes       a source of packets for each class of a capture's flows\n"
+             "  flows         connections, from a capture or a flow log, for a stateful device\n"
              "  users         a behaviour graph, from a web server's log\n"
              "  gilbert       the channel that lost a received capture's packets\n"
              "  distribution  no scenario, but the distributions of gaps, sizes or values, ranked",
              groups,
              "  freshet fit office.pcap -o office.json\n"
-             "  freshet fit office.pcap --model classes -o office.json --html office.html\n"
+             "  freshet fit office.pcap --model flows -o office.json --html office.html\n"
              "  freshet fit gaps.txt --model map --order 32 -o map.json\n"
              "  freshet fit office.pcap --model distribution --of sizes\n"},
     .run = run,

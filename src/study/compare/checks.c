@@ -121,12 +121,22 @@ static bool is_worse(const struct trait_check *check, const struct trait_check *
     return own != others ? own > others : check_distance(check) > check_distance(other);
 }
 
+/* A queue's tail, and its mean under a heavy load, take far longer to settle than the rest. */
+bool checks_leave_open(const struct comparison *comparison, size_t trait, struct trait_check *check)
+{
+    if (trait < TRAIT_QUEUES || !judge(comparison, trait, check))
+        return false;
+    bool is_tail = check->rule->first == TRAIT_TAILS || check->rule->first == TRAIT_DELAY_TAILS;
+    return check_outcome(check) == OUTCOME_INCONCLUSIVE &&
+           (is_tail || trait - check->rule->first > comparison->grid->middle);
+}
+
 size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS])
 {
     size_t count = 0;
     for (size_t trait = 0; trait < TRAITS; trait++) {
         struct trait_check check;
-        if (!judge(comparison, trait, &check))
+        if (checks_leave_open(comparison, trait, &check) || !judge(comparison, trait, &check))
             continue;
         if (count == 0 || checks[count - 1].rule != check.rule || trait >= TRAIT_QUEUES)
             checks[count++] = check;

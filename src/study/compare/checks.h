@@ -58,6 +58,10 @@ static inline enum outcome check_outcome(const struct trait_check *check)
 double trait_difference(size_t trait, const struct traits *a, const struct traits *b,
                         struct slack slack);
 
+/* Whether this trait is left unjudged, because the trace is too short for it alone. */
+bool checks_leave_open(const struct comparison *comparison, size_t trait,
+                       struct trait_check *check);
+
 /* Each queue is a check of its own. The worst point of a curve stands for the curve. */
 size_t checks_run(const struct comparison *comparison, struct trait_check checks[MOST_CHECKS]);
 

@@ -206,6 +206,25 @@ static void explain(const struct comparison *comparison, bool is_match, json_t *
                           comparison->slack.least_size);
 }
 
+static json_t *list_unjudged(const struct comparison *comparison, json_t *notes)
+{
+    json_t *rows = json_array(), *labels = json_array();
+    struct trait_check check;
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        if (checks_leave_open(comparison, trait, &check)) {
+            json_t *row = describe_check(comparison, &check, labels);
+            json_object_set_new(row, "passed", json_null());
+            json_array_append_new(rows, row);
+        }
+    if (json_array_size(labels) > 0)
+        json_add_sentence(notes,
+                          "The trace is too short to judge the %s%s, which chance moves too far.",
+                          json_string_value(json_array_get(labels, 0)),
+                          json_array_size(labels) > 1 ? " and others like it" : "");
+    json_decref(labels);
+    return rows;
+}
+
 struct comparison_result comparison_conclude(const struct comparison *comparison,
                                              const char *trace_name, json_t *origin, json_t *note)
 {
@@ -227,6 +246,7 @@ struct comparison_result comparison_conclude(const struct comparison *comparison
         "distance", json_figure(verdict.distance), "failures", failures, "checks", rows, "trace",
         side_of(comparison->trace, json_pack("{so}", "name", json_printable(trace_name))), "other",
         side_of(&comparison->other, origin));
+    json_object_set_new(report, "unjudged", list_unjudged(comparison, notes));
     add_curves(comparison, report);
     json_object_set_new(report, "notes", notes);
     return (struct comparison_result){verdict, report, failures};

@@ -94,8 +94,11 @@ static json_t *deciding_checks(const json_t *report)
 static json_t *verdict_of(const json_t *report)
 {
     if (has_outcome(report, "match"))
-        return json_sprintf("Match: all %zu checks pass.",
-                            json_array_size(figure_find(report, "checks")));
+        return json_sprintf("Match: all %zu checks pass%s.",
+                            json_array_size(figure_find(report, "checks")),
+                            json_array_size(figure_find(report, "unjudged"))
+                                ? ", but the trace is too short for some others"
+                                : "");
     json_t *labels = deciding_checks(report);
     char list[400] = "";
     size_t count = json_array_size(labels);
@@ -202,11 +205,15 @@ static json_t *check_rows(const json_t *report)
 {
     static const char *const keys[] = {"error", "allowed", "by_chance"};
     json_t *rows = json_deep_copy(figure_find(report, "checks"));
+    json_t *unjudged = json_deep_copy(figure_find(report, "unjudged"));
+    json_array_extend(rows, unjudged);
+    json_decref(unjudged);
     for (size_t i = 0; i < json_array_size(rows); i++) {
         json_t *row = json_array_get(rows, i);
         bool is_ratio = json_is_true(figure_find(row, "is_ratio"));
         if (has_outcome(row, "inconclusive"))
-            report_set(row, "passed", json_string("inconclusive"));
+            report_set(row, "passed",
+                       json_string(figure_find(row, "passed") ? "inconclusive" : "not judged"));
         for (size_t k = 0; k < LENGTH(keys); k++) {
             double value = figure_number(row, keys[k]);
             if (isnan(value))

@@ -42,6 +42,8 @@ static void label_key(const char *key, char label[LABEL_BYTES])
              strcmp(key, "pps") == 0   ? "Packet rate"
              : strcmp(key, "bps") == 0 ? "Bit rate"
                                        : key);
+    if (strcmp(key, "ip_version") == 0)
+        snprintf(label, LABEL_BYTES, "IP version");
     for (char *letter = label; *letter; letter++)
         if (*letter == '_')
             *letter = ' ';
@@ -55,7 +57,7 @@ static enum figure figure_of(const char *key, const json_t *value)
         return FIGURE_TEXT;
     if (strcmp(key, "pps") == 0 || strcmp(key, "bps") == 0)
         return *key == 'p' ? FIGURE_PPS : FIGURE_BPS;
-    if (words_find("mean_stay mean_think mean_visit median_duration", key) >= 0)
+    if (words_find("mean_stay group_window mean_think mean_visit median_duration", key) >= 0)
         return FIGURE_TIME;
     if (words_find("mean_bytes median_bytes", key) >= 0)
         return FIGURE_BYTES;

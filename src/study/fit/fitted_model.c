@@ -7,7 +7,7 @@
 #include "traffic/model/profile.h"
 #include "util/json_build.h"
 
-#define MOST_DIGITS 12 /* so that the file and the report hold the same numbers */
+#define MOST_DIGITS 12
 #define PROFILE_PROBES 4096
 #define MOST_ROUNDING_ERROR 0.02
 
@@ -39,7 +39,8 @@ json_t *fitted_model_scenario(const struct fitted_model *model)
     return json_pack("{si sO}", "version", SCENARIO_VERSION, "sources", model->sources);
 }
 
-static bool parse(const struct fitted_model *model, struct scenario *scenario, struct error *error)
+bool fitted_model_parse(const struct fitted_model *model, struct scenario *scenario,
+                        struct error *error)
 {
     struct scenario_context context = {.needs_sources = true, .overrides_seed = true, .seed = 1};
     json_t *json = fitted_model_scenario(model);
@@ -55,7 +56,7 @@ static bool parse(const struct fitted_model *model, struct scenario *scenario, s
 bool fitted_model_measure(struct fitted_model *model, struct error *error)
 {
     struct scenario scenario;
-    if (!parse(model, &scenario, error))
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     model->pps = model->bps = 0;
     for (size_t i = 0; i < scenario.source_count; i++) {
@@ -74,7 +75,7 @@ bool fitted_model_compare(struct fitted_model *model, const struct baseline *bas
     struct scenario scenario;
     json_decref(model->comparison.report);
     model->comparison = not_compared;
-    if (!parse(model, &scenario, error))
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     bool is_compared = compare_with_scenario(baseline, &scenario, NULL, &model->comparison, error);
     scenario_free(&scenario);
@@ -107,6 +108,11 @@ static void round_numbers(json_t *value)
         round_numbers(member);
     for (size_t i = 0; i < json_array_size(value); i++)
         round_numbers(json_array_get(value, i));
+}
+
+void fitted_model_round(struct fitted_model *model)
+{
+    round_numbers(model->sources);
 }
 
 static bool check_length(const struct workload *workload, const struct fitter *fitter,
@@ -146,7 +152,7 @@ static bool fit_source(const struct fit_target *target, const struct fitter *fit
     round_numbers(fitted.source);
     if (with_profile)
         json_object_set(fitted.source, "profile", target->profile.json);
-    if (!parse(model, &scenario, error))
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     const struct source *source = scenario.sources[0];
     model->has_profile = source->profile && (!source->model.kind->scales_population ||

@@ -41,6 +41,9 @@ struct fitted_model *choose_map(const struct fit_target *target, struct error *e
 /* `--model classes`: a source for each class of a capture's flows. */
 struct fitted_model *fit_classes(const struct fit_request *request, struct error *error);
 
+/* `--model flows`: connections, from a capture or a flow log. */
+struct fitted_model *fit_flows(const struct fit_request *request, struct error *error);
+
 /* `--model users`: a behaviour graph from a web server's log. */
 struct fitted_model *fit_users(const struct fit_request *request, struct error *error);
 
@@ -53,7 +56,12 @@ void fitted_model_free(struct fitted_model *model);
 
 json_t *fitted_model_scenario(const struct fitted_model *model); /* the caller's */
 
-/* Both run its scenario through the parser. An error is the fit's fault, not the user's. */
+/* So that the file and the report hold the same numbers. */
+void fitted_model_round(struct fitted_model *model);
+
+/* All three run its scenario through the parser. An error is the fit's fault, not the user's. */
+bool fitted_model_parse(const struct fitted_model *model, struct scenario *scenario,
+                        struct error *error);
 bool fitted_model_measure(struct fitted_model *model, struct error *error);
 bool fitted_model_compare(struct fitted_model *model, const struct baseline *baseline,
                           struct error *error);

@@ -23,7 +23,7 @@
 
 const char *const carrier_names[CARRIERS] = {"udp", "tcp", "icmp", "rtp", "other"};
 
-static double header_bytes(struct framing framing)
+double framing_header_bytes(struct framing framing)
 {
     enum carrier carrier = framing.carrier;
     return ETHERNET_BYTES + (framing.is_ipv6 ? IPV6_BYTES : IPV4_BYTES) +
@@ -42,13 +42,13 @@ static size_t count_below(struct sample sizes, double size)
 
 static bool keeps_stamp(struct framing framing, struct sample sizes)
 {
-    size_t raised = count_below(sizes, header_bytes(framing) + STAMP_BYTES);
+    size_t raised = count_below(sizes, framing_header_bytes(framing) + STAMP_BYTES);
     return framing.needs_stamp || (double)raised <= FEW * (double)sizes.count;
 }
 
 static double least_size(struct framing framing, struct sample sizes)
 {
-    return header_bytes(framing) + (keeps_stamp(framing, sizes) ? STAMP_BYTES : 0);
+    return framing_header_bytes(framing) + (keeps_stamp(framing, sizes) ? STAMP_BYTES : 0);
 }
 
 struct framing framing_of_flow(const struct traced_flow *flow)

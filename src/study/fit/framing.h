@@ -25,6 +25,8 @@ struct framing {
     bool needs_stamp; /* even if small packets must be raised to hold it */
 };
 
+double framing_header_bytes(struct framing framing);
+
 struct framing framing_of_flow(const struct traced_flow *flow);
 
 /* That of most packets. It keeps the stamp unless that would add much to the sizes. */

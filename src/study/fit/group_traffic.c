@@ -46,20 +46,13 @@ static struct workload make_room(const struct workload *workload, const struct f
 {
     return (struct workload){.name = workload->name,
                              .times = sample_make(group->packets),
-                             .gaps = sample_make(group->packets),
                              .sizes = sample_make(group->packets),
                              .resolution = workload->resolution};
 }
 
-/* The time after the last packet goes before the first, so that the duration is kept. */
 static void wrap_around(struct workload *part, double duration)
 {
-    double shift = duration - workload_duration(part), *times = part->times.at;
-    for (size_t i = 0; i < part->times.count; i++) {
-        times[i] += shift;
-        part->gaps.at[i] = times[i] - (i ? times[i - 1] : 0);
-        part->gaps.at[i] = fmax(0, round(part->gaps.at[i] / part->resolution) * part->resolution);
-    }
+    part->gaps = workload_in_a_circle(part->times, duration, part->resolution).gaps;
 }
 
 struct workload group_together(const struct workload *workload, const struct flow_group *group)

@@ -21,6 +21,7 @@ static const struct composite {
     bool is_compared;
 } composites[] = {
     {"classes", fit_classes, MOST_CLASSES, true, true},
+    {"flows", fit_flows, 0, false, true},
     {"users", fit_users, MOST_CLASSES, false, false},
     {"gilbert", fit_gilbert, 0, false, false},
 };

@@ -3,7 +3,7 @@
 
 #include "study/fit/arrivals/fitter.h"
 
-#define COMPOSITE_NAMES "classes users gilbert"
+#define COMPOSITE_NAMES "classes flows users gilbert"
 
 struct modelling_options {
     const char *model; /* "auto", a fitter's name or a composite's */

@@ -69,6 +69,19 @@ bool workload_read(struct input *input, const char *name, const struct trace_cho
     return true;
 }
 
+struct workload workload_in_a_circle(struct sample times, double duration, double resolution)
+{
+    struct workload part = {
+        .times = times, .gaps = sample_make(times.count), .resolution = resolution};
+    double shift = duration - workload_duration(&part);
+    for (size_t i = 0; i < times.count; i++) {
+        times.at[i] += shift;
+        double gap = times.at[i] - (i ? times.at[i - 1] : 0);
+        part.gaps.at[i] = fmax(0, round(gap / resolution) * resolution);
+    }
+    return part;
+}
+
 void workload_free(struct workload *workload)
 {
     sample_free(&workload->values);

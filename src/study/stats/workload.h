@@ -24,6 +24,11 @@ struct workload {
 /* It takes over the input. A workload has at least one packet or value. */
 bool workload_read(struct input *input, const char *name, const struct trace_choice *choice,
                    struct workload *workload, struct error *error);
+
+/* It takes over the rising times. What is left after the last goes before the first, so the gaps
+ * add up to `duration`. */
+struct workload workload_in_a_circle(struct sample times, double duration, double resolution);
+
 void workload_free(struct workload *workload);
 
 static inline bool workload_has_times(const struct workload *workload)

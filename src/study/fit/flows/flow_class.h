@@ -1,0 +1,59 @@
+/* Some conversations that are alike, and the parts of the source that stands for them. */
+#pragma once
+
+#include <netinet/in.h>
+
+#include "study/fit/fitted_model.h"
+#include "study/fit/flows/habits.h"
+
+/* At least one flow, in the order of their starts, of one protocol and IP version. */
+struct flow_class {
+    const struct habit **members;
+    size_t count;
+};
+
+/* The made-up hosts of one IP version. */
+struct hosts_seen {
+    size_t clients, servers;
+    double exponent; /* of the servers' popularity */
+};
+
+struct flow_study {
+    const struct fit_request *request;
+    struct conversations flows;
+    struct habit *habits;
+    struct hosts_seen hosts[2]; /* IPv4, then IPv6 */
+    uint32_t *port_uses;        /* the flows to each port, for UDP and then for TCP */
+    double duration;
+};
+
+static inline bool conversation_is_connection(const struct conversation *flow)
+{
+    return flow->is_answered &&
+           (flow->key.protocol == IPPROTO_TCP || flow->key.protocol == IPPROTO_UDP);
+}
+
+/* Fills in `hosts` and `port_uses`. */
+void flow_study_count_ends(struct flow_study *study);
+
+/* The server's port if it names a service, and otherwise 0: a peer's own port tells nothing. */
+uint16_t service_port(const struct flow_study *study, const struct conversation *flow);
+
+/* One made-up address, or a range of this many. */
+json_t *host_range(bool is_ipv6, bool is_server, size_t count);
+
+json_t *class_ports(const struct flow_study *study, struct flow_class class);
+json_t *class_packet(const struct flow_study *study, struct flow_class class);
+
+/* `slowing` divides the pace, and the time that this takes comes off the holds. */
+json_t *class_connection(struct flow_class class, double slowing);
+
+/* Sets `arrivals` and any `batch`. Flows that start within `window` of a group's first join it. */
+void class_add_arrivals(const struct flow_study *study, struct flow_class class, double window,
+                        json_t *source);
+
+/* Where the group that begins with this member ends. */
+size_t class_group_end(struct flow_class class, size_t first, double window);
+
+/* A source of plain packets, for flows that are no connections. */
+json_t *class_plain_source(const struct flow_study *study, struct flow_class class);

@@ -1,0 +1,138 @@
+#include "study/fit/flows/habits.h"
+
+#include <math.h>
+#include <netinet/in.h>
+#include <netinet/tcp.h>
+#include <stdlib.h>
+
+#define LEAST_PAUSE 0.1 /* a shorter silence is the network's doing, or one under two round trips  \
+                         */
+#define USUAL_RTT 0.001
+#define LONGEST_RTT 1.0
+#define OUTER_SHARE 0.1 /* of the bytes at each end, which do not count towards the busy span */
+#define SMALL_FLOW 10000
+#define FULL_PAYLOAD 1400
+
+/* A conversation so far. A burst is payload between two pauses, and a message is one way of it. */
+struct progress {
+    double asked_at, rtt;
+    double bytes, last_at, busy_from, busy_until;
+    double burst, burst_squares, payload_squares, largest;
+    double paced_bytes, paced_time;
+    uint8_t last_way;
+    bool has_asked;
+};
+
+static void time_round_trip(struct progress *seen, uint8_t way, const struct packet_detail *detail,
+                            double time)
+{
+    if (way == FROM_CLIENT && !seen->rtt && ((detail->tcp_flags & TH_SYN) || detail->payload > 0)) {
+        seen->asked_at = time;
+        seen->has_asked = true;
+    } else if (way == FROM_SERVER && seen->has_asked && !seen->rtt) {
+        seen->rtt = fmin(time - seen->asked_at, LONGEST_RTT);
+    }
+}
+
+static void add_payload(struct habit *habit, struct progress *seen, uint8_t way, double payload,
+                        double time)
+{
+    double total = conversation_bytes(habit->flow), gap = time - seen->last_at;
+    bool follows_pause = seen->bytes == 0 || gap > fmax(LEAST_PAUSE, 2 * seen->rtt);
+    bool awaited_reply = seen->bytes > 0 && way == FROM_SERVER && seen->last_way == FROM_CLIENT;
+    if (follows_pause) {
+        seen->burst_squares += seen->burst * seen->burst;
+        seen->burst = 0;
+    } else if (way == seen->last_way) {
+        seen->paced_bytes += payload;
+        seen->paced_time += gap;
+    }
+    habit->exchanges +=
+        follows_pause ? !awaited_reply : way == FROM_CLIENT && seen->last_way == FROM_SERVER;
+    if (seen->bytes <= OUTER_SHARE * total)
+        seen->busy_from = time;
+    if (seen->bytes < (1 - OUTER_SHARE) * total)
+        seen->busy_until = time;
+    seen->bytes += payload;
+    seen->burst += payload;
+    seen->payload_squares += payload * payload;
+    seen->largest = fmax(seen->largest, payload);
+    seen->last_at = time;
+    seen->last_way = way;
+}
+
+/*
+ * A model's exchanges are all of one size, so the keep-alives after a download must not spread it
+ * out. It gets as many equal bursts as load a queue alike, within the span that held most bytes.
+ */
+static void conclude(struct habit *habit, const struct progress *seen)
+{
+    const struct conversation *flow = habit->flow;
+    bool is_tcp = flow->key.protocol == IPPROTO_TCP;
+    double duration = flow->last - flow->first, bytes = seen->bytes;
+    double span = fmin((seen->busy_until - seen->busy_from) / (1 - 2 * OUTER_SHARE), duration);
+    if (!is_tcp && bytes < SMALL_FLOW) /* UDP has no close to mark the end of a hold */
+        span = duration;
+    habit->rtt = seen->rtt > 0 ? seen->rtt : USUAL_RTT;
+    if (habit->exchanges > 1)
+        habit->rtt = fmin(habit->rtt, duration / habit->exchanges);
+    habit->pace = seen->paced_time > 0 ? 8 * seen->paced_bytes / seen->paced_time : 0;
+    habit->segment = is_tcp || bytes == 0 ? seen->largest : seen->payload_squares / bytes;
+    double working = habit->exchanges * habit->rtt + (habit->pace > 0 ? seen->paced_time : 0);
+    if (habit->exchanges > 1 && span > working) {
+        double bursts = round(bytes * bytes / (seen->burst_squares + seen->burst * seen->burst));
+        habit->pauses = bursts > 1 ? fmin(bursts, habit->exchanges) - 1 : habit->exchanges - 1;
+        habit->pause = (span - working) / habit->pauses;
+    }
+    double opening = 2.5 * habit->rtt; /* and closing */
+    habit->hold = is_tcp ? fmax(duration - working - habit->pauses * habit->pause - opening, 0) : 0;
+}
+
+/* A log gives only totals, so the larger side takes the whole duration to send, if it can. */
+static void guess_from_totals(struct habit *habit)
+{
+    const struct conversation *flow = habit->flow;
+    double duration = flow->last - flow->first;
+    double larger = fmax(flow->payload[FROM_CLIENT], flow->payload[FROM_SERVER]);
+    habit->exchanges = larger > 0;
+    habit->rtt = USUAL_RTT;
+    if (flow->key.protocol != IPPROTO_TCP) {
+        habit->exchanges = fmax(fmin(flow->packets[FROM_CLIENT], flow->packets[FROM_SERVER]), 1);
+        if (habit->exchanges == 1 && larger <= FULL_PAYLOAD && duration > 0)
+            habit->rtt = fmin(duration, LONGEST_RTT);
+    }
+    if (habit->exchanges > 1) {
+        habit->pauses = habit->exchanges - 1;
+        habit->pause = fmax(duration / habit->pauses - habit->rtt, 0);
+    } else if (larger > (flow->key.protocol == IPPROTO_TCP ? SMALL_FLOW : FULL_PAYLOAD) &&
+               duration > 0) {
+        habit->pace = 8 * conversation_bytes(flow) / duration;
+    } else if (flow->key.protocol == IPPROTO_TCP) {
+        habit->hold = duration;
+    }
+}
+
+struct habit *habits_of(const struct workload *workload, const struct conversations *flows)
+{
+    struct habit *habits = must_allocate(flows->count, sizeof *habits);
+    struct progress *seen = must_allocate(flows->count, sizeof *seen);
+    for (size_t i = 0; i < flows->count; i++)
+        habits[i].flow = &flows->at[i];
+    for (size_t i = 0; flows->of_packet && i < workload->times.count; i++) {
+        uint32_t place = flows->of_packet[i];
+        const struct packet_detail *detail = &workload->details[i];
+        if (place == NO_CONVERSATION)
+            continue;
+        time_round_trip(&seen[place], flows->way_of_packet[i], detail, workload->times.at[i]);
+        if (detail->payload > 0)
+            add_payload(&habits[place], &seen[place], flows->way_of_packet[i], detail->payload,
+                        workload->times.at[i]);
+    }
+    for (size_t i = 0; i < flows->count; i++)
+        if (flows->of_packet)
+            conclude(&habits[i], &seen[i]);
+        else
+            guess_from_totals(&habits[i]);
+    free(seen);
+    return habits;
+}
