@@ -57,7 +57,10 @@ void run_stats_add_output(struct run_stats *run, const struct output_spec *spec,
     stats->packets = totals.packets;
     stats->bytes = totals.bytes;
     stats->dropped = totals.dropped;
-    spec->kind->describe(output, stats->details);
+    if (spec->kind->count)
+        stats->socket = spec->kind->count(output);
+    if (spec->kind->describe)
+        spec->kind->describe(output, stats->details);
 }
 
 void run_stats_set_totals(struct run_stats *run, struct totals totals,
@@ -93,7 +96,7 @@ json_t *run_stats_finish(struct run_stats *run, bool as_text)
 {
     struct run_stats shown = *run;
     struct json_text sources = {0};
-    if (!run->received && run->verdict->checks.count == 0)
+    if (!run->received && !run_has_outcomes(run) && run->verdict->checks.count == 0)
         shown.verdict = NULL;
     for (; as_text && shown.sources.count > 0; shown.sources.count--)
         json_text_add_item(&sources, stats_to_json(source_rows, shown.sources.items++));

@@ -29,15 +29,19 @@ static size_t size_of(const struct statistic *rows)
     return rows->member.offset;
 }
 
+/* NOLINTBEGIN(misc-no-recursion): the tables bound the depth */
+
 const struct statistic *stats_find(const struct statistic *rows, const char *name)
 {
-    for (const struct statistic *row = rows; row && row->name; row++)
+    for (const struct statistic *row = rows; row && row->name; row++) {
         if (*row->name && (strcmp(row->name, name) == 0 || *row->name == '*'))
             return row;
+        const struct statistic *inner = *row->name ? NULL : stats_find(row->members, name);
+        if (inner)
+            return inner;
+    }
     return NULL;
 }
-
-/* NOLINTBEGIN(misc-no-recursion): the tables bound the depth */
 
 static json_t *write_list(const struct statistic *row, struct list list)
 {
@@ -82,7 +86,7 @@ json_t *stats_to_json(const struct statistic *rows, const void *stats)
         if (row->member.type == MEMBER_NONE)
             continue;
         json_t *value = write_member(row, (const char *)stats + row->member.offset);
-        if (row->member.type == MEMBER_INLINE)
+        if (!*row->name)
             json_object_update_new(object, value);
         else if (value || !row->is_optional)
             json_object_set_new_nocheck(object, row->name, value ? value : json_null());
@@ -108,7 +112,8 @@ static void read_members(const struct statistic *rows, const json_t *object, cha
             *(json_t **)at = json_incref(value);
         } else if (type == MEMBER_STRUCT) {
             read_members(row->members, value, at);
-        } else if (type == MEMBER_POINTER && json_is_object(value)) {
+        } else if (type == MEMBER_POINTER && json_is_object(value) &&
+                   (*row->name || json_object_get(object, row->members->name))) {
             void *member = stats_from_json(row->members, value);
             memcpy(at, &member, sizeof member);
         } else if (type == MEMBER_LIST && json_is_array(value)) {

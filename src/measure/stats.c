@@ -6,6 +6,8 @@
 
 #include <stddef.h>
 
+#include "traffic/engine/input_stats.h"
+
 /* The first cell of a row. OF is the struct that the table describes. */
 #define TYPED(type, key, field) .name = (key), .member = {(type), offsetof(OF, field)}
 #define AS(key, field) TYPED(TYPE_OF(((OF *)0)->field), key, field)
@@ -31,14 +33,12 @@ static const struct statistic counter_rows[] = {{KEY("*"), COUNTER}, {0}};
 #define MIN_ROW {AT(min), FIGURE_TIME, MERGE_MIN, "least"}
 #define MEAN_ROW {AT(mean), FIGURE_TIME, MERGE_DERIVED}
 #define MAX_ROW {AT(max), FIGURE_TIME, MERGE_MAX, "worst"}
+#define P50_ROW {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"}
+#define P99_ROW {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"}
+#define HISTOGRAM_ROW \
+    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true}
 const struct statistic time_rows[] = {
-    MIN_ROW,
-    MEAN_ROW,
-    {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"},
-    {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"},
-    MAX_ROW,
-    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
-    {END}};
+    MIN_ROW, MEAN_ROW, P50_ROW, P99_ROW, MAX_ROW, HISTOGRAM_ROW, {END}};
 #define PERCENTILE_ROWS (time_rows + 2)
 static const struct statistic flow_time_rows[] = {MIN_ROW, MEAN_ROW, MAX_ROW, {END}};
 
@@ -165,6 +165,104 @@ static const struct statistic http_rows[] = {
     {0}};
 
 #undef OF
+#define OF struct input_stats
+const struct statistic input_rows[] = {
+    {AT(unusable), COUNTER, "Unusable"},
+    {AT(unusable_reasons), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows},
+    {AT(filtered), COUNTER},
+    {AT(slid), FIGURE_TIME, MERGE_MAX},
+    {AT(streams), FIGURE_TEXT, MERGE_MAX},
+    {AT(error), NAME, .is_optional = true},
+    {END}};
+
+#undef OF
+#define OF struct percentile_stats
+static const struct statistic percentile_rows[] = {
+    {AT(p50), FIGURE_TIME, MERGE_DERIVED, "median"}, {AT(p90), FIGURE_TIME, MERGE_DERIVED, "p90"},
+    {AT(p99), FIGURE_TIME, MERGE_DERIVED, "p99"}, {AT(p999), FIGURE_TIME, MERGE_DERIVED, "p99.9"},
+    MAX_ROW,
+    {AT(histogram), FIGURE_TEXT, MERGE_DERIVED, .members = counter_rows, .is_optional = true},
+    {END}};
+
+#define CAUSE(cause, key, meaning) {key, {MEMBER_COUNTER, FAILURE_##cause * sizeof(uint64_t)}, \
+    COUNTER, .help = (meaning), .is_optional = true}
+const struct statistic failure_rows[] = {
+    CAUSE(REFUSED, "refused", "the server or the device refused the connection"),
+    CAUSE(UNREACHABLE, "unreachable", "the server was reported to be out of reach"),
+    CAUSE(CONNECT_TIMEOUT, "connect_timeout", "nothing answered the attempt to connect"),
+    CAUSE(TIMEOUT, "timeout", "the other end fell silent for longer than the timeout"),
+    CAUSE(RESET, "reset", "the other end or the device reset the connection"),
+    CAUSE(CLOSED, "closed", "the other end closed the connection too early"),
+    CAUSE(BAD_RESPONSE, "bad_response", "the other end's message was malformed, or over a limit"),
+    CAUSE(STATUS, "status", "the response had an error's status"),
+    CAUSE(TLS, "tls", "the TLS handshake or the certificate's check failed"),
+    CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
+    CAUSE(NO_PORTS, "no_ports",
+          "Freshet had no free source port or descriptor; give the source more addresses"),
+    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for more connections; lower the load"),
+    CAUSE(STOPPED, "stopped", "they were still open when their source was stopped"),
+    {0}};
+_Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failure has no row");
+
+#undef OF
+#define OF struct outcome_stats
+#define OUTCOME_ROWS(kind) \
+    {AT(failed), COUNTER, "Failed"}, \
+    {STRUCT(failures, failure_rows), MERGE_MEMBERS, NULL, kind "_failures_total", \
+     "Those that failed, by cause.", "cause"}, \
+    {AT(open), COUNTER, "Open", "open_" kind "s", "Those that have not ended yet."}, \
+    {AT(request_bytes), BYTES, "Bytes asked with", kind "_sent_bytes_total", \
+     "Bytes of requests."}, \
+    {AT(response_bytes), BYTES, "Bytes answered with", kind "_received_bytes_total", \
+     "Bytes of responses."}, \
+    {AT(goodput), FIGURE_BPS, MERGE_SUM, "Goodput", kind "_goodput_bytes_per_second", \
+     "The mean rate of requests and responses together."}, \
+    {STRUCT(response_time, percentile_rows), MERGE_TIMES, "Response", kind "_response_seconds", \
+     "Response times since the start.", "statistic"}
+const struct statistic connection_rows[] = {
+    {AT(attempted), COUNTER, "Attempted", "attempted_connections_total", "Connections begun."},
+    {AT(established), COUNTER, "Established", "established_connections_total",
+     "Connections that the other end accepted."},
+    {AT(completed), COUNTER, "Completed", "completed_connections_total",
+     "Connections that made all their exchanges and closed."},
+    OUTCOME_ROWS("connection"),
+    {AT(peak_open), COUNTER, "Most open", "peak_open_connections", "The most open at once."},
+    {AT(retransmissions), COUNTER, "Retransmissions", "retransmitted_segments_total",
+     "Segments that the clients sent again."},
+    {AT(own_drops), COUNTER, "Own drops", "connection_own_drops_total",
+     "Frames that reached Freshet's ports, but that it had no room for.", .is_total = true},
+    {STRUCT(connect_time, percentile_rows), MERGE_TIMES, "Connect", "connect_seconds",
+     "Handshake times since the start.", "statistic"},
+    {END}};
+const struct statistic served_rows[] = {
+    {AT(attempted), COUNTER, "Attempted", "attempted_connections_total", "Connections begun."},
+    {AT(established), COUNTER, "Established"},
+    {AT(completed), COUNTER, "Completed", "completed_connections_total", "Connections closed."},
+    {AT(failed), COUNTER, "Failed"},
+    {STRUCT(failures, failure_rows), MERGE_MEMBERS, NULL, "connection_failures_total",
+     "Those that failed, by cause.", "cause"},
+    {AT(open), COUNTER, "Open", "open_connections", "Those that have not ended yet."},
+    {AT(peak_open), COUNTER, "Most open"},
+    {AT(retransmissions), COUNTER, "Retransmissions", "retransmitted_segments_total",
+     "Segments that the server sent again."},
+    {AT(request_bytes), BYTES, "Bytes asked with"},
+    {AT(response_bytes), BYTES, "Bytes answered with"},
+    {END}};
+const struct statistic request_rows[] = {
+    {AS("sent", attempted), COUNTER, "Sent", "sent_requests_total", "Requests that fell due."},
+    {AT(answered), COUNTER, "Answered", "answered_requests_total",
+     "Requests that got a response, of any status."},
+    {AT(completed), COUNTER, "Completed"},
+    OUTCOME_ROWS("request"),
+    {AT(status), FIGURE_TEXT, MERGE_MEMBERS, NULL, "responses_total", "Responses, by status.",
+     "status", .members = counter_rows},
+    {END}};
+#define OUTCOMES(key, kind, rows) {.members = (rows), TYPED(MEMBER_POINTER, key, outcomes[kind]), \
+    FIGURE_TEXT, MERGE_MEMBERS, .is_optional = true}
+#define ALL_OUTCOMES OUTCOMES("connections", ARRIVAL_CONNECTION, connection_rows), \
+    OUTCOMES("requests", ARRIVAL_REQUEST, request_rows)
+
+#undef OF
 #define OF struct source_stats
 #define SENT(field) AS(#field, sent.field)
 #define SENT_ROWS \
@@ -191,29 +289,49 @@ const struct statistic source_rows[] = {
     SETTING_ROWS,
     SENT_ROWS,
     {STRUCT(lateness, lateness_rows), MERGE_MEMBERS},
-    {TYPED(MEMBER_INLINE, "", details)},
+    ALL_OUTCOMES,
+    {TYPED(MEMBER_INLINE, "", details), .members = input_rows},
     {OBJECT("http", http_rows), MERGE_MEMBERS},
-    {KEY("unusable"), COUNTER, "Unusable"},
-    {OBJECT("unusable_reasons", counter_rows), MERGE_MEMBERS},
-    {KEY("filtered"), COUNTER},
-    {KEY("slid"), FIGURE_TIME, MERGE_MAX},
-    {KEY("streams"), FIGURE_TEXT, MERGE_MAX},
-    {KEY("error"), NAME},
+    {END}};
+
+#undef OF
+#define OF struct round_trip_stats
+static const struct statistic round_trip_rows[] = {
+    MIN_ROW,
+    {KEY("mean"), FIGURE_TIME, MERGE_DERIVED}, /* a sum may have it, as null */
+    P50_ROW, P99_ROW, MAX_ROW, HISTOGRAM_ROW,
     {END}};
 
 #undef OF
 #define OF struct reply_stats
-const struct statistic reply_rows[] = {
+static const struct statistic reply_rows[] = {
     {AT(packets), COUNTER, NULL, "reply_packets_total", "Replies from the server."},
     {AT(bytes), BYTES},
     {AT(overflow), COUNTER},
-    {KEY("measured"), FIGURE_TEXT, MERGE_MIN},
-    {STRUCT(rtt, time_rows), MERGE_TIMES, NULL, "round_trip_seconds",
+    {POINTER(rtt, round_trip_rows), MERGE_TIMES, NULL, "round_trip_seconds",
      "Round trips since the output opened.", "statistic"},
+    {AT(measured), FIGURE_TEXT, MERGE_MIN},
     {END}};
 
+#undef OF
+#define OF struct udp_stats
+static const struct statistic udp_rows[] = {
+    {AT(rejections), COUNTER}, {STRUCT(replies, reply_rows), MERGE_MEMBERS}, {END}};
+
+#undef OF
+#define OF struct backpressure_stats
 static const struct statistic backpressure_rows[] = {
-    {KEY("stalls"), COUNTER}, {KEY("time"), FIGURE_TIME, MERGE_SUM}, {0}};
+    {AT(stalls), COUNTER}, {AT(time), FIGURE_TIME, MERGE_SUM}, {END}};
+
+#undef OF
+#define OF struct tcp_stats
+static const struct statistic tcp_rows[] = {
+    {AT(connects), COUNTER}, {AT(reconnects), COUNTER},
+    {AT(connect_failures), COUNTER}, {AT(disconnects), COUNTER},
+    {AT(reply_bytes), BYTES},
+    {STRUCT(backpressure, backpressure_rows), MERGE_MEMBERS},
+    {AT(last_error), NAME},
+    {END}};
 
 #define DROP(reason, key, meaning) {key, {MEMBER_COUNTER, REFUSAL_##reason * sizeof(uint64_t)}, \
     COUNTER, .help = (meaning), .is_optional = true}
@@ -248,13 +366,8 @@ const struct statistic output_rows[] = {
     {KEY("file"), NAME}, {KEY("backend"), NAME, "Backend"},
     {KEY("mode"), NAME}, {KEY("reason"), NAME},
     {KEY("carrier"), FIGURE_TEXT, MERGE_MIN, NULL, "carrier", "1 while the link has a carrier."},
-    {KEY("rejections"), COUNTER},
-    {OBJECT("replies", reply_rows), MERGE_MEMBERS},
-    {KEY("connects"), COUNTER}, {KEY("reconnects"), COUNTER},
-    {KEY("connect_failures"), COUNTER}, {KEY("disconnects"), COUNTER},
-    {KEY("reply_bytes"), BYTES},
-    {OBJECT("backpressure", backpressure_rows), MERGE_MEMBERS},
-    {KEY("last_error"), NAME},
+    {TYPED(MEMBER_POINTER, "", socket.udp), .members = udp_rows},
+    {TYPED(MEMBER_POINTER, "", socket.tcp), .members = tcp_rows},
     {AT(error), NAME, "Error", .is_optional = true},
     {END}};
 
@@ -298,6 +411,8 @@ const struct statistic run_rows[] = {
     {AT(skipped_is_estimate), FIGURE_TEXT, MERGE_MAX},
     {LIST(outputs, output_rows), MERGE_BY_NAME},
     {LIST(sources, source_rows), MERGE_BY_NAME},
+    ALL_OUTCOMES,
+    {POINTER(served, served_rows), MERGE_MEMBERS, .is_optional = true},
     {POINTER(received, received_rows), MERGE_MEMBERS, .is_optional = true},
     {POINTER(verdict, verdict_rows), MERGE_MEMBERS, .is_optional = true},
     {AT(states), FIGURE_TEXT, MERGE_OMIT, NULL, "sources", "Sources in each state.", "state",
@@ -308,6 +423,7 @@ const struct statistic run_rows[] = {
     {OBJECT("intervals", interval_rows), MERGE_OMIT},
     {KEY("error"), NAME},
     {KEY("start_at"), FIGURE_TIME, MERGE_FIRST},
+    {OBJECT("warnings", NULL), MERGE_OMIT},
     /* These say who took part, and lab/fleet makes them anew. */
     {OBJECT("shard", NULL), MERGE_OMIT}, {OBJECT("shards", NULL), MERGE_OMIT},
     {OBJECT("missing", NULL), MERGE_OMIT}, {OBJECT("hosts", NULL), MERGE_OMIT},

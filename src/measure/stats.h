@@ -3,8 +3,10 @@
 
 #include <math.h>
 
+#include "io/socket_stats.h"
 #include "io/tally.h"
 #include "measure/statistic.h"
+#include "traffic/engine/outcomes.h"
 
 struct time_stats {
     double min, mean, p50, p99, max;
@@ -52,6 +54,7 @@ struct received_stats {
     double rate_margin; /* in no report: the share by which a true rate may exceed those */
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
+    double backlog; /* not reported: the time for which a queue emptied after the sender ended */
 
     /* Only of all. measure/flow_list.h reads `flows`. */
     uint64_t foreign, cut, incomplete, untracked, capture_drops;
@@ -70,24 +73,35 @@ struct lateness_stats {
     double mean, total;
 };
 
+struct percentile_stats {
+    double p50, p90, p99, p999, max;
+    json_t *histogram;
+};
+
+/* Of connections, or of requests. Each has only some of these. */
+struct outcome_stats {
+    uint64_t attempted, established, answered, completed, failed, failures[FAILURES];
+    uint64_t open, peak_open, retransmissions, own_drops, request_bytes, response_bytes;
+    double goodput;
+    struct percentile_stats connect_time, response_time;
+    json_t *status;
+};
+
 struct source_stats {
     const char *name, *state, *model;
     uint64_t count;
     double factor;
     struct sent_stats sent;
     struct lateness_stats lateness;
-    json_t *details; /* of its own kind */
-};
-
-struct reply_stats {
-    uint64_t packets, bytes, overflow;
-    struct time_stats rtt;
+    struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* at most one is not NULL */
+    json_t *details;                               /* of its own kind */
 };
 
 struct output_stats {
     const char *name, *kind, *state;
     uint64_t packets, bytes, dropped, drops[REFUSALS];
     json_t *target, *error;
+    struct socket_stats socket;
     json_t *details; /* of its own kind */
 };
 
@@ -116,14 +130,22 @@ struct run_stats {
     bool skipped_is_estimate;
     LIST_OF(struct output_stats) outputs;
     LIST_OF(struct source_stats) sources;
-    struct received_stats *received; /* NULL without a receiver */
+    struct outcome_stats *outcomes[ARRIVAL_KINDS]; /* of all sources; NULL where there are none */
+    struct received_stats *received;               /* NULL without a receiver */
+    struct outcome_stats *served;                  /* NULL without a server */
     struct verdict *verdict;
     json_t *states; /* these two are for metrics */
     double unlisted;
     double without_receiver; /* in a sum of runs */
 };
 
+static inline bool run_has_outcomes(const struct run_stats *run)
+{
+    return run->outcomes[ARRIVAL_CONNECTION] || run->outcomes[ARRIVAL_REQUEST];
+}
+
 /* The tables for those structs. */
 extern const struct statistic time_rows[], outage_rows[], flow_rows[], received_source_rows[],
-    received_rows[], port_rows[], setting_rows[], source_rows[], reply_rows[], drop_rows[],
-    output_rows[], verdict_rows[], run_rows[];
+    received_rows[], port_rows[], setting_rows[], input_rows[], source_rows[], drop_rows[],
+    output_rows[], verdict_rows[], run_rows[], failure_rows[], connection_rows[], served_rows[],
+    request_rows[];

@@ -35,13 +35,13 @@ static json_t *of_dead_sources(const json_t *received)
                : json_sprintf("nothing of %zu sources arrived; the first is \"%s\"", dead, first);
 }
 
-static json_t *of_unstamped_sources(const json_t *report, const json_t *received)
+static json_t *of_unstamped_sources(const json_t *received)
 {
     const json_t *sources = json_object_get(received, "sources");
     uint64_t unstamped = report_count(received, "unmeasured");
     for (size_t i = 0; i < json_array_size(sources); i++)
         unstamped -= report_count(json_array_get(sources, i), "unmeasured");
-    if (!report_is_judged(report) || (int64_t)unstamped <= 0)
+    if ((int64_t)unstamped <= 0)
         return NULL;
     return json_sprintf("the limits say nothing of %s packets that have no stamp; to judge them, "
                         "remove \"stamp\": false or make them large enough for one",
@@ -52,8 +52,7 @@ static json_t *of_unlimited_loss(const json_t *report, const json_t *received)
 {
     const json_t *outages = json_object_get(received, "outages");
     double cut_off = 0;
-    if (!report_is_judged(report) || !json_is_true(figure_find(report, "verdict.passed")) ||
-        limits(report, METRIC_LOSS) || limits(report, METRIC_RATE))
+    if (limits(report, METRIC_LOSS) || limits(report, METRIC_RATE))
         return NULL;
     bool times_outages = limits(report, METRIC_OUTAGE);
     for (size_t i = 0; times_outages && i < json_array_size(outages); i++)
@@ -69,11 +68,26 @@ static json_t *of_unlimited_loss(const json_t *report, const json_t *received)
                                       : "");
 }
 
+static json_t *of_unlimited_failures(const json_t *report, const char *kind)
+{
+    const json_t *all = json_object_get(report, kind);
+    double failed = report_number(all, "failed") - fmax(figure_number(all, "failures.stopped"), 0);
+    double share = failed / (failed + report_number(all, "completed"));
+    if (limits(report, METRIC_FAILURES) || !(share > NOTABLE_LOSS))
+        return NULL;
+    return json_sprintf("%s of the %s failed, and no limit judges that; add --max-failures",
+                        figure_phrase(share, FIGURE_FRACTION).text, kind);
+}
+
 json_t *report_caveats(const json_t *report)
 {
     const json_t *received = json_object_get(report, "received");
-    json_t *const found[] = {of_dead_sources(received), of_unstamped_sources(report, received),
-                             of_unlimited_loss(report, received)};
+    if (!json_is_true(figure_find(report, "verdict.passed")) || !report_is_judged(report))
+        return NULL;
+    json_t *const found[] = {of_dead_sources(received), of_unstamped_sources(received),
+                             of_unlimited_loss(report, received),
+                             of_unlimited_failures(report, "connections"),
+                             of_unlimited_failures(report, "requests")};
     json_t *caveats = json_array();
     for (size_t i = 0; i < LENGTH(found); i++)
         if (found[i])

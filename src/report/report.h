@@ -44,7 +44,7 @@ void report_fail(json_t *report);
 /* If no test packet is in a `received` object, a sentence with the likely causes. Else NULL. */
 const char *report_silence(const json_t *received);
 
-/* A new list of sentences on what a run's limits leave unjudged. */
+/* For a run that passed: a new list of sentences on what its limits leave unjudged. Or NULL. */
 json_t *report_caveats(const json_t *report);
 
 /* Empty unless the report is a sum that lacks some. */
@@ -54,7 +54,8 @@ struct phrase report_missing_shards(const json_t *report);
 typedef void report_printer(const json_t *report, FILE *out);
 
 report_printer report_print_json, report_print_run, report_print_recv, report_print_verdict;
-report_printer html_write_run, html_write_recv; /* what a page holds below its verdict */
+report_printer report_print_outcomes, html_write_outcomes; /* of connections and requests */
+report_printer html_write_run, html_write_recv;            /* what a page holds below its verdict */
 
 /* The `flows` of `holder`, if it has any. */
 void report_print_flows(const char *title, const json_t *holder, FILE *out);

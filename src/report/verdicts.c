@@ -36,6 +36,8 @@ static struct check_words check_words_of(const json_t *check)
         words.value = (struct phrase){"hidden by the receiver's own drops"};
     else if (isnan(value) && strcmp(limited_by, "link") == 0)
         words.value = (struct phrase){"unknown while the link was down"};
+    else if (isnan(value) && strcmp(limited_by, "generator") == 0)
+        words.value = (struct phrase){"hidden by the tester's own failures"};
     else if (*limited_by)
         snprintf(words.cause.text, sizeof words.cause.text, " (limited by %s)", limited_by);
     return words;
@@ -117,10 +119,9 @@ void report_write_html(const json_t *report, const char *title, report_printer *
     write_verdict(report, out);
     if (*report_missing_shards(report).text)
         page_note(report_missing_shards(report).text, out);
-    json_t *caveats = report_caveats(report);
-    for (size_t i = 0; i < json_array_size(caveats); i++)
-        page_note(json_string_value(json_array_get(caveats, i)), out);
-    json_decref(caveats);
+    const json_t *warnings = json_object_get(report, "warnings");
+    for (size_t i = 0; i < json_array_size(warnings); i++)
+        page_note(json_string_value(json_array_get(warnings, i)), out);
     bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
     if (!has_only_error)
         write_body(report, out);
@@ -158,8 +159,8 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
     /* Or a CI server would show a pass, or take a file without cases for a broken job. */
     bool is_unjudged = !error && !report_is_judged(report);
     struct phrase missing = report_missing_shards(report);
-    json_t *caveats = checks_failed(checks) == 0 ? report_caveats(report) : NULL;
-    int skipped = is_unjudged + (*missing.text != '\0') + (int)json_array_size(caveats);
+    const json_t *warnings = json_object_get(report, "warnings");
+    int skipped = is_unjudged + (*missing.text != '\0') + (int)json_array_size(warnings);
     fputs("<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<testsuites>\n", out);
     fprintf(out,
             "  <testsuite name=\"freshet %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%d\" "
@@ -174,16 +175,17 @@ void report_write_junit(const json_t *report, const char *command, FILE *out)
         write_remark("completed", "error", error, command, out);
     if (*missing.text)
         write_remark("shards", "skipped", missing.text, command, out);
-    for (size_t i = 0; i < json_array_size(caveats); i++)
-        write_remark("caveat", "skipped", json_string_value(json_array_get(caveats, i)), command,
-                     out);
-    json_decref(caveats);
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        char name[32];
+        snprintf(name, sizeof name, "warning %zu", i + 1);
+        write_remark(name, "skipped", json_string_value(json_array_get(warnings, i)), command, out);
+    }
     if (is_unjudged)
         write_remark("limits", "skipped",
                      strcmp(command, "rfc2544") == 0
                          ? "unjudged: nothing was judged; give a limit with --expect SIZE:RATE"
                          : "unjudged: nothing was judged; give a limit with --max-loss, "
-                           "--max-latency, --max-outage or --min-rate",
+                           "--max-latency, --max-outage, --min-rate or --max-failures",
                      command, out);
     fputs("  </testsuite>\n</testsuites>\n", out);
 }

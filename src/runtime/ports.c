@@ -1,6 +1,7 @@
 #include "runtime/ports.h"
 
 #include "io/socket/target.h"
+#include "measure/receive/threads.h"
 #include "net/dpdk/device.h"
 #include "net/host/forwarding.h"
 #include "runtime/kept_ports.h"
@@ -22,7 +23,7 @@ static void warn_of_forwarding(const struct scenario *scenario)
     for (size_t i = 0; i < scenario->output_count; i++) {
         const char *target = scenario->outputs[i]->target;
         if (output_spec_is_interface(scenario->outputs[i]) && !is_dpdk_port(target) &&
-            ports++ > 0 &&
+            !scenario->outputs[i]->serves && ports++ > 0 &&
             (forwarding_is_on(target, AF_INET) || forwarding_is_on(target, AF_INET6)))
             name = target;
     }
@@ -32,6 +33,21 @@ static void warn_of_forwarding(const struct scenario *scenario)
                     name);
 }
 
+/* A daemon may gain flows, and a replay has its own. */
+static void warn_of_few_flows(const struct run_settings *settings, const struct scenario *scenario)
+{
+    double flows = settings->is_daemon ? INFINITY : 0;
+    for (size_t i = 0; i < scenario->source_count; i++) {
+        const struct source *source = scenario->sources[i];
+        flows += source->kind->frames == FRAMES_RECORDED
+                     ? INFINITY
+                     : source_load(source, source->count, 1).copies;
+    }
+    receive_threads_warn_if_idle(settings->receive_threads,
+                                 flows * (settings->spreads ? settings->threads : 1),
+                                 "one thread reads each flow; raise --count, or \"count\"");
+}
+
 bool ports_open_devices(struct scenario *scenario, struct error *error)
 {
     json_t *names = json_array();
@@ -39,6 +55,7 @@ bool ports_open_devices(struct scenario *scenario, struct error *error)
         if (output_spec_is_interface(scenario->outputs[i]))
             json_array_append_new(names, json_string(scenario->outputs[i]->target));
     json_array_extend(names, scenario->receive);
+    json_array_extend(names, scenario->serving.interfaces);
     bool is_open = dpdk_open_all(names, error);
     json_decref(names);
     for (size_t i = 0; is_open && i < scenario->output_count; i++) {
@@ -56,6 +73,8 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     ports->names = json_incref(scenario->receive);
     if (json_array_size(scenario->receive) == 0) {
         warn_of_forwarding(scenario);
+        receive_threads_warn_if_idle(ports->settings->receive_threads, 0,
+                                     "nothing is received; add --receive IFACE");
         return true;
     }
     if (ports->workers->pace == PACE_VIRTUAL)
@@ -64,6 +83,7 @@ bool ports_open(struct ports *ports, const struct scenario *scenario, struct err
     ports->receiver = kept_ports_take_receiver(ports->settings->kept_ports);
     if (ports->receiver)
         return true;
+    warn_of_few_flows(ports->settings, scenario);
     bool is_lasting = ports->settings->is_daemon;
     ports->receiver = receiver_create(
         &(struct receiver_options){FIRST_INTERVAL, NO_LIMIT, ports->settings->timestamps,
@@ -91,7 +111,7 @@ void ports_close(struct ports *ports)
 void ports_answer_for(struct ports *ports, const struct source *plan, uint32_t copies)
 {
     const struct frame *frame = &plan->frame;
-    if (!ports->receiver || plan->kind->frames == FRAMES_NONE)
+    if (!ports->receiver || plan->kind->frames == FRAMES_NONE || plan->kind->make_dialer)
         return;
     if (plan->kind->frames == FRAMES_RECORDED) {
         if (output_spec_is_interface(plan->outputs[0]))

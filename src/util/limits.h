@@ -5,7 +5,6 @@
 
 /* Files of text */
 #define LIMIT_DOCUMENT_BYTES (256 << 20)
-#define LIMIT_JSON_DEPTH 2048 /* Jansson's own */
 #define LIMIT_LINE_BYTES 32768
 #define LIMIT_LINE_CELLS 1024
 #define LIMIT_IDLE_LINES 4000000 /* empty, or comments; a spreadsheet has 1,048,576 rows */
@@ -50,6 +49,11 @@
 #define LIMIT_SHAPE 1e6
 #define LIMIT_POPULATION 1e15
 #define LIMIT_TABULATED ((size_t)1 << 18) /* whole numbers on each side of the mode */
+
+/* Connections */
+#define LIMIT_MESSAGE_BYTES 2000000000 /* less than half of TCP's sequence numbers */
+#define LIMIT_CONNECTION_PATH_BYTES 2048
+#define LIMIT_OPEN_CONNECTIONS 100000000 /* on one thread */
 
 /* Captures */
 #define LIMIT_CAPTURES 100000
