@@ -9,7 +9,8 @@
 
 #define STEPS_AT_ONCE 64
 #define RESETS_AT_ONCE 256
-#define WIRE_MTU 65535 /* a client's MSS decides */
+#define WIRE_MTU 65535    /* a client's MSS decides */
+#define WIRE_UDP_MTU 1500 /* but a datagram carries none */
 #define FRAME_ROOM_NEEDED (sizeof(struct recorded) + SEGMENT_MOST_HEADERS + UINT16_MAX + 16)
 
 /* When the table is full, a served connection that has been idle for this long makes room. */
@@ -256,7 +257,8 @@ static void serve(struct host *host, size_t link, const struct received_segment 
     server_accept(host, connection);
     if (!connection)
         return;
-    connection->mss = (uint16_t)segment_mss(&received->tuple, host->links[link].mtu);
+    uint32_t mtu = is_udp && link == WIRE_LINK ? WIRE_UDP_MTU : host->links[link].mtu;
+    connection->mss = (uint16_t)segment_mss(&received->tuple, mtu);
     (is_udp ? udp_accept : tcp_accept)(host, connection, segment);
     host_settle(host, connection);
 }

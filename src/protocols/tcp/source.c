@@ -128,7 +128,6 @@ static void free_dialers(struct source *source)
 
 static const struct source_kind connection_kind = {
     .frames = FRAMES_BUILT,
-    .why_not_drawn = "opens connections; write them to a capture with -w, and compare with that",
     .make_dialer = make_dialer,
     .is_busy = is_busy,
     .count_outcomes = count_outcomes,

@@ -175,10 +175,22 @@ static void run_once(void *context, size_t offset)
     struct workload run = {0};
     if (!simulation_run(&replication->simulation, random_key(baseline->options.seed, index), &run))
         replication->lacks_memory = true;
-    traits_measure(&replication->plain.at[index], &run, &baseline->grid, 0);
+    const struct simulation *simulation = &replication->simulation;
+    struct workload folded =
+        simulation->has_connections ? simulation_fold(simulation, &run) : (struct workload){0};
+    const struct workload *packets = simulation->has_connections ? &folded : &run;
+    traits_measure(&replication->plain.at[index], packets, &baseline->grid, 0);
     if (replication->coarse_step > 0)
-        traits_measure_rounded(&replication->seen.at[index], &run, &baseline->grid,
+        traits_measure_rounded(&replication->seen.at[index], packets, &baseline->grid,
                                replication->coarse_step);
+    if (simulation->has_connections) {
+        traits_measure_flows(&replication->plain.at[index], &run,
+                             nanos_to_seconds(simulation->span));
+        if (replication->coarse_step > 0)
+            traits_measure_flows(&replication->seen.at[index], &run,
+                                 nanos_to_seconds(simulation->span));
+    }
+    workload_free(&folded);
     workload_free(&run);
     show_progress(baseline, (double)++replication->done / (double)replication->planned);
 }
@@ -224,6 +236,12 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
         return json_sprintf(
             "The scenario's packets, %s in %s, are too few or too close to compare.", packets.text,
             phrase_time(run->duration).text);
+    if (simulation->has_connections && run->packets >= (double)simulation->packets)
+        return json_sprintf(
+            "A run of the scenario was cut short at %s packets, so its figures are too low.",
+            packets.text);
+    if (simulation->has_connections)
+        return NULL;
     if (simulation->follows_time)
         return json_string("The scenario's load changes with time, so each run follows it for as "
                            "long as the trace lasts.");
@@ -234,13 +252,39 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
     return NULL;
 }
 
+/* A flow log's rows are no packets, so only its flows can be put beside connections. */
+static struct comparison_result conclude_by_flows(struct comparison comparison,
+                                                  const char *trace_name, json_t *origin,
+                                                  json_t *note)
+{
+    struct traits *trace = must_allocate(1, sizeof *trace);
+    struct grid none = {0};
+    *trace = *comparison.trace;
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        if (!trait_is_of_flows(trait))
+            trace->at[trait] = comparison.other.at[trait] = comparison.sampling_error[trait] = NAN;
+    comparison.other.flows = fmax(round(comparison.other.at[TRAIT_FLOW_RATE] * trace->duration), 0);
+    comparison.other.duration = trace->duration;
+    comparison.trace = trace;
+    comparison.grid = &none;
+    comparison.rate_uncertainty = RATE_ERRORS / sqrt(trace->flows);
+    comparison.own_variation = NAN;
+    struct comparison_result result = comparison_conclude(&comparison, trace_name, origin, note);
+    json_add_sentence(json_object_get(result.report, "notes"),
+                      "A flow log has no packets, so only the flows are compared.");
+    free(trace);
+    return result;
+}
+
 bool compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
                            const char *name, struct comparison_result *result, struct error *error)
 {
     struct replication replication = {.baseline = baseline};
     if (!simulation_plan(&replication.simulation, scenario, baseline->trace, error))
         return false;
-    replication.simulation.keeps_flows = baseline->grid.has_flows && baseline->trace->details;
+    replication.simulation.keeps_flows =
+        baseline->grid.has_flows &&
+        (baseline->trace->details || replication.simulation.has_connections);
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack = {clock_step(baseline->trace, &baseline->traits),
@@ -267,7 +311,9 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "{ss ss sI sI so*}", "kind", "scenario", "method", is_exact ? "exact" : "simulation",
         "runs", (json_int_t)replication.plain.count, "seed", (json_int_t)baseline->options.seed,
         "name", name ? json_printable(name) : NULL);
-    *result = comparison_conclude(&comparison, baseline->trace->name, origin,
-                                  note_on_runs(&replication.simulation, &comparison.other));
+    json_t *note = note_on_runs(&replication.simulation, &comparison.other);
+    *result = replication.simulation.has_connections && baseline->trace->log.kind == LOG_OF_FLOWS
+                  ? conclude_by_flows(comparison, baseline->trace->name, origin, note)
+                  : comparison_conclude(&comparison, baseline->trace->name, origin, note);
     return true;
 }

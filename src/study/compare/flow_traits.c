@@ -20,10 +20,10 @@ static void measure_distribution(const struct conversations *flows, enum flow_qu
     sample_free(&sample);
 }
 
-void traits_measure_flows(struct traits *traits, const struct workload *workload)
+void traits_measure_flows(struct traits *traits, const struct workload *workload, double duration)
 {
     struct conversations flows = conversations_of(workload);
-    double count = (double)flows.count, duration = workload_duration(workload);
+    double count = (double)flows.count;
     double by_flows[3] = {0}, by_packets[3] = {0}, packets = 0, answered = 0, busy = 0;
     for (const struct conversation *flow = flows.at; flow < flows.at + flows.count; flow++) {
         double own = flow->packets[FROM_CLIENT] + flow->packets[FROM_SERVER];
@@ -31,7 +31,7 @@ void traits_measure_flows(struct traits *traits, const struct workload *workload
         add_shares(flow, own, by_packets);
         packets += own;
         answered += flow->is_answered;
-        busy += fmin(flow->last, duration) - flow->first;
+        busy += flow->last - flow->first;
     }
     if (flows.count > 0) {
         traits->flows = count;

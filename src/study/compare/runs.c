@@ -75,8 +75,7 @@ void runs_typical(struct runs runs, struct traits *typical)
         values.at[i] = runs.at[i].flows;
     typical->flows = floor(median_of(values.at, runs.count));
     sample_free(&values);
-    if (!isnan(typical->at[TRAIT_RATE]))
-        pool_distributions(runs, typical);
+    pool_distributions(runs, typical);
 }
 
 /* `side` is above 0 for the spread upwards, below 0 for downwards, and otherwise for both. */

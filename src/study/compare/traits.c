@@ -194,7 +194,7 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
         quantiles_of(workload->sizes, traits->sizes);
     }
     if (grid->has_flows)
-        traits_measure_flows(traits, workload);
+        traits_measure_flows(traits, workload, traits->duration);
     arrivals = arrivals > LEAST_ARRIVALS ? arrivals : LEAST_ARRIVALS;
     parallel_for(2 + grid->utilization_count, measure_part,
                  &(struct measuring){traits, workload, grid, arrivals});

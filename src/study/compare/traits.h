@@ -85,7 +85,8 @@ void traits_clear(struct traits *traits);
 void traits_measure(struct traits *traits, const struct workload *workload, const struct grid *grid,
                     size_t arrivals);
 
-void traits_measure_flows(struct traits *traits, const struct workload *workload);
+/* The flows began within `duration`, though they may end after it. */
+void traits_measure_flows(struct traits *traits, const struct workload *workload, double duration);
 
 /* Replaces the moments, autocorrelations and queues by exact ones, where the scenario is one
  * Markovian arrival process. False, with no change, for any other. */

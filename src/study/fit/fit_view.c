@@ -18,6 +18,14 @@ static const struct page_field facts[] = {
     {0},
 };
 
+/* For the models whose arrivals are no packets. */
+static const struct page_field arrival_facts[] = {
+    {"Input", "input", FIGURE_TEXT},
+    {"Model", "model", FIGURE_TEXT},
+    {"Arrivals a second", "pps", FIGURE_NUMBER},
+    {0},
+};
+
 static const struct page_field tried_fields[] = {
     {"Model", "model", FIGURE_TEXT},
     {"Outcome", "outcome", FIGURE_TEXT},
@@ -150,7 +158,9 @@ static void write_fit(struct view view, const json_t *report)
     else
         fprintf(view.out, view.is_page ? "<p>%s</p>\n" : "%s\n",
                 "The scenario was written, but not checked against the trace.");
-    view_facts(view, report, facts);
+    view_facts(view, report,
+               words_find("flows users", report_text(report, "model")) >= 0 ? arrival_facts
+                                                                            : facts);
     view_sentence(view, report_text(report, "reason"));
     view_link_and_flows(view, comparison);
     write_left_out(view, json_object_get(report, "left_out"));

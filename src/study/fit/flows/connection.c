@@ -27,10 +27,7 @@ static json_t *distribution_of(struct sample sample, double step)
     return distribution;
 }
 
-/*
- * For `together`, whose one quantile needs values that rise with it, which a mixture's parts do
- * not. Each value here is the mean of a slice, and the slices get thinner towards the heavy end.
- */
+/* The means of the same slices for each quantity, so that `together` keeps their products. */
 static json_t *slices_of(struct sample rising, const size_t *ends)
 {
     json_t *values = json_array(), *weights = json_array();
@@ -54,6 +51,7 @@ static json_t *slices_of(struct sample rising, const size_t *ends)
     return result;
 }
 
+/* They get thinner towards the heavy end. */
 static void find_slices(size_t count, size_t *ends)
 {
     size_t width = (count + SLICES - 1) / SLICES;
@@ -131,7 +129,7 @@ static void add_sizes(struct flow_class class, json_t *connection)
     sample_free(&exchanges);
 }
 
-static void add_thinks(struct flow_class class, json_t *connection)
+static void add_thinks(struct flow_class class, double slowing, json_t *connection)
 {
     double all = 0, pauses = 0, passed = 0;
     for (size_t i = 0; i < class.count; i++) {
@@ -145,7 +143,7 @@ static void add_thinks(struct flow_class class, json_t *connection)
     for (size_t i = 0; i < class.count; i++) {
         passed += class.members[i]->pauses;
         while ((double)thinks.count * stride < passed && thinks.count <= MOST_THINKS)
-            thinks.at[thinks.count++] = class.members[i]->pause;
+            thinks.at[thinks.count++] = class.members[i]->pause * slowing;
     }
     json_t *think = distribution_of(thinks, TIME_STEP);
     if (pauses < all)
@@ -163,7 +161,8 @@ static void add_times(struct flow_class class, double slowing, json_t *connectio
     for (size_t i = 0; i < class.count; i++) {
         const struct habit *habit = class.members[i];
         double sending = habit->pace > 0 ? 8 * conversation_bytes(habit->flow) / habit->pace : 0;
-        holds.at[i] = fmax(habit->hold - (slowing - 1) * sending, 0);
+        holds.at[i] =
+            fmax(habit->hold - (slowing - 1) * (sending + habit->pauses * habit->pause), 0);
         longest_hold = fmax(longest_hold, holds.at[i]);
         rtts.at[i] = fmax(habit->rtt, TIME_STEP);
         if (habit->pace > 0)
@@ -191,7 +190,7 @@ json_t *class_connection(struct flow_class class, double slowing)
         resets += class.members[i]->flow->is_reset;
     }
     add_sizes(class, connection);
-    add_thinks(class, connection);
+    add_thinks(class, slowing, connection);
     add_times(class, slowing, connection);
     if (segments > 0)
         report_set(connection, "mss",

@@ -14,7 +14,6 @@
 #define LEAST_USES 3
 #define PORT_SLOTS 20
 #define OTHER_PORT 49152
-#define MOST_HOSTS 65000
 
 /* The flows of each address at one end, as packets of a table whose keys have only that. */
 static struct sample count_by_host(const struct conversations *flows, uint8_t version,
@@ -90,7 +89,7 @@ json_t *class_ports(const struct flow_study *study, struct flow_class class)
 }
 
 /* From the ranges that RFC 2544 and RFC 5180 set aside for tests. */
-static json_t *host_address(bool is_ipv6, bool is_server, size_t number)
+json_t *host_address(bool is_ipv6, bool is_server, size_t number)
 {
     return is_ipv6 ? json_sprintf(is_server ? "2001:2:0:1::%zx" : "2001:2::%zx", number)
                    : json_sprintf("198.%d.%zu.%zu", is_server ? 19 : 18, number >> 8,

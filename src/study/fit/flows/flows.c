@@ -1,6 +1,7 @@
 /* `fit --model flows`: a `connection` source for each class of a trace's flows. */
 #include <math.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "report/report.h"
 #include "study/figures.h"
@@ -17,6 +18,13 @@
 #define CROWD_RATIO 2
 
 #define FIRST_WINDOW 0.01
+#define LONGEST_WINDOW 3.2
+#define LEAST_SLOWING 0.2
+#define HURRYING_COST 0.15
+#define HURRYING_STEP 0.75
+#define FIRST_STEPS 4
+#define MOST_STEPS 64
+#define PROFILE_COST 0.1 /* as a miss, since a run then repeats the trace's busy times */
 #define WINDOW_STEP 3.1623
 #define SLOWING_STEP 2
 #define MOST_SLOWING 64
@@ -28,10 +36,11 @@ struct sorted_habit {
     const struct habit *habit;
 };
 
-/* The two things that the trace does not tell directly, and that a link's delay decides. */
+/* What the trace does not tell directly, and a link's delay decides. */
 struct tuning {
     double window;  /* within which flows open as one group */
-    double slowing; /* of the pace */
+    double slowing; /* of the pace and the pauses */
+    size_t steps;   /* of a profile that all classes share, or 0 */
 };
 
 struct search {
@@ -42,7 +51,8 @@ struct search {
     size_t class_count;
 
     struct fitted_model *best;
-    double best_miss;
+    struct tuning best_tuning;
+    double best_miss, best_cost;
 };
 
 static uint64_t class_of(const struct flow_study *study, const struct conversation *flow,
@@ -98,7 +108,7 @@ static void find_classes(struct search *search)
     search->plain = must_allocate(search->class_count, sizeof(json_t *));
     for (size_t i = 0; i < search->class_count; i++)
         if (!conversation_is_connection(search->classes[i].members[0]->flow))
-            search->plain[i] = class_plain_source(study, search->classes[i]);
+            search->plain[i] = class_plain_source(study, search->classes[i], i);
 }
 
 static double median_of(struct flow_class class, enum flow_quantity quantity)
@@ -140,6 +150,8 @@ static void add_connections(const struct flow_study *study, struct fitted_model 
     if (class.count == 0)
         return;
     json_t *keys = json_object();
+    if (tuning.steps > 0)
+        report_set(keys, "profile", start_profile(study, tuning.steps));
     class_add_arrivals(study, class, tuning.window, keys);
     report_set(keys, "packet", class_packet(study, class));
     report_set(keys, "connection", class_connection(class, tuning.slowing));
@@ -168,18 +180,31 @@ static void add_class(const struct flow_study *study, struct fitted_model *model
     free(room);
 }
 
+/* Packets that were fitted in full have their own timing. */
+static void add_plain(const struct search *search, struct fitted_model *model, size_t place,
+                      struct tuning tuning)
+{
+    json_t *keys = json_deep_copy(search->plain[place]);
+    if (tuning.steps > 0 &&
+        strcmp(report_text(json_object_get(keys, "arrivals"), "model"), "poisson") == 0)
+        report_set(keys, "profile", start_profile(&search->study, tuning.steps));
+    add_source(model, search->classes[place], keys);
+}
+
 static struct fitted_model *build(const struct search *search, struct tuning tuning)
 {
     struct fitted_model *model = fitted_model_make("flows", json_array());
     json_object_update_new(model->details,
-                           json_pack("{sI sf sf s[]}", "flows",
+                           json_pack("{sI sf sf sI s[]}", "flows",
                                      (json_int_t)search->study.flows.count, "group_window",
-                                     tuning.window, "pace_factor", 1 / tuning.slowing, "classes"));
+                                     tuning.window, "pace_factor", 1 / tuning.slowing,
+                                     "profile_steps", (json_int_t)tuning.steps, "classes"));
     for (size_t i = 0; i < search->class_count; i++)
         if (search->plain[i])
-            add_source(model, search->classes[i], json_deep_copy(search->plain[i]));
+            add_plain(search, model, i, tuning);
         else
             add_class(&search->study, model, search->classes[i], tuning);
+    model->has_profile = tuning.steps > 0;
     fitted_model_round(model);
     return model;
 }
@@ -189,11 +214,15 @@ static double try_tuning(struct search *search, struct tuning tuning)
 {
     struct fitted_model *model = build(search, tuning);
     double miss = link_miss(model, search->study.request);
-    bool is_best = !search->best || fabs(miss) < fabs(search->best_miss);
+    double cost = fabs(miss) + (tuning.steps > 0 ? PROFILE_COST : 0) +
+                  HURRYING_COST * fmax(-log(tuning.slowing), 0);
+    bool is_best = !search->best || cost < search->best_cost;
     fitted_model_free(is_best ? search->best : model);
     if (is_best) {
         search->best = model;
         search->best_miss = miss;
+        search->best_cost = cost;
+        search->best_tuning = tuning;
     }
     return miss;
 }
@@ -203,10 +232,11 @@ static bool is_settled(const struct search *search)
     return !(fabs(search->best_miss) > CLOSE_ENOUGH) || fit_is_late(search->study.request);
 }
 
-/* Wider groups raise the delay, and a slower pace lowers it. */
-static void tune(struct search *search)
+/* Wider groups raise the delay, and a slower pace lowers it. Returns whether it is still too low.
+ */
+static bool tune_groups(struct search *search, size_t steps)
 {
-    struct tuning near = {0, 1}, far = near;
+    struct tuning near = {0, 1, steps}, far = near;
     double first_miss = try_tuning(search, near), miss = first_miss;
     while (miss * first_miss > 0 && !is_settled(search)) {
         near = far;
@@ -214,16 +244,35 @@ static void tune(struct search *search)
             far.window = far.window > 0 ? far.window * WINDOW_STEP : FIRST_WINDOW;
         else
             far.slowing *= SLOWING_STEP;
-        if (near.window > search->study.duration || far.slowing > MOST_SLOWING)
-            return;
+        if (far.window > LONGEST_WINDOW || far.slowing > MOST_SLOWING)
+            return first_miss < 0;
         miss = try_tuning(search, far);
     }
     for (int i = 0; i < REFINEMENTS && !is_settled(search); i++) {
         struct tuning middle = {near.window > 0 ? sqrt(near.window * far.window)
                                                 : far.window / WINDOW_STEP,
-                                sqrt(near.slowing * far.slowing)};
+                                sqrt(near.slowing * far.slowing), steps};
         *(try_tuning(search, middle) * first_miss > 0 ? &near : &far) = middle;
     }
+    return false;
+}
+
+/* Sources are independent, so only a profile can make their groups come together. A faster
+ * pace than the trace's is the last resort. */
+static void tune(struct search *search)
+{
+    if (!tune_groups(search, 0))
+        return;
+    for (size_t steps = FIRST_STEPS; steps < MOST_STEPS; steps *= 2)
+        if (is_settled(search) || !(try_tuning(search, (struct tuning){0, 1, steps}) < 0))
+            return;
+    if (!tune_groups(search, MOST_STEPS))
+        return;
+    struct tuning hurried = search->best_tuning;
+    do
+        hurried.slowing *= HURRYING_STEP;
+    while (hurried.slowing >= LEAST_SLOWING && !is_settled(search) &&
+           try_tuning(search, hurried) < 0);
 }
 
 static void explain(const struct search *search, struct fitted_model *model)
@@ -256,10 +305,17 @@ static void explain(const struct search *search, struct fitted_model *model)
     if (!study->flows.of_packet)
         json_add_sentence(model->left_out,
                           "Pauses, round trips and packet sizes, which a log does not have");
-    json_add_sentence(model->left_out,
-                      "Groups that span classes, and flows larger than the trace's largest");
+    json_add_sentence(model->left_out, "Flows larger than the trace's largest");
     json_add_sentence(model->left_out,
                       "Addresses, the clients' ports, payloads and retransmissions");
+    if (model->has_profile)
+        json_add_sentence(
+            model->notes,
+            "Flows of different classes were busy together, so the sources share a profile, which "
+            "repeats after %s. A --scale makes those busy times busier.",
+            phrase_time(study->duration).text);
+    else
+        json_add_sentence(model->left_out, "Groups that span classes");
     if (plain < study->flows.count)
         json_add_sentence(model->notes,
                           "Run it with -i IFACE --serve IFACE, or write both sides to a capture "

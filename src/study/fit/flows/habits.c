@@ -5,11 +5,15 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
-#define LEAST_PAUSE 0.1 /* a shorter silence is the network's doing, or one under two round trips  \
-                         */
+#define LEAST_PAUSE                                                                                \
+    0.1 /* a shorter silence is the network's doing, or one under two round trips                  \
+         */
 #define USUAL_RTT 0.001
 #define LONGEST_RTT 1.0
 #define OUTER_SHARE 0.1 /* of the bytes at each end, which do not count towards the busy span */
+#define BARE_FRAMES 5   /* of a handshake and a close */
+#define ENOUGH_PACKETS 0.95
+#define EXCHANGES_STEP 1.05
 #define SMALL_FLOW 10000
 #define FULL_PAYLOAD 1400
 
@@ -61,6 +65,32 @@ static void add_payload(struct habit *habit, struct progress *seen, uint8_t way,
     seen->last_way = way;
 }
 
+/* Freshet's TCP acknowledges every other segment. */
+static double frames_of(const struct habit *habit)
+{
+    bool is_tcp = habit->flow->key.protocol == IPPROTO_TCP;
+    double frames = is_tcp ? BARE_FRAMES : 0;
+    for (enum way way = FROM_CLIENT; way < WAYS; way++) {
+        double segments = fmax(ceil(habit->flow->payload[way] / habit->exchanges / habit->segment),
+                               way == FROM_CLIENT);
+        frames += habit->exchanges * (segments + (is_tcp ? floor(segments / 2) : 0));
+    }
+    return frames;
+}
+
+/* Real ends send more small packets, and a device's work goes by their number. More exchanges
+ * make up for those, in the same time. */
+static void keep_packet_count(struct habit *habit)
+{
+    double packets = habit->flow->packets[FROM_CLIENT] + habit->flow->packets[FROM_SERVER];
+    double own = habit->exchanges;
+    if (own == 0)
+        return;
+    while (frames_of(habit) + 1 < ENOUGH_PACKETS * packets && habit->exchanges < packets)
+        habit->exchanges = ceil(habit->exchanges * EXCHANGES_STEP);
+    habit->rtt *= (own + 1) / (habit->exchanges + 1);
+}
+
 /*
  * A model's exchanges are all of one size, so the keep-alives after a download must not spread it
  * out. It gets as many equal bursts as load a queue alike, within the span that held most bytes.
@@ -86,6 +116,7 @@ static void conclude(struct habit *habit, const struct progress *seen)
     }
     double opening = 2.5 * habit->rtt; /* and closing */
     habit->hold = is_tcp ? fmax(duration - working - habit->pauses * habit->pause - opening, 0) : 0;
+    keep_packet_count(habit);
 }
 
 /* A log gives only totals, so the larger side takes the whole duration to send, if it can. */

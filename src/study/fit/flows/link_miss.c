@@ -38,8 +38,9 @@ static void run_once(void *context, size_t index)
     struct trial *trial = context;
     struct workload run = {0};
     simulation_run(&trial->simulation, random_key(trial->request->seed, OWN_RUNS + index), &run);
-    simulation_fold(&trial->simulation, &run);
-    trial->logs[index] = log_delay(trial, &run);
+    struct workload folded = simulation_fold(&trial->simulation, &run);
+    trial->logs[index] = log_delay(trial, &folded);
+    workload_free(&folded);
     workload_free(&run);
 }
 

@@ -71,7 +71,7 @@ static json_t *fit_packets(const struct flow_study *study, const struct workload
     return source;
 }
 
-json_t *class_plain_source(const struct flow_study *study, struct flow_class class)
+json_t *class_plain_source(const struct flow_study *study, struct flow_class class, size_t place)
 {
     const struct conversation *first = class.members[0]->flow;
     struct framing framing =
@@ -87,6 +87,10 @@ json_t *class_plain_source(const struct flow_study *study, struct flow_class cla
     workload_free(&part);
     json_object_update_missing_new(source, json_pack("{s{}}", "packet"));
     json_t *packet = json_object_get(source, "packet");
+    /* An address of its own, or two sources would share their flows. */
+    report_set(
+        packet, "src",
+        host_address(framing.is_ipv6, false, MOST_HOSTS + 1 + place % (UINT16_MAX - MOST_HOSTS)));
     /* Where each flow is one packet, new ones must keep coming however long the run. */
     size_t flows = packets <= NEARLY_ONE * (double)class.count ? UINT16_MAX : class.count;
     if (framing.carrier == CARRIER_ICMP) {
