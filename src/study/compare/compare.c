@@ -218,8 +218,15 @@ static bool replicate(struct replication *replication, size_t count, struct comp
         comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
         comparison->own_error[trait] = STANDARD_ERRORS * baseline->spread[trait];
     }
+    /* Its estimate can move with the scales that are chosen, as no run would show. */
+    if (!isnan(comparison->sampling_error[TRAIT_HURST]))
+        comparison->sampling_error[TRAIT_HURST] =
+            fmax(comparison->sampling_error[TRAIT_HURST], comparison->own_error[TRAIT_HURST]);
+    for (size_t trait = 0; replication->simulation.has_connections && trait < TRAITS; trait++)
+        if (trait_is_of_spacing(trait))
+            comparison->sampling_error[trait] = NAN;
     bool is_exact =
-        !isnan(comparison->other.at[TRAIT_RATE]) &&
+        !replication->simulation.has_connections && !isnan(comparison->other.at[TRAIT_RATE]) &&
         exact_traits(&comparison->other, replication->simulation.scenario, comparison->grid);
     set_bias(comparison, &seen, &comparison->other);
     allow_for_least_size(comparison);
@@ -241,7 +248,8 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
             "A run of the scenario was cut short at %s packets, so its figures are too low.",
             packets.text);
     if (simulation->has_connections)
-        return NULL;
+        return json_string("The ends and the device between them cut and space a connection's "
+                           "packets, so only the load that those make is judged.");
     if (simulation->follows_time)
         return json_string("The scenario's load changes with time, so each run follows it for as "
                            "long as the trace lasts.");

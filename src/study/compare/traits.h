@@ -46,6 +46,13 @@ static inline bool trait_is_distance(size_t trait)
            trait == TRAIT_FLOW_BYTES_DISTANCE || trait == TRAIT_FLOW_DURATION_DISTANCE;
 }
 
+/* The shape of the gaps and the sizes, and not the load that they make. */
+static inline bool trait_is_of_spacing(size_t trait)
+{
+    return trait == TRAIT_SCV || (trait >= TRAIT_HURST && trait <= TRAIT_SIZE_DISTANCE) ||
+           (trait >= TRAIT_LAGS && trait < TRAIT_QUEUES);
+}
+
 static inline bool trait_is_of_flows(size_t trait)
 {
     return trait >= TRAIT_FLOW_RATE && trait < TRAIT_LAGS;

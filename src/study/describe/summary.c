@@ -148,7 +148,7 @@ static json_t *suggest_model(const struct analysis *analysis, const struct findi
         {found->is_speech, "speech", "nearly all of it is RTP in small packets"},
         {analysis->needs_flows, "flows",
          "it is made of connections, which a model of packets would lose"},
-        {seen.is_video && !seen.has_slots, "video", "it comes in pictures, at a steady interval"},
+        {seen.is_video, "video", "it comes in pictures, at a steady interval"},
         {seen.has_size_runs && seen.has_slots, "series",
          "its bytes change from one slot of time to the next"},
         {seen.has_size_runs, "trains",

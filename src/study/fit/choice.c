@@ -43,7 +43,7 @@ static struct candidates list_candidates(const struct fit_target *target, bool t
     bool is_correlated = takes_all && seen.is_correlated && steady.is_correlated;
     add_candidate(&list, &cbr_fitter, seen.is_regular || steady.is_regular);
     add_candidate(&list, &speech_fitter, takes_all && seen.is_voice);
-    add_candidate(&list, &video_fitter, takes_all && seen.is_video && !seen.has_slots);
+    add_candidate(&list, &video_fitter, takes_all && seen.is_video);
     add_candidate(&list, &poisson_fitter, !is_clustered);
     add_candidate(&list, &onoff_fitter, seen.has_peak_rate || steady.has_peak_rate);
     add_candidate(&list, &series_fitter, takes_all && seen.has_slots);

@@ -110,7 +110,8 @@ def test_rate_and_sizes_are_judged_and_small_sizes_count_as_the_least_frame():
     trace = table(gap=exponential(3000), size=np.tile([20, 20, 100], 1000))
     sizes = {"dist": "choice", "values": [20, 100], "weights": [2, 1]}
     assert compare(trace, scenario(POISSON, size=sizes))["match"]
-    assert failed(compare(trace, scenario(POISSON, size=200))) == {"sizes", "mean_size"}
+    assert failed(compare(trace, scenario(POISSON, size=200))) == {
+        "sizes", "mean_size", "delay", "delay_p99", "loss"}
     assert failed(compare(trace, scenario(POISSON, count=2))) == {"rate", "gaps"}
 
 

@@ -26,3 +26,19 @@ def generated(arrivals, packets, *flags, file="trace.csv"):
     output = "--csv" if file.endswith(".csv") else "-w"
     freshet("run --seed 1 --arrivals", arrivals, "--packets", packets, output, file, *flags)
     return file
+
+
+SIZE_RUNS = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [10000, 10000],
+                                              "generator": [[-20, 20], [5, -5]]}}
+
+
+def sent(scenario, *flags, seed=1):
+    """The times and the sizes of a scenario's packets."""
+    freshet("run", scenario, *flags, "--seed", seed, "--csv sent.csv")
+    return np.loadtxt("sent.csv", delimiter=",", skiprows=1, usecols=(0, 1), unpack=True)
+
+
+def link_delays(times, sizes, bps):
+    """Each packet's wait in an endless queue, by Lindley's recursion."""
+    walk = np.concatenate([[0], np.cumsum(8 * sizes[:-1] / bps - np.diff(times))])
+    return walk - np.minimum.accumulate(walk)

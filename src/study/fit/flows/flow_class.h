@@ -49,7 +49,7 @@ json_t *host_range(bool is_ipv6, bool is_server, size_t count);
 json_t *class_ports(const struct flow_study *study, struct flow_class class);
 json_t *class_packet(const struct flow_study *study, struct flow_class class);
 
-/* `slowing` stretches the pauses and the sending, and that time comes off the holds. */
+/* `slowing` is as for habit_slowed(). */
 json_t *class_connection(struct flow_class class, double slowing);
 
 /* Sets `arrivals` and any `batch`. Flows that start within `window` of a group's first join it.

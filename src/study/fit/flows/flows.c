@@ -20,7 +20,7 @@
 #define FIRST_WINDOW 0.01
 #define LONGEST_WINDOW 3.2
 #define LEAST_SLOWING 0.2
-#define HURRYING_COST 0.15
+#define PACE_COST 0.15
 #define HURRYING_STEP 0.75
 #define FIRST_STEPS 4
 #define MOST_STEPS 64
@@ -214,8 +214,8 @@ static double try_tuning(struct search *search, struct tuning tuning)
 {
     struct fitted_model *model = build(search, tuning);
     double miss = link_miss(model, search->study.request);
-    double cost = fabs(miss) + (tuning.steps > 0 ? PROFILE_COST : 0) +
-                  HURRYING_COST * fmax(-log(tuning.slowing), 0);
+    double cost =
+        fabs(miss) + (tuning.steps > 0 ? PROFILE_COST : 0) + PACE_COST * fabs(log(tuning.slowing));
     bool is_best = !search->best || cost < search->best_cost;
     fitted_model_free(is_best ? search->best : model);
     if (is_best) {

@@ -167,3 +167,22 @@ struct habit *habits_of(const struct workload *workload, const struct conversati
     free(seen);
     return habits;
 }
+
+struct habit habit_slowed(const struct habit *habit, double slowing)
+{
+    struct habit slowed = *habit;
+    double sending = habit->pace > 0 ? 8 * conversation_bytes(habit->flow) / habit->pace : 0;
+    double pausing = habit->pauses * habit->pause, idle = pausing + habit->hold;
+    if (slowing < 1) {
+        slowed.pace /= slowing;
+        slowed.pause *= slowing;
+        slowed.hold +=
+            habit->flow->key.protocol == IPPROTO_TCP ? (1 - slowing) * (sending + pausing) : 0;
+    } else if (sending > 0 && idle > 0) {
+        double taken = fmin((slowing - 1) * sending, idle);
+        slowed.pace /= 1 + taken / sending;
+        slowed.pause *= 1 - taken / idle;
+        slowed.hold *= 1 - taken / idle;
+    }
+    return slowed;
+}

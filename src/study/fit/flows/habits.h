@@ -12,5 +12,11 @@ struct habit {
     double segment; /* the payload of its full packets, or 0 where that is unknown */
 };
 
+/*
+ * The same with its pace divided by `slowing`, as far as its duration allows. A slower pace takes
+ * its time from the pauses and the hold. A faster one shortens the pauses too, and holds longer.
+ */
+struct habit habit_slowed(const struct habit *habit, double slowing);
+
 /* One for each conversation. The caller frees the list. */
 struct habit *habits_of(const struct workload *workload, const struct conversations *flows);

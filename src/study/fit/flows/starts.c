@@ -54,7 +54,7 @@ static json_t *fit_arrivals(const struct flow_study *study, const struct workloa
                            : NULL;
     if (arrivals)
         return arrivals;
-    if (has_profile || fabs(sample_moments(starts->gaps).scv - 1) < 4 / sqrt(count))
+    if (has_profile || fabs(log(sample_moments(starts->gaps).scv)) < 3 / sqrt(count))
         return json_pack("{ss so}", "model", "poisson", "rate", json_rounded(1 / mean, 6));
     struct sample sorted = sample_sorted(starts->gaps);
     arrivals = renewal(bins_fit(sorted, starts->resolution));

@@ -1,0 +1,186 @@
+"""Logs as they come, named columns, and the users of a web server's log."""
+import gzip
+import json
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from programs import freshet
+
+ZEEK_FIELDS = ("ts uid id.orig_h id.orig_p id.resp_h id.resp_p proto service duration orig_bytes "
+               "resp_bytes conn_state").split()
+START = datetime(2024, 1, 31, 12, tzinfo=timezone.utc)
+
+
+def written(name, lines, encoding="utf-8", newline="\n"):
+    Path(name).write_text("\n".join(lines) + "\n", encoding=encoding, newline=newline)
+    return name
+
+
+def analysis(*arguments):
+    return freshet("analyze --json", *arguments).json
+
+
+def request(second, path, size=100, client="192.0.2.1", zone=0, tail=' "-" "Agent \\"1\\""'):
+    time = (START + timedelta(seconds=second)).astimezone(timezone(timedelta(hours=zone)))
+    return f'{client} - - [{time:%d/%b/%Y:%H:%M:%S %z}] "GET {path} HTTP/1.1" 200 {size}{tail}'
+
+
+def connections():
+    """Twenty, half a second apart and out of order. Each fifth gets no answer."""
+    for i in np.random.default_rng(1).permutation(20).tolist():
+        rest = [None, None, None, "S0"] if i % 5 == 0 else [0.25, 100, 1000 * i, "SF"]
+        yield [1700000000 + i / 2, f"C{i}", "192.0.2.1", 40000 + i, "198.51.100.7", 443, "tcp",
+               None, *rest]
+
+
+def zeek_tabs():
+    return ["#separator \\x09", "#path\tconn", "\t".join(["#fields", *ZEEK_FIELDS]),
+            *("\t".join("-" if cell is None else str(cell) for cell in row)
+              for row in connections())]
+
+
+def zeek_json():
+    return [json.dumps({key: cell for key, cell in zip(ZEEK_FIELDS, row) if cell is not None})
+            for row in connections()]
+
+
+@pytest.mark.parametrize("tail", ["", ' "http://a/" "Agent, [1]"'], ids=["common", "combined"])
+def test_a_web_log_is_sorted_and_its_cut_lines_are_counted(tail):
+    lines = [request(second, "/a", size, client, zone, tail) for second, size, client, zone in [
+        (4, 300, "2001:db8::1", 0), (0, "-", "host.example", 2), (10, 5_000_000_000, "::1", -5)]]
+    log = written("access.log", [lines[0][20:], *lines, lines[1][:50]])
+    process = freshet("analyze --json", log)
+    report = process.json
+    assert (report["packets"], report["bytes"], report["skipped"]) == (3, 5_000_000_300, 2)
+    assert (report["duration"], report["gaps"]["min"]) == (10, 4)
+    assert "skipped 2 lines" in process.err and "from line 1" in process.err
+    assert analysis(log, "--from 1")["packets"] == 2
+
+
+@pytest.mark.parametrize("lines", [zeek_tabs, zeek_json])
+@pytest.mark.parametrize("saved", [{}, {"encoding": "utf-16", "newline": "\r\n"}])
+def test_zeek_gives_a_row_for_each_connection(lines, saved):
+    log = written("conn.log", [*lines(), lines()[-1][:60]], **saved)
+    report = analysis(log)
+    assert (report["packets"], report["skipped"], report["pps"]) == (20, 1, 2)
+    assert report["bytes"] == 1600 + 160000 == 20 * report["flow_bytes"]["mean"]
+    assert report["flow_duration"]["max"] == 0.25 and report["flow_gaps"]["mean"] == 0.5
+    assert analysis(log, "--size-column orig_bytes")["bytes"] == 1600
+
+
+def test_a_compressed_log_that_stops_short_keeps_its_whole_lines():
+    text = "\n".join(request(i, f"/{i * 7919 % 1000}") for i in range(2000))
+    Path("access.gz").write_bytes(gzip.compress(text.encode())[:-2000])
+    report = analysis("access.gz")
+    assert 1000 < report["packets"] < 2000 and report["skipped"] == 1
+
+
+@pytest.mark.parametrize("heading, row, footer", [
+    ("ts,td,sa,da,sp,dp,pr,flg,ipkt,ibyt,opkt,obyt", "{},0.500,{},TCP,.AP.SF,10,{},0,0",
+     ["Summary", "flows,bytes,packets,avg_bps", "24,1,1,1"]),
+    ("firstSeen,duration,srcAddr,dstAddr,srcPort,dstPort,proto,packets,bytes,flows",
+     "{}.000,0.500,{},6,10,{},1", [])], ids=["1.6", "1.7"])
+def test_nfdump_has_a_row_for_each_direction(heading, row, footer):
+    rows = [row.format(f"2024-01-31 12:00:{i:02}", ends, size) for i in range(12) for ends, size in
+            [(f"198.51.100.7,192.0.2.1,443,{40000 + i}", 5400),
+             (f"192.0.2.1,198.51.100.7,{40000 + i},443", 700)]]
+    log = written("flows.csv", [heading, *rows[::-1], *footer])
+    report = analysis(log)
+    assert (report["packets"], report["bytes"], report["skipped"]) == (24, 12 * 6100, 0)
+    source, = freshet("fit", log, "--model flows -o out.json --json").json["scenario"]["sources"]
+    assert source["packet"]["dst_port"] == 443
+    assert (source["connection"]["request"], source["connection"]["response"]) == (300, 5000)
+
+
+def test_columns_are_named_and_the_choice_is_said():
+    trace = written("deltas.csv", ["frame.time_delta,frame.time_delta_displayed,frame.len,ip.len",
+                                   *["0.001,0.010,200,186"] * 50])
+    process = freshet("analyze --json", trace)
+    assert process.json["pps"] == pytest.approx(100)
+    assert '"frame.time_delta_displayed"' in process.err and '"frame.len"' in process.err
+    named = analysis(trace, "--time-column frame.time_delta --size-column 4")
+    assert named["pps"] == pytest.approx(1000) and named["sizes"]["mean"] == 186
+    plain = written("plain.txt", [f"7 {100 + i} 9 {i / 4}" for i in range(40)])
+    named = analysis(plain, "--time-column 4 --size-column 2")
+    assert named["pps"] == 4 and named["sizes"]["max"] == 139
+
+
+@pytest.mark.parametrize("arguments, words", [
+    ("analyze conn.log --time-column when", 'no column "when"; give a number from 1 to 12, or'),
+    ("analyze table.csv --size-column 3", "table.csv: --size-column: there is no column"),
+    ("analyze conn.log --time-column uid", "conn.log, line 4: neither this nor any other row"),
+    ("analyze conn.log --columns value", "which has times"),
+    ("analyze access.log --size-column 2", "fixed places"),
+    ("analyze empty.log", "with no rows"),
+    ("fit conn.log --model users -o out.json", "needs a web server's log"),
+    ("fit access.log --model users -o out.json", "needs 10 requests"),
+    ("fit access.log --model flows -o out.json", "Zeek's conn.log"),
+    ("fit table.csv --model distribution --of flow_bytes", "it has no flows")])
+def test_bad_input_is_explained(arguments, words):
+    written("conn.log", zeek_tabs())
+    written("empty.log", zeek_tabs()[:3])
+    written("access.log", [request(0, "/"), request(1, "/")])
+    written("table.csv", ["time,size", "0,60", "1,60"])
+    assert words in freshet(arguments, status=2).err
+
+
+def shop_log():
+    """Each visit reads the front page, and then items, whose popularity is Zipf's."""
+    random, rows = np.random.default_rng(1), []
+    weights = 1 / np.arange(1, 31)
+    for visit in range(600):
+        time, client = random.uniform(0, 36000), f"10.1.{visit // 250}.{visit % 250}"
+        rows += [(time, "/?token=secret", client), (time, "/<b>.css", client)]
+        while True:
+            time += 2 + random.exponential(18)
+            item = random.choice(30, p=weights / weights.sum())
+            rows.append((time, f"/item/{500 + item}", client))
+            if random.random() < 0.25:
+                break
+    rows.sort(key=lambda row: row[0])
+    return written("shop.log", [request(int(time), path, client=client)
+                                for time, path, client in rows]), len(rows) / rows[-1][0]
+
+
+def test_users_give_back_the_graph_that_made_the_log():
+    log, rate = shop_log()
+    assert analysis(log)["suggestion"]["model"] == "users"
+    report = freshet("fit", log, "--model users -o out.json --json --html page.html").json
+    source, = report["scenario"]["sources"]
+    states = source["arrivals"]["states"]
+    item = states["/item/{object}"]
+    assert source["count"] == report["details"]["visits"] == 600
+    assert states["away"]["next"] == {"/": 1} and states["/"]["next"] == {"/<b>.css": 1}
+    assert item["next"] == pytest.approx({"/item/{object}": 0.75, "away": 0.25}, abs=0.03)
+    assert item["popularity"] == pytest.approx({"objects": 30, "exponent": 1}, abs=0.08)
+    assert report["details"]["classes"][0]["mean_think"] == pytest.approx(20, rel=0.07)
+    assert report["pps"] == pytest.approx(rate, rel=0.02)
+    text, page = Path("out.json").read_text(), Path("page.html").read_text()
+    assert "secret" not in text and "10.1." not in text and "Agent" not in text
+    assert "/&#60;b&#62;.css" in page and "<b>.css" not in page
+    freshet("check out.json --tcp 127.0.0.1:9")
+
+
+def test_a_page_leads_to_its_images_at_once_and_to_the_next_page_later():
+    lines = []
+    for visit in range(60):
+        steps = [(0, "/a"), (0, "/logo.png"), (30, "/b")] if visit % 2 else [(0, "/a"), (30, "/b")]
+        lines += [request(100 * visit + second, path, client=f"10.0.0.{visit}")
+                  for second, path in steps]
+    report = freshet("fit", written("access.log", lines), "--model users -o out.json --json").json
+    states = report["scenario"]["sources"][0]["arrivals"]["states"]
+    assert states["/a"] == {"path": "/a", "think": 0, "next": {"/logo.png": 0.5, "reading /a": 0.5}}
+    assert states["reading /a"] == {"think": 30, "next": {"/b": 1}}
+
+
+def test_rare_paths_share_a_class():
+    words = [a + b for a in "abcdefgh" for b in "abcdefgh"]
+    log = written("access.log", [request(i, path) for i, path in enumerate(
+        ["/"] * 50 + [f"/blog/{word}.html" for word in words] + [f"/{word}/é" for word in words])])
+    report = freshet("fit", log, "--model users --order 4 -o out.json --json").json
+    classes = {row["path"]: row["requests"] for row in report["details"]["classes"]}
+    assert len(classes) <= 4 and sum(classes.values()) == 178
+    assert classes["/"] == 50 and classes["/blog/{object}.html"] >= 63
