@@ -56,7 +56,8 @@ EXTRA_PROGRAMS += fuzzer
 fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
 	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
 	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
-	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/mutate.c
+	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/fuzz_log.c \
+	tests/fuzz/mutate.c
 fuzzer_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS)
 fuzzer_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=memory_available
 CLEANFILES += fuzzer

@@ -20,7 +20,7 @@ static const struct {
     {"--target=meter", fuzz_meter},       {"--target=quantity", fuzz_quantity},
     {"--target=recorder", fuzz_recorder}, {"--target=request", fuzz_request},
     {"--target=rewriter", fuzz_rewriter}, {"--target=scenario", fuzz_scenario},
-    {"--target=table", fuzz_table},
+    {"--target=table", fuzz_table},       {"--target=log", fuzz_log},
 };
 
 static void (*chosen)(struct bytes input);

@@ -13,6 +13,7 @@ struct bytes {
 
 void fuzz_capture(struct bytes input);
 void fuzz_discovery(struct bytes input);
+void fuzz_log(struct bytes input);
 void fuzz_meter(struct bytes input);
 void fuzz_quantity(struct bytes input);
 void fuzz_recorder(struct bytes input);

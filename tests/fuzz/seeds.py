@@ -175,6 +175,7 @@ def tables():
 SEEDS = {
     "capture": captures,
     "discovery": lambda: DISCOVERY,
+    "log": lambda: written("log"),
     "meter": meter_events,
     "quantity": lambda: (HERE / "quantity.txt").read_bytes().splitlines(),
     "recorder": recordings,

@@ -21,7 +21,8 @@
 #define LEAST_RUNS 12
 #define MOST_RUNS 40
 #define EVENTS_OF_ALL_RUNS 4e6
-#define CONFIDENCE 0.998    /* for each trait, since there are dozens */
+#define CONFIDENCE 0.9995 /* for each trait, since there are dozens */
+#define LAG_ERRORS 4
 #define RATE_ERRORS 3       /* standard ones, in the uncertainty of the mean rate */
 #define STANDARD_ERRORS 3.5 /* the same, between two traces */
 
@@ -218,6 +219,11 @@ static bool replicate(struct replication *replication, size_t count, struct comp
         comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
         comparison->own_error[trait] = STANDARD_ERRORS * baseline->spread[trait];
     }
+    /* The worst of many lags stands for them all, and a few runs may hide how far one strays. */
+    for (size_t trait = TRAIT_LAGS; trait < TRAIT_WINDOWS; trait++)
+        if (!isnan(comparison->sampling_error[trait]))
+            comparison->sampling_error[trait] = fmax(comparison->sampling_error[trait],
+                                                     LAG_ERRORS / sqrt(comparison->trace->packets));
     /* Its estimate can move with the scales that are chosen, as no run would show. */
     if (!isnan(comparison->sampling_error[TRAIT_HURST]))
         comparison->sampling_error[TRAIT_HURST] =

@@ -11,6 +11,7 @@
 #include "trace/table/heading.h"
 #include "util/text.h"
 
+#define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_+/"
 #define MOST_AMOUNT 1e18
 #define MOST_SECONDS 1e11 /* since 1970; Zeek can also count in milliseconds */
 
@@ -38,22 +39,37 @@ const char *field_named(struct log_reading *reading, const char *names)
     return NULL;
 }
 
-static bool read_amount(const char *text, double *amount)
+/* A spreadsheet may have saved it, so 1,250 and 1.250 are thousands only in what is counted. */
+static bool read_amount(const char *text, bool is_count, double *amount)
 {
     struct text_cell cell;
     *amount = 0;
     if (!text)
         return true;
     cell_read(text, &cell);
-    if (cell.is_ambiguous)
-        cell_resolve(&cell, STYLE_POINT);
+    if (cell.is_ambiguous && is_count)
+        cell_resolve(&cell, cell.style == STYLE_POINT ? STYLE_COMMA : STYLE_POINT);
     return cell.kind == CELL_NUMBER && decimal_to_double(&cell.number, amount) && *amount >= 0 &&
            *amount <= MOST_AMOUNT;
 }
 
-bool field_amount(struct log_reading *reading, const char *names, double *amount)
+bool field_count(struct log_reading *reading, const char *names, double *count)
 {
-    return read_amount(field_named(reading, names), amount);
+    return read_amount(field_named(reading, names), true, count);
+}
+
+bool field_seconds(struct log_reading *reading, const char *names, double *seconds)
+{
+    return read_amount(field_named(reading, names), false, seconds);
+}
+
+bool fields_split(struct log_reading *reading, const char *line)
+{
+    size_t cells = 1; /* with the empty ones at the end, which a cut line lacks */
+    for (const char *at = line; *at; at++)
+        cells += *at == reading->separator;
+    return line_split(line, reading->separator, &reading->cells) &&
+           reading->cells.count <= reading->headings.count && cells >= reading->headings.count;
 }
 
 static uint8_t read_address(const char *text, uint8_t *address)
@@ -85,14 +101,14 @@ bool fields_read_key(struct log_reading *reading, const struct key_fields *names
         return false;
     key->type = key->version == 6 ? ETHERTYPE_IPV6 : ETHERTYPE_IP;
     const char *protocol = field_named(reading, names->protocol);
-    if (!protocol)
+    if (!protocol || protocol[strspn(protocol, NAME_CHARACTERS)])
         return false;
     key->protocol = read_protocol(protocol, key->version);
     /* For ICMP, both tools put the type and the code where the ports would be. */
     if (key->protocol != IPPROTO_TCP && key->protocol != IPPROTO_UDP)
         return true;
-    if (!field_amount(reading, names->src_port, &src_port) ||
-        !field_amount(reading, names->dst_port, &dst_port) || fmax(src_port, dst_port) > UINT16_MAX)
+    if (!field_count(reading, names->src_port, &src_port) ||
+        !field_count(reading, names->dst_port, &dst_port) || fmax(src_port, dst_port) > UINT16_MAX)
         return false;
     key->src_port = (uint16_t)src_port;
     key->dst_port = (uint16_t)dst_port;
@@ -107,8 +123,6 @@ static bool read_time(const char *text, exact *time)
     cell_read(text, &cell);
     if (cell.kind == CELL_DATE)
         return cell.date.has_day && date_seconds(&cell.date, time);
-    if (cell.is_ambiguous)
-        cell_resolve(&cell, STYLE_POINT);
     if (cell.kind != CELL_NUMBER || !decimal_to_exact(&cell.number, time) || *time < 0)
         return false;
     if (*time > (exact)MOST_SECONDS * EXACT_ONE)
@@ -147,5 +161,5 @@ enum line_result fields_read_chosen(struct log_reading *reading, const char *tim
         return LINE_IS_ENTRY;
     if (!find_chosen(reading, "--size-column", choice->size_column, &text))
         return LINE_FAILED;
-    return read_amount(text, &entry->size) ? LINE_IS_ENTRY : LINE_IS_BROKEN;
+    return read_amount(text, true, &entry->size) ? LINE_IS_ENTRY : LINE_IS_BROKEN;
 }

@@ -3,12 +3,16 @@
 
 #include "trace/log/format.h"
 
+/* Makes a line of columns the current one. False where it is cut, or has too many. */
+bool fields_split(struct log_reading *reading, const char *line);
+
 /* The first of a list of names that the log has. NULL where it has none, or the field is unset.
  * The text lasts until the next call. */
 const char *field_named(struct log_reading *reading, const char *names);
 
 /* An unset field is 0. False for one that is no number, or is negative. */
-bool field_amount(struct log_reading *reading, const char *names, double *amount);
+bool field_count(struct log_reading *reading, const char *names, double *count);
+bool field_seconds(struct log_reading *reading, const char *names, double *seconds);
 
 /* The names of a flow's addresses, ports and protocol. */
 struct key_fields {

@@ -11,6 +11,7 @@ static const struct key_fields key_names = {"sa srcAddr", "da dstAddr", "sp srcP
                                             "pr proto"};
 
 #define TIME_NAMES "ts firstSeen"
+#define LEAST_TIME (1000000 * EXACT_ONE) /* less is a spreadsheet's count of days */
 #define BYTES_NAMES "ibyt bytes inBytes"
 
 static bool has_heading(const struct text_row *headings, const char *names)
@@ -43,11 +44,11 @@ static enum line_result read_record(struct log_reading *reading, struct log_entr
     struct logged_flow *flow = &entry->flow;
     double bytes[2];
     if (!fields_read_key(reading, &key_names, &flow->key) ||
-        !field_amount(reading, "td duration", &flow->duration) ||
-        !field_amount(reading, BYTES_NAMES, &bytes[0]) ||
-        !field_amount(reading, "obyt outBytes", &bytes[1]) ||
-        !field_amount(reading, "ipkt packets inPackets", &flow->packets[0]) ||
-        !field_amount(reading, "opkt outPackets", &flow->packets[1]))
+        !field_seconds(reading, "td duration", &flow->duration) ||
+        !field_count(reading, BYTES_NAMES, &bytes[0]) ||
+        !field_count(reading, "obyt outBytes", &bytes[1]) ||
+        !field_count(reading, "ipkt packets inPackets", &flow->packets[0]) ||
+        !field_count(reading, "opkt outPackets", &flow->packets[1]))
         return LINE_IS_BROKEN;
     for (int way = 0; way < 2; way++)
         flow->payload[way] = payload_of(&flow->key, bytes[way], flow->packets[way]);
@@ -55,7 +56,10 @@ static enum line_result read_record(struct log_reading *reading, struct log_entr
     flow->is_reset = flags && strchr(flags, 'R');
     flow->is_answered = bytes[1] > 0;
     entry->size = bytes[0] + bytes[1];
-    return fields_read_chosen(reading, TIME_NAMES, entry);
+    enum line_result result = fields_read_chosen(reading, TIME_NAMES, entry);
+    return result == LINE_IS_ENTRY && entry->time < LEAST_TIME && !reading->choice->time_column
+               ? LINE_IS_BROKEN
+               : result;
 }
 
 static enum line_result read_line(struct log_reading *reading, const char *line,
@@ -68,10 +72,9 @@ static enum line_result read_line(struct log_reading *reading, const char *line,
         return LINE_IS_HEADING;
     }
     reading->is_in_summary |= strncmp(line + (*line == '"'), "Summary", strlen("Summary")) == 0;
-    if (reading->is_in_summary || reading->headings.count == 0 || *line == '#')
+    if (reading->is_in_summary || reading->headings.count == 0 || strchr("#`", *line))
         return LINE_IS_HEADING;
-    if (!line_split(line, reading->separator, &reading->cells) ||
-        reading->cells.count != reading->headings.count)
+    if (!fields_split(reading, line))
         return LINE_IS_BROKEN;
     return read_record(reading, entry);
 }

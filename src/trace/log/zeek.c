@@ -12,11 +12,11 @@ static enum line_result read_connection(struct log_reading *reading, struct log_
                                             "proto"};
     struct logged_flow *flow = &entry->flow;
     if (!fields_read_key(reading, &names, &flow->key) ||
-        !field_amount(reading, "duration", &flow->duration) ||
-        !field_amount(reading, "orig_bytes", &flow->payload[0]) ||
-        !field_amount(reading, "resp_bytes", &flow->payload[1]) ||
-        !field_amount(reading, "orig_pkts", &flow->packets[0]) ||
-        !field_amount(reading, "resp_pkts", &flow->packets[1]))
+        !field_seconds(reading, "duration", &flow->duration) ||
+        !field_count(reading, "orig_bytes", &flow->payload[0]) ||
+        !field_count(reading, "resp_bytes", &flow->payload[1]) ||
+        !field_count(reading, "orig_pkts", &flow->packets[0]) ||
+        !field_count(reading, "resp_pkts", &flow->packets[1]))
         return LINE_IS_BROKEN;
     const char *state = field_named(reading, "conn_state");
     state = state ? state : "OTH";
@@ -49,8 +49,7 @@ static enum line_result read_columns(struct log_reading *reading, const char *li
     }
     if (line[*line == '"'] == '#' || reading->headings.count == 0)
         return LINE_IS_HEADING;
-    if (!line_split(line, reading->separator, &reading->cells) ||
-        reading->cells.count != reading->headings.count)
+    if (!fields_split(reading, line))
         return LINE_IS_BROKEN;
     return read_connection(reading, entry);
 }
@@ -64,6 +63,9 @@ static bool is_connection_object(const char *line)
 static enum line_result read_object(struct log_reading *reading, const char *line,
                                     struct log_entry *entry)
 {
+    line += strspn(line, " \t");
+    if (strchr("#/`", *line))
+        return LINE_IS_HEADING;
     reading->object = json_loads(line, JSON_DECODE_INT_AS_REAL, NULL);
     enum line_result result =
         json_is_object(reading->object) ? read_connection(reading, entry) : LINE_IS_BROKEN;

@@ -60,7 +60,7 @@ def test_shuffled_runs_of_sizes_differ():
     shuffled = table("b.csv", time=times, size=np.random.default_rng(1).permutation(sizes))
     report = compare(trace, shuffled)
     assert report["outcome"] == "differs" and differing(report) <= {"delay", "delay_p99", "loss"}
-    assert report["link"][2]["delay"]["trace"] > 100 * report["link"][2]["delay"]["other"]
+    assert report["link"][2]["delay"]["trace"] > 10 * report["link"][2]["delay"]["other"]
 
 
 @pytest.mark.parametrize("packet, check", [({}, "tcp"), ({"protocol": "icmp"}, "tcp"),

@@ -24,7 +24,7 @@ def delay_ratios(times, sizes, seeds):
 
 def size_runs():
     Path("in.json").write_text(json.dumps({"sources": [SIZE_RUNS]}))
-    return sent("in.json --duration 3s --scale 0.2")
+    return sent("in.json --duration 3s")
 
 
 def video(pictures):

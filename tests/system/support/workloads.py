@@ -28,8 +28,8 @@ def generated(arrivals, packets, *flags, file="trace.csv"):
     return file
 
 
-SIZE_RUNS = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [10000, 10000],
-                                              "generator": [[-20, 20], [5, -5]]}}
+SIZE_RUNS = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [2000, 2000],
+                                              "generator": [[-80, 80], [20, -20]]}}
 
 
 def sent(scenario, *flags, seed=1):

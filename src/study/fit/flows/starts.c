@@ -54,7 +54,10 @@ static json_t *fit_arrivals(const struct flow_study *study, const struct workloa
                            : NULL;
     if (arrivals)
         return arrivals;
-    if (has_profile || fabs(log(sample_moments(starts->gaps).scv)) < 3 / sqrt(count))
+    /* The first gap is the trace's two ends, where a capture is often still starting or draining.
+     */
+    struct sample inner = sample_last(starts->gaps, starts->gaps.count - 1);
+    if (has_profile || fabs(log(sample_moments(inner).scv)) < 3 / sqrt(count))
         return json_pack("{ss so}", "model", "poisson", "rate", json_rounded(1 / mean, 6));
     struct sample sorted = sample_sorted(starts->gaps);
     arrivals = renewal(bins_fit(sorted, starts->resolution));
