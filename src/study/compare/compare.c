@@ -9,6 +9,7 @@
 #include "study/compare/runs.h"
 #include "study/compare/simulation.h"
 #include "study/stats/confidence.h"
+#include "util/clock.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"
@@ -315,8 +316,14 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
     bool is_far_off = baseline->options.is_quick
                           ? checks_verdict(&comparison).beyond_chance > MAX_QUICK_DISTANCE
                           : isnan(comparison.other.at[TRAIT_RATE]);
-    if (!is_far_off)
-        is_exact = replicate(&replication, replication.planned, &comparison);
+    nanos deadline =
+        baseline->trace->times.count >= COMPARE_SLOW_PACKETS ? baseline->options.deadline : 0;
+    while (!is_far_off && replication.plain.count < replication.planned &&
+           (!deadline || clock_monotonic() < deadline)) {
+        size_t count = deadline ? replication.plain.count + FIRST_RUNS : replication.planned;
+        is_exact = replicate(
+            &replication, count < replication.planned ? count : replication.planned, &comparison);
+    }
     free(room);
     if (replication.lacks_memory)
         return fail_running(

@@ -8,14 +8,16 @@
 #include "util/limits.h"
 
 #define COMPARE_LEAST_GAPS 50
+#define COMPARE_SLOW_PACKETS 100000 /* from which a comparison takes seconds */
 
 /* A trace's own figures, worked out once for any number of comparisons. */
 struct baseline;
 
 struct compare_options {
-    uint64_t seed; /* of the traffic that a scenario is judged by */
-    bool is_quick; /* for choosing between models: less is simulated, and flows are not judged */
-    double buffer; /* the link's, in bytes; 0 for none */
+    uint64_t seed;  /* of the traffic that a scenario is judged by */
+    bool is_quick;  /* for choosing between models: less is simulated, and flows are not judged */
+    nanos deadline; /* monotonic, after which a long trace gets no more runs; or 0 */
+    double buffer;  /* the link's, in bytes; 0 for none */
     double utilizations[LIMIT_UTILIZATIONS]; /* each above 0 and below 1 */
     size_t utilization_count;                /* 0 for the usual five */
 };

@@ -90,7 +90,8 @@ static void try_model(struct search *search, const struct fitter *fitter, bool w
                             "match", false, "outcome");
     json_array_append_new(search->tried, row);
     struct fitted_model *model = fitted_model_fit(search->target, fitter, with_profile, &error);
-    if (!model || (search->baseline && !fitted_model_compare(model, search->baseline, &error))) {
+    if (!model || (search->baseline && !fit_is_too_late_to_compare(&search->target->request) &&
+                   !fitted_model_compare(model, search->baseline, &error))) {
         json_object_set_new(row, "failures", json_pack("[s]", error.text));
         if (!search->first_error.status)
             search->first_error = error;
@@ -131,6 +132,10 @@ static json_t *explain(const struct search *search)
         return json_sprintf("The trace is too short to judge models by, and `%s` is the simplest "
                             "that suits it.",
                             model);
+    if (!search->best->comparison.report)
+        return json_sprintf(
+            "`%s`%s is the first model that suits the trace, and the time limit left no other.",
+            model, with);
     if (search->best->comparison.verdict.outcome == OUTCOME_MATCH)
         return json_sprintf(
             "`%s`%s is the simplest model that suits the trace and matches its packets.", model,
@@ -146,7 +151,8 @@ static json_t *explain(const struct search *search)
 struct fitted_model *choose_model(const struct fit_target *target, bool takes_all,
                                   struct error *error)
 {
-    struct compare_options options = {.seed = target->request.seed, .is_quick = true};
+    struct compare_options options = {
+        .seed = target->request.seed, .is_quick = true, .deadline = target->request.deadline};
     progress_bar_show("Measuring the trace", 0);
     struct candidates list = list_candidates(target, takes_all);
     struct search search = {.target = target,
@@ -176,9 +182,11 @@ struct fitted_model *choose_model(const struct fit_target *target, bool takes_al
 struct fitted_model *choose_map(const struct fit_target *target, struct error *error)
 {
     struct fitted_model *map = fitted_model_fit(target, &map_fitter, false, error);
-    if (!map || target->request.order || target->request.workload->sizes.count == 0)
+    if (!map || target->request.order || target->request.workload->sizes.count == 0 ||
+        fit_is_late(&target->request))
         return map;
-    struct compare_options options = {.seed = target->request.seed, .is_quick = true};
+    struct compare_options options = {
+        .seed = target->request.seed, .is_quick = true, .deadline = target->request.deadline};
     struct error unused;
     struct baseline *baseline = baseline_make(target->request.workload, &options, &unused);
     struct fitted_model *trains = NULL;

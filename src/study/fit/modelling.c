@@ -122,13 +122,19 @@ static struct fitted_model *fit_one_source(const struct fit_request *request, co
 static void compare(struct fitted_model *model, const struct fit_request *request, json_t *notes)
 {
     struct error error;
-    struct compare_options options = {.seed = request->seed};
+    struct compare_options options = {.seed = request->seed, .deadline = request->deadline};
     progress_bar_show("Comparing the model with the trace", 0.95);
     if (!workload_has_times(request->workload)) {
         json_add_sentence(notes, "The model was not compared with the trace: only packets can be.");
     } else if (request->workload->gaps.count < COMPARE_LEAST_GAPS) {
         json_add_sentence(notes, "The model was not compared with the trace: that needs %d gaps.",
                           COMPARE_LEAST_GAPS);
+    } else if (fit_is_too_late_to_compare(request)) {
+        json_decref(model->comparison.report); /* which left out the flows */
+        model->comparison.report = NULL;
+        json_add_sentence(
+            notes,
+            "The model was not compared with the trace, for lack of time; run `freshet compare`.");
     } else if (model->comparison.verdict.outcome == OUTCOME_DIFFERS ||
                workload_has_conversations(request->workload)) {
         /* While choosing, a miss is judged in haste, and the flows not at all. */

@@ -111,3 +111,10 @@ def test_analyze_suggests_only_what_fit_takes(gaps):
     trace = table(gap=gaps)
     model = freshet("analyze", trace, "--json").json["suggestion"]["model"]
     assert fitted(trace, "--model", model)["pps"] == pytest.approx(1 / gaps.mean(), rel=0.3)
+
+
+def test_the_time_limit_also_cuts_the_comparison_of_a_long_trace():
+    freshet("run --model poisson --rate 1000 --packets 100000 --csv long.csv")
+    report = fitted("long.csv", "--model poisson --time-limit 1ns")
+    assert report["timed_out"] and "comparison" not in report
+    assert "freshet compare" in " ".join(report["notes"])

@@ -14,6 +14,7 @@
 #define HIGHEST_BAND 4
 #define OWN_CLASS_SHARE 0.1 /* of the flows, which earns a service its own classes */
 #define OWN_CLASS_FLOWS 20
+#define MANY_FLOWS 2000
 #define MANY_GROUPS 50
 #define CROWD_RATIO 2
 
@@ -65,9 +66,11 @@ static uint64_t class_of(const struct flow_study *study, const struct conversati
         study
             ->port_uses[(framing.carrier == CARRIER_TCP ? UINT16_MAX + 1 : 0) + flow->key.dst_port];
     bool is_major = uses >= OWN_CLASS_FLOWS && uses >= OWN_CLASS_SHARE * (double)study->flows.count;
+    /* Among so many, sizes need no classes to even out, and one class keeps its groups whole. */
+    double least_band = study->flows.count >= MANY_FLOWS ? 1 : LOWEST_BAND;
     bool is_plain = !conversation_is_connection(flow);
     band = is_plain ? flow->packets[FROM_CLIENT] + flow->packets[FROM_SERVER] > 1
-                    : fmin(fmax(band, LOWEST_BAND), HIGHEST_BAND);
+                    : fmin(fmax(band, least_band), HIGHEST_BAND);
     const uint64_t digits[] = {is_plain, framing.carrier, framing.is_ipv6,
                                is_major ? flow->key.dst_port : 0, (uint64_t)(band - LOWEST_BAND)};
     uint64_t class = 0;
