@@ -57,7 +57,7 @@ fuzzer_SOURCES = tests/fuzz/fuzz.c tests/fuzz/fuzz.h tests/fuzz/fuzz_capture.c \
 	tests/fuzz/fuzz_discovery.c tests/fuzz/fuzz_meter.c tests/fuzz/fuzz_quantity.c \
 	tests/fuzz/fuzz_recorder.c tests/fuzz/fuzz_request.c tests/fuzz/fuzz_rewriter.c \
 	tests/fuzz/fuzz_scenario.c tests/fuzz/fuzz_table.c tests/fuzz/fuzz_log.c \
-	tests/fuzz/mutate.c
+	tests/fuzz/fuzz_tcp.c tests/fuzz/mutate.c
 fuzzer_LDADD = libstudy.a $(LDADD) $(NUMERIC_LIBS)
 fuzzer_LDFLAGS = -fsanitize=fuzzer -Wl,--wrap=memory_available
 CLEANFILES += fuzzer
@@ -66,7 +66,7 @@ dist_man_MANS = \
 	man/freshet-analyze.1 man/freshet-connections.7 \
 	man/freshet-control.7 man/freshet-fit.1 man/freshet-fleet.1 \
 	man/freshet-limits.7 man/freshet-measure.1 man/freshet-packets.7 man/freshet-ports.7 man/freshet-replay.1 \
-	man/freshet-scenario.5 man/freshet.1 man/freshetd.8
+	man/freshet-requests.7 man/freshet-scenario.5 man/freshet.1 man/freshetd.8
 
 examplesdir = $(docdir)/examples
 dist_examples_DATA = \
@@ -77,6 +77,7 @@ dist_examples_DATA = \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
 	conf/examples/queue-selfsimilar.json conf/examples/renewal.json \
 	conf/examples/rfc2544-ci.sh conf/examples/selfsimilar.json conf/examples/soak.sh \
+	conf/examples/router-suite.sh conf/examples/test_router.py \
 	conf/examples/speech.json conf/examples/syslog.json conf/examples/udp-server.sh \
 	conf/examples/video.json conf/examples/voice-and-bulk.json conf/examples/vxlan.json conf/examples/gtp.json \
 	conf/examples/web-session.sh conf/examples/web.json
@@ -84,9 +85,10 @@ dist_examples_DATA = \
 dist_doc_DATA = \
 	README.md \
 	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
-	docs/performance.md
+	docs/performance.md docs/python.md
 
-EXTRA_DIST = .clang-format .clang-tidy .flake8 scripts tests/bench tests/fuzz tests/system \
+EXTRA_DIST = .clang-format .clang-tidy .flake8 python/freshet python/pyproject.toml \
+	scripts tests/bench tests/fuzz tests/system \
 	tests/vm
 
 dist_systemdsystemunit_DATA = systemd/freshet.socket
@@ -123,7 +125,7 @@ schema: print-schema$(EXEEXT)
 
 EXTRA_DIST += conf/freshet.bash \
 	debian/changelog debian/control debian/copyright debian/postinst debian/postrm debian/prerm \
-	debian/rules debian/source/format
+	debian/python3-freshet.install debian/rules debian/source/format
 
 # Bash looks for a completion under the name of each program.
 completionsdir = $(datadir)/bash-completion/completions

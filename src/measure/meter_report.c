@@ -23,6 +23,8 @@
 #define READING_SECONDS 0.05
 #define SENDING_SECONDS 0.02
 
+#define ROWS_BETWEEN_PAUSES 256
+
 struct row {
     struct metered_source *source;  /* NULL where nothing arrived */
     const struct sent_source *sent; /* NULL for another sender's */
@@ -30,6 +32,7 @@ struct row {
     bool is_retired; /* it counts only in the totals */
     int64_t lost, excused, link_down;
     struct outages outages;
+    struct loss_line *losses; /* where the source has a timeline of its own */
 };
 
 /* What is said of a source, or of all together. */
@@ -38,10 +41,10 @@ struct summary {
     int64_t lost, excused, link_down;
     int64_t most_excused; /* since all that the receiver dropped may have been one source's */
     const struct outages *outages;
-    double seconds; /* NAN where no rate can be told */
-    double backlog; /* the part of them in which a queue was still emptying */
-    double rate_margin;
-    bool is_timed; /* the times of its losses are known */
+    double seconds;                 /* NAN where no rate can be told */
+    double backlog;                 /* the part of them in which a queue was still emptying */
+    double open_flows, due_packets; /* where a report or a stop has cut them short */
+    bool is_timed;                  /* the times of its losses are known */
     uint64_t unmeasured, ambiguous;
     bool hides_times, hides_loss; /* because equal packets could not be told apart */
 };
@@ -51,53 +54,97 @@ static int by_id(const void *a, const void *b)
     return (int)((const struct row *)a)->id - (int)((const struct row *)b)->id;
 }
 
+static void pause_at(struct meter *meter, const struct meter_query *query, size_t step)
+{
+    if (!query->pause || step % ROWS_BETWEEN_PAUSES != ROWS_BETWEEN_PAUSES - 1)
+        return;
+    meter->paused_reports++;
+    query->pause(query->context);
+    meter->paused_reports--;
+}
+
 static struct row make_row(struct meter *meter, struct metered_source *source,
                            const struct sent_source *sent)
 {
-    if (source) {
-        source->report_mark = meter->reports;
+    if (source)
         meter_start_timeline(meter, source, NEVER, NEVER);
-    }
-    return (struct row){source, sent, sent ? sent->id : source->id,
-                        .lost = source_missing(source, sent),
-                        .link_down = sent ? (int64_t)sent->link_down : 0};
+    return (struct row){
+        source,
+        sent,
+        sent ? sent->id : source->id,
+        .lost = source_missing(source, sent),
+        .link_down = sent ? (int64_t)sent->link_down : 0,
+        .losses = source && source->timeline ? must_allocate(1, sizeof(struct loss_line)) : NULL};
 }
 
-static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows)
+/* False if the report has it already, as when its name was used again during a pause. */
+static bool mark_listed(const struct meter *meter, struct metered_source *source)
+{
+    if (!source)
+        return true;
+    bool is_new = source->report_mark != meter->reports;
+    source->report_mark = meter->reports;
+    return is_new;
+}
+
+/* Sources that appear during a pause are left out once the rows are full. */
+static size_t list_others(struct meter *meter, const struct meter_query *query, struct row *rows,
+                          size_t room)
 {
     size_t count = 0;
-    meter->reports++;
-    for (; count < query->sent_count; count++)
-        rows[count] =
-            make_row(meter, meter_find(meter, query->sent[count].id), &query->sent[count]);
-    if (!query->includes_others)
-        return count;
-    for (const struct retired_source *each = meter->retired; each; each = each->next) {
-        rows[count] = make_row(meter, meter_find(meter, each->sent.id), &each->sent);
+    for (const struct retired_source *each = meter->retired; each && count < room;
+         each = each->next) {
+        struct metered_source *source = meter_find(meter, each->sent.id);
+        if (!mark_listed(meter, source))
+            continue;
+        rows[count] = make_row(meter, source, &each->sent);
         rows[count++].is_retired = true;
     }
     size_t known = count;
-    for (size_t i = 0; i < METER_BUCKETS; i++)
+    for (size_t i = 0; i < METER_BUCKETS; i++) {
         for (struct metered_source *source = meter->buckets[i]; source; source = source->next)
-            if (source->report_mark != meter->reports && source->reception.counts.packets > 0)
+            if (count < room && mark_listed(meter, source) && source->reception.counts.packets > 0)
                 rows[count++] = make_row(meter, source, NULL);
+        if (meter->source_count > ROWS_BETWEEN_PAUSES)
+            pause_at(meter, query, i);
+    }
     qsort(rows + known, count - known, sizeof *rows, by_id);
     return count;
+}
+
+static size_t list_rows(struct meter *meter, const struct meter_query *query, struct row *rows,
+                        size_t others)
+{
+    size_t count = 0;
+    meter->reports += query->includes_others;
+    for (; count < query->sent_count; count++) {
+        struct metered_source *source = meter_find(meter, query->sent[count].id);
+        if (query->includes_others)
+            mark_listed(meter, source);
+        rows[count] = make_row(meter, source, &query->sent[count]);
+        pause_at(meter, query, count);
+    }
+    return count + (query->includes_others ? list_others(meter, query, rows + count, others) : 0);
 }
 
 /* Those between arrivals. Where nothing is missing, the sender's own drops made any gaps. */
 static void find_outages(const struct meter *meter, struct row *rows, size_t count,
                          struct loss_line *losses)
 {
+    size_t waiting = 0;
     for (struct row *row = rows; row < rows + count; row++) {
+        if (row->losses)
+            *(row->source->gaps.own_preview = row->losses) = row->source->timeline->losses;
         if (row->source && row->lost + row->excused + row->link_down > 0) {
             outages_add_all(&row->outages, &row->source->gaps.outages);
             row->source->gaps.preview = &row->outages;
+            waiting += row->source->gaps.waiting;
         }
     }
-    gaps_preview(&meter->gaps, losses);
+    if (waiting > 0)
+        gaps_preview(&meter->gaps, losses);
     for (struct row *row = rows; row < rows + count; row++)
-        if (row->source)
+        if (row->source && row->lost + row->excused + row->link_down > 0)
             row->source->gaps.preview = NULL;
 }
 
@@ -156,7 +203,10 @@ static struct received_stats describe(const struct summary *summary, int codec,
     stats.backlog = summary->backlog;
     stats.pps = (double)(counts->packets - counts->duplicates) / summary->seconds;
     stats.bps = 8 * (double)reception->unique_bytes / summary->seconds;
-    stats.rate_margin = summary->rate_margin;
+    /* Each flow may be about to send, but many do not all fall short together. */
+    stats.rate_margin =
+        (fmin(summary->open_flows, 2 * sqrt(summary->open_flows)) + summary->due_packets) /
+        fmax((double)(counts->packets - counts->duplicates), 1);
     stats.mos = codec >= 0 && counts->timed > 0
                     ? voice_mos((uint8_t)codec, stats.latency.mean, stats.jitter, stats.loss,
                                 flow_counts_mean_burst(counts))
@@ -276,12 +326,10 @@ static void allow_for_flight(struct summary *summary, const struct sent_source *
 {
     const struct flow_counts *counts = &summary->reception.counts;
     double arrived = (double)(counts->packets - counts->duplicates);
-    double flows = (double)summary->reception.flow_count;
     if (arrived == 0)
         return;
-    /* Each flow may be about to send, but many do not all fall short together. */
     if (sent->is_cut_short)
-        summary->rate_margin = fmin(flows, 2 * sqrt(flows)) / arrived;
+        summary->open_flows = (double)summary->reception.flow_count;
     if (!sent->is_running)
         return;
     double on_the_way =
@@ -290,7 +338,7 @@ static void allow_for_flight(struct summary *summary, const struct sent_source *
         summary->seconds -= fmin(
             sent->seconds * on_the_way / (double)sent->packets,
             READING_SECONDS + nanos_to_seconds(nanos_max(summary->reception.least_latency, 0)));
-    summary->rate_margin += sent->is_cut_short ? SENDING_SECONDS / sent->seconds : 0;
+    summary->due_packets = sent->is_cut_short ? arrived * SENDING_SECONDS / sent->seconds : 0;
 }
 
 static struct summary summarise(struct row *row, int64_t all_excused, struct loss_line *losses)
@@ -353,7 +401,7 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
 {
     size_t others = query->includes_others ? meter->source_count + meter->retired_count : 0;
     struct row *rows = must_allocate(query->sent_count + others, sizeof *rows);
-    size_t count = list_rows(meter, query, rows);
+    size_t count = list_rows(meter, query, rows, others);
     struct outages outages = {0};
     struct summary all = {.reception.latency = must_allocate(1, sizeof(struct histogram)),
                           .lost = query->includes_others ? meter->forgotten_lost : 0,
@@ -384,6 +432,8 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
         all.seconds = fmax(all.seconds, own.seconds);
         if (row->sent)
             all.backlog = fmax(all.backlog, own.backlog - nanos_to_seconds(end - row->sent->end));
+        all.open_flows += own.open_flows;
+        all.due_packets += own.due_packets;
         all.link_down += own.link_down;
         all.unmeasured += own.unmeasured;
         all.ambiguous += own.ambiguous;
@@ -394,10 +444,16 @@ struct received_stats *meter_report(struct meter *meter, const struct meter_quer
             *stats = describe(&own, row->source ? row->source->codec : -1, query->lists_histograms);
             stats->name = row->sent ? row->sent->name : NULL;
             stats->id = row->id;
+            if (row->losses)
+                timeline_report(row->source->timeline, row->losses, row->lost, stats);
         }
         if (flows && !row->is_retired)
             list_flows(row, excuse.blamed, flows, &listed);
         outages_free(&row->outages);
+        if (row->losses)
+            row->source->gaps.own_preview = NULL;
+        free(row->losses);
+        pause_at(meter, query, (size_t)(row - rows));
     }
     if (query->seconds > 0)
         all.seconds = query->seconds + all.backlog;

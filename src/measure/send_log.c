@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "measure/recent.h"
 #include "util/memory.h"
 
 /* A gap ends a burst if it is this long, and this many times the usual one. */
@@ -17,9 +18,6 @@
 
 /* The date of time 0 is measured again now and then, which moves the stamps a little. */
 #define SLACK (2 * MICROSECOND)
-
-#define CHECKPOINTS 8
-#define CHECKPOINT_GAP (LONGEST_FLIGHT / (CHECKPOINTS - 2))
 
 struct burst {
     nanos first, first_ended, last, last_ended;
@@ -42,10 +40,7 @@ struct send_log {
     nanos first_due, last_due;
     nanos ended; /* 0 while it runs */
     uint64_t total, due_gaps;
-    struct checkpoint {
-        nanos time;
-        uint64_t sent_before;
-    } checkpoints[CHECKPOINTS]; /* the newest first */
+    struct recent recent;
 };
 
 struct send_log *send_log_create(size_t most_bursts)
@@ -127,11 +122,7 @@ static nanos usual_gap(const struct bursts *bursts)
 
 static void count_sent(struct send_log *log, const struct send_batch *batch)
 {
-    if (batch->began - log->checkpoints[0].time >= CHECKPOINT_GAP) {
-        memmove(log->checkpoints + 1, log->checkpoints,
-                (CHECKPOINTS - 1) * sizeof(struct checkpoint));
-        log->checkpoints[0] = (struct checkpoint){batch->began, log->total};
-    }
+    recent_add(&log->recent, batch->ended, (uint32_t)batch->sent);
     if (log->total == 0) {
         log->zero_date = batch->zero_date;
         log->first_due = batch->first_due;
@@ -190,17 +181,11 @@ bool send_log_extent(struct send_log *log, struct send_extent *extent)
 
 uint64_t send_log_sent_since(struct send_log *log, nanos time, uint64_t total)
 {
-    uint64_t before = 0;
     pthread_mutex_lock(&log->lock);
-    for (size_t i = CHECKPOINTS; i-- > 0;) {
-        const struct checkpoint *point = &log->checkpoints[i];
-        /* A checkpoint's packets were all sent before the next could be due. */
-        if (point->time + CHECKPOINT_GAP <= time)
-            before = i > 0 ? point[-1].sent_before : log->total;
-    }
-    total = total > log->total ? total : log->total;
+    uint64_t sent =
+        recent_since(&log->recent, time) + (total > log->total ? total - log->total : 0);
     pthread_mutex_unlock(&log->lock);
-    return total - before;
+    return sent;
 }
 
 /* The first that had not ended before `time`. */

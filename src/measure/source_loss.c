@@ -8,9 +8,11 @@ int64_t source_missing(const struct metered_source *source, const struct sent_so
     int64_t absent = greater((int64_t)sent->packets - (counts.packets - counts.duplicates), 0);
     if (!sent->is_running)
         return absent;
+    int64_t recent = source ? (int64_t)recent_since(&source->gaps.recent, sent->settled) : 0;
+    int64_t overdue = (int64_t)sent->packets - (int64_t)sent->in_flight -
+                      (counts.packets - counts.duplicates - recent);
     /* The sender's own drops leave gaps too. */
-    return greater(
-        greater(counts.missing - (int64_t)sent->dropped, absent - (int64_t)sent->in_flight), 0);
+    return greater(greater(counts.missing - (int64_t)sent->dropped, overdue), 0);
 }
 
 const struct flow *source_flow(const struct metered_source *source, size_t copy)

@@ -23,6 +23,8 @@ struct hosts {
     size_t link_count;
     struct address_set kernel_addresses;
     json_t *served, *served_addresses; /* as the scenario has them, or NULL */
+    struct outcomes *cleared_served;   /* the counts at the last clear, or NULL */
+    uint64_t cleared_drops;
 };
 
 /* Gets ready for the scenario's connections and servers, before next hops are looked up. */
@@ -39,6 +41,8 @@ uint64_t hosts_own_drops(struct hosts *hosts);
 
 /* NULL where it serves on no port. */
 struct outcome_stats *hosts_served(const struct hosts *hosts);
+
+void hosts_clear(struct hosts *hosts);
 
 /* Once the workers have halted, and before they or the ports are freed. */
 void hosts_free(struct hosts *hosts);

@@ -15,7 +15,28 @@ static struct outcomes *count(const struct live_source *source)
         source->plan->kind->count_outcomes(source->plan, outcomes);
     else
         outcomes_add(outcomes, source->outcomes);
+    if (source->cleared_outcomes)
+        outcomes_subtract(outcomes, source->cleared_outcomes);
     return outcomes;
+}
+
+static void forget_clear(struct live_source *source)
+{
+    outcomes_free(source->cleared_outcomes);
+    source->cleared_outcomes = NULL;
+}
+
+void outcomes_clear(struct live_source *source)
+{
+    if (!source->has_outcomes)
+        return;
+    forget_clear(source);
+    if (source->plan) {
+        source->cleared_outcomes = count(source);
+    } else {
+        outcomes_free(source->outcomes);
+        source->outcomes = must_allocate(1, sizeof *source->outcomes);
+    }
 }
 
 void outcomes_note_end(struct live_source *source, nanos end)
@@ -23,8 +44,9 @@ void outcomes_note_end(struct live_source *source, nanos end)
     if (!source->has_outcomes)
         return;
     source->outcomes = count(source);
+    forget_clear(source);
     nanos last_end = (nanos)counter_read(&source->outcomes->last_end);
-    source->ran_until = last_end ? last_end : end;
+    source->ran_until = last_end > source_counted_from(source) ? last_end : end;
 }
 
 static void add_to(struct outcomes **sum, const struct outcomes *part)
@@ -63,9 +85,9 @@ void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *sourc
         return;
     if (!earlier->failures) {
         earlier->failures = verdict_create();
-        earlier->first_start = source->start;
+        earlier->first_start = source_counted_from(source);
     }
-    earlier->first_start = nanos_min(earlier->first_start, source->start);
+    earlier->first_start = nanos_min(earlier->first_start, source_counted_from(source));
     keep_failures(earlier, source);
     counter_set(&source->outcomes->peak_open, 0); /* it did not run beside its successor */
     add_to(&earlier->sums[source->arrival_kind], source->outcomes);
@@ -78,6 +100,7 @@ void earlier_outcomes_free(struct earlier_outcomes *earlier)
     for (int kind = 0; kind < ARRIVAL_KINDS; kind++)
         outcomes_free(earlier->sums[kind]);
     stats_free(verdict_rows, earlier->failures);
+    *earlier = (struct earlier_outcomes){0};
 }
 
 void outcomes_report(const struct earlier_outcomes *earlier, struct selection selection, nanos now,
@@ -95,11 +118,12 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
         enum arrival_kind kind = source->arrival_kind;
         nanos end = source->plan ? now : source->ran_until;
         struct outcomes *own = count(source);
-        struct outcome_stats *stats = outcome_stats_create(
-            own, kind, nanos_to_seconds(end - source->start), source->lists_histograms);
+        struct outcome_stats *stats =
+            outcome_stats_create(own, kind, nanos_to_seconds(end - source_counted_from(source)),
+                                 source->lists_histograms);
         add_to(&sums[kind], own);
         outcomes_free(own);
-        first = nanos_min(first, source->start);
+        first = nanos_min(first, source_counted_from(source));
         last = nanos_max(last, end);
         lists_histograms = source->lists_histograms;
         stats->own_drops = kind == ARRIVAL_CONNECTION ? own_drops : 0; /* any may be its own */

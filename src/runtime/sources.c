@@ -141,6 +141,7 @@ void sources_release(struct sources *sources, struct live_source *source)
         assert(live->users > 0);
         closes_output |= --live->users == 0 && live->is_temporary;
     }
+    source->seconds_run = source_seconds_run(source);
     receiving_note_end(sources->receiving, source);
     outcomes_note_end(source, workers_elapsed(sources->workers));
     sources->ended = must_reserve(sources->ended, &sources->ended_capacity,
@@ -173,12 +174,15 @@ void sources_close_outputs(struct sources *sources)
 void sources_reap(struct sources *sources)
 {
     uint64_t departures = workers_departures(sources->workers);
-    if (departures == sources->departures_seen)
+    if (departures == sources->departures_seen && !sources->awaits_answers)
         return;
     sources->departures_seen = departures;
+    sources->awaits_answers = false;
     for (size_t i = 0; i < sources->count; i++) {
-        if (sources->each[i]->plan && !source_is_live(sources->each[i]))
-            sources_release(sources, sources->each[i]);
+        struct live_source *source = sources->each[i];
+        if (source->plan && !source_is_live(source))
+            sources_release(sources, source);
+        sources->awaits_answers |= source->plan && !source_is_sending(source);
         task_yield(MEANWHILE_CHANGES);
     }
 }

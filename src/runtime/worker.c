@@ -18,6 +18,9 @@
 /* Going to sleep and waking cost about this much. */
 #define SHORTEST_SLEEP (5 * MICROSECOND)
 
+/* At top speed, a worker that waits for a server still sees to its other ports and its deadline. */
+#define LONGEST_HOLD (10 * MILLISECOND)
+
 static nanos read_time(struct timebase *time)
 {
     return clock_monotonic() - ((struct worker *)time)->zero;
@@ -99,7 +102,8 @@ static void wait_until(struct worker *worker, nanos due, nanos flush_at)
     if (wake >= now + SHORTEST_SLEEP || (!spins && wake > now)) {
         sleep_for(worker, wake == NEVER ? NEVER : wake - now + (spins ? 0 : MICROSECOND - 1));
         now = read_time(&worker->time);
-        if (wake < flush_at && !has_job(worker) && (now >= wake || !host))
+        bool was_woken = now < wake && (host || wakeups_are_posted(&worker->pump.sender.wakeups));
+        if (wake < flush_at && !has_job(worker) && !was_woken)
             worker->margin = margin_after(worker->margin, now - wake);
     } else if (engine_next_ready(&worker->pump.engine) == due) {
         /* No PAUSE instruction: a hypervisor takes the processor away from a loop that has one. */
@@ -144,7 +148,9 @@ static void step(struct worker *worker, nanos now, nanos fence)
         counter_add(&worker->departures, 1);
 
     nanos next = engine_next(&pump->engine);
-    bool is_over = next == NEVER || pump->sender.saw_failure || now >= worker->deadline;
+    bool has_run_out =
+        next == NEVER && !worker->settings->is_daemon && !engine_has_sleepers(&pump->engine);
+    bool is_over = has_run_out || pump->sender.saw_failure || now >= worker->deadline;
     if (is_over && !worker->settings->is_daemon && pump->host) {
         worker->has_no_more_arrivals = true;
     } else if (is_over && !worker->settings->is_daemon) {
@@ -157,6 +163,8 @@ static void step(struct worker *worker, nanos now, nanos fence)
             wait_until(worker, next, flush_at);
         else if (pump_is_held_back(pump) && fence == NEVER)
             wait_until(worker, worker->deadline, flush_at);
+        else if (pump->sender.pace == PACE_TOP && (pump->is_held || next == NEVER))
+            sleep_for(worker, LONGEST_HOLD);
     }
 }
 
@@ -191,6 +199,7 @@ static bool create_events(struct worker *worker, struct error *error)
         event_config_free(config);
     }
     worker->wake_fd = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
+    wakeups_init(&worker->pump.sender.wakeups, worker->index, worker->wake_fd);
     if (worker->base && worker->wake_fd >= 0) {
         worker->timer = evtimer_new(worker->base, on_timer, NULL);
         worker->wake =

@@ -8,6 +8,7 @@
 
 #include "config/document.h"
 #include "net/dpdk/device.h"
+#include "scenario/paths.h"
 #include "scenario/source_reader.h"
 #include "util/files.h"
 #include "util/inputs.h"
@@ -88,12 +89,21 @@ static const struct output_spec *find_open_output(const struct scenario_context 
     return NULL;
 }
 
+/* As it was written, or as a dump gives it. */
+static bool defines_output(const json_t *json, const struct output_spec *spec)
+{
+    json_t *dumped = paths_resolve_output(spec);
+    bool is_same = json_equal(spec->json, json) || json_equal(dumped, json);
+    json_decref(dumped);
+    return is_same;
+}
+
 static bool read_output(struct node node, const struct scenario_context *context,
                         const char *folder, struct scenario *scenario)
 {
     const struct output_spec *open = find_open_output(context, node.key);
     if (open)
-        return json_equal(open->json, node.json) ||
+        return defines_output(node.json, open) ||
                node_fail(node,
                          "the daemon already has a different output called \"%.60s\"; choose "
                          "another name",
@@ -430,7 +440,7 @@ double scenario_memory(const struct scenario *scenario)
     double bytes = BASE_MEMORY;
     for (size_t i = 0; i < scenario->source_count; i++) {
         const struct source *source = scenario->sources[i];
-        bytes += source_memory(source, source_load(source, source->count, 1).copies) +
+        bytes += source_memory(source, source_first_load(source).copies) +
                  source->holding.bytes * source_held_at_once(source, WHOLE_RUN(scenario));
     }
     return bytes;

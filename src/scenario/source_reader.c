@@ -4,7 +4,8 @@
 
 #include "io/socket/target.h"
 #include "net/stack/layers.h"
-#include "protocols/http_users.h"
+#include "protocols/http/users.h"
+#include "protocols/requests/open_loop.h"
 #include "protocols/tcp/source.h"
 #include "scenario/fragmenting.h"
 #include "scenario/frames.h"
@@ -39,6 +40,7 @@ const struct key source_keys[] = {
      FLAG("fragment", NULL), .help = "send what is over the MTU as IP fragments"},
     {"connection", KEY_OBJECT, OBJECT("connection", connection_keys), FLAG("connection", "JSON"),
      .help = "open a connection at each arrival; {} gives the defaults"},
+    {"request", KEY_OBJECT, OBJECT("request", request_keys), .help = "what it asks a server for"},
     {"start", KEY_SPAN, AT(source, start), .help = "begin after this long"},
     {"duration", KEY_SPAN, AT(source, duration), .help = "stop after this long"},
     {"packets", KEY_WHOLE, AT(source, packets), .help = "stop after this many, of all copies"},
@@ -46,6 +48,8 @@ const struct key source_keys[] = {
      .help = "the outputs that it feeds"},
     {"scale", KEY_NUMBER, AT(source, scale), DEFAULT(1), RANGE(0, LIMIT_FACTOR),
      .help = "a factor on its load"},
+    {"factor", KEY_NUMBER, AT(source, factor), DEFAULT(1), RANGE(0, LIMIT_FACTOR),
+     .help = "another, which a rescale replaces"},
     {"seed", KEY_WHOLE, AT(source, seed), .help = "in place of the scenario's"},
     {"paused", KEY_BOOL, AT(source, starts_paused), .help = "wait to be resumed"},
     {"expect", KEY_OBJECT, OBJECT("expect", expect_keys), .help = "limits on what is received"},
@@ -157,7 +161,7 @@ static bool read_outputs(const struct node *node, const struct source_context *c
 static bool check_load(const struct node *node, struct source_context *context,
                        const struct source *source)
 {
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     if (source->count > LIMIT_COPIES)
         node_quantity(node_member(node, "count"), DIMENSION_NONE, 0, LIMIT_EXACT, &load.copies);
     if (!source_load_fits(source, load, load.copies, context->free_memory, node->error))
@@ -251,7 +255,7 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
                         struct source *source)
 {
     struct replay_setting setting = {.folder = node->folder, .confined = node->confined};
-    setting.count = (uint32_t)source_load(source, source->count, 1).copies;
+    setting.count = (uint32_t)source_first_load(source).copies;
     bool sends_frames = false;
     for (size_t i = 0; i < source->output_count; i++) {
         const struct output_spec *output = source->outputs[i];
@@ -280,10 +284,24 @@ static bool read_replay(const struct node *node, UNUSED const struct media *medi
     return true;
 }
 
+static bool read_requests(const struct node *node, UNUSED const struct media *media,
+                          struct source *source)
+{
+    if (!open_loop_read(node, source) || !read_batch(node_member(node, "batch"), source))
+        return false;
+    struct rate_basis basis = source_rate_basis(source);
+    basis.most_size = LARGEST_UNFRAMED;
+    if (!model_parse(node_member(node, "arrivals"), &basis, &source->model))
+        return false;
+    source->ends_by_itself = source->model.is_finite;
+    return true;
+}
+
 const struct source_reader source_readers[] = {
     {.model = &replay_model, .read = read_replay},
     {.key = "http", .keys = http_keys, .read = http_users_read},
     {.source_key = "connection", .read = read_connections},
+    {.fits = open_loop_fits, .read = read_requests},
     {.read = read_generated},
 };
 
@@ -301,12 +319,16 @@ static bool read_traffic(const struct node *node, struct source *source)
     const struct source_reader *reader = source_readers;
     while ((reader->model && reader->model != source->model.kind) ||
            (reader->key && !node_has(&arrivals, reader->key)) ||
-           (reader->source_key && !node_has(node, reader->source_key)))
+           (reader->source_key && !node_has(node, reader->source_key)) ||
+           (reader->fits && !reader->fits(node, source)))
         reader++;
     return (reader->source_key ||
             node_refuse(node, "connection",
                         "these arrivals bring their own traffic; remove this")) &&
-           reader->read(node, &media, source);
+           reader->read(node, &media, source) &&
+           (source->client || !open_loop_fits(node, source) ||
+            node_fail(arrivals, "this source sends packets, and cannot make requests; use a model "
+                                "such as poisson, or another output and no \"request\""));
 }
 
 static bool check_limits(const struct node *node, const struct source *source)
@@ -327,7 +349,8 @@ struct source *source_read(struct node node, struct source_context *context)
     source->arena = arena;
     source->json = json_incref(node.json);
     node.arena = &source->arena;
-    node.folder = context->folder;
+    node.folder = source->folder =
+        context->folder ? arena_copy_text(node.arena, context->folder) : NULL;
     node.confined = context->confined;
     if (node_has_room(node) && keys_known(node, source_keys, NULL) && read_name(&node, source) &&
         read_outputs(&node, context, source) && read_extent(&node, context, source) &&

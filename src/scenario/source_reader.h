@@ -24,6 +24,8 @@ struct source_reader {
     const struct key *keys;         /* within that key */
     const char *source_key;         /* or the source's own that does */
 
+    bool (*fits)(const struct node *node, const struct source *source); /* or NULL */
+
     /* The source's name, outputs and extent have been read, and its model identified. */
     bool (*read)(const struct node *node, const struct media *media, struct source *source);
 };

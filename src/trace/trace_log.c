@@ -72,10 +72,13 @@ static bool read_entries(struct log_reading *reading, const struct log_format *f
         return fail_input(reading->error, "%s is %s with no rows; give one that has some",
                           reading->name, format->title);
     if (entries->count == 0)
-        return fail_input(reading->error,
-                          "%s, line %zu: neither this nor any other row can be read as %s; check "
-                          "the log's format, and any --time-column or --size-column",
-                          reading->name, first_skipped, format->title);
+        return fail_input(
+            reading->error,
+            "%s, line %zu: neither this nor any other row can be read as %s; check %s",
+            reading->name, first_skipped, format->title,
+            reading->choice->time_column || reading->choice->size_column
+                ? "the columns that were named"
+                : "the log's format");
     if (entries->skipped > 0)
         log_warning("%s: skipped %s %s cut or unreadable, from line %zu", reading->name,
                     phrase_count(entries->skipped).text,

@@ -5,6 +5,7 @@
 
 /* Files of text */
 #define LIMIT_DOCUMENT_BYTES (256 << 20)
+#define LIMIT_JSON_DEPTH 2048 /* Jansson's own */
 #define LIMIT_LINE_BYTES 32768
 #define LIMIT_LINE_CELLS 1024
 #define LIMIT_IDLE_LINES 4000000 /* empty, or comments; a spreadsheet has 1,048,576 rows */
@@ -28,6 +29,13 @@
 #define LIMIT_SEGMENTS 127 /* all that an SRH holds */
 #define LIMIT_RANGE_VALUES 65536
 #define LIMIT_TCP_POOL 1024
+#define LIMIT_REQUEST_POOL 1000000
+#define LIMIT_STREAMS 10000
+#define LIMIT_DNS_SOCKETS 256
+#define LIMIT_BACKLOG 10000000
+#define LIMIT_HTTP_PATH_BYTES 8192
+#define LIMIT_HTTP_HEADERS 100
+#define LIMIT_HTTP_BODY_BYTES (16 << 20)
 #define LIMIT_HTTP_HEADER_BYTES 65536
 #define LIMIT_FACTOR 1e6
 #define LIMIT_SECONDS 3.15576e9        /* 100 years */
@@ -72,6 +80,7 @@
 #define LIMIT_CONNECTIONS 2000
 
 /* Measuring */
+#define LIMIT_PLOTTED_SOURCES 12 /* with intervals of their own, for a page */
 #define LIMIT_MEASURED_FLOWS (1 << 21)
 #define LIMIT_MEASURED_SOURCES (1 << 17)
 #define LIMIT_MEASURED_HISTOGRAMS 4096   /* sources with percentiles of their own */

@@ -8,6 +8,7 @@
 #include "study/fit/omissions.h"
 #include "study/stats/conversations.h"
 #include "study/stats/outliers.h"
+#include "util/advice.h"
 #include "util/progress_bar.h"
 
 #define LEAST_GAPS_FOR_SILENCE 20
@@ -82,9 +83,11 @@ static void warn_of_silence(const struct workload *workload, json_t *notes)
     if (longest > workload_duration(workload) / 2)
         json_add_sentence(notes,
                           "One silence of %s is most of the trace, and the model's mean rate "
-                          "includes it. To model the traffic around it, give --drop-outliers, or "
-                          "--from and --until.",
-                          phrase_time(longest).text);
+                          "includes it. To model the traffic around it, %s.",
+                          phrase_time(longest).text,
+                          advise("drop-outliers from until",
+                                 "give --drop-outliers, or --from and --until",
+                                 "fit only the part before it or after it"));
 }
 
 static size_t count_lasting_flows(const struct workload *workload)

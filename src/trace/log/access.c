@@ -102,8 +102,9 @@ static uint64_t hash_of(uint64_t hash, struct span span)
 static const char *copy_path(struct span request, struct arena *arena)
 {
     const char *end = request.at + request.length, *path = memchr(request.at, ' ', request.length);
-    if (!path++)
+    if (!path)
         return NULL;
+    path++;
     if (strncmp(path, "http://", 7) == 0 || strncmp(path, "https://", 8) == 0)
         path = strchr(strchr(path, '/') + 2, '/');
     if (!path || path >= end || *path != '/')

@@ -4,9 +4,10 @@
 void engine_attach(struct engine *engine, struct stream *stream, nanos origin, nanos end)
 {
     const struct source *source = stream->source;
-    struct load load = source_load(source, source->count, 1);
+    struct load load = source_first_load(source);
     stream->start = nanos_add(origin, source->start);
     stream->end = nanos_min(end, nanos_add(stream->start, source->duration));
+    stream->ran_out_at = NEVER;
     bool by_population = source->model.kind->scales_population;
     stream->pace = factor_make(load.pace, stream->start, by_population ? NULL : source->profile);
     stream->population =
@@ -57,4 +58,23 @@ void engine_rescale(struct engine *engine, struct stream *stream, struct load lo
         scheduler_repace(&engine->scheduler, stream, at);
     retarget(&stream->population, at, load.population, over);
     scheduler_review(&engine->scheduler, stream, at);
+}
+
+void engine_wake(struct engine *engine, const struct sleeper *sleeper, nanos answered_at)
+{
+    struct scheduler *scheduler = &engine->scheduler;
+    const struct stream *stream = scheduler->streams[sleeper->agenda_slot];
+    if (stream == sleeper->stream && stream->source->model.kind->sleeps)
+        scheduler_wake(scheduler, stream, sleeper->copy, answered_at,
+                       nanos_max(answered_at, engine_earliest_change(engine)));
+}
+
+bool engine_has_sleepers(const struct engine *engine)
+{
+    for (size_t slot = 0; slot < engine->scheduler.stream_slots; slot++) {
+        const struct stream *stream = engine->scheduler.streams[slot];
+        if (stream && stream->active > 0 && stream->source->model.kind->sleeps)
+            return true;
+    }
+    return false;
 }

@@ -161,7 +161,7 @@ def test_users_give_back_the_graph_that_made_the_log():
     text, page = Path("out.json").read_text(), Path("page.html").read_text()
     assert "secret" not in text and "10.1." not in text and "Agent" not in text
     assert "/&#60;b&#62;.css" in page and "<b>.css" not in page
-    freshet("check out.json --tcp 127.0.0.1:9")
+    freshet("check out.json --http http://127.0.0.1:9")
 
 
 def test_a_page_leads_to_its_images_at_once_and_to_the_next_page_later():
