@@ -229,7 +229,7 @@ static int run_model(const struct command_line *line, const char *path, const ch
 {
     struct error error;
     struct workload workload;
-    struct modelling_options options = {.model = model};
+    struct modelling_options options = {.model = model, .began = clock_monotonic()};
     if (!read_model_options(line, &options, &error) || !check_output(line, path, &error) ||
         !workload_from_flags(line, path, &workload, &error))
         return log_failure(&error);

@@ -179,7 +179,7 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
     struct fitted_model *model = NULL;
     const struct composite *composite = composite_named(options->model);
     struct fit_request request = {workload, options->order, options->seed,
-                                  nanos_add(clock_monotonic(), options->time_limit)};
+                                  nanos_add(options->began, options->time_limit)};
     if (options->drops_outliers)
         json_add_sentence(notes, "Left out as outliers or in abnormal periods: %s.",
                           phrase_count(workload_drop_outliers(workload)).text);

@@ -9,7 +9,7 @@ struct modelling_options {
     const char *model; /* "auto", a fitter's name or a composite's */
     size_t order;      /* or 0 */
     uint64_t seed;
-    nanos time_limit;
+    nanos began, time_limit; /* the first is monotonic, from before the trace was read */
     bool drops_outliers;
 };
 
