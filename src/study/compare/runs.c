@@ -110,7 +110,7 @@ void runs_spread(struct runs runs, const struct traits *typical, const struct tr
 
 double runs_variation(struct runs runs, const struct traits *typical, const struct grid *grid)
 {
-    size_t trait = grid->middle + (grid->link_load > 0 ? TRAIT_DELAYS : TRAIT_QUEUES);
+    size_t trait = grid->link_load > 0 ? TRAIT_DELAYS + grid->middle : TRAIT_QUEUES + grid->middle;
     struct sample logs = sample_room(runs.count);
     for (size_t i = 0; i < runs.count; i++) {
         logs.at[logs.count] = trait_difference(trait, &runs.at[i], typical, (struct slack){0});

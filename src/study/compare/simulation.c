@@ -231,7 +231,7 @@ static void collect(struct collector *run, struct engine *engine)
 static void draw(const struct simulation *simulation, struct engine *engine,
                  struct workload *workload)
 {
-    struct collector run = {simulation, workload};
+    struct collector run = {.simulation = simulation, .workload = workload};
     *workload = (struct workload){.times = sample_make(simulation->packets),
                                   .gaps = sample_make(simulation->packets),
                                   .sizes = sample_make(simulation->packets)};

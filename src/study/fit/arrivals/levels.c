@@ -9,7 +9,8 @@ uint8_t *levels_of(struct sample values, size_t levels)
     struct sample sorted = sample_sorted(values);
     for (size_t level = 1; level < levels; level++)
         for (size_t i = 0; i < values.count; i++)
-            level_of[i] += values.at[i] >= sorted.at[level * values.count / levels];
+            if (values.at[i] >= sorted.at[level * values.count / levels])
+                level_of[i]++;
     sample_free(&sorted);
     return level_of;
 }

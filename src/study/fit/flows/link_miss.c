@@ -47,7 +47,7 @@ static void run_once(void *context, size_t index)
 double link_miss(const struct fitted_model *model, const struct fit_request *request)
 {
     const struct workload *trace = request->workload;
-    struct trial trial = {request};
+    struct trial trial = {.request = request};
     struct scenario scenario;
     struct error unused;
     double miss = NAN;
