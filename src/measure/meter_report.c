@@ -41,8 +41,8 @@ struct summary {
     int64_t lost, excused, link_down;
     int64_t most_excused; /* since all that the receiver dropped may have been one source's */
     const struct outages *outages;
-    double seconds; /* NAN where no rate can be told */
-    double backlog; /* the part of them in which a queue was still emptying */
+    double seconds;                 /* NAN where no rate can be told */
+    double backlog;                 /* the part of them in which a queue was still emptying */
     double open_flows, due_packets; /* where a report or a stop has cut them short */
     nanos first_arrival, last_arrival;
     bool is_timed; /* the times of its losses are known */

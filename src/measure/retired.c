@@ -29,7 +29,8 @@ static void add_failures(struct meter *meter, const struct retired_source *retir
     struct verdict *own = verdict_create();
     struct expectations limits = retired->limits;
     /* All that it sent arrived in time, so only its own schedule was short of the rate. */
-    if (received->lost == 0 && received->link_down == 0 && received->backlog == 0 && sent->is_cut_short)
+    if (received->lost == 0 && received->link_down == 0 && received->backlog == 0 &&
+        sent->is_cut_short)
         limits.rate.value = -1;
     if (!sent->is_running || received->packets > 0 || received->lost > 0)
         verdict_add_expectations(own, json_string_value(retired->subject), &limits,

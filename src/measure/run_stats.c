@@ -1,7 +1,7 @@
 #include "measure/run_stats.h"
 
-#include "measure/difference.h"
 #include "measure/caveats.h"
+#include "measure/difference.h"
 #include "measure/verdict.h"
 #include "util/json_build.h"
 #include "util/json_text.h"

@@ -182,7 +182,8 @@ bool send_log_extent(struct send_log *log, struct send_extent *extent)
 uint64_t send_log_sent_since(struct send_log *log, nanos time, uint64_t total)
 {
     pthread_mutex_lock(&log->lock);
-    uint64_t sent = recent_since(&log->recent, time) + (total > log->total ? total - log->total : 0);
+    uint64_t sent =
+        recent_since(&log->recent, time) + (total > log->total ? total - log->total : 0);
     pthread_mutex_unlock(&log->lock);
     return sent;
 }

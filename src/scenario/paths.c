@@ -20,7 +20,8 @@ static bool visit_value(json_t *value, bool is_path, path_visitor *visit, void *
     json_object_foreach (value, key, member) {
         /* A request's headers may have any names. */
         if (strcmp(key, "headers") != 0 &&
-            !visit_value(member, words_find("file lines capture body_file", key) >= 0, visit, context))
+            !visit_value(member, words_find("file lines capture body_file", key) >= 0, visit,
+                         context))
             return false;
     }
     return true;

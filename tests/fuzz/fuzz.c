@@ -28,6 +28,7 @@ static const struct {
     {"--target=table", fuzz_table},
     {"--target=tcp", fuzz_tcp},
     {"--target=otg", fuzz_otg},
+    {"--target=log", fuzz_log},
 };
 
 static void (*chosen)(struct bytes input);

@@ -210,6 +210,7 @@ SEEDS = {
     "capture": captures,
     "conversations": captured_conversations,
     "discovery": lambda: DISCOVERY,
+    "log": lambda: written("log"),
     "meter": meter_events,
     "otg": lambda: written("otg"),
     "quantity": lambda: (HERE / "quantity.txt").read_bytes().splitlines(),

@@ -7,15 +7,18 @@
 #include "traffic/model/profile.h"
 #include "util/json_build.h"
 
-#define MOST_DIGITS 12 /* so that the file and the report hold the same numbers */
+#define MOST_DIGITS 12
 #define PROFILE_PROBES 4096
 #define MOST_ROUNDING_ERROR 0.02
+
+static const struct comparison_result not_compared = {
+    .verdict = {.outcome = OUTCOME_DIFFERS, .distance = INFINITY}};
 
 struct fitted_model *fitted_model_make(const char *name, json_t *sources)
 {
     struct fitted_model *model = must_allocate(1, sizeof *model);
-    *model = (struct fitted_model){name, sources, json_object(), json_array(),
-                                   .comparison.distance = INFINITY};
+    *model = (struct fitted_model){name,         sources,      json_object(),
+                                   json_array(), json_array(), .comparison = not_compared};
     return model;
 }
 
@@ -23,8 +26,9 @@ void fitted_model_free(struct fitted_model *model)
 {
     if (!model)
         return;
-    json_t *owned[] = {model->sources, model->details, model->notes,
-                       model->reason,  model->tried,   model->comparison.report};
+    json_t *owned[] = {model->sources,          model->details, model->notes,
+                       model->left_out,         model->reason,  model->tried,
+                       model->comparison.report};
     for (size_t i = 0; i < LENGTH(owned); i++)
         json_decref(owned[i]);
     free(model);
@@ -35,7 +39,8 @@ json_t *fitted_model_scenario(const struct fitted_model *model)
     return json_pack("{si sO}", "version", SCENARIO_VERSION, "sources", model->sources);
 }
 
-static bool parse(const struct fitted_model *model, struct scenario *scenario, struct error *error)
+bool fitted_model_parse(const struct fitted_model *model, struct scenario *scenario,
+                        struct error *error)
 {
     struct scenario_context context = {.needs_sources = true, .overrides_seed = true, .seed = 1};
     json_t *json = fitted_model_scenario(model);
@@ -51,7 +56,7 @@ static bool parse(const struct fitted_model *model, struct scenario *scenario, s
 bool fitted_model_measure(struct fitted_model *model, struct error *error)
 {
     struct scenario scenario;
-    if (!parse(model, &scenario, error))
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     model->pps = model->bps = 0;
     for (size_t i = 0; i < scenario.source_count; i++) {
@@ -69,8 +74,8 @@ bool fitted_model_compare(struct fitted_model *model, const struct baseline *bas
 {
     struct scenario scenario;
     json_decref(model->comparison.report);
-    model->comparison = (struct comparison_result){.distance = INFINITY};
-    if (!parse(model, &scenario, error))
+    model->comparison = not_compared;
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     bool is_compared = compare_with_scenario(baseline, &scenario, NULL, &model->comparison, error);
     scenario_free(&scenario);
@@ -103,6 +108,11 @@ static void round_numbers(json_t *value)
         round_numbers(member);
     for (size_t i = 0; i < json_array_size(value); i++)
         round_numbers(json_array_get(value, i));
+}
+
+void fitted_model_round(struct fitted_model *model)
+{
+    round_numbers(model->sources);
 }
 
 static bool check_length(const struct workload *workload, const struct fitter *fitter,
@@ -138,10 +148,11 @@ static bool fit_source(const struct fit_target *target, const struct fitter *fit
         return false;
     framing_apply(target->framing, fitter == &speech_fitter, trace->sizes, fitted.source,
                   fitted.notes);
+    framing_spread(fitted.source, target->lasting_flows);
     round_numbers(fitted.source);
     if (with_profile)
         json_object_set(fitted.source, "profile", target->profile.json);
-    if (!parse(model, &scenario, error))
+    if (!fitted_model_parse(model, &scenario, error))
         return false;
     const struct source *source = scenario.sources[0];
     model->has_profile = source->profile && (!source->model.kind->scales_population ||
