@@ -101,7 +101,7 @@ static void add_records(const struct workload *workload, struct conversations *a
 
 struct conversations conversations_of(const struct workload *workload)
 {
-    struct conversations all = {0};
+    struct conversations all = {.at = must_allocate(1, sizeof *all.at), .capacity = 1};
     if (workload->details)
         add_packets(workload, &all);
     else if (workload->log.kind == LOG_OF_FLOWS)

@@ -36,8 +36,8 @@
 #define STATES_WEIGHT 0.02
 
 /* None is one of `compare`'s. */
-static const double utilizations[] = {0.3, 0.45, 0.55, 0.7};
-#define LOADS LENGTH(utilizations)
+#define LOADS 4
+static const double utilizations[LOADS] = {0.3, 0.45, 0.55, 0.7};
 
 /* The load is taken over blocks of packets, at up to two scales. */
 struct plan {
@@ -195,8 +195,8 @@ static void score_plan(void *context, size_t index)
     }
     for (size_t load = 0; load < LOADS; load++) {
         struct sample own = {logs[load], runs};
-        squares += pow(sample_median(own) - search->delays[load], 2) / (double)LOADS;
-        variation += sqrt(sample_moments(own).variance) / (double)LOADS;
+        squares += pow(sample_median(own) - search->delays[load], 2) / LOADS;
+        variation += sqrt(sample_moments(own).variance) / LOADS;
     }
     double noise = fmin(search->variation / sqrt(PARTS), MOST_NOISE);
     plan->cost = fmax(sqrt(squares) - noise, 0) + fmax(variation - search->variation, 0) +
@@ -218,8 +218,7 @@ static void measure_trace(struct search *search)
             logs[part] =
                 log_delay(search, (struct sample){search->times.at + part * length, length},
                           (struct sample){search->sizes.at + part * length, length}, load);
-        search->variation +=
-            sqrt(sample_moments((struct sample){logs, PARTS}).variance) / (double)LOADS;
+        search->variation += sqrt(sample_moments((struct sample){logs, PARTS}).variance) / LOADS;
     }
 }
 

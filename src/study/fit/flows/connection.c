@@ -115,7 +115,7 @@ static struct sample messages_by_rank(struct flow_class class, enum way way,
 static void add_sizes(struct flow_class class, json_t *connection)
 {
     static const char *const keys[WAYS] = {"request", "response"};
-    size_t ends[MOST_SLICES];
+    size_t ends[MOST_SLICES] = {0};
     struct sample exchanges = exchanges_by_rank(class);
     find_slices(class.count, ends);
     report_set(connection, "exchanges", slices_of(exchanges, ends));

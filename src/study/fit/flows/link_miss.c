@@ -13,7 +13,8 @@
 #define OWN_RUNS 1000    /* keys the seeds, so that `compare` judges by other runs */
 
 /* None is one of `compare`'s. */
-static const double utilizations[] = {0.4, 0.6};
+#define LOADS 2
+static const double utilizations[LOADS] = {0.4, 0.6};
 
 struct trial {
     const struct fit_request *request;
@@ -24,13 +25,13 @@ struct trial {
 static double log_delay(const struct trial *trial, const struct workload *packets)
 {
     double sum = 0, least = LEAST_DELAY * workload_mean_gap(trial->request->workload);
-    for (size_t i = 0; i < LENGTH(utilizations); i++) {
+    for (size_t i = 0; i < LOADS; i++) {
         double delay = packets->sizes.count ? link_queue_delay(packets->times, packets->sizes,
                                                                trial->load / utilizations[i])
                                             : 0;
         sum += log(delay + least * utilizations[i]);
     }
-    return sum / (double)LENGTH(utilizations);
+    return sum / LOADS;
 }
 
 static void run_once(void *context, size_t index)

@@ -88,9 +88,9 @@ static size_t place_of(json_t *places, const char *name)
 
 static struct resources list_resources(const struct log_entries *log, uint32_t *of_request)
 {
-    struct resources all = {0};
+    struct resources all = {must_allocate(1, sizeof *all.at), 0, 1};
     json_t *places = json_object();
-    char path[PATH_BYTES];
+    char path[PATH_BYTES] = "";
     for (size_t i = 0; i < log->count; i++) {
         of_request[i] = NO_CLASS;
         if (!log->at[i].request.path)
