@@ -114,7 +114,8 @@ double runs_variation(struct runs runs, const struct traits *typical, const stru
     struct sample logs = sample_room(runs.count);
     for (size_t i = 0; i < runs.count; i++) {
         logs.at[logs.count] = trait_difference(trait, &runs.at[i], typical, (struct slack){0});
-        logs.count += !isnan(logs.at[logs.count]);
+        if (!isnan(logs.at[logs.count]))
+            logs.count++;
     }
     double variation = NAN;
     if (logs.count > PARTS) { /* so one stray run does not count */
