@@ -65,6 +65,7 @@
 
 /* Captures */
 #define LIMIT_CAPTURES 100000
+#define LIMIT_CONVERSATION_BYTES 2000000000 /* so that each stream fits one message */
 #define LIMIT_FRAME_BYTES 262144
 #define LIMIT_BLOCK_BYTES ((size_t)16 << 20)
 #define LIMIT_CAPTURE_INTERFACES 65536

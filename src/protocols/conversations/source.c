@@ -341,7 +341,7 @@ bool conversation_source_read(const struct node *node, struct replay_setting set
     if (playlist_open(&state->playlist, &state->options, &state->setting, node->error)) {
         recorder_init(state->recorder, &state->playlist, NULL);
         state->all = conversations_load(
-            state->recorder, fmin(MEMORY_SHARE * memory_available(), LIMIT_MESSAGE_BYTES),
+            state->recorder, fmin(MEMORY_SHARE * memory_available(), LIMIT_CONVERSATION_BYTES),
             &state->stats, node->error);
     }
     if (!state->all)

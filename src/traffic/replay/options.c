@@ -47,7 +47,7 @@ const struct key replay_keys[] = {
      .help = "read the captures into memory first"},
     {"stateful", KEY_BOOL, OPTION(is_stateful), FLAG("stateful", NULL),
      .help = "play each conversation as a live connection"},
-    {"peer_timeout", KEY_SPAN, OPTION(peer_timeout), DEFAULT(30), RANGE(1e-3, 86400),
+    {"peer_timeout", KEY_SPAN, OPTION(peer_timeout), DEFAULT(30), POSITIVE, RANGE(0, 86400),
      FLAG("peer-timeout", "TIME"), .help = "its longest wait for the other end (default 30s)"},
     {"multiplier", KEY_NUMBER, OPTION(multiplier), DEFAULT(1), RANGE(1e-9, LIMIT_FACTOR),
      .excludes = "pps mbps", FLAG("multiplier", "X"), .letter = 'x',

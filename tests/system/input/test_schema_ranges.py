@@ -20,6 +20,7 @@ BESIDE = {
     "model.map.slot": {"d0": [[0]]},
     **{f"model.replay.enet_vlan_{key}": {"enet_vlan": "add", "enet_vlan_tag": 1}
        for key in ("tag", "pri", "cfi")},
+    "model.replay.peer_timeout": {"stateful": True},
     "dist.empirical.edges": {"values": None, "edges": [1, 2], "counts": [1]},
     "dist.empirical.counts": {"values": None, "edges": [1, 2, 3], "counts": [1, 1]},
     "model.series.mean": {"slot": 1e6},
