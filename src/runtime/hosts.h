@@ -23,7 +23,7 @@ struct hosts {
     size_t link_count;
     struct address_set kernel_addresses;
     json_t *served, *served_addresses; /* as the scenario has them, or NULL */
-    struct outcomes *cleared_served; /* the counts at the last clear, or NULL */
+    struct outcomes *cleared_served;   /* the counts at the last clear, or NULL */
     uint64_t cleared_drops;
 };
 

@@ -29,7 +29,7 @@ void command_print(const struct command_line *line, json_t *report, report_print
 
 /* The same, and writes its files. Returns the exit status that they and the verdict call for. */
 int command_deliver(const struct command_line *line, const char *command, json_t *report,
-                     report_printer *print_text, FILE *out);
+                    report_printer *print_text, FILE *out);
 
 /* The same, after logging its warnings. */
 int command_conclude(const struct command_line *line, const char *command, json_t *report,

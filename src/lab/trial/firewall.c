@@ -70,10 +70,11 @@ static bool check_path(struct firewall *test, struct verdict *verdict)
     for (int other = cause; other < FAILURES; other++)
         cause = outcomes->failures[other] > outcomes->failures[cause] ? other : cause;
     verdict_add(verdict, NULL, METRIC_FAILURES, 0, 1);
-    return fail_running(&trials->error,
-                        "no connection from %s to %s completed: %s; check the cables, the next hop, "
-                        "--dst-port, --timeout and the device's routes and rules",
-                        test->ports[0], test->ports[1], failure_rows[cause - 1].help);
+    return fail_running(
+        &trials->error,
+        "no connection from %s to %s completed: %s; check the cables, the next hop, "
+        "--dst-port, --timeout and the device's routes and rules",
+        test->ports[0], test->ports[1], failure_rows[cause - 1].help);
 }
 
 struct repeat {
