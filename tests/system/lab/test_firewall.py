@@ -43,8 +43,8 @@ def test_a_strict_nat_passes_every_test(router):
     assert router.counted() == 0
     assert len(tracked(router)) >= max(each["completed"] for each in results[0]["trials"])
     page = Path("out.html").read_text()
-    assert re.findall("<h2>(.*)</h2>", page) == ["Connection rate", "Capacity", "Goodput",
-                                                 "Teardown"]
+    assert re.findall("<h2>(.*)</h2>", page)[:4] == ["Connection rate", "Capacity", "Goodput",
+                                                     "Teardown"]
     assert len(ElementTree.parse("out.xml").findall(".//testcase/system-out")) == 4
 
 

@@ -90,12 +90,12 @@ def test_bulk_traffic_is_raised_until_the_calls_suffer(router):
     assert report["limited_by"] == "device" and 1 < report["scale"] < 2.1
 
 
-def test_a_pass_warns_of_loss_and_of_a_dead_source_that_no_limit_judged(router):
+def test_a_pass_warns_of_a_dead_source_that_no_limit_judged(router):
     router.rule("udp dport 7000 drop")
     sources = [source("calls", expect={"latency": "10s"}),
                source("bulk", packet={"dst_port": 7000})]
-    dead, lost = search(router, scenario(sources), "--max-scale 1", BRIEF)["warnings"]
-    assert dead == 'scale 1: nothing of the source "bulk" arrived' and "add --max-loss" in lost
+    warning, = search(router, scenario(sources), "--max-scale 1", BRIEF)["warnings"]
+    assert warning == 'scale 1: nothing of the source "bulk" arrived'
 
 
 def test_a_limit_on_latency_alone_warns_of_a_policer(router):
