@@ -3,7 +3,6 @@
 #include <math.h>
 
 #include "lab/trial/bracket.h"
-#include "lab/trial/translations.h"
 #include "scenario/sizes.h"
 #include "util/json_build.h"
 #include "util/text.h"
@@ -114,17 +113,15 @@ static bool note_translation(struct rfc2544 *test, const struct translations *se
 static bool learn_translations(void *context)
 {
     struct rfc2544 *test = context;
-    struct translations seen = {0};
+    struct translations *seen = &test->translations;
     struct trial trial;
-    test->trials.settings.observed_port = test->ports[1];
-    test->trials.settings.observer = translations_observer(&seen);
+    seen->is_learning = true;
     bool ran = trial_warm_up(&test->trials, make_opening_scenario, &trial);
-    test->trials.settings.observed_port = NULL;
-    translations_settle(&seen);
-    ran = ran && note_translation(test, &seen);
-    if (ran && test->answers && seen.count > 0)
-        translations_answer(&seen, json_array_get(json_object_get(test->scenario, "sources"), 1));
-    translations_free(&seen);
+    translations_settle(seen, test->trials.ports.receiver);
+    ran = ran && note_translation(test, seen);
+    if (ran && test->answers && seen->count > 0)
+        translations_answer(seen, json_array_get(json_object_get(test->scenario, "sources"), 1));
+    translations_free(seen);
     return ran;
 }
 
@@ -522,6 +519,8 @@ bool rfc2544_run(struct rfc2544 *test, json_t *report)
     test->trials.context = test;
     test->trials.make = make_scenario;
     test->trials.learn = make_learning_scenario;
+    test->watcher = translations_watcher(&test->translations);
+    test->trials.settings.watcher = test->opening_packets > 0 ? &test->watcher : NULL;
     /* A size that cannot be sent is refused now, and not an hour in. */
     bool ran = true;
     for (size_t i = 0; ran && i < test->size_count; i++)

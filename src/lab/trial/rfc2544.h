@@ -1,6 +1,7 @@
 /* The benchmarks of RFC 2544, section 26. */
 #pragma once
 
+#include "lab/trial/translations.h"
 #include "lab/trial/trial.h"
 #include "util/limits.h"
 
@@ -38,6 +39,8 @@ struct rfc2544 {
     uint64_t
         opening_packets; /* that show all of its addresses and ports; 0 if none can be answered */
 
+    struct translations translations;
+    struct port_watcher watcher;
     bool is_translated;
     bool answers; /* the reverse direction goes to what the forward one arrived with */
 

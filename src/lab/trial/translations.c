@@ -3,8 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "net/host/address_set.h"
-#include "net/packet/dissect.h"
+#include "measure/receive/arrivals.h"
 #include "net/stack/stack.h"
 #include "util/memory.h"
 
@@ -33,12 +32,13 @@ uint64_t translations_packets_needed(const struct source *forward)
 }
 
 /* A tunnel that the device has added is no translation. */
-static void see(void *context, const uint8_t *frame, uint32_t length, const struct layers *layers)
+static void note(struct translations *seen, const uint8_t *frame, uint32_t length,
+                 const struct layers *layers)
 {
-    struct translations *seen = context;
     struct layers inner;
     if (seen->count == MOST_TRANSLATIONS || !layers_have_ports(layers, length) ||
-        dissect_inner(frame, length, layers, &inner))
+        dissect_inner(frame, length, layers, &inner) ||
+        !meter_recognise(frame, length, layers, &(struct test_packet){0}))
         return;
     int family = layers->version == 6 ? AF_INET6 : AF_INET;
     seen->items = must_reserve(seen->items, &seen->capacity, seen->count + 1, sizeof *seen->items);
@@ -49,9 +49,21 @@ static void see(void *context, const uint8_t *frame, uint32_t length, const stru
                              (uint16_t)get16(frame + layers->transport_at + 2)};
 }
 
-struct packet_observer translations_observer(struct translations *seen)
+static void see(void *context, size_t port, const struct arrived_frame *frames, size_t count)
 {
-    return (struct packet_observer){see, seen};
+    struct translations *seen = context;
+    for (size_t i = 0; port == 1 && seen->is_learning && i < count; i++)
+        note(seen, frames[i].bytes, frames[i].length, &frames[i].layers);
+}
+
+static uint64_t exclude_none(UNUSED void *context, UNUSED const char *source)
+{
+    return 0;
+}
+
+struct port_watcher translations_watcher(struct translations *seen)
+{
+    return (struct port_watcher){seen, see, exclude_none};
 }
 
 static int compare(const void *first, const void *second)
@@ -59,8 +71,13 @@ static int compare(const void *first, const void *second)
     return memcmp(first, second, sizeof(struct translation));
 }
 
-void translations_settle(struct translations *seen)
+void translations_settle(struct translations *seen, struct receiver *receiver)
 {
+    seen->is_learning = false;
+    if (receiver) { /* a thread that is still adding has its lock */
+        receiver_borrow(receiver);
+        receiver_give_back(receiver);
+    }
     if (seen->count == 0)
         return;
     qsort(seen->items, seen->count, sizeof *seen->items, compare);
@@ -156,5 +173,6 @@ void translations_pin_flows(struct source *reverse)
 void translations_free(struct translations *seen)
 {
     free(seen->items);
-    *seen = (struct translations){0};
+    seen->items = NULL;
+    seen->count = seen->capacity = 0;
 }

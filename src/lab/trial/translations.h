@@ -4,13 +4,14 @@
  */
 #pragma once
 
-#include "measure/receive/tap.h"
+#include "measure/receive/receiver.h"
 #include "traffic/engine/source.h"
 
 #define MOST_TRANSLATIONS LIMIT_RANGE_VALUES
 
 /* Zeroed, it is empty. */
 struct translations {
+    atomic_bool is_learning;
     struct translation *items;
     size_t count, capacity;
 };
@@ -19,9 +20,11 @@ struct translations {
  * plain UDP or TCP. */
 uint64_t translations_packets_needed(const struct source *forward);
 
-/* It adds what it sees. Call translations_settle() once it has stopped. */
-struct packet_observer translations_observer(struct translations *seen);
-void translations_settle(struct translations *seen);
+/* Adds what reaches the second receiving port, while `is_learning` is set. */
+struct port_watcher translations_watcher(struct translations *seen);
+
+/* Ends that, and leaves one of each. `receiver` may be NULL. */
+void translations_settle(struct translations *seen, struct receiver *receiver);
 
 /* Whether any has an address that the source does not send. */
 bool translations_change_addresses(const struct translations *seen, const struct source *forward);
