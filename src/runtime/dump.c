@@ -70,7 +70,9 @@ json_t *runtime_dump(struct runtime *runtime)
             add_output(outputs, source->plan->outputs[j]);
     }
     /* A copy, since the reply is written and freed while other requests run. */
-    return json_pack("{si sI so so* so* so* so}", "version", SCENARIO_VERSION, "seed",
-                     (json_int_t)runtime->seed, "outputs", outputs, "receive",
-                     json_deep_copy(runtime->ports.names), "serve", json_deep_copy(runtime->hosts.served), "serve_address", json_deep_copy(runtime->hosts.served_addresses), "sources", json_text_end_list(&sources));
+    return json_pack(
+        "{si sI so so* so* so* so}", "version", SCENARIO_VERSION, "seed", (json_int_t)runtime->seed,
+        "outputs", outputs, "receive", json_deep_copy(runtime->ports.names), "serve",
+        json_deep_copy(runtime->hosts.served), "serve_address",
+        json_deep_copy(runtime->hosts.served_addresses), "sources", json_text_end_list(&sources));
 }

@@ -26,7 +26,7 @@ struct runtime {
     size_t launches;        /* under way */
     size_t reports, clears; /* the same; they exclude each other */
     json_t *opening;        /* the names of the outputs that requests are opening, as a set */
-    nanos sent_until; /* where the run then waited for answers; else 0 */
+    nanos sent_until;       /* where the run then waited for answers; else 0 */
     bool has_finished, warned_of_threads;
 
     struct {

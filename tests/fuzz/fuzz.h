@@ -12,7 +12,9 @@ struct bytes {
 };
 
 void fuzz_capture(struct bytes input);
+void fuzz_conversations(struct bytes input);
 void fuzz_discovery(struct bytes input);
+void fuzz_log(struct bytes input);
 void fuzz_meter(struct bytes input);
 void fuzz_otg(struct bytes input);
 void fuzz_quantity(struct bytes input);

@@ -138,7 +138,8 @@ bool bundle_make(struct bundle *bundle, const struct fleet_job *job, struct erro
         return false;
     char *path = must_copy_text(job->scenario);
     struct packer packer = {dirname(path), evbuffer_new(), evbuffer_new(), json_object(), error};
-    bool packed = paths_visit_inputs(json_object_get(document.root, "sources"), pack_input, &packer) &&
+    bool packed =
+        paths_visit_inputs(json_object_get(document.root, "sources"), pack_input, &packer) &&
         paths_visit_certificates(json_object_get(document.root, "outputs"), pack_input, &packer);
     if (packed) {
         finish_script(&packer, job, document.root);

@@ -10,6 +10,7 @@
 #include "study/compare/simulation.h"
 #include "study/stats/confidence.h"
 #include "util/advice.h"
+#include "util/clock.h"
 #include "util/json_build.h"
 #include "util/parallel.h"
 #include "util/progress_bar.h"
@@ -22,7 +23,9 @@
 #define LEAST_RUNS 12
 #define MOST_RUNS 40
 #define EVENTS_OF_ALL_RUNS 4e6
-#define CONFIDENCE 0.998    /* for each trait, since there are dozens */
+#define CONFIDENCE 0.9995 /* for each trait, since there are dozens */
+#define LAG_ERRORS 4
+#define RATE_ERRORS 3       /* standard ones, in the uncertainty of the mean rate */
 #define STANDARD_ERRORS 3.5 /* the same, between two traces */
 
 struct baseline {
@@ -30,6 +33,7 @@ struct baseline {
     struct compare_options options;
     struct grid grid;
     struct traits traits;
+    double spread[TRAITS], variation; /* from its parts */
 };
 
 static bool is_comparable(const struct workload *trace, struct error *error)
@@ -68,6 +72,9 @@ struct baseline *baseline_make(const struct workload *trace, const struct compar
     baseline->options = *options;
     grid_make(&baseline->grid, trace, options);
     measure_trace(&baseline->traits, trace, &baseline->grid);
+    struct slack slack = {clock_step(trace, &baseline->traits), ETHERNET_LEAST_FRAME};
+    baseline->variation =
+        trace_spread(trace, &baseline->traits, &baseline->grid, slack, baseline->spread);
     return baseline;
 }
 
@@ -82,7 +89,7 @@ static void set_bias(struct comparison *comparison, const struct traits *as_trac
                      const struct traits *as_other)
 {
     for (size_t trait = 0; trait < TRAITS; trait++)
-        if (trait != TRAIT_GAP_DISTANCE && trait != TRAIT_SIZE_DISTANCE)
+        if (!trait_is_distance(trait))
             comparison->bias[trait] =
                 trait_difference(trait, as_trace, as_other, comparison->slack);
 }
@@ -119,6 +126,12 @@ static void allow_for_clocks(struct comparison *comparison, const struct workloa
              own > others ? &comparison->other : &rounded);
 }
 
+/* However steady its runs are, a few gaps that vary cannot pin a rate down. */
+static double least_rate_error(const struct traits *traits)
+{
+    return 2 * sqrt(fmin(traits->at[TRAIT_SCV], 1) / traits->packets);
+}
+
 bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
                         struct comparison_result *result, struct error *error)
 {
@@ -127,17 +140,22 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack.least_size = ETHERNET_LEAST_FRAME};
-    double own[TRAITS], others[TRAITS];
+    double others[TRAITS];
     show_progress(baseline, 0.3);
     measure_trace(&comparison.other, other, comparison.grid);
     allow_for_clocks(&comparison, baseline->trace, other);
     allow_for_least_size(&comparison);
-    show_progress(baseline, 0.6);
-    trace_spread(baseline->trace, comparison.trace, comparison.grid, comparison.slack, own);
-    show_progress(baseline, 0.8);
+    show_progress(baseline, 0.7);
     trace_spread(other, &comparison.other, comparison.grid, comparison.slack, others);
     for (size_t trait = 0; trait < TRAITS; trait++)
-        comparison.sampling_error[trait] = STANDARD_ERRORS * hypot(own[trait], others[trait]);
+        comparison.own_error[trait] = comparison.sampling_error[trait] =
+            STANDARD_ERRORS * hypot(baseline->spread[trait], others[trait]);
+    /* A trace is known in full, so one that is a copy of the other needs no length to show it. */
+    bool is_copy = comparison.other.at[TRAIT_RATE] == comparison.trace->at[TRAIT_RATE];
+    comparison.rate_uncertainty = is_copy ? NAN
+                                          : RATE_ERRORS * fmax(least_rate_error(comparison.trace),
+                                                               least_rate_error(&comparison.other));
+    comparison.own_variation = comparison.other_variation = NAN;
     json_t *origin = json_pack("{ss ss so}", "kind", "trace", "method", "simulation", "name",
                                json_printable(other->name));
     *result = comparison_conclude(&comparison, baseline->trace->name, origin, NULL);
@@ -162,10 +180,22 @@ static void run_once(void *context, size_t offset)
     struct workload run = {0};
     if (!simulation_run(&replication->simulation, random_key(baseline->options.seed, index), &run))
         replication->lacks_memory = true;
-    traits_measure(&replication->plain.at[index], &run, &baseline->grid, 0);
+    const struct simulation *simulation = &replication->simulation;
+    struct workload folded =
+        simulation->has_connections ? simulation_fold(simulation, &run) : (struct workload){0};
+    const struct workload *packets = simulation->has_connections ? &folded : &run;
+    traits_measure(&replication->plain.at[index], packets, &baseline->grid, 0);
     if (replication->coarse_step > 0)
-        traits_measure_rounded(&replication->seen.at[index], &run, &baseline->grid,
+        traits_measure_rounded(&replication->seen.at[index], packets, &baseline->grid,
                                replication->coarse_step);
+    if (simulation->has_connections) {
+        traits_measure_flows(&replication->plain.at[index], &run,
+                             nanos_to_seconds(simulation->span));
+        if (replication->coarse_step > 0)
+            traits_measure_flows(&replication->seen.at[index], &run,
+                                 nanos_to_seconds(simulation->span));
+    }
+    workload_free(&folded);
     workload_free(&run);
     show_progress(baseline, (double)++replication->done / (double)replication->planned);
 }
@@ -183,10 +213,30 @@ static bool replicate(struct replication *replication, size_t count, struct comp
         seen = comparison->other;
     runs_spread(is_seen ? replication->seen : replication->plain, &seen, comparison->trace,
                 comparison->slack, comparison->sampling_error);
-    for (size_t trait = 0; trait < TRAITS; trait++)
+    const struct baseline *baseline = replication->baseline;
+    comparison->rate_uncertainty = RATE_ERRORS * fmax(comparison->sampling_error[TRAIT_RATE],
+                                                      least_rate_error(comparison->trace));
+    comparison->own_variation = baseline->variation;
+    comparison->other_variation =
+        runs_variation(replication->plain, &comparison->other, comparison->grid);
+    for (size_t trait = 0; trait < TRAITS; trait++) {
         comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
+        comparison->own_error[trait] = STANDARD_ERRORS * baseline->spread[trait];
+    }
+    /* The worst of many lags stands for them all, and a few runs may hide how far one strays. */
+    for (size_t trait = TRAIT_LAGS; trait < TRAIT_WINDOWS; trait++)
+        if (!isnan(comparison->sampling_error[trait]))
+            comparison->sampling_error[trait] = fmax(comparison->sampling_error[trait],
+                                                     LAG_ERRORS / sqrt(comparison->trace->packets));
+    /* Its estimate can move with the scales that are chosen, as no run would show. */
+    if (!isnan(comparison->sampling_error[TRAIT_HURST]))
+        comparison->sampling_error[TRAIT_HURST] =
+            fmax(comparison->sampling_error[TRAIT_HURST], comparison->own_error[TRAIT_HURST]);
+    for (size_t trait = 0; replication->simulation.has_connections && trait < TRAITS; trait++)
+        if (trait_is_of_spacing(trait))
+            comparison->sampling_error[trait] = NAN;
     bool is_exact =
-        !isnan(comparison->other.at[TRAIT_RATE]) &&
+        !replication->simulation.has_connections && !isnan(comparison->other.at[TRAIT_RATE]) &&
         exact_traits(&comparison->other, replication->simulation.scenario, comparison->grid);
     set_bias(comparison, &seen, &comparison->other);
     allow_for_least_size(comparison);
@@ -203,6 +253,13 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
         return json_sprintf(
             "The scenario's packets, %s in %s, are too few or too close to compare.", packets.text,
             phrase_time(run->duration).text);
+    if (simulation->has_connections && run->packets >= (double)simulation->packets)
+        return json_sprintf(
+            "A run of the scenario was cut short at %s packets, so its figures are too low.",
+            packets.text);
+    if (simulation->has_connections)
+        return json_string("The ends and the device between them cut and space a connection's "
+                           "packets, so only the load that those make is judged.");
     if (simulation->follows_time)
         return json_string("The scenario's load changes with time, so each run follows it for as "
                            "long as the trace lasts.");
@@ -213,12 +270,39 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
     return NULL;
 }
 
+/* A flow log's rows are no packets, so only its flows can be put beside connections. */
+static struct comparison_result conclude_by_flows(struct comparison comparison,
+                                                  const char *trace_name, json_t *origin,
+                                                  json_t *note)
+{
+    struct traits *trace = must_allocate(1, sizeof *trace);
+    struct grid none = {0};
+    *trace = *comparison.trace;
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        if (!trait_is_of_flows(trait))
+            trace->at[trait] = comparison.other.at[trait] = comparison.sampling_error[trait] = NAN;
+    comparison.other.flows = fmax(round(comparison.other.at[TRAIT_FLOW_RATE] * trace->duration), 0);
+    comparison.other.duration = trace->duration;
+    comparison.trace = trace;
+    comparison.grid = &none;
+    comparison.rate_uncertainty = RATE_ERRORS / sqrt(trace->flows);
+    comparison.own_variation = NAN;
+    struct comparison_result result = comparison_conclude(&comparison, trace_name, origin, note);
+    json_add_sentence(json_object_get(result.report, "notes"),
+                      "A flow log has no packets, so only the flows are compared.");
+    free(trace);
+    return result;
+}
+
 bool compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
                            const char *name, struct comparison_result *result, struct error *error)
 {
     struct replication replication = {.baseline = baseline};
     if (!simulation_plan(&replication.simulation, scenario, baseline->trace, error))
         return false;
+    replication.simulation.keeps_flows =
+        baseline->grid.has_flows &&
+        (baseline->trace->details || replication.simulation.has_connections);
     struct comparison comparison = {.grid = &baseline->grid,
                                     .trace = &baseline->traits,
                                     .slack = {clock_step(baseline->trace, &baseline->traits),
@@ -232,10 +316,17 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         replication.seen.at += replication.planned;
     }
     bool is_exact = replicate(&replication, FIRST_RUNS, &comparison);
-    bool is_far_off = baseline->options.is_quick ? checks_distance(&comparison) > MAX_QUICK_DISTANCE
-                                                 : isnan(comparison.other.at[TRAIT_RATE]);
-    if (!is_far_off)
-        is_exact = replicate(&replication, replication.planned, &comparison);
+    bool is_far_off = baseline->options.is_quick
+                          ? checks_verdict(&comparison).beyond_chance > MAX_QUICK_DISTANCE
+                          : isnan(comparison.other.at[TRAIT_RATE]);
+    nanos deadline =
+        baseline->trace->times.count >= COMPARE_SLOW_PACKETS ? baseline->options.deadline : 0;
+    while (!is_far_off && replication.plain.count < replication.planned &&
+           (!deadline || clock_monotonic() < deadline)) {
+        size_t count = deadline ? replication.plain.count + FIRST_RUNS : replication.planned;
+        is_exact = replicate(
+            &replication, count < replication.planned ? count : replication.planned, &comparison);
+    }
     free(room);
     if (replication.lacks_memory)
         return fail_running(
@@ -244,7 +335,9 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "{ss ss sI sI so*}", "kind", "scenario", "method", is_exact ? "exact" : "simulation",
         "runs", (json_int_t)replication.plain.count, "seed", (json_int_t)baseline->options.seed,
         "name", name ? json_printable(name) : NULL);
-    *result = comparison_conclude(&comparison, baseline->trace->name, origin,
-                                  note_on_runs(&replication.simulation, &comparison.other));
+    json_t *note = note_on_runs(&replication.simulation, &comparison.other);
+    *result = replication.simulation.has_connections && baseline->trace->log.kind == LOG_OF_FLOWS
+                  ? conclude_by_flows(comparison, baseline->trace->name, origin, note)
+                  : comparison_conclude(&comparison, baseline->trace->name, origin, note);
     return true;
 }

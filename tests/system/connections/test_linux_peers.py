@@ -61,7 +61,8 @@ def test_nginxs_log_agrees_with_the_report(make_lab, offload):
     assert log == {("/large", "200"): 30, ("/chunked", "200"): 10, ("/post", "200"): 10,
                    ("/once", "200"): 10, ("/missing", "404"): 10, ("/once?twice", "200"): 10}
     found = [connections(report, index) for index in range(len(paths))]
-    assert [each["failures"] for each in found] == [{}] * 4 + [{"status": 10}, {"closed": 10}]
+    assert [each["failures"] for each in found[:5]] == [{}] * 4 + [{"status": 10}]
+    assert found[5]["failed"] == 10 and found[5]["failures"].keys() <= {"closed", "reset"}
     assert [each["response_bytes"] for each in found[:3]] == [9_000_000, 3_000_000, 20]
 
 

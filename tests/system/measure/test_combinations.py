@@ -122,6 +122,8 @@ class Combination(Draw):
             elif {"udp", "tcp"} & set(feeds) or self.random() < 0.5:
                 # The default headers suit a socket, and get through the router.
                 del drawn["packet"]
+            elif "gateway" in self.outputs.get("interface", {}):
+                drawn["packet"].pop("vlan", None)  # the router is on no VLAN
         for key in ("size", "payload"):
             # An interface refuses sizes that can exceed its MTU.
             if isinstance(drawn.get(key), dict):
@@ -143,8 +145,10 @@ class Combination(Draw):
         receive = self.one("", "--receive lab1", "--receive lab1 --receive lo")
         receive *= bool(self.outputs.keys() - {"pcap", "csv"})
         serve = self.one("", "--serve lab1", "--serve lab1") * ("interface" in self.outputs)
+        has_one_queue = self.outputs.get("interface", {}).get("backend") == "xdp"
+        threads = 1 if has_one_queue else self.one(2, 3)
         return " ".join([receive, serve, "--linger 50ms" * bool(receive), "--timing relaxed",
-                         self.flags(0.3, f"--threads {self.one(2, 3)}",
+                         self.flags(0.3, f"--threads {threads}",
                                     f"--max-lag {self.one('1ms', '1s')}")])
 
     def options(self, program, *arguments):
