@@ -80,7 +80,7 @@ static bool get_metrics(struct call *call)
 
 static bool get_capture(struct call *call)
 {
-    return otg_get_capture(call->api->tester, call->root, call->file);
+    return otg_get_capture(call->api->tester, &call->reading, call->root, call->file);
 }
 
 static bool get_version(struct call *call)
@@ -177,6 +177,9 @@ static void carry_out(struct otg_api *api, const struct operation *operation,
         log_info("%s %s", client_of(request), operation->change);
         send_reply(request, HTTP_OK, json_pack("{sO}", "warnings", call.reading.warnings));
     } else {
+        /* This reply has no place for them. */
+        for (size_t i = 0; i < json_array_size(call.reading.warnings); i++)
+            log_warning("%s", json_string_value(json_array_get(call.reading.warnings, i)));
         send_reply(request, HTTP_OK, call.result);
     }
     json_decref(call.reading.warnings);

@@ -1,7 +1,6 @@
 #include "control/otg/control_state.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "control/otg/counters.h"
 #include "control/otg/transmit.h"
@@ -75,17 +74,16 @@ static bool set_captures(struct tester *tester, struct otg_reading *reading,
     if (!has_any && !stops)
         return node_fail(chosen, "there is no capture to start; give the config \"captures\"");
     tester_await_arrivals();
-    struct counters *counters = counters_read(tester);
+    uint64_t drops = counters_receiver_drops(tester);
     for (size_t i = 0; i < config->port_count; i++) {
         struct port_state *own = &tester->ports[i];
         if (is_selected[i] && stops && own->capture.is_running)
-            stop_capture(reading, chosen, config->ports[i].name, own, counters->receiver_drops);
+            stop_capture(reading, chosen, config->ports[i].name, own, drops);
         if (is_selected[i] && !stops && own->capture.settings.is_set) {
-            own->drops_before_capture = counters->receiver_drops;
+            own->drops_before_capture = drops;
             port_capture_start(&own->capture);
         }
     }
-    free(counters);
     return true;
 }
 
@@ -104,7 +102,8 @@ bool otg_set_state(struct tester *tester, struct otg_reading *reading, struct no
     return read_state(&group, "all", "state", "start stop", &all, &state);
 }
 
-bool otg_get_capture(struct tester *tester, struct node root, struct evbuffer *out)
+bool otg_get_capture(struct tester *tester, struct otg_reading *reading, struct node root,
+                     struct evbuffer *out)
 {
     size_t position = 0;
     struct node name = node_member(&root, "port_name");
@@ -112,8 +111,12 @@ bool otg_get_capture(struct tester *tester, struct node root, struct evbuffer *o
         !otg_find(name, tester->config->port_positions, "port", &position) ||
         !require_capture(name, &tester->config->ports[position]))
         return false;
-    if (tester->ports[position].capture.is_running)
+    struct port_state *port = &tester->ports[position];
+    if (port->capture.is_running) {
         tester_await_arrivals();
-    port_capture_write(&tester->ports[position].capture, out);
+        stop_capture(reading, name, tester->config->ports[position].name, port,
+                     counters_receiver_drops(tester));
+    }
+    port_capture_write(&port->capture, out);
     return true;
 }

@@ -6,4 +6,5 @@
 bool otg_set_state(struct tester *tester, struct otg_reading *reading, struct node root);
 
 /* Adds the file that a request asks for. */
-bool otg_get_capture(struct tester *tester, struct node root, struct evbuffer *out);
+bool otg_get_capture(struct tester *tester, struct otg_reading *reading, struct node root,
+                     struct evbuffer *out);

@@ -31,6 +31,19 @@ static void add_received(struct flow_counters *flow, const struct received_stats
     flow->timed += received->packets;
 }
 
+/*
+ * Only the meter can leave out the receiver's own drops, but it excuses those from before the flow
+ * too. It also allows half a second for the last frames, whereas a client reads the loss as soon as
+ * a flow has stopped: that is then what was sent, less this.
+ */
+static double loss_term(const struct flow_counters *flow, const struct received_stats *received)
+{
+    if (flow->has_own_drops)
+        return received->lost;
+    return flow->is_live ? received->lost + (double)received->excused
+                         : -(double)(received->packets - received->duplicates);
+}
+
 static void add_flows(const struct tester *tester, const struct run_stats *run,
                       struct counters *all)
 {
@@ -41,7 +54,7 @@ static void add_flows(const struct tester *tester, const struct run_stats *run,
             continue;
         flow->counts.frames_tx += source->sent.packets;
         flow->counts.bytes_tx += source->sent.bytes + FCS_BYTES * source->sent.packets;
-        if (!flow->is_live && all->receiver_drops == 0)
+        if (!flow->is_live && !flow->has_own_drops)
             flow->lost += (double)source->sent.packets;
     }
     for (size_t i = 0; i < run->received->sources.count; i++) {
@@ -50,13 +63,7 @@ static void add_flows(const struct tester *tester, const struct run_stats *run,
         if (!flow)
             continue;
         add_received(flow, received);
-        /*
-         * The meter allows half a second for the last frames, but a client reads the loss as soon
-         * as a flow has stopped. Only the meter can leave out the receiver's own drops.
-         */
-        flow->lost += !flow->is_live && all->receiver_drops == 0
-                          ? -(double)(received->packets - received->duplicates)
-                          : received->lost;
+        flow->lost += loss_term(flow, received);
     }
 }
 
@@ -91,11 +98,21 @@ struct counters *counters_read(struct tester *tester)
     all->time = clock_monotonic();
     struct run_stats *run = runtime_measure(tester->runtime, NULL);
     all->receiver_drops = run->received->capture_drops;
+    for (size_t i = 0; i < config->flow_count; i++)
+        all->flows[i].has_own_drops = all->receiver_drops > tester->flows[i].earlier_drops;
     add_flows(tester, run, all);
     for (size_t i = 0; i < config->port_count; i++)
         all->ports[i] = count_port(tester, i, run);
     json_decref(run_stats_finish(run, false));
     return all;
+}
+
+uint64_t counters_receiver_drops(struct tester *tester)
+{
+    struct counters *all = counters_read(tester);
+    uint64_t drops = all->receiver_drops;
+    free(all);
+    return drops;
 }
 
 static void remember(struct history *history, nanos time, struct counts counts)

@@ -6,6 +6,7 @@
 struct flow_counters {
     struct counts counts;
     bool is_live;
+    bool has_own_drops; /* the receiver has dropped frames since the flow was started */
     double lost;
     uint64_t timed; /* the frames behind the latencies, which are seconds */
     double least_latency, most_latency, latency_sum;
@@ -21,6 +22,9 @@ struct counters {
 
 /* The caller frees them. */
 struct counters *counters_read(struct tester *tester);
+
+/* Since the config was set. */
+uint64_t counters_receiver_drops(struct tester *tester);
 
 /* Twice a second, so that a rate covers the last half to whole second. */
 void counters_sample(struct tester *tester);

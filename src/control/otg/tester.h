@@ -31,6 +31,7 @@ struct flow_state {
     struct live_source *source; /* the last of them, or NULL */
     uint64_t packets;           /* that this was given; 0 for no end */
     double pps;                 /* likewise */
+    uint64_t earlier_drops;     /* the receiver's, when the flow was started */
     bool has_settled;           /* it has ended, and its last frames were waited for */
     struct history history;
 };

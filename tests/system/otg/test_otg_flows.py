@@ -1,6 +1,7 @@
 """When flows send, and what their metrics say, against captures and the kernel's counters."""
 import json
 import re
+import signal
 import time
 
 import pytest
@@ -9,7 +10,7 @@ import captures
 import dpdk
 from network import Namespace
 from otg import ETHERNET, IPV4, MACS, PORTS, UDP, Server, flow, header
-from programs import ROOT, wait_until
+from programs import ROOT, run, wait_until
 
 MEASURED = {"enable": True, "loss": True, "timestamps": True, "latency": {"enable": True}}
 GIGABIT = [{"name": "speed", "port_names": ["a"], "speed": "speed_1_gbps"}]
@@ -129,6 +130,26 @@ def test_what_was_not_measured_is_left_out(otg_server):
     assert (flows["astray"]["frames_rx"], flows["astray"]["loss"]) == (0, 100)
     assert not flows["astray"].keys() & {"latency", "timestamps"}
     assert flows["anywhere"]["frames_rx"] == 5
+
+
+def test_drops_from_before_a_start_excuse_none_of_its_loss(otg_server):
+    otg_server.configure(flow("astray", packets=5, rx=["a"], metrics=MEASURED))
+    otg_server.inside.ip("link set lab0 mtu 9000", "link set lab1 mtu 9000")
+    otg_server.process.signal(signal.SIGSTOP)
+    try:
+        run("-i lab0 --backend packet --dst-mac", MACS[1], "--rate 1000 --size 9000 --topspeed",
+            "--packets 20000", inside=otg_server.inside)
+    finally:
+        otg_server.process.signal(signal.SIGCONT)
+    wait_until(lambda: "this host dropped frames" in otg_server.process.err)
+    assert otg_server.play()["astray"]["loss"] == 100
+
+
+def test_fetching_a_capture_stops_it(otg_server):
+    otg_server.configure(flow(packets=5))
+    otg_server.play()
+    assert len(otg_server.frames()) == 5
+    assert otg_server.metrics("port")["b"]["capture"] == "stopped"
 
 
 def test_loss_and_latency_through_a_router(router):
