@@ -179,16 +179,18 @@ static void note_scenario(const struct command_line *line, const struct scenario
     json_t *outputs = json_object();
     json_t *sources = json_array();
     for (size_t i = 0; i < scenario->output_count; i++)
-        json_object_set(outputs, scenario->outputs[i]->name, scenario->outputs[i]->json);
+        if (!scenario->outputs[i]->is_implied)
+            json_object_set(outputs, scenario->outputs[i]->name, scenario->outputs[i]->json);
     for (size_t i = 0; i < scenario->source_count; i++)
         json_array_append(sources, scenario->sources[i]->json);
     json_object_set_new(
         line->context, "scenario",
         json_pack(
-            "{so* so* so sO* so}", "seed",
+            "{so* so* so sO* sO* sO* so}", "seed",
             scenario->seed_is_drawn ? NULL : json_integer((json_int_t)scenario->seed), "duration",
             scenario->duration == NEVER ? NULL : json_real(nanos_to_seconds(scenario->duration)),
-            "outputs", outputs, "receive", scenario->receive, "sources", sources));
+            "outputs", outputs, "receive", scenario->receive, "serve", scenario->serving.interfaces,
+            "serve_address", scenario->serving.given_addresses, "sources", sources));
 }
 
 /* It takes over `source`, which may be NULL. */

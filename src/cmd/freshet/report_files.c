@@ -83,6 +83,7 @@ static struct port_names list_ports(const struct command_line *line, const char 
         add_port(ports.sending, sizeof ports.sending,
                  json_object_get(output, output_kind_of(output)->name));
     add_ports(ports.receiving, sizeof ports.receiving, json_object_get(scenario, "receive"));
+    add_ports(ports.receiving, sizeof ports.receiving, json_object_get(scenario, "serve"));
     if (strcmp(command, "recv") == 0) {
         add_ports(ports.receiving, sizeof ports.receiving,
                   json_object_get(line->every, "interface"));

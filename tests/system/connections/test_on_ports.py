@@ -100,7 +100,9 @@ def test_a_table_of_known_size_holds_that_many_in_every_form_of_report(router):
     cases = {case.get("name"): case.find("failure") is None
              for case in ElementTree.parse("out.xml").iter("testcase")}
     assert cases == {"web failures": True, "failures": False, "missed": True}
-    assert "refused the connection" in html.unescape(Path("out.html").read_text())
+    page = html.unescape(Path("out.html").read_text())
+    assert "refused the connection" in page and "sent to lab0 · received on lab1" in page
+    assert '"serve": [' in page and '"serve lab1"' not in page
 
 
 def test_a_slow_device_fails_a_limit_on_latency_and_failures_need_their_own(router):
