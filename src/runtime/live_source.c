@@ -62,6 +62,14 @@ struct totals source_totals(const struct live_source *source)
     return totals_since(lifetime_totals(source), source->baseline);
 }
 
+bool source_ended_before_clear(const struct live_source *source)
+{
+    if (source->plan || source->cleared_at == 0)
+        return false;
+    struct totals totals = source_totals(source);
+    return totals_scheduled(&totals) == 0;
+}
+
 uint64_t source_scheduled(const struct live_source *source)
 {
     struct totals all = lifetime_totals(source);

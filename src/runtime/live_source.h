@@ -95,6 +95,9 @@ nanos source_time_paused(const struct live_source *source, nanos now);
 /* The time for which it has been sending, without its pauses. */
 double source_seconds_run(const struct live_source *source);
 
+/* It has ended with nothing sent since a clear, so its limits have nothing to judge. */
+bool source_ended_before_clear(const struct live_source *source);
+
 /* Since it started, whatever was cleared. */
 uint64_t source_scheduled(const struct live_source *source);
 

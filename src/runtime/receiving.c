@@ -353,7 +353,7 @@ void receiving_report(struct receiving *receiving, struct selection selection,
     receiving->is_reporting_all &= !selection.is_whole_run;
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
-        if (!source->is_elsewhere && !source->has_outcomes)
+        if (!source->is_elsewhere && !source->has_outcomes && !source_ended_before_clear(source))
             verdict_add_expectations(run->verdict, source->name, &source->expect,
                                      rows[i] ? &run->received->sources.items[rows[i] - 1] : NULL,
                                      run->received);

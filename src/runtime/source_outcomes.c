@@ -127,7 +127,8 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
         last = nanos_max(last, end);
         lists_histograms = source->lists_histograms;
         stats->own_drops = kind == ARRIVAL_CONNECTION ? own_drops : 0; /* any may be its own */
-        if (!source->is_elsewhere)
+        /* Those that were open at a clear count after it. */
+        if (!source->is_elsewhere && (stats->attempted > 0 || !source_ended_before_clear(source)))
             judge(run->verdict, source->name, source, stats);
         if (i < run->sources.count)
             run->sources.items[i].outcomes[kind] = stats;

@@ -158,3 +158,17 @@ def test_a_source_has_a_rate_over_its_own_life(daemon):
     daemon.call("resume", name="new")
     daemon.await_more(200)
     assert finish(daemon)["sources"][0]["pps"] == pytest.approx(2000, rel=0.02)
+
+
+def test_a_source_that_ended_before_a_clear_is_judged_no_more(tester):
+    daemon = tester("--serve lab1")
+    daemon.start(source("old", 2000, packets=5, expect={"loss": 0, "latency": 60}),
+                 source("web", 2000, packets=5, connection={}, expect={"failures": 0}))
+    daemon.call("wait")
+    assert daemon.call("stats")["verdict"]["outcome"] == "passed"
+    daemon.call("clear")
+    assert daemon.call("stats")["verdict"]["outcome"] == "unjudged"
+    daemon.start(source("new", 2000, packets=5, connection={}, expect={"failures": 0}))
+    daemon.call("wait")
+    checks = daemon.call("stats")["verdict"]["checks"]
+    assert [each["name"] for each in checks] == ["new failures", "missed"]
