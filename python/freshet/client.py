@@ -84,10 +84,13 @@ class Client:
     def start(self, *, sources: Sequence[Mapping[str, object]],
               outputs: Mapping[str, Mapping[str, object]] | None = None, seed: int | None = None,
               duration: Quantity | None = None, version: int | None = None,
-              receive: str | Sequence[str] | None = None) -> Result:
+              receive: str | Sequence[str] | None = None,
+              serve: str | Sequence[str] | None = None,
+              serve_address: Sequence[object] | None = None) -> Result:
         """Starts sources at one instant. `start(**dump)` restores a dump."""
         return self.call("start", sources=sources, outputs=outputs, seed=seed, duration=duration,
-                         version=version, receive=receive)
+                         version=version, receive=receive, serve=serve,
+                         serve_address=serve_address)
 
     def stop(self, name: str) -> Result:
         """Ends the sources with this name, or that match it as a glob."""

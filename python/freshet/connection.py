@@ -21,6 +21,8 @@ class Connection:
             self.close()
             remedy = ("run as its user, or join the socket's group"
                       if isinstance(error, PermissionError) else
+                      "forward its socket with `ssh -L`, and give the local path"
+                      if path.startswith("ssh://") else
                       "start freshetd, or give its socket's path")
             raise Disconnected(f"cannot reach the daemon at {path}: "
                                f"{error.strerror or error}; {remedy}") from error

@@ -200,7 +200,7 @@ static json_t *version(UNUSED struct rpc *rpc, UNUSED const struct node *params)
 }
 
 static const struct method methods[] = {
-    {"start", "sources outputs seed duration version receive", start, true},
+    {"start", "sources outputs seed duration version receive serve serve_address", start, true},
     {"stop", "name", stop, true},
     {"pause", "name", pause_sources, true},
     {"resume", "name", resume, true},

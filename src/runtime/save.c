@@ -43,7 +43,8 @@ static json_t *describe_started(const struct live_source *source)
 static json_t *describe_configured(const struct runtime *runtime, const struct live_source *source)
 {
     const struct source *plan = source->plan;
-    bool is_stopped = source->ending == STATE_STOPPED;
+    /* A client can have its name only once it has ended, and it must not come back then. */
+    bool is_stopped = source->ending == STATE_STOPPED || !source->is_configured;
     json_t *keys = reload_configured_keys(runtime, source->name);
     bool is_changed = source_is_live(source) &&
                       (source->is_restored || source->count != plan->count ||

@@ -144,6 +144,8 @@ static bool adjust_source(struct source *source, json_t *entry)
         log_info("\"%s\" has changed in the config, so it starts as that says", source->name);
         return false;
     }
+    if (kept.stopped) /* so that it sends nothing until the runtime stops it */
+        return source->starts_paused = true;
     if ((kept.count != source->count && source->why_count_is_fixed) ||
         !source_load_fits(source, load, load.copies, memory_available(), &error)) {
         log_warning("\"%s\" cannot take its last load again, so it starts as the config says",
@@ -152,7 +154,7 @@ static bool adjust_source(struct source *source, json_t *entry)
     }
     source->count = (uint32_t)kept.count;
     source->factor = kept.factor;
-    source->starts_paused = kept.paused || kept.stopped; /* so that it sends nothing meanwhile */
+    source->starts_paused = kept.paused;
     return true;
 }
 

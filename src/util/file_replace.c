@@ -147,7 +147,7 @@ bool file_replace_durably(const char *path, const char *bytes, size_t length, st
     if (find_place(path, &place) &&
         snprintf(temporary, PATH_MAX, "%s.new", place.path) < PATH_MAX) {
         unlink(temporary);
-        fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
+        fd = open(temporary, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     }
     int folder = write_and_rename(fd, temporary, &place, bytes, length)
                      ? open(place.folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC)

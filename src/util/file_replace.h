@@ -13,7 +13,7 @@ bool file_replace(const char *path, const char *bytes, size_t length, struct err
 
 /*
  * For a plain file that only this process writes. The new one also outlasts a loss of power, and
- * kills leave at most one temporary file, which the next call takes away.
+ * kills leave at most one temporary file, which the next call takes away. A new file is private.
  */
 bool file_replace_durably(const char *path, const char *bytes, size_t length, struct error *error);
 

@@ -25,6 +25,8 @@ def test_errors_are_exceptions(daemon):
         daemon.api.wait(timeout=0)
     with pytest.raises(ConnectionError, match="absent.sock.*start freshetd"):
         freshet.Client("absent.sock")
+    with pytest.raises(freshet.Disconnected, match="ssh -L"):
+        freshet.Client("ssh://gen1/control.sock")
     daemon.shutdown()
     with pytest.raises(freshet.Disconnected):
         daemon.api.version()

@@ -82,6 +82,29 @@ def test_a_source_keeps_the_time_and_the_packets_that_it_has_left(start_daemon):
     assert counted["packets"] == 10**6 - sent
 
 
+def test_a_state_of_version_1_is_read_and_written(start_daemon):
+    """The format is stored, so this text must never be changed to suit the code."""
+    Path("state.json").write_text("""{"version": 1, "outputs": {"own": {"pcap": "own.pcap"}},
+        "started": [{"source": {"name": "own", "arrivals": {"model": "cbr", "rate": 10},
+                                "count": 2, "output": ["own"], "factor": 3, "paused": true,
+                                "seed": 7, "packets": 99}, "starts_at": 1, "ends_at": 4e9}],
+        "configured": [{"name": "web", "count": 4, "factor": 0.5, "paused": true, "stopped": false,
+                        "source": {"name": "web", "arrivals": {"model": "cbr", "rate": 100}}}]}""")
+    before = stored()
+    daemon = start_daemon("-c", scenario([before["configured"][0]["source"]]), KEEPING)
+    assert [(each["name"], each["state"], each["count"], each["factor"])
+            for each in live(daemon)] == [("web", "paused", 4, 0.5), ("own", "paused", 2, 3)]
+    after = stored()
+    assert after["started"][0]["source"].items() >= before["started"][0]["source"].items()
+    assert after["started"][0]["ends_at"] == pytest.approx(4e9, abs=60)
+    assert (after["version"], after["configured"]) == (1, before["configured"])
+
+
+def test_only_its_owner_can_read_what_clients_sent(start_daemon):
+    start_daemon(KEEPING).start(source("a"))
+    assert Path("state.json").stat().st_mode & 0o777 == 0o600
+
+
 def test_a_kill_at_any_moment_loses_no_acknowledged_change(start_daemon):
     draw, acknowledged = random.Random(1), 1
     daemon = start_daemon(KEEPING)
@@ -164,3 +187,27 @@ def test_a_dump_restores_from_any_folder(start_daemon, router):
     daemon.api.rescale("zero", factor=1)
     assert daemon.api.list("zero")["sources"][0]["pps"] == 2000
     assert daemon.api.stats()["outputs"][0]["target"] == str(Path.cwd() / "lab/copy.pcap")
+
+
+def test_a_stop_holds_after_a_client_has_used_the_name_up(start_daemon):
+    flags = ("-c", scenario([source("web", 100)]), KEEPING)
+    daemon = start_daemon(*flags)
+    daemon.api.stop("web")
+    daemon.start(source("web", packets=1))
+    daemon.api.wait("web")
+    kill(daemon)
+    assert start_daemon(*flags).states() == {"web": "stopped"}
+
+
+def test_a_daemon_that_serves_restores_its_dump_and_its_state(router, start_daemon):
+    flags = f"-i lab0 --gateway {router.gateway} --serve lab1 --address 198.19.0.1 --state s.json"
+    daemon = start_daemon(flags, inside=router.tester)
+    daemon.start(source("web", 100, connection={}))
+    dump = daemon.api.dump()
+    daemon.api.stop("web")
+    assert daemon.refused("start", **{**dump, "serve": "lab0"})["data"] == {"pointer": "/serve"}
+    daemon.api.start(**dump)
+    kill(daemon)
+    daemon = start_daemon(flags, inside=router.tester)
+    assert daemon.api.dump()["sources"][0]["connection"] == {}
+    wait_until(lambda: daemon.api.stats()["connections"]["completed"])
