@@ -47,6 +47,7 @@ OTHER_RULES = {
     "slots would be empty": "model.series.marginal",
     "is not above": "dist.beta.low dist.beta.high dist.empirical.edges",
     "give at least (0|1|1e.100)$": "dist.triangular.low dist.triangular.mode dist.triangular.high",
+    "a path begins with": "connection.path",
     "too many whole numbers": "dist.negbinomial.p",
 }
 OTHER_RULE = {key: rule for rule, keys in OTHER_RULES.items() for key in keys.split()}

@@ -81,6 +81,7 @@ class Case:
         else:
             outcome, = re.findall(r"^Outcome +(\w+)", process.out, re.M)
             failed = set(re.findall(r"^FAIL .*?(\w+) (?:is|was)\b", process.out, re.M))
+            failed |= {"scale"} if "FAIL  no load met" in process.out else set()
         assert (outcome, failed) == (self.outcome(broken), broken if self.has_limits else set())
 
     def check_verdict(self, process, broken, name="out"):
