@@ -291,7 +291,7 @@ static struct received_stats *count_replies(const struct run_stats *run)
 void verdict_add_run(struct run_stats *run, const struct expectations *limits)
 {
     struct received_stats *answered = run->received ? NULL : count_replies(run);
-    const struct received_stats *received = answered ? answered : run->received;
+    const struct received_stats *received = run->received ? run->received : answered;
     struct expectations on_packets = *limits;
     if (run_has_outcomes(run))
         on_packets.latency = on_packets.failures = -1;
