@@ -101,8 +101,10 @@ static json_t *of_unlimited_failures(const struct run_stats *run, const json_t *
 
 json_t *caveats_find(const struct run_stats *run)
 {
+    if (!run->verdict)
+        return NULL;
     json_t *checks = json_object();
-    for (size_t i = 0; run->verdict && i < run->verdict->checks.count; i++) {
+    for (size_t i = 0; i < run->verdict->checks.count; i++) {
         const struct check *check = &run->verdict->checks.items[i];
         if (metric_find(check->metric) != METRIC_MISSED)
             json_object_set(checks, json_string_value(check->name), json_null());

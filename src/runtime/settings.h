@@ -34,7 +34,7 @@ struct run_settings {
     struct kept_ports *kept_ports;      /* for a series of runs, or NULL */
     struct expectations expect;         /* of all that is received */
     bool lists_flows, lists_histograms, plots_sources;
-    bool must_cross; /* each source, from its own port to another */
+    bool must_cross;           /* each source, from its own port to another */
     const char *observed_port; /* one that receives, or NULL */
     struct packet_observer observer;
     struct shard shard;

@@ -114,8 +114,9 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     runtime->reports++;
     nanos now = elapsed(runtime);
     nanos from = selection.is_whole_run ? 0 : NEVER;
-    run->wall_time =
-        nanos_to_seconds(runtime->workers.pace == PACE_REAL && !runtime->sent_until ? now : workers_now(&runtime->workers));
+    run->wall_time = nanos_to_seconds(runtime->workers.pace == PACE_REAL && !runtime->sent_until
+                                          ? now
+                                          : workers_now(&runtime->workers));
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         task_yield(MEANWHILE_CHANGES);

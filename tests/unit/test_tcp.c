@@ -224,7 +224,8 @@ TEST(duplicate_acks_mend_a_loss_at_once_and_the_timer_mends_the_last)
  */
 TEST(the_rate_under_loss_follows_the_square_root_law)
 {
-    for (double loss = 0.0005; loss < 0.01; loss *= 4) {
+    for (int times = 1; times <= 16; times *= 4) {
+        double loss = 0.0005 * times;
         struct lab *lab =
             play("'connection':{'response':6e7}", (struct channel_faults){.loss = loss}, 1, 3);
         double segments_a_round_trip = 6e7 / 1460 / (longest_response(lab) / 0.01);

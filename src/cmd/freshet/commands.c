@@ -40,7 +40,7 @@ int command_conclude(const struct command_line *line, const char *command, json_
 }
 
 int command_deliver(const struct command_line *line, const char *command, json_t *report,
-                     report_printer *print_text, FILE *out)
+                    report_printer *print_text, FILE *out)
 {
     struct error error;
     bool passed = !json_is_false(figure_find(report, "verdict.passed"));

@@ -14,8 +14,8 @@ struct receiver_options {
     uint64_t packet_limit;
     enum timestamps timestamps;
     unsigned threads;
-    bool is_lasting;    /* an interface may be missing for a while */
-    bool plots_sources; /* so the first few get intervals of their own */
+    bool is_lasting;                    /* an interface may be missing for a while */
+    bool plots_sources;                 /* so the first few get intervals of their own */
     const struct port_watcher *watcher; /* or NULL */
 };
 

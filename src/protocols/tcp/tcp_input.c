@@ -354,6 +354,7 @@ void tcp_input(struct host *host, struct connection *connection,
     } else if (is_half_open && tcp_is_opening(segment)) {
         take_syn(connection, segment);
         connection->next = connection->unacknowledged;
+        /* NOLINTNEXTLINE(bugprone-branch-clone): the checks keep the order of RFC 9293 */
     } else if (segment->flags & TCP_SYN || !is_in_window(connection, segment)) {
         connection->owes_ack = true;
     } else if (!(segment->flags & TCP_ACK) || connection->state == TCP_STATE_TIME_WAIT ||

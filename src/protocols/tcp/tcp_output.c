@@ -155,7 +155,8 @@ void tcp_time_out(struct host *host, struct connection *connection)
                                                                          : FAILURE_CONNECT_TIMEOUT);
         return;
     }
-    connection->backoffs += connection->backoffs < UINT8_MAX;
+    if (connection->backoffs < UINT8_MAX)
+        connection->backoffs++;
     connection->next = connection->unacknowledged;
     tcp_restart_timer(host, connection);
     if (connection->state != TCP_STATE_OPEN)

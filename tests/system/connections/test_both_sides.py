@@ -27,7 +27,8 @@ def capture(*sources, flags=""):
 
 
 def test_tshark_flags_nothing_and_sees_the_bytes_that_are_reported():
-    report = capture(*(clients(1 if name == "long" else 20, 50, name, {"dst_port": 50_000 + index, **packet}, **plan)
+    report = capture(*(clients(1 if name == "long" else 20, 50, name,
+                               {"dst_port": 50_000 + index, **packet}, **plan)
                        for index, (name, plan) in enumerate(PLANS.items())
                        for packet in [{"src": "2001:2::1", "vlan": 7} if index % 2 else {}]))
     packets = captures.dissect("out.pcap", "tcp.srcport tcp.dstport tcp.len tcp.analysis.flags "
@@ -91,9 +92,11 @@ def test_times_are_those_of_the_round_trip_and_a_run_waits_for_its_connections()
 
 def test_together_makes_large_requests_get_large_responses():
     def order(together):
-        capture(clients(12, packet={"dst_port": 50_000}, request=SIZES, response=SIZES, together=together))
+        capture(clients(12, packet={"dst_port": 50_000}, request=SIZES, response=SIZES,
+                        together=together))
         sizes = Counter()
-        for each in captures.dissect("out.pcap", "tcp.stream tcp.dstport tcp.len", "-d", "tcp.port==50000,data"):
+        for each in captures.dissect("out.pcap", "tcp.stream tcp.dstport tcp.len",
+                                     "-d", "tcp.port==50000,data"):
             sizes[each["tcp.dstport"] == "50000", each["tcp.stream"]] += int(each["tcp.len"])
         return [[stream for (is_request, stream), _ in sizes.most_common() if is_request == side]
                 for side in (True, False)]
@@ -107,7 +110,8 @@ def test_shards_use_different_ports_and_add_up():
     for index in range(2):
         Path(f"{index}.json").write_text(
             freshet(f"run --json --shard {index}/2 --max-failures 0 -w out.pcap", path).out)
-        ports.append({each.frame[34:36] for each in captures.read("out.pcap") if each.frame[47] == 2})
+        ports.append({each.frame[34:36] for each in captures.read("out.pcap")
+                      if each.frame[47] == 2})
     done = freshet("merge --json 0.json 1.json")
     assert len(ports[0] | ports[1]) == 200 == connections(done.json)["completed"]
     assert "no rule" not in done.err and done.json["verdict"]["outcome"] == "passed"

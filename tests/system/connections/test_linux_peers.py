@@ -67,7 +67,8 @@ def test_nginxs_log_agrees_with_the_report(make_lab, offload):
 
 
 def test_a_closed_port_refuses(lab):
-    report = to_far(lab, clients(3, packet=far(9)), clients(3, name="udp", packet=far(9), protocol="udp"))
+    report = to_far(lab, clients(3, packet=far(9)),
+                    clients(3, name="udp", packet=far(9), protocol="udp"))
     assert connections(report)["failures"] == {"refused": 6}
 
 
@@ -139,14 +140,15 @@ def test_the_server_leaves_the_hosts_own_address_to_its_kernel(lab, server):
     with nginx(lab.far, "listen 80; return 200 kernel;"):
         assert tool(lab, "curl", "-sSf", "--noproxy", "*", f"http://{FAR_IP}/") == b"kernel"
     assert served(server)["attempted"] == 0
-    assert "own address" in freshet("run -i lab0 --rate 1 --packets 1 --connection {} --src", NEAR_IP,
-                                    inside=lab.near, status=2).err
+    assert "own address" in freshet("run -i lab0 --rate 1 --packets 1 --connection {} --src",
+                                    NEAR_IP, inside=lab.near, status=2).err
 
 
 def test_clients_reach_a_server_elsewhere(lab, server):
     packet = {"src": CLIENT, "dst": SERVER}
     report = to_far(lab, clients(50, packet=packet, response=30_000),
-                    clients(50, name="udp", packet=packet, protocol="udp"), flags="--max-failures 0")
+                    clients(50, name="udp", packet=packet, protocol="udp"),
+                    flags="--max-failures 0")
     assert served(server)["response_bytes"] == connections(report)["response_bytes"] == 1_550_000
 
 
@@ -166,8 +168,8 @@ listen web
   server a 198.19.0.11:8000
   server b 198.19.0.12:8000
 """)
-    with running(router.device, "/usr/sbin/haproxy", "-f", "haproxy.cfg", "-W", "-db", "-p", "haproxy.pid",
-                 pid_file="haproxy.pid"):
+    with running(router.device, "/usr/sbin/haproxy", "-f", "haproxy.cfg", "-W", "-db", "-p",
+                 "haproxy.pid", pid_file="haproxy.pid"):
         web = clients(60, 500, packet={"dst": router.gateway, "dst_port": 80}, protocol=mode,
                       exchanges=3, request=6000, response=40_000)
         report = run(scenario([web]), "-i lab0 --serve lab1 --max-failures 0", UNHURRIED,

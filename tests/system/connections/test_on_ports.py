@@ -175,7 +175,7 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
         daemon.start(clients(5, packet={"dst_port": port}, hold=0.1, expect={"failures": 0}))
         daemon.await_state("web", "finished")
     report = daemon.shutdown()
-    assert (connections(report, 0)["completed"], connections(report)["failures"]["refused"]) == (5, 5)
+    assert connections(report, 0)["completed"] == connections(report)["failures"]["refused"] == 5
     assert [each["name"] for each in report["verdict"]["checks"] if not each["passed"]] == [
         "web (before a restart) failures"]
 

@@ -36,7 +36,7 @@ def running(namespace, *command, pid_file):
         wait_until(Path(pid_file).exists)
         yield server
     finally:
-        server.kill()
+        server.terminate()  # so that HAProxy ends its worker too
         server.wait()
 
 
