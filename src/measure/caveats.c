@@ -80,23 +80,27 @@ static json_t *of_unlimited_loss(const struct received_stats *received, const js
                             : "");
 }
 
+/* Of the source that has the most of them. */
 static json_t *of_unlimited_failures(const struct run_stats *run, const json_t *checks,
                                      enum arrival_kind kind)
 {
-    double failed = 0;
-    double ended = 0;
+    const char *worst = NULL;
+    double most = NOTABLE_SHARE;
     for (size_t i = 0; i < run->sources.count; i++) {
-        const struct outcome_stats *own = run->sources.items[i].outcomes[kind];
-        if (!own || is_limited(checks, run->sources.items[i].name, METRIC_FAILURES))
-            continue;
-        failed += (double)(own->failed - own->failures[FAILURE_STOPPED]);
-        ended += (double)(own->completed + own->failed - own->failures[FAILURE_STOPPED]);
+        const struct source_stats *source = &run->sources.items[i];
+        const struct outcome_stats *own = source->outcomes[kind];
+        double failed = own ? (double)outcomes_judged_failed(own) : 0;
+        double share = own ? failed / (failed + (double)own->completed) : 0;
+        if (share > most && (run->verdict->passed || outcomes_are_dead(own)) &&
+            !is_limited(checks, source->name, METRIC_FAILURES)) {
+            most = share;
+            worst = source->name;
+        }
     }
-    if (!(failed / ended > NOTABLE_SHARE))
-        return NULL;
-    return json_sprintf("%.3g%% of the %s failed where no limit judges that; add --max-failures",
-                        100 * failed / ended,
-                        kind == ARRIVAL_CONNECTION ? "connections" : "requests");
+    return worst ? json_sprintf("%.3g%% of the %s of \"%s\" failed, and no limit judges that; add "
+                                "--max-failures", 100 * most,
+                                kind == ARRIVAL_CONNECTION ? "connections" : "requests", worst)
+                 : NULL;
 }
 
 json_t *caveats_find(const struct run_stats *run)
@@ -115,8 +119,8 @@ json_t *caveats_find(const struct run_stats *run)
         is_judged && run->received ? of_dead_sources(run->received) : NULL,
         has_passed && run->received ? of_unstamped_sources(run) : NULL,
         has_passed && run->received ? of_unlimited_loss(run->received, checks) : NULL,
-        has_passed ? of_unlimited_failures(run, checks, ARRIVAL_CONNECTION) : NULL,
-        has_passed ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL};
+        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_CONNECTION) : NULL,
+        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL};
     json_decref(checks);
     json_t *caveats = NULL;
     for (size_t i = 0; i < LENGTH(found); i++)

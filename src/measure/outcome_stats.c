@@ -17,6 +17,18 @@ static struct percentile_stats percentiles_of(const struct histogram *times, boo
                                      lists_histogram ? histogram_to_json(times) : NULL};
 }
 
+/* Silent for twice as long as the slowest answer took. */
+static uint64_t count_overdue(const struct outcomes *outcomes, const struct outcome_stats *stats)
+{
+    double slowest = fmax(stats->response_time.max, stats->connect_time.max);
+    uint64_t overdue = 0;
+    for (unsigned stage = 1; stage <= SILENCE_STAGES; stage++)
+        if (!(nanos_to_seconds(silence_at_stage(stage)) < 2 * slowest))
+            overdue += counter_read(&outcomes->silent[stage - 1]);
+    uint64_t undecided = stats->open + stats->failures[FAILURE_STOPPED];
+    return overdue < undecided ? overdue : undecided;
+}
+
 struct outcome_stats *outcome_stats_create(const struct outcomes *outcomes, enum arrival_kind kind,
                                            double seconds, bool lists_histograms)
 {
@@ -42,5 +54,6 @@ struct outcome_stats *outcome_stats_create(const struct outcomes *outcomes, enum
         stats->connect_time = percentiles_of(&outcomes->connect_time, lists_histograms);
     else
         stats->status = outcomes->statuses ? json_deep_copy(outcomes->statuses) : json_object();
+    stats->overdue = count_overdue(outcomes, stats);
     return stats;
 }

@@ -229,6 +229,8 @@ _Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failur
     {STRUCT(failures, failure_rows), MERGE_MEMBERS, NULL, kind "_failures_total", \
      "Those that failed, by cause.", "cause"}, \
     {AT(open), COUNTER, "Open", "open_" kind "s", "Those that have not ended yet."}, \
+    {AT(overdue), COUNTER, "Overdue", "overdue_" kind "s", \
+     "Those open or stopped whose answer is long overdue."}, \
     {AT(request_bytes), BYTES, "Bytes asked with", kind "_sent_bytes_total", \
      "Bytes of requests."}, \
     {AT(response_bytes), BYTES, "Bytes answered with", kind "_received_bytes_total", \

@@ -222,6 +222,13 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
     free(nothing);
 }
 
+/* Error pages alone prove no speed, and the percentile may lie among those that are overdue. */
+static double judged_response_time(const struct outcome_stats *outcomes)
+{
+    bool is_dead = outcomes->completed == 0 && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted;
+    return is_dead || outcomes->overdue > outcomes->attempted / 100 ? NAN : outcomes->response_time.p99;
+}
+
 void verdict_add_outcomes(struct verdict *verdict, const char *subject,
                           const struct expectations *limits,
                           struct outcome_stats *const outcomes[ARRIVAL_KINDS],
@@ -235,13 +242,12 @@ void verdict_add_outcomes(struct verdict *verdict, const char *subject,
         const struct outcome_stats *each = outcomes[kind];
         if (!each)
             continue;
-        /* What a stop cut off had neither failed nor completed. */
-        failed += (double)(each->failed - each->failures[FAILURE_STOPPED]);
-        ended += (double)(each->completed + each->failed - each->failures[FAILURE_STOPPED]);
+        failed += (double)outcomes_judged_failed(each);
+        ended += (double)(each->completed + outcomes_judged_failed(each));
         own += (double)(each->failures[FAILURE_NO_PORTS] + each->failures[FAILURE_NO_MEMORY] +
                         each->own_drops);
-        latency =
-            isnan(latency) || latency > each->response_time.p99 ? latency : each->response_time.p99;
+        double p99 = judged_response_time(each);
+        latency = isnan(latency) || latency > p99 ? latency : p99;
     }
     if (limits->failures >= 0)
         add_bounded(verdict, subject, METRIC_FAILURES, limits->failures,
@@ -288,6 +294,15 @@ static struct received_stats *count_replies(const struct run_stats *run)
     return answered;
 }
 
+static bool has_dead_source(const struct run_stats *run)
+{
+    for (size_t i = 0; i < run->sources.count; i++)
+        for (int kind = 0; kind < ARRIVAL_KINDS; kind++)
+            if (outcomes_are_dead(run->sources.items[i].outcomes[kind]))
+                return true;
+    return false;
+}
+
 void verdict_add_run(struct run_stats *run, const struct expectations *limits)
 {
     struct received_stats *answered = run->received ? NULL : count_replies(run);
@@ -299,7 +314,7 @@ void verdict_add_run(struct run_stats *run, const struct expectations *limits)
     bool has_packets = received->sources.count > 0 || (answered && !isnan(answered->lost));
     if (run_has_outcomes(run))
         verdict_add_outcomes(run->verdict, NULL, limits, run->outcomes,
-                             has_packets ? judged_latency(received) : -INFINITY);
+                             has_dead_source(run) ? NAN : has_packets ? judged_latency(received) : -INFINITY);
     free(answered);
 }
 

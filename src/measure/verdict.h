@@ -31,10 +31,23 @@ extern const struct metric_kind {
 /* `name` may be NULL. */
 enum metric metric_find(const char *name);
 
+/* What a stop cut off had neither failed nor completed, unless it was overdue. */
+static inline uint64_t outcomes_judged_failed(const struct outcome_stats *outcomes)
+{
+    return outcomes->failed - outcomes->failures[FAILURE_STOPPED] + outcomes->overdue;
+}
+
 /* Fewer lost packets may all be scattered loss, among many small sources. */
 static inline bool source_is_dead(uint64_t arrived, double lost)
 {
     return arrived == 0 && lost >= 10;
+}
+
+/* NULL is allowed. */
+static inline bool outcomes_are_dead(const struct outcome_stats *outcomes)
+{
+    return outcomes && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted &&
+           source_is_dead(outcomes->completed, (double)outcomes_judged_failed(outcomes));
 }
 
 /* Its outcome is `unjudged` until it has a check on what arrived, or one fails. */

@@ -13,6 +13,7 @@ static void print_failures(const json_t *outcomes, FILE *out)
         fprintf(out, "          %s failed: %s\n",
                 phrase_count((uint64_t)json_integer_value(count)).text, row ? row->help : cause);
     }
+    template_print_nonzero(out, outcomes, "          {overdue} were long overdue, which a limit counts as failed\n");
 }
 
 static void print_times(const json_t *times, const char *label, FILE *out)
@@ -177,7 +178,7 @@ static void write_conversations(const json_t *report, FILE *out)
 void html_write_outcomes(const json_t *report, FILE *out)
 {
     write_kind(report, "connections", "Connections", connection_rows,
-               "attempted established completed failed open peak_open retransmissions own_drops "
+               "attempted established completed failed open overdue peak_open retransmissions own_drops "
                "request_bytes response_bytes goodput connect_time.p50 connect_time.p99 "
                "connect_time.max " RESPONSE_TIMES,
                "attempted completed failed open goodput connect_time.p99 response_time.p99", out);
@@ -187,6 +188,6 @@ void html_write_outcomes(const json_t *report, FILE *out)
                "request_bytes response_bytes",
                "failed", out);
     write_kind(report, "requests", "Requests", request_rows,
-               "sent answered failed open request_bytes response_bytes goodput " RESPONSE_TIMES,
+               "sent answered failed open overdue request_bytes response_bytes goodput " RESPONSE_TIMES,
                "sent answered failed goodput response_time.p50 response_time.p99", out);
 }

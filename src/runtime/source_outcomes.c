@@ -70,7 +70,7 @@ static void keep_failures(struct earlier_outcomes *earlier, const struct live_so
         outcome_stats_create(source->outcomes, source->arrival_kind, 0, false);
     struct verdict *own = verdict_create();
     json_t *subject = verdict_earlier_subject(source->name);
-    if (stats->attempted > stats->failures[FAILURE_STOPPED])
+    if (stats->completed + outcomes_judged_failed(stats) > 0)
         judge(own, json_string_value(subject), source, stats);
     if (earlier->failures->checks.count < MOST_EARLIER_FAILURES)
         verdict_copy_failures(earlier->failures, own);

@@ -82,10 +82,31 @@ static void write_request(const struct connection *connection, uint32_t offset, 
     message_write(head, head_bytes, connection_is_udp(connection) ? 0 : offset, length, out);
 }
 
+static void set_stage(struct connection *connection, unsigned stage)
+{
+    outcomes_change_stage(&connection->dialer->outcomes, connection->silence_stage, stage);
+    connection->silence_stage = stage & SILENCE_STAGES;
+}
+
+/* The silence at which its stage ends. */
+static nanos stage_end(const struct connection *connection)
+{
+    nanos timeout = connection->dialer->plan->timeout;
+    unsigned next = connection->silence_stage + 1U;
+    return next > SILENCE_STAGES ? timeout : nanos_min(timeout, silence_at_stage(next));
+}
+
 static void await_peer(const struct host *host, struct connection *connection)
 {
+    set_stage(connection, 0);
+    connection->wake_at = nanos_max(host->now, connection->began) + stage_end(connection);
+}
+
+static void wait_longer(const struct host *host, struct connection *connection)
+{
+    set_stage(connection, connection->silence_stage + 1U);
     connection->wake_at =
-        nanos_add(nanos_max(host->now, connection->began), connection->dialer->plan->timeout);
+        host->now + stage_end(connection) - silence_at_stage(connection->silence_stage);
 }
 
 static bool is_resting(const struct connection *connection)
@@ -250,6 +271,8 @@ static void wake(struct host *host, struct connection *connection)
         note_close(host, connection->dialer->plan->closes, connection->began);
     if (is_resting(connection))
         (connection->phase == PHASE_THINKING ? ask : close_now)(host, connection);
+    else if (stage_end(connection) < connection->dialer->plan->timeout)
+        wait_longer(host, connection);
     else
         connection_reset(connection, connection->phase == PHASE_CONNECTING ? FAILURE_CONNECT_TIMEOUT
                                                                            : FAILURE_TIMEOUT);
@@ -258,6 +281,8 @@ static void wake(struct host *host, struct connection *connection)
 static void ended(struct host *host, struct connection *connection)
 {
     host->resting_clients -= is_resting(connection);
+    if (connection->failure != FAILURE_STOPPED)
+        set_stage(connection, 0);
     dialer_count_end(host, connection);
 }
 

@@ -77,6 +77,7 @@ struct connection {
     uint8_t state, peer_scale, duplicate_acks, backoffs;
     uint8_t failure;
     bool closes : 1, has_peer_closed : 1, closed_first : 1, is_recovering : 1, owes_ack : 1;
+    unsigned silence_stage : 3;
 
     /* The application's. */
     uint8_t phase, style;

@@ -12,6 +12,8 @@ void outcomes_add(struct outcomes *sum, const struct outcomes *part)
     /* The ends are read first, so that a sum never has more of them than attempts. */
     for (int cause = 0; cause < FAILURES; cause++)
         add(&sum->failures[cause], &part->failures[cause]);
+    for (int stage = SILENCE_STAGES; stage-- > 0;) /* so that none that moves counts twice */
+        add(&sum->silent[stage], &part->silent[stage]);
     add(&sum->completed, &part->completed);
     add(&sum->answered, &part->answered);
     add(&sum->established, &part->established);

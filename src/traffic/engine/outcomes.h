@@ -31,15 +31,32 @@ enum failure {
     FAILURES
 };
 
+/* An attempt that waits is at stage 1 after a second of silence, and at the next when that doubles. */
+#define SILENCE_STAGES 7
+
+static inline nanos silence_at_stage(unsigned stage)
+{
+    return stage > 0 ? SECOND << (stage - 1) : 0;
+}
+
 /* One thread writes it. Each attempt is open until it has completed or failed. */
 struct outcomes {
     counter attempted, established, completed, failures[FAILURES];
     counter answered; /* requests that got a response, even one that counts as a failure */
     counter peak_open, retransmissions, request_bytes, response_bytes;
+    counter silent[SILENCE_STAGES]; /* from stage 1; one that was stopped stays */
     counter last_end; /* on the run's clock; or 0 */
     struct histogram connect_time, response_time;
     json_t *statuses; /* a count under each status; only in a sum, which owns it */
 };
+
+static inline void outcomes_change_stage(struct outcomes *outcomes, unsigned from, unsigned to)
+{
+    if (from > 0)
+        counter_subtract(&outcomes->silent[from - 1], 1);
+    if (to > 0)
+        counter_add(&outcomes->silent[to - 1], 1);
+}
 
 /* From any thread. Peaks add up. */
 void outcomes_add(struct outcomes *sum, const struct outcomes *part);
