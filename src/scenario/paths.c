@@ -77,3 +77,11 @@ json_t *paths_resolve_output(const struct output_spec *spec)
     visit_value(json_object_get(copy, "ca"), true, resolve_input, (void *)spec->folder);
     return copy;
 }
+
+void paths_resolve_flags(json_t *output_keys)
+{
+    char path[PATH_MAX];
+    const json_t *ca = json_object_get(output_keys, "ca");
+    if (ca && make_absolute(NULL, ca, path))
+        json_object_set_new(output_keys, "ca", json_string_nocheck(path));
+}

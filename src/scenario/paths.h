@@ -13,3 +13,6 @@ bool paths_visit_certificates(json_t *outputs, path_visitor *visit, void *contex
 /* Copies of their JSON, in which no path depends on a folder. */
 json_t *paths_resolve_source(const struct source *source);
 json_t *paths_resolve_output(const struct output_spec *spec);
+
+/* For keys that flags give to a file's outputs: their paths start from the working directory. */
+void paths_resolve_flags(json_t *output_keys);

@@ -1,5 +1,4 @@
 #include "cmd/common/flags.h"
-#include "util/files.h"
 
 #include <assert.h>
 #include <errno.h>
@@ -10,7 +9,9 @@
 #include <time.h>
 
 #include "cmd/common/flag_slips.h"
+#include "report/secrets.h"
 #include "util/advice.h"
+#include "util/files.h"
 #include "util/json_text.h"
 #include "util/text.h"
 
@@ -154,7 +155,7 @@ static const char *abbreviation(const struct flag *flag, char **argv)
     return is_prefix && length - 2 < strlen(flag->name) ? word : NULL;
 }
 
-/* As a shell would need it. */
+/* As a shell would need it, but for its secrets. */
 static json_t *quote_command(int argc, char *const *argv)
 {
     static const char plain[] =
@@ -162,11 +163,14 @@ static json_t *quote_command(int argc, char *const *argv)
     struct json_text text = {0};
     json_text_add(&text, program_invocation_short_name, strlen(program_invocation_short_name));
     for (int i = 0; i < argc; i++) {
-        const char *quote = *argv[i] && !argv[i][strspn(argv[i], plain)] ? "" : "'";
+        json_t *masked = secrets_mask_argument(i > 0 ? argv[i - 1] : "", argv[i]);
+        const char *word = json_string_value(masked);
+        const char *quote = *word && !word[strspn(word, plain)] ? "" : "'";
         json_text_add(&text, " '", 1 + strlen(quote));
-        for (const char *next = argv[i]; *next; next++)
+        for (const char *next = word; *next; next++)
             json_text_add(&text, *next == '\'' ? "'\\''" : next, *next == '\'' ? 4 : 1);
         json_text_add(&text, quote, strlen(quote));
+        json_decref(masked);
     }
     json_t *command = json_stringn_nocheck(text.bytes, text.length);
     free(text.bytes);

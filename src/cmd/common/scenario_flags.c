@@ -2,6 +2,9 @@
 
 #include <stdio.h>
 
+#include "report/secrets.h"
+#include "scenario/paths.h"
+
 struct flag output_flags[32], scenario_flags[8];
 
 /* It stands for no key, but multiplies each source's "scale". */
@@ -143,6 +146,7 @@ static bool read_overrides(const struct command_line *line, struct scenario_cont
     for (size_t i = 0; output_kinds[i]; i++)
         add_options(line, output_kinds[i]->keys + 1, SIZE_MAX, context->output_keys);
     add_options(line, output_keys, SIZE_MAX, context->output_keys);
+    paths_resolve_flags(context->output_keys);
     return (key_read(&flags, scenario_keys, "seed", &context->seed) &&
             key_read(&flags, scale_keys, "scale", &context->scale) &&
             key_read(&flags, scenario_keys, "duration", duration) &&
@@ -181,7 +185,7 @@ static void note_scenario(const struct command_line *line, const struct scenario
     for (size_t i = 0; i < scenario->output_count; i++)
         json_object_set(outputs, scenario->outputs[i]->name, scenario->outputs[i]->json);
     for (size_t i = 0; i < scenario->source_count; i++)
-        json_array_append(sources, scenario->sources[i]->json);
+        json_array_append_new(sources, secrets_mask_source(scenario->sources[i]->json));
     json_object_set_new(
         line->context, "scenario",
         json_pack(
