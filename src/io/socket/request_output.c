@@ -5,7 +5,6 @@
 #include <strings.h>
 
 #include "io/socket/target.h"
-#include "util/files.h"
 
 struct request_output {
     struct server server;
@@ -46,12 +45,10 @@ static size_t room(struct port *port)
 static bool open_tls(struct request_target *target, struct error *error)
 {
     const struct request_options *options = &target->options;
-    char ca[PATH_MAX];
-    if (options->ca && !path_join(target->output->spec->folder, options->ca, ca))
-        return fail_input(error, "the path of \"ca\" is too long; move the file");
-    target->tls = tls_context_create(
-        (struct tls_settings){options->ca ? ca : NULL, options->is_insecure, options->version == 2},
-        error);
+    target->tls =
+        tls_context_create((struct tls_settings){target->output->spec->folder, options->ca,
+                                                 options->is_insecure, options->version == 2},
+                           error);
     return target->tls != NULL;
 }
 
@@ -105,6 +102,7 @@ static void close_output(struct output *output)
 #define TIMEOUT_ROW                                                                                \
     "timeout", KEY_SECONDS, OPTION(timeout), DEFAULT(30), RANGE(1e-3, 86400),                      \
         FLAG("timeout", "TIME"), .help = "fail a request that takes longer (default 30s)"
+#define NO_SUCH_VERSION "%g is not a version that Freshet speaks; give 1.1 or 2"
 #define BACKLOG_ROW(preset)                                                                        \
     "backlog", KEY_WHOLE, OPTION(backlog), DEFAULT(preset), RANGE(1, LIMIT_BACKLOG),               \
         FLAG("backlog", "N"), .help = "the most requests that may wait, for each thread"
@@ -116,8 +114,8 @@ static const struct key http_output_keys[] = {
     {TIMEOUT_ROW},
     {BACKLOG_ROW(100000)},
     {"http_version", KEY_NUMBER, OPTION(version), DEFAULT(1.1), RANGE(1.1, 2),
-     .refusal = "%g is not a version that Freshet speaks; give 1.1 or 2",
-     FLAG("http-version", "1.1|2"), .help = "the version of HTTP (default 1.1)"},
+     .refusal = NO_SUCH_VERSION, FLAG("http-version", "1.1|2"),
+     .help = "the version of HTTP (default 1.1)"},
     {"streams", KEY_WHOLE, OPTION(streams), RANGE(1, LIMIT_STREAMS), FLAG("streams", "N"),
      .help = "the most requests at once on an HTTP/2 connection"},
     {"requests_per_connection", KEY_WHOLE, OPTION(requests_per_connection), RANGE(1, LIMIT_EXACT),
@@ -155,18 +153,20 @@ static bool parse_url(struct node node, struct output_spec *spec, struct request
                                    "%%20 and the like");
     struct http_parser_url url = {0};
     options->is_tls = strncasecmp(text, "https://", 8) == 0;
-    if (strlen(text) > LIMIT_HTTP_PATH_BYTES ||
-        http_parser_parse_url(text, strlen(text), 0, &url) ||
-        (!options->is_tls && strncasecmp(text, "http://", 7) != 0) ||
-        url.field_data[UF_HOST].len >= sizeof spec->socket->endpoint.host ||
-        (url.field_set & 1 << UF_PORT && url.port == 0))
+    bool is_valid = strlen(text) <= LIMIT_HTTP_PATH_BYTES &&
+                    http_parser_parse_url(text, strlen(text), 0, &url) == 0 &&
+                    (options->is_tls || strncasecmp(text, "http://", 7) == 0) &&
+                    url.field_data[UF_HOST].len < sizeof spec->socket->endpoint.host &&
+                    (!(url.field_set & 1 << UF_PORT) || url.port != 0);
+    /* First, because the next message quotes it. */
+    if (is_valid ? url.field_set & 1 << UF_USERINFO : strchr(text, '@') != NULL)
+        return node_fail(node, "reports show the URL, so it may hold no user or password; add an "
+                               "Authorization header instead");
+    if (!is_valid)
         return node_fail(node,
                          "\"%.60s\" is not a web server's URL; write it as "
                          "http://127.0.0.1:8080/ or https://HOST/PATH",
                          text);
-    if (url.field_set & 1 << UF_USERINFO)
-        return node_fail(node, "reports show the URL, so it may hold no user or password; add an "
-                               "Authorization header instead");
     struct socket_target *target = spec->socket = arena_allocate(node.arena, 1, sizeof *target);
     snprintf(target->endpoint.host, sizeof target->endpoint.host, "%s",
              url_part(node, &url, UF_HOST));
@@ -193,9 +193,7 @@ static bool parse_http(const struct node *node, struct output_spec *spec)
         !keys_read(node, http_output_keys, options))
         return false;
     if (options->version != 1.1 && options->version != 2)
-        return node_fail(node_member(node, "http_version"),
-                         "%g is not a version that Freshet speaks; give 1.1 or 2",
-                         options->version);
+        return node_fail(node_member(node, "http_version"), NO_SUCH_VERSION, options->version);
     return true;
 }
 

@@ -1,5 +1,4 @@
-/* Outputs that stand for a server. Their sources bring the protocol, as a struct protocol_client.
- */
+/* Outputs that stand for a server. Their sources bring the protocol, as a protocol_client. */
 #pragma once
 
 #include "io/socket/server.h"

@@ -15,9 +15,9 @@ static const char *last_reason(void)
     return reason ? reason : "the handshake was cut off";
 }
 
-static bool trust_file(SSL_CTX *context, const char *path, struct error *error)
+static bool trust_file(SSL_CTX *context, const char *folder, const char *path, struct error *error)
 {
-    char *text = text_file_load(path, error);
+    char *text = text_file_load_from(folder, false, path, error);
     if (!text)
         return false;
     BIO *input = BIO_new_mem_buf(text, -1);
@@ -51,7 +51,7 @@ SSL_CTX *tls_context_create(struct tls_settings settings, struct error *error)
     SSL_CTX_set_read_ahead(context, 1);
     if (!settings.ca && !settings.is_insecure)
         SSL_CTX_set_default_verify_paths(context);
-    if (!settings.ca || trust_file(context, settings.ca, error))
+    if (!settings.ca || trust_file(context, settings.folder, settings.ca, error))
         return context;
     SSL_CTX_free(context);
     return NULL;

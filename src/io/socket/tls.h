@@ -6,7 +6,8 @@
 #include "util/error.h"
 
 struct tls_settings {
-    const char *ca; /* a file of certificates to trust, or NULL for the system's */
+    const char *folder; /* that `ca` starts from, or NULL */
+    const char *ca;     /* a file of certificates to trust, or NULL for the system's */
     bool is_insecure;
     bool wants_http2;
 };
