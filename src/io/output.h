@@ -45,6 +45,7 @@ struct output_settings {
     bool never_overwrite;
     bool lists_histograms;
     bool topspeed;
+    bool is_judged; /* the run limits failures or latency */
 };
 
 struct output {

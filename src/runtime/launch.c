@@ -79,6 +79,7 @@ static bool open_outputs(struct launch *launch, struct error *error)
         .waits_for_link = runtime->settings.is_daemon && launch->cause == LAUNCH_FIRST,
         .lists_histograms = runtime->settings.lists_histograms,
         .topspeed = runtime->workers.pace == PACE_TOP,
+        .is_judged = expectations_judge_outcomes(&runtime->settings.expect),
         .confined = launch->cause == LAUNCH_REQUEST,
         .never_overwrite = runtime->settings.is_daemon || runtime->settings.numbers_files,
     };

@@ -14,7 +14,7 @@
 /* The mean rate assumes that a request takes this long, so that it is finite without a think. */
 #define LEAST_ROUND (250 * MICROSECOND)
 
-/* A user's timeout bounds only silence, so the end of a source cannot wait for it. */
+/* A user's timeout bounds only silence, so the end of a source needs a bound of its own. */
 #define LONGEST_LAST_ANSWER SECOND
 
 #define USERS_PER_PAGE 4096
@@ -177,9 +177,11 @@ static void on_end(const struct request *request, enum failure failure, nanos no
 static bool is_busy(const struct source *source)
 {
     const struct http_users *users = source->model.parameters;
+    /* What is given up is not judged, so under a limit a server that hangs must time out first. */
+    bool is_judged = users->client.is_judged || expectations_judge_outcomes(&source->expect);
+    nanos wait = LONGEST_LAST_ANSWER + (is_judged ? nanos_from_seconds(users->client.timeout) : 0);
     return request_client_is_busy(source) &&
-           (!users->client.owns_pool ||
-            clock_monotonic() - users->last_asked < LONGEST_LAST_ANSWER);
+           (!users->client.owns_pool || clock_monotonic() - users->last_asked < wait);
 }
 
 static json_t *count_classes(const struct request_client *client, uint64_t *responses)

@@ -31,6 +31,7 @@ static bool connect_client(struct protocol_client *base, const struct request_ta
 {
     struct request_client *client = (struct request_client *)base;
     client->owns_pool = !target->pools;
+    client->is_judged = target->output->settings.is_judged;
     unsigned count = client->owns_pool ? 1 : target->output->settings.threads;
     for (unsigned i = client->count; i < count; client->count = ++i) {
         client->pools[i] = client->owns_pool ? own_pool(client, target, error)

@@ -19,6 +19,7 @@ struct request_client {
     struct account *accounts[LIMIT_THREADS];
     unsigned count;
     bool owns_pool, has_stopped;
+    bool is_judged; /* by the run's limits */
 };
 
 /* Makes it the source's client. It opens nothing. */

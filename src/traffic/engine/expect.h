@@ -23,9 +23,14 @@ static inline bool expectations_need_packets(const struct expectations *limits)
            limits->rate.value >= 0;
 }
 
+static inline bool expectations_judge_outcomes(const struct expectations *limits)
+{
+    return limits->latency >= 0 || limits->failures >= 0;
+}
+
 static inline bool expectations_any(const struct expectations *limits)
 {
-    return expectations_need_packets(limits) || limits->latency >= 0 || limits->failures >= 0;
+    return expectations_need_packets(limits) || expectations_judge_outcomes(limits);
 }
 
 extern const struct key expect_keys[];

@@ -160,6 +160,13 @@ def test_users_are_judged_and_counted_like_other_requests(nginx):
     assert report["outputs"][0]["reply_bytes"] == report["requests"]["response_bytes"] > 4000
 
 
+def test_a_limit_waits_to_judge_a_server_that_hangs_before_the_end():
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        file = against(silent.getsockname()[1], asking("/", count=1, http={"timeout": 1.3}))
+        done = servers.ask(file, "--duration 0.01 --max-failures 0", status=3)
+    assert done.requests["failures"] == {"timeout": 1}
+
+
 @pytest.mark.parametrize("pace", ["", "--topspeed"])
 def test_users_take_tls_and_http2_from_an_http_output(nginx, pace):
     done = servers.ask(scenario([asking("/ok")]), pace, "--packets 40 --ca cert.pem",
