@@ -208,7 +208,7 @@ const struct statistic failure_rows[] = {
     CAUSE(REFUSED, "refused", "the server or the device refused the connection"),
     CAUSE(UNREACHABLE, "unreachable", "the server was reported to be out of reach"),
     CAUSE(CONNECT_TIMEOUT, "connect_timeout", "nothing answered the attempt to connect"),
-    CAUSE(TIMEOUT, "timeout", "the other end fell silent for longer than the timeout"),
+    CAUSE(TIMEOUT, "timeout", "the other end took longer than the timeout"),
     CAUSE(RESET, "reset", "the other end or the device reset the connection"),
     CAUSE(CLOSED, "closed", "the other end closed the connection too early"),
     CAUSE(BAD_RESPONSE, "bad_response", "the other end's message was malformed, or over a limit"),
@@ -216,8 +216,8 @@ const struct statistic failure_rows[] = {
     CAUSE(TLS, "tls", "the TLS handshake or the certificate's check failed"),
     CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
     CAUSE(NO_PORTS, "no_ports",
-          "Freshet had no free source port or descriptor; give the source more addresses"),
-    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for more connections; lower the load"),
+          "Freshet had no free source port or descriptor; use more addresses, or fewer connections"),
+    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for a connection or a reply; lower the load"),
     CAUSE(STOPPED, "stopped", "they were still open when their source was stopped"),
     {0}};
 _Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failure has no row");
@@ -272,6 +272,8 @@ const struct statistic request_rows[] = {
      "Requests that got a response, of any status."},
     {AT(completed), COUNTER, "Completed"},
     OUTCOME_ROWS("request"),
+    {AS("retries", retransmissions), COUNTER, "Retries", "request_retries_total",
+     "The times that a request was made again."},
     {AT(status), FIGURE_TEXT, MERGE_MEMBERS, NULL, "responses_total", "Responses, by status.",
      "status", .members = counter_rows},
     {END}};

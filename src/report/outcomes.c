@@ -81,6 +81,7 @@ static void print_requests(const json_t *report, const json_t *all, FILE *out)
     template_print_nonzero(out, all, "; {open} are waiting");
     fputc('\n', out);
     print_failures(all, out);
+    template_print_nonzero(out, all, "          {retries} retries\n");
     const char *status;
     json_t *count;
     json_object_foreach (json_object_get(all, "status"), status, count) {
@@ -186,7 +187,8 @@ void html_write_outcomes(const json_t *report, FILE *out)
                "attempted established completed failed open peak_open retransmissions "
                "request_bytes response_bytes",
                "failed", out);
-    write_kind(report, "requests", "Requests", request_rows,
-               "sent answered failed open request_bytes response_bytes goodput " RESPONSE_TIMES,
-               "sent answered failed goodput response_time.p50 response_time.p99", out);
+    write_kind(
+        report, "requests", "Requests", request_rows,
+        "sent answered failed open retries request_bytes response_bytes goodput " RESPONSE_TIMES,
+        "sent answered failed goodput response_time.p50 response_time.p99", out);
 }

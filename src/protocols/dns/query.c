@@ -42,12 +42,16 @@ static bool read_name(struct node node, const char *text, uint64_t key, struct d
 {
     static const struct request widest = {.sequence = UINT64_MAX, .copy = LIMIT_COPIES - 1};
     for (const char *at = text; *at; at++)
-        if (*at <= ' ' || *at > '~' || strchr(",;\"", *at) || strncmp(at, "://", 3) == 0 ||
-            strncmp(at, "\\{", 2) == 0)
+        if (*at <= ' ' || *at > '~' || strchr(",;\"", *at) || strncmp(at, "://", 3) == 0)
             return fail_input(node.error,
                               "this is not a bare domain name; write one such as www.example.test, "
                               "with a space before any type, and xn-- for other alphabets");
     query->name = template_make(node.arena, text, key);
+    /* An escape could take in a placeholder's digits, and be valid for only some of its values. */
+    if (query->name.content && strchr(text, '\\'))
+        return fail_input(
+            node.error,
+            "a name with a placeholder cannot hold a backslash; remove one or the other");
     ldns_rdf *wire = encode_name(&query->name, &widest);
     if (!wire)
         return fail_input(node.error,
@@ -134,13 +138,19 @@ bool dns_is_truncated(const uint8_t *reply)
     return LDNS_TC_WIRE(reply);
 }
 
+static bool is_error(unsigned code)
+{
+    return code != LDNS_RCODE_NOERROR && code != LDNS_RCODE_NXDOMAIN;
+}
+
 bool dns_is_reply(const struct request *request, const uint8_t *reply, size_t length)
 {
-    if (length < DNS_HEADER_BYTES || !LDNS_QR_WIRE(reply) || LDNS_ID_WIRE(reply) != request->id)
+    if (length < DNS_HEADER_BYTES || !LDNS_QR_WIRE(reply) || LDNS_ID_WIRE(reply) != request->id ||
+        LDNS_OPCODE_WIRE(reply) != LDNS_PACKET_QUERY)
         return false;
     /* A server that refuses a query, or cuts its answer short, may leave the question out. */
     if (LDNS_QDCOUNT(reply) == 0)
-        return LDNS_RCODE_WIRE(reply) != LDNS_RCODE_NOERROR || dns_is_truncated(reply);
+        return is_error(LDNS_RCODE_WIRE(reply)) || dns_is_truncated(reply);
     if (length < request->length)
         return false;
     size_t name_end = request->length - TYPE_AND_CLASS_BYTES;
@@ -153,7 +163,8 @@ bool dns_is_reply(const struct request *request, const uint8_t *reply, size_t le
 void dns_conclude(struct pool *pool, struct request *request, const uint8_t *reply, size_t length)
 {
     ldns_pkt *parsed = NULL;
-    bool is_whole = ldns_wire2pkt(&parsed, reply, length) == LDNS_STATUS_OK;
+    bool is_whole =
+        !dns_is_truncated(reply) && ldns_wire2pkt(&parsed, reply, length) == LDNS_STATUS_OK;
     unsigned code = is_whole ? (unsigned)ldns_pkt_edns_extended_rcode(parsed) << 4 |
                                    (unsigned)ldns_pkt_get_rcode(parsed)
                              : STATUSES;
@@ -163,7 +174,7 @@ void dns_conclude(struct pool *pool, struct request *request, const uint8_t *rep
     if (code >= STATUSES)
         pool_fail(pool, request, FAILURE_BAD_RESPONSE);
     else
-        pool_answer(pool, request, code != LDNS_RCODE_NOERROR && code != LDNS_RCODE_NXDOMAIN);
+        pool_answer(pool, request, is_error(code));
 }
 
 /* IANA's names, as dig shows them. ldns spells some in its own way. */

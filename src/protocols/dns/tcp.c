@@ -26,7 +26,6 @@ static void send_query(struct pool_connection *connection, struct request *reque
     memcpy(out + PREFIX_BYTES, request->bytes, request->length);
     reply_of(connection)->length = 0;
     request->is_repeatable = true;
-    request->was_heard = false;
 }
 
 static enum failure receive(struct pool_connection *connection, const uint8_t *bytes, size_t length)

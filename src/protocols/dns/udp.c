@@ -105,7 +105,7 @@ static void take_reply(struct dns_socket *socket, const uint8_t *reply, const st
     release_id(request);
     pool_note_response(pool, request, length);
     if (dns_is_truncated(reply) || from->msg_hdr.msg_flags & MSG_TRUNC)
-        queue_add(&pool->waiting, request, false);
+        pool_retry(pool, request, false);
     else
         dns_conclude(pool, request, reply, length);
 }

@@ -33,7 +33,7 @@ static void put_text(struct writer *writer, const char *text)
     put(writer, &template);
 }
 
-static uint32_t write_request(struct writer writer)
+static uint32_t write_head(struct writer writer)
 {
     const struct http_message *message = writer.request->message;
     const struct http_fields *fields = message->fields;
@@ -57,13 +57,14 @@ static uint32_t write_request(struct writer writer)
         put_text(&writer, line);
     }
     put_text(&writer, "\r\n\r\n");
-    put(&writer, &fields->body);
     return writer.length;
 }
 
 uint32_t http_measure(const struct request *request)
 {
-    return write_request((struct writer){.request = request});
+    const struct http_message *message = request->message;
+    return write_head((struct writer){.request = request}) +
+           template_write(&message->fields->body, request, NULL);
 }
 
 static void send_request(struct pool_connection *connection, struct request *request)
@@ -75,8 +76,20 @@ static void send_request(struct pool_connection *connection, struct request *req
     own->parser.data = request;
     connection->is_spent |= message->fields->closes;
     request->is_repeatable = http_is_idempotent(message);
-    write_request(
-        (struct writer){request, byte_stream_append(&connection->stream, request->size), 0});
+    http_body_begin(request);
+    uint8_t *head = byte_stream_append(&connection->stream, request->size - request->length);
+    write_head((struct writer){request, head, 0});
+}
+
+static enum failure produce(struct pool_connection *connection)
+{
+    struct request *request = queue_first(&connection->carried);
+    if (request && request->body_left > 0 &&
+        byte_stream_unsent(&connection->stream) < PRODUCE_BYTES) {
+        size_t length = request->body_left < PRODUCE_BYTES ? request->body_left : PRODUCE_BYTES;
+        http_body_take(request, byte_stream_append(&connection->stream, length), length);
+    }
+    return FAILURE_NONE;
 }
 
 static bool is_interim(const http_parser *parser)
@@ -126,7 +139,7 @@ static enum failure receive(struct pool_connection *connection, const uint8_t *b
         return length > 0 && HTTP_PARSER_ERRNO(&own->parser) ? FAILURE_BAD_RESPONSE : FAILURE_NONE;
     request->status = (uint16_t)own->parser.status_code;
     connection->is_spent |= !http_should_keep_alive(&own->parser) || used < length ||
-                            request->status == SWITCHING_PROTOCOLS ||
+                            request->status == SWITCHING_PROTOCOLS || request->body_left > 0 ||
                             byte_stream_unsent(&connection->stream) > 0;
     pool_answer(connection->pool, request, request->status >= FIRST_ERROR_STATUS);
     return FAILURE_NONE;
@@ -143,4 +156,5 @@ const struct protocol http1_protocol = {
     .state_bytes = sizeof(struct http1),
     .send = send_request,
     .receive = receive,
+    .produce = produce,
 };

@@ -68,7 +68,7 @@ static void follow_server(struct pool_connection *connection, const nghttp2_fram
     } else if (frame->hd.type == NGHTTP2_SETTINGS) {
         uint32_t most = nghttp2_session_get_remote_settings(
             own->session, NGHTTP2_SETTINGS_MAX_CONCURRENT_STREAMS);
-        connection->streams = most < connection->pool->streams ? most : connection->pool->streams;
+        connection_limit_streams(connection, most);
     }
 }
 
@@ -106,7 +106,7 @@ static int on_stream_close(nghttp2_session *session, int32_t id, uint32_t error,
     if (error != NGHTTP2_REFUSED_STREAM)
         pool_fail(connection->pool, request, FAILURE_BAD_RESPONSE);
     else if (state_of(connection)->is_leaving || ++request->attempts < MOST_REFUSALS)
-        pool_requeue(connection->pool, request);
+        pool_retry(connection->pool, request, true);
     else
         pool_fail(connection->pool, request, FAILURE_REFUSED);
     return 0;
@@ -141,25 +141,11 @@ static ssize_t read_body(nghttp2_session *session, int32_t id, uint8_t *out, siz
     struct request *request = request_of(session, id);
     if (!request)
         return NGHTTP2_ERR_TEMPORAL_CALLBACK_FAILURE;
-    const struct template *body = &((const struct http_message *)request->message)->fields->body;
-    const uint8_t *bytes = request->bytes ? request->bytes : (const uint8_t *)body->bytes;
-    size_t left = request->length - request->offset;
-    size_t length = left < room ? left : room;
-    memcpy(out, bytes + request->offset, length);
-    request->offset += (uint32_t)length;
-    if (length == left)
+    size_t length = request->body_left < room ? request->body_left : room;
+    http_body_take(request, out, length);
+    if (request->body_left == 0)
         *flags |= NGHTTP2_DATA_FLAG_EOF;
     return (ssize_t)length;
-}
-
-static void prepare_body(struct request *request, const struct template *body)
-{
-    request->length = template_write(body, request, NULL);
-    request->offset = 0;
-    if (body->content && !request->bytes) {
-        request->bytes = must_resize(NULL, request->length + 1, 1);
-        template_write(body, request, request->bytes);
-    }
 }
 
 static nghttp2_nv fixed_header(const char *name, const char *value)
@@ -181,7 +167,7 @@ static void send_request(struct pool_connection *connection, struct request *req
     const struct http_message *message = request->message;
     const struct http_fields *fields = message->fields;
     struct http2 *own = state_of(connection);
-    prepare_body(request, &fields->body);
+    http_body_begin(request);
     own->texts = must_reserve(own->texts, &own->texts_capacity, request->size - request->length, 1);
     uint8_t *at = own->texts;
     nghttp2_nv headers[PSEUDO_HEADERS + LIMIT_HTTP_HEADERS + 1];

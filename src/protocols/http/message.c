@@ -27,6 +27,29 @@ bool http_is_idempotent(const struct http_message *message)
     return words_find("GET HEAD PUT DELETE OPTIONS TRACE", message->method) >= 0;
 }
 
+static const struct template *body_of(const struct request *request)
+{
+    return &((const struct http_message *)request->message)->fields->body;
+}
+
+void http_body_begin(struct request *request)
+{
+    const struct template *body = body_of(request);
+    request->body_left = request->length = template_write(body, request, NULL);
+    if (body->content && !request->bytes) {
+        request->bytes = must_resize(NULL, request->length + 1, 1);
+        template_write(body, request, request->bytes);
+    }
+}
+
+void http_body_take(struct request *request, uint8_t *out, size_t length)
+{
+    const uint8_t *bytes =
+        request->bytes ? request->bytes : (const uint8_t *)body_of(request)->bytes;
+    memcpy(out, bytes + request->length - request->body_left, length);
+    request->body_left -= (uint32_t)length;
+}
+
 void http_name_status(unsigned status, char *name, size_t room)
 {
     snprintf(name, room, "%u", status);

@@ -45,6 +45,10 @@ bool http_check_token(const char *text, struct error *error);
 bool http_has_length(const struct http_message *message);
 bool http_is_idempotent(const struct http_message *message);
 
+/* A body leaves in pieces, so that no connection holds a copy of it. */
+void http_body_begin(struct request *request);
+void http_body_take(struct request *request, uint8_t *out, size_t length);
+
 /* Its length as HTTP/1.1, whichever version carries it. */
 uint32_t http_measure(const struct request *request);
 void http_name_status(unsigned status, char *name, size_t room);

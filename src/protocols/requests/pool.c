@@ -52,7 +52,7 @@ static void end_request(struct pool *pool, struct request *request, enum failure
     queue_leave(request);
     clear_deadline(pool, request);
     if (request->was_sent)
-        counter_add(&outcomes->request_bytes, request->size);
+        counter_add(&outcomes->request_bytes, request->size - request->body_left);
     counter_add(failure ? &outcomes->failures[failure] : &outcomes->completed, 1);
     counter_set(&outcomes->last_end, (uint64_t)(pool->now - request->route->port->wakeups->zero));
     if (account->on_end)
@@ -67,6 +67,7 @@ static void end_request(struct pool *pool, struct request *request, enum failure
 void pool_answer(struct pool *pool, struct request *request, bool is_error)
 {
     struct account *account = request->account;
+    pool->answered_at = pool->now;
     counter_add(&account->outcomes.answered, 1);
     counter_add(&account->statuses[request->status], 1);
     histogram_record(&account->outcomes.response_time, pool->now - request->due);
@@ -80,11 +81,12 @@ void pool_fail(struct pool *pool, struct request *request, enum failure failure)
     end_request(pool, request, failure);
 }
 
-void pool_requeue(struct pool *pool, struct request *request)
+void pool_retry(struct pool *pool, struct request *request, bool goes_first)
 {
+    counter_add(&request->account->outcomes.retransmissions, 1);
     connection_drop(request);
     request->was_heard = false;
-    queue_add(&pool->waiting, request, true);
+    queue_add(&pool->waiting, request, goes_first);
 }
 
 void pool_note_start(struct pool *pool, struct request *request)
@@ -167,14 +169,29 @@ void pool_dispatch(struct pool *pool)
         pace_worker(pool);
 }
 
+/*
+ * At top speed, a request that waits is not due yet. It fails only once the server has stayed
+ * silent beyond a round of timeouts, or a run would wait a timeout for each in turn.
+ */
+static bool may_wait_longer(const struct pool *pool, const struct request *request)
+{
+    bool waits = request->queue == &pool->waiting || request->queue == &pool->unsent;
+    return pool->is_top_speed && waits && !request->was_sent &&
+           pool->now - pool->answered_at < pool->timeout * 3 / 2;
+}
+
 static void on_timer(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct pool *pool = argument;
     pool->now = clock_monotonic();
     pool->has_timer = false;
     for (struct request *first;
-         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= pool->now;)
-        abandon(pool, first, FAILURE_TIMEOUT);
+         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= pool->now;) {
+        if (may_wait_longer(pool, first))
+            set_deadline(pool, first, pool->now);
+        else
+            abandon(pool, first, FAILURE_TIMEOUT);
+    }
     pool_dispatch(pool);
 }
 
@@ -317,6 +334,7 @@ struct pool *pool_create(const struct protocol *protocol, const struct request_t
                           .times_silence = !target->pools,
                           .is_top_speed = target->pools && target->output->settings.topspeed,
                           .streams = 1,
+                          .first_streams = 1,
                           .lock = PTHREAD_MUTEX_INITIALIZER,
                           .intake = {.run = take_in, .argument = pool}};
     if (protocol->cancel && (target->options.streams || !pool->is_top_speed))

@@ -15,7 +15,8 @@ struct pool {
     nanos timeout;
     bool times_silence; /* and not the whole of a request */
     bool is_top_speed;
-    uint32_t streams; /* on each connection */
+    uint32_t streams;       /* on each connection */
+    uint32_t first_streams; /* on a new one: what the server last allowed, or 1 */
 
     /* Workers share these. */
     pthread_mutex_t lock;
@@ -29,7 +30,7 @@ struct pool {
     struct request_list by_deadline;
     struct event *timer;
     bool has_timer;
-    nanos paced_since, warned_at;
+    nanos paced_since, warned_at, answered_at;
     uint64_t taken, ended_then;
 
     /* pool_connection.c has these. Those with room are `ready`, and the idle ones come first. */
@@ -57,8 +58,8 @@ void pool_dispatch(struct pool *pool);
 void pool_answer(struct pool *pool, struct request *request, bool is_error);
 void pool_fail(struct pool *pool, struct request *request, enum failure failure);
 
-/* It is to wait for a connection again. */
-void pool_requeue(struct pool *pool, struct request *request);
+/* It is to wait for a connection, and be made again. */
+void pool_retry(struct pool *pool, struct request *request, bool goes_first);
 
 void pool_note_start(struct pool *pool, struct request *request);
 void pool_note_response(struct pool *pool, struct request *request, size_t bytes);

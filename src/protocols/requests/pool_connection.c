@@ -42,6 +42,14 @@ void connection_replace(struct pool_connection *connection)
     review(connection);
 }
 
+void connection_limit_streams(struct pool_connection *connection, uint32_t most)
+{
+    struct pool *pool = connection->pool;
+    connection->streams = most < pool->streams ? most : pool->streams;
+    pool->first_streams = connection->streams > 0 ? connection->streams : 1;
+    review(connection);
+}
+
 void connection_drop(struct request *request)
 {
     struct pool_connection *connection = request->connection;
@@ -128,7 +136,7 @@ static void lose(struct pool_connection *connection, enum failure failure)
     struct server *server = pool->target.server;
     failure = failure ? failure : explain(connection);
     if (connection->carried.count > 0 && crossed_close(connection, failure))
-        pool_requeue(pool, queue_first(&connection->carried));
+        pool_retry(pool, queue_first(&connection->carried), true);
     if (connection->carried.count > 0) {
         ++*(is_open(connection) ? &server->disconnects : &server->connect_failures);
         if (connection->stream.error)
@@ -212,7 +220,7 @@ static void connect_for(struct pool *pool, struct request *request)
     struct pool_connection *connection =
         must_allocate(1, sizeof *connection + pool->protocol->state_bytes);
     connection->pool = pool;
-    connection->streams = pool->streams;
+    connection->streams = pool->first_streams;
     connection->began_at = pool->now;
     queue_init(&connection->carried);
     TAILQ_INSERT_TAIL(&pool->connections, connection, in_pool);

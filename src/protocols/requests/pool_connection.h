@@ -30,6 +30,9 @@ void connections_close(struct pool *pool);
 /* For a connection that is on its way out, but may take long over its last requests. */
 void connection_replace(struct pool_connection *connection);
 
+/* The server has said how many requests it takes at once. */
+void connection_limit_streams(struct pool_connection *connection, uint32_t most);
+
 /* Takes the request off its connection, if it has one. */
 void connection_drop(struct request *request);
 

@@ -18,12 +18,12 @@ struct protocol {
     enum failure (*receive)(struct pool_connection *connection, const uint8_t *bytes,
                             size_t length);
 
-    /* Only where a connection carries several requests at once. `produce` adds to its stream. */
+    /* Only where a connection carries several requests at once. */
     void (*open)(struct pool_connection *connection);
-    enum failure (*produce)(struct pool_connection *connection);
     void (*cancel)(struct pool_connection *connection, struct request *request);
 
-    /* Optional. */
+    /* Optional. `produce` adds to the stream what `send` held back. */
+    enum failure (*produce)(struct pool_connection *connection);
     void (*close)(struct pool_connection *connection);
 
     /* Only where requests go as datagrams first. These take them from the pool's `unsent`. */

@@ -51,8 +51,9 @@ struct request {
     bool is_repeatable; /* the server may get it twice */
     bool was_heard;     /* some of its response has come */
     uint32_t header_bytes;
-    uint8_t *bytes; /* that it owns: a query, or a body */
-    uint32_t length, offset;
+    uint8_t *bytes;     /* that it owns: a query, or a body */
+    uint32_t length;    /* of those */
+    uint32_t body_left; /* that has yet to be sent */
 };
 
 static inline void queue_init(struct request_queue *queue)

@@ -44,6 +44,7 @@ def test_the_report_agrees_with_the_log(log, encoding, newline, pace):
 def test_a_truncated_answer_is_fetched_over_tcp(log):
     done = ask("--rate 1000 --packets 10 --query big.lab.test --type TXT --connections 2", UNBOUND)
     log.exactly(20)
+    assert done.requests["retries"] == 10
     assert done.requests["status"] == {"NOERROR": 10} and done.requests["response_bytes"] > 10_000
     assert 1 <= done.report["outputs"][0]["connects"] <= 2
 
@@ -69,7 +70,8 @@ def test_only_the_matching_reply_counts_and_only_once():
     def replies(query):
         ids.append(query[:2])
         wrong = reply(query, 0x8185)
-        return [query, wrong[:5], bytes([wrong[0] ^ 1]) + wrong[1:],
+        return [query, wrong[:5], reply(query, 0x8183)[:4] + bytes(8), reply(query, 0xa183),
+                bytes([wrong[0] ^ 1]) + wrong[1:],
                 wrong.replace(b"test", b"tset"), wrong[:-3] + b"\2\0\1",
                 reply(query).replace(b"test", b"TEST"), wrong]
     assert against(replies, "--packets 50").requests["status"] == {"NOERROR": 50}
@@ -97,6 +99,15 @@ def test_a_reply_over_tcp_may_come_in_pieces():
     assert done.requests["status"] == {"NXDOMAIN": 4} and done.requests["failed"] == 0
 
 
+def test_a_reply_that_is_truncated_over_tcp_too_is_no_answer():
+    def script(connection):
+        while query := connection.recv(1000):
+            connection.sendall(query[:2] + reply(query[2:], 0x8380))
+    with scripted_udp(lambda query: [reply(query, 0x8380)]) as port, scripted_tcp(script, port):
+        done = ask(f"--rate 1000 --packets 2 --query a.test --dns 127.0.0.1:{port}")
+    assert done.requests["failures"] == {"bad_response": 2}
+
+
 @pytest.mark.parametrize("host", ["127.0.0.1", "[::1]"])
 def test_a_closed_port_refuses_at_once(host):
     done = ask(f"--rate 100 --batch 10 --packets 20 --query a.test --dns {host}:9")
@@ -118,6 +129,7 @@ def test_more_queries_may_be_unanswered_than_there_are_ids(start_daemon):
 @pytest.mark.parametrize("flags, words", [
     ("", "--query NAME"), ("--query a..test", "not a domain name"),
     (f"--query {'a' * 50}{{seq}}.test", "not a domain name"), ("--query é.test", "xn--"),
+    (r"--query 'a\1{seq}.test'", "backslash"),
     ("--query a.test --type AAAAA", "not a DNS type"), ("--query a.test --body b", "for HTTP"),
     ("--request-file queries", "queries:2: this line has too many words"),
     ("--request-file /dev/null", "has no requests")])

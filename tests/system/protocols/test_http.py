@@ -11,7 +11,7 @@ import pytest
 import servers
 from metrics import scrape
 from programs import UNHURRIED, freshet, scenario, source, spawn, wait_until
-from servers import BRIEF_H2, H2C, HTTP, HTTPS, HTTPS_WITHOUT_H2, PROXY, ask
+from servers import BRIEF_H2, H2C, HTTP, HTTPS, HTTPS_WITHOUT_H2, PROXY, TWO_STREAMS, ask
 
 PLAIN, SECURE = f"http://127.0.0.1:{HTTP}", f"https://localhost:{HTTPS}"
 WAYS = {"1.1": (PLAIN, "", "HTTP/1.1"), "1.1 over TLS": (SECURE, "--ca cert.pem", "HTTP/1.1"),
@@ -98,6 +98,37 @@ def test_streams_that_a_goaway_cuts_off_are_made_again(log):
     done = ask(f"--rate 100 --batch 60 --packets 60 --http http://127.0.0.1:{BRIEF_H2}/{{seq}}",
                "--http-version 2 --connections 1")
     assert done.requests["completed"] == len(column(log.exactly(60), "path")) == 60
+
+
+def test_a_server_that_allows_few_streams_is_not_asked_for_more(log):
+    done = ask(f"--rate 100 --batch 300 --packets 300 --http http://127.0.0.1:{TWO_STREAMS}",
+               "--http-version 2 --connections 4 --requests-per-connection 50")
+    assert done.requests["failures"] == {} and done.requests["retries"] == 0
+    log.exactly(300)
+
+
+def test_the_ca_flag_names_a_file_from_the_working_directory(log):
+    Path("lab").mkdir()
+    file = scenario([source("a", packets=1)], "lab/web.json", outputs={"site": {"http": SECURE}})
+    assert ask(file, "--ca cert.pem").requests["completed"] == 1
+
+
+def test_a_report_file_does_not_replace_the_certificates(log):
+    freshet(f"run --rate 1000 --packets 1 --http {SECURE} --ca cert.pem --html cert.pem",
+            status=(1, 2))
+    assert "CERTIFICATE" in Path("cert.pem").read_text()
+
+
+@pytest.mark.parametrize("headers", [
+    None, {"authorization": "hush", "X-Api-Key": "hush", "X-Test": "<b>"}, "Cookie: id=hush",
+    ["Proxy-Authorization:hush", "X-Test: <b>"]], ids=["flags", "object", "line", "list"])
+def test_report_files_show_no_credentials(log, headers):
+    given = scenario([source("a", request={"headers": headers})]) if headers else (
+        "--rate 1000 --header 'Authorization: Bearer hush' --header=X-Auth-Token:hush")
+    ask(given, f"--packets 1 --http {PLAIN} --html r.html --junit r.xml")
+    page = Path("r.html").read_text()
+    assert "hush" not in page + Path("r.xml").read_text() and "***" in page
+    assert ("&#60;b&#62;" in page) == ("X-Test" in str(headers))
 
 
 @pytest.mark.parametrize("flags, words", [

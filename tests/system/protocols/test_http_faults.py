@@ -114,6 +114,41 @@ def test_a_request_that_crosses_the_servers_close_is():
     assert done.requests["status"] == {"200": 10}
 
 
+def test_a_request_that_is_made_again_is_counted():
+    numbers = itertools.count()
+
+    def script(connection):
+        connection.recv(1000)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+        connection.sendall(OK)
+        if connection.recv(1000):
+            next(numbers)
+            resets(connection)
+    requests = against(scripted_tcp(script), "--batch 10 --packets 10 --connections 1").requests
+    # A reset that follows an acknowledgement is a failure.
+    assert requests["retries"] + requests["failed"] == next(numbers) >= 5
+
+
+def test_at_top_speed_a_request_does_not_time_out_before_it_falls_due():
+    numbers = itertools.count()
+
+    def answer(connection):
+        return next(numbers) != 500 and connection.sendall(OK)
+    with scripted_http(answer) as port:
+        done = ask(f"--topspeed --packets 600 --http http://127.0.0.1:{port}",
+                   "--connections 1 --timeout 0.6")
+    assert done.requests["failures"] == {"timeout": 1} and next(numbers) == 600
+
+
+def test_a_body_leaves_only_as_the_server_takes_it():
+    Path("body").write_bytes(bytes(8_000_000))
+    with socket.create_server(("127.0.0.1", 0)) as deaf:
+        done = ask(f"--rate 1000 --packets 2 --http http://127.0.0.1:{deaf.getsockname()[1]}",
+                   "--body-file body --timeout 0.1")
+    assert done.requests["failures"] == {"timeout": 2}
+    assert done.requests["request_bytes"] < 16_000_000 <= done.report["bytes"]
+
+
 @pytest.mark.parametrize("wrapper, cause", [((), "refused"), (("unshare", "-Urn"), "unreachable")])
 def test_a_server_out_of_reach_is_named_once(wrapper, cause):
     done = ask("--rate 1000 --packets 5 --http http://127.0.0.1:9", wrapper=wrapper)
@@ -203,6 +238,7 @@ URL = "--http http://127.0.0.1:9"
     (f"{URL} --path '/a\nb'", "line break"), (f"'--http={URL[7:]}/a\nb'", "line break"),
     (f"{URL} --method 'GET /\r\n'", "one word"), (f"{URL} --method get", "capitals"),
     (f"{URL} --header Content-Length:3", "its own length"), (f"{URL} --header A", "NAME: VALUE"),
+    ("--http ftp://u:p@127.0.0.1:9", "password"), ("--http http://u:p/q@127.0.0.1:9", "password"),
     ("--http 127.0.0.1:9", "not a web server's URL"), ("--http http://u:p@127.0.0.1:9", "password"),
     (f"{URL} --http-version 1.5", "1.1 or 2"), (f"{URL} --http-version 3", "1.1 or 2"),
     (f"{URL} --size 100", "makes requests"), (f"{URL} -w out.pcap", "no other output"),

@@ -9,6 +9,7 @@ from pathlib import Path
 from programs import UNHURRIED, freshet, wait_until
 
 HTTP, HTTPS, H2C, HTTPS_WITHOUT_H2, BRIEF_H2, PROXY, DNS = 8080, 8443, 8081, 8444, 8082, 8090, 5300
+TWO_STREAMS = 8083
 
 NGINX = """
 user root; daemon off; master_process off; pid nginx.pid; events { worker_connections 12000; }
@@ -34,6 +35,7 @@ http {
         location /upload { proxy_pass http://unix:upload.sock; }
     }
     server { listen unix:upload.sock; access_log off; return 200; }
+    server { listen 127.0.0.1:8083 http2; http2_max_concurrent_streams 2; return 200; }
     server { listen 127.0.0.1:8082 http2; keepalive_requests 7; return 200 hello; }
 }
 """
