@@ -100,12 +100,13 @@ static bool is_interim(const http_parser *parser)
 /* 1 tells the parser that no body follows, whatever the headers say. */
 static int on_headers(http_parser *parser)
 {
-    const struct request *request = parser->data;
+    const struct http_message *message = ((const struct request *)parser->data)->message;
     unsigned status = parser->status_code;
-    if (status < 100 || status >= STATUSES)
+    if (status < 100 || status >= STATUSES ||
+        (status == SWITCHING_PROTOCOLS && !message->fields->has_upgrade))
         return -1;
     return status < 200 || status == NO_CONTENT || status == NOT_MODIFIED ||
-           strcmp(((const struct http_message *)request->message)->method, "HEAD") == 0;
+           strcmp(message->method, "HEAD") == 0;
 }
 
 static int on_body(http_parser *parser, UNUSED const char *bytes, size_t length)

@@ -133,6 +133,7 @@ static bool add_header(struct node node, const char *name, const char *value,
     value = copy_trimmed(node.arena, value);
     struct template text =
         template_make(node.arena, value, random_key_of_text(reading->key, lower));
+    fields->has_upgrade |= strcmp(lower, "upgrade") == 0;
     bool is_connection = strcmp(lower, "connection") == 0;
     if (strcmp(lower, "host") == 0)
         fields->host = text;

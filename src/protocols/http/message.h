@@ -17,7 +17,7 @@ struct http_fields {
     struct template host, body;
     struct http_header *headers;
     size_t header_count;
-    bool has_body;
+    bool has_body, has_upgrade;
     bool closes; /* its connection */
 };
 

@@ -102,6 +102,8 @@ void pool_note_start(struct pool *pool, struct request *request)
 void pool_note_response(struct pool *pool, struct request *request, size_t bytes)
 {
     request->was_heard = true;
+    if (request->connection)
+        request->connection->heard_at = pool->now;
     counter_add(&request->account->outcomes.response_bytes, bytes);
     if (pool->times_silence)
         set_deadline(pool, request, pool->now);

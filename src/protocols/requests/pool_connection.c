@@ -65,17 +65,17 @@ void connection_abandon(struct request *request, enum failure failure)
 {
     struct pool_connection *connection = request->connection;
     struct pool *pool = connection->pool;
-    bool has_timed_out = failure == FAILURE_TIMEOUT;
+    /* Behind a backlog, a request may have had only a moment on a new connection. */
+    bool is_suspect =
+        failure == FAILURE_TIMEOUT && pool->now - connection->began_at >= pool->timeout / 2;
     if (pool->protocol->cancel)
         pool->protocol->cancel(connection, request);
     else
         connection->is_spent = true;
-    /* One that has been silent for so long may be dead. */
-    if (!connection->is_spent && has_timed_out && connection->heard_at < request->due)
+    /* One that has answered nothing for so long may be dead, and would hoard cancelled streams. */
+    if (!connection->is_spent && is_suspect && connection->heard_at < request->due)
         connection_replace(connection);
-    /* Behind a backlog, a request may have had only a moment to connect in. */
-    if (has_timed_out && !is_open(connection) &&
-        pool->now - connection->began_at >= pool->timeout / 2) {
+    if (is_suspect && !is_open(connection)) {
         failure = pool_explain(pool, ETIMEDOUT);
         pool->target.server->connect_failures += connection->carried.count == 1;
     }
@@ -178,10 +178,8 @@ static void receive(struct pool_connection *connection)
         if (length == 0)
             return;
         enum failure failure = FAILURE_NONE;
-        if (length > 0) {
+        if (length > 0)
             pool->target.server->reply_bytes += (uint64_t)length;
-            connection->heard_at = pool->now;
-        }
         if (length > 0 || !connection->stream.error)
             failure = pool->protocol->receive(connection, bytes, length > 0 ? (size_t)length : 0);
         if (failure || length < 0) {
@@ -242,9 +240,14 @@ static void read_early_answer(struct pool_connection *connection)
     uint8_t bytes[READ_BYTES];
     int error = connection->stream.error;
     const char *tls_error = connection->stream.tls_error;
-    ssize_t length = byte_stream_read(&connection->stream, bytes, sizeof bytes, 0);
-    if (length > 0)
-        connection->pool->protocol->receive(connection, bytes, (size_t)length);
+    while (connection->carried.count > 0) {
+        ssize_t length = byte_stream_read(&connection->stream, bytes, sizeof bytes, 0);
+        if (length <= 0)
+            break;
+        connection->pool->target.server->reply_bytes += (uint64_t)length;
+        if (connection->pool->protocol->receive(connection, bytes, (size_t)length))
+            break;
+    }
     connection->stream.error = error;
     connection->stream.tls_error = tls_error;
 }

@@ -13,7 +13,8 @@ struct pool_connection {
     struct request_queue carried;
     uint32_t streams; /* the most that it may carry */
     uint64_t begun;
-    nanos began_at, heard_at;
+    nanos began_at;
+    nanos heard_at;   /* when a part of a response last came */
     bool is_spent;    /* it takes no more requests, and closes after its last */
     bool is_replaced; /* and no longer counts towards the pool's limit */
     bool is_ready, is_unflushed;

@@ -1,6 +1,7 @@
 """Servers that stall, close early or never stop, and those that are only unusual."""
 import itertools
 import socket
+import ssl
 import struct
 import time
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from programs import freshet, scenario, source
-from servers import ask, scripted_http, scripted_tcp
+from servers import ask, make_certificate, scripted_http, scripted_tcp
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi"
 CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
@@ -67,6 +68,30 @@ def test_broken_answers_fail(answer, cause):
     done = against(scripted_http(answer), "--packets 2 --max-failures 50%"
                    + " --timeout 0.2" * (cause == "timeout"), status=3)
     assert done.requests["failures"] == {cause: 2} and done.requests["answered"] == 0
+
+
+@pytest.mark.parametrize("flags, failures", [
+    ("", {"bad_response": 2}), ("--header Upgrade:websocket", {})])
+def test_a_switch_of_protocols_must_have_been_asked_for(flags, failures):
+    server = scripted_http(says(b"HTTP/1.1 101 Switching Protocols\r\n\r\n"))
+    assert against(server, f"--packets 2 {flags}").requests["failures"] == failures
+
+
+def test_the_refusal_of_an_upload_is_read_to_its_end():
+    make_certificate(Path.cwd())
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("cert.pem", "key.pem")
+    Path("body").write_bytes(bytes(10_000_000))
+
+    def script(connection):
+        with context.wrap_socket(connection, server_side=True) as secure:
+            secure.recv(1000)
+            secure.sendall(b"HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\n\r\n")
+            secure.sendall(b"no")
+    with scripted_tcp(script) as port:
+        done = ask(f"--rate 200 --packets 5 --http https://127.0.0.1:{port}",
+                   "--insecure --body-file body")
+    assert done.requests["status"] == {"413": 5}
 
 
 def test_a_hint_is_not_the_answer():
@@ -181,7 +206,7 @@ def frame(kind, flags, stream, payload=b""):
     return struct.pack(">IBI", len(payload) << 8 | kind, flags, stream) + payload
 
 
-DATA, HEADERS, RESET, SETTINGS, GOAWAY = 0, 1, 3, 4, 7
+DATA, HEADERS, RESET, SETTINGS, PING, GOAWAY = 0, 1, 3, 4, 6, 7
 END_STREAM, END_HEADERS = 1, 4
 STATUS_200 = b"\x88"
 
@@ -223,6 +248,20 @@ def test_http2_does_not_wait_for_earlier_streams():
                         for each in range(1, 20, 2) if stream == 19)
     done = against(scripted_http2(frames), "--packets 10 --connections 1 --http-version 2")
     assert done.requests["completed"] == 10
+
+
+def test_a_connection_that_only_pings_is_replaced():
+    """Or the streams that it never takes would pile up."""
+    with scripted_http2(lambda stream: frame(PING, 0, 0, bytes(8))) as port:
+        done = ask(f"--topspeed --packets 2 --http http://127.0.0.1:{port}",
+                   "--http-version 2 --connections 1 --timeout 0.1")
+    assert done.requests["failed"] == done.report["outputs"][0]["connects"] == 2
+
+
+def test_a_backlog_that_expires_brings_no_storm_of_connections():
+    report = against(scripted_http2(lambda stream: b""), "--packets 200 --timeout 0.1"
+                     " --http-version 2 --connections 1 --streams 1").report
+    assert report["outputs"][0]["connects"] <= 1 + report["wall_time"] / 0.05
 
 
 def test_a_server_without_http2_is_a_bad_response():
