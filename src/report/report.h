@@ -34,6 +34,8 @@ static inline const char *report_text(const json_t *object, const char *key)
 /* Whether any limit was set on what arrives. */
 bool report_is_judged(const json_t *report);
 
+#define REPORT_ONE_PACKET "a connection or a request counts as one packet here"
+
 void report_log_warnings(const json_t *report);
 
 /* For a run that ended in an error, whatever its checks say. */

@@ -103,6 +103,13 @@ static void gather_timing(const struct runtime *runtime, struct totals sum, stru
     free(lateness);
 }
 
+struct outcomes *runtime_outcomes(struct runtime *runtime, size_t source)
+{
+    return source < runtime->sources.count && runtime->sources.each[source]->has_outcomes
+               ? outcomes_count(runtime->sources.each[source])
+               : NULL;
+}
+
 static struct run_stats *gather(struct runtime *runtime, struct selection selection,
                                 size_t most_listed)
 {

@@ -112,8 +112,8 @@ static json_t *run_test(struct firewall *test, enum firewall_test kind, uint32_t
     qsort(repeats, count, sizeof *repeats, compare_repeats);
     json_t *median = json_incref(at_rank(repeats, count, 0.5).result);
     report_set(median, "repeats", json_integer((json_int_t)count));
-    json_set_figure(median, "p1", at_rank(repeats, count, 0.01).value);
-    json_set_figure(median, "p99", at_rank(repeats, count, 0.99).value);
+    json_set_figure(median, "p1", count < 2 ? NAN : at_rank(repeats, count, 0.01).value);
+    json_set_figure(median, "p99", count < 2 ? NAN : at_rank(repeats, count, 0.99).value);
     if (kind == FIREWALL_CONNECTION_RATE || kind == FIREWALL_GOODPUT)
         report_set(median, "response",
                    response == FIREWALL_MIXED ? json_string("mixed") : json_integer(response));

@@ -347,12 +347,14 @@ static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
     double repeats = (double)test->latency_repeats;
     enum limit limited_by = LIMIT_NONE;
     struct trial queued = {0};
+    uint64_t lost = 0;
     for (uint64_t repeat = 0; repeat < test->latency_repeats; repeat++) {
         struct trial trial;
         if (!run_at(test, pps, 2 * test->trials.duration, &trial))
             return false;
         limited_by = trial.limited_by > LIMIT_DEVICE ? trial.limited_by : limited_by;
         queued = trial.queued > queued.queued ? trial : queued;
+        lost += trial.limited_by == LIMIT_DEVICE ? trial.lost : 0;
         all.min = fmin(all.min, trial.latency.min);
         all.mean += trial.latency.mean / repeats;
         all.p50 += trial.latency.p50 / repeats;
@@ -360,6 +362,10 @@ static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
         all.max = fmax(all.max, trial.latency.max);
     }
     trial_warn_of_queue(&test->trials, &queued);
+    if (lost > 0)
+        trials_warn(&test->trials,
+                    "these longer trials lost %s frames at the throughput, which may be too high; "
+                    "lengthen --trial", phrase_count(lost).text);
     json_t *entry = json_pack("{so sf ss?}", "frame_size", size_value(test->size), "pps", pps,
                               "limited_by", limit_name(limited_by));
     json_object_update_new(entry, stats_to_json(time_rows, &all));
