@@ -73,7 +73,7 @@ examplesdir = $(docdir)/examples
 dist_examples_DATA = \
 	conf/examples/arrivals-csv.sh conf/examples/cbr.json conf/examples/day.json \
 	conf/examples/double.sh conf/examples/firewall.sh conf/examples/lab.sh \
-	conf/examples/firewall-ci.sh \
+	conf/examples/firewall-ci.sh conf/examples/shell.sh \
 	conf/examples/map.json conf/examples/mix.json conf/examples/mmpp.json \
 	conf/examples/onoff.json conf/examples/poisson.json conf/examples/priority.sh \
 	conf/examples/queue-cbr.json conf/examples/queue-poisson.json \
@@ -87,7 +87,7 @@ dist_examples_DATA = \
 dist_doc_DATA = \
 	README.md \
 	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
-	docs/performance.md docs/python.md
+	docs/performance.md docs/python.md docs/tutorial.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 python/freshet python/pyproject.toml \
 	scripts tests/bench tests/fuzz tests/system \

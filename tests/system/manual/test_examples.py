@@ -55,7 +55,7 @@ def jobs(tmp_path_factory):
 
 def test_every_script_is_run_and_documented():
     scripts = {path.stem for path in EXAMPLES.glob("*.sh")}
-    assert scripts == {*DURATIONS, "lab", "web-session"}
+    assert scripts == {*DURATIONS, "lab", "shell", "web-session"}
     page = (ROOT / "docs/examples.md").read_text()
     assert [name for name in scripts if f"/{name}.sh)" not in page] == []
 
