@@ -20,6 +20,7 @@ BESIDE = {
     "model.map.slot": {"d0": [[0]]},
     **{f"model.replay.enet_vlan_{key}": {"enet_vlan": "add", "enet_vlan_tag": 1}
        for key in ("tag", "pri", "cfi")},
+    "model.replay.peer_timeout": {"stateful": True},
     "dist.empirical.edges": {"values": None, "edges": [1, 2], "counts": [1]},
     "dist.empirical.counts": {"values": None, "edges": [1, 2, 3], "counts": [1, 1]},
     "model.series.mean": {"slot": 1e6},
@@ -46,6 +47,7 @@ OTHER_RULES = {
     "slots would be empty": "model.series.marginal",
     "is not above": "dist.beta.low dist.beta.high dist.empirical.edges",
     "give at least (0|1|1e.100)$": "dist.triangular.low dist.triangular.mode dist.triangular.high",
+    "a path begins with": "connection.path",
     "too many whole numbers": "dist.negbinomial.p",
 }
 OTHER_RULE = {key: rule for rule, keys in OTHER_RULES.items() for key in keys.split()}
