@@ -1,8 +1,9 @@
-"""The example commands of the README, the man pages and --help run as they are printed.
+"""The examples of the README, the man pages and --help work as they are printed.
 
 Flags are only added, to make them short. `fleet` runs up to its first call of clush.
 """
 import gzip
+import json
 import os
 import re
 import shutil
@@ -24,6 +25,8 @@ pytestmark = pytest.mark.skipif(IS_SANITIZED, reason="other tests run these comm
 SHORTCUTS = {
     r"(run|replay|recv) .*(-i|--to|--tcp|--http|--dns|--listen) ": "--duration 50ms",
     r"(run|replay) .*(-i|--to|--tcp|--http|--dns) ": UNHURRIED,
+    r"run (?!.*--(gateway|dst-mac)).*-i lab0": f"--gateway {GATEWAY}",
+    r"replay .*--stateful": "--peer-timeout 200ms",
     r"run (?!.*--(packets|shard))": "--packets 2000 --seed 1",
     r"(rfc2544|search|firewall) ": f"--trial 10ms --settle 0 --backend packet {UNHURRIED}",
     r"rfc2544 ": "--max-rate 2kpps",
@@ -32,12 +35,16 @@ SHORTCUTS = {
     r"firewall ": "--max-rate 100cps --max-connections 2 --timeout 200ms --sizes 1kB",
     r"search ": "--max-scale 1",
     r"fit .*--order": "--order 2",
+    r"run .*--replications": "--replications 2",
     r"serve ": "--duration 50ms",
     r"top\b": "--json --interval 50ms",
 }
 
 # Limits that a brief run in this lab need not meet.
 MAY_MISS = r"--max-latency|--expect|search .*--judge|recv .*--max-loss"
+
+# Examples that need another host, a card, a log or a restart. Their features have their own tests.
+ELSEWHERE = r"ssh://|dpdk:|wg0|access\.log|--state |ctl (wait|dump)"
 
 
 def commands_in(text):
@@ -55,10 +62,17 @@ def in_readme():
     return commands_in("".join(re.findall(r"(?s)```sh\n(.*?)```", text)))
 
 
+def in_tables(name):
+    return re.findall(r"`(freshetd? [^`]+)`.* \|$", (ROOT / name).read_text(), re.M)
+
+
+def displays(path):
+    text = path.read_text().replace(r"\-", "-").replace(r"\(aq", "'").replace(r"\e", "\\")
+    return re.findall(r"(?ms)^\.EX\n(.*?)^\.EE", text)
+
+
 def in_man_page(path):
-    section = re.search(r"(?ms)^\.SH EXAMPLES$(.*?)^\.SH", path.read_text())
-    text = section[1] if section else ""
-    return commands_in(text.replace(r"\-", "-").replace(r"\(aq", "'").replace(r"\e", "\\"))
+    return commands_in("".join(each for each in displays(path) if not re.search(ELSEWHERE, each)))
 
 
 def in_help(*words):
@@ -71,7 +85,8 @@ def all_examples():
     names = re.findall(r"(?m)^  (\w+)  +\w", usage.partition("\nExamples:")[0])
     helps = ["freshet", "freshetd", *(f"freshet {name}" for name in names)]
     pages = {path.name: in_man_page(path) for path in sorted((ROOT / "man").iterdir())}
-    return {"README.md": in_readme(), **{name: each for name, each in pages.items() if each},
+    return {"README.md": in_readme(), "coming-from.md": in_tables("docs/coming-from.md"),
+            **{name: each for name, each in pages.items() if each},
             **{f"{words} --help": in_help(*words.split()) for words in helps}}
 
 
@@ -114,6 +129,9 @@ def inputs(tmp_path_factory):
                        source("web", 0.2, "poisson", count=3, size="imix")], folder / "model.json")
     freshet("run --seed 1 --duration 20min", office,
             *(f"-w {folder}/{name}.pcap" for name in ("office", "monday", "tuesday", "far")))
+    lossy = source("lossy", 1000, errors={"model": "bernoulli", "loss": 0.1})
+    freshet("run --seed 1 --duration 1s -w", folder / "received.pcap",
+            scenario([lossy], folder / "lossy.json"))
     for index in range(3):
         (folder / f"shard{index}.json").write_text(freshet(
             f"run --json --seed 1 --shard {index}/3 -w /dev/null", folder / "calls.json").out)
@@ -188,3 +206,29 @@ def test_the_examples_run(place, inputs, router):
                 reader.supply_daemon(EXAMPLES[place])
             reader.type(command)
     reader.stop_daemon()
+
+
+def scenario_around(display):
+    """For a display that is a scenario, a source, or some keys of either."""
+    try:
+        keys = json.loads("{" + display + "}" if display.startswith('"') else display)
+    except ValueError:
+        return None
+    if keys.keys() & {"sources", "outputs", "daemon"}:
+        return {"sources": [source("one", 1)], **keys}
+    if keys.keys() & {"arrivals", "packet", "layers", "content", "connection"}:
+        keys.pop("output", None)
+        return {"sources": [{**source("one", 1), **keys}]}
+    return None
+
+
+def test_the_scenarios_of_the_man_pages_are_valid(inputs):
+    shutil.copytree(inputs, ".", dirs_exist_ok=True)
+    Path("paths.txt").write_text("/\n")
+    found = [each for path in sorted((ROOT / "man").iterdir()) for display in displays(path)
+             if (each := scenario_around(display))]
+    assert len(found) > 20
+    for each in found:
+        each.get("daemon", {}).pop("directory", None)
+        Path("example.json").write_text(json.dumps(each))
+        freshet("check example.json")
