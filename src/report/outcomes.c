@@ -61,7 +61,7 @@ static void print_connections(const json_t *report, const json_t *all, FILE *out
     print_failures(all, out);
     template_print(out, all,
                    "Carried   {request_bytes:B} of requests and {response_bytes:B} of responses, "
-                   "at {goodput:bit/s}\n          at most {peak_open} were open at once, and the "
+                   "at {goodput:bit/s}\n          the most open at once was {peak_open}, and the "
                    "clients sent {retransmissions} segments again\n");
     template_print_nonzero(
         out, all,

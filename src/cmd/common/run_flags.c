@@ -11,7 +11,7 @@
 
 const struct flag timing_flags[] = {
     {"timing", 0, "MODE", "precise (sleep, then spin; the default) or relaxed"},
-    {"max-lag", 0, "TIME", "catch up no more than this after a stall (default 100ms)"},
+    {"max-lag", 0, "TIME", "the most to catch up after a stall (default 100ms; 1ms in trials)"},
     {"threads", 0, "N", "worker threads (default 1)"},
     {"spread", 0, NULL, "let one flow, or one replay, use all of the threads"},
     {"cpus", 0, "LIST", "pin the workers to these, such as 2,4-6"},
@@ -32,7 +32,7 @@ struct flag run_flags[] = {
 
 struct flag receive_flags[] = {
     {.name = "receive"},
-    {"linger", 0, "TIME", "wait at most this long for the last packets"},
+    {"linger", 0, "TIME", "the longest wait for the last packets (default 1s; varies in trials)"},
     {"timestamps", 0, "SOURCE", "of arrivals: auto (the default), software or hardware"},
     {"receive-threads", 0, "N", "threads that receive (default 1)"},
     {0},

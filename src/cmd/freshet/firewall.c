@@ -256,7 +256,7 @@ static const struct flag_group groups[] = {
     {"", serve_flags},
     {"The tests", own_flags},
     {"", trial_flags},
-    {"What a trial must meet (with none, no failure)", failure_flags},
+    {"What a trial must meet (by default, no failure)", failure_flags},
     {"", pass_flags},
     {"Connections", packet_flags},
     {"Timing", timing_flags},

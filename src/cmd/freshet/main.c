@@ -36,7 +36,8 @@ static const struct {
 
 static void print_usage(FILE *out)
 {
-    fprintf(out, "Usage: freshet COMMAND [FLAG...]\n\nFreshet generates network traffic.\n");
+    fprintf(out, "Usage: freshet COMMAND [FLAG...]\n\nFreshet generates network traffic, and "
+                 "measures what a device does with it.\n");
     for (size_t i = 0; i < LENGTH(commands); i++) {
         if (commands[i].heading)
             fprintf(out, "\nCommands %s:\n", commands[i].heading);
@@ -45,7 +46,7 @@ static void print_usage(FILE *out)
     fprintf(out,
             "\nExamples:\n"
             "  freshet run --model poisson --rate 10kpps --duration 5s -w out.pcap\n"
-            "  freshet run scenario.json -i lab0\n"
+            "  freshet run scenario.json -i lab0 --receive lab1 --gateway 198.18.0.254\n"
             "  freshet ctl rescale web 2x\n\n"
             "`freshet COMMAND --help` lists a command's flags, and `man freshet` has the rest.\n");
 }

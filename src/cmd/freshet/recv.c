@@ -214,7 +214,7 @@ static const struct flag own_flags[] = {
     {"interface", 'i', "IFACE", "measure what reaches an interface"},
     {"listen", 0, "ADDR:PORT", "or a UDP port, with no privileges"},
     {"read", 'r', "CAPTURE", "or what is in a capture; - is standard input"},
-    {"address", 0, "IP", "answer ARP or NDP for this (the default destinations)"},
+    {"address", 0, "IP", "answer ARP or NDP for this (default 198.19.0.1 and 2001:2:0:1::1)"},
     {"duration", 0, "TIME", "stop after this long"},
     {"packets", 0, "N", "stop after N stamped packets"},
     {"interval", 0, "TIME", "the least length of the report's intervals (default 100ms)"},

@@ -230,7 +230,7 @@ static const struct flag_group groups[] = {
     {"", receive_flags},
     {"The tests", own_flags},
     {"", trial_flags},
-    {"What a trial must meet (with none, no loss)", limit_flags},
+    {"What a trial must meet (by default, no loss)", limit_flags},
     {"Frames", frame_flags},
     {"Timing", timing_flags},
     {"Other", report_file_flags},

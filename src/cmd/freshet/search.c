@@ -78,7 +78,7 @@ static const struct flag_group groups[] = {
     {"Outputs", output_flags},
     {"Receiving", receive_flags},
     {"", serve_flags},
-    {"Limits, besides the sources' own (with none, no loss or failure)", limit_flags},
+    {"Limits, besides the sources' own (by default, no loss or failure)", limit_flags},
     {"", failure_flags},
     {"The search", own_flags},
     {"", trial_flags},

@@ -4,7 +4,7 @@
 #include "util/limits.h"
 
 const struct flag column_flags[] = {
-    {"columns", 0, "NAMES", "a table's: gap, gap,size, time, time,size or value"},
+    {"columns", 0, "NAMES", "what a table holds: gap | gap,size | time | time,size | value"},
     {"time-column", 0, "COLUMN", "where the times or gaps are: a heading, or a number from 1"},
     {"size-column", 0, "COLUMN", "where the sizes are"},
     {0},

@@ -15,7 +15,7 @@
 #define LEAST_LINGER (200 * MILLISECOND)
 
 const struct flag trial_flags[] = {
-    {"trial", 0, "TIME", "the length of each trial"},
+    {"trial", 0, "TIME", "the length of each trial (default 60s; 10s for search)"},
     {"resolution", 0, "FRACTION", "stop when the result is known to within this"},
     {"settle", 0, "TIME", "the pause between trials (default 5s; less for short ones)"},
     {"between-trials", 0, "COMMAND", "run this before each trial, to empty the device"},

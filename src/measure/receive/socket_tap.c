@@ -99,9 +99,11 @@ struct tap *socket_tap_open(const struct endpoint *endpoint, struct error *error
         own->tap = (struct tap){.fd = fd, .take = take};
         return &own->tap;
     }
-    error_set(error, STATUS_FAILED,
-              "cannot listen on %s port %u: %s; give an address of this host and a free port",
-              endpoint->host, endpoint->port, strerror(errno));
+    /* Joining a group fails so when no route names an interface for it. */
+    const char *advice = errno == ENODEV ? "name the group's interface, as in 239.1.1.1%lab1:9000"
+                                         : "give an address of this host and a free port";
+    error_set(error, STATUS_FAILED, "cannot listen on %s port %u: %s; %s", endpoint->host,
+              endpoint->port, strerror(errno), advice);
     if (fd >= 0)
         close(fd);
     return NULL;

@@ -109,3 +109,7 @@ def test_bad_usage_is_named(router, command, named):
                          ids=str)
 def test_a_bad_expectation_is_refused(expect):
     assert "expect" in freshet("check", scenario([source("web", expect=expect)]), status=2).err
+
+
+def test_a_group_without_a_route_asks_for_its_interface():
+    assert "name the group's interface" in freshet("recv --listen 239.1.1.1:9000", status=1).err
