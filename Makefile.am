@@ -86,8 +86,8 @@ dist_examples_DATA = \
 
 dist_doc_DATA = \
 	README.md \
-	docs/architecture.md docs/examples.md docs/fitting.md docs/models.md docs/models.svg \
-	docs/performance.md docs/python.md docs/tutorial.md
+	docs/architecture.md docs/coming-from.md docs/examples.md docs/fitting.md docs/models.md \
+	docs/models.svg docs/performance.md docs/python.md docs/report.png docs/tutorial.md
 
 EXTRA_DIST = .clang-format .clang-tidy .flake8 python/freshet python/pyproject.toml \
 	scripts tests/bench tests/fuzz tests/system \
