@@ -32,7 +32,7 @@ static json_t *start(struct rpc *rpc, const struct node *params)
     nanos at = 0;
     json_t *names = json_array();
     if (runtime_start(rpc->runtime, params->json, names, &at, params->error))
-        return changed(at, names);
+        return runtime_add_warnings(rpc->runtime, changed(at, names));
     json_decref(names);
     return NULL;
 }
@@ -181,7 +181,7 @@ static json_t *dump(struct rpc *rpc, UNUSED const struct node *params)
 
 static json_t *reload(struct rpc *rpc, const struct node *params)
 {
-    return runtime_reload(rpc->runtime, params->error);
+    return runtime_add_warnings(rpc->runtime, runtime_reload(rpc->runtime, params->error));
 }
 
 static json_t *shut_down(struct rpc *rpc, UNUSED const struct node *params)
@@ -205,7 +205,7 @@ static const struct method methods[] = {
     {"pause", "name", pause_sources, true},
     {"resume", "name", resume, true},
     {"rescale", "name factor rate count over", rescale, true},
-    {"clear", "name", clear, false},
+    {"clear", "name", clear, true},
     {"wait", "name timeout", wait_for, false},
     {"stats", "name", stats, false},
     {"subscribe", "interval", subscribe, false},

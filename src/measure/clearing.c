@@ -52,7 +52,7 @@ static void clear_forgotten(struct meter *meter)
     histogram_clear(meter->forgotten.latency);
     outages_free(&meter->forgotten_outages);
     meter->forgotten_outages = (struct outages){0};
-    meter->forgotten_lost = meter->forgotten_link_down = 0;
+    meter->forgotten_lost = meter->forgotten_link_down = meter->forgotten_inexcusable = 0;
     stats_free(verdict_rows, meter->earlier_failures);
     meter->earlier_failures = NULL;
 }

@@ -68,6 +68,14 @@ struct metered_source *meter_find(const struct meter *meter, uint32_t id)
     return source;
 }
 
+uint64_t meter_own_drops(const struct meter *meter)
+{
+    uint64_t drops = meter->capture_drops + meter->untracked;
+    for (size_t i = 0; i < meter->port_count; i++)
+        drops += meter->ports[i].drops > 0 ? (uint64_t)meter->ports[i].drops : 0;
+    return drops;
+}
+
 static void widen_latency(struct reception *reception, nanos least, nanos most)
 {
     bool is_first = reception->counts.timed == 0;
@@ -243,6 +251,13 @@ static void excuse_other_queue(const struct meter *meter, struct flow *flow,
     }
 }
 
+/* A daemon that restarts uses the same ids. The bound spares a sender whose clock is behind. */
+static bool is_from_earlier_life(const struct meter *meter, nanos sent)
+{
+    return meter->began_at && sent < meter->began_at &&
+           meter->latest - meter->began_at < STAMP_CLOCK_IN_FLIGHT;
+}
+
 void meter_count(struct meter *meter, const struct test_packet *packet)
 {
     struct stamp stamp = packet->stamp;
@@ -252,6 +267,8 @@ void meter_count(struct meter *meter, const struct test_packet *packet)
                     !meter_renumber(source, &stamp))))
         return;
     stamp.sent = departure_of(meter, stamp.sent, packet->arrival);
+    if (UNLIKELY(is_from_earlier_life(meter, stamp.sent)))
+        return;
     if (!source && stamp.sent < meter->cleared_at && meter_has_forgotten(meter, stamp.source))
         return;
     meter->stamped++;

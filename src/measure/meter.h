@@ -56,6 +56,12 @@ struct metered_source {
     struct timeline *timeline; /* its own, or NULL */
 };
 
+/* The values of meter_own_drops() between which a source's packets may have been among them. */
+struct drop_marks {
+    uint64_t first, last;
+    bool has_last;
+};
+
 /* What the sender knows, which also shows the loss before the first arrival and after the last. */
 struct sent_source {
     const char *name;
@@ -76,6 +82,7 @@ struct sent_source {
     double seconds;          /* that it has run for */
     nanos paused;            /* besides */
     nanos end;               /* of them, on the run's clock */
+    struct drop_marks drops;
 };
 
 struct retired_source {
@@ -116,12 +123,14 @@ struct meter {
     struct reception forgotten;
     struct outages forgotten_outages;
     int64_t forgotten_lost, forgotten_link_down;
+    int64_t forgotten_inexcusable;    /* of the lost */
     struct verdict *earlier_failures; /* of the forgotten, or NULL */
     uint8_t *is_forgotten;            /* a bit for each source id, or NULL */
 
     size_t source_count, histogram_count, flow_count, flow_slots;
     uint64_t reports;
     size_t paused_reports; /* which hold on to sources, so none may be freed */
+    nanos began_at;        /* by the arrivals' clock, where earlier packets are ignored; or 0 */
     nanos cleared_at;      /* as a whole, by the arrivals' clock; or 0 */
     struct metered_source *buckets[METER_BUCKETS];
 };
@@ -165,6 +174,9 @@ void meter_count(struct meter *meter, const struct test_packet *packet);
 
 struct metered_source *meter_find(const struct meter *meter, uint32_t id);
 
+/* The frames that the receiver and its ports have dropped, or could not track. */
+uint64_t meter_own_drops(const struct meter *meter);
+
 struct expected_source {
     uint32_t id;
     struct send_log *log;
@@ -186,6 +198,10 @@ void meter_retire(struct meter *meter, struct sent_source sent, const struct exp
 
 /* Adds the limits that retired sources have missed, so that a restart hides no failure. */
 void meter_judge_retired(struct meter *meter, struct verdict *verdict);
+
+/* Adds those that a source would leave behind if it were retired now. */
+void meter_judge_so_far(struct meter *meter, struct sent_source sent,
+                        const struct expectations *limits, struct verdict *verdict);
 
 /* Frees the retired sources whose time is up, by the caller's clock. The totals keep them. */
 void meter_expire(struct meter *meter, nanos now);

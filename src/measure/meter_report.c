@@ -31,6 +31,7 @@ struct row {
     uint32_t id;
     bool is_retired; /* it counts only in the totals */
     int64_t lost, excused, link_down;
+    int64_t inexcusable; /* of the lost: the receiver dropped too few in its time */
     struct outages outages;
     struct loss_line *losses; /* where the source has a timeline of its own */
 };
@@ -275,15 +276,34 @@ struct excuse {
     double blamed;   /* the share of the missing that do */
 };
 
+/* Sets aside what no drops can explain. Returns how many of them came while any of the rest ran. */
+static int64_t find_inexcusable(const struct meter *meter, struct row *rows, size_t count,
+                                bool has_forgotten)
+{
+    uint64_t drops = meter_own_drops(meter);
+    uint64_t first = has_forgotten ? 0 : drops;
+    for (struct row *row = rows; row < rows + count; row++) {
+        row->inexcusable = source_inexcusable(row->sent, row->lost, drops);
+        uint64_t own_first = row->sent ? row->sent->drops.first : 0;
+        if (row->lost > row->inexcusable && own_first < first)
+            first = own_first;
+    }
+    return first > 0 ? (int64_t)(drops - first) : INT64_MAX;
+}
+
 /* What the receiver itself dropped is no loss. Whose packets those were is unknown, so each gets
- * its share. */
+ * its share. `lost` starts as that of the forgotten sources. */
 static struct excuse excuse_own_drops(const struct meter *meter, struct row *rows, size_t count,
                                       int64_t *lost)
 {
-    int64_t absent = *lost;
-    for (size_t i = 0; i < count; i++)
-        absent += rows[i].lost;
-    int64_t left = greater(absent - (int64_t)(meter->capture_drops + meter->untracked), 0);
+    int64_t absent = greater(*lost - meter->forgotten_inexcusable, 0);
+    int64_t most = find_inexcusable(meter, rows, count, absent > 0);
+    for (size_t i = 0; i < count; i++) {
+        *lost += rows[i].lost;
+        absent += rows[i].lost - rows[i].inexcusable;
+    }
+    int64_t beyond = greater(absent - most, 0);
+    int64_t left = greater(absent - beyond - (int64_t)(meter->capture_drops + meter->untracked), 0);
     struct excuse excuse = {.capture_drops = (int64_t)meter->capture_drops};
     /* A port also counts others' frames, so it answers for no more than are missing. */
     for (size_t i = 0; i < meter->port_count; i++) {
@@ -292,14 +312,18 @@ static struct excuse excuse_own_drops(const struct meter *meter, struct row *row
         excuse.capture_drops += drops;
         left -= drops;
     }
-    *lost = left;
+    left += beyond;
     excuse.packets = absent - left;
-    excuse.blamed = absent > 0 ? (double)left / (double)absent : meter->capture_drops == 0;
+    excuse.blamed =
+        *lost > 0 ? (double)(*lost - excuse.packets) / (double)*lost : meter->capture_drops == 0;
+    *lost -= excuse.packets;
     for (size_t i = 0; i < count && absent > 0; i++) {
-        int64_t own = (int64_t)((int128)rows[i].lost * left / absent);
-        absent -= rows[i].lost;
-        rows[i].excused = rows[i].lost - own;
-        left -= rows[i].lost = own;
+        int64_t excusable = rows[i].lost - rows[i].inexcusable;
+        int64_t own = (int64_t)((int128)excusable * left / absent);
+        absent -= excusable;
+        left -= own;
+        rows[i].excused = excusable - own;
+        rows[i].lost -= rows[i].excused;
     }
     return excuse;
 }
@@ -347,11 +371,11 @@ static void allow_for_flight(struct summary *summary, const struct sent_source *
 static struct summary summarise(struct row *row, int64_t all_excused, struct loss_line *losses)
 {
     struct metered_source *source = row->source;
-    int64_t missing = row->lost + row->excused;
+    int64_t excusable = row->lost + row->excused - row->inexcusable;
     struct summary summary = {.lost = row->lost,
                               .excused = row->excused,
                               .link_down = row->link_down,
-                              .most_excused = all_excused < missing ? all_excused : missing,
+                              .most_excused = all_excused < excusable ? all_excused : excusable,
                               .outages = &row->outages,
                               .seconds = NAN,
                               .is_timed = source != NULL};
@@ -410,6 +434,7 @@ static struct received_stats describe_row(const struct row *row, const struct su
         describe(own, row->source ? row->source->codec : -1, lists_histograms);
     stats.name = row->sent ? row->sent->name : NULL;
     stats.id = row->id;
+    stats.inexcusable = (uint64_t)row->inexcusable;
     if (row->source && row->losses)
         timeline_report(row->source->timeline, row->losses, row->lost, &stats);
     return stats;

@@ -48,11 +48,22 @@ void meter_judge_retired(struct meter *meter, struct verdict *verdict)
         add_failures(meter, each, verdict);
 }
 
+void meter_judge_so_far(struct meter *meter, struct sent_source sent,
+                        const struct expectations *limits, struct verdict *verdict)
+{
+    json_t *subject = verdict_earlier_subject(sent.name);
+    add_failures(meter,
+                 &(struct retired_source){.sent = sent, .subject = subject, .limits = *limits},
+                 verdict);
+    json_decref(subject);
+}
+
 static void forget(struct meter *meter, struct metered_source *source, struct sent_source sent)
 {
     struct reception reception = source ? source->reception : (struct reception){0};
     int64_t missing = source_missing(source, &sent);
     meter->forgotten_lost += missing;
+    meter->forgotten_inexcusable += source_inexcusable(&sent, missing, meter_own_drops(meter));
     meter->forgotten_link_down += (int64_t)sent.link_down;
     if (source) {
         meter_start_timeline(meter, source, NEVER, NEVER);
@@ -120,6 +131,7 @@ bool meter_takes_straggler(struct meter *meter, const struct test_packet *packet
         return false;
     bool was_missed = meter->forgotten_lost > 0;
     meter->forgotten_lost -= was_missed;
+    meter->forgotten_inexcusable -= meter->forgotten_inexcusable > meter->forgotten_lost;
     meter->forgotten.counts.packets++;
     meter->forgotten.counts.duplicates += !was_missed;
     meter->forgotten.bytes += packet->size;

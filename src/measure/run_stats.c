@@ -131,6 +131,13 @@ bool run_stats_missed(const struct run_stats *run, double tolerance)
     return (double)(run->sent.dropped + run->sent.skipped) > allowed;
 }
 
+void run_stats_warn_of_unchecked(json_t *reply)
+{
+    if (!json_object_get(reply, "warnings"))
+        json_object_set_new(reply, "warnings", json_array());
+    json_array_append_new(json_object_get(reply, "warnings"), json_string(UNCHECKED_LIMITS));
+}
+
 json_t *run_stats_finish(struct run_stats *run, bool as_text)
 {
     struct run_stats shown = *run;
@@ -141,6 +148,8 @@ json_t *run_stats_finish(struct run_stats *run, bool as_text)
         json_text_add_item(&sources, stats_to_json(source_rows, shown.sources.items++));
     json_t *report = stats_to_json(run_rows, &shown);
     caveats_add(report, run);
+    if (run->unchecked > 0)
+        run_stats_warn_of_unchecked(report);
     if (as_text)
         json_object_set_new(report, "sources", json_text_end_list(&sources));
     stats_free(run_rows, run);

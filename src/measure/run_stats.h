@@ -36,3 +36,9 @@ bool run_stats_missed(const struct run_stats *run, double tolerance);
 /* The report, after which `run` is freed. `as_text` makes its `sources` ready text, for
  * json_text_write(). */
 json_t *run_stats_finish(struct run_stats *run, bool as_text);
+
+#define UNCHECKED_LIMITS                                                                           \
+    "the daemon receives nothing, so \"expect\" is not checked; start it with --receive IFACE"
+
+/* Adds that to the `warnings` of a report, or of another reply. */
+void run_stats_warn_of_unchecked(json_t *reply);

@@ -15,6 +15,16 @@ int64_t source_missing(const struct metered_source *source, const struct sent_so
     return greater(greater(counts.missing - (int64_t)sent->dropped, overdue), 0);
 }
 
+int64_t source_inexcusable(const struct sent_source *sent, int64_t missing, uint64_t own_drops)
+{
+    if (!sent)
+        return 0;
+    uint64_t last = sent->drops.has_last ? sent->drops.last : own_drops;
+    if (sent->drops.first == 0 && last == own_drops)
+        return 0;
+    return greater(missing - (int64_t)count_since(last, sent->drops.first), 0);
+}
+
 const struct flow *source_flow(const struct metered_source *source, size_t copy)
 {
     static const struct flow unheard;

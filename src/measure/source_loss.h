@@ -23,3 +23,7 @@ struct flow_counts flow_with_ends(const struct metered_source *source,
 void source_add_ends(struct metered_source *source, const struct sent_source *sent,
                      struct reception *reception, struct outages *outages,
                      struct loss_line *losses);
+
+/* Where some of the receiver's drops fell outside its life: the missing that the rest leave over.
+ */
+int64_t source_inexcusable(const struct sent_source *sent, int64_t missing, uint64_t own_drops);

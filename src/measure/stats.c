@@ -448,6 +448,7 @@ const struct statistic run_rows[] = {
     {AT(unlisted), FIGURE_COUNT, MERGE_OMIT, NULL, "unlisted_sources",
      "Sources with no series of their own.", .is_optional = true},
     {AT(without_receiver), COUNTER, .is_optional = true},
+    {AT(unchecked), COUNTER, .is_optional = true},
     {OBJECT("intervals", interval_rows), MERGE_OMIT},
     {KEY("error"), NAME},
     {KEY("start_at"), FIGURE_TIME, MERGE_FIRST},

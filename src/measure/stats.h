@@ -51,7 +51,8 @@ struct received_stats {
     /* Not of a flow. */
     uint64_t bytes, flow_count, excused, link_down, unmeasured, ambiguous;
     double pps, bps, longest_outage, possible_outage, mos;
-    double rate_margin; /* in no report: the share by which a true rate may exceed those */
+    double rate_margin;   /* in no report: the share by which a true rate may exceed those */
+    uint64_t inexcusable; /* in no report: the lost that the receiver cannot have dropped */
     LIST_OF(struct outage_stats) outages;
     json_t *dscp;
     nanos first_arrival, last_arrival; /* not reported: of a source, or 0 */
@@ -139,6 +140,7 @@ struct run_stats {
     json_t *states; /* these two are for metrics */
     double unlisted;
     double without_receiver; /* in a sum of runs */
+    uint64_t unchecked;      /* a daemon's sources with limits that it has no receiver for */
 
     /* Of Freshet's own TCP, and in no report. */
     double own_backlog; /* the time for which more frames were waiting than it could take */

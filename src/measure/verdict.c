@@ -200,7 +200,9 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
     struct received_stats *nothing = received ? NULL : stats_from_json(received_rows, NULL);
     received = received ? received : nothing;
     /* Excused packets are shared out in proportion, but they may all have been one source's. */
-    double excused = whole ? fmin(known_missing(received), (double)whole->excused) : 0;
+    double excused = whole ? fmin(known_missing(received) - (double)received->inexcusable,
+                                  (double)whole->excused)
+                           : 0;
     if (limits->loss >= 0)
         add_bounded(verdict, subject, METRIC_LOSS, limits->loss, loss_bounds(received, excused));
     if (limits->latency >= 0)
@@ -225,8 +227,10 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
 /* Error pages alone prove no speed, and the percentile may lie among those that are overdue. */
 static double judged_response_time(const struct outcome_stats *outcomes)
 {
-    bool is_dead = outcomes->completed == 0 && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted;
-    return is_dead || outcomes->overdue > outcomes->attempted / 100 ? NAN : outcomes->response_time.p99;
+    bool is_dead =
+        outcomes->completed == 0 && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted;
+    return is_dead || outcomes->overdue > outcomes->attempted / 100 ? NAN
+                                                                    : outcomes->response_time.p99;
 }
 
 void verdict_add_outcomes(struct verdict *verdict, const char *subject,
@@ -314,7 +318,9 @@ void verdict_add_run(struct run_stats *run, const struct expectations *limits)
     bool has_packets = received->sources.count > 0 || (answered && !isnan(answered->lost));
     if (run_has_outcomes(run))
         verdict_add_outcomes(run->verdict, NULL, limits, run->outcomes,
-                             has_dead_source(run) ? NAN : has_packets ? judged_latency(received) : -INFINITY);
+                             has_dead_source(run) ? NAN
+                             : has_packets        ? judged_latency(received)
+                                                  : -INFINITY);
     free(answered);
 }
 

@@ -61,6 +61,10 @@ static nanos clear_selection(struct runtime *runtime, struct selection selection
     struct send_log **old_logs = must_allocate(selection.count, sizeof(struct send_log *));
     if (selection.is_whole_run)
         runtime->receiving.cleared_at = workers_now(&runtime->workers);
+    receiving_note_drops(&runtime->receiving);
+    if (selection.is_whole_run) /* which is about to be so */
+        runtime->receiving.own_drops = 0;
+    failures_forget(runtime, selection);
     for (size_t i = 0; i < selection.count; i++) {
         struct live_source *source = selection.sources[i];
         old_logs[i] = receiving_begin_clear(&runtime->receiving, source);
@@ -106,5 +110,7 @@ bool runtime_clear(struct runtime *runtime, struct selection selection, nanos *a
     free(all.sources);
     runtime->clears--;
     change_end(runtime);
+    if (is_running)
+        failures_review(runtime);
     return is_running || fail_running(error, SHUTTING_DOWN);
 }

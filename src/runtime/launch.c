@@ -5,6 +5,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "measure/run_stats.h"
 #include "runtime/runtime_private.h"
 #include "runtime/sockets.h"
 #include "util/log.h"
@@ -431,11 +432,16 @@ static nanos commit(struct launch *launch)
     assert(runtime->outputs.count + launch->opened.count <= LIMIT_OUTPUTS);
     for (size_t i = 0; i < launch->opened.count; i++)
         runtime->outputs.each[runtime->outputs.count++] = launch->opened.each[i];
+    receiving_note_drops(&runtime->receiving);
+    bool is_unchecked = false;
     for (size_t i = 0; i < launch->count; i++) {
         add_record(launch, &launch->pending[i]);
+        is_unchecked |= receiving_cannot_check(&runtime->receiving, launch->pending[i].record);
         launch->scenario->sources[i] = NULL;
         task_yield(MEANWHILE_QUERIES);
     }
+    if (is_unchecked)
+        log_warning(UNCHECKED_LIMITS);
     nanos at = workers_call(&runtime->workers, attach, launch) + launch->lead;
     for (size_t i = 0; i < launch->count; i++) {
         set_start(launch->pending[i].record, at);

@@ -101,6 +101,7 @@ void source_count_afresh(struct live_source *source)
     source->first_numbers = NULL;
     source->first_number_count = 0;
     source->cleared_at = 0;
+    source->is_continued = false;
     source->input_failed = source->is_outgoing = source->has_settled = source->is_restored = false;
 }
 

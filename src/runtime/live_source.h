@@ -1,6 +1,7 @@
 /* The runtime's record of one name that a source has had. */
 #pragma once
 
+#include "measure/meter.h"
 #include "runtime/workers.h"
 
 /* A source on one worker. */
@@ -52,7 +53,8 @@ struct live_source {
     nanos ran_until;      /* as `ended`, but the runtime may notice an end late */
     nanos paused_at, paused_for;
     double seconds_run; /* once it has ended */
-    bool has_settled;   /* its last packets have been waited for */
+    struct drop_marks drops;
+    bool has_settled; /* its last packets have been waited for */
 
     bool has_outcomes;
     enum arrival_kind arrival_kind;    /* if so */
@@ -68,6 +70,7 @@ struct live_source {
     bool paused, is_delayed, is_on_network, is_measured, lists_histograms;
     bool is_configured; /* and not started by a client */
     bool is_restored;   /* with a client's changes, from the state file */
+    bool is_continued;  /* from before the daemon restarted */
     bool is_outgoing;   /* the reload at hand replaces or removes it */
     bool is_elsewhere;  /* other shards have all of its copies */
     struct expectations expect;

@@ -16,10 +16,53 @@
 #define LOGGED_BURSTS 512
 #define FEWEST_LOGGED_BURSTS 16
 
+/* Before a late start, the drops are noted at each tick for this long. */
+#define MARK_LEAD (500 * MILLISECOND)
+
 static struct send_log *create_log(const struct live_source *source)
 {
     return send_log_create(source->position < LIMIT_MEASURED_HISTOGRAMS ? LOGGED_BURSTS
                                                                         : FEWEST_LOGGED_BURSTS);
+}
+
+static nanos time_to_settle(const struct receiving *receiving)
+{
+    return nanos_max(receiving->ports->settings->linger, LONGEST_FLIGHT);
+}
+
+void receiving_note_drops(struct receiving *receiving)
+{
+    if (receiving->ports->receiver && receiving->ports->settings->is_daemon)
+        receiving->own_drops = receiver_own_drops(receiving->ports->receiver);
+    receiving->next_mark = 0;
+}
+
+void receiving_mark_drops(struct receiving *receiving, struct selection all)
+{
+    nanos now = workers_now(receiving->ports->workers);
+    if (!receiving->ports->receiver || now < receiving->next_mark)
+        return;
+    receiving_note_drops(receiving);
+    nanos next = NEVER;
+    for (size_t i = 0; i < all.count; i++) {
+        struct live_source *source = all.sources[i];
+        nanos settled = nanos_add(source->ended, time_to_settle(receiving));
+        if (source->plan && now < source->start) {
+            source->drops.first = receiving->own_drops;
+            next = nanos_min(next, source->start - MARK_LEAD);
+        } else if (!source->plan && now < settled) {
+            next = nanos_min(next, settled);
+        } else if (!source->plan && !source->drops.has_last) {
+            source->drops = (struct drop_marks){source->drops.first, receiving->own_drops, true};
+        }
+    }
+    receiving->next_mark = next;
+}
+
+bool receiving_cannot_check(const struct receiving *receiving, const struct live_source *source)
+{
+    return receiving->ports->settings->is_daemon && !receiving->ports->receiver &&
+           !source->has_outcomes && expectations_any(&source->expect);
 }
 
 void receiving_prepare(struct receiving *receiving, struct live_source *source)
@@ -51,6 +94,7 @@ void receiving_begin(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
         return;
+    source->drops = (struct drop_marks){.first = receiving->own_drops};
     struct expected_source expected = describe_expected(receiving, source);
     struct meter *meter = receiver_borrow(receiving->ports->receiver);
     meter_expect(meter, &expected);
@@ -99,10 +143,12 @@ static void note_replayed_flows(const struct receiving *receiving, struct live_s
     source->numbered_flows = sent.copies;
 }
 
-void receiving_note_end(const struct receiving *receiving, struct live_source *source)
+void receiving_note_end(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
         return;
+    receiving->next_mark =
+        nanos_min(receiving->next_mark, workers_now(source->workers) + time_to_settle(receiving));
     source->ran_until = find_end(receiving->ports, source);
     send_log_end(source->log, source->ran_until);
     source->numbered_flows = count_flows(source);
@@ -146,6 +192,7 @@ struct send_log *receiving_begin_clear(struct receiving *receiving, struct live_
         return NULL;
     struct send_log *old_log = source->log;
     source->log = create_log(source);
+    source->drops = (struct drop_marks){.first = receiving->own_drops};
     free(source->numbered);
     free(source->spans);
     source->numbered = NULL;
@@ -208,6 +255,7 @@ static struct sent_source describe_sent(const struct receiving *receiving,
         .flows = source->plan ? count_flows(source) : source->numbered_flows,
         .copies = source->numbered ? source->numbered_flows : 0,
         .settled = settled,
+        .drops = source->drops,
         .paused = source_time_paused(source, end),
         .seconds = nanos_to_seconds(
             nanos_max(end - source_counted_from(source) - source_time_paused(source, end), 0))};
@@ -226,6 +274,18 @@ bool receiving_has_all(const struct receiving *receiving, const struct live_sour
     return missing == 0;
 }
 
+void receiving_judge_so_far(const struct receiving *receiving, const struct live_source *source,
+                            struct verdict *failures)
+{
+    struct receiver *receiver = receiving->ports->receiver;
+    if (!receiver || !source->is_measured)
+        return;
+    struct sent_source sent = describe_sent(receiving, source);
+    sent.is_running &= !workers_have_halted(source->workers);
+    meter_judge_so_far(receiver_borrow(receiver), sent, &source->expect, failures);
+    receiver_give_back(receiver);
+}
+
 void receiving_retire(struct receiving *receiving, struct live_source *source)
 {
     if (!receiving->ports->receiver || !source->is_measured)
@@ -234,9 +294,8 @@ void receiving_retire(struct receiving *receiving, struct live_source *source)
         receiving->first_start = source_counted_from(source);
     receiving->has_retired = true;
     struct sent_source sent = describe_sent(receiving, source);
-    meter_retire(
-        receiver_borrow(receiving->ports->receiver), sent, &source->expect,
-        nanos_add(source->ended, nanos_max(receiving->ports->settings->linger, LONGEST_FLIGHT)));
+    meter_retire(receiver_borrow(receiving->ports->receiver), sent, &source->expect,
+                 nanos_add(source->ended, time_to_settle(receiving)));
     receiver_give_back(receiving->ports->receiver);
     source->numbered = NULL;
     source->spans = NULL;

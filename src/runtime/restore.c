@@ -130,9 +130,11 @@ bool runtime_restore(struct runtime *runtime, struct state_file *state, struct e
     finish_configured(runtime, json_object_get(state->stored.root, "configured"));
     if (!start_again(runtime, state, error))
         return false;
+    failures_restore(runtime, state);
     document_free(&state->stored);
     state->stored = (struct document){0};
     runtime->state = state;
+    failures_review(runtime);
     save_state(runtime, &(struct error){0}); /* a full disk need not stop the traffic */
     return true;
 }

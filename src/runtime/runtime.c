@@ -48,6 +48,9 @@ static void tick(void *argument)
         note_end_of_replays(runtime);
         sources_reap(&runtime->sources);
         sources_close_outputs(&runtime->sources);
+        receiving_mark_drops(&runtime->receiving, (struct selection){runtime->sources.each,
+                                                                     runtime->sources.count, true});
+        failures_review_if_due(runtime);
         save_state_if_outdated(runtime);
     } else if (runtime_failure(runtime)) {
         event_base_loopbreak(runtime->base);
@@ -201,6 +204,10 @@ static void finish(struct runtime *runtime)
 
     struct selection all = sources_select(&runtime->sources, NULL);
     receiving_finish(&runtime->receiving, all, deadline);
+    failures_review(runtime); /* now that the last packets are in */
+    if (runtime->state &&
+        json_array_size(runtime->state->failures) + runtime->state->has_new_failures > 0)
+        save_state(runtime, &(struct error){0});
     bool ran_its_course = workers_are_done(workers) && !runtime_failure(runtime);
     for (size_t i = 0; i < all.count; i++) {
         if (ran_its_course ? source_is_busy(all.sources[i]) : source_is_live(all.sources[i]))

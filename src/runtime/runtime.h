@@ -134,3 +134,6 @@ const struct error *runtime_failure(const struct runtime *runtime);
 
 /* Why a source that has ended could not read all of its input, or NULL. */
 const struct error *runtime_input_failure(const struct runtime *runtime);
+
+/* To a reply, which may be NULL, whose `sources` have just started. Returns it. */
+json_t *runtime_add_warnings(const struct runtime *runtime, json_t *reply);

@@ -88,6 +88,20 @@ json_t *reload_configured_keys(const struct runtime *runtime, const char *name);
 /* A live source's keys, with its count, factor and pause as they are now. */
 json_t *dump_source(const struct live_source *source);
 
+/* failures.c. Without a state file, these do nothing. */
+
+/* Once the stored sources have started. */
+void failures_restore(struct runtime *runtime, struct state_file *state);
+
+/* Both are for those from before the restart. */
+void failures_report(const struct runtime *runtime, struct selection selection,
+                     struct verdict *verdict);
+void failures_forget(struct runtime *runtime, struct selection selection);
+
+/* Finds those that the next save is to keep. Other changes go on meanwhile. */
+void failures_review(struct runtime *runtime);
+void failures_review_if_due(struct runtime *runtime);
+
 /* save.c. Both need the lock, and the first a state file. */
 
 bool save_state(struct runtime *runtime, struct error *error);

@@ -9,9 +9,6 @@
 #include "util/log.h"
 #include "util/task.h"
 
-/* For the packets that sources have left, and after a failure. */
-#define SAVE_INTERVAL SECOND
-
 static nanos planned_end(const struct live_source *source)
 {
     for (unsigned i = 0; i < source->workers->count; i++)
@@ -77,8 +74,9 @@ static json_t *describe_state(const struct runtime *runtime, bool *counts_packet
         if (live->is_temporary && !live->is_closing && !live->spec->kind->is_network)
             report_set(outputs, live->spec->name, paths_resolve_output(live->spec));
     }
-    return json_pack("{si so so so}", "version", STATE_VERSION, "outputs", outputs, "started",
-                     json_text_end_list(&started), "configured", json_text_end_list(&configured));
+    return json_pack("{si so so so so}", "version", STATE_VERSION, "outputs", outputs, "started",
+                     json_text_end_list(&started), "configured", json_text_end_list(&configured),
+                     "failures", json_deep_copy(runtime->state->failures));
 }
 
 bool save_state(struct runtime *runtime, struct error *error)
@@ -87,6 +85,7 @@ bool save_state(struct runtime *runtime, struct error *error)
     uint64_t changes = state->changes;
     bool counts_packets = false;
     struct json_text text = {0};
+    state->has_new_failures = false;
     json_t *all = describe_state(runtime, &counts_packets);
     task_leave(MEANWHILE_QUERIES);
     json_text_write(&text, all);
@@ -112,7 +111,7 @@ void save_state_if_outdated(struct runtime *runtime)
 {
     const struct state_file *state = runtime->state;
     if (state && !workers_have_halted(&runtime->workers) &&
-        (state->starts_saved != runtime->sources.started_count ||
+        (state->has_new_failures || state->starts_saved != runtime->sources.started_count ||
          state->live_saved != runtime->sources.live_count ||
          state->next_save <= workers_now(&runtime->workers)))
         save_state(runtime, &(struct error){0});

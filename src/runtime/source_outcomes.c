@@ -64,19 +64,19 @@ static void judge(struct verdict *verdict, const char *subject, const struct liv
     verdict_add_outcomes(verdict, subject, &source->expect, by_kind, -INFINITY);
 }
 
-static void keep_failures(struct earlier_outcomes *earlier, const struct live_source *source)
+void outcomes_judge_so_far(const struct live_source *source, struct verdict *failures)
 {
-    struct outcome_stats *stats =
-        outcome_stats_create(source->outcomes, source->arrival_kind, 0, false);
+    struct outcomes *outcomes = outcomes_count(source);
+    struct outcome_stats *stats = outcome_stats_create(outcomes, source->arrival_kind, 0, false);
     struct verdict *own = verdict_create();
     json_t *subject = verdict_earlier_subject(source->name);
     if (stats->completed + outcomes_judged_failed(stats) > 0)
         judge(own, json_string_value(subject), source, stats);
-    if (earlier->failures->checks.count < MOST_EARLIER_FAILURES)
-        verdict_copy_failures(earlier->failures, own);
+    verdict_copy_failures(failures, own);
     json_decref(subject);
     stats_free(verdict_rows, own);
     stats_free(rows_of(source->arrival_kind), stats);
+    outcomes_free(outcomes);
 }
 
 void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *source)
@@ -88,7 +88,8 @@ void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *sourc
         earlier->first_start = source_counted_from(source);
     }
     earlier->first_start = nanos_min(earlier->first_start, source_counted_from(source));
-    keep_failures(earlier, source);
+    if (earlier->failures->checks.count < MOST_EARLIER_FAILURES)
+        outcomes_judge_so_far(source, earlier->failures);
     counter_set(&source->outcomes->peak_open, 0); /* it did not run beside its successor */
     add_to(&earlier->sums[source->arrival_kind], source->outcomes);
     outcomes_free(source->outcomes);

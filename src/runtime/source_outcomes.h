@@ -20,6 +20,9 @@ void outcomes_note_end(struct live_source *source, nanos end);
 /* Those that are open then count as attempted since. */
 void outcomes_clear(struct live_source *source);
 
+/* Adds the limits that it has missed so far, named as they would be after a restart. */
+void outcomes_judge_so_far(const struct live_source *source, struct verdict *failures);
+
 /* Before its name is used again. */
 void outcomes_retire(struct earlier_outcomes *earlier, struct live_source *source);
 void earlier_outcomes_free(struct earlier_outcomes *earlier);

@@ -124,6 +124,9 @@ static bool try_to_start(struct runtime *runtime, json_t *request, json_t *names
     change_follow_ports(runtime); /* an idle daemon has not been watching its links */
     json_t *reserved = reserve_outputs(runtime, json_object_get(request, "outputs"));
     note_request_context(runtime, &noted);
+    const json_t *sources = json_object_get(request, "sources");
+    if (json_is_array(sources) && json_array_size(sources) == 0) /* as in an idle daemon's dump */
+        noted.context.needs_sources = noted.context.needs_outputs = false;
 
     task_leave(MEANWHILE_CHANGES);
     json_array_clear(names);

@@ -2,10 +2,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <float.h>
 #include <stdlib.h>
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "measure/verdict.h"
 #include "util/file_replace.h"
 #include "util/files.h"
 #include "util/log.h"
@@ -62,12 +64,31 @@ static bool read_adjustment(struct node entry, struct adjustment *read)
            node_flag(node_member(&entry, "stopped"), &read->stopped);
 }
 
+static bool check_failure(struct node entry)
+{
+    const char *text = NULL;
+    double number;
+    bool passed = false;
+    struct node value = node_member(&entry, "value");
+    return node_keys(entry, "name metric limit value passed limited_by unit", "") &&
+           node_require(&entry, "name metric limit") &&
+           node_text(node_member(&entry, "name"), &text) &&
+           node_text(node_member(&entry, "metric"), &text) &&
+           node_text(node_member(&entry, "limited_by"), &text) &&
+           node_text(node_member(&entry, "unit"), &text) &&
+           node_quantity(node_member(&entry, "limit"), DIMENSION_NONE, 0, DBL_MAX, &number) &&
+           (json_is_null(value.json) ||
+            node_quantity(value, DIMENSION_NONE, -DBL_MAX, DBL_MAX, &number)) &&
+           node_flag(node_member(&entry, "passed"), &passed);
+}
+
 static bool check_form(struct node root)
 {
     uint64_t version = 0;
     struct node outputs = node_member(&root, "outputs");
     struct node started = node_member(&root, "started");
     struct node configured = node_member(&root, "configured");
+    struct node failures = node_member(&root, "failures");
     if (!node_require(&root, "version") ||
         !node_whole(node_member(&root, "version"), 1, LIMIT_EXACT, &version))
         return false;
@@ -75,9 +96,12 @@ static bool check_form(struct node root)
         return node_fail(node_member(&root, "version"),
                          "this release reads states up to version %d; upgrade Freshet",
                          STATE_VERSION);
-    bool valid = node_keys(root, "version outputs started configured", "") &&
+    bool valid = node_keys(root, "version outputs started configured failures", "") &&
                  node_require(&root, "outputs started configured") && node_require(&outputs, "") &&
-                 node_list(started, 0, LIMIT_SOURCES) && node_list(configured, 0, LIMIT_SOURCES);
+                 node_list(started, 0, LIMIT_SOURCES) && node_list(configured, 0, LIMIT_SOURCES) &&
+                 (!failures.json || node_list(failures, 0, MOST_EARLIER_FAILURES));
+    for (size_t i = 0; valid && i < json_array_size(failures.json); i++)
+        valid = check_failure(node_item(&failures, i));
     for (size_t i = 0; valid && i < json_array_size(started.json); i++)
         valid = check_started(node_item(&started, i));
     for (size_t i = 0; valid && i < json_array_size(configured.json); i++)
@@ -129,6 +153,9 @@ void state_file_close(struct state_file *state)
     if (state->lock_fd >= 0)
         close(state->lock_fd);
     document_free(&state->stored);
+    stats_free(verdict_rows, state->restored);
+    json_decref(state->restored_json);
+    json_decref(state->failures);
     free(state->path);
     free(state);
 }
@@ -176,7 +203,11 @@ void state_file_adjust_config(struct state_file *state, struct scenario *config)
     for (size_t i = 0; i < config->source_count; i++) {
         struct source *source = config->sources[i];
         entry = json_object_get(entries, source->name);
-        if (json_object_get(taken, source->name)) { /* a client stopped it, and used its name */
+        if (json_object_get(taken, source->name)) {
+            log_warning(
+                "the config's \"%s\" does not start, because a client's source of that name is "
+                "restored from %s; to run both, rename the config's",
+                source->name, state->path);
             source->starts_paused = true;
             json_array_append_new(configured,
                                   json_pack("{ss sb}", "name", source->name, "stopped", true));

@@ -2,14 +2,24 @@
 #pragma once
 
 #include "config/document.h"
+#include "measure/stats.h"
 #include "scenario/scenario.h"
 
 #define STATE_VERSION 1
+
+/* For figures that move, such as the packets that sources have left, and after a failed write. */
+#define SAVE_INTERVAL SECOND
 
 struct state_file {
     char *path;
     int lock_fd;
     struct document stored; /* as it was found; its root is NULL where there was none */
+
+    struct verdict *restored; /* the limits that were missed before the restart */
+    json_t *restored_json;    /* whose texts it borrows */
+    json_t *failures;         /* those and the later ones, as of the last review */
+    nanos next_review;
+    bool has_new_failures; /* or has lost some, since the last save */
 
     uint64_t changes, changes_saved; /* that clients have made */
     uint64_t starts_saved;

@@ -31,6 +31,20 @@ json_t *runtime_last_change(const struct runtime *runtime, size_t position)
                      "at", nanos_to_seconds(workers_date(&runtime->workers, source->told_at)));
 }
 
+json_t *runtime_add_warnings(const struct runtime *runtime, json_t *reply)
+{
+    const json_t *names = json_object_get(reply, "sources");
+    for (size_t i = 0; i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        if (receiving_cannot_check(&runtime->receiving, sources_find(&runtime->sources, name))) {
+            run_stats_warn_of_unchecked(reply);
+            break;
+        }
+        task_yield(MEANWHILE_CHANGES);
+    }
+    return reply;
+}
+
 static nanos elapsed(const struct runtime *runtime)
 {
     /* Waiting for the last answers does not lower the rate that was offered. */
@@ -130,6 +144,8 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
         struct totals totals = source_totals(source);
         totals_add(&sum, totals);
         from = nanos_min(from, source->cleared_at);
+        run->unchecked += receiving_cannot_check(&runtime->receiving, source) &&
+                          !source_ended_before_clear(source);
         /* A name that is used again counts afresh, but the far end has still seen the rest. */
         if (selection.is_whole_run)
             totals_add(&sum, source->earlier);
@@ -159,6 +175,7 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
                     workers_elapsed(&runtime->workers), hosts_own_drops(&runtime->hosts), run);
     run->served = selection.is_whole_run ? hosts_served(&runtime->hosts) : NULL;
     hosts_measure_delays(&runtime->hosts, run);
+    failures_report(runtime, selection, run->verdict);
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);

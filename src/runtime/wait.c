@@ -87,6 +87,7 @@ bool runtime_wait(struct runtime *runtime, struct selection selection, const str
         }
     }
     free(starts);
+    failures_review(runtime);
     task_lock();
     save_state_if_outdated(runtime); /* so that what was seen to end stays ended */
     task_unlock();

@@ -39,6 +39,8 @@ static void start_meter(struct receiver *receiver)
     receiver->shared.meter = meter_create("kernel", receiver->options.interval);
     receiver->shared.meter->limit = receiver->options.packet_limit;
     receiver->shared.meter->stamp_clock = receiver->stamp_clock;
+    if (receiver->options.is_lasting)
+        receiver->shared.meter->began_at = clock_monotonic() + receiver->first_clock.origin;
     receiver->shared.meter->timelines_left =
         receiver->options.plots_sources ? LIMIT_PLOTTED_SOURCES : 0;
 }
@@ -307,6 +309,14 @@ static struct meter *count_ports(struct receiver *receiver)
                        : is_polled                                          ? "software"
                                                                             : "kernel";
     return meter;
+}
+
+uint64_t receiver_own_drops(struct receiver *receiver)
+{
+    uint64_t drops = meter_own_drops(receiver->shared.is_stopped ? receiver_borrow(receiver)
+                                                                 : count_ports(receiver));
+    receiver_give_back(receiver);
+    return drops;
 }
 
 void receiver_stop(struct receiver *receiver)

@@ -101,3 +101,6 @@ uint64_t receiver_arrivals(struct receiver *receiver);
 
 /* A long report lets the meter, and other tasks, go on between its slices. */
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query);
+
+/* As meter_own_drops(), once the ports' counters have been read again. */
+uint64_t receiver_own_drops(struct receiver *receiver);

@@ -100,6 +100,70 @@ def test_a_state_of_version_1_is_read_and_written(start_daemon):
     assert (after["version"], after["configured"]) == (1, before["configured"])
 
 
+def test_a_restart_ignores_the_packets_that_were_on_their_way(router, start_daemon):
+    router.pin_neighbours()
+    router.queue("400kbit", 10**6)
+    flags = (router.ports, "--state state.json --linger 10")
+    daemon = start_daemon(*flags, inside=router.tester)
+    daemon.start(source("soak", 10000, size=100, packets=300), source("idle", paused=True))
+    wait_until(lambda: daemon.packets() == 300)
+    kill(daemon)
+    daemon = start_daemon(*flags, inside=router.tester)
+    daemon.api.stop("*")
+    daemon.start(source("last", packets=1))
+    daemon.api.wait()
+    stats = daemon.api.stats()
+    assert (stats["received"]["packets"], stats["received"]["lost"]) == (stats["packets"], 0)
+
+
+@pytest.mark.parametrize("end", [kill, lambda daemon: daemon.shutdown()], ids=["kill", "shutdown"])
+def test_a_missed_limit_outlasts_restarts_until_a_clear(router, start_daemon, end):
+    def failed(*name):
+        return [check["name"] for check in daemon.api.stats(*name)["verdict"]["checks"]
+                if not check["passed"] and "restart" in check["name"]]
+
+    router.pin_neighbours()
+    router.rule("udp dport 1 numgen inc mod 1000000 == 1 drop")
+    flags = (router.ports, "--state state.json --linger 0.1")
+    daemon = start_daemon(*flags, inside=router.tester)
+    daemon.start(source("soak", packet={"dst_port": 1}, expect={"loss": 0}),
+                 source("sound", expect={"loss": 0, "rate": "900pps"}),
+                 source("late", start="1h", expect={"loss": 0}))
+    wait_until(lambda: stored()["failures"])
+    end(daemon)
+    daemon = start_daemon(*flags, inside=router.tester)
+    assert failed() == failed("soak") == ["soak (before a restart) loss"] and not failed("sound")
+    daemon.api.stop("*")
+    end(daemon)
+    daemon = start_daemon(*flags, inside=router.tester)
+    assert failed() == ["soak (before a restart) loss"]
+    daemon.api.clear()
+    assert failed() == stored()["failures"] == []
+
+
+def test_failed_requests_outlast_a_restart(start_daemon):
+    flags = "--http http://127.0.0.1:9/ --state state.json"
+    daemon = start_daemon(flags)
+    daemon.start(source("web", packets=2, expect={"failures": 0}))
+    daemon.api.wait()
+    kill(daemon)
+    verdict = start_daemon(flags).api.stats()["verdict"]
+    assert not verdict["passed"]
+    assert verdict["checks"][0]["name"] == "web (before a restart) failures"
+
+
+def test_a_restored_source_does_not_hide_the_configs_in_silence(start_daemon):
+    daemon = start_daemon(KEEPING)
+    daemon.start(source("web"))
+    daemon.shutdown()
+    daemon = start_daemon(KEEPING, "-c", scenario([source("web", 99)]))
+    assert 'the config\'s "web" does not start' in daemon.process.err
+
+
+def test_an_idle_daemons_dump_starts(daemon):
+    assert daemon.api.start(**daemon.api.dump())["sources"] == []
+
+
 def test_only_its_owner_can_read_what_clients_sent(start_daemon):
     start_daemon(KEEPING).start(source("a"))
     assert Path("state.json").stat().st_mode & 0o777 == 0o600
