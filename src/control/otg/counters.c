@@ -23,25 +23,16 @@ static void add_received(struct flow_counters *flow, const struct received_stats
     }
     flow->counts.frames_rx += received->packets;
     flow->counts.bytes_rx += received->bytes + FCS_BYTES * received->packets;
+    flow->arrived += received->packets - received->duplicates;
+    flow->lost += (uint64_t)fmax(received->lost, 0);
+    flow->excused += received->excused;
+    flow->link_down += received->link_down;
     if (isnan(received->latency.mean))
         return;
     flow->least_latency = fmin(flow->least_latency, received->latency.min);
     flow->most_latency = fmax(flow->most_latency, received->latency.max);
     flow->latency_sum += received->latency.mean * (double)received->packets;
     flow->timed += received->packets;
-}
-
-/*
- * Only the meter can leave out the receiver's own drops, but it excuses those from before the flow
- * too. It also allows half a second for the last frames, whereas a client reads the loss as soon as
- * a flow has stopped: that is then what was sent, less this.
- */
-static double loss_term(const struct flow_counters *flow, const struct received_stats *received)
-{
-    if (flow->has_own_drops)
-        return received->lost;
-    return flow->is_live ? received->lost + (double)received->excused
-                         : -(double)(received->packets - received->duplicates);
 }
 
 static void add_flows(const struct tester *tester, const struct run_stats *run,
@@ -54,8 +45,7 @@ static void add_flows(const struct tester *tester, const struct run_stats *run,
             continue;
         flow->counts.frames_tx += source->sent.packets;
         flow->counts.bytes_tx += source->sent.bytes + FCS_BYTES * source->sent.packets;
-        if (!flow->is_live && !flow->has_own_drops)
-            flow->lost += (double)source->sent.packets;
+        all->unsent += source->sent.dropped + source->sent.skipped;
     }
     for (size_t i = 0; i < run->received->sources.count; i++) {
         const struct received_stats *received = &run->received->sources.items[i];
@@ -63,7 +53,6 @@ static void add_flows(const struct tester *tester, const struct run_stats *run,
         if (!flow)
             continue;
         add_received(flow, received);
-        flow->lost += loss_term(flow, received);
     }
 }
 
@@ -98,8 +87,6 @@ struct counters *counters_read(struct tester *tester)
     all->time = clock_monotonic();
     struct run_stats *run = runtime_measure(tester->runtime, NULL);
     all->receiver_drops = run->received->capture_drops;
-    for (size_t i = 0; i < config->flow_count; i++)
-        all->flows[i].has_own_drops = all->receiver_drops > tester->flows[i].earlier_drops;
     add_flows(tester, run, all);
     for (size_t i = 0; i < config->port_count; i++)
         all->ports[i] = count_port(tester, i, run);
@@ -132,6 +119,11 @@ void counters_sample(struct tester *tester)
     if (all->receiver_drops > 0 && !tester->warned_of_drops)
         log_warning(
             "this host dropped frames that reached it, so frames_rx is too low; lower the rate");
+    if (all->unsent > 0 && !tester->warned_of_unsent)
+        log_warning(
+            "some frames could not be sent, so frames_tx is below what was asked for; check "
+            "the port's link, or lower the rate");
+    tester->warned_of_unsent = all->unsent > 0;
     tester->warned_of_drops = all->receiver_drops > 0;
     free(all);
 }

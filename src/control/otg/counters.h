@@ -6,19 +6,25 @@
 struct flow_counters {
     struct counts counts;
     bool is_live;
-    bool has_own_drops; /* the receiver has dropped frames since the flow was started */
-    double lost;
-    uint64_t timed; /* the frames behind the latencies, which are seconds */
+    uint64_t arrived, lost; /* without duplicates, and without those that may still come */
+    uint64_t excused;       /* as this host's own drops */
+    uint64_t link_down;     /* and so not sent */
+    uint64_t timed;         /* the frames behind the latencies, which are seconds */
     double least_latency, most_latency, latency_sum;
     nanos first_arrival, last_arrival;
 };
 
 struct counters {
     nanos time;
-    uint64_t receiver_drops;
+    uint64_t receiver_drops, unsent;
     struct counts ports[LIMIT_OTG_PORTS];
     struct flow_counters flows[];
 };
+
+static inline uint64_t frames_on_the_way(const struct flow_counters *flow)
+{
+    return count_since(flow->counts.frames_tx, flow->arrived + flow->lost + flow->excused);
+}
 
 /* The caller frees them. */
 struct counters *counters_read(struct tester *tester);

@@ -5,6 +5,7 @@
 
 #include "control/otg/counters.h"
 #include "net/host/link.h"
+#include "util/clock.h"
 #include "util/text.h"
 
 #define FLOW_COLUMNS "transmit frames_tx frames_rx bytes_tx bytes_rx frames_tx_rate frames_rx_rate"
@@ -74,9 +75,10 @@ static json_t *port_row(const struct tester *tester, const struct counters *coun
 static void add_measurements(json_t *row, const struct otg_flow *flow,
                              const struct flow_counters *own)
 {
-    double sent = (double)own->counts.frames_tx;
-    if (flow->wants_loss && sent > 0)
-        json_object_set_new(row, "loss", json_real((float)(100 * fmax(own->lost, 0) / sent)));
+    double lost = (double)(own->lost + (own->is_live ? 0 : frames_on_the_way(own)));
+    double judged = (double)own->arrived + lost;
+    if (flow->wants_loss && judged > 0 && own->link_down == 0)
+        json_object_set_new(row, "loss", json_real((float)(100 * lost / judged)));
     if (flow->wants_latency && own->timed > 0)
         json_object_set_new(row, "latency",
                             json_pack("{sf sf sf}", "minimum_ns", round(own->least_latency * 1e9),
@@ -117,6 +119,15 @@ static json_t *flow_row(const struct tester *tester, const struct counters *coun
     return row;
 }
 
+static bool awaits_frames(const struct tester *tester, const struct counters *counters)
+{
+    for (size_t i = 0; i < tester->config->flow_count; i++)
+        if (tester->flows[i].has_settled && tester->config->flows[i].is_measured &&
+            frames_on_the_way(&counters->flows[i]) > 0)
+            return true;
+    return false;
+}
+
 /* A client takes the counts of a flow that has stopped for final, so its last frames must be in. */
 static struct counters *read_settled(struct tester *tester)
 {
@@ -130,8 +141,13 @@ static struct counters *read_settled(struct tester *tester)
     }
     if (!must_wait)
         return counters;
-    tester_await_arrivals();
-    struct counters *later = counters_read(tester);
+    nanos deadline = clock_monotonic() + LONGEST_FLIGHT;
+    struct counters *later = NULL;
+    do {
+        free(later);
+        tester_await_arrivals();
+        later = counters_read(tester);
+    } while (awaits_frames(tester, later) && later->time < deadline);
     /* One that has ended meanwhile is told of next time. */
     for (size_t i = 0; i < tester->config->flow_count; i++)
         if (counters->flows[i].is_live)

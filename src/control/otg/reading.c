@@ -41,7 +41,12 @@ static bool refuse(struct node node, const char *name, const char *supported)
     char advice[600];
     if (!*supported)
         return node_fail(node, "Freshet does not support \"%.60s\"; remove it", name);
-    words_suggest(supported, name, advice, sizeof advice);
+    if (strcmp(name, "devices") == 0)
+        return node_fail(node,
+                         "Freshet does not support \"devices\", or their protocols such as BGP; "
+                         "remove them, and send flows between ports");
+    if (!words_suggest(supported, name, advice, sizeof advice))
+        snprintf(advice, sizeof advice, "it supports only: %s", supported);
     return node_fail(node, "Freshet does not support \"%.60s\" here; %s", name, advice);
 }
 

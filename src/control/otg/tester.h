@@ -31,7 +31,6 @@ struct flow_state {
     struct live_source *source; /* the last of them, or NULL */
     uint64_t packets;           /* that this was given; 0 for no end */
     double pps;                 /* likewise */
-    uint64_t earlier_drops;     /* the receiver's, when the flow was started */
     bool has_settled;           /* it has ended, and its last frames were waited for */
     struct history history;
 };
@@ -43,7 +42,7 @@ struct tester {
     struct flow_state *flows;
     struct port_watcher watcher;
     struct event *sampler;
-    bool warned_of_drops;
+    bool warned_of_drops, warned_of_unsent;
 };
 
 /* Whether the port's interface can be used. It is the `describe` of a config's interfaces. */

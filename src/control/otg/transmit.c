@@ -60,13 +60,12 @@ static json_t *describe_source(const struct tester *tester, struct next_source n
     return source;
 }
 
-static void note_start(struct tester *tester, struct next_source next, const char *name,
-                       uint64_t drops)
+static void note_start(struct tester *tester, struct next_source next, const char *name)
 {
     struct flow_state *flow = &tester->flows[next.flow];
     struct selection named = runtime_select(tester->runtime, name);
     if (next.is_first || !flow->source)
-        *flow = (struct flow_state){.earlier_drops = drops, .history = history_from_now()};
+        *flow = (struct flow_state){.history = history_from_now()};
     flow->source_count++;
     flow->source = named.sources[0];
     flow->packets = next.packets;
@@ -85,10 +84,9 @@ static bool start_sources(struct tester *tester, const struct next_source *next,
     json_t *names = json_array();
     for (size_t i = 0; i < count; i++)
         json_array_append_new(sources, describe_source(tester, next[i]));
-    uint64_t drops = count > 0 ? counters_receiver_drops(tester) : 0;
     bool started = count == 0 || runtime_start(tester->runtime, request, names, &at, error);
     for (size_t i = 0; started && i < count; i++)
-        note_start(tester, next[i], json_string_value(json_array_get(names, i)), drops);
+        note_start(tester, next[i], json_string_value(json_array_get(names, i)));
     json_decref(request);
     json_decref(names);
     if (!started) /* it is a place in a scenario, which the client has never seen */

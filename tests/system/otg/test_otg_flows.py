@@ -145,6 +145,27 @@ def test_drops_from_before_a_start_excuse_none_of_its_loss(otg_server):
     assert otg_server.play()["astray"]["loss"] == 100
 
 
+def test_loss_is_given_only_over_what_can_be_judged(router):
+    router.pin_neighbours()
+    router.device.ip(f"link set dut0 address {MACS[1]}")
+    router.queue("200kbit", 10**6)
+    server = Server(router.tester)
+    packet = [header("ethernet", src=MACS[0], dst=MACS[1]), IPV4, UDP]
+    server.configure(flow(packet=packet, packets=100, metrics=MEASURED))
+    server.transmit("start")
+    slow = server.await_end(0)["f"]
+    assert (slow["frames_rx"], slow["loss"]) == (100, 0)
+
+    server.configure(flow(packet=packet, pps=200, rx=["a"], metrics=MEASURED))
+    server.transmit("start")
+    wait_until(lambda: "loss" in server.metrics()["f"])
+    assert server.metrics()["f"]["loss"] == 100
+    router.device.ip("link set dut0 down")
+    wait_until(lambda: "loss" not in server.metrics()["f"])
+    wait_until(lambda: "could not be sent" in server.process.err)
+    server.close()
+
+
 def test_fetching_a_capture_stops_it(otg_server):
     otg_server.configure(flow(packets=5))
     otg_server.play()

@@ -19,7 +19,7 @@ def wrapping(count):
 
 # Each with the place and the words that its error must have.
 CONFIGS = [
-    ({"devices": [{"name": "d", "bgp": {}}]}, "devices", 'does not support "devices"'),
+    ({"devices": [{"name": "d", "bgp": {}}]}, "devices", 'protocols such as BGP'),
     ({"prots": PORTS}, "prots", 'did you mean "ports"'),
     ({"ports": [{"name": "a", "location": "lo"}]}, "ports[0].location", "one of lab0, lab1"),
     ({"ports": [PORTS[0], {**PORTS[0], "name": "b"}]}, "ports[1].location", "its own interface"),
@@ -63,7 +63,7 @@ REQUESTS = [
     ("/control/state", {"port": {"capture": {"state": "start"}}}, "no capture to start"),
     ("/control/action", {}, "does not support actions"),
     ("/monitor/states", {}, "does not support states"),
-    ("/monitor/metrics", {"choice": "bgpv4"}, '"bgpv4"'),
+    ("/monitor/metrics", {"choice": "bgpv4"}, '"bgpv4" here; it supports only: port flow'),
     ("/monitor/metrics", {"flow": {"flow_names": ["x\n\x1b[2Jforged"]}}, '"x??[2Jforged"'),
     ("/monitor/capture", {"port_name": "b"}, 'no port called "b"'),
 ]
