@@ -1,5 +1,7 @@
 #include "report/rates.h"
 
+#include <string.h>
+
 #include <math.h>
 
 #include "report/report.h"
@@ -93,4 +95,52 @@ json_t *report_rates(const json_t *before, const json_t *now)
     json_object_set(rates, "ports", json_object_get(received, "ports"));
     report_set(rates, "sources", rows);
     return rates;
+}
+
+static bool are_alike(double seconds, double others)
+{
+    return fabs(seconds - others) <= 0.02 * fmax(seconds, others);
+}
+
+/* NAN where those that sent did so at different times. */
+static double time_shared(const json_t *report)
+{
+    double whole = report_number(report, "elapsed");
+    double own = 0;
+    uint64_t packets = 0;
+    size_t senders = 0;
+    bool all_run = true;
+    size_t index;
+    json_t *source;
+    json_array_foreach (json_object_get(report, "sources"), index, source) {
+        if (report_count(source, "packets") == 0)
+            continue;
+        if (senders++ > 0 && !are_alike(own, report_number(source, "elapsed")))
+            return NAN;
+        own = fmax(own, report_number(source, "elapsed"));
+        packets += report_count(source, "packets");
+        all_run &= strcmp(report_text(source, "state"), "running") == 0;
+    }
+    if (packets != report_count(report, "packets")) /* a name was used again */
+        return NAN;
+    if (senders == 0)
+        return whole;
+    /* Equal times that have ended may have followed one another. */
+    return own > 0 && (senders == 1 || all_run || are_alike(own, whole)) ? own : NAN;
+}
+
+void report_keep_true_rates(json_t *report)
+{
+    double seconds = time_shared(report);
+    if (seconds > 0) {
+        report_set(report, "elapsed", json_real(seconds));
+        report_set(report, "pps", json_real(report_number(report, "packets") / seconds));
+        report_set(report, "bps", json_real(8 * report_number(report, "bytes") / seconds));
+    } else if (isnan(seconds)) {
+        json_t *received = json_object_get(report, "received");
+        json_object_del(report, "pps");
+        json_object_del(report, "bps");
+        json_object_del(received, "pps");
+        json_object_del(received, "bps");
+    }
 }

@@ -230,7 +230,10 @@ void report_print_run(const json_t *report, FILE *out)
 {
     template_print(out, report, "Sent      {packets} packets ({bytes:B}) in {elapsed:s}");
     fputs(strcmp(report_text(report, "clock"), "virtual") == 0 ? " of virtual time" : "", out);
-    template_print(out, report, ": {pps:pps}, {bps:bit/s}\nMissed    {dropped} dropped and ");
+    template_print(out, report,
+                   figure_find(report, "pps") ? ": {pps:pps}, {bps:bit/s}\n"
+                                              : "; see each source for its rate\n");
+    template_print(out, report, "Missed    {dropped} dropped and ");
     fputs(json_is_true(json_object_get(report, "skipped_is_estimate")) ? "about " : "", out);
     template_print(out, report, "{skipped} skipped, of {scheduled} scheduled\n");
     if (figure_find(report, "connections") || figure_find(report, "requests"))

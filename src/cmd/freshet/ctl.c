@@ -4,9 +4,11 @@
 
 #include "cmd/common/scenario_flags.h"
 #include "cmd/freshet/commands.h"
+#include "cmd/freshet/report_files.h"
 #include "config/document.h"
 #include "control/client.h"
 #include "control/socket.h"
+#include "report/figure.h"
 #include "report/rates.h"
 #include "report/template.h"
 #include "util/json_text.h"
@@ -14,6 +16,7 @@
 #include "util/text.h"
 
 #define MOST_NAMES_SHOWN 8
+#define STATS_FLAGS "check html junit title note"
 
 struct request {
     const struct command_line *line;
@@ -32,8 +35,15 @@ static bool build_start(struct request *request, struct error *error)
     if ((source != NULL) == (line->word_count > 1))
         return fail_input(
             error, "give `start` either a scenario file, or flags such as --name web --rate 1kpps");
-    if (source)
+    if (source) {
+        json_object_set(source, "duration", json_object_get(line->flags, "duration"));
+        json_object_set(source, "packets", json_object_get(line->flags, "packets"));
         return true;
+    }
+    if (flags_has(line, "packets"))
+        return fail_input(error,
+                          "--packets is for a source given by flags; give the file's sources "
+                          "their own \"packets\"");
     if (!document_load(&request->document, line->words[1], error))
         return false;
     json_t *root = request->document.root;
@@ -41,9 +51,9 @@ static bool build_start(struct request *request, struct error *error)
         return fail_input(error, "%s: must be a scenario: an object with \"sources\"",
                           request->document.name);
     json_object_update(request->params, root);
+    json_object_set(request->params, "duration", json_object_get(line->flags, "duration"));
     /* These mean nothing to a daemon that is already running. */
     json_object_del(request->params, "daemon");
-    json_object_del(request->params, "receive");
     json_object_del(request->params, "epoch");
     json_object_del(request->params, "$schema");
     return true;
@@ -54,6 +64,11 @@ static bool build_name(struct request *request, UNUSED struct error *error)
     if (request->line->word_count > 1)
         json_object_set_new(request->params, "name", json_string_nocheck(request->line->words[1]));
     return true;
+}
+
+static bool build_stats(struct request *request, struct error *error)
+{
+    return report_files_check(request->line, error) && build_name(request, error);
 }
 
 static bool build_wait(struct request *request, struct error *error)
@@ -197,7 +212,7 @@ static const struct verb {
      print_change},
     {"clear", "[NAME]", 0, 1, "", build_name, print_change},
     {"wait", "[NAME] [--timeout TIME]", 0, 1, "timeout", build_wait, print_change},
-    {"stats", "[NAME]", 0, 1, "", build_name, report_print_run},
+    {"stats", "[NAME]", 0, 1, STATS_FLAGS, build_stats, report_print_run},
     {"list", "[NAME]", 0, 1, "", build_name, print_list},
     {"reload", "", 0, 0, "", build_name, print_change},
     {"subscribe", "[--interval TIME]", 0, 0, "interval", NULL, NULL},
@@ -218,7 +233,7 @@ static bool check_usage(const struct command_line *line, const struct verb *verb
     json_t *value;
     json_object_foreach (line->flags, flag, value) {
         bool applies = verb->flags ? words_find(verb->flags, flag) >= 0
-                                   : words_find("factor over timeout", flag) < 0;
+                                   : words_find("factor over timeout " STATS_FLAGS, flag) < 0;
         if (!applies && words_find("socket json", flag) < 0)
             return fail_input(error, "--%s does not apply to `%s`; remove it", flag, verb->name);
     }
@@ -243,6 +258,61 @@ static const struct verb *find_verb(const struct command_line *line, struct erro
     return NULL;
 }
 
+static json_t *call(const struct verb *verb, struct request *request, struct error *error)
+{
+    const char *path = socket_path(flags_text(request->line, "socket"), NULL);
+    json_t *result = client_call(path, verb->name, request->params, error);
+    /* A file for `run` starts in any daemon, but its ports are not dropped in silence. */
+    if (!result && strncmp(error->pointer, "/receive", strlen("/receive")) == 0 &&
+        json_object_del(request->params, "receive") == 0) {
+        log_warning(
+            "the file's \"receive\" is left out, because the daemon does not receive on all "
+            "of those ports; start it with --receive IFACE");
+        result = client_call(path, verb->name, request->params, error);
+    }
+    if (!result && request->document.root && *error->pointer)
+        document_explain(&request->document, error);
+    return result;
+}
+
+/* A report file's cover is to tell of the daemon's run, and not of this request. */
+static void note_cover(const struct command_line *line, const json_t *report)
+{
+    const char *path = socket_path(flags_text(line, "socket"), NULL);
+    json_t *sending = json_array();
+    json_t *receiving = json_array();
+    size_t index;
+    json_t *item;
+    json_array_foreach (figure_find(report, "outputs"), index, item)
+        json_array_append(sending, json_object_get(item, "target"));
+    json_array_foreach (figure_find(report, "received.ports"), index, item)
+        json_array_append(receiving, json_object_get(item, "name"));
+    json_object_set_new(line->every, "interface", sending);
+    json_object_set_new(line->every, "receive", receiving);
+    double began = report_number(line->context, "began") - report_number(report, "elapsed");
+    report_set(line->context, "began", json_integer((json_int_t)began));
+    if (strncmp(path, "ssh://", strlen("ssh://")) == 0)
+        report_set(line->context, "host", json_string(path));
+}
+
+static int conclude_stats(const struct command_line *line, json_t *report)
+{
+    note_cover(line, report);
+    if (flags_has(line, "json"))
+        report_print_json(report, stdout);
+    report_keep_true_rates(report);
+    bool is_judged = report_is_judged(report) && report_count(report, "unchecked") == 0;
+    int status = command_conclude(line, "ctl stats", report,
+                                  flags_has(line, "json") ? NULL : report_print_run, stdout);
+    if (!flags_has(line, "check"))
+        return status == STATUS_MISSED ? STATUS_DONE : status;
+    if (status != STATUS_DONE || is_judged)
+        return status;
+    log_warning("the device was not judged; --check needs a source with \"expect\", and a daemon "
+                "that can measure every such limit");
+    return STATUS_MISSED;
+}
+
 static int control(const struct command_line *line)
 {
     struct error error;
@@ -251,16 +321,15 @@ static int control(const struct command_line *line)
         return subscribe(line);
     struct request request = {.line = line, .params = json_object()};
     json_t *result = NULL;
-    if (verb && verb->build(&request, &error)) {
-        result = client_call(socket_path(flags_text(line, "socket"), NULL), verb->name,
-                             request.params, &error);
-        if (!result && request.document.root && *error.pointer)
-            document_explain(&request.document, &error);
-    }
+    if (verb && verb->build(&request, &error))
+        result = call(verb, &request, &error);
     json_decref(request.params);
     document_free(&request.document);
     if (!result)
-        return log_failure(&error);
+        return command_abort(line, "ctl stats", &error);
+    if (verb->print == report_print_run)
+        return conclude_stats(line, result);
+    report_log_warnings(result);
     (flags_has(line, "json") && verb->print != print_scenario ? report_print_json
                                                               : verb->print)(result, stdout);
     json_decref(result);
@@ -275,9 +344,23 @@ static const struct flag ctl_flags[] = {
     {0},
 };
 
+static const struct flag end_flags[] = {
+    {"duration", 0, "TIME", "stop after this long; also for a file's sources"},
+    {"packets", 0, "N", "stop after this many, of all copies"},
+    {0},
+};
+
+static const struct flag stats_flags[] = {
+    {"check", 0, NULL, "exit with status 3 unless every limit was judged and met"},
+    {0},
+};
+
 static const struct flag_group groups[] = {
     {"One source for start, in place of a file (rescale takes --rate and --count too)",
      source_flags},
+    {"", end_flags},
+    {"For stats", stats_flags},
+    {"", report_file_flags},
     {"Other", ctl_flags},
     {"", report_flags},
     {0},
@@ -303,6 +386,7 @@ const struct command ctl_command = {
          "  freshet ctl start web.json\n"
          "  freshet ctl rescale web 2x\n"
          "  freshet ctl rescale calls count=1000 --over 30s\n"
+         "  freshet ctl stats --check --junit soak.xml\n"
          "  freshet ctl stop 'web*'\n"},
     .run = control,
 };

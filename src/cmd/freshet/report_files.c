@@ -38,6 +38,7 @@ static const struct {
     report_printer *write, *write_lead;
 } bodies[] = {
     {"run", html_write_run, html_write_sources},
+    {"ctl stats", html_write_run, html_write_sources},
     {"replay", html_write_run, html_write_sources},
     {"recv", html_write_recv, html_write_senders},
     {"rfc2544", html_write_rfc2544, NULL},
@@ -101,6 +102,8 @@ static void write_report(const struct command_line *line, const char *flag, cons
 {
     char host[HOST_NAME_MAX + 1] = "";
     gethostname(host, sizeof host - 1);
+    if (*report_text(line->context, "host"))
+        snprintf(host, sizeof host, "%s", report_text(line->context, "host"));
     struct port_names ports = list_ports(line, command);
     const json_t *scenario = json_object_get(line->context, "scenario");
     bool has_file = scenario && line->word_count == 1 && words_find("run search", command) >= 0;

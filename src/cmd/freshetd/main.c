@@ -10,6 +10,7 @@
 #include "control/metrics.h"
 #include "control/server.h"
 #include "control/socket.h"
+#include "report/rates.h"
 #include "report/report.h"
 #include "runtime/main_loop.h"
 #include "runtime/state_file.h"
@@ -119,6 +120,8 @@ static int report(const struct daemon *daemon, FILE *out)
     json_t *report = runtime_report(daemon->runtime);
     if (out == stdout) /* standard error may be about to hold the JSON */
         report_log_warnings(report);
+    if (!flags_has(daemon->line, "json"))
+        report_keep_true_rates(report);
     (flags_has(daemon->line, "json") ? report_print_json : report_print_run)(report, out);
     fflush(out);
     main_loop_lift_deadline();

@@ -1,7 +1,9 @@
 """`clear` and `wait`, which give each step of a test its own figures, and a source's own rate."""
 import os
+import signal
 import socket
 import threading
+from pathlib import Path
 
 import pytest
 from network import udp_listener
@@ -172,3 +174,55 @@ def test_a_source_that_ended_before_a_clear_is_judged_no_more(tester):
     daemon.call("wait")
     checks = daemon.call("stats")["verdict"]["checks"]
     assert [each["name"] for each in checks] == ["new failures", "missed"]
+
+
+def test_the_receivers_drops_excuse_no_source_that_started_later(router, tester):
+    router.rule("numgen inc mod 10 == 5 drop")
+    router.tester.ip("link set lab1 mtu 9000")
+    router.device.ip("link set dut1 mtu 9000")
+    daemon = tester("--linger 0.1")
+    daemon.process.signal(signal.SIGSTOP)
+    try:
+        run("-i dut1 --backend packet --dst-mac 02:00:00:00:0b:01 --size 9000 --topspeed",
+            "--packets 20000 --rate 1000", inside=router.device)
+    finally:
+        daemon.process.signal(signal.SIGCONT)
+    wait_until(lambda: daemon.call("stats")["received"]["capture_drops"] > 10)
+    daemon.start(source("web", 10000, packets=100, expect={"loss": 0}))
+    daemon.call("wait")
+    for stats in (daemon.call("stats"), daemon.call("stats", name="web")):
+        assert stats["received"]["sources"][0]["lost"] == 10
+        assert stats["verdict"]["checks"][0]["value"] == 0.1
+
+
+def test_limits_that_nothing_can_check_are_told_of(daemon):
+    started = freshet("ctl start", scenario([source("web", expect={"loss": 0})], receive="lab1"))
+    assert '"receive" is left out' in started.err
+    for text in (started.err, daemon.process.err, freshet("ctl stats --check", status=3).err,
+                 daemon.call("stats")["warnings"][0]):
+        assert '"expect" is not checked' in text
+
+
+def test_ctl_gives_ci_a_status_and_files(router, tester):
+    daemon = tester("--linger 0.1")
+    router.rule("udp dport 1 numgen inc mod 2 == 0 drop")
+    daemon.start(source("sound", packets=10, expect={"loss": 0}),
+                 source("lossy", packet={"dst_port": 1}, expect={"loss": 0}))
+    daemon.call("wait", name="sound")
+    wait_until(lambda: daemon.call("stats")["received"]["lost"])
+    freshet("ctl stats sound --check")
+    freshet("ctl stats --check --json", status=3)
+    freshet("ctl stats --html page.html --junit ci.xml --title Soak --note Overnight")
+    assert all(word in Path("page.html").read_text() for word in ("Soak", "Overnight", "lab1"))
+    assert 'failures="1"' in Path("ci.xml").read_text()
+    freshet("ctl -s absent.sock stats --junit ci.xml", status=1)
+    assert 'errors="1"' in Path("ci.xml").read_text()
+
+
+def test_ctl_shows_no_rate_that_idle_time_has_lowered(daemon):
+    freshet("ctl start --name few --rate 2kpps --packets 20")
+    freshet("ctl start --name brief --rate 100 --duration 50ms")
+    freshet("ctl wait")
+    assert "in 10 ms: 2 kpps" in freshet("ctl stats few").out.splitlines()[0]
+    assert "pps" not in freshet("ctl stats").out.splitlines()[0]
+    assert freshet("ctl stats few --json").report["elapsed"] > 0.05
