@@ -106,14 +106,19 @@ static struct interval_stats describe_interval(const struct timeline *timeline, 
 {
     const struct interval *interval = &timeline->intervals[index];
     nanos start = (nanos)index * timeline->width;
-    /* The last is partial, but a sliver of it would give a wild rate. */
-    double seconds = nanos_to_seconds(
-        nanos_min(timeline->width, nanos_max(latest - start, timeline->width / 4)));
+    /* The last is partial. A sliver would give a wild rate, so the one before it helps. */
+    nanos span = nanos_min(timeline->width, nanos_max(latest - start, 0));
+    struct interval before = {0};
+    if (span < timeline->width / 4 && index > 0) {
+        before = interval[-1];
+        span += timeline->width;
+    }
+    double seconds = nanos_to_seconds(nanos_max(span, timeline->width / 4));
     return (struct interval_stats){
         .time = nanos_to_seconds(start),
         .packets = (uint64_t)interval->packets,
-        .pps = (double)interval->packets / seconds,
-        .bps = 8 * (double)interval->bytes / seconds,
+        .pps = (double)(interval->packets + before.packets) / seconds,
+        .bps = 8 * (double)(interval->bytes + before.bytes) / seconds,
         .lost = lost,
         .loss = lost > 0 ? lost / (lost + delivered) : 0,
         .latency = interval->latency ? histogram_percentiles(interval->latency) : NULL};

@@ -146,10 +146,10 @@ static void write_outcome_plots(const struct subject *subject, FILE *out)
     bool connects = figure_find(subject->sent, "connections") != NULL;
     struct plot_scale time = {"time", .figure = FIGURE_TIME};
     struct plot plots[] = {
-        {connects ? "Connections" : "Requests", time, {"a second", .figure = FIGURE_NUMBER}},
-        {"Goodput", time, {"rate", .figure = FIGURE_BPS}},
-        {"Failures", time, {"share of those that ended", .figure = FIGURE_FRACTION}},
-        {"Response time", time, {"time", .figure = FIGURE_TIME}}};
+        {connects ? "Connections" : "Requests", time, .y = {"a second", .figure = FIGURE_NUMBER}},
+        {"Goodput", time, .y = {"rate", .figure = FIGURE_BPS}},
+        {"Failures", time, .y = {"share of those that ended", .figure = FIGURE_FRACTION}},
+        {"Response time", time, .y = {"time", .figure = FIGURE_TIME}}};
     plot_add_rows(&plots[0], "begun", PLOT_LINE, intervals, "time", "pps");
     plot_add_rows(&plots[0], "completed", PLOT_DASHES, intervals, "time", "completions");
     plot_add_rows(&plots[1], "", PLOT_LINE, intervals, "time", "goodput");
@@ -227,7 +227,8 @@ void html_write_plots(const json_t *report, const json_t *received, FILE *out)
         write_each(sources, by_name, checks, out);
     else if (sent)
         all.more_checks = json_object_get(checks, report_text(json_array_get(sources, 0), "name"));
-    if (sent && json_array_size(sources) == 1 && figure_find(json_array_get(sources, 0), "intervals"))
+    if (sent && json_array_size(sources) == 1 &&
+        figure_find(json_array_get(sources, 0), "intervals"))
         all.sent = json_array_get(sources, 0);
     write_plots(&all, out);
     json_decref(by_name);

@@ -5,7 +5,7 @@
 #include "report/secrets.h"
 #include "scenario/paths.h"
 
-struct flag output_flags[32], scenario_flags[8];
+struct flag output_flags[16], request_output_flags[16], scenario_flags[8];
 
 /* It stands for no key, but multiplies each source's "scale". */
 static const struct key scale_keys[] = {
@@ -30,9 +30,12 @@ static const struct key *find_scenario_flag(const char *flag)
 __attribute__((constructor)) static void list_flags(void)
 {
     flags_from_keys(output_flags, LENGTH(output_flags),
-                    "write csv interface to tcp http dns connections snaplen rotate keep backend "
-                    "qdisc dst-mac gateway speed http-version streams requests-per-connection ca "
-                    "insecure timeout backlog sockets",
+                    "write csv interface to tcp connections snaplen rotate keep backend qdisc "
+                    "dst-mac gateway speed",
+                    find_output_flag);
+    flags_from_keys(request_output_flags, LENGTH(request_output_flags),
+                    "http dns http-version streams requests-per-connection ca insecure timeout "
+                    "backlog sockets",
                     find_output_flag);
     flags_from_keys(scenario_flags, LENGTH(scenario_flags), "duration seed scale",
                     find_scenario_flag);

@@ -5,7 +5,7 @@
 #include "runtime/ports.h"
 
 /* They are filled from the rows of their keys before main() runs. */
-extern struct flag output_flags[], scenario_flags[], source_flags[];
+extern struct flag output_flags[], request_output_flags[], scenario_flags[], source_flags[];
 
 #define NEEDS_TO_RUN                                                                               \
     ((struct scenario_context){                                                                    \

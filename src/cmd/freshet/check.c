@@ -74,6 +74,7 @@ static int check(const struct command_line *line)
 
 static const struct flag_group groups[] = {
     {"Outputs to check it against, none of which is opened", output_flags},
+    {"Outputs to servers, for requests", request_output_flags},
     {"The run", scenario_flags},
     {"One source, in place of a file", source_flags},
     {"Other", report_flags},

@@ -20,9 +20,9 @@ static const struct flag own_flags[] = {
     {0},
 };
 
-static const struct flag *const passed_on[] = {output_flags, scenario_flags, run_flags,
-                                               timing_flags, receive_flags,  limit_flags,
-                                               serve_flags,  failure_flags};
+static const struct flag *const passed_on[] = {output_flags, request_output_flags, scenario_flags,
+                                               run_flags,    timing_flags,         receive_flags,
+                                               limit_flags,  serve_flags,          failure_flags};
 
 static void pass_on(const struct command_line *line, const struct flag *flag, json_t *arguments)
 {
@@ -123,6 +123,7 @@ static int run_fleet(const struct command_line *line)
 static const struct flag_group groups[] = {
     {"The hosts", own_flags},
     {"Outputs, on each host ({shard} stands for its index)", output_flags},
+    {"Outputs to servers, for requests", request_output_flags},
     {"The run", scenario_flags},
     {"", run_flags},
     {"Timing", timing_flags},

@@ -4,6 +4,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "cmd/common/scenario_flags.h"
 #include "measure/outcome_stats.h"
 #include "report/report.h"
 #include "util/clock.h"
@@ -86,7 +87,7 @@ static void on_tick(UNUSED evutil_socket_t fd, UNUSED short what, void *argument
 }
 
 bool monitor_configure(struct monitor *monitor, const struct command_line *line,
-                              struct error *error)
+                       struct error *error)
 {
     struct node flags = node_root(line->flags, NULL, error);
     *monitor = (struct monitor){.keeps_lines = flags_has(line, "stats"),
@@ -146,7 +147,8 @@ static json_t *list_intervals(const struct monitor *monitor, size_t source, bool
         if (seconds <= 0)
             continue;
         struct rates rates = rates_between(&before->progress, &after->progress, source);
-        json_t *interval = json_pack("{sf sf sf}", "time", from, "pps", rates.pps, "bps", rates.bps);
+        json_t *interval =
+            json_pack("{sf sf sf}", "time", from, "pps", rates.pps, "bps", rates.bps);
         if (has_outcomes)
             add_outcomes(interval, before->outcomes[source], after->outcomes[source], seconds);
         json_array_append_new(intervals, interval);

@@ -139,6 +139,6 @@ const struct command replay_command = {
              "198.19.0.254\n"
              "  freshet replay in.pcap -w out.pcap --pnat 10.0.0.0/8:198.18.0.0/15\n"
              "  freshet replay dns.pcap --filter 'dst port 53' --to 127.0.0.1:5353\n"
-             "  freshet replay web.pcap --stateful -i lab0 --serve lab1 --gateway 198.18.0.254\n"},
+             "  freshet replay web.pcap --stateful -w both-sides.pcap\n"},
     .run = replay,
 };

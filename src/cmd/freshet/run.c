@@ -146,7 +146,8 @@ static int run(const struct command_line *line)
 }
 
 static const struct flag_group groups[] = {
-    {"Outputs (any of the first seven replaces all of the file's)", output_flags},
+    {"Outputs (any that is named replaces all of the file's)", output_flags},
+    {"Outputs to servers, for requests", request_output_flags},
     {"The run", scenario_flags},
     {"", run_flags},
     {"", replication_flags},

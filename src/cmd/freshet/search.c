@@ -76,6 +76,7 @@ static const struct flag own_flags[] = {
 
 static const struct flag_group groups[] = {
     {"Outputs", output_flags},
+    {"Outputs to servers, for requests", request_output_flags},
     {"Receiving", receive_flags},
     {"", serve_flags},
     {"Limits, besides the sources' own (by default, no loss or failure)", limit_flags},

@@ -32,7 +32,8 @@ static struct flag daemon_flags[] = {
 };
 
 static const struct flag_group groups[] = {
-    {"Outputs (any of the first seven replaces all of the config's)", output_flags},
+    {"Outputs (any that is named replaces all of the config's)", output_flags},
+    {"Outputs to servers, for requests", request_output_flags},
     {"The config's sources", scenario_flags},
     {"Receiving", receive_flags},
     {"", serve_flags},

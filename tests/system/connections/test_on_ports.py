@@ -180,6 +180,32 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
         "web (before a restart) failures"]
 
 
+def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
+    daemon = start_daemon(f"-i lab0 --gateway {router.gateway} --serve lab1", UNHURRIED,
+                          inside=router.tester)
+    daemon.start(source("web", 100, connection={}, expect={"failures": 0}),
+                 clients(3, name="idle", hold=1000, expect={"failures": 0}))
+    wait_until(lambda: connections(daemon.call("stats"))["completed"] > 5)
+    router.rule("drop")
+    wait_until(lambda: connections(daemon.call("stats"))["overdue"] > 0)
+    assert daemon.call("stats", name="web")["verdict"]["outcome"] == "failed"
+    daemon.call("stop", name="*")
+    report = daemon.shutdown()
+    assert connections(report, 0)["failures"].keys() == {"stopped"}
+    assert report["verdict"]["checks"][0]["value"] > 0 == connections(report, 1)["overdue"]
+
+
+def test_the_page_plots_connections_against_their_limits(router):
+    router.rule("tcp flags syn numgen inc mod 2 0 reject with tcp reset")
+    report = through(router, clients(40, 100), status=3,
+                     flags="--max-failures 1% --max-latency 9s --html out.html")
+    page = Path("out.html").read_text()
+    assert all(f"<figcaption>{title}<" in page for title in ("Failures", "Response time"))
+    assert "Packet rate</figcaption>" not in page and page.count('class="limit"') >= 2
+    shares = [each["failures"] for each in report["sources"][0]["intervals"] if each["failures"]]
+    assert 0.3 < sum(shares) / len(shares) < 0.8
+
+
 def test_the_daemon_connects_again_when_its_interfaces_are_made_anew(cable, start_daemon):
     daemon = start_daemon("-i lab0 --serve lab1", UNHURRIED, inside=cable)
     daemon.start(source("web", 200, connection={"timeout": 0.2}))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from programs import freshet, scenario, source
+from programs import freshet, scenario, source, wait_until
 from servers import ask, make_certificate, scripted_http, scripted_tcp
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi"
@@ -113,6 +113,27 @@ def test_a_stall_shows_in_all_the_requests_that_fell_due_during_it():
     assert report["requests"]["completed"] == 200
     assert times["p50"] > 0.39 and times["max"] > 0.49
     assert report["wall_time"] > 0.5
+
+
+@pytest.mark.parametrize("limit", ["failures", "latency"])
+def test_a_long_timeout_hides_no_hung_server(start_daemon, limit):
+    numbers = itertools.count()
+    with scripted_http(lambda peer: peer.sendall(OK) if next(numbers) < 3 else None) as port:
+        daemon = start_daemon(f"--http http://127.0.0.1:{port} --timeout 1h")
+        daemon.start(source("web", 50, packets=9, expect={limit: 0.5}))
+        wait_until(lambda: daemon.call("stats")["requests"]["overdue"] == 6)
+        daemon.call("stop", name="web")
+        report = daemon.shutdown()
+    assert (report["requests"]["failures"], report["requests"]["overdue"]) == ({"stopped": 6}, 6)
+    check = report["verdict"]["checks"][0]
+    assert (check["passed"], check["value"]) == (False, {"failures": 6 / 9}.get(limit))
+
+
+def test_error_pages_alone_meet_no_limit_on_latency():
+    busy = scripted_http(says(b"HTTP/1.1 503 Busy\r\nContent-Length: 0\r\n\r\n"))
+    report = against(busy, "--packets 12 --max-latency 30s", status=3).report
+    assert report["verdict"]["checks"][0]["value"] is None
+    assert report["warnings"][0].startswith("100% of the requests of")
 
 
 def test_what_does_not_fit_in_the_backlog_fails():
