@@ -217,7 +217,8 @@ const struct statistic failure_rows[] = {
     CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
     CAUSE(NO_PORTS, "no_ports",
           "Freshet had no free source port or descriptor; use more addresses, or fewer connections"),
-    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for a connection or a reply; lower the load"),
+    CAUSE(NO_MEMORY, "no_memory",
+          "Freshet had no memory for a connection or a reply; lower the load"),
     CAUSE(STOPPED, "stopped", "they were still open when their source was stopped"),
     {0}};
 _Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failure has no row");

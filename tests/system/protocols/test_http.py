@@ -107,6 +107,11 @@ def test_a_server_that_allows_few_streams_is_not_asked_for_more(log):
     log.exactly(300)
 
 
+def test_the_page_masks_a_password_in_any_url_of_the_command(log):
+    ask(f"--rate 1000 --packets 1 --http {PLAIN} --html r.html --note 'see ftp://u:p@lab.test/'")
+    assert "see ftp://u:***@lab.test/" in Path("r.html").read_text()
+
+
 def test_the_ca_flag_names_a_file_from_the_working_directory(log):
     Path("lab").mkdir()
     file = scenario([source("a", packets=1)], "lab/web.json", outputs={"site": {"http": SECURE}})
