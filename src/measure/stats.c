@@ -95,7 +95,7 @@ static const struct statistic interval_rows[] = {
      "One-way latency since the start.", "statistic"}, \
     {AT(dscp), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows}, \
     {AT(flow_count), COUNTER, "Flows"}, \
-    {AT(excused), COUNTER, "Excused", "excused_packets", \
+    {AT(excused), COUNTER, "Missed by the tester", "excused_packets", \
      "Packets missing through the receiver's own drops."}, \
     {AT(link_down), COUNTER, "Unsent, with the link down", "link_down_packets", \
      "Packets unsent for want of a carrier or next hop."}, \
@@ -133,11 +133,11 @@ const struct statistic received_source_rows[] = {
 
 const struct statistic received_rows[] = {
     RECEPTION_ROWS,
-    {AT(foreign), COUNTER, "Foreign", "foreign_packets_total", "Packets received without a stamp."},
-    {AT(cut), COUNTER, "Cut"},
+    {AT(foreign), COUNTER, "Not test traffic", "foreign_packets_total", "Packets received without a stamp."},
+    {AT(cut), COUNTER, "Captured too short"},
     {AT(incomplete), COUNTER, "Lacking a fragment", "incomplete_datagrams",
      "Datagrams that lack a fragment."},
-    {AT(untracked), COUNTER, "Untracked"},
+    {AT(untracked), COUNTER, "Over the flow limit"},
     {AT(capture_drops), COUNTER, "Capture drops", "capture_drops_total",
      "Packets that the receiver dropped."},
     {AT(clock), NAME, "Timestamps"},

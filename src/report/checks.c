@@ -18,10 +18,10 @@ static void explain(struct check_words *words)
                     words->passed ? "sent" : "did not send", words->value.text, words->limit.text);
     } else if (words->metric == METRIC_SCALE) {
         words->label = "largest scale that met the limits";
-        text_append(sentence, room,
-                    words->passed ? "a load that meets the limits was found, at a scale of %s"
-                                  : "no load met the limits, even at a scale of %s",
-                    words->passed ? words->value.text : words->limit.text);
+        text_append(sentence, room, "%s%s",
+                    words->passed ? "a load that meets the limits was found, at a scale of "
+                                  : "no load met the limits, not even the least that was tried",
+                    words->passed ? words->value.text : "");
     }
 }
 

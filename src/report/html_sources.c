@@ -139,8 +139,38 @@ static void write_plot(const struct subject *subject, const char *title, enum me
     plot_write(&plot, out);
 }
 
+/* Of a source of connections or requests. */
+static void write_outcome_plots(const struct subject *subject, FILE *out)
+{
+    const json_t *intervals = figure_find(subject->sent, "intervals");
+    bool connects = figure_find(subject->sent, "connections") != NULL;
+    struct plot_scale time = {"time", .figure = FIGURE_TIME};
+    struct plot plots[] = {
+        {connects ? "Connections" : "Requests", time, {"a second", .figure = FIGURE_NUMBER}},
+        {"Goodput", time, {"rate", .figure = FIGURE_BPS}},
+        {"Failures", time, {"share of those that ended", .figure = FIGURE_FRACTION}},
+        {"Response time", time, {"time", .figure = FIGURE_TIME}}};
+    plot_add_rows(&plots[0], "begun", PLOT_LINE, intervals, "time", "pps");
+    plot_add_rows(&plots[0], "completed", PLOT_DASHES, intervals, "time", "completions");
+    plot_add_rows(&plots[1], "", PLOT_LINE, intervals, "time", "goodput");
+    plot_add_rows(&plots[2], "failed", PLOT_LINE, intervals, "time", "failures");
+    plot_add_rows(&plots[3], "median", PLOT_LINE, intervals, "time", "response_time.p50");
+    plot_add_rows(&plots[3], "p99", PLOT_LINE, intervals, "time", "response_time.p99");
+    const json_t *const checks[] = {subject->more_checks, subject->checks};
+    for (size_t i = 0; i < LENGTH(checks); i++) {
+        mark_limit(&plots[2], checks[i], METRIC_FAILURES);
+        mark_limit(&plots[3], checks[i], METRIC_LATENCY);
+    }
+    for (size_t i = 0; i < LENGTH(plots); i++)
+        plot_write(&plots[i], out);
+}
+
 static void write_plots(const struct subject *subject, FILE *out)
 {
+    if (page_any_row_has(figure_find(subject->sent, "intervals"), "completions")) {
+        write_outcome_plots(subject, out);
+        return;
+    }
     write_plot(subject, "Packet rate", METRIC_RATE,
                (struct plot_scale){"rate", .figure = FIGURE_PPS}, out);
     write_plot(subject, "Bit rate", METRIC_RATE, (struct plot_scale){"rate", .figure = FIGURE_BPS},
@@ -197,6 +227,8 @@ void html_write_plots(const json_t *report, const json_t *received, FILE *out)
         write_each(sources, by_name, checks, out);
     else if (sent)
         all.more_checks = json_object_get(checks, report_text(json_array_get(sources, 0), "name"));
+    if (sent && json_array_size(sources) == 1 && figure_find(json_array_get(sources, 0), "intervals"))
+        all.sent = json_array_get(sources, 0);
     write_plots(&all, out);
     json_decref(by_name);
     json_decref(checks);

@@ -82,9 +82,11 @@ static void write_received_tables(const json_t *received, FILE *out)
 {
     page_table_of_worst(
         "Received by source", figure_find(received, "sources"),
-        PICK(received_source_rows,
-             "name id flow_count packets lost loss duplicates reordered latency.p50 latency.p99 "
-             "jitter jitter_max pps bps longest_outage mos"),
+        PICK(received_source_rows, "name id flow_count packets lost loss duplicates reordered pps bps"),
+        "lost", out);
+    page_table_of_worst(
+        "Times by source", figure_find(received, "sources"),
+        PICK(received_source_rows, "name id latency.p50 latency.p99 jitter jitter_max longest_outage mos"),
         "lost", out);
     write_outages(received, out);
     html_write_flows("Received by flow", received, out);
@@ -101,6 +103,8 @@ void html_write_run(const json_t *report, FILE *out)
                PICK(run_rows, "packets bytes pps bps elapsed clock scheduled dropped skipped "
                               "lateness.p99 bottleneck seed"),
                out);
+    if (figure_find(report, "connections") || figure_find(report, "requests"))
+        page_note("Note that " REPORT_ONE_PACKET ", and in the tables of sources.", out);
     html_write_outcomes(report, out);
     if (received)
         write_received_facts(received, out);

@@ -13,8 +13,7 @@ static void print_failures(const json_t *outcomes, FILE *out)
         fprintf(out, "          %s failed: %s\n",
                 phrase_count((uint64_t)json_integer_value(count)).text, row ? row->help : cause);
     }
-    template_print_nonzero(
-        out, outcomes, "          {overdue} were long overdue, which a limit counts as failed\n");
+    template_print_nonzero(out, outcomes, "          {overdue} were long overdue, which a limit counts as failed\n");
 }
 
 static void print_times(const json_t *times, const char *label, FILE *out)
@@ -63,7 +62,7 @@ static void print_connections(const json_t *report, const json_t *all, FILE *out
     print_failures(all, out);
     template_print(out, all,
                    "Carried   {request_bytes:B} of requests and {response_bytes:B} of responses, "
-                   "at {goodput:bit/s}\n          at most {peak_open} were open at once, and the "
+                   "at {goodput:bit/s}\n          the most open at once was {peak_open}, and the "
                    "clients sent {retransmissions} segments again\n");
     template_print_nonzero(
         out, all,
@@ -179,12 +178,11 @@ static void write_conversations(const json_t *report, FILE *out)
 
 void html_write_outcomes(const json_t *report, FILE *out)
 {
-    write_kind(
-        report, "connections", "Connections", connection_rows,
-        "attempted established completed failed open overdue peak_open retransmissions own_drops "
-        "request_bytes response_bytes goodput connect_time.p50 connect_time.p99 "
-        "connect_time.max " RESPONSE_TIMES,
-        "attempted completed failed open goodput connect_time.p99 response_time.p99", out);
+    write_kind(report, "connections", "Connections", connection_rows,
+               "attempted established completed failed open overdue peak_open retransmissions own_drops "
+               "request_bytes response_bytes goodput connect_time.p50 connect_time.p99 "
+               "connect_time.max " RESPONSE_TIMES,
+               "attempted completed failed open goodput connect_time.p99 response_time.p99", out);
     write_conversations(report, out);
     write_kind(report, "served", "Freshet's server", served_rows,
                "attempted established completed failed open peak_open retransmissions "
@@ -192,7 +190,6 @@ void html_write_outcomes(const json_t *report, FILE *out)
                "failed", out);
     write_kind(
         report, "requests", "Requests", request_rows,
-        "sent answered failed open overdue retries request_bytes response_bytes "
-"goodput " RESPONSE_TIMES,
+        "sent answered failed open overdue retries request_bytes response_bytes goodput " RESPONSE_TIMES,
         "sent answered failed goodput response_time.p50 response_time.p99", out);
 }

@@ -9,6 +9,7 @@
 
 #define USUAL_STREAMS 100 /* the least that RFC 9113 advises a server to allow */
 #define LARGEST_INBOX 262144
+#define TIME_SILENCE_EVERY (500 * MILLISECOND)
 #define WARN_EVERY (10 * SECOND)
 
 /* At top speed the worker stays this far ahead, so that it need not wake for each answer. */
@@ -24,9 +25,16 @@ static void arm_timer(struct pool *pool)
     const struct request *first = TAILQ_FIRST(&pool->by_deadline);
     if (!first || pool->has_timer)
         return;
-    struct timeval wait = clock_timeval(nanos_max(first->deadline - pool->now, 0) + MILLISECOND);
+    nanos left = nanos_max(first->deadline - pool->now, 0);
+    struct timeval wait = clock_timeval(nanos_min(left, TIME_SILENCE_EVERY) + MILLISECOND);
     evtimer_add(pool->timer, &wait);
     pool->has_timer = true;
+}
+
+static void set_stage(struct request *request, unsigned stage)
+{
+    outcomes_change_stage(&request->account->outcomes, request->silence_stage, stage);
+    request->silence_stage = (uint8_t)stage;
 }
 
 static void clear_deadline(struct pool *pool, struct request *request)
@@ -40,6 +48,7 @@ static void clear_deadline(struct pool *pool, struct request *request)
 static void set_deadline(struct pool *pool, struct request *request, nanos from)
 {
     clear_deadline(pool, request);
+    set_stage(request, 0);
     request->deadline = from + pool->timeout;
     TAILQ_INSERT_TAIL(&pool->by_deadline, request, by_deadline);
 }
@@ -51,6 +60,8 @@ static void end_request(struct pool *pool, struct request *request, enum failure
     connection_drop(request);
     queue_leave(request);
     clear_deadline(pool, request);
+    if (failure != FAILURE_STOPPED)
+        set_stage(request, 0);
     if (request->was_sent)
         counter_add(&outcomes->request_bytes, request->size - request->body_left);
     counter_add(failure ? &outcomes->failures[failure] : &outcomes->completed, 1);
@@ -182,6 +193,22 @@ static bool may_wait_longer(const struct pool *pool, const struct request *reque
            pool->now - pool->answered_at < pool->timeout * 3 / 2;
 }
 
+/* A response that has begun may just be long. */
+static void time_silence(struct pool *pool)
+{
+    struct request *request;
+    TAILQ_FOREACH (request, &pool->by_deadline, by_deadline) {
+        nanos silence = pool->now - (request->deadline - pool->timeout);
+        unsigned stage = 0;
+        while (stage < SILENCE_STAGES && silence >= silence_at_stage(stage + 1))
+            stage++;
+        if (stage == 0)
+            return;
+        bool is_awaited = request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
+        set_stage(request, is_awaited ? stage : 0);
+    }
+}
+
 static void on_timer(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct pool *pool = argument;
@@ -193,6 +220,10 @@ static void on_timer(UNUSED evutil_socket_t fd, UNUSED short what, void *argumen
             set_deadline(pool, first, pool->now);
         else
             abandon(pool, first, FAILURE_TIMEOUT);
+    }
+    if (pool->now - pool->silence_timed_at >= TIME_SILENCE_EVERY) {
+        pool->silence_timed_at = pool->now;
+        time_silence(pool);
     }
     pool_dispatch(pool);
 }
@@ -261,6 +292,7 @@ static void stop_account(void *argument)
     const struct stop *stop = argument;
     struct pool *pool = stop->pool;
     pool->now = clock_monotonic();
+    time_silence(pool);
     for (struct request *request = queue_first(&pool->waiting), *next; request; request = next) {
         next = TAILQ_NEXT(request, in_queue);
         if (request->account == stop->account)

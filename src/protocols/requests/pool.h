@@ -30,7 +30,7 @@ struct pool {
     struct request_list by_deadline;
     struct event *timer;
     bool has_timer;
-    nanos paced_since, warned_at, answered_at;
+    nanos paced_since, warned_at, silence_timed_at, answered_at;
     uint64_t taken, ended_then;
 
     /* pool_connection.c has these. Those with room are `ready`, and the idle ones come first. */

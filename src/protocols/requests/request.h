@@ -46,7 +46,7 @@ struct request {
     struct dns_socket *socket;          /* or NULL */
     int32_t id;                         /* of its stream, or its query */
     uint16_t status;
-    uint8_t attempts;
+    uint8_t attempts, silence_stage;
     bool was_sent;
     bool is_repeatable; /* the server may get it twice */
     bool was_heard;     /* some of its response has come */
