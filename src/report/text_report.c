@@ -10,7 +10,7 @@
 #include "util/advice.h"
 #include "util/limits.h"
 
-#define MAX_OUTAGES 5
+#define MAX_OUTAGES 10
 
 static void print_outages(const json_t *received, FILE *out)
 {

@@ -319,4 +319,5 @@ def test_a_line_break_in_a_scenario_is_refused_with_its_place():
 
 def test_a_replay_cannot_make_requests():
     freshet("run --rate 1 --packets 1 -w in.pcap")
-    assert "cannot make requests" in freshet("replay in.pcap", URL, status=2).err
+    path = scenario([{"name": "old", "arrivals": {"model": "replay", "file": "in.pcap"}}])
+    assert "cannot make requests" in freshet("run", path, URL, status=2).err

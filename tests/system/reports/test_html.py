@@ -105,7 +105,7 @@ def test_a_dead_device_without_a_limit_is_not_shown_as_passed(router):
 def test_recv_of_nothing_draws_no_latency():
     measure([bytes(60)], "--html out.html")
     page = load()
-    assert (page.facts[0]["Packets"], page.facts[0]["Foreign"]) == ("0", "1")
+    assert (page.facts[0]["Packets"], page.facts[0]["Not test traffic"]) == ("0", "1")
     assert "Latency" not in page.plots
 
 
