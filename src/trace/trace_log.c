@@ -48,26 +48,43 @@ static bool keep(struct log_reading *reading, const struct log_entry *entry)
     return true;
 }
 
+static void count_skipped(struct log_reading *reading, size_t line)
+{
+    if (reading->entries->skipped++ == 0)
+        reading->first_skipped = line;
+}
+
+static bool read_line(struct log_reading *reading, const struct log_format *format,
+                      const struct line *line)
+{
+    struct log_entry entry;
+    memset(&entry, 0, sizeof entry);
+    entry.line = line->number;
+    enum line_result result = format->read(reading, line->text, &entry);
+    if (result == LINE_IS_BROKEN)
+        count_skipped(reading, line->number);
+    return result == LINE_IS_ENTRY ? keep(reading, &entry) : result != LINE_FAILED;
+}
+
 static bool read_entries(struct log_reading *reading, const struct log_format *format,
                          struct lines *lines)
 {
     struct log_entries *entries = reading->entries;
-    size_t first_skipped = 0;
-    while (lines_next_verbatim(lines)) {
-        struct log_entry entry;
-        memset(&entry, 0, sizeof entry);
-        entry.line = lines->line.number;
-        enum line_result result = format->read(reading, lines->line.text, &entry);
-        if (result == LINE_FAILED || (result == LINE_IS_ENTRY && !keep(reading, &entry)))
-            return false;
-        if (result == LINE_IS_BROKEN && entries->skipped++ == 0)
-            first_skipped = entry.line;
+    for (;;) {
+        if (lines_next_verbatim(lines)) {
+            if (!read_line(reading, format, &lines->line))
+                return false;
+        } else if (lines_skip_problem(lines)) { /* a crash leaves NULs in a log */
+            count_skipped(reading, lines->problem_line);
+        } else {
+            break;
+        }
     }
     if (lines->problem && !lines->input->is_cut)
         return fail_input(reading->error, "%s, line %zu: %s; remove that line", reading->name,
                           lines->problem_line, lines->problem);
-    if (lines->problem && entries->skipped++ == 0)
-        first_skipped = lines->problem_line;
+    if (lines->problem)
+        count_skipped(reading, lines->problem_line);
     if (entries->count == 0 && entries->skipped == 0)
         return fail_input(reading->error, "%s is %s with no rows; give one that has some",
                           reading->name, format->title);
@@ -75,14 +92,19 @@ static bool read_entries(struct log_reading *reading, const struct log_format *f
         return fail_input(
             reading->error,
             "%s, line %zu: neither this nor any other row can be read as %s; check %s",
-            reading->name, first_skipped, format->title,
+            reading->name, reading->first_skipped, format->title,
             reading->choice->time_column || reading->choice->size_column
                 ? "the columns that were named"
                 : "the log's format");
+    if (reading->choice->size_column && !reading->has_chosen_size)
+        return fail_input(reading->error,
+                          "%s: --size-column: no row has a field \"%.60s\"; give the name of one",
+                          reading->name, reading->choice->size_column);
     if (entries->skipped > 0)
         log_warning("%s: skipped %s %s cut or unreadable, from line %zu", reading->name,
                     phrase_count(entries->skipped).text,
-                    entries->skipped == 1 ? "line that is" : "lines that are", first_skipped);
+                    entries->skipped == 1 ? "line that is" : "lines that are",
+                    reading->first_skipped);
     return true;
 }
 
@@ -119,6 +141,9 @@ static void say_what_was_read(const struct log_reading *reading, const struct lo
     bool is_usual = !choice->time_column && !choice->size_column;
     log_info("%s: %s rows of %s%s%s", reading->name, phrase_count(reading->entries->count).text,
              format->title, is_usual ? "; each gives " : "", is_usual ? format->columns : "");
+    if (format->kind == LOG_OF_FLOWS && !reading->has_durations)
+        log_warning("%s: no row has a duration, so every flow counts as lasting no time",
+                    reading->name);
 }
 
 bool trace_read_log(struct input *input, const char *name, const struct trace_choice *choice,

@@ -39,9 +39,10 @@ static const char *take_time(const char *bracket, exact *time)
 {
     struct date date;
     char text[64];
-    size_t length = strcspn(bracket + 1, "]");
-    if (length >= sizeof text || !bracket[length + 1])
+    const char *close = memchr(bracket + 1, ']', strnlen(bracket + 1, sizeof text));
+    if (!close)
         return NULL;
+    size_t length = (size_t)(close - bracket - 1);
     memcpy(text, bracket + 1, length);
     text[length] = '\0';
     const char *end = date_scan(text, 0, &date);
@@ -98,6 +99,20 @@ static uint64_t hash_of(uint64_t hash, struct span span)
     return hash;
 }
 
+/* Apache and nginx write a byte that is no plain ASCII as \xHH, and Apache a quote as \". */
+static const char *unescape(struct span path, struct arena *arena)
+{
+    char *text = arena_allocate(arena, path.length + 1, 1), *to = text;
+    for (const char *at = path.at, *end = at + path.length; at < end; at++) {
+        bool is_escape = *at == '\\' && at + 1 < end;
+        at += is_escape;
+        *to++ = *at;
+        if (is_escape && *at == 'x')
+            to[-1] = '%';
+    }
+    return text;
+}
+
 /* A proxy logs whole URLs. A query is left off, since it may hold a token or a name. */
 static const char *copy_path(struct span request, struct arena *arena)
 {
@@ -105,12 +120,15 @@ static const char *copy_path(struct span request, struct arena *arena)
     if (!path)
         return NULL;
     path++;
-    if (strncmp(path, "http://", 7) == 0 || strncmp(path, "https://", 8) == 0)
-        path = strchr(strchr(path, '/') + 2, '/');
-    if (!path || path >= end || *path != '/')
-        return NULL;
-    size_t length = strcspn(path, " ?#;\"\\");
-    return memcpy(arena_allocate(arena, length + 1, 1), path, length);
+    const char *stop = path + strcspn(path, " ?#;");
+    end = stop < end ? stop : end;
+    if (strncmp(path, "http://", 7) == 0 || strncmp(path, "https://", 8) == 0) {
+        const char *host = strchr(path, '/') + 2;
+        path = memchr(host, '/', (size_t)(end - host));
+        if (!path)
+            return "/";
+    }
+    return *path == '/' ? unescape((struct span){path, (size_t)(end - path)}, arena) : NULL;
 }
 
 static enum line_result read_line(struct log_reading *reading, const char *line,

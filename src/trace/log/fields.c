@@ -22,8 +22,10 @@ static const char *if_set(const char *text)
 
 static const char *member_text(struct log_reading *reading, const json_t *member)
 {
-    if (!json_is_number(member))
-        return if_set(json_string_value(member));
+    if (!member || json_is_null(member))
+        return NULL;
+    if (!json_is_number(member)) /* a list or a boolean is set, but to nothing that can be read */
+        return json_is_string(member) ? if_set(json_string_value(member)) : "?";
     /* A double holds a date to the microsecond, and further digits would be noise. */
     snprintf(reading->number, sizeof reading->number, "%.6f", json_number_value(member));
     return reading->number;
@@ -58,9 +60,11 @@ bool field_count(struct log_reading *reading, const char *names, double *count)
     return read_amount(field_named(reading, names), true, count);
 }
 
-bool field_seconds(struct log_reading *reading, const char *names, double *seconds)
+bool field_duration(struct log_reading *reading, const char *names, double *seconds)
 {
-    return read_amount(field_named(reading, names), false, seconds);
+    const char *text = field_named(reading, names);
+    reading->has_durations |= text != NULL;
+    return read_amount(text, false, seconds);
 }
 
 bool fields_split(struct log_reading *reading, const char *line)
@@ -68,7 +72,7 @@ bool fields_split(struct log_reading *reading, const char *line)
     size_t cells = 1; /* with the empty ones at the end, which a cut line lacks */
     for (const char *at = line; *at; at++)
         cells += *at == reading->separator;
-    return line_split(line, reading->separator, &reading->cells) &&
+    return reading->headings.count > 0 && line_split(line, reading->separator, &reading->cells) &&
            reading->cells.count <= reading->headings.count && cells >= reading->headings.count;
 }
 
@@ -130,6 +134,17 @@ static bool read_time(const char *text, exact *time)
     return true;
 }
 
+bool field_span(struct log_reading *reading, const char *first_names, const char *last_names,
+                double *seconds)
+{
+    exact first, last;
+    if (!read_time(field_named(reading, first_names), &first) ||
+        !read_time(field_named(reading, last_names), &last) || last < first)
+        return false;
+    *seconds = (double)(last - first) / (double)EXACT_ONE;
+    return reading->has_durations = true;
+}
+
 /* JSON leaves out a field that is unset, so there a wrong name cannot be told from one line. */
 static bool find_chosen(struct log_reading *reading, const char *flag, const char *column,
                         const char **text)
@@ -161,5 +176,6 @@ enum line_result fields_read_chosen(struct log_reading *reading, const char *tim
         return LINE_IS_ENTRY;
     if (!find_chosen(reading, "--size-column", choice->size_column, &text))
         return LINE_FAILED;
+    reading->has_chosen_size |= text || !reading->object;
     return read_amount(text, true, &entry->size) ? LINE_IS_ENTRY : LINE_IS_BROKEN;
 }

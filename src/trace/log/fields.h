@@ -3,7 +3,8 @@
 
 #include "trace/log/format.h"
 
-/* Makes a line of columns the current one. False where it is cut, or has too many. */
+/* Makes a line of columns the current one. False where it is cut, has too many, or comes
+ * before the headings. */
 bool fields_split(struct log_reading *reading, const char *line);
 
 /* The first of a list of names that the log has. NULL where it has none, or the field is unset.
@@ -12,7 +13,11 @@ const char *field_named(struct log_reading *reading, const char *names);
 
 /* An unset field is 0. False for one that is no number, or is negative. */
 bool field_count(struct log_reading *reading, const char *names, double *count);
-bool field_seconds(struct log_reading *reading, const char *names, double *seconds);
+bool field_duration(struct log_reading *reading, const char *names, double *seconds);
+
+/* The duration from one time to another. False unless both are there, and in order. */
+bool field_span(struct log_reading *reading, const char *first_names, const char *last_names,
+                double *seconds);
 
 /* The names of a flow's addresses, ports and protocol. */
 struct key_fields {

@@ -11,6 +11,8 @@ static const struct key_fields key_names = {"sa srcAddr", "da dstAddr", "sp srcP
                                             "pr proto"};
 
 #define TIME_NAMES "ts firstSeen"
+#define END_NAMES "te lastSeen"
+#define DURATION_NAMES "td duration"
 #define LEAST_TIME (1000000 * EXACT_ONE) /* less is a spreadsheet's count of days */
 #define BYTES_NAMES "ibyt bytes inBytes"
 
@@ -39,13 +41,19 @@ static double payload_of(const struct flow_key *key, double bytes, double packet
     return fmax(bytes - packets * headers, 0);
 }
 
+static bool read_duration(struct log_reading *reading, double *seconds)
+{
+    return !field_named(reading, DURATION_NAMES) && field_named(reading, END_NAMES)
+               ? field_span(reading, TIME_NAMES, END_NAMES, seconds)
+               : field_duration(reading, DURATION_NAMES, seconds);
+}
+
 static enum line_result read_record(struct log_reading *reading, struct log_entry *entry)
 {
     struct logged_flow *flow = &entry->flow;
     double bytes[2];
     if (!fields_read_key(reading, &key_names, &flow->key) ||
-        !field_seconds(reading, "td duration", &flow->duration) ||
-        !field_count(reading, BYTES_NAMES, &bytes[0]) ||
+        !read_duration(reading, &flow->duration) || !field_count(reading, BYTES_NAMES, &bytes[0]) ||
         !field_count(reading, "obyt outBytes", &bytes[1]) ||
         !field_count(reading, "ipkt packets inPackets", &flow->packets[0]) ||
         !field_count(reading, "opkt outPackets", &flow->packets[1]))
@@ -72,11 +80,13 @@ static enum line_result read_line(struct log_reading *reading, const char *line,
         return LINE_IS_HEADING;
     }
     reading->is_in_summary |= strncmp(line + (*line == '"'), "Summary", strlen("Summary")) == 0;
-    if (reading->is_in_summary || reading->headings.count == 0 || strchr("#`", *line))
+    if (strchr("#`", *line))
         return LINE_IS_HEADING;
-    if (!fields_split(reading, line))
-        return LINE_IS_BROKEN;
-    return read_record(reading, entry);
+    enum line_result result =
+        fields_split(reading, line) ? read_record(reading, entry) : LINE_IS_BROKEN;
+    /* Where files were joined, rows follow a summary. */
+    reading->is_in_summary &= result != LINE_IS_ENTRY;
+    return reading->is_in_summary && result == LINE_IS_BROKEN ? LINE_IS_HEADING : result;
 }
 
 const struct log_format nfdump_format = {.title = "nfdump's CSV",

@@ -12,7 +12,7 @@ static enum line_result read_connection(struct log_reading *reading, struct log_
                                             "proto"};
     struct logged_flow *flow = &entry->flow;
     if (!fields_read_key(reading, &names, &flow->key) ||
-        !field_seconds(reading, "duration", &flow->duration) ||
+        !field_duration(reading, "duration", &flow->duration) ||
         !field_count(reading, "orig_bytes", &flow->payload[0]) ||
         !field_count(reading, "resp_bytes", &flow->payload[1]) ||
         !field_count(reading, "orig_pkts", &flow->packets[0]) ||
@@ -47,7 +47,7 @@ static enum line_result read_columns(struct log_reading *reading, const char *li
         return line_split(first, reading->separator, &reading->headings) ? LINE_IS_HEADING
                                                                          : LINE_IS_BROKEN;
     }
-    if (line[*line == '"'] == '#' || reading->headings.count == 0)
+    if (line[*line == '"'] == '#')
         return LINE_IS_HEADING;
     if (!fields_split(reading, line))
         return LINE_IS_BROKEN;
@@ -67,8 +67,10 @@ static enum line_result read_object(struct log_reading *reading, const char *lin
     if (strchr("#/`", *line))
         return LINE_IS_HEADING;
     reading->object = json_loads(line, JSON_DECODE_INT_AS_REAL, NULL);
-    enum line_result result =
-        json_is_object(reading->object) ? read_connection(reading, entry) : LINE_IS_BROKEN;
+    /* Zeek's other logs have the same addresses and times, and may share the file. */
+    bool is_connection = json_object_get(reading->object, "conn_state") ||
+                         json_object_get(reading->object, "orig_bytes");
+    enum line_result result = is_connection ? read_connection(reading, entry) : LINE_IS_BROKEN;
     json_decref(reading->object);
     reading->object = NULL;
     return result;

@@ -51,7 +51,8 @@ static bool read_raw(struct lines *lines, size_t *length, unsigned *bits)
             if ((unit = unit_at(lines, at)) <= '\r' && (!unit || unit == '\n' || unit == '\r'))
                 break;
         size_t count = (size_t)(at - input->next);
-        if (!unit || *length + count >= LIMIT_LINE_BYTES * step)
+        lines->is_in_bad_line = !unit || *length + count >= LIMIT_LINE_BYTES * step;
+        if (lines->is_in_bad_line)
             return stop(lines, unit ? TOO_LONG : NOT_TEXT);
         memcpy(lines->raw + *length, input->next, count);
         input_skip(input, count);
@@ -182,6 +183,21 @@ bool lines_next_verbatim(struct lines *lines)
             return stop(lines, "too many lines in a row are empty");
     }
     return false;
+}
+
+bool lines_skip_problem(struct lines *lines)
+{
+    struct input *input = lines->input;
+    size_t step = lines->decoder.unit_bytes;
+    if (!lines->is_in_bad_line)
+        return false;
+    while (input_peek(input, step) && unit_at(lines, input->next) != '\n' &&
+           unit_at(lines, input->next) != '\r')
+        input_skip(input, step);
+    lines->count--; /* its end is still to be read, as an empty line */
+    lines->problem = NULL;
+    lines->is_in_bad_line = false;
+    return true;
 }
 
 bool lines_peek(struct lines *lines, size_t index, struct line *line)

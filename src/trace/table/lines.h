@@ -21,6 +21,7 @@ struct lines {
     struct input *input;
     struct decoder decoder;
     size_t count;
+    bool is_in_bad_line;
     struct line *ahead;
     size_t first, end, capacity, ahead_bytes;
     char current[LIMIT_LINE_BYTES], spare[LIMIT_LINE_BYTES], raw[2 * LIMIT_LINE_BYTES];
@@ -34,6 +35,9 @@ bool lines_next(struct lines *lines);
 
 /* For a log, whose comments and open quotes mean something else. It passes over empty lines. */
 bool lines_next_verbatim(struct lines *lines);
+
+/* Goes on after a line that is too long or holds a NUL. False for any other problem, or none. */
+bool lines_skip_problem(struct lines *lines);
 
 /*
  * A line to come, from 0, whose text lasts until it is current. False past the end, and past the

@@ -71,6 +71,43 @@ def test_zeek_gives_a_row_for_each_connection(lines, saved):
     assert analysis(log, "--size-column orig_bytes")["bytes"] == 1600
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_nuls_and_a_line_that_is_too_long_cost_only_their_own_lines(encoding):
+    good = [request(second, "/") for second in range(3)]
+    lines = [good[0], good[0][:30] + "\0" * 3000, request(0, "/" + "x" * 200000), *good[1:], "\0"]
+    process = freshet("analyze --json", written("access.log", lines, encoding))
+    assert (process.json["packets"], process.json["skipped"]) == (3, 3)
+    assert "from line 2" in process.err
+
+
+def test_no_row_of_a_flow_log_is_lost_or_misread_in_silence():
+    def counts(lines):
+        report = analysis(written("flows.log", lines))
+        return report["packets"], report["skipped"]
+
+    tabs, objects = zeek_tabs(), zeek_json()
+    assert counts([*tabs[3:8], *tabs[:3], *tabs[8:]]) == (15, 5)
+    row = json.loads(objects[0])
+    query = {key: row[key] for key in ZEEK_FIELDS[:7]} | {"query": "example.com"}
+    assert counts([*objects, json.dumps(row | {"resp_bytes": [1]}), json.dumps(query)]) == (20, 2)
+    record = "2024-01-31 12:00:00,1.0,192.0.2.1,198.51.100.7,40000,443,TCP,700"
+    assert counts(["ts,td,sa,da,sp,dp,pr,ibyt", record, "Summary", "flows,bytes", "1,700",
+                   record, record[:30]]) == (2, 1)
+
+
+def test_nfdump_may_give_an_end_for_a_duration_and_the_server_first():
+    rows = [f"2024-01-31 12:00:{i:02},2024-01-31 12:00:{i + 2:02},{ends},TCP,{size}"
+            for i in range(12) for ends, size in
+            [(f"198.51.100.7,192.0.2.1,8443,{40000 + i}", 5000),
+             (f"192.0.2.1,198.51.100.7,{40000 + i},8443", 300)]]
+    log = written("flows.csv", ["ts,te,sa,da,sp,dp,pr,ibyt", *rows])
+    source, = freshet("fit", log, "--model flows -o out.json --json").json["scenario"]["sources"]
+    assert source["packet"]["dst_port"] == 8443
+    assert (source["connection"]["response"], source["connection"]["hold"]) == (5000, 2)
+    written(log, ["ts,other,sa,da,sp,dp,pr,ibyt", *rows])
+    assert "no row has a duration" in freshet("analyze", log).err
+
+
 def test_a_compressed_log_that_stops_short_keeps_its_whole_lines():
     text = "\n".join(request(i, f"/{i * 7919 % 1000}") for i in range(2000))
     Path("access.gz").write_bytes(gzip.compress(text.encode())[:-2000])
@@ -112,6 +149,7 @@ def test_columns_are_named_and_the_choice_is_said():
     ("analyze conn.log --time-column when", 'no column "when"; give a number from 1 to 12, or'),
     ("analyze table.csv --size-column 3", "table.csv: --size-column: there is no column"),
     ("analyze conn.log --time-column uid", "conn.log, line 4: neither this nor any other row"),
+    ("analyze conn.json --size-column size", 'no row has a field "size"'),
     ("analyze conn.log --columns value", "which has times"),
     ("analyze access.log --size-column 2", "fixed places"),
     ("analyze empty.log", "with no rows"),
@@ -121,6 +159,7 @@ def test_columns_are_named_and_the_choice_is_said():
     ("fit table.csv --model distribution --of flow_bytes", "it has no flows")])
 def test_bad_input_is_explained(arguments, words):
     written("conn.log", zeek_tabs())
+    written("conn.json", zeek_json())
     written("empty.log", zeek_tabs()[:3])
     written("access.log", [request(0, "/"), request(1, "/")])
     written("table.csv", ["time,size", "0,60", "1,60"])
@@ -184,3 +223,11 @@ def test_rare_paths_share_a_class():
     classes = {row["path"]: row["requests"] for row in report["details"]["classes"]}
     assert len(classes) <= 4 and sum(classes.values()) == 178
     assert classes["/"] == 50 and classes["/blog/{object}.html"] >= 63
+
+
+def test_a_path_keeps_its_escaped_bytes_and_loses_its_query():
+    paths = {r"/caf\xC3\xA9": "/caf%C3%A9", r'/say\"hi\\': "/say%22hi%5C",
+             "http://example.com?next=/secret": "/", "https://example.com/a;id=secret": "/a"}
+    log = written("access.log", [request(i, path) for i, path in enumerate([*paths] * 3)])
+    report = freshet("fit", log, "--model users -o out.json --json").json
+    assert [row["path"] for row in report["details"]["classes"]] == [*paths.values()]

@@ -33,7 +33,7 @@ static void encode(const char *path, char *text)
     size_t length = 0;
     for (const unsigned char *at = (const unsigned char *)path; *at && length < PATH_BYTES / 2;
          at++)
-        if (*at > ' ' && *at < 0x7f && *at != '{' && *at != '}')
+        if (*at > ' ' && *at < 0x7f && !strchr("{}\"\\", *at))
             text[length++] = (char)*at;
         else
             length += (size_t)sprintf(text + length, "%%%02X", *at);
