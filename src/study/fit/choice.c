@@ -61,7 +61,7 @@ static struct candidates list_candidates(const struct fit_target *target, bool t
 }
 
 /* The trace cannot rule it out, and it gives a link the trace's delay. */
-static bool will_do(const struct fitted_model *model)
+static bool is_adequate(const struct fitted_model *model)
 {
     return model->comparison.verdict.outcome != OUTCOME_DIFFERS &&
            model->comparison.verdict.keeps_delay;
@@ -71,16 +71,16 @@ static bool is_closer(const struct fitted_model *model, const struct fitted_mode
 {
     const struct verdict_of_checks *own = &model->comparison.verdict,
                                    *others = &best->comparison.verdict;
-    if (will_do(model) != will_do(best))
-        return will_do(model);
+    if (is_adequate(model) != is_adequate(best))
+        return is_adequate(model);
     return own->keeps_delay != others->keeps_delay ? own->keeps_delay
                                                    : own->distance < others->distance;
 }
 
 static bool is_decided(const struct search *search)
 {
-    return search->best &&
-           (!search->baseline || will_do(search->best) || fit_is_late(&search->target->request));
+    return search->best && (!search->baseline || is_adequate(search->best) ||
+                            fit_is_late(&search->target->request));
 }
 
 static void try_model(struct search *search, const struct fitter *fitter, bool with_profile)
@@ -140,7 +140,7 @@ static json_t *explain(const struct search *search)
         return json_sprintf(
             "`%s`%s is the simplest model that suits the trace and matches its packets.", model,
             with);
-    if (will_do(search->best))
+    if (is_adequate(search->best))
         return json_sprintf("`%s`%s is the simplest model that suits the trace and that its "
                             "packets do not rule out.",
                             model, with);

@@ -5,7 +5,6 @@
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
-#define FIRST_CLIENT_PORT 1024
 #define LASTING 0.75
 #define MANY_FLOWS 10
 
@@ -18,12 +17,14 @@ struct membership {
     uint8_t way;
 };
 
-/* Without a handshake to go by, the server is the end that has a well-known port. */
+/* Without a handshake to go by, the server is the end whose port is less like a client's. */
 static bool comes_from_server(const struct flow_key *key, uint8_t tcp_flags)
 {
     if (tcp_flags & TH_SYN)
         return tcp_flags & TH_ACK;
-    return key->src_port < FIRST_CLIENT_PORT && key->dst_port >= FIRST_CLIENT_PORT;
+    if (key->protocol == IPPROTO_TCP && key->dst_port >= FIRST_PRIVATE_PORT)
+        return key->src_port < FIRST_PRIVATE_PORT;
+    return key->src_port < FIRST_REGISTERED_PORT && key->dst_port >= FIRST_REGISTERED_PORT;
 }
 
 static void begin(struct conversations *all, const struct flow_table *flows,

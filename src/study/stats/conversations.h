@@ -10,6 +10,8 @@ enum way {
 };
 
 #define NO_CONVERSATION UINT32_MAX
+#define FIRST_REGISTERED_PORT 1024
+#define FIRST_PRIVATE_PORT 32768 /* from which Linux gives clients theirs */
 
 struct conversation {
     struct flow_key key; /* from the client */

@@ -143,7 +143,7 @@ static void add_thinks(struct flow_class class, double slowing, json_t *connecti
     for (size_t i = 0; i < class.count; i++) {
         passed += class.members[i]->pauses;
         while ((double)thinks.count * stride < passed && thinks.count <= MOST_THINKS)
-            thinks.at[thinks.count++] = habit_slowed(class.members[i], slowing).pause;
+            thinks.at[thinks.count++] = flow_timing_slowed(class.members[i], slowing).pause;
     }
     json_t *think = distribution_of(thinks, TIME_STEP);
     if (pauses < all)
@@ -159,12 +159,12 @@ static void add_times(struct flow_class class, double slowing, json_t *connectio
     struct sample paces = sample_room(class.count);
     double longest_hold = 0;
     for (size_t i = 0; i < class.count; i++) {
-        struct habit habit = habit_slowed(class.members[i], slowing);
-        holds.at[i] = habit.hold;
+        struct flow_timing timing = flow_timing_slowed(class.members[i], slowing);
+        holds.at[i] = timing.hold;
         longest_hold = fmax(longest_hold, holds.at[i]);
-        rtts.at[i] = fmax(habit.rtt, TIME_STEP);
-        if (habit.pace > 0)
-            paces.at[paces.count++] = fmin(fmax(habit.pace, LEAST_PACE), MOST_PACE);
+        rtts.at[i] = fmax(timing.rtt, TIME_STEP);
+        if (timing.pace > 0)
+            paces.at[paces.count++] = fmin(fmax(timing.pace, LEAST_PACE), MOST_PACE);
     }
     report_set(connection, "hold", distribution_of(holds, TIME_STEP));
     if (longest_hold == 0)

@@ -9,8 +9,6 @@
 #include "util/json_build.h"
 
 #define PORTS (UINT16_MAX + 1)
-#define FIRST_REGISTERED_PORT 1024
-#define FIRST_PRIVATE_PORT 32768
 #define LEAST_USES 3
 #define PORT_SLOTS 20
 #define OTHER_PORT 49152

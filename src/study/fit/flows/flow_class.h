@@ -4,13 +4,13 @@
 #include <netinet/in.h>
 
 #include "study/fit/fitted_model.h"
-#include "study/fit/flows/habits.h"
+#include "study/fit/flows/timing.h"
 
 #define MOST_HOSTS 65000
 
 /* At least one flow, in the order of their starts, of one protocol and IP version. */
 struct flow_class {
-    const struct habit **members;
+    const struct flow_timing **members;
     size_t count;
 };
 
@@ -23,7 +23,7 @@ struct hosts_seen {
 struct flow_study {
     const struct fit_request *request;
     struct conversations flows;
-    struct habit *habits;
+    struct flow_timing *timings;
     struct hosts_seen hosts[2]; /* IPv4, then IPv6 */
     uint32_t *port_uses;        /* the flows to each port, for UDP and then for TCP */
     double duration;
@@ -49,7 +49,7 @@ json_t *host_range(bool is_ipv6, bool is_server, size_t count);
 json_t *class_ports(const struct flow_study *study, struct flow_class class);
 json_t *class_packet(const struct flow_study *study, struct flow_class class);
 
-/* `slowing` is as for habit_slowed(). */
+/* `slowing` is as for flow_timing_slowed(). */
 json_t *class_connection(struct flow_class class, double slowing);
 
 /* Sets `arrivals` and any `batch`. Flows that start within `window` of a group's first join it.

@@ -22,7 +22,7 @@
 #define LONGEST_WINDOW 3.2
 #define LEAST_SLOWING 0.2
 #define PACE_COST 0.15
-#define HURRYING_STEP 0.75
+#define SPEEDUP_STEP 0.75
 #define FIRST_STEPS 4
 #define MOST_STEPS 64
 #define PROFILE_COST 0.1 /* as a miss, since a run then repeats the trace's busy times */
@@ -32,9 +32,9 @@
 #define REFINEMENTS 2
 #define CLOSE_ENOUGH 0.05
 
-struct sorted_habit {
+struct sorted_timing {
     uint64_t class;
-    const struct habit *habit;
+    const struct flow_timing *timing;
 };
 
 /* What the trace does not tell directly, and a link's delay decides. */
@@ -46,7 +46,7 @@ struct tuning {
 
 struct search {
     struct flow_study study;
-    const struct habit **members;
+    const struct flow_timing **members;
     struct flow_class *classes;
     json_t **plain; /* each class's source, where it has no connections */
     size_t class_count;
@@ -81,28 +81,28 @@ static uint64_t class_of(const struct flow_study *study, const struct conversati
 
 static int by_class(const void *one, const void *other)
 {
-    const struct sorted_habit *a = one, *b = other;
+    const struct sorted_timing *a = one, *b = other;
     if (a->class != b->class)
         return a->class < b->class ? -1 : 1;
-    return (a->habit > b->habit) - (a->habit < b->habit);
+    return (a->timing > b->timing) - (a->timing < b->timing);
 }
 
 static void find_classes(struct search *search)
 {
     const struct flow_study *study = &search->study;
     size_t count = study->flows.count;
-    struct sorted_habit *sorted = must_allocate(count, sizeof *sorted);
+    struct sorted_timing *sorted = must_allocate(count, sizeof *sorted);
     double mean_bytes = 1;
     for (size_t i = 0; i < count; i++)
         mean_bytes += conversation_bytes(&study->flows.at[i]) / (double)count;
     for (size_t i = 0; i < count; i++)
-        sorted[i] = (struct sorted_habit){class_of(study, &study->flows.at[i], mean_bytes),
-                                          &study->habits[i]};
+        sorted[i] = (struct sorted_timing){class_of(study, &study->flows.at[i], mean_bytes),
+                                           &study->timings[i]};
     qsort(sorted, count, sizeof *sorted, by_class);
-    search->members = must_allocate(count, sizeof(struct habit *));
+    search->members = must_allocate(count, sizeof(struct flow_timing *));
     search->classes = must_allocate(count, sizeof *search->classes);
     for (size_t i = 0; i < count; i++) {
-        search->members[i] = sorted[i].habit;
+        search->members[i] = sorted[i].timing;
         if (i == 0 || sorted[i].class != sorted[i - 1].class)
             search->classes[search->class_count++].members = &search->members[i];
         search->classes[search->class_count - 1].count++;
@@ -169,7 +169,7 @@ static void add_class(const struct flow_study *study, struct fitted_model *model
     for (size_t first = 0; first < class.count;
          first = class_group_end(class, first, tuning.window))
         groups++;
-    const struct habit **room = must_allocate(2 * class.count, sizeof(struct habit *));
+    const struct flow_timing **room = must_allocate(2 * class.count, sizeof(struct flow_timing *));
     struct flow_class parts[2] = {{room, 0}, {room + class.count, 0}};
     for (size_t first = 0; first < class.count;) {
         size_t end = class_group_end(class, first, tuning.window);
@@ -271,11 +271,11 @@ static void tune(struct search *search)
             return;
     if (!tune_groups(search, MOST_STEPS))
         return;
-    struct tuning hurried = search->best_tuning;
+    struct tuning faster = search->best_tuning;
     do
-        hurried.slowing *= HURRYING_STEP;
-    while (hurried.slowing >= LEAST_SLOWING && !is_settled(search) &&
-           try_tuning(search, hurried) < 0);
+        faster.slowing *= SPEEDUP_STEP;
+    while (faster.slowing >= LEAST_SLOWING && !is_settled(search) &&
+           try_tuning(search, faster) < 0);
 }
 
 static void explain(const struct search *search, struct fitted_model *model)
@@ -339,7 +339,7 @@ struct fitted_model *fit_flows(const struct fit_request *request, struct error *
         return NULL;
     }
     progress_bar_show("Sorting the flows", 0);
-    study->habits = habits_of(trace, &study->flows);
+    study->timings = flow_timings_of(trace, &study->flows);
     flow_study_count_ends(study);
     find_classes(&search);
     progress_bar_show("Matching the link's delay", 0.3);
@@ -347,7 +347,8 @@ struct fitted_model *fit_flows(const struct fit_request *request, struct error *
     explain(&search, search.best);
     for (size_t i = 0; i < search.class_count; i++)
         json_decref(search.plain[i]);
-    void *owned[] = {search.plain, search.classes, search.members, study->habits, study->port_uses};
+    void *owned[] = {search.plain, search.classes, search.members, study->timings,
+                     study->port_uses};
     for (size_t i = 0; i < LENGTH(owned); i++)
         free(owned[i]);
     conversations_free(&study->flows);

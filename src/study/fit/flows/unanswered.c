@@ -9,7 +9,6 @@
 
 #define WEIGHTY_SHARE 0.1 /* of the trace's packets, from which their timing matters to a queue */
 #define LEAST_TO_CHOOSE 100
-#define FULL_PAYLOAD 1400
 #define NEARLY_ONE 1.2 /* packets in a flow */
 
 static struct workload captured_packets(const struct flow_study *study, struct flow_class class,
@@ -19,7 +18,7 @@ static struct workload captured_packets(const struct flow_study *study, struct f
     bool *is_member = must_allocate(study->flows.count, sizeof *is_member);
     struct sample times = sample_room(count), sizes = sample_room(count);
     for (size_t i = 0; i < class.count; i++)
-        is_member[class.members[i] - study->habits] = true;
+        is_member[class.members[i] - study->timings] = true;
     for (size_t i = 0; i < trace->times.count; i++)
         if (study->flows.of_packet[i] != NO_CONVERSATION && is_member[study->flows.of_packet[i]]) {
             times.at[times.count++] = trace->times.at[i];

@@ -1,13 +1,12 @@
-#include "study/fit/flows/habits.h"
+#include "study/fit/flows/timing.h"
 
 #include <math.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <stdlib.h>
 
-#define LEAST_PAUSE                                                                                \
-    0.1 /* a shorter silence is the network's doing, or one under two round trips                  \
-         */
+/* A shorter silence is the network's doing, and so is one under two round trips. */
+#define LEAST_PAUSE 0.1
 #define USUAL_RTT 0.001
 #define LONGEST_RTT 1.0
 #define OUTER_SHARE 0.1 /* of the bytes at each end, which do not count towards the busy span */
@@ -15,7 +14,6 @@
 #define ENOUGH_PACKETS 0.95
 #define EXCHANGES_STEP 1.05
 #define SMALL_FLOW 10000
-#define FULL_PAYLOAD 1400
 
 /* A conversation so far. A burst is payload between two pauses, and a message is one way of it. */
 struct progress {
@@ -38,10 +36,10 @@ static void time_round_trip(struct progress *seen, uint8_t way, const struct pac
     }
 }
 
-static void add_payload(struct habit *habit, struct progress *seen, uint8_t way, double payload,
-                        double time)
+static void add_payload(struct flow_timing *timing, struct progress *seen, uint8_t way,
+                        double payload, double time)
 {
-    double total = conversation_bytes(habit->flow), gap = time - seen->last_at;
+    double total = conversation_bytes(timing->flow), gap = time - seen->last_at;
     bool follows_pause = seen->bytes == 0 || gap > fmax(LEAST_PAUSE, 2 * seen->rtt);
     bool awaited_reply = seen->bytes > 0 && way == FROM_SERVER && seen->last_way == FROM_CLIENT;
     if (follows_pause) {
@@ -51,7 +49,7 @@ static void add_payload(struct habit *habit, struct progress *seen, uint8_t way,
         seen->paced_bytes += payload;
         seen->paced_time += gap;
     }
-    habit->exchanges +=
+    timing->exchanges +=
         follows_pause ? !awaited_reply : way == FROM_CLIENT && seen->last_way == FROM_SERVER;
     if (seen->bytes <= OUTER_SHARE * total)
         seen->busy_from = time;
@@ -66,89 +64,92 @@ static void add_payload(struct habit *habit, struct progress *seen, uint8_t way,
 }
 
 /* Freshet's TCP acknowledges every other segment. */
-static double frames_of(const struct habit *habit)
+static double frames_of(const struct flow_timing *timing)
 {
-    bool is_tcp = habit->flow->key.protocol == IPPROTO_TCP;
+    bool is_tcp = timing->flow->key.protocol == IPPROTO_TCP;
     double frames = is_tcp ? BARE_FRAMES : 0;
     for (enum way way = FROM_CLIENT; way < WAYS; way++) {
-        double segments = fmax(ceil(habit->flow->payload[way] / habit->exchanges / habit->segment),
-                               way == FROM_CLIENT);
-        frames += habit->exchanges * (segments + (is_tcp ? floor(segments / 2) : 0));
+        double segments =
+            fmax(ceil(timing->flow->payload[way] / timing->exchanges / timing->segment),
+                 way == FROM_CLIENT);
+        frames += timing->exchanges * (segments + (is_tcp ? floor(segments / 2) : 0));
     }
     return frames;
 }
 
 /* Real ends send more small packets, and a device's work goes by their number. More exchanges
  * make up for those, in the same time. */
-static void keep_packet_count(struct habit *habit)
+static void keep_packet_count(struct flow_timing *timing)
 {
-    double packets = habit->flow->packets[FROM_CLIENT] + habit->flow->packets[FROM_SERVER];
-    double own = habit->exchanges;
+    double packets = timing->flow->packets[FROM_CLIENT] + timing->flow->packets[FROM_SERVER];
+    double own = timing->exchanges;
     if (own == 0)
         return;
-    while (frames_of(habit) + 1 < ENOUGH_PACKETS * packets && habit->exchanges < packets)
-        habit->exchanges = ceil(habit->exchanges * EXCHANGES_STEP);
-    habit->rtt *= (own + 1) / (habit->exchanges + 1);
+    while (frames_of(timing) + 1 < ENOUGH_PACKETS * packets && timing->exchanges < packets)
+        timing->exchanges = ceil(timing->exchanges * EXCHANGES_STEP);
+    timing->rtt *= (own + 1) / (timing->exchanges + 1);
 }
 
 /*
  * A model's exchanges are all of one size, so the keep-alives after a download must not spread it
  * out. It gets as many equal bursts as load a queue alike, within the span that held most bytes.
  */
-static void conclude(struct habit *habit, const struct progress *seen)
+static void conclude(struct flow_timing *timing, const struct progress *seen)
 {
-    const struct conversation *flow = habit->flow;
+    const struct conversation *flow = timing->flow;
     bool is_tcp = flow->key.protocol == IPPROTO_TCP;
     double duration = flow->last - flow->first, bytes = seen->bytes;
     double span = fmin((seen->busy_until - seen->busy_from) / (1 - 2 * OUTER_SHARE), duration);
     if (!is_tcp && bytes < SMALL_FLOW) /* UDP has no close to mark the end of a hold */
         span = duration;
-    habit->rtt = seen->rtt > 0 ? seen->rtt : USUAL_RTT;
-    if (habit->exchanges > 1)
-        habit->rtt = fmin(habit->rtt, duration / habit->exchanges);
-    habit->pace = seen->paced_time > 0 ? 8 * seen->paced_bytes / seen->paced_time : 0;
-    habit->segment = is_tcp || bytes == 0 ? seen->largest : seen->payload_squares / bytes;
-    double working = habit->exchanges * habit->rtt + (habit->pace > 0 ? seen->paced_time : 0);
-    if (habit->exchanges > 1 && span > working) {
+    timing->rtt = seen->rtt > 0 ? seen->rtt : USUAL_RTT;
+    if (timing->exchanges > 1)
+        timing->rtt = fmin(timing->rtt, duration / timing->exchanges);
+    timing->pace = seen->paced_time > 0 ? 8 * seen->paced_bytes / seen->paced_time : 0;
+    timing->segment = is_tcp || bytes == 0 ? seen->largest : seen->payload_squares / bytes;
+    double working = timing->exchanges * timing->rtt + (timing->pace > 0 ? seen->paced_time : 0);
+    if (timing->exchanges > 1 && span > working) {
         double bursts = round(bytes * bytes / (seen->burst_squares + seen->burst * seen->burst));
-        habit->pauses = bursts > 1 ? fmin(bursts, habit->exchanges) - 1 : habit->exchanges - 1;
-        habit->pause = (span - working) / habit->pauses;
+        timing->pauses = bursts > 1 ? fmin(bursts, timing->exchanges) - 1 : timing->exchanges - 1;
+        timing->pause = (span - working) / timing->pauses;
     }
-    double opening = 2.5 * habit->rtt; /* and closing */
-    habit->hold = is_tcp ? fmax(duration - working - habit->pauses * habit->pause - opening, 0) : 0;
-    keep_packet_count(habit);
+    double opening = 2.5 * timing->rtt; /* and closing */
+    timing->hold =
+        is_tcp ? fmax(duration - working - timing->pauses * timing->pause - opening, 0) : 0;
+    keep_packet_count(timing);
 }
 
 /* A log gives only totals, so the larger side takes the whole duration to send, if it can. */
-static void guess_from_totals(struct habit *habit)
+static void guess_from_totals(struct flow_timing *timing)
 {
-    const struct conversation *flow = habit->flow;
+    const struct conversation *flow = timing->flow;
     double duration = flow->last - flow->first;
     double larger = fmax(flow->payload[FROM_CLIENT], flow->payload[FROM_SERVER]);
-    habit->exchanges = larger > 0;
-    habit->rtt = USUAL_RTT;
+    timing->exchanges = larger > 0;
+    timing->rtt = USUAL_RTT;
     if (flow->key.protocol != IPPROTO_TCP) {
-        habit->exchanges = fmax(fmin(flow->packets[FROM_CLIENT], flow->packets[FROM_SERVER]), 1);
-        if (habit->exchanges == 1 && larger <= FULL_PAYLOAD && duration > 0)
-            habit->rtt = fmin(duration, LONGEST_RTT);
+        timing->exchanges = fmax(fmin(flow->packets[FROM_CLIENT], flow->packets[FROM_SERVER]), 1);
+        if (timing->exchanges == 1 && larger <= FULL_PAYLOAD && duration > 0)
+            timing->rtt = fmin(duration, LONGEST_RTT);
     }
-    if (habit->exchanges > 1) {
-        habit->pauses = habit->exchanges - 1;
-        habit->pause = fmax(duration / habit->pauses - habit->rtt, 0);
+    if (timing->exchanges > 1) {
+        timing->pauses = timing->exchanges - 1;
+        timing->pause = fmax(duration / timing->pauses - timing->rtt, 0);
     } else if (larger > (flow->key.protocol == IPPROTO_TCP ? SMALL_FLOW : FULL_PAYLOAD) &&
                duration > 0) {
-        habit->pace = 8 * conversation_bytes(flow) / duration;
+        timing->pace = 8 * conversation_bytes(flow) / duration;
     } else if (flow->key.protocol == IPPROTO_TCP) {
-        habit->hold = duration;
+        timing->hold = duration;
     }
 }
 
-struct habit *habits_of(const struct workload *workload, const struct conversations *flows)
+struct flow_timing *flow_timings_of(const struct workload *workload,
+                                    const struct conversations *flows)
 {
-    struct habit *habits = must_allocate(flows->count, sizeof *habits);
+    struct flow_timing *timings = must_allocate(flows->count, sizeof *timings);
     struct progress *seen = must_allocate(flows->count, sizeof *seen);
     for (size_t i = 0; i < flows->count; i++)
-        habits[i].flow = &flows->at[i];
+        timings[i].flow = &flows->at[i];
     for (size_t i = 0; flows->of_packet && i < workload->times.count; i++) {
         uint32_t place = flows->of_packet[i];
         const struct packet_detail *detail = &workload->details[i];
@@ -156,28 +157,28 @@ struct habit *habits_of(const struct workload *workload, const struct conversati
             continue;
         time_round_trip(&seen[place], flows->way_of_packet[i], detail, workload->times.at[i]);
         if (detail->payload > 0)
-            add_payload(&habits[place], &seen[place], flows->way_of_packet[i], detail->payload,
+            add_payload(&timings[place], &seen[place], flows->way_of_packet[i], detail->payload,
                         workload->times.at[i]);
     }
     for (size_t i = 0; i < flows->count; i++)
         if (flows->of_packet)
-            conclude(&habits[i], &seen[i]);
+            conclude(&timings[i], &seen[i]);
         else
-            guess_from_totals(&habits[i]);
+            guess_from_totals(&timings[i]);
     free(seen);
-    return habits;
+    return timings;
 }
 
-struct habit habit_slowed(const struct habit *habit, double slowing)
+struct flow_timing flow_timing_slowed(const struct flow_timing *timing, double slowing)
 {
-    struct habit slowed = *habit;
-    double sending = habit->pace > 0 ? 8 * conversation_bytes(habit->flow) / habit->pace : 0;
-    double pausing = habit->pauses * habit->pause, idle = pausing + habit->hold;
+    struct flow_timing slowed = *timing;
+    double sending = timing->pace > 0 ? 8 * conversation_bytes(timing->flow) / timing->pace : 0;
+    double pausing = timing->pauses * timing->pause, idle = pausing + timing->hold;
     if (slowing < 1) {
         slowed.pace /= slowing;
         slowed.pause *= slowing;
         slowed.hold +=
-            habit->flow->key.protocol == IPPROTO_TCP ? (1 - slowing) * (sending + pausing) : 0;
+            timing->flow->key.protocol == IPPROTO_TCP ? (1 - slowing) * (sending + pausing) : 0;
     } else if (sending > 0 && idle > 0) {
         double taken = fmin((slowing - 1) * sending, idle);
         slowed.pace /= 1 + taken / sending;

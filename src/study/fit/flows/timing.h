@@ -3,7 +3,9 @@
 
 #include "study/stats/conversations.h"
 
-struct habit {
+#define FULL_PAYLOAD 1400 /* of a packet, where a log does not say */
+
+struct flow_timing {
     const struct conversation *flow;
     double exchanges;
     double pauses, pause; /* how many of the thinks between those are not 0, and their length */
@@ -16,7 +18,8 @@ struct habit {
  * The same with its pace divided by `slowing`, as far as its duration allows. A slower pace takes
  * its time from the pauses and the hold. A faster one shortens the pauses too, and holds longer.
  */
-struct habit habit_slowed(const struct habit *habit, double slowing);
+struct flow_timing flow_timing_slowed(const struct flow_timing *timing, double slowing);
 
 /* One for each conversation. The caller frees the list. */
-struct habit *habits_of(const struct workload *workload, const struct conversations *flows);
+struct flow_timing *flow_timings_of(const struct workload *workload,
+                                    const struct conversations *flows);
