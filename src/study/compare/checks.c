@@ -92,6 +92,17 @@ static bool judge(const struct comparison *comparison, size_t trait, struct trai
     return true;
 }
 
+static double variation_excess(double between_runs, double between_parts)
+{
+    return fmax((between_runs + variation_rule.floor) / (between_parts + variation_rule.floor) - 1,
+                0);
+}
+
+bool variation_fails(double between_runs, double between_parts)
+{
+    return variation_excess(between_runs, between_parts) > variation_rule.tolerance;
+}
+
 /* These judge the comparison itself, and no one trait. */
 static size_t judge_power(const struct comparison *comparison, struct trait_check *checks)
 {
@@ -109,9 +120,9 @@ static size_t judge_power(const struct comparison *comparison, struct trait_chec
             .rule = &variation_rule,
             .trace = own,
             .other = others,
-            .error = fmax((others + variation_rule.floor) / (own + variation_rule.floor) - 1, 0),
+            .error = variation_excess(others, own),
             .allowed = variation_rule.tolerance,
-            .by_chance = variation_rule.tolerance};
+            .by_chance = comparison->may_be_quiet_run ? INFINITY : variation_rule.tolerance};
     return count;
 }
 
@@ -154,8 +165,9 @@ struct verdict_of_checks checks_verdict(const struct comparison *comparison)
     struct trait_check checks[MOST_CHECKS];
     size_t count = checks_run(comparison, checks);
     if (count == 0)
-        return (struct verdict_of_checks){OUTCOME_DIFFERS, NO_TRAFFIC_DISTANCE, NO_TRAFFIC_DISTANCE,
-                                          false};
+        return (struct verdict_of_checks){comparison->lacks_runs ? OUTCOME_INCONCLUSIVE
+                                                                 : OUTCOME_DIFFERS,
+                                          NO_TRAFFIC_DISTANCE, NO_TRAFFIC_DISTANCE, false};
     struct verdict_of_checks verdict = {.outcome = OUTCOME_MATCH, .keeps_delay = true};
     for (const struct trait_check *check = checks; check < checks + count; check++) {
         enum outcome outcome = check_outcome(check);

@@ -9,6 +9,7 @@ struct comparison {
     const struct traits *trace;
     struct traits other;
     struct slack slack;
+    bool lacks_runs; /* the other side could not be simulated, which is no fault of its own */
 
     /* These are on the scale of trait_difference(). */
     double sampling_error[TRAITS]; /* either way; NAN leaves a trait unjudged */
@@ -18,6 +19,8 @@ struct comparison {
     /* Logarithms, or NAN where they are not judged. */
     double rate_uncertainty;
     double own_variation, other_variation; /* of the delay, between parts and between runs */
+    bool may_be_quiet_run; /* some of the other's runs, though not most, are as steady as the trace
+                            */
 };
 
 #define MOST_CHECKS (TRAIT_LAGS + 4 + 5 * LIMIT_UTILIZATIONS)
@@ -57,6 +60,9 @@ static inline enum outcome check_outcome(const struct trait_check *check)
 /* One less the other; or, for a trait that is judged by its ratio, the logarithm of that. */
 double trait_difference(size_t trait, const struct traits *a, const struct traits *b,
                         struct slack slack);
+
+/* Whether a delay varies far more between runs than between the parts of one. False for NAN. */
+bool variation_fails(double between_runs, double between_parts);
 
 /* Whether this trait is left unjudged, because the trace is too short for it alone. */
 bool checks_leave_open(const struct comparison *comparison, size_t trait,

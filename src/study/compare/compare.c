@@ -132,6 +132,29 @@ static double least_rate_error(const struct traits *traits)
     return 2 * sqrt(fmin(traits->at[TRAIT_SCV], 1) / traits->packets);
 }
 
+/* A flow log's rows are no packets, so only its flows can be put beside connections or a capture.
+ */
+static struct comparison_result conclude_by_flows(struct comparison comparison,
+                                                  const char *trace_name, json_t *origin,
+                                                  json_t *note)
+{
+    struct traits *trace = must_allocate(1, sizeof *trace);
+    struct grid none = {0};
+    *trace = *comparison.trace;
+    for (size_t trait = 0; trait < TRAITS; trait++)
+        if (!trait_is_of_flows(trait))
+            trace->at[trait] = comparison.other.at[trait] = comparison.sampling_error[trait] = NAN;
+    comparison.trace = trace;
+    comparison.grid = &none;
+    comparison.rate_uncertainty = RATE_ERRORS / sqrt(trace->flows);
+    comparison.own_variation = NAN;
+    struct comparison_result result = comparison_conclude(&comparison, trace_name, origin, note);
+    json_add_sentence(json_object_get(result.report, "notes"),
+                      "A flow log has no packets, so only the flows are compared.");
+    free(trace);
+    return result;
+}
+
 bool compare_with_trace(const struct baseline *baseline, const struct workload *other,
                         struct comparison_result *result, struct error *error)
 {
@@ -158,7 +181,11 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     comparison.own_variation = comparison.other_variation = NAN;
     json_t *origin = json_pack("{ss ss so}", "kind", "trace", "method", "simulation", "name",
                                json_printable(other->name));
-    *result = comparison_conclude(&comparison, baseline->trace->name, origin, NULL);
+    const struct workload *trace = baseline->trace;
+    bool is_by_flows = (trace->log.kind == LOG_OF_FLOWS && other->details) ||
+                       (other->log.kind == LOG_OF_FLOWS && trace->details);
+    *result = is_by_flows ? conclude_by_flows(comparison, trace->name, origin, NULL)
+                          : comparison_conclude(&comparison, trace->name, origin, NULL);
     return true;
 }
 
@@ -243,6 +270,40 @@ static bool replicate(struct replication *replication, size_t count, struct comp
     return is_exact;
 }
 
+struct steady_count {
+    const struct replication *replication;
+    double between_runs;
+    atomic_size_t steady;
+};
+
+static void count_if_steady(void *context, size_t index)
+{
+    struct steady_count *count = context;
+    const struct baseline *baseline = count->replication->baseline;
+    const struct simulation *simulation = &count->replication->simulation;
+    struct workload run = {0};
+    simulation_run(simulation, random_key(baseline->options.seed, index), &run);
+    struct workload folded =
+        simulation->has_connections ? simulation_fold(simulation, &run) : (struct workload){0};
+    count->steady += variation_fails(
+        count->between_runs,
+        parts_variation(simulation->has_connections ? &folded : &run, &baseline->grid));
+    workload_free(&folded);
+    workload_free(&run);
+}
+
+/*
+ * A run that happens to hold none of a model's bursts is steadier than the model, and the trace may
+ * be such a run. So each run takes the trace's place in the check. If none fails it, the trace is
+ * unlike them. If most do, the model's runs are steady and yet disagree, which is its own fault.
+ */
+static bool may_be_quiet_run(const struct replication *replication, double between_runs)
+{
+    struct steady_count count = {.replication = replication, .between_runs = between_runs};
+    parallel_for(replication->plain.count, count_if_steady, &count);
+    return count.steady > 0 && 2 * count.steady <= replication->plain.count;
+}
+
 /* A sentence on how the runs fall short of the trace, or NULL. */
 static json_t *note_on_runs(const struct simulation *simulation, const struct traits *run)
 {
@@ -270,28 +331,25 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
     return NULL;
 }
 
-/* A flow log's rows are no packets, so only its flows can be put beside connections. */
-static struct comparison_result conclude_by_flows(struct comparison comparison,
-                                                  const char *trace_name, json_t *origin,
-                                                  json_t *note)
+/* The bytes of a log's flows limit how many of them a run can hold. `note` is taken over. */
+static struct comparison_result conclude_beside_log(struct comparison comparison,
+                                                    const struct replication *replication,
+                                                    json_t *origin, json_t *note)
 {
-    struct traits *trace = must_allocate(1, sizeof *trace);
-    struct grid none = {0};
-    *trace = *comparison.trace;
-    for (size_t trait = 0; trait < TRAITS; trait++)
-        if (!trait_is_of_flows(trait))
-            trace->at[trait] = comparison.other.at[trait] = comparison.sampling_error[trait] = NAN;
-    comparison.other.flows = fmax(round(comparison.other.at[TRAIT_FLOW_RATE] * trace->duration), 0);
-    comparison.other.duration = trace->duration;
-    comparison.trace = trace;
-    comparison.grid = &none;
-    comparison.rate_uncertainty = RATE_ERRORS / sqrt(trace->flows);
-    comparison.own_variation = NAN;
-    struct comparison_result result = comparison_conclude(&comparison, trace_name, origin, note);
-    json_add_sentence(json_object_get(result.report, "notes"),
-                      "A flow log has no packets, so only the flows are compared.");
-    free(trace);
-    return result;
+    const struct workload *log = replication->baseline->trace;
+    struct traits *other = &comparison.other;
+    bool is_shortened = replication->simulation.span < nanos_from_seconds(workload_duration(log));
+    comparison.lacks_runs = other->packets >= (double)replication->simulation.packets ||
+                            (is_shortened && other->flows < LEAST_FLOWS);
+    if (comparison.lacks_runs) {
+        traits_clear(other);
+        json_decref(note);
+        note = json_string("The scenario's flows carry too many bytes for enough of them to be "
+                           "simulated, so they were not judged.");
+    }
+    other->flows = fmax(round(other->at[TRAIT_FLOW_RATE] * workload_duration(log)), 0);
+    other->duration = workload_duration(log);
+    return conclude_by_flows(comparison, log->name, origin, note);
 }
 
 bool compare_with_scenario(const struct baseline *baseline, const struct scenario *scenario,
@@ -327,6 +385,10 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         is_exact = replicate(
             &replication, count < replication.planned ? count : replication.planned, &comparison);
     }
+    if (!baseline->options.is_quick &&
+        variation_fails(comparison.other_variation, comparison.own_variation))
+        comparison.may_be_quiet_run = (deadline && clock_monotonic() >= deadline) ||
+                                      may_be_quiet_run(&replication, comparison.other_variation);
     free(room);
     if (replication.lacks_memory)
         return fail_running(
@@ -337,7 +399,7 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "name", name ? json_printable(name) : NULL);
     json_t *note = note_on_runs(&replication.simulation, &comparison.other);
     *result = replication.simulation.has_connections && baseline->trace->log.kind == LOG_OF_FLOWS
-                  ? conclude_by_flows(comparison, baseline->trace->name, origin, note)
+                  ? conclude_beside_log(comparison, &replication, origin, note)
                   : comparison_conclude(&comparison, baseline->trace->name, origin, note);
     return true;
 }

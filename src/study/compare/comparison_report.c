@@ -236,7 +236,8 @@ struct comparison_result comparison_conclude(const struct comparison *comparison
     for (const struct trait_check *check = checks; check < checks + count; check++)
         json_array_append_new(rows, describe_check(comparison, check, failures));
     if (count == 0)
-        json_array_append_new(failures, json_string("number of packets"));
+        json_array_append_new(failures, json_string(comparison->lacks_runs ? "number of flows"
+                                                                           : "number of packets"));
     if (!isnan(comparison->other.at[TRAIT_RATE]))
         explain(comparison, is_match, notes);
     if (note)

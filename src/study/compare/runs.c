@@ -154,6 +154,28 @@ static void measure_part(void *context, size_t index)
     sample_free(&part.times);
 }
 
+/* The typical one comes after them. The caller frees them. */
+static struct traits *measure_parts(const struct workload *trace, const struct grid *grid)
+{
+    struct traits *parts = must_allocate(PARTS + 1, sizeof *parts);
+    parallel_for(PARTS, measure_part, &(struct partition_job){trace, grid, parts});
+    runs_typical((struct runs){parts, PARTS}, parts + PARTS);
+    return parts;
+}
+
+double parts_variation(const struct workload *run, const struct grid *grid)
+{
+    struct grid one_load = *grid;
+    one_load.utilizations[0] = grid->utilizations[grid->middle];
+    one_load.utilization_count = 1;
+    one_load.middle = one_load.window_count = 0;
+    one_load.has_flows = false;
+    struct traits *parts = measure_parts(run, &one_load);
+    double variation = runs_variation((struct runs){parts, PARTS}, parts + PARTS, &one_load);
+    free(parts);
+    return variation;
+}
+
 /* For a trace that is too short to divide: as if its gaps were independent. */
 static void spread_by_length(const struct traits *whole, double *spread)
 {
@@ -209,9 +231,7 @@ static void spread_by_flows(const struct traits *whole, double *spread)
 double trace_spread(const struct workload *trace, const struct traits *whole,
                     const struct grid *grid, struct slack slack, double *spread)
 {
-    struct traits *parts = must_allocate(PARTS + 1, sizeof *parts), *typical = parts + PARTS;
-    parallel_for(PARTS, measure_part, &(struct partition_job){trace, grid, parts});
-    runs_typical((struct runs){parts, PARTS}, typical);
+    struct traits *parts = measure_parts(trace, grid), *typical = parts + PARTS;
     runs_spread((struct runs){parts, PARTS}, typical, typical, slack, spread);
     /* With long memory, the whole is little steadier than a part. */
     double shrinking = pow(PARTS, asymptotic_hurst(whole, grid) - 1);

@@ -20,6 +20,9 @@ void runs_spread(struct runs runs, const struct traits *typical, const struct tr
 /* The deviation of the logarithm of the runs' mean delay, or of their queue without sizes. */
 double runs_variation(struct runs runs, const struct traits *typical, const struct grid *grid);
 
+/* The same between the eight parts of one run, or NAN where those are too short. */
+double parts_variation(const struct workload *run, const struct grid *grid);
+
 /* The standard error of each trait of a trace, from how much its parts differ. It returns the
  * variation of those, or NAN where they are too short. */
 double trace_spread(const struct workload *trace, const struct traits *whole,

@@ -18,7 +18,6 @@
 #define MOST_SORTED 50000
 #define LEAST_ARRIVALS 30000 /* all runs share their service times, so their luck must be small */
 #define DEFAULT_BUFFER 64000
-#define LEAST_FLOWS 20      /* for their distributions to be compared */
 #define LEAST_FLOW_BYTES 64 /* smaller flows count as equal, and so do shorter ones */
 #define LEAST_FLOW_TIME 0.001
 #define MOST_BINS 16384

@@ -8,6 +8,7 @@
 #define MOST_WINDOWS 32
 #define QUEUE_LEVELS 64
 #define QUANTILES 500
+#define LEAST_FLOWS 20  /* for their distributions to be compared */
 #define TAIL_SHARE 0.01 /* of the arrivals find more than the queue's 99th percentile */
 
 /* Places in one array, so that one loop finds the spread of them all. */

@@ -117,3 +117,38 @@ def test_a_model_that_varies_far_more_than_the_trace_differs():
             "generator": [[-slow, slow, 0], [0, -slow, slow], [slow, 0, -slow]]}
     report = compare(trace, scenario({"arrivals": wild, "size": [200, 700, 1200]}))
     assert report["outcome"] == "differs" and "variation" in differing(report)
+
+
+def test_a_trace_that_missed_the_models_bursts_does_not_rule_it_out():
+    bursts = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [1000, 1000],
+                                               "generator": [[-2, 2], [0.5, -0.5]]}}
+    report = compare(generated(POISSON, 4000, "--size 66"), scenario(bursts), "--utilization 0.5")
+    variation, = (check for check in report["checks"] if check["name"] == "variation")
+    assert report["outcome"] == variation["outcome"] == "inconclusive"
+
+
+def flow_log(response):
+    Path("conn.log").write_text("\n".join(json.dumps(
+        {"ts": i / 50, "id.orig_h": "192.0.2.1", "id.orig_p": 40000 + i, "id.resp_p": 80,
+         "id.resp_h": "198.51.100.7", "proto": "tcp", "conn_state": "SF", "duration": 0.1,
+         "orig_bytes": 100, "resp_bytes": response}) for i in range(100)))
+    return "conn.log"
+
+
+def connections(response):
+    return scenario({"arrivals": {"model": "cbr", "rate": 50},
+                     "connection": {"request": 100, "response": response, "hold": 0.1}})
+
+
+def test_a_flow_log_and_a_capture_are_compared_by_their_flows():
+    freshet("run", connections(3000), "--seed 1 --packets 100 -w trace.pcap")
+    for sides in (flow_log(3000), "trace.pcap"), ("trace.pcap", "conn.log"):
+        report = compare(*sides)
+        assert report["outcome"] == "match" and report["link"] == []
+    assert differing(compare("trace.pcap", flow_log(9000))) == {"flow_bytes"}
+
+
+def test_flows_too_large_to_simulate_are_not_said_to_differ():
+    report = compare(flow_log(20_000_000), connections(20_000_000))
+    assert report["outcome"] == "inconclusive" and report["flows"]["count"]["other"] is None
+    assert "too many bytes" in " ".join(report["notes"])
