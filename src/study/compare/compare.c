@@ -331,16 +331,27 @@ static json_t *note_on_runs(const struct simulation *simulation, const struct tr
     return NULL;
 }
 
-/* The bytes of a log's flows limit how many of them a run can hold. `note` is taken over. */
-static struct comparison_result conclude_beside_log(struct comparison comparison,
-                                                    const struct replication *replication,
-                                                    json_t *origin, json_t *note)
+static bool is_beside_log(const struct replication *replication)
 {
-    const struct workload *log = replication->baseline->trace;
+    return replication->simulation.has_connections &&
+           replication->baseline->trace->log.kind == LOG_OF_FLOWS;
+}
+
+/* A log's rows do not bound a run's packets, so large flows leave room for only a few. */
+static bool holds_too_few_flows(const struct replication *replication, const struct traits *run)
+{
+    const struct simulation *simulation = &replication->simulation;
+    double duration = workload_duration(replication->baseline->trace);
+    return is_beside_log(replication) &&
+           (run->packets >= (double)simulation->packets ||
+            (simulation->span < nanos_from_seconds(duration) && run->flows < LEAST_FLOWS));
+}
+
+static struct comparison_result conclude_beside_log(struct comparison comparison,
+                                                    const struct workload *log, json_t *origin,
+                                                    json_t *note)
+{
     struct traits *other = &comparison.other;
-    bool is_shortened = replication->simulation.span < nanos_from_seconds(workload_duration(log));
-    comparison.lacks_runs = other->packets >= (double)replication->simulation.packets ||
-                            (is_shortened && other->flows < LEAST_FLOWS);
     if (comparison.lacks_runs) {
         traits_clear(other);
         json_decref(note);
@@ -377,15 +388,16 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
     bool is_far_off = baseline->options.is_quick
                           ? checks_verdict(&comparison).beyond_chance > MAX_QUICK_DISTANCE
                           : isnan(comparison.other.at[TRAIT_RATE]);
+    comparison.lacks_runs = holds_too_few_flows(&replication, &comparison.other);
     nanos deadline =
         baseline->trace->times.count >= COMPARE_SLOW_PACKETS ? baseline->options.deadline : 0;
-    while (!is_far_off && replication.plain.count < replication.planned &&
+    while (!is_far_off && !comparison.lacks_runs && replication.plain.count < replication.planned &&
            (!deadline || clock_monotonic() < deadline)) {
         size_t count = deadline ? replication.plain.count + FIRST_RUNS : replication.planned;
         is_exact = replicate(
             &replication, count < replication.planned ? count : replication.planned, &comparison);
     }
-    if (!baseline->options.is_quick &&
+    if (!baseline->options.is_quick && !is_beside_log(&replication) &&
         variation_fails(comparison.other_variation, comparison.own_variation))
         comparison.may_be_quiet_run = (deadline && clock_monotonic() >= deadline) ||
                                       may_be_quiet_run(&replication, comparison.other_variation);
@@ -398,8 +410,8 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "runs", (json_int_t)replication.plain.count, "seed", (json_int_t)baseline->options.seed,
         "name", name ? json_printable(name) : NULL);
     json_t *note = note_on_runs(&replication.simulation, &comparison.other);
-    *result = replication.simulation.has_connections && baseline->trace->log.kind == LOG_OF_FLOWS
-                  ? conclude_beside_log(comparison, &replication, origin, note)
+    *result = is_beside_log(&replication)
+                  ? conclude_beside_log(comparison, baseline->trace, origin, note)
                   : comparison_conclude(&comparison, baseline->trace->name, origin, note);
     return true;
 }

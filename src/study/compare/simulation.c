@@ -232,12 +232,14 @@ static void draw(const struct simulation *simulation, struct engine *engine,
                  struct workload *workload)
 {
     struct collector run = {.simulation = simulation, .workload = workload};
-    *workload = (struct workload){.times = sample_make(simulation->packets),
-                                  .gaps = sample_make(simulation->packets),
-                                  .sizes = sample_make(simulation->packets)};
+    /* A run of connections seldom fills much of its room, so that is not zeroed. */
+    size_t room = simulation->packets;
+    *workload = (struct workload){.times.at = must_resize(NULL, room, sizeof(double)),
+                                  .gaps.at = must_resize(NULL, room, sizeof(double)),
+                                  .sizes.at = must_resize(NULL, room, sizeof(double))};
     if (simulation->keeps_flows) {
-        workload->flow_of = must_allocate(simulation->packets, sizeof *workload->flow_of);
-        workload->details = must_allocate(simulation->packets, sizeof *workload->details);
+        workload->flow_of = must_resize(NULL, room, sizeof *workload->flow_of);
+        workload->details = must_resize(NULL, room, sizeof *workload->details);
         run.room = must_allocate(FRAME_ROOM, 1);
     }
     if (simulation->has_connections)

@@ -6,6 +6,7 @@
 #include "util/variates.h"
 
 #define MOST_RUNS 1000
+#define AMPLE_GAPS 200000 /* over which one run evens out its service times */
 #define RESPONSE_ARRIVALS 50000
 #define SLACK 0.02 /* of a packet: queues that are both nearly empty are alike */
 
@@ -32,7 +33,8 @@ static double run_once(struct sample gaps, double mean_service, struct random ra
 struct trace_queue trace_queue_run(struct sample gaps, double mean_gap, double utilization,
                                    size_t arrivals)
 {
-    size_t runs = (size_t)fmin(fmax(ceil((double)arrivals / (double)gaps.count), 2), MOST_RUNS);
+    double least = gaps.count < AMPLE_GAPS ? 2 : 1;
+    size_t runs = (size_t)fmin(fmax(ceil((double)arrivals / (double)gaps.count), least), MOST_RUNS);
     struct sample departures = sample_make(gaps.count), found = sample_make(gaps.count);
     struct running_mean means = {0};
     for (size_t run = 0; run < runs; run++)

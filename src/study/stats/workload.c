@@ -197,16 +197,31 @@ double workload_rtp_share(const struct workload *workload)
     return (double)packets / (double)workload->times.count;
 }
 
+/* The first time from `first` on that lies in a later window than `at`. It gallops, since a long
+ * window holds thousands. */
+static size_t window_end(struct sample times, size_t first, double window, double at)
+{
+    size_t step = 1;
+    for (; first + step <= times.count && window_of(times.at[first + step - 1], window) <= at;
+         step *= 2)
+        first += step;
+    while ((step /= 2) > 0)
+        if (first + step <= times.count && window_of(times.at[first + step - 1], window) <= at)
+            first += step;
+    return first;
+}
+
 double dispersion_index(struct sample times, double window)
 {
     double windows = times.count ? window_of(times.at[times.count - 1], window) : 0;
-    double sum = 0, squares = 0, run = 0, current = -1;
-    for (size_t i = 0; i < times.count && current < windows; i++) {
-        double at = window_of(times.at[i], window);
-        run = at == current ? run + 1 : 1;
-        current = at;
-        sum += at < windows;
-        squares += at < windows ? 2 * run - 1 : 0;
+    double sum = 0, squares = 0;
+    for (size_t first = 0, end; first < times.count; first = end) {
+        double at = window_of(times.at[first], window);
+        if (!(at < windows))
+            break;
+        end = window_end(times, first + 1, window, at);
+        sum += (double)(end - first);
+        squares += (double)(end - first) * (double)(end - first);
     }
     return windows >= 2 && sum > 0 ? fmax(squares / sum - sum / windows, 0) : NAN;
 }

@@ -10,6 +10,7 @@ from workloads import SIZE_RUNS, generated, link_delays, sent, table
 
 POISSON = {"model": "poisson", "rate": 1000}
 MMPP = {"model": "mmpp", "rates": [100, 1000], "generator": [[-10, 10], [40, -40]]}
+ONE_LOAD = "--utilization 0.5"  # where the others would only take time
 
 
 def scenario(*sources, file="model.json"):
@@ -68,14 +69,15 @@ def test_shuffled_runs_of_sizes_differ():
 def test_the_wrong_protocol_differs(packet, check):
     source = {"arrivals": POISSON, "size": 200, "packet": {"protocol": "tcp"}}
     freshet("run", scenario(source), "--seed 3 --packets 1000 -w trace.pcap")
-    assert check in differing(compare("trace.pcap", scenario({**source, "packet": packet})))
+    wrong = scenario({**source, "packet": packet})
+    assert check in differing(compare("trace.pcap", wrong, ONE_LOAD))
 
 
 def test_flows_are_counted_with_both_directions_as_one():
     source = {"arrivals": {"model": "cbr", "rate": 50},
               "connection": {"request": 100, "response": 3000, "hold": 0.1}}
     freshet("run", scenario(source), "--seed 1 --packets 200 -w trace.pcap")
-    report = compare("trace.pcap model.json --html page.html")
+    report = compare("trace.pcap model.json --html page.html", ONE_LOAD)
     flows = report["flows"]
     assert report["outcome"] == "match" and flows["count"]["trace"] == 200
     assert list(flows["rate"].values()) == pytest.approx([50, 50], rel=0.03)
@@ -85,9 +87,9 @@ def test_flows_are_counted_with_both_directions_as_one():
     assert "Flows at once" in Path("page.html").read_text()
     wrong = {**source, "connection": {"request": 100, "response": 9000, "hold": 1}}
     assert {"flow_bytes", "flow_duration", "active_flows"} <= differing(
-        compare("trace.pcap", scenario(wrong)))
+        compare("trace.pcap", scenario(wrong), ONE_LOAD))
     assert {"flow_rate", "two_way"} <= differing(
-        compare("trace.pcap", scenario({"arrivals": POISSON})))
+        compare("trace.pcap", scenario({"arrivals": POISSON}), ONE_LOAD))
 
 
 def test_the_true_model_seldom_differs_and_half_its_rate_never_matches():
@@ -96,7 +98,7 @@ def test_the_true_model_seldom_differs_and_half_its_rate_never_matches():
         trace = generated(MMPP, 500, "--size imix --seed", seed)
         for scale, seen in outcomes.items():
             model = scenario({"arrivals": MMPP, "size": "imix", "scale": scale})
-            seen.append(compare(trace, model, "--utilization 0.5")["outcome"])
+            seen.append(compare(trace, model, ONE_LOAD)["outcome"])
     assert "differs" not in outcomes[1] and "match" not in outcomes[0.5]
 
 
@@ -115,14 +117,14 @@ def test_a_model_that_varies_far_more_than_the_trace_differs():
     slow = 1e-4
     wild = {"model": "mmpp", "rates": [1000] * 3,
             "generator": [[-slow, slow, 0], [0, -slow, slow], [slow, 0, -slow]]}
-    report = compare(trace, scenario({"arrivals": wild, "size": [200, 700, 1200]}))
+    report = compare(trace, scenario({"arrivals": wild, "size": [200, 700, 1200]}), ONE_LOAD)
     assert report["outcome"] == "differs" and "variation" in differing(report)
 
 
 def test_a_trace_that_missed_the_models_bursts_does_not_rule_it_out():
     bursts = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [1000, 1000],
                                                "generator": [[-2, 2], [0.5, -0.5]]}}
-    report = compare(generated(POISSON, 4000, "--size 66"), scenario(bursts), "--utilization 0.5")
+    report = compare(generated(POISSON, 4000, "--size 66"), scenario(bursts), ONE_LOAD)
     variation, = (check for check in report["checks"] if check["name"] == "variation")
     assert report["outcome"] == variation["outcome"] == "inconclusive"
 

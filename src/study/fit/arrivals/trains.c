@@ -14,7 +14,7 @@
 #include "util/parallel.h"
 #include "util/progress_bar.h"
 #include "util/random.h"
-#include "util/stable_math.h"
+#include "util/variates.h"
 
 #define GAP_CLASSES 4
 #define MOST_LABELS (9 * GAP_CLASSES * 2)
@@ -162,7 +162,7 @@ static void draw_run(const struct chain *chain, const uint8_t *next, uint64_t ke
     double time = 0;
     for (size_t i = 0; i < times.count; i++) {
         uint64_t bits = random_bits(&random), count = sizes_in(chain, state).count;
-        times.at[i] = time -= chain->gaps[state] * stable_log(random_uniform(&random));
+        times.at[i] = time += chain->gaps[state] * random_exponential(&random);
         sizes.at[i] = chain->sizes.at[chain->starts[state] + ((bits >> 32) * count >> 32)];
         state = next[chain->starts[state] + ((bits & UINT32_MAX) * count >> 32)];
     }
