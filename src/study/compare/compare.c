@@ -353,7 +353,8 @@ static struct comparison_result conclude_beside_log(struct comparison comparison
 {
     struct traits *other = &comparison.other;
     if (comparison.lacks_runs) {
-        traits_clear(other);
+        for (size_t trait = 0; trait < TRAITS; trait++)
+            other->at[trait] = NAN;
         json_decref(note);
         note = json_string("The scenario's flows carry too many bytes for enough of them to be "
                            "simulated, so they were not judged.");

@@ -99,6 +99,8 @@ static json_t *verdict_of(const json_t *report)
                             json_array_size(figure_find(report, "unjudged"))
                                 ? ", but the trace is too short for some others"
                                 : "");
+    if (has_outcome(report, "inconclusive") && json_array_size(figure_find(report, "checks")) == 0)
+        return json_string("Inconclusive: the scenario could not be simulated for long enough.");
     json_t *labels = deciding_checks(report);
     char list[400] = "";
     size_t count = json_array_size(labels);
@@ -177,18 +179,17 @@ static json_t *introduction(const json_t *report)
     json_add_sentence(sentences, "The trace is %s, and the other is the %s %s.",
                       report_text(figure_find(report, "trace"), "name"), report_text(other, "kind"),
                       report_text(other, "name"));
-    if (strcmp(report_text(other, "method"), "exact") == 0)
+    if (strcmp(report_text(other, "method"), "exact") == 0) {
         json_add_sentence(sentences,
                           "The trace's queue is simulated. The scenario's queue (MAP/M/1), moments "
                           "and autocorrelations are exact, and the rest comes from %.0f runs.",
                           runs);
-    else if (isnan(runs))
+        return sentences;
+    }
+    if (json_array_size(figure_find(report, "queue")) > 0)
         json_add_sentence(sentences, "Both queues are simulated.");
-    else
-        json_add_sentence(
-            sentences,
-            "Both queues are simulated. The scenario's figures are the medians of %.0f runs.",
-            runs);
+    if (!isnan(runs))
+        json_add_sentence(sentences, "The scenario's figures are the medians of %.0f runs.", runs);
     return sentences;
 }
 

@@ -151,6 +151,7 @@ def test_a_flow_log_and_a_capture_are_compared_by_their_flows():
 
 
 def test_flows_too_large_to_simulate_are_not_said_to_differ():
-    report = compare(flow_log(20_000_000), connections(20_000_000))
+    report = compare(flow_log(20_000_000), connections(20_000_000), "--html page.html")
+    assert "longer trace" not in Path("page.html").read_text()
     assert report["outcome"] == "inconclusive" and report["flows"]["count"]["other"] is None
     assert "too many bytes" in " ".join(report["notes"])
