@@ -35,6 +35,7 @@ static const char style[] =
     ".pass{color:var(--pass)}.fail{color:var(--fail)}.unjudged{color:var(--faint)}\n"
     ".verdict{font-size:1.2em;font-weight:600;border:1px solid;border-left-width:8px;"
     "padding:.6em 1em}\n"
+    ".warning{border-left:8px solid #e69f00;padding:.3em 1em}\n"
     "figure{display:inline-block;vertical-align:top;width:max(50% - 22px,380px);max-width:100%;"
     "margin:1em 16px .5em 0;break-inside:avoid}\n"
     "svg{display:block}text{font-size:12px;fill:var(--faint);text-anchor:middle}\n"

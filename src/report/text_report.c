@@ -10,7 +10,7 @@
 #include "util/advice.h"
 #include "util/limits.h"
 
-#define MAX_OUTAGES 10
+#define MAX_OUTAGES 5
 
 static void print_outages(const json_t *received, FILE *out)
 {
@@ -37,7 +37,7 @@ static void print_outages(const json_t *received, FILE *out)
 void report_print_flows(const char *title, const json_t *holder, FILE *out)
 {
     template_print_table(out, title, json_object_get(holder, "flows"),
-                         "SOURCE=name:text,ID=source,COPY=copy,RECEIVED=packets,LOST=lost,"
+                         "SOURCE=name:text,ID=source:9,COPY=copy,RECEIVED=packets,LOST=lost,"
                          "MEAN=latency.mean:s,JITTER=jitter:s");
 }
 
@@ -89,7 +89,7 @@ static void print_received(const json_t *received, FILE *out)
                        "{untracked}; they do not count as lost,\n"
                        "          so the tester's receiver was the limit\n");
     template_print_table(out, "", json_object_get(received, "sources"),
-                         "SOURCE=name:text,ID=id,RECEIVED=packets,LOST=lost,LOSS=loss:%,"
+                         "SOURCE=name:text,ID=id:9,RECEIVED=packets,LOST=lost,LOSS=loss:%,"
                          "MEDIAN=latency.p50:s,P99=latency.p99:s,JITTER=jitter:s,MOS=mos:4,"
                          "RATE=pps:pps,LOAD=bps:bit/s,OUTAGE=longest_outage:s");
     print_outages(received, out);
@@ -234,7 +234,7 @@ void report_print_run(const json_t *report, FILE *out)
     fputs(json_is_true(json_object_get(report, "skipped_is_estimate")) ? "about " : "", out);
     template_print(out, report, "{skipped} skipped, of {scheduled} scheduled\n");
     if (figure_find(report, "connections") || figure_find(report, "requests"))
-        fputs("          a connection or a request counts as one packet here\n", out);
+        fputs("          " REPORT_ONE_PACKET "\n", out);
     template_print_nonzero(out, report,
                            "Impaired  {impaired} were dropped on purpose, by \"errors\"\n");
     if (*report_text(report, "bottleneck"))

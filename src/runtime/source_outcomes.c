@@ -8,7 +8,7 @@ static const struct statistic *rows_of(enum arrival_kind kind)
     return kind == ARRIVAL_CONNECTION ? connection_rows : request_rows;
 }
 
-static struct outcomes *count(const struct live_source *source)
+struct outcomes *outcomes_count(const struct live_source *source)
 {
     struct outcomes *outcomes = must_allocate(1, sizeof *outcomes);
     if (source->plan)
@@ -32,7 +32,7 @@ void outcomes_clear(struct live_source *source)
         return;
     forget_clear(source);
     if (source->plan) {
-        source->cleared_outcomes = count(source);
+        source->cleared_outcomes = outcomes_count(source);
     } else {
         outcomes_free(source->outcomes);
         source->outcomes = must_allocate(1, sizeof *source->outcomes);
@@ -43,7 +43,7 @@ void outcomes_note_end(struct live_source *source, nanos end)
 {
     if (!source->has_outcomes)
         return;
-    source->outcomes = count(source);
+    source->outcomes = outcomes_count(source);
     forget_clear(source);
     nanos last_end = (nanos)counter_read(&source->outcomes->last_end);
     source->ran_until = last_end > source_counted_from(source) ? last_end : end;
@@ -70,7 +70,7 @@ static void keep_failures(struct earlier_outcomes *earlier, const struct live_so
         outcome_stats_create(source->outcomes, source->arrival_kind, 0, false);
     struct verdict *own = verdict_create();
     json_t *subject = verdict_earlier_subject(source->name);
-    if (stats->attempted > stats->failures[FAILURE_STOPPED])
+    if (stats->completed + outcomes_judged_failed(stats) > 0)
         judge(own, json_string_value(subject), source, stats);
     if (earlier->failures->checks.count < MOST_EARLIER_FAILURES)
         verdict_copy_failures(earlier->failures, own);
@@ -117,7 +117,7 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
             continue;
         enum arrival_kind kind = source->arrival_kind;
         nanos end = source->plan ? now : source->ran_until;
-        struct outcomes *own = count(source);
+        struct outcomes *own = outcomes_count(source);
         struct outcome_stats *stats =
             outcome_stats_create(own, kind, nanos_to_seconds(end - source_counted_from(source)),
                                  source->lists_histograms);
@@ -127,7 +127,8 @@ void outcomes_report(const struct earlier_outcomes *earlier, struct selection se
         last = nanos_max(last, end);
         lists_histograms = source->lists_histograms;
         stats->own_drops = kind == ARRIVAL_CONNECTION ? own_drops : 0; /* any may be its own */
-        if (!source->is_elsewhere)
+        /* Those that were open at a clear count after it. */
+        if (!source->is_elsewhere && (stats->attempted > 0 || !source_ended_before_clear(source)))
             judge(run->verdict, source->name, source, stats);
         if (i < run->sources.count)
             run->sources.items[i].outcomes[kind] = stats;

@@ -11,6 +11,9 @@ struct earlier_outcomes {
     struct verdict *failures;
 };
 
+/* A new copy of its counts, since any clear. */
+struct outcomes *outcomes_count(const struct live_source *source);
+
 /* Just before the source loses its plan. */
 void outcomes_note_end(struct live_source *source, nanos end);
 

@@ -103,6 +103,13 @@ static void gather_timing(const struct runtime *runtime, struct totals sum, stru
     free(lateness);
 }
 
+struct outcomes *runtime_outcomes(struct runtime *runtime, size_t source)
+{
+    return source < runtime->sources.count && runtime->sources.each[source]->has_outcomes
+               ? outcomes_count(runtime->sources.each[source])
+               : NULL;
+}
+
 static struct run_stats *gather(struct runtime *runtime, struct selection selection,
                                 size_t most_listed)
 {
@@ -114,8 +121,9 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     runtime->reports++;
     nanos now = elapsed(runtime);
     nanos from = selection.is_whole_run ? 0 : NEVER;
-    run->wall_time =
-        nanos_to_seconds(runtime->workers.pace == PACE_REAL && !runtime->sent_until ? now : workers_now(&runtime->workers));
+    run->wall_time = nanos_to_seconds(runtime->workers.pace == PACE_REAL && !runtime->sent_until
+                                          ? now
+                                          : workers_now(&runtime->workers));
     for (size_t i = 0; i < selection.count; i++) {
         const struct live_source *source = selection.sources[i];
         task_yield(MEANWHILE_CHANGES);

@@ -17,7 +17,7 @@ struct http_fields {
     struct template host, body;
     struct http_header *headers;
     size_t header_count;
-    bool has_body;
+    bool has_body, has_upgrade;
     bool closes; /* its connection */
 };
 
@@ -44,6 +44,10 @@ bool http_check_token(const char *text, struct error *error);
 /* RFC 9110: whether a request says how long its body is, even if that is 0. */
 bool http_has_length(const struct http_message *message);
 bool http_is_idempotent(const struct http_message *message);
+
+/* A body leaves in pieces, so that no connection holds a copy of it. */
+void http_body_begin(struct request *request);
+void http_body_take(struct request *request, uint8_t *out, size_t length);
 
 /* Its length as HTTP/1.1, whichever version carries it. */
 uint32_t http_measure(const struct request *request);

@@ -100,7 +100,9 @@ def test_a_table_of_known_size_holds_that_many_in_every_form_of_report(router):
     cases = {case.get("name"): case.find("failure") is None
              for case in ElementTree.parse("out.xml").iter("testcase")}
     assert cases == {"web failures": True, "failures": False, "missed": True}
-    assert "refused the connection" in html.unescape(Path("out.html").read_text())
+    page = html.unescape(Path("out.html").read_text())
+    assert "refused the connection" in page and "sent to lab0 · received on lab1" in page
+    assert '"serve": [' in page and '"serve lab1"' not in page
 
 
 def test_a_slow_device_fails_a_limit_on_latency_and_failures_need_their_own(router):
@@ -173,9 +175,35 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
         daemon.start(clients(5, packet={"dst_port": port}, hold=0.1, expect={"failures": 0}))
         daemon.await_state("web", "finished")
     report = daemon.shutdown()
-    assert (connections(report, 0)["completed"], connections(report)["failures"]["refused"]) == (5, 5)
+    assert connections(report, 0)["completed"] == connections(report)["failures"]["refused"] == 5
     assert [each["name"] for each in report["verdict"]["checks"] if not each["passed"]] == [
         "web (before a restart) failures"]
+
+
+def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
+    daemon = start_daemon(f"-i lab0 --gateway {router.gateway} --serve lab1", UNHURRIED,
+                          inside=router.tester)
+    daemon.start(source("web", 100, connection={}, expect={"failures": 0}),
+                 clients(3, name="idle", hold=1000, expect={"failures": 0}))
+    wait_until(lambda: connections(daemon.call("stats"))["completed"] > 5)
+    router.rule("drop")
+    wait_until(lambda: connections(daemon.call("stats"))["overdue"] > 0)
+    assert daemon.call("stats", name="web")["verdict"]["outcome"] == "failed"
+    daemon.call("stop", name="*")
+    report = daemon.shutdown()
+    assert connections(report, 0)["failures"].keys() == {"stopped"}
+    assert report["verdict"]["checks"][0]["value"] > 0 == connections(report, 1)["overdue"]
+
+
+def test_the_page_plots_connections_against_their_limits(router):
+    router.rule("tcp flags syn numgen inc mod 2 0 reject with tcp reset")
+    report = through(router, clients(40, 100), status=3,
+                     flags="--max-failures 1% --max-latency 9s --html out.html")
+    page = Path("out.html").read_text()
+    assert all(f"<figcaption>{title}<" in page for title in ("Failures", "Response time"))
+    assert "Packet rate</figcaption>" not in page and page.count('class="limit"') >= 2
+    shares = [each["failures"] for each in report["sources"][0]["intervals"] if each["failures"]]
+    assert 0.3 < sum(shares) / len(shares) < 0.8
 
 
 def test_the_daemon_connects_again_when_its_interfaces_are_made_anew(cable, start_daemon):
