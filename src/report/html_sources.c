@@ -200,7 +200,7 @@ static void write_each(const json_t *sources, const json_t *by_name, const json_
                     out);
         plotted++;
     }
-    if (plotted < json_array_size(sources))
+    if (plotted > 0 && plotted < json_array_size(sources))
         fprintf(
             out,
             "<p class=\"note\">Only the first %zu of %s sources are plotted by themselves.</p>\n",
