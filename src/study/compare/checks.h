@@ -23,6 +23,7 @@ struct comparison {
                             */
 };
 
+#define AMPLE_PACKETS 2000 /* fewer rule out little */
 #define MOST_CHECKS (TRAIT_LAGS + 4 + 5 * LIMIT_UTILIZATIONS)
 
 /* The error of a ratio is the larger value over the smaller, less 1. */

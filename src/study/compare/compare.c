@@ -295,13 +295,15 @@ static void count_if_steady(void *context, size_t index)
 /*
  * A run that happens to hold none of a model's bursts is steadier than the model, and the trace may
  * be such a run. So each run takes the trace's place in the check. If none fails it, the trace is
- * unlike them. If most do, the model's runs are steady and yet disagree, which is its own fault.
+ * unlike them. If most do, the model's runs are steady and yet disagree, which is its own fault,
+ * unless they are so short that any model's would.
  */
 static bool may_be_quiet_run(const struct replication *replication, double between_runs)
 {
     struct steady_count count = {.replication = replication, .between_runs = between_runs};
     parallel_for(replication->plain.count, count_if_steady, &count);
-    return count.steady > 0 && 2 * count.steady <= replication->plain.count;
+    return count.steady > 0 && (2 * count.steady <= replication->plain.count ||
+                                replication->baseline->traits.packets < AMPLE_PACKETS);
 }
 
 /* A sentence on how the runs fall short of the trace, or NULL. */

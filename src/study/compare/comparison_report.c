@@ -8,7 +8,6 @@
 #define CURVE_DIGITS 6
 #define QUANTILE_STRIDE 5
 #define RAREST_SHARE 1e-6
-#define AMPLE_PACKETS 2000
 
 const char *outcome_name(enum outcome outcome)
 {

@@ -121,10 +121,11 @@ def test_a_model_that_varies_far_more_than_the_trace_differs():
     assert report["outcome"] == "differs" and "variation" in differing(report)
 
 
-def test_a_trace_that_missed_the_models_bursts_does_not_rule_it_out():
+@pytest.mark.parametrize("packets", [500, 4000])
+def test_a_trace_that_missed_the_models_bursts_does_not_rule_it_out(packets):
     bursts = {"size": [1514, 66], "arrivals": {"model": "mmpp", "rates": [1000, 1000],
                                                "generator": [[-2, 2], [0.5, -0.5]]}}
-    report = compare(generated(POISSON, 4000, "--size 66"), scenario(bursts), ONE_LOAD)
+    report = compare(generated(POISSON, packets, "--size 66"), scenario(bursts), ONE_LOAD)
     variation, = (check for check in report["checks"] if check["name"] == "variation")
     assert report["outcome"] == variation["outcome"] == "inconclusive"
 
