@@ -14,6 +14,7 @@ struct channel_faults {
     nanos cut_from, cut_to;
     uint64_t lost_frame;       /* counted from 1, of the server's; or 0 */
     nanos window_closed_until; /* the client hears of a window of zero until then */
+    nanos slow_from;           /* when each way begins to take 300 ms more; or 0 */
 };
 
 struct end {
@@ -54,9 +55,10 @@ static void carry(void *context, struct packet *packets, size_t count)
             (is_server && end->frames == faults->lost_frame) ||
             random_uniform(&lab->random) < faults->loss)
             continue;
+        nanos delay = faults->slow_from && lab->now >= faults->slow_from ? 305 * MS : 5 * MS;
         for (int copies = 1 + (random_uniform(&lab->random) < faults->duplication); copies-- > 0;)
             wire_put(is_server ? &lab->client.incoming : &lab->server.incoming, frame, packet->size,
-                     lab->now + 5 * MS +
+                     lab->now + delay +
                          (nanos)(random_uniform(&lab->random) * (double)faults->jitter));
     }
 }
@@ -361,4 +363,143 @@ TEST(sequence_numbers_may_wrap)
     CHECK_EQUAL(OUTCOME(lab, response_bytes), 3000000);
     CHECK_EQUAL(OUTCOME(lab, completed), 1);
     lab_free(lab);
+}
+
+TEST(a_port_that_is_used_again_after_a_lost_last_ack_draws_no_reset)
+{
+    struct lab *lab =
+        lab_create("'connection':{},'packet':{'src_port':65535}",
+                   (struct channel_faults){.cut_from = 30 * MS, .cut_to = 31 * MS}, 1);
+    connect_every(lab, 40 * MS, 2);
+    run_until(lab, NEVER);
+    CHECK_EQUAL(SERVED(lab, completed), 2);
+    CHECK_EQUAL(lab->server.resets, 0);
+    lab_free(lab);
+}
+
+TEST(a_client_with_nothing_to_say_finishes_the_handshake_before_it_resets)
+{
+    struct lab *lab =
+        play("'connection':{'exchanges':0,'close':'reset'}", (struct channel_faults){0}, 1, 1);
+    CHECK_EQUAL(SERVED(lab, established), 1);
+    CHECK_EQUAL(SERVED(lab, completed), 1);
+    lab_free(lab);
+}
+
+TEST(the_timer_learns_a_round_trip_that_has_grown_past_it)
+{
+    struct lab *lab = play("'connection':{'exchanges':50,'think':1}",
+                           (struct channel_faults){.slow_from = SECOND / 2}, 1, 1);
+    CHECK_EQUAL(OUTCOME(lab, completed), 1);
+    CHECK(OUTCOME(lab, retransmissions) < 5 && SERVED(lab, retransmissions) < 5);
+    lab_free(lab);
+}
+
+TEST(slow_start_begins_again_after_an_idle_time_longer_than_the_timer)
+{
+    static const struct {
+        const char *plan;
+        nanos end;
+    } cases[] = {{"'connection':{'exchanges':2,'response':219000,'think':0.1}", 170 * MS},
+                 {"'connection':{'exchanges':2,'response':219000,'think':1}", 1100 * MS}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = play(cases[i].plan, (struct channel_faults){0}, 1, 1);
+        CHECK_EQUAL(OUTCOME(lab, last_end), cases[i].end);
+        lab_free(lab);
+    }
+}
+
+static const struct tuple usual_tuple = {
+    {198, 18, 0, 1}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4};
+static const struct envelope usual_envelope = {{2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2}, 12, 0, 64};
+
+struct made_frame {
+    uint8_t bytes[200];
+    uint32_t size;
+};
+
+static struct made_frame make_frame(struct tuple tuple, struct segment segment)
+{
+    struct made_frame frame;
+    if (segment.length > 0)
+        memcpy(frame.bytes + segment_payload_at(&usual_envelope, &tuple, &segment), segment.payload,
+               segment.length);
+    frame.size = segment_write(&usual_envelope, &tuple, &segment, frame.bytes);
+    return frame;
+}
+
+static void hand_to(struct end *end, struct made_frame frame)
+{
+    host_receive(end->host, CABLE, (struct incoming_frame){frame.bytes, .size = frame.size}, false);
+    host_flush(end->host);
+}
+
+static uint64_t count_answers(struct made_frame frame)
+{
+    struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+    hand_to(&lab->server, frame);
+    uint64_t answers = lab->server.frames;
+    lab_free(lab);
+    return answers;
+}
+
+TEST(the_server_answers_no_group_and_nothing_of_the_loopback_network)
+{
+    const struct segment segments[] = {{.flags = TCP_SYN}, {.flags = TCP_ACK}};
+    static const struct tuple tuples[] = {
+        {{224, 0, 0, 1}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4},
+        {{0, 0, 0, 0}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4},
+        {{198, 18, 0, 1}, {255, 255, 255, 255}, 1024, 80, IPPROTO_TCP, 4},
+        {{127, 0, 0, 1}, {127, 0, 0, 53}, 1024, 53, IPPROTO_TCP, 4},
+        {{0xff, 2, [15] = 1}, {0x20, 1, 0, 2, [15] = 1}, 1024, 80, IPPROTO_TCP, 6}};
+    for (size_t i = 0; i < LENGTH(segments); i++) {
+        struct made_frame frame = make_frame(usual_tuple, segments[i]);
+        CHECK_EQUAL(count_answers(frame), 1);
+        frame.bytes[MAC_BYTES] |= 1;
+        CHECK_EQUAL(count_answers(frame), 0);
+        for (size_t j = 0; j < LENGTH(tuples); j++)
+            CHECK_EQUAL(count_answers(make_frame(tuples[j], segments[i])), 0);
+    }
+}
+
+TEST(a_wrong_ip_checksum_is_dropped_and_so_is_a_datagram_without_one_over_ipv6)
+{
+    struct made_frame frame = make_frame(usual_tuple, (struct segment){.flags = TCP_SYN});
+    frame.bytes[ETHERNET_BYTES + 8]--; /* the TTL */
+    CHECK_EQUAL(count_answers(frame), 0);
+    for (uint8_t version = 4; version <= 6; version += 2) {
+        frame = make_frame((struct tuple){{32, 1}, {32, 2}, 1024, 80, IPPROTO_UDP, version},
+                           (struct segment){.payload = (const uint8_t[]){0xf5, 3, 9}, .length = 3});
+        CHECK_EQUAL(count_answers(frame), 1);
+        put16(frame.bytes + ETHERNET_BYTES + (version == 4 ? IPV4_BYTES : IPV6_BYTES) + 6, 0);
+        CHECK_EQUAL(count_answers(frame), version == 4);
+    }
+}
+
+/* As the other end of a connection that has sent its last segment. */
+static void say_to(struct end *end, const struct connection *connection, const char *text,
+                   uint8_t flags)
+{
+    struct tuple tuple = connection->tuple;
+    memcpy(tuple.local, connection->tuple.remote, sizeof tuple.local);
+    memcpy(tuple.remote, connection->tuple.local, sizeof tuple.remote);
+    tuple.local_port = connection->tuple.remote_port;
+    tuple.remote_port = connection->tuple.local_port;
+    hand_to(end, make_frame(tuple, (struct segment){connection->expected, connection->highest_sent,
+                                                    1000, .flags = flags | TCP_ACK,
+                                                    .payload = (const uint8_t *)text,
+                                                    .length = (uint32_t)strlen(text)}));
+}
+
+TEST(the_server_counts_a_request_that_was_cut_short_as_closed)
+{
+    static const char *const starts[] = {"\xf5", "\xf5\x09\x09", "GET / HT"};
+    for (size_t i = 0; i < LENGTH(starts); i++) {
+        struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+        hand_to(&lab->server, make_frame(usual_tuple, (struct segment){.flags = TCP_SYN}));
+        say_to(&lab->server, connections_at(&lab->server.host->table, 1), starts[i], TCP_FIN);
+        say_to(&lab->server, connections_at(&lab->server.host->table, 1), "", 0);
+        CHECK_EQUAL(SERVED(lab, failures[FAILURE_CLOSED]), 1);
+        lab_free(lab);
+    }
 }

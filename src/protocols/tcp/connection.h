@@ -71,7 +71,11 @@ struct connection {
     /* RFC 9293's SND.UNA, SND.NXT and RCV.NXT. A FIN has the number `message_end`. */
     uint32_t unacknowledged, next, highest_sent, message_end, expected;
     uint32_t peer_window, congestion_window, slow_start_threshold, recovery_end;
-    uint32_t smoothed_rtt, rtt_variation, timed_sequence;
+    uint32_t smoothed_rtt, rtt_variation;
+    union {
+        uint32_t timed_sequence;
+        short_time idle_since; /* while nothing is in flight */
+    };
     short_time timed_at, retransmit_at, ack_at;
     uint32_t message_bytes;
     uint8_t state, peer_scale, duplicate_acks, backoffs;

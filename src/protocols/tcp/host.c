@@ -215,8 +215,11 @@ static bool may_evict(const struct host *host, const struct connection *connecti
 struct connection *host_add(struct host *host, const struct tuple *tuple, const struct path *path)
 {
     struct connection *connection = connections_find(&host->table, tuple);
-    if (connection) /* it has closed, and only waits for stragglers */
-        end_now(host, connection, FAILURE_NONE);
+    if (connection) { /* it has closed, and a firewall would take a reset for the new one's */
+        if (connection->state != TCP_STATE_TIME_WAIT)
+            connection->path->application->ended(host, connection);
+        forget(host, connection);
+    }
     connection = connections_add(&host->table, tuple, path);
     for (int tries = 0; !connection && tries < EVICTION_TRIES && host->table.slots > 1; tries++) {
         host->next_to_evict = host->next_to_evict % (host->table.slots - 1) + 1;
@@ -233,8 +236,25 @@ static bool is_for_kernel(const struct host *host, size_t link, const struct tup
 {
     struct address address =
         address_from_bytes(tuple->version == 6 ? AF_INET6 : AF_INET, tuple->local);
-    return link != WIRE_LINK && host->settings.kernel_addresses &&
-           address_set_has(host->settings.kernel_addresses, &address);
+    bool is_loopback = tuple->version == 4 && tuple->local[0] == IN_LOOPBACKNET; /* all of it */
+    return link != WIRE_LINK &&
+           (is_loopback || (host->settings.kernel_addresses &&
+                            address_set_has(host->settings.kernel_addresses, &address)));
+}
+
+static bool is_one_host(const uint8_t address[16], uint8_t version)
+{
+    static const uint8_t unspecified[16] = {0};
+    return address[0] != 0xff && !(version == 4 && IN_MULTICAST(get32(address))) &&
+           memcmp(address, unspecified, sizeof unspecified) != 0;
+}
+
+/* RFC 9293, 3.9.2.3. An answer would flood a whole network. */
+static bool involves_group(const struct received_segment *received)
+{
+    const struct tuple *tuple = &received->tuple;
+    return received->reply.ethernet[0] & 1 || !is_one_host(tuple->local, tuple->version) ||
+           !is_one_host(tuple->remote, tuple->version);
 }
 
 /* A stateless source's packet, which is the receiver's business. */
@@ -247,7 +267,8 @@ static bool is_stamped(const struct segment *segment)
 static void serve(struct host *host, size_t link, const struct received_segment *received)
 {
     const struct segment *segment = &received->segment;
-    if (received->kind != RECEIVED_DATA || is_for_kernel(host, link, &received->tuple))
+    if (received->kind != RECEIVED_DATA || is_for_kernel(host, link, &received->tuple) ||
+        involves_group(received))
         return;
     bool is_udp = received->tuple.protocol == IPPROTO_UDP;
     const struct application *chosen =

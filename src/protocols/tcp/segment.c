@@ -67,8 +67,16 @@ static bool has_right_checksum(const struct tuple *tuple, const uint8_t *header,
     bool is_tcp = tuple->protocol == IPPROTO_TCP;
     uint16_t field = get16(header + (is_tcp ? 16 : 6));
     uint64_t pseudo = pseudo_header_sum(tuple, length);
-    return (field == 0 && !is_tcp) || field == sum_fold(pseudo) ||
+    return (field == 0 && !is_tcp && tuple->version == 4) || field == sum_fold(pseudo) ||
            checksum_of(pseudo + sum_of_bytes(header, length)) == 0;
+}
+
+static bool has_right_ip_checksum(const uint8_t *frame, const struct layers *layers)
+{
+    const uint8_t *ip = frame + layers->network_at;
+    uint32_t header_bytes = 4U * (ip[0] & 0xf);
+    return layers->version == 6 || (layers->network_at + header_bytes <= layers->end &&
+                                    checksum_of(sum_of_bytes(ip, header_bytes)) == 0);
 }
 
 static bool read_icmp(const uint8_t *frame, const struct layers *layers,
@@ -120,7 +128,8 @@ bool segment_read(struct incoming_frame frame, struct received_segment *received
     dissect_frame(frame.bytes, frame.size, frame.size, &layers);
     if (!layers.version || layers.is_fragment || layers.end > frame.size || frame.bytes[0] & 1 ||
         layers.network_at != ETHERNET_BYTES + layers.tags * VLAN_BYTES ||
-        layers.tags + (frame.stripped_tag != 0) > LIMIT_VLAN_TAGS)
+        layers.tags + (frame.stripped_tag != 0) > LIMIT_VLAN_TAGS ||
+        (!frame.is_verified && !has_right_ip_checksum(frame.bytes, &layers)))
         return false;
     if (layers_have(&layers, layers.version == 6 ? IPPROTO_ICMPV6 : IPPROTO_ICMP, ICMP_BYTES,
                     frame.size))

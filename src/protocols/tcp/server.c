@@ -189,6 +189,8 @@ static void acknowledged(struct host *host, struct connection *connection)
 
 static void peer_closed(struct host *host, struct connection *connection)
 {
+    if (connection->phase != PHASE_IDLE && connection->phase != PHASE_DONE)
+        connection_fail(connection, FAILURE_CLOSED);
     connection_close(connection);
     note_activity(host, connection);
 }

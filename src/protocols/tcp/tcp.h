@@ -7,6 +7,8 @@
 #define RECEIVE_WINDOW (2 << 20)
 #define RECEIVE_SCALE 7
 
+#define FIRST_WINDOW_SEGMENTS 10U /* RFC 6928 */
+
 /* Each needs the connection's `mss`, which the peer's may lower. */
 void tcp_connect(struct host *host, struct connection *connection);
 void tcp_accept(struct host *host, struct connection *connection, const struct segment *syn);

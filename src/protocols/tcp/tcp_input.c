@@ -2,10 +2,12 @@
 
 #include "protocols/tcp/tcp.h"
 
-#define FIRST_WINDOW_SEGMENTS 10 /* RFC 6928 */
 #define LARGEST_WINDOW (RECEIVE_WINDOW / 2)
 #define DUPLICATES_FOR_LOSS 3
 #define DELAYED_ACK (40 * MILLISECOND)
+
+/* Of the timer's doublings, so many outlast an answer from the peer. */
+#define MOST_KEPT_BACKOFFS 5
 
 /* RFC 9293's for a peer that names none, and a floor against one that would have us send crumbs. */
 #define DEFAULT_MSS 536
@@ -76,18 +78,26 @@ static void measure_round_trip(const struct host *host, struct connection *conne
     connection->timed_at = 0;
 }
 
+static uint8_t kept_backoffs(const struct connection *connection)
+{
+    return connection->backoffs < MOST_KEPT_BACKOFFS ? connection->backoffs : MOST_KEPT_BACKOFFS;
+}
+
 static void move_on(const struct host *host, struct connection *connection, uint32_t ack)
 {
-    if (connection->timed_at && !sequence_before(ack, connection->timed_sequence))
+    bool has_sample = connection->timed_at && !sequence_before(ack, connection->timed_sequence);
+    if (has_sample)
         measure_round_trip(host, connection);
     connection->unacknowledged = ack;
     if (sequence_before(connection->next, ack))
         connection->next = ack;
-    /* Without any sample, the longer timeout stands, or a long path would never give one. */
-    connection->backoffs = connection->smoothed_rtt || connection->backoffs == 0 ? 0 : 2;
+    /* Karn: without a sample the longer timeout stands, or a slower path would never give one. */
+    connection->backoffs = has_sample ? 0 : kept_backoffs(connection);
     connection->retransmit_at = 0;
     if (ack != connection->highest_sent)
         tcp_restart_timer(host, connection);
+    else
+        connection->idle_since = host_short_time(host, 0);
 }
 
 static void establish(struct host *host, struct connection *connection, uint32_t ack)
@@ -95,6 +105,8 @@ static void establish(struct host *host, struct connection *connection, uint32_t
     connection->congestion_window =
         (connection->backoffs ? 1U : FIRST_WINDOW_SEGMENTS) * connection->mss;
     move_on(host, connection, ack);
+    if (connection->backoffs > 0) /* RFC 6298, 5.7: at least 3 s after a SYN was sent again */
+        connection->backoffs = 2;
     connection->state = TCP_STATE_OPEN;
     connection->path->application->opened(host, connection);
 }
@@ -183,9 +195,7 @@ static void take_ack(struct host *host, struct connection *connection,
                                       : connection->peer_scale);
     if (before == 0 && connection->next == connection->unacknowledged) {
         /* It answers probes, so it is there, and a window that opens ends their back-off. */
-        connection->backoffs = connection->peer_window    ? 0
-                               : connection->backoffs < 5 ? connection->backoffs
-                                                          : 5;
+        connection->backoffs = connection->peer_window ? 0 : kept_backoffs(connection);
         connection->retransmit_at = connection->peer_window ? 0 : connection->retransmit_at;
     }
     if (segment->ack != connection->unacknowledged)

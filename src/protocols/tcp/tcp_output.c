@@ -18,14 +18,17 @@ static uint32_t least(uint32_t a, uint32_t b)
     return a < b ? a : b;
 }
 
+static uint64_t first_timeout(const struct connection *connection)
+{
+    uint64_t spread = 4 * (uint64_t)connection->rtt_variation;
+    return connection->smoothed_rtt
+               ? connection->smoothed_rtt + (spread > LEAST_TIMEOUT ? spread : LEAST_TIMEOUT)
+               : FIRST_TIMEOUT;
+}
+
 void tcp_restart_timer(const struct host *host, struct connection *connection)
 {
-    uint64_t timeout = FIRST_TIMEOUT;
-    if (connection->smoothed_rtt) {
-        uint64_t spread = 4 * (uint64_t)connection->rtt_variation;
-        timeout = connection->smoothed_rtt + (spread > LEAST_TIMEOUT ? spread : LEAST_TIMEOUT);
-    }
-    timeout <<= least(connection->backoffs, 16);
+    uint64_t timeout = first_timeout(connection) << least(connection->backoffs, 16);
     connection->retransmit_at = host_short_time(
         host, (nanos)(timeout < LONGEST_TIMEOUT ? timeout : LONGEST_TIMEOUT) * MICROSECOND);
 }
@@ -99,8 +102,19 @@ void tcp_resend_first(struct host *host, struct connection *connection)
     send_numbered(host, connection, first, length, sent > length ? flags : flags & TCP_PSH);
 }
 
+/* RFC 5681, 4.1: a window that has long been unused says nothing of the path. */
+static void restart_after_idle(const struct host *host, struct connection *connection)
+{
+    uint32_t first_window = FIRST_WINDOW_SEGMENTS * connection->mss;
+    if (connection->congestion_window > first_window &&
+        connection->unacknowledged == connection->highest_sent &&
+        host_short_time(host, 0) - connection->idle_since > first_timeout(connection))
+        connection->congestion_window = first_window;
+}
+
 static void send_data(struct host *host, struct connection *connection)
 {
+    restart_after_idle(host, connection);
     /* RFC 3042: each of the first two duplicate ACKs lets one more out. */
     uint32_t extra = connection->is_recovering ? 0 : least(connection->duplicate_acks, 2);
     uint32_t window =
@@ -125,6 +139,9 @@ static void send_data(struct host *host, struct connection *connection)
 void tcp_output_segments(struct host *host, struct connection *connection)
 {
     if (connection->state == TCP_STATE_RESETTING) {
+        /* With no request to carry the handshake's last ACK, the peer would never accept it. */
+        if (connection->owes_ack && connection->message_bytes == 0 && !connection->failure)
+            send_segment(host, connection, connection->highest_sent, 0, 0);
         send_segment(host, connection, connection->highest_sent, 0, TCP_RST);
         connection->state = TCP_STATE_CLOSED;
     }
@@ -166,7 +183,7 @@ void tcp_time_out(struct host *host, struct connection *connection)
         send_segment(host, connection, connection->unacknowledged - 1, 0, 0);
         return;
     }
-    if (connection->backoffs == 1)
+    if (connection->congestion_window > connection->mss) /* not twice for one segment */
         tcp_halve_window(connection);
     connection->recovery_end = connection->highest_sent;
     connection->congestion_window = connection->mss;
