@@ -13,6 +13,9 @@
 #define QUIET_AFTER MILLISECOND
 #define QUIET_POLL_INTERVAL (100 * MICROSECOND)
 
+/* While clients are at work it steps this often, so that a stall can be told from a sleep. */
+#define HEARTBEAT (10 * MILLISECOND)
+
 static void transmit(void *context, struct packet *packets, size_t count)
 {
     struct host_driver *driver = context;
@@ -57,10 +60,18 @@ static void take(struct host_driver *driver, struct letter letter)
         mailbox_post(&driver->all[next.worker]->mailbox, letter);
 }
 
+static void set_clock(struct host_driver *driver, nanos now)
+{
+    struct host *host = driver->host;
+    if (now - driver->last_clock > 2 * HEARTBEAT && host_clients_at_work(host) > 0)
+        host->stalled += now - driver->last_clock - HEARTBEAT;
+    driver->last_clock = host->now = nanos_max(host->now, now);
+}
+
 static void read_clock(struct host_driver *driver)
 {
     if (driver->sender->pace != PACE_VIRTUAL)
-        driver->host->now = driver->sender->time->now(driver->sender->time);
+        set_clock(driver, driver->sender->time->now(driver->sender->time));
 }
 
 /* Returns whether more may be waiting. */
@@ -97,7 +108,7 @@ static bool read_frames(struct host_driver *driver)
 bool host_driver_step(struct host_driver *driver, nanos now)
 {
     struct host *host = driver->host;
-    host->now = nanos_max(host->now, now);
+    set_clock(driver, now);
     host->date = driver->sender->time->zero_date;
     if (host->is_backlogged && now > driver->last_step)
         counter_add(&driver->backlogged_for, (uint64_t)(now - driver->last_step));
@@ -134,6 +145,8 @@ nanos host_driver_next(const struct host_driver *driver, nanos now)
     nanos next = host_next(driver->host);
     if (host_driver_has_frames(driver))
         return now;
+    if (host_clients_at_work(driver->host) > 0)
+        next = nanos_min(next, now + HEARTBEAT);
     if (!driver->is_polled)
         return next;
     nanos active_at = nanos_max(driver->last_frame, driver->host->last_client_frame);

@@ -24,7 +24,7 @@ struct host_driver {
     bool is_polled, has_stopping_dialers;
     nanos last_frame;
     unsigned backlogged_steps;
-    nanos last_step;
+    nanos last_step, last_clock;
     counter backlogged_for, worst_timer_lateness; /* nanoseconds */
 };
 

@@ -199,7 +199,7 @@ static void step_by_clock(struct pump *pump, nanos now, nanos fence)
 static size_t room_for_connections(const struct pump *pump)
 {
     const struct host *host = pump->host ? pump->host->host : NULL;
-    uint64_t at_work = host ? host->open_clients - host->resting_clients : 0;
+    uint64_t at_work = host ? host_clients_at_work(host) : 0;
     return at_work < TOP_SPEED_CONNECTIONS ? TOP_SPEED_CONNECTIONS - at_work : 0;
 }
 

@@ -503,3 +503,25 @@ TEST(the_server_counts_a_request_that_was_cut_short_as_closed)
         lab_free(lab);
     }
 }
+
+TEST(a_stall_of_the_host_lengthens_a_timeout_by_as_much_but_no_pause)
+{
+    static const struct {
+        const char *plan;
+        nanos cut_from, end;
+    } cases[] = {{"'connection':{'timeout':2}", 0, 5 * SECOND},
+                 {"'connection':{'timeout':2}", 10 * MS, 5010 * MS},
+                 {"'connection':{'timeout':2,'protocol':'udp'}", 0, 5 * SECOND},
+                 {"'connection':{'timeout':2,'hold':2}", NEVER, 2030 * MS}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = lab_create(
+            cases[i].plan, (struct channel_faults){.cut_from = cases[i].cut_from, NEVER}, 1);
+        lab->client.host->stalled = 60 * SECOND; /* before it began */
+        connect_every(lab, 0, 1);
+        run_until(lab, SECOND);
+        lab->client.host->stalled += 3 * SECOND;
+        run_until(lab, NEVER);
+        CHECK_EQUAL(OUTCOME(lab, last_end), cases[i].end);
+        lab_free(lab);
+    }
+}

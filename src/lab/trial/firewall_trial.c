@@ -179,7 +179,7 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     trial->evidence = INFINITY;
 }
 
-/* After a long stall, connections time out before their answers can be written. */
+/* A client allows for its own thread's stalls, but its server may be on another. */
 static void review_trial(void *context, struct trial *trial)
 {
     const struct firewall *test = context;

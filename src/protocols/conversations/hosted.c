@@ -43,6 +43,7 @@ static void play(struct host *host, struct connection *connection)
     struct player *player = player_on(connection);
     if (!connection->dialer)
         connection->began = host->now; /* so that it is not evicted as idle */
+    player_note_stalls(player, host->stalled, host->now);
     while (connection->state == TCP_STATE_OPEN) {
         struct move move = player_move(player, is_drained(connection), host->now);
         /* All of its payload is one message that grows, since any part can be sent again. */
@@ -53,7 +54,7 @@ static void play(struct host *host, struct connection *connection)
         if (move.kind == MOVE_CLOSE || move.kind == MOVE_DONE)
             connection_close(connection);
         if (move.kind == MOVE_WAIT || move.kind == MOVE_DONE) {
-            connection->wake_at = move.until;
+            connection_wake_at(connection, move.until);
             return;
         }
     }
@@ -157,7 +158,7 @@ void hosted_open(struct host *host, struct dialer *dialer, struct script script,
     connection->extra->round_trip = WIRE_ROUND_TRIP;
     connection->mss = client_mss(host, connection);
     connection->began = host->now;
-    connection->wake_at = nanos_add(host->now, script.all->timeout);
+    host_time_out_at(host, connection, nanos_add(host->now, script.all->timeout));
     (is_udp ? udp_connect : tcp_connect)(host, connection);
     if (is_served)
         openings_add(script, &connection->tuple, is_udp ? 0 : connection->unacknowledged);

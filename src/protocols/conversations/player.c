@@ -177,6 +177,14 @@ void player_note_delivery(struct player *player, uint32_t bytes, nanos now)
     player->delivered_at = now;
 }
 
+void player_note_stalls(struct player *player, nanos stalled, nanos now)
+{
+    nanos progress = nanos_max(last_own_progress(player), player->heard_at);
+    if (stalled > player->known_stalls)
+        player->delivered_at = nanos_min(progress + stalled - player->known_stalls, now);
+    player->known_stalls = stalled;
+}
+
 enum failure player_outcome(const struct player *player, enum failure cause)
 {
     const struct conversation *conversation = player->script.conversation;

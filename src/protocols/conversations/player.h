@@ -24,6 +24,7 @@ struct player {
 
     nanos turn_at; /* when the last turn was due, or was heard */
     nanos heard_at, delivered_at, peer_closed_at;
+    nanos known_stalls;
     bool has_asked, has_peer_closed, has_passed_peer_close;
     bool differs;    /* what the peer sent is not the capture's */
     bool is_lenient; /* a peer that differs may then also send more or less */
@@ -54,6 +55,9 @@ void player_hear_close(struct player *player, nanos now);
 
 /* So much of its payload has been acknowledged, or taken by the kernel. */
 void player_note_delivery(struct player *player, uint32_t bytes, nanos now);
+
+/* Its thread has stalled for this long in all, which is not to count against the peer. */
+void player_note_stalls(struct player *player, nanos stalled, nanos now);
 
 /* Once its connection has ended, for this cause or for none: the cause that is to be counted. */
 enum failure player_outcome(const struct player *player, enum failure cause);

@@ -84,8 +84,9 @@ static void write_request(const struct connection *connection, uint32_t offset, 
 
 static void await_peer(const struct host *host, struct connection *connection)
 {
-    connection->wake_at =
-        nanos_add(nanos_max(host->now, connection->began), connection->dialer->plan->timeout);
+    host_time_out_at(
+        host, connection,
+        nanos_add(nanos_max(host->now, connection->began), connection->dialer->plan->timeout));
 }
 
 static bool is_resting(const struct connection *connection)
@@ -155,7 +156,7 @@ static void rest(struct host *host, struct connection *connection)
         return;
     }
     enter(host, connection, is_through ? PHASE_HOLDING : PHASE_THINKING);
-    connection->wake_at = nanos_add(host->now, pause);
+    connection_wake_at(connection, nanos_add(host->now, pause));
     connection->began = plan->closes ? connection->wake_at : connection->began;
 }
 

@@ -81,6 +81,7 @@ struct connection {
     uint8_t state, peer_scale, duplicate_acks, backoffs;
     uint8_t failure;
     bool closes : 1, has_peer_closed : 1, closed_first : 1, is_recovering : 1, owes_ack : 1;
+    bool wakes_later_by_stalls : 1; /* so `wake_at` leaves the host's `stalled` out */
 
     /* The application's. */
     uint8_t phase, style;
@@ -101,6 +102,12 @@ static inline bool connection_is_udp(const struct connection *connection)
 static inline bool connection_has_sent_all(const struct connection *connection)
 {
     return !sequence_before(connection->unacknowledged, connection->message_end);
+}
+
+static inline void connection_wake_at(struct connection *connection, nanos time)
+{
+    connection->wake_at = time;
+    connection->wakes_later_by_stalls = false;
 }
 
 /* Once it has sent all of the last one. */

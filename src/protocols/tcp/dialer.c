@@ -112,7 +112,7 @@ static void set_up(struct host *host, struct connection *connection, const struc
     connection->mss = (uint16_t)(plan->mss && plan->mss < mss ? plan->mss : mss);
     connection->key = (uint32_t)random_bits(&random);
     connection->began = host->now;
-    connection->wake_at = nanos_add(host->now, plan->timeout);
+    host_time_out_at(host, connection, nanos_add(host->now, plan->timeout));
     if (plan->pace.most > 0)
         connection_extra(connection)->pace =
             (uint32_t)fmin(fmax(dist_draw(&plan->pace, &random) / 8, 1), UINT32_MAX);

@@ -163,9 +163,15 @@ static nanos time_of(const struct host *host, short_time time)
     return time ? (micros + (int32_t)(time - (short_time)micros)) * MICROSECOND : NEVER;
 }
 
+static nanos wake_time(const struct host *host, const struct connection *connection)
+{
+    return nanos_add(connection->wake_at, connection->wakes_later_by_stalls ? host->stalled : 0);
+}
+
 static nanos next_due(const struct host *host, const struct connection *connection)
 {
-    nanos due = nanos_min(connection->wake_at, nanos_min(time_of(host, connection->retransmit_at),
+    nanos due =
+        nanos_min(wake_time(host, connection), nanos_min(time_of(host, connection->retransmit_at),
                                                          time_of(host, connection->ack_at)));
     const struct connection_extra *extra = connection->extra;
     bool is_paced = extra && extra->paced_until > host->now &&
@@ -330,7 +336,7 @@ static void wake(struct host *host, struct connection *connection)
         forget(host, connection);
         return;
     }
-    if (connection->wake_at <= host->now) {
+    if (wake_time(host, connection) <= host->now) {
         connection->wake_at = NEVER;
         connection->path->application->wake(host, connection);
     }

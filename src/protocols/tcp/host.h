@@ -38,6 +38,7 @@ struct host {
     nanos now;
     nanos
         date; /* of time 0, so that one run does not repeat another's numbers; 0 in virtual time */
+    nanos stalled;      /* in all, while clients were at work; their timeouts do not count it */
     bool is_backlogged; /* frames are waiting for it, so no window is to grow */
 
     struct connection_table table;
@@ -82,6 +83,12 @@ static inline nanos host_next(const struct host *host)
     return nanos_min(connections_next_due(&host->table), wire_next_arrival(&host->wire));
 }
 
+/* Those that neither think nor hold. */
+static inline uint64_t host_clients_at_work(const struct host *host)
+{
+    return host->open_clients - host->resting_clients;
+}
+
 /* Does a bounded amount of what is due by `now`. */
 void host_step(struct host *host);
 
@@ -106,6 +113,14 @@ static inline short_time host_short_time(const struct host *host, nanos ahead)
 {
     short_time time = (short_time)((host->now + ahead) / MICROSECOND);
     return time ? time : 1;
+}
+
+/* Wakes it at this time, and later by as long as the host stalls until then. */
+static inline void host_time_out_at(const struct host *host, struct connection *connection,
+                                    nanos time)
+{
+    connection->wake_at = time == NEVER ? NEVER : time - host->stalled;
+    connection->wakes_later_by_stalls = true;
 }
 
 /* The payload is the message's, at the segment's sequence number. */

@@ -157,7 +157,7 @@ void tcp_output_segments(struct host *host, struct connection *connection)
     if (connection->state == TCP_STATE_OPEN && connection->closes && connection->has_peer_closed &&
         connection->unacknowledged == connection->message_end + 1) {
         connection->state = connection->closed_first ? TCP_STATE_TIME_WAIT : TCP_STATE_CLOSED;
-        connection->wake_at = host->now + TIME_WAIT_SPAN;
+        connection_wake_at(connection, host->now + TIME_WAIT_SPAN);
     }
 }
 

@@ -6,6 +6,7 @@ import socketserver
 import struct
 import subprocess
 import threading
+import time
 from collections import Counter
 from pathlib import Path
 
@@ -65,6 +66,20 @@ def test_every_byte_arrives_in_spite_of_loss(router):
         f"{MAPS} -i lab0 --gateway {router.gateway} --serve lab1 --count 3", inside=router.tester)
     assert (connections["completed"], conversations["differed"]) == (3, 0)
     assert connections["response_bytes"] == 3 * len(BODY) and router.counted() > 5
+
+
+def test_a_stall_of_the_tester_times_no_conversation_out(router):
+    router.rule("udp sport 7000 counter")
+    save_talks(Talk(to=7000, protocol="udp").exchange(b"query", b"wait")
+               .send(S, b"answer", after=250 * MS))
+    process = spawn("replay in.pcap --stateful --json --peer-timeout 250ms --max-failures 0", MAPS,
+                    "-i lab0 --serve lab1 --gateway", router.gateway, UNHURRIED,
+                    inside=router.tester)
+    wait_until(router.counted)
+    process.signal(signal.SIGSTOP)
+    time.sleep(0.6)
+    process.signal(signal.SIGCONT)
+    assert process.wait().json["connections"]["completed"] == 1
 
 
 def test_behind_a_proxy_the_server_goes_by_first_bytes_or_by_port(router):
