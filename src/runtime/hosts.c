@@ -352,14 +352,19 @@ uint64_t hosts_own_drops(struct hosts *hosts)
 static struct outcomes *count_served(const struct hosts *hosts)
 {
     struct outcomes *sum = must_allocate(1, sizeof *sum);
-    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++)
-        outcomes_add(sum, &hosts->drivers[i]->host->served);
+    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++) {
+        const struct host *host = hosts->drivers[i]->host;
+        outcomes_add(sum, &host->served);
+        counter_add(&sum->peak_open, counter_read(&host->open_servers.peak));
+    }
     return sum;
 }
 
 void hosts_clear(struct hosts *hosts)
 {
     hosts->cleared_drops += hosts_own_drops(hosts);
+    for (size_t i = 0; i < LENGTH(hosts->drivers) && hosts->drivers[i]; i++)
+        open_count_restart_peak(&hosts->drivers[i]->host->open_servers);
     outcomes_free(hosts->cleared_served);
     hosts->cleared_served = count_served(hosts);
 }

@@ -32,6 +32,8 @@ void outcomes_clear(struct live_source *source)
         return;
     forget_clear(source);
     if (source->plan) {
+        if (source->plan->kind->restart_peak)
+            source->plan->kind->restart_peak(source->plan);
         source->cleared_outcomes = count(source);
     } else {
         outcomes_free(source->outcomes);

@@ -21,6 +21,14 @@ static inline void counter_add(counter *count, uint64_t amount)
     counter_set(count, counter_read(count) + amount);
 }
 
+/* For a record, which several threads may write. */
+static inline void counter_raise(counter *most, uint64_t value)
+{
+    for (uint64_t seen = counter_read(most);
+         value > seen && !atomic_compare_exchange_weak(most, &seen, value);)
+        continue;
+}
+
 /* The growth of a count since it was `earlier`. One that was corrected downwards has none. */
 static inline uint64_t count_since(uint64_t count, uint64_t earlier)
 {

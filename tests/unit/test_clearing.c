@@ -100,9 +100,15 @@ static void count_so_far(UNUSED const struct source *source, struct outcomes *su
     outcomes_add(sum, &so_far);
 }
 
+static void restart_peak(UNUSED struct source *source)
+{
+    so_far.peak_open = 3;
+}
+
 TEST(connections_that_are_open_at_a_clear_count_as_attempted_after_it)
 {
-    static const struct source_kind kind = {.count_outcomes = count_so_far};
+    static const struct source_kind kind = {.count_outcomes = count_so_far,
+                                            .restart_peak = restart_peak};
     struct source plan = {.kind = &kind};
     struct live_source source = {.plan = &plan, .has_outcomes = true};
     so_far.attempted = so_far.established = 10;

@@ -58,7 +58,7 @@ struct socket_players {
     struct event_base *base;
     struct event *wake;
     LIST_HEAD(, socket_player) open;
-    size_t open_count;
+    struct open_count open_count;
     struct outcomes outcomes;
     uint8_t buffer[READ_BYTES];
 };
@@ -112,7 +112,7 @@ static void end(struct socket_player *own, enum failure cause, bool resets)
     *all->differed += own->player.differs;
     count_end(all, player_outcome(&own->player, cause));
     LIST_REMOVE(own, link);
-    all->open_count--;
+    open_count_remove(&all->open_count);
     free(own);
 }
 
@@ -229,8 +229,7 @@ static void open_socket(struct socket_players *all, uint32_t index)
     if (!own->event)
         memory_exhausted();
     LIST_INSERT_HEAD(&all->open, own, link);
-    if (++all->open_count > counter_read(&all->outcomes.peak_open))
-        counter_set(&all->outcomes.peak_open, all->open_count);
+    open_count_add(&all->open_count);
     await(own, script.all->timeout);
 }
 
@@ -268,7 +267,7 @@ static void *run(void *argument)
     struct socket_players *all = argument;
     uint32_t index;
     while (!all->is_stopping) {
-        while (all->open_count < all->most_open && take_waiting(all, &index))
+        while (counter_read(&all->open_count.now) < all->most_open && take_waiting(all, &index))
             open_socket(all, index);
         event_base_loop(all->base, EVLOOP_ONCE);
     }
@@ -350,6 +349,12 @@ bool socket_players_are_busy(const struct socket_players *players)
 void socket_players_count(const struct socket_players *players, struct outcomes *sum)
 {
     outcomes_add(sum, &players->outcomes);
+    counter_add(&sum->peak_open, counter_read(&players->open_count.peak));
+}
+
+void socket_players_restart_peak(struct socket_players *players)
+{
+    open_count_restart_peak(&players->open_count);
 }
 
 void socket_players_stop(struct socket_players *players)

@@ -11,6 +11,7 @@ struct socket_players *socket_players_create(struct conversations *all, _Atomic 
 /* From any thread. */
 bool socket_players_are_busy(const struct socket_players *players);
 void socket_players_count(const struct socket_players *players, struct outcomes *sum);
+void socket_players_restart_peak(struct socket_players *players);
 
 /* Resets those that are open. Nothing may be submitted afterwards. */
 void socket_players_stop(struct socket_players *players);

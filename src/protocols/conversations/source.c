@@ -154,6 +154,14 @@ static void count_outcomes(const struct source *source, struct outcomes *sum)
         dialers_count(&own(source)->dialers, sum);
 }
 
+static void restart_peak(struct source *source)
+{
+    if (own(source)->sockets)
+        socket_players_restart_peak(own(source)->sockets);
+    else
+        open_count_restart_peak(&own(source)->dialers.open);
+}
+
 static bool reads(const struct source *source, const struct stat *file)
 {
     return playlist_reads(&own(source)->playlist, file);
@@ -193,7 +201,8 @@ static void free_source(struct source *source)
     .needs_one_worker = true, .never_skips = true,                                                 \
     .why_not_drawn = "replays a capture; compare with that capture itself", .start = start,        \
     .reads = reads, .failure = failure, .count_input = count_input, .free = free_source,           \
-    .count_outcomes = count_outcomes, .arrival_kind = ARRIVAL_CONNECTION, .is_busy = is_busy
+    .count_outcomes = count_outcomes, .restart_peak = restart_peak,                                \
+    .arrival_kind = ARRIVAL_CONNECTION, .is_busy = is_busy
 
 static const struct source_kind hosted_kind = {EITHER_KIND, .frames = FRAMES_BUILT,
                                                .make_dialer = make_dialer,

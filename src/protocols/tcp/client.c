@@ -130,17 +130,10 @@ static nanos take_turn_to_close(const struct host *host, struct close_schedule *
     return nanos_max(closes->start + nanos_from_seconds(turn / closes->rate) - host->now, 1);
 }
 
-static void raise_to(counter *most, nanos value)
-{
-    for (uint64_t seen = counter_read(most);
-         value > (nanos)seen && !atomic_compare_exchange_weak(most, &seen, (uint64_t)value);)
-        continue;
-}
-
 static void note_close(const struct host *host, struct close_schedule *closes, nanos due)
 {
-    raise_to(&closes->last_close, host->now);
-    raise_to(&closes->worst_lateness, host->now - due);
+    counter_raise(&closes->last_close, (uint64_t)host->now);
+    counter_raise(&closes->worst_lateness, (uint64_t)(host->now - due));
 }
 
 static void rest(struct host *host, struct connection *connection)

@@ -37,11 +37,6 @@ struct connection_plan {
     struct close_schedule *closes;
 };
 
-/* Of one source, on all of its workers together. */
-struct open_count {
-    counter now, peak;
-};
-
 /* Opens one source's connections on one worker. */
 struct dialer {
     const struct connection_plan *plan;

@@ -90,11 +90,7 @@ static bool choose_port(const struct host *host, struct dialer *dialer, struct t
 
 static void count_open(struct host *host, struct dialer *dialer)
 {
-    struct open_count *all = dialer->all_open;
-    uint64_t open = atomic_fetch_add_explicit(&all->now, 1, memory_order_relaxed) + 1;
-    for (uint64_t peak = counter_read(&all->peak);
-         open > peak && !atomic_compare_exchange_weak(&all->peak, &peak, open);)
-        continue;
+    open_count_add(dialer->all_open);
     atomic_store_explicit(&dialer->is_busy, true, memory_order_relaxed);
     dialer->open++;
     host->open_clients++;
@@ -166,7 +162,7 @@ void dialer_count_end(struct host *host, const struct connection *connection)
     counter_add(
         connection->failure ? &outcomes->failures[connection->failure] : &outcomes->completed, 1);
     counter_set(&outcomes->last_end, (uint64_t)host->now);
-    atomic_fetch_sub_explicit(&dialer->all_open->now, 1, memory_order_relaxed);
+    open_count_remove(dialer->all_open);
     host->open_clients--;
     if (--dialer->open > 0 || dialer->is_listed)
         return;

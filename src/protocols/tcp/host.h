@@ -52,8 +52,8 @@ struct host {
     struct dialer *idle_dialers;            /* that have ended their last since the flush */
     uint64_t departures;                    /* grows when one has been let go */
     nanos last_client_frame;
-    uint64_t open_servers;
-    struct outcomes served;
+    struct open_count open_servers;
+    struct outcomes served; /* but for its peak */
 
     size_t packet_count, buffer_used;
     struct packet packets[SEND_BATCH];

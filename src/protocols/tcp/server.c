@@ -30,13 +30,12 @@ void server_accept(struct host *host, struct connection *connection)
         return;
     }
     connection->began = host->now;
-    if (++host->open_servers > counter_read(&served->peak_open))
-        counter_set(&served->peak_open, host->open_servers);
+    open_count_add(&host->open_servers);
 }
 
 void server_count_end(struct host *host, enum failure cause)
 {
-    host->open_servers--;
+    open_count_remove(&host->open_servers);
     counter_add(cause ? &host->served.failures[cause] : &host->served.completed, 1);
 }
 

@@ -108,6 +108,11 @@ static void count_outcomes(const struct source *source, struct outcomes *sum)
     dialers_count(&own(source)->dialers, sum);
 }
 
+static void restart_peak(struct source *source)
+{
+    open_count_restart_peak(&own(source)->dialers.open);
+}
+
 static void free_dialers(struct source *source)
 {
     dialers_free(&own(source)->dialers);
@@ -118,6 +123,7 @@ static const struct source_kind connection_kind = {
     .make_dialer = make_dialer,
     .is_busy = is_busy,
     .count_outcomes = count_outcomes,
+    .restart_peak = restart_peak,
     .arrival_kind = ARRIVAL_CONNECTION,
     .free = free_dialers,
 };

@@ -7,6 +7,12 @@ static void add(counter *sum, const counter *part)
     counter_add(sum, atomic_load_explicit(part, memory_order_acquire));
 }
 
+void open_count_restart_peak(struct open_count *open)
+{
+    atomic_store(&open->peak, 0);
+    counter_raise(&open->peak, atomic_load(&open->now));
+}
+
 void outcomes_add(struct outcomes *sum, const struct outcomes *part)
 {
     /* The ends are read first, so that a sum never has more of them than attempts. */
@@ -46,11 +52,6 @@ static uint64_t count_ended(const struct outcomes *outcomes)
     return ended;
 }
 
-static uint64_t count_open(const struct outcomes *outcomes)
-{
-    return count_since(counter_read(&outcomes->attempted), count_ended(outcomes));
-}
-
 void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared)
 {
     uint64_t ended = count_ended(cleared);
@@ -66,10 +67,6 @@ void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared)
     counter_subtract(&now->response_bytes, counter_read(&cleared->response_bytes));
     histogram_subtract(&now->connect_time, &cleared->connect_time);
     histogram_subtract(&now->response_time, &cleared->response_time);
-    /* Below the old record, only the two ends of the time since are known. */
-    if (counter_read(&now->peak_open) <= counter_read(&cleared->peak_open))
-        counter_set(&now->peak_open,
-                    count_open(now) > count_open(cleared) ? count_open(now) : count_open(cleared));
     const char *status;
     json_t *before;
     json_object_foreach (cleared->statuses, status, before) {

@@ -41,11 +41,29 @@ struct outcomes {
     json_t *statuses; /* a count under each status; only in a sum, which owns it */
 };
 
+/* Of one source, on all of its threads together. */
+struct open_count {
+    counter now, peak;
+};
+
+static inline void open_count_add(struct open_count *open)
+{
+    counter_raise(&open->peak, atomic_fetch_add_explicit(&open->now, 1, memory_order_relaxed) + 1);
+}
+
+static inline void open_count_remove(struct open_count *open)
+{
+    atomic_fetch_sub_explicit(&open->now, 1, memory_order_relaxed);
+}
+
+/* From any thread. */
+void open_count_restart_peak(struct open_count *open);
+
 /* From any thread. Peaks add up. */
 void outcomes_add(struct outcomes *sum, const struct outcomes *part);
 void outcomes_add_status(struct outcomes *sum, const char *status, uint64_t count);
 
-/* Leaves what has happened since, with those that were open then as attempts. */
+/* Leaves what has happened since, with those that were open then as attempts. The peak stays. */
 void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared);
 
 /* One from must_allocate(). NULL is allowed. */

@@ -44,6 +44,7 @@ struct source_kind {
 
     /* Where its arrivals are no packets: adds what has become of them so far. */
     void (*count_outcomes)(const struct source *source, struct outcomes *sum);
+    void (*restart_peak)(struct source *source); /* where those have one */
     enum arrival_kind arrival_kind;
 
     /* From any thread: whether some of them are still open, so that it has not ended. */

@@ -2,6 +2,7 @@
 import html
 import os
 import signal
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -152,6 +153,38 @@ def test_a_signal_resets_what_is_open(router):
     process.signal(signal.SIGINT)
     assert connections(process.wait().report)["failures"] == {"stopped": 20}
     assert router.counted() == 40
+
+
+def test_a_stall_of_the_tester_times_no_client_out(router):
+    router.rule("iifname dut1 ip length > 500 counter")
+    slow = {"response": 4000, "request": 20, "pace": "50kbps", "timeout": 0.5}
+    process = spawn(*command(router, clients(1, name="a", **slow),
+                             clients(1, name="b", protocol="udp", **slow),
+                             flags="--max-failures 0"), inside=router.tester)
+    wait_until(lambda: router.counted() >= 2)  # so the server is holding the rest back
+    process.signal(signal.SIGSTOP)
+    time.sleep(0.6)
+    process.signal(signal.SIGCONT)
+    assert connections(process.wait().report)["completed"] == 2
+
+
+def test_a_clear_starts_the_peaks_again(cable, start_daemon):
+    daemon = start_daemon("-i lab0 --serve lab1", UNHURRIED, inside=cable)
+
+    def await_served(count):
+        wait_until(lambda: daemon.call("stats")["served"]["completed"] >= count)
+        daemon.call("pause", name="web")
+        wait_until(lambda: daemon.call("stats")["served"]["open"] == 0)
+        report = daemon.call("stats")
+        return [(each["peak_open"], each["attempted"])
+                for each in (connections(report), report["served"])]
+
+    daemon.start(source("web", 2000, connection={"hold": 0.1}))
+    await_served(1)
+    daemon.call("rescale", name="web", factor=0.01)
+    daemon.call("clear")
+    daemon.call("resume", name="web")
+    assert all(0 < peak <= attempted for peak, attempted in await_served(1))
 
 
 def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
