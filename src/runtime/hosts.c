@@ -13,8 +13,9 @@
 
 #define DEFAULT_MTU 1500
 
-/* The connections may take this share of the free memory. */
+/* Of the free memory: for the connections, and for the extras that any peer can make them need. */
 #define MEMORY_SHARE 0.7
+#define EXTRA_MEMORY_SHARE 0.15
 
 static void list_kernel_addresses(struct address_set *set)
 {
@@ -38,7 +39,8 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
 {
     const struct workers *workers = hosts->ports->workers;
     const struct run_settings *settings = hosts->ports->settings;
-    double most = MEMORY_SHARE * memory_available() / CONNECTION_BYTES;
+    double memory = memory_available();
+    double most = MEMORY_SHARE * memory / CONNECTION_BYTES;
     if (settings->most_connections)
         most = fmin(most, (double)settings->most_connections);
     list_kernel_addresses(&hosts->kernel_addresses);
@@ -50,6 +52,8 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
             .shard = settings->shard.index,
             .shards = settings->shard.count ? settings->shard.count : 1,
             .most_connections = (uint32_t)fmin(ceil(most / workers->count), LIMIT_OPEN_CONNECTIONS),
+            .most_extra_bytes =
+                (size_t)fmin(EXTRA_MEMORY_SHARE * memory / workers->count, SIZE_MAX / 2.0),
             .secret = workers->pace == PACE_VIRTUAL ? seed : random_fresh_seed(),
             .kernel_addresses = &hosts->kernel_addresses,
             .choose_server = hosted_choose_server};
@@ -337,7 +341,8 @@ uint64_t hosts_own_drops(struct hosts *hosts)
 {
     uint64_t drops = 0;
     for (unsigned worker = 0; worker < hosts->ports->workers->count && hosts->drivers[0]; worker++)
-        drops += counter_read(&hosts->drivers[worker]->mailbox.drops);
+        drops += counter_read(&hosts->drivers[worker]->mailbox.drops) +
+                 counter_read(&hosts->drivers[worker]->host->served.failures[FAILURE_NO_MEMORY]);
     for (size_t i = WIRE_LINK + 1; i < hosts->link_count; i++) {
         struct hosted_link *link = hosts->links[i];
         uint64_t counted = 0;

@@ -36,7 +36,7 @@ void hosts_add_dialer(const struct hosts *hosts, struct source *plan, struct rou
 /* To be called several times a second. It follows the interfaces. */
 void hosts_watch(struct hosts *hosts);
 
-/* Frames that reached its ports, but that Freshet had no room for. */
+/* Frames that reached its ports, but that Freshet had no room for, and likewise connections. */
 uint64_t hosts_own_drops(struct hosts *hosts);
 
 /* Fills in `own_backlog` and `own_stall`, each from the worst worker. */

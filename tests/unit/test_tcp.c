@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "protocols/tcp/source.h"
+#include "runtime/host_driver.h"
+#include "runtime/hosts.h"
 #include "scenario/scenario.h"
 #include "test.h"
 
@@ -524,4 +526,46 @@ TEST(a_stall_of_the_host_lengthens_a_timeout_by_as_much_but_no_pause)
         CHECK_EQUAL(OUTCOME(lab, last_end), cases[i].end);
         lab_free(lab);
     }
+}
+
+static void offer_connections(struct lab *lab, uint16_t count, bool varies_mac)
+{
+    struct tuple tuple = usual_tuple;
+    for (tuple.local_port = 1; tuple.local_port <= count; tuple.local_port++) {
+        struct made_frame frame = make_frame(tuple, (struct segment){.flags = TCP_SYN});
+        put16(frame.bytes + MAC_BYTES + 4, varies_mac ? tuple.local_port : 0);
+        hand_to(&lab->server, frame);
+    }
+}
+
+TEST(what_peers_make_the_server_keep_is_bounded_and_given_back)
+{
+    static const struct {
+        const char *start; /* or NULL for a MAC address each */
+        uint32_t kept;
+    } cases[] = {{"GET / HT", 10}, {"\xf6\x09\x09\x01", 30}, {NULL, 31}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = lab_create("'connection':{}", (struct channel_faults){.loss = 1}, 1);
+        struct connection_table *table = &lab->server.host->table;
+        table->most_extra_bytes = 31 * EXTRA_BLOCK_BYTES;
+        offer_connections(lab, 100, !cases[i].start);
+        for (uint32_t slot = 1; cases[i].start && slot <= 100; slot++)
+            say_to(&lab->server, connections_at(table, slot), cases[i].start, 0);
+        CHECK_EQUAL(table->count, cases[i].kept);
+        CHECK_EQUAL(SERVED(lab, failures[FAILURE_NO_MEMORY]), 100 - cases[i].kept);
+        run_until(lab, NEVER);
+        CHECK(!cases[i].start || table->extra_bytes == EXTRA_BLOCK_BYTES); /* a cached path */
+        lab_free(lab);
+    }
+}
+
+TEST(what_the_server_had_no_room_for_is_among_the_testers_own_drops)
+{
+    struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+    struct hosts hosts = {&(struct ports){.workers = &(struct workers){.count = 1}},
+                          .drivers = {&(struct host_driver){.host = lab->server.host}}};
+    lab->server.host->table.limit = 3;
+    offer_connections(lab, 10, false);
+    CHECK_EQUAL(hosts_own_drops(&hosts), 7);
+    lab_free(lab);
 }

@@ -81,6 +81,7 @@ struct connection {
     uint8_t state, peer_scale, duplicate_acks, backoffs;
     uint8_t failure;
     bool closes : 1, has_peer_closed : 1, closed_first : 1, is_recovering : 1, owes_ack : 1;
+    uint8_t extra_blocks : 2;       /* that it has been charged for */
     bool wakes_later_by_stalls : 1; /* so `wake_at` leaves the host's `stalled` out */
 
     /* The application's. */

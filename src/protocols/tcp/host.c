@@ -26,6 +26,7 @@ struct host *host_create(const struct host_settings *settings)
     host->settings = *settings;
     host->table.secret = settings->secret;
     host->table.limit = settings->most_connections;
+    host->table.most_extra_bytes = settings->most_extra_bytes;
     *host_link(host, WIRE_LINK) =
         (struct host_link){.mtu = WIRE_MTU, .has_clients = true, .serves = true};
     return host;
@@ -179,25 +180,31 @@ static nanos next_due(const struct host *host, const struct connection *connecti
     return is_paced ? nanos_min(due, extra->paced_until) : due;
 }
 
+static void settle_extra(struct host *host, struct connection *connection)
+{
+    struct connection_extra *extra = connection->extra;
+    if (!extra->held && !extra->pace && !extra->reader && connection->path->link != WIRE_LINK) {
+        free(extra);
+        connection->extra = NULL;
+    }
+    if (!connections_charge_extra(&host->table, connection) && connection->state == TCP_STATE_OPEN)
+        connection_reset(connection, FAILURE_NO_MEMORY);
+}
+
 void host_settle(struct host *host, struct connection *connection)
 {
     bool has_ended = connection->state == TCP_STATE_TIME_WAIT;
+    if (connection->extra)
+        settle_extra(host, connection);
     (connection_is_udp(connection) ? udp_output_datagrams : tcp_output_segments)(host, connection);
     if (!has_ended && connection->state >= TCP_STATE_TIME_WAIT) {
         connection->path->application->ended(host, connection);
         connection->dialer = NULL;
     }
-    struct connection_extra *extra = connection->extra;
-    if (connection->state == TCP_STATE_CLOSED) {
+    if (connection->state == TCP_STATE_CLOSED)
         forget(host, connection);
-        return;
-    }
-    if (extra && !extra->held && !extra->pace && !extra->reader &&
-        connection->path->link != WIRE_LINK) {
-        free(extra);
-        connection->extra = NULL;
-    }
-    connections_wake_by(&host->table, connection, next_due(host, connection));
+    else
+        connections_wake_by(&host->table, connection, next_due(host, connection));
 }
 
 static void end_now(struct host *host, struct connection *connection, enum failure cause)

@@ -22,6 +22,7 @@ struct host_settings {
     unsigned worker, workers; /* a client's port, modulo `workers`, is its worker */
     uint32_t shard, shards;   /* each has its own part of the ports */
     uint32_t most_connections;
+    size_t most_extra_bytes; /* as the table's */
     uint64_t secret;
     const struct address_set *kernel_addresses; /* which the server leaves alone; or NULL */
 

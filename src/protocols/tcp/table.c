@@ -86,10 +86,12 @@ static bool add_chunk(struct connection_table *table)
     return true;
 }
 
-static void release_path(struct path *path)
+static void release_path(struct connection_table *table, struct path *path)
 {
-    if (path && --path->users == 0)
-        free(path);
+    if (!path || --path->users > 0)
+        return;
+    free(path);
+    table->extra_bytes -= EXTRA_BLOCK_BYTES;
 }
 
 /* A path that another has pushed out of the cache is just not shared any further. */
@@ -103,19 +105,36 @@ static struct path *share_path(struct connection_table *table, const struct path
     if (!*cached || (*cached)->application != wanted->application ||
         (*cached)->link != wanted->link ||
         memcmp(&(*cached)->envelope, envelope, sizeof *envelope) != 0) {
-        release_path(*cached);
+        release_path(table, *cached);
         *cached = must_allocate(1, sizeof **cached);
         **cached = *wanted;
         (*cached)->users = 1;
+        table->extra_bytes += EXTRA_BLOCK_BYTES;
     }
     (*cached)->users++;
     return *cached;
 }
 
+static bool has_room_for_extras(const struct connection_table *table)
+{
+    return !table->most_extra_bytes || table->extra_bytes < table->most_extra_bytes;
+}
+
+bool connections_charge_extra(struct connection_table *table, struct connection *connection)
+{
+    const struct connection_extra *extra = connection->dialer ? NULL : connection->extra;
+    size_t blocks = !extra ? 0 : extra->reader ? 3 : 1;
+    if (blocks > connection->extra_blocks && !has_room_for_extras(table))
+        return false;
+    table->extra_bytes += (blocks - connection->extra_blocks) * EXTRA_BLOCK_BYTES;
+    connection->extra_blocks = blocks & 3;
+    return true;
+}
+
 struct connection *connections_add(struct connection_table *table, const struct tuple *tuple,
                                    const struct path *path)
 {
-    if (table->count >= table->limit ||
+    if (table->count >= table->limit || !has_room_for_extras(table) ||
         (table->count >= table->bucket_count && !add_buckets(table)) ||
         (!table->first_free && table->slots % TABLE_CHUNK == 0 && !add_chunk(table)))
         return NULL;
@@ -137,7 +156,7 @@ void connections_set_application(struct connection_table *table, struct connecti
 {
     struct path path = *connection->path;
     path.application = application;
-    release_path(connection->path);
+    release_path(table, connection->path);
     connection->path = share_path(table, &path);
 }
 
@@ -147,10 +166,11 @@ void connections_remove(struct connection_table *table, struct connection *conne
     while (*link != connection->slot)
         link = &connections_at(table, *link)->next_in_bucket;
     *link = connection->next_in_bucket;
-    release_path(connection->path);
+    release_path(table, connection->path);
     if (connection->extra)
         free(connection->extra->reader);
     free(connection->extra);
+    table->extra_bytes -= (size_t)connection->extra_blocks * EXTRA_BLOCK_BYTES;
     connection->state = TCP_STATE_FREE;
     connection->next_in_bucket = table->first_free;
     table->first_free = connection->slot;
@@ -171,7 +191,7 @@ void connections_free(struct connection_table *table)
     for (size_t i = 0; i * TABLE_CHUNK < table->slots; i++)
         bulk_free(table->chunks[i], CHUNK_BYTES);
     for (size_t i = 0; i < PATH_CACHE; i++)
-        release_path(table->paths[i]);
+        release_path(table, table->paths[i]);
     free(table->chunks);
     bulk_free(table->buckets, table->bucket_count * sizeof *table->buckets);
     due_tree_free(&table->timers);

@@ -10,10 +10,14 @@
 /* With its share of the buckets and the timers, at their emptiest. */
 #define CONNECTION_BYTES (sizeof(struct connection) + 24)
 
+/* What a path or an extra takes from the allocator. A reader takes two. */
+#define EXTRA_BLOCK_BYTES 64
+
 /* Zeroed, with `secret` and `limit` set, it is empty. Slots count from 1. */
 struct connection_table {
     uint64_t secret; /* so that no sender can fill one bucket */
     uint32_t limit, count;
+    size_t most_extra_bytes, extra_bytes; /* of paths and of servers' extras; 0 is no limit */
     struct connection **chunks;
     size_t chunk_capacity;
     uint32_t slots, first_free;
@@ -39,6 +43,9 @@ struct connection *connections_add(struct connection_table *table, const struct 
 
 void connections_set_application(struct connection_table *table, struct connection *connection,
                                  const struct application *application);
+
+/* Counts what a server's extra has now. False if that has grown and there is no room for it. */
+bool connections_charge_extra(struct connection_table *table, struct connection *connection);
 
 /* It must hold no segments. */
 void connections_remove(struct connection_table *table, struct connection *connection);
