@@ -165,14 +165,6 @@ static struct hosted_link *use_link(struct hosts *hosts, const char *interface, 
     return NULL;
 }
 
-static void answer_for(const struct hosted_link *link, const struct address *first,
-                       const struct range *range)
-{
-    struct address_span span;
-    for (size_t n = 0; address_span_of(first, range, 0, n, &span); n++)
-        receiver_answer_for(link->responder, link->interface, &span, NULL);
-}
-
 static bool prepare_servers(struct hosts *hosts, const struct serving *serving, struct error *error)
 {
     hosts->served = json_incref(serving->interfaces);
@@ -208,24 +200,30 @@ static const struct address *own_address_in(const struct hosts *hosts,
     return NULL;
 }
 
-static bool prepare_listed_clients(struct hosts *hosts, const struct source *plan,
-                                   struct error *error)
+static bool prepare_clients(struct hosts *hosts, const struct source *plan, struct error *error)
 {
     const char *interface = plan->outputs[0]->target;
+    bool is_replay = plan->kind->list_addresses != NULL;
     struct address_set clients = {0};
     struct address_set servers = {0};
-    plan->kind->list_addresses(plan, &clients, &servers);
+    if (is_replay) {
+        plan->kind->list_addresses(plan, &clients, &servers);
+    } else {
+        clients = address_set_of(&plan->frame.src, plan->frame.src_range, 0);
+        servers = address_set_of(&plan->frame.dst, plan->frame.dst_range, 0);
+    }
     const struct address *own = is_dpdk_port(interface) ? NULL : own_address_in(hosts, &clients);
     const struct address *unserved = own_address_in(hosts, &servers);
-    if (unserved && !own && hosts->served)
+    if (is_replay && unserved && !own && hosts->served)
         log_warning("the servers of \"%s\" include %s, which is this host's own address, so it is "
                     "not served; move them with --dstipmap FROM:TO",
                     plan->name, address_format(unserved).text);
     if (own)
         error_set(error, STATUS_BAD_INPUT,
                   "the clients of \"%s\" include %s, which is this host's own address, so its "
-                  "kernel would reset the connections; move them with --srcipmap FROM:TO",
-                  plan->name, address_format(own).text);
+                  "kernel would reset the connections; %s",
+                  plan->name, address_format(own).text,
+                  is_replay ? "move them with --srcipmap FROM:TO" : "give another \"src\"");
     struct hosted_link *link = own ? NULL : use_link(hosts, interface, false, error);
     if (link) {
         link->has_clients = true;
@@ -237,28 +235,6 @@ static bool prepare_listed_clients(struct hosts *hosts, const struct source *pla
     address_set_free(&clients);
     address_set_free(&servers);
     return link != NULL;
-}
-
-static bool prepare_clients(struct hosts *hosts, const struct source *plan, struct error *error)
-{
-    if (plan->kind->list_addresses)
-        return prepare_listed_clients(hosts, plan, error);
-    const struct frame *frame = &plan->frame;
-    const char *interface = plan->outputs[0]->target;
-    if (!is_dpdk_port(interface) && address_set_has(&hosts->kernel_addresses, &frame->src))
-        return fail_input(error,
-                          "\"%s\" connects from %s, which is this host's own address, so its "
-                          "kernel would reset the connections; give another \"src\"",
-                          plan->name, address_format(&frame->src).text);
-    struct hosted_link *link = use_link(hosts, interface, false, error);
-    if (!link)
-        return false;
-    link->has_clients = true;
-    answer_for(link, &frame->src, frame->src_range);
-    for (size_t i = WIRE_LINK + 1; i < hosts->link_count && !hosts->served_addresses; i++)
-        if (hosts->links[i]->serves)
-            answer_for(hosts->links[i], &frame->dst, frame->dst_range);
-    return true;
 }
 
 static void on_frames(UNUSED evutil_socket_t fd, UNUSED short what, UNUSED void *argument)

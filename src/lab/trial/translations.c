@@ -89,22 +89,12 @@ void translations_settle(struct translations *seen, struct receiver *receiver)
     seen->count = kept;
 }
 
-static struct address_set addresses_of(const struct address *first, const struct range *range,
-                                       uint32_t more)
-{
-    struct address_set set = {0};
-    struct address_span span;
-    for (size_t n = 0; address_span_of(first, range, more, n, &span); n++)
-        address_set_add(&set, &span);
-    return set;
-}
-
 bool translations_change_addresses(const struct translations *seen, const struct source *forward)
 {
     const struct frame *frame = &forward->frame;
     struct address_set src =
-        addresses_of(&frame->src, frame->src_range, (forward->count - 1) / frame->port_count);
-    struct address_set dst = addresses_of(&frame->dst, frame->dst_range, 0);
+        address_set_of(&frame->src, frame->src_range, (forward->count - 1) / frame->port_count);
+    struct address_set dst = address_set_of(&frame->dst, frame->dst_range, 0);
     bool is_changed = false;
     for (size_t i = 0; i < seen->count && !is_changed; i++)
         is_changed = !address_set_has(&src, &seen->items[i].src) ||

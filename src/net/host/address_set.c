@@ -90,3 +90,13 @@ bool address_span_of(const struct address *first, const struct range *range, uin
                                 : span_between(first->family, number, number + (range ? 0 : more));
     return true;
 }
+
+struct address_set address_set_of(const struct address *first, const struct range *range,
+                                  uint32_t more)
+{
+    struct address_set set = {0};
+    struct address_span span;
+    for (size_t n = 0; address_span_of(first, range, more, n, &span); n++)
+        address_set_add(&set, &span);
+    return set;
+}

@@ -21,6 +21,10 @@ struct address_set {
     size_t count, capacity;
 };
 
+/* All that address_span_of() gives. */
+struct address_set address_set_of(const struct address *first, const struct range *range,
+                                  uint32_t more);
+
 /* Whether it grew. One that would need more than LIMIT_ANSWERED_RANGES stays as it is. */
 bool address_set_add(struct address_set *set, const struct address_span *span);
 bool address_set_has(const struct address_set *set, const struct address *address);

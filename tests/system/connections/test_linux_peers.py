@@ -5,6 +5,7 @@ import socket
 import subprocess
 import threading
 from collections import Counter
+from ipaddress import ip_address
 from pathlib import Path
 
 import pytest
@@ -140,8 +141,9 @@ def test_the_server_leaves_the_hosts_own_address_to_its_kernel(lab, server):
     with nginx(lab.far, "listen 80; return 200 kernel;"):
         assert tool(lab, "curl", "-sSf", "--noproxy", "*", f"http://{FAR_IP}/") == b"kernel"
     assert served(server)["attempted"] == 0
-    assert "own address" in freshet("run -i lab0 --rate 1 --packets 1 --connection {} --src",
-                                    NEAR_IP, inside=lab.near, status=2).err
+    for src in NEAR_IP, f"{ip_address(NEAR_IP) - 1}-{ip_address(NEAR_IP) + 1}":
+        assert "own address" in freshet("run -i lab0 --rate 1 --packets 1 --connection {} --src",
+                                        src, inside=lab.near, status=2).err
 
 
 def test_clients_reach_a_server_elsewhere(lab, server):
