@@ -569,3 +569,28 @@ TEST(what_the_server_had_no_room_for_is_among_the_testers_own_drops)
     CHECK_EQUAL(hosts_own_drops(&hosts), 7);
     lab_free(lab);
 }
+
+TEST(a_page_of_the_devices_own_fails_a_connection_to_our_server)
+{
+    static const struct {
+        const char *head, *rest;
+        enum failure cause;
+    } cases[] = {{"HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nfi", "ne", FAILURE_NONE},
+                 {"HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\nblo", "cked", FAILURE_BAD_RESPONSE},
+                 {"HTTP/1.1 302 Found\r\nContent-Length: 4\r\n\r\n", "away", FAILURE_STATUS}};
+    for (size_t i = 0; i < 2 * LENGTH(cases); i++) {
+        struct lab *lab = lab_create("'connection':{'protocol':'http','response':4}",
+                                     (struct channel_faults){.cut_from = 10 * MS, NEVER}, 1);
+        ((struct connection_plan *)lab->dialer->plan)->has_own_server = i % 2;
+        connect_every(lab, 0, 1);
+        run_until(lab, 20 * MS);
+        const struct connection *client = connections_at(&lab->client.host->table, 1);
+        say_to(&lab->client, client, cases[i / 2].head, 0);
+        say_to(&lab->client, client, cases[i / 2].rest, TCP_FIN);
+        say_to(&lab->client, client, "", 0);
+        enum failure cause = i % 2 ? cases[i / 2].cause : FAILURE_NONE;
+        CHECK_EQUAL(cause ? OUTCOME(lab, failures[cause]) : OUTCOME(lab, completed), 1);
+        CHECK_EQUAL(OUTCOME(lab, response_bytes), i / 2 == 1 ? 7 : 4);
+        lab_free(lab);
+    }
+}

@@ -100,6 +100,7 @@ static bool read_scenario(struct firewall *test, const struct connection_load *l
     struct connection_plan *plan = connection_source_plan(source);
     plan->last_delay = (uint32_t)fmin(ceil(1000 * (load->idle - think)), UINT32_MAX);
     plan->closes = load->closes;
+    plan->has_own_server = true;
     source->holding.seconds = load->closes ? nanos_to_seconds(load->closes->start) : load->idle;
     source->is_staggered = true;
     scenario->duration = load->count ? NEVER : test->trials.duration;

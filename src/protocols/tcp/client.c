@@ -179,17 +179,28 @@ static void finish_exchange(struct host *host, struct connection *connection)
     (connection->failure ? close_now : rest)(host, connection);
 }
 
+static void check_response(struct connection *connection, const struct reader *reader)
+{
+    bool is_strict = connection->dialer->plan->has_own_server;
+    unsigned status = reader->parser.status_code;
+    if (is_strict ? status != HTTP_STATUS_OK : status >= HTTP_STATUS_BAD_REQUEST)
+        connection_fail(connection, FAILURE_STATUS);
+    else if (is_strict && reader->body_bytes != connection->asked)
+        connection_fail(connection, FAILURE_BAD_RESPONSE);
+}
+
 /* With no bytes, the stream has ended. */
 static void take_http(struct connection *connection, const uint8_t *bytes, uint32_t length)
 {
     struct reader spare;
     struct reader *reader = reader_of(connection, &spare, HTTP_RESPONSE);
+    uint32_t before = reader->body_bytes;
     if (reader_take_http(reader, bytes, length) < 0 && length > 0)
         connection_reset(connection, FAILURE_BAD_RESPONSE);
-    counter_add(&connection->dialer->outcomes.response_bytes, reader->body_bytes);
+    counter_add(&connection->dialer->outcomes.response_bytes, reader->body_bytes - before);
     connection->awaited = !reader->is_whole;
-    if (reader->is_whole && reader->parser.status_code >= 400)
-        connection_fail(connection, FAILURE_STATUS);
+    if (reader->is_whole)
+        check_response(connection, reader);
     reader_keep(connection, reader);
 }
 

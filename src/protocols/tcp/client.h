@@ -35,6 +35,7 @@ struct connection_plan {
     /* Only trials set these. */
     uint32_t last_delay; /* milliseconds for which the server holds the last response back */
     struct close_schedule *closes;
+    bool has_own_server; /* so any other response than the one asked for is the device's own */
 };
 
 /* Opens one source's connections on one worker. */

@@ -194,7 +194,6 @@ int64_t reader_take_http(struct reader *reader, const uint8_t *bytes, uint32_t l
                                                    .on_body = on_body,
                                                    .on_message_complete = on_end};
     reader->parser.data = reader;
-    reader->body_bytes = 0;
     size_t taken = http_parser_execute(&reader->parser, &callbacks, (const char *)bytes, length);
     bool is_sound = reader->is_whole || (reader->parser.http_errno == HPE_OK && taken == length);
     return is_sound ? (int64_t)taken : -1;

@@ -54,7 +54,7 @@ struct reader {
     uint8_t text_bytes;
     bool is_in_value, is_whole, keeps_alive;
     struct order order;
-    uint32_t body_bytes; /* in the last piece */
+    uint32_t body_bytes; /* so far */
 };
 
 /* The connection's reader for the message at hand. `spare` serves if that begins here. */

@@ -193,6 +193,14 @@ def test_a_stall_of_the_tester_is_not_the_devices(router):
     assert "device" not in [each["limited_by"] for each in capacity["trials"]]
 
 
+def test_a_device_that_redirects_every_request_does_not_pass(router):
+    # "200 OK" becomes "300 NK", which has the same checksum.
+    router.rule("iifname dut1 tcp flags psh @th,232,8 set 0x33 @th,264,8 set 0x4e")
+    done = through(router, "firewall --protocol http --tests capacity --max-connections 5", BRIEF,
+                   status=1)
+    assert "status" in done.err
+
+
 def test_repeats_give_a_median_in_text_over_ipv6(make_router):
     text = through(make_router(ipv6=True), "firewall --tests goodput --sizes mixed --repeats 3",
                    "--max-rate 10cps", BRIEF).out
