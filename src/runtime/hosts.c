@@ -11,8 +11,6 @@
 #include "protocols/conversations/hosted.h"
 #include "util/log.h"
 
-#define DEFAULT_MTU 1500
-
 /* Of the free memory: for the connections, and for the extras that any peer can make them need. */
 #define MEMORY_SHARE 0.7
 #define EXTRA_MEMORY_SHARE 0.15

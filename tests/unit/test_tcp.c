@@ -352,11 +352,7 @@ TEST(sequence_numbers_may_wrap)
     struct lab *lab =
         lab_create("'connection':{'response':3e6}", (struct channel_faults){.loss = 0.01}, 1);
     connect_every(lab, 0, 1);
-    struct tuple tuple = connections_at(&lab->client.host->table, 1)->tuple;
-    struct tuple reversed = {
-        .local_port = tuple.remote_port, .remote_port = tuple.local_port, .version = 4};
-    memcpy(reversed.local, tuple.remote, 4);
-    memcpy(reversed.remote, tuple.local, 4);
+    struct tuple reversed = tuple_reversed(&connections_at(&lab->client.host->table, 1)->tuple);
     uint32_t first = (uint32_t)tuple_hash(&reversed, lab->server.host->settings.secret);
     lab->server.host->date = 64 * (nanos)(uint32_t)(-first - 1000000);
     run_until(lab, 6 * MS);
@@ -482,15 +478,11 @@ TEST(a_wrong_ip_checksum_is_dropped_and_so_is_a_datagram_without_one_over_ipv6)
 static void say_to(struct end *end, const struct connection *connection, const char *text,
                    uint8_t flags)
 {
-    struct tuple tuple = connection->tuple;
-    memcpy(tuple.local, connection->tuple.remote, sizeof tuple.local);
-    memcpy(tuple.remote, connection->tuple.local, sizeof tuple.remote);
-    tuple.local_port = connection->tuple.remote_port;
-    tuple.remote_port = connection->tuple.local_port;
-    hand_to(end, make_frame(tuple, (struct segment){connection->expected, connection->highest_sent,
-                                                    1000, .flags = flags | TCP_ACK,
-                                                    .payload = (const uint8_t *)text,
-                                                    .length = (uint32_t)strlen(text)}));
+    hand_to(end,
+            make_frame(tuple_reversed(&connection->tuple),
+                       (struct segment){connection->expected, connection->highest_sent, 1000,
+                                        .flags = flags | TCP_ACK, .payload = (const uint8_t *)text,
+                                        .length = (uint32_t)strlen(text)}));
 }
 
 TEST(the_server_counts_a_request_that_was_cut_short_as_closed)

@@ -17,19 +17,7 @@
     (2 * sizeof(struct captured_segment) + 2 * sizeof(struct captured_turn) + 32)
 #define BYTES_PER_FLOW (sizeof(struct captured_flow) + sizeof(struct conversation) + 1024)
 
-#define FIRST_UNPRIVILEGED_PORT 1024
 #define FIRST_EPHEMERAL_PORT 32768
-
-struct tuple tuple_of_sender(const uint8_t *frame, const struct layers *layers)
-{
-    struct tuple tuple = {.local_port = get16(frame + layers->transport_at),
-                          .remote_port = get16(frame + layers->transport_at + 2),
-                          .protocol = layers->protocol,
-                          .version = layers->version};
-    memcpy(tuple.local, frame + layers->src_at, layers->address_bytes);
-    memcpy(tuple.remote, frame + layers->dst_at, layers->address_bytes);
-    return tuple;
-}
 
 struct envelope envelope_of_sender(const uint8_t *frame, const struct layers *layers)
 {
@@ -42,16 +30,6 @@ struct envelope envelope_of_sender(const uint8_t *frame, const struct layers *la
     envelope.ethernet[0] &= 0xfe; /* a cluster may have a group's MAC, which no server here takes */
     envelope.ethernet[MAC_BYTES] &= 0xfe;
     return envelope;
-}
-
-struct tuple tuple_reversed(const struct tuple *tuple)
-{
-    struct tuple reversed = *tuple;
-    memcpy(reversed.local, tuple->remote, sizeof tuple->remote);
-    memcpy(reversed.remote, tuple->local, sizeof tuple->local);
-    reversed.local_port = tuple->remote_port;
-    reversed.remote_port = tuple->local_port;
-    return reversed;
 }
 
 /* A flow begins with its tuple. */
@@ -195,19 +173,6 @@ static enum unusable read_transport(const struct ethernet_frame *frame, const st
     return USABLE;
 }
 
-static bool is_one_host(const uint8_t *address, uint32_t bytes)
-{
-    static const uint8_t unspecified[16] = {0};
-    return address[0] < (bytes == 4 ? 224 : 0xff) && memcmp(address, unspecified, bytes) != 0;
-}
-
-static bool is_unicast(const struct ethernet_frame *frame, const struct layers *layers)
-{
-    bool is_broadcast = get32(frame->bytes) == UINT32_MAX && layers->protocol == IPPROTO_UDP;
-    return !is_broadcast && is_one_host(frame->bytes + layers->src_at, layers->address_bytes) &&
-           is_one_host(frame->bytes + layers->dst_at, layers->address_bytes);
-}
-
 /* By the user's networks alone. */
 static bool is_from_server(const struct flows *flows, const struct tuple *tuple)
 {
@@ -249,10 +214,10 @@ enum unusable flows_add(struct flows *flows, const struct ethernet_frame *frame,
     enum unusable reason = read_transport(frame, layers, &segment);
     if (reason)
         return reason;
-    if (!is_unicast(frame, layers))
-        return UNUSABLE_NOT_UNICAST;
     struct tuple tuple = tuple_of_sender(frame->bytes, layers);
     bool is_udp = tuple.protocol == IPPROTO_UDP;
+    if (!tuple_is_unicast(&tuple) || (is_udp && get32(frame->bytes) == UINT32_MAX))
+        return UNUSABLE_NOT_UNICAST;
     struct captured_flow *flow = find(flows, &tuple);
     if (!flow || (is_udp ? time - flow->last > UDP_IDLE
                          : is_of_another_connection(flow, end_that_sent(flow, &tuple), &segment))) {

@@ -59,6 +59,4 @@ void flow_free_segments(struct captured_flow *flow);
 void flows_free(struct flows *flows);
 
 /* As its sender sees it. The frame must have ports. */
-struct tuple tuple_of_sender(const uint8_t *frame, const struct layers *layers);
 struct envelope envelope_of_sender(const uint8_t *frame, const struct layers *layers);
-struct tuple tuple_reversed(const struct tuple *tuple);

@@ -8,8 +8,6 @@
 #include "protocols/tcp/tcp.h"
 #include "protocols/tcp/udp.h"
 
-#define DEFAULT_MTU 1500
-
 /* The captured pauses have the real network's delay in them already. */
 #define WIRE_ROUND_TRIP (10 * MICROSECOND)
 

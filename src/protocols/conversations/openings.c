@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <sys/queue.h>
 
-#include "protocols/conversations/flows.h"
 #include "protocols/tcp/table.h"
 #include "util/memory.h"
 #include "util/random.h"

@@ -12,7 +12,6 @@
 #include "protocols/conversations/sockets.h"
 #include "traffic/replay/replay.h"
 
-#define FIRST_UNPRIVILEGED_PORT 1024
 #define LEAST_MTU 128
 
 /* The conversations may take this share of the free memory. */

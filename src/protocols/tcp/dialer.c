@@ -6,8 +6,6 @@
 #include "protocols/tcp/tcp.h"
 #include "protocols/tcp/udp.h"
 
-#define DEFAULT_MTU 1500
-
 /* Looking at every port is slow, so after that has failed, only a few are tried for a while. */
 #define FEW_PORTS 16
 #define FULL_FOR (100 * MILLISECOND)

@@ -255,19 +255,10 @@ static bool is_for_kernel(const struct host *host, size_t link, const struct tup
                             address_set_has(host->settings.kernel_addresses, &address)));
 }
 
-static bool is_one_host(const uint8_t address[16], uint8_t version)
-{
-    static const uint8_t unspecified[16] = {0};
-    return address[0] != 0xff && !(version == 4 && IN_MULTICAST(get32(address))) &&
-           memcmp(address, unspecified, sizeof unspecified) != 0;
-}
-
 /* RFC 9293, 3.9.2.3. An answer would flood a whole network. */
 static bool involves_group(const struct received_segment *received)
 {
-    const struct tuple *tuple = &received->tuple;
-    return received->reply.ethernet[0] & 1 || !is_one_host(tuple->local, tuple->version) ||
-           !is_one_host(tuple->remote, tuple->version);
+    return received->reply.ethernet[0] & 1 || !tuple_is_unicast(&received->tuple);
 }
 
 /* A stateless source's packet, which is the receiver's business. */

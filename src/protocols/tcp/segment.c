@@ -30,6 +30,33 @@ static struct tuple tuple_of(const uint8_t *frame, const struct layers *layers, 
     return tuple;
 }
 
+struct tuple tuple_of_sender(const uint8_t *frame, const struct layers *layers)
+{
+    return tuple_of(frame, layers, true);
+}
+
+struct tuple tuple_reversed(const struct tuple *tuple)
+{
+    struct tuple reversed = *tuple;
+    memcpy(reversed.local, tuple->remote, sizeof tuple->remote);
+    memcpy(reversed.remote, tuple->local, sizeof tuple->local);
+    reversed.local_port = tuple->remote_port;
+    reversed.remote_port = tuple->local_port;
+    return reversed;
+}
+
+static bool is_one_host(const uint8_t address[16], uint8_t version)
+{
+    static const uint8_t unspecified[16] = {0};
+    return address[0] != 0xff && !(version == 4 && IN_MULTICAST(get32(address))) &&
+           memcmp(address, unspecified, sizeof unspecified) != 0;
+}
+
+bool tuple_is_unicast(const struct tuple *tuple)
+{
+    return is_one_host(tuple->local, tuple->version) && is_one_host(tuple->remote, tuple->version);
+}
+
 static void read_options(const uint8_t *at, const uint8_t *end, struct segment *segment)
 {
     while (at < end && *at != OPTION_END) {

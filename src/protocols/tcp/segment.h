@@ -14,6 +14,8 @@ enum {
 };
 
 #define NO_WINDOW_SCALE 0xff
+#define DEFAULT_MTU 1500
+#define FIRST_UNPRIVILEGED_PORT 1024
 
 /* As one end sees it. An IPv4 address has the first four bytes, and the rest are 0. */
 struct tuple {
@@ -21,6 +23,12 @@ struct tuple {
     uint16_t local_port, remote_port;
     uint8_t protocol, version;
 };
+
+struct tuple tuple_of_sender(const uint8_t *frame, const struct layers *layers);
+struct tuple tuple_reversed(const struct tuple *tuple);
+
+/* Neither address is a group's, the broadcast address, or unspecified. */
+bool tuple_is_unicast(const struct tuple *tuple);
 
 /* What the frames of a connection have besides its tuple. */
 struct envelope {

@@ -6,7 +6,6 @@
 #include "protocols/tcp/message.h"
 #include "util/stable_math.h"
 
-#define FIRST_UNPRIVILEGED_PORT 1024
 #define DEFAULT_REQUEST_BYTES 200
 #define DEFAULT_RTT 0.001
 #define LEAST_MSS 64
