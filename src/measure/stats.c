@@ -95,7 +95,7 @@ static const struct statistic interval_rows[] = {
      "One-way latency since the start.", "statistic"}, \
     {AT(dscp), FIGURE_TEXT, MERGE_MEMBERS, .members = counter_rows}, \
     {AT(flow_count), COUNTER, "Flows"}, \
-    {AT(excused), COUNTER, "Excused", "excused_packets", \
+    {AT(excused), COUNTER, "Missed by the tester", "excused_packets", \
      "Packets missing through the receiver's own drops."}, \
     {AT(link_down), COUNTER, "Unsent, with the link down", "link_down_packets", \
      "Packets unsent for want of a carrier or next hop."}, \
@@ -133,11 +133,11 @@ const struct statistic received_source_rows[] = {
 
 const struct statistic received_rows[] = {
     RECEPTION_ROWS,
-    {AT(foreign), COUNTER, "Foreign", "foreign_packets_total", "Packets received without a stamp."},
-    {AT(cut), COUNTER, "Cut"},
+    {AT(foreign), COUNTER, "Not test traffic", "foreign_packets_total", "Packets received without a stamp."},
+    {AT(cut), COUNTER, "Captured too short"},
     {AT(incomplete), COUNTER, "Lacking a fragment", "incomplete_datagrams",
      "Datagrams that lack a fragment."},
-    {AT(untracked), COUNTER, "Untracked"},
+    {AT(untracked), COUNTER, "Over the flow limit"},
     {AT(capture_drops), COUNTER, "Capture drops", "capture_drops_total",
      "Packets that the receiver dropped."},
     {AT(clock), NAME, "Timestamps"},
@@ -208,7 +208,7 @@ const struct statistic failure_rows[] = {
     CAUSE(REFUSED, "refused", "the server or the device refused the connection"),
     CAUSE(UNREACHABLE, "unreachable", "the server was reported to be out of reach"),
     CAUSE(CONNECT_TIMEOUT, "connect_timeout", "nothing answered the attempt to connect"),
-    CAUSE(TIMEOUT, "timeout", "the other end fell silent for longer than the timeout"),
+    CAUSE(TIMEOUT, "timeout", "the other end took longer than the timeout"),
     CAUSE(RESET, "reset", "the other end or the device reset the connection"),
     CAUSE(CLOSED, "closed", "the other end closed the connection too early"),
     CAUSE(BAD_RESPONSE, "bad_response", "the other end's message was malformed, or over a limit"),
@@ -216,8 +216,9 @@ const struct statistic failure_rows[] = {
     CAUSE(TLS, "tls", "the TLS handshake or the certificate's check failed"),
     CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
     CAUSE(NO_PORTS, "no_ports",
-          "Freshet had no free source port or descriptor; give the source more addresses"),
-    CAUSE(NO_MEMORY, "no_memory", "Freshet had no memory for more connections; lower the load"),
+          "Freshet had no free source port or descriptor; use more addresses, or fewer connections"),
+    CAUSE(NO_MEMORY, "no_memory",
+          "Freshet had no memory for a connection or a reply; lower the load"),
     CAUSE(STOPPED, "stopped", "they were still open when their source was stopped"),
     {0}};
 _Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failure has no row");
@@ -229,6 +230,8 @@ _Static_assert(sizeof failure_rows / sizeof *failure_rows == FAILURES, "a failur
     {STRUCT(failures, failure_rows), MERGE_MEMBERS, NULL, kind "_failures_total", \
      "Those that failed, by cause.", "cause"}, \
     {AT(open), COUNTER, "Open", "open_" kind "s", "Those that have not ended yet."}, \
+    {AT(overdue), COUNTER, "Overdue", "overdue_" kind "s", \
+     "Those open or stopped whose answer is long overdue."}, \
     {AT(request_bytes), BYTES, "Bytes asked with", kind "_sent_bytes_total", \
      "Bytes of requests."}, \
     {AT(response_bytes), BYTES, "Bytes answered with", kind "_received_bytes_total", \
@@ -272,6 +275,8 @@ const struct statistic request_rows[] = {
      "Requests that got a response, of any status."},
     {AT(completed), COUNTER, "Completed"},
     OUTCOME_ROWS("request"),
+    {AS("retries", retransmissions), COUNTER, "Retries", "request_retries_total",
+     "The times that a request was made again."},
     {AT(status), FIGURE_TEXT, MERGE_MEMBERS, NULL, "responses_total", "Responses, by status.",
      "status", .members = counter_rows},
     {END}};

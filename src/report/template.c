@@ -59,6 +59,24 @@ static const char *format_field(const struct field *field, const json_t *object,
     return room->text;
 }
 
+/* Prints the word after a count of 1 in the singular, and returns what is left. */
+static const char *print_singular(FILE *out, const char *rest)
+{
+    static const char *const words[][2] = {
+        {" were", " was"},         {" are ", " is "},           {" have ", " has "},
+        {" lack ", " lacks "},     {" packets", " packet"},     {" connections", " connection"},
+        {" requests", " request"}, {" responses", " response"}, {" duplicates", " duplicate"},
+        {" replies", " reply"},    {" copies", " copy"},        {" segments", " segment"},
+        {" frames", " frame"},     {" attempts", " attempt"}};
+    for (size_t i = 0; i < LENGTH(words); i++) {
+        if (strncmp(rest, words[i][0], strlen(words[i][0])) == 0) {
+            fputs(words[i][1], out);
+            return rest + strlen(words[i][0]);
+        }
+    }
+    return rest;
+}
+
 void template_print(FILE *out, const json_t *object, const char *template)
 {
     for (const char *brace; (brace = strchr(template, '{'));) {
@@ -68,6 +86,7 @@ void template_print(FILE *out, const json_t *object, const char *template)
         char *text = must_copy_text(format_field(&field, object, &(struct phrase){""}));
         text_make_printable(text);
         fputs(text, out);
+        template = strcmp(text, "1") == 0 ? print_singular(out, template) : template;
         free(text);
     }
     fputs(template, out);

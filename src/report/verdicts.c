@@ -39,6 +39,12 @@ void report_print_verdict(const json_t *report, FILE *out)
     if (*outcome)
         fprintf(out, "\nOutcome   %s%s\n", outcome,
                 strcmp(outcome, "unjudged") == 0 ? ": " UNJUDGED_WORDS : "");
+    json_t *warning;
+    json_array_foreach (json_object_get(report, "warnings"), index, warning) {
+        json_t *row = json_pack("{sO}", "text", warning);
+        template_print(out, row, "Warning   {text}\n");
+        json_decref(row);
+    }
 }
 
 static const struct page_field check_fields[] = {
@@ -92,8 +98,11 @@ void report_write_html(const json_t *report, const struct cover *cover, report_p
     if (*report_missing_shards(report).text)
         page_note(report_missing_shards(report).text, out);
     const json_t *warnings = json_object_get(report, "warnings");
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        page_note(json_string_value(json_array_get(warnings, i)), out);
+    for (size_t i = 0; i < json_array_size(warnings); i++) {
+        fputs("<p class=\"warning\"><b>Warning:</b> ", out);
+        markup_text(json_string_value(json_array_get(warnings, i)), out);
+        fputs("</p>\n", out);
+    }
     bool has_only_error = json_object_get(report, "error") && json_object_size(report) == 2;
     if (write_lead)
         write_lead(report, out);

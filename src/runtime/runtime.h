@@ -126,6 +126,9 @@ struct progress {
 
 struct progress runtime_progress(struct runtime *runtime);
 
+/* For outcomes_free(). NULL unless there is such a source, and it makes connections or requests. */
+struct outcomes *runtime_outcomes(struct runtime *runtime, size_t source);
+
 /* The reason why an output failed, or NULL. */
 const struct error *runtime_failure(const struct runtime *runtime);
 

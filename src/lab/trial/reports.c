@@ -17,11 +17,8 @@
 
 void trials_print_conclusion(const json_t *report, FILE *out)
 {
-    const json_t *warnings = json_object_get(report, "warnings");
     report_print_flows(TRIAL_FLOWS, report, out);
     report_print_verdict(report, out);
-    for (size_t i = 0; i < json_array_size(warnings); i++)
-        fprintf(out, "Warning   %s\n", json_string_value(json_array_get(warnings, i)));
 }
 
 void report_print_rfc2544(const json_t *report, FILE *out)
@@ -62,10 +59,14 @@ void report_print_search(const json_t *report, FILE *out)
              is_by_count ? "COPIES=count" : "SCALE=scale:4", has_packets ? "pps" : "/s",
              has_packets ? "LOSS=loss:%," : "",
              has_outcomes ? "ATTEMPTED=attempted,FAILED=failed," : "");
-    template_print(out, report,
-                   is_by_count ? "The limits hold up to {count} copies: "
-                               : "The limits hold up to a scale of {scale:4}: ");
-    template_print(out, report, has_packets ? "{pps:pps}, {bps:bit/s}" : "{pps} a second");
+    if (figure_number(report, is_by_count ? "count" : "scale") > 0) {
+        template_print(out, report,
+                       is_by_count ? "The limits hold up to {count} copies: "
+                                   : "The limits hold up to a scale of {scale:4}: ");
+        template_print(out, report, has_packets ? "{pps:pps}, {bps:bit/s}" : "{pps} a second");
+    } else {
+        fputs("No load was found at which the limits hold", out);
+    }
     template_print(out, report, ". Limited by: {limited_by|}.\n");
     template_print_table(out, "", trials, columns);
     trials_print_conclusion(report, out);

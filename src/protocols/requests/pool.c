@@ -9,6 +9,7 @@
 
 #define USUAL_STREAMS 100 /* the least that RFC 9113 advises a server to allow */
 #define LARGEST_INBOX 262144
+#define TIME_SILENCE_EVERY (500 * MILLISECOND)
 #define WARN_EVERY (10 * SECOND)
 
 /* At top speed the worker stays this far ahead, so that it need not wake for each answer. */
@@ -24,9 +25,16 @@ static void arm_timer(struct pool *pool)
     const struct request *first = TAILQ_FIRST(&pool->by_deadline);
     if (!first || pool->has_timer)
         return;
-    struct timeval wait = clock_timeval(nanos_max(first->deadline - pool->now, 0) + MILLISECOND);
+    nanos left = nanos_max(first->deadline - pool->now, 0);
+    struct timeval wait = clock_timeval(nanos_min(left, TIME_SILENCE_EVERY) + MILLISECOND);
     evtimer_add(pool->timer, &wait);
     pool->has_timer = true;
+}
+
+static void set_stage(struct request *request, unsigned stage)
+{
+    outcomes_change_stage(&request->account->outcomes, request->silence_stage, stage);
+    request->silence_stage = (uint8_t)stage;
 }
 
 static void clear_deadline(struct pool *pool, struct request *request)
@@ -40,6 +48,7 @@ static void clear_deadline(struct pool *pool, struct request *request)
 static void set_deadline(struct pool *pool, struct request *request, nanos from)
 {
     clear_deadline(pool, request);
+    set_stage(request, 0);
     request->deadline = from + pool->timeout;
     TAILQ_INSERT_TAIL(&pool->by_deadline, request, by_deadline);
 }
@@ -51,8 +60,10 @@ static void end_request(struct pool *pool, struct request *request, enum failure
     connection_drop(request);
     queue_leave(request);
     clear_deadline(pool, request);
+    if (failure != FAILURE_STOPPED)
+        set_stage(request, 0);
     if (request->was_sent)
-        counter_add(&outcomes->request_bytes, request->size);
+        counter_add(&outcomes->request_bytes, request->size - request->body_left);
     counter_add(failure ? &outcomes->failures[failure] : &outcomes->completed, 1);
     counter_set(&outcomes->last_end, (uint64_t)(pool->now - request->route->port->wakeups->zero));
     if (account->on_end)
@@ -67,6 +78,7 @@ static void end_request(struct pool *pool, struct request *request, enum failure
 void pool_answer(struct pool *pool, struct request *request, bool is_error)
 {
     struct account *account = request->account;
+    pool->answered_at = pool->now;
     counter_add(&account->outcomes.answered, 1);
     counter_add(&account->statuses[request->status], 1);
     histogram_record(&account->outcomes.response_time, pool->now - request->due);
@@ -80,11 +92,12 @@ void pool_fail(struct pool *pool, struct request *request, enum failure failure)
     end_request(pool, request, failure);
 }
 
-void pool_requeue(struct pool *pool, struct request *request)
+void pool_retry(struct pool *pool, struct request *request, bool goes_first)
 {
+    counter_add(&request->account->outcomes.retransmissions, 1);
     connection_drop(request);
     request->was_heard = false;
-    queue_add(&pool->waiting, request, true);
+    queue_add(&pool->waiting, request, goes_first);
 }
 
 void pool_note_start(struct pool *pool, struct request *request)
@@ -100,6 +113,8 @@ void pool_note_start(struct pool *pool, struct request *request)
 void pool_note_response(struct pool *pool, struct request *request, size_t bytes)
 {
     request->was_heard = true;
+    if (request->connection)
+        request->connection->heard_at = pool->now;
     counter_add(&request->account->outcomes.response_bytes, bytes);
     if (pool->times_silence)
         set_deadline(pool, request, pool->now);
@@ -167,14 +182,51 @@ void pool_dispatch(struct pool *pool)
         pace_worker(pool);
 }
 
+/*
+ * At top speed, a request that waits is not due yet. It fails only once the server has stayed
+ * silent beyond a round of timeouts, or a run would wait a timeout for each in turn.
+ */
+static bool may_wait_longer(const struct pool *pool, const struct request *request)
+{
+    bool waits = request->queue == &pool->waiting || request->queue == &pool->unsent;
+    return pool->is_top_speed && waits && !request->was_sent &&
+           pool->now - pool->answered_at < pool->timeout * 3 / 2;
+}
+
+/* A response that has begun may just be long. */
+static void time_silence(struct pool *pool)
+{
+    struct request *request;
+    TAILQ_FOREACH(request, &pool->by_deadline, by_deadline)
+    {
+        nanos silence = pool->now - (request->deadline - pool->timeout);
+        unsigned stage = 0;
+        while (stage < SILENCE_STAGES && silence >= silence_at_stage(stage + 1))
+            stage++;
+        if (stage == 0)
+            return;
+        bool is_awaited =
+            request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
+        set_stage(request, is_awaited ? stage : 0);
+    }
+}
+
 static void on_timer(UNUSED evutil_socket_t fd, UNUSED short what, void *argument)
 {
     struct pool *pool = argument;
     pool->now = clock_monotonic();
     pool->has_timer = false;
     for (struct request *first;
-         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= pool->now;)
-        abandon(pool, first, FAILURE_TIMEOUT);
+         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= pool->now;) {
+        if (may_wait_longer(pool, first))
+            set_deadline(pool, first, pool->now);
+        else
+            abandon(pool, first, FAILURE_TIMEOUT);
+    }
+    if (pool->now - pool->silence_timed_at >= TIME_SILENCE_EVERY) {
+        pool->silence_timed_at = pool->now;
+        time_silence(pool);
+    }
     pool_dispatch(pool);
 }
 
@@ -242,6 +294,7 @@ static void stop_account(void *argument)
     const struct stop *stop = argument;
     struct pool *pool = stop->pool;
     pool->now = clock_monotonic();
+    time_silence(pool);
     for (struct request *request = queue_first(&pool->waiting), *next; request; request = next) {
         next = TAILQ_NEXT(request, in_queue);
         if (request->account == stop->account)
@@ -317,6 +370,7 @@ struct pool *pool_create(const struct protocol *protocol, const struct request_t
                           .times_silence = !target->pools,
                           .is_top_speed = target->pools && target->output->settings.topspeed,
                           .streams = 1,
+                          .first_streams = 1,
                           .lock = PTHREAD_MUTEX_INITIALIZER,
                           .intake = {.run = take_in, .argument = pool}};
     if (protocol->cancel && (target->options.streams || !pool->is_top_speed))

@@ -46,13 +46,14 @@ struct request {
     struct dns_socket *socket;          /* or NULL */
     int32_t id;                         /* of its stream, or its query */
     uint16_t status;
-    uint8_t attempts;
+    uint8_t attempts, silence_stage;
     bool was_sent;
     bool is_repeatable; /* the server may get it twice */
     bool was_heard;     /* some of its response has come */
     uint32_t header_bytes;
-    uint8_t *bytes; /* that it owns: a query, or a body */
-    uint32_t length, offset;
+    uint8_t *bytes;     /* that it owns: a query, or a body */
+    uint32_t length;    /* of those */
+    uint32_t body_left; /* that has yet to be sent */
 };
 
 static inline void queue_init(struct request_queue *queue)

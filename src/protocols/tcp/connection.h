@@ -78,11 +78,11 @@ struct connection {
     };
     short_time timed_at, retransmit_at, ack_at;
     uint32_t message_bytes;
-    uint8_t state, peer_scale, duplicate_acks, backoffs;
-    uint8_t failure;
+    uint8_t state, peer_scale, backoffs, failure;
     bool closes : 1, has_peer_closed : 1, closed_first : 1, is_recovering : 1, owes_ack : 1;
-    uint8_t extra_blocks : 2;       /* that it has been charged for */
+    unsigned extra_blocks : 2;      /* that it has been charged for */
     bool wakes_later_by_stalls : 1; /* so `wake_at` leaves the host's `stalled` out */
+    unsigned duplicate_acks : 2, silence_stage : 3;
 
     /* The application's. */
     uint8_t phase, style;

@@ -24,6 +24,7 @@ struct tuple {
     uint8_t protocol, version;
 };
 
+/* As its sender sees it. The frame must have ports. */
 struct tuple tuple_of_sender(const uint8_t *frame, const struct layers *layers);
 struct tuple tuple_reversed(const struct tuple *tuple);
 

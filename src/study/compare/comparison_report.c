@@ -8,7 +8,6 @@
 #define CURVE_DIGITS 6
 #define QUANTILE_STRIDE 5
 #define RAREST_SHARE 1e-6
-#define AMPLE_PACKETS 2000
 
 const char *outcome_name(enum outcome outcome)
 {
@@ -236,7 +235,8 @@ struct comparison_result comparison_conclude(const struct comparison *comparison
     for (const struct trait_check *check = checks; check < checks + count; check++)
         json_array_append_new(rows, describe_check(comparison, check, failures));
     if (count == 0)
-        json_array_append_new(failures, json_string("number of packets"));
+        json_array_append_new(failures, json_string(comparison->lacks_runs ? "number of flows"
+                                                                           : "number of packets"));
     if (!isnan(comparison->other.at[TRAIT_RATE]))
         explain(comparison, is_match, notes);
     if (note)

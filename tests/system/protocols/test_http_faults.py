@@ -1,14 +1,15 @@
 """Servers that stall, close early or never stop, and those that are only unusual."""
 import itertools
 import socket
+import ssl
 import struct
 import time
 from pathlib import Path
 
 import pytest
 
-from programs import freshet, scenario, source
-from servers import ask, scripted_http, scripted_tcp
+from programs import freshet, scenario, source, wait_until
+from servers import ask, make_certificate, scripted_http, scripted_tcp
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi"
 CHUNKED = b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n"
@@ -69,6 +70,30 @@ def test_broken_answers_fail(answer, cause):
     assert done.requests["failures"] == {cause: 2} and done.requests["answered"] == 0
 
 
+@pytest.mark.parametrize("flags, failures", [
+    ("", {"bad_response": 2}), ("--header Upgrade:websocket", {})])
+def test_a_switch_of_protocols_must_have_been_asked_for(flags, failures):
+    server = scripted_http(says(b"HTTP/1.1 101 Switching Protocols\r\n\r\n"))
+    assert against(server, f"--packets 2 {flags}").requests["failures"] == failures
+
+
+def test_the_refusal_of_an_upload_is_read_to_its_end():
+    make_certificate(Path.cwd())
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("cert.pem", "key.pem")
+    Path("body").write_bytes(bytes(10_000_000))
+
+    def script(connection):
+        with context.wrap_socket(connection, server_side=True) as secure:
+            secure.recv(1000)
+            secure.sendall(b"HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\n\r\n")
+            secure.sendall(b"no")
+    with scripted_tcp(script) as port:
+        done = ask(f"--rate 200 --packets 5 --http https://127.0.0.1:{port}",
+                   "--insecure --body-file body")
+    assert done.requests["status"] == {"413": 5}
+
+
 def test_a_hint_is_not_the_answer():
     def answer(connection):
         connection.sendall(b"HTTP/1.1 103 Early Hints\r\n\r\n")
@@ -88,6 +113,27 @@ def test_a_stall_shows_in_all_the_requests_that_fell_due_during_it():
     assert report["requests"]["completed"] == 200
     assert times["p50"] > 0.39 and times["max"] > 0.49
     assert report["wall_time"] > 0.5
+
+
+@pytest.mark.parametrize("limit", ["failures", "latency"])
+def test_a_long_timeout_hides_no_hung_server(start_daemon, limit):
+    numbers = itertools.count()
+    with scripted_http(lambda peer: peer.sendall(OK) if next(numbers) < 3 else None) as port:
+        daemon = start_daemon(f"--http http://127.0.0.1:{port} --timeout 1h")
+        daemon.start(source("web", 50, packets=9, expect={limit: 0.5}))
+        wait_until(lambda: daemon.call("stats")["requests"]["overdue"] == 6)
+        daemon.call("stop", name="web")
+        report = daemon.shutdown()
+    assert (report["requests"]["failures"], report["requests"]["overdue"]) == ({"stopped": 6}, 6)
+    check = report["verdict"]["checks"][0]
+    assert (check["passed"], check["value"]) == (False, {"failures": 6 / 9}.get(limit))
+
+
+def test_error_pages_alone_meet_no_limit_on_latency():
+    busy = scripted_http(says(b"HTTP/1.1 503 Busy\r\nContent-Length: 0\r\n\r\n"))
+    report = against(busy, "--packets 12 --max-latency 30s", status=3).report
+    assert report["verdict"]["checks"][0]["value"] is None
+    assert report["warnings"][0].startswith("100% of the requests of")
 
 
 def test_what_does_not_fit_in_the_backlog_fails():
@@ -112,6 +158,41 @@ def test_a_request_that_crosses_the_servers_close_is():
         connection.close()
     done = against(scripted_tcp(script), "--batch 10 --packets 10 --connections 1 --method POST")
     assert done.requests["status"] == {"200": 10}
+
+
+def test_a_request_that_is_made_again_is_counted():
+    numbers = itertools.count()
+
+    def script(connection):
+        connection.recv(1000)
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 0)
+        connection.sendall(OK)
+        if connection.recv(1000):
+            next(numbers)
+            resets(connection)
+    requests = against(scripted_tcp(script), "--batch 10 --packets 10 --connections 1").requests
+    # A reset that follows an acknowledgement is a failure.
+    assert requests["retries"] + requests["failed"] == next(numbers) >= 5
+
+
+def test_at_top_speed_a_request_does_not_time_out_before_it_falls_due():
+    numbers = itertools.count()
+
+    def answer(connection):
+        return next(numbers) != 500 and connection.sendall(OK)
+    with scripted_http(answer) as port:
+        done = ask(f"--topspeed --packets 600 --http http://127.0.0.1:{port}",
+                   "--connections 1 --timeout 0.6")
+    assert done.requests["failures"] == {"timeout": 1} and next(numbers) == 600
+
+
+def test_a_body_leaves_only_as_the_server_takes_it():
+    Path("body").write_bytes(bytes(8_000_000))
+    with socket.create_server(("127.0.0.1", 0)) as deaf:
+        done = ask(f"--rate 1000 --packets 2 --http http://127.0.0.1:{deaf.getsockname()[1]}",
+                   "--body-file body --timeout 0.1")
+    assert done.requests["failures"] == {"timeout": 2}
+    assert done.requests["request_bytes"] < 16_000_000 <= done.report["bytes"]
 
 
 @pytest.mark.parametrize("wrapper, cause", [((), "refused"), (("unshare", "-Urn"), "unreachable")])
@@ -146,7 +227,7 @@ def frame(kind, flags, stream, payload=b""):
     return struct.pack(">IBI", len(payload) << 8 | kind, flags, stream) + payload
 
 
-DATA, HEADERS, RESET, SETTINGS, GOAWAY = 0, 1, 3, 4, 7
+DATA, HEADERS, RESET, SETTINGS, PING, GOAWAY = 0, 1, 3, 4, 6, 7
 END_STREAM, END_HEADERS = 1, 4
 STATUS_200 = b"\x88"
 
@@ -190,6 +271,20 @@ def test_http2_does_not_wait_for_earlier_streams():
     assert done.requests["completed"] == 10
 
 
+def test_a_connection_that_only_pings_is_replaced():
+    """Or the streams that it never takes would pile up."""
+    with scripted_http2(lambda stream: frame(PING, 0, 0, bytes(8))) as port:
+        done = ask(f"--topspeed --packets 2 --http http://127.0.0.1:{port}",
+                   "--http-version 2 --connections 1 --timeout 0.1")
+    assert done.requests["failed"] == done.report["outputs"][0]["connects"] == 2
+
+
+def test_a_backlog_that_expires_brings_no_storm_of_connections():
+    report = against(scripted_http2(lambda stream: b""), "--packets 200 --timeout 0.1"
+                     " --http-version 2 --connections 1 --streams 1").report
+    assert report["outputs"][0]["connects"] <= 1 + report["wall_time"] / 0.05
+
+
 def test_a_server_without_http2_is_a_bad_response():
     done = against(scripted_http(says(OK)), "--packets 2 --http-version 2")
     assert done.requests["failures"] == {"bad_response": 2}
@@ -203,6 +298,7 @@ URL = "--http http://127.0.0.1:9"
     (f"{URL} --path '/a\nb'", "line break"), (f"'--http={URL[7:]}/a\nb'", "line break"),
     (f"{URL} --method 'GET /\r\n'", "one word"), (f"{URL} --method get", "capitals"),
     (f"{URL} --header Content-Length:3", "its own length"), (f"{URL} --header A", "NAME: VALUE"),
+    ("--http ftp://u:p@127.0.0.1:9", "password"), ("--http http://u:p/q@127.0.0.1:9", "password"),
     ("--http 127.0.0.1:9", "not a web server's URL"), ("--http http://u:p@127.0.0.1:9", "password"),
     (f"{URL} --http-version 1.5", "1.1 or 2"), (f"{URL} --http-version 3", "1.1 or 2"),
     (f"{URL} --size 100", "makes requests"), (f"{URL} -w out.pcap", "no other output"),
@@ -223,4 +319,5 @@ def test_a_line_break_in_a_scenario_is_refused_with_its_place():
 
 def test_a_replay_cannot_make_requests():
     freshet("run --rate 1 --packets 1 -w in.pcap")
-    assert "cannot make requests" in freshet("replay in.pcap", URL, status=2).err
+    path = scenario([{"name": "old", "arrivals": {"model": "replay", "file": "in.pcap"}}])
+    assert "cannot make requests" in freshet("run", path, URL, status=2).err
