@@ -98,8 +98,9 @@ static json_t *of_unlimited_failures(const struct run_stats *run, const json_t *
         }
     }
     return worst ? json_sprintf("%.3g%% of the %s of \"%s\" failed, and no limit judges that; add "
-                                "--max-failures", 100 * most,
-                                kind == ARRIVAL_CONNECTION ? "connections" : "requests", worst)
+                                "--max-failures",
+                                100 * most, kind == ARRIVAL_CONNECTION ? "connections" : "requests",
+                                worst)
                  : NULL;
 }
 

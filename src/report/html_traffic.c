@@ -80,13 +80,14 @@ static void write_received_facts(const json_t *received, FILE *out)
 
 static void write_received_tables(const json_t *received, FILE *out)
 {
-    page_table_of_worst(
-        "Received by source", figure_find(received, "sources"),
-        PICK(received_source_rows, "name id flow_count packets lost loss duplicates reordered pps bps"),
-        "lost", out);
+    page_table_of_worst("Received by source", figure_find(received, "sources"),
+                        PICK(received_source_rows,
+                             "name id flow_count packets lost loss duplicates reordered pps bps"),
+                        "lost", out);
     page_table_of_worst(
         "Times by source", figure_find(received, "sources"),
-        PICK(received_source_rows, "name id latency.p50 latency.p99 jitter jitter_max longest_outage mos"),
+        PICK(received_source_rows,
+             "name id latency.p50 latency.p99 jitter jitter_max longest_outage mos"),
         "lost", out);
     write_outages(received, out);
     html_write_flows("Received by flow", received, out);

@@ -11,10 +11,9 @@
 #include "protocols/conversations/hosted.h"
 #include "util/log.h"
 
-#define DEFAULT_MTU 1500
-
-/* The connections may take this share of the free memory. */
+/* Of the free memory: for the connections, and for the extras that any peer can make them need. */
 #define MEMORY_SHARE 0.7
+#define EXTRA_MEMORY_SHARE 0.15
 
 static void list_kernel_addresses(struct address_set *set)
 {
@@ -38,7 +37,8 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
 {
     const struct workers *workers = hosts->ports->workers;
     const struct run_settings *settings = hosts->ports->settings;
-    double most = MEMORY_SHARE * memory_available() / CONNECTION_BYTES;
+    double memory = memory_available();
+    double most = MEMORY_SHARE * memory / CONNECTION_BYTES;
     if (settings->most_connections)
         most = fmin(most, (double)settings->most_connections);
     list_kernel_addresses(&hosts->kernel_addresses);
@@ -50,6 +50,8 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
             .shard = settings->shard.index,
             .shards = settings->shard.count ? settings->shard.count : 1,
             .most_connections = (uint32_t)fmin(ceil(most / workers->count), LIMIT_OPEN_CONNECTIONS),
+            .most_extra_bytes =
+                (size_t)fmin(EXTRA_MEMORY_SHARE * memory / workers->count, SIZE_MAX / 2.0),
             .secret = workers->pace == PACE_VIRTUAL ? seed : random_fresh_seed(),
             .kernel_addresses = &hosts->kernel_addresses,
             .choose_server = hosted_choose_server};
@@ -161,14 +163,6 @@ static struct hosted_link *use_link(struct hosts *hosts, const char *interface, 
     return NULL;
 }
 
-static void answer_for(const struct hosted_link *link, const struct address *first,
-                       const struct range *range)
-{
-    struct address_span span;
-    for (size_t n = 0; address_span_of(first, range, 0, n, &span); n++)
-        receiver_answer_for(link->responder, link->interface, &span, NULL);
-}
-
 static bool prepare_servers(struct hosts *hosts, const struct serving *serving, struct error *error)
 {
     hosts->served = json_incref(serving->interfaces);
@@ -204,24 +198,30 @@ static const struct address *own_address_in(const struct hosts *hosts,
     return NULL;
 }
 
-static bool prepare_listed_clients(struct hosts *hosts, const struct source *plan,
-                                   struct error *error)
+static bool prepare_clients(struct hosts *hosts, const struct source *plan, struct error *error)
 {
     const char *interface = plan->outputs[0]->target;
+    bool is_replay = plan->kind->list_addresses != NULL;
     struct address_set clients = {0};
     struct address_set servers = {0};
-    plan->kind->list_addresses(plan, &clients, &servers);
+    if (is_replay) {
+        plan->kind->list_addresses(plan, &clients, &servers);
+    } else {
+        clients = address_set_of(&plan->frame.src, plan->frame.src_range, 0);
+        servers = address_set_of(&plan->frame.dst, plan->frame.dst_range, 0);
+    }
     const struct address *own = is_dpdk_port(interface) ? NULL : own_address_in(hosts, &clients);
     const struct address *unserved = own_address_in(hosts, &servers);
-    if (unserved && !own && hosts->served)
+    if (is_replay && unserved && !own && hosts->served)
         log_warning("the servers of \"%s\" include %s, which is this host's own address, so it is "
                     "not served; move them with --dstipmap FROM:TO",
                     plan->name, address_format(unserved).text);
     if (own)
         error_set(error, STATUS_BAD_INPUT,
                   "the clients of \"%s\" include %s, which is this host's own address, so its "
-                  "kernel would reset the connections; move them with --srcipmap FROM:TO",
-                  plan->name, address_format(own).text);
+                  "kernel would reset the connections; %s",
+                  plan->name, address_format(own).text,
+                  is_replay ? "move them with --srcipmap FROM:TO" : "give another \"src\"");
     struct hosted_link *link = own ? NULL : use_link(hosts, interface, false, error);
     if (link) {
         link->has_clients = true;
@@ -233,28 +233,6 @@ static bool prepare_listed_clients(struct hosts *hosts, const struct source *pla
     address_set_free(&clients);
     address_set_free(&servers);
     return link != NULL;
-}
-
-static bool prepare_clients(struct hosts *hosts, const struct source *plan, struct error *error)
-{
-    if (plan->kind->list_addresses)
-        return prepare_listed_clients(hosts, plan, error);
-    const struct frame *frame = &plan->frame;
-    const char *interface = plan->outputs[0]->target;
-    if (!is_dpdk_port(interface) && address_set_has(&hosts->kernel_addresses, &frame->src))
-        return fail_input(error,
-                          "\"%s\" connects from %s, which is this host's own address, so its "
-                          "kernel would reset the connections; give another \"src\"",
-                          plan->name, address_format(&frame->src).text);
-    struct hosted_link *link = use_link(hosts, interface, false, error);
-    if (!link)
-        return false;
-    link->has_clients = true;
-    answer_for(link, &frame->src, frame->src_range);
-    for (size_t i = WIRE_LINK + 1; i < hosts->link_count && !hosts->served_addresses; i++)
-        if (hosts->links[i]->serves)
-            answer_for(hosts->links[i], &frame->dst, frame->dst_range);
-    return true;
 }
 
 static void on_frames(UNUSED evutil_socket_t fd, UNUSED short what, UNUSED void *argument)
@@ -337,7 +315,8 @@ uint64_t hosts_own_drops(struct hosts *hosts)
 {
     uint64_t drops = 0;
     for (unsigned worker = 0; worker < hosts->ports->workers->count && hosts->drivers[0]; worker++)
-        drops += counter_read(&hosts->drivers[worker]->mailbox.drops);
+        drops += counter_read(&hosts->drivers[worker]->mailbox.drops) +
+                 counter_read(&hosts->drivers[worker]->host->served.failures[FAILURE_NO_MEMORY]);
     for (size_t i = WIRE_LINK + 1; i < hosts->link_count; i++) {
         struct hosted_link *link = hosts->links[i];
         uint64_t counted = 0;
@@ -352,14 +331,19 @@ uint64_t hosts_own_drops(struct hosts *hosts)
 static struct outcomes *count_served(const struct hosts *hosts)
 {
     struct outcomes *sum = must_allocate(1, sizeof *sum);
-    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++)
-        outcomes_add(sum, &hosts->drivers[i]->host->served);
+    for (unsigned i = 0; i < hosts->ports->workers->count && hosts->drivers[0]; i++) {
+        const struct host *host = hosts->drivers[i]->host;
+        outcomes_add(sum, &host->served);
+        counter_add(&sum->peak_open, counter_read(&host->open_servers.peak));
+    }
     return sum;
 }
 
 void hosts_clear(struct hosts *hosts)
 {
     hosts->cleared_drops += hosts_own_drops(hosts);
+    for (size_t i = 0; i < LENGTH(hosts->drivers) && hosts->drivers[i]; i++)
+        open_count_restart_peak(&hosts->drivers[i]->host->open_servers);
     outcomes_free(hosts->cleared_served);
     hosts->cleared_served = count_served(hosts);
 }

@@ -197,14 +197,16 @@ static bool may_wait_longer(const struct pool *pool, const struct request *reque
 static void time_silence(struct pool *pool)
 {
     struct request *request;
-    TAILQ_FOREACH (request, &pool->by_deadline, by_deadline) {
+    TAILQ_FOREACH(request, &pool->by_deadline, by_deadline)
+    {
         nanos silence = pool->now - (request->deadline - pool->timeout);
         unsigned stage = 0;
         while (stage < SILENCE_STAGES && silence >= silence_at_stage(stage + 1))
             stage++;
         if (stage == 0)
             return;
-        bool is_awaited = request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
+        bool is_awaited =
+            request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
         set_stage(request, is_awaited ? stage : 0);
     }
 }

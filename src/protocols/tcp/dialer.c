@@ -6,8 +6,6 @@
 #include "protocols/tcp/tcp.h"
 #include "protocols/tcp/udp.h"
 
-#define DEFAULT_MTU 1500
-
 /* Looking at every port is slow, so after that has failed, only a few are tried for a while. */
 #define FEW_PORTS 16
 #define FULL_FOR (100 * MILLISECOND)
@@ -90,11 +88,7 @@ static bool choose_port(const struct host *host, struct dialer *dialer, struct t
 
 static void count_open(struct host *host, struct dialer *dialer)
 {
-    struct open_count *all = dialer->all_open;
-    uint64_t open = atomic_fetch_add_explicit(&all->now, 1, memory_order_relaxed) + 1;
-    for (uint64_t peak = counter_read(&all->peak);
-         open > peak && !atomic_compare_exchange_weak(&all->peak, &peak, open);)
-        continue;
+    open_count_add(dialer->all_open);
     atomic_store_explicit(&dialer->is_busy, true, memory_order_relaxed);
     dialer->open++;
     host->open_clients++;
@@ -112,7 +106,7 @@ static void set_up(struct host *host, struct connection *connection, const struc
     connection->mss = (uint16_t)(plan->mss && plan->mss < mss ? plan->mss : mss);
     connection->key = (uint32_t)random_bits(&random);
     connection->began = host->now;
-    connection->wake_at = host->now + nanos_min(plan->timeout, silence_at_stage(1));
+    host_time_out_at(host, connection, host->now + nanos_min(plan->timeout, silence_at_stage(1)));
     if (plan->pace.most > 0)
         connection_extra(connection)->pace =
             (uint32_t)fmin(fmax(dist_draw(&plan->pace, &random) / 8, 1), UINT32_MAX);
@@ -166,7 +160,7 @@ void dialer_count_end(struct host *host, const struct connection *connection)
     counter_add(
         connection->failure ? &outcomes->failures[connection->failure] : &outcomes->completed, 1);
     counter_set(&outcomes->last_end, (uint64_t)host->now);
-    atomic_fetch_sub_explicit(&dialer->all_open->now, 1, memory_order_relaxed);
+    open_count_remove(dialer->all_open);
     host->open_clients--;
     if (--dialer->open > 0 || dialer->is_listed)
         return;

@@ -22,6 +22,7 @@ struct host_settings {
     unsigned worker, workers; /* a client's port, modulo `workers`, is its worker */
     uint32_t shard, shards;   /* each has its own part of the ports */
     uint32_t most_connections;
+    size_t most_extra_bytes; /* as the table's */
     uint64_t secret;
     const struct address_set *kernel_addresses; /* which the server leaves alone; or NULL */
 
@@ -38,6 +39,7 @@ struct host {
     nanos now;
     nanos
         date; /* of time 0, so that one run does not repeat another's numbers; 0 in virtual time */
+    nanos stalled;      /* in all, while clients were at work; their timeouts do not count it */
     bool is_backlogged; /* frames are waiting for it, so no window is to grow */
 
     struct connection_table table;
@@ -51,8 +53,8 @@ struct host {
     struct dialer *idle_dialers;            /* that have ended their last since the flush */
     uint64_t departures;                    /* grows when one has been let go */
     nanos last_client_frame;
-    uint64_t open_servers;
-    struct outcomes served;
+    struct open_count open_servers;
+    struct outcomes served; /* but for its peak */
 
     size_t packet_count, buffer_used;
     struct packet packets[SEND_BATCH];
@@ -82,6 +84,12 @@ static inline nanos host_next(const struct host *host)
     return nanos_min(connections_next_due(&host->table), wire_next_arrival(&host->wire));
 }
 
+/* Those that neither think nor hold. */
+static inline uint64_t host_clients_at_work(const struct host *host)
+{
+    return host->open_clients - host->resting_clients;
+}
+
 /* Does a bounded amount of what is due by `now`. */
 void host_step(struct host *host);
 
@@ -106,6 +114,14 @@ static inline short_time host_short_time(const struct host *host, nanos ahead)
 {
     short_time time = (short_time)((host->now + ahead) / MICROSECOND);
     return time ? time : 1;
+}
+
+/* Wakes it at this time, and later by as long as the host stalls until then. */
+static inline void host_time_out_at(const struct host *host, struct connection *connection,
+                                    nanos time)
+{
+    connection->wake_at = time == NEVER ? NEVER : time - host->stalled;
+    connection->wakes_later_by_stalls = true;
 }
 
 /* The payload is the message's, at the segment's sequence number. */
