@@ -95,6 +95,15 @@ static bool make_opening_scenario(void *context, struct scenario *scenario, stru
                        error))
         return false;
     source_free(scenario->sources[--scenario->source_count]);
+    /* Or the run would warn that the reverse direction's output is unused. */
+    size_t kept = 0;
+    for (size_t i = 0; i < scenario->output_count; i++) {
+        if (scenario_uses(scenario, scenario->outputs[i]))
+            scenario->outputs[kept++] = scenario->outputs[i];
+        else
+            output_spec_free(scenario->outputs[i]);
+    }
+    scenario->output_count = kept;
     return true;
 }
 
@@ -173,6 +182,7 @@ bool rfc2544_read_frames(struct rfc2544 *test)
     test->opening_packets = directions(test) > 1 ? translations_packets_needed(forward) : 0;
     test->varied = forward->count > 1 ? name_varied(forward) : NULL;
     const struct layout *layout = &forward->frame.layout;
+    test->is_tcp = layout->transport == TRANSPORT_TCP;
     test->least_size =
         (uint32_t)fmax(ETHERNET_LEAST_FRAME, layout->header_bytes + STAMP_BYTES) + FCS_BYTES;
     test->most_size = UINT32_MAX;
@@ -277,13 +287,19 @@ static bool check_directions(struct rfc2544 *test, struct verdict *verdict)
         if (is_dead[i])
             verdict_add(verdict, names[i], METRIC_LOSS, 0, 1);
     size_t from = !is_dead[0];
+    const char *first = test->is_tcp
+                            ? "a NAT or a firewall may drop these TCP frames, which make no "
+                              "handshake, so test it with UDP or `freshet firewall`; otherwise "
+                            : "";
     if (is_dead[0] && is_dead[1])
-        return fail_running(&test->trials.error, "nothing came back in either direction; check the "
-                                                 "cables, the next hops and the device's routes");
+        return fail_running(&test->trials.error,
+                            "nothing came back in either direction; %scheck the "
+                            "cables, the next hops and the device's routes",
+                            first);
     return fail_running(&test->trials.error,
-                        "nothing came back in the %s direction, from %s to %s; check the cables, "
+                        "nothing came back in the %s direction, from %s to %s; %scheck the cables, "
                         "the ports, the next hop and the device's routes and filters",
-                        names[from], test->ports[from], test->ports[!from]);
+                        names[from], test->ports[from], test->ports[!from], first);
 }
 
 static double carried_part(const struct trial *trial)

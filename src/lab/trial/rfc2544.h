@@ -34,6 +34,7 @@ struct rfc2544 {
     uint32_t least_size, most_size; /* that the headers and the ports allow, with the FCS */
     double destinations;            /* that each trial's trickle goes to */
     char protocol[160];
+    bool is_tcp;
     uint32_t flow_count; /* in each direction */
     const char *varied;  /* what they differ in, or NULL for one flow */
     uint64_t

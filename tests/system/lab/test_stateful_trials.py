@@ -19,8 +19,9 @@ SEARCH = f"search --json --trial 100ms --settle 0 --tolerance 0.3 {UNHURRIED}"
     ("--count 2 --dst 198.19.0.1-198.19.0.3", 6)])
 def test_the_reverse_direction_answers_a_nat(router, flags, flows):
     make_strict(router)
-    report = router.freshet(BOTH_WAYS, flags, "--between-trials",
-                            in_device(router, "conntrack -F")).json
+    done = router.freshet(BOTH_WAYS, flags, "--between-trials", in_device(router, "conntrack -F"))
+    report = done.json
+    assert "no source uses" not in done.err
     assert report["translated"] and report["throughput"][0]["limited_by"] == "max_rate"
     table = tracked(router)
     assert router.counted() == 0 and len(table) == flows and "UNREPLIED" not in "".join(table)
@@ -35,6 +36,11 @@ def test_every_flow_is_answered_through_a_firewall_that_translates_nothing(route
 def test_a_nat_that_lets_nothing_back_fails(router):
     make_strict(router, "iifname dut1 drop")
     assert "in the reverse direction" in router.freshet(BOTH_WAYS, status=1).err
+
+
+def test_tcp_frames_that_a_strict_nat_drops_get_the_remedy(router):
+    make_strict(router)
+    assert "with UDP" in router.freshet(BOTH_WAYS, "--packet", {"protocol": "tcp"}, status=1).err
 
 
 def test_a_search_finds_a_policer_of_new_connections(router):
