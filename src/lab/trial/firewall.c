@@ -77,6 +77,24 @@ static bool check_path(struct firewall *test, struct verdict *verdict)
         test->ports[0], test->ports[1], failure_rows[cause - 1].help);
 }
 
+/* All but connection_rate use a connection again, which an HTTP proxy need not allow. */
+static bool check_keep_alive(struct firewall *test, enum firewall_test kind, bool *closes_early)
+{
+    uint32_t exchanges = kind == FIREWALL_GOODPUT ? FIREWALL_GOODPUT_EXCHANGES : 2;
+    *closes_early = false;
+    if (test->protocol != PROTOCOL_HTTP || kind == FIREWALL_CONNECTION_RATE)
+        return true;
+    if (!firewall_probe_keep_alive(test, exchanges, closes_early))
+        return false;
+    if (*closes_early)
+        trials_warn(&test->trials,
+                    "not measured, because the device does not keep connections alive for %u "
+                    "requests, as with \"Connection: close\"; turn its HTTP keep-alive on, or run "
+                    "--tests connection_rate, with --response for the size",
+                    exchanges);
+    return true;
+}
+
 struct repeat {
     double value; /* NAN, which comes first, where it was not measured */
     json_t *result;
@@ -130,10 +148,15 @@ static bool run_tests(struct firewall *test, json_t *report)
     for (enum firewall_test kind = 0; ran && kind < FIREWALL_TEST_COUNT; kind++) {
         const char *name = metric_kinds[tests[kind].metric].name;
         snprintf(trials->label, sizeof trials->label, "%s", tests[kind].label);
-        if (test->tests[kind] && kind != FIREWALL_GOODPUT)
+        if (!test->tests[kind])
+            continue;
+        bool closes_early;
+        ran = check_keep_alive(test, kind, &closes_early);
+        if (!ran || closes_early)
+            continue;
+        if (kind != FIREWALL_GOODPUT)
             report_set(report, name, run_test(test, kind, test->response, &ran));
-        for (size_t i = 0;
-             ran && test->tests[kind] && kind == FIREWALL_GOODPUT && i < test->size_count; i++) {
+        for (size_t i = 0; ran && kind == FIREWALL_GOODPUT && i < test->size_count; i++) {
             snprintf(trials->label, sizeof trials->label, "goodput, %s",
                      name_size(test->sizes[i]).text);
             json_array_append_new(json_object_get(report, name),

@@ -7,6 +7,8 @@
 #define FIREWALL_TESTS "connection_rate capacity goodput teardown"
 #define FIREWALL_MIXED 0 /* as a size of response: RFC 9411's ten */
 
+#define FIREWALL_GOODPUT_EXCHANGES 10 /* RFC 9411's */
+
 enum firewall_test {
     FIREWALL_CONNECTION_RATE,
     FIREWALL_CAPACITY,

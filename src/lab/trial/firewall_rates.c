@@ -6,9 +6,8 @@
 #include "lab/trial/firewall_trial.h"
 #include "util/json_build.h"
 
-/* These three are RFC 9411's. */
+/* These two are RFC 9411's. */
 #define FIRST_SHARE 0.1
-#define GOODPUT_EXCHANGES 10
 #define FILL_SHARE 0.5
 
 #define FEW_CONNECTIONS 10
@@ -101,7 +100,7 @@ bool firewall_find_connection_rate(struct firewall *test, uint32_t response, jso
 
 bool firewall_find_goodput(struct firewall *test, uint32_t response, json_t *result)
 {
-    struct connection_load load = {.exchanges = GOODPUT_EXCHANGES, .response = response};
+    struct connection_load load = {.exchanges = FIREWALL_GOODPUT_EXCHANGES, .response = response};
     struct trial best;
     enum limit limited_by;
     bool ran = search(test, load, 1, result, &best, &limited_by);

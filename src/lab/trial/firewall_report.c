@@ -68,6 +68,7 @@ static const struct page_field trial_fields[] = {
     {"Retransmissions", "retransmissions", FIGURE_COUNT},
     TIME_FIELDS,
     {"Limited by", "limited_by", FIGURE_TEXT},
+    {"Cause", "cause", FIGURE_TEXT},
     {0},
 };
 
@@ -89,6 +90,29 @@ static const struct section {
      "CONNECTIONS=connections,BY FIN=cps:cps,BY COMMAND=flush_cps:cps", "P1=p1:cps,P99=p99:cps"},
 };
 
+static void print_failed_trials(const json_t *rows, FILE *out)
+{
+    for (size_t i = 0; i < json_array_size(rows); i++) {
+        const json_t *row = json_array_get(rows, i);
+        json_t *failed = json_array();
+        size_t index;
+        json_t *trial;
+        json_array_foreach (json_object_get(row, "trials"), index, trial)
+            if (*report_text(trial, "cause"))
+                json_array_append(failed, trial);
+        if (json_array_size(failed) > 0) {
+            template_print(out, row,
+                           json_array_size(rows) > 1
+                               ? "\nTrials that did not pass, with the response {response}\n"
+                               : "\nTrials that did not pass\n");
+            template_print_rows(out, failed, TEMPLATE_MAX_ROWS, json_array_size(failed),
+                                "RATE=cps:cps,ATTEMPTED=attempted,FAILED BY=limited_by:text,"
+                                "CAUSE=cause:text");
+        }
+        json_decref(failed);
+    }
+}
+
 void report_print_firewall(const json_t *report, FILE *out)
 {
     template_print(out, report,
@@ -101,6 +125,7 @@ void report_print_firewall(const json_t *report, FILE *out)
         snprintf(columns, sizeof columns, "%s,%s%sLIMITED BY=limited_by:text", sections[i].columns,
                  was_repeated ? sections[i].spread : "", was_repeated ? ",REPEATS=repeats," : "");
         template_print_table(out, sections[i].caption, rows, columns);
+        print_failed_trials(rows, out);
         json_decref(rows);
     }
     trials_print_conclusion(report, out);

@@ -152,6 +152,9 @@ static bool choose_count(struct firewall *test, double *count, enum limit *limit
     }
     json_decref(unlisted);
     *limited_by = trial.limited_by;
+    if (ran && *count == 0)
+        trials_warn(&test->trials, "no connections could be held (%s), so none could be torn down",
+                    trial.cause);
     return ran;
 }
 
@@ -182,6 +185,9 @@ static void review_closes(void *context, struct trial *trial)
         trial->may_be_own_fault = trial->offered_share > 1 - MAX_STALL_SHORTFALL;
     } else if (count_troubles(trial) > settings->expect.failures * (double)test->load.count) {
         firewall_blame(trial);
+        if (trial->outcomes.retransmissions > 0)
+            firewall_add_cause(trial, "%s retransmitted, as after a lost FIN",
+                               phrase_count(trial->outcomes.retransmissions).text);
         /* Closes that were late left in a burst. */
         trial->may_be_own_fault = count_troubles(trial) <= lateness * closes->rate;
     }
@@ -234,6 +240,8 @@ static void review_flush(void *context, struct trial *trial)
     bool is_emptied = outcomes->established == outcomes->attempted &&
                       (double)outcomes->completed <= MOST_SURVIVORS * (double)outcomes->attempted;
     trial->limited_by = is_emptied ? LIMIT_NONE : LIMIT_DEVICE;
+    if (!is_emptied)
+        firewall_add_cause(trial, "%s survived", phrase_count(outcomes->completed).text);
     review_filling(context, trial);
 }
 
@@ -281,7 +289,6 @@ bool firewall_find_teardown(struct firewall *test, UNUSED uint32_t response, jso
     if (!choose_count(test, &count, &limited_by))
         return false;
     if (count == 0) {
-        trials_warn(&test->trials, "no connections could be held, so none could be torn down");
         report_set(result, "limited_by", json_string(limit_name(limited_by)));
         return true;
     }

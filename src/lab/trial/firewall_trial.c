@@ -1,10 +1,12 @@
 #include "lab/trial/firewall_trial.h"
 
 #include <math.h>
+#include <stdarg.h>
 
 #include "protocols/tcp/source.h"
 #include "runtime/ports.h"
 #include "util/json_build.h"
+#include "util/text.h"
 
 #define REQUEST_BYTES 200
 
@@ -14,6 +16,7 @@
 
 #define TRICKLE_CPS 200
 #define MOST_TRICKLED 1024
+#define KEEP_ALIVE_PROBES 3
 
 /* RFC 9411 takes a rate for constant within this. */
 #define MOST_LAG 0.05
@@ -133,6 +136,21 @@ bool firewall_make_trickle(void *context, struct scenario *scenario, struct erro
     return true;
 }
 
+bool firewall_probe_keep_alive(struct firewall *test, uint32_t exchanges, bool *closes_early)
+{
+    struct trial trial;
+    test->load = (struct connection_load){TRICKLE_CPS, KEEP_ALIVE_PROBES, exchanges,
+                                          .response = FIREWALL_SMALL_RESPONSE};
+    if (!trial_warm_up(&test->trials, firewall_make_scenario, &trial))
+        return false;
+    const struct trial_outcomes *outcomes = &trial.outcomes;
+    /* A request that crosses the close is answered with a reset. */
+    uint64_t closed = outcomes->failures[FAILURE_CLOSED] + outcomes->failures[FAILURE_RESET];
+    *closes_early = closed > 0 && closed == outcomes->attempted &&
+                    outcomes->bytes >= closed * (REQUEST_BYTES + FIREWALL_SMALL_RESPONSE);
+    return true;
+}
+
 bool firewall_highest_rate(struct firewall *test, struct connection_load load, double *cps)
 {
     struct scenario scenario;
@@ -150,6 +168,16 @@ bool firewall_highest_rate(struct firewall *test, struct connection_load load, d
     if (rate_to_arrivals((struct rate){1, RATE_LINK_SHARE}, &basis, &line_cps, &no_speed))
         *cps = fmin(*cps, line_cps);
     return true;
+}
+
+void firewall_add_cause(struct trial *trial, const char *format, ...)
+{
+    char text[sizeof trial->cause];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    text_append(trial->cause, sizeof trial->cause, "%s%s", *trial->cause ? ", " : "", text);
 }
 
 void firewall_blame(struct trial *trial)
@@ -173,11 +201,34 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
         return;
     firewall_blame(trial);
+    if (lag > allowed)
+        firewall_add_cause(trial, "the last connections ended %s late", phrase_time(lag).text);
     if (outcomes->own_backlog > lag / 2)
         trial->limited_by = LIMIT_GENERATOR;
     trial->is_failed_by_queue = trial->limited_by == LIMIT_DEVICE;
     trial->may_be_own_fault = lag < allowed + CLEAR_LAG * span;
     trial->evidence = INFINITY;
+}
+
+/* Those that the reviewer has not given. */
+static void add_causes(const struct firewall *test, struct trial *trial)
+{
+    const struct trial_outcomes *outcomes = &trial->outcomes;
+    const struct run_settings *settings = &test->trials.settings;
+    for (int cause = FAILURE_NONE + 1; cause < FAILURES; cause++)
+        if (outcomes->failures[cause] > 0)
+            firewall_add_cause(trial, "%s %s", phrase_count(outcomes->failures[cause]).text,
+                               failure_rows[cause - 1].name);
+    if (settings->expect.latency >= 0 && !(outcomes->response_time.p99 <= settings->expect.latency))
+        firewall_add_cause(trial, "response times missed --max-latency");
+    if (trial->limited_by == LIMIT_RECEIVER)
+        firewall_add_cause(trial, "Freshet dropped frames that it received");
+    else if (trial->limited_by == LIMIT_GENERATOR && trial->offered_share < 1 - settings->tolerance)
+        firewall_add_cause(trial, "Freshet offered %.3g%% of the load", 100 * trial->offered_share);
+    else if (trial->limited_by == LIMIT_GENERATOR && outcomes->own_failures == 0)
+        firewall_add_cause(trial, "Freshet fell behind or stalled");
+    else if (!*trial->cause)
+        firewall_add_cause(trial, "the link was down, or the next hop did not answer");
 }
 
 /* A client allows for its own thread's stalls, but its server may be on another. */
@@ -191,6 +242,8 @@ static void review_trial(void *context, struct trial *trial)
         trial->is_failed_by_queue = false;
         trial->may_be_own_fault = true;
     }
+    if (trial->limited_by)
+        add_causes(test, trial);
 }
 
 static void warn_of_addresses(struct firewall *test, const struct trial *trial)
@@ -229,11 +282,16 @@ bool firewall_trial(struct firewall *test, struct connection_load load, trial_re
     if (!ran)
         return false;
     warn_of_addresses(test, trial);
+    if (trial->was_not_run)
+        firewall_add_cause(trial, "Freshet lacks the ports or the memory");
+    else if (trial->limited_by == LIMIT_TRIAL)
+        firewall_add_cause(trial, "too few connections to prove a pass");
     json_t *entry =
         json_pack("{sf so so sb ss?}", "cps", trial->pps, "offered_cps",
                   json_figure(trial->was_not_run ? NAN : trial->offered_pps), "connections",
                   load.count ? json_integer((json_int_t)load.count) : json_null(), "passed",
                   !trial->limited_by, "limited_by", limit_name(trial->limited_by));
+    report_set(entry, "cause", *trial->cause ? json_string(trial->cause) : json_null());
     json_object_update_new(entry, trial_outcomes_describe(&trial->outcomes));
     json_array_append_new(list, entry);
     return true;

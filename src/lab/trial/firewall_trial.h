@@ -26,6 +26,13 @@ bool firewall_trial(struct firewall *test, struct connection_load load, trial_re
 void firewall_review_pace(const struct firewall *test, double span, double end,
                           struct trial *trial);
 
+/* Adds to the reasons why it did not pass. */
+void firewall_add_cause(struct trial *trial, const char *format, ...) PRINTF_LIKE(2, 3);
+
+/* Whether the device closes every connection before it has made so many exchanges, without load or
+ * pause. False after an error or a signal. */
+bool firewall_probe_keep_alive(struct firewall *test, uint32_t exchanges, bool *closes_early);
+
 /* Where the device failed it, unless Freshet's own losses could be why. */
 void firewall_blame(struct trial *trial);
 

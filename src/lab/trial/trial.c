@@ -498,13 +498,16 @@ static void log_trial(const struct trials *trials, const struct trial *trial, bo
     double p99 = fmax(trial->latency.p99, trial->outcomes.response_time.p99);
     if (!isnan(p99))
         text_append(figures, sizeof figures, ", p99 %s", phrase_time(p99).text);
-    log_info("%s: %s offered%s%s: %s%s; about %.0f s left", trials->label,
+    char cause[sizeof trial->cause + 3] = "";
+    if (*trial->cause)
+        text_append(cause, sizeof cause, " (%s)", trial->cause);
+    log_info("%s: %s offered%s%s: %s%s%s; about %.0f s left", trials->label,
              phrase_scaled(trial->offered_pps / (trials->is_both_ways ? 2 : 1),
                            trial->outcomes.rate_unit)
                  .text,
              trials->is_both_ways ? " each way" : "", figures,
              trial->is_failed_by_queue ? "failed, as a queue grew" : outcomes[trial->limited_by],
-             repeats ? ", perhaps through a stall, so it is repeated" : "",
+             cause, repeats ? ", perhaps through a stall, so it is repeated" : "",
              trials->trials_left * nanos_to_seconds(cycle_of(trials)));
 }
 

@@ -88,6 +88,8 @@ struct trial {
     nanos duration;  /* likewise */
     double lateness; /* the worst, in seconds */
 
+    char cause[160]; /* why it did not pass, where a reviewer says */
+
     bool was_not_run; /* for want of ports or memory */
     struct trial_outcomes outcomes;
     uint64_t warm_up_failures; /* of the connections of the trickle before it */

@@ -1,6 +1,7 @@
 """`freshet firewall`, on routers whose limits nftables sets."""
 import re
 import signal
+import subprocess
 import time
 from pathlib import Path
 from xml.etree import ElementTree
@@ -134,6 +135,7 @@ def test_the_rate_of_closes_is_found(router):
     result, = with_steady_load(measure)
     assert result["limited_by"] == "device" and 750 < result["cps"] < 1400
     assert result["connections"] == 200 and result["checks"] == {"teardown": (False, None)}
+    assert any("retransmitted" in (each["cause"] or "") for each in result["trials"])
 
 
 @pytest.mark.parametrize("command, empties", [("conntrack -F", True), ("true", False)])
@@ -199,6 +201,32 @@ def test_a_device_that_redirects_every_request_does_not_pass(router):
     done = through(router, "firewall --protocol http --tests capacity --max-connections 5", BRIEF,
                    status=1)
     assert "status" in done.err
+
+
+def test_a_failed_trial_names_its_cause_in_the_log_the_text_and_the_page(router):
+    make_strict(router, "ct state new ct count over 3 drop")
+    done = through(router, "firewall --tests capacity --max-connections 4 --html out.html",
+                   "--between-trials", in_device(router, "conntrack -F"), BRIEF, "--timeout 100ms")
+    for text in (done.err, done.out, Path("out.html").read_text()):
+        assert "1 connect_timeout" in text
+
+
+def test_a_proxy_without_keep_alive_is_not_measured_and_told_why(router):
+    Path("proxy.cfg").write_text(
+        f"listen web\n bind {router.gateway}:80\n mode http\n option httpclose\n"
+        " timeout connect 30s\n timeout client 30s\n timeout server 30s\n"
+        " server one 198.19.0.1:80\n")
+    with router.device.entered():
+        proxy = subprocess.Popen(["haproxy", "-db", "-n", "100", "-f", "proxy.cfg"])
+    try:
+        wait_until(lambda: ":0050 " in Path(f"/proc/{proxy.pid}/net/tcp").read_text())
+        report = firewall(router, f"--protocol http --dst {router.gateway} --dst-port 80",
+                          "--address 198.19.0.1 --tests capacity,goodput,teardown --max-rate 100",
+                          "--expect capacity:1", BRIEF, status=3)
+    finally:
+        proxy.kill(), proxy.wait()
+    assert (report["capacity"], report["goodput"], report["teardown"]) == (None, [], None)
+    assert ["keep-alive" in each for each in report["warnings"]] == [True] * 3
 
 
 def test_repeats_give_a_median_in_text_over_ipv6(make_router):
