@@ -104,6 +104,31 @@ static json_t *of_unlimited_failures(const struct run_stats *run, const json_t *
                  : NULL;
 }
 
+static json_t *of_unconfirmed(const struct outcome_stats *connections)
+{
+    if (!connections || connections->unconfirmed == 0)
+        return NULL;
+    return json_sprintf("%s of the UDP conversations ended with datagrams that nothing answers, so "
+                        "they count as completed but are not known to have arrived; to check "
+                        "them, play them against --serve",
+                        phrase_count(connections->unconfirmed).text);
+}
+
+static json_t *of_changed_payload(const struct run_stats *run)
+{
+    uint64_t changed = 0;
+    for (size_t i = 0; i < run->sources.count; i++) {
+        const json_t *own = json_object_get(run->sources.items[i].details, "conversations");
+        changed += (uint64_t)json_integer_value(json_object_get(own, "changed"));
+    }
+    if (changed == 0)
+        return NULL;
+    return json_sprintf("the payload of %s of the connections changed between Freshet's own client "
+                        "and server; no limit judges that behind a NAT or a proxy, which may "
+                        "rightly rewrite it, or where datagrams only came out of order",
+                        phrase_count(changed).text);
+}
+
 json_t *caveats_find(const struct run_stats *run)
 {
     if (!run->verdict)
@@ -121,7 +146,9 @@ json_t *caveats_find(const struct run_stats *run)
         has_passed && run->received ? of_unstamped_sources(run) : NULL,
         has_passed && run->received ? of_unlimited_loss(run->received, checks) : NULL,
         is_judged ? of_unlimited_failures(run, checks, ARRIVAL_CONNECTION) : NULL,
-        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL};
+        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL,
+        of_unconfirmed(run->outcomes[ARRIVAL_CONNECTION]),
+        of_changed_payload(run)};
     json_decref(checks);
     json_t *caveats = NULL;
     for (size_t i = 0; i < LENGTH(found); i++)

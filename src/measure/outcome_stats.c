@@ -36,6 +36,7 @@ struct outcome_stats *outcome_stats_create(const struct outcomes *outcomes, enum
     *stats = (struct outcome_stats){.attempted = counter_read(&outcomes->attempted),
                                     .established = counter_read(&outcomes->established),
                                     .completed = counter_read(&outcomes->completed),
+                                    .unconfirmed = counter_read(&outcomes->unconfirmed),
                                     .answered = counter_read(&outcomes->answered),
                                     .peak_open = counter_read(&outcomes->peak_open),
                                     .retransmissions = counter_read(&outcomes->retransmissions),

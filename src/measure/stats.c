@@ -179,6 +179,7 @@ static const struct statistic conversation_rows[] = {
     {AT(missing_bytes), FIGURE_BYTES, MERGE_SUM, "Played as zeros"},
     {AT(with_split_datagrams), COUNTER, "With split datagrams"},
     {AT(differed), COUNTER, "Answered otherwise"},
+    {AT(changed), COUNTER, "Changed on the way"},
     {END}};
 
 #undef OF
@@ -212,6 +213,7 @@ const struct statistic failure_rows[] = {
     CAUSE(RESET, "reset", "the other end or the device reset the connection"),
     CAUSE(CLOSED, "closed", "the other end closed the connection too early"),
     CAUSE(BAD_RESPONSE, "bad_response", "the other end's message was malformed, or over a limit"),
+    CAUSE(CORRUPTED, "corrupted", "the device changed payload that it had only to forward"),
     CAUSE(STATUS, "status", "the response had an error's status"),
     CAUSE(TLS, "tls", "the TLS handshake or the certificate's check failed"),
     CAUSE(BACKLOG, "backlog", "too many requests were waiting already"),
@@ -246,6 +248,7 @@ const struct statistic connection_rows[] = {
      "Connections that the other end accepted."},
     {AT(completed), COUNTER, "Completed", "completed_connections_total",
      "Connections that made all their exchanges and closed."},
+    {AT(unconfirmed), COUNTER, "Unconfirmed", .is_optional = true},
     OUTCOME_ROWS("connection"),
     {AT(peak_open), COUNTER, "Most open", "peak_open_connections", "The most open at once."},
     {AT(retransmissions), COUNTER, "Retransmissions", "retransmitted_segments_total",

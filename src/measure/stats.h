@@ -83,6 +83,7 @@ struct percentile_stats {
 /* Of connections, or of requests. Each has only some of these. */
 struct outcome_stats {
     uint64_t attempted, established, answered, completed, failed, failures[FAILURES];
+    uint64_t unconfirmed;
     uint64_t open, overdue, peak_open, retransmissions, own_drops, request_bytes, response_bytes;
     double goodput;
     struct percentile_stats connect_time, response_time;

@@ -241,6 +241,8 @@ void verdict_add_outcomes(struct verdict *verdict, const char *subject,
     double ended = 0;
     double failed = 0;
     double own = 0;
+    bool is_unconfirmed = false;
+    bool has_heard = false;
     double latency = packet_latency;
     for (int kind = 0; kind < ARRIVAL_KINDS; kind++) {
         const struct outcome_stats *each = outcomes[kind];
@@ -250,10 +252,14 @@ void verdict_add_outcomes(struct verdict *verdict, const char *subject,
         ended += (double)(each->completed + outcomes_judged_failed(each));
         own += (double)(each->failures[FAILURE_NO_PORTS] + each->failures[FAILURE_NO_MEMORY] +
                         each->own_drops);
+        is_unconfirmed |= each->unconfirmed > 0;
+        has_heard |= each->established + each->answered > 0 || each->completed > each->unconfirmed;
         double p99 = judged_response_time(each);
         latency = isnan(latency) || latency > p99 ? latency : p99;
     }
-    if (limits->failures >= 0)
+    if (limits->failures >= 0 && is_unconfirmed && !has_heard && failed <= limits->failures * ended)
+        verdict_add(verdict, subject, METRIC_FAILURES, limits->failures, NAN);
+    else if (limits->failures >= 0)
         add_bounded(verdict, subject, METRIC_FAILURES, limits->failures,
                     (struct bounds){failed / ended, fmax(failed - own, 0) / ended, failed / ended,
                                     .cause = "generator"});

@@ -160,7 +160,8 @@ static void print_conversations(const json_t *source, FILE *out)
         "{without_close} were given a close",
         "{with_holes} lack payload, so {missing_bytes:B} are played as zeros",
         "{with_split_datagrams} have datagrams over the MTU, which are split",
-        "{differed} connections got other bytes than the capture has"};
+        "{differed} connections got other bytes than the capture has",
+        "{changed} connections were changed on the way to or from Freshet's own server"};
     const json_t *conversations = json_object_get(source, "conversations");
     if (!conversations)
         return;

@@ -74,7 +74,7 @@ void fuzz_conversations(struct bytes input)
         require_clear_error(&error);
     }
     for (size_t i = 0; all && i < all->count; i++)
-        require_playable((struct script){all, &all->each[i]});
+        require_playable((struct script){all, .conversation = &all->each[i]});
     conversations_release(all);
     recorder_free(recorder);
     free(recorder);

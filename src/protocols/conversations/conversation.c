@@ -31,6 +31,19 @@ void conversations_release(struct conversations *all)
     free(all);
 }
 
+struct receipt *receipt_create(void)
+{
+    struct receipt *receipt = must_allocate(1, sizeof *receipt);
+    receipt->holds = 2;
+    return receipt;
+}
+
+void receipt_release(struct receipt *receipt)
+{
+    if (receipt && atomic_fetch_sub(&receipt->holds, 1) == 1)
+        free(receipt);
+}
+
 nanos conversations_pause(const struct conversations *all, const struct captured_turn *turn)
 {
     return nanos_min(nanos_round((double)turn->pause * all->pause_factor), all->longest_pause);

@@ -41,12 +41,22 @@ struct conversations {
     nanos timeout;
     uint32_t mtu; /* that the user asks for, or 0 */
     atomic_size_t holds;
+    _Atomic uint64_t changed; /* as in its statistics; a server counts too */
+};
+
+/* What our own server tells a client of its connection, from whichever thread. */
+struct receipt {
+    atomic_bool is_taken_up;
+    atomic_bool is_direct; /* no NAT or proxy is between them, so nothing may rewrite payload */
+    atomic_bool has_all_requests, is_changed, is_corrupted;
+    atomic_uint holds;
 };
 
 /* One conversation, and what it is part of. */
 struct script {
     struct conversations *all;
     const struct conversation *conversation;
+    struct receipt *receipt; /* NULL where our own server is out of reach */
 };
 
 static inline enum side side_opposite(enum side side)
@@ -65,6 +75,12 @@ void conversations_hold(struct conversations *all);
 
 /* From any thread. The last one frees it. NULL is allowed. */
 void conversations_release(struct conversations *all);
+
+/* It has two holds: the client's, and its opening's, which passes to the server. */
+struct receipt *receipt_create(void);
+
+/* From any thread. NULL is allowed. */
+void receipt_release(struct receipt *receipt);
 
 /* A pause as it is to be played. */
 nanos conversations_pause(const struct conversations *all, const struct captured_turn *turn);

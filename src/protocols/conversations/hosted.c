@@ -14,6 +14,9 @@
 /* An unknown client that is silent for this long may be waiting for the server. */
 #define SILENT_FOR (200 * MILLISECOND)
 
+/* A server cannot wake a client on another thread, so the client looks, ever less often. */
+#define FIRST_LOOK (200 * MICROSECOND)
+
 static const struct application conversation_client, conversation_server;
 
 /* NULL while a server does not know its conversation. */
@@ -36,6 +39,44 @@ static bool is_drained(const struct connection *connection)
                : connection_has_sent_all(connection);
 }
 
+/* Whether it is a client whose last datagrams nothing answers. The simulated wire loses none. */
+static bool ends_unanswered(const struct connection *connection)
+{
+    const struct conversation *conversation = player_on(connection)->script.conversation;
+    return connection->dialer && connection_is_udp(connection) &&
+           connection->path->link != WIRE_LINK &&
+           conversation->turns[conversation->turn_count - 1].side == SIDE_CLIENT;
+}
+
+/* An answer that was not our own server's shows that the client talks to a real one. */
+static bool expects_receipt(const struct player *player)
+{
+    return player->script.receipt && (player->script.receipt->is_taken_up || player->heard == 0);
+}
+
+/* In place of the last move, which is to close or to time out. */
+static struct move await_receipt(const struct player *player, struct move last, nanos now)
+{
+    if (player->script.receipt->has_all_requests)
+        return (struct move){MOVE_DONE, .until = NEVER};
+    if (last.kind != MOVE_DONE)
+        return last;
+    nanos pause =
+        nanos_max(FIRST_LOOK, (now - nanos_max(player->turn_at, player->delivered_at)) / 2);
+    return (struct move){MOVE_WAIT, .until = nanos_min(now + pause, last.until)};
+}
+
+static struct move next_move(const struct host *host, const struct connection *connection)
+{
+    struct player *player = player_on(connection);
+    struct move move = player_move(player, is_drained(connection), host->now);
+    bool is_last =
+        player->turn == player->script.conversation->turn_count && move.kind != MOVE_SEND;
+    return is_last && ends_unanswered(connection) && expects_receipt(player)
+               ? await_receipt(player, move, host->now)
+               : move;
+}
+
 static void play(struct host *host, struct connection *connection)
 {
     struct player *player = player_on(connection);
@@ -43,7 +84,7 @@ static void play(struct host *host, struct connection *connection)
         connection->began = host->now; /* so that it is not evicted as idle */
     player_note_stalls(player, host->stalled, host->now);
     while (connection->state == TCP_STATE_OPEN) {
-        struct move move = player_move(player, is_drained(connection), host->now);
+        struct move move = next_move(host, connection);
         /* All of its payload is one message that grows, since any part can be sent again. */
         connection->message_end += player->released - connection->message_bytes;
         connection->message_bytes = player->released;
@@ -58,6 +99,22 @@ static void play(struct host *host, struct connection *connection)
     }
 }
 
+static void update_receipt(const struct player *player)
+{
+    struct receipt *receipt = player->script.receipt;
+    if (!receipt || !receipt->is_taken_up)
+        return;
+    bool has_all =
+        player->heard >= player->script.conversation->lengths[side_opposite(player->side)];
+    if ((player->is_altered || (player->differs && has_all)) &&
+        !atomic_exchange(&receipt->is_changed, true))
+        player->script.all->changed++;
+    if (player->is_altered && receipt->is_direct)
+        receipt->is_corrupted = true;
+    if (has_all && player->side == SIDE_SERVER) /* last, since the client may end at once */
+        receipt->has_all_requests = true;
+}
+
 static uint32_t receive(struct host *host, struct connection *connection, const uint8_t *bytes,
                         uint32_t length)
 {
@@ -65,6 +122,7 @@ static uint32_t receive(struct host *host, struct connection *connection, const 
     if (connection->dialer && connection_is_udp(connection) && player->heard == 0)
         counter_add(&player->outcomes->established, 1);
     player_hear(player, bytes, length, host->now);
+    update_receipt(player);
     play(host, connection);
     return length;
 }
@@ -115,11 +173,16 @@ static void client_ended(struct host *host, struct connection *connection)
     const struct hosted_plan *plan = (const struct hosted_plan *)connection->dialer->plan;
     const struct player *player = player_on(connection);
     connection->failure = (uint8_t)player_outcome(player, connection->failure);
+    if (player->script.receipt && player->script.receipt->is_corrupted)
+        connection->failure = FAILURE_CORRUPTED;
+    if (!connection->failure && ends_unanswered(connection) && !expects_receipt(player))
+        counter_add(&player->outcomes->unconfirmed, 1);
     if (player->differs)
         atomic_fetch_add(plan->differed, 1);
-    /* A UDP client may be through before its datagrams have arrived. */
+    /* On the wire, a UDP client may be through before its datagrams have arrived. */
     if (!connection_is_udp(connection) || connection->failure)
         openings_withdraw(&connection->tuple);
+    receipt_release(player->script.receipt);
     dialer_count_end(host, connection);
 }
 
@@ -150,6 +213,7 @@ void hosted_open(struct host *host, struct dialer *dialer, struct script script,
         return;
     bool is_udp = connection_is_udp(connection);
     bool is_served = may_reach_own_server(host, dialer->link);
+    script.receipt = is_served ? receipt_create() : NULL;
     struct player *player =
         seat(connection, player_of(script, SIDE_CLIENT, &dialer->outcomes, host->now));
     player->is_lenient = !is_udp || !is_served; /* or a lost datagram would pass for a short one */
@@ -246,6 +310,7 @@ static void server_ended(struct host *host, struct connection *connection)
         return;
     }
     server_count_end(host, player_outcome(player, connection->failure));
+    receipt_release(player->script.receipt);
     conversations_release(player->script.all);
 }
 

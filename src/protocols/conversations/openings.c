@@ -56,6 +56,7 @@ static void forget(struct opening *opening)
 {
     for (enum list list = 0; list < LISTS; list++)
         TAILQ_REMOVE(bucket_of(list, opening->keys[list]), opening, links[list]);
+    receipt_release(opening->script.receipt);
     free(opening);
     count--;
 }
@@ -175,6 +176,8 @@ static bool take_and_unlock(struct opening *opening, struct script *script)
     if (is_found) {
         *script = opening->script;
         conversations_hold(script->all);
+        script->receipt->is_taken_up = true;
+        opening->script.receipt = NULL;
         forget(opening);
     }
     pthread_mutex_unlock(&lock);
@@ -183,8 +186,14 @@ static bool take_and_unlock(struct opening *opening, struct script *script)
 
 bool openings_take(const struct tuple *tuple, const struct segment *first, struct script *script)
 {
+    struct tuple client = tuple_reversed(tuple);
     pthread_mutex_lock(&lock);
-    return take_and_unlock(find(tuple, first), script);
+    struct opening *opening = find(tuple, first);
+    if (opening)
+        opening->script.receipt->is_direct =
+            memcmp(&opening->tuple, &client, sizeof client) == 0 &&
+            opening->keys[BY_SIGNATURE] == signature_of(tuple->protocol, first);
+    return take_and_unlock(opening, script);
 }
 
 bool openings_take_by_request(const struct tuple *tuple, const uint8_t *bytes, uint32_t length,

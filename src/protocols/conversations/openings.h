@@ -18,8 +18,8 @@ void openings_withdraw_all(const struct conversations *all);
 bool openings_may_include(const struct tuple *tuple, const struct segment *first);
 
 /*
- * Each of these takes one out, and the caller then has a hold on its conversations. Of those that
- * fit equally, the oldest is taken.
+ * Each of these takes one out, and the caller then has a hold on its conversations and its receipt.
+ * Of those that fit equally, the oldest is taken.
  */
 
 /* By what a NAT leaves alone: the SYN's number or the datagram's bytes. Else by the tuple. */

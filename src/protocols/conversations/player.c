@@ -1,5 +1,7 @@
 #include "protocols/conversations/player.h"
 
+#include "util/random.h"
+
 /* A real server's answer has its own length, so only a silence tells where it ends. */
 #define SILENCE_AFTER_MORE (50 * MILLISECOND)
 #define SILENCE_AFTER_LESS SECOND
@@ -153,12 +155,38 @@ static counter *bytes_sent_by(struct outcomes *outcomes, enum side side)
     return side == SIDE_CLIENT ? &outcomes->request_bytes : &outcomes->response_bytes;
 }
 
+/* Of a datagram that is out of place: whether it repeats the last, and so could hide a loss. */
+static bool is_duplicate(struct player *player, const uint8_t *captured, const uint8_t *bytes,
+                         uint32_t length)
+{
+    if (!player->differs && player->heard >= length &&
+        memcmp(captured + player->heard - length, bytes, length) == 0)
+        return true;
+    uint64_t before = player->last_stray;
+    player->last_stray = length;
+    for (uint32_t at = 0; at < length; at += sizeof(uint64_t)) {
+        uint64_t word = 0;
+        memcpy(&word, bytes + at, length - at < sizeof word ? length - at : sizeof word);
+        player->last_stray = random_key(player->last_stray, word);
+    }
+    return player->last_stray == before;
+}
+
 void player_hear(struct player *player, const uint8_t *bytes, uint32_t length, nanos now)
 {
     const struct conversation *conversation = player->script.conversation;
     enum side peer = side_opposite(player->side);
-    player->differs = player->differs || player->heard + length > conversation->lengths[peer] ||
-                      memcmp(conversation->payloads[peer] + player->heard, bytes, length) != 0;
+    const uint8_t *captured = conversation->payloads[peer];
+    bool is_udp = conversation_is_udp(conversation);
+    bool fits = player->heard + length <= conversation->lengths[peer] &&
+                memcmp(captured + player->heard, bytes, length) == 0;
+    if (!fits && is_udp && !player->is_lenient && is_duplicate(player, captured, bytes, length))
+        return;
+    /* Only the first is looked for, since a search for each could stall the thread. */
+    if (!fits && !player->differs)
+        player->is_altered = !is_udp || length > conversation->lengths[peer] ||
+                             !memmem(captured, conversation->lengths[peer], bytes, length);
+    player->differs |= !fits;
     player->heard += length;
     player->heard_at = now;
     counter_add(bytes_sent_by(player->outcomes, peer), length);

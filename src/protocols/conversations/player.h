@@ -25,8 +25,10 @@ struct player {
     nanos turn_at; /* when the last turn was due, or was heard */
     nanos heard_at, delivered_at, peer_closed_at;
     nanos known_stalls;
+    uint64_t last_stray; /* the hash of the last datagram that was out of place */
     bool has_asked, has_peer_closed, has_passed_peer_close;
     bool differs;    /* what the peer sent is not the capture's */
+    bool is_altered; /* and lost or reordered datagrams do not explain that */
     bool is_lenient; /* a peer that differs may then also send more or less */
 };
 

@@ -222,7 +222,7 @@ static void open_socket(struct socket_players *all, uint32_t index)
             close(fd);
         return;
     }
-    struct script script = {all->conversations, &all->conversations->each[index]};
+    struct script script = {all->conversations, .conversation = &all->conversations->each[index]};
     struct socket_player *own = must_allocate(1, sizeof *own);
     *own = (struct socket_player){player_of(script, SIDE_CLIENT, &all->outcomes, now), all, fd,
                                   .event = event_new(all->base, fd, 0, on_event, own)};

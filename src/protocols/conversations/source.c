@@ -75,7 +75,7 @@ static void open_arrival(struct host *host, struct dialer *dialer, const struct 
     bool is_own_peer = tuple.local_port == tuple.remote_port &&
                        memcmp(tuple.local, tuple.remote, sizeof tuple.local) == 0;
     tuple.local_port = is_fresh && !is_own_peer ? tuple.local_port : 0;
-    hosted_open(host, dialer, (struct script){state->all, conversation}, tuple);
+    hosted_open(host, dialer, (struct script){state->all, .conversation = conversation}, tuple);
 }
 
 /* Where there are too many to list: all from the first to the furthest that it moves. */
@@ -178,6 +178,7 @@ static struct input_stats count_input(const struct source *source)
     stats.conversations = must_allocate(1, sizeof *stats.conversations);
     *stats.conversations = own(source)->stats;
     stats.conversations->differed = own(source)->differed;
+    stats.conversations->changed = own(source)->all->changed;
     return stats;
 }
 
@@ -288,7 +289,8 @@ static void estimate(struct source *source)
     source->holding.seconds = seconds / (double)all->count;
     source->holding.most = INFINITY;
     source->holding.bytes =
-        2 * (CONNECTION_BYTES + sizeof(struct connection_extra) + sizeof(struct player));
+        2 * (CONNECTION_BYTES + sizeof(struct connection_extra) + sizeof(struct player)) +
+        sizeof(struct receipt);
     source->holding.fixed_bytes = sizeof(struct dialer);
 }
 

@@ -21,6 +21,7 @@ void outcomes_add(struct outcomes *sum, const struct outcomes *part)
     for (int stage = SILENCE_STAGES; stage-- > 0;) /* so that none that moves counts twice */
         add(&sum->silent[stage], &part->silent[stage]);
     add(&sum->completed, &part->completed);
+    add(&sum->unconfirmed, &part->unconfirmed);
     add(&sum->answered, &part->answered);
     add(&sum->established, &part->established);
     add(&sum->attempted, &part->attempted);
@@ -63,6 +64,7 @@ void outcomes_subtract(struct outcomes *now, const struct outcomes *cleared)
     for (int cause = 0; cause < FAILURES; cause++)
         counter_subtract(&now->failures[cause], counter_read(&cleared->failures[cause]));
     counter_subtract(&now->completed, counter_read(&cleared->completed));
+    counter_subtract(&now->unconfirmed, counter_read(&cleared->unconfirmed));
     counter_subtract(&now->answered, counter_read(&cleared->answered));
     counter_subtract(&now->retransmissions, counter_read(&cleared->retransmissions));
     counter_subtract(&now->request_bytes, counter_read(&cleared->request_bytes));

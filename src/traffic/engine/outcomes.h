@@ -20,6 +20,7 @@ enum failure {
     FAILURE_RESET,
     FAILURE_CLOSED,
     FAILURE_BAD_RESPONSE,
+    FAILURE_CORRUPTED,
     FAILURE_STATUS,
     FAILURE_TLS,
     FAILURE_BACKLOG,
@@ -42,7 +43,8 @@ static inline nanos silence_at_stage(unsigned stage)
 /* One thread writes it. Each attempt is open until it has completed or failed. */
 struct outcomes {
     counter attempted, established, completed, failures[FAILURES];
-    counter answered; /* requests that got a response, even one that counts as a failure */
+    counter answered;    /* requests that got a response, even one that counts as a failure */
+    counter unconfirmed; /* completed, though nothing shows that their last datagrams arrived */
     counter peak_open, retransmissions, request_bytes, response_bytes;
     counter silent[SILENCE_STAGES]; /* from stage 1; one that was stopped stays */
     counter last_end;               /* on the run's clock; or 0 */

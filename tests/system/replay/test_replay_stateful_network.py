@@ -68,6 +68,66 @@ def test_every_byte_arrives_in_spite_of_loss(router):
     assert connections["response_bytes"] == 3 * len(BODY) and router.counted() > 5
 
 
+def through(router, *arguments, **options):
+    return replay(f"{MAPS} -i lab0 --backend packet --gateway {router.gateway} --max-failures 0",
+                  *arguments, inside=router.tester, **options)
+
+
+def unanswered(port):
+    return Talk(port, 7000, protocol="udp").send(C, b"one").send(C, b"two").send(C, b"end")
+
+
+@pytest.mark.parametrize("rule, failed", [
+    ("accept", 0), ("drop", 2), ("@th,64,24 0x74776f drop", 2)], ids=["sound", "dead", "lossy"])
+def test_datagrams_that_nothing_answers_must_reach_the_server(router, rule, failed):
+    router.rule(rule)
+    router.rule("oifname dut1 masquerade fully-random", "postrouting", "nat")
+    save_talks(unanswered(40000), Talk(40001, 7000, protocol="udp").exchange(b"query", b"answer")
+               .send(C, b"two").send(C, b"end"))
+    report, connections, _ = through(router, "--serve lab1 --threads 2 --peer-timeout",
+                                     "200ms" if failed else "10s", status=3 if failed else 0)
+    assert connections["failures"] == ({"timeout": failed} if failed else {})
+    assert "warnings" not in report and "unconfirmed" not in connections
+
+
+def test_a_duplicate_does_not_stand_in_for_a_lost_datagram(router):
+    router.device.run("nft -f -", """table netdev twice { chain in {
+        type filter hook ingress device dut0 priority 0
+        udp dport 7000 @th,64,24 0x656e64 drop
+        udp dport 7000 dup to dut1; }; }""")
+    save_talks(unanswered(40000))
+    _, connections, _ = through(router, "--serve lab1 --peer-timeout 200ms", status=3)
+    assert connections["failures"] == {"timeout": 1}
+
+
+def test_without_a_server_unanswered_datagrams_prove_nothing(router):
+    router.rule("drop")
+    save_talks(unanswered(40000))
+    report, connections, _ = through(router, status=3)
+    assert (connections["completed"], connections["unconfirmed"]) == (1, 1)
+    assert report["verdict"]["checks"][0]["value"] is None
+    assert "not known to have arrived" in report["warnings"][0]
+
+
+@pytest.mark.parametrize("translates", [False, True])
+def test_changed_payload_fails_unless_the_device_may_rewrite_it(router, translates):
+    """The device turns abcd into cdab, which has the same checksum."""
+    router.rule("; ".join(f"meta l4proto {protocol} @th,{at},32 0x61626364 @th,{at},32 set "
+                          "0x63646162" for protocol, at in (("tcp", 160), ("udp", 64))))
+    if translates:
+        router.rule("oifname dut1 masquerade", "postrouting", "nat")
+    save_talks(Talk(40000).open().exchange(b"abcd", b"fine").close(),
+               Talk(40001).open().exchange(b"fine", b"abcd").close(),
+               Talk(40002).open().exchange(b"fine", b"fine").close(),
+               Talk(40003, 7000, protocol="udp").send(C, b"fine").send(C, b"abcd"))
+    report, connections, conversations = through(router, "--serve lab1 --html out.html",
+                                                 status=0 if translates else 3)
+    assert connections["failures"] == ({} if translates else {"corrupted": 3})
+    assert (conversations["changed"], conversations["differed"]) == (3, 1)
+    assert "payload of 3" in report["warnings"][0]
+    assert "payload of 3" in Path("out.html").read_text()
+
+
 def test_a_stall_of_the_tester_times_no_conversation_out(router):
     router.rule("udp sport 7000 counter")
     save_talks(Talk(to=7000, protocol="udp").exchange(b"query", b"wait")
