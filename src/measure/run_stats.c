@@ -122,13 +122,18 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
     run->bottleneck = fell_behind ? main_delay : NULL;
 }
 
-bool run_stats_missed(const struct run_stats *run, double tolerance)
+double run_stats_missed(const struct run_stats *run, uint64_t excused)
 {
-    double allowed = tolerance * (double)run->sent.scheduled;
-    for (size_t i = 0; i < run->outputs.count; i++)
-        if ((double)run->outputs.items[i].dropped > allowed)
-            return true;
-    return (double)(run->sent.dropped + run->sent.skipped) > allowed;
+    double scheduled = fmax((double)run->sent.scheduled, 1);
+    double most = (double)count_since(run->sent.dropped + run->sent.skipped, excused) / scheduled;
+    for (size_t i = 0; i < run->outputs.count; i++) {
+        const struct output_stats *output = &run->outputs.items[i];
+        /* A connection is scheduled once, but takes many frames. */
+        double offered =
+            run->outcomes[ARRIVAL_CONNECTION] ? (double)(output->packets + output->dropped) : 0;
+        most = fmax(most, (double)count_since(output->dropped, excused) / fmax(scheduled, offered));
+    }
+    return most;
 }
 
 void run_stats_warn_of_unchecked(json_t *reply)

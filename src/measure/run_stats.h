@@ -30,8 +30,8 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
                           const struct histogram *lateness, bool lists_histogram,
                           const char *main_delay);
 
-/* Whether the run, or any one output, missed more than this fraction of its packets. */
-bool run_stats_missed(const struct run_stats *run, double tolerance);
+/* The share that was dropped or skipped, of the sources' packets or of the worst output's. */
+double run_stats_missed(const struct run_stats *run, uint64_t excused);
 
 /* The report, after which `run` is freed. `as_text` makes its `sources` ready text, for
  * json_text_write(). */

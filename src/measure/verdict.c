@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "measure/run_stats.h"
 #include "util/memory.h"
 
 /* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
@@ -104,11 +105,9 @@ bool verdict_limits_outages(const struct verdict *verdict)
 
 void verdict_add_missed(struct run_stats *run, double tolerance)
 {
-    double missed = (double)(run->sent.dropped + run->sent.skipped);
-    if (run->received && verdict_limits_outages(run->verdict))
-        missed = fmax(missed - (double)run->received->link_down, 0);
+    bool times_outages = run->received && verdict_limits_outages(run->verdict);
     verdict_add(run->verdict, NULL, METRIC_MISSED, tolerance,
-                missed / fmax((double)run->sent.scheduled, 1));
+                run_stats_missed(run, times_outages ? run->received->link_down : 0));
 }
 
 /* What the tester's own drops leave open: the truth lies from `best` to `worst`. */

@@ -188,4 +188,6 @@ void host_driver_reset(struct host_driver *driver, bool servers_too)
 {
     read_clock(driver);
     reset_all(driver, servers_too ? RESET_ALL : RESET_CLIENTS);
+    /* A proxy keeps some for later, and would find them dead in the next run. */
+    reset_all(driver, RESET_IDLE_SERVERS);
 }

@@ -51,5 +51,5 @@ nanos host_driver_next(const struct host_driver *driver, nanos now);
 /* After a job, which may have stopped sources or changed the worker's ports. */
 void host_driver_follow_changes(struct host_driver *driver, nanos now);
 
-/* Resets every client's connection, or with `servers_too` all. */
+/* Resets every connection, but for the server's that are closing, unless `servers_too`. */
 void host_driver_reset(struct host_driver *driver, bool servers_too);

@@ -14,7 +14,7 @@ static int conclude(const struct command_line *line, const char *command, struct
 {
     struct runtime *runtime = monitor->runtime;
     struct run_stats *run = runtime_measure(runtime, NULL);
-    bool missed = !verdict_limits_outages(run->verdict) && run_stats_missed(run, tolerance);
+    bool missed = !verdict_limits_outages(run->verdict) && run_stats_missed(run, 0) > tolerance;
     if (run->verdict->checks.count > 0 || ((run->received || run_has_outcomes(run)) && missed) ||
         flags_has(line, "junit") || flags_has(line, "html"))
         verdict_add_missed(run, tolerance);

@@ -54,7 +54,7 @@ static bool run_once(struct series_of_runs *series, struct scenario *scenario)
     if (is_whole) {
         struct run_stats *run = runtime_measure(runtime, NULL);
         series->missed |=
-            run_stats_missed(run, series->settings.tolerance) || !run->verdict->passed;
+            run_stats_missed(run, 0) > series->settings.tolerance || !run->verdict->passed;
         replications_add(&series->runs, run);
         stats_free(run_rows, run);
     } else if (failure) {

@@ -129,6 +129,8 @@ static void ask(struct host *host, struct connection *connection)
     const struct connection_plan *plan = connection->dialer->plan;
     char head[HTTP_HEAD_ROOM];
     connection->asked = draw_whole(connection, &plan->response, DRAW_RESPONSE);
+    if (connection_is_udp(connection) && connection->exchanges == 1 && connection->asked == 0)
+        connection->asked = 1; /* or it would complete through a dead device */
     connection->awaited = plan->protocol == PROTOCOL_HTTP ? 1 : connection->asked;
     uint32_t bytes = draw_whole(connection, &plan->request, DRAW_REQUEST);
     uint32_t least = write_head(connection, bytes, head);

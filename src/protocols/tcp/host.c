@@ -299,6 +299,16 @@ static void serve(struct host *host, size_t link, const struct received_segment 
     host_settle(host, connection);
 }
 
+/* A standby that takes over a device's sessions may have a MAC address of its own. */
+static void follow_next_hop(struct host *host, size_t link, struct connection *connection,
+                            const struct received_segment *received)
+{
+    const uint8_t *mac = received->reply.ethernet;
+    if (memcmp(connection->path->envelope.ethernet, mac, MAC_BYTES) != 0 &&
+        connection->path->link == link && received->kind == RECEIVED_DATA && !(mac[0] & 1))
+        connections_set_next_hop(&host->table, connection, mac);
+}
+
 struct steering host_receive(struct host *host, size_t link, struct incoming_frame frame,
                              bool is_for_server)
 {
@@ -318,6 +328,8 @@ struct steering host_receive(struct host *host, size_t link, struct incoming_fra
     if (connection && !tcp_gives_way(connection, &received)) {
         if (connection->dialer)
             copy_to_files(host, connection->dialer, frame);
+        else if (connection->state == TCP_STATE_OPEN)
+            follow_next_hop(host, link, connection, &received);
         (connection_is_udp(connection) ? udp_input : tcp_input)(host, connection, &received);
         host_settle(host, connection);
     } else if (own->serves && workers > 1 && server.worker != here.worker) {
@@ -378,13 +390,21 @@ void host_advance(struct host *host, nanos until, size_t most)
     }
 }
 
+static bool is_in_scope(const struct connection *connection, enum reset_scope scope)
+{
+    if (scope == RESET_IDLE_SERVERS)
+        return connection->state == TCP_STATE_OPEN && !connection->closes &&
+               connection->path->link != WIRE_LINK;
+    return connection->state != TCP_STATE_FREE &&
+           (scope == RESET_ALL ||
+            (connection->dialer && (scope == RESET_CLIENTS || connection->dialer->is_stopping)));
+}
+
 uint32_t host_reset(struct host *host, uint32_t slot, enum reset_scope scope)
 {
     for (int resets = 0; slot < host->table.slots && resets < RESETS_AT_ONCE; slot++) {
         struct connection *connection = connections_at(&host->table, slot);
-        if (connection->state != TCP_STATE_FREE &&
-            (scope == RESET_ALL ||
-             (connection->dialer && (scope == RESET_CLIENTS || connection->dialer->is_stopping)))) {
+        if (is_in_scope(connection, scope)) {
             end_now(host, connection, FAILURE_STOPPED);
             resets++;
         }

@@ -102,6 +102,7 @@ void host_flush(struct host *host);
 enum reset_scope {
     RESET_STOPPING, /* the clients of the dialers that are */
     RESET_CLIENTS,
+    RESET_IDLE_SERVERS, /* after the clients: those that no close has reached */
     RESET_ALL
 };
 

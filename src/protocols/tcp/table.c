@@ -151,6 +151,15 @@ struct connection *connections_add(struct connection_table *table, const struct 
     return connection;
 }
 
+void connections_set_next_hop(struct connection_table *table, struct connection *connection,
+                              const uint8_t mac[MAC_BYTES])
+{
+    struct path path = *connection->path;
+    memcpy(path.envelope.ethernet, mac, MAC_BYTES);
+    release_path(table, connection->path);
+    connection->path = share_path(table, &path);
+}
+
 void connections_set_application(struct connection_table *table, struct connection *connection,
                                  const struct application *application)
 {

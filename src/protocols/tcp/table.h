@@ -41,6 +41,8 @@ struct connection *connections_find(const struct connection_table *table,
 struct connection *connections_add(struct connection_table *table, const struct tuple *tuple,
                                    const struct path *path);
 
+void connections_set_next_hop(struct connection_table *table, struct connection *connection,
+                              const uint8_t mac[MAC_BYTES]);
 void connections_set_application(struct connection_table *table, struct connection *connection,
                                  const struct application *application);
 

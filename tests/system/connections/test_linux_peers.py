@@ -174,6 +174,7 @@ listen web
                  "haproxy.pid", pid_file="haproxy.pid"):
         web = clients(60, 500, packet={"dst": router.gateway, "dst_port": 80}, protocol=mode,
                       exchanges=3, request=6000, response=40_000)
-        report = run(scenario([web]), "-i lab0 --serve lab1 --max-failures 0", UNHURRIED,
-                     inside=router.tester)
-    assert connections(report)["response_bytes"] == 60 * 3 * 40_000
+        for _ in range(2):  # the second must not find the first's connections in a pool
+            report = run(scenario([web]), "-i lab0 --serve lab1 --max-failures 0", UNHURRIED,
+                         inside=router.tester)
+            assert connections(report)["response_bytes"] == 60 * 3 * 40_000

@@ -3,6 +3,7 @@ import html
 import os
 import signal
 import time
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -213,6 +214,34 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
         "web (before a restart) failures"]
 
 
+def test_one_way_udp_does_not_pass_a_dead_device(router):
+    web = clients(3, protocol="udp", response=0, timeout=0.5)
+    router.rule("drop")
+    assert connections(through(router, web, flags="--max-failures 0", status=3))["failed"] == 3
+
+
+def test_the_server_follows_a_next_hop_that_changes_its_mac_address(router):
+    router.rule("tcp flags psh iifname dut1 counter")
+    process = spawn(*command(router, clients(5, exchanges=2, think=1, timeout=5),
+                             flags="--max-failures 0"), inside=router.tester)
+    wait_until(lambda: router.counted() >= 5)
+    router.device.ip("link set dut1 address 02:00:00:00:77:77")
+    assert connections(process.wait().report)["completed"] == 5
+
+
+def test_frames_that_a_port_dropped_fail_the_verdict_as_they_do_the_status(router):
+    router.rule("counter")
+    process = spawn(*command(router, clients(100, 200), flags="--max-failures 0"),
+                    inside=router.tester)
+    wait_until(router.counted)
+    router.device.ip("link set dut0 down")
+    time.sleep(0.3)
+    router.device.ip("link set dut0 up")
+    report = process.wait((0, 3)).report
+    has_dropped = report["outputs"][0]["dropped"] > 0
+    assert has_dropped == (process.popen.returncode == 3) == (not report["verdict"]["passed"])
+
+
 def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
     daemon = start_daemon(f"-i lab0 --gateway {router.gateway} --serve lab1", UNHURRIED,
                           inside=router.tester)
@@ -230,7 +259,7 @@ def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
 
 def test_the_page_plots_connections_against_their_limits(router):
     router.rule("tcp flags syn numgen inc mod 2 0 reject with tcp reset")
-    report = through(router, clients(40, 100), status=3,
+    report = through(router, clients(100, 100), status=3,
                      flags="--max-failures 1% --max-latency 9s --html out.html")
     page = Path("out.html").read_text()
     assert all(f"<figcaption>{title}<" in page for title in ("Failures", "Response time"))
