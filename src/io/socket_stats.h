@@ -26,9 +26,15 @@ struct backpressure_stats {
     double time;
 };
 
+/* The time for which a client thread was stalled or never idle: in all, and at a stretch. */
+struct behind_stats {
+    double time, longest;
+};
+
 struct tcp_stats {
-    uint64_t connects, reconnects, connect_failures, disconnects, reply_bytes;
+    uint64_t connects, reconnects, connect_failures, disconnects, reply_bytes, unmatched_replies;
     struct backpressure_stats backpressure;
+    struct behind_stats behind;
     const char *last_error;
 };
 

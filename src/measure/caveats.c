@@ -1,6 +1,7 @@
 #include "measure/caveats.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "measure/verdict.h"
 #include "util/units.h"
@@ -98,9 +99,18 @@ static json_t *of_unlimited_failures(const struct run_stats *run, const json_t *
         }
     }
     return worst ? json_sprintf("%.3g%% of the %s of \"%s\" failed, and no limit judges that; add "
-                                "--max-failures", 100 * most,
-                                kind == ARRIVAL_CONNECTION ? "connections" : "requests", worst)
+                                "--max-failures",
+                                100 * most, kind == ARRIVAL_CONNECTION ? "connections" : "requests",
+                                worst)
                  : NULL;
+}
+
+static json_t *of_slow_client(const struct run_stats *run)
+{
+    if (!run->bottleneck || strcmp(run->bottleneck, BOTTLENECK_CLIENT) != 0)
+        return NULL;
+    return json_string("Freshet's own client thread fell behind, and the response times include "
+                       "that; the server may be faster than they show");
 }
 
 json_t *caveats_find(const struct run_stats *run)
@@ -120,7 +130,8 @@ json_t *caveats_find(const struct run_stats *run)
         has_passed && run->received ? of_unstamped_sources(run) : NULL,
         has_passed && run->received ? of_unlimited_loss(run->received, checks) : NULL,
         is_judged ? of_unlimited_failures(run, checks, ARRIVAL_CONNECTION) : NULL,
-        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL};
+        is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL,
+        of_slow_client(run)};
     json_decref(checks);
     json_t *caveats = NULL;
     for (size_t i = 0; i < LENGTH(found); i++)

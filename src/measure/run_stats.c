@@ -7,6 +7,10 @@
 #include "util/json_text.h"
 #include "util/memory.h"
 
+/* Any host holds a thread up for less than this now and then. */
+#define NOTABLE_STALL 0.2
+#define NOTABLE_SHARE_BEHIND 0.25
+
 struct run_stats *run_stats_create(size_t sources, size_t outputs)
 {
     struct run_stats *run = stats_from_json(run_rows, NULL);
@@ -66,8 +70,11 @@ static struct socket_stats count_socket_since(const struct output *output, const
     struct output_stats *since = stats_from_json(output_rows, now);
     struct socket_stats socket = output->spec->kind->count(output);
     /* The text of the one that was read back would not outlive its JSON. */
-    if (socket.tcp)
-        since->socket.tcp->last_error = socket.tcp->last_error;
+    if (socket.tcp) {
+        struct tcp_stats *tcp = since->socket.tcp;
+        tcp->last_error = socket.tcp->last_error;
+        tcp->behind.longest = fmin(tcp->behind.longest, tcp->behind.time);
+    }
     struct socket_stats result = since->socket;
     since->socket = socket;
     stats_free(output_rows, since);
@@ -120,6 +127,25 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
         fell_behind |= json_number_value(json_object_get(details, "slid")) > 0;
     }
     run->bottleneck = fell_behind ? main_delay : NULL;
+}
+
+void run_stats_review_clients(struct run_stats *run)
+{
+    const struct outcome_stats *requests = run->outcomes[ARRIVAL_REQUEST];
+    struct behind_stats *worst = &run->client_behind;
+    if (!requests)
+        return;
+    for (size_t i = 0; i < run->outputs.count; i++) {
+        const struct tcp_stats *own = run->outputs.items[i].socket.tcp;
+        worst->time = fmax(worst->time, own ? own->behind.time : 0);
+        worst->longest = fmax(worst->longest, own ? own->behind.longest : 0);
+    }
+    /* In a long run, one stall may touch too few requests to show in the percentile. */
+    bool shows = worst->longest > fmax(NOTABLE_STALL, requests->response_time.p99 / 2) &&
+                 worst->time > run->elapsed / 100;
+    if (!run->bottleneck &&
+        (shows || worst->time > fmax(NOTABLE_STALL, NOTABLE_SHARE_BEHIND * run->elapsed)))
+        run->bottleneck = BOTTLENECK_CLIENT;
 }
 
 bool run_stats_missed(const struct run_stats *run, double tolerance)

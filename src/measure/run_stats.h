@@ -30,6 +30,9 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
                           const struct histogram *lateness, bool lists_histogram,
                           const char *main_delay);
 
+/* Once it has its outputs and outcomes: names the client threads if they held the requests up. */
+void run_stats_review_clients(struct run_stats *run);
+
 /* Whether the run, or any one output, missed more than this fraction of its packets. */
 bool run_stats_missed(const struct run_stats *run, double tolerance);
 

@@ -353,12 +353,19 @@ static const struct statistic backpressure_rows[] = {
     {AT(stalls), COUNTER}, {AT(time), FIGURE_TIME, MERGE_SUM}, {END}};
 
 #undef OF
+#define OF struct behind_stats
+static const struct statistic behind_rows[] = {
+    {AT(time), FIGURE_TIME, MERGE_SUM}, {AT(longest), FIGURE_TIME, MERGE_MAX}, {END}};
+
+#undef OF
 #define OF struct tcp_stats
 static const struct statistic tcp_rows[] = {
     {AT(connects), COUNTER}, {AT(reconnects), COUNTER},
     {AT(connect_failures), COUNTER}, {AT(disconnects), COUNTER},
     {AT(reply_bytes), BYTES},
     {STRUCT(backpressure, backpressure_rows), MERGE_MEMBERS},
+    {STRUCT(behind, behind_rows), MERGE_MEMBERS},
+    {AT(unmatched_replies), COUNTER, .is_optional = true},
     {AT(last_error), NAME},
     {END}};
 

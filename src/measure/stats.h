@@ -143,7 +143,11 @@ struct run_stats {
     /* Of Freshet's own TCP, and in no report. */
     double own_backlog; /* the time for which more frames were waiting than it could take */
     double own_stall;   /* the most by which a timer was late */
+
+    struct behind_stats client_behind; /* of the worst output, which reports it */
 };
+
+#define BOTTLENECK_CLIENT "client"
 
 static inline bool run_has_outcomes(const struct run_stats *run)
 {

@@ -80,19 +80,39 @@ static void write_received_facts(const json_t *received, FILE *out)
 
 static void write_received_tables(const json_t *received, FILE *out)
 {
-    page_table_of_worst(
-        "Received by source", figure_find(received, "sources"),
-        PICK(received_source_rows, "name id flow_count packets lost loss duplicates reordered pps bps"),
-        "lost", out);
+    page_table_of_worst("Received by source", figure_find(received, "sources"),
+                        PICK(received_source_rows,
+                             "name id flow_count packets lost loss duplicates reordered pps bps"),
+                        "lost", out);
     page_table_of_worst(
         "Times by source", figure_find(received, "sources"),
-        PICK(received_source_rows, "name id latency.p50 latency.p99 jitter jitter_max longest_outage mos"),
+        PICK(received_source_rows,
+             "name id latency.p50 latency.p99 jitter jitter_max longest_outage mos"),
         "lost", out);
     write_outages(received, out);
     html_write_flows("Received by flow", received, out);
     page_table("Receiving ports", figure_find(received, "ports"),
                PICK(port_rows, "name packets bytes drops"), out);
     write_dscp(received, out);
+}
+
+static void write_server_faults(const json_t *outputs, FILE *out)
+{
+    static const struct page_field fields[] = {
+        {"Output", "name", FIGURE_TEXT},
+        {"Failed attempts", "connect_failures", FIGURE_COUNT},
+        {"Connections lost", "disconnects", FIGURE_COUNT},
+        {"Unmatched replies", "unmatched_replies", FIGURE_COUNT},
+        {"Last error", "last_error", FIGURE_TEXT},
+        {0}};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < json_array_size(outputs); i++) {
+        json_t *output = json_array_get(outputs, i);
+        if (*report_text(output, "last_error") || report_count(output, "unmatched_replies") > 0)
+            json_array_append(rows, output);
+    }
+    page_table("Errors by server", rows, fields, out);
+    json_decref(rows);
 }
 
 void html_write_run(const json_t *report, FILE *out)
@@ -117,6 +137,7 @@ void html_write_run(const json_t *report, FILE *out)
         "packets", out);
     page_table("Outputs", figure_find(report, "outputs"),
                PICK(output_rows, "name kind target backend packets dropped error"), out);
+    write_server_faults(figure_find(report, "outputs"), out);
     write_received_tables(received, out);
 }
 

@@ -104,6 +104,8 @@ void report_print_recv(const json_t *report, FILE *out)
     report_print_verdict(report, out);
 }
 
+#define NOTABLE_BEHIND 0.1
+
 static void print_output(const json_t *output, FILE *out)
 {
     template_print(out, output,
@@ -134,10 +136,21 @@ static void print_output(const json_t *output, FILE *out)
     template_print_nonzero(out, output,
                            "          {connects} connections ({reconnects} of them reconnects), "
                            "{reply_bytes:B} of replies\n");
+    bool lost_any =
+        report_count(output, "connect_failures") + report_count(output, "disconnects") > 0;
     if (*report_text(output, "last_error"))
+        template_print(
+            out, output,
+            lost_any ? "          {connect_failures} attempts failed and {disconnects} connections "
+                       "were lost: {last_error}\n"
+                     : "          the last error: {last_error}\n");
+    template_print_nonzero(out, output,
+                           "          {unmatched_replies} replies matched no query: they were late "
+                           "or repeated, or had the wrong id or question\n");
+    if (figure_number(output, "behind.longest") > NOTABLE_BEHIND)
         template_print(out, output,
-                       "          {connect_failures} attempts failed and {disconnects} connections "
-                       "were lost: {last_error}\n");
+                       "          Freshet's client thread was behind for {behind.time:s}, and "
+                       "for {behind.longest:s} at a stretch\n");
     template_print_nonzero(
         out, figure_find(output, "backpressure"),
         "          back-pressure held up sending {stalls} times, for {time:s} in all\n");
@@ -195,9 +208,12 @@ static void print_source_details(const json_t *source, FILE *out)
     template_print(out, source, "HTTP      {name}: ");
     template_print(out, http,
                    "{responses} responses ({status.2xx} 2xx, {status.3xx} 3xx, {status.4xx} 4xx, "
-                   "{status.5xx} 5xx)\n"
-                   "          median {response_time.p50:s}, 99% {response_time.p99:s}, most "
-                   "{response_time.max:s}\n"
+                   "{status.5xx} 5xx)\n");
+    if (report_count(http, "responses") > 0)
+        template_print(out, http,
+                       "          median {response_time.p50:s}, 99% {response_time.p99:s}, most "
+                       "{response_time.max:s}\n");
+    template_print(out, http,
                    "          {errors.connect} not connected, {errors.timeout} timed out, "
                    "{errors.broken} broken\n");
 }
@@ -212,6 +228,11 @@ static void print_bottleneck(const char *name, FILE *out)
     else if (strcmp(name, "drawing") == 0)
         fprintf(out, "could not keep up: its models took most of its time; %s, or lower the load\n",
                 threads);
+    else if (strcmp(name, BOTTLENECK_CLIENT) == 0)
+        fprintf(out,
+                "could not keep up: its client thread was too busy, or stalled; %s, or lower the "
+                "load\n",
+                advise("threads spread", "add --threads and --spread", "use more threads"));
     else if (strcmp(name, "queue") == 0)
         fputs("waited for a full queue\n", out);
     else

@@ -159,6 +159,7 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
                     workers_elapsed(&runtime->workers), hosts_own_drops(&runtime->hosts), run);
     run->served = selection.is_whole_run ? hosts_served(&runtime->hosts) : NULL;
     hosts_measure_delays(&runtime->hosts, run);
+    run_stats_review_clients(run);
     verdict_add_run(run, &runtime->settings.expect);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);

@@ -4,6 +4,7 @@
 
 #include "report/secrets.h"
 #include "scenario/paths.h"
+#include "util/log.h"
 
 struct flag output_flags[16], request_output_flags[16], scenario_flags[8];
 
@@ -33,10 +34,11 @@ __attribute__((constructor)) static void list_flags(void)
                     "write csv interface to tcp connections snaplen rotate keep backend qdisc "
                     "dst-mac gateway speed",
                     find_output_flag);
-    flags_from_keys(request_output_flags, LENGTH(request_output_flags),
-                    "http dns http-version streams requests-per-connection ca insecure timeout "
-                    "backlog sockets",
-                    find_output_flag);
+    flags_from_keys(
+        request_output_flags, LENGTH(request_output_flags),
+        "http dns http-version streams requests-per-connection ca server-name insecure timeout "
+        "backlog sockets",
+        find_output_flag);
     flags_from_keys(scenario_flags, LENGTH(scenario_flags), "duration seed scale",
                     find_scenario_flag);
 }
@@ -99,8 +101,41 @@ static json_t *output_with_options(const struct command_line *line, const char *
     return output;
 }
 
+/* The uses of that flag that go to an output of the command line. */
+static size_t count_taken(const struct command_line *line, const char *flag)
+{
+    size_t most = 0;
+    for (size_t i = 0; output_kinds[i]; i++) {
+        const struct key *keys = output_kinds[i]->keys;
+        size_t count = json_array_size(json_object_get(line->every, keys->flag));
+        if (count > most && (keys_find_flag(keys, flag) || keys_find_flag(output_keys, flag)))
+            most = count;
+    }
+    return most;
+}
+
+static void warn_of_spare_uses(const struct command_line *line)
+{
+    static bool has_checked; /* a search reads its flags for each trial */
+    if (has_checked)
+        return;
+    has_checked = true;
+    const char *flag;
+    json_t *uses;
+    json_object_foreach (line->every, flag, uses) {
+        size_t taken = count_taken(line, flag);
+        const json_t *last = json_object_get(line->flags, flag);
+        if (taken > 0 && taken < json_array_size(uses) &&
+            !json_equal(json_array_get(uses, taken - 1), last))
+            log_warning("--%s is given %zu times, but each output takes one in turn, so none takes "
+                        "\"%.60s\"",
+                        flag, json_array_size(uses), json_string_value(last));
+    }
+}
+
 json_t *flags_outputs(const struct command_line *line)
 {
+    warn_of_spare_uses(line);
     json_t *outputs = json_object();
     for (size_t i = 0; output_kinds[i]; i++) {
         size_t position;

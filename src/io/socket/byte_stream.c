@@ -9,6 +9,8 @@
 #include <sys/ioctl.h>
 #include <unistd.h>
 
+#include "util/clock.h"
+
 #define ROUNDS_WITH_READ_AHEAD 8
 #define LARGEST_KEPT_BUFFER 65536
 
@@ -121,6 +123,22 @@ ssize_t byte_stream_read(struct byte_stream *stream, uint8_t *bytes, size_t room
 bool byte_stream_has_more(const struct byte_stream *stream)
 {
     return stream->tls && SSL_has_pending(stream->tls);
+}
+
+bool byte_stream_has_ended(struct byte_stream *stream)
+{
+    uint8_t byte;
+    if (recv(stream->fd, &byte, 1, 0) >= 0)
+        return true;
+    if (errno != EAGAIN)
+        fail(stream, errno);
+    return stream->error != 0;
+}
+
+void byte_stream_wake_within(struct byte_stream *stream, nanos span)
+{
+    struct timeval wait = clock_timeval(span);
+    event_add(stream->readable, &wait);
 }
 
 uint8_t *byte_stream_append(struct byte_stream *stream, size_t length)

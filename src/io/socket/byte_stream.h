@@ -5,6 +5,7 @@
 
 #include "io/endpoint.h"
 #include "io/socket/tls.h"
+#include "util/nanos.h"
 
 enum stream_phase {
     PHASE_CONNECTING,
@@ -45,6 +46,12 @@ ssize_t byte_stream_read(struct byte_stream *stream, uint8_t *bytes, size_t room
 
 /* Whether TLS holds more, for which no event will come. */
 bool byte_stream_has_more(const struct byte_stream *stream);
+
+/* Once the server has closed TLS: whether it has ended TCP too. A reset sets `error`. */
+bool byte_stream_has_ended(struct byte_stream *stream);
+
+/* Makes sure of an event within that time. */
+void byte_stream_wake_within(struct byte_stream *stream, nanos span);
 
 /* Room for that many bytes more, which leave with the next flush. */
 uint8_t *byte_stream_append(struct byte_stream *stream, size_t length);

@@ -6,6 +6,12 @@
 
 #include "io/socket/target.h"
 
+/* RFC 7766 asks for few, and Unbound takes only ten from all its clients. */
+#define USUAL_DNS_CONNECTIONS 4
+
+#define LONGEST_HOST_NAME 253
+#define HOST_NAME_LETTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
+
 struct request_output {
     struct server server;
     struct request_target target;
@@ -122,6 +128,8 @@ static const struct key http_output_keys[] = {
      FLAG("requests-per-connection", "N"), .help = "close it after this many; 1 for no keep-alive"},
     {"ca", KEY_TEXT, OPTION(ca), FLAG("ca", "FILE"),
      .help = "trust these certificates, and not the system's"},
+    {"server_name", KEY_TEXT, OPTION(server_name), FLAG("server-name", "NAME"),
+     .help = "for SNI, the certificate and Host, in place of the URL's"},
     {"insecure", KEY_BOOL, OPTION(is_insecure), FLAG("insecure", NULL),
      .help = "accept any certificate"},
     {0},
@@ -142,6 +150,11 @@ static char *url_part(struct node node, const struct http_parser_url *url, int f
     char *part = arena_allocate(node.arena, url->field_data[field].len + 1U, 1);
     return memcpy(part, json_string_value(node.json) + url->field_data[field].off,
                   url->field_data[field].len);
+}
+
+static uint16_t usual_port(const struct request_options *options)
+{
+    return options->is_tls ? 443 : 80;
 }
 
 static bool parse_url(struct node node, struct output_spec *spec, struct request_options *options)
@@ -170,8 +183,7 @@ static bool parse_url(struct node node, struct output_spec *spec, struct request
     struct socket_target *target = spec->socket = arena_allocate(node.arena, 1, sizeof *target);
     snprintf(target->endpoint.host, sizeof target->endpoint.host, "%s",
              url_part(node, &url, UF_HOST));
-    uint16_t usual_port = options->is_tls ? 443 : 80;
-    target->endpoint.port = url.port ? url.port : usual_port;
+    target->endpoint.port = url.port ? url.port : usual_port(options);
     target->is_stream = true;
     target->family = endpoint_guess_family(&target->endpoint);
 
@@ -185,6 +197,26 @@ static bool parse_url(struct node node, struct output_spec *spec, struct request
     return true;
 }
 
+static bool use_server_name(struct node node, const struct output_spec *spec,
+                            struct request_options *options)
+{
+    const char *name = options->server_name;
+    size_t length = strlen(name);
+    /* OpenSSL would take a leading dot for any name in that domain. */
+    if (length == 0 || length > LONGEST_HOST_NAME || *name == '.' ||
+        name[strspn(name, HOST_NAME_LETTERS)])
+        return node_fail(
+            node, "this is not a host's name; write one such as www.example.test, without a port");
+    uint16_t port = spec->socket->endpoint.port;
+    char *authority = arena_allocate(node.arena, length + sizeof ":65535", 1);
+    options->server_name = arena_copy_text(node.arena, name);
+    options->authority = authority;
+    authority = stpcpy(authority, name);
+    if (port != usual_port(options))
+        sprintf(authority, ":%u", port);
+    return true;
+}
+
 static bool parse_http(const struct node *node, struct output_spec *spec)
 {
     struct request_options *options = arena_allocate(node->arena, 1, sizeof *options);
@@ -194,15 +226,20 @@ static bool parse_http(const struct node *node, struct output_spec *spec)
         return false;
     if (options->version != 1.1 && options->version != 2)
         return node_fail(node_member(node, "http_version"), NO_SUCH_VERSION, options->version);
-    return true;
+    return !options->server_name ||
+           use_server_name(node_member(node, "server_name"), spec, options);
 }
 
 static bool parse_dns(const struct node *node, struct output_spec *spec)
 {
     struct request_options *options = arena_allocate(node->arena, 1, sizeof *options);
     spec->options = options;
-    return socket_target_parse(node_member(node, "dns"), false, spec) &&
-           keys_read(node, dns_output_keys, options);
+    if (!socket_target_parse(node_member(node, "dns"), false, spec) ||
+        !keys_read(node, dns_output_keys, options))
+        return false;
+    options->fallback_connections =
+        node_has(node, "connections") ? options->connections : USUAL_DNS_CONNECTIONS;
+    return true;
 }
 
 #define REQUEST_OUTPUT                                                                             \

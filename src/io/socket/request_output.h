@@ -12,11 +12,12 @@ struct request_options {
     uint64_t streams, requests_per_connection; /* 0 where they are not given */
     double version;
     bool is_tls, is_insecure;
-    const char *ca;
+    const char *ca, *server_name; /* or NULL */
     const char *authority, *path;
 
     /* Of DNS. */
     uint64_t sockets;
+    uint64_t fallback_connections; /* the most for truncated answers */
 };
 
 /* One worker's connections to the server, which the output's sources share. */

@@ -85,7 +85,7 @@ bool tls_chose_http2(const SSL *tls)
     return length == 2 && memcmp(name, "h2", 2) == 0;
 }
 
-bool tls_distrusts(const SSL *tls)
+static bool distrusts(const SSL *tls)
 {
     return SSL_get_verify_mode(tls) != SSL_VERIFY_NONE && SSL_get_verify_result(tls) != X509_V_OK;
 }
@@ -93,5 +93,29 @@ bool tls_distrusts(const SSL *tls)
 const char *tls_explain(const SSL *tls)
 {
     const char *reason = last_reason();
-    return tls_distrusts(tls) ? X509_verify_cert_error_string(SSL_get_verify_result(tls)) : reason;
+    return distrusts(tls) ? X509_verify_cert_error_string(SSL_get_verify_result(tls)) : reason;
+}
+
+const char *tls_remedy(const SSL *tls, bool has_ca)
+{
+    if (!distrusts(tls))
+        return "check that the port speaks TLS, and this version of HTTP";
+    switch (SSL_get_verify_result(tls)) {
+    case X509_V_ERR_CERT_HAS_EXPIRED:
+    case X509_V_ERR_CERT_NOT_YET_VALID:
+        return "renew it, check this host's clock, or pass --insecure";
+    case X509_V_ERR_HOSTNAME_MISMATCH:
+    case X509_V_ERR_IP_ADDRESS_MISMATCH:
+        return "give a name that the certificate has in --server-name, or pass --insecure";
+    case X509_V_ERR_DEPTH_ZERO_SELF_SIGNED_CERT:
+    case X509_V_ERR_SELF_SIGNED_CERT_IN_CHAIN:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT:
+    case X509_V_ERR_UNABLE_TO_GET_ISSUER_CERT_LOCALLY:
+    case X509_V_ERR_UNABLE_TO_VERIFY_LEAF_SIGNATURE:
+        return has_ca ? "add its authority's certificate, and any intermediate one, to the file "
+                        "in --ca, or pass --insecure"
+                      : "name its authority's certificate in --ca, or pass --insecure";
+    default:
+        return "replace the server's certificate, or pass --insecure";
+    }
 }

@@ -24,5 +24,5 @@ bool tls_chose_http2(const SSL *tls);
 /* Why the last call failed, as static text. It clears OpenSSL's errors. */
 const char *tls_explain(const SSL *tls);
 
-/* Whether that was the certificate's check. */
-bool tls_distrusts(const SSL *tls);
+/* What may help. `has_ca` says that the user has named the certificates to trust. */
+const char *tls_remedy(const SSL *tls, bool has_ca);

@@ -262,6 +262,15 @@ static enum limit own_limit(const struct verdict *verdict, const struct trial *t
     return outcomes->own_failures + outcomes->unsent_frames > 0 ? LIMIT_GENERATOR : LIMIT_RECEIVER;
 }
 
+static bool is_limited_by_client(const struct verdict *verdict, const struct trial *trial)
+{
+    for (size_t i = 0; i < verdict->checks.count; i++)
+        if (!verdict->checks.items[i].passed &&
+            !trial_outcomes_client_explains(&trial->outcomes, &verdict->checks.items[i]))
+            return false;
+    return !verdict->passed && trial->outcomes.client_behind.time > 0;
+}
+
 static void judge(struct trials *trials, const struct run_stats *whole,
                   const struct run_stats *judged, nanos duration, struct trial *trial)
 {
@@ -297,6 +306,9 @@ static void judge(struct trials *trials, const struct run_stats *whole,
     } else if (own_limit(judged->verdict, trial)) {
         trial->limited_by = own_limit(judged->verdict, trial);
         trial->may_be_own_fault = trial->limited_by == LIMIT_RECEIVER;
+    } else if (is_limited_by_client(judged->verdict, trial)) {
+        trial->limited_by = LIMIT_GENERATOR;
+        trial->may_be_own_fault = trial->outcomes.client_behind.time < trial->outcomes.seconds / 2;
     } else if (judged->verdict->passed && !trial->has_packets && count_link_down(whole) > 0 &&
                whole->sent.dropped > 0) {
         trial->limited_by = LIMIT_DEVICE; /* those were never attempted, so no limit saw them */
@@ -436,8 +448,10 @@ static bool run_once(struct trials *trials, scenario_maker *make, struct trial *
     struct scenario scenario;
     if (!make(trials->context, &scenario, &trials->error))
         return false;
+    bool is_closed_loop = false;
     for (size_t i = 0; i < scenario.source_count; i++) {
         const struct source *source = scenario.sources[i];
+        is_closed_loop |= source->model.kind->sleeps;
         double pps = source_packet_rate(source, source_first_load(source));
         trial->pps += pps;
         trial->bps += 8 * pps * source->size.mean;
@@ -453,6 +467,11 @@ static bool run_once(struct trials *trials, scenario_maker *make, struct trial *
     struct runtime *runtime =
         runtime_create(trials->loop.base, &trials->settings, &scenario, false, &trials->error);
     bool measured = runtime && measure(trials, runtime, scenario.duration, trial);
+    /* The server sets such a load's pace, so the plan does not know it. */
+    if (measured && is_closed_loop && trial->pps > 0) {
+        trial->bps *= trial->offered_pps / trial->pps;
+        trial->pps = trial->offered_pps;
+    }
     if (runtime)
         runtime_free(runtime);
     scenario_free(&scenario);

@@ -1,5 +1,6 @@
 #include "lab/trial/trial_outcomes.h"
 
+#include "measure/verdict.h"
 #include "util/json_build.h"
 
 /* Of the trial. Stalls and bursts leave far less. */
@@ -47,6 +48,7 @@ struct trial_outcomes trial_outcomes_of(const struct run_stats *judged,
     sum.seconds = sum.seconds > 0 ? sum.seconds : whole->elapsed;
     if (sum.attempted == whole->sent.packets)
         sum.rate_unit = connections ? "cps" : "requests/s";
+    sum.client_behind = whole->client_behind;
     if (!connections)
         return sum;
     keep_slower(&sum.connect_time, &connections->connect_time);
@@ -61,6 +63,25 @@ struct trial_outcomes trial_outcomes_of(const struct run_stats *judged,
 bool trial_outcomes_were_backlogged(const struct trial_outcomes *outcomes)
 {
     return outcomes->own_backlog > MOST_OWN_BACKLOG * outcomes->seconds;
+}
+
+bool trial_outcomes_client_explains(const struct trial_outcomes *outcomes,
+                                    const struct check *check)
+{
+    const struct behind_stats *behind = &outcomes->client_behind;
+    bool was_saturated = behind->time > MOST_OWN_BACKLOG * outcomes->seconds;
+    enum metric metric = metric_find(check->metric);
+    double excess = check->value - check->limit;
+    /* Saturation is seen only in whole ticks, and rare stalls do not reach the 99th percentile. */
+    if (metric == METRIC_LATENCY)
+        return was_saturated ? behind->time >= excess / 2
+                             : behind->longest >= excess && behind->time > outcomes->seconds / 100;
+    const uint64_t *failures = outcomes->failures;
+    uint64_t delayed =
+        failures[FAILURE_BACKLOG] + failures[FAILURE_TIMEOUT] + failures[FAILURE_CONNECT_TIMEOUT];
+    return metric == METRIC_FAILURES && was_saturated && delayed > 0 &&
+           (double)(outcomes->failed - delayed) <=
+               check->limit * (double)(outcomes->completed + outcomes->failed);
 }
 
 json_t *trial_outcomes_describe(const struct trial_outcomes *outcomes)

@@ -16,6 +16,7 @@ struct trial_outcomes {
     uint64_t own_failures; /* for want of ports or memory, at either end */
     uint64_t unsent_frames, own_drops;
     double own_backlog, own_stall; /* as in a run's statistics */
+    struct behind_stats client_behind;
 };
 
 /* With NULL, there are none. */
@@ -24,6 +25,10 @@ struct trial_outcomes trial_outcomes_of(const struct run_stats *judged,
 
 /* Whether Freshet was behind with its frames for so long that the device cannot be blamed. */
 bool trial_outcomes_were_backlogged(const struct trial_outcomes *outcomes);
+
+/* Whether the client threads' delays could be why that check on requests failed. */
+bool trial_outcomes_client_explains(const struct trial_outcomes *outcomes,
+                                    const struct check *check);
 
 /* The members that a trial has for them in a report. */
 json_t *trial_outcomes_describe(const struct trial_outcomes *outcomes);

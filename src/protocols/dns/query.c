@@ -160,21 +160,34 @@ bool dns_is_reply(const struct request *request, const uint8_t *reply, size_t le
     return memcmp(reply + name_end, request->bytes + name_end, TYPE_AND_CLASS_BYTES) == 0;
 }
 
+static const char *explain(ldns_status status)
+{
+    const char *reason = ldns_get_errorstr_by_id(status);
+    return reason ? reason : "a reply was malformed";
+}
+
+/* Returns what is wrong with the reply, or NULL. */
+static const char *read_code(const uint8_t *reply, size_t length, uint16_t *code)
+{
+    if (dns_is_truncated(reply))
+        return "a reply was truncated over TCP too";
+    ldns_pkt *parsed = NULL;
+    ldns_status status = ldns_wire2pkt(&parsed, reply, length);
+    if (status != LDNS_STATUS_OK)
+        return explain(status);
+    *code = (uint16_t)((unsigned)ldns_pkt_edns_extended_rcode(parsed) << 4 |
+                       (unsigned)ldns_pkt_get_rcode(parsed));
+    ldns_pkt_free(parsed);
+    return *code < STATUSES ? NULL : "a reply had an unknown response code";
+}
+
 void dns_conclude(struct pool *pool, struct request *request, const uint8_t *reply, size_t length)
 {
-    ldns_pkt *parsed = NULL;
-    bool is_whole =
-        !dns_is_truncated(reply) && ldns_wire2pkt(&parsed, reply, length) == LDNS_STATUS_OK;
-    unsigned code = is_whole ? (unsigned)ldns_pkt_edns_extended_rcode(parsed) << 4 |
-                                   (unsigned)ldns_pkt_get_rcode(parsed)
-                             : STATUSES;
-    if (is_whole)
-        ldns_pkt_free(parsed);
-    request->status = (uint16_t)code;
-    if (code >= STATUSES)
-        pool_fail(pool, request, FAILURE_BAD_RESPONSE);
+    const char *fault = read_code(reply, length, &request->status);
+    if (fault)
+        pool_fail(pool, request, pool_note_malformed(pool, fault));
     else
-        pool_answer(pool, request, is_error(code));
+        pool_answer(pool, request, is_error(request->status));
 }
 
 /* IANA's names, as dig shows them. ldns spells some in its own way. */

@@ -100,8 +100,10 @@ static void take_reply(struct dns_socket *socket, const uint8_t *reply, const st
     size_t length = from->msg_len;
     struct request *request = length >= DNS_HEADER_BYTES ? socket->by_id[get16(reply)] : NULL;
     pool->target.server->reply_bytes += length;
-    if (!request || !dns_is_reply(request, reply, length))
+    if (!request || !dns_is_reply(request, reply, length)) {
+        pool->target.server->unmatched_replies++;
         return;
+    }
     release_id(request);
     pool_note_response(pool, request, length);
     if (dns_is_truncated(reply) || from->msg_hdr.msg_flags & MSG_TRUNC)

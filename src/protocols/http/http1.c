@@ -125,6 +125,24 @@ static int on_complete(http_parser *parser)
     return 0;
 }
 
+static const char *explain(const http_parser *parser)
+{
+    switch (HTTP_PARSER_ERRNO(parser)) {
+    case HPE_CB_headers_complete:
+        return parser->status_code == SWITCHING_PROTOCOLS
+                   ? "a 101 came, though no upgrade was asked for"
+                   : HTTP_BAD_STATUS;
+    case HPE_CB_message_complete:
+        return "too many interim responses came";
+    case HPE_HEADER_OVERFLOW:
+        return HTTP_LONG_HEADERS;
+    case HPE_INVALID_CONSTANT:
+        return "the response did not begin with HTTP/";
+    default:
+        return http_errno_description(HTTP_PARSER_ERRNO(parser));
+    }
+}
+
 static enum failure receive(struct pool_connection *connection, const uint8_t *bytes, size_t length)
 {
     static const http_parser_settings callbacks = {
@@ -137,7 +155,9 @@ static enum failure receive(struct pool_connection *connection, const uint8_t *b
     if (length > 0)
         pool_note_response(connection->pool, request, used);
     if (!own->is_complete)
-        return length > 0 && HTTP_PARSER_ERRNO(&own->parser) ? FAILURE_BAD_RESPONSE : FAILURE_NONE;
+        return length > 0 && HTTP_PARSER_ERRNO(&own->parser)
+                   ? pool_note_malformed(connection->pool, explain(&own->parser))
+                   : FAILURE_NONE;
     request->status = (uint16_t)own->parser.status_code;
     connection->is_spent |= !http_should_keep_alive(&own->parser) || used < length ||
                             request->status == SWITCHING_PROTOCOLS || request->body_left > 0 ||

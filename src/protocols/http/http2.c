@@ -18,7 +18,8 @@ struct http2 {
     nghttp2_session *session;
     uint8_t *texts; /* of the headers at hand */
     size_t texts_capacity;
-    bool is_leaving; /* the server has said that it will finish some streams and take no more */
+    const char *fault; /* in the last frame that was refused, or NULL */
+    bool is_leaving;   /* the server has said that it will finish some streams and take no more */
 };
 
 static struct http2 *state_of(struct pool_connection *connection)
@@ -37,9 +38,25 @@ static void forget(nghttp2_session *session, const struct request *request)
     nghttp2_session_set_stream_user_data(session, request->id, NULL);
 }
 
+/* A session may end in any way once it carries nothing. */
+static enum failure malformed(struct pool_connection *connection, const char *otherwise)
+{
+    const char *fault = state_of(connection)->fault;
+    return connection->carried.count > 0
+               ? pool_note_malformed(connection->pool, fault ? fault : otherwise)
+               : FAILURE_BAD_RESPONSE;
+}
+
+static int on_invalid_frame(UNUSED nghttp2_session *session, UNUSED const nghttp2_frame *frame,
+                            int error, void *connection)
+{
+    state_of(connection)->fault = nghttp2_strerror(error);
+    return 0;
+}
+
 static int on_header(nghttp2_session *session, const nghttp2_frame *frame, const uint8_t *name,
                      size_t name_length, const uint8_t *value, size_t value_length,
-                     UNUSED uint8_t flags, UNUSED void *connection)
+                     UNUSED uint8_t flags, void *connection)
 {
     struct request *request = request_of(session, frame->hd.stream_id);
     if (!request)
@@ -47,7 +64,10 @@ static int on_header(nghttp2_session *session, const nghttp2_frame *frame, const
     if (strcmp((const char *)name, ":status") == 0)
         request->status = (uint16_t)strtoul((const char *)value, NULL, 10);
     request->header_bytes += (uint32_t)(name_length + value_length + HEADER_OVERHEAD);
-    return request->header_bytes > LIMIT_HTTP_HEADER_BYTES ? NGHTTP2_ERR_CALLBACK_FAILURE : 0;
+    if (request->header_bytes <= LIMIT_HTTP_HEADER_BYTES)
+        return 0;
+    state_of(connection)->fault = HTTP_LONG_HEADERS;
+    return NGHTTP2_ERR_CALLBACK_FAILURE;
 }
 
 static int on_data(nghttp2_session *session, UNUSED uint8_t flags, int32_t id,
@@ -89,7 +109,8 @@ static int on_frame(nghttp2_session *session, const nghttp2_frame *frame, void *
             return 0;
         forget(session, request);
         if (request->status < 200 || request->status >= STATUSES)
-            pool_fail(connection->pool, request, FAILURE_BAD_RESPONSE);
+            pool_fail(connection->pool, request,
+                      pool_note_malformed(connection->pool, HTTP_BAD_STATUS));
         else
             pool_answer(connection->pool, request, request->status >= FIRST_ERROR_STATUS);
     }
@@ -104,7 +125,8 @@ static int on_stream_close(nghttp2_session *session, int32_t id, uint32_t error,
     if (!request)
         return 0;
     if (error != NGHTTP2_REFUSED_STREAM)
-        pool_fail(connection->pool, request, FAILURE_BAD_RESPONSE);
+        pool_fail(connection->pool, request,
+                  malformed(connection, "the response broke the rules of HTTP/2"));
     else if (state_of(connection)->is_leaving || ++request->attempts < MOST_REFUSALS)
         pool_retry(connection->pool, request, true);
     else
@@ -125,6 +147,7 @@ static void open_session(struct pool_connection *connection)
     nghttp2_session_callbacks_set_on_header_callback(callbacks, on_header);
     nghttp2_session_callbacks_set_on_data_chunk_recv_callback(callbacks, on_data);
     nghttp2_session_callbacks_set_on_frame_recv_callback(callbacks, on_frame);
+    nghttp2_session_callbacks_set_on_invalid_frame_recv_callback(callbacks, on_invalid_frame);
     nghttp2_session_callbacks_set_on_stream_close_callback(callbacks, on_stream_close);
     if (nghttp2_session_client_new2(&own->session, callbacks, connection, options) != 0 ||
         nghttp2_submit_settings(own->session, 0, settings, LENGTH(settings)) != 0 ||
@@ -197,9 +220,8 @@ static void send_request(struct pool_connection *connection, struct request *req
 
 static enum failure receive(struct pool_connection *connection, const uint8_t *bytes, size_t length)
 {
-    return nghttp2_session_mem_recv(state_of(connection)->session, bytes, length) < 0
-               ? FAILURE_BAD_RESPONSE
-               : FAILURE_NONE;
+    ssize_t used = nghttp2_session_mem_recv(state_of(connection)->session, bytes, length);
+    return used < 0 ? malformed(connection, nghttp2_strerror((int)used)) : FAILURE_NONE;
 }
 
 static enum failure produce(struct pool_connection *connection)
@@ -209,7 +231,7 @@ static enum failure produce(struct pool_connection *connection)
         const uint8_t *bytes;
         ssize_t length = nghttp2_session_mem_send(session, &bytes);
         if (length < 0)
-            return FAILURE_BAD_RESPONSE;
+            return malformed(connection, nghttp2_strerror((int)length));
         if (length == 0)
             break;
         memcpy(byte_stream_append(&connection->stream, (size_t)length), bytes, (size_t)length);
@@ -217,7 +239,7 @@ static enum failure produce(struct pool_connection *connection)
     /* nghttp2 ends a session in which the server breaks the protocol. */
     return nghttp2_session_want_read(session) || nghttp2_session_want_write(session)
                ? FAILURE_NONE
-               : FAILURE_BAD_RESPONSE;
+               : malformed(connection, "the server does not speak HTTP/2, or broke its rules");
 }
 
 static void cancel(struct pool_connection *connection, struct request *request)

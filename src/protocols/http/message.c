@@ -65,6 +65,12 @@ bool http_check_token(const char *text, struct error *error)
            fail_input(error, "give 1 to %d bytes", LIMIT_HTTP_PATH_BYTES);
 }
 
+char *http_cut_fragment(char *path)
+{
+    path[strcspn(path, "#")] = '\0';
+    return path;
+}
+
 /* RFC 9110's token. */
 static bool is_name(const char *text)
 {
@@ -255,7 +261,7 @@ static bool read_paths(struct node node, struct http_message usual, uint64_t key
                        check_path(words[has_method], node.error);
         each[i] = usual;
         each[i].method = has_method ? words[0] : usual.method;
-        each[i].path = template_make(node.arena, words[has_method], key);
+        each[i].path = template_make(node.arena, http_cut_fragment(words[has_method]), key);
         is_valid = is_valid || request_file_blame(&file, i);
     }
     *messages = (struct messages){each, sizeof *each, file.count};
@@ -283,9 +289,9 @@ bool http_messages_read(const struct node *request, const struct request_options
     if (!check_path(path, request->error))
         return node_blame(node_member(request, "path"));
     struct http_message *message = arena_allocate(arena, 1, sizeof *message);
-    *message =
-        (struct http_message){arena_copy_text(arena, method),
-                              template_make(arena, arena_copy_text(arena, path), key), fields};
+    *message = (struct http_message){
+        arena_copy_text(arena, method),
+        template_make(arena, http_cut_fragment(arena_copy_text(arena, path)), key), fields};
     *messages = (struct messages){message, sizeof *message, 1};
     return !node_has(request, "file") ||
            read_paths(node_member(request, "file"), *message, key, messages);

@@ -7,6 +7,9 @@
 
 #define FIRST_ERROR_STATUS 400
 
+#define HTTP_BAD_STATUS "the response had no valid status"
+#define HTTP_LONG_HEADERS "the response's headers were too long"
+
 struct http_header {
     const char *name, *lower_name;
     struct template value;
@@ -40,6 +43,9 @@ bool http_messages_read(const struct node *request, const struct request_options
 
 /* Checks text that goes into a request's first line as it is. */
 bool http_check_token(const char *text, struct error *error);
+
+/* A path's fragment is for the client alone. Returns the same text. */
+char *http_cut_fragment(char *path);
 
 /* RFC 9110: whether a request says how long its body is, even if that is 0. */
 bool http_has_length(const struct http_message *message);

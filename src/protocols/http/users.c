@@ -8,6 +8,7 @@
 #include "traffic/model/model_private.h"
 #include "traffic/model/user_state.h"
 #include "util/clock.h"
+#include "util/log.h"
 #include "util/stable_math.h"
 #include "util/text.h"
 
@@ -214,8 +215,9 @@ static void describe(const struct source *source, bool lists_histograms, json_t 
         body_bytes += account->body_bytes;
         histogram_merge(times, &account->outcomes.response_time);
     }
-    json_t *percentiles = histogram_percentiles(times);
-    if (lists_histograms)
+    json_t *percentiles =
+        responses > 0 ? histogram_percentiles(times) : json_pack("{sn sn sn}", "p50", "p99", "max");
+    if (lists_histograms && responses > 0)
         json_object_set_new(percentiles, "histogram", histogram_to_json(times));
     free(times);
     json_object_set_new(report, "http",
@@ -269,15 +271,21 @@ static bool read_path(const struct node *node, const struct http_fields *fields,
     if ((field != NULL) != node_has(node, "popularity"))
         return node_fail(*node,
                          "\"popularity\" and " OBJECT_FIELD " in \"path\" go together; give both");
+    if (strstr(text, "{seq}") || strstr(text, "{copy}") || strstr(text, "{random}"))
+        log_warning("the path \"%.60s\" is sent with its braces, because a user's path takes "
+                    "only " OBJECT_FIELD "; for other placeholders, use a \"request\"",
+                    text);
     state->popularity.n = 1;
-    if (field)
+    bool sends_object = field && field < head + strcspn(head, "#");
+    if (head)
+        http_cut_fragment(head);
+    if (sends_object)
         *field = '\0';
     if (head)
         state->message = (struct http_message){"GET", template_fixed(head), fields};
-    if (!field)
-        return true;
-    state->message.path.tail = field + strlen(OBJECT_FIELD);
-    return user_popularity_parse(node_member(node, "popularity"), &state->popularity);
+    if (sends_object)
+        state->message.path.tail = field + strlen(OBJECT_FIELD);
+    return !field || user_popularity_parse(node_member(node, "popularity"), &state->popularity);
 }
 
 static double mean_request_bytes(const struct http_state *state)

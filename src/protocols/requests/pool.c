@@ -17,18 +17,24 @@
 
 static uint64_t most_in_flight(const struct pool *pool)
 {
-    return pool->target.options.connections * pool->streams;
+    return pool->target.options.connections * (pool->protocol->send_datagrams ? 1 : pool->streams);
+}
+
+static nanos own_time(const struct pool *pool)
+{
+    return lag_own_time(&pool->lag, pool->now);
 }
 
 static void arm_timer(struct pool *pool)
 {
     const struct request *first = TAILQ_FIRST(&pool->by_deadline);
-    if (!first || pool->has_timer)
+    if (!first || pool->lag.late_at)
         return;
-    nanos left = nanos_max(first->deadline - pool->now, 0);
-    struct timeval wait = clock_timeval(nanos_min(left, TIME_SILENCE_EVERY) + MILLISECOND);
-    evtimer_add(pool->timer, &wait);
-    pool->has_timer = true;
+    nanos left = pool->was_late ? LAG_TICK : nanos_max(first->deadline - own_time(pool), 0);
+    nanos wait = nanos_min(left, LAG_TICK) + MILLISECOND;
+    struct timeval timeout = clock_timeval(wait);
+    evtimer_add(pool->timer, &timeout);
+    lag_await_tick(&pool->lag, pool->now, wait);
 }
 
 static void set_stage(struct request *request, unsigned stage)
@@ -45,11 +51,11 @@ static void clear_deadline(struct pool *pool, struct request *request)
 }
 
 /* The timeout is the same for all, so the list stays in order. */
-static void set_deadline(struct pool *pool, struct request *request, nanos from)
+static void set_deadline(struct pool *pool, struct request *request)
 {
     clear_deadline(pool, request);
     set_stage(request, 0);
-    request->deadline = from + pool->timeout;
+    request->deadline = own_time(pool) + pool->timeout;
     TAILQ_INSERT_TAIL(&pool->by_deadline, request, by_deadline);
 }
 
@@ -78,7 +84,7 @@ static void end_request(struct pool *pool, struct request *request, enum failure
 void pool_answer(struct pool *pool, struct request *request, bool is_error)
 {
     struct account *account = request->account;
-    pool->answered_at = pool->now;
+    pool->answered_at = own_time(pool);
     counter_add(&account->outcomes.answered, 1);
     counter_add(&account->statuses[request->status], 1);
     histogram_record(&account->outcomes.response_time, pool->now - request->due);
@@ -107,7 +113,7 @@ void pool_note_start(struct pool *pool, struct request *request)
     if (falls_due)
         request->due = pool->now;
     if (falls_due || pool->times_silence)
-        set_deadline(pool, request, pool->now);
+        set_deadline(pool, request);
 }
 
 void pool_note_response(struct pool *pool, struct request *request, size_t bytes)
@@ -117,7 +123,7 @@ void pool_note_response(struct pool *pool, struct request *request, size_t bytes
         request->connection->heard_at = pool->now;
     counter_add(&request->account->outcomes.response_bytes, bytes);
     if (pool->times_silence)
-        set_deadline(pool, request, pool->now);
+        set_deadline(pool, request);
 }
 
 static void abandon(struct pool *pool, struct request *request, enum failure failure)
@@ -190,22 +196,35 @@ static bool may_wait_longer(const struct pool *pool, const struct request *reque
 {
     bool waits = request->queue == &pool->waiting || request->queue == &pool->unsent;
     return pool->is_top_speed && waits && !request->was_sent &&
-           pool->now - pool->answered_at < pool->timeout * 3 / 2;
+           own_time(pool) - pool->answered_at < pool->timeout * 3 / 2;
 }
 
 /* A response that has begun may just be long. */
 static void time_silence(struct pool *pool)
 {
     struct request *request;
-    TAILQ_FOREACH (request, &pool->by_deadline, by_deadline) {
-        nanos silence = pool->now - (request->deadline - pool->timeout);
+    TAILQ_FOREACH(request, &pool->by_deadline, by_deadline)
+    {
+        nanos silence = own_time(pool) - (request->deadline - pool->timeout);
         unsigned stage = 0;
         while (stage < SILENCE_STAGES && silence >= silence_at_stage(stage + 1))
             stage++;
         if (stage == 0)
             return;
-        bool is_awaited = request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
+        bool is_awaited =
+            request->was_heard ? pool->times_silence : !may_wait_longer(pool, request);
         set_stage(request, is_awaited ? stage : 0);
+    }
+}
+
+static void expire(struct pool *pool)
+{
+    for (struct request *first;
+         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= own_time(pool);) {
+        if (may_wait_longer(pool, first))
+            set_deadline(pool, first);
+        else
+            abandon(pool, first, FAILURE_TIMEOUT);
     }
 }
 
@@ -213,14 +232,11 @@ static void on_timer(UNUSED evutil_socket_t fd, UNUSED short what, void *argumen
 {
     struct pool *pool = argument;
     pool->now = clock_monotonic();
-    pool->has_timer = false;
-    for (struct request *first;
-         (first = TAILQ_FIRST(&pool->by_deadline)) && first->deadline <= pool->now;) {
-        if (may_wait_longer(pool, first))
-            set_deadline(pool, first, pool->now);
-        else
-            abandon(pool, first, FAILURE_TIMEOUT);
-    }
+    bool is_late = lag_tick(&pool->lag, pool->now, pool->target.server) > 0;
+    /* The answers that came during a stall get a tick in which to be read. */
+    if (!is_late || pool->was_late)
+        expire(pool);
+    pool->was_late = is_late;
     if (pool->now - pool->silence_timed_at >= TIME_SILENCE_EVERY) {
         pool->silence_timed_at = pool->now;
         time_silence(pool);
@@ -258,7 +274,7 @@ static void take_in(void *argument)
             continue;
         }
         if (!pool->times_silence)
-            set_deadline(pool, request, pool->is_top_speed ? pool->now : request->due);
+            set_deadline(pool, request);
         queue_add(pool->protocol->send_datagrams ? &pool->unsent : &pool->waiting, request, false);
     }
     pool_dispatch(pool);
@@ -322,6 +338,12 @@ void pool_warn(struct pool *pool, const char *reason, const char *remedy)
     log_warning("cannot connect to %s: %s; %s", pool->target.output->spec->target, reason, remedy);
 }
 
+enum failure pool_note_malformed(struct pool *pool, const char *reason)
+{
+    server_note_reason(pool->target.server, reason);
+    return FAILURE_BAD_RESPONSE;
+}
+
 enum failure pool_explain(struct pool *pool, int error)
 {
     static const struct {
@@ -373,6 +395,8 @@ struct pool *pool_create(const struct protocol *protocol, const struct request_t
                           .intake = {.run = take_in, .argument = pool}};
     if (protocol->cancel && (target->options.streams || !pool->is_top_speed))
         pool->streams = target->options.streams ? (uint32_t)target->options.streams : USUAL_STREAMS;
+    if (protocol->is_pipelined)
+        pool->streams = pool->first_streams = USUAL_STREAMS;
     pool->wanted = most_in_flight(pool);
     queue_init(&pool->inbox);
     queue_init(&pool->waiting);

@@ -3,6 +3,7 @@
 
 #include "io/socket/client_loop.h"
 #include "io/socket/request_output.h"
+#include "protocols/requests/lag.h"
 #include "protocols/requests/protocol.h"
 
 TAILQ_HEAD(connection_list, pool_connection);
@@ -29,7 +30,8 @@ struct pool {
     struct request_queue waiting, unsent; /* for a connection, and to go as datagrams */
     struct request_list by_deadline;
     struct event *timer;
-    bool has_timer;
+    struct lag lag;
+    bool was_late; /* at the last tick */
     nanos paced_since, warned_at, silence_timed_at, answered_at;
     uint64_t taken, ended_then;
 
@@ -66,6 +68,9 @@ void pool_note_response(struct pool *pool, struct request *request, size_t bytes
 
 /* Logs why the server cannot be used, but not often. */
 void pool_warn(struct pool *pool, const char *reason, const char *remedy);
+
+/* Keeps static text that says what was wrong with a response, for the output's report. */
+enum failure pool_note_malformed(struct pool *pool, const char *reason);
 
 /* Also warns, and keeps the errno for the output's report. */
 enum failure pool_explain(struct pool *pool, int error);

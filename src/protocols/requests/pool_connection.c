@@ -7,6 +7,7 @@
 #include "util/clock.h"
 
 #define READ_BYTES 65536
+#define LONGEST_WAIT_FOR_END (100 * MILLISECOND)
 
 static bool is_open(const struct pool_connection *connection)
 {
@@ -102,9 +103,7 @@ static enum failure explain(const struct pool_connection *connection)
     const struct byte_stream *stream = &connection->stream;
     if (stream->tls_error) {
         pool_warn(connection->pool, stream->tls_error,
-                  tls_distrusts(stream->tls)
-                      ? "name its authority's certificate in --ca, or pass --insecure"
-                      : "check that the port speaks TLS, and this version of HTTP");
+                  tls_remedy(stream->tls, connection->pool->target.options.ca != NULL));
         return FAILURE_TLS;
     }
     if (!is_open(connection))
@@ -116,17 +115,32 @@ static enum failure explain(const struct pool_connection *connection)
     return stream->error ? FAILURE_UNREACHABLE : FAILURE_CLOSED;
 }
 
+static bool was_reused_in_vain(const struct pool_connection *connection)
+{
+    return connection->carried.count == 1 && connection->begun > 1 &&
+           !queue_first(&connection->carried)->was_heard;
+}
+
 /*
  * A server may close an idle connection just as a request leaves, which is no failure. It has then
  * not acknowledged the request, whereas one that reads it and hangs up has. A reset hides which.
+ * TLS's closing alert acknowledges either, but a reset follows it only if something is unread.
  */
 static bool crossed_close(const struct pool_connection *connection, enum failure failure)
 {
     const struct request *request = queue_first(&connection->carried);
     bool is_unread = failure == FAILURE_CLOSED || connection->stream.error == EPIPE ||
                      (failure == FAILURE_RESET && request->is_repeatable);
-    return is_unread && connection->carried.count == 1 && connection->begun > 1 &&
-           !request->was_heard && byte_stream_is_unacknowledged(&connection->stream);
+    return is_unread && was_reused_in_vain(connection) &&
+           ((connection->awaits_end && failure == FAILURE_RESET) ||
+            byte_stream_is_unacknowledged(&connection->stream));
+}
+
+/* RFC 7766, 6.2.4. Only after an answer, or a server that gives none would be asked for ever. */
+static bool cut_pipeline(const struct pool_connection *connection, enum failure failure)
+{
+    return connection->pool->protocol->is_pipelined && connection->heard_at &&
+           (failure == FAILURE_CLOSED || failure == FAILURE_RESET);
 }
 
 /* With no failure given, its stream has one. */
@@ -137,9 +151,13 @@ static void lose(struct pool_connection *connection, enum failure failure)
     failure = failure ? failure : explain(connection);
     if (connection->carried.count > 0 && crossed_close(connection, failure))
         pool_retry(pool, queue_first(&connection->carried), true);
+    while (connection->carried.count > 0 && cut_pipeline(connection, failure))
+        pool_retry(pool, TAILQ_LAST(&connection->carried.list, request_list), true);
     if (connection->carried.count > 0) {
         ++*(is_open(connection) ? &server->disconnects : &server->connect_failures);
-        if (connection->stream.error)
+        if (connection->stream.tls_error)
+            server_note_reason(server, connection->stream.tls_error);
+        else if (connection->stream.error)
             server->last_error = connection->stream.error;
     }
     while (connection->carried.count > 0)
@@ -169,6 +187,25 @@ static bool establish(struct pool_connection *connection)
     return true;
 }
 
+/* Whether only the way in which TCP ends can tell if the server read the request. */
+static bool is_close_unclear(const struct pool_connection *connection)
+{
+    const struct byte_stream *stream = &connection->stream;
+    return stream->tls && !stream->error && was_reused_in_vain(connection) &&
+           !byte_stream_is_unacknowledged(stream);
+}
+
+static void await_end(struct pool_connection *connection)
+{
+    bool may_wait = !connection->awaits_end;
+    connection->awaits_end = connection->is_spent = true;
+    review(connection);
+    if (byte_stream_has_ended(&connection->stream) || !may_wait)
+        lose(connection, FAILURE_NONE);
+    else
+        byte_stream_wake_within(&connection->stream, LONGEST_WAIT_FOR_END);
+}
+
 static void receive(struct pool_connection *connection)
 {
     struct pool *pool = connection->pool;
@@ -182,6 +219,10 @@ static void receive(struct pool_connection *connection)
             pool->target.server->reply_bytes += (uint64_t)length;
         if (length > 0 || !connection->stream.error)
             failure = pool->protocol->receive(connection, bytes, length > 0 ? (size_t)length : 0);
+        if (!failure && length < 0 && is_close_unclear(connection)) {
+            await_end(connection);
+            return;
+        }
         if (failure || length < 0) {
             lose(connection, failure);
             return;
@@ -195,7 +236,9 @@ static void on_event(UNUSED evutil_socket_t fd, short what, void *argument)
     struct pool *pool = connection->pool;
     pool->now = clock_monotonic();
     review(connection);
-    if (!is_open(connection) && !establish(connection))
+    if (connection->awaits_end)
+        await_end(connection);
+    else if (!is_open(connection) && !establish(connection))
         lose(connection, FAILURE_NONE);
     else if (is_open(connection) && (what & EV_READ || byte_stream_has_more(&connection->stream)))
         receive(connection);
@@ -223,8 +266,9 @@ static void connect_for(struct pool *pool, struct request *request)
     queue_init(&connection->carried);
     TAILQ_INSERT_TAIL(&pool->connections, connection, in_pool);
     pool->connection_count++;
+    const char *name = pool->target.options.server_name;
     struct stream_peer peer = {&pool->target.server->connector.remote, pool->target.tls,
-                               pool->target.output->spec->socket->endpoint.host};
+                               name ? name : pool->target.output->spec->socket->endpoint.host};
     bool has_begun = byte_stream_connect(&connection->stream, client_loop_base(pool->loop), peer,
                                          on_event, connection);
     if (pool->protocol->open)
@@ -274,9 +318,12 @@ static void flush(struct pool_connection *connection)
 /* An idle connection comes first, then a new one, and only then a second stream. */
 static void assign(struct pool *pool)
 {
+    const struct request_options *options = &pool->target.options;
+    uint64_t most =
+        options->fallback_connections ? options->fallback_connections : options->connections;
     for (struct request *request; (request = queue_first(&pool->waiting));) {
         struct pool_connection *ready = TAILQ_FIRST(&pool->ready);
-        bool may_connect = pool->connection_count < pool->target.options.connections;
+        bool may_connect = pool->connection_count < most;
         if (ready && (ready->carried.count == 0 || !may_connect))
             carry(ready, request);
         else if (may_connect)

@@ -17,6 +17,7 @@ struct pool_connection {
     nanos heard_at;   /* when a part of a response last came */
     bool is_spent;    /* it takes no more requests, and closes after its last */
     bool is_replaced; /* and no longer counts towards the pool's limit */
+    bool awaits_end;  /* the server has closed TLS, and has yet to close TCP */
     bool is_ready, is_unflushed;
     TAILQ_ENTRY(pool_connection) in_pool, in_ready, in_unflushed;
     max_align_t state[]; /* the protocol's, zeroed */

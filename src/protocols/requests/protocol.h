@@ -11,6 +11,9 @@ struct protocol {
 
     size_t state_bytes; /* that each connection has for it */
 
+    /* Requests follow each other unasked, and any that the server hangs up on may go again. */
+    bool is_pipelined;
+
     /* Adds the request to the connection's stream, which may not be open yet. */
     void (*send)(struct pool_connection *connection, struct request *request);
 

@@ -38,7 +38,8 @@ struct request {
     const struct route *route;
     uint64_t sequence, ordinal; /* with `copy`, for placeholders */
     uint32_t copy, size;
-    nanos due, deadline; /* by the monotonic clock; the second is 0 while there is none */
+    nanos due;      /* by the monotonic clock */
+    nanos deadline; /* by lag_own_time(), or 0 while there is none */
 
     TAILQ_ENTRY(request) in_queue, by_deadline;
     struct request_queue *queue;        /* that it is in, or NULL */

@@ -1,4 +1,5 @@
 """DNS queries, judged by Unbound's log, and against servers that answer wrongly."""
+import itertools
 import socket
 from collections import Counter
 from pathlib import Path
@@ -6,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import servers
-from programs import freshet, wait_until
+from programs import UNHURRIED, freshet, wait_until
 from servers import DNS, ask, scripted_tcp, scripted_udp
 
 UNBOUND = f"--dns 127.0.0.1:{DNS}"
@@ -49,6 +50,12 @@ def test_a_truncated_answer_is_fetched_over_tcp(log):
     assert 1 <= done.report["outputs"][0]["connects"] <= 2
 
 
+def test_a_burst_of_truncated_answers_shares_a_few_connections(log):
+    done = ask("--rate 1000 --batch 100 --packets 100 --query big.lab.test --type TXT", UNBOUND)
+    log.exactly(200)
+    assert done.requests["completed"] == 100 and done.report["outputs"][0]["connects"] <= 4
+
+
 def test_queries_that_are_dropped_time_out(log):
     done = ask("--rate 1000 --packets 5 --query {random}.drop.test --timeout 0.1", UNBOUND)
     assert done.requests["failures"] == {"timeout": 5}
@@ -89,9 +96,37 @@ def test_a_resolver_that_fails_every_query_fails_the_run(answer, status, cause):
     assert (done.requests["status"], done.requests["failures"]) == (status, {cause: 5})
 
 
+def test_replies_that_match_no_query_are_counted():
+    with scripted_udp(lambda query: [reply(query).replace(b"test", b"tset"), reply(query)]) as port:
+        done = freshet(f"run --rate 1000 --packets 3 --query a.test --dns 127.0.0.1:{port}",
+                       UNHURRIED)
+    assert "3 replies matched no query" in done.out
+
+
+def queries_on(connection):
+    """Each with its length in front."""
+    incoming = connection.makefile("rb")
+    while prefix := incoming.read(2):
+        yield prefix + incoming.read(int.from_bytes(prefix, "big"))
+
+
+@pytest.mark.parametrize("answered, connects", [(6, 1), (2, 3)])
+def test_pipelined_queries_may_be_answered_in_any_order_or_cut_off(answered, connects):
+    left = [6]
+
+    def script(connection):
+        queries = list(itertools.islice(queries_on(connection), left[0]))[::-1][:answered]
+        left[0] -= answered
+        connection.sendall(b"".join(query[:2] + reply(query[2:]) for query in queries))
+    with scripted_udp(lambda query: [reply(query, 0x8380)]) as port, scripted_tcp(script, port):
+        done = ask(f"--rate 1000 --packets 6 --query a{{seq}}.test --dns 127.0.0.1:{port}",
+                   "--connections 1 --timeout 5")
+    assert (done.requests["completed"], done.report["outputs"][0]["connects"]) == (6, connects)
+
+
 def test_a_reply_over_tcp_may_come_in_pieces():
     def script(connection):
-        while query := connection.recv(1000):
+        for query in queries_on(connection):
             for byte in query[:2] + reply(query[2:], 0x8183):
                 connection.sendall(bytes([byte]))
     with scripted_udp(lambda query: [reply(query, 0x8380)]) as port, scripted_tcp(script, port):
@@ -101,11 +136,12 @@ def test_a_reply_over_tcp_may_come_in_pieces():
 
 def test_a_reply_that_is_truncated_over_tcp_too_is_no_answer():
     def script(connection):
-        while query := connection.recv(1000):
+        for query in queries_on(connection):
             connection.sendall(query[:2] + reply(query[2:], 0x8380))
     with scripted_udp(lambda query: [reply(query, 0x8380)]) as port, scripted_tcp(script, port):
         done = ask(f"--rate 1000 --packets 2 --query a.test --dns 127.0.0.1:{port}")
     assert done.requests["failures"] == {"bad_response": 2}
+    assert "truncated" in done.report["outputs"][0]["last_error"]
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "[::1]"])

@@ -159,6 +159,24 @@ def test_the_certificate_must_name_the_host(log):
     assert ask(wrong, "--insecure").requests["completed"] == 1
 
 
+def test_a_server_may_be_reached_by_address_under_its_name(log):
+    flags = f"--rate 1000 --packets 1 --http https://127.0.0.2:{HTTPS} --ca cert.pem"
+    assert ask(flags, "--server-name localhost").requests["completed"] == 1
+    assert [(line["sni"], line["host"]) for line in log.exactly(1)] == [
+        ("localhost", f"localhost:{HTTPS}")]
+    done = ask(flags, "--server-name shop.test --html r.html")
+    assert done.report["outputs"][0]["last_error"] == "hostname mismatch"
+    assert "hostname mismatch" in Path("r.html").read_text()
+    assert "--server-name" in done.err and "--ca" not in done.err
+
+
+@pytest.mark.parametrize("flags", ["--path '/a#b'", "--request-file paths"])
+def test_a_fragment_is_not_sent(log, flags):
+    Path("paths").write_text("/a#b\n")
+    ask(f"--rate 1000 --packets 1 --http {PLAIN}", flags)
+    assert log.exactly(1)[0]["path"] == "/a"
+
+
 @pytest.mark.parametrize("version", ["1.1", "2"])
 def test_haproxy_agrees_too(log, site, version):
     with servers.haproxy(site):

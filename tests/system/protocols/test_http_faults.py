@@ -1,5 +1,9 @@
 """Servers that stall, close early or never stop, and those that are only unusual."""
+import contextlib
 import itertools
+import json
+import os
+import signal
 import socket
 import ssl
 import struct
@@ -8,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from programs import freshet, scenario, source, wait_until
+from programs import UNHURRIED, freshet, scenario, source, wait_until
 from servers import ask, make_certificate, scripted_http, scripted_tcp
 
 OK = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nhi"
@@ -68,6 +72,7 @@ def test_broken_answers_fail(answer, cause):
     done = against(scripted_http(answer), "--packets 2 --max-failures 50%"
                    + " --timeout 0.2" * (cause == "timeout"), status=3)
     assert done.requests["failures"] == {cause: 2} and done.requests["answered"] == 0
+    assert cause != "bad_response" or done.report["outputs"][0]["last_error"]
 
 
 @pytest.mark.parametrize("flags, failures", [
@@ -77,10 +82,15 @@ def test_a_switch_of_protocols_must_have_been_asked_for(flags, failures):
     assert against(server, f"--packets 2 {flags}").requests["failures"] == failures
 
 
-def test_the_refusal_of_an_upload_is_read_to_its_end():
+@pytest.fixture
+def context():
     make_certificate(Path.cwd())
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain("cert.pem", "key.pem")
+    made = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    made.load_cert_chain("cert.pem", "key.pem")
+    return made
+
+
+def test_the_refusal_of_an_upload_is_read_to_its_end(context):
     Path("body").write_bytes(bytes(10_000_000))
 
     def script(connection):
@@ -158,6 +168,69 @@ def test_a_request_that_crosses_the_servers_close_is():
         connection.close()
     done = against(scripted_tcp(script), "--batch 10 --packets 10 --connections 1 --method POST")
     assert done.requests["status"] == {"200": 10}
+
+
+@pytest.mark.parametrize("reads, method, failures", [
+    (False, "GET", {}), (False, "POST", {"reset": 1}), (True, "GET", {"closed": 1})])
+def test_a_close_of_tls_is_judged_as_one_of_tcp(context, reads, method, failures):
+    def script(connection):
+        incoming, outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        secure = context.wrap_bio(incoming, outgoing, server_side=True)
+        while True:
+            with contextlib.suppress(ssl.SSLWantReadError):
+                secure.read(1000)
+                break
+            connection.sendall(outgoing.read())
+            incoming.write(connection.recv(10_000))
+        secure.write(OK)
+        connection.sendall(outgoing.read())
+        connection.recv(1000, 0 if reads else socket.MSG_PEEK)
+        with contextlib.suppress(ssl.SSLWantReadError):
+            secure.unwrap()
+        connection.sendall(outgoing.read())
+        connection.close()
+    with scripted_tcp(script) as port:
+        done = ask(f"--rate 1000 --packets 2 --http https://127.0.0.1:{port} --insecure",
+                   f"--connections 1 --method {method}")
+    assert done.requests["failures"] == failures
+
+
+def stalling():
+    """It stops its client, answers, and lets the client go on after its timeout."""
+    numbers = itertools.count()
+
+    def answer(connection):
+        if next(numbers) != 2:
+            return connection.sendall(OK)
+        client = int(Path("pid").read_text())
+        os.kill(client, signal.SIGSTOP)
+        time.sleep(0.05)
+        connection.sendall(OK)
+        time.sleep(0.4)
+        os.kill(client, signal.SIGCONT)
+    return scripted_http(answer)
+
+
+NOTING_PID = ["sh", "-c", 'echo $$ >pid; exec "$@"', "sh"]
+
+
+def test_freshets_own_stall_is_not_the_servers_timeout():
+    done = against(stalling(), "--packets 50 --connections 1 --timeout 0.3",
+                   wrapper=NOTING_PID)
+    assert done.requests["completed"] == 50 and done.report["bottleneck"]
+    assert done.report["outputs"][0]["behind"]["longest"] > 0.3
+
+
+def test_a_client_thread_that_is_never_idle_is_the_bottleneck():
+    """Each byte of these responses is a chunk to parse."""
+    long = CHUNKED + b"1\r\na\r\n" * 3_000_000 + b"0\r\n\r\n"
+    with scripted_http(says(long)) as port:
+        flags = f"--rate 100 --http http://127.0.0.1:{port} --max-latency 30ms"
+        report = ask(flags, "--packets 6", status=3).report
+        found = json.loads(freshet("search --json --by count --max-count 1 --trial 0.01", UNHURRIED,
+                                   flags, status=3).out)
+    assert report["bottleneck"] == "client" and "client thread" in report["warnings"][-1]
+    assert found["limited_by"] == "generator"
 
 
 def test_a_request_that_is_made_again_is_counted():
@@ -261,6 +334,7 @@ def test_http2_faults(frames, failures):
     done = against(scripted_http2(frames), "--batch 3 --packets 3 --connections 1 --http-version 2"
                    + " --timeout 0.2" * ("timeout" in failures))
     assert done.requests["failures"] == failures
+    assert bool(done.report["outputs"][0]["last_error"]) == ("bad_response" in failures)
 
 
 def test_http2_does_not_wait_for_earlier_streams():
@@ -303,12 +377,20 @@ URL = "--http http://127.0.0.1:9"
     (f"{URL} --http-version 1.5", "1.1 or 2"), (f"{URL} --http-version 3", "1.1 or 2"),
     (f"{URL} --size 100", "makes requests"), (f"{URL} -w out.pcap", "no other output"),
     ("--path / -w out.pcap", "--http URL"), (f"{URL} --query a.test", "for DNS"),
+    (f"{URL} --server-name a.test:443", "host's name"),
+    (f"{URL} --server-name .test", "host's name"),
     (f"{URL} --max-loss 0", "--max-failures"), (f"{URL} --body-file .", "regular file"),
     ("--http https://127.0.0.1:9 --ca paths", "no certificate"),
     (f"{URL} --request-file paths", "paths:3: a path begins with")])
 def test_bad_input_is_refused(flags, words):
     Path("paths").write_text("/\n\nhttp://127.0.0.1:9/\n")
     assert words in freshet("run --rate 1 --packets 1", flags, status=2).err
+
+
+def test_a_flag_that_no_output_takes_gets_a_warning():
+    flags = f"check --rate 1 {URL} --timeout 1s --timeout 5s"
+    assert 'none takes "5s"' in freshet(flags).err
+    assert "none takes" not in freshet(flags, URL, status=2).err
 
 
 def test_a_line_break_in_a_scenario_is_refused_with_its_place():

@@ -1,5 +1,6 @@
 """Users in closed loop, judged by nginx's own log."""
 import http.server
+import json
 import socket
 import threading
 import time
@@ -228,3 +229,21 @@ def read_name(task):
         return (task / "comm").read_text()
     except OSError:
         return ""
+
+
+def test_no_response_has_no_time(port):
+    report = run(against(port, asking("/")), UNHURRIED, "--packets 2 --tolerance 1")
+    assert report["sources"][0]["http"]["response_time"] == dict.fromkeys(("p50", "p99", "max"))
+
+
+def test_a_path_loses_its_fragment_and_keeps_its_braces_with_a_warning(nginx):
+    done = servers.ask(against(nginx, asking("/{seq}#top", count=1)), "--packets 1")
+    assert "takes only {object}" in done.err
+    wait_until(logged)
+    assert logged()[0][0] == "/{seq}"
+
+
+def test_a_search_reports_the_rate_that_was_offered(nginx):
+    report = json.loads(freshet("search --json --by count --max-count 2 --trial 0.2", UNHURRIED,
+                                against(nginx, asking("/slow", count=2))).out)
+    assert report["pps"] == report["trials"][-1]["offered_pps"] < 100
