@@ -7,6 +7,7 @@ import signal
 import socket
 import ssl
 import struct
+import subprocess
 import time
 from pathlib import Path
 
@@ -221,13 +222,32 @@ def test_freshets_own_stall_is_not_the_servers_timeout():
     assert done.report["outputs"][0]["behind"]["longest"] > 0.3
 
 
+def costly_context():
+    """Its chain, from 0.pem, takes a client far longer to check than the server takes to sign."""
+    curves = ["brainpoolP512r1"] * 5 + ["P-256"]
+    for level, curve in enumerate(curves):
+        issuer = f"-CA {level - 1}.pem -CAkey {level - 1}.key" if level else ""
+        subprocess.run(f"openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:{curve} -nodes "
+                       f"-subj /CN=n{level} -keyout {level}.key -out {level}.pem {issuer}".split(),
+                       check=True, capture_output=True)
+    Path("chain").write_text("".join(Path(f"{level}.pem").read_text() for level in range(5, 0, -1)))
+    made = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    made.load_cert_chain("chain", "5.key")
+    return made
+
+
 def test_a_client_thread_that_is_never_idle_is_the_bottleneck():
-    """Each byte of these responses is a chunk to parse."""
-    long = CHUNKED + b"1\r\na\r\n" * 3_000_000 + b"0\r\n\r\n"
-    with scripted_http(says(long)) as port:
-        flags = f"--rate 100 --http http://127.0.0.1:{port} --max-latency 30ms"
-        report = ask(flags, "--packets 6", status=3).report
-        found = json.loads(freshet("search --json --by count --max-count 1 --trial 0.01", UNHURRIED,
+    context = costly_context()
+
+    def script(connection):
+        with context.wrap_socket(connection, server_side=True) as secure:
+            secure.recv(1000)
+            secure.sendall(OK)
+    with scripted_tcp(script) as port:
+        flags = (f"--rate 600 --http https://127.0.0.1:{port} --server-name n5 --ca 0.pem "
+                 "--requests-per-connection 1 --max-latency 50ms")
+        report = ask(flags, "--packets 60", status=3).report
+        found = json.loads(freshet("search --json --by count --max-count 1 --trial 0.04", UNHURRIED,
                                    flags, status=3).out)
     assert report["bottleneck"] == "client" and "client thread" in report["warnings"][-1]
     assert found["limited_by"] == "generator"
