@@ -33,6 +33,9 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
 /* The share that was dropped or skipped, of the sources' packets or of the worst output's. */
 double run_stats_missed(const struct run_stats *run, uint64_t excused);
 
+/* Once it has its outputs and outcomes: names the client threads if they held the requests up. */
+void run_stats_review_clients(struct run_stats *run);
+
 /* The report, after which `run` is freed. `as_text` makes its `sources` ready text, for
  * json_text_write(). */
 json_t *run_stats_finish(struct run_stats *run, bool as_text);

@@ -96,6 +96,25 @@ static void write_received_tables(const json_t *received, FILE *out)
     write_dscp(received, out);
 }
 
+static void write_server_faults(const json_t *outputs, FILE *out)
+{
+    static const struct page_field fields[] = {
+        {"Output", "name", FIGURE_TEXT},
+        {"Failed attempts", "connect_failures", FIGURE_COUNT},
+        {"Connections lost", "disconnects", FIGURE_COUNT},
+        {"Unmatched replies", "unmatched_replies", FIGURE_COUNT},
+        {"Last error", "last_error", FIGURE_TEXT},
+        {0}};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < json_array_size(outputs); i++) {
+        json_t *output = json_array_get(outputs, i);
+        if (*report_text(output, "last_error") || report_count(output, "unmatched_replies") > 0)
+            json_array_append(rows, output);
+    }
+    page_table("Errors by server", rows, fields, out);
+    json_decref(rows);
+}
+
 void html_write_run(const json_t *report, FILE *out)
 {
     const json_t *received = figure_find(report, "received");
@@ -118,6 +137,7 @@ void html_write_run(const json_t *report, FILE *out)
         "packets", out);
     page_table("Outputs", figure_find(report, "outputs"),
                PICK(output_rows, "name kind target backend packets dropped error"), out);
+    write_server_faults(figure_find(report, "outputs"), out);
     write_received_tables(received, out);
 }
 
