@@ -51,7 +51,7 @@ static void create_drivers(struct hosts *hosts, uint64_t seed)
             .shards = settings->shard.count ? settings->shard.count : 1,
             .most_connections = (uint32_t)fmin(ceil(most / workers->count), LIMIT_OPEN_CONNECTIONS),
             .most_extra_bytes =
-                (size_t)fmin(EXTRA_MEMORY_SHARE * memory / workers->count, SIZE_MAX / 2.0),
+                (size_t)fmin(EXTRA_MEMORY_SHARE * memory / workers->count, (double)PTRDIFF_MAX),
             .secret = workers->pace == PACE_VIRTUAL ? seed : random_fresh_seed(),
             .kernel_addresses = &hosts->kernel_addresses,
             .choose_server = hosted_choose_server};
