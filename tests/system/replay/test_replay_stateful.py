@@ -147,7 +147,7 @@ def test_a_public_capture_gives_the_streams_that_tshark_finds():
 def test_the_reports_say_what_was_made_up():
     save_talks(Talk().exchange(b"ask", b"answer"))
     text = freshet("replay in.pcap --stateful -w out.pcap --html page.html --max-failures 0").out
-    assert "1 were given an opening" in text and "1 were given a close" in text
+    assert "1 was given an opening" in text and "1 was given a close" in text
     assert "Given an opening" in Path("page.html").read_text()
     for shard in (0, 1):
         Path(f"{shard}.json").write_text(freshet(
