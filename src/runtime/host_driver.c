@@ -63,8 +63,11 @@ static void take(struct host_driver *driver, struct letter letter)
 static void set_clock(struct host_driver *driver, nanos now)
 {
     struct host *host = driver->host;
-    if (now - driver->last_clock > 2 * HEARTBEAT && host_clients_at_work(host) > 0)
-        host->stalled += now - driver->last_clock - HEARTBEAT;
+    nanos stall = host_clients_at_work(host) > 0 ? now - driver->last_clock - HEARTBEAT : 0;
+    if (stall > 0)
+        counter_raise(&driver->worst_timer_lateness, (uint64_t)stall);
+    if (stall > HEARTBEAT)
+        host->stalled += stall;
     driver->last_clock = host->now = nanos_max(host->now, now);
 }
 

@@ -167,7 +167,7 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     double lag = outcomes->seconds - end;
     double lifetime = (2 * test->load.exchanges + 8) * test->round_trip; /* with slow start */
     double allowed =
-        MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
+        MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, 0) + outcomes->own_stall;
     if (outcomes->failed > outcomes->failures[FAILURE_STOPPED]) /* as the limits allow */
         allowed += nanos_to_seconds(test->timeout);
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
