@@ -38,6 +38,24 @@ const char *trace_name(const char *path)
     return strcmp(path, "-") == 0 ? "standard input" : path;
 }
 
+static bool check_packing(struct input *input, const char *name, struct error *error)
+{
+    static const struct {
+        const char *magic, *format, *unpacker;
+    } packings[] = {
+        {"\3757zXZ", "xz", "xzcat"}, {"BZh", "bzip2", "bzcat"}, {"\4\"M\30", "lz4", "lz4cat"}};
+    for (size_t i = 0; i < LENGTH(packings); i++) {
+        size_t length = strlen(packings[i].magic);
+        const uint8_t *opening = input_peek(input, length);
+        if (opening && memcmp(opening, packings[i].magic, length) == 0)
+            return fail_input(error,
+                              "%s is compressed with %s, and only gzip and zstd are read; pipe it "
+                              "in with `%s FILE |`, and give - as its name",
+                              name, packings[i].format, packings[i].unpacker);
+    }
+    return true;
+}
+
 bool trace_open(const char *path, struct input *input, struct error *error)
 {
     struct stat status;
@@ -49,7 +67,10 @@ bool trace_open(const char *path, struct input *input, struct error *error)
         return fail_input(error, "%s is a folder; name a capture or a table in it", path);
     }
     input_open(input, fd, -1);
-    return true;
+    if (check_packing(input, trace_name(path), error))
+        return true;
+    input_close(input);
+    return false;
 }
 
 bool trace_fail_empty_part(const char *name, exact duration, struct error *error)
@@ -82,6 +103,16 @@ static bool cut_table(struct trace *trace, const char *name, const struct trace_
     return kept > 0 || trace_fail_empty_part(name, last, error);
 }
 
+/* The advice waits for a failure, since named columns can make a table of any log. */
+static bool read_table(struct input *input, const char *name, const struct trace_choice *choice,
+                       struct trace *trace, struct error *error)
+{
+    const char *advice = choice->time_column ? NULL : log_advice(input);
+    if (trace_read_table(input, name, choice, trace, error))
+        return cut_table(trace, name, choice, error);
+    return advice && trace->count == 0 && fail_input(error, "%s: %s", name, advice);
+}
+
 bool trace_read(struct input *input, const char *name, const struct trace_choice *choice,
                 struct trace *trace, struct error *error)
 {
@@ -93,8 +124,7 @@ bool trace_read(struct input *input, const char *name, const struct trace_choice
         valid = (!choice->filter ||
                  fail_input(error, "%s is a table, which has no headers; drop --filter", name)) &&
                 (input_is_log(input) ? trace_read_log(input, name, choice, trace, error)
-                                     : trace_read_table(input, name, choice, trace, error) &&
-                                           cut_table(trace, name, choice, error));
+                                     : read_table(input, name, choice, trace, error));
         input_close(input);
     }
     progress_bar_hide();

@@ -80,6 +80,9 @@ bool trace_fail_empty_part(const char *name, exact duration, struct error *error
 
 /* Whether it is a web server's log or a flow log. It takes nothing from the input. */
 bool input_is_log(struct input *input);
+
+/* For what is no log that can be read, but looks like one: what it is, and the remedy. Or NULL. */
+const char *log_advice(struct input *input);
 void log_entries_free(struct log_entries *entries);
 
 /* The readers fill an empty trace. The first takes over the input. */

@@ -1,33 +1,76 @@
 /* A log as a trace. Its rows are sorted, and lines that cannot be read are counted and skipped. */
 #include "trace/trace.h"
 
+#include <arpa/inet.h>
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "trace/log/format.h"
 #include "util/log.h"
+#include "util/text.h"
 #include "util/units.h"
 
 #define OPENING_BYTES 16384 /* in which some line must show the format */
+
+/* The marks of every format are ASCII, so this serves for any encoding. */
+static void peek_opening(struct input *input, char opening[OPENING_BYTES + 1])
+{
+    size_t length = 0;
+    input_peek(input, OPENING_BYTES);
+    for (const uint8_t *at = input->next; at < input->end && at - input->next < OPENING_BYTES; at++)
+        if (*at && *at < 0x80)
+            opening[length++] = (char)*at;
+    opening[length] = '\0';
+}
 
 static const struct log_format *format_of(struct input *input)
 {
     static const struct log_format *const formats[] = {&zeek_format, &zeek_json_format,
                                                        &nfdump_format, &access_log_format};
     char opening[OPENING_BYTES + 1], *rest;
-    size_t length = 0;
-    input_peek(input, OPENING_BYTES);
-    /* The marks of every format are ASCII, so this serves for any encoding. */
-    for (const uint8_t *at = input->next; at < input->end && at - input->next < OPENING_BYTES; at++)
-        if (*at && *at < 0x80)
-            opening[length++] = (char)*at;
-    opening[length] = '\0';
+    peek_opening(input, opening);
     for (char *line = strtok_r(opening, "\r\n", &rest); line; line = strtok_r(NULL, "\r\n", &rest))
         for (size_t i = 0; i < LENGTH(formats); i++)
             if (formats[i]->recognises(line))
                 return formats[i];
     return NULL;
+}
+
+static bool is_headless_flow(const char *line)
+{
+    struct text_row row;
+    struct in6_addr address;
+    size_t addresses = 0;
+    if (!is_digit(*line) || !line_split(line, ',', &row) || !strchr(row.at[0], ':'))
+        return false;
+    for (size_t i = 1; i < row.count; i++)
+        addresses +=
+            inet_pton(strchr(row.at[i], ':') ? AF_INET6 : AF_INET, row.at[i], &address) == 1;
+    return addresses >= 2;
+}
+
+const char *log_advice(struct input *input)
+{
+    char opening[OPENING_BYTES + 1];
+    peek_opening(input, opening);
+    char *first = opening + strspn(opening, " \t\r\n");
+    bool is_json =
+        *first == '{' || (*first == '[' && first[1 + strspn(first + 1, " \t\r\n")] == '{');
+    if (is_json && strstr(first, "\"in_bytes\""))
+        return "it looks like nfdump's JSON; export the flows with `nfdump -o csv`";
+    if (strstr(first, "Src IP Addr"))
+        return "it looks like nfdump's text; export the flows with `nfdump -o csv`";
+    if (is_json ? strstr(first, "orig_h\"") : strstr(first, "#fields"))
+        return "it looks like a log of Zeek's, but lacks the fields of conn.log; give that one, "
+               "with ts, id.orig_h, id.resp_h, their ports, proto and conn_state";
+    if (is_json)
+        return "it is JSON, and the only log that is read in that form is Zeek's conn.log; give "
+               "that, or a table with the columns time and size";
+    first[strcspn(first, "\r\n")] = '\0';
+    return is_headless_flow(first) ? "line 1 looks like a flow, but no headings come before it; "
+                                     "run `nfdump -o csv` without -q, or add the headings"
+                                   : NULL;
 }
 
 bool input_is_log(struct input *input)
@@ -80,7 +123,15 @@ static bool read_entries(struct log_reading *reading, const struct log_format *f
             break;
         }
     }
-    if (lines->problem && !lines->input->is_cut)
+    entries->is_cut = lines->input->is_cut;
+    if (lines->input->problem)
+        return fail_input(reading->error, "%s, line %zu: %s; get a sound copy of the file",
+                          reading->name, lines->count, lines->input->problem);
+    if (entries->is_cut)
+        log_warning("%s: the compressed stream ends early, at line %zu, and the rows after that "
+                    "are lost; copy or compress the log again",
+                    reading->name, lines->count);
+    if (lines->problem && !entries->is_cut)
         return fail_input(reading->error, "%s, line %zu: %s; remove that line", reading->name,
                           lines->problem_line, lines->problem);
     if (lines->problem)
@@ -141,7 +192,11 @@ static void say_what_was_read(const struct log_reading *reading, const struct lo
     bool is_usual = !choice->time_column && !choice->size_column;
     log_info("%s: %s rows of %s%s%s", reading->name, phrase_count(reading->entries->count).text,
              format->title, is_usual ? "; each gives " : "", is_usual ? format->columns : "");
-    if (format->kind == LOG_OF_FLOWS && !reading->has_durations)
+    if (reading->entries->lacks_bytes && !choice->size_column)
+        log_warning("%s: no row counts its bytes, so there are no sizes; if another field has "
+                    "them, name it with --size-column",
+                    reading->name);
+    if (reading->entries->lacks_durations)
         log_warning("%s: no row has a duration, so every flow counts as lasting no time",
                     reading->name);
 }
@@ -163,6 +218,10 @@ bool trace_read_log(struct input *input, const char *name, const struct trace_ch
     reading->error = error;
     lines_begin(lines, input);
     bool valid = read_entries(reading, format, lines) && add_rows(reading, trace);
+    trace->log.lacks_bytes = format->kind == LOG_OF_FLOWS && !reading->has_bytes;
+    trace->log.lacks_durations = format->kind == LOG_OF_FLOWS && !reading->has_durations;
+    if (trace->log.lacks_bytes && !choice->size_column)
+        trace->columns = COLUMNS_TIME;
     if (valid)
         say_what_was_read(reading, format);
     lines_end(lines);

@@ -1,6 +1,9 @@
 #include "cmd/freshet/trace_flags.h"
 
+#include <sys/stat.h>
+
 #include "cmd/common/scenario_flags.h"
+#include "trace/pcap/reader.h"
 #include "util/limits.h"
 
 const struct flag column_flags[] = {
@@ -58,11 +61,35 @@ bool workload_from_flags(const struct command_line *line, const char *path,
            workload_read(&input, trace_name(path), &choice, workload, error);
 }
 
+static bool is_plain_file(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode);
+}
+
+static bool refuse_two_files(const char *one, const char *other, struct error *error)
+{
+    struct input input;
+    if (!trace_open(one, &input, error))
+        return false;
+    bool is_capture = input_is_capture(&input);
+    input_close(&input);
+    return fail_input(error,
+                      "\"%s\" and \"%s\" cannot both be the input; join them, as in `%s FILE... | "
+                      "freshet analyze -`",
+                      one, other,
+                      is_capture                                     ? "mergecap -w -"
+                      : strstr(one, ".zst") || strstr(other, ".zst") ? "zstdcat -f"
+                                                                     : "zcat -f");
+}
+
 bool command_trace(const struct command_line *line, const char **path, struct error *error)
 {
     if (line->word_count == 0)
         return fail_input(error, "name a capture or a table, or - for standard input; see --help");
     *path = line->words[0];
+    if (line->word_count > 1 && is_plain_file(line->words[0]) && is_plain_file(line->words[1]))
+        return refuse_two_files(line->words[0], line->words[1], error);
     return line->word_count == 1 ||
            fail_input(error,
                       "\"%s\" and \"%s\" cannot both be the input; name one file, and quote a "

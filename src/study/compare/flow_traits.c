@@ -45,5 +45,11 @@ void traits_measure_flows(struct traits *traits, const struct workload *workload
         measure_distribution(&flows, FLOW_BYTES, traits->flow_bytes);
         measure_distribution(&flows, FLOW_DURATION, traits->flow_durations);
     }
+    for (size_t i = 0; i < QUANTILES; i++) {
+        if (workload->log.lacks_bytes)
+            traits->flow_bytes[i] = NAN;
+        if (workload->log.lacks_durations)
+            traits->flow_durations[i] = traits->at[TRAIT_ACTIVE_FLOWS] = NAN;
+    }
     conversations_free(&flows);
 }

@@ -230,6 +230,9 @@ double traits_distance(enum trait trait, const struct traits *a, const struct tr
                    : distance_between(a->sizes, b->sizes, 0, slack.least_size);
     if (fmin(a->flows, b->flows) < LEAST_FLOWS)
         return NAN;
+    if (isnan(trait == TRAIT_FLOW_BYTES_DISTANCE ? *a->flow_bytes + *b->flow_bytes
+                                                 : *a->flow_durations + *b->flow_durations))
+        return NAN;
     /* Flows that last for all of a run take its length, which the rate's check has judged. */
     return trait == TRAIT_FLOW_BYTES_DISTANCE
                ? distance_between(a->flow_bytes, b->flow_bytes, 0, LEAST_FLOW_BYTES)

@@ -44,6 +44,11 @@ static void add_totals(struct analysis *analysis)
         return;
     WITH_FIGURES(report, {"duration", workload_duration(workload)},
                  {"resolution", workload->resolution}, {"pps", 1 / workload_mean_gap(workload)});
+    if (workload->log.is_cut)
+        json_add_sentence(analysis->notes,
+                          "The compressed stream ends early, so the rest of the log is lost.");
+    if (workload->log.lacks_bytes)
+        WITH_FIGURES(report, {"bytes", NAN}, {"bps", NAN});
     if (workload->sizes.count == 0)
         return;
     double size = sample_mean(workload->sizes);

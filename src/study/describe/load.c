@@ -41,6 +41,11 @@ void analysis_add_bytes(struct analysis *analysis)
 static bool add_flow_variable(const struct analysis *analysis, const struct conversations *flows,
                               enum flow_quantity quantity, const char *key, const char *name)
 {
+    if (!workload_measures(analysis->workload, quantity)) {
+        json_object_set_new(analysis->report, key, json_null());
+        json_add_sentence(analysis->notes, "The log does not give the %s.", name);
+        return false;
+    }
     struct analysis own = *analysis;
     struct variable variable = {.name = name, .sample = conversations_sample(flows, quantity)};
     own.notes = json_array();

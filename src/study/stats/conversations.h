@@ -64,3 +64,9 @@ enum flow_quantity {
 /* The caller frees it. */
 struct sample conversations_sample(const struct conversations *conversations,
                                    enum flow_quantity quantity);
+
+static inline bool workload_measures(const struct workload *workload, enum flow_quantity quantity)
+{
+    return !(quantity == FLOW_BYTES && workload->log.lacks_bytes) &&
+           !(quantity == FLOW_DURATION && workload->log.lacks_durations);
+}

@@ -2,6 +2,7 @@
  * The common and combined formats of Apache and nginx, perhaps with a virtual host in front:
  * HOST - USER [10/Oct/2023:13:55:36 +0200] "GET /a?b HTTP/1.1" 200 2326 "REFERER" "AGENT"
  */
+#include <arpa/inet.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -99,6 +100,21 @@ static uint64_t hash_of(uint64_t hash, struct span span)
     return hash;
 }
 
+/* A virtual host or syslog's time may come before it, and a list of proxies after it. */
+static struct span address_in(struct span client)
+{
+    for (const char *at = client.at, *end = at + client.length; at < end; at++) {
+        char word[INET6_ADDRSTRLEN] = "";
+        struct in6_addr address;
+        size_t length = strcspn(at, " \t,");
+        memcpy(word, at, length < sizeof word ? length : 0);
+        if (inet_pton(AF_INET, word, &address) == 1 || inet_pton(AF_INET6, word, &address) == 1)
+            return (struct span){at, length};
+        at += length;
+    }
+    return client;
+}
+
 /* Apache and nginx write a byte that is no plain ASCII as \xHH, and Apache a quote as \". */
 static const char *unescape(struct span path, struct arena *arena)
 {
@@ -148,7 +164,8 @@ static enum line_result read_line(struct log_reading *reading, const char *line,
         return LINE_IS_BROKEN;
     entry->time = parsed.time;
     entry->size = parsed.size;
-    entry->request = (struct logged_request){hash_of(hash_of(0, parsed.client), parsed.agent),
+    uint64_t client = hash_of(0, address_in(parsed.client));
+    entry->request = (struct logged_request){client, hash_of(client, parsed.agent),
                                              copy_path(parsed.request, &reading->entries->paths),
                                              strncmp(parsed.request.at, "GET ", 4) == 0};
     return LINE_IS_ENTRY;

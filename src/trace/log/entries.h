@@ -12,7 +12,8 @@ enum log_kind {
 };
 
 struct logged_request {
-    uint64_t visitor; /* a hash of the address and the user agent */
+    uint64_t client;  /* a hash of the address */
+    uint64_t visitor; /* and of that with the user agent */
     const char *path; /* without its query; NULL where the request line is no HTTP */
     bool is_get;
 };
@@ -42,5 +43,8 @@ struct log_entries {
     struct log_entry *at;  /* one for each of the trace's rows */
     size_t count, capacity;
     size_t skipped; /* lines that could not be read */
+    bool is_cut;    /* its compressed stream ends early */
+    bool lacks_bytes,
+        lacks_durations; /* in every row of a flow log, so their 0 is no measurement */
     struct arena paths;
 };

@@ -31,10 +31,25 @@ static const char *member_text(struct log_reading *reading, const json_t *member
     return reading->number;
 }
 
+/* Some log shippers write "id.orig_h" as a member of an object "id". */
+static const json_t *member_named(const json_t *object, const char *names)
+{
+    const json_t *member = json_object_get(object, names);
+    for (const char *name = names; !member && *name; name += strspn(name, " ")) {
+        size_t length = strcspn(name, " "), outer = strcspn(name, ". ");
+        member = json_object_getn(object, name, length);
+        if (!member && outer < length)
+            member = json_object_getn(json_object_getn(object, name, outer), name + outer + 1,
+                                      length - outer - 1);
+        name += length;
+    }
+    return member;
+}
+
 const char *field_named(struct log_reading *reading, const char *names)
 {
     if (reading->object)
-        return member_text(reading, json_object_get(reading->object, names));
+        return member_text(reading, member_named(reading->object, names));
     for (size_t i = 0; i < reading->headings.count; i++)
         if (words_find_any_case(names, reading->headings.at[i]) >= 0)
             return if_set(cells_get(&reading->cells, i));
@@ -58,6 +73,13 @@ static bool read_amount(const char *text, bool is_count, double *amount)
 bool field_count(struct log_reading *reading, const char *names, double *count)
 {
     return read_amount(field_named(reading, names), true, count);
+}
+
+bool field_bytes(struct log_reading *reading, const char *names, double *bytes)
+{
+    const char *text = field_named(reading, names);
+    reading->has_bytes |= text != NULL;
+    return read_amount(text, true, bytes);
 }
 
 bool field_duration(struct log_reading *reading, const char *names, double *seconds)

@@ -13,6 +13,7 @@ const char *field_named(struct log_reading *reading, const char *names);
 
 /* An unset field is 0. False for one that is no number, or is negative. */
 bool field_count(struct log_reading *reading, const char *names, double *count);
+bool field_bytes(struct log_reading *reading, const char *names, double *bytes);
 bool field_duration(struct log_reading *reading, const char *names, double *seconds);
 
 /* The duration from one time to another. False unless both are there, and in order. */

@@ -19,8 +19,8 @@ struct log_reading {
     const struct trace_choice *choice;
     struct log_entries *entries;
     struct error *error;
-    size_t first_skipped;                /* line */
-    bool has_chosen_size, has_durations; /* in any row so far */
+    size_t first_skipped;                           /* line */
+    bool has_chosen_size, has_bytes, has_durations; /* in any row so far */
 
     /* For the formats whose fields have names. */
     char separator;

@@ -53,8 +53,8 @@ static enum line_result read_record(struct log_reading *reading, struct log_entr
     struct logged_flow *flow = &entry->flow;
     double bytes[2];
     if (!fields_read_key(reading, &key_names, &flow->key) ||
-        !read_duration(reading, &flow->duration) || !field_count(reading, BYTES_NAMES, &bytes[0]) ||
-        !field_count(reading, "obyt outBytes", &bytes[1]) ||
+        !read_duration(reading, &flow->duration) || !field_bytes(reading, BYTES_NAMES, &bytes[0]) ||
+        !field_bytes(reading, "obyt outBytes", &bytes[1]) ||
         !field_count(reading, "ipkt packets inPackets", &flow->packets[0]) ||
         !field_count(reading, "opkt outPackets", &flow->packets[1]))
         return LINE_IS_BROKEN;

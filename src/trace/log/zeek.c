@@ -8,13 +8,13 @@
 
 static enum line_result read_connection(struct log_reading *reading, struct log_entry *entry)
 {
-    static const struct key_fields names = {"id.orig_h", "id.resp_h", "id.orig_p", "id.resp_p",
-                                            "proto"};
+    static const struct key_fields names = {"id.orig_h id_orig_h", "id.resp_h id_resp_h",
+                                            "id.orig_p id_orig_p", "id.resp_p id_resp_p", "proto"};
     struct logged_flow *flow = &entry->flow;
     if (!fields_read_key(reading, &names, &flow->key) ||
         !field_duration(reading, "duration", &flow->duration) ||
-        !field_count(reading, "orig_bytes", &flow->payload[0]) ||
-        !field_count(reading, "resp_bytes", &flow->payload[1]) ||
+        !field_bytes(reading, "orig_bytes", &flow->payload[0]) ||
+        !field_bytes(reading, "resp_bytes", &flow->payload[1]) ||
         !field_count(reading, "orig_pkts", &flow->packets[0]) ||
         !field_count(reading, "resp_pkts", &flow->packets[1]))
         return LINE_IS_BROKEN;
@@ -30,8 +30,9 @@ static enum line_result read_connection(struct log_reading *reading, struct log_
 
 static bool has_connection_headings(const char *line)
 {
-    return strstr(line, "id.orig_h") && strstr(line, "id.resp_h") && strstr(line, "orig_bytes") &&
-           strstr(line, "proto") && !strchr(line, '{');
+    return (strstr(line, "id.orig_h") || strstr(line, "id_orig_h")) && strstr(line, "resp_h") &&
+           (strstr(line, "orig_bytes") || strstr(line, "conn_state")) && strstr(line, "proto") &&
+           !strchr(line, '{');
 }
 
 /* Logs that were joined have their headings again, and zeek-cut -m leaves off "#fields". */
@@ -56,7 +57,7 @@ static enum line_result read_columns(struct log_reading *reading, const char *li
 
 static bool is_connection_object(const char *line)
 {
-    return line[strspn(line, " \t")] == '{' && strstr(line, "\"id.orig_h\"") &&
+    return line[strspn(line, " \t")] == '{' && strstr(line, "orig_h\"") &&
            (strstr(line, "\"conn_state\"") || strstr(line, "\"orig_bytes\""));
 }
 
