@@ -26,6 +26,9 @@ struct http_state {
     struct user_state common;
     struct http_message message; /* with no method where it only thinks */
     struct zipf popularity;
+    const struct http_message *listed; /* one for each of its "paths", or NULL */
+    struct alias_table choice;
+    double listed_bytes; /* the mean of those */
 };
 
 /* A user's one request. */
@@ -83,7 +86,9 @@ static inline uint32_t arrive(const void *parameters, struct strand *strand)
     const struct http_users *users = parameters;
     struct http_strand *own = (struct http_strand *)strand;
     const struct http_state *state = &users->states[own->state];
-    own->call->message = &state->message;
+    own->call->message = state->listed
+                             ? &state->listed[random_choice(&strand->random, &state->choice)]
+                             : &state->message;
     if (state->message.path.tail)
         own->call->object = (uint32_t)random_zipf(&strand->random, &state->popularity);
     own->call->is_pending = own->is_waiting = true;
@@ -280,8 +285,44 @@ static bool read_path(const struct node *node, const struct http_fields *fields,
     return user_popularity_parse(node_member(node, "popularity"), &state->popularity);
 }
 
+static bool read_listed_paths(const struct node *node, const struct http_fields *fields,
+                              struct http_state *state)
+{
+    struct node paths = node_member(node, "paths"), given = node_member(node, "weights");
+    size_t count = json_array_size(paths.json);
+    if (!paths.json)
+        return node_refuse(node, "weights", "these are the weights of \"paths\"; add that list");
+    if (!node_either(node, "paths", "path") || !node_list(paths, 1, LIMIT_OBJECTS) ||
+        (given.json && !node_list(given, count, count)) || !node_has_room(paths))
+        return false;
+    struct http_message *listed = arena_allocate(node->arena, count, sizeof *listed);
+    double *weights = arena_allocate(node->arena, count, sizeof *weights), total = 0;
+    for (size_t i = 0; i < count; i++) {
+        const char *text = "";
+        weights[i] = 1;
+        if (!read_token(node_item(&paths, i), &text) ||
+            !key_read_value(node_item(&given, i), keys_find(user_state_keys, "weights"),
+                            &weights[i]))
+            return false;
+        if (*text != '/')
+            return node_fail(node_item(&paths, i),
+                             "a path begins with \"/\"; name the server in the output");
+        listed[i] = (struct http_message){"GET", template_fixed(arena_copy_text(node->arena, text)),
+                                          fields};
+        state->listed_bytes += weights[i] * http_measure(&(struct request){.message = &listed[i]});
+        total += weights[i];
+    }
+    state->listed_bytes /= total;
+    state->listed = listed;
+    state->message = *listed;
+    state->choice = alias_make(node->arena, weights, count);
+    return true;
+}
+
 static double mean_request_bytes(const struct http_state *state)
 {
+    if (state->listed)
+        return state->listed_bytes;
     double bytes = 0;
     double total = 0;
     for (uint32_t rank = 1; rank <= state->popularity.n; rank++) {
@@ -308,7 +349,8 @@ static bool read_states(const struct node *list, struct http_users *users, struc
         struct node node = node_member(list, graph.names[i]);
         struct http_state *state = &states[i];
         if (!node_refuse(&node, "packets bytes size rate", ONLY_REQUESTS) ||
-            !user_rounds_parse(&node, &state->common) || !read_path(&node, &users->fields, state))
+            !user_rounds_parse(&node, &state->common) || !read_path(&node, &users->fields, state) ||
+            !read_listed_paths(&node, &users->fields, state))
             return false;
         double rounds = graph.shares[i] * state->common.rounds.mean_count;
         double least = state->message.method ? nanos_to_seconds(LEAST_ROUND) : 0;

@@ -25,6 +25,10 @@ static const struct key popularity_keys[] = {
 
 const struct key user_state_keys[] = {
     {"path", KEY_TEXT, .help = "what a user in closed loop asks for"},
+    {"paths", KEY_TEXT, LIST(1, LIMIT_OBJECTS), .excludes = "path",
+     .help = "or several, of which each round picks one"},
+    {"weights", KEY_NUMBER, LIST(1, LIMIT_OBJECTS), RANGE(0, 1e18), POSITIVE, .as_long_as = "paths",
+     .help = "how often each of those is picked"},
     {"packets", KEY_WHOLE, RANGE(0, LIMIT_BURST), OR_DIST, .excludes = "bytes",
      .help = "in each burst"},
     {"bytes", KEY_SIZE, RANGE(0, LIMIT_BURST), OR_DIST, .help = "in each burst, cut into frames"},
@@ -142,7 +146,7 @@ bool user_state_parse(const struct node *node, const struct rate_basis *basis, b
                       struct user_state *state)
 {
     if (!node_refuse(
-            node, "path",
+            node, "path paths weights",
             "only users in closed loop ask for paths; add \"http\": {} beside \"states\"") ||
         !read_burst(node, basis, state) || !user_rounds_parse(node, state))
         return false;

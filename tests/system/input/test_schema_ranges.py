@@ -35,6 +35,7 @@ OTHER_RULES = {
     "too few for a packet|give at most 65549": "state.size",
     "there is no output": "source.output",
     "never leads to": "state.next",
+    "only users in closed loop": "state.weights",
     "row sums to|is negative|wrong sign|on the diagonal":
         "model.mmpp.generator model.mmpp.transitions model.map.d0 model.map.d1 model.map.d "
         "factor.d0 factor.d1 dist.phasetype.t",

@@ -61,6 +61,23 @@ def test_the_report_agrees_with_the_servers_log(nginx):
     assert 0 <= report["bytes"] - sum(int(line[2]) for line in logged()) <= 2 * 60
 
 
+def test_listed_paths_are_asked_for_by_their_weights(nginx):
+    source = users(a={"paths": ["/ok/1000", "/ok/{object}"], "weights": [9, 1], "next": "a"})
+    report = run(against(nginx, source), UNHURRIED, "--packets 300 --tolerance 1 --seed 1")
+    wait_until(lambda: len(logged()) >= report["sources"][0]["http"]["responses"])
+    paths = Counter(line[0] for line in logged())
+    assert set(paths) == {"/ok/1000", "/ok/{object}"} and 10 < paths["/ok/{object}"] < 55
+
+
+@pytest.mark.parametrize("keys, words", [
+    ({"paths": ["/a", "b"]}, "paths[1]"), ({"paths": ["/a b"]}, "only ASCII"),
+    ({"paths": []}, "at least 1"), ({"paths": ["/a"], "path": "/b"}, '"path"'),
+    ({"paths": ["/a"], "weights": [1, 2]}, "exactly 1"), ({"weights": [1]}, "add that list"),
+    ({"paths": ["/a"], "weights": [0]}, "weights[0]")])
+def test_a_bad_list_of_paths_is_refused(keys, words):
+    assert words in freshet("check", against(9, users(a={**keys, "next": "a"})), status=2).err
+
+
 @pytest.mark.parametrize("flags", ["", "--flows --threads 2", "--shard 1/2 --seed 1"])
 def test_users_run_beside_a_receiver(nginx, flags):
     report = run(against(nginx, asking("/ok")), UNHURRIED, flags,
