@@ -114,6 +114,10 @@ static bool pick_flows(const struct workload *workload, int quantity, struct sam
     if (!workload_has_conversations(workload))
         return fail_input(error,
                           "it has no flows; give a capture, Zeek's conn.log or nfdump's CSV");
+    if (!workload_measures(workload, (enum flow_quantity)(quantity - OF_FLOW_BYTES)))
+        return fail_input(
+            error, "no row gives its flow's %s; give a log with that field, or --of flow_gaps",
+            quantity == OF_FLOW_BYTES ? "bytes" : "duration");
     return count > 1 ||
            fail_input(error,
                       "a distribution needs several flows, and it has %zu; give a longer trace",
@@ -167,6 +171,7 @@ static const struct flag arrival_model_flags[] = {
     {"output", 'o', "FILE", "write the scenario here; - is standard output"},
     {"time-limit", 0, "TIME", "take the best fit so far after this long (default 5min)"},
     {"drop-outliers", 0, NULL, "leave out the outliers and abnormal periods"},
+    {"all-paths", 0, NULL, "for users, keep the paths that only one client asked for"},
     {0},
 };
 
@@ -182,6 +187,9 @@ static bool read_model_options(const struct command_line *line, struct modelling
                           "--order: `%s` has none; remove it, or give a --model that has one, such "
                           "as mmpp or map",
                           options->model);
+    options->keeps_all_paths = flags_has(line, "all-paths");
+    if (options->keeps_all_paths && strcmp(options->model, "users") != 0)
+        return fail_input(error, "--all-paths is only for --model users; add that, or remove it");
     if (!node_whole(node_member(&flags, "order"), 1, (double)most_order, &order) ||
         !read_seed(&flags, &options->seed) ||
         !node_positive(node_member(&flags, "time-limit"), DIMENSION_TIME, &time_limit)) {

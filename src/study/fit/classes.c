@@ -33,7 +33,7 @@ static double rate_ratio(const struct flow_class *class)
 static struct fit_target target_of(const struct flow_class *class, const struct workload *part)
 {
     const struct fit_request *request = class->request;
-    return (struct fit_target){.request = {part, 0, request->seed, request->deadline},
+    return (struct fit_target){.request = {part, 0, request->seed, .deadline = request->deadline},
                                .framing = class->group->framing};
 }
 

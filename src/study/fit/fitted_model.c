@@ -69,12 +69,17 @@ bool fitted_model_measure(struct fitted_model *model, struct error *error)
     return true;
 }
 
+void fitted_model_forget_comparison(struct fitted_model *model)
+{
+    json_decref(model->comparison.report);
+    model->comparison = not_compared;
+}
+
 bool fitted_model_compare(struct fitted_model *model, const struct baseline *baseline,
                           struct error *error)
 {
     struct scenario scenario;
-    json_decref(model->comparison.report);
-    model->comparison = not_compared;
+    fitted_model_forget_comparison(model);
     if (!fitted_model_parse(model, &scenario, error))
         return false;
     bool is_compared = compare_with_scenario(baseline, &scenario, NULL, &model->comparison, error);

@@ -66,6 +66,8 @@ bool fitted_model_measure(struct fitted_model *model, struct error *error);
 bool fitted_model_compare(struct fitted_model *model, const struct baseline *baseline,
                           struct error *error);
 
+void fitted_model_forget_comparison(struct fitted_model *model);
+
 static inline bool fit_is_too_late_to_compare(const struct fit_request *request)
 {
     return request->workload->times.count >= COMPARE_SLOW_PACKETS && fit_is_late(request);

@@ -5,13 +5,11 @@
 #include <string.h>
 
 #include "net/packet/stamp.h"
-#include "net/packet/wire.h"
 #include "report/report.h"
 #include "study/fit/arrivals/sizes.h"
 #include "util/json_build.h"
 #include "util/units.h"
 
-#define LARGEST_FRAME (ETHERNET_BYTES + UINT16_MAX)
 #define LARGEST_USUAL_FRAME (ETHERNET_BYTES + 1500)
 
 /* The stamp is worth raising this share of the packets for. */
@@ -112,6 +110,16 @@ void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *not
         json_add_sentence(notes,
                           "Sizes too large for an IP packet, %s of %s, were cut to %d bytes.",
                           phrase_count(large).text, phrase_count(sizes.count).text, LARGEST_FRAME);
+}
+
+double framing_share_cut(struct sample sizes)
+{
+    double bytes = 0, cut = 0;
+    for (size_t i = 0; i < sizes.count; i++) {
+        bytes += sizes.at[i];
+        cut += fmax(sizes.at[i] - LARGEST_FRAME, 0);
+    }
+    return cut > 0 ? cut / bytes : 0;
 }
 
 json_t *dscp_json(uint8_t dscp)

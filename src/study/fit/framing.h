@@ -3,6 +3,7 @@
 
 #include <jansson.h>
 
+#include "net/packet/wire.h"
 #include "study/stats/workload.h"
 
 enum carrier {
@@ -15,6 +16,7 @@ enum carrier {
 };
 
 #define DSCPS 64
+#define LARGEST_FRAME (ETHERNET_BYTES + UINT16_MAX)
 
 extern const char *const carrier_names[CARRIERS];
 
@@ -34,6 +36,9 @@ struct framing framing_of_workload(const struct workload *workload);
 
 /* Moves the sizes that no frame can have to the nearest that one can, and says so. */
 void framing_hold_sizes(struct framing framing, struct sample sizes, json_t *notes);
+
+/* The share of the bytes that lie beyond the largest frame. */
+double framing_share_cut(struct sample sizes);
 
 /* Gives a source the `packet`, `size` and `stamp` that its fitter left out. */
 void framing_apply(struct framing framing, bool is_speech, struct sample sizes, json_t *source,

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "report/report.h"
 #include "study/figures.h"
 #include "study/fit/fitted_model.h"
 #include "study/fit/omissions.h"
@@ -10,8 +11,10 @@
 #include "study/stats/outliers.h"
 #include "util/advice.h"
 #include "util/progress_bar.h"
+#include "util/text.h"
 
 #define LEAST_GAPS_FOR_SILENCE 20
+#define NOTABLE_CUT 0.01 /* of the bytes; loopback's largest frames lose one byte each */
 
 /* The models that are not one source of one fitter's arrivals. */
 static const struct composite {
@@ -51,7 +54,7 @@ bool modelling_takes(const struct workload *workload, const char *model)
         return !fitter;
     if (!fitter->may_refuse)
         return true;
-    struct fit_request request = {workload, 0, 1, NEVER};
+    struct fit_request request = {workload, 0, 1, .deadline = NEVER};
     struct fitted fitted = {json_object(), json_object(), json_array()};
     bool is_taken = fitter->fit(&request, &fitted, &unused);
     progress_bar_hide();
@@ -98,6 +101,38 @@ static size_t count_lasting_flows(const struct workload *workload)
     return count;
 }
 
+/* The model is fitted to sizes that frames can have, but it must answer for the whole ones. */
+static void restore_cut_sizes(struct sample sizes, struct sample whole, struct fitted_model *model)
+{
+    for (size_t i = 0; i < sizes.count; i++)
+        if (whole.at[i] > LARGEST_FRAME) {
+            sizes.at[i] = whole.at[i];
+            fitted_model_forget_comparison(model);
+        }
+}
+
+/* `auto` chose by the cut sizes, so none of its models is better than the last comparison says. */
+static void qualify_choice(struct fitted_model *model)
+{
+    enum outcome outcome = model->comparison.verdict.outcome;
+    bool is_compared = model->comparison.report != NULL;
+    if (!model->tried || outcome == OUTCOME_MATCH)
+        return;
+    json_decref(model->reason);
+    model->reason = json_sprintf("No packet can hold the trace's largest sizes, and `%s` is the "
+                                 "model that suits what is left when they are cut.",
+                                 model->name);
+    for (size_t i = 0; i < json_array_size(model->tried); i++) {
+        json_t *row = json_array_get(model->tried, i);
+        if (words_find("match inconclusive", report_text(row, "outcome")) < 0)
+            continue;
+        report_set(row, "match", is_compared ? json_false() : json_null());
+        report_set(row, "outcome", is_compared ? json_string(outcome_name(outcome)) : json_null());
+        json_set_figure(row, "distance", model->comparison.verdict.distance);
+        report_set(row, "failures", json_pack("[s]", "sizes were cut"));
+    }
+}
+
 static struct fitted_model *fit_one_source(const struct fit_request *request, const char *name,
                                            json_t *notes, struct error *error)
 {
@@ -105,6 +140,9 @@ static struct fitted_model *fit_one_source(const struct fit_request *request, co
     const struct fitter *asked = fitter_named(name);
     const struct fitter *fitter = asked || workload_has_times(workload) ? asked : &series_fitter;
     struct fit_target target = {*request, .framing = framing_of_workload(workload)};
+    struct sample whole = sample_make(workload->sizes.count);
+    for (size_t i = 0; i < whole.count; i++)
+        whole.at[i] = workload->sizes.at[i];
     framing_hold_sizes(target.framing, workload->sizes, notes);
     if (!fitter || fitter_takes_profile(fitter))
         target.profile = fit_profile(workload);
@@ -114,6 +152,9 @@ static struct fitted_model *fit_one_source(const struct fit_request *request, co
         : fitter ? fitted_model_fit(&target, fitter, target.profile.json != NULL, error)
                  : choose_model(&target, true, error);
     fitted_profile_free(&target.profile);
+    if (model)
+        restore_cut_sizes(workload->sizes, whole, model);
+    sample_free(&whole);
     if (model && fitter)
         model->reason =
             json_string(asked ? "It was asked for with --model."
@@ -158,15 +199,17 @@ static json_t *report_on(struct fitted_model *model, const struct fit_request *r
                           "The time limit of %s cut the search short, so this fit may be worse "
                           "and may not repeat; raise --time-limit.",
                           phrase_time(nanos_to_seconds(time_limit)).text);
+    const struct composite *composite = composite_named(model->name);
+    if (!composite || composite->is_compared)
+        compare(model, request, notes);
+    if (!composite && framing_share_cut(request->workload->sizes) > NOTABLE_CUT)
+        qualify_choice(model);
     json_t *report = json_pack("{ss so sO sO sO sO sO* so sI sb}", "model", model->name, "scenario",
                                fitted_model_scenario(model), "details", model->details, "notes",
                                notes, "left_out", model->left_out, "reason", model->reason, "tried",
                                model->tried, "input", json_printable(request->workload->name),
                                "seed", (json_int_t)request->seed, "timed_out", is_late);
     WITH_FIGURES(report, {"pps", model->pps}, {"bps", model->bps});
-    const struct composite *composite = composite_named(model->name);
-    if (!composite || composite->is_compared)
-        compare(model, request, notes);
     if (model->comparison.report)
         json_object_set(report, "comparison", model->comparison.report);
     return report;
@@ -179,7 +222,8 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
     struct fitted_model *model = NULL;
     const struct composite *composite = composite_named(options->model);
     struct fit_request request = {workload, options->order, options->seed,
-                                  nanos_add(options->began, options->time_limit)};
+                                  nanos_add(options->began, options->time_limit),
+                                  options->keeps_all_paths};
     if (options->drops_outliers)
         json_add_sentence(notes, "Left out as outliers or in abnormal periods: %s.",
                           phrase_count(workload_drop_outliers(workload)).text);
@@ -189,6 +233,8 @@ json_t *model_workload(struct workload *workload, const struct modelling_options
                           : fit_one_source(&request, options->model, notes, error);
     if (model && (!composite || composite->sends_packets))
         list_omissions(workload, model);
+    if (model)
+        list_log_omissions(&workload->log, model);
     if (model && fitted_model_measure(model, error))
         report = report_on(model, &request, options->time_limit, notes);
     else

@@ -10,7 +10,7 @@ struct modelling_options {
     size_t order;      /* or 0 */
     uint64_t seed;
     nanos began, time_limit; /* the first is monotonic, from before the trace was read */
-    bool drops_outliers;
+    bool drops_outliers, keeps_all_paths;
 };
 
 /* The largest `order` that a model takes, or 0 where it takes none. */

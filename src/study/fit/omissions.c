@@ -112,12 +112,42 @@ static void list_sizes(const struct workload *workload, struct fitted_model *mod
                           with_gaps);
 }
 
+static void list_cut_bytes(const struct workload *workload, struct fitted_model *model)
+{
+    double share = framing_share_cut(workload->sizes);
+    enum log_kind kind = workload->log.kind;
+    if (share > 0)
+        json_add_sentence(
+            model->left_out, "%.4g%% of the bytes, since no packet holds more than %s; %s",
+            100 * share, phrase_count(LARGEST_FRAME).text,
+            kind == LOG_OF_REQUESTS ? "`--model users` asks a server for the whole replies"
+            : workload_has_conversations(workload)
+                ? "`--model flows` sends them over connections"
+                : "if the rows are flows or requests, give their log to `--model "
+                  "flows` or `--model users`");
+}
+
+void list_log_omissions(const struct log_entries *log, struct fitted_model *model)
+{
+    if (log->is_cut)
+        json_add_sentence(model->left_out,
+                          "The end of the log, whose compressed stream ends early");
+    if (log->skipped > 0)
+        json_add_sentence(model->left_out, "Lines that are cut or unreadable: %s",
+                          phrase_count(log->skipped).text);
+    if (log->lacks_bytes)
+        json_add_sentence(model->left_out, "The flows' bytes, which the log does not give");
+    if (log->lacks_durations)
+        json_add_sentence(model->left_out, "The flows' durations, which the log does not give");
+}
+
 void list_omissions(const struct workload *workload, struct fitted_model *model)
 {
     if (!workload_has_times(workload)) {
         json_add_sentence(model->left_out, "Times and sizes, of which the table has none");
         return;
     }
+    list_cut_bytes(workload, model);
     list_flows(workload, model);
     list_headers(workload, model);
     list_sizes(workload, model);

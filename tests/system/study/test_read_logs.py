@@ -1,6 +1,7 @@
 """Logs as they come, named columns, and the users of a web server's log."""
 import gzip
 import json
+import lzma
 from datetime import datetime, timedelta, timezone
 from pathlib import Path
 
@@ -21,6 +22,10 @@ def written(name, lines, encoding="utf-8", newline="\n"):
 
 def analysis(*arguments):
     return freshet("analyze --json", *arguments).json
+
+
+def fit_users(*arguments):
+    return freshet("fit --model users -o out.json --json", *arguments).json
 
 
 def request(second, path, size=100, client="192.0.2.1", zone=0, tail=' "-" "Agent \\"1\\""'):
@@ -111,8 +116,58 @@ def test_nfdump_may_give_an_end_for_a_duration_and_the_server_first():
 def test_a_compressed_log_that_stops_short_keeps_its_whole_lines():
     text = "\n".join(request(i, f"/{i * 7919 % 1000}") for i in range(2000))
     Path("access.gz").write_bytes(gzip.compress(text.encode())[:-2000])
-    report = analysis("access.gz")
+    process = freshet("analyze --json access.gz")
+    report = process.json
     assert 1000 < report["packets"] < 2000 and report["skipped"] == 1
+    assert f"compressed stream ends early, at line {report['packets'] + 1}" in process.err
+    assert "ends early" in str(report["notes"])
+    assert "ends early" in str(fit_users("access.gz", "--all-paths")["left_out"])
+
+
+def test_what_a_flow_log_does_not_give_is_null():
+    rows = [{key: cell for key, cell in json.loads(line).items()
+             if key not in ("duration", "orig_bytes", "resp_bytes")} for line in zeek_json()]
+    log = written("conn.json", map(json.dumps, rows))
+    report = analysis(log, "--html page.html")
+    assert [report[key] for key in ("bytes", "bps", "flow_bytes", "flow_duration")] == [None] * 4
+    assert "Flow bytes" not in freshet("analyze", log).out + Path("page.html").read_text()
+    assert "no row gives" in freshet("fit", log, "--model distribution --of flow_bytes",
+                                     status=2).err
+    written(log, [json.dumps(row | {"ts": row["ts"] + 10 * i}) for i in range(5) for row in rows])
+    fit = freshet("fit", log, "--model flows -o out.json --json").json
+    assert "flows' bytes" in str(fit["left_out"])
+    checks = str(fit["comparison"]["checks"])
+    assert "flow_rate" in checks and "flow_bytes" not in checks and "flow_duration" not in checks
+
+
+def test_zeeks_names_may_be_spelt_as_log_shippers_do():
+    nested = [row | {"id": {key[3:]: row.pop(key) for key in ZEEK_FIELDS[2:6]}}
+              for row in map(json.loads, zeek_json())]
+    for lines in ([line.replace("id.", "id_") for line in zeek_json()],
+                  [line.replace("id.", "id_") for line in zeek_tabs()], map(json.dumps, nested)):
+        assert analysis(written("conn.log", lines))["bytes"] == 161600
+
+
+@pytest.mark.parametrize("content, remedy", [
+    (b"2024-01-31 12:00:00,0.5,192.0.2.1,2001:db8::1,40000,443,TCP,1,700\n" * 3, "without -q"),
+    (b'[\n{\n\t"type" : "FLOW",\n\t"in_bytes" : 700\n}]\n', "`nfdump -o csv`"),
+    (b'{"ts":1,"id.orig_h":"192.0.2.1","query":"example.com"}\n', "fields of conn.log"),
+    (lzma.compress(b"1\n2\n"), "`xzcat FILE |`")], ids=["quiet", "json", "dns", "xz"])
+def test_a_log_in_another_form_gets_its_remedy(content, remedy):
+    Path("log").write_bytes(content)
+    assert remedy in freshet("analyze log", status=2).err
+
+
+@pytest.mark.parametrize("kind, remedy", [("web", "`--model users`"), ("table", "`--model flows`")])
+def test_a_model_that_cuts_most_of_the_bytes_does_not_match(kind, remedy):
+    times = np.random.default_rng(1).exponential(100, 600).cumsum().round().tolist()
+    sizes = [10_000_000 if i % 10 == 0 else 1000 for i in range(600)]
+    lines = ([request(time, "/", size) for time, size in zip(times, sizes)] if kind == "web" else
+             ["time,size", *(f"{time},{size}" for time, size in zip(times, sizes))])
+    report = freshet("fit", written("log", lines), "-o out.json --json").json
+    assert report["comparison"]["outcome"] == "differs" and "matches" not in report["reason"]
+    assert not any(row["match"] for row in report["tried"])
+    assert report["left_out"][0].startswith("99.26% of the bytes") and remedy in report["left_out"][0]
 
 
 @pytest.mark.parametrize("heading, row, footer", [
@@ -155,6 +210,8 @@ def test_columns_are_named_and_the_choice_is_said():
     ("analyze empty.log", "with no rows"),
     ("fit conn.log --model users -o out.json", "needs a web server's log"),
     ("fit access.log --model users -o out.json", "needs 10 requests"),
+    ("fit access.log --all-paths -o out.json", "only for --model users"),
+    ("analyze access.log conn.log", "`zcat -f FILE... | freshet analyze -`"),
     ("fit access.log --model flows -o out.json", "Zeek's conn.log"),
     ("fit table.csv --model distribution --of flow_bytes", "it has no flows")])
 def test_bad_input_is_explained(arguments, words):
@@ -194,7 +251,9 @@ def test_users_give_back_the_graph_that_made_the_log():
     assert source["count"] == report["details"]["visits"] == 600
     assert states["away"]["next"] == {"/": 1} and states["/"]["next"] == {"/<b>.css": 1}
     assert item["next"] == pytest.approx({"/item/{object}": 0.75, "away": 0.25}, abs=0.03)
-    assert item["popularity"] == pytest.approx({"objects": 30, "exponent": 1}, abs=0.08)
+    asked = Path(log).read_text()
+    assert dict(zip(item["paths"], item["weights"])) == {
+        f"/item/{i}": asked.count(f"/item/{i} ") for i in range(500, 530)}
     assert report["details"]["classes"][0]["mean_think"] == pytest.approx(20, rel=0.07)
     assert report["pps"] == pytest.approx(rate, rel=0.02)
     text, page = Path("out.json").read_text(), Path("page.html").read_text()
@@ -219,7 +278,7 @@ def test_rare_paths_share_a_class():
     words = [a + b for a in "abcdefgh" for b in "abcdefgh"]
     log = written("access.log", [request(i, path) for i, path in enumerate(
         ["/"] * 50 + [f"/blog/{word}.html" for word in words] + [f"/{word}/é" for word in words])])
-    report = freshet("fit", log, "--model users --order 4 -o out.json --json").json
+    report = fit_users(log, "--order 4 --all-paths")
     classes = {row["path"]: row["requests"] for row in report["details"]["classes"]}
     assert len(classes) <= 4 and sum(classes.values()) == 178
     assert classes["/"] == 50 and classes["/blog/{object}.html"] >= 63
@@ -229,5 +288,19 @@ def test_a_path_keeps_its_escaped_bytes_and_loses_its_query():
     paths = {r"/caf\xC3\xA9": "/caf%C3%A9", r'/say\"hi\\': "/say%22hi%5C",
              "http://example.com?next=/secret": "/", "https://example.com/a;id=secret": "/a"}
     log = written("access.log", [request(i, path) for i, path in enumerate([*paths] * 3)])
-    report = freshet("fit", log, "--model users -o out.json --json").json
+    report = fit_users(log, "--all-paths")
     assert [row["path"] for row in report["details"]["classes"]] == [*paths.values()]
+    assert "give --all-paths" in freshet("fit", log, "--model users -o out.json", status=2).err
+
+
+@pytest.mark.parametrize("prefix", ["", "Jan 31 12:00:{:02} web nginx: "], ids=["plain", "syslog"])
+def test_a_path_of_one_client_is_left_out_and_the_rate_is_kept(prefix):
+    long = "/" + "x" * 1000
+    lines = [request(100 * i, ("/", long)[i % 2], client=f"10.0.0.{i % 25}") for i in range(50)]
+    lines += [request(i, f"/reset/alice/{i % 2}", client="10.0.1.1", tail=f' "-" "agent {i}"')
+              for i in range(10)]
+    report = fit_users(written("log", [prefix.format(i) + line for i, line in enumerate(lines)]))
+    assert "alice" not in json.dumps(report) + Path("out.json").read_text()
+    assert [row["path"] for row in report["details"]["classes"]] == ["/", long]
+    assert "private: 2, with 16.7% of the requests" in report["left_out"][0]
+    assert report["pps"] == pytest.approx(60 / 4900, rel=0.02)

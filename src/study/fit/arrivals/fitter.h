@@ -14,6 +14,7 @@ struct fit_request {
     size_t order;                    /* the states or terms that were asked for, or 0 */
     uint64_t seed;
     nanos deadline; /* monotonic. It is a safeguard: counts bound the work, so a seed repeats. */
+    bool keeps_all_paths; /* of a web log, even those that only one client asked for */
 };
 
 static inline bool fit_is_late(const struct fit_request *request)

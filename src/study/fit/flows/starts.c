@@ -29,7 +29,8 @@ static json_t *renewal(json_t *gap)
 static json_t *fit_crowds(const struct flow_study *study, const struct workload *starts)
 {
     struct error unused;
-    struct fit_request request = {starts, 2, study->request->seed, study->request->deadline};
+    struct fit_request request = {starts, 2, study->request->seed,
+                                  .deadline = study->request->deadline};
     struct fitted fitted = {json_object(), json_object(), json_array()};
     mmpp_fitter.fit(&request, &fitted, &unused);
     json_t *arrivals = json_incref(json_object_get(fitted.source, "arrivals"));

@@ -49,7 +49,7 @@ static json_t *fit_packets(const struct flow_study *study, const struct workload
                            struct framing framing, double packets)
 {
     const struct fit_request *request = study->request;
-    struct fit_target target = {.request = {part, 0, request->seed, request->deadline},
+    struct fit_target target = {.request = {part, 0, request->seed, .deadline = request->deadline},
                                 .framing = framing};
     struct error unused;
     json_t *notes = json_array(), *source;

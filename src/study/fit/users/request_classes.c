@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "study/fit/popularity.h"
+#include "util/limits.h"
 
-#define PATH_BYTES 400
+#define PATH_BYTES (LIMIT_HTTP_PATH_BYTES + 16) /* with room for an escape, or OBJECT */
 #define OBJECT "{object}"
 
 /* Ever wider shapes of a path. What is too rare in one gets the next. */
@@ -20,6 +20,9 @@ enum shape {
 struct resource {
     char *path, *shape;
     size_t requests, class;
+    size_t place;    /* in the order of the log */
+    uint64_t client; /* the first to ask for it */
+    bool is_shared;  /* with another */
 };
 
 struct resources {
@@ -31,8 +34,8 @@ struct resources {
 static void encode(const char *path, char *text)
 {
     size_t length = 0;
-    for (const unsigned char *at = (const unsigned char *)path; *at && length < PATH_BYTES / 2;
-         at++)
+    for (const unsigned char *at = (const unsigned char *)path;
+         *at && length <= LIMIT_HTTP_PATH_BYTES; at++)
         if (*at > ' ' && *at < 0x7f && !strchr("{}\"\\", *at))
             text[length++] = (char)*at;
         else
@@ -100,12 +103,44 @@ static struct resources list_resources(const struct log_entries *log, uint32_t *
         if (of_request[i] == all.count) {
             all.at = must_reserve(all.at, &all.capacity, all.count + 1, sizeof *all.at);
             all.at[all.count++] = (struct resource){.path = must_copy_text(path),
-                                                    .shape = shape_of(path, BY_NUMBERS)};
+                                                    .shape = shape_of(path, BY_NUMBERS),
+                                                    .place = of_request[i],
+                                                    .client = log->at[i].request.client};
         }
+        all.at[of_request[i]].is_shared |=
+            all.at[of_request[i]].client != log->at[i].request.client;
         all.at[of_request[i]].requests++;
     }
     json_decref(places);
     return all;
+}
+
+static int most_requested_first(const void *one, const void *other)
+{
+    const struct resource *a = one, *b = other;
+    if (a->requests != b->requests)
+        return a->requests < b->requests ? 1 : -1;
+    return (a->place > b->place) - (a->place < b->place);
+}
+
+/* It comes before the classes are found, since their names are made of paths too. */
+static void leave_out(struct resources *all, bool keeps_private, struct request_classes *classes)
+{
+    size_t kept = 0;
+    qsort(all->at, all->count, sizeof *all->at, most_requested_first);
+    for (struct resource *each = all->at; each < all->at + all->count; each++) {
+        bool is_private = !each->is_shared && !keeps_private;
+        if (!is_private && kept < LIMIT_OBJECTS && strlen(each->path) <= LIMIT_HTTP_PATH_BYTES) {
+            all->at[kept++] = *each;
+            continue;
+        }
+        struct path_count *count = is_private ? &classes->private : &classes->excess;
+        count->paths++;
+        count->requests += each->requests;
+        free(each->path);
+        free(each->shape);
+    }
+    all->count = kept;
 }
 
 struct ranked {
@@ -154,26 +189,29 @@ static void widen(struct resources *all, size_t kept, enum shape shape)
 
 static struct request_class describe(const struct resources *all, size_t class)
 {
-    struct request_class described = {0};
-    struct sample requests = sample_room(all->count);
+    struct request_class described = {.paths = json_array(), .weights = json_array()};
     const struct resource *member = all->at;
     for (const struct resource *each = all->at; each < all->at + all->count; each++)
         if (each->class == class) {
             member = each;
-            requests.at[requests.count++] = (double)each->requests;
+            json_array_append_new(described.paths, json_string(each->path));
+            json_array_append_new(described.weights, json_integer((json_int_t)each->requests));
             described.requests += each->requests;
         }
-    described.objects = requests.count;
-    described.exponent = zipf_exponent(requests);
-    described.path = must_copy_text(requests.count > 1 ? member->shape : member->path);
-    sample_free(&requests);
+    described.path =
+        must_copy_text(json_array_size(described.paths) > 1 ? member->shape : member->path);
     return described;
 }
 
-struct request_classes request_classes_find(const struct log_entries *log, size_t most)
+struct request_classes request_classes_find(const struct log_entries *log, size_t most,
+                                            bool keeps_private)
 {
     struct request_classes classes = {.of_request = must_allocate(log->count, sizeof(uint32_t))};
     struct resources all = list_resources(log, classes.of_request);
+    uint32_t *class_of = must_allocate(all.count + 1, sizeof *class_of);
+    for (size_t i = 0; i < all.count; i++)
+        class_of[i] = NO_CLASS;
+    leave_out(&all, keeps_private, &classes);
     if (rank_shapes(&all) > most)
         widen(&all, most / 2, BY_FOLDER);
     if (rank_shapes(&all) > most)
@@ -182,11 +220,15 @@ struct request_classes request_classes_find(const struct log_entries *log, size_
     classes.at = must_allocate(classes.count + 1, sizeof *classes.at);
     for (size_t class = 0; class < classes.count; class ++)
         classes.at[class] = describe(&all, class);
-    for (size_t i = 0; i < log->count; i++)
-        if (classes.of_request[i] < all.count) {
-            classes.of_request[i] = (uint32_t)all.at[classes.of_request[i]].class;
+    for (size_t i = 0; i < all.count; i++)
+        class_of[all.at[i].place] = (uint32_t)all.at[i].class;
+    for (size_t i = 0; i < log->count; i++) {
+        if (classes.of_request[i] != NO_CLASS)
+            classes.of_request[i] = class_of[classes.of_request[i]];
+        if (classes.of_request[i] != NO_CLASS)
             classes.at[classes.of_request[i]].bytes += log->at[i].size;
-        }
+    }
+    free(class_of);
     for (size_t i = 0; i < all.count; i++) {
         free(all.at[i].path);
         free(all.at[i].shape);
@@ -197,8 +239,11 @@ struct request_classes request_classes_find(const struct log_entries *log, size_
 
 void request_classes_free(struct request_classes *classes)
 {
-    for (size_t i = 0; i < classes->count; i++)
+    for (size_t i = 0; i < classes->count; i++) {
         free(classes->at[i].path);
+        json_decref(classes->at[i].paths);
+        json_decref(classes->at[i].weights);
+    }
     free(classes->at);
     free(classes->of_request);
 }

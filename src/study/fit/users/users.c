@@ -155,11 +155,10 @@ static json_t *add_class(struct graph *graph, size_t place)
                  quick = exits_of(graph, place, QUICK_STEPS),
                  slow = exits_of(graph, place, SLOW_STEPS);
     bool pauses = has_two_paces(graph, &quick, &slow);
-    json_t *state = json_pack("{ss}", "path", class->path);
-    if (class->objects > 1)
-        report_set(state, "popularity",
-                   json_pack("{sI so}", "objects", (json_int_t) class->objects, "exponent",
-                             json_rounded(class->exponent, 4)));
+    size_t objects = json_array_size(class->paths);
+    json_t *state = objects > 1
+                        ? json_pack("{sO sO}", "paths", class->paths, "weights", class->weights)
+                        : json_pack("{ss}", "path", class->path);
     json_object_update_new(state, state_of(graph, pauses ? &quick : &all, all.count));
     report_set(graph->states, class->path, state);
     if (pauses) {
@@ -171,7 +170,7 @@ static json_t *add_class(struct graph *graph, size_t place)
     }
     json_t *row = WITH_FIGURES(
         json_pack("{ss sI sI}", "path", class->path, "requests", (json_int_t) class->requests,
-                  "objects", (json_int_t) class->objects),
+                  "objects", (json_int_t)objects),
         {"share", all.count / (double)graph->step_count}, {"mean_bytes", class->bytes / all.count},
         {"mean_think", all.thinks.count ? sample_mean(all.thinks) : NAN});
     exits_free(&all);
@@ -180,10 +179,17 @@ static json_t *add_class(struct graph *graph, size_t place)
     return row;
 }
 
+/* With those whose paths are left out. */
+static size_t count_requests(const struct graph *graph)
+{
+    return graph->step_count + graph->classes.private.requests + graph->classes.excess.requests;
+}
+
 /* Users stay away for as long as gives the log's rate of requests. Returns how many there are. */
 static size_t add_away(struct graph *graph)
 {
-    double duration = workload_duration(graph->workload), visits = (double)graph->visits;
+    double kept = (double)graph->step_count / (double)count_requests(graph);
+    double duration = kept * workload_duration(graph->workload), visits = (double)graph->visits;
     double users =
         fmax(fmin((double)graph->visitors, MOST_USERS), ceil(graph->busy_time / duration));
     double away = fmax(users * duration - graph->busy_time, 1e-3 * visits) / visits;
@@ -197,24 +203,34 @@ static size_t add_away(struct graph *graph)
 static void explain(const struct graph *graph, struct fitted_model *model)
 {
     const struct log_entries *log = &graph->workload->log;
-    size_t others = 0, varied = 0;
+    struct path_count private = graph->classes.private, excess = graph->classes.excess;
+    size_t others = 0, requests = count_requests(graph);
     for (size_t i = 0; i < graph->step_count; i++)
         others += !log->at[graph->steps[i].row].request.is_get;
-    for (size_t i = 0; i < graph->classes.count; i++)
-        varied += graph->classes.at[i].objects > 1;
     model->reason = json_sprintf(
-        "The log's %s requests make %s visits, each of which ends after %s of silence.",
+        "The %s requests that are kept make %s visits, each of which ends after %s of silence.",
         phrase_count(graph->step_count).text, phrase_count(graph->visits).text,
         phrase_time(VISIT_TIMEOUT).text);
+    if (private.paths > 0)
+        json_add_sentence(
+            model->left_out,
+            "Paths that only one client asked for, which may be private: %s, with %.3g%% of the "
+            "requests. The others make up the rate; --all-paths keeps them all",
+            phrase_count(private.paths).text, 100 * (double)private.requests / (double)requests);
+    if (excess.paths > 0)
+        json_add_sentence(
+            model->left_out,
+            "Paths of over %s bytes, or beyond the busiest %s: %s, with %.3g%% of the requests",
+            phrase_count(LIMIT_HTTP_PATH_BYTES).text, phrase_count(LIMIT_OBJECTS).text,
+            phrase_count(excess.paths).text, 100 * (double)excess.requests / (double)requests);
     if (others > 0)
-        json_add_sentence(model->left_out, "Methods: %s requests that were no GET become one",
+        json_add_sentence(model->left_out,
+                          "Methods other than GET, which %s of the requests had: each is sent as a "
+                          "GET of its path",
                           phrase_count(others).text);
-    if (graph->step_count < log->count)
+    if (requests < log->count)
         json_add_sentence(model->left_out, "Rows that ask for no path, of which there are %s",
-                          phrase_count(log->count - graph->step_count).text);
-    if (varied > 0)
-        json_add_sentence(model->left_out, "The names of single objects: {object} becomes a rank "
-                                           "from 1, which the server must answer");
+                          phrase_count(log->count - requests).text);
     json_add_sentence(model->left_out, "Changes of the rate over the day");
     json_add_sentence(model->left_out, "Addresses, user names, user agents, referers and queries");
     json_add_sentence(
@@ -254,14 +270,20 @@ struct fitted_model *fit_users(const struct fit_request *request, struct error *
         return NULL;
     }
     graph.classes =
-        request_classes_find(&graph.workload->log, request->order ? request->order : USUAL_CLASSES);
+        request_classes_find(&graph.workload->log, request->order ? request->order : USUAL_CLASSES,
+                             request->keeps_all_paths);
     find_visits(&graph);
     if (graph.step_count >= LEAST_REQUESTS)
         model = build(&graph);
+    else if (graph.step_count + graph.classes.private.requests >= LEAST_REQUESTS)
+        error_set(error, STATUS_BAD_INPUT,
+                  "`users` leaves out the paths that only one address asked for, as they may be "
+                  "private, and too few requests remain (%zu); give --all-paths to keep them",
+                  graph.step_count);
     else
         error_set(error, STATUS_BAD_INPUT,
                   "`users` needs %d requests with a path, and the log has %zu; give a longer one",
-                  LEAST_REQUESTS, graph.step_count);
+                  LEAST_REQUESTS, graph.step_count + graph.classes.private.requests);
     request_classes_free(&graph.classes);
     free(graph.steps);
     free(graph.entries);
