@@ -167,7 +167,8 @@ def test_a_model_that_cuts_most_of_the_bytes_does_not_match(kind, remedy):
     report = freshet("fit", written("log", lines), "-o out.json --json").json
     assert report["comparison"]["outcome"] == "differs" and "matches" not in report["reason"]
     assert not any(row["match"] for row in report["tried"])
-    assert report["left_out"][0].startswith("99.26% of the bytes") and remedy in report["left_out"][0]
+    lost = report["left_out"][0]
+    assert lost.startswith("99.26% of the bytes") and remedy in lost
 
 
 @pytest.mark.parametrize("heading, row, footer", [
