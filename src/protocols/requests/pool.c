@@ -203,8 +203,7 @@ static bool may_wait_longer(const struct pool *pool, const struct request *reque
 static void time_silence(struct pool *pool)
 {
     struct request *request;
-    TAILQ_FOREACH(request, &pool->by_deadline, by_deadline)
-    {
+    TAILQ_FOREACH (request, &pool->by_deadline, by_deadline) {
         nanos silence = own_time(pool) - (request->deadline - pool->timeout);
         unsigned stage = 0;
         while (stage < SILENCE_STAGES && silence >= silence_at_stage(stage + 1))

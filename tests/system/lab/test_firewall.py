@@ -170,6 +170,7 @@ def test_the_testers_own_want_of_ports_is_not_the_devices(router):
 
 
 @NEEDS_SPEED
+@pytest.mark.steady
 def test_a_rate_beyond_the_tester_gets_more_addresses_and_is_not_the_devices(router):
     make_strict(router)
     report = firewall(router, "--tests connection_rate --max-rate 20000kcps --speed 1Tbps",
