@@ -1,6 +1,7 @@
 #include "measure/caveats.h"
 
 #include <math.h>
+#include <string.h>
 
 #include "measure/verdict.h"
 #include "util/units.h"
@@ -129,6 +130,14 @@ static json_t *of_changed_payload(const struct run_stats *run)
                         phrase_count(changed).text);
 }
 
+static json_t *of_slow_client(const struct run_stats *run)
+{
+    if (!run->bottleneck || strcmp(run->bottleneck, BOTTLENECK_CLIENT) != 0)
+        return NULL;
+    return json_string("Freshet's own client thread fell behind, and the response times include "
+                       "that; the server may be faster than they show");
+}
+
 json_t *caveats_find(const struct run_stats *run)
 {
     if (!run->verdict)
@@ -148,7 +157,8 @@ json_t *caveats_find(const struct run_stats *run)
         is_judged ? of_unlimited_failures(run, checks, ARRIVAL_CONNECTION) : NULL,
         is_judged ? of_unlimited_failures(run, checks, ARRIVAL_REQUEST) : NULL,
         of_unconfirmed(run->outcomes[ARRIVAL_CONNECTION]),
-        of_changed_payload(run)};
+        of_changed_payload(run),
+        of_slow_client(run)};
     json_decref(checks);
     json_t *caveats = NULL;
     for (size_t i = 0; i < LENGTH(found); i++)

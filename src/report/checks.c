@@ -20,7 +20,7 @@ static void explain(struct check_words *words)
         words->label = "largest scale that met the limits";
         text_append(sentence, room, "%s%s",
                     words->passed ? "a load that meets the limits was found, at a scale of "
-                                  : "no load met the limits, not even the least that was tried",
+                                  : "no load met the limits, not even the least tried",
                     words->passed ? words->value.text : "");
     }
 }

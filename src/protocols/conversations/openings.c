@@ -86,8 +86,7 @@ static struct opening *find_by_tuple(const struct tuple *client)
 {
     struct opening *found = NULL;
     struct opening *opening;
-    TAILQ_FOREACH(opening, bucket_of(BY_TUPLE, tuple_hash(client, 0)), links[BY_TUPLE])
-    {
+    TAILQ_FOREACH (opening, bucket_of(BY_TUPLE, tuple_hash(client, 0)), links[BY_TUPLE]) {
         found = memcmp(&opening->tuple, client, sizeof *client) == 0 ? opening : found;
     }
     return found;
