@@ -219,7 +219,7 @@ def test_an_interrupt_ends_the_command(router):
                     inside=router.tester)
     wait_until(Path("begun").exists)
     process.signal(signal.SIGINT)
-    assert "interrupted" in process.wait(1).json["error"]
+    assert "interrupted" in process.wait(1).err and "interrupted" in process.json["error"]
 
 
 @pytest.mark.parametrize("flags, remedy", [

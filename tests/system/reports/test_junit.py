@@ -1,4 +1,5 @@
 """--junit, as a CI server reads it."""
+import re
 from xml.etree import ElementTree
 
 from measuring import measure, stamped
