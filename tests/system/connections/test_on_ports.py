@@ -3,7 +3,6 @@ import html
 import os
 import signal
 import time
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
