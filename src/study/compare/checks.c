@@ -16,10 +16,14 @@ static const struct rule rules[] = {
     {"sizes", "distribution of the sizes", TRAIT_SIZE_DISTANCE, false, 0.1, 0.2, 0},
     {"flow_rate", "rate of new flows", TRAIT_FLOW_RATE, true, 0.25, 0.5, 0},
     {"active_flows", "number of flows at once", TRAIT_ACTIVE_FLOWS, true, 0.5, 1, 0.5},
+    {"client_bytes", "clients' bytes a second", TRAIT_CLIENT_BYTES, true, 0.25, 0.5, 0},
+    {"server_bytes", "servers' bytes a second", TRAIT_SERVER_BYTES, true, 0.25, 0.5, 0},
+    {"servers", "popularity of the servers", TRAIT_SAME_SERVER, true, 0.5, 0.9, 0.01},
     {"flow_bytes", "distribution of the flows' bytes", TRAIT_FLOW_BYTES_DISTANCE, false, 0.2, 0.3,
      0},
     {"flow_duration", "distribution of the flows' durations", TRAIT_FLOW_DURATION_DISTANCE, false,
      0.2, 0.3, 0},
+    {"ports", "distribution of the service ports", TRAIT_PORT_DISTANCE, false, 0.1, 0.2, 0},
     {"two_way", "share of two-way flows", TRAIT_TWO_WAY, false, 0.1, 0.2, 0},
     {"tcp", "share of TCP flows", TRAIT_TCP, false, 0.1, 0.2, 0},
     {"udp", "share of UDP flows", TRAIT_UDP, false, 0.1, 0.2, 0},
@@ -39,6 +43,10 @@ static const struct rule rules[] = {
 /* Any wider, and a model at half the rate could come within the rate's widest tolerance. */
 static const struct rule length_rule = {
     "length", "uncertainty of the mean rate", TRAIT_RATE, true, 0.6, 0.6, 0};
+
+/* The same for the bytes each way, where a few large flows can leave those open. */
+static const struct rule bytes_length_rule = {
+    "bytes_length", "uncertainty of the bytes a second", TRAIT_RATE, true, 0.6, 0.6, 0};
 
 /* A part is an eighth of a run, so that of a true model varies more than its runs do. */
 static const struct rule variation_rule = {
@@ -62,6 +70,14 @@ double trait_difference(size_t trait, const struct traits *a, const struct trait
                           : a->at[trait] - b->at[trait];
 }
 
+/* Where all packets go one way, their rate and their size have judged the bytes. */
+static bool judges_bytes(const struct comparison *comparison)
+{
+    const struct traits *trace = comparison->trace, *other = &comparison->other;
+    return isnan(trace->at[TRAIT_MEAN_SIZE] + other->at[TRAIT_MEAN_SIZE]) ||
+           trace->at[TRAIT_TWO_WAY] + other->at[TRAIT_TWO_WAY] > 0;
+}
+
 /* False where either side lacks the trait. */
 static bool judge(const struct comparison *comparison, size_t trait, struct trait_check *check)
 {
@@ -69,7 +85,8 @@ static bool judge(const struct comparison *comparison, size_t trait, struct trai
     double difference =
         trait_difference(trait, comparison->trace, &comparison->other, comparison->slack);
     double chance = comparison->sampling_error[trait];
-    if (!rule->key || isnan(difference + chance))
+    if (!rule->key || isnan(difference + chance) ||
+        ((trait == TRAIT_CLIENT_BYTES || trait == TRAIT_SERVER_BYTES) && !judges_bytes(comparison)))
         return false;
     double tolerance = rule->is_ratio ? log1p(rule->tolerance) : rule->tolerance;
     double widest = rule->is_ratio ? log1p(rule->widest) : rule->widest;
@@ -103,18 +120,25 @@ bool variation_fails(double between_runs, double between_parts)
     return variation_excess(between_runs, between_parts) > variation_rule.tolerance;
 }
 
+static struct trait_check judge_length(const struct rule *rule, double uncertainty)
+{
+    return (struct trait_check){.rule = rule,
+                                .trace = NAN,
+                                .other = NAN,
+                                .error = expm1(uncertainty),
+                                .allowed = rule->tolerance,
+                                .by_chance = INFINITY};
+}
+
 /* These judge the comparison itself, and no one trait. */
 static size_t judge_power(const struct comparison *comparison, struct trait_check *checks)
 {
     size_t count = 0;
     double own = comparison->own_variation, others = comparison->other_variation;
     if (!isnan(comparison->rate_uncertainty))
-        checks[count++] = (struct trait_check){.rule = &length_rule,
-                                               .trace = NAN,
-                                               .other = NAN,
-                                               .error = expm1(comparison->rate_uncertainty),
-                                               .allowed = length_rule.tolerance,
-                                               .by_chance = INFINITY};
+        checks[count++] = judge_length(&length_rule, comparison->rate_uncertainty);
+    if (comparison->bytes_uncertainty > 0 && judges_bytes(comparison))
+        checks[count++] = judge_length(&bytes_length_rule, comparison->bytes_uncertainty);
     if (!isnan(own + others))
         checks[count++] = (struct trait_check){
             .rule = &variation_rule,

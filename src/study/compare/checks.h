@@ -17,14 +17,14 @@ struct comparison {
     double bias[TRAITS]; /* the trace less the other, as rounding or a short run would make it */
 
     /* Logarithms, or NAN where they are not judged. */
-    double rate_uncertainty;
+    double rate_uncertainty, bytes_uncertainty;
     double own_variation, other_variation; /* of the delay, between parts and between runs */
     bool may_be_quiet_run; /* some of the other's runs, though not most, are as steady as the trace
                             */
 };
 
 #define AMPLE_PACKETS 2000 /* fewer rule out little */
-#define MOST_CHECKS (TRAIT_LAGS + 4 + 5 * LIMIT_UTILIZATIONS)
+#define MOST_CHECKS (TRAIT_LAGS + 5 + 5 * LIMIT_UTILIZATIONS)
 
 /* The error of a ratio is the larger value over the smaller, less 1. */
 struct rule {

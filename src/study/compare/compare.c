@@ -149,8 +149,9 @@ static struct comparison_result conclude_by_flows(struct comparison comparison,
     comparison.rate_uncertainty = RATE_ERRORS / sqrt(trace->flows);
     comparison.own_variation = NAN;
     struct comparison_result result = comparison_conclude(&comparison, trace_name, origin, note);
-    json_add_sentence(json_object_get(result.report, "notes"),
-                      "A flow log has no packets, so only the flows are compared.");
+    json_add_sentence(
+        json_object_get(result.report, "notes"),
+        "A flow log has no packets, so only the flows are compared, and not the delay on a link.");
     free(trace);
     return result;
 }
@@ -184,6 +185,13 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     const struct workload *trace = baseline->trace;
     bool is_by_flows = (trace->log.kind == LOG_OF_FLOWS && other->details) ||
                        (other->log.kind == LOG_OF_FLOWS && trace->details);
+    comparison.bytes_uncertainty = NAN;
+    for (size_t trait = TRAIT_CLIENT_BYTES; trait <= TRAIT_SERVER_BYTES; trait++)
+        if ((is_by_flows || trace->log.kind == LOG_OF_FLOWS) &&
+            comparison.other.at[trait] != comparison.trace->at[trait])
+            comparison.bytes_uncertainty =
+                fmax(comparison.bytes_uncertainty,
+                     RATE_ERRORS * fmax(baseline->spread[trait], others[trait]));
     *result = is_by_flows ? conclude_by_flows(comparison, trace->name, origin, NULL)
                           : comparison_conclude(&comparison, trace->name, origin, NULL);
     return true;
@@ -227,6 +235,27 @@ static void run_once(void *context, size_t offset)
     show_progress(baseline, (double)++replication->done / (double)replication->planned);
 }
 
+/*
+ * A few flows may hold most of the bytes, and the runs may have none of those by chance, most of
+ * all where they are shorter than the trace. The trace's own flows show how much that can matter.
+ */
+static void allow_for_large_flows(const struct replication *replication, size_t runs,
+                                  struct comparison *comparison)
+{
+    const struct baseline *baseline = replication->baseline;
+    double shortness =
+        fmax(comparison->trace->duration / nanos_to_seconds(replication->simulation.span), 1);
+    comparison->bytes_uncertainty = NAN;
+    for (size_t trait = TRAIT_CLIENT_BYTES; trait <= TRAIT_SERVER_BYTES; trait++) {
+        double *chance = &comparison->sampling_error[trait];
+        if (isnan(*chance + comparison->trace->at[trait]))
+            continue;
+        double error = *chance / student_critical(CONFIDENCE, runs - 1);
+        comparison->bytes_uncertainty = fmax(comparison->bytes_uncertainty, RATE_ERRORS * error);
+        *chance = fmax(*chance, STANDARD_ERRORS * baseline->spread[trait] * sqrt(shortness));
+    }
+}
+
 /* Brings the runs up to `count`, and sets the other side from them. Returns whether it is exact. */
 static bool replicate(struct replication *replication, size_t count, struct comparison *comparison)
 {
@@ -250,6 +279,7 @@ static bool replicate(struct replication *replication, size_t count, struct comp
         comparison->sampling_error[trait] *= student_critical(CONFIDENCE, count - 1);
         comparison->own_error[trait] = STANDARD_ERRORS * baseline->spread[trait];
     }
+    allow_for_large_flows(replication, count, comparison);
     /* The worst of many lags stands for them all, and a few runs may hide how far one strays. */
     for (size_t trait = TRAIT_LAGS; trait < TRAIT_WINDOWS; trait++)
         if (!isnan(comparison->sampling_error[trait]))
@@ -339,19 +369,23 @@ static bool is_beside_log(const struct replication *replication)
            replication->baseline->trace->log.kind == LOG_OF_FLOWS;
 }
 
+static bool is_shortened(const struct replication *replication)
+{
+    return replication->simulation.span <
+           nanos_from_seconds(workload_duration(replication->baseline->trace));
+}
+
 /* A log's rows do not bound a run's packets, so large flows leave room for only a few. */
 static bool holds_too_few_flows(const struct replication *replication, const struct traits *run)
 {
     const struct simulation *simulation = &replication->simulation;
-    double duration = workload_duration(replication->baseline->trace);
-    return is_beside_log(replication) &&
-           (run->packets >= (double)simulation->packets ||
-            (simulation->span < nanos_from_seconds(duration) && run->flows < LEAST_FLOWS));
+    return is_beside_log(replication) && (run->packets >= (double)simulation->packets ||
+                                          (is_shortened(replication) && run->flows < LEAST_FLOWS));
 }
 
 static struct comparison_result conclude_beside_log(struct comparison comparison,
-                                                    const struct workload *log, json_t *origin,
-                                                    json_t *note)
+                                                    const struct workload *log, bool is_shortened,
+                                                    json_t *origin, json_t *note)
 {
     struct traits *other = &comparison.other;
     if (comparison.lacks_runs) {
@@ -361,6 +395,7 @@ static struct comparison_result conclude_beside_log(struct comparison comparison
         note = json_string("The scenario's flows carry too many bytes for enough of them to be "
                            "simulated, so they were not judged.");
     }
+    json_object_set_new(origin, "shortened", json_boolean(is_shortened));
     other->flows = fmax(round(other->at[TRAIT_FLOW_RATE] * workload_duration(log)), 0);
     other->duration = workload_duration(log);
     return conclude_by_flows(comparison, log->name, origin, note);
@@ -414,7 +449,8 @@ bool compare_with_scenario(const struct baseline *baseline, const struct scenari
         "name", name ? json_printable(name) : NULL);
     json_t *note = note_on_runs(&replication.simulation, &comparison.other);
     *result = is_beside_log(&replication)
-                  ? conclude_beside_log(comparison, baseline->trace, origin, note)
+                  ? conclude_beside_log(comparison, baseline->trace, is_shortened(&replication),
+                                        origin, note)
                   : comparison_conclude(&comparison, baseline->trace->name, origin, note);
     return true;
 }

@@ -131,6 +131,12 @@ static json_t *shares_of(const struct comparison *comparison, size_t first)
                      both_sides(comparison, first + 1), "ipv6", both_sides(comparison, first + 2));
 }
 
+static json_t *bit_rates(const struct comparison *comparison, size_t trait)
+{
+    return FIGURES({"trace", 8 * comparison->trace->at[trait]},
+                   {"other", 8 * comparison->other.at[trait]});
+}
+
 static json_t *flows_of(const struct comparison *comparison)
 {
     const struct traits *trace = comparison->trace, *other = &comparison->other;
@@ -140,10 +146,13 @@ static json_t *flows_of(const struct comparison *comparison)
     json_t *shares = shares_of(comparison, TRAIT_TCP);
     json_object_set_new(shares, "two_way", both_sides(comparison, TRAIT_TWO_WAY));
     return json_pack(
-        "{so so so so so so so}", "count",
+        "{so so so so so so so so so so}", "count",
         FIGURES({"trace", trace->flows}, {"other", has_both ? other->flows : NAN}), "rate",
         both_sides(comparison, TRAIT_FLOW_RATE), "active",
-        both_sides(comparison, TRAIT_ACTIVE_FLOWS), "bytes",
+        both_sides(comparison, TRAIT_ACTIVE_FLOWS), "client_bps",
+        bit_rates(comparison, TRAIT_CLIENT_BYTES), "server_bps",
+        bit_rates(comparison, TRAIT_SERVER_BYTES), "same_server",
+        both_sides(comparison, TRAIT_SAME_SERVER), "bytes",
         distribution_of(trace->flow_bytes, has_both ? other->flow_bytes : NULL), "duration",
         distribution_of(trace->flow_durations, has_both ? other->flow_durations : NULL), "shares",
         shares, "packet_shares", shares_of(comparison, TRAIT_TCP_PACKETS));

@@ -55,6 +55,9 @@ static const struct page_field flow_figures[] = {
     {"Flows", "count", FIGURE_COUNT},
     {"New flows a second", "rate", FIGURE_NUMBER},
     {"Flows at once", "active", FIGURE_NUMBER},
+    {"Clients' payload", "client_bps", FIGURE_BPS},
+    {"Servers' payload", "server_bps", FIGURE_BPS},
+    {"Pairs with one server", "same_server", FIGURE_FRACTION},
     {"Two-way flows", "shares.two_way", FIGURE_FRACTION},
     {"TCP flows", "shares.tcp", FIGURE_FRACTION},
     {"UDP flows", "shares.udp", FIGURE_FRACTION},
@@ -73,6 +76,11 @@ static bool has_outcome(const json_t *object, const char *outcome)
     return strcmp(report_text(object, "outcome"), outcome) == 0;
 }
 
+static bool is_of_length(const json_t *check)
+{
+    return words_find("length bytes_length", report_text(check, "name")) >= 0;
+}
+
 /* The labels of the checks that decided it, with what a device feels first. */
 static json_t *deciding_checks(const json_t *report)
 {
@@ -83,12 +91,40 @@ static json_t *deciding_checks(const json_t *report)
         json_array_extend(labels, json_object_get(report, "failures"));
     for (size_t i = 0; i < json_array_size(checks); i++) {
         const json_t *check = json_array_get(checks, i);
-        bool is_felt = words_find("rate flow_rate tcp ipv6 delay", report_text(check, "name")) >= 0;
-        if (has_outcome(check, report_text(report, "outcome")))
+        bool is_felt = words_find("rate flow_rate client_bytes server_bytes tcp ipv6 delay",
+                                  report_text(check, "name")) >= 0;
+        if (has_outcome(check, report_text(report, "outcome")) && !is_of_length(check))
             json_array_insert(labels, is_felt ? felt++ : json_array_size(labels),
                               json_object_get(check, "label"));
     }
     return labels;
+}
+
+/* `list` names the checks that are off, and may be empty. */
+static json_t *why_inconclusive(const json_t *report, const char *list)
+{
+    const json_t *checks = figure_find(report, "checks");
+    bool is_shortened = json_is_true(figure_find(report, "other.shortened"));
+    char text[800] = "";
+    text_append(text, sizeof text, "Inconclusive: %s.",
+                is_shortened ? "the scenario carries too many bytes for runs as long as the log"
+                             : "the trace is too short to tell");
+    for (size_t i = 0; i < json_array_size(checks); i++) {
+        const json_t *check = json_array_get(checks, i);
+        if (!is_of_length(check) || has_outcome(check, "match"))
+            continue;
+        text_append(text, sizeof text,
+                    " At this length, chance alone can move the %s by a factor of %.3g, so a wrong "
+                    "model could pass.",
+                    strcmp(report_text(check, "name"), "length") == 0 ? "mean rate"
+                                                                      : "bytes a second",
+                    1 + figure_number(check, "error"));
+        break;
+    }
+    if (*list)
+        text_append(text, sizeof text,
+                    " They are too far apart for a match in %s, but that may be chance.", list);
+    return json_sprintf("%s%s", text, is_shortened ? "" : " Give a longer trace.");
 }
 
 static json_t *verdict_of(const json_t *report)
@@ -113,11 +149,8 @@ static json_t *verdict_of(const json_t *report)
     if (named < count)
         text_append(list, sizeof list, " and %zu more", count - named);
     json_decref(labels);
-    return has_outcome(report, "differs")
-               ? json_sprintf("No match: they differ in %s.", list)
-               : json_sprintf("Inconclusive: the trace is too short to tell. Chance could explain "
-                              "%s, but a match needs less. Give a longer trace.",
-                              list);
+    return has_outcome(report, "differs") ? json_sprintf("No match: they differ in %s.", list)
+                                          : why_inconclusive(report, list);
 }
 
 void view_verdict(struct view view, const json_t *comparison, const char *lead)

@@ -1,9 +1,13 @@
 /* The figures of a trace's flows, as a device's table of them would see it. */
 #include <math.h>
 #include <netinet/in.h>
+#include <string.h>
 
 #include "study/compare/traits.h"
 #include "study/stats/conversations.h"
+
+#define LEAST_PORT_USES 3 /* and this share of the flows make a high port a service */
+#define LEAST_PORT_SHARE 0.02
 
 static void add_shares(const struct conversation *flow, double weight, double *shares)
 {
@@ -18,6 +22,60 @@ static void measure_distribution(const struct conversations *flows, enum flow_qu
     struct sample sample = conversations_sample(flows, quantity);
     quantiles_of(sample, quantiles);
     sample_free(&sample);
+}
+
+/* The error is that of a Poisson stream of such flows, so a heavy tail makes it large. */
+static void measure_bytes(struct traits *traits, const struct conversations *flows, double duration)
+{
+    for (enum way way = FROM_CLIENT; way < WAYS; way++) {
+        double sum = 0, squares = 0;
+        for (size_t i = 0; i < flows->count; i++) {
+            sum += flows->at[i].payload[way];
+            squares += flows->at[i].payload[way] * flows->at[i].payload[way];
+        }
+        sum = fmax(sum, LEAST_FLOW_BYTES * (double)flows->count);
+        traits->at[TRAIT_CLIENT_BYTES + way] = sum / duration;
+        traits->bytes_error[way] = fmax(sqrt(squares) / sum, 1 / sqrt((double)flows->count));
+    }
+}
+
+/* Unlike the number of servers, this does not grow with the length of a trace. */
+static double share_with_same_server(const struct conversations *flows)
+{
+    struct flow_table servers = {0};
+    double count = 0, pairs = 0;
+    for (const struct conversation *flow = flows->at; flow < flows->at + flows->count; flow++) {
+        if (!conversation_is_connection(flow))
+            continue;
+        struct flow_key key = {.version = flow->key.version};
+        memcpy(key.dst, flow->key.dst, sizeof key.dst);
+        uint32_t place = flow_table_place(&servers, &key);
+        pairs += (double)servers.at[place].packets++;
+        count++;
+    }
+    flow_table_free(&servers);
+    return count > 1 ? 2 * pairs / (count * (count - 1)) : NAN;
+}
+
+/* A peer's own port tells nothing, so all those count as one. */
+static void measure_ports(const struct conversations *flows, double *quantiles)
+{
+    struct sample ports = sample_room(flows->count);
+    for (size_t i = 0; i < flows->count; i++)
+        if (conversation_is_connection(&flows->at[i]))
+            ports.at[ports.count++] = flows->at[i].key.dst_port;
+    sample_sort(&ports);
+    double least_uses = fmax(LEAST_PORT_USES, LEAST_PORT_SHARE * (double)ports.count);
+    for (size_t first = 0, end = 0; first < ports.count;) {
+        while (end < ports.count && ports.at[end] == ports.at[first])
+            end++;
+        bool is_service =
+            ports.at[first] < FIRST_REGISTERED_PORT || (double)(end - first) >= least_uses;
+        for (; first < end; first++)
+            ports.at[first] = is_service ? ports.at[first] : OTHER_PORT;
+    }
+    quantiles_of(ports, quantiles);
+    sample_free(&ports);
 }
 
 void traits_measure_flows(struct traits *traits, const struct workload *workload, double duration)
@@ -44,6 +102,10 @@ void traits_measure_flows(struct traits *traits, const struct workload *workload
         }
         measure_distribution(&flows, FLOW_BYTES, traits->flow_bytes);
         measure_distribution(&flows, FLOW_DURATION, traits->flow_durations);
+        measure_bytes(traits, &flows, duration);
+        traits->at[TRAIT_SAME_SERVER] = share_with_same_server(&flows);
+        if (!isnan(traits->at[TRAIT_SAME_SERVER]))
+            measure_ports(&flows, traits->ports);
     }
     conversations_free(&flows);
 }

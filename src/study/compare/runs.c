@@ -54,6 +54,7 @@ static void pool_distributions(struct runs runs, struct traits *typical)
     pool_quantiles(runs, TRAIT_RATE, offsetof(struct traits, sizes), typical);
     pool_quantiles(runs, TRAIT_FLOW_RATE, offsetof(struct traits, flow_bytes), typical);
     pool_quantiles(runs, TRAIT_FLOW_RATE, offsetof(struct traits, flow_durations), typical);
+    pool_quantiles(runs, TRAIT_SAME_SERVER, offsetof(struct traits, ports), typical);
 }
 
 void runs_typical(struct runs runs, struct traits *typical)
@@ -221,9 +222,11 @@ static void spread_by_flows(const struct traits *whole, double *spread)
 {
     double error = 1 / sqrt(whole->flows);
     for (size_t trait = TRAIT_FLOW_RATE; trait < TRAIT_LAGS; trait++)
-        if (trait < TRAIT_TWO_WAY || isnan(spread[trait]))
+        if (trait == TRAIT_CLIENT_BYTES || trait == TRAIT_SERVER_BYTES)
+            spread[trait] = whole->bytes_error[trait - TRAIT_CLIENT_BYTES];
+        else if (trait < TRAIT_TWO_WAY || isnan(spread[trait]))
             spread[trait] =
-                trait <= TRAIT_ACTIVE_FLOWS ? error * fmin(2, log10(whole->flows)) : error / 2;
+                trait <= TRAIT_SAME_SERVER ? error * fmin(2, log10(whole->flows)) : error / 2;
         else if (trait < TRAIT_TCP_PACKETS)
             spread[trait] = 2 * error * sqrt(whole->at[trait] * (1 - whole->at[trait]));
 }

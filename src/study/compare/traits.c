@@ -18,8 +18,7 @@
 #define MOST_SORTED 50000
 #define LEAST_ARRIVALS 30000 /* all runs share their service times, so their luck must be small */
 #define DEFAULT_BUFFER 64000
-#define LEAST_FLOW_BYTES 64 /* smaller flows count as equal, and so do shorter ones */
-#define LEAST_FLOW_TIME 0.001
+#define LEAST_FLOW_TIME 0.001 /* shorter flows count as equal */
 #define MOST_BINS 16384
 #define PACKETS_PER_BIN 10
 #define UNSURE_HURST_ERROR 0.1 /* where it depends on the scales that were chosen */
@@ -200,11 +199,12 @@ void traits_measure(struct traits *traits, const struct workload *workload, cons
 }
 
 /* The most by which a's share up to some value exceeds b's share up to a little more. */
-static double one_sided_distance(const double *a, const double *b, double step, double least)
+static double one_sided_distance(const double *a, const double *b, double tolerance, double step,
+                                 double least)
 {
     double lead = 0;
     for (size_t i = 0, j = 0; i < QUANTILES; i++) {
-        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + VALUE_TOLERANCE) + step)
+        while (j < QUANTILES && b[j] <= fmax(a[i], least) * (1 + tolerance) + step)
             j++;
         lead = fmax(lead, ((double)i + 1 - (double)j) / QUANTILES);
     }
@@ -213,7 +213,8 @@ static double one_sided_distance(const double *a, const double *b, double step, 
 
 static double distance_between(const double *a, const double *b, double step, double least)
 {
-    return fmax(one_sided_distance(a, b, step, least), one_sided_distance(b, a, step, least));
+    return fmax(one_sided_distance(a, b, VALUE_TOLERANCE, step, least),
+                one_sided_distance(b, a, VALUE_TOLERANCE, step, least));
 }
 
 double traits_distance(enum trait trait, const struct traits *a, const struct traits *b,
@@ -228,6 +229,11 @@ double traits_distance(enum trait trait, const struct traits *a, const struct tr
         return isnan(a->at[TRAIT_MEAN_SIZE] + b->at[TRAIT_MEAN_SIZE])
                    ? NAN
                    : distance_between(a->sizes, b->sizes, 0, slack.least_size);
+    if (trait == TRAIT_PORT_DISTANCE)
+        return isnan(a->at[TRAIT_SAME_SERVER] + b->at[TRAIT_SAME_SERVER])
+                   ? NAN
+                   : fmax(one_sided_distance(a->ports, b->ports, 0, 0, 0),
+                          one_sided_distance(b->ports, a->ports, 0, 0, 0));
     if (fmin(a->flows, b->flows) < LEAST_FLOWS)
         return NAN;
     /* Flows that last for all of a run take its length, which the rate's check has judged. */

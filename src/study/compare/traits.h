@@ -2,14 +2,16 @@
 #pragma once
 
 #include "study/compare/compare.h"
+#include "study/stats/conversations.h"
 #include "util/limits.h"
 
 #define MOST_LAGS 32
 #define MOST_WINDOWS 32
 #define QUEUE_LEVELS 64
 #define QUANTILES 500
-#define LEAST_FLOWS 20  /* for their distributions to be compared */
-#define TAIL_SHARE 0.01 /* of the arrivals find more than the queue's 99th percentile */
+#define LEAST_FLOW_BYTES 64 /* smaller flows count as equal */
+#define LEAST_FLOWS 20      /* for their distributions to be compared */
+#define TAIL_SHARE 0.01     /* of the arrivals find more than the queue's 99th percentile */
 
 /* Places in one array, so that one loop finds the spread of them all. */
 enum trait {
@@ -22,8 +24,12 @@ enum trait {
     TRAIT_SIZE_DISTANCE,
     TRAIT_FLOW_RATE,
     TRAIT_ACTIVE_FLOWS,
-    TRAIT_FLOW_BYTES_DISTANCE, /* and these two */
+    TRAIT_CLIENT_BYTES, /* of payload, a second */
+    TRAIT_SERVER_BYTES,
+    TRAIT_SAME_SERVER,         /* the share of the pairs of two-way flows */
+    TRAIT_FLOW_BYTES_DISTANCE, /* and these three */
     TRAIT_FLOW_DURATION_DISTANCE,
+    TRAIT_PORT_DISTANCE,
     TRAIT_TWO_WAY, /* shares of the flows, */
     TRAIT_TCP,
     TRAIT_UDP,
@@ -44,7 +50,7 @@ enum trait {
 static inline bool trait_is_distance(size_t trait)
 {
     return trait == TRAIT_GAP_DISTANCE || trait == TRAIT_SIZE_DISTANCE ||
-           trait == TRAIT_FLOW_BYTES_DISTANCE || trait == TRAIT_FLOW_DURATION_DISTANCE;
+           (trait >= TRAIT_FLOW_BYTES_DISTANCE && trait <= TRAIT_PORT_DISTANCE);
 }
 
 /* The shape of the gaps and the sizes, and not the load that they make. */
@@ -82,6 +88,8 @@ struct traits {
     double hurst_error; /* a standard error */
     double gaps[QUANTILES], sizes[QUANTILES];
     double flow_bytes[QUANTILES], flow_durations[QUANTILES];
+    double ports[QUANTILES];  /* the servers', where it has TRAIT_SAME_SERVER */
+    double bytes_error[WAYS]; /* the standard error of each way's logarithm, by the flows' sizes */
     double at_least[LIMIT_UTILIZATIONS][QUEUE_LEVELS]; /* the share that find each level */
 };
 

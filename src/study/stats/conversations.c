@@ -141,6 +141,21 @@ bool conversations_need_model(const struct conversations *conversations,
            (conversations->count >= MANY_FLOWS && !conversations_last(conversations, workload));
 }
 
+double conversations_top_share(const struct conversations *conversations)
+{
+    double all = 0, first = 0, second = 0;
+    for (size_t i = 0; i < conversations->count; i++) {
+        const struct conversation *flow = &conversations->at[i];
+        double bytes = conversation_bytes(flow);
+        all += bytes;
+        if (conversation_is_connection(flow)) {
+            second = fmax(second, fmin(first, bytes));
+            first = fmax(first, bytes);
+        }
+    }
+    return first > 0 ? (first + second) / all : 0;
+}
+
 struct sample conversations_sample(const struct conversations *conversations,
                                    enum flow_quantity quantity)
 {

@@ -1,6 +1,8 @@
 /* A trace's flows with their two directions together, as a firewall's table holds them. */
 #pragma once
 
+#include <netinet/in.h>
+
 #include "study/stats/workload.h"
 
 enum way {
@@ -12,6 +14,7 @@ enum way {
 #define NO_CONVERSATION UINT32_MAX
 #define FIRST_REGISTERED_PORT 1024
 #define FIRST_PRIVATE_PORT 32768 /* from which Linux gives clients theirs */
+#define OTHER_PORT 49152         /* stands for those that name no service */
 
 struct conversation {
     struct flow_key key; /* from the client */
@@ -50,10 +53,24 @@ bool conversations_last(const struct conversations *conversations, const struct 
 bool conversations_need_model(const struct conversations *conversations,
                               const struct workload *workload);
 
+static inline bool conversation_is_connection(const struct conversation *flow)
+{
+    return flow->is_answered &&
+           (flow->key.protocol == IPPROTO_TCP || flow->key.protocol == IPPROTO_UDP);
+}
+
 static inline double conversation_bytes(const struct conversation *conversation)
 {
     return conversation->payload[FROM_CLIENT] + conversation->payload[FROM_SERVER];
 }
+
+#define FEW_FLOWS_SHARE 0.8
+
+/*
+ * The share of the payload in the two largest connections. From FEW_FLOWS_SHARE on, a queue depends
+ * on what happens within them.
+ */
+double conversations_top_share(const struct conversations *conversations);
 
 enum flow_quantity {
     FLOW_BYTES, /* of payload, both ways */

@@ -130,17 +130,17 @@ def test_a_trace_that_missed_the_models_bursts_does_not_rule_it_out(packets):
     assert report["outcome"] == variation["outcome"] == "inconclusive"
 
 
-def flow_log(response):
-    Path("conn.log").write_text("\n".join(json.dumps(
+def flow_log(response, changes=lambda i: {}, file="conn.log"):
+    Path(file).write_text("\n".join(json.dumps(
         {"ts": i / 50, "id.orig_h": "192.0.2.1", "id.orig_p": 40000 + i, "id.resp_p": 80,
          "id.resp_h": "198.51.100.7", "proto": "tcp", "conn_state": "SF", "duration": 0.1,
-         "orig_bytes": 100, "resp_bytes": response}) for i in range(100)))
-    return "conn.log"
+         "orig_bytes": 100, "resp_bytes": response, **changes(i)}) for i in range(100)))
+    return file
 
 
-def connections(response):
-    return scenario({"arrivals": {"model": "cbr", "rate": 50},
-                     "connection": {"request": 100, "response": response, "hold": 0.1}})
+def connections(response, request=100, **packet):
+    return scenario({"arrivals": {"model": "cbr", "rate": 50}, "packet": {"dst_port": 80, **packet},
+                     "connection": {"request": request, "response": response, "hold": 0.1}})
 
 
 def test_a_flow_log_and_a_capture_are_compared_by_their_flows():
@@ -148,7 +148,29 @@ def test_a_flow_log_and_a_capture_are_compared_by_their_flows():
     for sides in (flow_log(3000), "trace.pcap"), ("trace.pcap", "conn.log"):
         report = compare(*sides)
         assert report["outcome"] == "match" and report["link"] == []
-    assert differing(compare("trace.pcap", flow_log(9000))) == {"flow_bytes"}
+    assert differing(compare("trace.pcap", flow_log(9000))) == {"flow_bytes", "server_bytes"}
+
+
+def test_the_bytes_of_a_few_large_flows_are_judged():
+    log = flow_log(3000, lambda i: {} if i % 10 else {"resp_bytes": 3_000_000})
+    assert differing(compare(log, connections(3000))) == {"server_bytes"}
+
+
+def test_one_large_flow_leaves_the_bytes_open():
+    logs = [flow_log(3000, lambda i, size=size: {} if i else {"resp_bytes": size}, f"{size}.log")
+            for size in (3_000_000, 3_100_000)]
+    assert compare(*logs)["failures"] == ["uncertainty of the bytes a second"]
+    verdict = " ".join(freshet("compare", *logs, status=3).out.split())
+    assert "chance alone can move the bytes a second by a factor of" in verdict
+    assert compare(logs[0], connections(3000))["outcome"] == "inconclusive"
+
+
+@pytest.mark.parametrize("wrong, checks", [
+    ({"request": 3000, "response": 100}, {"client_bytes", "server_bytes"}),
+    ({"response": 3000, "dst_port": 81}, {"ports"}),
+    ({"response": 3000, "dst": "198.19.0.1-198.19.0.2"}, {"servers"})])
+def test_the_direction_the_port_and_the_servers_are_judged(wrong, checks):
+    assert differing(compare(flow_log(3000), connections(**wrong))) == checks
 
 
 def test_flows_too_large_to_simulate_are_not_said_to_differ():

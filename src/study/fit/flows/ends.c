@@ -11,7 +11,6 @@
 #define PORTS (UINT16_MAX + 1)
 #define LEAST_USES 3
 #define PORT_SLOTS 20
-#define OTHER_PORT 49152
 
 /* The flows of each address at one end, as packets of a table whose keys have only that. */
 static struct sample count_by_host(const struct conversations *flows, uint8_t version,

@@ -29,12 +29,6 @@ struct flow_study {
     double duration;
 };
 
-static inline bool conversation_is_connection(const struct conversation *flow)
-{
-    return flow->is_answered &&
-           (flow->key.protocol == IPPROTO_TCP || flow->key.protocol == IPPROTO_UDP);
-}
-
 /* Fills in `hosts` and `port_uses`. */
 void flow_study_count_ends(struct flow_study *study);
 
