@@ -60,7 +60,8 @@ void analysis_add_flow_sizes(struct analysis *analysis)
     struct conversations flows = conversations_of(analysis->workload);
     analysis->needs_flows =
         flows.count > 0 && (analysis->workload->log.kind == LOG_OF_FLOWS ||
-                            conversations_need_model(&flows, analysis->workload));
+                            (conversations_need_model(&flows, analysis->workload) &&
+                             conversations_top_share(&flows) < FEW_FLOWS_SHARE));
     if (flows.count >= LEAST_FLOWS) {
         analysis->has_heavy_flows =
             add_flow_variable(analysis, &flows, FLOW_BYTES, "flow_bytes", "flows' bytes");

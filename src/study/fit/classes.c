@@ -138,6 +138,11 @@ static void explain(struct fitted_model *model, const struct fit_request *reques
         "The capture's %s %s %zu %s, by protocol, IP version, DSCP and behaviour.",
         phrase_count(flows->count).text, flows->count == 1 ? "flow makes" : "flows make", classes,
         classes == 1 ? "class" : "classes");
+    json_add_sentence(
+        model->notes,
+        "`classes` keeps each class's rate and sizes, but not its flows or the bursts "
+        "that they make, so a link's delay can be far too low and the number of flows "
+        "far off. `--model flows` keeps those.");
     if (request->order && classes != request->order)
         json_add_sentence(model->notes, "--order asked for %zu, but %s.", request->order,
                           classes > request->order

@@ -52,6 +52,8 @@ static void label_key(const char *key, char label[LABEL_BYTES])
                                        : key);
     if (strcmp(key, "ip_version") == 0)
         snprintf(label, LABEL_BYTES, "IP version");
+    if (strcmp(key, "pace_factor") == 0)
+        snprintf(label, LABEL_BYTES, "Pace over the trace's");
     for (char *letter = label; *letter; letter++)
         if (*letter == '_')
             *letter = ' ';
@@ -67,7 +69,7 @@ static enum figure figure_of(const char *key, const json_t *value)
         return *key == 'p' ? FIGURE_PPS : FIGURE_BPS;
     if (words_find("mean_stay group_window mean_think mean_visit median_duration", key) >= 0)
         return FIGURE_TIME;
-    if (words_find("mean_bytes median_bytes", key) >= 0)
+    if (words_find("mean_bytes median_bytes burst_bytes", key) >= 0)
         return FIGURE_BYTES;
     if (words_find("share loss", key) >= 0)
         return FIGURE_FRACTION;
@@ -164,7 +166,12 @@ static void write_fit(struct view view, const json_t *report)
     view_sentence(view, report_text(report, "reason"));
     view_link_and_flows(view, comparison);
     write_left_out(view, json_object_get(report, "left_out"));
+    if (view.is_page && json_array_size(json_object_get(report, "notes")) > 0)
+        page_heading("Notes", view.out);
     view_notes(view, json_object_get(report, "notes"));
+    if (view.is_page && (json_object_get(report, "tried") ||
+                         json_object_size(json_object_get(report, "details")) > 0))
+        page_heading("The fit", view.out);
     write_tried(view, json_object_get(report, "tried"));
     write_details(view, json_object_get(report, "details"));
     if (comparison && view.is_page)

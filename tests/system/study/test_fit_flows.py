@@ -96,7 +96,9 @@ def test_a_flow_log_is_judged_by_its_flows_alone():
                 "conn_state": "SF"} if i % 10 else {})
             for i, time in enumerate(random.uniform(0, 100, 300))]
     Path("conn.log").write_text("\n".join(map(json.dumps, rows)))
-    comparison = fitted("conn.log")["comparison"]
+    report = fitted("conn.log")
+    comparison = report["comparison"]
+    assert "How bytes bunch in a queue" in " ".join(report["left_out"])
     assert comparison["outcome"] == "match" and comparison["link"] == []
     assert list(comparison["flows"]["shares"]["two_way"].values()) == pytest.approx([0.9, 0.9],
                                                                                     abs=0.02)
@@ -105,6 +107,37 @@ def test_a_flow_log_is_judged_by_its_flows_alone():
         {"sources": [{**each, "scale": 0.5} for each in scenario["sources"]]}))
     assert "rate of new flows" in freshet("compare conn.log half.json --json",
                                           status=3).json["failures"]
+
+
+def test_a_logs_large_flows_keep_their_own_pace():
+    Path("conn.log").write_text("\n".join(json.dumps(
+        {"ts": i / 50, "id.orig_h": "192.0.2.1", "id.orig_p": 30000 + i, "proto": "tcp",
+         "id.resp_h": "198.51.100.7", "id.resp_p": 80, "conn_state": "SF", "duration": 1,
+         "orig_bytes": 100, "resp_bytes": 100_000 if i % 100 == 0 else 11_000 if i % 4 == 1 else 0})
+        for i in range(2000)))
+    sources = fitted("conn.log", "--time-limit 1ms")["scenario"]["sources"]
+    assert [each["connection"].get("pace") for each in sources] == [None, 8 * 11_100, 8 * 100_100]
+
+
+def test_one_long_flow_keeps_its_delay_by_bursts_and_is_said_to_be_too_few():
+    think = {"dist": "mixture", "weights": [0.9, 0.1], "parts": [0.001, 0.08]}
+    Path("in.json").write_text(json.dumps({"sources": [
+        {"arrivals": {"model": "cbr", "rate": 1},
+         "connection": {"protocol": "udp", "exchanges": 400, "request": 20, "response": 1200,
+                        "think": think}}]}))
+    freshet("run in.json --seed 1 --packets 1 -w in.pcap")
+    report = fitted("in.pcap", "--html page.html")
+    delay = report["comparison"]["link"][2]["delay"]
+    assert 0.7 < delay["other"] / delay["trace"] < 1.4 and report["details"]["burst_bytes"] > 2400
+    assert "too few flows" in " ".join(report["notes"])
+    assert freshet("analyze in.pcap --json").json["suggestion"]["model"] != "flows"
+    left_out = Path("page.html").read_text().split("The scenario leaves out")[1].split("<h2")[0]
+    assert "too few flows" not in left_out and "Group window" not in left_out
+
+
+def test_classes_warns_of_what_it_loses():
+    report = freshet("fit", captured(DNS, duration=2), "--model classes -o out.json --json").json
+    assert any("far too low" in note and "--model flows" in note for note in report["notes"])
 
 
 def test_a_real_capture_keeps_its_delay_its_flows_and_its_shares():

@@ -129,21 +129,21 @@ static void add_sizes(struct flow_class class, json_t *connection)
     sample_free(&exchanges);
 }
 
-static void add_thinks(struct flow_class class, double slowing, json_t *connection)
+static void add_thinks(struct flow_class class, struct pacing pacing, json_t *connection)
 {
     double all = 0, pauses = 0, passed = 0;
     for (size_t i = 0; i < class.count; i++) {
         all += fmax(class.members[i]->exchanges - 1, 0);
-        pauses += class.members[i]->pauses;
+        pauses += flow_timing_paced(class.members[i], pacing).pauses;
     }
     if (pauses == 0)
         return;
     double stride = fmax(pauses / MOST_THINKS, 1);
     struct sample thinks = sample_room(MOST_THINKS + 1);
     for (size_t i = 0; i < class.count; i++) {
-        passed += class.members[i]->pauses;
+        passed += flow_timing_paced(class.members[i], pacing).pauses;
         while ((double)thinks.count * stride < passed && thinks.count <= MOST_THINKS)
-            thinks.at[thinks.count++] = flow_timing_slowed(class.members[i], slowing).pause;
+            thinks.at[thinks.count++] = flow_timing_paced(class.members[i], pacing).pause;
     }
     json_t *think = distribution_of(thinks, TIME_STEP);
     if (pauses < all)
@@ -153,13 +153,13 @@ static void add_thinks(struct flow_class class, double slowing, json_t *connecti
     report_set(connection, "think", think);
 }
 
-static void add_times(struct flow_class class, double slowing, json_t *connection)
+static void add_times(struct flow_class class, struct pacing pacing, json_t *connection)
 {
     struct sample holds = sample_make(class.count), rtts = sample_make(class.count);
     struct sample paces = sample_room(class.count);
     double longest_hold = 0;
     for (size_t i = 0; i < class.count; i++) {
-        struct flow_timing timing = flow_timing_slowed(class.members[i], slowing);
+        struct flow_timing timing = flow_timing_paced(class.members[i], pacing);
         holds.at[i] = timing.hold;
         longest_hold = fmax(longest_hold, holds.at[i]);
         rtts.at[i] = fmax(timing.rtt, TIME_STEP);
@@ -176,7 +176,7 @@ static void add_times(struct flow_class class, double slowing, json_t *connectio
     report_set(connection, "rtt", distribution_of(rtts, TIME_STEP));
 }
 
-json_t *class_connection(struct flow_class class, double slowing)
+json_t *class_connection(struct flow_class class, struct pacing pacing)
 {
     bool is_tcp = class.members[0]->flow->key.protocol == IPPROTO_TCP;
     json_t *connection = json_pack("{ss}", "protocol", is_tcp ? "tcp" : "udp");
@@ -188,8 +188,8 @@ json_t *class_connection(struct flow_class class, double slowing)
         resets += class.members[i]->flow->is_reset;
     }
     add_sizes(class, connection);
-    add_thinks(class, slowing, connection);
-    add_times(class, slowing, connection);
+    add_thinks(class, pacing, connection);
+    add_times(class, pacing, connection);
     if (segments > 0)
         report_set(connection, "mss",
                    json_integer(llround(fmin(fmax(segments / bytes, LEAST_MSS), MOST_MSS))));

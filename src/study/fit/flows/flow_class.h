@@ -43,8 +43,7 @@ json_t *host_range(bool is_ipv6, bool is_server, size_t count);
 json_t *class_ports(const struct flow_study *study, struct flow_class class);
 json_t *class_packet(const struct flow_study *study, struct flow_class class);
 
-/* `slowing` is as for flow_timing_slowed(). */
-json_t *class_connection(struct flow_class class, double slowing);
+json_t *class_connection(struct flow_class class, struct pacing pacing);
 
 /* Sets `arrivals` and any `batch`. Flows that start within `window` of a group's first join it.
  * Where the source has a `profile`, that times the groups, and only their number is kept. */

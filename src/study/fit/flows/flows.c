@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "report/figure.h"
 #include "report/report.h"
 #include "study/figures.h"
 #include "study/fit/flows/flow_class.h"
@@ -30,7 +31,10 @@
 #define SLOWING_STEP 2
 #define MOST_SLOWING 64
 #define REFINEMENTS 2
+#define LEAST_BURST 100
+#define BURST_HALVINGS 8
 #define CLOSE_ENOUGH 0.05
+#define TOLERABLE_MISS 0.4
 
 struct sorted_timing {
     uint64_t class;
@@ -42,6 +46,7 @@ struct tuning {
     double window;  /* within which flows open as one group */
     double slowing; /* of the pace and the pauses */
     size_t steps;   /* of a profile that all classes share, or 0 */
+    double burst;   /* the bytes that large flows send between pauses, or 0 for their own timing */
 };
 
 struct search {
@@ -66,8 +71,10 @@ static uint64_t class_of(const struct flow_study *study, const struct conversati
         study
             ->port_uses[(framing.carrier == CARRIER_TCP ? UINT16_MAX + 1 : 0) + flow->key.dst_port];
     bool is_major = uses >= OWN_CLASS_FLOWS && uses >= OWN_CLASS_SHARE * (double)study->flows.count;
-    /* Among so many, sizes need no classes to even out, and one class keeps its groups whole. */
-    double least_band = study->flows.count >= MANY_FLOWS ? 1 : LOWEST_BAND;
+    /* Among so many, sizes need no classes to even out, and one class keeps its groups whole.
+     * But a log's pace follows from a flow's size, and would not suit a far larger flow. */
+    double least_band =
+        study->flows.count >= MANY_FLOWS && study->flows.of_packet ? 1 : LOWEST_BAND;
     bool is_plain = !conversation_is_connection(flow);
     band = is_plain ? flow->packets[FROM_CLIENT] + flow->packets[FROM_SERVER] > 1
                     : fmin(fmax(band, least_band), HIGHEST_BAND);
@@ -157,7 +164,8 @@ static void add_connections(const struct flow_study *study, struct fitted_model 
         report_set(keys, "profile", start_profile(study, tuning.steps));
     class_add_arrivals(study, class, tuning.window, keys);
     report_set(keys, "packet", class_packet(study, class));
-    report_set(keys, "connection", class_connection(class, tuning.slowing));
+    report_set(keys, "connection",
+               class_connection(class, (struct pacing){tuning.slowing, tuning.burst}));
     add_source(model, class, keys);
 }
 
@@ -207,6 +215,8 @@ static struct fitted_model *build(const struct search *search, struct tuning tun
             add_plain(search, model, i, tuning);
         else
             add_class(&search->study, model, search->classes[i], tuning);
+    if (tuning.burst > 0)
+        report_set(model->details, "burst_bytes", json_integer(llround(tuning.burst)));
     model->has_profile = tuning.steps > 0;
     fitted_model_round(model);
     return model;
@@ -239,7 +249,7 @@ static bool is_settled(const struct search *search)
  */
 static bool tune_groups(struct search *search, size_t steps)
 {
-    struct tuning near = {0, 1, steps}, far = near;
+    struct tuning near = {.slowing = 1, .steps = steps}, far = near;
     double first_miss = try_tuning(search, near), miss = first_miss;
     while (miss * first_miss > 0 && !is_settled(search)) {
         near = far;
@@ -254,20 +264,42 @@ static bool tune_groups(struct search *search, size_t steps)
     for (int i = 0; i < REFINEMENTS && !is_settled(search); i++) {
         struct tuning middle = {near.window > 0 ? sqrt(near.window * far.window)
                                                 : far.window / WINDOW_STEP,
-                                sqrt(near.slowing * far.slowing), steps};
+                                sqrt(near.slowing * far.slowing), steps, 0};
         *(try_tuning(search, middle) * first_miss > 0 ? &near : &far) = middle;
     }
     return false;
+}
+
+/*
+ * Where one or two flows make the queue, it comes from their own bursts. Groups or a profile would
+ * lay them over each other, as the trace never did. Returns whether bursts can give the delay.
+ */
+static bool tune_bursts(struct search *search)
+{
+    const struct conversations *flows = &search->study.flows;
+    if (conversations_top_share(flows) < FEW_FLOWS_SHARE ||
+        !(try_tuning(search, (struct tuning){.slowing = 1}) < 0))
+        return false;
+    double low = LEAST_BURST, high = LEAST_BURST;
+    for (size_t i = 0; i < flows->count; i++)
+        high = fmax(high, conversation_bytes(&flows->at[i]) / 2);
+    for (int i = 0; i < BURST_HALVINGS && !is_settled(search); i++) {
+        double burst = sqrt(low * high);
+        *(try_tuning(search, (struct tuning){.slowing = 1, .burst = burst}) < 0 ? &low : &high) =
+            burst;
+    }
+    return fabs(search->best_miss) < TOLERABLE_MISS;
 }
 
 /* Sources are independent, so only a profile can make their groups come together. A faster
  * pace than the trace's is the last resort. */
 static void tune(struct search *search)
 {
-    if (!tune_groups(search, 0))
+    if (tune_bursts(search) || !tune_groups(search, 0))
         return;
     for (size_t steps = FIRST_STEPS; steps < MOST_STEPS; steps *= 2)
-        if (is_settled(search) || !(try_tuning(search, (struct tuning){0, 1, steps}) < 0))
+        if (is_settled(search) ||
+            !(try_tuning(search, (struct tuning){.slowing = 1, .steps = steps}) < 0))
             return;
     if (!tune_groups(search, MOST_STEPS))
         return;
@@ -276,6 +308,39 @@ static void tune(struct search *search)
         faster.slowing *= SPEEDUP_STEP;
     while (faster.slowing >= LEAST_SLOWING && !is_settled(search) &&
            try_tuning(search, faster) < 0);
+}
+
+static void explain_log(struct fitted_model *model)
+{
+    json_add_sentence(model->left_out,
+                      "Pauses, round trips and packet sizes, which a log does not have");
+    json_add_sentence(
+        model->left_out,
+        "How bytes bunch in a queue, which a log cannot show: each flow is spread over "
+        "its duration, so a link's delay can be a tenth of the real one or less. For "
+        "that, fit a capture");
+}
+
+static void explain_tuning(const struct search *search, struct fitted_model *model)
+{
+    double top_share = conversations_top_share(&search->study.flows);
+    if (top_share >= FEW_FLOWS_SHARE)
+        json_add_sentence(model->notes,
+                          "The capture has too few flows for this model: one or two carry %.0f%% "
+                          "of the payload. A link's delay then varies widely from run to run, and "
+                          "can be far from the capture's. For a link, give `--model auto`.",
+                          100 * top_share);
+    if (search->best_tuning.burst > 0)
+        json_add_sentence(model->notes,
+                          "To come closer to the link's delay, large flows send in bursts of about "
+                          "%s, with a shorter round trip and a faster pace than the capture's.",
+                          figure_phrase(search->best_tuning.burst, FIGURE_BYTES).text);
+    if (search->best_tuning.slowing != 1)
+        json_add_sentence(model->notes,
+                          "To come closer to the link's delay, connections send their messages at "
+                          "%s%.3g times the capture's pace.",
+                          search->best_tuning.slowing > 1 ? "as little as " : "",
+                          1 / search->best_tuning.slowing);
 }
 
 static void explain(const struct search *search, struct fitted_model *model)
@@ -306,8 +371,9 @@ static void explain(const struct search *search, struct fitted_model *model)
         json_add_sentence(model->left_out, "Packets that are not IP: %s",
                           phrase_count(not_ip).text);
     if (!study->flows.of_packet)
-        json_add_sentence(model->left_out,
-                          "Pauses, round trips and packet sizes, which a log does not have");
+        explain_log(model);
+    else
+        explain_tuning(search, model);
     json_add_sentence(model->left_out, "Flows larger than the trace's largest");
     json_add_sentence(model->left_out,
                       "Addresses, the clients' ports, payloads and retransmissions");

@@ -14,6 +14,7 @@
 #define ENOUGH_PACKETS 0.95
 #define EXCHANGES_STEP 1.05
 #define SMALL_FLOW 10000
+#define BURST_SPEED 8 /* over the flow's mean rate, at least */
 
 /* A conversation so far. A burst is payload between two pauses, and a message is one way of it. */
 struct progress {
@@ -169,7 +170,7 @@ struct flow_timing *flow_timings_of(const struct workload *workload,
     return timings;
 }
 
-struct flow_timing flow_timing_slowed(const struct flow_timing *timing, double slowing)
+static struct flow_timing slowed_by(const struct flow_timing *timing, double slowing)
 {
     struct flow_timing slowed = *timing;
     double sending = timing->pace > 0 ? 8 * conversation_bytes(timing->flow) / timing->pace : 0;
@@ -186,4 +187,32 @@ struct flow_timing flow_timing_slowed(const struct flow_timing *timing, double s
         slowed.hold *= 1 - taken / idle;
     }
     return slowed;
+}
+
+/*
+ * At an even pace a flow meets no queue until it outruns the link, and then a very long one. In
+ * bursts, its delay grows smoothly with their size, and depends little on the link's speed.
+ */
+static struct flow_timing in_bursts(const struct flow_timing *timing, double burst)
+{
+    struct flow_timing bunched = *timing;
+    const struct conversation *flow = timing->flow;
+    double bytes = conversation_bytes(flow), pauses = fmin(bytes / burst, timing->exchanges) - 1;
+    double working =
+        timing->exchanges * timing->rtt + (timing->pace > 0 ? 8 * bytes / timing->pace : 0);
+    double active =
+        fmin(working + timing->pauses * timing->pause, flow->last - flow->first - timing->hold);
+    if (pauses < 1 || active <= 0)
+        return bunched;
+    double speedup = fmax(BURST_SPEED * working / active, 1);
+    bunched.pace *= speedup;
+    bunched.rtt /= speedup;
+    bunched.pauses = pauses;
+    bunched.pause = (active - working / speedup) / pauses;
+    return bunched;
+}
+
+struct flow_timing flow_timing_paced(const struct flow_timing *timing, struct pacing pacing)
+{
+    return pacing.burst > 0 ? in_bursts(timing, pacing.burst) : slowed_by(timing, pacing.slowing);
 }

@@ -14,11 +14,17 @@ struct flow_timing {
     double segment; /* the payload of its full packets, or 0 where that is unknown */
 };
 
-/*
- * The same with its pace divided by `slowing`, as far as its duration allows. A slower pace takes
- * its time from the pauses and the hold. A faster one shortens the pauses too, and holds longer.
- */
-struct flow_timing flow_timing_slowed(const struct flow_timing *timing, double slowing);
+/* How a fit changes the timing within flows. Neither changes a flow's bytes or its duration. */
+struct pacing {
+    /* Divides the pace, as far as the duration allows. A slower pace takes its time from the
+     * pauses and the hold. A faster one shortens the pauses too, and holds longer. */
+    double slowing;
+
+    /* A larger flow sends this many bytes quickly, on average, and then pauses; or 0. */
+    double burst;
+};
+
+struct flow_timing flow_timing_paced(const struct flow_timing *timing, struct pacing pacing);
 
 /* One for each conversation. The caller frees the list. */
 struct flow_timing *flow_timings_of(const struct workload *workload,
