@@ -39,7 +39,8 @@ static void measure_bytes(struct traits *traits, const struct conversations *flo
     }
 }
 
-/* Unlike the number of servers, this does not grow with the length of a trace. */
+/* Unlike the number of servers, this does not grow with the length of a trace. One pair is added,
+ * or a few flows with none would seem to have endless servers. */
 static double share_with_same_server(const struct conversations *flows)
 {
     struct flow_table servers = {0};
@@ -54,7 +55,7 @@ static double share_with_same_server(const struct conversations *flows)
         count++;
     }
     flow_table_free(&servers);
-    return count > 1 ? 2 * pairs / (count * (count - 1)) : NAN;
+    return count > 1 ? (pairs + 1) / (count * (count - 1) / 2 + 1) : NAN;
 }
 
 /* A peer's own port tells nothing, so all those count as one. */
