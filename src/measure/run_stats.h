@@ -30,9 +30,18 @@ void run_stats_set_totals(struct run_stats *run, struct totals totals,
                           const struct histogram *lateness, bool lists_histogram,
                           const char *main_delay);
 
-/* Whether the run, or any one output, missed more than this fraction of its packets. */
-bool run_stats_missed(const struct run_stats *run, double tolerance);
+/* The share that was dropped or skipped, of the sources' packets or of the worst output's. */
+double run_stats_missed(const struct run_stats *run, uint64_t excused);
+
+/* Once it has its outputs and outcomes: names the client threads if they held the requests up. */
+void run_stats_review_clients(struct run_stats *run);
 
 /* The report, after which `run` is freed. `as_text` makes its `sources` ready text, for
  * json_text_write(). */
 json_t *run_stats_finish(struct run_stats *run, bool as_text);
+
+#define UNCHECKED_LIMITS                                                                           \
+    "the daemon receives nothing, so \"expect\" is not checked; start it with --receive IFACE"
+
+/* Adds that to the `warnings` of a report, or of another reply. */
+void run_stats_warn_of_unchecked(json_t *reply);

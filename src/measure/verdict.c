@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "measure/run_stats.h"
 #include "util/memory.h"
 
 /* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
@@ -104,11 +105,9 @@ bool verdict_limits_outages(const struct verdict *verdict)
 
 void verdict_add_missed(struct run_stats *run, double tolerance)
 {
-    double missed = (double)(run->sent.dropped + run->sent.skipped);
-    if (run->received && verdict_limits_outages(run->verdict))
-        missed = fmax(missed - (double)run->received->link_down, 0);
+    bool times_outages = run->received && verdict_limits_outages(run->verdict);
     verdict_add(run->verdict, NULL, METRIC_MISSED, tolerance,
-                missed / fmax((double)run->sent.scheduled, 1));
+                run_stats_missed(run, times_outages ? run->received->link_down : 0));
 }
 
 /* What the tester's own drops leave open: the truth lies from `best` to `worst`. */
@@ -200,7 +199,9 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
     struct received_stats *nothing = received ? NULL : stats_from_json(received_rows, NULL);
     received = received ? received : nothing;
     /* Excused packets are shared out in proportion, but they may all have been one source's. */
-    double excused = whole ? fmin(known_missing(received), (double)whole->excused) : 0;
+    double excused = whole ? fmin(known_missing(received) - (double)received->inexcusable,
+                                  (double)whole->excused)
+                           : 0;
     if (limits->loss >= 0)
         add_bounded(verdict, subject, METRIC_LOSS, limits->loss, loss_bounds(received, excused));
     if (limits->latency >= 0)
@@ -225,8 +226,10 @@ void verdict_add_expectations(struct verdict *verdict, const char *subject,
 /* Error pages alone prove no speed, and the percentile may lie among those that are overdue. */
 static double judged_response_time(const struct outcome_stats *outcomes)
 {
-    bool is_dead = outcomes->completed == 0 && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted;
-    return is_dead || outcomes->overdue > outcomes->attempted / 100 ? NAN : outcomes->response_time.p99;
+    bool is_dead =
+        outcomes->completed == 0 && 2 * outcomes_judged_failed(outcomes) > outcomes->attempted;
+    return is_dead || outcomes->overdue > outcomes->attempted / 100 ? NAN
+                                                                    : outcomes->response_time.p99;
 }
 
 void verdict_add_outcomes(struct verdict *verdict, const char *subject,
@@ -314,7 +317,9 @@ void verdict_add_run(struct run_stats *run, const struct expectations *limits)
     bool has_packets = received->sources.count > 0 || (answered && !isnan(answered->lost));
     if (run_has_outcomes(run))
         verdict_add_outcomes(run->verdict, NULL, limits, run->outcomes,
-                             has_dead_source(run) ? NAN : has_packets ? judged_latency(received) : -INFINITY);
+                             has_dead_source(run) ? NAN
+                             : has_packets        ? judged_latency(received)
+                                                  : -INFINITY);
     free(answered);
 }
 

@@ -125,7 +125,7 @@ void fuzz_tcp(struct bytes input)
         }
         host_flush(host);
         REQUIRE(host->table.count <= MOST_CONNECTIONS);
-        REQUIRE(still_open(&host->served) == host->open_servers);
+        REQUIRE(still_open(&host->served) == host->open_servers.now);
     }
     host_reset(host, 1, RESET_ALL);
     host_flush(host);

@@ -2,6 +2,8 @@
 #include <stdlib.h>
 
 #include "protocols/tcp/source.h"
+#include "runtime/host_driver.h"
+#include "runtime/hosts.h"
 #include "scenario/scenario.h"
 #include "test.h"
 
@@ -14,6 +16,7 @@ struct channel_faults {
     nanos cut_from, cut_to;
     uint64_t lost_frame;       /* counted from 1, of the server's; or 0 */
     nanos window_closed_until; /* the client hears of a window of zero until then */
+    nanos slow_from;           /* when each way begins to take 300 ms more; or 0 */
 };
 
 struct end {
@@ -54,9 +57,10 @@ static void carry(void *context, struct packet *packets, size_t count)
             (is_server && end->frames == faults->lost_frame) ||
             random_uniform(&lab->random) < faults->loss)
             continue;
+        nanos delay = faults->slow_from && lab->now >= faults->slow_from ? 305 * MS : 5 * MS;
         for (int copies = 1 + (random_uniform(&lab->random) < faults->duplication); copies-- > 0;)
             wire_put(is_server ? &lab->client.incoming : &lab->server.incoming, frame, packet->size,
-                     lab->now + 5 * MS +
+                     lab->now + delay +
                          (nanos)(random_uniform(&lab->random) * (double)faults->jitter));
     }
 }
@@ -348,11 +352,7 @@ TEST(sequence_numbers_may_wrap)
     struct lab *lab =
         lab_create("'connection':{'response':3e6}", (struct channel_faults){.loss = 0.01}, 1);
     connect_every(lab, 0, 1);
-    struct tuple tuple = connections_at(&lab->client.host->table, 1)->tuple;
-    struct tuple reversed = {
-        .local_port = tuple.remote_port, .remote_port = tuple.local_port, .version = 4};
-    memcpy(reversed.local, tuple.remote, 4);
-    memcpy(reversed.remote, tuple.local, 4);
+    struct tuple reversed = tuple_reversed(&connections_at(&lab->client.host->table, 1)->tuple);
     uint32_t first = (uint32_t)tuple_hash(&reversed, lab->server.host->settings.secret);
     lab->server.host->date = 64 * (nanos)(uint32_t)(-first - 1000000);
     run_until(lab, 6 * MS);
@@ -361,4 +361,228 @@ TEST(sequence_numbers_may_wrap)
     CHECK_EQUAL(OUTCOME(lab, response_bytes), 3000000);
     CHECK_EQUAL(OUTCOME(lab, completed), 1);
     lab_free(lab);
+}
+
+TEST(a_port_that_is_used_again_after_a_lost_last_ack_draws_no_reset)
+{
+    struct lab *lab =
+        lab_create("'connection':{},'packet':{'src_port':65535}",
+                   (struct channel_faults){.cut_from = 30 * MS, .cut_to = 31 * MS}, 1);
+    connect_every(lab, 40 * MS, 2);
+    run_until(lab, NEVER);
+    CHECK_EQUAL(SERVED(lab, completed), 2);
+    CHECK_EQUAL(lab->server.resets, 0);
+    lab_free(lab);
+}
+
+TEST(a_client_with_nothing_to_say_finishes_the_handshake_before_it_resets)
+{
+    struct lab *lab =
+        play("'connection':{'exchanges':0,'close':'reset'}", (struct channel_faults){0}, 1, 1);
+    CHECK_EQUAL(SERVED(lab, established), 1);
+    CHECK_EQUAL(SERVED(lab, completed), 1);
+    lab_free(lab);
+}
+
+TEST(the_timer_learns_a_round_trip_that_has_grown_past_it)
+{
+    struct lab *lab = play("'connection':{'exchanges':50,'think':1}",
+                           (struct channel_faults){.slow_from = SECOND / 2}, 1, 1);
+    CHECK_EQUAL(OUTCOME(lab, completed), 1);
+    CHECK(OUTCOME(lab, retransmissions) < 5 && SERVED(lab, retransmissions) < 5);
+    lab_free(lab);
+}
+
+TEST(slow_start_begins_again_after_an_idle_time_longer_than_the_timer)
+{
+    static const struct {
+        const char *plan;
+        nanos end;
+    } cases[] = {{"'connection':{'exchanges':2,'response':219000,'think':0.1}", 170 * MS},
+                 {"'connection':{'exchanges':2,'response':219000,'think':1}", 1100 * MS}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = play(cases[i].plan, (struct channel_faults){0}, 1, 1);
+        CHECK_EQUAL(OUTCOME(lab, last_end), cases[i].end);
+        lab_free(lab);
+    }
+}
+
+static const struct tuple usual_tuple = {
+    {198, 18, 0, 1}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4};
+static const struct envelope usual_envelope = {{2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2}, 12, 0, 64};
+
+struct made_frame {
+    uint8_t bytes[200];
+    uint32_t size;
+};
+
+static struct made_frame make_frame(struct tuple tuple, struct segment segment)
+{
+    struct made_frame frame;
+    if (segment.length > 0)
+        memcpy(frame.bytes + segment_payload_at(&usual_envelope, &tuple, &segment), segment.payload,
+               segment.length);
+    frame.size = segment_write(&usual_envelope, &tuple, &segment, frame.bytes);
+    return frame;
+}
+
+static void hand_to(struct end *end, struct made_frame frame)
+{
+    host_receive(end->host, CABLE, (struct incoming_frame){frame.bytes, .size = frame.size}, false);
+    host_flush(end->host);
+}
+
+static uint64_t count_answers(struct made_frame frame)
+{
+    struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+    hand_to(&lab->server, frame);
+    uint64_t answers = lab->server.frames;
+    lab_free(lab);
+    return answers;
+}
+
+TEST(the_server_answers_no_group_and_nothing_of_the_loopback_network)
+{
+    const struct segment segments[] = {{.flags = TCP_SYN}, {.flags = TCP_ACK}};
+    static const struct tuple tuples[] = {
+        {{224, 0, 0, 1}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4},
+        {{0, 0, 0, 0}, {198, 19, 0, 1}, 1024, 80, IPPROTO_TCP, 4},
+        {{198, 18, 0, 1}, {255, 255, 255, 255}, 1024, 80, IPPROTO_TCP, 4},
+        {{127, 0, 0, 1}, {127, 0, 0, 53}, 1024, 53, IPPROTO_TCP, 4},
+        {{0xff, 2, [15] = 1}, {0x20, 1, 0, 2, [15] = 1}, 1024, 80, IPPROTO_TCP, 6}};
+    for (size_t i = 0; i < LENGTH(segments); i++) {
+        struct made_frame frame = make_frame(usual_tuple, segments[i]);
+        CHECK_EQUAL(count_answers(frame), 1);
+        frame.bytes[MAC_BYTES] |= 1;
+        CHECK_EQUAL(count_answers(frame), 0);
+        for (size_t j = 0; j < LENGTH(tuples); j++)
+            CHECK_EQUAL(count_answers(make_frame(tuples[j], segments[i])), 0);
+    }
+}
+
+TEST(a_wrong_ip_checksum_is_dropped_and_so_is_a_datagram_without_one_over_ipv6)
+{
+    struct made_frame frame = make_frame(usual_tuple, (struct segment){.flags = TCP_SYN});
+    frame.bytes[ETHERNET_BYTES + 8]--; /* the TTL */
+    CHECK_EQUAL(count_answers(frame), 0);
+    for (uint8_t version = 4; version <= 6; version += 2) {
+        frame = make_frame((struct tuple){{32, 1}, {32, 2}, 1024, 80, IPPROTO_UDP, version},
+                           (struct segment){.payload = (const uint8_t[]){0xf5, 3, 9}, .length = 3});
+        CHECK_EQUAL(count_answers(frame), 1);
+        put16(frame.bytes + ETHERNET_BYTES + (version == 4 ? IPV4_BYTES : IPV6_BYTES) + 6, 0);
+        CHECK_EQUAL(count_answers(frame), version == 4);
+    }
+}
+
+/* As the other end of a connection that has sent its last segment. */
+static void say_to(struct end *end, const struct connection *connection, const char *text,
+                   uint8_t flags)
+{
+    hand_to(end,
+            make_frame(tuple_reversed(&connection->tuple),
+                       (struct segment){connection->expected, connection->highest_sent, 1000,
+                                        .flags = flags | TCP_ACK, .payload = (const uint8_t *)text,
+                                        .length = (uint32_t)strlen(text)}));
+}
+
+TEST(the_server_counts_a_request_that_was_cut_short_as_closed)
+{
+    static const char *const starts[] = {"\xf5", "\xf5\x09\x09", "GET / HT"};
+    for (size_t i = 0; i < LENGTH(starts); i++) {
+        struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+        hand_to(&lab->server, make_frame(usual_tuple, (struct segment){.flags = TCP_SYN}));
+        say_to(&lab->server, connections_at(&lab->server.host->table, 1), starts[i], TCP_FIN);
+        say_to(&lab->server, connections_at(&lab->server.host->table, 1), "", 0);
+        CHECK_EQUAL(SERVED(lab, failures[FAILURE_CLOSED]), 1);
+        lab_free(lab);
+    }
+}
+
+TEST(a_stall_of_the_host_lengthens_a_timeout_by_as_much_but_no_pause)
+{
+    static const struct {
+        const char *plan;
+        nanos cut_from, end;
+    } cases[] = {{"'connection':{'timeout':2}", 0, 5 * SECOND},
+                 {"'connection':{'timeout':2}", 10 * MS, 5010 * MS},
+                 {"'connection':{'timeout':2,'protocol':'udp'}", 0, 5 * SECOND},
+                 {"'connection':{'timeout':2,'hold':2}", NEVER, 2030 * MS}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = lab_create(
+            cases[i].plan, (struct channel_faults){.cut_from = cases[i].cut_from, NEVER}, 1);
+        lab->client.host->stalled = 60 * SECOND; /* before it began */
+        connect_every(lab, 0, 1);
+        run_until(lab, SECOND);
+        lab->client.host->stalled += 3 * SECOND;
+        run_until(lab, NEVER);
+        CHECK_EQUAL(OUTCOME(lab, last_end), cases[i].end);
+        lab_free(lab);
+    }
+}
+
+static void offer_connections(struct lab *lab, uint16_t count, bool varies_mac)
+{
+    struct tuple tuple = usual_tuple;
+    for (tuple.local_port = 1; tuple.local_port <= count; tuple.local_port++) {
+        struct made_frame frame = make_frame(tuple, (struct segment){.flags = TCP_SYN});
+        put16(frame.bytes + MAC_BYTES + 4, varies_mac ? tuple.local_port : 0);
+        hand_to(&lab->server, frame);
+    }
+}
+
+TEST(what_peers_make_the_server_keep_is_bounded_and_given_back)
+{
+    static const struct {
+        const char *start; /* or NULL for a MAC address each */
+        uint32_t kept;
+    } cases[] = {{"GET / HT", 10}, {"\xf6\x09\x09\x01", 30}, {NULL, 31}};
+    for (size_t i = 0; i < LENGTH(cases); i++) {
+        struct lab *lab = lab_create("'connection':{}", (struct channel_faults){.loss = 1}, 1);
+        struct connection_table *table = &lab->server.host->table;
+        table->most_extra_bytes = 31 * EXTRA_BLOCK_BYTES;
+        offer_connections(lab, 100, !cases[i].start);
+        for (uint32_t slot = 1; cases[i].start && slot <= 100; slot++)
+            say_to(&lab->server, connections_at(table, slot), cases[i].start, 0);
+        CHECK_EQUAL(table->count, cases[i].kept);
+        CHECK_EQUAL(SERVED(lab, failures[FAILURE_NO_MEMORY]), 100 - cases[i].kept);
+        run_until(lab, NEVER);
+        CHECK(!cases[i].start || table->extra_bytes == EXTRA_BLOCK_BYTES); /* a cached path */
+        lab_free(lab);
+    }
+}
+
+TEST(what_the_server_had_no_room_for_is_among_the_testers_own_drops)
+{
+    struct lab *lab = lab_create("'connection':{}", (struct channel_faults){0}, 1);
+    struct hosts hosts = {&(struct ports){.workers = &(struct workers){.count = 1}},
+                          .drivers = {&(struct host_driver){.host = lab->server.host}}};
+    lab->server.host->table.limit = 3;
+    offer_connections(lab, 10, false);
+    CHECK_EQUAL(hosts_own_drops(&hosts), 7);
+    lab_free(lab);
+}
+
+TEST(a_page_of_the_devices_own_fails_a_connection_to_our_server)
+{
+    static const struct {
+        const char *head, *rest;
+        enum failure cause;
+    } cases[] = {{"HTTP/1.1 200 OK\r\nContent-Length: 4\r\n\r\nfi", "ne", FAILURE_NONE},
+                 {"HTTP/1.1 200 OK\r\nContent-Length: 7\r\n\r\nblo", "cked", FAILURE_BAD_RESPONSE},
+                 {"HTTP/1.1 302 Found\r\nContent-Length: 4\r\n\r\n", "away", FAILURE_STATUS}};
+    for (size_t i = 0; i < 2 * LENGTH(cases); i++) {
+        struct lab *lab = lab_create("'connection':{'protocol':'http','response':4}",
+                                     (struct channel_faults){.cut_from = 10 * MS, NEVER}, 1);
+        ((struct connection_plan *)lab->dialer->plan)->has_own_server = i % 2;
+        connect_every(lab, 0, 1);
+        run_until(lab, 20 * MS);
+        const struct connection *client = connections_at(&lab->client.host->table, 1);
+        say_to(&lab->client, client, cases[i / 2].head, 0);
+        say_to(&lab->client, client, cases[i / 2].rest, TCP_FIN);
+        say_to(&lab->client, client, "", 0);
+        enum failure cause = i % 2 ? cases[i / 2].cause : FAILURE_NONE;
+        CHECK_EQUAL(cause ? OUTCOME(lab, failures[cause]) : OUTCOME(lab, completed), 1);
+        CHECK_EQUAL(OUTCOME(lab, response_bytes), i / 2 == 1 ? 7 : 4);
+        lab_free(lab);
+    }
 }

@@ -100,6 +100,7 @@ static bool read_scenario(struct firewall *test, const struct connection_load *l
     struct connection_plan *plan = connection_source_plan(source);
     plan->last_delay = (uint32_t)fmin(ceil(1000 * (load->idle - think)), UINT32_MAX);
     plan->closes = load->closes;
+    plan->has_own_server = true;
     source->holding.seconds = load->closes ? nanos_to_seconds(load->closes->start) : load->idle;
     source->is_staggered = true;
     scenario->duration = load->count ? NEVER : test->trials.duration;
@@ -166,7 +167,7 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     double lag = outcomes->seconds - end;
     double lifetime = (2 * test->load.exchanges + 8) * test->round_trip; /* with slow start */
     double allowed =
-        MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, outcomes->own_stall);
+        MOST_LAG * span + LEAST_LAG + lifetime + fmax(trial->lateness, 0) + outcomes->own_stall;
     if (outcomes->failed > outcomes->failures[FAILURE_STOPPED]) /* as the limits allow */
         allowed += nanos_to_seconds(test->timeout);
     if (trial->limited_by || (lag <= allowed && outcomes->failures[FAILURE_STOPPED] == 0))
@@ -179,7 +180,7 @@ void firewall_review_pace(const struct firewall *test, double span, double end, 
     trial->evidence = INFINITY;
 }
 
-/* After a long stall, connections time out before their answers can be written. */
+/* A client allows for its own thread's stalls, but its server may be on another. */
 static void review_trial(void *context, struct trial *trial)
 {
     const struct firewall *test = context;

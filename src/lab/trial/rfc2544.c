@@ -365,7 +365,8 @@ static bool find_latency(struct rfc2544 *test, double pps, json_t *list)
     if (lost > 0)
         trials_warn(&test->trials,
                     "these longer trials lost %s frames at the throughput, which may be too high; "
-                    "lengthen --trial", phrase_count(lost).text);
+                    "lengthen --trial",
+                    phrase_count(lost).text);
     json_t *entry = json_pack("{so sf ss?}", "frame_size", size_value(test->size), "pps", pps,
                               "limited_by", limit_name(limited_by));
     json_object_update_new(entry, stats_to_json(time_rows, &all));

@@ -99,14 +99,16 @@ static nanos stage_end(const struct connection *connection)
 static void await_peer(const struct host *host, struct connection *connection)
 {
     set_stage(connection, 0);
-    connection->wake_at = nanos_max(host->now, connection->began) + stage_end(connection);
+    host_time_out_at(host, connection,
+                     nanos_max(host->now, connection->began) + stage_end(connection));
 }
 
 static void wait_longer(const struct host *host, struct connection *connection)
 {
     set_stage(connection, connection->silence_stage + 1U);
-    connection->wake_at =
-        host->now + stage_end(connection) - silence_at_stage(connection->silence_stage);
+    host_time_out_at(host, connection,
+                     host->now + stage_end(connection) -
+                         silence_at_stage(connection->silence_stage));
 }
 
 static bool is_resting(const struct connection *connection)
@@ -127,6 +129,8 @@ static void ask(struct host *host, struct connection *connection)
     const struct connection_plan *plan = connection->dialer->plan;
     char head[HTTP_HEAD_ROOM];
     connection->asked = draw_whole(connection, &plan->response, DRAW_RESPONSE);
+    if (connection_is_udp(connection) && connection->exchanges == 1 && connection->asked == 0)
+        connection->asked = 1; /* or it would complete through a dead device */
     connection->awaited = plan->protocol == PROTOCOL_HTTP ? 1 : connection->asked;
     uint32_t bytes = draw_whole(connection, &plan->request, DRAW_REQUEST);
     uint32_t least = write_head(connection, bytes, head);
@@ -150,17 +154,10 @@ static nanos take_turn_to_close(const struct host *host, struct close_schedule *
     return nanos_max(closes->start + nanos_from_seconds(turn / closes->rate) - host->now, 1);
 }
 
-static void raise_to(counter *most, nanos value)
-{
-    for (uint64_t seen = counter_read(most);
-         value > (nanos)seen && !atomic_compare_exchange_weak(most, &seen, (uint64_t)value);)
-        continue;
-}
-
 static void note_close(const struct host *host, struct close_schedule *closes, nanos due)
 {
-    raise_to(&closes->last_close, host->now);
-    raise_to(&closes->worst_lateness, host->now - due);
+    counter_raise(&closes->last_close, (uint64_t)host->now);
+    counter_raise(&closes->worst_lateness, (uint64_t)(host->now - due));
 }
 
 static void rest(struct host *host, struct connection *connection)
@@ -176,7 +173,7 @@ static void rest(struct host *host, struct connection *connection)
         return;
     }
     enter(host, connection, is_through ? PHASE_HOLDING : PHASE_THINKING);
-    connection->wake_at = nanos_add(host->now, pause);
+    connection_wake_at(connection, nanos_add(host->now, pause));
     connection->began = plan->closes ? connection->wake_at : connection->began;
 }
 
@@ -206,17 +203,28 @@ static void finish_exchange(struct host *host, struct connection *connection)
     (connection->failure ? close_now : rest)(host, connection);
 }
 
+static void check_response(struct connection *connection, const struct reader *reader)
+{
+    bool is_strict = connection->dialer->plan->has_own_server;
+    unsigned status = reader->parser.status_code;
+    if (is_strict ? status != HTTP_STATUS_OK : status >= HTTP_STATUS_BAD_REQUEST)
+        connection_fail(connection, FAILURE_STATUS);
+    else if (is_strict && reader->body_bytes != connection->asked)
+        connection_fail(connection, FAILURE_BAD_RESPONSE);
+}
+
 /* With no bytes, the stream has ended. */
 static void take_http(struct connection *connection, const uint8_t *bytes, uint32_t length)
 {
     struct reader spare;
     struct reader *reader = reader_of(connection, &spare, HTTP_RESPONSE);
+    uint32_t before = reader->body_bytes;
     if (reader_take_http(reader, bytes, length) < 0 && length > 0)
         connection_reset(connection, FAILURE_BAD_RESPONSE);
-    counter_add(&connection->dialer->outcomes.response_bytes, reader->body_bytes);
+    counter_add(&connection->dialer->outcomes.response_bytes, reader->body_bytes - before);
     connection->awaited = !reader->is_whole;
-    if (reader->is_whole && reader->parser.status_code >= 400)
-        connection_fail(connection, FAILURE_STATUS);
+    if (reader->is_whole)
+        check_response(connection, reader);
     reader_keep(connection, reader);
 }
 

@@ -71,13 +71,18 @@ struct connection {
     /* RFC 9293's SND.UNA, SND.NXT and RCV.NXT. A FIN has the number `message_end`. */
     uint32_t unacknowledged, next, highest_sent, message_end, expected;
     uint32_t peer_window, congestion_window, slow_start_threshold, recovery_end;
-    uint32_t smoothed_rtt, rtt_variation, timed_sequence;
+    uint32_t smoothed_rtt, rtt_variation;
+    union {
+        uint32_t timed_sequence;
+        short_time idle_since; /* while nothing is in flight */
+    };
     short_time timed_at, retransmit_at, ack_at;
     uint32_t message_bytes;
-    uint8_t state, peer_scale, duplicate_acks, backoffs;
-    uint8_t failure;
+    uint8_t state, peer_scale, backoffs, failure;
     bool closes : 1, has_peer_closed : 1, closed_first : 1, is_recovering : 1, owes_ack : 1;
-    unsigned silence_stage : 3;
+    unsigned extra_blocks : 2;      /* that it has been charged for */
+    bool wakes_later_by_stalls : 1; /* so `wake_at` leaves the host's `stalled` out */
+    unsigned duplicate_acks : 2, silence_stage : 3;
 
     /* The application's. */
     uint8_t phase, style;
@@ -98,6 +103,12 @@ static inline bool connection_is_udp(const struct connection *connection)
 static inline bool connection_has_sent_all(const struct connection *connection)
 {
     return !sequence_before(connection->unacknowledged, connection->message_end);
+}
+
+static inline void connection_wake_at(struct connection *connection, nanos time)
+{
+    connection->wake_at = time;
+    connection->wakes_later_by_stalls = false;
 }
 
 /* Once it has sent all of the last one. */

@@ -26,6 +26,7 @@ struct host *host_create(const struct host_settings *settings)
     host->settings = *settings;
     host->table.secret = settings->secret;
     host->table.limit = settings->most_connections;
+    host->table.most_extra_bytes = settings->most_extra_bytes;
     *host_link(host, WIRE_LINK) =
         (struct host_link){.mtu = WIRE_MTU, .has_clients = true, .serves = true};
     return host;
@@ -163,9 +164,15 @@ static nanos time_of(const struct host *host, short_time time)
     return time ? (micros + (int32_t)(time - (short_time)micros)) * MICROSECOND : NEVER;
 }
 
+static nanos wake_time(const struct host *host, const struct connection *connection)
+{
+    return nanos_add(connection->wake_at, connection->wakes_later_by_stalls ? host->stalled : 0);
+}
+
 static nanos next_due(const struct host *host, const struct connection *connection)
 {
-    nanos due = nanos_min(connection->wake_at, nanos_min(time_of(host, connection->retransmit_at),
+    nanos due =
+        nanos_min(wake_time(host, connection), nanos_min(time_of(host, connection->retransmit_at),
                                                          time_of(host, connection->ack_at)));
     const struct connection_extra *extra = connection->extra;
     bool is_paced = extra && extra->paced_until > host->now &&
@@ -173,25 +180,31 @@ static nanos next_due(const struct host *host, const struct connection *connecti
     return is_paced ? nanos_min(due, extra->paced_until) : due;
 }
 
+static void settle_extra(struct host *host, struct connection *connection)
+{
+    struct connection_extra *extra = connection->extra;
+    if (!extra->held && !extra->pace && !extra->reader && connection->path->link != WIRE_LINK) {
+        free(extra);
+        connection->extra = NULL;
+    }
+    if (!connections_charge_extra(&host->table, connection) && connection->state == TCP_STATE_OPEN)
+        connection_reset(connection, FAILURE_NO_MEMORY);
+}
+
 void host_settle(struct host *host, struct connection *connection)
 {
     bool has_ended = connection->state == TCP_STATE_TIME_WAIT;
+    if (connection->extra)
+        settle_extra(host, connection);
     (connection_is_udp(connection) ? udp_output_datagrams : tcp_output_segments)(host, connection);
     if (!has_ended && connection->state >= TCP_STATE_TIME_WAIT) {
         connection->path->application->ended(host, connection);
         connection->dialer = NULL;
     }
-    struct connection_extra *extra = connection->extra;
-    if (connection->state == TCP_STATE_CLOSED) {
+    if (connection->state == TCP_STATE_CLOSED)
         forget(host, connection);
-        return;
-    }
-    if (extra && !extra->held && !extra->pace && !extra->reader &&
-        connection->path->link != WIRE_LINK) {
-        free(extra);
-        connection->extra = NULL;
-    }
-    connections_wake_by(&host->table, connection, next_due(host, connection));
+    else
+        connections_wake_by(&host->table, connection, next_due(host, connection));
 }
 
 static void end_now(struct host *host, struct connection *connection, enum failure cause)
@@ -215,8 +228,11 @@ static bool may_evict(const struct host *host, const struct connection *connecti
 struct connection *host_add(struct host *host, const struct tuple *tuple, const struct path *path)
 {
     struct connection *connection = connections_find(&host->table, tuple);
-    if (connection) /* it has closed, and only waits for stragglers */
-        end_now(host, connection, FAILURE_NONE);
+    if (connection) { /* it has closed, and a firewall would take a reset for the new one's */
+        if (connection->state != TCP_STATE_TIME_WAIT)
+            connection->path->application->ended(host, connection);
+        forget(host, connection);
+    }
     connection = connections_add(&host->table, tuple, path);
     for (int tries = 0; !connection && tries < EVICTION_TRIES && host->table.slots > 1; tries++) {
         host->next_to_evict = host->next_to_evict % (host->table.slots - 1) + 1;
@@ -233,8 +249,16 @@ static bool is_for_kernel(const struct host *host, size_t link, const struct tup
 {
     struct address address =
         address_from_bytes(tuple->version == 6 ? AF_INET6 : AF_INET, tuple->local);
-    return link != WIRE_LINK && host->settings.kernel_addresses &&
-           address_set_has(host->settings.kernel_addresses, &address);
+    bool is_loopback = tuple->version == 4 && tuple->local[0] == IN_LOOPBACKNET; /* all of it */
+    return link != WIRE_LINK &&
+           (is_loopback || (host->settings.kernel_addresses &&
+                            address_set_has(host->settings.kernel_addresses, &address)));
+}
+
+/* RFC 9293, 3.9.2.3. An answer would flood a whole network. */
+static bool involves_group(const struct received_segment *received)
+{
+    return received->reply.ethernet[0] & 1 || !tuple_is_unicast(&received->tuple);
 }
 
 /* A stateless source's packet, which is the receiver's business. */
@@ -247,7 +271,8 @@ static bool is_stamped(const struct segment *segment)
 static void serve(struct host *host, size_t link, const struct received_segment *received)
 {
     const struct segment *segment = &received->segment;
-    if (received->kind != RECEIVED_DATA || is_for_kernel(host, link, &received->tuple))
+    if (received->kind != RECEIVED_DATA || is_for_kernel(host, link, &received->tuple) ||
+        involves_group(received))
         return;
     bool is_udp = received->tuple.protocol == IPPROTO_UDP;
     const struct application *chosen =
@@ -274,6 +299,16 @@ static void serve(struct host *host, size_t link, const struct received_segment 
     host_settle(host, connection);
 }
 
+/* A standby that takes over a device's sessions may have a MAC address of its own. */
+static void follow_next_hop(struct host *host, size_t link, struct connection *connection,
+                            const struct received_segment *received)
+{
+    const uint8_t *mac = received->reply.ethernet;
+    if (memcmp(connection->path->envelope.ethernet, mac, MAC_BYTES) != 0 &&
+        connection->path->link == link && received->kind == RECEIVED_DATA && !(mac[0] & 1))
+        connections_set_next_hop(&host->table, connection, mac);
+}
+
 struct steering host_receive(struct host *host, size_t link, struct incoming_frame frame,
                              bool is_for_server)
 {
@@ -293,6 +328,8 @@ struct steering host_receive(struct host *host, size_t link, struct incoming_fra
     if (connection && !tcp_gives_way(connection, &received)) {
         if (connection->dialer)
             copy_to_files(host, connection->dialer, frame);
+        else if (connection->state == TCP_STATE_OPEN)
+            follow_next_hop(host, link, connection, &received);
         (connection_is_udp(connection) ? udp_input : tcp_input)(host, connection, &received);
         host_settle(host, connection);
     } else if (own->serves && workers > 1 && server.worker != here.worker) {
@@ -309,7 +346,7 @@ static void wake(struct host *host, struct connection *connection)
         forget(host, connection);
         return;
     }
-    if (connection->wake_at <= host->now) {
+    if (wake_time(host, connection) <= host->now) {
         connection->wake_at = NEVER;
         connection->path->application->wake(host, connection);
     }
@@ -353,13 +390,21 @@ void host_advance(struct host *host, nanos until, size_t most)
     }
 }
 
+static bool is_in_scope(const struct connection *connection, enum reset_scope scope)
+{
+    if (scope == RESET_IDLE_SERVERS)
+        return connection->state == TCP_STATE_OPEN && !connection->closes &&
+               connection->path->link != WIRE_LINK;
+    return connection->state != TCP_STATE_FREE &&
+           (scope == RESET_ALL ||
+            (connection->dialer && (scope == RESET_CLIENTS || connection->dialer->is_stopping)));
+}
+
 uint32_t host_reset(struct host *host, uint32_t slot, enum reset_scope scope)
 {
     for (int resets = 0; slot < host->table.slots && resets < RESETS_AT_ONCE; slot++) {
         struct connection *connection = connections_at(&host->table, slot);
-        if (connection->state != TCP_STATE_FREE &&
-            (scope == RESET_ALL ||
-             (connection->dialer && (scope == RESET_CLIENTS || connection->dialer->is_stopping)))) {
+        if (is_in_scope(connection, scope)) {
             end_now(host, connection, FAILURE_STOPPED);
             resets++;
         }

@@ -6,7 +6,6 @@
 #include "protocols/tcp/message.h"
 #include "util/stable_math.h"
 
-#define FIRST_UNPRIVILEGED_PORT 1024
 #define DEFAULT_REQUEST_BYTES 200
 #define DEFAULT_RTT 0.001
 #define LEAST_MSS 64
@@ -108,6 +107,11 @@ static void count_outcomes(const struct source *source, struct outcomes *sum)
     dialers_count(&own(source)->dialers, sum);
 }
 
+static void restart_peak(struct source *source)
+{
+    open_count_restart_peak(&own(source)->dialers.open);
+}
+
 static void free_dialers(struct source *source)
 {
     dialers_free(&own(source)->dialers);
@@ -118,6 +122,7 @@ static const struct source_kind connection_kind = {
     .make_dialer = make_dialer,
     .is_busy = is_busy,
     .count_outcomes = count_outcomes,
+    .restart_peak = restart_peak,
     .arrival_kind = ARRIVAL_CONNECTION,
     .free = free_dialers,
 };

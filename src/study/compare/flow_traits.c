@@ -108,5 +108,11 @@ void traits_measure_flows(struct traits *traits, const struct workload *workload
         if (!isnan(traits->at[TRAIT_SAME_SERVER]))
             measure_ports(&flows, traits->ports);
     }
+    for (size_t i = 0; i < QUANTILES; i++) {
+        if (workload->log.lacks_bytes)
+            traits->flow_bytes[i] = NAN;
+        if (workload->log.lacks_durations)
+            traits->flow_durations[i] = traits->at[TRAIT_ACTIVE_FLOWS] = NAN;
+    }
     conversations_free(&flows);
 }

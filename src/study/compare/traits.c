@@ -236,6 +236,9 @@ double traits_distance(enum trait trait, const struct traits *a, const struct tr
                           one_sided_distance(b->ports, a->ports, 0, 0, 0));
     if (fmin(a->flows, b->flows) < LEAST_FLOWS)
         return NAN;
+    if (isnan(trait == TRAIT_FLOW_BYTES_DISTANCE ? *a->flow_bytes + *b->flow_bytes
+                                                 : *a->flow_durations + *b->flow_durations))
+        return NAN;
     /* Flows that last for all of a run take its length, which the rate's check has judged. */
     return trait == TRAIT_FLOW_BYTES_DISTANCE
                ? distance_between(a->flow_bytes, b->flow_bytes, 0, LEAST_FLOW_BYTES)

@@ -2,6 +2,8 @@
 import html
 import os
 import signal
+import time
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -154,6 +156,38 @@ def test_a_signal_resets_what_is_open(router):
     assert router.counted() == 40
 
 
+def test_a_stall_of_the_tester_times_no_client_out(router):
+    router.rule("iifname dut1 ip length > 500 counter")
+    slow = {"response": 4000, "request": 20, "pace": "50kbps", "timeout": 0.5}
+    process = spawn(*command(router, clients(1, name="a", **slow),
+                             clients(1, name="b", protocol="udp", **slow),
+                             flags="--max-failures 0"), inside=router.tester)
+    wait_until(lambda: router.counted() >= 2)  # so the server is holding the rest back
+    process.signal(signal.SIGSTOP)
+    time.sleep(0.6)
+    process.signal(signal.SIGCONT)
+    assert connections(process.wait().report)["completed"] == 2
+
+
+def test_a_clear_starts_the_peaks_again(cable, start_daemon):
+    daemon = start_daemon("-i lab0 --serve lab1", UNHURRIED, inside=cable)
+
+    def await_served(count):
+        wait_until(lambda: daemon.call("stats")["served"]["completed"] >= count)
+        daemon.call("pause", name="web")
+        wait_until(lambda: daemon.call("stats")["served"]["open"] == 0)
+        report = daemon.call("stats")
+        return [(each["peak_open"], each["attempted"])
+                for each in (connections(report), report["served"])]
+
+    daemon.start(source("web", 2000, connection={"hold": 0.1}))
+    await_served(1)
+    daemon.call("rescale", name="web", factor=0.01)
+    daemon.call("clear")
+    daemon.call("resume", name="web")
+    assert all(0 < peak <= attempted for peak, attempted in await_served(1))
+
+
 def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
     daemon = start_daemon(f"-i lab0 --gateway {router.gateway} --serve lab1 --threads 2",
                           "--backend packet", UNHURRIED, inside=router.tester)
@@ -180,6 +214,34 @@ def test_the_daemon_starts_rescales_stops_and_remembers(router, start_daemon):
         "web (before a restart) failures"]
 
 
+def test_one_way_udp_does_not_pass_a_dead_device(router):
+    web = clients(3, protocol="udp", response=0, timeout=0.5)
+    router.rule("drop")
+    assert connections(through(router, web, flags="--max-failures 0", status=3))["failed"] == 3
+
+
+def test_the_server_follows_a_next_hop_that_changes_its_mac_address(router):
+    router.rule("tcp flags psh iifname dut1 counter")
+    process = spawn(*command(router, clients(5, exchanges=2, think=1, timeout=5),
+                             flags="--max-failures 0"), inside=router.tester)
+    wait_until(lambda: router.counted() >= 5)
+    router.device.ip("link set dut1 address 02:00:00:00:77:77")
+    assert connections(process.wait().report)["completed"] == 5
+
+
+def test_frames_that_a_port_dropped_fail_the_verdict_as_they_do_the_status(router):
+    router.rule("counter")
+    process = spawn(*command(router, clients(100, 200), flags="--max-failures 0"),
+                    inside=router.tester)
+    wait_until(router.counted)
+    router.device.ip("link set dut0 down")
+    time.sleep(0.3)
+    router.device.ip("link set dut0 up")
+    report = process.wait((0, 3)).report
+    has_dropped = report["outputs"][0]["dropped"] > 0
+    assert has_dropped == (process.popen.returncode == 3) == (not report["verdict"]["passed"])
+
+
 def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
     daemon = start_daemon(f"-i lab0 --gateway {router.gateway} --serve lab1", UNHURRIED,
                           inside=router.tester)
@@ -197,7 +259,7 @@ def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
 
 def test_the_page_plots_connections_against_their_limits(router):
     router.rule("tcp flags syn numgen inc mod 2 0 reject with tcp reset")
-    report = through(router, clients(40, 100), status=3,
+    report = through(router, clients(100, 100), status=3,
                      flags="--max-failures 1% --max-latency 9s --html out.html")
     page = Path("out.html").read_text()
     assert all(f"<figcaption>{title}<" in page for title in ("Failures", "Response time"))

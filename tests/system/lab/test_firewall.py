@@ -170,6 +170,7 @@ def test_the_testers_own_want_of_ports_is_not_the_devices(router):
 
 
 @NEEDS_SPEED
+@pytest.mark.steady
 def test_a_rate_beyond_the_tester_gets_more_addresses_and_is_not_the_devices(router):
     make_strict(router)
     report = firewall(router, "--tests connection_rate --max-rate 20000kcps --speed 1Tbps",
@@ -191,6 +192,14 @@ def test_a_stall_of_the_tester_is_not_the_devices(router):
     capacity = process.wait().json["capacity"]
     assert capacity["connections"] == 20
     assert "device" not in [each["limited_by"] for each in capacity["trials"]]
+
+
+def test_a_device_that_redirects_every_request_does_not_pass(router):
+    # "200 OK" becomes "300 NK", which has the same checksum.
+    router.rule("iifname dut1 tcp flags psh @th,232,8 set 0x33 @th,264,8 set 0x4e")
+    done = through(router, "firewall --protocol http --tests capacity --max-connections 5", BRIEF,
+                   status=1)
+    assert "status" in done.err
 
 
 def test_repeats_give_a_median_in_text_over_ipv6(make_router):

@@ -1,5 +1,6 @@
 """Users in closed loop, judged by nginx's own log."""
 import http.server
+import json
 import socket
 import threading
 import time
@@ -59,6 +60,23 @@ def test_the_report_agrees_with_the_servers_log(nginx):
     assert paths["/ok/1"] > 2 * paths["/ok/12"]
     assert len({line[1] for line in logged()}) <= 2
     assert 0 <= report["bytes"] - sum(int(line[2]) for line in logged()) <= 2 * 60
+
+
+def test_listed_paths_are_asked_for_by_their_weights(nginx):
+    source = users(a={"paths": ["/ok/1000", "/ok/{object}"], "weights": [9, 1], "next": "a"})
+    report = run(against(nginx, source), UNHURRIED, "--packets 300 --tolerance 1 --seed 1")
+    wait_until(lambda: len(logged()) >= report["sources"][0]["http"]["responses"])
+    paths = Counter(line[0] for line in logged())
+    assert set(paths) == {"/ok/1000", "/ok/{object}"} and 10 < paths["/ok/{object}"] < 55
+
+
+@pytest.mark.parametrize("keys, words", [
+    ({"paths": ["/a", "b"]}, "paths[1]"), ({"paths": ["/a b"]}, "only ASCII"),
+    ({"paths": []}, "at least 1"), ({"paths": ["/a"], "path": "/b"}, '"path"'),
+    ({"paths": ["/a"], "weights": [1, 2]}, "exactly 1"), ({"weights": [1]}, "add that list"),
+    ({"paths": ["/a"], "weights": [0]}, "weights[0]")])
+def test_a_bad_list_of_paths_is_refused(keys, words):
+    assert words in freshet("check", against(9, users(a={**keys, "next": "a"})), status=2).err
 
 
 @pytest.mark.parametrize("flags", ["", "--flows --threads 2", "--shard 1/2 --seed 1"])
@@ -228,3 +246,21 @@ def read_name(task):
         return (task / "comm").read_text()
     except OSError:
         return ""
+
+
+def test_no_response_has_no_time(port):
+    report = run(against(port, asking("/")), UNHURRIED, "--packets 2 --tolerance 1")
+    assert report["sources"][0]["http"]["response_time"] == dict.fromkeys(("p50", "p99", "max"))
+
+
+def test_a_path_loses_its_fragment_and_keeps_its_braces_with_a_warning(nginx):
+    done = servers.ask(against(nginx, asking("/{seq}#top", count=1)), "--packets 1")
+    assert "takes only {object}" in done.err
+    wait_until(logged)
+    assert logged()[0][0] == "/{seq}"
+
+
+def test_a_search_reports_the_rate_that_was_offered(nginx):
+    report = json.loads(freshet("search --json --by count --max-count 2 --trial 0.2", UNHURRIED,
+                                against(nginx, asking("/slow", count=2))).out)
+    assert report["pps"] == report["trials"][-1]["offered_pps"] < 100
