@@ -188,7 +188,7 @@ bool compare_with_trace(const struct baseline *baseline, const struct workload *
     comparison.bytes_uncertainty = NAN;
     for (size_t trait = TRAIT_CLIENT_BYTES; trait <= TRAIT_SERVER_BYTES; trait++)
         if ((is_by_flows || trace->log.kind == LOG_OF_FLOWS) &&
-            comparison.other.at[trait] != comparison.trace->at[trait])
+            fabs(comparison.other.at[trait] - comparison.trace->at[trait]) > 0)
             comparison.bytes_uncertainty =
                 fmax(comparison.bytes_uncertainty,
                      RATE_ERRORS * fmax(baseline->spread[trait], others[trait]));

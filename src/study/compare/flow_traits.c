@@ -103,7 +103,8 @@ void traits_measure_flows(struct traits *traits, const struct workload *workload
         }
         measure_distribution(&flows, FLOW_BYTES, traits->flow_bytes);
         measure_distribution(&flows, FLOW_DURATION, traits->flow_durations);
-        measure_bytes(traits, &flows, duration);
+        if (workload_measures(workload, FLOW_BYTES))
+            measure_bytes(traits, &flows, duration);
         traits->at[TRAIT_SAME_SERVER] = share_with_same_server(&flows);
         if (!isnan(traits->at[TRAIT_SAME_SERVER]))
             measure_ports(&flows, traits->ports);

@@ -156,6 +156,11 @@ def test_the_bytes_of_a_few_large_flows_are_judged():
     assert differing(compare(log, connections(3000))) == {"server_bytes"}
 
 
+def test_a_log_without_bytes_rules_none_out():
+    log = flow_log(None, lambda i: {"orig_bytes": None})
+    assert not differing(compare(log, connections(3000)))
+
+
 def test_one_large_flow_leaves_the_bytes_open():
     logs = [flow_log(3000, lambda i, size=size: {} if i else {"resp_bytes": size}, f"{size}.log")
             for size in (3_000_000, 3_100_000)]
