@@ -155,21 +155,26 @@ static counter *bytes_sent_by(struct outcomes *outcomes, enum side side)
     return side == SIDE_CLIENT ? &outcomes->request_bytes : &outcomes->response_bytes;
 }
 
-/* Of a datagram that is out of place: whether it repeats the last, and so could hide a loss. */
-static bool is_duplicate(struct player *player, const uint8_t *captured, const uint8_t *bytes,
-                         uint32_t length)
+static uint32_t hash_datagram(const uint8_t *bytes, uint32_t length)
 {
-    if (!player->differs && player->heard >= length &&
-        memcmp(captured + player->heard - length, bytes, length) == 0)
-        return true;
-    uint64_t before = player->last_stray;
-    player->last_stray = length;
-    for (uint32_t at = 0; at < length; at += sizeof(uint64_t)) {
+    uint64_t hash = length;
+    for (uint32_t at = 0; at < length; at += sizeof hash) {
         uint64_t word = 0;
         memcpy(&word, bytes + at, length - at < sizeof word ? length - at : sizeof word);
-        player->last_stray = random_key(player->last_stray, word);
+        hash = random_key(hash, word);
     }
-    return player->last_stray == before;
+    return (uint32_t)hash;
+}
+
+/* False for a duplicate, whose bytes must not make up for a datagram that was lost. */
+static bool note_datagram(struct player *player, const uint8_t *bytes, uint32_t length, bool fits)
+{
+    uint32_t hash = hash_datagram(bytes, length);
+    for (size_t i = 0; !fits && i < RECENT_DATAGRAMS; i++)
+        if (player->recent[i] == hash)
+            return false;
+    player->recent[player->datagrams++ % RECENT_DATAGRAMS] = hash;
+    return true;
 }
 
 void player_hear(struct player *player, const uint8_t *bytes, uint32_t length, nanos now)
@@ -180,7 +185,7 @@ void player_hear(struct player *player, const uint8_t *bytes, uint32_t length, n
     bool is_udp = conversation_is_udp(conversation);
     bool fits = player->heard + length <= conversation->lengths[peer] &&
                 memcmp(captured + player->heard, bytes, length) == 0;
-    if (!fits && is_udp && !player->is_lenient && is_duplicate(player, captured, bytes, length))
+    if (is_udp && !player->is_lenient && !note_datagram(player, bytes, length, fits))
         return;
     /* Only the first is looked for, since a search for each could stall the thread. */
     if (!fits && !player->differs)

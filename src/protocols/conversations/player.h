@@ -7,6 +7,8 @@
 #include "protocols/conversations/conversation.h"
 #include "traffic/engine/outcomes.h"
 
+#define RECENT_DATAGRAMS 16
+
 struct player {
     struct script script;
     enum side side;
@@ -25,7 +27,7 @@ struct player {
     nanos turn_at; /* when the last turn was due, or was heard */
     nanos heard_at, delivered_at, peer_closed_at;
     nanos known_stalls;
-    uint64_t last_stray; /* the hash of the last datagram that was out of place */
+    uint32_t datagrams, recent[RECENT_DATAGRAMS]; /* those heard, and the last ones' hashes */
     bool has_asked, has_peer_closed, has_passed_peer_close;
     bool differs;    /* what the peer sent is not the capture's */
     bool is_altered; /* and lost or reordered datagrams do not explain that */
