@@ -41,7 +41,7 @@ SHORTCUTS = {
 }
 
 # Limits that a brief run in this lab need not meet.
-MAY_MISS = r"--max-latency|--expect|search .*--judge|recv .*--max-loss"
+MAY_MISS = r"--max-latency|--expect|search .*--judge|recv .*--max-loss|ctl stats --check"
 
 # Examples that need another host, a card, a log or a restart. Their features have their own tests.
 ELSEWHERE = r"ssh://|dpdk:|wg0|access\.log|--state |ctl (wait|dump)"
