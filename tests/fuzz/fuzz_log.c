@@ -11,13 +11,13 @@
 
 static void check_requests(const struct log_entries *log)
 {
-    struct request_classes classes = request_classes_find(log, MOST_CLASSES);
+    struct request_classes classes = request_classes_find(log, MOST_CLASSES, log->count % 2);
     REQUIRE(classes.count <= MOST_CLASSES);
     for (size_t i = 0; i < classes.count; i++)
         REQUIRE(*classes.at[i].path == '/' && text_is_printable(classes.at[i].path));
     for (size_t i = 0; i < log->count; i++)
-        REQUIRE(log->at[i].request.path ? classes.of_request[i] < classes.count
-                                        : classes.of_request[i] == NO_CLASS);
+        REQUIRE(classes.of_request[i] == NO_CLASS ||
+                (log->at[i].request.path && classes.of_request[i] < classes.count));
     request_classes_free(&classes);
 }
 
