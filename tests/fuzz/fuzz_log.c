@@ -44,7 +44,7 @@ void fuzz_log(struct bytes input)
         require_clear_error(&error);
     for (size_t i = 0; i < workload.log.count; i++)
         REQUIRE(workload.times.at[i] >= (i ? workload.times.at[i - 1] : 0) &&
-                workload.sizes.at[i] >= 0);
+                (!workload.sizes.at || workload.sizes.at[i] >= 0));
     if (workload.log.kind == LOG_OF_REQUESTS)
         check_requests(&workload.log);
     else if (workload.log.kind == LOG_OF_FLOWS)

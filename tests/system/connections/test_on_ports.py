@@ -257,7 +257,7 @@ def test_a_long_timeout_hides_no_dead_device(router, start_daemon):
 
 
 def test_the_page_plots_connections_against_their_limits(router):
-    router.rule("tcp flags syn numgen inc mod 2 0 reject with tcp reset")
+    router.rule("iifname dut0 tcp flags syn numgen inc mod 2 0 reject with tcp reset")
     report = through(router, clients(100, 100), status=3,
                      flags="--max-failures 1% --max-latency 9s --html out.html")
     page = Path("out.html").read_text()
@@ -280,12 +280,12 @@ def test_the_daemon_connects_again_when_its_interfaces_are_made_anew(cable, star
 @pytest.mark.skipif(not os.access("/dev/net/tun", os.W_OK), reason="there is no tun")
 def test_interfaces_that_carry_bare_ip(cable):
     tuns = [Tun(cable, name) for name in ("tun0", "tun1")]
-    relays = [Relay(*tuns), Relay(*reversed(tuns))]
+    relay = Relay(*tuns)
     try:
         run(scenario([clients(20, response=5000)]), "-i tun0 --serve tun1 --max-failures 0",
             UNHURRIED, inside=cable)
     finally:
-        for each in (*relays, *tuns):
+        for each in (relay, *tuns):
             each.close()
 
 

@@ -49,13 +49,13 @@ def test_recv_takes_them_too(router):
 @pytest.mark.parametrize("dst", ["198.19.0.1", "2001:2::2"])
 def test_fragments_that_wait_in_the_rings_are_not_lost(lab, dst):
     """There are more datagrams than can be left incomplete at once."""
-    receiver = listening("-i lab1", THREADS, inside=lab.far)
+    receiver = listening("-i lab1 --packets 20000", THREADS, inside=lab.far)
     receiver.signal(signal.SIGSTOP)
     run(scenario([source("a", 10_000, count=6, size=1600, fragment=True, packets=20_000,
                          packet={"dst": dst})]),
         "-i lab0 --dst-mac", FAR_MAC, UNHURRIED, inside=lab.near)
     receiver.signal(signal.SIGCONT)
-    found = interrupt(receiver)
+    found = receiver.wait().json
     assert (*counts(found)[:3], found["incomplete"]) == (20_000, 0, 0, 0)
 
 

@@ -114,6 +114,7 @@ def test_changed_payload_fails_unless_the_device_may_rewrite_it(router, translat
     """The device turns abcd into cdab, which has the same checksum."""
     router.rule("; ".join(f"meta l4proto {protocol} @th,{at},32 0x61626364 @th,{at},32 set "
                           "0x63646162" for protocol, at in (("tcp", 160), ("udp", 64))))
+    router.pin_neighbours()
     if translates:
         router.rule("oifname dut1 masquerade", "postrouting", "nat")
     save_talks(Talk(40000).open().exchange(b"abcd", b"fine").close(),
