@@ -14,9 +14,13 @@ from router import BACK_GATEWAY, GATEWAY, Router
 SECONDS = 2
 BODY_BYTES = 100
 
+# The kernel's IP stack ignores frames for these, since they are no port's own.
+CLIENT_MAC, SERVER_MAC = "02:00:00:00:0c:01", "02:00:00:00:0c:02"
 
-def ours(ports, inside=None):
-    web = source("web", connection={"protocol": "http", "request": 1, "response": BODY_BYTES})
+
+def ours(ports, inside=None, **packet):
+    web = source("web", packet=packet,
+                 connection={"protocol": "http", "request": 1, "response": BODY_BYTES})
     report = report_of(f"run {scenario([web])} --topspeed --duration {SECONDS} {ports}",
                        inside=inside)
     if report["connections"]["failed"]:
@@ -44,8 +48,11 @@ def nat():
         router.close()
 
 
-def ours_through_nat():
+def ours_through_nat(has_other_macs=False):
     with nat() as router:
+        if has_other_macs:
+            router.device.ip(f"neighbour replace 198.18.0.1 lladdr {CLIENT_MAC} dev dut0",
+                             f"neighbour replace 198.19.0.1 lladdr {SERVER_MAC} dev dut1")
         return ours(f"-i lab0 --serve lab1 --gateway {GATEWAY}", router.tester)
 
 
@@ -78,12 +85,18 @@ def connections(lab):
     memif = (f"-i {dpdk.port(1, 'client', 'cable.sock')} "
              f"--serve {dpdk.port(0, 'server', 'cable.sock')}")
     with cable() as both:
-        rates = interleave(veth=lambda: ours("-i lab0 --serve lab1", both),
-                           peer=lambda: theirs(lab.near, lab.far, FAR_IP), nat=ours_through_nat,
-                           peer_nat=theirs_through_nat, memif=lambda: ours(memif))
+        rates = interleave(
+            veth=lambda: ours("-i lab0 --serve lab1", both),
+            peer=lambda: theirs(lab.near, lab.far, FAR_IP),
+            veth_macs=lambda: ours(f"-i lab0 --serve lab1 --dst-mac {SERVER_MAC}", both,
+                                   src_mac=CLIENT_MAC),
+            nat=ours_through_nat, peer_nat=theirs_through_nat,
+            nat_macs=lambda: ours_through_nat(True), memif=lambda: ours(memif))
     print_lead("Short HTTP connections on a veth, one core", rates["veth"], rates["peer"], 4)
-    print_lead("The same through a NAT", rates["nat"], rates["peer_nat"], 3)
-    print_lead("The same over memif", rates["memif"], rates["peer"], 0)
+    print_lead("The same with other MAC addresses", rates["veth_macs"], rates["peer"], 4)
+    print_lead("Through a NAT", rates["nat"], rates["peer_nat"], 3)
+    print_lead("The same with other MAC addresses", rates["nat_macs"], rates["peer_nat"], 3)
+    print_lead("Over memif", rates["memif"], rates["peer"], 0)
 
 
 def million_connections(_):
