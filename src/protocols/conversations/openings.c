@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/queue.h>
 
 #include "protocols/tcp/table.h"
@@ -12,6 +13,7 @@
 #define MOST_OPENINGS 262144
 #define BUCKETS 65536
 #define MOST_SEARCHED 4096
+#define EARLY_BYTES 8192 /* of a client's datagrams */
 
 /* Of a datagram. The least MTU leaves this much of a first piece. */
 #define SIGNED_BYTES 20
@@ -147,6 +149,22 @@ static struct opening *search(enum list list, uint64_t key, const struct tuple *
     return best;
 }
 
+/* A datagram can overtake the first, as while a router waits for ARP. */
+static struct opening *find_overtaken(const struct tuple *tuple, const struct segment *datagram)
+{
+    struct opening *opening = TAILQ_FIRST(bucket_of(BY_AGE, IPPROTO_UDP));
+    for (int i = 0; opening && i < MOST_SEARCHED;
+         i++, opening = TAILQ_NEXT(opening, links[BY_AGE])) {
+        const struct conversation *conversation = opening->script.conversation;
+        size_t length = conversation->lengths[SIDE_CLIENT];
+        if (likeness(opening, tuple) == SAME_SERVER && length > 0 &&
+            memmem(conversation->payloads[SIDE_CLIENT], length < EARLY_BYTES ? length : EARLY_BYTES,
+                   datagram->payload, datagram->length))
+            return opening;
+    }
+    return NULL;
+}
+
 static struct opening *find(const struct tuple *tuple, const struct segment *first)
 {
     struct tuple client = tuple_reversed(tuple);
@@ -155,7 +173,8 @@ static struct opening *find(const struct tuple *tuple, const struct segment *fir
     if (same_tuple && same_tuple->keys[BY_SIGNATURE] == signature)
         return same_tuple;
     struct opening *found = search(BY_SIGNATURE, signature, tuple, first->payload, first->length);
-    return found ? found : same_tuple;
+    found = found ? found : same_tuple;
+    return found || tuple->protocol != IPPROTO_UDP ? found : find_overtaken(tuple, first);
 }
 
 bool openings_may_include(const struct tuple *tuple, const struct segment *first)

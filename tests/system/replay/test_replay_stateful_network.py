@@ -80,6 +80,7 @@ def unanswered(port):
 @pytest.mark.parametrize("rule, failed", [
     ("accept", 0), ("drop", 2), ("@th,64,24 0x74776f drop", 2)], ids=["sound", "dead", "lossy"])
 def test_datagrams_that_nothing_answers_must_reach_the_server(router, rule, failed):
+    router.pin_neighbours()
     router.rule(rule)
     router.rule("oifname dut1 masquerade fully-random", "postrouting", "nat")
     save_talks(unanswered(40000), Talk(40001, 7000, protocol="udp").exchange(b"query", b"answer")
@@ -90,7 +91,16 @@ def test_datagrams_that_nothing_answers_must_reach_the_server(router, rule, fail
     assert "warnings" not in report and "unconfirmed" not in connections
 
 
+def test_a_conversation_is_known_behind_a_nat_without_its_first_datagram(router):
+    router.rule("meta l4proto udp @th,64,32 0x61626364 drop")
+    router.rule("oifname dut1 masquerade fully-random", "postrouting", "nat")
+    save_talks(Talk(40000, 7000, protocol="udp").send(C, b"abcd").send(C, b"later"))
+    report, _, _ = through(router, "--serve lab1 --peer-timeout 500ms", status=3)
+    assert report["served"]["attempted"] == 1
+
+
 def test_a_duplicate_does_not_stand_in_for_a_lost_datagram(router):
+    router.pin_neighbours()
     router.device.run("nft -f -", """table netdev twice { chain in {
         type filter hook ingress device dut0 priority 0
         udp dport 7000 @th,64,24 0x656e64 drop
