@@ -103,23 +103,34 @@ bool main_loop_open(struct main_loop *loop, struct error *error)
     return true;
 }
 
-void main_loop_run(struct main_loop *loop)
+static void expect_last_signal(void)
 {
-    event_base_dispatch(loop->base);
-    stopping_since = clock_monotonic();
+    if (!stopping_since)
+        stopping_since = clock_monotonic();
     for (size_t i = 0; i < LENGTH(stop_signals); i++)
         signal(stop_signals[i], on_signal_while_stopping);
 }
 
+void main_loop_run(struct main_loop *loop)
+{
+    event_base_dispatch(loop->base);
+    expect_last_signal();
+}
+
 void main_loop_close(struct main_loop *loop)
 {
-    for (size_t i = 0; i < LENGTH(stop_signals); i++) {
-        if (!loop->signals[i])
-            continue;
-        event_free(loop->signals[i]);
-        if (stopping_since) /* libevent has just put the default action back */
-            signal(stop_signals[i], on_signal_while_stopping);
-    }
+    /* libevent puts the default action back, and a signal then would cost the exit status. */
+    sigset_t stops;
+    sigset_t before;
+    sigemptyset(&stops);
+    for (size_t i = 0; i < LENGTH(stop_signals); i++)
+        sigaddset(&stops, stop_signals[i]);
+    pthread_sigmask(SIG_BLOCK, &stops, &before);
+    for (size_t i = 0; i < LENGTH(stop_signals); i++)
+        if (loop->signals[i])
+            event_free(loop->signals[i]);
+    expect_last_signal();
+    pthread_sigmask(SIG_SETMASK, &before, NULL);
     if (loop->base)
         event_base_free(loop->base);
 }

@@ -189,8 +189,9 @@ def end_vxlan(device):
 
 def test_a_packet_captured_both_bare_and_in_a_tunnel_is_due_twice(device):
     end_vxlan(device)
-    found = received(device, [form for frame in numbered(20) for form in (
-        frame, in_vxlan(frame, src="198.18.0.1", dst="198.18.0.254"))])
+    bare = numbered(20)  # first, because the way through the tunnel's end can be the slower
+    found = received(device, bare + [in_vxlan(frame, src="198.18.0.1", dst="198.18.0.254")
+                                     for frame in bare])
     assert (found["packets"], found["lost"], found["duplicates"]) == (40, 0, 0)
 
 

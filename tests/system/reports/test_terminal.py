@@ -3,6 +3,7 @@ import os
 import re
 import select
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -35,8 +36,10 @@ def test_ctrl_c_ends_the_wait_for_a_pipes_reader():
     os.mkfifo("pipe")
     process = spawn("run --rate 1 --packets 1 --csv first.csv -w pipe")
     wait_until(lambda: "waiting" in process.err)
-    wait_until(lambda: process.signal(signal.SIGINT) or process.popen.poll() is not None)
-    assert "nothing reads pipe" in process.wait((1, -signal.SIGINT)).err
+    deadline = time.monotonic() + PATIENCE
+    while process.popen.poll() is None and time.monotonic() < deadline:
+        process.signal(signal.SIGINT)  # without a pause, so that one comes as it exits
+    assert "nothing reads pipe" in process.wait((1, 128 + signal.SIGINT)).err
     assert not Path("first.csv").exists()
 
 
