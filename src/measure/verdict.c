@@ -329,6 +329,29 @@ void verdict_add_run(struct run_stats *run, const struct expectations *limits)
     free(answered);
 }
 
+bool check_is_late_by_client(const struct check *check, struct behind_stats behind, double seconds)
+{
+    double excess = check->value - check->limit;
+    if (metric_find(check->metric) != METRIC_LATENCY || check->passed)
+        return false;
+    /* Saturation is seen only in whole ticks, and rare stalls do not reach the 99th percentile. */
+    return behind.time > MOST_OWN_BACKLOG * seconds
+               ? behind.time >= excess / 2
+               : behind.longest >= excess && behind.time > seconds / 100;
+}
+
+void verdict_note_client_delays(struct run_stats *run)
+{
+    const struct outcome_stats *requests = run->outcomes[ARRIVAL_REQUEST];
+    bool has_others = run->received || run->outcomes[ARRIVAL_CONNECTION];
+    for (size_t i = 0; requests && i < run->verdict->checks.count; i++) {
+        struct check *check = &run->verdict->checks.items[i];
+        if ((!has_others || check->value == requests->response_time.p99) &&
+            check_is_late_by_client(check, run->client_behind, run->elapsed))
+            check->limited_by = "generator";
+    }
+}
+
 static const struct received_stats *find_source(const struct received_stats *all, const char *name)
 {
     for (size_t i = 0; all && name && i < all->sources.count; i++)

@@ -82,6 +82,15 @@ void verdict_add_outcomes(struct verdict *verdict, const char *subject,
 /* Checks all that the run received, or for want of a receiver its servers' replies. */
 void verdict_add_run(struct run_stats *run, const struct expectations *limits);
 
+/* Of a run or trial. Stalls and bursts leave far less. */
+#define MOST_OWN_BACKLOG 0.25
+
+/* Whether the client threads' delays over `seconds` could be why a check on latency failed. */
+bool check_is_late_by_client(const struct check *check, struct behind_stats behind, double seconds);
+
+/* Marks such checks as limited by the generator, once run_stats_review_clients() has run. */
+void verdict_note_client_delays(struct run_stats *run);
+
 /* A verdict on the device is worth nothing if the load was not offered. A link that was down is
  * left to any limit on outages, so those come first. */
 void verdict_add_missed(struct run_stats *run, double tolerance);

@@ -178,6 +178,7 @@ static struct run_stats *gather(struct runtime *runtime, struct selection select
     failures_report(runtime, selection, run->verdict);
     run_stats_review_clients(run);
     verdict_add_run(run, &runtime->settings.expect);
+    verdict_note_client_delays(run);
     if (runtime->settings.is_daemon && run->verdict->checks.count > 0)
         verdict_add_missed(run, runtime->settings.tolerance);
     runtime->reports--;

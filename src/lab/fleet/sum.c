@@ -5,6 +5,7 @@
 
 #include "measure/caveats.h"
 #include "measure/outages.h"
+#include "measure/run_stats.h"
 #include "measure/verdict.h"
 #include "report/figure.h"
 #include "report/report.h"
@@ -354,6 +355,8 @@ void sum_conclude(json_t *sum)
     run->verdict = verdict_create();
     for (size_t i = 0; parts && i < parts->checks.count; i++)
         verdict_add_again(run, &parts->checks.items[i]);
+    run_stats_review_clients(run);
+    verdict_note_client_delays(run);
     if (parts || run->received)
         report_set(sum, "verdict", stats_to_json(verdict_rows, run->verdict));
     caveats_add(sum, run);

@@ -3,9 +3,6 @@
 #include "measure/verdict.h"
 #include "util/json_build.h"
 
-/* Of the trial. Stalls and bursts leave far less. */
-#define MOST_OWN_BACKLOG 0.25
-
 #define NO_PERCENTILES ((struct percentile_stats){NAN, NAN, NAN, NAN, NAN, NULL})
 
 static void keep_slower(struct percentile_stats *kept, const struct percentile_stats *other)
@@ -68,14 +65,10 @@ bool trial_outcomes_were_backlogged(const struct trial_outcomes *outcomes)
 bool trial_outcomes_client_explains(const struct trial_outcomes *outcomes,
                                     const struct check *check)
 {
-    const struct behind_stats *behind = &outcomes->client_behind;
-    bool was_saturated = behind->time > MOST_OWN_BACKLOG * outcomes->seconds;
+    bool was_saturated = outcomes->client_behind.time > MOST_OWN_BACKLOG * outcomes->seconds;
     enum metric metric = metric_find(check->metric);
-    double excess = check->value - check->limit;
-    /* Saturation is seen only in whole ticks, and rare stalls do not reach the 99th percentile. */
     if (metric == METRIC_LATENCY)
-        return was_saturated ? behind->time >= excess / 2
-                             : behind->longest >= excess && behind->time > outcomes->seconds / 100;
+        return check_is_late_by_client(check, outcomes->client_behind, outcomes->seconds);
     const uint64_t *failures = outcomes->failures;
     uint64_t delayed =
         failures[FAILURE_BACKLOG] + failures[FAILURE_TIMEOUT] + failures[FAILURE_CONNECT_TIMEOUT];

@@ -222,6 +222,13 @@ def test_freshets_own_stall_is_not_the_servers_timeout():
     assert done.report["outputs"][0]["behind"]["longest"] > 0.3
 
 
+def test_a_slow_server_is_not_put_down_to_the_client():
+    done = against(scripted_http(lambda connection: time.sleep(1.5) or connection.sendall(OK)),
+                   "--packets 1 --max-latency 50ms", status=3)
+    assert [check.get("limited_by") for check in done.report["verdict"]["checks"]
+            if not check["passed"]] == [None]
+
+
 def costly_context():
     """Its chain, from 0.pem, takes a client far longer to check than the server takes to sign."""
     curves = ["brainpoolP512r1"] * 5 + ["P-256"]
@@ -251,6 +258,8 @@ def test_a_client_thread_that_is_never_idle_is_the_bottleneck():
                                    flags, status=3).out)
     assert report["bottleneck"] == "client" and "client thread" in report["warnings"][-1]
     assert found["limited_by"] == "generator"
+    assert [check.get("limited_by") for check in report["verdict"]["checks"]
+            if not check["passed"]] == ["generator"]
 
 
 def test_a_request_that_is_made_again_is_counted():
