@@ -46,6 +46,7 @@ def test_recv_takes_them_too(router):
     assert counts(interrupt(receiver))[:3] == (30000, 0, 0)
 
 
+@pytest.mark.steady  # a ring holds a second's packets, however few
 @pytest.mark.parametrize("dst", ["198.19.0.1", "2001:2::2"])
 def test_fragments_that_wait_in_the_rings_are_not_lost(lab, dst):
     """There are more datagrams than can be left incomplete at once."""
