@@ -1,6 +1,7 @@
 """Stamped packets built by hand, and receivers to hear them."""
 import signal
 import struct
+from pathlib import Path
 
 import pytest
 
@@ -40,6 +41,9 @@ def counts(report):
 def listening(*arguments, **options):
     receiver = spawn("recv --json", *arguments, **options)
     wait_until(lambda: "listening" in receiver.err or receiver.popen.poll() is not None)
+    # GCC 12's TSan can lose a signal that comes as a thread begins its first wait.
+    stat = Path(f"/proc/{receiver.popen.pid}/stat")
+    wait_until(lambda: receiver.popen.poll() is not None or ") S " in stat.read_text())
     assert receiver.popen.poll() is None, receiver.err
     return receiver
 
