@@ -303,8 +303,7 @@ void server_free(struct server *server)
         if (refusal)
             send_short_line(output, refusal);
         client->searched = 0;
-        while (client->is_served && evbuffer_get_length(output) < BACKLOG_BYTES &&
-               serve_line(client))
+        while (evbuffer_get_length(output) < BACKLOG_BYTES && serve_line(client))
             continue;
         evbuffer_unfreeze(output, 1);
         evbuffer_write(output, bufferevent_getfd(client->stream));

@@ -261,17 +261,20 @@ static struct sent_source describe_sent(const struct receiving *receiving,
             nanos_max(end - source_counted_from(source) - source_time_paused(source, end), 0))};
 }
 
-bool receiving_has_all(const struct receiving *receiving, const struct live_source *source)
+bool receiving_awaits(const struct receiving *receiving, const struct live_source *source)
 {
     struct receiver *receiver = receiving->ports->receiver;
     if (!receiver || !source->is_measured)
-        return true;
+        return false;
+    if (workers_now(source->workers) - receiver_backlog(receiver) - source->ended >=
+        time_to_settle(receiving))
+        return false;
     struct sent_source sent = describe_sent(receiving, source);
     sent.packets -= source_totals(source).impaired;
     sent.is_running = false;
     int64_t missing = source_missing(meter_find(receiver_borrow(receiver), sent.id), &sent);
     receiver_give_back(receiver);
-    return missing == 0;
+    return missing > 0;
 }
 
 void receiving_judge_so_far(const struct receiving *receiving, const struct live_source *source,

@@ -41,8 +41,8 @@ void receiving_clear_part(const struct live_source *source, unsigned worker);
 /* After the first of those for every source: clears all that belongs to no source. */
 void receiving_clear_all(struct receiving *receiving);
 
-/* For one that has ended: whether none of its packets is still on its way. */
-bool receiving_has_all(const struct receiving *receiving, const struct live_source *source);
+/* For one that has ended: whether packets that are missing may yet be counted. */
+bool receiving_awaits(const struct receiving *receiving, const struct live_source *source);
 
 /* Once the workers have let go of its streams. */
 void receiving_note_end(struct receiving *receiving, struct live_source *source);

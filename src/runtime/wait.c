@@ -36,10 +36,9 @@ static bool has_settled(struct runtime *runtime, struct live_source *source, nan
     }
     if (source->plan || runtime->clears > 0)
         return false;
-    nanos since = workers_now(&runtime->workers) - source->ended;
-    if (since < nanos_max(runtime->settings.linger, LONGEST_FLIGHT) &&
-        !receiving_has_all(&runtime->receiving, source))
+    if (receiving_awaits(&runtime->receiving, source))
         return false;
+    nanos since = workers_now(&runtime->workers) - source->ended;
     /* A server need not reply at all, so it gets less time. */
     source->has_settled = since >= LONGEST_FLIGHT || !source->is_on_network ||
                           servers_have_replied(&runtime->outputs);

@@ -319,6 +319,14 @@ uint64_t receiver_own_drops(struct receiver *receiver)
     return drops;
 }
 
+nanos receiver_backlog(const struct receiver *receiver)
+{
+    if (!receiver->threads || receiver->shared.is_stopped)
+        return 0;
+    nanos backlog = clock_monotonic() - receive_threads_emptied_at(receiver->threads);
+    return nanos_min(nanos_max(backlog, 0), DRAIN_LIMIT);
+}
+
 void receiver_stop(struct receiver *receiver)
 {
     if (!receiver->threads || receiver->shared.is_stopped)

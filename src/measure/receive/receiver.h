@@ -102,5 +102,8 @@ uint64_t receiver_arrivals(struct receiver *receiver);
 /* A long report lets the meter, and other tasks, go on between its slices. */
 struct received_stats *receiver_report(struct receiver *receiver, const struct meter_query *query);
 
+/* For how long frames may have been waiting to be counted, up to the time that a stop allows. */
+nanos receiver_backlog(const struct receiver *receiver);
+
 /* As meter_own_drops(), once the ports' counters have been read again. */
 uint64_t receiver_own_drops(struct receiver *receiver);

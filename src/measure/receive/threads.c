@@ -17,7 +17,7 @@
 #define EMPTY_POLLS_BEFORE_YIELDING 64
 
 struct receive_thread {
-    _Alignas(CACHE_LINE) counter empty_rounds;
+    _Alignas(CACHE_LINE) counter emptied_at; /* all that had come by then has been taken */
     const struct receive_threads *all;
     struct tap **taps;
     size_t count, capacity;
@@ -33,10 +33,12 @@ struct receive_threads {
 
 static bool take_from_each(struct receive_thread *own)
 {
+    nanos began = clock_monotonic();
     bool has_more = false;
     for (size_t i = 0; i < own->count; i++)
         has_more |= own->taps[i]->take(own->taps[i]);
-    counter_add(&own->empty_rounds, !has_more);
+    if (!has_more)
+        counter_set(&own->emptied_at, (uint64_t)began);
     return has_more;
 }
 
@@ -98,18 +100,21 @@ void receive_threads_warn_if_idle(unsigned threads, double busy, const char *cau
                     cause);
 }
 
+nanos receive_threads_emptied_at(const struct receive_threads *threads)
+{
+    nanos earliest = NEVER;
+    for (size_t i = 0; i < LENGTH(threads->each); i++)
+        if (threads->each[i].is_running)
+            earliest = nanos_min(earliest, (nanos)counter_read(&threads->each[i].emptied_at));
+    return earliest;
+}
+
 void receive_threads_drain(struct receive_threads *threads, nanos limit)
 {
-    nanos deadline = clock_monotonic() + limit;
+    nanos began = clock_monotonic();
     eventfd_write(threads->wake_fd, 1);
-    for (size_t i = 0; i < LENGTH(threads->each); i++) {
-        const struct receive_thread *own = &threads->each[i];
-        /* The first may have begun before this call. */
-        for (uint64_t goal = counter_read(&own->empty_rounds) + 2;
-             own->is_running && counter_read(&own->empty_rounds) < goal &&
-             clock_monotonic() < deadline;)
-            clock_sleep(100 * MICROSECOND);
-    }
+    while (receive_threads_emptied_at(threads) < began && clock_monotonic() < began + limit)
+        clock_sleep(100 * MICROSECOND);
     eventfd_read(threads->wake_fd, &(eventfd_t){0});
 }
 

@@ -149,6 +149,17 @@ def test_requests_that_a_shutdown_cuts_off_are_answered_by_their_ids(wired):
     assert wired.process.err.count('refused="the daemon is shutting down"') == 2
 
 
+def test_a_request_that_waits_for_its_turn_at_a_shutdown_is_answered(daemon):
+    daemon.start(source("endless", 1))
+    slow = [{"jsonrpc": "2.0", "id": 1, "method": "wait", "params": {"timeout": 0.05}},
+            {"jsonrpc": "2.0", "id": 2, "method": "shutdown"}]
+    client = Client()
+    client.send(b'%s\n{"jsonrpc": "2.0", "id": 3, "method": "stats"}\n' % json.dumps(slow).encode())
+    assert [reply["id"] for reply in client.receive()] == [1, 2]
+    assert "shutting down" in client.receive()["error"]["message"]
+    daemon.process.wait()
+
+
 def test_no_snapshot_follows_news_that_it_lacks(daemon):
     daemon.start(source("watched", 1), *[source(f"idle{i}", 0.001) for i in range(3000)])
     listener = Client()

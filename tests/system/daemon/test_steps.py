@@ -2,6 +2,7 @@
 import os
 import signal
 import socket
+import subprocess
 import threading
 from pathlib import Path
 
@@ -193,6 +194,21 @@ def test_the_receivers_drops_excuse_no_source_that_started_later(router, tester)
     for stats in (daemon.call("stats"), daemon.call("stats", name="web")):
         assert stats["received"]["sources"][0]["lost"] == 10
         assert stats["verdict"]["checks"][0]["value"] == 0.1
+
+
+def test_wait_allows_for_a_receiver_that_is_behind(tester):
+    daemon = tester("--linger 0.1")
+    thread, = [each.name for each in Path(f"/proc/{daemon.process.popen.pid}/task").iterdir()
+               if (each / "comm").read_text() == "receiver\n"]
+    hold_up = "strace -q -o calls -e trace=poll -e inject=poll:delay_exit=1500ms:when=1 -p"
+    with subprocess.Popen([*hold_up.split(), thread]) as strace:
+        try:
+            wait_until(lambda: Path("calls").exists() and "DELAYED" in Path("calls").read_text())
+            daemon.start(source("web", 10000, packets=100))
+            daemon.call("wait")
+            assert daemon.call("stats")["received"]["packets"] == 100
+        finally:
+            strace.terminate()
 
 
 def test_limits_that_nothing_can_check_are_told_of(daemon):
