@@ -188,7 +188,8 @@ def test_the_receivers_drops_excuse_no_source_that_started_later(router, tester)
             "--packets 20000 --rate 1000", inside=router.device)
     finally:
         daemon.process.signal(signal.SIGCONT)
-    wait_until(lambda: daemon.call("stats")["received"]["capture_drops"] > 10)
+    wait_until(lambda: (found := daemon.call("stats")["received"])["capture_drops"] > 10 and
+               found["capture_drops"] + found["packets"] >= 20000)  # and the ring has room again
     daemon.start(source("web", 10000, packets=100, expect={"loss": 0}))
     daemon.call("wait")
     for stats in (daemon.call("stats"), daemon.call("stats", name="web")):
