@@ -20,7 +20,8 @@ _SANITIZED = 99
 _ENVIRONMENT = {
     "ASAN_OPTIONS": f"exitcode={_SANITIZED}:detect_leaks=1",
     "UBSAN_OPTIONS": f"exitcode={_SANITIZED}:halt_on_error=1:print_stacktrace=1",
-    "TSAN_OPTIONS": f"exitcode={_SANITIZED}:halt_on_error=1",
+    "TSAN_OPTIONS": f"exitcode={_SANITIZED}:halt_on_error=1:"
+                    f"suppressions='{ROOT}/tests/system/support/tsan.supp'",
     "FRESHET_SOCKET": "control.sock",
 }
 _started = []
