@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from measuring import counts, interrupt, listening, stamp
+from measuring import counts, interrupt, is_asleep, listening, stamp
 from network import FAR_MAC, udp_listener
 from programs import UNHURRIED, freshet, run, scenario, source, wait_until
 
@@ -133,6 +133,7 @@ def test_what_the_receiver_drops_is_not_loss(lab):
     receiver.signal(signal.SIGSTOP)
     run(*sender, "--packets", sent, inside=lab.near)
     receiver.signal(signal.SIGCONT)
+    wait_until(lambda: is_asleep(receiver))  # a stop allows only 2 s for the full ring
     report = interrupt(receiver)
     assert report["capture_drops"] == sent - report["packets"] > 0
     assert report["lost"] == 0

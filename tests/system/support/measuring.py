@@ -38,6 +38,11 @@ def counts(report):
     return tuple(report[name] for name in ("packets", "lost", "duplicates", "reordered"))
 
 
+def is_asleep(process):
+    return all(") S " in (thread / "stat").read_text()
+               for thread in Path(f"/proc/{process.popen.pid}/task").iterdir())
+
+
 def listening(*arguments, **options):
     receiver = spawn("recv --json", *arguments, **options)
     wait_until(lambda: "listening" in receiver.err or receiver.popen.poll() is not None)
