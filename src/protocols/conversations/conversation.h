@@ -41,7 +41,8 @@ struct conversations {
     nanos timeout;
     uint32_t mtu; /* that the user asks for, or 0 */
     atomic_size_t holds;
-    _Atomic uint64_t changed; /* as in its statistics; a server counts too */
+    _Atomic int64_t unclaimed; /* TCP openings taken up, less the served clients that have ended */
+    _Atomic uint64_t changed;  /* as in its statistics; a server counts too */
 };
 
 /* What our own server tells a client of its connection, from whichever thread. */

@@ -179,10 +179,8 @@ static void client_ended(struct host *host, struct connection *connection)
         counter_add(&player->outcomes->unconfirmed, 1);
     if (player->differs)
         atomic_fetch_add(plan->differed, 1);
-    /* On the wire, a UDP client may be through before its datagrams have arrived. Behind a proxy,
-     * a client may have been served from a clone's opening, and that clone still needs one. */
-    if (connection->failure || (!connection_is_udp(connection) && player->differs))
-        openings_withdraw(&connection->tuple);
+    openings_note_end(player->script, &connection->tuple,
+                      !connection->failure && (connection_is_udp(connection) || !player->differs));
     receipt_release(player->script.receipt);
     dialer_count_end(host, connection);
 }

@@ -38,6 +38,9 @@ static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
 static struct bucket buckets[LISTS][BUCKETS];
 static atomic_size_t count;
 
+/* The hashes of the UDP tuples that servers took up last. */
+static uint64_t recent_tuples[BUCKETS];
+
 static struct bucket *bucket_of(enum list list, uint64_t key)
 {
     struct bucket *bucket = &buckets[list][key % BUCKETS];
@@ -94,7 +97,7 @@ static struct opening *find_by_tuple(const struct tuple *client)
     return found;
 }
 
-void openings_withdraw(const struct tuple *tuple)
+static void withdraw(const struct tuple *tuple)
 {
     if (count == 0)
         return;
@@ -103,6 +106,19 @@ void openings_withdraw(const struct tuple *tuple)
     if (opening)
         forget(opening);
     pthread_mutex_unlock(&lock);
+}
+
+void openings_note_end(struct script script, const struct tuple *tuple, bool was_served)
+{
+    if (!script.receipt)
+        return;
+    bool is_tcp = tuple->protocol == IPPROTO_TCP;
+    /* Behind a proxy it may have been served from a clone's opening, so that clone needs this one.
+     * On the wire, a UDP client may be through before its datagrams have arrived. */
+    if (is_tcp && (script.receipt->is_taken_up || (was_served && script.all->unclaimed > 0)))
+        script.all->unclaimed--;
+    else if (is_tcp || !was_served)
+        withdraw(tuple);
 }
 
 void openings_withdraw_all(const struct conversations *all)
@@ -149,9 +165,15 @@ static struct opening *search(enum list list, uint64_t key, const struct tuple *
     return best;
 }
 
-/* A datagram can overtake the first, as while a router waits for ARP. */
+/*
+ * A datagram can overtake the first, as while a router waits for ARP. But on a tuple that has been
+ * served it is late or a duplicate, and must not use up a clone's opening.
+ */
 static struct opening *find_overtaken(const struct tuple *tuple, const struct segment *datagram)
 {
+    uint64_t hash = tuple_hash(tuple, 0);
+    if (recent_tuples[hash % BUCKETS] == hash || segment_is_stamped(datagram))
+        return NULL;
     struct opening *opening = TAILQ_FIRST(bucket_of(BY_AGE, IPPROTO_UDP));
     for (int i = 0; opening && i < MOST_SEARCHED;
          i++, opening = TAILQ_NEXT(opening, links[BY_AGE])) {
@@ -194,6 +216,7 @@ static bool take_and_unlock(struct opening *opening, struct script *script)
     if (is_found) {
         *script = opening->script;
         conversations_hold(script->all);
+        script->all->unclaimed += opening->tuple.protocol == IPPROTO_TCP;
         script->receipt->is_taken_up = true;
         opening->script.receipt = NULL;
         forget(opening);
@@ -207,6 +230,8 @@ bool openings_take(const struct tuple *tuple, const struct segment *first, struc
     struct tuple client = tuple_reversed(tuple);
     pthread_mutex_lock(&lock);
     struct opening *opening = find(tuple, first);
+    if (opening && tuple->protocol == IPPROTO_UDP)
+        recent_tuples[tuple_hash(tuple, 0) % BUCKETS] = tuple_hash(tuple, 0);
     if (opening)
         opening->script.receipt->is_direct =
             memcmp(&opening->tuple, &client, sizeof client) == 0 &&

@@ -10,8 +10,8 @@
 /* Before the first packet leaves. The tuple is the client's, and `sequence` is that of its SYN. */
 void openings_add(struct script script, const struct tuple *tuple, uint32_t sequence);
 
-/* That client's, if it is still there. */
-void openings_withdraw(const struct tuple *tuple);
+/* Withdraws that client's, unless a server may yet need it. */
+void openings_note_end(struct script script, const struct tuple *tuple, bool was_served);
 void openings_withdraw_all(const struct conversations *all);
 
 /* For the rest, the tuple is the server's. Whether this first packet may be one of them. */
@@ -22,7 +22,8 @@ bool openings_may_include(const struct tuple *tuple, const struct segment *first
  * Of those that fit equally, the oldest is taken.
  */
 
-/* By what a NAT leaves alone: the SYN's number or the datagram's bytes. Else by the tuple. */
+/* By what a NAT leaves alone: the SYN's number or the datagram's bytes. Else by the tuple, or by
+ * the bytes of a later datagram. */
 bool openings_take(const struct tuple *tuple, const struct segment *first, struct script *script);
 
 /* For TCP whose numbers have been changed too: one whose client begins with these bytes. */

@@ -261,13 +261,6 @@ static bool involves_group(const struct received_segment *received)
     return received->reply.ethernet[0] & 1 || !tuple_is_unicast(&received->tuple);
 }
 
-/* A stateless source's packet, which is the receiver's business. */
-static bool is_stamped(const struct segment *segment)
-{
-    return segment->length >= STAMP_BYTES &&
-           stamp_read(segment->payload + segment->length - STAMP_BYTES, &(struct stamp){0});
-}
-
 static void serve(struct host *host, size_t link, const struct received_segment *received)
 {
     const struct segment *segment = &received->segment;
@@ -279,7 +272,7 @@ static void serve(struct host *host, size_t link, const struct received_segment 
         host->settings.choose_server && (is_udp ? segment->length > 0 : tcp_is_opening(segment))
             ? host->settings.choose_server(received)
             : NULL;
-    if (!chosen && is_stamped(segment))
+    if (!chosen && segment_is_stamped(segment))
         return;
     struct path path = {chosen ? chosen : &server_application, received->reply,
                         .link = (uint16_t)link};

@@ -3,6 +3,7 @@
 
 #include "net/packet/dissect.h"
 #include "net/packet/incoming.h"
+#include "net/packet/stamp.h"
 #include "util/limits.h"
 
 enum {
@@ -61,6 +62,13 @@ struct received_segment {
 
 /* False for a frame that is damaged, or of no use to a connection. It may be anything. */
 bool segment_read(struct incoming_frame frame, struct received_segment *received);
+
+/* A stateless source's packet, which is the receiver's business. */
+static inline bool segment_is_stamped(const struct segment *segment)
+{
+    return segment->length >= STAMP_BYTES &&
+           stamp_read(segment->payload + segment->length - STAMP_BYTES, &(struct stamp){0});
+}
 
 /* The most payload that fits a link. */
 static inline uint32_t segment_mss(const struct tuple *tuple, uint32_t mtu)
