@@ -11,6 +11,9 @@
 /* Times are whole nanoseconds, so all of a source's rate can come to a hair less than it. */
 #define RATE_ROUNDING 1e-6
 
+/* A thread that is behind still sleeps now and then, as for a server's handshake. */
+#define MOST_STRETCHES_IN_DELAY 10
+
 const struct metric_kind metric_kinds[] = {
     [METRIC_LOSS] = {"loss", FIGURE_FRACTION, false},
     [METRIC_LATENCY] = {"latency", FIGURE_TIME, false},
@@ -334,19 +337,19 @@ bool check_is_late_by_client(const struct check *check, struct behind_stats behi
     double excess = check->value - check->limit;
     if (metric_find(check->metric) != METRIC_LATENCY || check->passed)
         return false;
-    /* Saturation is seen only in whole ticks, and rare stalls do not reach the 99th percentile. */
+    /* Saturation is seen only in whole ticks, and no delay builds up over many idle times. Rare
+     * stalls do not reach the 99th percentile. */
     return behind.time > MOST_OWN_BACKLOG * seconds
-               ? behind.time >= excess / 2
+               ? fmin(behind.time, MOST_STRETCHES_IN_DELAY * behind.longest) >= excess / 2
                : behind.longest >= excess && behind.time > seconds / 100;
 }
 
 void verdict_note_client_delays(struct run_stats *run)
 {
     const struct outcome_stats *requests = run->outcomes[ARRIVAL_REQUEST];
-    bool has_others = run->received || run->outcomes[ARRIVAL_CONNECTION];
     for (size_t i = 0; requests && i < run->verdict->checks.count; i++) {
         struct check *check = &run->verdict->checks.items[i];
-        if ((!has_others || check->value == requests->response_time.p99) &&
+        if (check->value == requests->response_time.p99 &&
             check_is_late_by_client(check, run->client_behind, run->elapsed))
             check->limited_by = "generator";
     }

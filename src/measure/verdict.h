@@ -88,7 +88,7 @@ void verdict_add_run(struct run_stats *run, const struct expectations *limits);
 /* Whether the client threads' delays over `seconds` could be why a check on latency failed. */
 bool check_is_late_by_client(const struct check *check, struct behind_stats behind, double seconds);
 
-/* Marks such checks as limited by the generator, once run_stats_review_clients() has run. */
+/* Marks such a check on all requests, once run_stats_review_clients() has run. */
 void verdict_note_client_delays(struct run_stats *run);
 
 /* A verdict on the device is worth nothing if the load was not offered. A link that was down is

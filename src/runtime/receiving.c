@@ -42,6 +42,7 @@ void receiving_mark_drops(struct receiving *receiving, struct selection all)
     nanos now = workers_now(receiving->ports->workers);
     if (!receiving->ports->receiver || now < receiving->next_mark)
         return;
+    nanos counted_until = now - receiver_backlog(receiving->ports->receiver);
     receiving_note_drops(receiving);
     nanos next = NEVER;
     for (size_t i = 0; i < all.count; i++) {
@@ -50,7 +51,7 @@ void receiving_mark_drops(struct receiving *receiving, struct selection all)
         if (source->plan && now < source->start) {
             source->drops.first = receiving->own_drops;
             next = nanos_min(next, source->start - MARK_LEAD);
-        } else if (!source->plan && now < settled) {
+        } else if (!source->plan && !source->drops.has_last && counted_until < settled) {
             next = nanos_min(next, settled);
         } else if (!source->plan && !source->drops.has_last) {
             source->drops = (struct drop_marks){source->drops.first, receiving->own_drops, true};

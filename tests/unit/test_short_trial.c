@@ -1,5 +1,6 @@
 /* What trials leave open, and how their flows are spaced, on a simulated clock. */
 #include "lab/trial/short_trial.h"
+#include "measure/verdict.h"
 #include "metering.h"
 #include "simulation.h"
 
@@ -112,4 +113,13 @@ TEST(staggered_copies_are_as_even_as_one)
     for (size_t i = 1; i < simulation->count; i++)
         CHECK_NEAR(simulation->packets[i].time - simulation->packets[i - 1].time, 500e3, 1);
     simulation_free(simulation);
+}
+
+TEST(a_client_is_blamed_only_for_as_much_latency_as_it_can_have_added)
+{
+    struct check late = {.metric = "latency", .limit = 0.05, .value = 2};
+    CHECK(check_is_late_by_client(&late, (struct behind_stats){3, 3}, 60));
+    CHECK(check_is_late_by_client(&late, (struct behind_stats){30, 0.5}, 60));
+    CHECK(!check_is_late_by_client(&late, (struct behind_stats){3, 0.5}, 60));
+    CHECK(!check_is_late_by_client(&late, (struct behind_stats){1000, 0.04}, 3600));
 }

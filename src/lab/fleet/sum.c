@@ -355,8 +355,11 @@ void sum_conclude(json_t *sum)
     run->verdict = verdict_create();
     for (size_t i = 0; parts && i < parts->checks.count; i++)
         verdict_add_again(run, &parts->checks.items[i]);
-    run_stats_review_clients(run);
-    verdict_note_client_delays(run);
+    /* The hosts' times add up, so one of them must have found its own client behind. */
+    if (run->bottleneck && strcmp(run->bottleneck, BOTTLENECK_CLIENT) == 0) {
+        run_stats_review_clients(run);
+        verdict_note_client_delays(run);
+    }
     if (parts || run->received)
         report_set(sum, "verdict", stats_to_json(verdict_rows, run->verdict));
     caveats_add(sum, run);

@@ -253,13 +253,15 @@ def test_a_client_thread_that_is_never_idle_is_the_bottleneck():
     with scripted_tcp(script) as port:
         flags = (f"--rate 600 --http https://127.0.0.1:{port} --server-name n5 --ca 0.pem "
                  "--requests-per-connection 1 --max-latency 50ms")
-        report = ask(flags, "--packets 60", status=3).report
+        report = ask(flags, "--duration 0.1 --seed 1 --shard 0/1", status=3).report
         found = json.loads(freshet("search --json --by count --max-count 1 --trial 0.04", UNHURRIED,
                                    flags, status=3).out)
     assert report["bottleneck"] == "client" and "client thread" in report["warnings"][-1]
     assert found["limited_by"] == "generator"
-    assert [check.get("limited_by") for check in report["verdict"]["checks"]
-            if not check["passed"]] == ["generator"]
+    Path("part.json").write_text(json.dumps(report))
+    for each in (report, freshet("merge --json part.json", status=3).json):
+        assert [check.get("limited_by") for check in each["verdict"]["checks"]
+                if not check["passed"]] == ["generator"]
 
 
 def test_a_request_that_is_made_again_is_counted():
