@@ -1,4 +1,4 @@
-/* One measured run, and whether it can be believed. */
+/* One measured run, repeated until it can be believed. */
 #pragma once
 
 #include "lab/trial/trial_outcomes.h"
