@@ -48,12 +48,13 @@ void receiving_mark_drops(struct receiving *receiving, struct selection all)
     for (size_t i = 0; i < all.count; i++) {
         struct live_source *source = all.sources[i];
         nanos settled = nanos_add(source->ended, time_to_settle(receiving));
+        bool awaits_mark = !source->plan && !source->drops.has_last;
         if (source->plan && now < source->start) {
             source->drops.first = receiving->own_drops;
             next = nanos_min(next, source->start - MARK_LEAD);
-        } else if (!source->plan && !source->drops.has_last && counted_until < settled) {
+        } else if (awaits_mark && counted_until < settled) {
             next = nanos_min(next, settled);
-        } else if (!source->plan && !source->drops.has_last) {
+        } else if (awaits_mark) {
             source->drops = (struct drop_marks){source->drops.first, receiving->own_drops, true};
         }
     }

@@ -230,8 +230,10 @@ bool openings_take(const struct tuple *tuple, const struct segment *first, struc
     struct tuple client = tuple_reversed(tuple);
     pthread_mutex_lock(&lock);
     struct opening *opening = find(tuple, first);
-    if (opening && tuple->protocol == IPPROTO_UDP)
-        recent_tuples[tuple_hash(tuple, 0) % BUCKETS] = tuple_hash(tuple, 0);
+    if (opening && tuple->protocol == IPPROTO_UDP) {
+        uint64_t hash = tuple_hash(tuple, 0);
+        recent_tuples[hash % BUCKETS] = hash;
+    }
     if (opening)
         opening->script.receipt->is_direct =
             memcmp(&opening->tuple, &client, sizeof client) == 0 &&
